@@ -1,0 +1,183 @@
+//! A call's arguments, as any host can describe them.
+
+use super::Collation;
+use crate::number::from_sort_key;
+use crate::sample::{Label, Notation};
+
+/// A SQL type, as far as it matters here.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SqlType {
+    /// Its name, for messages.
+    pub name: String,
+    /// What it holds.
+    pub kind: Kind,
+    /// Its collation, if it is text that declares one.
+    pub collation: Option<Collation>,
+}
+
+/// What a SQL type holds.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Kind {
+    /// Only NULL.
+    Null,
+    /// Single values.
+    Scalar(Storage, Notation),
+    /// Named fields.
+    Struct(Vec<(String, SqlType)>),
+    /// Any number of elements.
+    List(Box<SqlType>),
+    /// Something that no function reads.
+    Other,
+}
+
+/// How a scalar lies in memory.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs, reason = "named for the Rust or SQL type")]
+pub enum Storage {
+    I8,
+    I16,
+    I32,
+    I64,
+    I128,
+    U8,
+    U16,
+    U32,
+    U64,
+    U128,
+    F32,
+    F64,
+    Bytes,
+    Bignum,
+    Interval,
+    TimeTz,
+}
+
+impl SqlType {
+    /// How its values are written, if it is a scalar.
+    pub fn notation(&self) -> Option<&Notation> {
+        match &self.kind {
+            Kind::Scalar(_, notation) => Some(notation),
+            Kind::Null => Some(&Notation::Text),
+            _ => None,
+        }
+    }
+
+    /// Whether it can be a data column.
+    pub fn is_numeric(&self) -> bool {
+        use Notation::{Boolean, Decimal, Double, Float, Unsigned};
+        matches!(self.kind, Kind::Null | Kind::Scalar(Storage::Bignum, _))
+            || matches!(self.notation(), Some(Boolean | Decimal(_) | Unsigned | Float | Double))
+    }
+
+    /// Whether it is text, or a list of texts.
+    pub fn is_textual(&self) -> bool {
+        match &self.kind {
+            Kind::List(element) => element.is_textual() || element.kind == Kind::Null,
+            kind => matches!(kind, Kind::Scalar(_, Notation::Text | Notation::Enum(_))),
+        }
+    }
+}
+
+/// The value of an argument that is the same in every row.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Constant {
+    /// NULL.
+    Null,
+    /// A single value.
+    Scalar(Notation, Label),
+    /// A list's elements.
+    List(Vec<Constant>),
+    /// A struct's fields.
+    Struct(Vec<Constant>),
+    /// A value of a type that no function reads.
+    Other,
+}
+
+impl Constant {
+    /// The text, if it is text.
+    pub fn text(&self) -> Option<String> {
+        match self {
+            Self::Scalar(notation @ (Notation::Text | Notation::Enum(_)), label) => {
+                Some(notation.text(label))
+            }
+            _ => None,
+        }
+    }
+
+    /// The number, if it is one.
+    pub fn number(&self) -> Option<f64> {
+        match self {
+            Self::Scalar(Notation::Double, Label::Number(key)) => Some(from_sort_key(*key as u64)),
+            Self::Scalar(notation @ (Notation::Decimal(_) | Notation::Unsigned | Notation::Float), label) => {
+                notation.text(label).parse().ok()
+            }
+            _ => None,
+        }
+    }
+
+    /// The same value in another notation, if it has an exact one there.
+    pub fn as_label(&self, wanted: &Notation) -> Option<Label> {
+        match self {
+            Self::Scalar(notation, label) if notation == wanted => Some(label.clone()),
+            Self::Scalar(notation, label) => wanted.parse(&notation.text(label)),
+            _ => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Constant {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Null => f.write_str("NULL"),
+            Self::Scalar(notation, label) => f.write_str(&notation.quoted(label)),
+            Self::List(items) => {
+                write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+            }
+            Self::Struct(_) | Self::Other => f.write_str("a nested value"),
+        }
+    }
+}
+
+/// Where a column is: an argument's position, then the path through its fields.
+pub type Source = Vec<usize>;
+
+/// One argument of a call.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Argument {
+    /// Its name, if it was passed by name.
+    pub name: Option<String>,
+    /// Its type.
+    pub sql_type: SqlType,
+    /// Its value, unless it is known to vary by row.
+    pub constant: Option<Constant>,
+    /// Whether `constant` is only its value in the first row, because the host could not say more.
+    pub guessed: bool,
+    /// Where it is.
+    pub source: Source,
+}
+
+impl Argument {
+    /// Its fields as named arguments, if it is a struct.
+    pub fn fields(&self) -> Option<Vec<Argument>> {
+        let Kind::Struct(fields) = &self.sql_type.kind else { return None };
+        let field = |(index, (name, sql_type)): (usize, &(String, SqlType))| Argument {
+            name: Some(name.clone()),
+            sql_type: sql_type.clone(),
+            constant: self.constant.as_ref().map(|constant| match constant {
+                Constant::Struct(values) => values[index].clone(),
+                _ => Constant::Null,
+            }),
+            guessed: self.guessed,
+            source: [&self.source[..], &[index]].concat(),
+        };
+        Some(fields.iter().enumerate().map(field).collect())
+    }
+
+    /// How a message refers to it.
+    pub fn title(&self) -> String {
+        match &self.name {
+            Some(name) => name.clone(),
+            None => format!("argument {}", self.source[0] + 1),
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! A call that has been read and checked, ready to run on any number of groups.
+
+use super::request::Request;
+use super::{Argument, Collation, Function, Settings, Shape, Value};
+use crate::error::{Error, Result};
+use crate::limits::{Limits, Reservation};
+use crate::note::Notes;
+use crate::sample::{Design, Role, Table};
+
+/// The columns that a call collects.
+#[derive(Clone, Debug, Default)]
+pub struct Inputs {
+    /// The data columns, in the table's order.
+    pub values: Vec<Argument>,
+    /// The label columns.
+    pub labels: Vec<(Role, Collation, Argument)>,
+    /// The column of row counts.
+    pub counts: Option<Argument>,
+    /// Options read from the first row, which every other row must repeat.
+    pub assumed: Vec<Argument>,
+}
+
+type Run = dyn Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync;
+
+/// What to compute for each group.
+pub struct Job {
+    design: Design,
+    run: Box<Run>,
+    /// Fields of the result that do not depend on the data, unless the run gives them itself.
+    fixed: Vec<(&'static str, Value)>,
+}
+
+impl Job {
+    pub(super) fn new(
+        design: Design,
+        run: impl Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync + 'static,
+    ) -> Self {
+        Self { design, run: Box::new(run), fixed: Vec::new() }
+    }
+
+    /// Gives the result this field, even for a group that is too thin for numbers.
+    pub(super) fn with(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+        self.fixed.push((name, value.into()));
+        self
+    }
+}
+
+/// One call of a catalog function.
+pub struct Call {
+    /// The function.
+    pub function: &'static Function,
+    /// The columns to collect.
+    pub inputs: Inputs,
+    job: Job,
+}
+
+impl Call {
+    /// Reads a call, and refuses it if it could not be right for any data.
+    pub fn new(function: &'static Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
+        let mut request = Request::new(function, arguments, settings)?;
+        let job = (function.plan)(&mut request)?;
+        Ok(Self { function, inputs: request.finish()?, job })
+    }
+
+    /// Refuses what is wrong with a call whatever its options' values are.
+    pub fn check_names(function: &Function, arguments: &[Argument]) -> Result<()> {
+        Request::new(function, arguments, &Settings::default()).map(drop)
+    }
+
+    /// The results for a batch of groups, which are shared among the threads, and the memory that each holds.
+    pub fn run_all(groups: &[Option<(&Call, &Table)>], limits: &Limits) -> Result<Vec<(Value, Reservation)>> {
+        let work: usize = groups.iter().flatten().map(|(_, table)| 100_000 + 1000 * table.rows()).sum();
+        limits.workers.map(groups.len(), work as f64, |index| {
+            let value = groups[index].map_or(Ok(Value::Null), |(call, table)| call.run(table, limits))?;
+            // The host is about to hold a copy too.
+            let memory = limits.reserve::<u8>(2 * value.bytes())?;
+            Ok((value, memory))
+        })
+    }
+
+    /// The result for one group's rows.
+    pub fn run(&self, table: &Table, limits: &Limits) -> Result<Value> {
+        if table.rows() == 0 {
+            return Ok(Value::Null);
+        }
+        let value = match ((self.job.run)(table, &self.job.design, limits), self.function.result) {
+            (Err(Error::Thin(note)), Shape::Struct(_)) => {
+                let notes = Notes::from(note);
+                Value::record().with("n", self.job.design.count_units(table)).with("note", &notes)
+            }
+            (Err(Error::Thin(note)), Shape::Varchar) => Value::Varchar(note.to_string()),
+            (Err(Error::Thin(_)), _) => Value::Null,
+            (outcome, _) => outcome?,
+        };
+        Ok(self.job.fixed.iter().fold(value, |value, (name, fixed)| value.with(name, fixed.clone())))
+    }
+}

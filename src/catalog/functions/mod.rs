@@ -1,0 +1,39 @@
+//! The functions, by family.
+
+mod errors;
+mod intervals;
+mod permutation;
+mod tests;
+
+use super::Function;
+
+/// All the functions, in the order of the reference.
+pub static FUNCTIONS: &[&Function] = &[
+    &errors::BOOT_SE,
+    &errors::BOOT_BIAS,
+    &errors::BOOT_REPS,
+    &errors::JACK_SE,
+    &errors::JACK_BIAS,
+    &intervals::BOOT_CI,
+    &intervals::BCA_CI,
+    &intervals::BOOT_PLOT,
+    &permutation::PERM_TEST,
+    &permutation::PERM_PAIRED_TEST,
+    &permutation::PERM_CORR_TEST,
+    &permutation::PERM_CI,
+    &permutation::PERM_PAIRED_CI,
+    &tests::BOOT_TEST,
+];
+
+/// Replicates by default, for an estimate and for a test.
+const REPS: usize = 2000;
+const TEST_REPS: usize = 9999;
+
+const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
+const STATISTIC: &str = "column [, ...] [, 'statistic']";
+const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
+
+const STUDY: &[&str] = &["stat", "compare", "control", "treatment", "contrast", "cluster", "strata", "freq"];
+const BOOTSTRAP: &[&str] = &["reps", "seed", "scheme", "draws"];
+const SERIES: &[&str] = &["time", "block"];
+const LEVEL: &[&str] = &["level", "alternative"];

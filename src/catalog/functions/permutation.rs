@@ -1,0 +1,223 @@
+//! Permutation tests, and the intervals that invert them.
+
+use super::tests::check_studentize;
+use super::{LEVEL, TEST_REPS};
+use crate::catalog::request::{Request, check_reps, refuse};
+use crate::catalog::study::name_columns;
+use crate::catalog::{Choice, Function, Job, Shape};
+use crate::error::Result;
+use crate::estimator::Contrast;
+use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, invert};
+use crate::interval::Method;
+use crate::level::Alternative;
+use crate::sample::{Comparison, Design};
+use crate::statistic::{Equivariance, Statistic, positional_names};
+
+const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
+const GROUPS: &[&str] = &["control", "treatment", "contrast", "cluster", "strata"];
+const NULL: &[&str] = &["alternative", "null_value"];
+
+pub static PERM_TEST: Function = Function {
+    name: "perm_test",
+    arguments: "value, group [, 'statistic']",
+    columns: 2..=2,
+    option_groups: &[PERMUTE, NULL, GROUPS],
+    result: Shape::TEST,
+    description: "A permutation test that two or more groups have the same distribution. \
+                  A list of statistics is combined by its smallest p-value.",
+    example: "SELECT perm_test(x, x % 3 = 0, 'median') FROM range(100) t(x)",
+    plan: groups_test,
+};
+
+pub static PERM_PAIRED_TEST: Function = Function {
+    name: "perm_paired_test",
+    arguments: "x [, y] [, 'statistic']",
+    columns: 1..=2,
+    option_groups: &[PERMUTE, NULL, &["cluster"]],
+    result: Shape::TEST,
+    description: "A permutation test that the paired differences x - y, or x alone, are symmetric about null_value.",
+    example: "SELECT perm_paired_test(x + sin(x), x) FROM range(12) t(x)",
+    plan: |request| {
+        let (statistic, equivariance, design, settings) = pairs(request)?;
+        let (effect, alternative) = (effect(request, equivariance)?, request.alternative()?);
+        let job = Job::new(design, move |table, design, limits| {
+            Ok(Pairs::new(table, design, (&statistic, equivariance), settings, limits)?
+                .test(effect, alternative)?
+                .into())
+        });
+        Ok(job.with("alternative", alternative.name()))
+    },
+};
+
+pub static PERM_CORR_TEST: Function = Function {
+    name: "perm_corr_test",
+    arguments: "x, y [, 'statistic']",
+    columns: 1..=2,
+    option_groups: &[PERMUTE, &["alternative", "strata"]],
+    result: Shape::TEST,
+    description: "A permutation test that two columns are independent, by 'corr' or another measure of association.",
+    example: "SELECT perm_corr_test(x, sin(x), 'spearman') FROM range(30) t(x)",
+    plan: association_test,
+};
+
+pub static PERM_CI: Function = Function {
+    name: "perm_ci",
+    arguments: "value, group [, 'statistic'] [, level]",
+    columns: 2..=2,
+    option_groups: &[PERMUTE, LEVEL, GROUPS],
+    result: Shape::INTERVAL,
+    description: "The shifts in a location, or the ratios of a spread, that perm_test does not reject.",
+    example: "SELECT perm_ci(x, x % 2, 'median', 0.9) FROM range(14) t(x)",
+    plan: groups_interval,
+};
+
+pub static PERM_PAIRED_CI: Function = Function {
+    name: "perm_paired_ci",
+    arguments: "x [, y] [, 'statistic'] [, level]",
+    columns: 1..=2,
+    option_groups: &[PERMUTE, LEVEL, &["cluster"]],
+    result: Shape::INTERVAL,
+    description: "The locations of x - y, or the ratios of x's spread to y's, that perm_paired_test does not reject.",
+    example: "SELECT perm_paired_ci(x + sin(x), x) FROM range(12) t(x)",
+    plan: |request| {
+        let (statistic, equivariance, design, settings) = pairs(request)?;
+        let (kind, level) = (required(equivariance, "an interval")?, request.level()?);
+        check_reps(level, settings.reps)?;
+        let job = Job::new(design, move |table, design, limits| {
+            Ok(invert(
+                &Pairs::new(table, design, (&statistic, equivariance), settings, limits)?,
+                kind,
+                level,
+            )?
+            .into())
+        });
+        Ok(job.with("level", level.coverage()).with("method", Method::Permutation.name()))
+    },
+};
+
+fn permute(request: &mut Request, statistic: &Statistic) -> Result<Permute> {
+    let studentize = request.flag("studentize")?.unwrap_or(false);
+    check_studentize(studentize, statistic)?;
+    Ok(Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize })
+}
+
+fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equivariance> {
+    match equivariance {
+        Some(kind) => Ok(kind),
+        None => refuse!(
+            "{purpose} needs one statistic of one column that is a location, such as 'mean' or 'median', \
+             or a spread, such as 'stddev' or 'iqr'"
+        ),
+    }
+}
+
+/// Takes `null_value`.
+fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<Option<f64>> {
+    match (request.number("null_value")?, equivariance) {
+        (Some(ratio), Some(Equivariance::Spread { .. })) if ratio <= 0.0 => {
+            refuse!("null_value is a ratio of spreads here, so it must be above 0, not {ratio}")
+        }
+        (effect, _) => Ok(effect),
+    }
+}
+
+/// Takes the value, the group, the statistic and the design. Three or more groups are allowed if `many`.
+fn groups(request: &mut Request, many: bool) -> Result<(Statistic, Design, Permute)> {
+    let columns = std::mem::take(&mut request.columns);
+    let (statistic, _) = request.statistic(&columns[..1], "mean", true)?;
+    let comparison = Comparison { many, shared_units: false, ..request.comparison(columns[1].clone())? };
+    let settings = permute(request, &statistic)?;
+    Ok((statistic, request.design(Some(comparison))?, settings))
+}
+
+/// The contrast by which an effect of this kind is measured, which `given` must not contradict.
+fn contrast_for(kind: Equivariance, given: Option<Contrast>) -> Result<Contrast> {
+    let (noun, contrast) = if kind == Equivariance::Location {
+        ("location", Contrast::Difference)
+    } else {
+        ("spread", Contrast::Ratio)
+    };
+    match given {
+        Some(given) if given != contrast => {
+            refuse!(
+                "an effect on a {noun} has contrast '{}', not '{}'. boot_ci takes any contrast",
+                contrast.name(),
+                given.name()
+            )
+        }
+        _ => Ok(contrast),
+    }
+}
+
+fn groups_test(request: &mut Request) -> Result<Job> {
+    let (alternative, given) = (request.alternative()?, request.choice::<Contrast>("contrast")?);
+    let of_two = ["control", "treatment", "null_value"].iter().any(|option| request.has(option));
+    let (statistic, design, settings) =
+        groups(request, alternative == Alternative::TwoSided && given.is_none() && !of_two)?;
+    let equivariance = statistic.equivariance();
+    let effect = effect(request, equivariance)?;
+    // No shift is no change, so any statistic can be tested against it.
+    let effect =
+        effect.filter(|&effect| equivariance.is_some() || effect != given.unwrap_or_default().neutral());
+    let contrast = match effect {
+        Some(_) => contrast_for(required(equivariance, "null_value")?, given)?,
+        None => given.unwrap_or_default(),
+    };
+    let job = Job::new(design, move |table, design, limits| {
+        let sample = statistic.sample(table, design, limits)?;
+        let mut groups = Groups::new(&sample, &statistic, (contrast, equivariance), settings, limits)?;
+        if effect.is_some() {
+            groups.prepare_for_effects()?;
+        }
+        // Any difference among three or more groups makes their statistic larger.
+        Ok(groups.test(effect, if sample.arms() > 2 { Alternative::Greater } else { alternative })?.into())
+    });
+    Ok(job.with("alternative", alternative.name()))
+}
+
+fn groups_interval(request: &mut Request) -> Result<Job> {
+    let (statistic, design, settings) = groups(request, false)?;
+    let kind = required(statistic.equivariance(), "an interval")?;
+    let (contrast, level) = (contrast_for(kind, request.choice("contrast")?)?, request.level()?);
+    check_reps(level, settings.reps)?;
+    let job = Job::new(design, move |table, design, limits| {
+        let sample = statistic.sample(table, design, limits)?;
+        let mut groups = Groups::new(&sample, &statistic, (contrast, Some(kind)), settings, limits)?;
+        groups.prepare_for_effects()?;
+        Ok(invert(&groups, kind, level)?.into())
+    });
+    Ok(job.with("level", level.coverage()).with("method", Method::Permutation.name()))
+}
+
+/// Takes a pair's members or their difference, a statistic of one column, and the design.
+fn pairs(request: &mut Request) -> Result<(Statistic, Option<Equivariance>, Design, Permute)> {
+    let (columns, _) = name_columns(&request.columns)?;
+    let texts = request.statistic_texts(true)?.unwrap_or(vec!["mean".into()]);
+    let statistic = Statistic::parse(&texts, &positional_names(1))?;
+    let equivariance = statistic.equivariance();
+    match (columns.len(), equivariance) {
+        (1, Some(Equivariance::Spread { .. })) => {
+            refuse!("comparing spreads needs both members of each pair, x and y")
+        }
+        (1 | 2, _) => request.collect(columns.into_iter())?,
+        (count, _) => refuse!("a pair has two columns, or one of differences, not {count}"),
+    }
+    let settings = permute(request, &statistic)?;
+    Ok((statistic, equivariance, request.design(None)?, settings))
+}
+
+fn association_test(request: &mut Request) -> Result<Job> {
+    let columns = std::mem::take(&mut request.columns);
+    if name_columns(&columns)?.0.len() < 2 {
+        refuse!("it needs two columns, x and y");
+    }
+    let (statistic, text) = request.statistic(&columns, "corr", false)?;
+    let (settings, alternative) = (permute(request, &statistic)?, request.alternative()?);
+    let Some(test) = AssociationTest::new(statistic) else {
+        refuse!("the statistic must be one of {}, not '{text}'", AssociationTest::STATISTICS.join(", "));
+    };
+    let job = Job::new(request.design(None)?, move |table, design, limits| {
+        Ok(test.run(&test.statistic().sample(table, design, limits)?, settings, alternative, limits)?.into())
+    });
+    Ok(job.with("alternative", alternative.name()))
+}

@@ -1,0 +1,71 @@
+//! The bootstrap test.
+
+use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY, TEST_REPS};
+use crate::catalog::request::{Request, refuse};
+use crate::catalog::{Choice, Function, Job, Shape};
+use crate::error::Result;
+use crate::estimator::Bootstrap;
+use crate::hypothesis::{BootstrapTest, NullModel};
+use crate::sample::Units;
+use crate::statistic::Statistic;
+
+pub static BOOT_TEST: Function = Function {
+    name: "boot_test",
+    arguments: STATISTIC,
+    columns: ANY_COLUMNS,
+    option_groups: &[STUDY, &["null_value", "alternative", "method", "studentize"], BOOTSTRAP, SERIES],
+    result: Shape::TEST,
+    description: "A bootstrap test that a statistic, or its contrast between two arms, equals null_value.",
+    example: "SELECT boot_test(x, null_value := 45) FROM range(100) t(x)",
+    plan,
+};
+
+fn plan(request: &mut Request) -> Result<Job> {
+    let mut study = request.study()?;
+    let (model, alternative) =
+        (request.choice("method")?.unwrap_or(NullModel::Shift), request.alternative()?);
+    let series = matches!(study.design.units, Units::Times(_));
+    if series && matches!(model, NullModel::Pooled | NullModel::Tilt | NullModel::Bca) {
+        refuse!("method '{}' assumes independent units, so it cannot be used with time", model.name());
+    }
+    let neutral = if study.design.comparison.is_some() { study.contrast.neutral() } else { 0.0 };
+    let null_value = match (model, &mut study.design.comparison) {
+        (NullModel::Pooled, None) => {
+            refuse!("method 'pooled' tests that two arms are alike, so it needs compare")
+        }
+        (NullModel::Pooled, Some(comparison)) => {
+            comparison.shared_units = false;
+            neutral
+        }
+        _ => request.number("null_value")?.unwrap_or(neutral),
+    };
+    let studentize = match model {
+        NullModel::Shift | NullModel::Pooled | NullModel::Tilt => {
+            let possible = !series && study.statistic.notes().is_empty();
+            request.flag("studentize")?.unwrap_or(possible)
+        }
+        NullModel::Percentile | NullModel::Bc | NullModel::Bca => false,
+    };
+    if studentize && series {
+        refuse!("studentize assumes independent units, so it cannot be used with time");
+    }
+    check_studentize(studentize, &study.statistic)?;
+    let bootstrap = match model {
+        NullModel::Pooled | NullModel::Tilt => {
+            Bootstrap::ordinary(request.reps(TEST_REPS, 2)?, request.seed()?)
+        }
+        _ => request.bootstrap(&study.design, TEST_REPS)?,
+    };
+    let test = BootstrapTest { model, null_value, alternative, bootstrap };
+    Ok(study
+        .job(studentize, move |estimator| Ok(test.run(estimator)?.into()))
+        .with("alternative", alternative.name()))
+}
+
+/// Refuses to studentize a statistic that has no standard error.
+pub fn check_studentize(studentize: bool, statistic: &Statistic) -> Result<()> {
+    if studentize && !statistic.notes().is_empty() {
+        refuse!("studentize needs a standard error, and a minimum or maximum has none");
+    }
+    Ok(())
+}

@@ -1,0 +1,200 @@
+//! A call being read. Each option is taken by the code that uses it, and one left over is an error.
+
+use super::options::{Choice, OPTIONS};
+use super::settings::{self, MAX_REPS};
+use super::{Argument, Constant, Function, Inputs, Kind, Settings};
+use crate::error::{Error, Result, suggestion};
+use crate::level::{Alternative, Level};
+use crate::sample::{Label, Notation};
+
+/// Fails the call with a formatted message.
+macro_rules! refuse {
+    ($($message:tt)*) => { return Err($crate::error::Error::Call(format!($($message)*))) };
+}
+pub(super) use refuse;
+
+/// The arguments of one call, sorted into columns and options.
+pub struct Request<'a> {
+    /// The positional arguments that come before the statistic.
+    pub(super) columns: Vec<Argument>,
+    pub(super) inputs: Inputs,
+    options: Vec<Argument>,
+    pub(super) settings: &'a Settings,
+}
+
+impl<'a> Request<'a> {
+    pub(super) fn new(function: &Function, arguments: &[Argument], settings: &'a Settings) -> Result<Self> {
+        let (mut columns, mut options): (Vec<_>, Vec<_>) =
+            arguments.iter().cloned().partition(|a| a.name.is_none());
+        let required = *function.columns.start();
+        let usage = format!("The call is {}", function.usage());
+        if columns.len() < required {
+            refuse!("it needs {required} column(s). {usage}");
+        }
+        if let Some(fields) = columns[required..].last().and_then(Argument::fields) {
+            columns.pop();
+            options.extend(fields);
+        }
+        options.iter_mut().for_each(|option| option.name = option.name.as_deref().map(str::to_lowercase));
+        let named = |argument: Argument, name: &str| Argument { name: Some(name.into()), ..argument };
+
+        let is_statistic = |a: &Argument| a.sql_type.is_textual() && a.constant.is_some();
+        if let Some(at) = columns.iter().rposition(is_statistic).filter(|&at| at >= required) {
+            let rest = columns.split_off(at);
+            if rest.len() > 2 {
+                refuse!("too many arguments follow the statistic. {usage}");
+            }
+            options.extend(
+                rest.into_iter().zip(["stat", "level"]).map(|(argument, name)| named(argument, name)),
+            );
+        } else if function.takes("level") {
+            // A last number is the level. One that may yet vary by row is, only if it cannot be data.
+            let has_statistic = options.iter().any(|option| option.name.as_deref() == Some("stat"));
+            let may_be_data = has_statistic || function.columns.end() - required == 1 && columns.len() == 2;
+            let is_level = |a: &Argument| a.constant.is_some() && !(a.guessed && may_be_data);
+            if columns[required..].last().is_some_and(is_level) {
+                options.extend(columns.pop().map(|argument| named(argument, "level")));
+            }
+        }
+        if let Some(extra) = columns.get(*function.columns.end()) {
+            let hint = if extra.constant.is_none() {
+                " A statistic or level must be a constant, not a column."
+            } else {
+                ""
+            };
+            refuse!("{} is not expected.{hint} {usage}", extra.title());
+        }
+        check_names(function, &options)?;
+        Ok(Self { columns, options, inputs: Inputs::default(), settings })
+    }
+
+    /// Whether the call gives this option, and it has not been taken.
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.options.iter().any(|option| option.name.as_deref() == Some(name))
+    }
+
+    /// Takes an option that may vary by row.
+    pub(super) fn column(&mut self, name: &str) -> Option<Argument> {
+        let at = self.options.iter().position(|option| option.name.as_deref() == Some(name))?;
+        Some(self.options.remove(at))
+    }
+
+    /// Takes a constant option, which `read` accepts if it is as `allowed` describes.
+    pub(super) fn option<T>(
+        &mut self,
+        name: &str,
+        allowed: &str,
+        read: impl FnOnce(&Constant) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let Some(argument) = self.column(name) else { return Ok(None) };
+        let Some(constant) = argument.constant.clone() else {
+            refuse!("{name} must be a constant, not a column");
+        };
+        if argument.guessed {
+            self.inputs.assumed.push(argument);
+        }
+        read(&constant)
+            .map(Some)
+            .ok_or_else(|| Error::Call(format!("{name} must be {allowed}, not {constant}")))
+    }
+
+    /// Takes an option that is one of a few words.
+    pub(super) fn choice<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
+        let words = || T::WORDS.iter().map(|(word, _)| *word);
+        let allowed =
+            format!("one of {}", words().map(|word| format!("'{word}'")).collect::<Vec<_>>().join(", "));
+        let mut hint = String::new();
+        let read = |constant: &Constant| {
+            let text = constant.text()?;
+            hint = suggestion(&text, words());
+            T::WORDS.iter().find(|(word, _)| word.eq_ignore_ascii_case(text.trim())).map(|&(_, value)| value)
+        };
+        self.option(name, &allowed, read).map_err(|error| Error::Call(format!("{error}.{hint}")))
+    }
+
+    /// Takes a finite number.
+    pub(super) fn number(&mut self, name: &str) -> Result<Option<f64>> {
+        self.option(name, "a finite number", |constant| constant.number().filter(|n| n.is_finite()))
+    }
+
+    /// Takes a whole number of at least 1.
+    pub(super) fn count(&mut self, name: &str) -> Result<Option<usize>> {
+        self.option(name, "a whole number of at least 1", |constant| settings::whole(constant, 1, 1 << 53))
+    }
+
+    /// Takes true or false.
+    pub(super) fn flag(&mut self, name: &str) -> Result<Option<bool>> {
+        let label = self.option(name, "true or false", |constant| constant.as_label(&Notation::Boolean))?;
+        Ok(label.map(|label| label == Label::Number(1)))
+    }
+
+    /// Takes `reps`, which must be at least `least`.
+    pub(super) fn reps(&mut self, default: usize, least: usize) -> Result<usize> {
+        let allowed = format!("a whole number from {least} to {MAX_REPS}");
+        match (
+            self.option("reps", &allowed, |reps| settings::whole(reps, least, MAX_REPS))?,
+            self.settings.reps,
+        ) {
+            (None, Some(reps)) if reps < least => {
+                refuse!("resample_reps must be {allowed} for this call, not {reps}")
+            }
+            (reps, setting) => Ok(reps.or(setting).unwrap_or(default)),
+        }
+    }
+
+    /// Takes `seed`.
+    pub(super) fn seed(&mut self) -> Result<u64> {
+        Ok(self.option("seed", "a whole number", settings::seed)?.unwrap_or(self.settings.seed))
+    }
+
+    /// Takes `alternative`.
+    pub(super) fn alternative(&mut self) -> Result<Alternative> {
+        Ok(self.choice("alternative")?.unwrap_or_default())
+    }
+
+    /// Takes `level` and `alternative`.
+    pub(super) fn level(&mut self) -> Result<Level> {
+        let alternative = self.alternative()?;
+        let read = |level: &Constant| Level::new(level.number()?, alternative);
+        let level = self.option("level", "a number between 0 and 1, such as 0.95", read)?;
+        Ok(level.or(Level::new(0.95, alternative)).expect("0.95 is a level"))
+    }
+
+    /// The columns to collect, once every option has been taken.
+    pub(super) fn finish(self) -> Result<Inputs> {
+        if let Some(name) = self.options.first().map(Argument::title) {
+            let needs = OPTIONS.iter().find(|option| option.name == name).map_or("", |option| option.needs);
+            let reason = if needs.is_empty() { String::new() } else { format!(": it needs {needs}") };
+            refuse!("{name} would have no effect in this call{reason}");
+        }
+        Ok(self.inputs)
+    }
+}
+
+/// Refuses a level whose limits lie beyond the last of `reps` replicates.
+pub(super) fn check_reps(level: Level, reps: usize) -> Result<()> {
+    let fewest = level.fewest_replicates();
+    if (reps as f64) < fewest {
+        refuse!("level {} needs reps of at least {fewest}, not {reps}", level.coverage());
+    }
+    Ok(())
+}
+
+fn check_names(function: &Function, options: &[Argument]) -> Result<()> {
+    for (index, option) in options.iter().enumerate() {
+        let name = option.title();
+        if !function.takes(&name) {
+            let known = OPTIONS.iter().any(|option| option.name == name);
+            let hint = if known { String::new() } else { suggestion(&name, function.options()) };
+            let list = function.options().collect::<Vec<_>>().join(", ");
+            refuse!("there is no option '{name}' here.{hint} The options are {list}");
+        }
+        if options[..index].iter().any(|earlier| earlier.name == option.name) {
+            refuse!("{name} is given twice");
+        }
+        if option.sql_type.kind == Kind::Null {
+            refuse!("{name} must not be NULL");
+        }
+    }
+    Ok(())
+}

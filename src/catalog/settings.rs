@@ -1,0 +1,152 @@
+//! The extension's settings, and those of the host that it obeys.
+
+use std::time::Duration;
+
+use super::{Collation, Constant};
+use crate::error::{Error, Result};
+use crate::sample::{Label, Notation};
+
+/// The most replicates that a call may ask for.
+pub const MAX_REPS: usize = 10_000_000;
+
+/// A setting that the extension adds.
+pub struct Setting {
+    /// Its name.
+    pub name: &'static str,
+    /// Its SQL type.
+    pub sql_type: &'static str,
+    /// Its default as text, or `None` for NULL.
+    pub default: Option<&'static str>,
+    /// What it does.
+    pub description: &'static str,
+}
+
+/// All the extension's settings.
+pub const SETTINGS: [Setting; 4] = [
+    Setting {
+        name: "resample_reps",
+        sql_type: "BIGINT",
+        default: None,
+        description: "The number of replicates where a call gives none. NULL means 2,000, and 9,999 for tests.",
+    },
+    Setting {
+        name: "resample_seed",
+        sql_type: "BIGINT",
+        default: Some("0"),
+        description: "The seed where a call gives none.",
+    },
+    Setting {
+        name: "resample_memory_limit",
+        sql_type: "VARCHAR",
+        default: None,
+        description: "The memory that all resampling in a database may hold at once, such as '2GB'. NULL means memory_limit.",
+    },
+    Setting {
+        name: "resample_max_draws",
+        sql_type: "DOUBLE",
+        default: Some("1e12"),
+        description: "The most work, in draws, that one batch of groups may need. More is refused before it starts.",
+    },
+];
+
+/// The host's settings that bear on a call.
+pub const HOST_SETTINGS: [&str; 4] = ["threads", "memory_limit", "max_execution_time", "default_collation"];
+
+/// The settings in force for a call.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    /// The default number of replicates, if set.
+    pub reps: Option<usize>,
+    /// The default seed.
+    pub seed: u64,
+    /// The most work, in draws.
+    pub max_draws: f64,
+    /// The most threads.
+    pub threads: usize,
+    /// How long a query may run.
+    pub time_limit: Option<Duration>,
+    /// The collation of text that declares none.
+    pub collation: Collation,
+    own_memory: Option<usize>,
+    host_memory: Option<usize>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            reps: None,
+            seed: 0,
+            max_draws: 1e12,
+            threads: 1,
+            time_limit: None,
+            collation: Collation::default(),
+            own_memory: None,
+            host_memory: None,
+        }
+    }
+}
+
+impl Settings {
+    /// Takes in one setting's value. NULL leaves the default.
+    pub fn set(&mut self, name: &str, value: &Constant) -> Result<()> {
+        let wrong = |allowed: &str| Error::Call(format!("{name} must be {allowed}, not {value}"));
+        let size = || value.text().as_deref().and_then(parse_size);
+        match name {
+            _ if *value == Constant::Null => {}
+            "resample_reps" => {
+                self.reps = Some(whole(value, 1, MAX_REPS).ok_or_else(|| wrong("from 1 to 10000000"))?)
+            }
+            "resample_seed" => self.seed = seed(value).ok_or_else(|| wrong("a whole number"))?,
+            "resample_memory_limit" => {
+                self.own_memory = Some(size().ok_or_else(|| wrong("a size such as '500MB' or '2GiB'"))?)
+            }
+            "resample_max_draws" => {
+                self.max_draws = value.number().filter(|&n| n > 0.0).ok_or_else(|| wrong("above 0"))?
+            }
+            "memory_limit" => self.host_memory = size(),
+            "default_collation" => self.collation = Collation::named(&value.text().unwrap_or_default()),
+            "threads" => self.threads = whole(value, 1, usize::MAX).unwrap_or(1),
+            "max_execution_time" => {
+                self.time_limit = whole(value, 1, 1 << 40).map(|ms| Duration::from_millis(ms as u64))
+            }
+            _ => return Err(Error::Call(format!("there is no setting {name}"))),
+        }
+        Ok(())
+    }
+
+    /// The memory budget, in bytes.
+    pub fn memory(&self) -> usize {
+        self.own_memory.or(self.host_memory).unwrap_or(usize::MAX).min(1 << 46)
+    }
+}
+
+/// The whole number that `value` is, if it lies in `least..=most`.
+pub(super) fn whole(value: &Constant, least: usize, most: usize) -> Option<usize> {
+    value
+        .number()
+        .filter(|n| n.fract() == 0.0 && (least as f64..=most as f64).contains(n))
+        .map(|n| n as usize)
+}
+
+/// The seed that `value` is, if it is a whole number of 64 bits, signed or not.
+pub(super) fn seed(value: &Constant) -> Option<u64> {
+    match value.number().and(value.as_label(&Notation::Decimal(0)))? {
+        Label::Number(n) if (i64::MIN.into()..=u64::MAX.into()).contains(&n) => Some(n as u64),
+        _ => None,
+    }
+}
+
+/// A number of bytes, written as DuckDB writes them.
+fn parse_size(text: &str) -> Option<usize> {
+    let text = text.trim().to_lowercase();
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_alphabetic())?);
+    let power = |prefix: &str| {
+        ["k", "m", "g", "t", "p"].iter().position(|known| *known == prefix).map(|at| at as i32 + 1)
+    };
+    let factor = match (unit, unit.strip_suffix("ib")) {
+        ("b" | "byte" | "bytes", _) => 1.0,
+        (_, Some(prefix)) => 1024_f64.powi(power(prefix)?),
+        (_, None) => 1000_f64.powi(power(unit.strip_suffix('b').unwrap_or(unit))?),
+    };
+    number.trim().parse::<f64>().ok().filter(|&n| n >= 0.0).map(|n| (n * factor) as usize)
+}

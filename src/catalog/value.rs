@@ -1,0 +1,171 @@
+//! Results, and their SQL types.
+
+use super::options::Choice;
+use crate::hypothesis::Test;
+use crate::interval::Interval;
+use crate::note::Notes;
+
+/// The type of a result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs, reason = "named as in SQL")]
+pub enum Shape {
+    Double,
+    Bigint,
+    Boolean,
+    Varchar,
+    List(&'static Shape),
+    Struct(&'static [(&'static str, Shape)]),
+}
+
+impl Shape {
+    /// An estimate with its limits.
+    pub const INTERVAL: Self = Self::Struct(&[
+        ("estimate", Self::Double),
+        ("lower", Self::Double),
+        ("upper", Self::Double),
+        ("se", Self::Double),
+        ("bias", Self::Double),
+        ("level", Self::Double),
+        ("method", Self::Varchar),
+        ("n", Self::Bigint),
+        ("reps", Self::Bigint),
+        ("mc_error", Self::Double),
+        ("note", Self::Varchar),
+    ]);
+
+    /// The outcome of a test.
+    pub const TEST: Self = Self::Struct(&[
+        ("estimate", Self::Double),
+        ("statistic", Self::Double),
+        ("p_value", Self::Double),
+        ("alternative", Self::Varchar),
+        ("exact", Self::Boolean),
+        ("n", Self::Bigint),
+        ("reps", Self::Bigint),
+        ("mc_error", Self::Double),
+        ("note", Self::Varchar),
+    ]);
+
+    /// The type as SQL writes it.
+    pub fn sql(self) -> String {
+        match self {
+            Self::Double => "DOUBLE".into(),
+            Self::Bigint => "BIGINT".into(),
+            Self::Boolean => "BOOLEAN".into(),
+            Self::Varchar => "VARCHAR".into(),
+            Self::List(element) => format!("{}[]", element.sql()),
+            Self::Struct(fields) => {
+                let fields: Vec<String> =
+                    fields.iter().map(|(name, shape)| format!("\"{name}\" {}", shape.sql())).collect();
+                format!("STRUCT({})", fields.join(", "))
+            }
+        }
+    }
+}
+
+/// A result.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[allow(missing_docs, reason = "named as in SQL")]
+pub enum Value {
+    #[default]
+    Null,
+    Double(f64),
+    Bigint(i64),
+    Boolean(bool),
+    Varchar(String),
+    /// A list of numbers, without the overhead of a `Value` each.
+    Doubles(Vec<f64>),
+    List(Vec<Value>),
+    /// Fields by name. Those left out are NULL.
+    Struct(Vec<(&'static str, Value)>),
+}
+
+impl Value {
+    /// This struct with another field.
+    pub fn with(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+        if let Self::Struct(fields) = &mut self {
+            fields.push((name, value.into()));
+        }
+        self
+    }
+
+    /// A struct with no fields yet.
+    pub fn record() -> Self {
+        Self::Struct(Vec::with_capacity(12))
+    }
+
+    /// A struct's field.
+    pub fn field(&self, name: &str) -> &Value {
+        let Self::Struct(fields) = self else { return &Self::Null };
+        fields.iter().find(|(known, _)| *known == name).map_or(&Self::Null, |(_, value)| value)
+    }
+
+    /// The heap memory that it holds.
+    pub fn bytes(&self) -> usize {
+        let nested = |value: &Value| size_of::<(&str, Value)>() + value.bytes();
+        match self {
+            Self::Varchar(text) => text.capacity(),
+            Self::Doubles(numbers) => 8 * numbers.capacity(),
+            Self::List(items) => items.iter().map(nested).sum(),
+            Self::Struct(fields) => fields.iter().map(|(_, value)| nested(value)).sum(),
+            _ => 0,
+        }
+    }
+}
+
+/// NaN never reaches the user: it stands for a number that there is none of.
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        if number.is_nan() { Self::Null } else { Self::Double(number + 0.0) }
+    }
+}
+
+impl From<u64> for Value {
+    fn from(count: u64) -> Self {
+        Self::Bigint(count.try_into().unwrap_or(i64::MAX))
+    }
+}
+
+impl From<&str> for Value {
+    fn from(text: &str) -> Self {
+        Self::Varchar(text.into())
+    }
+}
+
+impl From<&Notes> for Value {
+    fn from(notes: &Notes) -> Self {
+        if notes.is_empty() { Self::Null } else { Self::Varchar(notes.to_string()) }
+    }
+}
+
+/// Every field but `level`, which the call supplies.
+impl From<Interval> for Value {
+    fn from(interval: Interval) -> Self {
+        Self::record()
+            .with("estimate", interval.estimate)
+            .with("lower", interval.lower)
+            .with("upper", interval.upper)
+            .with("se", interval.se)
+            .with("bias", interval.bias)
+            .with("method", interval.method.name())
+            .with("n", interval.n)
+            .with("reps", interval.reps as u64)
+            .with("mc_error", interval.mc_error)
+            .with("note", &interval.notes)
+    }
+}
+
+/// Every field but `alternative`, which the call supplies.
+impl From<Test> for Value {
+    fn from(test: Test) -> Self {
+        Self::record()
+            .with("estimate", test.estimate)
+            .with("statistic", test.statistic)
+            .with("p_value", test.p_value)
+            .with("exact", Self::Boolean(test.exact))
+            .with("n", test.n)
+            .with("reps", test.reps as u64)
+            .with("mc_error", test.mc_error)
+            .with("note", &test.notes)
+    }
+}

@@ -1,0 +1,322 @@
+//! Reading DuckDB vectors of any type, without a cast.
+
+use std::ffi::c_void;
+
+use crate::catalog::{Argument, Constant, Kind, SqlType, Storage};
+use crate::error::{Error, Result};
+use crate::sample::{Label, LabelRef, Notation};
+
+/// Where a vector's values are. Null pointers mean that all are valid, or that rows are in order.
+#[derive(Clone, Copy)]
+pub struct View {
+    pub data: *const c_void,
+    pub validity: *const u64,
+    pub selection: *const u32,
+}
+
+impl View {
+    /// # Safety
+    /// `row` is within the vector.
+    #[inline]
+    unsafe fn index(self, row: usize) -> usize {
+        // SAFETY: a selection has an entry for each row.
+        if self.selection.is_null() { row } else { unsafe { *self.selection.add(row) as usize } }
+    }
+
+    /// # Safety
+    /// `row` is within the vector.
+    #[inline]
+    unsafe fn is_valid(self, row: usize) -> bool {
+        // SAFETY: a validity mask has a bit for each index that a row can select.
+        self.validity.is_null()
+            || unsafe { *self.validity.add(self.index(row) / 64) >> (self.index(row) % 64) & 1 == 1 }
+    }
+}
+
+/// A vector that the host has lent us.
+///
+/// # Safety
+/// The view is that of the vector, and stays valid until the callback returns.
+pub unsafe trait Input: Sized {
+    fn view(&self) -> Result<View>;
+
+    /// A struct's field, or with index 0 a list's elements.
+    fn child(&self, index: usize, of_list: bool) -> Result<Self>;
+
+    /// The number of a list vector's elements.
+    fn elements(&self) -> Result<usize>;
+}
+
+/// DuckDB's 16-byte string, which holds up to 12 bytes in place of its prefix and pointer.
+#[repr(C)]
+pub struct RawBytes {
+    pub length: u32,
+    pub prefix: [u8; 4],
+    pub pointer: *const u8,
+}
+
+/// A typed vector, with the structs that enclose it.
+pub struct Column<'a> {
+    view: View,
+    /// A row is NULL if any enclosing struct's is.
+    parents: Vec<View>,
+    kind: &'a Kind,
+    rows: usize,
+    children: Vec<Column<'a>>,
+}
+
+impl<'a> Column<'a> {
+    /// # Safety
+    /// `vector` has this type, and at least `rows` rows.
+    unsafe fn new(
+        vector: &impl Input,
+        sql_type: &'a SqlType,
+        rows: usize,
+        parents: Vec<View>,
+    ) -> Result<Self> {
+        let kind = &sql_type.kind;
+        let unread = View { data: std::ptr::null(), validity: std::ptr::null(), selection: std::ptr::null() };
+        let view = if matches!(kind, Kind::Null | Kind::Other) { unread } else { vector.view()? };
+        // SAFETY: a nested vector's children have the types that its own type lists.
+        let children = unsafe {
+            match kind {
+                Kind::List(element) => {
+                    vec![Self::new(&vector.child(0, true)?, element, vector.elements()?, Vec::new())?]
+                }
+                Kind::Struct(fields) => (fields.iter().enumerate())
+                    .map(|(index, (_, field))| {
+                        Self::new(&vector.child(index, false)?, field, rows, Vec::new())
+                    })
+                    .collect::<Result<_>>()?,
+                _ => Vec::new(),
+            }
+        };
+        Ok(Self { view, parents, kind, rows, children })
+    }
+
+    /// The column of `argument`, among a call's vectors.
+    ///
+    /// # Safety
+    /// `vectors` have the types that `argument` was found in, and at least `rows` rows.
+    pub unsafe fn of(vectors: &'a [impl Input], argument: &'a Argument, rows: usize) -> Result<Self> {
+        let (top, mut inner, mut parents) = (&vectors[argument.source[0]], None, Vec::new());
+        for &field in &argument.source[1..] {
+            let outer = inner.as_ref().unwrap_or(top);
+            parents.push(outer.view()?);
+            inner = Some(outer.child(field, false)?);
+        }
+        // SAFETY: the path leads to a vector of the argument's type.
+        unsafe { Self::new(inner.as_ref().unwrap_or(top), &argument.sql_type, rows, parents) }
+    }
+
+    /// Whether any row might be NULL.
+    pub fn may_hold_null(&self) -> bool {
+        *self.kind == Kind::Null
+            || self.parents.iter().chain([&self.view]).any(|view| !view.validity.is_null())
+    }
+
+    #[inline]
+    pub fn is_valid(&self, row: usize) -> bool {
+        assert!(row < self.rows);
+        // SAFETY: the row is within this vector and those that enclose it.
+        !matches!(self.kind, Kind::Null)
+            && self.parents.iter().chain([&self.view]).all(|view| unsafe { view.is_valid(row) })
+    }
+
+    /// # Safety
+    /// The vector stores `T`.
+    #[inline]
+    unsafe fn at<T>(&self, row: usize) -> *const T {
+        assert!(row < self.rows);
+        // SAFETY: the row is within the vector, whose items are `T`.
+        unsafe { self.view.data.cast::<T>().add(self.view.index(row)) }
+    }
+
+    /// # Safety
+    /// The vector stores `T`.
+    #[inline]
+    unsafe fn get<T>(&self, row: usize) -> T {
+        // SAFETY: as for `at`. Data borrowed from Arrow or NumPy need not be aligned.
+        unsafe { self.at::<T>(row).read_unaligned() }
+    }
+
+    /// # Safety
+    /// The vector stores strings, and the row is not NULL.
+    #[inline]
+    unsafe fn bytes(&self, row: usize) -> &'a [u8] {
+        // SAFETY: a valid string's bytes follow its length, or lie behind its pointer.
+        unsafe {
+            let string = self.at::<RawBytes>(row);
+            let length = (*string).length as usize;
+            std::slice::from_raw_parts(
+                if length <= 12 { string.cast::<u8>().add(4) } else { (*string).pointer },
+                length,
+            )
+        }
+    }
+
+    /// The label in a row, or `None` for NULL and for anything but a scalar.
+    #[inline]
+    pub fn label(&self, row: usize) -> Option<LabelRef<'a>> {
+        let (Kind::Scalar(storage, _), true) = (self.kind, self.is_valid(row)) else { return None };
+        // SAFETY: each arm reads what `storage` says the vector stores, from a valid row.
+        let number = unsafe {
+            match storage {
+                Storage::I8 => self.get::<i8>(row).into(),
+                Storage::I16 => self.get::<i16>(row).into(),
+                Storage::I32 => self.get::<i32>(row).into(),
+                Storage::I64 => self.get::<i64>(row).into(),
+                Storage::U8 => self.get::<u8>(row).into(),
+                Storage::U16 => self.get::<u16>(row).into(),
+                Storage::U32 => self.get::<u32>(row).into(),
+                Storage::U64 => self.get::<u64>(row).into(),
+                Storage::I128 => wide(self.get(row)) as i128,
+                Storage::U128 => (wide(self.get(row)) ^ 1 << 127) as i128,
+                Storage::F32 => return Some(LabelRef::float(self.get::<f32>(row).into())),
+                Storage::F64 => return Some(LabelRef::float(self.get(row))),
+                Storage::Bytes => return Some(Label::Bytes(self.bytes(row))),
+                Storage::Bignum => return Some(bignum_label(self.bytes(row))),
+                Storage::Interval => {
+                    let ([months, days, ..], [_, micros]) =
+                        (self.get::<[i32; 4]>(row), self.get::<[i64; 2]>(row));
+                    (30 * i128::from(months) + i128::from(days)) * 86_400_000_000 + i128::from(micros)
+                }
+                Storage::TimeTz => {
+                    // The low 24 bits hold 57,599 less the zone's offset in seconds.
+                    let bits = i128::from(self.get::<u64>(row));
+                    let offset = 57_599 - (bits & 0xff_ffff);
+                    (((bits >> 24) - offset * 1_000_000) << 24) + (1 << 23) - offset
+                }
+            }
+        };
+        Some(Label::Number(number))
+    }
+
+    /// Writes the number in each of `rows`, none of them NULL, to `out`.
+    pub fn numbers<'o>(&self, rows: impl Iterator<Item = usize>, out: impl Iterator<Item = &'o mut f64>) {
+        let Kind::Scalar(storage, notation) = self.kind else { return };
+        macro_rules! each {
+            (|$row:ident| $number:expr) => {
+                // SAFETY: each use reads what `storage` says the vector stores, from a valid row.
+                rows.zip(out).for_each(|($row, out)| *out = unsafe { $number })
+            };
+        }
+        match (storage, notation) {
+            (_, &Notation::Decimal(scale @ 1..)) => {
+                for (row, out) in rows.zip(out) {
+                    if let Some(Label::Number(digits)) = self.label(row) {
+                        *out = decimal(digits, scale);
+                    }
+                }
+            }
+            (Storage::I8, _) => each!(|row| self.get::<i8>(row).into()),
+            (Storage::I16, _) => each!(|row| self.get::<i16>(row).into()),
+            (Storage::I32, _) => each!(|row| self.get::<i32>(row).into()),
+            (Storage::I64, _) => each!(|row| self.get::<i64>(row) as f64),
+            (Storage::U8, _) => each!(|row| self.get::<u8>(row).into()),
+            (Storage::U16, _) => each!(|row| self.get::<u16>(row).into()),
+            (Storage::U32, _) => each!(|row| self.get::<u32>(row).into()),
+            (Storage::U64, _) => each!(|row| self.get::<u64>(row) as f64),
+            (Storage::I128, _) => each!(|row| wide(self.get(row)) as i128 as f64),
+            (Storage::U128, _) => each!(|row| wide(self.get(row)) as f64),
+            (Storage::F32, _) => each!(|row| self.get::<f32>(row).into()),
+            (Storage::F64, _) => each!(|row| self.get::<f64>(row)),
+            (Storage::Bignum, _) => {
+                each!(|row| if self.is_valid(row) { bignum(self.bytes(row)) } else { f64::NAN })
+            }
+            (Storage::Bytes | Storage::Interval | Storage::TimeTz, _) => {}
+        }
+    }
+
+    /// The elements of the list in a row, or `None` for NULL and for anything but a list.
+    pub fn list(&self, row: usize) -> Option<std::ops::Range<usize>> {
+        let (Kind::List(_), true) = (self.kind, self.is_valid(row)) else { return None };
+        // SAFETY: a list vector stores an offset and a length.
+        let [offset, length] = unsafe { self.get::<[u64; 2]>(row) }.map(|n| n as usize);
+        Some(offset..offset + length)
+    }
+
+    /// The value in a row.
+    pub fn constant(&self, row: usize) -> Constant {
+        match (self.kind, self.label(row), self.list(row)) {
+            _ if !self.is_valid(row) => Constant::Null,
+            (Kind::Scalar(_, notation), Some(label), _) => Constant::Scalar(notation.clone(), label.owned()),
+            (_, _, Some(elements)) => {
+                Constant::List(elements.map(|at| self.children[0].constant(at)).collect())
+            }
+            (Kind::Struct(_), ..) => {
+                Constant::Struct(self.children.iter().map(|field| field.constant(row)).collect())
+            }
+            _ => Constant::Other,
+        }
+    }
+
+    /// Checks that every one of `rows` holds the constant that `option` was assumed to be.
+    pub fn check_constant(&self, option: &Argument, mut rows: impl Iterator<Item = usize>) -> Result<()> {
+        let expected = option.constant.as_ref().unwrap_or(&Constant::Null);
+        let differs = |&row: &usize| match expected {
+            Constant::Scalar(_, label) => self.label(row) != Some(label.borrowed()),
+            _ => self.constant(row) != *expected,
+        };
+        match rows.find(differs) {
+            None => Ok(()),
+            Some(row) => Err(varies(option, &self.constant(row))),
+        }
+    }
+}
+
+/// The error for an option that has another value in some row.
+pub fn varies(option: &Argument, other: &Constant) -> Error {
+    let first = option.constant.as_ref().unwrap_or(&Constant::Null);
+    Error::Data(format!("{} must be a constant, but it varies by row: {first} and {other}", option.title()))
+}
+
+fn wide([lower, upper]: [u64; 2]) -> u128 {
+    u128::from(upper) << 64 | u128::from(lower)
+}
+
+/// The double nearest to a decimal, so that a value gives the same results whatever its scale.
+fn decimal(digits: i128, scale: u8) -> f64 {
+    const POWERS: [f64; 23] = {
+        let (mut powers, mut i) = ([1.0; 23], 1);
+        while i < 23 {
+            powers[i] = 10.0 * powers[i - 1];
+            i += 1;
+        }
+        powers
+    };
+    match POWERS.get(usize::from(scale)) {
+        Some(power) if digits.unsigned_abs() <= 1 << 53 => digits as i64 as f64 / power,
+        _ => format!("{digits}e-{scale}").parse().unwrap_or(f64::NAN),
+    }
+}
+
+/// A BIGNUM's sign and the bytes of its size. They follow a three-byte header, inverted if it is negative.
+fn bignum_parts(bytes: &[u8]) -> (bool, impl Iterator<Item = u8>) {
+    let negative = bytes.first().is_some_and(|first| first & 0x80 == 0);
+    (negative, bytes.iter().skip(3).map(move |&byte| if negative { !byte } else { byte }))
+}
+
+fn bignum(bytes: &[u8]) -> f64 {
+    let (negative, digits) = bignum_parts(bytes);
+    let size = digits.fold(0.0, |size, byte| 256.0 * size + f64::from(byte));
+    match bignum_label(bytes) {
+        Label::Number(number) => number as f64,
+        Label::Bytes(_) => {
+            if negative {
+                -size
+            } else {
+                size
+            }
+        }
+    }
+}
+
+/// A number if it fits. Larger ones are told apart by their bytes, and sort last.
+fn bignum_label(bytes: &[u8]) -> LabelRef<'_> {
+    let (negative, mut digits) = bignum_parts(bytes);
+    match digits.try_fold(0_i128, |size, byte| size.checked_mul(256)?.checked_add(byte.into())) {
+        Some(size) => Label::Number(if negative { -size } else { size }),
+        None => Label::Bytes(bytes),
+    }
+}

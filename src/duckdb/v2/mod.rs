@@ -1,0 +1,36 @@
+//! The main build's adapter, on C API v2. It has a bind step, named arguments and settings.
+
+mod aggregate;
+mod api;
+mod context;
+mod settings;
+mod vector;
+
+use std::sync::Arc;
+
+use self::api::{ffi, report};
+use self::context::Context;
+use crate::catalog::{FUNCTIONS, SETTINGS};
+
+/// The entry point.
+///
+/// # Safety
+/// Only DuckDB calls this, as it loads the extension.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_extension_input) {
+    // SAFETY: the input and its handles are live until we return.
+    unsafe {
+        let input = &*input;
+        // If the host cannot serve this version, it has already recorded why.
+        if ffi::duckdb_rs_extension_api_v2_init(input, "v2.0.0") != Ok(true) {
+            return;
+        }
+        report(input.err, || {
+            let (context, database) = (Context::new(input.context)?, Arc::default());
+            SETTINGS.iter().try_for_each(|setting| settings::register(input.extension, context, setting))?;
+            FUNCTIONS
+                .iter()
+                .try_for_each(|function| aggregate::register(input.extension, context, function, &database))
+        });
+    }
+}

@@ -1,0 +1,48 @@
+//! Registering the extension's settings.
+
+use super::api::{Outcome, Owned, call, ffi, get, opaque, report};
+use super::context::{Context, Value};
+use crate::catalog::{Setting, Settings};
+
+/// # Safety
+/// `extension` is being loaded.
+pub unsafe fn register(
+    extension: ffi::duckdb_v2_extension_handle,
+    context: Context,
+    setting: &Setting,
+) -> Outcome {
+    let sql_type = context.parse_type(setting.sql_type)?;
+    // SAFETY: every handle is live, and the host copies what it keeps.
+    unsafe {
+        let option = Owned(
+            get!(duckdb_v2_custom_option_create(context.factory))?,
+            ffi::duckdb_v2_custom_option_destroy,
+        );
+        call!(duckdb_v2_custom_option_set_name(option.0, &setting.name.into()))?;
+        call!(duckdb_v2_custom_option_set_type(option.0, sql_type.0))?;
+        call!(duckdb_v2_custom_option_set_description(option.0, &setting.description.into()))?;
+        if let Some(default) = setting.default {
+            let default = Value::own(get!(duckdb_v2_value_create_varchar(context.factory, &default.into()))?);
+            call!(duckdb_v2_custom_option_set_default_value(option.0, default.0))?;
+        }
+        call!(duckdb_v2_custom_option_set_user_data(option.0, &mut opaque(setting.name)))?;
+        call!(duckdb_v2_custom_option_set_update_callback(option.0, Some(check)))?;
+        call!(duckdb_v2_extension_register_custom_option(extension, option.0))
+    }
+}
+
+/// Refuses a wrong value at `SET`, not at the next query.
+unsafe extern "C" fn check(
+    info: ffi::duckdb_v2_custom_option_update_info_handle,
+    context: ffi::duckdb_v2_context_handle,
+    slot: *mut ffi::duckdb_v2_error_info_handle,
+) {
+    // SAFETY: the host's handles are live, the user data is the setting's name, and we own the value.
+    unsafe {
+        report(slot, || {
+            let name = *get!(duckdb_v2_custom_option_update_get_user_data(info))?.cast::<&str>();
+            let value = Value::own(get!(duckdb_v2_custom_option_update_get_value(info))?);
+            Ok(Settings::default().set(name, &Context::new(context)?.constant(&value)?)?)
+        });
+    }
+}

@@ -1,0 +1,56 @@
+//! The ways in which a call can end without numbers.
+
+use crate::note::Note;
+
+/// Why there is no result. Every kind but [`Error::Thin`] fails the query.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Error {
+    /// The call is wrong, whatever the data.
+    #[error("{0}")]
+    Call(String),
+    /// The data contradict the call.
+    #[error("{0}")]
+    Data(String),
+    /// The group is too thin or odd for an answer: its numbers are NULL, and the note says why.
+    #[error("{0}")]
+    Thin(Note),
+    /// The memory budget is used up.
+    #[error("{0}")]
+    Memory(String),
+    /// The estimated work is above the limit.
+    #[error(
+        "this needs about {work:.1e} draws, and resample_max_draws allows {limit:.1e}. \
+         Lower reps, use fewer rows, or SET resample_max_draws = {:.1e}",
+        work * 1.1
+    )]
+    Work {
+        /// The estimate, in draws.
+        work: f64,
+        /// The limit, in draws.
+        limit: f64,
+    },
+    /// The deadline has passed.
+    #[error("the query exceeded max_execution_time")]
+    Timeout,
+}
+
+/// A result whose error is an [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl From<Note> for Error {
+    fn from(note: Note) -> Self {
+        Self::Thin(note)
+    }
+}
+
+/// The candidate that `word` most plausibly misspells, as the end of a message.
+pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    let word = word.to_lowercase();
+    let distance = |name: &str| strsim::osa_distance(&word, &name.to_lowercase());
+    candidates
+        .into_iter()
+        .map(|name| (distance(name), name))
+        .filter(|&(edits, name)| 2 * edits <= word.len().max(name.len()))
+        .min_by_key(|&(edits, _)| edits)
+        .map_or(String::new(), |(_, name)| format!(" Did you mean '{name}'?"))
+}

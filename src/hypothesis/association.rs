@@ -1,0 +1,119 @@
+//! The permutation test of independence between two columns.
+
+use super::null::Null;
+use super::{Permute, Test, departure};
+use crate::error::Result;
+use crate::estimator::{Contrast, Estimator};
+use crate::kernel::{Estimates, paced};
+use crate::level::Alternative;
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::number::{Moments, Sum};
+use crate::sample::Sample;
+use crate::scheme::{Arrangements, Pairing, Streams};
+use crate::statistic::{Estimate, Fit, Statistic};
+
+/// A test that shuffles one column against the other.
+///
+/// Shuffling changes nothing in these statistics but Σab, over centred values or ranks a and b,
+/// so that sum is tested. Studentized, it is divided by √Σa²b², which keeps the level when the
+/// columns are uncorrelated but not independent.
+pub struct AssociationTest {
+    statistic: Statistic,
+    columns: [usize; 2],
+    ranked: bool,
+}
+
+impl AssociationTest {
+    /// The statistics that can be tested.
+    pub const STATISTICS: [&str; 5] = ["corr", "spearman", "covar_samp", "covar_pop", "regr_slope"];
+
+    /// The test of `statistic`, if it is one of [`Self::STATISTICS`].
+    pub fn new(statistic: Statistic) -> Option<Self> {
+        let (name, columns) = statistic.as_aggregate().filter(|(name, _)| Self::STATISTICS.contains(name))?;
+        Some(Self { columns: columns.try_into().ok()?, ranked: name == "spearman", statistic })
+    }
+
+    /// The statistic.
+    pub fn statistic(&self) -> &Statistic {
+        &self.statistic
+    }
+
+    /// Runs the test, shuffling within strata.
+    pub fn run(
+        &self,
+        sample: &Sample,
+        settings: Permute,
+        alternative: Alternative,
+        limits: &Limits,
+    ) -> Result<Test> {
+        if sample.size() < 2 {
+            return Err(Note::TooFewRows.into());
+        }
+        let estimator = Estimator::new(sample, &self.statistic, Contrast::default(), false, limits)?;
+        let _scores = limits.reserve::<f64>(2 * sample.rows() + estimator.fits[0].scratch())?;
+        let [a, b] = self.columns.map(|column| self.scores(&estimator.fits[0], column));
+        let pairing =
+            Pairing::new(sample, [&a, &b], settings.reps, Streams::new(settings.seed, sample), limits)?;
+        if matches!(pairing.arrangements, Arrangements::All(1)) {
+            return Err(Note::TooFewRows.into());
+        }
+        let reps = pairing.arrangements.reps();
+        let replicates =
+            Estimates::compute((reps, 1, 1), paced(pairing.cost + 50.0), limits, |first, out| {
+                let (_memory, mut scratch) = (limits.reserve::<f64>(pairing.scratch)?, Vec::new());
+                for (out, replicate) in out.iter_mut().zip(first..) {
+                    let mut products = Products::default();
+                    pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
+                    *out = products.estimate();
+                }
+                Ok(())
+            })?;
+
+        let mut observed = Products::default();
+        (0..sample.rows()).for_each(|row| observed.add(a[row] * b[row], sample.count(row)));
+        let tested = |estimate| departure(estimate, 0.0, settings.studentize);
+        let replicates = (0..reps).map(|rep| tested(replicates.get(rep, 0, 0))).collect();
+        let precision = (sample.size(), estimator.condition());
+        let null =
+            Null::new(tested(observed.estimate()), replicates, pairing.arrangements.is_exact(), precision);
+        let test = null.test(estimator.estimate(0).value, alternative, sample.size())?;
+        Ok(Test { statistic: if settings.studentize { test.statistic } else { test.estimate }, ..test })
+    }
+
+    /// A column's values or midranks, each less the mean of its stratum.
+    fn scores(&self, fit: &Fit, column: usize) -> Vec<f64> {
+        let sample = fit.sample;
+        let mut scores: Vec<f64> = match self.ranked {
+            true => fit.view(None).line(column).balance_by_row(sample.rows(), |_| 1.0),
+            false => (0..sample.rows())
+                .map(|row| fit.scales[column].standardize(sample.value(row, column)))
+                .collect(),
+        };
+        for cell in sample.cells() {
+            let mut moments = Moments::default();
+            cell.units.clone().for_each(|row| moments.add(scores[row], sample.count(row)));
+            cell.units.clone().for_each(|row| scores[row] -= moments.mean());
+        }
+        scores
+    }
+}
+
+/// Σab and Σa²b².
+#[derive(Default)]
+struct Products {
+    sum: Sum,
+    squares: f64,
+}
+
+impl Products {
+    #[inline]
+    fn add(&mut self, product: f64, count: f64) {
+        self.sum.add(count * product);
+        self.squares += count * product * product;
+    }
+
+    fn estimate(&self) -> Estimate {
+        Estimate { value: self.sum.value(), se: self.squares.sqrt() }
+    }
+}

@@ -1,0 +1,188 @@
+//! Permutation tests between two or more groups (Efron & Tibshirani 1993, chapter 15).
+
+use super::null::{Null, by_rearranging};
+use super::{Experiment, Permute, departure};
+use crate::error::Result;
+use crate::estimator::{Contrast, Estimator};
+use crate::limits::Limits;
+use crate::note::{Note, Notes};
+use crate::number::{Moments, Real, norm};
+use crate::sample::Sample;
+use crate::scheme::{Arrangements, Observed, Permutation, Streams};
+use crate::statistic::{Equivariance, Estimate, Evaluator, Fit, Statistic};
+
+/// How far the statistic's true variance may be from its permutation variance before a note.
+/// At 1.5, a nominal 5% test rejects 11% of the time.
+const DOUBTFUL: f64 = 1.5;
+
+/// Groups whose labels are exchangeable, within strata, under the null hypothesis.
+pub struct Groups<'a> {
+    sample: &'a Sample,
+    statistic: &'a Statistic,
+    contrast: Contrast,
+    studentize: bool,
+    scheme: Permutation<'a>,
+    sizes: Vec<f64>,
+    estimates: Vec<Estimate>,
+    equivariance: Option<Equivariance>,
+    /// Each arm's centre, if spreads are compared about them.
+    centres: [f64; 2],
+    limits: &'a Limits,
+}
+
+impl<'a> Groups<'a> {
+    /// The experiment. Testing an effect other than none takes an `equivariance`.
+    pub fn new(
+        sample: &'a Sample,
+        statistic: &'a Statistic,
+        (contrast, equivariance): (Contrast, Option<Equivariance>),
+        settings: Permute,
+        limits: &'a Limits,
+    ) -> Result<Self> {
+        let scheme = Permutation::new(sample, settings.reps, Streams::new(settings.seed, sample));
+        let mut sizes = vec![0.0; sample.arms()];
+        sample.cells().iter().for_each(|cell| sizes[cell.arm.unwrap_or(0)] += cell.size as f64);
+        let fixed = matches!(scheme.arrangements, Arrangements::All(1));
+        if fixed || settings.studentize && sizes.contains(&1.0) {
+            return Err(Note::TooFewRows.into());
+        }
+        let estimator = Estimator::new(sample, statistic, contrast, false, limits)?;
+        let estimate = |output| {
+            let values = || (0..sample.arms()).map(|arm| estimator.in_arm(arm, output).value);
+            let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
+            if sample.arms() == 2 {
+                estimator.estimate(output)
+            } else {
+                Estimate { value: range, se: f64::NAN }
+            }
+        };
+        let estimates = (0..statistic.outputs()).map(estimate).collect();
+        let (studentize, centres) = (settings.studentize, [0.0; 2]);
+        Ok(Self {
+            sample,
+            statistic,
+            contrast,
+            studentize,
+            scheme,
+            sizes,
+            estimates,
+            equivariance,
+            centres,
+            limits,
+        })
+    }
+
+    /// Finds what testing effects between two arms needs: a standard error to guide a search,
+    /// and for a spread each arm's centre.
+    pub fn prepare_for_effects(&mut self) -> Result<()> {
+        self.estimates[0] =
+            Estimator::new(self.sample, self.statistic, self.contrast, true, self.limits)?.estimate(0);
+        if matches!(self.equivariance, Some(Equivariance::Spread { .. })) {
+            let centre = |arm| centre(self.sample, Some(arm), self.statistic, self.limits);
+            self.centres = [centre(0)?, centre(1)?];
+        }
+        Ok(())
+    }
+
+    /// The sample with `effect` taken out of the treatment.
+    fn without(&self, effect: f64, equivariance: Equivariance) -> Result<Sample> {
+        let sample = self.sample;
+        let convert = |_, row, out: &mut [f64]| {
+            let x = sample.value(row, 0) - self.centres[sample.arm(row)];
+            out[0] = if sample.arm(row) == sample.control() { x } else { equivariance.remove(effect, x) };
+        };
+        sample.converted((1, 1), convert, self.limits)
+    }
+
+    fn test_statistic(&self, in_arm: &dyn Fn(usize) -> Estimate) -> f64 {
+        match (self.sample.arms(), self.studentize) {
+            (2, false) => self.contrast.of(self.sample, |arm| in_arm(arm).value),
+            (2, true) => {
+                departure(self.contrast.of_estimates(self.sample, in_arm), self.contrast.neutral(), true)
+            }
+            (_, false) => between_groups(
+                (0..self.sizes.len()).map(|arm| (in_arm(arm).value, 1.0 / self.sizes[arm].sqrt())),
+            ),
+            (_, true) => between_groups(
+                (0..self.sizes.len()).map(in_arm).map(|estimate| (estimate.value, estimate.se)),
+            ),
+        }
+    }
+
+    /// Whether the true variance of the statistic is far from what permuting assumes. Permuting
+    /// gives large groups' variances the most weight, and the truth gives small groups' the most.
+    fn has_doubtful_level(&self) -> bool {
+        let (sample, k) = (self.sample, self.sizes.len() as f64);
+        let n: f64 = self.sizes.iter().sum();
+        let doubtful = |column| {
+            let mut arms = vec![Moments::default(); sample.arms()];
+            (0..sample.rows())
+                .for_each(|row| arms[sample.arm(row)].add(sample.value(row, column), sample.count(row)));
+            let mixed = |weight: &dyn Fn(f64) -> f64| {
+                norm(arms.iter().zip(&self.sizes).map(|(arm, size)| arm.sd() * weight(size / n).sqrt()))
+            };
+            let ratio = (mixed(&|share| (1.0 - share) / (k - 1.0)) / mixed(&|share| share)).powi(2);
+            ratio.max(1.0 / ratio) > DOUBTFUL
+        };
+        (0..sample.width()).any(doubtful)
+    }
+}
+
+/// √Σ((θ - θ̄) / s)² over each group's value θ and scale s, where θ̄ minimizes the sum.
+/// With s = 1/√n it orders arrangements as the analysis of variance does, and with s = se as Welch's.
+fn between_groups(groups: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
+    let (surest, least) = groups.clone().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+    let weight = |scale: f64| if scale == least { 1.0 } else { (least / scale).powi(2) };
+    let offset = groups.clone().map(|(value, scale)| weight(scale) * (value - surest)).sum::<f64>();
+    let offset = offset / groups.clone().map(|(_, scale)| weight(scale)).sum::<f64>();
+    let distance = |value: f64| (value - surest).unless_noise(value);
+    norm(groups.map(|(value, se)| departure(Estimate { value: distance(value), se }, offset, true)))
+}
+
+/// The centre of a one-column sample, about which to compare spreads:
+/// the median if the spread rests on ranks, and otherwise the mean.
+pub(super) fn centre(
+    sample: &Sample,
+    arm: Option<usize>,
+    spread: &Statistic,
+    limits: &Limits,
+) -> Result<f64> {
+    let location = Statistic::of_columns(if spread.ranks().is_empty() { "mean" } else { "median" }, 1)?;
+    let fit = Fit::new(sample, &location, arm, false, limits)?;
+    Ok(Evaluator::new(&fit, limits)?.observed()?[0].0.value)
+}
+
+impl Experiment for Groups<'_> {
+    fn sample(&self) -> &Sample {
+        self.sample
+    }
+
+    fn arrangements(&self) -> Arrangements {
+        self.scheme.arrangements
+    }
+
+    fn estimates(&self) -> &[Estimate] {
+        &self.estimates
+    }
+
+    fn notes(&self) -> Notes {
+        let mut notes = self.sample.notes().clone();
+        // Unequal spreads are what a test of spreads looks for.
+        let of_spread = matches!(self.equivariance, Some(Equivariance::Spread { .. }));
+        if !self.studentize && !of_spread && self.has_doubtful_level() {
+            notes.add(Note::UnequalSpread);
+        }
+        notes
+    }
+
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>) -> Result<Vec<Null>> {
+        let aligned =
+            effect.zip(self.equivariance).map(|(effect, kind)| self.without(effect, kind)).transpose()?;
+        let sample = aligned.as_ref().unwrap_or(self.sample);
+        let fit = Fit::new(sample, self.statistic, None, self.studentize, self.limits)?;
+        let schemes = (&Observed::arms_of(sample), &self.scheme);
+        by_rearranging(&fit, schemes, (self.arrangements(), only), self.limits, |in_arm| {
+            self.test_statistic(in_arm)
+        })
+    }
+}

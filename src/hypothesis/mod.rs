@@ -1,0 +1,99 @@
+//! Hypothesis tests, and the intervals that come from inverting them.
+
+mod association;
+mod bootstrap;
+mod groups;
+mod inversion;
+mod null;
+mod paired;
+
+pub use association::AssociationTest;
+pub use bootstrap::{BootstrapTest, NullModel};
+pub use groups::Groups;
+pub use inversion::invert;
+pub use paired::Pairs;
+
+use self::null::Null;
+use crate::error::Result;
+use crate::level::Alternative;
+use crate::note::Notes;
+use crate::number::Real;
+use crate::sample::Sample;
+use crate::scheme::Arrangements;
+use crate::statistic::Estimate;
+
+/// The outcome of a test.
+#[derive(Clone, Debug)]
+pub struct Test {
+    /// The effect, on the statistic's own scale.
+    pub estimate: f64,
+    /// The value that was compared with its null distribution.
+    pub statistic: f64,
+    /// The achieved significance level.
+    pub p_value: f64,
+    /// Whether every arrangement was counted.
+    pub exact: bool,
+    /// The number of units.
+    pub n: u64,
+    /// The number of replicates used.
+    pub reps: usize,
+    /// The simulation standard error of the p-value.
+    pub mc_error: f64,
+    /// The caveats.
+    pub notes: Notes,
+}
+
+/// The settings of a permutation test.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Permute {
+    /// The most arrangements to look at.
+    pub reps: usize,
+    /// The seed.
+    pub seed: u64,
+    /// Whether to divide the statistic by its standard error.
+    pub studentize: bool,
+}
+
+/// Data whose units could be rearranged if an effect of some size were taken out.
+pub trait Experiment {
+    /// The units.
+    fn sample(&self) -> &Sample;
+
+    /// The arrangements that [`Self::null`] looks at.
+    fn arrangements(&self) -> Arrangements;
+
+    /// The effect, by each output.
+    fn estimates(&self) -> &[Estimate];
+
+    /// The caveats on any test of it.
+    fn notes(&self) -> Notes;
+
+    /// Each output's null distribution once `effect` is taken out, over the given replicates or all.
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>) -> Result<Vec<Null>>;
+
+    /// Tests that the effect is `effect`, or that there is none.
+    /// Several outputs are combined by their smallest p-value.
+    fn test(&self, effect: Option<f64>, alternative: Alternative) -> Result<Test> {
+        let nulls = self.null(effect, None)?;
+        let (output, null, alternative) = match <[Null; 1]>::try_from(nulls) {
+            Ok([null]) => (0, null, alternative),
+            Err(nulls) => {
+                let (output, null) = Null::of_smallest_p(&nulls, alternative);
+                (output, null, Alternative::Less)
+            }
+        };
+        let test = null.test(self.estimates()[output].value, alternative, self.sample().size())?;
+        Ok(Test { notes: test.notes.clone().and(&self.notes()), ..test })
+    }
+}
+
+/// How far `estimate` is from `centre`: in standard errors if `studentize`, or else as it stands.
+/// No distance is 0 even if the standard error is, and any other is then infinite.
+fn departure(estimate: Estimate, centre: f64, studentize: bool) -> f64 {
+    let distance = estimate.value - centre;
+    match (studentize, estimate.se == 0.0) {
+        (false, _) => distance,
+        (true, true) if distance.unless_noise(centre) == 0.0 => 0.0,
+        (true, _) => distance / estimate.se,
+    }
+}

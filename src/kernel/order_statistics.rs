@@ -1,0 +1,68 @@
+//! Quantiles under the ordinary bootstrap, in constant time per replicate.
+//!
+//! A resample is the sorted data read at n uniform places, so its k-th smallest value is read at
+//! the k-th smallest of n uniforms, which is Beta(k, n - k + 1). Only the ranks that the statistic
+//! asks for are drawn, each given those on either side of it that were drawn before.
+
+use rand_distr::{Beta, Distribution};
+
+use super::{EVALUATION, Estimates, paced};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::scheme::{Generator, Ordinary, Urn};
+use crate::statistic::Fit;
+use crate::statistic::rank::{Line, Ranked};
+
+/// The urn, if the resample is n independent rows and the statistic reads only its order statistics.
+pub fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
+    let suits =
+        fit.statistic.reads_only_order_statistics() && !fit.is_studentized() && !fit.sample.is_clustered();
+    let (urn, _) = scheme.urns().next()?;
+    (suits && scheme.urns().len() == 1 && urn.weight == 1.0).then_some(urn)
+}
+
+pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, limits: &Limits) -> Result<Estimates> {
+    let _memory = limits.reserve::<f64>(fit.scratch())?;
+    let (view, outputs) = (fit.view(None), fit.statistic.outputs());
+    let cost = EVALUATION + 1000.0 * fit.statistic.ranks().len() as f64;
+    Estimates::compute((reps, 1, outputs), paced(cost), limits, |first, out| {
+        let mut known = Vec::new();
+        for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
+            known.clear();
+            known.extend([(0, 0.0), (urn.draws + 1, 1.0)]);
+            let generator = urn.start(replicate).generator;
+            fit.at_order_statistics(
+                &mut Resample { line: view.line(0), n: urn.draws, known: &mut known, generator },
+                out,
+            );
+        }
+        Ok(())
+    })
+}
+
+/// A resample that is drawn only as far as it is read.
+struct Resample<'a> {
+    line: &'a Line<'a>,
+    n: u64,
+    /// Ranks and their uniforms, ascending.
+    known: &'a mut Vec<(u64, f64)>,
+    generator: Generator,
+}
+
+impl Ranked for Resample<'_> {
+    fn total(&self) -> f64 {
+        self.n as f64
+    }
+
+    fn value_at(&mut self, place: f64) -> f64 {
+        let rank = (place as u64 + 1).min(self.n);
+        let at = self.known.binary_search_by_key(&rank, |&(rank, _)| rank).unwrap_or_else(|at| {
+            let ((below, low), (above, high)) = (self.known[at - 1], self.known[at]);
+            let law =
+                Beta::new((rank - below) as f64, (above - rank) as f64).expect("both shapes are at least 1");
+            self.known.insert(at, (rank, low + (high - low) * law.sample(&mut self.generator)));
+            at
+        });
+        self.line.value(self.known[at].1 * self.line.weight())
+    }
+}

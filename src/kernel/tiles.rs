@@ -1,0 +1,132 @@
+//! Smooth functions of sums under the ordinary bootstrap.
+//!
+//! A tile's lanes are laid out once, side by side, and a whole batch of replicates then draws
+//! from them while they are in the cache. A draw is one load and one add, however many lanes.
+
+use std::ops::Range;
+
+use super::cpu::at_full_width;
+use super::{EVALUATION, Estimates};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::scheme::tile::{self, PER_WORD, SLOTS};
+use crate::scheme::{Generator, Ordinary, Piece, Scheme};
+use crate::statistic::Fit;
+
+/// The most lanes that are drawn at once. Any more replay the same random streams.
+const WIDEST: usize = 8;
+
+/// Enough replicates to pay for laying out a tile, and few enough to look at the clock often.
+const BATCH: usize = 1024;
+
+pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {
+    let (outputs, lanes) = (fit.statistic.outputs(), fit.lanes());
+    let cost = scheme.cost() * lanes.div_ceil(WIDEST) as f64 + EVALUATION;
+    let drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
+    Estimates::compute((reps, 1, outputs), (cost, BATCH), limits, |first, out| {
+        let replicates = first..first + out.len() / outputs;
+        let _memory = limits
+            .reserve::<f64>(replicates.len() * (7 + lanes) + SLOTS * lanes.next_power_of_two().min(WIDEST))?;
+        let mut totals = vec![0.0; replicates.len() * (1 + lanes)];
+        for start in (0..lanes).step_by(WIDEST) {
+            let batch = Batch {
+                fit,
+                scheme,
+                replicates: replicates.clone(),
+                lanes: start..lanes.min(start + WIDEST),
+            };
+            match batch.lanes.len() {
+                1 => batch.add_to::<1>(&mut totals, limits)?,
+                2 => batch.add_to::<2>(&mut totals, limits)?,
+                3 | 4 => batch.add_to::<4>(&mut totals, limits)?,
+                _ => batch.add_to::<WIDEST>(&mut totals, limits)?,
+            }
+        }
+        for (totals, out) in totals.chunks_exact_mut(1 + lanes).zip(out.chunks_exact_mut(outputs)) {
+            totals[0] = drawn;
+            fit.at_totals(totals, out);
+        }
+        Ok(())
+    })
+}
+
+/// Some lanes of some replicates.
+struct Batch<'a> {
+    fit: &'a Fit<'a>,
+    scheme: &'a Ordinary<'a>,
+    replicates: Range<usize>,
+    lanes: Range<usize>,
+}
+
+impl Batch<'_> {
+    /// A unit's lanes, padded with zeros.
+    #[inline]
+    fn slot<const W: usize>(&self, unit: usize) -> [f64; W] {
+        std::array::from_fn(|i| {
+            if i < self.lanes.len() { self.fit.lane(self.lanes.start + i, unit) } else { 0.0 }
+        })
+    }
+
+    fn add_to<const W: usize>(&self, totals: &mut [f64], limits: &Limits) -> Result<()> {
+        // Aligned, so that no slot straddles two cache lines.
+        let mut buffer = vec![0.0; SLOTS * W + 8];
+        let aligned = buffer.as_ptr().align_offset(64).min(8);
+        let tile =
+            buffer[aligned..].as_chunks_mut::<W>().0.first_chunk_mut::<SLOTS>().expect("room for a tile");
+        let width = totals.len() / self.replicates.len();
+        let mut progress = Vec::new();
+        for (urn, pieces) in self.scheme.urns() {
+            progress.clear();
+            progress.extend(self.replicates.clone().map(|replicate| urn.start(replicate)));
+            for &piece in pieces {
+                limits.check_time()?;
+                match piece {
+                    Piece::Heavy { unit, .. } => tile[0] = self.slot(unit),
+                    Piece::Tile { unit, skip, slots } => {
+                        self.scheme.for_each_unit((unit, skip), slots, |unit, slots| {
+                            tile[slots].fill(self.slot(unit))
+                        });
+                    }
+                }
+                for (progress, totals) in progress.iter_mut().zip(totals.chunks_exact_mut(width)) {
+                    let draws = progress.share(piece);
+                    let sums = match piece {
+                        Piece::Heavy { .. } => tile[0].map(|lane| lane * draws as f64),
+                        Piece::Tile { slots, .. } => draw_sums(tile, slots, draws, &mut progress.generator),
+                    };
+                    let totals = totals[1..][self.lanes.clone()].iter_mut();
+                    totals.zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The sums of `draws` random slots among the first `slots`.
+#[inline]
+fn draw_sums<const W: usize>(
+    tile: &[[f64; W]; SLOTS],
+    slots: usize,
+    draws: u64,
+    generator: &mut Generator,
+) -> [f64; W] {
+    at_full_width(
+        #[inline(always)]
+        || {
+            let mut sums = [[0.0; W]; PER_WORD];
+            tile::for_each_index(
+                slots,
+                draws,
+                generator,
+                #[inline(always)]
+                |k, slot| {
+                    for lane in 0..W {
+                        sums[k][lane] += tile[slot][lane];
+                    }
+                },
+            );
+            std::array::from_fn(|lane| sums.iter().map(|sums| sums[lane]).sum())
+        },
+    )
+}

@@ -1,0 +1,26 @@
+//! The general loop: draw a weight for every unit, then evaluate the statistic.
+
+use super::{EVALUATION, Estimates, paced};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::scheme::{Scheme, Weights};
+use crate::statistic::{Evaluator, Fit};
+
+/// `reps` replicates of any statistic under any scheme, each in time linear in the rows.
+pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
+    let (arms, outputs, units) = (scheme.arms(), fit.statistic.outputs(), fit.sample.units());
+    let cost = scheme.cost() + arms as f64 * (EVALUATION + fit.cost());
+    fit.table(limits)?;
+    Estimates::compute((reps, arms, outputs), paced(cost), limits, |first, out| {
+        let _memory = limits.reserve::<f64>(arms * units)?;
+        let evaluator = Evaluator::new(fit, limits)?;
+        let (mut weights, mut scratch) = (Weights::new(arms, units), Default::default());
+        for (out, replicate) in out.chunks_exact_mut(arms * outputs).zip(first..) {
+            weights.draw(scheme, replicate, &mut scratch);
+            for (arm, out) in out.chunks_exact_mut(outputs).enumerate() {
+                evaluator.at_weights(weights.arm(arm), out)?;
+            }
+        }
+        Ok(())
+    })
+}

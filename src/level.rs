@@ -1,0 +1,49 @@
+//! Confidence levels and the directions of intervals and tests.
+
+/// Which departures count. For an interval, `Greater` gives a lower limit alone.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Alternative {
+    /// Either.
+    #[default]
+    TwoSided,
+    /// The true value is above.
+    Greater,
+    /// The true value is below.
+    Less,
+}
+
+/// A confidence level strictly between 0 and 1, and its direction.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Level {
+    coverage: f64,
+    alternative: Alternative,
+}
+
+impl Level {
+    /// The level, if `coverage` is one.
+    pub fn new(coverage: f64, alternative: Alternative) -> Option<Self> {
+        (1e-12..=1.0 - 1e-12).contains(&coverage).then_some(Self { coverage, alternative })
+    }
+
+    /// The share of intervals that should cover the truth.
+    pub fn coverage(self) -> f64 {
+        self.coverage
+    }
+
+    /// The direction.
+    pub fn alternative(self) -> Alternative {
+        self.alternative
+    }
+
+    /// α, the chance of a miss at each limit. It is rounded so that a two-sided 90% interval
+    /// and a one-sided 95% one get the very same number.
+    pub fn tail(self) -> f64 {
+        let limits = if self.alternative == Alternative::TwoSided { 2.0 } else { 1.0 };
+        ((1.0 - self.coverage) / limits * 1e14).round() / 1e14
+    }
+
+    /// The fewest replicates that have a quantile at each limit.
+    pub fn fewest_replicates(self) -> f64 {
+        (1.0 / self.tail().min(1.0 - self.tail()) - 1.0 - 1e-7).ceil()
+    }
+}

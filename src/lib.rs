@@ -1,0 +1,29 @@
+//! Bootstrap, jackknife and permutation methods as DuckDB aggregates.
+//!
+//! Each module below uses only those listed before it. `docs/architecture.md` gives the tour.
+//!
+//! - [`number`], [`note`], [`error`], [`level`], [`limits`]: the basics.
+//! - [`sample`]: a group's rows in canonical order.
+//! - [`statistic`]: a value from weights on the rows.
+//! - [`scheme`]: ways to draw weights.
+//! - [`kernel`]: a statistic times a scheme gives replicates.
+//! - [`estimator`]: one or two arms, their jackknife and their bootstrap.
+//! - [`interval`], [`hypothesis`], [`plot`]: summaries of those.
+//! - [`catalog`]: the SQL functions, and the reading of a call.
+//! - `duckdb`: the only code that knows the host.
+
+pub mod catalog;
+mod duckdb;
+pub mod error;
+pub mod estimator;
+pub mod hypothesis;
+pub mod interval;
+pub mod kernel;
+pub mod level;
+pub mod limits;
+pub mod note;
+pub mod number;
+pub mod plot;
+pub mod sample;
+pub mod scheme;
+pub mod statistic;

@@ -1,0 +1,91 @@
+//! Differences computed without subtracting nearly equal numbers.
+
+use super::real::{Elementary, Real, arithmetic};
+
+/// A number before and after a change to the data, and the difference between the two.
+///
+/// The jackknife multiplies `after - before` by the sample size, and with it the rounding error
+/// of both. So each operation here derives its difference from the differences of its operands.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Change {
+    /// The value on the whole sample.
+    pub before: f64,
+    /// The value on the changed sample.
+    pub after: f64,
+    /// `after - before`, to full relative precision.
+    pub delta: f64,
+}
+
+impl Change {
+    /// A change whose difference is known.
+    #[inline]
+    pub fn new(before: f64, after: f64, delta: f64) -> Self {
+        Self { before, after, delta }
+    }
+
+    /// A change whose difference is found by subtraction.
+    #[inline]
+    pub fn between(before: f64, after: f64) -> Self {
+        Self::new(before, after, after - before)
+    }
+
+    /// Uses `delta` where its formula holds, and subtraction elsewhere.
+    #[inline]
+    fn checked(before: f64, after: f64, delta: f64) -> Self {
+        if delta.is_finite() { Self::new(before, after, delta) } else { Self::between(before, after) }
+    }
+}
+
+impl From<f64> for Change {
+    #[inline]
+    fn from(constant: f64) -> Self {
+        Self::new(constant, constant, 0.0)
+    }
+}
+
+arithmetic! { Change, |a, b|
+    Add add: Self::new(a.before + b.before, a.after + b.after, a.delta + b.delta),
+    Sub sub: Self::new(a.before - b.before, a.after - b.after, a.delta - b.delta),
+    Mul mul: Self::new(a.before * b.before, a.after * b.after, a.delta * b.after + a.before * b.delta),
+    Div div: {
+        let before = a.before / b.before;
+        Self::new(before, a.after / b.after, (a.delta - before * b.delta) / b.after)
+    },
+    - => Self::new(-a.before, -a.after, -a.delta),
+}
+
+impl Real for Change {
+    #[inline]
+    fn apply(self, function: Elementary) -> Self {
+        let (before, after) = (self.before.apply(function), self.after.apply(function));
+        let delta = match function {
+            Elementary::Abs if self.before.signum() == self.after.signum() => {
+                self.delta * self.before.signum()
+            }
+            Elementary::Abs => after - before,
+            Elementary::Sqrt => self.delta / (before + after),
+            Elementary::Ln => libm::log1p(self.delta / self.before),
+            Elementary::Exp => before * libm::expm1(self.delta),
+            Elementary::Tanh => libm::tanh(self.delta) * (1.0 - before * after),
+            Elementary::Atanh => libm::atanh(self.delta / (1.0 - self.before * self.after)),
+        };
+        Self::checked(before, after, delta)
+    }
+
+    fn pow(self, exponent: Self) -> Self {
+        let (before, after) = (self.before.pow(exponent.before), self.after.pow(exponent.after));
+        let mut log_ratio = exponent.after * libm::log1p(self.delta / self.before);
+        if exponent.delta != 0.0 {
+            log_ratio += exponent.delta * libm::log(self.before);
+        }
+        Self::checked(before, after, before * libm::expm1(log_ratio))
+    }
+
+    #[inline]
+    fn replace(self, other: Self, exact: impl Fn(f64, f64) -> Option<f64>) -> Self {
+        match (exact(self.before, other.before), exact(self.after, other.after)) {
+            (None, None) => self,
+            (before, after) => Self::between(before.unwrap_or(self.before), after.unwrap_or(self.after)),
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! Arithmetic that stays accurate when the data are huge, tiny or far from zero.
+
+mod change;
+mod moments;
+pub mod normal;
+mod real;
+mod slope;
+mod sum;
+
+pub use change::Change;
+pub use moments::Moments;
+pub use real::{Elementary, Real};
+pub use slope::Slope;
+pub use sum::{Sum, dot, norm, total};
+
+/// The largest power of two at or below `|x|`, kept where its reciprocal is finite.
+/// Dividing by it rounds nothing.
+pub fn binade(x: f64) -> f64 {
+    const EXPONENT: u64 = 0x7ff << 52;
+    f64::from_bits(x.to_bits() & EXPONENT).clamp(f64::MIN_POSITIVE, 1.0 / f64::MIN_POSITIVE)
+}
+
+/// An integer that sorts as `x` does, with one key for both zeros.
+pub fn sort_key(x: f64) -> u64 {
+    let bits = (x + 0.0).to_bits();
+    bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
+}
+
+/// The inverse of [`sort_key`].
+pub fn from_sort_key(key: u64) -> f64 {
+    f64::from_bits(key ^ ((!key as i64 >> 63) as u64 | 1 << 63))
+}
+
+/// The point in `[low, high]` where `passed` turns from false to true, to within `precision`.
+pub fn bisect<E>(
+    (mut low, mut high): (f64, f64),
+    precision: f64,
+    mut passed: impl FnMut(f64) -> Result<bool, E>,
+) -> Result<f64, E> {
+    loop {
+        let middle = low.midpoint(high);
+        if (high - low).abs() <= precision || middle == low || middle == high || middle.is_nan() {
+            return Ok(middle);
+        }
+        if passed(middle)? {
+            high = middle;
+        } else {
+            low = middle;
+        }
+    }
+}

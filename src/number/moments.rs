@@ -1,0 +1,92 @@
+//! The mean, spread and skewness of a stream of numbers.
+
+use super::binade;
+
+/// Running central moments (Welford's updates), held in units of a power of two
+/// so that cubes neither overflow nor vanish. Equal values give a spread of exactly 0.
+#[derive(Clone, Copy, Debug)]
+pub struct Moments {
+    weight: f64,
+    /// The first value. The mean is kept relative to it.
+    origin: f64,
+    scale: f64,
+    mean: f64,
+    squares: f64,
+    cubes: f64,
+}
+
+impl Default for Moments {
+    fn default() -> Self {
+        Self { weight: 0.0, origin: 0.0, scale: f64::MIN_POSITIVE, mean: 0.0, squares: 0.0, cubes: 0.0 }
+    }
+}
+
+impl Moments {
+    /// Adds `weight` copies of `x`.
+    #[inline]
+    pub fn add(&mut self, x: f64, weight: f64) {
+        if self.weight == 0.0 {
+            (self.origin, self.weight) = (x, weight);
+            return;
+        }
+        if (x - self.origin).abs() > 4.0 * self.scale {
+            self.rescale(binade(x - self.origin));
+        }
+        let (old, new) = (self.weight, self.weight + weight);
+        let deviation = (x / self.scale - self.origin / self.scale) - self.mean;
+        let deviation = if x == self.origin { -self.mean } else { deviation };
+        let step = deviation / new;
+        let gain = deviation * step * old * weight;
+        self.cubes += gain * step * (old - weight) - 3.0 * step * weight * self.squares;
+        self.squares += gain;
+        self.mean += step * weight;
+        self.weight = new;
+    }
+
+    #[cold]
+    fn rescale(&mut self, scale: f64) {
+        let ratio = self.scale / scale;
+        self.mean *= ratio;
+        self.squares *= ratio * ratio;
+        self.cubes *= ratio * ratio * ratio;
+        self.scale = scale;
+    }
+
+    /// The total weight.
+    pub fn weight(&self) -> f64 {
+        self.weight
+    }
+
+    /// The mean.
+    pub fn mean(&self) -> f64 {
+        self.origin + self.mean * self.scale
+    }
+
+    /// The mean less `reference`, without first rounding the mean.
+    pub fn mean_above(&self, reference: f64) -> f64 {
+        (self.origin - reference) + self.mean * self.scale
+    }
+
+    /// The root of the sum of squared deviations.
+    pub fn root_squares(&self) -> f64 {
+        self.squares.sqrt() * self.scale
+    }
+
+    /// The standard deviation, with divisor n - 1.
+    pub fn sd(&self) -> f64 {
+        (self.squares / (self.weight - 1.0)).sqrt() * self.scale
+    }
+
+    /// Σd³ / (Σd²)^1.5 over the deviations d; 0 if there are none.
+    pub fn cube_ratio(&self) -> f64 {
+        if self.squares > 0.0 { self.cubes / (self.squares * self.squares.sqrt()) } else { 0.0 }
+    }
+}
+
+impl FromIterator<f64> for Moments {
+    fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
+        let mut moments = Self::default();
+        values.into_iter().for_each(|x| moments.add(x, 1.0));
+        moments
+    }
+}

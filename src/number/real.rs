@@ -1,0 +1,109 @@
+//! The numbers that a statistic's formula can be evaluated in.
+
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// A function of one number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs, reason = "named as in SQL")]
+pub enum Elementary {
+    Abs,
+    Sqrt,
+    Ln,
+    Exp,
+    Tanh,
+    Atanh,
+}
+
+/// A formula is written once, over this trait. In `f64` it gives a replicate, in
+/// [`Change`](super::Change) a jackknife difference, and in [`Slope`](super::Slope) a derivative.
+pub trait Real:
+    Copy
+    + From<f64>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+{
+    /// `function(self)`.
+    fn apply(self, function: Elementary) -> Self;
+
+    /// `self` to the power `exponent`.
+    fn pow(self, exponent: Self) -> Self;
+
+    /// `self`, except where `exact(self, other)` names a value to take its place.
+    /// It removes rounding noise from a number known to be 0 or 1, and marks undefined cases.
+    fn replace(self, other: Self, exact: impl Fn(f64, f64) -> Option<f64>) -> Self;
+
+    /// The square root.
+    fn root(self) -> Self {
+        self.apply(Elementary::Sqrt)
+    }
+
+    /// `self` times a constant.
+    fn times(self, factor: f64) -> Self {
+        self * Self::from(factor)
+    }
+
+    /// Zero, if `self` is no more than the rounding error of subtracting numbers of `size`.
+    fn unless_noise(self, size: Self) -> Self {
+        self.replace(size, |x, size| (x.abs() <= 16.0 * f64::EPSILON * size.abs()).then_some(0.0))
+    }
+
+    /// `self` where `condition` is positive, and undefined elsewhere.
+    fn given_positive(self, condition: Self) -> Self {
+        self.replace(condition, |_, condition| (condition <= 0.0).then_some(f64::NAN))
+    }
+
+    /// A correlation, which rounding must neither push past ±1 nor leave just short of it.
+    fn as_correlation(self) -> Self {
+        self.replace(self, |r, _| (r.abs() > 1.0 - 64.0 * f64::EPSILON && r.is_finite()).then(|| r.signum()))
+    }
+}
+
+impl Real for f64 {
+    #[inline]
+    fn apply(self, function: Elementary) -> Self {
+        match function {
+            Elementary::Abs => self.abs(),
+            Elementary::Sqrt => self.sqrt(),
+            Elementary::Ln => libm::log(self),
+            Elementary::Exp => libm::exp(self),
+            Elementary::Tanh => libm::tanh(self),
+            Elementary::Atanh => libm::atanh(self),
+        }
+    }
+
+    fn pow(self, exponent: Self) -> Self {
+        if exponent == 2.0 { self * self } else { libm::pow(self, exponent) }
+    }
+
+    #[inline]
+    fn replace(self, other: Self, exact: impl Fn(f64, f64) -> Option<f64>) -> Self {
+        exact(self, other).unwrap_or(self)
+    }
+}
+
+/// Implements the five arithmetic operators from one expression each.
+macro_rules! arithmetic {
+    ($type:ty, |$a:ident, $b:ident| $($trait:ident $method:ident: $result:expr,)* - => $negated:expr,) => {
+        $(impl std::ops::$trait for $type {
+            type Output = Self;
+            #[inline]
+            #[allow(clippy::suspicious_arithmetic_impl, reason = "the product and quotient rules")]
+            fn $method(self, $b: Self) -> Self {
+                let $a = self;
+                $result
+            }
+        })*
+        impl std::ops::Neg for $type {
+            type Output = Self;
+            #[inline]
+            fn neg(self) -> Self {
+                let $a = self;
+                $negated
+            }
+        }
+    };
+}
+pub(super) use arithmetic;

@@ -1,0 +1,67 @@
+//! Forward-mode differentiation, for influence values.
+
+use super::real::{Elementary, Real, arithmetic};
+
+/// A number and its derivative along one direction.
+#[derive(Clone, Copy, Debug)]
+pub struct Slope {
+    /// The number.
+    pub value: f64,
+    /// Its derivative.
+    pub slope: f64,
+}
+
+impl Slope {
+    /// A number with a given derivative.
+    pub fn new(value: f64, slope: f64) -> Self {
+        Self { value, slope }
+    }
+
+    /// The chain rule, except that a constant stays constant where `derivative` is infinite.
+    fn chain(self, derivative: impl FnOnce() -> f64) -> f64 {
+        if self.slope == 0.0 { 0.0 } else { self.slope * derivative() }
+    }
+}
+
+impl From<f64> for Slope {
+    fn from(constant: f64) -> Self {
+        Self::new(constant, 0.0)
+    }
+}
+
+arithmetic! { Slope, |a, b|
+    Add add: Self::new(a.value + b.value, a.slope + b.slope),
+    Sub sub: Self::new(a.value - b.value, a.slope - b.slope),
+    Mul mul: Self::new(a.value * b.value, a.slope * b.value + a.value * b.slope),
+    Div div: {
+        let value = a.value / b.value;
+        Self::new(value, (a.slope - value * b.slope) / b.value)
+    },
+    - => Self::new(-a.value, -a.slope),
+}
+
+impl Real for Slope {
+    fn apply(self, function: Elementary) -> Self {
+        let (x, y) = (self.value, self.value.apply(function));
+        let slope = self.chain(|| match function {
+            Elementary::Abs => x.signum(),
+            Elementary::Sqrt => 0.5 / y,
+            Elementary::Ln => 1.0 / x,
+            Elementary::Exp => y,
+            Elementary::Tanh => 1.0 - y * y,
+            Elementary::Atanh => 1.0 / (1.0 - x * x),
+        });
+        Self::new(y, slope)
+    }
+
+    fn pow(self, exponent: Self) -> Self {
+        let (x, p) = (self.value, exponent.value);
+        let y = x.pow(p);
+        Self::new(y, self.chain(|| p * x.pow(p - 1.0)) + exponent.chain(|| y * libm::log(x)))
+    }
+
+    /// The derivative stays: a sum that happens to be zero still moves with the weights.
+    fn replace(self, other: Self, exact: impl Fn(f64, f64) -> Option<f64>) -> Self {
+        Self::new(exact(self.value, other.value).unwrap_or(self.value), self.slope)
+    }
+}

@@ -1,0 +1,145 @@
+//! How rows fall into arms, strata and units.
+
+use super::{Label, Labels, Notation, Role, Table};
+use crate::error::{Error, Result};
+use crate::note::{Note, Notes};
+
+/// What is resampled.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Units {
+    /// Single rows.
+    #[default]
+    Rows,
+    /// Clusters, each of which lies in one stratum.
+    Clusters(Notation),
+    /// The rows that share a time, in order of time. Each stratum is a series of its own.
+    Times(Notation),
+}
+
+/// Which groups are compared.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Comparison {
+    /// How the labels are written.
+    pub notation: Notation,
+    /// The control's label. If absent, it is the one that is not the treatment, or the smaller.
+    pub control: Option<Label>,
+    /// The treatment's label. If both are named, rows with other labels are left out.
+    pub treatment: Option<Label>,
+    /// Whether three or more groups can be compared.
+    pub many: bool,
+    /// Whether a unit may have rows in both arms.
+    pub shared_units: bool,
+}
+
+/// The structure of a study.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Design {
+    /// The arms, if there is more than one.
+    pub comparison: Option<Comparison>,
+    /// How the strata's labels are written, if there are strata.
+    pub strata: Option<Notation>,
+    /// The resampling units.
+    pub units: Units,
+}
+
+/// The arms found in one group, numbered in the order of their labels.
+#[derive(Debug)]
+pub(super) struct Arms {
+    /// The arm of each label code; `None` for labels that are left out.
+    pub of_code: Vec<Option<u16>>,
+    pub count: usize,
+    pub control: usize,
+    pub notes: Notes,
+}
+
+impl Design {
+    pub(super) fn arms(&self, table: &Table) -> Result<Arms> {
+        match (&self.comparison, table.labels(Role::Arm)) {
+            (Some(comparison), Some(labels)) => comparison.arms(labels),
+            _ => Ok(Arms { of_code: Vec::new(), count: 1, control: 0, notes: Notes::default() }),
+        }
+    }
+
+    /// The number of units in `table`, for a group that is too thin to make a sample of.
+    pub fn count_units(&self, table: &Table) -> u64 {
+        let compared = |&row: &usize| match (&self.comparison, table.labels(Role::Arm)) {
+            (Some(comparison), Some(labels)) => comparison.includes(labels.label(labels.codes[row])),
+            _ => true,
+        };
+        let rows = (0..table.rows()).filter(compared);
+        let Some(units) = table.labels(Role::Unit) else {
+            return rows.map(|row| table.counts().map_or(1.0, |counts| counts[row])).sum::<f64>() as u64;
+        };
+        let mut seen = vec![false; units.distinct.len()];
+        rows.filter(|&row| !std::mem::replace(&mut seen[units.codes[row] as usize], true)).count() as u64
+    }
+}
+
+impl Comparison {
+    fn includes(&self, label: &Label) -> bool {
+        match (&self.control, &self.treatment) {
+            (Some(control), Some(treatment)) => label == control || label == treatment,
+            _ => true,
+        }
+    }
+
+    fn arms(&self, labels: &Labels) -> Result<Arms> {
+        let all: Vec<&Label> = labels.in_order().into_iter().map(|code| labels.label(code)).collect();
+        let similar = self.similar(&all);
+        let kept: Vec<&Label> = all.iter().copied().filter(|label| self.includes(label)).collect();
+        let contradiction = |problem: String| {
+            let shown: Vec<String> = all.iter().take(6).map(|label| self.notation.quoted(label)).collect();
+            let more = if all.len() > 6 { ", ..." } else { "" };
+            let hint = similar.as_ref().map_or(String::new(), |(a, b)| {
+                format!(". {a} and {b} differ only in case or spaces: lower(trim(...)) would merge them")
+            });
+            Error::Data(format!(
+                "found {} labels ({}{more}), but {problem}{hint}",
+                all.len(),
+                shown.join(", ")
+            ))
+        };
+        if kept.len() < 2 {
+            return Err(Note::OneArm.into());
+        }
+        if kept.len() > 2 && !self.many {
+            return Err(contradiction(
+                "this call compares two. Name them with control := and treatment :=".into(),
+            ));
+        }
+        if kept.len() > usize::from(u16::MAX) {
+            return Err(contradiction(format!("at most {} groups can be compared", u16::MAX)));
+        }
+        let find = |option: &str, label: &Label| {
+            let missing =
+                || contradiction(format!("{option} := {} is not among them", self.notation.quoted(label)));
+            kept.binary_search(&label).map_err(|_| missing())
+        };
+        let control = match (&self.control, &self.treatment) {
+            (Some(control), _) => find("control", control)?,
+            (None, Some(treatment)) => 1 - find("treatment", treatment)?,
+            (None, None) => 0,
+        };
+        let arm_of = |label| kept.binary_search(&label).ok().map(|arm| arm as u16);
+        Ok(Arms {
+            of_code: labels.distinct.iter().map(arm_of).collect(),
+            count: kept.len(),
+            control,
+            notes: similar.map_or(Notes::default(), |(a, b)| Note::SimilarLabels(a, b).into()),
+        })
+    }
+
+    /// Two labels that differ only in case or spaces, at least one of which is compared.
+    fn similar(&self, labels: &[&Label]) -> Option<(String, String)> {
+        if !matches!(self.notation, Notation::Text | Notation::Enum(_)) {
+            return None;
+        }
+        let folded = |label| self.notation.text(label).to_lowercase().replace(char::is_whitespace, "");
+        let mut labels: Vec<(String, &Label)> = labels.iter().map(|&label| (folded(label), label)).collect();
+        labels.sort_by(|a, b| a.0.cmp(&b.0));
+        let alike =
+            |pair: &&[(String, &Label)]| pair[0].0 == pair[1].0 && pair.iter().any(|(_, l)| self.includes(l));
+        let pair = labels.windows(2).find(alike)?;
+        Some((self.notation.quoted(pair[0].1), self.notation.quoted(pair[1].1)))
+    }
+}

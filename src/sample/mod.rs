@@ -1,0 +1,264 @@
+//! One group's rows: first collected in a [`Table`], then arranged as a [`Sample`].
+
+mod blocks;
+mod build;
+mod design;
+mod label;
+mod table;
+
+use std::ops::Range;
+
+pub use design::{Comparison, Design, Units};
+pub use label::{Label, LabelRef, Notation};
+pub use table::{Labels, Role, Table};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::note::{Note, Notes};
+
+/// Units that are resampled together: those of one stratum and one arm.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cell {
+    /// The stratum's rank. A stratum's cells are adjacent.
+    pub stratum: u32,
+    /// `None` for clusters with rows in both arms, which are drawn as pairs.
+    pub arm: Option<usize>,
+    /// Its units.
+    pub units: Range<usize>,
+    /// The number of units, with their repeats.
+    pub size: u64,
+}
+
+impl Cell {
+    /// Whether its units have rows in `arm`.
+    pub fn is_in(&self, arm: usize) -> bool {
+        self.arm.is_none_or(|own| own == arm)
+    }
+}
+
+/// Finite rows in an order that depends only on what they hold: by stratum, arm, cluster and value.
+///
+/// A *unit* is what gets drawn: a row, or a run of rows when they are clustered.
+/// If ties are common, equal rows are stored once, with a count.
+#[derive(Debug)]
+pub struct Sample {
+    width: usize,
+    values: Vec<f64>,
+    counts: Option<Vec<f64>>,
+    /// Empty if there is one arm.
+    row_arms: Vec<u16>,
+    unit_starts: Option<Vec<usize>>,
+    unit_labels: Vec<u32>,
+    cells: Vec<Cell>,
+    arms: usize,
+    control: usize,
+    notes: Notes,
+    memory: Reservation,
+}
+
+impl Sample {
+    /// The sample of `table`'s rows as they are.
+    pub fn of_table(table: &Table, design: &Design, limits: &Limits) -> Result<Self> {
+        Self::new(table, design, table.width(), |row, out| out.copy_from_slice(row), limits)
+    }
+
+    /// The numbers in a row.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// The number of rows stored.
+    #[inline]
+    pub fn rows(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    /// All the numbers, row by row.
+    #[inline]
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// One row.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.width..][..self.width]
+    }
+
+    /// One number.
+    #[inline]
+    pub fn value(&self, row: usize, column: usize) -> f64 {
+        self.values[row * self.width + column]
+    }
+
+    /// How often each row occurs; `None` if each occurs once.
+    #[inline]
+    pub fn counts(&self) -> Option<&[f64]> {
+        self.counts.as_deref()
+    }
+
+    /// How often a row occurs.
+    #[inline]
+    pub fn count(&self, row: usize) -> f64 {
+        self.counts().map_or(1.0, |counts| counts[row])
+    }
+
+    /// The arm that a row is in.
+    #[inline]
+    pub fn arm(&self, row: usize) -> usize {
+        self.row_arms.get(row).map_or(0, |&arm| arm.into())
+    }
+
+    /// The number of arms. They are in the order of their labels.
+    pub fn arms(&self) -> usize {
+        self.arms
+    }
+
+    /// Which of two arms is the control.
+    pub fn control(&self) -> usize {
+        self.control
+    }
+
+    /// Whether units are clusters or times, not rows.
+    #[inline]
+    pub fn is_clustered(&self) -> bool {
+        self.unit_starts.is_some()
+    }
+
+    /// The number of units stored.
+    #[inline]
+    pub fn units(&self) -> usize {
+        self.cells.last().map_or(0, |cell| cell.units.end)
+    }
+
+    /// A unit's rows.
+    #[inline]
+    pub fn unit_rows(&self, unit: usize) -> Range<usize> {
+        self.unit_starts.as_ref().map_or(unit..unit + 1, |starts| starts[unit]..starts[unit + 1])
+    }
+
+    /// How often each unit occurs; `None` if each occurs once, as clusters do.
+    #[inline]
+    pub fn unit_counts(&self) -> Option<&[f64]> {
+        self.counts().filter(|_| !self.is_clustered())
+    }
+
+    /// How often a unit occurs.
+    #[inline]
+    pub fn unit_count(&self, unit: usize) -> f64 {
+        self.unit_counts().map_or(1.0, |counts| counts[unit])
+    }
+
+    /// The code, in the table, of a cluster's or time's label.
+    pub fn unit_label(&self, unit: usize) -> Option<u32> {
+        self.unit_labels.get(unit).copied()
+    }
+
+    /// The cells, in order.
+    pub fn cells(&self) -> &[Cell] {
+        &self.cells
+    }
+
+    /// Each stratum's cells.
+    pub fn strata(&self) -> impl Iterator<Item = &[Cell]> {
+        self.cells.chunk_by(|a, b| a.stratum == b.stratum)
+    }
+
+    /// The cells with rows in `arm`, each with its index.
+    pub fn cells_in(&self, arm: usize) -> impl Iterator<Item = (usize, &Cell)> + Clone {
+        self.cells.iter().enumerate().filter(move |(_, cell)| cell.is_in(arm))
+    }
+
+    /// n, the number of units with their repeats.
+    pub fn size(&self) -> u64 {
+        self.cells.iter().map(|cell| cell.size).sum()
+    }
+
+    /// The number of units in `arm`.
+    pub fn arm_size(&self, arm: usize) -> u64 {
+        self.cells_in(arm).map(|(_, cell)| cell.size).sum()
+    }
+
+    /// What was noticed while arranging the rows.
+    pub fn notes(&self) -> &Notes {
+        &self.notes
+    }
+
+    /// Checks that drawing within cells can vary every arm, and notes cells that it cannot vary.
+    pub fn check_variation(&self) -> Result<Notes> {
+        if (0..self.arms).any(|arm| self.cells_in(arm).all(|(_, cell)| cell.size < 2)) {
+            return Err(Note::TooFewRows.into());
+        }
+        Ok(match self.cells.iter().filter(|cell| cell.size == 1).count() {
+            0 => Notes::default(),
+            singles => Note::SingleUnitStrata(singles).into(),
+        })
+    }
+
+    /// A hash of the rows and their structure, but not of the labels' text.
+    pub fn fingerprint(&self) -> u64 {
+        let starts: Vec<u64> = self.unit_starts.iter().flatten().map(|&start| start as u64).collect();
+        let sizes: Vec<u64> = self.cells.iter().map(|cell| cell.size).collect();
+        let parts: [&[u8]; 5] = [
+            bytemuck::cast_slice(&self.values),
+            bytemuck::cast_slice(self.counts().unwrap_or_default()),
+            bytemuck::cast_slice(&self.row_arms),
+            bytemuck::cast_slice(&starts),
+            bytemuck::cast_slice(&sizes),
+        ];
+        parts.iter().fold(0, |hash, part| xxh3_64_with_seed(part, hash))
+    }
+
+    /// `copies` copies of the sample, end to end, with new values: `convert(copy, row, out)`
+    /// writes `width` numbers for a row. Units keep their places, so draws stay comparable.
+    pub fn converted(
+        &self,
+        (copies, width): (usize, usize),
+        mut convert: impl FnMut(usize, usize, &mut [f64]),
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (rows, units) = (self.rows(), self.units());
+        let memory =
+            limits.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
+        let mut values = vec![0.0; copies * rows * width];
+        for (index, out) in values.chunks_exact_mut(width).enumerate() {
+            convert(index / rows, index % rows, out);
+        }
+        if !values.iter().all(|x| x.is_finite()) {
+            return Err(Note::UndefinedStatistic.into());
+        }
+        let moved = |copy: usize, cell: &Cell| Cell {
+            units: cell.units.start + copy * units..cell.units.end + copy * units,
+            ..cell.clone()
+        };
+        let repeated = |starts: &Vec<usize>| {
+            let ends = (0..copies).flat_map(|copy| starts[1..].iter().map(move |end| end + copy * rows));
+            std::iter::once(0).chain(ends).collect()
+        };
+        Ok(Self {
+            width,
+            values,
+            counts: self.counts.as_ref().map(|counts| counts.repeat(copies)),
+            row_arms: self.row_arms.repeat(copies),
+            unit_starts: self.unit_starts.as_ref().map(repeated),
+            unit_labels: self.unit_labels.repeat(copies),
+            cells: (0..copies)
+                .flat_map(|copy| self.cells.iter().map(move |cell| moved(copy, cell)))
+                .collect(),
+            arms: self.arms,
+            control: self.control,
+            notes: self.notes.clone(),
+            memory,
+        })
+    }
+
+    fn bytes(&self) -> usize {
+        let words = self.values.len() + self.counts().map_or(0, <[_]>::len);
+        8 * words
+            + 2 * self.row_arms.len()
+            + 12 * self.unit_labels.len()
+            + size_of::<Cell>() * self.cells.capacity()
+    }
+}

@@ -1,0 +1,150 @@
+//! Rows as they arrive, in no particular order.
+
+use indexmap::IndexSet;
+
+use super::{Label, LabelRef};
+
+/// What a column of labels does in a design.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Names the groups to compare.
+    Arm,
+    /// Names the strata, which are resampled separately.
+    Stratum,
+    /// Names the clusters or times, whose rows stay together.
+    Unit,
+}
+
+/// A column of labels, each distinct one stored once.
+#[derive(Clone, Debug, Default)]
+pub struct Labels {
+    pub(super) codes: Vec<u32>,
+    pub(super) distinct: IndexSet<Label, foldhash::fast::RandomState>,
+    text_bytes: usize,
+}
+
+impl Labels {
+    fn code(&mut self, label: LabelRef) -> u32 {
+        // Comparing with a few labels is quicker than hashing one.
+        let known = match self.distinct.len() {
+            ..=4 => self.distinct.iter().position(|known| known.borrowed() == label),
+            _ => self.distinct.get_index_of(&label),
+        };
+        known.unwrap_or_else(|| {
+            if let Label::Bytes(bytes) = label {
+                self.text_bytes += allocated(bytes.len());
+            }
+            self.distinct.insert_full(label.owned()).0
+        }) as u32
+    }
+
+    /// The codes, in the order of their labels.
+    pub(super) fn in_order(&self) -> Vec<u32> {
+        let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
+        labels.sort_unstable();
+        labels.into_iter().map(|(_, code)| code).collect()
+    }
+
+    /// The label that has this code.
+    pub fn label(&self, code: u32) -> &Label {
+        &self.distinct[code as usize]
+    }
+
+    fn bytes(&self) -> usize {
+        // An entry is a label and its hash, and the index spends up to two words on it.
+        let entries = self.distinct.capacity() * (size_of::<Label>() + 32);
+        allocated(size_of::<Self>())
+            + allocated(4 * self.codes.capacity())
+            + allocated(entries)
+            + self.text_bytes
+    }
+}
+
+/// The collected rows of one group: numbers, and whichever labels and counts the design has.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    rows: usize,
+    values: Vec<f64>,
+    counts: Vec<f64>,
+    labels: [Option<Box<Labels>>; 3],
+}
+
+impl Table {
+    /// Appends `rows` rows, whose numbers are given row by row.
+    pub fn push_values(&mut self, rows: usize, values: &[f64]) {
+        self.rows += rows;
+        grow(&mut self.values, values.len()).extend_from_slice(values);
+    }
+
+    /// Appends how often each row occurs. Counts are positive whole numbers.
+    pub fn push_counts(&mut self, counts: &[f64]) {
+        grow(&mut self.counts, counts.len()).extend_from_slice(counts);
+    }
+
+    /// Appends a label for each row.
+    pub fn push_labels<'a>(&mut self, role: Role, labels: impl ExactSizeIterator<Item = LabelRef<'a>>) {
+        let column = self.labels[role as usize].get_or_insert_default();
+        grow(&mut column.codes, labels.len());
+        for label in labels {
+            let code = column.code(label);
+            column.codes.push(code);
+        }
+    }
+
+    /// Appends all the rows of `other`.
+    pub fn append(&mut self, other: &Table) {
+        if self.rows == 0 {
+            return self.clone_from(other);
+        }
+        self.push_values(other.rows, &other.values);
+        self.push_counts(&other.counts);
+        for (ours, theirs) in self.labels.iter_mut().flatten().zip(other.labels.iter().flatten()) {
+            let codes: Vec<u32> = theirs.distinct.iter().map(|label| ours.code(label.borrowed())).collect();
+            grow(&mut ours.codes, theirs.codes.len())
+                .extend(theirs.codes.iter().map(|&code| codes[code as usize]));
+        }
+    }
+
+    /// The number of rows stored, not counting repeats.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// The heap memory held.
+    pub fn bytes(&self) -> usize {
+        let labels: usize = self.labels.iter().flatten().map(|labels| labels.bytes()).sum();
+        allocated(8 * self.values.capacity()) + allocated(8 * self.counts.capacity()) + labels
+    }
+
+    /// The numbers in a row.
+    pub fn width(&self) -> usize {
+        self.values.len().checked_div(self.rows).unwrap_or(0)
+    }
+
+    /// All the numbers, row by row.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub(super) fn counts(&self) -> Option<&[f64]> {
+        (!self.counts.is_empty()).then_some(&self.counts)
+    }
+
+    /// The column of labels in this role, if the design has one.
+    pub fn labels(&self, role: Role) -> Option<&Labels> {
+        self.labels[role as usize].as_deref()
+    }
+}
+
+/// Makes room for `more` items. Growing by a quarter, not by double, wastes less of the budget.
+fn grow<T>(items: &mut Vec<T>, more: usize) -> &mut Vec<T> {
+    if items.capacity() - items.len() < more {
+        items.reserve_exact(more.max(items.len() / 4).max(items.len().min(64)).max(2));
+    }
+    items
+}
+
+/// What an allocator really sets aside for `bytes`, which matters when groups are tiny.
+fn allocated(bytes: usize) -> usize {
+    if bytes == 0 { 0 } else { bytes + 24 }
+}

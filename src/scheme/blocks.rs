@@ -1,0 +1,104 @@
+//! Resampling a series in blocks, which keep the dependence between neighbours
+//! (Efron & Tibshirani 1993, section 8.6).
+
+use rand::RngExt;
+use rand_distr::{Distribution, Exp1};
+
+use super::{Scheme, Streams, Tally};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::number::{Moments, dot};
+use crate::sample::Sample;
+
+/// How blocks are laid over a series.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BlockKind {
+    /// Blocks of one length that lie within the series, whose ends are therefore drawn less often.
+    Moving,
+    /// Blocks of one length that wrap around the end.
+    Circular,
+    /// Wrapping blocks of geometric length.
+    Stationary,
+}
+
+/// Rebuilds each of an arm's series from random blocks, the last cut short to keep its length.
+pub struct Blocks<'a> {
+    /// The sample, each cell of which is a series.
+    pub sample: &'a Sample,
+    /// The arm.
+    pub arm: usize,
+    /// The kind of block.
+    pub kind: BlockKind,
+    /// The block length for each cell, at most the cell's own.
+    pub lengths: &'a [usize],
+    /// The random numbers.
+    pub streams: Streams,
+}
+
+impl Scheme for Blocks<'_> {
+    type Scratch = ();
+
+    fn cost(&self) -> f64 {
+        let cells = self.sample.cells_in(self.arm);
+        cells.map(|(index, cell)| cell.size as f64 * (0.5 + 30.0 / self.lengths[index] as f64)).sum()
+    }
+
+    fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {
+        for (index, cell) in self.sample.cells_in(self.arm) {
+            let mut generator = self.streams.part(index as u64).generator(replicate);
+            let (first, n, length) = (cell.units.start, cell.units.len(), self.lengths[index]);
+            let starts = if self.kind == BlockKind::Moving { n - length + 1 } else { n };
+            // A stationary block ends after each unit with chance 1 / length.
+            let rate = -libm::log1p(-1.0 / length as f64);
+            let mut left = n;
+            while left > 0 {
+                let start = generator.random_range(0..starts as u64) as usize;
+                let length = match self.kind {
+                    BlockKind::Stationary => {
+                        1 + (Distribution::<f64>::sample(&Exp1, &mut generator) / rate) as usize
+                    }
+                    BlockKind::Moving | BlockKind::Circular => length,
+                };
+                let end = start + length.min(left);
+                tally.add_range(0, first + start..first + end.min(n));
+                if end > n {
+                    tally.add_range(0, first..first + end - n);
+                }
+                left -= end - start;
+            }
+        }
+    }
+}
+
+/// The block length that best estimates the variance of the mean of `series`: the rule of
+/// Politis & White (2004) with its 2009 correction, rounded up.
+pub fn block_length(series: &[f64], kind: BlockKind, limits: &Limits) -> Result<usize> {
+    let moments: Moments = series.iter().copied().collect();
+    if moments.root_squares() == 0.0 {
+        return Ok(1);
+    }
+    let unit: Vec<f64> = series.iter().map(|x| -moments.mean_above(*x) / moments.root_squares()).collect();
+    let n = series.len() as f64;
+    let quiet_run = (libm::log10(n) as usize).max(5);
+    let longest = n.sqrt().ceil() as usize + quiet_run;
+    let noise = 2.0 * (libm::log10(n) / n).sqrt();
+
+    // The window is twice as wide as the first lag of a run of negligible autocorrelations.
+    let (mut correlations, mut window, mut quiet) = (vec![1.0], longest, 0);
+    while correlations.len() <= window {
+        limits.check_time()?;
+        let lag = correlations.len();
+        let correlation = dot(&unit, unit.get(lag..).unwrap_or_default());
+        quiet = if correlation.abs() < noise { quiet + 1 } else { 0 };
+        if quiet == quiet_run {
+            window = window.min(2 * (lag + 1 - quiet_run));
+        }
+        correlations.push(correlation);
+    }
+    let tapered = |lag: usize| 2.0 * correlations[lag] * (2.0 - 2.0 * lag as f64 / window as f64).min(1.0);
+    let long_run_variance = 1.0 + (1..=window).map(tapered).sum::<f64>();
+    let bias = (1..=window).map(|lag| lag as f64 * tapered(lag)).sum::<f64>() / long_run_variance;
+    let factor = if kind == BlockKind::Stationary { 1.0 } else { 1.5 };
+    let length = libm::cbrt(factor * bias * bias * n).min((3.0 * n.sqrt()).min(n / 3.0));
+    Ok((length.ceil() as usize).max(1))
+}

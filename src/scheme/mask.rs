@@ -1,0 +1,50 @@
+//! Subsets of units as bits, one for each occurrence of a unit.
+
+use std::ops::Range;
+
+use super::Tally;
+use crate::sample::Sample;
+
+/// Whether units that occur `size` times in all are cheaper to handle as bits than as counts.
+pub(super) fn suits(units: usize, size: u64) -> bool {
+    size <= 1024 * units as u64
+}
+
+/// Makes `mask` hold `bits` set bits.
+pub(super) fn fill(mask: &mut Vec<u64>, bits: usize) {
+    mask.clear();
+    mask.resize(bits / 64, u64::MAX);
+    if !bits.is_multiple_of(64) {
+        mask.push((1 << (bits % 64)) - 1);
+    }
+}
+
+/// Gives each of `units` as much weight in `arm` as it has bits set in `mask`.
+pub(super) fn deliver(
+    sample: &Sample,
+    arm: usize,
+    units: Range<usize>,
+    mask: &[u64],
+    tally: &mut impl Tally,
+) {
+    let Some(counts) = sample.unit_counts() else {
+        return tally.add_mask(arm, units, mask);
+    };
+    let mut start = 0;
+    for unit in units {
+        let end = start + counts[unit] as usize;
+        tally.add(arm, unit, f64::from(count(mask, start..end)));
+        start = end;
+    }
+}
+
+/// The number of set bits among `bits`, which is not empty.
+#[inline]
+fn count(mask: &[u64], bits: Range<usize>) -> u32 {
+    let (first, last) = (bits.start / 64, (bits.end - 1) / 64);
+    let before = mask[first] & ((1 << (bits.start % 64)) - 1);
+    let after = mask[last] >> ((bits.end - 1) % 64) >> 1;
+    mask[first..=last].iter().map(|word| word.count_ones()).sum::<u32>()
+        - before.count_ones()
+        - after.count_ones()
+}

@@ -1,0 +1,235 @@
+//! The ordinary bootstrap: draws with replacement, within each cell.
+//!
+//! Draws scattered over a large array wait on memory. So the units are cut into pieces, a
+//! replicate's draws are shared among the pieces by conditional binomials, and each piece makes
+//! its share within the cache. The weights are still exactly multinomial.
+
+use std::ops::Range;
+
+use super::tile::{self, SLOTS};
+use super::{Generator, Scheme, Streams, Tally, binomial};
+use crate::sample::Sample;
+
+/// A unit that occurs this often is cheaper to draw with one binomial than slot by slot.
+const HEAVY: f64 = 192.0;
+
+/// How many units a resample takes from a cell of n.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Draws {
+    /// n.
+    #[default]
+    All,
+    /// n - 1, each weighing n / (n - 1), which makes the variance of a mean unbiased
+    /// (Efron 1981, Biometrika 68, section 7).
+    OneFewer,
+}
+
+/// A part of an urn that gets its own share of the draws.
+#[derive(Clone, Copy, Debug)]
+pub enum Piece {
+    /// One unit that occurs many times.
+    Heavy {
+        /// The unit.
+        unit: usize,
+        /// How often it occurs.
+        count: u64,
+    },
+    /// A slot for each occurrence of some consecutive units that are not heavy.
+    Tile {
+        /// The first unit.
+        unit: usize,
+        /// How many of its occurrences lie in the tile before.
+        skip: usize,
+        /// The number of slots.
+        slots: usize,
+    },
+}
+
+/// Units that are drawn from together.
+#[derive(Clone, Debug)]
+pub struct Urn {
+    /// The number of units, with their repeats.
+    size: u64,
+    /// How many units are drawn.
+    pub draws: u64,
+    /// The weight of each draw.
+    pub weight: f64,
+    streams: Streams,
+    pieces: Range<usize>,
+}
+
+/// One replicate's progress through an urn.
+#[derive(Clone)]
+pub struct Progress {
+    /// The replicate's stream.
+    pub generator: Generator,
+    slots_left: u64,
+    draws_left: u64,
+}
+
+impl Urn {
+    /// The total weight of its draws.
+    pub fn size_drawn(&self) -> f64 {
+        (self.draws as f64 * self.weight).round()
+    }
+
+    /// Starts drawing for `replicate`.
+    #[inline]
+    pub fn start(&self, replicate: usize) -> Progress {
+        Progress {
+            generator: self.streams.generator(replicate),
+            slots_left: self.size,
+            draws_left: self.draws,
+        }
+    }
+}
+
+impl Progress {
+    /// How many of the draws that are left fall in the next piece.
+    #[inline]
+    pub fn share(&mut self, piece: Piece) -> u64 {
+        let slots = match piece {
+            Piece::Heavy { count, .. } => count,
+            Piece::Tile { slots, .. } => slots as u64,
+        };
+        let draws = binomial(self.draws_left, slots as f64 / self.slots_left as f64, &mut self.generator);
+        self.slots_left -= slots;
+        self.draws_left -= draws;
+        draws
+    }
+}
+
+/// The ordinary bootstrap of one arm.
+pub struct Ordinary<'a> {
+    sample: &'a Sample,
+    urns: Vec<Urn>,
+    pieces: Vec<Piece>,
+}
+
+impl<'a> Ordinary<'a> {
+    /// Resamples each of `arm`'s cells from itself. A cell that both arms share is drawn
+    /// alike for both, because its stream depends on the cell alone.
+    pub fn new(sample: &'a Sample, arm: usize, draws: Draws, streams: Streams) -> Self {
+        let mut scheme = Self { sample, urns: Vec::new(), pieces: Vec::new() };
+        for (index, cell) in sample.cells_in(arm) {
+            let count = if draws == Draws::OneFewer { (cell.size - 1).max(1) } else { cell.size };
+            let weight = cell.size as f64 / count as f64;
+            scheme.add_urn(cell.units.clone(), cell.size, (count, weight), streams.part(index as u64));
+        }
+        scheme
+    }
+
+    /// Resamples each of `arm`'s cells from its whole stratum, as if the arms did not differ
+    /// (Efron & Tibshirani 1993, algorithm 16.1).
+    pub fn pooled(sample: &'a Sample, arm: usize, streams: Streams) -> Self {
+        let mut scheme = Self { sample, urns: Vec::new(), pieces: Vec::new() };
+        for cells in sample.strata() {
+            let units = cells[0].units.start..cells[cells.len() - 1].units.end;
+            let size = cells.iter().map(|cell| cell.size).sum();
+            for cell in cells.iter().filter(|cell| cell.is_in(arm)) {
+                scheme.add_urn(units.clone(), size, (cell.size, 1.0), streams.part(cell.units.start as u64));
+            }
+        }
+        scheme
+    }
+
+    fn add_urn(&mut self, units: Range<usize>, size: u64, (draws, weight): (u64, f64), streams: Streams) {
+        let first = self.pieces.len();
+        match self.sample.unit_counts() {
+            None => {
+                let tile = |unit| Piece::Tile { unit, skip: 0, slots: SLOTS.min(units.end - unit) };
+                self.pieces.extend(units.clone().step_by(SLOTS).map(tile));
+            }
+            Some(counts) => self.add_counted_pieces(units, counts),
+        }
+        self.urns.push(Urn { size, draws, weight, streams, pieces: first..self.pieces.len() });
+    }
+
+    fn add_counted_pieces(&mut self, units: Range<usize>, counts: &[f64]) {
+        let mut open = None;
+        for unit in units {
+            if counts[unit] >= HEAVY {
+                self.pieces.push(Piece::Heavy { unit, count: counts[unit] as u64 });
+                continue;
+            }
+            let (count, mut placed) = (counts[unit] as usize, 0);
+            if let Some(Piece::Tile { slots, .. }) = open.map(|index| &mut self.pieces[index]) {
+                placed = count.min(SLOTS - *slots);
+                *slots += placed;
+            }
+            if placed < count {
+                open = Some(self.pieces.len());
+                self.pieces.push(Piece::Tile { unit, skip: placed, slots: count - placed });
+            }
+        }
+    }
+
+    /// Each urn, with its pieces.
+    pub fn urns(&self) -> impl ExactSizeIterator<Item = (&Urn, &[Piece])> {
+        self.urns.iter().map(|urn| (urn, &self.pieces[urn.pieces.clone()]))
+    }
+
+    /// Calls `visit(unit, slots)` for each unit in the tile that starts `skip` slots into `unit`.
+    #[inline]
+    pub fn for_each_unit(
+        &self,
+        (unit, mut skip): (usize, usize),
+        slots: usize,
+        mut visit: impl FnMut(usize, Range<usize>),
+    ) {
+        let Some(counts) = self.sample.unit_counts() else {
+            return (0..slots).for_each(|slot| visit(unit + slot, slot..slot + 1));
+        };
+        let mut start = 0;
+        for (unit, &count) in counts.iter().enumerate().skip(unit).filter(|(_, count)| **count < HEAVY) {
+            let end = slots.min(start + count as usize - std::mem::take(&mut skip));
+            visit(unit, start..end);
+            if end == slots {
+                return;
+            }
+            start = end;
+        }
+    }
+}
+
+/// How often each slot of a tile was drawn.
+pub struct Hits(Box<[u32; SLOTS]>);
+
+impl Default for Hits {
+    fn default() -> Self {
+        Self(Box::new([0; SLOTS]))
+    }
+}
+
+impl Scheme for Ordinary<'_> {
+    type Scratch = Hits;
+
+    fn cost(&self) -> f64 {
+        let of_piece = |piece: &Piece| match piece {
+            Piece::Heavy { .. } => HEAVY,
+            Piece::Tile { slots, .. } => 50.0 + *slots as f64,
+        };
+        self.pieces.iter().map(of_piece).sum()
+    }
+
+    fn draw(&self, replicate: usize, Hits(hits): &mut Hits, tally: &mut impl Tally) {
+        for (urn, pieces) in self.urns() {
+            let mut progress = urn.start(replicate);
+            for &piece in pieces {
+                let draws = progress.share(piece);
+                match piece {
+                    Piece::Heavy { unit, .. } => tally.add(0, unit, draws as f64 * urn.weight),
+                    Piece::Tile { unit, skip, slots } => {
+                        hits[..slots].fill(0);
+                        tile::for_each_index(slots, draws, &mut progress.generator, |_, slot| {
+                            hits[slot] += 1
+                        });
+                        self.for_each_unit((unit, skip), slots, |unit, slots| {
+                            tally.add(0, unit, f64::from(hits[slots].iter().sum::<u32>()) * urn.weight);
+                        });
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Pairing each x with a random y of the same stratum, as if the two were independent.
+
+use std::ops::Range;
+
+use rand::RngExt;
+
+use super::{Arrangements, Streams, choose};
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::sample::Sample;
+
+/// About what one cell of a random contingency table costs, and one step of a shuffle, in draws.
+const COSTS: (f64, f64) = (300.0, 6.0);
+
+/// The distinct values of one variable within a stratum, and how often each occurs.
+struct Margin {
+    values: Vec<f64>,
+    counts: Vec<u64>,
+}
+
+impl Margin {
+    fn new(sample: &Sample, rows: Range<usize>, scores: &[f64]) -> Self {
+        let mut rows: Vec<usize> = rows.collect();
+        rows.sort_unstable_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        let run =
+            |run: &[usize]| (scores[run[0]], run.iter().map(|&row| sample.count(row) as u64).sum::<u64>());
+        let (values, counts) = rows.chunk_by(|&a, &b| scores[a] == scores[b]).map(run).unzip();
+        Self { values, counts }
+    }
+
+    fn expanded(&self) -> impl Iterator<Item = f64> {
+        self.values.iter().zip(&self.counts).flat_map(|(&x, &count)| std::iter::repeat_n(x, count as usize))
+    }
+}
+
+enum Stratum {
+    /// Shuffle y row by row.
+    Rows(Vec<f64>, Vec<f64>),
+    /// Draw a table with the observed margins, which is quicker when ties abound.
+    Table(Margin, Margin),
+}
+
+/// The permutations of one variable against another.
+pub struct Pairing {
+    strata: Vec<Stratum>,
+    /// Which permutations are drawn.
+    pub arrangements: Arrangements,
+    /// About what one replicate costs, in draws.
+    pub cost: f64,
+    /// How many numbers a thread's scratch space holds.
+    pub scratch: usize,
+    _memory: Reservation,
+}
+
+impl Pairing {
+    /// The pairings of two scores, given for each row of `sample`.
+    pub fn new(
+        sample: &Sample,
+        [x, y]: [&[f64]; 2],
+        reps: usize,
+        streams: Streams,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let factorial = |n: u64| (1..=n.min(200)).map(|i| i as f64).product::<f64>();
+        let count = sample.cells().iter().map(|cell| factorial(cell.size)).product();
+        let arrangements = Arrangements::new(count, reps, streams);
+        let mut words = 5 * sample.rows() + 16 * sample.cells().len();
+        let mut memory = limits.reserve::<f64>(words)?;
+        let (mut strata, mut cost, mut scratch) = (Vec::new(), 0.0, 0);
+        for cell in sample.cells() {
+            let [x, y] = [x, y].map(|scores| Margin::new(sample, cell.units.clone(), scores));
+            let by_table = COSTS.0 * x.values.len() as f64 * y.values.len() as f64;
+            let by_rows = COSTS.1 * cell.size as f64;
+            cost += by_table.min(by_rows);
+            strata.push(if by_table < by_rows && !arrangements.is_exact() {
+                scratch = scratch.max(2 * y.values.len());
+                Stratum::Table(x, y)
+            } else {
+                (words, scratch) = (words + 2 * cell.size as usize, scratch.max(cell.size as usize));
+                memory.resize(8 * words)?;
+                Stratum::Rows(x.expanded().collect(), y.expanded().collect())
+            });
+        }
+        Ok(Self { strata, arrangements, cost, scratch, _memory: memory })
+    }
+
+    /// Calls `visit(x, y, count)` for the pairs of one replicate.
+    pub fn draw(&self, replicate: usize, shuffled: &mut Vec<f64>, mut visit: impl FnMut(f64, f64, f64)) {
+        let mut rank = replicate as u64;
+        let mut generator = match self.arrangements {
+            Arrangements::All(_) => None,
+            Arrangements::Random(_, streams) => Some(streams.generator(replicate)),
+        };
+        for stratum in &self.strata {
+            match (stratum, &mut generator) {
+                (Stratum::Rows(x, y), generator) => {
+                    shuffled.clone_from(y);
+                    // Fisher-Yates. When enumerating, its choices are the digits of the rank.
+                    for left in (1..=x.len()).rev() {
+                        let pick = match generator {
+                            Some(generator) => generator.random_range(0..left as u64),
+                            None => {
+                                let digit = rank % left as u64;
+                                rank /= left as u64;
+                                digit
+                            }
+                        };
+                        visit(x[left - 1], shuffled[pick as usize], 1.0);
+                        shuffled[pick as usize] = shuffled[left - 1];
+                    }
+                }
+                (Stratum::Table(x, y), Some(generator)) => {
+                    let (mut free, mut chosen) = (y.counts.clone(), Vec::new());
+                    for (&x, &count) in x.values.iter().zip(&x.counts) {
+                        choose(&free, count, generator, &mut chosen);
+                        for ((&y, free), &chosen) in y.values.iter().zip(&mut free).zip(&chosen) {
+                            visit(x, y, chosen as f64);
+                            *free -= chosen;
+                        }
+                    }
+                }
+                (Stratum::Table(..), None) => unreachable!("tables are only made for random pairings"),
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Subsets of a given size: uniform at random, or the i-th of all.
+//!
+//! A random subset starts from independent coin flips, which are cheap, and then adds or removes
+//! random members until its size is right. No step favours any member, so it is exactly uniform.
+
+use rand::{Rng, RngExt};
+
+use super::{Generator, binomial};
+
+/// The coin's chance is rounded down to this many binary digits, each of which costs a random word.
+const DIGITS: u32 = 7;
+
+/// The bits that a subset may be taken from.
+#[derive(Clone, Copy)]
+pub(super) struct Free<'a> {
+    pub mask: &'a [u64],
+    /// How many are set.
+    pub count: u64,
+    /// How many bits there are, set or not.
+    pub bits: u64,
+}
+
+/// Makes `chosen` a random subset of `wanted` free bits, where `wanted` is at most half of them.
+pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
+    let chance = if wanted > 4 { (wanted << DIGITS) / free.count } else { 0 };
+    let digits = chance.trailing_zeros()..DIGITS;
+    let mut local = generator.clone();
+    chosen.clear();
+    // From the last digit to the first: OR with a fair coin adds a half to half the chance so far.
+    chosen.extend(free.mask.iter().map(|free| {
+        let flip = |coins: u64, digit: u32| {
+            if chance >> digit & 1 == 1 { coins | local.next_u64() } else { coins & local.next_u64() }
+        };
+        free & digits.clone().fold(0, flip)
+    }));
+    let mut size: u64 = chosen.iter().map(|word| u64::from(word.count_ones())).sum();
+    let add = size < wanted;
+    while size != wanted {
+        let bit = local.random_range(0..free.bits);
+        let (word, shift) = ((bit / 64) as usize, bit % 64);
+        let eligible = if add { free.mask[word] & !chosen[word] } else { chosen[word] };
+        let hit = eligible >> shift & 1;
+        chosen[word] ^= hit << shift;
+        size = if add { size + hit } else { size - hit };
+    }
+    *generator = local;
+}
+
+/// C(n, k), which is exact below 2⁵³ / n and may be infinite.
+pub(super) fn combinations(n: u64, k: u64) -> f64 {
+    (1..=k.min(n - k).min(1100)).fold(1.0, |count, i| count * (n + 1 - i) as f64 / i as f64)
+}
+
+/// Makes `chosen` the subset of `wanted` free bits that has this `rank` in lexicographic order.
+pub(super) fn ranked(free: Free, mut wanted: u64, mut rank: u64, chosen: &mut Vec<u64>) {
+    chosen.clear();
+    chosen.resize(free.mask.len(), 0);
+    let (mut left, mut subsets) = (free.count, combinations(free.count, wanted) as u64);
+    for bit in (0..free.bits as usize).filter(|bit| free.mask[bit / 64] >> (bit % 64) & 1 == 1) {
+        if wanted == 0 {
+            return;
+        }
+        let with_bit = subsets * wanted / left;
+        if rank < with_bit {
+            chosen[bit / 64] |= 1 << (bit % 64);
+            (subsets, wanted) = (with_bit, wanted - 1);
+        } else {
+            (subsets, rank) = (subsets - with_bit, rank - with_bit);
+        }
+        left -= 1;
+    }
+}
+
+/// Takes `wanted` items at random from piles of the sizes in `free`, and leaves in `chosen` how
+/// many came from each: a multivariate hypergeometric draw. Its cost does not grow with the sizes,
+/// as the set-up of `rand_distr`'s hypergeometric does when a pile is small.
+pub fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
+    chosen.clear();
+    chosen.resize(free.len(), 0);
+    let (total, mut size) = (free.iter().sum::<u64>(), 0);
+    while size != wanted {
+        let (add, error) = (size < wanted, size.abs_diff(wanted));
+        let pool = if add { total - size } else { size };
+        // Each round of flips leaves about the root of the error. The last few are picked singly.
+        let mut pick = (error < 32).then(|| generator.random_range(0..pool));
+        for (chosen, &free) in chosen.iter_mut().zip(free) {
+            let eligible = if add { free - *chosen } else { *chosen };
+            let moved = match &mut pick {
+                None => binomial(eligible, error as f64 / pool as f64, generator),
+                Some(pick) => u64::from(std::mem::replace(pick, pick.wrapping_sub(eligible)) < eligible),
+            };
+            (*chosen, size) =
+                if add { (*chosen + moved, size + moved) } else { (*chosen - moved, size - moved) };
+        }
+    }
+}

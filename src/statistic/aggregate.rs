@@ -1,0 +1,149 @@
+//! Every aggregate that a statistic may call.
+
+use super::formula::Formula;
+use super::moment::Moment;
+use super::rank::{Auc, Gini, Mad, Quantile, Rank, Spearman, TrimmedMean};
+
+/// How an aggregate is computed.
+#[derive(Clone, Copy)]
+pub(super) enum Definition {
+    /// From a few sums.
+    Moment(Moment),
+    /// From sorted values. The function gets the columns and the constants.
+    Rank(fn(&[usize], &[f64]) -> Box<dyn Rank>),
+    /// In terms of other aggregates, of `x` and `y`.
+    Text(&'static str),
+}
+
+/// What an aggregate takes in one position.
+#[derive(Clone, Copy)]
+pub(super) enum Parameter {
+    Column(&'static str),
+    /// A constant's name, what it may be in words, and the test for that.
+    Constant(&'static str, &'static str, fn(f64) -> bool),
+}
+
+/// An aggregate function within a statistic.
+pub struct Aggregate {
+    /// Its name, then any others.
+    pub names: &'static [&'static str],
+    /// What it computes.
+    pub description: &'static str,
+    pub(super) parameters: &'static [Parameter],
+    /// The constant that its bare name implies.
+    pub(super) default: Option<f64>,
+    pub(super) definition: Definition,
+}
+
+use Parameter::{Column, Constant};
+
+const X: &[Parameter] = &[Column("x")];
+const X_Y: &[Parameter] = &[Column("x"), Column("y")];
+const Y_X: &[Parameter] = &[Column("y"), Column("x")];
+
+const fn aggregate(
+    names: &'static [&'static str],
+    parameters: &'static [Parameter],
+    definition: Definition,
+    description: &'static str,
+) -> Aggregate {
+    Aggregate { names, description, parameters, default: None, definition }
+}
+
+/// All the aggregates.
+#[rustfmt::skip]
+pub static AGGREGATES: &[Aggregate] = {
+    use Definition::{Moment as Sums, Rank as Ranks, Text};
+    &[
+        aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
+        aggregate(&["sum"], X, Sums(Moment::Sum), "The total. Resamples keep the number of units, so it is n times a mean."),
+        aggregate(&["count"], X, Sums(Moment::Count), "The number of rows, also `count(*)`. It varies when clusters differ in size."),
+        aggregate(&["var", "var_samp", "variance"], X, Sums(Moment::Variance { sample: true }), "The variance, with divisor n - 1."),
+        aggregate(&["var_pop"], X, Sums(Moment::Variance { sample: false }), "The variance, with divisor n."),
+        aggregate(&["stddev", "stddev_samp", "sd"], X, Sums(Moment::Deviation { sample: true }), "The root of `var`."),
+        aggregate(&["stddev_pop"], X, Sums(Moment::Deviation { sample: false }), "The root of `var_pop`."),
+        aggregate(&["cv"], X, Text("stddev(x) / avg(x)"), "The coefficient of variation, `stddev / mean`."),
+        aggregate(&["skewness"], X, Sums(Moment::Skewness), "Skewness, corrected for sample size."),
+        aggregate(&["kurtosis"], X, Sums(Moment::Kurtosis), "Excess kurtosis, corrected for sample size."),
+        aggregate(&["geomean"], X, Text("exp(avg(ln(x)))"), "The geometric mean of positive values."),
+        aggregate(&["median"], X, Text("quantile_cont(x, 0.5)"), "The median."),
+        aggregate(
+            &["quantile_cont"],
+            &[Column("x"), Constant("p", "from 0 to 1", |p| (0.0..=1.0).contains(&p))],
+            Ranks(|x, p| Box::new(Quantile { column: x[0], p: p[0] })),
+            "The interpolated quantile. `p90` and `p99.9` are short for it.",
+        ),
+        aggregate(&["iqr"], X, Text("p75(x) - p25(x)"), "The interquartile range."),
+        aggregate(&["mad"], X, Ranks(|x, _| Box::new(Mad { column: x[0] })), "The median absolute deviation from the median, unscaled."),
+        Aggregate {
+            default: Some(0.25),
+            ..aggregate(
+                &["trimmed_mean"],
+                &[Column("x"), Constant("share", "at least 0 and below 0.5", |share| (0.0..0.5).contains(&share))],
+                Ranks(|x, share| Box::new(TrimmedMean { column: x[0], share: share[0] })),
+                "The mean without `share` of each tail; the end values count in part. The bare name trims 0.25.",
+            )
+        },
+        aggregate(&["gini"], X, Ranks(|x, _| Box::new(Gini { column: x[0] })), "The mean absolute difference over all n² pairs, over twice the mean."),
+        aggregate(&["min"], X, Text("p0(x)"), "The minimum. The bootstrap fails for it, and a note says so."),
+        aggregate(&["max"], X, Text("p100(x)"), "The maximum. The bootstrap fails for it, and a note says so."),
+        aggregate(&["corr"], X_Y, Sums(Moment::Correlation), "Pearson's correlation."),
+        aggregate(&["spearman"], X_Y, Ranks(|x, _| Box::new(Spearman { columns: [x[0], x[1]] })), "The correlation of the midranks."),
+        aggregate(&["covar_samp"], X_Y, Sums(Moment::Covariance { sample: true }), "The covariance, with divisor n - 1."),
+        aggregate(&["covar_pop"], X_Y, Sums(Moment::Covariance { sample: false }), "The covariance, with divisor n."),
+        aggregate(&["ratio"], X_Y, Text("sum(x) / sum(y)"), "`sum(x) / sum(y)`."),
+        aggregate(&["weighted_avg"], &[Column("x"), Column("weight")], Text("sum(x * y) / sum(y)"), "The weighted mean."),
+        aggregate(&["regr_slope"], Y_X, Sums(Moment::Slope), "The least-squares slope. The response comes first."),
+        aggregate(&["regr_intercept"], Y_X, Sums(Moment::Intercept), "The least-squares intercept. The response comes first."),
+        aggregate(
+            &["auc"],
+            &[Column("score"), Column("label")],
+            Ranks(|x, _| Box::new(Auc { score: x[0], label: x[1] })),
+            "The area under the ROC curve. Labels are 0 and 1, or BOOLEAN. Tied scores count half.",
+        ),
+    ]
+};
+
+impl Aggregate {
+    /// The aggregate called `name`, and the constant that a name such as `p90` supplies.
+    pub(super) fn named(name: &str) -> Option<(&'static Self, Option<f64>)> {
+        let find = |name| AGGREGATES.iter().find(|aggregate| aggregate.names.contains(&name));
+        let percent = name.strip_prefix('p').and_then(|digits| format!("{digits}e-2").parse().ok());
+        match percent {
+            Some(p) => Some((find("quantile_cont")?, Some(p))),
+            None => Some((find(name)?, None)),
+        }
+    }
+
+    /// How many columns it takes.
+    pub(super) fn columns(&self) -> usize {
+        self.parameters.iter().filter(|parameter| matches!(parameter, Column(_))).count()
+    }
+
+    /// Its name and parameters, as in `quantile_cont(x, p)`.
+    pub fn usage(&self) -> String {
+        let names: Vec<&str> =
+            self.parameters.iter().map(|(Column(name) | Constant(name, ..))| *name).collect();
+        format!("{}({})", self.names[0], names.join(", "))
+    }
+
+    /// Splits a call's arguments into columns and checked constants.
+    pub(super) fn sort_arguments(&self, arguments: Vec<Formula>) -> Result<(Vec<Formula>, Vec<f64>), String> {
+        let (wanted, usage) = (self.parameters.len(), self.usage());
+        if arguments.len() != wanted {
+            return Err(format!("{usage} takes {wanted} argument(s), not {}.", arguments.len()));
+        }
+        let (mut columns, mut constants) = (Vec::new(), Vec::new());
+        for (argument, parameter) in arguments.into_iter().zip(self.parameters) {
+            match (parameter, argument.as_constant()) {
+                (Column(_), _) => columns.push(argument),
+                (Constant(_, _, allows), Some(value)) if allows(value) => constants.push(value),
+                (Constant(name, range, _), value) => {
+                    let given = value.map_or("a column".into(), |value| value.to_string());
+                    return Err(format!("in {usage}, {name} must be a constant {range}, not {given}."));
+                }
+            }
+        }
+        Ok((columns, constants))
+    }
+}

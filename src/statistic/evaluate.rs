@@ -1,0 +1,198 @@
+//! A statistic's value, standard error and influence values at given weights.
+
+use smallvec::SmallVec;
+
+use super::rank::{Ranked, View};
+use super::{Fit, Sums};
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::number::{Moments, Real, Slope, Sum, binade, dot};
+
+/// A statistic's value on one sample or resample.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Estimate {
+    /// The value. It is not finite where the statistic is undefined.
+    pub value: f64,
+    /// If the fit is studentized, the delta-method standard error with divisor n - 1, which
+    /// treats the units as independent draws from one population. For a mean it is s/√n.
+    pub se: f64,
+}
+
+type Numbers = SmallVec<[f64; 8]>;
+
+impl Fit<'_> {
+    /// Each output at a resample's totals. See [`Fit::needs_only_totals`].
+    #[inline]
+    pub fn at_totals(&self, totals: &[f64], out: &mut [Estimate]) {
+        self.set_values(totals, &[], out);
+        if self.is_studentized() {
+            let gradients = self.gradients(totals, &[]);
+            let lanes = self.first_order_lanes();
+            for (output, estimate) in out.iter_mut().enumerate() {
+                estimate.se = self.se_from_products(totals, &gradients[output * lanes..][..lanes]);
+            }
+        }
+    }
+
+    /// Each output on a resample known by its order statistics.
+    pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
+        let terms = self.statistic.ranks().iter().filter_map(|rank| rank.as_order_statistic());
+        let ranks: Numbers = terms.map(|term| term.of(resample)).collect();
+        self.set_values(&[0.0; 2], &ranks, out);
+    }
+
+    #[inline]
+    fn set_values(&self, totals: &[f64], ranks: &[f64], out: &mut [Estimate]) {
+        let sums = Sums { sums: self.sums_in(totals), one: 1.0 };
+        self.statistic.evaluate(sums, ranks, &self.scales, |output, value| out[output].value = value);
+    }
+
+    /// For each output in turn, its derivative by each first-order lane's sum and each rank term.
+    fn gradients(&self, totals: &[f64], ranks: &[f64]) -> Numbers {
+        let lanes = self.first_order_lanes();
+        let directions = lanes + ranks.len();
+        let mut point: SmallVec<[Slope; 8]> =
+            totals[..=lanes].iter().chain(ranks).map(|&x| x.into()).collect();
+        let mut gradients = Numbers::from_elem(0.0, self.statistic.outputs() * directions);
+        for direction in 0..directions {
+            point[1 + direction].slope = 1.0;
+            let sums = Sums { sums: self.sums_in(&point), one: 1.0.into() };
+            self.statistic.evaluate(sums, &point[1 + lanes..], &self.scales, |output, value| {
+                gradients[output * directions + direction] = value.slope;
+            });
+            point[1 + direction].slope = 0.0;
+        }
+        gradients
+    }
+
+    /// √(g'Cg), for the gradient g and the centred products C of the lanes.
+    fn se_from_products(&self, totals: &[f64], gradient: &[f64]) -> f64 {
+        let (n, sums) = (totals[0], &totals[1..]);
+        let scale = binade(gradient.iter().fold(0.0, |largest, g| g.abs().max(largest)));
+        let (mut squares, mut size) = (0.0, 0.0);
+        for (&(a, b), &product) in self.products.iter().zip(&sums[gradient.len()..]) {
+            let factor = (gradient[a] / scale) * (gradient[b] / scale) * if a == b { 1.0 } else { 2.0 };
+            squares += factor * (product - sums[a] * sums[b] / n);
+            size += (factor * product).abs();
+        }
+        scale * (squares.unless_noise(size).abs() * n / (n - 1.0)).sqrt()
+    }
+}
+
+/// Evaluates a fit at weights on its units, within memory set aside for one thread.
+pub struct Evaluator<'a> {
+    fit: &'a Fit<'a>,
+    limits: &'a Limits,
+    _memory: Reservation,
+}
+
+/// A fit's sums and rank terms at some weights.
+struct Point<'a> {
+    totals: Numbers,
+    ranks: Numbers,
+    view: View<'a>,
+}
+
+impl<'a> Evaluator<'a> {
+    /// An evaluator of `fit`.
+    pub fn new(fit: &'a Fit<'a>, limits: &'a Limits) -> Result<Self> {
+        let sample = fit.sample;
+        let ranked = !fit.statistic.ranks().is_empty();
+        let row_weights = usize::from(ranked && sample.is_clustered());
+        let influence = if fit.is_studentized() && !fit.needs_only_totals() { 2 } else { 0 };
+        let memory = limits.reserve::<f64>(fit.scratch() + (row_weights + influence) * sample.rows())?;
+        Ok(Self { fit, limits, _memory: memory })
+    }
+
+    /// Each output's estimate on the sample, and its plug-in value t(F̂).
+    pub fn observed(&self) -> Result<Vec<(Estimate, f64)>> {
+        let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
+        let mut plug_in = Vec::new();
+        self.at_point(None, |point| {
+            self.estimate(point, None, &mut estimates);
+            let sums = Sums { sums: self.fit.sums_in(&point.totals), one: 0.0 };
+            self.fit.statistic.evaluate(sums, &point.ranks, &self.fit.scales, |_, value| plug_in.push(value));
+        })?;
+        Ok(estimates.into_iter().zip(plug_in).collect())
+    }
+
+    /// Each output when the units have these weights.
+    pub fn at_weights(&self, weights: &[f64], out: &mut [Estimate]) -> Result<()> {
+        self.at_point(Some(weights), |point| self.estimate(point, Some(weights), out))
+    }
+
+    /// For each unit, the derivative of `output` by its weight. These influence values
+    /// (Efron & Tibshirani 1993, section 21.3) are neither centred nor multiplied by n.
+    pub fn influence(&self, weights: Option<&[f64]>, output: usize) -> Result<Vec<f64>> {
+        self.at_point(weights, |point| {
+            let gradients = self.fit.gradients(&point.totals, &point.ranks);
+            let directions = gradients.len() / self.fit.statistic.outputs();
+            self.influence_along(point, &gradients[output * directions..][..directions])
+        })
+    }
+
+    fn at_point<T>(&self, weights: Option<&[f64]>, then: impl FnOnce(&Point) -> T) -> Result<T> {
+        let (fit, sample) = (self.fit, self.fit.sample);
+        let totals = match weights {
+            None => fit.totals(fit.unit_ranges(), self.limits)?.into_iter().map(Sum::value).collect(),
+            Some(weights) => {
+                let lanes = fit.table(self.limits)?;
+                let lanes = (0..fit.lanes()).map(|lane| dot(lanes.lane(lane), weights));
+                std::iter::once(crate::number::total(weights)).chain(lanes).collect()
+            }
+        };
+        let spread =
+            weights.filter(|_| sample.is_clustered() && !fit.statistic.ranks().is_empty()).map(|weights| {
+                let mut row_weights = Vec::with_capacity(sample.rows());
+                for (unit, weight) in weights.iter().enumerate() {
+                    row_weights.extend(sample.unit_rows(unit).map(|row| weight * sample.count(row)));
+                }
+                row_weights
+            });
+        let view = fit.view(spread.as_deref().or(weights));
+        let ranks = fit.statistic.ranks().iter().map(|rank| rank.value(&view)).collect();
+        Ok(then(&Point { totals, ranks, view }))
+    }
+
+    fn estimate(&self, point: &Point, weights: Option<&[f64]>, out: &mut [Estimate]) {
+        let fit = self.fit;
+        if fit.needs_only_totals() {
+            return fit.at_totals(&point.totals, out);
+        }
+        fit.set_values(&point.totals, &point.ranks, out);
+        if fit.is_studentized() {
+            let gradients = fit.gradients(&point.totals, &point.ranks);
+            for (estimate, gradient) in
+                out.iter_mut().zip(gradients.chunks(gradients.len() / fit.statistic.outputs()))
+            {
+                let influence = self.influence_along(point, gradient);
+                let mut spread = Moments::default();
+                for unit in fit.unit_ranges().flatten() {
+                    let weight = weights.map_or(fit.sample.unit_count(unit), |weights| weights[unit]);
+                    if weight > 0.0 {
+                        spread.add(influence[unit], weight);
+                    }
+                }
+                estimate.se = spread.sd() * spread.weight().sqrt();
+            }
+        }
+    }
+
+    fn influence_along(&self, point: &Point, gradient: &[f64]) -> Vec<f64> {
+        let (fit, sample) = (self.fit, self.fit.sample);
+        let (by_lane, by_rank) = gradient.split_at(fit.first_order_lanes());
+        let mut by_row = vec![0.0; sample.rows()];
+        for (rank, &slope) in fit.statistic.ranks().iter().zip(by_rank).filter(|(_, slope)| **slope != 0.0) {
+            rank.add_influence(&point.view, slope, &mut by_row);
+        }
+        let mut influence = by_row;
+        if sample.is_clustered() {
+            let of_unit = |unit| fit.rows_of(unit).map(|row| sample.count(row) * influence[row]).sum();
+            influence = (0..sample.units()).map(of_unit).collect();
+        }
+        for (lane, slope) in by_lane.iter().enumerate() {
+            fit.unit_ranges().flatten().for_each(|unit| influence[unit] += slope * fit.lane(lane, unit));
+        }
+        influence
+    }
+}

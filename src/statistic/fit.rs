@@ -1,0 +1,229 @@
+//! A statistic made ready for one sample.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::rank::{Line, Order, View};
+use super::{Scale, Statistic};
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::number::Sum;
+use crate::sample::Sample;
+
+/// With more lanes than this, summing their products would cost more than a pass over the units.
+const MOST_LANES_FOR_PRODUCTS: usize = 8;
+
+/// A statistic, with the scales and sort orders that it needs on one arm of a sample, or on all.
+///
+/// A *lane* is a number per unit whose weighted sum the statistic needs: a cluster's number of
+/// rows, each feature, and for standard errors the products of those. A resample's *totals* are
+/// its number of units followed by the sum of each lane.
+pub struct Fit<'a> {
+    /// The sample.
+    pub sample: &'a Sample,
+    /// The statistic.
+    pub statistic: &'a Statistic,
+    /// Each column's scale.
+    pub scales: Vec<Scale>,
+    arm: Option<usize>,
+    orders: Vec<Option<Order<'a>>>,
+    studentized: bool,
+    pub(super) products: Vec<(usize, usize)>,
+    table: OnceLock<Lanes>,
+}
+
+/// Every lane's value for every unit.
+pub struct Lanes {
+    units: usize,
+    values: Vec<f64>,
+    _memory: Reservation,
+}
+
+impl Lanes {
+    /// One lane.
+    #[inline]
+    pub fn lane(&self, lane: usize) -> &[f64] {
+        &self.values[lane * self.units..][..self.units]
+    }
+}
+
+impl<'a> Fit<'a> {
+    /// Prepares `statistic` for the rows of `arm`, or for all rows.
+    /// If `studentized`, every evaluation also gives a standard error.
+    pub fn new(
+        sample: &'a Sample,
+        statistic: &'a Statistic,
+        arm: Option<usize>,
+        studentized: bool,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (scales, orders, products) = Default::default();
+        let mut fit =
+            Self { sample, statistic, scales, arm, orders, studentized, products, table: OnceLock::new() };
+        for column in 0..sample.width() {
+            limits.check_time()?;
+            let ranked = statistic.ranks().iter().any(|rank| rank.ranked_columns().contains(&column));
+            let order = ranked.then(|| Order::new(sample, column, fit.rows(), limits)).transpose()?;
+            fit.orders.push(order);
+            fit.scales.push(Scale::new(sample, column, fit.rows()));
+        }
+        for rank in statistic.ranks() {
+            rank.check(sample)?;
+        }
+        let lanes = fit.first_order_lanes();
+        if studentized && statistic.ranks().is_empty() && lanes <= MOST_LANES_FOR_PRODUCTS {
+            fit.products = (0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect();
+        }
+        if sample.is_clustered() {
+            fit.table(limits)?;
+        }
+        Ok(fit)
+    }
+
+    /// Whether evaluations give standard errors.
+    pub fn is_studentized(&self) -> bool {
+        self.studentized
+    }
+
+    /// Whether a resample's totals are all that an evaluation needs.
+    pub fn needs_only_totals(&self) -> bool {
+        self.statistic.ranks().is_empty()
+            && (!self.studentized || self.first_order_lanes() <= MOST_LANES_FOR_PRODUCTS)
+    }
+
+    /// The runs of units that belong to this fit.
+    pub fn unit_ranges(&self) -> impl Iterator<Item = Range<usize>> + Clone + use<'a> {
+        let arm = self.arm;
+        let cells = self.sample.cells().iter().filter(move |cell| arm.is_none_or(|arm| cell.is_in(arm)));
+        cells.map(|cell| cell.units.clone())
+    }
+
+    /// The rows that belong to this fit.
+    pub fn rows(&self) -> impl Iterator<Item = usize> + Clone + use<'a> {
+        let (sample, arm) = (self.sample, self.arm.filter(|_| self.sample.is_clustered()));
+        let rows = move |units: Range<usize>| {
+            sample.unit_rows(units.start).start..sample.unit_rows(units.end - 1).end
+        };
+        self.unit_ranges().flat_map(rows).filter(move |&row| arm.is_none_or(|arm| sample.arm(row) == arm))
+    }
+
+    /// The rows of `unit` that belong to this fit.
+    #[inline]
+    pub fn rows_of(&self, unit: usize) -> impl Iterator<Item = usize> {
+        self.sample.unit_rows(unit).filter(|&row| self.arm.is_none_or(|arm| self.sample.arm(row) == arm))
+    }
+
+    /// The number of lanes that are not products.
+    #[inline]
+    pub fn first_order_lanes(&self) -> usize {
+        usize::from(self.sample.is_clustered()) + self.statistic.features.len()
+    }
+
+    /// The number of lanes.
+    pub fn lanes(&self) -> usize {
+        self.first_order_lanes() + self.products.len()
+    }
+
+    /// The part of `totals` that the statistic's formulas read: the rows, then the features.
+    #[inline]
+    pub fn sums_in<'t, T>(&self, totals: &'t [T]) -> &'t [T] {
+        &totals[usize::from(self.sample.is_clustered())..=self.first_order_lanes()]
+    }
+
+    /// One lane's value for one unit.
+    #[inline]
+    pub fn lane(&self, lane: usize, unit: usize) -> f64 {
+        match self.table.get() {
+            Some(table) => table.values[lane * table.units + unit],
+            None => self.compute_lane(lane, unit),
+        }
+    }
+
+    #[inline]
+    fn compute_lane(&self, lane: usize, unit: usize) -> f64 {
+        let feature =
+            |index: usize, row| self.statistic.features[index].of(self.sample.row(row), &self.scales);
+        let first_order = |lane: usize| match (self.sample.is_clustered(), lane) {
+            (false, _) => feature(lane, unit),
+            (true, 0) => self.rows_of(unit).map(|row| self.sample.count(row)).sum(),
+            (true, _) => self.rows_of(unit).map(|row| self.sample.count(row) * feature(lane - 1, row)).sum(),
+        };
+        match lane.checked_sub(self.first_order_lanes()) {
+            None => first_order(lane),
+            Some(product) => first_order(self.products[product].0) * first_order(self.products[product].1),
+        }
+    }
+
+    /// All the lanes, computed on first use. The tiled kernel does without, to save their memory.
+    pub fn table(&self, limits: &Limits) -> Result<&Lanes> {
+        if let Some(table) = self.table.get() {
+            return Ok(table);
+        }
+        let units = self.sample.units();
+        let memory = limits.reserve::<f64>(units * self.lanes())?;
+        let mut values = vec![0.0; units * self.lanes()];
+        for (lane, values) in values.chunks_exact_mut(units).enumerate() {
+            limits.workers.fill(values, (1, 1 << 16), 8.0 * self.sample.rows() as f64, |first, values| {
+                values
+                    .iter_mut()
+                    .zip(first..)
+                    .for_each(|(value, unit)| *value = self.compute_lane(lane, unit));
+                limits.check_time()
+            })?;
+        }
+        Ok(self.table.get_or_init(|| Lanes { units, values, _memory: memory }))
+    }
+
+    /// The totals of `units`, each counted as often as it occurs.
+    pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, limits: &Limits) -> Result<Vec<Sum>> {
+        const PART: usize = 1 << 15;
+        let split =
+            |units: Range<usize>| units.clone().step_by(PART).map(move |at| at..units.end.min(at + PART));
+        let parts: Vec<Range<usize>> = units.flat_map(split).collect();
+        // Parts are summed a fixed number at a time, so the order of additions is fixed too.
+        let batch = (parts.len() / 256).max(1);
+        let work = 8 * self.lanes() * parts.iter().map(Range::len).sum::<usize>();
+        let count = |unit| self.sample.unit_count(unit);
+        let sums = limits.workers.map(parts.len().div_ceil(batch), work as f64, |index| {
+            let units = parts.iter().skip(index * batch).take(batch).cloned().flatten();
+            let mut totals = vec![units.clone().map(count).collect::<Sum>()];
+            for lane in 0..self.lanes() {
+                limits.check_time()?;
+                totals.push(units.clone().map(|unit| count(unit) * self.lane(lane, unit)).collect());
+            }
+            Ok(totals)
+        })?;
+        let mut totals = vec![Sum::default(); 1 + self.lanes()];
+        for part in sums {
+            totals.iter_mut().zip(part).for_each(|(total, part)| total.merge(part));
+        }
+        Ok(totals)
+    }
+
+    /// The sorted columns under `row_weights`, or as observed.
+    pub fn view<'v>(&'v self, row_weights: Option<&'v [f64]>) -> View<'v> {
+        let weights = row_weights.or(self.sample.counts());
+        let lines = self.orders.iter().map(|order| Some(Line::new(order.as_ref()?, weights))).collect();
+        View { sample: self.sample, scales: &self.scales, lines }
+    }
+
+    /// How many numbers an evaluation of the rank terms holds at once, at most.
+    pub fn scratch(&self) -> usize {
+        let gathered = self.orders.iter().flatten().filter(|order| !order.is_contiguous()).count();
+        let terms = self.statistic.ranks().iter().map(|rank| rank.scratch()).sum::<usize>();
+        (gathered + terms) * self.sample.rows() + self.orders.len() * self.sample.rows() / 16
+    }
+
+    /// About what one evaluation at given weights costs, in draws.
+    pub fn cost(&self) -> f64 {
+        let passes = if self.studentized { 4.0 * self.statistic.outputs() as f64 } else { 1.0 };
+        passes
+            * ((2 + self.lanes()) * self.sample.units()
+                + 5 * self.statistic.ranks().len() * self.sample.rows()) as f64
+    }
+
+    /// The largest [`Scale::condition`] of any column.
+    pub fn condition(&self) -> f64 {
+        self.scales.iter().map(|scale| scale.condition()).fold(0.0, f64::max)
+    }
+}

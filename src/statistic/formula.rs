@@ -1,0 +1,119 @@
+//! Arithmetic over numbered inputs.
+
+use smallvec::SmallVec;
+
+use crate::number::{Elementary, Real};
+
+/// An operation on two numbers. Comparisons and logic give 1 or 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+    GreaterOrEqual,
+    Greater,
+    And,
+    Or,
+    Least,
+    Greatest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Step {
+    Input(usize),
+    Number(f64),
+    Negate,
+    Apply(Elementary),
+    Combine(Binary),
+}
+
+/// Steps in postfix order, so that no input is deep enough to overflow the stack.
+///
+/// Inside an aggregate the inputs are columns. Outside, they are the aggregates' values.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Formula(pub Vec<Step>);
+
+impl Formula {
+    pub fn of(step: Step) -> Self {
+        Self(vec![step])
+    }
+
+    pub fn then(mut self, step: Step) -> Self {
+        self.0.push(step);
+        self
+    }
+
+    pub fn combine(mut self, operation: Binary, right: Formula) -> Self {
+        self.0.extend(right.0);
+        self.then(Step::Combine(operation))
+    }
+
+    /// The input that this formula is, if it is nothing more.
+    pub fn as_input(&self) -> Option<usize> {
+        match self.0[..] {
+            [Step::Input(input)] => Some(input),
+            _ => None,
+        }
+    }
+
+    /// The formula's value, if it has no inputs.
+    pub fn as_constant(&self) -> Option<f64> {
+        self.0.iter().all(|step| !matches!(step, Step::Input(_))).then(|| self.evaluate(&[]))
+    }
+
+    #[inline]
+    pub fn evaluate<T: Real>(&self, inputs: &[T]) -> T {
+        match self.as_input() {
+            Some(input) => inputs[input],
+            None => self.run(inputs),
+        }
+    }
+
+    fn run<T: Real>(&self, inputs: &[T]) -> T {
+        let mut below = SmallVec::<[T; 8]>::new();
+        let mut top = T::from(0.0);
+        for &step in &self.0 {
+            match step {
+                Step::Input(input) => below.push(std::mem::replace(&mut top, inputs[input])),
+                Step::Number(number) => below.push(std::mem::replace(&mut top, number.into())),
+                Step::Negate => top = -top,
+                Step::Apply(function) => top = top.apply(function),
+                Step::Combine(operation) => top = operation.of(below.pop().unwrap_or(top), top),
+            }
+        }
+        top
+    }
+}
+
+impl Binary {
+    #[inline]
+    fn of<T: Real>(self, a: T, b: T) -> T {
+        // An undefined operand makes the outcome undefined, not false.
+        let choose = |pick: fn(f64, f64) -> f64| {
+            a.replace(b, |a, b| Some(if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) }))
+        };
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Power => a.pow(b),
+            Self::Less => choose(|a, b| (a < b).into()),
+            Self::LessOrEqual => choose(|a, b| (a <= b).into()),
+            Self::Equal => choose(|a, b| (a == b).into()),
+            Self::NotEqual => choose(|a, b| (a != b).into()),
+            Self::GreaterOrEqual => choose(|a, b| (a >= b).into()),
+            Self::Greater => choose(|a, b| (a > b).into()),
+            Self::And => choose(|a, b| (a != 0.0 && b != 0.0).into()),
+            Self::Or => choose(|a, b| (a != 0.0 || b != 0.0).into()),
+            Self::Least => choose(f64::min),
+            Self::Greatest => choose(f64::max),
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! Statistics: a small subset of SQL, evaluated at any weights on the rows.
+//!
+//! `'sum(rev) / sum(clicks)'` has three layers. Its *arguments*, `rev` and `clicks`, are computed
+//! once for each row and become the sample's columns. Its *terms* are the two aggregates. Its
+//! *output* is the formula over the terms. A bare name is read by the same parser.
+
+mod aggregate;
+mod equivariance;
+mod evaluate;
+mod fit;
+mod formula;
+mod moment;
+mod parse;
+pub mod rank;
+mod scale;
+mod token;
+
+pub use aggregate::{AGGREGATES, Aggregate};
+pub use equivariance::Equivariance;
+pub use evaluate::{Estimate, Evaluator};
+pub use fit::{Fit, Lanes};
+pub use moment::Sums;
+pub use parse::{MAX_DEPTH, MAX_LENGTH};
+pub use scale::Scale;
+use smallvec::SmallVec;
+
+use self::aggregate::Definition;
+use self::formula::{Formula, Step};
+use self::moment::{Feature, Moment};
+use self::parse::Column;
+use self::rank::Rank;
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::note::{Note, Notes};
+use crate::number::Real;
+use crate::sample::{Design, Sample, Table};
+
+/// One call of an aggregate.
+struct Term {
+    name: &'static str,
+    columns: Vec<usize>,
+    constants: Vec<f64>,
+    source: Source,
+}
+
+/// Where a term's value comes from.
+enum Source {
+    /// A formula, and the places of its features among the sums.
+    Sums(Moment, Vec<usize>),
+    /// This one of the statistic's rank terms.
+    Rank(usize),
+}
+
+/// One or more statistics of the same rows, compiled together so that they see the same resamples.
+#[derive(Default)]
+pub struct Statistic {
+    inputs: Vec<usize>,
+    arguments: Vec<Formula>,
+    features: Vec<Feature>,
+    ranks: Vec<Box<dyn Rank>>,
+    terms: Vec<Term>,
+    outputs: Vec<Formula>,
+}
+
+impl Statistic {
+    /// Compiles `texts` over columns with the given names. A column may have several.
+    pub fn parse(texts: &[impl AsRef<str>], names: &[Vec<String>]) -> Result<Self> {
+        let column = |(index, names): (usize, &Vec<String>)| Column {
+            names: names.iter().map(|name| name.to_lowercase()).collect(),
+            formula: Formula::of(Step::Input(index)),
+        };
+        let columns: Vec<Column> = names.iter().enumerate().map(column).collect();
+        let mut statistic = Self::default();
+        for text in texts {
+            let output = parse::parse(text.as_ref(), &columns, &mut statistic)?;
+            statistic.outputs.push(output);
+        }
+        // Unused columns are never collected, so the rest are numbered afresh.
+        for step in statistic.arguments.iter_mut().flat_map(|formula| &mut formula.0) {
+            if let Step::Input(input) = step {
+                *input = position_or_push(&mut statistic.inputs, *input);
+            }
+        }
+        Ok(statistic)
+    }
+
+    /// Compiles `text` over `width` columns given by position.
+    pub fn of_columns(text: &str, width: usize) -> Result<Self> {
+        Self::parse(&[text], &positional_names(width))
+    }
+
+    fn add_term(
+        &mut self,
+        aggregate: &'static Aggregate,
+        arguments: Vec<Formula>,
+        constants: Vec<f64>,
+    ) -> usize {
+        let name = aggregate.names[0];
+        let columns: Vec<usize> =
+            arguments.into_iter().map(|a| position_or_push(&mut self.arguments, a)).collect();
+        let same = |term: &Term| term.name == name && term.columns == columns && term.constants == constants;
+        if let Some(known) = self.terms.iter().position(same) {
+            return known;
+        }
+        let source = match aggregate.definition {
+            Definition::Moment(moment) => {
+                let place = |feature| 1 + position_or_push(&mut self.features, feature);
+                Source::Sums(moment, moment.features(&columns).into_iter().map(place).collect())
+            }
+            Definition::Rank(make) => {
+                self.ranks.push(make(&columns, &constants));
+                Source::Rank(self.ranks.len() - 1)
+            }
+            Definition::Text(_) => unreachable!("the parser expands these"),
+        };
+        self.terms.push(Term { name, columns, constants, source });
+        self.terms.len() - 1
+    }
+
+    /// The columns that are used, in the order in which a table must hold them.
+    pub fn inputs(&self) -> &[usize] {
+        &self.inputs
+    }
+
+    /// The number of statistics.
+    pub fn outputs(&self) -> usize {
+        self.outputs.len()
+    }
+
+    /// The number of arguments, which is the width of a sample.
+    pub fn width(&self) -> usize {
+        self.arguments.len()
+    }
+
+    /// Computes the arguments from a row of inputs.
+    #[inline]
+    pub fn arguments_of(&self, inputs: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(&self.arguments).for_each(|(out, formula)| *out = formula.evaluate(inputs));
+    }
+
+    /// The sample of this statistic's arguments.
+    pub fn sample(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Sample> {
+        Sample::new(table, design, self.width(), |row, out| self.arguments_of(row, out), limits)
+    }
+
+    /// The terms that need sorted values.
+    pub fn ranks(&self) -> &[Box<dyn Rank>] {
+        &self.ranks
+    }
+
+    /// Whether a few order statistics of one column determine the statistic.
+    pub fn reads_only_order_statistics(&self) -> bool {
+        let by_order = self.ranks.iter().all(|rank| rank.as_order_statistic().is_some());
+        by_order && self.width() == 1 && self.ranks.len() == self.terms.len()
+    }
+
+    /// The aggregate's name and its columns in the sample, if the statistic is just one aggregate.
+    pub fn as_aggregate(&self) -> Option<(&'static str, &[usize])> {
+        let [output] = &self.outputs[..] else { return None };
+        output.as_input().map(|term| (self.terms[term].name, &self.terms[term].columns[..]))
+    }
+
+    /// Whether the only argument is a column as it stands.
+    pub fn is_of_one_column(&self) -> bool {
+        matches!(&self.arguments[..], [argument] if argument.as_input().is_some())
+    }
+
+    /// What to say of any bootstrap of this statistic.
+    pub fn notes(&self) -> Notes {
+        let extreme = |term: &Term| term.name == "quantile_cont" && matches!(term.constants[..], [0.0 | 1.0]);
+        if self.terms.iter().any(extreme) { Note::ExtremeStatistic.into() } else { Notes::default() }
+    }
+
+    /// Gives `out` each output, from the sums of the features and the values of the rank terms.
+    #[inline]
+    pub fn evaluate<T: Real>(
+        &self,
+        sums: Sums<T>,
+        ranks: &[T],
+        scales: &[Scale],
+        mut out: impl FnMut(usize, T),
+    ) {
+        let mut terms = SmallVec::<[T; 4]>::new();
+        for term in &self.terms {
+            terms.push(match &term.source {
+                Source::Rank(rank) => ranks[*rank],
+                Source::Sums(moment, places) => {
+                    let scales = [scales[term.columns[0]], scales[term.columns[term.columns.len() - 1]]];
+                    moment.value(|i| sums.sums[places[i]], (sums.sums[0], sums.one), scales)
+                }
+            });
+        }
+        self.outputs.iter().enumerate().for_each(|(output, formula)| out(output, formula.evaluate(&terms)));
+    }
+}
+
+/// The names of columns passed by position: `x`, `y` and `z`, and also `x1`, `x2`, ...
+pub fn positional_names(width: usize) -> Vec<Vec<String>> {
+    let names =
+        |i: usize| ["x", "y", "z"].get(i).map(|&name| name.into()).into_iter().chain([format!("x{}", i + 1)]);
+    (0..width).map(|i| names(i).collect()).collect()
+}
+
+fn position_or_push<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
+    items.iter().position(|known| *known == item).unwrap_or_else(|| {
+        items.push(item);
+        items.len() - 1
+    })
+}

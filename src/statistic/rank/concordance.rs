@@ -1,0 +1,167 @@
+//! Gini's coefficient and the area under the ROC curve.
+//!
+//! Both rest on Q = Σᵢ Σⱼ wᵢ wⱼ vᵢ sign(xᵢ - xⱼ), for a sorted column x and a mark v on each row.
+
+use smallvec::SmallVec;
+
+use super::order::balances;
+use super::{Rank, Removed, Remover, View};
+use crate::error::{Error, Result};
+use crate::number::{Change, Real, Slope};
+use crate::sample::Sample;
+
+/// Gini's coefficient. The mark is the value itself.
+pub struct Gini {
+    pub column: usize,
+}
+
+/// The chance that a positive row outscores a negative one. The mark is the label.
+pub struct Auc {
+    pub score: usize,
+    pub label: usize,
+}
+
+/// An aggregate that follows from Q, the total weight and the weighted sum of the marks.
+pub trait Concordance: Send + Sync {
+    fn column(&self) -> &usize;
+
+    /// The mark of `row`, whose value in the sorted column is `x`.
+    fn mark(&self, view: &View, row: usize, x: f64) -> f64;
+
+    fn finish<T: Real>(&self, view: &View, sums: [T; 3]) -> T;
+
+    fn check_marks(&self, _sample: &Sample) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Concordance for Gini {
+    fn column(&self) -> &usize {
+        &self.column
+    }
+
+    #[inline]
+    fn mark(&self, view: &View, _row: usize, x: f64) -> f64 {
+        view.scales[self.column].standardize(x)
+    }
+
+    fn finish<T: Real>(&self, view: &View, [q, n, marks]: [T; 3]) -> T {
+        let total = view.scales[self.column].total(marks, n);
+        (q.unless_noise(n * marks) / (n * total)).given_positive(total)
+    }
+}
+
+impl Concordance for Auc {
+    fn column(&self) -> &usize {
+        &self.score
+    }
+
+    #[inline]
+    fn mark(&self, view: &View, row: usize, _x: f64) -> f64 {
+        view.sample.value(row, self.label)
+    }
+
+    fn finish<T: Real>(&self, _view: &View, [q, n, positives]: [T; 3]) -> T {
+        let pairs = positives * (n - positives).unless_noise(n);
+        (q + pairs) / pairs.times(2.0)
+    }
+
+    fn check_marks(&self, sample: &Sample) -> Result<()> {
+        match (0..sample.rows()).map(|row| sample.value(row, self.label)).find(|&v| v != 0.0 && v != 1.0) {
+            None => Ok(()),
+            Some(label) => Err(Error::Data(format!(
+                "auc(score, label) found the label {label}. Labels must be 0 and 1, or a condition such as label = {label}"
+            ))),
+        }
+    }
+}
+
+/// Q, the total weight and the weighted sum of the marks.
+fn sums(term: &impl Concordance, view: &View) -> [f64; 3] {
+    let line = view.line(*term.column());
+    let (mut q, mut marks) = (0.0, 0.0);
+    balances(
+        line.values(),
+        |at| line.weight_at(at),
+        line.weight(),
+        |at, balance| {
+            let marked = line.weight_at(at) * term.mark(view, line.order.row(at), line.values()[at]);
+            q += marked * balance;
+            marks += marked;
+        },
+    );
+    [q, line.weight(), marks]
+}
+
+/// The derivative of Q by each row's weight.
+fn gradient(term: &impl Concordance, view: &View, marks: f64) -> Vec<f64> {
+    let line = view.line(*term.column());
+    let mark = |at: usize| term.mark(view, line.order.row(at), line.values()[at]);
+    let mut by_row = vec![0.0; view.sample.rows()];
+    let weight = |at| line.weight_at(at);
+    balances(line.values(), weight, line.weight(), |at, balance| {
+        by_row[line.order.row(at)] = mark(at) * balance
+    });
+    balances(
+        line.values(),
+        |at| weight(at) * mark(at),
+        marks,
+        |at, balance| by_row[line.order.row(at)] -= balance,
+    );
+    by_row
+}
+
+impl<C: Concordance> Rank for C {
+    fn ranked_columns(&self) -> &[usize] {
+        std::slice::from_ref(self.column())
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        self.finish(view, sums(self, view))
+    }
+
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let (line, sums) = (view.line(*self.column()), sums(self, view));
+        let along =
+            |k| self.finish(view, std::array::from_fn(|i| Slope::new(sums[i], f64::from(i == k)))).slope;
+        let ([by_q, by_weight, by_marks], gradient) = ([0, 1, 2].map(along), gradient(self, view, sums[2]));
+        for (position, &x) in line.values().iter().enumerate() {
+            let row = line.order.row(position);
+            by_row[row] += factor * (by_q * gradient[row] + by_weight + by_marks * self.mark(view, row, x));
+        }
+    }
+
+    /// Q is quadratic in the weights: it loses the gradient's share and regains Q of what is removed.
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        let sums = sums(self, view);
+        let gradient = gradient(self, view, sums[2]);
+        let value = move |removed: &Removed| view.sample.value(removed.row, *self.column());
+        Box::new(move |removed| {
+            let mut removed = SmallVec::<[Removed; 4]>::from_slice(removed);
+            removed.sort_unstable_by(|a, b| value(a).total_cmp(&value(b)));
+            let values: SmallVec<[f64; 4]> = removed.iter().map(value).collect();
+            let weight: f64 = removed.iter().map(|removed| removed.weight).sum();
+            let mut deltas = [0.0, -weight, 0.0];
+            balances(
+                &values,
+                |at| removed[at].weight,
+                weight,
+                |at, balance| {
+                    let Removed { row, weight } = removed[at];
+                    let mark = self.mark(view, row, values[at]);
+                    deltas[0] += weight * (mark * balance - gradient[row]);
+                    deltas[2] -= weight * mark;
+                },
+            );
+            self.finish(view, std::array::from_fn(|i| Change::new(sums[i], sums[i] + deltas[i], deltas[i])))
+        })
+    }
+
+    fn scratch(&self) -> usize {
+        1
+    }
+
+    fn check(&self, sample: &Sample) -> Result<()> {
+        self.check_marks(sample)
+    }
+}

@@ -1,0 +1,210 @@
+//! A sorted column under weights, and the same with some weight removed.
+
+use std::borrow::Cow;
+
+use smallvec::SmallVec;
+
+use super::order::balances;
+use super::{Order, Ranked, Removed, View};
+use crate::number::total;
+
+/// Running totals are kept for every so many positions: few enough to be cheap to rebuild.
+const BLOCK: usize = 16;
+
+/// The values of an [`Order`] laid end to end, each as long as its weight.
+pub struct Line<'a> {
+    pub(super) order: &'a Order<'a>,
+    /// By position; `None` if all are 1.
+    weights: Option<Cow<'a, [f64]>>,
+    /// The weight before each block.
+    starts: Vec<f64>,
+    total: f64,
+}
+
+impl<'a> Line<'a> {
+    /// `order` under weights given by row.
+    pub fn new(order: &'a Order<'a>, by_row: Option<&'a [f64]>) -> Self {
+        let Some(weights) = by_row.map(|by_row| order.arrange(by_row)) else {
+            return Self { order, weights: None, starts: Vec::new(), total: order.values().len() as f64 };
+        };
+        let mut passed = 0.0;
+        let start = |block: &[f64]| {
+            let start = passed;
+            passed += <&[f64; BLOCK]>::try_from(block).map_or_else(|_| total(block), pairwise);
+            start
+        };
+        let starts = weights.chunks(BLOCK).map(start).collect();
+        Self { order, weights: Some(weights), starts, total: passed }
+    }
+
+    /// The values, ascending.
+    #[inline]
+    pub fn values(&self) -> &[f64] {
+        self.order.values()
+    }
+
+    /// The total weight.
+    #[inline]
+    pub fn weight(&self) -> f64 {
+        self.total
+    }
+
+    #[inline]
+    pub(super) fn weight_at(&self, position: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[position])
+    }
+
+    /// The position that covers `place`, and where it starts.
+    #[inline]
+    fn locate(&self, place: f64) -> (usize, f64) {
+        let Some(weights) = &self.weights else {
+            let position = (place as usize).min(self.values().len() - 1);
+            return (position, position as f64);
+        };
+        let block =
+            self.starts.partition_point(|&start| start <= place && start < self.total).saturating_sub(1);
+        let mut found = (block * BLOCK, self.starts[block]);
+        let mut start = found.1;
+        for (position, &weight) in weights.iter().enumerate().skip(block * BLOCK).take(BLOCK) {
+            if weight > 0.0 && start <= place {
+                found = (position, start);
+            }
+            start += weight;
+        }
+        found
+    }
+
+    /// The value that covers `place`.
+    #[inline]
+    pub fn value(&self, place: f64) -> f64 {
+        self.values()[self.locate(place).0]
+    }
+
+    /// The weight of the values below `value`.
+    #[inline]
+    pub fn weight_below(&self, value: f64) -> f64 {
+        let position = self.values().partition_point(|&x| x < value).min(self.values().len() - 1);
+        match &self.weights {
+            None => position as f64,
+            Some(weights) => {
+                self.starts[position / BLOCK]
+                    + weights[position / BLOCK * BLOCK..position].iter().sum::<f64>()
+            }
+        }
+    }
+
+    /// For each of a sample's `rows`, the sum of weight times `mass(row)` below its value, less
+    /// that above. With a mass of 1, this is twice the centred midrank.
+    pub fn balance_by_row(&self, rows: usize, mass: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mass = |at| self.weight_at(at) * mass(self.order.row(at));
+        let mut by_row = vec![0.0; rows];
+        let total = (0..self.values().len()).map(mass).sum();
+        balances(self.values(), mass, total, |at, balance| by_row[self.order.row(at)] = balance);
+        by_row
+    }
+
+    /// The integral of `value - centre` along the line, from one place to another.
+    pub(super) fn integral(&self, from: f64, to: f64, centre: f64) -> f64 {
+        if from > to {
+            return -self.integral(to, from, centre);
+        }
+        let ((first, first_start), (last, last_start)) = (self.locate(from), self.locate(to));
+        let height = |position: usize| self.values()[position] - centre;
+        if first == last {
+            return (to - from) * height(first);
+        }
+        let values = &self.values()[first + 1..last];
+        let mut sums = [0.0; 4];
+        match &self.weights {
+            None => values.iter().for_each(|x| sums[0] += x - centre),
+            Some(weights) => {
+                for (values, weights) in values.chunks(4).zip(weights[first + 1..last].chunks(4)) {
+                    sums.iter_mut()
+                        .zip(values)
+                        .zip(weights)
+                        .for_each(|((sum, x), w)| *sum += w * (x - centre));
+                }
+            }
+        }
+        let ends =
+            (first_start + self.weight_at(first) - from) * height(first) + (to - last_start) * height(last);
+        sums.iter().sum::<f64>() + ends
+    }
+}
+
+#[inline]
+fn pairwise(block: &[f64; BLOCK]) -> f64 {
+    let quarter: [f64; 4] =
+        std::array::from_fn(|i| (block[i] + block[i + 4]) + (block[i + 8] + block[i + 12]));
+    (quarter[0] + quarter[2]) + (quarter[1] + quarter[3])
+}
+
+impl Ranked for &Line<'_> {
+    fn total(&self) -> f64 {
+        self.total
+    }
+
+    #[inline]
+    fn value_at(&mut self, place: f64) -> f64 {
+        self.value(place)
+    }
+}
+
+/// A stretch cut out of a line.
+#[derive(Clone, Copy)]
+pub(super) struct Gap {
+    pub value: f64,
+    pub start: f64,
+    pub weight: f64,
+}
+
+/// A line with gaps cut out of it and closed up.
+pub(super) struct Shortened<'a> {
+    line: &'a Line<'a>,
+    pub gaps: SmallVec<[Gap; 4]>,
+    total: f64,
+}
+
+impl<'a> Shortened<'a> {
+    #[inline]
+    pub fn new(view: &'a View, column: usize, removed: &[Removed]) -> Self {
+        let line = view.line(column);
+        let mut gaps = SmallVec::<[Gap; 4]>::new();
+        for &Removed { row, weight } in removed {
+            let value = view.sample.value(row, column);
+            gaps.push(Gap { value, start: line.weight_below(value), weight });
+        }
+        if gaps.len() > 1 {
+            gaps.sort_unstable_by(|a, b| a.value.total_cmp(&b.value));
+            // Gaps in one run of tied values lie side by side.
+            for i in 1..gaps.len() {
+                gaps[i].start = gaps[i].start.max(gaps[i - 1].start + gaps[i - 1].weight);
+            }
+        }
+        let total = line.total - gaps.iter().map(|gap| gap.weight).sum::<f64>();
+        Self { line, gaps, total }
+    }
+
+    /// Where `place` was on the whole line, and how many gaps lie before it.
+    #[inline]
+    pub fn original(&self, mut place: f64) -> (f64, usize) {
+        for (passed, gap) in self.gaps.iter().enumerate() {
+            if place < gap.start {
+                return (place, passed);
+            }
+            place += gap.weight;
+        }
+        (place, self.gaps.len())
+    }
+}
+
+impl Ranked for Shortened<'_> {
+    fn total(&self) -> f64 {
+        self.total
+    }
+
+    #[inline]
+    fn value_at(&mut self, place: f64) -> f64 {
+        self.line.value(self.original(place).0)
+    }
+}

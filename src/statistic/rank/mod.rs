@@ -1,0 +1,99 @@
+//! Aggregates that need their values in order.
+//!
+//! Each column is sorted once. A resample only changes the weights along it, so no replicate
+//! sorts, and each aggregate here can leave out a unit without another pass over the rows.
+
+mod concordance;
+mod line;
+mod order;
+mod quantile;
+mod spearman;
+mod trimmed;
+
+pub(super) use concordance::{Auc, Gini};
+pub use line::Line;
+pub use order::Order;
+pub(super) use quantile::{Mad, Quantile};
+pub(super) use spearman::Spearman;
+pub(super) use trimmed::TrimmedMean;
+
+use super::Scale;
+use crate::error::Result;
+use crate::number::Change;
+use crate::sample::Sample;
+
+/// Values laid end to end in ascending order, each as long as its weight.
+pub trait Ranked {
+    /// The total weight.
+    fn total(&self) -> f64;
+
+    /// The value that covers `place`. With whole weights, the k-th smallest covers `k - 0.5`.
+    fn value_at(&mut self, place: f64) -> f64;
+}
+
+/// A sample's sorted columns under some weights.
+pub struct View<'a> {
+    pub(super) sample: &'a Sample,
+    pub(super) scales: &'a [Scale],
+    pub(super) lines: Vec<Option<Line<'a>>>,
+}
+
+impl View<'_> {
+    /// A column that some term ranks.
+    pub fn line(&self, column: usize) -> &Line<'_> {
+        self.lines[column].as_ref().expect("a fit sorts every column that a term ranks")
+    }
+}
+
+/// Weight taken from a row.
+#[derive(Clone, Copy, Debug)]
+pub struct Removed {
+    /// The row.
+    pub row: usize,
+    /// The weight.
+    pub weight: f64,
+}
+
+/// Gives the change in a term when weight is taken from some rows.
+pub type Remover<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
+
+/// An aggregate of sorted values.
+pub trait Rank: Send + Sync {
+    /// The columns that must be sorted.
+    fn ranked_columns(&self) -> &[usize];
+
+    /// Its value.
+    fn value(&self, view: &View) -> f64;
+
+    /// Adds `factor` times its derivative by each row's weight to `by_row`.
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]);
+
+    /// Prepares for the jackknife.
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a>;
+
+    /// Whether removing several rows at once takes a pass over all of them.
+    fn removes_slowly(&self) -> bool {
+        false
+    }
+
+    /// How many numbers per row these methods hold at once, at most.
+    fn scratch(&self) -> usize {
+        0
+    }
+
+    /// Refuses values that the aggregate has no meaning for.
+    fn check(&self, _sample: &Sample) -> Result<()> {
+        Ok(())
+    }
+
+    /// Itself, if a few order statistics determine it.
+    fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {
+        None
+    }
+}
+
+/// An aggregate that reads only a few order statistics.
+pub trait OrderStatistic {
+    /// Its value.
+    fn of(&self, values: &mut dyn Ranked) -> f64;
+}

@@ -1,0 +1,102 @@
+//! A column, sorted once.
+
+use std::borrow::Cow;
+
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::number::sort_key;
+use crate::sample::Sample;
+
+/// Some rows of a sample, in ascending order of one column.
+pub struct Order<'a> {
+    values: Cow<'a, [f64]>,
+    rows: Rows,
+    _memory: Reservation,
+}
+
+enum Rows {
+    /// The rows from this one on: the sample's own order will do.
+    From(usize),
+    Listed(Vec<u32>),
+}
+
+impl<'a> Order<'a> {
+    /// Sorts `rows`, which ascend, by `column`.
+    pub fn new(
+        sample: &'a Sample,
+        column: usize,
+        rows: impl Iterator<Item = usize> + Clone,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let value = |row| sample.value(row, column);
+        let first = rows.clone().next().unwrap_or(0);
+        let (count, in_place) = rows.clone().fold((0, true), |(count, in_place), row| {
+            (count + 1, in_place && row == first + count && (count == 0 || value(row - 1) <= value(row)))
+        });
+        if in_place && sample.width() == 1 {
+            let values = sample.values()[first..first + count].into();
+            return Ok(Self { values, rows: Rows::From(first), _memory: limits.reserve::<u8>(0)? });
+        }
+        let memory = limits.reserve::<[u8; 12]>(count)?;
+        if in_place {
+            let values = (first..first + count).map(value).collect();
+            return Ok(Self { values, rows: Rows::From(first), _memory: memory });
+        }
+        let _keys = limits.reserve::<[u64; 2]>(count)?;
+        let mut keys = Vec::with_capacity(count);
+        keys.extend(rows.map(|row| [sort_key(value(row)), row as u64]));
+        limits.workers.sort(&mut keys);
+        let rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
+        let values = keys.iter().map(|&[key, _]| crate::number::from_sort_key(key)).collect();
+        Ok(Self { values, rows: Rows::Listed(rows), _memory: memory })
+    }
+
+    /// The values, ascending.
+    #[inline]
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The row at a position in the order.
+    #[inline]
+    pub fn row(&self, position: usize) -> usize {
+        match &self.rows {
+            Rows::From(first) => first + position,
+            Rows::Listed(rows) => rows[position] as usize,
+        }
+    }
+
+    /// Whether the order is a run of the sample's rows as they stand.
+    pub fn is_contiguous(&self) -> bool {
+        matches!(self.rows, Rows::From(_))
+    }
+
+    /// Numbers given by row, in this order.
+    pub fn arrange<'w>(&self, by_row: &'w [f64]) -> Cow<'w, [f64]> {
+        match &self.rows {
+            Rows::From(first) => by_row[*first..][..self.values.len()].into(),
+            Rows::Listed(rows) => rows.iter().map(|&row| by_row[row as usize]).collect(),
+        }
+    }
+}
+
+/// Calls `visit(position, balance)` along ascending `values`. A value's balance is the mass below
+/// it less the mass above it. With the weights as masses, it is twice the centred midrank.
+#[inline]
+pub(super) fn balances(
+    values: &[f64],
+    mass: impl Fn(usize) -> f64,
+    total: f64,
+    mut visit: impl FnMut(usize, f64),
+) {
+    let (mut start, mut below) = (0, 0.0);
+    while start < values.len() {
+        let (mut end, mut tied) = (start + 1, mass(start));
+        while end < values.len() && values[end] == values[start] {
+            tied += mass(end);
+            end += 1;
+        }
+        (start..end).for_each(|position| visit(position, 2.0 * below + tied - total));
+        (start, below) = (end, below + tied);
+    }
+}

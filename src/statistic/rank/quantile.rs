@@ -1,0 +1,144 @@
+//! Quantiles and the median absolute deviation, which read a few order statistics.
+
+use super::line::Shortened;
+use super::{Line, OrderStatistic, Rank, Ranked, Remover, View};
+use crate::number::Change;
+
+/// `quantile_cont`.
+pub struct Quantile {
+    pub column: usize,
+    pub p: f64,
+}
+
+/// The median of the distances from the median.
+pub struct Mad {
+    pub column: usize,
+}
+
+/// The `p` quantile of `total` values, the k-th smallest of which is `kth(k)`, counting from 0.
+#[inline]
+fn interpolate(total: f64, p: f64, mut kth: impl FnMut(f64) -> f64) -> f64 {
+    let rank = p * (total - 1.0).max(0.0);
+    let whole = rank as u64 as f64;
+    let (low, part) = (kth(whole), rank - whole);
+    let high = if part > 0.0 { kth(whole + 1.0) } else { low };
+    if low == high { low } else { low * (1.0 - part) + high * part }
+}
+
+#[inline]
+fn quantile(values: &mut (impl Ranked + ?Sized), p: f64) -> f64 {
+    interpolate(values.total(), p, |k| values.value_at(k + 0.5))
+}
+
+fn mad(values: &mut (impl Ranked + ?Sized)) -> f64 {
+    let (median, total) = (quantile(values, 0.5), values.total());
+    // The k + 1 values nearest the median are adjacent, so search for the first of them.
+    interpolate(total, 0.5, |k| {
+        let (mut low, mut high) = (0, (total - k + 1e-6) as u64);
+        let mut nearest = f64::INFINITY;
+        while low < high {
+            let first = low.midpoint(high);
+            let left = median - values.value_at(first as f64 + 0.5);
+            let right = values.value_at(first as f64 + k + 0.5) - median;
+            nearest = nearest.min(left.max(right));
+            if right < left {
+                low = first + 1;
+            } else {
+                high = first;
+            }
+        }
+        nearest
+    })
+}
+
+/// How fast values rise per unit of weight around quantile `p`, which is 1 / (n × density).
+/// It is measured across the 95% range of that quantile's rank.
+fn sparsity(mut line: &Line, p: f64) -> f64 {
+    let n = line.weight();
+    let reach = (1.96 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n);
+    let (low, high) = ((p - reach).max(0.0), (p + reach).min(1.0));
+    (quantile(&mut line, high) - quantile(&mut line, low)) / ((high - low) * (n - 1.0))
+}
+
+/// 1 below `limit` and 0 above it; a tie counts half.
+fn below(x: f64, limit: f64) -> f64 {
+    0.5 * (f64::from(x < limit) + f64::from(x <= limit))
+}
+
+impl OrderStatistic for Quantile {
+    fn of(&self, values: &mut dyn Ranked) -> f64 {
+        quantile(values, self.p)
+    }
+}
+
+impl Rank for Quantile {
+    fn ranked_columns(&self) -> &[usize] {
+        std::slice::from_ref(&self.column)
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        quantile(&mut view.line(self.column), self.p)
+    }
+
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let line = view.line(self.column);
+        let (value, slope) = (self.value(view), factor * sparsity(line, self.p));
+        for (position, &x) in line.values().iter().enumerate() {
+            by_row[line.order.row(position)] += slope * (self.p - below(x, value));
+        }
+    }
+
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        let before = self.value(view);
+        Box::new(move |removed| {
+            Change::between(before, quantile(&mut Shortened::new(view, self.column, removed), self.p))
+        })
+    }
+
+    fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {
+        Some(self)
+    }
+}
+
+impl OrderStatistic for Mad {
+    fn of(&self, values: &mut dyn Ranked) -> f64 {
+        mad(values)
+    }
+}
+
+impl Rank for Mad {
+    fn ranked_columns(&self) -> &[usize] {
+        std::slice::from_ref(&self.column)
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        mad(&mut view.line(self.column))
+    }
+
+    /// From differentiating F(median + mad) - F(median - mad) = 1/2.
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let mut line = view.line(self.column);
+        let (median, mad) = (quantile(&mut line, 0.5), self.value(view));
+        let [left, right] =
+            [-mad, mad].map(|step| sparsity(line, line.weight_below(median + step) / line.weight()));
+        if left + right == 0.0 {
+            return;
+        }
+        let (by_width, by_median) =
+            (left * (right / (left + right)), (right - left) / (left + right) * sparsity(line, 0.5));
+        for (position, &x) in line.values().iter().enumerate() {
+            let slope =
+                by_width * (0.5 - below((x - median).abs(), mad)) + by_median * (0.5 - below(x, median));
+            by_row[line.order.row(position)] += factor * slope;
+        }
+    }
+
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        let before = self.value(view);
+        Box::new(move |removed| Change::between(before, mad(&mut Shortened::new(view, self.column, removed))))
+    }
+
+    fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {
+        Some(self)
+    }
+}

@@ -1,0 +1,160 @@
+//! Spearman's rank correlation.
+//!
+//! With aᵢ = Σⱼ wⱼ sign(xᵢ - xⱼ), and bᵢ the same for y, it is Σwab / √(Σwa² Σwb²).
+//! Σwa² is (n³ - Σt³) / 3, over the weights t of the runs of tied values.
+
+use super::order::balances;
+use super::{Line, Rank, Removed, Remover, View};
+use crate::number::{Change, Real, Slope};
+
+/// The correlation of two columns' midranks.
+pub struct Spearman {
+    pub columns: [usize; 2],
+}
+
+fn finish<T: Real>([products, x_squares, y_squares]: [T; 3]) -> T {
+    (products / (x_squares.root() * y_squares.root())).as_correlation()
+}
+
+/// Σwab, Σwa² and Σwb².
+fn sums([x, y]: [&Line; 2], rows: usize) -> [f64; 3] {
+    let (mut a, mut sums) = (vec![0.0; rows], [0.0; 3]);
+    balances(
+        x.values(),
+        |at| x.weight_at(at),
+        x.weight(),
+        |at, balance| {
+            a[x.order.row(at)] = balance;
+            sums[1] += x.weight_at(at) * balance * balance;
+        },
+    );
+    balances(
+        y.values(),
+        |at| y.weight_at(at),
+        y.weight(),
+        |at, balance| {
+            sums[0] += y.weight_at(at) * balance * a[y.order.row(at)];
+            sums[2] += y.weight_at(at) * balance * balance;
+        },
+    );
+    sums
+}
+
+/// The runs of tied values, as ranges of positions.
+fn runs<'a>(line: &'a Line) -> impl Iterator<Item = std::ops::Range<usize>> + 'a {
+    line.values().chunk_by(|a, b| a == b).scan(0, |start, run| {
+        *start += run.len();
+        Some(*start - run.len()..*start)
+    })
+}
+
+/// For each row, the weight of its run of ties.
+fn tied_weight(line: &Line, rows: usize) -> Vec<f64> {
+    let mut by_row = vec![0.0; rows];
+    for run in runs(line) {
+        let weight = run.clone().map(|at| line.weight_at(at)).sum();
+        run.for_each(|at| by_row[line.order.row(at)] = weight);
+    }
+    by_row
+}
+
+/// For each row, the derivative of Σwab by its weight.
+fn gradient([x, y]: [&Line; 2], rows: usize) -> Vec<f64> {
+    let [a, b] = [x, y].map(|line| line.balance_by_row(rows, |_| 1.0));
+    let (through_a, through_b) = (x.balance_by_row(rows, |row| b[row]), y.balance_by_row(rows, |row| a[row]));
+    (0..rows).map(|row| a[row] * b[row] - through_a[row] - through_b[row]).collect()
+}
+
+/// For each row i, Σⱼ wⱼ sign(xᵢ - xⱼ) sign(yᵢ - yⱼ), by sweeping x with a Fenwick tree over y.
+fn agreement([x, y]: [&Line; 2], rows: usize) -> Vec<f64> {
+    let mut y_rank = vec![0; rows];
+    for (rank, run) in runs(y).enumerate() {
+        run.for_each(|at| y_rank[y.order.row(at)] = rank + 1);
+    }
+    let mut tree = vec![0.0; rows + 1];
+    let up_to = |tree: &[f64], rank: usize| {
+        std::iter::successors(Some(rank), |&i| (i > 0).then(|| i & (i - 1))).map(|i| tree[i]).sum::<f64>()
+    };
+    // With S(c) the balance in y of the rows whose x is below c, the sum is
+    // S(xᵢ) - (S(∞) - S(just above xᵢ)).
+    let mut by_row: Vec<f64> = y.balance_by_row(rows, |_| 1.0).into_iter().map(|b| -b).collect();
+    let mut passed = 0.0;
+    for run in runs(x) {
+        let mut add_balances = |tree: &[f64], passed: f64| {
+            for row in run.clone().map(|at| x.order.row(at)) {
+                by_row[row] += up_to(tree, y_rank[row] - 1) + up_to(tree, y_rank[row]) - passed;
+            }
+        };
+        add_balances(&tree, passed);
+        for at in run.clone() {
+            let mut i = y_rank[x.order.row(at)];
+            while i <= rows {
+                tree[i] += x.weight_at(at);
+                i += i & i.wrapping_neg();
+            }
+            passed += x.weight_at(at);
+        }
+        add_balances(&tree, passed);
+    }
+    by_row
+}
+
+impl Spearman {
+    fn lines<'a>(&self, view: &'a View) -> [&'a Line<'a>; 2] {
+        self.columns.map(|column| view.line(column))
+    }
+
+    fn recompute(&self, view: &View, removed: &[Removed]) -> f64 {
+        let (lines, rows) = (self.lines(view), view.sample.rows());
+        let mut weights = vec![0.0; rows];
+        (0..lines[0].values().len()).for_each(|at| weights[lines[0].order.row(at)] = lines[0].weight_at(at));
+        removed.iter().for_each(|removed| weights[removed.row] -= removed.weight);
+        finish(sums(lines.map(|line| Line::new(line.order, Some(&weights))).each_ref(), rows))
+    }
+}
+
+impl Rank for Spearman {
+    fn ranked_columns(&self) -> &[usize] {
+        &self.columns
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        finish(sums(self.lines(view), view.sample.rows()))
+    }
+
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let (lines, rows) = (self.lines(view), view.sample.rows());
+        let (sums, gradient, n) = (sums(lines, rows), gradient(lines, rows), lines[0].weight());
+        let slopes =
+            [0, 1, 2].map(|k| finish(std::array::from_fn(|i| Slope::new(sums[i], f64::from(i == k)))).slope);
+        let tied = lines.map(|line| tied_weight(line, rows));
+        for row in (0..lines[0].values().len()).map(|at| lines[0].order.row(at)) {
+            let [x_squares, y_squares] = [0, 1].map(|k| n * n - tied[k][row] * tied[k][row]);
+            by_row[row] +=
+                factor * (slopes[0] * gradient[row] + slopes[1] * x_squares + slopes[2] * y_squares);
+        }
+    }
+
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        let (lines, rows) = (self.lines(view), view.sample.rows());
+        let (sums, gradient, agreement) = (sums(lines, rows), gradient(lines, rows), agreement(lines, rows));
+        let (tied, n) = (lines.map(|line| tied_weight(line, rows)), lines[0].weight());
+        Box::new(move |removed| {
+            let &[Removed { row, weight }] = removed else {
+                return Change::between(finish(sums), self.recompute(view, removed));
+            };
+            let [x_squares, y_squares] =
+                [0, 1].map(|k| -weight * (n - tied[k][row]) * (n + tied[k][row] - weight));
+            let deltas = [weight * (weight * agreement[row] - gradient[row]), x_squares, y_squares];
+            finish(std::array::from_fn(|i| Change::new(sums[i], sums[i] + deltas[i], deltas[i])))
+        })
+    }
+
+    fn removes_slowly(&self) -> bool {
+        true
+    }
+
+    fn scratch(&self) -> usize {
+        8
+    }
+}

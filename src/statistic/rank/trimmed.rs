@@ -1,0 +1,64 @@
+//! The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
+
+use super::line::Shortened;
+use super::{Line, Rank, Ranked, Remover, View};
+use crate::number::Change;
+
+/// The average of the quantile function between `share` and `1 - share`.
+pub struct TrimmedMean {
+    pub column: usize,
+    pub share: f64,
+}
+
+impl TrimmedMean {
+    /// The places between which weight is kept, out of `total`.
+    fn band(&self, total: f64) -> (f64, f64) {
+        (self.share * total, total - self.share * total)
+    }
+
+    /// The median, and the band's integral about it. What is trimmed enters neither.
+    fn centred(&self, line: &Line) -> (f64, f64) {
+        let (centre, (from, to)) = (line.value(0.5 * line.weight()), self.band(line.weight()));
+        (centre, line.integral(from, to, centre))
+    }
+}
+
+impl Rank for TrimmedMean {
+    fn ranked_columns(&self) -> &[usize] {
+        std::slice::from_ref(&self.column)
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        let line = view.line(self.column);
+        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        centre + sum / (to - from)
+    }
+
+    /// The Winsorized value less the Winsorized mean, over the weight that is kept.
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let line = view.line(self.column);
+        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        let (low, high) = (line.value(from) - centre, line.value(to.next_down()) - centre);
+        let mean = sum / line.weight() + self.share * (low + high);
+        for (position, &x) in line.values().iter().enumerate() {
+            by_row[line.order.row(position)] +=
+                factor * ((x - centre).min(high).max(low) - mean) / (to - from);
+        }
+    }
+
+    /// Removing weight moves the band's ends a little, and may cut gaps between them.
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        let line = view.line(self.column);
+        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        Box::new(move |removed| {
+            let rest = Shortened::new(view, self.column, removed);
+            let (start, end) = self.band(rest.total());
+            let ((new_from, first), (new_to, last)) = (rest.original(start), rest.original(end));
+            let cut: f64 = rest.gaps[first..last].iter().map(|gap| gap.weight * (gap.value - centre)).sum();
+            let gain = line.integral(to, new_to, centre) - cut - line.integral(from, new_from, centre);
+            let lost = (1.0 - 2.0 * self.share) * removed.iter().map(|removed| removed.weight).sum::<f64>();
+            Change::from(centre)
+                + Change::new(sum, sum + gain, gain) / Change::new(to - from, end - start, -lost)
+        })
+    }
+}

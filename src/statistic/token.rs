@@ -1,0 +1,95 @@
+//! Splitting a statistic's text into words, numbers and symbols.
+
+use crate::error::{Error, Result};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Token {
+    /// A name, in lower case.
+    Word(String),
+    /// A name in double quotes, in lower case. It can only be a column.
+    Quoted(String),
+    Number(f64),
+    Symbol(&'static str),
+    End,
+}
+
+/// Longer symbols come before those that they begin with.
+const SYMBOLS: [&str; 16] =
+    ["**", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")"];
+
+/// An error that shows the text, with a caret under character `at`.
+pub(super) fn error_at(text: &str, at: usize, problem: &str) -> Error {
+    let skipped = at.saturating_sub(40);
+    let flat = |c: char| if c.is_whitespace() || c.is_control() { ' ' } else { c };
+    let shown: String = text.chars().skip(skipped).take(80).map(flat).collect();
+    let indent = " ".repeat(at - skipped);
+    Error::Call(format!("in the statistic, at position {}: {problem}\n  {shown}\n  {indent}^", at + 1))
+}
+
+/// The tokens of `text`, each with the index of its first character. The last is [`Token::End`].
+pub(super) fn tokens(text: &str) -> Result<Vec<(Token, usize)>> {
+    let chars: Vec<char> = text.chars().collect();
+    let mut tokens = Vec::new();
+    let mut at = 0;
+    while let Some(first) = chars.get(at) {
+        if first.is_whitespace() {
+            at += 1;
+            continue;
+        }
+        let (token, length) = token(&chars[at..]).map_err(|problem| error_at(text, at, &problem))?;
+        tokens.push((token, at));
+        at += length;
+    }
+    tokens.push((Token::End, chars.len()));
+    Ok(tokens)
+}
+
+/// The token that `rest` begins with, and its length.
+fn token(rest: &[char]) -> Result<(Token, usize), String> {
+    let run = |from: usize, within: fn(char) -> bool| {
+        from + rest[from..].iter().take_while(|&&c| within(c)).count()
+    };
+    let text = |length: usize| rest[..length].iter().collect::<String>();
+    let starts_with = |symbol: &str| rest.iter().copied().take(symbol.len()).eq(symbol.chars());
+    let in_number = |c: char| c.is_ascii_digit() || c == '.';
+    match rest {
+        ['0'..='9', ..] | ['.', '0'..='9', ..] => {
+            let digits = run(0, |c| c.is_ascii_digit() || c == '.' || c == '_');
+            let length = match rest[digits..] {
+                ['e' | 'E', '+' | '-', '0'..='9', ..] => run(digits + 2, in_number),
+                ['e' | 'E', '0'..='9', ..] => run(digits + 1, in_number),
+                _ => digits,
+            };
+            match text(length).replace('_', "").parse::<f64>() {
+                Ok(number) if number.is_finite() => Ok((Token::Number(number), length)),
+                _ => Err(format!("'{}' is not a finite number.", text(length))),
+            }
+        }
+        [first, ..] if first.is_alphabetic() || *first == '_' => {
+            let word = run(0, |c| c.is_alphanumeric() || c == '_');
+            // The name of a percentile, such as p99.9, may hold a decimal point.
+            let length = if matches!(first, 'p' | 'P') { word.max(run(1, in_number)) } else { word };
+            Ok((Token::Word(text(length).to_lowercase()), length))
+        }
+        ['"', ..] => {
+            let (mut name, mut at) = (String::new(), 1);
+            loop {
+                match rest[at..] {
+                    ['"', '"', ..] => at += 1,
+                    ['"', ..] => return Ok((Token::Quoted(name.to_lowercase()), at + 1)),
+                    [] => return Err("this quoted name is never closed.".into()),
+                    _ => {}
+                }
+                name.push(rest[at]);
+                at += 1;
+            }
+        }
+        [',', ..] => Ok((Token::Symbol(","), 1)),
+        ['-', '-', ..] => Err("'--' would start a comment in SQL. Put a space between the signs.".into()),
+        [':', ':', ..] => Err("casts are not needed here: every value is a DOUBLE, and true is 1.".into()),
+        _ => match SYMBOLS.into_iter().find(|symbol| starts_with(symbol)) {
+            Some(symbol) => Ok((Token::Symbol(symbol), symbol.len())),
+            None => Err(format!("unexpected character {:?}.", rest[0])),
+        },
+    }
+}
