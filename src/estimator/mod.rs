@@ -15,7 +15,7 @@ pub use tilt::Tilting;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::number::{Real, Slope};
+use crate::number::{Moments, Real, Slope};
 use crate::sample::Sample;
 use crate::statistic::{Estimate, Evaluator, Fit, Statistic};
 
@@ -81,7 +81,8 @@ impl<'a> Estimator<'a> {
         self.contrast.of(self.sample, in_arm)
     }
 
-    /// For each unit, the derivative of the estimator by its weight.
+    /// For each unit, the derivative of the estimator by its weight, less the mean in its cell.
+    /// Times n, these are the influence values of Efron & Tibshirani (1993), section 21.3.
     pub fn influence(&self, output: usize) -> Result<Vec<f64>> {
         let _memory = self.limits.reserve::<f64>(3 * self.sample.rows())?;
         let mut influence = vec![0.0; self.sample.units()];
@@ -89,6 +90,11 @@ impl<'a> Estimator<'a> {
             let slope = self.combine(|a| Slope::new(self.in_arm(a, output).value, f64::from(a == arm))).slope;
             let in_arm = Evaluator::new(fit, self.limits)?.influence(None, output)?;
             influence.iter_mut().zip(in_arm).for_each(|(total, part)| *total += slope * part);
+        }
+        for cell in self.sample.cells() {
+            let mut moments = Moments::default();
+            cell.units.clone().for_each(|unit| moments.add(influence[unit], self.sample.unit_count(unit)));
+            cell.units.clone().for_each(|unit| influence[unit] = -moments.mean_above(influence[unit]));
         }
         if influence.iter().all(|x| x.is_finite()) {
             Ok(influence)

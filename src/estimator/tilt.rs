@@ -22,7 +22,7 @@ impl<'a> Tilting<'a> {
     pub fn new(estimator: &'a Estimator) -> Result<Self> {
         let sample = estimator.sample;
         let memory = estimator.limits.reserve::<f64>(3 * sample.units())?;
-        let mut direction = estimator.centred_influence(0)?;
+        let mut direction = estimator.influence(0)?;
         let length = norm(direction.iter().enumerate().map(|(unit, l)| l * sample.unit_count(unit).sqrt()));
         direction.iter_mut().for_each(|l| *l = if length > 0.0 { *l / length } else { 0.0 });
         Ok(Self { estimator, direction, _memory: memory })
@@ -63,17 +63,6 @@ impl<'a> Tilting<'a> {
 }
 
 impl Estimator<'_> {
-    /// [`Self::influence`], less its mean in each cell.
-    pub fn centred_influence(&self, output: usize) -> Result<Vec<f64>> {
-        let mut influence = self.influence(output)?;
-        for cell in self.sample.cells() {
-            let mut moments = crate::number::Moments::default();
-            cell.units.clone().for_each(|unit| moments.add(influence[unit], self.sample.unit_count(unit)));
-            cell.units.clone().for_each(|unit| influence[unit] = -moments.mean_above(influence[unit]));
-        }
-        Ok(influence)
-    }
-
     /// T(P), the first output's value when the units have these weights.
     pub fn at_weights(&self, weights: &[f64]) -> Result<f64> {
         self.limits.check_time()?;

@@ -29,10 +29,15 @@ impl Change {
         Self::new(before, after, after - before)
     }
 
-    /// Uses `delta` where its formula holds, and subtraction elsewhere.
+    /// The change in a function of `self`. Its formula for `delta` is the more accurate, unless
+    /// most of `self` is gone, as when an outlier is left out.
     #[inline]
-    fn checked(before: f64, after: f64, delta: f64) -> Self {
-        if delta.is_finite() { Self::new(before, after, delta) } else { Self::between(before, after) }
+    fn image(self, before: f64, after: f64, delta: f64) -> Self {
+        if delta.is_finite() && 16.0 * self.after.abs() > self.before.abs() {
+            Self::new(before, after, delta)
+        } else {
+            Self::between(before, after)
+        }
     }
 }
 
@@ -49,7 +54,7 @@ arithmetic! { Change, |a, b|
     Mul mul: Self::new(a.before * b.before, a.after * b.after, a.delta * b.after + a.before * b.delta),
     Div div: {
         let before = a.before / b.before;
-        Self::new(before, a.after / b.after, (a.delta - before * b.delta) / b.after)
+        b.image(before, a.after / b.after, (a.delta - before * b.delta) / b.after)
     },
     - => Self::new(-a.before, -a.after, -a.delta),
 }
@@ -69,7 +74,7 @@ impl Real for Change {
             Elementary::Tanh => libm::tanh(self.delta) * (1.0 - before * after),
             Elementary::Atanh => libm::atanh(self.delta / (1.0 - self.before * self.after)),
         };
-        Self::checked(before, after, delta)
+        self.image(before, after, delta)
     }
 
     fn pow(self, exponent: Self) -> Self {
@@ -78,7 +83,7 @@ impl Real for Change {
         if exponent.delta != 0.0 {
             log_ratio += exponent.delta * libm::log(self.before);
         }
-        Self::checked(before, after, before * libm::expm1(log_ratio))
+        self.image(before, after, before * libm::expm1(log_ratio))
     }
 
     #[inline]

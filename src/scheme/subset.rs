@@ -7,7 +7,7 @@ use rand::{Rng, RngExt};
 
 use super::{Generator, binomial};
 
-/// The coin's chance is rounded down to this many binary digits, each of which costs a random word.
+/// The coin's chance is rounded to this many binary digits, each of which costs a random word.
 const DIGITS: u32 = 7;
 
 /// The bits that a subset may be taken from.
@@ -22,17 +22,20 @@ pub(super) struct Free<'a> {
 
 /// Makes `chosen` a random subset of `wanted` free bits, where `wanted` is at most half of them.
 pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
-    let chance = if wanted > 4 { (wanted << DIGITS) / free.count } else { 0 };
-    let digits = chance.trailing_zeros()..DIGITS;
+    // Surplus members are hard to find when they are sparse, so a small chance is rounded down.
+    let rounding = if 8 * wanted >= free.count { free.count / 2 } else { 0 };
+    let chance = if wanted > 4 { ((wanted << DIGITS) + rounding) / free.count } else { 0 };
     let mut local = generator.clone();
     chosen.clear();
-    // From the last digit to the first: OR with a fair coin adds a half to half the chance so far.
-    chosen.extend(free.mask.iter().map(|free| {
-        let flip = |coins: u64, digit: u32| {
-            if chance >> digit & 1 == 1 { coins | local.next_u64() } else { coins & local.next_u64() }
-        };
-        free & digits.clone().fold(0, flip)
-    }));
+    chosen.resize(free.mask.len(), 0);
+    // From the last digit to the first, a fair coin halves the chance so far, and OR adds a half.
+    for digit in chance.trailing_zeros()..DIGITS {
+        if chance >> digit & 1 == 1 {
+            chosen.iter_mut().zip(free.mask).for_each(|(coins, free)| *coins |= local.next_u64() & free);
+        } else {
+            chosen.iter_mut().for_each(|coins| *coins &= local.next_u64());
+        }
+    }
     let mut size: u64 = chosen.iter().map(|word| u64::from(word.count_ones())).sum();
     let add = size < wanted;
     while size != wanted {

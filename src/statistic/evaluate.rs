@@ -121,8 +121,7 @@ impl<'a> Evaluator<'a> {
         self.at_point(Some(weights), |point| self.estimate(point, Some(weights), out))
     }
 
-    /// For each unit, the derivative of `output` by its weight. These influence values
-    /// (Efron & Tibshirani 1993, section 21.3) are neither centred nor multiplied by n.
+    /// For each unit, the derivative of `output` by its weight, up to a constant.
     pub fn influence(&self, weights: Option<&[f64]>, output: usize) -> Result<Vec<f64>> {
         self.at_point(weights, |point| {
             let gradients = self.fit.gradients(&point.totals, &point.ranks);

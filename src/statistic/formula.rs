@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use crate::number::{Elementary, Real};
 
 /// An operation on two numbers. Comparisons and logic give 1 or 0.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(super) enum Binary {
     Add,
     Subtract,
@@ -60,6 +60,11 @@ impl Formula {
             [Step::Input(input)] => Some(input),
             _ => None,
         }
+    }
+
+    /// Whether its value is true or false.
+    pub fn is_condition(&self) -> bool {
+        matches!(self.0.last(), Some(Step::Combine(last)) if (Binary::Less..=Binary::Or).contains(last))
     }
 
     /// The formula's value, if it has no inputs.

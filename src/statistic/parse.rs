@@ -173,7 +173,20 @@ impl Parser<'_> {
             Token::Symbol(_) | Token::End => return Err(self.error(at, "expected a number, a name or '('.")),
         };
         self.depth -= 1;
+        while self.accept("::") {
+            self.cast(&formula)?;
+        }
         Ok(formula)
+    }
+
+    /// Skips a cast that changes no value, such as the one DuckDB wants in `avg((x > 0)::INT)`.
+    fn cast(&mut self, formula: &Formula) -> Result<()> {
+        let integer = |name: &str| formula.is_condition() && ["int", "integer", "bigint"].contains(&name);
+        if !matches!(self.peek(), Token::Word(name) if name == "double" || integer(name)) {
+            return Err(self.error(self.next, "only DOUBLE, or INT of a condition, can be cast to here."));
+        }
+        self.next += 1;
+        Ok(())
     }
 
     fn find_column(&self, name: &str) -> Option<&Column> {

@@ -14,8 +14,8 @@ pub(super) enum Token {
 }
 
 /// Longer symbols come before those that they begin with.
-const SYMBOLS: [&str; 16] =
-    ["**", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")"];
+const SYMBOLS: [&str; 18] =
+    ["::", "**", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")", ","];
 
 /// An error that shows the text, with a caret under character `at`.
 pub(super) fn error_at(text: &str, at: usize, problem: &str) -> Error {
@@ -84,9 +84,7 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
                 at += 1;
             }
         }
-        [',', ..] => Ok((Token::Symbol(","), 1)),
         ['-', '-', ..] => Err("'--' would start a comment in SQL. Put a space between the signs.".into()),
-        [':', ':', ..] => Err("casts are not needed here: every value is a DOUBLE, and true is 1.".into()),
         _ => match SYMBOLS.into_iter().find(|symbol| starts_with(symbol)) {
             Some(symbol) => Ok((Token::Symbol(symbol), symbol.len())),
             None => Err(format!("unexpected character {:?}.", rest[0])),

@@ -1,0 +1,22 @@
+"""Prints the tables of docs/performance.md: all of them, or those named as arguments."""
+
+import multiprocessing.forkserver
+import os
+import platform
+import sys
+
+
+def main() -> None:
+    # Before the peers are imported, so that the processes whose memory is measured start small.
+    multiprocessing.forkserver.ensure_running()
+    import growth
+    import peers
+
+    reports = {"peers": peers.report, "expressions": peers.report_expressions, "growth": growth.report}
+    print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
+    for name in sys.argv[1:] or reports:
+        reports[name]()
+
+
+if __name__ == "__main__":
+    main()

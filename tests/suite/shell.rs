@@ -1,0 +1,107 @@
+//! A real DuckDB shell with the built extension, driven through pipes.
+
+use std::io::{BufRead, BufReader, PipeReader, Write};
+use std::process::{Child, Command, Stdio};
+
+use sqllogictest::{DB, DBOutput, DefaultColumnType};
+use tempfile::TempDir;
+
+const DONE: &str = "--done--";
+const FIELD: char = '\u{1f}';
+const ROW: char = '\u{1e}';
+
+/// DuckDB's error message.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Refusal(pub String);
+
+pub struct Shell {
+    child: Child,
+    output: BufReader<PipeReader>,
+    _spill: TempDir,
+}
+
+impl Shell {
+    /// An in-memory database with the tables of `sql/tables.sql`.
+    pub fn new() -> Self {
+        Self::open(&[], &[])
+    }
+
+    pub fn open(arguments: &[&str], environment: &[(&str, &str)]) -> Self {
+        let program = std::env::var("DUCKDB").expect("DUCKDB names a shell: run the tests with `make test`");
+        let (reader, writer) = std::io::pipe().unwrap();
+        let child = Command::new(program)
+            .args(["-unsigned", "-batch", "-no-init", "-list", "-noheader"])
+            .args(arguments)
+            .envs(environment.iter().copied())
+            .stdin(Stdio::piped())
+            .stdout(writer.try_clone().unwrap())
+            .stderr(writer)
+            .spawn()
+            .unwrap();
+        let spill = TempDir::new().unwrap();
+        let setup = format!(
+            ".bail off\n.separator \"\\037\" \"\\036\"\n.nullvalue NULL\n\
+             SET autoinstall_known_extensions = false; SET temp_directory = '{}';\n\
+             LOAD 'build/release/resample.duckdb_extension';\n.read sql/tables.sql\n.read tests/sql/prelude.sql",
+            spill.path().display()
+        );
+        let mut shell = Self { child, output: BufReader::new(reader), _spill: spill };
+        assert_eq!(shell.send(&setup), "");
+        shell
+    }
+
+    /// Everything that the shell prints for `script`.
+    pub fn send(&mut self, script: &str) -> String {
+        writeln!(self.child.stdin.as_mut().unwrap(), "{script}\n.print {DONE}").unwrap();
+        let mut text = String::new();
+        loop {
+            assert!(self.output.read_line(&mut text).unwrap() > 0, "DuckDB exited on {script}\n{text}");
+            if let Some(output) = text.trim_end().strip_suffix(DONE) {
+                return output
+                    .lines()
+                    .filter(|line| !line.starts_with("hint: "))
+                    .collect::<Vec<_>>()
+                    .join("\n");
+            }
+        }
+    }
+
+    /// The rows that `sql` gives, as text.
+    pub fn try_rows(&mut self, sql: &str) -> Result<Vec<Vec<String>>, Refusal> {
+        let output = self.send(&format!("{sql}\n;"));
+        let mut rows: Vec<&str> = output.split(ROW).collect();
+        match rows.pop().unwrap_or_default().trim() {
+            "" => Ok(rows.iter().map(|row| row.split(FIELD).map(String::from).collect()).collect()),
+            message => Err(Refusal(message.into())),
+        }
+    }
+
+    pub fn rows(&mut self, sql: &str) -> Vec<Vec<String>> {
+        self.try_rows(sql).unwrap_or_else(|error| panic!("{sql}\n{error}"))
+    }
+
+    /// The numbers in the one row that `sql` gives. NULL is NaN.
+    pub fn numbers(&mut self, sql: &str) -> Vec<f64> {
+        let [row] = &self.rows(sql)[..] else { panic!("not one row: {sql}") };
+        row.iter().map(|field| if field == "NULL" { f64::NAN } else { field.parse().unwrap() }).collect()
+    }
+}
+
+impl Drop for Shell {
+    fn drop(&mut self) {
+        drop(self.child.stdin.take());
+        let status = self.child.wait().unwrap();
+        assert!(status.code().is_some() || std::thread::panicking(), "DuckDB crashed as it closed: {status}");
+    }
+}
+
+impl DB for Shell {
+    type Error = Refusal;
+    type ColumnType = DefaultColumnType;
+
+    fn run(&mut self, sql: &str) -> Result<DBOutput<DefaultColumnType>, Refusal> {
+        let rows = self.try_rows(sql)?;
+        Ok(DBOutput::Rows { types: vec![DefaultColumnType::Any; rows.first().map_or(0, Vec::len)], rows })
+    }
+}

@@ -1,0 +1,128 @@
+//! Levels and coverage over many seeded data sets, through SQL.
+
+use crate::shell::Shell;
+use crate::support::{SIGMAS, assert_share};
+
+const TRIALS: f64 = 1500.0;
+
+/// A shell whose table `t` has `n` rows `i` for each `trial`, with independent normals `a` and `b`,
+/// a normal `level` shared by each run of four rows, and a `user` who owns that run.
+fn trials(n: usize) -> Shell {
+    let mut shell = Shell::new();
+    shell.rows(&format!(
+        "CREATE TABLE t AS SELECT k // {n} AS trial, k % {n} AS i, k // 4 AS user, gauss('a', k) AS a, gauss('b', k) AS b,
+                gauss('level', k // 4) AS level FROM range({n} * {TRIALS}) r(k)"
+    ));
+    shell
+}
+
+fn share(shell: &mut Shell, condition: &str) -> f64 {
+    shell.numbers(&format!(
+        "SELECT avg(hit::INT) FROM (SELECT coalesce({condition}, false) AS hit FROM t GROUP BY trial)"
+    ))[0]
+}
+
+/// With 199 replicates, an exact test rejects at 0.1 just one time in ten.
+fn rejections(shell: &mut Shell, call: &str) -> f64 {
+    share(shell, &format!("{}, reps := 199).p_value <= 0.1", call.strip_suffix(')').unwrap()))
+}
+
+#[test]
+fn permutation_tests_hold_their_level() {
+    let shell = &mut trials(60);
+    for call in [
+        "perm_test(exp(a), i < 20)",
+        "perm_test(exp(a), i < 20, 'median')",
+        "perm_test(exp(a), i < 20, 'sd', contrast := 'ratio')",
+        "perm_test(exp(a), i < 20, 'trimmed_mean', studentize := true)",
+        "perm_test({a: a, b: a + b}, i < 20, 'corr', studentize := true)",
+        "perm_test(exp(a), i < 20, ['mean', 'trimmed_mean', 'sd'], alternative := 'greater')",
+        "perm_test(exp(a), i % 3)",
+        "perm_test(exp(a), i % 4, studentize := true)",
+        "perm_test(a + 3 * level, i < 28, cluster := user)",
+        "perm_test(a + 5 * (i < 30)::INT, i % 30 < 10 + 10 * (i < 30)::INT, strata := i < 30)",
+        "perm_test(exp(a) + 2 * (i < 20)::INT, i < 20, null_value := 2)",
+        "perm_paired_test(exp(a), exp(b))",
+        "perm_paired_test(a + 1, 'trimmed_mean', null_value := 1, studentize := true)",
+        "perm_paired_test(a + 3 * level, cluster := user)",
+        "perm_corr_test(exp(a), exp(b))",
+        "perm_corr_test(a, b, 'spearman', studentize := true)",
+        "perm_corr_test(a + level, b + level, strata := user)",
+    ] {
+        assert_share(rejections(shell, call), 0.1, TRIALS, call);
+    }
+}
+
+#[test]
+fn tests_that_hold_only_in_large_samples_hold_their_level_there() {
+    let shell = &mut trials(200);
+    for call in [
+        "boot_test(a + 1, null_value := 1)",
+        "boot_test(a, studentize := false)",
+        "boot_test(a, method := 'tilt')",
+        "boot_test(a, method := 'bca')",
+        "boot_test(a + 3 * level, cluster := user)",
+        "boot_test(a, b, 'corr')",
+        "boot_test(exp(a), compare := i < 80, method := 'pooled')",
+        "boot_test(a * if(i < 50, 4, 1), compare := i < 50)",
+        "boot_test(10 + a, compare := i < 80, contrast := 'ratio')",
+        "perm_test(a * if(i < 50, 4, 1), i < 50, studentize := true)",
+        "perm_corr_test(a, a * b, studentize := true)",
+    ] {
+        assert_share(rejections(shell, call), 0.1, TRIALS, call);
+    }
+    // Where studentizing is needed, the plain test does fail, and says that it might.
+    let unequal = "perm_test(a * if(i < 50, 4, 1), i < 50)";
+    assert!(rejections(shell, unequal) > 0.25);
+    assert_eq!(share(shell, &format!("{unequal}.note LIKE 'unequal_spread:%'")), 1.0);
+}
+
+fn coverage(shell: &mut Shell, call: &str, truth: f64) -> f64 {
+    let call = format!("{}, level := 0.9, reps := 399)", call.strip_suffix(')').unwrap());
+    share(shell, &format!("{truth} BETWEEN {call}.lower AND {call}.upper"))
+}
+
+#[test]
+fn clustered_data_are_covered_by_cluster_and_not_by_row() {
+    let shell = &mut trials(400);
+    assert_share(coverage(shell, "bca_ci(a + 2 * level, cluster := user)", 0.0), 0.9, TRIALS, "mean");
+    let lift =
+        "bca_ci(20 + a + 2 * level + user % 2, compare := user % 2, contrast := 'lift', cluster := user)";
+    assert_share(coverage(shell, lift, 0.05), 0.9, TRIALS, "lift");
+    // The design effect is 1 + 3 × 0.8, so resampling rows covers 2Φ(1.645 / √3.4) - 1.
+    assert_share(coverage(shell, "bca_ci(a + 2 * level)", 0.0), 0.6277, TRIALS, "by row");
+}
+
+#[test]
+fn permutation_intervals_cover_exactly() {
+    let shell = &mut trials(24);
+    for (call, truth) in
+        [("perm_ci(exp(a) + 2 * (i < 9)::INT, i < 9)", 2.0), ("perm_paired_ci(a * a * a + 1)", 1.0)]
+    {
+        assert_share(coverage(shell, call, truth), 0.9, TRIALS, call);
+    }
+}
+
+#[test]
+fn the_reported_simulation_error_is_the_spread_over_seeds() {
+    let mut shell = Shell::new();
+    shell.rows("CREATE TABLE t AS SELECT gauss('a', i) AS a, i % 2 AS arm FROM range(60) r(i)");
+    for (call, field) in [
+        ("bca_ci(exp(a), alternative := 'less'", "upper"),
+        ("boot_ci(exp(a), method := 'percentile', alternative := 'greater'", "lower"),
+        ("boot_ci(exp(a), method := 'normal'", "lower"),
+        ("perm_test(a, arm, alternative := 'less'", "p_value"),
+        ("boot_test(a, method := 'bca', null_value := avg_plus_tenth", "p_value"),
+    ] {
+        let call = call.replace("avg_plus_tenth", &shell.rows("SELECT avg(a) + 0.1 FROM t")[0][0]);
+        let runs: Vec<String> =
+            (0..300).map(|seed| format!("{call}, reps := 2000, seed := {seed})")).collect();
+        let sql = format!(
+            "SELECT stddev(r.{field}), avg(r.mc_error) FROM (SELECT unnest([{}]) AS r FROM t)",
+            runs.join(", ")
+        );
+        let found = shell.numbers(&sql);
+        // A standard deviation of 300 values has a relative error of 1 / √600.
+        assert!((found[0] / found[1] - 1.0).abs() < SIGMAS / 600_f64.sqrt(), "{call}: {found:?}");
+    }
+}
