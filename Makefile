@@ -1,28 +1,43 @@
-# make         build build/release/resample.duckdb_extension
-# make demo    run sql/demo.sql
-# make shell   open DuckDB with the extension and the example tables
-# make test    run every test
-# make lint    check formatting, lints and types
-# make bench   compare speed and memory with other tools
-# make docs    rewrite docs/functions.md and the outputs shown in the docs
+# make           build build/release/resample.duckdb_extension, for DuckDB 2.0.1
+# make portable  build build/portable/resample.duckdb_extension, for DuckDB 1.4 and later
+# make demo      run sql/demo.sql
+# make shell     open DuckDB with the extension and the example tables
+# make test      run the tests
+# make lint      check formatting, lints and types
+# make docs      rewrite the generated docs, the outputs shown in the docs, and sql/macros.sql
+# make wheel     build the Python package in build/wheel
+# make dist      build an extension repository in build/dist
+# make bench     compare speed and memory with other tools; ONLY names some of the tables
+# make valgrind  check the FFI paths for invalid accesses and leaks
+# make fuzz      fuzz TARGET for SECONDS; needs a nightly toolchain
 
 PYTHON ?= python3
 DUCKDB_VERSION := 2.0.1
+PORTABLE_VERSIONS := 1.4.5 1.5.6 2.0.0
 EXTENSION := build/release/resample.duckdb_extension
+PORTABLE := build/portable/resample.duckdb_extension
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PIP := build/env-base/$(BIN)/python -m pip --quiet
+PACKAGE := cargo run --quiet --release --locked --bin package --
 
 # The pinned shell from PyPI, unless DUCKDB names another.
 PINNED_SHELL := build/shell-$(DUCKDB_VERSION)/duckdb_cli/duckdb
 DUCKDB ?= $(PINNED_SHELL)
 NEEDS_SHELL := $(filter $(PINNED_SHELL),$(DUCKDB))
 RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql"
+HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
-.PHONY: release demo shell test lint bench docs clean
+.PHONY: release library portable demo shell test test-rust test-python lint docs wheel dist bench valgrind fuzz clean
 .DELETE_ON_ERROR:
 
-release:
+release: library
+	$(PACKAGE) main $(EXTENSION)
+
+portable: library
+	$(PACKAGE) portable $(PORTABLE)
+
+library:
 	cargo build --release --locked
-	cargo run --quiet --release --locked --bin package -- $(EXTENSION)
 
 demo: release $(NEEDS_SHELL)
 	$(RUN) -bail -f sql/demo.sql
@@ -30,11 +45,37 @@ demo: release $(NEEDS_SHELL)
 shell: release $(NEEDS_SHELL)
 	$(RUN)
 
-test: release $(NEEDS_SHELL)
+test: test-rust test-python
+
+test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
 	DUCKDB=$(DUCKDB) cargo test --release --locked
+
+test-python: wheel dist $(HOSTS) build/env-test/installed
+	build/env-test/$(BIN)/python -m pytest --quiet tests/python
 
 docs: release $(NEEDS_SHELL)
 	DUCKDB=$(DUCKDB) REWRITE_DOCS=1 cargo test --release --locked --test suite docs:: -- --test-threads 1
+
+wheel: build/env-base/installed
+	rm -rf build/wheel
+	$(PIP) wheel --no-deps --wheel-dir build/wheel .
+
+dist: release portable
+	$(PYTHON) extension_config/repository.py build/dist
+
+valgrind: release portable $(NEEDS_SHELL)
+	for build in $(EXTENSION) $(PORTABLE); do \
+	    valgrind --quiet --error-exitcode=99 --leak-check=full --show-leak-kinds=definite,indirect \
+	        --errors-for-leak-kinds=definite,indirect --undef-value-errors=no \
+	        $(DUCKDB) -unsigned -cmd "LOAD '$$build'" < tests/hosts/ffi_paths.sql > /dev/null; \
+	    test $$? -le 1 || exit 1; \
+	done
+
+TARGET ?= statistic
+SECONDS ?= 120
+fuzz:
+	command -v cargo-fuzz > /dev/null || cargo install cargo-fuzz --locked
+	cargo +nightly fuzz run --sanitizer none $(TARGET) -- -max_total_time=$(SECONDS) -dict=fuzz/statistic.dict
 
 lint: build/env-lint/installed
 	cargo fmt --check
@@ -50,8 +91,12 @@ clean:
 	rm -rf build target
 
 build/shell-%/duckdb_cli/duckdb: build/env-base/installed
-	build/env-base/$(BIN)/python -m pip install --quiet --upgrade --no-deps --target build/shell-$* duckdb-cli==$*
+	$(PIP) install --upgrade --no-deps --target build/shell-$* duckdb-cli==$*
 	chmod +x $@* && touch -c $@
+
+build/host-%/installed: build/env-base/installed
+	$(PIP) install --upgrade --no-deps --target build/host-$* duckdb==$*
+	touch $@
 
 .PRECIOUS: build/env-%/installed
 build/env-%/installed: requirements/%.txt

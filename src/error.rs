@@ -14,8 +14,11 @@ pub enum Error {
     /// The group is too thin or odd for an answer: its numbers are NULL, and the note says why.
     #[error("{0}")]
     Thin(Note),
-    /// The memory budget is used up.
-    #[error("{0}")]
+    /// The memory budget is used up. The text gives the figures, if they are known.
+    #[error(
+        "resampling ran out of memory{0}. Its budget is resample_memory_limit, or memory_limit when \
+         that is not set. Raise it, or pass fewer rows"
+    )]
     Memory(String),
     /// The estimated work is above the limit.
     #[error(

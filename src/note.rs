@@ -25,6 +25,10 @@ pub enum Note {
     )]
     SimilarLabels(String, String),
     #[error(
+        "single_unit_group: One of the {0} groups holds a single unit. Check for a stray label or a row of totals."
+    )]
+    SingleUnitGroup(usize),
+    #[error(
         "constant: Every resample gave the same value. A point interval is not certainty: rarer values may be missing from the data."
     )]
     Constant,

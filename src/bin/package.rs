@@ -1,6 +1,8 @@
 //! Turns the shared library beside this program into a DuckDB extension, by appending its footer.
 //!
-//! Usage: `package OUTPUT`
+//! One library holds both builds, and the footer picks the entry point.
+//!
+//! Usage: `package main|portable OUTPUT`
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::PathBuf;
@@ -18,10 +20,17 @@ fn footer(abi: &str, version: &str) -> Vec<u8> {
 }
 
 fn main() -> io::Result<()> {
-    let output = PathBuf::from(env::args_os().nth(1).ok_or(io::Error::other("usage: package OUTPUT"))?);
+    let mut arguments = env::args_os().skip(1);
+    let (footer, output) = match (arguments.next(), arguments.next().map(PathBuf::from)) {
+        (Some(build), Some(output)) if build == "main" => {
+            (footer("C_STRUCT_UNSTABLE", env!("DUCKDB_VERSION")), output)
+        }
+        (Some(build), Some(output)) if build == "portable" => (footer("C_STRUCT", "v1.2.0"), output),
+        _ => return Err(io::Error::other("usage: package main|portable OUTPUT")),
+    };
     let mut bytes =
         fs::read(env::current_exe()?.with_file_name(format!("{DLL_PREFIX}resample{DLL_SUFFIX}")))?;
-    bytes.extend(footer("C_STRUCT_UNSTABLE", env!("DUCKDB_VERSION")));
+    bytes.extend(footer);
     output.parent().map_or(Ok(()), fs::create_dir_all)?;
     // A running DuckDB may have the old file mapped, so it is replaced and never overwritten.
     let fresh = output.with_extension("new");

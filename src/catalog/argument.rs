@@ -152,11 +152,18 @@ pub struct Argument {
     pub constant: Option<Constant>,
     /// Whether `constant` is only its value in the first row, because the host could not say more.
     pub guessed: bool,
-    /// Where it is.
+    /// Its place in the call as the user wrote it, from 0.
+    pub position: usize,
+    /// Where the host has it.
     pub source: Source,
 }
 
 impl Argument {
+    /// A positional argument about whose values nothing is known.
+    pub fn new(position: usize, sql_type: SqlType) -> Self {
+        Self { name: None, sql_type, constant: None, guessed: false, position, source: vec![position] }
+    }
+
     /// Its fields as named arguments, if it is a struct.
     pub fn fields(&self) -> Option<Vec<Argument>> {
         let Kind::Struct(fields) = &self.sql_type.kind else { return None };
@@ -168,6 +175,7 @@ impl Argument {
                 _ => Constant::Null,
             }),
             guessed: self.guessed,
+            position: self.position,
             source: [&self.source[..], &[index]].concat(),
         };
         Some(fields.iter().enumerate().map(field).collect())
@@ -177,7 +185,7 @@ impl Argument {
     pub fn title(&self) -> String {
         match &self.name {
             Some(name) => name.clone(),
-            None => format!("argument {}", self.source[0] + 1),
+            None => format!("argument {}", self.position + 1),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
-use super::request::Request;
+use super::request::{OWN_SETTINGS, Request};
 use super::{Argument, Collation, Function, Settings, Shape, Value};
 use crate::error::{Error, Result};
 use crate::limits::{Limits, Reservation};
@@ -18,6 +18,8 @@ pub struct Inputs {
     pub counts: Option<Argument>,
     /// Options read from the first row, which every other row must repeat.
     pub assumed: Vec<Argument>,
+    /// About how many times the call goes through the rows, at most.
+    pub passes: f64,
 }
 
 type Run = dyn Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync;
@@ -51,6 +53,8 @@ pub struct Call {
     pub function: &'static Function,
     /// The columns to collect.
     pub inputs: Inputs,
+    /// The settings in force.
+    pub settings: Settings,
     job: Job,
 }
 
@@ -58,8 +62,9 @@ impl Call {
     /// Reads a call, and refuses it if it could not be right for any data.
     pub fn new(function: &'static Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
-        let job = (function.plan)(&mut request)?;
-        Ok(Self { function, inputs: request.finish()?, job })
+        OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
+        let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
+        Ok(Self { function, inputs: request.finish()?, settings, job })
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
@@ -68,10 +73,27 @@ impl Call {
     }
 
     /// The results for a batch of groups, which are shared among the threads, and the memory that each holds.
-    pub fn run_all(groups: &[Option<(&Call, &Table)>], limits: &Limits) -> Result<Vec<(Value, Reservation)>> {
-        let work: usize = groups.iter().flatten().map(|(_, table)| 100_000 + 1000 * table.rows()).sum();
-        limits.workers.map(groups.len(), work as f64, |index| {
-            let value = groups[index].map_or(Ok(Value::Null), |(call, table)| call.run(table, limits))?;
+    /// The whole query has about `batches` such batches.
+    pub fn run_all(
+        groups: &[Option<(&Call, &Table)>],
+        batches: f64,
+        limits: &Limits,
+    ) -> Result<Vec<(Value, Reservation)>> {
+        let run = |index: usize, limits: &Limits| {
+            groups[index].map_or(Ok(Value::Null), |(call, table)| call.run(table, limits))
+        };
+        let rough =
+            |(call, table): &(&Call, &Table)| (call.inputs.passes + 100.0) * (table.rows() + 100) as f64;
+        let work: f64 = groups.iter().flatten().map(rough).sum();
+        // Where the query may be too much, every group is costed before any starts.
+        if (groups.len() > 1 || batches > 1.0) && !limits.allows(16.0 * batches * work) {
+            let costs = limits
+                .workers
+                .map(groups.len(), work, |index| limits.estimate(|limits| run(index, limits)))?;
+            limits.foresee(batches * costs.iter().sum::<f64>())?;
+        }
+        limits.workers.map(groups.len(), work, |index| {
+            let value = run(index, limits)?;
             // The host is about to hold a copy too.
             let memory = limits.reserve::<u8>(2 * value.bytes())?;
             Ok((value, memory))

@@ -5,6 +5,7 @@ mod argument;
 mod call;
 mod collation;
 mod functions;
+pub mod lists;
 mod options;
 mod request;
 mod settings;
@@ -23,10 +24,23 @@ pub use value::{Shape, Value};
 
 use crate::error::Result;
 
-/// A SQL aggregate function.
+/// How a function meets its rows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Form {
+    /// It sums up a group of rows. It also has a [`lists`] form.
+    Aggregate,
+    /// It has a value for each row.
+    Scalar,
+    /// It takes no columns, and its value changes by itself.
+    Gauge,
+}
+
+/// A SQL function.
 pub struct Function {
     /// Its name.
     pub name: &'static str,
+    /// How it meets its rows.
+    pub form: Form,
     /// Its positional arguments, as the reference shows them.
     pub arguments: &'static str,
     /// How many of those may be columns.
@@ -46,6 +60,17 @@ impl Function {
     /// Its name and positional arguments.
     pub fn usage(&self) -> String {
         format!("{}({})", self.name, self.arguments)
+    }
+
+    /// The fewest positional arguments that make a call, over columns `x` and `y` and labels `g`.
+    pub fn plainest_arguments(&self, column: impl Fn(&str) -> String) -> String {
+        let required = self.arguments.split('[').next().unwrap_or_default();
+        let argument = |name: &str| match name.trim() {
+            "group" => column("g"),
+            "y" => column("y"),
+            _ => column("x"),
+        };
+        required.split(',').map(argument).collect::<Vec<_>>().join(", ")
     }
 
     /// The names of its options.

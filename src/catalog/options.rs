@@ -50,6 +50,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("block", "The block length, in distinct times; the mean length for `'stationary'`.", "chosen from the data", "time"),
     option("null_value", "The statistic's value, or the effect, under the null hypothesis.", "0, or 1 for a ratio", "a method other than 'pooled'"),
     option("studentize", "Whether to divide the test statistic by its standard error.", "false; true for `boot_test`", "method 'shift', 'pooled' or 'tilt'"),
+    option("settings", "A STRUCT of settings for this call alone, which every function takes. It is meant for the [portable build](install.md#the-portable-build), and cannot loosen the main build's limits.", "none", ""),
     option("format", "`'text'` or `'svg'`.", "`'text'`", ""),
     option("title", "The plot's heading.", "the statistic", ""),
 ];

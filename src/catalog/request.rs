@@ -13,17 +13,22 @@ macro_rules! refuse {
 }
 pub(super) use refuse;
 
+/// The options that hold settings: those that a macro passes on, then the user's.
+pub(super) const OWN_SETTINGS: [&str; 2] = ["macro_settings", "settings"];
+
 /// The arguments of one call, sorted into columns and options.
-pub struct Request<'a> {
+pub struct Request {
     /// The positional arguments that come before the statistic.
     pub(super) columns: Vec<Argument>,
     pub(super) inputs: Inputs,
     options: Vec<Argument>,
-    pub(super) settings: &'a Settings,
+    /// Whether the level could be the last positional argument.
+    takes_level: bool,
+    pub(super) settings: Settings,
 }
 
-impl<'a> Request<'a> {
-    pub(super) fn new(function: &Function, arguments: &[Argument], settings: &'a Settings) -> Result<Self> {
+impl Request {
+    pub(super) fn new(function: &Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
         let (mut columns, mut options): (Vec<_>, Vec<_>) =
             arguments.iter().cloned().partition(|a| a.name.is_none());
         let required = *function.columns.start();
@@ -36,9 +41,22 @@ impl<'a> Request<'a> {
             options.extend(fields);
         }
         options.iter_mut().for_each(|option| option.name = option.name.as_deref().map(str::to_lowercase));
+        if settings.host_drops_names
+            && function.columns == (1..=2)
+            && function.takes("cluster")
+            && columns.len() == 2
+            && columns[1].constant.is_none()
+            && options.is_empty()
+        {
+            refuse!(
+                "this DuckDB cannot tell y from a named option such as cluster :=. \
+                 Name the statistic, as in (x, y, 'mean'), and pass options in a last STRUCT"
+            );
+        }
         let named = |argument: Argument, name: &str| Argument { name: Some(name.into()), ..argument };
 
         let is_statistic = |a: &Argument| a.sql_type.is_textual() && a.constant.is_some();
+        let takes_level = function.takes("level") && !columns[required..].iter().any(is_statistic);
         if let Some(at) = columns.iter().rposition(is_statistic).filter(|&at| at >= required) {
             let rest = columns.split_off(at);
             if rest.len() > 2 {
@@ -47,7 +65,7 @@ impl<'a> Request<'a> {
             options.extend(
                 rest.into_iter().zip(["stat", "level"]).map(|(argument, name)| named(argument, name)),
             );
-        } else if function.takes("level") {
+        } else if takes_level {
             // A last number is the level. One that may yet vary by row is, only if it cannot be data.
             let has_statistic = options.iter().any(|option| option.name.as_deref() == Some("stat"));
             let may_be_data = has_statistic || function.columns.end() - required == 1 && columns.len() == 2;
@@ -65,12 +83,47 @@ impl<'a> Request<'a> {
             refuse!("{} is not expected.{hint} {usage}", extra.title());
         }
         check_names(function, &options)?;
-        Ok(Self { columns, options, inputs: Inputs::default(), settings })
+        Ok(Self { columns, options, takes_level, inputs: Inputs::default(), settings: settings.clone() })
+    }
+
+    /// Takes one of [`OWN_SETTINGS`], by which a call can carry those that its host cannot tell us.
+    pub(super) fn own_settings(&mut self, name: &str) -> Result<()> {
+        let Some(argument) = self.column(name) else { return Ok(()) };
+        let Some(fields) = argument.fields().filter(|_| argument.constant.is_some()) else {
+            refuse!("settings must be a constant STRUCT, such as {{memory_limit: '1GB'}}");
+        };
+        let values = fields
+            .into_iter()
+            .map(|field| (field.title().to_lowercase(), field.constant.unwrap_or(Constant::Null)));
+        self.settings.overlay(values)?;
+        self.inputs.assumed.extend(argument.guessed.then_some(argument));
+        Ok(())
     }
 
     /// Whether the call gives this option, and it has not been taken.
     pub(super) fn has(&self, name: &str) -> bool {
         self.options.iter().any(|option| option.name.as_deref() == Some(name))
+    }
+
+    /// Takes a last column for the level after all, if the host could not say that it is a
+    /// constant and the statistic `fits` without it.
+    pub(super) fn settle_level(&mut self, fits: impl Fn(&[Argument]) -> bool) {
+        if let [rest @ .., last] = &self.columns[..]
+            && self.takes_level
+            && last.guessed
+            && !rest.is_empty()
+            && !self.has("level")
+            && fits(rest)
+            && last.constant.as_ref().and_then(Constant::number).is_some_and(|n| 0.0 < n && n < 1.0)
+        {
+            self.options
+                .extend(self.columns.pop().map(|last| Argument { name: Some("level".into()), ..last }));
+        }
+    }
+
+    /// The value of an option, without taking it.
+    pub(super) fn peek(&self, name: &str) -> Option<&Constant> {
+        self.options.iter().find(|option| option.name.as_deref() == Some(name))?.constant.as_ref()
     }
 
     /// Takes an option that may vary by row.
@@ -138,7 +191,11 @@ impl<'a> Request<'a> {
             (None, Some(reps)) if reps < least => {
                 refuse!("resample_reps must be {allowed} for this call, not {reps}")
             }
-            (reps, setting) => Ok(reps.or(setting).unwrap_or(default)),
+            (reps, setting) => {
+                let reps = reps.or(setting).unwrap_or(default);
+                self.inputs.passes = reps as f64;
+                Ok(reps)
+            }
         }
     }
 
@@ -183,7 +240,7 @@ pub(super) fn check_reps(level: Level, reps: usize) -> Result<()> {
 fn check_names(function: &Function, options: &[Argument]) -> Result<()> {
     for (index, option) in options.iter().enumerate() {
         let name = option.title();
-        if !function.takes(&name) {
+        if !function.takes(&name) && !OWN_SETTINGS.contains(&name.as_str()) {
             let known = OPTIONS.iter().any(|option| option.name == name);
             let hint = if known { String::new() } else { suggestion(&name, function.options()) };
             let list = function.options().collect::<Vec<_>>().join(", ");

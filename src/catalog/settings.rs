@@ -45,7 +45,7 @@ pub const SETTINGS: [Setting; 4] = [
         name: "resample_max_draws",
         sql_type: "DOUBLE",
         default: Some("1e12"),
-        description: "The most work, in draws, that one batch of groups may need. More is refused before it starts.",
+        description: "The most work, in draws, that one call may need. More is refused before it starts.",
     },
 ];
 
@@ -67,6 +67,10 @@ pub struct Settings {
     pub time_limit: Option<Duration>,
     /// The collation of text that declares none.
     pub collation: Collation,
+    /// Whether the host takes named arguments as positional ones, so that a call must leave no doubt.
+    pub host_drops_names: bool,
+    /// Whether these are only what held when the extension was loaded.
+    pub from_load: bool,
     own_memory: Option<usize>,
     host_memory: Option<usize>,
 }
@@ -80,6 +84,8 @@ impl Default for Settings {
             threads: 1,
             time_limit: None,
             collation: Collation::default(),
+            host_drops_names: false,
+            from_load: false,
             own_memory: None,
             host_memory: None,
         }
@@ -110,6 +116,19 @@ impl Settings {
                 self.time_limit = whole(value, 1, 1 << 40).map(|ms| Duration::from_millis(ms as u64))
             }
             _ => return Err(Error::Call(format!("there is no setting {name}"))),
+        }
+        Ok(())
+    }
+
+    /// Takes in a call's own settings. It cannot loosen limits that the host has just told us.
+    pub fn overlay(&mut self, values: impl IntoIterator<Item = (String, Constant)>) -> Result<()> {
+        let host = self.clone();
+        values.into_iter().try_for_each(|(name, value)| self.set(&name, &value))?;
+        if !self.from_load {
+            self.own_memory = Some(self.memory().min(host.memory()));
+            self.max_draws = self.max_draws.min(host.max_draws);
+            self.threads = self.threads.min(host.threads);
+            self.time_limit = self.time_limit.into_iter().chain(host.time_limit).min();
         }
         Ok(())
     }

@@ -36,9 +36,13 @@ impl Study {
     }
 }
 
-impl Request<'_> {
+impl Request {
     /// Takes the columns, one statistic and the design of a `boot_` or `jack_` function.
     pub(super) fn study(&mut self) -> Result<Study> {
+        let text = self.peek("stat").and_then(Constant::text).unwrap_or_default();
+        self.settle_level(|rest| {
+            name_columns(rest).is_ok_and(|(_, names)| Statistic::parse(&[&text], &names).is_ok())
+        });
         let columns = std::mem::take(&mut self.columns);
         let (statistic, text) = self.statistic(&columns, "mean", false)?;
         let arms = self.column("compare");
@@ -82,6 +86,17 @@ impl Request<'_> {
             }
         };
         let statistic = Statistic::parse(&texts, &names)?;
+        let unused = |&(index, column): &(usize, &Argument)| {
+            column.name.is_none() && !statistic.inputs().contains(&index)
+        };
+        if let Some((_, column)) =
+            columns.iter().enumerate().find(unused).filter(|_| self.settings.host_drops_names)
+        {
+            refuse!(
+                "{} is not used. This DuckDB drops the names of options: pass them in a last STRUCT",
+                column.title()
+            );
+        }
         self.collect(statistic.inputs().iter().map(|&input| columns[input].clone()))?;
         Ok((statistic, texts.join(", ")))
     }

@@ -68,7 +68,7 @@ pub struct Column<'a> {
 impl<'a> Column<'a> {
     /// # Safety
     /// `vector` has this type, and at least `rows` rows.
-    unsafe fn new(
+    pub unsafe fn new(
         vector: &impl Input,
         sql_type: &'a SqlType,
         rows: usize,
@@ -94,19 +94,39 @@ impl<'a> Column<'a> {
         Ok(Self { view, parents, kind, rows, children })
     }
 
-    /// The column of `argument`, among a call's vectors.
+    /// The column of `argument`, among the vectors of a call that has the arguments `outer`.
+    /// If it lies within a list, that list's column comes with it.
     ///
     /// # Safety
-    /// `vectors` have the types that `argument` was found in, and at least `rows` rows.
-    pub unsafe fn of(vectors: &'a [impl Input], argument: &'a Argument, rows: usize) -> Result<Self> {
-        let (top, mut inner, mut parents) = (&vectors[argument.source[0]], None, Vec::new());
-        for &field in &argument.source[1..] {
-            let outer = inner.as_ref().unwrap_or(top);
-            parents.push(outer.view()?);
-            inner = Some(outer.child(field, false)?);
+    /// `vectors` have the types of `outer` and at least `rows` rows, and `argument` was found in `outer`.
+    pub unsafe fn find(
+        vectors: &[impl Input],
+        outer: &'a [Argument],
+        argument: &'a Argument,
+        mut rows: usize,
+    ) -> Result<(Self, Option<Self>)> {
+        let (top, mut path) = (argument.source[0], argument.source[1..].iter());
+        let (mut sql_type, mut inner, mut parents, mut list) = (&outer[top].sql_type, None, Vec::new(), None);
+        while path.len() > 0 || *sql_type != argument.sql_type {
+            let vector = inner.as_ref().unwrap_or(&vectors[top]);
+            inner = Some(match &sql_type.kind {
+                Kind::List(element) => {
+                    let (view, parents) = (vector.view()?, std::mem::take(&mut parents));
+                    list = Some(Self { view, parents, kind: &sql_type.kind, rows, children: Vec::new() });
+                    (sql_type, rows) = (element, vector.elements()?);
+                    vector.child(0, true)?
+                }
+                Kind::Struct(fields) => {
+                    let field = *path.next().expect("a struct of lists is read field by field");
+                    parents.push(vector.view()?);
+                    sql_type = &fields[field].1;
+                    vector.child(field, false)?
+                }
+                _ => unreachable!("an argument's source leads to its type"),
+            });
         }
-        // SAFETY: the path leads to a vector of the argument's type.
-        unsafe { Self::new(inner.as_ref().unwrap_or(top), &argument.sql_type, rows, parents) }
+        // SAFETY: `sql_type` and `rows` have followed the vector down.
+        Ok((unsafe { Self::new(inner.as_ref().unwrap_or(&vectors[top]), sql_type, rows, parents) }?, list))
     }
 
     /// Whether any row might be NULL.

@@ -1,14 +1,18 @@
 //! The only code that knows DuckDB: one generic aggregate over the catalog.
 //!
-//! `column` and `write` know how vectors lie in memory, `binding` and `state` what an aggregate
-//! does, and `v2` how to say so in that C API.
+//! `column`, `batch` and `write` know how vectors lie in memory. `aggregate` and `scalar` know what
+//! a function does with them. `v2` and `v1` say so in each C API, for the main and portable builds.
 #![allow(unsafe_code, reason = "this is the FFI layer")]
 
+mod aggregate;
+mod allocator;
 mod batch;
-mod binding;
 mod column;
+mod scalar;
+mod signature;
 mod state;
 mod types;
+mod v1;
 mod v2;
 mod write;
 
@@ -23,4 +27,11 @@ fn contain<T, E: From<Error>>(work: impl FnOnce() -> Result<T, E>) -> Result<T, 
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::Data(format!("a bug in the resample extension: {}", text.unwrap_or("panic"))).into())
     })
+}
+
+/// # Safety
+/// `items` points to `count` items that outlive `'a`, unless there are none.
+unsafe fn slice<'a, T>(items: *const T, count: u64) -> &'a [T] {
+    // SAFETY: by the caller's promise.
+    if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(items, count as usize) } }
 }

@@ -39,10 +39,23 @@ impl Estimator<'_> {
         Replicates::new(self, &self.resample(settings)?, 0)
     }
 
+    /// About what [`Self::resample`] costs, in draws.
+    pub fn bootstrap_cost(&self, settings: &Bootstrap) -> f64 {
+        let in_arm = |(arm, fit)| {
+            let ordinary = Ordinary::new(self.sample, arm, Draws::All, Streams::default());
+            match settings.resampling {
+                Resampling::Ordinary(_) => kernel::bootstrap_cost(fit, &ordinary),
+                _ => kernel::cost(fit, &ordinary),
+            }
+        };
+        settings.reps as f64 * self.fits.iter().enumerate().map(in_arm).sum::<f64>()
+    }
+
     /// Each arm's replicates.
     pub fn resample(&self, settings: &Bootstrap) -> Result<Vec<Estimates>> {
         let (sample, limits, reps) = (self.sample, self.limits, settings.reps);
         sample.check_variation()?;
+        limits.foresee(self.bootstrap_cost(settings))?;
         let streams = Streams::new(settings.seed, sample);
         let arms = self.fits.iter().enumerate();
         match settings.resampling {

@@ -105,7 +105,8 @@ impl Estimator<'_> {
         self.sweep(2, outputs, changes, visit)
     }
 
-    fn jackknife_cost(&self) -> f64 {
+    /// About what the jackknife costs, in draws.
+    pub fn jackknife_cost(&self) -> f64 {
         let (ranks, rows) = (self.statistic.ranks(), self.sample.rows() as f64);
         let slow = ranks.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
         let per_unit = STEP * (1 + self.fits[0].first_order_lanes()) as f64 + 20.0 * slow as f64 * rows;

@@ -50,6 +50,9 @@ impl BootstrapTest {
         let (streams, studentize) =
             (Streams::new(self.bootstrap.seed, sample), estimator.fits[0].is_studentized());
         let arms = 0..sample.arms();
+        let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
+        limits
+            .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
         let (replicates, centre): (Result<Vec<Estimates>>, f64) = match self.model {
             NullModel::Shift => (estimator.resample(&self.bootstrap), estimator.plug_in(0)),
             NullModel::Pooled => {

@@ -167,6 +167,9 @@ impl Experiment for Groups<'_> {
 
     fn notes(&self) -> Notes {
         let mut notes = self.sample.notes().clone();
+        if self.sizes.len() > 2 && self.sizes.contains(&1.0) {
+            notes.add(Note::SingleUnitGroup(self.sizes.len()));
+        }
         // Unequal spreads are what a test of spreads looks for.
         let of_spread = matches!(self.equivariance, Some(Equivariance::Spread { .. }));
         if !self.studentize && !of_spread && self.has_doubtful_level() {
@@ -175,13 +178,13 @@ impl Experiment for Groups<'_> {
         notes
     }
 
-    fn null(&self, effect: Option<f64>, only: Option<&[usize]>) -> Result<Vec<Null>> {
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
         let aligned =
             effect.zip(self.equivariance).map(|(effect, kind)| self.without(effect, kind)).transpose()?;
         let sample = aligned.as_ref().unwrap_or(self.sample);
-        let fit = Fit::new(sample, self.statistic, None, self.studentize, self.limits)?;
+        let fit = Fit::new(sample, self.statistic, None, self.studentize, limits)?;
         let schemes = (&Observed::arms_of(sample), &self.scheme);
-        by_rearranging(&fit, schemes, (self.arrangements(), only), self.limits, |in_arm| {
+        by_rearranging(&fit, schemes, (self.arrangements(), only), limits, |in_arm| {
             self.test_statistic(in_arm)
         })
     }

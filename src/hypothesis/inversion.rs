@@ -10,6 +10,7 @@ use super::null::Null;
 use crate::error::Result;
 use crate::interval::{Interval, Limit, Method};
 use crate::level::Level;
+use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::normal;
 use crate::statistic::Equivariance;
@@ -17,11 +18,19 @@ use crate::statistic::Equivariance;
 /// How often the search doubles its step before it calls a limit unbounded.
 const DOUBLINGS: usize = 12;
 
+/// About how many times the two searches go through all the arrangements.
+const PASSES: f64 = 8.0;
+
 /// The interval for a shift in location or a ratio of spreads.
 ///
 /// With strata, the estimate is the effect whose one-sided p-values are both a half, since
 /// the difference between whole arms also reflects their mix of strata.
-pub fn invert(experiment: &impl Experiment, kind: Equivariance, level: Level) -> Result<Interval> {
+pub fn invert(
+    experiment: &impl Experiment,
+    kind: Equivariance,
+    level: Level,
+    limits: &Limits,
+) -> Result<Interval> {
     let (sample, estimate) = (experiment.sample(), experiment.estimates()[0]);
     let values = || sample.values().iter().copied();
     let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
@@ -35,9 +44,10 @@ pub fn invert(experiment: &impl Experiment, kind: Equivariance, level: Level) ->
             (estimate.value, estimate.se, if range > 0.0 { range } else { estimate.value.abs().max(1.0) })
         }
     };
-    let search = Search { experiment, ratio, start, step: (3.0 * se).max(reach / 512.0) };
+    let search = Search { experiment, limits, ratio, start, step: (3.0 * se).max(reach / 512.0) };
     let (exact, reps) = (experiment.arrangements().is_exact(), experiment.arrangements().reps());
 
+    limits.foresee(PASSES * limits.estimate(|limits| experiment.null(None, None, limits))?)?;
     let whole_line = Interval::unbounded(estimate.value, estimate.se, Method::Permutation, sample.size());
     let mut interval = Interval { reps, notes: experiment.notes(), ..whole_line };
     if sample.strata().count() > 1 {
@@ -68,6 +78,7 @@ pub fn invert(experiment: &impl Experiment, kind: Equivariance, level: Level) ->
 /// A search along the effect, or along its logarithm for a ratio.
 struct Search<'a, E> {
     experiment: &'a E,
+    limits: &'a Limits,
     ratio: bool,
     start: f64,
     step: f64,
@@ -93,7 +104,7 @@ impl<E: Experiment> Search<'_, E> {
         only: Option<&[usize]>,
         tolerance: Option<f64>,
     ) -> Result<(Trial, Null)> {
-        let null = self.experiment.null(Some(self.effect(at)), only)?.swap_remove(0);
+        let null = self.experiment.null(Some(self.effect(at)), only, self.limits)?.swap_remove(0);
         let slack = 0.25 * tolerance.unwrap_or(null.tolerance);
         let misses = |x: f64| if upper { x > null.observed + slack } else { x < null.observed - slack };
         Ok((Trial { at, hits: null.replicates.iter().map(|&x| !misses(x)).collect() }, null))

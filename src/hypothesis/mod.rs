@@ -16,6 +16,7 @@ pub use paired::Pairs;
 use self::null::Null;
 use crate::error::Result;
 use crate::level::Alternative;
+use crate::limits::Limits;
 use crate::note::Notes;
 use crate::number::Real;
 use crate::sample::Sample;
@@ -69,12 +70,12 @@ pub trait Experiment {
     fn notes(&self) -> Notes;
 
     /// Each output's null distribution once `effect` is taken out, over the given replicates or all.
-    fn null(&self, effect: Option<f64>, only: Option<&[usize]>) -> Result<Vec<Null>>;
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>>;
 
     /// Tests that the effect is `effect`, or that there is none.
     /// Several outputs are combined by their smallest p-value.
-    fn test(&self, effect: Option<f64>, alternative: Alternative) -> Result<Test> {
-        let nulls = self.null(effect, None)?;
+    fn test(&self, effect: Option<f64>, alternative: Alternative, limits: &Limits) -> Result<Test> {
+        let nulls = self.null(effect, None, limits)?;
         let (output, null, alternative) = match <[Null; 1]>::try_from(nulls) {
             Ok([null]) => (0, null, alternative),
             Err(nulls) => {

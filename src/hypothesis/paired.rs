@@ -131,9 +131,9 @@ impl Experiment for Pairs<'_> {
         Notes::default()
     }
 
-    fn null(&self, effect: Option<f64>, only: Option<&[usize]>) -> Result<Vec<Null>> {
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
         let (doubled, studentize) = (self.arguments(effect, 2)?, self.settings.studentize);
-        let fit = Fit::new(&doubled, self.statistic, None, studentize, self.limits)?;
+        let fit = Fit::new(&doubled, self.statistic, None, studentize, limits)?;
         let flips = Flips::new(&doubled, self.arms(), self.arrangements());
         let neutral = f64::from(studentize && self.spread.is_some());
         let statistic =
@@ -142,7 +142,7 @@ impl Experiment for Pairs<'_> {
             &fit,
             (&self.unswapped(&doubled), &flips),
             (self.arrangements(), only),
-            self.limits,
+            limits,
             statistic,
         )
     }

@@ -122,6 +122,9 @@ impl Interval {
         if method == Method::Wilson {
             return wilson::interval(estimator, level);
         }
+        if method == Method::Bca {
+            estimator.limits.foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())?;
+        }
         Self::from_replicates(estimator, &estimator.bootstrap(bootstrap)?, method, level)
     }
 

@@ -8,8 +8,6 @@ mod sums;
 mod tiles;
 mod weights;
 
-pub use weights::replicate as replicate_by_weights;
-
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::scheme::{Ordinary, Scheme};
@@ -84,5 +82,21 @@ pub fn bootstrap(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
         order_statistics::replicate(fit, urn, reps, limits)
     } else {
         weights::replicate(fit, scheme, reps, limits)
+    }
+}
+
+/// About what a replicate of [`replicate`] costs, in draws.
+pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+    if fit.needs_only_totals() { sums::cost(fit, scheme) } else { weights::cost(fit, scheme) }
+}
+
+/// About what a replicate of [`bootstrap`] costs, in draws.
+pub fn bootstrap_cost(fit: &Fit, scheme: &Ordinary) -> f64 {
+    if fit.needs_only_totals() {
+        tiles::cost(fit, scheme)
+    } else if order_statistics::applies(fit, scheme).is_some() {
+        order_statistics::cost(fit)
+    } else {
+        weights::cost(fit, scheme)
     }
 }

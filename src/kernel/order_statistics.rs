@@ -21,11 +21,14 @@ pub fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
     (suits && scheme.urns().len() == 1 && urn.weight == 1.0).then_some(urn)
 }
 
+pub fn cost(fit: &Fit) -> f64 {
+    EVALUATION + 1000.0 * fit.statistic.ranks().len() as f64
+}
+
 pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, limits: &Limits) -> Result<Estimates> {
     let _memory = limits.reserve::<f64>(fit.scratch())?;
     let (view, outputs) = (fit.view(None), fit.statistic.outputs());
-    let cost = EVALUATION + 1000.0 * fit.statistic.ranks().len() as f64;
-    Estimates::compute((reps, 1, outputs), paced(cost), limits, |first, out| {
+    Estimates::compute((reps, 1, outputs), paced(cost(fit)), limits, |first, out| {
         let mut known = Vec::new();
         for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
             known.clear();

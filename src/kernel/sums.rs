@@ -10,11 +10,14 @@ use crate::number::total;
 use crate::scheme::{Scheme, Tally};
 use crate::statistic::{Fit, Lanes};
 
+pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+    scheme.cost() * (1.0 + 0.5 * fit.lanes() as f64) + scheme.arms() as f64 * EVALUATION
+}
+
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
-    let cost = scheme.cost() * (1.0 + 0.5 * fit.lanes() as f64) + arms as f64 * EVALUATION;
     let lanes = fit.table(limits)?;
-    Estimates::compute((reps, arms, outputs), paced(cost), limits, |first, out| {
+    Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
         let mut tally = Totals { lanes, width, totals: vec![0.0; arms * width] };
         let mut scratch = Default::default();
         for (out, replicate) in out.chunks_exact_mut(arms * outputs).zip(first..) {

@@ -19,11 +19,14 @@ const WIDEST: usize = 8;
 /// Enough replicates to pay for laying out a tile, and few enough to look at the clock often.
 const BATCH: usize = 1024;
 
+pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
+    scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION
+}
+
 pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (outputs, lanes) = (fit.statistic.outputs(), fit.lanes());
-    let cost = scheme.cost() * lanes.div_ceil(WIDEST) as f64 + EVALUATION;
     let drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
-    Estimates::compute((reps, 1, outputs), (cost, BATCH), limits, |first, out| {
+    Estimates::compute((reps, 1, outputs), (cost(fit, scheme), BATCH), limits, |first, out| {
         let replicates = first..first + out.len() / outputs;
         let _memory = limits
             .reserve::<f64>(replicates.len() * (7 + lanes) + SLOTS * lanes.next_power_of_two().min(WIDEST))?;

@@ -6,12 +6,15 @@ use crate::limits::Limits;
 use crate::scheme::{Scheme, Weights};
 use crate::statistic::{Evaluator, Fit};
 
+pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+    scheme.cost() + scheme.arms() as f64 * (EVALUATION + fit.cost())
+}
+
 /// `reps` replicates of any statistic under any scheme, each in time linear in the rows.
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (arms, outputs, units) = (scheme.arms(), fit.statistic.outputs(), fit.sample.units());
-    let cost = scheme.cost() + arms as f64 * (EVALUATION + fit.cost());
     fit.table(limits)?;
-    Estimates::compute((reps, arms, outputs), paced(cost), limits, |first, out| {
+    Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
         let _memory = limits.reserve::<f64>(arms * units)?;
         let evaluator = Evaluator::new(fit, limits)?;
         let (mut weights, mut scratch) = (Weights::new(arms, units), Default::default());

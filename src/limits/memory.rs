@@ -1,7 +1,7 @@
 //! A memory budget. DuckDB does not see an extension's allocations, so we count our own.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering};
 
 use crate::error::{Error, Result};
 
@@ -43,12 +43,21 @@ impl Allowance {
         Ok(reservation)
     }
 
+    /// The bytes now reserved by all queries.
+    pub fn used(&self) -> usize {
+        self.budget.used()
+    }
+
+    /// Whether more than three quarters of it are in use.
+    pub fn is_short(&self) -> bool {
+        self.used() > self.limit / 4 * 3
+    }
+
     #[cold]
     fn exhausted(&self, wanted: usize) -> Error {
         let mebibytes = |bytes: usize| bytes as f64 / f64::from(1 << 20);
         Error::Memory(format!(
-            "resampling needs {:.1} MiB more memory, with {:.1} of {:.1} MiB in use. The budget is \
-             resample_memory_limit, or memory_limit when that is not set. Raise it, or pass fewer rows",
+            ": it needs {:.1} MiB more, with {:.1} of {:.1} MiB in use",
             mebibytes(wanted),
             mebibytes(self.budget.used()),
             mebibytes(self.limit),
@@ -87,4 +96,22 @@ impl Drop for Reservation {
     fn drop(&mut self) {
         self.allowance.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
     }
+}
+
+/// A counter on a cache line of its own.
+#[repr(align(64))]
+struct Counter(AtomicI64);
+
+static ALLOCATIONS: [Counter; 64] = [const { Counter(AtomicI64::new(0)) }; 64];
+
+/// Counts an allocation at `address`, or with -1 its release.
+#[inline]
+pub fn count_allocation(address: usize, change: i64) {
+    // Threads allocate from regions of their own, so they seldom share a counter.
+    ALLOCATIONS[(address >> 26) % ALLOCATIONS.len()].0.fetch_add(change, Ordering::Relaxed);
+}
+
+/// The extension's allocations that have not been freed, in the whole process.
+pub fn live_allocations() -> i64 {
+    ALLOCATIONS.iter().map(|counter| counter.0.load(Ordering::Relaxed)).sum()
 }

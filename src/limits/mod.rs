@@ -1,12 +1,13 @@
 //! What a computation may use: threads, memory, time and work.
 
 mod memory;
+mod sort;
 mod workers;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-pub use memory::{Allowance, Budget, Reservation};
+pub use memory::{Allowance, Budget, Reservation, count_allocation, live_allocations};
 pub use workers::Workers;
 
 use crate::error::{Error, Result};
@@ -42,13 +43,34 @@ impl Limits {
         }
     }
 
-    /// Counts work that is about to start, and refuses it if the total passes the limit.
-    pub fn charge(&self, work: f64) -> Result<()> {
-        let work = work + self.work.fetch_add(work as u64, Ordering::Relaxed) as f64;
+    /// Refuses `work` if the total would pass the limit. A method of several stages calls this
+    /// with the sum of them first, so that it is refused before it starts.
+    pub fn foresee(&self, work: f64) -> Result<()> {
+        let work = work + self.work.load(Ordering::Relaxed) as f64;
         if work > self.max_work {
             return Err(Error::Work { work, limit: self.max_work });
         }
         self.check_time()
+    }
+
+    /// Counts work that is about to start, unless it is refused.
+    pub fn charge(&self, work: f64) -> Result<()> {
+        self.foresee(work)?;
+        self.work.fetch_add(work as u64, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Whether `work` is within the limit.
+    pub fn allows(&self, work: f64) -> bool {
+        work <= self.max_work
+    }
+
+    /// The work that `task` announces first. It is stopped there.
+    pub fn estimate<T>(&self, task: impl FnOnce(&Limits) -> Result<T>) -> Result<f64> {
+        match task(&Self::new(self.workers.clone(), self.memory.clone(), self.deadline, 0.0)) {
+            Err(Error::Work { work, .. }) => Ok(work),
+            outcome => outcome.map(|_| 0.0),
+        }
     }
 
     /// Sets aside memory for `count` items of type `T`, until the reservation is dropped.

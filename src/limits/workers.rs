@@ -10,8 +10,24 @@ use crate::error::Result;
 /// Work below this many draws is done where it arises: waking a thread would take longer.
 const WORTH_SHARING: f64 = 2e5;
 
+/// A worker shares its own work only above this, as the other workers have groups of their own.
+const WORTH_SHARING_AGAIN: f64 = 1e7;
+
 /// A pool, and the process that started its threads.
-type Started = (u32, Arc<ThreadPool>);
+#[derive(Debug)]
+struct Started {
+    process: u32,
+    pool: Arc<ThreadPool>,
+}
+
+impl Drop for Started {
+    /// A forked child inherits the pool without its threads, so it must not even shut it down.
+    fn drop(&mut self) {
+        if self.process != std::process::id() {
+            std::mem::forget(Arc::clone(&self.pool));
+        }
+    }
+}
 
 /// A thread pool that starts when first needed. Clones share it.
 #[derive(Clone, Debug)]
@@ -33,19 +49,21 @@ impl Workers {
 
     /// The pool to share `work` with, if that pays and the system will give us threads.
     fn pool(&self, work: f64) -> Option<Arc<ThreadPool>> {
-        if self.threads == 1 || work < WORTH_SHARING {
+        let worth = if rayon::current_thread_index().is_some() { WORTH_SHARING_AGAIN } else { WORTH_SHARING };
+        if self.threads == 1 || work < worth {
             return None;
         }
         let process = std::process::id();
         let mut slot = self.pool.lock().unwrap_or_else(PoisonError::into_inner);
-        // A forked child inherits the pool without its threads, so it must not even shut it down.
-        std::mem::forget(slot.take_if(|(owner, _)| *owner != process));
-        if slot.as_ref().is_none_or(|(_, pool)| pool.current_num_threads() != self.threads) {
+        if slot
+            .as_ref()
+            .is_none_or(|old| (old.process, old.pool.current_num_threads()) != (process, self.threads))
+        {
             let builder = ThreadPoolBuilder::new().num_threads(self.threads);
             let pool = builder.thread_name(|i| format!("resample-{i}")).build().ok()?;
-            *slot = Some((process, Arc::new(pool)));
+            *slot = Some(Started { process, pool: Arc::new(pool) });
         }
-        slot.as_ref().map(|(_, pool)| Arc::clone(pool))
+        slot.as_ref().map(|started| Arc::clone(&started.pool))
     }
 
     /// `task(0)`, `task(1)`, ..., which together cost about `work` draws.
@@ -81,11 +99,16 @@ impl Workers {
         }
     }
 
-    /// Sorts `items`.
-    pub fn sort<T: Ord + Send>(&self, items: &mut [T]) {
-        match self.pool(10.0 * items.len() as f64) {
-            Some(pool) => pool.install(|| items.par_sort_unstable()),
-            None => items.sort_unstable(),
+    /// Runs two tasks that together cost about `work` draws.
+    pub fn join<A: Send, B: Send>(
+        &self,
+        work: f64,
+        a: impl FnOnce() -> A + Send,
+        b: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
+        match self.pool(work) {
+            Some(pool) => pool.join(a, b),
+            None => (a(), b()),
         }
     }
 }

@@ -221,17 +221,16 @@ fn sort_blocks(
 }
 
 fn sort_records(records: &mut [u64], length: usize, limits: &Limits) -> Result<()> {
-    let workers = &limits.workers;
     match length {
-        1 => workers.sort(records),
-        2 => workers.sort(records.as_chunks_mut::<2>().0),
-        3 => workers.sort(records.as_chunks_mut::<3>().0),
-        4 => workers.sort(records.as_chunks_mut::<4>().0),
+        1 => limits.sort(records)?,
+        2 => limits.sort(records.as_chunks_mut::<2>().0)?,
+        3 => limits.sort(records.as_chunks_mut::<3>().0)?,
+        4 => limits.sort(records.as_chunks_mut::<4>().0)?,
         _ => {
             let _copies = limits.reserve::<u64>(records.len() + 2 * records.len() / length)?;
             let copy = records.to_vec();
             let mut rows: Vec<&[u64]> = copy.chunks_exact(length).collect();
-            workers.sort(&mut rows);
+            limits.sort(&mut rows)?;
             records.chunks_exact_mut(length).zip(rows).for_each(|(out, row)| out.copy_from_slice(row));
         }
     }

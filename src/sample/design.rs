@@ -1,5 +1,7 @@
 //! How rows fall into arms, strata and units.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Label, Labels, Notation, Role, Table};
 use crate::error::{Error, Result};
 use crate::note::{Note, Notes};
@@ -129,12 +131,16 @@ impl Comparison {
         })
     }
 
-    /// Two labels that differ only in case or spaces, at least one of which is compared.
+    /// Two labels that differ only in case, spaces, Unicode form or a last full stop, at least one of which is compared.
     fn similar(&self, labels: &[&Label]) -> Option<(String, String)> {
         if !matches!(self.notation, Notation::Text | Notation::Enum(_)) {
             return None;
         }
-        let folded = |label| self.notation.text(label).to_lowercase().replace(char::is_whitespace, "");
+        let folded = |label| {
+            let visible = |c: &char| !c.is_whitespace() && !c.is_control();
+            let text: String = self.notation.text(label).nfkc().filter(visible).collect();
+            text.to_lowercase().trim_end_matches('.').to_owned()
+        };
         let mut labels: Vec<(String, &Label)> = labels.iter().map(|&label| (folded(label), label)).collect();
         labels.sort_by(|a, b| a.0.cmp(&b.0));
         let alike =

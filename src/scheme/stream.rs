@@ -9,7 +9,7 @@ use crate::sample::Sample;
 pub type Generator = rand::rngs::Xoshiro256PlusPlus;
 
 /// A family of independent random streams.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Streams(u64);
 
 impl Streams {

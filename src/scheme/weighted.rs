@@ -13,6 +13,9 @@ pub struct Weighted<'a> {
 }
 
 impl<'a> Weighted<'a> {
+    /// What a unit's binomial costs, in draws.
+    pub const COST_PER_UNIT: f64 = 150.0;
+
     /// A unit's mass covers all its repeats.
     pub fn new(sample: &'a Sample, arm: usize, masses: &[f64], streams: Streams) -> Self {
         let mut shares = vec![0.0; sample.units()];
@@ -31,7 +34,8 @@ impl Scheme for Weighted<'_> {
     type Scratch = ();
 
     fn cost(&self) -> f64 {
-        150.0 * self.sample.cells_in(self.arm).map(|(_, cell)| cell.units.len()).sum::<usize>() as f64
+        Self::COST_PER_UNIT
+            * self.sample.cells_in(self.arm).map(|(_, cell)| cell.units.len()).sum::<usize>() as f64
     }
 
     fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {

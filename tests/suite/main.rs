@@ -2,7 +2,9 @@
 
 mod docs;
 mod expressions;
+mod host;
 mod kernels;
+mod odd_input;
 mod plain;
 mod schemes;
 mod shell;

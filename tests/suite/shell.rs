@@ -1,10 +1,12 @@
 //! A real DuckDB shell with the built extension, driven through pipes.
 
 use std::io::{BufRead, BufReader, PipeReader, Write};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 
 use sqllogictest::{DB, DBOutput, DefaultColumnType};
 use tempfile::TempDir;
+
+use crate::host::Host;
 
 const DONE: &str = "--done--";
 const FIELD: char = '\u{1f}';
@@ -16,22 +18,22 @@ const ROW: char = '\u{1e}';
 pub struct Refusal(pub String);
 
 pub struct Shell {
+    host: Host,
     child: Child,
     output: BufReader<PipeReader>,
     _spill: TempDir,
 }
 
 impl Shell {
-    /// An in-memory database with the tables of `sql/tables.sql`.
+    /// The main build in an in-memory database, with the tables of `sql/tables.sql`.
     pub fn new() -> Self {
-        Self::open(&[], &[])
+        Self::open(Host::MAIN, &[], &[])
     }
 
-    pub fn open(arguments: &[&str], environment: &[(&str, &str)]) -> Self {
-        let program = std::env::var("DUCKDB").expect("DUCKDB names a shell: run the tests with `make test`");
+    pub fn open(host: Host, arguments: &[&str], environment: &[(&str, &str)]) -> Self {
         let (reader, writer) = std::io::pipe().unwrap();
-        let child = Command::new(program)
-            .args(["-unsigned", "-batch", "-no-init", "-list", "-noheader"])
+        let child = (host.command())
+            .args(["-unsigned", "-batch", "-init", "tests/hosts/empty.sql", "-list", "-noheader"])
             .args(arguments)
             .envs(environment.iter().copied())
             .stdin(Stdio::piped())
@@ -43,11 +45,13 @@ impl Shell {
         let setup = format!(
             ".bail off\n.separator \"\\037\" \"\\036\"\n.nullvalue NULL\n\
              SET autoinstall_known_extensions = false; SET temp_directory = '{}';\n\
-             LOAD 'build/release/resample.duckdb_extension';\n.read sql/tables.sql\n.read tests/sql/prelude.sql",
-            spill.path().display()
+             {}\n.read sql/tables.sql\n.read tests/sql/prelude.sql",
+            spill.path().display(),
+            host.load(),
         );
-        let mut shell = Self { child, output: BufReader::new(reader), _spill: spill };
-        assert_eq!(shell.send(&setup), "");
+        let mut shell = Self { host, child, output: BufReader::new(reader), _spill: spill };
+        let greeting = shell.send(&setup);
+        assert!(!greeting.contains("Error"), "{greeting}");
         shell
     }
 
@@ -69,7 +73,7 @@ impl Shell {
 
     /// The rows that `sql` gives, as text.
     pub fn try_rows(&mut self, sql: &str) -> Result<Vec<Vec<String>>, Refusal> {
-        let output = self.send(&format!("{sql}\n;"));
+        let output = self.send(&format!("{}\n;", self.host.spell(sql)));
         let mut rows: Vec<&str> = output.split(ROW).collect();
         match rows.pop().unwrap_or_default().trim() {
             "" => Ok(rows.iter().map(|row| row.split(FIELD).map(String::from).collect()).collect()),

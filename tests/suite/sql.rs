@@ -1,18 +1,56 @@
 //! The sqllogictest files, and the checks that need more than one process.
 
+use resample::catalog::lists::{describe, registrations};
+
+use crate::host::Host;
 use crate::shell::Shell;
 use crate::support::files;
 
-#[test]
-fn the_sqllogictest_files_pass() {
+fn run_files(host: Host) {
     let run = |file: &String| {
-        let mut runner = sqllogictest::Runner::new(|| async { Ok(Shell::new()) });
+        let mut runner = sqllogictest::Runner::new(|| async { Ok(Shell::open(host, &[], &[])) });
+        host.labels().for_each(|label| runner.add_label(label));
         let records = sqllogictest::parse_file(file).unwrap();
         let failures = records.into_iter().filter_map(|record| runner.run(record).err());
         failures.map(|error| error.display(false).to_string()).collect::<Vec<_>>()
     };
     let failures: Vec<String> = files("tests/sql", "test").iter().flat_map(run).collect();
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    assert!(failures.is_empty(), "{host:?}\n{}", failures.join("\n"));
+}
+
+#[test]
+fn the_sqllogictest_files_pass_on_the_main_build() {
+    run_files(Host::MAIN);
+}
+
+#[test]
+fn the_sqllogictest_files_pass_on_the_portable_build_with_aggregates() {
+    Host::PORTABLE.into_iter().filter(|host| !host.has_macros()).for_each(run_files);
+}
+
+#[test]
+fn the_sqllogictest_files_pass_on_the_portable_build_with_macros() {
+    Host::PORTABLE.into_iter().filter(|host| host.has_macros()).for_each(run_files);
+}
+
+#[test]
+fn every_functions_example_gives_the_same_bits_on_every_host() {
+    let functions = registrations().filter(|(function, _)| function.form != resample::catalog::Form::Gauge);
+    let examples = functions.map(|(function, of_lists)| describe(function, of_lists).1);
+    let queries: Vec<String> =
+        examples.map(|example| format!("SELECT md5(r::VARCHAR) FROM ({example}) t(r)")).collect();
+    let results = |host| {
+        let mut shell = Shell::open(host, &[], &[]);
+        queries.iter().map(|query| (query, shell.rows(query))).collect::<Vec<_>>()
+    };
+    let expected = results(Host::MAIN);
+    assert!(expected.iter().all(|(_, rows)| rows[0][0] != "NULL"));
+    for host in Host::PORTABLE {
+        results(host)
+            .iter()
+            .zip(&expected)
+            .for_each(|(found, expected)| assert_eq!(found, expected, "{host:?}"));
+    }
 }
 
 #[test]
@@ -20,14 +58,14 @@ fn a_saved_view_runs_in_a_read_only_database_that_loading_leaves_unchanged() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("saved.duckdb");
     let file = path.to_str().unwrap();
-    let written = Shell::open(&[file], &[]).rows(
+    let written = Shell::open(Host::MAIN, &[file], &[]).rows(
         "CREATE TABLE t AS FROM mouse;
          CREATE VIEW v AS SELECT unnest(bca_ci(days, 'median', 0.9, compare := \"group\", reps := 500)) FROM t;
          FROM v",
     );
     let before = std::fs::read(&path).unwrap();
-    assert_eq!(Shell::open(&["-readonly", file], &[]).rows("FROM v"), written);
-    assert_eq!(Shell::open(&[file], &[]).rows("FROM v"), written);
+    assert_eq!(Shell::open(Host::MAIN, &["-readonly", file], &[]).rows("FROM v"), written);
+    assert_eq!(Shell::open(Host::MAIN, &[file], &[]).rows("FROM v"), written);
     assert!(std::fs::read(&path).unwrap() == before);
 }
 
@@ -37,5 +75,8 @@ fn bits_do_not_depend_on_the_cpu_features_in_use() {
         "SELECT bca_ci(x), bca_ci(x, y, 'corr'), bca_ci(x, 'kurtosis'), bca_ci(x, 'gini', reps := 100),
                         perm_test(x, y > 0), perm_paired_test(x, y)
                  FROM (SELECT gauss('x', i) AS x, gauss('y', i) AS y FROM range(9001) t(i))";
-    assert_eq!(Shell::new().rows(query), Shell::open(&[], &[("RESAMPLE_BASELINE_CPU", "1")]).rows(query));
+    assert_eq!(
+        Shell::new().rows(query),
+        Shell::open(Host::MAIN, &[], &[("RESAMPLE_BASELINE_CPU", "1")]).rows(query)
+    );
 }

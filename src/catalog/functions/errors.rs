@@ -2,12 +2,13 @@
 
 use super::{ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::Request;
-use crate::catalog::{Function, Job, Shape, Value};
+use crate::catalog::{Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Jackknife, Replicates};
 
 pub static BOOT_SE: Function = Function {
     name: "boot_se",
+    form: Form::Aggregate,
     arguments: STATISTIC,
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, BOOTSTRAP, SERIES],
@@ -38,6 +39,7 @@ pub static BOOT_REPS: Function = Function {
 
 pub static JACK_SE: Function = Function {
     name: "jack_se",
+    form: Form::Aggregate,
     arguments: STATISTIC,
     columns: ANY_COLUMNS,
     option_groups: &[STUDY],

@@ -3,7 +3,7 @@
 use super::{ANY_COLUMNS, BOOTSTRAP, LEVEL, REPS, SERIES, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, check_reps, refuse};
 use crate::catalog::study::Study;
-use crate::catalog::{Choice, Constant, Function, Job, Shape, Value};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::Bootstrap;
 use crate::interval::{Interval, Method};
@@ -13,6 +13,7 @@ use crate::sample::{Design, Notation, Units};
 
 pub static BOOT_CI: Function = Function {
     name: "boot_ci",
+    form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, LEVEL, &["method"], BOOTSTRAP, SERIES],

@@ -2,6 +2,7 @@
 
 mod errors;
 mod intervals;
+mod memory;
 mod permutation;
 mod tests;
 
@@ -23,6 +24,7 @@ pub static FUNCTIONS: &[&Function] = &[
     &permutation::PERM_CI,
     &permutation::PERM_PAIRED_CI,
     &tests::BOOT_TEST,
+    &memory::RESAMPLE_MEMORY,
 ];
 
 /// Replicates by default, for an estimate and for a test.

@@ -4,7 +4,7 @@ use super::tests::check_studentize;
 use super::{LEVEL, TEST_REPS};
 use crate::catalog::request::{Request, check_reps, refuse};
 use crate::catalog::study::name_columns;
-use crate::catalog::{Choice, Function, Job, Shape};
+use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::Contrast;
 use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, invert};
@@ -19,6 +19,7 @@ const NULL: &[&str] = &["alternative", "null_value"];
 
 pub static PERM_TEST: Function = Function {
     name: "perm_test",
+    form: Form::Aggregate,
     arguments: "value, group [, 'statistic']",
     columns: 2..=2,
     option_groups: &[PERMUTE, NULL, GROUPS],
@@ -31,6 +32,7 @@ pub static PERM_TEST: Function = Function {
 
 pub static PERM_PAIRED_TEST: Function = Function {
     name: "perm_paired_test",
+    form: Form::Aggregate,
     arguments: "x [, y] [, 'statistic']",
     columns: 1..=2,
     option_groups: &[PERMUTE, NULL, &["cluster"]],
@@ -42,7 +44,7 @@ pub static PERM_PAIRED_TEST: Function = Function {
         let (effect, alternative) = (effect(request, equivariance)?, request.alternative()?);
         let job = Job::new(design, move |table, design, limits| {
             Ok(Pairs::new(table, design, (&statistic, equivariance), settings, limits)?
-                .test(effect, alternative)?
+                .test(effect, alternative, limits)?
                 .into())
         });
         Ok(job.with("alternative", alternative.name()))
@@ -51,6 +53,7 @@ pub static PERM_PAIRED_TEST: Function = Function {
 
 pub static PERM_CORR_TEST: Function = Function {
     name: "perm_corr_test",
+    form: Form::Aggregate,
     arguments: "x, y [, 'statistic']",
     columns: 1..=2,
     option_groups: &[PERMUTE, &["alternative", "strata"]],
@@ -62,6 +65,7 @@ pub static PERM_CORR_TEST: Function = Function {
 
 pub static PERM_CI: Function = Function {
     name: "perm_ci",
+    form: Form::Aggregate,
     arguments: "value, group [, 'statistic'] [, level]",
     columns: 2..=2,
     option_groups: &[PERMUTE, LEVEL, GROUPS],
@@ -73,6 +77,7 @@ pub static PERM_CI: Function = Function {
 
 pub static PERM_PAIRED_CI: Function = Function {
     name: "perm_paired_ci",
+    form: Form::Aggregate,
     arguments: "x [, y] [, 'statistic'] [, level]",
     columns: 1..=2,
     option_groups: &[PERMUTE, LEVEL, &["cluster"]],
@@ -88,6 +93,7 @@ pub static PERM_PAIRED_CI: Function = Function {
                 &Pairs::new(table, design, (&statistic, equivariance), settings, limits)?,
                 kind,
                 level,
+                limits,
             )?
             .into())
         });
@@ -170,7 +176,9 @@ fn groups_test(request: &mut Request) -> Result<Job> {
             groups.prepare_for_effects()?;
         }
         // Any difference among three or more groups makes their statistic larger.
-        Ok(groups.test(effect, if sample.arms() > 2 { Alternative::Greater } else { alternative })?.into())
+        Ok(groups
+            .test(effect, if sample.arms() > 2 { Alternative::Greater } else { alternative }, limits)?
+            .into())
     });
     Ok(job.with("alternative", alternative.name()))
 }
@@ -184,7 +192,7 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
         let sample = statistic.sample(table, design, limits)?;
         let mut groups = Groups::new(&sample, &statistic, (contrast, Some(kind)), settings, limits)?;
         groups.prepare_for_effects()?;
-        Ok(invert(&groups, kind, level)?.into())
+        Ok(invert(&groups, kind, level, limits)?.into())
     });
     Ok(job.with("level", level.coverage()).with("method", Method::Permutation.name()))
 }

@@ -2,7 +2,7 @@
 
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY, TEST_REPS};
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::{Choice, Function, Job, Shape};
+use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::Bootstrap;
 use crate::hypothesis::{BootstrapTest, NullModel};
@@ -11,6 +11,7 @@ use crate::statistic::Statistic;
 
 pub static BOOT_TEST: Function = Function {
     name: "boot_test",
+    form: Form::Aggregate,
     arguments: STATISTIC,
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, &["null_value", "alternative", "method", "studentize"], BOOTSTRAP, SERIES],

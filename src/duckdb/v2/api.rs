@@ -5,8 +5,7 @@ use std::ptr::null_mut;
 pub use libduckdb_sys::v2 as ffi;
 use libduckdb_sys::v2::DUCKDB_V2_ERROR as Code;
 
-use crate::duckdb::binding::blame;
-use crate::duckdb::contain;
+use crate::duckdb::{contain, slice};
 use crate::error::Error;
 
 /// An error on its way from or to the host.
@@ -18,7 +17,7 @@ pub struct Failure {
 impl Failure {
     /// Our own `error`, in `function`.
     pub fn of(function: &str, error: &Error) -> Self {
-        Self { text: blame(function, error), ..error.clone().into() }
+        Self { text: format!("{function}: {error}"), ..error.clone().into() }
     }
 
     /// Whether the host will bind again once a prepared statement's parameters have values.
@@ -44,6 +43,8 @@ impl From<Failure> for Error {
         Self::Data(failure.text)
     }
 }
+
+pub type ErrorSlot = *mut ffi::duckdb_v2_error_info_handle;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
@@ -99,13 +100,6 @@ pub unsafe fn report(slot: *mut ffi::duckdb_v2_error_info_handle, body: impl FnO
 pub unsafe fn text(string: ffi::duckdb_v2_str) -> String {
     // SAFETY: by the caller's promise.
     String::from_utf8_lossy(unsafe { slice(string.ptr.cast::<u8>(), string.len) }).into_owned()
-}
-
-/// # Safety
-/// `items` points to `count` items that outlive `'a`, unless there are none.
-pub unsafe fn slice<'a, T>(items: *const T, count: u64) -> &'a [T] {
-    // SAFETY: by the caller's promise.
-    if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(items, count as usize) } }
 }
 
 /// A handle, and the function that destroys it when this is dropped.

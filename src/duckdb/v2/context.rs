@@ -4,7 +4,7 @@ use libduckdb_sys::v2::DUCKDB_V2_LOGICAL_TYPE_ID as Id;
 
 use super::api::{Outcome, Owned, call, ffi, get, text};
 use super::vector::Vector;
-use crate::catalog::{Argument, Collation, Constant, HOST_SETTINGS, Kind, SETTINGS, Settings, SqlType};
+use crate::catalog::{Collation, Constant, HOST_SETTINGS, Kind, SETTINGS, Settings, SqlType};
 use crate::duckdb::column::Column;
 use crate::duckdb::types;
 
@@ -116,8 +116,7 @@ impl Context {
             );
             let vector = get!(duckdb_v2_data_chunk_get_vector(chunk.0, 0))?;
             call!(duckdb_v2_vector_make_constant(vector, value.0, 1))?;
-            let argument = Argument { name: None, sql_type, constant: None, guessed: false, source: vec![0] };
-            Ok(Column::of(&[Vector(vector)], &argument, 1)?.constant(0))
+            Ok(Column::new(&Vector(vector), &sql_type, 1, Vec::new())?.constant(0))
         }
     }
 

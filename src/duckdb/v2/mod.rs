@@ -3,6 +3,8 @@
 mod aggregate;
 mod api;
 mod context;
+mod function;
+mod scalar;
 mod settings;
 mod vector;
 
@@ -10,7 +12,9 @@ use std::sync::Arc;
 
 use self::api::{ffi, report};
 use self::context::Context;
-use crate::catalog::{FUNCTIONS, SETTINGS};
+use self::function::Registered;
+use crate::catalog::lists::registrations;
+use crate::catalog::{Form, SETTINGS};
 
 /// The entry point.
 ///
@@ -28,9 +32,15 @@ pub unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_exten
         report(input.err, || {
             let (context, database) = (Context::new(input.context)?, Arc::default());
             SETTINGS.iter().try_for_each(|setting| settings::register(input.extension, context, setting))?;
-            FUNCTIONS
-                .iter()
-                .try_for_each(|function| aggregate::register(input.extension, context, function, &database))
+            for (function, of_lists) in registrations() {
+                let registered = Registered { function, of_lists, database: Arc::clone(&database) };
+                if function.form == Form::Aggregate && !of_lists {
+                    aggregate::register(input.extension, context, registered)?;
+                } else {
+                    scalar::register(input.extension, context, registered)?;
+                }
+            }
+            Ok(())
         });
     }
 }

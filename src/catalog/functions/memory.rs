@@ -1,0 +1,25 @@
+//! A look at the extension's own memory.
+
+use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::limits::live_allocations;
+use crate::sample::Design;
+
+pub static RESAMPLE_MEMORY: Function = Function {
+    name: "resample_memory",
+    form: Form::Gauge,
+    arguments: "",
+    columns: 0..=0,
+    option_groups: &[],
+    result: Shape::Struct(&[("reserved_bytes", Shape::Bigint), ("allocations", Shape::Bigint)]),
+    description: "The bytes that this database's queries hold against the memory budget, \
+                  and the extension's live allocations in the whole process.",
+    example: "SELECT resample_memory().reserved_bytes",
+    plan: |_| {
+        Ok(Job::new(Design::default(), |_, _, limits| {
+            let allocations = Value::Bigint(live_allocations());
+            Ok(Value::record()
+                .with("reserved_bytes", limits.memory.used() as u64)
+                .with("allocations", allocations))
+        }))
+    },
+};

@@ -1,0 +1,175 @@
+//! The `list_` form of each aggregate, in which every column is a list, and the macros that
+//! dress it as an aggregate for a DuckDB whose own cannot be extended safely.
+//!
+//! A macro passes its call as one STRUCT, which keeps the names that such a host would drop.
+
+use super::{Argument, FUNCTIONS, Form, Function, Kind, SETTINGS, SqlType};
+
+/// The options that are columns.
+const COLUMNS: [&str; 5] = ["compare", "cluster", "strata", "freq", "time"];
+
+/// The first field of a macro's STRUCT. It is `ROWS` if every positional argument was gathered
+/// by `list`, be it a column or not, and `LISTS` if they are as in a `list_` call.
+const ROWS: &str = "resample_rows";
+const LISTS: &str = "resample_lists";
+
+/// The default of a macro's parameters, which no real argument resembles, and its type.
+const UNSET: (&str, &str) = ("{unset: 0}", "STRUCT(unset INTEGER)");
+
+/// The most positional arguments that a macro takes.
+const POSITIONS: usize = 7;
+
+/// Every name to register: a function, and whether it is the `list_` form.
+pub fn registrations() -> impl Iterator<Item = (&'static Function, bool)> {
+    let lists = FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate);
+    FUNCTIONS.iter().map(|&function| (function, false)).chain(lists.map(|&function| (function, true)))
+}
+
+/// The SQL name of a function, or of its `list_` form.
+pub fn name(function: &Function, of_lists: bool) -> String {
+    if of_lists { format!("list_{}", function.name) } else { function.name.into() }
+}
+
+/// Whether a macro made this call.
+pub fn is_from_macro(outer: &[Argument]) -> bool {
+    matches!(outer, [only] if [ROWS, LISTS].into_iter().any(|name| starts_with(&only.sql_type, name)))
+}
+
+fn starts_with(sql_type: &SqlType, field: &str) -> bool {
+    matches!(&sql_type.kind, Kind::Struct(fields) if fields.first().is_some_and(|(name, _)| name == field))
+}
+
+/// The arguments of the aggregate that a `list_` call stands for. Those that are `guessed` or are
+/// not within a list have yet to be given their constants. `Err` names one that should be a list.
+pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument>, String> {
+    let (mut arguments, mut gathered) = (outer.to_vec(), false);
+    if is_from_macro(outer) {
+        gathered = starts_with(&outer[0].sql_type, ROWS);
+        let is_set =
+            |field: &Argument| !starts_with(&elements(field).unwrap_or(field.clone()).sql_type, "unset");
+        arguments = outer[0].fields().into_iter().flatten().skip(1).filter(is_set).collect();
+        for argument in &mut arguments {
+            if let Some(place) = argument.title().strip_prefix("arg").and_then(|n| n.parse::<usize>().ok()) {
+                (argument.name, argument.position) = (None, place.saturating_sub(1));
+            }
+        }
+    }
+    let required = *function.columns.start();
+    let last =
+        arguments.iter().rposition(|argument| argument.name.is_none()).filter(|&last| last >= required);
+    if let Some((last, fields)) = last.and_then(|last| Some((last, arguments[last].fields()?))) {
+        arguments.splice(last..=last, fields);
+    }
+    let unwrap = |(index, argument): (usize, Argument)| {
+        let is_column = match &argument.name {
+            Some(name) => COLUMNS.contains(&name.to_lowercase().as_str()),
+            None => {
+                gathered
+                    || index < required
+                    || !argument.sql_type.is_textual() && elements(&argument).is_some()
+            }
+        };
+        match (is_column, elements(&argument)) {
+            (false, _) => Ok(argument),
+            (true, Some(column)) => Ok(Argument { guessed: gathered && argument.name.is_none(), ..column }),
+            (true, None) => Err(format!(
+                "{} must be a list, such as list(x), not {}",
+                argument.title(),
+                argument.sql_type.name
+            )),
+        }
+    };
+    arguments.into_iter().enumerate().map(unwrap).collect()
+}
+
+/// The column that a list holds, or that a STRUCT of lists does.
+fn elements(argument: &Argument) -> Option<Argument> {
+    let element = |sql_type: &SqlType| match &sql_type.kind {
+        Kind::List(element) => Some((**element).clone()),
+        Kind::Null => Some(sql_type.clone()),
+        _ => None,
+    };
+    let sql_type = match &argument.sql_type.kind {
+        Kind::Struct(fields) => {
+            let fields = fields.iter().map(|(name, field)| Some((name.clone(), element(field)?)));
+            SqlType { kind: Kind::Struct(fields.collect::<Option<_>>()?), ..argument.sql_type.clone() }
+        }
+        _ => element(&argument.sql_type)?,
+    };
+    Some(Argument { sql_type, constant: None, guessed: false, ..argument.clone() })
+}
+
+/// A script of TEMP macros, one for each aggregate and one that guards each `list_` form.
+pub fn macros() -> String {
+    let hosts = ["threads", "memory_limit", "default_collation"]
+        .map(|name| format!("{name}: current_setting('{name}')"));
+    let own = SETTINGS.map(|setting| format!("{0}: getvariable('{0}')", setting.name));
+    let mut script = format!(
+        "-- The aggregates as macros, for DuckDB 1.4 and 1.5. Run this in each connection, after loading\n\
+         -- the portable build. `make docs` writes it from src/catalog.\n\n\
+         CREATE OR REPLACE TEMP MACRO resample_settings() AS {{{}}};\n\
+         CREATE OR REPLACE TEMP MACRO resample_gather(x) AS list(x) FILTER (typeof(x) <> '{}');\n",
+        [&hosts[..], &own].concat().join(", "),
+        UNSET.1,
+    );
+    for function in FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate) {
+        script += &(macro_for(function, false) + &macro_for(function, true));
+    }
+    script
+}
+
+fn macro_for(function: &Function, of_lists: bool) -> String {
+    let positions = (1..=POSITIONS).map(|place| format!("arg{place}"));
+    // One more positional argument would be taken for the first option, so it lands here and is refused.
+    let names: Vec<String> = positions
+        .chain(
+            ["too_many_arguments"]
+                .into_iter()
+                .chain(function.options())
+                .chain(["settings"])
+                .map(String::from),
+        )
+        .collect();
+    let parameters: Vec<String> =
+        names[1..].iter().map(|name| format!("\"{name}\" := {}", UNSET.0)).collect();
+    let field = |(index, name): (usize, &String)| match !of_lists
+        && (index <= POSITIONS || COLUMNS.contains(&name.as_str()))
+    {
+        true => format!("\"{name}\": resample_gather(\"{name}\")"),
+        false => format!("\"{name}\": \"{name}\""),
+    };
+    let fields: Vec<String> = names.iter().enumerate().map(field).collect();
+    format!(
+        "\nCREATE OR REPLACE TEMP MACRO {}(arg1, {}) AS\n    system.main.{}({{{}: 0, {}, macro_settings: resample_settings()}});\n",
+        name(function, of_lists),
+        parameters.join(", "),
+        name(function, true),
+        if of_lists { LISTS } else { ROWS },
+        fields.join(", "),
+    )
+}
+
+/// Whether `argument`, one of the [`arguments`] of a call with `outer`, stands for a list's elements.
+pub fn is_column(argument: &Argument, outer: &[Argument]) -> bool {
+    let step = |found: Argument, &field: &usize| {
+        found.fields().map_or(found, |mut fields| fields.swap_remove(field))
+    };
+    let given = argument.source[1..].iter().fold(outer[argument.source[0]].clone(), step);
+    given.sql_type != argument.sql_type
+}
+
+/// The description and example that `duckdb_functions()` shows.
+pub fn describe(function: &Function, of_lists: bool) -> (String, String) {
+    let (name, description, usage) = (function.name, function.description, function.usage());
+    if of_lists {
+        let arguments = function.plainest_arguments(|column| format!("list({column})"));
+        let example = format!(
+            "SELECT list_{name}({arguments}) FROM (SELECT i AS x, sin(i) AS y, i % 2 AS g FROM range(100) t(i))"
+        );
+        return (format!("{description} Call: list_{usage}, where each column is a list."), example);
+    }
+    let options: Vec<&str> = function.options().collect();
+    let options =
+        if options.is_empty() { String::new() } else { format!(" Named options: {}.", options.join(", ")) };
+    (format!("{description} Call: {usage}.{options}"), function.example.into())
+}

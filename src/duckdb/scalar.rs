@@ -1,0 +1,159 @@
+//! What a scalar function does, in either C API. Each row is a group of its own: its lists for
+//! a `list_` form, or else the row itself.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::aggregate::run;
+use super::batch::{Batch, collected};
+use super::column::{Column, Input};
+use super::signature::{Prepared, Signature};
+use super::state::Group;
+use super::write::Output;
+use crate::catalog::{Argument, Constant, lists};
+use crate::error::{Error, Result};
+
+/// Lists are decoded this many elements at a time, so that memory is counted as it grows.
+const STEP: usize = 1 << 14;
+
+/// A scalar call. Its options may differ from row to row.
+pub struct Scalar {
+    pub signature: Signature,
+    pub of_lists: bool,
+    /// The arguments as the catalog reads them, each with whether it may be an option.
+    arguments: Vec<(Argument, bool)>,
+}
+
+impl PartialEq for Scalar {
+    fn eq(&self, other: &Self) -> bool {
+        self.signature == other.signature && self.of_lists == other.of_lists
+    }
+}
+
+/// A column, and the list that it lies within, if any.
+struct Located<'a>(Column<'a>, Option<Column<'a>>);
+
+impl Located<'_> {
+    /// Where the values for a row of the call are; `None` for a NULL list.
+    fn span(&self, row: usize) -> Option<Range<usize>> {
+        self.1.as_ref().map_or(Some(row..row + 1), |list| list.list(row))
+    }
+
+    fn first(&self, row: usize) -> Option<Constant> {
+        self.span(row)?.next().map(|at| self.0.constant(at))
+    }
+}
+
+impl Scalar {
+    /// Binds a call, and refuses it now if its options are known and wrong.
+    pub fn new(mut signature: Signature, of_lists: bool) -> Result<Self> {
+        let (function, outer) = (signature.function, &signature.arguments);
+        signature.settings.host_drops_names &= !lists::is_from_macro(outer);
+        let arguments =
+            if of_lists { lists::arguments(function, outer).map_err(Error::Call)? } else { outer.clone() };
+        let may_be_option = |(index, argument): (usize, Argument)| {
+            let is_option = index >= *function.columns.start()
+                && (argument.guessed || !lists::is_column(&argument, outer));
+            (argument, is_option)
+        };
+        let arguments: Vec<(Argument, bool)> = arguments.into_iter().enumerate().map(may_be_option).collect();
+        if arguments.iter().all(|(argument, is_option)| !is_option || argument.constant.is_some()) {
+            signature.prepare(&arguments.iter().map(|(argument, _)| argument.clone()).collect::<Vec<_>>())?;
+        }
+        Ok(Self { signature, of_lists, arguments })
+    }
+
+    /// Writes the result for each row.
+    ///
+    /// # Safety
+    /// `vectors` hold the arguments, `result` has the function's type, and all have `rows` rows.
+    pub unsafe fn evaluate(&self, vectors: &[impl Input], rows: usize, result: &impl Output) -> Result<()> {
+        let outer = &self.signature.arguments;
+        // SAFETY: by the caller's promise, and every argument looked for is part of the call's own.
+        let locate = |argument| unsafe {
+            Column::find(vectors, outer, argument, rows).map(|(column, list)| Located(column, list))
+        };
+        let options = self.arguments.iter().filter(|(_, is_option)| *is_option);
+        let options: Vec<(&Argument, Located)> =
+            options.map(|(option, _)| Ok((option, locate(option)?))).collect::<Result<_>>()?;
+
+        // A run of rows with the same options shares one reading of the call.
+        let mut runs: Vec<(Range<usize>, Option<Arc<Prepared>>)> = Vec::new();
+        let mut previous: Option<Vec<Constant>> = None;
+        for row in 0..rows {
+            let constants: Option<Vec<Constant>> =
+                options.iter().map(|(_, located)| located.first(row)).collect();
+            match runs.last_mut() {
+                Some((run, _)) if constants == previous => run.end += 1,
+                _ => runs.push((
+                    row..row + 1,
+                    constants.as_deref().map(|constants| self.prepare(constants)).transpose()?,
+                )),
+            }
+            previous = constants;
+        }
+
+        let mut groups = Vec::with_capacity(rows);
+        for (run, prepared) in &runs {
+            let Some(prepared) = prepared else {
+                groups.extend(run.clone().map(|_| None));
+                continue;
+            };
+            let inputs = &prepared.call.inputs;
+            let assumed: Vec<Located> = inputs.assumed.iter().map(locate).collect::<Result<_>>()?;
+            // A call that reads no column, such as count(*), still has as many rows as its first.
+            let first =
+                self.arguments.first().filter(|_| collected(inputs).next().is_none()).map(|(first, _)| first);
+            let columns: Vec<Located> = collected(inputs).chain(first).map(locate).collect::<Result<_>>()?;
+            for row in run.clone() {
+                for (option, located) in inputs.assumed.iter().zip(&assumed) {
+                    located.0.check_constant(option, located.span(row).unwrap_or_default())?;
+                }
+                groups.push(gather(prepared, &columns, row)?);
+            }
+        }
+        // SAFETY: by the caller's promise.
+        unsafe {
+            run(
+                self.signature.function,
+                (&groups.iter().map(Option::as_ref).collect::<Vec<_>>(), 1.0),
+                result,
+                0,
+            )
+        }
+    }
+
+    fn prepare(&self, constants: &[Constant]) -> Result<Arc<Prepared>> {
+        let mut constants = constants.iter().cloned();
+        let with_constant = |(argument, is_option): &(Argument, bool)| Argument {
+            constant: is_option.then(|| constants.next()).flatten(),
+            ..argument.clone()
+        };
+        self.signature.prepare(&self.arguments.iter().map(with_constant).collect::<Vec<_>>())
+    }
+}
+
+/// The group that one row of the call holds; `None` if a list is NULL.
+fn gather(prepared: &Arc<Prepared>, columns: &[Located], row: usize) -> Result<Option<Group>> {
+    let Some(spans) = columns.iter().map(|column| column.span(row)).collect::<Option<Vec<_>>>() else {
+        return Ok(None);
+    };
+    let length = spans.first().map_or(0, Range::len);
+    if let Some(other) = spans.iter().find(|span| span.len() != length) {
+        return Err(Error::Data(format!(
+            "the lists must be equally long, but have {length} and {} elements",
+            other.len()
+        )));
+    }
+    let mut group = Group::new(prepared)?;
+    if columns.is_empty() {
+        group.table.push_values(1, &[]);
+    }
+    for start in (0..length).step_by(STEP) {
+        let parts: Vec<(&Column, usize)> =
+            columns.iter().zip(&spans).map(|(column, span)| (&column.0, span.start + start)).collect();
+        let batch = Batch::read(&prepared.call.inputs, &parts, STEP.min(length - start))?;
+        group.add(&batch, 0..batch.rows.len())?;
+    }
+    Ok(Some(group))
+}

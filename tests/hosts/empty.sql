@@ -1,0 +1,1 @@
+-- Read in place of the user's own start-up file.

@@ -1,0 +1,85 @@
+"""Each way to install, from outside the checkout."""
+
+import os
+import shutil
+import sys
+
+import pytest
+from conftest import ROOT, run
+
+BIN = "Scripts" if sys.platform == "win32" else "bin"
+VERSIONS = ["1.4.5", "1.5.6", "2.0.0", "2.0.1"]
+
+# The relabellings of 1..6 that do as well as the top three: 1 of 20.
+QUERY = "SELECT perm_test(i, i > 3, {alternative: 'greater'}).p_value FROM range(1, 7) t(i)"
+USE = f"import duckdb_resample; print(duckdb_resample.connect().execute({QUERY!r}).fetchall())"
+
+
+def with_duckdb(version):
+    """An environment in which Python finds that version first."""
+    return os.environ | {"PYTHONPATH": str(ROOT / "build" / f"host-{version}")}
+
+
+def install(source, folder):
+    run([sys.executable, "-m", "venv", folder / "env"])
+    python = folder / "env" / BIN / "python"
+    # Sharing the checkout's target folder spares compiling the dependencies again.
+    run(
+        [python, "-m", "pip", "install", source],
+        cwd=folder,
+        env=os.environ | {"CARGO_TARGET_DIR": str(ROOT / "target")},
+    )
+    return python
+
+
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    [wheel] = (ROOT / "build/wheel").glob("*.whl")
+    return install(wheel, tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_wheel_picks_the_build_for_the_installed_duckdb(python, version, tmp_path):
+    script = f"{USE}; import duckdb; print(duckdb.__version__, duckdb_resample.path().split({os.sep!r})[-2])"
+    build = "release" if version == "2.0.1" else "portable"
+    assert (
+        run([python, "-c", script], cwd=tmp_path, env=with_duckdb(version)) == f"[(0.05,)]\n{version} {build}"
+    )
+
+
+@pytest.mark.parametrize("version", ["1.4.5", "2.0.1"])
+def test_load_works_twice_on_a_read_only_file_and_explains_the_unsigned_setting(python, version, tmp_path):
+    script = f"""
+import duckdb, duckdb_resample
+try:
+    duckdb_resample.load(plain := duckdb.connect("data.duckdb"))
+except RuntimeError as error:
+    print("allow_unsigned_extensions" in str(error))
+plain.close()
+connection = duckdb_resample.connect("data.duckdb", read_only=True, config={{"threads": 1}})
+print(duckdb_resample.load(connection.cursor()).execute({QUERY!r}).fetchall())
+"""
+    assert run([python, "-c", script], cwd=tmp_path, env=with_duckdb(version)) == "True\n[(0.05,)]"
+
+
+def test_pip_installs_from_a_git_repository(tmp_path):
+    # A repository of the files as they are now, whether or not they are committed.
+    copy = tmp_path / "repository"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "target", "corpus"))
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for command in (["init"], ["add", "."], ["commit", "--message", "Snapshot"]):
+        run([*git, *command], cwd=copy)
+    assert run([install(f"git+{copy.as_uri()}", tmp_path), "-c", USE], cwd=tmp_path) == "[(0.05,)]"
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_duckdb_installs_from_the_repository(version, tmp_path):
+    script = f"""
+import duckdb
+connection = duckdb.connect(config={{"allow_unsigned_extensions": "true", "extension_directory": "extensions"}})
+connection.execute("INSTALL resample FROM '{ROOT / "build/dist"}'; LOAD resample")
+print(connection.sql("SELECT list_perm_test([1, 2, 3, 4, 5, 6], [0, 0, 0, 1, 1, 1]).p_value").fetchall())
+print(connection.sql("FROM duckdb_settings() WHERE name = 'resample_reps'").fetchall() != [])
+"""
+    found = run([sys.executable, "-c", script], cwd=tmp_path, env=with_duckdb(version))
+    assert found == f"[(0.1,)]\n{version == '2.0.1'}"

@@ -1,0 +1,165 @@
+//! Seeded odd input for every function in the catalog, so that a new one is covered by itself.
+
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use resample::catalog::{Choice, FUNCTIONS, Form, Function, Shape};
+use resample::interval::Method;
+use resample::scheme::Generator;
+
+use crate::shell::Shell;
+use crate::support::generator;
+
+/// Data columns, in terms of the row number `i` and a random whole number `r`.
+const NUMBERS: &[&str] = &[
+    "i",
+    "7",
+    "r % 2 = 0",
+    "(r % 200 - 100)::TINYINT",
+    "(r % 3)::UTINYINT",
+    "(r % 1000 / 8)::FLOAT",
+    "(r % 1000 / 8)::DECIMAL(9, 3)",
+    "(r % 1000 / 8)::DECIMAL(38, 20)",
+    "gauss(r, i)",
+    "exp(3 * gauss(r, i))",
+    "1e9 + r % 10",
+    "if(r % 3 = 0, NULL, r % 50)",
+    "NULL::INT",
+    "[0.0, -0.0::DOUBLE, 1.0][1 + r % 3]",
+    "[1, 2, 3, 'nan'::DOUBLE, 'inf'::DOUBLE, '-inf'::DOUBLE][1 + r % 6]",
+    "r % 5 * 5e-324",
+    "(r % 9 - 4) * 4e307",
+    "[1e-300, 1, 1e300][1 + r % 3]",
+    "[-170141183460469231731687303715884105727, 0, 170141183460469231731687303715884105727][1 + r % 3]",
+    "(r % 2)::UHUGEINT * 340282366920938463463374607431768211455::UHUGEINT",
+];
+
+/// Label columns, in terms of the label's number `#`.
+const LABELS: &[&str] = &[
+    "#",
+    "(#)::VARCHAR",
+    "repeat('é漢🙂', 30) || #",
+    "(if(r % 2 = 0, 'Arm ', 'aRM ') || #) COLLATE NOCASE",
+    "DATE '1969-12-30' + (#)::INT",
+    "if(r % 7 = 0, NULL, #)::DOUBLE",
+    "INTERVAL (#) MONTH",
+    "(#)::HUGEINT << 100",
+];
+
+const OF_ONE: &[&str] = &[
+    "mean",
+    "sum",
+    "median",
+    "sd",
+    "kurtosis",
+    "gini",
+    "mad",
+    "trimmed_mean",
+    "max",
+    "p90 / iqr",
+    "avg(x > 1)",
+];
+const OF_TWO: &[&str] = &["corr", "spearman", "ratio", "regr_slope", "auc(x, y > 0)"];
+
+fn pick<'a>(generator: &mut Generator, choices: &[&'a str]) -> &'a str {
+    choices.choose(generator).unwrap()
+}
+
+/// A value for an option. A new option must be given some here.
+fn option(name: &str, generator: &mut Generator) -> Option<String> {
+    let quoted = |generator: &mut Generator, words: Vec<&str>| format!("'{}'", pick(generator, &words));
+    let value = match name {
+        "stat" | "reps" | "control" | "treatment" => return None,
+        "method" => {
+            return Some(quoted(
+                generator,
+                Method::WORDS.iter().map(|(word, _)| *word).chain(["pooled", "tilt"]).collect(),
+            ));
+        }
+        "level" => pick(generator, &["0.5", "0.9"]),
+        "alternative" => pick(generator, &["'less'", "'greater'"]),
+        "seed" => "-3",
+        "scheme" => pick(generator, &["'moving_block'", "'stationary'"]),
+        "draws" => "'n-1'",
+        "compare" => "g",
+        "contrast" => pick(generator, &["'ratio'", "'lift'"]),
+        "cluster" | "time" => "u",
+        "strata" => "h",
+        "freq" => pick(generator, &["k", "1000 * k"]),
+        "block" => "2",
+        "null_value" => pick(generator, &["1", "1e300"]),
+        "studentize" => pick(generator, &["true", "false"]),
+        "format" => "'svg'",
+        "title" => "'<é>'",
+        _ => panic!("no values are listed for the option {name}"),
+    };
+    Some(value.into())
+}
+
+fn call(function: &Function, generator: &mut Generator) -> String {
+    let mut arguments = vec![function.plainest_arguments(|column| column.into())];
+    if function.takes("stat") && generator.random_bool(0.7) {
+        let of_two = arguments[0].contains('y') || *function.columns.end() > 2 && generator.random_bool(0.3);
+        arguments.extend((of_two && !arguments[0].contains('y')).then(|| "y".into()));
+        arguments.push(format!("'{}'", pick(generator, if of_two { OF_TWO } else { OF_ONE })));
+    }
+    for name in function.options() {
+        let value = option(name, generator).filter(|_| generator.random_bool(0.2));
+        arguments.extend(value.map(|value| format!("{name} := {value}")));
+    }
+    arguments.extend(function.takes("reps").then(|| "reps := 59".into()));
+    format!("{}({})", function.name, arguments.join(", "))
+}
+
+/// A query for rows with columns x and y, and labels for arms (g), units (u) and strata (h).
+fn rows(generator: &mut Generator) -> String {
+    let (n, salt) =
+        ([0, 1, 2, 3, 5, 9, 24, 24, 70, 70, 2100].choose(generator).unwrap(), generator.random::<u32>());
+    let [g, u, h] =
+        ["i // 2 % 2", "i // 2", "i // 4 % 2"].map(|number| pick(generator, LABELS).replace('#', number));
+    let [x, y] = [(); 2].map(|()| pick(generator, NUMBERS));
+    format!(
+        "SELECT i, {x} AS x, {} AS y, {g} AS g, {u} AS u, {h} AS h, r % 4 AS k
+         FROM (SELECT i, (hash(i + {salt}) >> 40)::BIGINT AS r, (hash(-i - {salt}) >> 40)::BIGINT AS s FROM range({n}) t(i))",
+        y.replace("r %", "s %").replace("(r,", "(s,"),
+    )
+}
+
+#[test]
+fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
+    let (generator, mut shell) = (&mut generator(0), Shell::new());
+    for function in FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate) {
+        let mut answers = 0;
+        for _ in 0..120 {
+            let (call, rows) = (call(function, generator), rows(generator));
+            // The filter leaves selections over whatever vectors the expressions made.
+            // The plain rows are doubles, stored flat in another order.
+            let odd = shell.try_rows(&format!("SELECT {call}::VARCHAR FROM ({rows}) WHERE hash(i) % 9 > 0"));
+            let plain = shell.try_rows(&format!(
+                "CREATE OR REPLACE TABLE plain AS SELECT * REPLACE (x::DOUBLE AS x, y::DOUBLE AS y)
+                 FROM ({rows}) WHERE hash(i) % 9 > 0 ORDER BY hash(i); SELECT {call}::VARCHAR FROM plain"
+            ));
+            let context = format!("{call} over {rows}\n{odd:?}\n{plain:?}");
+            let text = match (&odd, &plain) {
+                (Ok(odd), Ok(plain)) => {
+                    // Only a BOOLEAN is known to be a proportion.
+                    assert!(odd == plain || odd[0][0].contains("wilson"), "{context}");
+                    &odd[0][0]
+                }
+                (Err(error), Err(_)) => {
+                    assert!(
+                        error.0.contains(&format!(" {}: ", function.name)) && !error.0.contains("a bug"),
+                        "{context}"
+                    );
+                    continue;
+                }
+                _ => panic!("{context}"),
+            };
+            assert!(!text.contains("nan") && !text.contains("NaN,"), "{context}");
+            let lacks = ["'lower': NULL", "'p_value': NULL"].iter().any(|field| text.contains(field));
+            assert!(!(lacks && text.contains("'note': NULL")), "{context}");
+            assert!(function.result != Shape::Double || !text.contains("inf"), "{context}");
+            answers += usize::from(text != "NULL" && !lacks);
+        }
+        assert!(answers >= 10, "{} gave only {answers} answers", function.name);
+    }
+}
