@@ -8,6 +8,7 @@
 # make wheel     build the Python package in build/wheel
 # make dist      build an extension repository in build/dist
 # make bench     compare speed and memory with other tools; ONLY names some of the tables
+# make validate  reproduce the published tables, and measure the coverage of the default interval
 # make valgrind  check the FFI paths for invalid accesses and leaks
 # make fuzz      fuzz TARGET for SECONDS; needs a nightly toolchain
 
@@ -27,7 +28,7 @@ NEEDS_SHELL := $(filter $(PINNED_SHELL),$(DUCKDB))
 RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql"
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
-.PHONY: release library portable demo shell test test-rust test-python lint docs wheel dist bench valgrind fuzz clean
+.PHONY: release library portable demo shell test test-rust test-python lint docs wheel dist bench validate valgrind fuzz clean
 .DELETE_ON_ERROR:
 
 release: library
@@ -84,8 +85,18 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
+ONLY ?= peers expressions growth
 bench: release build/env-bench/installed
 	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
+
+TRIALS ?= 4000
+validate: release $(NEEDS_SHELL) build/env-bench/installed
+	for table in validation/tables/*.sql; do \
+	    echo; echo "### $$table"; echo; \
+	    $(RUN) -markdown -bail -cmd "SET VARIABLE trials = $(TRIALS)" -cmd ".read validation/common.sql" \
+	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
+	done
+	build/env-bench/$(BIN)/python benches/run.py coverage
 
 clean:
 	rm -rf build target

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md: all of them, or those named as arguments."""
+"""Prints the reports named as arguments, for docs/performance.md and docs/validation.md."""
 
 import multiprocessing.forkserver
 import os
@@ -9,12 +9,18 @@ import sys
 def main() -> None:
     # Before the peers are imported, so that the processes whose memory is measured start small.
     multiprocessing.forkserver.ensure_running()
+    import coverage_study
     import growth
     import peers
 
-    reports = {"peers": peers.report, "expressions": peers.report_expressions, "growth": growth.report}
+    reports = {
+        "peers": peers.report,
+        "expressions": peers.report_expressions,
+        "growth": growth.report,
+        "coverage": coverage_study.report,
+    }
     print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
-    for name in sys.argv[1:] or reports:
+    for name in sys.argv[1:]:
         reports[name]()
 
 

@@ -20,6 +20,8 @@ pub enum Note {
     UndefinedReplicates(usize, usize),
     #[error("null_out_of_reach: No weighting of these rows gives the statistic its null value.")]
     NullOutOfReach,
+    #[error("undefined_limit: This method has no limit for these rows at this level. Try another.")]
+    UndefinedLimit,
     #[error(
         "similar_labels: The labels {0} and {1} differ only in case or spaces, yet count as different groups."
     )]
@@ -38,6 +40,10 @@ pub enum Note {
         "extreme_statistic: The bootstrap fails for a minimum or maximum, as no resample goes beyond the data."
     )]
     ExtremeStatistic,
+    #[error(
+        "level_out_of_reach: Too few rows lie beyond this quantile for any method to reach the level. The interval stops at the data."
+    )]
+    LevelOutOfReach,
     #[error("dropped_replicates: The statistic is undefined in {0} of {1} resamples, which were left out.")]
     DroppedReplicates(usize, usize),
     #[error("single_unit_strata: {0} of the strata hold one unit, whose variation is not counted.")]
@@ -46,12 +52,14 @@ pub enum Note {
         "extreme_limit: A limit is the most extreme replicate, so the interval may be too short. Raise reps."
     )]
     ExtremeLimit,
-    #[error("unbounded: Too few arrangements exist to rule out any value at this level.")]
+    #[error("unbounded: These data are too few or too tied for this method to set a limit at this level.")]
     Unbounded,
     #[error(
         "unequal_spread: The groups differ in size and spread, so the level of this test is doubtful. Use studentize := true."
     )]
     UnequalSpread,
+    #[error("noisy_jab: With reps below 10 times the square of n, jab_se is mostly simulation noise.")]
+    NoisyJab,
 }
 
 /// The notes on one result, most serious first.
@@ -70,6 +78,11 @@ impl Notes {
     pub fn and(mut self, others: &Notes) -> Self {
         others.0.iter().for_each(|note| self.add(note.clone()));
         self
+    }
+
+    /// Whether `note` is among them.
+    pub fn contains(&self, note: &Note) -> bool {
+        self.0.contains(note)
     }
 
     /// Whether all is well.

@@ -50,7 +50,8 @@ def load(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     if not allows_unsigned:
         raise RuntimeError(
             "resample is not signed, and DuckDB can allow that only as it opens a database. Use "
-            "duckdb_resample.connect(...), or duckdb.connect(..., config={'allow_unsigned_extensions': 'true'})."
+            "duckdb_resample.connect(...), or "
+            "duckdb.connect(..., config={'allow_unsigned_extensions': 'true'})."
         )
     quoted = _build_for(version).replace("'", "''")
     connection.execute(f"LOAD '{quoted}'")

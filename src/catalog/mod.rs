@@ -8,8 +8,10 @@ mod functions;
 pub mod lists;
 mod options;
 mod request;
+mod resampling;
 mod settings;
 mod study;
+mod suitability;
 mod value;
 
 use std::ops::RangeInclusive;

@@ -1,11 +1,11 @@
 //! Every named option, and the words that those with a choice accept.
 
-use crate::estimator::Contrast;
+use crate::estimator::{Contrast, Resampling};
 use crate::hypothesis::NullModel;
-use crate::interval::Method;
+use crate::interval::{Calibration, Method};
 use crate::level::Alternative;
 use crate::plot::Format;
-use crate::scheme::{BlockKind, Draws};
+use crate::scheme::{BlockKind, Draws, Family, Model, Noise, Subset};
 
 /// A named option. It means the same in every function that takes it.
 pub struct Parameter {
@@ -39,6 +39,15 @@ pub const OPTIONS: &[Parameter] = &[
     option("method", "How limits or a bootstrap p-value are found.", "`'auto'`", ""),
     option("scheme", "How resamples are drawn.", "`'ordinary'`; with `time`, `'circular_block'`", "a method that resamples"),
     option("draws", "`'n'`, or `'n-1'` to take one unit fewer from each stratum, which removes the bootstrap's downward bias in small strata.", "`'n'`", "the ordinary scheme"),
+    option("family", "`'normal'`, `'lognormal'`, `'exponential'`, `'poisson'` or `'bernoulli'`. It implies the parametric scheme.", "`'normal'`", "scheme 'parametric'"),
+    option("noise", "`'normal'` or `'uniform'`.", "`'normal'`", "scheme 'smoothed'"),
+    option("bandwidth", "The noise's standard deviation, as a multiple of the data's.", "0.5", "scheme 'smoothed'"),
+    option("complementary", "Whether to set each half-sample against its complement.", "false", "scheme 'half' or 'half_balanced'"),
+    option("min_size", "The fewest units that a subsample keeps of each stratum.", "1", "scheme 'subsample'"),
+    option("calibrate", "`'exact'` or `'approximate'` calibration of the method's level, on `reps` resamples.", "none", ""),
+    option("inner_reps", "The replicates of a bootstrap within each resample.", "50 for a standard error, 400 for an interval", "a nested bootstrap"),
+    option("estimator", "A [variant](methods.md#standard-errors-and-bias) of the standard error or bias: `'robust'`, `'control_variate'`, `'recentred'` or `'positive'`.", "`'plain'`", ""),
+    option("leave_out", "How many units the jackknife leaves out at a time.", "1", "the plain estimator"),
     option("compare", "The column that labels two arms. Each is resampled at its own size.", "none", ""),
     option("control", "The control's label.", "the smaller label", "compare"),
     option("treatment", "The treatment's label. With `control` too, rows with other labels are left out.", "the larger label", "compare"),
@@ -92,11 +101,28 @@ impl Choice for Method {
     const WORDS: &[(&str, Self)] = &[
         ("auto", Self::Auto),
         ("bca", Self::Bca),
+        ("expanded", Self::Expanded),
         ("bc", Self::Bc),
         ("percentile", Self::Percentile),
         ("basic", Self::Basic),
         ("normal", Self::Normal),
+        ("wald", Self::Wald),
+        ("student", Self::Student),
+        ("studentized", Self::Studentized),
+        ("symmetric", Self::Symmetric),
+        ("stabilized", Self::Stabilized),
+        ("abc", Self::Abc),
+        ("abcq", Self::Abcq),
+        ("johnson", Self::Johnson),
+        ("edgeworth", Self::Edgeworth),
+        ("tilt", Self::Tilt),
+        ("tilt_ml", Self::TiltMl),
+        ("selected", Self::Selected),
+        ("robbins_monro", Self::RobbinsMonro),
+        ("order", Self::Order),
         ("wilson", Self::Wilson),
+        ("fieller", Self::Fieller),
+        ("likelihood", Self::Likelihood),
     ];
 
     fn name(self) -> &'static str {
@@ -116,20 +142,40 @@ impl Choice for NullModel {
     ];
 }
 
-/// A value of `scheme`, before the options that go with it are read.
-#[derive(Clone, Copy, PartialEq)]
-pub enum SchemeName {
-    /// Independent units.
-    Ordinary,
-    /// Blocks of a series.
-    Blocks(BlockKind),
+impl Choice for Calibration {
+    const WORDS: &[(&str, Self)] = &[("exact", Self::Exact), ("approximate", Self::Approximate)];
 }
 
-impl Choice for SchemeName {
+impl Choice for Family {
     const WORDS: &[(&str, Self)] = &[
-        ("ordinary", Self::Ordinary),
-        ("moving_block", Self::Blocks(BlockKind::Moving)),
-        ("circular_block", Self::Blocks(BlockKind::Circular)),
-        ("stationary", Self::Blocks(BlockKind::Stationary)),
+        ("normal", Self::Normal),
+        ("lognormal", Self::Lognormal),
+        ("exponential", Self::Exponential),
+        ("poisson", Self::Poisson),
+        ("bernoulli", Self::Bernoulli),
+    ];
+}
+
+impl Choice for Noise {
+    const WORDS: &[(&str, Self)] = &[("normal", Self::Normal), ("uniform", Self::Uniform)];
+}
+
+/// Each scheme, with the defaults of its own options.
+impl Choice for Resampling {
+    const WORDS: &[(&str, Self)] = &[
+        ("ordinary", Self::Ordinary(Draws::All)),
+        ("exact", Self::Exact { tails: true }),
+        ("balanced", Self::Balanced),
+        ("importance", Self::Importance(1.96)),
+        ("bayesian", Self::Bayesian),
+        ("poisson", Self::Poisson),
+        ("smoothed", Self::Model(Model::Smoothed(Noise::Normal, 0.5))),
+        ("parametric", Self::Model(Model::Parametric(Family::Normal))),
+        ("half", Self::Subsets(Subset::Half, false)),
+        ("half_balanced", Self::Subsets(Subset::BalancedHalf, false)),
+        ("subsample", Self::Subsets(Subset::Coin(1), false)),
+        ("moving_block", Self::Blocks(BlockKind::Moving, None)),
+        ("circular_block", Self::Blocks(BlockKind::Circular, None)),
+        ("stationary", Self::Blocks(BlockKind::Stationary, None)),
     ];
 }

@@ -170,6 +170,13 @@ impl Request {
         self.option(name, "a finite number", |constant| constant.number().filter(|n| n.is_finite()))
     }
 
+    /// Takes a finite number above 0.
+    pub(super) fn positive(&mut self, name: &str) -> Result<Option<f64>> {
+        self.option(name, "a number above 0", |constant| {
+            constant.number().filter(|&n| n.is_finite() && n > 0.0)
+        })
+    }
+
     /// Takes a whole number of at least 1.
     pub(super) fn count(&mut self, name: &str) -> Result<Option<usize>> {
         self.option(name, "a whole number of at least 1", |constant| settings::whole(constant, 1, 1 << 53))
@@ -197,6 +204,16 @@ impl Request {
                 Ok(reps)
             }
         }
+    }
+
+    /// Takes `inner_reps`.
+    pub(super) fn inner_reps(&mut self, default: usize) -> Result<usize> {
+        let allowed = format!("a whole number from 2 to {MAX_REPS}");
+        let reps = self
+            .option("inner_reps", &allowed, |reps| settings::whole(reps, 2, MAX_REPS))?
+            .unwrap_or(default);
+        self.inputs.passes *= reps as f64;
+        Ok(reps)
     }
 
     /// Takes `seed`.

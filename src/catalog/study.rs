@@ -1,12 +1,10 @@
 //! Reading what a call is about: its columns, its statistic and its design.
 
-use super::options::{Choice, SchemeName};
 use super::request::{Request, refuse};
 use super::{Argument, Collation, Constant, Job, Kind, Value};
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Contrast, Estimator, Resampling};
-use crate::sample::{Comparison, Design, Notation, Role, Units};
-use crate::scheme::BlockKind;
+use crate::estimator::{Contrast, Estimator};
+use crate::sample::{Comparison, Design, Notation, Role, Sample, Units};
 use crate::statistic::{Statistic, positional_names};
 
 /// The most statistics that a test may combine.
@@ -19,6 +17,8 @@ pub(super) struct Study {
     pub text: String,
     pub design: Design,
     pub contrast: Contrast,
+    /// Whether new rows will be drawn, which needs the plain ones as well as the arguments.
+    pub keeps_rows: bool,
 }
 
 impl Study {
@@ -31,7 +31,10 @@ impl Study {
         Job::new(self.design, move |table, design, limits| {
             let sample = self.statistic.sample(table, design, limits)?;
             sample.check_variation()?;
-            summarize(&Estimator::new(&sample, &self.statistic, self.contrast, studentized, limits)?)
+            let rows = self.keeps_rows.then(|| Sample::of_table(table, design, limits)).transpose()?;
+            let mut estimator = Estimator::new(&sample, &self.statistic, self.contrast, studentized, limits)?;
+            estimator.rows = rows.as_ref();
+            summarize(&estimator)
         })
     }
 }
@@ -49,7 +52,7 @@ impl Request {
         let contrast =
             if arms.is_some() { self.choice("contrast")?.unwrap_or_default() } else { Contrast::default() };
         let comparison = arms.map(|arms| self.comparison(arms)).transpose()?;
-        Ok(Study { statistic, text, design: self.design(comparison)?, contrast })
+        Ok(Study { statistic, text, design: self.design(comparison)?, contrast, keeps_rows: false })
     }
 
     /// Takes `stat`: one text, or if `several` a list of them.
@@ -163,25 +166,6 @@ impl Request {
         self.inputs.counts = self.column("freq");
         self.inputs.counts.iter().try_for_each(check_numeric)?;
         Ok(Design { comparison, strata, units })
-    }
-
-    /// Takes `reps`, `seed`, `scheme` and the scheme's own options.
-    pub(super) fn bootstrap(&mut self, design: &Design, default_reps: usize) -> Result<Bootstrap> {
-        let series = matches!(design.units, Units::Times(_));
-        let default = if series { SchemeName::Blocks(BlockKind::Circular) } else { SchemeName::Ordinary };
-        let scheme = self.choice("scheme")?.unwrap_or(default);
-        let resampling = match (scheme, series) {
-            (SchemeName::Blocks(kind), true) => Resampling::Blocks(kind, self.count("block")?),
-            (SchemeName::Blocks(_), false) => {
-                refuse!("scheme '{}' needs time :=, the column that orders the series", scheme.name())
-            }
-            (_, true) => refuse!(
-                "time needs scheme 'moving_block', 'circular_block' or 'stationary', not '{}'",
-                scheme.name()
-            ),
-            (SchemeName::Ordinary, false) => Resampling::Ordinary(self.choice("draws")?.unwrap_or_default()),
-        };
-        Ok(Bootstrap { reps: self.reps(default_reps, 2)?, seed: self.seed()?, resampling })
     }
 }
 

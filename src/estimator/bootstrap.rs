@@ -1,16 +1,38 @@
 //! Choosing a scheme for each arm, and running the kernel on it.
 
-use super::{Estimator, Replicates};
-use crate::error::Result;
+use super::{Estimator, Replicates, Tilt, Tilting};
+use crate::error::{Error, Result};
 use crate::kernel::{self, Estimates};
+use crate::limits::Reservation;
 use crate::note::Note;
-use crate::scheme::{BlockKind, Blocks, Draws, Ordinary, Streams, block_length};
+use crate::scheme::{
+    Balanced, Bayesian, BlockKind, Blocks, Cells, Draws, Model, Ordinary, Poisson, Scheme, Streams,
+    Subsamples, Subset, Visit, Weighted, block_length,
+};
+use crate::statistic::Estimate;
 
 /// How resamples are drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Resampling {
     /// Independent units, with replacement.
     Ordinary(Draws),
+    /// No simulation: closed forms, or every resample with its chance.
+    Exact {
+        /// Whether more is wanted than the standard error and bias.
+        tails: bool,
+    },
+    /// Every unit is used equally often in all.
+    Balanced,
+    /// A third of the resamples are tilted towards each tail, by this many standard errors.
+    Importance(f64),
+    /// Dirichlet weights.
+    Bayesian,
+    /// Poisson weights.
+    Poisson,
+    /// New rows.
+    Model(Model),
+    /// Subsets, and whether each is set against its complement.
+    Subsets(Subset, bool),
     /// Blocks of a series, of this length or of one chosen from the data.
     Blocks(BlockKind, Option<usize>),
 }
@@ -33,47 +55,178 @@ impl Bootstrap {
     }
 }
 
-impl Estimator<'_> {
+/// An estimator's replicates, for all its outputs.
+pub struct Resamples {
+    /// For each replicate, for each output.
+    pub(super) estimates: Vec<Estimate>,
+    pub(super) outputs: usize,
+    /// Each replicate's weight, if they differ.
+    pub(super) chances: Option<Vec<f64>>,
+    /// Whether they are the whole distribution, not a sample from it.
+    pub(super) exact: bool,
+    pub(super) _memory: Reservation,
+}
+
+impl Resamples {
+    /// One output's replicates.
+    pub fn of(&self, output: usize) -> impl ExactSizeIterator<Item = Estimate> + Clone {
+        self.estimates.chunks_exact(self.outputs).map(move |replicate| replicate[output])
+    }
+}
+
+impl<'a> Estimator<'a> {
     /// The bootstrap distribution of the first output.
     pub fn bootstrap(&self, settings: &Bootstrap) -> Result<Replicates> {
-        Replicates::new(self, &self.resample(settings)?, 0)
+        match (settings.resampling, self.closed_form_error()) {
+            (Resampling::Exact { tails: false }, Some(se)) => Replicates::unbiased(self, se?),
+            _ => Replicates::new(self, &self.resample(settings)?, 0),
+        }
     }
 
-    /// About what [`Self::resample`] costs, in draws.
+    /// About what [`Self::resample`] costs at least, in draws.
     pub fn bootstrap_cost(&self, settings: &Bootstrap) -> f64 {
         let in_arm = |(arm, fit)| {
-            let ordinary = Ordinary::new(self.sample, arm, Draws::All, Streams::default());
-            match settings.resampling {
-                Resampling::Ordinary(_) => kernel::bootstrap_cost(fit, &ordinary),
-                _ => kernel::cost(fit, &ordinary),
-            }
+            kernel::bootstrap_cost(fit, &Ordinary::new(self.cells(Some(arm), Streams::default()), Draws::All))
         };
         settings.reps as f64 * self.fits.iter().enumerate().map(in_arm).sum::<f64>()
     }
 
-    /// Each arm's replicates.
-    pub fn resample(&self, settings: &Bootstrap) -> Result<Vec<Estimates>> {
-        let (sample, limits, reps) = (self.sample, self.limits, settings.reps);
-        sample.check_variation()?;
-        limits.foresee(self.bootstrap_cost(settings))?;
-        let streams = Streams::new(settings.seed, sample);
-        let arms = self.fits.iter().enumerate();
+    /// The cells of one arm, or of all.
+    pub fn cells(&self, arm: Option<usize>, streams: Streams) -> Cells<'a> {
+        Cells { sample: self.sample, arm, streams }
+    }
+
+    /// The replicates of every output.
+    pub fn resample(&self, settings: &Bootstrap) -> Result<Resamples> {
+        self.sample.check_variation()?;
+        let (reps, streams) = (settings.reps, Streams::new(settings.seed, self.sample));
         match settings.resampling {
             Resampling::Ordinary(draws) => {
-                let _plans = limits.reserve::<[u8; 128]>(sample.cells().len())?;
-                arms.map(|(arm, fit)| {
-                    kernel::bootstrap(fit, &Ordinary::new(sample, arm, draws, streams), reps, limits)
-                })
-                .collect()
+                self.limits.foresee(self.bootstrap_cost(settings))?;
+                let _plans = self.limits.reserve::<[u8; 128]>(self.sample.cells().len())?;
+                let run = |(arm, fit)| {
+                    kernel::bootstrap(
+                        fit,
+                        &Ordinary::new(self.cells(Some(arm), streams), draws),
+                        reps,
+                        self.limits,
+                    )
+                };
+                self.contrasts(&self.fits.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?)
             }
+            Resampling::Exact { .. } => self.enumerate(),
+            Resampling::Balanced => self.run(reps, streams, |cells| Balanced { cells, reps }),
+            Resampling::Importance(tilt) => self.importance(reps, streams, tilt),
+            Resampling::Bayesian => self.run(reps, streams, Bayesian),
+            Resampling::Poisson => self.run(reps, streams, Poisson),
+            Resampling::Model(_) => self.simulate(settings),
+            Resampling::Subsets(subset, complements) => self.subsets(reps, streams, subset, complements),
             Resampling::Blocks(kind, length) => {
                 let lengths = &self.block_lengths(kind, length)?;
-                arms.map(|(arm, fit)| {
-                    kernel::replicate(fit, &Blocks { sample, arm, kind, lengths, streams }, reps, limits)
-                })
-                .collect()
+                self.run(reps, streams, |cells| Blocks { cells, kind, lengths })
             }
         }
+    }
+
+    /// The replicates under the scheme that `make` gives for each arm's cells.
+    pub fn run<S: Scheme>(
+        &self,
+        reps: usize,
+        streams: Streams,
+        make: impl Fn(Cells<'a>) -> S,
+    ) -> Result<Resamples> {
+        let schemes: Vec<S> = (0..self.fits.len()).map(|arm| make(self.cells(Some(arm), streams))).collect();
+        let arms = || self.fits.iter().zip(&schemes);
+        self.limits
+            .foresee(reps as f64 * arms().map(|(fit, scheme)| kernel::cost(fit, scheme)).sum::<f64>())?;
+        self.contrasts(
+            &arms()
+                .map(|(fit, scheme)| kernel::replicate(fit, scheme, reps, self.limits))
+                .collect::<Result<Vec<_>>>()?,
+        )
+    }
+
+    fn contrasts(&self, arms: &[Estimates]) -> Result<Resamples> {
+        let (reps, outputs) = (arms[0].reps(), self.statistic.outputs());
+        let memory = self.limits.reserve::<[f64; 3]>(reps * outputs)?;
+        let contrast = |at: usize| {
+            self.contrast.of_estimates(self.sample, |arm| arms[arm].get(at / outputs, 0, at % outputs))
+        };
+        Ok(Resamples {
+            estimates: (0..reps * outputs).map(contrast).collect(),
+            outputs,
+            chances: None,
+            exact: false,
+            _memory: memory,
+        })
+    }
+
+    /// Σ weight × score over the units, for each of `reps` replicates of `scheme`.
+    pub fn linear<S: Scheme>(&self, scheme: &S, reps: usize, scores: &[f64]) -> Result<Vec<f64>> {
+        let sums = Estimates::compute(
+            (reps, 1, 1),
+            kernel::paced(4.0 * scheme.cost()),
+            self.limits,
+            |first, out| {
+                let mut scratch = Default::default();
+                for (out, replicate) in out.iter_mut().zip(first..) {
+                    scheme.draw(
+                        replicate,
+                        &mut scratch,
+                        &mut Visit(|unit: usize, weight: f64| {
+                            out.value += if weight == 0.0 { 0.0 } else { weight * scores[unit] }
+                        }),
+                    );
+                }
+                Ok(())
+            },
+        )?;
+        Ok((0..reps).map(|rep| sums.get(rep, 0, 0).value).collect())
+    }
+
+    /// Importance sampling (Efron & Tibshirani 1993, section 23.7), from an even mixture of a tilt
+    /// to each side and none. One run then serves both tails, and no weight is above 3.
+    fn importance(&self, reps: usize, streams: Streams, tilt: f64) -> Result<Resamples> {
+        let tilting = Tilting::new(self, Tilt::Exponential, None)?;
+        let _memory = self.limits.reserve::<f64>(8 * self.sample.units() + 3 * reps)?;
+        let masses = [0.0, -tilt, tilt].map(|t| tilting.weights(t));
+        let mut resamples = self.run(reps, streams, |cells| Weighted::new(cells, &masses))?;
+        let scheme = Weighted::new(self.cells(None, streams), &masses);
+        let log_ratios = |t: f64| self.linear(&scheme, reps, &tilting.log_ratios(t));
+        let chance = |(down, up): (f64, f64)| 3.0 / (1.0 + libm::exp(down) + libm::exp(up));
+        resamples.chances = Some(log_ratios(-tilt)?.into_iter().zip(log_ratios(tilt)?).map(chance).collect());
+        Ok(resamples)
+    }
+
+    /// Set against its complement, a half-sample gives θ̂ ± half their difference (Efron 1981, section 7).
+    pub(super) fn subsets(
+        &self,
+        reps: usize,
+        streams: Streams,
+        subset: Subset,
+        complements: bool,
+    ) -> Result<Resamples> {
+        if let Some(cell) =
+            self.sample.cells().iter().find(|cell| subset == Subset::BalancedHalf && cell.size > 2)
+        {
+            return Err(Error::Data(format!(
+                "scheme 'half_balanced' needs strata of two units, but one has {}",
+                cell.size
+            )));
+        }
+        let copies = 1 + usize::from(complements);
+        let make = |cells| Subsamples::new(cells, subset, complements, reps.div_ceil(copies));
+        let arrangements = make(self.cells(None, streams)).arrangements;
+        let mut resamples = self.run(copies * arrangements.reps(), streams, make)?;
+        let outputs = resamples.outputs;
+        for pair in resamples.estimates.chunks_exact_mut(2 * outputs).filter(|_| complements) {
+            for output in 0..outputs {
+                let (centre, half) =
+                    (self.estimate(output).value, 0.5 * (pair[output].value - pair[outputs + output].value));
+                (pair[output].value, pair[outputs + output].value) = (centre + half, centre - half);
+            }
+        }
+        Ok(Resamples { exact: arrangements.is_exact(), ..resamples })
     }
 
     /// The block length for each series. An automatic one suits the series of influence values,

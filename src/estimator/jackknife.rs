@@ -1,21 +1,10 @@
-//! The jackknife, in one pass over the units (Efron & Tibshirani 1993, chapter 11).
-//!
-//! A unit is left out of its own cell, and the rest of that cell takes up its weight. So strata
-//! keep their shares and a total stays a total. With one cell, this is the usual jackknife.
+//! The jackknife and its relatives (Efron & Tibshirani 1993, chapters 11 and 21).
 
-use std::ops::Range;
-
-use smallvec::SmallVec;
-
-use super::Estimator;
+use super::{Estimator, Replicates};
 use crate::error::Result;
 use crate::note::Note;
-use crate::number::{Change, Moments, Sum, norm};
-use crate::statistic::rank::{Removed, Remover, View};
-use crate::statistic::{Fit, Sums};
-
-/// What leaving out one unit costs for each term or lane, in draws.
-const STEP: f64 = 40.0;
+use crate::number::{Moments, norm};
+use crate::scheme::{Streams, Subset};
 
 /// The jackknife's summaries of one estimate.
 #[derive(Clone, Copy, Debug)]
@@ -54,225 +43,74 @@ impl Jackknife {
 impl Estimator<'_> {
     /// The jackknife of each output.
     pub fn jackknife(&self) -> Result<Vec<Jackknife>> {
-        let (cells, outputs) = (self.sample.cells().len(), self.statistic.outputs());
-        let _memory = self.limits.reserve::<Moments>(cells * outputs)?;
-        let mut moments = vec![Moments::default(); cells * outputs];
-        let mut undefined = vec![false; outputs];
-        self.leave_each_out(|cell, unit, changes| {
-            for (output, &change) in changes.iter().enumerate() {
-                if change.is_finite() {
-                    moments[output * cells + cell].add(change, self.sample.unit_count(unit));
-                } else {
-                    undefined[output] = true;
-                }
-            }
-        })?;
-        Ok(moments
-            .chunks(cells)
-            .zip(undefined)
-            .map(|(cells, undefined)| Jackknife::new(cells, undefined))
+        Ok(self
+            .changes(1.0)?
+            .into_iter()
+            .map(|(cells, undefined)| Jackknife::new(&cells, undefined))
             .collect())
     }
 
-    /// Calls `visit(cell, unit, changes)` in order, with each output's θ̂₍ᵢ₎ - θ̂.
-    /// A unit that is alone in its cell cannot be left out, and is skipped.
-    pub fn leave_each_out(&self, visit: impl FnMut(usize, usize, &[f64])) -> Result<()> {
-        self.sample.check_variation()?;
-        self.limits.charge(self.jackknife_cost())?;
-        let per_cell = |fit: &Fit| 2 * fit.lanes() + fit.statistic.ranks().len() + 8;
-        let words =
-            self.fits.iter().map(|fit| fit.scratch() + per_cell(fit) * self.sample.cells().len()).sum();
-        let _memory = self.limits.reserve::<f64>(words)?;
-        let views: Vec<View> = self.fits.iter().map(|fit| fit.view(None)).collect();
-        let arms: Vec<Arm> =
-            views.iter().enumerate().map(|(arm, view)| Arm::new(self, arm, view)).collect::<Result<_>>()?;
-
-        let outputs = self.statistic.outputs();
-        let changes = |cell: usize, units: Range<usize>, out: &mut [f64]| {
-            let unchanged = |arm| (0..outputs).map(|output| self.in_arm(arm, output).value.into()).collect();
-            let mut in_arms: SmallVec<[SmallVec<[Change; 2]>; 2]> = (0..arms.len()).map(unchanged).collect();
-            let mut scratch = Scratch::default();
-            for (unit, out) in units.zip(out.chunks_exact_mut(outputs)) {
-                for arm in (0..arms.len()).filter(|&arm| self.sample.cells()[cell].is_in(arm)) {
-                    arms[arm].without(cell, unit, &mut scratch, &mut in_arms[arm]);
-                }
-                for (output, out) in out.iter_mut().enumerate() {
-                    let change = self.combine(|arm| in_arms[arm][output]);
-                    *out = if change.after.is_finite() { change.delta } else { f64::NAN };
+    /// For each cell and output, the moments of the changes when `amount` of each unit is left out.
+    fn changes(&self, amount: f64) -> Result<Vec<(Vec<Moments>, bool)>> {
+        let (cells, outputs) = (self.sample.cells().len(), self.statistic.outputs());
+        let _memory = self.limits.reserve::<Moments>(cells * outputs)?;
+        let mut moments = vec![(vec![Moments::default(); cells], false); outputs];
+        self.leave_each_out(amount, |cell, unit, changes| {
+            for ((cells, undefined), &change) in moments.iter_mut().zip(changes) {
+                if change.is_finite() {
+                    cells[cell].add(change, self.sample.unit_count(unit));
+                } else {
+                    *undefined = true;
                 }
             }
-        };
-        self.sweep(2, outputs, changes, visit)
-    }
-
-    /// About what the jackknife costs, in draws.
-    pub fn jackknife_cost(&self) -> f64 {
-        let (ranks, rows) = (self.statistic.ranks(), self.sample.rows() as f64);
-        let slow = ranks.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
-        let per_unit = STEP * (1 + self.fits[0].first_order_lanes()) as f64 + 20.0 * slow as f64 * rows;
-        self.sample.units() as f64 * per_unit + STEP * ranks.len() as f64 * rows
-    }
-
-    /// Computes `width` numbers for each unit in parallel, and visits them in order.
-    /// Cells with fewer than `least` units are skipped.
-    fn sweep(
-        &self,
-        least: u64,
-        width: usize,
-        compute: impl Fn(usize, Range<usize>, &mut [f64]) + Sync,
-        mut visit: impl FnMut(usize, usize, &[f64]),
-    ) -> Result<()> {
-        const ROUND: usize = 1 << 16;
-        let (cells, units) = (self.sample.cells(), self.sample.units());
-        let parts = |units: Range<usize>| {
-            let first = cells.partition_point(|cell| cell.units.end <= units.start);
-            let within = cells
-                .iter()
-                .enumerate()
-                .skip(first)
-                .take_while(move |(_, cell)| cell.units.start < units.end);
-            within.filter(move |(_, cell)| cell.size >= least).map(move |(index, cell)| {
-                (index, cell.units.start.max(units.start)..cell.units.end.min(units.end))
-            })
-        };
-        let (cost, batch) = crate::kernel::paced(self.jackknife_cost() / units as f64);
-        let _memory = self.limits.reserve::<f64>(units.min(ROUND) * width)?;
-        let mut buffer = vec![0.0; units.min(ROUND) * width];
-        for start in (0..units).step_by(ROUND) {
-            let count = ROUND.min(units - start);
-            self.limits.workers.fill(
-                &mut buffer[..count * width],
-                (width, batch),
-                cost * count as f64,
-                |first, out| {
-                    let first = start + first;
-                    for (cell, units) in parts(first..first + out.len() / width) {
-                        compute(
-                            cell,
-                            units.clone(),
-                            &mut out[(units.start - first) * width..(units.end - first) * width],
-                        );
-                    }
-                    self.limits.check_time()
-                },
-            )?;
-            for (cell, units) in parts(start..start + count) {
-                units.for_each(|unit| visit(cell, unit, &buffer[(unit - start) * width..][..width]));
-            }
-        }
-        Ok(())
-    }
-}
-
-#[derive(Default)]
-struct Scratch {
-    totals: Vec<Change>,
-    ranks: Vec<Change>,
-    removed: Vec<Removed>,
-}
-
-/// What one arm needs to leave a unit out in constant time.
-struct Arm<'a> {
-    fit: &'a Fit<'a>,
-    totals: Vec<Sum>,
-    /// Empty if one cell holds the whole arm.
-    cell_totals: Vec<Vec<Sum>>,
-    removers: Vec<Remover<'a>>,
-    /// For each cell and rank term, the factor and offset that turn a plain removal's change into
-    /// the reweighted one, to first order. Empty if one cell holds the whole arm.
-    reweighting: Vec<(f64, f64)>,
-}
-
-impl<'a> Arm<'a> {
-    fn new(estimator: &'a Estimator, arm: usize, view: &'a View) -> Result<Self> {
-        let (fit, sample, limits) = (&estimator.fits[arm], estimator.sample, estimator.limits);
-        let removers = fit.statistic.ranks().iter().map(|rank| rank.remover(view)).collect();
-        let totals = fit.totals(fit.unit_ranges(), limits)?;
-        let mut this = Self { fit, totals, cell_totals: Vec::new(), removers, reweighting: Vec::new() };
-        if sample.cells_in(arm).count() > 1 {
-            for cell in sample.cells() {
-                this.cell_totals
-                    .push(fit.totals(cell.is_in(arm).then(|| cell.units.clone()).into_iter(), limits)?);
-            }
-            if !this.removers.is_empty() {
-                this.reweighting = this.reweighting(estimator, arm)?;
-            }
-        }
-        Ok(this)
-    }
-
-    /// Centres the plain changes within each cell and scales them to its size.
-    /// Their mean over the arm, which measures curvature, is kept for the bias.
-    fn reweighting(&self, estimator: &Estimator, arm: usize) -> Result<Vec<(f64, f64)>> {
-        let (sample, terms) = (estimator.sample, self.removers.len());
-        let mut means = vec![0.0; sample.cells().len() * terms];
-        let plain = |cell: usize, units: Range<usize>, out: &mut [f64]| {
-            let mut scratch = Scratch::default();
-            out.fill(0.0);
-            for (unit, out) in
-                units.zip(out.chunks_exact_mut(terms)).filter(|_| sample.cells()[cell].is_in(arm))
-            {
-                self.remove_from_ranks(unit, &mut scratch);
-                out.iter_mut().zip(&scratch.ranks).for_each(|(out, change)| *out = change.delta);
-            }
-        };
-        estimator.sweep(1, terms, plain, |cell, unit, changes| {
-            let share = sample.unit_count(unit) / sample.cells()[cell].size as f64;
-            means[cell * terms..].iter_mut().zip(changes).for_each(|(mean, change)| *mean += share * change);
         })?;
-
-        let n = sample.arm_size(arm) as f64;
-        let freedom = n - sample.cells_in(arm).count() as f64;
-        let sum = |term: usize| {
-            sample.cells_in(arm).map(|(i, cell)| cell.size as f64 * means[i * terms + term]).sum::<f64>()
-        };
-        let curvature: Vec<f64> = (0..terms).map(|term| sum(term) / n * (n - 1.0) / freedom).collect();
-        let entry = |(index, mean): (usize, &f64)| {
-            let size = sample.cells()[index / terms].size as f64;
-            let factor = size / (size - 1.0) * (n - 1.0) / n;
-            (factor, curvature[index % terms] - factor * mean)
-        };
-        Ok(means.iter().enumerate().map(entry).collect())
+        Ok(moments)
     }
 
-    #[inline]
-    fn remove_from_ranks(&self, unit: usize, Scratch { ranks, removed, .. }: &mut Scratch) {
-        let sample = self.fit.sample;
-        let weight = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
-        removed.clear();
-        removed.extend(self.fit.rows_of(unit).map(|row| Removed { row, weight: weight(row) }));
-        ranks.clear();
-        ranks.extend(self.removers.iter().map(|remove| remove(removed)));
+    /// The standard error and bias from moving each cell's weights a share e = -amount / (n - amount)
+    /// of the way to each unit in turn (eq. 21.17-21.20).
+    fn by_differences(&self, amount: f64) -> Result<Vec<(f64, f64)>> {
+        let summarize = |(cells, undefined): (Vec<Moments>, bool)| {
+            // The changes times this are the influence values over n.
+            let factor = |cell: &Moments| ((cell.weight() - amount) / (amount * cell.weight())).abs();
+            let cells = cells.iter().filter(|cell| cell.weight() > 1.0);
+            let se = norm(cells.clone().map(|cell| {
+                factor(cell) * libm::hypot(cell.root_squares(), cell.mean() * cell.weight().sqrt())
+            }));
+            let bias =
+                cells.fold(0.0, |bias, cell| bias + cell.mean() * cell.weight() * factor(cell).powi(2));
+            if undefined { Err(Note::UndefinedStatistic.into()) } else { Ok((se, bias)) }
+        };
+        self.changes(amount)?.into_iter().map(summarize).collect()
     }
 
-    /// Writes each output's change when `unit` is left out.
-    #[inline]
-    fn without(&self, cell: usize, unit: usize, scratch: &mut Scratch, out: &mut [Change]) {
-        let fit = self.fit;
-        let in_cell = self.cell_totals.get(cell).unwrap_or(&self.totals);
-        let n = in_cell[0].value();
-        let share = 1.0 / (n - 1.0);
-        scratch.totals.clear();
-        scratch.totals.push(self.totals[0].value().into());
-        for lane in 0..fit.first_order_lanes() {
-            let (total, in_cell, own) = (self.totals[1 + lane], in_cell[1 + lane], fit.lane(lane, unit));
-            let after = total.without(in_cell) + in_cell.without(own) * (n * share);
-            scratch.totals.push(Change::new(total.value(), after, (in_cell.value() - n * own) * share));
-        }
-        if !self.removers.is_empty() {
-            self.remove_from_ranks(unit, scratch);
-            for (change, (factor, offset)) in
-                scratch.ranks.iter_mut().zip(self.reweighting.iter().skip(cell * self.removers.len()))
-            {
-                let delta = factor * change.delta + offset;
-                *change = Change::new(change.before, change.before + delta, delta);
+    /// The part of each output's bias that comes from its second derivatives by the weights (eq. 22.35).
+    pub fn curvature_bias(&self) -> Result<Vec<f64>> {
+        // Small steps to either side, whose errors cancel.
+        let (less, more) = (self.by_differences(1e-3)?, self.by_differences(-1e-3)?);
+        Ok(less.iter().zip(more).map(|(less, more)| less.1.midpoint(more.1)).collect())
+    }
+
+    /// The standard error and bias by the positive jackknife, which repeats each unit in turn (eq. 21.20).
+    pub fn positive_jackknife(&self) -> Result<(f64, f64)> {
+        let (se, bias) = self.by_differences(-1.0)?[0];
+        Ok((se, bias + (self.estimate(0).value - self.plug_in(0))))
+    }
+
+    /// The standard error and bias by the delete-d jackknife (section 11.7, with the factor
+    /// (n - d) / d), from all of each cell's subsets if there are at most `reps`.
+    pub fn delete_d(&self, d: u64, reps: usize, seed: u64) -> Result<(f64, f64)> {
+        let (mut se, mut bias, streams) = (0.0, 0.0, Streams::new(seed, self.sample));
+        for (index, cell) in self.sample.cells().iter().enumerate().filter(|(_, cell)| cell.size > 1) {
+            if cell.size <= d {
+                return Err(Note::TooFewRows.into());
             }
+            let resamples = self.subsets(reps, streams, Subset::AllBut { cell: index, d }, false)?;
+            let (replicates, factor) =
+                (Replicates::new(self, &resamples, 0)?, (cell.size - d) as f64 / d as f64);
+            se = libm::hypot(se, factor.sqrt() * replicates.se());
+            bias += factor * (replicates.bias() + (replicates.plug_in - replicates.estimate));
         }
-        // Corrections such as n - 1 count the rows that remain, each of which now weighs more.
-        let sums = fit.sums_in(&scratch.totals);
-        let rows_lost = if fit.sample.is_clustered() { fit.lane(0, unit) } else { 1.0 };
-        let gain = (sums[0].delta + rows_lost) / (sums[0].before - rows_lost);
-        let sums = Sums { sums, one: Change::new(1.0, 1.0 + gain, gain) };
-        fit.statistic.evaluate(sums, &scratch.ranks, &fit.scales, |output, change| out[output] = change);
+        Ok((se, bias))
     }
 }

@@ -2,20 +2,29 @@
 
 mod bootstrap;
 mod contrast;
+mod exact;
+mod influence;
 mod jackknife;
+mod leave_out;
+mod nested;
+mod precision;
+mod quantiles;
 mod replicates;
 mod tilt;
 
-pub use bootstrap::{Bootstrap, Resampling};
+pub use bootstrap::{Bootstrap, Resamples, Resampling};
 pub use contrast::Contrast;
+pub use influence::Delta;
 pub use jackknife::Jackknife;
+pub use precision::Traced;
+pub use quantiles::Quantiles;
 pub use replicates::{Replicates, check_undefined, tie_tolerance};
-pub use tilt::Tilting;
+pub use tilt::{Tilt, Tilting};
 
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::number::{Moments, Real, Slope};
+use crate::number::Real;
 use crate::sample::Sample;
 use crate::statistic::{Estimate, Evaluator, Fit, Statistic};
 
@@ -31,6 +40,8 @@ pub struct Estimator<'a> {
     pub fits: Vec<Fit<'a>>,
     /// What the computation may use.
     pub limits: &'a Limits,
+    /// The plain rows behind the sample, if new rows are to be drawn like them.
+    pub rows: Option<&'a Sample>,
     /// For each arm and output, the estimate and the plug-in value.
     observed: Vec<Vec<(Estimate, f64)>>,
 }
@@ -48,7 +59,7 @@ impl<'a> Estimator<'a> {
         let fits: Vec<Fit> = (0..sample.arms()).map(fit).collect::<Result<_>>()?;
         let observed =
             fits.iter().map(|fit| Evaluator::new(fit, limits)?.observed()).collect::<Result<_>>()?;
-        let this = Self { sample, statistic, contrast, fits, limits, observed };
+        let this = Self { sample, statistic, contrast, fits, limits, rows: None, observed };
         let in_arms = this.observed.iter().flatten().map(|(estimate, _)| estimate.value);
         if in_arms
             .chain((0..statistic.outputs()).map(|output| this.estimate(output).value))
@@ -58,6 +69,19 @@ impl<'a> Estimator<'a> {
         } else {
             Err(Note::UndefinedStatistic.into())
         }
+    }
+
+    /// The same estimator over another sample.
+    pub fn over<'b>(&'b self, sample: &'b Sample, limits: &'b Limits) -> Result<Estimator<'b>> {
+        Estimator::new(sample, self.statistic, self.contrast, self.fits[0].is_studentized(), limits)
+    }
+
+    /// The same estimator, with a standard error for every estimate.
+    pub fn studentized(&self) -> Result<Self> {
+        Ok(Self {
+            rows: self.rows,
+            ..Self::new(self.sample, self.statistic, self.contrast, true, self.limits)?
+        })
     }
 
     /// The estimate θ̂.
@@ -79,28 +103,6 @@ impl<'a> Estimator<'a> {
     #[inline]
     pub fn combine<T: Real>(&self, in_arm: impl Fn(usize) -> T) -> T {
         self.contrast.of(self.sample, in_arm)
-    }
-
-    /// For each unit, the derivative of the estimator by its weight, less the mean in its cell.
-    /// Times n, these are the influence values of Efron & Tibshirani (1993), section 21.3.
-    pub fn influence(&self, output: usize) -> Result<Vec<f64>> {
-        let _memory = self.limits.reserve::<f64>(3 * self.sample.rows())?;
-        let mut influence = vec![0.0; self.sample.units()];
-        for (arm, fit) in self.fits.iter().enumerate() {
-            let slope = self.combine(|a| Slope::new(self.in_arm(a, output).value, f64::from(a == arm))).slope;
-            let in_arm = Evaluator::new(fit, self.limits)?.influence(None, output)?;
-            influence.iter_mut().zip(in_arm).for_each(|(total, part)| *total += slope * part);
-        }
-        for cell in self.sample.cells() {
-            let mut moments = Moments::default();
-            cell.units.clone().for_each(|unit| moments.add(influence[unit], self.sample.unit_count(unit)));
-            cell.units.clone().for_each(|unit| influence[unit] = -moments.mean_above(influence[unit]));
-        }
-        if influence.iter().all(|x| x.is_finite()) {
-            Ok(influence)
-        } else {
-            Err(Note::UndefinedStatistic.into())
-        }
     }
 
     /// The largest [`Fit::condition`] of any arm.

@@ -1,11 +1,10 @@
 //! A bootstrap distribution, and what can be read from it.
 
-use super::Estimator;
+use super::{Estimator, Quantiles, Resamples};
 use crate::error::Result;
-use crate::kernel::Estimates;
 use crate::limits::Reservation;
 use crate::note::{Note, Notes};
-use crate::number::Moments;
+use crate::number::{Moments, normal};
 
 /// The share of undefined replicates above which the rest no longer stand for the whole.
 const MOST_UNDEFINED: f64 = 0.1;
@@ -14,44 +13,92 @@ const MOST_UNDEFINED: f64 = 0.1;
 pub struct Replicates {
     /// θ̂.
     pub estimate: f64,
+    /// t(F̂), the true value in the world that the resamples come from.
+    pub plug_in: f64,
     /// The replicates, in the order drawn.
     pub values: Vec<f64>,
+    /// Their standard errors, which mean something if the estimator was studentized.
+    pub errors: Vec<f64>,
     /// The caveats on anything read from them.
     pub notes: Notes,
-    plug_in: f64,
-    moments: Moments,
+    /// Each one's share of the whole, unless they are an ordinary sample.
+    chances: Option<Vec<f64>>,
+    exact: bool,
+    se: f64,
+    bias: f64,
     /// How near two values must be to count as tied.
     tolerance: f64,
     _memory: Reservation,
 }
 
 impl Replicates {
-    /// The replicates of one output, from those of each arm.
-    pub fn new(estimator: &Estimator, arms: &[Estimates], output: usize) -> Result<Self> {
-        let reps = arms[0].reps();
-        // The replicates, and a copy to sort.
-        let memory = estimator.limits.reserve::<f64>(2 * reps)?;
-        let mut values: Vec<f64> =
-            (0..reps).map(|rep| estimator.combine(|arm| arms[arm].get(rep, 0, output).value)).collect();
-        values.retain(|value| value.is_finite());
+    /// The replicates of one output.
+    pub fn new(estimator: &Estimator, resamples: &Resamples, output: usize) -> Result<Self> {
+        let reps = resamples.of(output).len();
+        let defined =
+            || resamples.of(output).enumerate().filter(|(_, replicate)| replicate.value.is_finite());
+        let mut this = Self::of_none(estimator, output, reps)?;
+        (this.values, this.errors) = defined().map(|(_, replicate)| (replicate.value, replicate.se)).unzip();
+        let (mut kept, mut freedom) = (this.values.len(), this.count() - 1.0);
+        let moments: Moments = if resamples.exact || resamples.chances.is_some() {
+            let chance =
+                |replicate: usize| resamples.chances.as_ref().map_or(1.0, |chances| chances[replicate]);
+            let total: f64 = defined().map(|(replicate, _)| chance(replicate)).sum();
+            // What matters is the chance of an undefined replicate, not how many are listed.
+            kept = ((total / (0..reps).map(chance).sum::<f64>() * reps as f64) as usize)
+                .min(reps - 1)
+                .max(if kept == reps { reps } else { 0 });
+            let (chances, mut moments): (Vec<f64>, _) =
+                (defined().map(|(replicate, _)| chance(replicate) / total).collect(), Moments::default());
+            this.values
+                .iter()
+                .zip(&chances)
+                .filter(|(_, chance)| **chance > 0.0)
+                .for_each(|(&value, &chance)| moments.add(value, chance));
+            (this.chances, this.exact, freedom) = (Some(chances), resamples.exact, 1.0);
+            moments
+        } else {
+            Moments::of(&this.values)
+        };
+        this.notes = this.notes.and(&check_undefined(kept, reps)?);
+        this.tolerance =
+            tie_tolerance(this.estimate, &this.values, estimator.sample.size(), estimator.condition());
+        this.bias = moments.mean_above(this.plug_in);
+        this.with_se(moments.root_squares() / freedom.sqrt())
+    }
 
-        let (sample, estimate) = (estimator.sample, estimator.estimate(output).value);
-        let mut notes = check_undefined(values.len(), reps)?.and(sample.notes());
-        notes = notes.and(&sample.check_variation()?).and(&estimator.statistic.notes());
-        let moments: Moments = values.iter().copied().collect();
-        if moments.sd() <= 2.0 * f64::EPSILON * estimate.abs() {
-            notes.add(Note::Constant);
-        }
-        let tolerance = tie_tolerance(estimate, &values, sample.size(), estimator.condition());
+    /// A distribution known to be centred on the plug-in value, and to have this standard error.
+    pub(super) fn unbiased(estimator: &Estimator, se: f64) -> Result<Self> {
+        Self { exact: true, ..Self::of_none(estimator, 0, 0)? }.with_se(se)
+    }
+
+    /// No replicates yet, but memory for `reps` and their sorted copies.
+    fn of_none(estimator: &Estimator, output: usize, reps: usize) -> Result<Self> {
+        let sample = estimator.sample;
         Ok(Self {
-            estimate,
-            values,
-            notes,
+            estimate: estimator.estimate(output).value,
             plug_in: estimator.plug_in(output),
-            moments,
-            tolerance,
-            _memory: memory,
+            values: Vec::new(),
+            errors: Vec::new(),
+            notes: sample.check_variation()?.and(sample.notes()).and(&estimator.statistic.notes()),
+            chances: None,
+            exact: false,
+            se: 0.0,
+            bias: 0.0,
+            tolerance: 0.0,
+            _memory: estimator.limits.reserve::<[f64; 4]>(reps)?,
         })
+    }
+
+    fn with_se(mut self, se: f64) -> Result<Self> {
+        if se <= 2.0 * f64::EPSILON * self.estimate.abs() {
+            self.notes.add(Note::Constant);
+        }
+        if se.is_finite() && self.bias.is_finite() {
+            Ok(Self { se, ..self })
+        } else {
+            Err(Note::UndefinedStatistic.into())
+        }
     }
 
     /// B.
@@ -61,31 +108,66 @@ impl Replicates {
 
     /// The bootstrap standard error (Efron & Tibshirani 1993, eq. 6.6).
     pub fn se(&self) -> f64 {
-        self.moments.sd()
+        self.se
     }
 
     /// The simulation error of [`Self::se`] (section 19.2).
     pub fn se_error(&self) -> f64 {
-        let (mean, se) = (self.moments.mean(), self.se());
-        if se == 0.0 {
+        if self.se == 0.0 || self.exact {
             return 0.0;
         }
-        let kurtosis = self.values.iter().map(|x| ((x - mean) / se).powi(4)).sum::<f64>() / self.count();
-        se * ((kurtosis - 1.0).max(0.0) / (4.0 * self.count())).sqrt()
+        let excess = |(at, x): (usize, &f64)| {
+            self.chance(at) * (((x - self.plug_in - self.bias) / self.se).powi(2) - 1.0)
+        };
+        0.5 * self.se * self.values.iter().enumerate().map(|value| excess(value).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// The standard error of the normal distribution with the same central 68% (eq. 6.15).
+    pub fn robust_se(&self) -> f64 {
+        let quantiles = self.quantiles();
+        0.5 * quantiles.interpolated(normal::cdf(1.0)) - 0.5 * quantiles.interpolated(normal::cdf(-1.0))
     }
 
     /// The bootstrap bias, against the plug-in value (eq. 10.4).
     pub fn bias(&self) -> f64 {
-        self.moments.mean_above(self.plug_in)
+        self.bias
+    }
+
+    fn chance(&self, at: usize) -> f64 {
+        self.chances.as_ref().map_or(1.0 / self.count(), |chances| chances[at])
+    }
+
+    /// 1 if `x` is below `limit`, 0 if it is above, and a half if they are tied.
+    #[inline]
+    pub fn is_below(&self, x: f64, limit: f64) -> f64 {
+        0.5 * (f64::from(x < limit - self.tolerance) + f64::from(x <= limit + self.tolerance))
+    }
+
+    /// The share of the replicates that count by `score`.
+    pub fn share(&self, score: impl Fn(f64) -> f64) -> f64 {
+        match &self.chances {
+            None => self.values.iter().map(|&x| score(x)).sum::<f64>() / self.count(),
+            Some(chances) => self.values.iter().zip(chances).map(|(&x, chance)| chance * score(x)).sum(),
+        }
     }
 
     /// The share of the replicates below `value`, with ties as half, kept clear of 0 and 1.
     pub fn share_below(&self, value: f64) -> f64 {
-        let halves =
-            |x: &f64| usize::from(*x < value - self.tolerance) + usize::from(*x <= value + self.tolerance);
-        let least = 1.0 / (self.count() + 1.0);
-        (self.values.iter().map(halves).sum::<usize>() as f64 / (2.0 * self.count()))
-            .clamp(least, 1.0 - least)
+        let least = if self.exact { 1e-12 } else { 1.0 / (self.count() + 1.0) };
+        self.share(|x| self.is_below(x, value)).clamp(least, 1.0 - least)
+    }
+
+    /// The replicates' quantiles.
+    pub fn quantiles(&self) -> Quantiles {
+        self.quantiles_of(&self.values)
+    }
+
+    /// The quantiles of something that each replicate has.
+    pub fn quantiles_of(&self, values: &[f64]) -> Quantiles {
+        self.chances.as_ref().map_or_else(
+            || Quantiles::new(values),
+            |chances| Quantiles::weighted(values, chances, self.exact),
+        )
     }
 }
 

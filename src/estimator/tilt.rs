@@ -1,4 +1,4 @@
-//! Exponential tilting: the nearest weights that move the estimate
+//! Tilting: the nearest weights that move the estimate
 //! (Efron 1981, Canadian Journal of Statistics 9, section 11).
 
 use super::Estimator;
@@ -6,26 +6,35 @@ use crate::error::Result;
 use crate::limits::Reservation;
 use crate::note::Note;
 use crate::number::{bisect, norm};
-use crate::statistic::{Estimate, Evaluator};
+use crate::sample::Cell;
 
-/// The family of weights proportional to exp(t × influence) within each cell.
-/// A tilt t of 1 moves the estimate by about one standard error.
+/// In which sense tilted weights are nearest to the observed ones.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tilt {
+    /// Least Kullback-Leibler distance: weights in proportion to exp(t × influence).
+    Exponential,
+    /// Greatest likelihood: weights of 1 / (ν - t × influence).
+    Likelihood,
+}
+
+/// A family of weights. A tilt t of 1 moves the estimate by about one standard error.
 pub struct Tilting<'a> {
     estimator: &'a Estimator<'a>,
+    tilt: Tilt,
     /// Influence values, centred in their cells and scaled to a sum of squares of 1.
-    direction: Vec<f64>,
+    pub direction: Vec<f64>,
     _memory: Reservation,
 }
 
 impl<'a> Tilting<'a> {
-    /// The family for the first output of `estimator`.
-    pub fn new(estimator: &'a Estimator) -> Result<Self> {
+    /// The family along the first output's influence values, at given weights or the observed ones.
+    pub fn new(estimator: &'a Estimator, tilt: Tilt, at: Option<&[f64]>) -> Result<Self> {
         let sample = estimator.sample;
-        let memory = estimator.limits.reserve::<f64>(3 * sample.units())?;
-        let mut direction = estimator.influence(0)?;
+        let memory = estimator.limits.reserve::<f64>(4 * sample.units())?;
+        let mut direction = estimator.influence_at(at, 0)?;
         let length = norm(direction.iter().enumerate().map(|(unit, l)| l * sample.unit_count(unit).sqrt()));
         direction.iter_mut().for_each(|l| *l = if length > 0.0 { *l / length } else { 0.0 });
-        Ok(Self { estimator, direction, _memory: memory })
+        Ok(Self { estimator, tilt, direction, _memory: memory })
     }
 
     /// Each unit's weight under tilt `t`. A cell's weights add up to its size.
@@ -34,46 +43,77 @@ impl<'a> Tilting<'a> {
         let mut weights = Vec::with_capacity(sample.units());
         for cell in sample.cells() {
             let top = cell.units.clone().map(|unit| t * self.direction[unit]).fold(f64::MIN, f64::max);
-            weights.extend(
-                cell.units
-                    .clone()
-                    .map(|unit| sample.unit_count(unit) * libm::exp(t * self.direction[unit] - top)),
-            );
+            let fall = |unit: usize| top - t * self.direction[unit];
+            let floor = if self.tilt == Tilt::Likelihood { self.multiplier(cell, fall) } else { 0.0 };
+            weights.extend(cell.units.clone().map(|unit| match self.tilt {
+                Tilt::Exponential => sample.unit_count(unit) * libm::exp(-fall(unit)),
+                Tilt::Likelihood => sample.unit_count(unit) / (floor + fall(unit)),
+            }));
             let factor = cell.size as f64 / weights[cell.units.clone()].iter().sum::<f64>();
             weights[cell.units.clone()].iter_mut().for_each(|weight| *weight *= factor);
         }
         weights
     }
 
+    /// The ν for which Σ count / (ν + fall) is the cell's size. The reciprocal of that sum is
+    /// concave and nearly straight, so Newton's method climbs to it in a few steps.
+    fn multiplier(&self, cell: &Cell, fall: impl Fn(usize) -> f64) -> f64 {
+        let (n, mut nu) = (cell.size as f64, 1.0 / cell.size as f64);
+        for _ in 0..50 {
+            let terms = cell
+                .units
+                .clone()
+                .map(|unit| (self.estimator.sample.unit_count(unit), 1.0 / (nu + fall(unit))));
+            let (sum, slope) =
+                terms.fold((0.0, 0.0), |(sum, slope), (count, r)| (sum + count * r, slope + count * r * r));
+            let step = (sum / n - 1.0) * sum / slope;
+            nu += step;
+            if step <= 1e-13 * nu {
+                break;
+            }
+        }
+        nu
+    }
+
+    /// The logarithm of each unit's chance under tilt `t`, over its observed one.
+    pub fn log_ratios(&self, t: f64) -> Vec<f64> {
+        self.weights(t)
+            .iter()
+            .enumerate()
+            .map(|(unit, weight)| libm::log(weight / self.estimator.sample.unit_count(unit)))
+            .collect()
+    }
+
+    /// -2 ln of the observed data's likelihood under tilt `t`, over that under none.
+    pub fn deviance(&self, t: f64) -> f64 {
+        self.log_ratios(t)
+            .iter()
+            .enumerate()
+            .map(|(unit, log)| -2.0 * self.estimator.sample.unit_count(unit) * log)
+            .sum()
+    }
+
+    /// The estimator's value under tilt `t`.
+    pub fn value(&self, t: f64) -> Result<f64> {
+        self.estimator.at_weights(&self.weights(t))
+    }
+
+    /// The least tilt of this sign that has `passed`; `None` if none has.
+    pub fn search(sign: f64, precision: f64, passed: impl Fn(f64) -> Result<bool>) -> Result<Option<f64>> {
+        let (mut near, mut far) = (0.0, 2.0);
+        while !passed(sign * far)? {
+            (near, far) = (far, 2.0 * far.max(far * far / 16.0));
+            if far > 1e12 {
+                return Ok(None);
+            }
+        }
+        Ok(Some(sign * bisect((near, far), precision * far, |t| passed(sign * t))?))
+    }
+
     /// The tilt under which the estimator's value is `target`.
     pub fn reaching(&self, target: f64) -> Result<f64> {
         let sign = (target - self.estimator.estimate(0).value).signum();
-        let passed = |t: f64| {
-            self.estimator.at_weights(&self.weights(sign * t)).map(|value| sign * (value - target) >= 0.0)
-        };
-        let mut reach = 1.0;
-        while !passed(reach)? {
-            reach *= 4.0;
-            if reach > 1e12 {
-                return Err(Note::NullOutOfReach.into());
-            }
-        }
-        Ok(sign * bisect((0.0, reach), 1e-9, passed)?)
-    }
-}
-
-impl Estimator<'_> {
-    /// T(P), the first output's value when the units have these weights.
-    pub fn at_weights(&self, weights: &[f64]) -> Result<f64> {
-        self.limits.check_time()?;
-        let mut values = Vec::new();
-        for fit in &self.fits {
-            let mut own = vec![0.0; weights.len()];
-            fit.unit_ranges().for_each(|units| own[units.clone()].copy_from_slice(&weights[units]));
-            let mut out = vec![Estimate::default(); self.statistic.outputs()];
-            Evaluator::new(fit, self.limits)?.at_weights(&own, &mut out)?;
-            values.push(out[0].value);
-        }
-        Ok(self.combine(|arm| values[arm]))
+        Self::search(sign, 1e-10, |t| Ok(sign * (self.value(t)? - target) >= 0.0))?
+            .ok_or(Note::NullOutOfReach.into())
     }
 }

@@ -1,16 +1,16 @@
 //! Bootstrap tests (Efron & Tibshirani 1993, chapter 16 and section 15.4).
 
+use super::Test;
 use super::null::{Null, choose_tail};
-use super::{Test, departure};
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Estimator, Tilting};
-use crate::interval::Correction;
-use crate::kernel::{self, Estimates};
+use crate::estimator::{Bootstrap, Estimator, Resamples, Tilt, Tilting};
+use crate::interval::{Correction, bca};
+use crate::kernel;
 use crate::level::Alternative;
 use crate::note::Note;
 use crate::number::norm;
 use crate::scheme::{Ordinary, Streams, Weighted};
-use crate::statistic::{Estimate, Fit};
+use crate::statistic::{Estimate, Fit, departure};
 
 /// Where the null distribution comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,45 +49,47 @@ impl BootstrapTest {
         let notes = sample.check_variation()?.and(sample.notes()).and(&estimator.statistic.notes());
         let (streams, studentize) =
             (Streams::new(self.bootstrap.seed, sample), estimator.fits[0].is_studentized());
-        let arms = 0..sample.arms();
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
         limits
             .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
-        let (replicates, centre): (Result<Vec<Estimates>>, f64) = match self.model {
-            NullModel::Shift => (estimator.resample(&self.bootstrap), estimator.plug_in(0)),
+        let tested = |resamples: Resamples, centre| {
+            resamples.of(0).map(|replicate| departure(replicate, centre, studentize)).collect()
+        };
+        let observed = departure(estimator.estimate(0), self.null_value, studentize);
+        let (observed, values): (f64, Vec<f64>) = match self.model {
+            NullModel::Shift => {
+                (observed, tested(estimator.resample(&self.bootstrap)?, estimator.plug_in(0)))
+            }
+            NullModel::Tilt => {
+                let tilting = Tilting::new(estimator, Tilt::Exponential, None)?;
+                let masses = [tilting.weights(tilting.reaching(self.null_value)?)];
+                (
+                    observed,
+                    tested(
+                        estimator.run(reps, streams, |cells| Weighted::new(cells, &masses))?,
+                        self.null_value,
+                    ),
+                )
+            }
             NullModel::Pooled => {
                 let fit = Fit::new(sample, estimator.statistic, None, studentize, limits)?;
                 let draw =
                     |arm| kernel::bootstrap(&fit, &Ordinary::pooled(sample, arm, streams), reps, limits);
-                (arms.map(draw).collect(), self.null_value)
-            }
-            NullModel::Tilt => {
-                let tilting = Tilting::new(estimator)?;
-                let weights = tilting.weights(tilting.reaching(self.null_value)?);
-                let draw = |arm| {
-                    kernel::replicate(
-                        &estimator.fits[arm],
-                        &Weighted::new(sample, arm, &weights, streams),
-                        reps,
-                        limits,
+                let (arms, sizes) = ([draw(0)?, draw(1)?], [0, 1].map(|arm| sample.arm_size(arm) as f64));
+                let tested = |in_arm: &dyn Fn(usize) -> Estimate| {
+                    departure(
+                        estimator.contrast.of_estimates(sample, |arm| pooled_error(&sizes, in_arm, arm)),
+                        self.null_value,
+                        studentize,
                     )
                 };
-                (arms.map(draw).collect(), self.null_value)
+                (
+                    tested(&|arm| estimator.in_arm(arm, 0)),
+                    (0..reps).map(|rep| tested(&|arm| arms[arm].get(rep, 0, 0))).collect(),
+                )
             }
             NullModel::Percentile | NullModel::Bc | NullModel::Bca => return self.invert_interval(estimator),
         };
-
-        let replicates = replicates?;
-        let sizes: Vec<f64> = (0..sample.arms()).map(|arm| sample.arm_size(arm) as f64).collect();
-        let tested = |in_arm: &dyn Fn(usize) -> Estimate, centre| {
-            let pooled = |arm| {
-                if self.model == NullModel::Pooled { pooled_error(&sizes, in_arm, arm) } else { in_arm(arm) }
-            };
-            departure(estimator.contrast.of_estimates(sample, pooled), centre, studentize)
-        };
-        let observed = tested(&|arm| estimator.in_arm(arm, 0), self.null_value);
-        let values: Vec<f64> =
-            (0..reps).map(|rep| tested(&|arm| replicates[arm].get(rep, 0, 0), centre)).collect();
         let constant = values.iter().all(|&value| value == 0.0);
         let null = Null::new(observed, values, false, (sample.size(), estimator.condition()));
         let mut test = null.test(estimator.estimate(0).value, self.alternative, sample.size())?;
@@ -99,9 +101,8 @@ impl BootstrapTest {
         let replicates = estimator.bootstrap(&self.bootstrap)?;
         let (share, reps) = (replicates.share_below(self.null_value), replicates.count());
         let (level, error) = match self.model {
-            NullModel::Bca => {
-                Correction::new(&replicates, estimator.jackknife()?[0].acceleration).level_of(share)
-            }
+            NullModel::Bca => Correction::new(&replicates, bca::acceleration(estimator, &self.bootstrap, 0)?)
+                .level_of(share),
             NullModel::Bc => Correction::new(&replicates, 0.0).level_of(share),
             _ => (share, (share * (1.0 - share) / reps).sqrt()),
         };

@@ -53,11 +53,9 @@ pub fn invert(
     if sample.strata().count() > 1 {
         interval.estimate = search.effect(search.limit(0.5, false)?.midpoint(search.limit(0.5, true)?));
     }
-    let mut unbounded = false;
     let mut interval = interval.with_limits(level, |_, upper| {
         let (tail, z) = (level.tail(), normal::quantile(level.tail()));
         let limit = search.limit(tail, upper)?;
-        unbounded |= limit.is_infinite();
         // The error of a normal quantile, on the scale that this limit's distance suggests.
         let scale = ((limit - start).abs() / z.abs().max(1.0)).max(se);
         let error = (tail * (1.0 - tail) / reps as f64).sqrt() / normal::density(z) * scale;
@@ -67,7 +65,7 @@ pub fn invert(
             ..Limit::exact(value)
         })
     })?;
-    if unbounded {
+    if ratio && interval.lower == 0.0 {
         interval.notes.add(Note::Unbounded);
     } else if interval.lower == interval.upper {
         interval.notes.add(Note::Constant);

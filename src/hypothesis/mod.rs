@@ -18,10 +18,9 @@ use crate::error::Result;
 use crate::level::Alternative;
 use crate::limits::Limits;
 use crate::note::Notes;
-use crate::number::Real;
 use crate::sample::Sample;
 use crate::scheme::Arrangements;
-use crate::statistic::Estimate;
+use crate::statistic::{Estimate, departure};
 
 /// The outcome of a test.
 #[derive(Clone, Debug)]
@@ -85,16 +84,5 @@ pub trait Experiment {
         };
         let test = null.test(self.estimates()[output].value, alternative, self.sample().size())?;
         Ok(Test { notes: test.notes.clone().and(&self.notes()), ..test })
-    }
-}
-
-/// How far `estimate` is from `centre`: in standard errors if `studentize`, or else as it stands.
-/// No distance is 0 even if the standard error is, and any other is then infinite.
-fn departure(estimate: Estimate, centre: f64, studentize: bool) -> f64 {
-    let distance = estimate.value - centre;
-    match (studentize, estimate.se == 0.0) {
-        (false, _) => distance,
-        (true, true) if distance.unless_noise(centre) == 0.0 => 0.0,
-        (true, _) => distance / estimate.se,
     }
 }

@@ -1,32 +1,46 @@
 //! Bias-corrected and accelerated limits (Efron & Tibshirani 1993, section 14.3).
 
-use super::{Limit, Quantiles};
-use crate::estimator::Replicates;
+use super::{Limit, percentile};
+use crate::error::Result;
+use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};
 use crate::number::normal;
+use crate::scheme::Model;
 
-/// The two numbers by which BCa moves the percentile limits.
-#[derive(Clone, Copy, Debug)]
+/// Sorted replicates, and the two numbers by which BCa moves their percentile limits.
 pub struct Correction {
     /// The bias correction ẑ₀ (eq. 14.14).
     pub z0: f64,
     /// The acceleration â. With 0, the limits are just bias-corrected.
     pub acceleration: f64,
-    reps: f64,
+    quantiles: Quantiles,
+}
+
+/// The acceleration: from the jackknife (eq. 14.15), or from the model that the resamples come from.
+pub fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize) -> Result<f64> {
+    match bootstrap.resampling {
+        Resampling::Model(model @ Model::Parametric(_)) => {
+            estimator.under_model(model, |model| Ok(model.delta(output)?.acceleration))
+        }
+        _ => Ok(estimator.jackknife()?[output].acceleration),
+    }
 }
 
 impl Correction {
     /// Replicates tied with the estimate count half, so negating the data mirrors the interval.
     pub fn new(replicates: &Replicates, acceleration: f64) -> Self {
-        let z0 = normal::quantile(replicates.share_below(replicates.estimate));
-        Self { z0, acceleration, reps: replicates.count() }
+        Self {
+            z0: normal::quantile(replicates.share_below(replicates.estimate)),
+            acceleration,
+            quantiles: replicates.quantiles(),
+        }
     }
 
-    /// The BCa limit (eq. 14.10). Past the pole at âw = 1, it is the last replicate.
-    pub fn limit(&self, quantiles: &Quantiles, p: f64) -> Limit {
-        let w = self.z0 + normal::quantile(p);
+    /// The BCa limit at the normal quantile `z` (eq. 14.10). Past the pole at âw = 1, it is the last replicate.
+    pub fn limit(&self, z: f64) -> Limit {
+        let w = self.z0 + z;
         let stretch = 1.0 / (1.0 - self.acceleration * w).max(1e-9);
         let z = self.z0 + w * stretch;
-        quantiles.limit_within(normal::cdf(z), self.share_error(z, stretch))
+        percentile::within(&self.quantiles, normal::cdf(z), self.share_error(z, stretch))
     }
 
     /// The p at which the limit is the replicate that has `share` of them below it (eq. 15.34),
@@ -39,14 +53,10 @@ impl Correction {
         (normal::cdf(z_p), slope * self.share_error(z, stretch))
     }
 
-    /// The simulation error of the share of replicates below the limit at Φ(z). Two binomial
-    /// counts of the same replicates cause it: that below the limit, and that which gave ẑ₀.
+    /// The simulation error of the share of replicates below the limit at Φ(z). Two counts of the
+    /// same replicates cause it: that below the limit, and that which gave ẑ₀.
     fn share_error(&self, z: f64, stretch: f64) -> f64 {
-        let (at_limit, at_estimate) = (normal::cdf(z), normal::cdf(self.z0));
         let lever = normal::density(z) * (1.0 + stretch * stretch) / normal::density(self.z0);
-        let covariance = |a: f64, b: f64| a.min(b) - a * b;
-        let variance = covariance(at_limit, at_limit) + lever * lever * covariance(at_estimate, at_estimate)
-            - 2.0 * lever * covariance(at_limit, at_estimate);
-        (variance.max(0.0) / self.reps).sqrt()
+        self.quantiles.share_error(normal::cdf(z), (lever, normal::cdf(self.z0)))
     }
 }

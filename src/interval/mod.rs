@@ -1,45 +1,45 @@
-//! Confidence intervals. A method is a function from a probability p to the limit that
-//! lies above the true value with that probability.
+//! Confidence intervals. A method is a [`Curve`]: a function from a probability p to the limit
+//! that lies above the true value with that probability.
 
-mod bca;
+pub mod abc;
+mod auto;
+pub mod bca;
+mod calibrate;
+mod fieller;
+mod method;
+pub mod order;
 mod percentile;
+pub mod predict;
+mod search;
 mod standard;
+mod studentized;
+pub mod tilted;
 mod wilson;
 
 pub use bca::Correction;
-pub use percentile::Quantiles;
+pub use calibrate::Calibration;
+pub use method::Method;
 
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates};
 use crate::level::{Alternative, Level};
 use crate::note::{Note, Notes};
 
-/// A way to set limits.
+/// The settings of an interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Method {
-    /// Whichever suits the statistic and the data.
-    Auto,
-    /// Bias-corrected and accelerated.
-    Bca,
-    /// Bias-corrected.
-    Bc,
-    /// Quantiles of the replicates.
-    Percentile,
-    /// Those quantiles, reflected about the estimate.
-    Basic,
-    /// The estimate plus or minus z standard errors.
-    Normal,
-    /// Wilson's score interval for a proportion.
-    Wilson,
-    /// The values that a permutation test does not reject.
-    Permutation,
-}
-
-impl Method {
-    /// Whether limits are read from the tails of the replicates, which must then be many enough.
-    pub fn reads_tails(self) -> bool {
-        !matches!(self, Self::Normal | Self::Wilson)
-    }
+pub struct Settings {
+    /// The method.
+    pub method: Method,
+    /// The level.
+    pub level: Level,
+    /// How to resample.
+    pub bootstrap: Bootstrap,
+    /// Whether and how to calibrate the method.
+    pub calibration: Option<Calibration>,
+    /// The replicates of a bootstrap within a resample.
+    pub inner_reps: usize,
+    /// Whether the data are known to be 0 or 1, even if only one of those occurs.
+    pub boolean: bool,
 }
 
 /// One end of an interval.
@@ -57,6 +57,55 @@ impl Limit {
     /// A limit that owes nothing to simulation.
     pub fn exact(value: f64) -> Self {
         Self { value, mc_error: 0.0, at_edge: false }
+    }
+
+    /// A monotone function of this limit.
+    pub fn map(self, function: impl Fn(f64) -> f64) -> Self {
+        let spread =
+            0.5 * (function(self.value + self.mc_error) - function(self.value - self.mc_error)).abs();
+        Self { value: function(self.value), mc_error: if spread.is_finite() { spread } else { 0.0 }, ..self }
+    }
+}
+
+/// A method's limit at every level.
+pub struct Curve<'a> {
+    /// Everything about the interval but its limits.
+    pub interval: Interval,
+    /// The limit at p.
+    pub limit: Box<dyn Fn(f64) -> Result<Limit> + 'a>,
+}
+
+impl<'a> Curve<'a> {
+    /// Limits that rest on no replicates.
+    fn exact(
+        estimator: &Estimator,
+        method: Method,
+        se: f64,
+        limit: impl Fn(f64) -> Result<Limit> + 'a,
+    ) -> Result<Self> {
+        let sample = estimator.sample;
+        let notes = sample.check_variation()?.and(sample.notes());
+        let interval =
+            Interval { notes, ..Interval::unbounded(estimator.estimate(0).value, se, method, sample.size()) };
+        Ok(Self { interval, limit: Box::new(limit) })
+    }
+
+    /// Limits that rest on `replicates`.
+    fn simulated(
+        estimator: &Estimator,
+        replicates: &Replicates,
+        method: Method,
+        limit: impl Fn(f64) -> Limit + 'a,
+    ) -> Self {
+        Self {
+            interval: Interval::around(estimator, replicates, method),
+            limit: Box::new(move |p| Ok(limit(p))),
+        }
+    }
+
+    /// The interval at `level`.
+    pub fn at(self, level: Level) -> Result<Interval> {
+        self.interval.with_limits(level, |p, _| (self.limit)(p))
     }
 }
 
@@ -86,6 +135,15 @@ pub struct Interval {
 }
 
 impl Interval {
+    /// The interval for the first output of `estimator`.
+    pub fn new(estimator: &Estimator, settings: &Settings) -> Result<Self> {
+        match (settings.method, settings.calibration) {
+            (Method::Selected, _) => calibrate::selected(estimator, settings),
+            (_, Some(calibration)) => calibrate::calibrated(estimator, settings, calibration),
+            (method, None) => method.curve(estimator, settings)?.at(settings.level),
+        }
+    }
+
     /// The whole line, from a sample of `n` units, with nothing simulated.
     pub fn unbounded(estimate: f64, se: f64, method: Method, n: u64) -> Self {
         let (lower, upper, notes) = (f64::NEG_INFINITY, f64::INFINITY, Notes::default());
@@ -93,9 +151,14 @@ impl Interval {
     }
 
     /// The whole line, with what `replicates` say of the estimate.
-    fn around(replicates: &Replicates, method: Method, n: u64) -> Self {
+    fn around(estimator: &Estimator, replicates: &Replicates, method: Method) -> Self {
         let (bias, reps, notes) = (replicates.bias(), replicates.values.len(), replicates.notes.clone());
-        Self { bias, reps, notes, ..Self::unbounded(replicates.estimate, replicates.se(), method, n) }
+        Self {
+            bias,
+            reps,
+            notes,
+            ..Self::unbounded(replicates.estimate, replicates.se(), method, estimator.sample.size())
+        }
     }
 
     /// Sets the limits that `level` asks for. `limit` gets p, and whether the limit is the upper.
@@ -105,52 +168,19 @@ impl Interval {
         mut limit: impl FnMut(f64, bool) -> Result<Limit>,
     ) -> Result<Self> {
         for (upper, open) in [(false, Alternative::Less), (true, Alternative::Greater)] {
-            if level.alternative() != open {
-                let limit = limit(if upper { 1.0 - level.tail() } else { level.tail() }, upper)?;
-                *(if upper { &mut self.upper } else { &mut self.lower }) = limit.value;
-                self.mc_error = self.mc_error.max(limit.mc_error);
-                if limit.at_edge {
-                    self.notes.add(Note::ExtremeLimit);
-                }
+            if level.alternative() == open {
+                continue;
+            }
+            let limit = limit(if upper { 1.0 - level.tail() } else { level.tail() }, upper)?;
+            *(if upper { &mut self.upper } else { &mut self.lower }) = limit.value;
+            self.mc_error = self.mc_error.max(limit.mc_error);
+            match limit.value {
+                value if value.is_nan() => return Err(Note::UndefinedLimit.into()),
+                value if value.is_infinite() => self.notes.add(Note::Unbounded),
+                _ if limit.at_edge => self.notes.add(Note::ExtremeLimit),
+                _ => {}
             }
         }
-        Ok(self)
-    }
-
-    /// The interval for the first output of `estimator`.
-    pub fn new(estimator: &Estimator, bootstrap: &Bootstrap, method: Method, level: Level) -> Result<Self> {
-        if method == Method::Wilson {
-            return wilson::interval(estimator, level);
-        }
-        if method == Method::Bca {
-            estimator.limits.foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())?;
-        }
-        Self::from_replicates(estimator, &estimator.bootstrap(bootstrap)?, method, level)
-    }
-
-    /// The interval by a method that needs only `replicates`, and for BCa the jackknife.
-    pub fn from_replicates(
-        estimator: &Estimator,
-        replicates: &Replicates,
-        method: Method,
-        level: Level,
-    ) -> Result<Self> {
-        if method == Method::Wilson {
-            return wilson::interval(estimator, level);
-        }
-        let interval = Self::around(replicates, method, estimator.sample.size());
-        if method == Method::Normal {
-            return interval.with_limits(level, |p, _| Ok(standard::limit(replicates, p)));
-        }
-        let quantiles = Quantiles::new(&replicates.values);
-        let acceleration = if method == Method::Bca { estimator.jackknife()?[0].acceleration } else { 0.0 };
-        let correction = Correction::new(replicates, acceleration);
-        interval.with_limits(level, |p, _| {
-            Ok(match method {
-                Method::Percentile => quantiles.limit(p),
-                Method::Basic => percentile::basic(&quantiles, replicates.estimate, p),
-                _ => correction.limit(&quantiles, p),
-            })
-        })
+        if self.lower > self.upper { Err(Note::UndefinedLimit.into()) } else { Ok(self) }
     }
 }

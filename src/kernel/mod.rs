@@ -25,7 +25,7 @@ pub struct Estimates {
     values: Vec<Estimate>,
     outputs: usize,
     per_replicate: usize,
-    _memory: Reservation,
+    memory: Reservation,
 }
 
 impl Estimates {
@@ -45,12 +45,17 @@ impl Estimates {
             limits.check_time()?;
             fill(first, out)
         })?;
-        Ok(Self { values, outputs, per_replicate, _memory: memory })
+        Ok(Self { values, outputs, per_replicate, memory })
     }
 
     /// The number of replicates.
     pub fn reps(&self) -> usize {
         self.values.len() / self.per_replicate
+    }
+
+    /// The estimates in order, and the memory set aside for them.
+    pub fn into_parts(self) -> (Vec<Estimate>, Reservation) {
+        (self.values, self.memory)
     }
 
     /// One estimate.
@@ -66,8 +71,8 @@ pub fn paced(cost: f64) -> (f64, usize) {
 }
 
 /// `reps` replicates of `fit` under any scheme.
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
-    if fit.needs_only_totals() {
+pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, limits: &Limits) -> Result<Estimates> {
+    if fit.needs_only_totals() && !S::RESCALES {
         sums::replicate(fit, scheme, reps, limits)
     } else {
         weights::replicate(fit, scheme, reps, limits)

@@ -19,7 +19,7 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
     let lanes = fit.table(limits)?;
     Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
         let mut tally = Totals { lanes, width, totals: vec![0.0; arms * width] };
-        let mut scratch = Default::default();
+        let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
         for (out, replicate) in out.chunks_exact_mut(arms * outputs).zip(first..) {
             tally.totals.fill(0.0);
             scheme.draw(replicate, &mut scratch, &mut tally);

@@ -65,11 +65,35 @@ impl Limits {
         work <= self.max_work
     }
 
+    fn with_max_work(&self, max_work: f64) -> Self {
+        Self::new(self.workers.clone(), self.memory.clone(), self.deadline, max_work)
+    }
+
+    /// The same limits, for work that has been charged already.
+    pub fn unmetered(&self) -> Self {
+        self.with_max_work(f64::INFINITY)
+    }
+
     /// The work that `task` announces first. It is stopped there.
     pub fn estimate<T>(&self, task: impl FnOnce(&Limits) -> Result<T>) -> Result<f64> {
-        match task(&Self::new(self.workers.clone(), self.memory.clone(), self.deadline, 0.0)) {
+        match task(&self.with_max_work(0.0)) {
             Err(Error::Work { work, .. }) => Ok(work),
             outcome => outcome.map(|_| 0.0),
+        }
+    }
+
+    /// Runs `task` and gives its work, unless `times` such tasks, each with `extra`, would be too much.
+    pub fn measure(
+        &self,
+        (times, extra): (f64, f64),
+        task: impl FnOnce(&Limits) -> Result<()>,
+    ) -> Result<f64> {
+        let own = self.with_max_work(self.max_work / times - extra);
+        match own.foresee(0.0).and_then(|()| task(&own)) {
+            Err(Error::Work { work, .. }) => {
+                Err(Error::Work { work: times * (work + extra), limit: self.max_work })
+            }
+            outcome => outcome.map(|()| extra + own.work.into_inner() as f64),
         }
     }
 

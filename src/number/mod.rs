@@ -1,6 +1,8 @@
 //! Arithmetic that stays accurate when the data are huge, tiny or far from zero.
 
+pub mod binomial;
 mod change;
+mod lowess;
 mod moments;
 pub mod normal;
 mod real;
@@ -8,6 +10,7 @@ mod slope;
 mod sum;
 
 pub use change::Change;
+pub use lowess::Lowess;
 pub use moments::Moments;
 pub use real::{Elementary, Real};
 pub use slope::Slope;

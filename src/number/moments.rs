@@ -22,6 +22,24 @@ impl Default for Moments {
 }
 
 impl Moments {
+    /// The moments of `values`, without a division for each.
+    pub fn of(values: &[f64]) -> Self {
+        let Some(&origin) = values.first() else { return Self::default() };
+        let reach = values
+            .iter()
+            .fold(0.0, |reach, x| if (x - origin).abs() > reach { (x - origin).abs() } else { reach });
+        let (weight, scale) = (values.len() as f64, binade(reach));
+        if reach == 0.0 {
+            return Self { weight, origin, ..Self::default() };
+        }
+        let (inverse, offset) = (1.0 / scale, origin / scale);
+        let mean = values.iter().map(|x| x * inverse - offset).sum::<f64>() / weight;
+        let deviations = values.iter().map(|x| x * inverse - offset - mean);
+        let (squares, cubes) =
+            deviations.fold((0.0, 0.0), |(squares, cubes), d| (squares + d * d, cubes + d * d * d));
+        Self { weight, origin, scale, mean, squares, cubes }
+    }
+
     /// Adds `weight` copies of `x`.
     #[inline]
     pub fn add(&mut self, x: f64, weight: f64) {

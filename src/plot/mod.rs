@@ -3,7 +3,8 @@
 mod svg;
 mod text;
 
-use crate::interval::{Interval, Quantiles};
+use crate::estimator::Quantiles;
+use crate::interval::Interval;
 
 /// How a plot is drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]

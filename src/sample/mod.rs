@@ -2,6 +2,7 @@
 
 mod blocks;
 mod build;
+mod derive;
 mod design;
 mod label;
 mod table;

@@ -4,11 +4,10 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1};
 
-use super::{Scheme, Streams, Tally};
+use super::{Cells, Scheme, Tally};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{Moments, dot};
-use crate::sample::Sample;
 
 /// How blocks are laid over a series.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,29 +22,25 @@ pub enum BlockKind {
 
 /// Rebuilds each of an arm's series from random blocks, the last cut short to keep its length.
 pub struct Blocks<'a> {
-    /// The sample, each cell of which is a series.
-    pub sample: &'a Sample,
-    /// The arm.
-    pub arm: usize,
+    /// The cells, each of which is a series.
+    pub cells: Cells<'a>,
     /// The kind of block.
     pub kind: BlockKind,
     /// The block length for each cell, at most the cell's own.
     pub lengths: &'a [usize],
-    /// The random numbers.
-    pub streams: Streams,
 }
 
 impl Scheme for Blocks<'_> {
     type Scratch = ();
 
     fn cost(&self) -> f64 {
-        let cells = self.sample.cells_in(self.arm);
+        let cells = self.cells.iter();
         cells.map(|(index, cell)| cell.size as f64 * (0.5 + 30.0 / self.lengths[index] as f64)).sum()
     }
 
     fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {
-        for (index, cell) in self.sample.cells_in(self.arm) {
-            let mut generator = self.streams.part(index as u64).generator(replicate);
+        for (index, cell) in self.cells.iter() {
+            let mut generator = self.cells.generator(index, replicate);
             let (first, n, length) = (cell.units.start, cell.units.len(), self.lengths[index]);
             let starts = if self.kind == BlockKind::Moving { n - length + 1 } else { n };
             // A stationary block ends after each unit with chance 1 / length.

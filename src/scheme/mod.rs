@@ -1,24 +1,36 @@
 //! Schemes: the ways to draw weights for the units. They know nothing of the statistic.
 
+mod balanced;
 mod blocks;
+mod cells;
 mod flips;
+mod independent;
 mod mask;
+mod model;
+mod multisets;
 mod ordinary;
 mod pairing;
 mod permutation;
 mod stream;
+mod subsamples;
 mod subset;
 pub mod tile;
 mod weighted;
 
 use std::ops::Range;
 
+pub use balanced::Balanced;
 pub use blocks::{BlockKind, Blocks, block_length};
+pub use cells::{Cells, Visit};
 pub use flips::Flips;
+pub use independent::{Bayesian, Poisson};
+pub use model::{Family, Fitted, Model, Noise};
+pub use multisets::Multisets;
 pub use ordinary::{Draws, Ordinary, Piece, Urn};
 pub use pairing::Pairing;
 pub use permutation::Permutation;
 pub use stream::{Generator, Streams, binomial};
+pub use subsamples::{Subsamples, Subset};
 use subset::choose;
 pub use weighted::Weighted;
 
@@ -34,12 +46,23 @@ pub trait Tally {
 
     /// Adds a weight of 1 for each of `units` whose bit is set, counting from the first.
     fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]);
+
+    /// Says that every row drawn has this weight. See [`Scheme::RESCALES`].
+    fn set_row_weight(&mut self, _weight: f64) {}
 }
 
 /// A way to resample. What it draws for a replicate depends on that replicate's number alone.
 pub trait Scheme: Sync {
     /// Buffers that one thread reuses between replicates.
     type Scratch: Default;
+
+    /// Whether it may say that a row weighs more than 1, as when a subset stands for the whole.
+    const RESCALES: bool = false;
+
+    /// How many words a thread's scratch space holds, if that grows with the data.
+    fn scratch(&self) -> usize {
+        0
+    }
 
     /// The number of arms that it draws weights for.
     fn arms(&self) -> usize {
@@ -147,12 +170,14 @@ impl Arrangements {
 pub struct Weights {
     units: usize,
     weights: Vec<f64>,
+    /// The weight of one row.
+    pub row_weight: f64,
 }
 
 impl Weights {
     /// No weight on any of `units` units in any of `arms` arms.
     pub fn new(arms: usize, units: usize) -> Self {
-        Self { units, weights: vec![0.0; arms * units] }
+        Self { units, weights: vec![0.0; arms * units], row_weight: 1.0 }
     }
 
     /// Replaces the weights by those of one replicate.
@@ -168,6 +193,10 @@ impl Weights {
 }
 
 impl Tally for Weights {
+    fn set_row_weight(&mut self, weight: f64) {
+        self.row_weight = weight;
+    }
+
     #[inline]
     fn add(&mut self, arm: usize, unit: usize, weight: f64) {
         self.weights[arm * self.units + unit] += weight;

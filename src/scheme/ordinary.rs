@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::tile::{self, SLOTS};
-use super::{Generator, Scheme, Streams, Tally, binomial};
+use super::{Cells, Generator, Scheme, Streams, Tally, binomial};
 use crate::sample::Sample;
 
 /// A unit that occurs this often is cheaper to draw with one binomial than slot by slot.
@@ -22,6 +22,8 @@ pub enum Draws {
     /// n - 1, each weighing n / (n - 1), which makes the variance of a mean unbiased
     /// (Efron 1981, Biometrika 68, section 7).
     OneFewer,
+    /// This multiple of n, as for a larger study.
+    Times(f64),
 }
 
 /// A part of an urn that gets its own share of the draws.
@@ -107,14 +109,16 @@ pub struct Ordinary<'a> {
 }
 
 impl<'a> Ordinary<'a> {
-    /// Resamples each of `arm`'s cells from itself. A cell that both arms share is drawn
-    /// alike for both, because its stream depends on the cell alone.
-    pub fn new(sample: &'a Sample, arm: usize, draws: Draws, streams: Streams) -> Self {
-        let mut scheme = Self { sample, urns: Vec::new(), pieces: Vec::new() };
-        for (index, cell) in sample.cells_in(arm) {
-            let count = if draws == Draws::OneFewer { (cell.size - 1).max(1) } else { cell.size };
-            let weight = cell.size as f64 / count as f64;
-            scheme.add_urn(cell.units.clone(), cell.size, (count, weight), streams.part(index as u64));
+    /// Resamples each of `cells` from itself.
+    pub fn new(cells: Cells<'a>, draws: Draws) -> Self {
+        let mut scheme = Self { sample: cells.sample, urns: Vec::new(), pieces: Vec::new() };
+        for (index, cell) in cells.iter() {
+            let taken = match draws {
+                Draws::All => (cell.size, 1.0),
+                Draws::OneFewer => ((cell.size - 1).max(1), cell.size as f64 / (cell.size - 1).max(1) as f64),
+                Draws::Times(factor) => (((factor * cell.size as f64).round() as u64).max(2), 1.0),
+            };
+            scheme.add_urn(cell.units.clone(), cell.size, taken, cells.streams.part(index as u64));
         }
         scheme
     }

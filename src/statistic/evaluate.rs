@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::rank::{Ranked, View};
+use super::rank::{Rank, Ranked, View};
 use super::{Fit, Sums};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
@@ -116,9 +116,20 @@ impl<'a> Evaluator<'a> {
         Ok(estimates.into_iter().zip(plug_in).collect())
     }
 
-    /// Each output when the units have these weights.
-    pub fn at_weights(&self, weights: &[f64], out: &mut [Estimate]) -> Result<()> {
-        self.at_point(Some(weights), |point| self.estimate(point, Some(weights), out))
+    /// Each output when the units have these weights, of which one row has `row_weight`.
+    pub fn at_weights(&self, weights: &[f64], row_weight: f64, out: &mut [Estimate]) -> Result<()> {
+        if row_weight == 1.0 {
+            return self.at_point(Some(weights), |point| self.estimate(point, Some(weights), out));
+        }
+        // Quantiles and corrections such as n - 1 count the rows, and only a total scales with them.
+        let rows: Vec<f64> = weights.iter().map(|weight| (weight / row_weight).round()).collect();
+        self.at_point(Some(&rows), |point| {
+            let totals: Numbers = point.totals.iter().map(|total| total * row_weight).collect();
+            let sums = Sums { sums: self.fit.sums_in(&totals), one: row_weight };
+            self.fit
+                .statistic
+                .evaluate(sums, &point.ranks, &self.fit.scales, |output, value| out[output].value = value);
+        })
     }
 
     /// For each unit, the derivative of `output` by its weight, up to a constant.
@@ -132,7 +143,7 @@ impl<'a> Evaluator<'a> {
 
     fn at_point<T>(&self, weights: Option<&[f64]>, then: impl FnOnce(&Point) -> T) -> Result<T> {
         let (fit, sample) = (self.fit, self.fit.sample);
-        let totals = match weights {
+        let totals: Numbers = match weights {
             None => fit.totals(fit.unit_ranges(), self.limits)?.into_iter().map(Sum::value).collect(),
             Some(weights) => {
                 let lanes = fit.table(self.limits)?;
@@ -149,7 +160,8 @@ impl<'a> Evaluator<'a> {
                 row_weights
             });
         let view = fit.view(spread.as_deref().or(weights));
-        let ranks = fit.statistic.ranks().iter().map(|rank| rank.value(&view)).collect();
+        let value = |rank: &dyn Rank| if totals[0] == 0.0 { f64::NAN } else { rank.value(&view) };
+        let ranks = fit.statistic.ranks().iter().map(|rank| value(&**rank)).collect();
         Ok(then(&Point { totals, ranks, view }))
     }
 
@@ -193,5 +205,16 @@ impl<'a> Evaluator<'a> {
             fit.unit_ranges().flatten().for_each(|unit| influence[unit] += slope * fit.lane(lane, unit));
         }
         influence
+    }
+}
+
+/// How far `estimate` is from `centre`: in standard errors if `studentize`, or else as it stands.
+/// No distance is 0 even if the standard error is, and any other is then infinite.
+pub fn departure(estimate: Estimate, centre: f64, studentize: bool) -> f64 {
+    let distance = estimate.value - centre;
+    match (studentize, estimate.se == 0.0) {
+        (false, _) => distance,
+        (true, true) if distance.unless_noise(centre) == 0.0 => 0.0,
+        (true, _) => distance / estimate.se,
     }
 }

@@ -9,6 +9,7 @@ mod equivariance;
 mod evaluate;
 mod fit;
 mod formula;
+mod kind;
 mod moment;
 mod parse;
 pub mod rank;
@@ -17,7 +18,7 @@ mod token;
 
 pub use aggregate::{AGGREGATES, Aggregate};
 pub use equivariance::Equivariance;
-pub use evaluate::{Estimate, Evaluator};
+pub use evaluate::{Estimate, Evaluator, departure};
 pub use fit::{Fit, Lanes};
 pub use moment::Sums;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
@@ -31,7 +32,6 @@ use self::parse::Column;
 use self::rank::Rank;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::note::{Note, Notes};
 use crate::number::Real;
 use crate::sample::{Design, Sample, Table};
 
@@ -146,29 +146,6 @@ impl Statistic {
     /// The terms that need sorted values.
     pub fn ranks(&self) -> &[Box<dyn Rank>] {
         &self.ranks
-    }
-
-    /// Whether a few order statistics of one column determine the statistic.
-    pub fn reads_only_order_statistics(&self) -> bool {
-        let by_order = self.ranks.iter().all(|rank| rank.as_order_statistic().is_some());
-        by_order && self.width() == 1 && self.ranks.len() == self.terms.len()
-    }
-
-    /// The aggregate's name and its columns in the sample, if the statistic is just one aggregate.
-    pub fn as_aggregate(&self) -> Option<(&'static str, &[usize])> {
-        let [output] = &self.outputs[..] else { return None };
-        output.as_input().map(|term| (self.terms[term].name, &self.terms[term].columns[..]))
-    }
-
-    /// Whether the only argument is a column as it stands.
-    pub fn is_of_one_column(&self) -> bool {
-        matches!(&self.arguments[..], [argument] if argument.as_input().is_some())
-    }
-
-    /// What to say of any bootstrap of this statistic.
-    pub fn notes(&self) -> Notes {
-        let extreme = |term: &Term| term.name == "quantile_cont" && matches!(term.constants[..], [0.0 | 1.0]);
-        if self.terms.iter().any(extreme) { Note::ExtremeStatistic.into() } else { Notes::default() }
     }
 
     /// Gives `out` each output, from the sums of the features and the values of the rank terms.

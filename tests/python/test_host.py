@@ -82,7 +82,7 @@ def test_a_hundred_million_rows_under_200_mb_fail_cleanly_within_500_mb(grouping
             connection.execute("SELECT boot_se(i) FROM range(100000000) r(i) {grouping}").fetchall()
         except duckdb.OutOfMemoryException as error:
             assert "resample_memory_limit" in str(error)
-            assert connection.execute("SELECT jack_se(i) > 0 FROM range(1000000) r(i)").fetchall() == [(True,)]
+            assert connection.execute("SELECT jack_se(i) FROM range(1000000) r(i)").fetchone()[0] > 0
             print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     """
     assert int(in_new_process(script)) * 1024 < 500e6
@@ -118,7 +118,8 @@ def test_there_are_no_more_workers_than_threads(threads, workers):
     script = f"""
         from pathlib import Path
         connection = connect(threads={threads})
-        connection.execute("SELECT bca_ci(i), perm_test(i, i % 2) FROM range(300000) r(i) GROUP BY i % 3").fetchall()
+        query = "SELECT bca_ci(i), perm_test(i, i % 2) FROM range(300000) r(i) GROUP BY i % 3"
+        connection.execute(query).fetchall()
         print(sum(name.read_text().startswith("resample") for name in Path("/proc/self/task").glob("*/comm")))
     """
     assert int(in_new_process(script)) == workers

@@ -76,7 +76,8 @@ def test_pip_installs_from_a_git_repository(tmp_path):
 def test_duckdb_installs_from_the_repository(version, tmp_path):
     script = f"""
 import duckdb
-connection = duckdb.connect(config={{"allow_unsigned_extensions": "true", "extension_directory": "extensions"}})
+config = {{"allow_unsigned_extensions": "true", "extension_directory": "extensions"}}
+connection = duckdb.connect(config=config)
 connection.execute("INSTALL resample FROM '{ROOT / "build/dist"}'; LOAD resample")
 print(connection.sql("SELECT list_perm_test([1, 2, 3, 4, 5, 6], [0, 0, 0, 1, 1, 1]).p_value").fetchall())
 print(connection.sql("FROM duckdb_settings() WHERE name = 'resample_reps'").fetchall() != [])

@@ -9,3 +9,7 @@ CREATE TEMP MACRO near_se(found, expected, reps) AS near(found, expected, 4.5 * 
 
 -- The code that a note begins with.
 CREATE TEMP MACRO code(note) AS regexp_extract(note, '^([a-z_]+): ', 1);
+
+-- Both limits, within a tolerance or within 4.5 of their own simulation errors.
+CREATE TEMP MACRO near_ci(ci, low, high, tolerance) AS concat_ws(' ', near(ci.lower, low, tolerance), near(ci.upper, high, tolerance));
+CREATE TEMP MACRO near_simulated(ci, low, high) AS near_ci(ci, low, high, 4.5 * ci.mc_error);

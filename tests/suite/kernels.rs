@@ -7,7 +7,7 @@ use resample::estimator::{Bootstrap, Contrast, Estimator};
 use resample::kernel::{self, Estimates};
 use resample::limits::Limits;
 use resample::scheme::tile::SLOTS;
-use resample::scheme::{Draws, Ordinary, Permutation, Streams};
+use resample::scheme::{Cells, Draws, Ordinary, Permutation, Streams};
 use resample::statistic::{Fit, Statistic};
 
 use crate::plain::STATISTICS;
@@ -24,8 +24,12 @@ fn replicates(text: &str, rows: &[Row], clusters: bool, reps: usize) -> Vec<f64>
         (Statistic::of_columns(text, 2).unwrap(), Limits::threads(2), design(false, false, clusters));
     let sample = statistic.sample(&table(rows, statistic.inputs(), &design), &design, &limits).unwrap();
     let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, false, &limits).unwrap();
-    let arms = estimator.resample(&Bootstrap::ordinary(reps, 0)).unwrap();
-    (0..reps).map(|rep| arms[0].get(rep, 0, 0).value).collect()
+    estimator
+        .resample(&Bootstrap::ordinary(reps, 0))
+        .unwrap()
+        .of(0)
+        .map(|replicate| replicate.value)
+        .collect()
 }
 
 #[test]
@@ -114,7 +118,10 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
         };
         let (streams, what) = (Streams::new(0, &sample), format!("{text} of {n} rows"));
 
-        let scheme = Ordinary::new(&sample, 0, [Draws::All, Draws::OneFewer][index % 2], streams);
+        let scheme = Ordinary::new(
+            Cells { sample: &sample, arm: Some(0), streams },
+            [Draws::All, Draws::OneFewer][index % 2],
+        );
         let [fast, general] =
             fits(Some(0)).each_ref().map(|fit| kernel::bootstrap(fit, &scheme, 20, &limits).unwrap());
         assert_same_estimates(&fast, &general, 1, &what);

@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use resample::catalog::{Choice, FUNCTIONS, Form, Function, Shape};
+use resample::estimator::Resampling;
 use resample::interval::Method;
 use resample::scheme::Generator;
 
@@ -78,7 +79,18 @@ fn option(name: &str, generator: &mut Generator) -> Option<String> {
         "level" => pick(generator, &["0.5", "0.9"]),
         "alternative" => pick(generator, &["'less'", "'greater'"]),
         "seed" => "-3",
-        "scheme" => pick(generator, &["'moving_block'", "'stationary'"]),
+        "scheme" => {
+            return Some(quoted(generator, Resampling::WORDS.iter().map(|(word, _)| *word).collect()));
+        }
+        "family" => {
+            pick(generator, &["'normal'", "'lognormal'", "'exponential'", "'poisson'", "'bernoulli'"])
+        }
+        "noise" => "'uniform'",
+        "bandwidth" | "min_size" | "leave_out" => "2",
+        "complementary" => "true",
+        "calibrate" => pick(generator, &["'exact'", "'approximate'"]),
+        "inner_reps" => "39",
+        "estimator" => pick(generator, &["'robust'", "'control_variate'", "'recentred'", "'positive'"]),
         "draws" => "'n-1'",
         "compare" => "g",
         "contrast" => pick(generator, &["'ratio'", "'lift'"]),
@@ -102,11 +114,16 @@ fn call(function: &Function, generator: &mut Generator) -> String {
         arguments.extend((of_two && !arguments[0].contains('y')).then(|| "y".into()));
         arguments.push(format!("'{}'", pick(generator, if of_two { OF_TWO } else { OF_ONE })));
     }
+    // Many options go only with one scheme or method, so those are given most often.
     for name in function.options() {
-        let value = option(name, generator).filter(|_| generator.random_bool(0.2));
+        let chance = match name {
+            "method" | "scheme" => 0.5,
+            "compare" | "cluster" | "strata" | "freq" | "level" | "alternative" | "studentize" => 0.15,
+            _ => 0.05,
+        };
+        let value = option(name, generator).filter(|_| generator.random_bool(chance));
         arguments.extend(value.map(|value| format!("{name} := {value}")));
     }
-    arguments.extend(function.takes("reps").then(|| "reps := 59".into()));
     format!("{}({})", function.name, arguments.join(", "))
 }
 
@@ -127,9 +144,10 @@ fn rows(generator: &mut Generator) -> String {
 #[test]
 fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
     let (generator, mut shell) = (&mut generator(0), Shell::new());
+    shell.rows("SET resample_reps = 59; SET resample_max_draws = 1e9");
     for function in FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate) {
         let mut answers = 0;
-        for _ in 0..120 {
+        for _ in 0..if function.name == "boot_ci" { 1500 } else { 120 } {
             let (call, rows) = (call(function, generator), rows(generator));
             // The filter leaves selections over whatever vectors the expressions made.
             // The plain rows are doubles, stored flat in another order.

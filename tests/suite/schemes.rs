@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use resample::limits::Limits;
 use resample::sample::{Design, Sample};
 use resample::scheme::{
-    BlockKind, Blocks, Draws, Flips, Ordinary, Permutation, Scheme, Streams, Weighted, Weights,
+    Balanced, BlockKind, Blocks, Cells, Draws, Flips, Multisets, Ordinary, Permutation, Scheme, Streams,
+    Weighted, Weights,
 };
 use statrs::distribution::{Binomial, Discrete};
 use statrs::function::factorial::ln_binomial;
@@ -17,6 +18,10 @@ fn sample(rows: &[Row], counts: &[f64], design: &Design) -> Sample {
     let mut table = table(rows, &[0], design);
     table.push_counts(counts);
     Sample::of_table(&table, design, &Limits::threads(1)).unwrap()
+}
+
+fn cells(sample: &Sample) -> Cells<'_> {
+    Cells { sample, arm: None, streams: Streams::new(0, sample) }
 }
 
 /// Each replicate's weights, arm after arm.
@@ -45,7 +50,7 @@ fn hypergeometric(total: u64, marked: u64, drawn: u64) -> BTreeMap<u64, f64> {
 fn bootstrap_weights_are_multinomial_at_tile_edges() {
     for n in EDGES {
         let sample = sample(&rows_of((0..n).map(|i| i as f64)), &[], &Design::default());
-        let draws = draws(&sample, &Ordinary::new(&sample, 0, Draws::All, Streams::new(0, &sample)), 2000);
+        let draws = draws(&sample, &Ordinary::new(cells(&sample), Draws::All), 2000);
         assert!(draws.iter().all(|weights| weights.iter().sum::<u64>() == n as u64));
         for units in [0..1, n - 1..n, n / 2..n, n / 3..n - 1] {
             let law = binomial(n as u64, units.len() as f64 / n as f64);
@@ -67,9 +72,8 @@ fn counted_rows_are_drawn_in_proportion_whether_heavy_or_split_between_tiles() {
     let counts: Vec<f64> = (0..90).map(|i| [150.0, 1.0, 3000.0, 191.0, 192.0][i % 5]).collect();
     let n = counts.iter().sum::<f64>();
     let sample = sample(&rows_of((0..90).map(f64::from)), &counts, &Design::default());
-    let streams = Streams::new(0, &sample);
-    let tiled = draws(&sample, &Ordinary::new(&sample, 0, Draws::All, streams), 3000);
-    let by_binomials = draws(&sample, &Weighted::new(&sample, 0, &counts, streams), 3000);
+    let tiled = draws(&sample, &Ordinary::new(cells(&sample), Draws::All), 3000);
+    let by_binomials = draws(&sample, &Weighted::new(cells(&sample), std::slice::from_ref(&counts)), 3000);
     for (unit, count) in counts.iter().enumerate() {
         let law = binomial(n as u64, count / n);
         assert_law(tiled.iter().map(|weights| weights[unit]), &law, &format!("unit {unit}"));
@@ -177,8 +181,38 @@ fn block_weights_follow_the_chain_that_defines_each_kind() {
             *law.entry(weights).or_insert(0.0) += chance;
         }
         law.retain(|_, chance| *chance > 0.0);
-        let scheme =
-            Blocks { sample: &sample, arm: 0, kind, lengths: &[2], streams: Streams::new(0, &sample) };
+        let scheme = Blocks { cells: cells(&sample), kind, lengths: &[2] };
         assert_law(draws(&sample, &scheme, 40_000), &law, &format!("{kind:?}"));
+    }
+}
+
+#[test]
+fn multisets_are_listed_once_each_with_their_multinomial_chances() {
+    let sample =
+        sample(&labelled(&[0; 5], &[0, 0, 0, 1, 1]), &[4.0, 1.0, 3.0, 1.0, 5.0], &design(false, true, false));
+    let all = Multisets(cells(&sample));
+    assert_eq!(all.count(), 45.0 * 7.0);
+    let law: BTreeMap<Vec<u64>, f64> =
+        draws(&sample, &all, 315).into_iter().zip((0..315).map(|rep| all.chance(rep))).collect();
+    assert_eq!(law.len(), 315);
+    assert_close(law.values().sum(), 1.0, 1e-12, "total");
+    assert_law(draws(&sample, &Ordinary::new(cells(&sample), Draws::All), 50_000), &law, "ordinary");
+}
+
+#[test]
+fn balanced_resamples_use_every_unit_equally_and_are_each_hypergeometric() {
+    let sample = sample(&rows_of((0..7).map(f64::from)), &[], &Design::default());
+    let scheme =
+        |seed| Balanced { cells: Cells { streams: Streams::new(seed, &sample), ..cells(&sample) }, reps: 5 };
+    let runs: Vec<Vec<Vec<u64>>> = (0..4000).map(|seed| draws(&sample, &scheme(seed), 5)).collect();
+    assert!(
+        runs.iter().all(|run| (0..7).all(|unit| run.iter().map(|weights| weights[unit]).sum::<u64>() == 5))
+    );
+    for replicate in 0..5 {
+        assert_law(
+            runs.iter().map(|run| run[replicate][..3].iter().sum()),
+            &hypergeometric(35, 15, 7),
+            "balanced",
+        );
     }
 }

@@ -1,7 +1,7 @@
 //! Levels and coverage over many seeded data sets, through SQL.
 
 use crate::shell::Shell;
-use crate::support::{SIGMAS, assert_share};
+use crate::support::{SIGMAS, assert_share, files};
 
 const TRIALS: f64 = 1500.0;
 
@@ -124,5 +124,68 @@ fn the_reported_simulation_error_is_the_spread_over_seeds() {
         let found = shell.numbers(&sql);
         // A standard deviation of 300 values has a relative error of 1 / √600.
         assert!((found[0] / found[1] - 1.0).abs() < SIGMAS / 600_f64.sqrt(), "{call}: {found:?}");
+    }
+}
+
+#[test]
+fn every_interval_method_covers_in_large_samples() {
+    let shell = &mut trials(160);
+    shell.rows("SET resample_reps = 199");
+    let general = [
+        "auto",
+        "expanded",
+        "student",
+        "studentized",
+        "symmetric",
+        "johnson",
+        "abc",
+        "abcq",
+        "tilt",
+        "tilt_ml",
+        "likelihood",
+    ];
+    let lift = "20 + a + level + user % 2, compare := user % 2, contrast := 'lift', cluster := user";
+    let mut calls: Vec<(String, f64)> = vec![(format!("{lift}, method := 'fieller'"), 0.05)];
+    for method in general {
+        calls.push((format!("a, a + b, 'regr_slope', strata := i % 2, method := '{method}'"), 0.5));
+        calls.push((format!("{lift}, method := '{method}'"), 0.05));
+    }
+    calls.extend(
+        [
+            ("a, 'trimmed_mean', method := 'studentized'", 0.0),
+            ("a, 'trimmed_mean', method := 'robbins_monro'", 0.0),
+            ("a, 'median', method := 'likelihood'", 0.0),
+            ("a, method := 'stabilized'", 0.0),
+            ("a, method := 'percentile', scheme := 'bayesian'", 0.0),
+            ("a, method := 'percentile', scheme := 'half'", 0.0),
+            ("a, method := 'percentile', scheme := 'subsample'", 0.0),
+            ("a, scheme := 'poisson'", 0.0),
+            ("a, scheme := 'balanced'", 0.0),
+            ("a, scheme := 'importance'", 0.0),
+            ("a, 'var', family := 'normal', method := 'abc'", 1.0),
+            ("a, method := 'wald', calibrate := 'exact'", 0.0),
+        ]
+        .map(|(call, truth)| (call.to_string(), truth)),
+    );
+    for (call, truth) in calls {
+        let call = format!("boot_ci({call}, level := 0.9)");
+        assert_share(
+            share(shell, &format!("{truth} BETWEEN {call}.lower AND {call}.upper")),
+            0.9,
+            TRIALS,
+            &call,
+        );
+    }
+}
+
+/// The simulated tables have fewer trials than `make validate` gives them, and wider tolerances to match.
+#[test]
+fn the_published_tables_are_reproduced() {
+    for table in files("validation/tables", "sql") {
+        let mut shell = Shell::new();
+        shell.rows("SET VARIABLE trials = 500");
+        assert_eq!(shell.send(&format!(".read validation/common.sql\n.read {table}")), "", "{table}");
+        assert!(shell.numbers("SELECT count(*) FROM checks")[0] >= 4.0, "{table}");
+        assert_eq!(shell.rows("FROM disagreements"), Vec::<Vec<String>>::new(), "{table}");
     }
 }

@@ -1,69 +1,197 @@
 //! Standard errors, biases and replicates.
 
 use super::{ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY};
-use crate::catalog::request::Request;
-use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::catalog::request::{Request, refuse};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
-use crate::estimator::{Jackknife, Replicates};
+use crate::estimator::{Bootstrap, Resampling, Traced};
+use crate::note::Note;
+use crate::scheme::Draws;
 
 pub static BOOT_SE: Function = Function {
     name: "boot_se",
     form: Form::Aggregate,
     arguments: STATISTIC,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, &["estimator"], BOOTSTRAP, SERIES],
     result: Shape::Double,
     description: "The bootstrap standard error of a statistic.",
     example: "SELECT boot_se(x, 'median') FROM range(100) t(x)",
-    plan: |request| from_replicates(request, |replicates| replicates.se().into()),
+    plan: |request| by_bootstrap(request, Wanted::Se),
 };
 
 pub static BOOT_BIAS: Function = Function {
     name: "boot_bias",
     description: "The bootstrap estimate of bias: the mean of the replicates less the plug-in value.",
     example: "SELECT boot_bias(x, 'var_pop') FROM range(100) t(x)",
-    plan: |request| from_replicates(request, |replicates| replicates.bias().into()),
+    plan: |request| by_bootstrap(request, Wanted::Bias),
     columns: ANY_COLUMNS,
     ..BOOT_SE
 };
 
 pub static BOOT_REPS: Function = Function {
     name: "boot_reps",
+    option_groups: &[STUDY, BOOTSTRAP, SERIES],
     result: Shape::List(&Shape::Double),
     description: "The bootstrap replicates in the order drawn, without any that are undefined.",
     example: "SELECT boot_reps(x, reps := 5) FROM range(100) t(x)",
-    plan: |request| from_replicates(request, |replicates| Value::Doubles(replicates.values)),
+    plan: |request| {
+        let mut study = request.study()?;
+        let bootstrap = request.bootstrap(&mut study, REPS)?;
+        check_equally_likely(&bootstrap)?;
+        Ok(study.job(false, move |estimator| Ok(Value::Doubles(estimator.bootstrap(&bootstrap)?.values))))
+    },
     columns: ANY_COLUMNS,
     ..BOOT_SE
 };
 
 pub static JACK_SE: Function = Function {
     name: "jack_se",
-    form: Form::Aggregate,
-    arguments: STATISTIC,
-    columns: ANY_COLUMNS,
-    option_groups: &[STUDY],
-    result: Shape::Double,
-    description: "The jackknife standard error. It simulates nothing, but is unreliable for the median and other quantiles.",
+    option_groups: &[STUDY, &["estimator", "leave_out", "reps", "seed"]],
+    description: "The jackknife standard error. Leaving out one unit at a time, it simulates nothing, but fails for quantiles.",
     example: "SELECT jack_se(x, x * x, 'corr') FROM range(100) t(x)",
-    plan: |request| from_jackknife(request, |jackknife| jackknife.se),
+    plan: |request| by_jackknife(request, Wanted::Se),
+    columns: ANY_COLUMNS,
+    ..BOOT_SE
 };
 
 pub static JACK_BIAS: Function = Function {
     name: "jack_bias",
-    description: "The jackknife estimate of bias. It is unreliable for the median and other quantiles.",
+    description: "The jackknife estimate of bias. It is unreliable for quantiles.",
     example: "SELECT jack_bias(x, 'var_pop') FROM range(100) t(x)",
-    plan: |request| from_jackknife(request, |jackknife| jackknife.bias),
+    plan: |request| by_jackknife(request, Wanted::Bias),
     columns: ANY_COLUMNS,
     ..JACK_SE
 };
 
-fn from_replicates(request: &mut Request, read: fn(Replicates) -> Value) -> Result<Job> {
-    let study = request.study()?;
-    let bootstrap = request.bootstrap(&study.design, REPS)?;
-    Ok(study.job(false, move |estimator| Ok(read(estimator.bootstrap(&bootstrap)?))))
+pub static DELTA_SE: Function = Function {
+    name: "delta_se",
+    option_groups: &[STUDY, &["estimator"]],
+    description: "The delta method's standard error, which is the infinitesimal jackknife's, and for a coefficient the sandwich estimate.",
+    example: "SELECT delta_se(x, x * x, 'corr') FROM range(100) t(x)",
+    plan: |request| {
+        let study = request.study()?;
+        if !study.statistic.notes().is_empty() {
+            refuse!("a minimum or maximum has no influence values, so the delta method does not apply");
+        }
+        match request.choice("estimator")?.unwrap_or(Variant::Plain) {
+            Variant::Plain => Ok(study.job(false, |estimator| finite(estimator.delta(0)?.se))),
+            other => refuse!("estimator must be 'plain' here, not '{}'", other.name()),
+        }
+    },
+    columns: ANY_COLUMNS,
+    ..BOOT_SE
+};
+
+pub static DELTA_BIAS: Function = Function {
+    name: "delta_bias",
+    option_groups: &[STUDY],
+    description: "The infinitesimal jackknife's estimate of bias, for a smooth statistic.",
+    example: "SELECT delta_bias(x, 'var_pop') FROM range(100) t(x)",
+    plan: |request| {
+        let study = request.study()?;
+        if !study.statistic.is_smooth() {
+            refuse!("it needs a smooth statistic, with no quantile, MAD or trimming. boot_bias takes any");
+        }
+        Ok(study.job(false, |estimator| {
+            finite(estimator.curvature_bias()?[0] + (estimator.estimate(0).value - estimator.plug_in(0)))
+        }))
+    },
+    columns: ANY_COLUMNS,
+    ..BOOT_SE
+};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Wanted {
+    Se,
+    Bias,
 }
 
-fn from_jackknife(request: &mut Request, read: fn(Jackknife) -> f64) -> Result<Job> {
-    Ok(request.study()?.job(false, move |estimator| Ok(read(estimator.jackknife()?[0].complete()?).into())))
+impl Wanted {
+    fn pick(self, (se, bias): (f64, f64)) -> Result<Value> {
+        finite(if self == Self::Se { se } else { bias })
+    }
+}
+
+fn finite(number: f64) -> Result<Value> {
+    if number.is_finite() { Ok(number.into()) } else { Err(Note::UndefinedStatistic.into()) }
+}
+
+/// A value of `estimator`.
+#[derive(Clone, Copy, PartialEq)]
+enum Variant {
+    Plain,
+    Robust,
+    ControlVariate,
+    Recentred,
+    Positive,
+}
+
+impl Choice for Variant {
+    const WORDS: &[(&str, Self)] = &[
+        ("plain", Self::Plain),
+        ("robust", Self::Robust),
+        ("control_variate", Self::ControlVariate),
+        ("recentred", Self::Recentred),
+        ("positive", Self::Positive),
+    ];
+}
+
+/// Refuses a scheme whose replicates would mislead without their weights.
+pub fn check_equally_likely(bootstrap: &Bootstrap) -> Result<()> {
+    if matches!(bootstrap.resampling, Resampling::Exact { .. } | Resampling::Importance(_)) {
+        refuse!(
+            "the replicates of schemes 'exact' and 'importance' have unequal weights, which this function cannot show"
+        );
+    }
+    Ok(())
+}
+
+fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
+    let (mut study, variant) = (request.study()?, request.choice("estimator")?.unwrap_or(Variant::Plain));
+    let mut bootstrap = request.bootstrap(&mut study, REPS)?;
+    match (variant, wanted, &mut bootstrap.resampling) {
+        (Variant::Plain, _, Resampling::Exact { tails }) => *tails = false,
+        (Variant::Plain, ..) | (Variant::Robust, Wanted::Se, _) => {}
+        (Variant::Recentred, Wanted::Bias, _) if study.statistic.has_steps() => {
+            refuse!("estimator 'recentred' needs a statistic with no quantile or MAD")
+        }
+        (Variant::ControlVariate, _, Resampling::Ordinary(Draws::All))
+        | (Variant::Recentred, Wanted::Bias, Resampling::Ordinary(Draws::All)) => {}
+        (Variant::ControlVariate, ..) | (Variant::Recentred, Wanted::Bias, _) => {
+            refuse!("estimator '{}' needs the ordinary scheme", variant.name())
+        }
+        (_, Wanted::Se, _) => {
+            refuse!("estimator must be 'plain', 'robust' or 'control_variate' here, not '{}'", variant.name())
+        }
+        (_, Wanted::Bias, _) => refuse!(
+            "estimator must be 'plain', 'recentred' or 'control_variate' here, not '{}'",
+            variant.name()
+        ),
+    }
+    Ok(study.job(false, move |estimator| match variant {
+        Variant::ControlVariate => wanted.pick(Traced::new(estimator, &bootstrap)?.controlled()?),
+        Variant::Recentred => finite(Traced::new(estimator, &bootstrap)?.recentred_bias()?),
+        Variant::Robust => finite(estimator.bootstrap(&bootstrap)?.robust_se()),
+        _ => wanted
+            .pick(estimator.bootstrap(&bootstrap).map(|replicates| (replicates.se(), replicates.bias()))?),
+    }))
+}
+
+fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
+    let study = request.study()?;
+    let d = match request.choice("estimator")?.unwrap_or(Variant::Plain) {
+        Variant::Plain => request.count("leave_out")?.unwrap_or(1),
+        Variant::Positive => {
+            return Ok(study.job(false, move |estimator| wanted.pick(estimator.positive_jackknife()?)));
+        }
+        other => refuse!("estimator must be 'plain' or 'positive' here, not '{}'", other.name()),
+    };
+    if d == 1 {
+        return Ok(study.job(false, move |estimator| {
+            wanted.pick(estimator.jackknife()?[0].complete().map(|jackknife| (jackknife.se, jackknife.bias))?)
+        }));
+    }
+    let (reps, seed) = (request.reps(REPS, 2)?, request.seed()?);
+    Ok(study.job(false, move |estimator| wanted.pick(estimator.delete_d(d as u64, reps, seed)?)))
 }

@@ -1,22 +1,28 @@
 //! Bootstrap intervals, and their plot.
 
+use super::errors::check_equally_likely;
 use super::{ANY_COLUMNS, BOOTSTRAP, LEVEL, REPS, SERIES, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, check_reps, refuse};
 use crate::catalog::study::Study;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Value};
 use crate::error::Result;
-use crate::estimator::Bootstrap;
-use crate::interval::{Interval, Method};
-use crate::level::Level;
+use crate::estimator::{Bootstrap, Contrast, Resampling};
+use crate::interval::{Interval, Method, Settings, predict};
+use crate::level::Alternative;
+use crate::number::normal;
 use crate::plot::{Format, Plot};
-use crate::sample::{Design, Notation, Units};
+use crate::sample::Notation;
+use crate::scheme::Draws;
+use crate::statistic::{Statistic, positional_names};
+
+const NESTED: &[&str] = &["calibrate", "inner_reps"];
 
 pub static BOOT_CI: Function = Function {
     name: "boot_ci",
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, LEVEL, &["method"], BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, &["method"], NESTED, BOOTSTRAP, SERIES],
     result: Shape::INTERVAL,
     description: "A confidence interval, by the method named or by one that suits the statistic and the data.",
     example: "SELECT boot_ci(x, 'p90', 0.9, compare := x % 2) FROM range(200) t(x)",
@@ -28,7 +34,7 @@ pub static BOOT_CI: Function = Function {
 
 pub static BCA_CI: Function = Function {
     name: "bca_ci",
-    option_groups: &[STUDY, LEVEL, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, NESTED, BOOTSTRAP, SERIES],
     description: "The bias-corrected and accelerated (BCa) bootstrap interval.",
     example: "SELECT bca_ci(x, sqrt(x), 'corr', 0.9) FROM range(100) t(x)",
     plan: |request| interval(request, Method::Bca),
@@ -36,9 +42,38 @@ pub static BCA_CI: Function = Function {
     ..BOOT_CI
 };
 
+pub static BOOT_PREDICT_CI: Function = Function {
+    name: "boot_predict_ci",
+    arguments: "x [, level]",
+    columns: 1..=1,
+    option_groups: &[LEVEL, &["reps", "seed", "freq"]],
+    description: "An interval for one new value like these. Its estimate is their mean.",
+    example: "SELECT boot_predict_ci(x * x, 0.9) FROM range(100) t(x)",
+    plan: |request| {
+        let columns = std::mem::take(&mut request.columns);
+        request.collect(columns.into_iter())?;
+        let (level, bootstrap) =
+            (request.level()?, Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?));
+        check_reps(level, bootstrap.reps)?;
+        let (statistic, design) =
+            (Statistic::parse(&["mean", "stddev"], &positional_names(1))?, request.design(None)?);
+        let study = Study {
+            statistic,
+            text: String::new(),
+            design,
+            contrast: Contrast::default(),
+            keeps_rows: false,
+        };
+        let job =
+            study.job(false, move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));
+        Ok(job.with("level", level.coverage()).with("method", Method::Studentized.name()))
+    },
+    ..BOOT_CI
+};
+
 pub static BOOT_PLOT: Function = Function {
     name: "boot_plot",
-    option_groups: &[STUDY, LEVEL, &["method", "format", "title"], BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, &["method", "format", "title"], NESTED, BOOTSTRAP, SERIES],
     result: Shape::Varchar,
     description: "A histogram of the replicates with the estimate and limits marked, as text or SVG.",
     example: "SELECT boot_plot(x * x, format := 'svg') FROM range(100) t(x)",
@@ -48,64 +83,96 @@ pub static BOOT_PLOT: Function = Function {
 };
 
 /// Takes the options of an interval by `method`, and refuses a method that the study rules out.
-fn settings(request: &mut Request, study: &Study, method: Method) -> Result<(Method, Level, Bootstrap)> {
-    let level = request.level()?;
-    let series = matches!(study.design.units, Units::Times(_));
-    let proportion =
-        study.design == Design::default() && matches!(study.statistic.as_aggregate(), Some(("mean", _)));
-    let boolean = study.statistic.is_of_one_column()
-        && request.inputs.values[0].sql_type.notation() == Some(&Notation::Boolean);
-    let method = match method {
-        Method::Bca if series => {
-            refuse!(
-                "BCa cannot be used with time: its jackknife assumes independent units, not blocks. Use boot_ci"
-            )
-        }
-        Method::Wilson if !proportion => {
-            refuse!("method 'wilson' is for the mean of independent rows of 0 and 1")
-        }
-        Method::Wilson if !request.has("format") => return Ok((method, level, Bootstrap::ordinary(REPS, 0))),
-        Method::Auto if series => Method::Percentile,
-        Method::Auto if proportion && boolean && !request.has("scheme") && !request.has("draws") => {
-            Method::Wilson
-        }
-        Method::Auto => Method::Bca,
-        named => named,
+/// `reps` and `seed` are taken if the method simulates, or if the caller `draws` replicates anyway.
+pub fn settings(
+    request: &mut Request,
+    study: &mut Study,
+    mut method: Method,
+    draws: bool,
+) -> Result<Settings> {
+    let (level, calibration) = (request.level()?, request.choice("calibrate")?);
+    let mut bootstrap = match draws || method.simulates() || calibration.is_some() {
+        true => request.bootstrap(study, REPS)?,
+        false => Bootstrap { resampling: request.resampling(study)?, ..Bootstrap::ordinary(REPS, 0) },
     };
-    let bootstrap = request.bootstrap(&study.design, REPS)?;
-    if method.reads_tails() {
+    if method == Method::Fieller && study.design.comparison.is_none() {
+        study.statistic.split_quotient();
+    }
+    let ordinary = bootstrap.resampling == Resampling::Ordinary(Draws::All);
+    if method == Method::Auto && !ordinary {
+        method = if study.check_suits(Method::Bca, bootstrap.resampling).is_ok() {
+            Method::Bca
+        } else {
+            Method::Percentile
+        };
+    }
+    study.check_suits(method, bootstrap.resampling)?;
+    if method == Method::Symmetric && level.alternative() != Alternative::TwoSided {
+        refuse!("method 'symmetric' is two-sided. For one limit, use 'studentized'");
+    }
+    match (calibration, method) {
+        (Some(_), Method::Selected) => {
+            refuse!("method 'selected' chooses by calibration, so it cannot be calibrated itself")
+        }
+        (Some(_), _) if !ordinary && !study.keeps_rows => {
+            refuse!("calibrate needs scheme 'ordinary', 'parametric' or 'smoothed'")
+        }
+        _ => {}
+    }
+    match &mut bootstrap.resampling {
+        Resampling::Exact { tails } => *tails = method.reads_tails(),
+        Resampling::Importance(tilt) => *tilt = normal::quantile(level.tail()).abs(),
+        _ => {}
+    }
+    let counted = !matches!(bootstrap.resampling, Resampling::Exact { .. } | Resampling::Importance(_));
+    if counted && (method.reads_tails() || calibration.is_some()) {
         check_reps(level, bootstrap.reps)?;
     }
-    Ok((method, level, bootstrap))
+    let nested_error = matches!(method, Method::Studentized | Method::Symmetric | Method::Stabilized)
+        && study.statistic.has_steps();
+    let inner_reps = match (calibration.is_some() && method.simulates(), nested_error) {
+        (true, _) => request.inner_reps(400)?,
+        (_, true) => request.inner_reps(50)?,
+        _ => 0,
+    };
+    if calibration.is_some() || study.keeps_rows || method == Method::Selected || !counted {
+        request.inputs.passes = request.inputs.passes.max(1e4) * 100.0;
+    }
+    let of_flags = study.statistic.is_of_one_column()
+        && request.inputs.values[0].sql_type.notation() == Some(&Notation::Boolean);
+    Ok(Settings {
+        method,
+        level,
+        bootstrap,
+        calibration,
+        inner_reps,
+        boolean: of_flags || study.statistic.is_of_one_condition(),
+    })
 }
 
 fn interval(request: &mut Request, method: Method) -> Result<Job> {
-    let study = request.study()?;
-    let (method, level, bootstrap) = settings(request, &study, method)?;
-    let job =
-        study.job(false, move |estimator| Ok(Interval::new(estimator, &bootstrap, method, level)?.into()));
-    Ok(job.with("level", level.coverage()).with("method", method.name()))
+    let mut study = request.study()?;
+    let settings = settings(request, &mut study, method, false)?;
+    let job = study.job(false, move |estimator| Ok(Interval::new(estimator, &settings)?.into()));
+    Ok(job.with("level", settings.level.coverage()).with("method", settings.method.name()))
 }
 
 fn plot(request: &mut Request) -> Result<Job> {
-    let study = request.study()?;
-    let method = request.choice("method")?.unwrap_or(Method::Auto);
-    let (method, level, bootstrap) = settings(request, &study, method)?;
+    let (mut study, method) = (request.study()?, request.choice("method")?.unwrap_or(Method::Auto));
+    let settings = settings(request, &mut study, method, true)?;
+    check_equally_likely(&settings.bootstrap)?;
     let format = request.choice("format")?.unwrap_or(Format::Text);
     let contrast =
         study.design.comparison.as_ref().map_or(String::new(), |_| format!("{} of ", study.contrast.name()));
     let title = request.option("title", "a text", Constant::text)?.unwrap_or(contrast + &study.text);
     Ok(study.job(false, move |estimator| {
-        let replicates = estimator.bootstrap(&bootstrap)?;
-        let interval = Interval::from_replicates(estimator, &replicates, method, level)?;
-        let (percent, method) = ((level.coverage() * 1e12).round() / 1e10, interval.method.name());
-        let caption = format!(
-            "{percent}% {method} interval, n = {}, {} replicates",
-            interval.n,
-            replicates.values.len()
-        );
+        let (interval, replicates) =
+            (Interval::new(estimator, &settings)?, estimator.bootstrap(&settings.bootstrap)?.values);
+        let (percent, method) = ((settings.level.coverage() * 1e12).round() / 1e10, interval.method.name());
+        let caption =
+            format!("{percent}% {method} interval, n = {}, {} replicates", interval.n, replicates.len());
         Ok(Value::Varchar(
-            Plot { title: &title, caption, interval: &interval, replicates: &replicates.values }.draw(format),
+            Plot { title: &title, caption, interval: &interval, replicates: &replicates }.draw(format),
         ))
     }))
 }

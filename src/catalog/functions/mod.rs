@@ -1,5 +1,6 @@
 //! The functions, by family.
 
+mod diagnostics;
 mod errors;
 mod intervals;
 mod memory;
@@ -15,8 +16,13 @@ pub static FUNCTIONS: &[&Function] = &[
     &errors::BOOT_REPS,
     &errors::JACK_SE,
     &errors::JACK_BIAS,
+    &errors::DELTA_SE,
+    &errors::DELTA_BIAS,
+    &diagnostics::JACK_INFLUENCE,
+    &diagnostics::BOOT_DIAGNOSTICS,
     &intervals::BOOT_CI,
     &intervals::BCA_CI,
+    &intervals::BOOT_PREDICT_CI,
     &intervals::BOOT_PLOT,
     &permutation::PERM_TEST,
     &permutation::PERM_PAIRED_TEST,
@@ -36,6 +42,7 @@ const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
 
 const STUDY: &[&str] = &["stat", "compare", "control", "treatment", "contrast", "cluster", "strata", "freq"];
-const BOOTSTRAP: &[&str] = &["reps", "seed", "scheme", "draws"];
+const BOOTSTRAP: &[&str] =
+    &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
 const SERIES: &[&str] = &["time", "block"];
 const LEVEL: &[&str] = &["level", "alternative"];

@@ -4,8 +4,9 @@ use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY, TEST_REPS};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
-use crate::estimator::Bootstrap;
+use crate::estimator::{Bootstrap, Resampling};
 use crate::hypothesis::{BootstrapTest, NullModel};
+use crate::interval::Method;
 use crate::sample::Units;
 use crate::statistic::Statistic;
 
@@ -55,8 +56,19 @@ fn plan(request: &mut Request) -> Result<Job> {
         NullModel::Pooled | NullModel::Tilt => {
             Bootstrap::ordinary(request.reps(TEST_REPS, 2)?, request.seed()?)
         }
-        _ => request.bootstrap(&study.design, TEST_REPS)?,
+        _ => request.bootstrap(&mut study, TEST_REPS)?,
     };
+    if matches!(
+        bootstrap.resampling,
+        Resampling::Exact { .. } | Resampling::Importance(_) | Resampling::Bayesian | Resampling::Subsets(..)
+    ) {
+        refuse!(
+            "a test needs a scheme whose replicates stand for new samples, each alike, such as 'ordinary'"
+        );
+    }
+    if model == NullModel::Bca {
+        study.check_suits(Method::Bca, bootstrap.resampling)?;
+    }
     let test = BootstrapTest { model, null_value, alternative, bootstrap };
     Ok(study
         .job(studentize, move |estimator| Ok(test.run(estimator)?.into()))

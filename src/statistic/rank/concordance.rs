@@ -157,6 +157,10 @@ impl<C: Concordance> Rank for C {
         })
     }
 
+    fn is_smooth(&self) -> bool {
+        true
+    }
+
     fn scratch(&self) -> usize {
         1
     }

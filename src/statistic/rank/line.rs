@@ -83,7 +83,12 @@ impl<'a> Line<'a> {
     /// The weight of the values below `value`.
     #[inline]
     pub fn weight_below(&self, value: f64) -> f64 {
-        let position = self.values().partition_point(|&x| x < value).min(self.values().len() - 1);
+        self.weight_before(self.values().partition_point(|&x| x < value).min(self.values().len() - 1))
+    }
+
+    /// The weight of the positions before `position`.
+    #[inline]
+    pub fn weight_before(&self, position: usize) -> f64 {
         match &self.weights {
             None => position as f64,
             Some(weights) => {
@@ -161,7 +166,7 @@ pub(super) struct Gap {
 /// A line with gaps cut out of it and closed up.
 pub(super) struct Shortened<'a> {
     line: &'a Line<'a>,
-    pub gaps: SmallVec<[Gap; 4]>,
+    gaps: SmallVec<[Gap; 4]>,
     total: f64,
 }
 
@@ -178,23 +183,45 @@ impl<'a> Shortened<'a> {
             gaps.sort_unstable_by(|a, b| a.value.total_cmp(&b.value));
             // Gaps in one run of tied values lie side by side.
             for i in 1..gaps.len() {
-                gaps[i].start = gaps[i].start.max(gaps[i - 1].start + gaps[i - 1].weight);
+                gaps[i].start = gaps[i].start.max(gaps[i - 1].start + gaps[i - 1].weight.max(0.0));
             }
         }
         let total = line.total - gaps.iter().map(|gap| gap.weight).sum::<f64>();
         Self { line, gaps, total }
     }
 
-    /// Where `place` was on the whole line, and how many gaps lie before it.
+    /// Where `place` was on the whole line. A gap of negative weight is an insertion, all of which maps to its start.
     #[inline]
-    pub fn original(&self, mut place: f64) -> (f64, usize) {
-        for (passed, gap) in self.gaps.iter().enumerate() {
+    pub fn original(&self, mut place: f64) -> f64 {
+        for gap in &self.gaps {
             if place < gap.start {
-                return (place, passed);
+                break;
             }
-            place += gap.weight;
+            place = (place + gap.weight).max(gap.start);
         }
-        (place, self.gaps.len())
+        place
+    }
+
+    /// The integral of `value - centre` over what was cut from between two places, less what was inserted there.
+    pub fn cut(&self, from: f64, to: f64, centre: f64) -> f64 {
+        let (mut closed, mut sum) = (0.0, 0.0);
+        let (old_from, old_to) = (self.original(from), self.original(to));
+        for gap in &self.gaps {
+            let start = gap.start - closed;
+            let weight = match gap.weight > 0.0 {
+                true => {
+                    if old_from <= gap.start && gap.start < old_to {
+                        gap.weight
+                    } else {
+                        0.0
+                    }
+                }
+                false => -((start - gap.weight).min(to) - start.max(from)).max(0.0),
+            };
+            sum += if weight == 0.0 { 0.0 } else { weight * (gap.value - centre) };
+            closed += gap.weight;
+        }
+        sum
     }
 }
 
@@ -205,6 +232,6 @@ impl Ranked for Shortened<'_> {
 
     #[inline]
     fn value_at(&mut self, place: f64) -> f64 {
-        self.line.value(self.original(place).0)
+        self.line.value(self.original(place))
     }
 }

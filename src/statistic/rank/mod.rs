@@ -50,7 +50,7 @@ impl View<'_> {
 pub struct Removed {
     /// The row.
     pub row: usize,
-    /// The weight.
+    /// The weight. If it is negative, the row gains.
     pub weight: f64,
 }
 
@@ -70,6 +70,11 @@ pub trait Rank: Send + Sync {
 
     /// Prepares for the jackknife.
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a>;
+
+    /// Whether it has second derivatives by the weights, and takes negative ones.
+    fn is_smooth(&self) -> bool {
+        false
+    }
 
     /// Whether removing several rows at once takes a pass over all of them.
     fn removes_slowly(&self) -> bool {

@@ -154,6 +154,10 @@ impl Rank for Spearman {
         true
     }
 
+    fn is_smooth(&self) -> bool {
+        true
+    }
+
     fn scratch(&self) -> usize {
         8
     }

@@ -1,0 +1,33 @@
+"""The charts in docs/."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+OURS, THEIRS = "#1f6fb2", "#d9822b"
+
+plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "resample", "font.size": 9})
+plt.rcParams.update({"axes.spines.top": False, "axes.spines.right": False})
+
+
+def save(figure: Figure, name: str) -> None:
+    figure.savefig(DOCS / name, bbox_inches="tight", metadata={"Date": None, "Creator": None})
+
+
+def coverage(scores: pd.DataFrame, level: float) -> None:
+    """One panel for each sample size, with a pair of dots for each case."""
+    figure, panels = plt.subplots(1, scores.n.nunique(), sharex=True, sharey=True, figsize=(9, 4))
+    for panel, (n, cases) in zip(panels, scores.groupby("n"), strict=True):
+        panel.axvline(level, color="grey", linewidth=0.8)
+        panel.plot(cases.scipy, cases.case, "x", color=THEIRS, label="SciPy's BCa")
+        panel.plot(cases.auto, cases.case, "o", color=OURS, markersize=4, label="boot_ci")
+        panel.set_title(f"n = {n}")
+        panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    panels[0].invert_yaxis()
+    panels[-1].legend(loc="lower left", frameon=False)
+    figure.supxlabel(f"How often a {level:.0%} interval covers the truth")
+    save(figure, "coverage.svg")

@@ -1,0 +1,120 @@
+//! A closer look at a bootstrap, and at each unit's part in an estimate.
+
+use super::{ANY_COLUMNS, REPS, STATISTIC, STUDY};
+use crate::catalog::request::Request;
+use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::error::Result;
+use crate::estimator::{Bootstrap, Estimator, Traced};
+use crate::interval::Correction;
+use crate::note::Note;
+use crate::number::Moments;
+use crate::sample::{Role, Units};
+
+pub static BOOT_DIAGNOSTICS: Function = Function {
+    name: "boot_diagnostics",
+    form: Form::Aggregate,
+    arguments: STATISTIC,
+    columns: ANY_COLUMNS,
+    option_groups: &[STUDY, &["reps", "seed"]],
+    result: Shape::Struct(&[
+        ("estimate", Shape::Double),
+        ("se", Shape::Double),
+        ("bias", Shape::Double),
+        ("z0", Shape::Double),
+        ("acceleration", Shape::Double),
+        ("ties", Shape::Double),
+        ("undefined", Shape::Bigint),
+        ("robust_se", Shape::Double),
+        ("se_mc_error", Shape::Double),
+        ("jab_se", Shape::Double),
+        ("n", Shape::Bigint),
+        ("reps", Shape::Bigint),
+        ("note", Shape::Varchar),
+    ]),
+    description: "Signs of how far a bootstrap can be trusted: BCa's constants, the share of replicates tied with the estimate, \
+                  the number undefined, and the se's simulation error and jackknife-after-bootstrap sampling error.",
+    example: "SELECT boot_diagnostics(x * x) FROM range(12) t(x)",
+    plan: |request| {
+        let (study, bootstrap) =
+            (request.study()?, Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?));
+        Ok(study.job(false, move |estimator| diagnostics(estimator, &bootstrap)))
+    },
+};
+
+pub static JACK_INFLUENCE: Function = Function {
+    name: "jack_influence",
+    option_groups: &[STUDY],
+    result: Shape::List(&Shape::Struct(&[
+        ("unit", Shape::Varchar),
+        ("value", Shape::Double),
+        ("pseudo_value", Shape::Double),
+        ("influence", Shape::Double),
+    ])),
+    description: "For each unit, the estimate without it, its pseudo-value and its influence. \
+                  A unit is named by its cluster, or else by its values: pass cluster := id to name rows.",
+    example: "SELECT jack_influence(x * x, cluster := x) FROM range(5) t(x)",
+    plan: influence,
+    columns: ANY_COLUMNS,
+    ..BOOT_DIAGNOSTICS
+};
+
+fn diagnostics(estimator: &Estimator, bootstrap: &Bootstrap) -> Result<Value> {
+    estimator.limits.foresee(
+        9.0 * estimator.bootstrap_cost(bootstrap).max((bootstrap.reps * estimator.sample.units()) as f64),
+    )?;
+    let (traced, n) = (Traced::new(estimator, bootstrap)?, estimator.sample.size());
+    let (replicates, correction) =
+        (&traced.replicates, Correction::new(&traced.replicates, estimator.jackknife()?[0].acceleration));
+    let mut notes = replicates.notes.clone();
+    if replicates.count() < 10.0 * (n as f64).powi(2) {
+        notes.add(Note::NoisyJab);
+    }
+    Ok(Value::record()
+        .with("estimate", replicates.estimate)
+        .with("se", replicates.se())
+        .with("bias", replicates.bias())
+        .with("z0", correction.z0)
+        .with("acceleration", correction.acceleration)
+        .with("ties", replicates.share(|x| f64::from(replicates.is_below(x, replicates.estimate) == 0.5)))
+        .with("undefined", (bootstrap.reps - replicates.values.len()) as u64)
+        .with("robust_se", replicates.robust_se())
+        .with("se_mc_error", replicates.se_error())
+        .with("jab_se", traced.error_of_se()?)
+        .with("n", n)
+        .with("reps", replicates.values.len() as u64)
+        .with("note", &notes))
+}
+
+fn influence(request: &mut Request) -> Result<Job> {
+    let study = request.study()?;
+    Ok(Job::new(study.design, move |table, design, limits| {
+        let sample = study.statistic.sample(table, design, limits)?;
+        let estimator = Estimator::new(&sample, &study.statistic, study.contrast, false, limits)?;
+        let _memory = limits.reserve::<[u8; 768]>(sample.size() as usize)?;
+        let (mut changes, mut cells) =
+            (vec![f64::NAN; sample.units()], vec![Moments::default(); sample.cells().len()]);
+        estimator.leave_each_out(1.0, |cell, unit, change| {
+            changes[unit] = change[0];
+            if change[0].is_finite() {
+                cells[cell].add(change[0], sample.unit_count(unit));
+            }
+        })?;
+        let name = |unit: usize| match (&design.units, table.labels(Role::Unit).zip(sample.unit_label(unit)))
+        {
+            (Units::Clusters(notation), Some((labels, code))) => notation.text(labels.label(code)),
+            _ => sample.row(unit).iter().map(f64::to_string).collect::<Vec<_>>().join(", "),
+        };
+        let (estimate, mut entries) = (estimator.estimate(0).value, Vec::new());
+        for (cell, moments) in sample.cells().iter().zip(&cells) {
+            for (unit, others) in cell.units.clone().map(|unit| (unit, cell.size as f64 - 1.0)) {
+                let entry = Value::record()
+                    .with("unit", Value::Varchar(name(unit)))
+                    .with("value", estimate + changes[unit])
+                    .with("pseudo_value", estimate - others * changes[unit])
+                    .with("influence", others * moments.mean_above(changes[unit]));
+                entries.extend(std::iter::repeat_n(entry, sample.unit_count(unit) as usize));
+            }
+        }
+        Ok(Value::List(entries))
+    }))
+}

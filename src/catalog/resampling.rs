@@ -1,0 +1,73 @@
+//! Reading how a call resamples.
+
+use super::options::Choice;
+use super::request::{Request, refuse};
+use super::study::Study;
+use crate::error::Result;
+use crate::estimator::{Bootstrap, Resampling};
+use crate::sample::Units;
+use crate::scheme::{BlockKind, Family, Model, Subset};
+
+impl Request {
+    /// Takes `scheme`, its own options, and `reps` and `seed` if it simulates.
+    pub(super) fn bootstrap(&mut self, study: &mut Study, default_reps: usize) -> Result<Bootstrap> {
+        let resampling = self.resampling(study)?;
+        let (reps, seed) = match resampling {
+            Resampling::Exact { .. } => (default_reps, 0),
+            Resampling::Subsets(Subset::BalancedHalf, _) => (default_reps, self.seed()?),
+            _ => (self.reps(default_reps, 2)?, self.seed()?),
+        };
+        Ok(Bootstrap { reps, seed, resampling })
+    }
+
+    /// Takes `scheme` and its own options.
+    pub(super) fn resampling(&mut self, study: &mut Study) -> Result<Resampling> {
+        let series = matches!(study.design.units, Units::Times(_));
+        let default = match (series, self.has("family")) {
+            (true, _) => Resampling::Blocks(BlockKind::Circular, None),
+            (_, true) => Resampling::Model(Model::Parametric(Family::Normal)),
+            _ => Resampling::WORDS[0].1,
+        };
+        let scheme = self.choice("scheme")?.unwrap_or(default);
+        let name = scheme.name();
+        match (scheme, &study.design.units) {
+            (Resampling::Blocks(..), Units::Times(_)) => {}
+            (Resampling::Blocks(..), _) => {
+                refuse!("scheme '{name}' needs time :=, the column that orders the series")
+            }
+            (_, Units::Times(_)) => {
+                refuse!("time needs scheme 'moving_block', 'circular_block' or 'stationary', not '{name}'")
+            }
+            (Resampling::Model(_), Units::Clusters(_)) => {
+                refuse!("scheme '{name}' draws independent rows, so it cannot keep clusters")
+            }
+            (Resampling::Model(_), _) if study.statistic.inputs().is_empty() => {
+                refuse!("scheme '{name}' needs a statistic of some column")
+            }
+            (Resampling::Model(_), _) => study.keeps_rows = true,
+            _ => {}
+        }
+        Ok(match scheme {
+            Resampling::Ordinary(draws) => Resampling::Ordinary(self.choice("draws")?.unwrap_or(draws)),
+            Resampling::Blocks(kind, _) => Resampling::Blocks(kind, self.count("block")?),
+            Resampling::Model(Model::Parametric(family)) => {
+                Resampling::Model(Model::Parametric(self.choice("family")?.unwrap_or(family)))
+            }
+            Resampling::Model(Model::Smoothed(noise, bandwidth)) => {
+                let (noise, bandwidth) = (
+                    self.choice("noise")?.unwrap_or(noise),
+                    self.positive("bandwidth")?.unwrap_or(bandwidth),
+                );
+                Resampling::Model(Model::Smoothed(noise, bandwidth))
+            }
+            Resampling::Subsets(Subset::Coin(least), _) => Resampling::Subsets(
+                Subset::Coin(self.count("min_size")?.map_or(least, |least| least as u64)),
+                false,
+            ),
+            Resampling::Subsets(half, _) => {
+                Resampling::Subsets(half, self.flag("complementary")?.unwrap_or(false))
+            }
+            other => other,
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! Which interval methods are valid for which statistics, designs and schemes.
+
+use super::options::Choice;
+use super::request::refuse;
+use super::study::Study;
+use crate::error::Result;
+use crate::estimator::{Contrast, Resampling};
+use crate::interval::Method;
+use crate::sample::Units;
+use crate::scheme::{Draws, Family, Model};
+use crate::statistic::Equivariance;
+
+impl Study {
+    /// Refuses `method` where it is not valid, and says why.
+    pub(super) fn check_suits(&self, method: Method, resampling: Resampling) -> Result<()> {
+        match self.needs_of_statistic(method, resampling).or_else(|| self.needs_of_scheme(method, resampling))
+        {
+            None => Ok(()),
+            Some(_) if method == Method::Bca && matches!(self.design.units, Units::Times(_)) => {
+                refuse!(
+                    "BCa cannot be used with time: its jackknife assumes independent units, not blocks. Use boot_ci"
+                )
+            }
+            Some(need) => refuse!("method '{}' needs {need}", method.name()),
+        }
+    }
+
+    /// What `method` needs of the statistic and the design, and does not have.
+    fn needs_of_statistic(&self, method: Method, resampling: Resampling) -> Option<&'static str> {
+        use Method::{
+            Abc, Abcq, Edgeworth, Fieller, Johnson, Likelihood, Order, RobbinsMonro, Selected, Student, Tilt,
+            TiltMl, Wald, Wilson,
+        };
+        let (statistic, design) = (&self.statistic, &self.design);
+        let rows = design.units == Units::Rows && design.strata.is_none();
+        let one_sample = rows && design.comparison.is_none();
+        let quantile = one_sample && statistic.as_quantile().is_some();
+        let (met, need) = match method {
+            Johnson | Selected | Abc | Abcq => {
+                (statistic.is_smooth(), "a smooth statistic, with no quantile, MAD or trimming")
+            }
+            Tilt | TiltMl => (!statistic.has_steps(), "a statistic with no quantile or MAD"),
+            Likelihood => (
+                quantile || !statistic.has_steps(),
+                "a statistic with no quantile or MAD, or one quantile of independent rows",
+            ),
+            Edgeworth => (one_sample && statistic.is_mean(), "the mean of one sample of independent rows"),
+            Order => (quantile, "a quantile of one sample of independent rows"),
+            Wilson => (rows && statistic.is_mean(), "the mean of independent rows of 0 and 1"),
+            Fieller if design.comparison.is_some() => {
+                (self.contrast != Contrast::Difference, "contrast 'ratio' or 'lift'")
+            }
+            Fieller => (statistic.outputs() == 3, "a ratio, such as 'sum(x) / sum(y)'"),
+            RobbinsMonro if matches!(resampling, Resampling::Model(_)) => (
+                one_sample && statistic.is_mean() && statistic.is_of_one_column(),
+                "the mean of one column of independent rows, for a family",
+            ),
+            RobbinsMonro => (
+                one_sample && statistic.equivariance() == Some(Equivariance::Location),
+                "a location of one sample of independent rows",
+            ),
+            _ => (true, ""),
+        };
+        let by_error = matches!(
+            method,
+            Wald | Student | Fieller | Method::Studentized | Method::Symmetric | Method::Stabilized
+        );
+        if by_error && !statistic.notes().is_empty() {
+            return Some("a standard error, and a minimum or maximum has none");
+        }
+        (!met).then_some(need)
+    }
+
+    /// What `method` needs of the scheme, and does not have.
+    fn needs_of_scheme(&self, method: Method, resampling: Resampling) -> Option<&'static str> {
+        use Method::{
+            Abc, Abcq, Auto, Basic, Bc, Bca, Expanded, Normal, Percentile, RobbinsMonro, Selected,
+            Stabilized, Studentized, Symmetric,
+        };
+        let by_model = |family: Family| self.statistic.is_sufficient_for(family.degree());
+        match (method, resampling) {
+            (Percentile | Normal, _)
+            | (_, Resampling::Ordinary(Draws::All))
+            | (Basic | Bc, Resampling::Blocks(..)) => None,
+            (_, Resampling::Blocks(..)) => {
+                Some("independent units. With time, use 'percentile', 'basic', 'bc' or 'normal'")
+            }
+            (RobbinsMonro, Resampling::Model(Model::Parametric(Family::Lognormal))) => {
+                Some("a family fixed by its mean. Pass ln(x), with family 'normal'")
+            }
+            (_, Resampling::Model(Model::Parametric(family))) if !by_model(family) => Some(
+                "a statistic that estimates the family's parameters: a function of up to 8 columns' means, and for \
+                 'normal' their covariances. For a lognormal, pass ln(x). 'percentile' and 'normal' take any statistic",
+            ),
+            (Abc | Abcq | RobbinsMonro, Resampling::Model(Model::Parametric(_))) | (Basic, _) => None,
+            (_, Resampling::Bayesian | Resampling::Subsets(..)) => {
+                Some("resamples with a sample's skewness, which this scheme's lack. Use 'percentile'")
+            }
+            (Auto | Bca | Bc, _) | (Selected, Resampling::Model(_)) => None,
+            (Studentized | Symmetric | Stabilized, Resampling::Model(_)) => None,
+            (Studentized | Symmetric | Stabilized, _)
+                if !self.statistic.has_steps() && resampling != Resampling::Ordinary(Draws::OneFewer) =>
+            {
+                None
+            }
+            (Expanded, _) => Some("the ordinary scheme with n draws, whose narrowness it corrects"),
+            _ => Some("the ordinary scheme"),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Resamples as data in their own right: for new rows, and for a bootstrap within a bootstrap.
+
+use super::{Bootstrap, Estimator, Resamples, Resampling};
+use crate::error::{Error, Result};
+use crate::kernel::{Estimates, paced};
+use crate::limits::Limits;
+use crate::sample::Sample;
+use crate::scheme::{Draws, Fitted, Model, Ordinary, Streams, Weights};
+use crate::statistic::Estimate;
+
+/// What making a sample and its estimator costs: once, and for each number in it.
+const SET_UP: (f64, f64) = (8000.0, 100.0);
+
+impl Estimator<'_> {
+    /// `model`, fitted to the rows from which this estimator's arguments were computed.
+    pub fn fitted(&self, model: Model) -> Result<Fitted<'_>> {
+        Fitted::new(self.rows.expect("a call that draws new rows keeps its plain rows"), model)
+    }
+
+    /// Runs `read` on this estimator over other plain rows.
+    pub fn over_rows<T>(
+        &self,
+        rows: &Sample,
+        limits: &Limits,
+        read: impl FnOnce(&Estimator) -> Result<T>,
+    ) -> Result<T> {
+        let arguments = |_, row, out: &mut [f64]| self.statistic.arguments_of(rows.row(row), out);
+        let sample = rows.converted((1, self.statistic.width()), arguments, limits)?;
+        read(&Estimator { rows: Some(rows), ..self.over(&sample, limits)? })
+    }
+
+    /// Runs `read` on this estimator over the [`Fitted::skeleton`] of `model`.
+    pub fn under_model<T>(&self, model: Model, read: impl FnOnce(&Estimator) -> Result<T>) -> Result<T> {
+        self.over_rows(&self.fitted(model)?.skeleton(self.limits)?, self.limits, read)
+    }
+
+    /// Lets `read` fill `width` estimates from the estimator of each resample. They are NaN if it is
+    /// too thin. The resamples are new rows if `settings` has a model, and otherwise ordinary.
+    pub fn nested(
+        &self,
+        settings: &Bootstrap,
+        width: usize,
+        read: impl Fn(&Estimator, &mut [Estimate]) -> Result<()> + Sync,
+    ) -> Result<Resamples> {
+        let streams = Streams::new(settings.seed, self.sample);
+        let (fitted, draws) = match settings.resampling {
+            Resampling::Model(model) => (Some(self.fitted(model)?), Draws::All),
+            Resampling::Ordinary(draws) => (None, draws),
+            _ => (None, Draws::All),
+        };
+        let ordinary = Ordinary::new(self.cells(None, streams), draws);
+        let one = |replicate: usize, out: &mut [Estimate], limits: &Limits| {
+            let outcome = match &fitted {
+                Some(fitted) => self.over_rows(
+                    &fitted.draw(&mut streams.generator(replicate), limits)?,
+                    limits,
+                    |inner| read(inner, out),
+                ),
+                None => {
+                    let (_memory, mut weights) =
+                        (limits.reserve::<f64>(self.sample.units())?, Weights::new(1, self.sample.units()));
+                    weights.draw(&ordinary, replicate, &mut Default::default());
+                    self.over(&self.sample.reweighted(weights.arm(0), limits)?, limits)
+                        .and_then(|inner| read(&inner, out))
+                }
+            };
+            if matches!(outcome, Err(Error::Thin(_))) {
+                out.fill(Estimate { value: f64::NAN, se: f64::NAN });
+                return Ok(());
+            }
+            outcome
+        };
+
+        // The first resample shows what each costs.
+        let rows = if fitted.is_some() { self.sample.size() as f64 } else { self.sample.rows() as f64 };
+        let set_up = SET_UP.0 + SET_UP.1 * rows * self.sample.width() as f64;
+        let cost = self.limits.measure((settings.reps as f64, set_up), |limits| {
+            one(0, &mut vec![Estimate::default(); width], limits)
+        })?;
+        let unmetered = self.limits.unmetered();
+        let estimates =
+            Estimates::compute((settings.reps, 1, width), paced(cost), self.limits, |first, out| {
+                out.chunks_exact_mut(width)
+                    .zip(first..)
+                    .try_for_each(|(out, replicate)| one(replicate, out, &unmetered))
+            })?;
+        let (estimates, memory) = estimates.into_parts();
+        Ok(Resamples { estimates, outputs: width, chances: None, exact: false, _memory: memory })
+    }
+
+    /// The replicates from new rows.
+    pub(super) fn simulate(&self, settings: &Bootstrap) -> Result<Resamples> {
+        self.nested(settings, self.statistic.outputs(), |inner, out| {
+            out.iter_mut().enumerate().for_each(|(output, out)| *out = inner.estimate(output));
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,96 @@
+//! Approximate bootstrap confidence limits: BCa's, from derivatives in place of simulation
+//! (Efron & Tibshirani 1993, section 22.6, with its misprints corrected).
+
+use super::{Curve, Interval, Limit, Method};
+use crate::error::Result;
+use crate::estimator::{Estimator, Tilt, Tilting};
+use crate::note::Note;
+use crate::number::normal;
+use crate::scheme::Model;
+
+/// What ABC knows of an estimator.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Constants {
+    /// σ̂, the delta method's standard error.
+    pub se: f64,
+    /// b̂, its bias.
+    pub bias: f64,
+    /// â.
+    pub acceleration: f64,
+    /// ĉq, the bend of the estimator along the least favourable direction.
+    pub curvature: f64,
+    /// γ̂ = b̂ / σ̂ - ĉq.
+    pub gamma: f64,
+}
+
+/// T(P) at `lambda` standard errors along the least favourable direction. Weights may be negative.
+fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Result<f64> {
+    let weight = |(unit, l): (usize, &f64)| estimator.sample.unit_count(unit) * (1.0 + lambda * l);
+    estimator.at_weights(&direction.iter().enumerate().map(weight).collect::<Vec<_>>())
+}
+
+impl Constants {
+    /// The constants of the first output.
+    pub fn new(estimator: &Estimator) -> Result<Self> {
+        let (delta, estimate) = (estimator.delta(0)?, estimator.estimate(0).value);
+        if delta.se == 0.0 {
+            return Ok(Self::default());
+        }
+        let (bias, direction) =
+            (estimator.curvature_bias()?[0], Tilting::new(estimator, Tilt::Exponential, None)?.direction);
+        // The step grows with the rounding error of an estimate that is far from zero.
+        let step = (3.0 * (f64::EPSILON * estimate.abs() / delta.se).sqrt().sqrt()).clamp(1e-3, 1.0);
+        let bend = (along(estimator, &direction, step)? - estimate)
+            + (along(estimator, &direction, -step)? - estimate);
+        let curvature = bend / delta.se / (2.0 * step * step);
+        Ok(Self {
+            se: delta.se,
+            bias,
+            acceleration: delta.acceleration,
+            curvature,
+            gamma: bias / delta.se - curvature,
+        })
+    }
+
+    /// ẑ₀ (eq. 22.40).
+    pub fn z0(&self) -> f64 {
+        normal::quantile(
+            (2.0 * normal::cdf(self.acceleration) * normal::cdf(-self.gamma)).clamp(1e-9, 1.0 - 1e-9),
+        )
+    }
+
+    /// λ, the distance to the limit at `p` (eq. 22.33), held within the range where it rises with p.
+    fn distance(&self, p: f64) -> f64 {
+        let w = self.z0() + normal::quantile(p);
+        let w = w / (self.acceleration * w / 0.9).abs().max(1.0);
+        w / (1.0 - self.acceleration * w).powi(2)
+    }
+}
+
+/// ABC limits, or their quadratic approximation ABCq (eq. 22.38).
+pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> {
+    let (constants, estimate) = (Constants::new(estimator)?, estimator.estimate(0).value);
+    let direction = Tilting::new(estimator, Tilt::Exponential, None)?.direction;
+    let mut curve = Curve::exact(estimator, method, constants.se, move |p| {
+        let lambda = constants.distance(p);
+        Ok(Limit::exact(match method {
+            Method::Abc => along(estimator, &direction, lambda)?,
+            _ => estimate + constants.se * (lambda + constants.curvature * lambda * lambda),
+        }))
+    })?;
+    curve.interval.bias = constants.bias + (estimate - estimator.plug_in(0));
+    if constants.se == 0.0 {
+        curve.interval.notes.add(Note::Constant);
+    }
+    Ok(curve)
+}
+
+/// The same under a parametric model (section 22.6), by way of its skeleton.
+pub fn parametric<'a>(estimator: &'a Estimator, model: Model, method: Method) -> Result<Curve<'a>> {
+    let interval = estimator.under_model(model, |skeleton| Ok(curve(skeleton, method)?.interval))?;
+    let limit = move |p| estimator.under_model(model, |skeleton| (curve(skeleton, method)?.limit)(p));
+    Ok(Curve {
+        interval: Interval { estimate: estimator.estimate(0).value, ..interval },
+        limit: Box::new(limit),
+    })
+}

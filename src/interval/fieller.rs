@@ -1,0 +1,41 @@
+//! Fieller's interval for a ratio (Efron & Tibshirani 1993, section 25.6).
+
+use super::standard::student_quantile;
+use super::{Curve, Limit, Method};
+use crate::error::Result;
+use crate::estimator::Estimator;
+
+/// The ratios ρ for which a t test accepts that numerator - ρ × denominator is 0. These are the
+/// statistic's second and third outputs, or its value in the treatment and the control.
+/// If the denominator may itself be 0, every ratio is accepted.
+pub fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
+    let (estimate, control) = (estimator.estimate(0).value, estimator.sample.control());
+    let (denominator, influence) = match estimator.sample.arms() {
+        1 => (estimator.estimate(2).value, estimator.influence(2)?),
+        _ => (
+            estimator.in_arm(control, 0).value,
+            estimator.influence_of(None, 0, |arm| f64::from(arm == control))?,
+        ),
+    };
+    // With ρ = θ̂ + d, the tested quantity over the denominator is -d, with influence own - d × relative.
+    let (own, relative): (Vec<f64>, Vec<f64>) =
+        (estimator.influence(0)?, influence.iter().map(|l| l / denominator).collect());
+    let delta = estimator.summarize(&own);
+    let (se, unit) = (delta.unbiased_se, if delta.se > 0.0 { delta.unbiased_se } else { 1.0 });
+    let variance = |mix: f64, share: f64| {
+        let mixed: Vec<f64> =
+            own.iter().zip(&relative).map(|(own, relative)| mix * own / unit + share * relative).collect();
+        estimator.summarize(&mixed).unbiased_se.powi(2)
+    };
+    let (spread, covariance) = (variance(0.0, 1.0), (variance(1.0, 1.0) - variance(1.0, -1.0)) / 4.0);
+    Curve::exact(estimator, Method::Fieller, se, move |p| {
+        let t = student_quantile(p, delta.freedom);
+        let lead = 1.0 - t * t * spread;
+        let distance = (t * (lead + t * t * covariance * covariance).sqrt() - t * t * covariance) / lead;
+        Ok(Limit::exact(if lead > 0.0 || se == 0.0 {
+            estimate + if se == 0.0 { 0.0 } else { se * distance }
+        } else {
+            f64::INFINITY.copysign(t)
+        }))
+    })
+}

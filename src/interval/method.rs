@@ -1,0 +1,152 @@
+//! The methods, and where each one's limits come from.
+
+use super::{
+    Correction, Curve, Settings, abc, auto, bca, fieller, order, percentile, search, standard, studentized,
+    tilted, wilson,
+};
+use crate::error::Result;
+use crate::estimator::{Estimator, Replicates, Resampling};
+use crate::number::normal;
+
+/// A way to set limits.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Method {
+    /// Whichever suits the statistic and the data.
+    Auto,
+    /// Bias-corrected and accelerated.
+    Bca,
+    /// BCa, widened for a small sample.
+    Expanded,
+    /// Bias-corrected.
+    Bc,
+    /// Quantiles of the replicates.
+    Percentile,
+    /// Those quantiles, reflected about the estimate.
+    Basic,
+    /// The estimate ± z bootstrap standard errors.
+    Normal,
+    /// The estimate ± z delta-method standard errors.
+    Wald,
+    /// The same with Student's t.
+    Student,
+    /// The same with one Edgeworth term.
+    Johnson,
+    /// The same with two.
+    Edgeworth,
+    /// Whichever of those three covers best on the resamples.
+    Selected,
+    /// Bootstrap-t.
+    Studentized,
+    /// Bootstrap-t from |t*|.
+    Symmetric,
+    /// Bootstrap-t on a scale that steadies the standard error.
+    Stabilized,
+    /// BCa from derivatives.
+    Abc,
+    /// Its quadratic form.
+    Abcq,
+    /// Exponential tilting.
+    Tilt,
+    /// Likelihood tilting.
+    TiltMl,
+    /// Empirical likelihood.
+    Likelihood,
+    /// A stochastic search for each limit.
+    RobbinsMonro,
+    /// Order statistics, for a quantile.
+    Order,
+    /// The score interval, for proportions.
+    Wilson,
+    /// Fieller's, for a ratio.
+    Fieller,
+    /// The values that a permutation test does not reject.
+    Permutation,
+}
+
+impl Method {
+    /// Whether limits are read from the tails of the replicates, which must then be many enough.
+    pub fn reads_tails(self) -> bool {
+        self.simulates() && !matches!(self, Self::Normal | Self::Selected | Self::RobbinsMonro)
+    }
+
+    /// Whether it draws anything.
+    pub fn simulates(self) -> bool {
+        use Method::{Abc, Abcq, Edgeworth, Fieller, Johnson, Likelihood, Order, Student, Wald, Wilson};
+        !matches!(
+            self,
+            Wald | Student | Johnson | Edgeworth | Abc | Abcq | Likelihood | Order | Wilson | Fieller
+        )
+    }
+
+    /// Whether it needs nothing but one output's replicates, and perhaps its jackknife.
+    pub fn reads_replicates(self) -> bool {
+        matches!(self, Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal)
+    }
+
+    /// This method's limits for the first output of `estimator`.
+    pub fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+        let (bootstrap, settings) = (&settings.bootstrap, &Settings { method: self, ..*settings });
+        match self {
+            Self::Auto => auto::curve(estimator, settings),
+            Self::Wald | Self::Student | Self::Johnson | Self::Edgeworth => standard::curve(estimator, self),
+            Self::Studentized | Self::Symmetric | Self::Stabilized => studentized::curve(estimator, settings),
+            Self::Abc | Self::Abcq => match bootstrap.resampling {
+                Resampling::Model(model) => abc::parametric(estimator, model, self),
+                _ => abc::curve(estimator, self),
+            },
+            Self::Tilt | Self::TiltMl => tilted::curve(estimator, bootstrap, self),
+            Self::Likelihood => tilted::likelihood(estimator),
+            Self::RobbinsMonro => search::curve(estimator, *bootstrap),
+            Self::Order => {
+                order::curve(estimator, estimator.statistic.as_quantile().expect("the call was checked"))
+            }
+            Self::Wilson => wilson::curve(estimator),
+            Self::Fieller => fieller::curve(estimator),
+            Self::Selected | Self::Permutation => unreachable!("these choose or search at one level"),
+            Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal => {
+                let accelerated = matches!(self, Self::Bca | Self::Expanded);
+                if accelerated {
+                    estimator
+                        .limits
+                        .foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())?;
+                }
+                let replicates = estimator.bootstrap(bootstrap)?;
+                let acceleration =
+                    if accelerated { bca::acceleration(estimator, bootstrap, 0)? } else { 0.0 };
+                self.of_replicates(estimator, replicates, (0, acceleration))
+            }
+        }
+    }
+
+    /// The limits of one output by a method that [`Self::reads_replicates`].
+    pub fn of_replicates<'a>(
+        self,
+        estimator: &Estimator,
+        replicates: Replicates,
+        (output, acceleration): (usize, f64),
+    ) -> Result<Curve<'a>> {
+        let (estimate, interval) =
+            (replicates.estimate, super::Interval::around(estimator, &replicates, self));
+        let limit: Box<dyn Fn(f64) -> super::Limit> = match self {
+            Self::Normal => Box::new(move |p| standard::normal(&replicates, p)),
+            Self::Percentile | Self::Basic => {
+                let quantiles = replicates.quantiles();
+                Box::new(move |p| {
+                    if self == Self::Basic {
+                        percentile::basic(&quantiles, estimate, p)
+                    } else {
+                        percentile::limit(&quantiles, p)
+                    }
+                })
+            }
+            Self::Expanded => {
+                Box::new(auto::expanded(Correction::new(&replicates, acceleration), estimator.delta(output)?))
+            }
+            _ => {
+                let correction = Correction::new(&replicates, acceleration);
+                Box::new(move |p| correction.limit(normal::quantile(p)))
+            }
+        };
+        Ok(Curve { interval, limit: Box::new(move |p| Ok(limit(p))) })
+    }
+}

@@ -1,0 +1,58 @@
+//! Limits for a quantile that are order statistics. The number of rows below it is binomial,
+//! whatever the distribution (Efron 1981, Canadian Journal of Statistics 9, section 7).
+
+use super::{Curve, Limit, Method};
+use crate::error::Result;
+use crate::estimator::Estimator;
+use crate::number::binomial::at_least;
+
+/// The first of `0..=n` that has `passed`, or n + 1.
+fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
+    let (mut low, mut high) = (0, n + 1);
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if passed(middle) { (low, middle) } else { (middle + 1, high) };
+    }
+    low
+}
+
+/// The k-th smallest value, where the 0th is -∞ and the (n + 1)-th is ∞.
+fn kth(estimator: &Estimator, k: u64) -> f64 {
+    match k {
+        0 => f64::NEG_INFINITY,
+        _ if k > estimator.sample.size() => f64::INFINITY,
+        _ => estimator.fits[0].view(None).line(0).value(k as f64 - 0.5),
+    }
+}
+
+/// Limits for the `q` quantile that miss it with at most the chance allowed.
+pub fn curve<'a>(estimator: &'a Estimator, q: f64) -> Result<Curve<'a>> {
+    let n = estimator.sample.size();
+    let limit = move |p: f64| {
+        // The k-th smallest is at or below the quantile with chance P(X ≥ k).
+        let k = match p < 0.5 {
+            true => first(n, |k| at_least(k, n, q) < 1.0 - p - 1e-12) - 1,
+            false => first(n, |k| at_least(k, n, q) <= 1.0 - p + 1e-12),
+        };
+        Ok(Limit::exact(kth(estimator, k)))
+    };
+    Curve::exact(estimator, Method::Order, estimator.delta(0)?.se, limit)
+}
+
+/// The empirical deviance of a `q` quantile that has `s` of `n` values at or below it (eq. 24.26).
+pub fn deviance(s: f64, n: f64, q: f64) -> f64 {
+    let part = |count: f64, share: f64| {
+        if count > 0.0 { count * libm::log(count / (n * share)) } else { f64::INFINITY }
+    };
+    2.0 * (part(s, q) + part(n - s, 1.0 - q))
+}
+
+/// The end of the values whose deviance is at most z², on the side of z's sign.
+pub fn likelihood_limit(estimator: &Estimator, q: f64, z: f64) -> f64 {
+    let n = estimator.sample.size();
+    let k = first(n, |s| {
+        let (above, far) = (s as f64 > q * n as f64, deviance(s as f64, n as f64, q) > z * z);
+        if z < 0.0 { above || !far } else { above && far }
+    });
+    kth(estimator, k.clamp(1, n))
+}

@@ -1,0 +1,31 @@
+//! Binomial tails. `statrs` takes them from a continued fraction that it cuts short for large n.
+
+use statrs::function::factorial::ln_binomial;
+
+use super::normal;
+
+/// Above this variance, the normal tail with a continuity correction is right to within one count.
+const NEARLY_NORMAL: f64 = 1e7;
+
+/// P(X ≥ k) for X ~ Binomial(n, p), by summing the smaller tail outwards from `k`.
+pub fn at_least(k: u64, n: u64, p: f64) -> f64 {
+    let (mean, variance) = (n as f64 * p, n as f64 * p * (1.0 - p));
+    match k {
+        0 => return 1.0,
+        _ if k > n || p <= 0.0 => return 0.0,
+        _ if p >= 1.0 => return 1.0,
+        _ if variance > NEARLY_NORMAL => return normal::cdf((mean + 0.5 - k as f64) / variance.sqrt()),
+        _ if (k as f64) < mean => return 1.0 - at_least(n + 1 - k, n, 1.0 - p),
+        _ => {}
+    }
+    let mut term = libm::exp(ln_binomial(n, k) + k as f64 * libm::log(p) + (n - k) as f64 * libm::log1p(-p));
+    let mut sum = term;
+    for i in k..n {
+        term *= (n - i) as f64 / (i + 1) as f64 * p / (1.0 - p);
+        sum += term;
+        if term <= 1e-17 * sum {
+            break;
+        }
+    }
+    sum
+}

@@ -1,0 +1,78 @@
+//! Samples made from samples: resamples as data in their own right, and simulated rows.
+
+use super::{Cell, Sample};
+use crate::error::Result;
+use crate::limits::Limits;
+
+impl Sample {
+    fn empty_like(&self, width: usize, rows: usize, limits: &Limits) -> Result<Self> {
+        Ok(Self {
+            width,
+            values: Vec::with_capacity(rows * width),
+            counts: Some(Vec::with_capacity(rows)),
+            row_arms: Vec::new(),
+            unit_starts: None,
+            unit_labels: Vec::new(),
+            cells: Vec::with_capacity(self.cells.len()),
+            arms: self.arms,
+            control: self.control,
+            notes: self.notes.clone(),
+            memory: limits.reserve::<f64>(rows.saturating_mul(width + 3))?,
+        })
+    }
+
+    fn push_row(&mut self, values: &[f64], count: f64, arm: usize) {
+        self.values.extend_from_slice(values);
+        self.counts.iter_mut().for_each(|counts| counts.push(count));
+        self.row_arms.extend((self.arms > 1).then_some(arm as u16));
+    }
+
+    fn finished(mut self) -> Self {
+        self.counts.take_if(|counts| counts.iter().all(|&count| count == 1.0));
+        self
+    }
+
+    /// The resample in which each unit occurs as often as its whole-number weight says.
+    pub fn reweighted(&self, weights: &[f64], limits: &Limits) -> Result<Self> {
+        let copies = |unit: usize| {
+            if self.is_clustered() { weights[unit] as usize } else { usize::from(weights[unit] > 0.0) }
+        };
+        let rows = (0..self.units()).map(|unit| copies(unit) * self.unit_rows(unit).len()).sum();
+        let mut new = self.empty_like(self.width, rows, limits)?;
+        let mut starts = vec![0];
+        for cell in &self.cells {
+            let first = starts.len() - 1;
+            for unit in cell.units.clone().flat_map(|unit| std::iter::repeat_n(unit, copies(unit))) {
+                for row in self.unit_rows(unit) {
+                    new.push_row(
+                        self.row(row),
+                        if self.is_clustered() { self.count(row) } else { weights[unit] },
+                        self.arm(row),
+                    );
+                }
+                starts.push(new.rows());
+            }
+            let size = weights[cell.units.clone()].iter().sum::<f64>() as u64;
+            new.cells.push(Cell { units: first..starts.len() - 1, size, ..cell.clone() });
+        }
+        new.unit_starts = self.is_clustered().then_some(starts);
+        Ok(new.finished())
+    }
+
+    /// A sample with this one's cells and sizes, but other rows: about `rows` in all. For each
+    /// cell's index, `fill` pushes rows and their counts, which may be fractions.
+    pub fn refilled(
+        &self,
+        rows: usize,
+        mut fill: impl FnMut(usize, &mut dyn FnMut(&[f64], f64)),
+        limits: &Limits,
+    ) -> Result<Self> {
+        let mut new = self.empty_like(self.width, rows, limits)?;
+        for (index, cell) in self.cells.iter().enumerate() {
+            let first = new.rows();
+            fill(index, &mut |values, count| new.push_row(values, count, cell.arm.unwrap_or(0)));
+            new.cells.push(Cell { units: first..new.rows(), ..cell.clone() });
+        }
+        Ok(new.finished())
+    }
+}

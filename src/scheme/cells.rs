@@ -1,0 +1,64 @@
+//! What the schemes that work cell by cell have in common.
+
+use std::ops::Range;
+
+use super::{Generator, Streams, Tally};
+use crate::sample::{Cell, Sample};
+
+/// The cells of one arm, or of the whole sample, and their random numbers.
+///
+/// A cell's stream depends on the cell alone, so one that both arms share is drawn alike for both.
+#[derive(Clone, Copy)]
+pub struct Cells<'a> {
+    /// The sample.
+    pub sample: &'a Sample,
+    /// The arm, or `None` for all.
+    pub arm: Option<usize>,
+    /// The random numbers.
+    pub streams: Streams,
+}
+
+impl<'a> Cells<'a> {
+    /// Whether `cell` is one of them.
+    pub fn includes(self, cell: &Cell) -> bool {
+        self.arm.is_none_or(|arm| cell.is_in(arm))
+    }
+
+    /// Each cell, with its index in the sample.
+    pub fn iter(self) -> impl Iterator<Item = (usize, &'a Cell)> {
+        self.sample.cells().iter().enumerate().filter(move |(_, cell)| self.includes(cell))
+    }
+
+    /// The stream of a cell in one replicate.
+    pub fn generator(self, cell: usize, replicate: usize) -> Generator {
+        self.streams.part(cell as u64).generator(replicate)
+    }
+
+    /// The number of units stored.
+    pub fn units(self) -> f64 {
+        self.iter().map(|(_, cell)| cell.units.len()).sum::<usize>() as f64
+    }
+
+    /// How often each of `cell`'s units occurs.
+    pub fn counts(self, cell: &Cell) -> impl Iterator<Item = u64> {
+        cell.units.clone().map(move |unit| self.sample.unit_count(unit) as u64)
+    }
+}
+
+/// A tally that hands each unit and its weight to a function.
+pub struct Visit<F>(pub F);
+
+impl<F: FnMut(usize, f64)> Tally for Visit<F> {
+    #[inline]
+    fn add(&mut self, _arm: usize, unit: usize, weight: f64) {
+        (self.0)(unit, weight);
+    }
+
+    fn add_range(&mut self, _arm: usize, units: Range<usize>) {
+        units.for_each(|unit| (self.0)(unit, 1.0));
+    }
+
+    fn add_mask(&mut self, _arm: usize, units: Range<usize>, mask: &[u64]) {
+        units.enumerate().for_each(|(bit, unit)| (self.0)(unit, (mask[bit / 64] >> (bit % 64) & 1) as f64));
+    }
+}

@@ -1,0 +1,149 @@
+//! Subsets without replacement: half-samples and random subsamples (Efron 1981, Biometrika 68,
+//! sections 7 and 8), and the delete-d jackknife (Efron & Tibshirani 1993, section 11.7).
+
+use rand::RngExt;
+
+use super::subset::{self, Free, combinations};
+use super::{Arrangements, Cells, Scheme, Tally, Visit, binomial, choose, mask};
+use crate::sample::Cell;
+
+/// Which subsets are taken.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Subset {
+    /// Half of each cell.
+    Half,
+    /// One of each cell's two units, by the rows of a Hadamard matrix.
+    BalancedHalf,
+    /// Each unit at the toss of a coin, so long as a cell keeps at least this many.
+    Coin(u64),
+    /// All but `d` units of one cell.
+    AllBut {
+        /// The cell's index.
+        cell: usize,
+        /// How many are left out.
+        d: u64,
+    },
+}
+
+/// Subsets of some cells, weighted so that each cell keeps its size.
+pub struct Subsamples<'a> {
+    cells: Cells<'a>,
+    subset: Subset,
+    /// Whether each odd replicate is the complement of the one before.
+    complements: bool,
+    /// Which subsets are drawn, not counting complements.
+    pub arrangements: Arrangements,
+}
+
+impl<'a> Subsamples<'a> {
+    /// All the subsets if there are at most `reps`, or else `reps` random ones.
+    pub fn new(cells: Cells<'a>, subset: Subset, complements: bool, reps: usize) -> Self {
+        let all = cells.sample.cells().iter().enumerate();
+        let arrangements = match subset {
+            Subset::BalancedHalf => Arrangements::All((all.len() + 1).next_power_of_two()),
+            Subset::Coin(_) => Arrangements::Random(reps, cells.streams),
+            _ => {
+                let count =
+                    all.map(|(index, cell)| combinations(cell.size, kept(subset, index, cell))).product();
+                Arrangements::new(count, reps, cells.streams)
+            }
+        };
+        Self { cells, subset, complements, arrangements }
+    }
+
+    /// Leaves in `chosen` how many copies of each of a cell's units are taken.
+    fn take(
+        &self,
+        (index, cell): (usize, &Cell),
+        (replicate, rank): (usize, u64),
+        [free, chosen, bits]: &mut [Vec<u64>; 3],
+    ) {
+        let (generator, wanted) =
+            (&mut self.cells.generator(index, replicate), kept(self.subset, index, cell));
+        if let Subset::Coin(least) = self.subset {
+            let size = std::iter::repeat_with(|| binomial(cell.size, 0.5, generator))
+                .take(1000)
+                .find(|&size| size >= least);
+            free.clear();
+            free.extend(self.cells.counts(cell));
+            return choose(free, size.unwrap_or(least.min(cell.size)), generator, chosen);
+        }
+        chosen.clear();
+        if wanted == cell.size {
+            return chosen.extend(self.cells.counts(cell));
+        }
+        if !self.arrangements.is_exact() {
+            free.clear();
+            free.extend(self.cells.counts(cell));
+            return choose(free, wanted, generator, chosen);
+        }
+        let rank = match self.subset {
+            // Units are sorted, so each pair is first turned at random.
+            Subset::BalancedHalf => {
+                u64::from(
+                    (replicate & (index + 1)).count_ones()
+                        + self.cells.generator(index, 0).random_range(0..2),
+                ) % 2
+            }
+            _ => rank,
+        };
+        mask::fill(free, cell.size as usize);
+        subset::ranked(Free { mask: free, count: cell.size, bits: cell.size }, wanted, rank, bits);
+        mask::deliver(
+            self.cells.sample,
+            0,
+            cell.units.clone(),
+            bits,
+            &mut Visit(|_, count| chosen.push(count as u64)),
+        );
+    }
+}
+
+fn kept(subset: Subset, index: usize, cell: &Cell) -> u64 {
+    match subset {
+        Subset::AllBut { cell: thinned, d } => cell.size - if index == thinned { d } else { 0 },
+        _ => (cell.size / 2).max(1),
+    }
+}
+
+impl Scheme for Subsamples<'_> {
+    type Scratch = [Vec<u64>; 3];
+    const RESCALES: bool = true;
+
+    fn cost(&self) -> f64 {
+        300.0 * self.cells.units()
+    }
+
+    fn scratch(&self) -> usize {
+        2 * self.cells.units() as usize
+    }
+
+    fn draw(&self, replicate: usize, scratch: &mut Self::Scratch, tally: &mut impl Tally) {
+        let (replicate, complement) =
+            if self.complements { (replicate / 2, replicate % 2 == 1) } else { (replicate, false) };
+        let mut rest = replicate as u64;
+        for (index, cell) in self.cells.sample.cells().iter().enumerate() {
+            let subsets = if self.arrangements.is_exact() {
+                combinations(cell.size, kept(self.subset, index, cell)) as u64
+            } else {
+                1
+            };
+            let rank = rest % subsets;
+            rest /= subsets;
+            if !self.cells.includes(cell) {
+                continue;
+            }
+            self.take((index, cell), (replicate, rank), scratch);
+            let (n, m) = (cell.size as f64, scratch[1].iter().sum::<u64>() as f64);
+            // The smaller half of an odd cell varies too much, so it is drawn towards the whole.
+            let pull = if self.subset == Subset::Half && m < n { (m / (n - m)).sqrt() } else { 1.0 };
+            for ((unit, count), &taken) in cell.units.clone().zip(self.cells.counts(cell)).zip(&scratch[1]) {
+                let weight = (1.0 - pull) * count as f64 + pull * (n / m) * taken as f64;
+                tally.add(0, unit, if complement { (2.0 * count as f64 - weight).max(0.0) } else { weight });
+            }
+            if pull == 1.0 && self.cells.iter().nth(1).is_none() {
+                tally.set_row_weight(n / m);
+            }
+        }
+    }
+}
