@@ -129,7 +129,7 @@ def score(index: int, n: int, theirs: Array) -> dict[str, object]:
 def slowdown(rows: int, arguments: str) -> float:
     """The default's time over that of `bca_ci`."""
     connection = connect()
-    connection.execute(f"CREATE TABLE t AS SELECT -ln(random()) AS x, x + random() AS y FROM range({rows})")
+    connection.execute(f"CREATE TABLE t AS SELECT -ln(random()) AS x, random() AS y FROM range({rows})")
     auto, bca = (
         query_seconds(connection, f"SELECT {name}({arguments}) FROM t") for name in ("boot_ci", "bca_ci")
     )

@@ -78,6 +78,18 @@ def foostrap_by_user(rows: pd.DataFrame) -> Callable[[], object]:
     return run
 
 
+def lstsq_loop(rows: pd.DataFrame) -> Callable[[], object]:
+    x, y = (rows[name].to_numpy() for name in "xy")
+    design = np.column_stack([np.ones(len(x)), x, np.log(x), np.sin(x), rows.arm, rows.id])
+    random = np.random.default_rng(0)
+
+    def replicate() -> object:
+        drawn = random.integers(len(x), size=len(x))
+        return np.linalg.lstsq(design[drawn], y[drawn])[0]
+
+    return lambda: [replicate() for _ in range(REPS)]
+
+
 JOBS = [
     Job("bca_ci, mean", "SELECT bca_ci(x) FROM t", "foostrap", by_foostrap("mean", "x")),
     Job("bca_ci, ratio", "SELECT bca_ci(x, y, 'ratio') FROM t", "foostrap", by_foostrap("ratio", ["x", "y"])),
@@ -94,6 +106,12 @@ LIFT = Job(
     "pandas, then foostrap",
     foostrap_by_user,
 )
+REGRESSION = Job(
+    "boot_lm, five predictors",
+    "SELECT boot_lm(y, {a: x, b: ln(x), c: sin(x), d: arm, e: id}) FROM t",
+    "a NumPy lstsq loop",
+    lstsq_loop,
+)
 HEADER = ["Job", "Rows", "Time", "Peer", "Its time", "Ratio"]
 
 
@@ -107,7 +125,13 @@ def compare(jobs: list[Job], n: int) -> Iterator[list[str]]:
 
 
 def report() -> None:
-    plan = [(JOBS, SMALL), (JOBS, LARGE), ([GROUPS], 1_000_000), ([LIFT], 10_000_019)]
+    plan = [
+        (JOBS, SMALL),
+        (JOBS, LARGE),
+        ([GROUPS], 1_000_000),
+        ([LIFT], 10_000_019),
+        ([REGRESSION], 100_003),
+    ]
     print_table("Against the fastest peers", HEADER, (row for jobs, n in plan for row in compare(jobs, n)))
 
 

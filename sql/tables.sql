@@ -2,12 +2,17 @@
 
 -- From Efron & Tibshirani (1993): see tests/data/README.md.
 CREATE TEMP VIEW aspirin AS FROM 'tests/data/aspirin.csv';
+CREATE TEMP VIEW cells AS FROM 'tests/data/cell_survival.csv';
+CREATE TEMP VIEW cholostyramine AS FROM 'tests/data/cholostyramine.csv';
+CREATE TEMP VIEW diabetes AS FROM 'tests/data/diabetes.csv';
+CREATE TEMP VIEW hormone AS FROM 'tests/data/hormone.csv';
 CREATE TEMP VIEW law AS FROM 'tests/data/law15.csv';
 CREATE TEMP VIEW lutenizing AS FROM 'tests/data/lutenizing_hormone.csv';
 CREATE TEMP VIEW mouse AS FROM 'tests/data/mouse.csv';
 CREATE TEMP VIEW patch AS FROM 'tests/data/patch.csv';
 CREATE TEMP VIEW scores AS FROM 'tests/data/scores.csv';
 CREATE TEMP VIEW spatial AS FROM 'tests/data/spatial.csv';
+CREATE TEMP VIEW tooth AS FROM 'tests/data/tooth.csv';
 
 -- Random numbers that are the same on every run: a function of a stream's name and an index.
 CREATE TEMP MACRO uniform(stream, i) AS ((md5_number_lower(concat(stream, ':', i)) >> 11) + 0.5) / 9007199254740992;

@@ -8,7 +8,7 @@
 //! - [`scheme`]: ways to draw weights.
 //! - [`kernel`]: a statistic times a scheme gives replicates.
 //! - [`estimator`]: one or two arms, their jackknife and their bootstrap.
-//! - [`interval`], [`hypothesis`], [`plot`]: summaries of those.
+//! - [`interval`], [`hypothesis`], [`prediction`], [`plot`]: summaries of those.
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
 
@@ -24,6 +24,7 @@ pub mod limits;
 pub mod note;
 pub mod number;
 pub mod plot;
+pub mod prediction;
 pub mod sample;
 pub mod scheme;
 pub mod statistic;

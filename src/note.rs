@@ -22,6 +22,10 @@ pub enum Note {
     NullOutOfReach,
     #[error("undefined_limit: This method has no limit for these rows at this level. Try another.")]
     UndefinedLimit,
+    #[error("collinear: The term {0} is constant or follows from those before it, so it was left out.")]
+    Collinear(String),
+    #[error("undefined_fold: The model cannot be fitted without some unit or fold, so there is no cv.")]
+    UndefinedFold,
     #[error(
         "similar_labels: The labels {0} and {1} differ only in case or spaces, yet count as different groups."
     )]

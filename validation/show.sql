@@ -9,4 +9,4 @@ SELECT * EXCLUDE (place) FROM (
     GROUP BY place, " "
 ) ORDER BY place;
 
-SELECT error(format('{}, {}: found {}', method, measure, found)) FROM disagreements;
+SET VARIABLE failure = (SELECT error(format('{}, {}: found {}', method, measure, found)) FROM disagreements);

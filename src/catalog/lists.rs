@@ -164,7 +164,7 @@ pub fn describe(function: &Function, of_lists: bool) -> (String, String) {
     if of_lists {
         let arguments = function.plainest_arguments(|column| format!("list({column})"));
         let example = format!(
-            "SELECT list_{name}({arguments}) FROM (SELECT i AS x, sin(i) AS y, i % 2 AS g FROM range(100) t(i))"
+            "SELECT list_{name}({arguments}) FROM (SELECT i, i AS x, sin(i) AS y, i % 2 AS g FROM range(100) t(i))"
         );
         return (format!("{description} Call: list_{usage}, where each column is a list."), example);
     }

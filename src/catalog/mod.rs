@@ -7,6 +7,8 @@ mod collation;
 mod functions;
 pub mod lists;
 mod options;
+mod outputs;
+mod predictors;
 mod request;
 mod resampling;
 mod settings;
@@ -64,12 +66,13 @@ impl Function {
         format!("{}({})", self.name, self.arguments)
     }
 
-    /// The fewest positional arguments that make a call, over columns `x` and `y` and labels `g`.
+    /// The fewest positional arguments that make a call, over columns `x` and `y`, labels `g` and times `i`.
     pub fn plainest_arguments(&self, column: impl Fn(&str) -> String) -> String {
         let required = self.arguments.split('[').next().unwrap_or_default();
         let argument = |name: &str| match name.trim() {
             "group" => column("g"),
             "y" => column("y"),
+            "time" => column("i"),
             _ => column("x"),
         };
         required.split(',').map(argument).collect::<Vec<_>>().join(", ")

@@ -1,6 +1,6 @@
 //! Every named option, and the words that those with a choice accept.
 
-use crate::estimator::{Contrast, Resampling};
+use crate::estimator::{Contrast, Errors, Resampling};
 use crate::hypothesis::NullModel;
 use crate::interval::{Calibration, Method};
 use crate::level::Alternative;
@@ -34,7 +34,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("stat", "The statistic, by name or as an expression.", "`'mean'` for one column", ""),
     option("level", "The confidence level, between 0 and 1.", "0.95", ""),
     option("alternative", "`'two-sided'`, `'greater'` or `'less'`. For an interval, `'greater'` gives a lower limit and `'less'` an upper one; the other is infinite.", "`'two-sided'`", ""),
-    option("reps", "The number of replicates, at most 10 million.", "`resample_reps`, or else 2,000 (tests and permutation intervals: 9,999)", "a method that simulates"),
+    option("reps", "The number of replicates, at most 10 million.", "`resample_reps`, or else 2,000 (tests and permutation intervals: 9,999; `prediction_error`: 200)", "a method that simulates"),
     option("seed", "Any whole number.", "`resample_seed`, which is 0", "a method that simulates"),
     option("method", "How limits or a bootstrap p-value are found.", "`'auto'`", ""),
     option("scheme", "How resamples are drawn.", "`'ordinary'`; with `time`, `'circular_block'`", "a method that resamples"),
@@ -45,8 +45,8 @@ pub const OPTIONS: &[Parameter] = &[
     option("complementary", "Whether to set each half-sample against its complement.", "false", "scheme 'half' or 'half_balanced'"),
     option("min_size", "The fewest units that a subsample keeps of each stratum.", "1", "scheme 'subsample'"),
     option("calibrate", "`'exact'` or `'approximate'` calibration of the method's level, on `reps` resamples.", "none", ""),
-    option("inner_reps", "The replicates of a bootstrap within each resample.", "50 for a standard error, 400 for an interval", "a nested bootstrap"),
-    option("estimator", "A [variant](methods.md#standard-errors-and-bias) of the standard error or bias: `'robust'`, `'control_variate'`, `'recentred'` or `'positive'`.", "`'plain'`", ""),
+    option("inner_reps", "The replicates of a bootstrap within each resample.", "50 for a standard error, 400 for an interval, 100 for a likelihood", "a nested bootstrap"),
+    option("estimator", "A [variant](methods.md#standard-errors-and-bias) of the standard error or bias: `'robust'`, `'control_variate'`, `'recentred'`, `'positive'`, or `'model'` for a coefficient.", "`'plain'`", ""),
     option("leave_out", "How many units the jackknife leaves out at a time.", "1", "the plain estimator"),
     option("compare", "The column that labels two arms. Each is resampled at its own size.", "none", ""),
     option("control", "The control's label.", "the smaller label", "compare"),
@@ -58,7 +58,23 @@ pub const OPTIONS: &[Parameter] = &[
     option("time", "The column that orders a series. Rows with one time stay together.", "none", ""),
     option("block", "The block length, in distinct times; the mean length for `'stationary'`.", "chosen from the data", "time"),
     option("null_value", "The statistic's value, or the effect, under the null hypothesis.", "0, or 1 for a ratio", "a method other than 'pooled'"),
-    option("studentize", "Whether to divide the test statistic by its standard error.", "false; true for `boot_test`", "method 'shift', 'pooled' or 'tilt'"),
+    option("studentize", "Whether to divide the test statistic by its standard error. For `boot_power`, whether to allow for the pilot's error.", "false; true for `boot_test`", "method 'shift', 'pooled' or 'tilt'"),
+    option("k", "The number of modes under the null hypothesis.", "1", ""),
+    option("intercept", "Whether a linear model has one.", "true", "a linear model"),
+    option("fit", "`'least_squares'` or `'least_median'`.", "`'least_squares'`", ""),
+    option("lags", "The order of an autoregression.", "1", ""),
+    option("components", "How many principal components to report.", "all", ""),
+    option("curve", "`'spline'`, `'lowess'` or `'polynomial'`. `span` and `degree` imply the last two.", "`'spline'`", ""),
+    option("degree", "The polynomial's degree, at most 6.", "2", "curve 'polynomial'"),
+    option("span", "The share of the rows in each of lowess's neighbourhoods.", "0.3", "curve 'lowess'"),
+    option("penalty", "A spline's penalty on roughness, or a tree's on each leaf. `prediction_error` takes a list.", "chosen by cross-validation", "a spline or a tree"),
+    option("grid", "The list of x at which a curve is given.", "`points` even steps over the data", ""),
+    option("points", "The number of points on a curve.", "25; 41 for a likelihood", "no grid"),
+    option("model", "`'linear'` or `'spline'` under squared error, or `'tree'` under 0/1 loss.", "`'linear'`; `'tree'` for a text response", ""),
+    option("folds", "The number of folds in cross-validation.", "one for each unit", ""),
+    option("likelihood", "`'empirical'`, `'pivot'`, `'partial'` or `'implied'`.", "`'empirical'`", ""),
+    option("size", "The future study's number of units, shared among arms and strata as in the pilot.", "the pilot's", ""),
+    option("margin", "How near to `null_value` both limits must lie, to show equivalence.", "none", ""),
     option("settings", "A STRUCT of settings for this call alone, which every function takes. It is meant for the [portable build](install.md#the-portable-build), and cannot loosen the main build's limits.", "none", ""),
     option("format", "`'text'` or `'svg'`.", "`'text'`", ""),
     option("title", "The plot's heading.", "the statistic", ""),
@@ -164,6 +180,7 @@ impl Choice for Noise {
 impl Choice for Resampling {
     const WORDS: &[(&str, Self)] = &[
         ("ordinary", Self::Ordinary(Draws::All)),
+        ("pairs", Self::Ordinary(Draws::All)),
         ("exact", Self::Exact { tails: true }),
         ("balanced", Self::Balanced),
         ("importance", Self::Importance(1.96)),
@@ -178,4 +195,8 @@ impl Choice for Resampling {
         ("circular_block", Self::Blocks(BlockKind::Circular, None)),
         ("stationary", Self::Blocks(BlockKind::Stationary, None)),
     ];
+}
+
+impl Choice for Errors {
+    const WORDS: &[(&str, Self)] = &[("residual", Self::Residual), ("wild", Self::Wild)];
 }

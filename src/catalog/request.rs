@@ -182,6 +182,32 @@ impl Request {
         self.option(name, "a whole number of at least 1", |constant| settings::whole(constant, 1, 1 << 53))
     }
 
+    /// Takes a whole number from 1 to `most`.
+    pub(super) fn count_up_to(&mut self, name: &str, most: usize) -> Result<Option<usize>> {
+        self.option(name, &format!("a whole number from 1 to {most}"), |constant| {
+            settings::whole(constant, 1, most)
+        })
+    }
+
+    /// Takes a finite number, or a list of up to `most`.
+    pub(super) fn numbers(&mut self, name: &str, most: usize) -> Result<Option<Vec<f64>>> {
+        let finite = |constant: &Constant| constant.number().filter(|n| n.is_finite());
+        self.option(name, &format!("a finite number, or a list of 1 to {most}"), |constant| match constant {
+            Constant::List(items) if (1..=most).contains(&items.len()) => items.iter().map(finite).collect(),
+            other => Some(vec![finite(other)?]),
+        })
+    }
+
+    /// Treats the last positional argument as the option `name`, if it is at `place`.
+    pub(super) fn name_column(&mut self, place: usize, name: &str) -> Result<()> {
+        if self.columns.len() > place && self.has(name) {
+            refuse!("{name} is given twice");
+        }
+        self.options
+            .extend(self.columns.drain(place..).map(|column| Argument { name: Some(name.into()), ..column }));
+        Ok(())
+    }
+
     /// Takes true or false.
     pub(super) fn flag(&mut self, name: &str) -> Result<Option<bool>> {
         let label = self.option(name, "true or false", |constant| constant.as_label(&Notation::Boolean))?;

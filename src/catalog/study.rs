@@ -22,6 +22,11 @@ pub(super) struct Study {
 }
 
 impl Study {
+    /// A study of one arm.
+    pub fn of(statistic: Statistic, design: Design) -> Self {
+        Self { statistic, text: String::new(), design, contrast: Contrast::default(), keeps_rows: false }
+    }
+
     /// A job that hands each group's estimator to `summarize`.
     pub fn job(
         self,
@@ -89,6 +94,11 @@ impl Request {
             }
         };
         let statistic = Statistic::parse(&texts, &names)?;
+        if statistic.needs_time() && (!self.has("time") || self.has("compare")) {
+            refuse!(
+                "ar needs time :=, the column that orders the series, and cannot be compared between arms"
+            );
+        }
         let unused = |&(index, column): &(usize, &Argument)| {
             column.name.is_none() && !statistic.inputs().contains(&index)
         };
@@ -110,7 +120,8 @@ impl Request {
         self.inputs.values.iter().try_for_each(check_numeric)
     }
 
-    fn labels(&mut self, role: Role, column: Argument) -> Result<Notation> {
+    /// Arranges to collect a column of labels.
+    pub(super) fn labels(&mut self, role: Role, column: Argument) -> Result<Notation> {
         let Some(notation) = column.sql_type.notation().cloned() else {
             refuse!("{} is {}, but labels must be of a scalar type", column.title(), column.sql_type.name);
         };

@@ -17,21 +17,30 @@ pub enum Shape {
     Struct(&'static [(&'static str, Shape)]),
 }
 
+/// The struct of these fields and then an interval's.
+macro_rules! interval_after {
+    ($($field:expr),*) => {
+        Shape::Struct(&[
+            $($field,)*
+            ("estimate", Shape::Double),
+            ("lower", Shape::Double),
+            ("upper", Shape::Double),
+            ("se", Shape::Double),
+            ("bias", Shape::Double),
+            ("level", Shape::Double),
+            ("method", Shape::Varchar),
+            ("n", Shape::Bigint),
+            ("reps", Shape::Bigint),
+            ("mc_error", Shape::Double),
+            ("note", Shape::Varchar),
+        ])
+    };
+}
+pub(super) use interval_after;
+
 impl Shape {
     /// An estimate with its limits.
-    pub const INTERVAL: Self = Self::Struct(&[
-        ("estimate", Self::Double),
-        ("lower", Self::Double),
-        ("upper", Self::Double),
-        ("se", Self::Double),
-        ("bias", Self::Double),
-        ("level", Self::Double),
-        ("method", Self::Varchar),
-        ("n", Self::Bigint),
-        ("reps", Self::Bigint),
-        ("mc_error", Self::Double),
-        ("note", Self::Varchar),
-    ]);
+    pub const INTERVAL: Self = interval_after![];
 
     /// The outcome of a test.
     pub const TEST: Self = Self::Struct(&[

@@ -77,9 +77,10 @@ impl Resamples {
 impl<'a> Estimator<'a> {
     /// The bootstrap distribution of the first output.
     pub fn bootstrap(&self, settings: &Bootstrap) -> Result<Replicates> {
-        match (settings.resampling, self.closed_form_error()) {
-            (Resampling::Exact { tails: false }, Some(se)) => Replicates::unbiased(self, se?),
-            _ => Replicates::new(self, &self.resample(settings)?, 0),
+        let wants_only_error = settings.resampling == Resampling::Exact { tails: false };
+        match wants_only_error.then(|| self.closed_form_error()).flatten() {
+            Some(se) => Replicates::unbiased(self, se?),
+            None => Replicates::new(self, &self.resample(settings)?, 0),
         }
     }
 

@@ -57,7 +57,9 @@ impl Estimator<'_> {
         let (ranks, rows) = (self.statistic.ranks(), self.sample.rows() as f64);
         let slow = ranks.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
         let per_unit = STEP * (1 + self.fits[0].first_order_lanes()) as f64 + 20.0 * slow as f64 * rows;
-        self.sample.units() as f64 * per_unit + STEP * ranks.len() as f64 * rows
+        self.sample.units() as f64 * (per_unit + 4.0 * self.statistic.model_cost())
+            + STEP * ranks.len() as f64 * rows
+            + self.fits[0].refits_for_influence()
     }
 
     /// Computes `width` numbers for each unit in parallel, and visits them in order.

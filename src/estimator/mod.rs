@@ -10,6 +10,7 @@ mod nested;
 mod precision;
 mod quantiles;
 mod replicates;
+mod residuals;
 mod tilt;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
@@ -19,6 +20,7 @@ pub use jackknife::Jackknife;
 pub use precision::Traced;
 pub use quantiles::Quantiles;
 pub use replicates::{Replicates, check_undefined, tie_tolerance};
+pub use residuals::Errors;
 pub use tilt::{Tilt, Tilting};
 
 use crate::error::Result;

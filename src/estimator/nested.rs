@@ -49,41 +49,50 @@ impl Estimator<'_> {
             _ => (None, Draws::All),
         };
         let ordinary = Ordinary::new(self.cells(None, streams), draws);
-        let one = |replicate: usize, out: &mut [Estimate], limits: &Limits| {
-            let outcome = match &fitted {
-                Some(fitted) => self.over_rows(
-                    &fitted.draw(&mut streams.generator(replicate), limits)?,
-                    limits,
-                    |inner| read(inner, out),
-                ),
-                None => {
-                    let (_memory, mut weights) =
-                        (limits.reserve::<f64>(self.sample.units())?, Weights::new(1, self.sample.units()));
-                    weights.draw(&ordinary, replicate, &mut Default::default());
-                    self.over(&self.sample.reweighted(weights.arm(0), limits)?, limits)
-                        .and_then(|inner| read(&inner, out))
-                }
-            };
-            if matches!(outcome, Err(Error::Thin(_))) {
-                out.fill(Estimate { value: f64::NAN, se: f64::NAN });
-                return Ok(());
-            }
-            outcome
-        };
-
-        // The first resample shows what each costs.
         let rows = if fitted.is_some() { self.sample.size() as f64 } else { self.sample.rows() as f64 };
-        let set_up = SET_UP.0 + SET_UP.1 * rows * self.sample.width() as f64;
-        let cost = self.limits.measure((settings.reps as f64, set_up), |limits| {
-            one(0, &mut vec![Estimate::default(); width], limits)
-        })?;
+        self.repeat((settings.reps, width), rows, |replicate, out, limits| match &fitted {
+            Some(fitted) => {
+                self.over_rows(&fitted.draw(&mut streams.generator(replicate), limits)?, limits, |inner| {
+                    read(inner, out)
+                })
+            }
+            None => {
+                let (_memory, mut weights) =
+                    (limits.reserve::<f64>(self.sample.units())?, Weights::new(1, self.sample.units()));
+                weights.draw(&ordinary, replicate, &mut Default::default());
+                self.over(&self.sample.reweighted(weights.arm(0), limits)?, limits)
+                    .and_then(|inner| read(&inner, out))
+            }
+        })
+    }
+
+    /// Lets `task` fill `width` estimates for each of `reps` replicates, from a sample of about `rows`
+    /// rows that it makes. They are NaN if that is too thin.
+    pub fn repeat(
+        &self,
+        (reps, width): (usize, usize),
+        rows: f64,
+        task: impl Fn(usize, &mut [Estimate], &Limits) -> Result<()> + Sync,
+    ) -> Result<Resamples> {
+        let one = |replicate: usize, out: &mut [Estimate], limits: &Limits| match task(replicate, out, limits)
+        {
+            Err(Error::Thin(_)) => {
+                out.fill(Estimate { value: f64::NAN, se: f64::NAN });
+                Ok(())
+            }
+            outcome => outcome,
+        };
+        // The first resample shows what each costs.
+        let set_up = SET_UP.0 + SET_UP.1 * rows * self.sample.width() as f64 + self.fits[0].cost();
+        let cost = self
+            .limits
+            .measure((reps as f64, set_up), |limits| one(0, &mut vec![Estimate::default(); width], limits))?;
         let unmetered = self.limits.unmetered();
-        let estimates =
-            Estimates::compute((settings.reps, 1, width), paced(cost), self.limits, |first, out| {
-                out.chunks_exact_mut(width)
-                    .zip(first..)
-                    .try_for_each(|(out, replicate)| one(replicate, out, &unmetered))
-            })?;
+        let estimates = Estimates::compute((reps, 1, width), paced(cost), self.limits, |first, out| {
+            out.chunks_exact_mut(width)
+                .zip(first..)
+                .try_for_each(|(out, replicate)| one(replicate, out, &unmetered))
+        })?;
         let (estimates, memory) = estimates.into_parts();
         Ok(Resamples { estimates, outputs: width, chances: None, exact: false, _memory: memory })
     }
@@ -91,8 +100,12 @@ impl Estimator<'_> {
     /// The replicates from new rows.
     pub(super) fn simulate(&self, settings: &Bootstrap) -> Result<Resamples> {
         self.nested(settings, self.statistic.outputs(), |inner, out| {
-            out.iter_mut().enumerate().for_each(|(output, out)| *out = inner.estimate(output));
+            inner.write_estimates(out);
             Ok(())
         })
+    }
+
+    pub(super) fn write_estimates(&self, out: &mut [Estimate]) {
+        out.iter_mut().enumerate().for_each(|(output, out)| *out = self.estimate(output));
     }
 }

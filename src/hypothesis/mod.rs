@@ -4,8 +4,10 @@ mod association;
 mod bootstrap;
 mod groups;
 mod inversion;
+pub mod modes;
 mod null;
 mod paired;
+pub mod power;
 
 pub use association::AssociationTest;
 pub use bootstrap::{BootstrapTest, NullModel};

@@ -6,6 +6,7 @@ mod auto;
 pub mod bca;
 mod calibrate;
 mod fieller;
+mod likelihood;
 mod method;
 pub mod order;
 mod percentile;
@@ -18,6 +19,7 @@ mod wilson;
 
 pub use bca::Correction;
 pub use calibrate::Calibration;
+pub use likelihood::Likelihood;
 pub use method::Method;
 
 use crate::error::Result;
@@ -40,6 +42,13 @@ pub struct Settings {
     pub inner_reps: usize,
     /// Whether the data are known to be 0 or 1, even if only one of those occurs.
     pub boolean: bool,
+}
+
+impl Settings {
+    /// `method` as it stands.
+    pub fn plain(method: Method, level: Level, bootstrap: Bootstrap) -> Self {
+        Self { method, level, bootstrap, calibration: None, inner_reps: 0, boolean: false }
+    }
 }
 
 /// One end of an interval.

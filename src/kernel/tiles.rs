@@ -20,7 +20,7 @@ const WIDEST: usize = 8;
 const BATCH: usize = 1024;
 
 pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
-    scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION
+    scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION + fit.statistic.model_cost()
 }
 
 pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {

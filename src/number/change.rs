@@ -60,6 +60,15 @@ arithmetic! { Change, |a, b|
 }
 
 impl Real for Change {
+    fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
+        let (before, after): (Vec<f64>, Vec<f64>) = inputs.iter().map(|x| (x.before, x.after)).unzip();
+        function(&before)
+            .into_iter()
+            .zip(function(&after))
+            .map(|(before, after)| Self::between(before, after))
+            .collect()
+    }
+
     #[inline]
     fn apply(self, function: Elementary) -> Self {
         let (before, after) = (self.before.apply(function), self.after.apply(function));

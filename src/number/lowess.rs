@@ -14,6 +14,39 @@ pub struct Lowess<'a> {
 }
 
 impl Lowess<'_> {
+    /// The most places at which [`Self::robust`] fits a line.
+    pub const MOST_FITS: usize = 200;
+
+    /// Cleveland's curve: the local lines at the observed x, joined up, after three rounds of
+    /// discounting points with large residuals. It is level beyond the data.
+    pub fn robust(&self) -> Option<impl Fn(f64) -> f64 + use<>> {
+        let mut places = self.x.to_vec();
+        places.dedup();
+        let (last, count) = (places.len().checked_sub(1)?, places.len().min(Self::MOST_FITS));
+        let mut curve: Vec<(f64, f64)> =
+            (0..count).map(|k| (places[k * last / (count - 1).max(1)], 0.0)).collect();
+        let mut trust = vec![1.0; self.x.len()];
+        for round in 0..4 {
+            for (at, value) in &mut curve {
+                // Where every neighbour has been discounted, the last round's value stands.
+                *value = Some(self.local(*at, |i| trust[i]))
+                    .filter(|new| new.is_finite() || round == 0)
+                    .unwrap_or(*value);
+            }
+            let distance = |i: usize| (self.y[i] - joined(&curve, self.x[i])).abs();
+            let mut distances: Vec<_> = (0..trust.len()).map(|i| (distance(i), self.weights[i])).collect();
+            let reach = 6.0 * super::weighted_median(&mut distances);
+            if reach <= 1e-7 * distances[distances.len() - 1].0 {
+                break;
+            }
+            trust
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, trust)| *trust = (1.0 - (distance(i) / reach).powi(2)).max(0.0).powi(2));
+        }
+        Some(move |at| joined(&curve, at))
+    }
+
     /// The local line's value at `at`. `trust` scales each point's weight within the fit.
     pub fn local(&self, at: f64, trust: impl Fn(usize) -> f64) -> f64 {
         let Self { x, y, weights, span } = *self;
@@ -42,4 +75,11 @@ impl Lowess<'_> {
         let slope = if uu - u * u > 1e-10 { (uv - u * v) / (uu - u * u) } else { 0.0 };
         origin + v - slope * u
     }
+}
+
+/// The broken line through `points`, at `x`.
+fn joined(points: &[(f64, f64)], x: f64) -> f64 {
+    let next = points.partition_point(|point| point.0 < x);
+    let (left, right) = (points[next.saturating_sub(1)], points[next.min(points.len() - 1)]);
+    if left.0 == right.0 { left.1 } else { right.1 + (left.1 - right.1) * (right.0 - x) / (right.0 - left.0) }
 }

@@ -7,14 +7,18 @@ mod moments;
 pub mod normal;
 mod real;
 mod slope;
+mod smoother;
 mod sum;
+mod sweep;
 
 pub use change::Change;
 pub use lowess::Lowess;
 pub use moments::Moments;
 pub use real::{Elementary, Real};
 pub use slope::Slope;
+pub use smoother::{Basis, Spline};
 pub use sum::{Sum, dot, norm, total};
+pub use sweep::{COLLINEAR, sweep};
 
 /// The largest power of two at or below `|x|`, kept where its reciprocal is finite.
 /// Dividing by it rounds nothing.
@@ -51,4 +55,19 @@ pub fn bisect<E>(
             low = middle;
         }
     }
+}
+
+/// The median of values that each count as often as their weight says. It sorts them.
+pub fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
+    pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let half = 0.5 * pairs.iter().map(|pair| pair.1).sum::<f64>();
+    let reaching = |place: f64| {
+        let mut passed = 0.0;
+        let found = pairs.iter().find(|pair| {
+            passed += pair.1;
+            passed >= place
+        });
+        found.map_or(f64::NAN, |pair| pair.0)
+    };
+    reaching(half * (1.0 - 1e-12)).midpoint(reaching(half * (1.0 + 1e-12)))
 }

@@ -35,6 +35,9 @@ pub trait Real:
     /// It removes rounding noise from a number known to be 0 or 1, and marks undefined cases.
     fn replace(self, other: Self, exact: impl Fn(f64, f64) -> Option<f64>) -> Self;
 
+    /// A smooth `function` that can only be had in `f64`, of inputs that share one scale.
+    fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self>;
+
     /// The square root.
     fn root(self) -> Self {
         self.apply(Elementary::Sqrt)
@@ -62,6 +65,10 @@ pub trait Real:
 }
 
 impl Real for f64 {
+    fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
+        function(inputs)
+    }
+
     #[inline]
     fn apply(self, function: Elementary) -> Self {
         match function {

@@ -4,12 +4,14 @@ mod blocks;
 mod build;
 mod derive;
 mod design;
+mod factor;
 mod label;
 mod table;
 
 use std::ops::Range;
 
 pub use design::{Comparison, Design, Units};
+pub use factor::Factor;
 pub use label::{Label, LabelRef, Notation};
 pub use table::{Labels, Role, Table};
 use xxhash_rust::xxh3::xxh3_64_with_seed;

@@ -13,6 +13,19 @@ pub enum Role {
     Stratum,
     /// Names the clusters or times, whose rows stay together.
     Unit,
+    /// Is the model's text column of this number.
+    Factor(usize),
+}
+
+impl Role {
+    fn place(self) -> usize {
+        match self {
+            Self::Arm => 0,
+            Self::Stratum => 1,
+            Self::Unit => 2,
+            Self::Factor(index) => 3 + index,
+        }
+    }
 }
 
 /// A column of labels, each distinct one stored once.
@@ -66,7 +79,7 @@ pub struct Table {
     rows: usize,
     values: Vec<f64>,
     counts: Vec<f64>,
-    labels: [Option<Box<Labels>>; 3],
+    labels: Vec<Option<Box<Labels>>>,
 }
 
 impl Table {
@@ -83,7 +96,10 @@ impl Table {
 
     /// Appends a label for each row.
     pub fn push_labels<'a>(&mut self, role: Role, labels: impl ExactSizeIterator<Item = LabelRef<'a>>) {
-        let column = self.labels[role as usize].get_or_insert_default();
+        if self.labels.len() <= role.place() {
+            self.labels.resize(role.place() + 1, None);
+        }
+        let column = self.labels[role.place()].get_or_insert_default();
         grow(&mut column.codes, labels.len());
         for label in labels {
             let code = column.code(label);
@@ -105,6 +121,12 @@ impl Table {
         }
     }
 
+    /// A table with this one's design, and these numbers.
+    pub(super) fn with_design(&self, values: Vec<f64>) -> Self {
+        let labels = self.labels.iter().take(Role::Factor(0).place()).cloned().collect();
+        Self { rows: self.rows, values, counts: self.counts.clone(), labels }
+    }
+
     /// The number of rows stored, not counting repeats.
     pub fn rows(&self) -> usize {
         self.rows
@@ -113,7 +135,10 @@ impl Table {
     /// The heap memory held.
     pub fn bytes(&self) -> usize {
         let labels: usize = self.labels.iter().flatten().map(|labels| labels.bytes()).sum();
-        allocated(8 * self.values.capacity()) + allocated(8 * self.counts.capacity()) + labels
+        allocated(8 * self.values.capacity())
+            + allocated(8 * self.counts.capacity())
+            + allocated(8 * self.labels.capacity())
+            + labels
     }
 
     /// The numbers in a row.
@@ -132,7 +157,7 @@ impl Table {
 
     /// The column of labels in this role, if the design has one.
     pub fn labels(&self, role: Role) -> Option<&Labels> {
-        self.labels[role as usize].as_deref()
+        self.labels.get(role.place())?.as_deref()
     }
 }
 

@@ -31,7 +31,7 @@ pub use pairing::Pairing;
 pub use permutation::Permutation;
 pub use stream::{Generator, Streams, binomial};
 pub use subsamples::{Subsamples, Subset};
-use subset::choose;
+pub use subset::choose;
 pub use weighted::Weighted;
 
 use crate::sample::Sample;

@@ -1,6 +1,7 @@
 //! Every aggregate that a statistic may call.
 
 use super::formula::Formula;
+use super::model::{MODELS, Reading};
 use super::moment::Moment;
 use super::rank::{Auc, Gini, Mad, Quantile, Rank, Spearman, TrimmedMean};
 
@@ -11,6 +12,8 @@ pub(super) enum Definition {
     Moment(Moment),
     /// From sorted values. The function gets the columns and the constants.
     Rank(fn(&[usize], &[f64]) -> Box<dyn Rank>),
+    /// From a fitted model.
+    Model(Reading),
     /// In terms of other aggregates, of `x` and `y`.
     Text(&'static str),
 }
@@ -19,6 +22,8 @@ pub(super) enum Definition {
 #[derive(Clone, Copy)]
 pub(super) enum Parameter {
     Column(&'static str),
+    /// One or more columns, which come last.
+    Columns(&'static str),
     /// A constant's name, what it may be in words, and the test for that.
     Constant(&'static str, &'static str, fn(f64) -> bool),
 }
@@ -35,13 +40,13 @@ pub struct Aggregate {
     pub(super) definition: Definition,
 }
 
-use Parameter::{Column, Constant};
+use Parameter::{Column, Columns, Constant};
 
 const X: &[Parameter] = &[Column("x")];
 const X_Y: &[Parameter] = &[Column("x"), Column("y")];
 const Y_X: &[Parameter] = &[Column("y"), Column("x")];
 
-const fn aggregate(
+pub(super) const fn aggregate(
     names: &'static [&'static str],
     parameters: &'static [Parameter],
     definition: Definition,
@@ -50,9 +55,9 @@ const fn aggregate(
     Aggregate { names, description, parameters, default: None, definition }
 }
 
-/// All the aggregates.
+/// The aggregates that are not models.
 #[rustfmt::skip]
-pub static AGGREGATES: &[Aggregate] = {
+static AGGREGATES: &[Aggregate] = {
     use Definition::{Moment as Sums, Rank as Ranks, Text};
     &[
         aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
@@ -105,9 +110,14 @@ pub static AGGREGATES: &[Aggregate] = {
 };
 
 impl Aggregate {
+    /// All the aggregates.
+    pub fn all() -> impl Iterator<Item = &'static Self> + Clone {
+        AGGREGATES.iter().chain(MODELS)
+    }
+
     /// The aggregate called `name`, and the constant that a name such as `p90` supplies.
     pub(super) fn named(name: &str) -> Option<(&'static Self, Option<f64>)> {
-        let find = |name| AGGREGATES.iter().find(|aggregate| aggregate.names.contains(&name));
+        let find = |name| Self::all().find(|aggregate| aggregate.names.contains(&name));
         let percent = name.strip_prefix('p').and_then(|digits| format!("{digits}e-2").parse().ok());
         match percent {
             Some(p) => Some((find("quantile_cont")?, Some(p))),
@@ -115,34 +125,48 @@ impl Aggregate {
         }
     }
 
-    /// How many columns it takes.
-    pub(super) fn columns(&self) -> usize {
-        self.parameters.iter().filter(|parameter| matches!(parameter, Column(_))).count()
+    fn is_variadic(&self) -> bool {
+        matches!(self.parameters.last(), Some(Columns(_)))
+    }
+
+    /// How many constants it takes.
+    pub(super) fn constants(&self) -> usize {
+        self.parameters.iter().filter(|parameter| matches!(parameter, Constant(..))).count()
+    }
+
+    /// How many columns it takes, when `given` are on offer.
+    pub(super) fn columns(&self, given: usize) -> usize {
+        (self.parameters.len() - self.constants()).max(if self.is_variadic() { given } else { 0 })
     }
 
     /// Its name and parameters, as in `quantile_cont(x, p)`.
     pub fn usage(&self) -> String {
         let names: Vec<&str> =
-            self.parameters.iter().map(|(Column(name) | Constant(name, ..))| *name).collect();
-        format!("{}({})", self.names[0], names.join(", "))
+            self.parameters.iter().map(|(Column(name) | Columns(name) | Constant(name, ..))| *name).collect();
+        format!("{}({}{})", self.names[0], names.join(", "), if self.is_variadic() { ", ..." } else { "" })
     }
 
     /// Splits a call's arguments into columns and checked constants.
     pub(super) fn sort_arguments(&self, arguments: Vec<Formula>) -> Result<(Vec<Formula>, Vec<f64>), String> {
         let (wanted, usage) = (self.parameters.len(), self.usage());
-        if arguments.len() != wanted {
+        if arguments.len() < wanted || arguments.len() > wanted && !self.is_variadic() {
             return Err(format!("{usage} takes {wanted} argument(s), not {}.", arguments.len()));
         }
         let (mut columns, mut constants) = (Vec::new(), Vec::new());
-        for (argument, parameter) in arguments.into_iter().zip(self.parameters) {
+        for (argument, parameter) in
+            arguments.into_iter().zip(self.parameters.iter().chain(std::iter::repeat(&Column(""))))
+        {
             match (parameter, argument.as_constant()) {
-                (Column(_), _) => columns.push(argument),
+                (Column(_) | Columns(_), _) => columns.push(argument),
                 (Constant(_, _, allows), Some(value)) if allows(value) => constants.push(value),
                 (Constant(name, range, _), value) => {
                     let given = value.map_or("a column".into(), |value| value.to_string());
                     return Err(format!("in {usage}, {name} must be a constant {range}, not {given}."));
                 }
             }
+        }
+        if let Definition::Model(reading) = self.definition {
+            reading.check(columns.len(), &constants).map_err(|problem| format!("in {usage}, {problem}"))?;
         }
         Ok((columns, constants))
     }

@@ -108,6 +108,9 @@ impl<'a> Evaluator<'a> {
     pub fn observed(&self) -> Result<Vec<(Estimate, f64)>> {
         let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
         let mut plug_in = Vec::new();
+        if self.fit.is_studentized() && self.fit.refits_for_influence() > 0.0 {
+            self.limits.charge(self.fit.refits_for_influence())?;
+        }
         self.at_point(None, |point| {
             self.estimate(point, None, &mut estimates);
             let sums = Sums { sums: self.fit.sums_in(&point.totals), one: 0.0 };
@@ -134,6 +137,9 @@ impl<'a> Evaluator<'a> {
 
     /// For each unit, the derivative of `output` by its weight, up to a constant.
     pub fn influence(&self, weights: Option<&[f64]>, output: usize) -> Result<Vec<f64>> {
+        if self.fit.refits_for_influence() > 0.0 {
+            self.limits.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
+        }
         self.at_point(weights, |point| {
             let gradients = self.fit.gradients(&point.totals, &point.ranks);
             let directions = gradients.len() / self.fit.statistic.outputs();

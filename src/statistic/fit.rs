@@ -204,7 +204,8 @@ impl<'a> Fit<'a> {
     pub fn view<'v>(&'v self, row_weights: Option<&'v [f64]>) -> View<'v> {
         let weights = row_weights.or(self.sample.counts());
         let lines = self.orders.iter().map(|order| Some(Line::new(order.as_ref()?, weights))).collect();
-        View { sample: self.sample, scales: &self.scales, lines }
+        let refitted = self.statistic.refits.iter().map(|_| OnceLock::new()).collect();
+        View { sample: self.sample, scales: &self.scales, lines, arm: self.arm, weights, refitted }
     }
 
     /// How many numbers an evaluation of the rank terms holds at once, at most.
@@ -217,9 +218,17 @@ impl<'a> Fit<'a> {
     /// About what one evaluation at given weights costs, in draws.
     pub fn cost(&self) -> f64 {
         let passes = if self.studentized { 4.0 * self.statistic.outputs() as f64 } else { 1.0 };
-        passes
-            * ((2 + self.lanes()) * self.sample.units()
-                + 5 * self.statistic.ranks().len() * self.sample.rows()) as f64
+        let (statistic, rows) = (self.statistic, self.sample.rows());
+        let refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
+        let derivatives = if self.studentized { self.refits_for_influence() } else { 0.0 };
+        let plain = (2 + self.lanes()) * self.sample.units() + 5 * statistic.ranks().len() * rows;
+        passes * (plain as f64 + statistic.model_cost() + refits) + derivatives
+    }
+
+    /// What the terms that fit their model again for each row cost, in draws.
+    pub fn refits_for_influence(&self) -> f64 {
+        let rows = self.sample.rows();
+        rows as f64 * self.statistic.ranks().iter().map(|rank| rank.refit_cost(rows)).sum::<f64>()
     }
 
     /// The largest [`Scale::condition`] of any column.

@@ -76,9 +76,9 @@ impl Statistic {
         by_order && self.width() == 1 && self.ranks.len() == self.terms.len()
     }
 
-    /// Whether it moves in steps as the weights change, as a quantile does.
+    /// Whether it moves in steps as the weights change, as a quantile does, or is too costly to differentiate.
     pub fn has_steps(&self) -> bool {
-        self.ranks.iter().any(|rank| rank.as_order_statistic().is_some())
+        !self.refits.is_empty() || self.ranks.iter().any(|rank| rank.as_order_statistic().is_some())
     }
 
     /// Whether it has second derivatives by the weights, and takes negative ones.

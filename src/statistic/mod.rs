@@ -10,16 +10,18 @@ mod evaluate;
 mod fit;
 mod formula;
 mod kind;
+mod model;
 mod moment;
 mod parse;
 pub mod rank;
 mod scale;
 mod token;
 
-pub use aggregate::{AGGREGATES, Aggregate};
+pub use aggregate::Aggregate;
 pub use equivariance::Equivariance;
 pub use evaluate::{Estimate, Evaluator, departure};
 pub use fit::{Fit, Lanes};
+pub use model::MOST_MODEL_COLUMNS;
 pub use moment::Sums;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
 pub use scale::Scale;
@@ -27,6 +29,7 @@ use smallvec::SmallVec;
 
 use self::aggregate::Definition;
 use self::formula::{Formula, Step};
+use self::model::{Lag, Products, Reading, Refit};
 use self::moment::{Feature, Moment};
 use self::parse::Column;
 use self::rank::Rank;
@@ -49,6 +52,8 @@ enum Source {
     Sums(Moment, Vec<usize>),
     /// This one of the statistic's rank terms.
     Rank(usize),
+    /// A model of sums, and which part of its fit.
+    Model(usize, usize),
 }
 
 /// One or more statistics of the same rows, compiled together so that they see the same resamples.
@@ -56,7 +61,12 @@ enum Source {
 pub struct Statistic {
     inputs: Vec<usize>,
     arguments: Vec<Formula>,
+    /// For each argument, whether it is taken from an earlier time.
+    lags: Vec<Option<Lag>>,
     features: Vec<Feature>,
+    models: Vec<Products>,
+    /// The other models, each with its columns.
+    refits: Vec<(Refit, Vec<usize>)>,
     ranks: Vec<Box<dyn Rank>>,
     terms: Vec<Term>,
     outputs: Vec<Formula>,
@@ -89,6 +99,15 @@ impl Statistic {
         Self::parse(&[text], &positional_names(width))
     }
 
+    fn add_argument(&mut self, formula: Formula, lag: Option<Lag>) -> usize {
+        let known = self.arguments.iter().zip(&self.lags).position(|known| known == (&formula, &lag));
+        known.unwrap_or_else(|| {
+            self.arguments.push(formula);
+            self.lags.push(lag);
+            self.lags.len() - 1
+        })
+    }
+
     fn add_term(
         &mut self,
         aggregate: &'static Aggregate,
@@ -96,8 +115,15 @@ impl Statistic {
         constants: Vec<f64>,
     ) -> usize {
         let name = aggregate.names[0];
-        let columns: Vec<usize> =
-            arguments.into_iter().map(|a| position_or_push(&mut self.arguments, a)).collect();
+        let columns: Vec<usize> = match aggregate.definition {
+            Definition::Model(Reading::Ar) => {
+                let order = constants[1] as usize;
+                (0..=order)
+                    .map(|by| self.add_argument(arguments[0].clone(), Some(Lag { by, order })))
+                    .collect()
+            }
+            _ => arguments.into_iter().map(|argument| self.add_argument(argument, None)).collect(),
+        };
         let same = |term: &Term| term.name == name && term.columns == columns && term.constants == constants;
         if let Some(known) = self.terms.iter().position(same) {
             return known;
@@ -111,6 +137,7 @@ impl Statistic {
                 self.ranks.push(make(&columns, &constants));
                 Source::Rank(self.ranks.len() - 1)
             }
+            Definition::Model(reading) => self.model_source(reading, &columns, &constants),
             Definition::Text(_) => unreachable!("the parser expands these"),
         };
         self.terms.push(Term { name, columns, constants, source });
@@ -140,7 +167,28 @@ impl Statistic {
 
     /// The sample of this statistic's arguments.
     pub fn sample(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Sample> {
-        Sample::new(table, design, self.width(), |row, out| self.arguments_of(row, out), limits)
+        self.lagged(
+            Sample::new(table, design, self.width(), |row, out| self.arguments_of(row, out), limits)?,
+            limits,
+        )
+    }
+
+    /// The same from a sample of all the columns, used or not.
+    pub fn sample_of(&self, columns: &Sample, limits: &Limits) -> Result<Sample> {
+        let mut inputs = vec![0.0; self.inputs.len()];
+        let convert = |_, row, out: &mut [f64]| {
+            inputs
+                .iter_mut()
+                .zip(&self.inputs)
+                .for_each(|(input, &column)| *input = columns.value(row, column));
+            self.arguments_of(&inputs, out);
+        };
+        self.lagged(columns.converted((1, self.width()), convert, limits)?, limits)
+    }
+
+    /// About what fitting its models of sums costs, in draws.
+    pub fn model_cost(&self) -> f64 {
+        self.models.iter().map(Products::cost).sum()
     }
 
     /// The terms that need sorted values.
@@ -158,9 +206,11 @@ impl Statistic {
         mut out: impl FnMut(usize, T),
     ) {
         let mut terms = SmallVec::<[T; 4]>::new();
+        let fits: Vec<Vec<T>> = self.models.iter().map(|model| model.fit(sums, scales)).collect();
         for term in &self.terms {
             terms.push(match &term.source {
                 Source::Rank(rank) => ranks[*rank],
+                Source::Model(model, part) => fits[*model][*part],
                 Source::Sums(moment, places) => {
                     let scales = [scales[term.columns[0]], scales[term.columns[term.columns.len() - 1]]];
                     moment.value(|i| sums.sums[places[i]], (sums.sums[0], sums.one), scales)

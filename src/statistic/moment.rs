@@ -5,7 +5,7 @@ use crate::number::Real;
 
 /// A product of standardized columns, whose sum over the rows some aggregate needs.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Feature(pub Vec<usize>);
+pub struct Feature(pub Vec<usize>);
 
 impl Feature {
     #[inline]

@@ -1,7 +1,7 @@
 //! Reading a statistic's text. Operators bind as they do in DuckDB.
 
 use super::Statistic;
-use super::aggregate::{AGGREGATES, Aggregate, Definition};
+use super::aggregate::{Aggregate, Definition};
 use super::formula::{Binary, Formula, Step};
 use super::token::{Token, error_at, tokens};
 use crate::error::{Error, Result, suggestion};
@@ -250,14 +250,14 @@ impl Parser<'_> {
             return self.column(name, at);
         }
         let (aggregate, implied) = self.aggregate(name, at)?;
-        let (wanted, given) = (aggregate.columns(), self.columns.len());
+        let (wanted, given) = (aggregate.columns(self.columns.len()), self.columns.len());
         let constant = implied.or(aggregate.default);
         let usage = aggregate.usage();
         if wanted != given {
             let problem = format!("{usage} takes {wanted} column(s), but the call has {given}.");
             return Err(self.error(at, &problem));
         }
-        if wanted + usize::from(constant.is_some()) != aggregate.parameters.len() {
+        if usize::from(constant.is_some()) != aggregate.constants() {
             return Err(self.error(at, &format!("{name} needs its arguments: write {usage}.")));
         }
         let columns = self.columns.iter().map(|column| column.formula.clone());
@@ -266,9 +266,9 @@ impl Parser<'_> {
 
     fn aggregate(&self, name: &str, at: usize) -> Result<(&'static Aggregate, Option<f64>)> {
         Aggregate::named(name).ok_or_else(|| {
-            let aggregates = AGGREGATES.iter().flat_map(|aggregate| aggregate.names.iter().copied());
+            let aggregates = Aggregate::all().flat_map(|aggregate| aggregate.names.iter().copied());
             let hint = suggestion(name, aggregates.chain(FUNCTIONS.map(|(name, _)| name)));
-            let known: Vec<&str> = AGGREGATES.iter().map(|aggregate| aggregate.names[0]).collect();
+            let known: Vec<&str> = Aggregate::all().map(|aggregate| aggregate.names[0]).collect();
             let known = known.join(", ");
             self.error(
                 at,

@@ -13,3 +13,6 @@ CREATE TEMP MACRO code(note) AS regexp_extract(note, '^([a-z_]+): ', 1);
 -- Both limits, within a tolerance or within 4.5 of their own simulation errors.
 CREATE TEMP MACRO near_ci(ci, low, high, tolerance) AS concat_ws(' ', near(ci.lower, low, tolerance), near(ci.upper, high, tolerance));
 CREATE TEMP MACRO near_simulated(ci, low, high) AS near_ci(ci, low, high, 4.5 * ci.mc_error);
+
+-- One field of every entry in a list, rounded.
+CREATE TEMP MACRO fields(entries, field, digits) AS list_transform(entries, lambda entry: round(entry[field], digits));

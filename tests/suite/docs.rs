@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::fs;
 
 use resample::catalog::{FUNCTIONS, OPTIONS, SETTINGS, Shape};
-use resample::statistic::AGGREGATES;
+use resample::statistic::Aggregate;
 
 use crate::shell::Shell;
 use crate::support::files;
@@ -43,7 +43,7 @@ fn reference() -> Result<String, std::fmt::Error> {
         page,
         "\n## Aggregates within a statistic\n\n| Aggregate | Other names | Meaning |\n|---|---|---|"
     )?;
-    for aggregate in AGGREGATES {
+    for aggregate in Aggregate::all() {
         let others: Vec<String> = aggregate.names[1..].iter().map(|name| format!("`{name}`")).collect();
         writeln!(page, "| `{}` | {} | {} |", aggregate.usage(), others.join(", "), aggregate.description)?;
     }

@@ -59,7 +59,8 @@ const OF_ONE: &[&str] = &[
     "p90 / iqr",
     "avg(x > 1)",
 ];
-const OF_TWO: &[&str] = &["corr", "spearman", "ratio", "regr_slope", "auc(x, y > 0)"];
+const OF_TWO: &[&str] =
+    &["corr", "spearman", "ratio", "regr_slope", "auc(x, y > 0)", "coef(1, x, y)", "eigen_share(1, x, y)"];
 
 fn pick<'a>(generator: &mut Generator, choices: &[&'a str]) -> &'a str {
     choices.choose(generator).unwrap()
@@ -80,7 +81,10 @@ fn option(name: &str, generator: &mut Generator) -> Option<String> {
         "alternative" => pick(generator, &["'less'", "'greater'"]),
         "seed" => "-3",
         "scheme" => {
-            return Some(quoted(generator, Resampling::WORDS.iter().map(|(word, _)| *word).collect()));
+            return Some(quoted(
+                generator,
+                Resampling::WORDS.iter().map(|(word, _)| *word).chain(["residual", "wild"]).collect(),
+            ));
         }
         "family" => {
             pick(generator, &["'normal'", "'lognormal'", "'exponential'", "'poisson'", "'bernoulli'"])
@@ -90,7 +94,19 @@ fn option(name: &str, generator: &mut Generator) -> Option<String> {
         "complementary" => "true",
         "calibrate" => pick(generator, &["'exact'", "'approximate'"]),
         "inner_reps" => "39",
-        "estimator" => pick(generator, &["'robust'", "'control_variate'", "'recentred'", "'positive'"]),
+        "estimator" => {
+            pick(generator, &["'robust'", "'control_variate'", "'recentred'", "'positive'", "'model'"])
+        }
+        "k" | "lags" | "degree" | "folds" => "2",
+        "components" => "1",
+        "points" | "size" => "5",
+        "intercept" => "false",
+        "fit" => "'least_median'",
+        "curve" => pick(generator, &["'lowess'", "'polynomial'"]),
+        "span" | "penalty" | "margin" => "0.5",
+        "grid" => "[0, 1e300]",
+        "model" => pick(generator, &["'spline'", "'tree'"]),
+        "likelihood" => pick(generator, &["'pivot'", "'partial'", "'implied'"]),
         "draws" => "'n-1'",
         "compare" => "g",
         "contrast" => pick(generator, &["'ratio'", "'lift'"]),
@@ -119,6 +135,7 @@ fn call(function: &Function, generator: &mut Generator) -> String {
         let chance = match name {
             "method" | "scheme" => 0.5,
             "compare" | "cluster" | "strata" | "freq" | "level" | "alternative" | "studentize" => 0.15,
+            "curve" | "model" | "likelihood" => 0.6,
             _ => 0.05,
         };
         let value = option(name, generator).filter(|_| generator.random_bool(chance));

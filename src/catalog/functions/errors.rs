@@ -6,6 +6,7 @@ use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling, Traced};
 use crate::note::Note;
+use crate::sample::Units;
 use crate::scheme::Draws;
 
 pub static BOOT_SE: Function = Function {
@@ -70,13 +71,23 @@ pub static DELTA_SE: Function = Function {
     description: "The delta method's standard error, which is the infinitesimal jackknife's, and for a coefficient the sandwich estimate.",
     example: "SELECT delta_se(x, x * x, 'corr') FROM range(100) t(x)",
     plan: |request| {
-        let study = request.study()?;
+        let mut study = request.study()?;
         if !study.statistic.notes().is_empty() {
             refuse!("a minimum or maximum has no influence values, so the delta method does not apply");
         }
         match request.choice("estimator")?.unwrap_or(Variant::Plain) {
             Variant::Plain => Ok(study.job(false, |estimator| finite(estimator.delta(0)?.se))),
-            other => refuse!("estimator must be 'plain' here, not '{}'", other.name()),
+            Variant::Model
+                if study.design.comparison.is_none()
+                    && study.design.units == Units::Rows
+                    && study.statistic.to_model_error() =>
+            {
+                Ok(study.job(false, |estimator| finite(estimator.estimate(0).value)))
+            }
+            Variant::Model => refuse!(
+                "estimator 'model' needs a least-squares coefficient, such as 'coef(1, y, x)', of one sample of independent rows"
+            ),
+            other => refuse!("estimator must be 'plain' or 'model' here, not '{}'", other.name()),
         }
     },
     columns: ANY_COLUMNS,
@@ -125,6 +136,7 @@ enum Variant {
     ControlVariate,
     Recentred,
     Positive,
+    Model,
 }
 
 impl Choice for Variant {
@@ -134,6 +146,7 @@ impl Choice for Variant {
         ("control_variate", Self::ControlVariate),
         ("recentred", Self::Recentred),
         ("positive", Self::Positive),
+        ("model", Self::Model),
     ];
 }
 

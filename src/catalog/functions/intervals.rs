@@ -6,7 +6,7 @@ use crate::catalog::request::{Request, check_reps, refuse};
 use crate::catalog::study::Study;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Value};
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Contrast, Resampling};
+use crate::estimator::{Bootstrap, Resampling};
 use crate::interval::{Interval, Method, Settings, predict};
 use crate::level::Alternative;
 use crate::number::normal;
@@ -57,13 +57,7 @@ pub static BOOT_PREDICT_CI: Function = Function {
         check_reps(level, bootstrap.reps)?;
         let (statistic, design) =
             (Statistic::parse(&["mean", "stddev"], &positional_names(1))?, request.design(None)?);
-        let study = Study {
-            statistic,
-            text: String::new(),
-            design,
-            contrast: Contrast::default(),
-            keeps_rows: false,
-        };
+        let study = Study::of(statistic, design);
         let job =
             study.job(false, move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));
         Ok(job.with("level", level.coverage()).with("method", Method::Studentized.name()))

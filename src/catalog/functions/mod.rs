@@ -2,9 +2,12 @@
 
 mod diagnostics;
 mod errors;
+mod evidence;
 mod intervals;
 mod memory;
+mod models;
 mod permutation;
+mod prediction;
 mod tests;
 
 use super::Function;
@@ -30,11 +33,19 @@ pub static FUNCTIONS: &[&Function] = &[
     &permutation::PERM_CI,
     &permutation::PERM_PAIRED_CI,
     &tests::BOOT_TEST,
+    &tests::MODES_TEST,
+    &models::BOOT_LM,
+    &models::BOOT_AR,
+    &models::BOOT_PCA,
+    &models::BOOT_CURVE,
+    &prediction::PREDICTION_ERROR,
+    &evidence::BOOT_LIKELIHOOD,
+    &evidence::BOOT_POWER,
     &memory::RESAMPLE_MEMORY,
 ];
 
 /// Replicates by default, for an estimate and for a test.
-const REPS: usize = 2000;
+pub(super) const REPS: usize = 2000;
 const TEST_REPS: usize = 9999;
 
 const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;

@@ -2,11 +2,14 @@
 
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY, TEST_REPS};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::study::Study;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
+use crate::hypothesis::modes;
 use crate::hypothesis::{BootstrapTest, NullModel};
 use crate::interval::Method;
+use crate::level::Alternative;
 use crate::sample::Units;
 use crate::statistic::Statistic;
 
@@ -82,3 +85,28 @@ pub fn check_studentize(studentize: bool, statistic: &Statistic) -> Result<()> {
     }
     Ok(())
 }
+
+pub static MODES_TEST: Function = Function {
+    name: "modes_test",
+    form: Form::Aggregate,
+    arguments: "x [, k]",
+    columns: 1..=2,
+    option_groups: &[&["k", "reps", "seed", "freq"]],
+    result: Shape::TEST,
+    description: "A smoothed bootstrap test that a density has at most k modes. The estimate is the least bandwidth that leaves so few.",
+    example: "SELECT modes_test(sin(x) + 3 * (x % 2), 1, reps := 199) FROM range(60) t(x)",
+    plan: |request| {
+        request.name_column(1, "k")?;
+        let columns = std::mem::take(&mut request.columns);
+        request.collect(columns.into_iter())?;
+        let (k, reps, seed) =
+            (request.count_up_to("k", 100)?.unwrap_or(1), request.reps(TEST_REPS, 1)?, request.seed()?);
+        request.inputs.passes *= 1e4;
+        let study = Study {
+            keeps_rows: true,
+            ..Study::of(Statistic::of_columns("stddev_pop", 1)?, request.design(None)?)
+        };
+        let job = study.job(false, move |estimator| Ok(modes::test(estimator, k, reps, seed)?.into()));
+        Ok(job.with("alternative", Alternative::Greater.name()))
+    },
+};

@@ -17,7 +17,10 @@ pub(super) use quantile::{Mad, Quantile};
 pub(super) use spearman::Spearman;
 pub(super) use trimmed::TrimmedMean;
 
+use std::sync::OnceLock;
+
 use super::Scale;
+use super::model::Refitted;
 use crate::error::Result;
 use crate::number::Change;
 use crate::sample::Sample;
@@ -36,9 +39,20 @@ pub struct View<'a> {
     pub(super) sample: &'a Sample,
     pub(super) scales: &'a [Scale],
     pub(super) lines: Vec<Option<Line<'a>>>,
+    pub(super) arm: Option<usize>,
+    pub(super) weights: Option<&'a [f64]>,
+    /// The models that have been fitted at these weights.
+    pub(super) refitted: Vec<OnceLock<Refitted>>,
 }
 
 impl View<'_> {
+    /// Each row of the arm, with its weight.
+    pub(super) fn weighted_rows(&self) -> impl Iterator<Item = (usize, f64)> {
+        let rows =
+            (0..self.sample.rows()).filter(|&row| self.arm.is_none_or(|arm| self.sample.arm(row) == arm));
+        rows.map(|row| (row, self.weights.map_or(1.0, |weights| weights[row])))
+    }
+
     /// A column that some term ranks.
     pub fn line(&self, column: usize) -> &Line<'_> {
         self.lines[column].as_ref().expect("a fit sorts every column that a term ranks")
@@ -79,6 +93,11 @@ pub trait Rank: Send + Sync {
     /// Whether removing several rows at once takes a pass over all of them.
     fn removes_slowly(&self) -> bool {
         false
+    }
+
+    /// What it costs, in draws, if each removal must fit a model to `rows` rows again.
+    fn refit_cost(&self, _rows: usize) -> f64 {
+        0.0
     }
 
     /// How many numbers per row these methods hold at once, at most.

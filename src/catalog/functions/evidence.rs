@@ -1,0 +1,120 @@
+//! What the data say beyond one interval: a likelihood, and the prospects of a future study.
+
+use super::{ANY_COLUMNS, LEVEL, REPS, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
+use crate::catalog::request::{Request, refuse};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
+use crate::error::{Error, Result};
+use crate::estimator::Bootstrap;
+use crate::hypothesis::power::Plan;
+use crate::interval::{Likelihood, Method, Settings};
+use crate::level::Alternative;
+
+pub static BOOT_LIKELIHOOD: Function = Function {
+    name: "boot_likelihood",
+    form: Form::Aggregate,
+    arguments: STATISTIC,
+    columns: ANY_COLUMNS,
+    option_groups: &[STUDY, &["likelihood", "points", "reps", "inner_reps", "seed"]],
+    result: Shape::List(&Shape::Struct(&[("value", Shape::Double), ("likelihood", Shape::Double)])),
+    description: "An approximate likelihood of a statistic's true value, as a curve whose highest point is 1.",
+    example: "SELECT boot_likelihood(x * x, points := 7) FROM range(30) t(x)",
+    plan: likelihood,
+};
+
+pub static BOOT_POWER: Function = Function {
+    name: "boot_power",
+    form: Form::Aggregate,
+    arguments: STATISTIC_AND_LEVEL,
+    columns: ANY_COLUMNS,
+    option_groups: &[STUDY, LEVEL, &["size", "null_value", "margin", "studentize", "method", "reps", "seed"]],
+    result: Shape::Struct(&[
+        ("power", Shape::Double),
+        ("lower_fails", Shape::Double),
+        ("upper_fails", Shape::Double),
+        ("size", Shape::Bigint),
+        ("n", Shape::Bigint),
+        ("reps", Shape::Bigint),
+        ("mc_error", Shape::Double),
+        ("note", Shape::Varchar),
+    ]),
+    description: "From pilot rows, the chance that a future study's interval stays clear of `null_value`, or within `margin` of it.",
+    example: "SELECT boot_power(sin(x) + 0.2, size := 100) FROM range(30) t(x)",
+    plan: power,
+};
+
+impl Choice for Likelihood {
+    const WORDS: &[(&str, Self)] = &[
+        ("empirical", Self::Empirical),
+        ("pivot", Self::Pivot),
+        ("partial", Self::Partial),
+        ("implied", Self::Implied),
+    ];
+}
+
+fn likelihood(request: &mut Request) -> Result<Job> {
+    let (study, kind) = (request.study()?, request.choice("likelihood")?.unwrap_or(Likelihood::Empirical));
+    let (method, bootstrap) = match kind {
+        Likelihood::Empirical => (Method::Likelihood, Bootstrap::ordinary(REPS, 0)),
+        Likelihood::Implied => (Method::Abcq, Bootstrap::ordinary(REPS, 0)),
+        Likelihood::Pivot | Likelihood::Partial => {
+            (Method::Percentile, Bootstrap::ordinary(request.reps(REPS, 20)?, request.seed()?))
+        }
+    };
+    study
+        .check_suits(method, bootstrap.resampling)
+        .map_err(|error| Error::Call(format!("likelihood '{}' does not apply, as {error}", kind.name())))?;
+    let inner_reps = if kind == Likelihood::Partial { request.inner_reps(100)? } else { 0 };
+    let (settings, points) = (
+        Settings { inner_reps, ..Settings::plain(method, request.level()?, bootstrap) },
+        request.count_up_to("points", 1000)?.unwrap_or(41),
+    );
+    if points < 3 {
+        refuse!("points must be at least 3, not {points}");
+    }
+    Ok(study.job(false, move |estimator| {
+        let point =
+            |(value, height): (f64, f64)| Value::record().with("value", value).with("likelihood", height);
+        Ok(Value::List(kind.curve(estimator, &settings, points)?.into_iter().map(point).collect()))
+    }))
+}
+
+fn power(request: &mut Request) -> Result<Job> {
+    let (mut study, level) = (request.study()?, request.level()?);
+    let method = match request.choice("method")?.unwrap_or(Method::Auto) {
+        Method::Auto if study.statistic.is_smooth() => Method::Abc,
+        Method::Auto => Method::Student,
+        method if method.simulates() => refuse!(
+            "method must be one that simulates nothing, such as 'abc' or 'student', not '{}'",
+            method.name()
+        ),
+        method => method,
+    };
+    if method == Method::Fieller && study.design.comparison.is_none() {
+        study.statistic.split_quotient();
+    }
+    let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
+    study.check_suits(method, bootstrap.resampling)?;
+    let plan = Plan {
+        size: request.count("size")?.map(|size| size as u64),
+        null_value: request.number("null_value")?.unwrap_or(study.contrast.neutral()),
+        margin: request.positive("margin")?,
+        studentize: request.flag("studentize")?.unwrap_or(false),
+        interval: Settings::plain(method, level, bootstrap),
+    };
+    if plan.margin.is_some() && level.alternative() != Alternative::TwoSided {
+        refuse!("margin needs both limits. For a one-sided claim, move null_value by the margin");
+    }
+    request.inputs.passes *= 1e4;
+    Ok(study.job(false, move |estimator| {
+        let found = plan.power(estimator)?;
+        Ok(Value::record()
+            .with("power", found.power)
+            .with("lower_fails", found.failures[0])
+            .with("upper_fails", found.failures[1])
+            .with("size", found.size)
+            .with("n", estimator.sample.size())
+            .with("reps", found.reps as u64)
+            .with("mc_error", (found.power * (1.0 - found.power) / found.reps as f64).sqrt())
+            .with("note", &found.notes))
+    }))
+}

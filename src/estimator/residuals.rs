@@ -1,0 +1,148 @@
+//! Resampling a model's errors, with its predictors held fixed or rebuilt
+//! (Efron & Tibshirani 1993, sections 8.5 and 9.4).
+
+use rand::RngExt;
+
+use super::{Estimator, Resamples};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::number::{Moments, dot};
+use crate::sample::Sample;
+use crate::scheme::{Generator, Streams};
+
+/// How new errors are drawn.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Errors {
+    /// From the centred residuals of the stratum's units, with replacement.
+    Residual,
+    /// Each unit keeps its residuals, and takes a random sign.
+    Wild,
+}
+
+/// Each row of a sample as often as it occurs, in runs that are drawn together.
+struct Runs {
+    rows: Vec<usize>,
+    /// For each cell, where its runs start, and where the last ends.
+    starts: Vec<Vec<usize>>,
+}
+
+impl Runs {
+    fn new(sample: &Sample) -> Self {
+        let (mut rows, mut starts) = (Vec::new(), Vec::new());
+        for cell in sample.cells() {
+            let first = rows.len();
+            let mut ends = vec![first];
+            for unit in cell.units.clone() {
+                rows.extend(
+                    sample
+                        .unit_rows(unit)
+                        .flat_map(|row| std::iter::repeat_n(row, sample.count(row) as usize)),
+                );
+                ends.push(rows.len());
+            }
+            starts.push(if sample.is_clustered() { ends } else { (first..=rows.len()).collect() });
+        }
+        Self { rows, starts }
+    }
+}
+
+impl Estimator<'_> {
+    /// The replicates of a linear model, whose outputs are its coefficients, led by any intercept.
+    /// The response is the sample's first column and the predictors are the rest.
+    pub fn redraw_errors(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
+        let sample = self.sample;
+        let size = (0..sample.rows()).map(|row| sample.count(row)).sum::<f64>() as usize;
+        let _memory = self.limits.reserve::<[f64; 4]>(size)?;
+        let (Runs { rows, starts }, model) = (Runs::new(sample), self.linear_model());
+        let mut residuals: Vec<f64> =
+            rows.iter().map(|&row| sample.value(row, 0) - model(sample.row(row))).collect();
+        for starts in starts.iter().filter(|_| errors == Errors::Residual) {
+            if starts.windows(3).any(|ends| ends[1] - ends[0] != ends[2] - ends[1]) {
+                return Err(Error::Data(
+                    "scheme 'residual' needs clusters of one size. 'wild' takes any".into(),
+                ));
+            }
+            centre(&mut residuals[starts[0]..starts[starts.len() - 1]]);
+        }
+        self.rebuilt((reps, seed, size), |cell, generator, push| {
+            let (starts, mut new) = (&starts[cell], vec![0.0; sample.width()]);
+            for ends in starts.windows(2) {
+                let (source, sign) = match errors {
+                    Errors::Residual => (starts[generator.random_range(0..starts.len() - 1)], 1.0),
+                    Errors::Wild => (ends[0], if generator.random() { 1.0 } else { -1.0 }),
+                };
+                for (&row, residual) in rows[ends[0]..ends[1]].iter().zip(&residuals[source..]) {
+                    new.copy_from_slice(sample.row(row));
+                    new[0] = model(&new) + sign * residual;
+                    push(&new, 1.0);
+                }
+            }
+        })
+    }
+
+    /// The replicates of an autoregression, whose sample holds a centred series and its lags.
+    /// Each series is rebuilt from its first values.
+    pub fn redraw_innovations(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
+        let (sample, model, order) = (self.sample, self.linear_model(), self.sample.width() - 1);
+        let _memory = self.limits.reserve::<f64>(sample.rows())?;
+        let in_series = |cell: &crate::sample::Cell| {
+            let mut residuals: Vec<f64> = cell
+                .units
+                .clone()
+                .skip(order)
+                .map(|row| sample.value(row, 0) - model(sample.row(row)))
+                .collect();
+            if errors == Errors::Residual {
+                centre(&mut residuals);
+            }
+            residuals
+        };
+        let residuals: Vec<Vec<f64>> = sample.cells().iter().map(in_series).collect();
+        self.rebuilt((reps, seed, sample.rows()), |cell, generator, push| {
+            let (units, residuals) = (&sample.cells()[cell].units, &residuals[cell]);
+            let mut new = sample.row((units.start + order).min(units.end - 1)).to_vec();
+            push(&vec![0.0; order + 1], 1.0);
+            for &own in residuals {
+                new[0] = model(&new)
+                    + match errors {
+                        Errors::Residual => residuals[generator.random_range(0..residuals.len())],
+                        Errors::Wild => {
+                            if generator.random() {
+                                own
+                            } else {
+                                -own
+                            }
+                        }
+                    };
+                push(&new, 1.0);
+                new.rotate_right(1);
+            }
+        })
+    }
+
+    /// The fitted value of a row.
+    fn linear_model(&self) -> impl Fn(&[f64]) -> f64 + Sync + use<> {
+        let mut slopes: Vec<f64> = (0..self.statistic.outputs()).map(|k| self.estimate(k).value).collect();
+        let intercept = if slopes.len() == self.sample.width() { slopes.remove(0) } else { 0.0 };
+        move |row| intercept + dot(&slopes, &row[1..])
+    }
+
+    /// The replicates from samples of about `rows` rows, whose cells `fill` writes.
+    fn rebuilt(
+        &self,
+        (reps, seed, rows): (usize, u64, usize),
+        fill: impl Fn(usize, &mut Generator, &mut dyn FnMut(&[f64], f64)) + Sync,
+    ) -> Result<Resamples> {
+        let streams = Streams::new(seed, self.sample);
+        self.repeat((reps, self.statistic.outputs()), rows as f64, |replicate, out, limits: &Limits| {
+            let generator = &mut streams.generator(replicate);
+            let sample = self.sample.refilled(rows, |cell, push| fill(cell, generator, push), limits)?;
+            self.over(&sample, limits).map(|inner| inner.write_estimates(out))
+        })
+    }
+}
+
+fn centre(values: &mut [f64]) {
+    let mean = Moments::of(values).mean();
+    values.iter_mut().for_each(|value| *value -= mean);
+}

@@ -1,0 +1,78 @@
+//! Silverman's test that a density has at most k modes (Efron & Tibshirani 1993, section 16.5).
+
+use super::Test;
+use super::null::Null;
+use crate::error::{Error, Result};
+use crate::estimator::{Bootstrap, Estimator, Resampling};
+use crate::level::Alternative;
+use crate::number::{bisect, normal};
+use crate::sample::Sample;
+use crate::scheme::{Model, Noise};
+
+/// The density is looked at this many times in a bandwidth.
+const STEPS: usize = 16;
+
+/// The kernel's reach, in steps.
+const REACH: usize = 6 * STEPS;
+
+/// Tests for more than `k` modes. The estimator's output is the plug-in standard deviation.
+pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
+    let (sample, sd) = (estimator.sample, estimator.estimate(0).value);
+    let _memory = estimator.limits.reserve::<[f64; 2]>(sample.rows())?;
+    let points = sorted(sample);
+    let range = points[points.len() - 1].0 - points[0].0;
+    if !range.is_finite() || sd == 0.0 || points.chunk_by(|a, b| a.0 == b.0).count() <= k {
+        return Err(crate::note::Note::TooFewRows.into());
+    }
+    // The number of modes never rises with the bandwidth, and is 1 at half the range.
+    let few_enough = |log: f64| {
+        estimator.limits.check_time()?;
+        Ok::<_, Error>(modes(&points, range * libm::exp(log), k) <= k)
+    };
+    let critical = range * libm::exp(bisect((-36.0, 0.0), 1e-6, few_enough)?);
+
+    let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
+    let counts = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
+        inner.limits.charge((4 * REACH * STEPS * (k + 10)) as f64)?;
+        out[0].value = modes(&sorted(inner.sample), critical, k) as f64;
+        Ok(())
+    })?;
+    let null = Null::new(k as f64 + 1.0, counts.of(0).map(|count| count.value).collect(), false, (1, 0.0));
+    Ok(Test { statistic: critical, ..null.test(critical, Alternative::Greater, sample.size())? })
+}
+
+fn sorted(sample: &Sample) -> Vec<(f64, f64)> {
+    let mut points: Vec<_> =
+        (0..sample.rows()).map(|row| (sample.value(row, 0), sample.count(row))).collect();
+    points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    points
+}
+
+/// The modes of the Gaussian kernel density of weighted `points`. Counting stops once it passes `most`.
+fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize) -> usize {
+    let offsets = || (0..=2 * REACH).map(|i| (i as f64 - REACH as f64) / STEPS as f64);
+    let slopes: Vec<f64> = offsets().map(|z| z * normal::density(z)).collect();
+    let (step, mut found) = (bandwidth / STEPS as f64, 0);
+    for run in points.chunk_by(|a, b| b.0 - a.0 <= 2.0 * REACH as f64 * step) {
+        // Each point is shared between the two nearest steps.
+        let place = |x: f64| (x - run[0].0) / step + (REACH + 1) as f64;
+        let mut masses = vec![0.0; place(run[run.len() - 1].0) as usize + REACH + 3];
+        for &(x, weight) in run {
+            masses[place(x) as usize] += weight * (1.0 - place(x).fract());
+            masses[place(x) as usize + 1] += weight * place(x).fract();
+        }
+        let mut rising = true;
+        for window in masses.windows(slopes.len()) {
+            let slope = crate::number::dot(window, &slopes);
+            // A slope within the error of cutting off the kernel is level.
+            if (slope > 0.0) != rising && slope.abs() > 1e-7 * crate::number::total(window) {
+                found += usize::from(rising);
+                rising = !rising;
+            }
+            if found > most {
+                return found;
+            }
+        }
+    }
+    found
+}

@@ -1,0 +1,104 @@
+//! The chance that a future study succeeds, from pilot rows (Efron & Tibshirani 1993, sections 25.4 and 25.5).
+
+use crate::error::Result;
+use crate::estimator::{Estimator, check_undefined};
+use crate::interval::{Interval, Settings};
+use crate::limits::Limits;
+use crate::note::Notes;
+use crate::sample::Sample;
+use crate::scheme::{Draws, Ordinary, Streams, Weights};
+
+/// A future study, and what it must show.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    /// Its number of units, or the pilot's.
+    pub size: Option<u64>,
+    /// The value that its interval must stay near, or without a margin stay clear of.
+    pub null_value: f64,
+    /// How near.
+    pub margin: Option<f64>,
+    /// Whether to allow for the pilot's own error.
+    pub studentize: bool,
+    /// Its interval, and the number of studies to simulate.
+    pub interval: Settings,
+}
+
+/// The shares of simulated studies.
+pub struct Power {
+    /// Those that succeed.
+    pub power: f64,
+    /// Those whose lower limit is too low, and whose upper limit is too high.
+    pub failures: [f64; 2],
+    /// The number of units in each.
+    pub size: u64,
+    /// How many had an interval.
+    pub reps: usize,
+    /// The caveats.
+    pub notes: Notes,
+}
+
+impl Plan {
+    /// Simulates the study from the pilot that `estimator` holds.
+    pub fn power(&self, estimator: &Estimator) -> Result<Power> {
+        let (pilot, bootstrap) = (estimator.sample, self.interval.bootstrap);
+        let (streams, growth) =
+            (Streams::new(bootstrap.seed, pilot), self.size.map_or(1.0, |n| n as f64 / pilot.size() as f64));
+        let (centre, se) = (estimator.estimate(0).value, estimator.delta(0)?.se);
+        let rows = pilot.rows() as f64 * if pilot.is_clustered() { 4.0 + 4.0 * growth } else { 8.0 + growth };
+        let studies = estimator.repeat((bootstrap.reps, 2), rows, |replicate, out, limits| {
+            let future = Interval::new(
+                &estimator.over(&grown(estimator, growth, (streams, 2 * replicate), limits)?, limits)?,
+                &self.interval,
+            )?;
+            (out[0].value, out[1].value) = (future.lower, future.upper);
+            if self.studentize {
+                // The future stands to our pilot as this one's does to a pilot drawn afresh (eq. 25.26-25.30).
+                let other = grown(estimator, 1.0, (streams, 2 * replicate + 1), limits)?;
+                let other = estimator.over(&other, limits)?;
+                let (other_centre, other_se) = (other.estimate(0).value, other.delta(0)?.se);
+                out.iter_mut()
+                    .for_each(|limit| limit.value = centre + se * (limit.value - other_centre) / other_se);
+            }
+            Ok(())
+        })?;
+
+        let margin = self.margin.unwrap_or(0.0);
+        let limits = studies.of(0).zip(studies.of(1)).map(|(lower, upper)| (lower.value, upper.value));
+        let failed: Vec<[bool; 2]> = limits
+            .filter(|(lower, upper)| lower <= upper)
+            .map(|(lower, upper)| [lower <= self.null_value - margin, upper >= self.null_value + margin])
+            .collect();
+        let share = |holds: &dyn Fn([bool; 2]) -> bool| {
+            failed.iter().filter(|&&sides| holds(sides)).count() as f64 / failed.len() as f64
+        };
+        Ok(Power {
+            power: share(&|[low, high]| if self.margin.is_some() { !low && !high } else { !low || !high }),
+            failures: [0, 1].map(|side| share(&|sides| sides[side])),
+            size: Ordinary::new(estimator.cells(None, streams), Draws::Times(growth))
+                .urns()
+                .map(|(urn, _)| urn.draws)
+                .sum(),
+            reps: failed.len(),
+            notes: check_undefined(failed.len(), bootstrap.reps)?
+                .and(&pilot.check_variation()?)
+                .and(pilot.notes()),
+        })
+    }
+}
+
+/// A resample in which every arm and stratum is `growth` times as large.
+fn grown(
+    estimator: &Estimator,
+    growth: f64,
+    (streams, replicate): (Streams, usize),
+    limits: &Limits,
+) -> Result<Sample> {
+    let (_memory, mut weights) =
+        (limits.reserve::<f64>(estimator.sample.units())?, Weights::new(1, estimator.sample.units()));
+    weights.draw(
+        &Ordinary::new(estimator.cells(None, streams), Draws::Times(growth)),
+        replicate,
+        &mut Default::default(),
+    );
+    estimator.sample.reweighted(weights.arm(0), limits)
+}

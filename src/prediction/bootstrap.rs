@@ -1,0 +1,66 @@
+//! The losses of rules fitted to resamples (Efron & Tibshirani 1993, sections 17.6 and 17.7).
+
+use super::learner::Learner;
+use super::row_weights;
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::number::dot;
+use crate::scheme::{Cells, Draws, Ordinary, Streams, Weights};
+
+/// The replicates are summed in this many parts, whatever the number of threads.
+const PARTS: usize = 16;
+
+/// Mean losses at one penalty.
+pub struct Losses {
+    /// On the sample's rows.
+    pub on_sample: f64,
+    /// On the resample's own.
+    pub on_own: f64,
+    /// On the rows that the resample lacks: ε₀ (eq. 17.23).
+    pub on_omitted: f64,
+}
+
+/// The losses at each penalty, and the number of resamples to which the rule could be fitted.
+pub fn losses(
+    learner: &Learner,
+    counts: &[f64],
+    reps: usize,
+    streams: Streams,
+    limits: &Limits,
+) -> Result<(Vec<Losses>, usize)> {
+    let (sample, rows, n) = (learner.sample, counts.len(), counts.iter().sum::<f64>());
+    let scheme = Ordinary::new(Cells { sample, arm: None, streams }, Draws::All);
+    // A line of sums has one for each row that is omitted, one for the sample and one for the resample.
+    // The first line counts, and each of the others adds up a penalty's losses.
+    let (line, lines) = (rows + 2, 1 + learner.penalties.len());
+    let _memory = limits.reserve::<f64>(2 * PARTS * line * lines)?;
+    let parts = limits.workers.map(PARTS, reps as f64 * learner.cost(), |part| {
+        let (mut sums, mut weights, mut scratch) =
+            (vec![0.0; line * lines], Weights::new(1, sample.units()), Default::default());
+        for replicate in (part..reps).step_by(PARTS) {
+            limits.check_time()?;
+            weights.draw(&scheme, replicate, &mut scratch);
+            let own = row_weights(sample, |unit| weights.arm(0)[unit]);
+            let Some(losses) = learner.losses(&own) else { continue };
+            // Of m tied units drawn k times, a given one is missing with chance (1 - 1/m)ᵏ.
+            let omitted = row_weights(sample, |unit| {
+                libm::pow(1.0 - 1.0 / sample.unit_count(unit), weights.arm(0)[unit])
+            });
+            for (sums, losses) in sums.chunks_exact_mut(line).zip([vec![1.0; rows]].iter().chain(&losses)) {
+                (0..rows).for_each(|row| sums[row] += omitted[row] * losses[row]);
+                sums[rows] += dot(counts, losses) / n;
+                sums[rows + 1] += dot(&own, losses) / own.iter().sum::<f64>();
+            }
+        }
+        Ok(sums)
+    })?;
+    let total = |at: usize| parts.iter().map(|sums| sums[at]).sum::<f64>();
+    let at = |at: usize| {
+        let mean = |place: usize| total(at * line + place) / total(place);
+        let omitted = || (0..rows).filter(|&row| total(row) > 0.0);
+        let on_omitted = omitted().map(|row| counts[row] * mean(row)).sum::<f64>()
+            / omitted().map(|row| counts[row]).sum::<f64>();
+        Losses { on_sample: mean(rows), on_own: mean(rows + 1), on_omitted }
+    };
+    Ok(((1..lines).map(at).collect(), total(rows).round() as usize))
+}

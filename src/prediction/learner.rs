@@ -1,0 +1,91 @@
+//! Rules that predict a sample's first column from its others.
+
+use super::tree;
+use crate::number::{Basis, Spline};
+use crate::sample::Sample;
+use crate::statistic::Scale;
+
+/// A kind of rule.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rule {
+    /// Least squares.
+    Linear {
+        /// Whether it has an intercept.
+        intercept: bool,
+    },
+    /// A cubic smoothing spline of one predictor.
+    Spline,
+    /// A classification tree.
+    Tree,
+}
+
+/// A rule at each of some penalties, ready to be fitted to one sample.
+pub struct Learner<'a> {
+    pub sample: &'a Sample,
+    pub penalties: &'a [f64],
+    /// The basis and the responses, unless the rule is a tree.
+    smoother: Option<(Basis, Vec<f64>)>,
+}
+
+impl<'a> Learner<'a> {
+    /// `None` if a spline's predictor is constant.
+    pub fn new(rule: Rule, sample: &'a Sample, penalties: &'a [f64]) -> Option<Self> {
+        let (rows, width) = (0..sample.rows(), sample.width());
+        let column = |column: usize| rows.clone().map(move |row| sample.value(row, column));
+        let scales: Vec<Scale> = (0..width).map(|column| Scale::new(sample, column, rows.clone())).collect();
+        let shifted = rule != Rule::Linear { intercept: false };
+        let value = |row, j: usize| {
+            if shifted {
+                scales[j].standardize(sample.value(row, j))
+            } else {
+                sample.value(row, j) / scales[j].unit
+            }
+        };
+        let basis = match rule {
+            Rule::Tree => None,
+            Rule::Spline => {
+                Some(Spline::new(&column(1).collect::<Vec<_>>())?.basis(&column(1).collect::<Vec<_>>()))
+            }
+            Rule::Linear { intercept } => {
+                let columns = usize::from(!intercept)..width;
+                let design = rows
+                    .clone()
+                    .flat_map(|row| columns.clone().map(move |j| if j == 0 { 1.0 } else { value(row, j) }));
+                Some(Basis::linear(design.collect(), Some(columns.len()).filter(|&count| count > 0)?))
+            }
+        };
+        let responses = rows.clone().map(|row| value(row, 0) * scales[0].unit);
+        Some(Self { sample, penalties, smoother: basis.map(|basis| (basis, responses.collect())) })
+    }
+
+    /// About what [`Self::losses`] costs, in draws.
+    pub fn cost(&self) -> f64 {
+        let (rows, width, penalties) =
+            (self.sample.rows() as f64, self.sample.width() as f64, self.penalties.len() as f64);
+        match self.smoother {
+            Some(_) => penalties * (5e4 + rows * (100.0 + 4.0 * width * width)),
+            None => rows * 30.0 * (100.0 * width + 2.0 * penalties),
+        }
+    }
+
+    /// For each penalty, each row's loss under the rule fitted at these row weights, if that exists.
+    pub fn losses(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
+        let Some((basis, y)) = &self.smoother else {
+            return tree::losses(self.sample, weights, self.penalties);
+        };
+        let at = |&penalty: &f64| {
+            let fit = basis.fit(y, weights, penalty)?;
+            Some(y.iter().enumerate().map(|(row, y)| (y - basis.predict(&fit, row)).powi(2)).collect())
+        };
+        self.penalties.iter().map(at).collect()
+    }
+
+    /// For each penalty, each row's leverage, if the fit is linear in the responses.
+    pub fn leverages(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
+        let (basis, y) = self.smoother.as_ref()?;
+        self.penalties
+            .iter()
+            .map(|&penalty| Some(basis.leverages(&basis.fit(y, weights, penalty)?)))
+            .collect()
+    }
+}

@@ -1,0 +1,140 @@
+//! How well a rule predicts new rows (Efron & Tibshirani 1993, chapter 17 and section 18.2).
+
+mod bootstrap;
+mod cross_validation;
+mod learner;
+mod tree;
+
+pub use learner::Rule;
+
+use self::learner::Learner;
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::note::{Note, Notes};
+use crate::number::dot;
+use crate::sample::Sample;
+use crate::scheme::Streams;
+
+/// What to estimate, and how.
+#[derive(Clone, Debug)]
+pub struct Assessment {
+    /// The rule.
+    pub rule: Rule,
+    /// Its penalties, in ascending order.
+    pub penalties: Vec<f64>,
+    /// The number of folds, or `None` to leave out one unit at a time.
+    pub folds: Option<usize>,
+    /// The number of bootstrap replicates.
+    pub reps: usize,
+    /// The seed.
+    pub seed: u64,
+}
+
+/// The estimates of the mean loss at one penalty. Those that do not apply are NaN.
+#[derive(Clone, Copy, Debug)]
+pub struct Errors {
+    /// The loss on the rows that were fitted.
+    pub apparent: f64,
+    /// The cross-validated loss.
+    pub cv: f64,
+    /// Its standard error, as if the units' losses were independent.
+    pub cv_se: f64,
+    /// The trace of the smoother, which for least squares is the number of coefficients.
+    pub df: f64,
+    /// Generalized cross-validation (eq. 17.27).
+    pub gcv: f64,
+    /// Mallows' Cp (eq. 17.8).
+    pub cp: f64,
+    /// The same with Schwarz's penalty (eq. 17.9).
+    pub bic: f64,
+    /// The loss of the resamples' rules on the sample.
+    pub simple: f64,
+    /// The apparent loss plus their optimism (eq. 17.21).
+    pub corrected: f64,
+    /// The .632 estimate (eq. 17.24).
+    pub point_632: f64,
+}
+
+impl Assessment {
+    /// The errors at each penalty, the number of replicates behind them, and the caveats.
+    pub fn errors(&self, sample: &Sample, limits: &Limits) -> Result<(Vec<Errors>, usize, Notes)> {
+        let _memory =
+            limits.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
+        let learner = Learner::new(self.rule, sample, &self.penalties).ok_or(Note::UndefinedStatistic)?;
+        let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
+        let fits = if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(sample.size() as usize) };
+        limits.charge(
+            (self.reps as f64 + if self.folds.is_some() { fits } else { fits.min(sample.units()) } as f64)
+                * learner.cost(),
+        )?;
+
+        let (counts, streams) =
+            (row_weights(sample, |unit| sample.unit_count(unit)), Streams::new(self.seed, sample));
+        let (losses, leverages) =
+            (learner.losses(&counts).ok_or(Note::UndefinedStatistic)?, learner.leverages(&counts));
+        let held_out = match &leverages {
+            Some(leverages) if by_leverage => cross_validation::by_leverage(&counts, &losses, leverages),
+            _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), limits)?,
+        };
+        let (resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, limits)?;
+
+        let n: f64 = counts.iter().sum();
+        let apparent = |at: usize| dot(&counts, &losses[at]) / n;
+        let df = |at: usize| leverages.as_ref().map_or(f64::NAN, |leverages| dot(&counts, &leverages[at]));
+        let spare = |at: usize| if df(at) < n - 1e-6 { 1.0 - df(at) / n } else { f64::NAN };
+        // The errors' variance comes from the largest model.
+        let variance = apparent(0) / spare(0);
+        let errors = |at: usize| Errors {
+            apparent: apparent(at),
+            cv: held_out[at].0,
+            cv_se: held_out[at].1,
+            df: df(at),
+            gcv: apparent(at) / spare(at).powi(2),
+            cp: apparent(at) + 2.0 * df(at) * variance / n,
+            bic: apparent(at) + libm::log(n) * df(at) * variance / n,
+            simple: resampled[at].on_sample,
+            corrected: apparent(at) + resampled[at].on_sample - resampled[at].on_own,
+            point_632: 0.368 * apparent(at) + 0.632 * resampled[at].on_omitted,
+        };
+        if !(0..losses.len()).all(|at| apparent(at).is_finite()) {
+            return Err(Note::UndefinedStatistic.into());
+        }
+        let mut notes = sample.check_variation()?.and(sample.notes());
+        if reps < self.reps {
+            notes.add(Note::DroppedReplicates(self.reps - reps, self.reps));
+        }
+        if held_out.iter().any(|(cv, _)| cv.is_nan()) {
+            notes.add(Note::UndefinedFold);
+        }
+        Ok(((0..losses.len()).map(errors).collect(), reps, notes))
+    }
+}
+
+/// The penalty with the least cross-validated loss, and the largest within a standard error of that.
+pub fn choose(errors: &[Errors]) -> Option<(usize, usize)> {
+    let defined = || (0..errors.len()).rev().filter(|&at| !errors[at].cv.is_nan());
+    let best = defined().min_by(|&a, &b| errors[a].cv.total_cmp(&errors[b].cv))?;
+    Some((best, defined().find(|&at| errors[at].cv <= errors[best].cv + errors[best].cv_se).unwrap_or(best)))
+}
+
+/// The spline's penalty with the least generalized cross-validation, to within a factor of √10.
+pub fn spline_penalty(sample: &Sample, limits: &Limits) -> Result<f64> {
+    let counts = row_weights(sample, |unit| sample.unit_count(unit));
+    let n: f64 = counts.iter().sum();
+    let penalties: Vec<f64> = (-16..=2).map(|power| n * libm::pow(10.0, f64::from(power) / 2.0)).collect();
+    let _memory = limits.reserve::<f64>(sample.rows() * (10 + 2 * penalties.len()))?;
+    let learner = Learner::new(Rule::Spline, sample, &penalties).ok_or(Note::UndefinedStatistic)?;
+    let (losses, leverages) =
+        learner.losses(&counts).zip(learner.leverages(&counts)).ok_or(Note::UndefinedStatistic)?;
+    let gcv = |at: usize| dot(&counts, &losses[at]) / (n - dot(&counts, &leverages[at])).powi(2);
+    Ok(penalties[(0..penalties.len()).rev().min_by(|&a, &b| gcv(a).total_cmp(&gcv(b))).unwrap_or(0)])
+}
+
+/// Each row's weight, given each unit's.
+fn row_weights(sample: &Sample, of_unit: impl Fn(usize) -> f64) -> Vec<f64> {
+    let within = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
+    (0..sample.units())
+        .flat_map(|unit| sample.unit_rows(unit).map(move |row| (unit, row)))
+        .map(|(unit, row)| of_unit(unit) * within(row))
+        .collect()
+}

@@ -1,0 +1,49 @@
+//! Least median of squares (Efron & Tibshirani 1993, section 9.7).
+
+use nalgebra::{DMatrix, DVector};
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::index;
+
+use crate::number::weighted_median;
+
+/// The most subsets that are tried.
+pub const TRIALS: usize = 1000;
+
+/// Of the fits that pass through p of the rows, the one whose median squared residual is least.
+pub fn fit(y: &[f64], predictors: &[Vec<f64>], weights: &[f64]) -> Option<Vec<f64>> {
+    let (p, half) = (predictors.len(), 0.5 * weights.iter().sum::<f64>());
+    let (mut least, mut best, mut distances) = (f64::INFINITY, None, Vec::new());
+    for rows in subsets(y.len(), p) {
+        let system = DMatrix::from_fn(p, p, |i, j| predictors[j][rows[i]]);
+        let Some(trial) = system.lu().solve(&DVector::from_fn(p, |i, _| y[rows[i]])) else { continue };
+        let fitted = |row: usize| predictors.iter().zip(&trial).map(|(x, b)| x[row] * b).sum::<f64>();
+        distances.clear();
+        distances.extend((0..y.len()).map(|row| ((y[row] - fitted(row)).powi(2), weights[row])));
+        // Most trials fail this count, and need no sort.
+        if distances.iter().filter(|(square, _)| *square < least).map(|(_, weight)| weight).sum::<f64>()
+            >= half
+        {
+            let median = weighted_median(&mut distances);
+            if median < least {
+                (least, best) = (median, Some(trial.as_slice().to_vec()));
+            }
+        }
+    }
+    best
+}
+
+/// Every set of `p` out of `n` if there are few enough, or else a fixed random choice of them.
+fn subsets(n: usize, p: usize) -> Vec<Vec<usize>> {
+    let next = |last: &Vec<usize>| {
+        let moved = (0..p).rfind(|&i| last[i] < n - p + i)?;
+        Some(last[..moved].iter().copied().chain(last[moved] + 1..).take(p).collect())
+    };
+    let listed: Vec<_> =
+        std::iter::successors((p <= n).then(|| (0..p).collect()), next).take(TRIALS + 1).collect();
+    if listed.len() <= TRIALS {
+        return listed;
+    }
+    let generator = &mut Xoshiro256PlusPlus::seed_from_u64(0);
+    (0..TRIALS).map(|_| index::sample(generator, n, p).into_vec()).collect()
+}

@@ -1,0 +1,159 @@
+//! Models as terms of a statistic. Each is fitted once per resample, however many terms read it.
+
+mod least_median;
+mod products;
+mod refit;
+mod series;
+
+pub(super) use products::Products;
+pub(super) use refit::{Refit, Refitted};
+pub(super) use series::Lag;
+
+use super::aggregate::Parameter::{Column, Columns, Constant};
+use super::aggregate::{Aggregate, Definition, Parameter, aggregate};
+use super::formula::{Formula, Step};
+use super::{Source, Statistic, Term, position_or_push};
+
+/// The most columns that a model may have.
+pub const MOST_MODEL_COLUMNS: usize = 64;
+
+/// What a term reads from which model.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Reading {
+    Coefficient { intercept: bool },
+    LeastMedian { intercept: bool },
+    Rss,
+    Eigenvalue,
+    EigenShare,
+    Lowess,
+    Spline,
+    Ar,
+}
+
+const K: Parameter = Constant("k", "whole number", |k| k.fract() == 0.0 && k >= 0.0);
+const AT: Parameter = Constant("at", "that is finite", f64::is_finite);
+const REGRESSION: &[Parameter] = &[K, Column("y"), Columns("x1")];
+
+/// The aggregates that read a model.
+#[rustfmt::skip]
+pub static MODELS: &[Aggregate] = {
+    use Definition::Model;
+    &[
+        aggregate(&["coef"], REGRESSION, Model(Reading::Coefficient { intercept: true }), "The k-th least-squares coefficient. The 0th is the intercept."),
+        aggregate(&["coef_origin"], REGRESSION, Model(Reading::Coefficient { intercept: false }), "The same with no intercept."),
+        aggregate(&["rss"], &[Column("y"), Columns("x1")], Model(Reading::Rss), "The residual sum of squares, with an intercept."),
+        aggregate(&["lms"], REGRESSION, Model(Reading::LeastMedian { intercept: true }), "The k-th coefficient by least median of squares."),
+        aggregate(&["lms_origin"], REGRESSION, Model(Reading::LeastMedian { intercept: false }), "The same with no intercept."),
+        aggregate(&["eigenvalue"], &[K, Columns("x1")], Model(Reading::Eigenvalue), "The k-th largest eigenvalue of the covariance, with divisor n."),
+        aggregate(&["eigen_share"], &[K, Columns("x1")], Model(Reading::EigenShare), "The same over the sum of them all."),
+        aggregate(
+            &["lowess"],
+            &[Column("y"), Column("x"), AT, Constant("span", "above 0 and at most 1", |span| span > 0.0 && span <= 1.0)],
+            Model(Reading::Lowess),
+            "The robust local line's value at x = `at`. Each neighbourhood holds `span` of the rows.",
+        ),
+        aggregate(
+            &["spline"],
+            &[Column("y"), Column("x"), AT, Constant("penalty", "above 0", |penalty| penalty > 0.0 && penalty.is_finite())],
+            Model(Reading::Spline),
+            "The cubic smoothing spline's value at x = `at`. The penalty applies with x rescaled to run from 0 to 1.",
+        ),
+        aggregate(
+            &["ar"],
+            &[Column("x"), K, Constant("order", "whole number from 1 to 63", |p| p.fract() == 0.0 && (1.0..64.0).contains(&p))],
+            Model(Reading::Ar),
+            "The k-th coefficient of an autoregression about the series' mean. It needs `time`.",
+        ),
+    ]
+};
+
+impl Reading {
+    /// Checks k against the model's size.
+    pub(super) fn check(self, columns: usize, constants: &[f64]) -> Result<(), String> {
+        if columns > MOST_MODEL_COLUMNS {
+            return Err(format!("a model takes at most {MOST_MODEL_COLUMNS} columns, not {columns}."));
+        }
+        let (first, last) = match self {
+            Self::Coefficient { intercept } | Self::LeastMedian { intercept } => {
+                (usize::from(!intercept), columns - 1)
+            }
+            Self::Eigenvalue | Self::EigenShare => (1, columns),
+            Self::Ar => (1, constants[1] as usize),
+            Self::Rss | Self::Lowess | Self::Spline => return Ok(()),
+        };
+        match constants[0] {
+            k if (first..=last).contains(&(k as usize)) => Ok(()),
+            k => Err(format!("k must be from {first} to {last} here, not {k}.")),
+        }
+    }
+}
+
+impl Statistic {
+    /// Where a term that reads a model of `columns` gets its value.
+    pub(super) fn model_source(&mut self, reading: Reading, columns: &[usize], constants: &[f64]) -> Source {
+        let (k, size) = (constants.first().map_or(0, |&k| k as usize), columns.len());
+        let refit = match reading {
+            Reading::Coefficient { intercept } => {
+                return Source::Model(self.regression(columns, intercept), k);
+            }
+            Reading::Ar => return Source::Model(self.regression(columns, false), k),
+            Reading::Rss => return Source::Model(self.regression(columns, true), 2 * size),
+            Reading::Eigenvalue => return Source::Model(self.components(columns, Vec::new()), k - 1),
+            Reading::EigenShare => return Source::Model(self.components(columns, Vec::new()), size + k - 1),
+            Reading::LeastMedian { intercept } => Refit::LeastMedian { intercept },
+            Reading::Lowess => Refit::Lowess { span: constants[1] },
+            Reading::Spline => Refit::Spline { penalty: constants[1] },
+        };
+        let slot = position_or_push(&mut self.refits, (refit, columns.to_vec()));
+        self.ranks.push(Box::new(refit::Term { refit, slot, columns: columns.to_vec(), at: constants[0] }));
+        Source::Rank(self.ranks.len() - 1)
+    }
+
+    fn regression(&mut self, columns: &[usize], intercept: bool) -> usize {
+        let model = Products::new(products::Kind::Regression { intercept }, columns, &mut self.features);
+        position_or_push(&mut self.models, model)
+    }
+
+    fn components(&mut self, columns: &[usize], reference: Vec<f64>) -> usize {
+        let model = Products::new(products::Kind::Components { reference }, columns, &mut self.features);
+        position_or_push(&mut self.models, model)
+    }
+
+    /// The first `count` principal components of `width` columns. The outputs are each one's
+    /// eigenvalue, share and loadings. Its sign agrees with the loadings in `reference`, if any.
+    pub fn principal_components(width: usize, count: usize, reference: Vec<f64>) -> Self {
+        let (mut this, columns): (Self, Vec<usize>) = (Self::default(), (0..width).collect());
+        columns.iter().for_each(|&column| _ = this.add_argument(Formula::of(Step::Input(column)), None));
+        let model = this.components(&columns, reference);
+        for part in
+            (0..count).flat_map(|k| [k, width + k].into_iter().chain((2 + k) * width..(3 + k) * width))
+        {
+            this.outputs.push(Formula::of(Step::Input(this.terms.len())));
+            let source = Source::Model(model, part);
+            this.terms.push(Term {
+                name: "component",
+                columns: columns.clone(),
+                constants: Vec::new(),
+                source,
+            });
+        }
+        Self { inputs: columns, ..this }
+    }
+
+    /// Turns a least-squares coefficient into its standard error under the model: independent errors
+    /// of one variance, estimated with divisor n - p. Says whether the statistic was one.
+    pub fn to_model_error(&mut self) -> bool {
+        let Some(term) = self.outputs[0].as_input() else { return false };
+        let Term { name, columns, constants, .. } = &self.terms[term];
+        let (columns, (k, intercept)) = (
+            columns.clone(),
+            match *name {
+                "coef" | "coef_origin" => (constants[0] as usize, *name == "coef"),
+                "regr_slope" | "regr_intercept" => (usize::from(*name == "regr_slope"), true),
+                _ => return false,
+            },
+        );
+        self.terms[term].source = Source::Model(self.regression(&columns, intercept), columns.len() + k);
+        true
+    }
+}

@@ -1,0 +1,105 @@
+//! Models that must see every row again for each resample, and for each unit left out.
+
+use super::least_median;
+use crate::number::{Change, Lowess, Spline};
+use crate::sample::Sample;
+use crate::statistic::rank::{Rank, Removed, Remover, View};
+
+/// A model of a response on one or more predictors.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Refit {
+    Lowess { span: f64 },
+    Spline { penalty: f64 },
+    LeastMedian { intercept: bool },
+}
+
+/// A curve's value at an x, or a coefficient by its number.
+pub type Refitted = Box<dyn Fn(f64) -> f64 + Send + Sync>;
+
+impl Refit {
+    /// About what a fit to `rows` rows costs, in draws.
+    pub fn cost(self, rows: usize) -> f64 {
+        match self {
+            Self::Lowess { span } => rows as f64 * (400.0 + 60.0 * span * rows.min(Lowess::MOST_FITS) as f64),
+            Self::Spline { .. } => 1e5 + 400.0 * rows as f64,
+            Self::LeastMedian { .. } => least_median::TRIALS as f64 * (1000.0 + 15.0 * rows as f64),
+        }
+    }
+
+    fn fit(self, sample: &Sample, columns: &[usize], mut rows: Vec<(usize, f64)>) -> Option<Refitted> {
+        rows.sort_by(|a, b| sample.value(a.0, columns[1]).total_cmp(&sample.value(b.0, columns[1])));
+        // A spline keeps the sample's own knots and scale in every resample.
+        rows.retain(|&(_, weight)| weight > 0.0 || matches!(self, Self::Spline { .. }));
+        let column =
+            |column: usize| rows.iter().map(|&(row, _)| sample.value(row, column)).collect::<Vec<_>>();
+        let (y, x, weights): (_, _, Vec<f64>) =
+            (column(columns[0]), column(columns[1]), rows.iter().map(|row| row.1).collect());
+        Some(match self {
+            Self::Lowess { span } => Box::new(Lowess { x: &x, y: &y, weights: &weights, span }.robust()?),
+            Self::Spline { penalty } => {
+                let (spline, origin) = (Spline::new(&x)?, y[0]);
+                let fit = spline.basis(&x).fit(
+                    &y.iter().map(|y| y - origin).collect::<Vec<_>>(),
+                    &weights,
+                    penalty,
+                )?;
+                Box::new(move |at| origin + spline.value(&fit, at))
+            }
+            Self::LeastMedian { intercept } => {
+                let ones = intercept.then(|| vec![1.0; y.len()]);
+                let predictors: Vec<_> =
+                    ones.into_iter().chain(columns[1..].iter().map(|&j| column(j))).collect();
+                let coefficients = least_median::fit(&y, &predictors, &weights)?;
+                Box::new(move |k| coefficients[k as usize - usize::from(!intercept)])
+            }
+        })
+    }
+}
+
+/// One reading of such a model.
+pub struct Term {
+    pub refit: Refit,
+    /// Where a view keeps the fit, for the other terms that read it.
+    pub slot: usize,
+    pub columns: Vec<usize>,
+    pub at: f64,
+}
+
+impl Term {
+    fn fit(&self, view: &View, removed: &[Removed]) -> Refitted {
+        let lost = |row| removed.iter().filter(|gone| gone.row == row).map(|gone| gone.weight).sum::<f64>();
+        let rows = view.weighted_rows().map(|(row, weight)| (row, weight - lost(row))).collect();
+        self.refit.fit(view.sample, &self.columns, rows).unwrap_or_else(|| Box::new(|_| f64::NAN))
+    }
+}
+
+impl Rank for Term {
+    fn ranked_columns(&self) -> &[usize] {
+        &[]
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        view.refitted[self.slot].get_or_init(|| self.fit(view, &[]))(self.at)
+    }
+
+    /// These fits move in steps, so the effect of a whole row stands in for a derivative.
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let remove = self.remover(view);
+        for (row, weight) in view.weighted_rows().filter(|&(_, weight)| weight > 0.0) {
+            by_row[row] -=
+                factor * remove(&[Removed { row, weight: weight.min(1.0) }]).delta / weight.min(1.0);
+        }
+    }
+
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        Box::new(move |removed| Change::between(self.value(view), self.fit(view, removed)(self.at)))
+    }
+
+    fn refit_cost(&self, rows: usize) -> f64 {
+        self.refit.cost(rows)
+    }
+
+    fn scratch(&self) -> usize {
+        12 + self.columns.len()
+    }
+}

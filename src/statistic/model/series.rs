@@ -1,0 +1,52 @@
+//! Lagged columns, which turn an autoregression into a regression (Efron & Tibshirani 1993, section 8.5).
+
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::number::Moments;
+use crate::sample::Sample;
+use crate::statistic::Statistic;
+
+/// A column less its mean, `by` times earlier. It is 0 at the first `order` times, which lack a
+/// full past, so they add nothing to a regression through the origin.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Lag {
+    pub by: usize,
+    pub order: usize,
+}
+
+impl Statistic {
+    /// Whether the rows must be in order of time.
+    pub fn needs_time(&self) -> bool {
+        self.lags.iter().any(Option::is_some)
+    }
+
+    /// `sample` with its lags applied. Each cell is a series of its own.
+    pub(in crate::statistic) fn lagged(&self, sample: Sample, limits: &Limits) -> Result<Sample> {
+        if !self.needs_time() {
+            return Ok(sample);
+        }
+        if sample.rows() > sample.units()
+            || sample.counts().is_some_and(|counts| counts.iter().any(|&count| count != 1.0))
+        {
+            return Err(Error::Data(
+                "an autoregression needs one row for each time, but a time has several".into(),
+            ));
+        }
+        let (cells, width) = (sample.cells(), sample.width());
+        let mean = |at: usize| {
+            cells[at / width].units.clone().map(|row| sample.value(row, at % width)).collect::<Moments>()
+        };
+        let means: Vec<f64> = (0..cells.len() * width).map(|at| mean(at).mean()).collect();
+        let convert = |_, row: usize, out: &mut [f64]| {
+            let cell = cells.partition_point(|cell| cell.units.end <= row);
+            for (column, (out, lag)) in out.iter_mut().zip(&self.lags).enumerate() {
+                *out = match lag {
+                    None => sample.value(row, column),
+                    Some(lag) if row < cells[cell].units.start + lag.order => 0.0,
+                    Some(lag) => sample.value(row - lag.by, column) - means[cell * width + column],
+                };
+            }
+        };
+        sample.converted((1, width), convert, limits)
+    }
+}
