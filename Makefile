@@ -3,6 +3,7 @@
 # make demo      run sql/demo.sql
 # make shell     open DuckDB with the extension and the example tables
 # make test      run the tests
+# make test-spark  run the Spark tests on two local executors; needs Java 17
 # make lint      check formatting, lints and types
 # make docs      rewrite the generated docs, the outputs shown in the docs, and sql/macros.sql
 # make wheel     build the Python package in build/wheel
@@ -10,7 +11,7 @@
 # make bench     compare speed and memory with other tools; ONLY names some of the tables
 # make validate  reproduce the published tables, and measure the coverage of the default interval
 # make valgrind  check the FFI paths for invalid accesses and leaks
-# make fuzz      fuzz TARGET for SECONDS; needs a nightly toolchain
+# make fuzz      fuzz TARGET (statistic or sketch) for SECONDS; needs a nightly toolchain
 
 PYTHON ?= python3
 DUCKDB_VERSION := 2.0.1
@@ -28,7 +29,7 @@ NEEDS_SHELL := $(filter $(PINNED_SHELL),$(DUCKDB))
 RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql"
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
-.PHONY: release library portable demo shell test test-rust test-python lint docs wheel dist bench validate valgrind fuzz clean
+.PHONY: release library portable demo shell test test-rust test-python test-spark lint docs wheel dist bench validate valgrind fuzz clean
 .DELETE_ON_ERROR:
 
 release: library
@@ -53,6 +54,10 @@ test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
 
 test-python: wheel dist $(HOSTS) build/env-test/installed
 	build/env-test/$(BIN)/python -m pytest --quiet tests/python
+
+test-spark: wheel build/env-spark/installed
+	build/env-spark/$(BIN)/python -m pip install --quiet --no-deps --force-reinstall build/wheel/*.whl
+	build/env-spark/$(BIN)/python -m pytest --quiet tests/spark
 
 docs: release $(NEEDS_SHELL)
 	DUCKDB=$(DUCKDB) REWRITE_DOCS=1 cargo test --release --locked --test suite docs:: -- --test-threads 1
@@ -85,7 +90,7 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
-ONLY ?= peers expressions growth
+ONLY ?= peers expressions growth sketches
 bench: release build/env-bench/installed
 	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
 

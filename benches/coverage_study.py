@@ -24,7 +24,7 @@ TRIALS = {10: 1000, 30: 1000, 100: 1000, 1000: 400}
 @dataclass
 class Statistic:
     arguments: str
-    function: Callable[..., Array]
+    function: Callable[..., object]
     two_arms: bool = False
 
 

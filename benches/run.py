@@ -12,11 +12,13 @@ def main() -> None:
     import coverage_study
     import growth
     import peers
+    import sketches
 
     reports = {
         "peers": peers.report,
         "expressions": peers.report_expressions,
         "growth": growth.report,
+        "sketches": sketches.report,
         "coverage": coverage_study.report,
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")

@@ -9,6 +9,7 @@
 //! - [`kernel`]: a statistic times a scheme gives replicates.
 //! - [`estimator`]: one or two arms, their jackknife and their bootstrap.
 //! - [`interval`], [`hypothesis`], [`prediction`], [`plot`]: summaries of those.
+//! - [`sketch`]: a bootstrap of sums that keeps no rows.
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
 
@@ -27,4 +28,5 @@ pub mod plot;
 pub mod prediction;
 pub mod sample;
 pub mod scheme;
+pub mod sketch;
 pub mod statistic;

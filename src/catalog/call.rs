@@ -30,6 +30,8 @@ pub struct Job {
     run: Box<Run>,
     /// Fields of the result that do not depend on the data, unless the run gives them itself.
     fixed: Vec<(&'static str, Value)>,
+    /// Whether its result is a BLOB that can take the place of the rows.
+    folds: bool,
 }
 
 impl Job {
@@ -37,7 +39,12 @@ impl Job {
         design: Design,
         run: impl Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync + 'static,
     ) -> Self {
-        Self { design, run: Box::new(run), fixed: Vec::new() }
+        Self { design, run: Box::new(run), fixed: Vec::new(), folds: false }
+    }
+
+    /// Lets a group's rows be replaced by this job's result as they come.
+    pub(super) fn folding(self) -> Self {
+        Self { folds: true, ..self }
     }
 
     /// Gives the result this field, even for a group that is too thin for numbers.
@@ -100,9 +107,23 @@ impl Call {
         })
     }
 
+    /// Whether `table` has grown enough for [`Self::fold`] to pay.
+    #[inline]
+    pub fn should_fold(&self, table: &Table) -> bool {
+        self.job.folds && table.bytes() > (1 << 16) + 2 * table.digests().next().map_or(0, <[u8]>::len)
+    }
+
+    /// A table that stands for `table`, and holds no rows.
+    pub fn fold(&self, table: &Table, limits: &Limits) -> Result<Table> {
+        match (self.job.run)(table, &self.job.design, limits)? {
+            Value::Blob(digest) => Ok(Table::of_digest(digest)),
+            other => unreachable!("a job that folds gives a BLOB, not {other:?}"),
+        }
+    }
+
     /// The result for one group's rows.
     pub fn run(&self, table: &Table, limits: &Limits) -> Result<Value> {
-        if table.rows() == 0 {
+        if table.is_empty() {
             return Ok(Value::Null);
         }
         let value = match ((self.job.run)(table, &self.job.design, limits), self.function.result) {

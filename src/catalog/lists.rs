@@ -163,8 +163,10 @@ pub fn describe(function: &Function, of_lists: bool) -> (String, String) {
     let (name, description, usage) = (function.name, function.description, function.usage());
     if of_lists {
         let arguments = function.plainest_arguments(|column| format!("list({column})"));
+        let sketches =
+            if arguments == "list(s)" { ", list_boot_sketch([i], {cluster: [i], reps: 2}) AS s" } else { "" };
         let example = format!(
-            "SELECT list_{name}({arguments}) FROM (SELECT i, i AS x, sin(i) AS y, i % 2 AS g FROM range(100) t(i))"
+            "SELECT list_{name}({arguments}) FROM (SELECT i, i AS x, sin(i) AS y, i % 2 AS g{sketches} FROM range(100) t(i))"
         );
         return (format!("{description} Call: list_{usage}, where each column is a list."), example);
     }

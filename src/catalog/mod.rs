@@ -66,16 +66,18 @@ impl Function {
         format!("{}({})", self.name, self.arguments)
     }
 
-    /// The fewest positional arguments that make a call, over columns `x` and `y`, labels `g` and times `i`.
+    /// The fewest positional arguments that make a call, over columns `x` and `y`, labels `g`, row numbers `i` and sketches `s`.
     pub fn plainest_arguments(&self, column: impl Fn(&str) -> String) -> String {
         let required = self.arguments.split('[').next().unwrap_or_default();
         let argument = |name: &str| match name.trim() {
             "group" => column("g"),
             "y" => column("y"),
-            "time" => column("i"),
+            "time" | "replicate" => column("i"),
+            "sketch" => column("s"),
             _ => column("x"),
         };
-        required.split(',').map(argument).collect::<Vec<_>>().join(", ")
+        let ids = self.arguments.ends_with("cluster := id").then(|| format!("cluster := {}", column("i")));
+        required.split(',').map(argument).chain(ids).collect::<Vec<_>>().join(", ")
     }
 
     /// The names of its options.

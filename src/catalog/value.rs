@@ -13,6 +13,7 @@ pub enum Shape {
     Bigint,
     Boolean,
     Varchar,
+    Blob,
     List(&'static Shape),
     Struct(&'static [(&'static str, Shape)]),
 }
@@ -62,6 +63,7 @@ impl Shape {
             Self::Bigint => "BIGINT".into(),
             Self::Boolean => "BOOLEAN".into(),
             Self::Varchar => "VARCHAR".into(),
+            Self::Blob => "BLOB".into(),
             Self::List(element) => format!("{}[]", element.sql()),
             Self::Struct(fields) => {
                 let fields: Vec<String> =
@@ -82,6 +84,7 @@ pub enum Value {
     Bigint(i64),
     Boolean(bool),
     Varchar(String),
+    Blob(Vec<u8>),
     /// A list of numbers, without the overhead of a `Value` each.
     Doubles(Vec<f64>),
     List(Vec<Value>),
@@ -96,6 +99,14 @@ impl Value {
             fields.push((name, value.into()));
         }
         self
+    }
+
+    /// This struct with a field's value replaced.
+    pub fn replacing(mut self, name: &'static str, value: Value) -> Self {
+        if let Self::Struct(fields) = &mut self {
+            fields.retain(|(known, _)| *known != name);
+        }
+        self.with(name, value)
     }
 
     /// A struct with no fields yet.
@@ -114,6 +125,7 @@ impl Value {
         let nested = |value: &Value| size_of::<(&str, Value)>() + value.bytes();
         match self {
             Self::Varchar(text) => text.capacity(),
+            Self::Blob(bytes) => bytes.capacity(),
             Self::Doubles(numbers) => 8 * numbers.capacity(),
             Self::List(items) => items.iter().map(nested).sum(),
             Self::Struct(fields) => fields.iter().map(|(_, value)| nested(value)).sum(),

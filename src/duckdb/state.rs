@@ -43,7 +43,7 @@ impl Group {
     #[inline]
     pub fn add(&mut self, batch: &Batch, run: std::ops::Range<usize>) -> Result<()> {
         batch.add_to(&mut self.table, run);
-        self.memory.resize(OVERHEAD + self.table.bytes())
+        self.settle()
     }
 
     /// Appends all of `other`'s rows. Window frames reuse `other`, so it is left whole.
@@ -51,6 +51,15 @@ impl Group {
         self.memory.resize(OVERHEAD + self.table.bytes() + other.table.bytes())?;
         self.table.append(&other.table);
         self.started = self.started.min(other.started);
+        self.settle()
+    }
+
+    /// Lets go of the rows if the call can, and counts the memory that is left.
+    #[inline]
+    fn settle(&mut self) -> Result<()> {
+        if self.prepared.call.should_fold(&self.table) {
+            self.table = self.prepared.call.fold(&self.table, &self.prepared.limits(self.started))?;
+        }
         self.memory.resize(OVERHEAD + self.table.bytes())
     }
 }

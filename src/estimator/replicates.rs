@@ -2,7 +2,7 @@
 
 use super::{Estimator, Quantiles, Resamples};
 use crate::error::Result;
-use crate::limits::Reservation;
+use crate::limits::{Limits, Reservation};
 use crate::note::{Note, Notes};
 use crate::number::{Moments, normal};
 
@@ -65,6 +65,39 @@ impl Replicates {
             tie_tolerance(this.estimate, &this.values, estimator.sample.size(), estimator.condition());
         this.bias = moments.mean_above(this.plug_in);
         this.with_se(moments.root_squares() / freedom.sqrt())
+    }
+
+    /// Replicates that were found elsewhere: `values`, of `reps` that were tried.
+    /// There is no bias unless the plug-in value is known.
+    pub fn of_values(
+        (estimate, plug_in): (f64, f64),
+        values: impl ExactSizeIterator<Item = f64>,
+        reps: usize,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let memory = limits.reserve::<[f64; 4]>(values.len())?;
+        let values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+        match (reps, estimate.is_finite()) {
+            (..2, _) => return Err(Note::TooFewRows.into()),
+            (_, false) => return Err(Note::UndefinedStatistic.into()),
+            _ => {}
+        }
+        let (notes, moments) = (check_undefined(values.len(), reps)?, Moments::of(&values));
+        let tolerance = tie_tolerance(estimate, &values, 1, 0.0);
+        let this = Self {
+            estimate,
+            plug_in,
+            values,
+            errors: Vec::new(),
+            notes,
+            chances: None,
+            exact: false,
+            se: 0.0,
+            bias: 0.0,
+            tolerance,
+            _memory: memory,
+        };
+        Ok(Self { bias: moments.mean_above(plug_in), ..this.with_se(moments.sd())? })
     }
 
     /// A distribution known to be centred on the plug-in value, and to have this standard error.

@@ -5,7 +5,9 @@ use super::null::Null;
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Estimator, Resampling};
 use crate::level::Alternative;
-use crate::number::{bisect, normal};
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::number::{bisect, dot, normal, total};
 use crate::sample::Sample;
 use crate::scheme::{Model, Noise};
 
@@ -21,20 +23,23 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     let _memory = estimator.limits.reserve::<[f64; 2]>(sample.rows())?;
     let points = sorted(sample);
     let range = points[points.len() - 1].0 - points[0].0;
-    if !range.is_finite() || sd == 0.0 || points.chunk_by(|a, b| a.0 == b.0).count() <= k {
-        return Err(crate::note::Note::TooFewRows.into());
+    if points.chunk_by(|a, b| a.0 == b.0).count() <= k {
+        return Err(Note::TooFewRows.into());
     }
     // The number of modes never rises with the bandwidth, and is 1 at half the range.
-    let few_enough = |log: f64| {
-        estimator.limits.check_time()?;
-        Ok::<_, Error>(modes(&points, range * libm::exp(log), k) <= k)
+    let few_enough = |bandwidth: f64| match (1e-290..1e290).contains(&bandwidth) {
+        true => Ok(modes(&points, bandwidth, k, estimator.limits)? <= k),
+        false => Err(Error::from(Note::UndefinedStatistic)),
     };
-    let critical = range * libm::exp(bisect((-36.0, 0.0), 1e-6, few_enough)?);
+    let mut low = range;
+    while few_enough(low)? {
+        low /= 2.0;
+    }
+    let critical = bisect((low, 2.0 * low), 1e-6 * low, few_enough)?;
 
     let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
     let counts = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
-        inner.limits.charge((4 * REACH * STEPS * (k + 10)) as f64)?;
-        out[0].value = modes(&sorted(inner.sample), critical, k) as f64;
+        out[0].value = modes(&sorted(inner.sample), critical, k, inner.limits)? as f64;
         Ok(())
     })?;
     let null = Null::new(k as f64 + 1.0, counts.of(0).map(|count| count.value).collect(), false, (1, 0.0));
@@ -49,30 +54,32 @@ fn sorted(sample: &Sample) -> Vec<(f64, f64)> {
 }
 
 /// The modes of the Gaussian kernel density of weighted `points`. Counting stops once it passes `most`.
-fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize) -> usize {
+fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, limits: &Limits) -> Result<usize> {
     let offsets = || (0..=2 * REACH).map(|i| (i as f64 - REACH as f64) / STEPS as f64);
     let slopes: Vec<f64> = offsets().map(|z| z * normal::density(z)).collect();
     let (step, mut found) = (bandwidth / STEPS as f64, 0);
     for run in points.chunk_by(|a, b| b.0 - a.0 <= 2.0 * REACH as f64 * step) {
         // Each point is shared between the two nearest steps.
         let place = |x: f64| (x - run[0].0) / step + (REACH + 1) as f64;
-        let mut masses = vec![0.0; place(run[run.len() - 1].0) as usize + REACH + 3];
+        let steps = place(run[run.len() - 1].0) as usize + REACH + 3;
+        limits.charge((steps * REACH) as f64)?;
+        let (_memory, mut masses) = (limits.reserve::<f64>(steps)?, vec![0.0; steps]);
         for &(x, weight) in run {
             masses[place(x) as usize] += weight * (1.0 - place(x).fract());
             masses[place(x) as usize + 1] += weight * place(x).fract();
         }
         let mut rising = true;
         for window in masses.windows(slopes.len()) {
-            let slope = crate::number::dot(window, &slopes);
+            let slope = dot(window, &slopes);
             // A slope within the error of cutting off the kernel is level.
-            if (slope > 0.0) != rising && slope.abs() > 1e-7 * crate::number::total(window) {
+            if (slope > 0.0) != rising && slope.abs() > 1e-7 * total(window) {
                 found += usize::from(rising);
                 rising = !rising;
             }
             if found > most {
-                return found;
+                return Ok(found);
             }
         }
     }
-    found
+    Ok(found)
 }

@@ -125,8 +125,17 @@ impl Method {
         replicates: Replicates,
         (output, acceleration): (usize, f64),
     ) -> Result<Curve<'a>> {
-        let (estimate, interval) =
-            (replicates.estimate, super::Interval::around(estimator, &replicates, self));
+        let n = estimator.sample.size();
+        if self != Self::Expanded {
+            return Ok(self.of_values(replicates, acceleration, n));
+        }
+        let limit = auto::expanded(Correction::new(&replicates, acceleration), estimator.delta(output)?);
+        Ok(Curve::simulated(estimator, &replicates, self, limit))
+    }
+
+    /// The limits from the replicates of a sample of `n` units, by a method that needs nothing else of it.
+    pub fn of_values<'a>(self, replicates: Replicates, acceleration: f64, n: u64) -> Curve<'a> {
+        let (estimate, interval) = (replicates.estimate, super::Interval::around(&replicates, self, n));
         let limit: Box<dyn Fn(f64) -> super::Limit> = match self {
             Self::Normal => Box::new(move |p| standard::normal(&replicates, p)),
             Self::Percentile | Self::Basic => {
@@ -139,14 +148,11 @@ impl Method {
                     }
                 })
             }
-            Self::Expanded => {
-                Box::new(auto::expanded(Correction::new(&replicates, acceleration), estimator.delta(output)?))
-            }
             _ => {
                 let correction = Correction::new(&replicates, acceleration);
                 Box::new(move |p| correction.limit(normal::quantile(p)))
             }
         };
-        Ok(Curve { interval, limit: Box::new(move |p| Ok(limit(p))) })
+        Curve { interval, limit: Box::new(move |p| Ok(limit(p))) }
     }
 }

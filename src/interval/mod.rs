@@ -107,7 +107,7 @@ impl<'a> Curve<'a> {
         limit: impl Fn(f64) -> Limit + 'a,
     ) -> Self {
         Self {
-            interval: Interval::around(estimator, replicates, method),
+            interval: Interval::around(replicates, method, estimator.sample.size()),
             limit: Box::new(move |p| Ok(limit(p))),
         }
     }
@@ -160,14 +160,9 @@ impl Interval {
     }
 
     /// The whole line, with what `replicates` say of the estimate.
-    fn around(estimator: &Estimator, replicates: &Replicates, method: Method) -> Self {
+    fn around(replicates: &Replicates, method: Method, n: u64) -> Self {
         let (bias, reps, notes) = (replicates.bias(), replicates.values.len(), replicates.notes.clone());
-        Self {
-            bias,
-            reps,
-            notes,
-            ..Self::unbounded(replicates.estimate, replicates.se(), method, estimator.sample.size())
-        }
+        Self { bias, reps, notes, ..Self::unbounded(replicates.estimate, replicates.se(), method, n) }
     }
 
     /// Sets the limits that `level` asks for. `limit` gets p, and whether the limit is the upper.

@@ -30,8 +30,11 @@ pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> R
     };
     let pivots = Quantiles::new(&resamples.of(0).zip(resamples.of(1)).map(pivot).collect::<Vec<_>>());
     let (mean, sd) = (estimator.estimate(0).value, estimator.estimate(1).value);
-    let interval =
-        Interval::around(estimator, &Replicates::new(estimator, &resamples, 0)?, Method::Studentized);
+    let interval = Interval::around(
+        &Replicates::new(estimator, &resamples, 0)?,
+        Method::Studentized,
+        estimator.sample.size(),
+    );
     let se = sd * (1.0 + 1.0 / sample.size() as f64).sqrt();
     Interval { se, ..interval }.with_limits(level, |p, _| {
         Ok(percentile::limit(&pivots, 1.0 - p).map(|t| mean - if sd > 0.0 { t * sd } else { 0.0 }))

@@ -14,7 +14,8 @@ pub fn curve<'a>(estimator: &'a Estimator, bootstrap: &Bootstrap, method: Method
         if method == Method::Tilt { (Tilt::Exponential, 5.0) } else { (Tilt::Likelihood, 120.0) };
     estimator.limits.foresee(passes * estimator.bootstrap_cost(bootstrap))?;
     let (traced, tilting) = (Traced::new(estimator, bootstrap)?, Tilting::new(estimator, tilt, None)?);
-    let (interval, reps) = (super::Interval::around(estimator, &traced.replicates, method), bootstrap.reps);
+    let (interval, reps) =
+        (super::Interval::around(&traced.replicates, method, estimator.sample.size()), bootstrap.reps);
     let linear = estimator.linear(&traced.scheme, reps, &tilting.direction)?;
     let limit = move |p: f64| {
         let (sign, tail) = (if p < 0.5 { -1.0 } else { 1.0 }, p.min(1.0 - p));

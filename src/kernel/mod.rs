@@ -8,6 +8,8 @@ mod sums;
 mod tiles;
 mod weights;
 
+pub use cpu::at_full_width;
+
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::scheme::{Ordinary, Scheme};

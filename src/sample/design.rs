@@ -78,7 +78,8 @@ impl Design {
 }
 
 impl Comparison {
-    fn includes(&self, label: &Label) -> bool {
+    /// Whether rows with this label are compared.
+    pub fn includes(&self, label: &Label) -> bool {
         match (&self.control, &self.treatment) {
             (Some(control), Some(treatment)) => label == control || label == treatment,
             _ => true,

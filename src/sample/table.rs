@@ -58,6 +58,16 @@ impl Labels {
         labels.into_iter().map(|(_, code)| code).collect()
     }
 
+    /// Each code and its label.
+    pub fn distinct(&self) -> impl Iterator<Item = (u32, &Label)> {
+        (0..).zip(&self.distinct)
+    }
+
+    /// The code of a row's label.
+    pub fn code_of(&self, row: usize) -> u32 {
+        self.codes[row]
+    }
+
     /// The label that has this code.
     pub fn label(&self, code: u32) -> &Label {
         &self.distinct[code as usize]
@@ -80,9 +90,26 @@ pub struct Table {
     values: Vec<f64>,
     counts: Vec<f64>,
     labels: Vec<Option<Box<Labels>>>,
+    /// Summaries that stand for rows which are no longer held.
+    digests: Vec<Box<[u8]>>,
 }
 
 impl Table {
+    /// A table that holds only a summary of rows.
+    pub fn of_digest(digest: Vec<u8>) -> Self {
+        Self { digests: vec![digest.into()], ..Self::default() }
+    }
+
+    /// The summaries that it holds beside its rows.
+    pub fn digests(&self) -> impl Iterator<Item = &[u8]> {
+        self.digests.iter().map(|digest| &digest[..])
+    }
+
+    /// Whether it holds neither rows nor a summary.
+    pub fn is_empty(&self) -> bool {
+        self.rows == 0 && self.digests.is_empty()
+    }
+
     /// Appends `rows` rows, whose numbers are given row by row.
     pub fn push_values(&mut self, rows: usize, values: &[f64]) {
         self.rows += rows;
@@ -110,8 +137,11 @@ impl Table {
     /// Appends all the rows of `other`.
     pub fn append(&mut self, other: &Table) {
         if self.rows == 0 {
-            return self.clone_from(other);
+            let digests = std::mem::take(&mut self.digests);
+            self.clone_from(other);
+            return self.digests.extend(digests);
         }
+        self.digests.extend_from_slice(&other.digests);
         self.push_values(other.rows, &other.values);
         self.push_counts(&other.counts);
         for (ours, theirs) in self.labels.iter_mut().flatten().zip(other.labels.iter().flatten()) {
@@ -124,7 +154,7 @@ impl Table {
     /// A table with this one's design, and these numbers.
     pub(super) fn with_design(&self, values: Vec<f64>) -> Self {
         let labels = self.labels.iter().take(Role::Factor(0).place()).cloned().collect();
-        Self { rows: self.rows, values, counts: self.counts.clone(), labels }
+        Self { rows: self.rows, values, counts: self.counts.clone(), labels, digests: Vec::new() }
     }
 
     /// The number of rows stored, not counting repeats.
@@ -134,7 +164,13 @@ impl Table {
 
     /// The heap memory held.
     pub fn bytes(&self) -> usize {
-        let labels: usize = self.labels.iter().flatten().map(|labels| labels.bytes()).sum();
+        let labels: usize = self
+            .labels
+            .iter()
+            .flatten()
+            .map(|labels| labels.bytes())
+            .chain(self.digests().map(|digest| allocated(digest.len())))
+            .sum();
         allocated(8 * self.values.capacity())
             + allocated(8 * self.counts.capacity())
             + allocated(8 * self.labels.capacity())
@@ -151,7 +187,8 @@ impl Table {
         &self.values
     }
 
-    pub(super) fn counts(&self) -> Option<&[f64]> {
+    /// How often each row occurs, if the call says.
+    pub fn counts(&self) -> Option<&[f64]> {
         (!self.counts.is_empty()).then_some(&self.counts)
     }
 

@@ -14,6 +14,7 @@ mod model;
 mod moment;
 mod parse;
 pub mod rank;
+mod rescale;
 mod scale;
 mod token;
 

@@ -20,18 +20,23 @@ pub struct Scale {
 impl Scale {
     /// The scale of `column` over `rows`.
     pub fn new(sample: &Sample, column: usize, rows: impl Iterator<Item = usize> + Clone) -> Self {
-        let (low, high, total) = rows.clone().fold((f64::MAX, f64::MIN, 0.0), |(low, high, total), row| {
-            let x = sample.value(row, column);
-            (if x < low { x } else { low }, if x > high { x } else { high }, total + sample.count(row))
-        });
-        let probes = total.min(63.0);
+        Self::of(rows.map(|row| (sample.value(row, column), sample.count(row))))
+    }
+
+    /// The scale of some values, each with its count.
+    pub fn of(values: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
+        let (low, high, total) =
+            values.clone().fold((f64::MAX, f64::MIN, 0.0), |(low, high, total), (x, count)| {
+                (if x < low { x } else { low }, if x > high { x } else { high }, total + count)
+            });
+        let probes = f64::min(total, 63.0);
         let (step, mut passed) = (total / probes, 0.0);
         let mut probed = Vec::with_capacity(64);
         let mut next = 0.5 * step;
-        rows.for_each(|row| {
-            passed += sample.count(row);
+        values.for_each(|(x, count)| {
+            passed += count;
             while next < passed {
-                probed.push(sample.value(row, column));
+                probed.push(x);
                 next += step;
             }
         });
@@ -40,6 +45,28 @@ impl Scale {
         let constant = low == high;
         let unit = binade(if constant { centre } else { (high - centre).max(centre - low) });
         Self { centre: centre / unit, unit, inverse: 1.0 / unit, constant }
+    }
+
+    /// The scale with this centre and unit, if they could be a scale's.
+    pub fn from_parts(centre: f64, unit: f64, constant: bool) -> Option<Self> {
+        ((centre / unit).is_finite() && binade(unit) == unit).then(|| Self {
+            centre: centre / unit,
+            unit,
+            inverse: 1.0 / unit,
+            constant,
+        })
+    }
+
+    /// The centre, the unit, and whether every value is the centre.
+    pub fn parts(self) -> (f64, f64, bool) {
+        (self.centre * self.unit, self.unit, self.constant)
+    }
+
+    /// A scale with this one's centre, for its values and those of `other`.
+    pub fn covering(self, other: Self) -> Self {
+        let (centre, reach) = (self.parts().0, |scale: Self| if scale.constant { 0.0 } else { scale.unit });
+        let distance = reach(self).max(reach(other)).max((other.parts().0 - centre).abs());
+        Self::from_parts(centre, binade(distance), false).filter(|_| distance > 0.0).unwrap_or(self)
     }
 
     /// `x` as a distance from the centre, in units.

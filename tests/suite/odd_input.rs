@@ -158,11 +158,38 @@ fn rows(generator: &mut Generator) -> String {
     )
 }
 
+/// A sketch's last bits depend on the order of its rows, so it is checked apart.
+#[test]
+fn odd_input_gives_a_sketch_that_reads_back() {
+    let (generator, mut shell, mut answers) = (&mut generator(0), Shell::new(), 0);
+    for _ in 0..300 {
+        let statistic =
+            pick(generator, &["avg(x)", "kurtosis(x)", "corr(x, y)", "coef(1, y, x)", "sum(x) / count(*)"]);
+        let option = pick(generator, &["seed := 1", "compare := g", "freq := k"]);
+        let sketches = format!(
+            "SELECT boot_sketch(x, y, '{statistic}', cluster := i, reps := 59, {option}) AS s FROM ({}) GROUP BY i % 3",
+            rows(generator)
+        );
+        let text = shell
+            .rows(&format!("SELECT sketch_ci(boot_merge(s))::VARCHAR FROM ({sketches})"))
+            .remove(0)
+            .remove(0);
+        assert!(
+            !(text.contains("nan") || text.contains("'lower': NULL") && text.contains("'note': NULL")),
+            "{sketches}\n{text}"
+        );
+        answers += usize::from(text.contains("'note': NULL"));
+    }
+    assert!(answers >= 30, "only {answers} answers");
+}
+
 #[test]
 fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
     let (generator, mut shell) = (&mut generator(0), Shell::new());
     shell.rows("SET resample_reps = 59; SET resample_max_draws = 1e9");
-    for function in FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate) {
+    for function in
+        FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate && function.result != Shape::Blob)
+    {
         let mut answers = 0;
         for _ in 0..if function.name == "boot_ci" { 1500 } else { 120 } {
             let (call, rows) = (call(function, generator), rows(generator));

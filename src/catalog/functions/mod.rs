@@ -8,6 +8,7 @@ mod memory;
 mod models;
 mod permutation;
 mod prediction;
+mod sketches;
 mod tests;
 
 use super::Function;
@@ -41,6 +42,11 @@ pub static FUNCTIONS: &[&Function] = &[
     &prediction::PREDICTION_ERROR,
     &evidence::BOOT_LIKELIHOOD,
     &evidence::BOOT_POWER,
+    &sketches::BOOT_SKETCH,
+    &sketches::BOOT_MERGE,
+    &sketches::SKETCH_CI,
+    &sketches::BOOT_WEIGHTS,
+    &sketches::REPLICATE_CI,
     &memory::RESAMPLE_MEMORY,
 ];
 

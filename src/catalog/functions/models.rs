@@ -5,7 +5,7 @@ use crate::catalog::outputs::Outputs;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::name_columns;
 use crate::catalog::value::interval_after;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Argument, Choice, Constant, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Errors, Estimator};
 use crate::limits::Limits;
@@ -245,8 +245,7 @@ fn curve(request: &mut Request) -> Result<Job> {
         Curve::Polynomial(degree) => Curve::Polynomial(request.count_up_to("degree", 6)?.unwrap_or(degree)),
         Curve::Spline(_) => Curve::Spline(request.positive("penalty")?),
         Curve::Lowess(span) => {
-            let read =
-                |span: &crate::catalog::Constant| span.number().filter(|&span| span > 0.0 && span <= 1.0);
+            let read = |span: &Constant| span.number().filter(|&span| span > 0.0 && span <= 1.0);
             Curve::Lowess(request.option("span", "above 0 and at most 1", read)?.unwrap_or(span))
         }
     };

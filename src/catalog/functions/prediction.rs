@@ -4,6 +4,7 @@ use super::REPS;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
+use crate::note::Note;
 use crate::prediction::{Assessment, Errors, Rule, choose};
 
 /// A struct of the estimates at one penalty, and these fields.
@@ -97,7 +98,7 @@ fn plan(request: &mut Request) -> Result<Job> {
             .names
             .into_iter()
             .filter(|(_, kept)| !kept)
-            .for_each(|(name, _)| notes.add(crate::note::Note::Collinear(name)));
+            .for_each(|(name, _)| notes.add(Note::Collinear(name)));
         let (entry, choice) = (
             |at: usize| record(&errors[at], if linear { f64::NAN } else { assessment.penalties[at] }),
             choose(&errors),

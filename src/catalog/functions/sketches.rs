@@ -1,0 +1,231 @@
+//! Bootstraps that keep no rows: sketches, and weights for plain SQL.
+
+use super::{ANY_COLUMNS, LEVEL, REPS};
+use crate::catalog::request::{Request, refuse};
+use crate::catalog::study::name_columns;
+use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Value};
+use crate::error::{Error, Result};
+use crate::estimator::Replicates;
+use crate::interval::Method;
+use crate::level::Level;
+use crate::limits::Limits;
+use crate::note::Notes;
+use crate::number::Moments;
+use crate::sample::{Design, Label, Notation, Role, Table, Units};
+use crate::sketch::{Recipe, Sketch, Unit};
+
+pub static BOOT_SKETCH: Function = Function {
+    name: "boot_sketch",
+    form: Form::Aggregate,
+    arguments: "column [, ...] [, 'statistic'], cluster := id",
+    columns: ANY_COLUMNS,
+    option_groups: &[&[
+        "stat",
+        "compare",
+        "control",
+        "treatment",
+        "contrast",
+        "cluster",
+        "freq",
+        "reps",
+        "seed",
+    ]],
+    result: Shape::Blob,
+    description: "A Poisson bootstrap of a function of sums, as a sketch that can be stored and merged. Its size does not depend on the rows.",
+    example: "SELECT boot_sketch(x, cluster := x // 2, reps := 2) FROM range(100) t(x)",
+    plan: sketch,
+};
+
+pub static BOOT_MERGE: Function = Function {
+    name: "boot_merge",
+    arguments: "sketch",
+    columns: 1..=1,
+    option_groups: &[],
+    description: "The sketch of all the rows behind these sketches.",
+    example: "SELECT boot_merge(s) FROM (SELECT boot_sketch(x, cluster := x, reps := 2) AS s FROM range(100) t(x) GROUP BY x < 30)",
+    plan: |request| {
+        request.sketches()?;
+        Ok(Job::new(Design::default(), |table, _, limits| {
+            Ok(Value::Blob(merged(None, table, limits)?.to_bytes()))
+        })
+        .folding())
+    },
+    ..BOOT_SKETCH
+};
+
+pub static SKETCH_CI: Function = Function {
+    name: "sketch_ci",
+    form: Form::Scalar,
+    arguments: "sketch [, level]",
+    columns: 1..=1,
+    option_groups: &[LEVEL, &["method"]],
+    result: Shape::INTERVAL,
+    description: "The interval that a sketch holds. Its `n` counts rows.",
+    example: "SELECT sketch_ci(boot_sketch(x, cluster := x), 0.9) FROM range(100) t(x)",
+    plan: |request| {
+        request.sketches()?;
+        let (method, level) = (request.method_of_values()?, request.level()?);
+        let job = Job::new(Design::default(), move |table, _, limits| {
+            let sketch = merged(None, table, limits)?;
+            interval(sketch.replicates(limits), (method, level), Value::from(sketch.rows()))
+        });
+        Ok(job.with("level", level.coverage()).with("method", method.name()))
+    },
+};
+
+pub static BOOT_WEIGHTS: Function = Function {
+    name: "boot_weights",
+    form: Form::Scalar,
+    arguments: "id",
+    columns: 1..=1,
+    option_groups: &[&["reps", "seed"]],
+    result: Shape::List(&Shape::Double),
+    description: "The weight that `boot_sketch` gives a unit in each replicate.",
+    example: "SELECT boot_weights(7, {reps: 5})",
+    plan: |request| {
+        let id = request.columns.remove(0);
+        let notation = request.labels(Role::Unit, Argument { constant: None, ..id })?;
+        check_ids(&notation)?;
+        let (reps, seed) = (request.reps(REPS, 1)?, request.seed()?);
+        Ok(Job::new(Design::default(), move |table, _, limits| {
+            let (_memory, id) =
+                (limits.reserve::<f64>(reps)?, table.labels(Role::Unit).expect("it collects ids").label(0));
+            Ok(Value::Doubles(Unit::new(&notation.text(id), seed).weights(reps)))
+        }))
+    },
+};
+
+pub static REPLICATE_CI: Function = Function {
+    name: "replicate_ci",
+    form: Form::Aggregate,
+    arguments: "replicate, estimate [, level]",
+    columns: 2..=2,
+    option_groups: &[LEVEL, &["method"]],
+    result: Shape::INTERVAL,
+    description: "An interval from replicates computed in SQL, numbered from 1. Replicate 0 is the estimate itself; without one, their mean is given.",
+    example: "SELECT replicate_ci(r, sin(r), 0.9) FROM range(200) t(r)",
+    plan: |request| {
+        let columns = std::mem::take(&mut request.columns);
+        request.collect(columns.into_iter())?;
+        let (method, level) = (request.method_of_values()?, request.level()?);
+        let job = Job::new(Design::default(), move |table, _, limits| {
+            interval(numbered(table, method, limits), (method, level), Value::Null)
+        });
+        Ok(job.with("level", level.coverage()).with("method", method.name()))
+    },
+};
+
+impl Request {
+    /// Takes the column of sketches.
+    fn sketches(&mut self) -> Result<()> {
+        let column = Argument { constant: None, ..self.columns.remove(0) };
+        if column.sql_type.notation() != Some(&Notation::Binary) && column.sql_type.kind != Kind::Null {
+            refuse!("{} is {}, but it must be a BLOB from boot_sketch", column.title(), column.sql_type.name);
+        }
+        self.inputs.passes = 1e5;
+        self.labels(Role::Factor(0), column).map(drop)
+    }
+
+    /// Takes a method that needs nothing but the replicates' values.
+    fn method_of_values(&mut self) -> Result<Method> {
+        match self.choice("method")?.unwrap_or(Method::Auto) {
+            Method::Auto => Ok(Method::Percentile),
+            method @ (Method::Percentile | Method::Bc | Method::Basic | Method::Normal) => Ok(method),
+            other => refuse!(
+                "method '{}' needs the rows. Use 'percentile', 'bc', 'basic' or 'normal'",
+                other.name()
+            ),
+        }
+    }
+}
+
+/// An id is hashed as text, so it must be of a type that has one way to be written.
+fn check_ids(notation: &Notation) -> Result<()> {
+    if !matches!(
+        notation,
+        Notation::Decimal(0) | Notation::Unsigned | Notation::Text | Notation::Enum(_) | Notation::Uuid
+    ) {
+        refuse!("an id must be a whole number, a text or a UUID. Cast it to BIGINT or VARCHAR");
+    }
+    Ok(())
+}
+
+fn sketch(request: &mut Request) -> Result<Job> {
+    let (_, columns) = name_columns(&request.columns)?;
+    let study = request.study()?;
+    let Units::Clusters(notation) = &study.design.units else {
+        refuse!(
+            "it needs cluster :=, a column that names each row or user, as its weights follow from that id"
+        );
+    };
+    check_ids(notation)?;
+    let contrast = study.design.comparison.as_ref().map(|_| study.contrast);
+    let recipe =
+        Recipe { text: study.text, columns, contrast, reps: request.reps(REPS, 2)?, seed: request.seed()? };
+    recipe.compile()?;
+    let run = move |table: &Table, design: &Design, limits: &Limits| {
+        Ok(Value::Blob(merged(Some(Sketch::new(&recipe, table, design, limits)?), table, limits)?.to_bytes()))
+    };
+    Ok(Job::new(study.design, run).folding())
+}
+
+/// `first`, merged with every sketch that `table` holds.
+fn merged(mut first: Option<Sketch>, table: &Table, limits: &Limits) -> Result<Sketch> {
+    let given = table
+        .labels(Role::Factor(0))
+        .into_iter()
+        .flat_map(|labels| (0..table.rows()).map(|row| labels.label(labels.code_of(row))));
+    let given = given.map(|label| if let Label::Bytes(bytes) = label { &bytes[..] } else { &[] });
+    for bytes in table.digests().chain(given) {
+        limits.check_time()?;
+        let (_memory, next) = (limits.reserve::<u8>(6 * bytes.len())?, Sketch::from_bytes(bytes)?);
+        match &mut first {
+            Some(first) => first.merge(next)?,
+            None => first = Some(next),
+        }
+    }
+    Ok(first.expect("a group that is run has rows"))
+}
+
+fn interval(replicates: Result<Replicates>, (method, level): (Method, Level), n: Value) -> Result<Value> {
+    let value = match replicates.and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level)) {
+        Err(Error::Thin(note)) => Value::record().with("note", &Notes::from(note)),
+        outcome => outcome?.into(),
+    };
+    Ok(value.replacing("n", n))
+}
+
+/// The replicates in rows of a number and a value. A number that is skipped is an undefined replicate.
+fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates> {
+    let _memory = limits.reserve::<[f64; 2]>(table.rows())?;
+    let mut rows = table.values().as_chunks::<2>().0.to_vec();
+    rows.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+    if let Some([number, _]) =
+        rows.iter().find(|[number, _]| !(0.0..=1e9).contains(number) || number.fract() != 0.0)
+    {
+        return Err(Error::Data(format!(
+            "a replicate's number must be a whole number from 0 to 1e9, not {number}"
+        )));
+    }
+    if let Some(pair) = rows.windows(2).find(|pair| pair[0][0] == pair[1][0]) {
+        return Err(Error::Data(format!(
+            "replicate {} has several estimates. Group by the replicate first",
+            pair[0][0]
+        )));
+    }
+    let (observed, replicates) = rows.split_at(usize::from(rows[0][0] == 0.0));
+    let values = replicates.iter().map(|[_, value]| *value);
+    let estimate = match observed {
+        [[_, estimate]] => (*estimate, *estimate),
+        _ if method == Method::Percentile => {
+            (values.clone().filter(|x| x.is_finite()).collect::<Moments>().mean(), f64::NAN)
+        }
+        _ => {
+            return Err(Error::Data(format!(
+                "method '{}' needs the estimate itself, as replicate 0",
+                method.name()
+            )));
+        }
+    };
+    Replicates::of_values(estimate, values, rows[rows.len() - 1][0] as usize, limits)
+}

@@ -1,0 +1,157 @@
+//! A sketch as bytes. docs/sketches.md gives the layout, which every later release must read.
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Arm, Recipe, Side, Sketch};
+use crate::error::{Error, Result};
+use crate::estimator::Contrast;
+use crate::sample::Label;
+use crate::statistic::Scale;
+
+const MAGIC: &[u8; 8] = b"RESAMPLE";
+const VERSION: u64 = 1;
+const CONTRASTS: [Option<Contrast>; 4] =
+    [None, Some(Contrast::Difference), Some(Contrast::Ratio), Some(Contrast::Lift)];
+const SIDES: [Side; 3] = [Side::Control, Side::Unnamed, Side::Treatment];
+
+struct Writer(Vec<u8>);
+
+impl Writer {
+    fn word(&mut self, word: u64) {
+        self.0.extend(word.to_le_bytes());
+    }
+
+    fn count(&mut self, count: usize) {
+        self.word(count as u64);
+    }
+
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.count(bytes.len());
+        self.0.extend_from_slice(bytes);
+    }
+}
+
+/// Each method gives `None` if the bytes run out or make no sense.
+struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    fn word(&mut self) -> Option<u64> {
+        Some(u64::from_le_bytes(self.0.split_off(..8)?.try_into().ok()?))
+    }
+
+    fn count(&mut self) -> Option<usize> {
+        self.word()?.try_into().ok()
+    }
+
+    fn number(&mut self) -> Option<f64> {
+        self.word().map(f64::from_bits)
+    }
+
+    fn choice<T: Copy>(&mut self, choices: &[T]) -> Option<T> {
+        choices.get(self.count()?).copied()
+    }
+
+    fn bytes(&mut self) -> Option<&'a [u8]> {
+        let length = self.count()?;
+        self.0.split_off(..length)
+    }
+
+    fn text(&mut self) -> Option<String> {
+        String::from_utf8(self.bytes()?.to_vec()).ok()
+    }
+
+    /// Nothing is set aside for a count before its items have been read.
+    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        (0..self.count()?).map(|_| item(self)).collect()
+    }
+
+    fn arm(&mut self) -> Option<Arm> {
+        let side = self.choice(&SIDES)?;
+        let label = match (self.choice(&[false, true])?, self.bytes()?) {
+            (false, bytes) => Label::Number(i128::from_le_bytes(bytes.try_into().ok()?)),
+            (true, bytes) => Label::Bytes(bytes.into()),
+        };
+        let name = self.text()?;
+        let scales = self
+            .list(|this| Scale::from_parts(this.number()?, this.number()?, this.choice(&[false, true])?))?;
+        Some(Arm { key: (side, label), name, scales, sums: self.list(Self::number)? })
+    }
+
+    fn sketch(&mut self) -> Option<Sketch> {
+        let (seed, reps, contrast, text) =
+            (self.word()?, self.count()?, self.choice(&CONTRASTS)?, self.text()?);
+        let columns = self.list(|this| this.list(Self::text).filter(|names| !names.is_empty()))?;
+        let recipe = Recipe { text, columns, contrast, reps, seed };
+        let (statistic, non_finite, arms) =
+            (recipe.compile().ok()?, self.choice(&[false, true])?, self.list(Self::arm)?);
+        let sums = reps.checked_add(1)?.checked_mul(1 + statistic.features())?;
+        let fits = |arm: &Arm| arm.scales.len() == statistic.width() && arm.sums.len() == sums;
+        let ordered =
+            arms.len() <= 1 + usize::from(contrast.is_some()) && arms.is_sorted_by(|a, b| a.key < b.key);
+        (self.0.is_empty() && reps >= 2 && ordered && arms.iter().all(fits)).then_some(Sketch {
+            recipe,
+            statistic,
+            non_finite,
+            arms,
+        })
+    }
+}
+
+impl Sketch {
+    /// The stored form.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (mut out, recipe) = (Writer(MAGIC.to_vec()), &self.recipe);
+        out.word(VERSION);
+        out.word(recipe.seed);
+        out.count(recipe.reps);
+        out.count(CONTRASTS.iter().take_while(|&&known| known != recipe.contrast).count());
+        out.bytes(recipe.text.as_bytes());
+        out.count(recipe.columns.len());
+        for names in &recipe.columns {
+            out.count(names.len());
+            names.iter().for_each(|name| out.bytes(name.as_bytes()));
+        }
+        out.word(self.non_finite.into());
+        out.count(self.arms.len());
+        for Arm { key: (side, label), name, scales, sums } in &self.arms {
+            out.word(*side as u64);
+            out.word(matches!(label, Label::Bytes(_)).into());
+            match label {
+                Label::Number(number) => out.bytes(&number.to_le_bytes()),
+                Label::Bytes(bytes) => out.bytes(bytes),
+            }
+            out.bytes(name.as_bytes());
+            out.count(scales.len());
+            for (centre, unit, constant) in scales.iter().map(|scale| scale.parts()) {
+                [centre.to_bits(), unit.to_bits(), constant.into()]
+                    .into_iter()
+                    .for_each(|word| out.word(word));
+            }
+            out.count(sums.len());
+            out.0.reserve_exact(8 * (sums.len() + 1));
+            sums.iter().for_each(|sum| out.word(sum.to_bits()));
+        }
+        out.word(xxh3_64(&out.0));
+        out.0
+    }
+
+    /// Reads the stored form.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let refusal = |problem: &str| Error::Data(format!("this BLOB of {} bytes {problem}", bytes.len()));
+        let Some(rest) = bytes.strip_prefix(MAGIC) else {
+            return Err(refusal("is not a sketch from boot_sketch"));
+        };
+        let damaged = || refusal("is a damaged sketch: it was cut short or changed");
+        let (body, checksum) = rest.split_last_chunk().ok_or_else(damaged)?;
+        if xxh3_64(&bytes[..bytes.len() - 8]) != u64::from_le_bytes(*checksum) {
+            return Err(damaged());
+        }
+        let mut reader = Reader(body);
+        match reader.word().ok_or_else(damaged)? {
+            VERSION => reader.sketch().ok_or_else(damaged),
+            version => Err(refusal(&format!(
+                "is a sketch of format {version}, and this release reads format {VERSION}. Upgrade resample"
+            ))),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Sketches: a Poisson bootstrap's sums for every replicate, which add up over any split of the rows.
+
+mod fill;
+mod format;
+mod weights;
+
+pub use weights::Unit;
+
+use crate::error::{Error, Result};
+use crate::estimator::{Contrast, Replicates};
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::sample::Label;
+use crate::statistic::{Scale, Statistic, Sums};
+
+/// What sketches must share to be merged.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Recipe {
+    /// The statistic as it was written.
+    pub text: String,
+    /// Each column's names.
+    pub columns: Vec<Vec<String>>,
+    /// How two arms are compared, if there are two.
+    pub contrast: Option<Contrast>,
+    /// The number of replicates.
+    pub reps: usize,
+    /// The seed.
+    pub seed: u64,
+}
+
+/// What the call said of an arm. Arms are in this order, and then in that of their labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Side {
+    Control,
+    Unnamed,
+    Treatment,
+}
+
+/// The sums of one arm.
+#[derive(Clone, Debug)]
+struct Arm {
+    key: (Side, Label),
+    /// The label as a message shows it.
+    name: String,
+    /// Each argument's scale. The sums are of standardized values, so data far from zero lose nothing.
+    scales: Vec<Scale>,
+    /// For the rows and then each feature: the observed sum, and each replicate's.
+    sums: Vec<f64>,
+}
+
+/// The sums of some rows.
+pub struct Sketch {
+    recipe: Recipe,
+    statistic: Statistic,
+    /// Whether a row was NaN or infinite. The sums then mean nothing.
+    non_finite: bool,
+    arms: Vec<Arm>,
+}
+
+impl Recipe {
+    /// The statistic, if it is a function of sums.
+    pub fn compile(&self) -> Result<Statistic> {
+        let statistic = Statistic::parse(&[&self.text], &self.columns)?;
+        if !statistic.ranks().is_empty() || statistic.needs_time() {
+            let advice = "For quantiles and anything else, use boot_weights";
+            return Err(Error::Call(format!(
+                "a sketch holds sums, and '{}' needs more. {advice}",
+                self.text
+            )));
+        }
+        Ok(statistic)
+    }
+
+    fn check_same(&self, other: &Self) -> Result<()> {
+        let columns = |recipe: &Self| {
+            recipe.columns.iter().map(|names| names[0].as_str()).collect::<Vec<_>>().join(", ")
+        };
+        let contrast = |recipe: &Self| {
+            recipe.contrast.map_or("none".into(), |contrast| format!("{contrast:?}").to_lowercase())
+        };
+        let (what, [ours, theirs]) = match () {
+            () if self == other => return Ok(()),
+            () if self.seed != other.seed => {
+                ("seeds", [self, other].map(|recipe| (recipe.seed as i64).to_string()))
+            }
+            () if self.reps != other.reps => ("reps", [self, other].map(|recipe| recipe.reps.to_string())),
+            () if self.text != other.text => {
+                ("statistics", [self, other].map(|recipe| format!("'{}'", recipe.text)))
+            }
+            () if self.contrast != other.contrast => ("contrasts", [self, other].map(contrast)),
+            () => ("columns", [self, other].map(columns)),
+        };
+        Err(Error::Data(format!("sketches of different {what} cannot be merged: {ours} and {theirs}")))
+    }
+}
+
+impl Sketch {
+    /// Adds the rows of `other`.
+    pub fn merge(&mut self, other: Sketch) -> Result<()> {
+        self.recipe.check_same(&other.recipe)?;
+        self.non_finite |= other.non_finite;
+        other.arms.into_iter().try_for_each(|arm| self.add_arm(arm))
+    }
+
+    fn add_arm(&mut self, mut new: Arm) -> Result<()> {
+        let Some(own) = self.arms.iter_mut().find(|arm| arm.key == new.key) else {
+            let clashes =
+                |arm: &Arm| arm.key.1 == new.key.1 || arm.key.0 == new.key.0 && new.key.0 != Side::Unnamed;
+            if self.arms.iter().any(clashes) {
+                return Err(Error::Data(
+                    "sketches with different controls or treatments cannot be merged".into(),
+                ));
+            }
+            if let [first, second] = &self.arms[..] {
+                return Err(Error::Data(format!(
+                    "found the labels {}, {} and {}, but a sketch compares two. Name them with control := and treatment :=",
+                    first.name, second.name, new.name
+                )));
+            }
+            self.arms.push(new);
+            self.arms.sort_by(|a, b| a.key.cmp(&b.key));
+            return Ok(());
+        };
+        // The centre stays with the greater part of the rows.
+        if new.sums[0] > own.sums[0] {
+            std::mem::swap(own, &mut new);
+        }
+        let scales: Vec<Scale> =
+            own.scales.iter().zip(&new.scales).map(|(own, new)| own.covering(*new)).collect();
+        let [ours, theirs] =
+            [&*own, &new].map(|arm| self.statistic.restandardized(&arm.sums, &arm.scales, &scales));
+        (own.sums, own.scales) = (ours.iter().zip(theirs).map(|(a, b)| a + b).collect(), scales);
+        Ok(())
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> u64 {
+        self.arms.iter().map(|arm| arm.sums[0]).sum::<f64>() as u64
+    }
+
+    /// The estimate and its replicates.
+    pub fn replicates(&self, limits: &Limits) -> Result<Replicates> {
+        match self.arms.len() {
+            _ if self.non_finite => return Err(Note::NonFinite.into()),
+            arms if arms < 2 && self.recipe.contrast.is_some() => return Err(Note::OneArm.into()),
+            arms if arms == 0 || self.arms.iter().any(|arm| arm.sums[0] < 2.0) => {
+                return Err(Note::TooFewRows.into());
+            }
+            _ => {}
+        }
+        let line = 1 + self.recipe.reps;
+        limits.charge(line as f64 * (200.0 + self.statistic.model_cost()))?;
+        let value = |replicate: usize, one: f64| {
+            let in_arm = |arm: &Arm| {
+                let (sums, mut value): (Vec<f64>, _) =
+                    (arm.sums.iter().skip(replicate).step_by(line).copied().collect(), f64::NAN);
+                self.statistic
+                    .evaluate(Sums { sums: &sums, one }, &[], &arm.scales, |_, found| value = found);
+                if sums[0] > 0.0 { value } else { f64::NAN }
+            };
+            let first = in_arm(&self.arms[0]);
+            self.recipe.contrast.map_or(first, |contrast| contrast.between(first, in_arm(&self.arms[1])))
+        };
+        Replicates::of_values(
+            (value(0, 1.0), value(0, 0.0)),
+            (1..line).map(|replicate| value(replicate, 1.0)),
+            self.recipe.reps,
+            limits,
+        )
+    }
+}
