@@ -190,15 +190,17 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
     for function in
         FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate && function.result != Shape::Blob)
     {
-        let mut answers = 0;
+        // More than a tenth of the replicates missing is no answer.
+        let (mut answers, gaps) = (0, if function.name == "replicate_ci" { 99 } else { 9 });
         for _ in 0..if function.name == "boot_ci" { 1500 } else { 120 } {
             let (call, rows) = (call(function, generator), rows(generator));
             // The filter leaves selections over whatever vectors the expressions made.
             // The plain rows are doubles, stored flat in another order.
-            let odd = shell.try_rows(&format!("SELECT {call}::VARCHAR FROM ({rows}) WHERE hash(i) % 9 > 0"));
+            let odd =
+                shell.try_rows(&format!("SELECT {call}::VARCHAR FROM ({rows}) WHERE hash(i) % {gaps} > 0"));
             let plain = shell.try_rows(&format!(
                 "CREATE OR REPLACE TABLE plain AS SELECT * REPLACE (x::DOUBLE AS x, y::DOUBLE AS y)
-                 FROM ({rows}) WHERE hash(i) % 9 > 0 ORDER BY hash(i); SELECT {call}::VARCHAR FROM plain"
+                 FROM ({rows}) WHERE hash(i) % {gaps} > 0 ORDER BY hash(i); SELECT {call}::VARCHAR FROM plain"
             ));
             let context = format!("{call} over {rows}\n{odd:?}\n{plain:?}");
             let text = match (&odd, &plain) {
@@ -217,10 +219,14 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
                 _ => panic!("{context}"),
             };
             assert!(!text.contains("nan") && !text.contains("NaN,"), "{context}");
-            let lacks = ["'lower': NULL", "'p_value': NULL"].iter().any(|field| text.contains(field));
-            assert!(!(lacks && text.contains("'note': NULL")), "{context}");
+            let lacks =
+                |entry: &str| ["'lower': NULL", "'p_value': NULL"].iter().any(|field| entry.contains(field));
+            assert!(
+                !text.split("}, {").any(|entry| lacks(entry) && entry.contains("'note': NULL")),
+                "{context}"
+            );
             assert!(function.result != Shape::Double || !text.contains("inf"), "{context}");
-            answers += usize::from(text != "NULL" && !lacks);
+            answers += usize::from(text != "NULL" && !lacks(text));
         }
         assert!(answers >= 10, "{} gave only {answers} answers", function.name);
     }
