@@ -11,7 +11,7 @@ from values import control, patch, treated
 
 
 def newcombe(hits, sizes):
-    """The second proportion less the first, from their Wilson intervals (Newcombe 1998, method 10)."""
+    """The second proportion less the first, from their Wilson intervals."""
     (p, q) = (k / n for k, n in zip(hits, sizes, strict=True))
     a, b = (stats.binomtest(k, n).proportion_ci(method="wilson") for k, n in zip(hits, sizes, strict=True))
     return q - p - np.hypot(q - b.low, a.high - p), q - p + np.hypot(b.high - q, p - a.low)
