@@ -1,16 +1,20 @@
 .mode duckbox
 .maxwidth 160
 
-.print '\nHow sure is the mean survival of seven treated mice? The ideal bootstrap gives 23.36.'
+.print
+.print 'How sure is the mean survival of seven treated mice? The ideal bootstrap gives 23.36.'
 SELECT avg(days) AS mean, boot_se(days, reps := 100000) AS se FROM mouse WHERE "group" = 'treatment';
 
-.print '\nA 90% interval for the correlation of LSAT and GPA at 15 law schools: about 0.43 to 0.93.'
+.print
+.print 'A 90% interval for the correlation of LSAT and GPA at 15 law schools: about 0.43 to 0.93.'
 SELECT unnest(bca_ci(lsat, gpa, 'corr', 0.9, reps := 100000)) FROM law;
 
-.print '\nDid the treatment help? Of the 11,440 ways to relabel the mice, 1,608 look at least as good.'
+.print
+.print 'Did the treatment help? Of the 11,440 ways to relabel the mice, 1,608 look at least as good.'
 SELECT unnest(perm_test(days, "group", alternative := 'greater', reps := 20000)) FROM mouse;
 
-.print '\nThe same three functions for each country, on ten million rows of Parquet.'
+.print
+.print 'The same three functions for each country, on ten million rows of Parquet.'
 COPY (
     SELECT ['DE', 'FR', 'JP', 'UK', 'US'][1 + i % 5] AS country, ['A', 'B'][1 + i // 5 % 2] AS variant,
            -ln((hash(i) + 1.0) / 2 ** 64) * if(variant = 'B' AND country = 'JP', 20.1, 20) AS revenue
