@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::column::Column;
 use crate::catalog::{Argument, Collation, Inputs};
 use crate::error::{Error, Result};
-use crate::sample::{Label, LabelRef, Role, Table};
+use crate::sample::{Label, LabelRef, Role, Table, Whole};
 
 /// Decoded rows, ready to join their groups' tables.
 pub struct Batch<'a> {
@@ -18,6 +18,8 @@ pub struct Batch<'a> {
 }
 
 enum Labels<'a> {
+    /// An origin and keys, as in [`Whole`].
+    Whole(i128, Vec<u64>),
     AsGiven(Vec<LabelRef<'a>>),
     Collated(Vec<Label>),
 }
@@ -58,6 +60,9 @@ impl<'a> Batch<'a> {
         }
         let labels =
             inputs.labels.iter().zip(&columns[width..]).map(|((role, collation, _), &(column, first))| {
+                if let Some((origin, keys)) = column.whole_labels(rows.iter().map(|row| first + row)) {
+                    return (*role, Labels::Whole(origin, keys));
+                }
                 let mut labels = Vec::with_capacity(rows.len());
                 labels.extend(rows.iter().filter_map(|row| column.label(first + row)));
                 if *collation == Collation::default() {
@@ -77,6 +82,9 @@ impl<'a> Batch<'a> {
         }
         for (role, labels) in &self.labels {
             match labels {
+                Labels::Whole(origin, keys) => {
+                    table.push_whole_labels(*role, Whole { origin: *origin, keys: &keys[run.clone()] })
+                }
                 Labels::AsGiven(labels) => table.push_labels(*role, labels[run.clone()].iter().copied()),
                 Labels::Collated(labels) => {
                     table.push_labels(*role, labels[run.clone()].iter().map(Label::borrowed))

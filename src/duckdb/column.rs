@@ -212,6 +212,30 @@ impl<'a> Column<'a> {
         Some(Label::Number(number))
     }
 
+    /// The labels in `rows`, none of them NULL, as an origin and their distances above it, if the
+    /// vector stores whole numbers of up to 64 bits.
+    pub fn whole_labels(&self, rows: impl Iterator<Item = usize>) -> Option<(i128, Vec<u64>)> {
+        macro_rules! keys {
+            ($type:ty) => {{
+                let origin = i128::from(<$type>::MIN);
+                // SAFETY: each use reads what `storage` says the vector stores.
+                let key = |row| (i128::from(unsafe { self.get::<$type>(row) }) - origin) as u64;
+                Some((origin, rows.map(key).collect()))
+            }};
+        }
+        match self.kind {
+            Kind::Scalar(Storage::I8, _) => keys!(i8),
+            Kind::Scalar(Storage::I16, _) => keys!(i16),
+            Kind::Scalar(Storage::I32, _) => keys!(i32),
+            Kind::Scalar(Storage::I64, _) => keys!(i64),
+            Kind::Scalar(Storage::U8, _) => keys!(u8),
+            Kind::Scalar(Storage::U16, _) => keys!(u16),
+            Kind::Scalar(Storage::U32, _) => keys!(u32),
+            Kind::Scalar(Storage::U64, _) => keys!(u64),
+            _ => None,
+        }
+    }
+
     /// Writes the number in each of `rows`, none of them NULL, to `out`.
     pub fn numbers<'o>(&self, rows: impl Iterator<Item = usize>, out: impl Iterator<Item = &'o mut f64>) {
         let Kind::Scalar(storage, notation) = self.kind else { return };

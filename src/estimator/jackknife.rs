@@ -55,12 +55,17 @@ impl Estimator<'_> {
         let (cells, outputs) = (self.sample.cells().len(), self.statistic.outputs());
         let _memory = self.limits.reserve::<Moments>(cells * outputs)?;
         let mut moments = vec![(vec![Moments::default(); cells], false); outputs];
-        self.leave_each_out(amount, |cell, unit, changes| {
-            for ((cells, undefined), &change) in moments.iter_mut().zip(changes) {
-                if change.is_finite() {
-                    cells[cell].add(change, self.sample.unit_count(unit));
-                } else {
-                    *undefined = true;
+        let mut values = Vec::new();
+        self.leave_each_out(amount, |cell, units, changes| {
+            for (output, (cells, undefined)) in moments.iter_mut().enumerate() {
+                let changes = units.clone().zip(changes.chunks_exact(outputs).map(|changes| changes[output]));
+                let defined = changes.filter(|(_, change)| change.is_finite());
+                values.clear();
+                defined.clone().for_each(|(_, change)| values.push(change));
+                *undefined |= values.len() < units.len();
+                match self.sample.unit_counts() {
+                    None => cells[cell].merge(Moments::of(&values)),
+                    Some(counts) => defined.for_each(|(unit, change)| cells[cell].add(change, counts[unit])),
                 }
             }
         })?;

@@ -5,22 +5,23 @@
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::Estimator;
 use crate::error::Result;
 use crate::number::{Change, Sum};
 use crate::statistic::rank::{Removed, Remover, View};
-use crate::statistic::{Fit, Sums};
+use crate::statistic::{Fit, Sums, runs};
 
 /// What leaving out one unit costs for each term or lane, in draws.
 const STEP: f64 = 40.0;
 
+/// The lanes of this many units are computed together.
+const RUN: usize = 64;
+
 impl Estimator<'_> {
-    /// Calls `visit(cell, unit, changes)` in order, with each output's θ̂₍ᵢ₎ - θ̂ when
+    /// Calls `visit(cell, units, changes)` in order, with each unit's θ̂₍ᵢ₎ - θ̂ for each output, when
     /// `amount` of the unit is left out: 1 for the jackknife, or -1 to repeat it.
     /// A unit that is alone in its cell cannot be left out, and is skipped.
-    pub fn leave_each_out(&self, amount: f64, visit: impl FnMut(usize, usize, &[f64])) -> Result<()> {
+    pub fn leave_each_out(&self, amount: f64, visit: impl FnMut(usize, Range<usize>, &[f64])) -> Result<()> {
         self.sample.check_variation()?;
         self.limits.charge(self.jackknife_cost())?;
         let per_cell = |fit: &Fit| 2 * fit.lanes() + fit.statistic.ranks().len() + 8;
@@ -36,15 +37,20 @@ impl Estimator<'_> {
 
         let outputs = self.statistic.outputs();
         let changes = |cell: usize, units: Range<usize>, out: &mut [f64]| {
-            let unchanged = |arm| (0..outputs).map(|output| self.in_arm(arm, output).value.into()).collect();
-            let mut in_arms: SmallVec<[SmallVec<[Change; 2]>; 2]> = (0..arms.len()).map(unchanged).collect();
-            let mut scratch = Scratch::default();
-            for (unit, out) in units.zip(out.chunks_exact_mut(outputs)) {
-                for arm in (0..arms.len()).filter(|&arm| self.sample.cells()[cell].is_in(arm)) {
-                    arms[arm].without(cell, unit, &mut scratch, &mut in_arms[arm]);
+            // For each arm, for each unit of a run, for each output.
+            let mut in_arms = vec![Change::default(); arms.len() * units.len().min(RUN) * outputs];
+            let (line, mut scratch) = (in_arms.len() / arms.len(), Scratch::default());
+            for (units, out) in runs(units, RUN).zip(out.chunks_mut(RUN * outputs)) {
+                for (arm, changes) in in_arms.chunks_exact_mut(line).enumerate() {
+                    if self.sample.cells()[cell].is_in(arm) {
+                        arms[arm].without_each(cell, units.clone(), &mut scratch, changes);
+                    } else {
+                        let unchanged = (0..outputs).map(|output| self.in_arm(arm, output).value).cycle();
+                        changes.iter_mut().zip(unchanged).for_each(|(change, value)| *change = value.into());
+                    }
                 }
-                for (output, out) in out.iter_mut().enumerate() {
-                    let change = self.combine(|arm| in_arms[arm][output]);
+                for (at, out) in out.iter_mut().enumerate() {
+                    let change = self.combine(|arm| in_arms[arm * line + at]);
                     *out = if change.after.is_finite() { change.delta } else { f64::NAN };
                 }
             }
@@ -69,7 +75,7 @@ impl Estimator<'_> {
         least: u64,
         width: usize,
         compute: impl Fn(usize, Range<usize>, &mut [f64]) + Sync,
-        mut visit: impl FnMut(usize, usize, &[f64]),
+        mut visit: impl FnMut(usize, Range<usize>, &[f64]),
     ) -> Result<()> {
         const ROUND: usize = 1 << 16;
         let (cells, units) = (self.sample.cells(), self.sample.units());
@@ -106,7 +112,11 @@ impl Estimator<'_> {
                 },
             )?;
             for (cell, units) in parts(start..start + count) {
-                units.for_each(|unit| visit(cell, unit, &buffer[(unit - start) * width..][..width]));
+                visit(
+                    cell,
+                    units.clone(),
+                    &buffer[(units.start - start) * width..(units.end - start) * width],
+                );
             }
         }
         Ok(())
@@ -115,6 +125,7 @@ impl Estimator<'_> {
 
 #[derive(Default)]
 struct Scratch {
+    lanes: Vec<[f64; RUN]>,
     totals: Vec<Change>,
     ranks: Vec<Change>,
     removed: Vec<Removed>,
@@ -167,11 +178,15 @@ impl<'a> Arm<'a> {
                 out.iter_mut().zip(&scratch.ranks).for_each(|(out, change)| *out = change.delta);
             }
         };
-        estimator.sweep(1, terms, plain, |cell, unit, changes| {
-            let share = sample.unit_count(unit) / sample.cells()[cell].size as f64;
-            means[cell * terms..].iter_mut().zip(changes).for_each(|(mean, change)| *mean += share * change);
+        estimator.sweep(1, terms, plain, |cell, units, changes| {
+            for (unit, changes) in units.zip(changes.chunks_exact(terms)) {
+                let share = sample.unit_count(unit) / sample.cells()[cell].size as f64;
+                means[cell * terms..]
+                    .iter_mut()
+                    .zip(changes)
+                    .for_each(|(mean, change)| *mean += share * change);
+            }
         })?;
-
         let n = sample.arm_size(arm) as f64;
         let freedom = n - self.amount * sample.cells_in(arm).count() as f64;
         let sum = |term: usize| {
@@ -197,40 +212,41 @@ impl<'a> Arm<'a> {
         ranks.extend(self.removers.iter().map(|remove| remove(removed)));
     }
 
-    /// Writes each output's change when `unit` is left out.
-    #[inline]
-    fn without(&self, cell: usize, unit: usize, scratch: &mut Scratch, out: &mut [Change]) {
-        let fit = self.fit;
+    /// Writes each output's change when each of at most [`RUN`] `units` is left out.
+    fn without_each(&self, cell: usize, units: Range<usize>, scratch: &mut Scratch, out: &mut [Change]) {
+        let (fit, lanes) = (self.fit, self.fit.first_order_lanes());
         let in_cell = self.cell_totals.get(cell).unwrap_or(&self.totals);
         let n = in_cell[0].value();
         let share = 1.0 / (n - self.amount);
-        scratch.totals.clear();
-        scratch.totals.push(self.totals[0].value().into());
-        for lane in 0..fit.first_order_lanes() {
-            let (total, in_cell, own) = (self.totals[1 + lane], in_cell[1 + lane], fit.lane(lane, unit));
-            let after = total.without(in_cell) + in_cell.without(self.amount * own) * (n * share);
-            scratch.totals.push(Change::new(
-                total.value(),
-                after,
-                (in_cell.value() - n * own) * (self.amount * share),
-            ));
+        scratch.totals.resize(1 + lanes, Change::default());
+        scratch.totals[0] = self.totals[0].value().into();
+        scratch.lanes.resize(lanes, [0.0; RUN]);
+        for (lane, values) in scratch.lanes.iter_mut().enumerate() {
+            fit.write_lane(lane, units.start, &mut values[..units.len()]);
         }
-        if !self.removers.is_empty() {
-            self.remove_from_ranks(unit, scratch);
-            for (change, (factor, offset)) in
-                scratch.ranks.iter_mut().zip(self.reweighting.iter().skip(cell * self.removers.len()))
-            {
-                let delta = factor * change.delta + offset;
-                *change = Change::new(change.before, change.before + delta, delta);
+        for ((at, unit), out) in units.enumerate().zip(out.chunks_exact_mut(fit.statistic.outputs())) {
+            for (lane, values) in (1..).zip(&scratch.lanes) {
+                let (total, in_cell, own) = (self.totals[lane], in_cell[lane], values[at]);
+                let after = total.without(in_cell) + in_cell.without(self.amount * own) * (n * share);
+                let delta = (in_cell.value() - n * own) * (self.amount * share);
+                scratch.totals[lane] = Change::new(total.value(), after, delta);
             }
+            if !self.removers.is_empty() {
+                self.remove_from_ranks(unit, scratch);
+                let reweighting = self.reweighting.iter().skip(cell * self.removers.len());
+                for (change, (factor, offset)) in scratch.ranks.iter_mut().zip(reweighting) {
+                    let delta = factor * change.delta + offset;
+                    *change = Change::new(change.before, change.before + delta, delta);
+                }
+            }
+            // Corrections such as n - 1 count the rows that remain, each of which now weighs more.
+            // Other amounts only probe the function, and leave those corrections alone.
+            let sums = fit.sums_in(&scratch.totals);
+            let lost = if fit.sample.is_clustered() { scratch.lanes[0][at] } else { 1.0 };
+            let gain =
+                if self.amount == 1.0 { (sums[0].delta + lost) / (sums[0].before - lost) } else { 0.0 };
+            let sums = Sums { sums, one: Change::new(1.0, 1.0 + gain, gain) };
+            fit.statistic.evaluate(sums, &scratch.ranks, &fit.scales, |output, change| out[output] = change);
         }
-        // Corrections such as n - 1 count the rows that remain, each of which now weighs more.
-        // Other amounts only probe the function, and leave those corrections alone.
-        let sums = fit.sums_in(&scratch.totals);
-        let rows_lost = if fit.sample.is_clustered() { fit.lane(0, unit) } else { 1.0 };
-        let gain =
-            if self.amount == 1.0 { (sums[0].delta + rows_lost) / (sums[0].before - rows_lost) } else { 0.0 };
-        let sums = Sums { sums, one: Change::new(1.0, 1.0 + gain, gain) };
-        fit.statistic.evaluate(sums, &scratch.ranks, &fit.scales, |output, change| out[output] = change);
     }
 }

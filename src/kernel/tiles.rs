@@ -62,12 +62,20 @@ struct Batch<'a> {
 }
 
 impl Batch<'_> {
-    /// A unit's lanes, padded with zeros.
-    #[inline]
-    fn slot<const W: usize>(&self, unit: usize) -> [f64; W] {
-        std::array::from_fn(|i| {
-            if i < self.lanes.len() { self.fit.lane(self.lanes.start + i, unit) } else { 0.0 }
-        })
+    /// Writes the lanes of each unit in `piece` to its slots. A heavy unit has the first.
+    fn lay_out<const W: usize>(&self, piece: Piece, tile: &mut [[f64; W]], values: &mut Vec<f64>) {
+        for (place, lane) in self.lanes.clone().enumerate() {
+            match piece {
+                Piece::Heavy { unit, .. } => self.fit.write_lane(lane, unit, &mut tile[0][place..=place]),
+                Piece::Tile { unit: first, end, skip, slots } => {
+                    values.resize(end - first, 0.0);
+                    self.fit.write_lane(lane, first, values);
+                    self.scheme.for_each_unit((first, skip), slots, |unit, slots| {
+                        tile[slots].iter_mut().for_each(|slot| slot[place] = values[unit - first]);
+                    });
+                }
+            }
+        }
     }
 
     fn add_to<const W: usize>(&self, totals: &mut [f64], limits: &Limits) -> Result<()> {
@@ -77,20 +85,13 @@ impl Batch<'_> {
         let tile =
             buffer[aligned..].as_chunks_mut::<W>().0.first_chunk_mut::<SLOTS>().expect("room for a tile");
         let width = totals.len() / self.replicates.len();
-        let mut progress = Vec::new();
+        let (mut progress, mut values) = (Vec::new(), Vec::new());
         for (urn, pieces) in self.scheme.urns() {
             progress.clear();
             progress.extend(self.replicates.clone().map(|replicate| urn.start(replicate)));
             for &piece in pieces {
                 limits.check_time()?;
-                match piece {
-                    Piece::Heavy { unit, .. } => tile[0] = self.slot(unit),
-                    Piece::Tile { unit, skip, slots } => {
-                        self.scheme.for_each_unit((unit, skip), slots, |unit, slots| {
-                            tile[slots].fill(self.slot(unit))
-                        });
-                    }
-                }
+                self.lay_out(piece, tile, &mut values);
                 for (progress, totals) in progress.iter_mut().zip(totals.chunks_exact_mut(width)) {
                     let draws = progress.share(piece);
                     let sums = match piece {

@@ -1,6 +1,6 @@
 //! Spreading work over threads. No result depends on how it is spread.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -92,11 +92,23 @@ impl Workers {
         // Several batches a thread even out their speeds.
         let batches = if pool.is_some() { 4 * self.threads } else { 1 };
         let items = (out.len() / stride).div_ceil(batches).clamp(1, most.max(1));
-        let run = |(batch, out): (usize, &mut [T])| task(batch * items, out);
+        let queue = Mutex::new(out.chunks_mut(items * stride).enumerate());
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let failure = OnceLock::new();
+        let work_through = || {
+            while let Some((batch, out)) = next().filter(|_| failure.get().is_none()) {
+                _ = task(batch * items, out).map_err(|error| failure.set(error));
+            }
+        };
         match pool {
-            Some(pool) => pool.install(|| out.par_chunks_mut(items * stride).enumerate().try_for_each(run)),
-            None => out.chunks_mut(items * stride).enumerate().try_for_each(run),
+            // This thread joins in, as it is awake and its cache holds the data.
+            Some(pool) => pool.in_place_scope(|scope| {
+                (1..self.threads).for_each(|_| scope.spawn(|_| work_through()));
+                work_through();
+            }),
+            None => work_through(),
         }
+        failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// Runs two tasks that together cost about `work` draws.

@@ -50,15 +50,33 @@ impl Moments {
         if (x - self.origin).abs() > 4.0 * self.scale {
             self.rescale(binade(x - self.origin));
         }
-        let (old, new) = (self.weight, self.weight + weight);
-        let deviation = (x / self.scale - self.origin / self.scale) - self.mean;
-        let deviation = if x == self.origin { -self.mean } else { deviation };
-        let step = deviation / new;
-        let gain = deviation * step * old * weight;
-        self.cubes += gain * step * (old - weight) - 3.0 * step * weight * self.squares;
-        self.squares += gain;
-        self.mean += step * weight;
-        self.weight = new;
+        self.absorb(Self { weight, origin: x, ..Self::default() });
+    }
+
+    /// Adds all the values of `other`.
+    pub fn merge(&mut self, mut other: Self) {
+        if self.weight == 0.0 {
+            *self = other;
+        } else if other.weight > 0.0 {
+            self.rescale(self.scale.max(other.scale).max(binade(other.origin - self.origin)));
+            other.rescale(self.scale);
+            self.absorb(other);
+        }
+    }
+
+    /// Adds moments that are in this one's units.
+    #[inline]
+    fn absorb(&mut self, other: Self) {
+        let apart = other.origin / self.scale - self.origin / self.scale;
+        let deviation = if other.origin == self.origin { 0.0 } else { apart } + other.mean - self.mean;
+        let (old, added) = (self.weight, other.weight);
+        let step = deviation / (old + added);
+        let gain = deviation * step * old * added;
+        let lean = old * other.squares - added * self.squares;
+        self.cubes += other.cubes + gain * step * (old - added) + 3.0 * step * lean;
+        self.squares += other.squares + gain;
+        self.mean += step * added;
+        self.weight = old + added;
     }
 
     #[cold]

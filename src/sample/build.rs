@@ -1,38 +1,13 @@
-//! Putting a table into canonical order.
-//!
-//! While it is sorted, a row is a record of integers that compare as the row should:
-//! its arm if there are several, its values, and last its count if the table has counts.
+//! Making a sample of a table's rows.
 
-use super::blocks::{Block, Blocks};
-use super::design::Arms;
-use super::{Cell, Design, Role, Sample, Table, Units};
+use super::head::{Head, Heads};
+use super::records::{Records, Run};
+use super::{Cell, Design, Role, Sample, Table};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
-use crate::note::Note;
-use crate::number::{from_sort_key, sort_key};
 
 /// Beyond this, a count is no longer exact in an `f64`.
-const MOST_ROWS: f64 = (1_u64 << 53) as f64;
-
-/// Where the parts of a row lie in its record.
-#[derive(Clone, Copy)]
-struct Record {
-    values: usize,
-    count: usize,
-    length: usize,
-}
-
-impl Record {
-    fn count(self, record: &[u64]) -> u64 {
-        record.get(self.count).copied().unwrap_or(1)
-    }
-
-    /// Whether two records hold the same row. A loop beats `memcmp` on so few words.
-    #[inline]
-    fn same(self, a: &[u64], b: &[u64]) -> bool {
-        (0..self.count).all(|i| a[i] == b[i])
-    }
-}
+const MOST_ROWS: u128 = 1 << 53;
 
 impl Sample {
     /// The sample of `table`'s rows, each turned into `width` numbers by `convert`.
@@ -40,213 +15,89 @@ impl Sample {
         table: &Table,
         design: &Design,
         width: usize,
-        convert: impl FnMut(&[f64], &mut [f64]),
+        convert: impl Fn(&[f64], &mut [f64]) + Sync,
         limits: &Limits,
     ) -> Result<Self> {
-        let label_count = |role| table.labels(role).map_or(0, |labels| labels.distinct.len());
-        let pairs =
-            if design.strata.is_some() && matches!(design.units, Units::Times(_)) { table.rows() } else { 0 };
-        let labels = label_count(Role::Arm) + label_count(Role::Stratum) + label_count(Role::Unit) + pairs;
-        let _bookkeeping = limits.reserve::<[u8; 128]>(labels)?;
+        let too_many =
+            |rows| Error::Data(format!("a group has {rows} rows, more than can be counted exactly"));
+        if table.rows() > u32::MAX as usize {
+            return Err(too_many(table.rows() as u128));
+        }
+        let _arms =
+            limits.reserve::<[u8; 128]>(table.labels(Role::Arm).map_or(0, |arms| arms.distinct.len()))?;
         let arms = design.arms(table)?;
-        let mut blocks = Blocks::new(table, design, &arms)?;
-
-        let values = usize::from(arms.count > 1);
-        let length = values + width + usize::from(table.counts().is_some());
-        let record = Record { values, count: values + width, length };
-        let rows: usize = blocks.blocks.iter().map(|block| block.rows).sum();
-        let mut memory = limits.reserve::<u64>(rows * length)?;
-        let mut records = encode(table, &arms, &mut blocks, record, convert, limits)?;
-        let mut blocks = blocks.blocks;
-        let (distinct, total) = sort_blocks(&mut records, &blocks, record, limits)?;
-        if total > MOST_ROWS || rows > u32::MAX as usize {
-            return Err(Error::Data(format!("a group has {total} rows, more than can be counted exactly")));
+        let heads = Heads::new(table, design, &arms, limits)?;
+        let mut records = Records::new(table, &heads, width, convert, limits)?;
+        if records.total > MOST_ROWS {
+            return Err(too_many(records.total));
         }
 
         // The form depends on the rows alone, so counts and repeated rows give the same bits.
-        let counted = total > 2.0 * distinct as f64;
-        let stored = if counted { distinct } else { total as usize };
-        let per_row = 8 * usize::from(counted) + 2 * values;
-        let structure = stored * per_row + blocks.len() * (size_of::<Cell>() + 12);
-        if !counted && stored > rows {
-            memory.resize(8 * (rows + stored) * length)?;
-            records = expand(&records, &mut blocks, record, stored);
+        let counted = records.total > 2 * records.distinct as u128;
+        let stored = if counted { records.distinct } else { records.total as usize };
+        let (clustered, runs) = (table.ids().is_some(), records.runs.len());
+        let per_row = 8 * usize::from(counted) + 2 * usize::from(arms.count > 1);
+        let memory =
+            limits.reserve::<u8>(stored * per_row + runs * if clustered { 16 } else { size_of::<Cell>() })?;
+        let counts = counted.then(|| records.merge_repeats());
+        if stored > records.rows() {
+            records.expand(limits)?;
         }
-        memory.resize(8 * records.len() + structure)?;
-
-        let clustered = design.units != Units::Rows;
         let mut sample = Self {
             width,
             values: Vec::new(),
-            counts: counted.then(|| Vec::with_capacity(stored)),
-            row_arms: Vec::with_capacity(stored * values),
-            unit_starts: clustered.then(|| vec![0]),
-            unit_labels: blocks.iter().filter(|_| clustered).map(|block| block.label).collect(),
+            counts,
+            row_arms: Vec::with_capacity(if arms.count > 1 { stored } else { 0 }),
+            unit_starts: clustered.then(|| Vec::with_capacity(runs + 1)),
+            unit_keys: Vec::with_capacity(if clustered { runs } else { 0 }),
             cells: Vec::new(),
             arms: arms.count,
             control: arms.control,
-            notes: arms.notes,
+            notes: arms.notes.clone(),
             memory,
         };
-        sample.decode(records, &blocks, record, limits)?;
+        sample.arrange(&records.runs, &heads);
+        limits.check_time()?;
+        sample.values = records.into_values();
         sample.memory.resize(sample.bytes())?;
         Ok(sample)
     }
 
-    /// Reads the sorted records into the sample, reusing their memory for its values.
-    fn decode(
-        &mut self,
-        mut records: Vec<u64>,
-        blocks: &[Block],
-        record: Record,
-        limits: &Limits,
-    ) -> Result<()> {
-        let (mut read, mut rows) = (0, 0);
-        for block in blocks {
-            let end = read + block.rows * record.length;
-            while read < end {
-                if rows % (1 << 20) == 0 {
-                    limits.check_time()?;
-                }
-                let first = read;
-                let mut count = 0;
-                while read == first
-                    || self.counts.is_some() && read < end && record.same(&records[first..], &records[read..])
-                {
-                    count += record.count(&records[read..read + record.length]);
-                    read += record.length;
-                }
-                let arm = if self.arms > 1 { records[first] as u16 } else { 0 };
-                if self.arms > 1 {
-                    self.row_arms.push(arm);
-                }
-                for i in 0..self.width {
-                    records[rows * self.width + i] =
-                        from_sort_key(records[first + record.values + i]).to_bits();
-                }
-                match &mut self.counts {
-                    Some(counts) => counts.push(count as f64),
-                    None => count = 1,
-                }
-                if self.unit_starts.is_none() {
-                    self.add_unit(block.stratum, arm, count);
-                }
-                rows += 1;
+    /// Sets out the arms, units and cells.
+    fn arrange(&mut self, runs: &[Run], heads: &Heads) {
+        let mut start = 0;
+        // A unit in two arms has a run for each.
+        for runs in runs.chunk_by(|a, b| Head { row_arm: b.head.row_arm, ..a.head } == b.head) {
+            let (head, rows) = (runs[0].head, runs.iter().map(|run| run.rows).sum::<usize>());
+            for run in runs.iter().filter(|_| self.arms > 1) {
+                self.row_arms.resize(self.row_arms.len() + run.rows, run.head.row_arm);
             }
-            if let Some(starts) = &mut self.unit_starts {
-                starts.push(rows);
-                self.add_unit(block.stratum, block.arm, 1);
+            match (&mut self.unit_starts, &self.counts) {
+                (Some(starts), _) => {
+                    starts.push(start);
+                    self.unit_keys.push(heads.key(head.unit));
+                    self.add_units(head, 1, 1);
+                }
+                (None, Some(counts)) => {
+                    self.add_units(head, rows, counts[start..][..rows].iter().sum::<f64>() as u64)
+                }
+                (None, None) => self.add_units(head, rows, rows as u64),
             }
+            start += rows;
         }
-        records.truncate(rows * self.width);
-        records.shrink_to_fit();
-        self.values = bytemuck::cast_vec(records);
-        Ok(())
+        self.unit_starts.iter_mut().for_each(|starts| starts.push(start));
     }
 
+    /// Adds `units` units, which are `size` with their repeats.
     #[inline]
-    fn add_unit(&mut self, stratum: u32, arm: u16, count: u64) {
-        let arm = (arm != Block::BOTH_ARMS).then_some(usize::from(arm));
-        let unit = self.units();
+    fn add_units(&mut self, Head { stratum, arm, .. }: Head, units: usize, size: u64) {
+        let (arm, first) = (arm.map(usize::from), self.units());
         match self.cells.last_mut() {
             Some(cell) if (cell.stratum, cell.arm) == (stratum, arm) => {
-                cell.units.end += 1;
-                cell.size += count;
+                cell.units.end += units;
+                cell.size += size;
             }
-            _ => self.cells.push(Cell { stratum, arm, units: unit..unit + 1, size: count }),
+            _ => self.cells.push(Cell { stratum, arm, units: first..first + units, size }),
         }
     }
-}
-
-/// Writes each row's record into its block.
-fn encode(
-    table: &Table,
-    arms: &Arms,
-    blocks: &mut Blocks,
-    record: Record,
-    mut convert: impl FnMut(&[f64], &mut [f64]),
-    limits: &Limits,
-) -> Result<Vec<u64>> {
-    let rows: usize = blocks.blocks.iter().map(|block| block.rows).sum();
-    let mut records = vec![0; rows * record.length];
-    let mut converted = vec![0.0; record.count - record.values];
-    let (mut finite, mut defined) = (true, true);
-    let width = table.width();
-    for row in 0..table.rows() {
-        if row % (1 << 16) == 0 {
-            limits.check_time()?;
-        }
-        let Some(arm) = arms.of_row(table, row) else { continue };
-        let values = &table.values()[row * width..][..width];
-        convert(values, &mut converted);
-        finite &= values.iter().all(|x| x.is_finite());
-        let out = &mut records[blocks.place(row) * record.length..][..record.length];
-        out[0] = arm.into();
-        for (key, &x) in out[record.values..].iter_mut().zip(&converted) {
-            defined &= x.is_finite();
-            *key = sort_key(x);
-        }
-        if let Some(counts) = table.counts() {
-            out[record.count] = counts[row] as u64;
-        }
-    }
-    match (finite, defined) {
-        (false, _) => Err(Note::NonFinite.into()),
-        (_, false) => Err(Note::UndefinedStatistic.into()),
-        _ => Ok(records),
-    }
-}
-
-/// Sorts within each block. Returns the number of distinct rows, and of rows with their repeats.
-fn sort_blocks(
-    mut records: &mut [u64],
-    blocks: &[Block],
-    record: Record,
-    limits: &Limits,
-) -> Result<(usize, f64)> {
-    let (mut distinct, mut total, mut unchecked) = (0, 0.0, 0);
-    for block in blocks {
-        let records = records.split_off_mut(..block.rows * record.length).unwrap_or_default();
-        sort_records(records, record.length, limits)?;
-        let rows = || records.chunks_exact(record.length);
-        distinct += 1 + rows().zip(rows().skip(1)).filter(|(a, b)| !record.same(a, b)).count();
-        total += rows().map(|row| u128::from(record.count(row))).sum::<u128>() as f64;
-        unchecked += block.rows;
-        if unchecked > 1 << 16 {
-            limits.check_time()?;
-            unchecked = 0;
-        }
-    }
-    Ok((distinct, total))
-}
-
-fn sort_records(records: &mut [u64], length: usize, limits: &Limits) -> Result<()> {
-    match length {
-        1 => limits.sort(records)?,
-        2 => limits.sort(records.as_chunks_mut::<2>().0)?,
-        3 => limits.sort(records.as_chunks_mut::<3>().0)?,
-        4 => limits.sort(records.as_chunks_mut::<4>().0)?,
-        _ => {
-            let _copies = limits.reserve::<u64>(records.len() + 2 * records.len() / length)?;
-            let copy = records.to_vec();
-            let mut rows: Vec<&[u64]> = copy.chunks_exact(length).collect();
-            limits.sort(&mut rows)?;
-            records.chunks_exact_mut(length).zip(rows).for_each(|(out, row)| out.copy_from_slice(row));
-        }
-    }
-    Ok(())
-}
-
-/// Repeats each record as often as its count says.
-fn expand(records: &[u64], blocks: &mut [Block], record: Record, total: usize) -> Vec<u64> {
-    let mut expanded = Vec::with_capacity(total * record.length);
-    let mut rows = records.chunks_exact(record.length);
-    for block in blocks {
-        let start = expanded.len();
-        for row in rows.by_ref().take(block.rows) {
-            (0..record.count(row)).for_each(|_| expanded.extend_from_slice(row));
-        }
-        block.rows = (expanded.len() - start) / record.length;
-    }
-    expanded
 }

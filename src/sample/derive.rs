@@ -12,7 +12,7 @@ impl Sample {
             counts: Some(Vec::with_capacity(rows)),
             row_arms: Vec::new(),
             unit_starts: None,
-            unit_labels: Vec::new(),
+            unit_keys: Vec::new(),
             cells: Vec::with_capacity(self.cells.len()),
             arms: self.arms,
             control: self.control,

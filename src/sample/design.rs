@@ -69,11 +69,12 @@ impl Design {
             _ => true,
         };
         let rows = (0..table.rows()).filter(compared);
-        let Some(units) = table.labels(Role::Unit) else {
+        let Some(ids) = table.ids() else {
             return rows.map(|row| table.counts().map_or(1.0, |counts| counts[row])).sum::<f64>() as u64;
         };
-        let mut seen = vec![false; units.distinct.len()];
-        rows.filter(|&row| !std::mem::replace(&mut seen[units.codes[row] as usize], true)).count() as u64
+        let mut keys: Vec<u64> = rows.map(|row| ids.key(row)).collect();
+        keys.sort_unstable();
+        keys.chunk_by(u64::eq).count() as u64
     }
 }
 

@@ -1,19 +1,22 @@
 //! One group's rows: first collected in a [`Table`], then arranged as a [`Sample`].
 
-mod blocks;
 mod build;
+mod columns;
 mod derive;
 mod design;
 mod factor;
+mod head;
 mod label;
+mod records;
 mod table;
 
 use std::ops::Range;
 
+pub use columns::{Ids, Labels, Whole};
 pub use design::{Comparison, Design, Units};
 pub use factor::Factor;
 pub use label::{Label, LabelRef, Notation};
-pub use table::{Labels, Role, Table};
+pub use table::{Role, Table};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::Result;
@@ -52,7 +55,7 @@ pub struct Sample {
     /// Empty if there is one arm.
     row_arms: Vec<u16>,
     unit_starts: Option<Vec<usize>>,
-    unit_labels: Vec<u32>,
+    unit_keys: Vec<u64>,
     cells: Vec<Cell>,
     arms: usize,
     control: usize,
@@ -142,6 +145,19 @@ impl Sample {
         self.unit_starts.as_ref().map_or(unit..unit + 1, |starts| starts[unit]..starts[unit + 1])
     }
 
+    /// The rows of one unit, or of several in one arm, that lie in `arm` if that is given.
+    #[inline]
+    pub fn rows_in(&self, units: Range<usize>, arm: Option<usize>) -> Range<usize> {
+        let rows = self.unit_rows(units.start).start..self.unit_rows(units.end - 1).end;
+        match arm {
+            Some(arm) if self.arm(rows.start) != arm || self.arm(rows.end - 1) != arm => {
+                let before = |arm| self.row_arms[rows.clone()].partition_point(|&own| usize::from(own) < arm);
+                rows.start + before(arm)..rows.start + before(arm + 1)
+            }
+            _ => rows,
+        }
+    }
+
     /// How often each unit occurs; `None` if each occurs once, as clusters do.
     #[inline]
     pub fn unit_counts(&self) -> Option<&[f64]> {
@@ -154,9 +170,9 @@ impl Sample {
         self.unit_counts().map_or(1.0, |counts| counts[unit])
     }
 
-    /// The code, in the table, of a cluster's or time's label.
-    pub fn unit_label(&self, unit: usize) -> Option<u32> {
-        self.unit_labels.get(unit).copied()
+    /// The key, among the table's [`Ids`], of a cluster or time.
+    pub fn unit_key(&self, unit: usize) -> Option<u64> {
+        self.unit_keys.get(unit).copied()
     }
 
     /// The cells, in order.
@@ -246,7 +262,7 @@ impl Sample {
             counts: self.counts.as_ref().map(|counts| counts.repeat(copies)),
             row_arms: self.row_arms.repeat(copies),
             unit_starts: self.unit_starts.as_ref().map(repeated),
-            unit_labels: self.unit_labels.repeat(copies),
+            unit_keys: self.unit_keys.repeat(copies),
             cells: (0..copies)
                 .flat_map(|copy| self.cells.iter().map(move |cell| moved(copy, cell)))
                 .collect(),
@@ -261,7 +277,7 @@ impl Sample {
         let words = self.values.len() + self.counts().map_or(0, <[_]>::len);
         8 * words
             + 2 * self.row_arms.len()
-            + 12 * self.unit_labels.len()
+            + 16 * self.unit_keys.len()
             + size_of::<Cell>() * self.cells.capacity()
     }
 }

@@ -1,8 +1,7 @@
 //! Rows as they arrive, in no particular order.
 
-use indexmap::IndexSet;
-
-use super::{Label, LabelRef};
+use super::columns::{allocated, grow};
+use super::{Ids, LabelRef, Labels, Whole};
 
 /// What a column of labels does in a design.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,68 +17,14 @@ pub enum Role {
 }
 
 impl Role {
-    fn place(self) -> usize {
+    /// Where a table keeps this column's labels. It keeps the units' apart.
+    fn place(self) -> Option<usize> {
         match self {
-            Self::Arm => 0,
-            Self::Stratum => 1,
-            Self::Unit => 2,
-            Self::Factor(index) => 3 + index,
+            Self::Arm => Some(0),
+            Self::Stratum => Some(1),
+            Self::Unit => None,
+            Self::Factor(index) => Some(2 + index),
         }
-    }
-}
-
-/// A column of labels, each distinct one stored once.
-#[derive(Clone, Debug, Default)]
-pub struct Labels {
-    pub(super) codes: Vec<u32>,
-    pub(super) distinct: IndexSet<Label, foldhash::fast::RandomState>,
-    text_bytes: usize,
-}
-
-impl Labels {
-    fn code(&mut self, label: LabelRef) -> u32 {
-        // Comparing with a few labels is quicker than hashing one.
-        let known = match self.distinct.len() {
-            ..=4 => self.distinct.iter().position(|known| known.borrowed() == label),
-            _ => self.distinct.get_index_of(&label),
-        };
-        known.unwrap_or_else(|| {
-            if let Label::Bytes(bytes) = label {
-                self.text_bytes += allocated(bytes.len());
-            }
-            self.distinct.insert_full(label.owned()).0
-        }) as u32
-    }
-
-    /// The codes, in the order of their labels.
-    pub(super) fn in_order(&self) -> Vec<u32> {
-        let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
-        labels.sort_unstable();
-        labels.into_iter().map(|(_, code)| code).collect()
-    }
-
-    /// Each code and its label.
-    pub fn distinct(&self) -> impl Iterator<Item = (u32, &Label)> {
-        (0..).zip(&self.distinct)
-    }
-
-    /// The code of a row's label.
-    pub fn code_of(&self, row: usize) -> u32 {
-        self.codes[row]
-    }
-
-    /// The label that has this code.
-    pub fn label(&self, code: u32) -> &Label {
-        &self.distinct[code as usize]
-    }
-
-    fn bytes(&self) -> usize {
-        // An entry is a label and its hash, and the index spends up to two words on it.
-        let entries = self.distinct.capacity() * (size_of::<Label>() + 32);
-        allocated(size_of::<Self>())
-            + allocated(4 * self.codes.capacity())
-            + allocated(entries)
-            + self.text_bytes
     }
 }
 
@@ -90,6 +35,7 @@ pub struct Table {
     values: Vec<f64>,
     counts: Vec<f64>,
     labels: Vec<Option<Box<Labels>>>,
+    ids: Option<Box<Ids>>,
     /// Summaries that stand for rows which are no longer held.
     digests: Vec<Box<[u8]>>,
 }
@@ -123,15 +69,30 @@ impl Table {
 
     /// Appends a label for each row.
     pub fn push_labels<'a>(&mut self, role: Role, labels: impl ExactSizeIterator<Item = LabelRef<'a>>) {
-        if self.labels.len() <= role.place() {
-            self.labels.resize(role.place() + 1, None);
+        self.column(role).push(labels);
+    }
+
+    /// The same, quickly, for whole numbers. All of a column must come one way or the other.
+    pub fn push_whole_labels(&mut self, role: Role, numbers: Whole) {
+        if role != Role::Unit {
+            return self.column(role).push_whole(numbers);
         }
-        let column = self.labels[role.place()].get_or_insert_default();
-        grow(&mut column.codes, labels.len());
-        for label in labels {
-            let code = column.code(label);
-            column.codes.push(code);
+        match &mut **self.ids.get_or_insert_with(|| Ids::Whole(numbers.origin, Vec::new()).into()) {
+            Ids::Whole(_, keys) => grow(keys, numbers.keys.len()).extend_from_slice(numbers.keys),
+            Ids::Coded(_) => unreachable!("a column has one type"),
         }
+    }
+
+    fn column(&mut self, role: Role) -> &mut Labels {
+        let Some(place) = role.place() else {
+            let ids = self.ids.get_or_insert_with(|| Ids::Coded(Labels::default()).into());
+            let Ids::Coded(labels) = &mut **ids else { unreachable!("a column has one type") };
+            return labels;
+        };
+        if self.labels.len() <= place {
+            self.labels.resize(place + 1, None);
+        }
+        self.labels[place].get_or_insert_default()
     }
 
     /// Appends all the rows of `other`.
@@ -145,16 +106,16 @@ impl Table {
         self.push_values(other.rows, &other.values);
         self.push_counts(&other.counts);
         for (ours, theirs) in self.labels.iter_mut().flatten().zip(other.labels.iter().flatten()) {
-            let codes: Vec<u32> = theirs.distinct.iter().map(|label| ours.code(label.borrowed())).collect();
-            grow(&mut ours.codes, theirs.codes.len())
-                .extend(theirs.codes.iter().map(|&code| codes[code as usize]));
+            ours.append(theirs);
         }
+        self.ids.iter_mut().zip(&other.ids).for_each(|(ours, theirs)| ours.append(theirs));
     }
 
-    /// A table with this one's design, and these numbers.
+    /// A table with this one's arms, strata, units and counts, and these numbers.
     pub(super) fn with_design(&self, values: Vec<f64>) -> Self {
-        let labels = self.labels.iter().take(Role::Factor(0).place()).cloned().collect();
-        Self { rows: self.rows, values, counts: self.counts.clone(), labels, digests: Vec::new() }
+        let labels = self.labels.iter().take(2).cloned().collect();
+        let (counts, ids) = (self.counts.clone(), self.ids.clone());
+        Self { rows: self.rows, values, counts, labels, ids, digests: Vec::new() }
     }
 
     /// The number of rows stored, not counting repeats.
@@ -169,6 +130,7 @@ impl Table {
             .iter()
             .flatten()
             .map(|labels| labels.bytes())
+            .chain(self.ids.iter().map(|ids| ids.bytes()))
             .chain(self.digests().map(|digest| allocated(digest.len())))
             .sum();
         allocated(8 * self.values.capacity())
@@ -192,21 +154,13 @@ impl Table {
         (!self.counts.is_empty()).then_some(&self.counts)
     }
 
-    /// The column of labels in this role, if the design has one.
+    /// The arms, the strata or a factor, if the design has that column.
     pub fn labels(&self, role: Role) -> Option<&Labels> {
-        self.labels.get(role.place())?.as_deref()
+        self.labels.get(role.place()?)?.as_deref()
     }
-}
 
-/// Makes room for `more` items. Growing by a quarter, not by double, wastes less of the budget.
-fn grow<T>(items: &mut Vec<T>, more: usize) -> &mut Vec<T> {
-    if items.capacity() - items.len() < more {
-        items.reserve_exact(more.max(items.len() / 4).max(items.len().min(64)).max(2));
+    /// The clusters or times, if the design has them.
+    pub fn ids(&self) -> Option<&Ids> {
+        self.ids.as_deref()
     }
-    items
-}
-
-/// What an allocator really sets aside for `bytes`, which matters when groups are tiny.
-fn allocated(bytes: usize) -> usize {
-    if bytes == 0 { 0 } else { bytes + 24 }
 }

@@ -40,7 +40,9 @@ pub enum Piece {
     Tile {
         /// The first unit.
         unit: usize,
-        /// How many of its occurrences lie in the tile before.
+        /// The unit after the last.
+        end: usize,
+        /// How many of the first unit's occurrences lie in the tile before.
         skip: usize,
         /// The number of slots.
         slots: usize,
@@ -141,7 +143,10 @@ impl<'a> Ordinary<'a> {
         let first = self.pieces.len();
         match self.sample.unit_counts() {
             None => {
-                let tile = |unit| Piece::Tile { unit, skip: 0, slots: SLOTS.min(units.end - unit) };
+                let tile = |unit| {
+                    let end = units.end.min(unit + SLOTS);
+                    Piece::Tile { unit, end, skip: 0, slots: end - unit }
+                };
                 self.pieces.extend(units.clone().step_by(SLOTS).map(tile));
             }
             Some(counts) => self.add_counted_pieces(units, counts),
@@ -157,13 +162,14 @@ impl<'a> Ordinary<'a> {
                 continue;
             }
             let (count, mut placed) = (counts[unit] as usize, 0);
-            if let Some(Piece::Tile { slots, .. }) = open.map(|index| &mut self.pieces[index]) {
+            if let Some(Piece::Tile { end, slots, .. }) = open.map(|index| &mut self.pieces[index]) {
                 placed = count.min(SLOTS - *slots);
                 *slots += placed;
+                *end = if placed > 0 { unit + 1 } else { *end };
             }
             if placed < count {
                 open = Some(self.pieces.len());
-                self.pieces.push(Piece::Tile { unit, skip: placed, slots: count - placed });
+                self.pieces.push(Piece::Tile { unit, end: unit + 1, skip: placed, slots: count - placed });
             }
         }
     }
@@ -223,7 +229,7 @@ impl Scheme for Ordinary<'_> {
                 let draws = progress.share(piece);
                 match piece {
                     Piece::Heavy { unit, .. } => tally.add(0, unit, draws as f64 * urn.weight),
-                    Piece::Tile { unit, skip, slots } => {
+                    Piece::Tile { unit, skip, slots, .. } => {
                         hits[..slots].fill(0);
                         tile::for_each_index(slots, draws, &mut progress.generator, |_, slot| {
                             hits[slot] += 1

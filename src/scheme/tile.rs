@@ -1,4 +1,7 @@
 //! Uniform indices into a tile, five from each random word.
+//!
+//! The words come from wyrand, seeded for each tile from the replicate's stream. It takes half
+//! the instructions of that stream's generator, and they are a good part of a draw's cost.
 
 use rand::Rng;
 
@@ -17,33 +20,32 @@ pub const PER_WORD: usize = 5;
 #[inline(always)]
 pub fn for_each_index(slots: usize, draws: u64, generator: &mut Generator, visit: impl FnMut(usize, usize)) {
     assert!((1..=SLOTS).contains(&slots));
-    // A local copy lets the generator's state stay in registers.
-    let mut local = generator.clone();
+    let mut words = fastrand::Rng::with_seed(generator.next_u64());
     if slots == SLOTS {
         let indices = || {
-            let word = local.next_u64();
+            let word = words.u64(..);
             std::array::from_fn(|k| (word >> (BITS * k)) as usize % SLOTS)
         };
-        take(draws, indices, visit);
-    } else {
-        // Read the word as a fraction, and take its first digits in base `slots`. They are exactly
-        // uniform once the few words that Lemire's method rejects for `slots`⁵ outcomes are redrawn.
-        let outcomes = (slots as u64).pow(PER_WORD as u32);
-        let rejected = outcomes.wrapping_neg() % outcomes;
-        let indices = || {
-            let mut word = local.next_u64();
-            while word.wrapping_mul(outcomes) < rejected {
-                word = local.next_u64();
-            }
-            std::array::from_fn(|_| {
-                let product = u128::from(word) * slots as u128;
-                word = product as u64;
-                (product >> 64) as usize % SLOTS
-            })
-        };
-        take(draws, indices, visit);
+        return take(draws, indices, visit);
     }
-    *generator = local;
+    // Read the word as a fraction, and take its first digits in base `slots`. They are exactly
+    // uniform once the few words that Lemire's method rejects for `slots`⁵ outcomes are redrawn.
+    let outcomes = (slots as u64).pow(PER_WORD as u32);
+    let rejected = outcomes.wrapping_neg() % outcomes;
+    let indices = || {
+        loop {
+            let mut fraction = words.u64(..);
+            let digits = std::array::from_fn(|_| {
+                let product = u128::from(fraction) * slots as u128;
+                fraction = product as u64;
+                (product >> 64) as usize % SLOTS
+            });
+            if fraction >= rejected {
+                return digits;
+            }
+        }
+    };
+    take(draws, indices, visit);
 }
 
 #[inline(always)]

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::kernel::at_full_width;
 use crate::limits::Limits;
 use crate::sample::{Design, Label, Role, Table, Units};
-use crate::statistic::Scale;
+use crate::statistic::{Scale, runs};
 
 /// This many units are added in one pass over the sums.
 const TOGETHER: usize = 4;
@@ -57,13 +57,13 @@ impl Sketch {
         (table, design): (&Table, &Design),
         limits: &Limits,
     ) -> Result<()> {
-        let (Some(ids), Units::Clusters(notation)) = (table.labels(Role::Unit), &design.units) else {
+        let (Some(ids), Units::Clusters(notation)) = (table.ids(), &design.units) else { return Ok(()) };
+        if rows.is_empty() {
             return Ok(());
-        };
+        }
         let (statistic, reps) = (&self.statistic, self.recipe.reps);
-        let (width, lanes, units) = (statistic.width(), 1 + statistic.features(), ids.distinct().count());
-        let _memory =
-            limits.reserve::<f64>(rows.len() * (1 + width) + (2 * units + 6 * (reps + BLOCK)) * lanes)?;
+        let (width, lanes) = (statistic.width(), 1 + statistic.features());
+        let _memory = limits.reserve::<f64>(rows.len() * (9 + width + lanes) + 6 * (reps + BLOCK) * lanes)?;
         let mut arguments = vec![0.0; rows.len() * width];
         for (&row, out) in rows.iter().zip(arguments.chunks_exact_mut(width)) {
             statistic.arguments_of(&table.values()[row * table.width()..][..table.width()], out);
@@ -72,60 +72,66 @@ impl Sketch {
             self.non_finite = true;
             return Ok(());
         }
-        let scales: Vec<Scale> = (0..width)
-            .map(|j| Scale::of(arguments.iter().skip(j).step_by(width).map(|&x| (x, 1.0))))
-            .collect();
+        let scales: Vec<Scale> =
+            (0..width).map(|column| Scale::of(0..rows.len(), |at| arguments[at * width + column])).collect();
 
         // A unit's rows are summed first, so that its weights are made once.
-        let mut totals = vec![0.0; units * lanes];
-        for (&row, arguments) in rows.iter().zip(arguments.chunks_exact(width)) {
-            let (totals, count) = (
-                &mut totals[ids.code_of(row) as usize * lanes..][..lanes],
-                table.counts().map_or(1.0, |counts| counts[row]),
-            );
-            totals[0] += count;
-            totals[1..]
-                .iter_mut()
-                .zip(statistic.features_of(arguments, &scales))
-                .for_each(|(total, feature)| *total += count * feature);
+        let mut keys: Vec<(u64, usize)> = rows.iter().map(|&row| ids.key(row)).zip(0..).collect();
+        keys.sort_unstable_by_key(|&(key, _)| key);
+        let (mut units, mut unit_of) = (Vec::new(), vec![0; rows.len()]);
+        for run in keys.chunk_by(|a, b| a.0 == b.0) {
+            run.iter().for_each(|&(_, at)| unit_of[at] = units.len());
+            units.push(Unit::of_label(ids.label(run[0].0), notation, self.recipe.seed));
         }
-        let present = ids.distinct().zip(totals.chunks_exact(lanes)).filter(|(_, totals)| totals[0] > 0.0);
-        let mut units: Vec<(Unit, &[f64])> = present
-            .map(|((_, id), totals)| (Unit::new(&notation.text(id), self.recipe.seed), totals))
-            .collect();
-        let nothing = vec![0.0; lanes];
-        units.resize(units.len().next_multiple_of(TOGETHER), (Unit::new("", 0), &nothing));
-        let mut sums = Vec::with_capacity(lanes * (1 + reps));
-        let mut blocks = vec![[0.0; BLOCK]; reps.div_ceil(BLOCK) * lanes];
-        for (block, sums) in blocks.chunks_exact_mut(lanes).enumerate() {
-            for units in units.chunks(1 << 12) {
-                limits.check_time()?;
-                add_weighted(units.as_chunks().0, block * BLOCK..reps.min((block + 1) * BLOCK), sums);
+        units.resize(units.len().next_multiple_of(TOGETHER), Unit::default());
+        let (mut sums, mut terms) = (vec![0.0; lanes * (1 + reps)], vec![1.0; rows.len()]);
+        let mut totals = vec![0.0; units.len() * lanes];
+        for (lane, totals) in totals.chunks_exact_mut(units.len()).enumerate() {
+            if lane > 0 {
+                statistic.write_feature(lane - 1, &arguments, &scales, &mut terms);
             }
+            for ((&row, &unit), term) in rows.iter().zip(&unit_of).zip(&terms) {
+                totals[unit] += table.counts().map_or(1.0, |counts| counts[row]) * term;
+            }
+            sums[lane * (1 + reps)] = totals.iter().sum();
         }
-        for lane in 0..lanes {
-            sums.push(units.iter().map(|(_, totals)| totals[lane]).sum());
-            sums.extend(blocks.iter().skip(lane).step_by(lanes).flatten().take(reps));
+
+        let totals: Vec<&[[f64; TOGETHER]]> =
+            totals.chunks_exact(units.len()).map(|lane| lane.as_chunks().0).collect();
+        for replicates in runs(0..reps, BLOCK) {
+            let mut blocks = vec![[0.0; BLOCK]; lanes];
+            for sets in runs(0..units.len() / TOGETHER, 1 << 10) {
+                limits.check_time()?;
+                add_weighted((units.as_chunks().0, &totals), sets, replicates.clone(), &mut blocks);
+            }
+            for (sums, block) in sums.chunks_exact_mut(1 + reps).zip(blocks) {
+                sums[1..][replicates.clone()].copy_from_slice(&block[..replicates.len()]);
+            }
         }
         self.add_arm(Arm { key, name, scales, sums })
     }
 }
 
-/// Adds each unit's totals, times its weights in `replicates`, to each lane's sums.
-fn add_weighted(units: &[[(Unit, &[f64]); TOGETHER]], replicates: Range<usize>, lanes: &mut [[f64; BLOCK]]) {
+/// Adds the totals of some `sets` of units, times their weights in `replicates`, to each lane's sums.
+fn add_weighted(
+    (units, totals): (&[[Unit; TOGETHER]], &[&[[f64; TOGETHER]]]),
+    sets: Range<usize>,
+    replicates: Range<usize>,
+    lanes: &mut [[f64; BLOCK]],
+) {
     let count = replicates.len().next_multiple_of(64).min(BLOCK);
     at_full_width(
         #[inline(always)]
         || {
             let mut words = [[0; BLOCK / 2]; TOGETHER];
-            for units in units {
-                for (words, (unit, _)) in words.iter_mut().zip(units) {
+            for set in sets {
+                for (words, unit) in words.iter_mut().zip(units[set]) {
                     unit.fill(replicates.start / 2, &mut words[..count / 2]);
                 }
                 let [a, b, c, d] =
                     words.each_ref().map(|words| &bytemuck::cast_slice::<u32, u16>(words)[..count]);
-                for (lane, sums) in lanes.iter_mut().enumerate() {
-                    let (sums, x) = (&mut sums[..count], units.map(|(_, totals)| totals[lane]));
+                for (sums, totals) in lanes.iter_mut().zip(totals) {
+                    let (sums, x) = (&mut sums[..count], totals[set]);
                     // Where each unit is one row, the rows' lane needs no multiplication.
                     if x == [1.0; TOGETHER] {
                         for i in 0..count {

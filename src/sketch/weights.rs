@@ -4,11 +4,13 @@
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::sample::{Label, LabelRef, Notation};
+
 /// 65,536 × P(W ≥ k) for k from 1, rounded. They add up to 65,536, so the mean weight is exactly 1.
 const TAILS: [u16; 8] = [41427, 17317, 5263, 1244, 240, 39, 5, 1];
 
 /// One unit's weights.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Unit {
     start: u32,
     step: u32,
@@ -16,9 +18,21 @@ pub struct Unit {
 
 impl Unit {
     /// The unit whose id is written `id`.
-    pub fn new(id: &str, seed: u64) -> Self {
+    fn new(id: &str, seed: u64) -> Self {
         let hash = xxh3_64_with_seed(id.as_bytes(), seed);
         Self { start: hash as u32, step: (hash >> 32) as u32 | 1 }
+    }
+
+    /// The unit that has this label. Whole numbers and texts are written without an allocation.
+    pub fn of_label(label: LabelRef, notation: &Notation, seed: u64) -> Self {
+        match (label, notation) {
+            (Label::Number(number), Notation::Decimal(0)) => match i64::try_from(number) {
+                Ok(short) => Self::new(itoa::Buffer::new().format(short), seed),
+                Err(_) => Self::new(itoa::Buffer::new().format(number), seed),
+            },
+            (Label::Bytes(bytes), Notation::Text) => Self::new(&String::from_utf8_lossy(bytes), seed),
+            _ => Self::new(&notation.text(&label.owned()), seed),
+        }
     }
 
     /// Writes the weights of the replicates from `2 * first` on, two to a word and in their order in memory.

@@ -208,7 +208,14 @@ impl<'a> Evaluator<'a> {
             influence = (0..sample.units()).map(of_unit).collect();
         }
         for (lane, slope) in by_lane.iter().enumerate() {
-            fit.unit_ranges().flatten().for_each(|unit| influence[unit] += slope * fit.lane(lane, unit));
+            for units in fit.unit_ranges() {
+                fit.along_lane(lane, units, |units, values| {
+                    influence[units]
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(total, value)| *total += slope * value);
+                });
+            }
         }
         influence
     }

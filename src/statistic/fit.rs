@@ -4,11 +4,10 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::rank::{Line, Order, View};
-use super::{Scale, Statistic};
+use super::{Lanes, Scale, Statistic};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
-use crate::number::Sum;
-use crate::sample::Sample;
+use crate::limits::Limits;
+use crate::sample::{Cell, Sample};
 
 /// With more lanes than this, summing their products would cost more than a pass over the units.
 const MOST_LANES_FOR_PRODUCTS: usize = 8;
@@ -29,22 +28,7 @@ pub struct Fit<'a> {
     orders: Vec<Option<Order<'a>>>,
     studentized: bool,
     pub(super) products: Vec<(usize, usize)>,
-    table: OnceLock<Lanes>,
-}
-
-/// Every lane's value for every unit.
-pub struct Lanes {
-    units: usize,
-    values: Vec<f64>,
-    _memory: Reservation,
-}
-
-impl Lanes {
-    /// One lane.
-    #[inline]
-    pub fn lane(&self, lane: usize) -> &[f64] {
-        &self.values[lane * self.units..][..self.units]
-    }
+    pub(super) table: OnceLock<Lanes>,
 }
 
 impl<'a> Fit<'a> {
@@ -100,17 +84,20 @@ impl<'a> Fit<'a> {
 
     /// The rows that belong to this fit.
     pub fn rows(&self) -> impl Iterator<Item = usize> + Clone + use<'a> {
-        let (sample, arm) = (self.sample, self.arm.filter(|_| self.sample.is_clustered()));
-        let rows = move |units: Range<usize>| {
-            sample.unit_rows(units.start).start..sample.unit_rows(units.end - 1).end
+        let (sample, arm) = (self.sample, self.arm);
+        let runs = move |cell: &Cell| {
+            // A cell in one arm is one run of rows, and any other has a run in each unit.
+            let (units, step) = (cell.units.clone(), if cell.arm.is_some() { cell.units.len() } else { 1 });
+            units.step_by(step).map(move |unit| sample.rows_in(unit..unit + step, arm))
         };
-        self.unit_ranges().flat_map(rows).filter(move |&row| arm.is_none_or(|arm| sample.arm(row) == arm))
+        let cells = sample.cells().iter().filter(move |cell| arm.is_none_or(|arm| cell.is_in(arm)));
+        cells.flat_map(runs).flatten()
     }
 
     /// The rows of `unit` that belong to this fit.
     #[inline]
-    pub fn rows_of(&self, unit: usize) -> impl Iterator<Item = usize> {
-        self.sample.unit_rows(unit).filter(|&row| self.arm.is_none_or(|arm| self.sample.arm(row) == arm))
+    pub fn rows_of(&self, unit: usize) -> Range<usize> {
+        self.sample.rows_in(unit..unit + 1, self.arm)
     }
 
     /// The number of lanes that are not products.
@@ -128,76 +115,6 @@ impl<'a> Fit<'a> {
     #[inline]
     pub fn sums_in<'t, T>(&self, totals: &'t [T]) -> &'t [T] {
         &totals[usize::from(self.sample.is_clustered())..=self.first_order_lanes()]
-    }
-
-    /// One lane's value for one unit.
-    #[inline]
-    pub fn lane(&self, lane: usize, unit: usize) -> f64 {
-        match self.table.get() {
-            Some(table) => table.values[lane * table.units + unit],
-            None => self.compute_lane(lane, unit),
-        }
-    }
-
-    #[inline]
-    fn compute_lane(&self, lane: usize, unit: usize) -> f64 {
-        let feature =
-            |index: usize, row| self.statistic.features[index].of(self.sample.row(row), &self.scales);
-        let first_order = |lane: usize| match (self.sample.is_clustered(), lane) {
-            (false, _) => feature(lane, unit),
-            (true, 0) => self.rows_of(unit).map(|row| self.sample.count(row)).sum(),
-            (true, _) => self.rows_of(unit).map(|row| self.sample.count(row) * feature(lane - 1, row)).sum(),
-        };
-        match lane.checked_sub(self.first_order_lanes()) {
-            None => first_order(lane),
-            Some(product) => first_order(self.products[product].0) * first_order(self.products[product].1),
-        }
-    }
-
-    /// All the lanes, computed on first use. The tiled kernel does without, to save their memory.
-    pub fn table(&self, limits: &Limits) -> Result<&Lanes> {
-        if let Some(table) = self.table.get() {
-            return Ok(table);
-        }
-        let units = self.sample.units();
-        let memory = limits.reserve::<f64>(units * self.lanes())?;
-        let mut values = vec![0.0; units * self.lanes()];
-        for (lane, values) in values.chunks_exact_mut(units).enumerate() {
-            limits.workers.fill(values, (1, 1 << 16), 8.0 * self.sample.rows() as f64, |first, values| {
-                values
-                    .iter_mut()
-                    .zip(first..)
-                    .for_each(|(value, unit)| *value = self.compute_lane(lane, unit));
-                limits.check_time()
-            })?;
-        }
-        Ok(self.table.get_or_init(|| Lanes { units, values, _memory: memory }))
-    }
-
-    /// The totals of `units`, each counted as often as it occurs.
-    pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, limits: &Limits) -> Result<Vec<Sum>> {
-        const PART: usize = 1 << 15;
-        let split =
-            |units: Range<usize>| units.clone().step_by(PART).map(move |at| at..units.end.min(at + PART));
-        let parts: Vec<Range<usize>> = units.flat_map(split).collect();
-        // Parts are summed a fixed number at a time, so the order of additions is fixed too.
-        let batch = (parts.len() / 256).max(1);
-        let work = 8 * self.lanes() * parts.iter().map(Range::len).sum::<usize>();
-        let count = |unit| self.sample.unit_count(unit);
-        let sums = limits.workers.map(parts.len().div_ceil(batch), work as f64, |index| {
-            let units = parts.iter().skip(index * batch).take(batch).cloned().flatten();
-            let mut totals = vec![units.clone().map(count).collect::<Sum>()];
-            for lane in 0..self.lanes() {
-                limits.check_time()?;
-                totals.push(units.clone().map(|unit| count(unit) * self.lane(lane, unit)).collect());
-            }
-            Ok(totals)
-        })?;
-        let mut totals = vec![Sum::default(); 1 + self.lanes()];
-        for part in sums {
-            totals.iter_mut().zip(part).for_each(|(total, part)| total.merge(part));
-        }
-        Ok(totals)
     }
 
     /// The sorted columns under `row_weights`, or as observed.

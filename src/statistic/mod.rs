@@ -7,21 +7,23 @@
 mod aggregate;
 mod equivariance;
 mod evaluate;
+mod features;
 mod fit;
 mod formula;
 mod kind;
+mod lanes;
 mod model;
 mod moment;
 mod parse;
 pub mod rank;
-mod rescale;
 mod scale;
 mod token;
 
 pub use aggregate::Aggregate;
 pub use equivariance::Equivariance;
 pub use evaluate::{Estimate, Evaluator, departure};
-pub use fit::{Fit, Lanes};
+pub use fit::Fit;
+pub use lanes::{Lanes, runs};
 pub use model::MOST_MODEL_COLUMNS;
 pub use moment::Sums;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
@@ -207,7 +209,8 @@ impl Statistic {
         mut out: impl FnMut(usize, T),
     ) {
         let mut terms = SmallVec::<[T; 4]>::new();
-        let fits: Vec<Vec<T>> = self.models.iter().map(|model| model.fit(sums, scales)).collect();
+        let mut fits = Vec::new();
+        self.models.iter().for_each(|model| fits.push(model.fit(sums, scales)));
         for term in &self.terms {
             terms.push(match &term.source {
                 Source::Rank(rank) => ranks[*rank],

@@ -7,13 +7,6 @@ use crate::number::Real;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Feature(pub Vec<usize>);
 
-impl Feature {
-    #[inline]
-    pub fn of(&self, row: &[f64], scales: &[Scale]) -> f64 {
-        self.0.iter().map(|&column| scales[column].standardize(row[column])).product()
-    }
-}
-
 /// The weighted sums of a statistic's features.
 #[derive(Clone, Copy)]
 pub struct Sums<'a, T> {

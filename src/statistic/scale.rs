@@ -3,6 +3,9 @@
 use crate::number::{Real, binade};
 use crate::sample::Sample;
 
+/// The centre is the median of about this many values, evenly spaced among the rows.
+const PROBES: usize = 63;
+
 /// A column's centre and unit.
 ///
 /// The centre is a value near the median, so an outlier cannot drag it away from the other rows,
@@ -20,25 +23,31 @@ pub struct Scale {
 impl Scale {
     /// The scale of `column` over `rows`.
     pub fn new(sample: &Sample, column: usize, rows: impl Iterator<Item = usize> + Clone) -> Self {
-        Self::of(rows.map(|row| (sample.value(row, column), sample.count(row))))
-    }
-
-    /// The scale of some values, each with its count.
-    pub fn of(values: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
-        let (low, high, total) =
-            values.clone().fold((f64::MAX, f64::MIN, 0.0), |(low, high, total), (x, count)| {
-                (if x < low { x } else { low }, if x > high { x } else { high }, total + count)
-            });
-        let probes = f64::min(total, 63.0);
-        let (step, mut passed) = (total / probes, 0.0);
-        let mut probed = Vec::with_capacity(64);
-        let mut next = 0.5 * step;
-        values.for_each(|(x, count)| {
-            passed += count;
+        let value = |row| sample.value(row, column);
+        let Some(counts) = sample.counts() else { return Self::of(rows, value) };
+        let total: f64 = rows.clone().map(|row| counts[row]).sum();
+        let step = total / total.min(PROBES as f64);
+        let (mut probed, mut passed, mut next) = (Vec::with_capacity(PROBES + 1), 0.0, 0.5 * step);
+        for row in rows.clone() {
+            passed += counts[row];
             while next < passed {
-                probed.push(x);
+                probed.push(value(row));
                 next += step;
             }
+        }
+        Self::around(probed, rows.map(value))
+    }
+
+    /// The scale of the `value` in each of `rows`, which occur once each.
+    pub fn of(rows: impl Iterator<Item = usize> + Clone, value: impl Fn(usize) -> f64) -> Self {
+        let step = rows.clone().count().div_ceil(PROBES);
+        Self::around(rows.clone().skip((step - 1) / 2).step_by(step).map(&value).collect(), rows.map(&value))
+    }
+
+    /// The scale of `values`, whose centre is the median of those `probed`.
+    fn around(mut probed: Vec<f64>, values: impl Iterator<Item = f64>) -> Self {
+        let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), x| {
+            (if x < low { x } else { low }, if x > high { x } else { high })
         });
         let middle = probed.len() / 2;
         let centre = *probed.select_nth_unstable_by(middle, f64::total_cmp).1;

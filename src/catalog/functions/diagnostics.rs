@@ -8,7 +8,7 @@ use crate::estimator::{Bootstrap, Estimator, Traced};
 use crate::interval::Correction;
 use crate::note::Note;
 use crate::number::Moments;
-use crate::sample::{Role, Units};
+use crate::sample::Units;
 
 pub static BOOT_DIAGNOSTICS: Function = Function {
     name: "boot_diagnostics",
@@ -93,15 +93,14 @@ fn influence(request: &mut Request) -> Result<Job> {
         let _memory = limits.reserve::<[u8; 768]>(sample.size() as usize)?;
         let (mut changes, mut cells) =
             (vec![f64::NAN; sample.units()], vec![Moments::default(); sample.cells().len()]);
-        estimator.leave_each_out(1.0, |cell, unit, change| {
-            changes[unit] = change[0];
-            if change[0].is_finite() {
-                cells[cell].add(change[0], sample.unit_count(unit));
+        estimator.leave_each_out(1.0, |cell, units, found| {
+            changes[units.clone()].copy_from_slice(found);
+            for (unit, &change) in units.zip(found).filter(|(_, change)| change.is_finite()) {
+                cells[cell].add(change, sample.unit_count(unit));
             }
         })?;
-        let name = |unit: usize| match (&design.units, table.labels(Role::Unit).zip(sample.unit_label(unit)))
-        {
-            (Units::Clusters(notation), Some((labels, code))) => notation.text(labels.label(code)),
+        let name = |unit: usize| match (&design.units, table.ids().zip(sample.unit_key(unit))) {
+            (Units::Clusters(notation), Some((ids, key))) => notation.text(&ids.label(key).owned()),
             _ => sample.row(unit).iter().map(f64::to_string).collect::<Vec<_>>().join(", "),
         };
         let (estimate, mut entries) = (estimator.estimate(0).value, Vec::new());

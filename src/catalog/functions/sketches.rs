@@ -88,9 +88,8 @@ pub static BOOT_WEIGHTS: Function = Function {
         check_ids(&notation)?;
         let (reps, seed) = (request.reps(REPS, 1)?, request.seed()?);
         Ok(Job::new(Design::default(), move |table, _, limits| {
-            let (_memory, id) =
-                (limits.reserve::<f64>(reps)?, table.labels(Role::Unit).expect("it collects ids").label(0));
-            Ok(Value::Doubles(Unit::new(&notation.text(id), seed).weights(reps)))
+            let (_memory, ids) = (limits.reserve::<f64>(reps)?, table.ids().expect("it collects ids"));
+            Ok(Value::Doubles(Unit::of_label(ids.label(ids.key(0)), &notation, seed).weights(reps)))
         }))
     },
 };

@@ -177,7 +177,10 @@ impl<'a> Shortened<'a> {
         let mut gaps = SmallVec::<[Gap; 4]>::new();
         for &Removed { row, weight } in removed {
             let value = view.sample.value(row, column);
-            gaps.push(Gap { value, start: line.weight_below(value), weight });
+            // One gap may lie anywhere among its ties, so the row's own place will do, with no search.
+            let place = line.order.position(row).filter(|_| removed.len() == 1);
+            let start = place.map_or_else(|| line.weight_below(value), |at| line.weight_before(at));
+            gaps.push(Gap { value, start, weight });
         }
         if gaps.len() > 1 {
             gaps.sort_unstable_by(|a, b| a.value.total_cmp(&b.value));

@@ -45,7 +45,7 @@ impl<'a> Order<'a> {
         let _keys = limits.reserve::<[u64; 2]>(count)?;
         let mut keys = Vec::with_capacity(count);
         keys.extend(rows.map(|row| [sort_key(value(row)), row as u64]));
-        limits.sort(&mut keys)?;
+        limits.sort_pairs(&mut keys)?;
         let rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
         let values = keys.iter().map(|&[key, _]| crate::number::from_sort_key(key)).collect();
         Ok(Self { values, rows: Rows::Listed(rows), _memory: memory })
@@ -64,6 +64,12 @@ impl<'a> Order<'a> {
             Rows::From(first) => first + position,
             Rows::Listed(rows) => rows[position] as usize,
         }
+    }
+
+    /// The position of a row, if it can be had without a search.
+    #[inline]
+    pub fn position(&self, row: usize) -> Option<usize> {
+        if let Rows::From(first) = self.rows { Some(row - first) } else { None }
     }
 
     /// Whether the order is a run of the sample's rows as they stand.

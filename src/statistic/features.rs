@@ -8,9 +8,13 @@ impl Statistic {
         self.features.len()
     }
 
-    /// Each feature of a row of arguments.
-    pub fn features_of(&self, arguments: &[f64], scales: &[Scale]) -> impl Iterator<Item = f64> {
-        self.features.iter().map(|feature| feature.of(arguments, scales))
+    /// Writes a feature of as many `rows` of arguments as `out` has room for.
+    pub fn write_feature(&self, feature: usize, rows: &[f64], scales: &[Scale], out: &mut [f64]) {
+        out.fill(1.0);
+        for &column in &self.features[feature].0 {
+            let (scale, rows) = (scales[column], rows.chunks_exact(self.width()));
+            out.iter_mut().zip(rows).for_each(|(out, row)| *out *= scale.standardize(row[column]));
+        }
     }
 
     /// `sums` as they would have been under the scales `to`. They lie in equal lines: the

@@ -1,0 +1,156 @@
+//! Columns of labels, as a table stores them.
+
+use indexmap::IndexSet;
+
+use super::{Label, LabelRef};
+
+/// A column of labels, each distinct one stored once.
+#[derive(Clone, Debug, Default)]
+pub struct Labels {
+    pub(super) codes: Vec<u32>,
+    pub(super) distinct: IndexSet<Label, foldhash::fast::RandomState>,
+    text_bytes: usize,
+}
+
+impl Labels {
+    fn code(&mut self, label: LabelRef) -> u32 {
+        // Comparing with a few labels is quicker than hashing one.
+        let known = match self.distinct.len() {
+            ..=4 => self.distinct.iter().position(|known| known.borrowed() == label),
+            _ => self.distinct.get_index_of(&label),
+        };
+        known.unwrap_or_else(|| {
+            if let Label::Bytes(bytes) = label {
+                self.text_bytes += allocated(bytes.len());
+            }
+            self.distinct.insert_full(label.owned()).0
+        }) as u32
+    }
+
+    pub(super) fn push<'a>(&mut self, labels: impl ExactSizeIterator<Item = LabelRef<'a>>) {
+        grow(&mut self.codes, labels.len());
+        for label in labels {
+            let code = self.code(label);
+            self.codes.push(code);
+        }
+    }
+
+    pub(super) fn push_whole(&mut self, numbers: Whole) {
+        // The last code seen for each remainder. A hit takes no branch on which label it is.
+        let mut recent = [None; 16];
+        let mut codes = std::mem::take(&mut self.codes);
+        grow(&mut codes, numbers.keys.len()).extend(numbers.keys.iter().map(|&key| {
+            match &mut recent[key as usize % 16] {
+                Some((known, code)) if *known == key => *code,
+                slot => slot.insert((key, self.code(Label::Number(numbers.origin + i128::from(key))))).1,
+            }
+        }));
+        self.codes = codes;
+    }
+
+    pub(super) fn append(&mut self, other: &Labels) {
+        let codes: Vec<u32> = other.distinct.iter().map(|label| self.code(label.borrowed())).collect();
+        grow(&mut self.codes, other.codes.len()).extend(other.codes.iter().map(|&code| codes[code as usize]));
+    }
+
+    /// The codes, in the order of their labels.
+    pub(super) fn in_order(&self) -> Vec<u32> {
+        let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
+        labels.sort_unstable();
+        labels.into_iter().map(|(_, code)| code).collect()
+    }
+
+    /// Each code and its label.
+    pub fn distinct(&self) -> impl Iterator<Item = (u32, &Label)> {
+        (0..).zip(&self.distinct)
+    }
+
+    /// The code of a row's label.
+    pub fn code_of(&self, row: usize) -> u32 {
+        self.codes[row]
+    }
+
+    /// The label that has this code.
+    pub fn label(&self, code: u32) -> &Label {
+        &self.distinct[code as usize]
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        // An entry is a label and its hash, and the index spends up to two words on it.
+        let entries = self.distinct.capacity() * (size_of::<Label>() + 32);
+        allocated(size_of::<Self>())
+            + allocated(4 * self.codes.capacity())
+            + allocated(entries)
+            + self.text_bytes
+    }
+}
+
+/// Labels that are whole numbers of up to 64 bits, each given by how far it is above `origin`.
+#[derive(Clone, Copy)]
+pub struct Whole<'a> {
+    /// The least number of their type. All of a column's labels have the same.
+    pub origin: i128,
+    /// Each number less the origin.
+    pub keys: &'a [u64],
+}
+
+/// The labels of clusters or times. Each row has a *key*, which stands for its label.
+///
+/// There may be millions of distinct ones, and finding a code for each row would wait on memory.
+/// So whole numbers are kept as they come, and sorting brings equal ones together.
+#[derive(Clone, Debug)]
+pub enum Ids {
+    /// An origin and keys, as in [`Whole`].
+    Whole(i128, Vec<u64>),
+    /// Labels of any other kind. Their codes are the keys.
+    Coded(Labels),
+}
+
+impl Ids {
+    /// A row's key.
+    #[inline]
+    pub fn key(&self, row: usize) -> u64 {
+        match self {
+            Self::Whole(_, keys) => keys[row],
+            Self::Coded(labels) => labels.codes[row].into(),
+        }
+    }
+
+    /// The label that has this key.
+    pub fn label(&self, key: u64) -> LabelRef<'_> {
+        match self {
+            Self::Whole(origin, _) => Label::Number(origin + i128::from(key)),
+            Self::Coded(labels) => labels.label(key as u32).borrowed(),
+        }
+    }
+
+    pub(super) fn append(&mut self, other: &Ids) {
+        match (self, other) {
+            (Self::Whole(_, ours), Self::Whole(_, theirs)) => {
+                grow(ours, theirs.len()).extend_from_slice(theirs)
+            }
+            (Self::Coded(ours), Self::Coded(theirs)) => ours.append(theirs),
+            _ => unreachable!("a column has one type"),
+        }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        match self {
+            Self::Whole(_, keys) => allocated(size_of::<Self>()) + allocated(8 * keys.capacity()),
+            Self::Coded(labels) => labels.bytes(),
+        }
+    }
+}
+
+/// Makes room for `more` items. Growing by a quarter, not by double, wastes less of the budget.
+pub(super) fn grow<T>(items: &mut Vec<T>, more: usize) -> &mut Vec<T> {
+    if items.capacity() - items.len() < more {
+        items.reserve_exact(more.max(items.len() / 4).max(items.len().min(64)).max(2));
+    }
+    items
+}
+
+/// What an allocator really sets aside for `bytes`, which matters when groups are tiny.
+pub(super) fn allocated(bytes: usize) -> usize {
+    if bytes == 0 { 0 } else { bytes + 24 }
+}

@@ -1,0 +1,168 @@
+//! The coarse part of the canonical order: by stratum, then by arm, then by cluster or time.
+
+use super::design::Arms;
+use super::{Design, Ids, Labels, Role, Table, Units};
+use crate::error::{Error, Result};
+use crate::limits::{Limits, Reservation};
+
+/// Where a row belongs. Heads sort as their fields do, from first to last.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Head {
+    /// The rank of its stratum.
+    pub stratum: u32,
+    /// The arm that holds all of its unit's rows; `None`, which sorts last, if they lie in two.
+    pub arm: Option<u16>,
+    /// A number that sorts as the label of its cluster or time does.
+    pub unit: u64,
+    /// Its own arm.
+    pub row_arm: u16,
+}
+
+/// The codes of a column of labels in their order, and the rank of each code.
+#[derive(Default)]
+struct Ranking {
+    codes: Vec<u32>,
+    ranks: Vec<u32>,
+}
+
+impl Ranking {
+    fn new(labels: &Labels) -> Self {
+        let (codes, mut ranks) = (labels.in_order(), vec![0; labels.distinct.len()]);
+        codes.iter().zip(0..).for_each(|(&code, rank)| ranks[code as usize] = rank);
+        Self { codes, ranks }
+    }
+}
+
+/// The heads of one table's rows, each packed into as few bits as that table needs.
+pub(super) struct Heads<'a> {
+    table: &'a Table,
+    design: &'a Design,
+    arms: &'a Arms,
+    strata: Ranking,
+    /// Empty if the units are whole numbers, which are measured from `least_key` instead.
+    units: Ranking,
+    least_key: u64,
+    /// The bits in each field.
+    widths: [u32; 4],
+    _memory: Reservation,
+}
+
+impl<'a> Heads<'a> {
+    pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, limits: &Limits) -> Result<Self> {
+        let (strata, mut coded, mut keys) = (table.labels(Role::Stratum), None, (0, 0));
+        match table.ids() {
+            Some(Ids::Coded(labels)) => (coded, keys.1) = (Some(labels), labels.distinct.len() as u64),
+            Some(Ids::Whole(_, all)) => {
+                keys = all.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key)));
+            }
+            None => {}
+        }
+        let labels = strata.into_iter().chain(coded).map(|labels| labels.distinct.len()).sum();
+        let memory = limits.reserve::<[u8; 64]>(labels)?;
+        let [strata, units] = [strata, coded].map(|labels| labels.map(Ranking::new).unwrap_or_default());
+        let bits = |most: u64| u64::BITS - most.leading_zeros();
+        let arm = if arms.count > 1 { bits(arms.count as u64) } else { 0 };
+        let stratum = bits(strata.codes.len().saturating_sub(1) as u64);
+        let widths = [stratum, arm, bits(keys.1.saturating_sub(keys.0)), arm];
+        Ok(Self { table, design, arms, strata, units, least_key: keys.0, widths, _memory: memory })
+    }
+
+    /// The words that a packed head takes: 0, 1 or 2.
+    pub fn words(&self) -> usize {
+        self.widths.iter().sum::<u32>().div_ceil(u64::BITS) as usize
+    }
+
+    /// The rows that are compared, unless all are.
+    pub fn kept_rows(&self) -> Option<Vec<u32>> {
+        let (labels, arms) = (self.table.labels(Role::Arm)?, &self.arms.of_code);
+        let kept = (0..).zip(&labels.codes).filter(|&(_, &code)| arms[code as usize].is_some());
+        arms.contains(&None).then(|| kept.map(|(row, _)| row).collect())
+    }
+
+    /// Gives each row's packed head, as if no unit lay in two arms.
+    pub fn of_rows(&self) -> impl Fn(usize) -> u128 {
+        let [arms, strata] = [Role::Arm, Role::Stratum].map(|role| self.table.labels(role));
+        move |row| {
+            let arm = arms.and_then(|arms| self.arms.of_code[arms.codes[row] as usize]).unwrap_or(0);
+            let stratum = strata.map_or(0, |strata| self.strata.ranks[strata.codes[row] as usize]);
+            let unit = match self.table.ids() {
+                Some(Ids::Whole(_, keys)) => keys[row] - self.least_key,
+                Some(Ids::Coded(labels)) => self.units.ranks[labels.codes[row] as usize].into(),
+                None => 0,
+            };
+            self.pack(Head { stratum, arm: Some(arm), unit, row_arm: arm })
+        }
+    }
+
+    #[inline]
+    pub fn pack(&self, Head { stratum, arm, unit, row_arm }: Head) -> u128 {
+        let cell = u64::from(stratum) << self.widths[1] | arm.map_or(self.arms.count as u64, u64::from);
+        (u128::from(cell) << self.widths[2] | u128::from(unit)) << self.widths[3] | u128::from(row_arm)
+    }
+
+    #[inline]
+    pub fn unpack(&self, mut packed: u128) -> Head {
+        let mut take = |field: usize| {
+            let value = packed & ((1 << self.widths[field]) - 1);
+            packed >>= self.widths[field];
+            value as u64
+        };
+        let (row_arm, unit, arm, stratum) = (take(3) as u16, take(2), take(1), take(0) as u32);
+        Head { stratum, arm: (arm < self.arms.count as u64).then_some(arm as u16), unit, row_arm }
+    }
+
+    /// The table's key for a head's unit.
+    pub fn key(&self, unit: u64) -> u64 {
+        self.units.codes.get(unit as usize).map_or(self.least_key + unit, |&code| code.into())
+    }
+
+    /// Given each distinct head in order, finds those whose unit has rows in two arms, and checks
+    /// that no cluster lies where it must not.
+    pub fn shared(&self, heads: impl Iterator<Item = Head>) -> Result<Vec<usize>> {
+        let clusters = matches!(self.design.units, Units::Clusters(_));
+        if self.table.ids().is_none() || self.arms.count == 1 && !(clusters && self.strata.codes.len() > 1) {
+            return Ok(Vec::new());
+        }
+        // Each cell's units are in order already, and the stable sort merges such runs.
+        let mut units: Vec<(u64, u32, u32)> =
+            heads.zip(0..).map(|(head, index)| (head.unit, head.stratum, index)).collect();
+        units.sort_by_key(|&(unit, ..)| unit);
+        let mut shared = Vec::new();
+        for pair in units.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
+            let [(unit, stratum, first), (_, other, second)] = [pair[0], pair[1]];
+            if stratum != other && clusters {
+                return Err(self.in_two_strata(unit, [stratum, other]));
+            } else if stratum != other {
+                continue;
+            } else if self.design.comparison.as_ref().is_some_and(|comparison| !comparison.shared_units) {
+                return Err(Error::Data(format!(
+                    "cluster {} has rows in more than one group, so it cannot be permuted whole. \
+                     To permute rows within it, pass it as strata :=",
+                    self.cluster_name(unit)
+                )));
+            }
+            shared.extend([first as usize, second as usize]);
+        }
+        Ok(shared)
+    }
+
+    fn cluster_name(&self, unit: u64) -> String {
+        match (&self.design.units, self.table.ids()) {
+            (Units::Clusters(notation), Some(ids)) => notation.quoted(&ids.label(self.key(unit)).owned()),
+            _ => String::new(),
+        }
+    }
+
+    fn in_two_strata(&self, unit: u64, ranks: [u32; 2]) -> Error {
+        let strata = self.design.strata.as_ref().zip(self.table.labels(Role::Stratum));
+        let [first, second] = ranks.map(|rank| {
+            let code = self.strata.codes[rank as usize];
+            strata.map_or(String::new(), |(notation, labels)| notation.quoted(labels.label(code)))
+        });
+        Error::Data(format!(
+            "cluster {} has rows in strata {first} and {second}, but a cluster must lie in one stratum. \
+             If each stratum numbers its own clusters, pass cluster := concat(stratum, '/', id)",
+            self.cluster_name(unit),
+        ))
+    }
+}
