@@ -1,9 +1,11 @@
 """The charts in docs/."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from contest import Outcome
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -31,3 +33,22 @@ def coverage(scores: pd.DataFrame, level: float) -> None:
     panels[-1].legend(loc="lower left", frameon=False)
     figure.supxlabel(f"How often a {level:.0%} interval covers the truth")
     save(figure, "coverage.svg")
+
+
+def speed(outcomes: Sequence[Outcome]) -> None:
+    """A dot for each job, on a logarithmic scale of how many times as fast as its peer it ran."""
+    figure, panel = plt.subplots(figsize=(6.5, 3.8))
+    outcomes = sorted(outcomes, key=lambda outcome: outcome.rows)
+    places, ratios = range(len(outcomes)), [outcome.ratio for outcome in outcomes]
+    panel.hlines(places, 1, ratios, color=OURS, linewidth=1)
+    panel.plot(ratios, places, "o", color=OURS, markersize=5)
+    for place, outcome in enumerate(outcomes):
+        label = f"{outcome.ratio:.{int(outcome.ratio < 20)}f}x {outcome.peer_name}"
+        panel.annotate(label, (outcome.ratio, place), (7, 0), textcoords="offset points", va="center")
+    panel.set_yticks(places, [f"{outcome.name}: {outcome.rows:,} rows" for outcome in outcomes])
+    panel.set_xscale("log")
+    panel.set_xlim(1, 6 * max(ratios))
+    panel.xaxis.set_major_formatter("{x:g}x")
+    panel.set_xlabel("Times as fast as the fastest other tool that we measured")
+    panel.invert_yaxis()
+    save(figure, "speed.svg")

@@ -10,7 +10,7 @@ from typing import Any
 import charts
 import numpy as np
 import pandas as pd
-from measure import connect, print_table, query_seconds
+from measure import connect, print_table, query, race
 from numpy.typing import NDArray
 from scipy import stats
 

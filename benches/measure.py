@@ -1,5 +1,6 @@
 """Timing, and the printing of tables."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -17,18 +18,27 @@ def connect() -> duckdb.DuckDBPyConnection:
     return connection
 
 
-def seconds(job: Callable[[], object]) -> float:
-    """The least wall-clock time of up to 15 runs, as many as fit in three seconds."""
-    times: list[float] = []
-    while len(times) < 15 and sum(times) < 3:
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def race(*jobs: Callable[[], object]) -> list[float]:
+    """Each job's least wall-clock time. They take turns, so that a slow spell falls on all of them.
+
+    A turn is up to 10 runs, as many as start within a second. There are 5, or as many as start within 25 s.
+    """
+    best, began = [math.inf] * len(jobs), time.perf_counter()
+    for _ in range(5):
+        for index, job in enumerate(jobs):
+            times: list[float] = []
+            while len(times) < 10 and sum(times) < 1:
+                start = time.perf_counter()
+                job()
+                times.append(time.perf_counter() - start)
+            best[index] = min(best[index], *times)
+        if time.perf_counter() - began > 25:
+            break
+    return best
 
 
-def query_seconds(connection: duckdb.DuckDBPyConnection, sql: str) -> float:
-    return seconds(lambda: connection.execute(sql).fetchall())
+def query(connection: duckdb.DuckDBPyConnection, sql: str) -> Callable[[], object]:
+    return lambda: connection.execute(sql).fetchall()
 
 
 def duration(value: float) -> str:

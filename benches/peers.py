@@ -1,65 +1,22 @@
-"""The same jobs in this extension and in other tools, on the same data."""
+"""The main jobs against the fastest tools that we know of, and the slowest paths against SciPy."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
-import duckdb
+import by_scipy
+import charts
 import numpy as np
 import pandas as pd
+from contest import HEADER, LARGE, SMALL, Job, Outcome, Peer, compare
 from foostrap import foostrap
-from measure import REPS, connect, duration, print_table, query_seconds, seconds
-from numpy.typing import NDArray
+from measure import REPS, print_table
 from scipy import stats
 
-Array = NDArray[np.float64]
-SMALL, LARGE = 10_007, 1_000_003
 
-
-@dataclass
-class Job:
-    name: str
-    sql: str
-    peer_name: str
-    peer: Callable[[pd.DataFrame], Callable[[], object]]
-    """Takes the rows and prepares them, untimed. What it returns is timed."""
-
-
-def make_rows(n: int) -> pd.DataFrame:
-    """Distinct lognormal values, two arms, groups of 100 and users with ten rows on average."""
-    random = np.random.default_rng(n)
-    x, user = random.lognormal(size=n), random.integers(max(n // 10, 20), size=n, dtype=np.int32)
-    return pd.DataFrame(
-        {"x": x, "y": x * random.lognormal(size=n), "arm": user % 2, "id": user, "k": np.arange(n) // 100}
-    )
-
-
-def load(rows: pd.DataFrame) -> duckdb.DuckDBPyConnection:
-    connection = connect()
-    connection.from_df(rows).create("t")
-    return connection
-
-
-def by_foostrap(statistic: str, columns: str | list[str]) -> Callable[[pd.DataFrame], Callable[[], object]]:
+def by_foostrap(statistic: str, columns: str | list[str]) -> Peer:
     return lambda rows: partial(
         foostrap, np.array(rows[columns], order="C"), statistic=statistic, boot_samples=REPS
     )
-
-
-def batch(rows: pd.DataFrame) -> int:
-    """Replicates per call of SciPy's statistic: enough to vectorize, few enough for the cache."""
-    return max(1, 500_000 // len(rows))
-
-
-def by_permutation(location: Callable[..., Array]) -> Callable[[pd.DataFrame], Callable[[], object]]:
-    def difference(a: Array, b: Array, axis: int) -> Array:
-        return location(a, axis=axis) - location(b, axis=axis)
-
-    def prepare(rows: pd.DataFrame) -> Callable[[], object]:
-        arms = [arm.to_numpy() for _, arm in rows.x.groupby(rows.arm)]
-        return partial(stats.permutation_test, arms, difference, n_resamples=REPS, batch=batch(rows))
-
-    return prepare
 
 
 def foostrap_loop(rows: pd.DataFrame) -> Callable[[], object]:
@@ -95,7 +52,7 @@ JOBS = [
     Job("bca_ci, ratio", "SELECT bca_ci(x, y, 'ratio') FROM t", "foostrap", by_foostrap("ratio", ["x", "y"])),
     Job("bca_ci, corr", "SELECT bca_ci(x, y, 'corr') FROM t", "foostrap", by_foostrap("pearson", ["x", "y"])),
     Job("bca_ci, median", "SELECT bca_ci(x, 'median') FROM t", "foostrap", by_foostrap("quantile", "x")),
-    Job("perm_test, means", "SELECT perm_test(x, arm) FROM t", "SciPy", by_permutation(np.mean)),
+    Job("perm_test, means", "SELECT perm_test(x, arm) FROM t", "SciPy", by_scipy.permutation(np.mean)),
 ]
 GROUPS = Job(
     "bca_ci, mean, groups of 100", "SELECT bca_ci(x) FROM t GROUP BY k", "a foostrap loop", foostrap_loop
@@ -112,16 +69,23 @@ REGRESSION = Job(
     "a NumPy lstsq loop",
     lstsq_loop,
 )
-HEADER = ["Job", "Rows", "Time", "Peer", "Its time", "Ratio"]
-
-
-def compare(jobs: list[Job], n: int) -> Iterator[list[str]]:
-    rows = make_rows(n)
-    connection = load(rows)
-    for job in jobs:
-        job.peer(make_rows(300))()  # Warms the peer's JIT.
-        ours, theirs = query_seconds(connection, job.sql), seconds(job.peer(rows))
-        yield [job.name, f"{n:,}", duration(ours), job.peer_name, duration(theirs), f"{theirs / ours:.1f}x"]
+SLOW = [
+    Job(name, f"SELECT {call} FROM t", "SciPy", peer)
+    for name, call, peer in [
+        ("bca_ci, trimmed mean", "bca_ci(x, 'trimmed_mean')", by_scipy.bootstrap(by_scipy.trimmed_mean, "x")),
+        ("bca_ci, Spearman", "bca_ci(x, y, 'spearman')", by_scipy.bootstrap(by_scipy.spearman, "x", "y")),
+        ("bca_ci, MAD", "bca_ci(x, 'mad')", by_scipy.bootstrap(stats.median_abs_deviation, "x")),
+        ("bca_ci, gini", "bca_ci(x, 'gini')", by_scipy.bootstrap(by_scipy.gini, "x")),
+        ("bca_ci, AUC", "bca_ci(x, arm, 'auc')", by_scipy.bootstrap(by_scipy.auc, "x", "arm")),
+        (
+            "bca_ci, mean / median",
+            "bca_ci(x, 'mean / median')",
+            by_scipy.bootstrap(by_scipy.mean_over_median, "x"),
+        ),
+        ("perm_test, medians", "perm_test(x, arm, 'median')", by_scipy.permutation(np.median)),
+        ("bootstrap-t, mean", "boot_ci(x, method := 'studentized')", by_scipy.bootstrap_t),
+    ]
+]
 
 
 def report() -> None:
@@ -132,22 +96,17 @@ def report() -> None:
         ([LIFT], 10_000_019),
         ([REGRESSION], 100_003),
     ]
-    print_table("Against the fastest peers", HEADER, (row for jobs, n in plan for row in compare(jobs, n)))
+    outcomes: list[Outcome] = []
+
+    def rows() -> Iterator[list[str]]:
+        for outcome in (outcome for jobs, n in plan for outcome in compare(jobs, n)):
+            outcomes.append(outcome)
+            yield outcome.cells()
+
+    print_table("Against the fastest peers", HEADER, rows())
+    charts.speed(outcomes)
 
 
-def report_expressions() -> None:
-    connection = load(make_rows(LARGE))
-    pairs = [
-        ("ratio", "sum(x) / sum(y)"),
-        ("var_pop(x)", "avg(x * x) - avg(x) ^ 2"),
-        ("corr", "covar_pop(x, y) / (stddev_pop(x) * stddev_pop(y))"),
-    ]
-
-    def row(name: str, text: str) -> list[str]:
-        # In turns, so that a slow spell of the machine falls on both.
-        times = [query_seconds(connection, f"SELECT bca_ci(x, y, '{s}') FROM t") for s in (name, text) * 2]
-        return [f"`{name}`", f"`{text}`", f"{min(times[1::2]) / min(times[::2]):.2f}x"]
-
-    print_table(
-        "Expressions against names", ["Name", "Expression", "Time ratio"], (row(*pair) for pair in pairs)
-    )
+def report_slow_paths() -> None:
+    outcomes = (outcome for n in (SMALL, 100_003) for outcome in compare(SLOW, n))
+    print_table("The slowest paths", HEADER, (outcome.cells() for outcome in outcomes))

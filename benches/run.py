@@ -11,12 +11,18 @@ def main() -> None:
     multiprocessing.forkserver.ensure_running()
     import coverage_study
     import growth
+    import kernel
+    import others
     import peers
     import sketches
 
     reports = {
         "peers": peers.report,
-        "expressions": peers.report_expressions,
+        "others": others.report,
+        "slow": peers.report_slow_paths,
+        "floor": kernel.report_floor,
+        "threads": kernel.report_threads,
+        "expressions": kernel.report_expressions,
         "growth": growth.report,
         "sketches": sketches.report,
         "coverage": coverage_study.report,

@@ -1,5 +1,7 @@
 //! Quantiles of replicates.
 
+use crate::number::{from_sort_key, sort, sort_key};
+
 /// Replicates in ascending order.
 pub struct Quantiles {
     values: Vec<f64>,
@@ -11,13 +13,9 @@ pub struct Quantiles {
 impl Quantiles {
     /// Sorts `values`, of which there is at least one.
     pub fn new(values: &[f64]) -> Self {
-        let mut keys: Vec<u64> = values.iter().map(|&value| crate::number::sort_key(value)).collect();
-        keys.sort_unstable();
-        Self {
-            values: keys.into_iter().map(crate::number::from_sort_key).collect(),
-            chances: None,
-            exact: false,
-        }
+        let mut keys: Vec<u64> = values.iter().map(|&value| sort_key(value)).collect();
+        sort::<1>(keys.as_chunks_mut().0);
+        Self { values: keys.into_iter().map(from_sort_key).collect(), chances: None, exact: false }
     }
 
     /// Sorts `values` with their `chances`, which add up to 1. They are `exact` if nothing was simulated.

@@ -47,16 +47,8 @@ impl<'a> Pairs<'a> {
             let centres = [centre_of(0)?, centre_of(1)?];
             (sample, Some((kind, centres)))
         } else {
-            (
-                Sample::new(
-                    table,
-                    design,
-                    1,
-                    |row, out| out[0] = row[0] - row.get(1).unwrap_or(&0.0),
-                    limits,
-                )?,
-                None,
-            )
+            let difference = |pair: &[f64], _| pair[0] - pair.get(1).unwrap_or(&0.0);
+            (Sample::new(table, design, 1, difference, limits)?, None)
         };
         if sample.size() < 2 {
             return Err(Note::TooFewRows.into());

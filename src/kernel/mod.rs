@@ -2,13 +2,10 @@
 //!
 //! `weights` handles every pair. The other modules are faster ways to the same distribution.
 
-mod cpu;
 mod order_statistics;
 mod sums;
 mod tiles;
 mod weights;
-
-pub use cpu::at_full_width;
 
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};

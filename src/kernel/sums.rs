@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::cpu::at_full_width;
 use super::{EVALUATION, Estimates, paced};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::number::total;
-use crate::scheme::{Scheme, Tally};
+use crate::number::{at_full_width, total};
+use crate::scheme::{Scheme, Tally, mask};
 use crate::statistic::{Fit, Lanes};
 
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
@@ -61,52 +60,63 @@ impl Tally for Totals<'_> {
     }
 
     fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]) {
-        at_full_width(
-            #[inline(always)]
-            || {
-                let count: u64 = mask.iter().map(|word| u64::from(word.count_ones())).sum();
-                self.add_units(
-                    arm,
-                    count as f64,
-                    #[inline(always)]
-                    |lane| masked_sum(&lane[units.clone()], mask),
-                );
-            },
-        );
+        let sum = |lane: &[f64]| {
+            total(&at_full_width(
+                #[inline(always)]
+                || split_sums(&lane[units.clone()], mask)[0],
+            ))
+        };
+        self.add_units(arm, mask::members(mask) as f64, sum);
+    }
+
+    fn add_split(&mut self, arms: [usize; 2], units: Range<usize>, mask: &[u64]) {
+        let ([first, second], chosen) = (arms.map(|arm| arm * self.width), mask::members(mask) as f64);
+        self.totals[first] += chosen;
+        self.totals[second] += units.len() as f64 - chosen;
+        for place in 1..self.width {
+            let values = &self.lanes.lane(place - 1)[units.clone()];
+            let sums = at_full_width(
+                #[inline(always)]
+                || split_sums(values, mask),
+            );
+            self.totals[first + place] += total(&sums[0]);
+            self.totals[second + place] += total(&sums[1]);
+        }
     }
 }
 
-/// For each four bits, four words that are all ones or all zeros.
-#[repr(align(32))]
-struct Spread([[u64; 4]; 16]);
+/// For each byte, eight words that are all ones or all zeros.
+#[repr(align(64))]
+struct Spread([[u64; 8]; 256]);
 
 static SPREAD: Spread = {
-    let mut table = [[0; 4]; 16];
+    let mut table = [[0; 8]; 256];
     let mut entry = 0;
-    while entry < 64 {
-        table[entry / 4][entry % 4] = ((entry / 4) as u64 >> (entry % 4) & 1).wrapping_neg();
+    while entry < 8 * 256 {
+        table[entry / 8][entry % 8] = ((entry / 8) as u64 >> (entry % 8) & 1).wrapping_neg();
         entry += 1;
     }
     Spread(table)
 };
 
-/// The sum of the values whose bit is set, four to an instruction and without a branch.
+/// Eight partial sums of the values whose bit is set, and eight of the rest, without a branch.
+/// Taking one from the total would lose the other's digits to any outlier.
 #[inline(always)]
-fn masked_sum(values: &[f64], mask: &[u64]) -> f64 {
-    let (whole, rest) = values.as_chunks::<64>();
-    let mut sums = [[0.0; 4]; 4];
-    for (values, word) in whole.iter().zip(mask) {
-        for (quad, values) in values.as_chunks::<4>().0.iter().enumerate() {
-            let keep = &SPREAD.0[(word >> (4 * quad)) as usize % 16];
-            for i in 0..4 {
-                sums[quad % 4][i] += f64::from_bits(values[i].to_bits() & keep[i]);
+fn split_sums(values: &[f64], mask: &[u64]) -> [[f64; 8]; 2] {
+    let (mut set, mut clear) = ([0.0; 8], [0.0; 8]);
+    // The bytes of a little-endian word are in the order of its bits.
+    let ((whole, rest), bytes) = (values.as_chunks::<8>(), bytemuck::cast_slice::<u64, u8>(mask));
+    let padded = [std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0.0))];
+    for (values, bytes) in [(whole, bytes), (&padded, &bytes[whole.len()..])] {
+        for (values, &byte) in values.iter().zip(bytes) {
+            let keep = &SPREAD.0[usize::from(byte)];
+            for i in 0..8 {
+                set[i] += f64::from_bits(values[i].to_bits() & keep[i]);
+                clear[i] += f64::from_bits(values[i].to_bits() & !keep[i]);
             }
         }
     }
-    let (mut sum, mut bits) = (0.0, mask.get(whole.len()).copied().unwrap_or(0));
-    while bits != 0 {
-        sum += rest[bits.trailing_zeros() as usize];
-        bits &= bits - 1;
-    }
-    sum + total(sums.as_flattened())
+    [set, clear]
 }
+
+const _: () = assert!(cfg!(target_endian = "little"), "DuckDB runs only on little-endian machines");

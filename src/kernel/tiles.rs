@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use super::cpu::at_full_width;
 use super::{EVALUATION, Estimates};
 use crate::error::Result;
 use crate::limits::Limits;
+use crate::number::at_full_width;
 use crate::scheme::tile::{self, PER_WORD, SLOTS};
 use crate::scheme::{Generator, Ordinary, Piece, Scheme};
 use crate::statistic::Fit;

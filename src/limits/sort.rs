@@ -1,81 +1,77 @@
-//! Sorting in place, on several threads, with regular looks at the clock.
+//! Sorting records of words, on several threads, with regular looks at the clock.
+//!
+//! A long run is split about pivots, in place, until the parts fit in the cache.
 
 use super::Limits;
 use crate::error::Result;
+use crate::number::{precedes, sort};
 
-/// Runs up to this long take the standard library a few milliseconds.
-const SHORT: usize = 1 << 17;
+/// A part of this many records, and its copy, fit in a second-level cache.
+const SHORT: usize = 1 << 16;
 
 impl Limits {
     /// Sorts records of `length` words each, by their first word, then their second, and so on.
-    pub fn sort_records(&self, words: &mut [u64], length: usize) -> Result<()> {
+    pub fn sort(&self, words: &mut [u64], length: usize) -> Result<()> {
+        let splits = 2 * words.len().max(1).ilog2();
         match length {
-            1 => self.sort(words, |&word| word),
-            2 => self.sort_pairs(words.as_chunks_mut().0),
-            3 => self.sort(words.as_chunks_mut::<3>().0, |&record| record),
-            4 => self.sort(words.as_chunks_mut::<4>().0, |&record| record),
-            _ => {
-                let _copies = self.reserve::<u64>(words.len() + 2 * words.len() / length)?;
-                let copy = words.to_vec();
-                let mut records: Vec<&[u64]> = copy.chunks_exact(length).collect();
-                self.sort(&mut records, |&record| record)?;
-                words
-                    .chunks_exact_mut(length)
-                    .zip(records)
-                    .for_each(|(out, record)| out.copy_from_slice(record));
-                Ok(())
+            1 => self.split::<1>(words.as_chunks_mut().0, splits),
+            2 => self.split::<2>(words.as_chunks_mut().0, splits),
+            3 => self.split::<3>(words.as_chunks_mut().0, splits),
+            _ => self.sort_wide(words, length),
+        }
+    }
+
+    /// Sorts the records' numbers, one word at a time, and moves each record only once.
+    fn sort_wide(&self, words: &mut [u64], length: usize) -> Result<()> {
+        let _copies = self.reserve::<u64>(words.len() + 2 * words.len() / length)?;
+        let mut order: Vec<[u64; 2]> =
+            (0..words.len() / length).map(|at| [0, (at * length) as u64]).collect();
+        let mut tied = vec![(0..order.len(), 0)];
+        while let Some((run, word)) = tied.pop() {
+            let (mut start, run) = (run.start, &mut order[run]);
+            run.iter_mut().for_each(|[key, at]| *key = words[*at as usize + word]);
+            self.sort(run.as_flattened_mut(), 2)?;
+            for same in run.chunk_by(|a, b| a[0] == b[0]).filter(|_| word + 1 < length) {
+                tied.extend((same.len() > 1).then_some((start..start + same.len(), word + 1)));
+                start += same.len();
             }
         }
-    }
-
-    /// Sorts records of two words. As one wide number, they are compared without a branch.
-    pub fn sort_pairs(&self, pairs: &mut [[u64; 2]]) -> Result<()> {
-        self.sort(pairs, |&[high, low]| u128::from(high) << 64 | u128::from(low))
-    }
-
-    fn sort<T: Copy + Send, K: Ord + Copy>(
-        &self,
-        items: &mut [T],
-        key: impl Fn(&T) -> K + Copy + Send + Sync,
-    ) -> Result<()> {
-        self.sort_within(items, key, 2 * items.len().max(1).ilog2())
-    }
-
-    /// Long runs are split about a pivot, and the halves sorted side by side.
-    fn sort_within<T: Copy + Send, K: Ord + Copy>(
-        &self,
-        items: &mut [T],
-        key: impl Fn(&T) -> K + Copy + Send + Sync,
-        splits: u32,
-    ) -> Result<()> {
-        // The limit on splits bounds what unlucky pivots can cost.
-        if items.len() <= SHORT || splits == 0 || items.is_sorted_by_key(key) {
-            items.sort_unstable_by_key(key);
-            return Ok(());
+        let copy = words.to_vec();
+        for (record, [_, at]) in words.chunks_exact_mut(length).zip(order) {
+            record.copy_from_slice(&copy[at as usize..][..length]);
         }
-        let mut probes: [K; 63] = std::array::from_fn(|i| key(&items[items.len() / 63 * i]));
+        Ok(())
+    }
+
+    /// The limit on `splits` bounds what unlucky pivots can cost.
+    fn split<const N: usize>(&self, records: &mut [[u64; N]], splits: u32) -> Result<()> {
+        if records.is_sorted() {
+            return Ok(());
+        } else if records.len() <= SHORT || splits == 0 {
+            let _spare = self.reserve::<[u64; N]>(records.len())?;
+            sort(records);
+            return self.check_time();
+        }
+        let mut probes: [[u64; N]; 63] = std::array::from_fn(|i| records[records.len() / 63 * i]);
         let pivot = *probes.select_nth_unstable(31).1;
-        let work = 30.0 * items.len() as f64;
-        let below = self.partition(items, |item| key(item) < pivot)?;
-        let (low, mut high) = items.split_at_mut(below);
+        let work = 30.0 * records.len() as f64;
+        let below = self.partition(records, |record| precedes(record, &pivot, false))?;
+        let (low, mut high) = records.split_at_mut(below);
         if probes.iter().filter(|&&probe| probe == pivot).count() > 1 {
-            let tied = self.partition(high, |item| key(item) == pivot)?;
+            let tied = self.partition(high, |record| precedes(record, &pivot, true))?;
             high = &mut high[tied..];
         }
-        let (low, high) = self.workers.join(
-            work,
-            || self.sort_within(low, key, splits - 1),
-            || self.sort_within(high, key, splits - 1),
-        );
+        let (low, high) =
+            self.workers.join(work, || self.split(low, splits - 1), || self.split(high, splits - 1));
         low.and(high)
     }
 
     /// Moves the items that go first to the front, without a branch, and counts them.
     fn partition<T: Copy>(&self, items: &mut [T], goes_first: impl Fn(&T) -> bool) -> Result<usize> {
         let mut first = 0;
-        for start in (0..items.len()).step_by(8 * SHORT) {
+        for start in (0..items.len()).step_by(16 * SHORT) {
             self.check_time()?;
-            for at in start..items.len().min(start + 8 * SHORT) {
+            for at in start..items.len().min(start + 16 * SHORT) {
                 let moves = goes_first(&items[at]);
                 items.swap(first, at);
                 first += usize::from(moves);

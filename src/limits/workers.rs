@@ -89,15 +89,19 @@ impl Workers {
         task: impl Fn(usize, &mut [T]) -> Result<()> + Sync,
     ) -> Result<()> {
         let pool = self.pool(work);
-        // Several batches a thread even out their speeds.
-        let batches = if pool.is_some() { 4 * self.threads } else { 1 };
-        let items = (out.len() / stride).div_ceil(batches).clamp(1, most.max(1));
-        let queue = Mutex::new(out.chunks_mut(items * stride).enumerate());
-        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        // Batches shrink towards the end, so that threads of any speed finish together.
+        let (count, parts) = (out.len() / stride, if pool.is_some() { 2 * self.threads } else { 1 });
+        let queue = Mutex::new(out);
+        let next = || {
+            let mut rest = queue.lock().unwrap_or_else(PoisonError::into_inner);
+            let left = rest.len() / stride;
+            let items = left.max(count / 8).div_ceil(parts).min(most.max(1)).min(left);
+            (left > 0).then(|| (count - left, rest.split_off_mut(..items * stride).unwrap_or_default()))
+        };
         let failure = OnceLock::new();
         let work_through = || {
-            while let Some((batch, out)) = next().filter(|_| failure.get().is_none()) {
-                _ = task(batch * items, out).map_err(|error| failure.set(error));
+            while let Some((first, out)) = next().filter(|_| failure.get().is_none()) {
+                _ = task(first, out).map_err(|error| failure.set(error));
             }
         };
         match pool {

@@ -2,21 +2,25 @@
 
 pub mod binomial;
 mod change;
+mod cpu;
 mod lowess;
 mod moments;
 pub mod normal;
 mod real;
 mod slope;
 mod smoother;
+mod sort;
 mod sum;
 mod sweep;
 
 pub use change::Change;
+pub use cpu::at_full_width;
 pub use lowess::Lowess;
 pub use moments::Moments;
 pub use real::{Elementary, Real};
 pub use slope::Slope;
 pub use smoother::{Basis, Spline};
+pub use sort::{precedes, sort};
 pub use sum::{Sum, dot, norm, total};
 pub use sweep::{COLLINEAR, sweep};
 

@@ -10,12 +10,12 @@ use crate::limits::Limits;
 const MOST_ROWS: u128 = 1 << 53;
 
 impl Sample {
-    /// The sample of `table`'s rows, each turned into `width` numbers by `convert`.
+    /// The sample of `table`'s rows, each turned into `width` numbers: `convert(row, column)`.
     pub fn new(
         table: &Table,
         design: &Design,
         width: usize,
-        convert: impl Fn(&[f64], &mut [f64]) + Sync,
+        convert: impl Fn(&[f64], usize) -> f64 + Sync,
         limits: &Limits,
     ) -> Result<Self> {
         let too_many =

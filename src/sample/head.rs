@@ -79,19 +79,29 @@ impl<'a> Heads<'a> {
         arms.contains(&None).then(|| kept.map(|(row, _)| row).collect())
     }
 
-    /// Gives each row's packed head, as if no unit lay in two arms.
-    pub fn of_rows(&self) -> impl Fn(usize) -> u128 {
-        let [arms, strata] = [Role::Arm, Role::Stratum].map(|role| self.table.labels(role));
-        move |row| {
-            let arm = arms.and_then(|arms| self.arms.of_code[arms.codes[row] as usize]).unwrap_or(0);
-            let stratum = strata.map_or(0, |strata| self.strata.ranks[strata.codes[row] as usize]);
-            let unit = match self.table.ids() {
-                Some(Ids::Whole(_, keys)) => keys[row] - self.least_key,
-                Some(Ids::Coded(labels)) => self.units.ranks[labels.codes[row] as usize].into(),
-                None => 0,
-            };
-            self.pack(Head { stratum, arm: Some(arm), unit, row_arm: arm })
+    /// The packed heads of `rows`, as if no unit lay in two arms. Each field is added in turn.
+    pub fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<u128> {
+        let (blank, above) =
+            (Head { stratum: 0, arm: Some(0), unit: 0, row_arm: 0 }, 1_u64 << self.widths[3]);
+        let raised = |unit: u64| u128::from(unit) * u128::from(above);
+        let mut heads: Vec<u128> = match self.table.ids() {
+            Some(Ids::Whole(_, keys)) => rows.clone().map(|row| raised(keys[row] - self.least_key)).collect(),
+            Some(Ids::Coded(ids)) => {
+                rows.clone().map(|row| raised(self.units.ranks[ids.codes[row] as usize].into())).collect()
+            }
+            None => rows.clone().map(|_| 0).collect(),
+        };
+        if let Some(arms) = self.table.labels(Role::Arm) {
+            let step = self.pack(Head { arm: Some(1), row_arm: 1, ..blank });
+            let arm = |row: usize| self.arms.of_code[arms.codes[row] as usize].unwrap_or(0);
+            heads.iter_mut().zip(rows.clone()).for_each(|(head, row)| *head |= step * u128::from(arm(row)));
         }
+        if let Some(strata) = self.table.labels(Role::Stratum) {
+            let step = self.pack(Head { stratum: 1, ..blank });
+            let rank = |row: usize| self.strata.ranks[strata.codes[row] as usize];
+            heads.iter_mut().zip(rows).for_each(|(head, row)| *head |= step * u128::from(rank(row)));
+        }
+        heads
     }
 
     #[inline]

@@ -66,7 +66,7 @@ pub struct Sample {
 impl Sample {
     /// The sample of `table`'s rows as they are.
     pub fn of_table(table: &Table, design: &Design, limits: &Limits) -> Result<Self> {
-        Self::new(table, design, table.width(), |row, out| out.copy_from_slice(row), limits)
+        Self::new(table, design, table.width(), |row, column| row[column], limits)
     }
 
     /// The numbers in a row.

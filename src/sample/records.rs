@@ -1,6 +1,8 @@
 //! Rows as records of integers that compare as the rows should: a packed head, the values, and
 //! last the count if the table has counts.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::Table;
 use super::head::{Head, Heads};
 use crate::error::Result;
@@ -10,6 +12,9 @@ use crate::number::{from_sort_key, sort_key};
 
 /// Threads take this many records at a time.
 const PART: usize = 1 << 16;
+
+/// Records are written a field at a time, in runs that stay in the nearest cache.
+const CACHED: usize = 1 << 9;
 
 /// About what writing or reading a record costs, in draws.
 const COST: f64 = 10.0;
@@ -34,45 +39,40 @@ pub(super) struct Records {
 }
 
 impl Records {
-    /// The records of `table`'s rows, each turned into `width` numbers by `convert`.
+    /// The records of `table`'s rows, each turned into `width` numbers: `convert(row, column)`.
     pub fn new(
         table: &Table,
         heads: &Heads,
         width: usize,
-        convert: impl Fn(&[f64], &mut [f64]) + Sync,
+        convert: impl Fn(&[f64], usize) -> f64 + Sync,
         limits: &Limits,
     ) -> Result<Self> {
         let kept = heads.kept_rows();
         let (rows, values) = (kept.as_ref().map_or(table.rows(), Vec::len), heads.words());
-        let length = values + width + usize::from(table.counts().is_some());
-        let (memory, mut words) = (limits.reserve::<u64>(rows * length)?, vec![0; rows * length]);
-        let (head_of, inputs) = (heads.of_rows(), table.width());
-        let encoded =
-            limits.workers.fill(&mut words, (length, PART), COST * rows as f64, |first, records| {
-                let (mut converted, mut defined) = (vec![0.0; width], true);
-                for (record, at) in records.chunks_exact_mut(length).zip(first..) {
-                    let row = kept.as_ref().map_or(at, |kept| kept[at] as usize);
-                    let inputs = &table.values()[row * inputs..][..inputs];
-                    convert(inputs, &mut converted);
-                    defined &= inputs.iter().all(|x| x.is_finite()) & converted.iter().all(|x| x.is_finite());
-                    if values > 0 {
-                        write_head(&mut record[..values], head_of(row));
-                    }
-                    record[values..].iter_mut().zip(&converted).for_each(|(key, &x)| *key = sort_key(x));
-                    if let Some(counts) = table.counts() {
-                        record[length - 1] = counts[row] as u64;
-                    }
-                }
-                if defined { limits.check_time() } else { Err(Note::UndefinedStatistic.into()) }
-            });
+        let layout = [values, values + width, values + width + usize::from(table.counts().is_some())];
+        let (memory, mut words) = (limits.reserve::<u64>(rows * layout[2])?, vec![0; rows * layout[2]]);
+        let flaws = Mutex::new(Vec::new());
+        limits.workers.fill(&mut words, (layout[2], PART), COST * rows as f64, |first, records| {
+            for (records, first) in records.chunks_mut(CACHED * layout[2]).zip((first..).step_by(CACHED)) {
+                let places = first..first + records.len() / layout[2];
+                let flaw = match &kept {
+                    None => encode((table, heads, &convert), places, layout, records),
+                    Some(kept) => encode(
+                        (table, heads, &convert),
+                        kept[places].iter().map(|&row| row as usize),
+                        layout,
+                        records,
+                    ),
+                };
+                flaw.into_iter()
+                    .for_each(|flaw| flaws.lock().unwrap_or_else(PoisonError::into_inner).push(flaw));
+            }
+            limits.check_time()
+        })?;
         // The note must not depend on which part a thread came to first.
-        let is_finite = |at: usize| {
-            let row = kept.as_ref().map_or(at, |kept| kept[at] as usize);
-            table.values()[row * inputs..][..inputs].iter().all(|x| x.is_finite())
-        };
-        encoded.map_err(|error| if (0..rows).all(is_finite) { error } else { Note::NonFinite.into() })?;
-
-        let layout = [values, values + width, length];
+        if let Some(flaw) = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min() {
+            return Err(flaw.into());
+        }
         let mut this = Self { words, layout, runs: Vec::new(), distinct: 0, total: 0, memory };
         this.sort(heads, limits)?;
         this.join_shared_units(heads, limits)?;
@@ -87,22 +87,28 @@ impl Records {
     /// Sorts the records, and finds their runs and totals.
     fn sort(&mut self, heads: &Heads, limits: &Limits) -> Result<()> {
         let ([values, count, length], rows) = (self.layout, self.rows());
-        limits.sort_records(&mut self.words, length)?;
+        limits.sort(&mut self.words, length)?;
         let parts = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
             let (first, end) = (part * PART, rows.min((part + 1) * PART));
-            let (mut starts, mut distinct, mut total) = (Vec::new(), 0, 0);
-            let mut previous = first.checked_sub(1).map(|row| &self.words[row * length..][..length]);
-            for (record, row) in self.words[first * length..end * length].chunks_exact(length).zip(first..) {
-                // A loop beats `memcmp` on so few words.
-                let same =
-                    previous.map(|previous| (0..count).take_while(|&i| previous[i] == record[i]).count());
-                if same.is_none_or(|same| same < values) {
-                    starts.push((row, heads.unpack(read_head(&record[..values]))));
-                }
-                distinct += usize::from(same != Some(count));
-                total += u128::from(record.get(count).copied().unwrap_or(1));
-                previous = Some(record);
+            let (mut starts, words) =
+                (Vec::new(), &self.words[first.saturating_sub(1) * length..end * length]);
+            let mut start = |row: usize| {
+                starts.push((row, heads.unpack(read_head(&self.words[row * length..][..values]))))
+            };
+            if first == 0 {
+                start(0);
             }
+            let mut distinct = usize::from(first == 0);
+            for (pair, row) in words.windows(2 * length).step_by(length).zip(first.max(1)..) {
+                // A loop beats `memcmp` on so few words.
+                let differs = |words: usize| (0..words).any(|i| pair[i] != pair[length + i]);
+                if differs(values) {
+                    start(row);
+                }
+                distinct += usize::from(differs(count));
+            }
+            let counts = (first..end).map(|row| u128::from(self.words[row * length + count]));
+            let total = if count < length { counts.sum() } else { (end - first) as u128 };
             limits.check_time()?;
             // Until the sample is made, a run is held here, in `runs`, and in a search for shared units.
             Ok((limits.reserve::<[u8; 80]>(starts.len())?, starts, distinct, total))
@@ -192,6 +198,39 @@ impl Records {
         words.iter_mut().for_each(|word| *word = from_sort_key(*word).to_bits());
         bytemuck::cast_vec(words)
     }
+}
+
+/// Writes the records of `rows`, and tells of any that cannot be used.
+fn encode(
+    (table, heads, convert): (&Table, &Heads, impl Fn(&[f64], usize) -> f64),
+    rows: impl Iterator<Item = usize> + Clone,
+    [values, count, length]: [usize; 3],
+    records: &mut [u64],
+) -> Option<Note> {
+    if values > 0 {
+        let packed = heads.of_rows(rows.clone());
+        records
+            .chunks_exact_mut(length)
+            .zip(packed)
+            .for_each(|(record, head)| write_head(&mut record[..values], head));
+    }
+    let (inputs, width, mut finite, mut defined) = (table.values(), table.width(), true, true);
+    for column in 0..width {
+        rows.clone().for_each(|row| finite &= inputs[row * width + column].is_finite());
+    }
+    for place in values..count {
+        for (record, row) in records.chunks_exact_mut(length).zip(rows.clone()) {
+            let value = convert(&inputs[row * width..][..width], place - values);
+            (record[place], defined) = (sort_key(value), defined & value.is_finite());
+        }
+    }
+    if let Some(counts) = table.counts() {
+        records
+            .chunks_exact_mut(length)
+            .zip(rows)
+            .for_each(|(record, row)| record[count] = counts[row] as u64);
+    }
+    if finite { (!defined).then_some(Note::UndefinedStatistic) } else { Some(Note::NonFinite) }
 }
 
 #[inline]

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Tally;
+use crate::number::at_full_width;
 use crate::sample::Sample;
 
 /// Whether units that occur `size` times in all are cheaper to handle as bits than as counts.
@@ -17,6 +18,14 @@ pub(super) fn fill(mask: &mut Vec<u64>, bits: usize) {
     if !bits.is_multiple_of(64) {
         mask.push((1 << (bits % 64)) - 1);
     }
+}
+
+/// The number of set bits.
+pub fn members(mask: &[u64]) -> u64 {
+    at_full_width(
+        #[inline(always)]
+        || mask.iter().map(|word| u64::from(word.count_ones())).sum(),
+    )
 }
 
 /// Gives each of `units` as much weight in `arm` as it has bits set in `mask`.

@@ -5,7 +5,7 @@ mod blocks;
 mod cells;
 mod flips;
 mod independent;
-mod mask;
+pub mod mask;
 mod model;
 mod multisets;
 mod ordinary;
@@ -46,6 +46,15 @@ pub trait Tally {
 
     /// Adds a weight of 1 for each of `units` whose bit is set, counting from the first.
     fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]);
+
+    /// Adds a weight of 1 for each of `units`: in the first of `arms` if its bit is set, and else in the second.
+    fn add_split(&mut self, arms: [usize; 2], units: Range<usize>, mask: &[u64]) {
+        self.add_mask(arms[0], units.clone(), mask);
+        let mut rest = Vec::new();
+        mask::fill(&mut rest, units.len());
+        rest.iter_mut().zip(mask).for_each(|(rest, mask)| *rest &= !mask);
+        self.add_mask(arms[1], units, &rest);
+    }
 
     /// Says that every row drawn has this weight. See [`Scheme::RESCALES`].
     fn set_row_weight(&mut self, _weight: f64) {}

@@ -81,6 +81,9 @@ impl<'a> Permutation<'a> {
                     *rank /= subsets;
                 }
             }
+            if let ([_, (_, other)], None) = (&stratum.arms[..], self.sample.unit_counts()) {
+                return tally.add_split([arm, *other], stratum.units.clone(), chosen);
+            }
             mask::deliver(self.sample, arm, stratum.units.clone(), chosen, tally);
             free.iter_mut().zip(chosen.iter()).for_each(|(free, chosen)| *free &= !chosen);
         }

@@ -1,11 +1,11 @@
 //! Random numbers that depend on the seed, the data and the replicate, and never on the thread.
 
-use rand::SeedableRng;
+use rand::{Rng, SeedableRng};
 use rand_distr::{Binomial, Distribution};
 
 use crate::sample::Sample;
 
-/// The generator. It needs no multiplier, which leaves the CPU's to the draws that use it.
+/// The generator of a replicate's stream.
 pub type Generator = rand::rngs::Xoshiro256PlusPlus;
 
 /// A family of independent random streams.
@@ -34,6 +34,14 @@ impl Streams {
     pub fn generator(self, replicate: usize) -> Generator {
         Generator::seed_from_u64(self.part(replicate as u64).0)
     }
+}
+
+/// A source of random words for one inner loop, seeded from `generator`. It is wyrand, which takes
+/// half the instructions, and they are a good part of what a draw costs.
+#[inline(always)]
+pub fn words(generator: &mut Generator) -> impl FnMut() -> u64 + use<> {
+    let mut source = fastrand::Rng::with_seed(generator.next_u64());
+    move || source.u64(..)
 }
 
 /// The successes in `trials` trials that each succeed with the given chance.

@@ -3,11 +3,12 @@
 //! A random subset starts from independent coin flips, which are cheap, and then adds or removes
 //! random members until its size is right. No step favours any member, so it is exactly uniform.
 
-use rand::{Rng, RngExt};
+use rand::RngExt;
 
-use super::{Generator, binomial};
+use super::stream::words;
+use super::{Generator, binomial, mask};
 
-/// The coin's chance is rounded to this many binary digits, each of which costs a random word.
+/// The coin's chance is rounded to at most this many binary digits, each of which costs a random word.
 const DIGITS: u32 = 7;
 
 /// The bits that a subset may be taken from.
@@ -22,21 +23,23 @@ pub(super) struct Free<'a> {
 
 /// Makes `chosen` a random subset of `wanted` free bits, where `wanted` is at most half of them.
 pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
+    // Digits that would move the size by less than chance does are not worth their words.
+    let digits = DIGITS.min(free.count.ilog2() / 2);
     // Surplus members are hard to find when they are sparse, so a small chance is rounded down.
     let rounding = if 8 * wanted >= free.count { free.count / 2 } else { 0 };
-    let chance = if wanted > 4 { ((wanted << DIGITS) + rounding) / free.count } else { 0 };
-    let mut local = generator.clone();
+    let chance = if wanted > 4 { ((wanted << digits) + rounding) / free.count } else { 0 };
+    let mut next_word = words(generator);
     chosen.clear();
     chosen.resize(free.mask.len(), 0);
     // From the last digit to the first, a fair coin halves the chance so far, and OR adds a half.
-    for digit in chance.trailing_zeros()..DIGITS {
+    for digit in chance.trailing_zeros()..digits {
         if chance >> digit & 1 == 1 {
-            chosen.iter_mut().zip(free.mask).for_each(|(coins, free)| *coins |= local.next_u64() & free);
+            chosen.iter_mut().zip(free.mask).for_each(|(coins, free)| *coins |= next_word() & free);
         } else {
-            chosen.iter_mut().for_each(|coins| *coins &= local.next_u64());
+            chosen.iter_mut().for_each(|coins| *coins &= next_word());
         }
     }
-    let mut size: u64 = chosen.iter().map(|word| u64::from(word.count_ones())).sum();
+    let (mut size, mut local) = (mask::members(chosen), generator.clone());
     let add = size < wanted;
     while size != wanted {
         let bit = local.random_range(0..free.bits);

@@ -1,11 +1,7 @@
 //! Uniform indices into a tile, five from each random word.
-//!
-//! The words come from wyrand, seeded for each tile from the replicate's stream. It takes half
-//! the instructions of that stream's generator, and they are a good part of a draw's cost.
-
-use rand::Rng;
 
 use super::Generator;
+use super::stream::words;
 
 const BITS: usize = 12;
 
@@ -20,10 +16,10 @@ pub const PER_WORD: usize = 5;
 #[inline(always)]
 pub fn for_each_index(slots: usize, draws: u64, generator: &mut Generator, visit: impl FnMut(usize, usize)) {
     assert!((1..=SLOTS).contains(&slots));
-    let mut words = fastrand::Rng::with_seed(generator.next_u64());
+    let mut next_word = words(generator);
     if slots == SLOTS {
         let indices = || {
-            let word = words.u64(..);
+            let word = next_word();
             std::array::from_fn(|k| (word >> (BITS * k)) as usize % SLOTS)
         };
         return take(draws, indices, visit);
@@ -34,7 +30,7 @@ pub fn for_each_index(slots: usize, draws: u64, generator: &mut Generator, visit
     let rejected = outcomes.wrapping_neg() % outcomes;
     let indices = || {
         loop {
-            let mut fraction = words.u64(..);
+            let mut fraction = next_word();
             let digits = std::array::from_fn(|_| {
                 let product = u128::from(fraction) * slots as u128;
                 fraction = product as u64;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::{Arm, Recipe, Side, Sketch, Unit};
 use crate::error::Result;
-use crate::kernel::at_full_width;
 use crate::limits::Limits;
+use crate::number::at_full_width;
 use crate::sample::{Design, Label, Role, Table, Units};
 use crate::statistic::{Scale, runs};
 
@@ -14,6 +14,9 @@ const TOGETHER: usize = 4;
 
 /// Replicates are taken this many at a time, so that their sums stay in the nearest cache.
 const BLOCK: usize = 512;
+
+/// A block is added in pieces of one length, whose loops leave no remainder.
+const PIECE: usize = 128;
 
 impl Sketch {
     /// The sketch of `table`'s rows, whose units are `design`'s clusters.
@@ -119,32 +122,38 @@ fn add_weighted(
     replicates: Range<usize>,
     lanes: &mut [[f64; BLOCK]],
 ) {
-    let count = replicates.len().next_multiple_of(64).min(BLOCK);
+    let pieces = replicates.len().div_ceil(PIECE);
     at_full_width(
         #[inline(always)]
         || {
             let mut words = [[0; BLOCK / 2]; TOGETHER];
             for set in sets {
                 for (words, unit) in words.iter_mut().zip(units[set]) {
-                    unit.fill(replicates.start / 2, &mut words[..count / 2]);
+                    unit.fill(replicates.start / 2, &mut words[..pieces * PIECE / 2]);
                 }
                 let [a, b, c, d] =
-                    words.each_ref().map(|words| &bytemuck::cast_slice::<u32, u16>(words)[..count]);
+                    words.each_ref().map(|words| bytemuck::cast_slice::<u32, [u16; PIECE]>(words));
                 for (sums, totals) in lanes.iter_mut().zip(totals) {
-                    let (sums, x) = (&mut sums[..count], totals[set]);
-                    // Where each unit is one row, the rows' lane needs no multiplication.
-                    if x == [1.0; TOGETHER] {
-                        for i in 0..count {
-                            sums[i] += f64::from(a[i] + b[i] + c[i] + d[i]);
-                        }
-                        continue;
-                    }
-                    for i in 0..count {
-                        sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
-                            + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
+                    for (at, sums) in sums.as_chunks_mut().0.iter_mut().enumerate().take(pieces) {
+                        add_piece(sums, [&a[at], &b[at], &c[at], &d[at]], totals[set]);
                     }
                 }
             }
         },
     );
+}
+
+#[inline(always)]
+fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x: [f64; TOGETHER]) {
+    // Where each unit is one row, the rows' lane needs no multiplication.
+    if x == [1.0; TOGETHER] {
+        for i in 0..PIECE {
+            sums[i] += f64::from(a[i] + b[i] + c[i] + d[i]);
+        }
+    } else {
+        for i in 0..PIECE {
+            sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
+                + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
+        }
+    }
 }

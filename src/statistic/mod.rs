@@ -171,7 +171,13 @@ impl Statistic {
     /// The sample of this statistic's arguments.
     pub fn sample(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Sample> {
         self.lagged(
-            Sample::new(table, design, self.width(), |row, out| self.arguments_of(row, out), limits)?,
+            Sample::new(
+                table,
+                design,
+                self.width(),
+                |row, column| self.arguments[column].evaluate(row),
+                limits,
+            )?,
             limits,
         )
     }

@@ -45,7 +45,7 @@ impl<'a> Order<'a> {
         let _keys = limits.reserve::<[u64; 2]>(count)?;
         let mut keys = Vec::with_capacity(count);
         keys.extend(rows.map(|row| [sort_key(value(row)), row as u64]));
-        limits.sort_pairs(&mut keys)?;
+        limits.sort(keys.as_flattened_mut(), 2)?;
         let rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
         let values = keys.iter().map(|&[key, _]| crate::number::from_sort_key(key)).collect();
         Ok(Self { values, rows: Rows::Listed(rows), _memory: memory })
