@@ -55,10 +55,10 @@ impl Limits {
         let mut probes: [[u64; N]; 63] = std::array::from_fn(|i| records[records.len() / 63 * i]);
         let pivot = *probes.select_nth_unstable(31).1;
         let work = 30.0 * records.len() as f64;
-        let below = self.partition(records, |record| precedes(record, &pivot, false))?;
+        let below = self.partition(records, |record| precedes(record, &pivot))?;
         let (low, mut high) = records.split_at_mut(below);
         if probes.iter().filter(|&&probe| probe == pivot).count() > 1 {
-            let tied = self.partition(high, |record| precedes(record, &pivot, true))?;
+            let tied = self.partition(high, |record| !precedes(&pivot, record))?;
             high = &mut high[tied..];
         }
         let (low, high) =

@@ -10,13 +10,12 @@ pub fn sort<const N: usize>(records: &mut [[u64; N]]) {
     spread(records, &mut records.to_vec(), 0);
 }
 
-/// Whether `a` goes before `b`, which if they are equal is `on_tie`. It is the borrow of a - b.
+/// Whether `a` goes before `b`. Two words are compared as one wide number, which needs no branch.
 #[inline(always)]
-pub fn precedes<const N: usize>(a: &[u64; N], b: &[u64; N], on_tie: bool) -> bool {
-    (0..N).rfold(on_tie, |borrow, i| {
-        let (difference, below) = a[i].overflowing_sub(b[i]);
-        below | difference.overflowing_sub(borrow.into()).1
-    })
+pub fn precedes<const N: usize>(a: &[u64; N], b: &[u64; N]) -> bool {
+    let [first, second] =
+        [a, b].map(|record| record.iter().take(2).fold(0, |wide, &word| wide << 64 | u128::from(word)));
+    (first < second) | (N > 2 && (first == second) & (a[2..] < b[2..]))
 }
 
 /// Sorts `records`, which agree before `word`. `copy` holds the same records, and is used up.
@@ -55,8 +54,10 @@ fn spread<const N: usize>(records: &mut [[u64; N]], copy: &mut [[u64; N]], word:
 /// Writes each of a few `records` after as many as go before it. No branch depends on their order.
 #[inline(always)]
 fn place<const N: usize>(sorted: &mut [[u64; N]], records: &[[u64; N]]) {
-    for (at, record) in records.iter().enumerate() {
-        let before = |(index, other)| usize::from(precedes(other, record, index < at));
-        sorted[records.iter().enumerate().map(before).sum::<usize>()] = *record;
+    let mut ties = [0_u8; TINY];
+    for record in records {
+        let before: usize = records.iter().map(|other| usize::from(precedes(other, record))).sum();
+        sorted[before + usize::from(ties[before])] = *record;
+        ties[before] += 1;
     }
 }

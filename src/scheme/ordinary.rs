@@ -143,11 +143,12 @@ impl<'a> Ordinary<'a> {
         let first = self.pieces.len();
         match self.sample.unit_counts() {
             None => {
-                let tile = |unit| {
-                    let end = units.end.min(unit + SLOTS);
-                    Piece::Tile { unit, end, skip: 0, slots: end - unit }
-                };
-                self.pieces.extend(units.clone().step_by(SLOTS).map(tile));
+                let mut unit = units.start;
+                while unit < units.end {
+                    let slots = tile::next_size(units.end - unit);
+                    self.pieces.push(Piece::Tile { unit, end: unit + slots, skip: 0, slots });
+                    unit += slots;
+                }
             }
             Some(counts) => self.add_counted_pieces(units, counts),
         }

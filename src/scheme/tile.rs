@@ -11,16 +11,22 @@ pub const SLOTS: usize = 1 << BITS;
 /// The indices taken from one word.
 pub const PER_WORD: usize = 5;
 
+/// The size of the next tile, when `left` slots remain. An index below a power of two takes half the
+/// time of any other, which from 512 slots up pays for the binomial that another tile needs.
+pub fn next_size(left: usize) -> usize {
+    if left >= 512 { SLOTS.min(1 << left.ilog2()) } else { left }
+}
+
 /// Calls `visit(k, index)` for `draws` independent indices, each exactly uniform below `slots`.
 /// `k` is the index's place in its word, so that a caller can keep that many independent sums.
 #[inline(always)]
 pub fn for_each_index(slots: usize, draws: u64, generator: &mut Generator, visit: impl FnMut(usize, usize)) {
     assert!((1..=SLOTS).contains(&slots));
     let mut next_word = words(generator);
-    if slots == SLOTS {
+    if slots.is_power_of_two() {
         let indices = || {
             let word = next_word();
-            std::array::from_fn(|k| (word >> (BITS * k)) as usize % SLOTS)
+            std::array::from_fn(|k| (word >> (BITS * k)) as usize & ((slots - 1) % SLOTS))
         };
         return take(draws, indices, visit);
     }

@@ -49,6 +49,14 @@ struct Term {
     source: Source,
 }
 
+impl Term {
+    #[inline(always)]
+    fn of_sums<T: Real>(&self, (moment, places): (Moment, &[usize]), sums: Sums<T>, scales: &[Scale]) -> T {
+        let scales = [scales[self.columns[0]], scales[self.columns[self.columns.len() - 1]]];
+        moment.value(|i| sums.sums[places[i]], (sums.sums[0], sums.one), scales)
+    }
+}
+
 /// Where a term's value comes from.
 enum Source {
     /// A formula, and the places of its features among the sums.
@@ -214,17 +222,19 @@ impl Statistic {
         scales: &[Scale],
         mut out: impl FnMut(usize, T),
     ) {
-        let mut terms = SmallVec::<[T; 4]>::new();
-        let mut fits = Vec::new();
+        // One aggregate of sums is the commonest statistic, and needs none of the lists below.
+        if let ([term], [output]) = (&self.terms[..], &self.outputs[..])
+            && let (Source::Sums(moment, places), Some(_)) = (&term.source, output.as_input())
+        {
+            return out(0, term.of_sums((*moment, places), sums, scales));
+        }
+        let (mut fits, mut terms) = (Vec::new(), SmallVec::<[T; 4]>::new());
         self.models.iter().for_each(|model| fits.push(model.fit(sums, scales)));
         for term in &self.terms {
             terms.push(match &term.source {
                 Source::Rank(rank) => ranks[*rank],
                 Source::Model(model, part) => fits[*model][*part],
-                Source::Sums(moment, places) => {
-                    let scales = [scales[term.columns[0]], scales[term.columns[term.columns.len() - 1]]];
-                    moment.value(|i| sums.sums[places[i]], (sums.sums[0], sums.one), scales)
-                }
+                Source::Sums(moment, places) => term.of_sums((*moment, places), sums, scales),
             });
         }
         self.outputs.iter().enumerate().for_each(|(output, formula)| out(output, formula.evaluate(&terms)));

@@ -53,7 +53,7 @@ impl Moment {
 
     /// The aggregate, where `sum(i)` is the sum of its i-th feature, `n` the total weight,
     /// and `a` and `b` are the scales of its first and last columns.
-    #[inline]
+    #[inline(always)]
     pub fn value<T: Real>(self, sum: impl Fn(usize) -> T, (n, one): (T, T), [a, b]: [Scale; 2]) -> T {
         let divisor = |sample| if sample { n - one } else { n };
         let less = |rows: f64| n - one.times(rows);
