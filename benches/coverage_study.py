@@ -130,7 +130,9 @@ def slowdown(rows: int, arguments: str) -> float:
     """The default's time over that of `bca_ci`."""
     connection = connect()
     connection.execute(f"CREATE TABLE t AS SELECT -ln(random()) AS x, random() AS y FROM range({rows})")
-    auto, bca = race(*(query(connection, f"SELECT {name}({arguments}) FROM t") for name in ("boot_ci", "bca_ci")))
+    auto, bca = race(
+        *(query(connection, f"SELECT {name}({arguments}) FROM t") for name in ("boot_ci", "bca_ci"))
+    )
     return auto / bca
 
 

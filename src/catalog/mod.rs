@@ -14,6 +14,7 @@ mod resampling;
 mod settings;
 mod study;
 mod suitability;
+mod take;
 mod value;
 
 use std::ops::RangeInclusive;

@@ -1,7 +1,8 @@
 //! An interval for each output of a model, all from the same resamples.
 
-use super::request::{Request, check_reps, refuse};
+use super::request::{Request, refuse};
 use super::study::Study;
+use super::take::check_reps;
 use super::{Choice, Job, Value};
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Errors, Estimator, Replicates, Resampling};
@@ -81,13 +82,8 @@ impl Request {
 impl Outputs {
     /// Each output's interval. One that has none has a note.
     pub fn intervals(&self, estimator: &Estimator) -> Result<Vec<Value>> {
-        let (Bootstrap { reps, seed, .. }, accelerated) =
-            (self.bootstrap, matches!(self.method, Method::Bca | Method::Expanded));
-        if accelerated {
-            estimator
-                .limits
-                .foresee(estimator.bootstrap_cost(&self.bootstrap) + estimator.jackknife_cost())?;
-        }
+        let Bootstrap { reps, seed, .. } = self.bootstrap;
+        self.method.foresee(estimator, &self.bootstrap)?;
         let resamples = match self.errors {
             None => estimator.resample(&self.bootstrap)?,
             Some(errors) if estimator.statistic.needs_time() => {
@@ -95,12 +91,10 @@ impl Outputs {
             }
             Some(errors) => estimator.redraw_errors(errors, reps, seed)?,
         };
-        let jackknives = if accelerated { estimator.jackknife()? } else { Vec::new() };
+        let jackknives = if self.method.is_accelerated() { estimator.jackknife()? } else { Vec::new() };
         let interval = |output: usize| {
-            let (replicates, acceleration) = (
-                Replicates::new(estimator, &resamples, output)?,
-                jackknives.get(output).map_or(0.0, |jackknife| jackknife.acceleration),
-            );
+            let replicates = Replicates::new(estimator, &resamples, output)?;
+            let acceleration = jackknives.get(output).map_or(0.0, |jackknife| jackknife.acceleration);
             self.method.of_replicates(estimator, replicates, (output, acceleration))?.at(self.level)
         };
         let entry = |output: usize| match interval(output) {

@@ -1,11 +1,7 @@
 //! A call being read. Each option is taken by the code that uses it, and one left over is an error.
 
-use super::options::{Choice, OPTIONS};
-use super::settings::{self, MAX_REPS};
-use super::{Argument, Constant, Function, Inputs, Kind, Settings};
+use super::{Argument, Constant, Function, Inputs, Kind, OPTIONS, Settings};
 use crate::error::{Error, Result, suggestion};
-use crate::level::{Alternative, Level};
-use crate::sample::{Label, Notation};
 
 /// Fails the call with a formatted message.
 macro_rules! refuse {
@@ -151,53 +147,6 @@ impl Request {
             .ok_or_else(|| Error::Call(format!("{name} must be {allowed}, not {constant}")))
     }
 
-    /// Takes an option that is one of a few words.
-    pub(super) fn choice<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
-        let words = || T::WORDS.iter().map(|(word, _)| *word);
-        let allowed =
-            format!("one of {}", words().map(|word| format!("'{word}'")).collect::<Vec<_>>().join(", "));
-        let mut hint = String::new();
-        let read = |constant: &Constant| {
-            let text = constant.text()?;
-            hint = suggestion(&text, words());
-            T::WORDS.iter().find(|(word, _)| word.eq_ignore_ascii_case(text.trim())).map(|&(_, value)| value)
-        };
-        self.option(name, &allowed, read).map_err(|error| Error::Call(format!("{error}.{hint}")))
-    }
-
-    /// Takes a finite number.
-    pub(super) fn number(&mut self, name: &str) -> Result<Option<f64>> {
-        self.option(name, "a finite number", |constant| constant.number().filter(|n| n.is_finite()))
-    }
-
-    /// Takes a finite number above 0.
-    pub(super) fn positive(&mut self, name: &str) -> Result<Option<f64>> {
-        self.option(name, "a number above 0", |constant| {
-            constant.number().filter(|&n| n.is_finite() && n > 0.0)
-        })
-    }
-
-    /// Takes a whole number of at least 1.
-    pub(super) fn count(&mut self, name: &str) -> Result<Option<usize>> {
-        self.option(name, "a whole number of at least 1", |constant| settings::whole(constant, 1, 1 << 53))
-    }
-
-    /// Takes a whole number from 1 to `most`.
-    pub(super) fn count_up_to(&mut self, name: &str, most: usize) -> Result<Option<usize>> {
-        self.option(name, &format!("a whole number from 1 to {most}"), |constant| {
-            settings::whole(constant, 1, most)
-        })
-    }
-
-    /// Takes a finite number, or a list of up to `most`.
-    pub(super) fn numbers(&mut self, name: &str, most: usize) -> Result<Option<Vec<f64>>> {
-        let finite = |constant: &Constant| constant.number().filter(|n| n.is_finite());
-        self.option(name, &format!("a finite number, or a list of 1 to {most}"), |constant| match constant {
-            Constant::List(items) if (1..=most).contains(&items.len()) => items.iter().map(finite).collect(),
-            other => Some(vec![finite(other)?]),
-        })
-    }
-
     /// Treats the last positional argument as the option `name`, if it is at `place`.
     pub(super) fn name_column(&mut self, place: usize, name: &str) -> Result<()> {
         if self.columns.len() > place && self.has(name) {
@@ -206,58 +155,6 @@ impl Request {
         self.options
             .extend(self.columns.drain(place..).map(|column| Argument { name: Some(name.into()), ..column }));
         Ok(())
-    }
-
-    /// Takes true or false.
-    pub(super) fn flag(&mut self, name: &str) -> Result<Option<bool>> {
-        let label = self.option(name, "true or false", |constant| constant.as_label(&Notation::Boolean))?;
-        Ok(label.map(|label| label == Label::Number(1)))
-    }
-
-    /// Takes `reps`, which must be at least `least`.
-    pub(super) fn reps(&mut self, default: usize, least: usize) -> Result<usize> {
-        let allowed = format!("a whole number from {least} to {MAX_REPS}");
-        match (
-            self.option("reps", &allowed, |reps| settings::whole(reps, least, MAX_REPS))?,
-            self.settings.reps,
-        ) {
-            (None, Some(reps)) if reps < least => {
-                refuse!("resample_reps must be {allowed} for this call, not {reps}")
-            }
-            (reps, setting) => {
-                let reps = reps.or(setting).unwrap_or(default);
-                self.inputs.passes = reps as f64;
-                Ok(reps)
-            }
-        }
-    }
-
-    /// Takes `inner_reps`.
-    pub(super) fn inner_reps(&mut self, default: usize) -> Result<usize> {
-        let allowed = format!("a whole number from 2 to {MAX_REPS}");
-        let reps = self
-            .option("inner_reps", &allowed, |reps| settings::whole(reps, 2, MAX_REPS))?
-            .unwrap_or(default);
-        self.inputs.passes *= reps as f64;
-        Ok(reps)
-    }
-
-    /// Takes `seed`.
-    pub(super) fn seed(&mut self) -> Result<u64> {
-        Ok(self.option("seed", "a whole number", settings::seed)?.unwrap_or(self.settings.seed))
-    }
-
-    /// Takes `alternative`.
-    pub(super) fn alternative(&mut self) -> Result<Alternative> {
-        Ok(self.choice("alternative")?.unwrap_or_default())
-    }
-
-    /// Takes `level` and `alternative`.
-    pub(super) fn level(&mut self) -> Result<Level> {
-        let alternative = self.alternative()?;
-        let read = |level: &Constant| Level::new(level.number()?, alternative);
-        let level = self.option("level", "a number between 0 and 1, such as 0.95", read)?;
-        Ok(level.or(Level::new(0.95, alternative)).expect("0.95 is a level"))
     }
 
     /// The columns to collect, once every option has been taken.
@@ -269,15 +166,6 @@ impl Request {
         }
         Ok(self.inputs)
     }
-}
-
-/// Refuses a level whose limits lie beyond the last of `reps` replicates.
-pub(super) fn check_reps(level: Level, reps: usize) -> Result<()> {
-    let fewest = level.fewest_replicates();
-    if (reps as f64) < fewest {
-        refuse!("level {} needs reps of at least {fewest}, not {reps}", level.coverage());
-    }
-    Ok(())
 }
 
 fn check_names(function: &Function, options: &[Argument]) -> Result<()> {

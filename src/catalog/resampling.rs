@@ -54,10 +54,8 @@ impl Request {
                 Resampling::Model(Model::Parametric(self.choice("family")?.unwrap_or(family)))
             }
             Resampling::Model(Model::Smoothed(noise, bandwidth)) => {
-                let (noise, bandwidth) = (
-                    self.choice("noise")?.unwrap_or(noise),
-                    self.positive("bandwidth")?.unwrap_or(bandwidth),
-                );
+                let noise = self.choice("noise")?.unwrap_or(noise);
+                let bandwidth = self.positive("bandwidth")?.unwrap_or(bandwidth);
                 Resampling::Model(Model::Smoothed(noise, bandwidth))
             }
             Resampling::Subsets(Subset::Coin(least), _) => Resampling::Subsets(

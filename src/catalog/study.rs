@@ -120,6 +120,12 @@ impl Request {
         self.inputs.values.iter().try_for_each(check_numeric)
     }
 
+    /// Takes every column as data.
+    pub(super) fn collect_all(&mut self) -> Result<()> {
+        let columns = std::mem::take(&mut self.columns);
+        self.collect(columns.into_iter())
+    }
+
     /// Arranges to collect a column of labels.
     pub(super) fn labels(&mut self, role: Role, column: Argument) -> Result<Notation> {
         let Some(notation) = column.sql_type.notation().cloned() else {
@@ -149,8 +155,8 @@ impl Request {
         let notation = self.labels(Role::Arm, column)?;
         let collation = self.inputs.labels.last().map(|&(_, collation, _)| collation).unwrap_or_default();
         let label = |constant: &Constant| Some(collation.fold(constant.as_label(&notation)?.borrowed()));
-        let (control, treatment) =
-            (self.option("control", &allowed, label)?, self.option("treatment", &allowed, label)?);
+        let control = self.option("control", &allowed, label)?;
+        let treatment = self.option("treatment", &allowed, label)?;
         if collation.by_locale && control.is_none() && treatment.is_none() {
             refuse!(
                 "labels cannot be ordered by a locale's collation. Name the control, or add COLLATE C to the labels"

@@ -11,6 +11,13 @@ use crate::scheme::{Draws, Family, Model};
 use crate::statistic::Equivariance;
 
 impl Study {
+    /// Gives the statistic any outputs that `method` reads: for Fieller's, a quotient's two parts.
+    pub(super) fn prepare_for(&mut self, method: Method) {
+        if method == Method::Fieller && self.design.comparison.is_none() {
+            self.statistic.split_quotient();
+        }
+    }
+
     /// Refuses `method` where it is not valid, and says why.
     pub(super) fn check_suits(&self, method: Method, resampling: Resampling) -> Result<()> {
         match self.needs_of_statistic(method, resampling).or_else(|| self.needs_of_scheme(method, resampling))
@@ -36,13 +43,16 @@ impl Study {
         let one_sample = rows && design.comparison.is_none();
         let quantile = one_sample && statistic.as_quantile().is_some();
         let (met, need) = match method {
-            Johnson | Selected | Abc | Abcq => {
-                (statistic.is_smooth(), "a smooth statistic, with no quantile, MAD or trimming")
+            Johnson | Selected | Abc | Abcq => (
+                statistic.is_smooth(),
+                "a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms",
+            ),
+            Tilt | TiltMl => {
+                (!statistic.has_steps(), "a statistic with no quantile, MAD, lowess, spline or lms")
             }
-            Tilt | TiltMl => (!statistic.has_steps(), "a statistic with no quantile or MAD"),
             Likelihood => (
                 quantile || !statistic.has_steps(),
-                "a statistic with no quantile or MAD, or one quantile of independent rows",
+                "a statistic with no quantile, MAD, lowess, spline or lms, or one quantile of independent rows",
             ),
             Edgeworth => (one_sample && statistic.is_mean(), "the mean of one sample of independent rows"),
             Order => (quantile, "a quantile of one sample of independent rows"),

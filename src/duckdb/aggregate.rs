@@ -3,9 +3,10 @@
 use std::sync::{Arc, OnceLock};
 
 use super::batch::{Batch, collected};
-use super::column::{Column, Input, varies};
+use super::column::{Column, varies};
 use super::signature::{Prepared, Signature};
 use super::state::{Group, Groups, State};
+use super::view::Input;
 use super::write::{Output, write};
 use crate::catalog::{Call, Constant, Function, Kind, Value};
 use crate::error::Result;

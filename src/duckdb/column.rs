@@ -1,59 +1,10 @@
 //! Reading DuckDB vectors of any type, without a cast.
 
-use std::ffi::c_void;
-
+use super::numbers::{bignum, bignum_label, decimal, wide};
+use super::view::{Input, RawBytes, View};
 use crate::catalog::{Argument, Constant, Kind, SqlType, Storage};
 use crate::error::{Error, Result};
 use crate::sample::{Label, LabelRef, Notation};
-
-/// Where a vector's values are. Null pointers mean that all are valid, or that rows are in order.
-#[derive(Clone, Copy)]
-pub struct View {
-    pub data: *const c_void,
-    pub validity: *const u64,
-    pub selection: *const u32,
-}
-
-impl View {
-    /// # Safety
-    /// `row` is within the vector.
-    #[inline]
-    unsafe fn index(self, row: usize) -> usize {
-        // SAFETY: a selection has an entry for each row.
-        if self.selection.is_null() { row } else { unsafe { *self.selection.add(row) as usize } }
-    }
-
-    /// # Safety
-    /// `row` is within the vector.
-    #[inline]
-    unsafe fn is_valid(self, row: usize) -> bool {
-        // SAFETY: a validity mask has a bit for each index that a row can select.
-        self.validity.is_null()
-            || unsafe { *self.validity.add(self.index(row) / 64) >> (self.index(row) % 64) & 1 == 1 }
-    }
-}
-
-/// A vector that the host has lent us.
-///
-/// # Safety
-/// The view is that of the vector, and stays valid until the callback returns.
-pub unsafe trait Input: Sized {
-    fn view(&self) -> Result<View>;
-
-    /// A struct's field, or with index 0 a list's elements.
-    fn child(&self, index: usize, of_list: bool) -> Result<Self>;
-
-    /// The number of a list vector's elements.
-    fn elements(&self) -> Result<usize>;
-}
-
-/// DuckDB's 16-byte string, which holds up to 12 bytes in place of its prefix and pointer.
-#[repr(C)]
-pub struct RawBytes {
-    pub length: u32,
-    pub prefix: [u8; 4],
-    pub pointer: *const u8,
-}
 
 /// A typed vector, with the structs that enclose it.
 pub struct Column<'a> {
@@ -313,54 +264,4 @@ impl<'a> Column<'a> {
 pub fn varies(option: &Argument, other: &Constant) -> Error {
     let first = option.constant.as_ref().unwrap_or(&Constant::Null);
     Error::Data(format!("{} must be a constant, but it varies by row: {first} and {other}", option.title()))
-}
-
-fn wide([lower, upper]: [u64; 2]) -> u128 {
-    u128::from(upper) << 64 | u128::from(lower)
-}
-
-/// The double nearest to a decimal, so that a value gives the same results whatever its scale.
-fn decimal(digits: i128, scale: u8) -> f64 {
-    const POWERS: [f64; 23] = {
-        let (mut powers, mut i) = ([1.0; 23], 1);
-        while i < 23 {
-            powers[i] = 10.0 * powers[i - 1];
-            i += 1;
-        }
-        powers
-    };
-    match POWERS.get(usize::from(scale)) {
-        Some(power) if digits.unsigned_abs() <= 1 << 53 => digits as i64 as f64 / power,
-        _ => format!("{digits}e-{scale}").parse().unwrap_or(f64::NAN),
-    }
-}
-
-/// A BIGNUM's sign and the bytes of its size. They follow a three-byte header, inverted if it is negative.
-fn bignum_parts(bytes: &[u8]) -> (bool, impl Iterator<Item = u8>) {
-    let negative = bytes.first().is_some_and(|first| first & 0x80 == 0);
-    (negative, bytes.iter().skip(3).map(move |&byte| if negative { !byte } else { byte }))
-}
-
-fn bignum(bytes: &[u8]) -> f64 {
-    let (negative, digits) = bignum_parts(bytes);
-    let size = digits.fold(0.0, |size, byte| 256.0 * size + f64::from(byte));
-    match bignum_label(bytes) {
-        Label::Number(number) => number as f64,
-        Label::Bytes(_) => {
-            if negative {
-                -size
-            } else {
-                size
-            }
-        }
-    }
-}
-
-/// A number if it fits. Larger ones are told apart by their bytes, and sort last.
-fn bignum_label(bytes: &[u8]) -> LabelRef<'_> {
-    let (negative, mut digits) = bignum_parts(bytes);
-    match digits.try_fold(0_i128, |size, byte| size.checked_mul(256)?.checked_add(byte.into())) {
-        Some(size) => Label::Number(if negative { -size } else { size }),
-        None => Label::Bytes(bytes),
-    }
 }

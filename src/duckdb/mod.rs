@@ -1,6 +1,6 @@
 //! The only code that knows DuckDB: one generic aggregate over the catalog.
 //!
-//! `column`, `batch` and `write` know how vectors lie in memory. `aggregate` and `scalar` know what
+//! `view`, `column` and `write` know how vectors lie in memory. `aggregate` and `scalar` know what
 //! a function does with them. `v2` and `v1` say so in each C API, for the main and portable builds.
 #![allow(unsafe_code, reason = "this is the FFI layer")]
 
@@ -8,12 +8,14 @@ mod aggregate;
 mod allocator;
 mod batch;
 mod column;
+mod numbers;
 mod scalar;
 mod signature;
 mod state;
 mod types;
 mod v1;
 mod v2;
+mod view;
 mod write;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use super::aggregate::run;
 use super::batch::{Batch, collected};
-use super::column::{Column, Input};
+use super::column::Column;
 use super::signature::{Prepared, Signature};
 use super::state::Group;
+use super::view::Input;
 use super::write::Output;
 use crate::catalog::{Argument, Constant, lists};
 use crate::error::{Error, Result};

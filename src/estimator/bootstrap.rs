@@ -222,8 +222,8 @@ impl<'a> Estimator<'a> {
         let outputs = resamples.outputs;
         for pair in resamples.estimates.chunks_exact_mut(2 * outputs).filter(|_| complements) {
             for output in 0..outputs {
-                let (centre, half) =
-                    (self.estimate(output).value, 0.5 * (pair[output].value - pair[outputs + output].value));
+                let centre = self.estimate(output).value;
+                let half = 0.5 * (pair[output].value - pair[outputs + output].value);
                 (pair[output].value, pair[outputs + output].value) = (centre + half, centre - half);
             }
         }

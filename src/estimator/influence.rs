@@ -51,8 +51,8 @@ impl Estimator<'_> {
         let mut influence = vec![0.0; self.sample.units()];
         for (arm, fit) in self.fits.iter().enumerate() {
             let own = weights.map(|weights| own_weights(fit, weights));
-            let (in_arm, slope) =
-                (Evaluator::new(fit, self.limits)?.influence(own.as_deref(), output)?, coefficient(arm));
+            let in_arm = Evaluator::new(fit, self.limits)?.influence(own.as_deref(), output)?;
+            let slope = coefficient(arm);
             influence.iter_mut().zip(in_arm).for_each(|(total, part)| *total += slope * part);
         }
         for cell in self.sample.cells() {

@@ -111,8 +111,8 @@ impl Estimator<'_> {
                 return Err(Note::TooFewRows.into());
             }
             let resamples = self.subsets(reps, streams, Subset::AllBut { cell: index, d }, false)?;
-            let (replicates, factor) =
-                (Replicates::new(self, &resamples, 0)?, (cell.size - d) as f64 / d as f64);
+            let replicates = Replicates::new(self, &resamples, 0)?;
+            let factor = (cell.size - d) as f64 / d as f64;
             se = libm::hypot(se, factor.sqrt() * replicates.se());
             bias += factor * (replicates.bias() + (replicates.plug_in - replicates.estimate));
         }

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::Estimator;
 use crate::error::Result;
-use crate::number::{Change, Sum};
+use crate::number::{Change, Sum, runs};
 use crate::statistic::rank::{Removed, Remover, View};
-use crate::statistic::{Fit, Sums, runs};
+use crate::statistic::{Fit, Sums};
 
 /// What leaving out one unit costs for each term or lane, in draws.
 const STEP: f64 = 40.0;

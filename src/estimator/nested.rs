@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Estimates, paced};
 use crate::limits::Limits;
 use crate::sample::Sample;
-use crate::scheme::{Draws, Fitted, Model, Ordinary, Streams, Weights};
+use crate::scheme::{Draws, Fitted, Model, Ordinary, Streams};
 use crate::statistic::Estimate;
 
 /// What making a sample and its estimator costs: once, and for each number in it.
@@ -56,13 +56,7 @@ impl Estimator<'_> {
                     read(inner, out)
                 })
             }
-            None => {
-                let (_memory, mut weights) =
-                    (limits.reserve::<f64>(self.sample.units())?, Weights::new(1, self.sample.units()));
-                weights.draw(&ordinary, replicate, &mut Default::default());
-                self.over(&self.sample.reweighted(weights.arm(0), limits)?, limits)
-                    .and_then(|inner| read(&inner, out))
-            }
+            None => read(&self.over(&ordinary.resample(replicate, limits)?, limits)?, out),
         })
     }
 

@@ -24,10 +24,8 @@ impl<'a> Traced<'a> {
             true => estimator.run(settings.reps, streams, |cells| Ordinary::new(cells, Draws::All))?,
             false => estimator.resample(settings)?,
         };
-        let (scheme, replicates) = (
-            Ordinary::new(estimator.cells(None, streams), Draws::All),
-            Replicates::new(estimator, &resamples, 0)?,
-        );
+        let scheme = Ordinary::new(estimator.cells(None, streams), Draws::All);
+        let replicates = Replicates::new(estimator, &resamples, 0)?;
         Ok(Self { estimator, scheme, resamples, replicates })
     }
 
@@ -80,8 +78,8 @@ impl<'a> Traced<'a> {
 
     /// The jackknife-after-bootstrap standard error of the bootstrap's own (section 19.4).
     ///
-    /// The resamples without a unit are resamples of the data without it. Of m tied units drawn k
-    /// times, a given one is missing with chance (1 - 1/m)ᵏ, so the resample counts that much.
+    /// The resamples without a unit are resamples of the data without it. Where units are tied, a
+    /// resample counts as much as its chance of lacking a given one.
     pub fn error_of_se(&self) -> Result<f64> {
         let (sample, se) = (self.estimator.sample, self.replicates.se());
         if se == 0.0 {
@@ -90,9 +88,8 @@ impl<'a> Traced<'a> {
         let _memory = self.estimator.limits.reserve::<[f64; 3]>(sample.units())?;
         let mut sums = vec![[0.0; 3]; sample.units()];
         self.for_each_weight(|value, unit, draws| {
-            let (count, x) = (sample.unit_count(unit), (value - self.replicates.estimate) / se);
-            let share =
-                if count == 1.0 { f64::from(draws == 0.0) } else { libm::pow(1.0 - 1.0 / count, draws) };
+            let x = (value - self.replicates.estimate) / se;
+            let share = self.scheme.chance_omitted(unit, draws);
             sums[unit].iter_mut().zip([1.0, x, x * x]).for_each(|(sum, term)| *sum += share * term);
         })?;
         let in_cell = |cell: &crate::sample::Cell| {

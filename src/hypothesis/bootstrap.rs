@@ -47,8 +47,8 @@ impl BootstrapTest {
     pub fn run(&self, estimator: &Estimator) -> Result<Test> {
         let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
         let notes = sample.check_variation()?.and(sample.notes()).and(&estimator.statistic.notes());
-        let (streams, studentize) =
-            (Streams::new(self.bootstrap.seed, sample), estimator.fits[0].is_studentized());
+        let streams = Streams::new(self.bootstrap.seed, sample);
+        let studentize = estimator.fits[0].is_studentized();
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
         limits
             .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;

@@ -3,10 +3,8 @@
 use crate::error::Result;
 use crate::estimator::{Estimator, check_undefined};
 use crate::interval::{Interval, Settings};
-use crate::limits::Limits;
 use crate::note::Notes;
-use crate::sample::Sample;
-use crate::scheme::{Draws, Ordinary, Streams, Weights};
+use crate::scheme::{Draws, Ordinary, Streams};
 
 /// A future study, and what it must show.
 #[derive(Clone, Copy, Debug)]
@@ -41,19 +39,19 @@ impl Plan {
     /// Simulates the study from the pilot that `estimator` holds.
     pub fn power(&self, estimator: &Estimator) -> Result<Power> {
         let (pilot, bootstrap) = (estimator.sample, self.interval.bootstrap);
-        let (streams, growth) =
-            (Streams::new(bootstrap.seed, pilot), self.size.map_or(1.0, |n| n as f64 / pilot.size() as f64));
+        let streams = Streams::new(bootstrap.seed, pilot);
+        let growth = self.size.map_or(1.0, |n| n as f64 / pilot.size() as f64);
         let (centre, se) = (estimator.estimate(0).value, estimator.delta(0)?.se);
         let rows = pilot.rows() as f64 * if pilot.is_clustered() { 4.0 + 4.0 * growth } else { 8.0 + growth };
+        let scheme = |growth| Ordinary::new(estimator.cells(None, streams), Draws::Times(growth));
+        let (of_future, of_pilot) = (scheme(growth), scheme(1.0));
         let studies = estimator.repeat((bootstrap.reps, 2), rows, |replicate, out, limits| {
-            let future = Interval::new(
-                &estimator.over(&grown(estimator, growth, (streams, 2 * replicate), limits)?, limits)?,
-                &self.interval,
-            )?;
+            let future = of_future.resample(2 * replicate, limits)?;
+            let future = Interval::new(&estimator.over(&future, limits)?, &self.interval)?;
             (out[0].value, out[1].value) = (future.lower, future.upper);
             if self.studentize {
                 // The future stands to our pilot as this one's does to a pilot drawn afresh (eq. 25.26-25.30).
-                let other = grown(estimator, 1.0, (streams, 2 * replicate + 1), limits)?;
+                let other = of_pilot.resample(2 * replicate + 1, limits)?;
                 let other = estimator.over(&other, limits)?;
                 let (other_centre, other_se) = (other.estimate(0).value, other.delta(0)?.se);
                 out.iter_mut()
@@ -74,31 +72,11 @@ impl Plan {
         Ok(Power {
             power: share(&|[low, high]| if self.margin.is_some() { !low && !high } else { !low || !high }),
             failures: [0, 1].map(|side| share(&|sides| sides[side])),
-            size: Ordinary::new(estimator.cells(None, streams), Draws::Times(growth))
-                .urns()
-                .map(|(urn, _)| urn.draws)
-                .sum(),
+            size: of_future.urns().map(|(urn, _)| urn.draws).sum(),
             reps: failed.len(),
             notes: check_undefined(failed.len(), bootstrap.reps)?
                 .and(&pilot.check_variation()?)
                 .and(pilot.notes()),
         })
     }
-}
-
-/// A resample in which every arm and stratum is `growth` times as large.
-fn grown(
-    estimator: &Estimator,
-    growth: f64,
-    (streams, replicate): (Streams, usize),
-    limits: &Limits,
-) -> Result<Sample> {
-    let (_memory, mut weights) =
-        (limits.reserve::<f64>(estimator.sample.units())?, Weights::new(1, estimator.sample.units()));
-    weights.draw(
-        &Ordinary::new(estimator.cells(None, streams), Draws::Times(growth)),
-        replicate,
-        &mut Default::default(),
-    );
-    estimator.sample.reweighted(weights.arm(0), limits)
 }

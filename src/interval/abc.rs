@@ -4,7 +4,6 @@
 use super::{Curve, Interval, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Estimator, Tilt, Tilting};
-use crate::note::Note;
 use crate::number::normal;
 use crate::scheme::Model;
 
@@ -36,8 +35,8 @@ impl Constants {
         if delta.se == 0.0 {
             return Ok(Self::default());
         }
-        let (bias, direction) =
-            (estimator.curvature_bias()?[0], Tilting::new(estimator, Tilt::Exponential, None)?.direction);
+        let bias = estimator.curvature_bias()?[0];
+        let direction = Tilting::new(estimator, Tilt::Exponential, None)?.direction;
         // The step grows with the rounding error of an estimate that is far from zero.
         let step = (3.0 * (f64::EPSILON * estimate.abs() / delta.se).sqrt().sqrt()).clamp(1e-3, 1.0);
         let bend = (along(estimator, &direction, step)? - estimate)
@@ -79,10 +78,7 @@ pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
         }))
     })?;
     curve.interval.bias = constants.bias + (estimate - estimator.plug_in(0));
-    if constants.se == 0.0 {
-        curve.interval.notes.add(Note::Constant);
-    }
-    Ok(curve)
+    Ok(curve.noting_constant(constants.se == 0.0))
 }
 
 /// The same under a parametric model (section 22.6), by way of its skeleton.

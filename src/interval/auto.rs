@@ -20,10 +20,7 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
     let (sample, statistic) = (estimator.sample, estimator.statistic);
     let plain = !sample.is_clustered() && sample.cells().len() == sample.arms();
     let holds = |x: f64| sample.values().contains(&x);
-    let binary = || {
-        sample.values().iter().all(|&x| x == 0.0 || x == 1.0)
-            && (settings.boolean || holds(0.0) && holds(1.0))
-    };
+    let binary = || is_zero_or_one(estimator) && (settings.boolean || holds(0.0) && holds(1.0));
     if settings.bootstrap.resampling != Resampling::Ordinary(Draws::All) {
         return Method::Bca.curve(estimator, settings);
     }
@@ -67,6 +64,10 @@ fn transform(estimator: &Estimator) -> Option<Transform> {
     }
 }
 
+fn is_zero_or_one(estimator: &Estimator) -> bool {
+    estimator.sample.values().iter().all(|&x| x == 0.0 || x == 1.0)
+}
+
 fn is_never_negative(estimator: &Estimator) -> bool {
     let fitted =
         matches!(estimator.statistic.as_aggregate(), Some(("corr" | "regr_slope" | "regr_intercept", _)));
@@ -86,20 +87,12 @@ fn studentized_within_reason<'a>(
     let difference = estimator.fits.len() == 2 && estimator.contrast == Contrast::Difference;
     let symmetric = difference && settings.level.alternative() == Alternative::TwoSided;
     let method = if symmetric { Method::Symmetric } else { Method::Studentized };
-    let (safe, bold) = (
-        expanded(correction, estimator.delta(0)?),
-        studentized::limits(observed, &replicates, transform, symmetric),
-    );
+    let safe = expanded(correction, estimator.delta(0)?);
+    let bold = studentized::limits(observed, &replicates, transform, symmetric);
     let one_arm = estimator.fits.len() == 1;
     let floor = if one_arm && is_never_negative(estimator) { 0.0 } else { f64::NEG_INFINITY };
-    let ceiling = if one_arm
-        && estimator.statistic.is_mean()
-        && estimator.sample.values().iter().all(|&x| x == 0.0 || x == 1.0)
-    {
-        1.0
-    } else {
-        f64::INFINITY
-    };
+    let is_share = one_arm && estimator.statistic.is_mean() && is_zero_or_one(estimator);
+    let ceiling = if is_share { 1.0 } else { f64::INFINITY };
     let reach = FARTHEST
         * (safe(0.975).value - safe(0.025).value)
             .max(safe(1.0 - settings.level.tail()).value - safe(settings.level.tail()).value);
@@ -130,9 +123,7 @@ fn within_the_data<'a>(
     if raw.notes.contains(&Note::Unbounded) {
         curve.interval.notes.add(Note::LevelOutOfReach);
     }
-    if raw.lower == raw.upper || least == most {
-        curve.interval.notes.add(Note::Constant);
-    }
+    let curve = curve.noting_constant(raw.lower == raw.upper || least == most);
     let limit = curve.limit;
     Ok(Curve { limit: Box::new(move |p| Ok(Limit::exact(limit(p)?.value.clamp(least, most)))), ..curve })
 }

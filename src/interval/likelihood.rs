@@ -25,10 +25,8 @@ pub enum Likelihood {
 impl Likelihood {
     /// Up to `points` values in ascending order, each with its likelihood relative to the greatest.
     pub fn curve(self, estimator: &Estimator, settings: &Settings, points: usize) -> Result<Vec<(f64, f64)>> {
-        let (centre, steps) = (
-            estimator.estimate(0).value,
-            (0..points).map(|k| REACH * ((2 * k + 1) as f64 - points as f64) / (points - 1) as f64),
-        );
+        let centre = estimator.estimate(0).value;
+        let steps = (0..points).map(|k| REACH * ((2 * k + 1) as f64 - points as f64) / (points - 1) as f64);
         let by_limits = |method: Method, z0: f64| {
             let limit = method.curve(estimator, settings)?.limit;
             steps
@@ -71,8 +69,8 @@ fn partial(
     settings: &Settings,
     steps: impl Iterator<Item = f64>,
 ) -> Result<Vec<(f64, f64)>> {
-    let (centre, inner) =
-        (estimator.estimate(0).value, Bootstrap { reps: settings.inner_reps, ..settings.bootstrap });
+    let centre = estimator.estimate(0).value;
+    let inner = Bootstrap { reps: settings.inner_reps, ..settings.bootstrap };
     let outer = estimator.nested(&settings.bootstrap, 2, |resample, out| {
         (out[0].value, out[1].value) =
             (resample.estimate(0).value, density(&resample.bootstrap(&inner)?, centre));

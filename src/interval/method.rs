@@ -5,7 +5,7 @@ use super::{
     tilted, wilson,
 };
 use crate::error::Result;
-use crate::estimator::{Estimator, Replicates, Resampling};
+use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling};
 use crate::number::normal;
 
 /// A way to set limits.
@@ -83,6 +83,19 @@ impl Method {
         matches!(self, Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal)
     }
 
+    /// Whether it reads the jackknife as well as the replicates.
+    pub fn is_accelerated(self) -> bool {
+        matches!(self, Self::Bca | Self::Expanded)
+    }
+
+    /// Refuses a bootstrap and a jackknife that would together be too much work, before either starts.
+    pub fn foresee(self, estimator: &Estimator, bootstrap: &Bootstrap) -> Result<()> {
+        if !self.is_accelerated() {
+            return Ok(());
+        }
+        estimator.limits.foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())
+    }
+
     /// This method's limits for the first output of `estimator`.
     pub fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
         let (bootstrap, settings) = (&settings.bootstrap, &Settings { method: self, ..*settings });
@@ -104,15 +117,10 @@ impl Method {
             Self::Fieller => fieller::curve(estimator),
             Self::Selected | Self::Permutation => unreachable!("these choose or search at one level"),
             Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal => {
-                let accelerated = matches!(self, Self::Bca | Self::Expanded);
-                if accelerated {
-                    estimator
-                        .limits
-                        .foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())?;
-                }
+                self.foresee(estimator, bootstrap)?;
                 let replicates = estimator.bootstrap(bootstrap)?;
                 let acceleration =
-                    if accelerated { bca::acceleration(estimator, bootstrap, 0)? } else { 0.0 };
+                    if self.is_accelerated() { bca::acceleration(estimator, bootstrap, 0)? } else { 0.0 };
                 self.of_replicates(estimator, replicates, (0, acceleration))
             }
         }

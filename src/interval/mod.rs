@@ -112,6 +112,14 @@ impl<'a> Curve<'a> {
         }
     }
 
+    /// This curve, with a note if it has no width.
+    fn noting_constant(mut self, is_constant: bool) -> Self {
+        if is_constant {
+            self.interval.notes.add(Note::Constant);
+        }
+        self
+    }
+
     /// The interval at `level`.
     pub fn at(self, level: Level) -> Result<Interval> {
         self.interval.with_limits(level, |p, _| (self.limit)(p))

@@ -13,12 +13,8 @@ use crate::statistic::{Estimate, departure};
 /// draw. The estimator's outputs are the mean and the standard deviation s.
 pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> Result<Interval> {
     let (sample, resamples) = (estimator.sample, estimator.resample(bootstrap)?);
-    let (_memory, mut passed) = (estimator.limits.reserve::<f64>(sample.rows() + 2 * bootstrap.reps)?, 0.0);
-    let end = |row| {
-        passed += sample.count(row);
-        passed
-    };
-    let ends: Vec<f64> = (0..sample.rows()).map(end).collect();
+    let _memory = estimator.limits.reserve::<f64>(sample.rows() + 2 * bootstrap.reps)?;
+    let ends = sample.running_counts(0..sample.rows());
     let generator = &mut Streams::new(bootstrap.seed, sample).generator(usize::MAX);
     let pivot = |(mean, sd): (Estimate, Estimate)| {
         let place = generator.random_range(0..sample.size()) as f64;

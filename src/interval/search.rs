@@ -14,8 +14,9 @@ use crate::scheme::{Draws, Family, Generator, Model, Ordinary, Streams, Weights,
 
 /// The limits for a family's mean, or without a family for a location.
 pub fn curve<'a>(estimator: &'a Estimator, bootstrap: Bootstrap) -> Result<Curve<'a>> {
-    let (sample, estimate, se) =
-        (estimator.sample, estimator.estimate(0).value, estimator.delta(0)?.unbiased_se);
+    let sample = estimator.sample;
+    let estimate = estimator.estimate(0).value;
+    let se = estimator.delta(0)?.unbiased_se;
     let family = if let Resampling::Model(Model::Parametric(family)) = bootstrap.resampling {
         Some(family)
     } else {
@@ -40,8 +41,8 @@ pub fn curve<'a>(estimator: &'a Estimator, bootstrap: Bootstrap) -> Result<Curve
         let within = |from: f64, to: f64| to.max(from.midpoint(range.0)).min(from.midpoint(range.1));
         // 1 / the rate at which the chance changes with the limit, were the estimate normal.
         let pace = |limit: f64| if z.abs() < 0.5 { scale } else { ((limit - estimate) / z).max(0.1 * scale) } / normal::density(z);
-        let (mut limit, start) =
-            (within(estimate, estimate + z * scale), (0.3 * (2.0 - tail) / tail).min(50.0));
+        let mut limit = within(estimate, estimate + z * scale);
+        let start = (0.3 * (2.0 - tail) / tail).min(50.0);
         let streams = streams.part(u64::from(p < 0.5));
         for step in 0..bootstrap.reps {
             estimator.limits.check_time()?;
@@ -60,10 +61,7 @@ pub fn curve<'a>(estimator: &'a Estimator, bootstrap: Bootstrap) -> Result<Curve
     };
     let mut curve = Curve::exact(estimator, Method::RobbinsMonro, se, limit)?;
     curve.interval.reps = bootstrap.reps;
-    if scale == 0.0 {
-        curve.interval.notes.add(crate::note::Note::Constant);
-    }
-    Ok(curve)
+    Ok(curve.noting_constant(scale == 0.0))
 }
 
 /// The mean of `n` values from the family's member of mean `mean`. A normal one keeps the estimate's `se`.

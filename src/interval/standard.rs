@@ -6,7 +6,6 @@ use super::abc::Constants;
 use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Delta, Estimator, Replicates};
-use crate::note::Note;
 use crate::number::normal;
 
 /// θ̂ + z(p) × se, with the bootstrap standard error (Efron & Tibshirani 1993, eq. 12.5).
@@ -41,13 +40,10 @@ pub fn curve<'a>(estimator: &Estimator, method: Method) -> Result<Curve<'a>> {
         (Method::Edgeworth, _) => edgeworth(&delta, n, normal::quantile(p)),
         _ => normal::quantile(p),
     };
-    let mut curve = Curve::exact(estimator, method, delta.unbiased_se, move |p| {
+    let curve = Curve::exact(estimator, method, delta.unbiased_se, move |p| {
         Ok(Limit::exact(estimate + delta.unbiased_se * multiplier(p)))
     })?;
-    if delta.se == 0.0 {
-        curve.interval.notes.add(Note::Constant);
-    }
-    Ok(curve)
+    Ok(curve.noting_constant(delta.se == 0.0))
 }
 
 /// The one-term Edgeworth correction. For a mean it is Johnson's z + λ(2z² + 1) / (6√n)

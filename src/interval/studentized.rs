@@ -72,8 +72,8 @@ pub fn limits(
     transform: Transform,
     symmetric: bool,
 ) -> impl Fn(f64) -> Limit + use<> {
-    let (centre, observed) =
-        (transform.apply(Estimate { value: replicates.plug_in, se: 0.0 }).value, transform.apply(observed));
+    let centre = transform.apply(Estimate { value: replicates.plug_in, se: 0.0 }).value;
+    let observed = transform.apply(observed);
     let pivot = |(&value, &se): (&f64, &f64)| {
         let estimate = transform.apply(Estimate { value, se });
         let t = departure(estimate, centre, true);

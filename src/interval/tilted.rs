@@ -4,7 +4,6 @@
 use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Tilt, Tilting, Traced};
-use crate::note::Note;
 use crate::number::{Moments, normal};
 
 /// The tilt under which a resample falls short of the estimate with chance 1 - p. Reweighting the
@@ -14,8 +13,8 @@ pub fn curve<'a>(estimator: &'a Estimator, bootstrap: &Bootstrap, method: Method
         if method == Method::Tilt { (Tilt::Exponential, 5.0) } else { (Tilt::Likelihood, 120.0) };
     estimator.limits.foresee(passes * estimator.bootstrap_cost(bootstrap))?;
     let (traced, tilting) = (Traced::new(estimator, bootstrap)?, Tilting::new(estimator, tilt, None)?);
-    let (interval, reps) =
-        (super::Interval::around(&traced.replicates, method, estimator.sample.size()), bootstrap.reps);
+    let interval = super::Interval::around(&traced.replicates, method, estimator.sample.size());
+    let reps = bootstrap.reps;
     let linear = estimator.linear(&traced.scheme, reps, &tilting.direction)?;
     let limit = move |p: f64| {
         let (sign, tail) = (if p < 0.5 { -1.0 } else { 1.0 }, p.min(1.0 - p));
@@ -79,9 +78,6 @@ pub fn likelihood<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
     estimator.limits.charge(1e5 * estimator.sample.units() as f64)?;
     let se = estimator.delta(0)?.se;
     let limit = |p| likelihood_limit(estimator, normal::quantile(p)).map(Limit::exact);
-    let mut curve = Curve::exact(estimator, Method::Likelihood, se, limit)?;
-    if se == 0.0 {
-        curve.interval.notes.add(Note::Constant);
-    }
-    Ok(curve)
+    let curve = Curve::exact(estimator, Method::Likelihood, se, limit)?;
+    Ok(curve.noting_constant(se == 0.0))
 }

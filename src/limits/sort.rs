@@ -9,6 +9,9 @@ use crate::number::{precedes, sort};
 /// A part of this many records, and its copy, fit in a second-level cache.
 const SHORT: usize = 1 << 16;
 
+/// Sorting this many is not worth a look at the budget or the clock.
+const TRIFLE: usize = 1 << 8;
+
 impl Limits {
     /// Sorts records of `length` words each, by their first word, then their second, and so on.
     pub fn sort(&self, words: &mut [u64], length: usize) -> Result<()> {
@@ -28,6 +31,9 @@ impl Limits {
             (0..words.len() / length).map(|at| [0, (at * length) as u64]).collect();
         let mut tied = vec![(0..order.len(), 0)];
         while let Some((run, word)) = tied.pop() {
+            if tied.len() % TRIFLE == 0 {
+                self.check_time()?;
+            }
             let (mut start, run) = (run.start, &mut order[run]);
             run.iter_mut().for_each(|[key, at]| *key = words[*at as usize + word]);
             self.sort(run.as_flattened_mut(), 2)?;
@@ -46,6 +52,9 @@ impl Limits {
     /// The limit on `splits` bounds what unlucky pivots can cost.
     fn split<const N: usize>(&self, records: &mut [[u64; N]], splits: u32) -> Result<()> {
         if records.is_sorted() {
+            return Ok(());
+        } else if records.len() <= TRIFLE {
+            sort(records);
             return Ok(());
         } else if records.len() <= SHORT || splits == 0 {
             let _spare = self.reserve::<[u64; N]>(records.len())?;

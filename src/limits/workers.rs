@@ -1,5 +1,6 @@
 //! Spreading work over threads. No result depends on how it is spread.
 
+use std::cell::Cell;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
@@ -12,6 +13,11 @@ const WORTH_SHARING: f64 = 2e5;
 
 /// A worker shares its own work only above this, as the other workers have groups of their own.
 const WORTH_SHARING_AGAIN: f64 = 1e7;
+
+thread_local! {
+    /// Whether this thread, which is not the pool's, is taking its part of work that it has shared.
+    static JOINED_IN: Cell<bool> = const { Cell::new(false) };
+}
 
 /// A pool, and the process that started its threads.
 #[derive(Debug)]
@@ -49,7 +55,8 @@ impl Workers {
 
     /// The pool to share `work` with, if that pays and the system will give us threads.
     fn pool(&self, work: f64) -> Option<Arc<ThreadPool>> {
-        let worth = if rayon::current_thread_index().is_some() { WORTH_SHARING_AGAIN } else { WORTH_SHARING };
+        let is_worker = rayon::current_thread_index().is_some() || JOINED_IN.get();
+        let worth = if is_worker { WORTH_SHARING_AGAIN } else { WORTH_SHARING };
         if self.threads == 1 || work < worth {
             return None;
         }
@@ -88,7 +95,7 @@ impl Workers {
         work: f64,
         task: impl Fn(usize, &mut [T]) -> Result<()> + Sync,
     ) -> Result<()> {
-        let pool = self.pool(work);
+        let pool = (out.len() > stride).then(|| self.pool(work)).flatten();
         // Batches shrink towards the end, so that threads of any speed finish together.
         let (count, parts) = (out.len() / stride, if pool.is_some() { 2 * self.threads } else { 1 });
         let queue = Mutex::new(out);
@@ -108,7 +115,9 @@ impl Workers {
             // This thread joins in, as it is awake and its cache holds the data.
             Some(pool) => pool.in_place_scope(|scope| {
                 (1..self.threads).for_each(|_| scope.spawn(|_| work_through()));
+                let before = JOINED_IN.replace(true);
                 work_through();
+                JOINED_IN.set(before);
             }),
             None => work_through(),
         }

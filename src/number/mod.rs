@@ -24,6 +24,13 @@ pub use sort::{precedes, sort};
 pub use sum::{Sum, dot, norm, total};
 pub use sweep::{COLLINEAR, sweep};
 
+use std::ops::Range;
+
+/// `all`, in runs of at most `most`.
+pub fn runs(all: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    all.clone().step_by(most).map(move |start| start..all.end.min(start + most))
+}
+
 /// The largest power of two at or below `|x|`, kept where its reciprocal is finite.
 /// Dividing by it rounds nothing.
 pub fn binade(x: f64) -> f64 {

@@ -42,10 +42,7 @@ pub fn losses(
             weights.draw(&scheme, replicate, &mut scratch);
             let own = row_weights(sample, |unit| weights.arm(0)[unit]);
             let Some(losses) = learner.losses(&own) else { continue };
-            // Of m tied units drawn k times, a given one is missing with chance (1 - 1/m)ᵏ.
-            let omitted = row_weights(sample, |unit| {
-                libm::pow(1.0 - 1.0 / sample.unit_count(unit), weights.arm(0)[unit])
-            });
+            let omitted = row_weights(sample, |unit| scheme.chance_omitted(unit, weights.arm(0)[unit]));
             for (sums, losses) in sums.chunks_exact_mut(line).zip([vec![1.0; rows]].iter().chain(&losses)) {
                 (0..rows).for_each(|row| sums[row] += omitted[row] * losses[row]);
                 sums[rows] += dot(counts, losses) / n;

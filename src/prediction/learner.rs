@@ -60,8 +60,9 @@ impl<'a> Learner<'a> {
 
     /// About what [`Self::losses`] costs, in draws.
     pub fn cost(&self) -> f64 {
-        let (rows, width, penalties) =
-            (self.sample.rows() as f64, self.sample.width() as f64, self.penalties.len() as f64);
+        let rows = self.sample.rows() as f64;
+        let width = self.sample.width() as f64;
+        let penalties = self.penalties.len() as f64;
         match self.smoother {
             Some(_) => penalties * (5e4 + rows * (100.0 + 4.0 * width * width)),
             None => rows * 30.0 * (100.0 * width + 2.0 * penalties),

@@ -68,10 +68,10 @@ impl Assessment {
                 * learner.cost(),
         )?;
 
-        let (counts, streams) =
-            (row_weights(sample, |unit| sample.unit_count(unit)), Streams::new(self.seed, sample));
-        let (losses, leverages) =
-            (learner.losses(&counts).ok_or(Note::UndefinedStatistic)?, learner.leverages(&counts));
+        let counts = row_weights(sample, |unit| sample.unit_count(unit));
+        let streams = Streams::new(self.seed, sample);
+        let losses = learner.losses(&counts).ok_or(Note::UndefinedStatistic)?;
+        let leverages = learner.leverages(&counts);
         let held_out = match &leverages {
             Some(leverages) if by_leverage => cross_validation::by_leverage(&counts, &losses, leverages),
             _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), limits)?,

@@ -83,8 +83,9 @@ impl Grower<'_> {
                 left += weight * (2.0 * passed[class] + weight);
                 right -= weight * (2.0 * (counts[class] - passed[class]) - weight);
                 (passed[class], size) = (passed[class] + weight, size + weight);
-                let (purity, low, high) =
-                    (left / size + right / (total - size), value(pair[0]), value(pair[1]));
+                let purity = left / size + right / (total - size);
+                let low = value(pair[0]);
+                let high = value(pair[1]);
                 if low < high && purity > purest * (1.0 + 1e-12) {
                     (purest, best) = (purity, Some((column, low.midpoint(high).min(high.next_down()))));
                 }

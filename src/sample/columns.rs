@@ -12,6 +12,15 @@ pub struct Labels {
     text_bytes: usize,
 }
 
+/// The order of a column's labels.
+#[derive(Default)]
+pub(super) struct Ranking {
+    /// The code that has each rank.
+    pub codes: Vec<u32>,
+    /// The rank of each code.
+    pub ranks: Vec<u32>,
+}
+
 impl Labels {
     fn code(&mut self, label: LabelRef) -> u32 {
         // Comparing with a few labels is quicker than hashing one.
@@ -53,11 +62,12 @@ impl Labels {
         grow(&mut self.codes, other.codes.len()).extend(other.codes.iter().map(|&code| codes[code as usize]));
     }
 
-    /// The codes, in the order of their labels.
-    pub(super) fn in_order(&self) -> Vec<u32> {
+    pub(super) fn ranking(&self) -> Ranking {
         let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
         labels.sort_unstable();
-        labels.into_iter().map(|(_, code)| code).collect()
+        let mut ranks = vec![0; labels.len()];
+        labels.iter().zip(0..).for_each(|(&(_, code), rank)| ranks[code as usize] = rank);
+        Ranking { codes: labels.into_iter().map(|(_, code)| code).collect(), ranks }
     }
 
     /// Each code and its label.

@@ -1,8 +1,9 @@
-//! Samples made from samples: resamples as data in their own right, and simulated rows.
+//! Samples made from samples: resamples as data in their own right, simulated rows, and other values.
 
 use super::{Cell, Sample};
 use crate::error::Result;
 use crate::limits::Limits;
+use crate::note::Note;
 
 impl Sample {
     fn empty_like(&self, width: usize, rows: usize, limits: &Limits) -> Result<Self> {
@@ -74,5 +75,48 @@ impl Sample {
             new.cells.push(Cell { units: first..new.rows(), ..cell.clone() });
         }
         Ok(new.finished())
+    }
+
+    /// `copies` copies of the sample, end to end, with new values: `convert(copy, row, out)`
+    /// writes `width` numbers for a row. Units keep their places, so draws stay comparable.
+    pub fn converted(
+        &self,
+        (copies, width): (usize, usize),
+        mut convert: impl FnMut(usize, usize, &mut [f64]),
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (rows, units) = (self.rows(), self.units());
+        let memory =
+            limits.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
+        let mut values = vec![0.0; copies * rows * width];
+        for (index, out) in values.chunks_exact_mut(width).enumerate() {
+            convert(index / rows, index % rows, out);
+        }
+        if !values.iter().all(|x| x.is_finite()) {
+            return Err(Note::UndefinedStatistic.into());
+        }
+        let moved = |copy: usize, cell: &Cell| Cell {
+            units: cell.units.start + copy * units..cell.units.end + copy * units,
+            ..cell.clone()
+        };
+        let repeated = |starts: &Vec<usize>| {
+            let ends = (0..copies).flat_map(|copy| starts[1..].iter().map(move |end| end + copy * rows));
+            std::iter::once(0).chain(ends).collect()
+        };
+        Ok(Self {
+            width,
+            values,
+            counts: self.counts.as_ref().map(|counts| counts.repeat(copies)),
+            row_arms: self.row_arms.repeat(copies),
+            unit_starts: self.unit_starts.as_ref().map(repeated),
+            unit_keys: self.unit_keys.repeat(copies),
+            cells: (0..copies)
+                .flat_map(|copy| self.cells.iter().map(move |cell| moved(copy, cell)))
+                .collect(),
+            arms: self.arms,
+            control: self.control,
+            notes: self.notes.clone(),
+            memory,
+        })
     }
 }

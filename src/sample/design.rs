@@ -88,7 +88,7 @@ impl Comparison {
     }
 
     fn arms(&self, labels: &Labels) -> Result<Arms> {
-        let all: Vec<&Label> = labels.in_order().into_iter().map(|code| labels.label(code)).collect();
+        let all: Vec<&Label> = labels.ranking().codes.into_iter().map(|code| labels.label(code)).collect();
         let similar = self.similar(&all);
         let kept: Vec<&Label> = all.iter().copied().filter(|label| self.includes(label)).collect();
         let contradiction = |problem: String| {

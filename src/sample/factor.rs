@@ -1,5 +1,6 @@
 //! Turning a table's text columns into numbers.
 
+use super::columns::Ranking;
 use super::{Label, Role, Table};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
@@ -9,13 +10,13 @@ pub struct Factor<'a> {
     /// The distinct labels, in order.
     pub levels: Vec<&'a Label>,
     codes: &'a [u32],
-    ranks: Vec<usize>,
+    ranks: Vec<u32>,
 }
 
 impl Factor<'_> {
     /// The number of a row's level.
     pub fn level(&self, row: usize) -> usize {
-        self.ranks[self.codes[row] as usize]
+        self.ranks[self.codes[row] as usize] as usize
     }
 }
 
@@ -23,9 +24,8 @@ impl Table {
     /// One of the columns collected as factors.
     pub fn factor(&self, index: usize) -> Factor<'_> {
         let labels = self.labels(Role::Factor(index)).expect("the call collects this factor");
-        let (order, mut ranks) = (labels.in_order(), vec![0; labels.distinct.len()]);
-        order.iter().enumerate().for_each(|(rank, &code)| ranks[code as usize] = rank);
-        Factor { levels: order.iter().map(|&code| labels.label(code)).collect(), codes: &labels.codes, ranks }
+        let Ranking { codes, ranks } = labels.ranking();
+        Factor { levels: codes.iter().map(|&code| labels.label(code)).collect(), codes: &labels.codes, ranks }
     }
 
     /// The same rows with `width` other numbers each: `value(row, column)`.

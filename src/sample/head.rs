@@ -1,5 +1,6 @@
 //! The coarse part of the canonical order: by stratum, then by arm, then by cluster or time.
 
+use super::columns::Ranking;
 use super::design::Arms;
 use super::{Design, Ids, Labels, Role, Table, Units};
 use crate::error::{Error, Result};
@@ -16,21 +17,6 @@ pub(super) struct Head {
     pub unit: u64,
     /// Its own arm.
     pub row_arm: u16,
-}
-
-/// The codes of a column of labels in their order, and the rank of each code.
-#[derive(Default)]
-struct Ranking {
-    codes: Vec<u32>,
-    ranks: Vec<u32>,
-}
-
-impl Ranking {
-    fn new(labels: &Labels) -> Self {
-        let (codes, mut ranks) = (labels.in_order(), vec![0; labels.distinct.len()]);
-        codes.iter().zip(0..).for_each(|(&code, rank)| ranks[code as usize] = rank);
-        Self { codes, ranks }
-    }
 }
 
 /// The heads of one table's rows, each packed into as few bits as that table needs.
@@ -59,7 +45,7 @@ impl<'a> Heads<'a> {
         }
         let labels = strata.into_iter().chain(coded).map(|labels| labels.distinct.len()).sum();
         let memory = limits.reserve::<[u8; 64]>(labels)?;
-        let [strata, units] = [strata, coded].map(|labels| labels.map(Ranking::new).unwrap_or_default());
+        let [strata, units] = [strata, coded].map(|labels| labels.map(Labels::ranking).unwrap_or_default());
         let bits = |most: u64| u64::BITS - most.leading_zeros();
         let arm = if arms.count > 1 { bits(arms.count as u64) } else { 0 };
         let stratum = bits(strata.codes.len().saturating_sub(1) as u64);
@@ -81,8 +67,8 @@ impl<'a> Heads<'a> {
 
     /// The packed heads of `rows`, as if no unit lay in two arms. Each field is added in turn.
     pub fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<u128> {
-        let (blank, above) =
-            (Head { stratum: 0, arm: Some(0), unit: 0, row_arm: 0 }, 1_u64 << self.widths[3]);
+        let blank = Head { stratum: 0, arm: Some(0), unit: 0, row_arm: 0 };
+        let above = 1_u64 << self.widths[3];
         let raised = |unit: u64| u128::from(unit) * u128::from(above);
         let mut heads: Vec<u128> = match self.table.ids() {
             Some(Ids::Whole(_, keys)) => rows.clone().map(|row| raised(keys[row] - self.least_key)).collect(),

@@ -7,6 +7,7 @@ mod design;
 mod factor;
 mod head;
 mod label;
+mod notation;
 mod records;
 mod table;
 
@@ -15,7 +16,8 @@ use std::ops::Range;
 pub use columns::{Ids, Labels, Whole};
 pub use design::{Comparison, Design, Units};
 pub use factor::Factor;
-pub use label::{Label, LabelRef, Notation};
+pub use label::{Label, LabelRef};
+pub use notation::Notation;
 pub use table::{Role, Table};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -109,6 +111,16 @@ impl Sample {
     #[inline]
     pub fn count(&self, row: usize) -> f64 {
         self.counts().map_or(1.0, |counts| counts[row])
+    }
+
+    /// The running total of the counts of `rows`.
+    pub fn running_counts(&self, rows: Range<usize>) -> Vec<f64> {
+        let mut passed = 0.0;
+        let step = |row| {
+            passed += self.count(row);
+            passed
+        };
+        rows.map(step).collect()
     }
 
     /// The arm that a row is in.
@@ -228,49 +240,6 @@ impl Sample {
             bytemuck::cast_slice(&sizes),
         ];
         parts.iter().fold(0, |hash, part| xxh3_64_with_seed(part, hash))
-    }
-
-    /// `copies` copies of the sample, end to end, with new values: `convert(copy, row, out)`
-    /// writes `width` numbers for a row. Units keep their places, so draws stay comparable.
-    pub fn converted(
-        &self,
-        (copies, width): (usize, usize),
-        mut convert: impl FnMut(usize, usize, &mut [f64]),
-        limits: &Limits,
-    ) -> Result<Self> {
-        let (rows, units) = (self.rows(), self.units());
-        let memory =
-            limits.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
-        let mut values = vec![0.0; copies * rows * width];
-        for (index, out) in values.chunks_exact_mut(width).enumerate() {
-            convert(index / rows, index % rows, out);
-        }
-        if !values.iter().all(|x| x.is_finite()) {
-            return Err(Note::UndefinedStatistic.into());
-        }
-        let moved = |copy: usize, cell: &Cell| Cell {
-            units: cell.units.start + copy * units..cell.units.end + copy * units,
-            ..cell.clone()
-        };
-        let repeated = |starts: &Vec<usize>| {
-            let ends = (0..copies).flat_map(|copy| starts[1..].iter().map(move |end| end + copy * rows));
-            std::iter::once(0).chain(ends).collect()
-        };
-        Ok(Self {
-            width,
-            values,
-            counts: self.counts.as_ref().map(|counts| counts.repeat(copies)),
-            row_arms: self.row_arms.repeat(copies),
-            unit_starts: self.unit_starts.as_ref().map(repeated),
-            unit_keys: self.unit_keys.repeat(copies),
-            cells: (0..copies)
-                .flat_map(|copy| self.cells.iter().map(move |cell| moved(copy, cell)))
-                .collect(),
-            arms: self.arms,
-            control: self.control,
-            notes: self.notes.clone(),
-            memory,
-        })
     }
 
     fn bytes(&self) -> usize {

@@ -48,6 +48,7 @@ impl Records {
         limits: &Limits,
     ) -> Result<Self> {
         let kept = heads.kept_rows();
+        let _kept = limits.reserve::<u32>(kept.as_ref().map_or(0, Vec::capacity))?;
         let (rows, values) = (kept.as_ref().map_or(table.rows(), Vec::len), heads.words());
         let layout = [values, values + width, values + width + usize::from(table.counts().is_some())];
         let (memory, mut words) = (limits.reserve::<u64>(rows * layout[2])?, vec![0; rows * layout[2]]);
@@ -69,14 +70,12 @@ impl Records {
             }
             limits.check_time()
         })?;
-        // The note must not depend on which part a thread came to first.
-        if let Some(flaw) = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min() {
-            return Err(flaw.into());
-        }
         let mut this = Self { words, layout, runs: Vec::new(), distinct: 0, total: 0, memory };
         this.sort(heads, limits)?;
         this.join_shared_units(heads, limits)?;
-        Ok(this)
+        // A design that the data contradict is an error even so. Of the notes, the most serious is given.
+        let flaw = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min();
+        flaw.map_or(Ok(this), |flaw| Err(flaw.into()))
     }
 
     /// The number of records.
@@ -90,8 +89,8 @@ impl Records {
         limits.sort(&mut self.words, length)?;
         let parts = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
             let (first, end) = (part * PART, rows.min((part + 1) * PART));
-            let (mut starts, words) =
-                (Vec::new(), &self.words[first.saturating_sub(1) * length..end * length]);
+            let mut starts = Vec::new();
+            let words = &self.words[first.saturating_sub(1) * length..end * length];
             let mut start = |row: usize| {
                 starts.push((row, heads.unpack(read_head(&self.words[row * length..][..values]))))
             };

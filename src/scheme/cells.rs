@@ -1,8 +1,6 @@
 //! What the schemes that work cell by cell have in common.
 
-use std::ops::Range;
-
-use super::{Generator, Streams, Tally};
+use super::{Generator, Streams};
 use crate::sample::{Cell, Sample};
 
 /// The cells of one arm, or of the whole sample, and their random numbers.
@@ -42,23 +40,5 @@ impl<'a> Cells<'a> {
     /// How often each of `cell`'s units occurs.
     pub fn counts(self, cell: &Cell) -> impl Iterator<Item = u64> {
         cell.units.clone().map(move |unit| self.sample.unit_count(unit) as u64)
-    }
-}
-
-/// A tally that hands each unit and its weight to a function.
-pub struct Visit<F>(pub F);
-
-impl<F: FnMut(usize, f64)> Tally for Visit<F> {
-    #[inline]
-    fn add(&mut self, _arm: usize, unit: usize, weight: f64) {
-        (self.0)(unit, weight);
-    }
-
-    fn add_range(&mut self, _arm: usize, units: Range<usize>) {
-        units.for_each(|unit| (self.0)(unit, 1.0));
-    }
-
-    fn add_mask(&mut self, _arm: usize, units: Range<usize>, mask: &[u64]) {
-        units.enumerate().for_each(|(bit, unit)| (self.0)(unit, (mask[bit / 64] >> (bit % 64) & 1) as f64));
     }
 }

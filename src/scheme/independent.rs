@@ -45,11 +45,8 @@ impl Scheme for Poisson<'_> {
         for (index, cell) in self.0.iter() {
             let generator = &mut self.0.generator(index, replicate);
             for (unit, count) in cell.units.clone().zip(self.0.counts(cell)) {
-                tally.add(
-                    0,
-                    unit,
-                    if count == 1 { single.sample(generator) } else { law(count as f64).sample(generator) },
-                );
+                let law = if count == 1 { &single } else { &law(count as f64) };
+                tally.add(0, unit, law.sample(generator));
             }
         }
     }

@@ -129,11 +129,11 @@ impl<'a> Fitted<'a> {
             let mut eigen = DMatrix::from_fn(width, width, correlation).symmetric_eigen();
             eigen.eigenvalues.apply(|value| *value = if *value > 1e-14 { value.sqrt() } else { 0.0 });
             let root = eigen.recompose().map_with_location(|i, _, x| sd(i) * x);
-            let ends = cell.units.clone().scan(0.0, |end, row| {
-                *end += rows.count(row);
-                Some(*end)
-            });
-            Parameters { means: moments.iter().map(Moments::mean).collect(), root, ends: ends.collect() }
+            Parameters {
+                means: moments.iter().map(Moments::mean).collect(),
+                root,
+                ends: rows.running_counts(cell.units.clone()),
+            }
         };
         Ok(Self { rows, model, cells: rows.cells().iter().map(fit).collect() })
     }

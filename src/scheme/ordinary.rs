@@ -7,7 +7,9 @@
 use std::ops::Range;
 
 use super::tile::{self, SLOTS};
-use super::{Cells, Generator, Scheme, Streams, Tally, binomial};
+use super::{Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::sample::Sample;
 
 /// A unit that occurs this often is cheaper to draw with one binomial than slot by slot.
@@ -173,6 +175,22 @@ impl<'a> Ordinary<'a> {
                 self.pieces.push(Piece::Tile { unit, end: unit + 1, skip: placed, slots: count - placed });
             }
         }
+    }
+
+    /// The chance that a given copy of `unit` is missing from a resample that drew the unit `draws`
+    /// times. Of m copies drawn k times it is (1 - 1/m)ᵏ.
+    #[inline]
+    pub fn chance_omitted(&self, unit: usize, draws: f64) -> f64 {
+        let copies = self.sample.unit_count(unit);
+        if copies == 1.0 { f64::from(draws == 0.0) } else { libm::pow(1.0 - 1.0 / copies, draws) }
+    }
+
+    /// The resample of one replicate, as data in its own right.
+    pub fn resample(&self, replicate: usize, limits: &Limits) -> Result<Sample> {
+        let _memory = limits.reserve::<f64>(self.sample.units())?;
+        let mut weights = Weights::new(1, self.sample.units());
+        weights.draw(self, replicate, &mut Hits::default());
+        self.sample.reweighted(weights.arm(0), limits)
     }
 
     /// Each urn, with its pieces.

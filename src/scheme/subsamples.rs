@@ -58,8 +58,8 @@ impl<'a> Subsamples<'a> {
         (replicate, rank): (usize, u64),
         [free, chosen, bits]: &mut [Vec<u64>; 3],
     ) {
-        let (generator, wanted) =
-            (&mut self.cells.generator(index, replicate), kept(self.subset, index, cell));
+        let generator = &mut self.cells.generator(index, replicate);
+        let wanted = kept(self.subset, index, cell);
         if let Subset::Coin(least) = self.subset {
             let size = std::iter::repeat_with(|| binomial(cell.size, 0.5, generator))
                 .take(1000)

@@ -1,22 +1,11 @@
 //! Making the sketch of some rows.
 
-use std::ops::Range;
-
+use super::kernel::{BLOCK, TOGETHER, weighted_sums};
 use super::{Arm, Recipe, Side, Sketch, Unit};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::number::at_full_width;
 use crate::sample::{Design, Label, Role, Table, Units};
-use crate::statistic::{Scale, runs};
-
-/// This many units are added in one pass over the sums.
-const TOGETHER: usize = 4;
-
-/// Replicates are taken this many at a time, so that their sums stay in the nearest cache.
-const BLOCK: usize = 512;
-
-/// A block is added in pieces of one length, whose loops leave no remainder.
-const PIECE: usize = 128;
+use crate::statistic::Scale;
 
 impl Sketch {
     /// The sketch of `table`'s rows, whose units are `design`'s clusters.
@@ -87,7 +76,7 @@ impl Sketch {
             units.push(Unit::of_label(ids.label(run[0].0), notation, self.recipe.seed));
         }
         units.resize(units.len().next_multiple_of(TOGETHER), Unit::default());
-        let (mut sums, mut terms) = (vec![0.0; lanes * (1 + reps)], vec![1.0; rows.len()]);
+        let mut terms = vec![1.0; rows.len()];
         let mut totals = vec![0.0; units.len() * lanes];
         for (lane, totals) in totals.chunks_exact_mut(units.len()).enumerate() {
             if lane > 0 {
@@ -96,64 +85,8 @@ impl Sketch {
             for ((&row, &unit), term) in rows.iter().zip(&unit_of).zip(&terms) {
                 totals[unit] += table.counts().map_or(1.0, |counts| counts[row]) * term;
             }
-            sums[lane * (1 + reps)] = totals.iter().sum();
         }
-
-        let totals: Vec<&[[f64; TOGETHER]]> =
-            totals.chunks_exact(units.len()).map(|lane| lane.as_chunks().0).collect();
-        for replicates in runs(0..reps, BLOCK) {
-            let mut blocks = vec![[0.0; BLOCK]; lanes];
-            for sets in runs(0..units.len() / TOGETHER, 1 << 10) {
-                limits.check_time()?;
-                add_weighted((units.as_chunks().0, &totals), sets, replicates.clone(), &mut blocks);
-            }
-            for (sums, block) in sums.chunks_exact_mut(1 + reps).zip(blocks) {
-                sums[1..][replicates.clone()].copy_from_slice(&block[..replicates.len()]);
-            }
-        }
+        let sums = weighted_sums(&units, &totals, reps, limits)?;
         self.add_arm(Arm { key, name, scales, sums })
-    }
-}
-
-/// Adds the totals of some `sets` of units, times their weights in `replicates`, to each lane's sums.
-fn add_weighted(
-    (units, totals): (&[[Unit; TOGETHER]], &[&[[f64; TOGETHER]]]),
-    sets: Range<usize>,
-    replicates: Range<usize>,
-    lanes: &mut [[f64; BLOCK]],
-) {
-    let pieces = replicates.len().div_ceil(PIECE);
-    at_full_width(
-        #[inline(always)]
-        || {
-            let mut words = [[0; BLOCK / 2]; TOGETHER];
-            for set in sets {
-                for (words, unit) in words.iter_mut().zip(units[set]) {
-                    unit.fill(replicates.start / 2, &mut words[..pieces * PIECE / 2]);
-                }
-                let [a, b, c, d] =
-                    words.each_ref().map(|words| bytemuck::cast_slice::<u32, [u16; PIECE]>(words));
-                for (sums, totals) in lanes.iter_mut().zip(totals) {
-                    for (at, sums) in sums.as_chunks_mut().0.iter_mut().enumerate().take(pieces) {
-                        add_piece(sums, [&a[at], &b[at], &c[at], &d[at]], totals[set]);
-                    }
-                }
-            }
-        },
-    );
-}
-
-#[inline(always)]
-fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x: [f64; TOGETHER]) {
-    // Where each unit is one row, the rows' lane needs no multiplication.
-    if x == [1.0; TOGETHER] {
-        for i in 0..PIECE {
-            sums[i] += f64::from(a[i] + b[i] + c[i] + d[i]);
-        }
-    } else {
-        for i in 0..PIECE {
-            sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
-                + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
-        }
     }
 }

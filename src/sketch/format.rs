@@ -78,12 +78,15 @@ impl<'a> Reader<'a> {
     }
 
     fn sketch(&mut self) -> Option<Sketch> {
-        let (seed, reps, contrast, text) =
-            (self.word()?, self.count()?, self.choice(&CONTRASTS)?, self.text()?);
+        let seed = self.word()?;
+        let reps = self.count()?;
+        let contrast = self.choice(&CONTRASTS)?;
+        let text = self.text()?;
         let columns = self.list(|this| this.list(Self::text).filter(|names| !names.is_empty()))?;
         let recipe = Recipe { text, columns, contrast, reps, seed };
-        let (statistic, non_finite, arms) =
-            (recipe.compile().ok()?, self.choice(&[false, true])?, self.list(Self::arm)?);
+        let statistic = recipe.compile().ok()?;
+        let non_finite = self.choice(&[false, true])?;
+        let arms = self.list(Self::arm)?;
         let sums = reps.checked_add(1)?.checked_mul(1 + statistic.features())?;
         let fits = |arm: &Arm| arm.scales.len() == statistic.width() && arm.sums.len() == sums;
         let ordered =

@@ -2,6 +2,7 @@
 
 mod fill;
 mod format;
+mod kernel;
 mod weights;
 
 pub use weights::Unit;

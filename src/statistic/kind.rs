@@ -41,8 +41,9 @@ impl Statistic {
     }
 
     /// Adds its numerator and denominator as outputs, if it is a quotient.
-    pub fn split_quotient(&mut self) -> bool {
-        self.outputs[0].operands(Binary::Divide).map(|parts| self.outputs.extend(parts)).is_some()
+    pub fn split_quotient(&mut self) {
+        let parts = self.outputs[0].operands(Binary::Divide);
+        self.outputs.extend(parts.into_iter().flatten());
     }
 
     /// Whether the only argument is a column as it stands.

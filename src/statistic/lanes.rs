@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Fit;
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
-use crate::number::Sum;
+use crate::number::{Sum, runs};
 
 /// The most rows or units whose numbers are held at once.
 const RUN: usize = 1 << 11;
@@ -26,11 +26,6 @@ impl Lanes {
     pub fn lane(&self, lane: usize) -> &[f64] {
         &self.values[lane * self.units..][..self.units]
     }
-}
-
-/// `all`, in runs of at most `most`.
-pub fn runs(all: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + Clone {
-    all.clone().step_by(most).map(move |start| start..all.end.min(start + most))
 }
 
 impl Fit<'_> {

@@ -23,7 +23,7 @@ pub use aggregate::Aggregate;
 pub use equivariance::Equivariance;
 pub use evaluate::{Estimate, Evaluator, departure};
 pub use fit::Fit;
-pub use lanes::{Lanes, runs};
+pub use lanes::Lanes;
 pub use model::MOST_MODEL_COLUMNS;
 pub use moment::Sums;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};

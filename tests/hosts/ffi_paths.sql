@@ -8,6 +8,10 @@ SELECT bca_ci(x, {compare: g, cluster: i // 4, reps: 39}), boot_plot(x, {reps: 3
 SELECT count(r), count(l) FROM (SELECT bca_ci(x, {reps: 39}) AS r, boot_reps(x, {reps: 3}) AS l FROM t GROUP BY k);
 SELECT jack_se(t, 'corr(i, x)') OVER (ORDER BY i ROWS 40 PRECEDING), jack_se(x) OVER () FROM t WHERE i < 200;
 SELECT list_bca_ci(list(x), {compare: list(g), reps: 39}) FROM t GROUP BY i % 3;
+SELECT boot_lm(x, {i: i, g: g}, {reps: 39}), prediction_error(g, x, {reps: 2, folds: 2}) FROM t WHERE i < 200;
+SELECT sketch_ci(boot_merge(s)) FROM (SELECT boot_sketch(x, {cluster: i, reps: 39}) AS s FROM t GROUP BY g);
+SELECT boot_weights(g, {reps: 3}), boot_weights(k::UBIGINT, {reps: 3}) FROM t LIMIT 3;
+SELECT boot_se(i % 7, {reps: 2}) FROM range(600000) r(i);
 SELECT resample_memory();
 
 SELECT jack_se(x) FROM t GROUP BY k LIMIT 1;

@@ -1,10 +1,12 @@
 //! All the tests, in one program so that they link once. `make test` builds what they need.
 
+mod architecture;
 mod docs;
 mod expressions;
 mod host;
 mod kernels;
 mod odd_input;
+mod ordering;
 mod plain;
 mod schemes;
 mod shell;

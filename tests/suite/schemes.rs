@@ -48,7 +48,7 @@ fn hypergeometric(total: u64, marked: u64, drawn: u64) -> BTreeMap<u64, f64> {
 
 #[test]
 fn bootstrap_weights_are_multinomial_at_tile_edges() {
-    for n in EDGES {
+    for n in EDGES.into_iter().chain([511, 512, 1815]) {
         let sample = sample(&rows_of((0..n).map(|i| i as f64)), &[], &Design::default());
         let draws = draws(&sample, &Ordinary::new(cells(&sample), Draws::All), 2000);
         assert!(draws.iter().all(|weights| weights.iter().sum::<u64>() == n as u64));

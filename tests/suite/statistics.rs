@@ -96,6 +96,25 @@ fn the_linear_time_jackknife_equals_leaving_each_unit_out() {
 }
 
 #[test]
+fn the_jackknife_of_a_mean_is_the_same_across_the_runs_that_it_is_computed_in() {
+    // More units than are summarized at once, and clusters of more rows than are held at once.
+    let generator = &mut generator(4);
+    for cluster_of in [|i| i, |i: i128| libm::cbrt(i as f64) as i128 / 4] {
+        let row = |i| Row { x: libm::exp(gauss(generator)), cluster: cluster_of(i), ..Row::default() };
+        let rows: Vec<Row> = (0..150_001).map(row).collect();
+        let total = |rows: &[Row]| rows.iter().map(|row| row.x).sum::<f64>();
+        let (sum, n) = (total(&rows), rows.len() as f64);
+        let change = |unit: &[Row]| (unit.len() as f64 * sum / n - total(unit)) / (n - unit.len() as f64);
+        let changes: Vec<f64> = rows.chunk_by(|a, b| a.cluster == b.cluster).map(change).collect();
+        let design = design(false, false, changes.len() < rows.len());
+        let [se, _, acceleration] = summaries(0.0, &[changes]);
+        let found = with_estimator("avg(x)", &rows, &design, |estimator| estimator.jackknife().unwrap()[0]);
+        assert_close(found.se, se, 1e-9 * se, "se");
+        assert_close(found.acceleration, acceleration, 1e-9, "acceleration");
+    }
+}
+
+#[test]
 fn clusters_with_rows_in_both_arms_are_left_out_of_both() {
     let mut rows = random_rows(3, 150);
     rows.iter_mut().enumerate().for_each(|(index, row)| row.arm = index as i128 % 2);

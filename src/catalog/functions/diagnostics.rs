@@ -35,8 +35,8 @@ pub static BOOT_DIAGNOSTICS: Function = Function {
                   the number undefined, and the se's simulation error and jackknife-after-bootstrap sampling error.",
     example: "SELECT boot_diagnostics(x * x) FROM range(12) t(x)",
     plan: |request| {
-        let (study, bootstrap) =
-            (request.study()?, Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?));
+        let study = request.study()?;
+        let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
         Ok(study.job(false, move |estimator| diagnostics(estimator, &bootstrap)))
     },
 };
@@ -63,8 +63,8 @@ fn diagnostics(estimator: &Estimator, bootstrap: &Bootstrap) -> Result<Value> {
         9.0 * estimator.bootstrap_cost(bootstrap).max((bootstrap.reps * estimator.sample.units()) as f64),
     )?;
     let (traced, n) = (Traced::new(estimator, bootstrap)?, estimator.sample.size());
-    let (replicates, correction) =
-        (&traced.replicates, Correction::new(&traced.replicates, estimator.jackknife()?[0].acceleration));
+    let replicates = &traced.replicates;
+    let correction = Correction::new(&traced.replicates, estimator.jackknife()?[0].acceleration);
     let mut notes = replicates.notes.clone();
     if replicates.count() < 10.0 * (n as f64).powi(2) {
         notes.add(Note::NoisyJab);

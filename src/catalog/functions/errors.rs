@@ -102,7 +102,9 @@ pub static DELTA_BIAS: Function = Function {
     plan: |request| {
         let study = request.study()?;
         if !study.statistic.is_smooth() {
-            refuse!("it needs a smooth statistic, with no quantile, MAD or trimming. boot_bias takes any");
+            refuse!(
+                "it needs a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms. boot_bias takes any"
+            );
         }
         Ok(study.job(false, |estimator| {
             finite(estimator.curvature_bias()?[0] + (estimator.estimate(0).value - estimator.plug_in(0)))
@@ -167,7 +169,7 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
         (Variant::Plain, _, Resampling::Exact { tails }) => *tails = false,
         (Variant::Plain, ..) | (Variant::Robust, Wanted::Se, _) => {}
         (Variant::Recentred, Wanted::Bias, _) if study.statistic.has_steps() => {
-            refuse!("estimator 'recentred' needs a statistic with no quantile or MAD")
+            refuse!("estimator 'recentred' needs a statistic with no quantile, MAD, lowess, spline or lms")
         }
         (Variant::ControlVariate, _, Resampling::Ordinary(Draws::All))
         | (Variant::Recentred, Wanted::Bias, Resampling::Ordinary(Draws::All)) => {}

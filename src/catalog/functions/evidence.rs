@@ -64,10 +64,8 @@ fn likelihood(request: &mut Request) -> Result<Job> {
         .check_suits(method, bootstrap.resampling)
         .map_err(|error| Error::Call(format!("likelihood '{}' does not apply, as {error}", kind.name())))?;
     let inner_reps = if kind == Likelihood::Partial { request.inner_reps(100)? } else { 0 };
-    let (settings, points) = (
-        Settings { inner_reps, ..Settings::plain(method, request.level()?, bootstrap) },
-        request.count_up_to("points", 1000)?.unwrap_or(41),
-    );
+    let settings = Settings { inner_reps, ..Settings::plain(method, request.level()?, bootstrap) };
+    let points = request.count_up_to("points", 1000)?.unwrap_or(41);
     if points < 3 {
         refuse!("points must be at least 3, not {points}");
     }
@@ -89,9 +87,7 @@ fn power(request: &mut Request) -> Result<Job> {
         ),
         method => method,
     };
-    if method == Method::Fieller && study.design.comparison.is_none() {
-        study.statistic.split_quotient();
-    }
+    study.prepare_for(method);
     let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
     study.check_suits(method, bootstrap.resampling)?;
     let plan = Plan {

@@ -2,8 +2,9 @@
 
 use super::errors::check_equally_likely;
 use super::{ANY_COLUMNS, BOOTSTRAP, LEVEL, REPS, SERIES, STATISTIC_AND_LEVEL, STUDY};
-use crate::catalog::request::{Request, check_reps, refuse};
+use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
+use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
@@ -50,13 +51,12 @@ pub static BOOT_PREDICT_CI: Function = Function {
     description: "An interval for one new value like these. Its estimate is their mean.",
     example: "SELECT boot_predict_ci(x * x, 0.9) FROM range(100) t(x)",
     plan: |request| {
-        let columns = std::mem::take(&mut request.columns);
-        request.collect(columns.into_iter())?;
-        let (level, bootstrap) =
-            (request.level()?, Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?));
+        request.collect_all()?;
+        let level = request.level()?;
+        let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
         check_reps(level, bootstrap.reps)?;
-        let (statistic, design) =
-            (Statistic::parse(&["mean", "stddev"], &positional_names(1))?, request.design(None)?);
+        let statistic = Statistic::parse(&["mean", "stddev"], &positional_names(1))?;
+        let design = request.design(None)?;
         let study = Study::of(statistic, design);
         let job =
             study.job(false, move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));
@@ -89,9 +89,7 @@ pub fn settings(
         true => request.bootstrap(study, REPS)?,
         false => Bootstrap { resampling: request.resampling(study)?, ..Bootstrap::ordinary(REPS, 0) },
     };
-    if method == Method::Fieller && study.design.comparison.is_none() {
-        study.statistic.split_quotient();
-    }
+    study.prepare_for(method);
     let ordinary = bootstrap.resampling == Resampling::Ordinary(Draws::All);
     if method == Method::Auto && !ordinary {
         method = if study.check_suits(Method::Bca, bootstrap.resampling).is_ok() {
@@ -160,8 +158,8 @@ fn plot(request: &mut Request) -> Result<Job> {
         study.design.comparison.as_ref().map_or(String::new(), |_| format!("{} of ", study.contrast.name()));
     let title = request.option("title", "a text", Constant::text)?.unwrap_or(contrast + &study.text);
     Ok(study.job(false, move |estimator| {
-        let (interval, replicates) =
-            (Interval::new(estimator, &settings)?, estimator.bootstrap(&settings.bootstrap)?.values);
+        let interval = Interval::new(estimator, &settings)?;
+        let replicates = estimator.bootstrap(&settings.bootstrap)?.values;
         let (percent, method) = ((settings.level.coverage() * 1e12).round() / 1e10, interval.method.name());
         let caption =
             format!("{percent}% {method} interval, n = {}, {} replicates", interval.n, replicates.len());

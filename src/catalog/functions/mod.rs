@@ -1,5 +1,6 @@
 //! The functions, by family.
 
+mod curves;
 mod diagnostics;
 mod errors;
 mod evidence;
@@ -10,6 +11,7 @@ mod permutation;
 mod prediction;
 mod sketches;
 mod tests;
+mod weights;
 
 use super::Function;
 
@@ -38,15 +40,15 @@ pub static FUNCTIONS: &[&Function] = &[
     &models::BOOT_LM,
     &models::BOOT_AR,
     &models::BOOT_PCA,
-    &models::BOOT_CURVE,
+    &curves::BOOT_CURVE,
     &prediction::PREDICTION_ERROR,
     &evidence::BOOT_LIKELIHOOD,
     &evidence::BOOT_POWER,
     &sketches::BOOT_SKETCH,
     &sketches::BOOT_MERGE,
     &sketches::SKETCH_CI,
-    &sketches::BOOT_WEIGHTS,
-    &sketches::REPLICATE_CI,
+    &weights::BOOT_WEIGHTS,
+    &weights::REPLICATE_CI,
     &memory::RESAMPLE_MEMORY,
 ];
 

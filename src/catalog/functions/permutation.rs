@@ -2,8 +2,9 @@
 
 use super::tests::check_studentize;
 use super::{LEVEL, TEST_REPS};
-use crate::catalog::request::{Request, check_reps, refuse};
+use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::name_columns;
+use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::Contrast;

@@ -99,10 +99,8 @@ fn plan(request: &mut Request) -> Result<Job> {
             .into_iter()
             .filter(|(_, kept)| !kept)
             .for_each(|(name, _)| notes.add(Note::Collinear(name)));
-        let (entry, choice) = (
-            |at: usize| record(&errors[at], if linear { f64::NAN } else { assessment.penalties[at] }),
-            choose(&errors),
-        );
+        let entry = |at: usize| record(&errors[at], if linear { f64::NAN } else { assessment.penalties[at] });
+        let choice = choose(&errors);
         let marked = |at: usize| {
             let (best, one_se) = choice.map_or((false, false), |(best, one_se)| (best == at, one_se == at));
             entry(at).with("best", Value::Boolean(best)).with("one_se", Value::Boolean(one_se))

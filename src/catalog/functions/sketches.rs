@@ -1,4 +1,4 @@
-//! Bootstraps that keep no rows: sketches, and weights for plain SQL.
+//! Sketches: bootstraps that keep no rows.
 
 use super::{ANY_COLUMNS, LEVEL, REPS};
 use crate::catalog::request::{Request, refuse};
@@ -10,9 +10,8 @@ use crate::interval::Method;
 use crate::level::Level;
 use crate::limits::Limits;
 use crate::note::Notes;
-use crate::number::Moments;
 use crate::sample::{Design, Label, Notation, Role, Table, Units};
-use crate::sketch::{Recipe, Sketch, Unit};
+use crate::sketch::{Recipe, Sketch};
 
 pub static BOOT_SKETCH: Function = Function {
     name: "boot_sketch",
@@ -73,47 +72,6 @@ pub static SKETCH_CI: Function = Function {
     },
 };
 
-pub static BOOT_WEIGHTS: Function = Function {
-    name: "boot_weights",
-    form: Form::Scalar,
-    arguments: "id",
-    columns: 1..=1,
-    option_groups: &[&["reps", "seed"]],
-    result: Shape::List(&Shape::Double),
-    description: "The weight that `boot_sketch` gives a unit in each replicate.",
-    example: "SELECT boot_weights(7, {reps: 5})",
-    plan: |request| {
-        let id = request.columns.remove(0);
-        let notation = request.labels(Role::Unit, Argument { constant: None, ..id })?;
-        check_ids(&notation)?;
-        let (reps, seed) = (request.reps(REPS, 1)?, request.seed()?);
-        Ok(Job::new(Design::default(), move |table, _, limits| {
-            let (_memory, ids) = (limits.reserve::<f64>(reps)?, table.ids().expect("it collects ids"));
-            Ok(Value::Doubles(Unit::of_label(ids.label(ids.key(0)), &notation, seed).weights(reps)))
-        }))
-    },
-};
-
-pub static REPLICATE_CI: Function = Function {
-    name: "replicate_ci",
-    form: Form::Aggregate,
-    arguments: "replicate, estimate [, level]",
-    columns: 2..=2,
-    option_groups: &[LEVEL, &["method"]],
-    result: Shape::INTERVAL,
-    description: "An interval from replicates computed in SQL, numbered from 1. Replicate 0 is the estimate itself; without one, their mean is given.",
-    example: "SELECT replicate_ci(r, sin(r), 0.9) FROM range(200) t(r)",
-    plan: |request| {
-        let columns = std::mem::take(&mut request.columns);
-        request.collect(columns.into_iter())?;
-        let (method, level) = (request.method_of_values()?, request.level()?);
-        let job = Job::new(Design::default(), move |table, _, limits| {
-            interval(numbered(table, method, limits), (method, level), Value::Null)
-        });
-        Ok(job.with("level", level.coverage()).with("method", method.name()))
-    },
-};
-
 impl Request {
     /// Takes the column of sketches.
     fn sketches(&mut self) -> Result<()> {
@@ -126,7 +84,7 @@ impl Request {
     }
 
     /// Takes a method that needs nothing but the replicates' values.
-    fn method_of_values(&mut self) -> Result<Method> {
+    pub(super) fn method_of_values(&mut self) -> Result<Method> {
         match self.choice("method")?.unwrap_or(Method::Auto) {
             Method::Auto => Ok(Method::Percentile),
             method @ (Method::Percentile | Method::Bc | Method::Basic | Method::Normal) => Ok(method),
@@ -139,7 +97,7 @@ impl Request {
 }
 
 /// An id is hashed as text, so it must be of a type that has one way to be written.
-fn check_ids(notation: &Notation) -> Result<()> {
+pub fn check_ids(notation: &Notation) -> Result<()> {
     if !matches!(
         notation,
         Notation::Decimal(0) | Notation::Unsigned | Notation::Text | Notation::Enum(_) | Notation::Uuid
@@ -186,45 +144,11 @@ fn merged(mut first: Option<Sketch>, table: &Table, limits: &Limits) -> Result<S
     Ok(first.expect("a group that is run has rows"))
 }
 
-fn interval(replicates: Result<Replicates>, (method, level): (Method, Level), n: Value) -> Result<Value> {
+/// The interval from `replicates`, or the note on why there is none.
+pub fn interval(replicates: Result<Replicates>, (method, level): (Method, Level), n: Value) -> Result<Value> {
     let value = match replicates.and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level)) {
         Err(Error::Thin(note)) => Value::record().with("note", &Notes::from(note)),
         outcome => outcome?.into(),
     };
     Ok(value.replacing("n", n))
-}
-
-/// The replicates in rows of a number and a value. A number that is skipped is an undefined replicate.
-fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates> {
-    let _memory = limits.reserve::<[f64; 2]>(table.rows())?;
-    let mut rows = table.values().as_chunks::<2>().0.to_vec();
-    rows.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-    if let Some([number, _]) =
-        rows.iter().find(|[number, _]| !(0.0..=1e9).contains(number) || number.fract() != 0.0)
-    {
-        return Err(Error::Data(format!(
-            "a replicate's number must be a whole number from 0 to 1e9, not {number}"
-        )));
-    }
-    if let Some(pair) = rows.windows(2).find(|pair| pair[0][0] == pair[1][0]) {
-        return Err(Error::Data(format!(
-            "replicate {} has several estimates. Group by the replicate first",
-            pair[0][0]
-        )));
-    }
-    let (observed, replicates) = rows.split_at(usize::from(rows[0][0] == 0.0));
-    let values = replicates.iter().map(|[_, value]| *value);
-    let estimate = match observed {
-        [[_, estimate]] => (*estimate, *estimate),
-        _ if method == Method::Percentile => {
-            (values.clone().filter(|x| x.is_finite()).collect::<Moments>().mean(), f64::NAN)
-        }
-        _ => {
-            return Err(Error::Data(format!(
-                "method '{}' needs the estimate itself, as replicate 0",
-                method.name()
-            )));
-        }
-    };
-    Replicates::of_values(estimate, values, rows[rows.len() - 1][0] as usize, limits)
 }

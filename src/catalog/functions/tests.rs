@@ -27,8 +27,8 @@ pub static BOOT_TEST: Function = Function {
 
 fn plan(request: &mut Request) -> Result<Job> {
     let mut study = request.study()?;
-    let (model, alternative) =
-        (request.choice("method")?.unwrap_or(NullModel::Shift), request.alternative()?);
+    let model = request.choice("method")?.unwrap_or(NullModel::Shift);
+    let alternative = request.alternative()?;
     let series = matches!(study.design.units, Units::Times(_));
     if series && matches!(model, NullModel::Pooled | NullModel::Tilt | NullModel::Bca) {
         refuse!("method '{}' assumes independent units, so it cannot be used with time", model.name());
@@ -97,10 +97,10 @@ pub static MODES_TEST: Function = Function {
     example: "SELECT modes_test(sin(x) + 3 * (x % 2), 1, reps := 199) FROM range(60) t(x)",
     plan: |request| {
         request.name_column(1, "k")?;
-        let columns = std::mem::take(&mut request.columns);
-        request.collect(columns.into_iter())?;
-        let (k, reps, seed) =
-            (request.count_up_to("k", 100)?.unwrap_or(1), request.reps(TEST_REPS, 1)?, request.seed()?);
+        request.collect_all()?;
+        let k = request.count_up_to("k", 100)?.unwrap_or(1);
+        let reps = request.reps(TEST_REPS, 1)?;
+        let seed = request.seed()?;
         request.inputs.passes *= 1e4;
         let study = Study {
             keeps_rows: true,

@@ -46,8 +46,8 @@ impl Registered {
         };
         let argument =
             |(at, vector): (usize, &Vector)| Argument { guessed, ..Argument::new(at, vector.sql_type()) };
-        let (arguments, settings) =
-            (vectors.iter().enumerate().map(argument).collect(), self.settings.clone());
+        let arguments = vectors.iter().enumerate().map(argument).collect();
+        let settings = self.settings.clone();
         (
             Signature { function: self.function, arguments, settings, database: Arc::clone(&self.database) },
             vectors,
@@ -57,8 +57,9 @@ impl Registered {
     /// # Safety
     /// `connection` is live.
     pub unsafe fn register_aggregate(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
-        let (name, any, result) =
-            (c_text(self.function.name), Type::named("ANY"), Type::of(self.function.result));
+        let name = c_text(self.function.name);
+        let any = Type::named("ANY");
+        let result = Type::of(self.function.result);
         // SAFETY: every handle is live until we destroy it, and the host copies what it keeps.
         unsafe {
             let mut set = ffi::duckdb_create_aggregate_function_set(name.as_ptr());

@@ -116,8 +116,8 @@ unsafe fn settings(connection: ffi::duckdb_connection) -> Result<Settings> {
     for name in HOST_SETTINGS {
         // SAFETY: the result and its chunk are live until we destroy them, and the chunk has one value.
         unsafe {
-            let (query, mut result) =
-                (c_text(&format!("SELECT current_setting('{name}')")), std::mem::zeroed());
+            let query = c_text(&format!("SELECT current_setting('{name}')"));
+            let mut result = std::mem::zeroed();
             // An older host may lack the setting.
             let known = ffi::duckdb_query(connection, query.as_ptr(), &raw mut result) == ffi::DuckDBSuccess;
             let mut chunk = if known { ffi::duckdb_fetch_chunk(result) } else { std::ptr::null_mut() };

@@ -5,8 +5,8 @@ use std::ffi::{CStr, CString, c_char, c_void};
 use libduckdb_sys as ffi;
 
 use crate::catalog::{Kind, Shape, SqlType};
-use crate::duckdb::column::{Input, View};
 use crate::duckdb::types;
+use crate::duckdb::view::{Input, View};
 use crate::duckdb::write::Output;
 use crate::error::{Error, Result};
 

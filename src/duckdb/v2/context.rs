@@ -124,8 +124,8 @@ impl Context {
     pub fn settings(self) -> Outcome<Settings> {
         let mut settings = Settings::default();
         for name in HOST_SETTINGS.into_iter().chain(SETTINGS.iter().map(|setting| setting.name)) {
-            let (mut value, mut scope) =
-                (std::ptr::null_mut(), ffi::DUCKDB_V2_SETTING_SCOPE::DUCKDB_V2_SETTING_SCOPE_GLOBAL);
+            let mut value = std::ptr::null_mut();
+            let mut scope = ffi::DUCKDB_V2_SETTING_SCOPE::DUCKDB_V2_SETTING_SCOPE_GLOBAL;
             // SAFETY: the context is live, and we own the value given back.
             unsafe {
                 let config = get!(duckdb_v2_context_get_config(self.context))?;

@@ -74,8 +74,8 @@ impl Registered {
         let [a, b, c, d] = counts.each_mut().map(std::ptr::from_mut);
         // SAFETY: by the caller's promise. Each index is in range, and we own the types and values given back.
         unsafe {
-            let (this, context) =
-                (&*get!(duckdb_v2_function_bind_get_user_data(info))?.cast::<Self>(), Context::new(context)?);
+            let this = &*get!(duckdb_v2_function_bind_get_user_data(info))?.cast::<Self>();
+            let context = Context::new(context)?;
             call!(duckdb_v2_function_bind_get_arg_count(info, a, b, c, d))?;
             let argument = |index| {
                 let constant = match get!(duckdb_v2_function_bind_get_arg_value(info, index)) {

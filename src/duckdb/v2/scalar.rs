@@ -28,10 +28,8 @@ pub unsafe fn register(
         let signature = get!(duckdb_v2_scalar_function_get_signature(scalar.0))?;
         function.declare(context, signature, get!(duckdb_v2_scalar_function_get_docs(scalar.0))?)?;
         // A NULL option is an error, not a NULL result.
-        let (nulls, ours) = (
-            Key::DUCKDB_V2_FUNCTION_PROPERTY_NULL_HANDLING,
-            Property::DUCKDB_V2_FUNCTION_PROPERTY_NULL_HANDLING_SPECIAL,
-        );
+        let nulls = Key::DUCKDB_V2_FUNCTION_PROPERTY_NULL_HANDLING;
+        let ours = Property::DUCKDB_V2_FUNCTION_PROPERTY_NULL_HANDLING_SPECIAL;
         call!(duckdb_v2_scalar_function_set_property(scalar.0, nulls, ours))?;
         if function.function.form == Form::Gauge {
             let volatile = Property::DUCKDB_V2_FUNCTION_PROPERTY_STABILITY_VOLATILE;

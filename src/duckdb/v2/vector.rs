@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use libduckdb_sys::v2::DUCKDB_V2_VECTOR_TYPE as Layout;
 
 use super::api::{Outcome, call, ffi, get};
-use crate::duckdb::column::{Input, RawBytes, View};
+use crate::duckdb::view::{Input, RawBytes, View};
 use crate::duckdb::write::Output;
 use crate::error::Result;
 

@@ -145,14 +145,12 @@ impl Statistic {
     pub fn to_model_error(&mut self) -> bool {
         let Some(term) = self.outputs[0].as_input() else { return false };
         let Term { name, columns, constants, .. } = &self.terms[term];
-        let (columns, (k, intercept)) = (
-            columns.clone(),
-            match *name {
-                "coef" | "coef_origin" => (constants[0] as usize, *name == "coef"),
-                "regr_slope" | "regr_intercept" => (usize::from(*name == "regr_slope"), true),
-                _ => return false,
-            },
-        );
+        let columns = columns.clone();
+        let (k, intercept) = match *name {
+            "coef" | "coef_origin" => (constants[0] as usize, *name == "coef"),
+            "regr_slope" | "regr_intercept" => (usize::from(*name == "regr_slope"), true),
+            _ => return false,
+        };
         self.terms[term].source = Source::Model(self.regression(&columns, intercept), columns.len() + k);
         true
     }

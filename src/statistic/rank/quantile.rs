@@ -124,8 +124,8 @@ impl Rank for Mad {
         if left + right == 0.0 {
             return;
         }
-        let (by_width, by_median) =
-            (left * (right / (left + right)), (right - left) / (left + right) * sparsity(line, 0.5));
+        let by_width = left * (right / (left + right));
+        let by_median = (right - left) / (left + right) * sparsity(line, 0.5);
         for (position, &x) in line.values().iter().enumerate() {
             let slope =
                 by_width * (0.5 - below((x - median).abs(), mad)) + by_median * (0.5 - below(x, median));

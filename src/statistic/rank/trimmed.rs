@@ -53,8 +53,9 @@ impl Rank for TrimmedMean {
         Box::new(move |removed| {
             let rest = Shortened::new(view, self.column, removed);
             let (start, end) = self.band(rest.total());
-            let (new_from, new_to, cut) =
-                (rest.original(start), rest.original(end), rest.cut(start, end, centre));
+            let new_from = rest.original(start);
+            let new_to = rest.original(end);
+            let cut = rest.cut(start, end, centre);
             let gain = line.integral(to, new_to, centre) - cut - line.integral(from, new_from, centre);
             let lost = (1.0 - 2.0 * self.share) * removed.iter().map(|removed| removed.weight).sum::<f64>();
             Change::from(centre)

@@ -1,0 +1,87 @@
+//! A bootstrap written in plain SQL: the weights for it, and the interval from its replicates.
+
+use super::sketches::{check_ids, interval};
+use super::{LEVEL, REPS};
+use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Value};
+use crate::error::{Error, Result};
+use crate::estimator::Replicates;
+use crate::interval::Method;
+use crate::limits::Limits;
+use crate::number::Moments;
+use crate::sample::{Design, Role, Table};
+use crate::sketch::Unit;
+
+pub static BOOT_WEIGHTS: Function = Function {
+    name: "boot_weights",
+    form: Form::Scalar,
+    arguments: "id",
+    columns: 1..=1,
+    option_groups: &[&["reps", "seed"]],
+    result: Shape::List(&Shape::Double),
+    description: "The weight that `boot_sketch` gives a unit in each replicate.",
+    example: "SELECT boot_weights(7, {reps: 5})",
+    plan: |request| {
+        let id = request.columns.remove(0);
+        let notation = request.labels(Role::Unit, Argument { constant: None, ..id })?;
+        check_ids(&notation)?;
+        let (reps, seed) = (request.reps(REPS, 1)?, request.seed()?);
+        Ok(Job::new(Design::default(), move |table, _, limits| {
+            let (_memory, ids) = (limits.reserve::<f64>(reps)?, table.ids().expect("it collects ids"));
+            Ok(Value::Doubles(Unit::of_label(ids.label(ids.key(0)), &notation, seed).weights(reps)))
+        }))
+    },
+};
+
+pub static REPLICATE_CI: Function = Function {
+    name: "replicate_ci",
+    form: Form::Aggregate,
+    arguments: "replicate, estimate [, level]",
+    columns: 2..=2,
+    option_groups: &[LEVEL, &["method"]],
+    result: Shape::INTERVAL,
+    description: "An interval from replicates computed in SQL, numbered from 1. Replicate 0 is the estimate itself; without one, their mean is given.",
+    example: "SELECT replicate_ci(r, sin(r), 0.9) FROM range(200) t(r)",
+    plan: |request| {
+        request.collect_all()?;
+        let (method, level) = (request.method_of_values()?, request.level()?);
+        let job = Job::new(Design::default(), move |table, _, limits| {
+            interval(numbered(table, method, limits), (method, level), Value::Null)
+        });
+        Ok(job.with("level", level.coverage()).with("method", method.name()))
+    },
+};
+
+/// The replicates in rows of a number and a value. A number that is skipped is an undefined replicate.
+fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates> {
+    let _memory = limits.reserve::<[f64; 2]>(table.rows())?;
+    let mut rows = table.values().as_chunks::<2>().0.to_vec();
+    rows.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+    if let Some([number, _]) =
+        rows.iter().find(|[number, _]| !(0.0..=1e9).contains(number) || number.fract() != 0.0)
+    {
+        return Err(Error::Data(format!(
+            "a replicate's number must be a whole number from 0 to 1e9, not {number}"
+        )));
+    }
+    if let Some(pair) = rows.windows(2).find(|pair| pair[0][0] == pair[1][0]) {
+        return Err(Error::Data(format!(
+            "replicate {} has several estimates. Group by the replicate first",
+            pair[0][0]
+        )));
+    }
+    let (observed, replicates) = rows.split_at(usize::from(rows[0][0] == 0.0));
+    let values = replicates.iter().map(|[_, value]| *value);
+    let estimate = match observed {
+        [[_, estimate]] => (*estimate, *estimate),
+        _ if method == Method::Percentile => {
+            (values.clone().filter(|x| x.is_finite()).collect::<Moments>().mean(), f64::NAN)
+        }
+        _ => {
+            return Err(Error::Data(format!(
+                "method '{}' needs the estimate itself, as replicate 0",
+                method.name()
+            )));
+        }
+    };
+    Replicates::of_values(estimate, values, rows[rows.len() - 1][0] as usize, limits)
+}

@@ -1,0 +1,134 @@
+//! Writing a label as the user wrote it, and reading one.
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
+
+use super::{Label, LabelRef};
+use crate::number::from_sort_key;
+
+/// How to turn a label back into what the user wrote.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Notation {
+    /// `false` and `true`.
+    Boolean,
+    /// A whole number, with this many of its digits after the decimal point.
+    Decimal(u8),
+    /// An unsigned 128-bit number, stored less 2¹²⁷.
+    Unsigned,
+    /// A DOUBLE. See [`LabelRef::float`].
+    Double,
+    /// A FLOAT, widened.
+    Float,
+    /// UTF-8.
+    Text,
+    /// Bytes, shown in hexadecimal.
+    Binary,
+    /// A position in this list.
+    Enum(std::sync::Arc<[String]>),
+    /// Days since 1970.
+    Date,
+    /// Ticks since 1970, at this many a second.
+    Timestamp(i64),
+    /// Ticks since midnight, at this many a second.
+    Time(i64),
+    /// Microseconds since midnight UTC, times 2²⁴, plus the zone's offset in seconds plus 2²³.
+    TimeTz,
+    /// Microseconds.
+    Interval,
+    /// A UUID, stored less 2¹²⁷.
+    Uuid,
+}
+
+impl Notation {
+    /// The label as text.
+    pub fn text(&self, label: &Label) -> String {
+        match label {
+            Label::Number(number) => self.number(*number).unwrap_or_else(|| number.to_string()),
+            Label::Bytes(bytes) if *self == Self::Text => String::from_utf8_lossy(bytes).into_owned(),
+            Label::Bytes(bytes) => bytes.iter().map(|byte| format!("\\x{byte:02X}")).collect(),
+        }
+    }
+
+    /// The label as it should appear in a message: quoted unless it is a number, and cut if long.
+    pub fn quoted(&self, label: &Label) -> String {
+        let text = self.text(label);
+        match (self, text.char_indices().nth(60)) {
+            (Self::Boolean | Self::Decimal(_) | Self::Unsigned | Self::Double | Self::Float, _) => text,
+            (_, Some((end, _))) => format!("'{}...'", &text[..end]),
+            (_, None) => format!("'{text}'"),
+        }
+    }
+
+    /// The label that `text` spells exactly, if there is one.
+    pub fn parse(&self, text: &str) -> Option<Label> {
+        let ticks = |seconds: i64, nanos: u32, rate: i64| {
+            let nanos = (i128::from(seconds) * 1_000_000_000 + i128::from(nanos)) * i128::from(rate);
+            (nanos % 1_000_000_000 == 0).then_some(nanos / 1_000_000_000)
+        };
+        let instant = || {
+            let midnight = || Some(text.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN));
+            Some(text.replacen(' ', "T", 1).parse::<NaiveDateTime>().ok().or_else(midnight)?.and_utc())
+        };
+        Some(Label::Number(match self {
+            Self::Text | Self::Binary => return Some(Label::Bytes(text.as_bytes().into())),
+            Self::Double => return Some(LabelRef::float(text.parse().ok()?).owned()),
+            Self::Float => return Some(LabelRef::float(text.parse::<f32>().ok()?.into()).owned()),
+            Self::Boolean => {
+                ["false", "true", "0", "1"].iter().position(|t| t.eq_ignore_ascii_case(text))? as i128 % 2
+            }
+            &Self::Decimal(scale) => {
+                let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+                let (fraction, digits) = (fraction.trim_end_matches('0'), usize::from(scale));
+                let written = !text.is_empty() && fraction.len() <= digits;
+                written.then(|| format!("{whole}{fraction:0<digits$}"))?.parse().ok()?
+            }
+            Self::Unsigned => (text.parse::<u128>().ok()? ^ 1 << 127) as i128,
+            Self::Uuid => (u128::from_str_radix(&text.replace('-', ""), 16).ok()? ^ 1 << 127) as i128,
+            Self::Enum(names) => names.iter().position(|name| name == text)? as i128,
+            Self::Date => (instant().filter(|at| at.time() == NaiveTime::MIN)?.timestamp() / 86_400).into(),
+            &Self::Timestamp(rate) => {
+                instant().and_then(|at| ticks(at.timestamp(), at.nanosecond(), rate))?
+            }
+            &Self::Time(rate) => {
+                let time: NaiveTime = text.parse().ok()?;
+                ticks(time.num_seconds_from_midnight().into(), time.nanosecond(), rate)?
+            }
+            Self::TimeTz | Self::Interval => return None,
+        }))
+    }
+
+    fn number(&self, number: i128) -> Option<String> {
+        let unsigned = number as u128 ^ 1 << 127;
+        let clock = |rate: i64| {
+            let ticks = i64::try_from(number).ok()?;
+            Some((ticks.div_euclid(rate), (ticks.rem_euclid(rate) * (1_000_000_000 / rate)) as u32))
+        };
+        Some(match self {
+            Self::Boolean => (number != 0).to_string(),
+            Self::Decimal(0) | Self::Text | Self::Binary => return None,
+            &Self::Decimal(scale) => {
+                let (size, one) = (number.unsigned_abs(), 10_u128.pow(scale.into()));
+                let sign = if number < 0 { "-" } else { "" };
+                format!("{sign}{}.{:0digits$}", size / one, size % one, digits = scale.into())
+            }
+            Self::Unsigned => unsigned.to_string(),
+            Self::Double => from_sort_key(number as u64).to_string(),
+            Self::Float => (from_sort_key(number as u64) as f32).to_string(),
+            Self::Enum(names) => names.get(number as usize)?.clone(),
+            Self::Date => DateTime::from_timestamp(number as i64 * 86_400, 0)?.date_naive().to_string(),
+            &Self::Timestamp(rate) => {
+                let (seconds, nanos) = clock(rate)?;
+                DateTime::from_timestamp(seconds, nanos)?.naive_utc().to_string()
+            }
+            &Self::Time(rate) => {
+                let (seconds, nanos) = clock(rate)?;
+                NaiveTime::from_num_seconds_from_midnight_opt(seconds.try_into().ok()?, nanos)?.to_string()
+            }
+            Self::TimeTz => Self::Time(1_000_000).number((number >> 24).rem_euclid(86_400_000_000))? + " UTC",
+            Self::Interval => format!("{} seconds", number as f64 / 1e6),
+            Self::Uuid => {
+                let hex = format!("{unsigned:032x}");
+                [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+            }
+        })
+    }
+}

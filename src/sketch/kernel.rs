@@ -1,0 +1,83 @@
+//! The inner loop of a sketch: each unit's totals times its weights, added to every replicate's sums.
+
+use std::ops::Range;
+
+use super::Unit;
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::number::{at_full_width, runs};
+
+/// This many units are added in one pass over the sums.
+pub const TOGETHER: usize = 4;
+
+/// Replicates are taken this many at a time, so that their sums stay in the nearest cache.
+pub const BLOCK: usize = 512;
+
+/// A block is added in pieces of one length, whose loops leave no remainder.
+const PIECE: usize = 128;
+
+/// For each lane, its plain sum over `units` and then its weighted sum in each of `reps` replicates.
+/// `totals` has a line for each lane, and the units are a multiple of [`TOGETHER`].
+pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limits) -> Result<Vec<f64>> {
+    let lanes: Vec<&[[f64; TOGETHER]]> =
+        totals.chunks_exact(units.len()).map(|lane| lane.as_chunks().0).collect();
+    let mut sums = vec![0.0; lanes.len() * (1 + reps)];
+    sums.iter_mut()
+        .step_by(1 + reps)
+        .zip(&lanes)
+        .for_each(|(sum, lane)| *sum = lane.as_flattened().iter().sum());
+    for replicates in runs(0..reps, BLOCK) {
+        let mut blocks = vec![[0.0; BLOCK]; lanes.len()];
+        for sets in runs(0..units.len() / TOGETHER, 1 << 10) {
+            limits.check_time()?;
+            add_weighted((units.as_chunks().0, &lanes), sets, replicates.clone(), &mut blocks);
+        }
+        for (sums, block) in sums.chunks_exact_mut(1 + reps).zip(blocks) {
+            sums[1..][replicates.clone()].copy_from_slice(&block[..replicates.len()]);
+        }
+    }
+    Ok(sums)
+}
+
+/// Adds the totals of some `sets` of units, times their weights in `replicates`, to each lane's sums.
+fn add_weighted(
+    (units, totals): (&[[Unit; TOGETHER]], &[&[[f64; TOGETHER]]]),
+    sets: Range<usize>,
+    replicates: Range<usize>,
+    lanes: &mut [[f64; BLOCK]],
+) {
+    let pieces = replicates.len().div_ceil(PIECE);
+    at_full_width(
+        #[inline(always)]
+        || {
+            let mut words = [[0; BLOCK / 2]; TOGETHER];
+            for set in sets {
+                for (words, unit) in words.iter_mut().zip(units[set]) {
+                    unit.fill(replicates.start / 2, &mut words[..pieces * PIECE / 2]);
+                }
+                let [a, b, c, d] =
+                    words.each_ref().map(|words| bytemuck::cast_slice::<u32, [u16; PIECE]>(words));
+                for (sums, totals) in lanes.iter_mut().zip(totals) {
+                    for (at, sums) in sums.as_chunks_mut().0.iter_mut().enumerate().take(pieces) {
+                        add_piece(sums, [&a[at], &b[at], &c[at], &d[at]], totals[set]);
+                    }
+                }
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x: [f64; TOGETHER]) {
+    // Where each unit is one row, the rows' lane needs no multiplication.
+    if x == [1.0; TOGETHER] {
+        for i in 0..PIECE {
+            sums[i] += f64::from(a[i] + b[i] + c[i] + d[i]);
+        }
+    } else {
+        for i in 0..PIECE {
+            sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
+                + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
+        }
+    }
+}
