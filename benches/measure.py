@@ -21,18 +21,18 @@ def connect() -> duckdb.DuckDBPyConnection:
 def race(*jobs: Callable[[], object]) -> list[float]:
     """Each job's least wall-clock time. They take turns, so that a slow spell falls on all of them.
 
-    A turn is up to 10 runs, as many as start within a second. There are 5, or as many as start within 25 s.
+    A turn is as many runs as start within a second. There are five, or as many as start within 45 s.
     """
     best, began = [math.inf] * len(jobs), time.perf_counter()
     for _ in range(5):
         for index, job in enumerate(jobs):
             times: list[float] = []
-            while len(times) < 10 and sum(times) < 1:
+            while sum(times) < 1:
                 start = time.perf_counter()
                 job()
                 times.append(time.perf_counter() - start)
             best[index] = min(best[index], *times)
-        if time.perf_counter() - began > 25:
+        if time.perf_counter() - began > 45:
             break
     return best
 

@@ -108,5 +108,5 @@ def report() -> None:
 
 
 def report_slow_paths() -> None:
-    outcomes = (outcome for n in (SMALL, 100_003) for outcome in compare(SLOW, n))
+    outcomes = compare(SLOW, SMALL)
     print_table("The slowest paths", HEADER, (outcome.cells() for outcome in outcomes))

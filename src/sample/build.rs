@@ -56,9 +56,11 @@ impl Sample {
             notes: arms.notes.clone(),
             memory,
         };
-        sample.arrange(&records.runs, &heads);
+        let (runs, work) = (std::mem::take(&mut records.runs), 4.0 * stored as f64);
+        let ((), values) =
+            limits.workers.join(work, || sample.arrange(&runs, &heads), || records.into_values());
         limits.check_time()?;
-        sample.values = records.into_values();
+        sample.values = values;
         sample.memory.resize(sample.bytes())?;
         Ok(sample)
     }

@@ -58,6 +58,10 @@ impl Labels {
     }
 
     pub(super) fn append(&mut self, other: &Labels) {
+        if self.codes.is_empty() {
+            (self.distinct, self.text_bytes) = (other.distinct.clone(), other.text_bytes);
+            return grow(&mut self.codes, other.codes.len()).extend_from_slice(&other.codes);
+        }
         let codes: Vec<u32> = other.distinct.iter().map(|label| self.code(label.borrowed())).collect();
         grow(&mut self.codes, other.codes.len()).extend(other.codes.iter().map(|&code| codes[code as usize]));
     }
@@ -88,10 +92,7 @@ impl Labels {
     pub(super) fn bytes(&self) -> usize {
         // An entry is a label and its hash, and the index spends up to two words on it.
         let entries = self.distinct.capacity() * (size_of::<Label>() + 32);
-        allocated(size_of::<Self>())
-            + allocated(4 * self.codes.capacity())
-            + allocated(entries)
-            + self.text_bytes
+        allocated(size_of::<Self>()) + held(&self.codes) + allocated(entries) + self.text_bytes
     }
 }
 
@@ -134,6 +135,14 @@ impl Ids {
         }
     }
 
+    /// A column of the same kind with no rows.
+    pub(super) fn emptied(&self) -> Self {
+        match *self {
+            Self::Whole(origin, _) => Self::Whole(origin, Vec::new()),
+            Self::Coded(_) => Self::Coded(Labels::default()),
+        }
+    }
+
     pub(super) fn append(&mut self, other: &Ids) {
         match (self, other) {
             (Self::Whole(_, ours), Self::Whole(_, theirs)) => {
@@ -146,18 +155,31 @@ impl Ids {
 
     pub(super) fn bytes(&self) -> usize {
         match self {
-            Self::Whole(_, keys) => allocated(size_of::<Self>()) + allocated(8 * keys.capacity()),
+            Self::Whole(_, keys) => allocated(size_of::<Self>()) + held(keys),
             Self::Coded(labels) => labels.bytes(),
         }
     }
 }
 
-/// Makes room for `more` items. Growing by a quarter, not by double, wastes less of the budget.
+/// From this many bytes on, a column's spare room is pages that take no memory until they are written.
+const LARGE: usize = 4 << 20;
+
+/// Makes room for `more` items. A small column grows by a quarter, which wastes little of the
+/// budget. A large one grows fourfold, since moving it is slow and its spare room costs nothing.
 pub(super) fn grow<T>(items: &mut Vec<T>, more: usize) -> &mut Vec<T> {
     if items.capacity() - items.len() < more {
-        items.reserve_exact(more.max(items.len() / 4).max(items.len().min(64)).max(2));
+        let wanted = items.len() + more;
+        // Where even addresses are short, the modest step may still succeed.
+        if size_of::<T>() * wanted < LARGE || items.try_reserve_exact(more + 3 * wanted).is_err() {
+            items.reserve_exact(more.max(items.len() / 4).max(items.len().min(64)).max(2));
+        }
     }
     items
+}
+
+/// The memory that a column takes.
+pub(super) fn held<T>(items: &Vec<T>) -> usize {
+    allocated(size_of::<T>() * items.capacity().min(items.len() + items.len() / 4 + 64))
 }
 
 /// What an allocator really sets aside for `bytes`, which matters when groups are tiny.

@@ -1,6 +1,6 @@
 //! Rows as they arrive, in no particular order.
 
-use super::columns::{allocated, grow};
+use super::columns::{allocated, grow, held};
 use super::{Ids, LabelRef, Labels, Whole};
 
 /// What a column of labels does in a design.
@@ -98,9 +98,8 @@ impl Table {
     /// Appends all the rows of `other`.
     pub fn append(&mut self, other: &Table) {
         if self.rows == 0 {
-            let digests = std::mem::take(&mut self.digests);
-            self.clone_from(other);
-            return self.digests.extend(digests);
+            self.labels = other.labels.iter().map(|labels| labels.as_ref().map(|_| Box::default())).collect();
+            self.ids = other.ids.as_ref().map(|ids| ids.emptied().into());
         }
         self.digests.extend_from_slice(&other.digests);
         self.push_values(other.rows, &other.values);
@@ -133,10 +132,7 @@ impl Table {
             .chain(self.ids.iter().map(|ids| ids.bytes()))
             .chain(self.digests().map(|digest| allocated(digest.len())))
             .sum();
-        allocated(8 * self.values.capacity())
-            + allocated(8 * self.counts.capacity())
-            + allocated(8 * self.labels.capacity())
-            + labels
+        held(&self.values) + held(&self.counts) + allocated(8 * self.labels.capacity()) + labels
     }
 
     /// The numbers in a row.
