@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from growth import MEGABYTE, measure
-from measure import connect, duration, print_table
+from measure import connect, duration, print_table, query, race
 
 REPS = 1000
 SKETCH = f"SELECT sketch_ci(boot_sketch(x, cluster := id, reps := {REPS})) FROM '{{}}'"
@@ -22,24 +22,21 @@ PLAIN = f"""
 
 def report() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        small, large = 983_040, 10**8
+        paths = {n: Path(folder, f"{n}.parquet") for n in (small, large)}
+        for n, path in paths.items():
+            connect().execute(f"COPY (SELECT id, exp(random()) AS x FROM range({n}) t(id)) TO '{path}'")
+        plain, sketch = race(*(query(connect(), sql.format(paths[small])) for sql in (PLAIN, SKETCH)))
+        elapsed, peak = measure(SKETCH.format(paths[large]))
 
-        def row(name: str, query: str, n: int) -> list[str]:
-            path = Path(folder, f"{n}.parquet")
-            if not path.exists():
-                connect().execute(f"COPY (SELECT id, exp(random()) AS x FROM range({n}) t(id)) TO '{path}'")
-            elapsed, peak = measure(query.format(path))
-            return [
-                name,
-                f"{n:,}",
-                duration(elapsed),
-                f"{1e9 * elapsed / n:,.0f} ns",
-                f"{peak / MEGABYTE:.0f} MB",
-            ]
+    def row(name: str, n: int, seconds: float) -> list[str]:
+        speed = (plain / small) / (seconds / n)
+        return [name, f"{n:,}", duration(seconds), f"{1e9 * seconds / n:,.0f} ns", f"{speed:.1f}x"]
 
-        plan = [
-            ("plain SQL", PLAIN, 983_040),
-            ("`boot_sketch`", SKETCH, 983_040),
-            ("`boot_sketch`", SKETCH, 10**8),
-        ]
-        header = ["By", "Rows", "Time", "Per row", "Peak memory"]
-        print_table(f"A mean with {REPS:,} Poisson replicates", header, (row(*step) for step in plan))
+    rows = [
+        row("plain SQL", small, plain),
+        row("`boot_sketch`", small, sketch),
+        row("`boot_sketch`", large, elapsed),
+    ]
+    print_table(f"A mean with {REPS:,} Poisson replicates", ["By", "Rows", "Time", "Per row", "Speed"], rows)
+    print(f"\nThe largest raises the process's peak by {peak / MEGABYTE:.0f} MB.")
