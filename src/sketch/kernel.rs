@@ -16,6 +16,9 @@ pub const BLOCK: usize = 512;
 /// A block is added in pieces of one length, whose loops leave no remainder.
 const PIECE: usize = 128;
 
+/// The weights of this many sets of units, each at most 8, add up within 16 bits.
+const MOST_SETS: usize = 1 << 10;
+
 /// For each lane, its plain sum over `units` and then its weighted sum in each of `reps` replicates.
 /// `totals` has a line for each lane, and the units are a multiple of [`TOGETHER`].
 pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limits) -> Result<Vec<f64>> {
@@ -28,7 +31,7 @@ pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limit
         .for_each(|(sum, lane)| *sum = lane.as_flattened().iter().sum());
     for replicates in runs(0..reps, BLOCK) {
         let mut blocks = vec![[0.0; BLOCK]; lanes.len()];
-        for sets in runs(0..units.len() / TOGETHER, 1 << 10) {
+        for sets in runs(0..units.len() / TOGETHER, MOST_SETS) {
             limits.check_time()?;
             add_weighted((units.as_chunks().0, &lanes), sets, replicates.clone(), &mut blocks);
         }
@@ -46,7 +49,7 @@ fn add_weighted(
     replicates: Range<usize>,
     lanes: &mut [[f64; BLOCK]],
 ) {
-    let pieces = replicates.len().div_ceil(PIECE);
+    let (pieces, mut rows) = (replicates.len().div_ceil(PIECE), [[0; PIECE]; BLOCK / PIECE]);
     at_full_width(
         #[inline(always)]
         || {
@@ -57,7 +60,14 @@ fn add_weighted(
                 }
                 let [a, b, c, d] =
                     words.each_ref().map(|words| bytemuck::cast_slice::<u32, [u16; PIECE]>(words));
-                for (sums, totals) in lanes.iter_mut().zip(totals) {
+                // Where each unit is one row, the rows' lane is a sum of small whole numbers.
+                let single = totals[0][set] == [1.0; TOGETHER];
+                for (at, rows) in rows.iter_mut().enumerate().take(if single { pieces } else { 0 }) {
+                    for (i, rows) in rows.iter_mut().enumerate() {
+                        *rows += a[at][i] + b[at][i] + c[at][i] + d[at][i];
+                    }
+                }
+                for (sums, totals) in lanes.iter_mut().zip(totals).skip(single.into()) {
                     for (at, sums) in sums.as_chunks_mut().0.iter_mut().enumerate().take(pieces) {
                         add_piece(sums, [&a[at], &b[at], &c[at], &d[at]], totals[set]);
                     }
@@ -65,19 +75,13 @@ fn add_weighted(
             }
         },
     );
+    lanes[0].iter_mut().zip(rows.as_flattened()).for_each(|(sum, &rows)| *sum += f64::from(rows));
 }
 
 #[inline(always)]
 fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x: [f64; TOGETHER]) {
-    // Where each unit is one row, the rows' lane needs no multiplication.
-    if x == [1.0; TOGETHER] {
-        for i in 0..PIECE {
-            sums[i] += f64::from(a[i] + b[i] + c[i] + d[i]);
-        }
-    } else {
-        for i in 0..PIECE {
-            sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
-                + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
-        }
+    for i in 0..PIECE {
+        sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
+            + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
     }
 }
