@@ -9,9 +9,9 @@ import sys
 def main() -> None:
     # Before the peers are imported, so that the processes whose memory is measured start small.
     multiprocessing.forkserver.ensure_running()
+    import alone
     import coverage_study
     import growth
-    import kernel
     import others
     import peers
     import sketches
@@ -20,9 +20,9 @@ def main() -> None:
         "peers": peers.report,
         "others": others.report,
         "slow": peers.report_slow_paths,
-        "floor": kernel.report_floor,
-        "threads": kernel.report_threads,
-        "expressions": kernel.report_expressions,
+        "floor": alone.report_floor,
+        "threads": alone.report_threads,
+        "expressions": alone.report_expressions,
         "growth": growth.report,
         "sketches": sketches.report,
         "coverage": coverage_study.report,
