@@ -43,10 +43,11 @@ fn contrast(plain: Definition, rows: &[Row], arms: bool) -> f64 {
 /// The se, bias and acceleration from each cell's leave-one-out values (eq. 11.3, 11.5 and 15.36).
 fn summaries(estimate: f64, cells: &[Vec<f64>]) -> [f64; 3] {
     let sum = |term: &dyn Fn(f64, f64) -> f64| {
-        cells
-            .iter()
-            .flat_map(|cell| cell.iter().map(|value| term(1.0 - 1.0 / cell.len() as f64, mean(cell) - value)))
-            .sum::<f64>()
+        let in_cell = |cell: &Vec<f64>| {
+            let (shrink, centre) = (1.0 - 1.0 / cell.len() as f64, mean(cell));
+            cell.iter().map(|value| term(shrink, centre - value)).sum::<f64>()
+        };
+        cells.iter().map(in_cell).sum::<f64>()
     };
     let bias = cells.iter().map(|cell| (cell.len() as f64 - 1.0) * (mean(cell) - estimate)).sum();
     let [squares, cubes] = [2, 3].map(|power| sum(&|shrink, d| (shrink * d).powi(power)));
