@@ -1,8 +1,10 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
 use super::request::{OWN_SETTINGS, Request};
-use super::{Argument, Collation, Function, Settings, Shape, Value};
+use super::{Argument, Choice, Collation, Function, Settings, Shape, Value};
 use crate::error::{Error, Result};
+use crate::interval::Method;
+use crate::level::Level;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
 use crate::sample::{Design, Role, Table};
@@ -45,6 +47,11 @@ impl Job {
     /// Lets a group's rows be replaced by this job's result as they come.
     pub(super) fn folding(self) -> Self {
         Self { folds: true, ..self }
+    }
+
+    /// Gives an interval its level, and the method asked for unless the run names the one that it used.
+    pub(super) fn of_interval(self, level: Level, method: Method) -> Self {
+        self.with("level", level.coverage()).with("method", method.name())
     }
 
     /// Gives the result this field, even for a group that is too thin for numbers.

@@ -13,6 +13,7 @@ use super::view::Input;
 use super::write::Output;
 use crate::catalog::{Argument, Constant, lists};
 use crate::error::{Error, Result};
+use crate::number;
 
 /// Lists are decoded this many elements at a time, so that memory is counted as it grows.
 const STEP: usize = 1 << 14;
@@ -150,10 +151,10 @@ fn gather(prepared: &Arc<Prepared>, columns: &[Located], row: usize) -> Result<O
     if columns.is_empty() {
         group.table.push_values(1, &[]);
     }
-    for start in (0..length).step_by(STEP) {
+    for step in number::runs(0..length, STEP) {
         let parts: Vec<(&Column, usize)> =
-            columns.iter().zip(&spans).map(|(column, span)| (&column.0, span.start + start)).collect();
-        let batch = Batch::read(&prepared.call.inputs, &parts, STEP.min(length - start))?;
+            columns.iter().zip(&spans).map(|(column, span)| (&column.0, span.start + step.start)).collect();
+        let batch = Batch::read(&prepared.call.inputs, &parts, step.len())?;
         group.add(&batch, 0..batch.rows.len())?;
     }
     Ok(Some(group))

@@ -93,8 +93,8 @@ impl Estimator<'_> {
         let (cost, batch) = crate::kernel::paced(self.jackknife_cost() / units as f64);
         let _memory = self.limits.reserve::<f64>(units.min(ROUND) * width)?;
         let mut buffer = vec![0.0; units.min(ROUND) * width];
-        for start in (0..units).step_by(ROUND) {
-            let count = ROUND.min(units - start);
+        for round in runs(0..units, ROUND) {
+            let (start, count) = (round.start, round.len());
             self.limits.workers.fill(
                 &mut buffer[..count * width],
                 (width, batch),
@@ -111,7 +111,7 @@ impl Estimator<'_> {
                     self.limits.check_time()
                 },
             )?;
-            for (cell, units) in parts(start..start + count) {
+            for (cell, units) in parts(round) {
                 visit(
                     cell,
                     units.clone(),

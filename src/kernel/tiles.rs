@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::{EVALUATION, Estimates};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::number::at_full_width;
+use crate::number::{at_full_width, runs};
 use crate::scheme::tile::{self, PER_WORD, SLOTS};
 use crate::scheme::{Generator, Ordinary, Piece, Scheme};
 use crate::statistic::Fit;
@@ -31,13 +31,8 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
         let _memory = limits
             .reserve::<f64>(replicates.len() * (7 + lanes) + SLOTS * lanes.next_power_of_two().min(WIDEST))?;
         let mut totals = vec![0.0; replicates.len() * (1 + lanes)];
-        for start in (0..lanes).step_by(WIDEST) {
-            let batch = Batch {
-                fit,
-                scheme,
-                replicates: replicates.clone(),
-                lanes: start..lanes.min(start + WIDEST),
-            };
+        for lanes in runs(0..lanes, WIDEST) {
+            let batch = Batch { fit, scheme, replicates: replicates.clone(), lanes };
             match batch.lanes.len() {
                 1 => batch.add_to::<1>(&mut totals, limits)?,
                 2 => batch.add_to::<2>(&mut totals, limits)?,

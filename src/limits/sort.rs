@@ -4,7 +4,7 @@
 
 use super::Limits;
 use crate::error::Result;
-use crate::number::{precedes, sort};
+use crate::number::{precedes, runs, sort};
 
 /// A part of this many records, and its copy, fit in a second-level cache.
 const SHORT: usize = 1 << 16;
@@ -78,9 +78,9 @@ impl Limits {
     /// Moves the items that go first to the front, without a branch, and counts them.
     fn partition<T: Copy>(&self, items: &mut [T], goes_first: impl Fn(&T) -> bool) -> Result<usize> {
         let mut first = 0;
-        for start in (0..items.len()).step_by(16 * SHORT) {
+        for run in runs(0..items.len(), 16 * SHORT) {
             self.check_time()?;
-            for at in start..items.len().min(start + 16 * SHORT) {
+            for at in run {
                 let moves = goes_first(&items[at]);
                 items.swap(first, at);
                 first += usize::from(moves);

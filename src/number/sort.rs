@@ -5,7 +5,7 @@
 /// Up to this many records are put in order by counting those before each.
 const TINY: usize = 24;
 
-/// Sorts `records`. From a thousand up, this takes about half the time of a sort by comparisons.
+/// Sorts `records`. It is quicker than a sort by comparisons, most of all for pairs of words.
 pub fn sort<const N: usize>(records: &mut [[u64; N]]) {
     spread(records, &mut records.to_vec(), 0);
 }

@@ -60,7 +60,7 @@ pub static BOOT_PREDICT_CI: Function = Function {
         let study = Study::of(statistic, design);
         let job =
             study.job(false, move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));
-        Ok(job.with("level", level.coverage()).with("method", Method::Studentized.name()))
+        Ok(job.of_interval(level, Method::Studentized))
     },
     ..BOOT_CI
 };
@@ -146,7 +146,7 @@ fn interval(request: &mut Request, method: Method) -> Result<Job> {
     let mut study = request.study()?;
     let settings = settings(request, &mut study, method, false)?;
     let job = study.job(false, move |estimator| Ok(Interval::new(estimator, &settings)?.into()));
-    Ok(job.with("level", settings.level.coverage()).with("method", settings.method.name()))
+    Ok(job.of_interval(settings.level, settings.method))
 }
 
 fn plot(request: &mut Request) -> Result<Job> {

@@ -98,7 +98,7 @@ pub static PERM_PAIRED_CI: Function = Function {
             )?
             .into())
         });
-        Ok(job.with("level", level.coverage()).with("method", Method::Permutation.name()))
+        Ok(job.of_interval(level, Method::Permutation))
     },
 };
 
@@ -195,7 +195,7 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
         groups.prepare_for_effects()?;
         Ok(invert(&groups, kind, level, limits)?.into())
     });
-    Ok(job.with("level", level.coverage()).with("method", Method::Permutation.name()))
+    Ok(job.of_interval(level, Method::Permutation))
 }
 
 /// Takes a pair's members or their difference, a statistic of one column, and the design.

@@ -68,7 +68,7 @@ pub static SKETCH_CI: Function = Function {
             let sketch = merged(None, table, limits)?;
             interval(sketch.replicates(limits), (method, level), Value::from(sketch.rows()))
         });
-        Ok(job.with("level", level.coverage()).with("method", method.name()))
+        Ok(job.of_interval(level, method))
     },
 };
 

@@ -47,7 +47,7 @@ pub static REPLICATE_CI: Function = Function {
         let job = Job::new(Design::default(), move |table, _, limits| {
             interval(numbered(table, method, limits), (method, level), Value::Null)
         });
-        Ok(job.with("level", level.coverage()).with("method", method.name()))
+        Ok(job.of_interval(level, method))
     },
 };
 
