@@ -101,7 +101,7 @@ validate: release $(NEEDS_SHELL) build/env-bench/installed
 	    $(RUN) -markdown -bail -cmd "SET VARIABLE trials = $(TRIALS)" -cmd ".read validation/common.sql" \
 	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
 	done
-	build/env-bench/$(BIN)/python benches/run.py coverage
+	build/env-bench/$(BIN)/python benches/run.py coverage designs
 
 clean:
 	rm -rf build target

@@ -1,19 +1,21 @@
 """Timing, and the printing of tables."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import duckdb
 
-EXTENSION = Path(__file__).resolve().parent.parent / "build/release/resample.duckdb_extension"
+RELEASE = Path(__file__).resolve().parent.parent / "build/release/resample.duckdb_extension"
+EXTENSION = Path(os.environ.get("EXTENSION") or RELEASE)
 REPS = 2000
 
 
-def connect() -> duckdb.DuckDBPyConnection:
+def connect(extension: Path = EXTENSION) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(config={"allow_unsigned_extensions": "true"})
-    connection.load_extension(str(EXTENSION))
+    connection.load_extension(str(extension.resolve()))
     connection.execute(f"SET resample_reps = {REPS}; SET enable_progress_bar = false")
     return connection
 

@@ -11,6 +11,7 @@ def main() -> None:
     multiprocessing.forkserver.ensure_running()
     import alone
     import coverage_study
+    import design_study
     import growth
     import others
     import peers
@@ -26,6 +27,8 @@ def main() -> None:
         "growth": growth.report,
         "sketches": sketches.report,
         "coverage": coverage_study.report,
+        "designs": design_study.report_designs,
+        "tuning": design_study.report_tuning,
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
     for name in sys.argv[1:]:
