@@ -8,7 +8,7 @@ use crate::estimator::{Contrast, Resampling};
 use crate::interval::Method;
 use crate::sample::Units;
 use crate::scheme::{Draws, Family, Model};
-use crate::statistic::Equivariance;
+use crate::statistic::{Equivariance, Measure};
 
 impl Study {
     /// Gives the statistic any outputs that `method` reads: for Fieller's, a quotient's two parts.
@@ -41,6 +41,7 @@ impl Study {
         let (statistic, design) = (&self.statistic, &self.design);
         let rows = design.units == Units::Rows && design.strata.is_none();
         let one_sample = rows && design.comparison.is_none();
+        let is_mean = statistic.bare_measure() == Some(Measure::Mean);
         let quantile = one_sample && statistic.as_quantile().is_some();
         let (met, need) = match method {
             Johnson | Selected | Abc | Abcq => (
@@ -54,15 +55,15 @@ impl Study {
                 quantile || !statistic.has_steps(),
                 "a statistic with no quantile, MAD, lowess, spline or lms, or one quantile of independent rows",
             ),
-            Edgeworth => (one_sample && statistic.is_mean(), "the mean of one sample of independent rows"),
+            Edgeworth => (one_sample && is_mean, "the mean of one sample of independent rows"),
             Order => (quantile, "a quantile of one sample of independent rows"),
-            Wilson => (rows && statistic.is_mean(), "the mean of independent rows of 0 and 1"),
+            Wilson => (rows && is_mean, "the mean of independent rows of 0 and 1"),
             Fieller if design.comparison.is_some() => {
                 (self.contrast != Contrast::Difference, "contrast 'ratio' or 'lift'")
             }
-            Fieller => (statistic.outputs() == 3, "a ratio, such as 'sum(x) / sum(y)'"),
+            Fieller => (statistic.is_quotient(), "a ratio, such as 'sum(x) / sum(y)'"),
             RobbinsMonro if matches!(resampling, Resampling::Model(_)) => (
-                one_sample && statistic.is_mean() && statistic.is_of_one_column(),
+                one_sample && is_mean && statistic.is_of_one_column(),
                 "the mean of one column of independent rows, for a family",
             ),
             RobbinsMonro => (
@@ -75,7 +76,7 @@ impl Study {
             method,
             Wald | Student | Fieller | Method::Studentized | Method::Symmetric | Method::Stabilized
         );
-        if by_error && !statistic.notes().is_empty() {
+        if by_error && statistic.has_extreme() {
             return Some("a standard error, and a minimum or maximum has none");
         }
         (!met).then_some(need)

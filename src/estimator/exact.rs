@@ -6,8 +6,8 @@ use super::{Contrast, Estimator, Resamples};
 use crate::error::{Error, Result};
 use crate::number::binomial::at_least;
 use crate::scheme::{Multisets, Streams};
-use crate::statistic::Estimate;
 use crate::statistic::rank::Line;
+use crate::statistic::{Estimate, Measure};
 
 /// The most distinct resamples that are listed.
 const MOST_RESAMPLES: f64 = 1e7;
@@ -18,9 +18,9 @@ const NEGLIGIBLE: f64 = 1e-18;
 impl Estimator<'_> {
     /// The ideal standard error, if the estimator is linear: a mean, a total, or a difference of them.
     pub(super) fn closed_form_error(&self) -> Option<Result<f64>> {
-        let linear = match self.statistic.as_aggregate()?.0 {
-            "mean" => !self.sample.is_clustered(),
-            name => name == "sum",
+        let linear = match self.statistic.measure() {
+            Measure::Mean => !self.sample.is_clustered(),
+            measure => measure == Measure::Total,
         };
         (linear && self.contrast == Contrast::Difference).then(|| Ok(self.delta(0)?.se))
     }

@@ -25,7 +25,7 @@ pub use tilt::{Tilt, Tilting};
 
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::note::Note;
+use crate::note::{Note, Notes};
 use crate::number::Real;
 use crate::sample::Sample;
 use crate::statistic::{Estimate, Evaluator, Fit, Statistic};
@@ -105,6 +105,15 @@ impl<'a> Estimator<'a> {
     #[inline]
     pub fn combine<T: Real>(&self, in_arm: impl Fn(usize) -> T) -> T {
         self.contrast.of(self.sample, in_arm)
+    }
+
+    /// The caveats on anything that is inferred from this estimator.
+    pub fn notes(&self) -> Result<Notes> {
+        let mut notes = self.sample.check_variation()?.and(self.sample.notes());
+        if self.statistic.has_extreme() {
+            notes.add(Note::ExtremeStatistic);
+        }
+        Ok(notes)
     }
 
     /// The largest [`Fit::condition`] of any arm.

@@ -107,13 +107,12 @@ impl Replicates {
 
     /// No replicates yet, but memory for `reps` and their sorted copies.
     fn of_none(estimator: &Estimator, output: usize, reps: usize) -> Result<Self> {
-        let sample = estimator.sample;
         Ok(Self {
             estimate: estimator.estimate(output).value,
             plug_in: estimator.plug_in(output),
             values: Vec::new(),
             errors: Vec::new(),
-            notes: sample.check_variation()?.and(sample.notes()).and(&estimator.statistic.notes()),
+            notes: estimator.notes()?,
             chances: None,
             exact: false,
             se: 0.0,

@@ -11,7 +11,7 @@ use crate::note::Note;
 use crate::number::{Moments, Sum};
 use crate::sample::Sample;
 use crate::scheme::{Arrangements, Pairing, Streams};
-use crate::statistic::{Estimate, Fit, Statistic};
+use crate::statistic::{Estimate, Fit, Measure, Statistic};
 
 /// A test that shuffles one column against the other.
 ///
@@ -30,8 +30,12 @@ impl AssociationTest {
 
     /// The test of `statistic`, if it is one of [`Self::STATISTICS`].
     pub fn new(statistic: Statistic) -> Option<Self> {
-        let (name, columns) = statistic.as_aggregate().filter(|(name, _)| Self::STATISTICS.contains(name))?;
-        Some(Self { columns: columns.try_into().ok()?, ranked: name == "spearman", statistic })
+        let ranked = match statistic.bare_measure()? {
+            Measure::Correlation { ranked } => ranked,
+            Measure::Covariance | Measure::Coefficient { k: 1, intercept: true } => false,
+            _ => return None,
+        };
+        Some(Self { columns: statistic.profile(0).columns.try_into().ok()?, ranked, statistic })
     }
 
     /// The statistic.

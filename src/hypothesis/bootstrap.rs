@@ -46,7 +46,7 @@ impl BootstrapTest {
     /// Runs the test. Its statistic is studentized if `estimator` is.
     pub fn run(&self, estimator: &Estimator) -> Result<Test> {
         let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
-        let notes = sample.check_variation()?.and(sample.notes()).and(&estimator.statistic.notes());
+        let notes = estimator.notes()?;
         let streams = Streams::new(self.bootstrap.seed, sample);
         let studentize = estimator.fits[0].is_studentized();
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };

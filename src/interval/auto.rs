@@ -8,6 +8,7 @@ use crate::estimator::{Contrast, Delta, Estimator, Resampling};
 use crate::level::Alternative;
 use crate::note::Note;
 use crate::scheme::Draws;
+use crate::statistic::Measure;
 
 /// Bootstrap-t is tried below this many units. Above it, BCa does as well and costs less.
 const SMALL: u64 = 2000;
@@ -24,7 +25,7 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
     if settings.bootstrap.resampling != Resampling::Ordinary(Draws::All) {
         return Method::Bca.curve(estimator, settings);
     }
-    if plain && statistic.is_mean() && binary() {
+    if plain && statistic.bare_measure() == Some(Measure::Mean) && binary() {
         return Method::Wilson.curve(estimator, settings);
     }
     if let Some(q) = statistic.as_quantile().filter(|_| plain && sample.arms() == 1) {
@@ -47,11 +48,10 @@ pub fn expanded(correction: Correction, delta: Delta) -> impl Fn(f64) -> Limit {
 fn transform(estimator: &Estimator) -> Option<Transform> {
     let statistic = estimator.statistic;
     let positive = (0..estimator.fits.len()).all(|arm| estimator.in_arm(arm, 0).value > 0.0);
-    let own = match statistic.as_aggregate().map(|(name, _)| name) {
-        Some("var" | "var_pop" | "stddev" | "stddev_pop") => Transform::Log(0.0),
-        Some("corr") => Transform::Atanh,
-        Some("regr_slope" | "regr_intercept") => Transform::None,
-        _ if statistic.is_linear() || statistic.is_ratio_of_linear() => Transform::None,
+    let own = match statistic.bare_measure()? {
+        Measure::Spread { .. } if statistic.ranks().is_empty() => Transform::Log(0.0),
+        Measure::Correlation { ranked: false } => Transform::Atanh,
+        Measure::Mean | Measure::Total | Measure::Ratio | Measure::Coefficient { .. } => Transform::None,
         _ => return None,
     };
     match (estimator.fits.len(), estimator.contrast) {
@@ -70,7 +70,7 @@ fn is_zero_or_one(estimator: &Estimator) -> bool {
 
 fn is_never_negative(estimator: &Estimator) -> bool {
     let fitted =
-        matches!(estimator.statistic.as_aggregate(), Some(("corr" | "regr_slope" | "regr_intercept", _)));
+        matches!(estimator.statistic.measure(), Measure::Correlation { .. } | Measure::Coefficient { .. });
     !fitted && estimator.sample.values().iter().all(|&x| x >= 0.0)
 }
 
@@ -91,7 +91,7 @@ fn studentized_within_reason<'a>(
     let bold = studentized::limits(observed, &replicates, transform, symmetric);
     let one_arm = estimator.fits.len() == 1;
     let floor = if one_arm && is_never_negative(estimator) { 0.0 } else { f64::NEG_INFINITY };
-    let is_share = one_arm && estimator.statistic.is_mean() && is_zero_or_one(estimator);
+    let is_share = one_arm && estimator.statistic.measure() == Measure::Mean && is_zero_or_one(estimator);
     let ceiling = if is_share { 1.0 } else { f64::INFINITY };
     let reach = FARTHEST
         * (safe(0.975).value - safe(0.025).value)

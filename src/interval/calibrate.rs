@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, check_undefined};
 use crate::level::{Alternative, Level};
 use crate::number::{bisect, normal};
+use crate::statistic::Measure;
 
 /// How the level is adjusted.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +46,7 @@ fn coverage(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> R
 /// Of the intervals with no, one and two Edgeworth terms, the one whose coverage on the resamples
 /// is nearest to the level (Loh, section 5). The last exists only for a plain mean.
 pub fn selected(estimator: &Estimator, settings: &Settings) -> Result<Interval> {
-    let plain_mean = estimator.statistic.is_mean()
+    let plain_mean = estimator.statistic.measure() == Measure::Mean
         && estimator.sample.cells().len() == 1
         && !estimator.sample.is_clustered();
     let methods = &[Method::Wald, Method::Johnson, Method::Edgeworth][..2 + usize::from(plain_mean)];

@@ -5,6 +5,7 @@ use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Tilt, Tilting, Traced};
 use crate::number::{Moments, normal};
+use crate::statistic::Measure;
 
 /// The tilt under which a resample falls short of the estimate with chance 1 - p. Reweighting the
 /// ordinary replicates gives that chance, and they lie just where it needs them.
@@ -50,6 +51,9 @@ pub fn likelihood_limit(estimator: &Estimator, z: f64) -> Result<f64> {
         return Ok(super::order::likelihood_limit(estimator, p, z));
     }
     let (mut weights, mut best): (Option<Vec<f64>>, f64) = (None, estimator.estimate(0).value);
+    let is_linear = matches!(estimator.statistic.measure(), Measure::Mean | Measure::Total)
+        && !estimator.sample.is_clustered()
+        && estimator.fits.len() == 1;
     for _ in 0..50 {
         let tilting = Tilting::new(estimator, Tilt::Likelihood, weights.as_deref())?;
         let deviance = |t| estimator.limits.check_time().map(|()| tilting.deviance(t) >= z * z);
@@ -57,11 +61,7 @@ pub fn likelihood_limit(estimator: &Estimator, z: f64) -> Result<f64> {
         let (new, value) = (tilting.weights(t), tilting.value(t)?);
         let gain = (value - best) * z.signum();
         best = if gain > 0.0 { value } else { best };
-        if gain.abs() <= 1e-9 * (best - estimator.estimate(0).value).abs()
-            || estimator.statistic.is_linear()
-                && !estimator.sample.is_clustered()
-                && estimator.fits.len() == 1
-        {
+        if is_linear || gain.abs() <= 1e-9 * (best - estimator.estimate(0).value).abs() {
             break;
         }
         // Half steps keep the search from swinging between two directions.

@@ -33,6 +33,18 @@ pub(super) enum Step {
     Combine(Binary),
 }
 
+impl Step {
+    /// What a step of no operands or of one makes of `operand`.
+    pub fn of(self, operand: f64) -> f64 {
+        match self {
+            Self::Number(number) => number,
+            Self::Negate => -operand,
+            Self::Apply(function) => operand.apply(function),
+            Self::Input(_) | Self::Combine(_) => f64::NAN,
+        }
+    }
+}
+
 /// Steps in postfix order, so that no input is deep enough to overflow the stack.
 ///
 /// Inside an aggregate the inputs are columns. Outside, they are the aggregates' values.
@@ -72,6 +84,29 @@ impl Formula {
         self.0.iter().all(|step| !matches!(step, Step::Input(_))).then(|| self.evaluate(&[]))
     }
 
+    /// Derives a property of the whole from those of its inputs and numbers, step by step.
+    pub fn fold<T>(
+        &self,
+        leaf: impl Fn(Step) -> T,
+        unary: impl Fn(Step, T) -> T,
+        binary: impl Fn(T, Binary, T) -> T,
+    ) -> T {
+        let mut stack = Vec::new();
+        for &step in &self.0 {
+            let mut operand = || stack.pop().expect("the parser gives each step its operands");
+            let result = match step {
+                Step::Input(_) | Step::Number(_) => leaf(step),
+                Step::Negate | Step::Apply(_) => unary(step, operand()),
+                Step::Combine(operation) => {
+                    let right = operand();
+                    binary(operand(), operation, right)
+                }
+            };
+            stack.push(result);
+        }
+        stack.pop().expect("a formula has a step")
+    }
+
     #[inline]
     pub fn evaluate<T: Real>(&self, inputs: &[T]) -> T {
         match self.as_input() {
@@ -98,7 +133,7 @@ impl Formula {
 
 impl Binary {
     #[inline]
-    fn of<T: Real>(self, a: T, b: T) -> T {
+    pub fn of<T: Real>(self, a: T, b: T) -> T {
         // An undefined operand makes the outcome undefined, not false.
         let choose = |pick: fn(f64, f64) -> f64| {
             a.replace(b, |a, b| Some(if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) }))

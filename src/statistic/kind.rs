@@ -1,43 +1,17 @@
-//! What kind of statistic this is, as far as the choice of a method goes.
+//! Properties of a statistic that decide which methods and kernels can serve it.
 
 use super::formula::{Binary, Formula, Step};
-use super::{Statistic, Term};
-use crate::note::{Note, Notes};
+use super::{Measure, Statistic};
 
 impl Statistic {
-    fn term_of(&self, formula: &Formula) -> Option<&Term> {
-        formula.as_input().map(|term| &self.terms[term])
-    }
-
-    /// The aggregate's name and its columns in the sample, if the first output is just one aggregate.
-    pub fn as_aggregate(&self) -> Option<(&'static str, &[usize])> {
-        self.term_of(&self.outputs[0]).map(|term| (term.name, &term.columns[..]))
-    }
-
     /// p, if the statistic is just the p quantile.
     pub fn as_quantile(&self) -> Option<f64> {
-        let term = self
-            .term_of(&self.outputs[0])
-            .filter(|term| term.name == "quantile_cont" && self.outputs.len() == 1);
-        term.map(|term| term.constants[0])
+        if let Measure::Quantile(p) = self.bare_measure()? { Some(p) } else { None }
     }
 
-    /// Whether it is just a mean.
-    pub fn is_mean(&self) -> bool {
-        matches!(self.as_aggregate(), Some(("mean", _)))
-    }
-
-    /// Whether it is just a mean or a total.
-    pub fn is_linear(&self) -> bool {
-        matches!(self.as_aggregate(), Some(("mean" | "sum", _)))
-    }
-
-    /// Whether it is one mean, total or count over another.
-    pub fn is_ratio_of_linear(&self) -> bool {
-        let linear = |part: &Formula| {
-            self.term_of(part).is_some_and(|term| matches!(term.name, "mean" | "sum" | "count"))
-        };
-        self.outputs[0].operands(Binary::Divide).is_some_and(|parts| parts.iter().all(linear))
+    /// Whether its last step is a division.
+    pub fn is_quotient(&self) -> bool {
+        self.outputs[0].operands(Binary::Divide).is_some()
     }
 
     /// Adds its numerator and denominator as outputs, if it is a quotient.
@@ -87,10 +61,9 @@ impl Statistic {
         self.ranks.iter().all(|rank| rank.is_smooth())
     }
 
-    /// What to say of any bootstrap of this statistic.
-    pub fn notes(&self) -> Notes {
-        let extreme = |term: &Term| term.name == "quantile_cont" && matches!(term.constants[..], [0.0 | 1.0]);
-        if self.terms.iter().any(extreme) { Note::ExtremeStatistic.into() } else { Notes::default() }
+    /// Whether it reads a minimum or a maximum, which no resample can pass and which has no influence values.
+    pub fn has_extreme(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term.measure, Measure::Quantile(0.0 | 1.0)))
     }
 }
 
@@ -113,22 +86,15 @@ impl Formula {
 
     /// Its degree, if it is a polynomial made by adding and multiplying.
     fn degree(&self) -> Option<usize> {
-        let mut stack: Vec<usize> = Vec::new();
-        for step in &self.0 {
-            let degree = match step {
-                Step::Input(_) => 1,
-                Step::Number(_) => 0,
-                Step::Negate => continue,
-                Step::Apply(_) => stack.pop().filter(|&degree| degree == 0)?,
-                Step::Combine(operation) => match (stack.pop()?, stack.pop()?, operation) {
-                    (b, a, Binary::Add | Binary::Subtract) => a.max(b),
-                    (b, a, Binary::Multiply) => a + b,
-                    (0, a, Binary::Divide) | (0, a @ 0, _) => a,
-                    _ => return None,
-                },
-            };
-            stack.push(degree);
-        }
-        stack.pop()
+        self.fold(
+            |leaf| Some(usize::from(matches!(leaf, Step::Input(_)))),
+            |step, degree| degree.filter(|&degree| degree == 0 || step == Step::Negate),
+            |left, operation, right| match (left?, operation, right?) {
+                (a, Binary::Add | Binary::Subtract, b) => Some(a.max(b)),
+                (a, Binary::Multiply, b) => Some(a + b),
+                (a, Binary::Divide, 0) | (a @ 0, _, 0) => Some(a),
+                _ => None,
+            },
+        )
     }
 }

@@ -12,6 +12,7 @@ mod fit;
 mod formula;
 mod kind;
 mod lanes;
+mod measure;
 mod model;
 mod moment;
 mod parse;
@@ -24,6 +25,7 @@ pub use equivariance::Equivariance;
 pub use evaluate::{Estimate, Evaluator, departure};
 pub use fit::Fit;
 pub use lanes::Lanes;
+pub use measure::{Affine, Measure, Profile};
 pub use model::MOST_MODEL_COLUMNS;
 pub use moment::Sums;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
@@ -44,6 +46,7 @@ use crate::sample::{Design, Sample, Table};
 /// One call of an aggregate.
 struct Term {
     name: &'static str,
+    measure: Measure,
     columns: Vec<usize>,
     constants: Vec<f64>,
     source: Source,
@@ -151,7 +154,13 @@ impl Statistic {
             Definition::Model(reading) => self.model_source(reading, &columns, &constants),
             Definition::Text(_) => unreachable!("the parser expands these"),
         };
-        self.terms.push(Term { name, columns, constants, source });
+        let measure = match (aggregate.definition, &source) {
+            (Definition::Moment(moment), _) => moment.measure(),
+            (Definition::Model(reading), _) => reading.measure(&constants),
+            (_, Source::Rank(rank)) => self.ranks[*rank].measure(),
+            _ => Measure::Other,
+        };
+        self.terms.push(Term { name, measure, columns, constants, source });
         self.terms.len() - 1
     }
 

@@ -1,6 +1,6 @@
 //! Aggregates that are smooth functions of a few sums.
 
-use super::Scale;
+use super::{Measure, Scale};
 use crate::number::Real;
 
 /// A product of standardized columns, whose sum over the rows some aggregate needs.
@@ -34,6 +34,21 @@ pub(super) enum Moment {
 }
 
 impl Moment {
+    pub fn measure(self) -> Measure {
+        match self {
+            Self::Count => Measure::Count,
+            Self::Sum => Measure::Total,
+            Self::Mean => Measure::Mean,
+            Self::Variance { .. } => Measure::Spread { degree: 2 },
+            Self::Deviation { .. } => Measure::Spread { degree: 1 },
+            Self::Skewness | Self::Kurtosis => Measure::Shape,
+            Self::Covariance { .. } => Measure::Covariance,
+            Self::Correlation => Measure::Correlation { ranked: false },
+            Self::Slope => Measure::Coefficient { k: 1, intercept: true },
+            Self::Intercept => Measure::Coefficient { k: 0, intercept: true },
+        }
+    }
+
     /// The features whose sums [`Self::value`] reads, in its order.
     pub fn features(self, columns: &[usize]) -> Vec<Feature> {
         let (a, b) = (columns[0], columns[columns.len() - 1]);

@@ -72,7 +72,7 @@ pub static DELTA_SE: Function = Function {
     example: "SELECT delta_se(x, x * x, 'corr') FROM range(100) t(x)",
     plan: |request| {
         let mut study = request.study()?;
-        if !study.statistic.notes().is_empty() {
+        if study.statistic.has_extreme() {
             refuse!("a minimum or maximum has no influence values, so the delta method does not apply");
         }
         match request.choice("estimator")?.unwrap_or(Variant::Plain) {

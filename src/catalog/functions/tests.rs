@@ -46,7 +46,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     };
     let studentize = match model {
         NullModel::Shift | NullModel::Pooled | NullModel::Tilt => {
-            let possible = !series && study.statistic.notes().is_empty();
+            let possible = !series && !study.statistic.has_extreme();
             request.flag("studentize")?.unwrap_or(possible)
         }
         NullModel::Percentile | NullModel::Bc | NullModel::Bca => false,
@@ -80,7 +80,7 @@ fn plan(request: &mut Request) -> Result<Job> {
 
 /// Refuses to studentize a statistic that has no standard error.
 pub fn check_studentize(studentize: bool, statistic: &Statistic) -> Result<()> {
-    if studentize && !statistic.notes().is_empty() {
+    if studentize && statistic.has_extreme() {
         refuse!("studentize needs a standard error, and a minimum or maximum has none");
     }
     Ok(())

@@ -12,7 +12,7 @@ pub(super) use series::Lag;
 use super::aggregate::Parameter::{Column, Columns, Constant};
 use super::aggregate::{Aggregate, Definition, Parameter, aggregate};
 use super::formula::{Formula, Step};
-use super::{Source, Statistic, Term, position_or_push};
+use super::{Measure, Source, Statistic, Term, position_or_push};
 
 /// The most columns that a model may have.
 pub const MOST_MODEL_COLUMNS: usize = 64;
@@ -68,6 +68,15 @@ pub static MODELS: &[Aggregate] = {
 };
 
 impl Reading {
+    pub(super) fn measure(self, constants: &[f64]) -> Measure {
+        match self {
+            Self::Coefficient { intercept } => Measure::Coefficient { k: constants[0] as usize, intercept },
+            Self::Eigenvalue => Measure::Spread { degree: 2 },
+            Self::EigenShare => Measure::Share,
+            Self::LeastMedian { .. } | Self::Rss | Self::Lowess | Self::Spline | Self::Ar => Measure::Other,
+        }
+    }
+
     /// Checks k against the model's size.
     pub(super) fn check(self, columns: usize, constants: &[f64]) -> Result<(), String> {
         if columns > MOST_MODEL_COLUMNS {
@@ -125,17 +134,19 @@ impl Statistic {
         let (mut this, columns): (Self, Vec<usize>) = (Self::default(), (0..width).collect());
         columns.iter().for_each(|&column| _ = this.add_argument(Formula::of(Step::Input(column)), None));
         let model = this.components(&columns, reference);
-        for part in
-            (0..count).flat_map(|k| [k, width + k].into_iter().chain((2 + k) * width..(3 + k) * width))
-        {
-            this.outputs.push(Formula::of(Step::Input(this.terms.len())));
-            let source = Source::Model(model, part);
-            this.terms.push(Term {
-                name: "component",
-                columns: columns.clone(),
-                constants: Vec::new(),
-                source,
-            });
+        for k in 0..count {
+            let sizes = [(k, Measure::Spread { degree: 2 }), (width + k, Measure::Share)];
+            let loadings = ((2 + k) * width..(3 + k) * width).map(|part| (part, Measure::Loading));
+            for (part, measure) in sizes.into_iter().chain(loadings) {
+                this.outputs.push(Formula::of(Step::Input(this.terms.len())));
+                this.terms.push(Term {
+                    name: "component",
+                    measure,
+                    columns: columns.clone(),
+                    constants: Vec::new(),
+                    source: Source::Model(model, part),
+                });
+            }
         }
         Self { inputs: columns, ..this }
     }
@@ -144,13 +155,9 @@ impl Statistic {
     /// of one variance, estimated with divisor n - p. Says whether the statistic was one.
     pub fn to_model_error(&mut self) -> bool {
         let Some(term) = self.outputs[0].as_input() else { return false };
-        let Term { name, columns, constants, .. } = &self.terms[term];
-        let columns = columns.clone();
-        let (k, intercept) = match *name {
-            "coef" | "coef_origin" => (constants[0] as usize, *name == "coef"),
-            "regr_slope" | "regr_intercept" => (usize::from(*name == "regr_slope"), true),
-            _ => return false,
-        };
+        let Measure::Coefficient { k, intercept } = self.terms[term].measure else { return false };
+        let columns = self.terms[term].columns.clone();
+        self.terms[term].measure = Measure::Other;
         self.terms[term].source = Source::Model(self.regression(&columns, intercept), columns.len() + k);
         true
     }

@@ -9,6 +9,7 @@ use super::{Rank, Removed, Remover, View};
 use crate::error::{Error, Result};
 use crate::number::{Change, Real, Slope};
 use crate::sample::Sample;
+use crate::statistic::Measure;
 
 /// Gini's coefficient. The mark is the value itself.
 pub struct Gini {
@@ -23,6 +24,8 @@ pub struct Auc {
 
 /// An aggregate that follows from Q, the total weight and the weighted sum of the marks.
 pub trait Concordance: Send + Sync {
+    const MEASURE: Measure;
+
     fn column(&self) -> &usize;
 
     /// The mark of `row`, whose value in the sorted column is `x`.
@@ -36,6 +39,8 @@ pub trait Concordance: Send + Sync {
 }
 
 impl Concordance for Gini {
+    const MEASURE: Measure = Measure::Share;
+
     fn column(&self) -> &usize {
         &self.column
     }
@@ -52,6 +57,8 @@ impl Concordance for Gini {
 }
 
 impl Concordance for Auc {
+    const MEASURE: Measure = Measure::Auc;
+
     fn column(&self) -> &usize {
         &self.score
     }
@@ -112,6 +119,10 @@ fn gradient(term: &impl Concordance, view: &View, marks: f64) -> Vec<f64> {
 }
 
 impl<C: Concordance> Rank for C {
+    fn measure(&self) -> Measure {
+        C::MEASURE
+    }
+
     fn ranked_columns(&self) -> &[usize] {
         std::slice::from_ref(self.column())
     }

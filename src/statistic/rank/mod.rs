@@ -19,8 +19,8 @@ pub(super) use trimmed::TrimmedMean;
 
 use std::sync::OnceLock;
 
-use super::Scale;
 use super::model::Refitted;
+use super::{Measure, Scale};
 use crate::error::Result;
 use crate::number::Change;
 use crate::sample::Sample;
@@ -75,6 +75,11 @@ pub type Remover<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
 pub trait Rank: Send + Sync {
     /// The columns that must be sorted.
     fn ranked_columns(&self) -> &[usize];
+
+    /// What it measures.
+    fn measure(&self) -> Measure {
+        Measure::Other
+    }
 
     /// Its value.
     fn value(&self, view: &View) -> f64;

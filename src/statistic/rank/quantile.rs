@@ -3,6 +3,7 @@
 use super::line::Shortened;
 use super::{Line, OrderStatistic, Rank, Ranked, Remover, View};
 use crate::number::Change;
+use crate::statistic::Measure;
 
 /// `quantile_cont`.
 pub struct Quantile {
@@ -72,6 +73,10 @@ impl OrderStatistic for Quantile {
 }
 
 impl Rank for Quantile {
+    fn measure(&self) -> Measure {
+        Measure::Quantile(self.p)
+    }
+
     fn ranked_columns(&self) -> &[usize] {
         std::slice::from_ref(&self.column)
     }
@@ -107,6 +112,10 @@ impl OrderStatistic for Mad {
 }
 
 impl Rank for Mad {
+    fn measure(&self) -> Measure {
+        Measure::Spread { degree: 1 }
+    }
+
     fn ranked_columns(&self) -> &[usize] {
         std::slice::from_ref(&self.column)
     }

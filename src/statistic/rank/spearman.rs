@@ -6,6 +6,7 @@
 use super::order::balances;
 use super::{Line, Rank, Removed, Remover, View};
 use crate::number::{Change, Real, Slope};
+use crate::statistic::Measure;
 
 /// The correlation of two columns' midranks.
 pub struct Spearman {
@@ -114,6 +115,10 @@ impl Spearman {
 }
 
 impl Rank for Spearman {
+    fn measure(&self) -> Measure {
+        Measure::Correlation { ranked: true }
+    }
+
     fn ranked_columns(&self) -> &[usize] {
         &self.columns
     }

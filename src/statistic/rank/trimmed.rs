@@ -3,6 +3,7 @@
 use super::line::Shortened;
 use super::{Line, Rank, Ranked, Remover, View};
 use crate::number::Change;
+use crate::statistic::Measure;
 
 /// The average of the quantile function between `share` and `1 - share`.
 pub struct TrimmedMean {
@@ -24,6 +25,10 @@ impl TrimmedMean {
 }
 
 impl Rank for TrimmedMean {
+    fn measure(&self) -> Measure {
+        Measure::TrimmedMean
+    }
+
     fn ranked_columns(&self) -> &[usize] {
         std::slice::from_ref(&self.column)
     }

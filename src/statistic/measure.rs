@@ -1,0 +1,215 @@
+//! What a statistic measures, as derived from its expression.
+//!
+//! Methods are chosen by these properties and never by a name, so that `'median / 1000'` is
+//! treated as `'median'` is, and `'sum(x) / count(*)'` as `'avg(x)'` is.
+
+use super::Statistic;
+use super::formula::{Binary, Step};
+
+/// The kind of quantity that an aggregate, or a quotient of two, is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    /// A column's mean.
+    Mean,
+    /// A column's total.
+    Total,
+    /// The number of rows.
+    Count,
+    /// One column's total over another's.
+    Ratio,
+    /// The quantile of a column that has this share of it below.
+    Quantile(f64),
+    /// A mean without its tails.
+    TrimmedMean,
+    /// A standard deviation (degree 1), a variance (degree 2), or the like.
+    Spread {
+        /// The power of the data's unit that it is in.
+        degree: u8,
+    },
+    /// The skewness or the kurtosis.
+    Shape,
+    /// A covariance.
+    Covariance,
+    /// A correlation of values, or of their ranks.
+    Correlation {
+        /// Whether it is of ranks.
+        ranked: bool,
+    },
+    /// A least-squares coefficient of the first column on the others.
+    Coefficient {
+        /// Its number. The 0th is the intercept.
+        k: usize,
+        /// Whether the model has an intercept.
+        intercept: bool,
+    },
+    /// The area under the ROC curve of a score and a label.
+    Auc,
+    /// Any other number from 0 to 1, such as Gini's coefficient.
+    Share,
+    /// An element of a unit vector.
+    Loading,
+    /// Anything else.
+    Other,
+}
+
+/// The map x ↦ factor × x + offset.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Affine {
+    /// The factor, which is not 0.
+    pub factor: f64,
+    /// The offset.
+    pub offset: f64,
+}
+
+impl Affine {
+    /// The map that changes nothing.
+    pub const IDENTITY: Self = Self { factor: 1.0, offset: 0.0 };
+
+    /// The image of `x`.
+    pub fn apply(self, x: f64) -> f64 {
+        self.factor * x + self.offset
+    }
+
+    /// The number whose image is `y`.
+    pub fn undo(self, y: f64) -> f64 {
+        (y - self.offset) / self.factor
+    }
+}
+
+/// An output, as a measure of some columns in other units.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    /// What it measures.
+    pub measure: Measure,
+    /// The sample's columns that the measure reads, in its own order.
+    pub columns: Vec<usize>,
+    /// The map from the measure to the output.
+    pub units: Affine,
+}
+
+impl Profile {
+    fn of(measure: Measure, columns: Vec<usize>) -> Self {
+        Self { measure, columns, units: Affine::IDENTITY }
+    }
+
+    fn other() -> Self {
+        Self::of(Measure::Other, Vec::new())
+    }
+
+    /// This output times `factor`, plus `offset`.
+    fn mapped(self, factor: f64, offset: f64) -> Self {
+        let units =
+            Affine { factor: factor * self.units.factor, offset: factor * self.units.offset + offset };
+        if units.factor.is_normal() && units.offset.is_finite() {
+            Self { units, ..self }
+        } else {
+            Self::other()
+        }
+    }
+
+    /// This output over `divisor`.
+    fn over(self, divisor: Self) -> Self {
+        if self.units.offset != 0.0 || divisor.units.offset != 0.0 {
+            return Self::other();
+        }
+        let quotient = match (self.measure, divisor.measure) {
+            (Measure::Total, Measure::Count) => Self::of(Measure::Mean, self.columns),
+            (Measure::Total, Measure::Total) | (Measure::Mean, Measure::Mean) => {
+                Self::of(Measure::Ratio, [self.columns, divisor.columns].concat())
+            }
+            _ => return Self::other(),
+        };
+        quotient.mapped(self.units.factor / divisor.units.factor, 0.0)
+    }
+}
+
+/// A part of an output's formula.
+enum Part {
+    Constant(f64),
+    Varying(Profile),
+}
+
+impl Part {
+    fn combined(self, operation: Binary, right: Self) -> Self {
+        use Part::{Constant, Varying};
+        Varying(match (self, operation, right) {
+            (Constant(a), _, Constant(b)) => return Constant(operation.of(a, b)),
+            (Varying(x), Binary::Add, Constant(c)) | (Constant(c), Binary::Add, Varying(x)) => {
+                x.mapped(1.0, c)
+            }
+            (Varying(x), Binary::Subtract, Constant(c)) => x.mapped(1.0, -c),
+            (Constant(c), Binary::Subtract, Varying(x)) => x.mapped(-1.0, c),
+            (Varying(x), Binary::Multiply, Constant(c)) | (Constant(c), Binary::Multiply, Varying(x)) => {
+                x.mapped(c, 0.0)
+            }
+            (Varying(x), Binary::Divide, Constant(c)) => x.mapped(1.0 / c, 0.0),
+            (Varying(x), Binary::Divide, Varying(y)) => x.over(y),
+            _ => Profile::other(),
+        })
+    }
+}
+
+impl Statistic {
+    /// What one output measures.
+    pub fn profile(&self, output: usize) -> Profile {
+        let whole = self.outputs[output].fold(
+            |leaf| match leaf {
+                Step::Input(term) => {
+                    Part::Varying(Profile::of(self.terms[term].measure, self.terms[term].columns.clone()))
+                }
+                _ => Part::Constant(leaf.of(f64::NAN)),
+            },
+            |step, operand| match (step, operand) {
+                (_, Part::Constant(c)) => Part::Constant(step.of(c)),
+                (Step::Negate, Part::Varying(x)) => Part::Varying(x.mapped(-1.0, 0.0)),
+                _ => Part::Varying(Profile::other()),
+            },
+            Part::combined,
+        );
+        match whole {
+            Part::Varying(profile) => profile,
+            Part::Constant(_) => Profile::other(),
+        }
+    }
+
+    /// What the first output measures.
+    pub fn measure(&self) -> Measure {
+        self.profile(0).measure
+    }
+
+    /// The same, if the statistic is that measure as it stands, in the data's own units.
+    pub fn bare_measure(&self) -> Option<Measure> {
+        let profile = self.profile(0);
+        (profile.units == Affine::IDENTITY && self.outputs() == 1).then_some(profile.measure)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn profile(text: &str) -> (Measure, f64, f64) {
+        let Profile { measure, units, .. } = Statistic::of_columns(text, 2).unwrap().profile(0);
+        (measure, units.factor, units.offset)
+    }
+
+    #[test]
+    fn a_change_of_units_keeps_the_measure() {
+        assert_eq!(profile("median(x) / 4"), (Measure::Quantile(0.5), 0.25, 0.0));
+        assert_eq!(profile("100 * (1 - avg(x))"), (Measure::Mean, -100.0, 100.0));
+        assert_eq!(profile("-sqrt(4) * corr"), (Measure::Correlation { ranked: false }, -2.0, 0.0));
+    }
+
+    #[test]
+    fn a_quotient_of_sums_is_a_mean_or_a_ratio() {
+        assert_eq!(profile("sum(x) / count(*)"), (Measure::Mean, 1.0, 0.0));
+        assert_eq!(profile("100 * sum(x) / sum(y) - 1"), (Measure::Ratio, 100.0, -1.0));
+    }
+
+    #[test]
+    fn anything_else_has_no_measure() {
+        for text in ["avg(x) - avg(y)", "(sum(x) + 1) / sum(y)", "exp(avg(x))", "0 * avg(x)", "1 / avg(x)"] {
+            assert_eq!(profile(text), (Measure::Other, 1.0, 0.0), "{text}");
+        }
+    }
+}
