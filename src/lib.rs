@@ -4,6 +4,7 @@
 //!
 //! - [`number`], [`note`], [`error`], [`level`], [`limits`]: the basics.
 //! - [`sample`]: a group's rows in canonical order.
+//! - [`covariance`]: the design's standard error, from each unit's influence.
 //! - [`statistic`]: a value from weights on the rows.
 //! - [`scheme`]: ways to draw weights.
 //! - [`kernel`]: a statistic times a scheme gives replicates.
@@ -14,6 +15,7 @@
 //! - `duckdb`: the only code that knows the host.
 
 pub mod catalog;
+pub mod covariance;
 mod duckdb;
 pub mod error;
 pub mod estimator;

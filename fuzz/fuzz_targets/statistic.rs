@@ -12,11 +12,10 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     let values: Vec<f64> = rows.iter().flat_map(|row| statistic.inputs().iter().map(|&input| row[input])).collect();
     let (mut table, limits) = (Table::default(), Limits::threads(1));
     table.push_values(rows.len(), &values);
-    let _ = statistic.equivariance();
+    let _ = (statistic.equivariance(), statistic.profile(0));
     let Ok(sample) = statistic.sample(&table, &Design::default(), &limits) else { return };
-    for studentized in [false, true] {
-        if let Ok(estimator) = Estimator::new(&sample, &statistic, Contrast::Difference, studentized, &limits) {
-            let _ = (estimator.jackknife(), estimator.bootstrap(&Bootstrap::ordinary(4, 0)), estimator.influence(0));
-        }
+    let Ok(plain) = Estimator::new(&sample, &statistic, Contrast::Difference, &limits) else { return };
+    for estimator in plain.studentized().iter().chain([&plain]) {
+        let _ = (estimator.jackknife(), estimator.bootstrap(&Bootstrap::ordinary(4, 0)), estimator.influence(0));
     }
 });

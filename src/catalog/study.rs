@@ -28,16 +28,12 @@ impl Study {
     }
 
     /// A job that hands each group's estimator to `summarize`.
-    pub fn job(
-        self,
-        studentized: bool,
-        summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
-    ) -> Job {
+    pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
         Job::new(self.design, move |table, design, limits| {
             let sample = self.statistic.sample(table, design, limits)?;
             sample.check_variation()?;
             let rows = self.keeps_rows.then(|| Sample::of_table(table, design, limits)).transpose()?;
-            let mut estimator = Estimator::new(&sample, &self.statistic, self.contrast, studentized, limits)?;
+            let mut estimator = Estimator::new(&sample, &self.statistic, self.contrast, limits)?;
             estimator.rows = rows.as_ref();
             summarize(&estimator)
         })

@@ -7,9 +7,9 @@ use crate::limits::Reservation;
 use crate::note::Note;
 use crate::scheme::{
     Balanced, Bayesian, BlockKind, Blocks, Cells, Draws, Model, Ordinary, Poisson, Scheme, Streams,
-    Subsamples, Subset, Visit, Weighted, block_length,
+    Subsamples, Subset, Visit, Weighted, Weights, block_length,
 };
-use crate::statistic::Estimate;
+use crate::statistic::{Estimate, Fit};
 
 /// How resamples are drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,6 +86,9 @@ impl<'a> Estimator<'a> {
 
     /// About what [`Self::resample`] costs at least, in draws.
     pub fn bootstrap_cost(&self, settings: &Bootstrap) -> f64 {
+        if self.needs_arms_together() {
+            return settings.reps as f64 * self.cost_together();
+        }
         let in_arm = |(arm, fit)| {
             kernel::bootstrap_cost(fit, &Ordinary::new(self.cells(Some(arm), Streams::default()), Draws::All))
         };
@@ -102,6 +105,9 @@ impl<'a> Estimator<'a> {
         self.sample.check_variation()?;
         let (reps, streams) = (settings.reps, Streams::new(settings.seed, self.sample));
         match settings.resampling {
+            Resampling::Ordinary(draws) if self.needs_arms_together() => {
+                self.run(reps, streams, |cells| Ordinary::new(cells, draws))
+            }
             Resampling::Ordinary(draws) => {
                 self.limits.foresee(self.bootstrap_cost(settings))?;
                 let _plans = self.limits.reserve::<[u8; 128]>(self.sample.cells().len())?;
@@ -136,6 +142,9 @@ impl<'a> Estimator<'a> {
         streams: Streams,
         make: impl Fn(Cells<'a>) -> S,
     ) -> Result<Resamples> {
+        if self.needs_arms_together() {
+            return self.run_together(reps, &make(self.cells(None, streams)));
+        }
         let schemes: Vec<S> = (0..self.fits.len()).map(|arm| make(self.cells(Some(arm), streams))).collect();
         let arms = || self.fits.iter().zip(&schemes);
         self.limits
@@ -145,6 +154,40 @@ impl<'a> Estimator<'a> {
                 .map(|(fit, scheme)| kernel::replicate(fit, scheme, reps, self.limits))
                 .collect::<Result<Vec<_>>>()?,
         )
+    }
+
+    /// Whether a replicate's standard error holds a covariance between the arms.
+    fn needs_arms_together(&self) -> bool {
+        self.is_studentized() && self.sample.has_shared_units()
+    }
+
+    /// About what finding a replicate's standard errors from its influence values costs, in draws.
+    fn cost_together(&self) -> f64 {
+        /// A value, its influence values, their contrast and their variance each take a pass.
+        const PASSES: f64 = 4.0;
+        let in_arm =
+            |fit: &Fit| PASSES * self.statistic.outputs() as f64 * fit.cost() + fit.refits_for_influence();
+        self.fits.iter().map(in_arm).sum()
+    }
+
+    /// The replicates under a scheme that draws for the whole sample at once.
+    fn run_together<S: Scheme>(&self, reps: usize, scheme: &S) -> Result<Resamples> {
+        let (outputs, units) = (self.statistic.outputs(), self.sample.units());
+        let (pace, unmetered) =
+            (kernel::paced(scheme.cost() + self.cost_together()), self.limits.unmetered());
+        let estimates = Estimates::compute((reps, 1, outputs), pace, self.limits, |first, out| {
+            let _memory = self.limits.reserve::<f64>(units + scheme.scratch())?;
+            let (mut weights, mut scratch) = (Weights::new(1, units), Default::default());
+            for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
+                weights.draw(scheme, replicate, &mut scratch);
+                for (output, out) in out.iter_mut().enumerate() {
+                    *out = self.with_error_at(Some(weights.arm(0)), output, &unmetered)?;
+                }
+            }
+            Ok(())
+        })?;
+        let (estimates, memory) = estimates.into_parts();
+        Ok(Resamples { estimates, outputs, chances: None, exact: false, _memory: memory })
     }
 
     fn contrasts(&self, arms: &[Estimates]) -> Result<Resamples> {

@@ -2,7 +2,7 @@
 
 use crate::number::{Elementary, Real, Slope};
 use crate::sample::Sample;
-use crate::statistic::Estimate;
+use crate::statistic::{Estimate, Linear};
 
 /// How the treatment's value is set against the control's.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -27,7 +27,20 @@ impl Contrast {
         }
     }
 
-    /// The contrast between two independent estimates, with its delta-method standard error.
+    /// The contrast to first order. By the chain rule, its influence values are a mix of the arms'.
+    pub fn between_linear(self, control: &Linear, treatment: &Linear) -> Linear {
+        let by_control = self.between(Slope::new(control.value, 1.0), treatment.value.into()).slope;
+        let by_treatment = self.between(control.value.into(), Slope::new(treatment.value, 1.0)).slope;
+        let pairs = control.influence.iter().zip(&treatment.influence);
+        Linear {
+            value: self.between(control.value, treatment.value),
+            influence: pairs
+                .map(|(control, treatment)| by_control * control + by_treatment * treatment)
+                .collect(),
+        }
+    }
+
+    /// The contrast between two estimates whose covariance is 0, with its delta-method standard error.
     pub fn between_estimates(self, control: Estimate, treatment: Estimate) -> Estimate {
         let by_control = self.between(Slope::new(control.value, control.se), treatment.value.into());
         let by_treatment = self.between(control.value.into(), Slope::new(treatment.value, treatment.se));

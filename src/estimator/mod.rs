@@ -15,7 +15,6 @@ mod tilt;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
 pub use contrast::Contrast;
-pub use influence::Delta;
 pub use jackknife::Jackknife;
 pub use precision::Traced;
 pub use quantiles::Quantiles;
@@ -23,6 +22,7 @@ pub use replicates::{Replicates, check_undefined, tie_tolerance};
 pub use residuals::Errors;
 pub use tilt::{Tilt, Tilting};
 
+use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::{Note, Notes};
@@ -40,33 +40,43 @@ pub struct Estimator<'a> {
     pub contrast: Contrast,
     /// The statistic's fit to each arm.
     pub fits: Vec<Fit<'a>>,
+    /// The design's covariance.
+    pub covariance: Covariance<'a>,
     /// What the computation may use.
     pub limits: &'a Limits,
     /// The plain rows behind the sample, if new rows are to be drawn like them.
     pub rows: Option<&'a Sample>,
     /// For each arm and output, the estimate and the plug-in value.
     observed: Vec<Vec<(Estimate, f64)>>,
+    /// Each output's standard error, if it is studentized.
+    errors: Option<Vec<f64>>,
 }
 
 impl<'a> Estimator<'a> {
-    /// Evaluates `statistic` on `sample`. If `studentized`, every estimate has a standard error.
+    /// Evaluates `statistic` on `sample`.
     pub fn new(
         sample: &'a Sample,
         statistic: &'a Statistic,
         contrast: Contrast,
-        studentized: bool,
         limits: &'a Limits,
     ) -> Result<Self> {
-        let fit = |arm| Fit::new(sample, statistic, Some(arm), studentized, limits);
+        let fit = |arm| Fit::new(sample, statistic, Some(arm), limits);
         let fits: Vec<Fit> = (0..sample.arms()).map(fit).collect::<Result<_>>()?;
-        let observed =
-            fits.iter().map(|fit| Evaluator::new(fit, limits)?.observed()).collect::<Result<_>>()?;
-        let this = Self { sample, statistic, contrast, fits, limits, rows: None, observed };
+        let (observed, covariance) = (observe(&fits, limits)?, Covariance::new(sample));
+        let this = Self {
+            sample,
+            statistic,
+            contrast,
+            fits,
+            covariance,
+            limits,
+            rows: None,
+            observed,
+            errors: None,
+        };
         let in_arms = this.observed.iter().flatten().map(|(estimate, _)| estimate.value);
-        if in_arms
-            .chain((0..statistic.outputs()).map(|output| this.estimate(output).value))
-            .all(f64::is_finite)
-        {
+        let contrasts = (0..statistic.outputs()).map(|output| this.estimate(output).value);
+        if in_arms.chain(contrasts).all(f64::is_finite) {
             Ok(this)
         } else {
             Err(Note::UndefinedStatistic.into())
@@ -75,20 +85,39 @@ impl<'a> Estimator<'a> {
 
     /// The same estimator over another sample.
     pub fn over<'b>(&'b self, sample: &'b Sample, limits: &'b Limits) -> Result<Estimator<'b>> {
-        Estimator::new(sample, self.statistic, self.contrast, self.fits[0].is_studentized(), limits)
+        let plain = Estimator::new(sample, self.statistic, self.contrast, limits)?;
+        if self.is_studentized() { plain.with_errors() } else { Ok(plain) }
     }
 
-    /// The same estimator, with a standard error for every estimate.
+    /// The same estimator, with a standard error for the estimate and for every replicate.
     pub fn studentized(&self) -> Result<Self> {
-        Ok(Self {
-            rows: self.rows,
-            ..Self::new(self.sample, self.statistic, self.contrast, true, self.limits)?
-        })
+        Self { rows: self.rows, ..Self::new(self.sample, self.statistic, self.contrast, self.limits)? }
+            .with_errors()
+    }
+
+    fn with_errors(mut self) -> Result<Self> {
+        let (sample, limits) = (self.sample, self.limits);
+        let error = |output| Ok(self.with_error_at(None, output, limits)?.se);
+        self.errors = Some((0..self.statistic.outputs()).map(error).collect::<Result<_>>()?);
+        // Independent arms are resampled one by one, each with its own part of the covariance.
+        if !sample.has_shared_units() {
+            let studentized =
+                |(arm, fit): (usize, Fit<'a>)| fit.studentized(Covariance::of_arm(sample, Some(arm)), limits);
+            self.fits = self.fits.into_iter().enumerate().map(studentized).collect::<Result<_>>()?;
+            self.observed = observe(&self.fits, limits)?;
+        }
+        Ok(self)
+    }
+
+    /// Whether its estimates have standard errors.
+    pub fn is_studentized(&self) -> bool {
+        self.errors.is_some()
     }
 
     /// The estimate θ̂.
     pub fn estimate(&self, output: usize) -> Estimate {
-        self.contrast.of_estimates(self.sample, |arm| self.in_arm(arm, output))
+        let se = self.errors.as_ref().map_or(0.0, |errors| errors[output]);
+        Estimate { value: self.combine(|arm| self.in_arm(arm, output).value), se }
     }
 
     /// The estimate in one arm.
@@ -120,4 +149,9 @@ impl<'a> Estimator<'a> {
     pub fn condition(&self) -> f64 {
         self.fits.iter().map(Fit::condition).fold(0.0, f64::max)
     }
+}
+
+/// For each fit and output, the estimate and the plug-in value.
+fn observe(fits: &[Fit], limits: &Limits) -> Result<Vec<Vec<(Estimate, f64)>>> {
+    fits.iter().map(|fit| Evaluator::new(fit, limits)?.observed()).collect()
 }

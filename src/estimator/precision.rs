@@ -58,7 +58,7 @@ impl<'a> Traced<'a> {
     /// (section 23.4). That part's mean and variance are known, so only the rest is simulated.
     pub fn controlled(&self) -> Result<(f64, f64)> {
         let influence = self.estimator.influence(0)?;
-        let (known, se) = (self.estimator.summarize(&influence).se, self.replicates.se());
+        let (known, se) = (self.estimator.covariance.delta(&influence).se, self.replicates.se());
         if known == 0.0 || se == 0.0 {
             return Ok((se, self.replicates.bias()));
         }

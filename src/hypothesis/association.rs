@@ -54,7 +54,7 @@ impl AssociationTest {
         if sample.size() < 2 {
             return Err(Note::TooFewRows.into());
         }
-        let estimator = Estimator::new(sample, &self.statistic, Contrast::default(), false, limits)?;
+        let estimator = Estimator::new(sample, &self.statistic, Contrast::default(), limits)?;
         let _scores = limits.reserve::<f64>(2 * sample.rows() + estimator.fits[0].scratch())?;
         let [a, b] = self.columns.map(|column| self.scores(&estimator.fits[0], column));
         let pairing =

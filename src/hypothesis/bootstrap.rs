@@ -2,6 +2,7 @@
 
 use super::Test;
 use super::null::{Null, choose_tail};
+use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Resamples, Tilt, Tilting};
 use crate::interval::{Correction, bca};
@@ -48,7 +49,7 @@ impl BootstrapTest {
         let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
         let notes = estimator.notes()?;
         let streams = Streams::new(self.bootstrap.seed, sample);
-        let studentize = estimator.fits[0].is_studentized();
+        let studentize = estimator.is_studentized();
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
         limits
             .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
@@ -72,7 +73,10 @@ impl BootstrapTest {
                 )
             }
             NullModel::Pooled => {
-                let fit = Fit::new(sample, estimator.statistic, None, studentize, limits)?;
+                let mut fit = Fit::new(sample, estimator.statistic, None, limits)?;
+                if studentize {
+                    fit = fit.studentized(Covariance::of_arm(sample, None), limits)?;
+                }
                 let draw =
                     |arm| kernel::bootstrap(&fit, &Ordinary::pooled(sample, arm, streams), reps, limits);
                 let (arms, sizes) = ([draw(0)?, draw(1)?], [0, 1].map(|arm| sample.arm_size(arm) as f64));

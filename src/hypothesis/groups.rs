@@ -20,7 +20,7 @@ pub struct Groups<'a> {
     sample: &'a Sample,
     statistic: &'a Statistic,
     contrast: Contrast,
-    studentize: bool,
+    settings: Permute,
     scheme: Permutation<'a>,
     sizes: Vec<f64>,
     estimates: Vec<Estimate>,
@@ -46,7 +46,7 @@ impl<'a> Groups<'a> {
         if fixed || settings.studentize && sizes.contains(&1.0) {
             return Err(Note::TooFewRows.into());
         }
-        let estimator = Estimator::new(sample, statistic, contrast, false, limits)?;
+        let estimator = Estimator::new(sample, statistic, contrast, limits)?;
         let estimate = |output| {
             let values = || (0..sample.arms()).map(|arm| estimator.in_arm(arm, output).value);
             let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
@@ -57,12 +57,12 @@ impl<'a> Groups<'a> {
             }
         };
         let estimates = (0..statistic.outputs()).map(estimate).collect();
-        let (studentize, centres) = (settings.studentize, [0.0; 2]);
+        let centres = [0.0; 2];
         Ok(Self {
             sample,
             statistic,
             contrast,
-            studentize,
+            settings,
             scheme,
             sizes,
             estimates,
@@ -75,8 +75,8 @@ impl<'a> Groups<'a> {
     /// Finds what testing effects between two arms needs: a standard error to guide a search,
     /// and for a spread each arm's centre.
     pub fn prepare_for_effects(&mut self) -> Result<()> {
-        self.estimates[0] =
-            Estimator::new(self.sample, self.statistic, self.contrast, true, self.limits)?.estimate(0);
+        self.estimates[0] = Estimator::new(self.sample, self.statistic, self.contrast, self.limits)?
+            .with_error_at(None, 0, self.limits)?;
         if matches!(self.equivariance, Some(Equivariance::Spread { .. })) {
             let centre = |arm| centre(self.sample, Some(arm), self.statistic, self.limits);
             self.centres = [centre(0)?, centre(1)?];
@@ -95,7 +95,7 @@ impl<'a> Groups<'a> {
     }
 
     fn test_statistic(&self, in_arm: &dyn Fn(usize) -> Estimate) -> f64 {
-        match (self.sample.arms(), self.studentize) {
+        match (self.sample.arms(), self.settings.studentize) {
             (2, false) => self.contrast.of(self.sample, |arm| in_arm(arm).value),
             (2, true) => {
                 departure(self.contrast.of_estimates(self.sample, in_arm), self.contrast.neutral(), true)
@@ -148,7 +148,7 @@ pub(super) fn centre(
     limits: &Limits,
 ) -> Result<f64> {
     let location = Statistic::of_columns(if spread.ranks().is_empty() { "mean" } else { "median" }, 1)?;
-    let fit = Fit::new(sample, &location, arm, false, limits)?;
+    let fit = Fit::new(sample, &location, arm, limits)?;
     Ok(Evaluator::new(&fit, limits)?.observed()?[0].0.value)
 }
 
@@ -172,7 +172,7 @@ impl Experiment for Groups<'_> {
         }
         // Unequal spreads are what a test of spreads looks for.
         let of_spread = matches!(self.equivariance, Some(Equivariance::Spread { .. }));
-        if !self.studentize && !of_spread && self.has_doubtful_level() {
+        if !self.settings.studentize && !of_spread && self.has_doubtful_level() {
             notes.add(Note::UnequalSpread);
         }
         notes
@@ -182,7 +182,7 @@ impl Experiment for Groups<'_> {
         let aligned =
             effect.zip(self.equivariance).map(|(effect, kind)| self.without(effect, kind)).transpose()?;
         let sample = aligned.as_ref().unwrap_or(self.sample);
-        let fit = Fit::new(sample, self.statistic, None, self.studentize, limits)?;
+        let fit = self.settings.fit(sample, self.statistic, limits)?;
         let schemes = (&Observed::arms_of(sample), &self.scheme);
         by_rearranging(&fit, schemes, (self.arrangements(), only), limits, |in_arm| {
             self.test_statistic(in_arm)

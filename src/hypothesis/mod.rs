@@ -16,13 +16,14 @@ pub use inversion::invert;
 pub use paired::Pairs;
 
 use self::null::Null;
+use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::level::Alternative;
 use crate::limits::Limits;
 use crate::note::Notes;
 use crate::sample::Sample;
 use crate::scheme::Arrangements;
-use crate::statistic::{Estimate, departure};
+use crate::statistic::{Estimate, Fit, Statistic, departure};
 
 /// The outcome of a test.
 #[derive(Clone, Debug)]
@@ -54,6 +55,15 @@ pub struct Permute {
     pub seed: u64,
     /// Whether to divide the statistic by its standard error.
     pub studentize: bool,
+}
+
+impl Permute {
+    /// `statistic`, ready for any arrangement of `sample`. An arrangement may leave one unit of an
+    /// arm in each stratum, so its standard errors take no account of strata.
+    fn fit<'a>(self, sample: &'a Sample, statistic: &'a Statistic, limits: &Limits) -> Result<Fit<'a>> {
+        let fit = Fit::new(sample, statistic, None, limits)?;
+        if self.studentize { fit.studentized(Covariance::unstratified(sample), limits) } else { Ok(fit) }
+    }
 }
 
 /// Data whose units could be rearranged if an effect of some size were taken out.

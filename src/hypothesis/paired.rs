@@ -3,14 +3,14 @@
 use super::groups::centre;
 use super::null::{Null, by_rearranging};
 use super::{Experiment, Permute, departure};
+use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::estimator::Contrast;
-use crate::kernel;
 use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Sample, Table};
 use crate::scheme::{Arrangements, Flips, Observed, Streams};
-use crate::statistic::{Equivariance, Estimate, Fit, Statistic};
+use crate::statistic::{Equivariance, Estimate, Evaluator, Fit, Statistic};
 
 /// Pairs whose members could be swapped under the null hypothesis.
 ///
@@ -63,20 +63,22 @@ impl<'a> Pairs<'a> {
         1 + usize::from(self.spread.is_some())
     }
 
-    /// The statistic's arguments once `effect` is taken out: for each pair, and in a second copy
-    /// for each pair swapped.
-    fn arguments(&self, effect: Option<f64>, copies: usize) -> Result<Sample> {
-        let convert = |copy: usize, row, out: &mut [f64]| {
-            let value = match self.spread {
-                None => [1.0, -1.0][copy] * (self.sample.value(row, 0) - effect.unwrap_or(0.0)),
-                Some((kind, centres)) if copy == 0 => {
-                    kind.remove(effect.unwrap_or(1.0), self.sample.value(row, 0) - centres[0])
-                }
-                Some((_, centres)) => self.sample.value(row, 1) - centres[1],
-            };
-            self.statistic.arguments_of(&[value], out);
-        };
-        self.sample.converted((copies, self.statistic.width()), convert, self.limits)
+    /// A pair's value once `effect` is taken out: as it is in copy 0, and swapped in copy 1.
+    fn value(&self, effect: Option<f64>, copy: usize, row: usize) -> f64 {
+        match self.spread {
+            None => [1.0, -1.0][copy] * (self.sample.value(row, 0) - effect.unwrap_or(0.0)),
+            Some((kind, centres)) if copy == 0 => {
+                kind.remove(effect.unwrap_or(1.0), self.sample.value(row, 0) - centres[0])
+            }
+            Some((_, centres)) => self.sample.value(row, 1) - centres[1],
+        }
+    }
+
+    /// The statistic's arguments for both copies of each pair.
+    fn doubled(&self, effect: Option<f64>) -> Result<Sample> {
+        let convert =
+            |copy, row, out: &mut [f64]| self.statistic.arguments_of(&[self.value(effect, copy, row)], out);
+        self.sample.converted((2, self.statistic.width()), convert, self.limits)
     }
 
     fn unswapped<'s>(&self, sample: &'s Sample) -> Observed<'s> {
@@ -92,12 +94,24 @@ impl<'a> Pairs<'a> {
         }
     }
 
+    /// Each output's effect and its standard error, to which both members of a pair contribute as one unit.
     fn observe(&self) -> Result<Vec<Estimate>> {
-        let sample = self.arguments(None, self.arms())?;
-        let fit = Fit::new(&sample, self.statistic, None, true, self.limits)?;
-        let observed = kernel::replicate(&fit, &self.unswapped(&sample), 1, self.limits)?;
-        let estimate = |output| self.effect(&|arm| observed.get(0, arm, output));
-        let estimates: Vec<Estimate> = (0..self.statistic.outputs()).map(estimate).collect();
+        let statistic = self.statistic;
+        let member = |copy: usize, output: usize| {
+            let arguments =
+                |_, row, out: &mut [f64]| statistic.arguments_of(&[self.value(None, copy, row)], out);
+            let sample = self.sample.converted((1, statistic.width()), arguments, self.limits)?;
+            let fit = Fit::new(&sample, statistic, None, self.limits)?;
+            Evaluator::new(&fit, self.limits)?.linear(None, output)
+        };
+        let estimate = |output| {
+            let mut effect = member(0, output)?;
+            if self.spread.is_some() {
+                effect = Contrast::Ratio.between_linear(&member(1, output)?, &effect);
+            }
+            Ok(Estimate { value: effect.value, se: Covariance::new(&self.sample).error(&effect.influence) })
+        };
+        let estimates: Vec<Estimate> = (0..statistic.outputs()).map(estimate).collect::<Result<_>>()?;
         if estimates.iter().all(|estimate| estimate.value.is_finite()) {
             Ok(estimates)
         } else {
@@ -124,8 +138,8 @@ impl Experiment for Pairs<'_> {
     }
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
-        let (doubled, studentize) = (self.arguments(effect, 2)?, self.settings.studentize);
-        let fit = Fit::new(&doubled, self.statistic, None, studentize, limits)?;
+        let (doubled, studentize) = (self.doubled(effect)?, self.settings.studentize);
+        let fit = self.settings.fit(&doubled, self.statistic, limits)?;
         let flips = Flips::new(&doubled, self.arms(), self.arrangements());
         let neutral = f64::from(studentize && self.spread.is_some());
         let statistic =

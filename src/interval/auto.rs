@@ -3,8 +3,9 @@
 use super::standard::student_quantile;
 use super::studentized::{self, Transform};
 use super::{Correction, Curve, Limit, Method, Settings, bca, order};
+use crate::covariance::Delta;
 use crate::error::Result;
-use crate::estimator::{Contrast, Delta, Estimator, Resampling};
+use crate::estimator::{Contrast, Estimator, Resampling};
 use crate::level::Alternative;
 use crate::note::Note;
 use crate::scheme::Draws;

@@ -12,22 +12,18 @@ pub fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (estimate, control) = (estimator.estimate(0).value, estimator.sample.control());
     let (denominator, influence) = match estimator.sample.arms() {
         1 => (estimator.estimate(2).value, estimator.influence(2)?),
-        _ => (
-            estimator.in_arm(control, 0).value,
-            estimator.influence_of(None, 0, |arm| f64::from(arm == control))?,
-        ),
+        _ => {
+            let in_control = estimator.in_arms(None, 0, estimator.limits)?.swap_remove(control);
+            (in_control.value, in_control.influence)
+        }
     };
     // With ρ = θ̂ + d, the tested quantity over the denominator is -d, with influence own - d × relative.
     let (own, relative): (Vec<f64>, Vec<f64>) =
         (estimator.influence(0)?, influence.iter().map(|l| l / denominator).collect());
-    let delta = estimator.summarize(&own);
-    let (se, unit) = (delta.unbiased_se, if delta.se > 0.0 { delta.unbiased_se } else { 1.0 });
-    let variance = |mix: f64, share: f64| {
-        let mixed: Vec<f64> =
-            own.iter().zip(&relative).map(|(own, relative)| mix * own / unit + share * relative).collect();
-        estimator.summarize(&mixed).unbiased_se.powi(2)
-    };
-    let (spread, covariance) = (variance(0.0, 1.0), (variance(1.0, 1.0) - variance(1.0, -1.0)) / 4.0);
+    let delta = estimator.covariance.delta(&own);
+    let (se, relative_error) = (delta.unbiased_se, estimator.covariance.error(&relative));
+    let spread = relative_error * relative_error;
+    let covariance = relative_error * estimator.covariance.correlation(&own, &relative);
     Curve::exact(estimator, Method::Fieller, se, move |p| {
         let t = student_quantile(p, delta.freedom);
         let lead = 1.0 - t * t * spread;

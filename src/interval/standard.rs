@@ -4,8 +4,9 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::abc::Constants;
 use super::{Curve, Limit, Method};
+use crate::covariance::Delta;
 use crate::error::Result;
-use crate::estimator::{Delta, Estimator, Replicates};
+use crate::estimator::{Estimator, Replicates};
 use crate::number::normal;
 
 /// θ̂ + z(p) × se, with the bootstrap standard error (Efron & Tibshirani 1993, eq. 12.5).

@@ -71,7 +71,7 @@ pub fn paced(cost: f64) -> (f64, usize) {
 
 /// `reps` replicates of `fit` under any scheme.
 pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, limits: &Limits) -> Result<Estimates> {
-    if fit.needs_only_totals() && !S::RESCALES {
+    if sums::applies(fit) && !S::RESCALES {
         sums::replicate(fit, scheme, reps, limits)
     } else {
         weights::replicate(fit, scheme, reps, limits)
@@ -91,7 +91,7 @@ pub fn bootstrap(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
 
 /// About what a replicate of [`replicate`] costs, in draws.
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
-    if fit.needs_only_totals() { sums::cost(fit, scheme) } else { weights::cost(fit, scheme) }
+    if sums::applies(fit) { sums::cost(fit, scheme) } else { weights::cost(fit, scheme) }
 }
 
 /// About what a replicate of [`bootstrap`] costs, in draws.

@@ -9,6 +9,11 @@ use crate::number::{at_full_width, total};
 use crate::scheme::{Scheme, Tally, mask};
 use crate::statistic::{Fit, Lanes};
 
+/// Whether one sum of each lane over the whole resample is enough.
+pub fn applies(fit: &Fit) -> bool {
+    fit.needs_only_totals() && !fit.needs_strata()
+}
+
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     scheme.cost() * (1.0 + 0.5 * fit.lanes() as f64) + scheme.arms() as f64 * EVALUATION
 }
@@ -19,11 +24,14 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
     Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
         let mut tally = Totals { lanes, width, totals: vec![0.0; arms * width] };
         let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
+        let mut totals = vec![0.0; fit.totals_width()];
         for (out, replicate) in out.chunks_exact_mut(arms * outputs).zip(first..) {
             tally.totals.fill(0.0);
             scheme.draw(replicate, &mut scratch, &mut tally);
-            for (totals, out) in tally.totals.chunks_exact(width).zip(out.chunks_exact_mut(outputs)) {
-                fit.at_totals(totals, out);
+            for (sums, out) in tally.totals.chunks_exact(width).zip(out.chunks_exact_mut(outputs)) {
+                totals.fill(0.0);
+                fit.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
+                fit.at_totals(&totals, out);
             }
         }
         Ok(())

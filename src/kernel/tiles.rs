@@ -11,10 +11,11 @@ use crate::limits::Limits;
 use crate::number::{at_full_width, runs};
 use crate::scheme::tile::{self, PER_WORD, SLOTS};
 use crate::scheme::{Generator, Ordinary, Piece, Scheme};
-use crate::statistic::Fit;
+use crate::statistic::{Fit, MOST_LANES_FOR_PRODUCTS};
 
 /// The most lanes that are drawn at once. Any more replay the same random streams.
 const WIDEST: usize = 8;
+const _: () = assert!(WIDEST >= MOST_LANES_FOR_PRODUCTS, "a stratum's first-order sums must come together");
 
 /// Enough replicates to pay for laying out a tile, and few enough to look at the clock often.
 const BATCH: usize = 1024;
@@ -24,13 +25,14 @@ pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
 }
 
 pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {
-    let (outputs, lanes) = (fit.statistic.outputs(), fit.lanes());
+    let (outputs, lanes, width) = (fit.statistic.outputs(), fit.lanes(), fit.totals_width());
     let drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
     Estimates::compute((reps, 1, outputs), (cost(fit, scheme), BATCH), limits, |first, out| {
         let replicates = first..first + out.len() / outputs;
-        let _memory = limits
-            .reserve::<f64>(replicates.len() * (7 + lanes) + SLOTS * lanes.next_power_of_two().min(WIDEST))?;
-        let mut totals = vec![0.0; replicates.len() * (1 + lanes)];
+        let _memory = limits.reserve::<f64>(
+            replicates.len() * (6 + WIDEST + width) + SLOTS * lanes.next_power_of_two().min(WIDEST),
+        )?;
+        let mut totals = vec![0.0; replicates.len() * width];
         for lanes in runs(0..lanes, WIDEST) {
             let batch = Batch { fit, scheme, replicates: replicates.clone(), lanes };
             match batch.lanes.len() {
@@ -40,7 +42,7 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
                 _ => batch.add_to::<WIDEST>(&mut totals, limits)?,
             }
         }
-        for (totals, out) in totals.chunks_exact_mut(1 + lanes).zip(out.chunks_exact_mut(outputs)) {
+        for (totals, out) in totals.chunks_exact_mut(width).zip(out.chunks_exact_mut(outputs)) {
             totals[0] = drawn;
             fit.at_totals(totals, out);
         }
@@ -81,21 +83,26 @@ impl Batch<'_> {
             buffer[aligned..].as_chunks_mut::<W>().0.first_chunk_mut::<SLOTS>().expect("room for a tile");
         let width = totals.len() / self.replicates.len();
         let (mut progress, mut values) = (Vec::new(), Vec::new());
+        let mut in_urn = vec![[0.0; W]; self.replicates.len()];
         for (urn, pieces) in self.scheme.urns() {
             progress.clear();
             progress.extend(self.replicates.clone().map(|replicate| urn.start(replicate)));
             for &piece in pieces {
                 limits.check_time()?;
                 self.lay_out(piece, tile, &mut values);
-                for (progress, totals) in progress.iter_mut().zip(totals.chunks_exact_mut(width)) {
+                for (progress, in_urn) in progress.iter_mut().zip(&mut in_urn) {
                     let draws = progress.share(piece);
                     let sums = match piece {
                         Piece::Heavy { .. } => tile[0].map(|lane| lane * draws as f64),
                         Piece::Tile { slots, .. } => draw_sums(tile, slots, draws, &mut progress.generator),
                     };
-                    let totals = totals[1..][self.lanes.clone()].iter_mut();
-                    totals.zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
+                    in_urn.iter_mut().zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
                 }
+            }
+            let size = urn.size_drawn();
+            for (sums, totals) in in_urn.iter_mut().zip(totals.chunks_exact_mut(width)) {
+                self.fit.add_stratum(totals, size, self.lanes.start, &sums[..self.lanes.len()]);
+                *sums = [0.0; W];
             }
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::head::{Head, Heads};
 use super::records::{Records, Run};
-use super::{Cell, Design, Role, Sample, Table};
+use super::{Cell, Design, Role, Sample, Table, Units};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 
@@ -53,6 +53,7 @@ impl Sample {
             cells: Vec::new(),
             arms: arms.count,
             control: arms.control,
+            is_series: matches!(design.units, Units::Times(_)),
             notes: arms.notes.clone(),
             memory,
         };

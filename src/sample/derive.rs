@@ -17,6 +17,7 @@ impl Sample {
             cells: Vec::with_capacity(self.cells.len()),
             arms: self.arms,
             control: self.control,
+            is_series: self.is_series,
             notes: self.notes.clone(),
             memory: limits.reserve::<f64>(rows.saturating_mul(width + 3))?,
         })
@@ -115,6 +116,7 @@ impl Sample {
                 .collect(),
             arms: self.arms,
             control: self.control,
+            is_series: self.is_series,
             notes: self.notes.clone(),
             memory,
         })

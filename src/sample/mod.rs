@@ -61,6 +61,7 @@ pub struct Sample {
     cells: Vec<Cell>,
     arms: usize,
     control: usize,
+    is_series: bool,
     notes: Notes,
     memory: Reservation,
 }
@@ -143,6 +144,21 @@ impl Sample {
     #[inline]
     pub fn is_clustered(&self) -> bool {
         self.unit_starts.is_some()
+    }
+
+    /// Whether units are times, so that each cell is a series in order.
+    pub fn is_series(&self) -> bool {
+        self.is_series
+    }
+
+    /// Whether its units are drawn whole whichever arms their rows are in, which makes the arms dependent.
+    pub fn has_shared_units(&self) -> bool {
+        self.cells.iter().any(|cell| cell.arm.is_none())
+    }
+
+    /// Whether it has more than one stratum.
+    pub fn is_stratified(&self) -> bool {
+        self.strata().nth(1).is_some()
     }
 
     /// The number of units stored.

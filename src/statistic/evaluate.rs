@@ -6,16 +6,24 @@ use super::rank::{Rank, Ranked, View};
 use super::{Fit, Sums};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
-use crate::number::{Moments, Real, Slope, Sum, binade, dot};
+use crate::number::{Real, Slope, Sum, dot};
 
 /// A statistic's value on one sample or resample.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Estimate {
     /// The value. It is not finite where the statistic is undefined.
     pub value: f64,
-    /// If the fit is studentized, the delta-method standard error with divisor n - 1, which
-    /// treats the units as independent draws from one population. For a mean it is s/√n.
+    /// If the fit is studentized, the design's standard error with divisor n - 1. For a mean it is s/√n.
     pub se: f64,
+}
+
+/// A quantity to first order in the weights.
+#[derive(Clone, Debug)]
+pub struct Linear {
+    /// Its value.
+    pub value: f64,
+    /// For each unit, its derivative by that unit's weight, up to a constant.
+    pub influence: Vec<f64>,
 }
 
 type Numbers = SmallVec<[f64; 8]>;
@@ -26,11 +34,7 @@ impl Fit<'_> {
     pub fn at_totals(&self, totals: &[f64], out: &mut [Estimate]) {
         self.set_values(totals, &[], out);
         if self.is_studentized() {
-            let gradients = self.gradients(totals, &[]);
-            let lanes = self.first_order_lanes();
-            for (output, estimate) in out.iter_mut().enumerate() {
-                estimate.se = self.se_from_products(totals, &gradients[output * lanes..][..lanes]);
-            }
+            self.set_errors(totals, out);
         }
     }
 
@@ -48,7 +52,7 @@ impl Fit<'_> {
     }
 
     /// For each output in turn, its derivative by each first-order lane's sum and each rank term.
-    fn gradients(&self, totals: &[f64], ranks: &[f64]) -> Numbers {
+    pub(super) fn gradients(&self, totals: &[f64], ranks: &[f64]) -> Numbers {
         let lanes = self.first_order_lanes();
         let directions = lanes + ranks.len();
         let mut point: SmallVec<[Slope; 8]> =
@@ -63,19 +67,6 @@ impl Fit<'_> {
             point[1 + direction].slope = 0.0;
         }
         gradients
-    }
-
-    /// √(g'Cg), for the gradient g and the centred products C of the lanes.
-    fn se_from_products(&self, totals: &[f64], gradient: &[f64]) -> f64 {
-        let (n, sums) = (totals[0], &totals[1..]);
-        let scale = binade(gradient.iter().fold(0.0, |largest, g| g.abs().max(largest)));
-        let (mut squares, mut size) = (0.0, 0.0);
-        for (&(a, b), &product) in self.products.iter().zip(&sums[gradient.len()..]) {
-            let factor = (gradient[a] / scale) * (gradient[b] / scale) * if a == b { 1.0 } else { 2.0 };
-            squares += factor * (product - sums[a] * sums[b] / n);
-            size += (factor * product).abs();
-        }
-        scale * (squares.unless_noise(size).abs() * n / (n - 1.0)).sqrt()
     }
 }
 
@@ -99,7 +90,7 @@ impl<'a> Evaluator<'a> {
         let sample = fit.sample;
         let ranked = !fit.statistic.ranks().is_empty();
         let row_weights = usize::from(ranked && sample.is_clustered());
-        let influence = if fit.is_studentized() && !fit.needs_only_totals() { 2 } else { 0 };
+        let influence = if fit.is_studentized() { 2 } else { 0 };
         let memory = limits.reserve::<f64>(fit.scratch() + (row_weights + influence) * sample.rows())?;
         Ok(Self { fit, limits, _memory: memory })
     }
@@ -135,15 +126,18 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    /// For each unit, the derivative of `output` by its weight, up to a constant.
-    pub fn influence(&self, weights: Option<&[f64]>, output: usize) -> Result<Vec<f64>> {
+    /// One output and its influence values, at given weights or the observed ones.
+    pub fn linear(&self, weights: Option<&[f64]>, output: usize) -> Result<Linear> {
         if self.fit.refits_for_influence() > 0.0 {
             self.limits.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
         }
         self.at_point(weights, |point| {
             let gradients = self.fit.gradients(&point.totals, &point.ranks);
             let directions = gradients.len() / self.fit.statistic.outputs();
-            self.influence_along(point, &gradients[output * directions..][..directions])
+            let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
+            self.fit.set_values(&point.totals, &point.ranks, &mut estimates);
+            let influence = self.influence_along(point, &gradients[output * directions..][..directions]);
+            Linear { value: estimates[output].value, influence }
         })
     }
 
@@ -153,7 +147,7 @@ impl<'a> Evaluator<'a> {
             None => fit.totals(fit.unit_ranges(), self.limits)?.into_iter().map(Sum::value).collect(),
             Some(weights) => {
                 let lanes = fit.table(self.limits)?;
-                let lanes = (0..fit.lanes()).map(|lane| dot(lanes.lane(lane), weights));
+                let lanes = (0..fit.first_order_lanes()).map(|lane| dot(lanes.lane(lane), weights));
                 std::iter::once(crate::number::total(weights)).chain(lanes).collect()
             }
         };
@@ -166,47 +160,45 @@ impl<'a> Evaluator<'a> {
                 row_weights
             });
         let view = fit.view(spread.as_deref().or(weights));
-        let value = |rank: &dyn Rank| if totals[0] == 0.0 { f64::NAN } else { rank.value(&view) };
+        let rows = fit.sums_in(&totals)[0];
+        let value = |rank: &dyn Rank| if rows == 0.0 { f64::NAN } else { rank.value(&view) };
         let ranks = fit.statistic.ranks().iter().map(|rank| value(&**rank)).collect();
         Ok(then(&Point { totals, ranks, view }))
     }
 
     fn estimate(&self, point: &Point, weights: Option<&[f64]>, out: &mut [Estimate]) {
         let fit = self.fit;
-        if fit.needs_only_totals() {
-            return fit.at_totals(&point.totals, out);
-        }
         fit.set_values(&point.totals, &point.ranks, out);
-        if fit.is_studentized() {
-            let gradients = fit.gradients(&point.totals, &point.ranks);
-            for (estimate, gradient) in
-                out.iter_mut().zip(gradients.chunks(gradients.len() / fit.statistic.outputs()))
-            {
-                let influence = self.influence_along(point, gradient);
-                let mut spread = Moments::default();
-                for unit in fit.unit_ranges().flatten() {
-                    let weight = weights.map_or(fit.sample.unit_count(unit), |weights| weights[unit]);
-                    if weight > 0.0 {
-                        spread.add(influence[unit], weight);
-                    }
-                }
-                estimate.se = spread.sd() * spread.weight().sqrt();
-            }
+        let Some(covariance) = &fit.covariance else { return };
+        let gradients = fit.gradients(&point.totals, &point.ranks);
+        let directions = gradients.len() / out.len();
+        for (output, estimate) in out.iter_mut().enumerate() {
+            let influence = self.influence_along(point, &gradients[output * directions..][..directions]);
+            estimate.se = covariance.error_at(&influence, weights);
         }
     }
 
-    fn influence_along(&self, point: &Point, gradient: &[f64]) -> Vec<f64> {
+    /// Each unit's influence through the rank terms, by which the output has these `slopes`.
+    fn influence_of_ranks(&self, point: &Point, slopes: &[f64]) -> Vec<f64> {
         let (fit, sample) = (self.fit, self.fit.sample);
-        let (by_lane, by_rank) = gradient.split_at(fit.first_order_lanes());
+        if slopes.is_empty() || fit.sums_in(&point.totals)[0] == 0.0 {
+            return vec![0.0; sample.units()];
+        }
         let mut by_row = vec![0.0; sample.rows()];
-        for (rank, &slope) in fit.statistic.ranks().iter().zip(by_rank).filter(|(_, slope)| **slope != 0.0) {
+        for (rank, &slope) in fit.statistic.ranks().iter().zip(slopes).filter(|(_, slope)| **slope != 0.0) {
             rank.add_influence(&point.view, slope, &mut by_row);
         }
-        let mut influence = by_row;
-        if sample.is_clustered() {
-            let of_unit = |unit| fit.rows_of(unit).map(|row| sample.count(row) * influence[row]).sum();
-            influence = (0..sample.units()).map(of_unit).collect();
+        if !sample.is_clustered() {
+            return by_row;
         }
+        let of_unit = |unit| fit.rows_of(unit).map(|row| sample.count(row) * by_row[row]).sum();
+        (0..sample.units()).map(of_unit).collect()
+    }
+
+    fn influence_along(&self, point: &Point, gradient: &[f64]) -> Vec<f64> {
+        let fit = self.fit;
+        let (by_lane, by_rank) = gradient.split_at(fit.first_order_lanes());
+        let mut influence = self.influence_of_ranks(point, by_rank);
         for (lane, slope) in by_lane.iter().enumerate() {
             for units in fit.unit_ranges() {
                 fit.along_lane(lane, units, |units, values| {

@@ -5,12 +5,10 @@ use std::sync::OnceLock;
 
 use super::rank::{Line, Order, View};
 use super::{Lanes, Scale, Statistic};
+use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::sample::{Cell, Sample};
-
-/// With more lanes than this, summing their products would cost more than a pass over the units.
-const MOST_LANES_FOR_PRODUCTS: usize = 8;
 
 /// A statistic, with the scales and sort orders that it needs on one arm of a sample, or on all.
 ///
@@ -26,24 +24,22 @@ pub struct Fit<'a> {
     pub scales: Vec<Scale>,
     arm: Option<usize>,
     orders: Vec<Option<Order<'a>>>,
-    studentized: bool,
+    /// The covariance that its standard errors come from, if it is studentized.
+    pub(super) covariance: Option<Covariance<'a>>,
     pub(super) products: Vec<(usize, usize)>,
     pub(super) table: OnceLock<Lanes>,
 }
 
 impl<'a> Fit<'a> {
     /// Prepares `statistic` for the rows of `arm`, or for all rows.
-    /// If `studentized`, every evaluation also gives a standard error.
     pub fn new(
         sample: &'a Sample,
         statistic: &'a Statistic,
         arm: Option<usize>,
-        studentized: bool,
         limits: &Limits,
     ) -> Result<Self> {
-        let (scales, orders, products) = Default::default();
-        let mut fit =
-            Self { sample, statistic, scales, arm, orders, studentized, products, table: OnceLock::new() };
+        let (scales, orders, covariance, products, table) = Default::default();
+        let mut fit = Self { sample, statistic, scales, arm, orders, covariance, products, table };
         for column in 0..sample.width() {
             limits.check_time()?;
             let ranked = statistic.ranks().iter().any(|rank| rank.ranked_columns().contains(&column));
@@ -54,25 +50,32 @@ impl<'a> Fit<'a> {
         for rank in statistic.ranks() {
             rank.check(sample)?;
         }
-        let lanes = fit.first_order_lanes();
-        if studentized && statistic.ranks().is_empty() && lanes <= MOST_LANES_FOR_PRODUCTS {
-            fit.products = (0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect();
-        }
-        if sample.is_clustered() {
-            fit.table(limits)?;
-        }
+        fit.set_products(Vec::new(), limits)?;
         Ok(fit)
+    }
+
+    /// Gives it a lane for the product of each of these pairs of lanes.
+    pub(super) fn set_products(&mut self, products: Vec<(usize, usize)>, limits: &Limits) -> Result<()> {
+        (self.products, self.table) = (products, OnceLock::new());
+        if self.sample.is_clustered() {
+            self.table(limits)?;
+        }
+        Ok(())
     }
 
     /// Whether evaluations give standard errors.
     pub fn is_studentized(&self) -> bool {
-        self.studentized
+        self.covariance.is_some()
+    }
+
+    /// Whether those standard errors need each stratum's sums apart.
+    pub fn needs_strata(&self) -> bool {
+        self.covariance.as_ref().is_some_and(Covariance::is_stratified)
     }
 
     /// Whether a resample's totals are all that an evaluation needs.
     pub fn needs_only_totals(&self) -> bool {
-        self.statistic.ranks().is_empty()
-            && (!self.studentized || self.first_order_lanes() <= MOST_LANES_FOR_PRODUCTS)
+        self.statistic.ranks().is_empty() && (!self.is_studentized() || !self.products.is_empty())
     }
 
     /// The runs of units that belong to this fit.
@@ -134,10 +137,10 @@ impl<'a> Fit<'a> {
 
     /// About what one evaluation at given weights costs, in draws.
     pub fn cost(&self) -> f64 {
-        let passes = if self.studentized { 4.0 * self.statistic.outputs() as f64 } else { 1.0 };
+        let passes = if self.is_studentized() { 4.0 * self.statistic.outputs() as f64 } else { 1.0 };
         let (statistic, rows) = (self.statistic, self.sample.rows());
         let refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
-        let derivatives = if self.studentized { self.refits_for_influence() } else { 0.0 };
+        let derivatives = if self.is_studentized() { self.refits_for_influence() } else { 0.0 };
         let plain = (2 + self.lanes()) * self.sample.units() + 5 * statistic.ranks().len() * rows;
         passes * (plain as f64 + statistic.model_cost() + refits) + derivatives
     }

@@ -18,11 +18,12 @@ mod moment;
 mod parse;
 pub mod rank;
 mod scale;
+mod studentize;
 mod token;
 
 pub use aggregate::Aggregate;
 pub use equivariance::Equivariance;
-pub use evaluate::{Estimate, Evaluator, departure};
+pub use evaluate::{Estimate, Evaluator, Linear, departure};
 pub use fit::Fit;
 pub use lanes::Lanes;
 pub use measure::{Affine, Measure, Profile};
@@ -31,6 +32,7 @@ pub use moment::Sums;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
 pub use scale::Scale;
 use smallvec::SmallVec;
+pub use studentize::MOST_LANES_FOR_PRODUCTS;
 
 use self::aggregate::Definition;
 use self::formula::{Formula, Step};

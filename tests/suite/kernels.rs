@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use rand::RngExt;
+use resample::covariance::Covariance;
 use resample::estimator::{Bootstrap, Contrast, Estimator};
 use resample::kernel::{self, Estimates};
 use resample::limits::Limits;
 use resample::scheme::tile::SLOTS;
-use resample::scheme::{Cells, Draws, Ordinary, Permutation, Streams};
+use resample::scheme::{Cells, Draws, Ordinary, Permutation, Streams, Weights};
 use resample::statistic::{Fit, Statistic};
 
 use crate::plain::STATISTICS;
@@ -23,7 +24,7 @@ fn replicates(text: &str, rows: &[Row], clusters: bool, reps: usize) -> Vec<f64>
     let (statistic, limits, design) =
         (Statistic::of_columns(text, 2).unwrap(), Limits::threads(2), design(false, false, clusters));
     let sample = statistic.sample(&table(rows, statistic.inputs(), &design), &design, &limits).unwrap();
-    let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, false, &limits).unwrap();
+    let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, &limits).unwrap();
     estimator
         .resample(&Bootstrap::ordinary(reps, 0))
         .unwrap()
@@ -106,15 +107,23 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
         let row = |i: i128| {
             let [x, y] =
                 [(); 2].map(|()| libm::exp(gauss(generator))).map(|v| if tied { v.ceil() } else { v });
-            Row { x, y, arm: i128::from(i / 2 % 3 == 0), stratum: i / 6 % 2, cluster: i / 2 }
+            let stratum = i / 6 % 2;
+            Row { x: x + 20.0 * stratum as f64, y, arm: i128::from(i / 2 % 3 == 0), stratum, cluster: i / 2 }
         };
         let (rows, design) = ((0..n as i128).map(row).collect::<Vec<_>>(), design(true, strata, clusters));
         let statistics = [text.into(), format!("{text} + 0 * median(x)")]
             .map(|text: String| Statistic::of_columns(&text, 2).unwrap());
         let sample =
             statistics[0].sample(&table(&rows, statistics[0].inputs(), &design), &design, &limits).unwrap();
-        let fits = |arm| {
-            statistics.each_ref().map(|statistic| Fit::new(&sample, statistic, arm, true, &limits).unwrap())
+        let fits = |arm: Option<usize>| {
+            statistics.each_ref().map(|statistic| {
+                let covariance = if arm.is_some() {
+                    Covariance::of_arm(&sample, arm)
+                } else {
+                    Covariance::unstratified(&sample)
+                };
+                Fit::new(&sample, statistic, arm, &limits).unwrap().studentized(covariance, &limits).unwrap()
+            })
         };
         let (streams, what) = (Streams::new(0, &sample), format!("{text} of {n} rows"));
 
@@ -130,5 +139,33 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
         let [fast, general] =
             fits(None).each_ref().map(|fit| kernel::replicate(fit, &scheme, 20, &limits).unwrap());
         assert_same_estimates(&fast, &general, 2, &what);
+    }
+}
+
+#[test]
+fn the_studentizing_errors_of_arms_resampled_apart_are_those_of_the_whole_design() {
+    let (generator, limits) = (&mut generator(4), Limits::threads(2));
+    for (index, text) in
+        ["avg(x)", "sum(x)", "ratio(x, y)", "corr(x, y)", "gini(x)"].iter().cycle().take(20).enumerate()
+    {
+        let row = |i: i128| {
+            let stratum = i / 18;
+            let [x, y] = [(); 2].map(|()| libm::exp(gauss(generator)) + 30.0 * stratum as f64);
+            Row { x, y, arm: i / 2 % 2, stratum, cluster: i / 2 }
+        };
+        let (rows, design) =
+            ((0..90).map(row).collect::<Vec<_>>(), design(true, index % 2 == 0, index % 4 < 2));
+        let statistic = Statistic::of_columns(text, 2).unwrap();
+        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &limits).unwrap();
+        let estimator =
+            Estimator::new(&sample, &statistic, Contrast::Lift, &limits).unwrap().studentized().unwrap();
+        let scheme = Ordinary::new(estimator.cells(None, Streams::new(0, &sample)), Draws::All);
+        let mut weights = Weights::new(1, sample.units());
+        for (replicate, fast) in estimator.resample(&Bootstrap::ordinary(20, 0)).unwrap().of(0).enumerate() {
+            weights.draw(&scheme, replicate, &mut Default::default());
+            let plain = estimator.with_error_at(Some(weights.arm(0)), 0, &limits).unwrap();
+            assert_close(fast.value, plain.value, 1e-9, text);
+            assert_close(fast.se, plain.se, 1e-7 * plain.se, text);
+        }
     }
 }

@@ -32,7 +32,7 @@ fn random_rows(seed: u64, n: usize) -> Vec<Row> {
 fn with_estimator<T>(text: &str, rows: &[Row], design: &Design, read: impl FnOnce(&Estimator) -> T) -> T {
     let (statistic, limits) = (Statistic::of_columns(text, 2).unwrap(), Limits::threads(1));
     let sample = statistic.sample(&table(rows, statistic.inputs(), design), design, &limits).unwrap();
-    read(&Estimator::new(&sample, &statistic, Contrast::Difference, true, &limits).unwrap())
+    read(&Estimator::new(&sample, &statistic, Contrast::Difference, &limits).unwrap().studentized().unwrap())
 }
 
 fn contrast(plain: Definition, rows: &[Row], arms: bool) -> f64 {

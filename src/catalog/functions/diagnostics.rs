@@ -37,7 +37,7 @@ pub static BOOT_DIAGNOSTICS: Function = Function {
     plan: |request| {
         let study = request.study()?;
         let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
-        Ok(study.job(false, move |estimator| diagnostics(estimator, &bootstrap)))
+        Ok(study.job(move |estimator| diagnostics(estimator, &bootstrap)))
     },
 };
 
@@ -89,7 +89,7 @@ fn influence(request: &mut Request) -> Result<Job> {
     let study = request.study()?;
     Ok(Job::new(study.design, move |table, design, limits| {
         let sample = study.statistic.sample(table, design, limits)?;
-        let estimator = Estimator::new(&sample, &study.statistic, study.contrast, false, limits)?;
+        let estimator = Estimator::new(&sample, &study.statistic, study.contrast, limits)?;
         let _memory = limits.reserve::<[u8; 768]>(sample.size() as usize)?;
         let (mut changes, mut cells) =
             (vec![f64::NAN; sample.units()], vec![Moments::default(); sample.cells().len()]);

@@ -40,7 +40,7 @@ pub static BOOT_REPS: Function = Function {
         let mut study = request.study()?;
         let bootstrap = request.bootstrap(&mut study, REPS)?;
         check_equally_likely(&bootstrap)?;
-        Ok(study.job(false, move |estimator| Ok(Value::Doubles(estimator.bootstrap(&bootstrap)?.values))))
+        Ok(study.job(move |estimator| Ok(Value::Doubles(estimator.bootstrap(&bootstrap)?.values))))
     },
     columns: ANY_COLUMNS,
     ..BOOT_SE
@@ -76,13 +76,13 @@ pub static DELTA_SE: Function = Function {
             refuse!("a minimum or maximum has no influence values, so the delta method does not apply");
         }
         match request.choice("estimator")?.unwrap_or(Variant::Plain) {
-            Variant::Plain => Ok(study.job(false, |estimator| finite(estimator.delta(0)?.se))),
+            Variant::Plain => Ok(study.job(|estimator| finite(estimator.delta(0)?.se))),
             Variant::Model
                 if study.design.comparison.is_none()
                     && study.design.units == Units::Rows
                     && study.statistic.to_model_error() =>
             {
-                Ok(study.job(false, |estimator| finite(estimator.estimate(0).value)))
+                Ok(study.job(|estimator| finite(estimator.estimate(0).value)))
             }
             Variant::Model => refuse!(
                 "estimator 'model' needs a least-squares coefficient, such as 'coef(1, y, x)', of one sample of independent rows"
@@ -106,7 +106,7 @@ pub static DELTA_BIAS: Function = Function {
                 "it needs a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms. boot_bias takes any"
             );
         }
-        Ok(study.job(false, |estimator| {
+        Ok(study.job(|estimator| {
             finite(estimator.curvature_bias()?[0] + (estimator.estimate(0).value - estimator.plug_in(0)))
         }))
     },
@@ -184,7 +184,7 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
             variant.name()
         ),
     }
-    Ok(study.job(false, move |estimator| match variant {
+    Ok(study.job(move |estimator| match variant {
         Variant::ControlVariate => wanted.pick(Traced::new(estimator, &bootstrap)?.controlled()?),
         Variant::Recentred => finite(Traced::new(estimator, &bootstrap)?.recentred_bias()?),
         Variant::Robust => finite(estimator.bootstrap(&bootstrap)?.robust_se()),
@@ -198,15 +198,15 @@ fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
     let d = match request.choice("estimator")?.unwrap_or(Variant::Plain) {
         Variant::Plain => request.count("leave_out")?.unwrap_or(1),
         Variant::Positive => {
-            return Ok(study.job(false, move |estimator| wanted.pick(estimator.positive_jackknife()?)));
+            return Ok(study.job(move |estimator| wanted.pick(estimator.positive_jackknife()?)));
         }
         other => refuse!("estimator must be 'plain' or 'positive' here, not '{}'", other.name()),
     };
     if d == 1 {
-        return Ok(study.job(false, move |estimator| {
+        return Ok(study.job(move |estimator| {
             wanted.pick(estimator.jackknife()?[0].complete().map(|jackknife| (jackknife.se, jackknife.bias))?)
         }));
     }
     let (reps, seed) = (request.reps(REPS, 2)?, request.seed()?);
-    Ok(study.job(false, move |estimator| wanted.pick(estimator.delete_d(d as u64, reps, seed)?)))
+    Ok(study.job(move |estimator| wanted.pick(estimator.delete_d(d as u64, reps, seed)?)))
 }

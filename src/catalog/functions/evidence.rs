@@ -69,7 +69,7 @@ fn likelihood(request: &mut Request) -> Result<Job> {
     if points < 3 {
         refuse!("points must be at least 3, not {points}");
     }
-    Ok(study.job(false, move |estimator| {
+    Ok(study.job(move |estimator| {
         let point =
             |(value, height): (f64, f64)| Value::record().with("value", value).with("likelihood", height);
         Ok(Value::List(kind.curve(estimator, &settings, points)?.into_iter().map(point).collect()))
@@ -101,7 +101,7 @@ fn power(request: &mut Request) -> Result<Job> {
         refuse!("margin needs both limits. For a one-sided claim, move null_value by the margin");
     }
     request.inputs.passes *= 1e4;
-    Ok(study.job(false, move |estimator| {
+    Ok(study.job(move |estimator| {
         let found = plan.power(estimator)?;
         Ok(Value::record()
             .with("power", found.power)

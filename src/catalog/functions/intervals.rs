@@ -58,8 +58,7 @@ pub static BOOT_PREDICT_CI: Function = Function {
         let statistic = Statistic::parse(&["mean", "stddev"], &positional_names(1))?;
         let design = request.design(None)?;
         let study = Study::of(statistic, design);
-        let job =
-            study.job(false, move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));
+        let job = study.job(move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));
         Ok(job.of_interval(level, Method::Studentized))
     },
     ..BOOT_CI
@@ -145,7 +144,7 @@ pub fn settings(
 fn interval(request: &mut Request, method: Method) -> Result<Job> {
     let mut study = request.study()?;
     let settings = settings(request, &mut study, method, false)?;
-    let job = study.job(false, move |estimator| Ok(Interval::new(estimator, &settings)?.into()));
+    let job = study.job(move |estimator| Ok(Interval::new(estimator, &settings)?.into()));
     Ok(job.of_interval(settings.level, settings.method))
 }
 
@@ -157,7 +156,7 @@ fn plot(request: &mut Request) -> Result<Job> {
     let contrast =
         study.design.comparison.as_ref().map_or(String::new(), |_| format!("{} of ", study.contrast.name()));
     let title = request.option("title", "a text", Constant::text)?.unwrap_or(contrast + &study.text);
-    Ok(study.job(false, move |estimator| {
+    Ok(study.job(move |estimator| {
         let interval = Interval::new(estimator, &settings)?;
         let replicates = estimator.bootstrap(&settings.bootstrap)?.values;
         let (percent, method) = ((settings.level.coverage() * 1e12).round() / 1e10, interval.method.name());

@@ -60,7 +60,7 @@ pub fn intervals(
 ) -> Result<Vec<Value>> {
     let statistic = Statistic::parse(texts, &positional_names(columns.width()))?;
     let sample = statistic.sample_of(columns, limits)?;
-    outputs.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), false, limits)?)
+    outputs.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), limits)?)
 }
 
 /// `x1, x2, ...`, up to `count`.
@@ -153,13 +153,12 @@ fn principal_components(request: &mut Request) -> Result<Job> {
     Ok(outputs.job(design, move |table, design, limits| {
         let sample = Sample::of_table(table, design, limits)?;
         let plain = Statistic::principal_components(width, count, Vec::new());
-        let observed = Estimator::new(&sample, &plain, Contrast::default(), false, limits)?;
+        let observed = Estimator::new(&sample, &plain, Contrast::default(), limits)?;
         let loadings = (0..plain.outputs())
             .filter(|output| output % terms.len() >= 2)
             .map(|output| observed.estimate(output).value);
         let aligned = Statistic::principal_components(width, count, loadings.collect());
-        let entries =
-            outputs.intervals(&Estimator::new(&sample, &aligned, Contrast::default(), false, limits)?)?;
+        let entries = outputs.intervals(&Estimator::new(&sample, &aligned, Contrast::default(), limits)?)?;
         let named = |(at, entry): (usize, Value)| {
             entry
                 .with("component", (1 + at / terms.len()) as u64)

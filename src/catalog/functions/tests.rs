@@ -74,7 +74,9 @@ fn plan(request: &mut Request) -> Result<Job> {
     }
     let test = BootstrapTest { model, null_value, alternative, bootstrap };
     Ok(study
-        .job(studentize, move |estimator| Ok(test.run(estimator)?.into()))
+        .job(move |estimator| {
+            Ok(if studentize { test.run(&estimator.studentized()?) } else { test.run(estimator) }?.into())
+        })
         .with("alternative", alternative.name()))
 }
 
@@ -106,7 +108,7 @@ pub static MODES_TEST: Function = Function {
             keeps_rows: true,
             ..Study::of(Statistic::of_columns("stddev_pop", 1)?, request.design(None)?)
         };
-        let job = study.job(false, move |estimator| Ok(modes::test(estimator, k, reps, seed)?.into()));
+        let job = study.job(move |estimator| Ok(modes::test(estimator, k, reps, seed)?.into()));
         Ok(job.with("alternative", Alternative::Greater.name()))
     },
 };

@@ -1,0 +1,279 @@
+//! The design's covariance: from each unit's influence to a standard error and its degrees of freedom.
+//!
+//! Every standard error that does not come from resampling is computed here. Units are drawn
+//! independently within a cell, so a quantity with influence values l has the variance
+//!
+//! ```text
+//! Σ over the cells of n / (n - 1) × Σ over the cell's units of weight × (l - its mean in the cell)²
+//! ```
+//!
+//! where n is the cell's total weight. A contrast or a pair needs no formula of its own, as it only
+//! has other influence values. The units of a series are not independent: see [`series`].
+
+mod series;
+
+use std::ops::Range;
+
+use crate::number::{Moments, Real, binade};
+use crate::sample::Sample;
+
+/// What the influence values say of an estimate.
+#[derive(Clone, Copy, Debug)]
+pub struct Delta {
+    /// The infinitesimal jackknife's standard error (Efron & Tibshirani 1993, eq. 22.31).
+    pub se: f64,
+    /// The same with divisor n - 1 in each cell, which for a mean is s/√n.
+    pub unbiased_se: f64,
+    /// The degrees of freedom of that, by Welch and Satterthwaite.
+    pub freedom: f64,
+    /// The acceleration, a sixth of the estimate's skewness (eq. 22.34).
+    pub acceleration: f64,
+    /// Σl⁴ / (Σl²)² over the influence values l. For one cell, their kurtosis over n.
+    pub concentration: f64,
+}
+
+impl Delta {
+    /// The factor by which the ordinary bootstrap's standard error is too small.
+    pub fn inflation(&self) -> f64 {
+        if self.se > 0.0 { self.unbiased_se / self.se } else { 1.0 }
+    }
+}
+
+/// Units that are drawn together, and the arm that they all lie in if there is one.
+#[derive(Clone)]
+struct Block {
+    units: Range<usize>,
+    arm: Option<usize>,
+}
+
+/// One block's part of a variance.
+#[derive(Clone, Copy, Default)]
+struct Component {
+    /// With divisor n.
+    plug_in: f64,
+    /// With divisor n - 1.
+    unbiased: f64,
+    freedom: f64,
+}
+
+/// The covariance of quantities that are known by their influence values.
+#[derive(Clone)]
+pub struct Covariance<'a> {
+    sample: &'a Sample,
+    blocks: Vec<Block>,
+}
+
+/// n / (n - 1), which makes the squares about the mean of `n` units unbiased. One unit shows no variation.
+#[inline]
+pub fn unbiasing(n: f64) -> f64 {
+    if n > 1.0 { n / (n - 1.0) } else { 0.0 }
+}
+
+impl<'a> Covariance<'a> {
+    /// The covariance under the sample's design.
+    pub fn new(sample: &'a Sample) -> Self {
+        let blocks = sample.cells().iter().map(|cell| Block { units: cell.units.clone(), arm: cell.arm });
+        Self { sample, blocks: blocks.collect() }
+    }
+
+    /// The same for quantities of one arm alone, or of the arms pooled within each stratum.
+    pub fn of_arm(sample: &'a Sample, arm: Option<usize>) -> Self {
+        let blocks = match arm {
+            Some(own) => {
+                sample.cells_in(own).map(|(_, cell)| Block { units: cell.units.clone(), arm }).collect()
+            }
+            None => {
+                let pooled =
+                    sample.strata().map(|cells| cells[0].units.start..cells[cells.len() - 1].units.end);
+                pooled.map(|units| Block { units, arm }).collect()
+            }
+        };
+        Self { sample, blocks }
+    }
+
+    /// The covariance if all the units were drawn together, as they are when labels are permuted.
+    pub fn unstratified(sample: &'a Sample) -> Self {
+        Self { sample, blocks: vec![Block { units: 0..sample.units(), arm: None }] }
+    }
+
+    /// Whether its units are drawn in more than one block.
+    pub fn is_stratified(&self) -> bool {
+        self.blocks.len() > 1
+    }
+
+    /// Takes each block's mean from its influence values.
+    pub fn centre(&self, influence: &mut [f64]) {
+        for Block { units, .. } in &self.blocks {
+            let mut moments = Moments::default();
+            units.clone().for_each(|unit| moments.add(influence[unit], self.sample.unit_count(unit)));
+            units.clone().for_each(|unit| influence[unit] = -moments.mean_above(influence[unit]));
+        }
+    }
+
+    /// The standard error, with divisor n - 1.
+    pub fn error(&self, influence: &[f64]) -> f64 {
+        self.error_at(influence, None)
+    }
+
+    /// The same in a resample whose units have these weights, or in the sample itself.
+    pub fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
+        let (scale, components) = self.components(influence, weights);
+        scale * components.map(|component| component.unbiased).sum::<f64>().sqrt()
+    }
+
+    /// The correlation of two quantities; 0 if either does not vary.
+    pub fn correlation(&self, a: &[f64], b: &[f64]) -> f64 {
+        let (a_error, b_error) = (self.error(a), self.error(b));
+        if a_error == 0.0 || b_error == 0.0 {
+            return 0.0;
+        }
+        // Standardized, the sum and the difference have the variances 2 + 2r and 2 - 2r.
+        let variance = |sign: f64| {
+            let mixed: Vec<f64> = a.iter().zip(b).map(|(a, b)| a / a_error + sign * b / b_error).collect();
+            self.error(&mixed).powi(2)
+        };
+        let (of_sum, of_difference) = (variance(1.0), variance(-1.0));
+        (of_sum - of_difference) / (of_sum + of_difference)
+    }
+
+    /// The delta method for a quantity whose influence values are centred.
+    pub fn delta(&self, influence: &[f64]) -> Delta {
+        let (scale, components) = self.components(influence, None);
+        let (mut plug_in, mut unbiased) = (0.0, Pool::default());
+        for component in components {
+            plug_in += component.plug_in;
+            unbiased.add(component.unbiased, component.freedom);
+        }
+        let se = scale * plug_in.sqrt();
+        if se == 0.0 {
+            return Delta { se, unbiased_se: se, freedom: 1.0, acceleration: 0.0, concentration: 0.0 };
+        }
+        let (mut cubes, mut fourths) = (0.0, 0.0);
+        for unit in self.blocks.iter().flat_map(|block| block.units.clone()) {
+            let (count, standardized) = (self.sample.unit_count(unit), influence[unit] / se);
+            cubes += count * standardized.powi(3);
+            fourths += count * standardized.powi(4);
+        }
+        Delta {
+            se,
+            unbiased_se: scale * unbiased.variance.sqrt(),
+            freedom: unbiased.satterthwaite(),
+            acceleration: cubes / 6.0,
+            concentration: fourths,
+        }
+    }
+
+    /// The effective degrees of freedom of [`Self::error`]. Those of each arm's own units, and of
+    /// the units in both arms (`None`), are at most `most(arm)`.
+    pub fn freedom(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
+        let arms = self.sample.arms();
+        let mut pools = vec![Pool::default(); arms + 1];
+        for (block, component) in self.blocks.iter().zip(self.components(influence, None).1) {
+            pools[block.arm.unwrap_or(arms)].add(component.unbiased, component.freedom);
+        }
+        let (mut whole, mut counted) = (Pool::default(), 0.0);
+        for (place, pool) in pools.iter().enumerate() {
+            let most = most((place < arms).then_some(place));
+            whole.add(pool.variance, pool.welch().min(most).max(1.0));
+            counted += pool.freedom.min(most);
+        }
+        if whole.variance > 0.0 { whole.satterthwaite() } else { counted.max(1.0) }
+    }
+
+    /// A power of two, and each block's part of the variance in units of its square.
+    fn components<'s>(
+        &'s self,
+        influence: &'s [f64],
+        weights: Option<&'s [f64]>,
+    ) -> (f64, impl Iterator<Item = Component> + 's) {
+        let weights = weights.or(self.sample.unit_counts());
+        let drawn = move |block: &Block| {
+            let weighted =
+                block.units.clone().map(move |unit| (influence[unit], weights.map_or(1.0, |w| w[unit])));
+            // A unit that was not drawn may have no influence value.
+            weighted.map(|(l, weight)| if weight > 0.0 { (l, weight) } else { (0.0, 0.0) })
+        };
+        let largest = self.blocks.iter().flat_map(drawn).fold(0.0, |largest, (l, _)| l.abs().max(largest));
+        let scale = binade(largest);
+        let inverse = 1.0 / scale;
+        let component = move |block: &Block| {
+            let scaled = drawn(block).map(move |(l, weight)| (l * inverse, weight));
+            if self.sample.is_series() {
+                series::component(&scaled.map(|(l, _)| l).collect::<Vec<_>>())
+            } else {
+                of_independent_units(scaled)
+            }
+        };
+        (scale, self.blocks.iter().map(component))
+    }
+}
+
+/// The component of units with these influence values and weights.
+fn of_independent_units(units: impl Iterator<Item = (f64, f64)> + Clone) -> Component {
+    // Measured from one of them, equal values have a mean and a spread of exactly 0.
+    let Some((origin, _)) = units.clone().find(|&(_, weight)| weight > 0.0) else {
+        return Component::default();
+    };
+    let (n, sum) =
+        units.clone().fold((0.0, 0.0), |(n, sum), (l, weight)| (n + weight, sum + weight * (l - origin)));
+    let mean = sum / n;
+    let squares: f64 = units.map(|(l, weight)| weight * (l - origin - mean).powi(2)).sum();
+    let is_rounding = (squares / n).sqrt().unless_noise(origin) == 0.0;
+    let plug_in = if is_rounding { 0.0 } else { squares };
+    Component { plug_in, unbiased: unbiasing(n) * plug_in, freedom: (n - 1.0).max(0.0) }
+}
+
+/// A sum of independent variance estimates, each with its own degrees of freedom.
+#[derive(Clone, Copy, Default)]
+pub struct Pool {
+    variance: f64,
+    freedom: f64,
+    /// Σ v² / ν.
+    noise: f64,
+    /// Σ v² / (ν + 2), which is unbiased for what `noise` estimates.
+    unbiased_noise: f64,
+}
+
+impl Pool {
+    /// Adds one estimate.
+    pub fn add(&mut self, variance: f64, freedom: f64) {
+        if freedom > 0.0 {
+            self.variance += variance;
+            self.freedom += freedom;
+            self.noise += variance * variance / freedom;
+            self.unbiased_noise += variance * variance / (freedom + 2.0);
+        }
+    }
+
+    /// The sum's degrees of freedom, as the two-sample t test finds them.
+    pub fn satterthwaite(&self) -> f64 {
+        self.variance * self.variance / self.noise
+    }
+
+    /// The same by Welch (1947). Over many strata of two alike, it tends to their number, where
+    /// Satterthwaite's tends to a third of that.
+    fn welch(&self) -> f64 {
+        (self.variance * self.variance / self.unbiased_noise - 2.0).min(self.freedom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_has_the_sample_variance_of_its_repeated_values() {
+        // 1, 1, 4 have squares of 6 about their mean. The unit that was not drawn counts for nothing.
+        let component = of_independent_units([(9.0, 0.0), (1.0, 2.0), (4.0, 1.0)].into_iter());
+        assert_eq!((component.plug_in, component.unbiased, component.freedom), (6.0, 9.0, 2.0));
+    }
+
+    #[test]
+    fn one_estimate_keeps_its_degrees_of_freedom_and_equal_ones_add_theirs() {
+        let mut pool = Pool::default();
+        pool.add(3.0, 4.0);
+        assert_eq!((pool.satterthwaite(), pool.welch()), (4.0, 4.0));
+        pool.add(3.0, 4.0);
+        assert_eq!((pool.satterthwaite(), pool.welch()), (8.0, 8.0));
+    }
+}
