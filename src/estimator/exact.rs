@@ -27,7 +27,7 @@ impl Estimator<'_> {
 
     /// Every value that the estimator can take, with its chance.
     pub(super) fn enumerate(&self) -> Result<Resamples> {
-        let independent = !self.sample.is_clustered() && self.sample.cells().len() == self.fits.len();
+        let independent = self.sample.is_plain();
         if let Some(p) = self.statistic.as_quantile().filter(|_| independent && !self.is_studentized()) {
             return self.quantile_law(p);
         }

@@ -187,7 +187,7 @@ impl<'a> Arm<'a> {
                     .for_each(|(mean, change)| *mean += share * change);
             }
         })?;
-        let n = sample.arm_size(arm) as f64;
+        let n: f64 = sample.cells_in(arm).map(|(_, cell)| cell.size as f64).sum();
         let freedom = n - self.amount * sample.cells_in(arm).count() as f64;
         let sum = |term: usize| {
             sample.cells_in(arm).map(|(i, cell)| cell.size as f64 * means[i * terms + term]).sum::<f64>()

@@ -11,7 +11,7 @@ use crate::limits::{Limits, Reservation};
 pub(super) struct Head {
     /// The rank of its stratum.
     pub stratum: u32,
-    /// The arm that holds all of its unit's rows; `None`, which sorts last, if they lie in two.
+    /// The arm that its unit is drawn for; `None` if units are drawn for both arms at once.
     pub arm: Option<u16>,
     /// A number that sorts as the label of its cluster or time does.
     pub unit: u64,
@@ -112,32 +112,39 @@ impl<'a> Heads<'a> {
         self.units.codes.get(unit as usize).map_or(self.least_key + unit, |&code| code.into())
     }
 
-    /// Given each distinct head in order, finds those whose unit has rows in two arms, and checks
-    /// that no cluster lies where it must not.
-    pub fn shared(&self, heads: impl Iterator<Item = Head>) -> Result<Vec<usize>> {
-        let clusters = matches!(self.design.units, Units::Clusters(_));
-        if self.table.ids().is_none() || self.arms.count == 1 && !(clusters && self.strata.codes.len() > 1) {
-            return Ok(Vec::new());
+    /// Given each distinct head in order, checks that no cluster lies where it must not, and says
+    /// whether the arms share their units.
+    ///
+    /// If one cluster has rows in both arms, then clusters were not assigned to arms, and how many
+    /// fall in each is a matter of chance. Arms that take turns in time are one series likewise.
+    pub fn arms_share_units(&self, heads: impl Iterator<Item = Head>) -> Result<bool> {
+        match self.design.units {
+            Units::Times(_) if self.arms.count > 1 => Ok(overlap_in_time(heads)),
+            Units::Clusters(_) if self.arms.count > 1 || self.strata.codes.len() > 1 => {
+                self.share_a_cluster(heads)
+            }
+            _ => Ok(false),
         }
+    }
+
+    fn share_a_cluster(&self, heads: impl Iterator<Item = Head>) -> Result<bool> {
         // Each cell's units are in order already, and the stable sort merges such runs.
-        let mut units: Vec<(u64, u32, u32)> =
-            heads.zip(0..).map(|(head, index)| (head.unit, head.stratum, index)).collect();
-        units.sort_by_key(|&(unit, ..)| unit);
-        let mut shared = Vec::new();
+        let mut units: Vec<(u64, u32)> = heads.map(|head| (head.unit, head.stratum)).collect();
+        units.sort_by_key(|&(unit, _)| unit);
+        let mut shared = false;
         for pair in units.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-            let [(unit, stratum, first), (_, other, second)] = [pair[0], pair[1]];
-            if stratum != other && clusters {
+            let [(unit, stratum), (_, other)] = [pair[0], pair[1]];
+            if stratum != other {
                 return Err(self.in_two_strata(unit, [stratum, other]));
-            } else if stratum != other {
-                continue;
-            } else if self.design.comparison.as_ref().is_some_and(|comparison| !comparison.shared_units) {
+            }
+            if self.design.comparison.as_ref().is_some_and(|comparison| !comparison.shared_units) {
                 return Err(Error::Data(format!(
                     "cluster {} has rows in more than one group, so it cannot be permuted whole. \
                      To permute rows within it, pass it as strata :=",
                     self.cluster_name(unit)
                 )));
             }
-            shared.extend([first as usize, second as usize]);
+            shared = true;
         }
         Ok(shared)
     }
@@ -161,4 +168,22 @@ impl<'a> Heads<'a> {
             self.cluster_name(unit),
         ))
     }
+}
+
+/// Whether, in some stratum, neither arm ends before the other starts.
+fn overlap_in_time(heads: impl Iterator<Item = Head>) -> bool {
+    // Each cell's first head, and its last time.
+    let mut spans: Vec<(Head, u64)> = Vec::new();
+    for head in heads {
+        match spans.last_mut() {
+            Some((first, last)) if (first.stratum, first.arm) == (head.stratum, head.arm) => {
+                *last = head.unit
+            }
+            _ => spans.push((head, head.unit)),
+        }
+    }
+    spans.windows(2).any(|pair| {
+        let [(a, a_last), (b, b_last)] = [pair[0], pair[1]];
+        a.stratum == b.stratum && a.unit <= b_last && b.unit <= a_last
+    })
 }

@@ -30,7 +30,7 @@ use crate::note::{Note, Notes};
 pub struct Cell {
     /// The stratum's rank. A stratum's cells are adjacent.
     pub stratum: u32,
-    /// `None` for clusters with rows in both arms, which are drawn as pairs.
+    /// `None` if the arms share their units. The cell is then the whole stratum.
     pub arm: Option<usize>,
     /// Its units.
     pub units: Range<usize>,
@@ -39,7 +39,7 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// Whether its units have rows in `arm`.
+    /// Whether its units are drawn for `arm`.
     pub fn is_in(&self, arm: usize) -> bool {
         self.arm.is_none_or(|own| own == arm)
     }
@@ -153,12 +153,12 @@ impl Sample {
 
     /// Whether its units are drawn whole whichever arms their rows are in, which makes the arms dependent.
     pub fn has_shared_units(&self) -> bool {
-        self.cells.iter().any(|cell| cell.arm.is_none())
+        self.cells.first().is_some_and(|cell| cell.arm.is_none())
     }
 
     /// Whether it has more than one stratum.
     pub fn is_stratified(&self) -> bool {
-        self.strata().nth(1).is_some()
+        self.cells.first().map(|cell| cell.stratum) != self.cells.last().map(|cell| cell.stratum)
     }
 
     /// The number of units stored.
@@ -223,9 +223,31 @@ impl Sample {
         self.cells.iter().map(|cell| cell.size).sum()
     }
 
-    /// The number of units in `arm`.
+    /// The number of `cell`'s units that have rows in `arm`.
+    pub fn size_in_arm(&self, cell: &Cell, arm: usize) -> u64 {
+        match cell.arm {
+            Some(own) => {
+                if own == arm {
+                    cell.size
+                } else {
+                    0
+                }
+            }
+            None => {
+                cell.units.clone().filter(|&unit| !self.rows_in(unit..unit + 1, Some(arm)).is_empty()).count()
+                    as u64
+            }
+        }
+    }
+
+    /// The number of units that have rows in `arm`.
     pub fn arm_size(&self, arm: usize) -> u64 {
-        self.cells_in(arm).map(|(_, cell)| cell.size).sum()
+        self.cells.iter().map(|cell| self.size_in_arm(cell, arm)).sum()
+    }
+
+    /// Whether each arm is one sample of independent rows.
+    pub fn is_plain(&self) -> bool {
+        !self.is_clustered() && !self.is_stratified()
     }
 
     /// What was noticed while arranging the rows.
@@ -235,7 +257,8 @@ impl Sample {
 
     /// Checks that drawing within cells can vary every arm, and notes cells that it cannot vary.
     pub fn check_variation(&self) -> Result<Notes> {
-        if (0..self.arms).any(|arm| self.cells_in(arm).all(|(_, cell)| cell.size < 2)) {
+        let is_fixed = |arm| self.cells_in(arm).all(|(_, cell)| cell.size < 2) || self.arm_size(arm) < 2;
+        if (0..self.arms).any(is_fixed) {
             return Err(Note::TooFewRows.into());
         }
         Ok(match self.cells.iter().filter(|cell| cell.size == 1).count() {

@@ -122,13 +122,12 @@ impl Records {
         self.memory.resize(8 * self.words.len() + 48 * self.runs.len())
     }
 
-    /// Brings together the rows of each unit that lies in two arms.
+    /// If the arms share their units, makes each stratum one cell, in which a unit's rows lie together.
     fn join_shared_units(&mut self, heads: &Heads, limits: &Limits) -> Result<()> {
-        let shared = heads.shared(self.runs.iter().map(|run| run.head))?;
-        if shared.is_empty() {
+        if !heads.arms_share_units(self.runs.iter().map(|run| run.head))? {
             return Ok(());
         }
-        shared.into_iter().for_each(|run| self.runs[run].head.arm = None);
+        self.runs.iter_mut().for_each(|run| run.head.arm = None);
         let [values, _, length] = self.layout;
         let mut records = self.words.chunks_exact_mut(length);
         for Run { head, rows } in std::mem::take(&mut self.runs) {
