@@ -15,7 +15,8 @@ use crate::scheme::{Generator, Streams};
 pub enum Errors {
     /// From the centred residuals of the stratum's units, with replacement.
     Residual,
-    /// Each unit keeps its residuals, and takes a random sign.
+    /// Each unit keeps its residuals, and takes a random sign. In strata the signs are centred, so
+    /// that what a stratum's units have in common does not vary.
     Wild,
 }
 
@@ -66,10 +67,16 @@ impl Estimator<'_> {
         }
         self.rebuilt((reps, seed, size), |cell, generator, push| {
             let (starts, mut new) = (&starts[cell], vec![0.0; sample.width()]);
-            for ends in starts.windows(2) {
-                let (source, sign) = match errors {
-                    Errors::Residual => (starts[generator.random_range(0..starts.len() - 1)], 1.0),
-                    Errors::Wild => (ends[0], if generator.random() { 1.0 } else { -1.0 }),
+            let units = starts.len() - 1;
+            let sign = |_| if errors == Errors::Residual || generator.random() { 1.0 } else { -1.0 };
+            let mut signs: Vec<f64> = (0..units).map(sign).collect();
+            if errors == Errors::Wild && sample.is_stratified() {
+                centre(&mut signs);
+            }
+            for (ends, sign) in starts.windows(2).zip(signs) {
+                let source = match errors {
+                    Errors::Residual => starts[generator.random_range(0..units)],
+                    Errors::Wild => ends[0],
                 };
                 for (&row, residual) in rows[ends[0]..ends[1]].iter().zip(&residuals[source..]) {
                     new.copy_from_slice(sample.row(row));

@@ -7,7 +7,8 @@ use super::{Cells, Scheme, Tally};
 /// The Bayesian bootstrap: Dirichlet weights (Efron 1981, Canadian Journal of Statistics 9, section 5).
 pub struct Bayesian<'a>(pub Cells<'a>);
 
-/// Poisson weights of mean 1, so that a resample's size varies too.
+/// Poisson weights of mean 1, so that a resample's size varies too. Strata keep their sizes, as the
+/// design fixed them: each one's weights are scaled to its size, and drawn again if all are 0.
 pub struct Poisson<'a>(pub Cells<'a>);
 
 impl Scheme for Bayesian<'_> {
@@ -33,21 +34,33 @@ impl Scheme for Bayesian<'_> {
 }
 
 impl Scheme for Poisson<'_> {
-    type Scratch = ();
+    type Scratch = Vec<f64>;
 
     fn cost(&self) -> f64 {
         50.0 * self.0.units()
     }
 
-    fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {
+    fn scratch(&self) -> usize {
+        self.0.units() as usize
+    }
+
+    fn draw(&self, replicate: usize, draws: &mut Vec<f64>, tally: &mut impl Tally) {
         let law = |mean: f64| rand_distr::Poisson::new(mean).expect("a count is positive and finite");
-        let single = law(1.0);
+        let (single, keeps_sizes) = (law(1.0), self.0.sample.is_stratified());
         for (index, cell) in self.0.iter() {
             let generator = &mut self.0.generator(index, replicate);
-            for (unit, count) in cell.units.clone().zip(self.0.counts(cell)) {
-                let law = if count == 1 { &single } else { &law(count as f64) };
-                tally.add(0, unit, law.sample(generator));
-            }
+            let mut draw = |count| {
+                if count == 1 { single.sample(generator) } else { law(count as f64).sample(generator) }
+            };
+            let factor = loop {
+                draws.clear();
+                draws.extend(self.0.counts(cell).map(&mut draw));
+                let factor = if keeps_sizes { cell.size as f64 / draws.iter().sum::<f64>() } else { 1.0 };
+                if factor.is_finite() {
+                    break factor;
+                }
+            };
+            cell.units.clone().zip(draws.iter()).for_each(|(unit, draws)| tally.add(0, unit, factor * draws));
         }
     }
 }
