@@ -89,10 +89,17 @@ impl Estimator<'_> {
         self.changes(amount)?.into_iter().map(summarize).collect()
     }
 
+    /// The step by which to take a second derivative from first ones. Their rounding, which grows
+    /// with the data's distance from zero, costs ε / step, and the step itself costs step².
+    pub fn probing_step(&self) -> f64 {
+        libm::cbrt(f64::EPSILON * self.condition()).clamp(1e-3, 0.25)
+    }
+
     /// The part of each output's bias that comes from its second derivatives by the weights (eq. 22.35).
     pub fn curvature_bias(&self) -> Result<Vec<f64>> {
         // Small steps to either side, whose errors cancel.
-        let (less, more) = (self.by_differences(1e-3)?, self.by_differences(-1e-3)?);
+        let step = self.probing_step();
+        let (less, more) = (self.by_differences(step)?, self.by_differences(-step)?);
         Ok(less.iter().zip(more).map(|(less, more)| less.1.midpoint(more.1)).collect())
     }
 

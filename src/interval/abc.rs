@@ -22,26 +22,31 @@ pub struct Constants {
     pub gamma: f64,
 }
 
-/// T(P) at `lambda` standard errors along the least favourable direction. Weights may be negative.
-fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Result<f64> {
+/// The weights `lambda` standard errors along the least favourable direction. They may be negative.
+fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
     let weight = |(unit, l): (usize, &f64)| estimator.sample.unit_count(unit) * (1.0 + lambda * l);
-    estimator.at_weights(&direction.iter().enumerate().map(weight).collect::<Vec<_>>())
+    direction.iter().enumerate().map(weight).collect()
 }
 
 impl Constants {
     /// The constants of the first output.
     pub fn new(estimator: &Estimator) -> Result<Self> {
-        let (delta, estimate) = (estimator.delta(0)?, estimator.estimate(0).value);
+        let delta = estimator.delta(0)?;
         if delta.se == 0.0 {
             return Ok(Self::default());
         }
         let bias = estimator.curvature_bias()?[0];
         let direction = Tilting::new(estimator, Tilt::Exponential, None)?.direction;
-        // The step grows with the rounding error of an estimate that is far from zero.
-        let step = (3.0 * (f64::EPSILON * estimate.abs() / delta.se).sqrt().sqrt()).clamp(1e-3, 1.0);
-        let bend = (along(estimator, &direction, step)? - estimate)
-            + (along(estimator, &direction, -step)? - estimate);
-        let curvature = bend / delta.se / (2.0 * step * step);
+        // Slopes are compared, not values, which may be too far from zero to show the bend.
+        let slope_at = |lambda: f64| -> Result<f64> {
+            let influence = estimator.influence_at(Some(&along(estimator, &direction, lambda)), 0)?;
+            Ok((0..influence.len())
+                .map(|unit| estimator.sample.unit_count(unit) * direction[unit] * influence[unit])
+                .sum())
+        };
+        let step = estimator.probing_step();
+        let second_derivative = (slope_at(step)? - slope_at(-step)?) / (2.0 * step);
+        let curvature = second_derivative / (2.0 * delta.se);
         Ok(Self {
             se: delta.se,
             bias,
@@ -73,7 +78,7 @@ pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
     let mut curve = Curve::exact(estimator, method, constants.se, move |p| {
         let lambda = constants.distance(p);
         Ok(Limit::exact(match method {
-            Method::Abc => along(estimator, &direction, lambda)?,
+            Method::Abc => estimator.at_weights(&along(estimator, &direction, lambda))?,
             _ => estimate + constants.se * (lambda + constants.curvature * lambda * lambda),
         }))
     })?;

@@ -60,6 +60,11 @@ arithmetic! { Change, |a, b|
 }
 
 impl Real for Change {
+    #[inline]
+    fn moving_as(self, twin: Self) -> Self {
+        Self { delta: twin.delta, ..self }
+    }
+
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
         let (before, after): (Vec<f64>, Vec<f64>) = inputs.iter().map(|x| (x.before, x.after)).unzip();
         function(&before)

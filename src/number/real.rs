@@ -35,6 +35,9 @@ pub trait Real:
     /// It removes rounding noise from a number known to be 0 or 1, and marks undefined cases.
     fn replace(self, other: Self, exact: impl Fn(f64, f64) -> Option<f64>) -> Self;
 
+    /// `self`, with the change or the derivative of `twin`, which differs from it by a constant.
+    fn moving_as(self, twin: Self) -> Self;
+
     /// A smooth `function` that can only be had in `f64`, of inputs that share one scale.
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self>;
 
@@ -65,6 +68,11 @@ pub trait Real:
 }
 
 impl Real for f64 {
+    #[inline]
+    fn moving_as(self, _twin: Self) -> Self {
+        self
+    }
+
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
         function(inputs)
     }

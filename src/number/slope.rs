@@ -41,6 +41,10 @@ arithmetic! { Slope, |a, b|
 }
 
 impl Real for Slope {
+    fn moving_as(self, twin: Self) -> Self {
+        Self::new(self.value, twin.slope)
+    }
+
     /// By a central difference, with a step that is small beside the inputs.
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
         let largest = |part: fn(&Self) -> f64| inputs.iter().fold(0.0, |most, x| part(x).abs().max(most));

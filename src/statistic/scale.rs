@@ -93,8 +93,17 @@ impl Scale {
     /// The mean of `n` values whose standardized sum is `sum`.
     #[inline]
     pub fn mean<T: Real>(self, sum: T, n: T) -> T {
-        let mean = if self.constant { self.centre.into() } else { self.total(sum, n) / n };
-        mean.times(self.unit)
+        self.mean_in_units(sum, n).times(self.unit)
+    }
+
+    /// The same in units. Dividing the total keeps whole numbers exact, but the mean's changes are
+    /// taken from the standardized sum alone, which a distant centre cannot swamp.
+    #[inline]
+    pub fn mean_in_units<T: Real>(self, sum: T, n: T) -> T {
+        if self.constant {
+            return T::from(self.centre).replace(n, |_, n| (n == 0.0).then_some(f64::NAN));
+        }
+        (self.total(sum, n) / n).moving_as(sum / n)
     }
 
     /// How many times coarser the values' rounding is for lying far from zero.

@@ -57,7 +57,7 @@ impl Products {
                 return T::through(&covariance, |covariance| components(covariance, size, reference));
             }
         };
-        let means: Vec<T> = (0..size).map(|i| scale(i).total(sum(i), n) / n).collect();
+        let means: Vec<T> = (0..size).map(|i| scale(i).mean_in_units(sum(i), n)).collect();
         let mut sizes: Vec<T> = (0..size).map(|i| sum(size + i * size + i)).collect();
         if !intercept {
             products
