@@ -6,26 +6,42 @@ use std::fmt;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 #[allow(missing_docs, reason = "each variant's message is its documentation")]
 pub enum Note {
-    #[error("too_few_rows: There are too few units to resample.")]
+    #[error("too_few_rows: There are too few units to resample. Pool groups, or collect more.")]
     TooFewRows,
-    #[error("one_arm: Only one of the arms has rows.")]
+    #[error("one_arm: Only one of the arms has rows. Check the filter and the labels.")]
     OneArm,
-    #[error("non_finite: The data hold NaN or infinity.")]
+    #[error("non_finite: The data hold NaN or infinity. Leave those rows out with isfinite().")]
     NonFinite,
-    #[error("undefined_statistic: The statistic is undefined for these rows.")]
+    #[error(
+        "undefined_statistic: The statistic is undefined for these rows. Look for a constant column, a divisor of 0 or the logarithm of 0."
+    )]
     UndefinedStatistic,
     #[error(
-        "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out."
+        "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Pool groups, or try method := 'design_t'."
     )]
     UndefinedReplicates(usize, usize),
-    #[error("null_out_of_reach: No weighting of these rows gives the statistic its null value.")]
+    #[error(
+        "null_out_of_reach: No weighting of these rows gives the statistic its null value. Use the default method."
+    )]
     NullOutOfReach,
     #[error("undefined_limit: This method has no limit for these rows at this level. Try another.")]
     UndefinedLimit,
-    #[error("collinear: The term {0} is constant or follows from those before it, so it was left out.")]
+    #[error(
+        "collinear: The term {0} is constant or follows from those before it, so it was left out. Drop it, or one of those."
+    )]
     Collinear(String),
-    #[error("undefined_fold: The model cannot be fitted without some unit or fold, so there is no cv.")]
+    #[error(
+        "few_units: This term belongs to single units, so it has no error that can be estimated. Read only the other terms."
+    )]
+    OwnUnit,
+    #[error(
+        "undefined_fold: The model cannot be fitted without some unit or fold, so there is no cv. Drop or merge its rarest terms."
+    )]
     UndefinedFold,
+    #[error(
+        "undefined_replicates: The model cannot be fitted to {0} of {1} resamples, so there are no bootstrap estimates. Drop or merge its rarest terms."
+    )]
+    UndefinedFits(usize, usize),
     #[error(
         "similar_labels: The labels {0} and {1} differ only in case or spaces, yet count as different groups."
     )]
@@ -35,34 +51,92 @@ pub enum Note {
     )]
     SingleUnitGroup(usize),
     #[error(
-        "constant: Every resample gave the same value. A point interval is not certainty: rarer values may be missing from the data."
+        "implied_control: {0} was taken as the control because it sorts first, but {1} reads like one. Name it with control :=."
+    )]
+    ImpliedControl(String, String),
+    #[error(
+        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To poststratify, which compares within strata, use boot_lm with the stratum as a text predictor."
+    )]
+    UnbalancedStrata,
+    #[error(
+        "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Fill them with coalesce, or filter them out."
+    )]
+    SkippedValues,
+    #[error(
+        "skipped_rows: Rows with a NULL cluster, stratum or time were left out. Label them with coalesce, or filter them out."
+    )]
+    SkippedLabels,
+    #[error(
+        "constant: The resamples show no variation. A point interval is not certainty: rarer values may be missing from the data. If this is a proportion, pass a BOOLEAN to boot_ci."
     )]
     Constant,
-    #[error("constant: Every rearrangement gave the same value, so these data cannot show a difference.")]
+    #[error(
+        "constant: Every rearrangement gave the same value, so these data cannot show a difference. Try the mean, or collect more."
+    )]
     ConstantTest,
     #[error(
-        "extreme_statistic: The bootstrap fails for a minimum or maximum, as no resample goes beyond the data."
+        "extreme_statistic: The bootstrap fails for a minimum or maximum, as no resample goes beyond the data. Use a quantile such as p99."
     )]
     ExtremeStatistic,
     #[error(
-        "level_out_of_reach: Too few rows lie beyond this quantile for any method to reach the level. The interval stops at the data."
+        "level_out_of_reach: Too few rows lie beyond this quantile for any method to reach the level, so a limit is a guess from the last of them. Use a nearer quantile, or collect more."
     )]
     LevelOutOfReach,
-    #[error("dropped_replicates: The statistic is undefined in {0} of {1} resamples, which were left out.")]
+    #[error(
+        "dropped_replicates: The statistic is undefined in {0} of {1} resamples, which were left out. Look for a rare class or term."
+    )]
     DroppedReplicates(usize, usize),
-    #[error("single_unit_strata: {0} of the strata hold one unit, whose variation is not counted.")]
+    #[error(
+        "single_unit_strata: {0} of the strata hold one unit, whose variation is not counted. Merge each with a similar stratum."
+    )]
     SingleUnitStrata(usize),
+    #[error(
+        "small_strata: This method is too narrow in strata of so few units. Use the default method and scheme, or draws := 'n-1'."
+    )]
+    SmallStrata,
+    #[error(
+        "few_units: One unit alone carries this estimate, and is taken to vary as the others do. Collect more units like it."
+    )]
+    LoneUnit,
+    #[error(
+        "few_units: The error rests on very few units, so the level holds only if they are nearly normal. Pool groups, or collect more."
+    )]
+    FewUnits,
+    #[error(
+        "few_units: The rarer outcome occurs in three units or fewer, so the limits may overstate how common it is. Pool groups, or collect more."
+    )]
+    FewEvents,
+    #[error(
+        "few_units: This method or scheme is too narrow with so few effective units. Use the default method, scheme and reps."
+    )]
+    FewUnitsForMethod,
+    #[error(
+        "assumed_proportion: All but three units or fewer are 0, so the column was read as a proportion whose limits reach 0. If it is one, pass a BOOLEAN. If it is a difference, the truth may have the other sign, so use method := 'design_t'."
+    )]
+    AssumedProportion,
+    #[error(
+        "heavy_tail: A few extreme units carry the error, and larger ones may be missing, so the level may not hold. Cap the values with least(), use a quantile, or collect more."
+    )]
+    HeavyTail,
+    #[error(
+        "tied_replicates: Many resamples have a standard error of 0, so this method's level may not hold. Use the default method."
+    )]
+    TiedReplicates,
     #[error(
         "extreme_limit: A limit is the most extreme replicate, so the interval may be too short. Raise reps."
     )]
     ExtremeLimit,
-    #[error("unbounded: These data are too few or too tied for this method to set a limit at this level.")]
+    #[error(
+        "unbounded: These data are too few or too tied for this method to set a limit at this level. Lower the level, or collect more."
+    )]
     Unbounded,
     #[error(
         "unequal_spread: The groups differ in size and spread, so the level of this test is doubtful. Use studentize := true."
     )]
     UnequalSpread,
-    #[error("noisy_jab: With reps below 10 times the square of n, jab_se is mostly simulation noise.")]
+    #[error(
+        "noisy_jab: With reps below 10 times the square of n, jab_se is mostly simulation noise. Raise reps."
+    )]
     NoisyJab,
 }
 
@@ -84,14 +158,20 @@ impl Notes {
         self
     }
 
-    /// Whether `note` is among them.
-    pub fn contains(&self, note: &Note) -> bool {
-        self.0.contains(note)
+    /// Takes a note out, if it is there.
+    pub fn remove(&mut self, note: &Note) {
+        self.0.retain(|own| own != note);
     }
 
     /// Whether all is well.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+}
+
+impl Extend<Note> for Notes {
+    fn extend<I: IntoIterator<Item = Note>>(&mut self, notes: I) {
+        notes.into_iter().for_each(|note| self.add(note));
     }
 }
 
