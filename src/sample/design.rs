@@ -54,6 +54,38 @@ pub(super) struct Arms {
     pub notes: Notes,
 }
 
+/// Words that mark a label as a control's.
+const CONTROL_WORDS: [&str; 19] = [
+    "control",
+    "ctrl",
+    "baseline",
+    "base",
+    "placebo",
+    "holdout",
+    "holdback",
+    "old",
+    "before",
+    "pre",
+    "previous",
+    "current",
+    "original",
+    "existing",
+    "legacy",
+    "default",
+    "standard",
+    "reference",
+    "untreated",
+];
+
+/// A note, if the label that was taken for the `treatment` reads like a control's and the `control` does not.
+pub fn doubtful_control(control: &str, treatment: &str) -> Option<Note> {
+    let reads_like_control = |label: &str| {
+        label.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| CONTROL_WORDS.contains(&word))
+    };
+    (reads_like_control(treatment) && !reads_like_control(control))
+        .then(|| Note::ImpliedControl(control.into(), treatment.into()))
+}
+
 impl Design {
     pub(super) fn arms(&self, table: &Table) -> Result<Arms> {
         match (&self.comparison, table.labels(Role::Arm)) {
@@ -125,12 +157,11 @@ impl Comparison {
             (None, None) => 0,
         };
         let arm_of = |label| kept.binary_search(&label).ok().map(|arm| arm as u16);
-        Ok(Arms {
-            of_code: labels.distinct.iter().map(arm_of).collect(),
-            count: kept.len(),
-            control,
-            notes: similar.map_or(Notes::default(), |(a, b)| Note::SimilarLabels(a, b).into()),
-        })
+        let mut notes = similar.clone().map_or(Notes::default(), |(a, b)| Note::SimilarLabels(a, b).into());
+        if let ([first, second], None, None) = (&kept[..], &self.control, &self.treatment) {
+            notes.extend(doubtful_control(&self.notation.quoted(first), &self.notation.quoted(second)));
+        }
+        Ok(Arms { of_code: labels.distinct.iter().map(arm_of).collect(), count: kept.len(), control, notes })
     }
 
     /// Two labels that differ only in case, spaces, Unicode form or a last full stop, at least one of which is compared.
