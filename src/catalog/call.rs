@@ -7,7 +7,8 @@ use crate::interval::Method;
 use crate::level::Level;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
-use crate::sample::{Design, Role, Table};
+use crate::sample::{Comparison, Design, Role, Table};
+use crate::statistic::NullRule;
 
 /// The columns that a call collects.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +19,10 @@ pub struct Inputs {
     pub labels: Vec<(Role, Collation, Argument)>,
     /// The column of row counts.
     pub counts: Option<Argument>,
+    /// Which rows with a NULL in a data column SQL would use, though the call skips them.
+    pub null_rule: NullRule,
+    /// The arms that are compared, if there are arms.
+    pub comparison: Option<Comparison>,
     /// Options read from the first row, which every other row must repeat.
     pub assumed: Vec<Argument>,
     /// About how many times the call goes through the rows, at most.

@@ -56,6 +56,13 @@ impl Request {
         Ok(Study { statistic, text, design: self.design(comparison)?, contrast, keeps_rows: false })
     }
 
+    /// Whether the statistic's one argument is a BOOLEAN column or a condition.
+    pub(super) fn is_of_flags(&self, study: &Study) -> bool {
+        study
+            .statistic
+            .is_of_one_flag(|input| self.inputs.values[input].sql_type.notation() == Some(&Notation::Boolean))
+    }
+
     /// Takes `stat`: one text, or if `several` a list of them.
     pub(super) fn statistic_texts(&mut self, several: bool) -> Result<Option<Vec<String>>> {
         let allowed = if several { "a text, or a list of 1 to 64 texts" } else { "a text, such as 'median'" };
@@ -107,6 +114,7 @@ impl Request {
             );
         }
         self.collect(statistic.inputs().iter().map(|&input| columns[input].clone()))?;
+        self.inputs.null_rule = statistic.null_rule();
         Ok((statistic, texts.join(", ")))
     }
 
@@ -178,6 +186,7 @@ impl Request {
         };
         self.inputs.counts = self.column("freq");
         self.inputs.counts.iter().try_for_each(check_numeric)?;
+        self.inputs.comparison.clone_from(&comparison);
         Ok(Design { comparison, strata, units })
     }
 }

@@ -82,6 +82,11 @@ impl Binding {
                 group.add(&batch, start..start + run.len())?;
                 start += run.len();
             }
+            for &(row, reason) in &batch.skipped {
+                let state = states[row];
+                // SAFETY: by the caller's promise.
+                unsafe { access.open(&mut *state, prepared) }?.skip(reason)?;
+            }
             Ok(())
         })
     }

@@ -5,12 +5,14 @@ use std::ops::Range;
 use super::column::Column;
 use crate::catalog::{Argument, Collation, Inputs};
 use crate::error::{Error, Result};
-use crate::sample::{Label, LabelRef, Role, Table, Whole};
+use crate::sample::{Label, LabelRef, Role, Skip, Table, Whole};
 
 /// Decoded rows, ready to join their groups' tables.
 pub struct Batch<'a> {
     /// Each kept row's place in the chunk.
     pub rows: Vec<usize>,
+    /// The places of the rows that SQL would have used, each with why it was left out.
+    pub skipped: Vec<(usize, Skip)>,
     width: usize,
     values: Vec<f64>,
     counts: Option<Vec<f64>>,
@@ -36,6 +38,10 @@ impl<'a> Batch<'a> {
         for &(column, first) in columns.iter().filter(|(column, _)| column.may_hold_null()) {
             rows.retain(|row| column.is_valid(first + row));
         }
+        let mut kept = rows.iter().peekable();
+        let dropped =
+            (0..if rows.len() < count { count } else { 0 }).filter(|row| kept.next_if_eq(&row).is_none());
+        let skipped = dropped.filter_map(|row| Some((row, why_skipped(inputs, columns, row)?))).collect();
         let mut counts = None;
         if let Some(&(column, first)) = columns.last().filter(|_| inputs.counts.is_some()) {
             let mut numbers = vec![0.0; rows.len()];
@@ -70,7 +76,7 @@ impl<'a> Batch<'a> {
                 }
                 (*role, Labels::Collated(labels.into_iter().map(|label| collation.fold(label)).collect()))
             });
-        Ok(Self { labels: labels.collect(), rows, width, values, counts })
+        Ok(Self { labels: labels.collect(), rows, skipped, width, values, counts })
     }
 
     /// Appends a run of the kept rows to `table`.
@@ -92,4 +98,36 @@ impl<'a> Batch<'a> {
             }
         }
     }
+}
+
+/// Why a row with a NULL is skipped, unless SQL's value would not have counted it either.
+fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Option<Skip> {
+    let is_null = |column: usize| !columns[column].0.is_valid(columns[column].1 + row);
+    let width = inputs.values.len();
+    let lacks_value = (0..width).any(is_null);
+    if lacks_value && !inputs.null_rule.is_used_by_sql(is_null) {
+        return None;
+    }
+    for (place, (role, collation, _)) in (width..).zip(&inputs.labels) {
+        let (column, first) = columns[place];
+        let counts = match (role, &inputs.comparison) {
+            (Role::Stratum | Role::Unit, _) => true,
+            _ if is_null(place) => false,
+            (Role::Arm, Some(comparison)) => comparison.includes(&collation.fold(column.label(first + row)?)),
+            _ => true,
+        };
+        if !counts {
+            return None;
+        }
+    }
+    if let Some(&(column, first)) = columns.last().filter(|_| inputs.counts.is_some()) {
+        let mut count = [0.0];
+        if column.is_valid(first + row) {
+            column.numbers(std::iter::once(first + row), count.iter_mut());
+        }
+        if count[0] == 0.0 {
+            return None;
+        }
+    }
+    Some(if lacks_value { Skip::Value } else { Skip::Label })
 }

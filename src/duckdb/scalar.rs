@@ -156,6 +156,7 @@ fn gather(prepared: &Arc<Prepared>, columns: &[Located], row: usize) -> Result<O
             columns.iter().zip(&spans).map(|(column, span)| (&column.0, span.start + step.start)).collect();
         let batch = Batch::read(&prepared.call.inputs, &parts, step.len())?;
         group.add(&batch, 0..batch.rows.len())?;
+        batch.skipped.iter().try_for_each(|&(_, reason)| group.skip(reason))?;
     }
     Ok(Some(group))
 }

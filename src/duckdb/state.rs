@@ -19,7 +19,7 @@ use super::batch::Batch;
 use super::signature::Prepared;
 use crate::error::{Error, Result};
 use crate::limits::Reservation;
-use crate::sample::Table;
+use crate::sample::{Skip, Table};
 
 /// What a group costs before it has rows: itself, its allocation and its entry in [`Groups`].
 const OVERHEAD: usize = size_of::<Group>() + 64;
@@ -44,6 +44,12 @@ impl Group {
     pub fn add(&mut self, batch: &Batch, run: std::ops::Range<usize>) -> Result<()> {
         batch.add_to(&mut self.table, run);
         self.settle()
+    }
+
+    /// Records that a row was left out.
+    pub fn skip(&mut self, reason: Skip) -> Result<()> {
+        self.table.skip(reason);
+        self.memory.resize(OVERHEAD + self.table.bytes())
     }
 
     /// Appends all of `other`'s rows. Window frames reuse `other`, so it is left whole.

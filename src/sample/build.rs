@@ -57,6 +57,7 @@ impl Sample {
             notes: arms.notes.clone(),
             memory,
         };
+        sample.notes.extend(table.notes());
         let (runs, work) = (std::mem::take(&mut records.runs), 4.0 * stored as f64);
         let ((), values) =
             limits.workers.join(work, || sample.arrange(&runs, &heads), || records.into_values());

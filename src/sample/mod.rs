@@ -14,11 +14,11 @@ mod table;
 use std::ops::Range;
 
 pub use columns::{Ids, Labels, Whole};
-pub use design::{Comparison, Design, Units};
+pub use design::{Comparison, Design, Units, doubtful_control};
 pub use factor::Factor;
 pub use label::{Label, LabelRef};
 pub use notation::Notation;
-pub use table::{Role, Table};
+pub use table::{Role, Skip, Table};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::Result;

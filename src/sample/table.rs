@@ -2,6 +2,7 @@
 
 use super::columns::{allocated, grow, held};
 use super::{Ids, LabelRef, Labels, Whole};
+use crate::note::Note;
 
 /// What a column of labels does in a design.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,15 @@ impl Role {
     }
 }
 
+/// Why a row that SQL would have used was left out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Skip {
+    /// One aggregate's argument is NULL, and another's is not.
+    Value,
+    /// Its cluster, stratum or time is NULL.
+    Label,
+}
+
 /// The collected rows of one group: numbers, and whichever labels and counts the design has.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
@@ -38,6 +48,8 @@ pub struct Table {
     ids: Option<Box<Ids>>,
     /// Summaries that stand for rows which are no longer held.
     digests: Vec<Box<[u8]>>,
+    /// For each kind of [`Skip`], whether a row was left out so.
+    skipped: [bool; 2],
 }
 
 impl Table {
@@ -60,6 +72,19 @@ impl Table {
     pub fn push_values(&mut self, rows: usize, values: &[f64]) {
         self.rows += rows;
         grow(&mut self.values, values.len()).extend_from_slice(values);
+    }
+
+    /// Records that a row was left out.
+    pub fn skip(&mut self, reason: Skip) {
+        self.skipped[reason as usize] = true;
+    }
+
+    /// The notes on the rows that were left out.
+    pub fn notes(&self) -> impl Iterator<Item = Note> {
+        [Note::SkippedValues, Note::SkippedLabels]
+            .into_iter()
+            .zip(self.skipped)
+            .filter_map(|(note, skipped)| skipped.then_some(note))
     }
 
     /// Appends how often each row occurs. Counts are positive whole numbers.
@@ -97,6 +122,7 @@ impl Table {
 
     /// Appends all the rows of `other`.
     pub fn append(&mut self, other: &Table) {
+        self.skipped.iter_mut().zip(other.skipped).for_each(|(ours, theirs)| *ours |= theirs);
         if self.rows == 0 {
             self.labels = other.labels.iter().map(|labels| labels.as_ref().map(|_| Box::default())).collect();
             self.ids = other.ids.as_ref().map(|ids| ids.emptied().into());
@@ -114,7 +140,7 @@ impl Table {
     pub(super) fn with_design(&self, values: Vec<f64>) -> Self {
         let labels = self.labels.iter().take(2).cloned().collect();
         let (counts, ids) = (self.counts.clone(), self.ids.clone());
-        Self { rows: self.rows, values, counts, labels, ids, digests: Vec::new() }
+        Self { rows: self.rows, values, counts, labels, ids, digests: Vec::new(), skipped: self.skipped }
     }
 
     /// The number of rows stored, not counting repeats.

@@ -97,7 +97,8 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(&["covar_samp"], X_Y, Sums(Moment::Covariance { sample: true }), "The covariance, with divisor n - 1."),
         aggregate(&["covar_pop"], X_Y, Sums(Moment::Covariance { sample: false }), "The covariance, with divisor n."),
         aggregate(&["ratio"], X_Y, Text("sum(x) / sum(y)"), "`sum(x) / sum(y)`."),
-        aggregate(&["weighted_avg"], &[Column("x"), Column("weight")], Text("sum(x * y) / sum(y)"), "The weighted mean."),
+        // As in SQL, a weight counts only where its x is not NULL.
+        aggregate(&["weighted_avg"], &[Column("x"), Column("weight")], Text("sum(x * y) / sum(y + 0 * x)"), "The weighted mean."),
         aggregate(&["regr_slope"], Y_X, Sums(Moment::Slope), "The least-squares slope. The response comes first."),
         aggregate(&["regr_intercept"], Y_X, Sums(Moment::Intercept), "The least-squares intercept. The response comes first."),
         aggregate(

@@ -15,6 +15,7 @@ mod lanes;
 mod measure;
 mod model;
 mod moment;
+mod nulls;
 mod parse;
 pub mod rank;
 mod scale;
@@ -29,6 +30,7 @@ pub use lanes::Lanes;
 pub use measure::{Affine, Measure, Profile};
 pub use model::MOST_MODEL_COLUMNS;
 pub use moment::Sums;
+pub use nulls::NullRule;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
 pub use scale::Scale;
 use smallvec::SmallVec;
@@ -199,6 +201,11 @@ impl Statistic {
             )?,
             limits,
         )
+    }
+
+    /// The same from a sample of its inputs, with each unit in its place.
+    pub fn sample_of_inputs(&self, inputs: &Sample, limits: &Limits) -> Result<Sample> {
+        inputs.converted((1, self.width()), |_, row, out| self.arguments_of(inputs.row(row), out), limits)
     }
 
     /// The same from a sample of all the columns, used or not.

@@ -1,0 +1,52 @@
+//! Which rows with NULLs SQL would still use for some aggregate of a statistic.
+
+use super::Statistic;
+use super::formula::{Binary, Formula, Step};
+
+/// The arguments of each of a statistic's aggregates.
+#[derive(Clone, Debug, Default)]
+pub struct NullRule {
+    aggregates: Vec<Vec<Formula>>,
+}
+
+impl NullRule {
+    /// Whether some aggregate has no NULL argument in a row whose inputs are NULL as `is_null` says.
+    pub fn is_used_by_sql(&self, is_null: impl Fn(usize) -> bool) -> bool {
+        let gives_null = |argument: &Formula| {
+            argument.fold(
+                |leaf| matches!(leaf, Step::Input(input) if is_null(input)),
+                |_, operand| operand,
+                // These can have a value though one operand has none.
+                |left, operation, right| match operation {
+                    Binary::Least | Binary::Greatest | Binary::And | Binary::Or => left && right,
+                    _ => left || right,
+                },
+            )
+        };
+        self.aggregates.iter().any(|arguments| !arguments.iter().any(gives_null))
+    }
+}
+
+impl Statistic {
+    /// How SQL would treat NULLs in its inputs.
+    pub fn null_rule(&self) -> NullRule {
+        let arguments_of =
+            |columns: &[usize]| columns.iter().map(|&column| self.arguments[column].clone()).collect();
+        NullRule { aggregates: self.terms.iter().map(|term| arguments_of(&term.columns)).collect() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_without_x_is_used_only_by_an_aggregate_that_can_do_without_it() {
+        let is_used =
+            |text| Statistic::of_columns(text, 2).unwrap().null_rule().is_used_by_sql(|input| input == 0);
+        assert!(["sum(x) / sum(y)", "sum(x) / count(*)", "avg(greatest(x, y))"].into_iter().all(is_used));
+        assert!(
+            !["avg(x)", "corr", "avg(x - y)", "weighted_avg", "sum(x) / count(x)"].into_iter().any(is_used)
+        );
+    }
+}
