@@ -10,6 +10,7 @@ mod real;
 mod slope;
 mod smoother;
 mod sort;
+pub mod student;
 mod sum;
 mod sweep;
 
