@@ -10,10 +10,14 @@
 //! where n is the cell's total weight. A contrast or a pair needs no formula of its own, as it only
 //! has other influence values. The units of a series are not independent: see [`series`].
 
+mod pool;
 mod series;
 
 use std::ops::Range;
 
+pub use pool::{ArmVariance, freedom_of_sum};
+
+use self::pool::Pool;
 use crate::number::{Moments, Real, binade};
 use crate::sample::Sample;
 
@@ -171,13 +175,11 @@ impl<'a> Covariance<'a> {
         for (block, component) in self.blocks.iter().zip(self.components(influence, None).1) {
             pools[block.arm.unwrap_or(arms)].add(component.unbiased, component.freedom);
         }
-        let (mut whole, mut counted) = (Pool::default(), 0.0);
-        for (place, pool) in pools.iter().enumerate() {
-            let most = most((place < arms).then_some(place));
-            whole.add(pool.variance, pool.welch().min(most).max(1.0));
-            counted += pool.freedom.min(most);
-        }
-        if whole.variance > 0.0 { whole.satterthwaite() } else { counted.max(1.0) }
+        let part = |(place, pool): (usize, &Pool)| {
+            let freedom = pool.welch().min(most((place < arms).then_some(place))).max(1.0);
+            ArmVariance { variance: pool.variance, freedom, units: pool.freedom + 1.0 }
+        };
+        freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(part))
     }
 
     /// A power of two, and each block's part of the variance in units of its square.
@@ -223,40 +225,6 @@ fn of_independent_units(units: impl Iterator<Item = (f64, f64)> + Clone) -> Comp
     Component { plug_in, unbiased: unbiasing(n) * plug_in, freedom: (n - 1.0).max(0.0) }
 }
 
-/// A sum of independent variance estimates, each with its own degrees of freedom.
-#[derive(Clone, Copy, Default)]
-pub struct Pool {
-    variance: f64,
-    freedom: f64,
-    /// Σ v² / ν.
-    noise: f64,
-    /// Σ v² / (ν + 2), which is unbiased for what `noise` estimates.
-    unbiased_noise: f64,
-}
-
-impl Pool {
-    /// Adds one estimate.
-    pub fn add(&mut self, variance: f64, freedom: f64) {
-        if freedom > 0.0 {
-            self.variance += variance;
-            self.freedom += freedom;
-            self.noise += variance * variance / freedom;
-            self.unbiased_noise += variance * variance / (freedom + 2.0);
-        }
-    }
-
-    /// The sum's degrees of freedom, as the two-sample t test finds them.
-    pub fn satterthwaite(&self) -> f64 {
-        self.variance * self.variance / self.noise
-    }
-
-    /// The same by Welch (1947). Over many strata of two alike, it tends to their number, where
-    /// Satterthwaite's tends to a third of that.
-    fn welch(&self) -> f64 {
-        (self.variance * self.variance / self.unbiased_noise - 2.0).min(self.freedom)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -266,14 +234,5 @@ mod tests {
         // 1, 1, 4 have squares of 6 about their mean. The unit that was not drawn counts for nothing.
         let component = of_independent_units([(9.0, 0.0), (1.0, 2.0), (4.0, 1.0)].into_iter());
         assert_eq!((component.plug_in, component.unbiased, component.freedom), (6.0, 9.0, 2.0));
-    }
-
-    #[test]
-    fn one_estimate_keeps_its_degrees_of_freedom_and_equal_ones_add_theirs() {
-        let mut pool = Pool::default();
-        pool.add(3.0, 4.0);
-        assert_eq!((pool.satterthwaite(), pool.welch()), (4.0, 4.0));
-        pool.add(3.0, 4.0);
-        assert_eq!((pool.satterthwaite(), pool.welch()), (8.0, 8.0));
     }
 }

@@ -15,8 +15,12 @@ use crate::number::{Moments, dot, total};
 /// A longer series is first summed in this many batches, which keeps its slow movements.
 const MOST_BATCHES: usize = 2048;
 
-/// ν is this times the length to the power 2/3, the rule of Lazarus and others.
-const COSINES: f64 = 0.4;
+/// ν is this times the length to the power 2/3. Lazarus and others take 0.4, and a little less holds
+/// the level better when the series is persistent.
+const COSINES: f64 = 1.0 / 3.0;
+
+/// An autocorrelation that is too low costs more than one too high, so its bias is added this many times.
+const BIAS_ALLOWED: f64 = 1.5;
 
 /// The correction grows without bound as the autocorrelation nears 1, so that is held below this.
 const MOST_PERSISTENCE: f64 = 0.97;
@@ -57,11 +61,12 @@ fn projection(series: &[f64], frequency: f64) -> f64 {
     sum
 }
 
-/// The lag-one autocorrelation r of a centred series, plus its bias of (1 + 3r) / length (Kendall 1954).
+/// The lag-one autocorrelation r of a centred series, allowing for its bias of (1 + 3r) / length (Kendall 1954).
 fn persistence(series: &[f64]) -> f64 {
     let squares = dot(series, series);
     let correlation = if squares > 0.0 { dot(series, &series[1..]) / squares } else { 0.0 };
-    (correlation + (1.0 + 3.0 * correlation) / series.len() as f64).clamp(0.0, MOST_PERSISTENCE)
+    (correlation + BIAS_ALLOWED * (1.0 + 3.0 * correlation) / series.len() as f64)
+        .clamp(0.0, MOST_PERSISTENCE)
 }
 
 #[cfg(test)]

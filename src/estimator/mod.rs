@@ -2,16 +2,21 @@
 
 mod bootstrap;
 mod contrast;
+mod doubts;
 mod exact;
 mod influence;
 mod jackknife;
+mod least_squares;
 mod leave_out;
+mod leverage;
 mod nested;
 mod precision;
 mod quantiles;
 mod replicates;
 mod residuals;
+mod skewness;
 mod tilt;
+mod uncertainty;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
 pub use contrast::Contrast;
@@ -20,12 +25,14 @@ pub use precision::Traced;
 pub use quantiles::Quantiles;
 pub use replicates::{Replicates, check_undefined, tie_tolerance};
 pub use residuals::Errors;
+pub use skewness::Skewness;
 pub use tilt::{Tilt, Tilting};
+pub use uncertainty::Uncertainty;
 
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::note::{Note, Notes};
+use crate::note::Note;
 use crate::number::Real;
 use crate::sample::Sample;
 use crate::statistic::{Estimate, Evaluator, Fit, Statistic};
@@ -134,15 +141,6 @@ impl<'a> Estimator<'a> {
     #[inline]
     pub fn combine<T: Real>(&self, in_arm: impl Fn(usize) -> T) -> T {
         self.contrast.of(self.sample, in_arm)
-    }
-
-    /// The caveats on anything that is inferred from this estimator.
-    pub fn notes(&self) -> Result<Notes> {
-        let mut notes = self.sample.check_variation()?.and(self.sample.notes());
-        if self.statistic.has_extreme() {
-            notes.add(Note::ExtremeStatistic);
-        }
-        Ok(notes)
     }
 
     /// The largest [`Fit::condition`] of any arm.

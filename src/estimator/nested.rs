@@ -24,8 +24,7 @@ impl Estimator<'_> {
         limits: &Limits,
         read: impl FnOnce(&Estimator) -> Result<T>,
     ) -> Result<T> {
-        let arguments = |_, row, out: &mut [f64]| self.statistic.arguments_of(rows.row(row), out);
-        let sample = rows.converted((1, self.statistic.width()), arguments, limits)?;
+        let sample = self.statistic.sample_of_inputs(rows, limits)?;
         read(&Estimator { rows: Some(rows), ..self.over(&sample, limits)? })
     }
 

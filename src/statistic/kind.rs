@@ -2,6 +2,7 @@
 
 use super::formula::{Binary, Formula, Step};
 use super::{Measure, Statistic};
+use crate::number::Elementary;
 
 impl Statistic {
     /// p, if the statistic is just the p quantile.
@@ -20,14 +21,19 @@ impl Statistic {
         self.outputs.extend(parts.into_iter().flatten());
     }
 
+    /// The arguments that read a column, which that of `count(*)` does not.
+    fn varying_arguments(&self) -> Vec<&Formula> {
+        self.arguments.iter().filter(|argument| argument.as_constant().is_none()).collect()
+    }
+
     /// Whether the only argument is a column as it stands.
     pub fn is_of_one_column(&self) -> bool {
         matches!(&self.arguments[..], [argument] if argument.as_input().is_some())
     }
 
-    /// Whether the only argument is a condition.
-    pub fn is_of_one_condition(&self) -> bool {
-        matches!(&self.arguments[..], [argument] if argument.is_condition())
+    /// Whether it reads just one argument, which is a condition, or a column that `is_flag`.
+    pub fn is_of_one_flag(&self, is_flag: impl Fn(usize) -> bool) -> bool {
+        matches!(self.varying_arguments()[..], [argument] if argument.is_condition() || argument.as_input().is_some_and(&is_flag))
     }
 
     /// Whether it depends on the columns only through their moments up to `degree`.
@@ -51,9 +57,33 @@ impl Statistic {
         by_order && self.width() == 1 && self.ranks.len() == self.terms.len()
     }
 
+    /// Whether it fits a model to the rows again for each resample, and for each unit's influence.
+    pub fn is_refitted(&self) -> bool {
+        !self.refits.is_empty()
+    }
+
+    /// Whether an output is never negative for data that are not.
+    pub fn keeps_sign(&self, output: usize) -> bool {
+        use Measure::{Auc, Count, Mean, Quantile, Share, Spread, Total, TrimmedMean};
+        self.outputs[output].fold(
+            |leaf| match leaf {
+                Step::Input(term) => matches!(
+                    self.terms[term].measure,
+                    Mean | Total | Count | Quantile(_) | TrimmedMean | Spread { .. } | Auc | Share
+                ),
+                _ => true,
+            },
+            |step, operand| {
+                matches!(step, Step::Apply(Elementary::Abs | Elementary::Sqrt | Elementary::Exp))
+                    || operand && step == Step::Apply(Elementary::Tanh)
+            },
+            |left, operation, right| left && right && operation != Binary::Subtract,
+        )
+    }
+
     /// Whether it moves in steps as the weights change, as a quantile does, or is too costly to differentiate.
     pub fn has_steps(&self) -> bool {
-        !self.refits.is_empty() || self.ranks.iter().any(|rank| rank.as_order_statistic().is_some())
+        self.is_refitted() || self.ranks.iter().any(|rank| rank.as_order_statistic().is_some())
     }
 
     /// Whether it has second derivatives by the weights, and takes negative ones.

@@ -92,7 +92,8 @@ impl Profile {
         Self { measure, columns, units: Affine::IDENTITY }
     }
 
-    fn other() -> Self {
+    /// An output of which nothing is known.
+    pub fn other() -> Self {
         Self::of(Measure::Other, Vec::new())
     }
 

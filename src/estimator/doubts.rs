@@ -1,0 +1,76 @@
+//! What is wrong with a design for this estimator, whichever method is used on it.
+
+use super::Estimator;
+use crate::covariance::Delta;
+use crate::error::Result;
+use crate::note::{Note, Notes};
+use crate::sample::Cell;
+use crate::statistic::Linear;
+
+/// Strata are small if the ordinary bootstrap's standard error is too small by this factor, as it is
+/// when they have ten units each. A 95% interval then covers 93.7%.
+const SMALL_STRATA: f64 = 1.05;
+
+/// A bias of this many standard errors leaves a 95% interval covering 92%.
+const HARMFUL_SHIFT: f64 = 0.5;
+
+/// Where the arms share their units, a chance difference in their mix of strata is resampled and does
+/// no harm. A shift of this many standard errors is not chance.
+const UNLIKELY_SHIFT: f64 = 3.0;
+
+impl Estimator<'_> {
+    /// The caveats on anything that is inferred from resampling this estimator.
+    pub fn notes(&self) -> Result<Notes> {
+        let mut notes = self.notes_on_design()?;
+        notes.extend(self.statistic.has_extreme().then_some(Note::ExtremeStatistic));
+        Ok(notes)
+    }
+
+    /// Those that also hold where nothing is resampled.
+    pub fn notes_on_design(&self) -> Result<Notes> {
+        let mut notes = self.sample.check_variation()?.and(self.sample.notes());
+        notes.extend(self.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
+        Ok(notes)
+    }
+
+    /// Whether the error comes from strata so small that resampling them understates it.
+    pub fn has_small_strata(&self, delta: &Delta) -> bool {
+        self.sample.is_stratified() && delta.inflation() > SMALL_STRATA
+    }
+
+    /// Whether the contrast would move if both arms were weighted to the same mix of strata.
+    pub fn has_unbalanced_strata(&self) -> Result<bool> {
+        let sample = self.sample;
+        if sample.arms() != 2 || !sample.is_stratified() || self.statistic.is_refitted() {
+            return Ok(false);
+        }
+        let size =
+            |cells: &[Cell], arm| cells.iter().map(|cell| sample.size_in_arm(cell, arm)).sum::<u64>() as f64;
+        let _memory = (self.reserve_influence()?, self.limits.reserve::<[f64; 2]>(sample.cells().len())?);
+        let sizes: Vec<[f64; 2]> = sample.strata().map(|cells| [size(cells, 0), size(cells, 1)]).collect();
+        let totals = [0, 1].map(|arm| sample.arm_size(arm) as f64);
+        // Only the strata that have both arms can be compared within.
+        let pooled_size = |&[a, b]: &[f64; 2]| if a > 0.0 && b > 0.0 { a + b } else { 0.0 };
+        let pooled_total: f64 = sizes.iter().map(pooled_size).sum();
+        if pooled_total == 0.0 || sizes.iter().all(|[a, b]| a * totals[1] == b * totals[0]) {
+            return Ok(false);
+        }
+
+        let arms = self.in_arms(None, 0, self.limits)?;
+        let shift_in = |(arm, own): (usize, &Linear)| {
+            let total_in = |cells: &[Cell]| {
+                let units = cells.iter().filter(|cell| cell.is_in(arm)).flat_map(|cell| cell.units.clone());
+                units.map(|unit| sample.unit_count(unit) * own.influence[unit]).sum::<f64>()
+            };
+            let mean = total_in(sample.cells()) / totals[arm];
+            let part = |(cells, sizes): (&[Cell], &[f64; 2])| {
+                let reweighted = totals[arm] * pooled_size(sizes) / pooled_total;
+                if reweighted > 0.0 { reweighted * (total_in(cells) / sizes[arm] - mean) } else { 0.0 }
+            };
+            Linear { value: own.value, influence: vec![sample.strata().zip(&sizes).map(part).sum()] }
+        };
+        let shift = self.contrast_of(arms.iter().enumerate().map(shift_in).collect()).influence[0];
+        let se = self.covariance.error(&self.contrast_of(arms).influence);
+        Ok(shift.abs() > se * if sample.has_shared_units() { UNLIKELY_SHIFT } else { HARMFUL_SHIFT })
+    }
+}

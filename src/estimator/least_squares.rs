@@ -1,0 +1,127 @@
+//! A least-squares fit as a set of leverages, from which any coefficient's influence values follow.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::leverage::{Direction, Leverage};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::number::dot;
+use crate::statistic::{Fit, Scale};
+
+/// An eigenvalue below this share of a unit's largest is the rounding of 0.
+const NEGLIGIBLE: f64 = 1e-13;
+
+/// A residual below this, among values scaled to about 1, is the rounding of an exact fit.
+const EXACT_FIT: f64 = 64.0 * f64::EPSILON;
+
+/// A response and its predictors in one arm, scaled so that their products lose no digits.
+struct Scaled<'a> {
+    fit: &'a Fit<'a>,
+    columns: &'a [usize],
+    intercept: bool,
+}
+
+impl Scaled<'_> {
+    /// The numbers of the coefficients. The 0th is the intercept.
+    fn terms(&self) -> std::ops::Range<usize> {
+        usize::from(!self.intercept)..self.columns.len()
+    }
+
+    fn scale(&self, place: usize) -> Scale {
+        self.fit.scales[self.columns[place]]
+    }
+
+    /// Writes a row's predictors, and gives its response.
+    fn read(&self, row: usize, predictors: &mut DVector<f64>) -> f64 {
+        let value = |place: usize| {
+            let (x, scale) = (self.fit.sample.value(row, self.columns[place]), self.scale(place));
+            if self.intercept { scale.standardize(x) } else { x / scale.unit }
+        };
+        for (predictor, term) in predictors.iter_mut().zip(self.terms()) {
+            *predictor = if term == 0 { 1.0 } else { value(term) };
+        }
+        value(0)
+    }
+
+    /// How much of the scaled fit's coefficient of `term` is in coefficient `k`, in the data's own units.
+    fn part_in(&self, k: usize, term: usize) -> f64 {
+        let response_unit = self.scale(0).unit;
+        match (k, term) {
+            (0, 0) => response_unit,
+            (0, _) => self.scale(term).standardize(0.0) * response_unit,
+            _ if k == term => response_unit / self.scale(term).unit,
+            _ => 0.0,
+        }
+    }
+}
+
+/// A least-squares fit of one column on some others, in one arm.
+pub struct LeastSquares<'a> {
+    /// The units' leverages.
+    pub leverage: Leverage<'a>,
+    /// Row k is the u for which coefficient k is u'Q'y.
+    coefficients: DMatrix<f64>,
+}
+
+impl<'a> LeastSquares<'a> {
+    /// The fit of the first of `columns` on the rest.
+    pub fn new(fit: &Fit<'a>, columns: &[usize], intercept: bool, limits: &Limits) -> Result<Self> {
+        let (sample, scaled) = (fit.sample, Scaled { fit, columns, intercept });
+        let width = scaled.terms().len();
+        let mut x = DVector::zeros(width);
+        let (mut products, mut with_response) = (DMatrix::zeros(width, width), DVector::zeros(width));
+        for row in fit.rows() {
+            let response = scaled.read(row, &mut x);
+            products.syger(sample.count(row), &x, &x, 1.0);
+            with_response.axpy(sample.count(row) * response, &x, 1.0);
+        }
+        let cholesky = products.cholesky().ok_or(Note::UndefinedStatistic)?;
+        let slopes = cholesky.solve(&with_response);
+        let identity = DMatrix::identity(width, width);
+        let to_orthonormal =
+            cholesky.l().solve_lower_triangular(&identity).ok_or(Note::UndefinedStatistic)?;
+
+        let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, limits)?;
+        let (mut q, mut score, mut own_products) = (x.clone(), x.clone(), identity);
+        for unit in fit.unit_ranges().flatten() {
+            let rows = fit.rows_of(unit);
+            let count = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
+            for row in rows.clone() {
+                let residual = scaled.read(row, &mut x) - x.dot(&slopes);
+                let residual = if residual.abs() <= EXACT_FIT { 0.0 } else { residual };
+                let kept = f64::from(row > rows.start);
+                q.gemv(1.0, &to_orthonormal, &x, 0.0);
+                score.axpy(count(row) * residual, &q, kept);
+                if rows.len() > 1 {
+                    own_products.syger(count(row), &q, &q, kept);
+                }
+            }
+            let mut push = |size: f64, vector: &[f64]| {
+                leverage
+                    .push(Direction { unit, leverage: size, score: dot(vector, score.as_slice()) }, vector)
+            };
+            if rows.len() > 1 {
+                limits.check_time()?;
+                let eigen = own_products.clone().symmetric_eigen();
+                let pairs = eigen.eigenvalues.iter().zip(eigen.eigenvectors.as_slice().chunks(width));
+                let least = NEGLIGIBLE * eigen.eigenvalues.max();
+                pairs.filter(|(size, _)| **size > least).for_each(|(&size, vector)| push(size, vector));
+            } else if rows.len() == 1 && q.norm() > 0.0 {
+                // One row's only eigenvector is itself.
+                let length = q.normalize_mut();
+                push(count(rows.start) * length * length, q.as_slice());
+            }
+        }
+
+        let first = scaled.terms().start;
+        let in_own_units =
+            DMatrix::from_fn(columns.len(), width, |k, place| scaled.part_in(k, first + place));
+        Ok(Self { leverage, coefficients: in_own_units * to_orthonormal.transpose() })
+    }
+
+    /// The u of coefficient `k`, times `factor`.
+    pub fn coefficient(&self, k: usize, factor: f64) -> Vec<f64> {
+        self.coefficients.row(k).iter().map(|element| factor * element).collect()
+    }
+}

@@ -1,0 +1,140 @@
+//! Allowing for units that pull the estimate towards themselves (Bell & McCaffrey 2002).
+//!
+//! A large cluster, or a row with an outlying predictor, has a small residual just because the fit
+//! follows it. If it has the leverage λ, its influence value is √(1 - λ) of what it should be. And an
+//! error that rests on a few such units has few degrees of freedom, however many others there are.
+//!
+//! Write a least-squares fit with orthonormal predictors Q, so that a coefficient is u'Q'y for some
+//! u. A unit's rows give the matrix Q'Q, whose eigenvalues λ are its leverages along the eigenvectors
+//! e. If the rows' errors are independent with variance 1, then:
+//!
+//! - the unit's corrected influence value has the variance Σ λ (u·e)²;
+//! - two units' values have the covariance -w·w, where w = Σ e (u·e) λ / √(1 - λ).
+//!
+//! Satterthwaite's degrees of freedom are the squared trace of that covariance matrix over the sum of
+//! its squared entries. A mean or a ratio is the case of one predictor.
+
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::number::{dot, norm};
+use crate::sample::Sample;
+
+/// A leverage this near to 0 or to 1 is that, but for rounding.
+const ROUNDING: f64 = 1e-7;
+
+/// One arm's influence values, corrected for leverage.
+pub struct Corrected {
+    /// For each unit of the sample.
+    pub influence: Vec<f64>,
+    /// The most degrees of freedom that their variance can have.
+    pub freedom: f64,
+    /// The share of the variance that is due to units whose own variation cannot be seen, as when
+    /// only one cluster is treated. They are taken to vary as the others do.
+    pub unseen: f64,
+}
+
+impl Corrected {
+    /// The values of units that all have the same leverage, which the divisor n - 1 allows for.
+    pub fn as_they_are(influence: Vec<f64>) -> Self {
+        Self { influence, freedom: f64::INFINITY, unseen: 0.0 }
+    }
+}
+
+/// One eigenvector of one unit.
+pub struct Direction {
+    /// The unit.
+    pub unit: usize,
+    /// The eigenvalue.
+    pub leverage: f64,
+    /// The unit's residuals, projected on it.
+    pub score: f64,
+}
+
+/// The units' leverages in one arm's fit.
+pub struct Leverage<'a> {
+    sample: &'a Sample,
+    /// In order of their units.
+    directions: Vec<Direction>,
+    /// Each direction's elements, one after another.
+    vectors: Vec<f64>,
+    _memory: Reservation,
+}
+
+impl<'a> Leverage<'a> {
+    /// No leverages yet, but room for `directions` vectors of this `width`.
+    pub fn new(sample: &'a Sample, directions: usize, width: usize, limits: &Limits) -> Result<Self> {
+        let memory = limits.reserve::<u8>(directions * (size_of::<Direction>() + 8 * width))?;
+        let (directions, vectors) = (Vec::with_capacity(directions), Vec::with_capacity(directions * width));
+        Ok(Self { sample, directions, vectors, _memory: memory })
+    }
+
+    /// Adds a direction. Units must come in order.
+    pub fn push(&mut self, direction: Direction, vector: &[f64]) {
+        self.directions.push(direction);
+        self.vectors.extend_from_slice(vector);
+    }
+
+    /// The leverages of a mean in which each unit has this `mass`, and this `influence`.
+    pub fn of_masses(sample: &'a Sample, mass: &[f64], influence: &[f64], limits: &Limits) -> Result<Self> {
+        let mut this = Self::new(sample, sample.units(), 1, limits)?;
+        let total: f64 = mass.iter().enumerate().map(|(unit, mass)| sample.unit_count(unit) * mass).sum();
+        for (unit, (mass, &score)) in mass.iter().zip(influence).enumerate() {
+            this.push(Direction { unit, leverage: mass / total, score }, &[1.0]);
+        }
+        Ok(this)
+    }
+
+    /// The influence values of u'Q'y as they stand.
+    pub fn influence(&self, u: &[f64]) -> Vec<f64> {
+        let mut influence = vec![0.0; self.sample.units()];
+        for (direction, vector) in self.directions.iter().zip(self.vectors.chunks_exact(u.len())) {
+            influence[direction.unit] += dot(u, vector) * direction.score;
+        }
+        influence
+    }
+
+    /// The same, corrected.
+    pub fn corrected(&self, u: &[f64]) -> Corrected {
+        let (sample, width, length) = (self.sample, u.len(), norm(u.iter().copied()));
+        let (mut cells, is_stratified) = (sample.cells().iter().peekable(), sample.is_stratified());
+        let (mut influence, mut vectors) = (vec![0.0; sample.units()], self.vectors.chunks_exact(width));
+        let (mut seen, mut unseen, mut diagonal_squares) = (0.0, 0.0, 0.0);
+        let (mut w, mut w_products, mut w_fourths) = (vec![0.0; width], vec![0.0; width * width], 0.0);
+        for directions in self.directions.chunk_by(|a, b| a.unit == b.unit) {
+            let unit = directions[0].unit;
+            while cells.next_if(|cell| cell.units.end <= unit).is_some() {}
+            // The covariance's divisor n - 1 allows for this much already.
+            let of_cell = 1.0 / cells.peek().map_or(1.0, |cell| cell.size as f64);
+            let (count, mut variance) = (sample.unit_count(unit), 0.0);
+            w.fill(0.0);
+            for (&Direction { leverage, score, .. }, vector) in directions.iter().zip(&mut vectors) {
+                let along = dot(u, vector) / length;
+                if leverage > 1.0 - ROUNDING {
+                    unseen += count * along * along;
+                    continue;
+                }
+                let counted = if is_stratified { leverage.max(of_cell) } else { leverage };
+                let correction = if counted < 1.0 { ((1.0 - of_cell) / (1.0 - counted)).sqrt() } else { 0.0 };
+                influence[unit] += length * along * score * correction;
+                variance += leverage * along * along;
+                let pull = along * leverage / (1.0 - leverage).sqrt();
+                w.iter_mut().zip(vector).for_each(|(w, element)| *w += pull * element);
+            }
+            seen += count * variance;
+            diagonal_squares += count * variance * variance;
+            w_fourths += count * dot(&w, &w).powi(2);
+            for (products, a) in w_products.chunks_exact_mut(width).zip(&w) {
+                products.iter_mut().zip(&w).for_each(|(product, b)| *product += count * a * b);
+            }
+        }
+        if seen <= ROUNDING {
+            return Corrected { influence, freedom: 1.0, unseen: 1.0 };
+        }
+        // Σ (w·w)² over all pairs of units is the sum of the squared entries of Σ ww'.
+        let other_squares = (dot(&w_products, &w_products) - w_fourths).max(0.0);
+        let borrowing = ((seen + unseen) / seen).sqrt();
+        influence.iter_mut().for_each(|l| *l *= borrowing);
+        let freedom = seen * seen / (diagonal_squares + other_squares);
+        Corrected { influence, freedom: freedom.max(1.0), unseen: unseen / (seen + unseen) }
+    }
+}

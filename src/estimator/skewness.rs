@@ -1,0 +1,37 @@
+//! How skewed an estimate is, which shows whether its sample can stand for a long tail.
+
+/// An arm whose units are less skewed than this has no long tail to cancel the other's.
+const NEARLY_SYMMETRIC: f64 = 1.0;
+
+/// The skewness of the units' influence values, and that which it gives the estimate.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Skewness {
+    /// The units'.
+    pub of_units: f64,
+    /// The estimate's.
+    pub of_estimate: f64,
+}
+
+impl Skewness {
+    /// For an estimate of this skewness, from so many `units`.
+    pub fn of_one_sample(of_estimate: f64, units: f64) -> Self {
+        Self { of_units: of_estimate * units.sqrt(), of_estimate }
+    }
+
+    /// For a difference between arms of these `sizes`, whose units are alike and this skewed.
+    /// It is 0 for equal arms, whose tails cancel.
+    pub fn of_like_arms(of_units: f64, sizes: [f64; 2]) -> Self {
+        let [a, b] = sizes.map(f64::recip);
+        Self { of_units, of_estimate: of_units * (a * a - b * b) / ((a + b) * (a + b).sqrt()) }
+    }
+
+    /// For two independent arms, given the skewness of each one's units and of the contrast as observed.
+    ///
+    /// The observed skewness of a contrast of two long tails is mostly noise, and a small arm may
+    /// lack the tail that a large one shows. So the arms are taken to be `alike`, unless just one is skewed.
+    pub fn of_two_arms(alike: Self, arms: [f64; 2], observed: f64) -> Self {
+        let [lesser, greater] = [f64::min, f64::max].map(|pick| pick(arms[0].abs(), arms[1].abs()));
+        let is_one_sided = lesser < NEARLY_SYMMETRIC && observed.abs() > alike.of_estimate.abs();
+        if is_one_sided { Self { of_units: greater, of_estimate: observed } } else { alike }
+    }
+}

@@ -1,0 +1,148 @@
+//! What the design says of an estimate's error, with no resampling.
+
+use super::least_squares::LeastSquares;
+use super::leverage::{Corrected, Leverage};
+use super::{Estimator, Skewness};
+use crate::covariance::{Covariance, Delta};
+use crate::error::Result;
+use crate::note::Note;
+use crate::number::Moments;
+use crate::statistic::{Linear, Measure, Profile};
+
+/// An estimate's standard error under the design, and the signs of how far it can be trusted.
+#[derive(Clone, Copy, Debug)]
+pub struct Uncertainty {
+    /// The standard error, free of the bias from small strata and from leverage.
+    pub se: f64,
+    /// Its effective degrees of freedom.
+    pub freedom: f64,
+    /// The delta method, with no correction for leverage.
+    pub delta: Delta,
+    /// The share of an arm's variance that is due to a unit alone of its kind, in the arm where that is largest.
+    pub unseen: f64,
+    /// How skewed the estimate is.
+    pub skewness: Skewness,
+}
+
+/// A quantity of one arm, before and after the correction for leverage.
+struct InArm {
+    plain: Linear,
+    corrected: Corrected,
+}
+
+impl Estimator<'_> {
+    /// The uncertainty of the first output.
+    pub fn uncertainty(&self) -> Result<Uncertainty> {
+        self.uncertainties()(0)
+    }
+
+    /// The uncertainty of any output. Coefficients of one model share the work on its leverages.
+    pub fn uncertainties(&self) -> impl FnMut(usize) -> Result<Uncertainty> {
+        let (mut fitted, mut models) = (None, Vec::new());
+        move |output| {
+            let _memory = (self.reserve_influence()?, self.reserve_influence()?);
+            let profile = self.statistic.profile(output);
+            let Measure::Coefficient { k, intercept } = profile.measure else {
+                let arms = self.in_arms(None, output, self.limits)?.into_iter().enumerate();
+                return self.summarize(
+                    arms.map(|(arm, plain)| self.by_masses(arm, plain, &profile)).collect::<Result<_>>()?,
+                );
+            };
+            if fitted.as_ref() != Some(&(profile.columns.clone(), intercept)) {
+                let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, self.limits);
+                models = self.fits.iter().map(fit).collect::<Result<_>>()?;
+                fitted = Some((profile.columns, intercept));
+            }
+            let in_arm = |(arm, model): (usize, &LeastSquares)| {
+                let u = model.coefficient(k, profile.units.factor);
+                let plain =
+                    Linear { value: self.in_arm(arm, output).value, influence: model.leverage.influence(&u) };
+                InArm { plain, corrected: model.leverage.corrected(&u) }
+            };
+            self.summarize(models.iter().enumerate().map(in_arm).collect())
+        }
+    }
+
+    /// The standard error and the degrees of freedom of a mean over the rows of `arm`, which has
+    /// these influence values.
+    pub fn error_of_mean(&self, arm: usize, influence: Vec<f64>) -> Result<(f64, f64)> {
+        let corrected = self.by_masses(arm, Linear { value: 0.0, influence }, &Profile::other())?.corrected;
+        let in_arm = Covariance::of_arm(self.sample, Some(arm));
+        Ok((in_arm.error(&corrected.influence), in_arm.freedom(&corrected.influence, |_| corrected.freedom)))
+    }
+
+    /// Corrects for leverage, taking a unit's to be its share of a ratio's denominator, or else of the rows.
+    fn by_masses(&self, arm: usize, mut plain: Linear, profile: &Profile) -> Result<InArm> {
+        let (sample, fit) = (self.sample, &self.fits[arm]);
+        Covariance::of_arm(sample, Some(arm)).centre(&mut plain.influence);
+        let keeps_sign = |&column: &usize| {
+            let values = || fit.rows().map(|row| sample.value(row, column));
+            values().all(|x| x >= 0.0) || values().all(|x| x <= 0.0)
+        };
+        let denominator = (profile.measure == Measure::Ratio).then(|| profile.columns[1]).filter(keeps_sign);
+        // A total is a mean of the units' own totals, in which each has the same mass.
+        let is_even = matches!(profile.measure, Measure::Total | Measure::Count) || !sample.is_clustered();
+        if is_even && denominator.is_none() {
+            return Ok(InArm { corrected: Corrected::as_they_are(plain.influence.clone()), plain });
+        }
+        let of_row = |row: usize| {
+            let count = if sample.is_clustered() { sample.count(row) } else { 1.0 };
+            count * denominator.map_or(1.0, |column| sample.value(row, column))
+        };
+        let mut masses = vec![0.0; sample.units()];
+        fit.unit_ranges().flatten().for_each(|unit| masses[unit] = fit.rows_of(unit).map(of_row).sum());
+        let corrected =
+            Leverage::of_masses(sample, &masses, &plain.influence, self.limits)?.corrected(&[1.0]);
+        Ok(InArm { plain, corrected })
+    }
+
+    fn summarize(&self, arms: Vec<InArm>) -> Result<Uncertainty> {
+        let most_freedom: Vec<f64> = arms.iter().map(|arm| arm.corrected.freedom).collect();
+        let least_freedom = most_freedom.iter().copied().fold(f64::INFINITY, f64::min);
+        let unseen = arms.iter().map(|arm| arm.corrected.unseen).fold(0.0, f64::max);
+        let split = |InArm { plain, corrected }| {
+            (Linear { value: plain.value, influence: corrected.influence }, plain)
+        };
+        let (corrected, plain): (Vec<Linear>, Vec<Linear>) = arms.into_iter().map(split).unzip();
+
+        let are_independent = plain.len() == 2 && !self.sample.has_shared_units();
+        let units = are_independent.then(|| [0, 1].map(|arm| self.units_of(arm, &plain[arm])));
+        let delta = self.covariance.delta(&self.centred(self.contrast_of(plain).influence)?);
+        let observed = 6.0 * delta.acceleration;
+        let skewness = units.map_or(Skewness::of_one_sample(observed, self.sample.size() as f64), |arms| {
+            let skewness = |units: Moments| units.cube_ratio() * units.weight().sqrt();
+            let mut pooled = arms[0];
+            pooled.merge(arms[1]);
+            let alike = Skewness::of_like_arms(skewness(pooled), arms.map(|arm| arm.weight()));
+            Skewness::of_two_arms(alike, arms.map(skewness), observed)
+        });
+
+        let influence = self.contrast_of(corrected).influence;
+        let freedom =
+            self.covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
+        let freedom = freedom.min(self.freedom_by_kurtosis(&delta));
+        let se = self.covariance.error(&influence);
+        if !se.is_finite() {
+            return Err(Note::UndefinedStatistic.into());
+        }
+        Ok(Uncertainty { se, freedom, delta, unseen, skewness })
+    }
+
+    /// The degrees of freedom that a variance has for its kurtosis κ, which are 2n / (κ - 1). They
+    /// are few where a few units carry the error, as when two models differ on a handful of items.
+    fn freedom_by_kurtosis(&self, delta: &Delta) -> f64 {
+        /// The kurtosis of a long tail is too noisy to go below this.
+        const LEAST: f64 = 5.0;
+        let excess = delta.concentration - 1.0 / self.sample.size() as f64;
+        if excess > 0.0 { (2.0 / excess).max(LEAST) } else { f64::INFINITY }
+    }
+
+    /// The moments of one arm's influence values, on the scale of a single unit.
+    fn units_of(&self, arm: usize, own: &Linear) -> Moments {
+        let (size, mut moments) = (self.sample.arm_size(arm) as f64, Moments::default());
+        for unit in self.fits[arm].unit_ranges().flatten() {
+            moments.add(size * own.influence[unit], self.sample.unit_count(unit));
+        }
+        moments
+    }
+}
