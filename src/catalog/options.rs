@@ -34,7 +34,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("stat", "The statistic, by name or as an expression.", "`'mean'` for one column", ""),
     option("level", "The confidence level, between 0 and 1.", "0.95", ""),
     option("alternative", "`'two-sided'`, `'greater'` or `'less'`. For an interval, `'greater'` gives a lower limit and `'less'` an upper one; the other is infinite.", "`'two-sided'`", ""),
-    option("reps", "The number of replicates, at most 10 million.", "`resample_reps`, or else 2,000 (tests and permutation intervals: 9,999; `prediction_error`: 200)", "a method that simulates"),
+    option("reps", "The number of replicates, at most 10 million.", "`resample_reps`, or else 2,000 (permutation tests and intervals, `modes_test`, and `boot_test` by a named method: 9,999; `prediction_error`: 200)", "a method that simulates"),
     option("seed", "Any whole number.", "`resample_seed`, which is 0", "a method that simulates"),
     option("method", "How limits or a bootstrap p-value are found.", "`'auto'`", ""),
     option("scheme", "How resamples are drawn.", "`'ordinary'`; with `time`, `'circular_block'`", "a method that resamples"),
@@ -124,6 +124,7 @@ impl Choice for Method {
         ("normal", Self::Normal),
         ("wald", Self::Wald),
         ("student", Self::Student),
+        ("design_t", Self::DesignT),
         ("studentized", Self::Studentized),
         ("symmetric", Self::Symmetric),
         ("stabilized", Self::Stabilized),
@@ -137,6 +138,7 @@ impl Choice for Method {
         ("robbins_monro", Self::RobbinsMonro),
         ("order", Self::Order),
         ("wilson", Self::Wilson),
+        ("score", Self::Score),
         ("fieller", Self::Fieller),
         ("likelihood", Self::Likelihood),
     ];
@@ -154,7 +156,7 @@ impl Choice for NullModel {
         ("percentile", Self::Percentile),
         ("bc", Self::Bc),
         ("bca", Self::Bca),
-        ("auto", Self::Shift),
+        ("auto", Self::Auto),
     ];
 }
 

@@ -5,21 +5,17 @@ use super::study::Study;
 use super::take::check_reps;
 use super::{Choice, Job, Value};
 use crate::error::{Error, Result};
-use crate::estimator::{Bootstrap, Errors, Estimator, Replicates, Resampling};
-use crate::interval::Method;
-use crate::level::Level;
+use crate::estimator::{Bootstrap, Errors, Estimator, Resampling};
+use crate::interval::{Method, Settings, of_each_output};
 use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Table};
-use crate::scheme::Draws;
 use crate::statistic::Statistic;
 
 /// How a model's intervals are found.
 #[derive(Clone, Copy)]
 pub(super) struct Outputs {
-    level: Level,
-    method: Method,
-    bootstrap: Bootstrap,
+    settings: Settings,
     /// How errors are drawn, if rows are not.
     errors: Option<Errors>,
 }
@@ -35,13 +31,9 @@ impl Request {
         }
     }
 
-    /// Takes the level, the method and the scheme. A model that is not `smooth` has a costly jackknife.
-    pub(super) fn outputs(
-        &mut self,
-        design: &Design,
-        errors: Option<Errors>,
-        smooth: bool,
-    ) -> Result<Outputs> {
+    /// Takes the level, the method and the scheme.
+    pub(super) fn outputs(&mut self, design: &Design, errors: Option<Errors>) -> Result<Outputs> {
+        let names_scheme = errors.is_some() || self.names_scheme();
         let mut study = Study::of(Statistic::of_columns("mean", 1)?, design.clone());
         let (level, method) = (self.level()?, self.choice("method")?.unwrap_or(Method::Auto));
         let bootstrap = match errors {
@@ -57,10 +49,11 @@ impl Request {
                 bootstrap.resampling.name()
             );
         }
-        let ordinary = errors.is_none() && bootstrap.resampling == Resampling::Ordinary(Draws::All);
         let method = match method {
-            Method::Auto if ordinary && smooth => Method::Expanded,
-            Method::Auto => Method::Percentile,
+            Method::DesignT if names_scheme => {
+                refuse!("method 'design_t' draws no resamples, so it takes no scheme")
+            }
+            Method::Auto | Method::DesignT => method,
             Method::Bca | Method::Expanded if errors.is_some() => {
                 refuse!("method '{}' needs resampled rows, as its jackknife leaves rows out", method.name())
             }
@@ -75,40 +68,34 @@ impl Request {
             check_reps(level, bootstrap.reps)?;
         }
         self.inputs.passes *= 1e4;
-        Ok(Outputs { level, method, bootstrap, errors })
+        Ok(Outputs {
+            settings: Settings { names_scheme, ..Settings::plain(method, level, bootstrap) },
+            errors,
+        })
     }
 }
 
 impl Outputs {
     /// Each output's interval. One that has none has a note.
     pub fn intervals(&self, estimator: &Estimator) -> Result<Vec<Value>> {
-        let Bootstrap { reps, seed, .. } = self.bootstrap;
-        self.method.foresee(estimator, &self.bootstrap)?;
-        let resamples = match self.errors {
-            None => estimator.resample(&self.bootstrap)?,
-            Some(errors) if estimator.statistic.needs_time() => {
-                estimator.redraw_innovations(errors, reps, seed)?
+        let entry = |(output, outcome)| match outcome {
+            Ok(interval) => Value::from(interval).with("level", self.settings.level.coverage()),
+            Err(note) => {
+                self.noted(note, estimator.sample.size()).with("estimate", estimator.estimate(output).value)
             }
-            Some(errors) => estimator.redraw_errors(errors, reps, seed)?,
         };
-        let jackknives = if self.method.is_accelerated() { estimator.jackknife()? } else { Vec::new() };
-        let interval = |output: usize| {
-            let replicates = Replicates::new(estimator, &resamples, output)?;
-            let acceleration = jackknives.get(output).map_or(0.0, |jackknife| jackknife.acceleration);
-            self.method.of_replicates(estimator, replicates, (output, acceleration))?.at(self.level)
-        };
-        let entry = |output: usize| match interval(output) {
-            Err(Error::Thin(note)) => Ok(self
-                .noted(note, estimator.sample.size())
-                .with("estimate", estimator.estimate(output).value)),
-            outcome => Ok(Value::from(outcome?).with("level", self.level.coverage())),
-        };
-        (0..estimator.statistic.outputs()).map(entry).collect()
+        Ok(of_each_output(estimator, &self.settings, self.errors)?
+            .into_iter()
+            .enumerate()
+            .map(entry)
+            .collect())
     }
 
     /// An entry with no limits.
     pub fn noted(&self, note: Note, n: u64) -> Value {
-        let value = Value::record().with("level", self.level.coverage()).with("method", self.method.name());
+        let value = Value::record()
+            .with("level", self.settings.level.coverage())
+            .with("method", self.settings.method.name());
         value.with("n", n).with("note", &Notes::from(note))
     }
 

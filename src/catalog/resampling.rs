@@ -1,5 +1,6 @@
 //! Reading how a call resamples.
 
+use super::Constant;
 use super::options::Choice;
 use super::request::{Request, refuse};
 use super::study::Study;
@@ -9,6 +10,18 @@ use crate::sample::Units;
 use crate::scheme::{BlockKind, Family, Model, Subset};
 
 impl Request {
+    /// Whether the options that are still to be taken ask for other resamples than the design's default.
+    pub(super) fn names_scheme(&self) -> bool {
+        let is_other_than = |option: &str, defaults: &[&str]| {
+            let word = self.peek(option).and_then(Constant::text);
+            word.is_some_and(|word| !defaults.iter().any(|default| default.eq_ignore_ascii_case(word.trim())))
+        };
+        is_other_than("scheme", &["ordinary", "pairs"])
+            || is_other_than("draws", &["n"])
+            || self.has("family")
+            || self.has("block")
+    }
+
     /// Takes `scheme`, its own options, and `reps` and `seed` if it simulates.
     pub(super) fn bootstrap(&mut self, study: &mut Study, default_reps: usize) -> Result<Bootstrap> {
         let resampling = self.resampling(study)?;

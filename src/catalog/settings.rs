@@ -27,7 +27,7 @@ pub const SETTINGS: [Setting; 4] = [
         name: "resample_reps",
         sql_type: "BIGINT",
         default: None,
-        description: "The number of replicates where a call gives none. NULL means 2,000, and 9,999 for tests.",
+        description: "The number of replicates where a call gives none. NULL means 2,000, and 9,999 for most tests.",
     },
     Setting {
         name: "resample_seed",

@@ -42,6 +42,8 @@ impl Study {
         let rows = design.units == Units::Rows && design.strata.is_none();
         let one_sample = rows && design.comparison.is_none();
         let is_mean = statistic.bare_measure() == Some(Measure::Mean);
+        let is_total = statistic.measure() == Measure::Total && design.units == Units::Rows;
+        let is_linear = is_total || statistic.measure() == Measure::Mean;
         let quantile = one_sample && statistic.as_quantile().is_some();
         let (met, need) = match method {
             Johnson | Selected | Abc | Abcq => (
@@ -56,8 +58,15 @@ impl Study {
                 "a statistic with no quantile, MAD, lowess, spline or lms, or one quantile of independent rows",
             ),
             Edgeworth => (one_sample && is_mean, "the mean of one sample of independent rows"),
-            Order => (quantile, "a quantile of one sample of independent rows"),
-            Wilson => (rows && is_mean, "the mean of independent rows of 0 and 1"),
+            Order => (
+                one_sample && matches!(statistic.measure(), Measure::Quantile(_)),
+                "a quantile of one sample of independent rows",
+            ),
+            Wilson => (rows && is_linear, "the mean of independent rows of 0 and 1"),
+            Method::Score => (
+                is_linear || matches!(statistic.measure(), Measure::Quantile(_) | Measure::Auc),
+                "a proportion, a quantile or an AUC",
+            ),
             Fieller if design.comparison.is_some() => {
                 (self.contrast != Contrast::Difference, "contrast 'ratio' or 'lift'")
             }
@@ -74,7 +83,13 @@ impl Study {
         };
         let by_error = matches!(
             method,
-            Wald | Student | Fieller | Method::Studentized | Method::Symmetric | Method::Stabilized
+            Wald | Student
+                | Method::DesignT
+                | Method::Score
+                | Fieller
+                | Method::Studentized
+                | Method::Symmetric
+                | Method::Stabilized
         );
         if by_error && statistic.has_extreme() {
             return Some("a standard error, and a minimum or maximum has none");
@@ -90,11 +105,11 @@ impl Study {
         };
         let by_model = |family: Family| self.statistic.is_sufficient_for(family.degree());
         match (method, resampling) {
-            (Percentile | Normal, _)
+            (Auto | Percentile | Normal | Method::DesignT | Method::Score, _)
             | (_, Resampling::Ordinary(Draws::All))
             | (Basic | Bc, Resampling::Blocks(..)) => None,
             (_, Resampling::Blocks(..)) => {
-                Some("independent units. With time, use 'percentile', 'basic', 'bc' or 'normal'")
+                Some("independent units. With time, use 'design_t', 'percentile', 'basic', 'bc' or 'normal'")
             }
             (RobbinsMonro, Resampling::Model(Model::Parametric(Family::Lognormal))) => {
                 Some("a family fixed by its mean. Pass ln(x), with family 'normal'")
@@ -107,7 +122,7 @@ impl Study {
             (_, Resampling::Bayesian | Resampling::Subsets(..)) => {
                 Some("resamples with a sample's skewness, which this scheme's lack. Use 'percentile'")
             }
-            (Auto | Bca | Bc, _) | (Selected, Resampling::Model(_)) => None,
+            (Bca | Bc, _) | (Selected, Resampling::Model(_)) => None,
             (Studentized | Symmetric | Stabilized, Resampling::Model(_)) => None,
             (Studentized | Symmetric | Stabilized, _)
                 if !self.statistic.has_steps() && resampling != Resampling::Ordinary(Draws::OneFewer) =>

@@ -5,7 +5,7 @@ use super::null::{Null, choose_tail};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Resamples, Tilt, Tilting};
-use crate::interval::{Correction, bca};
+use crate::interval::{Correction, Method, bca};
 use crate::kernel;
 use crate::level::Alternative;
 use crate::note::Note;
@@ -13,9 +13,14 @@ use crate::number::norm;
 use crate::scheme::{Ordinary, Streams, Weighted};
 use crate::statistic::{Estimate, Fit, departure};
 
+/// An infinite t counts against any null value. More than this share of them distorts a 5% test.
+const MOST_TIED: f64 = 0.01;
+
 /// Where the null distribution comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum NullModel {
+    /// Whichever the default interval implies.
+    Auto,
     /// The data, moved so that the null value holds (algorithm 16.2 and eq. 16.17).
     Shift,
     /// Both arms pooled, for the hypothesis that their distributions are equal (algorithm 16.1).
@@ -47,9 +52,15 @@ impl BootstrapTest {
     /// Runs the test. Its statistic is studentized if `estimator` is.
     pub fn run(&self, estimator: &Estimator) -> Result<Test> {
         let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
-        let notes = estimator.notes()?;
+        let mut notes = estimator.notes()?;
         let streams = Streams::new(self.bootstrap.seed, sample);
         let studentize = estimator.is_studentized();
+        if !studentize {
+            let narrowness =
+                Method::Percentile
+                    .narrowness(estimator, self.bootstrap.resampling, None, || estimator.uncertainty());
+            notes.extend(narrowness?);
+        }
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
         limits
             .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
@@ -58,7 +69,7 @@ impl BootstrapTest {
         };
         let observed = departure(estimator.estimate(0), self.null_value, studentize);
         let (observed, values): (f64, Vec<f64>) = match self.model {
-            NullModel::Shift => {
+            NullModel::Auto | NullModel::Shift => {
                 (observed, tested(estimator.resample(&self.bootstrap)?, estimator.plug_in(0)))
             }
             NullModel::Tilt => {
@@ -92,16 +103,21 @@ impl BootstrapTest {
                     (0..reps).map(|rep| tested(&|arm| arms[arm].get(rep, 0, 0))).collect(),
                 )
             }
-            NullModel::Percentile | NullModel::Bc | NullModel::Bca => return self.invert_interval(estimator),
+            NullModel::Percentile | NullModel::Bc | NullModel::Bca => {
+                let test = self.by_level(estimator)?;
+                return Ok(Test { notes: notes.and(&test.notes), ..test });
+            }
         };
         let constant = values.iter().all(|&value| value == 0.0);
+        let infinite = values.iter().filter(|value| value.is_infinite()).count();
+        notes.extend((infinite as f64 > MOST_TIED * reps as f64).then_some(Note::TiedReplicates));
         let null = Null::new(observed, values, false, (sample.size(), estimator.condition()));
         let mut test = null.test(estimator.estimate(0).value, self.alternative, sample.size())?;
         test.notes = if constant { notes.and(&Note::Constant.into()) } else { notes.and(&test.notes) };
         Ok(test)
     }
 
-    fn invert_interval(&self, estimator: &Estimator) -> Result<Test> {
+    fn by_level(&self, estimator: &Estimator) -> Result<Test> {
         let replicates = estimator.bootstrap(&self.bootstrap)?;
         let (share, reps) = (replicates.share_below(self.null_value), replicates.count());
         let (level, error) = match self.model {

@@ -8,7 +8,7 @@ use crate::scheme::{Draws, Ordinary, Streams};
 
 /// A future study, and what it must show.
 #[derive(Clone, Copy, Debug)]
-pub struct Plan {
+pub struct FutureStudy {
     /// Its number of units, or the pilot's.
     pub size: Option<u64>,
     /// The value that its interval must stay near, or without a margin stay clear of.
@@ -35,7 +35,7 @@ pub struct Power {
     pub notes: Notes,
 }
 
-impl Plan {
+impl FutureStudy {
     /// Simulates the study from the pilot that `estimator` holds.
     pub fn power(&self, estimator: &Estimator) -> Result<Power> {
         let (pilot, bootstrap) = (estimator.sample, self.interval.bootstrap);
@@ -69,14 +69,20 @@ impl Plan {
         let share = |holds: &dyn Fn([bool; 2]) -> bool| {
             failed.iter().filter(|&&sides| holds(sides)).count() as f64 / failed.len() as f64
         };
+        let mut notes = estimator.notes_on_design()?;
+        if growth <= 1.0 {
+            notes.extend(
+                self.interval
+                    .method
+                    .narrowness(estimator, bootstrap.resampling, None, || estimator.uncertainty())?,
+            );
+        }
         Ok(Power {
             power: share(&|[low, high]| if self.margin.is_some() { !low && !high } else { !low || !high }),
             failures: [0, 1].map(|side| share(&|sides| sides[side])),
             size: of_future.urns().map(|(urn, _)| urn.draws).sum(),
             reps: failed.len(),
-            notes: check_undefined(failed.len(), bootstrap.reps)?
-                .and(&pilot.check_variation()?)
-                .and(pilot.notes()),
+            notes: check_undefined(failed.len(), bootstrap.reps)?.and(&notes),
         })
     }
 }

@@ -1,9 +1,10 @@
 //! Bias-corrected and accelerated limits (Efron & Tibshirani 1993, section 14.3).
 
-use super::{Limit, percentile};
+use super::{Curve, Limit, Method, percentile};
+use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};
-use crate::number::normal;
+use crate::number::{normal, student};
 use crate::scheme::Model;
 
 /// Sorted replicates, and the two numbers by which BCa moves their percentile limits.
@@ -23,6 +24,18 @@ pub fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize)
         }
         _ => Ok(estimator.jackknife()?[output].acceleration),
     }
+}
+
+/// BCa with z widened to √(n / (n - 1)) × t, which makes up for the bootstrap's narrowness in small samples.
+pub fn expanded<'a>(
+    estimator: &Estimator,
+    replicates: &Replicates,
+    acceleration: f64,
+    delta: Delta,
+) -> Curve<'a> {
+    let correction = Correction::new(replicates, acceleration);
+    let limit = move |p| correction.limit(delta.inflation() * student::quantile(p, delta.freedom));
+    Curve::simulated(estimator, replicates, Method::Expanded, limit)
 }
 
 impl Correction {

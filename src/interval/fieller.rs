@@ -1,9 +1,9 @@
 //! Fieller's interval for a ratio (Efron & Tibshirani 1993, section 25.6).
 
-use super::standard::student_quantile;
 use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::number::student;
 
 /// The ratios ρ for which a t test accepts that numerator - ρ × denominator is 0. These are the
 /// statistic's second and third outputs, or its value in the treatment and the control.
@@ -25,7 +25,7 @@ pub fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let spread = relative_error * relative_error;
     let covariance = relative_error * estimator.covariance.correlation(&own, &relative);
     Curve::exact(estimator, Method::Fieller, se, move |p| {
-        let t = student_quantile(p, delta.freedom);
+        let t = student::quantile(p, delta.freedom);
         let lead = 1.0 - t * t * spread;
         let distance = (t * (lead + t * t * covariance * covariance).sqrt() - t * t * covariance) / lead;
         Ok(Limit::exact(if lead > 0.0 || se == 0.0 {

@@ -1,8 +1,8 @@
 //! The methods, and where each one's limits come from.
 
 use super::{
-    Correction, Curve, Settings, abc, auto, bca, fieller, order, percentile, search, standard, studentized,
-    tilted, wilson,
+    Correction, Curve, Settings, abc, auto, bca, fieller, order, percentile, score, search, standard,
+    studentized, tilted,
 };
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling};
@@ -29,7 +29,9 @@ pub enum Method {
     Wald,
     /// The same with Student's t.
     Student,
-    /// The same with one Edgeworth term.
+    /// The same with the design's effective degrees of freedom, allowing for leverage and for a series.
+    DesignT,
+    /// Wald's with one Edgeworth term.
     Johnson,
     /// The same with two.
     Edgeworth,
@@ -57,6 +59,8 @@ pub enum Method {
     Order,
     /// The score interval, for proportions.
     Wilson,
+    /// The same under any design, also for a quantile or an AUC.
+    Score,
     /// Fieller's, for a ratio.
     Fieller,
     /// The values that a permutation test does not reject.
@@ -71,10 +75,22 @@ impl Method {
 
     /// Whether it draws anything.
     pub fn simulates(self) -> bool {
-        use Method::{Abc, Abcq, Edgeworth, Fieller, Johnson, Likelihood, Order, Student, Wald, Wilson};
+        use Method::{
+            Abc, Abcq, DesignT, Edgeworth, Fieller, Johnson, Likelihood, Order, Score, Student, Wald, Wilson,
+        };
         !matches!(
             self,
-            Wald | Student | Johnson | Edgeworth | Abc | Abcq | Likelihood | Order | Wilson | Fieller
+            Wald | Student
+                | DesignT
+                | Johnson
+                | Edgeworth
+                | Abc
+                | Abcq
+                | Likelihood
+                | Order
+                | Wilson
+                | Score
+                | Fieller
         )
     }
 
@@ -98,9 +114,21 @@ impl Method {
 
     /// This method's limits for the first output of `estimator`.
     pub fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
-        let (bootstrap, settings) = (&settings.bootstrap, &Settings { method: self, ..*settings });
+        let mut curve = self.textbook_curve(estimator, &Settings { method: self, ..*settings })?;
+        curve.interval.notes.extend(self.narrowness(
+            estimator,
+            settings.bootstrap.resampling,
+            None,
+            || estimator.uncertainty(),
+        )?);
+        Ok(curve)
+    }
+
+    fn textbook_curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+        let bootstrap = &settings.bootstrap;
         match self {
             Self::Auto => auto::curve(estimator, settings),
+            Self::DesignT => auto::student(estimator, 0, &estimator.uncertainty()?),
             Self::Wald | Self::Student | Self::Johnson | Self::Edgeworth => standard::curve(estimator, self),
             Self::Studentized | Self::Symmetric | Self::Stabilized => studentized::curve(estimator, settings),
             Self::Abc | Self::Abcq => match bootstrap.resampling {
@@ -110,10 +138,8 @@ impl Method {
             Self::Tilt | Self::TiltMl => tilted::curve(estimator, bootstrap, self),
             Self::Likelihood => tilted::likelihood(estimator),
             Self::RobbinsMonro => search::curve(estimator, *bootstrap),
-            Self::Order => {
-                order::curve(estimator, estimator.statistic.as_quantile().expect("the call was checked"))
-            }
-            Self::Wilson => wilson::curve(estimator),
+            Self::Order => order::curve(estimator),
+            Self::Wilson | Self::Score => score::curve(estimator, self),
             Self::Fieller => fieller::curve(estimator),
             Self::Selected | Self::Permutation => unreachable!("these choose or search at one level"),
             Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal => {
@@ -121,24 +147,14 @@ impl Method {
                 let replicates = estimator.bootstrap(bootstrap)?;
                 let acceleration =
                     if self.is_accelerated() { bca::acceleration(estimator, bootstrap, 0)? } else { 0.0 };
-                self.of_replicates(estimator, replicates, (0, acceleration))
+                Ok(match self {
+                    Self::Expanded => {
+                        bca::expanded(estimator, &replicates, acceleration, estimator.delta(0)?)
+                    }
+                    _ => self.of_values(replicates, acceleration, estimator.sample.size()),
+                })
             }
         }
-    }
-
-    /// The limits of one output by a method that [`Self::reads_replicates`].
-    pub fn of_replicates<'a>(
-        self,
-        estimator: &Estimator,
-        replicates: Replicates,
-        (output, acceleration): (usize, f64),
-    ) -> Result<Curve<'a>> {
-        let n = estimator.sample.size();
-        if self != Self::Expanded {
-            return Ok(self.of_values(replicates, acceleration, n));
-        }
-        let limit = auto::expanded(Correction::new(&replicates, acceleration), estimator.delta(output)?);
-        Ok(Curve::simulated(estimator, &replicates, self, limit))
     }
 
     /// The limits from the replicates of a sample of `n` units, by a method that needs nothing else of it.

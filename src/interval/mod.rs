@@ -5,22 +5,32 @@ pub mod abc;
 mod auto;
 pub mod bca;
 mod calibrate;
+mod design_t;
+mod doubts;
 mod fieller;
 mod likelihood;
 mod method;
+mod narrowness;
 pub mod order;
+mod outputs;
 mod percentile;
+mod plan;
 pub mod predict;
+mod range;
+mod score;
 mod search;
+mod sketched;
 mod standard;
 mod studentized;
 pub mod tilted;
-mod wilson;
 
 pub use bca::Correction;
 pub use calibrate::Calibration;
 pub use likelihood::Likelihood;
 pub use method::Method;
+pub use outputs::of_each_output;
+pub use plan::Plan;
+pub use sketched::SketchedUnits;
 
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates};
@@ -42,12 +52,22 @@ pub struct Settings {
     pub inner_reps: usize,
     /// Whether the data are known to be 0 or 1, even if only one of those occurs.
     pub boolean: bool,
+    /// Whether the call asks for resamples other than those that its design has by default.
+    pub names_scheme: bool,
 }
 
 impl Settings {
     /// `method` as it stands.
     pub fn plain(method: Method, level: Level, bootstrap: Bootstrap) -> Self {
-        Self { method, level, bootstrap, calibration: None, inner_reps: 0, boolean: false }
+        Self {
+            method,
+            level,
+            bootstrap,
+            calibration: None,
+            inner_reps: 0,
+            boolean: false,
+            names_scheme: false,
+        }
     }
 }
 
@@ -58,14 +78,25 @@ pub struct Limit {
     pub value: f64,
     /// Its simulation standard error.
     pub mc_error: f64,
-    /// Whether it would lie further out if there were more replicates.
-    pub at_edge: bool,
+    /// What it ran into, if anything.
+    pub edge: Option<Edge>,
+}
+
+/// The end of what a limit is read from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edge {
+    /// It would lie further out if there were more replicates.
+    LastReplicate,
+    /// It is the last value of the data, though the level needs one further out.
+    StoppedAtData,
+    /// It was extrapolated beyond the last value of the data.
+    BeyondData,
 }
 
 impl Limit {
     /// A limit that owes nothing to simulation.
     pub fn exact(value: f64) -> Self {
-        Self { value, mc_error: 0.0, at_edge: false }
+        Self { value, mc_error: 0.0, edge: None }
     }
 
     /// A monotone function of this limit.
@@ -93,7 +124,7 @@ impl<'a> Curve<'a> {
         limit: impl Fn(f64) -> Result<Limit> + 'a,
     ) -> Result<Self> {
         let sample = estimator.sample;
-        let notes = sample.check_variation()?.and(sample.notes());
+        let notes = estimator.notes_on_design()?;
         let interval =
             Interval { notes, ..Interval::unbounded(estimator.estimate(0).value, se, method, sample.size()) };
         Ok(Self { interval, limit: Box::new(limit) })
@@ -189,10 +220,13 @@ impl Interval {
             match limit.value {
                 value if value.is_nan() => return Err(Note::UndefinedLimit.into()),
                 value if value.is_infinite() => self.notes.add(Note::Unbounded),
-                _ if limit.at_edge => self.notes.add(Note::ExtremeLimit),
-                _ => {}
+                _ => self.notes.extend(limit.edge.map(|edge| match edge {
+                    Edge::LastReplicate => Note::ExtremeLimit,
+                    Edge::StoppedAtData | Edge::BeyondData => Note::LevelOutOfReach,
+                })),
             }
         }
+        self.notes.extend((self.lower == self.upper).then_some(Note::Constant));
         if self.lower > self.upper { Err(Note::UndefinedLimit.into()) } else { Ok(self) }
     }
 }

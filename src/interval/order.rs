@@ -5,6 +5,7 @@ use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::number::binomial::at_least;
+use crate::statistic::Measure;
 
 /// The first of `0..=n` that has `passed`, or n + 1.
 fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
@@ -17,26 +18,31 @@ fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
 }
 
 /// The k-th smallest value, where the 0th is -∞ and the (n + 1)-th is ∞.
-fn kth(estimator: &Estimator, k: u64) -> f64 {
+pub fn kth(estimator: &Estimator, k: u64) -> f64 {
     match k {
         0 => f64::NEG_INFINITY,
         _ if k > estimator.sample.size() => f64::INFINITY,
-        _ => estimator.fits[0].view(None).line(0).value(k as f64 - 0.5),
+        _ => {
+            estimator.fits[0].view(None).line(estimator.statistic.profile(0).columns[0]).value(k as f64 - 0.5)
+        }
     }
 }
 
-/// Limits for the `q` quantile that miss it with at most the chance allowed.
-pub fn curve<'a>(estimator: &'a Estimator, q: f64) -> Result<Curve<'a>> {
-    let n = estimator.sample.size();
+/// Limits for a quantile that miss it with at most the chance allowed.
+pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
+    let (n, profile) = (estimator.sample.size(), estimator.statistic.profile(0));
+    let Measure::Quantile(q) = profile.measure else { unreachable!("the call was checked") };
     let limit = move |p: f64| {
-        // The k-th smallest is at or below the quantile with chance P(X ≥ k).
-        let k = match p < 0.5 {
-            true => first(n, |k| at_least(k, n, q) < 1.0 - p - 1e-12) - 1,
-            false => first(n, |k| at_least(k, n, q) <= 1.0 - p + 1e-12),
+        // A tail chance that equals the one allowed, but for rounding, is allowed.
+        let tail = p.min(1.0 - p) * (1.0 + 1e-10);
+        // The k-th smallest is above the quantile if n + 1 - k rows are, and below it if k are.
+        let k = match (p < 0.5) == (profile.units.factor > 0.0) {
+            true => first(n, |k| at_least(n + 1 - k, n, 1.0 - q) > tail) - 1,
+            false => first(n, |k| at_least(k, n, q) <= tail),
         };
-        Ok(Limit::exact(kth(estimator, k)))
+        Ok(Limit::exact(profile.units.apply(kth(estimator, k))))
     };
-    Curve::exact(estimator, Method::Order, estimator.delta(0)?.se, limit)
+    Curve::exact(estimator, Method::Order, estimator.delta(0)?.unbiased_se, limit)
 }
 
 /// The empirical deviance of a `q` quantile that has `s` of `n` values at or below it (eq. 24.26).

@@ -1,6 +1,6 @@
 //! Percentile and basic limits (Efron & Tibshirani 1993, chapter 13).
 
-use super::Limit;
+use super::{Edge, Limit};
 use crate::estimator::Quantiles;
 
 /// The percentile limit (eq. 13.5).
@@ -11,7 +11,11 @@ pub fn limit(quantiles: &Quantiles, p: f64) -> Limit {
 /// The `p` quantile, when the share of replicates below it has standard error `error`.
 pub fn within(quantiles: &Quantiles, p: f64, error: f64) -> Limit {
     let mc_error = quantiles.error(p, error);
-    Limit { value: quantiles.at(p), mc_error, at_edge: quantiles.is_beyond(p) && mc_error > 0.0 }
+    Limit {
+        value: quantiles.at(p),
+        mc_error,
+        edge: (quantiles.is_beyond(p) && mc_error > 0.0).then_some(Edge::LastReplicate),
+    }
 }
 
 /// The basic limit, 2θ̂ - q(1 - p) (eq. 13.9).

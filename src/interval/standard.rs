@@ -1,13 +1,11 @@
 //! Limits of the form estimate + multiplier × standard error.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
-
 use super::abc::Constants;
 use super::{Curve, Limit, Method};
 use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Estimator, Replicates};
-use crate::number::normal;
+use crate::number::{normal, student};
 
 /// θ̂ + z(p) × se, with the bootstrap standard error (Efron & Tibshirani 1993, eq. 12.5).
 pub fn normal(replicates: &Replicates, p: f64) -> Limit {
@@ -18,18 +16,6 @@ pub fn normal(replicates: &Replicates, p: f64) -> Limit {
     }
 }
 
-/// The `p` quantile of Student's t.
-pub fn student_quantile(p: f64, freedom: f64) -> f64 {
-    let z = normal::quantile(p);
-    match StudentsT::new(0.0, 1.0, freedom) {
-        Ok(law) if freedom < 1e4 => law.inverse_cdf(p),
-        _ => {
-            z + z * (z * z + 1.0) / (4.0 * freedom)
-                + z * (5.0 * z.powi(4) + 16.0 * z * z + 3.0) / (96.0 * freedom * freedom)
-        }
-    }
-}
-
 /// Limits from the delta method's standard error, with divisor n - 1, and no simulation.
 pub fn curve<'a>(estimator: &Estimator, method: Method) -> Result<Curve<'a>> {
     let (delta, estimate) = (estimator.delta(0)?, estimator.estimate(0).value);
@@ -37,7 +23,7 @@ pub fn curve<'a>(estimator: &Estimator, method: Method) -> Result<Curve<'a>> {
     let n = estimator.sample.size() as f64;
     let multiplier = move |p: f64| match (method, constants) {
         (_, Some(constants)) => johnson(&delta, &constants, normal::quantile(p)),
-        (Method::Student, _) => student_quantile(p, delta.freedom),
+        (Method::Student, _) => student::quantile(p, delta.freedom),
         (Method::Edgeworth, _) => edgeworth(&delta, n, normal::quantile(p)),
         _ => normal::quantile(p),
     };

@@ -1,40 +1,12 @@
 //! Bootstrap-t limits (Efron & Tibshirani 1993, sections 12.5 and 12.6).
 
+use super::range::Transform;
 use super::{Curve, Limit, Method, Settings, percentile};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};
 use crate::number::{Lowess, bisect};
 use crate::scheme::Model;
 use crate::statistic::{Estimate, departure};
-
-/// A scale on which an estimate's standard error depends less on its value.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Transform {
-    /// The estimate's own.
-    None,
-    /// ln(θ + offset).
-    Log(f64),
-    /// Fisher's, for a correlation.
-    Atanh,
-}
-
-impl Transform {
-    fn apply(self, Estimate { value, se }: Estimate) -> Estimate {
-        match self {
-            Self::None => Estimate { value, se },
-            Self::Log(offset) => Estimate { value: libm::log(value + offset), se: se / (value + offset) },
-            Self::Atanh => Estimate { value: libm::atanh(value), se: se / (1.0 - value * value) },
-        }
-    }
-
-    fn undo(self, value: f64) -> f64 {
-        match self {
-            Self::None => value,
-            Self::Log(offset) => libm::exp(value) - offset,
-            Self::Atanh => libm::tanh(value),
-        }
-    }
-}
 
 /// The estimate and its replicates, each with a standard error: the model's if there is one,
 /// the delta method's if the statistic has influence values, and otherwise an inner bootstrap's.
@@ -65,13 +37,14 @@ pub fn replicates(estimator: &Estimator, settings: &Settings) -> Result<(Estimat
     Ok((with_error(estimator, bootstrap.reps)?, Replicates::new(estimator, &resamples, 0)?))
 }
 
-/// The limits θ̂ - t(1 - p) × se (eq. 12.22) on some scale. If `symmetric`, t is a quantile of |t*|.
+/// The limits θ̂ - t(1 - p) × se (eq. 12.22) on some scale. For the symmetric `method`, t is a quantile of |t*|.
 pub fn limits(
     observed: Estimate,
     replicates: &Replicates,
     transform: Transform,
-    symmetric: bool,
+    method: Method,
 ) -> impl Fn(f64) -> Limit + use<> {
+    let symmetric = method == Method::Symmetric;
     let centre = transform.apply(Estimate { value: replicates.plug_in, se: 0.0 }).value;
     let observed = transform.apply(observed);
     let pivot = |(&value, &se): (&f64, &f64)| {
@@ -102,7 +75,7 @@ pub fn curve<'a>(estimator: &Estimator, settings: &Settings) -> Result<Curve<'a>
         estimator,
         &replicates,
         method,
-        limits(observed, &replicates, Transform::None, method == Method::Symmetric),
+        limits(observed, &replicates, Transform::None, method),
     ))
 }
 

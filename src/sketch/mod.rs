@@ -2,17 +2,16 @@
 
 mod fill;
 mod format;
+mod interval;
 mod kernel;
 mod weights;
 
 pub use weights::Unit;
 
 use crate::error::{Error, Result};
-use crate::estimator::{Contrast, Replicates};
-use crate::limits::Limits;
-use crate::note::Note;
+use crate::estimator::Contrast;
 use crate::sample::Label;
-use crate::statistic::{Scale, Statistic, Sums};
+use crate::statistic::{Scale, Statistic};
 
 /// What sketches must share to be merged.
 #[derive(Clone, Debug, PartialEq)]
@@ -137,36 +136,5 @@ impl Sketch {
     /// The number of rows.
     pub fn rows(&self) -> u64 {
         self.arms.iter().map(|arm| arm.sums[0]).sum::<f64>() as u64
-    }
-
-    /// The estimate and its replicates.
-    pub fn replicates(&self, limits: &Limits) -> Result<Replicates> {
-        match self.arms.len() {
-            _ if self.non_finite => return Err(Note::NonFinite.into()),
-            arms if arms < 2 && self.recipe.contrast.is_some() => return Err(Note::OneArm.into()),
-            arms if arms == 0 || self.arms.iter().any(|arm| arm.sums[0] < 2.0) => {
-                return Err(Note::TooFewRows.into());
-            }
-            _ => {}
-        }
-        let line = 1 + self.recipe.reps;
-        limits.charge(line as f64 * (200.0 + self.statistic.model_cost()))?;
-        let value = |replicate: usize, one: f64| {
-            let in_arm = |arm: &Arm| {
-                let (sums, mut value): (Vec<f64>, _) =
-                    (arm.sums.iter().skip(replicate).step_by(line).copied().collect(), f64::NAN);
-                self.statistic
-                    .evaluate(Sums { sums: &sums, one }, &[], &arm.scales, |_, found| value = found);
-                if sums[0] > 0.0 { value } else { f64::NAN }
-            };
-            let first = in_arm(&self.arms[0]);
-            self.recipe.contrast.map_or(first, |contrast| contrast.between(first, in_arm(&self.arms[1])))
-        };
-        Replicates::of_values(
-            (value(0, 1.0), value(0, 0.0)),
-            (1..line).map(|replicate| value(replicate, 1.0)),
-            self.recipe.reps,
-            limits,
-        )
     }
 }

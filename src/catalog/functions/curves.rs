@@ -92,7 +92,7 @@ fn curve(request: &mut Request) -> Result<Job> {
     let grid = request.numbers("grid", MOST_POINTS)?;
     let points = if grid.is_none() { request.count_up_to("points", MOST_POINTS)?.unwrap_or(25) } else { 0 };
     let design = request.design(None)?;
-    let outputs = request.outputs(&design, None, matches!(curve, Curve::Polynomial(_)))?;
+    let outputs = request.outputs(&design, None)?;
     Ok(outputs.job(design, move |table, design, limits| {
         let sample = Sample::of_table(table, design, limits)?;
         let x = || (0..sample.rows()).map(|row| sample.value(row, 1));

@@ -5,8 +5,8 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Bootstrap;
-use crate::hypothesis::power::Plan;
-use crate::interval::{Likelihood, Method, Settings};
+use crate::hypothesis::power::FutureStudy;
+use crate::interval::{Likelihood, Method, Plan, Settings};
 use crate::level::Alternative;
 
 pub static BOOT_LIKELIHOOD: Function = Function {
@@ -16,7 +16,8 @@ pub static BOOT_LIKELIHOOD: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, &["likelihood", "points", "reps", "inner_reps", "seed"]],
     result: Shape::List(&Shape::Struct(&[("value", Shape::Double), ("likelihood", Shape::Double)])),
-    description: "An approximate likelihood of a statistic's true value, as a curve whose highest point is 1.",
+    description: "An approximate likelihood of a statistic's true value, as a curve whose highest point is 1. \
+                  Where it is NULL, the note of boot_ci with method := 'likelihood' says why.",
     example: "SELECT boot_likelihood(x * x, points := 7) FROM range(30) t(x)",
     plan: likelihood,
 };
@@ -79,8 +80,7 @@ fn likelihood(request: &mut Request) -> Result<Job> {
 fn power(request: &mut Request) -> Result<Job> {
     let (mut study, level) = (request.study()?, request.level()?);
     let method = match request.choice("method")?.unwrap_or(Method::Auto) {
-        Method::Auto if study.statistic.is_smooth() => Method::Abc,
-        Method::Auto => Method::Student,
+        Method::Auto => Plan::without_simulation(&study.statistic),
         method if method.simulates() => refuse!(
             "method must be one that simulates nothing, such as 'abc' or 'student', not '{}'",
             method.name()
@@ -90,7 +90,7 @@ fn power(request: &mut Request) -> Result<Job> {
     study.prepare_for(method);
     let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
     study.check_suits(method, bootstrap.resampling)?;
-    let plan = Plan {
+    let plan = FutureStudy {
         size: request.count("size")?.map(|size| size as u64),
         null_value: request.number("null_value")?.unwrap_or(study.contrast.neutral()),
         margin: request.positive("margin")?,

@@ -12,7 +12,6 @@ use crate::interval::{Interval, Method, Settings, predict};
 use crate::level::Alternative;
 use crate::number::normal;
 use crate::plot::{Format, Plot};
-use crate::sample::Notation;
 use crate::scheme::Draws;
 use crate::statistic::{Statistic, positional_names};
 
@@ -77,27 +76,19 @@ pub static BOOT_PLOT: Function = Function {
 
 /// Takes the options of an interval by `method`, and refuses a method that the study rules out.
 /// `reps` and `seed` are taken if the method simulates, or if the caller `draws` replicates anyway.
-pub fn settings(
-    request: &mut Request,
-    study: &mut Study,
-    mut method: Method,
-    draws: bool,
-) -> Result<Settings> {
+pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws: bool) -> Result<Settings> {
     let (level, calibration) = (request.level()?, request.choice("calibrate")?);
+    let names_scheme = request.names_scheme();
     let mut bootstrap = match draws || method.simulates() || calibration.is_some() {
         true => request.bootstrap(study, REPS)?,
         false => Bootstrap { resampling: request.resampling(study)?, ..Bootstrap::ordinary(REPS, 0) },
     };
     study.prepare_for(method);
     let ordinary = bootstrap.resampling == Resampling::Ordinary(Draws::All);
-    if method == Method::Auto && !ordinary {
-        method = if study.check_suits(Method::Bca, bootstrap.resampling).is_ok() {
-            Method::Bca
-        } else {
-            Method::Percentile
-        };
-    }
     study.check_suits(method, bootstrap.resampling)?;
+    if names_scheme && matches!(method, Method::DesignT | Method::Score) {
+        refuse!("method '{}' draws no resamples, so it takes no scheme", method.name());
+    }
     if method == Method::Symmetric && level.alternative() != Alternative::TwoSided {
         refuse!("method 'symmetric' is two-sided. For one limit, use 'studentized'");
     }
@@ -129,16 +120,8 @@ pub fn settings(
     if calibration.is_some() || study.keeps_rows || method == Method::Selected || !counted {
         request.inputs.passes = request.inputs.passes.max(1e4) * 100.0;
     }
-    let of_flags = study.statistic.is_of_one_column()
-        && request.inputs.values[0].sql_type.notation() == Some(&Notation::Boolean);
-    Ok(Settings {
-        method,
-        level,
-        bootstrap,
-        calibration,
-        inner_reps,
-        boolean: of_flags || study.statistic.is_of_one_condition(),
-    })
+    let boolean = request.is_of_flags(study);
+    Ok(Settings { method, level, bootstrap, calibration, inner_reps, boolean, names_scheme })
 }
 
 fn interval(request: &mut Request, method: Method) -> Result<Job> {

@@ -84,7 +84,7 @@ fn linear_model(request: &mut Request) -> Result<Job> {
     if errors.is_some() && matches!(design.units, Units::Times(_)) {
         refuse!("time needs a block scheme, as residuals that are drawn one by one lose their order");
     }
-    let outputs = request.outputs(&design, errors, !robust)?;
+    let outputs = request.outputs(&design, errors)?;
     let aggregate =
         format!("{}{}", if robust { "lms" } else { "coef" }, if intercept { "" } else { "_origin" });
     Ok(outputs.job(design, move |table, design, limits| {
@@ -124,7 +124,7 @@ fn autoregression(request: &mut Request) -> Result<Job> {
     } else {
         Some(Errors::Residual)
     };
-    let outputs = request.outputs(&design, errors, false)?;
+    let outputs = request.outputs(&design, errors)?;
     let texts: Vec<String> = (1..=order).map(|k| format!("ar(x, {k}, {order})")).collect();
     Ok(outputs.job(design, move |table, design, limits| {
         let entries = intervals(&outputs, &texts, &Sample::of_table(table, design, limits)?, limits)?;
@@ -145,7 +145,7 @@ fn principal_components(request: &mut Request) -> Result<Job> {
     }
     request.collect(columns.into_iter())?;
     let (count, design) = (request.count_up_to("components", width)?.unwrap_or(width), request.design(None)?);
-    let outputs = request.outputs(&design, None, true)?;
+    let outputs = request.outputs(&design, None)?;
     let terms: Vec<String> = ["eigenvalue".into(), "share".into()]
         .into_iter()
         .chain(names.iter().map(|names| format!("loading of {}", names[0])))

@@ -5,9 +5,7 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::name_columns;
 use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Value};
 use crate::error::{Error, Result};
-use crate::estimator::Replicates;
-use crate::interval::Method;
-use crate::level::Level;
+use crate::interval::{Interval, Method};
 use crate::limits::Limits;
 use crate::note::Notes;
 use crate::sample::{Design, Label, Notation, Role, Table, Units};
@@ -66,7 +64,7 @@ pub static SKETCH_CI: Function = Function {
         let (method, level) = (request.method_of_values()?, request.level()?);
         let job = Job::new(Design::default(), move |table, _, limits| {
             let sketch = merged(None, table, limits)?;
-            interval(sketch.replicates(limits), (method, level), Value::from(sketch.rows()))
+            interval(sketch.interval(method, level, limits), Value::from(sketch.rows()))
         });
         Ok(job.of_interval(level, method))
     },
@@ -86,8 +84,9 @@ impl Request {
     /// Takes a method that needs nothing but the replicates' values.
     pub(super) fn method_of_values(&mut self) -> Result<Method> {
         match self.choice("method")?.unwrap_or(Method::Auto) {
-            Method::Auto => Ok(Method::Percentile),
-            method @ (Method::Percentile | Method::Bc | Method::Basic | Method::Normal) => Ok(method),
+            method @ (Method::Auto | Method::Percentile | Method::Bc | Method::Basic | Method::Normal) => {
+                Ok(method)
+            }
             other => refuse!(
                 "method '{}' needs the rows. Use 'percentile', 'bc', 'basic' or 'normal'",
                 other.name()
@@ -144,9 +143,9 @@ fn merged(mut first: Option<Sketch>, table: &Table, limits: &Limits) -> Result<S
     Ok(first.expect("a group that is run has rows"))
 }
 
-/// The interval from `replicates`, or the note on why there is none.
-pub fn interval(replicates: Result<Replicates>, (method, level): (Method, Level), n: Value) -> Result<Value> {
-    let value = match replicates.and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level)) {
+/// An interval of `n` units, or the note on why there is none.
+pub fn interval(outcome: Result<Interval>, n: Value) -> Result<Value> {
+    let value = match outcome {
         Err(Error::Thin(note)) => Value::record().with("note", &Notes::from(note)),
         outcome => outcome?.into(),
     };

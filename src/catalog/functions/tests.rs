@@ -1,15 +1,15 @@
 //! The bootstrap test.
 
-use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY, TEST_REPS};
+use super::{ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY, TEST_REPS};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
 use crate::hypothesis::modes;
-use crate::hypothesis::{BootstrapTest, NullModel};
-use crate::interval::Method;
-use crate::level::Alternative;
+use crate::hypothesis::{BootstrapTest, NullModel, invert_interval};
+use crate::interval::{Method, Settings};
+use crate::level::{Alternative, Level};
 use crate::sample::Units;
 use crate::statistic::Statistic;
 
@@ -20,14 +20,17 @@ pub static BOOT_TEST: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, &["null_value", "alternative", "method", "studentize"], BOOTSTRAP, SERIES],
     result: Shape::TEST,
-    description: "A bootstrap test that a statistic, or its contrast between two arms, equals null_value.",
+    description: "A bootstrap test that a statistic, or its contrast between two arms, equals null_value. By default it agrees with boot_ci at every level.",
     example: "SELECT boot_test(x, null_value := 45) FROM range(100) t(x)",
     plan,
 };
 
+/// The default test has the notes that its interval has at this level.
+const NOTED_LEVEL: f64 = 0.95;
+
 fn plan(request: &mut Request) -> Result<Job> {
     let mut study = request.study()?;
-    let model = request.choice("method")?.unwrap_or(NullModel::Shift);
+    let model = request.choice("method")?.unwrap_or(NullModel::Auto);
     let alternative = request.alternative()?;
     let series = matches!(study.design.units, Units::Times(_));
     if series && matches!(model, NullModel::Pooled | NullModel::Tilt | NullModel::Bca) {
@@ -44,8 +47,19 @@ fn plan(request: &mut Request) -> Result<Job> {
         }
         _ => request.number("null_value")?.unwrap_or(neutral),
     };
+    // `studentize` and a scheme say how to draw a null distribution, so with them the data are shifted.
+    if model == NullModel::Auto && !request.has("studentize") && !request.names_scheme() {
+        let level = Level::new(NOTED_LEVEL, alternative).expect("it is a level");
+        let bootstrap = request.bootstrap(&mut study, REPS)?;
+        let settings = Settings {
+            boolean: request.is_of_flags(&study),
+            ..Settings::plain(Method::Auto, level, bootstrap)
+        };
+        let job = study.job(move |estimator| Ok(invert_interval(estimator, &settings, null_value)?.into()));
+        return Ok(job.with("alternative", alternative.name()));
+    }
     let studentize = match model {
-        NullModel::Shift | NullModel::Pooled | NullModel::Tilt => {
+        NullModel::Auto | NullModel::Shift | NullModel::Pooled | NullModel::Tilt => {
             let possible = !series && !study.statistic.has_extreme();
             request.flag("studentize")?.unwrap_or(possible)
         }

@@ -5,7 +5,7 @@ use super::{LEVEL, REPS};
 use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Replicates;
-use crate::interval::Method;
+use crate::interval::{Method, Plan};
 use crate::limits::Limits;
 use crate::number::Moments;
 use crate::sample::{Design, Role, Table};
@@ -44,8 +44,13 @@ pub static REPLICATE_CI: Function = Function {
     plan: |request| {
         request.collect_all()?;
         let (method, level) = (request.method_of_values()?, request.level()?);
+        let method = if method == Method::Auto { Plan::FOR_BARE_REPLICATES } else { method };
         let job = Job::new(Design::default(), move |table, _, limits| {
-            interval(numbered(table, method, limits), (method, level), Value::Null)
+            interval(
+                numbered(table, method, limits)
+                    .and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level)),
+                Value::Null,
+            )
         });
         Ok(job.of_interval(level, method))
     },

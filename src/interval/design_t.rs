@@ -1,0 +1,109 @@
+//! Student's limits from the design's own standard error and effective degrees of freedom, alone or
+//! as the least that resampled limits may be.
+
+use super::range::{Range, Transform};
+use super::{Curve, Limit, Method};
+use crate::error::Result;
+use crate::estimator::{Estimator, Uncertainty};
+use crate::number::student;
+use crate::statistic::Estimate;
+
+/// How many times Student's distance from the estimate a resampled limit may lie.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reach {
+    /// At least.
+    pub least: f64,
+    /// At most.
+    pub most: f64,
+}
+
+/// Student's limits for one output.
+#[derive(Clone, Copy)]
+struct Student {
+    estimate: f64,
+    /// The estimate and its standard error on the scale of `transform`.
+    transformed: Estimate,
+    freedom: f64,
+    transform: Transform,
+    range: Range,
+}
+
+impl Student {
+    fn new(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Self {
+        let (estimate, transform) = (estimator.estimate(output).value, Transform::of(estimator, output));
+        let transformed = transform.apply(Estimate { value: estimate, se: uncertainty.se });
+        Self {
+            estimate,
+            transformed,
+            freedom: uncertainty.freedom,
+            transform,
+            range: Range::of(estimator, output),
+        }
+    }
+
+    /// The value `t` standard errors from the estimate.
+    fn at(&self, t: f64) -> f64 {
+        match (t.is_infinite(), self.transformed.se == 0.0) {
+            (true, _) => t,
+            (_, true) => self.estimate,
+            _ => self.transform.undo(self.transformed.value + t * self.transformed.se),
+        }
+    }
+
+    fn limit(&self, p: f64) -> f64 {
+        self.range.confine(self.at(student::quantile(p, self.freedom)), p)
+    }
+}
+
+/// Student's limits alone.
+pub fn curve<'a>(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Result<Curve<'a>> {
+    let student = Student::new(estimator, output, uncertainty);
+    let mut curve = Curve::exact(estimator, Method::DesignT, uncertainty.se, move |p| {
+        Ok(Limit::exact(student.limit(p)))
+    })?;
+    curve.interval.estimate = student.estimate;
+    Ok(curve.noting_constant(uncertainty.se == 0.0))
+}
+
+/// The limits of `resampled`, each kept within `reach` of Student's.
+///
+/// The two fail differently. Resampling sees skewness, but not that a few units carry the error,
+/// and a tied sample can send its limits anywhere. The result is named for the wider at 95%.
+pub fn bounding<'a>(
+    resampled: Curve<'a>,
+    reach: Reach,
+    estimator: &Estimator,
+    output: usize,
+    uncertainty: &Uncertainty,
+) -> Result<Curve<'a>> {
+    /// A simulated limit lies within this many of its errors of the ideal one.
+    const SURELY: f64 = 4.0;
+    let student = Student::new(estimator, output, uncertainty);
+    let Curve { mut interval, limit: own } = resampled;
+    let (lower, upper) = (own(0.025)?, own(0.975)?);
+    let own_width = upper.value - lower.value + SURELY * (lower.mc_error + upper.mc_error);
+    if reach.least * (student.limit(0.975) - student.limit(0.025)) > own_width {
+        interval.method = Method::DesignT;
+    }
+    let limit = move |p: f64| {
+        let (own, t) = (own(p)?, student::quantile(p, student.freedom));
+        let is_beyond = |a: f64, b: f64| if p < 0.5 { a < b } else { a > b };
+        let (nearest, farthest) = (
+            student.at(reach.least * t),
+            student.at(reach.most.copysign(t) * t.abs().max(f64::MIN_POSITIVE)),
+        );
+        let bound = match own.value {
+            value if is_beyond(value, farthest) => farthest,
+            value if is_beyond(value, nearest) => {
+                return Ok(Limit { value: student.range.confine(value, p), ..own });
+            }
+            _ => nearest,
+        };
+        let may_pass = (own.value - bound).abs() < SURELY * own.mc_error;
+        Ok(Limit {
+            mc_error: if may_pass { own.mc_error } else { 0.0 },
+            ..Limit::exact(student.range.confine(bound, p))
+        })
+    };
+    Ok(Curve { interval, limit: Box::new(limit) })
+}

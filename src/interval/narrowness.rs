@@ -1,0 +1,68 @@
+//! The designs on which a named method or scheme is known to be too narrow. It stays the
+//! textbook's, and says so.
+
+use super::{Method, doubts};
+use crate::error::{Error, Result};
+use crate::estimator::{Errors, Estimator, Resampling, Uncertainty};
+use crate::note::Note;
+use crate::scheme::Draws;
+
+/// Below this many effective degrees of freedom, the 95% limits of a wild or a block bootstrap cover under 92%.
+const FEW_DEGREES_FOR_SCHEME: f64 = 15.0;
+
+/// No stratum with this many units biases a standard error enough for a note.
+const LARGE_STRATUM: u64 = 11;
+
+impl Method {
+    /// Below this many clusters, 95% limits that take z for Student's t cover under 92%.
+    pub const FEW_CLUSTERS: f64 = 15.0;
+
+    /// Whether it takes the plug-in variance, which has the divisor n, for the true one.
+    fn trusts_plug_in(self) -> bool {
+        use Method::{Abc, Abcq, Basic, Bc, Bca, Likelihood, Normal, Percentile, Tilt, TiltMl};
+        matches!(self, Bca | Bc | Percentile | Basic | Normal | Abc | Abcq | Tilt | TiltMl | Likelihood)
+    }
+
+    /// The note on this method, if it is too narrow here. A model's `errors` may be redrawn in place
+    /// of its units. `uncertainty` is called only if the answer depends on it.
+    pub fn narrowness(
+        self,
+        estimator: &Estimator,
+        resampling: Resampling,
+        errors: Option<Errors>,
+        uncertainty: impl FnOnce() -> Result<Uncertainty>,
+    ) -> Result<Option<Note>> {
+        let (sample, statistic) = (estimator.sample, estimator.statistic);
+        if !self.trusts_plug_in()
+            || statistic.has_extreme()
+            || statistic.is_refitted()
+            || statistic.needs_time()
+        {
+            return Ok(None);
+        }
+        let is_unbiased =
+            matches!(resampling, Resampling::Ordinary(Draws::OneFewer) | Resampling::Subsets(..));
+        let may_have_small_strata = !is_unbiased
+            && !sample.is_series()
+            && sample.is_stratified()
+            && sample.cells().iter().any(|cell| cell.size < LARGE_STRATUM);
+        let rests_on_freedom = errors == Some(Errors::Wild) || sample.is_series();
+        if may_have_small_strata || rests_on_freedom {
+            match uncertainty() {
+                Ok(found) if may_have_small_strata && estimator.has_small_strata(&found.delta) => {
+                    return Ok(Some(Note::SmallStrata));
+                }
+                Ok(found)
+                    if rests_on_freedom
+                        && (found.freedom < FEW_DEGREES_FOR_SCHEME || found.unseen > doubts::MUCH_UNSEEN) =>
+                {
+                    return Ok(Some(Note::FewUnitsForMethod));
+                }
+                Ok(_) | Err(Error::Thin(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        let has_few = |arm| (sample.arm_size(arm) as f64) < Self::FEW_CLUSTERS / sample.arms() as f64;
+        Ok((sample.is_clustered() && (0..sample.arms()).any(has_few)).then_some(Note::FewUnitsForMethod))
+    }
+}

@@ -1,0 +1,154 @@
+//! What `method := 'auto'` does. Every function that has a default gets it from [`Plan::choose`].
+//! docs/choosing.md states the rule, and docs/validation.md the evidence.
+
+use super::design_t::Reach;
+use super::doubts::is_few;
+use super::range::Transform;
+use super::score::{self, TwoValues};
+use super::{Method, Settings};
+use crate::error::Result;
+use crate::estimator::{Contrast, Estimator, Resampling, Uncertainty};
+use crate::level::Alternative;
+use crate::scheme::Model;
+use crate::statistic::{MOST_LANES_FOR_PRODUCTS, Measure, Statistic};
+
+/// The ordinary bootstrap's standard error is too small by √2 in strata of two, and by 1.22 in strata of three.
+const INFLATION_OF_PAIRS: f64 = 1.3;
+
+/// Bootstrap-t costs more than BCa, and does better only while an arm has fewer units than this,
+const MANY_UNITS: u64 = 2000;
+
+/// or the error rests on fewer than this many, as it does when few users buy.
+const MANY_INFLUENTIAL_UNITS: f64 = 200.0;
+
+/// A bootstrap-t limit may be this many times as far from the estimate as Student's. Ties in a small
+/// sample would send it further.
+const FARTHEST: f64 = 4.0;
+
+/// On the short side of skewed data, the right limit is nearer than Student's. A two-sided interval
+/// gives that up, to pay for its misses on the long side. A lone limit may be this much nearer.
+const NEAREST_ALONE: f64 = 0.9;
+
+/// What the limits are wanted for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Purpose {
+    /// An interval or a test for one statistic.
+    Statistic,
+    /// An interval for each output of a model, all from one set of plain replicates.
+    Model,
+}
+
+/// How to find one output's limits.
+#[derive(Clone, Copy, Debug)]
+pub enum Plan {
+    /// By a method just as it is when named.
+    Textbook(Method),
+    /// By order statistics, but no further than the data.
+    Order,
+    /// By the score for the mean of two values.
+    Proportion(TwoValues, Method),
+    /// By Student's t on the design's standard error.
+    Student(Uncertainty),
+    /// By resampling, within some reach of that.
+    Resampled(Method, Reach, Uncertainty),
+}
+
+impl Plan {
+    /// The method for replicates of which nothing else is known.
+    pub const FOR_BARE_REPLICATES: Method = Method::Percentile;
+
+    /// The first plan that fits. `uncertainty` is called only if the choice depends on it.
+    pub fn choose(
+        estimator: &Estimator,
+        output: usize,
+        settings: &Settings,
+        purpose: Purpose,
+        uncertainty: impl FnOnce() -> Result<Uncertainty>,
+    ) -> Result<Self> {
+        let (sample, statistic) = (estimator.sample, estimator.statistic);
+        let measure = statistic.profile(output).measure;
+
+        // A scheme that the call names is read as the textbooks read it.
+        if settings.names_scheme {
+            let has_skewness =
+                purpose == Purpose::Statistic && keeps_skewness(settings.bootstrap.resampling, statistic);
+            return Ok(Self::Textbook(if has_skewness { Method::Bca } else { Method::Percentile }));
+        }
+        if purpose == Purpose::Statistic
+            && sample.arms() == 1
+            && sample.is_plain()
+            && matches!(measure, Measure::Quantile(_))
+        {
+            return Ok(Self::Order);
+        }
+        // An extreme has no influence values, and those of a refitted model cost a fit each.
+        if statistic.has_extreme() || purpose == Purpose::Model && statistic.is_refitted() {
+            let has_jackknife = purpose == Purpose::Statistic && !sample.is_series();
+            return Ok(Self::Textbook(if has_jackknife { Method::Expanded } else { Method::Percentile }));
+        }
+        if purpose == Purpose::Statistic && score::can_combine_arms(estimator) {
+            if let Some(values) = TwoValues::find(estimator, settings.boolean) {
+                return Ok(Self::Proportion(
+                    values,
+                    if sample.is_plain() { Method::Wilson } else { Method::Score },
+                ));
+            }
+            if matches!(measure, Measure::Quantile(_) | Measure::Auc) {
+                return Ok(Self::Textbook(Method::Score));
+            }
+        }
+
+        // Resamples of a series, of strata of two or of a handful of units are too unlike new samples.
+        let uncertainty = uncertainty()?;
+        let Uncertainty { delta, .. } = uncertainty;
+        let is_too_few = is_few(delta.freedom) && delta.se > 0.0 && !sample.is_stratified();
+        if sample.is_series() || delta.inflation() > INFLATION_OF_PAIRS || is_too_few {
+            return Ok(Self::Student(uncertainty));
+        }
+
+        let is_sum_based =
+            statistic.ranks().is_empty() && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
+        let is_large = (0..sample.arms()).all(|arm| sample.arm_size(arm) >= MANY_UNITS)
+            && delta.concentration * MANY_INFLUENTIAL_UNITS <= 1.0;
+        // A ratio whose denominator may change sign has no steady standard error.
+        let is_steady = sample.arms() == 1
+            || estimator.contrast == Contrast::Difference
+            || Transform::of(estimator, output) != Transform::None;
+        if purpose == Purpose::Model || !is_sum_based || is_large || !is_steady {
+            return Ok(Self::Resampled(
+                Method::Expanded,
+                Reach { least: 1.0, most: f64::INFINITY },
+                uncertainty,
+            ));
+        }
+
+        // Two arms' skewnesses largely cancel, and the estimate of what is left is mostly noise.
+        let is_two_sided = settings.level.alternative() == Alternative::TwoSided;
+        let method = if is_two_sided && sample.arms() == 2 { Method::Symmetric } else { Method::Studentized };
+        let has_leverage =
+            sample.is_clustered() || matches!(measure, Measure::Ratio | Measure::Coefficient { .. });
+        let least = if is_two_sided || has_leverage { 1.0 } else { NEAREST_ALONE };
+        Ok(Self::Resampled(method, Reach { least, most: FARTHEST }, uncertainty))
+    }
+
+    /// The method for each of many simulated studies, which cannot afford to resample.
+    pub fn without_simulation(statistic: &Statistic) -> Method {
+        if statistic.is_smooth() { Method::Abc } else { Method::Student }
+    }
+
+    /// The method for a sketch of `reps` replicates.
+    pub fn for_sketch(reps: usize) -> Method {
+        /// With fewer, neither their spread nor their tails are known well enough to correct.
+        const FEWEST_TO_CORRECT: usize = 200;
+        if reps >= FEWEST_TO_CORRECT { Method::Expanded } else { Self::FOR_BARE_REPLICATES }
+    }
+}
+
+/// Whether a scheme's resamples are skewed as new samples would be, which BCa relies on.
+fn keeps_skewness(resampling: Resampling, statistic: &Statistic) -> bool {
+    match resampling {
+        Resampling::Blocks(..) | Resampling::Bayesian | Resampling::Subsets(..) => false,
+        Resampling::Model(Model::Parametric(family)) => statistic.is_sufficient_for(family.degree()),
+        _ => true,
+    }
+}

@@ -1,0 +1,110 @@
+//! Wilson's limits for a proportion, and so for the mean or the total of any column of two values.
+
+use super::{ArmLimits, Effective};
+use crate::error::{Error, Result};
+use crate::estimator::Estimator;
+use crate::interval::{Limit, Method};
+use crate::note::Note;
+use crate::statistic::Measure;
+
+/// With fewer units, two values that are not 0 and 1 may be two by chance.
+const FEWEST_TO_TELL: u64 = 10;
+
+/// Up to this many events, Wilson's limit on their side misses more than 7% of the time for some true rates.
+const FEW_EVENTS: f64 = 3.0;
+
+/// The only two values that a column has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TwoValues {
+    column: usize,
+    low: f64,
+    high: f64,
+    /// Whether no other value can occur. If not, the column may be a difference of two flags
+    /// that happens never to be -1.
+    is_certain: bool,
+}
+
+impl TwoValues {
+    /// The values of the column that the statistic is the mean or the total of, if it has just two.
+    /// A column that `is_flag` has 0 and 1, even if only one of those occurs.
+    pub fn find(estimator: &Estimator, is_flag: bool) -> Option<Self> {
+        let (sample, profile) = (estimator.sample, estimator.statistic.profile(0));
+        let has_fixed_rows = profile.measure == Measure::Total && !sample.is_clustered();
+        let column = (profile.measure == Measure::Mean || has_fixed_rows).then(|| profile.columns[0])?;
+        let mut values = (0..sample.rows()).map(|row| sample.value(row, column));
+        if is_flag && values.clone().all(|x| x == 0.0 || x == 1.0) {
+            return Some(Self { column, low: 0.0, high: 1.0, is_certain: true });
+        }
+        let first = values.next()?;
+        let second = values.find(|&x| x != first)?;
+        let (low, high) = (first.min(second), first.max(second));
+        let looks_like_flag = low * high == 0.0 && high - low == 1.0;
+        let is_two_valued = values.all(|x| x == first || x == second) && (high - low).is_finite();
+        (is_two_valued && (looks_like_flag || sample.size() >= FEWEST_TO_TELL)).then_some(Self {
+            column,
+            low,
+            high,
+            is_certain: false,
+        })
+    }
+
+    /// The same for a call that names `method`, and so says that there are two values.
+    pub(super) fn required(estimator: &Estimator, method: Method) -> Result<Self> {
+        let found = Self::find(estimator, true).map(|values| Self { is_certain: true, ..values });
+        found.ok_or_else(|| {
+            let name = if method == Method::Wilson { "wilson" } else { "score" };
+            let other =
+                estimator.sample.values().iter().find(|&&x| x != 0.0 && x != 1.0).unwrap_or(&f64::NAN);
+            Error::Data(format!("method '{name}' needs values of 0 and 1, but found {other}"))
+        })
+    }
+
+    /// The number of rows in `arm` that have `value`.
+    fn count(self, estimator: &Estimator, arm: usize, value: f64) -> f64 {
+        let sample = estimator.sample;
+        let rows = estimator.fits[arm].rows().filter(|&row| sample.value(row, self.column) == value);
+        rows.map(|row| sample.count(row)).sum()
+    }
+
+    /// The caveat on one arm's proportion, if few units have the rarer value.
+    pub(super) fn note(self, estimator: &Estimator) -> Option<Note> {
+        let sample = estimator.sample;
+        let units_with = |value: f64| {
+            let has_value =
+                |&unit: &usize| sample.unit_rows(unit).any(|row| sample.value(row, self.column) == value);
+            (0..sample.units()).filter(has_value).map(|unit| sample.unit_count(unit)).sum::<f64>()
+        };
+        let (of_low, of_high) = (units_with(self.low), units_with(self.high));
+        let (events, usual) = if of_high <= of_low { (of_high, self.low) } else { (of_low, self.high) };
+        let note = if self.is_certain || usual != 0.0 { Note::FewEvents } else { Note::AssumedProportion };
+        (sample.arms() == 1 && (1.0..=FEW_EVENTS).contains(&events)).then_some(note)
+    }
+}
+
+/// The proportion π for which (share - π) / √(π(1 - π)/n) is -z.
+fn score_limit(share: f64, n: f64, z: f64) -> f64 {
+    if (share == 0.0 && z < 0.0) || (share == 1.0 && z > 0.0) {
+        return share;
+    }
+    let spread = (share * (1.0 - share) / n + z * z / (4.0 * n * n)).sqrt();
+    ((share + z * z / (2.0 * n) + z * spread) / (1.0 + z * z / n)).clamp(0.0, 1.0)
+}
+
+/// One arm's limits.
+pub(super) fn limits<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -> Result<ArmLimits<'a>> {
+    let (sample, TwoValues { column, low, high, is_certain }) = (estimator.sample, values);
+    let (of_low, of_high) = (values.count(estimator, arm, low), values.count(estimator, arm, high));
+    let effective = Effective::new(estimator, arm, |row| f64::from(sample.value(row, column) == high))?;
+    let factor = if estimator.statistic.measure() == Measure::Total { of_low + of_high } else { 1.0 };
+    let may_be_difference = !is_certain && sample.arms() == 1;
+    let at = move |z: f64| {
+        // McNemar's test: k differences of one sign are √k standard errors from none.
+        let (end, others) = if z < 0.0 { (low, of_high) } else { (high, of_low) };
+        if may_be_difference && end == 0.0 && others <= z * z {
+            return Limit::exact(0.0);
+        }
+        let share = score_limit(of_high / (of_low + of_high), effective.rows, z);
+        Limit::exact(factor * (low + (high - low) * share))
+    };
+    Ok(ArmLimits { at: Box::new(at), freedom: effective.freedom })
+}

@@ -1,0 +1,118 @@
+//! A sketch's interval. It has no rows, but its replicates show how many units there were and how skewed.
+
+use super::{Arm, Side, Sketch};
+use crate::covariance::{ArmVariance, freedom_of_sum};
+use crate::error::Result;
+use crate::estimator::{Replicates, Skewness};
+use crate::interval::{Interval, Method, Plan, SketchedUnits};
+use crate::level::Level;
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::number::Moments;
+use crate::sample::doubtful_control;
+use crate::statistic::{Measure, Profile, Sums};
+
+/// Which of an arm's lines of sums: the observed ones, or a replicate's.
+const OBSERVED: usize = 0;
+
+impl Sketch {
+    /// The interval by `method`.
+    pub fn interval(&self, method: Method, level: Level, limits: &Limits) -> Result<Interval> {
+        self.check_arms()?;
+        let reps = self.recipe.reps;
+        limits.charge((1 + reps) as f64 * (200.0 + self.statistic.model_cost()))?;
+        let _memory = limits.reserve::<f64>(2 * self.arms.len() * reps)?;
+        let in_arm = |arm| (0..=reps).map(|replicate| self.value(arm, replicate, 1.0)).collect();
+        let arms: Vec<Vec<f64>> = self.arms.iter().map(in_arm).collect();
+        let estimate = self.contrast(|arm| arms[arm][OBSERVED]);
+        let plug_in = self.contrast(|arm| self.value(&self.arms[arm], OBSERVED, 0.0));
+        let values = (1..reps + 1).map(|replicate| self.contrast(|arm| arms[arm][replicate]));
+        let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, limits)?;
+        replicates.notes.extend(self.implied_control());
+
+        let units = self.units(&arms);
+        let method = if method == Method::Auto { Plan::for_sketch(reps) } else { method };
+        units.curve(method, replicates).at(level)
+    }
+
+    fn check_arms(&self) -> Result<()> {
+        match self.arms.len() {
+            _ if self.non_finite => Err(Note::NonFinite.into()),
+            arms if arms < 2 && self.recipe.contrast.is_some() => Err(Note::OneArm.into()),
+            arms if arms == 0 || self.arms.iter().any(|arm| arm.sums[OBSERVED] < 2.0) => {
+                Err(Note::TooFewRows.into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The statistic in one arm and replicate, where a row weighs `one` in small-sample corrections.
+    fn value(&self, arm: &Arm, replicate: usize, one: f64) -> f64 {
+        let sums: Vec<f64> = arm.sums.iter().skip(replicate).step_by(1 + self.recipe.reps).copied().collect();
+        let mut value = f64::NAN;
+        self.statistic.evaluate(Sums { sums: &sums, one }, &[], &arm.scales, |_, found| value = found);
+        if sums[0] > 0.0 { value } else { f64::NAN }
+    }
+
+    fn contrast(&self, in_arm: impl Fn(usize) -> f64) -> f64 {
+        self.recipe.contrast.map_or(in_arm(0), |contrast| contrast.between(in_arm(0), in_arm(1)))
+    }
+
+    /// What the replicates of each arm, which follow its estimate in `arms`, say of the units.
+    fn units(&self, arms: &[Vec<f64>]) -> SketchedUnits {
+        let moved_by = |moved: usize| -> Moments {
+            let value = |replicate: usize| {
+                self.contrast(|arm| arms[arm][if arm == moved { replicate } else { OBSERVED }])
+            };
+            (1..=self.recipe.reps).map(value).filter(|value| value.is_finite()).collect()
+        };
+        let spreads: Vec<Moments> = (0..arms.len()).map(moved_by).collect();
+        let largest = spreads.iter().map(Moments::sd).fold(0.0, f64::max);
+        let counts: Vec<f64> = self.arms.iter().map(|arm| self.effective_units(arm)).collect();
+        let part = |(spread, &units): (&Moments, &f64)| ArmVariance {
+            variance: (spread.sd() / largest).powi(2),
+            freedom: (units - 1.0).max(1.0),
+            units,
+        };
+        let freedom = freedom_of_sum(spreads.iter().zip(&counts).map(part));
+
+        let (measure, fewest) =
+            (self.statistic.measure(), counts.iter().copied().fold(f64::INFINITY, f64::min));
+        let smallest = counts.iter().position(|&count| count == fewest).unwrap_or(0);
+        let own = Skewness::of_one_sample(self.skewness(&arms[smallest][1..]), fewest);
+        let (skewness, acceleration) = match counts[..] {
+            [a, b] => (Skewness::of_like_arms(own.of_units, [a, b]), 0.0),
+            _ => (own, own.of_estimate / 6.0),
+        };
+        SketchedUnits { count: counts.iter().sum(), freedom, skewness, acceleration, measure }
+    }
+
+    /// The skewness of one arm's `replicates` on the scale where the statistic is nearly a mean, and
+    /// so is as skewed as its influence values make it. It is 0 if there is no such scale.
+    fn skewness(&self, replicates: &[f64]) -> f64 {
+        let Profile { measure, units, .. } = self.statistic.profile(0);
+        let power = match measure {
+            Measure::Mean | Measure::Total | Measure::Ratio | Measure::Spread { degree: 2 } => 1,
+            Measure::Spread { .. } => 2,
+            _ => return 0.0,
+        };
+        let moments: Moments =
+            replicates.iter().map(|&value| units.undo(value).powi(power)).filter(|x| x.is_finite()).collect();
+        units.factor.signum() * moments.cube_ratio() * moments.weight().sqrt()
+    }
+
+    /// Kish's effective number of units, (Σm)² / Σm² over their sizes m. Each has a weight of
+    /// variance 1, so Σm² is the variance of a replicate's number of rows.
+    fn effective_units(&self, arm: &Arm) -> f64 {
+        let (rows, replicates) = (arm.sums[OBSERVED], &arm.sums[1..=self.recipe.reps]);
+        let variance =
+            replicates.iter().map(|drawn| (drawn - rows).powi(2)).sum::<f64>() / replicates.len() as f64;
+        (rows * rows / variance).min(rows)
+    }
+
+    fn implied_control(&self) -> Option<Note> {
+        let [control, treatment] = &self.arms[..] else { return None };
+        let is_implied = [control, treatment].iter().all(|arm| arm.key.0 == Side::Unnamed);
+        doubtful_control(&control.name, &treatment.name).filter(|_| is_implied)
+    }
+}
