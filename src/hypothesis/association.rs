@@ -82,7 +82,8 @@ impl AssociationTest {
         let null =
             Null::new(tested(observed.estimate()), replicates, pairing.arrangements.is_exact(), precision);
         let test = null.test(estimator.estimate(0).value, alternative, sample.size())?;
-        Ok(Test { statistic: if settings.studentize { test.statistic } else { test.estimate }, ..test })
+        let statistic = if settings.studentize { test.statistic } else { test.estimate };
+        Ok(Test { statistic, notes: test.notes.clone().and(sample.notes()), ..test })
     }
 
     /// A column's values or midranks, each less the mean of its stratum.

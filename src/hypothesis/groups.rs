@@ -1,7 +1,7 @@
 //! Permutation tests between two or more groups (Efron & Tibshirani 1993, chapter 15).
 
-use super::null::{Null, by_rearranging};
-use super::{Experiment, Permute, departure};
+use super::null::{Null, Rearranged};
+use super::{Experiment, Permute, departure, unequal_spread};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
 use crate::limits::Limits;
@@ -10,10 +10,6 @@ use crate::number::{Moments, Real, norm};
 use crate::sample::Sample;
 use crate::scheme::{Arrangements, Observed, Permutation, Streams};
 use crate::statistic::{Equivariance, Estimate, Evaluator, Fit, Statistic};
-
-/// How far the statistic's true variance may be from its permutation variance before a note.
-/// At 1.5, a nominal 5% test rejects 11% of the time.
-const DOUBTFUL: f64 = 1.5;
 
 /// Groups whose labels are exchangeable, within strata, under the null hypothesis.
 pub struct Groups<'a> {
@@ -27,6 +23,7 @@ pub struct Groups<'a> {
     equivariance: Option<Equivariance>,
     /// Each arm's centre, if spreads are compared about them.
     centres: [f64; 2],
+    has_unbalanced_strata: bool,
     limits: &'a Limits,
 }
 
@@ -57,7 +54,6 @@ impl<'a> Groups<'a> {
             }
         };
         let estimates = (0..statistic.outputs()).map(estimate).collect();
-        let centres = [0.0; 2];
         Ok(Self {
             sample,
             statistic,
@@ -67,7 +63,8 @@ impl<'a> Groups<'a> {
             sizes,
             estimates,
             equivariance,
-            centres,
+            centres: [0.0; 2],
+            has_unbalanced_strata: estimator.has_unbalanced_strata()?,
             limits,
         })
     }
@@ -94,6 +91,20 @@ impl<'a> Groups<'a> {
         sample.converted((1, 1), convert, self.limits)
     }
 
+    /// `sample` less each stratum's mean, which no arrangement changes. A standard error that is
+    /// blind to strata then leaves out what they explain.
+    fn centred_in_strata(&self, sample: &Sample) -> Result<Sample> {
+        let _memory = self.limits.reserve::<f64>(sample.rows())?;
+        let mut deviations = Vec::with_capacity(sample.rows());
+        for cells in sample.strata() {
+            let rows = sample.rows_in(cells[0].units.start..cells[cells.len() - 1].units.end, None);
+            let mut moments = Moments::default();
+            rows.clone().for_each(|row| moments.add(sample.value(row, 0), sample.count(row)));
+            deviations.extend(rows.map(|row| -moments.mean_above(sample.value(row, 0))));
+        }
+        sample.converted((1, 1), |_, row, out| out[0] = deviations[row], self.limits)
+    }
+
     fn test_statistic(&self, in_arm: &dyn Fn(usize) -> Estimate) -> f64 {
         match (self.sample.arms(), self.settings.studentize) {
             (2, false) => self.contrast.of(self.sample, |arm| in_arm(arm).value),
@@ -107,24 +118,6 @@ impl<'a> Groups<'a> {
                 (0..self.sizes.len()).map(in_arm).map(|estimate| (estimate.value, estimate.se)),
             ),
         }
-    }
-
-    /// Whether the true variance of the statistic is far from what permuting assumes. Permuting
-    /// gives large groups' variances the most weight, and the truth gives small groups' the most.
-    fn has_doubtful_level(&self) -> bool {
-        let (sample, k) = (self.sample, self.sizes.len() as f64);
-        let n: f64 = self.sizes.iter().sum();
-        let doubtful = |column| {
-            let mut arms = vec![Moments::default(); sample.arms()];
-            (0..sample.rows())
-                .for_each(|row| arms[sample.arm(row)].add(sample.value(row, column), sample.count(row)));
-            let mixed = |weight: &dyn Fn(f64) -> f64| {
-                norm(arms.iter().zip(&self.sizes).map(|(arm, size)| arm.sd() * weight(size / n).sqrt()))
-            };
-            let ratio = (mixed(&|share| (1.0 - share) / (k - 1.0)) / mixed(&|share| share)).powi(2);
-            ratio.max(1.0 / ratio) > DOUBTFUL
-        };
-        (0..sample.width()).any(doubtful)
     }
 }
 
@@ -167,25 +160,44 @@ impl Experiment for Groups<'_> {
 
     fn notes(&self) -> Notes {
         let mut notes = self.sample.notes().clone();
+        notes.extend(self.has_unbalanced_strata.then_some(Note::UnbalancedStrata));
         if self.sizes.len() > 2 && self.sizes.contains(&1.0) {
             notes.add(Note::SingleUnitGroup(self.sizes.len()));
         }
         // Unequal spreads are what a test of spreads looks for.
         let of_spread = matches!(self.equivariance, Some(Equivariance::Spread { .. }));
-        if !self.settings.studentize && !of_spread && self.has_doubtful_level() {
+        if !self.settings.studentize && !of_spread && unequal_spread::in_any_column(self.sample) {
             notes.add(Note::UnequalSpread);
         }
         notes
     }
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
-        let aligned =
+        let without_effect =
             effect.zip(self.equivariance).map(|(effect, kind)| self.without(effect, kind)).transpose()?;
-        let sample = aligned.as_ref().unwrap_or(self.sample);
+        let sample = without_effect.as_ref().unwrap_or(self.sample);
+        let is_location = self.equivariance == Some(Equivariance::Location);
+        let needs_centring = sample.is_stratified() && is_location && self.settings.studentize;
+        let centred = needs_centring.then(|| self.centred_in_strata(sample)).transpose()?;
+        let sample = centred.as_ref().unwrap_or(sample);
+
         let fit = self.settings.fit(sample, self.statistic, limits)?;
         let schemes = (&Observed::arms_of(sample), &self.scheme);
-        by_rearranging(&fit, schemes, (self.arrangements(), only), limits, |in_arm| {
-            self.test_statistic(in_arm)
-        })
+        let rearranged = Rearranged::new(&fit, schemes, (self.arrangements(), only), limits)?;
+        let null = |output| {
+            if sample.arms() == 2 || !sample.is_stratified() {
+                return rearranged.null(output, |in_arm| self.test_statistic(in_arm));
+            }
+            // Groups with different mixes of strata differ in every arrangement. What counts is how
+            // far each is from its own mean over the arrangements.
+            let expected: Vec<f64> = (0..sample.arms()).map(|arm| rearranged.mean(arm, output)).collect();
+            rearranged.null(output, |in_arm| {
+                self.test_statistic(&|arm| Estimate {
+                    value: in_arm(arm).value - expected[arm],
+                    ..in_arm(arm)
+                })
+            })
+        };
+        Ok((0..self.statistic.outputs()).map(null).collect())
     }
 }

@@ -7,7 +7,7 @@
 
 use super::Experiment;
 use super::null::Null;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interval::{Interval, Limit, Method};
 use crate::level::Level;
 use crate::limits::Limits;
@@ -24,7 +24,8 @@ const PASSES: f64 = 8.0;
 /// The interval for a shift in location or a ratio of spreads.
 ///
 /// With strata, the estimate is the effect whose one-sided p-values are both a half, since
-/// the difference between whole arms also reflects their mix of strata.
+/// the difference between whole arms also reflects their mix of strata. Its standard error is half
+/// the width of the 68% interval.
 pub fn invert(
     experiment: &impl Experiment,
     kind: Equivariance,
@@ -50,8 +51,12 @@ pub fn invert(
     limits.foresee(PASSES * limits.estimate(|limits| experiment.null(None, None, limits))?)?;
     let whole_line = Interval::unbounded(estimate.value, estimate.se, Method::Permutation, sample.size());
     let mut interval = Interval { reps, notes: experiment.notes(), ..whole_line };
-    if sample.strata().count() > 1 {
+    if sample.is_stratified() {
         interval.estimate = search.effect(search.limit(0.5, false)?.midpoint(search.limit(0.5, true)?));
+        let one_error = |upper| Ok::<_, Error>(search.effect(search.limit(normal::cdf(-1.0), upper)?));
+        let se = 0.5 * (one_error(true)? - one_error(false)?);
+        interval.se = if se.is_finite() { se } else { f64::NAN };
+        interval.notes.remove(&Note::UnbalancedStrata);
     }
     let mut interval = interval.with_limits(level, |_, upper| {
         let (tail, z) = (level.tail(), normal::quantile(level.tail()));
@@ -67,8 +72,6 @@ pub fn invert(
     })?;
     if ratio && interval.lower == 0.0 {
         interval.notes.add(Note::Unbounded);
-    } else if interval.lower == interval.upper {
-        interval.notes.add(Note::Constant);
     }
     Ok(interval)
 }

@@ -2,15 +2,18 @@
 
 mod association;
 mod bootstrap;
+mod duality;
 mod groups;
 mod inversion;
 pub mod modes;
 mod null;
 mod paired;
 pub mod power;
+mod unequal_spread;
 
 pub use association::AssociationTest;
 pub use bootstrap::{BootstrapTest, NullModel};
+pub use duality::invert_interval;
 pub use groups::Groups;
 pub use inversion::invert;
 pub use paired::Pairs;

@@ -3,10 +3,11 @@
 use super::Test;
 use crate::error::Result;
 use crate::estimator::{check_undefined, tie_tolerance};
-use crate::kernel::replicate;
+use crate::kernel::{Estimates, replicate};
 use crate::level::Alternative;
 use crate::limits::Limits;
 use crate::note::Note;
+use crate::number::Moments;
 use crate::scheme::{Arrangements, Observed, Only, Scheme};
 use crate::statistic::{Estimate, Fit};
 
@@ -100,25 +101,52 @@ pub fn choose_tail(alternative: Alternative, above: f64, below: f64) -> (f64, f6
     }
 }
 
-/// The null distribution of each output of `fit`. `statistic` reduces one replicate's
-/// estimates, given by arm, to the value that is tested.
-pub(super) fn by_rearranging<S: Scheme>(
-    fit: &Fit,
-    (observed, scheme): (&Observed, &S),
-    (arrangements, only): (Arrangements, Option<&[usize]>),
-    limits: &Limits,
-    statistic: impl Fn(&dyn Fn(usize) -> Estimate) -> f64,
-) -> Result<Vec<Null>> {
-    let replicates = match only {
-        None => replicate(fit, scheme, arrangements.reps(), limits)?,
-        Some(replicates) => replicate(fit, &Only { scheme, replicates }, replicates.len(), limits)?,
-    };
-    let observed = replicate(fit, observed, 1, limits)?;
-    let null = |output| {
-        let values =
-            (0..replicates.reps()).map(|rep| statistic(&|arm| replicates.get(rep, arm, output))).collect();
-        let observed = statistic(&|arm| observed.get(0, arm, output));
-        Null::new(observed, values, arrangements.is_exact(), (fit.sample.size(), fit.condition()))
-    };
-    Ok((0..fit.statistic.outputs()).map(null).collect())
+/// A fit's estimates in each arm: as observed, and in other arrangements.
+pub(super) struct Rearranged<'a> {
+    fit: &'a Fit<'a>,
+    observed: Estimates,
+    replicates: Estimates,
+    is_exact: bool,
+}
+
+impl<'a> Rearranged<'a> {
+    /// The estimates under `scheme`, in all of its `arrangements` or `only` some.
+    pub fn new<S: Scheme>(
+        fit: &'a Fit,
+        (observed, scheme): (&Observed, &S),
+        (arrangements, only): (Arrangements, Option<&[usize]>),
+        limits: &Limits,
+    ) -> Result<Self> {
+        let replicates = match only {
+            None => replicate(fit, scheme, arrangements.reps(), limits)?,
+            Some(replicates) => replicate(fit, &Only { scheme, replicates }, replicates.len(), limits)?,
+        };
+        Ok(Self {
+            fit,
+            observed: replicate(fit, observed, 1, limits)?,
+            replicates,
+            is_exact: arrangements.is_exact(),
+        })
+    }
+
+    /// An arm's mean over the arrangements. The observed one counts as any other, which keeps a test exact.
+    pub fn mean(&self, arm: usize, output: usize) -> f64 {
+        let others = (0..self.replicates.reps()).map(|rep| self.replicates.get(rep, arm, output));
+        let observed = (!self.is_exact).then(|| self.observed.get(0, arm, output));
+        others
+            .chain(observed)
+            .map(|estimate| estimate.value)
+            .filter(|value| value.is_finite())
+            .collect::<Moments>()
+            .mean()
+    }
+
+    /// One output's null distribution. `statistic` reduces an arrangement's estimates, given by arm,
+    /// to the value that is tested.
+    pub fn null(&self, output: usize, statistic: impl Fn(&dyn Fn(usize) -> Estimate) -> f64) -> Null {
+        let of_replicate = |rep| statistic(&|arm| self.replicates.get(rep, arm, output));
+        let observed = statistic(&|arm| self.observed.get(0, arm, output));
+        let values = (0..self.replicates.reps()).map(of_replicate).collect();
+        Null::new(observed, values, self.is_exact, (self.fit.sample.size(), self.fit.condition()))
+    }
 }

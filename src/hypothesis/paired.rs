@@ -1,7 +1,7 @@
 //! The permutation test for matched pairs (Buckland, Garthwaite & Lovell 1988, section 3).
 
 use super::groups::centre;
-use super::null::{Null, by_rearranging};
+use super::null::{Null, Rearranged};
 use super::{Experiment, Permute, departure};
 use crate::covariance::Covariance;
 use crate::error::Result;
@@ -134,7 +134,7 @@ impl Experiment for Pairs<'_> {
     }
 
     fn notes(&self) -> Notes {
-        Notes::default()
+        self.sample.notes().clone()
     }
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
@@ -144,12 +144,8 @@ impl Experiment for Pairs<'_> {
         let neutral = f64::from(studentize && self.spread.is_some());
         let statistic =
             |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, studentize);
-        by_rearranging(
-            &fit,
-            (&self.unswapped(&doubled), &flips),
-            (self.arrangements(), only),
-            limits,
-            statistic,
-        )
+        let schemes = (&self.unswapped(&doubled), &flips);
+        let rearranged = Rearranged::new(&fit, schemes, (self.arrangements(), only), limits)?;
+        Ok((0..self.statistic.outputs()).map(|output| rearranged.null(output, statistic)).collect())
     }
 }
