@@ -5,7 +5,7 @@ use super::{Interval, Limit, Method, Settings};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, check_undefined};
 use crate::level::{Alternative, Level};
-use crate::number::{bisect, normal};
+use crate::number::{Moments, bisect, norm, normal};
 use crate::statistic::Measure;
 
 /// How the level is adjusted.
@@ -25,8 +25,8 @@ impl Settings {
     }
 }
 
-/// Each method's coverage of the plug-in value over the resamples, and how many had an interval.
-fn coverage(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> Result<Vec<(f64, usize)>> {
+/// For each method, 1 or 0 for each resample in which it had an interval: whether that held the plug-in value.
+fn hits(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> Result<Vec<Vec<f64>>> {
     let truth = estimator.plug_in(0);
     let covered = estimator.nested(&settings.bootstrap, methods.len(), |inner, out| {
         for (out, &method) in out.iter_mut().zip(methods) {
@@ -35,28 +35,46 @@ fn coverage(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> R
         }
         Ok(())
     })?;
-    let share = |method| {
+    let of_method = |method| {
         let defined: Vec<f64> = covered.of(method).map(|hit| hit.value).filter(|hit| !hit.is_nan()).collect();
-        check_undefined(defined.len(), settings.bootstrap.reps)?;
-        Ok((defined.iter().sum::<f64>() / defined.len() as f64, defined.len()))
+        check_undefined(defined.len(), settings.bootstrap.reps).map(|_| defined)
     };
-    (0..methods.len()).map(share).collect()
+    (0..methods.len()).map(of_method).collect()
+}
+
+fn coverage(hits: &[f64]) -> f64 {
+    hits.iter().sum::<f64>() / hits.len() as f64
 }
 
 /// Of the intervals with no, one and two Edgeworth terms, the one whose coverage on the resamples
 /// is nearest to the level (Loh, section 5). The last exists only for a plain mean.
 pub fn selected(estimator: &Estimator, settings: &Settings) -> Result<Interval> {
     let plain_mean = estimator.statistic.measure() == Measure::Mean
-        && estimator.sample.cells().len() == 1
-        && !estimator.sample.is_clustered();
+        && estimator.sample.arms() == 1
+        && estimator.sample.is_plain();
     let methods = &[Method::Wald, Method::Johnson, Method::Edgeworth][..2 + usize::from(plain_mean)];
-    let coverages = coverage(estimator, settings, methods)?;
-    let miss = |at: usize| (coverages[at].0 - settings.level.coverage()).abs();
-    let best = (0..methods.len()).fold(0, |best, at| if miss(at) < miss(best) { at } else { best });
-    Ok(Interval {
-        reps: coverages[best].1,
-        ..Interval::new(estimator, &Settings { method: methods[best], ..*settings })?
-    })
+    let hits = hits(estimator, settings, methods)?;
+    let excess = |at: usize| coverage(&hits[at]) - settings.level.coverage();
+    let best =
+        (0..methods.len()).fold(0, |best, at| if excess(at).abs() < excess(best).abs() { at } else { best });
+    let interval = |at: usize| Interval::new(estimator, &Settings { method: methods[at], ..*settings });
+    let (chosen, reps) = (interval(best)?, hits[best].len() as f64);
+
+    // No limit is simulated, but the choice is: with another seed, a rival might have won.
+    let mut errors = Vec::new();
+    for rival in (0..methods.len()).filter(|&rival| rival != best) {
+        let leads = hits[rival]
+            .iter()
+            .zip(&hits[best])
+            .map(|(its, own)| excess(rival).signum() * its - excess(best).signum() * own);
+        let lead_error = (leads.collect::<Moments>().sd() / reps.sqrt()).max(1.0 / reps);
+        let chance = normal::cdf((excess(best).abs() - excess(rival).abs()) / lead_error);
+        let other = interval(rival)?;
+        // The open side of a one-sided interval gives NaN, which `max` passes over.
+        let distance = (other.lower - chosen.lower).abs().max((other.upper - chosen.upper).abs());
+        errors.push(distance * (chance * (1.0 - chance)).sqrt());
+    }
+    Ok(Interval { reps: hits[best].len(), mc_error: norm(errors.into_iter()), ..chosen })
 }
 
 /// From a limit's nominal level to the normal quantile of its new one, and that quantile's simulation error.
@@ -70,7 +88,8 @@ pub fn calibrated(estimator: &Estimator, settings: &Settings, calibration: Calib
             (Box::new(move |p| (scores.at(p), scores.error(p, scores.share_error(p, (0.0, 0.5))))), reps)
         }
         Calibration::Approximate => {
-            let (found, reps) = coverage(estimator, settings, &[settings.method])?[0];
+            let hits = hits(estimator, settings, &[settings.method])?.swap_remove(0);
+            let (found, reps) = (coverage(&hits), hits.len());
             let (z, error) = moved(settings.level, found.clamp(0.001, 0.999), reps as f64);
             let side = move |p: f64| if (p < 0.5) == (settings.level.tail() < 0.5) { z } else { -z };
             (Box::new(move |p| (side(p), error)), reps)

@@ -50,7 +50,9 @@ impl Likelihood {
         curve.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
         curve.dedup_by_key(|point| point.0);
         let top = curve.iter().fold(0.0, |top, point| point.1.max(top));
-        if curve.len() < 2 || top == 0.0 {
+        // Ties can leave a quantile one possible value. Otherwise, a single point shows a method that has failed.
+        let may_be_point = estimator.statistic.as_quantile().is_some();
+        if curve.len() < 2 && !may_be_point || top == 0.0 {
             return Err(Note::UndefinedLimit.into());
         }
         Ok(curve.into_iter().map(|(value, height)| (value, height / top)).collect())

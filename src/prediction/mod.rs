@@ -9,6 +9,7 @@ pub use learner::Rule;
 
 use self::learner::Learner;
 use crate::error::Result;
+use crate::estimator::check_undefined;
 use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::number::dot;
@@ -76,7 +77,15 @@ impl Assessment {
             Some(leverages) if by_leverage => cross_validation::by_leverage(&counts, &losses, leverages),
             _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), limits)?,
         };
-        let (resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, limits)?;
+        let (mut resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, limits)?;
+        let has_bootstrap = check_undefined(reps, self.reps).is_ok();
+        if !has_bootstrap {
+            resampled.fill_with(|| bootstrap::Losses {
+                on_sample: f64::NAN,
+                on_own: f64::NAN,
+                on_omitted: f64::NAN,
+            });
+        }
 
         let n: f64 = counts.iter().sum();
         let apparent = |at: usize| dot(&counts, &losses[at]) / n;
@@ -100,9 +109,11 @@ impl Assessment {
             return Err(Note::UndefinedStatistic.into());
         }
         let mut notes = sample.check_variation()?.and(sample.notes());
-        if reps < self.reps {
-            notes.add(Note::DroppedReplicates(self.reps - reps, self.reps));
-        }
+        notes.extend(match (self.reps - reps, has_bootstrap) {
+            (0, _) => None,
+            (lost, true) => Some(Note::DroppedReplicates(lost, self.reps)),
+            (lost, false) => Some(Note::UndefinedFits(lost, self.reps)),
+        });
         if held_out.iter().any(|(cv, _)| cv.is_nan()) {
             notes.add(Note::UndefinedFold);
         }

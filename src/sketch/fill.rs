@@ -60,7 +60,8 @@ impl Sketch {
         for (&row, out) in rows.iter().zip(arguments.chunks_exact_mut(width)) {
             statistic.arguments_of(&table.values()[row * table.width()..][..table.width()], out);
         }
-        if !arguments.iter().chain(table.values()).all(|x| x.is_finite()) {
+        let inputs = rows.iter().flat_map(|&row| &table.values()[row * table.width()..][..table.width()]);
+        if !arguments.iter().chain(inputs).all(|x| x.is_finite()) {
             self.non_finite = true;
             return Ok(());
         }

@@ -5,10 +5,10 @@ use crate::catalog::request::Request;
 use crate::catalog::{Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Traced};
-use crate::interval::Correction;
+use crate::interval::{Correction, Method};
 use crate::note::Note;
 use crate::number::Moments;
-use crate::sample::Units;
+use crate::sample::{Sample, Units};
 
 pub static BOOT_DIAGNOSTICS: Function = Function {
     name: "boot_diagnostics",
@@ -66,6 +66,7 @@ fn diagnostics(estimator: &Estimator, bootstrap: &Bootstrap) -> Result<Value> {
     let replicates = &traced.replicates;
     let correction = Correction::new(&traced.replicates, estimator.jackknife()?[0].acceleration);
     let mut notes = replicates.notes.clone();
+    notes.extend(Method::Bca.narrowness(estimator, bootstrap.resampling, None, || estimator.uncertainty())?);
     if replicates.count() < 10.0 * (n as f64).powi(2) {
         notes.add(Note::NoisyJab);
     }
@@ -88,7 +89,13 @@ fn diagnostics(estimator: &Estimator, bootstrap: &Bootstrap) -> Result<Value> {
 fn influence(request: &mut Request) -> Result<Job> {
     let study = request.study()?;
     Ok(Job::new(study.design, move |table, design, limits| {
-        let sample = study.statistic.sample(table, design, limits)?;
+        // Rows are named by their columns, so those that differ stay apart even if their arguments do not.
+        let is_named_by_values = design.units == Units::Rows && table.width() > 0;
+        let rows = is_named_by_values.then(|| Sample::of_table(table, design, limits)).transpose()?;
+        let sample = match &rows {
+            Some(rows) => study.statistic.sample_of_inputs(rows, limits)?,
+            None => study.statistic.sample(table, design, limits)?,
+        };
         let estimator = Estimator::new(&sample, &study.statistic, study.contrast, limits)?;
         let _memory = limits.reserve::<[u8; 768]>(sample.size() as usize)?;
         let (mut changes, mut cells) =
@@ -101,7 +108,14 @@ fn influence(request: &mut Request) -> Result<Job> {
         })?;
         let name = |unit: usize| match (&design.units, table.ids().zip(sample.unit_key(unit))) {
             (Units::Clusters(notation), Some((ids, key))) => notation.text(&ids.label(key).owned()),
-            _ => sample.row(unit).iter().map(f64::to_string).collect::<Vec<_>>().join(", "),
+            _ => rows
+                .as_ref()
+                .unwrap_or(&sample)
+                .row(unit)
+                .iter()
+                .map(f64::to_string)
+                .collect::<Vec<_>>()
+                .join(", "),
         };
         let (estimate, mut entries) = (estimator.estimate(0).value, Vec::new());
         for (cell, moments) in sample.cells().iter().zip(&cells) {
