@@ -4,6 +4,7 @@ mod architecture;
 mod docs;
 mod expressions;
 mod host;
+mod invariance;
 mod kernels;
 mod odd_input;
 mod ordering;
