@@ -158,9 +158,9 @@ impl Notes {
         self
     }
 
-    /// Takes a note out, if it is there.
-    pub fn remove(&mut self, note: &Note) {
-        self.0.retain(|own| own != note);
+    /// Takes a note out, and says whether it was there.
+    pub fn remove(&mut self, note: &Note) -> bool {
+        self.0.binary_search(note).map(|at| self.0.remove(at)).is_ok()
     }
 
     /// Whether all is well.

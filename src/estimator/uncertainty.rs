@@ -91,8 +91,12 @@ impl Estimator<'_> {
         };
         let mut masses = vec![0.0; sample.units()];
         fit.unit_ranges().flatten().for_each(|unit| masses[unit] = fit.rows_of(unit).map(of_row).sum());
-        let corrected =
+        let mut corrected =
             Leverage::of_masses(sample, &masses, &plain.influence, self.limits)?.corrected(&[1.0]);
+        // The correction is for independent units. A series takes only the bound on its degrees of freedom.
+        if sample.is_series() {
+            corrected.influence.clone_from(&plain.influence);
+        }
         Ok(InArm { plain, corrected })
     }
 

@@ -24,8 +24,8 @@ const PASSES: f64 = 8.0;
 /// The interval for a shift in location or a ratio of spreads.
 ///
 /// With strata, the estimate is the effect whose one-sided p-values are both a half, since
-/// the difference between whole arms also reflects their mix of strata. Its standard error is half
-/// the width of the 68% interval.
+/// the difference between whole arms also reflects their mix of strata. Where that matters, or where
+/// a cell of one unit shows no variation, the standard error is half the width of the 68% interval.
 pub fn invert(
     experiment: &impl Experiment,
     kind: Equivariance,
@@ -53,10 +53,12 @@ pub fn invert(
     let mut interval = Interval { reps, notes: experiment.notes(), ..whole_line };
     if sample.is_stratified() {
         interval.estimate = search.effect(search.limit(0.5, false)?.midpoint(search.limit(0.5, true)?));
-        let one_error = |upper| Ok::<_, Error>(search.effect(search.limit(normal::cdf(-1.0), upper)?));
-        let se = 0.5 * (one_error(true)? - one_error(false)?);
-        interval.se = if se.is_finite() { se } else { f64::NAN };
-        interval.notes.remove(&Note::UnbalancedStrata);
+        let is_unbalanced = interval.notes.remove(&Note::UnbalancedStrata);
+        if is_unbalanced || sample.cells().iter().any(|cell| cell.size == 1) {
+            let one_error = |upper| Ok::<_, Error>(search.effect(search.limit(normal::cdf(-1.0), upper)?));
+            let se = 0.5 * (one_error(true)? - one_error(false)?);
+            interval.se = if se.is_finite() { se } else { f64::NAN };
+        }
     }
     let mut interval = interval.with_limits(level, |_, upper| {
         let (tail, z) = (level.tail(), normal::quantile(level.tail()));

@@ -90,11 +90,8 @@ pub fn bounded<'a>(
         }
         outcome => outcome?,
     };
-    // Where the statistic is far from linear, its replicates give the better standard error.
-    let is_nearly_linear = has_leverages
-        || resampled.interval.method != Method::Expanded
-        || matches!(profile.measure, Measure::Total | Measure::Spread { .. } | Measure::Correlation { .. })
-            && !estimator.statistic.has_steps();
+    // Influence values describe a quantile or an eigenvector only roughly, so their replicates give the error.
+    let is_nearly_linear = !estimator.statistic.has_steps() && profile.measure != Measure::Loading;
     let mut curve = design_t::bounding(resampled, reach, estimator, output, uncertainty)?;
     curve.interval.se =
         if is_nearly_linear { uncertainty.se } else { curve.interval.se * uncertainty.delta.inflation() };

@@ -53,14 +53,15 @@ fn table_of_whole_labels(rows: &[Row], design: &Design) -> Table {
     table
 }
 
-/// Each row's cell, its cluster if it has one, its arm and its value. Shared clusters are in cell 2.
+/// Each row's cell, its cluster if it has one, its arm and its value. If any cluster is in both arms, all are in cell 2.
 type Placed = ((u32, usize), Option<i128>, usize, f64);
 
 fn in_order_by_definition(rows: &[Row], clustered: bool) -> Vec<Placed> {
     let mut arms = BTreeMap::<i128, BTreeSet<i128>>::new();
     rows.iter().for_each(|row| _ = arms.entry(row.cluster).or_default().insert(row.arm));
+    let are_shared = clustered && arms.values().any(|arms| arms.len() > 1);
     let place = |row: &Row| {
-        let arm = if clustered && arms[&row.cluster].len() > 1 { 2 } else { row.arm as usize };
+        let arm = if are_shared { 2 } else { row.arm as usize };
         ((row.stratum as u32 / 16, arm), clustered.then_some(row.cluster), row.arm as usize, row.x)
     };
     let mut placed: Vec<Placed> = rows.iter().map(place).collect();
@@ -91,12 +92,12 @@ fn a_sample_has_the_canonical_order_however_its_labels_were_stored() {
     let (generator, limits) = (&mut generator(2), Limits::threads(2));
     // Ids that are close together, and ids from end to end of a BIGINT, whose heads take two words.
     let spacings = [(-40, 1), (i64::MIN.into(), i128::from(u64::MAX / 999))];
-    for case in 0..16 {
-        let [clustered, tied, large, wide] = [1, 2, 4, 8].map(|bit| case & bit != 0);
+    for case in 0..32 {
+        let [clustered, tied, large, wide, shared] = [1, 2, 4, 8, 16].map(|bit| case & bit != 0);
         let (least, step) = spacings[usize::from(wide)];
         let row = |_| {
             let id = generator.random_range(0..1000);
-            let arm = if id % 7 == 0 { generator.random_range(0..2) } else { id / 3 % 2 };
+            let arm = if shared && id % 7 == 0 { generator.random_range(0..2) } else { id / 3 % 2 };
             let x = f64::from(generator.random_range(-1..if tied { 2 } else { 1_000_000 }));
             // Strata 16 apart share a slot among the codes last seen.
             Row { x, y: 0.0, arm, stratum: id % 3 * 16, cluster: least + id * step }
