@@ -94,6 +94,34 @@ fn clustered_data_are_covered_by_cluster_and_not_by_row() {
 }
 
 #[test]
+fn the_default_covers_on_designs_that_resampling_alone_does_not() {
+    let shell = &mut trials(120);
+    for (call, truth) in [
+        ("boot_ci(a + i // 2, strata := i // 2)", 29.5),
+        ("boot_ci(a + 9 * (i // 4), compare := i % 2, strata := i // 4)", 0.0),
+        ("boot_ci(a + 3 * level, time := i)", 0.0),
+        ("boot_ci(20 + a + 5 * level, compare := i % 2, contrast := 'lift', cluster := user)", 0.0),
+        ("boot_ci(a + 3 * level, 'median', cluster := user)", 0.0),
+        ("boot_ci(a + level > 0, cluster := user)", 0.5),
+    ] {
+        assert_share(coverage(shell, call, truth), 0.9, TRIALS, call);
+    }
+}
+
+#[test]
+fn unequal_spread_is_noted_where_the_level_fails_and_seldom_elsewhere() {
+    let shell = &mut trials(150);
+    let noted = |shell: &mut Shell, value: &str| {
+        share(shell, &format!("perm_test({value}, i < 50, reps := 19).note IS NOT NULL"))
+    };
+    // The note takes a one-sided 4% test, which has a power of 0.8 against this ratio of spreads.
+    assert!(noted(shell, "a * if(i < 50, 1.5, 1)") > 0.8 - SIGMAS * (0.16 / TRIALS).sqrt());
+    for alike in ["a", "exp(a)", "if(b > 1.5, exp(a), 0)"] {
+        assert!(noted(shell, alike) < 0.04, "{alike}");
+    }
+}
+
+#[test]
 fn permutation_intervals_cover_exactly() {
     let shell = &mut trials(24);
     for (call, truth) in
