@@ -2,7 +2,7 @@
 
 use super::design_t::{self, Reach};
 use super::plan::{Plan, Purpose};
-use super::range::Transform;
+use super::transform::Transform;
 use super::{Curve, Edge, Limit, Method, Settings, bca, doubts, order, score, studentized};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, Replicates, Uncertainty};
@@ -23,31 +23,30 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
                 .and_then(|replicates| expanded(estimator, settings, replicates, &uncertainty));
             bounded(resampled, reach, estimator, 0, &uncertainty)
         }
-        Plan::Resampled(method, reach, uncertainty) => match studentized::replicates(estimator, settings) {
-            // At a turning point, as for the spread of a half of 0s and a half of 1s, the influence values
-            // vanish though the estimate varies, and there is no standard error to divide by.
-            Ok((observed, replicates)) if 2.0 * observed.se < replicates.robust_se() => {
-                let uncertainty =
-                    Uncertainty { se: uncertainty.se.max(replicates.robust_se()), ..uncertainty };
-                let reach = Reach { most: f64::INFINITY, ..reach };
-                bounded(
-                    expanded(estimator, settings, replicates, &uncertainty),
-                    reach,
-                    estimator,
-                    0,
-                    &uncertainty,
-                )
-            }
-            outcome => {
-                let resampled = outcome.map(|(observed, replicates)| {
-                    let limits =
-                        studentized::limits(observed, &replicates, Transform::of(estimator, 0), method);
-                    Curve::simulated(estimator, &replicates, method, limits)
-                });
-                bounded(resampled, reach, estimator, 0, &uncertainty)
-            }
-        },
+        Plan::Resampled(method, reach, uncertainty) => {
+            bootstrap_t(estimator, &Settings { method, ..*settings }, reach, uncertainty)
+        }
     }
+}
+
+fn bootstrap_t<'a>(
+    estimator: &Estimator,
+    settings: &Settings,
+    mut reach: Reach,
+    mut uncertainty: Uncertainty,
+) -> Result<Curve<'a>> {
+    let resampled = studentized::replicates(estimator, settings).and_then(|(observed, replicates)| {
+        // At a turning point, as for the spread of a half of 0s and a half of 1s, the influence values
+        // vanish though the estimate varies, and there is no standard error to divide by.
+        if 2.0 * observed.se < replicates.robust_se() {
+            uncertainty.se = uncertainty.se.max(replicates.robust_se());
+            reach.most = f64::INFINITY;
+            return expanded(estimator, settings, replicates, &uncertainty);
+        }
+        let limits = studentized::limits(observed, &replicates, Transform::of(estimator, 0), settings.method);
+        Ok(Curve::simulated(estimator, &replicates, settings.method, limits))
+    });
+    bounded(resampled, reach, estimator, 0, &uncertainty)
 }
 
 fn expanded<'a>(

@@ -1,7 +1,8 @@
 //! Student's limits from the design's own standard error and effective degrees of freedom, alone or
 //! as the least that resampled limits may be.
 
-use super::range::{Range, Transform};
+use super::bounds::Bounds;
+use super::transform::Transform;
 use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Estimator, Uncertainty};
@@ -25,7 +26,7 @@ struct Student {
     transformed: Estimate,
     freedom: f64,
     transform: Transform,
-    range: Range,
+    bounds: Bounds,
 }
 
 impl Student {
@@ -37,7 +38,7 @@ impl Student {
             transformed,
             freedom: uncertainty.freedom,
             transform,
-            range: Range::of(estimator, output),
+            bounds: Bounds::of(estimator, output),
         }
     }
 
@@ -51,7 +52,7 @@ impl Student {
     }
 
     fn limit(&self, p: f64) -> f64 {
-        self.range.confine(self.at(student::quantile(p, self.freedom)), p)
+        self.bounds.confine(self.at(student::quantile(p, self.freedom)), p)
     }
 }
 
@@ -95,14 +96,14 @@ pub fn bounding<'a>(
         let bound = match own.value {
             value if is_beyond(value, farthest) => farthest,
             value if is_beyond(value, nearest) => {
-                return Ok(Limit { value: student.range.confine(value, p), ..own });
+                return Ok(Limit { value: student.bounds.confine(value, p), ..own });
             }
             _ => nearest,
         };
         let may_pass = (own.value - bound).abs() < SURELY * own.mc_error;
         Ok(Limit {
             mc_error: if may_pass { own.mc_error } else { 0.0 },
-            ..Limit::exact(student.range.confine(bound, p))
+            ..Limit::exact(student.bounds.confine(bound, p))
         })
     };
     Ok(Curve { interval, limit: Box::new(limit) })

@@ -4,6 +4,7 @@
 pub mod abc;
 mod auto;
 pub mod bca;
+mod bounds;
 mod calibrate;
 mod design_t;
 mod doubts;
@@ -16,13 +17,13 @@ mod outputs;
 mod percentile;
 mod plan;
 pub mod predict;
-mod range;
 mod score;
 mod search;
 mod sketched;
 mod standard;
 mod studentized;
 pub mod tilted;
+mod transform;
 
 pub use bca::Correction;
 pub use calibrate::Calibration;

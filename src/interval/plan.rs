@@ -1,10 +1,10 @@
-//! What `method := 'auto'` does. Every function that has a default gets it from [`Plan::choose`].
+//! What `method := 'auto'` does. Every function that has a default gets it from [`Plan`].
 //! docs/choosing.md states the rule, and docs/validation.md the evidence.
 
 use super::design_t::Reach;
 use super::doubts::is_few;
-use super::range::Transform;
 use super::score::{self, TwoValues};
+use super::transform::Transform;
 use super::{Method, Settings};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Resampling, Uncertainty};
@@ -66,32 +66,26 @@ impl Plan {
         uncertainty: impl FnOnce() -> Result<Uncertainty>,
     ) -> Result<Self> {
         let (sample, statistic) = (estimator.sample, estimator.statistic);
-        let measure = statistic.profile(output).measure;
+        let (measure, is_alone) = (statistic.profile(output).measure, purpose == Purpose::Statistic);
 
         // A scheme that the call names is read as the textbooks read it.
         if settings.names_scheme {
-            let has_skewness =
-                purpose == Purpose::Statistic && keeps_skewness(settings.bootstrap.resampling, statistic);
+            let has_skewness = is_alone && keeps_skewness(settings.bootstrap.resampling, statistic);
             return Ok(Self::Textbook(if has_skewness { Method::Bca } else { Method::Percentile }));
         }
-        if purpose == Purpose::Statistic
-            && sample.arms() == 1
-            && sample.is_plain()
-            && matches!(measure, Measure::Quantile(_))
-        {
+        let is_one_sample = sample.arms() == 1 && sample.is_plain();
+        if is_alone && is_one_sample && matches!(measure, Measure::Quantile(_)) {
             return Ok(Self::Order);
         }
         // An extreme has no influence values, and those of a refitted model cost a fit each.
-        if statistic.has_extreme() || purpose == Purpose::Model && statistic.is_refitted() {
-            let has_jackknife = purpose == Purpose::Statistic && !sample.is_series();
+        if statistic.has_extreme() || !is_alone && statistic.is_refitted() {
+            let has_jackknife = is_alone && !sample.is_series();
             return Ok(Self::Textbook(if has_jackknife { Method::Expanded } else { Method::Percentile }));
         }
-        if purpose == Purpose::Statistic && score::can_combine_arms(estimator) {
+        if is_alone && score::can_combine_arms(estimator) {
             if let Some(values) = TwoValues::find(estimator, settings.boolean) {
-                return Ok(Self::Proportion(
-                    values,
-                    if sample.is_plain() { Method::Wilson } else { Method::Score },
-                ));
+                let method = if sample.is_plain() { Method::Wilson } else { Method::Score };
+                return Ok(Self::Proportion(values, method));
             }
             if matches!(measure, Measure::Quantile(_) | Measure::Auc) {
                 return Ok(Self::Textbook(Method::Score));
@@ -114,12 +108,9 @@ impl Plan {
         let is_steady = sample.arms() == 1
             || estimator.contrast == Contrast::Difference
             || Transform::of(estimator, output) != Transform::None;
-        if purpose == Purpose::Model || !is_sum_based || is_large || !is_steady {
-            return Ok(Self::Resampled(
-                Method::Expanded,
-                Reach { least: 1.0, most: f64::INFINITY },
-                uncertainty,
-            ));
+        if !is_alone || !is_sum_based || is_large || !is_steady {
+            let reach = Reach { least: 1.0, most: f64::INFINITY };
+            return Ok(Self::Resampled(Method::Expanded, reach, uncertainty));
         }
 
         // Two arms' skewnesses largely cancel, and the estimate of what is left is mostly noise.

@@ -1,6 +1,6 @@
 //! Bootstrap-t limits (Efron & Tibshirani 1993, sections 12.5 and 12.6).
 
-use super::range::Transform;
+use super::transform::Transform;
 use super::{Curve, Limit, Method, Settings, percentile};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};

@@ -11,7 +11,7 @@ mod quantile;
 
 pub use proportion::TwoValues;
 
-use super::range::Range;
+use super::bounds::Bounds;
 use super::{Curve, Limit, Method, doubts};
 use crate::covariance::{ArmVariance, freedom_of_sum, unbiasing};
 use crate::error::Result;
@@ -99,7 +99,7 @@ pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
 
 /// One arm's limits as they are, or those of the contrast between two independent arms.
 fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a>>) -> Result<Curve<'a>> {
-    let (units, range) = (estimator.statistic.profile(0).units, Range::of(estimator, 0));
+    let (units, bounds) = (estimator.statistic.profile(0).units, Bounds::of(estimator, 0));
     let value = |arm| estimator.in_arm(arm, 0).value;
     let widths: Vec<f64> = arms.iter().map(|arm| (arm.at)(1.0).value - (arm.at)(-1.0).value).collect();
     let widest = widths.iter().copied().fold(0.0, f64::max);
@@ -114,7 +114,7 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
         let in_arm = |arm: usize, z: f64| in_units(&arms[arm], units, z);
         if arms.len() == 1 {
             let limit = in_arm(0, z);
-            return Ok(Limit { value: range.confine(limit.value, p), ..limit });
+            return Ok(Limit { value: bounds.confine(limit.value, p), ..limit });
         }
         let (control, treatment) = (estimator.sample.control(), 1 - estimator.sample.control());
         // Over a negative control, a ratio falls where a lift rises.

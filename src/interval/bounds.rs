@@ -1,0 +1,95 @@
+//! The values that a statistic can take: by its nature, or because all the data have one sign.
+
+use crate::estimator::Estimator;
+use crate::sample::Sample;
+use crate::statistic::Measure;
+
+/// Bounds on a true value.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    low: f64,
+    high: f64,
+    /// The chance that the data would keep to these bounds though the true value does not.
+    doubt: f64,
+}
+
+impl Bounds {
+    const NONE: Self = Self::certain(f64::NEG_INFINITY, f64::INFINITY);
+
+    const fn certain(low: f64, high: f64) -> Self {
+        Self { low, high, doubt: 0.0 }
+    }
+
+    /// Bounds that every unit keeps to. Were the centre beyond one, each unit would be too with a chance of a half.
+    fn seen(low: f64, high: f64, sample: &Sample) -> Self {
+        Self { low, high, doubt: libm::exp2(-(sample.size() as f64)) }
+    }
+
+    /// The bounds on one output. A contrast has none.
+    pub fn of(estimator: &Estimator, output: usize) -> Self {
+        if estimator.sample.arms() == 1 { Self::in_arm(estimator, output) } else { Self::NONE }
+    }
+
+    /// The bounds on the statistic in each arm.
+    pub fn in_arm(estimator: &Estimator, output: usize) -> Self {
+        let (sample, profile) = (estimator.sample, estimator.statistic.profile(output));
+        let column = |place: usize| values_of(sample, profile.columns[place]);
+        // Gini's coefficient passes 1 if some values are negative.
+        let is_share = |arm| profile.units.undo(estimator.in_arm(arm, output).value) <= 1.0;
+        let own = match profile.measure {
+            Measure::Spread { .. } | Measure::Count => Self::certain(0.0, f64::INFINITY),
+            Measure::Correlation { .. } | Measure::Loading => Self::certain(-1.0, 1.0),
+            Measure::Auc | Measure::Share if (0..sample.arms()).all(is_share) => Self::certain(0.0, 1.0),
+            Measure::Mean | Measure::TrimmedMean | Measure::Quantile(_) => {
+                Self::of_parts(column(0), std::iter::repeat(1.0), sample)
+            }
+            Measure::Ratio if column(1).all(|x| x >= 0.0) => Self::of_parts(column(0), column(1), sample),
+            Measure::Total => Self::of_signs(column(0), sample),
+            Measure::Other
+                if estimator.statistic.keeps_sign(output) && sample.values().iter().all(|&x| x >= 0.0) =>
+            {
+                Self::seen(0.0, f64::INFINITY, sample)
+            }
+            _ => Self::NONE,
+        };
+        let (a, b) = (profile.units.apply(own.low), profile.units.apply(own.high));
+        Self { low: a.min(b), high: a.max(b), ..own }
+    }
+
+    /// 0 is a bound if all the `values` lie on one side of it.
+    fn of_signs(mut values: impl Iterator<Item = f64> + Clone, sample: &Sample) -> Self {
+        if values.clone().all(|x| x >= 0.0) {
+            Self::seen(0.0, f64::INFINITY, sample)
+        } else if values.all(|x| x <= 0.0) {
+            Self::seen(f64::NEG_INFINITY, 0.0, sample)
+        } else {
+            Self::NONE
+        }
+    }
+
+    /// 1 is a bound too if no part passes its whole and some reach it, as successes do trials.
+    fn of_parts(
+        parts: impl Iterator<Item = f64> + Clone,
+        wholes: impl Iterator<Item = f64> + Clone,
+        sample: &Sample,
+    ) -> Self {
+        let mut pairs = parts.clone().zip(wholes);
+        let is_share = pairs.clone().all(|(part, whole)| (0.0..=whole).contains(&part))
+            && pairs.any(|(part, whole)| part == whole && whole > 0.0);
+        if is_share { Self::seen(0.0, 1.0, sample) } else { Self::of_signs(parts, sample) }
+    }
+
+    /// Whether they lie on one side of 0.
+    pub fn has_one_sign(self) -> bool {
+        self.low >= 0.0 || self.high <= 0.0
+    }
+
+    /// The limit at `p`, kept within the bounds unless they are too doubtful for that level.
+    pub fn confine(self, limit: f64, p: f64) -> f64 {
+        if self.doubt <= p.min(1.0 - p) { limit.clamp(self.low, self.high) } else { limit }
+    }
+}
+
+fn values_of(sample: &Sample, column: usize) -> impl Iterator<Item = f64> + Clone {
+    (0..sample.rows()).map(move |row| sample.value(row, column))
+}
