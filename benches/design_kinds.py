@@ -107,6 +107,26 @@ def before_and_after(before: int, after: int, phi: float) -> Problem:
     return switched_series(f"{before} days before and {after} after", arms(before, after), phi)
 
 
+def promotion(days: int, length: int, phi: float) -> Problem:
+    """One arm is a short stretch in the middle of the other."""
+    arm = np.zeros(days, dtype=np.int64)
+    arm[days // 3 :][:length] = 1
+    return switched_series(f"{length} days within {days}", arm, phi)
+
+
+def regional_series(days: int, regions: int, phi: float) -> Problem:
+    """Each region has its own level and noise, and all share one AR(1) series."""
+    region = np.arange(regions)[:, None]
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        shared = autoregression(random.normal(size=(trials, 1, days)), phi)
+        own = random.normal(size=(trials, regions, days))
+        return table(x=LEVEL + region - region.mean() + shared + own, stratum=region, day=np.arange(days))
+
+    name = f"mean, {days} days in {regions} regions with shared shocks, AR {phi}"
+    return Problem(name, "series", "x, strata := stratum, time := day", LEVEL, draw)
+
+
 def alternating_days(days: int, phi: float) -> Problem:
     return switched_series(f"{days} alternating days", np.arange(days) % 2, phi)
 

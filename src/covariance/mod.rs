@@ -8,8 +8,10 @@
 //! ```
 //!
 //! where n is the cell's total weight. A contrast or a pair needs no formula of its own, as it only
-//! has other influence values. The units of a series are not independent: see [`series`].
+//! has other influence values. The units of a series are not independent: see [`series`] and
+//! [`concurrent`].
 
+mod concurrent;
 mod pool;
 mod series;
 
@@ -122,7 +124,7 @@ impl<'a> Covariance<'a> {
     /// The same in a resample whose units have these weights, or in the sample itself.
     pub fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
         let (scale, components) = self.components(influence, weights);
-        scale * components.map(|component| component.unbiased).sum::<f64>().sqrt()
+        scale * components.map(|(_, component)| component.unbiased).sum::<f64>().sqrt()
     }
 
     /// The correlation of two quantities; 0 if either does not vary.
@@ -144,7 +146,7 @@ impl<'a> Covariance<'a> {
     pub fn delta(&self, influence: &[f64]) -> Delta {
         let (scale, components) = self.components(influence, None);
         let (mut plug_in, mut unbiased) = (0.0, Pool::default());
-        for component in components {
+        for (_, component) in components {
             plug_in += component.plug_in;
             unbiased.add(component.unbiased, component.freedom);
         }
@@ -172,8 +174,8 @@ impl<'a> Covariance<'a> {
     pub fn freedom(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
         let arms = self.sample.arms();
         let mut pools = vec![Pool::default(); arms + 1];
-        for (block, component) in self.blocks.iter().zip(self.components(influence, None).1) {
-            pools[block.arm.unwrap_or(arms)].add(component.unbiased, component.freedom);
+        for (arm, component) in self.components(influence, None).1 {
+            pools[arm.unwrap_or(arms)].add(component.unbiased, component.freedom);
         }
         let part = |(place, pool): (usize, &Pool)| {
             let freedom = pool.welch().min(most((place < arms).then_some(place))).max(1.0);
@@ -182,12 +184,12 @@ impl<'a> Covariance<'a> {
         freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(part))
     }
 
-    /// A power of two, and each block's part of the variance in units of its square.
+    /// A power of two, and the independent parts of the variance in units of its square, each with its arm.
     fn components<'s>(
         &'s self,
         influence: &'s [f64],
         weights: Option<&'s [f64]>,
-    ) -> (f64, impl Iterator<Item = Component> + 's) {
+    ) -> (f64, impl Iterator<Item = (Option<usize>, Component)> + 's) {
         let weights = weights.or(self.sample.unit_counts());
         let drawn = move |block: &Block| {
             let weighted =
@@ -198,15 +200,13 @@ impl<'a> Covariance<'a> {
         let largest = self.blocks.iter().flat_map(drawn).fold(0.0, |largest, (l, _)| l.abs().max(largest));
         let scale = binade(largest);
         let inverse = 1.0 / scale;
-        let component = move |block: &Block| {
-            let scaled = drawn(block).map(move |(l, weight)| (l * inverse, weight));
-            if self.sample.is_series() {
-                series::component(&scaled.map(|(l, _)| l).collect::<Vec<_>>())
-            } else {
-                of_independent_units(scaled)
-            }
-        };
-        (scale, self.blocks.iter().map(component))
+        let scaled = move |block: &Block| drawn(block).map(move |(l, weight)| (l * inverse, weight));
+        let (in_time, independent) =
+            if self.sample.is_series() { (&self.blocks[..], &[][..]) } else { (&[][..], &self.blocks[..]) };
+        let of_series =
+            concurrent::components(self.sample, in_time, |block| scaled(block).map(|(l, _)| l).collect());
+        let of_others = independent.iter().map(move |block| (block.arm, of_independent_units(scaled(block))));
+        (scale, of_series.into_iter().chain(of_others))
     }
 }
 

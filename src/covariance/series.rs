@@ -6,10 +6,14 @@
 //!
 //! A persistent series has less power at those frequencies than at 0. Each projection is therefore
 //! raised by the shortfall that a first-order autoregression would have there.
+//!
+//! Slow cosines cannot see inside a short stretch, such as a week's promotion in a year, and an
+//! estimate's residuals cancel over it. Where such a stretch carries the error, what they miss is
+//! made up from an autoregression too.
 
 use std::f64::consts::PI;
 
-use super::Component;
+use super::{Component, unbiasing};
 use crate::number::{Moments, dot, total};
 
 /// A longer series is first summed in this many batches, which keeps its slow movements.
@@ -25,6 +29,15 @@ const BIAS_ALLOWED: f64 = 1.5;
 /// The correction grows without bound as the autocorrelation nears 1, so that is held below this.
 const MOST_PERSISTENCE: f64 = 0.97;
 
+/// A value whose square is below this share of them all is the rounding of 0.
+const ROUNDING: f64 = 1e-22;
+
+/// The variance of a sum, and its degrees of freedom.
+struct Variance {
+    value: f64,
+    freedom: f64,
+}
+
 /// The component of one series of influence values.
 pub(super) fn component(influence: &[f64]) -> Component {
     let moments = Moments::of(influence);
@@ -37,16 +50,90 @@ pub(super) fn component(influence: &[f64]) -> Component {
         return Component { plug_in, unbiased: 0.0, freedom: cosines };
     }
 
-    let persistence = persistence(&batches);
+    let slow = by_cosines(&batches, cosines);
+    let stretch = carrying_stretch(&centred, plug_in);
+    let within = by_autoregression(&centred, plug_in, stretch);
+    // A stretch's mean takes up length / stretch of the cosines, where the whole series' takes one.
+    let missed_share = ((centred.len() as f64 / stretch - 1.0) / cosines).clamp(0.0, 1.0);
+    let made_up = (slow.value + missed_share * within.value).min(within.value);
+    let freedom = slow.freedom.min(within.freedom).max(1.0);
+    Component { plug_in, unbiased: slow.value.max(made_up), freedom }
+}
+
+/// The variance from the projections on so many `cosines`.
+fn by_cosines(series: &[f64], cosines: f64) -> Variance {
+    let length = series.len() as f64;
+    // Noise from day to day can hide a drifting level, which sums over half the fastest wave still show.
+    let persistences =
+        [Persistence::of_steps(series), Persistence::of_sums(series, length / (2.0 * cosines))];
     let density_at_zero = |cosine: usize| {
         let frequency = PI * cosine as f64 / length;
-        let shortfall = 1.0 + persistence * (2.0 * libm::sin(0.5 * frequency) / (1.0 - persistence)).powi(2);
-        shortfall * projection(&batches, frequency).powi(2) * 2.0 / length
+        let shortfall = persistences.iter().map(|each| each.shortfall(frequency)).fold(1.0, f64::max);
+        shortfall * projection(series, frequency).powi(2) * 2.0 / length
     };
     let density = (1..=cosines as usize).map(density_at_zero).sum::<f64>() / cosines;
     // No estimate has more degrees of freedom than the series has independent values.
-    let independent_values = length * (1.0 - persistence) / (1.0 + persistence);
-    Component { plug_in, unbiased: length * density, freedom: cosines.min(independent_values).max(1.0) }
+    let freedom = persistences.iter().map(Persistence::independent_values).fold(cosines, f64::min);
+    Variance { value: length * density, freedom }
+}
+
+/// How many times carry the error. Were m values normal and the rest 0, Σl⁴ would be 3 (Σl²)² / m.
+fn carrying_stretch(centred: &[f64], squares: f64) -> f64 {
+    let concentration: f64 = centred.iter().map(|l| (l * l / squares).powi(2)).sum();
+    (3.0 / concentration).min(centred.len() as f64).max(2.0)
+}
+
+/// The variance if the sum were that of a `stretch` of an autoregression, less its own mean.
+fn by_autoregression(centred: &[f64], squares: f64, stretch: f64) -> Variance {
+    // Signs give every time an equal say. For normal values, ρ is sin(π/2 × their correlation).
+    let sign = |l: &f64| if l * l > ROUNDING * squares { l.signum() } else { 0.0 };
+    let signs: Vec<f64> = centred.iter().map(sign).collect();
+    let mean = total(&signs) / signs.len() as f64;
+    let of_signs = Persistence::of_steps(&signs.iter().map(|sign| sign - mean).collect::<Vec<_>>());
+    let rho = libm::sin(0.5 * PI * of_signs.correlation).min(MOST_PERSISTENCE);
+
+    let edge_effect = 2.0 * rho * (1.0 - libm::pow(rho, stretch)) / (stretch * (1.0 - rho).powi(2));
+    let inflation = (1.0 + rho) / (1.0 - rho) - edge_effect;
+    let independent_values = stretch / inflation;
+    Variance { value: squares * inflation * unbiasing(independent_values), freedom: independent_values }
+}
+
+/// The lag-one autocorrelation of a series' sums over `span` steps.
+struct Persistence {
+    correlation: f64,
+    span: f64,
+    /// The number of those sums.
+    length: f64,
+}
+
+impl Persistence {
+    /// That of a centred series itself.
+    fn of_steps(series: &[f64]) -> Self {
+        let (correlation, bias) = autocorrelation(series);
+        let correlation = (correlation + BIAS_ALLOWED * bias).clamp(0.0, MOST_PERSISTENCE);
+        Self { correlation, span: 1.0, length: series.len() as f64 }
+    }
+
+    /// That of its sums. They are few, so only what lies beyond one standard error counts.
+    fn of_sums(series: &[f64], span: f64) -> Self {
+        let span = span.ceil();
+        let sums: Vec<f64> = series.chunks_exact(span as usize).map(total).collect();
+        let length = sums.len() as f64;
+        let mean = total(&sums) / length;
+        let (correlation, bias) = autocorrelation(&sums.iter().map(|sum| sum - mean).collect::<Vec<_>>());
+        let correlation = (correlation + bias - 1.0 / length.sqrt()).clamp(0.0, MOST_PERSISTENCE);
+        Self { correlation, span, length }
+    }
+
+    /// An autoregression's spectral density at 0, over that at `frequency`.
+    fn shortfall(&self, frequency: f64) -> f64 {
+        let rho = self.correlation;
+        1.0 + rho * (2.0 * libm::sin(0.5 * frequency * self.span) / (1.0 - rho)).powi(2)
+    }
+
+    fn independent_values(&self) -> f64 {
+        self.length * (1.0 - self.correlation) / (1.0 + self.correlation)
+    }
 }
 
 /// Σ xₜ cos(frequency × (t + ½)), with each cosine found from the two before it.
@@ -61,12 +148,11 @@ fn projection(series: &[f64], frequency: f64) -> f64 {
     sum
 }
 
-/// The lag-one autocorrelation r of a centred series, allowing for its bias of (1 + 3r) / length (Kendall 1954).
-fn persistence(series: &[f64]) -> f64 {
+/// The lag-one autocorrelation r of a centred series, and the (1 + 3r) / length by which it is too low (Kendall 1954).
+fn autocorrelation(series: &[f64]) -> (f64, f64) {
     let squares = dot(series, series);
     let correlation = if squares > 0.0 { dot(series, &series[1..]) / squares } else { 0.0 };
-    (correlation + BIAS_ALLOWED * (1.0 + 3.0 * correlation) / series.len() as f64)
-        .clamp(0.0, MOST_PERSISTENCE)
+    (correlation, (1.0 + 3.0 * correlation) / series.len() as f64)
 }
 
 #[cfg(test)]

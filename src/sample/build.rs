@@ -79,7 +79,7 @@ impl Sample {
             match (&mut self.unit_starts, &self.counts) {
                 (Some(starts), _) => {
                     starts.push(start);
-                    self.unit_keys.push(heads.key(head.unit));
+                    self.unit_keys.push(if self.is_series { head.unit } else { heads.key(head.unit) });
                     self.add_units(head, 1, 1);
                 }
                 (None, Some(counts)) => {

@@ -57,6 +57,7 @@ pub struct Sample {
     /// Empty if there is one arm.
     row_arms: Vec<u16>,
     unit_starts: Option<Vec<usize>>,
+    /// For each cluster its key, and for each time its rank.
     unit_keys: Vec<u64>,
     cells: Vec<Cell>,
     arms: usize,
@@ -198,9 +199,14 @@ impl Sample {
         self.unit_counts().map_or(1.0, |counts| counts[unit])
     }
 
-    /// The key, among the table's [`Ids`], of a cluster or time.
+    /// The key, among the table's [`Ids`], of a cluster.
     pub fn unit_key(&self, unit: usize) -> Option<u64> {
-        self.unit_keys.get(unit).copied()
+        self.unit_keys.get(unit).copied().filter(|_| !self.is_series)
+    }
+
+    /// A number that sorts as the time of a series' unit does. In a resample, each cell follows the last.
+    pub fn time(&self, unit: usize) -> u64 {
+        self.unit_keys.get(unit).map_or(unit as u64, |&time| time)
     }
 
     /// The cells, in order.
