@@ -1,7 +1,6 @@
 //! What is wrong with a design for this estimator, whichever method is used on it.
 
-use super::Estimator;
-use crate::covariance::Delta;
+use super::{Estimator, Uncertainty};
 use crate::error::Result;
 use crate::note::{Note, Notes};
 use crate::sample::Cell;
@@ -34,8 +33,9 @@ impl Estimator<'_> {
     }
 
     /// Whether the error comes from strata so small that resampling them understates it.
-    pub fn has_small_strata(&self, delta: &Delta) -> bool {
-        self.sample.is_stratified() && delta.inflation() > SMALL_STRATA
+    pub fn has_small_strata(&self, uncertainty: &Uncertainty) -> bool {
+        self.sample.is_stratified()
+            && (uncertainty.delta.inflation() > SMALL_STRATA || uncertainty.absorbs_strata)
     }
 
     /// Whether the contrast would move if both arms were weighted to the same mix of strata.

@@ -2,11 +2,13 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::Skewness;
 use super::leverage::{Direction, Leverage};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::number::dot;
+use crate::number::{Moments, dot, norm};
+use crate::sample::Sample;
 use crate::statistic::{Fit, Scale};
 
 /// An eigenvalue below this share of a unit's largest is the rounding of 0.
@@ -14,6 +16,9 @@ const NEGLIGIBLE: f64 = 1e-13;
 
 /// A residual below this, among values scaled to about 1, is the rounding of an exact fit.
 const EXACT_FIT: f64 = 64.0 * f64::EPSILON;
+
+/// A sum of residuals below this share of their norm is the rounding of 0.
+const CANCELLED: f64 = 1e-8;
 
 /// A response and its predictors in one arm, scaled so that their products lose no digits.
 struct Scaled<'a> {
@@ -62,6 +67,10 @@ pub struct LeastSquares<'a> {
     pub leverage: Leverage<'a>,
     /// Row k is the u for which coefficient k is u'Q'y.
     coefficients: DMatrix<f64>,
+    /// The units' total residuals.
+    residuals: Moments,
+    /// Whether the terms fit the mean of every stratum, as an indicator for each does.
+    pub absorbs_strata: bool,
 }
 
 impl<'a> LeastSquares<'a> {
@@ -83,7 +92,8 @@ impl<'a> LeastSquares<'a> {
             cholesky.l().solve_lower_triangular(&identity).ok_or(Note::UndefinedStatistic)?;
 
         let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, limits)?;
-        let (mut q, mut score, mut own_products) = (x.clone(), x.clone(), identity);
+        let (mut q, mut score, mut level, mut own_products) = (x.clone(), x.clone(), x.clone(), identity);
+        let mut totals = vec![0.0; sample.units()];
         for unit in fit.unit_ranges().flatten() {
             let rows = fit.rows_of(unit);
             let count = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
@@ -93,13 +103,15 @@ impl<'a> LeastSquares<'a> {
                 let kept = f64::from(row > rows.start);
                 q.gemv(1.0, &to_orthonormal, &x, 0.0);
                 score.axpy(count(row) * residual, &q, kept);
+                level.axpy(count(row), &q, kept);
+                totals[unit] += count(row) * residual;
                 if rows.len() > 1 {
                     own_products.syger(count(row), &q, &q, kept);
                 }
             }
             let mut push = |size: f64, vector: &[f64]| {
-                leverage
-                    .push(Direction { unit, leverage: size, score: dot(vector, score.as_slice()) }, vector)
+                let (score, level) = (dot(vector, score.as_slice()), dot(vector, level.as_slice()));
+                leverage.push(Direction { unit, leverage: size, score, level }, vector)
             };
             if rows.len() > 1 {
                 limits.check_time()?;
@@ -117,7 +129,27 @@ impl<'a> LeastSquares<'a> {
         let first = scaled.terms().start;
         let in_own_units =
             DMatrix::from_fn(columns.len(), width, |k, place| scaled.part_in(k, first + place));
-        Ok(Self { leverage, coefficients: in_own_units * to_orthonormal.transpose() })
+        let coefficients = in_own_units * to_orthonormal.transpose();
+        let mut residuals = Moments::default();
+        fit.unit_ranges().flatten().for_each(|unit| residuals.add(totals[unit], sample.unit_count(unit)));
+        let cancels = |units: std::ops::Range<usize>| {
+            let in_cell: f64 = units.map(|unit| sample.unit_count(unit) * totals[unit]).sum();
+            in_cell.abs() <= CANCELLED * residuals.root_squares()
+        };
+        let has_strata = !sample.is_series() && fit.unit_ranges().nth(1).is_some();
+        let absorbs_strata = has_strata && fit.unit_ranges().all(cancels);
+        Ok(Self { leverage, coefficients, residuals, absorbs_strata })
+    }
+
+    /// The skewness that u'Q'y would have if every unit's errors were like the residuals. A few units
+    /// that carry a coefficient may lack a tail that the others show.
+    pub fn skewness(&self, u: &[f64], sample: &Sample) -> Skewness {
+        let pulls = self.leverage.pulls(u);
+        let weighted = || pulls.iter().enumerate().map(|(unit, &pull)| (sample.unit_count(unit), pull));
+        let length = norm(weighted().map(|(count, pull)| count.sqrt() * pull));
+        let cubes: f64 = weighted().map(|(count, pull)| count * (pull / length).powi(3)).sum();
+        let of_units = self.residuals.skewness();
+        Skewness { of_units, of_estimate: of_units * cubes }
     }
 
     /// The u of coefficient `k`, times `factor`.

@@ -48,6 +48,8 @@ pub struct Direction {
     pub leverage: f64,
     /// The unit's residuals, projected on it.
     pub score: f64,
+    /// The same for residuals that are all 1.
+    pub level: f64,
 }
 
 /// The units' leverages in one arm's fit.
@@ -57,6 +59,8 @@ pub struct Leverage<'a> {
     directions: Vec<Direction>,
     /// Each direction's elements, one after another.
     vectors: Vec<f64>,
+    /// Whether the covariance takes out each cell's mean, or only the whole sample's.
+    pub is_within_cells: bool,
     _memory: Reservation,
 }
 
@@ -65,7 +69,7 @@ impl<'a> Leverage<'a> {
     pub fn new(sample: &'a Sample, directions: usize, width: usize, limits: &Limits) -> Result<Self> {
         let memory = limits.reserve::<u8>(directions * (size_of::<Direction>() + 8 * width))?;
         let (directions, vectors) = (Vec::with_capacity(directions), Vec::with_capacity(directions * width));
-        Ok(Self { sample, directions, vectors, _memory: memory })
+        Ok(Self { sample, directions, vectors, is_within_cells: true, _memory: memory })
     }
 
     /// Adds a direction. Units must come in order.
@@ -79,24 +83,34 @@ impl<'a> Leverage<'a> {
         let mut this = Self::new(sample, sample.units(), 1, limits)?;
         let total: f64 = mass.iter().enumerate().map(|(unit, mass)| sample.unit_count(unit) * mass).sum();
         for (unit, (mass, &score)) in mass.iter().zip(influence).enumerate() {
-            this.push(Direction { unit, leverage: mass / total, score }, &[1.0]);
+            this.push(Direction { unit, leverage: mass / total, score, level: mass / total }, &[1.0]);
         }
         Ok(this)
     }
 
     /// The influence values of u'Q'y as they stand.
     pub fn influence(&self, u: &[f64]) -> Vec<f64> {
-        let mut influence = vec![0.0; self.sample.units()];
-        for (direction, vector) in self.directions.iter().zip(self.vectors.chunks_exact(u.len())) {
-            influence[direction.unit] += dot(u, vector) * direction.score;
-        }
-        influence
+        self.along(u, |direction| direction.score)
     }
 
-    /// The same, corrected.
+    /// How far u'Q'y moves if all the responses of one unit rise by 1, for each unit.
+    pub fn pulls(&self, u: &[f64]) -> Vec<f64> {
+        self.along(u, |direction| direction.level)
+    }
+
+    fn along(&self, u: &[f64], projected: impl Fn(&Direction) -> f64) -> Vec<f64> {
+        let mut of_units = vec![0.0; self.sample.units()];
+        for (direction, vector) in self.directions.iter().zip(self.vectors.chunks_exact(u.len())) {
+            of_units[direction.unit] += dot(u, vector) * projected(direction);
+        }
+        of_units
+    }
+
+    /// The influence values of u'Q'y, corrected.
     pub fn corrected(&self, u: &[f64]) -> Corrected {
         let (sample, width, length) = (self.sample, u.len(), norm(u.iter().copied()));
-        let (mut cells, is_stratified) = (sample.cells().iter().peekable(), sample.is_stratified());
+        let (mut cells, size) = (sample.cells().iter().peekable(), sample.size());
+        let is_stratified = self.is_within_cells && sample.is_stratified();
         let (mut influence, mut vectors) = (vec![0.0; sample.units()], self.vectors.chunks_exact(width));
         let (mut seen, mut unseen, mut diagonal_squares) = (0.0, 0.0, 0.0);
         let (mut w, mut w_products, mut w_fourths) = (vec![0.0; width], vec![0.0; width * width], 0.0);
@@ -104,7 +118,8 @@ impl<'a> Leverage<'a> {
             let unit = directions[0].unit;
             while cells.next_if(|cell| cell.units.end <= unit).is_some() {}
             // The covariance's divisor n - 1 allows for this much already.
-            let of_cell = 1.0 / cells.peek().map_or(1.0, |cell| cell.size as f64);
+            let of_cell =
+                1.0 / cells.peek().filter(|_| self.is_within_cells).map_or(size, |cell| cell.size) as f64;
             let (count, mut variance) = (sample.unit_count(unit), 0.0);
             w.fill(0.0);
             for (&Direction { leverage, score, .. }, vector) in directions.iter().zip(&mut vectors) {

@@ -25,6 +25,15 @@ impl Skewness {
         Self { of_units, of_estimate: of_units * (a * a - b * b) / ((a + b) * (a + b).sqrt()) }
     }
 
+    /// This, unless `other` gives the estimate more.
+    pub fn at_least(self, other: Self) -> Self {
+        if other.of_estimate.abs() > self.of_estimate.abs() {
+            Self { of_units: self.of_units.abs().max(other.of_units.abs()), ..other }
+        } else {
+            self
+        }
+    }
+
     /// For two independent arms, given the skewness of each one's units and of the contrast as observed.
     ///
     /// The observed skewness of a contrast of two long tails is mostly noise, and a small arm may

@@ -22,6 +22,9 @@ pub struct Uncertainty {
     pub unseen: f64,
     /// How skewed the estimate is.
     pub skewness: Skewness,
+    /// Whether a model has an effect for each stratum. Resampling within strata then misses a part of
+    /// the error, and in strata of two all of it, so the error is that of unstratified units.
+    pub absorbs_strata: bool,
 }
 
 /// A quantity of one arm, before and after the correction for leverage.
@@ -44,23 +47,43 @@ impl Estimator<'_> {
             let profile = self.statistic.profile(output);
             let Measure::Coefficient { k, intercept } = profile.measure else {
                 let arms = self.in_arms(None, output, self.limits)?.into_iter().enumerate();
-                return self.summarize(
-                    arms.map(|(arm, plain)| self.by_masses(arm, plain, &profile)).collect::<Result<_>>()?,
-                );
+                let arms = arms.map(|(arm, plain)| self.by_masses(arm, plain, &profile));
+                return self.summarize(arms.collect::<Result<_>>()?, &self.covariance);
             };
             if fitted.as_ref() != Some(&(profile.columns.clone(), intercept)) {
                 let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, self.limits);
                 models = self.fits.iter().map(fit).collect::<Result<_>>()?;
+                let absorbs_strata = models.iter().all(|model: &LeastSquares| model.absorbs_strata);
+                models.iter_mut().for_each(|model| model.leverage.is_within_cells = !absorbs_strata);
                 fitted = Some((profile.columns, intercept));
             }
-            let in_arm = |(arm, model): (usize, &LeastSquares)| {
-                let u = model.coefficient(k, profile.units.factor);
-                let plain =
-                    Linear { value: self.in_arm(arm, output).value, influence: model.leverage.influence(&u) };
-                InArm { plain, corrected: model.leverage.corrected(&u) }
-            };
-            self.summarize(models.iter().enumerate().map(in_arm).collect())
+            self.of_coefficient(&models, output, k, profile.units.factor)
         }
+    }
+
+    /// The uncertainty of an `output` that is `factor` times coefficient `k` of each arm's model.
+    fn of_coefficient(
+        &self,
+        models: &[LeastSquares],
+        output: usize,
+        k: usize,
+        factor: f64,
+    ) -> Result<Uncertainty> {
+        let in_arm = |(arm, model): (usize, &LeastSquares)| {
+            let u = model.coefficient(k, factor);
+            let plain =
+                Linear { value: self.in_arm(arm, output).value, influence: model.leverage.influence(&u) };
+            InArm { plain, corrected: model.leverage.corrected(&u) }
+        };
+        let absorbs_strata = models.iter().all(|model| model.absorbs_strata);
+        let unstratified = Covariance::unstratified(self.sample);
+        let covariance = if absorbs_strata { &unstratified } else { &self.covariance };
+        let mut found = self.summarize(models.iter().enumerate().map(in_arm).collect(), covariance)?;
+        if let [model] = models {
+            found.skewness =
+                found.skewness.at_least(model.skewness(&model.coefficient(k, factor), self.sample));
+        }
+        Ok(Uncertainty { absorbs_strata, ..found })
     }
 
     /// The standard error and the degrees of freedom of a mean over the rows of `arm`, which has
@@ -100,7 +123,7 @@ impl Estimator<'_> {
         Ok(InArm { plain, corrected })
     }
 
-    fn summarize(&self, arms: Vec<InArm>) -> Result<Uncertainty> {
+    fn summarize(&self, arms: Vec<InArm>, covariance: &Covariance) -> Result<Uncertainty> {
         let most_freedom: Vec<f64> = arms.iter().map(|arm| arm.corrected.freedom).collect();
         let least_freedom = most_freedom.iter().copied().fold(f64::INFINITY, f64::min);
         let unseen = arms.iter().map(|arm| arm.corrected.unseen).fold(0.0, f64::max);
@@ -109,27 +132,35 @@ impl Estimator<'_> {
         };
         let (corrected, plain): (Vec<Linear>, Vec<Linear>) = arms.into_iter().map(split).unzip();
 
-        let are_independent = plain.len() == 2 && !self.sample.has_shared_units();
-        let units = are_independent.then(|| [0, 1].map(|arm| self.units_of(arm, &plain[arm])));
-        let delta = self.covariance.delta(&self.centred(self.contrast_of(plain).influence)?);
-        let observed = 6.0 * delta.acceleration;
-        let skewness = units.map_or(Skewness::of_one_sample(observed, self.sample.size() as f64), |arms| {
-            let skewness = |units: Moments| units.cube_ratio() * units.weight().sqrt();
-            let mut pooled = arms[0];
-            pooled.merge(arms[1]);
-            let alike = Skewness::of_like_arms(skewness(pooled), arms.map(|arm| arm.weight()));
-            Skewness::of_two_arms(alike, arms.map(skewness), observed)
-        });
+        let units = (plain.len() == 2).then(|| [0, 1].map(|arm| self.units_of(arm, &plain[arm])));
+        let mut influence = self.contrast_of(plain).influence;
+        covariance.centre(&mut influence);
+        let delta = covariance.delta(&influence);
+        let skewness = self.skewness(6.0 * delta.acceleration, units);
 
         let influence = self.contrast_of(corrected).influence;
         let freedom =
-            self.covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
+            covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
         let freedom = freedom.min(self.freedom_by_kurtosis(&delta));
-        let se = self.covariance.error(&influence);
-        if !se.is_finite() {
+        let se = covariance.error(&influence);
+        if !(se + delta.se).is_finite() {
             return Err(Note::UndefinedStatistic.into());
         }
-        Ok(Uncertainty { se, freedom, delta, unseen, skewness })
+        Ok(Uncertainty { se, freedom, delta, unseen, skewness, absorbs_strata: false })
+    }
+
+    /// The estimate's skewness, given that which is `observed` and the units of two `arms`.
+    fn skewness(&self, observed: f64, arms: Option<[Moments; 2]>) -> Skewness {
+        let as_one_sample = Skewness::of_one_sample(observed, self.sample.size() as f64);
+        let Some(arms) = arms else { return as_one_sample };
+        let mut pooled = arms[0];
+        pooled.merge(arms[1]);
+        let alike = Skewness::of_like_arms(pooled.skewness(), arms.map(|arm| arm.weight()));
+        if self.sample.has_shared_units() {
+            as_one_sample.at_least(alike)
+        } else {
+            Skewness::of_two_arms(alike, arms.map(|arm| arm.skewness()), observed)
+        }
     }
 
     /// The degrees of freedom that a variance has for its kurtosis κ, which are 2n / (κ - 1). They
@@ -144,7 +175,8 @@ impl Estimator<'_> {
     /// The moments of one arm's influence values, on the scale of a single unit.
     fn units_of(&self, arm: usize, own: &Linear) -> Moments {
         let (size, mut moments) = (self.sample.arm_size(arm) as f64, Moments::default());
-        for unit in self.fits[arm].unit_ranges().flatten() {
+        let fit = &self.fits[arm];
+        for unit in fit.unit_ranges().flatten().filter(|&unit| !fit.rows_of(unit).is_empty()) {
             moments.add(size * own.influence[unit], self.sample.unit_count(unit));
         }
         moments

@@ -49,7 +49,7 @@ impl Method {
         let rests_on_freedom = errors == Some(Errors::Wild) || sample.is_series();
         if may_have_small_strata || rests_on_freedom {
             match uncertainty() {
-                Ok(found) if may_have_small_strata && estimator.has_small_strata(&found.delta) => {
+                Ok(found) if may_have_small_strata && estimator.has_small_strata(&found) => {
                     return Ok(Some(Note::SmallStrata));
                 }
                 Ok(found)

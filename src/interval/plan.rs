@@ -96,7 +96,8 @@ impl Plan {
         let uncertainty = uncertainty()?;
         let Uncertainty { delta, .. } = uncertainty;
         let is_too_few = is_few(delta.freedom) && delta.se > 0.0 && !sample.is_stratified();
-        if sample.is_series() || delta.inflation() > INFLATION_OF_PAIRS || is_too_few {
+        let strata_hide_error = delta.inflation() > INFLATION_OF_PAIRS || uncertainty.absorbs_strata;
+        if sample.is_series() || strata_hide_error || is_too_few {
             return Ok(Self::Student(uncertainty));
         }
 

@@ -117,6 +117,11 @@ impl Moments {
     pub fn cube_ratio(&self) -> f64 {
         if self.squares > 0.0 { self.cubes / (self.squares * self.squares.sqrt()) } else { 0.0 }
     }
+
+    /// The skewness, with divisor n.
+    pub fn skewness(&self) -> f64 {
+        self.cube_ratio() * self.weight().sqrt()
+    }
 }
 
 impl FromIterator<f64> for Moments {

@@ -98,7 +98,7 @@ impl Sketch {
         };
         let moments: Moments =
             replicates.iter().map(|&value| units.undo(value).powi(power)).filter(|x| x.is_finite()).collect();
-        units.factor.signum() * moments.cube_ratio() * moments.weight().sqrt()
+        units.factor.signum() * moments.skewness()
     }
 
     /// Kish's effective number of units, (Σm)² / Σm² over their sizes m. Each has a weight of
