@@ -1,6 +1,6 @@
 //! The values that a statistic can take: by its nature, or because all the data have one sign.
 
-use crate::estimator::Estimator;
+use crate::estimator::{Contrast, Estimator};
 use crate::sample::Sample;
 use crate::statistic::Measure;
 
@@ -25,9 +25,18 @@ impl Bounds {
         Self { low, high, doubt: libm::exp2(-(sample.size() as f64)) }
     }
 
-    /// The bounds on one output. A contrast has none.
+    /// The bounds on one output.
     pub fn of(estimator: &Estimator, output: usize) -> Self {
-        if estimator.sample.arms() == 1 { Self::in_arm(estimator, output) } else { Self::NONE }
+        let in_arm = Self::in_arm(estimator, output);
+        let (low, high) = match (estimator.sample.arms(), estimator.contrast) {
+            (1, _) => return in_arm,
+            (_, Contrast::Difference) => (in_arm.low - in_arm.high, in_arm.high - in_arm.low),
+            (_, Contrast::Ratio) if in_arm.has_one_sign() => (0.0, f64::INFINITY),
+            (_, Contrast::Lift) if in_arm.low >= 0.0 => (-1.0, f64::INFINITY),
+            (_, Contrast::Lift) if in_arm.high <= 0.0 => (f64::NEG_INFINITY, 1.0),
+            _ => return Self::NONE,
+        };
+        Self { low, high, ..in_arm }
     }
 
     /// The bounds on the statistic in each arm.

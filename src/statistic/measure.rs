@@ -108,6 +108,19 @@ impl Profile {
         }
     }
 
+    /// This output less `other`. The distance between two quantiles of one column is a spread.
+    fn less(self, other: Self) -> Self {
+        let is_alike = self.columns == other.columns && self.units.factor == other.units.factor;
+        match (self.measure, other.measure) {
+            (Measure::Quantile(a), Measure::Quantile(b)) if is_alike && a != b => {
+                let offset = self.units.offset - other.units.offset;
+                Self::of(Measure::Spread { degree: 1 }, self.columns)
+                    .mapped((a - b).signum() * self.units.factor, offset)
+            }
+            _ => Self::other(),
+        }
+    }
+
     /// This output over `divisor`.
     fn over(self, divisor: Self) -> Self {
         if self.units.offset != 0.0 || divisor.units.offset != 0.0 {
@@ -144,6 +157,7 @@ impl Part {
                 x.mapped(c, 0.0)
             }
             (Varying(x), Binary::Divide, Constant(c)) => x.mapped(1.0 / c, 0.0),
+            (Varying(x), Binary::Subtract, Varying(y)) => x.less(y),
             (Varying(x), Binary::Divide, Varying(y)) => x.over(y),
             _ => Profile::other(),
         })
