@@ -6,7 +6,9 @@ use std::fmt;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 #[allow(missing_docs, reason = "each variant's message is its documentation")]
 pub enum Note {
-    #[error("too_few_rows: There are too few units to resample. Pool groups, or collect more.")]
+    #[error(
+        "too_few_rows: There are too few units to resample. Pool groups, or collect more. Matched pairs go in cluster, not in strata."
+    )]
     TooFewRows,
     #[error("one_arm: Only one of the arms has rows. Check the filter and the labels.")]
     OneArm,
@@ -55,9 +57,13 @@ pub enum Note {
     )]
     ImpliedControl(String, String),
     #[error(
-        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To poststratify, which compares within strata, use boot_lm with the stratum as a text predictor."
+        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To poststratify, which compares within strata, use perm_ci, or boot_lm with the stratum as a text predictor."
     )]
     UnbalancedStrata,
+    #[error(
+        "unequal_sizes: The arms differ in size, and a total takes that for a difference that has no error. Compare means."
+    )]
+    UnequalSizes,
     #[error(
         "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Fill them with coalesce, or filter them out."
     )]
@@ -67,13 +73,17 @@ pub enum Note {
     )]
     SkippedLabels,
     #[error(
-        "constant: The resamples show no variation. A point interval is not certainty: rarer values may be missing from the data. If this is a proportion, pass a BOOLEAN to boot_ci."
+        "constant: The resamples show no variation. A point interval is not certainty: the data may be tied, or lack their rarer values. Collect more, or if this is a proportion, pass a BOOLEAN to boot_ci."
     )]
     Constant,
     #[error(
         "constant: Every rearrangement gave the same value, so these data cannot show a difference. Try the mean, or collect more."
     )]
     ConstantTest,
+    #[error(
+        "constant: One arm shows no variation, so it adds nothing to the error. If this is a proportion, pass a BOOLEAN to boot_ci."
+    )]
+    ConstantArm,
     #[error(
         "extreme_statistic: The bootstrap fails for a minimum or maximum, as no resample goes beyond the data. Use a quantile such as p99."
     )]
@@ -111,11 +121,11 @@ pub enum Note {
     )]
     FewUnitsForMethod,
     #[error(
-        "assumed_proportion: All but three units or fewer are 0, so the column was read as a proportion whose limits reach 0. If it is one, pass a BOOLEAN. If it is a difference, the truth may have the other sign, so use method := 'design_t'."
+        "assumed_proportion: All but three units or fewer are 0, so the column was read as a proportion whose 95% limits reach 0. If it is one, pass a BOOLEAN. If it is a difference, the truth may have the other sign, so use method := 'design_t'."
     )]
     AssumedProportion,
     #[error(
-        "heavy_tail: A few extreme units carry the error, and larger ones may be missing, so the level may not hold. Cap the values with least(), use a quantile, or collect more."
+        "heavy_tail: A few extreme units carry the error, and larger ones may be missing, so the level may not hold. Collect more, or ask about a quantile or about values capped with least()."
     )]
     HeavyTail,
     #[error(
@@ -130,6 +140,10 @@ pub enum Note {
         "unbounded: These data are too few or too tied for this method to set a limit at this level. Lower the level, or collect more."
     )]
     Unbounded,
+    #[error(
+        "unbounded: The divisor is within three standard errors of 0, so the ratio may lie far outside these limits. Use a difference, or method := 'fieller'."
+    )]
+    DivisorNearZero,
     #[error(
         "unequal_spread: The groups differ in size and spread, so the level of this test is doubtful. Use studentize := true."
     )]

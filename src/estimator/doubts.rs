@@ -4,7 +4,7 @@ use super::{Estimator, Uncertainty};
 use crate::error::Result;
 use crate::note::{Note, Notes};
 use crate::sample::Cell;
-use crate::statistic::Linear;
+use crate::statistic::{Linear, Measure};
 
 /// Strata are small if the ordinary bootstrap's standard error is too small by this factor, as it is
 /// when they have ten units each. A 95% interval then covers 93.7%.
@@ -29,6 +29,7 @@ impl Estimator<'_> {
     pub fn notes_on_design(&self) -> Result<Notes> {
         let mut notes = self.sample.check_variation()?.and(self.sample.notes());
         notes.extend(self.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
+        notes.extend(self.compares_unequal_totals()?.then_some(Note::UnequalSizes));
         Ok(notes)
     }
 
@@ -36,6 +37,25 @@ impl Estimator<'_> {
     pub fn has_small_strata(&self, uncertainty: &Uncertainty) -> bool {
         self.sample.is_stratified()
             && (uncertainty.delta.inflation() > SMALL_STRATA || uncertainty.absorbs_strata)
+    }
+
+    /// Whether a contrast of totals would move if the arms, whose sizes are taken as fixed, had one size.
+    fn compares_unequal_totals(&self) -> Result<bool> {
+        let (sample, profile) = (self.sample, self.statistic.profile(0));
+        if sample.arms() != 2
+            || sample.has_shared_units()
+            || !matches!(profile.measure, Measure::Total | Measure::Count)
+        {
+            return Ok(false);
+        }
+        let mean_size = sample.size() as f64 / 2.0;
+        let at_mean_size = |arm: usize| {
+            let total = profile.units.undo(self.in_arm(arm, 0).value);
+            profile.units.apply(total * (mean_size / sample.arm_size(arm) as f64))
+        };
+        let shift = self.estimate(0).value - self.combine(at_mean_size);
+        let is_even = sample.arm_size(0) == sample.arm_size(1);
+        Ok(!is_even && shift.abs() > HARMFUL_SHIFT * self.with_error_at(None, 0, self.limits)?.se)
     }
 
     /// Whether the contrast would move if both arms were weighted to the same mix of strata.

@@ -1,5 +1,7 @@
 //! A least-squares fit as a set of leverages, from which any coefficient's influence values follow.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::Skewness;
@@ -17,7 +19,7 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// A residual below this, among values scaled to about 1, is the rounding of an exact fit.
 const EXACT_FIT: f64 = 64.0 * f64::EPSILON;
 
-/// A sum of residuals below this share of their norm is the rounding of 0.
+/// A sum below this share of the norm of its terms is the rounding of 0.
 const CANCELLED: f64 = 1e-8;
 
 /// A response and its predictors in one arm, scaled so that their products lose no digits.
@@ -29,7 +31,7 @@ struct Scaled<'a> {
 
 impl Scaled<'_> {
     /// The numbers of the coefficients. The 0th is the intercept.
-    fn terms(&self) -> std::ops::Range<usize> {
+    fn terms(&self) -> Range<usize> {
         usize::from(!self.intercept)..self.columns.len()
     }
 
@@ -93,7 +95,7 @@ impl<'a> LeastSquares<'a> {
 
         let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, limits)?;
         let (mut q, mut score, mut level, mut own_products) = (x.clone(), x.clone(), x.clone(), identity);
-        let mut totals = vec![0.0; sample.units()];
+        let (mut totals, mut squares) = (vec![0.0; sample.units()], 0.0);
         for unit in fit.unit_ranges().flatten() {
             let rows = fit.rows_of(unit);
             let count = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
@@ -105,6 +107,7 @@ impl<'a> LeastSquares<'a> {
                 score.axpy(count(row) * residual, &q, kept);
                 level.axpy(count(row), &q, kept);
                 totals[unit] += count(row) * residual;
+                squares += sample.count(row) * residual * residual;
                 if rows.len() > 1 {
                     own_products.syger(count(row), &q, &q, kept);
                 }
@@ -130,12 +133,14 @@ impl<'a> LeastSquares<'a> {
         let in_own_units =
             DMatrix::from_fn(columns.len(), width, |k, place| scaled.part_in(k, first + place));
         let coefficients = in_own_units * to_orthonormal.transpose();
+        let is_rounding = |sum: f64| sum.abs() <= CANCELLED * f64::sqrt(squares);
         let mut residuals = Moments::default();
-        fit.unit_ranges().flatten().for_each(|unit| residuals.add(totals[unit], sample.unit_count(unit)));
-        let cancels = |units: std::ops::Range<usize>| {
-            let in_cell: f64 = units.map(|unit| sample.unit_count(unit) * totals[unit]).sum();
-            in_cell.abs() <= CANCELLED * residuals.root_squares()
-        };
+        for unit in fit.unit_ranges().flatten() {
+            let total = if is_rounding(totals[unit]) { 0.0 } else { totals[unit] };
+            residuals.add(total, sample.unit_count(unit));
+        }
+        let cancels =
+            |units: Range<usize>| is_rounding(units.map(|unit| sample.unit_count(unit) * totals[unit]).sum());
         let has_strata = !sample.is_series() && fit.unit_ranges().nth(1).is_some();
         let absorbs_strata = has_strata && fit.unit_ranges().all(cancels);
         Ok(Self { leverage, coefficients, residuals, absorbs_strata })
@@ -147,6 +152,9 @@ impl<'a> LeastSquares<'a> {
         let pulls = self.leverage.pulls(u);
         let weighted = || pulls.iter().enumerate().map(|(unit, &pull)| (sample.unit_count(unit), pull));
         let length = norm(weighted().map(|(count, pull)| count.sqrt() * pull));
+        if length <= CANCELLED * norm(u.iter().copied()) {
+            return Skewness::default();
+        }
         let cubes: f64 = weighted().map(|(count, pull)| count * (pull / length).powi(3)).sum();
         let of_units = self.residuals.skewness();
         Skewness { of_units, of_estimate: of_units * cubes }

@@ -108,12 +108,7 @@ impl Estimator<'_> {
         if is_even && denominator.is_none() {
             return Ok(InArm { corrected: Corrected::as_they_are(plain.influence.clone()), plain });
         }
-        let of_row = |row: usize| {
-            let count = if sample.is_clustered() { sample.count(row) } else { 1.0 };
-            count * denominator.map_or(1.0, |column| sample.value(row, column))
-        };
-        let mut masses = vec![0.0; sample.units()];
-        fit.unit_ranges().flatten().for_each(|unit| masses[unit] = fit.rows_of(unit).map(of_row).sum());
+        let masses = fit.total(|row| denominator.map_or(1.0, |column| sample.value(row, column))).influence;
         let mut corrected =
             Leverage::of_masses(sample, &masses, &plain.influence, self.limits)?.corrected(&[1.0]);
         // The correction is for independent units. A series takes only the bound on its degrees of freedom.

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::estimator::{Estimator, check_undefined};
-use crate::interval::{Interval, Settings};
+use crate::interval::{Interval, Method, Plan, Settings};
 use crate::note::Notes;
 use crate::scheme::{Draws, Ordinary, Streams};
 
@@ -39,6 +39,11 @@ impl FutureStudy {
     /// Simulates the study from the pilot that `estimator` holds.
     pub fn power(&self, estimator: &Estimator) -> Result<Power> {
         let (pilot, bootstrap) = (estimator.sample, self.interval.bootstrap);
+        let method = match self.interval.method {
+            Method::Auto => Plan::without_simulation(estimator),
+            named => named,
+        };
+        let settings = Settings { method, ..self.interval };
         let streams = Streams::new(bootstrap.seed, pilot);
         let growth = self.size.map_or(1.0, |n| n as f64 / pilot.size() as f64);
         let (centre, se) = (estimator.estimate(0).value, estimator.delta(0)?.se);
@@ -47,7 +52,7 @@ impl FutureStudy {
         let (of_future, of_pilot) = (scheme(growth), scheme(1.0));
         let studies = estimator.repeat((bootstrap.reps, 2), rows, |replicate, out, limits| {
             let future = of_future.resample(2 * replicate, limits)?;
-            let future = Interval::new(&estimator.over(&future, limits)?, &self.interval)?;
+            let future = Interval::new(&estimator.over(&future, limits)?, &settings)?;
             (out[0].value, out[1].value) = (future.lower, future.upper);
             if self.studentize {
                 // The future stands to our pilot as this one's does to a pilot drawn afresh (eq. 25.26-25.30).
@@ -72,9 +77,7 @@ impl FutureStudy {
         let mut notes = estimator.notes_on_design()?;
         if growth <= 1.0 {
             notes.extend(
-                self.interval
-                    .method
-                    .narrowness(estimator, bootstrap.resampling, None, || estimator.uncertainty())?,
+                method.narrowness(estimator, bootstrap.resampling, None, || estimator.uncertainty())?,
             );
         }
         Ok(Power {

@@ -65,8 +65,7 @@ pub fn student<'a>(estimator: &Estimator, output: usize, uncertainty: &Uncertain
         return Err(Note::OwnUnit.into());
     }
     let mut curve = design_t::curve(estimator, output, uncertainty)?;
-    curve.interval.notes =
-        curve.interval.notes.and(&doubts::on(uncertainty, estimator.statistic.profile(output).measure));
+    curve.interval.notes = curve.interval.notes.and(&doubts::on(estimator, output, uncertainty)?);
     Ok(curve)
 }
 
@@ -94,7 +93,7 @@ pub fn bounded<'a>(
     let mut curve = design_t::bounding(resampled, reach, estimator, output, uncertainty)?;
     curve.interval.se =
         if is_nearly_linear { uncertainty.se } else { curve.interval.se * uncertainty.delta.inflation() };
-    curve.interval.notes = curve.interval.notes.and(&doubts::on(uncertainty, profile.measure));
+    curve.interval.notes = curve.interval.notes.and(&doubts::on(estimator, output, uncertainty)?);
     Ok(curve)
 }
 

@@ -1,8 +1,11 @@
 //! The data on which no method can be sure to cover, and the default says so.
 
-use crate::estimator::{Skewness, Uncertainty};
+use super::bounds::Bounds;
+use crate::covariance::Covariance;
+use crate::error::Result;
+use crate::estimator::{Contrast, Estimator, Skewness, Uncertainty};
 use crate::note::{Note, Notes};
-use crate::statistic::Measure;
+use crate::statistic::{Linear, Measure};
 
 /// Five units have four degrees of freedom. With so few, nothing shows whether they are near normal.
 const FEW_DEGREES: f64 = 4.5;
@@ -22,6 +25,9 @@ const HEAVY_PRODUCTS: f64 = 2.5;
 /// A skewness or a kurtosis is not to be trusted until its error rests on this many units.
 const FEW_FOR_SHAPE: f64 = 50.0;
 
+/// A divisor this many standard errors from 0 has the other sign in about one sample of a thousand.
+const CLEAR_OF_ZERO: f64 = 3.0;
+
 /// A coefficient has a note if this share of its variance is that of a unit which is alone of its kind.
 pub const MUCH_UNSEEN: f64 = 0.05;
 
@@ -38,8 +44,9 @@ pub fn is_heavy(skewness: Skewness, measure: Measure) -> bool {
     skewness.of_units.abs() > heavy_units && skewness.of_estimate.abs() > HEAVY_ESTIMATE
 }
 
-/// The notes on limits for `measure` that rest on `uncertainty`.
-pub fn on(uncertainty: &Uncertainty, measure: Measure) -> Notes {
+/// The notes on limits for one output that rest on `uncertainty`.
+pub fn on(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Result<Notes> {
+    let measure = estimator.statistic.profile(output).measure;
     let (mut notes, is_spread) = (Notes::default(), matches!(measure, Measure::Spread { .. }));
     if uncertainty.unseen > MUCH_UNSEEN {
         notes.add(Note::LoneUnit);
@@ -49,5 +56,32 @@ pub fn on(uncertainty: &Uncertainty, measure: Measure) -> Notes {
     let is_unsettled_shape =
         measure == Measure::Shape && uncertainty.delta.concentration * FEW_FOR_SHAPE > 1.0;
     notes.extend((is_unsettled_shape || is_heavy(uncertainty.skewness, measure)).then_some(Note::HeavyTail));
-    notes
+    notes.extend(may_divide_by_zero(estimator, output)?.then_some(Note::DivisorNearZero));
+    Ok(notes)
+}
+
+/// Whether the output is a quotient whose divisor could have either sign, and is near 0.
+fn may_divide_by_zero(estimator: &Estimator, output: usize) -> Result<bool> {
+    let (sample, profile) = (estimator.sample, estimator.statistic.profile(output));
+    let is_near_zero = |arm: usize, divisor: &Linear| {
+        divisor.value.abs() < CLEAR_OF_ZERO * Covariance::of_arm(sample, Some(arm)).error(&divisor.influence)
+    };
+    let divides_arms = sample.arms() == 2 && estimator.contrast != Contrast::Difference;
+    if divides_arms && !Bounds::in_arm(estimator, output).has_one_sign() {
+        let _memory = estimator.reserve_influence()?;
+        let arms = estimator.in_arms(None, output, estimator.limits)?;
+        if is_near_zero(sample.control(), &arms[sample.control()]) {
+            return Ok(true);
+        }
+    }
+    if profile.measure != Measure::Ratio {
+        return Ok(false);
+    }
+    let divisor = |row: usize| sample.value(row, profile.columns[1]);
+    let _memory = estimator.reserve_influence()?;
+    Ok(estimator.fits.iter().enumerate().any(|(arm, fit)| {
+        let has_both_signs =
+            fit.rows().any(|row| divisor(row) < 0.0) && fit.rows().any(|row| divisor(row) > 0.0);
+        has_both_signs && is_near_zero(arm, &fit.total(divisor))
+    }))
 }

@@ -36,7 +36,7 @@ impl Method {
         if !self.trusts_plug_in()
             || statistic.has_extreme()
             || statistic.is_refitted()
-            || statistic.needs_time()
+            || statistic.needs_time() && errors.is_some()
         {
             return Ok(None);
         }

@@ -68,6 +68,14 @@ impl Plan {
         let (sample, statistic) = (estimator.sample, estimator.statistic);
         let (measure, is_alone) = (statistic.profile(output).measure, purpose == Purpose::Statistic);
 
+        // An autoregression's estimate is biased towards 0, and its rebuilt series are so twice
+        // over. Their spread is of use, and their quantiles are not.
+        if statistic.needs_time()
+            && !is_alone
+            && matches!(settings.bootstrap.resampling, Resampling::Ordinary(_))
+        {
+            return Ok(Self::Textbook(Method::Normal));
+        }
         // A scheme that the call names is read as the textbooks read it.
         if settings.names_scheme {
             let has_skewness = is_alone && keeps_skewness(settings.bootstrap.resampling, statistic);
@@ -124,8 +132,15 @@ impl Plan {
     }
 
     /// The method for each of many simulated studies, which cannot afford to resample.
-    pub fn without_simulation(statistic: &Statistic) -> Method {
-        if statistic.is_smooth() { Method::Abc } else { Method::Student }
+    pub fn without_simulation(pilot: &Estimator) -> Method {
+        let is_proportion = TwoValues::find(pilot, true).is_some_and(TwoValues::is_flag);
+        if is_proportion && score::can_combine_arms(pilot) {
+            Method::Score
+        } else if pilot.statistic.is_smooth() {
+            Method::Abc
+        } else {
+            Method::Student
+        }
     }
 
     /// The method for a sketch of `reps` replicates.

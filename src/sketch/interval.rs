@@ -15,6 +15,9 @@ use crate::statistic::{Measure, Profile, Sums};
 /// Which of an arm's lines of sums: the observed ones, or a replicate's.
 const OBSERVED: usize = 0;
 
+/// Replicates that differ from the estimate by no more than this share of it differ by rounding.
+const CONSTANT: f64 = 1e-13;
+
 impl Sketch {
     /// The interval by `method`.
     pub fn interval(&self, method: Method, level: Level, limits: &Limits) -> Result<Interval> {
@@ -29,6 +32,13 @@ impl Sketch {
         let values = (1..reps + 1).map(|replicate| self.contrast(|arm| arms[arm][replicate]));
         let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, limits)?;
         replicates.notes.extend(self.implied_control());
+
+        let is_constant = |arm: &Vec<f64>| {
+            let tolerance = CONSTANT * arm[OBSERVED].abs();
+            !arm.iter().any(|value| (value - arm[OBSERVED]).abs() > tolerance)
+        };
+        let has_one_constant_arm = matches!(&arms[..], [a, b] if is_constant(a) != is_constant(b));
+        replicates.notes.extend(has_one_constant_arm.then_some(Note::ConstantArm));
 
         let units = self.units(&arms);
         let method = if method == Method::Auto { Plan::for_sketch(reps) } else { method };

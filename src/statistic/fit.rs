@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::rank::{Line, Order, View};
-use super::{Lanes, Scale, Statistic};
+use super::{Lanes, Linear, Scale, Statistic};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::Limits;
@@ -83,6 +83,20 @@ impl<'a> Fit<'a> {
         let arm = self.arm;
         let cells = self.sample.cells().iter().filter(move |cell| arm.is_none_or(|arm| cell.is_in(arm)));
         cells.map(|cell| cell.units.clone())
+    }
+
+    /// The total of `of_row` over this fit's rows, with each unit's own for its influence.
+    pub fn total(&self, of_row: impl Fn(usize) -> f64) -> Linear {
+        let sample = self.sample;
+        // Unclustered rows are the units, and a unit's repeats are its weight.
+        let with_repeats =
+            |row: usize| of_row(row) * if sample.is_clustered() { sample.count(row) } else { 1.0 };
+        let mut total = Linear { value: 0.0, influence: vec![0.0; sample.units()] };
+        for unit in self.unit_ranges().flatten() {
+            total.influence[unit] = self.rows_of(unit).map(with_repeats).sum();
+            total.value += sample.unit_count(unit) * total.influence[unit];
+        }
+        total
     }
 
     /// The rows that belong to this fit.

@@ -86,3 +86,9 @@ frequencies <- pi * seq_len(round(n^(2 / 3) / 3)) / n
 power <- sapply(frequencies, function(w) sum(x * cos(w * (seq_len(n) - 0.5)))^2 * 2 / n)
 se <- sqrt(mean(power * Mod(1 - r * exp(1i * frequencies))^2 / (1 - r)^2) / n)
 show("series", se, mean(x) + c(-1, 1) * qt(0.975, length(frequencies)) * se)
+
+# The power of Newcombe's interval, by enumeration.
+wilson <- function(k) suppressWarnings(prop.test(k, 100, correct = FALSE)$conf.int)
+reach <- t(sapply(0:100, function(k) abs(wilson(k) - k / 100)))
+excludes <- outer(1:101, 1:101, function(a, b) (b - a) / 100 > sqrt(reach[b, 1]^2 + reach[a, 2]^2))
+show("power", sum(outer(dbinom(0:100, 100, 0.02), dbinom(0:100, 100, 0.08)) * (excludes | t(excludes))))

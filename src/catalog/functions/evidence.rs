@@ -6,7 +6,7 @@ use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Bootstrap;
 use crate::hypothesis::power::FutureStudy;
-use crate::interval::{Likelihood, Method, Plan, Settings};
+use crate::interval::{Likelihood, Method, Settings};
 use crate::level::Alternative;
 
 pub static BOOT_LIKELIHOOD: Function = Function {
@@ -79,17 +79,17 @@ fn likelihood(request: &mut Request) -> Result<Job> {
 
 fn power(request: &mut Request) -> Result<Job> {
     let (mut study, level) = (request.study()?, request.level()?);
-    let method = match request.choice("method")?.unwrap_or(Method::Auto) {
-        Method::Auto => Plan::without_simulation(&study.statistic),
-        method if method.simulates() => refuse!(
+    let method = request.choice("method")?.unwrap_or(Method::Auto);
+    if method != Method::Auto && method.simulates() {
+        refuse!(
             "method must be one that simulates nothing, such as 'abc' or 'student', not '{}'",
             method.name()
-        ),
-        method => method,
-    };
+        );
+    }
     study.prepare_for(method);
     let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
-    study.check_suits(method, bootstrap.resampling)?;
+    // Whichever method the default takes, it needs what Student's does.
+    study.check_suits(if method == Method::Auto { Method::Student } else { method }, bootstrap.resampling)?;
     let plan = FutureStudy {
         size: request.count("size")?.map(|size| size as u64),
         null_value: request.number("null_value")?.unwrap_or(study.contrast.neutral()),

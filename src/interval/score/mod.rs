@@ -46,10 +46,7 @@ impl Effective {
         let _memory = estimator.reserve_influence()?;
         let mut marks = Moments::default();
         fit.rows().for_each(|row| marks.add(mark(row), sample.count(row)));
-        let of_row =
-            |row| -marks.mean_above(mark(row)) * if sample.is_clustered() { sample.count(row) } else { 1.0 };
-        let mut influence = vec![0.0; sample.units()];
-        fit.unit_ranges().flatten().for_each(|unit| influence[unit] = fit.rows_of(unit).map(of_row).sum());
+        let influence = fit.total(|row| -marks.mean_above(mark(row))).influence;
         let (se, freedom) = estimator.error_of_mean(arm, influence)?;
 
         // These are variances of the marks' total.
@@ -131,7 +128,9 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
         Ok(Limit { value, mc_error: 0.0, edge: of_treatment.edge.or(of_control.edge) })
     };
     let mut curve = Curve::exact(estimator, method, estimator.uncertainty()?.se, limit)?;
-    curve.interval.notes.extend(doubts::is_few(freedom).then_some(Note::FewUnits));
+    let has_tiny_arm = estimator.sample.arms() == 2
+        && (0..2).any(|arm| doubts::is_few(estimator.sample.arm_size(arm) as f64 - 1.0));
+    curve.interval.notes.extend((doubts::is_few(freedom) || has_tiny_arm).then_some(Note::FewUnits));
     Ok(curve)
 }
 
@@ -164,7 +163,7 @@ impl Bounded {
         let (a, a_reach, b_reach) =
             (self.value / other.value, self.reach() / other.value, other.reach() / other.value);
         let (leading, constant) = (1.0 - b_reach * b_reach, a * a - a_reach * a_reach);
-        let sum = a + (a * a - leading * constant).max(0.0).sqrt();
+        let sum = a + (a_reach * a_reach + b_reach * b_reach * constant).max(0.0).sqrt();
         match z > 0.0 {
             true if leading > 0.0 => sum / leading,
             true => f64::INFINITY,

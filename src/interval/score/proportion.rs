@@ -66,18 +66,28 @@ impl TwoValues {
         rows.map(|row| sample.count(row)).sum()
     }
 
-    /// The caveat on one arm's proportion, if few units have the rarer value.
+    /// Whether the two are 0 and 1.
+    pub fn is_flag(self) -> bool {
+        (self.low, self.high) == (0.0, 1.0)
+    }
+
+    /// The caveat if few units have the rarer value, in the arm that carries the error.
     pub(super) fn note(self, estimator: &Estimator) -> Option<Note> {
         let sample = estimator.sample;
+        // Between arms of about one size, the misses on the two sides make up for each other.
+        let is_smallest =
+            |&arm: &usize| sample.arms() == 1 || 2 * sample.arm_size(arm) < sample.arm_size(1 - arm);
+        let fit = &estimator.fits[(0..sample.arms()).find(is_smallest)?];
         let units_with = |value: f64| {
             let has_value =
-                |&unit: &usize| sample.unit_rows(unit).any(|row| sample.value(row, self.column) == value);
-            (0..sample.units()).filter(has_value).map(|unit| sample.unit_count(unit)).sum::<f64>()
+                |&unit: &usize| fit.rows_of(unit).any(|row| sample.value(row, self.column) == value);
+            fit.unit_ranges().flatten().filter(has_value).map(|unit| sample.unit_count(unit)).sum::<f64>()
         };
         let (of_low, of_high) = (units_with(self.low), units_with(self.high));
         let (events, usual) = if of_high <= of_low { (of_high, self.low) } else { (of_low, self.high) };
-        let note = if self.is_certain || usual != 0.0 { Note::FewEvents } else { Note::AssumedProportion };
-        (sample.arms() == 1 && (1.0..=FEW_EVENTS).contains(&events)).then_some(note)
+        let is_assumed = !self.is_certain && usual == 0.0 && sample.arms() == 1;
+        let note = if is_assumed { Note::AssumedProportion } else { Note::FewEvents };
+        (1.0..=FEW_EVENTS).contains(&events).then_some(note)
     }
 }
 
