@@ -93,6 +93,16 @@ def daily_mean(days: int, phi: float, law: Law = NORMAL, weekend: float = 0) -> 
     return Problem(name, "series", "x, time := day", expected.mean(), draw)
 
 
+def drifting_mean(days: int, phi: float) -> Problem:
+    """A slow AR(1) level under as much independent noise."""
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        level = autoregression(random.normal(size=(trials, days)), phi)
+        return table(x=LEVEL + level + random.normal(size=(trials, days)), day=np.arange(days))
+
+    return Problem(f"mean, {days} days, AR {phi} plus noise", "series", "x, time := day", LEVEL, draw)
+
+
 def switched_series(name: str, arm: NDArray[np.int64], phi: float) -> Problem:
     """One AR(1) series, each day of which belongs to one arm."""
 

@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measure import EXTENSION, connect, print_table
-from problem_sets import HEALTHY, REPORTED, TUNING, ProblemSet
+from problem_sets import FAILING, HEALTHY, REPORTED, TUNING, ProblemSet
 from problems import Problem
 
 TRIALS = int(os.environ.get("STUDY_TRIALS") or 2000)
@@ -157,20 +157,27 @@ class Study:
                 yield [measure, f"{percent(share)}%", target, name]
 
 
-def report(problems: ProblemSet) -> None:
-    study, notes = Study(problems), ["Noted", "Usual note"]
+NOTES = ["Noted", "Usual note"]
+
+
+def print_intervals(title: str, study: Study) -> None:
     against_baseline = ["Baseline covers", "Relative width"] if BASELINE else []
     print_table(
-        "Default 95% intervals, in percent of trials",
-        ["Kind", "Problem", "Usual method", "Covers", "Misses with no note", *notes, *against_baseline],
+        f"{title}, in percent of trials",
+        ["Kind", "Problem", "Usual method", "Covers", "Misses with no note", *NOTES, *against_baseline],
         study.intervals(),
     )
+
+
+def report(problems: ProblemSet) -> None:
+    study = Study(problems)
+    print_intervals("Default 95% intervals", study)
     print_table(
         "Default tests of a true null at 5%, in percent of trials",
-        ["Kind", "Problem", "Rejects", "Rejects with no note", *notes],
+        ["Kind", "Problem", "Rejects", "Rejects with no note", *NOTES],
         study.true_nulls(),
     )
-    print_table("Healthy data, in percent of trials", ["Problem", *notes], study.healthy())
+    print_table("Healthy data, in percent of trials", ["Problem", *NOTES], study.healthy())
     print_table("Summary", ["Measure", "Result", "Target", "Problem"], study.summary())
     error = math.sqrt(LEVEL * (1 - LEVEL) / TRIALS)
     print(f"\nWith {TRIALS:,} trials, a rate near 5% or 95% has a standard error of {percent(error)} points.")
@@ -178,6 +185,7 @@ def report(problems: ProblemSet) -> None:
 
 def report_designs() -> None:
     report(REPORTED)
+    print_intervals("What still fails", Study(FAILING))
 
 
 def report_tuning() -> None:
@@ -185,7 +193,7 @@ def report_tuning() -> None:
 
 
 if __name__ == "__main__":
-    sets = {"tuning": TUNING, "reported": REPORTED}
-    if len(sys.argv) != 2 or sys.argv[1] not in sets:
+    reports = {"tuning": report_tuning, "reported": report_designs}
+    if len(sys.argv) != 2 or sys.argv[1] not in reports:
         sys.exit(__doc__)
-    report(sets[sys.argv[1]])
+    reports[sys.argv[1]]()

@@ -32,6 +32,7 @@ from design_kinds import (
     cluster_slope,
     daily_mean,
     difference_in_differences,
+    drifting_mean,
     leveraged_slope,
     paired_lift,
     parallel_series,
@@ -282,3 +283,16 @@ HEALTHY = [
     cluster_mean(clusters=100, size=10, unevenness=0, icc=0.2),
 ]
 """Data that should get no note. Each set draws them with its own seed."""
+
+FAILING = ProblemSet(
+    seed=3,
+    intervals=[
+        one_sample("mean", 8, lognorm(1)),
+        one_sample("mean", 100, lognorm(2)),
+        stratified_mean(strata=10, units=2, law=lognorm(1)),
+        two_samples("mean", (30, 30), NORMAL, lognorm(1.2)),
+        drifting_mean(days=365, phi=0.97),
+    ],
+    true_nulls=[],
+)
+"""Problems that were picked because the default is known to fall short on them. They have no targets."""
