@@ -3,7 +3,7 @@
 extension:
   name: resample
   description: Bootstrap, jackknife and permutation methods as aggregates, for error bars and p-values in SQL
-  version: 0.2.0
+  version: 0.3.0
   language: Rust
   build: cargo
   license: MIT
