@@ -5,18 +5,13 @@ use std::time::Instant;
 
 use crate::catalog::{Argument, Call, Function, Settings};
 use crate::error::Result;
-use crate::limits::{Allowance, Budget, Limits, Workers};
+use crate::limits::{Allowance, Budget, Limits, Load, Workers};
 
 /// What all the queries on one database share.
+#[derive(Default)]
 pub struct Database {
     budget: Arc<Budget>,
-    workers: Workers,
-}
-
-impl Default for Database {
-    fn default() -> Self {
-        Self { budget: Arc::default(), workers: Workers::new(1) }
-    }
+    load: Load,
 }
 
 /// All that the host has told us of a call. Some options may still have to be read from rows.
@@ -40,8 +35,7 @@ impl Signature {
     pub fn prepare(&self, arguments: &[Argument]) -> Result<Arc<Prepared>> {
         let call = Call::new(self.function, arguments, &self.settings)?;
         let memory = Allowance::new(Arc::clone(&self.database.budget), call.settings.memory());
-        let workers = self.database.workers.resized(call.settings.threads);
-        Ok(Arc::new(Prepared { call, memory, workers }))
+        Ok(Arc::new(Prepared { call, memory, load: self.database.load.clone() }))
     }
 }
 
@@ -49,7 +43,7 @@ impl Signature {
 pub struct Prepared {
     pub call: Call,
     pub memory: Allowance,
-    workers: Workers,
+    load: Load,
 }
 
 impl Prepared {
@@ -57,6 +51,11 @@ impl Prepared {
     pub fn limits(&self, started: Instant) -> Limits {
         let settings = &self.call.settings;
         let deadline = settings.time_limit.and_then(|limit| started.checked_add(limit));
-        Limits::new(self.workers.clone(), self.memory.clone(), deadline, settings.max_draws)
+        Limits::new(
+            Workers::new(settings.threads, &self.load),
+            self.memory.clone(),
+            deadline,
+            settings.max_draws,
+        )
     }
 }

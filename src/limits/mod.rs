@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 pub use memory::{Allowance, Budget, Reservation, count_allocation, live_allocations};
-pub use workers::Workers;
+pub use workers::{Load, Workers};
 
 use crate::error::{Error, Result};
 
@@ -32,7 +32,7 @@ impl Limits {
 
     /// No limit but the number of threads.
     pub fn threads(threads: usize) -> Self {
-        Self::new(Workers::new(threads), Allowance::unlimited(), None, f64::INFINITY)
+        Self::new(Workers::new(threads, &Load::default()), Allowance::unlimited(), None, f64::INFINITY)
     }
 
     /// Fails once the deadline has passed. Loops call it every few milliseconds of work.

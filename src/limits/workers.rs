@@ -1,76 +1,120 @@
 //! Spreading work over threads. No result depends on how it is spread.
+//!
+//! The thread that has work always does it, and starts helpers while its batch has fewer threads
+//! than its share. So it never waits for a thread that is busy with another query. Helpers leave when
+//! other batches arrive and the share shrinks.
 
-use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::thread;
 
 use crate::error::Result;
 
-/// Work below this many draws is done where it arises: waking a thread would take longer.
-const WORTH_SHARING: f64 = 2e5;
+/// Each helper needs this many draws of work, or starting it would take longer than it saves.
+const WORTH_A_HELPER: f64 = 3e5;
 
-/// A worker shares its own work only above this, as the other workers have groups of their own.
-const WORTH_SHARING_AGAIN: f64 = 1e7;
+/// The number of batches that are being computed on one database.
+#[derive(Clone, Debug, Default)]
+pub struct Load(Arc<AtomicUsize>);
 
-thread_local! {
-    /// Whether this thread, which is not the pool's, is taking its part of work that it has shared.
-    static JOINED_IN: Cell<bool> = const { Cell::new(false) };
-}
-
-/// A pool, and the process that started its threads.
+/// The threads that work on one batch of groups.
 #[derive(Debug)]
-struct Started {
-    process: u32,
-    pool: Arc<ThreadPool>,
+struct Team {
+    load: Load,
+    /// The threads that the whole database may use.
+    threads: usize,
+    /// Those of its own that are at work, and not waiting for their helpers.
+    working: AtomicUsize,
 }
 
-impl Drop for Started {
-    /// A forked child inherits the pool without its threads, so it must not even shut it down.
-    fn drop(&mut self) {
-        if self.process != std::process::id() {
-            std::mem::forget(Arc::clone(&self.pool));
-        }
+impl Team {
+    fn share(&self) -> usize {
+        self.threads.div_ceil(self.load.0.load(Relaxed))
+    }
+
+    /// Counts one more thread, if the share has room.
+    fn admits(&self) -> bool {
+        self.working.fetch_update(Relaxed, Relaxed, |n| (n < self.share()).then_some(n + 1)).is_ok()
+    }
+
+    /// Counts one fewer, if the share is passed.
+    fn dismisses(&self) -> bool {
+        self.working.fetch_update(Relaxed, Relaxed, |n| (n > self.share()).then(|| n - 1)).is_ok()
     }
 }
 
-/// A thread pool that starts when first needed. Clones share it.
-#[derive(Clone, Debug)]
-pub struct Workers {
-    threads: usize,
-    pool: Arc<Mutex<Option<Started>>>,
+impl Drop for Team {
+    fn drop(&mut self) {
+        self.load.0.fetch_sub(1, Relaxed);
+    }
 }
+
+/// One batch's claim on the threads. Clones share it.
+#[derive(Clone, Debug)]
+pub struct Workers(Arc<Team>);
 
 impl Workers {
-    /// A pool of `threads` threads. With one, the calling thread does everything.
-    pub fn new(threads: usize) -> Self {
-        Self { threads: threads.max(1), pool: Arc::default() }
+    /// An even share of `threads`, among the batches of `load`. With one, the calling thread does everything.
+    pub fn new(threads: usize, load: &Load) -> Self {
+        load.0.fetch_add(1, Relaxed);
+        Self(Arc::new(Team { load: load.clone(), threads: threads.max(1), working: AtomicUsize::new(1) }))
     }
 
-    /// The same pool, restarted at its next use if it has another size.
-    pub fn resized(&self, threads: usize) -> Self {
-        Self { threads: threads.max(1), pool: Arc::clone(&self.pool) }
+    /// How many helpers `work` draws can keep busy.
+    fn helpers_for(&self, work: f64) -> usize {
+        ((work / WORTH_A_HELPER) as usize).min(self.0.threads - 1)
     }
 
-    /// The pool to share `work` with, if that pays and the system will give us threads.
-    fn pool(&self, work: f64) -> Option<Arc<ThreadPool>> {
-        let is_worker = rayon::current_thread_index().is_some() || JOINED_IN.get();
-        let worth = if is_worker { WORTH_SHARING_AGAIN } else { WORTH_SHARING };
-        if self.threads == 1 || work < worth {
-            return None;
+    /// Runs `task` on each of `items` until one fails, with at most so many `helpers`.
+    fn for_each<T>(
+        &self,
+        items: impl Iterator<Item = T> + Send,
+        helpers: usize,
+        task: impl Fn(T) -> Result<()> + Sync,
+    ) -> Result<()>
+    where
+        T: Send,
+    {
+        if helpers == 0 {
+            return items.into_iter().try_for_each(task);
         }
-        let process = std::process::id();
-        let mut slot = self.pool.lock().unwrap_or_else(PoisonError::into_inner);
-        if slot
-            .as_ref()
-            .is_none_or(|old| (old.process, old.pool.current_num_threads()) != (process, self.threads))
-        {
-            let builder = ThreadPoolBuilder::new().num_threads(self.threads);
-            let pool = builder.thread_name(|i| format!("resample-{i}")).build().ok()?;
-            *slot = Some(Started { process, pool: Arc::new(pool) });
-        }
-        slot.as_ref().map(|started| Arc::clone(&started.pool))
+        let (team, queue, failure) = (&*self.0, Mutex::new(items.peekable()), OnceLock::new());
+        // The next item, and whether another follows it.
+        let next = || {
+            let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
+            Some((queue.next().filter(|_| failure.get().is_none())?, queue.peek().is_some()))
+        };
+        let run = |item| _ = task(item).map_err(|error| failure.set(error));
+        let help = || {
+            while let Some((item, _)) = next() {
+                run(item);
+                if team.dismisses() {
+                    return;
+                }
+            }
+            team.working.fetch_sub(1, Relaxed);
+        };
+
+        thread::scope(|scope| {
+            let mut started: Vec<thread::ScopedJoinHandle<()>> = Vec::new();
+            while let Some((item, has_more)) = next() {
+                started.extract_if(.., |helper| helper.is_finished()).for_each(finish);
+                while has_more && started.len() < helpers && team.admits() {
+                    let Ok(helper) = thread::Builder::new().name("resample".into()).spawn_scoped(scope, help)
+                    else {
+                        team.working.fetch_sub(1, Relaxed);
+                        break;
+                    };
+                    started.push(helper);
+                }
+                run(item);
+            }
+            // While this thread waits, a helper with a long item may start another in its place.
+            team.working.fetch_sub(1, Relaxed);
+            started.into_iter().for_each(finish);
+            team.working.fetch_add(1, Relaxed);
+        });
+        failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// `task(0)`, `task(1)`, ..., which together cost about `work` draws.
@@ -80,48 +124,33 @@ impl Workers {
         work: f64,
         task: impl Fn(usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        match (count > 1).then(|| self.pool(work)).flatten() {
-            Some(pool) => pool.install(|| (0..count).into_par_iter().map(&task).collect()),
-            None => (0..count).map(task).collect(),
-        }
+        let mut results: Vec<Option<T>> = (0..count).map(|_| None).collect();
+        let helpers = self.helpers_for(work).min(count.saturating_sub(1));
+        self.for_each(results.iter_mut().enumerate(), helpers, |(index, result)| {
+            task(index).map(|found| *result = Some(found))
+        })?;
+        Ok(results.into_iter().flatten().collect())
     }
 
     /// Fills `out`, which holds `stride` values per item, in batches of at most `most` items.
     /// `task` gets the index of a batch's first item and the batch's part of `out`.
     pub fn fill<T: Send>(
         &self,
-        out: &mut [T],
+        mut out: &mut [T],
         (stride, most): (usize, usize),
         work: f64,
         task: impl Fn(usize, &mut [T]) -> Result<()> + Sync,
     ) -> Result<()> {
-        let pool = (out.len() > stride).then(|| self.pool(work)).flatten();
+        let count = out.len() / stride;
+        let helpers = self.helpers_for(work).min(count.saturating_sub(1));
         // Batches shrink towards the end, so that threads of any speed finish together.
-        let (count, parts) = (out.len() / stride, if pool.is_some() { 2 * self.threads } else { 1 });
-        let queue = Mutex::new(out);
-        let next = || {
-            let mut rest = queue.lock().unwrap_or_else(PoisonError::into_inner);
-            let left = rest.len() / stride;
+        let parts = if helpers > 0 { 2 * (helpers + 1) } else { 1 };
+        let batches = std::iter::from_fn(move || {
+            let left = out.len() / stride;
             let items = left.max(count / 8).div_ceil(parts).min(most.max(1)).min(left);
-            (left > 0).then(|| (count - left, rest.split_off_mut(..items * stride).unwrap_or_default()))
-        };
-        let failure = OnceLock::new();
-        let work_through = || {
-            while let Some((first, out)) = next().filter(|_| failure.get().is_none()) {
-                _ = task(first, out).map_err(|error| failure.set(error));
-            }
-        };
-        match pool {
-            // This thread joins in, as it is awake and its cache holds the data.
-            Some(pool) => pool.in_place_scope(|scope| {
-                (1..self.threads).for_each(|_| scope.spawn(|_| work_through()));
-                let before = JOINED_IN.replace(true);
-                work_through();
-                JOINED_IN.set(before);
-            }),
-            None => work_through(),
-        }
-        failure.into_inner().map_or(Ok(()), Err)
+            (left > 0).then(|| (count - left, out.split_off_mut(..items * stride).unwrap_or_default()))
+        });
+        self.for_each(batches, helpers, |(first, batch)| task(first, batch))
     }
 
     /// Runs two tasks that together cost about `work` draws.
@@ -131,9 +160,60 @@ impl Workers {
         a: impl FnOnce() -> A + Send,
         b: impl FnOnce() -> B + Send,
     ) -> (A, B) {
-        match self.pool(work) {
-            Some(pool) => pool.join(a, b),
-            None => (a(), b()),
-        }
+        let (mut of_a, mut of_b) = (None, None);
+        let tasks: [Box<dyn FnOnce() + Send>; 2] =
+            [Box::new(|| of_a = Some(a())), Box::new(|| of_b = Some(b()))];
+        let outcome = self.for_each(tasks.into_iter(), self.helpers_for(work).min(1), |task| {
+            task();
+            Ok(())
+        });
+        outcome.ok().and(of_a.zip(of_b)).expect("neither task can fail")
+    }
+}
+
+/// Waits for a helper, and passes on its panic.
+fn finish(helper: thread::ScopedJoinHandle<()>) {
+    helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+    use std::sync::Barrier;
+
+    use super::*;
+
+    const MUCH: f64 = 1e12;
+
+    #[test]
+    fn a_batch_alone_gets_every_thread() {
+        let together = Barrier::new(4);
+        let waits = Workers::new(4, &Load::default()).map(4, MUCH, |_| Ok(together.wait().is_leader()));
+        assert_eq!(waits.unwrap().iter().filter(|&&is_leader| is_leader).count(), 1);
+    }
+
+    #[test]
+    fn a_batch_finishes_while_another_holds_every_thread() {
+        let (load, all_busy, released) = (Load::default(), Barrier::new(3), Barrier::new(3));
+        thread::scope(|scope| {
+            scope.spawn(|| Workers::new(2, &load).map(2, MUCH, |_| Ok((all_busy.wait(), released.wait()))));
+            all_busy.wait();
+            assert_eq!(Workers::new(2, &load).map(3, MUCH, Ok), Ok(vec![0, 1, 2]));
+            released.wait();
+        });
+    }
+
+    #[test]
+    fn batches_at_once_share_the_threads() {
+        let load = Load::default();
+        let (ours, _other) = (Workers::new(4, &load), Workers::new(4, &load));
+        let two_at_once = Barrier::new(2);
+        let thread_of = |index| {
+            if index < 2 {
+                two_at_once.wait();
+            }
+            Ok(thread::current().id())
+        };
+        assert_eq!(ours.map(1000, MUCH, thread_of).unwrap().into_iter().collect::<HashSet<_>>().len(), 2);
     }
 }

@@ -113,16 +113,28 @@ def test_max_execution_time_stops_minutes_of_resampling(call):
 
 
 @linux_only
-@pytest.mark.parametrize(("threads", "workers"), [(1, 0), (3, 3)])
-def test_there_are_no_more_workers_than_threads(threads, workers):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_query_works_on_as_many_threads_as_the_setting_allows_and_leaves_none(threads):
     script = f"""
+        from concurrent.futures import ThreadPoolExecutor
+        from contextlib import suppress
         from pathlib import Path
+
+        def helpers():
+            with suppress(OSError):
+                return sum(name.read_text() == "resample\\n" for name in Path("/proc/self/task").glob("*/comm"))
+            return 0
+
         connection = connect(threads={threads})
-        query = "SELECT bca_ci(i), perm_test(i, i % 2) FROM range(300000) r(i) GROUP BY i % 3"
-        connection.execute(query).fetchall()
-        print(sum(name.read_text().startswith("resample") for name in Path("/proc/self/task").glob("*/comm")))
+        counts = []
+        with ThreadPoolExecutor(1) as pool:
+            query = pool.submit(connection.execute, "SELECT boot_se(i, reps := 10000) FROM range(300000) r(i)")
+            while not query.done():
+                counts.append(helpers())
+        query.result().fetchall()
+        print(max(set(counts), key=counts.count), helpers())
     """
-    assert int(in_new_process(script)) == workers
+    assert in_new_process(script) == f"{threads - 1} 0"
 
 
 def test_eight_connections_at_once_get_the_bits_of_one():
