@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::batch::{Batch, collected};
+use super::chunk::Chunk;
 use super::column::{Column, varies};
 use super::signature::{Prepared, Signature};
 use super::state::{Group, Groups, State};
@@ -49,16 +50,15 @@ impl Binding {
             return Ok(());
         }
         let outer = &self.signature.arguments;
-        // SAFETY: by the caller's promise, and every argument looked for is part of the call's own.
-        let column = |argument| unsafe {
-            Column::find(vectors, outer, argument, states.len()).map(|(column, _)| column)
-        };
+        // SAFETY: by the caller's promise.
+        let chunk = unsafe { Chunk::new(vectors, outer, states.len()) }?;
+        let column = |argument| chunk.locate(argument).column;
         let prepared = match self.prepared.get() {
             Some(prepared) => prepared,
             None => {
                 let mut arguments = outer.clone();
                 for (argument, given) in arguments.iter_mut().zip(outer).filter(|(_, given)| given.guessed) {
-                    argument.constant = Some(column(given)?.constant(0));
+                    argument.constant = Some(column(given).constant(0));
                 }
                 let prepared = self.signature.prepare(&arguments)?;
                 self.prepared.get_or_init(|| prepared)
@@ -68,10 +68,10 @@ impl Binding {
         groups.expect_rows(states.len(), prepared.memory.is_short());
         groups.with(|access| {
             for option in &inputs.assumed {
-                column(option)?.check_constant(option, 0..states.len())?;
+                column(option).check_constant(option, 0..chunk.rows)?;
             }
-            let columns: Vec<Column> = collected(inputs).map(column).collect::<Result<_>>()?;
-            let columns: Vec<(&Column, usize)> = columns.iter().map(|column| (column, 0)).collect();
+            let columns: Vec<(&Column, usize)> =
+                collected(inputs).map(|argument| (column(argument), 0)).collect();
             let batch = Batch::read(inputs, &columns, states.len())?;
             let mut start = 0;
             for run in batch.rows.chunk_by(|&a, &b| states[a] == states[b]) {

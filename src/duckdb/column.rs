@@ -6,83 +6,66 @@ use crate::catalog::{Argument, Constant, Kind, SqlType, Storage};
 use crate::error::{Error, Result};
 use crate::sample::{Label, LabelRef, Notation};
 
-/// A typed vector, with the structs that enclose it.
+/// A typed vector, and all the vectors within it.
 pub struct Column<'a> {
+    pub sql_type: &'a SqlType,
+    /// A struct's fields, or a list's elements.
+    pub children: Vec<Column<'a>>,
     view: View,
-    /// A row is NULL if any enclosing struct's is.
+    /// The structs that it is a field of. A row is NULL if any of theirs is.
     parents: Vec<View>,
-    kind: &'a Kind,
     rows: usize,
-    children: Vec<Column<'a>>,
 }
 
 impl<'a> Column<'a> {
     /// # Safety
     /// `vector` has this type, and at least `rows` rows.
-    pub unsafe fn new(
+    pub unsafe fn new(vector: &impl Input, sql_type: &'a SqlType, rows: usize) -> Result<Self> {
+        // SAFETY: by the caller's promise.
+        unsafe { Self::within(Vec::new(), vector, sql_type, rows) }
+    }
+
+    /// This is the only code that walks a nested vector. A field has its struct's rows, so it is
+    /// constant if that is. A list's elements have rows of their own.
+    ///
+    /// # Safety
+    /// As for `new`, and `parents` are the views of the structs that `vector` is a field of.
+    unsafe fn within(
+        parents: Vec<View>,
         vector: &impl Input,
         sql_type: &'a SqlType,
         rows: usize,
-        parents: Vec<View>,
     ) -> Result<Self> {
-        let kind = &sql_type.kind;
-        let unread = View { data: std::ptr::null(), validity: std::ptr::null(), selection: std::ptr::null() };
-        let view = if matches!(kind, Kind::Null | Kind::Other) { unread } else { vector.view()? };
+        let mut view =
+            if matches!(sql_type.kind, Kind::Null | Kind::Other) { View::UNREAD } else { vector.view()? };
+        view.is_constant |= parents.iter().any(|parent| parent.is_constant);
+        let mut children = Vec::new();
         // SAFETY: a nested vector's children have the types that its own type lists.
-        let children = unsafe {
-            match kind {
+        unsafe {
+            match &sql_type.kind {
                 Kind::List(element) => {
-                    vec![Self::new(&vector.child(0, true)?, element, vector.elements()?, Vec::new())?]
-                }
-                Kind::Struct(fields) => (fields.iter().enumerate())
-                    .map(|(index, (_, field))| {
-                        Self::new(&vector.child(index, false)?, field, rows, Vec::new())
-                    })
-                    .collect::<Result<_>>()?,
-                _ => Vec::new(),
-            }
-        };
-        Ok(Self { view, parents, kind, rows, children })
-    }
-
-    /// The column of `argument`, among the vectors of a call that has the arguments `outer`.
-    /// If it lies within a list, that list's column comes with it.
-    ///
-    /// # Safety
-    /// `vectors` have the types of `outer` and at least `rows` rows, and `argument` was found in `outer`.
-    pub unsafe fn find(
-        vectors: &[impl Input],
-        outer: &'a [Argument],
-        argument: &'a Argument,
-        mut rows: usize,
-    ) -> Result<(Self, Option<Self>)> {
-        let (top, mut path) = (argument.source[0], argument.source[1..].iter());
-        let (mut sql_type, mut inner, mut parents, mut list) = (&outer[top].sql_type, None, Vec::new(), None);
-        while path.len() > 0 || *sql_type != argument.sql_type {
-            let vector = inner.as_ref().unwrap_or(&vectors[top]);
-            inner = Some(match &sql_type.kind {
-                Kind::List(element) => {
-                    let (view, parents) = (vector.view()?, std::mem::take(&mut parents));
-                    list = Some(Self { view, parents, kind: &sql_type.kind, rows, children: Vec::new() });
-                    (sql_type, rows) = (element, vector.elements()?);
-                    vector.child(0, true)?
+                    let (elements, count) = vector.elements()?;
+                    children.push(Self::new(&elements, element, count)?);
                 }
                 Kind::Struct(fields) => {
-                    let field = *path.next().expect("a struct of lists is read field by field");
-                    parents.push(vector.view()?);
-                    sql_type = &fields[field].1;
-                    vector.child(field, false)?
+                    for (index, (_, field)) in fields.iter().enumerate() {
+                        let parents = [&parents[..], &[view]].concat();
+                        children.push(Self::within(parents, &vector.field(index)?, field, rows)?);
+                    }
                 }
-                _ => unreachable!("an argument's source leads to its type"),
-            });
+                _ => {}
+            }
         }
-        // SAFETY: `sql_type` and `rows` have followed the vector down.
-        Ok((unsafe { Self::new(inner.as_ref().unwrap_or(&vectors[top]), sql_type, rows, parents) }?, list))
+        Ok(Self { sql_type, children, view, parents, rows })
+    }
+
+    fn kind(&self) -> &'a Kind {
+        &self.sql_type.kind
     }
 
     /// Whether any row might be NULL.
     pub fn may_hold_null(&self) -> bool {
-        *self.kind == Kind::Null
+        *self.kind() == Kind::Null
             || self.parents.iter().chain([&self.view]).any(|view| !view.validity.is_null())
     }
 
@@ -90,7 +73,7 @@ impl<'a> Column<'a> {
     pub fn is_valid(&self, row: usize) -> bool {
         assert!(row < self.rows);
         // SAFETY: the row is within this vector and those that enclose it.
-        !matches!(self.kind, Kind::Null)
+        !matches!(self.kind(), Kind::Null)
             && self.parents.iter().chain([&self.view]).all(|view| unsafe { view.is_valid(row) })
     }
 
@@ -129,7 +112,7 @@ impl<'a> Column<'a> {
     /// The label in a row, or `None` for NULL and for anything but a scalar.
     #[inline]
     pub fn label(&self, row: usize) -> Option<LabelRef<'a>> {
-        let (Kind::Scalar(storage, _), true) = (self.kind, self.is_valid(row)) else { return None };
+        let (Kind::Scalar(storage, _), true) = (self.kind(), self.is_valid(row)) else { return None };
         // SAFETY: each arm reads what `storage` says the vector stores, from a valid row.
         let number = unsafe {
             match storage {
@@ -174,7 +157,7 @@ impl<'a> Column<'a> {
                 Some((origin, rows.map(key).collect()))
             }};
         }
-        match self.kind {
+        match self.kind() {
             Kind::Scalar(Storage::I8, _) => keys!(i8),
             Kind::Scalar(Storage::I16, _) => keys!(i16),
             Kind::Scalar(Storage::I32, _) => keys!(i32),
@@ -189,7 +172,7 @@ impl<'a> Column<'a> {
 
     /// Writes the number in each of `rows`, none of them NULL, to `out`.
     pub fn numbers<'o>(&self, rows: impl Iterator<Item = usize>, out: impl Iterator<Item = &'o mut f64>) {
-        let Kind::Scalar(storage, notation) = self.kind else { return };
+        let Kind::Scalar(storage, notation) = self.kind() else { return };
         macro_rules! each {
             (|$row:ident| $number:expr) => {
                 // SAFETY: each use reads what `storage` says the vector stores, from a valid row.
@@ -225,7 +208,7 @@ impl<'a> Column<'a> {
 
     /// The elements of the list in a row, or `None` for NULL and for anything but a list.
     pub fn list(&self, row: usize) -> Option<std::ops::Range<usize>> {
-        let (Kind::List(_), true) = (self.kind, self.is_valid(row)) else { return None };
+        let (Kind::List(_), true) = (self.kind(), self.is_valid(row)) else { return None };
         // SAFETY: a list vector stores an offset and a length.
         let [offset, length] = unsafe { self.get::<[u64; 2]>(row) }.map(|n| n as usize);
         Some(offset..offset + length)
@@ -233,7 +216,7 @@ impl<'a> Column<'a> {
 
     /// The value in a row.
     pub fn constant(&self, row: usize) -> Constant {
-        match (self.kind, self.label(row), self.list(row)) {
+        match (self.kind(), self.label(row), self.list(row)) {
             _ if !self.is_valid(row) => Constant::Null,
             (Kind::Scalar(_, notation), Some(label), _) => Constant::Scalar(notation.clone(), label.owned()),
             (_, _, Some(elements)) => {

@@ -1,12 +1,13 @@
 //! The only code that knows DuckDB: one generic aggregate over the catalog.
 //!
-//! `view`, `column` and `write` know how vectors lie in memory. `aggregate` and `scalar` know what
+//! `view`, `column`, `chunk` and `write` know how vectors lie in memory. `aggregate` and `scalar` know what
 //! a function does with them. `v2` and `v1` say so in each C API, for the main and portable builds.
 #![allow(unsafe_code, reason = "this is the FFI layer")]
 
 mod aggregate;
 mod allocator;
 mod batch;
+mod chunk;
 mod column;
 mod numbers;
 mod scalar;

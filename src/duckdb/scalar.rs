@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::aggregate::run;
 use super::batch::{Batch, collected};
+use super::chunk::{Chunk, Located};
 use super::column::Column;
 use super::signature::{Prepared, Signature};
 use super::state::Group;
@@ -29,20 +30,6 @@ pub struct Scalar {
 impl PartialEq for Scalar {
     fn eq(&self, other: &Self) -> bool {
         self.signature == other.signature && self.of_lists == other.of_lists
-    }
-}
-
-/// A column, and the list that it lies within, if any.
-struct Located<'a>(Column<'a>, Option<Column<'a>>);
-
-impl Located<'_> {
-    /// Where the values for a row of the call are; `None` for a NULL list.
-    fn span(&self, row: usize) -> Option<Range<usize>> {
-        self.1.as_ref().map_or(Some(row..row + 1), |list| list.list(row))
-    }
-
-    fn first(&self, row: usize) -> Option<Constant> {
-        self.span(row)?.next().map(|at| self.0.constant(at))
     }
 }
 
@@ -70,21 +57,17 @@ impl Scalar {
     /// # Safety
     /// `vectors` hold the arguments, `result` has the function's type, and all have `rows` rows.
     pub unsafe fn evaluate(&self, vectors: &[impl Input], rows: usize, result: &impl Output) -> Result<()> {
-        let outer = &self.signature.arguments;
-        // SAFETY: by the caller's promise, and every argument looked for is part of the call's own.
-        let locate = |argument| unsafe {
-            Column::find(vectors, outer, argument, rows).map(|(column, list)| Located(column, list))
-        };
+        // SAFETY: by the caller's promise.
+        let chunk = unsafe { Chunk::new(vectors, &self.signature.arguments, rows) }?;
+        let locate = |argument| chunk.locate(argument);
         let options = self.arguments.iter().filter(|(_, is_option)| *is_option);
-        let options: Vec<(&Argument, Located)> =
-            options.map(|(option, _)| Ok((option, locate(option)?))).collect::<Result<_>>()?;
+        let options: Vec<Located> = options.map(|(option, _)| locate(option)).collect();
 
         // A run of rows with the same options shares one reading of the call.
         let mut runs: Vec<(Range<usize>, Option<Arc<Prepared>>)> = Vec::new();
         let mut previous: Option<Vec<Constant>> = None;
         for row in 0..rows {
-            let constants: Option<Vec<Constant>> =
-                options.iter().map(|(_, located)| located.first(row)).collect();
+            let constants: Option<Vec<Constant>> = options.iter().map(|option| option.first(row)).collect();
             match runs.last_mut() {
                 Some((run, _)) if constants == previous => run.end += 1,
                 _ => runs.push((
@@ -102,14 +85,14 @@ impl Scalar {
                 continue;
             };
             let inputs = &prepared.call.inputs;
-            let assumed: Vec<Located> = inputs.assumed.iter().map(locate).collect::<Result<_>>()?;
+            let assumed: Vec<Located> = inputs.assumed.iter().map(locate).collect();
             // A call that reads no column, such as count(*), still has as many rows as its first.
             let first =
                 self.arguments.first().filter(|_| collected(inputs).next().is_none()).map(|(first, _)| first);
-            let columns: Vec<Located> = collected(inputs).chain(first).map(locate).collect::<Result<_>>()?;
+            let columns: Vec<Located> = collected(inputs).chain(first).map(locate).collect();
             for row in run.clone() {
                 for (option, located) in inputs.assumed.iter().zip(&assumed) {
-                    located.0.check_constant(option, located.span(row).unwrap_or_default())?;
+                    located.column.check_constant(option, located.span(row).unwrap_or_default())?;
                 }
                 groups.push(gather(prepared, &columns, row)?);
             }
@@ -152,8 +135,11 @@ fn gather(prepared: &Arc<Prepared>, columns: &[Located], row: usize) -> Result<O
         group.table.push_values(1, &[]);
     }
     for step in number::runs(0..length, STEP) {
-        let parts: Vec<(&Column, usize)> =
-            columns.iter().zip(&spans).map(|(column, span)| (&column.0, span.start + step.start)).collect();
+        let parts: Vec<(&Column, usize)> = columns
+            .iter()
+            .zip(&spans)
+            .map(|(located, span)| (located.column, span.start + step.start))
+            .collect();
         let batch = Batch::read(&prepared.call.inputs, &parts, step.len())?;
         group.add(&batch, 0..batch.rows.len())?;
         batch.skipped.iter().try_for_each(|&(_, reason)| group.skip(reason))?;

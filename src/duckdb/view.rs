@@ -10,14 +10,25 @@ pub struct View {
     pub data: *const c_void,
     pub validity: *const u64,
     pub selection: *const u32,
+    /// Whether every row is the first. Such a vector stores only that row, however many it stands for.
+    pub is_constant: bool,
 }
 
 impl View {
+    /// The view of a vector that is never read.
+    pub const UNREAD: Self = Self {
+        data: std::ptr::null(),
+        validity: std::ptr::null(),
+        selection: std::ptr::null(),
+        is_constant: true,
+    };
+
     /// # Safety
     /// `row` is within the vector.
     #[inline]
     pub unsafe fn index(self, row: usize) -> usize {
-        // SAFETY: a selection has an entry for each row.
+        let row = if self.is_constant { 0 } else { row };
+        // SAFETY: a selection has an entry for each row that is stored.
         if self.selection.is_null() { row } else { unsafe { *self.selection.add(row) as usize } }
     }
 
@@ -34,15 +45,17 @@ impl View {
 /// A vector that the host has lent us.
 ///
 /// # Safety
-/// The view is that of the vector, and stays valid until the callback returns.
+/// The view is that of the vector, and a struct's has no selection. Taking a vector's first view may
+/// flatten it, and so move the buffers of any that shares them. Later ones move nothing, and stay
+/// valid until the callback returns.
 pub unsafe trait Input: Sized {
     fn view(&self) -> Result<View>;
 
-    /// A struct's field, or with index 0 a list's elements.
-    fn child(&self, index: usize, of_list: bool) -> Result<Self>;
+    /// A struct's field.
+    fn field(&self, index: usize) -> Result<Self>;
 
-    /// The number of a list vector's elements.
-    fn elements(&self) -> Result<usize>;
+    /// A list's elements, and their number.
+    fn elements(&self) -> Result<(Self, usize)>;
 }
 
 /// DuckDB's 16-byte string, which holds up to 12 bytes in place of its prefix and pointer.

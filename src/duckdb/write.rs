@@ -17,7 +17,7 @@ pub unsafe trait Output: Sized {
     fn set_bytes(&self, row: usize, bytes: &[u8]) -> Result<()>;
 
     /// A struct's field, with as many rows as the struct.
-    fn field(&self, index: usize) -> Result<Self>;
+    fn result_field(&self, index: usize) -> Result<Self>;
 
     /// Adds room for `more` elements of a list vector. Gives their vector, and the first's place in it.
     fn extend_list(&self, more: usize) -> Result<(Self, usize)>;
@@ -39,7 +39,7 @@ pub unsafe fn write(vector: &impl Output, shape: Shape, first: usize, values: &[
             Shape::Struct(fields) => {
                 for (index, &(name, shape)) in fields.iter().enumerate() {
                     let values: Vec<&Value> = values.iter().map(|value| value.field(name)).collect();
-                    write(&vector.field(index)?, shape, first, &values)?;
+                    write(&vector.result_field(index)?, shape, first, &values)?;
                 }
             }
             Shape::List(&element) => {

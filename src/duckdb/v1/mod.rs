@@ -123,7 +123,7 @@ unsafe fn settings(connection: ffi::duckdb_connection) -> Result<Settings> {
             let mut chunk = if known { ffi::duckdb_fetch_chunk(result) } else { std::ptr::null_mut() };
             let vector = (!chunk.is_null()).then(|| Vector(ffi::duckdb_data_chunk_get_vector(chunk, 0)));
             let read = |vector: Vector| {
-                settings.set(name, &Column::new(&vector, &vector.sql_type(), 1, Vec::new())?.constant(0))
+                settings.set(name, &Column::new(&vector, &vector.sql_type(), 1)?.constant(0))
             };
             let outcome = vector.map_or(Ok(()), read);
             ffi::duckdb_destroy_data_chunk(&raw mut chunk);

@@ -160,23 +160,22 @@ unsafe impl Input for Vector {
         // SAFETY: the handle is live.
         let (data, validity) =
             unsafe { (ffi::duckdb_vector_get_data(self.0), ffi::duckdb_vector_get_validity(self.0)) };
-        Ok(View { data, validity, selection: std::ptr::null() })
+        Ok(View { data, validity, selection: std::ptr::null(), is_constant: false })
     }
 
-    fn child(&self, index: usize, of_list: bool) -> Result<Self> {
-        // SAFETY: the handle is live, and callers know the vector's type.
-        Ok(Self(unsafe {
-            if of_list {
-                ffi::duckdb_list_vector_get_child(self.0)
-            } else {
-                ffi::duckdb_struct_vector_get_child(self.0, index as u64)
-            }
-        }))
+    fn field(&self, index: usize) -> Result<Self> {
+        // SAFETY: the handle is a live struct vector.
+        Ok(Self(unsafe { ffi::duckdb_struct_vector_get_child(self.0, index as u64) }))
     }
 
-    fn elements(&self) -> Result<usize> {
+    fn elements(&self) -> Result<(Self, usize)> {
         // SAFETY: the handle is a live list vector.
-        Ok(unsafe { ffi::duckdb_list_vector_get_size(self.0) } as usize)
+        unsafe {
+            Ok((
+                Self(ffi::duckdb_list_vector_get_child(self.0)),
+                ffi::duckdb_list_vector_get_size(self.0) as usize,
+            ))
+        }
     }
 }
 
@@ -209,12 +208,12 @@ unsafe impl Output for Vector {
         Ok(())
     }
 
-    fn field(&self, index: usize) -> Result<Self> {
-        self.child(index, false)
+    fn result_field(&self, index: usize) -> Result<Self> {
+        self.field(index)
     }
 
     fn extend_list(&self, more: usize) -> Result<(Self, usize)> {
-        let first = self.elements()?;
+        let (_, first) = self.elements()?;
         let size = (first + more) as u64;
         // SAFETY: the handle is a live list vector.
         let states = unsafe {
@@ -223,6 +222,6 @@ unsafe impl Output for Vector {
         if states.contains(&ffi::DuckDBError) {
             return Err(Error::Memory(String::new()));
         }
-        Ok((self.child(0, true)?, first))
+        Ok((self.elements()?.0, first))
     }
 }

@@ -116,7 +116,7 @@ impl Context {
             );
             let vector = get!(duckdb_v2_data_chunk_get_vector(chunk.0, 0))?;
             call!(duckdb_v2_vector_make_constant(vector, value.0, 1))?;
-            Ok(Column::new(&Vector(vector), &sql_type, 1, Vec::new())?.constant(0))
+            Ok(Column::new(&Vector(vector), &sql_type, 1)?.constant(0))
         }
     }
 

@@ -52,22 +52,20 @@ unsafe impl Input for Vector {
                 call!(duckdb_v2_vector_flatten(self.0))?;
             }
             let view = get!(duckdb_v2_vector_get_view(self.0))?;
-            Ok(View { data: view.data, validity: view.validity, selection: view.sel })
+            let is_constant = layout == Layout::DUCKDB_V2_VECTOR_TYPE_CONSTANT;
+            let selection = if is_constant { std::ptr::null() } else { view.sel };
+            Ok(View { data: view.data, validity: view.validity, selection, is_constant })
         }
     }
 
-    fn child(&self, index: usize, of_list: bool) -> Result<Self> {
-        let child = self.nth_child(index)?;
-        // A constant's selection only covers one chunk, and a list may have more elements.
-        if of_list && child.layout()? == Layout::DUCKDB_V2_VECTOR_TYPE_CONSTANT {
-            // SAFETY: the handle is live.
-            unsafe { call!(duckdb_v2_vector_flatten(child.0)) }?;
-        }
-        Ok(child)
+    fn field(&self, index: usize) -> Result<Self> {
+        Ok(self.nth_child(index)?)
     }
 
-    fn elements(&self) -> Result<usize> {
-        Ok(self.nth_child(0)?.size()?)
+    fn elements(&self) -> Result<(Self, usize)> {
+        let elements = self.nth_child(0)?;
+        let count = elements.size()?;
+        Ok((elements, count))
     }
 }
 
@@ -106,7 +104,7 @@ unsafe impl Output for Vector {
         Ok(())
     }
 
-    fn field(&self, index: usize) -> Result<Self> {
+    fn result_field(&self, index: usize) -> Result<Self> {
         Ok(self.nth_child(index)?.grow(self.size()?)?)
     }
 
