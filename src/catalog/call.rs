@@ -7,7 +7,7 @@ use crate::interval::Method;
 use crate::level::Level;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
-use crate::sample::{Comparison, Design, Role, Table};
+use crate::sample::{Comparison, Design, Parts, Role, Table};
 use crate::statistic::NullRule;
 
 /// The columns that a call collects.
@@ -94,15 +94,17 @@ impl Call {
     /// The results for a batch of groups, which are shared among the threads, and the memory that each holds.
     /// The whole query has about `batches` such batches.
     pub fn run_all(
-        groups: &[Option<(&Call, &Table)>],
+        groups: &[Option<(&Call, Parts)>],
         batches: f64,
         limits: &Limits,
     ) -> Result<Vec<(Value, Reservation)>> {
         let run = |index: usize, limits: &Limits| {
-            groups[index].map_or(Ok(Value::Null), |(call, table)| call.run(table, limits))
+            let Some((call, parts)) = &groups[index] else { return Ok(Value::Null) };
+            limits.check_time()?;
+            parts.joined(limits, |table| call.run(table, limits))
         };
         let rough =
-            |(call, table): &(&Call, &Table)| (call.inputs.passes + 100.0) * (table.rows() + 100) as f64;
+            |(call, parts): &(&Call, Parts)| (call.inputs.passes + 100.0) * (parts.rows() + 100) as f64;
         let work: f64 = groups.iter().flatten().map(rough).sum();
         // Where the query may be too much, every group is costed before any starts.
         if (groups.len() > 1 || batches > 1.0) && !limits.allows(16.0 * batches * work) {

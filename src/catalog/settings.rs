@@ -17,6 +17,8 @@ pub struct Setting {
     pub sql_type: &'static str,
     /// Its default as text, or `None` for NULL.
     pub default: Option<&'static str>,
+    /// Whether a plain `SET` is for the whole database, and not just for its connection.
+    pub is_global: bool,
     /// What it does.
     pub description: &'static str,
 }
@@ -27,24 +29,28 @@ pub const SETTINGS: [Setting; 4] = [
         name: "resample_reps",
         sql_type: "BIGINT",
         default: None,
+        is_global: false,
         description: "The number of replicates where a call gives none. NULL means 2,000, and 9,999 for most tests.",
     },
     Setting {
         name: "resample_seed",
         sql_type: "BIGINT",
         default: Some("0"),
+        is_global: false,
         description: "The seed where a call gives none.",
     },
     Setting {
         name: "resample_memory_limit",
         sql_type: "VARCHAR",
         default: None,
+        is_global: true,
         description: "The memory that all resampling in a database may hold at once, such as '2GB'. NULL means memory_limit.",
     },
     Setting {
         name: "resample_max_draws",
         sql_type: "DOUBLE",
         default: Some("1e12"),
+        is_global: false,
         description: "The most work, in draws, that one call may need. More is refused before it starts.",
     },
 ];

@@ -3,13 +3,14 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::aggregate::run;
 use super::batch::{Batch, collected};
 use super::chunk::{Chunk, Located};
 use super::column::Column;
+use super::group::Group;
 use super::signature::{Prepared, Signature};
-use super::state::Group;
 use super::view::Input;
 use super::write::Output;
 use crate::catalog::{Argument, Constant, lists};
@@ -52,11 +53,17 @@ impl Scalar {
         Ok(Self { signature, of_lists, arguments })
     }
 
-    /// Writes the result for each row.
+    /// Writes the result for each row. The query's clock `started` then.
     ///
     /// # Safety
     /// `vectors` hold the arguments, `result` has the function's type, and all have `rows` rows.
-    pub unsafe fn evaluate(&self, vectors: &[impl Input], rows: usize, result: &impl Output) -> Result<()> {
+    pub unsafe fn evaluate(
+        &self,
+        vectors: &[impl Input],
+        rows: usize,
+        result: &impl Output,
+        started: Instant,
+    ) -> Result<()> {
         // SAFETY: by the caller's promise.
         let chunk = unsafe { Chunk::new(vectors, &self.signature.arguments, rows) }?;
         let locate = |argument| chunk.locate(argument);
@@ -94,18 +101,12 @@ impl Scalar {
                 for (option, located) in inputs.assumed.iter().zip(&assumed) {
                     located.column.check_constant(option, located.span(row).unwrap_or_default())?;
                 }
-                groups.push(gather(prepared, &columns, row)?);
+                groups.push(gather(prepared, &columns, row, started)?);
             }
         }
+        let groups: Vec<Option<&Group>> = groups.iter().map(Option::as_ref).collect();
         // SAFETY: by the caller's promise.
-        unsafe {
-            run(
-                self.signature.function,
-                (&groups.iter().map(Option::as_ref).collect::<Vec<_>>(), 1.0),
-                result,
-                0,
-            )
-        }
+        unsafe { run(self.signature.function, &groups, 1.0, result, 0) }
     }
 
     fn prepare(&self, constants: &[Constant]) -> Result<Arc<Prepared>> {
@@ -114,12 +115,17 @@ impl Scalar {
             constant: is_option.then(|| constants.next()).flatten(),
             ..argument.clone()
         };
-        self.signature.prepare(&self.arguments.iter().map(with_constant).collect::<Vec<_>>())
+        self.signature.prepare(&self.arguments.iter().map(with_constant).collect::<Vec<_>>()).map(Arc::new)
     }
 }
 
 /// The group that one row of the call holds; `None` if a list is NULL.
-fn gather(prepared: &Arc<Prepared>, columns: &[Located], row: usize) -> Result<Option<Group>> {
+fn gather(
+    prepared: &Arc<Prepared>,
+    columns: &[Located],
+    row: usize,
+    started: Instant,
+) -> Result<Option<Group>> {
     let Some(spans) = columns.iter().map(|column| column.span(row)).collect::<Option<Vec<_>>>() else {
         return Ok(None);
     };
@@ -130,9 +136,9 @@ fn gather(prepared: &Arc<Prepared>, columns: &[Located], row: usize) -> Result<O
             other.len()
         )));
     }
-    let mut group = Group::new(prepared)?;
+    let mut group = Group::new(prepared, started)?;
     if columns.is_empty() {
-        group.table.push_values(1, &[]);
+        group.add_empty_row();
     }
     for step in number::runs(0..length, STEP) {
         let parts: Vec<(&Column, usize)> = columns

@@ -1,17 +1,19 @@
 //! A function with its arguments' types and its query's settings, and the call that they make.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 
+use super::copies::Originals;
 use crate::catalog::{Argument, Call, Function, Settings};
 use crate::error::Result;
-use crate::limits::{Allowance, Budget, Limits, Load, Workers};
+use crate::limits::{Allowance, Budget, Limits, Load, Relief, Workers};
 
 /// What all the queries on one database share.
 #[derive(Default)]
 pub struct Database {
     budget: Arc<Budget>,
     load: Load,
+    pub originals: Originals,
 }
 
 /// All that the host has told us of a call. Some options may still have to be read from rows.
@@ -20,6 +22,8 @@ pub struct Signature {
     pub arguments: Vec<Argument>,
     pub settings: Settings,
     pub database: Arc<Database>,
+    /// What the call may turn to when memory runs out.
+    pub relief: Option<Weak<dyn Relief>>,
 }
 
 impl PartialEq for Signature {
@@ -32,10 +36,11 @@ impl PartialEq for Signature {
 
 impl Signature {
     /// The call that `arguments` make, once their constants are known.
-    pub fn prepare(&self, arguments: &[Argument]) -> Result<Arc<Prepared>> {
+    pub fn prepare(&self, arguments: &[Argument]) -> Result<Prepared> {
         let call = Call::new(self.function, arguments, &self.settings)?;
-        let memory = Allowance::new(Arc::clone(&self.database.budget), call.settings.memory());
-        Ok(Arc::new(Prepared { call, memory, load: self.database.load.clone() }))
+        let memory =
+            Allowance::new(Arc::clone(&self.database.budget), call.settings.memory(), self.relief.clone());
+        Ok(Prepared { call, memory, load: self.database.load.clone() })
     }
 }
 
@@ -47,7 +52,7 @@ pub struct Prepared {
 }
 
 impl Prepared {
-    /// The limits on a batch of groups whose first row came at `started`.
+    /// The limits on a batch of groups whose query's clock `started` then.
     pub fn limits(&self, started: Instant) -> Limits {
         let settings = &self.call.settings;
         let deadline = settings.time_limit.and_then(|limit| started.checked_add(limit));

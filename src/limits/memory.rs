@@ -1,7 +1,7 @@
 //! A memory budget. DuckDB does not see an extension's allocations, so we count our own.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
 
 use crate::error::{Error, Result};
 
@@ -18,22 +18,32 @@ impl Budget {
     }
 }
 
+/// A holder of memory that may no longer be needed.
+pub trait Relief: Send + Sync {
+    /// Frees some of it, because the budget cannot hold the `needed` bytes in all. Says whether there was any.
+    fn give_up_some(&self, needed: usize) -> bool;
+}
+
 /// One query's view of the budget: its settings decide how full the budget may get.
 #[derive(Clone, Debug)]
-pub struct Allowance {
+pub struct Allowance(Arc<Terms>);
+
+#[derive(Debug)]
+struct Terms {
     budget: Arc<Budget>,
     limit: usize,
+    relief: Option<Weak<dyn Relief>>,
 }
 
 impl Allowance {
-    /// An allowance that fails once `budget` holds more than `limit` bytes.
-    pub fn new(budget: Arc<Budget>, limit: usize) -> Self {
-        Self { budget, limit }
+    /// An allowance that fails once `budget` holds more than `limit` bytes, and `relief` can free none.
+    pub fn new(budget: Arc<Budget>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
+        Self(Arc::new(Terms { budget, limit, relief }))
     }
 
     /// An allowance that only refuses what no machine could hold.
     pub fn unlimited() -> Self {
-        Self::new(Arc::default(), 1 << 46)
+        Self::new(Arc::default(), 1 << 46, None)
     }
 
     /// Takes `bytes` from the budget.
@@ -45,24 +55,37 @@ impl Allowance {
 
     /// The bytes now reserved by all queries.
     pub fn used(&self) -> usize {
-        self.budget.used()
+        self.0.budget.used()
     }
 
-    /// Whether more than three quarters of it are in use.
-    pub fn is_short(&self) -> bool {
-        self.used() > self.limit / 4 * 3
+    #[inline]
+    fn take(&self, bytes: usize) -> Result<()> {
+        let within = |used: usize| used.checked_add(bytes).filter(|&total| total <= self.0.limit);
+        while let Err(used) = self.0.budget.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, within) {
+            self.make_room(bytes, used)?;
+        }
+        Ok(())
     }
 
     #[cold]
-    fn exhausted(&self, wanted: usize) -> Error {
-        let mebibytes = |bytes: usize| bytes as f64 / f64::from(1 << 20);
-        Error::Memory(format!(
-            ": it needs {:.1} MiB more, with {:.1} of {:.1} MiB in use",
-            mebibytes(wanted),
-            mebibytes(self.budget.used()),
-            mebibytes(self.limit),
-        ))
+    fn make_room(&self, wanted: usize, used: usize) -> Result<()> {
+        let Terms { limit, relief, .. } = &*self.0;
+        let relief = relief.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= *limit);
+        if relief.is_some_and(|relief| relief.give_up_some(used + wanted)) {
+            return Ok(());
+        }
+        let [wanted, used, limit] = [wanted, used, *limit].map(mebibytes);
+        Err(Error::Memory(format!(
+            ": it needs at least {wanted} MiB more, with {used} of {limit} MiB in use"
+        )))
     }
+}
+
+/// A size with one decimal, or as many as its first two digits need.
+fn mebibytes(bytes: usize) -> String {
+    let size = bytes as f64 / f64::from(1 << 20);
+    let decimals = if bytes == 0 { 0.0 } else { (1.0 - libm::log10(size).floor()).max(1.0) };
+    format!("{size:.*}", decimals as usize)
 }
 
 /// Bytes taken from a budget, which go back when this is dropped.
@@ -76,16 +99,10 @@ impl Reservation {
     /// Grows or shrinks the reservation to `bytes`.
     #[inline]
     pub fn resize(&mut self, bytes: usize) -> Result<()> {
-        let Allowance { budget, limit } = &self.allowance;
         if bytes > self.bytes {
-            let more = bytes - self.bytes;
-            let within = |used: usize| used.checked_add(more).filter(|total| total <= limit);
-            budget
-                .used
-                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, within)
-                .map_err(|_| self.allowance.exhausted(more))?;
+            self.allowance.take(bytes - self.bytes)?;
         } else if bytes < self.bytes {
-            budget.used.fetch_sub(self.bytes - bytes, Ordering::Relaxed);
+            self.allowance.0.budget.used.fetch_sub(self.bytes - bytes, Ordering::Relaxed);
         }
         self.bytes = bytes;
         Ok(())
@@ -94,7 +111,7 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.allowance.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
+        self.allowance.0.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
     }
 }
 
@@ -114,4 +131,17 @@ pub fn count_allocation(address: usize, change: i64) {
 /// The extension's allocations that have not been freed, in the whole process.
 pub fn live_allocations() -> i64 {
     ALLOCATIONS.iter().map(|counter| counter.0.load(Ordering::Relaxed)).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_size_is_rounded_to_nothing() {
+        assert_eq!(
+            [0, 1, 300, 1 << 19, 100 << 20].map(mebibytes),
+            ["0", "0.00000095", "0.00029", "0.50", "100.0"]
+        );
+    }
 }

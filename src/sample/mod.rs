@@ -8,6 +8,7 @@ mod factor;
 mod head;
 mod label;
 mod notation;
+mod parts;
 mod records;
 mod table;
 
@@ -18,6 +19,7 @@ pub use design::{Comparison, Design, Units, doubtful_control};
 pub use factor::Factor;
 pub use label::{Label, LabelRef};
 pub use notation::Notation;
+pub use parts::Parts;
 pub use table::{Role, Skip, Table};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 

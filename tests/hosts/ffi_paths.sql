@@ -14,6 +14,26 @@ SELECT boot_weights(g, {reps: 3}), boot_weights(k::UBIGINT, {reps: 3}) FROM t LI
 SELECT boot_se(i % 7, {reps: 2}) FROM range(600000) r(i);
 SELECT resample_memory();
 
+-- Constant, sliced and dictionary vectors under lists and structs, past the 2,048 entries of a constant's selection.
+CREATE VIEW lists AS SELECT list({a: i, g: g})::STRUCT(a INT, g VARCHAR, b INT)[] AS l FROM t WHERE i % 3 = 0;
+SELECT list_jack_se(l, 'avg(b)'), list_jack_se(l, 'avg(a)'), list_jack_se(l[2:-2], 'avg(a)') FROM lists, range(2);
+SELECT list_jack_se([2 FOR e IN l]), list_jack_se([{a: e.a, c: 3} FOR e IN l], 'avg(a * c)'), list_perm_test(l, [e.g FOR e IN l], 'avg(a)', {reps: 3}) FROM lists;
+SELECT jack_se(if(i % 5 > 0, {x: x, y: y, z: NULL::INT}, NULL), 'avg(x * y)') FROM t JOIN (VALUES (0, 5), (1, NULL)) v(r, y) ON i % 3 = r;
+SET debug_verify_vector = 'dictionary_expression';
+SELECT list_jack_se(l, 'avg(b)'), list_jack_se(l, 'avg(a)') FROM lists, range(2);
+SET debug_verify_vector = 'nested_shuffle';
+SELECT list_jack_se(l, 'avg(b)'), list_jack_se(l, 'avg(a)') FROM lists, range(2);
+RESET debug_verify_vector;
+
+-- Frames that share rows, a copied plan, and rows that are given up.
+SELECT jack_se(x) OVER (ORDER BY i), jack_se(x) OVER (ROWS UNBOUNDED PRECEDING) FROM t WHERE i < 300;
+WITH a AS (SELECT boot_se(DISTINCT i, {reps: 5}) FROM range(9) r(i) HAVING count(*) > 1) FROM a, a b LIMIT 5;
+PREPARE tight AS SELECT jack_se(i, {settings: {resample_memory_limit: '5MB'}}) FROM range(18000) r(i) GROUP BY i // 2 LIMIT 1;
+EXECUTE tight;
+EXECUTE tight;
+EXECUTE tight;
+DEALLOCATE tight;
+
 SELECT jack_se(x) FROM t GROUP BY k LIMIT 1;
 PREPARE unread AS SELECT jack_se(i) FROM range(7500) r(i) GROUP BY i % 2500 LIMIT 1;
 EXECUTE unread;

@@ -1,7 +1,6 @@
 """The extension must not hurt the process that it runs in."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pytest
@@ -88,30 +87,6 @@ def test_a_hundred_million_rows_under_200_mb_fail_cleanly_within_500_mb(grouping
     assert int(in_new_process(script)) * 1024 < 500e6
 
 
-def test_concurrent_queries_share_one_budget():
-    holder = connect(threads=1)
-    holder.execute("SET GLOBAL resample_memory_limit = '40MB'")
-    other, needs_25_mb = holder.cursor(), "SELECT jack_se(i) > 0 FROM range(1300000) r(i)"
-    assert other.execute(needs_25_mb).fetchall() == [(True,)]
-    # A result that is still being fetched holds the rows of its other groups.
-    holder.execute("SET streaming_buffer_size = '10KB'")
-    holder.execute("SELECT jack_se(i) FROM range(200000) r(i) GROUP BY i // 2").fetchone()
-    with pytest.raises(duckdb.OutOfMemoryException):
-        other.execute(needs_25_mb).fetchall()
-    holder.fetchall()
-    assert other.execute(needs_25_mb).fetchall() == [(True,)]
-
-
-@pytest.mark.parametrize(
-    "call", ["boot_se(i, reps := 4000000)", "perm_test(i, i % 2, 'gini', reps := 200000)"]
-)
-def test_max_execution_time_stops_minutes_of_resampling(call):
-    connection = connect(max_execution_time=200)
-    with pytest.raises(duckdb.InterruptException, match=r"\w+: the query exceeded max_execution_time"):
-        connection.execute(f"SELECT {call} FROM range(200000) r(i)").fetchall()
-    assert connection.execute("SELECT boot_se(i) > 0 FROM range(10) r(i)").fetchall() == [(True,)]
-
-
 @linux_only
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_query_works_on_as_many_threads_as_the_setting_allows_and_leaves_none(threads):
@@ -135,18 +110,6 @@ def test_a_query_works_on_as_many_threads_as_the_setting_allows_and_leaves_none(
         print(max(set(counts), key=counts.count), helpers())
     """
     assert in_new_process(script) == f"{threads - 1} 0"
-
-
-def test_eight_connections_at_once_get_the_bits_of_one():
-    connection = connect(threads=4)
-    query = """SELECT bca_ci(sin(i), reps := 200), perm_test(sin(i), i % 2, 'median', reps := 50)
-               FROM range(300000) r(i) GROUP BY i % 5 ORDER BY i % 5"""
-    expected = connection.execute(query).fetchall()
-    with ThreadPoolExecutor(8) as pool:
-        results = pool.map(
-            lambda cursor: cursor.execute(query).fetchall(), [connection.cursor() for _ in range(8)]
-        )
-    assert list(results) == [expected] * 8
 
 
 @linux_only

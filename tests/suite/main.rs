@@ -6,6 +6,7 @@ mod expressions;
 mod host;
 mod invariance;
 mod kernels;
+mod layouts;
 mod odd_input;
 mod ordering;
 mod plain;

@@ -6,21 +6,49 @@ use crate::host::Host;
 use crate::shell::Shell;
 use crate::support::files;
 
+const NO_OPTIMIZER: &str = "SET enable_optimizer = false";
+
 fn run_files(host: Host) {
+    run_files_after("", host);
+}
+
+/// Runs the files in connections that have first run `setup`.
+fn run_files_after(setup: &str, host: Host) {
+    let connect = || {
+        let mut shell = Shell::open(host, &[], &[]);
+        shell.rows(setup);
+        shell
+    };
     let run = |file: &String| {
-        let mut runner = sqllogictest::Runner::new(|| async { Ok(Shell::open(host, &[], &[])) });
+        let mut runner = sqllogictest::Runner::new(|| async { Ok(connect()) });
         host.labels().for_each(|label| runner.add_label(label));
+        if setup == NO_OPTIMIZER {
+            runner.add_label("unoptimized");
+        }
         let records = sqllogictest::parse_file(file).unwrap();
         let failures = records.into_iter().filter_map(|record| runner.run(record).err());
         failures.map(|error| error.display(false).to_string()).collect::<Vec<_>>()
     };
     let failures: Vec<String> = files("tests/sql", "test").iter().flat_map(run).collect();
-    assert!(failures.is_empty(), "{host:?}\n{}", failures.join("\n"));
+    assert!(failures.is_empty(), "{host:?} {setup}\n{}", failures.join("\n"));
 }
 
 #[test]
 fn the_sqllogictest_files_pass_on_the_main_build() {
     run_files(Host::MAIN);
+}
+
+#[test]
+fn the_sqllogictest_files_pass_without_the_optimizer() {
+    run_files_after(NO_OPTIMIZER, Host::MAIN);
+}
+
+#[test]
+fn the_sqllogictest_files_pass_when_statements_and_plans_are_serialized_and_bound_again() {
+    run_files_after(
+        "SET debug_verify_statement = 'serialize_statement'; SET debug_verify_serializer = true",
+        Host::MAIN,
+    );
 }
 
 #[test]

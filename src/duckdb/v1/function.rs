@@ -2,16 +2,18 @@
 
 use std::ffi::c_void;
 use std::sync::Arc;
+use std::time::Instant;
 
 use libduckdb_sys as ffi;
 
 use super::vector::{Type, Vector, c_text};
 use crate::catalog::{Argument, Form, Function, Settings, lists};
-use crate::duckdb::aggregate::{self, Binding};
+use crate::duckdb::binding::Binding;
 use crate::duckdb::scalar::Scalar;
 use crate::duckdb::signature::{Database, Signature};
-use crate::duckdb::state::{self, Groups, State};
-use crate::duckdb::{contain, slice};
+use crate::duckdb::state::{self, State};
+use crate::duckdb::store::Store;
+use crate::duckdb::{aggregate, contain, slice};
 use crate::error::Result;
 
 /// This API has no variadic aggregates, so each is registered for every arity up to this.
@@ -25,7 +27,7 @@ pub struct Registered {
     pub settings: Settings,
     pub database: Arc<Database>,
     /// One owner for all the database's groups, since no call has an object of its own.
-    pub groups: Arc<Groups>,
+    pub store: Arc<Store>,
 }
 
 impl Registered {
@@ -47,11 +49,9 @@ impl Registered {
         let argument =
             |(at, vector): (usize, &Vector)| Argument { guessed, ..Argument::new(at, vector.sql_type()) };
         let arguments = vectors.iter().enumerate().map(argument).collect();
-        let settings = self.settings.clone();
-        (
-            Signature { function: self.function, arguments, settings, database: Arc::clone(&self.database) },
-            vectors,
-        )
+        let (function, settings, database) =
+            (self.function, self.settings.clone(), Arc::clone(&self.database));
+        (Signature { function, arguments, settings, database, relief: Some(self.store.as_relief()) }, vectors)
     }
 
     /// # Safety
@@ -132,7 +132,7 @@ unsafe extern "C" fn execute(
         let outcome: Result<()> = contain(|| {
             let (signature, vectors) = this.read(input, false);
             let rows = ffi::duckdb_data_chunk_get_size(input) as usize;
-            Scalar::new(signature, this.of_lists)?.evaluate(&vectors, rows, &Vector(output))
+            Scalar::new(signature, this.of_lists)?.evaluate(&vectors, rows, &Vector(output), Instant::now())
         });
         if let Err(error) = outcome {
             ffi::duckdb_scalar_function_set_error(
@@ -160,13 +160,25 @@ unsafe fn step(info: ffi::duckdb_function_info, body: impl FnOnce(&Registered) -
     }
 }
 
-unsafe extern "C" fn size(_info: ffi::duckdb_function_info) -> u64 {
+unsafe extern "C" fn size(info: ffi::duckdb_function_info) -> u64 {
+    // SAFETY: this is a running aggregate callback.
+    unsafe {
+        step(info, |this| {
+            this.store.set_up();
+            Ok(())
+        });
+    }
     size_of::<State>() as u64
 }
 
-unsafe extern "C" fn init(_info: ffi::duckdb_function_info, state: ffi::duckdb_aggregate_state) {
-    // SAFETY: the state has the size that we asked for.
-    unsafe { state.cast::<State>().write(None) }
+unsafe extern "C" fn init(info: ffi::duckdb_function_info, state: ffi::duckdb_aggregate_state) {
+    // SAFETY: this is a running aggregate callback, and the state has the size that we asked for.
+    unsafe {
+        step(info, |this| {
+            state.cast::<State>().write(State::new(&this.store));
+            Ok(())
+        });
+    }
 }
 
 unsafe extern "C" fn update(
@@ -178,8 +190,9 @@ unsafe extern "C" fn update(
     unsafe {
         step(info, |this| {
             let (signature, vectors) = this.read(input, true);
-            Binding::new(signature)?.update(
-                &this.groups,
+            aggregate::update(
+                &Binding::unbound(signature),
+                &this.store,
                 &vectors,
                 slice(states.cast(), ffi::duckdb_data_chunk_get_size(input)),
             )
@@ -196,7 +209,7 @@ unsafe extern "C" fn combine(
     // SAFETY: the host passes as many sources as targets, and gives this thread the targets.
     unsafe {
         step(info, |this| {
-            aggregate::combine(&this.groups, slice(sources.cast(), count), slice(targets.cast(), count))
+            aggregate::combine(&this.store, slice(sources.cast(), count), slice(targets.cast(), count))
         })
     }
 }
@@ -212,7 +225,7 @@ unsafe extern "C" fn finalize(
     unsafe {
         let states = slice(states.cast(), count);
         step(info, |this| {
-            aggregate::finalize(&this.groups, this.function, states, &Vector(result), first as usize)
+            aggregate::finalize(&this.store, this.function, states, &Vector(result), first as usize)
         });
     }
 }

@@ -14,6 +14,8 @@ use crate::catalog::lists::registrations;
 use crate::catalog::{Form, HOST_SETTINGS, Settings};
 use crate::duckdb::column::Column;
 use crate::duckdb::contain;
+use crate::duckdb::leftovers::Scope;
+use crate::duckdb::store::Store;
 use crate::error::{Error, Result};
 
 /// The functions of API v1.2.0, and nothing in the later slots.
@@ -92,10 +94,10 @@ unsafe fn register(connection: ffi::duckdb_connection) -> Result<()> {
         let old = CStr::from_ptr(ffi::duckdb_library_version()).to_bytes().starts_with(b"v1.");
         let mut settings = settings(connection)?;
         (settings.from_load, settings.host_drops_names) = (true, old);
-        let (database, groups) = (Arc::default(), Arc::default());
+        let (database, store) = (Arc::default(), Store::new(Scope::Database));
         for (function, of_lists) in registrations() {
-            let (settings, database, groups) = (settings.clone(), Arc::clone(&database), Arc::clone(&groups));
-            let registered = Registered { function, of_lists, settings, database, groups };
+            let (settings, database, store) = (settings.clone(), Arc::clone(&database), Arc::clone(&store));
+            let registered = Registered { function, of_lists, settings, database, store };
             let action = format!("register {}", function.name);
             match function.form == Form::Aggregate && !of_lists {
                 true if old => {}

@@ -1,6 +1,7 @@
 //! The one aggregate, registered under each of the catalog's names.
 
 use std::ffi::c_void;
+use std::sync::Arc;
 
 use libduckdb_sys::v2::{
     DUCKDB_V2_FUNCTION_PROPERTY_KEY as Key, DUCKDB_V2_FUNCTION_PROPERTY_VALUE as Property,
@@ -10,13 +11,15 @@ use super::api::{ErrorSlot, Failure, Outcome, Owned, call, ffi, get, opaque, rep
 use super::context::Context;
 use super::function::Registered;
 use super::vector::Vector;
-use crate::duckdb::aggregate::{self, Binding};
-use crate::duckdb::slice;
-use crate::duckdb::state::{self, Groups, State};
+use crate::duckdb::binding::Binding;
+use crate::duckdb::leftovers::Scope;
+use crate::duckdb::state::{self, State};
+use crate::duckdb::store::Store;
+use crate::duckdb::{aggregate, slice};
 use crate::error::Result;
 
 /// The bind data: a call, and the groups that it owns.
-struct Bound(Binding, Groups);
+struct Bound(Binding, Arc<Store>);
 
 impl PartialEq for Bound {
     fn eq(&self, other: &Self) -> bool {
@@ -66,9 +69,11 @@ unsafe extern "C" fn bind(
     // SAFETY: the host's handles are live.
     unsafe {
         report(slot, || {
-            let (registered, signature) = Registered::bind(info, context)?;
+            let (registered, mut signature) = Registered::bind(info, context)?;
+            let store = Store::new(Scope::Call);
+            signature.relief = Some(store.as_relief());
             let binding = Binding::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
-            call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(Bound(binding, Groups::default()))))
+            call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(Bound(binding, store))))
         });
     }
 }
@@ -77,11 +82,11 @@ unsafe extern "C" fn bind(
 ///
 /// # Safety
 /// `data` is the bind data that `bind` set.
-unsafe fn with_bound(data: *mut c_void, step: impl FnOnce(&Binding, &Groups) -> Result<()>) -> Outcome {
+unsafe fn with_bound(data: *mut c_void, step: impl FnOnce(&Binding, &Store) -> Result<()>) -> Outcome {
     // SAFETY: by the caller's promise.
-    let Bound(binding, groups) =
+    let Bound(binding, store) =
         unsafe { data.cast::<Bound>().as_ref() }.expect("the host binds before it runs");
-    step(binding, groups).map_err(|error| Failure::of(binding.signature.function.name, &error))
+    step(binding, store).map_err(|error| Failure::of(binding.signature.function.name, &error))
 }
 
 /// # Safety
@@ -95,6 +100,10 @@ unsafe extern "C" fn size(info: ffi::duckdb_v2_aggregate_function_size_info_hand
     // SAFETY: the host's handles are live.
     unsafe {
         report(slot, || {
+            with_bound(get!(duckdb_v2_aggregate_function_size_get_bind_data(info))?, |_, store| {
+                store.set_up();
+                Ok(())
+            })?;
             call!(duckdb_v2_aggregate_function_size_set_state_size(info, size_of::<State>() as u64))
         })
     }
@@ -105,10 +114,11 @@ unsafe extern "C" fn init(info: ffi::duckdb_v2_aggregate_function_init_info_hand
     unsafe {
         report(slot, || {
             let count = get!(duckdb_v2_aggregate_function_init_get_state_count(info))?;
-            states(get!(duckdb_v2_aggregate_function_init_get_states(info))?, count)
-                .iter()
-                .for_each(|state| state.write(None));
-            Ok(())
+            let states = states(get!(duckdb_v2_aggregate_function_init_get_states(info))?, count);
+            with_bound(get!(duckdb_v2_aggregate_function_init_get_bind_data(info))?, |_, store| {
+                states.iter().for_each(|state| state.write(State::new(store)));
+                Ok(())
+            })
         });
     }
 }
@@ -119,11 +129,12 @@ unsafe extern "C" fn update(info: ffi::duckdb_v2_aggregate_function_update_info_
         report(slot, || {
             let rows = get!(duckdb_v2_aggregate_function_update_get_row_count(info))?;
             let states = states(get!(duckdb_v2_aggregate_function_update_get_states(info))?, rows);
-            with_bound(get!(duckdb_v2_aggregate_function_update_get_bind_data(info))?, |binding, groups| {
+            with_bound(get!(duckdb_v2_aggregate_function_update_get_bind_data(info))?, |binding, store| {
                 let vector =
                     |index| get!(duckdb_v2_aggregate_function_update_get_arg(info, index as u64)).map(Vector);
-                binding.update(
-                    groups,
+                aggregate::update(
+                    binding,
+                    store,
                     &(0..binding.signature.arguments.len()).map(vector).collect::<Outcome<Vec<_>>>()?,
                     states,
                 )
@@ -139,8 +150,8 @@ unsafe extern "C" fn combine(info: ffi::duckdb_v2_aggregate_function_combine_inf
             let count = get!(duckdb_v2_aggregate_function_combine_get_state_count(info))?;
             let sources = states(get!(duckdb_v2_aggregate_function_combine_get_sources(info))?, count);
             let targets = states(get!(duckdb_v2_aggregate_function_combine_get_targets(info))?, count);
-            with_bound(get!(duckdb_v2_aggregate_function_combine_get_bind_data(info))?, |_, groups| {
-                aggregate::combine(groups, sources, targets)
+            with_bound(get!(duckdb_v2_aggregate_function_combine_get_bind_data(info))?, |_, store| {
+                aggregate::combine(store, sources, targets)
             })
         });
     }
@@ -155,8 +166,8 @@ unsafe extern "C" fn finalize(info: ffi::duckdb_v2_aggregate_function_finalize_i
             let first = get!(duckdb_v2_aggregate_function_finalize_get_result_offset(info))? as usize;
             let result = Vector(get!(duckdb_v2_aggregate_function_finalize_get_result(info))?)
                 .grow(first + states.len())?;
-            with_bound(get!(duckdb_v2_aggregate_function_finalize_get_bind_data(info))?, |binding, groups| {
-                aggregate::finalize(groups, binding.signature.function, states, &result, first)
+            with_bound(get!(duckdb_v2_aggregate_function_finalize_get_bind_data(info))?, |binding, store| {
+                aggregate::finalize(store, binding.signature.function, states, &result, first)
             })
         });
     }

@@ -91,7 +91,10 @@ impl Registered {
             };
             let arguments = (0..counts.iter().sum()).map(argument).collect::<Outcome<_>>()?;
             let (function, database) = (this.function, Arc::clone(&this.database));
-            Ok((this, Signature { function, arguments, settings: context.settings()?, database }))
+            Ok((
+                this,
+                Signature { function, arguments, settings: context.settings()?, database, relief: None },
+            ))
         }
     }
 }

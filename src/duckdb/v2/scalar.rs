@@ -1,5 +1,7 @@
 //! The one scalar function, registered under each of the catalog's names for it.
 
+use std::time::Instant;
+
 use libduckdb_sys::v2::{
     DUCKDB_V2_FUNCTION_PROPERTY_KEY as Key, DUCKDB_V2_FUNCTION_PROPERTY_VALUE as Property,
 };
@@ -41,6 +43,7 @@ pub unsafe fn register(
         }
         call!(duckdb_v2_scalar_function_set_user_data(scalar.0, &mut opaque(function)))?;
         call!(duckdb_v2_scalar_function_set_bind_callback(scalar.0, Some(bind)))?;
+        call!(duckdb_v2_scalar_function_set_init_callback(scalar.0, Some(init)))?;
         call!(duckdb_v2_scalar_function_set_exec_callback(scalar.0, Some(execute)))?;
         call!(duckdb_v2_extension_register_scalar_function(extension, scalar.0))
     }
@@ -63,23 +66,39 @@ unsafe extern "C" fn bind(
     }
 }
 
+/// Starts the clock, as each thread sets out on the part of a query that holds the call.
+unsafe extern "C" fn init(
+    info: ffi::duckdb_v2_scalar_function_init_info_handle,
+    _context: ffi::duckdb_v2_context_handle,
+    slot: ErrorSlot,
+) {
+    // SAFETY: the host's handles are live.
+    unsafe {
+        report(slot, || {
+            call!(duckdb_v2_scalar_function_init_set_init_data(info, &mut opaque(Instant::now())))
+        })
+    }
+}
+
 unsafe extern "C" fn execute(
     info: ffi::duckdb_v2_scalar_function_exec_info_handle,
     _context: ffi::duckdb_v2_context_handle,
     slot: ErrorSlot,
 ) {
-    // SAFETY: the bind data is what `bind` set, and the host passes a vector for each bound argument.
+    // SAFETY: the bind and init data are what `bind` and `init` set, and the host passes a vector for each bound argument.
     unsafe {
         report(slot, || {
             let scalar = get!(duckdb_v2_scalar_function_exec_get_bind_data(info))?.cast::<Scalar>();
             let scalar = scalar.as_ref().expect("the host binds before it runs");
+            let started = get!(duckdb_v2_scalar_function_exec_get_init_data(info))?.cast::<Instant>();
+            let started = started.as_ref().copied().unwrap_or_else(Instant::now);
             let rows = get!(duckdb_v2_scalar_function_exec_get_row_count(info))? as usize;
             let vector = |index| get!(duckdb_v2_scalar_function_exec_get_arg(info, index as u64)).map(Vector);
             let vectors: Vec<Vector> =
                 (0..scalar.signature.arguments.len()).map(vector).collect::<Outcome<_>>()?;
             let result = Vector(get!(duckdb_v2_scalar_function_exec_get_result(info))?).grow(rows)?;
             let name = || lists::name(scalar.signature.function, scalar.of_lists);
-            scalar.evaluate(&vectors, rows, &result).map_err(|error| Failure::of(&name(), &error))
+            scalar.evaluate(&vectors, rows, &result, started).map_err(|error| Failure::of(&name(), &error))
         });
     }
 }

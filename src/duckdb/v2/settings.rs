@@ -25,6 +25,10 @@ pub unsafe fn register(
             let default = Value::own(get!(duckdb_v2_value_create_varchar(context.factory, &default.into()))?);
             call!(duckdb_v2_custom_option_set_default_value(option.0, default.0))?;
         }
+        if setting.is_global {
+            let global = ffi::DUCKDB_V2_SETTING_SCOPE::DUCKDB_V2_SETTING_SCOPE_GLOBAL;
+            call!(duckdb_v2_custom_option_set_default_scope(option.0, global))?;
+        }
         call!(duckdb_v2_custom_option_set_user_data(option.0, &mut opaque(setting.name)))?;
         call!(duckdb_v2_custom_option_set_update_callback(option.0, Some(check)))?;
         call!(duckdb_v2_extension_register_custom_option(extension, option.0))

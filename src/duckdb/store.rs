@@ -1,0 +1,270 @@
+//! The owner of an aggregate's groups.
+//!
+//! DuckDB does not destroy the states that a `LIMIT`, an error or an interrupt leaves unread. So a
+//! state holds only a [`Key`], and its group belongs to a [`Store`]. In the main build that is dropped
+//! with the bound call, when the query is done. Nothing here is `unsafe`: a key whose group is gone
+//! gives an error.
+//!
+//! Two kinds of store outlive their queries, and [`leftovers`](super::leftovers) says what is done about it.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::thread::{self, ThreadId};
+use std::time::Instant;
+
+use slab::Slab;
+
+use super::group::Group;
+use super::leftovers::{self, Idle, Scope, Usage};
+use super::signature::Prepared;
+use super::workload::Workload;
+use crate::error::{Error, Result};
+use crate::limits::Relief;
+
+/// The number of the next shelf. None is used twice, so a key can never lead to another's group.
+static NEXT_SHELF: AtomicU64 = AtomicU64::new(0);
+
+/// Where a group is.
+#[derive(Clone, Copy)]
+pub struct Key {
+    shelf: u64,
+    slot: usize,
+}
+
+type Slots = Slab<Arc<Group>>;
+
+/// The groups that one thread has made since DuckDB last set up an aggregate. So threads seldom wait.
+struct Shelf {
+    number: u64,
+    /// When the first row came after that set-up, which is the nearest that we can get to the query's start.
+    started: Instant,
+    groups: Mutex<Slots>,
+    usage: Mutex<Usage>,
+}
+
+#[derive(Default)]
+struct Shelves {
+    by_number: BTreeMap<u64, Arc<Shelf>>,
+    /// The shelf on which each thread puts its new groups.
+    current: HashMap<ThreadId, u64>,
+    /// When the first of those was made.
+    started: Option<Instant>,
+}
+
+/// The groups of one call, or in the portable build of one database.
+pub struct Store {
+    scope: Scope,
+    shelves: Mutex<Shelves>,
+    pub workload: Workload,
+}
+
+/// A panic fails its query, and leaves nothing here half changed.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Whether a callback holds the shelf. No one can take hold while the shelves are locked.
+fn is_held(shelf: &Arc<Shelf>) -> bool {
+    Arc::strong_count(shelf) > 1
+}
+
+impl Store {
+    pub fn new(scope: Scope) -> Arc<Self> {
+        Arc::new(Self { scope, shelves: Mutex::default(), workload: Workload::default() })
+    }
+
+    /// The store, for a budget to turn to. That does not keep it alive.
+    pub fn as_relief(self: &Arc<Self>) -> Weak<dyn Relief> {
+        Arc::<Self>::downgrade(self)
+    }
+
+    /// Notes that DuckDB is setting up an aggregate, as it does at least once for each run of a query.
+    /// Later groups go on new shelves, with a new clock.
+    pub fn set_up(&self) {
+        let mut shelves = lock(&self.shelves);
+        shelves.current.clear();
+        shelves.started = None;
+        shelves.by_number.retain(|_, shelf| is_held(shelf) || !lock(&shelf.groups).is_empty());
+    }
+
+    /// About how many batches like `batch` its query has. A database's store cannot tell one query's groups from another's.
+    pub fn batches_like(&self, batch: &[&Group]) -> f64 {
+        let rows = || batch.iter().map(|group| group.parts().rows()).sum();
+        if self.scope == Scope::Call { self.workload.batches_like(rows(), batch.len()) } else { 1.0 }
+    }
+
+    /// Notes that a query has failed on a batch of so many `groups`, and so leaves its other batches unread.
+    pub fn note_failure(&self, held: &Held, groups: usize) {
+        // A lone group is all that its query has, and DuckDB destroys that.
+        if groups == 1 {
+            return;
+        }
+        let is_its = |number| held.shelves.iter().any(|shelf| shelf.number == number);
+        for shelf in lock(&self.shelves).by_number.values() {
+            let mut usage = lock(&shelf.usage);
+            usage.has_failed |= is_its(shelf.number) || usage.merged_into.is_some_and(is_its);
+        }
+    }
+
+    /// Takes hold of the shelves of `keys`, and of this thread's own for any state that has no key yet.
+    pub fn hold(&self, keys: impl Iterator<Item = Option<Key>>) -> Held {
+        let (mut numbers, mut needs_own) = (Vec::new(), false);
+        for key in keys {
+            match key.map(|key| (key.shelf, numbers.binary_search(&key.shelf))) {
+                Some((number, Err(place))) => numbers.insert(place, number),
+                Some(_) => {}
+                None => needs_own = true,
+            }
+        }
+        let mut all = lock(&self.shelves);
+        let own = needs_own.then(|| all.own_shelf());
+        if let Some((number, Err(place))) = own.map(|own| (own, numbers.binary_search(&own))) {
+            numbers.insert(place, number);
+        }
+        Held {
+            shelves: numbers.iter().filter_map(|number| all.by_number.get(number).cloned()).collect(),
+            own,
+        }
+    }
+}
+
+impl Shelves {
+    /// The number of this thread's current shelf.
+    fn own_shelf(&mut self) -> u64 {
+        let thread = thread::current().id();
+        if let Some(&number) = self.current.get(&thread).filter(|number| self.by_number.contains_key(number))
+        {
+            return number;
+        }
+        let (number, started) =
+            (NEXT_SHELF.fetch_add(1, Relaxed), *self.started.get_or_insert_with(Instant::now));
+        let (groups, usage) = (Mutex::default(), Mutex::new(Usage::new()));
+        self.by_number.insert(number, Arc::new(Shelf { number, started, groups, usage }));
+        self.current.insert(thread, number);
+        number
+    }
+}
+
+impl Relief for Store {
+    fn give_up_some(&self, needed: usize) -> bool {
+        let mut shelves = lock(&self.shelves);
+        let mut idle =
+            shelves.by_number.values().filter(|shelf| !is_held(shelf) && !lock(&shelf.groups).is_empty());
+        let describe = |shelf: &Arc<Shelf>| {
+            let groups = lock(&shelf.groups);
+            let bytes = groups.iter().map(|(_, group)| group.bytes()).sum();
+            let limit =
+                groups.iter().map(|(_, group)| group.prepared.call.settings.memory()).fold(0, usize::max);
+            Idle { number: shelf.number, bytes, limit, usage: *lock(&shelf.usage) }
+        };
+        let chosen = match self.scope {
+            Scope::Call => Vec::from_iter(idle.next().map(|oldest| oldest.number)),
+            Scope::Database => leftovers::abandoned(&idle.map(describe).collect::<Vec<_>>(), needed),
+        };
+        chosen.iter().for_each(|number| drop(shelves.by_number.remove(number)));
+        !chosen.is_empty()
+    }
+}
+
+/// Some shelves, none of which is given up while they are held.
+pub struct Held {
+    /// In order of their numbers.
+    shelves: Vec<Arc<Shelf>>,
+    own: Option<u64>,
+}
+
+impl Held {
+    /// Whether the group of `key` is on one of them.
+    pub fn has(&self, key: Key) -> bool {
+        self.shelves.binary_search_by_key(&key.shelf, |shelf| shelf.number).is_ok()
+    }
+
+    #[inline]
+    fn place(&self, shelf: u64) -> Result<usize> {
+        self.shelves.binary_search_by_key(&shelf, |shelf| shelf.number).map_err(|_| given_up())
+    }
+
+    /// Takes sole use of their groups. Shelves are always locked in order, so no two callbacks can block each other.
+    pub fn lock(&self) -> Locked<'_> {
+        Locked { held: self, slots: self.shelves.iter().map(|shelf| lock(&shelf.groups)).collect() }
+    }
+
+    /// The groups of `keys` as they are now, which can be read without a lock.
+    pub fn read(&self, keys: impl Iterator<Item = Option<Key>>) -> Result<Vec<Option<Arc<Group>>>> {
+        let mut locked = self.lock();
+        keys.map(|key| key.map(|key| locked.group(key).cloned()).transpose()).collect()
+    }
+
+    /// Frees the groups of `keys`.
+    pub fn remove(&self, keys: &[Key]) {
+        let mut locked = self.lock();
+        let remove = |key: &Key| locked.slots_of(key.shelf).ok()?.try_remove(key.slot);
+        let removed: Vec<Arc<Group>> = keys.iter().filter_map(remove).collect();
+        locked.slots.iter_mut().filter(|slots| slots.is_empty()).for_each(|slots| **slots = Slab::new());
+        drop(locked);
+        drop(removed);
+    }
+
+    /// Notes that results are being made from their groups.
+    pub fn note_answered(&self) {
+        self.record(|usage| usage.is_answered = true);
+    }
+
+    /// Notes that their groups are being merged into those of `targets`, on the way to results.
+    pub fn note_merged_into(&self, targets: &Held) {
+        let target = targets.shelves.last().map(|shelf| shelf.number);
+        self.record(|usage| (usage.is_answered, usage.merged_into) = (true, target));
+    }
+
+    fn record(&self, change: impl Fn(&mut Usage)) {
+        self.shelves.iter().for_each(|shelf| change(&mut lock(&shelf.usage)));
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        let now = Instant::now();
+        self.record(|usage| usage.last_used = now);
+    }
+}
+
+/// Sole use of the groups on some shelves.
+pub struct Locked<'a> {
+    held: &'a Held,
+    slots: Vec<MutexGuard<'a, Slots>>,
+}
+
+impl Locked<'_> {
+    #[inline]
+    fn slots_of(&mut self, shelf: u64) -> Result<&mut Slots> {
+        let place = self.held.place(shelf)?;
+        Ok(&mut self.slots[place])
+    }
+
+    /// The group of `key`.
+    #[inline]
+    pub fn group(&mut self, key: Key) -> Result<&mut Arc<Group>> {
+        Ok(&mut self.slots_of(key.shelf)?[key.slot])
+    }
+
+    /// The group of `key`, ready to take more rows. If there is no key yet, both are made.
+    #[inline]
+    pub fn open(&mut self, key: &mut Option<Key>, prepared: &Arc<Prepared>) -> Result<&mut Group> {
+        let key = match *key {
+            Some(key) => key,
+            None => {
+                let shelf = self.held.own.expect("a state with no key was held for");
+                let place = self.held.place(shelf)?;
+                let group = Group::new(prepared, self.held.shelves[place].started)?;
+                *key.insert(Key { shelf, slot: self.slots[place].insert(Arc::new(group)) })
+            }
+        };
+        Group::edit(self.group(key)?)
+    }
+}
+
+#[cold]
+fn given_up() -> Error {
+    Error::Memory(": the budget filled while this query's rows lay unread".into())
+}
