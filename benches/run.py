@@ -13,6 +13,7 @@ def main() -> None:
     import coverage_study
     import design_study
     import growth
+    import guest
     import others
     import peers
     import sketches
@@ -26,6 +27,7 @@ def main() -> None:
         "expressions": alone.report_expressions,
         "growth": growth.report,
         "sketches": sketches.report,
+        "guest": guest.report,
         "coverage": coverage_study.report,
         "designs": design_study.report_designs,
         "tuning": design_study.report_tuning,
