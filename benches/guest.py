@@ -20,6 +20,7 @@ LONG = {
         "SELECT boot_ci(i) OVER (PARTITION BY i % 50 ORDER BY i ROWS 99 PRECEDING) FROM range(500000) r(i)"
     ),
     "Lists of 50 values": "SELECT list_boot_se(range(i, i + 50)) FROM range(2000000) r(i)",
+    "One constant list": "SELECT list_boot_se(range(100000), reps := 200000)",
     "A sketch": "SELECT boot_sketch(i, cluster := i) FROM range(1000000000) r(i)",
 }
 AFTER = 1.0

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::aggregate::run;
@@ -26,6 +27,9 @@ pub struct Scalar {
     pub of_lists: bool,
     /// The arguments as the catalog reads them, each with whether it may be an option.
     arguments: Vec<(Argument, bool)>,
+    /// Whether it is a call of constants alone that has run out of time. DuckDB tries to fold such a
+    /// call, ignores its error and tries again, and each try would otherwise get the whole limit.
+    is_too_slow: AtomicBool,
 }
 
 impl PartialEq for Scalar {
@@ -50,7 +54,7 @@ impl Scalar {
         if arguments.iter().all(|(argument, is_option)| !is_option || argument.constant.is_some()) {
             signature.prepare(&arguments.iter().map(|(argument, _)| argument.clone()).collect::<Vec<_>>())?;
         }
-        Ok(Self { signature, of_lists, arguments })
+        Ok(Self { signature, of_lists, arguments, is_too_slow: AtomicBool::new(false) })
     }
 
     /// Writes the result for each row. The query's clock `started` then.
@@ -64,8 +68,26 @@ impl Scalar {
         result: &impl Output,
         started: Instant,
     ) -> Result<()> {
+        if self.is_too_slow.load(Relaxed) {
+            return Err(Error::Timeout);
+        }
         // SAFETY: by the caller's promise.
-        let chunk = unsafe { Chunk::new(vectors, &self.signature.arguments, rows) }?;
+        let outcome = unsafe { Chunk::new(vectors, &self.signature.arguments, rows) }.and_then(|chunk| {
+            let groups = self.groups(&chunk, started)?;
+            let groups: Vec<Option<&Group>> = groups.iter().map(Option::as_ref).collect();
+            // SAFETY: by the caller's promise.
+            unsafe { run(self.signature.function, &groups, 1.0, result, 0) }
+        });
+        if outcome == Err(Error::Timeout)
+            && self.signature.arguments.iter().all(|argument| argument.constant.is_some())
+        {
+            self.is_too_slow.store(true, Relaxed);
+        }
+        outcome
+    }
+
+    /// The group that each row of `chunk` holds.
+    fn groups(&self, chunk: &Chunk, started: Instant) -> Result<Vec<Option<Group>>> {
         let locate = |argument| chunk.locate(argument);
         let options = self.arguments.iter().filter(|(_, is_option)| *is_option);
         let options: Vec<Located> = options.map(|(option, _)| locate(option)).collect();
@@ -73,7 +95,7 @@ impl Scalar {
         // A run of rows with the same options shares one reading of the call.
         let mut runs: Vec<(Range<usize>, Option<Arc<Prepared>>)> = Vec::new();
         let mut previous: Option<Vec<Constant>> = None;
-        for row in 0..rows {
+        for row in 0..chunk.rows {
             let constants: Option<Vec<Constant>> = options.iter().map(|option| option.first(row)).collect();
             match runs.last_mut() {
                 Some((run, _)) if constants == previous => run.end += 1,
@@ -85,7 +107,7 @@ impl Scalar {
             previous = constants;
         }
 
-        let mut groups = Vec::with_capacity(rows);
+        let mut groups = Vec::with_capacity(chunk.rows);
         for (run, prepared) in &runs {
             let Some(prepared) = prepared else {
                 groups.extend(run.clone().map(|_| None));
@@ -104,9 +126,7 @@ impl Scalar {
                 groups.push(gather(prepared, &columns, row, started)?);
             }
         }
-        let groups: Vec<Option<&Group>> = groups.iter().map(Option::as_ref).collect();
-        // SAFETY: by the caller's promise.
-        unsafe { run(self.signature.function, &groups, 1.0, result, 0) }
+        Ok(groups)
     }
 
     fn prepare(&self, constants: &[Constant]) -> Result<Arc<Prepared>> {
