@@ -13,6 +13,9 @@ use crate::error::Result;
 /// Each helper needs this many draws of work, or starting it would take longer than it saves.
 const WORTH_A_HELPER: f64 = 3e5;
 
+/// Less work than this, a few milliseconds, is not cut up in the hope that a thread comes free meanwhile.
+const WORTH_WATCHING: f64 = 1e7;
+
 /// The number of batches that are being computed on one database.
 #[derive(Clone, Debug, Default)]
 pub struct Load(Arc<AtomicUsize>);
@@ -62,6 +65,9 @@ impl Workers {
 
     /// How many helpers `work` draws can keep busy.
     fn helpers_for(&self, work: f64) -> usize {
+        if work < WORTH_WATCHING && self.0.working.load(Relaxed) >= self.0.share() {
+            return 0;
+        }
         ((work / WORTH_A_HELPER) as usize).min(self.0.threads - 1)
     }
 
