@@ -100,8 +100,8 @@ impl Call {
     ) -> Result<Vec<(Value, Reservation)>> {
         let run = |index: usize, limits: &Limits| {
             let Some((call, parts)) = &groups[index] else { return Ok(Value::Null) };
-            limits.check_time()?;
-            parts.joined(limits, |table| call.run(table, limits))
+            let outcome = parts.joined(limits, |table| call.run(table, limits));
+            limits.check_time().and(outcome)
         };
         let rough =
             |(call, parts): &(&Call, Parts)| (call.inputs.passes + 100.0) * (parts.rows() + 100) as f64;

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::copies::Originals;
 use crate::catalog::{Argument, Call, Function, Settings};
 use crate::error::Result;
-use crate::limits::{Allowance, Budget, Limits, Load, Relief, Workers};
+use crate::limits::{Allowance, Budget, Deadline, Limits, Load, Relief, Workers};
 
 /// What all the queries on one database share.
 #[derive(Default)]
@@ -55,7 +55,7 @@ impl Prepared {
     /// The limits on a batch of groups whose query's clock `started` then.
     pub fn limits(&self, started: Instant) -> Limits {
         let settings = &self.call.settings;
-        let deadline = settings.time_limit.and_then(|limit| started.checked_add(limit));
+        let deadline = Deadline(settings.time_limit.and_then(|limit| started.checked_add(limit)));
         Limits::new(
             Workers::new(settings.threads, &self.load),
             self.memory.clone(),

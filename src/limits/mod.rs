@@ -12,6 +12,20 @@ pub use workers::{Load, Workers};
 
 use crate::error::{Error, Result};
 
+/// When a query must stop, if ever.
+///
+/// A long fit that has no way to fail may give up once this has passed, and call itself undefined.
+/// No such value is seen, because the clock is checked again before any result is given.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Deadline(pub Option<Instant>);
+
+impl Deadline {
+    /// Whether it has passed.
+    pub fn has_passed(self) -> bool {
+        self.0.is_some_and(|deadline| Instant::now() > deadline)
+    }
+}
+
 /// The limits on one batch of groups. Work is counted in draws, of about half a nanosecond each.
 #[derive(Debug)]
 pub struct Limits {
@@ -19,28 +33,31 @@ pub struct Limits {
     pub workers: Workers,
     /// The memory that may be taken.
     pub memory: Allowance,
-    deadline: Option<Instant>,
+    /// When to stop.
+    pub deadline: Deadline,
     max_work: f64,
     work: AtomicU64,
 }
 
 impl Limits {
     /// Limits with no work charged yet.
-    pub fn new(workers: Workers, memory: Allowance, deadline: Option<Instant>, max_work: f64) -> Self {
+    pub fn new(workers: Workers, memory: Allowance, deadline: Deadline, max_work: f64) -> Self {
         Self { workers, memory, deadline, max_work, work: AtomicU64::new(0) }
     }
 
     /// No limit but the number of threads.
     pub fn threads(threads: usize) -> Self {
-        Self::new(Workers::new(threads, &Load::default()), Allowance::unlimited(), None, f64::INFINITY)
+        Self::new(
+            Workers::new(threads, &Load::default()),
+            Allowance::unlimited(),
+            Deadline::default(),
+            f64::INFINITY,
+        )
     }
 
     /// Fails once the deadline has passed. Loops call it every few milliseconds of work.
     pub fn check_time(&self) -> Result<()> {
-        match self.deadline {
-            Some(deadline) if Instant::now() > deadline => Err(Error::Timeout),
-            _ => Ok(()),
-        }
+        if self.deadline.has_passed() { Err(Error::Timeout) } else { Ok(()) }
     }
 
     /// Refuses `work` if the total would pass the limit. A method of several stages calls this

@@ -18,8 +18,8 @@ impl Lowess<'_> {
     pub const MOST_FITS: usize = 200;
 
     /// Cleveland's curve: the local lines at the observed x, joined up, after three rounds of
-    /// discounting points with large residuals. It is level beyond the data.
-    pub fn robust(&self) -> Option<impl Fn(f64) -> f64 + use<>> {
+    /// discounting points with large residuals. It is level beyond the data. It gives up if it `is_late`.
+    pub fn robust<F: Fn() -> bool>(&self, is_late: F) -> Option<impl Fn(f64) -> f64 + use<F>> {
         let mut places = self.x.to_vec();
         places.dedup();
         let (last, count) = (places.len().checked_sub(1)?, places.len().min(Self::MOST_FITS));
@@ -28,6 +28,9 @@ impl Lowess<'_> {
         let mut trust = vec![1.0; self.x.len()];
         for round in 0..4 {
             for (at, value) in &mut curve {
+                if is_late() {
+                    return None;
+                }
                 // Where every neighbour has been discounted, the last round's value stands.
                 *value = Some(self.local(*at, |i| trust[i]))
                     .filter(|new| new.is_finite() || round == 0)

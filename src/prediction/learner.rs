@@ -1,6 +1,7 @@
 //! Rules that predict a sample's first column from its others.
 
 use super::tree;
+use crate::limits::Deadline;
 use crate::number::{Basis, Spline};
 use crate::sample::Sample;
 use crate::statistic::Scale;
@@ -25,11 +26,12 @@ pub struct Learner<'a> {
     pub penalties: &'a [f64],
     /// The basis and the responses, unless the rule is a tree.
     smoother: Option<(Basis, Vec<f64>)>,
+    deadline: Deadline,
 }
 
 impl<'a> Learner<'a> {
     /// `None` if a spline's predictor is constant.
-    pub fn new(rule: Rule, sample: &'a Sample, penalties: &'a [f64]) -> Option<Self> {
+    pub fn new(rule: Rule, sample: &'a Sample, penalties: &'a [f64], deadline: Deadline) -> Option<Self> {
         let (rows, width) = (0..sample.rows(), sample.width());
         let column = |column: usize| rows.clone().map(move |row| sample.value(row, column));
         let scales: Vec<Scale> = (0..width).map(|column| Scale::new(sample, column, rows.clone())).collect();
@@ -55,7 +57,7 @@ impl<'a> Learner<'a> {
             }
         };
         let responses = rows.clone().map(|row| value(row, 0) * scales[0].unit);
-        Some(Self { sample, penalties, smoother: basis.map(|basis| (basis, responses.collect())) })
+        Some(Self { sample, penalties, smoother: basis.map(|basis| (basis, responses.collect())), deadline })
     }
 
     /// About what [`Self::losses`] costs, in draws.
@@ -72,13 +74,16 @@ impl<'a> Learner<'a> {
     /// For each penalty, each row's loss under the rule fitted at these row weights, if that exists.
     pub fn losses(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
         let Some((basis, y)) = &self.smoother else {
-            return tree::losses(self.sample, weights, self.penalties);
+            return tree::losses(self.sample, weights, self.penalties, self.deadline);
         };
         let at = |&penalty: &f64| {
             let fit = basis.fit(y, weights, penalty)?;
             Some(y.iter().enumerate().map(|(row, y)| (y - basis.predict(&fit, row)).powi(2)).collect())
         };
-        self.penalties.iter().map(at).collect()
+        self.penalties
+            .iter()
+            .map(|penalty| if self.deadline.has_passed() { None } else { at(penalty) })
+            .collect()
     }
 
     /// For each penalty, each row's leverage, if the fit is linear in the responses.
@@ -86,7 +91,13 @@ impl<'a> Learner<'a> {
         let (basis, y) = self.smoother.as_ref()?;
         self.penalties
             .iter()
-            .map(|&penalty| Some(basis.leverages(&basis.fit(y, weights, penalty)?)))
+            .map(|&penalty| {
+                if self.deadline.has_passed() {
+                    None
+                } else {
+                    Some(basis.leverages(&basis.fit(y, weights, penalty)?))
+                }
+            })
             .collect()
     }
 }

@@ -61,7 +61,8 @@ impl Assessment {
     pub fn errors(&self, sample: &Sample, limits: &Limits) -> Result<(Vec<Errors>, usize, Notes)> {
         let _memory =
             limits.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
-        let learner = Learner::new(self.rule, sample, &self.penalties).ok_or(Note::UndefinedStatistic)?;
+        let learner = Learner::new(self.rule, sample, &self.penalties, limits.deadline)
+            .ok_or(Note::UndefinedStatistic)?;
         let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
         let fits = if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(sample.size() as usize) };
         limits.charge(
@@ -134,7 +135,8 @@ pub fn spline_penalty(sample: &Sample, limits: &Limits) -> Result<f64> {
     let n: f64 = counts.iter().sum();
     let penalties: Vec<f64> = (-16..=2).map(|power| n * libm::pow(10.0, f64::from(power) / 2.0)).collect();
     let _memory = limits.reserve::<f64>(sample.rows() * (10 + 2 * penalties.len()))?;
-    let learner = Learner::new(Rule::Spline, sample, &penalties).ok_or(Note::UndefinedStatistic)?;
+    let learner =
+        Learner::new(Rule::Spline, sample, &penalties, limits.deadline).ok_or(Note::UndefinedStatistic)?;
     let (losses, leverages) =
         learner.losses(&counts).zip(learner.leverages(&counts)).ok_or(Note::UndefinedStatistic)?;
     let gcv = |at: usize| dot(&counts, &losses[at]) / (n - dot(&counts, &leverages[at])).powi(2);

@@ -3,6 +3,7 @@
 //! A tree is grown by the Gini index until its leaves are pure. The subtree kept is the smallest
 //! that minimizes its error rate plus the penalty times its number of leaves.
 
+use crate::limits::Deadline;
 use crate::sample::Sample;
 
 /// The most splits on the way to a leaf.
@@ -16,10 +17,16 @@ struct Grower<'a> {
     /// What a leaf costs at each penalty, in misclassified rows.
     leaf_costs: Vec<f64>,
     losses: Vec<Vec<f64>>,
+    deadline: Deadline,
 }
 
 /// For each penalty, whether each row is misclassified. Rows of no weight are classified too.
-pub fn losses(sample: &Sample, weights: &[f64], penalties: &[f64]) -> Option<Vec<Vec<f64>>> {
+pub fn losses(
+    sample: &Sample,
+    weights: &[f64],
+    penalties: &[f64],
+    deadline: Deadline,
+) -> Option<Vec<Vec<f64>>> {
     let mut labels: Vec<f64> = (0..sample.rows()).map(|row| sample.value(row, 0)).collect();
     labels.sort_unstable_by(f64::total_cmp);
     labels.dedup();
@@ -32,6 +39,7 @@ pub fn losses(sample: &Sample, weights: &[f64], penalties: &[f64]) -> Option<Vec
         classes: (classes, labels.len()),
         leaf_costs: penalties.iter().map(|penalty| penalty * total).collect(),
         losses: vec![vec![0.0; sample.rows()]; penalties.len()],
+        deadline,
     };
     grower.grow(&mut (0..sample.rows()).collect::<Vec<_>>(), 0);
     (total > 0.0).then_some(grower.losses)
@@ -73,6 +81,9 @@ impl Grower<'_> {
         let mut rows: Vec<usize> = rows.iter().copied().filter(|&row| self.weights[row] > 0.0).collect();
         let (total, mut best, mut purest) = (counts.iter().sum::<f64>(), None, 0.0);
         for column in 1..self.sample.width() {
+            if self.deadline.has_passed() {
+                return None;
+            }
             let value = |row| self.sample.value(row, column);
             rows.sort_by(|&a, &b| value(a).total_cmp(&value(b)));
             let (mut passed, mut size) = (vec![0.0; counts.len()], 0.0);

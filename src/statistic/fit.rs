@@ -7,7 +7,7 @@ use super::rank::{Line, Order, View};
 use super::{Lanes, Linear, Scale, Statistic};
 use crate::covariance::Covariance;
 use crate::error::Result;
-use crate::limits::Limits;
+use crate::limits::{Deadline, Limits};
 use crate::sample::{Cell, Sample};
 
 /// A statistic, with the scales and sort orders that it needs on one arm of a sample, or on all.
@@ -28,6 +28,7 @@ pub struct Fit<'a> {
     pub(super) covariance: Option<Covariance<'a>>,
     pub(super) products: Vec<(usize, usize)>,
     pub(super) table: OnceLock<Lanes>,
+    deadline: Deadline,
 }
 
 impl<'a> Fit<'a> {
@@ -39,7 +40,17 @@ impl<'a> Fit<'a> {
         limits: &Limits,
     ) -> Result<Self> {
         let (scales, orders, covariance, products, table) = Default::default();
-        let mut fit = Self { sample, statistic, scales, arm, orders, covariance, products, table };
+        let mut fit = Self {
+            sample,
+            statistic,
+            scales,
+            arm,
+            orders,
+            covariance,
+            products,
+            table,
+            deadline: limits.deadline,
+        };
         for column in 0..sample.width() {
             limits.check_time()?;
             let ranked = statistic.ranks().iter().any(|rank| rank.ranked_columns().contains(&column));
@@ -139,7 +150,15 @@ impl<'a> Fit<'a> {
         let weights = row_weights.or(self.sample.counts());
         let lines = self.orders.iter().map(|order| Some(Line::new(order.as_ref()?, weights))).collect();
         let refitted = self.statistic.refits.iter().map(|_| OnceLock::new()).collect();
-        View { sample: self.sample, scales: &self.scales, lines, arm: self.arm, weights, refitted }
+        View {
+            sample: self.sample,
+            scales: &self.scales,
+            lines,
+            arm: self.arm,
+            weights,
+            refitted,
+            deadline: self.deadline,
+        }
     }
 
     /// How many numbers an evaluation of the rank terms holds at once, at most.

@@ -14,6 +14,8 @@ LONG = {
     "lists": "SELECT list_boot_se(range(i, i + 50), reps := 300) FROM range(5000000) r(i)",
     "short frames": "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)",
     "a streamed frame": "SELECT boot_se(i) OVER (ROWS UNBOUNDED PRECEDING) FROM range(100000) r(i)",
+    "a tree": "SELECT prediction_error((hash(i) % 2)::TEXT, {a: sin(i), b: cos(i * i)}) FROM range(300000) r(i)",
+    "a robust fit's influence": "SELECT delta_se(sin(i), cos(i * i), 'lms(1, x, y)') FROM range(5000) r(i)",
     "a sketch": "SELECT boot_sketch(i, cluster := i, reps := 20000) FROM range(100000000) r(i)",
     "weights": "SELECT len(boot_weights(i, reps := 2000)) FROM range(100000000) r(i)",
 }

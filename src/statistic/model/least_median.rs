@@ -5,16 +5,20 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::index;
 
+use crate::limits::Deadline;
 use crate::number::weighted_median;
 
 /// The most subsets that are tried.
 pub const TRIALS: usize = 1000;
 
 /// Of the fits that pass through p of the rows, the one whose median squared residual is least.
-pub fn fit(y: &[f64], predictors: &[Vec<f64>], weights: &[f64]) -> Option<Vec<f64>> {
+pub fn fit(y: &[f64], predictors: &[Vec<f64>], weights: &[f64], deadline: Deadline) -> Option<Vec<f64>> {
     let (p, half) = (predictors.len(), 0.5 * weights.iter().sum::<f64>());
     let (mut least, mut best, mut distances) = (f64::INFINITY, None, Vec::new());
     for rows in subsets(y.len(), p) {
+        if deadline.has_passed() {
+            return None;
+        }
         let system = DMatrix::from_fn(p, p, |i, j| predictors[j][rows[i]]);
         let Some(trial) = system.lu().solve(&DVector::from_fn(p, |i, _| y[rows[i]])) else { continue };
         let fitted = |row: usize| predictors.iter().zip(&trial).map(|(x, b)| x[row] * b).sum::<f64>();

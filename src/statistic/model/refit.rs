@@ -2,7 +2,6 @@
 
 use super::least_median;
 use crate::number::{Change, Lowess, Spline};
-use crate::sample::Sample;
 use crate::statistic::rank::{Rank, Removed, Remover, View};
 
 /// A model of a response on one or more predictors.
@@ -26,7 +25,8 @@ impl Refit {
         }
     }
 
-    fn fit(self, sample: &Sample, columns: &[usize], mut rows: Vec<(usize, f64)>) -> Option<Refitted> {
+    fn fit(self, view: &View, columns: &[usize], mut rows: Vec<(usize, f64)>) -> Option<Refitted> {
+        let View { sample, deadline, .. } = *view;
         rows.sort_by(|a, b| sample.value(a.0, columns[1]).total_cmp(&sample.value(b.0, columns[1])));
         // A spline keeps the sample's own knots and scale in every resample.
         rows.retain(|&(_, weight)| weight > 0.0 || matches!(self, Self::Spline { .. }));
@@ -35,7 +35,9 @@ impl Refit {
         let (y, x, weights): (_, _, Vec<f64>) =
             (column(columns[0]), column(columns[1]), rows.iter().map(|row| row.1).collect());
         Some(match self {
-            Self::Lowess { span } => Box::new(Lowess { x: &x, y: &y, weights: &weights, span }.robust()?),
+            Self::Lowess { span } => Box::new(
+                Lowess { x: &x, y: &y, weights: &weights, span }.robust(move || deadline.has_passed())?,
+            ),
             Self::Spline { penalty } => {
                 let (spline, origin) = (Spline::new(&x)?, y[0]);
                 let fit = spline.basis(&x).fit(
@@ -49,7 +51,7 @@ impl Refit {
                 let ones = intercept.then(|| vec![1.0; y.len()]);
                 let predictors: Vec<_> =
                     ones.into_iter().chain(columns[1..].iter().map(|&j| column(j))).collect();
-                let coefficients = least_median::fit(&y, &predictors, &weights)?;
+                let coefficients = least_median::fit(&y, &predictors, &weights, deadline)?;
                 Box::new(move |k| coefficients[k as usize - usize::from(!intercept)])
             }
         })
@@ -69,7 +71,7 @@ impl Term {
     fn fit(&self, view: &View, removed: &[Removed]) -> Refitted {
         let lost = |row| removed.iter().filter(|gone| gone.row == row).map(|gone| gone.weight).sum::<f64>();
         let rows = view.weighted_rows().map(|(row, weight)| (row, weight - lost(row))).collect();
-        self.refit.fit(view.sample, &self.columns, rows).unwrap_or_else(|| Box::new(|_| f64::NAN))
+        self.refit.fit(view, &self.columns, rows).unwrap_or_else(|| Box::new(|_| f64::NAN))
     }
 }
 
@@ -86,6 +88,9 @@ impl Rank for Term {
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let remove = self.remover(view);
         for (row, weight) in view.weighted_rows().filter(|&(_, weight)| weight > 0.0) {
+            if view.deadline.has_passed() {
+                return;
+            }
             by_row[row] -=
                 factor * remove(&[Removed { row, weight: weight.min(1.0) }]).delta / weight.min(1.0);
         }

@@ -22,6 +22,7 @@ use std::sync::OnceLock;
 use super::model::Refitted;
 use super::{Measure, Scale};
 use crate::error::Result;
+use crate::limits::Deadline;
 use crate::number::Change;
 use crate::sample::Sample;
 
@@ -43,6 +44,7 @@ pub struct View<'a> {
     pub(super) weights: Option<&'a [f64]>,
     /// The models that have been fitted at these weights.
     pub(super) refitted: Vec<OnceLock<Refitted>>,
+    pub(super) deadline: Deadline,
 }
 
 impl View<'_> {
