@@ -17,7 +17,7 @@ pub enum Error {
     /// The memory budget is used up. The text gives the figures, if they are known.
     #[error(
         "resampling ran out of memory{0}. Its budget is resample_memory_limit, or memory_limit when \
-         that is not set. Raise it, or pass fewer rows"
+         that is not set. Raise it, or pass fewer rows. All the queries on a database share it"
     )]
     Memory(String),
     /// The estimated work is above the limit.

@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use super::copies::Originals;
-use crate::catalog::{Argument, Call, Function, Settings};
+use crate::catalog::{Argument, Call, Form, Function, Settings};
 use crate::error::Result;
 use crate::limits::{Allowance, Budget, Deadline, Limits, Load, Relief, Workers};
 
@@ -38,8 +38,9 @@ impl Signature {
     /// The call that `arguments` make, once their constants are known.
     pub fn prepare(&self, arguments: &[Argument]) -> Result<Prepared> {
         let call = Call::new(self.function, arguments, &self.settings)?;
-        let memory =
-            Allowance::new(Arc::clone(&self.database.budget), call.settings.memory(), self.relief.clone());
+        // The gauge must answer just when the budget is used up.
+        let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
+        let memory = Allowance::new(Arc::clone(&self.database.budget), limit, self.relief.clone());
         Ok(Prepared { call, memory, load: self.database.load.clone() })
     }
 }

@@ -13,10 +13,14 @@ pub struct State {
     store: NonNull<Store>,
 }
 
-impl State {
-    pub fn new(store: &Store) -> Self {
-        Self { key: None, store: store.into() }
-    }
+/// Makes each of `states` one of `store`'s, with no group.
+///
+/// # Safety
+/// Each has room for a state, and `store` outlives them.
+pub unsafe fn open(store: &Store, states: &[*mut State]) {
+    store.add_states(states.len());
+    // SAFETY: by the caller's promise.
+    states.iter().for_each(|state| unsafe { state.write(State { key: None, store: store.into() }) });
 }
 
 /// The key of each state.
@@ -35,9 +39,8 @@ pub unsafe fn keys(states: &[*mut State]) -> impl Iterator<Item = Option<Key>> +
 pub unsafe fn close(states: &[*mut State]) {
     // SAFETY: by the caller's promise.
     let keys: Vec<Key> = states.iter().filter_map(|&state| unsafe { (*state).key.take() }).collect();
-    if !keys.is_empty() {
-        // SAFETY: by the caller's promise, and there is a state as there is a key.
-        let store = unsafe { (*states[0]).store.as_ref() };
-        store.hold(keys.iter().copied().map(Some)).remove(&keys);
+    if let Some(&first) = states.first() {
+        // SAFETY: by the caller's promise.
+        unsafe { (*first).store.as_ref() }.remove_states(states.len(), &keys);
     }
 }

@@ -8,7 +8,7 @@
 //! Two kinds of store outlive their queries, and [`leftovers`](super::leftovers) says what is done about it.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread::{self, ThreadId};
 use std::time::Instant;
@@ -56,6 +56,8 @@ struct Shelves {
 pub struct Store {
     scope: Scope,
     shelves: Mutex<Shelves>,
+    /// How many states DuckDB holds, with or without a group.
+    states: AtomicUsize,
     pub workload: Workload,
 }
 
@@ -71,7 +73,12 @@ fn is_held(shelf: &Arc<Shelf>) -> bool {
 
 impl Store {
     pub fn new(scope: Scope) -> Arc<Self> {
-        Arc::new(Self { scope, shelves: Mutex::default(), workload: Workload::default() })
+        Arc::new(Self {
+            scope,
+            shelves: Mutex::default(),
+            states: AtomicUsize::new(0),
+            workload: Workload::default(),
+        })
     }
 
     /// The store, for a budget to turn to. That does not keep it alive.
@@ -79,13 +86,26 @@ impl Store {
         Arc::<Self>::downgrade(self)
     }
 
-    /// Notes that DuckDB is setting up an aggregate, as it does at least once for each run of a query.
+    /// Notes that DuckDB is setting up an aggregate, which may be for a new run of a query.
     /// Later groups go on new shelves, with a new clock.
     pub fn set_up(&self) {
         let mut shelves = lock(&self.shelves);
         shelves.current.clear();
         shelves.started = None;
         shelves.by_number.retain(|_, shelf| is_held(shelf) || !lock(&shelf.groups).is_empty());
+    }
+
+    /// Notes that DuckDB has made `count` states. A run that it needs no set-up for starts from none.
+    pub fn add_states(&self, count: usize) {
+        if self.states.fetch_add(count, Relaxed) == 0 {
+            self.set_up();
+        }
+    }
+
+    /// Notes that DuckDB is done with `count` states, of which those with groups had these `keys`.
+    pub fn remove_states(&self, count: usize, keys: &[Key]) {
+        self.states.fetch_sub(count, Relaxed);
+        self.hold(keys.iter().copied().map(Some)).remove(keys);
     }
 
     /// About how many batches like `batch` its query has. A database's store cannot tell one query's groups from another's.
@@ -165,6 +185,10 @@ impl Relief for Store {
         chosen.iter().for_each(|number| drop(shelves.by_number.remove(number)));
         !chosen.is_empty()
     }
+
+    fn is_last_resort(&self) -> bool {
+        self.scope == Scope::Call
+    }
 }
 
 /// Some shelves, none of which is given up while they are held.
@@ -197,7 +221,7 @@ impl Held {
     }
 
     /// Frees the groups of `keys`.
-    pub fn remove(&self, keys: &[Key]) {
+    fn remove(&self, keys: &[Key]) {
         let mut locked = self.lock();
         let remove = |key: &Key| locked.slots_of(key.shelf).ok()?.try_remove(key.slot);
         let removed: Vec<Arc<Group>> = keys.iter().filter_map(remove).collect();

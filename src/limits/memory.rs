@@ -2,8 +2,18 @@
 
 use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use crate::error::{Error, Result};
+
+/// A query is small if the budget could hold this many like it.
+const SMALL_QUERIES: usize = 4;
+
+/// How long a small query waits for memory, which is time enough for a failed one to free gigabytes.
+const LONGEST_WAIT: Duration = Duration::from_millis(500);
+
+/// How often it looks meanwhile.
+const PAUSE: Duration = Duration::from_millis(1);
 
 /// The bytes in use by all queries on one database.
 #[derive(Debug, Default)]
@@ -22,6 +32,9 @@ impl Budget {
 pub trait Relief: Send + Sync {
     /// Frees some of it, because the budget cannot hold the `needed` bytes in all. Says whether there was any.
     fn give_up_some(&self, needed: usize) -> bool;
+
+    /// Whether what it frees may be the asking query's own, so that waiting should be tried first.
+    fn is_last_resort(&self) -> bool;
 }
 
 /// One query's view of the budget: its settings decide how full the budget may get.
@@ -33,12 +46,14 @@ struct Terms {
     budget: Arc<Budget>,
     limit: usize,
     relief: Option<Weak<dyn Relief>>,
+    /// The bytes that this query holds.
+    own: AtomicUsize,
 }
 
 impl Allowance {
     /// An allowance that fails once `budget` holds more than `limit` bytes, and `relief` can free none.
     pub fn new(budget: Arc<Budget>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
-        Self(Arc::new(Terms { budget, limit, relief }))
+        Self(Arc::new(Terms { budget, limit, relief, own: AtomicUsize::new(0) }))
     }
 
     /// An allowance that only refuses what no machine could hold.
@@ -61,20 +76,38 @@ impl Allowance {
     #[inline]
     fn take(&self, bytes: usize) -> Result<()> {
         let within = |used: usize| used.checked_add(bytes).filter(|&total| total <= self.0.limit);
+        let mut waited = Duration::ZERO;
         while let Err(used) = self.0.budget.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, within) {
-            self.make_room(bytes, used)?;
+            self.make_room(bytes, used, &mut waited)?;
         }
+        self.0.own.fetch_add(bytes, Ordering::Relaxed);
         Ok(())
     }
 
+    #[inline]
+    fn give_back(&self, bytes: usize) {
+        self.0.budget.used.fetch_sub(bytes, Ordering::Relaxed);
+        self.0.own.fetch_sub(bytes, Ordering::Relaxed);
+    }
+
+    /// Does something after which the `wanted` bytes may fit, or else fails.
     #[cold]
-    fn make_room(&self, wanted: usize, used: usize) -> Result<()> {
-        let Terms { limit, relief, .. } = &*self.0;
-        let relief = relief.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= *limit);
+    fn make_room(&self, wanted: usize, used: usize, waited: &mut Duration) -> Result<()> {
+        let (limit, own) = (self.0.limit, self.0.own.load(Ordering::Relaxed));
+        // A query that is filling the budget is about to fail and free it. A small one need not fail with it.
+        let is_small = own.saturating_add(wanted) <= limit / SMALL_QUERIES;
+        let can_wait = is_small && used <= limit && *waited < LONGEST_WAIT;
+        let relief = self.0.relief.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= limit);
+        let relief = relief.filter(|relief| !can_wait || waited.is_zero() && !relief.is_last_resort());
         if relief.is_some_and(|relief| relief.give_up_some(used + wanted)) {
             return Ok(());
         }
-        let [wanted, used, limit] = [wanted, used, *limit].map(mebibytes);
+        if can_wait {
+            std::thread::sleep(PAUSE);
+            *waited += PAUSE;
+            return Ok(());
+        }
+        let [wanted, used, limit] = [wanted, used, limit].map(mebibytes);
         Err(Error::Memory(format!(
             ": it needs at least {wanted} MiB more, with {used} of {limit} MiB in use"
         )))
@@ -102,7 +135,7 @@ impl Reservation {
         if bytes > self.bytes {
             self.allowance.take(bytes - self.bytes)?;
         } else if bytes < self.bytes {
-            self.allowance.0.budget.used.fetch_sub(self.bytes - bytes, Ordering::Relaxed);
+            self.allowance.give_back(self.bytes - bytes);
         }
         self.bytes = bytes;
         Ok(())
@@ -111,7 +144,7 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.allowance.0.budget.used.fetch_sub(self.bytes, Ordering::Relaxed);
+        self.allowance.give_back(self.bytes);
     }
 }
 
@@ -136,6 +169,20 @@ pub fn live_allocations() -> i64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_small_query_outlasts_one_that_fills_the_budget_and_fails() {
+        let budget = Arc::<Budget>::default();
+        let [large, small] = [(); 2].map(|()| Allowance::new(Arc::clone(&budget), 100, None));
+        let mut rows = large.reserve(99).unwrap();
+        std::thread::scope(|scope| {
+            let waiting = scope.spawn(|| small.reserve(10).is_ok());
+            std::thread::sleep(10 * PAUSE);
+            assert!(rows.resize(101).is_err());
+            drop(rows);
+            assert!(waiting.join().unwrap());
+        });
+    }
 
     #[test]
     fn no_size_is_rounded_to_nothing() {

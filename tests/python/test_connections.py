@@ -68,6 +68,12 @@ def test_a_window_runs_in_what_another_connection_leaves_of_the_budget(build):
     assert len(holder.fetchall()) == GROUPS - 1
 
 
+def test_the_gauge_answers_when_the_budget_is_used_up():
+    holder = start_fetching(connect(threads=1))
+    other = holder.cursor().execute("SET resample_memory_limit = '1MB'")
+    assert other.execute("SELECT resample_memory().reserved_bytes > 1e6").fetchall() == [(True,)]
+
+
 def test_what_a_failed_query_leaves_in_the_portable_build_makes_way_for_the_next():
     connection = limited(PORTABLE, 50)
     for _ in range(2):

@@ -13,8 +13,9 @@ LONG = {
     "many groups": "SELECT boot_se(i, reps := 5000) FROM range(200000) r(i) GROUP BY i // 2",
     "lists": "SELECT list_boot_se(range(i, i + 50), reps := 300) FROM range(5000000) r(i)",
     "short frames": "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)",
+    "tiny partitions": "SELECT boot_se(i, reps := 6000) OVER (PARTITION BY i // 3 ORDER BY i) FROM range(1000000) r(i)",
     "a streamed frame": "SELECT boot_se(i) OVER (ROWS UNBOUNDED PRECEDING) FROM range(100000) r(i)",
-    "a tree": "SELECT prediction_error((hash(i) % 2)::TEXT, {a: sin(i), b: cos(i * i)}) FROM range(300000) r(i)",
+    "a tree": "SELECT prediction_error((hash(i) % 2)::TEXT, {a: sin(i), b: cos(i * i)}, folds := 5) FROM range(300000) r(i)",
     "a robust fit's influence": "SELECT delta_se(sin(i), cos(i * i), 'lms(1, x, y)') FROM range(5000) r(i)",
     "a sketch": "SELECT boot_sketch(i, cluster := i, reps := 20000) FROM range(100000000) r(i)",
     "weights": "SELECT len(boot_weights(i, reps := 2000)) FROM range(100000000) r(i)",
@@ -23,10 +24,13 @@ LONG = {
 # Each of DuckDB's ways to run an aggregate, and a scalar.
 SHORT = [
     "SELECT boot_se(i) FROM range(99) r(i)",
-    "SELECT boot_se(i) FROM range(99) r(i) GROUP BY i % 2 = 0",
+    "SELECT boot_se(i) FROM range(99) r(i) GROUP BY i % 2",
     "SELECT boot_se(i) FROM range(99) r(i) GROUP BY (i % 2)::VARCHAR",
     "SELECT jack_se(i) FROM range(9000) r(i) GROUP BY i // 2 LIMIT 1",
     "SELECT boot_se(DISTINCT i) FROM range(99) r(i) GROUP BY ROLLUP (i % 2)",
+    "SELECT boot_se(i), jack_se(DISTINCT i) FROM range(99) r(i) GROUP BY i % 3 LIMIT 1",
+    "SELECT boot_se(i) OVER (PARTITION BY i % 3) FROM range(99) r(i)",
+    "SELECT boot_se(DISTINCT i) OVER (ORDER BY i) FROM range(99) r(i)",
     "SELECT boot_se(i) OVER () FROM range(99) r(i)",
     "SELECT boot_se(i) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(99) r(i)",
     "SELECT boot_se(i) OVER (ROWS UNBOUNDED PRECEDING) FROM range(99) r(i)",
@@ -42,8 +46,9 @@ def test_the_extension_itself_stops_a_long_query(form):
     assert connection.execute("SELECT boot_se(i) > 0 FROM range(10) r(i)").fetchall() == [(True,)]
 
 
-def test_each_run_of_a_prepared_statement_has_its_own_clock():
-    connection, limit = connect(threads=2), 2
+@pytest.mark.parametrize("threads", [1, 3])
+def test_each_run_of_a_prepared_statement_has_its_own_clock(threads):
+    connection, limit = connect(threads=threads), 2
     connection.execute(f"SET max_execution_time = {1000 * limit}")
     for number, query in enumerate(SHORT):
         connection.execute(f"PREPARE run_{number} AS {query}; PREPARE unused_{number} AS {query}")

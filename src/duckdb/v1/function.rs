@@ -175,7 +175,7 @@ unsafe extern "C" fn init(info: ffi::duckdb_function_info, state: ffi::duckdb_ag
     // SAFETY: this is a running aggregate callback, and the state has the size that we asked for.
     unsafe {
         step(info, |this| {
-            state.cast::<State>().write(State::new(&this.store));
+            state::open(&this.store, &[state.cast()]);
             Ok(())
         });
     }

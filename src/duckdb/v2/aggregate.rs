@@ -116,7 +116,7 @@ unsafe extern "C" fn init(info: ffi::duckdb_v2_aggregate_function_init_info_hand
             let count = get!(duckdb_v2_aggregate_function_init_get_state_count(info))?;
             let states = states(get!(duckdb_v2_aggregate_function_init_get_states(info))?, count);
             with_bound(get!(duckdb_v2_aggregate_function_init_get_bind_data(info))?, |_, store| {
-                states.iter().for_each(|state| state.write(State::new(store)));
+                state::open(store, states);
                 Ok(())
             })
         });
