@@ -12,10 +12,16 @@ LONG = {
     "a permutation test": "SELECT perm_test(i, i % 2, 'gini', reps := 200000) FROM range(200000) r(i)",
     "many groups": "SELECT boot_se(i, reps := 5000) FROM range(200000) r(i) GROUP BY i // 2",
     "lists": "SELECT list_boot_se(range(i, i + 50), reps := 300) FROM range(5000000) r(i)",
-    "short frames": "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)",
-    "tiny partitions": "SELECT boot_se(i, reps := 6000) OVER (PARTITION BY i // 3 ORDER BY i) FROM range(1000000) r(i)",
+    "short frames": (
+        "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)"
+    ),
+    "tiny partitions": (
+        "SELECT boot_se(i, reps := 6000) OVER (PARTITION BY i // 3 ORDER BY i) FROM range(1000000) r(i)"
+    ),
     "a streamed frame": "SELECT boot_se(i) OVER (ROWS UNBOUNDED PRECEDING) FROM range(100000) r(i)",
-    "a tree": "SELECT prediction_error((hash(i) % 2)::TEXT, {a: sin(i), b: cos(i * i)}, folds := 5) FROM range(300000) r(i)",
+    "a tree": (
+        "SELECT prediction_error((hash(i) % 2)::TEXT, cos(i * i), folds := 5) FROM range(300000) r(i)"
+    ),
     "a robust fit's influence": "SELECT delta_se(sin(i), cos(i * i), 'lms(1, x, y)') FROM range(5000) r(i)",
     "a sketch": "SELECT boot_sketch(i, cluster := i, reps := 20000) FROM range(100000000) r(i)",
     "weights": "SELECT len(boot_weights(i, reps := 2000)) FROM range(100000000) r(i)",

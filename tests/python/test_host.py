@@ -97,13 +97,14 @@ def test_a_query_works_on_as_many_threads_as_the_setting_allows_and_leaves_none(
 
         def helpers():
             with suppress(OSError):
-                return sum(name.read_text() == "resample\\n" for name in Path("/proc/self/task").glob("*/comm"))
+                names = Path("/proc/self/task").glob("*/comm")
+                return sum(name.read_text().strip() == "resample" for name in names)
             return 0
 
         connection = connect(threads={threads})
-        counts = []
+        counts, sql = [], "SELECT boot_se(i, reps := 10000) FROM range(300000) r(i)"
         with ThreadPoolExecutor(1) as pool:
-            query = pool.submit(connection.execute, "SELECT boot_se(i, reps := 10000) FROM range(300000) r(i)")
+            query = pool.submit(connection.execute, sql)
             while not query.done():
                 counts.append(helpers())
         query.result().fetchall()

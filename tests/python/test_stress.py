@@ -16,7 +16,7 @@ TABLE = (
     "CREATE TABLE t AS SELECT i, sin(i) AS x, i % 2 AS arm, 'user ' || i % 5000 AS id FROM range(140000) r(i)"
 )
 
-# `$` stands for a call's own settings. A sketch of whole numbers has exact sums, and so the same bits every time.
+# `$` stands for a call's own settings. Sketches agree only to nine digits, so theirs is rounded.
 QUERIES = [
     "SELECT i % 7 AS g, bca_ci(x, {compare: arm, reps: 99, $}) FROM t GROUP BY g",
     "SELECT boot_ci(x, 'median', {cluster: id, $}) FROM t",
@@ -24,7 +24,7 @@ QUERIES = [
     "SELECT i, jack_se(x, {$}) OVER (PARTITION BY arm ORDER BY i ROWS 70 PRECEDING) FROM t WHERE i < 5000",
     "SELECT i, delta_se(x, {$}) OVER (ORDER BY i) FROM t WHERE i < 1500",
     "SELECT i % 50 AS g, list_perm_test(list(x), list(i % 3), {reps: 49, $}) FROM t GROUP BY g",
-    "SELECT arm, sketch_ci(boot_sketch(i % 2 * 4 + i % 3 * 2, 'sum', {cluster: id, reps: 64, $})).n FROM t GROUP BY arm",
+    "SELECT arm, round(sketch_ci(boot_sketch(x, {cluster: id, reps: 64, $})).se, 8) FROM t GROUP BY arm",
 ]
 ENDINGS = {
     "whole": "resample_seed: 0",
