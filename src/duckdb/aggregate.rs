@@ -122,7 +122,7 @@ pub unsafe fn finalize(
     let held = store.hold(keys.clone().filter(Option::is_some));
     held.note_answered();
     let answer_all = || {
-        let groups = held.read(keys)?;
+        let groups = held.read(keys.clone())?;
         let groups: Vec<Option<&Group>> = groups.iter().map(Option::as_deref).collect();
         let present: Vec<&Group> = groups.iter().flatten().copied().collect();
         present.windows(2).try_for_each(|pair| check_same(&pair[0].prepared, &pair[1].prepared))?;
@@ -130,7 +130,11 @@ pub unsafe fn finalize(
         // SAFETY: by the caller's promise.
         unsafe { run(function, &groups, batches, result, first) }
     };
-    answer_all().inspect_err(|_| store.note_failure(&held, states.len()))
+    answer_all().inspect_err(|_| {
+        // DuckDB reads none of these again, and may never destroy them.
+        held.remove(&keys.clone().flatten().collect::<Vec<_>>());
+        store.note_failure(&held, states.len());
+    })
 }
 
 /// Writes the result for each group, or NULL where there is none. The query has about `batches` times as many.

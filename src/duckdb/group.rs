@@ -12,7 +12,7 @@ use crate::limits::Reservation;
 use crate::sample::{Parts, Skip, Table};
 
 /// What a group costs before it has rows: itself, its allocation and its slot in its owner.
-const OVERHEAD: usize = size_of::<Group>() + 80;
+const OVERHEAD: usize = size_of::<Group>() + 88;
 
 /// A group's rows. It does not change while anything else holds it.
 pub struct Group {

@@ -30,9 +30,41 @@ static NEXT_SHELF: AtomicU64 = AtomicU64::new(0);
 pub struct Key {
     shelf: u64,
     slot: usize,
+    /// Which of the groups that have had this slot.
+    serial: u64,
 }
 
-type Slots = Slab<Arc<Group>>;
+/// The groups on one shelf, each with its serial number.
+#[derive(Default)]
+struct Slots {
+    slab: Slab<(u64, Arc<Group>)>,
+    made: u64,
+}
+
+impl Slots {
+    fn is_empty(&self) -> bool {
+        self.slab.is_empty()
+    }
+
+    fn groups(&self) -> impl Iterator<Item = &Arc<Group>> {
+        self.slab.iter().map(|(_, (_, group))| group)
+    }
+
+    #[inline]
+    fn get(&mut self, key: Key) -> Option<&mut Arc<Group>> {
+        self.slab.get_mut(key.slot).filter(|(serial, _)| *serial == key.serial).map(|(_, group)| group)
+    }
+
+    fn insert(&mut self, shelf: u64, group: Group) -> Key {
+        self.made += 1;
+        Key { shelf, slot: self.slab.insert((self.made, Arc::new(group))), serial: self.made }
+    }
+
+    fn remove(&mut self, key: Key) -> Option<Arc<Group>> {
+        self.get(key)?;
+        Some(self.slab.remove(key.slot).1)
+    }
+}
 
 /// The groups that one thread has made since DuckDB last set up an aggregate. So threads seldom wait.
 struct Shelf {
@@ -173,9 +205,9 @@ impl Relief for Store {
             shelves.by_number.values().filter(|shelf| !is_held(shelf) && !lock(&shelf.groups).is_empty());
         let describe = |shelf: &Arc<Shelf>| {
             let groups = lock(&shelf.groups);
-            let bytes = groups.iter().map(|(_, group)| group.bytes()).sum();
+            let bytes = groups.groups().map(|group| group.bytes()).sum();
             let limit =
-                groups.iter().map(|(_, group)| group.prepared.call.settings.memory()).fold(0, usize::max);
+                groups.groups().map(|group| group.prepared.call.settings.memory()).fold(0, usize::max);
             Idle { number: shelf.number, bytes, limit, usage: *lock(&shelf.usage) }
         };
         let chosen = match self.scope {
@@ -221,11 +253,11 @@ impl Held {
     }
 
     /// Frees the groups of `keys`.
-    fn remove(&self, keys: &[Key]) {
+    pub fn remove(&self, keys: &[Key]) {
         let mut locked = self.lock();
-        let remove = |key: &Key| locked.slots_of(key.shelf).ok()?.try_remove(key.slot);
+        let remove = |key: &Key| locked.slots_of(key.shelf).ok()?.remove(*key);
         let removed: Vec<Arc<Group>> = keys.iter().filter_map(remove).collect();
-        locked.slots.iter_mut().filter(|slots| slots.is_empty()).for_each(|slots| **slots = Slab::new());
+        locked.slots.iter_mut().filter(|slots| slots.is_empty()).for_each(|slots| slots.slab = Slab::new());
         drop(locked);
         drop(removed);
     }
@@ -269,7 +301,7 @@ impl Locked<'_> {
     /// The group of `key`.
     #[inline]
     pub fn group(&mut self, key: Key) -> Result<&mut Arc<Group>> {
-        Ok(&mut self.slots_of(key.shelf)?[key.slot])
+        self.slots_of(key.shelf)?.get(key).ok_or_else(given_up)
     }
 
     /// The group of `key`, ready to take more rows. If there is no key yet, both are made.
@@ -281,7 +313,7 @@ impl Locked<'_> {
                 let shelf = self.held.own.expect("a state with no key was held for");
                 let place = self.held.place(shelf)?;
                 let group = Group::new(prepared, self.held.shelves[place].started)?;
-                *key.insert(Key { shelf, slot: self.slots[place].insert(Arc::new(group)) })
+                *key.insert(self.slots[place].insert(shelf, group))
             }
         };
         Group::edit(self.group(key)?)
