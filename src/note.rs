@@ -19,6 +19,10 @@ pub enum Note {
     )]
     UndefinedStatistic,
     #[error(
+        "undefined_statistic: An aggregate has no rows. None passes its FILTER, has a value, has a weight above 0 or is of the class that it needs. Check the spelling of any text, or pool groups."
+    )]
+    EmptyAggregate,
+    #[error(
         "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Pool groups, or try method := 'design_t'."
     )]
     UndefinedReplicates(usize, usize),
@@ -65,11 +69,11 @@ pub enum Note {
     )]
     UnequalSizes,
     #[error(
-        "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Fill them with coalesce, or filter them out."
+        "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Pass nulls := 'aggregate' for SQL's value, or nulls := 'row' to keep this one."
     )]
     SkippedValues,
     #[error(
-        "skipped_rows: Rows with a NULL cluster, stratum or time were left out. Label them with coalesce, or filter them out."
+        "skipped_rows: Rows with a NULL cluster, stratum, time or weight were left out. Fill them with coalesce, or filter them out."
     )]
     SkippedLabels,
     #[error(

@@ -8,13 +8,26 @@ use crate::level::Level;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
 use crate::sample::{Comparison, Design, Parts, Role, Table};
-use crate::statistic::NullRule;
+use crate::statistic::{NullRule, Nulls};
+
+/// How a data column's values become numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reading {
+    /// As they are.
+    Number,
+    /// As codes, which are equal where the values are.
+    Code(Collation),
+    /// As sampling weights, which must be finite and not negative.
+    Weight,
+}
 
 /// The columns that a call collects.
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
     /// The data columns, in the table's order.
-    pub values: Vec<Argument>,
+    pub values: Vec<(Reading, Argument)>,
+    /// Which rows a NULL in a data column takes out.
+    pub nulls: Nulls,
     /// The label columns.
     pub labels: Vec<(Role, Collation, Argument)>,
     /// The column of row counts.

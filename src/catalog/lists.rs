@@ -6,7 +6,7 @@
 use super::{Argument, FUNCTIONS, Form, Function, Kind, SETTINGS, SqlType};
 
 /// The options that are columns.
-const COLUMNS: [&str; 5] = ["compare", "cluster", "strata", "freq", "time"];
+const COLUMNS: [&str; 6] = ["compare", "cluster", "strata", "freq", "weight", "time"];
 
 /// The first field of a macro's STRUCT. It is `ROWS` if every positional argument was gathered
 /// by `list`, be it a column or not, and `LISTS` if they are as in a `list_` call.

@@ -3,7 +3,7 @@
 
 mod argument;
 mod call;
-mod collation;
+mod columns;
 mod functions;
 pub mod lists;
 mod options;
@@ -20,14 +20,14 @@ mod value;
 use std::ops::RangeInclusive;
 
 pub use argument::{Argument, Constant, Kind, Source, SqlType, Storage};
-pub use call::{Call, Inputs, Job};
-pub use collation::Collation;
+pub use call::{Call, Inputs, Job, Reading};
 pub use functions::FUNCTIONS;
 pub use options::{Choice, OPTIONS, Parameter};
 pub use settings::{HOST_SETTINGS, MAX_REPS, SETTINGS, Setting, Settings};
 pub use value::{Shape, Value};
 
 use crate::error::Result;
+pub use crate::sample::Collation;
 
 /// How a function meets its rows.
 #[derive(Clone, Copy, Debug, PartialEq)]

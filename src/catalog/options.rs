@@ -6,6 +6,7 @@ use crate::interval::{Calibration, Method};
 use crate::level::Alternative;
 use crate::plot::Format;
 use crate::scheme::{BlockKind, Draws, Family, Model, Noise, Subset};
+use crate::statistic::Nulls;
 
 /// A named option. It means the same in every function that takes it.
 pub struct Parameter {
@@ -55,6 +56,8 @@ pub const OPTIONS: &[Parameter] = &[
     option("cluster", "The column that labels units, which are drawn or permuted whole.", "none", ""),
     option("strata", "The column that labels strata, within which units are drawn or permuted.", "none", ""),
     option("freq", "The column that says how often each row occurs, in whole numbers.", "none", ""),
+    option("weight", "The column of [sampling weights](calls.md#sampling-weights), which say how much of the population each row stands for.", "none", ""),
+    option("nulls", "`'aggregate'` lets each aggregate skip its own NULLs, as SQL does. `'row'` skips a row that has a NULL in any column used.", "[depends on the statistic](statistics.md#nulls)", ""),
     option("time", "The column that orders a series. Rows with one time stay together.", "none", ""),
     option("block", "The block length, in distinct times; the mean length for `'stationary'`.", "chosen from the data", "time"),
     option("null_value", "The statistic's value, or the effect, under the null hypothesis.", "0, or 1 for a ratio", "a method other than 'pooled'"),
@@ -107,6 +110,10 @@ impl Choice for Contrast {
 
 impl Choice for Draws {
     const WORDS: &[(&str, Self)] = &[("n", Self::All), ("n-1", Self::OneFewer)];
+}
+
+impl Choice for Nulls {
+    const WORDS: &[(&str, Self)] = &[("row", Self::Row), ("aggregate", Self::Aggregate)];
 }
 
 impl Choice for Format {

@@ -4,9 +4,10 @@ use super::Argument;
 use super::request::{Request, refuse};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
+use crate::note::Note;
 use crate::number::{COLLINEAR, sweep};
 use crate::sample::{Design, Notation, Role, Sample, Table};
-use crate::statistic::{MOST_MODEL_COLUMNS, Scale};
+use crate::statistic::{MOST_MODEL_COLUMNS, Masses, Scale, Schema};
 
 /// Where a table holds a column.
 enum Place {
@@ -18,13 +19,17 @@ enum Place {
 pub(super) struct Predictors {
     response: Place,
     columns: Vec<(String, Place)>,
+    /// Where the table holds the sampling weights, if it has any.
+    weights: Option<Place>,
     pub intercept: bool,
 }
 
 /// One group's rows, as a model sees them.
 pub(super) struct Terms {
-    /// The response, and then the terms that are not collinear.
+    /// The response, the terms that are not collinear, and any sampling weights.
     pub sample: Sample,
+    /// The sample's columns, by position.
+    pub schema: Schema,
     /// Every term's name, and whether it is in the sample.
     pub names: Vec<(String, bool)>,
 }
@@ -56,11 +61,18 @@ impl Request {
             .into_iter()
             .enumerate()
             .map(|(index, column)| Ok((name(index, &column), place(column, true)?)));
-        Ok(Predictors { response, columns: columns.collect::<Result<_>>()?, intercept })
+        let columns = columns.collect::<Result<_>>()?;
+        let weights = self.collect_weights()?.then(|| Place::Number(self.inputs.values.len() - 1));
+        Ok(Predictors { response, columns, weights, intercept })
     }
 }
 
 impl Predictors {
+    /// Whether the rows have sampling weights.
+    pub fn is_weighted(&self) -> bool {
+        self.weights.is_some()
+    }
+
     /// Whether there is just one, and it is a number.
     pub fn is_one_number(&self) -> bool {
         matches!(self.columns[..], [(_, Place::Number(_))])
@@ -101,6 +113,8 @@ impl Predictors {
         }
         // The response goes last, so that a cluster's rows are in the order of their predictors.
         terms.push((&self.response, None));
+        let weights = self.weights.as_ref().map(|_| terms.len());
+        terms.extend(self.weights.iter().map(|place| (place, None)));
         let value = |row: usize, term: usize| match terms[term] {
             (Place::Number(column), _) => table.values()[row * table.width() + column],
             (Place::Factor(index, _), Some(level)) => f64::from(factors[*index].level(row) == level),
@@ -108,31 +122,45 @@ impl Predictors {
         };
         let all = Sample::of_table(&table.with_values(terms.len(), value, limits)?.0, design, limits)?;
         all.check_variation()?;
-        let kept =
-            if linear { independent(&all, names.len(), self.intercept) } else { vec![true; names.len()] };
-        let columns: Vec<usize> =
-            std::iter::once(names.len()).chain((0..names.len()).filter(|&term| kept[term])).collect();
+        let masses = Masses::new(&all, weights, 0..all.rows());
+        if !(0..all.rows()).any(|row| masses.includes(row)) {
+            return Err(Note::EmptyAggregate.into());
+        }
+        let kept = if linear {
+            independent(&all, masses, names.len(), self.intercept)
+        } else {
+            vec![true; names.len()]
+        };
+        let columns: Vec<usize> = std::iter::once(names.len())
+            .chain((0..names.len()).filter(|&term| kept[term]))
+            .chain(weights)
+            .collect();
         let pick = |_, row, out: &mut [f64]| {
             out.iter_mut().zip(&columns).for_each(|(out, &column)| *out = all.value(row, column))
         };
         Ok(Terms {
             sample: all.converted((1, columns.len()), pick, limits)?,
+            schema: Schema {
+                is_weighted: weights.is_some(),
+                ..Schema::positional(columns.len() - weights.iter().len())
+            },
             names: names.into_iter().zip(kept).collect(),
         })
     }
 }
 
 /// Whether each of the first `count` columns adds something to those before it.
-fn independent(sample: &Sample, count: usize, intercept: bool) -> Vec<bool> {
-    let scales: Vec<Scale> = (0..count).map(|column| Scale::new(sample, column, 0..sample.rows())).collect();
+fn independent(sample: &Sample, masses: Masses, count: usize, intercept: bool) -> Vec<bool> {
+    let rows = (0..sample.rows()).filter(|&row| masses.includes(row));
+    let scales: Vec<Scale> = (0..count).map(|column| Scale::new(sample, column, rows.clone())).collect();
     let size = count + 1;
     let (mut products, mut x) = (vec![0.0; size * size], vec![1.0; size]);
-    for row in 0..sample.rows() {
+    for row in rows {
         for ((x, scale), &value) in x.iter_mut().zip(&scales).zip(sample.row(row)) {
             *x = if intercept { scale.standardize(value) } else { value / scale.unit };
         }
         for (products, a) in products.chunks_exact_mut(size).zip(&x) {
-            products.iter_mut().zip(&x).for_each(|(product, b)| *product += sample.count(row) * a * b);
+            products.iter_mut().zip(&x).for_each(|(product, b)| *product += masses.with_repeats(row) * a * b);
         }
     }
     let sizes: Vec<f64> = products.iter().step_by(size + 1).copied().collect();

@@ -57,6 +57,9 @@ impl Request {
             (Resampling::Model(_), _) if study.statistic.inputs().is_empty() => {
                 refuse!("scheme '{name}' needs a statistic of some column")
             }
+            (Resampling::Model(_), _) if !study.statistic.reads_plain_numbers() => refuse!(
+                "scheme '{name}' draws new values for every column, so it takes no weight or text, and needs nulls := 'row'"
+            ),
             (Resampling::Model(_), _) => study.keeps_rows = true,
             _ => {}
         }

@@ -42,8 +42,9 @@ impl Study {
         let rows = design.units == Units::Rows && design.strata.is_none();
         let one_sample = rows && design.comparison.is_none();
         let is_mean = statistic.bare_measure() == Some(Measure::Mean);
-        let is_total = statistic.measure() == Measure::Total && design.units == Units::Rows;
-        let is_linear = is_total || statistic.measure() == Measure::Mean;
+        let is_unweighted = !statistic.is_weighted();
+        let is_total = is_unweighted && statistic.measure() == Measure::Total && design.units == Units::Rows;
+        let is_linear = is_total || matches!(statistic.measure(), Measure::Mean | Measure::Ratio);
         let quantile = one_sample && statistic.as_quantile().is_some();
         let (met, need) = match method {
             Johnson | Selected | Abc | Abcq => (
@@ -59,10 +60,13 @@ impl Study {
             ),
             Edgeworth => (one_sample && is_mean, "the mean of one sample of independent rows"),
             Order => (
-                one_sample && matches!(statistic.measure(), Measure::Quantile(_)),
-                "a quantile of one sample of independent rows",
+                one_sample && is_unweighted && matches!(statistic.measure(), Measure::Quantile(_)),
+                "a quantile of one sample of independent rows, with no weight",
             ),
-            Wilson => (rows && is_linear, "the mean of independent rows of 0 and 1"),
+            Wilson => (
+                rows && is_unweighted && is_linear,
+                "the mean of independent rows of 0 and 1, with no weight",
+            ),
             Method::Score => (
                 is_linear || matches!(statistic.measure(), Measure::Quantile(_) | Measure::Auc),
                 "a proportion, a quantile or an AUC",

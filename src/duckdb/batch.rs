@@ -1,11 +1,13 @@
-//! The rows that a call keeps from a chunk: those with no NULL in a column that it uses.
+//! The rows that a call keeps from a chunk: those with no NULL in a column that it cannot do without.
 
 use std::ops::Range;
 
 use super::column::Column;
-use crate::catalog::{Argument, Collation, Inputs};
+use crate::catalog::{Argument, Collation, Inputs, Reading};
 use crate::error::{Error, Result};
-use crate::sample::{Label, LabelRef, Role, Skip, Table, Whole};
+use crate::number::NULL;
+use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
+use crate::statistic::Nulls;
 
 /// Decoded rows, ready to join their groups' tables.
 pub struct Batch<'a> {
@@ -28,15 +30,22 @@ enum Labels<'a> {
 
 /// The columns that a call collects, in the order that [`Batch::read`] wants them.
 pub fn collected(inputs: &Inputs) -> impl Iterator<Item = &Argument> {
-    inputs.values.iter().chain(inputs.labels.iter().map(|(.., column)| column)).chain(&inputs.counts)
+    inputs
+        .values
+        .iter()
+        .map(|(_, column)| column)
+        .chain(inputs.labels.iter().map(|(.., column)| column))
+        .chain(&inputs.counts)
 }
 
 impl<'a> Batch<'a> {
     /// Reads `count` rows of the [`collected`] columns, each from its own first row.
     pub fn read(inputs: &Inputs, columns: &[(&Column<'a>, usize)], count: usize) -> Result<Self> {
         let mut rows: Vec<usize> = (0..count).collect();
-        for &(column, first) in columns.iter().filter(|(column, _)| column.may_hold_null()) {
-            rows.retain(|row| column.is_valid(first + row));
+        for (place, &(column, first)) in columns.iter().enumerate() {
+            if column.may_hold_null() && !keeps_nulls(inputs, place) {
+                rows.retain(|row| column.is_valid(first + row));
+            }
         }
         let mut kept = rows.iter().peekable();
         let dropped =
@@ -49,8 +58,13 @@ impl<'a> Batch<'a> {
             if let Some(wrong) =
                 numbers.iter().find(|count| !(0.0..=9e15).contains(*count) || count.fract() != 0.0)
             {
+                let advice = if wrong.fract().abs() > 0.0 {
+                    ". If these are sampling weights, pass them as weight :="
+                } else {
+                    ""
+                };
                 return Err(Error::Data(format!(
-                    "freq must be a whole number from 0 to 9e15, but a row has {wrong}"
+                    "freq must be a whole number from 0 to 9e15, but a row has {wrong}{advice}"
                 )));
             }
             let mut kept = numbers.iter().map(|&count| count > 0.0);
@@ -62,7 +76,8 @@ impl<'a> Batch<'a> {
         let width = inputs.values.len();
         let mut values = vec![0.0; rows.len() * width];
         for (index, &(column, first)) in columns[..width].iter().enumerate() {
-            column.numbers(rows.iter().map(|row| first + row), values.iter_mut().skip(index).step_by(width));
+            let out = values.iter_mut().skip(index).step_by(width);
+            read_values(column, inputs.values[index].0, rows.iter().map(|row| first + row), out)?;
         }
         let labels =
             inputs.labels.iter().zip(&columns[width..]).map(|((role, collation, _), &(column, first))| {
@@ -100,11 +115,58 @@ impl<'a> Batch<'a> {
     }
 }
 
+/// Whether the collected column at `place` is one whose NULLs the statistic deals with itself.
+fn keeps_nulls(inputs: &Inputs, place: usize) -> bool {
+    inputs.nulls == Nulls::Aggregate
+        && inputs.values.get(place).is_some_and(|(reading, _)| *reading != Reading::Weight)
+}
+
+/// Writes the value in each of `rows` to `out`, as a number or as [`NULL`].
+fn read_values<'o>(
+    column: &Column,
+    reading: Reading,
+    rows: impl Iterator<Item = usize> + Clone,
+    out: impl Iterator<Item = &'o mut f64>,
+) -> Result<()> {
+    match reading {
+        Reading::Number if column.may_hold_null() => {
+            let valid = rows.clone().zip(out).filter_map(|(row, out)| {
+                *out = NULL;
+                column.is_valid(row).then_some(out)
+            });
+            // The iterator is run to its end, so that NULLs after the last value are written too.
+            column.numbers(rows.filter(|&row| column.is_valid(row)), valid.collect::<Vec<_>>().into_iter());
+        }
+        Reading::Number => column.numbers(rows, out),
+        Reading::Code(collation) => {
+            let code = |label: LabelRef| match (column.sql_type.notation(), label) {
+                (Some(Notation::Enum(members)), Label::Number(member)) => {
+                    collation.code(Label::Bytes(members[member as usize].as_bytes()))
+                }
+                _ => collation.code(label),
+            };
+            rows.zip(out).for_each(|(row, out)| *out = column.label(row).map_or(NULL, code));
+        }
+        Reading::Weight => {
+            let mut weights = vec![0.0; rows.clone().count()];
+            column.numbers(rows, weights.iter_mut());
+            if let Some(wrong) = weights.iter().find(|weight| !(0.0..=f64::MAX).contains(*weight)) {
+                return Err(Error::Data(format!(
+                    "weight must be a finite number from 0 up, but a row has {wrong}"
+                )));
+            }
+            out.zip(weights).for_each(|(out, weight)| *out = weight);
+        }
+    }
+    Ok(())
+}
+
 /// Why a row with a NULL is skipped, unless SQL's value would not have counted it either.
 fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Option<Skip> {
     let is_null = |column: usize| !columns[column].0.is_valid(columns[column].1 + row);
     let width = inputs.values.len();
-    let lacks_value = (0..width).any(is_null);
+    let lacks_value = inputs.nulls == Nulls::Row
+        && (0..width).any(|place| is_null(place) && inputs.values[place].0 != Reading::Weight);
     if lacks_value && !inputs.null_rule.is_used_by_sql(is_null) {
         return None;
     }

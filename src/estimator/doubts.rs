@@ -64,11 +64,21 @@ impl Estimator<'_> {
         if sample.arms() != 2 || !sample.is_stratified() || self.statistic.is_refitted() {
             return Ok(false);
         }
-        let size =
-            |cells: &[Cell], arm| cells.iter().map(|cell| sample.size_in_arm(cell, arm)).sum::<u64>() as f64;
+        // Sampling weights may make up for the arms' different mixes, or cause a difference of their own.
+        let mass = self.statistic.profile(0).mass;
+        let size_of = |cell: &Cell, arm: usize| match (mass, &self.fits[arm]) {
+            (Some(_), fit) if cell.is_in(arm) => cell
+                .units
+                .clone()
+                .flat_map(|unit| fit.rows_of(unit))
+                .map(|row| fit.masses(mass).with_repeats(row))
+                .sum(),
+            _ => sample.size_in_arm(cell, arm) as f64,
+        };
+        let size = |cells: &[Cell], arm| cells.iter().map(|cell| size_of(cell, arm)).sum::<f64>();
         let _memory = (self.reserve_influence()?, self.limits.reserve::<[f64; 2]>(sample.cells().len())?);
         let sizes: Vec<[f64; 2]> = sample.strata().map(|cells| [size(cells, 0), size(cells, 1)]).collect();
-        let totals = [0, 1].map(|arm| sample.arm_size(arm) as f64);
+        let totals = [0, 1].map(|arm| size(sample.cells(), arm));
         // Only the strata that have both arms can be compared within.
         let pooled_size = |&[a, b]: &[f64; 2]| if a > 0.0 && b > 0.0 { a + b } else { 0.0 };
         let pooled_total: f64 = sizes.iter().map(pooled_size).sum();

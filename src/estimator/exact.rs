@@ -19,7 +19,7 @@ impl Estimator<'_> {
     /// The ideal standard error, if the estimator is linear: a mean, a total, or a difference of them.
     pub(super) fn closed_form_error(&self) -> Option<Result<f64>> {
         let linear = match self.statistic.measure() {
-            Measure::Mean => !self.sample.is_clustered(),
+            Measure::Mean => !self.sample.is_clustered() && !self.statistic.has_masses(),
             measure => measure == Measure::Total,
         };
         (linear && self.contrast == Contrast::Difference).then(|| Ok(self.delta(0)?.se))

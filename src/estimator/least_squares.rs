@@ -39,16 +39,22 @@ impl Scaled<'_> {
         self.fit.scales[self.columns[place]]
     }
 
+    /// The root of a row's mass. A weighted fit is the plain fit of rows that are each multiplied by this.
+    fn factor(&self, row: usize) -> f64 {
+        self.fit.masses(self.fit.statistic.mass_of(self.columns[0])).of(row).sqrt()
+    }
+
     /// Writes a row's predictors, and gives its response.
     fn read(&self, row: usize, predictors: &mut DVector<f64>) -> f64 {
+        let factor = self.factor(row);
         let value = |place: usize| {
             let (x, scale) = (self.fit.sample.value(row, self.columns[place]), self.scale(place));
             if self.intercept { scale.standardize(x) } else { x / scale.unit }
         };
         for (predictor, term) in predictors.iter_mut().zip(self.terms()) {
-            *predictor = if term == 0 { 1.0 } else { value(term) };
+            *predictor = factor * if term == 0 { 1.0 } else { value(term) };
         }
-        value(0)
+        factor * value(0)
     }
 
     /// How much of the scaled fit's coefficient of `term` is in coefficient `k`, in the data's own units.
@@ -105,8 +111,8 @@ impl<'a> LeastSquares<'a> {
                 let kept = f64::from(row > rows.start);
                 q.gemv(1.0, &to_orthonormal, &x, 0.0);
                 score.axpy(count(row) * residual, &q, kept);
-                level.axpy(count(row), &q, kept);
-                totals[unit] += count(row) * residual;
+                level.axpy(count(row) * scaled.factor(row), &q, kept);
+                totals[unit] += count(row) * scaled.factor(row) * residual;
                 squares += sample.count(row) * residual * residual;
                 if rows.len() > 1 {
                     own_products.syger(count(row), &q, &q, kept);
@@ -135,7 +141,7 @@ impl<'a> LeastSquares<'a> {
         let coefficients = in_own_units * to_orthonormal.transpose();
         let is_rounding = |sum: f64| sum.abs() <= CANCELLED * f64::sqrt(squares);
         let mut residuals = Moments::default();
-        for unit in fit.unit_ranges().flatten() {
+        for unit in fit.units_with(fit.statistic.mass_of(columns[0])) {
             let total = if is_rounding(totals[unit]) { 0.0 } else { totals[unit] };
             residuals.add(total, sample.unit_count(unit));
         }

@@ -69,6 +69,9 @@ impl<'a> Estimator<'a> {
     ) -> Result<Self> {
         let fit = |arm| Fit::new(sample, statistic, Some(arm), limits);
         let fits: Vec<Fit> = (0..sample.arms()).map(fit).collect::<Result<_>>()?;
+        if statistic.is_weighted() && fits.iter().any(Fit::has_no_mass) {
+            return Err(Note::EmptyAggregate.into());
+        }
         let (observed, covariance) = (observe(&fits, limits)?, Covariance::new(sample));
         let this = Self {
             sample,
@@ -85,6 +88,8 @@ impl<'a> Estimator<'a> {
         let contrasts = (0..statistic.outputs()).map(|output| this.estimate(output).value);
         if in_arms.chain(contrasts).all(f64::is_finite) {
             Ok(this)
+        } else if this.fits.iter().any(|fit| fit.size_with(fit.scarcest_mass()) == 0.0) {
+            Err(Note::EmptyAggregate.into())
         } else {
             Err(Note::UndefinedStatistic.into())
         }

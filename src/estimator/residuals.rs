@@ -49,14 +49,15 @@ impl Runs {
 
 impl Estimator<'_> {
     /// The replicates of a linear model, whose outputs are its coefficients, led by any intercept.
-    /// The response is the sample's first column and the predictors are the rest.
+    /// The response is the sample's first column after any weights, and the predictors are the rest.
     pub fn redraw_errors(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
         let sample = self.sample;
         let size = (0..sample.rows()).map(|row| sample.count(row)).sum::<f64>() as usize;
         let _memory = self.limits.reserve::<[f64; 4]>(size)?;
         let (Runs { rows, starts }, model) = (Runs::new(sample), self.linear_model());
+        let response = self.statistic.mass_columns().count();
         let mut residuals: Vec<f64> =
-            rows.iter().map(|&row| sample.value(row, 0) - model(sample.row(row))).collect();
+            rows.iter().map(|&row| sample.value(row, response) - model(sample.row(row))).collect();
         for starts in starts.iter().filter(|_| errors == Errors::Residual) {
             if starts.windows(3).any(|ends| ends[1] - ends[0] != ends[2] - ends[1]) {
                 return Err(Error::Data(
@@ -80,7 +81,7 @@ impl Estimator<'_> {
                 };
                 for (&row, residual) in rows[ends[0]..ends[1]].iter().zip(&residuals[source..]) {
                     new.copy_from_slice(sample.row(row));
-                    new[0] = model(&new) + sign * residual;
+                    new[response] = model(&new) + sign * residual;
                     push(&new, 1.0);
                 }
             }
@@ -130,8 +131,9 @@ impl Estimator<'_> {
     /// The fitted value of a row.
     fn linear_model(&self) -> impl Fn(&[f64]) -> f64 + Sync + use<> {
         let mut slopes: Vec<f64> = (0..self.statistic.outputs()).map(|k| self.estimate(k).value).collect();
-        let intercept = if slopes.len() == self.sample.width() { slopes.remove(0) } else { 0.0 };
-        move |row| intercept + dot(&slopes, &row[1..])
+        let response = self.statistic.mass_columns().count();
+        let intercept = if slopes.len() == self.sample.width() - response { slopes.remove(0) } else { 0.0 };
+        move |row| intercept + dot(&slopes, &row[response + 1..])
     }
 
     /// The replicates from samples of about `rows` rows, whose cells `fill` writes.

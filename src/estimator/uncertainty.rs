@@ -48,7 +48,7 @@ impl Estimator<'_> {
             let Measure::Coefficient { k, intercept } = profile.measure else {
                 let arms = self.in_arms(None, output, self.limits)?.into_iter().enumerate();
                 let arms = arms.map(|(arm, plain)| self.by_masses(arm, plain, &profile));
-                return self.summarize(arms.collect::<Result<_>>()?, &self.covariance);
+                return self.summarize(arms.collect::<Result<_>>()?, profile.mass, &self.covariance);
             };
             if fitted.as_ref() != Some(&(profile.columns.clone(), intercept)) {
                 let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, self.limits);
@@ -78,7 +78,8 @@ impl Estimator<'_> {
         let absorbs_strata = models.iter().all(|model| model.absorbs_strata);
         let unstratified = Covariance::unstratified(self.sample);
         let covariance = if absorbs_strata { &unstratified } else { &self.covariance };
-        let mut found = self.summarize(models.iter().enumerate().map(in_arm).collect(), covariance)?;
+        let mass = self.statistic.profile(output).mass;
+        let mut found = self.summarize(models.iter().enumerate().map(in_arm).collect(), mass, covariance)?;
         if let [model] = models {
             found.skewness =
                 found.skewness.at_least(model.skewness(&model.coefficient(k, factor), self.sample));
@@ -86,15 +87,18 @@ impl Estimator<'_> {
         Ok(Uncertainty { absorbs_strata, ..found })
     }
 
-    /// The standard error and the degrees of freedom of a mean over the rows of `arm`, which has
-    /// these influence values.
+    /// The standard error and the degrees of freedom of a mean over the rows of `arm` that count
+    /// in the first output, given its influence values.
     pub fn error_of_mean(&self, arm: usize, influence: Vec<f64>) -> Result<(f64, f64)> {
-        let corrected = self.by_masses(arm, Linear { value: 0.0, influence }, &Profile::other())?.corrected;
+        let own = self.statistic.profile(0);
+        let profile =
+            if own.measure == Measure::Ratio { own } else { Profile { mass: own.mass, ..Profile::other() } };
+        let corrected = self.by_masses(arm, Linear { value: 0.0, influence }, &profile)?.corrected;
         let in_arm = Covariance::of_arm(self.sample, Some(arm));
         Ok((in_arm.error(&corrected.influence), in_arm.freedom(&corrected.influence, |_| corrected.freedom)))
     }
 
-    /// Corrects for leverage, taking a unit's to be its share of a ratio's denominator, or else of the rows.
+    /// Corrects for leverage, taking a unit's to be its share of a ratio's denominator, or else of the mass.
     fn by_masses(&self, arm: usize, mut plain: Linear, profile: &Profile) -> Result<InArm> {
         let (sample, fit) = (self.sample, &self.fits[arm]);
         Covariance::of_arm(sample, Some(arm)).centre(&mut plain.influence);
@@ -104,21 +108,30 @@ impl Estimator<'_> {
         };
         let denominator = (profile.measure == Measure::Ratio).then(|| profile.columns[1]).filter(keeps_sign);
         // A total is a mean of the units' own totals, in which each has the same mass.
-        let is_even = matches!(profile.measure, Measure::Total | Measure::Count) || !sample.is_clustered();
-        if is_even && denominator.is_none() {
+        let is_total = matches!(profile.measure, Measure::Total | Measure::Count);
+        let mass = profile.mass.or_else(|| fit.scarcest_mass().filter(|_| profile.columns.is_empty()));
+        if denominator.is_none() && (is_total || !sample.is_clustered() && mass.is_none()) {
             return Ok(InArm { corrected: Corrected::as_they_are(plain.influence.clone()), plain });
         }
-        let masses = fit.total(|row| denominator.map_or(1.0, |column| sample.value(row, column))).influence;
+        let of_row =
+            |row| fit.masses(mass).of(row) * denominator.map_or(1.0, |column| sample.value(row, column));
+        let masses = fit.total(of_row).influence;
         let mut corrected =
             Leverage::of_masses(sample, &masses, &plain.influence, self.limits)?.corrected(&[1.0]);
-        // The correction is for independent units. A series takes only the bound on its degrees of freedom.
-        if sample.is_series() {
+        // The correction is for one mean of independent units. A series, or a formula over several
+        // subgroups, takes only the bound on its degrees of freedom.
+        if sample.is_series() || mass != profile.mass {
             corrected.influence.clone_from(&plain.influence);
         }
         Ok(InArm { plain, corrected })
     }
 
-    fn summarize(&self, arms: Vec<InArm>, covariance: &Covariance) -> Result<Uncertainty> {
+    fn summarize(
+        &self,
+        arms: Vec<InArm>,
+        mass: Option<usize>,
+        covariance: &Covariance,
+    ) -> Result<Uncertainty> {
         let most_freedom: Vec<f64> = arms.iter().map(|arm| arm.corrected.freedom).collect();
         let least_freedom = most_freedom.iter().copied().fold(f64::INFINITY, f64::min);
         let unseen = arms.iter().map(|arm| arm.corrected.unseen).fold(0.0, f64::max);
@@ -127,11 +140,11 @@ impl Estimator<'_> {
         };
         let (corrected, plain): (Vec<Linear>, Vec<Linear>) = arms.into_iter().map(split).unzip();
 
-        let units = (plain.len() == 2).then(|| [0, 1].map(|arm| self.units_of(arm, &plain[arm])));
+        let units = (plain.len() == 2).then(|| [0, 1].map(|arm| self.units_of(arm, mass, &plain[arm])));
         let mut influence = self.contrast_of(plain).influence;
         covariance.centre(&mut influence);
         let delta = covariance.delta(&influence);
-        let skewness = self.skewness(6.0 * delta.acceleration, units);
+        let skewness = self.skewness(6.0 * delta.acceleration, mass, units);
 
         let influence = self.contrast_of(corrected).influence;
         let freedom =
@@ -145,8 +158,9 @@ impl Estimator<'_> {
     }
 
     /// The estimate's skewness, given that which is `observed` and the units of two `arms`.
-    fn skewness(&self, observed: f64, arms: Option<[Moments; 2]>) -> Skewness {
-        let as_one_sample = Skewness::of_one_sample(observed, self.sample.size() as f64);
+    fn skewness(&self, observed: f64, mass: Option<usize>, arms: Option<[Moments; 2]>) -> Skewness {
+        let units: f64 = self.fits.iter().map(|fit| fit.size_with(mass)).sum();
+        let as_one_sample = Skewness::of_one_sample(observed, units.min(self.sample.size() as f64));
         let Some(arms) = arms else { return as_one_sample };
         let mut pooled = arms[0];
         pooled.merge(arms[1]);
@@ -168,10 +182,10 @@ impl Estimator<'_> {
     }
 
     /// The moments of one arm's influence values, on the scale of a single unit.
-    fn units_of(&self, arm: usize, own: &Linear) -> Moments {
-        let (size, mut moments) = (self.sample.arm_size(arm) as f64, Moments::default());
+    fn units_of(&self, arm: usize, mass: Option<usize>, own: &Linear) -> Moments {
         let fit = &self.fits[arm];
-        for unit in fit.unit_ranges().flatten().filter(|&unit| !fit.rows_of(unit).is_empty()) {
+        let (size, mut moments) = (fit.size_with(mass), Moments::default());
+        for unit in fit.units_with(mass) {
             moments.add(size * own.influence[unit], self.sample.unit_count(unit));
         }
         moments

@@ -101,7 +101,7 @@ pub fn bounded<'a>(
 fn within_the_data<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
     let Curve { interval, limit } = order::curve(estimator)?;
     let units = estimator.statistic.profile(0).units;
-    let [first, last] = [1, estimator.sample.size()].map(|k| units.apply(order::kth(estimator, k)));
+    let [first, last] = [1, order::rows(estimator)].map(|k| units.apply(order::kth(estimator, k)));
     let stopped = move |p| {
         let value = limit(p)?.value;
         let edge = value.is_infinite().then_some(Edge::StoppedAtData);

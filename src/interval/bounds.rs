@@ -1,7 +1,6 @@
 //! The values that a statistic can take: by its nature, or because all the data have one sign.
 
 use crate::estimator::{Contrast, Estimator};
-use crate::sample::Sample;
 use crate::statistic::Measure;
 
 /// Bounds on a true value.
@@ -21,8 +20,8 @@ impl Bounds {
     }
 
     /// Bounds that every unit keeps to. Were the centre beyond one, each unit would be too with a chance of a half.
-    fn seen(low: f64, high: f64, sample: &Sample) -> Self {
-        Self { low, high, doubt: libm::exp2(-(sample.size() as f64)) }
+    fn seen(low: f64, high: f64, units: f64) -> Self {
+        Self { low, high, doubt: libm::exp2(-units) }
     }
 
     /// The bounds on one output.
@@ -42,7 +41,18 @@ impl Bounds {
     /// The bounds on the statistic in each arm.
     pub fn in_arm(estimator: &Estimator, output: usize) -> Self {
         let (sample, profile) = (estimator.sample, estimator.statistic.profile(output));
-        let column = |place: usize| values_of(sample, profile.columns[place]);
+        let masses = estimator.fits[0].masses(profile.mass);
+        let column = |place: usize| {
+            let (column, rows) =
+                (profile.columns[place], (0..sample.rows()).filter(move |&row| masses.includes(row)));
+            rows.map(move |row| sample.value(row, column))
+        };
+        let units = estimator
+            .fits
+            .iter()
+            .map(|fit| fit.size_with(profile.mass))
+            .sum::<f64>()
+            .min(sample.size() as f64);
         // Gini's coefficient passes 1 if some values are negative.
         let is_share = |arm| profile.units.undo(estimator.in_arm(arm, output).value) <= 1.0;
         let own = match profile.measure {
@@ -50,14 +60,14 @@ impl Bounds {
             Measure::Correlation { .. } | Measure::Loading => Self::certain(-1.0, 1.0),
             Measure::Auc | Measure::Share if (0..sample.arms()).all(is_share) => Self::certain(0.0, 1.0),
             Measure::Mean | Measure::TrimmedMean | Measure::Quantile(_) => {
-                Self::of_parts(column(0), std::iter::repeat(1.0), sample)
+                Self::of_parts(column(0), std::iter::repeat(1.0), units)
             }
-            Measure::Ratio if column(1).all(|x| x >= 0.0) => Self::of_parts(column(0), column(1), sample),
-            Measure::Total => Self::of_signs(column(0), sample),
+            Measure::Ratio if column(1).all(|x| x >= 0.0) => Self::of_parts(column(0), column(1), units),
+            Measure::Total => Self::of_signs(column(0), units),
             Measure::Other
                 if estimator.statistic.keeps_sign(output) && sample.values().iter().all(|&x| x >= 0.0) =>
             {
-                Self::seen(0.0, f64::INFINITY, sample)
+                Self::seen(0.0, f64::INFINITY, units)
             }
             _ => Self::NONE,
         };
@@ -66,11 +76,11 @@ impl Bounds {
     }
 
     /// 0 is a bound if all the `values` lie on one side of it.
-    fn of_signs(mut values: impl Iterator<Item = f64> + Clone, sample: &Sample) -> Self {
+    fn of_signs(mut values: impl Iterator<Item = f64> + Clone, units: f64) -> Self {
         if values.clone().all(|x| x >= 0.0) {
-            Self::seen(0.0, f64::INFINITY, sample)
+            Self::seen(0.0, f64::INFINITY, units)
         } else if values.all(|x| x <= 0.0) {
-            Self::seen(f64::NEG_INFINITY, 0.0, sample)
+            Self::seen(f64::NEG_INFINITY, 0.0, units)
         } else {
             Self::NONE
         }
@@ -80,12 +90,12 @@ impl Bounds {
     fn of_parts(
         parts: impl Iterator<Item = f64> + Clone,
         wholes: impl Iterator<Item = f64> + Clone,
-        sample: &Sample,
+        units: f64,
     ) -> Self {
         let mut pairs = parts.clone().zip(wholes);
         let is_share = pairs.clone().all(|(part, whole)| (0.0..=whole).contains(&part))
             && pairs.any(|(part, whole)| part == whole && whole > 0.0);
-        if is_share { Self::seen(0.0, 1.0, sample) } else { Self::of_signs(parts, sample) }
+        if is_share { Self::seen(0.0, 1.0, units) } else { Self::of_signs(parts, units) }
     }
 
     /// Whether they lie on one side of 0.
@@ -97,8 +107,4 @@ impl Bounds {
     pub fn confine(self, limit: f64, p: f64) -> f64 {
         if self.doubt <= p.min(1.0 - p) { limit.clamp(self.low, self.high) } else { limit }
     }
-}
-
-fn values_of(sample: &Sample, column: usize) -> impl Iterator<Item = f64> + Clone {
-    (0..sample.rows()).map(move |row| sample.value(row, column))
 }

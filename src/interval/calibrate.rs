@@ -50,6 +50,7 @@ fn coverage(hits: &[f64]) -> f64 {
 /// is nearest to the level (Loh, section 5). The last exists only for a plain mean.
 pub fn selected(estimator: &Estimator, settings: &Settings) -> Result<Interval> {
     let plain_mean = estimator.statistic.measure() == Measure::Mean
+        && !estimator.statistic.has_masses()
         && estimator.sample.arms() == 1
         && estimator.sample.is_plain();
     let methods = &[Method::Wald, Method::Johnson, Method::Edgeworth][..2 + usize::from(plain_mean)];

@@ -77,7 +77,8 @@ fn may_divide_by_zero(estimator: &Estimator, output: usize) -> Result<bool> {
     if profile.measure != Measure::Ratio {
         return Ok(false);
     }
-    let divisor = |row: usize| sample.value(row, profile.columns[1]);
+    let masses = estimator.fits[0].masses(profile.mass);
+    let divisor = |row: usize| masses.of(row) * sample.value(row, profile.columns[1]);
     let _memory = estimator.reserve_influence()?;
     Ok(estimator.fits.iter().enumerate().any(|(arm, fit)| {
         let has_both_signs =

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::estimator::{Errors, Estimator, Resampling, Uncertainty};
 use crate::note::Note;
 use crate::scheme::Draws;
+use crate::statistic::Fit;
 
 /// Below this many effective degrees of freedom, the 95% limits of a wild or a block bootstrap cover under 92%.
 const FEW_DEGREES_FOR_SCHEME: f64 = 15.0;
@@ -62,7 +63,10 @@ impl Method {
                 Err(error) => return Err(error),
             }
         }
-        let has_few = |arm| (sample.arm_size(arm) as f64) < Self::FEW_CLUSTERS / sample.arms() as f64;
-        Ok((sample.is_clustered() && (0..sample.arms()).any(has_few)).then_some(Note::FewUnitsForMethod))
+        let has_few =
+            |fit: &Fit| fit.size_with(fit.scarcest_mass()) < Self::FEW_CLUSTERS / sample.arms() as f64;
+        // Neither a few clusters nor a small subgroup shows in the number of rows.
+        let looks_larger = sample.is_clustered() || statistic.is_rolled_up() || statistic.has_masses();
+        Ok((looks_larger && estimator.fits.iter().any(has_few)).then_some(Note::FewUnitsForMethod))
     }
 }

@@ -17,11 +17,16 @@ fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
     low
 }
 
+/// The number of rows that the quantile is of.
+pub fn rows(estimator: &Estimator) -> u64 {
+    estimator.fits[0].size_with(estimator.statistic.profile(0).mass) as u64
+}
+
 /// The k-th smallest value, where the 0th is -∞ and the (n + 1)-th is ∞.
 pub fn kth(estimator: &Estimator, k: u64) -> f64 {
     match k {
         0 => f64::NEG_INFINITY,
-        _ if k > estimator.sample.size() => f64::INFINITY,
+        _ if k > rows(estimator) => f64::INFINITY,
         _ => {
             estimator.fits[0].view(None).line(estimator.statistic.profile(0).columns[0]).value(k as f64 - 0.5)
         }
@@ -30,7 +35,7 @@ pub fn kth(estimator: &Estimator, k: u64) -> f64 {
 
 /// Limits for a quantile that miss it with at most the chance allowed.
 pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
-    let (n, profile) = (estimator.sample.size(), estimator.statistic.profile(0));
+    let (n, profile) = (rows(estimator), estimator.statistic.profile(0));
     let Measure::Quantile(q) = profile.measure else { unreachable!("the call was checked") };
     let limit = move |p: f64| {
         // A tail chance that equals the one allowed, but for rounding, is allowed.

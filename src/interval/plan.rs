@@ -81,7 +81,9 @@ impl Plan {
             let has_skewness = is_alone && keeps_skewness(settings.bootstrap.resampling, statistic);
             return Ok(Self::Textbook(if has_skewness { Method::Bca } else { Method::Percentile }));
         }
-        let is_one_sample = sample.arms() == 1 && sample.is_plain();
+        let mass = statistic.profile(output).mass;
+        let has_like_rows = sample.is_plain() && estimator.fits.iter().all(|fit| fit.masses(mass).are_even);
+        let is_one_sample = sample.arms() == 1 && has_like_rows;
         if is_alone && is_one_sample && matches!(measure, Measure::Quantile(_)) {
             return Ok(Self::Order);
         }
@@ -92,7 +94,7 @@ impl Plan {
         }
         if is_alone && score::can_combine_arms(estimator) {
             if let Some(values) = TwoValues::find(estimator, settings.boolean) {
-                let method = if sample.is_plain() { Method::Wilson } else { Method::Score };
+                let method = if has_like_rows { Method::Wilson } else { Method::Score };
                 return Ok(Self::Proportion(values, method));
             }
             if matches!(measure, Measure::Quantile(_) | Measure::Auc) {
@@ -103,7 +105,12 @@ impl Plan {
         // Resamples of a series, of strata of two or of a handful of units are too unlike new samples.
         let uncertainty = uncertainty()?;
         let Uncertainty { delta, .. } = uncertainty;
-        let is_too_few = is_few(delta.freedom) && delta.se > 0.0 && !sample.is_stratified();
+        let has_few_that_count = estimator
+            .fits
+            .iter()
+            .any(|fit| fit.scarcest_mass().is_some_and(|mass| is_few(fit.size_with(Some(mass)) - 1.0)));
+        let is_too_few =
+            has_few_that_count || is_few(delta.freedom) && delta.se > 0.0 && !sample.is_stratified();
         let strata_hide_error = delta.inflation() > INFLATION_OF_PAIRS || uncertainty.absorbs_strata;
         if sample.is_series() || strata_hide_error || is_too_few {
             return Ok(Self::Student(uncertainty));
@@ -125,8 +132,9 @@ impl Plan {
         // Two arms' skewnesses largely cancel, and the estimate of what is left is mostly noise.
         let is_two_sided = settings.level.alternative() == Alternative::TwoSided;
         let method = if is_two_sided && sample.arms() == 2 { Method::Symmetric } else { Method::Studentized };
-        let has_leverage =
-            sample.is_clustered() || matches!(measure, Measure::Ratio | Measure::Coefficient { .. });
+        let has_leverage = sample.is_clustered()
+            || statistic.has_masses()
+            || matches!(measure, Measure::Ratio | Measure::Coefficient { .. });
         let least = if is_two_sided || has_leverage { 1.0 } else { NEAREST_ALONE };
         Ok(Self::Resampled(method, Reach { least, most: FARTHEST }, uncertainty))
     }

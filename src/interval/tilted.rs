@@ -53,6 +53,7 @@ pub fn likelihood_limit(estimator: &Estimator, z: f64) -> Result<f64> {
     let (mut weights, mut best): (Option<Vec<f64>>, f64) = (None, estimator.estimate(0).value);
     let is_linear = matches!(estimator.statistic.measure(), Measure::Mean | Measure::Total)
         && !estimator.sample.is_clustered()
+        && !estimator.statistic.has_masses()
         && estimator.fits.len() == 1;
     for _ in 0..50 {
         let tilting = Tilting::new(estimator, Tilt::Likelihood, weights.as_deref())?;

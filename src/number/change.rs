@@ -1,6 +1,6 @@
 //! Differences computed without subtracting nearly equal numbers.
 
-use super::real::{Elementary, Real, arithmetic};
+use super::real::{Elementary, Real, arithmetic, is_true};
 
 /// A number before and after a change to the data, and the difference between the two.
 ///
@@ -60,6 +60,15 @@ arithmetic! { Change, |a, b|
 }
 
 impl Real for Change {
+    fn choose(self, then: Self, otherwise: Self) -> Self {
+        match (is_true(self.before), is_true(self.after)) {
+            (true, true) => then,
+            (false, false) => otherwise,
+            (true, false) => Self::between(then.before, otherwise.after),
+            (false, true) => Self::between(otherwise.before, then.after),
+        }
+    }
+
     #[inline]
     fn moving_as(self, twin: Self) -> Self {
         Self { delta: twin.delta, ..self }

@@ -6,6 +6,7 @@ mod cpu;
 mod lowess;
 mod moments;
 pub mod normal;
+mod null;
 mod real;
 mod slope;
 mod smoother;
@@ -18,7 +19,8 @@ pub use change::Change;
 pub use cpu::at_full_width;
 pub use lowess::Lowess;
 pub use moments::Moments;
-pub use real::{Elementary, Real};
+pub use null::{NULL, is_null, is_usable};
+pub use real::{Elementary, Real, is_true};
 pub use slope::Slope;
 pub use smoother::{Basis, Spline};
 pub use sort::{precedes, sort};
@@ -41,7 +43,7 @@ pub fn binade(x: f64) -> f64 {
 
 /// An integer that sorts as `x` does, with one key for both zeros.
 pub fn sort_key(x: f64) -> u64 {
-    let bits = (x + 0.0).to_bits();
+    let bits = if x == 0.0 { 0 } else { x.to_bits() };
     bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
 }
 

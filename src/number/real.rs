@@ -38,6 +38,9 @@ pub trait Real:
     /// `self`, with the change or the derivative of `twin`, which differs from it by a constant.
     fn moving_as(self, twin: Self) -> Self;
 
+    /// `then` where `self` is true, and `otherwise` where it is 0 or undefined.
+    fn choose(self, then: Self, otherwise: Self) -> Self;
+
     /// A smooth `function` that can only be had in `f64`, of inputs that share one scale.
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self>;
 
@@ -67,7 +70,18 @@ pub trait Real:
     }
 }
 
+/// Whether a condition holds. One that is NULL or undefined does not.
+#[inline]
+pub fn is_true(condition: f64) -> bool {
+    condition != 0.0 && !condition.is_nan()
+}
+
 impl Real for f64 {
+    #[inline]
+    fn choose(self, then: Self, otherwise: Self) -> Self {
+        if is_true(self) { then } else { otherwise }
+    }
+
     #[inline]
     fn moving_as(self, _twin: Self) -> Self {
         self

@@ -1,6 +1,6 @@
 //! Forward-mode differentiation, for influence values.
 
-use super::real::{Elementary, Real, arithmetic};
+use super::real::{Elementary, Real, arithmetic, is_true};
 
 /// A number and its derivative along one direction.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +41,10 @@ arithmetic! { Slope, |a, b|
 }
 
 impl Real for Slope {
+    fn choose(self, then: Self, otherwise: Self) -> Self {
+        if is_true(self.value) { then } else { otherwise }
+    }
+
     fn moving_as(self, twin: Self) -> Self {
         Self::new(self.value, twin.slope)
     }

@@ -1,7 +1,6 @@
 //! The losses of rules fitted to resamples (Efron & Tibshirani 1993, sections 17.6 and 17.7).
 
 use super::learner::Learner;
-use super::row_weights;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::dot;
@@ -28,7 +27,7 @@ pub fn losses(
     streams: Streams,
     limits: &Limits,
 ) -> Result<(Vec<Losses>, usize)> {
-    let (sample, rows, n) = (learner.sample, counts.len(), counts.iter().sum::<f64>());
+    let (sample, rows, n) = (learner.rows.sample, counts.len(), counts.iter().sum::<f64>());
     let scheme = Ordinary::new(Cells { sample, arm: None, streams }, Draws::All);
     // A line of sums has one for each row that is omitted, one for the sample and one for the resample.
     // The first line counts, and each of the others adds up a penalty's losses.
@@ -40,9 +39,9 @@ pub fn losses(
         for replicate in (part..reps).step_by(PARTS) {
             limits.check_time()?;
             weights.draw(&scheme, replicate, &mut scratch);
-            let own = row_weights(sample, |unit| weights.arm(0)[unit]);
+            let own = learner.rows.weights(|unit| weights.arm(0)[unit]);
             let Some(losses) = learner.losses(&own) else { continue };
-            let omitted = row_weights(sample, |unit| scheme.chance_omitted(unit, weights.arm(0)[unit]));
+            let omitted = learner.rows.weights(|unit| scheme.chance_omitted(unit, weights.arm(0)[unit]));
             for (sums, losses) in sums.chunks_exact_mut(line).zip([vec![1.0; rows]].iter().chain(&losses)) {
                 (0..rows).for_each(|row| sums[row] += omitted[row] * losses[row]);
                 sums[rows] += dot(counts, losses) / n;

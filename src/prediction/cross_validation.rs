@@ -1,8 +1,8 @@
 //! Cross-validation (Efron & Tibshirani 1993, section 17.3). Each function gives, for each penalty,
 //! the mean loss on held-out rows and its standard error.
 
+use super::Rows;
 use super::learner::Learner;
-use super::row_weights;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::norm;
@@ -12,12 +12,21 @@ use crate::scheme::{Streams, choose};
 type HeldOut = (f64, f64, Vec<f64>);
 
 /// Leaving a row out of a linear smoother divides its residual by 1 - its leverage.
-pub fn by_leverage(counts: &[f64], losses: &[Vec<f64>], leverages: &[Vec<f64>]) -> Vec<(f64, f64)> {
+pub fn by_leverage(
+    Rows { sample, masses }: Rows,
+    losses: &[Vec<f64>],
+    leverages: &[Vec<f64>],
+) -> Vec<(f64, f64)> {
     let at = |(losses, leverages): (&Vec<f64>, &Vec<f64>)| {
         let loss = |row: usize| {
-            if leverages[row] < 1.0 - 1e-9 { losses[row] / (1.0 - leverages[row]).powi(2) } else { f64::NAN }
+            let leverage = masses.of(row) * leverages[row];
+            if leverage < 1.0 - 1e-9 {
+                masses.of(row) * losses[row] / (1.0 - leverage).powi(2)
+            } else {
+                f64::NAN
+            }
         };
-        summarize((0..counts.len()).map(|row| (counts[row], 1.0, loss(row))))
+        summarize((0..sample.rows()).map(|row| (sample.count(row), masses.of(row), loss(row))))
     };
     losses.iter().zip(leverages).map(at).collect()
 }
@@ -29,7 +38,7 @@ pub fn by_refitting(
     streams: Streams,
     limits: &Limits,
 ) -> Result<Vec<(f64, f64)>> {
-    let (sample, penalties) = (learner.sample, learner.penalties.len());
+    let (sample, penalties) = (learner.rows.sample, learner.penalties.len());
     let folds = folds.filter(|&folds| (folds as u64) < sample.size());
     let _memory = limits.reserve::<f64>(
         (sample.size() as usize).min(sample.units() * folds.unwrap_or(1)) * (penalties + 16),
@@ -43,12 +52,12 @@ pub fn by_refitting(
         let _memory = limits.reserve::<f64>(sample.rows() * (penalties + 6))?;
         let mut kept: Vec<f64> = (0..sample.units()).map(|unit| sample.unit_count(unit)).collect();
         parts[part].iter().for_each(|&(unit, copies)| kept[unit] -= copies);
-        let losses = learner.losses(&row_weights(sample, |unit| kept[unit]));
+        let losses = learner.losses(&learner.rows.weights(|unit| kept[unit]));
         let held_out = |&(unit, copies): &(usize, f64)| {
             let total = |of_row: &dyn Fn(usize) -> f64| {
                 sample
                     .unit_rows(unit)
-                    .map(|row| sample.count(row) / sample.unit_count(unit) * of_row(row))
+                    .map(|row| learner.rows.masses.with_repeats(row) / sample.unit_count(unit) * of_row(row))
                     .sum::<f64>()
             };
             let loss = |at: usize| losses.as_ref().map_or(f64::NAN, |losses| total(&|row| losses[at][row]));
@@ -65,7 +74,7 @@ pub fn by_refitting(
 
 /// Each fold's units, and its number of copies of each. The folds' sizes differ by at most one.
 fn deal(learner: &Learner, folds: u64, streams: Streams) -> Vec<Vec<(usize, f64)>> {
-    let (sample, generator) = (learner.sample, &mut streams.generator(0));
+    let (sample, generator) = (learner.rows.sample, &mut streams.generator(0));
     let (mut parts, mut chosen, mut dealt) = (vec![Vec::new(); folds as usize], Vec::new(), 0);
     for cell in sample.cells() {
         let mut free: Vec<u64> = cell.units.clone().map(|unit| sample.unit_count(unit) as u64).collect();

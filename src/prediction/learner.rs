@@ -1,9 +1,8 @@
 //! Rules that predict a sample's first column from its others.
 
-use super::tree;
+use super::{Rows, tree};
 use crate::limits::Deadline;
 use crate::number::{Basis, Spline};
-use crate::sample::Sample;
 use crate::statistic::Scale;
 
 /// A kind of rule.
@@ -22,7 +21,7 @@ pub enum Rule {
 
 /// A rule at each of some penalties, ready to be fitted to one sample.
 pub struct Learner<'a> {
-    pub sample: &'a Sample,
+    pub rows: Rows<'a>,
     pub penalties: &'a [f64],
     /// The basis and the responses, unless the rule is a tree.
     smoother: Option<(Basis, Vec<f64>)>,
@@ -31,8 +30,9 @@ pub struct Learner<'a> {
 
 impl<'a> Learner<'a> {
     /// `None` if a spline's predictor is constant.
-    pub fn new(rule: Rule, sample: &'a Sample, penalties: &'a [f64], deadline: Deadline) -> Option<Self> {
-        let (rows, width) = (0..sample.rows(), sample.width());
+    pub fn new(rule: Rule, given: Rows<'a>, penalties: &'a [f64], deadline: Deadline) -> Option<Self> {
+        let (sample, width) = (given.sample, given.width());
+        let rows = 0..sample.rows();
         let column = |column: usize| rows.clone().map(move |row| sample.value(row, column));
         let scales: Vec<Scale> = (0..width).map(|column| Scale::new(sample, column, rows.clone())).collect();
         let shifted = rule != Rule::Linear { intercept: false };
@@ -57,13 +57,18 @@ impl<'a> Learner<'a> {
             }
         };
         let responses = rows.clone().map(|row| value(row, 0) * scales[0].unit);
-        Some(Self { sample, penalties, smoother: basis.map(|basis| (basis, responses.collect())), deadline })
+        Some(Self {
+            rows: given,
+            penalties,
+            smoother: basis.map(|basis| (basis, responses.collect())),
+            deadline,
+        })
     }
 
     /// About what [`Self::losses`] costs, in draws.
     pub fn cost(&self) -> f64 {
-        let rows = self.sample.rows() as f64;
-        let width = self.sample.width() as f64;
+        let rows = self.rows.sample.rows() as f64;
+        let width = self.rows.width() as f64;
         let penalties = self.penalties.len() as f64;
         match self.smoother {
             Some(_) => penalties * (5e4 + rows * (100.0 + 4.0 * width * width)),
@@ -74,7 +79,7 @@ impl<'a> Learner<'a> {
     /// For each penalty, each row's loss under the rule fitted at these row weights, if that exists.
     pub fn losses(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
         let Some((basis, y)) = &self.smoother else {
-            return tree::losses(self.sample, weights, self.penalties, self.deadline);
+            return tree::losses(self.rows, weights, self.penalties, self.deadline);
         };
         let at = |&penalty: &f64| {
             let fit = basis.fit(y, weights, penalty)?;

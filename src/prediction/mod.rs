@@ -15,6 +15,33 @@ use crate::note::{Note, Notes};
 use crate::number::dot;
 use crate::sample::Sample;
 use crate::scheme::Streams;
+use crate::statistic::Masses;
+
+/// A response, its predictors, and last any sampling weights.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    /// The columns.
+    pub sample: &'a Sample,
+    /// The sampling weights.
+    pub masses: Masses<'a>,
+}
+
+impl Rows<'_> {
+    /// The number of columns before the weights.
+    fn width(self) -> usize {
+        self.masses.column().unwrap_or(self.sample.width())
+    }
+
+    /// Each row's weight, given each unit's.
+    fn weights(self, of_unit: impl Fn(usize) -> f64) -> Vec<f64> {
+        let Self { sample, masses } = self;
+        let within = |row| if sample.is_clustered() { masses.with_repeats(row) } else { masses.of(row) };
+        (0..sample.units())
+            .flat_map(|unit| sample.unit_rows(unit).map(move |row| (unit, row)))
+            .map(|(unit, row)| of_unit(unit) * within(row))
+            .collect()
+    }
+}
 
 /// What to estimate, and how.
 #[derive(Clone, Debug)]
@@ -58,10 +85,11 @@ pub struct Errors {
 
 impl Assessment {
     /// The errors at each penalty, the number of replicates behind them, and the caveats.
-    pub fn errors(&self, sample: &Sample, limits: &Limits) -> Result<(Vec<Errors>, usize, Notes)> {
+    pub fn errors(&self, rows: Rows, limits: &Limits) -> Result<(Vec<Errors>, usize, Notes)> {
+        let sample = rows.sample;
         let _memory =
             limits.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
-        let learner = Learner::new(self.rule, sample, &self.penalties, limits.deadline)
+        let learner = Learner::new(self.rule, rows, &self.penalties, limits.deadline)
             .ok_or(Note::UndefinedStatistic)?;
         let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
         let fits = if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(sample.size() as usize) };
@@ -70,12 +98,12 @@ impl Assessment {
                 * learner.cost(),
         )?;
 
-        let counts = row_weights(sample, |unit| sample.unit_count(unit));
+        let counts = rows.weights(|unit| sample.unit_count(unit));
         let streams = Streams::new(self.seed, sample);
         let losses = learner.losses(&counts).ok_or(Note::UndefinedStatistic)?;
         let leverages = learner.leverages(&counts);
         let held_out = match &leverages {
-            Some(leverages) if by_leverage => cross_validation::by_leverage(&counts, &losses, leverages),
+            Some(leverages) if by_leverage => cross_validation::by_leverage(rows, &losses, leverages),
             _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), limits)?,
         };
         let (mut resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, limits)?;
@@ -94,14 +122,16 @@ impl Assessment {
         let spare = |at: usize| if df(at) < n - 1e-6 { 1.0 - df(at) / n } else { f64::NAN };
         // The errors' variance comes from the largest model.
         let variance = apparent(0) / spare(0);
+        // The formulas that count parameters hold only if every row has the same weight.
+        let for_even = |value: f64| if rows.masses.are_even { value } else { f64::NAN };
         let errors = |at: usize| Errors {
             apparent: apparent(at),
             cv: held_out[at].0,
             cv_se: held_out[at].1,
             df: df(at),
-            gcv: apparent(at) / spare(at).powi(2),
-            cp: apparent(at) + 2.0 * df(at) * variance / n,
-            bic: apparent(at) + libm::log(n) * df(at) * variance / n,
+            gcv: for_even(apparent(at) / spare(at).powi(2)),
+            cp: for_even(apparent(at) + 2.0 * df(at) * variance / n),
+            bic: for_even(apparent(at) + libm::log(n) * df(at) * variance / n),
             simple: resampled[at].on_sample,
             corrected: apparent(at) + resampled[at].on_sample - resampled[at].on_own,
             point_632: 0.368 * apparent(at) + 0.632 * resampled[at].on_omitted,
@@ -130,24 +160,16 @@ pub fn choose(errors: &[Errors]) -> Option<(usize, usize)> {
 }
 
 /// The spline's penalty with the least generalized cross-validation, to within a factor of √10.
-pub fn spline_penalty(sample: &Sample, limits: &Limits) -> Result<f64> {
-    let counts = row_weights(sample, |unit| sample.unit_count(unit));
+pub fn spline_penalty(rows: Rows, limits: &Limits) -> Result<f64> {
+    let sample = rows.sample;
+    let counts = rows.weights(|unit| sample.unit_count(unit));
     let n: f64 = counts.iter().sum();
     let penalties: Vec<f64> = (-16..=2).map(|power| n * libm::pow(10.0, f64::from(power) / 2.0)).collect();
     let _memory = limits.reserve::<f64>(sample.rows() * (10 + 2 * penalties.len()))?;
     let learner =
-        Learner::new(Rule::Spline, sample, &penalties, limits.deadline).ok_or(Note::UndefinedStatistic)?;
+        Learner::new(Rule::Spline, rows, &penalties, limits.deadline).ok_or(Note::UndefinedStatistic)?;
     let (losses, leverages) =
         learner.losses(&counts).zip(learner.leverages(&counts)).ok_or(Note::UndefinedStatistic)?;
     let gcv = |at: usize| dot(&counts, &losses[at]) / (n - dot(&counts, &leverages[at])).powi(2);
     Ok(penalties[(0..penalties.len()).rev().min_by(|&a, &b| gcv(a).total_cmp(&gcv(b))).unwrap_or(0)])
-}
-
-/// Each row's weight, given each unit's.
-fn row_weights(sample: &Sample, of_unit: impl Fn(usize) -> f64) -> Vec<f64> {
-    let within = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
-    (0..sample.units())
-        .flat_map(|unit| sample.unit_rows(unit).map(move |row| (unit, row)))
-        .map(|(unit, row)| of_unit(unit) * within(row))
-        .collect()
 }

@@ -3,6 +3,7 @@
 //! A tree is grown by the Gini index until its leaves are pure. The subtree kept is the smallest
 //! that minimizes its error rate plus the penalty times its number of leaves.
 
+use super::Rows;
 use crate::limits::Deadline;
 use crate::sample::Sample;
 
@@ -11,6 +12,8 @@ const DEEPEST: usize = 30;
 
 struct Grower<'a> {
     sample: &'a Sample,
+    /// The number of columns before any sampling weights.
+    width: usize,
     weights: &'a [f64],
     /// Each row's class, numbered from 0, and how many there are.
     classes: (Vec<usize>, usize),
@@ -21,12 +24,8 @@ struct Grower<'a> {
 }
 
 /// For each penalty, whether each row is misclassified. Rows of no weight are classified too.
-pub fn losses(
-    sample: &Sample,
-    weights: &[f64],
-    penalties: &[f64],
-    deadline: Deadline,
-) -> Option<Vec<Vec<f64>>> {
+pub fn losses(given: Rows, weights: &[f64], penalties: &[f64], deadline: Deadline) -> Option<Vec<Vec<f64>>> {
+    let sample = given.sample;
     let mut labels: Vec<f64> = (0..sample.rows()).map(|row| sample.value(row, 0)).collect();
     labels.sort_unstable_by(f64::total_cmp);
     labels.dedup();
@@ -35,6 +34,7 @@ pub fn losses(
     let total: f64 = weights.iter().sum();
     let mut grower = Grower {
         sample,
+        width: given.width(),
         weights,
         classes: (classes, labels.len()),
         leaf_costs: penalties.iter().map(|penalty| penalty * total).collect(),
@@ -80,7 +80,7 @@ impl Grower<'_> {
     fn best_split(&self, rows: &[usize], counts: &[f64]) -> Option<(usize, f64)> {
         let mut rows: Vec<usize> = rows.iter().copied().filter(|&row| self.weights[row] > 0.0).collect();
         let (total, mut best, mut purest) = (counts.iter().sum::<f64>(), None, 0.0);
-        for column in 1..self.sample.width() {
+        for column in 1..self.width {
             if self.deadline.has_passed() {
                 return None;
             }

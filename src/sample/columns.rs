@@ -66,6 +66,12 @@ impl Labels {
         grow(&mut self.codes, other.codes.len()).extend(other.codes.iter().map(|&code| codes[code as usize]));
     }
 
+    /// The labels of `rows`, under the same codes.
+    pub(super) fn picked(&self, rows: &[u32]) -> Self {
+        let codes = rows.iter().map(|&row| self.codes[row as usize]).collect();
+        Self { codes, distinct: self.distinct.clone(), text_bytes: self.text_bytes }
+    }
+
     pub(super) fn ranking(&self) -> Ranking {
         let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
         labels.sort_unstable();
@@ -132,6 +138,16 @@ impl Ids {
         match self {
             Self::Whole(origin, _) => Label::Number(origin + i128::from(key)),
             Self::Coded(labels) => labels.label(key as u32).borrowed(),
+        }
+    }
+
+    /// The labels of `rows`, under the same keys.
+    pub(super) fn picked(&self, rows: &[u32]) -> Self {
+        match self {
+            Self::Whole(origin, keys) => {
+                Self::Whole(*origin, rows.iter().map(|&row| keys[row as usize]).collect())
+            }
+            Self::Coded(labels) => Self::Coded(labels.picked(rows)),
         }
     }
 

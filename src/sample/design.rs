@@ -94,13 +94,20 @@ impl Design {
         }
     }
 
+    /// The rows of `table` that are in the study, which those of a third label are not.
+    pub fn rows<'a>(&self, table: &'a Table) -> impl Iterator<Item = usize> + Clone + use<'a> {
+        let arms = self.comparison.as_ref().zip(table.labels(Role::Arm)).map(|(comparison, labels)| {
+            (labels.distinct.iter().map(|label| comparison.includes(label)).collect::<Vec<_>>(), labels)
+        });
+        let arms = arms.filter(|(is_compared, _)| is_compared.contains(&false));
+        (0..table.rows()).filter(move |&row| {
+            arms.as_ref().is_none_or(|(is_compared, labels)| is_compared[labels.codes[row] as usize])
+        })
+    }
+
     /// The number of units in `table`, for a group that is too thin to make a sample of.
     pub fn count_units(&self, table: &Table) -> u64 {
-        let compared = |&row: &usize| match (&self.comparison, table.labels(Role::Arm)) {
-            (Some(comparison), Some(labels)) => comparison.includes(labels.label(labels.codes[row])),
-            _ => true,
-        };
-        let rows = (0..table.rows()).filter(compared);
+        let rows = self.rows(table);
         let Some(ids) = table.ids() else {
             return rows.map(|row| table.counts().map_or(1.0, |counts| counts[row])).sum::<f64>() as u64;
         };

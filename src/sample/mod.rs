@@ -1,6 +1,7 @@
 //! One group's rows: first collected in a [`Table`], then arranged as a [`Sample`].
 
 mod build;
+mod collation;
 mod columns;
 mod derive;
 mod design;
@@ -11,9 +12,11 @@ mod notation;
 mod parts;
 mod records;
 mod table;
+mod units;
 
 use std::ops::Range;
 
+pub use collation::Collation;
 pub use columns::{Ids, Labels, Whole};
 pub use design::{Comparison, Design, Units, doubtful_control};
 pub use factor::Factor;
@@ -21,6 +24,7 @@ pub use label::{Label, LabelRef};
 pub use notation::Notation;
 pub use parts::Parts;
 pub use table::{Role, Skip, Table};
+pub use units::UnitRows;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::Result;

@@ -8,7 +8,7 @@ use super::head::{Head, Heads};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::note::Note;
-use crate::number::{from_sort_key, sort_key};
+use crate::number::{from_sort_key, is_usable, sort_key};
 
 /// Threads take this many records at a time.
 const PART: usize = 1 << 16;
@@ -214,12 +214,12 @@ fn encode(
     }
     let (inputs, width, mut finite, mut defined) = (table.values(), table.width(), true, true);
     for column in 0..width {
-        rows.clone().for_each(|row| finite &= inputs[row * width + column].is_finite());
+        rows.clone().for_each(|row| finite &= is_usable(inputs[row * width + column]));
     }
     for place in values..count {
         for (record, row) in records.chunks_exact_mut(length).zip(rows.clone()) {
             let value = convert(&inputs[row * width..][..width], place - values);
-            (record[place], defined) = (sort_key(value), defined & value.is_finite());
+            (record[place], defined) = (sort_key(value), defined & is_usable(value));
         }
     }
     if let Some(counts) = table.counts() {

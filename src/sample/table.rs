@@ -34,7 +34,7 @@ impl Role {
 pub enum Skip {
     /// One aggregate's argument is NULL, and another's is not.
     Value,
-    /// Its cluster, stratum or time is NULL.
+    /// Its cluster, stratum, time or weight is NULL.
     Label,
 }
 
@@ -141,6 +141,32 @@ impl Table {
         let labels = self.labels.iter().take(2).cloned().collect();
         let (counts, ids) = (self.counts.clone(), self.ids.clone());
         Self { rows: self.rows, values, counts, labels, ids, digests: Vec::new(), skipped: self.skipped }
+    }
+
+    /// A table of these numbers, whose rows have the labels of this one's `rows`, and perhaps their units.
+    pub(super) fn with_labels_of(&self, rows: &[u32], values: Vec<f64>, ids: Option<&Ids>) -> Self {
+        let pick = |labels: &Option<Box<Labels>>| labels.as_ref().map(|labels| labels.picked(rows).into());
+        Self {
+            rows: rows.len(),
+            values,
+            labels: self.labels.iter().take(2).map(pick).collect(),
+            ids: ids.map(|ids| ids.picked(rows).into()),
+            skipped: self.skipped,
+            ..Self::default()
+        }
+    }
+
+    /// One row's numbers.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f64] {
+        let width = self.width();
+        &self.values[row * width..][..width]
+    }
+
+    /// How often a row occurs.
+    #[inline]
+    pub fn count(&self, row: usize) -> f64 {
+        self.counts.get(row).copied().unwrap_or(1.0)
     }
 
     /// The number of rows stored, not counting repeats.

@@ -4,15 +4,23 @@ use super::kernel::{BLOCK, TOGETHER, weighted_sums};
 use super::{Arm, Recipe, Side, Sketch, Unit};
 use crate::error::Result;
 use crate::limits::Limits;
+use crate::number::is_usable;
 use crate::sample::{Design, Label, Role, Table, Units};
-use crate::statistic::Scale;
+use crate::statistic::Statistic;
 
 impl Sketch {
     /// The sketch of `table`'s rows, whose units are `design`'s clusters.
-    pub fn new(recipe: &Recipe, table: &Table, design: &Design, limits: &Limits) -> Result<Self> {
+    pub fn new(
+        recipe: &Recipe,
+        statistic: &Statistic,
+        table: &Table,
+        design: &Design,
+        limits: &Limits,
+    ) -> Result<Self> {
+        statistic.check(table, design)?;
         let mut sketch = Self {
             recipe: recipe.clone(),
-            statistic: recipe.compile()?,
+            statistic: statistic.clone(),
             non_finite: false,
             arms: Vec::new(),
         };
@@ -58,15 +66,14 @@ impl Sketch {
         let _memory = limits.reserve::<f64>(rows.len() * (9 + width + lanes) + 6 * (reps + BLOCK) * lanes)?;
         let mut arguments = vec![0.0; rows.len() * width];
         for (&row, out) in rows.iter().zip(arguments.chunks_exact_mut(width)) {
-            statistic.arguments_of(&table.values()[row * table.width()..][..table.width()], out);
+            statistic.arguments_of(table.row(row), out);
         }
-        let inputs = rows.iter().flat_map(|&row| &table.values()[row * table.width()..][..table.width()]);
-        if !arguments.iter().chain(inputs).all(|x| x.is_finite()) {
+        let inputs = rows.iter().flat_map(|&row| table.row(row));
+        if !arguments.iter().chain(inputs).copied().all(is_usable) {
             self.non_finite = true;
             return Ok(());
         }
-        let scales: Vec<Scale> =
-            (0..width).map(|column| Scale::of(0..rows.len(), |at| arguments[at * width + column])).collect();
+        let scales = statistic.scales_of(&arguments);
 
         // A unit's rows are summed first, so that its weights are made once.
         let mut keys: Vec<(u64, usize)> = rows.iter().map(|&row| ids.key(row)).zip(0..).collect();

@@ -6,10 +6,12 @@ use super::{Arm, Recipe, Side, Sketch};
 use crate::error::{Error, Result};
 use crate::estimator::Contrast;
 use crate::sample::Label;
-use crate::statistic::Scale;
+use crate::statistic::{Nulls, Scale};
 
 const MAGIC: &[u8; 8] = b"RESAMPLE";
-const VERSION: u64 = 1;
+/// Format 2 adds the rule for NULLs and the sampling weights. A sketch that needs neither is still written in format 1.
+const LATEST_VERSION: u64 = 2;
+const NULLS: [Nulls; 2] = [Nulls::Row, Nulls::Aggregate];
 const CONTRASTS: [Option<Contrast>; 4] =
     [None, Some(Contrast::Difference), Some(Contrast::Ratio), Some(Contrast::Lift)];
 const SIDES: [Side; 3] = [Side::Control, Side::Unnamed, Side::Treatment];
@@ -77,13 +79,18 @@ impl<'a> Reader<'a> {
         Some(Arm { key: (side, label), name, scales, sums: self.list(Self::number)? })
     }
 
-    fn sketch(&mut self) -> Option<Sketch> {
+    fn sketch(&mut self, version: u64) -> Option<Sketch> {
         let seed = self.word()?;
         let reps = self.count()?;
         let contrast = self.choice(&CONTRASTS)?;
         let text = self.text()?;
         let columns = self.list(|this| this.list(Self::text).filter(|names| !names.is_empty()))?;
-        let recipe = Recipe { text, columns, contrast, reps, seed };
+        let (nulls, is_weighted) = if version == 1 {
+            (Nulls::Row, false)
+        } else {
+            (self.choice(&NULLS)?, self.choice(&[false, true])?)
+        };
+        let recipe = Recipe { text, columns, contrast, nulls, is_weighted, reps, seed };
         let statistic = recipe.compile().ok()?;
         let non_finite = self.choice(&[false, true])?;
         let arms = self.list(Self::arm)?;
@@ -104,7 +111,8 @@ impl Sketch {
     /// The stored form.
     pub fn to_bytes(&self) -> Vec<u8> {
         let (mut out, recipe) = (Writer(MAGIC.to_vec()), &self.recipe);
-        out.word(VERSION);
+        let version = if recipe.nulls == Nulls::Row && !recipe.is_weighted { 1 } else { LATEST_VERSION };
+        out.word(version);
         out.word(recipe.seed);
         out.count(recipe.reps);
         out.count(CONTRASTS.iter().take_while(|&&known| known != recipe.contrast).count());
@@ -113,6 +121,10 @@ impl Sketch {
         for names in &recipe.columns {
             out.count(names.len());
             names.iter().for_each(|name| out.bytes(name.as_bytes()));
+        }
+        if version > 1 {
+            out.word(recipe.nulls as u64);
+            out.word(recipe.is_weighted.into());
         }
         out.word(self.non_finite.into());
         out.count(self.arms.len());
@@ -151,9 +163,9 @@ impl Sketch {
         }
         let mut reader = Reader(body);
         match reader.word().ok_or_else(damaged)? {
-            VERSION => reader.sketch().ok_or_else(damaged),
+            version @ 1..=LATEST_VERSION => reader.sketch(version).ok_or_else(damaged),
             version => Err(refusal(&format!(
-                "is a sketch of format {version}, and this release reads format {VERSION}. Upgrade resample"
+                "is a sketch of format {version}, and this release reads up to format {LATEST_VERSION}. Upgrade resample"
             ))),
         }
     }

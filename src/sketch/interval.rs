@@ -111,13 +111,17 @@ impl Sketch {
         units.factor.signum() * moments.skewness()
     }
 
-    /// Kish's effective number of units, (Σm)² / Σm² over their sizes m. Each has a weight of
-    /// variance 1, so Σm² is the variance of a replicate's number of rows.
+    /// Kish's effective number of units, (Σm)² / Σm² over their masses m, in the term that has fewest.
+    /// Each unit has a weight of variance 1, so Σm² is the variance of a replicate's total mass.
     fn effective_units(&self, arm: &Arm) -> f64 {
-        let (rows, replicates) = (arm.sums[OBSERVED], &arm.sums[1..=self.recipe.reps]);
-        let variance =
-            replicates.iter().map(|drawn| (drawn - rows).powi(2)).sum::<f64>() / replicates.len() as f64;
-        (rows * rows / variance).min(rows)
+        let of_mass = |mass: Option<usize>| {
+            let (&total, replicates) =
+                arm.total_mass(&self.statistic, mass).split_first().expect("it has a total");
+            let variance =
+                replicates.iter().map(|drawn| (drawn - total).powi(2)).sum::<f64>() / replicates.len() as f64;
+            total * total / variance
+        };
+        self.statistic.mass_columns().map(Some).chain([None]).map(of_mass).fold(arm.sums[OBSERVED], f64::min)
     }
 
     fn implied_control(&self) -> Option<Note> {

@@ -11,7 +11,7 @@ pub use weights::Unit;
 use crate::error::{Error, Result};
 use crate::estimator::Contrast;
 use crate::sample::Label;
-use crate::statistic::{Scale, Statistic};
+use crate::statistic::{Nulls, Scale, Schema, Statistic};
 
 /// What sketches must share to be merged.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +22,10 @@ pub struct Recipe {
     pub columns: Vec<Vec<String>>,
     /// How two arms are compared, if there are two.
     pub contrast: Option<Contrast>,
+    /// Which rows a NULL takes out.
+    pub nulls: Nulls,
+    /// Whether the rows have sampling weights.
+    pub is_weighted: bool,
     /// The number of replicates.
     pub reps: usize,
     /// The seed.
@@ -48,6 +52,14 @@ struct Arm {
     sums: Vec<f64>,
 }
 
+impl Arm {
+    /// The total of a column of masses in its units, or with none the number of rows: as observed, and in each replicate.
+    fn total_mass(&self, statistic: &Statistic, mass: Option<usize>) -> &[f64] {
+        let length = self.sums.len() / (1 + statistic.features());
+        &self.sums[statistic.place_of_mass(mass) * length..][..length]
+    }
+}
+
 /// The sums of some rows.
 pub struct Sketch {
     recipe: Recipe,
@@ -60,7 +72,16 @@ pub struct Sketch {
 impl Recipe {
     /// The statistic, if it is a function of sums.
     pub fn compile(&self) -> Result<Statistic> {
-        let statistic = Statistic::parse(&[&self.text], &self.columns)?;
+        let (nulls, is_weighted) = (Some(self.nulls), self.is_weighted);
+        let schema = Schema { nulls, is_weighted, is_clustered: true, ..Schema::of(self.columns.clone()) };
+        let statistic = Statistic::parse(&[&self.text], &schema)?;
+        if statistic.is_rolled_up() {
+            return Err(Error::Call(format!(
+                "a cluster's rows may be spread over many sketches, so none can hold '{}', which needs each cluster whole. \
+                 Sketch the rows of a subquery that groups by the cluster",
+                self.text
+            )));
+        }
         if !statistic.ranks().is_empty() || statistic.needs_time() {
             let advice = "For quantiles and anything else, use boot_weights";
             return Err(Error::Call(format!(
@@ -88,6 +109,14 @@ impl Recipe {
                 ("statistics", [self, other].map(|recipe| format!("'{}'", recipe.text)))
             }
             () if self.contrast != other.contrast => ("contrasts", [self, other].map(contrast)),
+            () if self.nulls != other.nulls => (
+                "rules for NULLs",
+                [self, other].map(|recipe| format!("'{:?}'", recipe.nulls).to_lowercase()),
+            ),
+            () if self.is_weighted != other.is_weighted => (
+                "weighting",
+                [self, other].map(|recipe| if recipe.is_weighted { "weighted" } else { "unweighted" }.into()),
+            ),
             () => ("columns", [self, other].map(columns)),
         };
         Err(Error::Data(format!("sketches of different {what} cannot be merged: {ours} and {theirs}")))
@@ -102,7 +131,7 @@ impl Sketch {
         other.arms.into_iter().try_for_each(|arm| self.add_arm(arm))
     }
 
-    fn add_arm(&mut self, mut new: Arm) -> Result<()> {
+    fn add_arm(&mut self, new: Arm) -> Result<()> {
         let Some(own) = self.arms.iter_mut().find(|arm| arm.key == new.key) else {
             let clashes =
                 |arm: &Arm| arm.key.1 == new.key.1 || arm.key.0 == new.key.0 && new.key.0 != Side::Unnamed;
@@ -121,12 +150,17 @@ impl Sketch {
             self.arms.sort_by(|a, b| a.key.cmp(&b.key));
             return Ok(());
         };
-        // The centre stays with the greater part of the rows.
-        if new.sums[0] > own.sums[0] {
-            std::mem::swap(own, &mut new);
-        }
-        let scales: Vec<Scale> =
-            own.scales.iter().zip(&new.scales).map(|(own, new)| own.covering(*new)).collect();
+        // A column's centre stays with the greater part of the rows that count in it.
+        let scale = |column: usize| {
+            let mass = self.statistic.mass_of(column);
+            let size = |arm: &Arm| {
+                arm.total_mass(&self.statistic, mass)[0] * mass.map_or(1.0, |mass| arm.scales[mass].unit)
+            };
+            let (greater, lesser) = if size(&new) > size(own) { (&new, &*own) } else { (&*own, &new) };
+            let (scale, other) = (greater.scales[column], lesser.scales[column]);
+            if size(lesser) > 0.0 { scale.covering(other) } else { scale }
+        };
+        let scales: Vec<Scale> = (0..self.statistic.width()).map(scale).collect();
         let [ours, theirs] =
             [&*own, &new].map(|arm| self.statistic.restandardized(&arm.sums, &arm.scales, &scales));
         (own.sums, own.scales) = (ours.iter().zip(theirs).map(|(a, b)| a + b).collect(), scales);

@@ -22,10 +22,28 @@ pub(super) enum Definition {
 #[derive(Clone, Copy)]
 pub(super) enum Parameter {
     Column(&'static str),
+    /// A column whose values must lie in a domain.
+    Bounded(&'static str, Domain),
+    /// A column of any type. If there are several, they must be alike.
+    Labels(&'static str),
     /// One or more columns, which come last.
     Columns(&'static str),
     /// A constant's name, what it may be in words, and the test for that.
     Constant(&'static str, &'static str, fn(f64) -> bool),
+}
+
+impl Parameter {
+    pub fn name(self) -> &'static str {
+        let (Column(name) | Bounded(name, _) | Labels(name) | Columns(name) | Constant(name, ..)) = self;
+        name
+    }
+}
+
+/// The values that a column may have.
+#[derive(Clone, Copy)]
+pub(super) struct Domain {
+    pub words: &'static str,
+    pub allows: fn(f64) -> bool,
 }
 
 /// An aggregate function within a statistic.
@@ -40,10 +58,20 @@ pub struct Aggregate {
     pub(super) definition: Definition,
 }
 
-use Parameter::{Column, Columns, Constant};
+impl PartialEq for Aggregate {
+    fn eq(&self, other: &Self) -> bool {
+        self.names == other.names
+    }
+}
+
+use Parameter::{Bounded, Column, Columns, Constant, Labels};
 
 const X: &[Parameter] = &[Column("x")];
 const X_Y: &[Parameter] = &[Column("x"), Column("y")];
+const FLAG: Domain = Domain { words: "0 or 1, or BOOLEAN", allows: |x| x == 0.0 || x == 1.0 };
+const CHANCE: Domain = Domain { words: "from 0 to 1", allows: |x| (0.0..=1.0).contains(&x) };
+const PREDICTED_LABEL: &[Parameter] = &[Bounded("predicted", FLAG), Bounded("label", FLAG)];
+const CHANCE_LABEL: &[Parameter] = &[Bounded("score", CHANCE), Bounded("label", FLAG)];
 const Y_X: &[Parameter] = &[Column("y"), Column("x")];
 
 pub(super) const fn aggregate(
@@ -62,7 +90,8 @@ static AGGREGATES: &[Aggregate] = {
     &[
         aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
         aggregate(&["sum"], X, Sums(Moment::Sum), "The total. Resamples keep the number of units, so it is n times a mean."),
-        aggregate(&["count"], X, Sums(Moment::Count), "The number of rows, also `count(*)`. It varies when clusters differ in size."),
+        aggregate(&["count"], &[Labels("x")], Sums(Moment::Count), "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters."),
+        aggregate(&["count_if", "countif"], X, Text("count(x) FILTER (WHERE x)"), "The number of rows that meet a condition."),
         aggregate(&["var", "var_samp", "variance"], X, Sums(Moment::Variance { sample: true }), "The variance, with divisor n - 1."),
         aggregate(&["var_pop"], X, Sums(Moment::Variance { sample: false }), "The variance, with divisor n."),
         aggregate(&["stddev", "stddev_samp", "sd"], X, Sums(Moment::Deviation { sample: true }), "The root of `var`."),
@@ -92,6 +121,8 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(&["gini"], X, Ranks(|x, _| Box::new(Gini { column: x[0] })), "The mean absolute difference over all n² pairs, over twice the mean."),
         aggregate(&["min"], X, Text("p0(x)"), "The minimum. The bootstrap fails for it, and a note says so."),
         aggregate(&["max"], X, Text("p100(x)"), "The maximum. The bootstrap fails for it, and a note says so."),
+        aggregate(&["bool_or"], X, Text("max(x <> 0)"), "Whether any row meets a condition. It is meant for use within each cluster."),
+        aggregate(&["bool_and"], X, Text("min(x <> 0)"), "Whether every row does."),
         aggregate(&["corr"], X_Y, Sums(Moment::Correlation), "Pearson's correlation."),
         aggregate(&["spearman"], X_Y, Ranks(|x, _| Box::new(Spearman { columns: [x[0], x[1]] })), "The correlation of the midranks."),
         aggregate(&["covar_samp"], X_Y, Sums(Moment::Covariance { sample: true }), "The covariance, with divisor n - 1."),
@@ -107,6 +138,17 @@ static AGGREGATES: &[Aggregate] = {
             Ranks(|x, _| Box::new(Auc { score: x[0], label: x[1] })),
             "The area under the ROC curve. Labels are 0 and 1, or BOOLEAN. Tied scores count half.",
         ),
+        aggregate(&["precision"], PREDICTED_LABEL, Text("avg(y) FILTER (WHERE x)"), "The share of the rows predicted positive that are positive."),
+        aggregate(&["recall"], PREDICTED_LABEL, Text("avg(x) FILTER (WHERE y)"), "The share of the positive rows that are predicted positive."),
+        aggregate(&["f1"], PREDICTED_LABEL, Text("sum(2 * x * y) / sum(x + y)"), "The harmonic mean of `precision` and `recall`."),
+        // The least chance is the gap between 1 and the next double, as in scikit-learn.
+        aggregate(
+            &["log_loss"],
+            CHANCE_LABEL,
+            Text("avg(-ln(greatest(y * x + (1 - y) * (1 - x), 2.220446049250313e-16))) FILTER (WHERE x + y >= 0)"),
+            "The mean of minus the log of the chance given to the true label. A chance of 0 counts as 2.2e-16.",
+        ),
+        aggregate(&["brier"], CHANCE_LABEL, Text("avg((x - y) ^ 2)"), "The mean squared difference between the score and the label."),
     ]
 };
 
@@ -142,9 +184,13 @@ impl Aggregate {
 
     /// Its name and parameters, as in `quantile_cont(x, p)`.
     pub fn usage(&self) -> String {
-        let names: Vec<&str> =
-            self.parameters.iter().map(|(Column(name) | Columns(name) | Constant(name, ..))| *name).collect();
+        let names: Vec<&str> = self.parameters.iter().map(|parameter| parameter.name()).collect();
         format!("{}({}{})", self.names[0], names.join(", "), if self.is_variadic() { ", ..." } else { "" })
+    }
+
+    /// The parameter that each of a call's arguments goes to.
+    pub(super) fn parameters(&self) -> impl Iterator<Item = Parameter> {
+        self.parameters.iter().copied().chain(std::iter::repeat(Column("x")))
     }
 
     /// Splits a call's arguments into columns and checked constants.
@@ -154,16 +200,14 @@ impl Aggregate {
             return Err(format!("{usage} takes {wanted} argument(s), not {}.", arguments.len()));
         }
         let (mut columns, mut constants) = (Vec::new(), Vec::new());
-        for (argument, parameter) in
-            arguments.into_iter().zip(self.parameters.iter().chain(std::iter::repeat(&Column(""))))
-        {
+        for (argument, parameter) in arguments.into_iter().zip(self.parameters()) {
             match (parameter, argument.as_constant()) {
-                (Column(_) | Columns(_), _) => columns.push(argument),
                 (Constant(_, _, allows), Some(value)) if allows(value) => constants.push(value),
                 (Constant(name, range, _), value) => {
                     let given = value.map_or("a column".into(), |value| value.to_string());
                     return Err(format!("in {usage}, {name} must be a constant {range}, not {given}."));
                 }
+                _ => columns.push(argument),
             }
         }
         if let Definition::Model(reading) = self.definition {

@@ -163,6 +163,7 @@ impl Statistic {
             },
             |step, operand| operand?.after(step),
             |left, operation, right| left?.combined(operation, right?),
+            |_, _, _| None,
         )?;
         let Response { shift, degree, power_of_rows, is_never_negative, .. } = response;
         if (shift - 1.0).abs() <= ROUNDING && degree == 1.0 && power_of_rows == 0.0 {

@@ -1,11 +1,31 @@
 //! The features that a statistic sums, and their sums under other scales.
 
-use super::{Scale, Statistic};
+use super::{Role, Scale, Statistic};
 
 impl Statistic {
     /// The number of features.
     pub fn features(&self) -> usize {
         self.features.len()
+    }
+
+    /// The place among the sums of the total of a column of masses, or with none, of the number of rows.
+    pub fn place_of_mass(&self, mass: Option<usize>) -> usize {
+        self.features.iter().position(|feature| feature.0 == mass.as_slice()).map_or(0, |feature| 1 + feature)
+    }
+
+    /// The scale of each column, over `rows` of arguments that occur once each.
+    pub fn scales_of(&self, rows: &[f64]) -> Vec<Scale> {
+        let value = |row: usize, column: usize| rows[row * self.width() + column];
+        let scale = |column: usize| {
+            let (all, mass) = (0..rows.len() / self.width(), self.mass_of(column));
+            match self.arguments[column].role {
+                Role::Mass => Scale::of_masses(all.map(|row| value(row, column))),
+                _ => Scale::of(all.filter(|&row| mass.is_none_or(|mass| value(row, mass) > 0.0)), |row| {
+                    value(row, column)
+                }),
+            }
+        };
+        (0..self.width()).map(scale).collect()
     }
 
     /// Writes a feature of as many `rows` of arguments as `out` has room for.
@@ -46,9 +66,17 @@ impl Statistic {
                         (_, unit, false) => unit / to[j].unit,
                     })
                     .product();
+                // A mass is measured from 0 on every scale, so no product loses it.
+                let loses_mass =
+                    factors().any(|(column, keep)| !keep && self.arguments[column].role == Role::Mass);
+                if loses_mass {
+                    continue;
+                }
                 let line =
                     products.iter().position(|known| *known == kept).expect("every part of a feature is one");
-                new.iter_mut().zip(&sums[line * length..]).for_each(|(new, sum)| *new += factor * sum);
+                let terms = new.iter_mut().zip(&sums[line * length..]);
+                // The sums of no rows stay 0, however far the scales are apart.
+                terms.filter(|(_, sum)| **sum != 0.0).for_each(|(new, sum)| *new += factor * sum);
             }
         }
         new

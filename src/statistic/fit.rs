@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::rank::{Line, Order, View};
-use super::{Lanes, Linear, Scale, Statistic};
+use super::{Lanes, Linear, Masses, Role, Scale, Statistic};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::{Deadline, Limits};
@@ -22,7 +22,9 @@ pub struct Fit<'a> {
     pub statistic: &'a Statistic,
     /// Each column's scale.
     pub scales: Vec<Scale>,
-    arm: Option<usize>,
+    pub(super) arm: Option<usize>,
+    /// For each column, the masses that it holds or that its rows have.
+    pub(super) masses: Vec<Masses<'a>>,
     orders: Vec<Option<Order<'a>>>,
     /// The covariance that its standard errors come from, if it is studentized.
     pub(super) covariance: Option<Covariance<'a>>,
@@ -45,6 +47,7 @@ impl<'a> Fit<'a> {
             statistic,
             scales,
             arm,
+            masses: Vec::new(),
             orders,
             covariance,
             products,
@@ -53,13 +56,23 @@ impl<'a> Fit<'a> {
         };
         for column in 0..sample.width() {
             limits.check_time()?;
+            let holds_masses = statistic.arguments[column].role == Role::Mass;
+            let mass = statistic.mass_of(column);
+            // A column of masses comes before those that have them.
+            let masses =
+                if holds_masses { Masses::new(sample, Some(column), fit.rows()) } else { fit.masses(mass) };
             let ranked = statistic.ranks().iter().any(|rank| rank.ranked_columns().contains(&column));
-            let order = ranked.then(|| Order::new(sample, column, fit.rows(), limits)).transpose()?;
-            fit.orders.push(order);
-            fit.scales.push(Scale::new(sample, column, fit.rows()));
+            let order = ranked.then(|| Order::new(sample, column, fit.rows_with(mass), masses, limits));
+            fit.orders.push(order.transpose()?);
+            fit.scales.push(match (holds_masses, mass) {
+                (true, _) => Scale::of_masses(fit.rows().map(|row| sample.value(row, column))),
+                (_, Some(_)) => Scale::new(sample, column, fit.rows_with(mass)),
+                _ => Scale::new(sample, column, fit.rows()),
+            });
+            fit.masses.push(masses);
         }
         for rank in statistic.ranks() {
-            rank.check(sample)?;
+            rank.check(&fit)?;
         }
         fit.set_products(Vec::new(), limits)?;
         Ok(fit)
@@ -153,6 +166,7 @@ impl<'a> Fit<'a> {
         View {
             sample: self.sample,
             scales: &self.scales,
+            masses: &self.masses,
             lines,
             arm: self.arm,
             weights,
@@ -163,7 +177,8 @@ impl<'a> Fit<'a> {
 
     /// How many numbers an evaluation of the rank terms holds at once, at most.
     pub fn scratch(&self) -> usize {
-        let gathered = self.orders.iter().flatten().filter(|order| !order.is_contiguous()).count();
+        let gathered =
+            self.orders.iter().flatten().filter(|order| !order.serves_weights_as_they_are()).count();
         let terms = self.statistic.ranks().iter().map(|rank| rank.scratch()).sum::<usize>();
         (gathered + terms) * self.sample.rows() + self.orders.len() * self.sample.rows() / 16
     }

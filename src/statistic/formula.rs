@@ -22,25 +22,44 @@ pub(super) enum Binary {
     Or,
     Least,
     Greatest,
+    Coalesce,
+    NullIf,
+}
+
+/// What a cast does to a number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Rounding {
+    /// To the nearest whole number, and a half to the even one, as DuckDB rounds a DOUBLE.
+    ToEven,
+    /// To so many decimal places, and a half away from 0.
+    Places(u8),
+    /// To a FLOAT.
+    Single,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Step {
     Input(usize),
     Number(f64),
+    Null,
     Negate,
     Apply(Elementary),
+    IsNull,
+    IsTrue,
+    Round(Rounding),
     Combine(Binary),
+    /// Of three operands, the second if the first is true, and else the third.
+    Choose,
 }
 
 impl Step {
-    /// What a step of no operands or of one makes of `operand`.
-    pub fn of(self, operand: f64) -> f64 {
+    /// How many operands it takes.
+    pub fn operands(self) -> usize {
         match self {
-            Self::Number(number) => number,
-            Self::Negate => -operand,
-            Self::Apply(function) => operand.apply(function),
-            Self::Input(_) | Self::Combine(_) => f64::NAN,
+            Self::Input(_) | Self::Number(_) | Self::Null => 0,
+            Self::Negate | Self::Apply(_) | Self::IsNull | Self::IsTrue | Self::Round(_) => 1,
+            Self::Combine(_) => 2,
+            Self::Choose => 3,
         }
     }
 }
@@ -66,6 +85,44 @@ impl Formula {
         self.then(Step::Combine(operation))
     }
 
+    pub fn number(number: f64) -> Self {
+        Self::of(Step::Number(number))
+    }
+
+    pub fn input(input: usize) -> Self {
+        Self::of(Step::Input(input))
+    }
+
+    /// `then` where this condition is true, and else `otherwise`.
+    pub fn choose(mut self, then: Formula, otherwise: Formula) -> Self {
+        self.0.extend(then.0.into_iter().chain(otherwise.0));
+        self.then(Step::Choose)
+    }
+
+    /// The opposite of this condition.
+    pub fn negated(self) -> Self {
+        self.combine(Binary::Equal, Self::number(0.0))
+    }
+
+    /// All of `conditions` at once, if there are any.
+    pub fn all(conditions: impl IntoIterator<Item = Self>) -> Option<Self> {
+        conditions.into_iter().reduce(|all, next| all.combine(Binary::And, next))
+    }
+
+    /// The inputs that it reads.
+    pub fn inputs(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().filter_map(|step| if let Step::Input(input) = step { Some(*input) } else { None })
+    }
+
+    /// Gives each input another number.
+    pub fn renumber(&mut self, mut number: impl FnMut(usize) -> usize) {
+        for step in &mut self.0 {
+            if let Step::Input(input) = step {
+                *input = number(*input);
+            }
+        }
+    }
+
     /// The input that this formula is, if it is nothing more.
     pub fn as_input(&self) -> Option<usize> {
         match self.0[..] {
@@ -74,14 +131,9 @@ impl Formula {
         }
     }
 
-    /// Whether its value is true or false.
-    pub fn is_condition(&self) -> bool {
-        matches!(self.0.last(), Some(Step::Combine(last)) if (Binary::Less..=Binary::Or).contains(last))
-    }
-
     /// The formula's value, if it has no inputs.
     pub fn as_constant(&self) -> Option<f64> {
-        self.0.iter().all(|step| !matches!(step, Step::Input(_))).then(|| self.evaluate(&[]))
+        self.inputs().next().is_none().then(|| self.of_row(&[]))
     }
 
     /// Derives a property of the whole from those of its inputs and numbers, step by step.
@@ -90,23 +142,23 @@ impl Formula {
         leaf: impl Fn(Step) -> T,
         unary: impl Fn(Step, T) -> T,
         binary: impl Fn(T, Binary, T) -> T,
+        choice: impl Fn(T, T, T) -> T,
     ) -> T {
         let mut stack = Vec::new();
         for &step in &self.0 {
-            let mut operand = || stack.pop().expect("the parser gives each step its operands");
-            let result = match step {
-                Step::Input(_) | Step::Number(_) => leaf(step),
-                Step::Negate | Step::Apply(_) => unary(step, operand()),
-                Step::Combine(operation) => {
-                    let right = operand();
-                    binary(operand(), operation, right)
-                }
-            };
-            stack.push(result);
+            let mut operands = stack.split_off(stack.len() - step.operands()).into_iter();
+            let mut next = || operands.next().expect("the parser gives each step its operands");
+            stack.push(match step {
+                Step::Combine(operation) => binary(next(), operation, next()),
+                Step::Choose => choice(next(), next(), next()),
+                _ if step.operands() == 1 => unary(step, next()),
+                _ => leaf(step),
+            });
         }
         stack.pop().expect("a formula has a step")
     }
 
+    /// Its value over aggregates, among which NULL and undefined are one thing.
     #[inline]
     pub fn evaluate<T: Real>(&self, inputs: &[T]) -> T {
         match self.as_input() {
@@ -122,7 +174,14 @@ impl Formula {
             match step {
                 Step::Input(input) => below.push(std::mem::replace(&mut top, inputs[input])),
                 Step::Number(number) => below.push(std::mem::replace(&mut top, number.into())),
+                Step::Null => below.push(std::mem::replace(&mut top, f64::NAN.into())),
                 Step::Negate => top = -top,
+                Step::IsNull => top = is_undefined(top),
+                Step::IsTrue | Step::Round(_) => top = top.replace(top, |x, _| Some(step.of(x))),
+                Step::Choose => {
+                    let then = below.pop().unwrap_or(top);
+                    top = below.pop().unwrap_or(top).choose(then, top);
+                }
                 Step::Apply(function) => top = top.apply(function),
                 Step::Combine(operation) => top = operation.of(below.pop().unwrap_or(top), top),
             }
@@ -131,7 +190,16 @@ impl Formula {
     }
 }
 
+fn is_undefined<T: Real>(x: T) -> T {
+    x.replace(x, |x, _| Some(x.is_nan().into()))
+}
+
 impl Binary {
+    /// Whether it gives true or false.
+    pub fn is_condition(self) -> bool {
+        (Self::Less..=Self::Or).contains(&self)
+    }
+
     #[inline]
     pub fn of<T: Real>(self, a: T, b: T) -> T {
         // An undefined operand makes the outcome undefined, not false.
@@ -154,6 +222,8 @@ impl Binary {
             Self::Or => choose(|a, b| (a != 0.0 || b != 0.0).into()),
             Self::Least => choose(f64::min),
             Self::Greatest => choose(f64::max),
+            Self::Coalesce => is_undefined(a).choose(b, a),
+            Self::NullIf => a.replace(b, |a, b| (a == b).then_some(f64::NAN)),
         }
     }
 }

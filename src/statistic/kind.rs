@@ -1,7 +1,10 @@
 //! Properties of a statistic that decide which methods and kernels can serve it.
 
 use super::formula::{Binary, Formula, Step};
-use super::{Measure, Statistic};
+use super::moment::Moment;
+use super::program::Program;
+use super::rollup::Rollup;
+use super::{Argument, Measure, Statistic};
 use crate::number::Elementary;
 
 impl Statistic {
@@ -17,28 +20,46 @@ impl Statistic {
 
     /// Adds its numerator and denominator as outputs, if it is a quotient.
     pub fn split_quotient(&mut self) {
-        let parts = self.outputs[0].operands(Binary::Divide);
-        self.outputs.extend(parts.into_iter().flatten());
-    }
-
-    /// The arguments that read a column, which that of `count(*)` does not.
-    fn varying_arguments(&self) -> Vec<&Formula> {
-        self.arguments.iter().filter(|argument| argument.as_constant().is_none()).collect()
+        let mut program = Program::clone(&self.program);
+        program.outputs.extend(program.outputs[0].operands(Binary::Divide).into_iter().flatten());
+        *self = Self::compile(program.into(), |_| false);
     }
 
     /// Whether the only argument is a column as it stands.
     pub fn is_of_one_column(&self) -> bool {
-        matches!(&self.arguments[..], [argument] if argument.as_input().is_some())
+        let is_column = |argument: &Argument| argument.formula.as_input().is_some();
+        !self.is_rolled_up() && matches!(&self.arguments[..], [argument] if is_column(argument))
     }
 
-    /// Whether it reads just one argument, which is a condition, or a column that `is_flag`.
-    pub fn is_of_one_flag(&self, is_flag: impl Fn(usize) -> bool) -> bool {
-        matches!(self.varying_arguments()[..], [argument] if argument.is_condition() || argument.as_input().is_some_and(&is_flag))
+    /// Whether it has aggregates within each cluster.
+    pub fn is_rolled_up(&self) -> bool {
+        self.program.rollup.is_some()
+    }
+
+    /// Whether its inputs are all measurements that every row has: no text, NULL, weight or inner aggregate.
+    pub fn reads_plain_numbers(&self) -> bool {
+        !self.program.may_read_null()
+            && !self.is_weighted()
+            && !self.inputs().iter().any(|input| input.is_coded)
+    }
+
+    /// Whether its arguments can only be 0 or 1, given the inputs of which that `is_flag`.
+    pub fn is_of_flags(&self, is_flag: impl Fn(usize) -> bool) -> bool {
+        let of_column = |column: usize| match &self.program.rollup {
+            None => is_flag(column),
+            Some(rollup) => match rollup.calls.get(column) {
+                Some(call) => call.is_extreme() && call.columns[0].is_flag(&is_flag),
+                None => column.checked_sub(Rollup::first_row_column(rollup.calls.len())).is_none_or(&is_flag),
+            },
+        };
+        let values = self.program.calls.iter().filter(|call| call.moment() != Some(Moment::Count));
+        values.flat_map(|call| &call.columns).all(|column| column.is_flag(of_column))
     }
 
     /// Whether it depends on the columns only through their moments up to `degree`.
     pub fn is_sufficient_for(&self, degree: usize) -> bool {
-        let degrees: Vec<Option<usize>> = self.arguments.iter().map(Formula::degree).collect();
+        let degrees: Vec<Option<usize>> =
+            self.arguments.iter().map(|argument| argument.formula.degree()).collect();
         let within = |columns: &[usize]| {
             columns
                 .iter()
@@ -47,7 +68,7 @@ impl Statistic {
                 .is_some_and(|sum| sum <= degree)
         };
         self.ranks.is_empty()
-            && self.inputs.len() <= 8
+            && self.inputs().len() <= 8
             && self.features.iter().all(|feature| within(&feature.0))
     }
 
@@ -78,17 +99,23 @@ impl Statistic {
                     || operand && step == Step::Apply(Elementary::Tanh)
             },
             |left, operation, right| left && right && operation != Binary::Subtract,
+            |_, then, otherwise| then && otherwise,
         )
     }
 
     /// Whether it moves in steps as the weights change, as a quantile does, or is too costly to differentiate.
     pub fn has_steps(&self) -> bool {
-        self.is_refitted() || self.ranks.iter().any(|rank| rank.as_order_statistic().is_some())
+        self.is_refitted() || self.has_choice() || self.ranks.iter().any(|rank| rank.has_steps())
     }
 
     /// Whether it has second derivatives by the weights, and takes negative ones.
     pub fn is_smooth(&self) -> bool {
-        self.ranks.iter().all(|rank| rank.is_smooth())
+        !self.has_choice() && self.ranks.iter().all(|rank| rank.is_smooth())
+    }
+
+    /// Whether a CASE chooses among aggregates.
+    fn has_choice(&self) -> bool {
+        self.outputs.iter().any(|output| output.0.contains(&Step::Choose))
     }
 
     /// Whether it reads a minimum or a maximum, which no resample can pass and which has no influence values.
@@ -104,11 +131,7 @@ impl Formula {
         // Going backwards, the right operand starts where no value is still wanted.
         let mut wanted = 1;
         let split = steps.iter().rposition(|step| {
-            wanted += match step {
-                Step::Input(_) | Step::Number(_) => -1,
-                Step::Combine(_) => 1,
-                Step::Negate | Step::Apply(_) => 0,
-            };
+            wanted += step.operands() as isize - 1;
             wanted == 0
         })?;
         Some([&steps[..split], &steps[split..]].map(|part| Formula(part.to_vec())))
@@ -125,6 +148,7 @@ impl Formula {
                 (a, Binary::Divide, 0) | (a @ 0, _, 0) => Some(a),
                 _ => None,
             },
+            |_, _, _| None,
         )
     }
 }

@@ -3,8 +3,8 @@
 //! Methods are chosen by these properties and never by a name, so that `'median / 1000'` is
 //! treated as `'median'` is, and `'sum(x) / count(*)'` as `'avg(x)'` is.
 
-use super::Statistic;
 use super::formula::{Binary, Step};
+use super::{Statistic, Term};
 
 /// The kind of quantity that an aggregate, or a quotient of two, is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,18 +83,21 @@ pub struct Profile {
     pub measure: Measure,
     /// The sample's columns that the measure reads, in its own order.
     pub columns: Vec<usize>,
+    /// The column of the masses that its rows have, if all its terms share one.
+    pub mass: Option<usize>,
     /// The map from the measure to the output.
     pub units: Affine,
 }
 
 impl Profile {
-    fn of(measure: Measure, columns: Vec<usize>) -> Self {
-        Self { measure, columns, units: Affine::IDENTITY }
+    /// Another measure of its rows.
+    fn recast(&self, measure: Measure, columns: Vec<usize>) -> Self {
+        Self { measure, columns, mass: self.mass, units: Affine::IDENTITY }
     }
 
     /// An output of which nothing is known.
     pub fn other() -> Self {
-        Self::of(Measure::Other, Vec::new())
+        Self { measure: Measure::Other, columns: Vec::new(), mass: None, units: Affine::IDENTITY }
     }
 
     /// This output times `factor`, plus `offset`.
@@ -114,7 +117,7 @@ impl Profile {
         match (self.measure, other.measure) {
             (Measure::Quantile(a), Measure::Quantile(b)) if is_alike && a != b => {
                 let offset = self.units.offset - other.units.offset;
-                Self::of(Measure::Spread { degree: 1 }, self.columns)
+                self.recast(Measure::Spread { degree: 1 }, other.columns)
                     .mapped((a - b).signum() * self.units.factor, offset)
             }
             _ => Self::other(),
@@ -123,13 +126,13 @@ impl Profile {
 
     /// This output over `divisor`.
     fn over(self, divisor: Self) -> Self {
-        if self.units.offset != 0.0 || divisor.units.offset != 0.0 {
+        if self.units.offset != 0.0 || divisor.units.offset != 0.0 || self.mass != divisor.mass {
             return Self::other();
         }
         let quotient = match (self.measure, divisor.measure) {
-            (Measure::Total, Measure::Count) => Self::of(Measure::Mean, self.columns),
+            (Measure::Total, Measure::Count) => self.recast(Measure::Mean, self.columns.clone()),
             (Measure::Total, Measure::Total) | (Measure::Mean, Measure::Mean) => {
-                Self::of(Measure::Ratio, [self.columns, divisor.columns].concat())
+                self.recast(Measure::Ratio, [self.columns[0], divisor.columns[0]].into())
             }
             _ => return Self::other(),
         };
@@ -157,6 +160,9 @@ impl Part {
                 x.mapped(c, 0.0)
             }
             (Varying(x), Binary::Divide, Constant(c)) => x.mapped(1.0 / c, 0.0),
+            // A divisor of 0 is undefined with or without `nullif`, and a total is never NULL.
+            (Varying(x), Binary::NullIf, Constant(0.0)) => x,
+            (Varying(x), Binary::Coalesce, _) if matches!(x.measure, Measure::Total | Measure::Count) => x,
             (Varying(x), Binary::Subtract, Varying(y)) => x.less(y),
             (Varying(x), Binary::Divide, Varying(y)) => x.over(y),
             _ => Profile::other(),
@@ -170,7 +176,13 @@ impl Statistic {
         let whole = self.outputs[output].fold(
             |leaf| match leaf {
                 Step::Input(term) => {
-                    Part::Varying(Profile::of(self.terms[term].measure, self.terms[term].columns.clone()))
+                    let Term { measure, columns, .. } = self.terms[term].clone();
+                    Part::Varying(Profile {
+                        measure,
+                        mass: self.mass_of(columns[0]),
+                        columns,
+                        units: Affine::IDENTITY,
+                    })
                 }
                 _ => Part::Constant(leaf.of(f64::NAN)),
             },
@@ -180,10 +192,16 @@ impl Statistic {
                 _ => Part::Varying(Profile::other()),
             },
             Part::combined,
+            |_, _, _| Part::Varying(Profile::other()),
         );
         match whole {
-            Part::Varying(profile) => profile,
-            Part::Constant(_) => Profile::other(),
+            Part::Varying(profile) if !profile.columns.is_empty() => profile,
+            _ => {
+                let mut masses =
+                    self.outputs[output].inputs().map(|term| self.mass_of(self.terms[term].columns[0]));
+                let first = masses.next().flatten();
+                Profile { mass: first.filter(|_| masses.all(|mass| mass == first)), ..Profile::other() }
+            }
         }
     }
 
@@ -192,10 +210,11 @@ impl Statistic {
         self.profile(0).measure
     }
 
-    /// The same, if the statistic is that measure as it stands, in the data's own units.
+    /// The same, if the statistic is that measure as it stands: in the data's own units, of rows that count alike.
     pub fn bare_measure(&self) -> Option<Measure> {
         let profile = self.profile(0);
-        (profile.units == Affine::IDENTITY && self.outputs() == 1).then_some(profile.measure)
+        (profile.units == Affine::IDENTITY && self.outputs() == 1 && profile.mass.is_none())
+            .then_some(profile.measure)
     }
 }
 

@@ -17,6 +17,27 @@ pub struct Sums<'a, T> {
     pub one: T,
 }
 
+/// Where the sums hold the size of a term's rows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Size {
+    /// The column of the rows' masses, unless all are 1.
+    pub mass_column: Option<usize>,
+    /// The place of their total.
+    pub mass_place: usize,
+    /// The place of the number of rows that have some mass.
+    pub rows_place: usize,
+}
+
+impl Size {
+    /// The total mass, and the weight of one row. With sampling weights that is their mean, so a
+    /// divisor such as n - 1 still counts the rows.
+    #[inline(always)]
+    pub fn of<T: Real>(self, Sums { sums, one }: Sums<T>) -> (T, T) {
+        let mass = sums[self.mass_place];
+        (mass, if self.rows_place == self.mass_place { one } else { one * mass / sums[self.rows_place] })
+    }
+}
+
 /// `sample` asks for the divisor n - 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Moment {
@@ -49,11 +70,19 @@ impl Moment {
         }
     }
 
-    /// The features whose sums [`Self::value`] reads, in its order.
-    pub fn features(self, columns: &[usize]) -> Vec<Feature> {
+    /// Whether it has a correction for the number of rows.
+    pub fn counts_rows(self) -> bool {
+        match self {
+            Self::Variance { sample } | Self::Deviation { sample } | Self::Covariance { sample } => sample,
+            other => matches!(other, Self::Skewness | Self::Kurtosis),
+        }
+    }
+
+    /// The products of columns whose sums [`Self::value`] reads, in its order.
+    pub fn features(self, columns: &[usize]) -> Vec<Vec<usize>> {
         let (a, b) = (columns[0], columns[columns.len() - 1]);
         let powers = |degree| (1..=degree).map(|power| vec![a; power]).collect();
-        let products: Vec<Vec<usize>> = match self {
+        match self {
             Self::Count => Vec::new(),
             Self::Sum | Self::Mean => powers(1),
             Self::Variance { .. } | Self::Deviation { .. } => powers(2),
@@ -62,8 +91,7 @@ impl Moment {
             Self::Covariance { .. } => vec![vec![a], vec![b], vec![a, b]],
             Self::Slope | Self::Intercept => vec![vec![a], vec![b], vec![a, b], vec![b, b]],
             Self::Correlation => vec![vec![a], vec![b], vec![a, b], vec![b, b], vec![a, a]],
-        };
-        products.into_iter().map(Feature).collect()
+        }
     }
 
     /// The aggregate, where `sum(i)` is the sum of its i-th feature, `n` the total weight,

@@ -1,7 +1,7 @@
 //! Which rows with NULLs SQL would still use for some aggregate of a statistic.
 
-use super::Statistic;
 use super::formula::{Binary, Formula, Step};
+use super::{Nulls, Statistic};
 
 /// The arguments of each of a statistic's aggregates.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +21,7 @@ impl NullRule {
                     Binary::Least | Binary::Greatest | Binary::And | Binary::Or => left && right,
                     _ => left || right,
                 },
+                |_, then, otherwise| then && otherwise,
             )
         };
         self.aggregates.iter().any(|arguments| !arguments.iter().any(gives_null))
@@ -28,11 +29,16 @@ impl NullRule {
 }
 
 impl Statistic {
+    /// Which rows a NULL takes out of it.
+    pub fn nulls(&self) -> Nulls {
+        self.program.nulls
+    }
+
     /// How SQL would treat NULLs in its inputs.
     pub fn null_rule(&self) -> NullRule {
-        let arguments_of =
-            |columns: &[usize]| columns.iter().map(|&column| self.arguments[column].clone()).collect();
-        NullRule { aggregates: self.terms.iter().map(|term| arguments_of(&term.columns)).collect() }
+        NullRule {
+            aggregates: self.program.calls.iter().map(|call| call.formulas().cloned().collect()).collect(),
+        }
     }
 }
 

@@ -40,12 +40,21 @@ impl Scale {
 
     /// The scale of the `value` in each of `rows`, which occur once each.
     pub fn of(rows: impl Iterator<Item = usize> + Clone, value: impl Fn(usize) -> f64) -> Self {
-        let step = rows.clone().count().div_ceil(PROBES);
+        let step = rows.clone().count().div_ceil(PROBES).max(1);
         Self::around(rows.clone().skip((step - 1) / 2).step_by(step).map(&value).collect(), rows.map(&value))
+    }
+
+    /// The scale of masses, which are measured from 0.
+    pub fn of_masses(masses: impl Iterator<Item = f64>) -> Self {
+        let unit = binade(masses.fold(0.0, f64::max));
+        Self { centre: 0.0, unit, inverse: 1.0 / unit, constant: false }
     }
 
     /// The scale of `values`, whose centre is the median of those `probed`.
     fn around(mut probed: Vec<f64>, values: impl Iterator<Item = f64>) -> Self {
+        if probed.is_empty() {
+            return Self { centre: 0.0, unit: 1.0, inverse: 1.0, constant: true };
+        }
         let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), x| {
             (if x < low { x } else { low }, if x > high { x } else { high })
         });

@@ -99,6 +99,195 @@ fn estimates_equal_duckdbs_for_random_expressions() {
     }
 }
 
+/// Fills each `#` of `form` with a number that may be NULL, and each `?` with a condition that may be.
+fn with_nulls(generator: &mut Generator, form: &str, depth: u32) -> String {
+    const COLUMNS: &[&str] = &["x", "y", "z", "price", "x", "y"];
+    const NUMBERS: &[&str] = &[
+        "# + #",
+        "# * 2 - #",
+        "coalesce(#, #, 1)",
+        "ifnull(#, 0)",
+        "nullif(z, #)",
+        "if(?, #, #)",
+        "least(#, #)",
+        "greatest(#, #, 0)",
+        "CASE WHEN ? THEN # END",
+        "CASE WHEN ? THEN # WHEN ? THEN NULL ELSE # END",
+        "CASE z WHEN 1 THEN # WHEN 2 THEN 5 ELSE # END",
+        "CASE name WHEN 'a' THEN # ELSE 0.5 END",
+        "(?)::INT",
+        "(z / 2)::INT",
+        "price::BIGINT",
+        "CAST(x AS DECIMAL(9, 1))",
+        "x::FLOAT::DOUBLE",
+        "flag::INTEGER",
+        "# / nullif(z, 0)",
+    ];
+    const TESTS: &[&str] = &[
+        "flag",
+        "x > 0",
+        "y IS NULL",
+        "name = 'a'",
+        "name <> other",
+        "name = member",
+        "'it''s' = other",
+        "day IS NOT NULL",
+        "name IN ('a', 'c')",
+        "z NOT IN (1, 3)",
+        "coalesce(name, 'b') = other",
+        "name IS DISTINCT FROM other",
+        "z::BOOLEAN",
+    ];
+    const CONDITIONS: &[&str] = &[
+        "? AND ?",
+        "? OR ?",
+        "NOT ?",
+        "(?) IS TRUE",
+        "(?) IS NOT FALSE",
+        "# IS NULL",
+        "# + 1 > # IS NULL",
+        "# BETWEEN -0.513 AND #",
+        "# NOT BETWEEN -1 AND 0.213",
+        "z IN (1, #)",
+        "z NOT IN (2, y, 3)",
+        "z IS NOT DISTINCT FROM #",
+    ];
+    let mut text = String::new();
+    for character in form.chars() {
+        let is_leaf = depth == 0 || generator.random_bool(0.3);
+        let forms = match (character, is_leaf) {
+            ('#', true) => COLUMNS,
+            ('#', false) => NUMBERS,
+            ('?', true) => TESTS,
+            ('?', false) => CONDITIONS,
+            _ => {
+                text.push(character);
+                continue;
+            }
+        };
+        let form = pick(generator, forms);
+        text += &with_nulls(generator, form, depth.saturating_sub(1));
+    }
+    text
+}
+
+/// Aggregates whose value in DuckDB is NULL or NaN just where ours is undefined.
+const AGGREGATES: &[&str] = &[
+    "avg(#)",
+    "count(#)",
+    "count(*)",
+    "count(name)",
+    "avg((?)::INT)",
+    "var_samp(# + w)",
+    "stddev_pop(# + w)",
+    "median(# + w)",
+    "quantile_cont(# + w, 0.83)",
+    "mad(# + w)",
+    "min(#)",
+    "max(#)",
+    "corr(# + w, # - w * w)",
+    "covar_samp(#, #)",
+    "regr_slope(#, # + w)",
+];
+
+fn filtered(generator: &mut Generator, aggregates: &[&'static str]) -> String {
+    let form = pick(generator, aggregates).to_owned()
+        + pick(generator, &["", " FILTER (WHERE ?)", " filter (? OR w > 0)"]);
+    with_nulls(generator, &form, 2)
+}
+
+fn table_with_nulls() -> Shell {
+    let mut shell = Shell::new();
+    shell.rows(
+        "CREATE TYPE letter AS ENUM ('c', 'b', 'a');
+         CREATE TABLE t AS SELECT
+            if(i % 5 = 0, NULL, gauss('x', i)) AS x, if(i % 7 = 1, NULL, gauss('y', i)) AS y, if(i % 11 = 2, NULL, i % 4) AS z,
+            gauss('w', i) AS w, (i % 9 / 2 - 2)::DECIMAL(4, 1) AS price, [true, false, NULL, true][1 + i // 2 % 4] AS flag,
+            ['a', 'b', NULL, 'c', 'a'][1 + i // 3 % 5] AS name, ['b', 'a', 'it''s', NULL][1 + i // 5 % 4] AS other,
+            ['a', 'b', 'c'][1 + i % 3]::letter AS member, if(i % 6 = 0, NULL, DATE '2020-01-01') AS day,
+            9007199254740993 + floor(sqrt(i * 7))::BIGINT AS id
+         FROM range(150) r(i)",
+    );
+    shell
+}
+
+/// Checks our estimate of `text` against the value of the query `theirs`, and says whether that has one.
+fn agrees(shell: &mut Shell, text: &str, options: &str, theirs: &str) -> bool {
+    let quoted = text.replace('\'', "''");
+    let found = shell.numbers(&format!(
+        "SELECT coalesce(({theirs})::DOUBLE, 'nan'),
+                coalesce(boot_ci(t, '{quoted}', {options}, method := 'normal', scheme := 'bayesian', reps := 2).estimate, 'nan') FROM t"
+    ));
+    assert_close(found[1], found[0], 1e-8 * (1.0 + found[0].abs()), text);
+    found[0].is_finite()
+}
+
+#[test]
+fn filters_nulls_and_texts_give_duckdbs_values() {
+    let (generator, shell) = (&mut generator(1), &mut table_with_nulls());
+    let mut defined = 0;
+    for _ in 0..600 {
+        let [a, b] = [(); 2].map(|()| filtered(generator, AGGREGATES));
+        let total = filtered(generator, &["sum(#)", "count_if(?)"]);
+        let text = match generator.random_range(0..4) {
+            0 => format!("coalesce({total}, 0) / nullif(count(*), 0)"),
+            1 => format!("CASE WHEN count(*) > 100 THEN {a} ELSE 0 END"),
+            _ => format!("{a} - 2 * {b}"),
+        };
+        defined +=
+            usize::from(agrees(shell, &text, "nulls := 'aggregate'", &format!("SELECT {text} FROM t")));
+    }
+    assert!(defined > 500, "only {defined} statistics had a value");
+}
+
+#[test]
+fn aggregates_of_aggregates_give_the_values_of_a_subquery() {
+    let (generator, shell) = (&mut generator(2), &mut table_with_nulls());
+    let inner = [
+        "sum(#)",
+        "avg(#)",
+        "count(#)",
+        "count(*)",
+        "max(#)",
+        "min(#)",
+        "median(# + w)",
+        "var_samp(# + w)",
+        "max((?)::INT)",
+    ];
+    let mut defined = 0;
+    for _ in 0..300 {
+        let [a, b] = [(); 2].map(|()| filtered(generator, &inner));
+        let outer = pick(
+            generator,
+            &[
+                "avg($a)",
+                "median($a::DOUBLE)",
+                "avg(coalesce($a, 0) - $b)",
+                "var_pop($a) FILTER (WHERE $b > 0.013)",
+                "covar_pop($a, $b)",
+            ],
+        );
+        let of_rows = match generator.random_range(0..4) {
+            0 => "0".into(),
+            1 => with_nulls(
+                generator,
+                "count(DISTINCT id) FILTER (WHERE ?) + coalesce(sum(#), 0) / count(DISTINCT id)",
+                1,
+            ),
+            2 => with_nulls(generator, "count(DISTINCT CASE WHEN ? THEN id END)", 1),
+            _ => filtered(generator, AGGREGATES),
+        };
+        let outer_of = |a: &str, b: &str| outer.replace("$a", a).replace("$b", b);
+        let text = format!("{} + {of_rows}", outer_of(&format!("({a})"), &format!("({b})")));
+        let theirs = format!(
+            "(SELECT {} FROM (SELECT {a} AS a, {b} AS b FROM t GROUP BY id)) + (SELECT {of_rows} + 0 * count(*) FROM t)",
+            outer_of("a", "b")
+        );
+        defined += usize::from(agrees(shell, &text, "cluster := id", &theirs));
+    }
+    assert!(defined > 240, "only {defined} statistics had a value");
+}
+
 #[test]
 fn the_limits_on_length_and_depth_are_exact() {
     let parse = |text: String| Statistic::of_columns(&text, 1).map(drop).map_err(|error| error.to_string());
@@ -108,5 +297,7 @@ fn the_limits_on_length_and_depth_are_exact() {
     assert!(parse("- ".repeat(2000) + "mean").unwrap_err().contains("more than 64 levels"));
     let long = "mean".to_owned() + &"+1".repeat((MAX_LENGTH - 4) / 2);
     assert_eq!(parse(long.clone()), Ok(()));
+    let repeated = format!("avg({}x{})", "(".repeat(40), " IN (1, 2))".repeat(40));
+    assert!(parse(repeated).unwrap_err().contains("too long once its lists and cases are written out"));
     assert!(parse(long + " ").unwrap_err().contains("the limit is 4096"));
 }

@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use resample::sample::{Comparison, Design, Label, Notation, Role, Table, Units};
 use resample::scheme::Generator;
+use resample::statistic::Input;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 /// How many standard errors a simulated value may be off. A right one fails once in 150,000 times.
@@ -64,11 +65,28 @@ pub fn design(arms: bool, strata: bool, clusters: bool) -> Design {
     }
 }
 
+/// x (0) or y (1), by its place or as a statistic's input.
+pub trait Column {
+    fn place(&self) -> usize;
+}
+
+impl Column for usize {
+    fn place(&self) -> usize {
+        *self
+    }
+}
+
+impl Column for Input {
+    fn place(&self) -> usize {
+        self.column
+    }
+}
+
 /// The table of `rows` under `design`. `inputs` picks x (0) and y (1).
-pub fn table(rows: &[Row], inputs: &[usize], design: &Design) -> Table {
+pub fn table(rows: &[Row], inputs: &[impl Column], design: &Design) -> Table {
     let mut table = Table::default();
     let values: Vec<f64> =
-        rows.iter().flat_map(|row| inputs.iter().map(|&input| [row.x, row.y][input])).collect();
+        rows.iter().flat_map(|row| inputs.iter().map(|input| [row.x, row.y][input.place()])).collect();
     table.push_values(rows.len(), &values);
     let used = [design.comparison.is_some(), design.strata.is_some(), design.units != Units::Rows];
     for (index, role) in

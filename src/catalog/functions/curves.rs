@@ -8,8 +8,9 @@ use crate::catalog::{Choice, Constant, Function, Job, Shape};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::prediction::spline_penalty;
+use crate::prediction::{Rows, spline_penalty};
 use crate::sample::Sample;
+use crate::statistic::{Masses, Schema};
 
 /// The most points on a curve.
 const MOST_POINTS: usize = 1000;
@@ -51,12 +52,12 @@ impl Curve {
         self,
         grid: &[f64],
         (low, high): (f64, f64),
-        sample: &Sample,
+        rows: Rows,
         limits: &Limits,
     ) -> Result<Vec<String>> {
         let (term, constant) = match self {
             Self::Lowess(span) => ("lowess", span),
-            Self::Spline(penalty) => ("spline", penalty.map_or_else(|| spline_penalty(sample, limits), Ok)?),
+            Self::Spline(penalty) => ("spline", penalty.map_or_else(|| spline_penalty(rows, limits), Ok)?),
             Self::Polynomial(degree) => {
                 // Powers of x rescaled to run from -1 to 1 are far from collinear.
                 let (middle, half) = (low.midpoint(high), 0.5 * high - 0.5 * low);
@@ -80,6 +81,7 @@ impl Curve {
 
 fn curve(request: &mut Request) -> Result<Job> {
     request.collect_all()?;
+    let schema = Schema { is_weighted: request.collect_weights()?, ..Schema::positional(2) };
     let implied = Curve::WORDS[if request.has("degree") { 2 } else { usize::from(request.has("span")) }].1;
     let curve = match request.choice("curve")?.unwrap_or(implied) {
         Curve::Polynomial(degree) => Curve::Polynomial(request.count_up_to("degree", 6)?.unwrap_or(degree)),
@@ -95,7 +97,8 @@ fn curve(request: &mut Request) -> Result<Job> {
     let outputs = request.outputs(&design, None)?;
     Ok(outputs.job(design, move |table, design, limits| {
         let sample = Sample::of_table(table, design, limits)?;
-        let x = || (0..sample.rows()).map(|row| sample.value(row, 1));
+        let masses = Masses::new(&sample, schema.is_weighted.then_some(2), 0..sample.rows());
+        let x = || (0..sample.rows()).filter(|&row| masses.includes(row)).map(|row| sample.value(row, 1));
         let (low, high) = (x().fold(f64::MAX, f64::min), x().fold(f64::MIN, f64::max));
         if !(high - low).is_normal() {
             return Err(Note::UndefinedStatistic.into());
@@ -108,8 +111,13 @@ fn curve(request: &mut Request) -> Result<Job> {
             }
         };
         let grid = grid.clone().unwrap_or_else(|| (0..points).map(even).collect());
-        let entries =
-            intervals(&outputs, &curve.texts(&grid, (low, high), &sample, limits)?, &sample, limits)?;
+        let entries = intervals(
+            &outputs,
+            &curve.texts(&grid, (low, high), Rows { sample: &sample, masses }, limits)?,
+            &schema,
+            &sample,
+            limits,
+        )?;
         Ok(entries.into_iter().zip(grid).map(|(entry, x)| entry.with("x", x)).collect())
     }))
 }

@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Traced};
 use crate::interval::{Correction, Method};
 use crate::note::Note;
-use crate::number::Moments;
+use crate::number::{Moments, is_null};
 use crate::sample::{Sample, Units};
+use crate::statistic::{Naming, Prepared};
 
 pub static BOOT_DIAGNOSTICS: Function = Function {
     name: "boot_diagnostics",
@@ -92,11 +93,17 @@ fn influence(request: &mut Request) -> Result<Job> {
         // Rows are named by their columns, so those that differ stay apart even if their arguments do not.
         let is_named_by_values = design.units == Units::Rows && table.width() > 0;
         let rows = is_named_by_values.then(|| Sample::of_table(table, design, limits)).transpose()?;
-        let sample = match &rows {
-            Some(rows) => study.statistic.sample_of_inputs(rows, limits)?,
-            None => study.statistic.sample(table, design, limits)?,
+        let Prepared { statistic, mut sample } =
+            study.statistic.prepare(table, design, Naming::Named, limits)?;
+        if let Some(rows) = &rows {
+            sample = statistic.sample_of_inputs(rows, limits)?;
+        }
+        let estimator = Estimator::new(&sample, &statistic, study.contrast, limits)?;
+        let shown = |(place, value): (usize, &f64)| match statistic.inputs().get(place) {
+            _ if is_null(*value) => "NULL".into(),
+            Some(input) if input.is_coded => "?".into(),
+            _ => value.to_string(),
         };
-        let estimator = Estimator::new(&sample, &study.statistic, study.contrast, limits)?;
         let _memory = limits.reserve::<[u8; 768]>(sample.size() as usize)?;
         let (mut changes, mut cells) =
             (vec![f64::NAN; sample.units()], vec![Moments::default(); sample.cells().len()]);
@@ -113,7 +120,8 @@ fn influence(request: &mut Request) -> Result<Job> {
                 .unwrap_or(&sample)
                 .row(unit)
                 .iter()
-                .map(f64::to_string)
+                .enumerate()
+                .map(shown)
                 .collect::<Vec<_>>()
                 .join(", "),
         };

@@ -13,7 +13,7 @@ use crate::level::Alternative;
 use crate::number::normal;
 use crate::plot::{Format, Plot};
 use crate::scheme::Draws;
-use crate::statistic::{Statistic, positional_names};
+use crate::statistic::{Schema, Statistic};
 
 const NESTED: &[&str] = &["calibrate", "inner_reps"];
 
@@ -54,7 +54,7 @@ pub static BOOT_PREDICT_CI: Function = Function {
         let level = request.level()?;
         let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
         check_reps(level, bootstrap.reps)?;
-        let statistic = Statistic::parse(&["mean", "stddev"], &positional_names(1))?;
+        let statistic = Statistic::parse(&["mean", "stddev"], &Schema::positional(1))?;
         let design = request.design(None)?;
         let study = Study::of(statistic, design);
         let job = study.job(move |estimator| Ok(predict::interval(estimator, &bootstrap, level)?.into()));

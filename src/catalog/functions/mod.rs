@@ -60,7 +60,8 @@ const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
 const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
 
-const STUDY: &[&str] = &["stat", "compare", "control", "treatment", "contrast", "cluster", "strata", "freq"];
+const STUDY: &[&str] =
+    &["stat", "compare", "control", "treatment", "contrast", "cluster", "strata", "freq", "weight", "nulls"];
 const BOOTSTRAP: &[&str] =
     &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
 const SERIES: &[&str] = &["time", "block"];

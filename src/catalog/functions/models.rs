@@ -1,19 +1,19 @@
 //! Regressions, autoregressions and principal components.
 
 use super::{ANY_COLUMNS, LEVEL, SERIES};
+use crate::catalog::columns::name_columns;
 use crate::catalog::outputs::Outputs;
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::study::name_columns;
 use crate::catalog::value::interval_after;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Errors, Estimator};
 use crate::limits::Limits;
 use crate::note::Note;
 use crate::sample::{Sample, Units};
-use crate::statistic::{MOST_MODEL_COLUMNS, Statistic, positional_names};
+use crate::statistic::{MOST_MODEL_COLUMNS, Schema, Statistic};
 
-pub const DESIGN: &[&str] = &["cluster", "strata", "freq"];
+pub const DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
 pub const RESAMPLING: &[&str] = &["method", "reps", "seed", "scheme"];
 
 pub static BOOT_LM: Function = Function {
@@ -55,10 +55,11 @@ pub static BOOT_PCA: Function = Function {
 pub fn intervals(
     outputs: &Outputs,
     texts: &[String],
+    schema: &Schema,
     columns: &Sample,
     limits: &Limits,
 ) -> Result<Vec<Value>> {
-    let statistic = Statistic::parse(texts, &positional_names(columns.width()))?;
+    let statistic = Statistic::parse(texts, schema)?;
     let sample = statistic.sample_of(columns, limits)?;
     outputs.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), limits)?)
 }
@@ -84,20 +85,28 @@ fn linear_model(request: &mut Request) -> Result<Job> {
     if errors.is_some() && matches!(design.units, Units::Times(_)) {
         refuse!("time needs a block scheme, as residuals that are drawn one by one lose their order");
     }
+    if errors == Some(Errors::Residual) && predictors.is_weighted() {
+        refuse!(
+            "scheme 'residual' would move errors between rows of different weights. Use 'wild', or the default"
+        );
+    }
     let outputs = request.outputs(&design, errors)?;
     let aggregate =
         format!("{}{}", if robust { "lms" } else { "coef" }, if intercept { "" } else { "_origin" });
     Ok(outputs.job(design, move |table, design, limits| {
         let terms = predictors.terms(true, table, design, limits)?;
-        let (width, n) = (terms.sample.width(), terms.sample.size());
+        let (width, n) = (terms.schema.names.len(), terms.sample.size());
         let texts: Vec<String> = match (width, intercept) {
             (1, true) => vec![if robust { "median" } else { "mean" }.into()],
             _ => (usize::from(!intercept)..width)
                 .map(|k| format!("{aggregate}({k}, {})", column_list(width)))
                 .collect(),
         };
-        let fitted =
-            if texts.is_empty() { Vec::new() } else { intervals(&outputs, &texts, &terms.sample, limits)? };
+        let fitted = if texts.is_empty() {
+            Vec::new()
+        } else {
+            intervals(&outputs, &texts, &terms.schema, &terms.sample, limits)?
+        };
         let mut fitted = fitted.into_iter();
         let names = intercept.then(|| ("(intercept)".into(), true)).into_iter().chain(terms.names);
         let entry = |(name, kept): (String, bool)| {
@@ -127,7 +136,13 @@ fn autoregression(request: &mut Request) -> Result<Job> {
     let outputs = request.outputs(&design, errors)?;
     let texts: Vec<String> = (1..=order).map(|k| format!("ar(x, {k}, {order})")).collect();
     Ok(outputs.job(design, move |table, design, limits| {
-        let entries = intervals(&outputs, &texts, &Sample::of_table(table, design, limits)?, limits)?;
+        let entries = intervals(
+            &outputs,
+            &texts,
+            &Schema::positional(1),
+            &Sample::of_table(table, design, limits)?,
+            limits,
+        )?;
         Ok(entries
             .into_iter()
             .zip(1..)
@@ -138,26 +153,27 @@ fn autoregression(request: &mut Request) -> Result<Job> {
 
 fn principal_components(request: &mut Request) -> Result<Job> {
     request.settle_level(|_| true);
-    let (columns, names): (Vec<Argument>, _) = name_columns(&std::mem::take(&mut request.columns))?;
+    let (columns, mut schema) = name_columns(&std::mem::take(&mut request.columns))?;
     let width = columns.len();
     if width > MOST_MODEL_COLUMNS {
         refuse!("it takes at most {MOST_MODEL_COLUMNS} columns, not {width}");
     }
     request.collect(columns.into_iter())?;
+    schema.is_weighted = request.collect_weights()?;
     let (count, design) = (request.count_up_to("components", width)?.unwrap_or(width), request.design(None)?);
     let outputs = request.outputs(&design, None)?;
     let terms: Vec<String> = ["eigenvalue".into(), "share".into()]
         .into_iter()
-        .chain(names.iter().map(|names| format!("loading of {}", names[0])))
+        .chain(schema.names.iter().map(|names| format!("loading of {}", names[0])))
         .collect();
     Ok(outputs.job(design, move |table, design, limits| {
-        let sample = Sample::of_table(table, design, limits)?;
-        let plain = Statistic::principal_components(width, count, Vec::new());
+        let plain = Statistic::principal_components(&schema, count, Vec::new());
+        let sample = plain.sample(table, design, limits)?;
         let observed = Estimator::new(&sample, &plain, Contrast::default(), limits)?;
         let loadings = (0..plain.outputs())
             .filter(|output| output % terms.len() >= 2)
             .map(|output| observed.estimate(output).value);
-        let aligned = Statistic::principal_components(width, count, loadings.collect());
+        let aligned = Statistic::principal_components(&schema, count, loadings.collect());
         let entries = outputs.intervals(&Estimator::new(&sample, &aligned, Contrast::default(), limits)?)?;
         let named = |(at, entry): (usize, Value)| {
             entry

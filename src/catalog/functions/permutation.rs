@@ -2,8 +2,8 @@
 
 use super::tests::check_studentize;
 use super::{LEVEL, TEST_REPS};
+use crate::catalog::columns::{Written, name_columns};
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::study::name_columns;
 use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
@@ -12,7 +12,7 @@ use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, inv
 use crate::interval::Method;
 use crate::level::Alternative;
 use crate::sample::{Comparison, Design};
-use crate::statistic::{Equivariance, Statistic, positional_names};
+use crate::statistic::{Equivariance, Naming, Nulls, Prepared, Schema, Statistic};
 
 const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
 const GROUPS: &[&str] = &["control", "treatment", "contrast", "cluster", "strata"];
@@ -23,7 +23,7 @@ pub static PERM_TEST: Function = Function {
     form: Form::Aggregate,
     arguments: "value, group [, 'statistic']",
     columns: 2..=2,
-    option_groups: &[PERMUTE, NULL, GROUPS],
+    option_groups: &[PERMUTE, NULL, GROUPS, &["nulls", "weight"]],
     result: Shape::TEST,
     description: "A permutation test that two or more groups have the same distribution. \
                   A list of statistics is combined by its smallest p-value.",
@@ -131,7 +131,7 @@ fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<O
 /// Takes the value, the group, the statistic and the design. Three or more groups are allowed if `many`.
 fn groups(request: &mut Request, many: bool) -> Result<(Statistic, Design, Permute)> {
     let columns = std::mem::take(&mut request.columns);
-    let (statistic, _) = request.statistic(&columns[..1], "mean", true)?;
+    let Written { statistic, .. } = request.statistic(&columns[..1], "mean", true)?;
     let comparison = Comparison { many, shared_units: false, ..request.comparison(columns[1].clone())? };
     let settings = permute(request, &statistic)?;
     Ok((statistic, request.design(Some(comparison))?, settings))
@@ -171,8 +171,9 @@ fn groups_test(request: &mut Request) -> Result<Job> {
         None => given.unwrap_or_default(),
     };
     let job = Job::new(design, move |table, design, limits| {
-        let sample = statistic.sample(table, design, limits)?;
-        let mut groups = Groups::new(&sample, &statistic, (contrast, equivariance), settings, limits)?;
+        let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, limits)?;
+        let mut groups =
+            Groups::new(&sample, &statistic, (contrast, statistic.equivariance()), settings, limits)?;
         if effect.is_some() {
             groups.prepare_for_effects()?;
         }
@@ -190,7 +191,7 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
     let (contrast, level) = (contrast_for(kind, request.choice("contrast")?)?, request.level()?);
     check_reps(level, settings.reps)?;
     let job = Job::new(design, move |table, design, limits| {
-        let sample = statistic.sample(table, design, limits)?;
+        let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, limits)?;
         let mut groups = Groups::new(&sample, &statistic, (contrast, Some(kind)), settings, limits)?;
         groups.prepare_for_effects()?;
         Ok(invert(&groups, kind, level, limits)?.into())
@@ -202,7 +203,8 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
 fn pairs(request: &mut Request) -> Result<(Statistic, Option<Equivariance>, Design, Permute)> {
     let (columns, _) = name_columns(&request.columns)?;
     let texts = request.statistic_texts(true)?.unwrap_or(vec!["mean".into()]);
-    let statistic = Statistic::parse(&texts, &positional_names(1))?;
+    let statistic = Statistic::parse(&texts, &Schema::positional(1))?;
+    check_whole_pairs(&statistic)?;
     let equivariance = statistic.equivariance();
     match (columns.len(), equivariance) {
         (1, Some(Equivariance::Spread { .. })) => {
@@ -215,12 +217,23 @@ fn pairs(request: &mut Request) -> Result<(Statistic, Option<Equivariance>, Desi
     Ok((statistic, equivariance, request.design(None)?, settings))
 }
 
+/// Refuses a statistic that might use only some of the pairs, or one member of a pair.
+fn check_whole_pairs(statistic: &Statistic) -> Result<()> {
+    if statistic.nulls() == Nulls::Aggregate || statistic.has_masses() {
+        refuse!(
+            "it rearranges whole pairs, so the statistic takes no FILTER, CASE, cast or test for NULL. Put that in the query"
+        );
+    }
+    Ok(())
+}
+
 fn association_test(request: &mut Request) -> Result<Job> {
     let columns = std::mem::take(&mut request.columns);
     if name_columns(&columns)?.0.len() < 2 {
         refuse!("it needs two columns, x and y");
     }
-    let (statistic, text) = request.statistic(&columns, "corr", false)?;
+    let Written { statistic, text } = request.statistic(&columns, "corr", false)?;
+    check_whole_pairs(&statistic)?;
     let (settings, alternative) = (permute(request, &statistic)?, request.alternative()?);
     let Some(test) = AssociationTest::new(statistic) else {
         refuse!("the statistic must be one of {}, not '{text}'", AssociationTest::STATISTICS.join(", "));

@@ -5,7 +5,8 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::note::Note;
-use crate::prediction::{Assessment, Errors, Rule, choose};
+use crate::prediction::{Assessment, Errors, Rows, Rule, choose};
+use crate::statistic::Masses;
 
 /// A struct of the estimates at one penalty, and these fields.
 macro_rules! errors_before {
@@ -40,6 +41,7 @@ pub static PREDICTION_ERROR: Function = Function {
         "cluster",
         "strata",
         "freq",
+        "weight",
         "reps",
         "seed",
     ]],
@@ -93,7 +95,9 @@ fn plan(request: &mut Request) -> Result<Job> {
     let linear = matches!(rule, Rule::Linear { .. });
     Ok(Job::new(request.design(None)?, move |table, design, limits| {
         let terms = predictors.terms(linear, table, design, limits)?;
-        let (errors, reps, mut notes) = assessment.errors(&terms.sample, limits)?;
+        let (sample, schema) = (&terms.sample, &terms.schema);
+        let masses = Masses::new(sample, schema.is_weighted.then_some(schema.names.len()), 0..sample.rows());
+        let (errors, reps, mut notes) = assessment.errors(Rows { sample, masses }, limits)?;
         terms
             .names
             .into_iter()

@@ -1,8 +1,8 @@
 //! Sketches: bootstraps that keep no rows.
 
 use super::{ANY_COLUMNS, LEVEL, REPS};
+use crate::catalog::columns::name_columns;
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::study::name_columns;
 use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Value};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Method};
@@ -18,12 +18,14 @@ pub static BOOT_SKETCH: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[&[
         "stat",
+        "nulls",
         "compare",
         "control",
         "treatment",
         "contrast",
         "cluster",
         "freq",
+        "weight",
         "reps",
         "seed",
     ]],
@@ -107,7 +109,7 @@ pub fn check_ids(notation: &Notation) -> Result<()> {
 }
 
 fn sketch(request: &mut Request) -> Result<Job> {
-    let (_, columns) = name_columns(&request.columns)?;
+    let columns = name_columns(&request.columns)?.1.names;
     let study = request.study()?;
     let Units::Clusters(notation) = &study.design.units else {
         refuse!(
@@ -116,11 +118,25 @@ fn sketch(request: &mut Request) -> Result<Job> {
     };
     check_ids(notation)?;
     let contrast = study.design.comparison.as_ref().map(|_| study.contrast);
-    let recipe =
-        Recipe { text: study.text, columns, contrast, reps: request.reps(REPS, 2)?, seed: request.seed()? };
-    recipe.compile()?;
+    let statistic = study.statistic;
+    let recipe = Recipe {
+        text: study.text,
+        columns,
+        contrast,
+        nulls: statistic.nulls(),
+        is_weighted: statistic.is_weighted(),
+        reps: request.reps(REPS, 2)?,
+        seed: request.seed()?,
+    };
+    // A stored sketch is read without its columns' types or collations, which must not change its layout.
+    let stored = recipe.compile()?;
+    if (stored.width(), stored.features()) != (statistic.width(), statistic.features()) {
+        refuse!("the statistic spells one argument in two ways. Write it the same way each time");
+    }
     let run = move |table: &Table, design: &Design, limits: &Limits| {
-        Ok(Value::Blob(merged(Some(Sketch::new(&recipe, table, design, limits)?), table, limits)?.to_bytes()))
+        Ok(Value::Blob(
+            merged(Some(Sketch::new(&recipe, &statistic, table, design, limits)?), table, limits)?.to_bytes(),
+        ))
     };
     Ok(Job::new(study.design, run).folding())
 }

@@ -1,6 +1,6 @@
 //! Limits for the area under the ROC curve (Newcombe 2006, method 5).
 
-use super::ArmLimits;
+use super::{ArmLimits, Counted};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::estimator::Estimator;
@@ -23,9 +23,9 @@ fn model_variance(area: f64, positives: f64, negatives: f64) -> f64 {
 /// design gives its size.
 pub(super) fn limits<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<'a>> {
     let (sample, profile, fit) = (estimator.sample, estimator.statistic.profile(0), &estimator.fits[arm]);
-    let rows: f64 = fit.rows().map(|row| sample.count(row)).sum();
-    let positives: f64 =
-        fit.rows().map(|row| sample.count(row) * sample.value(row, profile.columns[1])).sum();
+    let counted = Counted::new(estimator, arm);
+    let (rows, positives) =
+        (counted.total(|_| true), counted.total(|row| sample.value(row, profile.columns[1]) == 1.0));
     let variance = move |area| model_variance(area, positives, rows - positives);
 
     let _memory = estimator.reserve_influence()?;
@@ -39,7 +39,7 @@ pub(super) fn limits<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<
         let (seen, units) = ((se / profile.units.factor).powi(2) / variance(area), 1.0 / concentration);
         seen.max((units * seen + WEIGHT_OF_MODEL) / (units + WEIGHT_OF_MODEL))
     } else {
-        rows / sample.arm_size(arm) as f64
+        rows / counted.effective_units()
     };
 
     let at = move |z: f64| {

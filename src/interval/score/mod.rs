@@ -8,16 +8,18 @@
 mod auc;
 mod proportion;
 mod quantile;
+mod rows;
 
 pub use proportion::TwoValues;
 
+use self::rows::Counted;
 use super::bounds::Bounds;
 use super::{Curve, Limit, Method, doubts};
-use crate::covariance::{ArmVariance, freedom_of_sum, unbiasing};
+use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
 use crate::note::Note;
-use crate::number::{Moments, student};
+use crate::number::student;
 use crate::statistic::{Affine, Measure};
 
 /// One arm's limits, before its measure is mapped to the statistic's units.
@@ -26,40 +28,6 @@ struct ArmLimits<'a> {
     at: Box<dyn Fn(f64) -> Limit + 'a>,
     /// The degrees of freedom of z.
     freedom: f64,
-}
-
-/// What the design makes of one arm's rows.
-struct Effective {
-    /// The number of independent rows that would give a mean the same variance.
-    rows: f64,
-    /// The degrees of freedom of that variance.
-    freedom: f64,
-}
-
-impl Effective {
-    /// For the mean of `mark(row)`, which runs from 0 to 1, over the rows of `arm`.
-    fn new(estimator: &Estimator, arm: usize, mark: impl Fn(usize) -> f64) -> Result<Self> {
-        let (sample, fit) = (estimator.sample, &estimator.fits[arm]);
-        if sample.is_plain() {
-            return Ok(Self { rows: sample.arm_size(arm) as f64, freedom: f64::INFINITY });
-        }
-        let _memory = estimator.reserve_influence()?;
-        let mut marks = Moments::default();
-        fit.rows().for_each(|row| marks.add(mark(row), sample.count(row)));
-        let influence = fit.total(|row| -marks.mean_above(mark(row))).influence;
-        let (se, freedom) = estimator.error_of_mean(arm, influence)?;
-
-        // These are variances of the marks' total.
-        let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
-        let rows = if if_independent > 0.0 {
-            // The design may happen to explain all that was seen, yet one more row could differ.
-            marks.weight() * if_independent / (se * se).max(if_independent.min(1.0))
-        } else {
-            // Nothing shows how alike a unit's rows are, so each unit counts as one.
-            sample.arm_size(arm) as f64
-        };
-        Ok(Self { rows, freedom })
-    }
 }
 
 /// Whether limits for each arm alone can be combined: the arms are independent, and a ratio is not negative.
@@ -73,7 +41,8 @@ pub fn can_combine_arms(estimator: &Estimator) -> bool {
 pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method) -> Result<Curve<'a>> {
     let arms = (0..estimator.sample.arms()).map(|arm| proportion::limits(estimator, arm, values));
     let mut curve = combined(estimator, method, arms.collect::<Result<_>>()?)?;
-    if estimator.contrast == Contrast::Difference && !estimator.sample.is_clustered() {
+    let is_linear = !estimator.sample.is_clustered() && !estimator.statistic.is_weighted();
+    if estimator.contrast == Contrast::Difference && is_linear {
         curve.interval.bias = 0.0;
     }
     curve.interval.notes.extend(values.note(estimator));
@@ -98,12 +67,13 @@ pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
 fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a>>) -> Result<Curve<'a>> {
     let (units, bounds) = (estimator.statistic.profile(0).units, Bounds::of(estimator, 0));
     let value = |arm| estimator.in_arm(arm, 0).value;
+    let units_in = |arm| Counted::new(estimator, arm).units(|_| true);
     let widths: Vec<f64> = arms.iter().map(|arm| (arm.at)(1.0).value - (arm.at)(-1.0).value).collect();
     let widest = widths.iter().copied().fold(0.0, f64::max);
     let freedom = freedom_of_sum((0..arms.len()).map(|arm| ArmVariance {
         variance: (widths[arm] / widest).powi(2),
         freedom: arms[arm].freedom,
-        units: estimator.sample.arm_size(arm) as f64,
+        units: units_in(arm),
     }));
 
     let limit = move |p: f64| {
@@ -128,8 +98,7 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
         Ok(Limit { value, mc_error: 0.0, edge: of_treatment.edge.or(of_control.edge) })
     };
     let mut curve = Curve::exact(estimator, method, estimator.uncertainty()?.se, limit)?;
-    let has_tiny_arm = estimator.sample.arms() == 2
-        && (0..2).any(|arm| doubts::is_few(estimator.sample.arm_size(arm) as f64 - 1.0));
+    let has_tiny_arm = estimator.sample.arms() == 2 && (0..2).any(|arm| doubts::is_few(units_in(arm) - 1.0));
     curve.interval.notes.extend((doubts::is_few(freedom) || has_tiny_arm).then_some(Note::FewUnits));
     Ok(curve)
 }

@@ -1,6 +1,6 @@
 //! Wilson's limits for a proportion, and so for the mean or the total of any column of two values.
 
-use super::{ArmLimits, Effective};
+use super::{ArmLimits, Counted};
 use crate::error::{Error, Result};
 use crate::estimator::Estimator;
 use crate::interval::{Limit, Method};
@@ -8,7 +8,7 @@ use crate::note::Note;
 use crate::statistic::Measure;
 
 /// With fewer units, two values that are not 0 and 1 may be two by chance.
-const FEWEST_TO_TELL: u64 = 10;
+const FEWEST_TO_TELL: f64 = 10.0;
 
 /// Up to this many events, Wilson's limit on their side misses more than 7% of the time for some true rates.
 const FEW_EVENTS: f64 = 3.0;
@@ -29,9 +29,27 @@ impl TwoValues {
     /// A column that `is_flag` has 0 and 1, even if only one of those occurs.
     pub fn find(estimator: &Estimator, is_flag: bool) -> Option<Self> {
         let (sample, profile) = (estimator.sample, estimator.statistic.profile(0));
-        let has_fixed_rows = profile.measure == Measure::Total && !sample.is_clustered();
-        let column = (profile.measure == Measure::Mean || has_fixed_rows).then(|| profile.columns[0])?;
-        let mut values = (0..sample.rows()).map(|row| sample.value(row, column));
+        let column = *profile.columns.first()?;
+        let is_part_of_flag = |row: usize| {
+            matches!([0, 1].map(|k| sample.value(row, profile.columns[k])), [0.0, 0.0 | 1.0] | [1.0, 1.0])
+        };
+        let is_proportion = match profile.measure {
+            Measure::Mean => true,
+            Measure::Total => {
+                !sample.is_clustered()
+                    && estimator.fits.iter().all(|fit| {
+                        fit.masses(profile.mass).are_even
+                            && fit.size_with(profile.mass) == fit.size_with(None)
+                    })
+            }
+            Measure::Ratio => (0..sample.rows()).all(is_part_of_flag),
+            _ => false,
+        };
+        if !is_proportion {
+            return None;
+        }
+        let rows = (0..sample.arms()).flat_map(|arm| Counted::new(estimator, arm).rows());
+        let mut values = rows.map(|row| sample.value(row, column));
         if is_flag && values.clone().all(|x| x == 0.0 || x == 1.0) {
             return Some(Self { column, low: 0.0, high: 1.0, is_certain: true });
         }
@@ -39,8 +57,10 @@ impl TwoValues {
         let second = values.find(|&x| x != first)?;
         let (low, high) = (first.min(second), first.max(second));
         let looks_like_flag = low * high == 0.0 && high - low == 1.0;
+        let units =
+            || (0..sample.arms()).map(|arm| Counted::new(estimator, arm).units(|_| true)).sum::<f64>();
         let is_two_valued = values.all(|x| x == first || x == second) && (high - low).is_finite();
-        (is_two_valued && (looks_like_flag || sample.size() >= FEWEST_TO_TELL)).then_some(Self {
+        (is_two_valued && (looks_like_flag || units() >= FEWEST_TO_TELL)).then_some(Self {
             column,
             low,
             high,
@@ -59,11 +79,9 @@ impl TwoValues {
         })
     }
 
-    /// The number of rows in `arm` that have `value`.
+    /// The mass of the rows in `arm` that have `value`.
     fn count(self, estimator: &Estimator, arm: usize, value: f64) -> f64 {
-        let sample = estimator.sample;
-        let rows = estimator.fits[arm].rows().filter(|&row| sample.value(row, self.column) == value);
-        rows.map(|row| sample.count(row)).sum()
+        Counted::new(estimator, arm).total(|row| estimator.sample.value(row, self.column) == value)
     }
 
     /// Whether the two are 0 and 1.
@@ -75,14 +93,10 @@ impl TwoValues {
     pub(super) fn note(self, estimator: &Estimator) -> Option<Note> {
         let sample = estimator.sample;
         // Between arms of about one size, the misses on the two sides make up for each other.
-        let is_smallest =
-            |&arm: &usize| sample.arms() == 1 || 2 * sample.arm_size(arm) < sample.arm_size(1 - arm);
-        let fit = &estimator.fits[(0..sample.arms()).find(is_smallest)?];
-        let units_with = |value: f64| {
-            let has_value =
-                |&unit: &usize| fit.rows_of(unit).any(|row| sample.value(row, self.column) == value);
-            fit.unit_ranges().flatten().filter(has_value).map(|unit| sample.unit_count(unit)).sum::<f64>()
-        };
+        let size = |arm: usize| Counted::new(estimator, arm).units(|_| true);
+        let is_smallest = |&arm: &usize| sample.arms() == 1 || 2.0 * size(arm) < size(1 - arm);
+        let counted = Counted::new(estimator, (0..sample.arms()).find(is_smallest)?);
+        let units_with = |value: f64| counted.units(|row| sample.value(row, self.column) == value);
         let (of_low, of_high) = (units_with(self.low), units_with(self.high));
         let (events, usual) = if of_high <= of_low { (of_high, self.low) } else { (of_low, self.high) };
         let is_assumed = !self.is_certain && usual == 0.0 && sample.arms() == 1;
@@ -104,8 +118,12 @@ fn score_limit(share: f64, n: f64, z: f64) -> f64 {
 pub(super) fn limits<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -> Result<ArmLimits<'a>> {
     let (sample, TwoValues { column, low, high, is_certain }) = (estimator.sample, values);
     let (of_low, of_high) = (values.count(estimator, arm, low), values.count(estimator, arm, high));
-    let effective = Effective::new(estimator, arm, |row| f64::from(sample.value(row, column) == high))?;
-    let factor = if estimator.statistic.measure() == Measure::Total { of_low + of_high } else { 1.0 };
+    let effective =
+        Counted::new(estimator, arm).effective(|row| f64::from(sample.value(row, column) == high))?;
+    let profile = estimator.statistic.profile(0);
+    let first = estimator.fits[arm].rows().next().unwrap_or_default();
+    let weight = profile.mass.map_or(1.0, |mass| sample.value(first, mass));
+    let factor = if profile.measure == Measure::Total { weight * (of_low + of_high) } else { 1.0 };
     let may_be_difference = !is_certain && sample.arms() == 1;
     let at = move |z: f64| {
         // McNemar's test: k differences of one sign are √k standard errors from none.

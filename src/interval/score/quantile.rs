@@ -1,10 +1,10 @@
 //! Limits for a quantile, from those for the share of rows below it (Woodruff 1952).
 
-use super::{ArmLimits, Effective};
+use super::{ArmLimits, Counted};
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::interval::{Edge, Limit};
-use crate::statistic::rank::Line;
+use crate::statistic::rank::{Line, Ranked};
 
 /// One arm's limits for the quantile that has `share` of the rows below it.
 pub(super) fn limits<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Result<ArmLimits<'a>> {
@@ -16,12 +16,12 @@ pub(super) fn limits<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Re
     // The rows beyond a far quantile are too few to show how alike a unit's rows are. So the design's
     // effect is also measured two standard errors nearer the middle, and the larger is taken.
     let at_share = |share: f64| {
-        let threshold = value_at(line, share * line.weight());
+        let threshold = value_at(line, share * line.total());
         let below = |row| {
             0.5 * (f64::from(sample.value(row, column) < threshold)
                 + f64::from(sample.value(row, column) <= threshold))
         };
-        Effective::new(estimator, arm, below)
+        Counted::new(estimator, arm).effective(below)
     };
     let own = at_share(share)?;
     let step = 2.0 * (share * (1.0 - share) / own.rows).sqrt();
@@ -30,12 +30,12 @@ pub(super) fn limits<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Re
 
     let at = move |z: f64| {
         let (_memory, line) = (&memory, view.line(column));
-        let (from, to) = (share * line.weight(), share_limit(share, rows, z) * line.weight());
-        let inside = to.clamp(0.5, line.weight() - 0.5);
+        let (from, to) = (share * line.total(), share_limit(share, rows, z) * line.total());
+        let inside = to.clamp(0.5, line.total() - 0.5);
         let mut limit = Limit::exact(value_at(line, inside));
         if inside != to {
             // The values are taken to go on as they rose over the last stretch, of two rows at least.
-            let stretch = (inside - from).abs().max(2.0).min(line.weight() - 1.0).copysign(z);
+            let stretch = (inside - from).abs().max(2.0).min(line.total() - 1.0).copysign(z);
             let slope = (limit.value - value_at(line, inside - stretch)) / stretch;
             limit =
                 Limit { value: limit.value + slope * (to - inside), edge: Some(Edge::BeyondData), ..limit };
@@ -56,9 +56,9 @@ fn share_limit(share: f64, n: f64, z: f64) -> f64 {
 }
 
 /// The value at a place on the line, where the k-th smallest stands at k - ½ and neighbours are joined up.
-fn value_at(line: &Line, place: f64) -> f64 {
-    let rank = (place - 0.5).clamp(0.0, line.weight() - 1.0);
-    let (low, high) = (line.value(rank.floor() + 0.5), line.value(rank.ceil() + 0.5));
+fn value_at(mut line: &Line, place: f64) -> f64 {
+    let rank = (place - 0.5).clamp(0.0, line.total() - 1.0);
+    let (low, high) = (line.value_at(rank.floor() + 0.5), line.value_at(rank.ceil() + 0.5));
     low + (high - low) * rank.fract()
 }
 

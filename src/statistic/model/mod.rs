@@ -9,10 +9,13 @@ pub(super) use products::Products;
 pub(super) use refit::{Refit, Refitted};
 pub(super) use series::Lag;
 
+use self::products::Kind::{Components, Regression};
 use super::aggregate::Parameter::{Column, Columns, Constant};
 use super::aggregate::{Aggregate, Definition, Parameter, aggregate};
-use super::formula::{Formula, Step};
-use super::{Measure, Source, Statistic, Term, position_or_push};
+use super::compile::Counting;
+use super::formula::Formula;
+use super::program::Program;
+use super::{Input, Measure, Role, Schema, Source, Statistic, Term, position_or_push};
 
 /// The most columns that a model may have.
 pub const MOST_MODEL_COLUMNS: usize = 64;
@@ -99,46 +102,60 @@ impl Reading {
 
 impl Statistic {
     /// Where a term that reads a model of `columns` gets its value.
-    pub(super) fn model_source(&mut self, reading: Reading, columns: &[usize], constants: &[f64]) -> Source {
+    pub(super) fn model_source(
+        &mut self,
+        reading: Reading,
+        columns: &[usize],
+        constants: &[f64],
+        counting: Counting,
+    ) -> Source {
         let (k, size) = (constants.first().map_or(0, |&k| k as usize), columns.len());
+        let mut part = |kind, part| Source::Model(self.add_model(kind, columns, counting), part);
+        let components = || Components { reference: Vec::new() };
         let refit = match reading {
-            Reading::Coefficient { intercept } => {
-                return Source::Model(self.regression(columns, intercept), k);
-            }
-            Reading::Ar => return Source::Model(self.regression(columns, false), k),
-            Reading::Rss => return Source::Model(self.regression(columns, true), 2 * size),
-            Reading::Eigenvalue => return Source::Model(self.components(columns, Vec::new()), k - 1),
-            Reading::EigenShare => return Source::Model(self.components(columns, Vec::new()), size + k - 1),
+            Reading::Coefficient { intercept } => return part(Regression { intercept }, k),
+            Reading::Ar => return part(Regression { intercept: false }, k),
+            Reading::Rss => return part(Regression { intercept: true }, 2 * size),
+            Reading::Eigenvalue => return part(components(), k - 1),
+            Reading::EigenShare => return part(components(), size + k - 1),
             Reading::LeastMedian { intercept } => Refit::LeastMedian { intercept },
             Reading::Lowess => Refit::Lowess { span: constants[1] },
             Reading::Spline => Refit::Spline { penalty: constants[1] },
         };
         let slot = position_or_push(&mut self.refits, (refit, columns.to_vec()));
-        self.ranks.push(Box::new(refit::Term { refit, slot, columns: columns.to_vec(), at: constants[0] }));
-        Source::Rank(self.ranks.len() - 1)
+        self.add_rank(
+            Box::new(refit::Term { refit, slot, columns: columns.to_vec(), at: constants[0] }),
+            columns[0],
+        )
     }
 
-    fn regression(&mut self, columns: &[usize], intercept: bool) -> usize {
-        let model = Products::new(products::Kind::Regression { intercept }, columns, &mut self.features);
+    fn add_model(&mut self, kind: products::Kind, columns: &[usize], counting: Counting) -> usize {
+        let model = Products::new(kind, columns, self.add_size(counting), self);
         position_or_push(&mut self.models, model)
     }
 
-    fn components(&mut self, columns: &[usize], reference: Vec<f64>) -> usize {
-        let model = Products::new(products::Kind::Components { reference }, columns, &mut self.features);
-        position_or_push(&mut self.models, model)
-    }
-
-    /// The first `count` principal components of `width` columns. The outputs are each one's
+    /// The first `count` principal components of the columns of `schema`. The outputs are each one's
     /// eigenvalue, share and loadings. Its sign agrees with the loadings in `reference`, if any.
-    pub fn principal_components(width: usize, count: usize, reference: Vec<f64>) -> Self {
-        let (mut this, columns): (Self, Vec<usize>) = (Self::default(), (0..width).collect());
-        columns.iter().for_each(|&column| _ = this.add_argument(Formula::of(Step::Input(column)), None));
-        let model = this.components(&columns, reference);
+    pub fn principal_components(schema: &Schema, count: usize, reference: Vec<f64>) -> Self {
+        let width = schema.names.len();
+        let inputs =
+            (0..width + usize::from(schema.is_weighted)).map(|column| Input { column, is_coded: false });
+        let program = Program {
+            inputs: inputs.collect(),
+            weight_input: schema.is_weighted.then_some(width),
+            ..Program::default()
+        };
+        let mut this = Self { program: program.into(), ..Self::default() };
+        let mass = this.program.weights().map(|weights| this.add_argument(weights, Role::Mass));
+        let columns: Vec<usize> = (0..width)
+            .map(|column| this.add_argument(Formula::input(column), Role::Value { mass }))
+            .collect();
+        let model = this.add_model(Components { reference }, &columns, Counting { mass, presence: mass });
         for k in 0..count {
             let sizes = [(k, Measure::Spread { degree: 2 }), (width + k, Measure::Share)];
             let loadings = ((2 + k) * width..(3 + k) * width).map(|part| (part, Measure::Loading));
             for (part, measure) in sizes.into_iter().chain(loadings) {
-                this.outputs.push(Formula::of(Step::Input(this.terms.len())));
+                this.outputs.push(Formula::input(this.terms.len()));
                 this.terms.push(Term {
                     name: "component",
                     measure,
@@ -148,17 +165,18 @@ impl Statistic {
                 });
             }
         }
-        Self { inputs: columns, ..this }
+        this
     }
 
     /// Turns a least-squares coefficient into its standard error under the model: independent errors
-    /// of one variance, estimated with divisor n - p. Says whether the statistic was one.
+    /// of one variance, estimated with divisor n - p. Says whether the statistic was one, of every row alike.
     pub fn to_model_error(&mut self) -> bool {
-        let Some(term) = self.outputs[0].as_input() else { return false };
+        let Some(term) = self.outputs[0].as_input().filter(|_| !self.has_masses()) else { return false };
         let Measure::Coefficient { k, intercept } = self.terms[term].measure else { return false };
         let columns = self.terms[term].columns.clone();
         self.terms[term].measure = Measure::Other;
-        self.terms[term].source = Source::Model(self.regression(&columns, intercept), columns.len() + k);
+        let model = self.add_model(Regression { intercept }, &columns, Counting::default());
+        self.terms[term].source = Source::Model(model, columns.len() + k);
         true
     }
 }

@@ -4,10 +4,10 @@
 use nalgebra::DMatrix;
 
 use crate::number::{COLLINEAR, Real, sweep};
-use crate::statistic::moment::Feature;
-use crate::statistic::{Scale, Sums, position_or_push};
+use crate::statistic::moment::Size;
+use crate::statistic::{Scale, Statistic, Sums};
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Kind {
     /// Of the first column on the p others. Its parts are the p + 1 coefficients, their
     /// standard errors under the model, and the residual sum of squares.
@@ -17,21 +17,27 @@ pub enum Kind {
 }
 
 /// A model, and where its sums lie.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Products {
     kind: Kind,
     columns: Vec<usize>,
     /// The place of each column's sum, and then of each pair's sum of products.
     places: Vec<usize>,
+    size: Size,
 }
 
 impl Products {
-    /// Adds the sums that it needs to `features`.
-    pub fn new(kind: Kind, columns: &[usize], features: &mut Vec<Feature>) -> Self {
+    /// Adds the sums that it needs to those of `statistic`.
+    pub(in crate::statistic) fn new(
+        kind: Kind,
+        columns: &[usize],
+        size: Size,
+        statistic: &mut Statistic,
+    ) -> Self {
         let pairs = columns.iter().flat_map(|&a| columns.iter().map(move |&b| vec![a.min(b), a.max(b)]));
         let products = columns.iter().map(|&a| vec![a]).chain(pairs);
-        let places = products.map(|product| 1 + position_or_push(features, Feature(product))).collect();
-        Self { kind, columns: columns.to_vec(), places }
+        let places = products.map(|product| statistic.add_feature(product)).collect();
+        Self { kind, columns: columns.to_vec(), places, size }
     }
 
     /// About what a fit costs, in draws.
@@ -42,7 +48,7 @@ impl Products {
 
     /// All the parts of the fit.
     pub fn fit<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> Vec<T> {
-        let (size, n) = (self.columns.len(), sums.sums[0]);
+        let (size, (n, one)) = (self.columns.len(), self.size.of(sums));
         let (sum, scale) = (|i: usize| sums.sums[self.places[i]], |i: usize| scales[self.columns[i]]);
         let means: Vec<T> = (0..size).map(|i| sum(i) / n).collect();
         let centred =
@@ -70,8 +76,8 @@ impl Products {
 
         let rss =
             products[0].replace(sizes[0], |rss, size| (rss <= 64.0 * f64::EPSILON * size).then_some(0.0));
-        let freedom = n - sums.one.times((size - usize::from(!intercept)) as f64);
-        let variance = (rss / freedom).given_positive(freedom - sums.one.times(0.5));
+        let freedom = n - one.times((size - usize::from(!intercept)) as f64);
+        let variance = (rss / freedom).given_positive(freedom - one.times(0.5));
         let along_means =
             |row: usize| (1..size).fold(T::from(0.0), |total, j| total + products[row * size + j] * means[j]);
         let lever = (1..size).fold(T::from(1.0) / n, |total, i| total - means[i] * along_means(i));
@@ -81,7 +87,9 @@ impl Products {
         let parts = (0..size)
             .map(|k| coefficient(k).times(unit(k)))
             .chain((0..size).map(|k| error(k).times(unit(k))));
-        parts.chain([rss.times(unit(0)).times(unit(0))]).collect()
+        // Sampling weights count as multiples of their mean, so equal ones change nothing.
+        let (_, mean_mass) = self.size.of(Sums { one: 1.0.into(), ..sums });
+        parts.chain([(rss / mean_mass).times(unit(0)).times(unit(0))]).collect()
     }
 }
 

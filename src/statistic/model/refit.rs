@@ -70,7 +70,8 @@ pub struct Term {
 impl Term {
     fn fit(&self, view: &View, removed: &[Removed]) -> Refitted {
         let lost = |row| removed.iter().filter(|gone| gone.row == row).map(|gone| gone.weight).sum::<f64>();
-        let rows = view.weighted_rows().map(|(row, weight)| (row, weight - lost(row))).collect();
+        let rows =
+            view.weighted_rows(self.columns[0]).map(|(row, weight)| (row, weight - lost(row))).collect();
         self.refit.fit(view, &self.columns, rows).unwrap_or_else(|| Box::new(|_| f64::NAN))
     }
 }
@@ -87,12 +88,12 @@ impl Rank for Term {
     /// These fits move in steps, so the effect of a whole row stands in for a derivative.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let remove = self.remover(view);
-        for (row, weight) in view.weighted_rows().filter(|&(_, weight)| weight > 0.0) {
+        for (row, weight) in view.weighted_rows(self.columns[0]).filter(|&(_, weight)| weight > 0.0) {
             if view.deadline.has_passed() {
                 return;
             }
-            by_row[row] -=
-                factor * remove(&[Removed { row, weight: weight.min(1.0) }]).delta / weight.min(1.0);
+            let weight = weight.min(view.masses[self.columns[0]].of(row));
+            by_row[row] -= factor * remove(&[Removed { row, weight }]).delta / weight;
         }
     }
 

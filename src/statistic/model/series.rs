@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::number::Moments;
 use crate::sample::Sample;
-use crate::statistic::Statistic;
+use crate::statistic::{Role, Statistic};
 
 /// A column less its mean, `by` times earlier. It is 0 at the first `order` times, which lack a
 /// full past, so they add nothing to a regression through the origin.
@@ -17,7 +17,17 @@ pub struct Lag {
 impl Statistic {
     /// Whether the rows must be in order of time.
     pub fn needs_time(&self) -> bool {
-        self.lags.iter().any(Option::is_some)
+        self.arguments.iter().any(|argument| matches!(argument.role, Role::Lagged(_)))
+    }
+
+    /// Refuses an autoregression whose series would have gaps or unequal masses.
+    pub(in crate::statistic) fn check_lags(&self) -> Result<()> {
+        if self.needs_time() && self.has_masses() {
+            return Err(Error::Call(
+                "ar needs every row of its series to count alike, so it takes no weight or FILTER, and needs nulls := 'row'".into(),
+            ));
+        }
+        Ok(())
     }
 
     /// `sample` with its lags applied. Each cell is a series of its own.
@@ -39,11 +49,11 @@ impl Statistic {
         let means: Vec<f64> = (0..cells.len() * width).map(|at| mean(at).mean()).collect();
         let convert = |_, row: usize, out: &mut [f64]| {
             let cell = cells.partition_point(|cell| cell.units.end <= row);
-            for (column, (out, lag)) in out.iter_mut().zip(&self.lags).enumerate() {
-                *out = match lag {
-                    None => sample.value(row, column),
-                    Some(lag) if row < cells[cell].units.start + lag.order => 0.0,
-                    Some(lag) => sample.value(row - lag.by, column) - means[cell * width + column],
+            for (column, (out, argument)) in out.iter_mut().zip(&self.arguments).enumerate() {
+                *out = match argument.role {
+                    Role::Lagged(lag) if row < cells[cell].units.start + lag.order => 0.0,
+                    Role::Lagged(lag) => sample.value(row - lag.by, column) - means[cell * width + column],
+                    _ => sample.value(row, column),
                 };
             }
         };

@@ -9,7 +9,7 @@ use super::{Rank, Removed, Remover, View};
 use crate::error::{Error, Result};
 use crate::number::{Change, Real, Slope};
 use crate::sample::Sample;
-use crate::statistic::Measure;
+use crate::statistic::{Fit, Measure};
 
 /// Gini's coefficient. The mark is the value itself.
 pub struct Gini {
@@ -176,7 +176,7 @@ impl<C: Concordance> Rank for C {
         1
     }
 
-    fn check(&self, sample: &Sample) -> Result<()> {
-        self.check_marks(sample)
+    fn check(&self, fit: &Fit) -> Result<()> {
+        self.check_marks(fit.sample)
     }
 }

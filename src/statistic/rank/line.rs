@@ -19,14 +19,28 @@ pub struct Line<'a> {
     /// The weight before each block.
     starts: Vec<f64>,
     total: f64,
+    /// The number of rows, if their masses differ and so the total does not count them.
+    rows: Option<f64>,
 }
 
 impl<'a> Line<'a> {
     /// `order` under weights given by row.
     pub fn new(order: &'a Order<'a>, by_row: Option<&'a [f64]>) -> Self {
-        let Some(weights) = by_row.map(|by_row| order.arrange(by_row)) else {
-            return Self { order, weights: None, starts: Vec::new(), total: order.values().len() as f64 };
-        };
+        let (counts, length) = (by_row.map(|by_row| order.arrange(by_row)), order.values().len() as f64);
+        match (counts, order.masses()) {
+            (None, None) => Self { order, weights: None, starts: Vec::new(), total: length, rows: None },
+            (Some(counts), None) => Self::arranged(order, counts),
+            (None, Some(masses)) => Self { rows: Some(length), ..Self::arranged(order, masses.into()) },
+            (Some(mut weights), Some(masses)) => {
+                let rows = total(&weights);
+                weights.to_mut().iter_mut().zip(masses).for_each(|(weight, mass)| *weight *= mass);
+                Self { rows: Some(rows), ..Self::arranged(order, weights) }
+            }
+        }
+    }
+
+    /// `order` under weights given by position, masses and all.
+    pub(super) fn arranged(order: &'a Order<'a>, weights: Cow<'a, [f64]>) -> Self {
         let mut passed = 0.0;
         let start = |block: &[f64]| {
             let start = passed;
@@ -34,7 +48,7 @@ impl<'a> Line<'a> {
             start
         };
         let starts = weights.chunks(BLOCK).map(start).collect();
-        Self { order, weights: Some(weights), starts, total: passed }
+        Self { order, weights: Some(weights), starts, total: passed, rows: None }
     }
 
     /// The values, ascending.
@@ -144,15 +158,29 @@ fn pairwise(block: &[f64; BLOCK]) -> f64 {
     (quarter[0] + quarter[2]) + (quarter[1] + quarter[3])
 }
 
+/// Rows whose masses differ are ranked as that many equal shares of the line, each of which has its
+/// mean value. With equal masses those are the rows themselves.
 impl Ranked for &Line<'_> {
     fn total(&self) -> f64 {
-        self.total
+        self.rows.unwrap_or(self.total)
     }
 
     #[inline]
     fn value_at(&mut self, place: f64) -> f64 {
-        self.value(place)
+        let Some(rows) = self.rows else { return self.value(place) };
+        let (from, to) = share_around(place, rows, self.total);
+        let low = self.value(from);
+        low + self.integral(from, to, low) / (to - from)
     }
+}
+
+/// The ends of the share of a line that stands for the row at `place`. They lie a little within it,
+/// so that rounding takes in none of a neighbour that merely touches it.
+fn share_around(place: f64, rows: f64, total: f64) -> (f64, f64) {
+    let half = (0.5 - 64.0 * f64::EPSILON * rows).max(0.25);
+    let [from, to] =
+        [-half, half].map(|side| (place.clamp(0.5, (rows - 0.5).max(0.5)) + side) / rows * total);
+    (from, to.min(total))
 }
 
 /// A stretch cut out of a line.
@@ -167,7 +195,9 @@ pub(super) struct Gap {
 pub(super) struct Shortened<'a> {
     line: &'a Line<'a>,
     gaps: SmallVec<[Gap; 4]>,
-    total: f64,
+    pub weight: f64,
+    /// As for the whole line.
+    rows: Option<f64>,
 }
 
 impl<'a> Shortened<'a> {
@@ -189,8 +219,9 @@ impl<'a> Shortened<'a> {
                 gaps[i].start = gaps[i].start.max(gaps[i - 1].start + gaps[i - 1].weight.max(0.0));
             }
         }
-        let total = line.total - gaps.iter().map(|gap| gap.weight).sum::<f64>();
-        Self { line, gaps, total }
+        let weight = line.total - gaps.iter().map(|gap| gap.weight).sum::<f64>();
+        let lost = removed.iter().map(|removed| removed.weight / view.masses[column].of(removed.row));
+        Self { line, gaps, weight, rows: line.rows.map(|rows| rows - lost.sum::<f64>()) }
     }
 
     /// Where `place` was on the whole line. A gap of negative weight is an insertion, all of which maps to its start.
@@ -230,11 +261,15 @@ impl<'a> Shortened<'a> {
 
 impl Ranked for Shortened<'_> {
     fn total(&self) -> f64 {
-        self.total
+        self.rows.unwrap_or(self.weight)
     }
 
     #[inline]
     fn value_at(&mut self, place: f64) -> f64 {
-        self.line.value(self.original(place))
+        let Some(rows) = self.rows else { return self.line.value(self.original(place)) };
+        let (from, to) = share_around(place, rows, self.weight);
+        let (old_from, old_to) = (self.original(from), self.original(to));
+        let low = self.line.value(old_from);
+        low + (self.line.integral(old_from, old_to, low) - self.cut(from, to, low)) / (to - from)
     }
 }

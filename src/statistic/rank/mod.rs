@@ -5,6 +5,7 @@
 
 mod concordance;
 mod line;
+mod massed;
 mod order;
 mod quantile;
 mod spearman;
@@ -12,6 +13,7 @@ mod trimmed;
 
 pub(super) use concordance::{Auc, Gini};
 pub use line::Line;
+pub(super) use massed::Massed;
 pub use order::Order;
 pub(super) use quantile::{Mad, Quantile};
 pub(super) use spearman::Spearman;
@@ -20,7 +22,7 @@ pub(super) use trimmed::TrimmedMean;
 use std::sync::OnceLock;
 
 use super::model::Refitted;
-use super::{Measure, Scale};
+use super::{Fit, Masses, Measure, Scale};
 use crate::error::Result;
 use crate::limits::Deadline;
 use crate::number::Change;
@@ -39,6 +41,7 @@ pub trait Ranked {
 pub struct View<'a> {
     pub(super) sample: &'a Sample,
     pub(super) scales: &'a [Scale],
+    pub(super) masses: &'a [Masses<'a>],
     pub(super) lines: Vec<Option<Line<'a>>>,
     pub(super) arm: Option<usize>,
     pub(super) weights: Option<&'a [f64]>,
@@ -48,11 +51,14 @@ pub struct View<'a> {
 }
 
 impl View<'_> {
-    /// Each row of the arm, with its weight.
-    pub(super) fn weighted_rows(&self) -> impl Iterator<Item = (usize, f64)> {
-        let rows =
-            (0..self.sample.rows()).filter(|&row| self.arm.is_none_or(|arm| self.sample.arm(row) == arm));
-        rows.map(|row| (row, self.weights.map_or(1.0, |weights| weights[row])))
+    /// Each row of the arm that counts in `column`, with its weight times its mass.
+    pub(super) fn weighted_rows(&self, column: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let masses = self.masses[column];
+        let counts = move |&row: &usize| {
+            self.arm.is_none_or(|arm| self.sample.arm(row) == arm) && masses.includes(row)
+        };
+        let weight = move |row: usize| self.weights.map_or(1.0, |weights| weights[row]) * masses.of(row);
+        (0..self.sample.rows()).filter(counts).map(move |row| (row, weight(row)))
     }
 
     /// A column that some term ranks.
@@ -97,6 +103,11 @@ pub trait Rank: Send + Sync {
         false
     }
 
+    /// Whether it moves in steps as the weights change.
+    fn has_steps(&self) -> bool {
+        self.as_order_statistic().is_some()
+    }
+
     /// Whether removing several rows at once takes a pass over all of them.
     fn removes_slowly(&self) -> bool {
         false
@@ -113,7 +124,7 @@ pub trait Rank: Send + Sync {
     }
 
     /// Refuses values that the aggregate has no meaning for.
-    fn check(&self, _sample: &Sample) -> Result<()> {
+    fn check(&self, _fit: &Fit) -> Result<()> {
         Ok(())
     }
 

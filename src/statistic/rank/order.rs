@@ -6,12 +6,15 @@ use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::number::sort_key;
 use crate::sample::Sample;
+use crate::statistic::Masses;
 
 /// Some rows of a sample, in ascending order of one column.
 pub struct Order<'a> {
     values: Cow<'a, [f64]>,
     rows: Rows,
-    _memory: Reservation,
+    /// Each value's mass, unless all are 1.
+    masses: Option<Vec<f64>>,
+    memory: Reservation,
 }
 
 enum Rows {
@@ -21,8 +24,24 @@ enum Rows {
 }
 
 impl<'a> Order<'a> {
-    /// Sorts `rows`, which ascend, by `column`.
+    /// Sorts `rows`, which ascend and have these `masses`, by `column`.
     pub fn new(
+        sample: &'a Sample,
+        column: usize,
+        rows: impl Iterator<Item = usize> + Clone,
+        masses: Masses,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let mut this = Self::sorted(sample, column, rows, limits)?;
+        if !masses.are_even {
+            this.memory.resize(20 * this.values.len())?;
+            this.masses =
+                Some((0..this.values.len()).map(|position| masses.of(this.row(position))).collect());
+        }
+        Ok(this)
+    }
+
+    fn sorted(
         sample: &'a Sample,
         column: usize,
         rows: impl Iterator<Item = usize> + Clone,
@@ -35,12 +54,17 @@ impl<'a> Order<'a> {
         });
         if in_place && sample.width() == 1 {
             let values = sample.values()[first..first + count].into();
-            return Ok(Self { values, rows: Rows::From(first), _memory: limits.reserve::<u8>(0)? });
+            return Ok(Self {
+                values,
+                rows: Rows::From(first),
+                masses: None,
+                memory: limits.reserve::<u8>(0)?,
+            });
         }
         let memory = limits.reserve::<[u8; 12]>(count)?;
         if in_place {
             let values = (first..first + count).map(value).collect();
-            return Ok(Self { values, rows: Rows::From(first), _memory: memory });
+            return Ok(Self { values, rows: Rows::From(first), masses: None, memory });
         }
         let _keys = limits.reserve::<[u64; 2]>(count)?;
         let mut keys = Vec::with_capacity(count);
@@ -48,7 +72,7 @@ impl<'a> Order<'a> {
         limits.sort(keys.as_flattened_mut(), 2)?;
         let rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
         let values = keys.iter().map(|&[key, _]| crate::number::from_sort_key(key)).collect();
-        Ok(Self { values, rows: Rows::Listed(rows), _memory: memory })
+        Ok(Self { values, rows: Rows::Listed(rows), masses: None, memory })
     }
 
     /// The values, ascending.
@@ -72,9 +96,14 @@ impl<'a> Order<'a> {
         if let Rows::From(first) = self.rows { Some(row - first) } else { None }
     }
 
-    /// Whether the order is a run of the sample's rows as they stand.
-    pub fn is_contiguous(&self) -> bool {
-        matches!(self.rows, Rows::From(_))
+    /// Each value's mass, unless all are 1.
+    pub fn masses(&self) -> Option<&[f64]> {
+        self.masses.as_deref()
+    }
+
+    /// Whether a line needs no copy of the rows' weights.
+    pub fn serves_weights_as_they_are(&self) -> bool {
+        matches!(self.rows, Rows::From(_)) && self.masses.is_none()
     }
 
     /// Numbers given by row, in this order.

@@ -55,10 +55,10 @@ fn mad(values: &mut (impl Ranked + ?Sized)) -> f64 {
 /// How fast values rise per unit of weight around quantile `p`, which is 1 / (n × density).
 /// It is measured across the 95% range of that quantile's rank.
 fn sparsity(mut line: &Line, p: f64) -> f64 {
-    let n = line.weight();
+    let n = line.total();
     let reach = (1.96 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n);
     let (low, high) = ((p - reach).max(0.0), (p + reach).min(1.0));
-    (quantile(&mut line, high) - quantile(&mut line, low)) / ((high - low) * (n - 1.0))
+    (quantile(&mut line, high) - quantile(&mut line, low)) / ((high - low) * (n - 1.0)) * (n / line.weight())
 }
 
 /// 1 below `limit` and 0 above it; a tie counts half.

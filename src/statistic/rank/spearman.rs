@@ -110,7 +110,8 @@ impl Spearman {
         let mut weights = vec![0.0; rows];
         (0..lines[0].values().len()).for_each(|at| weights[lines[0].order.row(at)] = lines[0].weight_at(at));
         removed.iter().for_each(|removed| weights[removed.row] -= removed.weight);
-        finish(sums(lines.map(|line| Line::new(line.order, Some(&weights))).each_ref(), rows))
+        let shortened = lines.map(|line| Line::arranged(line.order, line.order.arrange(&weights)));
+        finish(sums(shortened.each_ref(), rows))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
 
 use super::line::Shortened;
-use super::{Line, Rank, Ranked, Remover, View};
+use super::{Line, Rank, Remover, View};
 use crate::number::Change;
 use crate::statistic::Measure;
 
@@ -57,7 +57,7 @@ impl Rank for TrimmedMean {
         let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
         Box::new(move |removed| {
             let rest = Shortened::new(view, self.column, removed);
-            let (start, end) = self.band(rest.total());
+            let (start, end) = self.band(rest.weight);
             let new_from = rest.original(start);
             let new_to = rest.original(end);
             let cut = rest.cut(start, end, centre);

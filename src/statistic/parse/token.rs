@@ -1,6 +1,7 @@
 //! Splitting a statistic's text into words, numbers and symbols.
 
 use crate::error::{Error, Result};
+use crate::statistic::Holds;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token {
@@ -8,7 +9,10 @@ pub(super) enum Token {
     Word(String),
     /// A name in double quotes, in lower case. It can only be a column.
     Quoted(String),
-    Number(f64),
+    /// A number, which is a decimal unless it has an exponent.
+    Number(f64, Holds),
+    /// A text in single quotes.
+    Text(String),
     Symbol(&'static str),
     End,
 }
@@ -61,7 +65,10 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
                 _ => digits,
             };
             match text(length).replace('_', "").parse::<f64>() {
-                Ok(number) if number.is_finite() => Ok((Token::Number(number), length)),
+                Ok(number) if number.is_finite() => Ok((
+                    Token::Number(number, if length > digits { Holds::Float } else { Holds::Exact }),
+                    length,
+                )),
                 _ => Err(format!("'{}' is not a finite number.", text(length))),
             }
         }
@@ -71,23 +78,42 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
             let length = if matches!(first, 'p' | 'P') { word.max(run(1, in_number)) } else { word };
             Ok((Token::Word(text(length).to_lowercase()), length))
         }
-        ['"', ..] => {
-            let (mut name, mut at) = (String::new(), 1);
-            loop {
-                match rest[at..] {
-                    ['"', '"', ..] => at += 1,
-                    ['"', ..] => return Ok((Token::Quoted(name.to_lowercase()), at + 1)),
-                    [] => return Err("this quoted name is never closed.".into()),
-                    _ => {}
-                }
-                name.push(rest[at]);
-                at += 1;
-            }
+        ['"', ..] => quoted(rest).map(|(name, length)| (Token::Quoted(name.to_lowercase()), length)),
+        ['\'', ..] => quoted(rest).map(|(text, length)| (Token::Text(text), length)),
+        ['.', ..] => Err("a name cannot be qualified here. Write the column's own name.".into()),
+        ['/', '/', ..] | ['|', '|', ..] | ['<', '<', ..] | ['>', '>', ..] | ['-', '>', ..] => {
+            Err(unsupported(&text(2)))
         }
+        ['%' | '&' | '|' | '~' | '[' | '{', ..] => Err(unsupported(&text(1))),
         ['-', '-', ..] => Err("'--' would start a comment in SQL. Put a space between the signs.".into()),
         _ => match SYMBOLS.into_iter().find(|symbol| starts_with(symbol)) {
             Some(symbol) => Ok((Token::Symbol(symbol), symbol.len())),
             None => Err(format!("unexpected character {:?}.", rest[0])),
         },
     }
+}
+
+/// What stands between the quote that `rest` begins with and its match, and the length of the whole.
+fn quoted(rest: &[char]) -> Result<(String, usize), String> {
+    let (quote, mut content, mut at) = (rest[0], String::new(), 1);
+    loop {
+        match rest[at..] {
+            [a, b, ..] if a == quote && b == quote => at += 1,
+            [a, ..] if a == quote => return Ok((content, at + 1)),
+            [] => {
+                return Err(format!(
+                    "this quoted {} is never closed.",
+                    if quote == '"' { "name" } else { "text" }
+                ));
+            }
+            _ => {}
+        }
+        content.push(rest[at]);
+        at += 1;
+    }
+}
+
+/// The problem with a piece of SQL that DuckDB has and a statistic does not.
+pub(super) fn unsupported(what: &str) -> String {
+    format!("{what} is not supported in a statistic. Compute it in the query, and pass it as a column.")
 }

@@ -3,7 +3,7 @@
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use crate::sample::{Label, LabelRef};
+use super::{Label, LabelRef};
 
 /// Which texts count as one label.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,6 +29,11 @@ impl Collation {
             }
         }
         collation
+    }
+
+    /// The [`LabelRef::code`] that all the labels equal to `label` share.
+    pub fn code(self, label: LabelRef) -> f64 {
+        if self == Self::default() { label.code() } else { self.fold(label).borrowed().code() }
     }
 
     /// The one label that stands for all those equal to `label`.

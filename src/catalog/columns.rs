@@ -1,0 +1,216 @@
+//! Reading a call's data columns, and the statistic of them.
+
+use super::request::{Request, refuse};
+use super::{Argument, Collation, Constant, Kind, Reading, Storage};
+use crate::error::Result;
+use crate::sample::Notation;
+use crate::statistic::{Holds, Schema, Statistic};
+
+/// The most statistics that a test may combine.
+const MOST_STATISTICS: usize = 64;
+
+/// A statistic, and what it was read from.
+pub(super) struct Written {
+    pub statistic: Statistic,
+    /// The statistic as the user wrote it.
+    pub text: String,
+}
+
+impl Request {
+    /// Takes `stat`: one text, or if `several` a list of them.
+    pub(super) fn statistic_texts(&mut self, several: bool) -> Result<Option<Vec<String>>> {
+        let allowed = if several { "a text, or a list of 1 to 64 texts" } else { "a text, such as 'median'" };
+        self.option("stat", allowed, |constant| match constant {
+            Constant::List(items) if several && (1..=MOST_STATISTICS).contains(&items.len()) => {
+                items.iter().map(Constant::text).collect()
+            }
+            other => Some(vec![other.text()?]),
+        })
+    }
+
+    /// Takes the statistic of `columns`, with `weight` and `nulls`, and arranges to collect the columns that it uses.
+    pub(super) fn statistic(
+        &mut self,
+        columns: &[Argument],
+        default: &str,
+        several: bool,
+    ) -> Result<Written> {
+        let (columns, schema) = name_columns(columns)?;
+        let texts = match self.statistic_texts(several)? {
+            Some(texts) => texts,
+            None if Statistic::parse(&[default], &Schema::of(schema.names.clone())).is_ok() => {
+                vec![default.into()]
+            }
+            None => {
+                if columns.iter().all(|column| column.name.is_none()) {
+                    columns.iter().try_for_each(check_numeric)?;
+                }
+                refuse!(
+                    "with {} columns, name the statistic, as in (x, y, 'corr'). \
+                     A statistic or level must be a constant, not a column",
+                    columns.len()
+                );
+            }
+        };
+        Ok(Written { statistic: self.compile(&texts, columns, schema)?, text: texts.join(", ") })
+    }
+
+    /// Compiles `texts` over `columns`, and arranges to collect those that they use.
+    pub(super) fn compile(
+        &mut self,
+        texts: &[String],
+        mut columns: Vec<Argument>,
+        schema: Schema,
+    ) -> Result<Statistic> {
+        let (weights, named_nulls) = (self.weights()?, self.choice("nulls")?);
+        let mut schema = Schema {
+            nulls: named_nulls.or(schema.nulls),
+            is_weighted: weights.is_some(),
+            is_clustered: self.has("cluster"),
+            ..schema
+        };
+        columns.extend(weights);
+        let mut statistic = Statistic::parse(texts, &schema)?;
+        let used = |statistic: &Statistic| -> Vec<&Argument> {
+            statistic.inputs().iter().map(|input| &columns[input.column]).collect()
+        };
+        let mut collations = used(&statistic)
+            .into_iter()
+            .filter(|column| holds(column) == Holds::Text)
+            .map(|column| self.collation(column));
+        schema.collation = collations.next().unwrap_or_default();
+        if collations.any(|other| other != schema.collation) {
+            refuse!(
+                "the statistic's text columns have different collations. Give them the same one with COLLATE"
+            );
+        }
+        if schema.collation != Collation::default() {
+            statistic = Statistic::parse(texts, &schema)?;
+        }
+
+        if statistic.needs_time() && (!self.has("time") || self.has("compare")) {
+            refuse!(
+                "ar needs time :=, the column that orders the series, and cannot be compared between arms"
+            );
+        }
+        let is_unused = |column: &&Argument| column.name.is_none() && !used(&statistic).contains(column);
+        if let Some(column) = columns.iter().find(is_unused).filter(|_| self.settings.host_drops_names) {
+            refuse!(
+                "{} is not used. This DuckDB drops the names of options: pass them in a last STRUCT",
+                column.title()
+            );
+        }
+        for input in statistic.inputs() {
+            let column = columns[input.column].clone();
+            if column.sql_type.notation().is_none() {
+                check_numeric(&column)?;
+            }
+            let reading = match (input.column == schema.names.len(), input.is_coded) {
+                (true, _) => Reading::Weight,
+                (_, true) => Reading::Code(if holds(&column) == Holds::Text {
+                    schema.collation
+                } else {
+                    Collation::default()
+                }),
+                _ => Reading::Number,
+            };
+            self.inputs.values.push((reading, column));
+        }
+        self.inputs.nulls = statistic.nulls();
+        if named_nulls.is_none() {
+            self.inputs.null_rule = statistic.null_rule();
+        }
+        Ok(statistic)
+    }
+
+    /// Takes `weight`.
+    fn weights(&mut self) -> Result<Option<Argument>> {
+        let weights = self.column("weight");
+        weights.iter().try_for_each(check_numeric)?;
+        Ok(weights)
+    }
+
+    /// Takes `weight`, and arranges to collect it after the other columns. Says whether the call has it.
+    pub(super) fn collect_weights(&mut self) -> Result<bool> {
+        let Some(weights) = self.weights()? else { return Ok(false) };
+        self.inputs.values.push((Reading::Weight, weights));
+        Ok(true)
+    }
+
+    /// Arranges to collect these columns of numbers.
+    pub(super) fn collect(&mut self, columns: impl Iterator<Item = Argument>) -> Result<()> {
+        for column in columns {
+            check_numeric(&column)?;
+            self.inputs.values.push((Reading::Number, column));
+        }
+        Ok(())
+    }
+
+    /// Takes every column as data.
+    pub(super) fn collect_all(&mut self) -> Result<()> {
+        let columns = std::mem::take(&mut self.columns);
+        self.collect(columns.into_iter())
+    }
+
+    /// The collation under which a column's values are equal.
+    pub(super) fn collation(&self, column: &Argument) -> Collation {
+        let is_text = column.sql_type.notation() == Some(&Notation::Text);
+        column.sql_type.collation.unwrap_or(if is_text {
+            self.settings.collation
+        } else {
+            Collation::default()
+        })
+    }
+}
+
+/// The data columns and their schema: a struct's fields, or else the arguments by position.
+pub(super) fn name_columns(columns: &[Argument]) -> Result<(Vec<Argument>, Schema)> {
+    let (columns, schema) = match (columns.iter().find_map(Argument::fields), columns.len()) {
+        (None, count) => (columns.to_vec(), Schema::positional(count)),
+        (Some(fields), 1) => {
+            let names = fields.iter().map(|field| vec![field.title()]).collect();
+            (fields, Schema::of(names))
+        }
+        _ => refuse!(
+            "pass either one STRUCT of columns or the columns themselves. A STRUCT of options goes last"
+        ),
+    };
+    let (holds, not_numbers) = columns.iter().map(|column| (holds(column), not_a_number(column))).unzip();
+    Ok((columns, Schema { holds, not_numbers, ..schema }))
+}
+
+fn holds(column: &Argument) -> Holds {
+    match &column.sql_type.kind {
+        Kind::Null => Holds::Any,
+        Kind::Scalar(_, Notation::Boolean) => Holds::Condition,
+        Kind::Scalar(Storage::F32 | Storage::F64, _) => Holds::Float,
+        Kind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
+        _ if column.sql_type.is_numeric() => Holds::Exact,
+        _ => Holds::Other(column.sql_type.name.clone()),
+    }
+}
+
+pub(super) fn check_numeric(column: &Argument) -> Result<()> {
+    if !column.sql_type.is_numeric() {
+        refuse!("{}", not_a_number(column));
+    }
+    Ok(())
+}
+
+/// What is wrong with using `column` as a number, if it is none.
+fn not_a_number(column: &Argument) -> String {
+    let advice = match (&column.sql_type.kind, column.sql_type.is_textual()) {
+        (Kind::Scalar(..), true) => {
+            " If it came from read_csv, some value was not a plain number: pass decimal_separator = ',', \
+             thousands = ',' or nullstr = 'NA' there, or strip currency signs with regexp_replace and cast. \
+             WHERE TRY_CAST(column AS DOUBLE) IS NULL shows those values. \
+             If it is meant as the statistic, that must be a constant."
+        }
+        (
+            Kind::Scalar(_, Notation::Date | Notation::Timestamp(_) | Notation::Time(_) | Notation::Interval),
+            _,
+        ) => " epoch(...) turns it into seconds.",
+        _ => "",
+    };
+    format!("{} is {}, but it must be a number or BOOLEAN.{advice}", column.title(), column.sql_type.name)
+}

@@ -1,0 +1,102 @@
+//! The rows that a proportion, a quantile or an AUC is of, and how much they tell.
+
+use crate::covariance::unbiasing;
+use crate::error::Result;
+use crate::estimator::Estimator;
+use crate::number::Moments;
+use crate::statistic::{Fit, Masses, Measure};
+
+/// The rows of one arm that count in the first output.
+#[derive(Clone, Copy)]
+pub(super) struct Counted<'a> {
+    estimator: &'a Estimator<'a>,
+    arm: usize,
+    masses: Masses<'a>,
+    /// The column of a ratio's denominator. A ratio of flags is a mean over the rows where that is 1.
+    denominator: Option<usize>,
+}
+
+/// What the design makes of one arm's rows.
+pub(super) struct Effective {
+    /// The number of independent rows that would give a mean the same variance.
+    pub rows: f64,
+    /// The degrees of freedom of that variance.
+    pub freedom: f64,
+}
+
+impl<'a> Counted<'a> {
+    pub fn new(estimator: &'a Estimator, arm: usize) -> Self {
+        let profile = estimator.statistic.profile(0);
+        let denominator = (profile.measure == Measure::Ratio).then(|| profile.columns[1]);
+        Self { estimator, arm, masses: estimator.fits[arm].masses(profile.mass), denominator }
+    }
+
+    fn fit(self) -> &'a Fit<'a> {
+        &self.estimator.fits[self.arm]
+    }
+
+    /// How much one copy of a row counts.
+    fn mass(self, row: usize) -> f64 {
+        self.masses.of(row) * self.denominator.map_or(1.0, |column| self.estimator.sample.value(row, column))
+    }
+
+    pub fn rows(self) -> impl Iterator<Item = usize> + Clone {
+        self.fit().rows().filter(move |&row| self.mass(row) > 0.0)
+    }
+
+    /// The total mass of those that `meet` a condition. Masses have a mean of 1.
+    pub fn total(self, meet: impl Fn(usize) -> bool) -> f64 {
+        self.rows()
+            .filter(|&row| meet(row))
+            .map(|row| self.estimator.sample.count(row) * self.mass(row))
+            .sum()
+    }
+
+    /// The number of units that have such a row.
+    pub fn units(self, meet: impl Fn(usize) -> bool) -> f64 {
+        let fit = self.fit();
+        let has_row = |&unit: &usize| fit.rows_of(unit).any(|row| self.mass(row) > 0.0 && meet(row));
+        fit.unit_ranges().flatten().filter(has_row).map(|unit| fit.sample.unit_count(unit)).sum()
+    }
+
+    /// Kish's effective number of units, if the rows of each are taken for one, with their mean mass.
+    pub fn effective_units(self) -> f64 {
+        if self.masses.are_even {
+            return self.units(|_| true);
+        }
+        let fit = self.fit();
+        let (masses, rows) =
+            (fit.total(|row| self.mass(row)), fit.total(|row| (self.mass(row) > 0.0).into()));
+        let mut means = Moments::default();
+        for (unit, (mass, rows)) in
+            masses.influence.iter().zip(rows.influence).enumerate().filter(|(_, (_, rows))| *rows > 0.0)
+        {
+            means.add(mass / rows, fit.sample.unit_count(unit));
+        }
+        means.weight() / (1.0 + (means.root_squares() / means.mean()).powi(2) / means.weight())
+    }
+
+    /// For the mean of `mark(row)`, which runs from 0 to 1.
+    pub fn effective(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
+        let (estimator, sample) = (self.estimator, self.estimator.sample);
+        if sample.is_plain() && self.masses.are_even {
+            return Ok(Effective { rows: self.total(|_| true), freedom: f64::INFINITY });
+        }
+        let _memory = estimator.reserve_influence()?;
+        let mut marks = Moments::default();
+        self.rows().for_each(|row| marks.add(mark(row), sample.count(row) * self.mass(row)));
+        let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
+        let (se, freedom) = estimator.error_of_mean(self.arm, influence)?;
+
+        // These are variances of the marks' total.
+        let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
+        let rows = if if_independent > 0.0 {
+            // The design may happen to explain all that was seen, yet one more row could differ.
+            marks.weight() * if_independent / (se * se).max(if_independent.min(1.0))
+        } else {
+            // Nothing shows how alike a unit's rows are, so each unit counts as one.
+            self.effective_units()
+        };
+        Ok(Effective { rows, freedom })
+    }
+}

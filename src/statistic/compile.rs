@@ -1,0 +1,130 @@
+//! Breaking a program's calls into a sample's columns, and the sums and sorts of those.
+//!
+//! A filter, a NULL and a sampling weight all change how much a row counts in a term. That is the
+//! row's *mass*, which is one more column of the sample. Where the mass is 0, the term's other columns are 0.
+
+use std::sync::Arc;
+
+use super::aggregate::Definition;
+use super::formula::{Binary, Formula};
+use super::model::{Lag, Reading};
+use super::moment::{Feature, Moment, Size};
+use super::program::{Call, Program};
+use super::rank::{Massed, Rank};
+use super::{Argument, Measure, Role, Source, Statistic, Term, position_or_push};
+
+/// How much each row counts in a term.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counting {
+    /// The column of masses, unless all are 1.
+    pub mass: Option<usize>,
+    /// The column that is 1 where the mass is above 0, unless it always is.
+    pub presence: Option<usize>,
+}
+
+impl Statistic {
+    /// The statistic that `program` describes. A condition that `always_holds` is left out.
+    pub(super) fn compile(program: Arc<Program>, mut always_holds: impl FnMut(&Formula) -> bool) -> Self {
+        let mut this = Self { program: program.clone(), ..Self::default() };
+        let terms: Vec<usize> =
+            program.calls.iter().map(|call| this.add_call(call, &mut always_holds)).collect();
+        this.outputs.clone_from(&program.outputs);
+        this.outputs.iter_mut().for_each(|output| output.renumber(|call| terms[call]));
+        this
+    }
+
+    fn add_call(&mut self, call: &Call, always_holds: &mut impl FnMut(&Formula) -> bool) -> usize {
+        let (weights, may_be_null) = (self.program.weights(), self.program.may_read_null());
+        let mut conditions = call.conditions(|_| may_be_null);
+        if !call.is_additive() {
+            conditions.extend(
+                weights.clone().map(|weights| weights.combine(Binary::Greater, Formula::number(0.0))),
+            );
+        }
+        conditions.retain(|condition| !always_holds(condition));
+        let (mut call, mut mask) = (call.clone(), Formula::all(conditions));
+        let masked = |mask: &Option<Formula>, formula: Formula| match mask {
+            Some(mask) => mask.clone().choose(formula, Formula::number(0.0)),
+            None => formula,
+        };
+        if let Some(mask) = mask.take_if(|_| call.is_additive()) {
+            let is_count = call.moment() == Some(Moment::Count);
+            let added = if is_count { mask } else { masked(&Some(mask), call.columns.swap_remove(0)) };
+            call = Call::of("sum", added, Vec::new());
+        }
+        call.columns = call.columns.into_iter().map(|column| masked(&mask, column)).collect();
+
+        // The least and the greatest value are the same whatever their weights.
+        let weights = weights.filter(|_| !call.is_extreme());
+        let mass = weights.map(|weights| masked(&mask, weights)).or(mask.clone());
+        let counts_rows = call.moment().is_some_and(Moment::counts_rows)
+            || matches!(call.aggregate.definition, Definition::Model(Reading::Rss));
+        let mass = mass.map(|mass| self.add_argument(mass, Role::Mass));
+        let presence = if counts_rows { mask.map(|mask| self.add_argument(mask, Role::Mass)) } else { mass };
+        self.add_term(call, Counting { mass, presence })
+    }
+
+    pub(super) fn add_argument(&mut self, formula: Formula, role: Role) -> usize {
+        position_or_push(&mut self.arguments, Argument { formula, role })
+    }
+
+    fn add_term(&mut self, call: Call, counting: Counting) -> usize {
+        let Call { aggregate, columns: arguments, constants, .. } = call;
+        let columns: Vec<usize> = match aggregate.definition {
+            Definition::Model(Reading::Ar) => {
+                let order = constants[1] as usize;
+                let lagged = |by| self.add_argument(arguments[0].clone(), Role::Lagged(Lag { by, order }));
+                (0..=order).map(lagged).collect()
+            }
+            _ => {
+                let role = Role::Value { mass: counting.mass };
+                arguments.into_iter().map(|argument| self.add_argument(argument, role)).collect()
+            }
+        };
+        let name = aggregate.names[0];
+        let same = |term: &Term| term.name == name && term.columns == columns && term.constants == constants;
+        if let Some(known) = self.terms.iter().position(same) {
+            return known;
+        }
+        let source = match aggregate.definition {
+            Definition::Moment(moment) => {
+                let size = self.add_size(counting);
+                let places = moment.features(&columns).into_iter().map(|product| self.add_feature(product));
+                Source::Sums(moment, size, places.collect())
+            }
+            Definition::Rank(make) => self.add_rank(make(&columns, &constants), columns[0]),
+            Definition::Model(reading) => self.model_source(reading, &columns, &constants, counting),
+            Definition::Text(_) => unreachable!("the parser expands these"),
+        };
+        let measure = match (aggregate.definition, &source) {
+            (Definition::Moment(moment), _) => moment.measure(),
+            (Definition::Model(reading), _) => reading.measure(&constants),
+            (_, Source::Rank(rank)) => self.ranks[*rank].measure(),
+            _ => Measure::Other,
+        };
+        self.terms.push(Term { name, measure, columns, constants, source });
+        self.terms.len() - 1
+    }
+
+    /// The place among the sums of the product of these columns, which share their mass.
+    pub(super) fn add_feature(&mut self, product: Vec<usize>) -> usize {
+        let factors = self.mass_of(product[0]).into_iter().chain(product);
+        1 + position_or_push(&mut self.features, Feature(factors.collect()))
+    }
+
+    /// The places among the sums of a term's total mass and of its number of rows.
+    pub(super) fn add_size(&mut self, Counting { mass, presence }: Counting) -> Size {
+        let [mass_place, rows_place] =
+            [mass, presence].map(|column| column.map_or(0, |column| self.add_feature(vec![column])));
+        Size { mass_column: mass, mass_place, rows_place }
+    }
+
+    /// A term of sorted values, whose rows count as they do in `column`.
+    pub(super) fn add_rank(&mut self, rank: Box<dyn Rank>, column: usize) -> Source {
+        self.ranks.push(match self.mass_of(column) {
+            Some(_) => Arc::new(Massed { rank, column }),
+            None => rank.into(),
+        });
+        Source::Rank(self.ranks.len() - 1)
+    }
+}

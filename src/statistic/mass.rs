@@ -1,0 +1,115 @@
+//! How much each row counts in a term, for its filter, its NULLs and its sampling weight.
+
+use super::{Fit, Role, Statistic};
+use crate::sample::Sample;
+
+/// The masses of a sample's rows, as multiples of the mean of those above 0. So equal weights are all exactly 1.
+#[derive(Clone, Copy)]
+pub struct Masses<'a> {
+    sample: &'a Sample,
+    /// `None` if all are 1.
+    column: Option<usize>,
+    mean: f64,
+    /// Whether all those above 0 are equal.
+    pub are_even: bool,
+}
+
+impl<'a> Masses<'a> {
+    /// The masses in `column`, whose mean is taken over `rows`.
+    pub fn new(sample: &'a Sample, column: Option<usize>, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let mut this = Self { sample, column, mean: 1.0, are_even: true };
+        let Some(column) = column else { return this };
+        let present =
+            rows.map(|row| (sample.value(row, column), sample.count(row))).filter(|&(mass, _)| mass > 0.0);
+        let Some(largest) = present.clone().map(|(mass, _)| mass).reduce(f64::max) else { return this };
+        let (total, rows) = present.clone().fold((0.0, 0.0), |(total, rows), (mass, count)| {
+            (total + count * (mass / largest), rows + count)
+        });
+        this.mean = largest * (total / rows);
+        this.are_even = present.into_iter().all(|(mass, _)| mass == largest);
+        this
+    }
+
+    /// The column that holds them, unless all are 1.
+    pub fn column(self) -> Option<usize> {
+        self.column
+    }
+
+    /// One row's mass.
+    #[inline]
+    pub fn of(self, row: usize) -> f64 {
+        self.column.map_or(1.0, |column| self.sample.value(row, column) / self.mean)
+    }
+
+    /// The same times the row's repeats.
+    #[inline]
+    pub fn with_repeats(self, row: usize) -> f64 {
+        self.sample.count(row) * self.of(row)
+    }
+
+    /// Whether a row counts at all.
+    #[inline]
+    pub fn includes(self, row: usize) -> bool {
+        self.column.is_none_or(|column| self.sample.value(row, column) > 0.0)
+    }
+}
+
+impl Statistic {
+    /// The column that holds the masses of `column`'s rows, unless they are all 1.
+    pub fn mass_of(&self, column: usize) -> Option<usize> {
+        if let Role::Value { mass } = self.arguments[column].role { mass } else { None }
+    }
+
+    /// The columns that hold masses.
+    pub fn mass_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.width()).filter(|&column| self.arguments[column].role == Role::Mass)
+    }
+
+    /// Whether some term gives its rows other masses than 1.
+    pub fn has_masses(&self) -> bool {
+        self.mass_columns().next().is_some()
+    }
+
+    /// Whether the rows have sampling weights.
+    pub fn is_weighted(&self) -> bool {
+        self.program.weight_input.is_some()
+    }
+}
+
+impl<'a> Fit<'a> {
+    /// The masses in a column of them, or with none, masses of 1.
+    pub fn masses(&self, mass: Option<usize>) -> Masses<'a> {
+        mass.map_or(Masses::new(self.sample, None, 0..0), |column| self.masses[column])
+    }
+
+    /// The rows of this fit that have some of `mass`.
+    pub fn rows_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone + use<'a> {
+        let masses = self.masses(mass);
+        self.rows().filter(move |&row| masses.includes(row))
+    }
+
+    /// The units of this fit that have such rows.
+    pub fn units_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone {
+        let masses = self.masses(mass);
+        self.unit_ranges().flatten().filter(move |&unit| self.rows_of(unit).any(|row| masses.includes(row)))
+    }
+
+    /// Their number, with their repeats.
+    pub fn size_with(&self, mass: Option<usize>) -> f64 {
+        match (mass, self.arm) {
+            (None, Some(arm)) => self.sample.arm_size(arm) as f64,
+            _ => self.units_with(mass).map(|unit| self.sample.unit_count(unit)).sum(),
+        }
+    }
+
+    /// Whether no row has any of the masses.
+    pub fn has_no_mass(&self) -> bool {
+        self.statistic.has_masses()
+            && self.statistic.mass_columns().all(|mass| self.rows_with(Some(mass)).next().is_none())
+    }
+
+    /// Of the columns of masses, the one that the fewest units have.
+    pub fn scarcest_mass(&self) -> Option<usize> {
+        self.statistic.mass_columns().min_by_key(|&column| self.size_with(Some(column)) as u64)
+    }
+}

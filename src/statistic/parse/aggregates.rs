@@ -1,0 +1,231 @@
+//! Calls of aggregates: with their filters, within each other, and by a bare name.
+
+use super::functions::FUNCTIONS;
+use super::{Binding, Expression, Parser, Place};
+use crate::error::{Result, suggestion};
+use crate::statistic::aggregate::{Aggregate, Definition, Parameter};
+use crate::statistic::formula::{Formula, Step};
+use crate::statistic::model::Reading;
+use crate::statistic::program::{Call, Leaf, Requirement};
+use crate::statistic::{Holds, Input, position_or_push};
+
+/// A call of an aggregate that is defined by a text, in which its arguments are `x` and `y`.
+pub(super) struct Defined {
+    pub arguments: Vec<Expression>,
+    filter: Option<Formula>,
+}
+
+impl Parser<'_> {
+    /// What follows an aggregate's name and its opening parenthesis.
+    pub(super) fn aggregate_call(&mut self, name: &str, at: usize) -> Result<Expression> {
+        let (aggregate, implied) = self.aggregate(name, at)?;
+        let outside = self.place;
+        self.place = match outside {
+            Place::Top | Place::TopCondition => Place::Aggregate,
+            Place::Aggregate if self.schema.is_clustered => Place::InnerAggregate,
+            Place::Aggregate => {
+                let problem = "an aggregate cannot be inside another without cluster :=, which names the units that \
+                               the inner one runs within, as in avg(sum(revenue)) for revenue per user.";
+                return Err(self.error(at, problem));
+            }
+            Place::InnerAggregate => return Err(self.error(at, "aggregates can be nested only two deep.")),
+        };
+        let is_distinct =
+            name == "count" && self.find_column("distinct").is_none() && self.accept("distinct");
+        let constant = |number| Expression { formula: Formula::number(number), holds: Holds::Exact, at };
+        let mut arguments = if name == "count" && !is_distinct && (self.accept("*") || self.sees(0, ")")) {
+            self.expect(")")?;
+            vec![constant(1.0)]
+        } else {
+            self.arguments()?
+        };
+        arguments.extend(implied.map(constant));
+        let filter = self.filter()?;
+        self.place = outside;
+        if is_distinct {
+            self.distinct_count(arguments, filter, at)
+        } else {
+            self.term(aggregate, arguments, filter, at)
+        }
+    }
+
+    /// The condition of a FILTER clause, if one comes next. Its WHERE is optional, as in DuckDB.
+    fn filter(&mut self) -> Result<Option<Formula>> {
+        if !self.accept("filter") {
+            return Ok(None);
+        }
+        self.imply_sql_nulls();
+        self.expect("(")?;
+        self.accept("where");
+        let condition = self.expression(Binding::Whole)?;
+        self.expect(")")?;
+        self.number(condition).map(Some)
+    }
+
+    /// A name alone is that aggregate of the columns, in order.
+    pub(super) fn bare_name(&mut self, name: &str, at: usize) -> Result<Expression> {
+        let (aggregate, implied) = self.aggregate(name, at)?;
+        let given = self.schema.names.len();
+        let (wanted, constant, usage) =
+            (aggregate.columns(given), implied.or(aggregate.default), aggregate.usage());
+        if wanted != given {
+            return Err(
+                self.error(at, &format!("{usage} takes {wanted} column(s), but the call has {given}."))
+            );
+        }
+        if usize::from(constant.is_some()) != aggregate.constants() {
+            return Err(self.error(at, &format!("{name} needs its arguments: write {usage}.")));
+        }
+        let mut arguments: Vec<Expression> = (0..given).map(|column| self.column_at(column, at)).collect();
+        arguments.extend(constant.map(|number| Expression {
+            formula: Formula::number(number),
+            holds: Holds::Float,
+            at,
+        }));
+        let outside = std::mem::replace(&mut self.place, Place::Aggregate);
+        let filter = self.filter()?;
+        self.place = outside;
+        self.term(aggregate, arguments, filter, at)
+    }
+
+    fn aggregate(&self, name: &str, at: usize) -> Result<(&'static Aggregate, Option<f64>)> {
+        Aggregate::named(name).ok_or_else(|| {
+            let (aggregates, functions) = (Aggregate::all(), FUNCTIONS.map(|(name, _)| name));
+            let hint = suggestion(name, aggregates.clone().flat_map(|known| known.names.iter().copied()).chain(functions));
+            let known = aggregates.map(|known| known.names[0]).collect::<Vec<_>>().join(", ");
+            let problem = format!(
+                "unknown statistic or function '{name}'.{hint} Other SQL functions are not supported here: compute them \
+                 in the query. The functions are {}, and the aggregates are {known}.",
+                functions.join(", ")
+            );
+            self.error(at, &problem)
+        })
+    }
+
+    /// The value of one call: an input of the output's formula, or within another aggregate a cluster's own value.
+    fn term(
+        &mut self,
+        aggregate: &'static Aggregate,
+        arguments: Vec<Expression>,
+        filter: Option<Formula>,
+        at: usize,
+    ) -> Result<Expression> {
+        let inherited = self.defined.as_ref().and_then(|defined| defined.filter.clone());
+        let filter = Formula::all(inherited.into_iter().chain(filter));
+        let formulas = self.checked(aggregate, &arguments, filter.as_ref())?;
+        let (columns, constants) =
+            aggregate.sort_arguments(formulas).map_err(|problem| self.error(at, &problem))?;
+        let call = Call { aggregate, columns, constants, filter };
+        let reads = |level: &dyn Fn(&Formula) -> bool| call.formulas().any(level);
+        if reads(&|formula| self.draft.is_of_clusters(formula))
+            && reads(&|formula| self.draft.is_of_rows(formula))
+        {
+            let problem = "this aggregate reads both a cluster's own value and a column of its rows. \
+                           Put the column in an inner aggregate too, as in max(x) or bool_or(x > 0).";
+            return Err(self.error(at, problem));
+        }
+
+        if let Definition::Text(text) = aggregate.definition {
+            let mut parser = Parser::new(text, self.schema, self.draft)?;
+            (parser.place, parser.defined) = (self.place, Some(Defined { arguments, filter: call.filter }));
+            return Ok(Expression { at, ..parser.expression(Binding::Whole)? });
+        }
+        let keeps_type = call.is_additive() || call.is_extreme();
+        let holds =
+            if keeps_type && arguments[0].holds != Holds::Float { Holds::Exact } else { Holds::Float };
+        if !self.is_inside() {
+            return Ok(Expression {
+                formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
+                holds,
+                at,
+            });
+        }
+        if matches!(aggregate.definition, Definition::Model(Reading::Ar)) {
+            return Err(self.error(at, "ar needs time, so it cannot run within a cluster."));
+        }
+        self.draft.implies_sql_nulls = true;
+        Ok(Expression { formula: self.draft.within_clusters(call), holds, at })
+    }
+
+    /// The formulas of `arguments`, if their types suit. What their values must meet is recorded.
+    fn checked(
+        &mut self,
+        aggregate: &Aggregate,
+        arguments: &[Expression],
+        filter: Option<&Formula>,
+    ) -> Result<Vec<Formula>> {
+        let (mut labels, mut formulas) = (Holds::Any, Vec::new());
+        for (argument, parameter) in arguments.iter().zip(aggregate.parameters()) {
+            let formula = if let Parameter::Labels(_) = parameter {
+                labels = self.common(&labels, argument)?;
+                argument.formula.clone()
+            } else {
+                self.number(argument.clone())?
+            };
+            if let Parameter::Bounded(parameter, domain) = parameter {
+                let counted =
+                    filter.cloned().map(|filter| filter.choose(formula.clone(), Formula::of(Step::Null)));
+                let values = counted.unwrap_or_else(|| formula.clone());
+                self.draft.requirements.push(Requirement {
+                    values,
+                    domain,
+                    usage: aggregate.usage(),
+                    parameter,
+                });
+            }
+            formulas.push(formula);
+        }
+        Ok(formulas)
+    }
+
+    /// `count(DISTINCT id)`, which is the number of clusters in which a row that passes `filter` has an id.
+    fn distinct_count(
+        &mut self,
+        arguments: Vec<Expression>,
+        filter: Option<Formula>,
+        at: usize,
+    ) -> Result<Expression> {
+        let of_clusters = |formula: &Formula| self.draft.is_of_clusters(formula);
+        let is_nested =
+            self.is_inside() || of_clusters(&arguments[0].formula) || filter.iter().any(of_clusters);
+        if !self.schema.is_clustered || is_nested || arguments.len() != 1 {
+            let problem = "count(DISTINCT id) can only count the clusters, so it needs cluster := id and no other \
+                           aggregate. A resample repeats some units and lacks others, so it would have too few of anything else.";
+            return Err(self.error(at, problem));
+        }
+        self.imply_sql_nulls();
+        let ids = self.coded(&arguments[0].formula);
+        let range @ [least, _] = self.draft.range_within_clusters(&ids, filter.as_ref());
+        self.draft.identities.push(range);
+        let call = Call::of("count", self.draft.leaf(Leaf::Inner(least)), Vec::new());
+        Ok(Expression {
+            formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
+            holds: Holds::Exact,
+            at,
+        })
+    }
+
+    /// `ids`, with the columns that it passes on read as codes, since a number would round a 64-bit id.
+    fn coded(&mut self, ids: &Formula) -> Formula {
+        let mut codes = Vec::new();
+        for leaf in self.draft.leaves.clone() {
+            codes.push(self.draft.leaf(match leaf {
+                Leaf::Column(input) => Leaf::Column(Input { is_coded: true, ..input }),
+                inner => inner,
+            }));
+        }
+        let as_it_is = |formula: Formula| (formula.clone(), formula);
+        let (_, coded) = ids.fold(
+            |leaf| match leaf {
+                Step::Input(input) => (Formula::of(leaf), codes[input].clone()),
+                _ => as_it_is(Formula::of(leaf)),
+            },
+            |step, (operand, _)| as_it_is(operand.then(step)),
+            |(left, _), operation, (right, _)| as_it_is(left.combine(operation, right)),
+            |(condition, _), then, otherwise| {
+                (condition.clone().choose(then.0, otherwise.0), condition.choose(then.1, otherwise.1))
+            },
+        );
+        coded
+    }
+}

@@ -1,0 +1,396 @@
+//! Reading a statistic's text. Operators bind as they do in DuckDB.
+
+mod aggregates;
+mod conditions;
+mod functions;
+mod token;
+
+use self::token::{Token, error_at, tokens, unsupported};
+use super::aggregate::Aggregate;
+use super::formula::{Binary, Formula, Step};
+use super::program::{Draft, Leaf};
+use super::{Holds, Input, Schema};
+use crate::error::{Error, Result, suggestion};
+use crate::sample::Label;
+
+/// The most characters in a statistic.
+pub const MAX_LENGTH: usize = 4096;
+/// The most parentheses, calls and signs that may be open at once.
+pub const MAX_DEPTH: usize = 64;
+/// `IN` and `BETWEEN` repeat their operand, so nesting them could make a formula far longer than its text.
+const MAX_STEPS: usize = 16 * MAX_LENGTH;
+
+/// Words that start or continue SQL which a statistic does not have.
+const OTHER_SQL: [&str; 21] = [
+    "select", "from", "where", "group", "order", "over", "within", "like", "ilike", "glob", "similar",
+    "collate", "interval", "exists", "distinct", "all", "any", "as", "at", "ignore", "lambda",
+];
+
+/// How tightly operators bind, loosest first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Binding {
+    Whole,
+    Or,
+    And,
+    Is,
+    Comparison,
+    Membership,
+    Sum,
+    Product,
+    Power,
+}
+
+/// What an expression's names stand for.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    /// Aggregates.
+    Top,
+    /// The same, in the condition of a CASE.
+    TopCondition,
+    /// Columns, within an aggregate.
+    Aggregate,
+    /// Columns, within an aggregate that is within another.
+    InnerAggregate,
+}
+
+/// A formula and its type.
+#[derive(Clone)]
+struct Expression {
+    formula: Formula,
+    holds: Holds,
+    /// The token that it starts at.
+    at: usize,
+}
+
+/// Reads `text` as a formula over calls of aggregates, which are added to `draft` as they appear.
+pub(super) fn parse(text: &str, schema: &Schema, draft: &mut Draft) -> Result<Formula> {
+    let length = text.chars().count();
+    if length > MAX_LENGTH {
+        return Err(Error::Call(format!(
+            "the statistic has {length} characters, and the limit is {MAX_LENGTH}"
+        )));
+    }
+    let mut parser = Parser::new(text, schema, draft)?;
+    let whole = parser.expression(Binding::Whole)?;
+    if *parser.peek() != Token::End {
+        return Err(parser.unexpected("expected an operator or the end."));
+    }
+    if whole.formula.as_constant().is_some() {
+        return Err(parser.error(0, "a statistic needs an aggregate, such as avg(x)."));
+    }
+    parser.number(whole)
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    tokens: Vec<(Token, usize)>,
+    next: usize,
+    depth: usize,
+    place: Place,
+    schema: &'a Schema,
+    /// The aggregate that this text defines in terms of others, if it is such a text.
+    defined: Option<aggregates::Defined>,
+    draft: &'a mut Draft,
+}
+
+impl<'a> Parser<'a> {
+    fn new(text: &'a str, schema: &'a Schema, draft: &'a mut Draft) -> Result<Self> {
+        Ok(Self {
+            text,
+            tokens: tokens(text)?,
+            next: 0,
+            depth: 0,
+            place: Place::Top,
+            schema,
+            defined: None,
+            draft,
+        })
+    }
+
+    fn peek(&self) -> &Token {
+        &self.tokens[self.next].0
+    }
+
+    /// Whether the token so far `ahead` is this symbol or word.
+    fn sees(&self, ahead: usize, wanted: &str) -> bool {
+        match self.tokens.get(self.next + ahead) {
+            Some((Token::Symbol(symbol), _)) => *symbol == wanted,
+            Some((Token::Word(word), _)) => word == wanted,
+            _ => false,
+        }
+    }
+
+    fn accept(&mut self, wanted: &str) -> bool {
+        let found = self.sees(0, wanted);
+        self.next += usize::from(found);
+        found
+    }
+
+    fn expect(&mut self, wanted: &str) -> Result<()> {
+        if self.accept(wanted) {
+            Ok(())
+        } else {
+            Err(self.unexpected(&format!("expected '{}'.", wanted.to_uppercase())))
+        }
+    }
+
+    fn error(&self, token: usize, problem: &str) -> Error {
+        error_at(self.text, self.tokens[token].1, problem)
+    }
+
+    /// The error for the next token: `problem`, unless the token is SQL that is not supported.
+    fn unexpected(&self, problem: &str) -> Error {
+        let ahead = usize::from(self.sees(0, "not"));
+        match OTHER_SQL.into_iter().find(|word| self.sees(ahead, word)) {
+            Some("as") => {
+                self.error(self.next, "a statistic takes no name here. Put AS after the whole call.")
+            }
+            Some("where") => {
+                self.error(self.next, "WHERE goes in a FILTER, as in avg(x) FILTER (WHERE x > 0).")
+            }
+            Some(word) => self.error(self.next, &unsupported(&word.to_uppercase())),
+            None => self.error(self.next, problem),
+        }
+    }
+
+    /// Records that the statistic uses a part of SQL that implies SQL's rule for NULLs.
+    fn imply_sql_nulls(&mut self) {
+        self.draft.implies_sql_nulls |= self.defined.is_none();
+    }
+
+    fn is_inside(&self) -> bool {
+        matches!(self.place, Place::Aggregate | Place::InnerAggregate)
+    }
+
+    fn check_inside(&self, token: usize, what: &str) -> Result<()> {
+        let problem = format!("{what} must be inside an aggregate, as in avg(x > 0).");
+        if self.is_inside() { Ok(()) } else { Err(self.error(token, &problem)) }
+    }
+
+    fn check_condition(&self, token: usize) -> Result<()> {
+        if self.place == Place::TopCondition { Ok(()) } else { self.check_inside(token, "a condition") }
+    }
+
+    /// The formula of an expression that must be a number.
+    fn number(&self, Expression { formula, holds, at }: Expression) -> Result<Formula> {
+        if holds.is_number() {
+            return Ok(formula);
+        }
+        let column = formula.as_input().and_then(|leaf| match self.draft.leaves[leaf] {
+            Leaf::Column(input) => Some(input.column),
+            Leaf::Inner(_) => None,
+        });
+        let described = column.and_then(|column| self.schema.not_numbers.get(column)).cloned();
+        let problem = described.unwrap_or(format!("this is {holds}, but it must be a number or BOOLEAN."));
+        Err(self.error(at, &problem))
+    }
+
+    /// What holds both `holds` and `other`, which must be alike.
+    fn common(&self, holds: &Holds, other: &Expression) -> Result<Holds> {
+        holds.common(&other.holds).ok_or_else(|| {
+            let problem =
+                format!("this is {}, and cannot be set beside {holds}. Cast one in the query.", other.holds);
+            self.error(other.at, &problem)
+        })
+    }
+
+    fn operator(&self) -> Option<(Binary, Binding)> {
+        let text = match self.peek() {
+            Token::Symbol(symbol) => symbol,
+            Token::Word(word) => word.as_str(),
+            _ => return None,
+        };
+        Some(match text {
+            "or" => (Binary::Or, Binding::Or),
+            "and" => (Binary::And, Binding::And),
+            "<" => (Binary::Less, Binding::Comparison),
+            "<=" => (Binary::LessOrEqual, Binding::Comparison),
+            "=" | "==" => (Binary::Equal, Binding::Comparison),
+            "<>" | "!=" => (Binary::NotEqual, Binding::Comparison),
+            ">=" => (Binary::GreaterOrEqual, Binding::Comparison),
+            ">" => (Binary::Greater, Binding::Comparison),
+            "+" => (Binary::Add, Binding::Sum),
+            "-" => (Binary::Subtract, Binding::Sum),
+            "*" => (Binary::Multiply, Binding::Product),
+            "/" => (Binary::Divide, Binding::Product),
+            "^" | "**" => (Binary::Power, Binding::Power),
+            _ => return None,
+        })
+    }
+
+    /// Operands joined by operators that bind tighter than `outer`, from left to right.
+    fn expression(&mut self, outer: Binding) -> Result<Expression> {
+        let mut left = self.operand()?;
+        let mut previous = Binding::Whole;
+        loop {
+            self.check_size(&left.formula, left.at)?;
+            if self.predicate().is_some_and(|binding| binding > outer) {
+                (left, previous) = (self.test(left)?, Binding::Is);
+                continue;
+            }
+            let Some((operation, binding)) = self.operator().filter(|&(_, binding)| binding > outer) else {
+                return Ok(left);
+            };
+            if binding <= Binding::Comparison {
+                self.check_condition(self.next)?;
+            }
+            if binding == Binding::Comparison && previous == binding {
+                return Err(self.error(self.next, "comparisons do not chain. Join them with AND."));
+            }
+            self.next += 1;
+            let right = self.expression(binding)?;
+            (left, previous) = (self.combined(left, operation, right)?, binding);
+        }
+    }
+
+    fn check_size(&self, formula: &Formula, at: usize) -> Result<()> {
+        if formula.0.len() <= MAX_STEPS {
+            return Ok(());
+        }
+        Err(self.error(
+            at,
+            "this is too long once its lists and cases are written out. Compute a part in the query.",
+        ))
+    }
+
+    fn combined(&mut self, left: Expression, operation: Binary, right: Expression) -> Result<Expression> {
+        let at = left.at;
+        let takes_any =
+            matches!(operation, Binary::Equal | Binary::NotEqual | Binary::Coalesce | Binary::NullIf);
+        let (holds, formula) = if takes_any {
+            (self.common(&left.holds, &right)?, left.formula.combine(operation, right.formula))
+        } else {
+            let holds = left.holds.common(&right.holds).unwrap_or(Holds::Any);
+            (holds, self.number(left)?.combine(operation, self.number(right)?))
+        };
+        let holds = match operation {
+            _ if operation.is_condition() => Holds::Condition,
+            Binary::Divide | Binary::Power => Holds::Float,
+            Binary::Add | Binary::Subtract | Binary::Multiply if holds == Holds::Condition => Holds::Exact,
+            _ => holds,
+        };
+        Ok(Expression { formula, holds, at })
+    }
+
+    fn operand(&mut self) -> Result<Expression> {
+        let at = self.next;
+        if self.depth > MAX_DEPTH {
+            return Err(
+                self.error(at, &format!("the statistic is nested more than {MAX_DEPTH} levels deep."))
+            );
+        }
+        let token = self.peek().clone();
+        self.next += usize::from(token != Token::End);
+        self.depth += 1;
+        let mut operand = match token {
+            Token::Number(number, holds) => Expression { formula: Formula::number(number), holds, at },
+            Token::Text(text) => {
+                self.imply_sql_nulls();
+                let code = self.schema.collation.code(Label::Bytes(text.as_bytes()));
+                Expression { formula: Formula::number(code), holds: Holds::Text, at }
+            }
+            Token::Symbol(sign @ ("-" | "+")) => {
+                let operand = self.operand()?;
+                let holds = operand.holds.common(&Holds::Exact).unwrap_or(Holds::Any);
+                let formula = self.number(operand)?;
+                Expression {
+                    formula: if sign == "-" { formula.then(Step::Negate) } else { formula },
+                    holds,
+                    at,
+                }
+            }
+            Token::Symbol("(") => {
+                let inner = self.expression(Binding::Whole)?;
+                self.expect(")")?;
+                inner
+            }
+            Token::Word(word) => self.word(&word, at)?,
+            Token::Quoted(name) => self.column(&name, at)?,
+            Token::Symbol(_) | Token::End => return Err(self.error(at, "expected a number, a name or '('.")),
+        };
+        self.depth -= 1;
+        while self.accept("::") {
+            operand = self.cast(operand)?;
+        }
+        Ok(operand)
+    }
+
+    /// An operand that starts with `word`. A column may be named `case` or `null`, and then comes first.
+    fn word(&mut self, word: &str, at: usize) -> Result<Expression> {
+        let is_column = self.find_column(word).is_some();
+        match word {
+            "not" => {
+                self.check_condition(at)?;
+                let condition = self.expression(Binding::And)?;
+                Ok(Expression { formula: self.number(condition)?.negated(), holds: Holds::Condition, at })
+            }
+            "case" if !is_column || self.sees(0, "when") => self.case(at),
+            _ if self.accept("(") => self.call(word, at),
+            "true" | "false" => Ok(Expression {
+                formula: Formula::number((word == "true").into()),
+                holds: Holds::Condition,
+                at,
+            }),
+            "null" if !is_column => {
+                self.imply_sql_nulls();
+                Ok(Expression { formula: Formula::of(Step::Null), holds: Holds::Any, at })
+            }
+            _ if !is_column && (OTHER_SQL.contains(&word) || matches!(self.peek(), Token::Text(_))) => {
+                Err(self.error(at, &unsupported(&word.to_uppercase())))
+            }
+            _ if self.is_inside() || is_column && Aggregate::named(word).is_none() => self.column(word, at),
+            _ => self.bare_name(word, at),
+        }
+    }
+
+    fn find_column(&self, name: &str) -> Option<usize> {
+        match &self.defined {
+            Some(_) => ["x", "y"].iter().position(|known| *known == name),
+            None => self
+                .schema
+                .names
+                .iter()
+                .position(|names| names.iter().any(|known| known.to_lowercase() == name)),
+        }
+    }
+
+    fn column_at(&mut self, column: usize, at: usize) -> Expression {
+        if let Some(defined) = &self.defined {
+            return Expression { at, ..defined.arguments[column].clone() };
+        }
+        let holds = self.schema.holds.get(column).cloned().unwrap_or(Holds::Any);
+        if !holds.is_number() {
+            self.imply_sql_nulls();
+        }
+        let formula = self.draft.leaf(Leaf::Column(Input { column, is_coded: !holds.is_number() }));
+        Expression { formula, holds, at }
+    }
+
+    fn column(&mut self, name: &str, at: usize) -> Result<Expression> {
+        self.check_inside(at, "a column")?;
+        if let Some(column) = self.find_column(name) {
+            return Ok(self.column_at(column, at));
+        }
+        let names: Vec<String> = self.schema.names.iter().map(|names| names[0].to_lowercase()).collect();
+        let hint = suggestion(name, names.iter().map(String::as_str));
+        let advice = if self.tokens[at].0 == Token::Quoted(name.into()) {
+            "A text goes in single quotes, which are doubled within the statistic: ''text''."
+        } else {
+            "To use a table's own names, pass its alias as the only column, as in boot_ci(t, 'avg(revenue)') FROM events t."
+        };
+        Err(self.error(
+            at,
+            &format!("there is no column '{name}'.{hint} The columns are {}. {advice}", names.join(", ")),
+        ))
+    }
+
+    /// Expressions between commas, and the parenthesis that closes them.
+    fn arguments(&mut self) -> Result<Vec<Expression>> {
+        let mut arguments = vec![self.expression(Binding::Whole)?];
+        while self.accept(",") {
+            arguments.push(self.expression(Binding::Whole)?);
+        }
+        self.expect(")")?;
+        Ok(arguments)
+    }
+}

@@ -1,0 +1,93 @@
+//! From a collected table to the sample that a statistic is evaluated on.
+
+use std::borrow::Cow;
+
+use super::formula::Formula;
+use super::{Naming, Statistic};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::sample::{Design, Sample, Table};
+
+/// A sample, and the statistic whose arguments are its columns.
+pub struct Prepared<'a> {
+    /// The statistic, without the filters and the tests for NULL that every row passes.
+    pub statistic: Cow<'a, Statistic>,
+    /// The sample.
+    pub sample: Sample,
+}
+
+impl Statistic {
+    /// Checks `table`'s values, runs any inner aggregates, and makes the sample.
+    pub fn prepare(
+        &self,
+        table: &Table,
+        design: &Design,
+        naming: Naming,
+        limits: &Limits,
+    ) -> Result<Prepared<'_>> {
+        self.check(table, design)?;
+        let rolled_up =
+            self.program.rollup.as_ref().map(|rollup| rollup.apply(table, design, naming, limits));
+        let rolled_up = rolled_up.transpose()?;
+        let (table, design) = rolled_up.as_ref().map_or((table, design), |new| (&new.table, &new.design));
+        let statistic = self.simplified(table, design);
+        Ok(Prepared { sample: statistic.sample(table, design, limits)?, statistic })
+    }
+
+    /// Refuses values that an aggregate has no meaning for.
+    pub fn check(&self, table: &Table, design: &Design) -> Result<()> {
+        self.program.check(table, design)
+    }
+
+    /// So a column that happens to have no NULL costs nothing, and is treated as one that cannot have any.
+    fn simplified(&self, table: &Table, design: &Design) -> Cow<'_, Self> {
+        let program = &self.program;
+        let has_conditions = self.is_weighted()
+            || program.calls.iter().any(|call| !call.conditions(|_| program.may_read_null()).is_empty());
+        if !has_conditions {
+            return Cow::Borrowed(self);
+        }
+        let mut tested: Vec<(Formula, bool)> = Vec::new();
+        let always_holds = |condition: &Formula| {
+            if let Some(&(_, holds)) = tested.iter().find(|(known, _)| known == condition) {
+                return holds;
+            }
+            let holds = design.rows(table).all(|row| condition.of_row(table.row(row)) == 1.0);
+            tested.push((condition.clone(), holds));
+            holds
+        };
+        Cow::Owned(Self::compile(program.clone(), always_holds))
+    }
+
+    /// Computes the arguments from a row of inputs.
+    #[inline]
+    pub fn arguments_of(&self, inputs: &[f64], out: &mut [f64]) {
+        out.iter_mut()
+            .zip(&self.arguments)
+            .for_each(|(out, argument)| *out = argument.formula.of_row(inputs));
+    }
+
+    /// The sample of the arguments of a statistic that has no inner aggregates.
+    pub fn sample(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Sample> {
+        let argument = |row: &[f64], column: usize| self.arguments[column].formula.of_row(row);
+        self.lagged(Sample::new(table, design, self.width(), argument, limits)?, limits)
+    }
+
+    /// The same from a sample of its inputs, with each unit in its place.
+    pub fn sample_of_inputs(&self, inputs: &Sample, limits: &Limits) -> Result<Sample> {
+        inputs.converted((1, self.width()), |_, row, out| self.arguments_of(inputs.row(row), out), limits)
+    }
+
+    /// The same from a sample of all the columns, used or not.
+    pub fn sample_of(&self, columns: &Sample, limits: &Limits) -> Result<Sample> {
+        let mut inputs = vec![0.0; self.inputs().len()];
+        let convert = |_, row, out: &mut [f64]| {
+            inputs
+                .iter_mut()
+                .zip(self.inputs())
+                .for_each(|(value, input)| *value = columns.value(row, input.column));
+            self.arguments_of(&inputs, out);
+        };
+        self.lagged(columns.converted((1, self.width()), convert, limits)?, limits)
+    }
+}

@@ -1,0 +1,242 @@
+//! A statistic as it was read: calls of aggregates, and formulas over those.
+
+use super::aggregate::{Aggregate, Definition, Domain};
+use super::formula::{Binary, Formula, Step};
+use super::moment::Moment;
+use super::rollup::Rollup;
+use super::{Input, Nulls, Schema, position_or_push};
+use crate::error::{Error, Result};
+use crate::sample::{Design, Table};
+
+/// One call of an aggregate.
+#[derive(Clone, PartialEq)]
+pub(super) struct Call {
+    pub aggregate: &'static Aggregate,
+    pub columns: Vec<Formula>,
+    pub constants: Vec<f64>,
+    pub filter: Option<Formula>,
+}
+
+impl Call {
+    /// The aggregate called `name`, of one column and every row.
+    pub fn of(name: &str, column: Formula, constants: Vec<f64>) -> Self {
+        let (aggregate, _) = Aggregate::named(name).expect("it is in the list of aggregates");
+        Self { aggregate, columns: vec![column], constants, filter: None }
+    }
+
+    pub fn moment(&self) -> Option<Moment> {
+        if let Definition::Moment(moment) = self.aggregate.definition { Some(moment) } else { None }
+    }
+
+    /// Whether it adds its rows up, so that to skip a row is to add 0.
+    pub fn is_additive(&self) -> bool {
+        matches!(self.moment(), Some(Moment::Sum | Moment::Count))
+    }
+
+    /// Whether it is a minimum or a maximum.
+    pub fn is_extreme(&self) -> bool {
+        self.aggregate.names[0] == "quantile_cont" && matches!(self.constants[..], [0.0 | 1.0])
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.columns.iter().chain(&self.filter)
+    }
+
+    fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
+        self.columns.iter_mut().chain(&mut self.filter)
+    }
+
+    /// The conditions that a row must meet to count, given which inputs can be NULL.
+    pub fn conditions(&self, may_be_null: impl Fn(usize) -> bool) -> Vec<Formula> {
+        let nullable = self.columns.iter().filter(|column| column.may_be_null(&may_be_null));
+        let present = nullable.map(|column| column.clone().then(Step::IsNull).negated());
+        self.filter.iter().map(|filter| filter.clone().then(Step::IsTrue)).chain(present).collect()
+    }
+
+    /// Keeps it to the rows that also meet `condition`.
+    pub fn restrict(&mut self, condition: Formula) {
+        self.filter = Formula::all([condition].into_iter().chain(self.filter.take()));
+    }
+}
+
+/// Values that an aggregate needs to lie in a domain.
+#[derive(Clone)]
+pub(super) struct Requirement {
+    /// The argument, which is NULL in the rows that the aggregate skips.
+    pub values: Formula,
+    pub domain: Domain,
+    /// The aggregate and the parameter, as a message names them.
+    pub usage: String,
+    pub parameter: &'static str,
+}
+
+impl Requirement {
+    /// Refuses the first of `rows` that is outside the domain.
+    pub fn check(&self, table: &Table, rows: impl Iterator<Item = usize>) -> Result<()> {
+        let Self { domain, usage, parameter, .. } = self;
+        let values = rows.map(|row| self.values.of_row(table.row(row)));
+        match values.filter(|x| x.is_finite() && !(domain.allows)(*x)).min_by(f64::total_cmp) {
+            None => Ok(()),
+            Some(x) => Err(Error::Data(format!(
+                "in {usage}, {parameter} must be {}, but a row has {x}",
+                domain.words
+            ))),
+        }
+    }
+}
+
+/// What a formula reads, until the columns of its table are settled.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Leaf {
+    Column(Input),
+    /// The value in its cluster of this one of the inner calls.
+    Inner(usize),
+}
+
+/// What the parser has found so far.
+#[derive(Default)]
+pub(super) struct Draft {
+    pub leaves: Vec<Leaf>,
+    pub calls: Vec<Call>,
+    /// The calls that run within each cluster.
+    pub inner: Vec<Call>,
+    /// The inner calls that give the least and the greatest of what should identify a cluster.
+    pub identities: Vec<[usize; 2]>,
+    pub requirements: Vec<Requirement>,
+    pub outputs: Vec<Formula>,
+    /// Whether it uses the parts of SQL that imply SQL's rule for NULLs.
+    pub implies_sql_nulls: bool,
+}
+
+/// A statistic, before its aggregates are broken into sums and sorts.
+#[derive(Clone, Default)]
+pub(super) struct Program {
+    /// The columns to collect.
+    pub inputs: Vec<Input>,
+    pub nulls: Nulls,
+    /// Where the collected table has the sampling weights.
+    pub weight_input: Option<usize>,
+    /// What the collected table must meet.
+    pub requirements: Vec<Requirement>,
+    /// How that table becomes the one that `calls` read, if it does not serve as it is.
+    pub rollup: Option<Rollup>,
+    pub calls: Vec<Call>,
+    /// Formulas over the calls.
+    pub outputs: Vec<Formula>,
+}
+
+impl Draft {
+    pub fn leaf(&mut self, leaf: Leaf) -> Formula {
+        Formula::input(position_or_push(&mut self.leaves, leaf))
+    }
+
+    /// The value of `call` within each cluster.
+    pub fn within_clusters(&mut self, call: Call) -> Formula {
+        let index = position_or_push(&mut self.inner, call);
+        self.leaf(Leaf::Inner(index))
+    }
+
+    /// The inner calls that give the least and the greatest of `values` among the rows that pass `filter`.
+    pub fn range_within_clusters(&mut self, values: &Formula, filter: Option<&Formula>) -> [usize; 2] {
+        [0.0, 1.0].map(|p| {
+            let call = Call { filter: filter.cloned(), ..Call::of("quantile_cont", values.clone(), vec![p]) };
+            position_or_push(&mut self.inner, call)
+        })
+    }
+
+    /// Whether `formula` reads an inner aggregate, and so has a value for each cluster.
+    pub fn is_of_clusters(&self, formula: &Formula) -> bool {
+        formula.inputs().any(|leaf| matches!(self.leaves[leaf], Leaf::Inner(_)))
+    }
+
+    /// Whether `formula` reads a column, and so has a value for each row.
+    pub fn is_of_rows(&self, formula: &Formula) -> bool {
+        formula.inputs().any(|leaf| matches!(self.leaves[leaf], Leaf::Column(_)))
+    }
+
+    fn counts_clusters(&self, call: &Call) -> bool {
+        call.formulas().any(|formula| self.is_of_clusters(formula))
+    }
+
+    /// Settles the columns of the collected table, and of the table of clusters if there is one.
+    pub fn finish(mut self, schema: &Schema) -> Program {
+        let implied = if self.implies_sql_nulls { Nulls::Aggregate } else { Nulls::Row };
+        let mut program = Program { nulls: schema.nulls.unwrap_or(implied), ..Program::default() };
+        let weight = schema.is_weighted.then_some(Input { column: schema.names.len(), is_coded: false });
+        let is_rolled_up = !self.inner.is_empty();
+        let weights = weight.filter(|_| is_rolled_up).map(|weight| {
+            let weights = self.leaf(Leaf::Column(weight));
+            self.range_within_clusters(&weights, None)
+        });
+        let keeps_rows = is_rolled_up && !self.add_up_by_cluster();
+
+        // Unused columns are never collected, so the rest are numbered afresh.
+        let (leaves, inner_calls) = (self.leaves.clone(), self.inner.len());
+        let mut number = |formula: &mut Formula, first_column: usize| {
+            formula.renumber(|leaf| match leaves[leaf] {
+                Leaf::Column(input) => first_column + position_or_push(&mut program.inputs, input),
+                Leaf::Inner(index) => index,
+            })
+        };
+        let is_of_clusters: Vec<bool> = self.calls.iter().map(|call| self.counts_clusters(call)).collect();
+        let (mut of_clusters, mut of_rows): (Vec<_>, Vec<_>) = std::mem::take(&mut self.requirements)
+            .into_iter()
+            .partition(|requirement| self.is_of_clusters(&requirement.values));
+        let first_column = if is_rolled_up { Rollup::first_row_column(inner_calls) } else { 0 };
+        self.inner.iter_mut().flat_map(Call::formulas_mut).for_each(|formula| number(formula, 0));
+        self.calls.iter_mut().flat_map(Call::formulas_mut).for_each(|formula| number(formula, first_column));
+        of_rows.iter_mut().chain(&mut of_clusters).for_each(|requirement| number(&mut requirement.values, 0));
+        program.weight_input = weight.map(|weight| position_or_push(&mut program.inputs, weight));
+
+        if keeps_rows {
+            for (call, is_of_clusters) in self.calls.iter_mut().zip(is_of_clusters) {
+                let is_cluster = Formula::input(Rollup::mark_column(inner_calls));
+                call.restrict(if is_of_clusters { is_cluster } else { is_cluster.negated() });
+            }
+        }
+        let rollup = is_rolled_up.then_some(Rollup {
+            calls: self.inner,
+            identities: self.identities,
+            weights,
+            requirements: of_clusters,
+            keeps_rows,
+        });
+        Program { requirements: of_rows, rollup, calls: self.calls, outputs: self.outputs, ..program }
+    }
+
+    /// If the calls over rows are all sums and counts, turns them into sums of the clusters' own. Says whether it could.
+    fn add_up_by_cluster(&mut self) -> bool {
+        if !self.calls.iter().all(|call| call.is_additive() || self.counts_clusters(call)) {
+            return false;
+        }
+        for index in 0..self.calls.len() {
+            if !self.counts_clusters(&self.calls[index]) {
+                let own = self.within_clusters(self.calls[index].clone());
+                self.calls[index] =
+                    Call::of("sum", own.combine(Binary::Coalesce, Formula::number(0.0)), Vec::new());
+            }
+        }
+        true
+    }
+}
+
+impl Program {
+    /// Whether an input of its calls can be NULL.
+    pub fn may_read_null(&self) -> bool {
+        self.nulls == Nulls::Aggregate || self.rollup.is_some()
+    }
+
+    /// The sampling weights, in the table that its calls read.
+    pub fn weights(&self) -> Option<Formula> {
+        let column = match &self.rollup {
+            Some(rollup) => rollup.weights.map(|[least, _]| least),
+            None => self.weight_input,
+        };
+        column.map(Formula::input)
+    }
+
+    /// Refuses a collected table whose values an aggregate has no meaning for.
+    pub fn check(&self, table: &Table, design: &Design) -> Result<()> {
+        self.requirements.iter().try_for_each(|requirement| requirement.check(table, design.rows(table)))
+    }
+}

@@ -1,0 +1,96 @@
+//! An aggregate of sorted values whose rows have masses.
+//!
+//! A line leaves out the rows that have no mass, and lengthens the others by theirs. So the aggregate
+//! itself knows only of weights, and the chain rule here carries its derivatives back to the counts.
+
+use smallvec::SmallVec;
+
+use super::{Rank, Removed, Remover, View};
+use crate::error::Result;
+use crate::number::Change;
+use crate::statistic::{Fit, Measure};
+
+/// What is left of a total weight is nothing if it is below this share of it.
+const ROUNDING: f64 = 1e-12;
+
+/// `rank`, over rows that count as they do in `column`.
+pub struct Massed {
+    pub rank: Box<dyn Rank>,
+    pub column: usize,
+}
+
+impl Massed {
+    fn is_empty(&self, view: &View) -> bool {
+        view.weighted_rows(self.column).all(|(_, weight)| weight == 0.0)
+    }
+}
+
+impl Rank for Massed {
+    fn value(&self, view: &View) -> f64 {
+        if self.is_empty(view) { f64::NAN } else { self.rank.value(view) }
+    }
+
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        if self.is_empty(view) {
+            return;
+        }
+        let mut by_weight = vec![0.0; by_row.len()];
+        self.rank.add_influence(view, factor, &mut by_weight);
+        for (row, _) in view.weighted_rows(self.column) {
+            by_row[row] += view.masses[self.column].of(row) * by_weight[row];
+        }
+    }
+
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        if self.is_empty(view) {
+            return Box::new(|_| f64::NAN.into());
+        }
+        let (masses, before, remove) =
+            (view.masses[self.column], self.rank.value(view), self.rank.remover(view));
+        let total: f64 = view.weighted_rows(self.column).map(|(_, weight)| weight).sum();
+        Box::new(move |removed| {
+            let counted = removed.iter().filter(|removed| masses.includes(removed.row));
+            let removed: SmallVec<[Removed; 4]> = counted
+                .map(|&Removed { row, weight }| Removed { row, weight: weight * masses.of(row) })
+                .collect();
+            let left = total - removed.iter().map(|removed| removed.weight).sum::<f64>();
+            match removed.len() {
+                0 => before.into(),
+                _ if left <= ROUNDING * total => Change::between(before, f64::NAN),
+                _ => remove(&removed),
+            }
+        })
+    }
+
+    fn ranked_columns(&self) -> &[usize] {
+        self.rank.ranked_columns()
+    }
+
+    fn measure(&self) -> Measure {
+        self.rank.measure()
+    }
+
+    fn is_smooth(&self) -> bool {
+        self.rank.is_smooth()
+    }
+
+    fn has_steps(&self) -> bool {
+        self.rank.has_steps()
+    }
+
+    fn removes_slowly(&self) -> bool {
+        self.rank.removes_slowly()
+    }
+
+    fn refit_cost(&self, rows: usize) -> f64 {
+        self.rank.refit_cost(rows)
+    }
+
+    fn scratch(&self) -> usize {
+        1 + self.rank.scratch()
+    }
+
+    fn check(&self, fit: &Fit) -> Result<()> {
+        self.rank.check(fit)
+    }
+}
