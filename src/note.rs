@@ -23,6 +23,10 @@ pub enum Note {
     )]
     EmptyAggregate,
     #[error(
+        "beyond_follow_up: The survival curve ends before this time, or before it falls to a half. Ask about an earlier time, with survival or rmst."
+    )]
+    BeyondFollowUp,
+    #[error(
         "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Pool groups, or try method := 'design_t'."
     )]
     UndefinedReplicates(usize, usize),

@@ -11,31 +11,41 @@ use crate::note::Note;
 use crate::number::{Moments, Sum};
 use crate::sample::Sample;
 use crate::scheme::{Arrangements, Pairing, Streams};
-use crate::statistic::{Estimate, Fit, Measure, Statistic};
+use crate::statistic::rank::{Point, net_agreement};
+use crate::statistic::{Correlated, Estimate, Fit, Measure, Statistic};
+
+/// About what counting the agreeing pairs costs for each row, in draws.
+const COST_OF_PAIRS: f64 = 200.0;
 
 /// A test that shuffles one column against the other.
 ///
 /// Shuffling changes nothing in these statistics but Σab, over centred values or ranks a and b,
 /// so that sum is tested. Studentized, it is divided by √Σa²b², which keeps the level when the
-/// columns are uncorrelated but not independent.
+/// columns are uncorrelated but not independent. Kendall's is tested by its net count of agreeing pairs.
 pub struct AssociationTest {
     statistic: Statistic,
     columns: [usize; 2],
-    ranked: bool,
+    of: Correlated,
 }
 
 impl AssociationTest {
     /// The statistics that can be tested.
-    pub const STATISTICS: [&str; 5] = ["corr", "spearman", "covar_samp", "covar_pop", "regr_slope"];
+    pub const STATISTICS: [&str; 6] =
+        ["corr", "spearman", "kendall", "covar_samp", "covar_pop", "regr_slope"];
 
     /// The test of `statistic`, if it is one of [`Self::STATISTICS`].
     pub fn new(statistic: Statistic) -> Option<Self> {
-        let ranked = match statistic.bare_measure()? {
-            Measure::Correlation { ranked } => ranked,
-            Measure::Covariance | Measure::Coefficient { k: 1, intercept: true } => false,
+        let of = match statistic.bare_measure()? {
+            Measure::Correlation(of) if of != Correlated::Labels => of,
+            Measure::Covariance | Measure::Coefficient { k: 1, intercept: true } => Correlated::Values,
             _ => return None,
         };
-        Some(Self { columns: statistic.profile(0).columns.try_into().ok()?, ranked, statistic })
+        Some(Self { columns: statistic.profile(0).columns.try_into().ok()?, of, statistic })
+    }
+
+    /// Whether it has a studentized form.
+    pub fn can_be_studentized(&self) -> bool {
+        self.of != Correlated::Pairs
     }
 
     /// The statistic.
@@ -63,24 +73,38 @@ impl AssociationTest {
             return Err(Note::TooFewRows.into());
         }
         let reps = pairing.arrangements.reps();
+        let (size, of_pairs) =
+            (sample.size().min(4 * sample.rows() as u64) as usize, self.of == Correlated::Pairs);
+        let (cost, points) = if of_pairs { (COST_OF_PAIRS * size as f64, size) } else { (50.0, 0) };
         let replicates =
-            Estimates::compute((reps, 1, 1), paced(pairing.cost + 50.0), limits, |first, out| {
-                let (_memory, mut scratch) = (limits.reserve::<f64>(pairing.scratch)?, Vec::new());
+            Estimates::compute((reps, 1, 1), paced(pairing.cost + cost), limits, |first, out| {
+                let _memory =
+                    (limits.reserve::<f64>(pairing.scratch)?, limits.reserve::<[Point; 2]>(points)?);
+                let mut scratch = Vec::new();
                 for (out, replicate) in out.iter_mut().zip(first..) {
-                    let mut products = Products::default();
-                    pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
-                    *out = products.estimate();
+                    *out = match of_pairs {
+                        true => agreement_of(|add| pairing.draw(replicate, &mut scratch, add)),
+                        false => {
+                            let mut products = Products::default();
+                            pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
+                            products.estimate()
+                        }
+                    };
                 }
                 Ok(())
             })?;
 
-        let mut observed = Products::default();
-        (0..sample.rows()).for_each(|row| observed.add(a[row] * b[row], sample.count(row)));
+        let observed = if of_pairs {
+            agreement_of(|add| (0..sample.rows()).for_each(|row| add(a[row], b[row], sample.count(row))))
+        } else {
+            let mut products = Products::default();
+            (0..sample.rows()).for_each(|row| products.add(a[row] * b[row], sample.count(row)));
+            products.estimate()
+        };
         let tested = |estimate| departure(estimate, 0.0, settings.studentize);
         let replicates = (0..reps).map(|rep| tested(replicates.get(rep, 0, 0))).collect();
         let precision = (sample.size(), estimator.condition());
-        let null =
-            Null::new(tested(observed.estimate()), replicates, pairing.arrangements.is_exact(), precision);
+        let null = Null::new(tested(observed), replicates, pairing.arrangements.is_exact(), precision);
         let test = null.test(estimator.estimate(0).value, alternative, sample.size())?;
         let statistic = if settings.studentize { test.statistic } else { test.estimate };
         Ok(Test { statistic, notes: test.notes.clone().and(sample.notes()), ..test })
@@ -89,11 +113,11 @@ impl AssociationTest {
     /// A column's values or midranks, each less the mean of its stratum.
     fn scores(&self, fit: &Fit, column: usize) -> Vec<f64> {
         let sample = fit.sample;
-        let mut scores: Vec<f64> = match self.ranked {
-            true => fit.view(None).line(column).balance_by_row(sample.rows(), |_| 1.0),
-            false => (0..sample.rows())
+        let mut scores: Vec<f64> = match self.of {
+            Correlated::Values => (0..sample.rows())
                 .map(|row| fit.scales[column].standardize(sample.value(row, column)))
                 .collect(),
+            _ => fit.view(None).line(column).balance_by_row(sample.rows(), |_| 1.0),
         };
         for cell in sample.cells() {
             let mut moments = Moments::default();
@@ -102,6 +126,13 @@ impl AssociationTest {
         }
         scores
     }
+}
+
+/// The net agreement among the pairs of values that `list` gives, each with its count.
+fn agreement_of(list: impl FnOnce(&mut dyn FnMut(f64, f64, f64))) -> Estimate {
+    let mut points = Vec::new();
+    list(&mut |x, y, weight| points.push(Point { x, y, weight }));
+    Estimate { value: net_agreement(&mut points), se: f64::NAN }
 }
 
 /// Σab and Σa²b².

@@ -56,8 +56,12 @@ impl Bounds {
         // Gini's coefficient passes 1 if some values are negative.
         let is_share = |arm| profile.units.undo(estimator.in_arm(arm, output).value) <= 1.0;
         let own = match profile.measure {
-            Measure::Spread { .. } | Measure::Count => Self::certain(0.0, f64::INFINITY),
-            Measure::Correlation { .. } | Measure::Loading => Self::certain(-1.0, 1.0),
+            Measure::Spread { .. } | Measure::Count | Measure::MedianSurvival => {
+                Self::certain(0.0, f64::INFINITY)
+            }
+            Measure::Survival => Self::certain(0.0, 1.0),
+            Measure::RestrictedMean(at) => Self::certain(0.0, at),
+            Measure::Correlation(_) | Measure::Loading => Self::certain(-1.0, 1.0),
             Measure::Auc | Measure::Share if (0..sample.arms()).all(is_share) => Self::certain(0.0, 1.0),
             Measure::Mean | Measure::TrimmedMean | Measure::Quantile(_) => {
                 Self::of_parts(column(0), std::iter::repeat(1.0), units)

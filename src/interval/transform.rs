@@ -21,7 +21,7 @@ impl Transform {
         let profile = estimator.statistic.profile(output);
         let scale = match (estimator.sample.arms(), estimator.contrast, profile.measure) {
             (1, _, Measure::Spread { .. }) => Self::Log(profile.units),
-            (1, _, Measure::Correlation { .. }) => Self::Atanh(profile.units),
+            (1, _, Measure::Correlation(_)) => Self::Atanh(profile.units),
             (1, ..) | (_, Contrast::Difference, _) => Self::None,
             _ if !Bounds::in_arm(estimator, output).has_one_sign() => Self::None,
             (_, Contrast::Ratio, _) => Self::Log(Affine::IDENTITY),

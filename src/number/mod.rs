@@ -3,6 +3,7 @@
 pub mod binomial;
 mod change;
 mod cpu;
+mod expansion;
 mod lowess;
 mod moments;
 pub mod normal;
@@ -17,6 +18,7 @@ mod sweep;
 
 pub use change::Change;
 pub use cpu::at_full_width;
+pub use expansion::Expansion;
 pub use lowess::Lowess;
 pub use moments::Moments;
 pub use null::{NULL, is_null, is_usable};

@@ -3,7 +3,10 @@
 use super::formula::Formula;
 use super::model::{MODELS, Reading};
 use super::moment::Moment;
-use super::rank::{Auc, Gini, Mad, Quantile, Rank, Spearman, TrimmedMean};
+use super::rank::{
+    Agreement, Auc, AveragePrecision, CurveReading, Gini, Kendall, Mad, Quantile, Rank, Score, Spearman,
+    Survival, TrimmedMean,
+};
 
 /// How an aggregate is computed.
 #[derive(Clone, Copy)]
@@ -72,6 +75,10 @@ const FLAG: Domain = Domain { words: "0 or 1, or BOOLEAN", allows: |x| x == 0.0 
 const CHANCE: Domain = Domain { words: "from 0 to 1", allows: |x| (0.0..=1.0).contains(&x) };
 const PREDICTED_LABEL: &[Parameter] = &[Bounded("predicted", FLAG), Bounded("label", FLAG)];
 const CHANCE_LABEL: &[Parameter] = &[Bounded("score", CHANCE), Bounded("label", FLAG)];
+const CLASSES: &[Parameter] = &[Labels("predicted"), Labels("label")];
+const TIME: Parameter = Bounded("time", Domain { words: "at least 0", allows: |x| x >= 0.0 });
+const TIME_EVENT_AT: &[Parameter] =
+    &[TIME, Bounded("event", FLAG), Constant("at", "of at least 0", |at| at >= 0.0 && at.is_finite())];
 const Y_X: &[Parameter] = &[Column("y"), Column("x")];
 
 pub(super) const fn aggregate(
@@ -125,6 +132,7 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(&["bool_and"], X, Text("min(x <> 0)"), "Whether every row does."),
         aggregate(&["corr"], X_Y, Sums(Moment::Correlation), "Pearson's correlation."),
         aggregate(&["spearman"], X_Y, Ranks(|x, _| Box::new(Spearman { columns: [x[0], x[1]] })), "The correlation of the midranks."),
+        aggregate(&["kendall"], X_Y, Ranks(|x, _| Box::new(Kendall { columns: [x[0], x[1]] })), "Kendall's rank correlation, tau-b."),
         aggregate(&["covar_samp"], X_Y, Sums(Moment::Covariance { sample: true }), "The covariance, with divisor n - 1."),
         aggregate(&["covar_pop"], X_Y, Sums(Moment::Covariance { sample: false }), "The covariance, with divisor n."),
         aggregate(&["ratio"], X_Y, Text("sum(x) / sum(y)"), "`sum(x) / sum(y)`."),
@@ -149,6 +157,42 @@ static AGGREGATES: &[Aggregate] = {
             "The mean of minus the log of the chance given to the true label. A chance of 0 counts as 2.2e-16.",
         ),
         aggregate(&["brier"], CHANCE_LABEL, Text("avg((x - y) ^ 2)"), "The mean squared difference between the score and the label."),
+        aggregate(
+            &["average_precision"],
+            &[Column("score"), Bounded("label", FLAG)],
+            Ranks(|x, _| Box::new(AveragePrecision { score: x[0], label: x[1] })),
+            "The mean, over the positive rows, of the precision at each one's score.",
+        ),
+        aggregate(
+            &["macro_f1"],
+            CLASSES,
+            Ranks(|x, _| Box::new(Agreement { columns: [x[0], x[1]], score: Score::MacroF1 })),
+            "The mean of each class's `f1`, over the classes in either column. Labels are of any type.",
+        ),
+        aggregate(
+            &["kappa"],
+            CLASSES,
+            Ranks(|x, _| Box::new(Agreement { columns: [x[0], x[1]], score: Score::Kappa })),
+            "Cohen's kappa, the agreement beyond chance. Labels are of any type.",
+        ),
+        aggregate(
+            &["survival"],
+            TIME_EVENT_AT,
+            Ranks(|x, at| Box::new(Survival { time: x[0], event: x[1], reading: CurveReading::Share(at[0]) })),
+            "The Kaplan-Meier share with no event up to and including time `at`. `event` is 0 for a row that was censored.",
+        ),
+        aggregate(
+            &["median_survival"],
+            &[TIME, Bounded("event", FLAG)],
+            Ranks(|x, _| Box::new(Survival { time: x[0], event: x[1], reading: CurveReading::Median })),
+            "The time at which that share falls to a half.",
+        ),
+        aggregate(
+            &["rmst"],
+            TIME_EVENT_AT,
+            Ranks(|x, at| Box::new(Survival { time: x[0], event: x[1], reading: CurveReading::Area(at[0]) })),
+            "The restricted mean survival time, which is the area under the curve up to time `at`.",
+        ),
     ]
 };
 

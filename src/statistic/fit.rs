@@ -189,8 +189,10 @@ impl<'a> Fit<'a> {
         let (statistic, rows) = (self.statistic, self.sample.rows());
         let refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
         let derivatives = if self.is_studentized() { self.refits_for_influence() } else { 0.0 };
-        let plain = (2 + self.lanes()) * self.sample.units() + 5 * statistic.ranks().len() * rows;
-        passes * (plain as f64 + statistic.model_cost() + refits) + derivatives
+        let of_ranks = rows as f64 * statistic.ranks().iter().map(|rank| rank.cost_per_row()).sum::<f64>();
+        passes
+            * (((2 + self.lanes()) * self.sample.units()) as f64 + of_ranks + statistic.model_cost() + refits)
+            + derivatives
     }
 
     /// What the terms that fit their model again for each row cost, in draws.

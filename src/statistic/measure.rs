@@ -30,11 +30,8 @@ pub enum Measure {
     Shape,
     /// A covariance.
     Covariance,
-    /// A correlation of values, or of their ranks.
-    Correlation {
-        /// Whether it is of ranks.
-        ranked: bool,
-    },
+    /// A correlation.
+    Correlation(Correlated),
     /// A least-squares coefficient of the first column on the others.
     Coefficient {
         /// Its number. The 0th is the intercept.
@@ -44,12 +41,31 @@ pub enum Measure {
     },
     /// The area under the ROC curve of a score and a label.
     Auc,
+    /// A survival curve's height at some time.
+    Survival,
+    /// Its area up to this time.
+    RestrictedMean(f64),
+    /// The time at which it falls to a half.
+    MedianSurvival,
     /// Any other number from 0 to 1, such as Gini's coefficient.
     Share,
     /// An element of a unit vector.
     Loading,
     /// Anything else.
     Other,
+}
+
+/// What a correlation is between.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Correlated {
+    /// The values, as Pearson's is.
+    Values,
+    /// Their ranks, as Spearman's is.
+    Ranks,
+    /// Their orders within pairs of rows, as Kendall's is.
+    Pairs,
+    /// Labels, as Cohen's kappa is.
+    Labels,
 }
 
 /// The map x ↦ factor × x + offset.
@@ -231,7 +247,7 @@ mod tests {
     fn a_change_of_units_keeps_the_measure() {
         assert_eq!(profile("median(x) / 4"), (Measure::Quantile(0.5), 0.25, 0.0));
         assert_eq!(profile("100 * (1 - avg(x))"), (Measure::Mean, -100.0, 100.0));
-        assert_eq!(profile("-sqrt(4) * corr"), (Measure::Correlation { ranked: false }, -2.0, 0.0));
+        assert_eq!(profile("-sqrt(4) * corr"), (Measure::Correlation(Correlated::Values), -2.0, 0.0));
     }
 
     #[test]

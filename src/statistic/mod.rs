@@ -36,7 +36,7 @@ pub use evaluate::{Estimate, Evaluator, Linear, departure};
 pub use fit::Fit;
 pub use lanes::Lanes;
 pub use mass::Masses;
-pub use measure::{Affine, Measure, Profile};
+pub use measure::{Affine, Correlated, Measure, Profile};
 pub use model::MOST_MODEL_COLUMNS;
 pub use moment::Sums;
 pub use nulls::NullRule;

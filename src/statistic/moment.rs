@@ -1,6 +1,6 @@
 //! Aggregates that are smooth functions of a few sums.
 
-use super::{Measure, Scale};
+use super::{Correlated, Measure, Scale};
 use crate::number::Real;
 
 /// A product of standardized columns, whose sum over the rows some aggregate needs.
@@ -64,7 +64,7 @@ impl Moment {
             Self::Deviation { .. } => Measure::Spread { degree: 1 },
             Self::Skewness | Self::Kurtosis => Measure::Shape,
             Self::Covariance { .. } => Measure::Covariance,
-            Self::Correlation => Measure::Correlation { ranked: false },
+            Self::Correlation => Measure::Correlation(Correlated::Values),
             Self::Slope => Measure::Coefficient { k: 1, intercept: true },
             Self::Intercept => Measure::Coefficient { k: 0, intercept: true },
         }

@@ -90,6 +90,9 @@ impl Parser<'_> {
 
     fn aggregate(&self, name: &str, at: usize) -> Result<(&'static Aggregate, Option<f64>)> {
         Aggregate::named(name).ok_or_else(|| {
+            if matches!(name, "rank_sum" | "ks") {
+                return self.error(at, &format!("'{name}' compares groups, so it can only be the whole statistic of perm_test."));
+            }
             let (aggregates, functions) = (Aggregate::all(), FUNCTIONS.map(|(name, _)| name));
             let hint = suggestion(name, aggregates.clone().flat_map(|known| known.names.iter().copied()).chain(functions));
             let known = aggregates.map(|known| known.names[0]).collect::<Vec<_>>().join(", ");

@@ -112,6 +112,16 @@ impl<'a> Line<'a> {
         }
     }
 
+    /// Calls `visit(row, balance)` for each row. Its balance is the weight below its value less that above.
+    pub fn for_each_balance(&self, mut visit: impl FnMut(usize, f64)) {
+        balances(
+            self.values(),
+            |at| self.weight_at(at),
+            self.total,
+            |at, balance| visit(self.order.row(at), balance),
+        );
+    }
+
     /// For each of a sample's `rows`, the sum of weight times `mass(row)` below its value, less
     /// that above. With a mass of 1, this is twice the centred midrank.
     pub fn balance_by_row(&self, rows: usize, mass: impl Fn(usize) -> f64) -> Vec<f64> {

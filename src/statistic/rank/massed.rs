@@ -5,13 +5,10 @@
 
 use smallvec::SmallVec;
 
-use super::{Rank, Removed, Remover, View};
+use super::{Rank, Removed, Remover, View, remainder};
 use crate::error::Result;
 use crate::number::Change;
 use crate::statistic::{Fit, Measure};
-
-/// What is left of a total weight is nothing if it is below this share of it.
-const ROUNDING: f64 = 1e-12;
 
 /// `rank`, over rows that count as they do in `column`.
 pub struct Massed {
@@ -53,10 +50,10 @@ impl Rank for Massed {
             let removed: SmallVec<[Removed; 4]> = counted
                 .map(|&Removed { row, weight }| Removed { row, weight: weight * masses.of(row) })
                 .collect();
-            let left = total - removed.iter().map(|removed| removed.weight).sum::<f64>();
+            let left = remainder(total, removed.iter().map(|removed| removed.weight).sum());
             match removed.len() {
                 0 => before.into(),
-                _ if left <= ROUNDING * total => Change::between(before, f64::NAN),
+                _ if left <= 0.0 => Change::between(before, f64::NAN),
                 _ => remove(&removed),
             }
         })
@@ -76,6 +73,10 @@ impl Rank for Massed {
 
     fn has_steps(&self) -> bool {
         self.rank.has_steps()
+    }
+
+    fn cost_per_row(&self) -> f64 {
+        self.rank.cost_per_row()
     }
 
     fn removes_slowly(&self) -> bool {

@@ -3,20 +3,31 @@
 //! Each column is sorted once. A resample only changes the weights along it, so no replicate
 //! sorts, and each aggregate here can leave out a unit without another pass over the rows.
 
+mod average_precision;
+mod classes;
 mod concordance;
+mod kendall;
+mod ladder;
 mod line;
 mod massed;
 mod order;
+mod pairs;
 mod quantile;
 mod spearman;
+mod survival;
 mod trimmed;
 
+pub(super) use average_precision::AveragePrecision;
+pub(super) use classes::{Agreement, Score};
 pub(super) use concordance::{Auc, Gini};
+pub(super) use kendall::Kendall;
 pub use line::Line;
 pub(super) use massed::Massed;
 pub use order::Order;
+pub use pairs::{Point, net_agreement};
 pub(super) use quantile::{Mad, Quantile};
 pub(super) use spearman::Spearman;
+pub(super) use survival::{Reading as CurveReading, Survival};
 pub(super) use trimmed::TrimmedMean;
 
 use std::sync::OnceLock;
@@ -76,6 +87,12 @@ pub struct Removed {
     pub weight: f64,
 }
 
+/// `whole` less a `part` of it, which is 0 if only the rounding of their sums is left.
+fn remainder(whole: f64, part: f64) -> f64 {
+    const ROUNDING: f64 = 1e-12;
+    if (whole - part).abs() <= ROUNDING * whole { 0.0 } else { whole - part }
+}
+
 /// Gives the change in a term when weight is taken from some rows.
 pub type Remover<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
 
@@ -106,6 +123,11 @@ pub trait Rank: Send + Sync {
     /// Whether it moves in steps as the weights change.
     fn has_steps(&self) -> bool {
         self.as_order_statistic().is_some()
+    }
+
+    /// About what its value costs for each row, in draws.
+    fn cost_per_row(&self) -> f64 {
+        5.0
     }
 
     /// Whether removing several rows at once takes a pass over all of them.

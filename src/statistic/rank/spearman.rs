@@ -4,9 +4,10 @@
 //! Σwa² is (n³ - Σt³) / 3, over the weights t of the runs of tied values.
 
 use super::order::balances;
+use super::pairs::{agreement, tied_weight};
 use super::{Line, Rank, Removed, Remover, View};
 use crate::number::{Change, Real, Slope};
-use crate::statistic::Measure;
+use crate::statistic::{Correlated, Measure};
 
 /// The correlation of two columns' midranks.
 pub struct Spearman {
@@ -41,63 +42,11 @@ fn sums([x, y]: [&Line; 2], rows: usize) -> [f64; 3] {
     sums
 }
 
-/// The runs of tied values, as ranges of positions.
-fn runs<'a>(line: &'a Line) -> impl Iterator<Item = std::ops::Range<usize>> + 'a {
-    line.values().chunk_by(|a, b| a == b).scan(0, |start, run| {
-        *start += run.len();
-        Some(*start - run.len()..*start)
-    })
-}
-
-/// For each row, the weight of its run of ties.
-fn tied_weight(line: &Line, rows: usize) -> Vec<f64> {
-    let mut by_row = vec![0.0; rows];
-    for run in runs(line) {
-        let weight = run.clone().map(|at| line.weight_at(at)).sum();
-        run.for_each(|at| by_row[line.order.row(at)] = weight);
-    }
-    by_row
-}
-
 /// For each row, the derivative of Σwab by its weight.
 fn gradient([x, y]: [&Line; 2], rows: usize) -> Vec<f64> {
     let [a, b] = [x, y].map(|line| line.balance_by_row(rows, |_| 1.0));
     let (through_a, through_b) = (x.balance_by_row(rows, |row| b[row]), y.balance_by_row(rows, |row| a[row]));
     (0..rows).map(|row| a[row] * b[row] - through_a[row] - through_b[row]).collect()
-}
-
-/// For each row i, Σⱼ wⱼ sign(xᵢ - xⱼ) sign(yᵢ - yⱼ), by sweeping x with a Fenwick tree over y.
-fn agreement([x, y]: [&Line; 2], rows: usize) -> Vec<f64> {
-    let mut y_rank = vec![0; rows];
-    for (rank, run) in runs(y).enumerate() {
-        run.for_each(|at| y_rank[y.order.row(at)] = rank + 1);
-    }
-    let mut tree = vec![0.0; rows + 1];
-    let up_to = |tree: &[f64], rank: usize| {
-        std::iter::successors(Some(rank), |&i| (i > 0).then(|| i & (i - 1))).map(|i| tree[i]).sum::<f64>()
-    };
-    // With S(c) the balance in y of the rows whose x is below c, the sum is
-    // S(xᵢ) - (S(∞) - S(just above xᵢ)).
-    let mut by_row: Vec<f64> = y.balance_by_row(rows, |_| 1.0).into_iter().map(|b| -b).collect();
-    let mut passed = 0.0;
-    for run in runs(x) {
-        let mut add_balances = |tree: &[f64], passed: f64| {
-            for row in run.clone().map(|at| x.order.row(at)) {
-                by_row[row] += up_to(tree, y_rank[row] - 1) + up_to(tree, y_rank[row]) - passed;
-            }
-        };
-        add_balances(&tree, passed);
-        for at in run.clone() {
-            let mut i = y_rank[x.order.row(at)];
-            while i <= rows {
-                tree[i] += x.weight_at(at);
-                i += i & i.wrapping_neg();
-            }
-            passed += x.weight_at(at);
-        }
-        add_balances(&tree, passed);
-    }
-    by_row
 }
 
 impl Spearman {
@@ -117,7 +66,7 @@ impl Spearman {
 
 impl Rank for Spearman {
     fn measure(&self) -> Measure {
-        Measure::Correlation { ranked: true }
+        Measure::Correlation(Correlated::Ranks)
     }
 
     fn ranked_columns(&self) -> &[usize] {

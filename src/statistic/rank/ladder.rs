@@ -1,0 +1,142 @@
+//! The values of a sorted column at which marked rows occur, and how much weight reaches each.
+//!
+//! These *rungs* are the event times of a survival curve, and the thresholds of a precision-recall curve.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::{Removed, View, remainder};
+use crate::number::Expansion;
+
+/// A value that some marked rows have.
+#[derive(Clone, Copy)]
+pub(super) struct Rung {
+    pub value: f64,
+    /// Their weight.
+    pub marked: f64,
+    /// The weight of the other rows that have this value or a higher one.
+    pub others: f64,
+    /// The weight of the marked rows that have this value or a higher one.
+    pub marked_from_here: f64,
+}
+
+impl Rung {
+    /// The weight of all the rows that have this value or a higher one.
+    pub fn reaching(self) -> f64 {
+        self.marked + self.others
+    }
+}
+
+/// The rungs of one column, ascending, where another column is 1 in the marked rows.
+pub(super) struct Ladder<'a> {
+    view: &'a View<'a>,
+    column: usize,
+    marks: usize,
+    pub rungs: Vec<Rung>,
+}
+
+/// Rungs on which a removal has one effect.
+pub(super) enum Stretch {
+    /// Rungs that each lose a small share of what reaches them, and nothing of their own.
+    Far { rungs: Range<usize>, lost: f64, lost_marked: f64 },
+    /// One rung, and what is left of it.
+    Near { rung: usize, left: Rung },
+}
+
+impl<'a> Ladder<'a> {
+    pub fn new(view: &'a View, column: usize, marks: usize) -> Self {
+        let (line, mut rungs) = (view.line(column), Vec::new());
+        let (mut end, mut above, mut marked_from_here) = (line.values().len(), 0.0, 0.0);
+        for ties in line.values().chunk_by(|a, b| a == b).rev() {
+            let (mut marked, mut others) = (0.0, above);
+            for at in end - ties.len()..end {
+                let is_marked = view.sample.value(line.order.row(at), marks) == 1.0;
+                *(if is_marked { &mut marked } else { &mut others }) += line.weight_at(at);
+            }
+            (end, above, marked_from_here) = (end - ties.len(), marked + others, marked_from_here + marked);
+            if marked != 0.0 {
+                rungs.push(Rung { value: ties[0], marked, others, marked_from_here });
+            }
+        }
+        rungs.reverse();
+        Self { view, column, marks, rungs }
+    }
+
+    /// Calls `visit(row, passed, own)` for each row. It has `passed` so many rungs, the last of which is
+    /// its `own` if it is one of that rung's marked rows.
+    pub fn for_each_row(&self, mut visit: impl FnMut(usize, usize, Option<usize>)) {
+        let (line, mut passed) = (self.view.line(self.column), 0);
+        for (at, &value) in line.values().iter().enumerate() {
+            while self.rungs.get(passed).is_some_and(|rung| rung.value <= value) {
+                passed += 1;
+            }
+            let row = line.order.row(at);
+            let own =
+                passed.checked_sub(1).filter(|&last| self.rungs[last].value == value && self.is_marked(row));
+            visit(row, passed, own);
+        }
+    }
+
+    pub fn is_marked(&self, row: usize) -> bool {
+        self.view.sample.value(row, self.marks) == 1.0
+    }
+
+    /// All the rungs in order, once `removed` is gone. The near ones are few: those of the removed
+    /// rows, and those at the top that little weight reaches.
+    pub fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
+        // What each value loses: its own marked weight, and all and the marked weight from there up.
+        let mut sorted = SmallVec::<[Removed; 4]>::from_slice(removed);
+        let value = |removed: &Removed| self.view.sample.value(removed.row, self.column);
+        sorted.sort_unstable_by(|a, b| value(b).total_cmp(&value(a)));
+        let mut losses = SmallVec::<[Rung; 4]>::new();
+        losses.push(Rung { value: f64::INFINITY, marked: 0.0, others: 0.0, marked_from_here: 0.0 });
+        for ties in sorted.chunk_by(|a, b| value(a) == value(b)) {
+            let above = losses[losses.len() - 1];
+            let total = |marked| {
+                ties.iter().filter(|one| self.is_marked(one.row) == marked).map(|one| one.weight).sum::<f64>()
+            };
+            let (marked, others) = (total(true), above.reaching() + total(false));
+            losses.push(Rung {
+                value: value(&ties[0]),
+                marked,
+                others,
+                marked_from_here: above.marked_from_here + marked,
+            });
+        }
+
+        let mut start = 0;
+        for loss in losses.iter().rev() {
+            let (lost, lost_marked) = (loss.reaching(), loss.marked_from_here);
+            let end = self.rungs.partition_point(|rung| rung.value <= loss.value);
+            let is_own = |rung: &Rung| rung.value == loss.value && loss.marked != 0.0;
+            let is_far = |rung: &Rung| rung.others >= Expansion::REACH * lost.abs() && !is_own(rung);
+            let near = start + self.rungs[start..end].partition_point(is_far);
+            if start < near {
+                visit(Stretch::Far { rungs: start..near, lost, lost_marked });
+            }
+            for (rung, &whole) in (near..end).zip(&self.rungs[near..end]) {
+                let (own, others) = if is_own(&whole) { (loss.marked, loss.others) } else { (0.0, lost) };
+                let left = Rung {
+                    marked: remainder(whole.marked, own),
+                    others: remainder(whole.others, others),
+                    marked_from_here: remainder(whole.marked_from_here, lost_marked),
+                    ..whole
+                };
+                visit(Stretch::Near { rung, left });
+            }
+            start = end;
+        }
+    }
+}
+
+/// `start`, and then the result of adding each of `terms` in turn.
+pub(super) fn running<T: Copy, U>(
+    start: T,
+    terms: impl Iterator<Item = U>,
+    mut add: impl FnMut(T, U) -> T,
+) -> Vec<T> {
+    let mut totals = vec![start];
+    terms.for_each(|term| totals.push(add(totals[totals.len() - 1], term)));
+    totals
+}

@@ -1,0 +1,237 @@
+//! The Kaplan-Meier curve, and three readings of it.
+//!
+//! At each time with events the curve is multiplied by 1 - events / those at risk. A row that is
+//! censored at such a time is still at risk there.
+
+use super::ladder::{Ladder, Rung, Stretch, running};
+use super::{Rank, Remover, View};
+use crate::error::Result;
+use crate::note::Note;
+use crate::number::{Change, Expansion};
+use crate::statistic::{Fit, Measure};
+
+/// A curve that is this near to a half is at a half, but for rounding.
+const AT_HALF: f64 = 1e-9;
+
+/// What is read from the curve.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    /// Its height at this time.
+    Share(f64),
+    /// Its area up to this time, which is the restricted mean.
+    Area(f64),
+    /// The time at which it falls to a half. If it stays just there, the middle of that stay.
+    Median,
+}
+
+/// One reading of the curve of these columns.
+pub struct Survival {
+    pub time: usize,
+    pub event: usize,
+    pub reading: Reading,
+}
+
+/// The share of those at risk at a time who outlast it.
+fn outlasting(rung: Rung) -> f64 {
+    if rung.marked == 0.0 { 1.0 } else { rung.others / rung.reaching() }
+}
+
+/// Each event time's part in Greenwood's sum, which is also the rise in the log of the curve for one more at risk.
+fn greenwood(rung: Rung) -> f64 {
+    if rung.others == 0.0 { 0.0 } else { rung.marked / (rung.reaching() * rung.others) }
+}
+
+/// A curve, up to the last time that its reading needs.
+struct Curve<'a> {
+    ladder: Ladder<'a>,
+    /// The height before each event time, and after the last.
+    heights: Vec<f64>,
+    end: f64,
+}
+
+impl Curve<'_> {
+    /// How long the height after this event time lasts.
+    fn span(&self, rung: usize) -> f64 {
+        let rungs = &self.ladder.rungs;
+        rungs.get(rung + 1).map_or(self.end, |next| next.value) - rungs[rung].value
+    }
+
+    /// The time before any event.
+    fn lead(&self) -> f64 {
+        self.ladder.rungs.first().map_or(self.end, |first| first.value)
+    }
+
+    /// The first event time after which the height is at most `height`.
+    fn falling_to(&self, height: f64) -> Option<usize> {
+        self.heights[1..].iter().position(|&own| own <= height)
+    }
+
+    /// The median, given the first event times after which the curve is at most a half, and below a half.
+    fn median(&self, [at_most, below]: [Option<usize>; 2]) -> f64 {
+        let time = |rung: usize| self.ladder.rungs[rung].value;
+        at_most.map_or(f64::NAN, |first| time(first).midpoint(time(below.unwrap_or(first))))
+    }
+
+    /// The time that it takes to fall by 1, measured across the 95% range of its height at `rung`.
+    fn sparsity(&self, rung: usize) -> f64 {
+        let rungs = &self.ladder.rungs;
+        let variance: f64 = rungs[..=rung].iter().copied().map(greenwood).sum();
+        let reach = (1.96 * 0.5 * variance.sqrt()).min(0.4);
+        let first = self.falling_to(0.5 + reach).unwrap_or(rung).min(rung.saturating_sub(1));
+        let last = self.falling_to(0.5 - reach).unwrap_or(rungs.len() - 1);
+        if first < last {
+            (rungs[last].value - rungs[first].value) / (self.heights[1 + first] - self.heights[1 + last])
+        } else {
+            0.0
+        }
+    }
+}
+
+const HALVES: [f64; 2] = [0.5 + AT_HALF, 0.5 - AT_HALF];
+
+impl Survival {
+    fn end(&self) -> f64 {
+        match self.reading {
+            Reading::Share(at) | Reading::Area(at) => at,
+            Reading::Median => f64::INFINITY,
+        }
+    }
+
+    fn curve<'a>(&self, view: &'a View) -> Curve<'a> {
+        let (mut ladder, end) = (Ladder::new(view, self.time, self.event), self.end());
+        ladder.rungs.retain(|rung| rung.value <= end);
+        let heights = running(1.0, ladder.rungs.iter(), |height, &rung| height * outlasting(rung));
+        Curve { ladder, heights, end }
+    }
+
+    fn read(&self, curve: &Curve) -> f64 {
+        let count = curve.ladder.rungs.len();
+        match self.reading {
+            Reading::Share(_) => curve.heights[count],
+            Reading::Area(_) => {
+                curve.lead() + (0..count).map(|rung| curve.heights[1 + rung] * curve.span(rung)).sum::<f64>()
+            }
+            Reading::Median => curve.median(HALVES.map(|height| curve.falling_to(height))),
+        }
+    }
+}
+
+impl Rank for Survival {
+    fn measure(&self) -> Measure {
+        match self.reading {
+            Reading::Share(_) => Measure::Survival,
+            Reading::Area(at) => Measure::RestrictedMean(at),
+            Reading::Median => Measure::MedianSurvival,
+        }
+    }
+
+    fn ranked_columns(&self) -> &[usize] {
+        std::slice::from_ref(&self.time)
+    }
+
+    fn value(&self, view: &View) -> f64 {
+        self.read(&self.curve(view))
+    }
+
+    /// To first order each reading is a weighted sum of the heights, and a row changes all those from
+    /// an event time on by one factor.
+    fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
+        let curve = self.curve(view);
+        let (rungs, heights) = (&curve.ladder.rungs, &curve.heights);
+        let mut from_here = vec![0.0; rungs.len() + 1];
+        match (self.reading, curve.falling_to(HALVES[0])) {
+            (Reading::Share(_), _) => from_here.fill(heights[rungs.len()]),
+            (Reading::Area(_), _) => {
+                (0..rungs.len()).rev().for_each(|rung| {
+                    from_here[rung] = from_here[rung + 1] + heights[1 + rung] * curve.span(rung)
+                });
+            }
+            (Reading::Median, Some(median)) => from_here[..=median].fill(0.5 * curve.sparsity(median)),
+            (Reading::Median, None) => return,
+        }
+        let at_risk =
+            running(0.0, rungs.iter().zip(&from_here), |sum, (&rung, part)| sum + part * greenwood(rung));
+        curve.ladder.for_each_row(|row, passed, own| {
+            let as_event = own
+                .filter(|&own| rungs[own].others != 0.0)
+                .map_or(0.0, |own| from_here[own] / rungs[own].others);
+            by_row[row] += factor * (at_risk[passed] - as_event);
+        });
+    }
+
+    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+        let curve = self.curve(view);
+        let (before, rungs) = (self.read(&curve), &curve.ladder.rungs);
+        // Before each event time, the height and the area so far if w fewer were at risk throughout.
+        let heights = running(Expansion::constant(1.0), rungs.iter(), |height, rung| {
+            height.plus(-rung.marked, height.over(rung.reaching()))
+        });
+        let span =
+            move |curve: &Curve, rung| if self.reading == Reading::Median { 0.0 } else { curve.span(rung) };
+        let areas = running(Expansion::default(), 0..rungs.len(), |area, rung| {
+            area.plus(span(&curve, rung), heights[1 + rung])
+        });
+        Box::new(move |removed| {
+            let (mut height, mut area, mut crossings) = (1.0, curve.lead(), [None; 2]);
+            curve.ladder.without(removed, |stretch| match stretch {
+                Stretch::Near { rung, left } => {
+                    height *= outlasting(left);
+                    area += height * span(&curve, rung);
+                    for (crossing, half) in crossings.iter_mut().zip(HALVES) {
+                        *crossing = crossing.or((height <= half).then_some(rung));
+                    }
+                }
+                Stretch::Far { rungs, lost, .. } => {
+                    let scale = height / heights[rungs.start].at(lost);
+                    height = scale * heights[rungs.end].at(lost);
+                    area += scale * areas[rungs.end].plus(-1.0, areas[rungs.start]).at(lost);
+                    for (crossing, half) in crossings.iter_mut().zip(HALVES) {
+                        let within = || {
+                            heights[1 + rungs.start..]
+                                .split_at(rungs.len())
+                                .0
+                                .partition_point(|own| scale * own.at(lost) > half)
+                        };
+                        *crossing = crossing.or_else(|| (height <= half).then(|| rungs.start + within()));
+                    }
+                }
+            });
+            let after = match self.reading {
+                Reading::Share(_) => height,
+                Reading::Area(_) => area,
+                Reading::Median => curve.median(crossings),
+            };
+            Change::between(before, after)
+        })
+    }
+
+    /// Nothing is known of the curve after the last row, unless it has reached 0. A resample may end
+    /// sooner than its sample, and then keeps its last height.
+    fn check(&self, fit: &Fit) -> Result<()> {
+        let view = fit.view(None);
+        let (curve, Some(&last)) = (self.curve(&view), view.line(self.time).values().last()) else {
+            return Ok(());
+        };
+        let is_unknown = match self.reading {
+            Reading::Median => self.read(&curve).is_nan(),
+            _ => last < self.end() && curve.heights[curve.heights.len() - 1] > 0.0,
+        };
+        if is_unknown { Err(Note::BeyondFollowUp.into()) } else { Ok(()) }
+    }
+
+    fn is_smooth(&self) -> bool {
+        !self.has_steps()
+    }
+
+    fn has_steps(&self) -> bool {
+        self.reading == Reading::Median
+    }
+
+    fn scratch(&self) -> usize {
+        7 + 2 * Expansion::SIZE
+    }
+
+    fn cost_per_row(&self) -> f64 {
+        25.0
+    }
+}
