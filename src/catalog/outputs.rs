@@ -21,16 +21,6 @@ pub(super) struct Outputs {
 }
 
 impl Request {
-    /// Takes a scheme that redraws a model's errors, if the call names one.
-    pub(super) fn errors(&mut self) -> Result<Option<Errors>> {
-        let word = self.peek("scheme").and_then(|scheme| scheme.text()).unwrap_or_default();
-        if Errors::WORDS.iter().any(|(known, _)| known.eq_ignore_ascii_case(word.trim())) {
-            self.choice("scheme")
-        } else {
-            Ok(None)
-        }
-    }
-
     /// Takes the level, the method and the scheme.
     pub(super) fn outputs(&mut self, design: &Design, errors: Option<Errors>) -> Result<Outputs> {
         let names_scheme = errors.is_some() || self.names_scheme();

@@ -23,6 +23,13 @@ impl Request {
         self.option(name, &allowed, read).map_err(|error| Error::Call(format!("{error}.{hint}")))
     }
 
+    /// The same, for an option that may instead have some other kind of value, which is left.
+    pub(super) fn choice_if_known<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
+        let word = self.peek(name).and_then(Constant::text).unwrap_or_default();
+        let is_known = T::WORDS.iter().any(|(known, _)| known.eq_ignore_ascii_case(word.trim()));
+        if is_known { self.choice(name) } else { Ok(None) }
+    }
+
     /// Takes a finite number.
     pub(super) fn number(&mut self, name: &str) -> Result<Option<f64>> {
         self.option(name, "a finite number", |constant| constant.number().filter(|n| n.is_finite()))

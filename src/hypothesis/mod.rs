@@ -9,6 +9,7 @@ pub mod modes;
 mod null;
 mod paired;
 pub mod power;
+mod ranks;
 mod unequal_spread;
 
 pub use association::AssociationTest;
@@ -17,6 +18,7 @@ pub use duality::invert_interval;
 pub use groups::Groups;
 pub use inversion::invert;
 pub use paired::Pairs;
+pub use ranks::RankTest;
 
 use self::null::Null;
 use crate::covariance::Covariance;

@@ -81,7 +81,7 @@ fn linear_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
     let predictors = request.predictors(false, intercept)?;
     let LeastMedian(robust) = request.choice("fit")?.unwrap_or(LeastMedian(false));
-    let (design, errors) = (request.design(None)?, request.errors()?);
+    let (design, errors) = (request.design(None)?, request.choice_if_known("scheme")?);
     if errors.is_some() && matches!(design.units, Units::Times(_)) {
         refuse!("time needs a block scheme, as residuals that are drawn one by one lose their order");
     }
@@ -129,7 +129,7 @@ fn autoregression(request: &mut Request) -> Result<Job> {
         refuse!("it needs the column that orders the series, as in boot_ar(x, day)");
     }
     let errors = if request.has("scheme") || request.has("block") {
-        request.errors()?
+        request.choice_if_known("scheme")?
     } else {
         Some(Errors::Residual)
     };

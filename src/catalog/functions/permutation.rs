@@ -8,10 +8,10 @@ use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::Contrast;
-use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, invert};
+use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, RankTest, invert};
 use crate::interval::Method;
 use crate::level::Alternative;
-use crate::sample::{Comparison, Design};
+use crate::sample::{Comparison, Design, Sample};
 use crate::statistic::{Equivariance, Naming, Nulls, Prepared, Schema, Statistic};
 
 const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
@@ -26,7 +26,7 @@ pub static PERM_TEST: Function = Function {
     option_groups: &[PERMUTE, NULL, GROUPS, &["nulls", "weight"]],
     result: Shape::TEST,
     description: "A permutation test that two or more groups have the same distribution. \
-                  A list of statistics is combined by its smallest p-value.",
+                  The statistic may also be 'rank_sum' or 'ks'. A list of statistics is combined by its smallest p-value.",
     example: "SELECT perm_test(x, x % 3 = 0, 'median') FROM range(100) t(x)",
     plan: groups_test,
 };
@@ -156,7 +156,42 @@ fn contrast_for(kind: Equivariance, given: Option<Contrast>) -> Result<Contrast>
     }
 }
 
+impl Choice for RankTest {
+    const WORDS: &[(&str, Self)] = &[("rank_sum", Self::RankSum), ("ks", Self::Distance)];
+}
+
+/// Takes the options of a test on the order of the pooled values.
+fn rank_test(request: &mut Request, test: RankTest) -> Result<Job> {
+    let name = test.name();
+    let studentize = (test == RankTest::Distance).then_some("studentize");
+    if let Some(option) =
+        ["weight", "contrast", "null_value"].into_iter().chain(studentize).find(|option| request.has(option))
+    {
+        refuse!("'{name}' compares the order of the pooled rows, so it takes no {option}");
+    }
+    let alternative = request.alternative()?;
+    let of_two = request.has("control") || request.has("treatment") || alternative != Alternative::TwoSided;
+    let columns = std::mem::take(&mut request.columns);
+    let (values, _) = name_columns(&columns[..1])?;
+    if values.len() != 1 {
+        refuse!("'{name}' takes one column, but the call has {}", values.len());
+    }
+    request.collect(values.into_iter())?;
+    let many = test == RankTest::RankSum && !of_two;
+    let comparison = Comparison { many, shared_units: false, ..request.comparison(columns[1].clone())? };
+    let settings = permute(request, &Statistic::default())?;
+    let job = Job::new(request.design(Some(comparison))?, move |table, design, limits| {
+        let sample = Sample::of_table(table, design, limits)?;
+        let tail = if sample.arms() > 2 { Alternative::Greater } else { alternative };
+        Ok(test.run(&sample, settings, tail, limits)?.into())
+    });
+    Ok(job.with("alternative", alternative.name()))
+}
+
 fn groups_test(request: &mut Request) -> Result<Job> {
+    if let Some(test) = request.choice_if_known("stat")? {
+        return rank_test(request, test);
+    }
     let (alternative, given) = (request.alternative()?, request.choice::<Contrast>("contrast")?);
     let of_two = ["control", "treatment", "null_value"].iter().any(|option| request.has(option));
     let (statistic, design, settings) =
@@ -238,6 +273,9 @@ fn association_test(request: &mut Request) -> Result<Job> {
     let Some(test) = AssociationTest::new(statistic) else {
         refuse!("the statistic must be one of {}, not '{text}'", AssociationTest::STATISTICS.join(", "));
     };
+    if settings.studentize && !test.can_be_studentized() {
+        refuse!("'{text}' has no studentized form. Use 'spearman', or boot_test");
+    }
     let job = Job::new(request.design(None)?, move |table, design, limits| {
         Ok(test.run(&test.statistic().sample(table, design, limits)?, settings, alternative, limits)?.into())
     });
