@@ -27,6 +27,10 @@ pub enum Note {
     )]
     BeyondFollowUp,
     #[error(
+        "separation: Some coefficient is infinite, as some terms fit their rows' outcomes perfectly or only one outcome occurs. Drop or merge the terms whose rows all have one outcome."
+    )]
+    Separation,
+    #[error(
         "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Pool groups, or try method := 'design_t'."
     )]
     UndefinedReplicates(usize, usize),
@@ -136,6 +140,10 @@ pub enum Note {
         "heavy_tail: A few extreme units carry the error, and larger ones may be missing, so the level may not hold. Collect more, or ask about a quantile or about values capped with least()."
     )]
     HeavyTail,
+    #[error(
+        "overdispersed: The rows vary more than the family allows, so limits that trust it are too narrow. Use the default method."
+    )]
+    Overdispersed,
     #[error(
         "tied_replicates: Many resamples have a standard error of 0, so this method's level may not hold. Use the default method."
     )]

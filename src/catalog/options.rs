@@ -40,7 +40,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("method", "How limits or a bootstrap p-value are found.", "`'auto'`", ""),
     option("scheme", "How resamples are drawn.", "`'ordinary'`; with `time`, `'circular_block'`", "a method that resamples"),
     option("draws", "`'n'`, or `'n-1'` to take one unit fewer from each stratum, which removes the bootstrap's downward bias in small strata.", "`'n'`", "the ordinary scheme"),
-    option("family", "`'normal'`, `'lognormal'`, `'exponential'`, `'poisson'` or `'bernoulli'`. It implies the parametric scheme.", "`'normal'`", "scheme 'parametric'"),
+    option("family", "`'normal'`, `'lognormal'`, `'exponential'`, `'poisson'` or `'bernoulli'`. It implies the parametric scheme. In `boot_glm` it names the model, and is one of the last two.", "`'normal'`; `'bernoulli'` in `boot_glm`; `'exponential'` for `'pitman'`", "scheme 'parametric'"),
     option("noise", "`'normal'` or `'uniform'`.", "`'normal'`", "scheme 'smoothed'"),
     option("bandwidth", "The noise's standard deviation, as a multiple of the data's.", "0.5", "scheme 'smoothed'"),
     option("complementary", "Whether to set each half-sample against its complement.", "false", "scheme 'half' or 'half_balanced'"),

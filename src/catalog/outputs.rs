@@ -3,7 +3,7 @@
 use super::request::{Request, refuse};
 use super::study::Study;
 use super::take::check_reps;
-use super::{Choice, Job, Value};
+use super::{Choice, Constant, Job, Value};
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Errors, Estimator, Resampling};
 use crate::interval::{Method, Settings, of_each_output};
@@ -62,6 +62,25 @@ impl Request {
             settings: Settings { names_scheme, ..Settings::plain(method, level, bootstrap) },
             errors,
         })
+    }
+
+    /// The same for a model with a family, which also has ABC limits under that family.
+    pub(super) fn outputs_under_family(&mut self, design: &Design, is_weighted: bool) -> Result<Outputs> {
+        if !self
+            .peek("method")
+            .and_then(Constant::text)
+            .is_some_and(|word| word.trim().eq_ignore_ascii_case("abc"))
+        {
+            return self.outputs(design, None);
+        }
+        if is_weighted || *design != Design::default() {
+            refuse!(
+                "method 'abc' trusts the family for independent rows, so it takes no cluster, strata, time or weight"
+            );
+        }
+        let (method, level) = (self.choice("method")?.unwrap_or(Method::Abc), self.level()?);
+        self.inputs.passes = 1e4;
+        Ok(Outputs { settings: Settings::plain(method, level, Bootstrap::ordinary(0, 0)), errors: None })
     }
 }
 

@@ -11,7 +11,7 @@ use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{Moments, dot, norm};
 use crate::sample::Sample;
-use crate::statistic::{Fit, Scale};
+use crate::statistic::{Equations, Fit, Link, Masses, Scaled, Solution};
 
 /// An eigenvalue below this share of a unit's largest is the rounding of 0.
 const NEGLIGIBLE: f64 = 1e-13;
@@ -22,50 +22,39 @@ const EXACT_FIT: f64 = 64.0 * f64::EPSILON;
 /// A sum below this share of the norm of its terms is the rounding of 0.
 const CANCELLED: f64 = 1e-8;
 
-/// A response and its predictors in one arm, scaled so that their products lose no digits.
-struct Scaled<'a> {
-    fit: &'a Fit<'a>,
-    columns: &'a [usize],
-    intercept: bool,
+/// The rows of a least-squares fit in one arm. A generalized linear model is such a fit too, of its
+/// residuals over their variances, with those variances as weights.
+struct Rows<'a> {
+    scaled: Scaled<'a>,
+    masses: Masses<'a>,
+    glm: Option<(Equations<'a>, &'a Solution)>,
 }
 
-impl Scaled<'_> {
-    /// The numbers of the coefficients. The 0th is the intercept.
-    fn terms(&self) -> Range<usize> {
-        usize::from(!self.intercept)..self.columns.len()
-    }
+/// A row's response, and the root of its weight. A weighted fit is the plain fit of rows that are each multiplied by that.
+struct Read {
+    response: f64,
+    factor: f64,
+}
 
-    fn scale(&self, place: usize) -> Scale {
-        self.fit.scales[self.columns[place]]
-    }
-
-    /// The root of a row's mass. A weighted fit is the plain fit of rows that are each multiplied by this.
-    fn factor(&self, row: usize) -> f64 {
-        self.fit.masses(self.fit.statistic.mass_of(self.columns[0])).of(row).sqrt()
-    }
-
-    /// Writes a row's predictors, and gives its response.
-    fn read(&self, row: usize, predictors: &mut DVector<f64>) -> f64 {
-        let factor = self.factor(row);
-        let value = |place: usize| {
-            let (x, scale) = (self.fit.sample.value(row, self.columns[place]), self.scale(place));
-            if self.intercept { scale.standardize(x) } else { x / scale.unit }
+impl Rows<'_> {
+    /// Writes a row's predictors. They and the response are multiplied by its factor.
+    fn read(&self, row: usize, predictors: &mut DVector<f64>) -> Read {
+        let (response, variance) = match self.glm {
+            _ if !self.masses.includes(row) => (0.0, 0.0),
+            Some((equations, solution)) => {
+                let own =
+                    equations.read(equations.observation((row, 1.0)), &solution.coefficients, predictors);
+                let variance = own.variance.max(f64::MIN_POSITIVE);
+                (own.residual / variance, variance)
+            }
+            None => {
+                self.scaled.read(row, predictors);
+                (self.scaled.value(row, 0), 1.0)
+            }
         };
-        for (predictor, term) in predictors.iter_mut().zip(self.terms()) {
-            *predictor = factor * if term == 0 { 1.0 } else { value(term) };
-        }
-        factor * value(0)
-    }
-
-    /// How much of the scaled fit's coefficient of `term` is in coefficient `k`, in the data's own units.
-    fn part_in(&self, k: usize, term: usize) -> f64 {
-        let response_unit = self.scale(0).unit;
-        match (k, term) {
-            (0, 0) => response_unit,
-            (0, _) => self.scale(term).standardize(0.0) * response_unit,
-            _ if k == term => response_unit / self.scale(term).unit,
-            _ => 0.0,
-        }
+        let factor = (self.masses.of(row) * variance).sqrt();
+        *predictors *= factor;
+        Read { response: factor * response, factor }
     }
 }
 
@@ -83,13 +72,23 @@ pub struct LeastSquares<'a> {
 
 impl<'a> LeastSquares<'a> {
     /// The fit of the first of `columns` on the rest.
-    pub fn new(fit: &Fit<'a>, columns: &[usize], intercept: bool, limits: &Limits) -> Result<Self> {
-        let (sample, scaled) = (fit.sample, Scaled { fit, columns, intercept });
+    pub fn new(
+        fit: &Fit<'a>,
+        columns: &[usize],
+        intercept: bool,
+        link: Link,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (sample, mass) = (fit.sample, fit.statistic.mass_of(columns[0]));
+        let scaled = Scaled { sample, scales: &fit.scales, columns, intercept };
+        let equations = Equations { link, scaled, deadline: limits.deadline };
+        let glm = fit.glm(link, intercept, columns).map(|(_, solution)| (equations, solution));
+        let given = Rows { scaled, masses: fit.masses(mass), glm };
         let width = scaled.terms().len();
         let mut x = DVector::zeros(width);
         let (mut products, mut with_response) = (DMatrix::zeros(width, width), DVector::zeros(width));
         for row in fit.rows() {
-            let response = scaled.read(row, &mut x);
+            let response = given.read(row, &mut x).response;
             products.syger(sample.count(row), &x, &x, 1.0);
             with_response.axpy(sample.count(row) * response, &x, 1.0);
         }
@@ -106,13 +105,14 @@ impl<'a> LeastSquares<'a> {
             let rows = fit.rows_of(unit);
             let count = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
             for row in rows.clone() {
-                let residual = scaled.read(row, &mut x) - x.dot(&slopes);
+                let Read { response, factor } = given.read(row, &mut x);
+                let residual = response - x.dot(&slopes);
                 let residual = if residual.abs() <= EXACT_FIT { 0.0 } else { residual };
                 let kept = f64::from(row > rows.start);
                 q.gemv(1.0, &to_orthonormal, &x, 0.0);
                 score.axpy(count(row) * residual, &q, kept);
-                level.axpy(count(row) * scaled.factor(row), &q, kept);
-                totals[unit] += count(row) * scaled.factor(row) * residual;
+                level.axpy(count(row) * factor, &q, kept);
+                totals[unit] += count(row) * factor * residual;
                 squares += sample.count(row) * residual * residual;
                 if rows.len() > 1 {
                     own_products.syger(count(row), &q, &q, kept);
@@ -135,13 +135,13 @@ impl<'a> LeastSquares<'a> {
             }
         }
 
-        let first = scaled.terms().start;
-        let in_own_units =
-            DMatrix::from_fn(columns.len(), width, |k, place| scaled.part_in(k, first + place));
+        let response_unit = if glm.is_some() { 1.0 } else { scaled.scale(0).unit };
+        let mixes: Vec<_> = (0..columns.len()).map(|k| response_unit * scaled.mix(k).transpose()).collect();
+        let in_own_units = DMatrix::from_rows(&mixes);
         let coefficients = in_own_units * to_orthonormal.transpose();
         let is_rounding = |sum: f64| sum.abs() <= CANCELLED * f64::sqrt(squares);
         let mut residuals = Moments::default();
-        for unit in fit.units_with(fit.statistic.mass_of(columns[0])) {
+        for unit in fit.units_with(mass) {
             let total = if is_rounding(totals[unit]) { 0.0 } else { totals[unit] };
             residuals.add(total, sample.unit_count(unit));
         }

@@ -45,17 +45,17 @@ impl Estimator<'_> {
         move |output| {
             let _memory = (self.reserve_influence()?, self.reserve_influence()?);
             let profile = self.statistic.profile(output);
-            let Measure::Coefficient { k, intercept } = profile.measure else {
+            let Measure::Coefficient { k, intercept, link } = profile.measure else {
                 let arms = self.in_arms(None, output, self.limits)?.into_iter().enumerate();
                 let arms = arms.map(|(arm, plain)| self.by_masses(arm, plain, &profile));
                 return self.summarize(arms.collect::<Result<_>>()?, profile.mass, &self.covariance);
             };
-            if fitted.as_ref() != Some(&(profile.columns.clone(), intercept)) {
-                let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, self.limits);
+            if fitted.as_ref() != Some(&(profile.columns.clone(), intercept, link)) {
+                let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, link, self.limits);
                 models = self.fits.iter().map(fit).collect::<Result<_>>()?;
                 let absorbs_strata = models.iter().all(|model: &LeastSquares| model.absorbs_strata);
                 models.iter_mut().for_each(|model| model.leverage.is_within_cells = !absorbs_strata);
-                fitted = Some((profile.columns, intercept));
+                fitted = Some((profile.columns, intercept, link));
             }
             self.of_coefficient(&models, output, k, profile.units.factor)
         }

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Resampling, Uncertainty};
 use crate::level::Alternative;
 use crate::scheme::Model;
-use crate::statistic::{MOST_LANES_FOR_PRODUCTS, Measure, Statistic};
+use crate::statistic::{Link, MOST_LANES_FOR_PRODUCTS, Measure, Statistic};
 
 /// The ordinary bootstrap's standard error is too small by √2 in strata of two, and by 1.22 in strata of three.
 const INFLATION_OF_PAIRS: f64 = 1.3;
@@ -120,6 +120,10 @@ impl Plan {
             statistic.ranks().is_empty() && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
         let is_large = (0..sample.arms()).all(|arm| sample.arm_size(arm) >= MANY_UNITS)
             && delta.concentration * MANY_INFLUENTIAL_UNITS <= 1.0;
+        // Each replicate of a generalized linear model is a new fit, and with many units adds nothing.
+        if is_large && matches!(measure, Measure::Coefficient { link: Link::Logit | Link::Log, .. }) {
+            return Ok(Self::Student(uncertainty));
+        }
         // A ratio whose denominator may change sign has no steady standard error.
         let is_steady = sample.arms() == 1
             || estimator.contrast == Contrast::Difference

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::rank::{Line, Order, View};
-use super::{Lanes, Linear, Masses, Role, Scale, Statistic};
+use super::{Lanes, Linear, Masses, Role, Scale, Solution, Statistic};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::{Deadline, Limits};
@@ -25,6 +25,8 @@ pub struct Fit<'a> {
     pub(super) arm: Option<usize>,
     /// For each column, the masses that it holds or that its rows have.
     pub(super) masses: Vec<Masses<'a>>,
+    /// The fit of each generalized linear model.
+    pub(super) solutions: Vec<Solution>,
     orders: Vec<Option<Order<'a>>>,
     /// The covariance that its standard errors come from, if it is studentized.
     pub(super) covariance: Option<Covariance<'a>>,
@@ -48,6 +50,7 @@ impl<'a> Fit<'a> {
             scales,
             arm,
             masses: Vec::new(),
+            solutions: Vec::new(),
             orders,
             covariance,
             products,
@@ -71,6 +74,8 @@ impl<'a> Fit<'a> {
             });
             fit.masses.push(masses);
         }
+        let solutions = statistic.glms.iter().map(|glm| glm.fit_to_sample(&fit.view(None)));
+        fit.solutions = solutions.collect::<Result<_>>()?;
         for rank in statistic.ranks() {
             rank.check(&fit)?;
         }
@@ -171,6 +176,8 @@ impl<'a> Fit<'a> {
             arm: self.arm,
             weights,
             refitted,
+            starts: &self.solutions,
+            solutions: self.solutions.iter().map(|_| OnceLock::new()).collect(),
             deadline: self.deadline,
         }
     }

@@ -4,7 +4,7 @@
 //! treated as `'median'` is, and `'sum(x) / count(*)'` as `'avg(x)'` is.
 
 use super::formula::{Binary, Step};
-use super::{Statistic, Term};
+use super::{Link, Statistic, Term};
 
 /// The kind of quantity that an aggregate, or a quotient of two, is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,12 +32,14 @@ pub enum Measure {
     Covariance,
     /// A correlation.
     Correlation(Correlated),
-    /// A least-squares coefficient of the first column on the others.
+    /// A regression coefficient of the first column on the others.
     Coefficient {
         /// Its number. The 0th is the intercept.
         k: usize,
         /// Whether the model has an intercept.
         intercept: bool,
+        /// The model's link.
+        link: Link,
     },
     /// The area under the ROC curve of a score and a label.
     Auc,

@@ -37,7 +37,7 @@ pub use fit::Fit;
 pub use lanes::Lanes;
 pub use mass::Masses;
 pub use measure::{Affine, Correlated, Measure, Profile};
-pub use model::MOST_MODEL_COLUMNS;
+pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
 pub use moment::Sums;
 pub use nulls::NullRule;
 pub use parse::{MAX_DEPTH, MAX_LENGTH};
@@ -122,6 +122,7 @@ pub struct Statistic {
     models: Vec<Products>,
     /// The other models, each with its columns.
     refits: Vec<(Refit, Vec<usize>)>,
+    glms: Vec<Glm>,
     ranks: Vec<Arc<dyn Rank>>,
     terms: Vec<Term>,
     outputs: Vec<Formula>,

@@ -1,6 +1,6 @@
 //! Aggregates that are smooth functions of a few sums.
 
-use super::{Correlated, Measure, Scale};
+use super::{Correlated, Link, Measure, Scale};
 use crate::number::Real;
 
 /// A product of standardized columns, whose sum over the rows some aggregate needs.
@@ -65,8 +65,8 @@ impl Moment {
             Self::Skewness | Self::Kurtosis => Measure::Shape,
             Self::Covariance { .. } => Measure::Covariance,
             Self::Correlation => Measure::Correlation(Correlated::Values),
-            Self::Slope => Measure::Coefficient { k: 1, intercept: true },
-            Self::Intercept => Measure::Coefficient { k: 0, intercept: true },
+            Self::Slope => Measure::Coefficient { k: 1, intercept: true, link: Link::Identity },
+            Self::Intercept => Measure::Coefficient { k: 0, intercept: true, link: Link::Identity },
         }
     }
 

@@ -38,6 +38,7 @@ pub static FUNCTIONS: &[&Function] = &[
     &tests::BOOT_TEST,
     &tests::MODES_TEST,
     &models::BOOT_LM,
+    &models::BOOT_GLM,
     &models::BOOT_AR,
     &models::BOOT_PCA,
     &curves::BOOT_CURVE,

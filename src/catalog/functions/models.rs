@@ -3,6 +3,7 @@
 use super::{ANY_COLUMNS, LEVEL, SERIES};
 use crate::catalog::columns::name_columns;
 use crate::catalog::outputs::Outputs;
+use crate::catalog::predictors::Predictors;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::value::interval_after;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
@@ -10,7 +11,7 @@ use crate::error::Result;
 use crate::estimator::{Contrast, Errors, Estimator};
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::sample::{Sample, Units};
+use crate::sample::{Design, Sample, Units};
 use crate::statistic::{MOST_MODEL_COLUMNS, Schema, Statistic};
 
 pub const DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
@@ -26,6 +27,16 @@ pub static BOOT_LM: Function = Function {
     description: "An interval for each coefficient of a linear model. The predictors are one column or a STRUCT, and text becomes indicator terms.",
     example: "SELECT boot_lm(x + sin(x), {x: x, parity: ['even', 'odd'][1 + x % 2]}) FROM range(50) t(x)",
     plan: linear_model,
+};
+
+pub static BOOT_GLM: Function = Function {
+    name: "boot_glm",
+    option_groups: &[&["family", "intercept"], DESIGN, LEVEL, RESAMPLING, SERIES],
+    description: "An interval for each coefficient of a logistic or Poisson regression, on the scale of log odds or log rates. The predictors are as for boot_lm.",
+    example: "SELECT boot_glm(sin(x * x) + x / 50 > 1, x, family := 'bernoulli', reps := 200) FROM range(100) t(x)",
+    plan: generalized_model,
+    columns: 2..=2,
+    ..BOOT_LM
 };
 
 pub static BOOT_AR: Function = Function {
@@ -91,13 +102,45 @@ fn linear_model(request: &mut Request) -> Result<Job> {
         );
     }
     let outputs = request.outputs(&design, errors)?;
-    let aggregate =
-        format!("{}{}", if robust { "lms" } else { "coef" }, if intercept { "" } else { "_origin" });
-    Ok(outputs.job(design, move |table, design, limits| {
+    let fitting = match robust {
+        true => Fitting { aggregate: "lms", with_no_terms: "median" },
+        false => Fitting { aggregate: "coef", with_no_terms: "mean" },
+    };
+    Ok(regression(predictors, fitting, outputs, design))
+}
+
+/// The families of a generalized linear model.
+impl Choice for Fitting {
+    const WORDS: &[(&str, Self)] = &[
+        ("bernoulli", Self { aggregate: "logit_coef", with_no_terms: "logit_coef(0, x1)" }),
+        ("poisson", Self { aggregate: "poisson_coef", with_no_terms: "poisson_coef(0, x1)" }),
+    ];
+}
+
+fn generalized_model(request: &mut Request) -> Result<Job> {
+    let intercept = request.flag("intercept")?.unwrap_or(true);
+    let predictors = request.predictors(false, intercept)?;
+    let (fitting, design) = (request.choice("family")?.unwrap_or(Fitting::WORDS[0].1), request.design(None)?);
+    let outputs = request.outputs_under_family(&design, predictors.is_weighted())?;
+    Ok(regression(predictors, fitting, outputs, design))
+}
+
+/// How a regression's coefficients are written as statistics.
+#[derive(Clone, Copy, PartialEq)]
+struct Fitting {
+    aggregate: &'static str,
+    /// The intercept, if every other term is left out.
+    with_no_terms: &'static str,
+}
+
+fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design: Design) -> Job {
+    let intercept = predictors.intercept;
+    let aggregate = format!("{}{}", fitting.aggregate, if intercept { "" } else { "_origin" });
+    outputs.job(design, move |table, design, limits| {
         let terms = predictors.terms(true, table, design, limits)?;
         let (width, n) = (terms.schema.names.len(), terms.sample.size());
         let texts: Vec<String> = match (width, intercept) {
-            (1, true) => vec![if robust { "median" } else { "mean" }.into()],
+            (1, true) => vec![fitting.with_no_terms.into()],
             _ => (usize::from(!intercept)..width)
                 .map(|k| format!("{aggregate}({k}, {})", column_list(width)))
                 .collect(),
@@ -117,7 +160,7 @@ fn linear_model(request: &mut Request) -> Result<Job> {
             value.with("term", name.as_str())
         };
         Ok(names.map(entry).collect())
-    }))
+    })
 }
 
 fn autoregression(request: &mut Request) -> Result<Job> {

@@ -1,12 +1,17 @@
 //! Models as terms of a statistic. Each is fitted once per resample, however many terms read it.
 
+mod glm;
+mod glm_term;
 mod least_median;
 mod products;
 mod refit;
+mod scaled;
 mod series;
 
+pub use glm::{Equations, Glm, Link, Observation, Solution};
 pub(super) use products::Products;
 pub(super) use refit::{Refit, Refitted};
+pub use scaled::Scaled;
 pub(super) use series::Lag;
 
 use self::products::Kind::{Components, Regression};
@@ -24,6 +29,7 @@ pub const MOST_MODEL_COLUMNS: usize = 64;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Reading {
     Coefficient { intercept: bool },
+    Glm { link: Link, intercept: bool },
     LeastMedian { intercept: bool },
     Rss,
     Eigenvalue,
@@ -36,6 +42,7 @@ pub(super) enum Reading {
 const K: Parameter = Constant("k", "whole number", |k| k.fract() == 0.0 && k >= 0.0);
 const AT: Parameter = Constant("at", "that is finite", f64::is_finite);
 const REGRESSION: &[Parameter] = &[K, Column("y"), Columns("x1")];
+const GLM: &[Parameter] = &[K, Columns("y")];
 
 /// The aggregates that read a model.
 #[rustfmt::skip]
@@ -44,6 +51,10 @@ pub static MODELS: &[Aggregate] = {
     &[
         aggregate(&["coef"], REGRESSION, Model(Reading::Coefficient { intercept: true }), "The k-th least-squares coefficient. The 0th is the intercept."),
         aggregate(&["coef_origin"], REGRESSION, Model(Reading::Coefficient { intercept: false }), "The same with no intercept."),
+        aggregate(&["logit_coef"], GLM, Model(Reading::Glm { link: Link::Logit, intercept: true }), "The k-th coefficient of a logistic regression of `y` on the columns after it."),
+        aggregate(&["logit_coef_origin"], GLM, Model(Reading::Glm { link: Link::Logit, intercept: false }), "The same with no intercept."),
+        aggregate(&["poisson_coef"], GLM, Model(Reading::Glm { link: Link::Log, intercept: true }), "The k-th coefficient of a Poisson regression."),
+        aggregate(&["poisson_coef_origin"], GLM, Model(Reading::Glm { link: Link::Log, intercept: false }), "The same with no intercept."),
         aggregate(&["rss"], &[Column("y"), Columns("x1")], Model(Reading::Rss), "The residual sum of squares, with an intercept."),
         aggregate(&["lms"], REGRESSION, Model(Reading::LeastMedian { intercept: true }), "The k-th coefficient by least median of squares."),
         aggregate(&["lms_origin"], REGRESSION, Model(Reading::LeastMedian { intercept: false }), "The same with no intercept."),
@@ -73,7 +84,12 @@ pub static MODELS: &[Aggregate] = {
 impl Reading {
     pub(super) fn measure(self, constants: &[f64]) -> Measure {
         match self {
-            Self::Coefficient { intercept } => Measure::Coefficient { k: constants[0] as usize, intercept },
+            Self::Coefficient { intercept } => {
+                Measure::Coefficient { k: constants[0] as usize, intercept, link: Link::Identity }
+            }
+            Self::Glm { link, intercept } => {
+                Measure::Coefficient { k: constants[0] as usize, intercept, link }
+            }
             Self::Eigenvalue => Measure::Spread { degree: 2 },
             Self::EigenShare => Measure::Share,
             Self::LeastMedian { .. } | Self::Rss | Self::Lowess | Self::Spline | Self::Ar => Measure::Other,
@@ -86,9 +102,9 @@ impl Reading {
             return Err(format!("a model takes at most {MOST_MODEL_COLUMNS} columns, not {columns}."));
         }
         let (first, last) = match self {
-            Self::Coefficient { intercept } | Self::LeastMedian { intercept } => {
-                (usize::from(!intercept), columns - 1)
-            }
+            Self::Coefficient { intercept }
+            | Self::LeastMedian { intercept }
+            | Self::Glm { intercept, .. } => (usize::from(!intercept), columns - 1),
             Self::Eigenvalue | Self::EigenShare => (1, columns),
             Self::Ar => (1, constants[1] as usize),
             Self::Rss | Self::Lowess | Self::Spline => return Ok(()),
@@ -118,6 +134,11 @@ impl Statistic {
             Reading::Rss => return part(Regression { intercept: true }, 2 * size),
             Reading::Eigenvalue => return part(components(), k - 1),
             Reading::EigenShare => return part(components(), size + k - 1),
+            Reading::Glm { link, intercept } => {
+                let model = Glm { link, intercept, columns: columns.to_vec() };
+                let slot = position_or_push(&mut self.glms, model.clone());
+                return self.add_rank(Box::new(glm_term::GlmTerm { model, slot, k }), columns[0]);
+            }
             Reading::LeastMedian { intercept } => Refit::LeastMedian { intercept },
             Reading::Lowess => Refit::Lowess { span: constants[1] },
             Reading::Spline => Refit::Spline { penalty: constants[1] },
@@ -172,7 +193,9 @@ impl Statistic {
     /// of one variance, estimated with divisor n - p. Says whether the statistic was one, of every row alike.
     pub fn to_model_error(&mut self) -> bool {
         let Some(term) = self.outputs[0].as_input().filter(|_| !self.has_masses()) else { return false };
-        let Measure::Coefficient { k, intercept } = self.terms[term].measure else { return false };
+        let Measure::Coefficient { k, intercept, link: Link::Identity } = self.terms[term].measure else {
+            return false;
+        };
         let columns = self.terms[term].columns.clone();
         self.terms[term].measure = Measure::Other;
         let model = self.add_model(Regression { intercept }, &columns, Counting::default());

@@ -33,7 +33,7 @@ pub(super) use trimmed::TrimmedMean;
 use std::sync::OnceLock;
 
 use super::model::Refitted;
-use super::{Fit, Masses, Measure, Scale};
+use super::{Fit, Masses, Measure, Scale, Solution};
 use crate::error::Result;
 use crate::limits::Deadline;
 use crate::number::Change;
@@ -58,6 +58,9 @@ pub struct View<'a> {
     pub(super) weights: Option<&'a [f64]>,
     /// The models that have been fitted at these weights.
     pub(super) refitted: Vec<OnceLock<Refitted>>,
+    /// Each generalized linear model's fit to the sample, and its fit at these weights.
+    pub(super) starts: &'a [Solution],
+    pub(super) solutions: Vec<OnceLock<Option<Solution>>>,
     pub(super) deadline: Deadline,
 }
 
