@@ -148,6 +148,7 @@ impl Choice for Method {
         ("score", Self::Score),
         ("fieller", Self::Fieller),
         ("likelihood", Self::Likelihood),
+        ("pitman", Self::Pitman),
     ];
 
     fn name(self) -> &'static str {

@@ -58,7 +58,9 @@ impl Study {
                 quantile || !statistic.has_steps(),
                 "a statistic with no quantile, MAD, lowess, spline or lms, or one quantile of independent rows",
             ),
-            Edgeworth => (one_sample && is_mean, "the mean of one sample of independent rows"),
+            Edgeworth | Method::Pitman => {
+                (one_sample && is_mean, "the mean of one sample of independent rows")
+            }
             Order => (
                 one_sample && is_unweighted && matches!(statistic.measure(), Measure::Quantile(_)),
                 "a quantile of one sample of independent rows, with no weight",
@@ -112,6 +114,10 @@ impl Study {
             (Auto | Percentile | Normal | Method::DesignT | Method::Score, _)
             | (_, Resampling::Ordinary(Draws::All))
             | (Basic | Bc, Resampling::Blocks(..)) => None,
+            (Method::Pitman, Resampling::Model(Model::Parametric(Family::Exponential | Family::Normal))) => {
+                None
+            }
+            (Method::Pitman, _) => Some("family 'exponential' or 'normal', and no scheme"),
             (_, Resampling::Blocks(..)) => {
                 Some("independent units. With time, use 'design_t', 'percentile', 'basic', 'bc' or 'normal'")
             }

@@ -1,7 +1,7 @@
 //! The methods, and where each one's limits come from.
 
 use super::{
-    Correction, Curve, Settings, abc, auto, bca, fieller, order, percentile, score, search, standard,
+    Correction, Curve, Settings, abc, auto, bca, fieller, order, percentile, pitman, score, search, standard,
     studentized, tilted,
 };
 use crate::error::Result;
@@ -63,6 +63,8 @@ pub enum Method {
     Score,
     /// Fieller's, for a ratio.
     Fieller,
+    /// Pitman's, for the mean of a location-scale family.
+    Pitman,
     /// The values that a permutation test does not reject.
     Permutation,
 }
@@ -76,7 +78,8 @@ impl Method {
     /// Whether it draws anything.
     pub fn simulates(self) -> bool {
         use Method::{
-            Abc, Abcq, DesignT, Edgeworth, Fieller, Johnson, Likelihood, Order, Score, Student, Wald, Wilson,
+            Abc, Abcq, DesignT, Edgeworth, Fieller, Johnson, Likelihood, Order, Pitman, Score, Student, Wald,
+            Wilson,
         };
         !matches!(
             self,
@@ -91,6 +94,7 @@ impl Method {
                 | Wilson
                 | Score
                 | Fieller
+                | Pitman
         )
     }
 
@@ -140,6 +144,7 @@ impl Method {
             Self::RobbinsMonro => search::curve(estimator, *bootstrap),
             Self::Order => order::curve(estimator),
             Self::Wilson | Self::Score => score::curve(estimator, self),
+            Self::Pitman => pitman::curve(estimator, bootstrap.resampling),
             Self::Fieller => fieller::curve(estimator),
             Self::Selected | Self::Permutation => unreachable!("these choose or search at one level"),
             Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal => {

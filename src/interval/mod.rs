@@ -15,6 +15,7 @@ mod narrowness;
 pub mod order;
 mod outputs;
 mod percentile;
+mod pitman;
 mod plan;
 pub mod predict;
 mod score;
