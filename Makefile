@@ -90,7 +90,7 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
-ONLY ?= peers others slow floor threads expressions growth sketches guest
+ONLY ?= peers others slow floor threads expressions language growth sketches guest
 bench: release build/env-bench/installed
 	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
 

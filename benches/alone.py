@@ -54,3 +54,22 @@ def report_expressions() -> None:
     print_table(
         "Expressions against names", ["Name", "Expression", "Time ratio"], (row(*pair) for pair in pairs)
     )
+
+
+def report_language() -> None:
+    connection = load(make_rows(LARGE))
+    connection.execute("CREATE TABLE events AS SELECT *, hash(x) % 100000 AS user_id FROM t")
+    pairs = [
+        (
+            "boot_ci(x, 'avg(sum(x))', cluster := user_id) FROM events",
+            "boot_ci(x) FROM (SELECT sum(x) AS x FROM events GROUP BY user_id)",
+        ),
+        ("boot_ci(x, weight := abs(y)) FROM events", "boot_ci(x, abs(y), 'ratio') FROM events"),
+        ("boot_ci(x, y, 'avg(x) FILTER (WHERE y > 1)') FROM events", "boot_ci(x, abs(y), 'ratio') FROM events"),
+    ]
+
+    def row(ours: str, plain: str) -> list[str]:
+        first, second = race(*(query(connection, f"SELECT {call}") for call in (ours, plain)))
+        return [f"`{ours}`", f"`{plain}`", f"{first / second:.2f}x"]
+
+    print_table("Roll-ups, weights and filters", ["Query", "Against", "Time ratio"], (row(*pair) for pair in pairs))

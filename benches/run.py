@@ -25,6 +25,7 @@ def main() -> None:
         "floor": alone.report_floor,
         "threads": alone.report_threads,
         "expressions": alone.report_expressions,
+        "language": alone.report_language,
         "growth": growth.report,
         "sketches": sketches.report,
         "guest": guest.report,

@@ -7,6 +7,7 @@ mod host;
 mod invariance;
 mod kernels;
 mod layouts;
+mod masses;
 mod odd_input;
 mod ordering;
 mod plain;

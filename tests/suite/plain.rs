@@ -68,6 +68,44 @@ fn slope(rows: &[Row]) -> f64 {
     covariance(&xs(rows), &ys(rows)) / variance(&ys(rows))
 }
 
+fn sign(a: f64, b: f64) -> f64 {
+    f64::from(a > b) - f64::from(a < b)
+}
+
+fn count(rows: &[Row], meets: impl Fn(&Row) -> bool) -> f64 {
+    rows.iter().filter(|row| meets(row)).count() as f64
+}
+
+fn those(rows: &[Row], meets: fn(&Row) -> bool) -> Vec<Row> {
+    rows.iter().copied().filter(meets).collect()
+}
+
+/// The Kaplan-Meier curve after each distinct x, where an event is a y above -1.
+fn curve(rows: &[Row]) -> Vec<(f64, f64)> {
+    let mut times = sorted(xs(rows));
+    times.dedup();
+    let lasting =
+        |t: f64| 1.0 - count(rows, |row| row.x == t && row.y > -1.0) / count(rows, |row| row.x >= t);
+    times.iter().map(|&at| (at, times.iter().filter(|&&t| t <= at).map(|&t| lasting(t)).product())).collect()
+}
+
+fn survival(rows: &[Row], at: f64) -> f64 {
+    curve(rows).iter().rfind(|(time, _)| *time <= at).map_or(1.0, |(_, height)| *height)
+}
+
+/// For each of three classes, the rows that x puts in it, that y does, and that both do.
+fn classes(rows: &[Row]) -> [[f64; 3]; 3] {
+    let of_x = |row: &Row| usize::from(row.x > 0.7) + usize::from(row.x > 2.5);
+    let of_y = |row: &Row| usize::from(row.y > -0.5) + usize::from(row.y > 2.0);
+    [0, 1, 2].map(|k| {
+        [
+            count(rows, |r| of_x(r) == k),
+            count(rows, |r| of_y(r) == k),
+            count(rows, |r| of_x(r) == k && of_y(r) == k),
+        ]
+    })
+}
+
 /// Statistics of x alone, then of x and y.
 pub const STATISTICS: &[(&str, Definition)] = &[
     ("avg(x)", |rows| mean(&xs(rows))),
@@ -109,6 +147,43 @@ pub const STATISTICS: &[(&str, Definition)] = &[
             f64::from(a.y > 0.0 && b.y <= 0.0) * (f64::from(a.x > b.x) + 0.5 * f64::from(a.x == b.x))
         });
         wins / over_pairs(rows, |a, b| f64::from(a.y > 0.0 && b.y <= 0.0))
+    }),
+    ("kendall(x, y)", |rows| {
+        let apart =
+            over_pairs(rows, |a, b| (a.x != b.x).into()) * over_pairs(rows, |a, b| (a.y != b.y).into());
+        over_pairs(rows, |a, b| sign(a.x, b.x) * sign(a.y, b.y)) / apart.sqrt()
+    }),
+    ("average_precision(x, y > 0)", |rows| {
+        let precision =
+            |at: &Row| count(rows, |row| row.x >= at.x && row.y > 0.0) / count(rows, |row| row.x >= at.x);
+        those(rows, |row| row.y > 0.0).iter().map(precision).sum::<f64>() / count(rows, |row| row.y > 0.0)
+    }),
+    ("macro_f1((x > 0.7) + (x > 2.5), (y > -0.5) + (y > 2))", |rows| {
+        let seen = classes(rows).into_iter().filter(|[a, b, _]| a + b > 0.0);
+        mean(&seen.map(|[a, b, both]| 2.0 * both / (a + b)).collect::<Vec<_>>())
+    }),
+    ("kappa((x > 0.7) + (x > 2.5), (y > -0.5) + (y > 2))", |rows| {
+        let n = rows.len() as f64;
+        let by_chance: f64 = classes(rows).iter().map(|[a, b, _]| a * b / (n * n)).sum();
+        (classes(rows).iter().map(|[.., both]| both / n).sum::<f64>() - by_chance) / (1.0 - by_chance)
+    }),
+    ("survival(x, y > -1, 2)", |rows| survival(rows, 2.0)),
+    ("rmst(x, y > -1, 2.25)", |rows| {
+        let mut ends = sorted(xs(rows).into_iter().filter(|&x| x < 2.25).chain([0.0, 2.25]).collect());
+        ends.dedup();
+        ends.windows(2).map(|ends| survival(rows, ends[0]) * (ends[1] - ends[0])).sum()
+    }),
+    ("median_survival(x, y > -1)", |rows| {
+        let first = |most: f64| curve(rows).iter().find(|(_, height)| *height <= most).map(|(time, _)| *time);
+        first(0.5 + 1e-9).map_or(f64::NAN, |time| time.midpoint(first(0.5 - 1e-9).unwrap_or(time)))
+    }),
+    ("var(x) FILTER (WHERE y > -1) + median(y) FILTER (WHERE x < 2)", |rows| {
+        let (first, second) = (those(rows, |row| row.y > -1.0), those(rows, |row| row.x < 2.0));
+        if first.is_empty() || second.is_empty() {
+            f64::NAN
+        } else {
+            variance(&xs(&first)) + quantile(ys(&second), 0.5)
+        }
     }),
     ("tanh(avg(y)) * ln(median(x)) - abs(p25(y)) ^ 3 / exp(cv(x))", |rows| {
         let cv = variance(&xs(rows)).sqrt() / mean(&xs(rows));
