@@ -58,14 +58,13 @@ def report_expressions() -> None:
 
 def report_language() -> None:
     connection = load(make_rows(LARGE))
-    connection.execute("CREATE TABLE events AS SELECT *, hash(x) % 100000 AS user_id FROM t")
     pairs = [
         (
-            "boot_ci(x, 'avg(sum(x))', cluster := user_id) FROM events",
-            "boot_ci(x) FROM (SELECT sum(x) AS x FROM events GROUP BY user_id)",
+            "boot_ci(x, 'avg(sum(x))', cluster := id) FROM t",
+            "boot_ci(x) FROM (SELECT sum(x) AS x FROM t GROUP BY id)",
         ),
-        ("boot_ci(x, weight := abs(y)) FROM events", "boot_ci(x, abs(y), 'ratio') FROM events"),
-        ("boot_ci(x, y, 'avg(x) FILTER (WHERE y > 1)') FROM events", "boot_ci(x, abs(y), 'ratio') FROM events"),
+        ("boot_ci(x, weight := y) FROM t", "boot_ci(x * y, y, 'ratio') FROM t"),
+        ("boot_ci(t, 'avg(x) FILTER (WHERE y > 1)') FROM t", "boot_ci(x * (y > 1)::INT, y > 1, 'ratio') FROM t"),
     ]
 
     def row(ours: str, plain: str) -> list[str]:

@@ -32,17 +32,17 @@ def boot_sketch(
     by: str | Sequence[str] = (),
     compare: str | None = None,
     freq: str | None = None,
+    weight: str | None = None,
     **options: Label,
 ) -> DataFrame:
     """The columns `by` and a `sketch`, for each group in each partition.
 
     `statistic` calls `columns` by their names, and `cluster` holds each unit's id. The `options` are
-    the SQL function's: `reps`, `seed`, `contrast`, `control` and `treatment`.
+    the SQL function's: `reps`, `seed`, `nulls`, `contrast`, `control` and `treatment`.
     """
     columns, by = _listed(columns), _listed(by)
-    roles = {
-        role: name for role, name in (("cluster", cluster), ("compare", compare), ("freq", freq)) if name
-    }
+    given = {"cluster": cluster, "compare": compare, "freq": freq, "weight": weight}
+    roles = {role: name for role, name in given.items() if name}
     used = rows.select([_spark_quoted(name) for name in dict.fromkeys([*by, *columns, *roles.values()])])
     values = {role: _quoted(name) for role, name in roles.items()} | {
         name: _literal(x) for name, x in options.items()
@@ -83,11 +83,12 @@ def boot_ci(
     alternative: str = "two-sided",
     compare: str | None = None,
     freq: str | None = None,
+    weight: str | None = None,
     **options: Label,
 ) -> DataFrame:
     """`sketch_ci` of `boot_sketch`: one row for each group."""
     sketches = boot_sketch(
-        rows, columns, statistic, cluster=cluster, by=by, compare=compare, freq=freq, **options
+        rows, columns, statistic, cluster=cluster, by=by, compare=compare, freq=freq, weight=weight, **options
     )
     return sketch_ci(sketches, by, level, method=method, alternative=alternative)
 

@@ -44,7 +44,8 @@ impl Study {
         let is_mean = statistic.bare_measure() == Some(Measure::Mean);
         let is_unweighted = !statistic.is_weighted();
         let is_total = is_unweighted && statistic.measure() == Measure::Total && design.units == Units::Rows;
-        let is_linear = is_total || matches!(statistic.measure(), Measure::Mean | Measure::Ratio);
+        let is_linear =
+            is_total || matches!(statistic.measure(), Measure::Mean | Measure::Ratio | Measure::F1);
         let quantile = one_sample && statistic.as_quantile().is_some();
         let (met, need) = match method {
             Johnson | Selected | Abc | Abcq => (

@@ -87,13 +87,19 @@ impl Estimator<'_> {
         Ok(Uncertainty { absorbs_strata, ..found })
     }
 
-    /// The standard error and the degrees of freedom of a mean over the rows of `arm` that count
-    /// in the first output, given its influence values.
-    pub fn error_of_mean(&self, arm: usize, influence: Vec<f64>) -> Result<(f64, f64)> {
-        let own = self.statistic.profile(0);
-        let profile =
-            if own.measure == Measure::Ratio { own } else { Profile { mass: own.mass, ..Profile::other() } };
-        let corrected = self.by_masses(arm, Linear { value: 0.0, influence }, &profile)?.corrected;
+    /// The standard error and the degrees of freedom of a mean over `arm`, given each unit's influence
+    /// value, and its mass unless all are alike.
+    pub fn error_of_mean(
+        &self,
+        arm: usize,
+        mut influence: Vec<f64>,
+        masses: Option<&[f64]>,
+    ) -> Result<(f64, f64)> {
+        Covariance::of_arm(self.sample, Some(arm)).centre(&mut influence);
+        let corrected = match masses {
+            Some(masses) => self.corrected(masses, &influence)?,
+            None => Corrected::as_they_are(influence),
+        };
         let in_arm = Covariance::of_arm(self.sample, Some(arm));
         Ok((in_arm.error(&corrected.influence), in_arm.freedom(&corrected.influence, |_| corrected.freedom)))
     }
@@ -116,14 +122,23 @@ impl Estimator<'_> {
         let of_row =
             |row| fit.masses(mass).of(row) * denominator.map_or(1.0, |column| sample.value(row, column));
         let masses = fit.total(of_row).influence;
-        let mut corrected =
-            Leverage::of_masses(sample, &masses, &plain.influence, self.limits)?.corrected(&[1.0]);
-        // The correction is for one mean of independent units. A series, or a formula over several
-        // subgroups, takes only the bound on its degrees of freedom.
-        if sample.is_series() || mass != profile.mass {
+        let mut corrected = self.corrected(&masses, &plain.influence)?;
+        // A formula over several subgroups takes only the bound on the smallest one's degrees of freedom.
+        if mass != profile.mass {
             corrected.influence.clone_from(&plain.influence);
         }
         Ok(InArm { plain, corrected })
+    }
+
+    /// The influence values of a mean, corrected for the leverage of units that have these `masses`.
+    fn corrected(&self, masses: &[f64], influence: &[f64]) -> Result<Corrected> {
+        let corrected = Leverage::of_masses(self.sample, masses, influence, self.limits)?.corrected(&[1.0]);
+        // The correction is for independent units. A series takes only the bound on its degrees of freedom.
+        Ok(if self.sample.is_series() {
+            Corrected { influence: influence.to_vec(), ..corrected }
+        } else {
+            corrected
+        })
     }
 
     fn summarize(

@@ -1,78 +1,115 @@
-//! A table's rows, gathered by cluster.
+//! Which of a table's rows belong together, as they share a cluster, an arm and a stratum.
 
-use super::{Design, Role, Table};
+use std::collections::HashMap;
+use std::ops::Range;
+
+use foldhash::fast::RandomState;
+
+use super::{Design, Ids, Role, Table};
 use crate::error::{Error, Result};
 use crate::limits::{Limits, Reservation};
+use crate::number::runs;
 
-/// A table's rows in *parts*. A part is the rows that share a cluster, an arm and a stratum.
+/// Marks a row that is in no part, and a cluster that has none yet.
+const NONE: u32 = u32::MAX;
+
+/// The clock is read after this many rows.
+const RUN: usize = 1 << 18;
+
+/// A table's rows in *parts*, which are numbered as they first appear.
 pub struct UnitRows<'a> {
     table: &'a Table,
-    /// The rows, part by part.
-    rows: Vec<u32>,
-    /// Where each part starts, and where the last ends.
-    starts: Vec<u32>,
+    ids: &'a Ids,
+    part_of: Vec<u32>,
+    /// Each part's first row.
+    pub firsts: Vec<u32>,
     /// Whether each cluster is one part.
     pub are_whole: bool,
     _memory: Reservation,
 }
 
+/// Each cluster's first part, by its key.
+enum Directory {
+    /// For keys that lie close together from this one up, as codes and most ids do.
+    Dense(u64, Vec<u32>),
+    Sparse(HashMap<u64, u32, RandomState>),
+}
+
+impl Directory {
+    fn new(ids: &Ids, rows: usize) -> Self {
+        let (least, most) = (0..rows)
+            .map(|row| ids.key(row))
+            .fold((u64::MAX, 0), |(least, most), key| (least.min(key), most.max(key)));
+        match most.saturating_sub(least) {
+            range if range < 4 * rows as u64 => Self::Dense(least, vec![NONE; range as usize + 1]),
+            _ => Self::Sparse(HashMap::default()),
+        }
+    }
+
+    #[inline]
+    fn entry(&mut self, key: u64) -> &mut u32 {
+        match self {
+            Self::Dense(least, parts) => &mut parts[(key - *least) as usize],
+            Self::Sparse(parts) => parts.entry(key).or_insert(NONE),
+        }
+    }
+}
+
 impl<'a> UnitRows<'a> {
     /// The parts of a table that has clusters. Rows that `design` does not compare are left out.
     pub fn new(table: &'a Table, design: &Design, limits: &Limits) -> Result<Self> {
-        let ids = table.ids().expect("the call has clusters");
-        if table.rows() > u32::MAX as usize {
-            return Err(Error::Data(format!(
-                "a group has {} rows, more than can be counted exactly",
-                table.rows()
-            )));
+        let (ids, rows) = (table.ids().expect("the call has clusters"), table.rows());
+        if rows >= NONE as usize {
+            return Err(Error::Data(format!("a group has {rows} rows, more than can be counted exactly")));
         }
-        let (memory, _keys) =
-            (limits.reserve::<[u32; 2]>(table.rows())?, limits.reserve::<[u64; 2]>(table.rows())?);
-        let mut keys = Vec::with_capacity(table.rows());
-        keys.extend(design.rows(table).map(|row| [ids.key(row), row as u64]));
-        limits.sort(keys.as_flattened_mut(), 2)?;
-
+        let (memory, _directories) = (limits.reserve::<[u32; 2]>(rows)?, limits.reserve::<[u64; 6]>(rows)?);
         let labels = [Role::Stratum, Role::Arm].map(|role| table.labels(role));
-        let cell_of = |&row: &u32| labels.map(|labels| labels.map(|labels| labels.code_of(row as usize)));
-        let mut rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
-        let (mut starts, mut are_whole, mut end) = (vec![0], true, 0);
-        for cluster in keys.chunk_by(|a, b| a[0] == b[0]) {
-            let own = &mut rows[end..end + cluster.len()];
-            let cell = cell_of(&own[0]);
-            if own.iter().all(|row| cell_of(row) == cell) {
-                end += own.len();
-                starts.push(end as u32);
-                continue;
-            }
-            are_whole = false;
-            own.sort_unstable_by_key(cell_of);
-            for part in own.chunk_by(|a, b| cell_of(a) == cell_of(b)) {
-                end += part.len();
-                starts.push(end as u32);
+        let (mut part_of, mut firsts, mut cells) = (vec![NONE; rows], Vec::new(), Vec::new());
+        let (mut directory, mut others) =
+            (Directory::new(ids, rows), HashMap::<_, _, RandomState>::default());
+        let mut compared = design.rows(table).peekable();
+        for run in runs(0..rows, RUN) {
+            limits.check_time()?;
+            while let Some(row) = compared.next_if(|row| run.contains(row)) {
+                let (key, cell) =
+                    (ids.key(row), labels.map(|labels| labels.map_or(0, |labels| labels.code_of(row))));
+                let mut part = directory.entry(key);
+                if *part != NONE && labels.iter().any(Option::is_some) && cells[*part as usize] != cell {
+                    part = others.entry((key, cell)).or_insert(NONE);
+                }
+                if *part == NONE {
+                    *part = firsts.len() as u32;
+                    firsts.push(row as u32);
+                    cells.push(cell);
+                }
+                part_of[row] = *part;
             }
         }
-        Ok(Self { table, rows, starts, are_whole, _memory: memory })
+        Ok(Self { table, ids, part_of, firsts, are_whole: others.is_empty(), _memory: memory })
     }
 
-    /// The number of parts. Those of one cluster are adjacent.
+    /// The number of parts.
     pub fn parts(&self) -> usize {
-        self.starts.len() - 1
+        self.firsts.len()
     }
 
-    /// One part's rows.
+    /// Each of the table's `rows` that is in a part, and that part.
     #[inline]
-    pub fn rows_of(&self, part: usize) -> &[u32] {
-        &self.rows[self.starts[part] as usize..self.starts[part + 1] as usize]
+    pub fn of_rows(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+        rows.clone()
+            .zip(&self.part_of[rows])
+            .filter(|&(_, &part)| part != NONE)
+            .map(|(row, &part)| (row, part as usize))
     }
 
     /// The key of a part's cluster.
     pub fn key(&self, part: usize) -> u64 {
-        self.table.ids().map_or(0, |ids| ids.key(self.rows_of(part)[0] as usize))
+        self.ids.key(self.firsts[part] as usize)
     }
 
     /// A table of `values`, whose rows have the arms, strata and clusters of the old table's `rows`.
     pub fn clustered(&self, rows: &[u32], values: Vec<f64>) -> Table {
-        self.table.with_labels_of(rows, values, self.table.ids())
+        self.table.with_labels_of(rows, values, Some(self.ids))
     }
 
     /// The same with no clusters, for rows that each stand for a whole one.

@@ -148,7 +148,7 @@ static AGGREGATES: &[Aggregate] = {
         ),
         aggregate(&["precision"], PREDICTED_LABEL, Text("avg(y) FILTER (WHERE x)"), "The share of the rows predicted positive that are positive."),
         aggregate(&["recall"], PREDICTED_LABEL, Text("avg(x) FILTER (WHERE y)"), "The share of the positive rows that are predicted positive."),
-        aggregate(&["f1"], PREDICTED_LABEL, Text("sum(2 * x * y) / sum(x + y)"), "The harmonic mean of `precision` and `recall`."),
+        aggregate(&["f1"], PREDICTED_LABEL, Sums(Moment::F1), "The harmonic mean of `precision` and `recall`."),
         // The least chance is the gap between 1 and the next double, as in scikit-learn.
         aggregate(
             &["log_loss"],

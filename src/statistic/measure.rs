@@ -43,6 +43,9 @@ pub enum Measure {
     },
     /// The area under the ROC curve of a score and a label.
     Auc,
+    /// The F1 score of a prediction and a label. It is 2J / (1 + J), where J is the share of the rows
+    /// that are positive in either column that are so in both.
+    F1,
     /// A survival curve's height at some time.
     Survival,
     /// Its area up to this time.

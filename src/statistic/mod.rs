@@ -27,6 +27,7 @@ mod row;
 mod scale;
 mod schema;
 mod studentize;
+mod within;
 
 use std::sync::Arc;
 

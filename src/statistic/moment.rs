@@ -52,6 +52,7 @@ pub(super) enum Moment {
     Correlation,
     Slope,
     Intercept,
+    F1,
 }
 
 impl Moment {
@@ -64,6 +65,7 @@ impl Moment {
             Self::Deviation { .. } => Measure::Spread { degree: 1 },
             Self::Skewness | Self::Kurtosis => Measure::Shape,
             Self::Covariance { .. } => Measure::Covariance,
+            Self::F1 => Measure::F1,
             Self::Correlation => Measure::Correlation(Correlated::Values),
             Self::Slope => Measure::Coefficient { k: 1, intercept: true, link: Link::Identity },
             Self::Intercept => Measure::Coefficient { k: 0, intercept: true, link: Link::Identity },
@@ -88,7 +90,7 @@ impl Moment {
             Self::Variance { .. } | Self::Deviation { .. } => powers(2),
             Self::Skewness => powers(3),
             Self::Kurtosis => powers(4),
-            Self::Covariance { .. } => vec![vec![a], vec![b], vec![a, b]],
+            Self::Covariance { .. } | Self::F1 => vec![vec![a], vec![b], vec![a, b]],
             Self::Slope | Self::Intercept => vec![vec![a], vec![b], vec![a, b], vec![b, b]],
             Self::Correlation => vec![vec![a], vec![b], vec![a, b], vec![b, b], vec![a, a]],
         }
@@ -125,6 +127,13 @@ impl Moment {
             Self::Covariance { sample } => (products() / divisor(sample)).times(a.unit).times(b.unit),
             Self::Correlation => {
                 (products() / (squares(0, 4).root() * squares(1, 3).root())).as_correlation()
+            }
+            Self::F1 => {
+                let (predicted, actual) =
+                    (a.total(sum(0), n).times(a.unit), b.total(sum(1), n).times(b.unit));
+                // Σab = Σ(a - its centre) b + its centre × Σb.
+                let both = b.total(sum(2), sum(0)).times(a.unit * b.unit) + actual.times(a.parts().0);
+                both.unless_noise(actual).times(2.0) / (predicted + actual)
             }
             Self::Slope => slope(),
             Self::Intercept => a.mean(sum(0), n) - slope() * b.mean(sum(1), n),

@@ -158,6 +158,12 @@ pub const STATISTICS: &[(&str, Definition)] = &[
             |at: &Row| count(rows, |row| row.x >= at.x && row.y > 0.0) / count(rows, |row| row.x >= at.x);
         those(rows, |row| row.y > 0.0).iter().map(precision).sum::<f64>() / count(rows, |row| row.y > 0.0)
     }),
+    ("f1(x > 1, y > 0) + f1(x < 1, y < 1)", |rows| {
+        let f1 = |a: fn(&Row) -> bool, b: fn(&Row) -> bool| {
+            2.0 * count(rows, |row| a(row) && b(row)) / (count(rows, a) + count(rows, b))
+        };
+        f1(|row| row.x > 1.0, |row| row.y > 0.0) + f1(|row| row.x < 1.0, |row| row.y < 1.0)
+    }),
     ("macro_f1((x > 0.7) + (x > 2.5), (y > -0.5) + (y > 2))", |rows| {
         let seen = classes(rows).into_iter().filter(|[a, b, _]| a + b > 0.0);
         mean(&seen.map(|[a, b, both]| 2.0 * both / (a + b)).collect::<Vec<_>>())

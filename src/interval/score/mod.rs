@@ -41,7 +41,9 @@ pub fn can_combine_arms(estimator: &Estimator) -> bool {
 pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method) -> Result<Curve<'a>> {
     let arms = (0..estimator.sample.arms()).map(|arm| proportion::limits(estimator, arm, values));
     let mut curve = combined(estimator, method, arms.collect::<Result<_>>()?)?;
-    let is_linear = !estimator.sample.is_clustered() && !estimator.statistic.is_weighted();
+    let is_linear = !estimator.sample.is_clustered()
+        && !estimator.statistic.is_weighted()
+        && estimator.statistic.measure() != Measure::F1;
     if estimator.contrast == Contrast::Difference && is_linear {
         curve.interval.bias = 0.0;
     }

@@ -16,7 +16,6 @@ const FEW_EVENTS: f64 = 3.0;
 /// The only two values that a column has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TwoValues {
-    column: usize,
     low: f64,
     high: f64,
     /// Whether no other value can occur. If not, the column may be a difference of two flags
@@ -29,12 +28,11 @@ impl TwoValues {
     /// A column that `is_flag` has 0 and 1, even if only one of those occurs.
     pub fn find(estimator: &Estimator, is_flag: bool) -> Option<Self> {
         let (sample, profile) = (estimator.sample, estimator.statistic.profile(0));
-        let column = *profile.columns.first()?;
         let is_part_of_flag = |row: usize| {
             matches!([0, 1].map(|k| sample.value(row, profile.columns[k])), [0.0, 0.0 | 1.0] | [1.0, 1.0])
         };
         let is_proportion = match profile.measure {
-            Measure::Mean => true,
+            Measure::Mean | Measure::F1 => true,
             Measure::Total => {
                 !sample.is_clustered()
                     && estimator.fits.iter().all(|fit| {
@@ -48,10 +46,10 @@ impl TwoValues {
         if !is_proportion {
             return None;
         }
-        let rows = (0..sample.arms()).flat_map(|arm| Counted::new(estimator, arm).rows());
-        let mut values = rows.map(|row| sample.value(row, column));
-        if is_flag && values.clone().all(|x| x == 0.0 || x == 1.0) {
-            return Some(Self { column, low: 0.0, high: 1.0, is_certain: true });
+        let arms = (0..sample.arms()).map(|arm| Counted::new(estimator, arm));
+        let mut values = arms.flat_map(|counted| counted.rows().map(move |row| counted.value(row)));
+        if (is_flag || profile.measure == Measure::F1) && values.clone().all(|x| x == 0.0 || x == 1.0) {
+            return Some(Self { low: 0.0, high: 1.0, is_certain: true });
         }
         let first = values.next()?;
         let second = values.find(|&x| x != first)?;
@@ -61,7 +59,6 @@ impl TwoValues {
             || (0..sample.arms()).map(|arm| Counted::new(estimator, arm).units(|_| true)).sum::<f64>();
         let is_two_valued = values.all(|x| x == first || x == second) && (high - low).is_finite();
         (is_two_valued && (looks_like_flag || units() >= FEWEST_TO_TELL)).then_some(Self {
-            column,
             low,
             high,
             is_certain: false,
@@ -80,8 +77,9 @@ impl TwoValues {
     }
 
     /// The mass of the rows in `arm` that have `value`.
-    fn count(self, estimator: &Estimator, arm: usize, value: f64) -> f64 {
-        Counted::new(estimator, arm).total(|row| estimator.sample.value(row, self.column) == value)
+    fn count(estimator: &Estimator, arm: usize, value: f64) -> f64 {
+        let counted = Counted::new(estimator, arm);
+        counted.total(|row| counted.value(row) == value)
     }
 
     /// Whether the two are 0 and 1.
@@ -96,7 +94,7 @@ impl TwoValues {
         let size = |arm: usize| Counted::new(estimator, arm).units(|_| true);
         let is_smallest = |&arm: &usize| sample.arms() == 1 || 2.0 * size(arm) < size(1 - arm);
         let counted = Counted::new(estimator, (0..sample.arms()).find(is_smallest)?);
-        let units_with = |value: f64| counted.units(|row| sample.value(row, self.column) == value);
+        let units_with = |value: f64| counted.units(|row| counted.value(row) == value);
         let (of_low, of_high) = (units_with(self.low), units_with(self.high));
         let (events, usual) = if of_high <= of_low { (of_high, self.low) } else { (of_low, self.high) };
         let is_assumed = !self.is_certain && usual == 0.0 && sample.arms() == 1;
@@ -116,14 +114,15 @@ fn score_limit(share: f64, n: f64, z: f64) -> f64 {
 
 /// One arm's limits.
 pub(super) fn limits<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -> Result<ArmLimits<'a>> {
-    let (sample, TwoValues { column, low, high, is_certain }) = (estimator.sample, values);
-    let (of_low, of_high) = (values.count(estimator, arm, low), values.count(estimator, arm, high));
-    let effective =
-        Counted::new(estimator, arm).effective(|row| f64::from(sample.value(row, column) == high))?;
+    let (sample, TwoValues { low, high, is_certain }) = (estimator.sample, values);
+    let (of_low, of_high) = (TwoValues::count(estimator, arm, low), TwoValues::count(estimator, arm, high));
+    let counted = Counted::new(estimator, arm);
+    let effective = counted.effective(|row| f64::from(counted.value(row) == high))?;
     let profile = estimator.statistic.profile(0);
     let first = estimator.fits[arm].rows().next().unwrap_or_default();
     let weight = profile.mass.map_or(1.0, |mass| sample.value(first, mass));
     let factor = if profile.measure == Measure::Total { weight * (of_low + of_high) } else { 1.0 };
+    let measure = profile.measure;
     let may_be_difference = !is_certain && sample.arms() == 1;
     let at = move |z: f64| {
         // McNemar's test: k differences of one sign are √k standard errors from none.
@@ -132,7 +131,11 @@ pub(super) fn limits<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -
             return Limit::exact(0.0);
         }
         let share = score_limit(of_high / (of_low + of_high), effective.rows, z);
-        Limit::exact(factor * (low + (high - low) * share))
+        Limit::exact(if measure == Measure::F1 {
+            2.0 * share / (1.0 + share)
+        } else {
+            factor * (low + (high - low) * share)
+        })
     };
     Ok(ArmLimits { at: Box::new(at), freedom: effective.freedom })
 }

@@ -12,8 +12,9 @@ pub(super) struct Counted<'a> {
     estimator: &'a Estimator<'a>,
     arm: usize,
     masses: Masses<'a>,
-    /// The column of a ratio's denominator. A ratio of flags is a mean over the rows where that is 1.
-    denominator: Option<usize>,
+    measure: Measure,
+    /// Its first column and its last.
+    columns: [usize; 2],
 }
 
 /// What the design makes of one arm's rows.
@@ -27,8 +28,14 @@ pub(super) struct Effective {
 impl<'a> Counted<'a> {
     pub fn new(estimator: &'a Estimator, arm: usize) -> Self {
         let profile = estimator.statistic.profile(0);
-        let denominator = (profile.measure == Measure::Ratio).then(|| profile.columns[1]);
-        Self { estimator, arm, masses: estimator.fits[arm].masses(profile.mass), denominator }
+        let columns = [profile.columns[0], profile.columns[profile.columns.len() - 1]];
+        Self {
+            estimator,
+            arm,
+            masses: estimator.fits[arm].masses(profile.mass),
+            measure: profile.measure,
+            columns,
+        }
     }
 
     fn fit(self) -> &'a Fit<'a> {
@@ -37,7 +44,19 @@ impl<'a> Counted<'a> {
 
     /// How much one copy of a row counts.
     fn mass(self, row: usize) -> f64 {
-        self.masses.of(row) * self.denominator.map_or(1.0, |column| self.estimator.sample.value(row, column))
+        let [first, last] = self.columns.map(|column| self.estimator.sample.value(row, column));
+        // A ratio of flags is a mean over the rows whose denominator is 1, and F1 a function of one.
+        match self.measure {
+            Measure::Ratio => self.masses.of(row) * last,
+            Measure::F1 => self.masses.of(row) * first.max(last),
+            _ => self.masses.of(row),
+        }
+    }
+
+    /// What a row adds to the mean.
+    pub fn value(self, row: usize) -> f64 {
+        let [first, last] = self.columns.map(|column| self.estimator.sample.value(row, column));
+        if self.measure == Measure::F1 { first * last } else { first }
     }
 
     pub fn rows(self) -> impl Iterator<Item = usize> + Clone {
@@ -76,6 +95,15 @@ impl<'a> Counted<'a> {
         means.weight() / (1.0 + (means.root_squares() / means.mean()).powi(2) / means.weight())
     }
 
+    /// The standard error and the degrees of freedom of a mean of these rows, given its influence values.
+    pub fn error_of_mean(self, influence: Vec<f64>) -> Result<(f64, f64)> {
+        let is_of_all =
+            !matches!(self.measure, Measure::Ratio | Measure::F1) && self.masses.column().is_none();
+        let masses = (self.estimator.sample.is_clustered() || !is_of_all)
+            .then(|| self.fit().total(|row| self.mass(row)).influence);
+        self.estimator.error_of_mean(self.arm, influence, masses.as_deref())
+    }
+
     /// For the mean of `mark(row)`, which runs from 0 to 1.
     pub fn effective(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
         let (estimator, sample) = (self.estimator, self.estimator.sample);
@@ -86,7 +114,7 @@ impl<'a> Counted<'a> {
         let mut marks = Moments::default();
         self.rows().for_each(|row| marks.add(mark(row), sample.count(row) * self.mass(row)));
         let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
-        let (se, freedom) = estimator.error_of_mean(self.arm, influence)?;
+        let (se, freedom) = self.error_of_mean(influence)?;
 
         // These are variances of the marks' total.
         let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
