@@ -1,5 +1,7 @@
 //! Permutation tests on the order of the pooled values: the rank sum, and Kolmogorov and Smirnov's distance.
 
+use std::ops::Range;
+
 use super::null::Null;
 use super::{Experiment, Groups, Permute, Test};
 use crate::error::Result;
@@ -8,7 +10,7 @@ use crate::kernel::{Estimates, paced};
 use crate::level::Alternative;
 use crate::limits::{Limits, Reservation};
 use crate::note::Note;
-use crate::sample::Sample;
+use crate::sample::{Cell, Sample};
 use crate::scheme::{Arrangements, Observed, Permutation, Scheme, Streams, Weights};
 use crate::statistic::rank::{Line, Order};
 use crate::statistic::{Equivariance, Masses, Statistic};
@@ -31,38 +33,60 @@ impl RankTest {
         alternative: Alternative,
         limits: &Limits,
     ) -> Result<Test> {
+        let ranks = ranks_within_strata(sample, limits)?;
         match self {
-            Self::RankSum => rank_sum(sample, settings, alternative, limits),
-            Self::Distance => distance(sample, settings, alternative, limits),
+            Self::RankSum => rank_sum(&ranks, settings, alternative, limits),
+            Self::Distance => distance(&ranks, settings, alternative, limits),
         }
     }
 }
 
-fn sorted<'a>(sample: &'a Sample, rows: std::ops::Range<usize>, limits: &Limits) -> Result<Order<'a>> {
+fn sorted<'a>(sample: &'a Sample, rows: Range<usize>, limits: &Limits) -> Result<Order<'a>> {
     Order::new(sample, 0, rows, Masses::new(sample, None, 0..0), limits)
 }
 
-/// The test of the mean midrank, as a share of the stratum's rows. Without strata, the difference of two
-/// such means is the chance that a treated row exceeds a control, less a half.
-fn rank_sum(sample: &Sample, settings: Permute, alternative: Alternative, limits: &Limits) -> Result<Test> {
+fn rows_of(sample: &Sample, stratum: &[Cell]) -> Range<usize> {
+    sample.rows_in(stratum[0].units.start..stratum[stratum.len() - 1].units.end, None)
+}
+
+/// Each row's midrank as a share of its stratum's rows, less a half.
+fn ranks_within_strata(sample: &Sample, limits: &Limits) -> Result<Sample> {
     let _memory = limits.reserve::<[f64; 2]>(sample.rows())?;
     let mut shares = vec![0.0; sample.rows()];
-    for cells in sample.strata() {
-        let order = sorted(
-            sample,
-            sample.rows_in(cells[0].units.start..cells[cells.len() - 1].units.end, None),
-            limits,
-        )?;
+    for stratum in sample.strata() {
+        let order = sorted(sample, rows_of(sample, stratum), limits)?;
         let line = Line::new(&order, sample.counts());
         line.for_each_balance(|row, balance| shares[row] = 0.5 * balance / line.weight());
     }
-    let ranks = sample.converted((1, 1), |_, row, out| out[0] = shares[row], limits)?;
+    sample.converted((1, 1), |_, row, out| out[0] = shares[row], limits)
+}
+
+/// How much a stratum with arms of these sizes tells of their difference.
+fn information([a, b]: [f64; 2]) -> f64 {
+    a * b / (a + b)
+}
+
+/// The test of the mean rank. For two arms, the estimate is the chance that a treated row exceeds a control
+/// of its stratum, less a half.
+fn rank_sum(ranks: &Sample, settings: Permute, alternative: Alternative, limits: &Limits) -> Result<Test> {
     let (mean, effect) =
         (Statistic::of_columns("mean", 1)?, (Contrast::Difference, Some(Equivariance::Location)));
-    Groups::new(&ranks, &mean, effect, settings, limits)?.test(None, alternative, limits)
+    let mut test = Groups::new(ranks, &mean, effect, settings, limits)?.test(None, alternative, limits)?;
+    test.notes.remove(&Note::UnbalancedStrata);
+    if ranks.arms() == 2 {
+        let sizes = |rows: Range<usize>| {
+            [0, 1].map(|arm| {
+                rows.clone().filter(|&row| ranks.arm(row) == arm).map(|row| ranks.count(row)).sum()
+            })
+        };
+        let within: f64 = ranks.strata().map(|stratum| information(sizes(rows_of(ranks, stratum)))).sum();
+        test.estimate *= information(sizes(0..ranks.rows())) / within;
+    }
+    Ok(test)
 }
 
 /// The two-sample test. 'greater' looks for a treatment whose values are greater, so that its function lies below.
+/// With strata, the gap is a weighted mean of their own gaps at one rank.
 fn distance(sample: &Sample, settings: Permute, alternative: Alternative, limits: &Limits) -> Result<Test> {
     let scheme = Permutation::new(sample, settings.reps, Streams::new(settings.seed, sample));
     if matches!(scheme.arrangements, Arrangements::All(1)) {
@@ -105,7 +129,7 @@ impl<'a> Gaps<'a> {
     fn under(&self, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Vec<f64>> {
         let (units, cost) = (self.sample.units(), scheme.cost() + 20.0 * self.sample.rows() as f64);
         let gaps = Estimates::compute((reps, 1, 1), paced(cost), limits, |first, out| {
-            let _memory = limits.reserve::<f64>(2 * units + scheme.scratch())?;
+            let _memory = limits.reserve::<f64>(2 * units + self.sample.rows() + scheme.scratch())?;
             let (mut weights, mut scratch) = (Weights::new(2, units), Default::default());
             for (out, replicate) in out.iter_mut().zip(first..) {
                 weights.draw(scheme, replicate, &mut scratch);
@@ -118,15 +142,22 @@ impl<'a> Gaps<'a> {
 
     fn largest(&self, weights: &Weights) -> f64 {
         let arms = [self.sample.control(), 1 - self.sample.control()].map(|arm| weights.arm(arm));
-        let sizes =
-            arms.map(|weights| self.owners.iter().map(|&(unit, weight)| weight * weights[unit]).sum::<f64>());
-        let (values, mut passed, mut largest) = (self.order.values(), [0.0; 2], 0.0_f64);
+        // What each row adds to the gap: its share of the control's rows in its stratum, less that of the treatment's.
+        let (mut steps, mut total) = (Vec::with_capacity(self.owners.len()), 0.0);
+        for stratum in self.sample.strata() {
+            let owners = &self.owners[rows_of(self.sample, stratum)];
+            let sizes =
+                arms.map(|weights| owners.iter().map(|&(unit, weight)| weight * weights[unit]).sum::<f64>());
+            let step = |&(unit, weight): &(usize, f64)| {
+                weight * (arms[0][unit] * sizes[1] - arms[1][unit] * sizes[0]) / (sizes[0] + sizes[1])
+            };
+            steps.extend(owners.iter().map(step));
+            total += information(sizes);
+        }
+        let (values, mut gap, mut largest) = (self.order.values(), 0.0, 0.0_f64);
         for at in 0..values.len() {
-            let (unit, weight) = self.owners[self.order.row(at)];
-            passed = [0, 1].map(|arm| passed[arm] + weight * arms[arm][unit]);
+            gap += steps[self.order.row(at)];
             if values.get(at + 1) != Some(&values[at]) {
-                // Whole numbers, so that equal gaps are tied exactly.
-                let gap = passed[0] * sizes[1] - passed[1] * sizes[0];
                 largest = largest.max(match self.alternative {
                     Alternative::TwoSided => gap.abs(),
                     Alternative::Greater => gap,
@@ -134,6 +165,6 @@ impl<'a> Gaps<'a> {
                 });
             }
         }
-        largest / (sizes[0] * sizes[1])
+        largest / total
     }
 }
