@@ -81,6 +81,10 @@ pub enum Note {
     )]
     SkippedValues,
     #[error(
+        "skipped_rows: Rows with a NULL were left out of a total, so the error ignores that the number of the others varies. Pass nulls := 'aggregate' to count them as 0, or nulls := 'row' to keep this."
+    )]
+    SkippedFromTotal,
+    #[error(
         "skipped_rows: Rows with a NULL cluster, stratum, time or weight were left out. Fill them with coalesce, or filter them out."
     )]
     SkippedLabels,

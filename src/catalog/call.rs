@@ -7,7 +7,7 @@ use crate::interval::Method;
 use crate::level::Level;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
-use crate::sample::{Comparison, Design, Parts, Role, Table};
+use crate::sample::{Comparison, Design, Parts, Role, Skip, Table};
 use crate::statistic::{NullRule, Nulls};
 
 /// How a data column's values become numbers.
@@ -150,10 +150,12 @@ impl Call {
 
     /// The result for one group's rows.
     pub fn run(&self, table: &Table, limits: &Limits) -> Result<Value> {
-        if table.is_empty() {
-            return Ok(Value::Null);
-        }
-        let value = match ((self.job.run)(table, &self.job.design, limits), self.function.result) {
+        let outcome = match (table.is_empty(), table.skips().find(|&reason| reason != Skip::Total)) {
+            (false, _) => (self.job.run)(table, &self.job.design, limits),
+            (true, Some(reason)) => Err(reason.note().into()),
+            (true, None) => return Ok(Value::Null),
+        };
+        let value = match (outcome, self.function.result) {
             (Err(Error::Thin(note)), Shape::Struct(_)) => {
                 let notes = Notes::from(note);
                 Value::record().with("n", self.job.design.count_units(table)).with("note", &notes)

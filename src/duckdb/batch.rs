@@ -167,9 +167,12 @@ fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Opt
     let width = inputs.values.len();
     let lacks_value = inputs.nulls == Nulls::Row
         && (0..width).any(|place| is_null(place) && inputs.values[place].0 != Reading::Weight);
-    if lacks_value && !inputs.null_rule.is_used_by_sql(is_null) {
-        return None;
-    }
+    let reason = match lacks_value {
+        false => Skip::Label,
+        true if inputs.null_rule.is_used_by_sql(is_null) => Skip::Value,
+        true if inputs.null_rule.counts_rows => Skip::Total,
+        true => return None,
+    };
     for (place, (role, collation, _)) in (width..).zip(&inputs.labels) {
         let (column, first) = columns[place];
         let counts = match (role, &inputs.comparison) {
@@ -191,5 +194,5 @@ fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Opt
             return None;
         }
     }
-    Some(if lacks_value { Skip::Value } else { Skip::Label })
+    Some(reason)
 }

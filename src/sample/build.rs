@@ -2,7 +2,7 @@
 
 use super::head::{Head, Heads};
 use super::records::{Records, Run};
-use super::{Cell, Design, Role, Sample, Table, Units};
+use super::{Cell, Design, Role, Sample, Skip, Table, Units};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 
@@ -57,7 +57,7 @@ impl Sample {
             notes: arms.notes.clone(),
             memory,
         };
-        sample.notes.extend(table.notes());
+        sample.notes.extend(table.skips().map(Skip::note));
         let (runs, work) = (std::mem::take(&mut records.runs), 4.0 * stored as f64);
         let ((), values) =
             limits.workers.join(work, || sample.arrange(&runs, &heads), || records.into_values());

@@ -34,8 +34,24 @@ impl Role {
 pub enum Skip {
     /// One aggregate's argument is NULL, and another's is not.
     Value,
+    /// Its value is NULL, and the statistic is a total.
+    Total,
     /// Its cluster, stratum, time or weight is NULL.
     Label,
+}
+
+impl Skip {
+    /// Every reason.
+    pub const ALL: [Self; 3] = [Self::Value, Self::Total, Self::Label];
+
+    /// The note that tells of it.
+    pub fn note(self) -> Note {
+        match self {
+            Self::Value => Note::SkippedValues,
+            Self::Total => Note::SkippedFromTotal,
+            Self::Label => Note::SkippedLabels,
+        }
+    }
 }
 
 /// The collected rows of one group: numbers, and whichever labels and counts the design has.
@@ -49,7 +65,7 @@ pub struct Table {
     /// Summaries that stand for rows which are no longer held.
     digests: Vec<Box<[u8]>>,
     /// For each kind of [`Skip`], whether a row was left out so.
-    skipped: [bool; 2],
+    skipped: [bool; 3],
 }
 
 impl Table {
@@ -79,12 +95,9 @@ impl Table {
         self.skipped[reason as usize] = true;
     }
 
-    /// The notes on the rows that were left out.
-    pub fn notes(&self) -> impl Iterator<Item = Note> {
-        [Note::SkippedValues, Note::SkippedLabels]
-            .into_iter()
-            .zip(self.skipped)
-            .filter_map(|(note, skipped)| skipped.then_some(note))
+    /// The reasons for which rows were left out.
+    pub fn skips(&self) -> impl Iterator<Item = Skip> {
+        Skip::ALL.into_iter().filter(|&reason| self.skipped[reason as usize])
     }
 
     /// Appends how often each row occurs. Counts are positive whole numbers.

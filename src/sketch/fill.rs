@@ -22,6 +22,7 @@ impl Sketch {
             recipe: recipe.clone(),
             statistic: statistic.clone(),
             non_finite: false,
+            skipped: table.skips().map(|reason| 1 << reason as u64).sum(),
             arms: Vec::new(),
         };
         let Some((comparison, labels)) = design.comparison.as_ref().zip(table.labels(Role::Arm)) else {

@@ -9,7 +9,7 @@ use crate::sample::Label;
 use crate::statistic::{Nulls, Scale};
 
 const MAGIC: &[u8; 8] = b"RESAMPLE";
-/// Format 2 adds the rule for NULLs and the sampling weights. A sketch that needs neither is still written in format 1.
+/// Format 2 adds the rule for NULLs, sampling weights and skipped rows. A sketch that needs none is still written in format 1.
 const LATEST_VERSION: u64 = 2;
 const NULLS: [Nulls; 2] = [Nulls::Row, Nulls::Aggregate];
 const CONTRASTS: [Option<Contrast>; 4] =
@@ -85,10 +85,9 @@ impl<'a> Reader<'a> {
         let contrast = self.choice(&CONTRASTS)?;
         let text = self.text()?;
         let columns = self.list(|this| this.list(Self::text).filter(|names| !names.is_empty()))?;
-        let (nulls, is_weighted) = if version == 1 {
-            (Nulls::Row, false)
-        } else {
-            (self.choice(&NULLS)?, self.choice(&[false, true])?)
+        let (nulls, is_weighted, skipped) = match version {
+            1 => (Nulls::Row, false, 0),
+            _ => (self.choice(&NULLS)?, self.choice(&[false, true])?, self.word()?),
         };
         let recipe = Recipe { text, columns, contrast, nulls, is_weighted, reps, seed };
         let statistic = recipe.compile().ok()?;
@@ -102,6 +101,7 @@ impl<'a> Reader<'a> {
             recipe,
             statistic,
             non_finite,
+            skipped,
             arms,
         })
     }
@@ -111,7 +111,11 @@ impl Sketch {
     /// The stored form.
     pub fn to_bytes(&self) -> Vec<u8> {
         let (mut out, recipe) = (Writer(MAGIC.to_vec()), &self.recipe);
-        let version = if recipe.nulls == Nulls::Row && !recipe.is_weighted { 1 } else { LATEST_VERSION };
+        let version = if recipe.nulls == Nulls::Row && !recipe.is_weighted && self.skipped == 0 {
+            1
+        } else {
+            LATEST_VERSION
+        };
         out.word(version);
         out.word(recipe.seed);
         out.count(recipe.reps);
@@ -125,6 +129,7 @@ impl Sketch {
         if version > 1 {
             out.word(recipe.nulls as u64);
             out.word(recipe.is_weighted.into());
+            out.word(self.skipped);
         }
         out.word(self.non_finite.into());
         out.count(self.arms.len());

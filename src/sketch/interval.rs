@@ -9,7 +9,7 @@ use crate::level::Level;
 use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::Moments;
-use crate::sample::doubtful_control;
+use crate::sample::{Skip, doubtful_control};
 use crate::statistic::{Measure, Profile, Sums};
 
 /// Which of an arm's lines of sums: the observed ones, or a replicate's.
@@ -32,6 +32,9 @@ impl Sketch {
         let values = (1..reps + 1).map(|replicate| self.contrast(|arm| arms[arm][replicate]));
         let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, limits)?;
         replicates.notes.extend(self.implied_control());
+        replicates.notes.extend(
+            Skip::ALL.into_iter().filter(|&reason| self.skipped >> reason as u64 & 1 == 1).map(Skip::note),
+        );
 
         let is_constant = |arm: &Vec<f64>| {
             let tolerance = CONSTANT * arm[OBSERVED].abs();

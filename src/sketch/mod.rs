@@ -66,6 +66,8 @@ pub struct Sketch {
     statistic: Statistic,
     /// Whether a row was NaN or infinite. The sums then mean nothing.
     non_finite: bool,
+    /// A bit for each [`Skip`](crate::sample::Skip) that took a row out.
+    skipped: u64,
     arms: Vec<Arm>,
 }
 
@@ -128,6 +130,7 @@ impl Sketch {
     pub fn merge(&mut self, other: Sketch) -> Result<()> {
         self.recipe.check_same(&other.recipe)?;
         self.non_finite |= other.non_finite;
+        self.skipped |= other.skipped;
         other.arms.into_iter().try_for_each(|arm| self.add_arm(arm))
     }
 

@@ -7,6 +7,9 @@ use super::{Nulls, Statistic};
 #[derive(Clone, Debug, Default)]
 pub struct NullRule {
     aggregates: Vec<Vec<Formula>>,
+    /// Whether the statistic grows with the number of rows, as a total does. Skipping a row then
+    /// leaves its value as it is, but fixes a number that should vary.
+    pub counts_rows: bool,
 }
 
 impl NullRule {
@@ -36,8 +39,28 @@ impl Statistic {
 
     /// How SQL would treat NULLs in its inputs.
     pub fn null_rule(&self) -> NullRule {
+        let calls = &self.program.calls;
+        // The power of the number of rows that an output grows as, if there is one.
+        let power = |output: &Formula| {
+            output.fold(
+                |leaf| Some(i32::from(matches!(leaf, Step::Input(call) if calls[call].is_additive()))),
+                |step, power| power.filter(|&power| power == 0 || step == Step::Negate),
+                |left, operation, right| match (left?, operation, right?) {
+                    (a, Binary::Multiply, b) => Some(a + b),
+                    (a, Binary::Divide, b) => Some(a - b),
+                    (a, Binary::NullIf | Binary::Coalesce, _) => Some(a),
+                    (a, _, b) => (a == b).then_some(a),
+                },
+                |_, _, _| None,
+            )
+        };
         NullRule {
-            aggregates: self.program.calls.iter().map(|call| call.formulas().cloned().collect()).collect(),
+            aggregates: calls.iter().map(|call| call.formulas().cloned().collect()).collect(),
+            counts_rows: self
+                .program
+                .outputs
+                .iter()
+                .any(|output| power(output).is_some_and(|power| power != 0)),
         }
     }
 }
