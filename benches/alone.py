@@ -64,11 +64,16 @@ def report_language() -> None:
             "boot_ci(x) FROM (SELECT sum(x) AS x FROM t GROUP BY id)",
         ),
         ("boot_ci(x, weight := y) FROM t", "boot_ci(x * y, y, 'ratio') FROM t"),
-        ("boot_ci(t, 'avg(x) FILTER (WHERE y > 1)') FROM t", "boot_ci(x * (y > 1)::INT, y > 1, 'ratio') FROM t"),
+        (
+            "boot_ci(t, 'avg(x) FILTER (WHERE y > 1)') FROM t",
+            "boot_ci(x * (y > 1)::INT, y > 1, 'ratio') FROM t",
+        ),
     ]
 
     def row(ours: str, plain: str) -> list[str]:
         first, second = race(*(query(connection, f"SELECT {call}") for call in (ours, plain)))
         return [f"`{ours}`", f"`{plain}`", f"{first / second:.2f}x"]
 
-    print_table("Roll-ups, weights and filters", ["Query", "Against", "Time ratio"], (row(*pair) for pair in pairs))
+    print_table(
+        "Roll-ups, weights and filters", ["Query", "Against", "Time ratio"], (row(*pair) for pair in pairs)
+    )

@@ -19,6 +19,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
 from measure import EXTENSION, connect, print_table
@@ -120,10 +121,17 @@ class Study:
             shares = map(percent, [self.coverage[name], self.silent_misses[name], results.noted()])
             cells = [problem.kind, name, commonest(results.answers.method), *shares, results.usual_note()]
             if BASELINE:
-                baseline = run(problem, rows, Path(BASELINE))
-                self.widths[name] = relative_width(results, baseline)
-                cells += [percent(baseline.covers().mean()), times(self.widths[name])]
+                cells += self.against(Path(BASELINE), results, rows)
             yield cells
+
+    def against(self, other: Path, results: Results, rows: pd.DataFrame) -> list[str]:
+        """Another build's coverage and our relative width, unless it is too old to take the call."""
+        try:
+            baseline = run(results.problem, rows, other)
+        except (duckdb.BinderException, duckdb.CatalogException):
+            return ["-", "-"]
+        width = self.widths[results.problem.name] = relative_width(results, baseline)
+        return [percent(baseline.covers().mean()), times(width)]
 
     def true_nulls(self) -> Iterator[list[str]]:
         for problem in chosen(self.problems.true_nulls):

@@ -1,4 +1,4 @@
-"""Kinds of problem that are hard for their statistic: weights, users' own values, classifiers, curves and GLMs."""
+"""Problems that are hard for their statistic: weights, users' own values, classifiers, curves and GLMs."""
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def weighted_slope(n: int, spread: float) -> Problem:
 
 
 def subgroup(aggregate: str, strata: int, size: int, share: float) -> Problem:
-    """A survey with two clusters a stratum, and weights that differ by stratum. The subgroup is clustered too."""
+    """Two clusters a stratum, and weights that differ by stratum. The subgroup is clustered too."""
     weights, levels = np.linspace(1, 4, strata), np.linspace(8, 12, strata)
     total = 2 * size * share * (weights * levels).sum()
     truth = total if aggregate == "sum" else (weights * levels).sum() / weights.sum()
@@ -69,7 +69,7 @@ def small_subgroup(n: int, share: float, law: Law) -> Problem:
 
 
 def per_user(statistic: str, users: int, buying: float, lift: float) -> Problem:
-    """Users make three visits or more. In the treatment, each visit is `lift` more likely to end in a purchase."""
+    """Users make three visits or more. Each treated visit is `lift` more likely to end in a purchase."""
     extra_visits, order = stats.nbinom(1, 0.25), stats.lognorm(0.7)
 
     def conversion(chance: float) -> float:
@@ -84,26 +84,37 @@ def per_user(statistic: str, users: int, buying: float, lift: float) -> Problem:
 
     truth = lift if statistic == "avg(sum(x))" else conversion(buying * (1 + lift)) / conversion(buying) - 1
     name = f"lift in {statistic}, {users} users an arm, {buying:.1%} of visits buy"
-    return Problem(name, "per user", f"x, '{statistic}', compare := arm, contrast := 'lift', cluster := unit", truth, draw)
+    return Problem(
+        name,
+        "per user",
+        f"x, '{statistic}', compare := arm, contrast := 'lift', cluster := unit",
+        truth,
+        draw,
+    )
 
 
 def classifier(statistic: str, n: int, prevalence: float, separation: float) -> Problem:
-    """Scores are calibrated chances from two normals so far apart, and a chance above a half is a positive."""
+    """Scores are calibrated chances from two normals so far apart. Above a half is a positive."""
 
     def chance(z: Array) -> Array:
         return np.asarray(special.expit(special.logit(prevalence) + separation * (z - separation / 2)))
 
     negatives = NORMAL.ppf(QUANTILES)
     positives = negatives + separation
-    hit, alarm = prevalence * (chance(positives) > 0.5).mean(), (1 - prevalence) * (chance(negatives) > 0.5).mean()
+    hit, alarm = (
+        prevalence * (chance(positives) > 0.5).mean(),
+        (1 - prevalence) * (chance(negatives) > 0.5).mean(),
+    )
     found = prevalence * (1 - QUANTILES)
     truth = {
         "precision": hit / (hit + alarm),
         "recall": hit / prevalence,
         "f1": 2 * hit / (prevalence + hit + alarm),
         "average_precision": (found / (found + (1 - prevalence) * NORMAL.sf(positives))).mean(),
-        "brier": prevalence * ((1 - chance(positives)) ** 2).mean() + (1 - prevalence) * (chance(negatives) ** 2).mean(),
-        "log_loss": -prevalence * np.log(chance(positives)).mean() - (1 - prevalence) * np.log1p(-chance(negatives)).mean(),
+        "brier": prevalence * ((1 - chance(positives)) ** 2).mean()
+        + (1 - prevalence) * (chance(negatives) ** 2).mean(),
+        "log_loss": -prevalence * np.log(chance(positives)).mean()
+        - (1 - prevalence) * np.log1p(-chance(negatives)).mean(),
     }[statistic]
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
@@ -116,18 +127,30 @@ def classifier(statistic: str, n: int, prevalence: float, separation: float) -> 
 
 
 def many_classes(statistic: str, n: int, classes: int, skill: float) -> Problem:
-    """Classes are as common as 1, 1/2, 1/3, ... The model knows the class with the chance `skill`, or else guesses."""
+    """Classes are as common as 1, 1/2, 1/3, ... The model knows with the chance `skill`, or else guesses."""
     shares = 1 / np.arange(1, classes + 1)
     shares /= shares.sum()
     both, predicted = shares * (skill + (1 - skill) / classes), skill * shares + (1 - skill) / classes
     by_chance = (shares * predicted).sum()
-    truth = {"macro_f1": (2 * both / (shares + predicted)).mean(), "kappa": (both.sum() - by_chance) / (1 - by_chance)}[statistic]
+    truth = {
+        "macro_f1": (2 * both / (shares + predicted)).mean(),
+        "kappa": (both.sum() - by_chance) / (1 - by_chance),
+    }[statistic]
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
         label = random.choice(classes, (trials, n), p=shares)
-        return table(x=np.where(random.random((trials, n)) < skill, label, random.integers(classes, size=(trials, n))), y=label)
+        return table(
+            x=np.where(random.random((trials, n)) < skill, label, random.integers(classes, size=(trials, n))),
+            y=label,
+        )
 
-    return Problem(f"{statistic} of {truth:.2f}, {n} rows, {classes} classes", "classifiers", f"x, y, '{statistic}'", truth, draw)
+    return Problem(
+        f"{statistic} of {truth:.2f}, {n} rows, {classes} classes",
+        "classifiers",
+        f"x, y, '{statistic}'",
+        truth,
+        draw,
+    )
 
 
 def survival(reading: str, n: int, law: Law, share: float = 0.5, treated: int = 0) -> Problem:
@@ -138,11 +161,13 @@ def survival(reading: str, n: int, law: Law, share: float = 0.5, treated: int = 
     at = float(law.isf(share))
 
     def value(stretch: float) -> float:
-        return float({
-            "survival": law.sf(at / stretch),
-            "rmst": integrate.quad(lambda time: law.sf(time / stretch), 0, at)[0],
-            "median_survival": stretch * law.median(),
-        }[reading])
+        return float(
+            {
+                "survival": law.sf(at / stretch),
+                "rmst": integrate.quad(lambda time: law.sf(time / stretch), 0, at)[0],
+                "median_survival": stretch * law.median(),
+            }[reading]
+        )
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
         arm = arms(n, treated)
@@ -151,7 +176,9 @@ def survival(reading: str, n: int, law: Law, share: float = 0.5, treated: int = 
         return table(x=np.minimum(time, end), y=time <= end, arm=arm)
 
     statistic = reading if reading == "median_survival" else f"{reading}(x, y, {at})"
-    name = f"{reading} where {share:.0%} survive, {n}{f' v {treated}' if treated else ''} rows, {describe(law)}"
+    name = (
+        f"{reading} where {share:.0%} survive, {n}{f' v {treated}' if treated else ''} rows, {describe(law)}"
+    )
     arguments = f"x, y, '{statistic}'{', compare := arm' if treated else ''}"
     return Problem(name, "survival", arguments, value(1.3) - value(1) if treated else value(1), draw)
 
@@ -174,10 +201,15 @@ def logistic_treatment(control: int, treated: int, size: int) -> Problem:
     def draw(random: Random, trials: int) -> pd.DataFrame:
         arm = arms(control, treated)
         mean = 0.3 + 0.1 * arm
-        rows = rows_of(table(x=arm, chance=random.beta(10 * mean, 10 - 10 * mean, (trials, len(arm)))), random, size, 0.5)
+        rows = rows_of(
+            table(x=arm, chance=random.beta(10 * mean, 10 - 10 * mean, (trials, len(arm)))), random, size, 0.5
+        )
         return rows.assign(y=random.random(len(rows)) < rows.chance)
 
-    name, truth = f"log odds ratio, {control} v {treated} clusters of {size}", special.logit(0.4) - special.logit(0.3)
+    name, truth = (
+        f"log odds ratio, {control} v {treated} clusters of {size}",
+        special.logit(0.4) - special.logit(0.3),
+    )
     return Problem(name, "GLM", "y, x, cluster := unit", truth, draw, "boot_glm({}, reps := 500)[2]")
 
 

@@ -45,8 +45,18 @@ from design_kinds import (
     treatment_coefficient,
 )
 from metric_kinds import (
-    classifier, logistic_slope, logistic_treatment, many_classes, per_user, poisson_slope, small_subgroup, subgroup, survival,
-    weighted, weighted_rate, weighted_slope,
+    classifier,
+    logistic_slope,
+    logistic_treatment,
+    many_classes,
+    per_user,
+    poisson_slope,
+    small_subgroup,
+    subgroup,
+    survival,
+    weighted,
+    weighted_rate,
+    weighted_slope,
 )
 from problems import NORMAL, Problem, likert, permuted, sketched, tested
 from scipy.stats import beta, expon, gamma, logistic, lognorm, nbinom, norm, poisson, t, uniform, weibull_min
