@@ -67,6 +67,7 @@ impl Request {
             nulls: named_nulls.or(schema.nulls),
             is_weighted: weights.is_some(),
             is_clustered: self.has("cluster"),
+            is_redrawn: self.draws_new_rows(),
             ..schema
         };
         columns.extend(weights);
@@ -183,9 +184,10 @@ fn holds(column: &Argument) -> Holds {
     match &column.sql_type.kind {
         Kind::Null => Holds::Any,
         Kind::Scalar(_, Notation::Boolean) => Holds::Condition,
-        Kind::Scalar(Storage::F32 | Storage::F64, _) => Holds::Float,
+        Kind::Scalar(Storage::F32, _) => Holds::Single,
+        Kind::Scalar(Storage::F64 | Storage::U128 | Storage::Bignum, _) => Holds::Float,
+        Kind::Scalar(_, Notation::Decimal(places)) => Holds::Exact(*places),
         Kind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
-        _ if column.sql_type.is_numeric() => Holds::Exact,
         _ => Holds::Other(column.sql_type.name.clone()),
     }
 }

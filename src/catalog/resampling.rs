@@ -22,6 +22,15 @@ impl Request {
             || self.has("block")
     }
 
+    /// Whether they ask for rows that are not the sample's own.
+    pub(super) fn draws_new_rows(&self) -> bool {
+        let word = self.peek("scheme").and_then(Constant::text).unwrap_or_default();
+        let is_model = |&(known, scheme): &(&str, _)| {
+            matches!(scheme, Resampling::Model(_)) && known.eq_ignore_ascii_case(word.trim())
+        };
+        self.has("family") || Resampling::WORDS.iter().any(is_model)
+    }
+
     /// Takes `scheme`, its own options, and `reps` and `seed` if it simulates.
     pub(super) fn bootstrap(&mut self, study: &mut Study, default_reps: usize) -> Result<Bootstrap> {
         let resampling = self.resampling(study)?;
@@ -56,6 +65,11 @@ impl Request {
             }
             (Resampling::Model(_), _) if study.statistic.inputs().is_empty() => {
                 refuse!("scheme '{name}' needs a statistic of some column")
+            }
+            (Resampling::Model(_), _) if study.statistic.reads_outcomes() => {
+                refuse!(
+                    "scheme '{name}' draws new rows, which would not keep the link between labels or events and the other columns"
+                )
             }
             (Resampling::Model(_), _) if !study.statistic.reads_plain_numbers() => refuse!(
                 "scheme '{name}' draws new values for every column, so it takes no weight or text, and needs nulls := 'row'"

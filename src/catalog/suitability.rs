@@ -50,18 +50,20 @@ impl Study {
         let (met, need) = match method {
             Johnson | Selected | Abc | Abcq => (
                 statistic.is_smooth(),
-                "a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms",
+                "a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms, and no CASE outside an aggregate",
             ),
-            Tilt | TiltMl => {
-                (!statistic.has_steps(), "a statistic with no quantile, MAD, lowess, spline or lms")
-            }
+            Tilt | TiltMl => (
+                !statistic.has_steps(),
+                "a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate",
+            ),
             Likelihood => (
                 quantile || !statistic.has_steps(),
-                "a statistic with no quantile, MAD, lowess, spline or lms, or one quantile of independent rows",
+                "a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate, or one quantile of independent rows",
             ),
-            Edgeworth | Method::Pitman => {
-                (one_sample && is_mean, "the mean of one sample of independent rows")
-            }
+            Edgeworth | Method::Pitman => (
+                one_sample && is_mean,
+                "the mean of one sample of independent rows, with no weight or FILTER",
+            ),
             Order => (
                 one_sample && is_unweighted && matches!(statistic.measure(), Measure::Quantile(_)),
                 "a quantile of one sample of independent rows, with no weight",

@@ -116,8 +116,9 @@ impl Plan {
             return Ok(Self::Student(uncertainty));
         }
 
-        let is_sum_based =
-            statistic.ranks().is_empty() && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
+        let is_sum_based = statistic.ranks().is_empty()
+            && !statistic.has_steps()
+            && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
         let is_large = (0..sample.arms()).all(|arm| sample.arm_size(arm) >= MANY_UNITS)
             && delta.concentration * MANY_INFLUENTIAL_UNITS <= 1.0;
         // Each replicate of a generalized linear model is a new fit, and with many units adds nothing.

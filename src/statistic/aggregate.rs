@@ -98,7 +98,7 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
         aggregate(&["sum"], X, Sums(Moment::Sum), "The total. Resamples keep the number of units, so it is n times a mean."),
         aggregate(&["count"], &[Labels("x")], Sums(Moment::Count), "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters."),
-        aggregate(&["count_if", "countif"], X, Text("count(x) FILTER (WHERE x)"), "The number of rows that meet a condition."),
+        aggregate(&["count_if", "countif"], X, Text("sum(x <> 0)"), "The number of rows that meet a condition."),
         aggregate(&["var", "var_samp", "variance"], X, Sums(Moment::Variance { sample: true }), "The variance, with divisor n - 1."),
         aggregate(&["var_pop"], X, Sums(Moment::Variance { sample: false }), "The variance, with divisor n."),
         aggregate(&["stddev", "stddev_samp", "sd"], X, Sums(Moment::Deviation { sample: true }), "The root of `var`."),

@@ -1,8 +1,9 @@
 //! Properties of a statistic that decide which methods and kernels can serve it.
 
+use super::aggregate::Parameter;
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
-use super::program::Program;
+use super::program::{Call, Program};
 use super::rollup::Rollup;
 use super::{Argument, Measure, Statistic};
 use crate::number::Elementary;
@@ -29,6 +30,15 @@ impl Statistic {
     pub fn is_of_one_column(&self) -> bool {
         let is_column = |argument: &Argument| argument.formula.as_input().is_some();
         !self.is_rolled_up() && matches!(&self.arguments[..], [argument] if is_column(argument))
+    }
+
+    /// Whether an aggregate reads labels, outcomes or censored times, whose link to the other columns no family or noise would keep.
+    pub fn reads_outcomes(&self) -> bool {
+        let compares_labels =
+            |call: &Call| matches!(call.aggregate.parameters, [Parameter::Labels(_), Parameter::Labels(_)]);
+        !self.program.requirements.is_empty()
+            || !self.glms.is_empty()
+            || self.program.calls.iter().any(compares_labels)
     }
 
     /// Whether it has aggregates within each cluster.

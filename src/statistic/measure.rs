@@ -181,9 +181,13 @@ impl Part {
                 x.mapped(c, 0.0)
             }
             (Varying(x), Binary::Divide, Constant(c)) => x.mapped(1.0 / c, 0.0),
-            // A divisor of 0 is undefined with or without `nullif`, and a total is never NULL.
+            // A divisor of 0 is undefined with or without `nullif`, and `coalesce` matters only where there is nothing to measure.
             (Varying(x), Binary::NullIf, Constant(0.0)) => x,
-            (Varying(x), Binary::Coalesce, _) if matches!(x.measure, Measure::Total | Measure::Count) => x,
+            (Varying(x), Binary::Coalesce, _)
+                if matches!(x.measure, Measure::Total | Measure::Count | Measure::Mean | Measure::Ratio) =>
+            {
+                x
+            }
             (Varying(x), Binary::Subtract, Varying(y)) => x.less(y),
             (Varying(x), Binary::Divide, Varying(y)) => x.over(y),
             _ => Profile::other(),

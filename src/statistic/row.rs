@@ -113,7 +113,8 @@ impl Rounding {
             Self::Single => (x as f32).into(),
             Self::Places(places) => {
                 let power = 10_f64.powi(places.into());
-                (x * power).round() / power
+                // From 2⁵² on there is no fraction left to round.
+                if (x * power).abs() < 1.0 / f64::EPSILON { (x * power).round() / power } else { x }
             }
         }
     }

@@ -9,9 +9,11 @@ use crate::sample::Collation;
 pub enum Holds {
     /// True or false.
     Condition,
-    /// Whole numbers or decimals.
-    Exact,
-    /// Floating-point numbers.
+    /// Decimals with so many places, which for whole numbers is 0.
+    Exact(u8),
+    /// FLOATs.
+    Single,
+    /// DOUBLEs.
     Float,
     /// Texts, or an ENUM's members.
     Text,
@@ -34,8 +36,14 @@ impl Holds {
             _ if self == other => Some(self.clone()),
             _ if !(self.is_number() && other.is_number()) => None,
             (Self::Float, _) | (_, Self::Float) => Some(Self::Float),
-            _ => Some(Self::Exact),
+            (Self::Single, _) | (_, Self::Single) => Some(Self::Single),
+            _ => Some(Self::Exact(self.places().max(other.places()))),
         }
+    }
+
+    /// Its decimal places, if it is exact.
+    pub(super) fn places(&self) -> u8 {
+        if let Self::Exact(places) = self { *places } else { 0 }
     }
 }
 
@@ -74,6 +82,8 @@ pub struct Schema {
     pub nulls: Option<Nulls>,
     /// Whether one more column, after those that have names, holds sampling weights.
     pub is_weighted: bool,
+    /// Whether new values will be drawn for the columns, which must then all be read as numbers.
+    pub is_redrawn: bool,
     /// Whether the rows lie in clusters, within which an inner aggregate can run.
     pub is_clustered: bool,
 }

@@ -245,6 +245,7 @@ fn aggregates_of_aggregates_give_the_values_of_a_subquery() {
     let (generator, shell) = (&mut generator(2), &mut table_with_nulls());
     let inner = [
         "sum(#)",
+        "count_if(?)",
         "avg(#)",
         "count(#)",
         "count(*)",

@@ -103,7 +103,7 @@ pub static DELTA_BIAS: Function = Function {
         let study = request.study()?;
         if !study.statistic.is_smooth() {
             refuse!(
-                "it needs a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms. boot_bias takes any"
+                "it needs a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms, and no CASE outside an aggregate. boot_bias takes any"
             );
         }
         Ok(study.job(|estimator| {
@@ -169,7 +169,9 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
         (Variant::Plain, _, Resampling::Exact { tails }) => *tails = false,
         (Variant::Plain, ..) | (Variant::Robust, Wanted::Se, _) => {}
         (Variant::Recentred, Wanted::Bias, _) if study.statistic.has_steps() => {
-            refuse!("estimator 'recentred' needs a statistic with no quantile, MAD, lowess, spline or lms")
+            refuse!(
+                "estimator 'recentred' needs a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate"
+            )
         }
         (Variant::ControlVariate, _, Resampling::Ordinary(Draws::All))
         | (Variant::Recentred, Wanted::Bias, Resampling::Ordinary(Draws::All)) => {}

@@ -6,6 +6,7 @@ use crate::error::{Result, suggestion};
 use crate::statistic::aggregate::{Aggregate, Definition, Parameter};
 use crate::statistic::formula::{Formula, Step};
 use crate::statistic::model::Reading;
+use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
 use crate::statistic::{Holds, Input, position_or_push};
 
@@ -32,7 +33,7 @@ impl Parser<'_> {
         };
         let is_distinct =
             name == "count" && self.find_column("distinct").is_none() && self.accept("distinct");
-        let constant = |number| Expression { formula: Formula::number(number), holds: Holds::Exact, at };
+        let constant = |number| Expression { formula: Formula::number(number), holds: Holds::Exact(0), at };
         let mut arguments = if name == "count" && !is_distinct && (self.accept("*") || self.sees(0, ")")) {
             self.expect(")")?;
             vec![constant(1.0)]
@@ -91,7 +92,7 @@ impl Parser<'_> {
     fn aggregate(&self, name: &str, at: usize) -> Result<(&'static Aggregate, Option<f64>)> {
         Aggregate::named(name).ok_or_else(|| {
             if matches!(name, "rank_sum" | "ks") {
-                return self.error(at, &format!("'{name}' compares groups, so it can only be the whole statistic of perm_test."));
+                return self.error(at, &format!("'{name}' compares groups, so it can only be the whole statistic of perm_test, as in perm_test(value, arm, '{name}')."));
             }
             let (aggregates, functions) = (Aggregate::all(), FUNCTIONS.map(|(name, _)| name));
             let hint = suggestion(name, aggregates.clone().flat_map(|known| known.names.iter().copied()).chain(functions));
@@ -109,12 +110,17 @@ impl Parser<'_> {
     fn term(
         &mut self,
         aggregate: &'static Aggregate,
-        arguments: Vec<Expression>,
+        mut arguments: Vec<Expression>,
         filter: Option<Formula>,
         at: usize,
     ) -> Result<Expression> {
         let inherited = self.defined.as_ref().and_then(|defined| defined.filter.clone());
         let filter = Formula::all(inherited.into_iter().chain(filter));
+        if let ([first, second], Some(Parameter::Labels(_))) =
+            (&mut arguments[..], aggregate.parameters().next())
+        {
+            (*first, *second) = self.equatable(first.clone(), second.clone())?;
+        }
         let formulas = self.checked(aggregate, &arguments, filter.as_ref())?;
         let (columns, constants) =
             aggregate.sort_arguments(formulas).map_err(|problem| self.error(at, &problem))?;
@@ -133,9 +139,12 @@ impl Parser<'_> {
             (parser.place, parser.defined) = (self.place, Some(Defined { arguments, filter: call.filter }));
             return Ok(Expression { at, ..parser.expression(Binding::Whole)? });
         }
-        let keeps_type = call.is_additive() || call.is_extreme();
-        let holds =
-            if keeps_type && arguments[0].holds != Holds::Float { Holds::Exact } else { Holds::Float };
+        let holds = match (call.moment(), &arguments[0].holds) {
+            (Some(Moment::Count), _) | (Some(Moment::Sum), Holds::Condition) => Holds::Exact(0),
+            (Some(Moment::Sum), exact @ Holds::Exact(_)) => exact.clone(),
+            (_, own) if call.is_extreme() => own.clone(),
+            _ => Holds::Float,
+        };
         if !self.is_inside() {
             return Ok(Expression {
                 formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
@@ -157,10 +166,9 @@ impl Parser<'_> {
         arguments: &[Expression],
         filter: Option<&Formula>,
     ) -> Result<Vec<Formula>> {
-        let (mut labels, mut formulas) = (Holds::Any, Vec::new());
+        let mut formulas = Vec::new();
         for (argument, parameter) in arguments.iter().zip(aggregate.parameters()) {
             let formula = if let Parameter::Labels(_) = parameter {
-                labels = self.common(&labels, argument)?;
                 argument.formula.clone()
             } else {
                 self.number(argument.clone())?
@@ -203,7 +211,7 @@ impl Parser<'_> {
         let call = Call::of("count", self.draft.leaf(Leaf::Inner(least)), Vec::new());
         Ok(Expression {
             formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
-            holds: Holds::Exact,
+            holds: Holds::Exact(0),
             at,
         })
     }

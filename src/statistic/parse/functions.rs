@@ -108,18 +108,25 @@ impl Parser<'_> {
                 self.accept("precision");
                 (Holds::Float, None)
             }
-            "float" | "real" | "float4" => (Holds::Float, Some(Rounding::Single)),
-            "decimal" | "numeric" => (Holds::Exact, Some(Rounding::Places(self.places()?))),
+            "float" | "real" | "float4" => (Holds::Single, Some(Rounding::Single)),
+            "decimal" | "numeric" => {
+                let places = self.places()?;
+                (Holds::Exact(places), Some(Rounding::Places(places)))
+            }
             "boolean" | "bool" => (Holds::Condition, None),
             whole if WHOLE_TYPES.contains(&whole) => (
-                Holds::Exact,
-                Some(if from == Holds::Float { Rounding::ToEven } else { Rounding::Places(0) }),
+                Holds::Exact(0),
+                Some(if matches!(from, Holds::Float | Holds::Single) {
+                    Rounding::ToEven
+                } else {
+                    Rounding::Places(0)
+                }),
             ),
             other => {
                 return Err(self.error(type_at, &unsupported(&format!("a cast to {}", other.to_uppercase()))));
             }
         };
-        let formula = self.number(operand)?;
+        let formula = self.number(if name == "double" { operand } else { self.exact(operand) })?;
         let is_comparison = matches!(formula.0.last(), Some(Step::Combine(last)) if last.is_condition());
         // These two forms change no value, and are written only to satisfy DuckDB.
         if name == "double" || is_comparison && matches!(name.as_str(), "int" | "integer" | "bigint") {

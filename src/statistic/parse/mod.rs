@@ -4,6 +4,7 @@ mod aggregates;
 mod conditions;
 mod functions;
 mod token;
+mod types;
 
 use self::token::{Token, error_at, tokens, unsupported};
 use super::aggregate::Aggregate;
@@ -171,29 +172,6 @@ impl<'a> Parser<'a> {
         if self.place == Place::TopCondition { Ok(()) } else { self.check_inside(token, "a condition") }
     }
 
-    /// The formula of an expression that must be a number.
-    fn number(&self, Expression { formula, holds, at }: Expression) -> Result<Formula> {
-        if holds.is_number() {
-            return Ok(formula);
-        }
-        let column = formula.as_input().and_then(|leaf| match self.draft.leaves[leaf] {
-            Leaf::Column(input) => Some(input.column),
-            Leaf::Inner(_) => None,
-        });
-        let described = column.and_then(|column| self.schema.not_numbers.get(column)).cloned();
-        let problem = described.unwrap_or(format!("this is {holds}, but it must be a number or BOOLEAN."));
-        Err(self.error(at, &problem))
-    }
-
-    /// What holds both `holds` and `other`, which must be alike.
-    fn common(&self, holds: &Holds, other: &Expression) -> Result<Holds> {
-        holds.common(&other.holds).ok_or_else(|| {
-            let problem =
-                format!("this is {}, and cannot be set beside {holds}. Cast one in the query.", other.holds);
-            self.error(other.at, &problem)
-        })
-    }
-
     fn operator(&self) -> Option<(Binary, Binding)> {
         let text = match self.peek() {
             Token::Symbol(symbol) => symbol,
@@ -253,25 +231,6 @@ impl<'a> Parser<'a> {
         ))
     }
 
-    fn combined(&mut self, left: Expression, operation: Binary, right: Expression) -> Result<Expression> {
-        let at = left.at;
-        let takes_any =
-            matches!(operation, Binary::Equal | Binary::NotEqual | Binary::Coalesce | Binary::NullIf);
-        let (holds, formula) = if takes_any {
-            (self.common(&left.holds, &right)?, left.formula.combine(operation, right.formula))
-        } else {
-            let holds = left.holds.common(&right.holds).unwrap_or(Holds::Any);
-            (holds, self.number(left)?.combine(operation, self.number(right)?))
-        };
-        let holds = match operation {
-            _ if operation.is_condition() => Holds::Condition,
-            Binary::Divide | Binary::Power => Holds::Float,
-            Binary::Add | Binary::Subtract | Binary::Multiply if holds == Holds::Condition => Holds::Exact,
-            _ => holds,
-        };
-        Ok(Expression { formula, holds, at })
-    }
-
     fn operand(&mut self) -> Result<Expression> {
         let at = self.next;
         if self.depth > MAX_DEPTH {
@@ -291,7 +250,7 @@ impl<'a> Parser<'a> {
             }
             Token::Symbol(sign @ ("-" | "+")) => {
                 let operand = self.operand()?;
-                let holds = operand.holds.common(&Holds::Exact).unwrap_or(Holds::Any);
+                let holds = operand.holds.common(&Holds::Exact(0)).unwrap_or(Holds::Any);
                 let formula = self.number(operand)?;
                 Expression {
                     formula: if sign == "-" { formula.then(Step::Negate) } else { formula },

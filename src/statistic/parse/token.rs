@@ -66,7 +66,10 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
             };
             match text(length).replace('_', "").parse::<f64>() {
                 Ok(number) if number.is_finite() => Ok((
-                    Token::Number(number, if length > digits { Holds::Float } else { Holds::Exact }),
+                    Token::Number(
+                        number,
+                        if length > digits { Holds::Float } else { Holds::Exact(places(&rest[..digits])) },
+                    ),
                     length,
                 )),
                 _ => Err(format!("'{}' is not a finite number.", text(length))),
@@ -116,4 +119,10 @@ fn quoted(rest: &[char]) -> Result<(String, usize), String> {
 /// The problem with a piece of SQL that DuckDB has and a statistic does not.
 pub(super) fn unsupported(what: &str) -> String {
     format!("{what} is not supported in a statistic. Compute it in the query, and pass it as a column.")
+}
+
+/// The digits after a number's decimal point.
+fn places(number: &[char]) -> u8 {
+    let decimals = number.iter().skip_while(|&&c| c != '.').filter(|c| c.is_ascii_digit());
+    decimals.count().try_into().unwrap_or(u8::MAX)
 }
