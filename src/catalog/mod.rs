@@ -73,6 +73,7 @@ impl Function {
         let argument = |name: &str| match name.trim() {
             "group" => column("g"),
             "y" => column("y"),
+            "outcome" => column("y > 0"),
             "time" | "replicate" => column("i"),
             "sketch" => column("s"),
             _ => column("x"),

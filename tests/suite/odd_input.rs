@@ -58,9 +58,21 @@ const OF_ONE: &[&str] = &[
     "max",
     "p90 / iqr",
     "avg(x > 1)",
+    "avg(sum(x))",
+    "median(x) FILTER (WHERE x > 1)",
 ];
-const OF_TWO: &[&str] =
-    &["corr", "spearman", "ratio", "regr_slope", "auc(x, y > 0)", "coef(1, x, y)", "eigen_share(1, x, y)"];
+const OF_TWO: &[&str] = &[
+    "corr",
+    "spearman",
+    "ratio",
+    "regr_slope",
+    "auc(x, y > 0)",
+    "coef(1, x, y)",
+    "eigen_share(1, x, y)",
+    "kendall",
+    "f1(x > 1, y > 1)",
+    "rmst(abs(x), y > 1, 5)",
+];
 
 fn pick<'a>(generator: &mut Generator, choices: &[&'a str]) -> &'a str {
     choices.choose(generator).unwrap()
@@ -113,6 +125,8 @@ fn option(name: &str, generator: &mut Generator) -> Option<String> {
         "cluster" | "time" => "u",
         "strata" => "h",
         "freq" => pick(generator, &["k", "1000 * k"]),
+        "weight" => pick(generator, &["k / 3", "1e-200 * (1 + k)"]),
+        "nulls" => pick(generator, &["'row'", "'aggregate'"]),
         "block" => "2",
         "null_value" => pick(generator, &["1", "1e300"]),
         "studentize" => pick(generator, &["true", "false"]),
@@ -134,7 +148,9 @@ fn call(function: &Function, generator: &mut Generator) -> String {
     for name in function.options() {
         let chance = match name {
             "method" | "scheme" => 0.5,
-            "compare" | "cluster" | "strata" | "freq" | "level" | "alternative" | "studentize" => 0.15,
+            "compare" | "cluster" | "strata" | "freq" | "weight" | "level" | "alternative" | "studentize" => {
+                0.15
+            }
             "curve" | "model" | "likelihood" => 0.6,
             _ => 0.05,
         };

@@ -31,6 +31,7 @@ pub static BOOT_LM: Function = Function {
 
 pub static BOOT_GLM: Function = Function {
     name: "boot_glm",
+    arguments: "outcome, predictors [, level]",
     option_groups: &[&["family", "intercept"], DESIGN, LEVEL, RESAMPLING, SERIES],
     description: "An interval for each coefficient of a logistic or Poisson regression, on the scale of log odds or log rates. The predictors are as for boot_lm.",
     example: "SELECT boot_glm(sin(x * x) + x / 50 > 1, x, family := 'bernoulli', reps := 200) FROM range(100) t(x)",
