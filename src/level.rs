@@ -12,6 +12,37 @@ pub enum Alternative {
     Less,
 }
 
+impl Alternative {
+    /// The number of limits that an interval has.
+    pub fn limits(self) -> f64 {
+        if self == Self::TwoSided { 2.0 } else { 1.0 }
+    }
+}
+
+/// One end of an interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Side {
+    /// The lower.
+    Lower,
+    /// The upper.
+    Upper,
+}
+
+impl Side {
+    /// Both, the lower first.
+    pub const BOTH: [Self; 2] = [Self::Lower, Self::Upper];
+
+    /// -1 for the lower, and 1 for the upper.
+    pub fn sign(self) -> f64 {
+        if self == Self::Lower { -1.0 } else { 1.0 }
+    }
+
+    /// The chance that a limit on this side lies above the true value, if it misses with the chance `tail`.
+    pub fn probability(self, tail: f64) -> f64 {
+        if self == Self::Lower { tail } else { 1.0 - tail }
+    }
+}
+
 /// A confidence level strictly between 0 and 1, and its direction.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Level {
@@ -38,8 +69,7 @@ impl Level {
     /// α, the chance of a miss at each limit. It is rounded so that a two-sided 90% interval
     /// and a one-sided 95% one get the very same number.
     pub fn tail(self) -> f64 {
-        let limits = if self.alternative == Alternative::TwoSided { 2.0 } else { 1.0 };
-        ((1.0 - self.coverage) / limits * 1e14).round() / 1e14
+        ((1.0 - self.coverage) / self.alternative.limits() * 1e14).round() / 1e14
     }
 
     /// The fewest replicates that have a quantile at each limit.

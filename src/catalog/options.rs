@@ -60,6 +60,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("nulls", "`'aggregate'` lets each aggregate skip its own NULLs, as SQL does. `'row'` skips a row that has a NULL in any column used.", "[depends on the statistic](statistics.md#nulls)", ""),
     option("time", "The column that orders a series. Rows with one time stay together.", "none", ""),
     option("block", "The block length, in distinct times; the mean length for `'stationary'`.", "chosen from the data", "time"),
+    option("horizon", "Makes limits and p-values hold [however often you look](experiments.md#looking-before-the-end). They are tightest near this many units, in the two arms together.", "none", "the default method and scheme"),
     option("null_value", "The statistic's value, or the effect, under the null hypothesis.", "0, or 1 for a ratio", "a method other than 'pooled'"),
     option("studentize", "Whether to divide the test statistic by its standard error. For `boot_power`, whether to allow for the pilot's error.", "false; true for `boot_test`", "method 'shift', 'pooled' or 'tilt'"),
     option("k", "The number of modes under the null hypothesis.", "1", ""),

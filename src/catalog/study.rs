@@ -55,6 +55,14 @@ impl Request {
         Ok(Study { statistic, text, design: self.design(comparison)?, contrast, keeps_rows: false })
     }
 
+    /// Takes `horizon`.
+    pub(super) fn horizon(&mut self, study: &Study) -> Result<Option<f64>> {
+        if self.has("horizon") && study.statistic.has_extreme() {
+            refuse!("horizon needs a standard error, and a minimum or maximum has none");
+        }
+        Ok(self.count("horizon")?.map(|units| units as f64))
+    }
+
     /// Whether the statistic's arguments are BOOLEAN columns or conditions.
     pub(super) fn is_of_flags(&self, study: &Study) -> bool {
         study

@@ -3,61 +3,78 @@
 
 use super::Test;
 use crate::error::Result;
-use crate::estimator::Estimator;
-use crate::interval::{Edge, Limit, Settings};
-use crate::level::Alternative;
+use crate::interval::{Curve, Edge, Limit, Settings};
+use crate::level::{Alternative, Side};
 use crate::number::{bisect, normal};
 use crate::statistic::{Estimate, departure};
 
 /// The least chance in one tail that is told from 0. An upper limit is found at 1 less this.
 const LEAST_TAIL: f64 = 5e-15;
 
-/// The test that agrees with the interval that `settings` give, at every level. Its notes are that
-/// interval's at the level of `settings`.
-pub fn invert_interval(estimator: &Estimator, settings: &Settings, null_value: f64) -> Result<Test> {
-    let curve = settings.method.curve(estimator, settings)?;
-    let interval = curve.interval.clone().with_limits(settings.level, |p, _| (curve.limit)(p))?;
+/// How closely the normal score of a tail is found.
+const PRECISION: f64 = 1e-11;
 
-    // A limit that was stopped at the data rules nothing out.
-    let excludes = |limit: Limit, side: f64| {
-        side * (null_value - limit.value) > 0.0 && limit.edge != Some(Edge::StoppedAtData)
+/// The test that agrees with `curve` at every level. Its notes are the interval's at the level of `settings`.
+pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> Result<Test> {
+    let interval = curve.at(settings.level)?;
+    let alternative = settings.level.alternative();
+    let side = match alternative {
+        Alternative::Greater => Side::Lower,
+        Alternative::TwoSided if null_value < interval.estimate => Side::Lower,
+        _ => Side::Upper,
     };
-    let limit_at = |score: f64, side: f64| {
-        (curve.limit)(if side < 0.0 { normal::cdf(score) } else { 1.0 - normal::cdf(score) })
-    };
-    // The search is along the normal score of the chance of a miss on one side.
-    let tail_on = |side: f64| -> Result<Tail> {
-        let farthest = -normal::quantile(LEAST_TAIL);
-        let score = bisect((-farthest, farthest), 1e-11, |score| {
-            limit_at(score, side).map(|limit| excludes(limit, side))
-        })?;
-        // A limit's simulation error moves the score by that error over the limit's slope.
-        let step = (0.5 * score.abs()).clamp(1e-3, 0.25);
-        let slope =
-            (limit_at(score + step, side)?.value - limit_at(score - step, side)?.value).abs() / (2.0 * step);
-        let error = normal::density(score) * limit_at(score, side)?.mc_error / slope;
-        Ok(Tail { chance: normal::cdf(score - 1e-11), mc_error: if error.is_finite() { error } else { 0.0 } })
-    };
-    let (tail, tails) = match settings.level.alternative() {
-        Alternative::Greater => (tail_on(-1.0)?, 1.0),
-        Alternative::Less => (tail_on(1.0)?, 1.0),
-        Alternative::TwoSided => (tail_on(if null_value < interval.estimate { -1.0 } else { 1.0 })?, 2.0),
-    };
-    let p_value = tails * tail.chance;
+    let tail = Tail::reaching(curve, side, null_value)?;
+    // Limits that have run out of replicates stop moving, which is no sign of a smaller p-value.
+    let least = if tail.is_unresolved { 1.0 / (interval.reps as f64 + 1.0) } else { 0.0 };
+    let p_value = alternative.limits() * tail.chance.max(least.min(settings.level.tail() * (1.0 - 1e-9)));
+    // Limits for every look never close in on the estimate, so a value between them has no evidence against it.
+    let no_evidence = if settings.horizon.is_some() { 0.5 * alternative.limits() } else { 1.0 };
     Ok(Test {
         estimate: interval.estimate,
         statistic: departure(Estimate { value: interval.estimate, se: interval.se }, null_value, true),
-        p_value: if p_value > 1.0 - 1e-9 { 1.0 } else { p_value },
+        p_value: if p_value > no_evidence - 1e-9 { 1.0 } else { p_value },
         exact: false,
         n: interval.n,
         reps: interval.reps,
-        mc_error: tails * tail.mc_error,
+        mc_error: alternative.limits() * tail.mc_error,
         notes: interval.notes,
     })
 }
 
-/// The chance of a miss on one side at which the limit is the null value.
+/// The share of `curve`'s confidence that lies above `value`. That which lies on it counts half.
+pub fn chance_above(curve: &Curve, value: f64) -> Result<f64> {
+    let at_or_below = Tail::reaching(curve, Side::Lower, value)?.chance;
+    let at_or_above = Tail::reaching(curve, Side::Upper, value)?.chance;
+    Ok(at_or_above.midpoint(1.0 - at_or_below))
+}
+
+/// The chance of a miss on one side at which the limit is a given value.
 struct Tail {
     chance: f64,
     mc_error: f64,
+    /// Whether the limit there is the last replicate.
+    is_unresolved: bool,
+}
+
+impl Tail {
+    fn reaching(curve: &Curve, side: Side, value: f64) -> Result<Self> {
+        // A limit that was stopped at the data rules nothing out.
+        let excludes = |limit: Limit| {
+            side.sign() * (value - limit.value) > 0.0 && limit.edge != Some(Edge::StoppedAtData)
+        };
+        // The search is along the normal score of the chance.
+        let limit_at = |score: f64| (curve.limit)(side.probability(normal::cdf(score)));
+        let farthest = -normal::quantile(LEAST_TAIL);
+        let score = bisect((-farthest, farthest), PRECISION, |score| limit_at(score).map(excludes))?;
+
+        // A limit's simulation error moves the score by that error over the limit's slope.
+        let (limit, step) = (limit_at(score)?, (0.5 * score.abs()).clamp(1e-3, 0.25));
+        let slope = (limit_at(score + step)?.value - limit_at(score - step)?.value).abs() / (2.0 * step);
+        let error = normal::density(score) * limit.mc_error / slope;
+        Ok(Self {
+            chance: normal::cdf(score - PRECISION),
+            mc_error: if error.is_finite() { error } else { 0.0 },
+            is_unresolved: limit.edge == Some(Edge::LastReplicate),
+        })
+    }
 }

@@ -14,7 +14,7 @@ mod unequal_spread;
 
 pub use association::AssociationTest;
 pub use bootstrap::{BootstrapTest, NullModel};
-pub use duality::invert_interval;
+pub use duality::{chance_above, invert_interval};
 pub use groups::Groups;
 pub use inversion::invert;
 pub use paired::Pairs;

@@ -9,6 +9,7 @@ mod calibrate;
 mod design_t;
 mod doubts;
 mod fieller;
+mod horizon;
 mod likelihood;
 mod method;
 mod narrowness;
@@ -56,6 +57,8 @@ pub struct Settings {
     pub boolean: bool,
     /// Whether the call asks for resamples other than those that its design has by default.
     pub names_scheme: bool,
+    /// If the limits must hold at every look, the number of units near which they are tightest.
+    pub horizon: Option<f64>,
 }
 
 impl Settings {
@@ -69,6 +72,20 @@ impl Settings {
             inner_reps: 0,
             boolean: false,
             names_scheme: false,
+            horizon: None,
+        }
+    }
+
+    /// The limits for the first output of `estimator`.
+    pub fn curve<'a>(&self, estimator: &'a Estimator) -> Result<Curve<'a>> {
+        Ok(self.over_looks(self.method.curve(estimator, self)?, estimator))
+    }
+
+    /// The limits for one look, widened if there is a horizon.
+    pub fn over_looks<'a>(&self, curve: Curve<'a>, estimator: &Estimator) -> Curve<'a> {
+        match self.horizon {
+            Some(horizon) => curve.at_every_look(estimator, horizon, self.level.alternative()),
+            None => curve,
         }
     }
 }
@@ -154,8 +171,8 @@ impl<'a> Curve<'a> {
     }
 
     /// The interval at `level`.
-    pub fn at(self, level: Level) -> Result<Interval> {
-        self.interval.with_limits(level, |p, _| (self.limit)(p))
+    pub fn at(&self, level: Level) -> Result<Interval> {
+        self.interval.clone().with_limits(level, |p, _| (self.limit)(p))
     }
 }
 
@@ -190,7 +207,7 @@ impl Interval {
         match (settings.method, settings.calibration) {
             (Method::Selected, _) => calibrate::selected(estimator, settings),
             (_, Some(calibration)) => calibrate::calibrated(estimator, settings, calibration),
-            (method, None) => method.curve(estimator, settings)?.at(settings.level),
+            (_, None) => settings.curve(estimator)?.at(settings.level),
         }
     }
 

@@ -127,6 +127,7 @@ fn option(name: &str, generator: &mut Generator) -> Option<String> {
         "freq" => pick(generator, &["k", "1000 * k"]),
         "weight" => pick(generator, &["k / 3", "1e-200 * (1 + k)"]),
         "nulls" => pick(generator, &["'row'", "'aggregate'"]),
+        "horizon" => pick(generator, &["1", "50", "1000000"]),
         "block" => "2",
         "null_value" => pick(generator, &["1", "1e300"]),
         "studentize" => pick(generator, &["true", "false"]),

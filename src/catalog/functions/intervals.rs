@@ -22,7 +22,7 @@ pub static BOOT_CI: Function = Function {
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, LEVEL, &["method"], NESTED, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, &["method", "horizon"], NESTED, BOOTSTRAP, SERIES],
     result: Shape::INTERVAL,
     description: "A confidence interval, by the method named or by one that suits the statistic and the data.",
     example: "SELECT boot_ci(x, 'p90', 0.9, compare := x % 2) FROM range(200) t(x)",
@@ -121,7 +121,12 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
         request.inputs.passes = request.inputs.passes.max(1e4) * 100.0;
     }
     let boolean = request.is_of_flags(study);
-    Ok(Settings { method, level, bootstrap, calibration, inner_reps, boolean, names_scheme })
+    // The replicates of other methods do not reach as far into the tails as limits for every look must.
+    let reaches_far = matches!(method, Method::Auto | Method::DesignT | Method::Score | Method::Wilson)
+        && !names_scheme
+        && calibration.is_none();
+    let horizon = if reaches_far { request.horizon(study)? } else { None };
+    Ok(Settings { method, level, bootstrap, calibration, inner_reps, boolean, names_scheme, horizon })
 }
 
 fn interval(request: &mut Request, method: Method) -> Result<Job> {

@@ -18,7 +18,12 @@ pub static BOOT_TEST: Function = Function {
     form: Form::Aggregate,
     arguments: STATISTIC,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, &["null_value", "alternative", "method", "studentize"], BOOTSTRAP, SERIES],
+    option_groups: &[
+        STUDY,
+        &["null_value", "alternative", "method", "studentize", "horizon"],
+        BOOTSTRAP,
+        SERIES,
+    ],
     result: Shape::TEST,
     description: "A bootstrap test that a statistic, or its contrast between two arms, equals null_value. By default it agrees with boot_ci at every level.",
     example: "SELECT boot_test(x, null_value := 45) FROM range(100) t(x)",
@@ -53,9 +58,12 @@ fn plan(request: &mut Request) -> Result<Job> {
         let bootstrap = request.bootstrap(&mut study, REPS)?;
         let settings = Settings {
             boolean: request.is_of_flags(&study),
+            horizon: request.horizon(&study)?,
             ..Settings::plain(Method::Auto, level, bootstrap)
         };
-        let job = study.job(move |estimator| Ok(invert_interval(estimator, &settings, null_value)?.into()));
+        let job = study.job(move |estimator| {
+            Ok(invert_interval(&settings.curve(estimator)?, &settings, null_value)?.into())
+        });
         return Ok(job.with("alternative", alternative.name()));
     }
     let studentize = match model {
