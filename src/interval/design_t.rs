@@ -6,7 +6,7 @@ use super::transform::Transform;
 use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Estimator, Uncertainty};
-use crate::number::student;
+use crate::number::{normal, student};
 use crate::statistic::Estimate;
 
 /// How many times Student's distance from the estimate a resampled limit may lie.
@@ -17,6 +17,9 @@ pub struct Reach {
     /// At most.
     pub most: f64,
 }
+
+/// A quantile with fewer replicates beyond it is mostly noise, so limits further out are extrapolated.
+const FEWEST_BEYOND: f64 = 10.0;
 
 /// Student's limits for one output.
 #[derive(Clone, Copy)]
@@ -54,6 +57,24 @@ impl Student {
     fn limit(&self, p: f64) -> f64 {
         self.bounds.confine(self.at(student::quantile(p, self.freedom)), p)
     }
+
+    /// The limit at `p`, from the `known` one at a nearer probability, unless that is no number of standard errors away.
+    ///
+    /// It keeps its lead over Student's. The part of the lead that is not simulation noise comes from
+    /// skewness, and so grows as z², by the Cornish-Fisher expansion.
+    fn carry_on(&self, known: Limit, nearer: f64, p: f64, reach: Reach) -> Option<Limit> {
+        let Estimate { value, se } =
+            self.transform.apply(Estimate { value: known.value, se: known.mc_error });
+        let (distance, noise) =
+            ((value - self.transformed.value).abs() / self.transformed.se, se / self.transformed.se);
+        let [t_nearer, t] = [nearer, p].map(|p| student::quantile(p, self.freedom).abs());
+        let (lead, growth) = (distance - t_nearer, (normal::quantile(p) / normal::quantile(nearer)).powi(2));
+        let further = t + lead + (lead - noise).max(0.0) * (growth - 1.0);
+        let value = self.at(further.min(reach.most * t).copysign(p - 0.5));
+        let limit =
+            Limit { mc_error: growth * known.mc_error, ..Limit::exact(self.bounds.confine(value, p)) };
+        (distance + noise).is_finite().then_some(limit)
+    }
 }
 
 /// Student's limits alone.
@@ -86,7 +107,7 @@ pub fn bounding<'a>(
     if reach.least * (student.limit(0.975) - student.limit(0.025)) > own_width {
         interval.method = Method::DesignT;
     }
-    let limit = move |p: f64| {
+    let within_reach = move |p: f64| {
         let (own, t) = (own(p)?, student::quantile(p, student.freedom));
         let is_beyond = |a: f64, b: f64| if p < 0.5 { a < b } else { a > b };
         let (nearest, farthest) = (
@@ -105,6 +126,12 @@ pub fn bounding<'a>(
             mc_error: if may_pass { own.mc_error } else { 0.0 },
             ..Limit::exact(student.bounds.confine(bound, p))
         })
+    };
+    let resolved = if interval.reps > 0 { (FEWEST_BEYOND / interval.reps as f64).min(0.025) } else { 0.0 };
+    let limit = move |p: f64| {
+        let last = p.clamp(resolved, 1.0 - resolved);
+        let carried_on = if p == last { None } else { student.carry_on(within_reach(last)?, last, p, reach) };
+        carried_on.map_or_else(|| within_reach(p), Ok)
     };
     Ok(Curve { interval, limit: Box::new(limit) })
 }
