@@ -12,6 +12,24 @@ pub enum Note {
     TooFewRows,
     #[error("one_arm: Only one of the arms has rows. Check the filter and the labels.")]
     OneArm,
+    #[error(
+        "one_arm: There are fewer labels than shares, so some arm has no rows at all. Check the filter and the assignment."
+    )]
+    MissingLabel,
+    #[error(
+        "one_arm: No stratum has rows in both arms, so nothing can be compared within strata. Merge strata, or leave out poststratify."
+    )]
+    NoCommonStratum,
+    #[error(
+        "too_few_rows: An arm has fewer than two units for each of the covariate's terms. Use fewer covariates, or merge their rarer texts."
+    )]
+    TooManyCovariates,
+    #[error(
+        "too_few_rows: Every cluster has several labels, so none was assigned to one. Pass the unit that was assigned as the cluster."
+    )]
+    NoClusterWithOneLabel,
+    #[error("too_few_rows: This arm has no rows here. Pool segments, or collect more.")]
+    NoRows,
     #[error("non_finite: The data hold NaN or infinity. Leave those rows out with isfinite().")]
     NonFinite,
     #[error(
@@ -69,9 +87,13 @@ pub enum Note {
     )]
     ImpliedControl(String, String),
     #[error(
-        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To poststratify, which compares within strata, use perm_ci, or boot_lm with the stratum as a text predictor."
+        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To compare within strata, pass poststratify := true to boot_ci, boot_test or boot_table."
     )]
     UnbalancedStrata,
+    #[error(
+        "unbalanced_covariate: The arms differ in a covariate by more than random assignment explains. If the treatment can change it, the adjustment hides part of the effect. Use only what was known before assignment."
+    )]
+    UnbalancedCovariate,
     #[error(
         "unequal_sizes: The arms differ in size, and a total takes that for a difference that has no error. Compare means."
     )]
@@ -88,6 +110,18 @@ pub enum Note {
         "skipped_rows: Rows with a NULL cluster, stratum, time or weight were left out. Fill them with coalesce, or filter them out."
     )]
     SkippedLabels,
+    #[error(
+        "skipped_rows: {0} of the strata lack one of the arms and were left out, so the result is about the others. Merge each with a similar stratum."
+    )]
+    SkippedStrata(usize),
+    #[error(
+        "skipped_rows: {0} of the clusters have several labels and were left out. Check how they were assigned."
+    )]
+    SkippedClusters(usize),
+    #[error(
+        "constant: The covariate does not vary, or is always NULL, so nothing was adjusted. Check the join that made it."
+    )]
+    ConstantCovariate,
     #[error(
         "constant: The resamples show no variation. A point interval is not certainty: the data may be tied, or lack their rarer values. Collect more, or if this is a proportion, pass a BOOLEAN to boot_ci."
     )]
@@ -108,6 +142,10 @@ pub enum Note {
         "level_out_of_reach: Too few rows lie beyond this quantile for any method to reach the level, so a limit is a guess from the last of them. Use a nearer quantile, or collect more."
     )]
     LevelOutOfReach,
+    #[error(
+        "level_out_of_reach: A joint limit lies beyond what the data or the replicates show, so it is a guess or is infinite. The row's own limits stand. Ask for fewer rows, or collect more."
+    )]
+    JointOutOfReach,
     #[error(
         "dropped_replicates: The statistic is undefined in {0} of {1} resamples, which were left out. Look for a rare class or term."
     )]

@@ -83,7 +83,7 @@ impl Predictors {
     pub fn terms(&self, linear: bool, table: &Table, design: &Design, limits: &Limits) -> Result<Terms> {
         let places = || std::iter::once(&self.response).chain(self.columns.iter().map(|(_, place)| place));
         let factors: Vec<_> = (0..places().filter(|place| matches!(place, Place::Factor(..))).count())
-            .map(|i| table.factor(i))
+            .filter_map(|index| table.factor(Role::Factor(index)))
             .collect();
         let (mut terms, mut names, mut spanned) = (Vec::new(), Vec::new(), self.intercept);
         for (name, place) in &self.columns {

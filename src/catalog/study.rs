@@ -5,7 +5,7 @@ use super::request::{Request, refuse};
 use super::{Argument, Constant, Job, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
-use crate::sample::{Comparison, Design, Notation, Role, Sample, Units};
+use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Units};
 use crate::statistic::{Naming, Prepared, Schema, Statistic};
 
 /// A statistic and the design that it is taken under.
@@ -107,7 +107,7 @@ impl Request {
         if let Some(label) = control.as_ref().filter(|_| control == treatment) {
             refuse!("control and treatment must differ, but both are {}", notation.quoted(label));
         }
-        Ok(Comparison { notation, control, treatment, many: false, shared_units: true })
+        Ok(Comparison { notation, control, treatment, count: ArmCount::Two, shared_units: true })
     }
 
     /// Takes `strata`, `cluster`, `time` and `freq`.

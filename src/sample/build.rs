@@ -5,6 +5,7 @@ use super::records::{Records, Run};
 use super::{Cell, Design, Role, Sample, Skip, Table, Units};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
+use crate::note::Note;
 
 /// Beyond this, a count is no longer exact in an `f64`.
 const MOST_ROWS: u128 = 1 << 53;
@@ -18,6 +19,28 @@ impl Sample {
         convert: impl Fn(&[f64], usize) -> f64 + Sync,
         limits: &Limits,
     ) -> Result<Self> {
+        // A design that the data contradict is an error even if some row cannot be used.
+        match Self::sorted(table, design, width, convert, limits)? {
+            (sample, None) => Ok(sample),
+            (_, Some(flaw)) => Err(flaw.into()),
+        }
+    }
+
+    /// Some of `table`'s columns as they are, even if they are not finite, to [select](Self::select) from.
+    pub fn of_columns(table: &Table, design: &Design, columns: &[usize], limits: &Limits) -> Result<Self> {
+        // A sample has a column even if it only lays out the units.
+        let value = |row: &[f64], place: usize| columns.get(place).map_or(0.0, |&column| row[column]);
+        Ok(Self::sorted(table, design, columns.len().max(1), value, limits)?.0)
+    }
+
+    /// The sample, and any reason that some row cannot be used.
+    fn sorted(
+        table: &Table,
+        design: &Design,
+        width: usize,
+        convert: impl Fn(&[f64], usize) -> f64 + Sync,
+        limits: &Limits,
+    ) -> Result<(Self, Option<Note>)> {
         let too_many =
             |rows| Error::Data(format!("a group has {rows} rows, more than can be counted exactly"));
         if table.rows() > u32::MAX as usize {
@@ -58,13 +81,14 @@ impl Sample {
             memory,
         };
         sample.notes.extend(table.skips().map(Skip::note));
+        let flaw = records.flaw.take();
         let (runs, work) = (std::mem::take(&mut records.runs), 4.0 * stored as f64);
         let ((), values) =
             limits.workers.join(work, || sample.arrange(&runs, &heads), || records.into_values());
         limits.check_time()?;
         sample.values = values;
         sample.memory.resize(sample.bytes())?;
-        Ok(sample)
+        Ok((sample, flaw))
     }
 
     /// Sets out the arms, units and cells.

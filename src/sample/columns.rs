@@ -72,6 +72,13 @@ impl Labels {
         Self { codes, distinct: self.distinct.clone(), text_bytes: self.text_bytes }
     }
 
+    /// The same under new codes, without the labels that none of them has.
+    pub(super) fn only(&self, rows: &[u32]) -> Self {
+        let mut only = Self::default();
+        only.push(rows.iter().map(|&row| self.label(self.codes[row as usize]).borrowed()));
+        only
+    }
+
     pub(super) fn ranking(&self) -> Ranking {
         let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
         labels.sort_unstable();
@@ -148,6 +155,14 @@ impl Ids {
                 Self::Whole(*origin, rows.iter().map(|&row| keys[row as usize]).collect())
             }
             Self::Coded(labels) => Self::Coded(labels.picked(rows)),
+        }
+    }
+
+    /// The same without the labels that none of them has.
+    pub(super) fn only(&self, rows: &[u32]) -> Self {
+        match self {
+            Self::Whole(..) => self.picked(rows),
+            Self::Coded(labels) => Self::Coded(labels.only(rows)),
         }
     }
 

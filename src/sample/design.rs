@@ -18,6 +18,17 @@ pub enum Units {
     Times(Notation),
 }
 
+/// How many arms a call can take.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ArmCount {
+    /// Just two.
+    Two,
+    /// Two or more.
+    Several,
+    /// One or more, of which none is the control unless it is named.
+    Any,
+}
+
 /// Which groups are compared.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Comparison {
@@ -27,8 +38,8 @@ pub struct Comparison {
     pub control: Option<Label>,
     /// The treatment's label. If both are named, rows with other labels are left out.
     pub treatment: Option<Label>,
-    /// Whether three or more groups can be compared.
-    pub many: bool,
+    /// How many groups there may be.
+    pub count: ArmCount,
     /// Whether a unit may have rows in both arms.
     pub shared_units: bool,
 }
@@ -94,6 +105,11 @@ impl Design {
         }
     }
 
+    /// Refuses a table whose labels contradict the comparison.
+    pub fn check_arms(&self, table: &Table) -> Result<()> {
+        self.arms(table).map(drop)
+    }
+
     /// The rows of `table` that are in the study, which those of a third label are not.
     pub fn rows<'a>(&self, table: &'a Table) -> impl Iterator<Item = usize> + Clone + use<'a> {
         let arms = self.comparison.as_ref().zip(table.labels(Role::Arm)).map(|(comparison, labels)| {
@@ -142,10 +158,12 @@ impl Comparison {
                 shown.join(", ")
             ))
         };
-        if kept.len() < 2 {
+        if kept.len() < 2
+            && (self.count != ArmCount::Any || self.control.as_ref().is_some_and(|c| kept != [c]))
+        {
             return Err(Note::OneArm.into());
         }
-        if kept.len() > 2 && !self.many {
+        if kept.len() > 2 && self.count == ArmCount::Two {
             return Err(contradiction(
                 "this call compares two. Name them with control := and treatment :=".into(),
             ));
@@ -165,7 +183,9 @@ impl Comparison {
         };
         let arm_of = |label| kept.binary_search(&label).ok().map(|arm| arm as u16);
         let mut notes = similar.clone().map_or(Notes::default(), |(a, b)| Note::SimilarLabels(a, b).into());
-        if let ([first, second], None, None) = (&kept[..], &self.control, &self.treatment) {
+        if let ([first, second], None, None) = (&kept[..], &self.control, &self.treatment)
+            && self.count != ArmCount::Any
+        {
             notes.extend(doubtful_control(&self.notation.quoted(first), &self.notation.quoted(second)));
         }
         Ok(Arms { of_code: labels.distinct.iter().map(arm_of).collect(), count: kept.len(), control, notes })

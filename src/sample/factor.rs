@@ -18,14 +18,22 @@ impl Factor<'_> {
     pub fn level(&self, row: usize) -> usize {
         self.ranks[self.codes[row] as usize] as usize
     }
+
+    /// Each level's rows.
+    pub fn rows(&self) -> Vec<Vec<u32>> {
+        let mut rows = vec![Vec::new(); self.levels.len()];
+        (0..self.codes.len()).for_each(|row| rows[self.level(row)].push(row as u32));
+        rows
+    }
 }
 
 impl Table {
-    /// One of the columns collected as factors.
-    pub fn factor(&self, index: usize) -> Factor<'_> {
-        let labels = self.labels(Role::Factor(index)).expect("the call collects this factor");
+    /// A column of labels, if the call collects it.
+    pub fn factor(&self, role: Role) -> Option<Factor<'_>> {
+        let labels = self.labels(role)?;
         let Ranking { codes, ranks } = labels.ranking();
-        Factor { levels: codes.iter().map(|&code| labels.label(code)).collect(), codes: &labels.codes, ranks }
+        let levels = codes.iter().map(|&code| labels.label(code)).collect();
+        Some(Factor { levels, codes: &labels.codes, ranks })
     }
 
     /// The same rows with `width` other numbers each: `value(row, column)`.

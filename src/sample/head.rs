@@ -170,7 +170,7 @@ impl<'a> Heads<'a> {
     }
 }
 
-/// Whether, in some stratum, neither arm ends before the other starts.
+/// Whether some stratum has two arms of which neither ends before the other starts.
 fn overlap_in_time(heads: impl Iterator<Item = Head>) -> bool {
     // Each cell's first head, and its last time.
     let mut spans: Vec<(Head, u64)> = Vec::new();
@@ -182,6 +182,7 @@ fn overlap_in_time(heads: impl Iterator<Item = Head>) -> bool {
             _ => spans.push((head, head.unit)),
         }
     }
+    spans.sort_by_key(|(first, _)| (first.stratum, first.unit));
     spans.windows(2).any(|pair| {
         let [(a, a_last), (b, b_last)] = [pair[0], pair[1]];
         a.stratum == b.stratum && a.unit <= b_last && b.unit <= a_last

@@ -3,6 +3,7 @@
 mod build;
 mod collation;
 mod columns;
+mod covariates;
 mod derive;
 mod design;
 mod factor;
@@ -11,6 +12,7 @@ mod label;
 mod notation;
 mod parts;
 mod records;
+mod selection;
 mod table;
 mod units;
 
@@ -18,11 +20,13 @@ use std::ops::Range;
 
 pub use collation::Collation;
 pub use columns::{Ids, Labels, Whole};
-pub use design::{Comparison, Design, Units, doubtful_control};
+pub use covariates::{Covariate, Covariates};
+pub use design::{ArmCount, Comparison, Design, Units, doubtful_control};
 pub use factor::Factor;
 pub use label::{Label, LabelRef};
 pub use notation::Notation;
 pub use parts::Parts;
+pub use selection::{Selection, Subject};
 pub use table::{Role, Skip, Table};
 pub use units::UnitRows;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -193,6 +197,12 @@ impl Sample {
         }
     }
 
+    /// Whether a unit has rows in `arm`.
+    #[inline]
+    pub fn has_rows_in(&self, unit: usize, arm: usize) -> bool {
+        !self.rows_in(unit..unit + 1, Some(arm)).is_empty()
+    }
+
     /// How often each unit occurs; `None` if each occurs once, as clusters do.
     #[inline]
     pub fn unit_counts(&self) -> Option<&[f64]> {
@@ -245,10 +255,7 @@ impl Sample {
                     0
                 }
             }
-            None => {
-                cell.units.clone().filter(|&unit| !self.rows_in(unit..unit + 1, Some(arm)).is_empty()).count()
-                    as u64
-            }
+            None => cell.units.clone().filter(|&unit| self.has_rows_in(unit, arm)).count() as u64,
         }
     }
 
@@ -265,6 +272,11 @@ impl Sample {
     /// What was noticed while arranging the rows.
     pub fn notes(&self) -> &Notes {
         &self.notes
+    }
+
+    /// Adds to those.
+    pub fn add_notes(&mut self, notes: &Notes) {
+        self.notes = std::mem::take(&mut self.notes).and(notes);
     }
 
     /// Checks that drawing within cells can vary every arm, and notes cells that it cannot vary.

@@ -48,6 +48,11 @@ impl Notation {
         }
     }
 
+    /// A label that no value of this type has, to stand for NULL.
+    pub fn missing(&self) -> LabelRef<'static> {
+        if matches!(self, Self::Text | Self::Binary) { Label::Number(0) } else { Label::Bytes(&[]) }
+    }
+
     /// The label as it should appear in a message: quoted unless it is a number, and cut if long.
     pub fn quoted(&self, label: &Label) -> String {
         let text = self.text(label);

@@ -35,6 +35,8 @@ pub(super) struct Records {
     pub distinct: usize,
     /// The number of rows, with their repeats.
     pub total: u128,
+    /// The most serious reason that some row cannot be used.
+    pub flaw: Option<Note>,
     memory: Reservation,
 }
 
@@ -70,12 +72,11 @@ impl Records {
             }
             limits.check_time()
         })?;
-        let mut this = Self { words, layout, runs: Vec::new(), distinct: 0, total: 0, memory };
+        let flaw = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min();
+        let mut this = Self { words, layout, runs: Vec::new(), distinct: 0, total: 0, flaw, memory };
         this.sort(heads, limits)?;
         this.join_shared_units(heads, limits)?;
-        // A design that the data contradict is an error even so. Of the notes, the most serious is given.
-        let flaw = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min();
-        flaw.map_or(Ok(this), |flaw| Err(flaw.into()))
+        Ok(this)
     }
 
     /// The number of records.

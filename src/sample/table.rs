@@ -3,6 +3,7 @@
 use super::columns::{allocated, grow, held};
 use super::{Ids, LabelRef, Labels, Whole};
 use crate::note::Note;
+use crate::number::NULL;
 
 /// What a column of labels does in a design.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +14,8 @@ pub enum Role {
     Stratum,
     /// Names the clusters or times, whose rows stay together.
     Unit,
+    /// Names the segments, each of which is also read out alone.
+    Segment,
     /// Is the model's text column of this number.
     Factor(usize),
 }
@@ -24,7 +27,8 @@ impl Role {
             Self::Arm => Some(0),
             Self::Stratum => Some(1),
             Self::Unit => None,
-            Self::Factor(index) => Some(2 + index),
+            Self::Segment => Some(2),
+            Self::Factor(index) => Some(3 + index),
         }
     }
 }
@@ -169,6 +173,39 @@ impl Table {
         }
     }
 
+    /// A table of just these rows, which knows only the labels that they have.
+    pub fn of_rows(&self, rows: &[u32]) -> Self {
+        let only = |labels: &Option<Box<Labels>>| labels.as_ref().map(|labels| labels.only(rows).into());
+        Self {
+            rows: rows.len(),
+            values: rows.iter().flat_map(|&row| self.row(row as usize)).copied().collect(),
+            counts: self
+                .counts()
+                .map_or(Vec::new(), |counts| rows.iter().map(|&row| counts[row as usize]).collect()),
+            labels: self.labels.iter().map(only).collect(),
+            ids: self.ids.as_ref().map(|ids| ids.only(rows).into()),
+            digests: Vec::new(),
+            skipped: self.skipped,
+        }
+    }
+
+    /// A table of just these columns, with the counts and no labels.
+    pub fn of_columns(&self, columns: &[usize]) -> Self {
+        let mut values = Vec::with_capacity(self.rows * columns.len());
+        for row in self.values.chunks_exact(self.width().max(1)) {
+            values.extend(columns.iter().map(|&column| row[column]));
+        }
+        Self { rows: self.rows, values, counts: self.counts.clone(), ..Self::default() }
+    }
+
+    /// Makes every number NULL in the rows that it does not `keep`.
+    pub fn blank_rows(&mut self, keep: impl Fn(usize) -> bool) {
+        let width = self.width();
+        for row in (0..self.rows).filter(|&row| !keep(row)) {
+            self.values[row * width..][..width].fill(NULL);
+        }
+    }
+
     /// One row's numbers.
     #[inline]
     pub fn row(&self, row: usize) -> &[f64] {
@@ -215,7 +252,7 @@ impl Table {
         (!self.counts.is_empty()).then_some(&self.counts)
     }
 
-    /// The arms, the strata or a factor, if the design has that column.
+    /// The arms, the strata, the segments or a factor, if the design has that column.
     pub fn labels(&self, role: Role) -> Option<&Labels> {
         self.labels.get(role.place()?)?.as_deref()
     }

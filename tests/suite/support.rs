@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use resample::sample::{Comparison, Design, Label, Notation, Role, Table, Units};
+use resample::sample::{ArmCount, Comparison, Design, Label, Notation, Role, Table, Units};
 use resample::scheme::Generator;
 use resample::statistic::Input;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
@@ -55,7 +55,7 @@ pub fn design(arms: bool, strata: bool, clusters: bool) -> Design {
         notation: notation.clone(),
         control: None,
         treatment: None,
-        many: true,
+        count: ArmCount::Several,
         shared_units: true,
     };
     Design {

@@ -11,7 +11,7 @@ use crate::estimator::Contrast;
 use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, RankTest, invert};
 use crate::interval::Method;
 use crate::level::Alternative;
-use crate::sample::{Comparison, Design, Sample};
+use crate::sample::{ArmCount, Comparison, Design, Sample};
 use crate::statistic::{Equivariance, Naming, Nulls, Prepared, Schema, Statistic};
 
 const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
@@ -128,11 +128,11 @@ fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<O
     }
 }
 
-/// Takes the value, the group, the statistic and the design. Three or more groups are allowed if `many`.
-fn groups(request: &mut Request, many: bool) -> Result<(Statistic, Design, Permute)> {
+/// Takes the value, the group, the statistic and the design.
+fn groups(request: &mut Request, count: ArmCount) -> Result<(Statistic, Design, Permute)> {
     let columns = std::mem::take(&mut request.columns);
     let Written { statistic, .. } = request.statistic(&columns[..1], "mean", true)?;
-    let comparison = Comparison { many, shared_units: false, ..request.comparison(columns[1].clone())? };
+    let comparison = Comparison { count, shared_units: false, ..request.comparison(columns[1].clone())? };
     let settings = permute(request, &statistic)?;
     Ok((statistic, request.design(Some(comparison))?, settings))
 }
@@ -177,8 +177,8 @@ fn rank_test(request: &mut Request, test: RankTest) -> Result<Job> {
         refuse!("'{name}' takes one column, but the call has {}", values.len());
     }
     request.collect(values.into_iter())?;
-    let many = test == RankTest::RankSum && !of_two;
-    let comparison = Comparison { many, shared_units: false, ..request.comparison(columns[1].clone())? };
+    let count = if test == RankTest::RankSum && !of_two { ArmCount::Several } else { ArmCount::Two };
+    let comparison = Comparison { count, shared_units: false, ..request.comparison(columns[1].clone())? };
     let settings = permute(request, &Statistic::default())?;
     let job = Job::new(request.design(Some(comparison))?, move |table, design, limits| {
         let sample = Sample::of_table(table, design, limits)?;
@@ -193,9 +193,11 @@ fn groups_test(request: &mut Request) -> Result<Job> {
         return rank_test(request, test);
     }
     let (alternative, given) = (request.alternative()?, request.choice::<Contrast>("contrast")?);
-    let of_two = ["control", "treatment", "null_value"].iter().any(|option| request.has(option));
+    let of_two = ["control", "treatment", "null_value"].iter().any(|option| request.has(option))
+        || alternative != Alternative::TwoSided
+        || given.is_some();
     let (statistic, design, settings) =
-        groups(request, alternative == Alternative::TwoSided && given.is_none() && !of_two)?;
+        groups(request, if of_two { ArmCount::Two } else { ArmCount::Several })?;
     let equivariance = statistic.equivariance();
     let effect = effect(request, equivariance)?;
     // No shift is no change, so any statistic can be tested against it.
@@ -221,7 +223,7 @@ fn groups_test(request: &mut Request) -> Result<Job> {
 }
 
 fn groups_interval(request: &mut Request) -> Result<Job> {
-    let (statistic, design, settings) = groups(request, false)?;
+    let (statistic, design, settings) = groups(request, ArmCount::Two)?;
     let kind = required(statistic.equivariance(), "an interval")?;
     let (contrast, level) = (contrast_for(kind, request.choice("contrast")?)?, request.level()?);
     check_reps(level, settings.reps)?;

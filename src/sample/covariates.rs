@@ -1,0 +1,104 @@
+//! What was known of each unit before the experiment, as the terms of a regression.
+
+use super::Sample;
+use crate::error::{Error, Result};
+use crate::limits::{Limits, Reservation};
+use crate::note::Note;
+use crate::number::{binade, is_null, is_usable, sort_key};
+
+/// The regression's cost grows as the square of its terms.
+const MOST_TERMS: usize = 100;
+
+/// One column of covariates.
+#[derive(Clone, Debug)]
+pub struct Covariate {
+    /// What a message calls it.
+    pub name: String,
+    /// Its place in the collected table.
+    pub column: usize,
+    /// Whether it holds codes of labels, and not numbers.
+    pub is_coded: bool,
+}
+
+/// Each unit's terms, and its weight in each of two arms.
+pub struct Covariates {
+    /// For each term that varies, its value in each unit, on a scale of about 1.
+    pub terms: Vec<Vec<f64>>,
+    /// For each arm, each unit's weight there.
+    pub weights: [Vec<f64>; 2],
+    _memory: Reservation,
+}
+
+impl Covariates {
+    /// The terms of `sample`, whose columns are `covariates` and then the `weights`, if it has any.
+    pub fn new(
+        sample: &Sample,
+        covariates: &[Covariate],
+        weights: Option<usize>,
+        limits: &Limits,
+    ) -> Result<Self> {
+        if !sample.values().iter().copied().all(is_usable) {
+            return Err(Note::NonFinite.into());
+        }
+        let (mut terms, mut memory) = (Vec::new(), limits.reserve::<u64>(sample.rows())?);
+        for (column, covariate) in covariates.iter().enumerate() {
+            let levels = if covariate.is_coded { levels(sample, column) } else { Vec::new() };
+            if terms.len() + levels.len().max(1) > MOST_TERMS {
+                return Err(Error::Data(format!(
+                    "covariate takes at most {MOST_TERMS} terms, and {} would pass that. Each distinct text is a term. If they are numbers, cast them",
+                    covariate.name
+                )));
+            }
+            memory.resize(8 * (sample.rows() + (terms.len() + levels.len() + 4) * sample.units()))?;
+            if covariate.is_coded {
+                let share_with = |&level: &u64| {
+                    means(sample, |row| Some(f64::from(sort_key(sample.value(row, column)) == level)))
+                };
+                terms.extend(levels.iter().skip(1).map(share_with));
+            } else {
+                terms.extend(of_numbers(sample, column));
+            }
+            terms.retain(|term| term.iter().any(|&x| x != term[0]));
+            limits.check_time()?;
+        }
+        let largest = weights.map_or(1.0, |column| {
+            binade((0..sample.rows()).map(|row| sample.value(row, column)).fold(0.0, f64::max))
+        });
+        let in_arm = |arm| {
+            (0..sample.units()).map(|unit| sample.unit_weight(unit, Some(arm), weights) / largest).collect()
+        };
+        Ok(Self { terms, weights: [0, 1].map(in_arm), _memory: memory })
+    }
+}
+
+/// The distinct codes in a column. NULL is one of them.
+fn levels(sample: &Sample, column: usize) -> Vec<u64> {
+    let mut levels: Vec<u64> = (0..sample.rows()).map(|row| sort_key(sample.value(row, column))).collect();
+    levels.sort_unstable();
+    levels.dedup();
+    levels
+}
+
+/// A column's mean in each unit, and a flag for the units that have no value. With the flag in the
+/// regression, it does not matter what number they are given (Zhao & Ding 2024).
+fn of_numbers(sample: &Sample, column: usize) -> [Vec<f64>; 2] {
+    let value = |row: usize| Some(sample.value(row, column)).filter(|&x| !is_null(x));
+    let known = || (0..sample.rows()).filter_map(value);
+    let unit = binade(known().fold(0.0, |largest, x| x.abs().max(largest)));
+    let origin = known().next().unwrap_or(0.0) / unit;
+    let means = means(sample, |row| Some(value(row)? / unit - origin));
+    let flags = means.iter().map(|mean| f64::from(mean.is_nan())).collect();
+    [means.into_iter().map(|mean| if mean.is_nan() { 0.0 } else { mean }).collect(), flags]
+}
+
+/// Each unit's mean of the values that its rows have; NaN if they have none. Equal values give just that value.
+fn means(sample: &Sample, of_row: impl Fn(usize) -> Option<f64>) -> Vec<f64> {
+    let mean = |unit: usize| {
+        let known = || sample.unit_rows(unit).filter_map(|row| Some((of_row(row)?, sample.count(row))));
+        let origin = known().next().map_or(f64::NAN, |(x, _)| x);
+        let (sum, rows) =
+            known().fold((0.0, 0.0), |(sum, rows), (x, count)| (sum + count * (x - origin), rows + count));
+        origin + sum / rows
+    };
+    (0..sample.units()).map(mean).collect()
+}

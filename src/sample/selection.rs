@@ -1,0 +1,161 @@
+//! One or two of a sample's many arms, as a sample of their own that needs no second sort.
+
+use super::{Cell, Sample};
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+
+/// An arm, and the control that it is set against if there is one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Subject {
+    /// The arm.
+    pub arm: usize,
+    /// The control.
+    pub control: Option<usize>,
+}
+
+impl Subject {
+    /// Its arms, in the order of their labels.
+    pub fn arms(self) -> Vec<usize> {
+        let mut arms: Vec<usize> = self.control.into_iter().chain([self.arm]).collect();
+        arms.sort_unstable();
+        arms
+    }
+}
+
+/// The units and cells that a subject would have if there were no other arms. It serves every sample
+/// that has the same units, whatever their rows.
+pub struct Selection {
+    /// For each of its units, that unit's number in the whole sample.
+    pub units: Vec<usize>,
+    /// For each of its arms, that arm's number in the whole sample.
+    arms: Vec<usize>,
+    control: usize,
+    cells: Vec<Cell>,
+    _memory: Reservation,
+}
+
+impl Selection {
+    /// The number of units that have rows in each of its arms, given the sample that it is `of`.
+    pub fn size_in(&self, arm: usize, of: &Sample) -> u64 {
+        let in_cell = |cell: &Cell| match cell.arm {
+            Some(own) => cell.size * u64::from(self.arms[own] == arm),
+            None => self.units[cell.units.clone()].iter().filter(|&&unit| of.has_rows_in(unit, arm)).count()
+                as u64,
+        };
+        self.cells.iter().map(in_cell).sum()
+    }
+}
+
+impl Sample {
+    /// The units of `subject`, in the strata whose rank it `keeps`.
+    pub fn select(
+        &self,
+        subject: Subject,
+        keeps: impl Fn(u32) -> bool,
+        limits: &Limits,
+    ) -> Result<Selection> {
+        let arms = subject.arms();
+        let strata = || self.strata().filter(|cells| keeps(cells[0].stratum));
+        let are_shared = self.has_shared_units() && self.cells.iter().any(|cell| self.arms_meet(cell, &arms));
+        let groups: Vec<Option<usize>> =
+            if are_shared { vec![None] } else { (0..arms.len()).map(Some).collect() };
+        let (mut units, mut cells) = (Vec::new(), Vec::new());
+        for (stratum, &group) in strata().flat_map(|stratum| groups.iter().map(move |group| (stratum, group)))
+        {
+            let (members, first) = (group.map_or(&arms[..], |own| &arms[own..=own]), units.len());
+            for cell in stratum {
+                let is_member = |&unit: &usize| members.iter().any(|&arm| self.has_rows_in(unit, arm));
+                match cell.arm {
+                    Some(arm) if members.contains(&arm) => units.extend(cell.units.clone()),
+                    Some(_) => {}
+                    None => units.extend(cell.units.clone().filter(is_member)),
+                }
+            }
+            let size = units[first..].iter().map(|&unit| self.unit_count(unit)).sum::<f64>() as u64;
+            if size > 0 {
+                cells.push(Cell { stratum: stratum[0].stratum, arm: group, units: first..units.len(), size });
+            }
+        }
+        let memory = limits.reserve::<u8>(8 * units.capacity() + size_of::<Cell>() * cells.capacity())?;
+        let control = usize::from(subject.control > Some(subject.arm));
+        Ok(Selection { units, arms, control, cells, _memory: memory })
+    }
+
+    /// Whether two arms have a cluster in common within `cell`, or overlap in time there.
+    fn arms_meet(&self, cell: &Cell, arms: &[usize]) -> bool {
+        let &[a, b] = arms else { return false };
+        if !self.is_series {
+            return cell.units.clone().any(|unit| self.has_rows_in(unit, a) && self.has_rows_in(unit, b));
+        }
+        let span = |arm: usize| {
+            let times = || cell.units.clone().filter(|&unit| self.has_rows_in(unit, arm));
+            Some(times().next()?..=times().next_back()?)
+        };
+        span(a).zip(span(b)).is_some_and(|(a, b)| a.start() <= b.end() && b.start() <= a.end())
+    }
+
+    /// These `columns` of the selected units' rows.
+    pub fn selected(&self, selection: &Selection, columns: &[usize], limits: &Limits) -> Result<Self> {
+        let Selection { units, arms, control, cells, .. } = selection;
+        let width = columns.len().max(1);
+        let most_rows: usize = units.iter().map(|&unit| self.unit_rows(unit).len()).sum();
+        let mut new = Self {
+            width,
+            values: Vec::new(),
+            counts: self.counts.as_ref().map(|_| Vec::new()),
+            row_arms: Vec::new(),
+            unit_starts: None,
+            unit_keys: units.iter().filter_map(|&unit| self.unit_keys.get(unit).copied()).collect(),
+            cells: cells.clone(),
+            arms: arms.len(),
+            control: *control,
+            is_series: self.is_series,
+            notes: self.notes.clone(),
+            memory: limits.reserve::<f64>(most_rows * (width + 2) + 2 * units.len())?,
+        };
+        new.values.reserve(most_rows * width);
+        let (mut starts, mut stored) = (vec![0], 0);
+        for cell in cells {
+            for &unit in &units[cell.units.clone()] {
+                for own in (0..arms.len()).filter(|&own| cell.is_in(own)) {
+                    for row in self.rows_in(unit..unit + 1, Some(arms[own])) {
+                        new.values.extend(columns.iter().map(|&column| self.value(row, column)));
+                        new.counts.iter_mut().for_each(|counts| counts.push(self.count(row)));
+                        new.row_arms.extend((arms.len() > 1).then_some(own as u16));
+                        stored += 1;
+                    }
+                }
+                starts.extend(self.is_clustered().then_some(stored));
+            }
+        }
+        new.values.resize(stored * width, 0.0);
+        new.unit_starts = self.is_clustered().then_some(starts);
+        new.memory.resize(new.bytes())?;
+        Ok(new)
+    }
+
+    /// Turns clusters of one row each into plain rows.
+    pub fn forget_clusters(&mut self) {
+        if self.rows() == self.units() && self.counts.is_none() {
+            (self.unit_starts, self.unit_keys) = (None, Vec::new());
+        }
+    }
+
+    /// Multiplies `columns` by the `factor` for each row's stratum and arm.
+    pub fn rescale(&mut self, columns: &[usize], factor: impl Fn(u32, usize) -> f64) {
+        for cell in &self.cells {
+            for row in self.rows_in(cell.units.clone(), None) {
+                let factor = factor(cell.stratum, self.row_arms.get(row).map_or(0, |&arm| arm.into()));
+                columns.iter().for_each(|column| self.values[row * self.width + column] *= factor);
+            }
+        }
+    }
+
+    /// A unit's weight in `arm`: the mean of that `column` over its rows there, or else 1. With no such rows it is 0.
+    pub fn unit_weight(&self, unit: usize, arm: Option<usize>, column: Option<usize>) -> f64 {
+        let rows = self.rows_in(unit..unit + 1, arm);
+        let Some(column) = column.filter(|_| !rows.is_empty()) else { return f64::from(!rows.is_empty()) };
+        let repeats: f64 = rows.clone().map(|row| self.count(row)).sum();
+        rows.map(|row| self.count(row) / repeats * self.value(row, column)).sum()
+    }
+}
