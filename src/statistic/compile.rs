@@ -56,10 +56,14 @@ impl Statistic {
 
         // The least and the greatest value are the same whatever their weights.
         let weights = weights.filter(|_| !call.is_extreme());
+        let is_weighted = weights.is_some();
         let mass = weights.map(|weights| masked(&mask, weights)).or(mask.clone());
         let counts_rows = call.moment().is_some_and(Moment::counts_rows)
             || matches!(call.aggregate.definition, Definition::Model(Reading::Rss));
         let mass = mass.map(|mass| self.add_argument(mass, Role::Mass));
+        if let Some(column) = mass.filter(|_| is_weighted) {
+            position_or_push(&mut self.weighted_columns, column);
+        }
         let presence = if counts_rows { mask.map(|mask| self.add_argument(mask, Role::Mass)) } else { mass };
         self.add_term(call, Counting { mass, presence })
     }

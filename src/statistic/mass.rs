@@ -72,7 +72,22 @@ impl Statistic {
 
     /// Whether the rows have sampling weights.
     pub fn is_weighted(&self) -> bool {
-        self.program.weight_input.is_some()
+        self.program.weight_input.is_some() || self.is_reweighted()
+    }
+
+    /// Whether those are to be rescaled, in the [`Self::weighted_columns`] of its sample.
+    pub fn is_reweighted(&self) -> bool {
+        self.program.is_reweighted
+    }
+
+    /// The columns of masses that hold the sampling weights.
+    pub fn weighted_columns(&self) -> &[usize] {
+        &self.weighted_columns
+    }
+
+    /// Which of its inputs holds the sampling weights.
+    pub fn weight_input(&self) -> Option<usize> {
+        self.program.weight_input
     }
 }
 

@@ -41,7 +41,7 @@ pub use measure::{Affine, Correlated, Measure, Profile};
 pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
 pub use moment::Sums;
 pub use nulls::NullRule;
-pub use parse::{MAX_DEPTH, MAX_LENGTH};
+pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
 pub use prepare::Prepared;
 pub use rollup::Naming;
 pub use scale::Scale;
@@ -119,6 +119,7 @@ enum Source {
 pub struct Statistic {
     program: Arc<Program>,
     arguments: Vec<Argument>,
+    weighted_columns: Vec<usize>,
     features: Vec<Feature>,
     models: Vec<Products>,
     /// The other models, each with its columns.
@@ -201,7 +202,8 @@ impl Statistic {
     }
 }
 
-fn position_or_push<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
+/// The place of `item` among `items`, to which it is added if it is new.
+pub fn position_or_push<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
     items.iter().position(|known| *known == item).unwrap_or_else(|| {
         items.push(item);
         items.len() - 1

@@ -6,7 +6,9 @@ use super::formula::Formula;
 use super::{Naming, Statistic};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::sample::{Design, Sample, Table};
+use crate::note::Note;
+use crate::number::is_usable;
+use crate::sample::{Design, Sample, Table, UnitRows};
 
 /// A sample, and the statistic whose arguments are its columns.
 pub struct Prepared<'a> {
@@ -26,21 +28,50 @@ impl Statistic {
         limits: &Limits,
     ) -> Result<Prepared<'_>> {
         self.check(table, design)?;
-        let rolled_up =
-            self.program.rollup.as_ref().map(|rollup| rollup.apply(table, design, naming, limits));
+        let rolled_up = self.program.rollup.as_ref().map(|rollup| {
+            rollup.apply(table, &UnitRows::new(table, design, limits)?, design, naming, limits)
+        });
         let rolled_up = rolled_up.transpose()?;
         let (table, design) = rolled_up.as_ref().map_or((table, design), |new| (&new.table, &new.design));
-        let statistic = self.simplified(table, design);
+        let statistic = self.simplified(design.rows(table).map(|row| table.row(row)));
         Ok(Prepared { sample: statistic.sample(table, design, limits)?, statistic })
+    }
+
+    /// The first half of that, for a statistic that has inner aggregates: the sample of their values in
+    /// `parts`, which is what its outer ones read. `inputs` has the values for the rows of those parts.
+    pub fn roll_up(
+        &self,
+        inputs: &Table,
+        parts: &UnitRows,
+        design: &Design,
+        limits: &Limits,
+    ) -> Result<Sample> {
+        self.check(inputs, design)?;
+        let rollup = self.program.rollup.as_ref().expect("it has inner aggregates");
+        Sample::of_table(&rollup.apply(inputs, parts, design, Naming::Named, limits)?.table, design, limits)
+    }
+
+    /// The second half, from a sample of what its outer aggregates read. Each unit keeps its place.
+    pub fn prepare_sample(&self, mut inputs: Sample, limits: &Limits) -> Result<Prepared<'_>> {
+        if !inputs.values().iter().fold(true, |all, &x| all & is_usable(x)) {
+            return Err(Note::NonFinite.into());
+        }
+        match &self.program.rollup {
+            None => self.program.check(inputs.values().chunks_exact(inputs.width()))?,
+            Some(_) => inputs.forget_clusters(),
+        }
+        let statistic = self.simplified(inputs.values().chunks_exact(inputs.width()));
+        let sample = statistic.lagged(statistic.sample_of_inputs(&inputs, limits)?, limits)?;
+        Ok(Prepared { statistic, sample })
     }
 
     /// Refuses values that an aggregate has no meaning for.
     pub fn check(&self, table: &Table, design: &Design) -> Result<()> {
-        self.program.check(table, design)
+        self.program.check(design.rows(table).map(|row| table.row(row)))
     }
 
     /// So a column that happens to have no NULL costs nothing, and is treated as one that cannot have any.
-    fn simplified(&self, table: &Table, design: &Design) -> Cow<'_, Self> {
+    fn simplified<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Cow<'_, Self> {
         let program = &self.program;
         let has_conditions = self.is_weighted()
             || program.calls.iter().any(|call| !call.conditions(|_| program.may_read_null()).is_empty());
@@ -52,7 +83,7 @@ impl Statistic {
             if let Some(&(_, holds)) = tested.iter().find(|(known, _)| known == condition) {
                 return holds;
             }
-            let holds = design.rows(table).all(|row| condition.of_row(table.row(row)) == 1.0);
+            let holds = rows.clone().all(|row| condition.of_row(row) == 1.0);
             tested.push((condition.clone(), holds));
             holds
         };

@@ -6,7 +6,6 @@ use super::moment::Moment;
 use super::rollup::Rollup;
 use super::{Input, Nulls, Schema, position_or_push};
 use crate::error::{Error, Result};
-use crate::sample::{Design, Table};
 
 /// One call of an aggregate.
 #[derive(Clone, PartialEq)]
@@ -72,9 +71,9 @@ pub(super) struct Requirement {
 
 impl Requirement {
     /// Refuses the first of `rows` that is outside the domain.
-    pub fn check(&self, table: &Table, rows: impl Iterator<Item = usize>) -> Result<()> {
+    pub fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]>) -> Result<()> {
         let Self { domain, usage, parameter, .. } = self;
-        let values = rows.map(|row| self.values.of_row(table.row(row)));
+        let values = rows.map(|row| self.values.of_row(row));
         match values.filter(|x| x.is_finite() && !(domain.allows)(*x)).min_by(f64::total_cmp) {
             None => Ok(()),
             Some(x) => Err(Error::Data(format!(
@@ -116,6 +115,8 @@ pub(super) struct Program {
     pub nulls: Nulls,
     /// Where the collected table has the sampling weights.
     pub weight_input: Option<usize>,
+    /// Whether the rows have weights of 1 if it has none.
+    pub is_reweighted: bool,
     /// What the collected table must meet.
     pub requirements: Vec<Requirement>,
     /// How that table becomes the one that `calls` read, if it does not serve as it is.
@@ -161,7 +162,11 @@ impl Draft {
     /// Settles the columns of the collected table, and of the table of clusters if there is one.
     pub fn finish(mut self, schema: &Schema) -> Program {
         let implied = if self.implies_sql_nulls { Nulls::Aggregate } else { Nulls::Row };
-        let mut program = Program { nulls: schema.nulls.unwrap_or(implied), ..Program::default() };
+        let mut program = Program {
+            nulls: schema.nulls.unwrap_or(implied),
+            is_reweighted: schema.is_reweighted,
+            ..Program::default()
+        };
         let weight = schema.is_weighted.then_some(Input { column: schema.names.len(), is_coded: false });
         let is_rolled_up = !self.inner.is_empty();
         let weights = weight.filter(|_| is_rolled_up).map(|weight| {
@@ -232,11 +237,11 @@ impl Program {
             Some(rollup) => rollup.weights.map(|[least, _]| least),
             None => self.weight_input,
         };
-        column.map(Formula::input)
+        column.map(Formula::input).or(self.is_reweighted.then(|| Formula::number(1.0)))
     }
 
-    /// Refuses a collected table whose values an aggregate has no meaning for.
-    pub fn check(&self, table: &Table, design: &Design) -> Result<()> {
-        self.requirements.iter().try_for_each(|requirement| requirement.check(table, design.rows(table)))
+    /// Refuses collected rows whose values an aggregate has no meaning for.
+    pub fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Result<()> {
+        self.requirements.iter().try_for_each(|requirement| requirement.check(rows.clone()))
     }
 }

@@ -52,22 +52,30 @@ impl Rollup {
         calls + 1
     }
 
-    pub fn apply(&self, table: &Table, design: &Design, naming: Naming, limits: &Limits) -> Result<RolledUp> {
-        let parts = UnitRows::new(table, design, limits)?;
+    /// The table of `parts`, from the values that `table` has for the same rows.
+    pub fn apply(
+        &self,
+        table: &Table,
+        parts: &UnitRows,
+        design: &Design,
+        naming: Naming,
+        limits: &Limits,
+    ) -> Result<RolledUp> {
         let width = self.calls.len();
         let copies = if self.keeps_rows { table.bytes() + 8 * table.rows() * (width + 3) } else { 0 };
         let memory = limits.reserve::<u8>(copies + 8 * parts.parts() * (2 * width + table.width() + 16))?;
-        let values = self.values(table, design, &parts, limits)?;
-        self.check_ranges(&values, &parts)?;
+        let values = self.values(table, design, parts, limits)?;
+        self.check_ranges(&values, parts)?;
 
         let (table, units) = if self.keeps_rows {
-            (self.with_rows(table, &parts, &values), design.units.clone())
+            (self.with_rows(table, parts, &values), design.units.clone())
         } else if parts.are_whole && naming == Naming::Anonymous {
             (parts.unclustered(&parts.firsts, values), Units::Rows)
         } else {
             (parts.clustered(&parts.firsts, values), design.units.clone())
         };
-        self.requirements.iter().try_for_each(|requirement| requirement.check(&table, 0..parts.parts()))?;
+        let of_parts = (0..parts.parts()).map(|part| table.row(part));
+        self.requirements.iter().try_for_each(|requirement| requirement.check(of_parts.clone()))?;
         Ok(RolledUp { table, design: Design { units, ..design.clone() }, _memory: memory })
     }
 

@@ -82,6 +82,8 @@ pub struct Schema {
     pub nulls: Option<Nulls>,
     /// Whether one more column, after those that have names, holds sampling weights.
     pub is_weighted: bool,
+    /// Whether the rows' weights will be rescaled in the sample, so that they need some even if none are given.
+    pub is_reweighted: bool,
     /// Whether new values will be drawn for the columns, which must then all be read as numbers.
     pub is_redrawn: bool,
     /// Whether the rows lie in clusters, within which an inner aggregate can run.

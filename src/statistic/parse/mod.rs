@@ -3,8 +3,11 @@
 mod aggregates;
 mod conditions;
 mod functions;
+mod name;
 mod token;
 mod types;
+
+pub use name::Named;
 
 use self::token::{Token, error_at, tokens, unsupported};
 use super::aggregate::Aggregate;
