@@ -156,9 +156,9 @@ impl<'a> Estimator<'a> {
         )
     }
 
-    /// Whether a replicate's standard error holds a covariance between the arms.
+    /// Whether a replicate's standard error holds a covariance between the arms, or its value their pooled covariates.
     fn needs_arms_together(&self) -> bool {
-        self.is_studentized() && self.sample.has_shared_units()
+        self.is_studentized() && self.sample.has_shared_units() || self.is_adjusted()
     }
 
     /// About what finding a replicate's standard errors from its influence values costs, in draws.
@@ -167,7 +167,7 @@ impl<'a> Estimator<'a> {
         const PASSES: f64 = 4.0;
         let in_arm =
             |fit: &Fit| PASSES * self.statistic.outputs() as f64 * fit.cost() + fit.refits_for_influence();
-        self.fits.iter().map(in_arm).sum()
+        self.fits.iter().map(in_arm).sum::<f64>() + self.adjustment_cost()
     }
 
     /// The replicates under a scheme that draws for the whole sample at once.

@@ -27,7 +27,8 @@ impl Estimator<'_> {
 
     /// Those that also hold where nothing is resampled.
     pub fn notes_on_design(&self) -> Result<Notes> {
-        let mut notes = self.sample.check_variation()?.and(self.sample.notes());
+        let mut notes =
+            self.sample.check_variation()?.and(self.sample.notes()).and(&self.notes_on_covariates());
         notes.extend(self.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
         notes.extend(self.compares_unequal_totals()?.then_some(Note::UnequalSizes));
         Ok(notes)
@@ -61,7 +62,12 @@ impl Estimator<'_> {
     /// Whether the contrast would move if both arms were weighted to the same mix of strata.
     pub fn has_unbalanced_strata(&self) -> Result<bool> {
         let sample = self.sample;
-        if sample.arms() != 2 || !sample.is_stratified() || self.statistic.is_refitted() {
+        let statistic = self.statistic;
+        if sample.arms() != 2
+            || !sample.is_stratified()
+            || statistic.is_refitted()
+            || statistic.is_reweighted()
+        {
             return Ok(false);
         }
         // Sampling weights may make up for the arms' different mixes, or cause a difference of their own.

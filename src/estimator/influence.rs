@@ -11,11 +11,11 @@ use crate::statistic::{Estimate, Evaluator, Fit, Linear};
 impl Estimator<'_> {
     /// One output in each arm, with each unit's influence on it: at given weights, or the observed ones.
     pub fn in_arms(&self, weights: Option<&[f64]>, output: usize, limits: &Limits) -> Result<Vec<Linear>> {
-        let in_arm = |fit: &Fit| {
+        let in_arm = |(arm, fit): (usize, &Fit)| {
             let own = weights.map(|weights| own_weights(fit, weights));
-            Evaluator::new(fit, limits)?.linear(own.as_deref(), output)
+            self.adjust(arm, Evaluator::new(fit, limits)?.linear(own.as_deref(), output)?, weights)
         };
-        self.fits.iter().map(in_arm).collect()
+        self.fits.iter().enumerate().map(in_arm).collect()
     }
 
     /// The estimator to first order, given the statistic in each arm.

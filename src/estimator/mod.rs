@@ -1,5 +1,6 @@
 //! A statistic applied to a sample: its estimate, its jackknife and its bootstrap replicates.
 
+mod adjustment;
 mod bootstrap;
 mod contrast;
 mod doubts;
@@ -29,6 +30,7 @@ pub use skewness::Skewness;
 pub use tilt::{Tilt, Tilting};
 pub use uncertainty::Uncertainty;
 
+use self::adjustment::Adjustment;
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::Limits;
@@ -57,6 +59,7 @@ pub struct Estimator<'a> {
     observed: Vec<Vec<(Estimate, f64)>>,
     /// Each output's standard error, if it is studentized.
     errors: Option<Vec<f64>>,
+    adjustment: Option<Adjustment<'a>>,
 }
 
 impl<'a> Estimator<'a> {
@@ -83,6 +86,7 @@ impl<'a> Estimator<'a> {
             rows: None,
             observed,
             errors: None,
+            adjustment: None,
         };
         let in_arms = this.observed.iter().flatten().map(|(estimate, _)| estimate.value);
         let contrasts = (0..statistic.outputs()).map(|output| this.estimate(output).value);
@@ -103,8 +107,12 @@ impl<'a> Estimator<'a> {
 
     /// The same estimator, with a standard error for the estimate and for every replicate.
     pub fn studentized(&self) -> Result<Self> {
-        Self { rows: self.rows, ..Self::new(self.sample, self.statistic, self.contrast, self.limits)? }
-            .with_errors()
+        Self {
+            rows: self.rows,
+            adjustment: self.adjustment,
+            ..Self::new(self.sample, self.statistic, self.contrast, self.limits)?
+        }
+        .with_errors()
     }
 
     fn with_errors(mut self) -> Result<Self> {
@@ -134,12 +142,22 @@ impl<'a> Estimator<'a> {
 
     /// The estimate in one arm.
     pub fn in_arm(&self, arm: usize, output: usize) -> Estimate {
+        let own = self.unadjusted(arm, output);
+        Estimate { value: own.value + self.shift(arm), ..own }
+    }
+
+    /// The same before any adjustment for covariates.
+    pub fn unadjusted(&self, arm: usize, output: usize) -> Estimate {
         self.observed[arm][output].0
+    }
+
+    fn shift(&self, arm: usize) -> f64 {
+        self.adjustment.map_or(0.0, |adjustment| adjustment.shifts[arm])
     }
 
     /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.
     pub fn plug_in(&self, output: usize) -> f64 {
-        self.combine(|arm| self.observed[arm][output].1)
+        self.combine(|arm| self.observed[arm][output].1 + self.shift(arm))
     }
 
     /// The estimator's value, given the statistic's in each arm.

@@ -71,15 +71,18 @@ impl Estimator<'_> {
     ) -> Result<Uncertainty> {
         let in_arm = |(arm, model): (usize, &LeastSquares)| {
             let u = model.coefficient(k, factor);
-            let plain =
-                Linear { value: self.in_arm(arm, output).value, influence: model.leverage.influence(&u) };
-            InArm { plain, corrected: model.leverage.corrected(&u) }
+            let value = self.unadjusted(arm, output).value;
+            let adjusted = |influence| self.adjust(arm, Linear { value, influence }, None);
+            let mut corrected = model.leverage.corrected(&u);
+            corrected.influence = adjusted(corrected.influence)?.influence;
+            Ok(InArm { plain: adjusted(model.leverage.influence(&u))?, corrected })
         };
         let absorbs_strata = models.iter().all(|model| model.absorbs_strata);
         let unstratified = Covariance::unstratified(self.sample);
         let covariance = if absorbs_strata { &unstratified } else { &self.covariance };
         let mass = self.statistic.profile(output).mass;
-        let mut found = self.summarize(models.iter().enumerate().map(in_arm).collect(), mass, covariance)?;
+        let mut found =
+            self.summarize(models.iter().enumerate().map(in_arm).collect::<Result<_>>()?, mass, covariance)?;
         if let [model] = models {
             found.skewness =
                 found.skewness.at_least(model.skewness(&model.coefficient(k, factor), self.sample));
@@ -147,7 +150,15 @@ impl Estimator<'_> {
         mass: Option<usize>,
         covariance: &Covariance,
     ) -> Result<Uncertainty> {
-        let most_freedom: Vec<f64> = arms.iter().map(|arm| arm.corrected.freedom).collect();
+        let left_by_covariates = |arm: usize| match self.adjusted_terms() {
+            0 => f64::INFINITY,
+            terms => self.fits[arm].size_with(mass) - (1 + terms) as f64,
+        };
+        let most_freedom: Vec<f64> = arms
+            .iter()
+            .enumerate()
+            .map(|(arm, own)| own.corrected.freedom.min(left_by_covariates(arm)))
+            .collect();
         let least_freedom = most_freedom.iter().copied().fold(f64::INFINITY, f64::min);
         let unseen = arms.iter().map(|arm| arm.corrected.unseen).fold(0.0, f64::max);
         let split = |InArm { plain, corrected }| {

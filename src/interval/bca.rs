@@ -22,6 +22,8 @@ pub fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize)
         Resampling::Model(model @ Model::Parametric(_)) => {
             estimator.under_model(model, |model| Ok(model.delta(output)?.acceleration))
         }
+        // The jackknife does not fit the slopes again.
+        _ if estimator.is_adjusted() => Ok(estimator.delta(output)?.acceleration),
         _ => Ok(estimator.jackknife()?[output].acceleration),
     }
 }

@@ -81,6 +81,10 @@ impl Plan {
             let has_skewness = is_alone && keeps_skewness(settings.bootstrap.resampling, statistic);
             return Ok(Self::Textbook(if has_skewness { Method::Bca } else { Method::Percentile }));
         }
+        // The error of the slopes is in the design's, and each resample would fit them again.
+        if estimator.is_adjusted() {
+            return Ok(Self::Student(uncertainty()?));
+        }
         let mass = statistic.profile(output).mass;
         let has_like_rows = sample.is_plain() && estimator.fits.iter().all(|fit| fit.masses(mass).are_even);
         let is_one_sample = sample.arms() == 1 && has_like_rows;
