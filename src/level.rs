@@ -1,5 +1,8 @@
 //! Confidence levels and the directions of intervals and tests.
 
+/// The least chance in one tail that is told from 0. An upper limit is found at 1 less this.
+pub const LEAST_TAIL: f64 = 5e-15;
+
 /// Which departures count. For an interval, `Greater` gives a lower limit alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Alternative {

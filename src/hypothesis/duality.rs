@@ -4,12 +4,9 @@
 use super::Test;
 use crate::error::Result;
 use crate::interval::{Curve, Edge, Limit, Settings};
-use crate::level::{Alternative, Side};
+use crate::level::{Alternative, LEAST_TAIL, Side};
 use crate::number::{bisect, normal};
 use crate::statistic::{Estimate, departure};
-
-/// The least chance in one tail that is told from 0. An upper limit is found at 1 less this.
-const LEAST_TAIL: f64 = 5e-15;
 
 /// How closely the normal score of a tail is found.
 const PRECISION: f64 = 1e-11;

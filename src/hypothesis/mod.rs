@@ -6,10 +6,12 @@ mod duality;
 mod groups;
 mod inversion;
 pub mod modes;
+pub mod multiple;
 mod null;
 mod paired;
 pub mod power;
 mod ranks;
+pub mod shares;
 mod unequal_spread;
 
 pub use association::AssociationTest;

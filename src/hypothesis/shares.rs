@@ -1,0 +1,156 @@
+//! Whether the units fall among the labels in the shares that were planned.
+
+use statrs::function::gamma::gamma_ur;
+
+use super::{Permute, Test};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::note::{Note, Notes};
+use crate::number::{binomial, runs};
+use crate::sample::Sample;
+use crate::scheme::{self, Streams};
+
+/// With this many units expected under every label, Pearson's statistic is χ² well into its tail.
+const MANY_EXPECTED: f64 = 100.0;
+
+/// Two statistics that differ by less than this share are the same but for rounding.
+const TIE: f64 = 1e-9;
+
+/// About what a binomial count costs, in draws.
+const COST_OF_COUNT: f64 = 200.0;
+
+/// The number of units under each label, and the share of them that each should have.
+struct Split {
+    counts: Vec<u64>,
+    shares: Vec<f64>,
+    size: u64,
+}
+
+/// Tests the `planned` shares, which are in the order of the labels and in any unit, or else equal ones.
+pub fn test(sample: &Sample, planned: Option<&[f64]>, settings: Permute, limits: &Limits) -> Result<Test> {
+    let (counts, in_several) = count(sample);
+    let split = Split::new(counts, planned)?;
+    let mut notes: Notes = sample.notes().clone();
+    notes.extend((in_several > 0).then_some(Note::SkippedClusters(in_several)));
+    notes.extend((split.counts.len() > sample.arms()).then_some(Note::MissingLabel));
+
+    let size = split.size as f64;
+    let gaps =
+        split.counts.iter().zip(&split.shares).map(|(&count, share)| (count as f64 / size - share).abs());
+    let statistic = split.pearson(split.counts.iter().copied());
+    let test = Test {
+        estimate: gaps.fold(0.0, f64::max),
+        statistic,
+        p_value: 1.0,
+        exact: false,
+        n: split.size,
+        reps: 0,
+        mc_error: 0.0,
+        notes,
+    };
+    Ok(if split.counts.len() == 2 {
+        Test { p_value: split.binomial_p_value(), exact: true, ..test }
+    } else if statistic == 0.0 {
+        test
+    } else if split.shares.iter().all(|share| share * size >= MANY_EXPECTED) {
+        let freedom = (split.counts.len() - 1) as f64;
+        Test { p_value: gamma_ur(freedom / 2.0, statistic / 2.0), ..test }
+    } else {
+        let streams = Streams::new(settings.seed, sample);
+        let (reps, as_far) = (settings.reps, split.simulate(statistic, streams, settings.reps, limits)?);
+        let p_value = (as_far + 1) as f64 / (reps + 1) as f64;
+        Test { p_value, reps, mc_error: (p_value * (1.0 - p_value) / reps as f64).sqrt(), ..test }
+    })
+}
+
+/// The units under each label, and the number of clusters that have several labels.
+fn count(sample: &Sample) -> (Vec<u64>, usize) {
+    let (mut counts, mut in_several) = (vec![0; sample.arms()], 0);
+    for cell in sample.cells() {
+        if let Some(arm) = cell.arm {
+            counts[arm] += cell.size;
+            continue;
+        }
+        for rows in cell.units.clone().map(|unit| sample.unit_rows(unit)) {
+            match [rows.start, rows.end - 1].map(|row| sample.arm(row)) {
+                [first, last] if first == last => counts[first] += 1,
+                _ => in_several += 1,
+            }
+        }
+    }
+    (counts, in_several)
+}
+
+impl Split {
+    fn new(mut counts: Vec<u64>, planned: Option<&[f64]>) -> Result<Self> {
+        let planned = planned.map_or_else(|| vec![1.0; counts.len()], <[f64]>::to_vec);
+        if counts.len() > planned.len() {
+            return Err(Error::Data(format!(
+                "found {} labels, but there are {} shares. Give one for each label, in the labels' order",
+                counts.len(),
+                planned.len()
+            )));
+        }
+        // Which label is missing matters unless the shares are equal.
+        if counts.len() < planned.len() && planned.iter().any(|&share| share != planned[0]) {
+            return Err(Note::MissingLabel.into());
+        }
+        counts.resize(planned.len(), 0);
+        let size = counts.iter().sum();
+        if size == 0 {
+            return Err(Note::NoClusterWithOneLabel.into());
+        }
+        if counts.len() < 2 {
+            return Err(Note::OneArm.into());
+        }
+        let largest = planned.iter().copied().fold(0.0, f64::max);
+        let total: f64 = planned.iter().map(|share| share / largest).sum();
+        Ok(Self { counts, shares: planned.iter().map(|share| share / largest / total).collect(), size })
+    }
+
+    /// Σ (count - expected)² / expected.
+    fn pearson(&self, counts: impl Iterator<Item = u64>) -> f64 {
+        let term = |(count, share): (u64, &f64)| {
+            let expected = share * self.size as f64;
+            (count as f64 - expected).powi(2) / expected
+        };
+        counts.zip(&self.shares).map(term).sum()
+    }
+
+    /// The chance that the first of two counts is as far from its expected value, on either side.
+    fn binomial_p_value(&self) -> f64 {
+        let expected = |label: usize| self.shares[label] * self.size as f64;
+        let rounding = TIE + 4.0 * f64::EPSILON * self.size as f64;
+        let distance = (self.counts[0] as f64 - expected(0)).abs() - rounding;
+        // One count is too low just when the other is too high.
+        let too_high = |label: usize| {
+            binomial::at_least((expected(label) + distance).ceil() as u64, self.size, self.shares[label])
+        };
+        (too_high(0) + too_high(1)).min(1.0)
+    }
+
+    /// How many of `reps` splits drawn by the plan have a statistic of at least the `observed` one.
+    fn simulate(&self, observed: f64, streams: Streams, reps: usize, limits: &Limits) -> Result<usize> {
+        limits.charge(COST_OF_COUNT * reps as f64 * self.shares.len() as f64)?;
+        // Each label takes its part of the units that those before it have left.
+        let mut later = 0.0;
+        let of_rest = |share: &f64| {
+            later += share;
+            share / later
+        };
+        let mut chances: Vec<f64> = self.shares.iter().rev().map(of_rest).collect();
+        chances.reverse();
+        let is_as_far = |&replicate: &usize| {
+            let (mut generator, mut left) = (streams.generator(replicate), self.size);
+            let draw = |&chance: &f64| {
+                let count = scheme::binomial(left, chance, &mut generator);
+                left -= count;
+                count
+            };
+            self.pearson(chances.iter().map(draw)) >= observed * (1.0 - TIE)
+        };
+        let in_run =
+            |run: std::ops::Range<usize>| limits.check_time().map(|()| run.filter(is_as_far).count());
+        runs(0..reps, 16).map(in_run).sum()
+    }
+}
