@@ -10,6 +10,7 @@
 //! - [`kernel`]: a statistic times a scheme gives replicates.
 //! - [`estimator`]: one or two arms, their jackknife and their bootstrap.
 //! - [`interval`], [`hypothesis`], [`prediction`], [`plot`]: summaries of those.
+//! - [`readout`]: many metrics, arms and segments at once.
 //! - [`sketch`]: a bootstrap of sums that keeps no rows.
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
@@ -28,6 +29,7 @@ pub mod note;
 pub mod number;
 pub mod plot;
 pub mod prediction;
+pub mod readout;
 pub mod sample;
 pub mod scheme;
 pub mod sketch;

@@ -1,0 +1,49 @@
+//! A row's limits at levels beyond its own, kept so that its replicates need not be.
+
+use crate::error::Result;
+use crate::interval::{Curve, Limit};
+use crate::level::{LEAST_TAIL, Level, Side};
+use crate::number::normal;
+
+/// A limit is nearly straight in the normal score of its tail, so this many steps follow it closely.
+const STEPS: usize = 12;
+
+/// The normal score that has this chance beyond it.
+pub(super) fn score_of(tail: f64) -> f64 {
+    -normal::quantile(tail.clamp(LEAST_TAIL, 1.0 - LEAST_TAIL))
+}
+
+/// One side's limit at rising normal scores.
+pub(super) struct FarLimits(Vec<(f64, Limit)>);
+
+impl FarLimits {
+    /// The limits from `level` out to Bonferroni's for so many `rows`.
+    pub fn new(curve: &Curve, side: Side, level: Level, rows: usize) -> Result<Self> {
+        let [nearest, farthest] = [level.tail(), level.tail() / rows as f64].map(score_of);
+        let at_step = |step: usize| {
+            let score = nearest + (farthest - nearest) * step as f64 / STEPS as f64;
+            let tail = if step == 0 { level.tail() } else { normal::cdf(-score) };
+            Ok((score, (curve.limit)(side.probability(tail))?))
+        };
+        let steps = if rows > 1 { STEPS } else { 0 };
+        (0..=steps).map(at_step).collect::<Result<_>>().map(Self)
+    }
+
+    /// Adds the `score` at which the limit is the null `value`, so that limits and p-values agree between steps too.
+    pub fn pin(&mut self, score: f64, value: f64) {
+        let after = self.0.partition_point(|&(known, _)| known < score);
+        if let (Some(&(_, near)), Some(&(_, far))) = (self.0[..after].last(), self.0.get(after))
+            && (near.value.min(far.value)..=near.value.max(far.value)).contains(&value)
+        {
+            self.0.insert(after, (score, Limit { value, ..far }));
+        }
+    }
+
+    /// The limit at `score`.
+    pub fn at(&self, score: f64) -> Limit {
+        let after = self.0.partition_point(|&(known, _)| known < score).min(self.0.len() - 1);
+        let ((near_score, near), (far_score, far)) = (self.0[after.saturating_sub(1)], self.0[after]);
+        let value = near.value + (far.value - near.value) * ((score - near_score) / (far_score - near_score));
+        if value.is_finite() { Limit { value, ..far } } else { far }
+    }
+}

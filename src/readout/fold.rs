@@ -1,0 +1,50 @@
+//! A row's influence values in a bounded space, from which its correlation with any other row is read.
+//!
+//! Beyond a few thousand units, each is added to one of that many sums, with a sign that looks random.
+//! The products of two units in one sum then cancel on average, and a unit's own product remains
+//! (the count sketch of Charikar, Chen & Farach-Colton 2002).
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::error::Result;
+use crate::estimator::Estimator;
+use crate::limits::Reservation;
+use crate::number::norm;
+use crate::sample::Selection;
+
+/// With this many sums, a correlation r is known to about (1 - r²) / 64.
+pub(super) const SUMS: usize = 4096;
+
+/// Influence values, scaled to a length of 1.
+pub(super) struct Fold {
+    direction: Vec<f32>,
+    /// Their length before that, which is about the standard error.
+    pub length: f64,
+    _memory: Reservation,
+}
+
+impl Fold {
+    /// The fold of an estimator whose units are a `selection` from so many `units`. There is none if
+    /// influence values do not give its covariance, would each cost a fit, or are all 0.
+    pub fn new(estimator: &Estimator, selection: &Selection, units: usize) -> Result<Option<Self>> {
+        let (sample, statistic) = (estimator.sample, estimator.statistic);
+        if sample.is_series() || statistic.has_extreme() || statistic.is_refitted() {
+            return Ok(None);
+        }
+        let mut sums = vec![0.0; units.min(SUMS)];
+        for (own, (&unit, influence)) in selection.units.iter().zip(estimator.influence(0)?).enumerate() {
+            let sign = if xxh3_64(&(unit as u64).to_le_bytes()) & 1 == 0 { 1.0 } else { -1.0 };
+            // A unit's repeats are independent, so their variances add.
+            sums[unit % SUMS] += sign * sample.unit_count(own).sqrt() * influence;
+        }
+        let (length, memory) = (norm(sums.iter().copied()), estimator.limits.reserve::<f32>(sums.len())?);
+        let direction = sums.iter().map(|sum| (sum / length) as f32).collect();
+        Ok(length.is_normal().then_some(Self { direction, length, _memory: memory }))
+    }
+
+    /// The correlation of the two estimates. It is found from their distance, which keeps its digits near 1.
+    pub fn correlation(&self, other: &Self) -> f64 {
+        let gaps = self.direction.iter().zip(&other.direction).map(|(&a, &b)| f64::from(a) - f64::from(b));
+        1.0 - 0.5 * gaps.map(|gap| gap * gap).sum::<f64>()
+    }
+}

@@ -1,0 +1,165 @@
+//! Limits and p-values that hold for all the rows at once (Westfall & Young 1993; Romano & Wolf 2005).
+//!
+//! Each row's own limits turn its error into a normal score, which takes care of its skewness and its
+//! degrees of freedom. What remains is the correlation of the scores, which is that of the rows'
+//! influence values. Scores are drawn with that correlation, as in a bootstrap that gives each unit
+//! a normal weight, and the largest in each draw says how far out the limits must go.
+
+use nalgebra::DMatrix;
+use rand_distr::{Distribution, StandardNormal};
+
+use super::far_limits::score_of;
+use super::fold::{Fold, SUMS};
+use crate::error::Result;
+use crate::hypothesis::multiple::{ascending, step_down};
+use crate::level::{Alternative, Level};
+use crate::limits::{Limits, Reservation};
+use crate::number::{dot, runs};
+use crate::scheme::Streams;
+
+/// The work grows as the square of the rows whose correlations are used together. To take further rows
+/// as independent of them errs towards wide limits (Šidák 1967).
+const MOST_IN_BLOCK: usize = 256;
+
+/// A metric may repeat another, or be the sum of two. This much independent noise keeps the
+/// correlations positive definite, in spite of the folds' rounding.
+const RIDGE: f64 = 1e-5;
+
+/// About what a normal score costs, in draws.
+const COST_OF_SCORE: f64 = 20.0;
+
+/// A quantile of the largest score with fewer draws beyond it is too noisy to use.
+const FEWEST_BEYOND: usize = 10;
+
+/// Rows whose scores are drawn together.
+pub(super) struct Block {
+    /// Their numbers.
+    pub rows: Vec<usize>,
+    /// The Cholesky factor of their correlations, row by row up to the diagonal.
+    factor: Vec<f64>,
+    _memory: Reservation,
+}
+
+impl Block {
+    /// The blocks for numbered `rows` of the same units. One with no fold is independent of the others.
+    pub fn of(rows: &[(usize, Option<&Fold>)], limits: &Limits) -> Result<Vec<Self>> {
+        rows.chunks(MOST_IN_BLOCK).map(|rows| Self::new(rows, limits)).collect()
+    }
+
+    fn new(rows: &[(usize, Option<&Fold>)], limits: &Limits) -> Result<Self> {
+        let size = rows.len();
+        let work = (size * size * SUMS) as f64;
+        limits.charge(work)?;
+        let (memory, _work) =
+            (limits.reserve::<f64>(size * (size + 3) / 2)?, limits.reserve::<f64>(2 * size * size)?);
+        let with_earlier = |i: usize| {
+            let with =
+                |j: usize| rows[i].1.zip(rows[j].1).map_or(0.0, |(a, b)| a.correlation(b) * (1.0 - RIDGE));
+            limits.check_time().map(|()| (0..i).map(with).collect::<Vec<f64>>())
+        };
+        let lower = limits.workers.map(size, work, with_earlier)?;
+        let correlations =
+            DMatrix::from_fn(size, size, |i, j| if i == j { 1.0 } else { lower[i.max(j)][i.min(j)] });
+        let factor = correlations.cholesky().map_or(DMatrix::identity(size, size), |found| found.unpack());
+        Ok(Self {
+            rows: rows.iter().map(|&(row, _)| row).collect(),
+            factor: (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))).map(|at| factor[at]).collect(),
+            _memory: memory,
+        })
+    }
+}
+
+/// What the draws show.
+pub(super) struct Joint {
+    /// The normal score at which limits hold for all the rows at once.
+    pub score: f64,
+    /// The step-down p-value of each row, if they have p-values.
+    pub p_values: Vec<f64>,
+}
+
+/// The rows' scores, when every null hypothesis is true.
+pub(super) struct Scores<'a> {
+    /// The rows, which are numbered from 0 among them all.
+    pub blocks: &'a [Block],
+    pub level: Level,
+    pub streams: Streams,
+    pub draws: usize,
+}
+
+impl Scores<'_> {
+    /// Fills in one draw's `scores`, as sizes if the limits are two-sided.
+    fn draw(&self, draw: usize, noise: &mut Vec<f64>, scores: &mut [f64]) {
+        let mut generator = self.streams.generator(draw);
+        let is_two_sided = self.level.alternative() == Alternative::TwoSided;
+        for block in self.blocks {
+            let mut factor = &block.factor[..];
+            noise.clear();
+            for &row in &block.rows {
+                noise.push(StandardNormal.sample(&mut generator));
+                let score = dot(factor.split_off(..noise.len()).unwrap_or_default(), noise);
+                scores[row] = if is_two_sided { score.abs() } else { score };
+            }
+        }
+    }
+
+    /// The joint score, and the step-down from the rows' own `p_values`. Those may be left out.
+    pub fn joint(&self, p_values: &[f64], limits: &Limits) -> Result<Joint> {
+        /// A task has this many scores at least, so that its counts take less memory than the draws' results.
+        const SCORES_IN_TASK: usize = 1 << 16;
+        const MOST_TASKS: usize = 32;
+        let rows: usize = self.blocks.iter().map(|block| block.rows.len()).sum();
+        let products: usize = self.blocks.iter().map(|block| block.factor.len()).sum();
+        let work = self.draws as f64 * (COST_OF_SCORE * rows as f64 + products as f64);
+        limits.charge(work)?;
+        let in_task = (SCORES_IN_TASK / rows).max(self.draws.div_ceil(MOST_TASKS));
+        let tasks: Vec<_> = runs(0..self.draws, in_task).collect();
+        let _memory = limits.reserve::<f64>(2 * self.draws + (2 * tasks.len() + 4) * rows)?;
+
+        let order = ascending(p_values);
+        let observed: Vec<f64> =
+            p_values.iter().map(|p| score_of(p / self.level.alternative().limits())).collect();
+        let task = |task: usize| {
+            let (mut noise, mut scores) = (Vec::new(), vec![0.0; rows]);
+            let (mut largest, mut as_far) = (Vec::new(), vec![0_usize; p_values.len()]);
+            for draw in tasks[task].clone() {
+                limits.check_time()?;
+                self.draw(draw, &mut noise, &mut scores);
+                largest.push(scores.iter().copied().fold(f64::NEG_INFINITY, f64::max));
+                // Each row is set against the largest score among itself and the weaker rows.
+                let mut of_weaker = f64::NEG_INFINITY;
+                for &row in order.iter().rev() {
+                    of_weaker = of_weaker.max(scores[row]);
+                    as_far[row] += usize::from(of_weaker >= observed[row]);
+                }
+            }
+            Ok((largest, as_far))
+        };
+        let (largest, as_far): (Vec<_>, Vec<_>) =
+            limits.workers.map(tasks.len(), work, task)?.into_iter().unzip();
+
+        // The truth lies between a row's own p-value and Holm's, so no noise in the draws may pass those.
+        let adjusted = |rank: usize, row: usize| {
+            let count: usize = as_far.iter().map(|counts| counts[row]).sum();
+            let simulated = (count + 1) as f64 / (self.draws + 1) as f64;
+            simulated.clamp(p_values[row], (rows - rank) as f64 * p_values[row])
+        };
+        let simulated = self.critical(largest.concat());
+        let score = simulated.clamp(score_of(self.level.tail()), bonferroni(self.level, rows));
+        Ok(Joint { score, p_values: step_down(p_values, adjusted) })
+    }
+
+    /// The score that a row must pass for its p-value against the `largest` scores to be below α.
+    fn critical(&self, mut largest: Vec<f64>) -> f64 {
+        let alpha = self.level.tail() * self.level.alternative().limits();
+        let too_many = (alpha * (self.draws + 1) as f64 - 1.0 - 1e-9).ceil() as usize;
+        if too_many < FEWEST_BEYOND {
+            return f64::INFINITY;
+        }
+        *largest.select_nth_unstable_by(too_many - 1, |a, b| b.total_cmp(a)).1
+    }
+}
+
+/// The score that holds for so many `rows` however they are related.
+pub(super) fn bonferroni(level: Level, rows: usize) -> f64 {
+    score_of(level.tail() / rows as f64)
+}

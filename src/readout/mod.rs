@@ -1,0 +1,191 @@
+//! A whole experiment or leaderboard: every metric in every segment and arm.
+//!
+//! A row is what [`Interval`](super::interval::Interval) gives for that metric and those arms, from an
+//! [`Arrangement`] that sorts the table only once. The rows are then taken together, for limits and
+//! p-values that allow for looking at them all.
+
+mod arrangement;
+mod far_limits;
+mod finding;
+mod fold;
+mod joint;
+mod ranks;
+mod reweighting;
+mod segment;
+
+use std::borrow::Cow;
+
+pub use arrangement::{Adjustments, Arrangement, Metric};
+pub use finding::Finding;
+pub use segment::{ArmValue, Entry};
+
+use self::joint::{Block, Joint, Scores, bonferroni};
+use self::segment::Segment;
+use crate::error::{Error, Result};
+use crate::estimator::Contrast;
+use crate::hypothesis::multiple::{Multiplicity, benjamini_hochberg, holm};
+use crate::interval::Settings;
+use crate::limits::{Limits, Reservation};
+use crate::sample::{Comparison, Design, Label, Notation, Role, Table};
+use crate::scheme::Streams;
+
+/// The most rows that a readout may have.
+pub const MOST_ROWS: usize = 100_000;
+
+/// About what a row holds while it is worked on and written out.
+const BYTES_OF_ROW: usize = 4096;
+
+/// With this many draws of the rows' scores, an adjusted p-value of 0.05 has an error of 0.002.
+const FEWEST_DRAWS: usize = 9999;
+
+/// What to read out.
+pub struct Readout {
+    /// The metrics.
+    pub metrics: Vec<Metric>,
+    /// How each one's limits are found. They share their level, seed and horizon.
+    pub settings: Vec<Settings>,
+    /// How an arm is set against the control.
+    pub contrast: Contrast,
+    /// What is done to the arms first.
+    pub adjustments: Adjustments,
+    /// The value that p-values test, if any.
+    pub null_value: Option<f64>,
+    /// How they are adjusted.
+    pub multiplicity: Multiplicity,
+    /// How the segments' labels are written, if there are segments.
+    pub segments: Option<Notation>,
+}
+
+/// One row of a readout.
+pub struct Row {
+    /// The metric's number.
+    pub metric: usize,
+    /// The segment's label; `None` for all of them together.
+    pub segment: Option<Label>,
+    /// The arm's label; `None` if there are no arms, or only a control.
+    pub arm: Option<Label>,
+    /// The numbers.
+    pub entry: Entry,
+}
+
+/// The rows that each metric has in each segment.
+struct Layout {
+    arms: Vec<Option<Label>>,
+    control: Option<Label>,
+    /// The rows of the whole readout.
+    rows: usize,
+}
+
+impl Readout {
+    /// The rows, by metric, then segment, then arm, and the memory that they hold.
+    pub fn rows(&self, table: &Table, design: &Design, limits: &Limits) -> Result<(Vec<Row>, Reservation)> {
+        let (table, _copy) = compared(table, design, limits)?;
+        let segments = self.segments_of(&table);
+        let layout = self.layout(&table, design, segments.len())?;
+        let memory = limits.reserve::<[u8; BYTES_OF_ROW]>(layout.rows)?;
+
+        // A segment may lack any arm, so its design names none.
+        let unnamed = |named: &Comparison| Comparison { control: None, treatment: None, ..named.clone() };
+        let design = Design { comparison: design.comparison.as_ref().map(unnamed), ..design.clone() };
+        let mut found = vec![Segment::new(self, &layout, &table, &design, limits)?];
+        let work = self.settings[0].bootstrap.reps as f64 * (layout.rows + table.rows()) as f64;
+        found.extend(limits.workers.map(segments.len(), work, |segment| {
+            let rows = &segments[segment].1;
+            let _copy = limits.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
+            Segment::new(self, &layout, &table.of_rows(rows), &design, limits)
+        })?);
+        self.take_together(&mut found, limits)?;
+
+        let labels = std::iter::once(None).chain(segments.iter().map(|(label, _)| Some(label)));
+        let mut rows = Vec::with_capacity(layout.rows);
+        for (label, segment) in labels.zip(found) {
+            rows.extend(segment.entries.into_iter().enumerate().map(|(place, entry)| Row {
+                metric: place / layout.arms.len(),
+                segment: label.cloned(),
+                arm: layout.arms[place % layout.arms.len()].clone(),
+                entry,
+            }));
+        }
+        rows.sort_by_key(|row| row.metric);
+        Ok((rows, memory))
+    }
+
+    /// Each segment's label and rows. A row whose segment is NULL is in none.
+    fn segments_of(&self, table: &Table) -> Vec<(Label, Vec<u32>)> {
+        let Some((notation, factor)) = self.segments.as_ref().zip(table.factor(Role::Segment)) else {
+            return Vec::new();
+        };
+        let segments = factor.levels.iter().map(|&label| label.clone()).zip(factor.rows());
+        segments.filter(|(label, _)| label.borrowed() != notation.missing()).collect()
+    }
+
+    fn layout(&self, table: &Table, design: &Design, segments: usize) -> Result<Layout> {
+        let comparison = design.comparison.as_ref();
+        let control = comparison.and_then(|comparison| comparison.control.clone());
+        let labels = table.factor(Role::Arm).map(|arms| arms.levels).unwrap_or_default();
+        let mut arms: Vec<Option<Label>> =
+            labels.into_iter().map(|label| Some(label.clone())).filter(|label| *label != control).collect();
+        if arms.is_empty() {
+            arms.push(comparison.and_then(|comparison| comparison.treatment.clone()));
+        }
+        let rows = self.metrics.len().saturating_mul(1 + segments).saturating_mul(arms.len());
+        if rows > MOST_ROWS {
+            return Err(Error::Data(format!(
+                "the result would have {rows} rows, for {} metric(s) in {} arm(s), overall and in {segments} segment(s), \
+                 and may have {MOST_ROWS}. Check that compare and segment are labels, and not ids or measurements",
+                self.metrics.len(),
+                arms.len(),
+            )));
+        }
+        match design.check_arms(table) {
+            Ok(()) | Err(Error::Thin(_)) => Ok(Layout { arms, control, rows }),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Gives each finding its joint limits and its adjusted p-value. Segments are taken as independent,
+    /// which those that share units are not, and that errs towards wide limits.
+    fn take_together(&self, segments: &mut [Segment], limits: &Limits) -> Result<()> {
+        let (mut findings, mut blocks): (Vec<&mut Finding>, Vec<Block>) = (Vec::new(), Vec::new());
+        for segment in segments {
+            segment
+                .blocks
+                .iter_mut()
+                .flat_map(|block| &mut block.rows)
+                .for_each(|row| *row += findings.len());
+            blocks.append(&mut segment.blocks);
+            findings.extend(segment.entries.iter_mut().filter_map(|entry| entry.finding.as_mut().ok()));
+        }
+        let Settings { level, bootstrap, horizon, .. } = self.settings[0];
+        let p_values: Vec<f64> = findings.iter().filter_map(|finding| finding.p_value).collect();
+        // The correlation at one look says nothing of which rows ever cross their limits.
+        let joint = if horizon.is_some() || findings.len() < 2 {
+            Joint { score: bonferroni(level, findings.len()), p_values: holm(&p_values) }
+        } else {
+            let key =
+                |streams: Streams, finding: &&mut Finding| streams.part(finding.interval.estimate.to_bits());
+            let streams = findings.iter().fold(Streams::default().part(bootstrap.seed), key);
+            let draws = bootstrap.reps.max(FEWEST_DRAWS);
+            Scores { blocks: &blocks, level, streams, draws }.joint(&p_values, limits)?
+        };
+        let adjusted = match self.multiplicity {
+            Multiplicity::StepDown => joint.p_values,
+            Multiplicity::Holm => holm(&p_values),
+            Multiplicity::BenjaminiHochberg => benjamini_hochberg(&p_values),
+        };
+        for (place, finding) in findings.into_iter().enumerate() {
+            finding.widen(joint.score);
+            finding.p_adjusted = adjusted.get(place).copied();
+        }
+        Ok(())
+    }
+}
+
+/// `table` without the rows of labels that are not compared, and the memory for any copy of it.
+fn compared<'a>(table: &'a Table, design: &Design, limits: &Limits) -> Result<(Cow<'a, Table>, Reservation)> {
+    if design.rows(table).count() == table.rows() {
+        return Ok((Cow::Borrowed(table), limits.reserve::<u32>(table.rows())?));
+    }
+    let memory = limits.reserve::<u8>(table.bytes() + 8 * table.rows())?;
+    Ok((Cow::Owned(table.of_rows(&design.rows(table).map(|row| row as u32).collect::<Vec<_>>())), memory))
+}

@@ -1,0 +1,86 @@
+//! Limits on where each arm ranks (Mogstad, Romano, Shaikh & Wilhelm 2024).
+//!
+//! Every pair of arms is compared, at a level that holds for all the pairs at once. An arm ranks below
+//! those that are surely above it, and above those that are surely below.
+
+use super::fold::{Fold, SUMS};
+use crate::error::Result;
+use crate::interval::{Curve, Edge};
+use crate::level::{LEAST_TAIL, Level, Side};
+use crate::limits::Limits;
+
+/// Estimates that differ by less than this share of their limits' distance are equal but for rounding.
+const TIE: f64 = 1e-6;
+
+/// The best and the worst rank that an arm may have. 1 is the largest.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ranks {
+    /// The best.
+    pub lower: u64,
+    /// The worst.
+    pub upper: u64,
+}
+
+/// An arm's estimate, and how far below and above it the truth may lie in a comparison of two.
+#[derive(Clone, Copy)]
+pub(super) struct Standing {
+    estimate: f64,
+    below: f64,
+    above: f64,
+}
+
+impl Standing {
+    /// The standing by `curve`, among so many `arms`. Each ordered pair has an even share of the chance of a miss.
+    pub fn new(curve: &Curve, level: Level, arms: usize) -> Result<Self> {
+        let pairs = (arms * (arms - 1)).max(2) as f64;
+        let (tail, estimate) = (((1.0 - level.coverage()) / pairs).max(LEAST_TAIL), curve.interval.estimate);
+        let distance = |side: Side| -> Result<f64> {
+            let limit = (curve.limit)(side.probability(tail))?;
+            let is_known = !limit.value.is_nan() && matches!(limit.edge, None | Some(Edge::BeyondData));
+            Ok(if is_known { (limit.value - estimate).abs() } else { f64::INFINITY })
+        };
+        Ok(Self { estimate, below: distance(Side::Lower)?, above: distance(Side::Upper)? })
+    }
+}
+
+/// Whether the arm that is `higher` is surely so, given the pair's [`variance_ratio`] if that is known.
+///
+/// The distances to the limits that face each other are combined as standard errors would be (Newcombe 1998).
+fn is_surely_above(higher: Standing, lower: Standing, variance_ratio: Option<f64>) -> bool {
+    let apart = libm::hypot(higher.below, lower.above);
+    let reach = variance_ratio.map_or(higher.below + lower.above, |ratio| apart * ratio.sqrt());
+    higher.estimate - lower.estimate > reach + TIE * apart
+}
+
+/// The variance of the difference between two estimates, over what it would be if they were independent.
+fn variance_ratio(a: &Fold, b: &Fold) -> f64 {
+    let evenness = 2.0 / (a.length / b.length + b.length / a.length);
+    (1.0 - evenness * a.correlation(b)).max(0.0)
+}
+
+/// The ranks of these `arms`, whose estimates are independent unless they `share_units`.
+pub(super) fn of(
+    arms: &[(Standing, Option<&Fold>)],
+    share_units: bool,
+    limits: &Limits,
+) -> Result<Vec<Ranks>> {
+    /// About what comparing two arms costs, in draws, apart from their correlation.
+    const COST_OF_PAIR: usize = 40;
+    let cost = COST_OF_PAIR + if share_units { SUMS } else { 0 };
+    limits.charge((arms.len() * arms.len() * cost) as f64)?;
+    let mut ranks = vec![Ranks { lower: 1, upper: arms.len() as u64 }; arms.len()];
+    for (i, &(higher, own)) in arms.iter().enumerate() {
+        limits.check_time()?;
+        for (j, &(lower, other)) in
+            arms.iter().enumerate().filter(|(_, (lower, _))| lower.estimate < higher.estimate)
+        {
+            let ratio =
+                if share_units { own.zip(other).map(|(a, b)| variance_ratio(a, b)) } else { Some(1.0) };
+            if is_surely_above(higher, lower, ratio) {
+                ranks[i].upper -= 1;
+                ranks[j].lower += 1;
+            }
+        }
+    }
+    Ok(ranks)
+}

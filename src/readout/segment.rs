@@ -1,0 +1,197 @@
+//! The rows of a readout for one segment, or for all of them together.
+
+use super::arrangement::{Arrangement, Focus, Measured};
+use super::finding::{Finding, chance_greater};
+use super::fold::Fold;
+use super::joint::Block;
+use super::ranks::{self, Standing};
+use super::{Layout, Readout};
+use crate::error::{Error, Result};
+use crate::estimator::Estimator;
+use crate::interval::Settings;
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::sample::{Design, Label, Role, Subject, Table};
+
+/// One arm's own statistic and size.
+#[derive(Clone, Copy)]
+pub struct ArmValue {
+    /// The statistic, before any adjustment for covariates; NaN if it has none.
+    pub value: f64,
+    /// The number of units.
+    pub n: u64,
+}
+
+impl ArmValue {
+    const ABSENT: Self = Self { value: f64::NAN, n: 0 };
+}
+
+/// One metric in one arm of one segment.
+pub struct Entry {
+    /// The arm's own value.
+    pub own: ArmValue,
+    /// Its control's, if it has one.
+    pub control: Option<ArmValue>,
+    /// What was found, or why nothing was.
+    pub finding: Result<Finding, Note>,
+}
+
+/// What an entry needs to be set beside the others of its segment.
+#[derive(Default)]
+struct Relations {
+    fold: Option<Fold>,
+    standing: Option<Standing>,
+}
+
+/// A segment's entries, by metric and then arm.
+pub(super) struct Segment {
+    pub entries: Vec<Entry>,
+    /// The correlations of those that have findings, which are numbered from 0.
+    pub blocks: Vec<Block>,
+}
+
+/// A segment's rows, in order.
+struct Reader<'a> {
+    readout: &'a Readout,
+    layout: &'a Layout,
+    arrangement: Arrangement<'a>,
+    /// The labels of the arms that it has.
+    labels: Vec<&'a Label>,
+    limits: &'a Limits,
+}
+
+impl Segment {
+    /// Reads out `table`, which holds only rows that are compared, and names no control in its `design`.
+    pub fn new(
+        readout: &Readout,
+        layout: &Layout,
+        table: &Table,
+        design: &Design,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (metrics, arms) = (readout.metrics.len(), layout.arms.len());
+        if table.is_empty() {
+            let (own, control) = (ArmValue::ABSENT, Some(ArmValue::ABSENT));
+            let entries = (0..metrics * arms).map(|_| Entry { own, control, finding: Err(Note::OneArm) });
+            return Ok(Self { entries: entries.collect(), blocks: Vec::new() });
+        }
+        let arrangement = Arrangement::new(table, design, &readout.metrics, &readout.adjustments, limits)?;
+        let labels = table.factor(Role::Arm).map(|arms| arms.levels).unwrap_or_default();
+        let reader = Reader { readout, layout, arrangement, labels, limits };
+        let of_metrics =
+            limits.workers.map(metrics, metrics as f64 * reader.work(), |metric| reader.metric(metric))?;
+        let (entries, relations): (Vec<Entry>, Vec<Relations>) = of_metrics.into_iter().flatten().unzip();
+        let found = entries.iter().zip(&relations).filter(|(entry, _)| entry.finding.is_ok());
+        let folds: Vec<_> = found.map(|(_, relations)| relations.fold.as_ref()).enumerate().collect();
+        Ok(Self { blocks: Block::of(&folds, limits)?, entries })
+    }
+}
+
+/// The outcome, or the note on why the rows are too thin for one.
+fn or_note<T>(outcome: Result<T>) -> Result<Result<T, Note>> {
+    match outcome {
+        Err(Error::Thin(note)) => Ok(Err(note)),
+        outcome => outcome.map(Ok),
+    }
+}
+
+impl Reader<'_> {
+    /// About what one metric costs, in draws.
+    fn work(&self) -> f64 {
+        let reps = self.readout.settings[0].bootstrap.reps;
+        reps as f64 * (self.arrangement.sample().units() + 100 * self.layout.arms.len()) as f64
+    }
+
+    /// One metric's entries.
+    fn metric(&self, metric: usize) -> Result<Vec<(Entry, Relations)>> {
+        let measured = self.arrangement.measure(&self.readout.metrics[metric])?;
+        let (settings, arms) = (&self.readout.settings[metric], &self.layout.arms);
+        let mut entries = self
+            .limits
+            .workers
+            .map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arms[arm].as_ref()))?;
+
+        let standings: Vec<_> =
+            entries.iter().filter_map(|(_, own)| Some((own.standing?, own.fold.as_ref()))).collect();
+        let ranks = ranks::of(&standings, self.arrangement.sample().has_shared_units(), self.limits)?;
+        let findings = entries.iter_mut().filter_map(|(entry, _)| entry.finding.as_mut().ok());
+        findings.zip(ranks).for_each(|(finding, ranks)| finding.ranks = Some(ranks));
+        Ok(entries)
+    }
+
+    /// The number of the arm that has `label`, if it has rows here. With no labels, all the rows are one arm.
+    fn arm(&self, label: Option<&Label>) -> Option<usize> {
+        if self.labels.is_empty() { Some(0) } else { self.labels.binary_search(&label?).ok() }
+    }
+
+    fn entry(
+        &self,
+        measured: &Measured,
+        settings: &Settings,
+        label: Option<&Label>,
+    ) -> Result<(Entry, Relations)> {
+        let (arm, control) =
+            (self.arm(label), self.layout.control.as_ref().map(|label| self.arm(Some(label))));
+        let outcome = match (arm, control) {
+            (Some(arm), None | Some(Some(_))) => {
+                let subject = Subject { arm, control: control.flatten() };
+                or_note(self.arrangement.focus(subject).and_then(|focus| {
+                    let summarize = |estimator: &Estimator| self.summarize(estimator, &focus, settings);
+                    measured.estimate(&focus, self.readout.contrast, summarize)
+                }))?
+            }
+            (None, None) => Err(Note::NoRows),
+            _ => Err(Note::OneArm),
+        };
+        outcome.or_else(|note| {
+            let control = control.map(|control| self.alone(measured, control)).transpose()?;
+            Ok((Entry { own: self.alone(measured, arm)?, control, finding: Err(note) }, Relations::default()))
+        })
+    }
+
+    fn summarize(
+        &self,
+        estimator: &Estimator,
+        focus: &Focus,
+        settings: &Settings,
+    ) -> Result<(Entry, Relations)> {
+        let (sample, Focus { subject, selection, .. }) = (self.arrangement.sample(), focus);
+        estimator.sample.check_variation()?;
+        let one_look = settings.method.curve(estimator, settings)?;
+        let chance_greater = chance_greater(estimator, &one_look)?;
+        let curve = settings.over_looks(one_look, estimator);
+        let mut finding = Finding::new(&curve, settings, self.readout.null_value, self.layout.rows)?;
+        finding.chance_greater = chance_greater;
+
+        let is_ranked = subject.control.is_none() && !self.labels.is_empty();
+        let relations = Relations {
+            fold: or_note(Fold::new(estimator, selection, sample.units()))?.ok().flatten(),
+            standing: is_ranked
+                .then(|| Standing::new(&curve, settings.level, self.labels.len()))
+                .transpose()?,
+        };
+        let value_in = |arm: usize| {
+            let place = usize::from(subject.arms()[0] != arm);
+            ArmValue { value: estimator.unadjusted(place, 0).value, n: selection.size_in(arm, sample) }
+        };
+        let entry = Entry {
+            own: value_in(subject.arm),
+            control: subject.control.map(value_in),
+            finding: Ok(finding),
+        };
+        Ok((entry, relations))
+    }
+
+    /// An arm's value in a row that has no finding.
+    fn alone(&self, measured: &Measured, arm: Option<usize>) -> Result<ArmValue> {
+        let Some(arm) = arm else { return Ok(ArmValue::ABSENT) };
+        // Alone, an arm would be weighted to another mix of strata than it is beside its control.
+        let has_value = !self.readout.adjustments.poststratify || self.layout.control.is_none();
+        let value = || {
+            let focus = self.arrangement.focus(Subject { arm, control: None })?;
+            measured.estimate(&focus, self.readout.contrast, |estimator| Ok(estimator.estimate(0).value))
+        };
+        let value = if has_value { or_note(value())?.ok() } else { None };
+        Ok(ArmValue { value: value.unwrap_or(f64::NAN), n: self.arrangement.sample().arm_size(arm) })
+    }
+}
