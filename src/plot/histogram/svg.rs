@@ -1,21 +1,19 @@
-//! The histogram as an SVG image, with no script, style sheet or link.
+//! The histogram as an SVG image.
 
-use super::{Histogram, Plot, round_step};
+use super::{Histogram, Plot};
+use crate::plot::markup::{FAINT, INK, WARNING, image, label, line, wrap};
+use crate::plot::round_step;
 
 const WIDTH: f64 = 640.0;
 const LEFT: f64 = 48.0;
 const RIGHT: f64 = WIDTH - LEFT;
 const TOP: f64 = 96.0;
 const BASE: f64 = 280.0;
-const INK: &str = "#1f2933";
-const FAINT: &str = "#616e7c";
 
 pub(super) fn draw(plot: &Plot, histogram: &Histogram) -> String {
     let bins = histogram.counts.len();
     let x = |place: f64| LEFT + (RIGHT - LEFT) * (place / bins as f64).clamp(0.0, 1.0);
     let mut parts = vec![
-        format!("<title>{}</title>", escape(&plot.heading())),
-        r##"<rect width="100%" height="100%" fill="#fff"/>"##.into(),
         label((LEFT, 26.0), "start", 15, INK, &plot.heading()),
         label((LEFT, 44.0), "start", 12, FAINT, &plot.caption),
     ];
@@ -61,48 +59,8 @@ pub(super) fn draw(plot: &Plot, histogram: &Histogram) -> String {
 
     let notes = wrap(&plot.interval.notes.to_string(), 96);
     for (row, text) in notes.iter().enumerate() {
-        parts.push(label((LEFT, BASE + 40.0 + 14.0 * row as f64), "start", 11, "#a23b1e", text));
+        parts.push(label((LEFT, BASE + 40.0 + 14.0 * row as f64), "start", 11, WARNING, text));
     }
     let height = BASE + 34.0 + 14.0 * notes.len() as f64;
-    let size = format!(r#"width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}""#);
-    format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" role="img">{}</svg>"#,
-        parts.concat()
-    )
-}
-
-fn line((x1, y1): (f64, f64), (x2, y2): (f64, f64), colour: &str, dashes: &str) -> String {
-    format!(r#"<path d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}" stroke="{colour}" stroke-dasharray="{dashes}"/>"#)
-}
-
-fn label((x, y): (f64, f64), anchor: &str, size: u8, colour: &str, text: &str) -> String {
-    format!(
-        r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}" font-size="{size}" fill="{colour}">{}</text>"#,
-        escape(text)
-    )
-}
-
-/// `text` as character data that no parser can take for markup.
-fn escape(text: &str) -> String {
-    let escaped = |c: char| match c {
-        '&' => "&amp;".into(),
-        '<' => "&lt;".into(),
-        '>' => "&gt;".into(),
-        '"' => "&quot;".into(),
-        '\'' => "&#39;".into(),
-        '\0'..' ' | '\u{fffe}' | '\u{ffff}' => " ".into(),
-        _ => c.to_string(),
-    };
-    text.chars().map(escaped).collect()
-}
-
-fn wrap(text: &str, width: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split_whitespace() {
-        match lines.last_mut().filter(|line| line.len() + word.len() < width) {
-            Some(line) => *line += &format!(" {word}"),
-            None => lines.push(word.into()),
-        }
-    }
-    lines
+    image((WIDTH, height), &plot.heading(), &parts)
 }

@@ -1,0 +1,145 @@
+//! Estimates one above another, each with its limits, against the line of no effect.
+
+mod axis;
+mod svg;
+mod text;
+
+use self::axis::Axis;
+use super::{Format, LONGEST_TITLE, on_one_line};
+use crate::estimator::Contrast;
+
+/// The most characters of a label that are shown.
+const LONGEST_LABEL: usize = 36;
+
+/// One estimate. A number that it lacks is NaN.
+pub struct ForestRow {
+    /// The metric, which the rows next to it may share.
+    pub metric: Option<String>,
+    /// What tells it from those rows.
+    pub label: Option<String>,
+    /// The control's label.
+    pub control: Option<String>,
+    /// The control's value and the arm's.
+    pub values: [f64; 2],
+    /// The estimate.
+    pub estimate: f64,
+    /// Its lower and upper limit.
+    pub limits: [f64; 2],
+    /// Its joint ones.
+    pub joint: [f64; 2],
+    /// Their level.
+    pub level: f64,
+    /// Its notes.
+    pub note: Option<String>,
+}
+
+impl ForestRow {
+    /// The codes of its notes.
+    fn codes(&self) -> String {
+        let notes = self.note.iter().flat_map(|notes| notes.split(" | "));
+        let mut codes: Vec<&str> = notes.filter_map(|note| note.split(':').next()).collect();
+        codes.dedup();
+        on_one_line(&codes.join(", "), LONGEST_LABEL)
+    }
+}
+
+/// What a forest plot shows.
+pub struct Forest {
+    /// The heading, if there is one.
+    pub title: Option<String>,
+    /// The rows.
+    pub rows: Vec<ForestRow>,
+    /// Where the line of no effect is, if the call says.
+    pub null_value: Option<f64>,
+}
+
+/// One line of the chart.
+enum Line<'a> {
+    /// A metric's name, above its rows.
+    Heading(String),
+    /// A row, and its label.
+    Row(String, &'a ForestRow),
+}
+
+/// Lines that share an axis.
+struct Panel<'a> {
+    lines: Vec<Line<'a>>,
+    axis: Axis,
+}
+
+impl Forest {
+    /// The plot.
+    pub fn draw(&self, format: Format) -> String {
+        match format {
+            Format::Text => text::draw(self),
+            Format::Svg => svg::draw(self),
+        }
+    }
+
+    fn heading(&self) -> Option<String> {
+        self.title.as_ref().map(|title| on_one_line(title, LONGEST_TITLE))
+    }
+
+    /// The contrast whose values lie nearest to the estimates, which a covariate may have moved a little.
+    fn contrast(&self) -> Option<Contrast> {
+        /// A row that is many widths away counts no more than this.
+        const FAR: f64 = 10.0;
+        let compared =
+            || self.rows.iter().filter(|row| (row.values[0] + row.values[1] + row.estimate).is_finite());
+        let misfit = |contrast: Contrast| -> f64 {
+            let of_row = |row: &ForestRow| {
+                let gap = (contrast.between(row.values[0], row.values[1]) - row.estimate).abs();
+                let margin = row.limits.map(|limit| (limit - row.estimate).abs());
+                if gap == 0.0 { 0.0 } else { (gap / margin[0].min(margin[1])).min(FAR) }
+            };
+            compared().map(of_row).sum()
+        };
+        let contrasts = [Contrast::Difference, Contrast::Ratio, Contrast::Lift];
+        compared().next().and_then(|_| contrasts.into_iter().min_by(|&a, &b| misfit(a).total_cmp(&misfit(b))))
+    }
+
+    /// A panel for each metric, or one for them all if they are ratios or lifts.
+    fn panels(&self) -> Vec<Panel<'_>> {
+        let contrast = self.contrast();
+        let are_levels = self.rows.iter().all(|row| row.metric.is_some() && row.control.is_none());
+        let null_value = self.null_value.or((!are_levels).then(|| contrast.unwrap_or_default().neutral()));
+        let is_relative = contrast.is_some_and(|contrast| contrast != Contrast::Difference);
+        let panel = |rows| Panel { lines: lines(rows), axis: Axis::new(rows, null_value) };
+        self.rows.chunk_by(|a, b| is_relative || a.metric == b.metric).map(panel).collect()
+    }
+
+    /// What the two kinds of limit are called, if the rows have them.
+    fn legend(&self) -> (String, Option<&'static str>) {
+        let level = self.rows.first().map_or(f64::NAN, |row| row.level);
+        let own = match self.rows.iter().all(|row| row.level == level) {
+            true => format!("{}% limits", (level * 1e12).round() / 1e10),
+            false => "limits".into(),
+        };
+        (own, self.rows.iter().any(|row| !row.joint[0].is_nan()).then_some("joint limits"))
+    }
+
+    /// The control that all the rows share, in words.
+    fn against(&self) -> Option<String> {
+        let control = self.rows.first()?.control.as_ref();
+        let control = control.filter(|_| self.rows.iter().all(|row| row.control.as_ref() == control))?;
+        Some(format!("against {}", on_one_line(control, LONGEST_LABEL)))
+    }
+}
+
+/// The lines for `rows`. A metric whose rows have labels gets a heading.
+fn lines(rows: &[ForestRow]) -> Vec<Line<'_>> {
+    let shown = |text: Option<&String>| text.map_or(String::new(), |text| on_one_line(text, LONGEST_LABEL));
+    let mut lines = Vec::new();
+    for rows in rows.chunk_by(|a, b| a.metric == b.metric) {
+        let metric = rows[0].metric.as_ref();
+        if let Some(metric) = metric.filter(|_| rows.iter().any(|row| row.label.is_some())) {
+            lines.push(Line::Heading(on_one_line(metric, LONGEST_TITLE)));
+            lines.extend(rows.iter().map(|row| {
+                Line::Row(row.label.as_ref().map_or("all".into(), |label| shown(Some(label))), row)
+            }));
+        } else {
+            lines.extend(rows.iter().map(|row| Line::Row(shown(row.label.as_ref().or(metric)), row)));
+        }
+    }
+    lines
+}

@@ -1,0 +1,95 @@
+//! The forest plot as lines of text.
+
+use unicode_width::UnicodeWidthStr;
+
+use super::{Axis, Forest, ForestRow, Line};
+
+/// The characters across a panel.
+const CELLS: usize = 45;
+
+pub(super) fn draw(forest: &Forest) -> String {
+    let panels = forest.panels();
+    let rows = || {
+        let lines = panels.iter().flat_map(|panel| panel.lines.iter().map(move |line| (line, &panel.axis)));
+        lines.filter_map(|(line, axis)| {
+            if let Line::Row(label, row) = line { Some((label, axis.numbers(row))) } else { None }
+        })
+    };
+    let margin = rows().map(|(label, _)| label.width()).max().unwrap_or(0);
+    let [digits, limits] =
+        [0, 1].map(|part| rows().map(|(_, numbers)| numbers[part].len()).max().unwrap_or(0));
+
+    let mut lines: Vec<String> = forest.heading().into_iter().collect();
+    for panel in &panels {
+        let axis = &panel.axis;
+        for line in &panel.lines {
+            lines.push(match line {
+                Line::Heading(metric) => metric.clone(),
+                Line::Row(label, row) => {
+                    let (gap, [estimate, range]) = (" ".repeat(margin - label.width()), axis.numbers(row));
+                    format!(
+                        "  {label}{gap}  {}  {estimate:>digits$} {range:limits$}  {}",
+                        bar(row, axis),
+                        row.codes()
+                    )
+                }
+            });
+        }
+        lines.extend(ruler(axis).map(|line| format!("  {:margin$}  {line}", "")));
+    }
+    let (own, joint) = forest.legend();
+    let legend = [
+        Some("● estimate".into()),
+        Some(format!("━ {own}")),
+        joint.map(|joint| format!("─ {joint}")),
+        forest.against(),
+    ];
+    lines.push(legend.into_iter().flatten().collect::<Vec<_>>().join("   "));
+    lines.iter().map(|line| line.trim_end()).collect::<Vec<_>>().join("\n")
+}
+
+/// The cell that `x` lies in.
+fn cell(x: f64, axis: &Axis) -> usize {
+    ((axis.place(x) * CELLS as f64) as usize).min(CELLS - 1)
+}
+
+/// A row's marks. One touches the line of no effect only if it reaches that value.
+fn bar(row: &ForestRow, axis: &Axis) -> String {
+    let line = axis.null_value.map(|value| (value, cell(value, axis)));
+    let cell = |x: f64| match line {
+        Some((value, at)) if x > value => cell(x, axis).max(at + 1).min(CELLS - 1),
+        Some((value, at)) if x < value => cell(x, axis).min(at.saturating_sub(1)),
+        _ => cell(x, axis),
+    };
+    let mut cells = [' '; CELLS];
+    let is_line = |cell: usize| line.is_some_and(|(_, at)| at == cell);
+    line.iter().for_each(|&(_, at)| cells[at] = '│');
+    for ([lower, upper], [plain, crossing]) in [(row.joint, ['─', '┼']), (row.limits, ['━', '┿'])] {
+        if lower <= upper {
+            (cell(lower)..=cell(upper)).for_each(|at| cells[at] = if is_line(at) { crossing } else { plain });
+        }
+    }
+    if axis.place(row.joint[0].min(row.limits[0])) < 0.0 {
+        cells[0] = '<';
+    }
+    if axis.place(row.joint[1].max(row.limits[1])) > 1.0 {
+        cells[CELLS - 1] = '>';
+    }
+    if row.estimate.is_finite() {
+        cells[cell(row.estimate)] = '●';
+    }
+    cells.iter().collect()
+}
+
+/// The axis, and beneath it the labels that fit.
+fn ruler(axis: &Axis) -> [String; 2] {
+    let (mut marks, mut labels) = (['╌'; CELLS], String::new());
+    for (tick, label) in axis.ticks() {
+        let start = cell(tick, axis).saturating_sub(label.len() / 2);
+        if labels.is_empty() || start > labels.len() {
+            marks[cell(tick, axis)] = '┬';
+            labels = format!("{labels:start$}{label}");
+        }
+    }
+    [marks.iter().collect(), labels]
+}

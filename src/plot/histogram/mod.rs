@@ -1,0 +1,103 @@
+//! A histogram of the replicates, with the estimate and the limits marked.
+
+mod svg;
+mod text;
+
+use super::{Format, LONGEST_TITLE, on_one_line, round_step};
+use crate::estimator::Quantiles;
+use crate::interval::Interval;
+
+/// What a plot shows.
+pub struct Plot<'a> {
+    /// The heading. It is user text, and may hold anything.
+    pub title: &'a str,
+    /// The interval's level and method, in words.
+    pub caption: String,
+    /// The interval.
+    pub interval: &'a Interval,
+    /// The replicates.
+    pub replicates: &'a [f64],
+}
+
+impl Plot<'_> {
+    /// The plot.
+    pub fn draw(&self, format: Format) -> String {
+        match format {
+            Format::Text => text::draw(self, &Histogram::new(self, 16)),
+            Format::Svg => svg::draw(self, &Histogram::new(self, 40)),
+        }
+    }
+
+    /// The title, on one line and of a bounded length.
+    fn heading(&self) -> String {
+        on_one_line(self.title, LONGEST_TITLE)
+    }
+
+    /// The finite ones among the lower limit, the estimate and the upper limit, with their names.
+    fn marks(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        let Interval { lower, estimate, upper, .. } = *self.interval;
+        [("lower", lower), ("estimate", estimate), ("upper", upper)]
+            .into_iter()
+            .filter(|(_, x)| x.is_finite())
+    }
+}
+
+/// Counts in bins of a round width. The end bins also take any replicates beyond them.
+struct Histogram {
+    /// The first bin's lower edge, in widths.
+    first: f64,
+    width: f64,
+    counts: Vec<usize>,
+}
+
+impl Histogram {
+    /// At most about `most` bins, over the marks and the middle 99.8% of the replicates.
+    fn new(plot: &Plot, most: usize) -> Self {
+        let quantiles = Quantiles::new(plot.replicates);
+        let ends = || plot.marks().map(|(_, x)| x).chain([quantiles.at(0.001), quantiles.at(0.999)]);
+        let (low, high) = (ends().fold(f64::MAX, f64::min), ends().fold(f64::MIN, f64::max));
+        let least = high / most as f64 - low / most as f64;
+        let size = high.abs().max(low.abs());
+        let width = round_step(if least > 1e-14 * size {
+            least
+        } else {
+            size.max(1e-300) / 100.0 + f64::from(size == 0.0)
+        });
+        let first = (low / width + 1e-9).floor();
+        let bins = (high / width + 1e-9 - first) as usize + 1;
+        let mut histogram = Self { first, width, counts: vec![0; bins.min(2 * most)] };
+        for &replicate in plot.replicates {
+            let bin = histogram.bin(replicate);
+            histogram.counts[bin] += 1;
+        }
+        histogram
+    }
+
+    /// Where `x` lies, in bins from the first edge.
+    fn place(&self, x: f64) -> f64 {
+        x / self.width - self.first
+    }
+
+    fn bin(&self, x: f64) -> usize {
+        ((self.place(x) + 1e-9) as usize).min(self.counts.len() - 1)
+    }
+
+    fn edge(&self, bin: usize) -> f64 {
+        (self.first + bin as f64) * self.width
+    }
+
+    fn tallest(&self) -> usize {
+        self.counts.iter().copied().max().unwrap_or(1)
+    }
+
+    /// `x` with enough digits to tell bins apart, and `extra` more.
+    fn number(&self, x: f64, extra: usize) -> String {
+        let place = (libm::log10(self.width) + 1e-9).floor();
+        if (-7.0..10.0).contains(&place) {
+            format!("{:.*}", (extra as f64 - place).max(0.0) as usize, x + 0.0)
+        } else {
+            let size = libm::log10(self.edge(0).abs().max(self.edge(self.counts.len()).abs()));
+            format!("{x:.*e}", (size - place) as usize + extra)
+        }
+    }
+}
