@@ -1,5 +1,7 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
+use std::ops::Range;
+
 use super::request::{OWN_SETTINGS, Request};
 use super::{Argument, Choice, Collation, Function, Settings, Shape, Value};
 use crate::error::{Error, Result};
@@ -26,7 +28,9 @@ pub enum Reading {
 pub struct Inputs {
     /// The data columns, in the table's order.
     pub values: Vec<(Reading, Argument)>,
-    /// Which rows a NULL in a data column takes out.
+    /// The places of the covariates among those. A NULL there takes out no row.
+    pub covariates: Range<usize>,
+    /// Which rows a NULL in another data column takes out.
     pub nulls: Nulls,
     /// The label columns.
     pub labels: Vec<(Role, Collation, Argument)>,

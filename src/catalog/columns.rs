@@ -3,11 +3,12 @@
 use super::request::{Request, refuse};
 use super::{Argument, Collation, Constant, Kind, Reading, Storage};
 use crate::error::Result;
+use crate::readout::Metric;
 use crate::sample::Notation;
-use crate::statistic::{Holds, Schema, Statistic};
+use crate::statistic::{Holds, Schema, Statistic, position_or_push};
 
 /// The most statistics that a test may combine.
-const MOST_STATISTICS: usize = 64;
+pub(super) const MOST_STATISTICS: usize = 64;
 
 /// A statistic, and what it was read from.
 pub(super) struct Written {
@@ -17,11 +18,14 @@ pub(super) struct Written {
 }
 
 impl Request {
-    /// Takes `stat`: one text, or if `several` a list of them.
-    pub(super) fn statistic_texts(&mut self, several: bool) -> Result<Option<Vec<String>>> {
-        let allowed = if several { "a text, or a list of 1 to 64 texts" } else { "a text, such as 'median'" };
-        self.option("stat", allowed, |constant| match constant {
-            Constant::List(items) if several && (1..=MOST_STATISTICS).contains(&items.len()) => {
+    /// Takes `stat`: one text, or a list of up to `most` if that is above 1.
+    pub(super) fn statistic_texts(&mut self, most: usize) -> Result<Option<Vec<String>>> {
+        let allowed = match most {
+            1 => "a text, such as 'median'".into(),
+            _ => format!("a text, or a list of 1 to {most} texts"),
+        };
+        self.option("stat", &allowed, |constant| match constant {
+            Constant::List(items) if most > 1 && (1..=most).contains(&items.len()) => {
                 items.iter().map(Constant::text).collect()
             }
             other => Some(vec![other.text()?]),
@@ -36,49 +40,52 @@ impl Request {
         several: bool,
     ) -> Result<Written> {
         let (columns, schema) = name_columns(columns)?;
-        let texts = match self.statistic_texts(several)? {
-            Some(texts) => texts,
-            None if Statistic::parse(&[default], &Schema::of(schema.names.clone())).is_ok() => {
-                vec![default.into()]
-            }
-            None => {
-                if columns.iter().all(|column| column.name.is_none()) {
-                    columns.iter().try_for_each(check_numeric)?;
-                }
-                refuse!(
-                    "with {} columns, name the statistic, as in (x, y, 'corr'). \
-                     A statistic or level must be a constant, not a column",
-                    columns.len()
-                );
-            }
-        };
-        Ok(Written { statistic: self.compile(&texts, columns, schema)?, text: texts.join(", ") })
+        let texts = self.statistic_texts(if several { MOST_STATISTICS } else { 1 })?;
+        let texts = texts.map_or_else(|| by_default(default, &columns, &schema), Ok)?;
+        let Metric { statistic, .. } = self.metrics(&[&texts], columns, schema)?.remove(0);
+        Ok(Written { statistic, text: texts.join(", ") })
     }
 
-    /// Compiles `texts` over `columns`, and arranges to collect those that they use.
-    pub(super) fn compile(
+    /// Compiles a statistic from each list of `texts`, and arranges to collect the `columns` that any of them uses.
+    pub(super) fn metrics(
         &mut self,
-        texts: &[String],
+        texts: &[&[String]],
         mut columns: Vec<Argument>,
         schema: Schema,
-    ) -> Result<Statistic> {
+    ) -> Result<Vec<Metric>> {
         let (weights, named_nulls) = (self.weights()?, self.choice("nulls")?);
-        let mut schema = Schema {
+        let schema = Schema {
             nulls: named_nulls.or(schema.nulls),
             is_weighted: weights.is_some(),
+            is_reweighted: self.poststratifies(),
             is_clustered: self.has("cluster"),
             is_redrawn: self.draws_new_rows(),
             ..schema
         };
         columns.extend(weights);
+        let metrics: Vec<Metric> =
+            texts.iter().map(|texts| self.metric(texts, &columns, schema.clone())).collect::<Result<_>>()?;
+
+        let is_used = |column: &Argument| self.inputs.values.iter().any(|(_, used)| used == column);
+        let is_unused = |column: &&Argument| column.name.is_none() && !is_used(column);
+        if let Some(column) = columns.iter().find(is_unused).filter(|_| self.settings.host_drops_names) {
+            refuse!(
+                "{} is not used. This DuckDB drops the names of options: pass them in a last STRUCT",
+                column.title()
+            );
+        }
+        self.inputs.nulls = metrics[0].statistic.nulls();
+        if schema.nulls.is_none() {
+            self.inputs.null_rule = metrics[0].statistic.null_rule();
+        }
+        Ok(metrics)
+    }
+
+    fn metric(&mut self, texts: &[String], columns: &[Argument], mut schema: Schema) -> Result<Metric> {
         let mut statistic = Statistic::parse(texts, &schema)?;
-        let used = |statistic: &Statistic| -> Vec<&Argument> {
-            statistic.inputs().iter().map(|input| &columns[input.column]).collect()
-        };
-        let mut collations = used(&statistic)
-            .into_iter()
-            .filter(|column| holds(column) == Holds::Text)
-            .map(|column| self.collation(column));
+        let used = statistic.inputs().iter().map(|input| &columns[input.column]);
+        let mut collations =
+            used.filter(|column| holds(column) == Holds::Text).map(|column| self.collation(column));
         schema.collation = collations.next().unwrap_or_default();
         if collations.any(|other| other != schema.collation) {
             refuse!(
@@ -88,19 +95,13 @@ impl Request {
         if schema.collation != Collation::default() {
             statistic = Statistic::parse(texts, &schema)?;
         }
-
         if statistic.needs_time() && (!self.has("time") || self.has("compare")) {
             refuse!(
                 "ar needs time :=, the column that orders the series, and cannot be compared between arms"
             );
         }
-        let is_unused = |column: &&Argument| column.name.is_none() && !used(&statistic).contains(column);
-        if let Some(column) = columns.iter().find(is_unused).filter(|_| self.settings.host_drops_names) {
-            refuse!(
-                "{} is not used. This DuckDB drops the names of options: pass them in a last STRUCT",
-                column.title()
-            );
-        }
+
+        let mut places = Vec::new();
         for input in statistic.inputs() {
             let column = columns[input.column].clone();
             if column.sql_type.notation().is_none() {
@@ -115,13 +116,9 @@ impl Request {
                 }),
                 _ => Reading::Number,
             };
-            self.inputs.values.push((reading, column));
+            places.push(position_or_push(&mut self.inputs.values, (reading, column)));
         }
-        self.inputs.nulls = statistic.nulls();
-        if named_nulls.is_none() {
-            self.inputs.null_rule = statistic.null_rule();
-        }
-        Ok(statistic)
+        Ok(Metric { statistic, columns: places, keeps_rows: false })
     }
 
     /// Takes `weight`.
@@ -162,6 +159,21 @@ impl Request {
             Collation::default()
         })
     }
+}
+
+/// The `default` statistic, if it suits `columns`.
+pub(super) fn by_default(default: &str, columns: &[Argument], schema: &Schema) -> Result<Vec<String>> {
+    if Statistic::parse(&[default], &Schema::of(schema.names.clone())).is_ok() {
+        return Ok(vec![default.into()]);
+    }
+    if columns.iter().all(|column| column.name.is_none()) {
+        columns.iter().try_for_each(check_numeric)?;
+    }
+    refuse!(
+        "with {} columns, name the statistic, as in (x, y, 'corr'). \
+         A statistic or level must be a constant, not a column",
+        columns.len()
+    )
 }
 
 /// The data columns and their schema: a struct's fields, or else the arguments by position.

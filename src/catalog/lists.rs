@@ -6,7 +6,7 @@
 use super::{Argument, FUNCTIONS, Form, Function, Kind, SETTINGS, SqlType};
 
 /// The options that are columns.
-const COLUMNS: [&str; 6] = ["compare", "cluster", "strata", "freq", "weight", "time"];
+const COLUMNS: [&str; 8] = ["compare", "cluster", "strata", "freq", "weight", "time", "segment", "covariate"];
 
 /// The first field of a macro's STRUCT. It is `ROWS` if every positional argument was gathered
 /// by `list`, be it a column or not, and `LISTS` if they are as in a `list_` call.
@@ -64,9 +64,8 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
         let is_column = match &argument.name {
             Some(name) => COLUMNS.contains(&name.to_lowercase().as_str()),
             None => {
-                gathered
-                    || index < required
-                    || !argument.sql_type.is_textual() && elements(&argument).is_some()
+                let is_list_of_constants = argument.sql_type.is_textual() || function.takes("shares");
+                gathered || index < required || !is_list_of_constants && elements(&argument).is_some()
             }
         };
         match (is_column, elements(&argument)) {

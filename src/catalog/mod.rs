@@ -1,6 +1,7 @@
 //! Every SQL function, once: its parameters, result, description and example, and how a call of
 //! it is read. Registration and the function reference both come from here.
 
+mod adjustments;
 mod argument;
 mod call;
 mod columns;
@@ -71,7 +72,7 @@ impl Function {
     pub fn plainest_arguments(&self, column: impl Fn(&str) -> String) -> String {
         let required = self.arguments.split('[').next().unwrap_or_default();
         let argument = |name: &str| match name.trim() {
-            "group" => column("g"),
+            "group" | "label" => column("g"),
             "y" => column("y"),
             "outcome" => column("y > 0"),
             "time" | "replicate" => column("i"),

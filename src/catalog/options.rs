@@ -2,6 +2,7 @@
 
 use crate::estimator::{Contrast, Errors, Resampling};
 use crate::hypothesis::NullModel;
+use crate::hypothesis::multiple::Multiplicity;
 use crate::interval::{Calibration, Method};
 use crate::level::Alternative;
 use crate::plot::Format;
@@ -32,7 +33,7 @@ const fn option(
 /// All the options.
 #[rustfmt::skip]
 pub const OPTIONS: &[Parameter] = &[
-    option("stat", "The statistic, by name or as an expression.", "`'mean'` for one column", ""),
+    option("stat", "The statistic, by name or as an expression. `boot_table` takes a list of them.", "`'mean'` for one column", ""),
     option("level", "The confidence level, between 0 and 1.", "0.95", ""),
     option("alternative", "`'two-sided'`, `'greater'` or `'less'`. For an interval, `'greater'` gives a lower limit and `'less'` an upper one; the other is infinite.", "`'two-sided'`", ""),
     option("reps", "The number of replicates, at most 10 million.", "`resample_reps`, or else 2,000 (permutation tests and intervals, `modes_test`, and `boot_test` by a named method: 9,999; `prediction_error`: 200)", "a method that simulates"),
@@ -50,7 +51,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("estimator", "A [variant](methods.md#standard-errors-and-bias) of the standard error or bias: `'robust'`, `'control_variate'`, `'recentred'`, `'positive'`, or `'model'` for a coefficient.", "`'plain'`", ""),
     option("leave_out", "How many units the jackknife leaves out at a time.", "1", "the plain estimator"),
     option("compare", "The column that labels two arms. Each is resampled at its own size.", "none", ""),
-    option("control", "The control's label.", "the smaller label", "compare"),
+    option("control", "The control's label.", "the smaller label; none in `boot_table`", "compare"),
     option("treatment", "The treatment's label. With `control` too, rows with other labels are left out.", "the larger label", "compare"),
     option("contrast", "`'diff'` (treatment - control), `'ratio'`, or `'lift'` (the difference over the absolute control).", "`'diff'`", "compare"),
     option("cluster", "The column that labels units, which are drawn or permuted whole.", "none", ""),
@@ -60,8 +61,14 @@ pub const OPTIONS: &[Parameter] = &[
     option("nulls", "`'aggregate'` lets each aggregate skip its own NULLs, as SQL does. `'row'` skips a row that has a NULL in any column used.", "[depends on the statistic](statistics.md#nulls)", ""),
     option("time", "The column that orders a series. Rows with one time stay together.", "none", ""),
     option("block", "The block length, in distinct times; the mean length for `'stationary'`.", "chosen from the data", "time"),
+    option("segment", "The column that labels segments, each of which gets rows of its own after the overall ones.", "none", ""),
+    option("covariate", "A column, or a STRUCT of them, that was known before the arms were assigned. The contrast is [adjusted](experiments.md#using-what-you-knew-before) for it.", "none", "compare"),
+    option("poststratify", "Whether to weight each arm to the [pooled mix of strata](experiments.md#arms-with-different-mixes).", "false", ""),
+    option("correction", "How p-values allow for each other: `'stepdown'`, `'holm'` or `'bh'`.", "`'stepdown'`; `'holm'` in `p_adjust`", ""),
+    option("among", "The list of all the p-values in the family. Its NULLs are ignored.", "none", ""),
+    option("shares", "The list of the labels' planned shares, in the labels' order and in any unit.", "equal shares", ""),
     option("horizon", "Makes limits and p-values hold [however often you look](experiments.md#looking-before-the-end). They are tightest near this many units, in the two arms together.", "none", "the default method and scheme"),
-    option("null_value", "The statistic's value, or the effect, under the null hypothesis.", "0, or 1 for a ratio", "a method other than 'pooled'"),
+    option("null_value", "The statistic's value, or the effect, under the null hypothesis. `forest_plot` draws its line there.", "0, or 1 for a ratio", "a method other than 'pooled'"),
     option("studentize", "Whether to divide the test statistic by its standard error. For `boot_power`, whether to allow for the pilot's error.", "false; true for `boot_test`", "method 'shift', 'pooled' or 'tilt'"),
     option("k", "The number of modes under the null hypothesis.", "1", ""),
     option("intercept", "Whether a linear model has one.", "true", "a linear model"),
@@ -81,7 +88,7 @@ pub const OPTIONS: &[Parameter] = &[
     option("margin", "How near to `null_value` both limits must lie, to show equivalence.", "none", ""),
     option("settings", "A STRUCT of settings for this call alone, which every function takes. It is meant for the [portable build](install.md#the-portable-build), and cannot loosen the main build's limits.", "none", ""),
     option("format", "`'text'` or `'svg'`.", "`'text'`", ""),
-    option("title", "The plot's heading.", "the statistic", ""),
+    option("title", "The plot's heading.", "the statistic; none in `forest_plot`", ""),
 ];
 
 /// A type whose values are spelled as words in SQL.
@@ -115,6 +122,11 @@ impl Choice for Draws {
 
 impl Choice for Nulls {
     const WORDS: &[(&str, Self)] = &[("row", Self::Row), ("aggregate", Self::Aggregate)];
+}
+
+impl Choice for Multiplicity {
+    const WORDS: &[(&str, Self)] =
+        &[("stepdown", Self::StepDown), ("holm", Self::Holm), ("bh", Self::BenjaminiHochberg)];
 }
 
 impl Choice for Format {

@@ -12,7 +12,11 @@ pub(super) use refuse;
 /// The options that hold settings: those that a macro passes on, then the user's.
 pub(super) const OWN_SETTINGS: [&str; 2] = ["macro_settings", "settings"];
 
+/// A text after the columns is the first of these options that the function has.
+const LAST_WORDS: [&str; 3] = ["stat", "correction", "format"];
+
 /// The arguments of one call, sorted into columns and options.
+#[derive(Clone)]
 pub struct Request {
     /// The positional arguments that come before the statistic.
     pub(super) columns: Vec<Argument>,
@@ -40,6 +44,7 @@ impl Request {
         if settings.host_drops_names
             && function.columns == (1..=2)
             && function.takes("cluster")
+            && !function.takes("shares")
             && columns.len() == 2
             && columns[1].constant.is_none()
             && options.is_empty()
@@ -58,9 +63,9 @@ impl Request {
             if rest.len() > 2 {
                 refuse!("too many arguments follow the statistic. {usage}");
             }
-            options.extend(
-                rest.into_iter().zip(["stat", "level"]).map(|(argument, name)| named(argument, name)),
-            );
+            let word = LAST_WORDS.into_iter().find(|name| function.takes(name)).unwrap_or("stat");
+            options
+                .extend(rest.into_iter().zip([word, "level"]).map(|(argument, name)| named(argument, name)));
         } else if takes_level {
             // A last number is the level. One that may yet vary by row is, only if it cannot be data.
             let has_statistic = options.iter().any(|option| option.name.as_deref() == Some("stat"));

@@ -5,28 +5,37 @@ use super::request::{Request, refuse};
 use super::{Argument, Constant, Job, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
-use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Units};
+use crate::readout::{Adjustments, Arrangement, Metric};
+use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Subject, Units};
 use crate::statistic::{Naming, Prepared, Schema, Statistic};
 
 /// A statistic and the design that it is taken under.
 pub(super) struct Study {
     pub statistic: Statistic,
+    /// Where the collected table has its inputs.
+    pub columns: Vec<usize>,
     /// The statistic as the user wrote it.
     pub text: String,
     pub design: Design,
     pub contrast: Contrast,
     /// Whether new rows will be drawn, which needs the plain ones as well as the arguments.
     pub keeps_rows: bool,
+    pub adjustments: Adjustments,
 }
 
 impl Study {
     /// A study of one arm.
     pub fn of(statistic: Statistic, design: Design) -> Self {
-        Self { statistic, text: String::new(), design, contrast: Contrast::default(), keeps_rows: false }
+        let (contrast, adjustments) = Default::default();
+        let columns = (0..statistic.inputs().len()).collect();
+        Self { statistic, columns, text: String::new(), design, contrast, keeps_rows: false, adjustments }
     }
 
     /// A job that hands each group's estimator to `summarize`.
     pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
+        if !self.adjustments.is_empty() {
+            return self.adjusted_job(summarize);
+        }
         Job::new(self.design, move |table, design, limits| {
             let Prepared { statistic, sample } =
                 self.statistic.prepare(table, design, Naming::Anonymous, limits)?;
@@ -35,6 +44,18 @@ impl Study {
             let mut estimator = Estimator::new(&sample, &statistic, self.contrast, limits)?;
             estimator.rows = rows.as_ref();
             summarize(&estimator)
+        })
+    }
+
+    /// The same where units must keep their places among several samples, as they do in a readout.
+    fn adjusted_job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
+        let metrics =
+            [Metric { statistic: self.statistic, columns: self.columns, keeps_rows: self.keeps_rows }];
+        Job::new(self.design, move |table, design, limits| {
+            let arrangement = Arrangement::new(table, design, &metrics, &self.adjustments, limits)?;
+            let control = arrangement.sample().control();
+            let focus = arrangement.focus(Subject { arm: 1 - control, control: Some(control) })?;
+            arrangement.measure(&metrics[0])?.estimate(&focus, self.contrast, &summarize)
         })
     }
 }
@@ -48,11 +69,11 @@ impl Request {
         self.settle_level(|rest| name_columns(rest).is_ok_and(parses));
         let columns = std::mem::take(&mut self.columns);
         let Written { statistic, text } = self.statistic(&columns, "mean", false)?;
-        let arms = self.column("compare");
+        let (adjustments, arms) = (self.adjustments()?, self.column("compare"));
         let contrast =
             if arms.is_some() { self.choice("contrast")?.unwrap_or_default() } else { Contrast::default() };
         let comparison = arms.map(|arms| self.comparison(arms)).transpose()?;
-        Ok(Study { statistic, text, design: self.design(comparison)?, contrast, keeps_rows: false })
+        Ok(Study { text, contrast, adjustments, ..Study::of(statistic, self.design(comparison)?) })
     }
 
     /// Takes `horizon`.
@@ -65,9 +86,10 @@ impl Request {
 
     /// Whether the statistic's arguments are BOOLEAN columns or conditions.
     pub(super) fn is_of_flags(&self, study: &Study) -> bool {
-        study
-            .statistic
-            .is_of_flags(|input| self.inputs.values[input].1.sql_type.notation() == Some(&Notation::Boolean))
+        let is_flag = |input: usize| {
+            self.inputs.values[study.columns[input]].1.sql_type.notation() == Some(&Notation::Boolean)
+        };
+        study.statistic.is_of_flags(is_flag)
     }
 
     /// Arranges to collect a column of labels.

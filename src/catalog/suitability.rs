@@ -1,5 +1,6 @@
 //! Which interval methods are valid for which statistics, designs and schemes.
 
+use super::adjustments::check_covariates_suit;
 use super::options::Choice;
 use super::request::refuse;
 use super::study::Study;
@@ -20,6 +21,9 @@ impl Study {
 
     /// Refuses `method` where it is not valid, and says why.
     pub(super) fn check_suits(&self, method: Method, resampling: Resampling) -> Result<()> {
+        if !self.adjustments.covariates.is_empty() {
+            check_covariates_suit(&self.statistic, method, resampling)?;
+        }
         match self.needs_of_statistic(method, resampling).or_else(|| self.needs_of_scheme(method, resampling))
         {
             None => Ok(()),

@@ -153,6 +153,12 @@ impl From<&str> for Value {
     }
 }
 
+impl<T: Into<Value>> From<Option<T>> for Value {
+    fn from(value: Option<T>) -> Self {
+        value.map_or(Self::Null, Into::into)
+    }
+}
+
 impl From<&Notes> for Value {
     fn from(notes: &Notes) -> Self {
         if notes.is_empty() { Self::Null } else { Self::Varchar(notes.to_string()) }

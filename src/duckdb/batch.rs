@@ -81,11 +81,14 @@ impl<'a> Batch<'a> {
         }
         let labels =
             inputs.labels.iter().zip(&columns[width..]).map(|((role, collation, _), &(column, first))| {
-                if let Some((origin, keys)) = column.whole_labels(rows.iter().map(|row| first + row)) {
+                let missing =
+                    column.sql_type.notation().map(Notation::missing).filter(|_| *role == Role::Segment);
+                let whole = || column.whole_labels(rows.iter().map(|row| first + row));
+                if let Some((origin, keys)) = missing.is_none().then(whole).flatten() {
                     return (*role, Labels::Whole(origin, keys));
                 }
                 let mut labels = Vec::with_capacity(rows.len());
-                labels.extend(rows.iter().filter_map(|row| column.label(first + row)));
+                labels.extend(rows.iter().filter_map(|row| column.label(first + row).or(missing)));
                 if *collation == Collation::default() {
                     return (*role, Labels::AsGiven(labels));
                 }
@@ -115,10 +118,15 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Whether the collected column at `place` is one whose NULLs the statistic deals with itself.
+/// Whether the collected column at `place` is one whose NULLs the call deals with itself.
 fn keeps_nulls(inputs: &Inputs, place: usize) -> bool {
-    inputs.nulls == Nulls::Aggregate
-        && inputs.values.get(place).is_some_and(|(reading, _)| *reading != Reading::Weight)
+    match inputs.values.get(place) {
+        Some((Reading::Weight, _)) => false,
+        Some(_) => inputs.nulls == Nulls::Aggregate || inputs.covariates.contains(&place),
+        None => {
+            inputs.labels.get(place - inputs.values.len()).is_some_and(|(role, ..)| *role == Role::Segment)
+        }
+    }
 }
 
 /// Writes the value in each of `rows` to `out`, as a number or as [`NULL`].
@@ -165,8 +173,8 @@ fn read_values<'o>(
 fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Option<Skip> {
     let is_null = |column: usize| !columns[column].0.is_valid(columns[column].1 + row);
     let width = inputs.values.len();
-    let lacks_value = inputs.nulls == Nulls::Row
-        && (0..width).any(|place| is_null(place) && inputs.values[place].0 != Reading::Weight);
+    let is_needed = |place: usize| !keeps_nulls(inputs, place) && inputs.values[place].0 != Reading::Weight;
+    let lacks_value = (0..width).any(|place| is_null(place) && is_needed(place));
     let reason = match lacks_value {
         false => Skip::Label,
         true if inputs.null_rule.is_used_by_sql(is_null) => Skip::Value,
@@ -176,7 +184,7 @@ fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Opt
     for (place, (role, collation, _)) in (width..).zip(&inputs.labels) {
         let (column, first) = columns[place];
         let counts = match (role, &inputs.comparison) {
-            (Role::Stratum | Role::Unit, _) => true,
+            (Role::Stratum | Role::Unit | Role::Segment, _) => true,
             _ if is_null(place) => false,
             (Role::Arm, Some(comparison)) => comparison.includes(&collation.fold(column.label(first + row)?)),
             _ => true,

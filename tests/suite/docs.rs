@@ -86,8 +86,7 @@ fn rerun(page: &str) -> String {
         let sql = parts[index]["sql\n".len()..].to_owned();
         let shows_output = parts.get(index + 2).is_some_and(|next| next.starts_with("text\n"))
             && parts[index + 1].trim().is_empty();
-        let mode =
-            if sql.contains("boot_plot") { ".mode list\n.headers off" } else { ".mode box\n.headers on" };
+        let mode = if sql.contains("_plot(") { ".mode list\n.headers off" } else { ".mode box\n.headers on" };
         let output = shell.send(&format!("{mode}\n{sql}"));
         assert!(!output.contains("Error"), "{sql}\n{output}");
         if shows_output {

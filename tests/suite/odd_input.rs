@@ -83,6 +83,11 @@ fn option(name: &str, generator: &mut Generator) -> Option<String> {
     let quoted = |generator: &mut Generator, words: Vec<&str>| format!("'{}'", pick(generator, &words));
     let value = match name {
         "stat" | "reps" | "control" | "treatment" => return None,
+        "segment" => "h",
+        "covariate" => pick(generator, &["k", "{a: y, b: h::VARCHAR}"]),
+        "poststratify" => "true",
+        "correction" => pick(generator, &["'holm'", "'bh'"]),
+        "shares" => pick(generator, &["[1, 3]", "[1, 1, 1]", "[1e-300, 1e300]"]),
         "method" => {
             return Some(quoted(
                 generator,
@@ -223,7 +228,8 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
             let text = match (&odd, &plain) {
                 (Ok(odd), Ok(plain)) => {
                     // Only a BOOLEAN is known to be a proportion, by the default interval and the test that inverts it.
-                    let is_scored = ["boot_ci", "boot_plot", "boot_test"].contains(&function.name)
+                    let is_scored = ["boot_ci", "boot_plot", "boot_test", "boot_table"]
+                        .contains(&function.name)
                         && rows.contains("r % 2 = 0 AS x");
                     assert!(odd == plain || is_scored, "{context}");
                     &odd[0][0]

@@ -1,7 +1,7 @@
 //! Bootstrap intervals, and their plot.
 
 use super::errors::check_equally_likely;
-use super::{ANY_COLUMNS, BOOTSTRAP, LEVEL, REPS, SERIES, STATISTIC_AND_LEVEL, STUDY};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, REPS, SERIES, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
 use crate::catalog::take::check_reps;
@@ -22,7 +22,7 @@ pub static BOOT_CI: Function = Function {
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, LEVEL, &["method", "horizon"], NESTED, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, &["method", "horizon"], ADJUSTMENTS, NESTED, BOOTSTRAP, SERIES],
     result: Shape::INTERVAL,
     description: "A confidence interval, by the method named or by one that suits the statistic and the data.",
     example: "SELECT boot_ci(x, 'p90', 0.9, compare := x % 2) FROM range(200) t(x)",
@@ -95,6 +95,9 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
     match (calibration, method) {
         (Some(_), Method::Selected) => {
             refuse!("method 'selected' chooses by calibration, so it cannot be calibrated itself")
+        }
+        (Some(_), _) if !study.adjustments.covariates.is_empty() => {
+            refuse!("calibrate cannot allow for a covariate")
         }
         (Some(_), _) if !ordinary && !study.keeps_rows => {
             refuse!("calibrate needs scheme 'ordinary', 'parametric' or 'smoothed'")

@@ -4,11 +4,14 @@ mod curves;
 mod diagnostics;
 mod errors;
 mod evidence;
+mod forest;
 mod intervals;
 mod memory;
 mod models;
+mod multiple;
 mod permutation;
 mod prediction;
+mod readout;
 mod sketches;
 mod tests;
 mod weights;
@@ -30,12 +33,16 @@ pub static FUNCTIONS: &[&Function] = &[
     &intervals::BCA_CI,
     &intervals::BOOT_PREDICT_CI,
     &intervals::BOOT_PLOT,
+    &readout::BOOT_TABLE,
+    &forest::FOREST_PLOT,
+    &multiple::P_ADJUST,
     &permutation::PERM_TEST,
     &permutation::PERM_PAIRED_TEST,
     &permutation::PERM_CORR_TEST,
     &permutation::PERM_CI,
     &permutation::PERM_PAIRED_CI,
     &tests::BOOT_TEST,
+    &tests::SHARE_TEST,
     &tests::MODES_TEST,
     &models::BOOT_LM,
     &models::BOOT_GLM,
@@ -66,4 +73,5 @@ const STUDY: &[&str] =
 const BOOTSTRAP: &[&str] =
     &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
 const SERIES: &[&str] = &["time", "block"];
+const ADJUSTMENTS: &[&str] = &["covariate", "poststratify"];
 const LEVEL: &[&str] = &["level", "alternative"];

@@ -2,7 +2,7 @@
 
 use super::tests::check_studentize;
 use super::{LEVEL, TEST_REPS};
-use crate::catalog::columns::{Written, name_columns};
+use crate::catalog::columns::{MOST_STATISTICS, Written, name_columns};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
@@ -239,7 +239,7 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
 /// Takes a pair's members or their difference, a statistic of one column, and the design.
 fn pairs(request: &mut Request) -> Result<(Statistic, Option<Equivariance>, Design, Permute)> {
     let (columns, _) = name_columns(&request.columns)?;
-    let texts = request.statistic_texts(true)?.unwrap_or(vec!["mean".into()]);
+    let texts = request.statistic_texts(MOST_STATISTICS)?.unwrap_or(vec!["mean".into()]);
     let statistic = Statistic::parse(&texts, &Schema::positional(1))?;
     check_whole_pairs(&statistic)?;
     let equivariance = statistic.equivariance();

@@ -1,16 +1,15 @@
-//! The bootstrap test.
+//! The bootstrap test, and the tests of shares and of modes.
 
-use super::{ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY, TEST_REPS};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY, TEST_REPS};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
-use crate::catalog::{Choice, Form, Function, Job, Shape};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
-use crate::hypothesis::modes;
-use crate::hypothesis::{BootstrapTest, NullModel, invert_interval};
+use crate::hypothesis::{BootstrapTest, NullModel, Permute, invert_interval, modes, shares};
 use crate::interval::{Method, Settings};
 use crate::level::{Alternative, Level};
-use crate::sample::Units;
+use crate::sample::{ArmCount, Comparison, Sample, Units};
 use crate::statistic::Statistic;
 
 pub static BOOT_TEST: Function = Function {
@@ -21,6 +20,7 @@ pub static BOOT_TEST: Function = Function {
     option_groups: &[
         STUDY,
         &["null_value", "alternative", "method", "studentize", "horizon"],
+        ADJUSTMENTS,
         BOOTSTRAP,
         SERIES,
     ],
@@ -46,6 +46,9 @@ fn plan(request: &mut Request) -> Result<Job> {
         (NullModel::Pooled, None) => {
             refuse!("method 'pooled' tests that two arms are alike, so it needs compare")
         }
+        (NullModel::Pooled, _) if study.adjustments.poststratify => {
+            refuse!("method 'pooled' mixes the arms' rows, so it cannot keep their weights for poststratify")
+        }
         (NullModel::Pooled, Some(comparison)) => {
             comparison.shared_units = false;
             neutral
@@ -56,6 +59,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     if model == NullModel::Auto && !request.has("studentize") && !request.names_scheme() {
         let level = Level::new(NOTED_LEVEL, alternative).expect("it is a level");
         let bootstrap = request.bootstrap(&mut study, REPS)?;
+        study.check_suits(Method::Auto, bootstrap.resampling)?;
         let settings = Settings {
             boolean: request.is_of_flags(&study),
             horizon: request.horizon(&study)?,
@@ -65,6 +69,9 @@ fn plan(request: &mut Request) -> Result<Job> {
             Ok(invert_interval(&settings.curve(estimator)?, &settings, null_value)?.into())
         });
         return Ok(job.with("alternative", alternative.name()));
+    }
+    if !study.adjustments.covariates.is_empty() {
+        refuse!("covariate needs the default test, with no method, scheme or studentize");
     }
     let studentize = match model {
         NullModel::Auto | NullModel::Shift | NullModel::Pooled | NullModel::Tilt => {
@@ -109,6 +116,35 @@ pub fn check_studentize(studentize: bool, statistic: &Statistic) -> Result<()> {
     }
     Ok(())
 }
+
+pub static SHARE_TEST: Function = Function {
+    name: "share_test",
+    form: Form::Aggregate,
+    arguments: "label [, shares]",
+    columns: 1..=2,
+    option_groups: &[&["shares", "cluster", "freq", "reps", "seed"]],
+    result: Shape::TEST,
+    description: "A test that the units fall among the labels in the planned shares. The estimate is the largest gap between a label's share and its plan.",
+    example: "SELECT share_test(x % 5 = 0, [0.75, 0.25]) FROM range(1000) t(x)",
+    plan: |request| {
+        request.name_column(1, "shares")?;
+        let share = |constant: &Constant| constant.number().filter(|&share| share.is_finite() && share > 0.0);
+        let planned: Option<Vec<f64>> =
+            request.option("shares", "a list of two or more numbers above 0", |constant| match constant {
+                Constant::List(items) if items.len() >= 2 => items.iter().map(share).collect(),
+                _ => None,
+            })?;
+        let labels = request.columns.remove(0);
+        let comparison = Comparison { count: ArmCount::Any, ..request.comparison(labels)? };
+        let settings =
+            Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize: false };
+        let job = Job::new(request.design(Some(comparison))?, move |table, design, limits| {
+            let sample = Sample::of_columns(table, design, &[], limits)?;
+            Ok(shares::test(&sample, planned.as_deref(), settings, limits)?.into())
+        });
+        Ok(job.with("alternative", Alternative::TwoSided.name()))
+    },
+};
 
 pub static MODES_TEST: Function = Function {
     name: "modes_test",

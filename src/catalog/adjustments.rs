@@ -1,0 +1,76 @@
+//! Reading `covariate` and `poststratify`.
+
+use super::columns::check_numeric;
+use super::request::{Request, refuse};
+use super::{Argument, Choice, Constant, Reading};
+use crate::error::Result;
+use crate::estimator::Resampling;
+use crate::interval::Method;
+use crate::readout::Adjustments;
+use crate::sample::{Covariate, Label, Notation};
+use crate::statistic::Statistic;
+
+impl Request {
+    /// Whether `poststratify` is true, without taking it.
+    pub(super) fn poststratifies(&self) -> bool {
+        self.peek("poststratify").and_then(|flag| flag.as_label(&Notation::Boolean)) == Some(Label::Number(1))
+    }
+
+    /// Takes `poststratify` and `covariate`, before the arms and the strata are taken. Covariates are collected
+    /// after the statistic's columns.
+    pub(super) fn adjustments(&mut self) -> Result<Adjustments> {
+        let poststratify = self.flag("poststratify")?.unwrap_or(false);
+        if poststratify && !(self.has("compare") && self.has("strata")) {
+            refuse!("poststratify weights the arms to one mix of strata, so it needs compare and strata");
+        }
+        let given = if self.has("compare") { self.column("covariate") } else { None };
+        let columns = given.map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
+        let first = self.inputs.values.len();
+        let covariates = columns.into_iter().map(|column| self.covariate(column)).collect::<Result<_>>()?;
+        self.inputs.covariates = first..self.inputs.values.len();
+        Ok(Adjustments { covariates, poststratify })
+    }
+
+    fn covariate(&mut self, column: Argument) -> Result<Covariate> {
+        if !column.guessed && column.constant.as_ref().and_then(Constant::text).is_some() {
+            refuse!("{} must be a column, not text. Write its name without single quotes", column.title());
+        }
+        let is_coded = column.sql_type.is_textual() && column.sql_type.notation().is_some();
+        let reading = if is_coded {
+            Reading::Code(self.collation(&column))
+        } else {
+            check_numeric(&column).map(|()| Reading::Number)?
+        };
+        let covariate = Covariate { name: column.title(), column: self.inputs.values.len(), is_coded };
+        self.inputs.values.push((reading, column));
+        Ok(covariate)
+    }
+}
+
+/// Refuses covariates where the statistic, the method or the scheme could not allow for them.
+pub(super) fn check_covariates_suit(
+    statistic: &Statistic,
+    method: Method,
+    resampling: Resampling,
+) -> Result<()> {
+    use Method::{
+        Auto, Basic, Bc, Bca, DesignT, Expanded, Normal, Percentile, Student, Studentized, Symmetric, Wald,
+    };
+    use Resampling::{Balanced, Bayesian, Blocks, Ordinary, Poisson};
+    if statistic.has_steps() || statistic.has_extreme() {
+        refuse!(
+            "covariate adjusts smooth statistics such as means and ratios, and not a quantile, minimum, maximum, MAD, \
+             lowess, spline, lms or CASE outside an aggregate. Ask for that in a call without covariate"
+        );
+    }
+    let is_by_error = matches!(method, Auto | DesignT | Student | Wald | Studentized | Symmetric);
+    if !is_by_error && !matches!(method, Percentile | Basic | Normal | Bc | Bca | Expanded) {
+        refuse!("method '{}' cannot allow for a covariate. Use the default", method.name());
+    }
+    if !matches!(resampling, Ordinary(_) | Poisson | Bayesian | Balanced | Blocks(..)) {
+        refuse!(
+            "with covariate, the scheme must be 'ordinary', 'balanced', 'poisson', 'bayesian' or one of blocks"
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,79 @@
+//! The chart of a list of intervals.
+
+use crate::catalog::request::{Request, refuse};
+use crate::catalog::{Constant, Form, Function, Job, Kind, Shape, Value};
+use crate::error::Result;
+use crate::plot::{Forest, ForestRow, Format};
+use crate::sample::Design;
+
+/// No page shows more.
+const MOST_ROWS: usize = 2000;
+
+/// The fields that tell a metric's rows apart.
+const LABELS: [&str; 4] = ["label", "segment", "arm", "term"];
+
+pub static FOREST_PLOT: Function = Function {
+    name: "forest_plot",
+    form: Form::Scalar,
+    arguments: "rows [, 'format']",
+    // The rows are read whole, as an option is.
+    columns: 0..=1,
+    option_groups: &[&["format", "title", "null_value"]],
+    result: Shape::Varchar,
+    description: "A chart of the list from boot_table or boot_lm, or of any list of intervals, as text or SVG.",
+    example: "SELECT forest_plot(boot_table(x, ['mean', 'p90'], compare := x % 3, control := 0)) FROM range(300) t(x)",
+    plan,
+};
+
+fn plan(request: &mut Request) -> Result<Job> {
+    const WANTED: &str = "a list of STRUCTs with estimate, lower and upper, as boot_table and boot_lm give";
+    let mut names: Vec<String> = Vec::new();
+    if let Some(Kind::List(element)) = request.columns.first().map(|rows| &rows.sql_type.kind)
+        && let Kind::Struct(fields) = &element.kind
+    {
+        names.extend(fields.iter().map(|(name, _)| name.to_lowercase()));
+    }
+    if !["estimate", "lower", "upper"].iter().all(|needed| names.iter().any(|name| name == needed)) {
+        refuse!("it needs {WANTED}. To chart a table's rows, pass list(t)");
+    }
+    request.name_column(0, "rows")?;
+    let rows = request.option("rows", WANTED, |constant| match constant {
+        Constant::List(items) => Some(items.iter().map(|item| row(&names, item)).collect()),
+        _ => Some(Vec::new()),
+    })?;
+    let rows: Vec<ForestRow> = rows.unwrap_or_default();
+    if rows.len() > MOST_ROWS {
+        refuse!("a chart has at most {MOST_ROWS} rows, not {}. Pick some with list_filter", rows.len());
+    }
+    let format = request.choice("format")?.unwrap_or(Format::Text);
+    let title = request.option("title", "a text", Constant::text)?;
+    let forest = Forest { title, rows, null_value: request.number("null_value")? };
+    Ok(Job::new(Design::default(), move |_, _, _| {
+        Ok((!forest.rows.is_empty()).then(|| Value::Varchar(forest.draw(format))).into())
+    }))
+}
+
+/// The row that a STRUCT with these `names` holds.
+fn row(names: &[String], item: &Constant) -> ForestRow {
+    let field = |name: &str| match item {
+        Constant::Struct(fields) => fields.get(names.iter().position(|known| known == name)?),
+        _ => None,
+    };
+    let number = |name: &str| field(name).and_then(Constant::number).unwrap_or(f64::NAN);
+    let text = |name: &str| match field(name)? {
+        Constant::Scalar(notation, label) => Some(notation.text(label)),
+        _ => None,
+    };
+    let labels: Vec<String> = LABELS.into_iter().filter_map(text).collect();
+    ForestRow {
+        metric: text("metric"),
+        label: (!labels.is_empty()).then(|| labels.join(": ")),
+        control: text("control"),
+        values: ["control_value", "value"].map(number),
+        estimate: number("estimate"),
+        limits: ["lower", "upper"].map(number),
+        joint: ["joint_lower", "joint_upper"].map(number),
+        level: number("level"),
+        note: text("note"),
+    }
+}
