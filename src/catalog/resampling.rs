@@ -22,6 +22,12 @@ impl Request {
             || self.has("block")
     }
 
+    /// Whether neither they nor `resample_reps` say anything of how to simulate.
+    pub(super) fn may_skip_simulation(&self) -> bool {
+        self.settings.reps.is_none()
+            && !["reps", "seed", "scheme", "draws", "calibrate"].iter().any(|option| self.has(option))
+    }
+
     /// Whether they ask for rows that are not the sample's own.
     pub(super) fn draws_new_rows(&self) -> bool {
         let word = self.peek("scheme").and_then(Constant::text).unwrap_or_default();

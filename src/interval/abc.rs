@@ -74,17 +74,22 @@ impl Constants {
         let w = w / (self.acceleration * w / 0.9).abs().max(1.0);
         w / (1.0 - self.acceleration * w).powi(2)
     }
+
+    /// How far ABCq's limit at `p` lies above the estimate (eq. 22.38).
+    pub fn quadratic(&self, p: f64) -> f64 {
+        let lambda = self.distance(p);
+        self.se * (lambda + self.curvature * lambda * lambda)
+    }
 }
 
-/// ABC limits, or their quadratic approximation ABCq (eq. 22.38).
+/// ABC limits, or their quadratic approximation ABCq.
 pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> {
     let (constants, estimate) = (Constants::new(estimator)?, estimator.estimate(0).value);
     let direction = Tilting::new(estimator, Tilt::Exponential, None)?.direction;
     let mut curve = Curve::exact(estimator, method, constants.se, move |p| {
-        let lambda = constants.distance(p);
         Ok(Limit::exact(match method {
-            Method::Abc => estimator.at_weights(&along(estimator, &direction, lambda))?,
-            _ => estimate + constants.se * (lambda + constants.curvature * lambda * lambda),
+            Method::Abc => estimator.at_weights(&along(estimator, &direction, constants.distance(p)))?,
+            _ => estimate + constants.quadratic(p),
         }))
     })?;
     curve.interval.bias = constants.bias + (estimate - estimator.plug_in(0));

@@ -18,6 +18,11 @@ pub struct Reach {
     pub most: f64,
 }
 
+impl Reach {
+    /// Any distance from Student's own outwards.
+    pub const NO_NEARER: Self = Self { least: 1.0, most: f64::INFINITY };
+}
+
 /// A quantile with fewer replicates beyond it is mostly noise, so limits further out are extrapolated.
 const FEWEST_BEYOND: f64 = 10.0;
 

@@ -10,6 +10,7 @@ mod design_t;
 mod doubts;
 mod fieller;
 mod horizon;
+mod large;
 mod likelihood;
 mod method;
 mod narrowness;
@@ -57,6 +58,8 @@ pub struct Settings {
     pub boolean: bool,
     /// Whether the call asks for resamples other than those that its design has by default.
     pub names_scheme: bool,
+    /// Whether the call leaves the replicates, seed and scheme unsaid, so that the default need not simulate.
+    pub may_skip_simulation: bool,
     /// If the limits must hold at every look, the number of units near which they are tightest.
     pub horizon: Option<f64>,
 }
@@ -72,6 +75,7 @@ impl Settings {
             inner_reps: 0,
             boolean: false,
             names_scheme: false,
+            may_skip_simulation: false,
             horizon: None,
         }
     }

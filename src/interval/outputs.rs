@@ -60,7 +60,9 @@ pub fn of_each_output(
                 });
                 auto::bounded(resampled, reach, estimator, output, &uncertainty)
             }
-            Plan::Order | Plan::Proportion(..) => unreachable!("these plans serve one statistic"),
+            Plan::Order | Plan::Proportion(..) | Plan::Large(..) => {
+                unreachable!("these plans serve one statistic")
+            }
         }
     };
     let interval = |output| match curve(output).and_then(|curve| curve.at(settings.level)) {

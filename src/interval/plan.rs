@@ -1,11 +1,12 @@
 //! What `method := 'auto'` does. Every function that has a default gets it from [`Plan`].
 //! docs/choosing.md states the rule, and docs/validation.md the evidence.
 
+use super::abc::Constants;
 use super::design_t::Reach;
 use super::doubts::is_few;
 use super::score::{self, TwoValues};
 use super::transform::Transform;
-use super::{Method, Settings};
+use super::{Method, Settings, large};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Resampling, Uncertainty};
 use crate::level::Alternative;
@@ -49,6 +50,8 @@ pub enum Plan {
     Proportion(TwoValues, Method),
     /// By Student's t on the design's standard error.
     Student(Uncertainty),
+    /// By what endless resampling would give, but no nearer than that.
+    Large(Constants, Uncertainty),
     /// By resampling, within some reach of that.
     Resampled(Method, Reach, Uncertainty),
 }
@@ -133,9 +136,13 @@ impl Plan {
         let is_steady = sample.arms() == 1
             || estimator.contrast == Contrast::Difference
             || Transform::of(estimator, output) != Transform::None;
+        let may_skip_simulation =
+            settings.may_skip_simulation && is_alone && is_sum_based && is_large && is_steady;
+        if may_skip_simulation && let Some(constants) = large::constants(estimator, &uncertainty)? {
+            return Ok(Self::Large(constants, uncertainty));
+        }
         if !is_alone || !is_sum_based || is_large || !is_steady {
-            let reach = Reach { least: 1.0, most: f64::INFINITY };
-            return Ok(Self::Resampled(Method::Expanded, reach, uncertainty));
+            return Ok(Self::Resampled(Method::Expanded, Reach::NO_NEARER, uncertainty));
         }
 
         // Two arms' skewnesses largely cancel, and the estimate of what is left is mostly noise.

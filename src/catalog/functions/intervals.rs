@@ -77,6 +77,7 @@ pub static BOOT_PLOT: Function = Function {
 /// Takes the options of an interval by `method`, and refuses a method that the study rules out.
 /// `reps` and `seed` are taken if the method simulates, or if the caller `draws` replicates anyway.
 pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws: bool) -> Result<Settings> {
+    let may_skip_simulation = request.may_skip_simulation();
     let (level, calibration) = (request.level()?, request.choice("calibrate")?);
     let names_scheme = request.names_scheme();
     let mut bootstrap = match draws || method.simulates() || calibration.is_some() {
@@ -129,7 +130,17 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
         && !names_scheme
         && calibration.is_none();
     let horizon = if reaches_far { request.horizon(study)? } else { None };
-    Ok(Settings { method, level, bootstrap, calibration, inner_reps, boolean, names_scheme, horizon })
+    Ok(Settings {
+        method,
+        level,
+        bootstrap,
+        calibration,
+        inner_reps,
+        boolean,
+        names_scheme,
+        may_skip_simulation,
+        horizon,
+    })
 }
 
 fn interval(request: &mut Request, method: Method) -> Result<Job> {
@@ -141,7 +152,7 @@ fn interval(request: &mut Request, method: Method) -> Result<Job> {
 
 fn plot(request: &mut Request) -> Result<Job> {
     let (mut study, method) = (request.study()?, request.choice("method")?.unwrap_or(Method::Auto));
-    let settings = settings(request, &mut study, method, true)?;
+    let settings = Settings { may_skip_simulation: false, ..settings(request, &mut study, method, true)? };
     check_equally_likely(&settings.bootstrap)?;
     let format = request.choice("format")?.unwrap_or(Format::Text);
     let contrast =

@@ -58,10 +58,12 @@ fn plan(request: &mut Request) -> Result<Job> {
     // `studentize` and a scheme say how to draw a null distribution, so with them the data are shifted.
     if model == NullModel::Auto && !request.has("studentize") && !request.names_scheme() {
         let level = Level::new(NOTED_LEVEL, alternative).expect("it is a level");
+        let may_skip_simulation = request.may_skip_simulation();
         let bootstrap = request.bootstrap(&mut study, REPS)?;
         study.check_suits(Method::Auto, bootstrap.resampling)?;
         let settings = Settings {
             boolean: request.is_of_flags(&study),
+            may_skip_simulation,
             horizon: request.horizon(&study)?,
             ..Settings::plain(Method::Auto, level, bootstrap)
         };
