@@ -48,8 +48,9 @@ impl Axis {
             margin if margin > 1e-14 * size => margin,
             _ => MARGIN * if size > 1e-300 { size } else { 1.0 },
         };
-        // Two digits of a typical width tell the limits apart.
-        let last_digit = libm::log10(typical.unwrap_or(margin)).floor() - 1.0;
+        // Two digits of the narrowest width tell its limits apart. The others get at most two more than they need.
+        let finest = typical.map_or(margin, |typical| widths[0].max(typical / 100.0));
+        let last_digit = libm::log10(finest).floor() - 1.0;
         Self {
             low: (low - margin).max(f64::MIN),
             high: (high + margin).min(f64::MAX),
