@@ -12,6 +12,9 @@ const SHORT: usize = 1 << 16;
 /// Sorting this many is not worth a look at the budget or the clock.
 const TRIFLE: usize = 1 << 8;
 
+/// Up to this many wide records with the same first words are sorted once they lie side by side.
+const FEW_TIED: usize = 24;
+
 impl Limits {
     /// Sorts records of `length` words each, by their first word, then their second, and so on.
     pub fn sort(&self, words: &mut [u64], length: usize) -> Result<()> {
@@ -24,7 +27,7 @@ impl Limits {
         }
     }
 
-    /// Sorts the records' numbers, one word at a time, and moves each record only once.
+    /// Sorts the records' numbers, one word at a time, and moves each record far only once.
     fn sort_wide(&self, words: &mut [u64], length: usize) -> Result<()> {
         let _copies = self.reserve::<u64>(words.len() + 2 * words.len() / length)?;
         let mut order: Vec<[u64; 2]> =
@@ -38,15 +41,35 @@ impl Limits {
             run.iter_mut().for_each(|[key, at]| *key = words[*at as usize + word]);
             self.sort(run.as_flattened_mut(), 2)?;
             for same in run.chunk_by(|a, b| a[0] == b[0]).filter(|_| word + 1 < length) {
-                tied.extend((same.len() > 1).then_some((start..start + same.len(), word + 1)));
+                tied.extend((same.len() > FEW_TIED).then_some((start..start + same.len(), word + 1)));
                 start += same.len();
             }
         }
-        let copy = words.to_vec();
-        for (record, [_, at]) in words.chunks_exact_mut(length).zip(order) {
-            record.copy_from_slice(&copy[at as usize..][..length]);
+        self.gather(&words.to_vec(), &order, words)
+    }
+
+    /// Copies `records` to `out` in an `order` that is right but for runs of a few, and puts those right.
+    fn gather(&self, records: &[u64], order: &[[u64; 2]], out: &mut [u64]) -> Result<()> {
+        let length = out.len() / order.len().max(1);
+        if order.len() <= SHORT {
+            for (record, &[_, at]) in out.chunks_exact_mut(length.max(1)).zip(order) {
+                record.copy_from_slice(&records[at as usize..][..length]);
+            }
+            insertion_sort(out, length.max(1));
+            return self.check_time();
         }
-        Ok(())
+        let middle = order.len() / 2;
+        let ((first, second), (first_out, second_out)) =
+            (order.split_at(middle), out.split_at_mut(middle * length));
+        let work = 30.0 * order.len() as f64;
+        let (first, second) = self.workers.join(
+            work,
+            || self.gather(records, first, first_out),
+            || self.gather(records, second, second_out),
+        );
+        // One run may lie across the middle.
+        insertion_sort(&mut out[(middle - FEW_TIED) * length..(middle + FEW_TIED) * length], length);
+        first.and(second)
     }
 
     /// The limit on `splits` bounds what unlucky pivots can cost.
@@ -87,5 +110,22 @@ impl Limits {
             }
         }
         Ok(first)
+    }
+}
+
+/// Sorts records of `length` words, each of which is near its place already.
+fn insertion_sort(words: &mut [u64], length: usize) {
+    let mut held = vec![0; length];
+    for start in (length..words.len()).step_by(length) {
+        let goes_before = |other: usize| words[start..][..length].iter().lt(&words[other..][..length]);
+        let mut place = start;
+        while place > 0 && goes_before(place - length) {
+            place -= length;
+        }
+        if place < start {
+            held.copy_from_slice(&words[start..][..length]);
+            words.copy_within(place..start, place + length);
+            words[place..][..length].copy_from_slice(&held);
+        }
     }
 }
