@@ -110,8 +110,9 @@ impl<'a> Covariance<'a> {
     /// Takes each block's mean from its influence values.
     pub fn centre(&self, influence: &mut [f64]) {
         for Block { units, .. } in &self.blocks {
-            let mut moments = Moments::default();
-            units.clone().for_each(|unit| moments.add(influence[unit], self.sample.unit_count(unit)));
+            let moments = Moments::of_weighted(
+                units.clone().map(|unit| (influence[unit], self.sample.unit_count(unit))),
+            );
             units.clone().for_each(|unit| influence[unit] = -moments.mean_above(influence[unit]));
         }
     }

@@ -108,6 +108,12 @@ impl<'a> Leverage<'a> {
 
     /// The influence values of u'Q'y, corrected.
     pub fn corrected(&self, u: &[f64]) -> Corrected {
+        // Compiled apart, the case of a mean or a ratio has no inner loops.
+        if let &[u] = u { self.corrected_along(&[u]) } else { self.corrected_along(u) }
+    }
+
+    #[inline(always)]
+    fn corrected_along(&self, u: &[f64]) -> Corrected {
         let (sample, width, length) = (self.sample, u.len(), norm(u.iter().copied()));
         let (mut cells, size) = (sample.cells().iter().peekable(), sample.size());
         let is_stratified = self.is_within_cells && sample.is_stratified();

@@ -210,10 +210,9 @@ impl Estimator<'_> {
     /// The moments of one arm's influence values, on the scale of a single unit.
     fn units_of(&self, arm: usize, mass: Option<usize>, own: &Linear) -> Moments {
         let fit = &self.fits[arm];
-        let (size, mut moments) = (fit.size_with(mass), Moments::default());
-        for unit in fit.units_with(mass) {
-            moments.add(size * own.influence[unit], self.sample.unit_count(unit));
-        }
-        moments
+        let size = fit.size_with(mass);
+        Moments::of_weighted(
+            fit.units_with(mass).map(|unit| (size * own.influence[unit], self.sample.unit_count(unit))),
+        )
     }
 }

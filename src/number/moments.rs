@@ -1,5 +1,7 @@
 //! The mean, spread and skewness of a stream of numbers.
 
+use smallvec::SmallVec;
+
 use super::binade;
 
 /// Running central moments (Welford's updates), held in units of a power of two
@@ -37,6 +39,43 @@ impl Moments {
         let deviations = values.iter().map(|x| x * inverse - offset - mean);
         let (squares, cubes) =
             deviations.fold((0.0, 0.0), |(squares, cubes), d| (squares + d * d, cubes + d * d * d));
+        Self { weight, origin, scale, mean, squares, cubes }
+    }
+
+    /// The moments of values that each have a weight. They are taken a few at a time, which also needs no division for each.
+    pub fn of_weighted(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
+        const AT_A_TIME: usize = 256;
+        let (mut all, mut held) = (Self::default(), SmallVec::<[(f64, f64); AT_A_TIME]>::new());
+        pairs.for_each(|pair| {
+            held.push(pair);
+            if held.len() == AT_A_TIME {
+                all.merge(Self::of_few(&held));
+                held.clear();
+            }
+        });
+        all.merge(Self::of_few(&held));
+        all
+    }
+
+    fn of_few(pairs: &[(f64, f64)]) -> Self {
+        let Some(&(origin, _)) = pairs.iter().find(|(_, weight)| *weight > 0.0) else {
+            return Self::default();
+        };
+        let (weight, reach) = pairs.iter().fold((0.0, 0.0), |(total, reach), &(x, weight)| {
+            (total + weight, if (x - origin).abs() > reach { (x - origin).abs() } else { reach })
+        });
+        let scale = binade(reach);
+        let inverse = 1.0 / scale;
+        let scaled = || {
+            pairs
+                .iter()
+                .map(|&(x, weight)| (if x == origin { 0.0 } else { x * inverse - origin * inverse }, weight))
+        };
+        let mean = scaled().map(|(x, weight)| weight * x).sum::<f64>() / weight;
+        let (squares, cubes) = scaled().fold((0.0, 0.0), |(squares, cubes), (x, weight)| {
+            let square = weight * (x - mean) * (x - mean);
+            (squares + square, cubes + square * (x - mean))
+        });
         Self { weight, origin, scale, mean, squares, cubes }
     }
 
@@ -129,5 +168,23 @@ impl FromIterator<f64> for Moments {
         let mut moments = Self::default();
         values.into_iter().for_each(|x| moments.add(x, 1.0));
         moments
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_taken_a_few_at_a_time_have_the_moments_of_those_taken_singly() {
+        for (offset, unit) in [(0.0, 1.0), (1e12, 1.0), (0.0, 1e-300), (0.0, 1e300)] {
+            let pairs =
+                (0..1000).map(|i| (offset + unit * f64::from(i * i % 97).powi(2), f64::from(1 + i % 3)));
+            let (quick, mut plain) = (Moments::of_weighted(pairs.clone()), Moments::default());
+            pairs.for_each(|(x, weight)| plain.add(x, weight));
+            for moment in [Moments::weight, Moments::mean, Moments::sd, Moments::skewness] {
+                assert!((moment(&quick) / moment(&plain) - 1.0).abs() < 1e-12, "{offset} {unit}");
+            }
+        }
     }
 }

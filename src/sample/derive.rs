@@ -90,10 +90,10 @@ impl Sample {
         let memory =
             limits.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
         let mut values = vec![0.0; copies * rows * width];
-        for (index, out) in values.chunks_exact_mut(width).enumerate() {
-            convert(index / rows, index % rows, out);
+        for (copy, values) in values.chunks_exact_mut((rows * width).max(1)).enumerate() {
+            values.chunks_exact_mut(width).enumerate().for_each(|(row, out)| convert(copy, row, out));
         }
-        if !values.iter().all(|x| x.is_finite()) {
+        if !values.iter().fold(true, |all, x| all & x.is_finite()) {
             return Err(Note::UndefinedStatistic.into());
         }
         let moved = |copy: usize, cell: &Cell| Cell {

@@ -113,22 +113,28 @@ impl Sample {
             notes: self.notes.clone(),
             memory: limits.reserve::<f64>(most_rows * (width + 2) + 2 * units.len())?,
         };
-        new.values.reserve(most_rows * width);
+        new.values = vec![0.0; most_rows * width];
         let (mut starts, mut stored) = (vec![0], 0);
         for cell in cells {
             for &unit in &units[cell.units.clone()] {
                 for own in (0..arms.len()).filter(|&own| cell.is_in(own)) {
-                    for row in self.rows_in(unit..unit + 1, Some(arms[own])) {
-                        new.values.extend(columns.iter().map(|&column| self.value(row, column)));
-                        new.counts.iter_mut().for_each(|counts| counts.push(self.count(row)));
-                        new.row_arms.extend((arms.len() > 1).then_some(own as u16));
-                        stored += 1;
+                    let rows = self.rows_in(unit..unit + 1, Some(arms[own]));
+                    for (place, &column) in columns.iter().enumerate() {
+                        for (to, row) in (stored..).zip(rows.clone()) {
+                            new.values[to * width + place] = self.value(row, column);
+                        }
                     }
+                    stored += rows.len();
+                    new.counts
+                        .iter_mut()
+                        .for_each(|counts| counts.extend(rows.clone().map(|row| self.count(row))));
+                    new.row_arms.resize(if arms.len() > 1 { stored } else { 0 }, own as u16);
                 }
                 starts.extend(self.is_clustered().then_some(stored));
             }
         }
-        new.values.resize(stored * width, 0.0);
+        new.values.truncate(stored * width);
+        new.values.shrink_to_fit();
         new.unit_starts = self.is_clustered().then_some(starts);
         new.memory.resize(new.bytes())?;
         Ok(new)

@@ -191,9 +191,11 @@ impl Table {
 
     /// A table of just these columns, with the counts and no labels.
     pub fn of_columns(&self, columns: &[usize]) -> Self {
-        let mut values = Vec::with_capacity(self.rows * columns.len());
-        for row in self.values.chunks_exact(self.width().max(1)) {
-            values.extend(columns.iter().map(|&column| row[column]));
+        let mut values = vec![0.0; self.rows * columns.len()];
+        for (to, row) in
+            values.chunks_exact_mut(columns.len().max(1)).zip(self.values.chunks_exact(self.width().max(1)))
+        {
+            to.iter_mut().zip(columns).for_each(|(to, &column)| *to = row[column]);
         }
         Self { rows: self.rows, values, counts: self.counts.clone(), ..Self::default() }
     }

@@ -83,7 +83,7 @@ impl Statistic {
             if let Some(&(_, holds)) = tested.iter().find(|(known, _)| known == condition) {
                 return holds;
             }
-            let holds = rows.clone().all(|row| condition.of_row(row) == 1.0);
+            let holds = condition.always_holds(rows.clone());
             tested.push((condition.clone(), holds));
             holds
         };

@@ -12,9 +12,21 @@ impl Formula {
     /// Its value for a row of `inputs`.
     #[inline]
     pub fn of_row(&self, inputs: &[f64]) -> f64 {
-        match self.as_input() {
-            Some(input) => inputs[input],
-            None => self.run_on_row(inputs),
+        match self.0[..] {
+            [Step::Input(input)] => inputs[input],
+            [Step::Number(number)] => number,
+            _ => self.run_on_row(inputs),
+        }
+    }
+
+    /// Whether this condition is true in all of `rows`.
+    pub fn always_holds<'a>(&self, mut rows: impl Iterator<Item = &'a [f64]>) -> bool {
+        match self.0[..] {
+            // Every column of a statistic with SQL's rule for NULLs is asked this.
+            [Step::Input(input), Step::IsNull, Step::Number(0.0), Step::Combine(Binary::Equal)] => {
+                !rows.any(|row| is_null(row[input]))
+            }
+            _ => rows.all(|row| self.of_row(row) == 1.0),
         }
     }
 

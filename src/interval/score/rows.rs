@@ -43,20 +43,30 @@ impl<'a> Counted<'a> {
     }
 
     /// How much one copy of a row counts.
-    fn mass(self, row: usize) -> f64 {
-        let [first, last] = self.columns.map(|column| self.estimator.sample.value(row, column));
+    #[inline(always)]
+    fn mass(&self, row: usize) -> f64 {
         // A ratio of flags is a mean over the rows whose denominator is 1, and F1 a function of one.
         match self.measure {
-            Measure::Ratio => self.masses.of(row) * last,
-            Measure::F1 => self.masses.of(row) * first.max(last),
+            Measure::Ratio => self.masses.of(row) * self.last(row),
+            Measure::F1 => self.masses.of(row) * self.first(row).max(self.last(row)),
             _ => self.masses.of(row),
         }
     }
 
     /// What a row adds to the mean.
-    pub fn value(self, row: usize) -> f64 {
-        let [first, last] = self.columns.map(|column| self.estimator.sample.value(row, column));
-        if self.measure == Measure::F1 { first * last } else { first }
+    #[inline(always)]
+    pub fn value(&self, row: usize) -> f64 {
+        if self.measure == Measure::F1 { self.first(row) * self.last(row) } else { self.first(row) }
+    }
+
+    #[inline(always)]
+    fn first(&self, row: usize) -> f64 {
+        self.estimator.sample.value(row, self.columns[0])
+    }
+
+    #[inline(always)]
+    fn last(&self, row: usize) -> f64 {
+        self.estimator.sample.value(row, self.columns[1])
     }
 
     pub fn rows(self) -> impl Iterator<Item = usize> + Clone {
@@ -65,10 +75,8 @@ impl<'a> Counted<'a> {
 
     /// The total mass of those that `meet` a condition. Masses have a mean of 1.
     pub fn total(self, meet: impl Fn(usize) -> bool) -> f64 {
-        self.rows()
-            .filter(|&row| meet(row))
-            .map(|row| self.estimator.sample.count(row) * self.mass(row))
-            .sum()
+        // A condition that is hard to foresee costs less as a factor than as a branch.
+        self.rows().map(|row| f64::from(meet(row)) * self.estimator.sample.count(row) * self.mass(row)).sum()
     }
 
     /// The number of units that have such a row.
@@ -111,8 +119,8 @@ impl<'a> Counted<'a> {
             return Ok(Effective { rows: self.total(|_| true), freedom: f64::INFINITY });
         }
         let _memory = estimator.reserve_influence()?;
-        let mut marks = Moments::default();
-        self.rows().for_each(|row| marks.add(mark(row), sample.count(row) * self.mass(row)));
+        let marks =
+            Moments::of_weighted(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
         let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
         let (se, freedom) = self.error_of_mean(influence)?;
 
