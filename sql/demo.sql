@@ -2,6 +2,35 @@
 .maxwidth 160
 
 .print
+.print 'An experiment with three arms. There is a row for each page view, and users were assigned at random.'
+FROM events ORDER BY user_id, ms LIMIT 5;
+
+.print
+.print 'Did the users split evenly? A small p-value would mean that the assignment or the logging is broken.'
+SELECT round(share_test(variant, cluster := user_id).p_value, 3) AS p_value FROM events;
+
+.print
+.print 'Each arm against A, on three metrics. p_adjusted allows for looking at all six rows.'
+CREATE TABLE readout AS
+SELECT boot_table(events, ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion', 'p95(ms) AS load_time'],
+                  compare := variant, control := 'A', contrast := 'lift', cluster := user_id) AS rows
+FROM events;
+SELECT metric, arm, round(control_value, 2) AS A, round(value, 2) AS value, round(estimate, 3) AS lift,
+       round(lower, 3) AS lower, round(upper, 3) AS upper, format('{:.2g}', p_value) AS p_value,
+       format('{:.2g}', p_adjusted) AS p_adjusted, note
+FROM (SELECT unnest(rows, recursive := true) FROM readout);
+
+.print
+.mode list
+.headers off
+SELECT forest_plot(rows, title := 'Lift over A') FROM readout;
+COPY (SELECT forest_plot(rows, title := 'Lift over A', format := 'svg') FROM readout)
+TO 'build/readout.svg' (FORMAT csv, HEADER false, QUOTE '', ESCAPE '');
+.print 'The same chart is in build/readout.svg.'
+.mode duckbox
+.headers on
+
+.print
 .print 'How sure is the mean survival of seven treated mice? The ideal bootstrap gives 23.36.'
 SELECT avg(days) AS mean, boot_se(days, reps := 100000) AS se FROM mouse WHERE "group" = 'treatment';
 

@@ -36,6 +36,24 @@ SELECT user_id, variant, country, round(spend * -ln(uniform('visit', 8 * user_id
 FROM users, range(8) t(visit)
 WHERE visit < 8 * uniform('visits', user_id);
 
+-- A made-up experiment with three arms, and one row per page view. B's users buy more often, and C's pages are slower.
+CREATE TEMP VIEW events AS
+SELECT user_id, variant, device, round(20 * exp(0.6 * appetite + 0.2 * gauss('past', user_id)), 2) AS spend_before,
+       uniform('bought', 8 * user_id + page) < 0.2 + 0.04 * (variant = 'B')::INT AS bought,
+       round(20 * exp(0.6 * appetite + 0.2 * gauss('basket', 8 * user_id + page)) * bought::INT, 2) AS revenue,
+       round(200 * exp(0.4 * gauss('load', 8 * user_id + page) + 0.08 * (variant = 'C')::INT)) AS ms
+FROM (
+    SELECT i AS user_id, ['A', 'B', 'C'][1 + floor(3 * uniform('variant', i))::INT] AS variant,
+           if(uniform('device', i) < 0.6, 'phone', 'desktop') AS device, gauss('shopper', i) AS appetite
+    FROM range(12000) t(i)
+), range(8) p(page)
+WHERE page < 4 + 4 * uniform('pages', user_id);
+
+-- Five made-up models, each of which answered the same 1,000 questions.
+CREATE TEMP VIEW answers AS
+SELECT model, question, skill + 0.5 * gauss(model, question) > gauss('difficulty', question) AS correct
+FROM (VALUES ('ash', 0.9), ('birch', 0.85), ('cedar', 0.6), ('elm', 0.55), ('fir', 0.2)) m(model, skill), range(1000) q(question);
+
 CREATE TEMP VIEW requests AS
 SELECT ['v1', 'v2'][1 + i % 2] AS release, round(40 * exp((0.5 + i % 2 * 0.08) * gauss('latency', i)), 1) AS ms
 FROM range(20000) t(i);

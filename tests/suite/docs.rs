@@ -104,6 +104,15 @@ fn every_sql_block_runs_and_gives_the_output_shown() {
 }
 
 #[test]
+fn the_chart_of_the_readout_is_the_one_that_its_page_draws() {
+    let (page, mut shell) = (fs::read_to_string("docs/experiments.md").unwrap(), Shell::new());
+    let start = page.find("CREATE TABLE readout").unwrap();
+    shell.rows(page[start..].split(';').next().unwrap());
+    let chart = shell.rows("SELECT forest_plot(rows, title := 'Lift over A', format := 'svg') FROM readout");
+    check_or_rewrite("docs/readout.svg", &format!("{}\n", chart[0][0]));
+}
+
+#[test]
 fn the_cookbook_runs_every_recipe() {
     let cookbook = fs::read_to_string("docs/cookbook.md").unwrap();
     for recipe in files("sql/recipes", "sql") {
