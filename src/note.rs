@@ -17,7 +17,7 @@ pub enum Note {
     )]
     MissingLabel,
     #[error(
-        "one_arm: No stratum has rows in both arms, so nothing can be compared within strata. Merge strata, or leave out poststratify."
+        "one_arm: No stratum has two units in each arm, so nothing can be compared within strata. Merge strata, or leave out poststratify."
     )]
     NoCommonStratum,
     #[error(
@@ -91,9 +91,13 @@ pub enum Note {
     )]
     UnbalancedStrata,
     #[error(
-        "unbalanced_covariate: The arms differ in a covariate by more than random assignment explains. If the treatment can change it, the adjustment hides part of the effect. Use only what was known before assignment."
+        "unbalanced_covariate: The arms differ in a covariate by more than random assignment explains. If the treatment can change it, or a join failed for one arm, the adjusted estimate is wrong. Use only what was known before assignment."
     )]
     UnbalancedCovariate,
+    #[error(
+        "unbalanced_covariate: The adjustment made the error much larger, as some covariates lie far beyond those of the other arm. Cap them with least(), or use fewer."
+    )]
+    HarmfulCovariate,
     #[error(
         "unequal_sizes: The arms differ in size, and a total takes that for a difference that has no error. Compare means."
     )]
@@ -111,9 +115,13 @@ pub enum Note {
     )]
     SkippedLabels,
     #[error(
-        "skipped_rows: {0} of the strata lack one of the arms and were left out, so the result is about the others. Merge each with a similar stratum."
+        "skipped_rows: {0} of the strata have under two units in one of the arms and were left out, so the result is about the others. Merge each with a similar stratum."
     )]
     SkippedStrata(usize),
+    #[error(
+        "skipped_rows: This arm has under two units in {0} of the strata, so its value is for another mix than the other arms', and it has no rank. Merge strata, or leave those out for every arm."
+    )]
+    LacksStrata(usize),
     #[error(
         "skipped_rows: {0} of the clusters have several labels and were left out. Check how they were assigned."
     )]
@@ -134,6 +142,10 @@ pub enum Note {
         "constant: One arm shows no variation, so it adds nothing to the error. If this is a proportion, pass a BOOLEAN to boot_ci."
     )]
     ConstantArm,
+    #[error(
+        "constant: The treatment's value is 0 and shows no variation, so the limits are those of the difference over the control's value. Collect more."
+    )]
+    EmptyTreatment,
     #[error(
         "extreme_statistic: The bootstrap fails for a minimum or maximum, as no resample goes beyond the data. Use a quantile such as p99."
     )]

@@ -2,7 +2,7 @@
 
 use super::least_squares::LeastSquares;
 use super::leverage::{Corrected, Leverage};
-use super::{Estimator, Skewness};
+use super::{Contrast, Estimator, Skewness};
 use crate::covariance::{Covariance, Delta};
 use crate::error::Result;
 use crate::note::Note;
@@ -25,6 +25,8 @@ pub struct Uncertainty {
     /// Whether a model has an effect for each stratum. Resampling within strata then misses a part of
     /// the error, and in strata of two all of it, so the error is that of unstratified units.
     pub absorbs_strata: bool,
+    /// Whether it is a ratio or a lift whose treatment is 0 throughout, so that no resample varies.
+    pub lacks_events: bool,
 }
 
 /// A quantity of one arm, before and after the correction for leverage.
@@ -167,12 +169,13 @@ impl Estimator<'_> {
         let (corrected, plain): (Vec<Linear>, Vec<Linear>) = arms.into_iter().map(split).unzip();
 
         let units = (plain.len() == 2).then(|| [0, 1].map(|arm| self.units_of(arm, mass, &plain[arm])));
-        let mut influence = self.contrast_of(plain).influence;
+        let lacks_events = self.lacks_events(&plain);
+        let mut influence = self.influence_for_error(plain, lacks_events);
         covariance.centre(&mut influence);
         let delta = covariance.delta(&influence);
         let skewness = self.skewness(6.0 * delta.acceleration, mass, units);
 
-        let influence = self.contrast_of(corrected).influence;
+        let influence = self.influence_for_error(corrected, lacks_events);
         let freedom =
             covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
         let freedom = freedom.min(self.freedom_by_kurtosis(&delta));
@@ -180,7 +183,23 @@ impl Estimator<'_> {
         if !(se + delta.se).is_finite() {
             return Err(Note::UndefinedStatistic.into());
         }
-        Ok(Uncertainty { se, freedom, delta, unseen, skewness, absorbs_strata: false })
+        Ok(Uncertainty { se, freedom, delta, unseen, skewness, absorbs_strata: false, lacks_events })
+    }
+
+    /// Whether it is a ratio or a lift whose treatment is 0 throughout.
+    fn lacks_events(&self, arms: &[Linear]) -> bool {
+        let is_zero = |arm: &Linear| arm.value == 0.0 && arm.influence.iter().all(|&l| l == 0.0);
+        self.contrast != Contrast::Difference && arms.len() == 2 && is_zero(&arms[1 - self.sample.control()])
+    }
+
+    /// The contrast's influence values. 0 over any control is 0, which would make a treatment that
+    /// `lacks_events` look certain, so there they are taken as if the arms were equal.
+    fn influence_for_error(&self, mut arms: Vec<Linear>, lacks_events: bool) -> Vec<f64> {
+        let control = self.sample.control();
+        if lacks_events {
+            arms[1 - control].value = arms[control].value;
+        }
+        self.contrast_of(arms).influence
     }
 
     /// The estimate's skewness, given that which is `observed` and the units of two `arms`.

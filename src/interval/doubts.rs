@@ -56,6 +56,7 @@ pub fn on(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Re
     let is_unsettled_shape =
         measure == Measure::Shape && uncertainty.delta.concentration * FEW_FOR_SHAPE > 1.0;
     notes.extend((is_unsettled_shape || is_heavy(uncertainty.skewness, measure)).then_some(Note::HeavyTail));
+    notes.extend(uncertainty.lacks_events.then_some(Note::EmptyTreatment));
     notes.extend(may_divide_by_zero(estimator, output)?.then_some(Note::DivisorNearZero));
     Ok(notes)
 }

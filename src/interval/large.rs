@@ -10,6 +10,9 @@ use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Uncertainty};
 use crate::statistic::Measure;
 
+/// Fewer units take only a few milliseconds to resample, which assumes less of them.
+const MANY_UNITS: u64 = 10_000;
+
 /// With this many effective degrees of freedom, â is under 0.008 and γ under 0.05.
 const MANY_DEGREES: f64 = 1000.0;
 
@@ -36,7 +39,7 @@ pub fn constants(estimator: &Estimator, uncertainty: &Uncertainty) -> Result<Opt
     let is_well_behaved = uncertainty.freedom >= MANY_DEGREES
         && delta.concentration * sample.size() as f64 <= MOST_KURTOSIS
         && delta.se > 0.0;
-    if !is_flat || !is_well_behaved {
+    if sample.size() < MANY_UNITS || !is_flat || !is_well_behaved {
         return Ok(None);
     }
     let divides_arms = sample.arms() == 2 && estimator.contrast != Contrast::Difference;

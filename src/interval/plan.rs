@@ -84,10 +84,6 @@ impl Plan {
             let has_skewness = is_alone && keeps_skewness(settings.bootstrap.resampling, statistic);
             return Ok(Self::Textbook(if has_skewness { Method::Bca } else { Method::Percentile }));
         }
-        // The error of the slopes is in the design's, and each resample would fit them again.
-        if estimator.is_adjusted() {
-            return Ok(Self::Student(uncertainty()?));
-        }
         let mass = statistic.profile(output).mass;
         let has_like_rows = sample.is_plain() && estimator.fits.iter().all(|fit| fit.masses(mass).are_even);
         let is_one_sample = sample.arms() == 1 && has_like_rows;
@@ -101,16 +97,21 @@ impl Plan {
         }
         if is_alone && score::can_combine_arms(estimator) {
             if let Some(values) = TwoValues::find(estimator, settings.boolean) {
-                let method = if has_like_rows { Method::Wilson } else { Method::Score };
+                let method =
+                    if has_like_rows && !estimator.is_adjusted() { Method::Wilson } else { Method::Score };
                 return Ok(Self::Proportion(values, method));
             }
-            if matches!(measure, Measure::Quantile(_) | Measure::Auc) {
+            if matches!(measure, Measure::Quantile(_) | Measure::Auc) && !estimator.is_adjusted() {
                 return Ok(Self::Textbook(Method::Score));
             }
         }
 
-        // Resamples of a series, of strata of two or of a handful of units are too unlike new samples.
         let uncertainty = uncertainty()?;
+        // The error of a covariate's slopes is in the design's, and each resample would fit them again.
+        if estimator.is_adjusted() {
+            return Ok(Self::Student(uncertainty));
+        }
+        // Resamples of a series, of strata of two or of a handful of units are too unlike new samples.
         let Uncertainty { delta, .. } = uncertainty;
         let has_few_that_count = estimator
             .fits
@@ -119,7 +120,7 @@ impl Plan {
         let is_too_few =
             has_few_that_count || is_few(delta.freedom) && delta.se > 0.0 && !sample.is_stratified();
         let strata_hide_error = delta.inflation() > INFLATION_OF_PAIRS || uncertainty.absorbs_strata;
-        if sample.is_series() || strata_hide_error || is_too_few {
+        if sample.is_series() || strata_hide_error || is_too_few || uncertainty.lacks_events {
             return Ok(Self::Student(uncertainty));
         }
 
