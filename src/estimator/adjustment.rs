@@ -22,6 +22,9 @@ use crate::statistic::Linear;
 /// Arms that were assigned at random differ enough for a note with at most this chance.
 const CHANCE_OF_IMBALANCE: f64 = 0.001;
 
+/// Useless covariates widen the error by up to √2, when there is a term for every two units.
+const HARMFUL_WIDENING: f64 = 1.5;
+
 /// A unit whose leverage is this near to 1 is fitted exactly, as when it alone has some text.
 const ROUNDING: f64 = 1e-7;
 
@@ -30,6 +33,8 @@ const ROUNDING: f64 = 1e-7;
 pub(super) struct Adjustment<'a> {
     covariates: &'a Covariates,
     pub shifts: [f64; 2],
+    /// The standard error, over what it would be without them.
+    narrowing: f64,
 }
 
 /// The weighted mean of one term, when each unit occurs as often as `counts` says.
@@ -86,17 +91,26 @@ impl<'a> Estimator<'a> {
         if self.fits.iter().any(|fit| fit.size_with(fit.scarcest_mass()) < 2.0 * (terms + 1) as f64) {
             return Err(Note::TooManyCovariates.into());
         }
-        self.adjustment = Some(Adjustment { covariates, shifts: [0.0; 2] });
+        let plain_error = self.with_error_at(None, 0, self.limits)?.se;
+        self.adjustment = Some(Adjustment { covariates, shifts: [0.0; 2], narrowing: 1.0 });
         self.limits.charge(self.adjustment_cost())?;
         let arms = self.in_arms(None, 0, self.limits)?;
         let shifts = [0, 1].map(|arm| arms[arm].value - self.in_arm(arm, 0).value);
-        self.adjustment = Some(Adjustment { covariates, shifts });
+        let error = self.covariance.error(&self.contrast_of(arms).influence);
+        let narrowing = if plain_error > 0.0 { error / plain_error } else { 1.0 };
+        self.adjustment = Some(Adjustment { covariates, shifts, narrowing });
         if self.estimate(0).value.is_finite() { Ok(self) } else { Err(Note::UndefinedStatistic.into()) }
     }
 
     /// Whether it is adjusted for covariates.
     pub fn is_adjusted(&self) -> bool {
         self.adjustment.is_some()
+    }
+
+    /// A `limit` for one arm that knows nothing of any covariates, moved and narrowed as they move and narrow the estimate.
+    pub fn adjusted_limit(&self, arm: usize, limit: f64) -> f64 {
+        let Some(Adjustment { narrowing, .. }) = self.adjustment else { return limit };
+        self.in_arm(arm, 0).value + narrowing * (limit - self.unadjusted(arm, 0).value)
     }
 
     /// The number of terms that it is adjusted for.
@@ -197,7 +211,10 @@ impl<'a> Estimator<'a> {
 
     /// The caveats on the covariates.
     pub(super) fn notes_on_covariates(&self) -> Notes {
-        let Some(Adjustment { covariates, .. }) = self.adjustment else { return Notes::default() };
+        let Some(Adjustment { covariates, narrowing, .. }) = self.adjustment else { return Notes::default() };
+        if narrowing > HARMFUL_WIDENING {
+            return Note::HarmfulCovariate.into();
+        }
         if covariates.terms.is_empty() {
             return Note::ConstantCovariate.into();
         }

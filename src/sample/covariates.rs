@@ -4,7 +4,7 @@ use super::Sample;
 use crate::error::{Error, Result};
 use crate::limits::{Limits, Reservation};
 use crate::note::Note;
-use crate::number::{binade, is_null, is_usable, sort_key};
+use crate::number::{Moments, binade, is_null, is_usable, sort_key};
 
 /// The regression's cost grows as the square of its terms.
 const MOST_TERMS: usize = 100;
@@ -80,7 +80,8 @@ fn levels(sample: &Sample, column: usize) -> Vec<u64> {
 }
 
 /// A column's mean in each unit, and a flag for the units that have no value. With the flag in the
-/// regression, it does not matter what number they are given (Zhao & Ding 2024).
+/// regression, the number that they are given matters only where one arm has none of them, or only them
+/// (Zhao & Ding 2024). There the others' mean does the least harm.
 fn of_numbers(sample: &Sample, column: usize) -> [Vec<f64>; 2] {
     let value = |row: usize| Some(sample.value(row, column)).filter(|&x| !is_null(x));
     let known = || (0..sample.rows()).filter_map(value);
@@ -88,7 +89,9 @@ fn of_numbers(sample: &Sample, column: usize) -> [Vec<f64>; 2] {
     let origin = known().next().unwrap_or(0.0) / unit;
     let means = means(sample, |row| Some(value(row)? / unit - origin));
     let flags = means.iter().map(|mean| f64::from(mean.is_nan())).collect();
-    [means.into_iter().map(|mean| if mean.is_nan() { 0.0 } else { mean }).collect(), flags]
+    let known = means.iter().enumerate().filter(|(_, mean)| !mean.is_nan());
+    let typical = Moments::of_weighted(known.map(|(unit, &mean)| (mean, sample.unit_count(unit)))).mean();
+    [means.into_iter().map(|mean| if mean.is_nan() { typical } else { mean }).collect(), flags]
 }
 
 /// Each unit's mean of the values that its rows have; NaN if they have none. Equal values give just that value.

@@ -80,7 +80,10 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
 
     let limit = move |p: f64| {
         let z = student::quantile(p, freedom);
-        let in_arm = |arm: usize, z: f64| in_units(&arms[arm], units, z);
+        let in_arm = |arm: usize, z: f64| {
+            let limit = in_units(&arms[arm], units, z);
+            Limit { value: estimator.adjusted_limit(arm, limit.value), ..limit }
+        };
         if arms.len() == 1 {
             let limit = in_arm(0, z);
             return Ok(Limit { value: bounds.confine(limit.value, p), ..limit });
