@@ -115,9 +115,12 @@ impl Scalar {
             };
             let inputs = &prepared.call.inputs;
             let assumed: Vec<Located> = inputs.assumed.iter().map(locate).collect();
-            // A call that reads no column, such as count(*), still has as many rows as its first.
-            let first =
-                self.arguments.first().filter(|_| collected(inputs).next().is_none()).map(|(first, _)| first);
+            // A list form that reads no column, such as count(*), still has as many rows as its first.
+            let first = self
+                .arguments
+                .first()
+                .filter(|_| self.of_lists && collected(inputs).next().is_none())
+                .map(|(first, _)| first);
             let columns: Vec<Located> = collected(inputs).chain(first).map(locate).collect();
             for row in run.clone() {
                 for (option, located) in inputs.assumed.iter().zip(&assumed) {

@@ -1,8 +1,9 @@
 //! The chart of a list of intervals.
 
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::{Constant, Form, Function, Job, Kind, Shape, Value};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Kind, Shape, Value};
 use crate::error::Result;
+use crate::estimator::Contrast;
 use crate::plot::{Forest, ForestRow, Format};
 use crate::sample::Design;
 
@@ -37,8 +38,9 @@ fn plan(request: &mut Request) -> Result<Job> {
         refuse!("it needs {WANTED}. To chart a table's rows, pass list(t)");
     }
     request.name_column(0, "rows")?;
+    let null_value = request.number("null_value")?;
     let rows = request.option("rows", WANTED, |constant| match constant {
-        Constant::List(items) => Some(items.iter().map(|item| row(&names, item)).collect()),
+        Constant::List(items) => Some(items.iter().map(|item| row(&names, item, null_value)).collect()),
         _ => Some(Vec::new()),
     })?;
     let rows: Vec<ForestRow> = rows.unwrap_or_default();
@@ -47,14 +49,14 @@ fn plan(request: &mut Request) -> Result<Job> {
     }
     let format = request.choice("format")?.unwrap_or(Format::Text);
     let title = request.option("title", "a text", Constant::text)?;
-    let forest = Forest { title, rows, null_value: request.number("null_value")? };
+    let forest = Forest { title, rows };
     Ok(Job::new(Design::default(), move |_, _, _| {
         Ok((!forest.rows.is_empty()).then(|| Value::Varchar(forest.draw(format))).into())
     }))
 }
 
-/// The row that a STRUCT with these `names` holds.
-fn row(names: &[String], item: &Constant) -> ForestRow {
+/// The row that a STRUCT with these `names` holds. The call may name a `null_value` for every row.
+fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow {
     let field = |name: &str| match item {
         Constant::Struct(fields) => fields.get(names.iter().position(|known| known == name)?),
         _ => None,
@@ -65,11 +67,18 @@ fn row(names: &[String], item: &Constant) -> ForestRow {
         _ => None,
     };
     let labels: Vec<String> = LABELS.into_iter().filter_map(text).collect();
+    let contrast = Contrast::WORDS
+        .iter()
+        .find(|(word, _)| text("contrast").as_deref() == Some(word))
+        .map(|&(_, found)| found);
+    let own_null_value =
+        field("null_value").map_or(Some(contrast.unwrap_or_default().neutral()), Constant::number);
     ForestRow {
         metric: text("metric"),
         label: (!labels.is_empty()).then(|| labels.join(": ")),
         control: text("control"),
-        values: ["control_value", "value"].map(number),
+        is_relative: matches!(contrast, Some(Contrast::Ratio | Contrast::Lift)),
+        null_value: null_value.or(own_null_value).filter(|value| value.is_finite()),
         estimate: number("estimate"),
         limits: ["lower", "upper"].map(number),
         joint: ["joint_lower", "joint_upper"].map(number),

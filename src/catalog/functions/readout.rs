@@ -37,6 +37,8 @@ const ROW: Shape = Shape::Struct(&[
     ("chance_greater", Shape::Double),
     ("rank_lower", Shape::Bigint),
     ("rank_upper", Shape::Bigint),
+    ("contrast", Shape::Varchar),
+    ("null_value", Shape::Double),
     ("level", Shape::Double),
     ("method", Shape::Varchar),
     ("reps", Shape::Bigint),
@@ -175,6 +177,8 @@ fn written(
         .with("control_value", control.map(|control| control.value))
         .replacing("n", own.n.into())
         .with("control_n", control.map(|control| control.n))
+        .with("contrast", control.map(|_| readout.contrast.name()))
+        .with("null_value", readout.null_value)
         .with("level", settings.level.coverage())
 }
 

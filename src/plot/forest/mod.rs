@@ -6,7 +6,6 @@ mod text;
 
 use self::axis::Axis;
 use super::{Format, LONGEST_TITLE, on_one_line};
-use crate::estimator::Contrast;
 
 /// The most characters of a label that are shown.
 const LONGEST_LABEL: usize = 36;
@@ -19,8 +18,10 @@ pub struct ForestRow {
     pub label: Option<String>,
     /// The control's label.
     pub control: Option<String>,
-    /// The control's value and the arm's.
-    pub values: [f64; 2],
+    /// Whether it is a ratio or a lift, which have no units.
+    pub is_relative: bool,
+    /// Where its line of no effect is, if it has one.
+    pub null_value: Option<f64>,
     /// The estimate.
     pub estimate: f64,
     /// Its lower and upper limit.
@@ -49,8 +50,6 @@ pub struct Forest {
     pub title: Option<String>,
     /// The rows.
     pub rows: Vec<ForestRow>,
-    /// Where the line of no effect is, if the call says.
-    pub null_value: Option<f64>,
 }
 
 /// One line of the chart.
@@ -80,32 +79,15 @@ impl Forest {
         self.title.as_ref().map(|title| on_one_line(title, LONGEST_TITLE))
     }
 
-    /// The contrast whose values lie nearest to the estimates, which a covariate may have moved a little.
-    fn contrast(&self) -> Option<Contrast> {
-        /// A row that is many widths away counts no more than this.
-        const FAR: f64 = 10.0;
-        let compared =
-            || self.rows.iter().filter(|row| (row.values[0] + row.values[1] + row.estimate).is_finite());
-        let misfit = |contrast: Contrast| -> f64 {
-            let of_row = |row: &ForestRow| {
-                let gap = (contrast.between(row.values[0], row.values[1]) - row.estimate).abs();
-                let margin = row.limits.map(|limit| (limit - row.estimate).abs());
-                if gap == 0.0 { 0.0 } else { (gap / margin[0].min(margin[1])).min(FAR) }
-            };
-            compared().map(of_row).sum()
-        };
-        let contrasts = [Contrast::Difference, Contrast::Ratio, Contrast::Lift];
-        compared().next().and_then(|_| contrasts.into_iter().min_by(|&a, &b| misfit(a).total_cmp(&misfit(b))))
-    }
-
     /// A panel for each metric, or one for them all if they are ratios or lifts.
     fn panels(&self) -> Vec<Panel<'_>> {
-        let contrast = self.contrast();
-        let are_levels = self.rows.iter().all(|row| row.metric.is_some() && row.control.is_none());
-        let null_value = self.null_value.or((!are_levels).then(|| contrast.unwrap_or_default().neutral()));
-        let is_relative = contrast.is_some_and(|contrast| contrast != Contrast::Difference);
-        let panel = |rows| Panel { lines: lines(rows), axis: Axis::new(rows, null_value) };
-        self.rows.chunk_by(|a, b| is_relative || a.metric == b.metric).map(panel).collect()
+        let share_axis = |a: &ForestRow, b: &ForestRow| {
+            a.null_value == b.null_value
+                && a.is_relative == b.is_relative
+                && (a.is_relative || a.metric == b.metric)
+        };
+        let panel = |rows| Panel { lines: lines(rows), axis: Axis::new(rows, rows[0].null_value) };
+        self.rows.chunk_by(share_axis).map(panel).collect()
     }
 
     /// What the two kinds of limit are called, if the rows have them.
