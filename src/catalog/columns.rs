@@ -63,8 +63,11 @@ impl Request {
             ..schema
         };
         columns.extend(weights);
-        let metrics: Vec<Metric> =
-            texts.iter().map(|texts| self.metric(texts, &columns, schema.clone())).collect::<Result<_>>()?;
+        let is_rule_named = named_nulls.is_some();
+        let metrics: Vec<Metric> = texts
+            .iter()
+            .map(|texts| self.metric(texts, &columns, schema.clone(), is_rule_named))
+            .collect::<Result<_>>()?;
 
         let is_used = |column: &Argument| self.inputs.values.iter().any(|(_, used)| used == column);
         let is_unused = |column: &&Argument| column.name.is_none() && !is_used(column);
@@ -81,7 +84,13 @@ impl Request {
         Ok(metrics)
     }
 
-    fn metric(&mut self, texts: &[String], columns: &[Argument], mut schema: Schema) -> Result<Metric> {
+    fn metric(
+        &mut self,
+        texts: &[String],
+        columns: &[Argument],
+        mut schema: Schema,
+        is_rule_named: bool,
+    ) -> Result<Metric> {
         let mut statistic = Statistic::parse(texts, &schema)?;
         let used = statistic.inputs().iter().map(|input| &columns[input.column]);
         let mut collations =
@@ -118,7 +127,11 @@ impl Request {
             };
             places.push(position_or_push(&mut self.inputs.values, (reading, column)));
         }
-        Ok(Metric { statistic, columns: places, keeps_rows: false })
+        // Where rows with NULLs are collected only for other metrics' sake, this one may still do without them.
+        let skips_nulls = !is_rule_named
+            && schema.nulls.is_some()
+            && Statistic::parse(texts, &Schema { nulls: None, ..schema })?.skips_nulls_as_sql_does();
+        Ok(Metric { statistic, columns: places, skips_nulls, keeps_rows: false })
     }
 
     /// Takes `weight`.

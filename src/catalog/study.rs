@@ -5,7 +5,7 @@ use super::request::{Request, refuse};
 use super::{Argument, Constant, Job, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
-use crate::readout::{Adjustments, Arrangement, Metric};
+use crate::readout::{Adjustments, Arrangement, Measured, Metric};
 use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Subject, Units};
 use crate::statistic::{Naming, Prepared, Schema, Statistic};
 
@@ -49,13 +49,18 @@ impl Study {
 
     /// The same where units must keep their places among several samples, as they do in a readout.
     fn adjusted_job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
-        let metrics =
-            [Metric { statistic: self.statistic, columns: self.columns, keeps_rows: self.keeps_rows }];
+        let metrics = [Metric {
+            statistic: self.statistic,
+            columns: self.columns,
+            skips_nulls: false,
+            keeps_rows: self.keeps_rows,
+        }];
         Job::new(self.design, move |table, design, limits| {
             let arrangement = Arrangement::new(table, design, &metrics, &self.adjustments, limits)?;
             let control = arrangement.sample().control();
-            let focus = arrangement.focus(Subject { arm: 1 - control, control: Some(control) })?;
-            arrangement.measure(&metrics[0])?.estimate(&focus, self.contrast, &summarize)
+            let measured = Measured::new(&arrangement, &metrics[0])?;
+            let focus = measured.focus(Subject { arm: 1 - control, control: Some(control) })?;
+            measured.estimate(&focus, self.contrast, &summarize)
         })
     }
 }

@@ -45,7 +45,8 @@ impl Limits {
                 start += same.len();
             }
         }
-        self.gather(&words.to_vec(), &order, words)
+        let copy = words.to_vec();
+        self.gather(&copy, &order, words)
     }
 
     /// Copies `records` to `out` in an `order` that is right but for runs of a few, and puts those right.

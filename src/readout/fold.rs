@@ -10,7 +10,6 @@ use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::limits::Reservation;
 use crate::number::norm;
-use crate::sample::Selection;
 
 /// With this many sums, a correlation r is known to about (1 - r²) / 64.
 pub(super) const SUMS: usize = 4096;
@@ -24,15 +23,19 @@ pub(super) struct Fold {
 }
 
 impl Fold {
-    /// The fold of an estimator whose units are a `selection` from so many `units`. There is none if
+    /// The fold of an estimator whose units have these `numbers` among so many `units`. There is none if
     /// influence values do not give its covariance, would each cost a fit, or are all 0.
-    pub fn new(estimator: &Estimator, selection: &Selection, units: usize) -> Result<Option<Self>> {
+    pub fn new(
+        estimator: &Estimator,
+        numbers: impl Iterator<Item = usize>,
+        units: usize,
+    ) -> Result<Option<Self>> {
         let (sample, statistic) = (estimator.sample, estimator.statistic);
         if sample.is_series() || statistic.has_extreme() || statistic.is_refitted() {
             return Ok(None);
         }
         let mut sums = vec![0.0; units.min(SUMS)];
-        for (own, (&unit, influence)) in selection.units.iter().zip(estimator.influence(0)?).enumerate() {
+        for (own, (unit, influence)) in numbers.zip(estimator.influence(0)?).enumerate() {
             let sign = if xxh3_64(&(unit as u64).to_le_bytes()) & 1 == 0 { 1.0 } else { -1.0 };
             // A unit's repeats are independent, so their variances add.
             sums[unit % SUMS] += sign * sample.unit_count(own).sqrt() * influence;

@@ -9,6 +9,7 @@ mod far_limits;
 mod finding;
 mod fold;
 mod joint;
+mod measured;
 mod ranks;
 mod reweighting;
 mod segment;
@@ -17,6 +18,7 @@ use std::borrow::Cow;
 
 pub use arrangement::{Adjustments, Arrangement, Metric};
 pub use finding::Finding;
+pub use measured::Measured;
 pub use segment::{ArmValue, Entry};
 
 use self::joint::{Block, Joint, Scores, bonferroni};

@@ -7,13 +7,24 @@ use std::collections::BTreeMap;
 
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
-use crate::note::{Note, Notes};
+use crate::note::Note;
 use crate::number::binade;
 use crate::sample::{Sample, Subject};
 
-/// For each stratum, the size of each arm that has some weight in it.
+/// One unit shows no variation, and a weight would make much of it.
+const FEWEST_UNITS: f64 = 2.0;
+
+/// One arm within one stratum.
+#[derive(Clone, Copy, Default)]
+struct Size {
+    weight: f64,
+    /// The units that have some of that.
+    units: f64,
+}
+
+/// For each stratum, the size of each arm that has rows in it.
 pub(super) struct Sizes {
-    strata: Vec<(u32, BTreeMap<usize, f64>)>,
+    strata: Vec<(u32, BTreeMap<usize, Size>)>,
     _memory: Reservation,
 }
 
@@ -21,7 +32,8 @@ pub(super) struct Sizes {
 pub(super) struct Factors {
     /// For each stratum that has all those arms, the factor in each.
     strata: BTreeMap<u32, Vec<f64>>,
-    pub notes: Notes,
+    /// The number of strata that were left out.
+    pub skipped: usize,
 }
 
 impl Sizes {
@@ -35,16 +47,17 @@ impl Sizes {
         });
         let mut strata = Vec::new();
         for cells in sample.strata() {
-            let mut sizes = BTreeMap::new();
+            let mut sizes: BTreeMap<usize, Size> = BTreeMap::new();
             for unit in cells.iter().flat_map(|cell| cell.units.clone()) {
                 let rows = sample.unit_rows(unit);
                 let starts_arm = |&row: &usize| row == rows.start || sample.arm(row) != sample.arm(row - 1);
                 for arm in rows.clone().filter(starts_arm).map(|row| sample.arm(row)) {
                     let weight = sample.unit_weight(unit, Some(arm), weights) / largest;
-                    *sizes.entry(arm).or_default() += sample.unit_count(unit) * weight;
+                    let (size, count) = (sizes.entry(arm).or_default(), sample.unit_count(unit));
+                    size.weight += count * weight;
+                    size.units += if weight > 0.0 { count } else { 0.0 };
                 }
             }
-            sizes.retain(|_, size| *size > 0.0);
             strata.push((cells[0].stratum, sizes));
         }
         Ok(Self { strata, _memory: memory })
@@ -53,33 +66,30 @@ impl Sizes {
     /// An arm and its control are weighted to their own pooled mix. An arm alone is weighted to that of all the arms.
     pub fn factors(&self, subject: Subject) -> Result<Factors> {
         let arms = subject.arms();
-        let pooled = |sizes: &BTreeMap<usize, f64>| -> f64 {
+        let pooled = |sizes: &BTreeMap<usize, Size>| -> f64 {
             match subject.control {
-                Some(_) => arms.iter().filter_map(|arm| sizes.get(arm)).sum(),
-                None => sizes.values().sum(),
+                Some(_) => arms.iter().filter_map(|arm| sizes.get(arm)).map(|size| size.weight).sum(),
+                None => sizes.values().map(|size| size.weight).sum(),
             }
         };
+        let has_enough = |size: Option<&Size>| size.is_some_and(|size| size.units >= FEWEST_UNITS);
         let (kept, skipped): (Vec<_>, Vec<_>) = self
             .strata
             .iter()
             .filter(|(_, sizes)| pooled(sizes) > 0.0)
-            .partition(|(_, sizes)| arms.iter().all(|arm| sizes.contains_key(arm)));
+            .partition(|(_, sizes)| arms.iter().all(|arm| has_enough(sizes.get(arm))));
         if kept.is_empty() {
             return Err(Note::NoCommonStratum.into());
         }
         let pooled_total: f64 = kept.iter().map(|(_, sizes)| pooled(sizes)).sum();
-        let totals: Vec<f64> =
-            arms.iter().map(|arm| kept.iter().map(|(_, sizes)| sizes[arm]).sum()).collect();
-        let in_stratum = |(stratum, sizes): &(u32, BTreeMap<usize, f64>)| {
+        let total = |arm: &usize| kept.iter().map(|(_, sizes)| sizes[arm].weight).sum();
+        let totals: Vec<f64> = arms.iter().map(total).collect();
+        let in_stratum = |(stratum, sizes): &(u32, BTreeMap<usize, Size>)| {
             let pooled_share = pooled(sizes) / pooled_total;
-            (
-                *stratum,
-                arms.iter().zip(&totals).map(|(arm, total)| pooled_share / (sizes[arm] / total)).collect(),
-            )
+            let own_shares = arms.iter().zip(&totals).map(|(arm, total)| sizes[arm].weight / total);
+            (*stratum, own_shares.map(|own_share| pooled_share / own_share).collect())
         };
-        let notes =
-            if skipped.is_empty() { Notes::default() } else { Note::SkippedStrata(skipped.len()).into() };
-        Ok(Factors { strata: kept.into_iter().map(in_stratum).collect(), notes })
+        Ok(Factors { strata: kept.into_iter().map(in_stratum).collect(), skipped: skipped.len() })
     }
 }
 

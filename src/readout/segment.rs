@@ -1,12 +1,13 @@
 //! The rows of a readout for one segment, or for all of them together.
 
-use super::arrangement::{Arrangement, Focus, Measured};
+use super::arrangement::Arrangement;
 use super::finding::{Finding, chance_greater};
 use super::fold::Fold;
 use super::joint::Block;
+use super::measured::{Focus, Measured, or_note};
 use super::ranks::{self, Standing};
 use super::{Layout, Readout};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::interval::Settings;
 use crate::limits::Limits;
@@ -87,14 +88,6 @@ impl Segment {
     }
 }
 
-/// The outcome, or the note on why the rows are too thin for one.
-fn or_note<T>(outcome: Result<T>) -> Result<Result<T, Note>> {
-    match outcome {
-        Err(Error::Thin(note)) => Ok(Err(note)),
-        outcome => outcome.map(Ok),
-    }
-}
-
 impl Reader<'_> {
     /// About what one metric costs, in draws.
     fn work(&self) -> f64 {
@@ -104,7 +97,7 @@ impl Reader<'_> {
 
     /// One metric's entries.
     fn metric(&self, metric: usize) -> Result<Vec<(Entry, Relations)>> {
-        let measured = self.arrangement.measure(&self.readout.metrics[metric])?;
+        let measured = Measured::new(&self.arrangement, &self.readout.metrics[metric])?;
         let (settings, arms) = (&self.readout.settings[metric], &self.layout.arms);
         let mut entries = self
             .limits
@@ -114,7 +107,8 @@ impl Reader<'_> {
         let standings: Vec<_> =
             entries.iter().filter_map(|(_, own)| Some((own.standing?, own.fold.as_ref()))).collect();
         let ranks = ranks::of(&standings, self.arrangement.sample().has_shared_units(), self.limits)?;
-        let findings = entries.iter_mut().filter_map(|(entry, _)| entry.finding.as_mut().ok());
+        let findings =
+            entries.iter_mut().filter_map(|(entry, own)| own.standing.and(entry.finding.as_mut().ok()));
         findings.zip(ranks).for_each(|(finding, ranks)| finding.ranks = Some(ranks));
         Ok(entries)
     }
@@ -135,8 +129,9 @@ impl Reader<'_> {
         let outcome = match (arm, control) {
             (Some(arm), None | Some(Some(_))) => {
                 let subject = Subject { arm, control: control.flatten() };
-                or_note(self.arrangement.focus(subject).and_then(|focus| {
-                    let summarize = |estimator: &Estimator| self.summarize(estimator, &focus, settings);
+                or_note(measured.focus(subject).and_then(|focus| {
+                    let summarize =
+                        |estimator: &Estimator| self.summarize(estimator, measured, &focus, settings);
                     measured.estimate(&focus, self.readout.contrast, summarize)
                 }))?
             }
@@ -152,10 +147,11 @@ impl Reader<'_> {
     fn summarize(
         &self,
         estimator: &Estimator,
+        measured: &Measured,
         focus: &Focus,
         settings: &Settings,
     ) -> Result<(Entry, Relations)> {
-        let (sample, Focus { subject, selection, .. }) = (self.arrangement.sample(), focus);
+        let (sample, Focus { subject, selection, .. }) = (measured.sample(), focus);
         estimator.sample.check_variation()?;
         let one_look = settings.method.curve(estimator, settings)?;
         let chance_greater = chance_greater(estimator, &one_look)?;
@@ -163,9 +159,11 @@ impl Reader<'_> {
         let mut finding = Finding::new(&curve, settings, self.readout.null_value, self.layout.rows)?;
         finding.chance_greater = chance_greater;
 
-        let is_ranked = subject.control.is_none() && !self.labels.is_empty();
+        let is_ranked = subject.control.is_none() && !self.labels.is_empty() && focus.skipped_strata() == 0;
         let relations = Relations {
-            fold: or_note(Fold::new(estimator, selection, sample.units()))?.ok().flatten(),
+            fold: or_note(Fold::new(estimator, measured.units_in(focus), self.arrangement.sample().units()))?
+                .ok()
+                .flatten(),
             standing: is_ranked
                 .then(|| Standing::new(&curve, settings.level, self.labels.len()))
                 .transpose()?,
@@ -188,10 +186,10 @@ impl Reader<'_> {
         // Alone, an arm would be weighted to another mix of strata than it is beside its control.
         let has_value = !self.readout.adjustments.poststratify || self.layout.control.is_none();
         let value = || {
-            let focus = self.arrangement.focus(Subject { arm, control: None })?;
+            let focus = measured.focus(Subject { arm, control: None })?;
             measured.estimate(&focus, self.readout.contrast, |estimator| Ok(estimator.estimate(0).value))
         };
         let value = if has_value { or_note(value())?.ok() } else { None };
-        Ok(ArmValue { value: value.unwrap_or(f64::NAN), n: self.arrangement.sample().arm_size(arm) })
+        Ok(ArmValue { value: value.unwrap_or(f64::NAN), n: measured.sample().arm_size(arm) })
     }
 }

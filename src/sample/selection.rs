@@ -140,6 +140,36 @@ impl Sample {
         Ok(new)
     }
 
+    /// The rows that it `keeps`, and for each unit that still has some, its number here. An arm may be left with none.
+    pub fn retaining(&self, keeps: impl Fn(usize) -> bool, limits: &Limits) -> Result<(Self, Vec<usize>)> {
+        let memory = limits.reserve::<u8>(self.bytes() + 8 * (self.rows() + self.units()))?;
+        let (mut rows, mut units, mut starts, mut cells) = (Vec::new(), Vec::new(), vec![0], Vec::new());
+        for cell in &self.cells {
+            let first = units.len();
+            for unit in cell.units.clone() {
+                rows.extend(self.unit_rows(unit).filter(|&row| keeps(row)));
+                if rows.len() > starts[units.len()] {
+                    units.push(unit);
+                    starts.push(rows.len());
+                }
+            }
+            let size = units[first..].iter().map(|&unit| self.unit_count(unit)).sum::<f64>() as u64;
+            cells.extend((size > 0).then(|| Cell { units: first..units.len(), size, ..cell.clone() }));
+        }
+        let new = Self {
+            values: rows.iter().flat_map(|&row| self.row(row)).copied().collect(),
+            counts: self.counts().map(|counts| rows.iter().map(|&row| counts[row]).collect()),
+            row_arms: rows.iter().filter_map(|&row| self.row_arms.get(row).copied()).collect(),
+            unit_starts: self.is_clustered().then_some(starts),
+            unit_keys: units.iter().filter_map(|&unit| self.unit_keys.get(unit).copied()).collect(),
+            cells,
+            notes: self.notes.clone(),
+            memory,
+            ..*self
+        };
+        Ok((new, units))
+    }
+
     /// Turns clusters of one row each into plain rows.
     pub fn forget_clusters(&mut self) {
         if self.rows() == self.units() && self.counts.is_none() {

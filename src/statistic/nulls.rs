@@ -37,6 +37,15 @@ impl Statistic {
         self.program.nulls
     }
 
+    /// Whether its rule is to skip a row that has any NULL, and SQL would make nothing of such a row either.
+    pub fn skips_nulls_as_sql_does(&self) -> bool {
+        let rule = self.null_rule();
+        let mut inputs = (0..self.inputs().len()).filter(|&input| Some(input) != self.weight_input());
+        self.nulls() == Nulls::Row
+            && !rule.counts_rows
+            && !inputs.any(|null| rule.is_used_by_sql(|input| input == null))
+    }
+
     /// How SQL would treat NULLs in its inputs.
     pub fn null_rule(&self) -> NullRule {
         let calls = &self.program.calls;

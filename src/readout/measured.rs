@@ -1,0 +1,172 @@
+//! One metric over an arrangement, from which any arm or pair of arms gets its estimator.
+
+use super::arrangement::{Arrangement, Metric};
+use super::reweighting::{Factors, Sizes};
+use crate::error::{Error, Result};
+use crate::estimator::{Contrast, Estimator};
+use crate::note::Note;
+use crate::number::is_null;
+use crate::sample::{Covariates, Role, Sample, Selection, Subject};
+use crate::statistic::Prepared;
+
+/// A metric's inputs, in all the arms.
+pub struct Measured<'a> {
+    arrangement: &'a Arrangement<'a>,
+    metric: &'a Metric,
+    /// If it skips some of the arrangement's rows, the others, and the number there of each of their units.
+    complete: Option<(Sample, Vec<usize>)>,
+    /// The values of its inner aggregates, or why some cluster has none.
+    of_clusters: Option<Result<Sample, Note>>,
+    /// Each arm's size in each stratum, if they are to be reweighted.
+    sizes: Option<Sizes>,
+}
+
+/// A subject's units, and the factors on their weights.
+pub struct Focus {
+    /// The arms.
+    pub subject: Subject,
+    /// The units.
+    pub selection: Selection,
+    factors: Option<Factors>,
+}
+
+impl Focus {
+    /// The number of strata that were left out, as they could not be reweighted.
+    pub fn skipped_strata(&self) -> usize {
+        self.factors.as_ref().map_or(0, |factors| factors.skipped)
+    }
+}
+
+impl<'a> Measured<'a> {
+    /// Does what all the arms need done: skips NULLs, runs inner aggregates, and counts the strata.
+    pub fn new(arrangement: &'a Arrangement<'a>, metric: &'a Metric) -> Result<Self> {
+        let (all, limits) = (arrangement.sample(), arrangement.limits);
+        let mut this = Self { arrangement, metric, complete: None, of_clusters: None, sizes: None };
+        if metric.skips_nulls {
+            let places = this.places();
+            let is_complete = |row: usize| !places.iter().any(|&place| is_null(all.value(row, place)));
+            if !(0..all.rows()).all(is_complete) {
+                this.complete = Some(all.retaining(is_complete, limits)?);
+            }
+        }
+        if metric.statistic.is_rolled_up() {
+            this.of_clusters = Some(or_note(arrangement.roll_up(metric, |_| true))?);
+        }
+        if arrangement.adjustments.poststratify {
+            let weights = arrangement.weights.map(|column| arrangement.place(column));
+            this.sizes = Some(Sizes::new(this.sample(), weights, limits)?);
+        }
+        Ok(this)
+    }
+
+    /// The rows that it is of.
+    pub fn sample(&self) -> &Sample {
+        self.complete.as_ref().map_or(self.arrangement.sample(), |(sample, _)| sample)
+    }
+
+    /// Where those have its inputs, if it has no inner aggregates.
+    fn places(&self) -> Vec<usize> {
+        self.metric.columns.iter().map(|&column| self.arrangement.place(column)).collect()
+    }
+
+    /// The units of `subject`.
+    pub fn focus(&self, subject: Subject) -> Result<Focus> {
+        if subject.arms().into_iter().any(|arm| self.sample().arm_size(arm) == 0) {
+            return Err(Note::EmptyAggregate.into());
+        }
+        let factors = self.sizes.as_ref().map(|sizes| sizes.factors(subject)).transpose()?;
+        let keeps = |stratum: u32| factors.as_ref().is_none_or(|factors| factors.keeps(stratum));
+        Ok(Focus {
+            subject,
+            selection: self.sample().select(subject, keeps, self.arrangement.limits)?,
+            factors,
+        })
+    }
+
+    /// The number in the arrangement of each unit in `focus`, which is the same for every metric.
+    pub fn units_in(&self, focus: &'a Focus) -> impl Iterator<Item = usize> {
+        focus
+            .selection
+            .units
+            .iter()
+            .map(|&unit| self.complete.as_ref().map_or(unit, |(_, units)| units[unit]))
+    }
+
+    /// What the metric's outer aggregates read, in the units of `focus`.
+    fn inputs(&self, focus: &Focus) -> Result<Sample> {
+        let (arrangement, limits, arms) = (self.arrangement, self.arrangement.limits, focus.subject.arms());
+        let whole = |sample: &Sample| {
+            sample.selected(&focus.selection, &(0..sample.width()).collect::<Vec<_>>(), limits)
+        };
+        match &self.of_clusters {
+            None => self.sample().selected(&focus.selection, &self.places(), limits),
+            Some(Ok(sample)) => whole(sample),
+            Some(Err(note)) if arms.len() == self.sample().arms() => Err(note.clone().into()),
+            // The cluster that is at fault may lie in another arm.
+            Some(Err(_)) => {
+                let labels = arrangement.table.factor(Role::Arm).expect("there are several arms");
+                whole(&arrangement.roll_up(self.metric, |row| arms.contains(&labels.level(row)))?)
+            }
+        }
+    }
+
+    /// The terms that the contrast in `focus` is adjusted for, if there are covariates.
+    fn covariates(&self, focus: &Focus) -> Result<Option<Covariates>> {
+        let Arrangement { adjustments, weights, limits, .. } = *self.arrangement;
+        let given = &adjustments.covariates;
+        if given.is_empty() || focus.subject.control.is_none() {
+            return Ok(None);
+        }
+        let columns = given.iter().map(|covariate| covariate.column).chain(weights);
+        let places: Vec<usize> = columns.map(|column| self.arrangement.place(column)).collect();
+        let sample = self.sample().selected(&focus.selection, &places, limits)?;
+        let mut covariates = Covariates::new(&sample, given, weights.map(|_| given.len()), limits)?;
+        if let Some(factors) = &focus.factors {
+            for (arm, weights) in covariates.weights.iter_mut().enumerate() {
+                for cell in sample.cells() {
+                    let factor = factors.of(cell.stratum, arm);
+                    weights[cell.units.clone()].iter_mut().for_each(|weight| *weight *= factor);
+                }
+            }
+        }
+        Ok(Some(covariates))
+    }
+
+    /// Hands `summarize` the estimator of this metric in `focus`. An arm alone may have too few units to resample.
+    pub fn estimate<T>(
+        &self,
+        focus: &Focus,
+        contrast: Contrast,
+        summarize: impl FnOnce(&Estimator) -> Result<T>,
+    ) -> Result<T> {
+        let (limits, is_contrast) = (self.arrangement.limits, focus.subject.control.is_some());
+        let Prepared { statistic, mut sample } =
+            self.metric.statistic.prepare_sample(self.inputs(focus)?, limits)?;
+        if let Some(factors) = &focus.factors {
+            sample.rescale(statistic.weighted_columns(), |stratum, arm| factors.of(stratum, arm));
+        }
+        if let skipped @ 1.. = focus.skipped_strata() {
+            let note = if is_contrast { Note::SkippedStrata(skipped) } else { Note::LacksStrata(skipped) };
+            sample.add_notes(&note.into());
+        }
+        if is_contrast {
+            sample.check_variation()?;
+        }
+        let rows = self.metric.keeps_rows.then(|| self.inputs(focus)).transpose()?;
+        let covariates = self.covariates(focus)?;
+        let mut estimator = Estimator::new(&sample, &statistic, contrast, limits)?;
+        estimator.rows = rows.as_ref();
+        match &covariates {
+            Some(covariates) => summarize(&estimator.adjusted(covariates)?),
+            None => summarize(&estimator),
+        }
+    }
+}
+
+/// The outcome, or the note on why the rows are too thin for one.
+pub(super) fn or_note<T>(outcome: Result<T>) -> Result<Result<T, Note>> {
+    match outcome {
+        Err(Error::Thin(note)) => Ok(Err(note)),
+        outcome => outcome.map(Ok),
+    }
+}
