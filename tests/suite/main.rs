@@ -11,6 +11,7 @@ mod masses;
 mod odd_input;
 mod ordering;
 mod plain;
+mod readout;
 mod schemes;
 mod shell;
 mod simulation;

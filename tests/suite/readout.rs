@@ -1,0 +1,203 @@
+//! A row of `boot_table` is `boot_ci` and `boot_test` of that metric and those arms, under every design.
+
+use crate::shell::Shell;
+use crate::support::assert_close;
+
+/// Simulated limits may differ by this many of their errors. There are about a thousand comparisons.
+const SIGMAS: f64 = 5.0;
+
+const METRICS: [&str; 8] = [
+    "avg(x)",
+    "sum(x) / sum(y)",
+    "avg(flag)",
+    "p75(x)",
+    "avg(gappy)",
+    "avg(x) FILTER (WHERE y > 2)",
+    "corr(x, y)",
+    "sum(x)",
+];
+const PER_CLUSTER: [&str; 4] =
+    ["avg(sum(x))", "avg(max(flag))", "median(avg(gappy))", "p90(x) / avg(sum(y))"];
+
+/// Users lie in one arm, items in all three, and `mixed` clusters in one or in the two that are not the control.
+const DESIGNS: [&str; 13] = [
+    "",
+    ", strata := h",
+    ", cluster := user",
+    ", cluster := item",
+    ", cluster := mixed",
+    ", cluster := user, strata := h, weight := w",
+    ", freq := f",
+    ", time := item",
+    ", strata := h, poststratify := true",
+    ", cluster := user, strata := h, weight := w, poststratify := true",
+    ", covariate := before",
+    ", cluster := item, covariate := {a: before, b: h::VARCHAR}",
+    ", cluster := user, strata := h, weight := w, poststratify := true, covariate := before",
+];
+
+/// Strata, users and items each explain much of the variance, and the arms have different mixes of strata.
+fn shell() -> Shell {
+    let mut shell = Shell::new();
+    shell.rows(
+        "CREATE TABLE t AS SELECT i % 3 AS arm, i // 3 AS item, i // 12 * 3 + arm AS user, if(arm = 0, -1 - user, item) AS mixed,
+            (uniform('h', user) < 0.3 + 0.2 * arm)::INT AS h, 1 + user % 4 AS w, 1 + i % 2 AS f, uniform('part', i) < 0.6 AS part,
+            gauss('user', user) + gauss('item', item) + gauss('before', i) / 2 AS before,
+            exp(h / 2 + before / 4 + gauss('x', i) / 4 + (arm = 1)::INT / 5) AS x, 1 + x * uniform('y', i) + i % 5 // 2 AS y,
+            x > 1.8 AS flag, if(i % 7 = 0 OR user % 11 = 0, NULL, x) AS gappy
+         FROM range(720) r(i)",
+    );
+    shell
+}
+
+/// The metrics that a call with these options takes.
+fn metrics(options: &str) -> Vec<&'static str> {
+    let all = METRICS.into_iter().chain(PER_CLUSTER.into_iter().filter(|_| options.contains("cluster")));
+    let is_smooth = |metric: &&str| !["p75", "median", "p90"].iter().any(|name| metric.contains(name));
+    all.filter(|metric| !options.contains("covariate") || is_smooth(metric)).collect()
+}
+
+/// Checks the rows of one call against `boot_ci`. `of_arm` gives that call's options and its filter for an arm.
+fn check_rows(shell: &mut Shell, metrics: &[&str], options: &str, of_arm: impl Fn(&str) -> (String, String)) {
+    let list = metrics.iter().map(|metric| format!("'{metric}'")).collect::<Vec<_>>().join(", ");
+    let rows = shell.rows(&format!(
+        "SELECT metric, coalesce(segment, 'part'), arm, estimate, se, lower, upper, mc_error, joint_lower, joint_upper, p_value, p_adjusted
+         FROM (SELECT unnest(boot_table(t, [{list}], compare := arm{options}), recursive := true) FROM t)"
+    ));
+    assert!(rows.len() >= 2 * metrics.len());
+    for row in rows {
+        let [estimate, se, lower, upper, mc_error, joint_lower, joint_upper, p, adjusted] =
+            std::array::from_fn(|field| row[3 + field].parse().unwrap_or(f64::NAN));
+        let ((own_options, filter), metric) = (of_arm(&row[2]), &row[0]);
+        let query = format!(
+            "SELECT ci.estimate, ci.se, ci.lower, ci.upper, ci.mc_error
+             FROM (SELECT boot_ci(t, '{metric}'{own_options}) AS ci FROM t WHERE part = {} AND {filter})",
+            row[1]
+        );
+        let [own_estimate, own_se, own_lower, own_upper, own_error] = shell.numbers(&query)[..] else {
+            panic!()
+        };
+        assert_close(estimate, own_estimate, 1e-9 * se, &query);
+        // A standard error from 2,000 replicates has a relative error of about 1 / √2000 at most.
+        let is_simulated = mc_error + own_error > 0.0 || metric.contains("p90");
+        assert_close(se, own_se, se * if is_simulated { SIGMAS / 2000_f64.sqrt() } else { 1e-7 }, &query);
+        for (found, expected) in [(lower, own_lower), (upper, own_upper)].into_iter().filter(|(a, b)| a != b)
+        {
+            assert_close(found, expected, SIGMAS * libm::hypot(mc_error, own_error) + 1e-7 * se, &query);
+        }
+        assert!(joint_lower <= lower && upper <= joint_upper, "{query}");
+        if !p.is_nan() {
+            let null = f64::from(options.contains("'ratio'"));
+            assert_eq!(p < 0.05, lower > null || upper < null, "{query}");
+            assert!(
+                p <= adjusted && (adjusted < 0.05 || joint_lower <= null && null <= joint_upper),
+                "{query}"
+            );
+        }
+    }
+}
+
+fn check_contrasts(shell: &mut Shell, metrics: &[&str], options: &str, segments: &str) {
+    let of_arm =
+        |arm: &str| (format!(", compare := arm, control := 0, treatment := {arm}{options}"), "true".into());
+    check_rows(shell, metrics, &format!(", control := 0{options}{segments}"), of_arm);
+}
+
+#[test]
+fn a_row_has_the_interval_of_its_own_pair_of_arms_under_every_design() {
+    let shell = &mut shell();
+    for (design, contrast) in DESIGNS.into_iter().zip(["diff", "lift", "ratio"].into_iter().cycle()) {
+        check_contrasts(
+            shell,
+            &metrics(design),
+            &format!("{design}, contrast := '{contrast}'"),
+            ", segment := part",
+        );
+    }
+}
+
+#[test]
+fn a_row_of_a_leaderboard_has_the_interval_of_its_arm_alone() {
+    let shell = &mut shell();
+    for design in
+        DESIGNS.into_iter().filter(|design| !design.contains("poststratify") && !design.contains("covariate"))
+    {
+        check_rows(shell, &metrics(design), design, |arm| (design.into(), format!("arm = {arm}")));
+    }
+}
+
+#[test]
+fn a_row_has_the_interval_of_the_method_and_the_scheme_that_are_named() {
+    let shell = &mut shell();
+    let methods = [
+        "bca",
+        "percentile",
+        "basic",
+        "normal",
+        "student",
+        "studentized",
+        "symmetric",
+        "abc",
+        "tilt",
+        "likelihood",
+    ];
+    let named = methods.map(|method| format!(", method := '{method}'"));
+    let schemes = ["poisson", "bayesian", "balanced", "half"].map(|scheme| format!(", scheme := '{scheme}'"));
+    for option in named
+        .into_iter()
+        .chain(schemes)
+        .chain([", horizon := 500".into(), ", alternative := 'greater'".into()])
+    {
+        check_contrasts(
+            shell,
+            &["sum(x) / sum(y)", "avg(sum(x))"],
+            &format!("{option}, cluster := user"),
+            "",
+        );
+    }
+    check_contrasts(shell, &["avg(x)", "corr(x, y)"], ", family := 'normal', nulls := 'row'", "");
+}
+
+/// The bootstrap fits the slopes again in each resample, and so checks the formula for their error.
+#[test]
+fn an_adjusted_estimate_varies_among_resamples_as_its_standard_error_says() {
+    let shell = &mut shell();
+    for design in DESIGNS.into_iter().filter(|design| design.contains("covariate")) {
+        for metric in ["avg(x)", "sum(x) / sum(y)"] {
+            let call = |method: &str| {
+                format!("boot_ci(t, '{metric}', compare := arm{design}, method := '{method}').se")
+            };
+            let query = format!("SELECT {}, {} FROM t WHERE arm < 2", call("normal"), call("student"));
+            let errors = shell.numbers(&query);
+            // With 60 users in an arm, the two also differ by a few parts in 60.
+            assert_close(errors[0] / errors[1], 1.0, 4.5 / 4000_f64.sqrt() + 3.0 / 60.0, &query);
+        }
+    }
+}
+
+#[test]
+fn limits_that_skip_simulation_are_those_that_it_would_give() {
+    let mut shell = Shell::new();
+    shell.rows(
+        "CREATE TABLE t AS SELECT i // 2 AS user, user % 2 AS arm, user % 7 AS h, 1 + user % 3 AS w, 1 + floor(5 * uniform('y', i)) AS y,
+            h / 9 - ln(uniform('user', user)) * y AS x FROM range(24000) r(i)",
+    );
+    for call in [
+        "'avg(x)'",
+        "'sum(x)', weight := w, strata := h",
+        "'sum(x) / sum(y)', cluster := user",
+        "'avg(sum(x))', cluster := user, compare := arm, contrast := 'lift'",
+        "'sum(x) / sum(y)', compare := arm, contrast := 'ratio', alternative := 'less'",
+    ] {
+        let query = format!(
+            "SELECT quick.reps, quick.se, slow.se, quick.upper, slow.upper, greatest(quick.lower, 0), greatest(slow.lower, 0), slow.mc_error
+             FROM (SELECT boot_ci(t, {call}) AS quick, boot_ci(t, {call}, reps := 40000) AS slow FROM t)"
+        );
+        let [reps, se, own_se, upper, own_upper, lower, own_lower, error] = shell.numbers(&query)[..] else {
+            panic!()
+        };
+        assert_eq!((reps, se), (0.0, own_se), "{query}");
+        assert_close(upper, own_upper, 4.5 * error, &query);
+        assert_close(lower, own_lower, 4.5 * error, &query);
+    }
+}
