@@ -18,6 +18,7 @@ DUCKDB_VERSION := 2.0.1
 PORTABLE_VERSIONS := 1.4.5 1.5.6 2.0.0
 EXTENSION := build/release/resample.duckdb_extension
 PORTABLE := build/portable/resample.duckdb_extension
+BASELINE_BUILD := build/0.2.0/$(EXTENSION)
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := build/env-base/$(BIN)/python -m pip --quiet
 PACKAGE := cargo run --quiet --release --locked --bin package --
@@ -90,8 +91,8 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
-ONLY ?= peers others slow floor threads expressions language growth sketches guest
-bench: release build/env-bench/installed
+ONLY ?= peers others slow floor threads expressions language readout growth sketches guest
+bench: release $(BASELINE_BUILD) build/env-bench/installed
 	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
 
 TRIALS ?= 4000
@@ -101,7 +102,7 @@ validate: release $(NEEDS_SHELL) build/env-bench/installed
 	    $(RUN) -markdown -bail -cmd "SET VARIABLE trials = $(TRIALS)" -cmd ".read validation/common.sql" \
 	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
 	done
-	build/env-bench/$(BIN)/python benches/run.py coverage designs
+	build/env-bench/$(BIN)/python benches/run.py coverage designs joint
 
 clean:
 	rm -rf build target
@@ -109,6 +110,12 @@ clean:
 build/shell-%/duckdb_cli/duckdb: build/env-base/installed
 	$(PIP) install --upgrade --no-deps --target build/shell-$* duckdb-cli==$*
 	chmod +x $@* && touch -c $@
+
+# The commit is that of version 0.2.0.
+$(BASELINE_BUILD):
+	mkdir -p build/0.2.0
+	git archive 7b65069 | tar -x -C build/0.2.0
+	$(MAKE) -C build/0.2.0 release
 
 build/host-%/installed: build/env-base/installed
 	$(PIP) install --upgrade --no-deps --target build/host-$* duckdb==$*

@@ -10,6 +10,8 @@ import duckdb
 
 RELEASE = Path(__file__).resolve().parent.parent / "build/release/resample.duckdb_extension"
 EXTENSION = Path(os.environ.get("EXTENSION") or RELEASE)
+FIRST_RELEASE = RELEASE.parent.parent / "0.2.0/build/release/resample.duckdb_extension"
+"""What speed is measured against. `make bench` builds it from the history."""
 REPS = 2000
 
 

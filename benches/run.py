@@ -16,6 +16,8 @@ def main() -> None:
     import guest
     import others
     import peers
+    import readout_speed
+    import readout_study
     import sketches
 
     reports = {
@@ -26,11 +28,13 @@ def main() -> None:
         "threads": alone.report_threads,
         "expressions": alone.report_expressions,
         "language": alone.report_language,
+        "readout": readout_speed.report,
         "growth": growth.report,
         "sketches": sketches.report,
         "guest": guest.report,
         "coverage": coverage_study.report,
         "designs": design_study.report_designs,
+        "joint": readout_study.report,
         "tuning": design_study.report_tuning,
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")

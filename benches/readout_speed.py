@@ -1,0 +1,166 @@
+"""`boot_table` on 12 metrics in 4 arms, by user, against the 36 calls of version 0.2.0 and tea-tasting."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import tea_tasting
+from measure import EXTENSION, FIRST_RELEASE, connect, duration, print_table, query, race
+
+USERS = 100_000
+EVENTS_PER_USER = 10
+ARMS = "ABCD"
+
+
+@dataclass(frozen=True)
+class Metric:
+    """The mean of a value for each user, or the ratio of two such values' totals."""
+
+    name: str
+    above: str
+    below: str | None = None
+
+    def statistic(self) -> str:
+        return f"{self.above} / {self.below}" if self.below else f"avg({self.above})"
+
+
+SHARED = [
+    Metric("revenue", "sum(revenue)"),
+    Metric("conversion", "max(bought)"),
+    Metric("orders", "sum(bought)"),
+    Metric("visits", "count(*)"),
+    Metric("pages", "sum(pages)"),
+    Metric("minutes", "sum(minutes)"),
+    Metric("clicked", "max(click)"),
+]
+MIXES = {
+    "12 values per user": [
+        *SHARED,
+        Metric("clicks", "sum(click)"),
+        Metric("errors", "sum(failed)"),
+        Metric("longest_visit", "max(minutes)"),
+        Metric("waiting", "sum(ms)"),
+        Metric("slowest", "max(ms)"),
+    ],
+    "7 of those, and 5 ratios of events": [
+        *SHARED,
+        Metric("order_value", "sum(revenue)", "sum(bought)"),
+        Metric("click_rate", "sum(click)", "count(*)"),
+        Metric("pages_per_visit", "sum(pages)", "count(*)"),
+        Metric("latency", "sum(ms)", "count(*)"),
+        Metric("error_rate", "sum(failed)", "count(*)"),
+    ],
+}
+
+
+def make_events(users: int) -> pd.DataFrame:
+    """About a fifth of the users buy, and what they spend is lognormal."""
+    random, rows = np.random.default_rng(0), users * EVENTS_PER_USER
+    user = random.integers(users, size=rows)
+    habit = random.gamma(4, 0.25, users)[user]
+    bought = random.random(rows) < 0.025 * habit
+    return pd.DataFrame(
+        {
+            "user_id": user,
+            "arm": pd.Categorical.from_codes(
+                random.integers(len(ARMS), size=users)[user], pd.Index(list(ARMS))
+            ),
+            "revenue": bought * random.lognormal(3, 0.8, rows),
+            "bought": bought.astype(int),
+            "pages": 1 + random.poisson(3 * habit),
+            "minutes": habit * random.exponential(4, rows),
+            "click": (random.random(rows) < 0.1 * habit).astype(int),
+            "ms": random.lognormal(4, 0.5, rows),
+            "failed": (random.random(rows) < 0.02).astype(int),
+        }
+    )
+
+
+def column(part: str) -> str:
+    """The name for one of a user's values, such as `sum_pages`."""
+    return re.sub(r"\W+", "_", part).strip("_")
+
+
+def parts(metrics: list[Metric]) -> list[str]:
+    return sorted({part for metric in metrics for part in (metric.above, metric.below) if part})
+
+
+def grouped(metrics: list[Metric]) -> str:
+    values = ", ".join(f"{part} AS {column(part)}" for part in parts(metrics))
+    return f"SELECT arm, {values} FROM events GROUP BY user_id, arm"
+
+
+def shared_out(metrics: list[Metric]) -> str:
+    """Version 0.2.0 has no aggregate within a cluster, so a user's values are shared among their events."""
+    values = ", ".join(f"share * {part} OVER own AS {column(part)}" for part in parts(metrics))
+    window = "WINDOW own AS (PARTITION BY user_id)"
+    return f"SELECT arm, user_id, 1 / count(*) OVER own AS share, {values} FROM events {window}"
+
+
+def one_call(metrics: list[Metric], options: str = "") -> str:
+    texts = [f"{metric.statistic()} AS {metric.name}" for metric in metrics]
+    design = "compare := arm, control := 'A', contrast := 'lift', cluster := user_id"
+    return f"SELECT boot_table(events, {texts}, {design}{options}) FROM events"
+
+
+def many_calls(arguments: Iterable[str], table: str) -> str:
+    pair = "compare := arm, control := 'A', treatment := '{}', contrast := 'lift'"
+    calls = [f"boot_ci({first}, {pair.format(arm)})" for first in arguments for arm in ARMS[1:]]
+    return "SELECT " + ", ".join(f"(SELECT {call} FROM {table})" for call in calls)
+
+
+def by_cluster(metric: Metric) -> str:
+    return f"{column(metric.above)}, {column(metric.below or 'share')}, 'ratio', cluster := user_id"
+
+
+def by_user(metric: Metric) -> str:
+    return column(metric.above) + (f", {column(metric.below)}, 'ratio'" if metric.below else "")
+
+
+def by_tea_tasting(metrics: list[Metric], connection: duckdb.DuckDBPyConnection) -> Callable[[], object]:
+    """It gives Student's limits from sums that DuckDB makes, and then Holm's adjustment."""
+    ratios = {
+        metric.name: tea_tasting.RatioOfMeans(column(metric.above), metric.below and column(metric.below))
+        for metric in metrics
+    }
+    experiment = tea_tasting.Experiment(dict(ratios), variant="arm")
+
+    def run() -> object:
+        results = experiment.analyze(connection.sql(grouped(metrics)), control="A", all_variants=True)
+        return tea_tasting.adjust_fwer(results)
+
+    return run
+
+
+def load(extension: Path, events: pd.DataFrame) -> duckdb.DuckDBPyConnection:
+    connection = connect(extension).register("frame", events)
+    return connection.execute("RESET resample_reps; CREATE TABLE events AS FROM frame")
+
+
+def compare(name: str, events: pd.DataFrame) -> Iterator[list[str]]:
+    metrics, ours, theirs = MIXES[name], load(EXTENSION, events), load(FIRST_RELEASE, events)
+    theirs.execute(f"CREATE TABLE shared_out AS {shared_out(metrics)}")
+    clustered = many_calls(map(by_cluster, metrics), "shared_out")
+    grouped_first = (
+        f"WITH users AS MATERIALIZED ({grouped(metrics)}) {many_calls(map(by_user, metrics), 'users')}"
+    )
+    jobs = {
+        "`boot_table`": query(ours, one_call(metrics)),
+        "`boot_table(reps := 2000)`": query(ours, one_call(metrics, ", reps := 2000")),
+        "36 calls of 0.2.0, with `cluster`": query(theirs, clustered),
+        "36 calls of 0.2.0, after one `GROUP BY`": query(theirs, grouped_first),
+        "tea-tasting on DuckDB": by_tea_tasting(metrics, ours),
+    }
+    times = race(*jobs.values())
+    for job, time in zip(jobs, times, strict=True):
+        yield [name, job, duration(time), f"{time / times[0]:.1f}x"]
+
+
+def report() -> None:
+    events = make_events(USERS)
+    rows = (row for name in MIXES for row in compare(name, events))
+    print_table("A readout in 4 arms", ["Metrics", "By", "Time", "Over that of `boot_table`"], rows)
