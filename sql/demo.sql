@@ -3,18 +3,18 @@
 
 .print
 .print 'An experiment with three arms. There is a row for each page view, and users were assigned at random.'
-FROM events ORDER BY user_id, ms LIMIT 5;
+FROM page_views ORDER BY user_id, ms LIMIT 5;
 
 .print
 .print 'Did the users split evenly? A small p-value would mean that the assignment or the logging is broken.'
-SELECT round(share_test(variant, cluster := user_id).p_value, 3) AS p_value FROM events;
+SELECT round(share_test(variant, cluster := user_id).p_value, 3) AS p_value FROM page_views;
 
 .print
 .print 'Each arm against A, on three metrics. p_adjusted allows for looking at all six rows.'
 CREATE TABLE readout AS
-SELECT boot_table(events, ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion', 'p95(ms) AS load_time'],
+SELECT boot_table(v, ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion', 'p95(ms) AS load_time'],
                   compare := variant, control := 'A', contrast := 'lift', cluster := user_id) AS rows
-FROM events;
+FROM page_views v;
 SELECT metric, arm, round(control_value, 2) AS A, round(value, 2) AS value, round(estimate, 3) AS lift,
        round(lower, 3) AS lower, round(upper, 3) AS upper, format('{:.2g}', p_value) AS p_value,
        format('{:.2g}', p_adjusted) AS p_adjusted, note

@@ -37,7 +37,7 @@ FROM users, range(8) t(visit)
 WHERE visit < 8 * uniform('visits', user_id);
 
 -- A made-up experiment with three arms, and one row per page view. B's users buy more often, and C's pages are slower.
-CREATE TEMP VIEW events AS
+CREATE TEMP VIEW page_views AS
 SELECT user_id, variant, device, round(20 * exp(0.6 * appetite + 0.2 * gauss('past', user_id)), 2) AS spend_before,
        uniform('bought', 8 * user_id + page) < 0.2 + 0.04 * (variant = 'B')::INT AS bought,
        round(20 * exp(0.6 * appetite + 0.2 * gauss('basket', 8 * user_id + page)) * bought::INT, 2) AS revenue,
@@ -50,7 +50,7 @@ FROM (
 WHERE page < 4 + 4 * uniform('pages', user_id);
 
 -- Five made-up models, each of which answered the same 1,000 questions.
-CREATE TEMP VIEW answers AS
+CREATE TEMP VIEW model_answers AS
 SELECT model, question, skill + 0.5 * gauss(model, question) > gauss('difficulty', question) AS correct
 FROM (VALUES ('ash', 0.9), ('birch', 0.85), ('cedar', 0.6), ('elm', 0.55), ('fir', 0.2)) m(model, skill), range(1000) q(question);
 
