@@ -16,6 +16,8 @@ pub struct Uncertainty {
     pub se: f64,
     /// Its effective degrees of freedom.
     pub freedom: f64,
+    /// Those that the design alone gives it, whatever the kurtosis.
+    pub design_freedom: f64,
     /// The delta method, with no correction for leverage.
     pub delta: Delta,
     /// The share of an arm's variance that is due to a unit alone of its kind, in the arm where that is largest.
@@ -176,14 +178,23 @@ impl Estimator<'_> {
         let skewness = self.skewness(6.0 * delta.acceleration, mass, units);
 
         let influence = self.influence_for_error(corrected, lacks_events);
-        let freedom =
+        let design_freedom =
             covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
-        let freedom = freedom.min(self.freedom_by_kurtosis(&delta));
+        let freedom = design_freedom.min(self.freedom_by_kurtosis(&delta));
         let se = covariance.error(&influence);
         if !(se + delta.se).is_finite() {
             return Err(Note::UndefinedStatistic.into());
         }
-        Ok(Uncertainty { se, freedom, delta, unseen, skewness, absorbs_strata: false, lacks_events })
+        Ok(Uncertainty {
+            se,
+            freedom,
+            design_freedom,
+            delta,
+            unseen,
+            skewness,
+            absorbs_strata: false,
+            lacks_events,
+        })
     }
 
     /// Whether it is a ratio or a lift whose treatment is 0 throughout.

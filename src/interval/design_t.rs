@@ -26,6 +26,22 @@ impl Reach {
 /// A quantile with fewer replicates beyond it is mostly noise, so limits further out are extrapolated.
 const FEWEST_BEYOND: f64 = 10.0;
 
+/// The chance of a miss at each limit of a 95% interval.
+const USUAL_TAIL: f64 = 0.025;
+
+/// Two arms' skewnesses cancel if they leave the estimate less than this, as 300 exponential values do against 400.
+const NEARLY_SYMMETRIC: f64 = 0.03;
+
+/// How limits go on beyond those that are read from the replicates.
+#[derive(Clone, Copy, PartialEq)]
+enum Far {
+    /// Their lead over Student's comes from skewness, and so grows as z², by the Cornish-Fisher expansion.
+    Skewed,
+    /// Their lead stays as it is. With symmetric errors, t has no longer a tail than Student's with the
+    /// design's degrees of freedom, however long the data's is (Efron 1969).
+    Symmetric { freedom: f64 },
+}
+
 /// Student's limits for one output.
 #[derive(Clone, Copy)]
 struct Student {
@@ -64,16 +80,18 @@ impl Student {
     }
 
     /// The limit at `p`, from the `known` one at a nearer probability, unless that is no number of standard errors away.
-    ///
-    /// It keeps its lead over Student's. The part of the lead that is not simulation noise comes from
-    /// skewness, and so grows as z², by the Cornish-Fisher expansion.
-    fn carry_on(&self, known: Limit, nearer: f64, p: f64, reach: Reach) -> Option<Limit> {
+    fn carry_on(&self, known: Limit, nearer: f64, p: f64, reach: Reach, far: Far) -> Option<Limit> {
         let Estimate { value, se } =
             self.transform.apply(Estimate { value: known.value, se: known.mc_error });
         let (distance, noise) =
             ((value - self.transformed.value).abs() / self.transformed.se, se / self.transformed.se);
-        let [t_nearer, t] = [nearer, p].map(|p| student::quantile(p, self.freedom).abs());
-        let (lead, growth) = (distance - t_nearer, (normal::quantile(p) / normal::quantile(nearer)).powi(2));
+        let (freedom, growth) = match far {
+            Far::Skewed => (self.freedom, (normal::quantile(p) / normal::quantile(nearer)).powi(2)),
+            Far::Symmetric { freedom } => (freedom, 1.0),
+        };
+        let [t_nearer, t] = [nearer, p].map(|p| student::quantile(p, freedom).abs());
+        // The part of the lead that is simulation noise does not grow.
+        let lead = distance - t_nearer;
         let further = t + lead + (lead - noise).max(0.0) * (growth - 1.0);
         let value = self.at(further.min(reach.most * t).copysign(p - 0.5));
         let limit =
@@ -107,9 +125,12 @@ pub fn bounding<'a>(
     const SURELY: f64 = 4.0;
     let student = Student::new(estimator, output, uncertainty);
     let Curve { mut interval, limit: own } = resampled;
-    let (lower, upper) = (own(0.025)?, own(0.975)?);
+    let is_symmetric =
+        interval.method == Method::Symmetric && uncertainty.skewness.of_estimate.abs() < NEARLY_SYMMETRIC;
+    let far = if is_symmetric { Far::Symmetric { freedom: uncertainty.design_freedom } } else { Far::Skewed };
+    let (lower, upper) = (own(USUAL_TAIL)?, own(1.0 - USUAL_TAIL)?);
     let own_width = upper.value - lower.value + SURELY * (lower.mc_error + upper.mc_error);
-    if reach.least * (student.limit(0.975) - student.limit(0.025)) > own_width {
+    if reach.least * (student.limit(1.0 - USUAL_TAIL) - student.limit(USUAL_TAIL)) > own_width {
         interval.method = Method::DesignT;
     }
     let within_reach = move |p: f64| {
@@ -132,10 +153,16 @@ pub fn bounding<'a>(
             ..Limit::exact(student.bounds.confine(bound, p))
         })
     };
-    let resolved = if interval.reps > 0 { (FEWEST_BEYOND / interval.reps as f64).min(0.025) } else { 0.0 };
+    // Further out, the replicates of a symmetric contrast mostly show the skewness that its sample has by chance.
+    let resolved = match (far, interval.reps) {
+        (Far::Symmetric { .. }, _) => USUAL_TAIL,
+        (_, 0) => 0.0,
+        (_, reps) => (FEWEST_BEYOND / reps as f64).min(USUAL_TAIL),
+    };
     let limit = move |p: f64| {
         let last = p.clamp(resolved, 1.0 - resolved);
-        let carried_on = if p == last { None } else { student.carry_on(within_reach(last)?, last, p, reach) };
+        let carried_on =
+            if p == last { None } else { student.carry_on(within_reach(last)?, last, p, reach, far) };
         carried_on.map_or_else(|| within_reach(p), Ok)
     };
     Ok(Curve { interval, limit: Box::new(limit) })
