@@ -257,6 +257,10 @@ REPORTED = ProblemSet(
             one_sample("mean", 80, weibull_min(0.7)),
             one_sample("mean", 600, lognorm(1.5)),
             one_sample("mean", 2500, weibull_min(0.35)),
+            # The first and the last of these need no simulation, and the second has too long a tail.
+            one_sample("mean", 10_000, gamma(0.5)),
+            one_sample("mean", 10_000, lognorm(1.2)),
+            mean_lift(5000, gamma(0.8), gamma(0.8, 0, 1.05)),
         ),
         cluster_quantile(percent=50, clusters=14, size=30, icc=0.2, sigma=1),
         cluster_quantile(percent=95, clusters=36, size=30, icc=0.25, sigma=0.8),

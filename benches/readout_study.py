@@ -55,16 +55,19 @@ class Family:
     shape: Callable[[Array], Array]
     statistic: str = "avg({})"
     rows_per_user: int = 1
+    controls: int = 1
+    """The control has this many times the users of another arm."""
 
     def draw(self, random: Random, trials: int, shift: float) -> pd.DataFrame:
+        arm = np.repeat([0, 1, 2], [self.controls * self.users, self.users, self.users])[:, None]
+
         def scores(rows: int) -> Array:
             shared, own = (
-                random.normal(size=(count, trials, 3 * self.users, rows)) for count in (1, METRICS)
+                random.normal(size=(count, trials, len(arm), rows)) for count in (1, METRICS)
             )
             return np.asarray(math.sqrt(CORRELATION) * shared + math.sqrt(1 - CORRELATION) * own)
 
-        user = np.arange(3 * self.users)[:, None]
-        arm, values = user // self.users, scores(1)
+        user, values = np.arange(len(arm))[:, None], scores(1)
         if self.rows_per_user > 1:
             values = math.sqrt(0.5) * (values + scores(self.rows_per_user))
         values[:MOVED] += shift * (arm > 0)
@@ -84,7 +87,7 @@ class Family:
 
     def cells(self) -> list[str]:
         """The treatments that work move each score by three standard errors of a difference of means."""
-        null, moved = self.run(0, TRIALS), self.run(3 * math.sqrt(2 / self.users), TRIALS // 10)
+        null, moved = self.run(0, TRIALS), self.run(3 * math.sqrt((1 + 1 / self.controls) / self.users), TRIALS // 10)
         moved = moved[moved.metric.str[1:].astype(int) < MOVED]
         misses = (null.joint_lower > 0) | (null.joint_upper < 0)
         false = [
@@ -95,12 +98,15 @@ class Family:
 
 
 FAMILIES = [
-    Family("normal, 100 users an arm", 100, lambda z: z),
-    Family("lognormal(0.75), 300 users an arm", 300, lambda z: np.exp(0.75 * z)),
-    Family("lognormal(0.5), 100 clusters of 4 an arm", 100, lambda z: np.exp(0.5 * z), rows_per_user=4),
+    Family("normal, 80 users an arm", 80, lambda z: z),
+    Family("exponential, 150 users an arm", 150, lambda z: -stats.norm.logcdf(z)),
+    Family("lognormal(0.7), 250 users an arm", 250, lambda z: np.exp(0.7 * z)),
+    Family("lognormal(0.6), 90 clusters of 5 an arm", 90, lambda z: np.exp(0.6 * z), rows_per_user=5),
+    Family("lognormal(0.6), 100 users against 300 in the control", 100, lambda z: np.exp(0.6 * z), controls=3),
     Family("rates of 16%, 1,000 users an arm", 1000, lambda z: (z > 1).astype(float)),
     Family("medians of lognormal(1), 300 users an arm", 300, np.exp, "median({})"),
 ]
+"""The rule for a symmetric contrast's far limits was chosen on other laws and sizes than these."""
 
 
 def leaderboard(name: str, skills: Array, items: int, is_graded: bool) -> list[str]:

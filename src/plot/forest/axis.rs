@@ -10,7 +10,7 @@ const MOST_WIDTHS: f64 = 3.0;
 const MARGIN: f64 = 0.03;
 
 /// There are at most this many steps between ticks.
-const MOST_STEPS: f64 = 6.0;
+const MOST_STEPS: f64 = 8.0;
 
 /// The scale of a panel.
 pub struct Axis {
