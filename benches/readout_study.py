@@ -62,9 +62,7 @@ class Family:
         arm = np.repeat([0, 1, 2], [self.controls * self.users, self.users, self.users])[:, None]
 
         def scores(rows: int) -> Array:
-            shared, own = (
-                random.normal(size=(count, trials, len(arm), rows)) for count in (1, METRICS)
-            )
+            shared, own = (random.normal(size=(count, trials, len(arm), rows)) for count in (1, METRICS))
             return np.asarray(math.sqrt(CORRELATION) * shared + math.sqrt(1 - CORRELATION) * own)
 
         user, values = np.arange(len(arm))[:, None], scores(1)
@@ -87,7 +85,10 @@ class Family:
 
     def cells(self) -> list[str]:
         """The treatments that work move each score by three standard errors of a difference of means."""
-        null, moved = self.run(0, TRIALS), self.run(3 * math.sqrt((1 + 1 / self.controls) / self.users), TRIALS // 10)
+        null, moved = (
+            self.run(0, TRIALS),
+            self.run(3 * math.sqrt((1 + 1 / self.controls) / self.users), TRIALS // 10),
+        )
         moved = moved[moved.metric.str[1:].astype(int) < MOVED]
         misses = (null.joint_lower > 0) | (null.joint_upper < 0)
         false = [
@@ -102,7 +103,9 @@ FAMILIES = [
     Family("exponential, 150 users an arm", 150, lambda z: -stats.norm.logcdf(z)),
     Family("lognormal(0.7), 250 users an arm", 250, lambda z: np.exp(0.7 * z)),
     Family("lognormal(0.6), 90 clusters of 5 an arm", 90, lambda z: np.exp(0.6 * z), rows_per_user=5),
-    Family("lognormal(0.6), 100 users against 300 in the control", 100, lambda z: np.exp(0.6 * z), controls=3),
+    Family(
+        "lognormal(0.6), 100 users against 300 in the control", 100, lambda z: np.exp(0.6 * z), controls=3
+    ),
     Family("rates of 16%, 1,000 users an arm", 1000, lambda z: (z > 1).astype(float)),
     Family("medians of lognormal(1), 300 users an arm", 300, np.exp, "median({})"),
 ]
@@ -110,7 +113,7 @@ FAMILIES = [
 
 
 def leaderboard(name: str, skills: Array, items: int, is_graded: bool) -> list[str]:
-    """An item's difficulty explains two thirds of the variance. Models of equal skill may hold any of their ranks."""
+    """An item's difficulty explains two thirds of the variance. Limits must hold all of a tie's ranks."""
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
         noise = random.normal(size=(trials, items, 1)) + math.sqrt(0.5) * random.normal(
@@ -164,7 +167,7 @@ def peekings() -> Iterator[list[str]]:
     yield peeking("normal, 500 users", 500, lambda z: z)
     yield peeking("lognormal(1), 1,000 users", 1000, np.exp)
     yield peeking("lognormal(0.5), 500 clusters of 4", 500, lambda z: np.exp(0.5 * z), rows_per_user=4)
-    yield peeking("rate of 7%, 5,000 users", 5000, lambda z: z > 1.5)
+    yield peeking("rate of 7%, 5,000 users", 5000, lambda z: (z > 1.5).astype(float))
 
 
 UNITS, EFFECT = 100, 0.5
@@ -187,7 +190,8 @@ def adjusted(
 
     design = "x, compare := arm" + (", cluster := unit" if rows_per_unit > 1 else "")
     covariate = f"struct_pack({', '.join(f'c{k}' for k in range(covariates))})"
-    calls = f"unnest(boot_ci({design}, covariate := {covariate})), boot_ci({design}, method := 'design_t') AS plain"
+    plain = f"boot_ci({design}, method := 'design_t') AS plain"
+    calls = f"unnest(boot_ci({design}, covariate := {covariate})), {plain}"
     found = answers(
         name,
         draw,

@@ -9,7 +9,8 @@ import tea_tasting
 from scipy import stats
 
 USERS = """
-    SELECT i, i % 4 AS arm, (i // 4 % 10 < 2 + arm)::INT AS week, 2 + sin(i * i * 3) + cos(i * i * 5) AS before,
+    SELECT i, i % 4 AS arm, (i // 4 % 10 < 2 + arm)::INT AS week,
+        2 + sin(i * i * 3) + cos(i * i * 5) AS before,
         10 + before + sin(i * i) + cos(i * i * 7) + [0, 0.075, 0.02, -0.02][1 + arm] AS x,
         3 + floor(before) + i * i % 3 AS visits, x + 4 * week + sin(i * i * 11) * week AS ramped
     FROM range(20000) t(i)

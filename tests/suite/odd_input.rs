@@ -244,8 +244,10 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
                 _ => panic!("{context}"),
             };
             assert!(!text.contains("nan") && !text.contains("NaN,"), "{context}");
-            let lacks =
-                |entry: &str| ["'lower': NULL", "'p_value': NULL"].iter().any(|field| entry.contains(field));
+            // A row of a leaderboard has limits and no p-value.
+            let lacks = |entry: &str| {
+                entry.contains(if entry.contains("'lower': ") { "'lower': NULL" } else { "'p_value': NULL" })
+            };
             assert!(
                 !text.split("}, {").any(|entry| lacks(entry) && entry.contains("'note': NULL")),
                 "{context}"
