@@ -67,6 +67,20 @@ impl<'a> UnitRows<'a> {
         let (mut part_of, mut firsts, mut cells) = (vec![NONE; rows], Vec::new(), Vec::new());
         let (mut directory, mut others) =
             (Directory::new(ids, rows), HashMap::<_, _, RandomState>::default());
+        if let (Directory::Dense(least, parts), Ids::Whole(_, keys), [None, None]) =
+            (&mut directory, ids, labels)
+        {
+            // With no arms or strata each cluster is one part, and the loop is short enough to overlap its reads.
+            for ((own, key), row) in part_of.iter_mut().zip(keys).zip(0..) {
+                let part = &mut parts[(key - *least) as usize];
+                if *part == NONE {
+                    *part = firsts.len() as u32;
+                    firsts.push(row);
+                }
+                *own = *part;
+            }
+            return Ok(Self { table, ids, part_of, firsts, are_whole: true, _memory: memory });
+        }
         let mut compared = design.rows(table).peekable();
         for run in runs(0..rows, RUN) {
             limits.check_time()?;

@@ -63,14 +63,25 @@ impl Call {
         if !(self.is_additive() || self.is_extreme() || self.moment() == Some(Moment::Mean)) {
             return self.fitted_within(clusters);
         }
+        if self.moment() == Some(Moment::Sum) {
+            // A sum needs only its largest term, and those of all the clusters stay in a nearer cache.
+            let keep_larger = |size: &mut f64, other: f64| *size = if other > *size { other } else { *size };
+            let sizes = self.merged(clusters, f64::NEG_INFINITY, |_, _, x| x.abs(), keep_larger)?;
+            let totals = self.totals(clusters, sizes.iter().copied())?;
+            return Ok(totals
+                .into_iter()
+                .zip(sizes)
+                .map(|(total, size)| if size < 0.0 { NULL } else { total })
+                .collect());
+        }
         let of_row = |_, count, x| Extent { count, least: x, most: x };
         let extents = self.merged(clusters, Extent::EMPTY, of_row, Extent::merge)?;
-        let is_sum = matches!(self.moment(), Some(Moment::Sum | Moment::Mean));
-        let totals = if is_sum { self.totals(clusters, &extents)? } else { Vec::new() };
+        let sizes = extents.iter().map(|extent| extent.least.abs().max(extent.most.abs()));
+        let totals =
+            if self.moment() == Some(Moment::Mean) { self.totals(clusters, sizes)? } else { Vec::new() };
         let value = |(part, extent): (usize, &Extent)| match self.moment() {
             Some(Moment::Count) => extent.count,
             _ if extent.count == 0.0 => NULL,
-            Some(Moment::Sum) => totals[part],
             Some(_) => (totals[part] / extent.count).clamp(extent.least, extent.most),
             None if self.constants[0] == 0.0 => extent.least,
             None => extent.most,
@@ -78,9 +89,9 @@ impl Call {
         Ok(extents.iter().enumerate().map(value).collect())
     }
 
-    fn totals(&self, clusters: Clusters, extents: &[Extent]) -> Result<Vec<f64>> {
-        let inverse = |extent: &Extent| 1.0 / binade(extent.least.abs().max(extent.most.abs()));
-        let inverses: Vec<f64> = extents.iter().map(inverse).collect();
+    /// Each cluster's total, given the size of its largest term.
+    fn totals(&self, clusters: Clusters, sizes: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
+        let inverses: Vec<f64> = sizes.map(|size| 1.0 / binade(size)).collect();
         let grains = |part: usize, count: f64, x: f64| {
             i128::from((x * inverses[part] / GRAIN) as i64) * i128::from(count as i64)
         };
