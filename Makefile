@@ -48,10 +48,12 @@ demo: release $(NEEDS_SHELL)
 shell: release $(NEEDS_SHELL)
 	$(RUN)
 
-test: test-rust test-python
+# The wheel comes first, while the library is as `make` built it. The Rust tests build it with other features.
+test: test-python test-rust
 
 test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
-	DUCKDB=$(DUCKDB) cargo test --release --locked
+	cargo test --release --locked --lib --config 'profile.release.package.resample.opt-level=0'
+	DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
 
 test-python: wheel dist $(HOSTS) build/env-test/installed
 	build/env-test/$(BIN)/python -m pytest --quiet tests/python

@@ -66,6 +66,9 @@ def test_pip_installs_from_a_git_repository(tmp_path):
     # A repository of the files as they are now, whether or not they are committed.
     copy = tmp_path / "repository"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "target", "corpus"))
+    # It is the packaging that is tested here, and optimizing the library again would take minutes.
+    (copy / ".cargo").mkdir()
+    (copy / ".cargo/config.toml").write_text("[profile.release.package.resample]\nopt-level = 0\n")
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for command in (["init"], ["add", "."], ["commit", "--message", "Snapshot"]):
         run([*git, *command], cwd=copy)
