@@ -69,6 +69,15 @@ impl Level {
         self.alternative
     }
 
+    /// The sides on which an interval has a limit.
+    pub fn sides(self) -> &'static [Side] {
+        match self.alternative {
+            Alternative::TwoSided => &Side::BOTH,
+            Alternative::Greater => &[Side::Lower],
+            Alternative::Less => &[Side::Upper],
+        }
+    }
+
     /// α, the chance of a miss at each limit. It is rounded so that a two-sided 90% interval
     /// and a one-sided 95% one get the very same number.
     pub fn tail(self) -> f64 {

@@ -38,7 +38,7 @@ pub use sketched::SketchedUnits;
 
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates};
-use crate::level::{Alternative, Level};
+use crate::level::{Level, Side};
 use crate::note::{Note, Notes};
 
 /// The settings of an interval.
@@ -233,11 +233,9 @@ impl Interval {
         level: Level,
         mut limit: impl FnMut(f64, bool) -> Result<Limit>,
     ) -> Result<Self> {
-        for (upper, open) in [(false, Alternative::Less), (true, Alternative::Greater)] {
-            if level.alternative() == open {
-                continue;
-            }
-            let limit = limit(if upper { 1.0 - level.tail() } else { level.tail() }, upper)?;
+        for &side in level.sides() {
+            let upper = side == Side::Upper;
+            let limit = limit(side.probability(level.tail()), upper)?;
             *(if upper { &mut self.upper } else { &mut self.lower }) = limit.value;
             self.mc_error = self.mc_error.max(limit.mc_error);
             match limit.value {

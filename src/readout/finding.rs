@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
 use crate::hypothesis::{chance_above, invert_interval};
 use crate::interval::{Curve, Interval, Settings};
-use crate::level::{Alternative, Level, Side};
+use crate::level::Side;
 use crate::note::Note;
 
 /// An estimate, with what holds for it alone and what holds for all the rows at once.
@@ -24,15 +24,6 @@ pub struct Finding {
     /// Where it ranks among the arms, if there is no control.
     pub ranks: Option<Ranks>,
     far_limits: Vec<(Side, FarLimits)>,
-}
-
-/// The sides on which an interval at `level` has a limit.
-fn limited_sides(level: Level) -> &'static [Side] {
-    match level.alternative() {
-        Alternative::TwoSided => &Side::BOTH,
-        Alternative::Greater => &[Side::Lower],
-        Alternative::Less => &[Side::Upper],
-    }
 }
 
 /// The confidence that the treatment is above the control, by the limits for `one_look`.
@@ -65,7 +56,7 @@ impl Finding {
             Ok((side, limits))
         };
         Ok(Self {
-            far_limits: limited_sides(level).iter().map(on_side).collect::<Result<_>>()?,
+            far_limits: level.sides().iter().map(on_side).collect::<Result<_>>()?,
             joint: [interval.lower, interval.upper],
             interval,
             p_value,
