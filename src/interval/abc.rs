@@ -28,7 +28,7 @@ pub struct Constants {
 }
 
 /// The weights `lambda` standard errors along the least favourable direction. They may be negative.
-fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
+pub(super) fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
     let weight = |(unit, l): (usize, &f64)| estimator.sample.unit_count(unit) * (1.0 + lambda * l);
     direction.iter().enumerate().map(weight).collect()
 }

@@ -4,7 +4,7 @@
 //! surfaces, so its γ is 0 and ẑ₀ is â. A contrast of two has a γ no larger than the relative error
 //! of a denominator, which the degrees of freedom keep small. So no pass leaves units out.
 
-use super::abc::Constants;
+use super::abc::{Constants, along};
 use super::{Curve, Interval, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Uncertainty};
@@ -52,12 +52,8 @@ pub fn constants(estimator: &Estimator, uncertainty: &Uncertainty) -> Result<Opt
 
 /// The bend of the estimator along its least favourable direction; NaN if that cannot be told.
 fn curvature(estimator: &Estimator, se: f64) -> Result<f64> {
-    let (sample, influence, _memory) =
-        (estimator.sample, estimator.influence(0)?, estimator.reserve_influence()?);
-    let at = |errors: f64| {
-        let weight = |(unit, l): (usize, &f64)| sample.unit_count(unit) * (1.0 + errors * l / se);
-        estimator.at_weights(&influence.iter().enumerate().map(weight).collect::<Vec<f64>>())
-    };
+    let (influence, _memory) = (estimator.influence(0)?, estimator.reserve_influence()?);
+    let at = |errors: f64| estimator.at_weights(&along(estimator, &influence, errors / se));
     let centre = estimator.plug_in(0);
     let second_difference = (at(STEP)? - centre) + (at(-STEP)? - centre);
     Ok(if se > LEAST_ERROR * centre.abs() { second_difference / (2.0 * STEP * STEP * se) } else { f64::NAN })
