@@ -1,8 +1,8 @@
 //! Reading `covariate` and `poststratify`.
 
-use super::columns::check_numeric;
+use super::columns::{check_not_quoted, check_numeric};
 use super::request::{Request, refuse};
-use super::{Argument, Choice, Constant, Reading};
+use super::{Argument, Choice, Reading};
 use crate::error::Result;
 use crate::estimator::Resampling;
 use crate::interval::Method;
@@ -32,9 +32,7 @@ impl Request {
     }
 
     fn covariate(&mut self, column: Argument) -> Result<Covariate> {
-        if !column.guessed && column.constant.as_ref().and_then(Constant::text).is_some() {
-            refuse!("{} must be a column, not text. Write its name without single quotes", column.title());
-        }
+        check_not_quoted(&column)?;
         let is_coded = column.sql_type.is_textual() && column.sql_type.notation().is_some();
         let reading = if is_coded {
             Reading::Code(self.collation(&column))
@@ -53,9 +51,7 @@ pub(super) fn check_covariates_suit(
     method: Method,
     resampling: Resampling,
 ) -> Result<()> {
-    use Method::{
-        Auto, Basic, Bc, Bca, DesignT, Expanded, Normal, Percentile, Student, Studentized, Symmetric, Wald,
-    };
+    use Method::{Auto, DesignT, Student, Studentized, Symmetric, Wald};
     use Resampling::{Balanced, Bayesian, Blocks, Ordinary, Poisson};
     if statistic.has_steps() || statistic.has_extreme() {
         refuse!(
@@ -64,7 +60,7 @@ pub(super) fn check_covariates_suit(
         );
     }
     let is_by_error = matches!(method, Auto | DesignT | Student | Wald | Studentized | Symmetric);
-    if !is_by_error && !matches!(method, Percentile | Basic | Normal | Bc | Bca | Expanded) {
+    if !is_by_error && !method.reads_replicates() {
         refuse!("method '{}' cannot allow for a covariate. Use the default", method.name());
     }
     if !matches!(resampling, Ordinary(_) | Poisson | Bayesian | Balanced | Blocks(..)) {

@@ -217,6 +217,14 @@ fn holds(column: &Argument) -> Holds {
     }
 }
 
+/// Refuses a constant text, which is most likely a column's name in the wrong quotes.
+pub(super) fn check_not_quoted(column: &Argument) -> Result<()> {
+    if !column.guessed && column.constant.as_ref().and_then(Constant::text).is_some() {
+        refuse!("{} must be a column, not text. Write its name without single quotes", column.title());
+    }
+    Ok(())
+}
+
 pub(super) fn check_numeric(column: &Argument) -> Result<()> {
     if !column.sql_type.is_numeric() {
         refuse!("{}", not_a_number(column));

@@ -1,6 +1,6 @@
 //! Reading what a call is about: its columns, its statistic and its design.
 
-use super::columns::{Written, check_numeric, name_columns};
+use super::columns::{Written, check_not_quoted, check_numeric, name_columns};
 use super::request::{Request, refuse};
 use super::{Argument, Constant, Job, Value};
 use crate::error::Result;
@@ -102,11 +102,8 @@ impl Request {
         let Some(notation) = column.sql_type.notation().cloned() else {
             refuse!("{} is {}, but labels must be of a scalar type", column.title(), column.sql_type.name);
         };
-        if !column.guessed
-            && role != Role::Arm
-            && column.constant.as_ref().is_some_and(|c| c.text().is_some())
-        {
-            refuse!("{} must be a column, not text. Write its name without single quotes", column.title());
+        if role != Role::Arm {
+            check_not_quoted(&column)?;
         }
         self.inputs.labels.push((role, self.collation(&column), column));
         Ok(notation)
