@@ -8,7 +8,6 @@ use std::collections::BTreeMap;
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::note::Note;
-use crate::number::binade;
 use crate::sample::{Sample, Subject};
 
 /// One unit shows no variation, and a weight would make much of it.
@@ -42,9 +41,7 @@ impl Sizes {
         /// What a stratum's maps take at least, here and in its factors.
         const BYTES_OF_STRATUM: usize = 320;
         let memory = limits.reserve::<[u8; BYTES_OF_STRATUM]>(sample.cells().len())?;
-        let largest = weights.map_or(1.0, |column| {
-            binade((0..sample.rows()).map(|row| sample.value(row, column)).fold(0.0, f64::max))
-        });
+        let largest = sample.scale_of_weights(weights);
         let mut strata = Vec::new();
         for cells in sample.strata() {
             let mut sizes: BTreeMap<usize, Size> = BTreeMap::new();

@@ -61,9 +61,7 @@ impl Covariates {
             terms.retain(|term| term.iter().any(|&x| x != term[0]));
             limits.check_time()?;
         }
-        let largest = weights.map_or(1.0, |column| {
-            binade((0..sample.rows()).map(|row| sample.value(row, column)).fold(0.0, f64::max))
-        });
+        let largest = sample.scale_of_weights(weights);
         let in_arm = |arm| {
             (0..sample.units()).map(|unit| sample.unit_weight(unit, Some(arm), weights) / largest).collect()
         };

@@ -3,6 +3,7 @@
 use super::{Cell, Sample};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
+use crate::number::binade;
 
 /// An arm, and the control that it is set against if there is one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -185,6 +186,13 @@ impl Sample {
                 columns.iter().for_each(|column| self.values[row * self.width + column] *= factor);
             }
         }
+    }
+
+    /// A power of two near the largest weight in that `column`, or else 1. Weights over it can be summed without overflow.
+    pub fn scale_of_weights(&self, column: Option<usize>) -> f64 {
+        column.map_or(1.0, |column| {
+            binade((0..self.rows()).map(|row| self.value(row, column)).fold(0.0, f64::max))
+        })
     }
 
     /// A unit's weight in `arm`: the mean of that `column` over its rows there, or else 1. With no such rows it is 0.
