@@ -69,6 +69,13 @@ pub fn paced(cost: f64) -> (f64, usize) {
     (cost, (BETWEEN_CHECKS / cost) as usize)
 }
 
+/// The same for replicates that are drawn `abreast`. A batch has that many, unless they would keep
+/// the thread from the clock ten times as long as usual.
+fn paced_abreast(cost: f64, abreast: usize) -> (f64, usize) {
+    let usual = paced(cost).1.max(1);
+    (cost, usual.next_multiple_of(abreast).min(10 * usual))
+}
+
 /// `reps` replicates of `fit` under any scheme.
 pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, limits: &Limits) -> Result<Estimates> {
     if sums::applies(fit) && !S::RESCALES {

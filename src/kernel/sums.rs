@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::{EVALUATION, Estimates, paced};
+use super::{EVALUATION, Estimates, paced_abreast};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{at_full_width, total};
+use crate::scheme::tile::{Hits, Picks};
 use crate::scheme::{Scheme, Tally, mask};
 use crate::statistic::{Fit, Lanes};
 
@@ -20,25 +21,33 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
-    let lanes = fit.table(limits)?;
-    Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
-        let mut tally = Totals { lanes, width, totals: vec![0.0; arms * width] };
-        let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
-        let mut totals = vec![0.0; fit.totals_width()];
-        for (out, replicate) in out.chunks_exact_mut(arms * outputs).zip(first..) {
-            tally.totals.fill(0.0);
-            scheme.draw(replicate, &mut scratch, &mut tally);
-            for (sums, out) in tally.totals.chunks_exact(width).zip(out.chunks_exact_mut(outputs)) {
-                totals.fill(0.0);
-                fit.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
-                fit.at_totals(&totals, out);
+    let (lanes, abreast) = (fit.table(limits)?, scheme.abreast());
+    Estimates::compute(
+        (reps, arms, outputs),
+        paced_abreast(cost(fit, scheme), abreast),
+        limits,
+        |first, out| {
+            let empty = Totals { lanes, width, totals: vec![0.0; arms * width] };
+            let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
+            let (mut tallies, mut totals) = (vec![empty; abreast], vec![0.0; fit.totals_width()]);
+            for (out, first) in out.chunks_mut(abreast * arms * outputs).zip((first..).step_by(abreast)) {
+                let tallies = &mut tallies[..out.len() / (arms * outputs)];
+                tallies.iter_mut().for_each(|tally| tally.totals.fill(0.0));
+                scheme.draw_abreast(first, &mut scratch, tallies);
+                let in_arms = tallies.iter().flat_map(|tally| tally.totals.chunks_exact(width));
+                for (sums, out) in in_arms.zip(out.chunks_exact_mut(outputs)) {
+                    totals.fill(0.0);
+                    fit.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
+                    fit.at_totals(&totals, out);
+                }
             }
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }
 
 /// Each arm's totals.
+#[derive(Clone)]
 struct Totals<'a> {
     lanes: &'a Lanes,
     width: usize,
@@ -65,6 +74,10 @@ impl Tally for Totals<'_> {
     #[inline]
     fn add_range(&mut self, arm: usize, units: Range<usize>) {
         self.add_units(arm, units.len() as f64, |lane| total(&lane[units.clone()]));
+    }
+
+    fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, _: &mut Hits) {
+        self.add_units(0, weight * picks.draws as f64, |lane| weight * picks.sum(&lane[first..]));
     }
 
     fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]) {

@@ -9,8 +9,8 @@ use super::{EVALUATION, Estimates};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{at_full_width, runs};
-use crate::scheme::tile::{self, PER_WORD, SLOTS};
-use crate::scheme::{Generator, Ordinary, Piece, Scheme};
+use crate::scheme::tile::{Picks, SLOTS};
+use crate::scheme::{Ordinary, Piece, Scheme};
 use crate::statistic::{Fit, MOST_LANES_FOR_PRODUCTS};
 
 /// The most lanes that are drawn at once. Any more replay the same random streams.
@@ -91,10 +91,12 @@ impl Batch<'_> {
                 limits.check_time()?;
                 self.lay_out(piece, tile, &mut values);
                 for (progress, in_urn) in progress.iter_mut().zip(&mut in_urn) {
-                    let draws = progress.share(piece);
                     let sums = match piece {
-                        Piece::Heavy { .. } => tile[0].map(|lane| lane * draws as f64),
-                        Piece::Tile { slots, .. } => draw_sums(tile, slots, draws, &mut progress.generator),
+                        Piece::Heavy { count, .. } => {
+                            let draws = progress.share(count);
+                            tile[0].map(|lane| lane * draws as f64)
+                        }
+                        Piece::Tile { slots, .. } => draw_sums(tile, progress.picks(slots)),
                     };
                     in_urn.iter_mut().zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
                 }
@@ -109,30 +111,11 @@ impl Batch<'_> {
     }
 }
 
-/// The sums of `draws` random slots among the first `slots`.
+/// The sums of what `picks` draws from a tile.
 #[inline]
-fn draw_sums<const W: usize>(
-    tile: &[[f64; W]; SLOTS],
-    slots: usize,
-    draws: u64,
-    generator: &mut Generator,
-) -> [f64; W] {
+fn draw_sums<const W: usize>(tile: &[[f64; W]; SLOTS], picks: Picks) -> [f64; W] {
     at_full_width(
         #[inline(always)]
-        || {
-            let mut sums = [[0.0; W]; PER_WORD];
-            tile::for_each_index(
-                slots,
-                draws,
-                generator,
-                #[inline(always)]
-                |k, slot| {
-                    for lane in 0..W {
-                        sums[k][lane] += tile[slot][lane];
-                    }
-                },
-            );
-            std::array::from_fn(|lane| sums.iter().map(|sums| sums[lane]).sum())
-        },
+        || picks.sums(|slot| tile[slot]),
     )
 }

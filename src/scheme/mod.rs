@@ -38,6 +38,11 @@ pub use subset::choose;
 pub use tallies::{Visit, Weights};
 pub use weighted::Weighted;
 
+use self::tile::{Hits, Picks};
+
+/// Among this many replicates, the wait for memory is a small part of the work on each.
+const ABREAST: usize = 32;
+
 /// Receives a replicate's weights as they are drawn. Weights add up.
 pub trait Tally {
     /// Gives `unit` more weight in `arm`.
@@ -56,6 +61,14 @@ pub trait Tally {
         mask::fill(&mut rest, units.len());
         rest.iter_mut().zip(mask).for_each(|(rest, mask)| *rest &= !mask);
         self.add_mask(arms[1], units, &rest);
+    }
+
+    /// Adds `weight` in the only arm for each of `picks`, whose slots are the units from `first` on.
+    #[inline]
+    fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
+        (first..)
+            .zip(picks.count(hits))
+            .for_each(|(unit, &hits)| self.add(0, unit, f64::from(hits) * weight));
     }
 
     /// Says that every row drawn has this weight. See [`Scheme::RESCALES`].
@@ -85,4 +98,15 @@ pub trait Scheme: Sync {
 
     /// Draws one replicate's weights.
     fn draw(&self, replicate: usize, scratch: &mut Self::Scratch, tally: &mut impl Tally);
+
+    /// How many replicates it gains from drawing abreast. If several, it never adds to one unit at a time.
+    fn abreast(&self) -> usize {
+        1
+    }
+
+    /// Draws a replicate into each of `tallies`, starting with number `first`. A scheme may take them
+    /// all through one run of units before the next, so that the run is read from memory once.
+    fn draw_abreast(&self, first: usize, scratch: &mut Self::Scratch, tallies: &mut [impl Tally]) {
+        (first..).zip(tallies).for_each(|(replicate, tally)| self.draw(replicate, scratch, tally));
+    }
 }

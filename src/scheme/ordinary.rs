@@ -6,8 +6,10 @@
 
 use std::ops::Range;
 
-use super::tile::{self, SLOTS};
-use super::{Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
+use rand::Rng;
+
+use super::tile::{self, Hits, Picks, SLOTS};
+use super::{ABREAST, Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::sample::Sample;
@@ -82,26 +84,30 @@ impl Urn {
     /// Starts drawing for `replicate`.
     #[inline]
     pub fn start(&self, replicate: usize) -> Progress {
-        Progress {
-            generator: self.streams.generator(replicate),
-            slots_left: self.size,
-            draws_left: self.draws,
-        }
+        Progress::new(self.size, self.draws, self.streams.generator(replicate))
     }
 }
 
 impl Progress {
-    /// How many of the draws that are left fall in the next piece.
+    /// Starts on `draws` draws from `slots` slots.
     #[inline]
-    pub fn share(&mut self, piece: Piece) -> u64 {
-        let slots = match piece {
-            Piece::Heavy { count, .. } => count,
-            Piece::Tile { slots, .. } => slots as u64,
-        };
+    pub fn new(slots: u64, draws: u64, generator: Generator) -> Self {
+        Self { generator, slots_left: slots, draws_left: draws }
+    }
+
+    /// How many of the draws that are left fall in the next `slots`.
+    #[inline]
+    pub fn share(&mut self, slots: u64) -> u64 {
         let draws = binomial(self.draws_left, slots as f64 / self.slots_left as f64, &mut self.generator);
         self.slots_left -= slots;
         self.draws_left -= draws;
         draws
+    }
+
+    /// Those draws, if the next `slots` are a tile.
+    #[inline]
+    pub fn picks(&mut self, slots: usize) -> Picks {
+        Picks { slots, draws: self.share(slots as u64), seed: self.generator.next_u64() }
     }
 }
 
@@ -145,12 +151,9 @@ impl<'a> Ordinary<'a> {
         let first = self.pieces.len();
         match self.sample.unit_counts() {
             None => {
-                let mut unit = units.start;
-                while unit < units.end {
-                    let slots = tile::next_size(units.end - unit);
-                    self.pieces.push(Piece::Tile { unit, end: unit + slots, skip: 0, slots });
-                    unit += slots;
-                }
+                let piece =
+                    |Range { start, end }| Piece::Tile { unit: start, end, skip: 0, slots: end - start };
+                self.pieces.extend(tile::cut(units).map(piece));
             }
             Some(counts) => self.add_counted_pieces(units, counts),
         }
@@ -193,6 +196,30 @@ impl<'a> Ordinary<'a> {
         self.sample.reweighted(weights.arm(0), limits)
     }
 
+    /// Gives `tally` one replicate's draws from a `piece` of an `urn`.
+    #[inline]
+    fn draw_piece(
+        &self,
+        urn: &Urn,
+        piece: Piece,
+        progress: &mut Progress,
+        hits: &mut Hits,
+        tally: &mut impl Tally,
+    ) {
+        match piece {
+            Piece::Heavy { unit, count } => tally.add(0, unit, progress.share(count) as f64 * urn.weight),
+            Piece::Tile { unit, slots, .. } if self.sample.unit_counts().is_none() => {
+                tally.add_picks(unit, progress.picks(slots), urn.weight, hits);
+            }
+            Piece::Tile { unit, skip, slots, .. } => {
+                let hits = progress.picks(slots).count(hits);
+                self.for_each_unit((unit, skip), slots, |unit, slots| {
+                    tally.add(0, unit, f64::from(hits[slots].iter().sum::<u32>()) * urn.weight);
+                });
+            }
+        }
+    }
+
     /// Each urn, with its pieces.
     pub fn urns(&self) -> impl ExactSizeIterator<Item = (&Urn, &[Piece])> {
         self.urns.iter().map(|urn| (urn, &self.pieces[urn.pieces.clone()]))
@@ -221,15 +248,6 @@ impl<'a> Ordinary<'a> {
     }
 }
 
-/// How often each slot of a tile was drawn.
-pub struct Hits(Box<[u32; SLOTS]>);
-
-impl Default for Hits {
-    fn default() -> Self {
-        Self(Box::new([0; SLOTS]))
-    }
-}
-
 impl Scheme for Ordinary<'_> {
     type Scratch = Hits;
 
@@ -241,22 +259,25 @@ impl Scheme for Ordinary<'_> {
         self.pieces.iter().map(of_piece).sum()
     }
 
-    fn draw(&self, replicate: usize, Hits(hits): &mut Hits, tally: &mut impl Tally) {
+    fn draw(&self, replicate: usize, hits: &mut Hits, tally: &mut impl Tally) {
         for (urn, pieces) in self.urns() {
             let mut progress = urn.start(replicate);
+            pieces.iter().for_each(|&piece| self.draw_piece(urn, piece, &mut progress, hits, tally));
+        }
+    }
+
+    fn abreast(&self) -> usize {
+        if self.sample.unit_counts().is_none() { ABREAST } else { 1 }
+    }
+
+    fn draw_abreast(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
+        let mut progress = Vec::new();
+        for (urn, pieces) in self.urns() {
+            progress.clear();
+            progress.extend((first..).take(tallies.len()).map(|replicate| urn.start(replicate)));
             for &piece in pieces {
-                let draws = progress.share(piece);
-                match piece {
-                    Piece::Heavy { unit, .. } => tally.add(0, unit, draws as f64 * urn.weight),
-                    Piece::Tile { unit, skip, slots, .. } => {
-                        hits[..slots].fill(0);
-                        tile::for_each_index(slots, draws, &mut progress.generator, |_, slot| {
-                            hits[slot] += 1
-                        });
-                        self.for_each_unit((unit, skip), slots, |unit, slots| {
-                            tally.add(0, unit, f64::from(hits[slots].iter().sum::<u32>()) * urn.weight);
-                        });
-                    }
+                for (progress, tally) in progress.iter_mut().zip(&mut *tallies) {
+                    self.draw_piece(urn, piece, progress, hits, tally);
                 }
             }
         }

@@ -3,9 +3,18 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::subset::{self, Free, combinations};
 use super::{Arrangements, Generator, Scheme, Streams, Tally, mask};
+use crate::number::runs;
 use crate::sample::{Cell, Sample};
+
+/// A few numbers for each unit of this many words of a mask stay in the second-level cache.
+const CACHED_WORDS: usize = 128;
+
+/// This many masks take an eighth of the memory of a column of numbers.
+const MASKS_ABREAST: usize = 8;
 
 struct Stratum {
     units: Range<usize>,
@@ -46,6 +55,27 @@ enum Source {
     Random(Generator),
 }
 
+impl Source {
+    /// Makes `chosen` a subset of `size` of the `free` bits.
+    fn choose(&mut self, free: Free, size: u64, chosen: &mut Vec<u64>) {
+        match self {
+            Self::Random(generator) => subset::random(free, size, generator, chosen),
+            Self::Rank(rank) => {
+                let subsets = combinations(free.count, size) as u64;
+                subset::ranked(free, size, *rank % subsets, chosen);
+                *rank /= subsets;
+            }
+        }
+    }
+}
+
+/// Room for the units that are still free, and for those that each replicate chooses.
+#[derive(Default)]
+pub struct Masks {
+    free: Vec<u64>,
+    chosen: Vec<Vec<u64>>,
+}
+
 impl<'a> Permutation<'a> {
     /// All the permutations if there are at most `reps`, or else `reps` random ones.
     pub fn new(sample: &'a Sample, reps: usize, streams: Streams) -> Self {
@@ -60,30 +90,47 @@ impl<'a> Permutation<'a> {
             || mask::suits(stratum.units.len(), stratum.size)
     }
 
+    /// Whether a stratum's units each occur once, and go to one of two arms. One mask then tells all.
+    fn is_split_in_two(&self, stratum: &Stratum) -> bool {
+        stratum.arms.len() == 2 && self.sample.unit_counts().is_none()
+    }
+
+    /// Splits a stratum in two for each of some replicates.
+    fn split(
+        &self,
+        stratum: &Stratum,
+        sources: &mut [Source],
+        scratch: &mut Masks,
+        tallies: &mut [impl Tally],
+    ) {
+        let [(size, smaller), (_, larger)] = [stratum.arms[0], stratum.arms[1]];
+        mask::fill(&mut scratch.free, stratum.size as usize);
+        let free = Free { mask: &scratch.free, count: stratum.size, bits: stratum.size };
+        for (source, chosen) in sources.iter_mut().zip(&mut scratch.chosen) {
+            source.choose(free, size, chosen);
+        }
+        for (run, units) in runs(stratum.units.clone(), 64 * CACHED_WORDS).enumerate() {
+            for (tally, chosen) in tallies.iter_mut().zip(&scratch.chosen) {
+                let words = &chosen[run * CACHED_WORDS..][..units.len().div_ceil(64)];
+                tally.add_split([smaller, larger], units.clone(), words);
+            }
+        }
+    }
+
     fn assign_bits(
         &self,
         stratum: &Stratum,
         source: &mut Source,
-        [free, chosen]: &mut [Vec<u64>; 2],
+        scratch: &mut Masks,
         tally: &mut impl Tally,
     ) {
+        let (free, chosen) = (&mut scratch.free, &mut scratch.chosen[0]);
         mask::fill(free, stratum.size as usize);
         for (left, size, arm) in stratum.turns() {
             if size == left {
                 return mask::deliver(self.sample, arm, stratum.units.clone(), free, tally);
             }
-            let from = Free { mask: free, count: left, bits: stratum.size };
-            match source {
-                Source::Random(generator) => subset::random(from, size, generator, chosen),
-                Source::Rank(rank) => {
-                    let subsets = combinations(left, size) as u64;
-                    subset::ranked(from, size, *rank % subsets, chosen);
-                    *rank /= subsets;
-                }
-            }
-            if let ([_, (_, other)], None) = (&stratum.arms[..], self.sample.unit_counts()) {
-                return tally.add_split([arm, *other], stratum.units.clone(), chosen);
-            }
+            source.choose(Free { mask: free, count: left, bits: stratum.size }, size, chosen);
             mask::deliver(self.sample, arm, stratum.units.clone(), chosen, tally);
             free.iter_mut().zip(chosen.iter()).for_each(|(free, chosen)| *free &= !chosen);
         }
@@ -93,9 +140,10 @@ impl<'a> Permutation<'a> {
         &self,
         stratum: &Stratum,
         source: &mut Source,
-        [free, chosen]: &mut [Vec<u64>; 2],
+        scratch: &mut Masks,
         tally: &mut impl Tally,
     ) {
+        let (free, chosen) = (&mut scratch.free, &mut scratch.chosen[0]);
         free.clear();
         free.extend(stratum.units.clone().map(|unit| self.sample.unit_count(unit) as u64));
         for (left, size, arm) in stratum.turns() {
@@ -112,7 +160,11 @@ impl<'a> Permutation<'a> {
 }
 
 impl Scheme for Permutation<'_> {
-    type Scratch = [Vec<u64>; 2];
+    type Scratch = Masks;
+
+    fn scratch(&self) -> usize {
+        (1 + self.abreast()) * self.sample.units() / 64
+    }
 
     fn arms(&self) -> usize {
         self.sample.arms()
@@ -133,16 +185,34 @@ impl Scheme for Permutation<'_> {
         self.strata.iter().map(of_stratum).sum()
     }
 
-    fn draw(&self, replicate: usize, scratch: &mut Self::Scratch, tally: &mut impl Tally) {
-        let mut source = match self.arrangements {
+    fn draw(&self, replicate: usize, scratch: &mut Masks, tally: &mut impl Tally) {
+        self.draw_abreast(replicate, scratch, std::slice::from_mut(tally));
+    }
+
+    fn abreast(&self) -> usize {
+        let gains =
+            |stratum: &Stratum| self.is_split_in_two(stratum) && stratum.units.len() > 64 * CACHED_WORDS;
+        if self.strata.iter().any(gains) { MASKS_ABREAST } else { 1 }
+    }
+
+    fn draw_abreast(&self, first: usize, scratch: &mut Masks, tallies: &mut [impl Tally]) {
+        let source = |replicate: usize| match self.arrangements {
             Arrangements::All(_) => Source::Rank(replicate as u64),
             Arrangements::Random(_, streams) => Source::Random(streams.generator(replicate)),
         };
+        let mut sources: SmallVec<[Source; 1]> = (first..).take(tallies.len()).map(source).collect();
+        scratch.chosen.resize_with(tallies.len().max(scratch.chosen.len()), Vec::new);
         for stratum in &self.strata {
-            if self.uses_bits(stratum) {
-                self.assign_bits(stratum, &mut source, scratch, tally);
-            } else {
-                self.assign_counts(stratum, &mut source, scratch, tally);
+            if self.is_split_in_two(stratum) {
+                self.split(stratum, &mut sources, scratch, tallies);
+                continue;
+            }
+            for (source, tally) in sources.iter_mut().zip(&mut *tallies) {
+                if self.uses_bits(stratum) {
+                    self.assign_bits(stratum, source, scratch, tally);
+                } else {
+                    self.assign_counts(stratum, source, scratch, tally);
+                }
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Random numbers that depend on the seed, the data and the replicate, and never on the thread.
 
-use rand::{Rng, SeedableRng};
+use rand::SeedableRng;
 use rand_distr::{Binomial, Distribution};
 
 use crate::sample::Sample;
@@ -36,11 +36,11 @@ impl Streams {
     }
 }
 
-/// A source of random words for one inner loop, seeded from `generator`. It is wyrand, which takes
+/// A source of random words for one inner loop, which a stream seeds. It is wyrand, which takes
 /// half the instructions, and they are a good part of what a draw costs.
 #[inline(always)]
-pub fn words(generator: &mut Generator) -> impl FnMut() -> u64 + use<> {
-    let mut source = fastrand::Rng::with_seed(generator.next_u64());
+pub fn words(seed: u64) -> impl FnMut() -> u64 {
+    let mut source = fastrand::Rng::with_seed(seed);
     move || source.u64(..)
 }
 

@@ -3,7 +3,7 @@
 //! A random subset starts from independent coin flips, which are cheap, and then adds or removes
 //! random members until its size is right. No step favours any member, so it is exactly uniform.
 
-use rand::RngExt;
+use rand::{Rng, RngExt};
 
 use super::stream::words;
 use super::{Generator, binomial, mask};
@@ -28,7 +28,7 @@ pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen:
     // Surplus members are hard to find when they are sparse, so a small chance is rounded down.
     let rounding = if 8 * wanted >= free.count { free.count / 2 } else { 0 };
     let chance = if wanted > 4 { ((wanted << digits) + rounding) / free.count } else { 0 };
-    let mut next_word = words(generator);
+    let mut next_word = words(generator.next_u64());
     chosen.clear();
     chosen.resize(free.mask.len(), 0);
     // From the last digit to the first, a fair coin halves the chance so far, and OR adds a half.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::tile::{Hits, Picks};
 use super::{Scheme, Tally};
 
 /// A tally that just stores the weights, arm by arm.
@@ -38,6 +39,12 @@ impl Tally for Weights {
     #[inline]
     fn add(&mut self, arm: usize, unit: usize, weight: f64) {
         self.weights[arm * self.units + unit] += weight;
+    }
+
+    fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
+        for (total, &hits) in self.weights[first..].iter_mut().zip(picks.count(hits)) {
+            *total += f64::from(hits as i32) * weight;
+        }
     }
 
     fn add_range(&mut self, arm: usize, units: Range<usize>) {

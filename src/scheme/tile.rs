@@ -1,7 +1,9 @@
 //! Uniform indices into a tile, five from each random word.
 
-use super::Generator;
+use std::ops::Range;
+
 use super::stream::words;
+use crate::number::at_full_width;
 
 const BITS: usize = 12;
 
@@ -11,43 +13,109 @@ pub const SLOTS: usize = 1 << BITS;
 /// The indices taken from one word.
 pub const PER_WORD: usize = 5;
 
-/// The size of the next tile, when `left` slots remain. An index below a power of two takes half the
-/// time of any other, which from 512 slots up pays for the binomial that another tile needs.
-pub fn next_size(left: usize) -> usize {
-    if left >= 512 { SLOTS.min(1 << left.ilog2()) } else { left }
+/// Cuts `slots` into tiles. An index below a power of two takes half the time of any other, which from
+/// 512 slots up pays for the binomial that another tile needs.
+pub fn cut(mut slots: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        let (start, left) = (slots.start, slots.len());
+        slots.start += if left >= 512 { SLOTS.min(1 << left.ilog2()) } else { left };
+        (left > 0).then_some(start..slots.start)
+    })
 }
 
-/// Calls `visit(k, index)` for `draws` independent indices, each exactly uniform below `slots`.
-/// `k` is the index's place in its word, so that a caller can keep that many independent sums.
-#[inline(always)]
-pub fn for_each_index(slots: usize, draws: u64, generator: &mut Generator, visit: impl FnMut(usize, usize)) {
-    assert!((1..=SLOTS).contains(&slots));
-    let mut next_word = words(generator);
-    if slots.is_power_of_two() {
-        let indices = || {
-            let word = next_word();
-            std::array::from_fn(|k| (word >> (BITS * k)) as usize & ((slots - 1) % SLOTS))
-        };
-        return take(draws, indices, visit);
+/// Independent draws, each exactly uniform, from the slots of one tile. Their seed fixes them, so they
+/// may be made again, or never.
+#[derive(Clone, Copy, Debug)]
+pub struct Picks {
+    /// The number of slots.
+    pub slots: usize,
+    /// The number of draws.
+    pub draws: u64,
+    /// What seeds their random words.
+    pub seed: u64,
+}
+
+/// Room to count how often each slot of a tile is drawn.
+pub struct Hits(Box<[u32; SLOTS]>);
+
+impl Default for Hits {
+    fn default() -> Self {
+        Self(Box::new([0; SLOTS]))
     }
-    // Read the word as a fraction, and take its first digits in base `slots`. They are exactly
-    // uniform once the few words that Lemire's method rejects for `slots`⁵ outcomes are redrawn.
-    let outcomes = (slots as u64).pow(PER_WORD as u32);
-    let rejected = outcomes.wrapping_neg() % outcomes;
-    let indices = || {
-        loop {
-            let mut fraction = next_word();
-            let digits = std::array::from_fn(|_| {
-                let product = u128::from(fraction) * slots as u128;
-                fraction = product as u64;
-                (product >> 64) as usize % SLOTS
-            });
-            if fraction >= rejected {
-                return digits;
-            }
+}
+
+impl Picks {
+    /// How often each slot is drawn.
+    pub fn count(self, Hits(hits): &mut Hits) -> &[u32] {
+        hits[..self.slots].fill(0);
+        at_full_width(
+            #[inline(always)]
+            || self.for_each(|_, slot| hits[slot] += 1),
+        );
+        &hits[..self.slots]
+    }
+
+    /// The sum over the draws of each of the numbers `in_slot`.
+    #[inline(always)]
+    pub fn sums<const W: usize>(self, in_slot: impl Fn(usize) -> [f64; W]) -> [f64; W] {
+        let mut sums = [[0.0; W]; PER_WORD];
+        self.for_each(
+            #[inline(always)]
+            |k, slot| {
+                let numbers = in_slot(slot);
+                for lane in 0..W {
+                    sums[k][lane] += numbers[lane];
+                }
+            },
+        );
+        std::array::from_fn(|lane| sums.iter().map(|sums| sums[lane]).sum())
+    }
+
+    /// The sum of what is drawn from the first of `values`.
+    pub fn sum(self, values: &[f64]) -> f64 {
+        at_full_width(
+            #[inline(always)]
+            || match values.first_chunk::<SLOTS>() {
+                // With room for a whole tile, no index needs checking.
+                Some(tile) => self.sums(|slot| [tile[slot]])[0],
+                None => self.sums(|slot| [values[slot]])[0],
+            },
+        )
+    }
+
+    /// Calls `visit(k, slot)` for each draw. `k` is its place in its word, so that a caller can keep
+    /// that many independent sums.
+    #[inline(always)]
+    fn for_each(self, visit: impl FnMut(usize, usize)) {
+        let Self { slots, draws, seed } = self;
+        assert!((1..=SLOTS).contains(&slots));
+        let mut next_word = words(seed);
+        if slots.is_power_of_two() {
+            let indices = || {
+                let word = next_word();
+                std::array::from_fn(|k| (word >> (BITS * k)) as usize & ((slots - 1) % SLOTS))
+            };
+            return take(draws, indices, visit);
         }
-    };
-    take(draws, indices, visit);
+        // Read the word as a fraction, and take its first digits in base `slots`. They are exactly
+        // uniform once the few words that Lemire's method rejects for `slots`⁵ outcomes are redrawn.
+        let outcomes = (slots as u64).pow(PER_WORD as u32);
+        let rejected = outcomes.wrapping_neg() % outcomes;
+        let indices = || {
+            loop {
+                let mut fraction = next_word();
+                let digits = std::array::from_fn(|_| {
+                    let product = u128::from(fraction) * slots as u128;
+                    fraction = product as u64;
+                    (product >> 64) as usize % SLOTS
+                });
+                if fraction >= rejected {
+                    return digits;
+                }
+            }
+        };
+        take(draws, indices, visit);
+    }
 }
 
 #[inline(always)]
