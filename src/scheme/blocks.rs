@@ -1,13 +1,23 @@
 //! Resampling a series in blocks, which keep the dependence between neighbours
 //! (Efron & Tibshirani 1993, section 8.6).
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1};
 
-use super::{Cells, Scheme, Tally};
+use super::ordinary::Progress;
+use super::tile::{self, Hits};
+use super::{Cells, Generator, Scheme, Tally};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{Moments, dot};
+
+/// A longer block is quicker to add as one run of units.
+const LONGEST_TILED: usize = 16;
+
+/// A shorter series has too few blocks to pay for a tile.
+const FEWEST_TILED: usize = 256;
 
 /// How blocks are laid over a series.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,36 +40,87 @@ pub struct Blocks<'a> {
     pub lengths: &'a [usize],
 }
 
-impl Scheme for Blocks<'_> {
-    type Scratch = ();
-
-    fn cost(&self) -> f64 {
-        let cells = self.cells.iter();
-        cells.map(|(index, cell)| cell.size as f64 * (0.5 + 30.0 / self.lengths[index] as f64)).sum()
+impl Blocks<'_> {
+    /// Whether a series of `n` has its blocks of this `length` drawn from tiles of their starts.
+    fn is_tiled(&self, n: usize, length: usize) -> bool {
+        self.kind != BlockKind::Stationary && length <= LONGEST_TILED && n >= FEWEST_TILED
     }
 
-    fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {
+    /// The number of places at which a block of `length` may start, in a series of `n`.
+    fn starts(&self, n: usize, length: usize) -> usize {
+        if self.kind == BlockKind::Moving { n - length + 1 } else { n }
+    }
+
+    /// Draws as many whole blocks as fit in a `series`. Their first units are draws from tiles, as in
+    /// the ordinary bootstrap, and their later units are the same draws, further on.
+    fn draw_whole(
+        &self,
+        series: &Range<usize>,
+        length: usize,
+        generator: &mut Generator,
+        hits: &mut Hits,
+        tally: &mut impl Tally,
+    ) {
+        let (n, unwrapped) = (series.len(), series.len() - length + 1);
+        let starts = self.starts(n, length);
+        let mut progress = Progress::new(starts as u64, (n / length) as u64, generator.clone());
+        for tile in tile::cut(series.start..series.start + unwrapped) {
+            let picks = progress.picks(tile.len());
+            (0..length).for_each(|step| tally.add_picks(tile.start + step, picks, 1.0, hits));
+        }
+        for _ in 0..progress.share((starts - unwrapped) as u64) {
+            add_block(
+                series,
+                progress.generator.random_range(unwrapped as u64..n as u64) as usize,
+                length,
+                tally,
+            );
+        }
+        *generator = progress.generator;
+    }
+}
+
+/// Adds `length` units of a `series` from its place `start` on, going round its end.
+#[inline]
+fn add_block(series: &Range<usize>, start: usize, length: usize, tally: &mut impl Tally) {
+    let (start, end) = (series.start + start, series.start + start + length);
+    tally.add_range(0, start..end.min(series.end));
+    if end > series.end {
+        tally.add_range(0, series.start..end - series.len());
+    }
+}
+
+impl Scheme for Blocks<'_> {
+    type Scratch = Hits;
+
+    fn cost(&self) -> f64 {
+        let of_series = |n: usize, length: usize| {
+            n as f64 * if self.is_tiled(n, length) { 1.0 } else { 0.5 + 30.0 / length as f64 }
+        };
+        self.cells.iter().map(|(index, cell)| of_series(cell.units.len(), self.lengths[index])).sum()
+    }
+
+    fn draw(&self, replicate: usize, hits: &mut Hits, tally: &mut impl Tally) {
         for (index, cell) in self.cells.iter() {
             let mut generator = self.cells.generator(index, replicate);
-            let (first, n, length) = (cell.units.start, cell.units.len(), self.lengths[index]);
-            let starts = if self.kind == BlockKind::Moving { n - length + 1 } else { n };
+            let (n, length) = (cell.units.len(), self.lengths[index]);
+            let mut left = n;
+            if self.is_tiled(n, length) {
+                self.draw_whole(&cell.units, length, &mut generator, hits, tally);
+                left %= length;
+            }
             // A stationary block ends after each unit with chance 1 / length.
             let rate = -libm::log1p(-1.0 / length as f64);
-            let mut left = n;
             while left > 0 {
-                let start = generator.random_range(0..starts as u64) as usize;
+                let start = generator.random_range(0..self.starts(n, length) as u64) as usize;
                 let length = match self.kind {
                     BlockKind::Stationary => {
                         1 + (Distribution::<f64>::sample(&Exp1, &mut generator) / rate) as usize
                     }
                     BlockKind::Moving | BlockKind::Circular => length,
                 };
-                let end = start + length.min(left);
-                tally.add_range(0, first + start..first + end.min(n));
-                if end > n {
-                    tally.add_range(0, first..first + end - n);
-                }
-                left -= end - start;
+                add_block(&cell.units, start, length.min(left), tally);
+                left -= length.min(left);
             }
         }
     }
