@@ -2,10 +2,13 @@
 //!
 //! `weights` handles every pair. The other modules are faster ways to the same distribution.
 
+mod drawn;
+mod ledger;
 mod order_statistics;
 mod sums;
 mod tiles;
 mod weights;
+mod windows;
 
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
@@ -80,6 +83,8 @@ fn paced_abreast(cost: f64, abreast: usize) -> (f64, usize) {
 pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, limits: &Limits) -> Result<Estimates> {
     if sums::applies(fit) && !S::RESCALES {
         sums::replicate(fit, scheme, reps, limits)
+    } else if windows::applies(fit, scheme) && reps >= windows::FEWEST_REPS {
+        windows::replicate(fit, scheme, reps, limits)
     } else {
         weights::replicate(fit, scheme, reps, limits)
     }
@@ -92,13 +97,19 @@ pub fn bootstrap(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
     } else if let Some(urn) = order_statistics::applies(fit, scheme) {
         order_statistics::replicate(fit, urn, reps, limits)
     } else {
-        weights::replicate(fit, scheme, reps, limits)
+        replicate(fit, scheme, reps, limits)
     }
 }
 
 /// About what a replicate of [`replicate`] costs, in draws.
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
-    if sums::applies(fit) { sums::cost(fit, scheme) } else { weights::cost(fit, scheme) }
+    if sums::applies(fit) {
+        sums::cost(fit, scheme)
+    } else if windows::applies(fit, scheme) {
+        windows::cost(fit, scheme)
+    } else {
+        weights::cost(fit, scheme)
+    }
 }
 
 /// About what a replicate of [`bootstrap`] costs, in draws.
@@ -108,6 +119,6 @@ pub fn bootstrap_cost(fit: &Fit, scheme: &Ordinary) -> f64 {
     } else if order_statistics::applies(fit, scheme).is_some() {
         order_statistics::cost(fit)
     } else {
-        weights::cost(fit, scheme)
+        cost(fit, scheme)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::drawn::split_sums;
 use super::{EVALUATION, Estimates, paced_abreast};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -105,39 +106,3 @@ impl Tally for Totals<'_> {
         }
     }
 }
-
-/// For each byte, eight words that are all ones or all zeros.
-#[repr(align(64))]
-struct Spread([[u64; 8]; 256]);
-
-static SPREAD: Spread = {
-    let mut table = [[0; 8]; 256];
-    let mut entry = 0;
-    while entry < 8 * 256 {
-        table[entry / 8][entry % 8] = ((entry / 8) as u64 >> (entry % 8) & 1).wrapping_neg();
-        entry += 1;
-    }
-    Spread(table)
-};
-
-/// Eight partial sums of the values whose bit is set, and eight of the rest, without a branch.
-/// Taking one from the total would lose the other's digits to any outlier.
-#[inline(always)]
-fn split_sums(values: &[f64], mask: &[u64]) -> [[f64; 8]; 2] {
-    let (mut set, mut clear) = ([0.0; 8], [0.0; 8]);
-    // The bytes of a little-endian word are in the order of its bits.
-    let ((whole, rest), bytes) = (values.as_chunks::<8>(), bytemuck::cast_slice::<u64, u8>(mask));
-    let padded = [std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0.0))];
-    for (values, bytes) in [(whole, bytes), (&padded, &bytes[whole.len()..])] {
-        for (values, &byte) in values.iter().zip(bytes) {
-            let keep = &SPREAD.0[usize::from(byte)];
-            for i in 0..8 {
-                set[i] += f64::from_bits(values[i].to_bits() & keep[i]);
-                clear[i] += f64::from_bits(values[i].to_bits() & !keep[i]);
-            }
-        }
-    }
-    [set, clear]
-}
-
-const _: () = assert!(cfg!(target_endian = "little"), "DuckDB runs only on little-endian machines");

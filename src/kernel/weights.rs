@@ -2,9 +2,9 @@
 
 use super::{EVALUATION, Estimates, paced};
 use crate::error::Result;
-use crate::limits::Limits;
+use crate::limits::{Limits, Reservation};
 use crate::scheme::{Scheme, Weights};
-use crate::statistic::{Evaluator, Fit};
+use crate::statistic::{Estimate, Evaluator, Fit};
 
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     scheme.cost() + scheme.arms() as f64 * (EVALUATION + fit.cost())
@@ -12,18 +12,40 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 
 /// `reps` replicates of any statistic under any scheme, each in time linear in the rows.
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
-    let (arms, outputs, units) = (scheme.arms(), fit.statistic.outputs(), fit.sample.units());
+    let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     fit.table(limits)?;
     Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
-        let _memory = limits.reserve::<f64>(arms * units + scheme.scratch())?;
-        let evaluator = Evaluator::new(fit, limits)?;
-        let (mut weights, mut scratch) = (Weights::new(arms, units), Default::default());
-        for (out, replicate) in out.chunks_exact_mut(arms * outputs).zip(first..) {
-            weights.draw(scheme, replicate, &mut scratch);
-            for (arm, out) in out.chunks_exact_mut(outputs).enumerate() {
-                evaluator.at_weights(weights.arm(arm), weights.row_weight, out)?;
-            }
+        let mut general = General::new(fit, scheme, limits)?;
+        (first..)
+            .zip(out.chunks_exact_mut(arms * outputs))
+            .try_for_each(|(replicate, out)| general.replicate(replicate, out))
+    })
+}
+
+/// What one thread needs for that.
+pub struct General<'a, S: Scheme> {
+    scheme: &'a S,
+    evaluator: Evaluator<'a>,
+    weights: Weights,
+    scratch: S::Scratch,
+    _memory: Reservation,
+}
+
+impl<'a, S: Scheme> General<'a, S> {
+    pub fn new(fit: &'a Fit<'a>, scheme: &'a S, limits: &'a Limits) -> Result<Self> {
+        let (arms, units) = (scheme.arms(), fit.sample.units());
+        let memory = limits.reserve::<f64>(arms * units + scheme.scratch())?;
+        let (evaluator, weights) = (Evaluator::new(fit, limits)?, Weights::new(arms, units));
+        Ok(Self { scheme, evaluator, weights, scratch: Default::default(), _memory: memory })
+    }
+
+    /// Writes each arm's estimates in one replicate.
+    pub fn replicate(&mut self, replicate: usize, out: &mut [Estimate]) -> Result<()> {
+        self.weights.draw(self.scheme, replicate, &mut self.scratch);
+        let outputs = out.len() / self.scheme.arms();
+        for (arm, out) in out.chunks_exact_mut(outputs).enumerate() {
+            self.evaluator.at_weights(self.weights.arm(arm), self.weights.row_weight, out)?;
         }
         Ok(())
-    })
+    }
 }

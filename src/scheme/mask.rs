@@ -48,8 +48,8 @@ pub(super) fn deliver(
 }
 
 /// The number of set bits among `bits`, which is not empty.
-#[inline]
-fn count(mask: &[u64], bits: Range<usize>) -> u32 {
+#[inline(always)]
+pub fn count(mask: &[u64], bits: Range<usize>) -> u32 {
     let (first, last) = (bits.start / 64, (bits.end - 1) / 64);
     let before = mask[first] & ((1 << (bits.start % 64)) - 1);
     let after = mask[last] >> ((bits.end - 1) % 64) >> 1;

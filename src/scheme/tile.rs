@@ -44,6 +44,14 @@ impl Default for Hits {
     }
 }
 
+impl Hits {
+    /// What [`Picks::count`] gave, if these were the last `picks` to be counted.
+    #[inline]
+    pub fn last_counted(&self, picks: Picks) -> &[u32] {
+        &self.0[..picks.slots]
+    }
+}
+
 impl Picks {
     /// How often each slot is drawn.
     pub fn count(self, Hits(hits): &mut Hits) -> &[u32] {

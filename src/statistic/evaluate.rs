@@ -45,8 +45,9 @@ impl Fit<'_> {
         self.set_values(&[0.0; 2], &ranks, out);
     }
 
+    /// Each output's value at a resample's totals, and these values of its rank terms.
     #[inline]
-    fn set_values(&self, totals: &[f64], ranks: &[f64], out: &mut [Estimate]) {
+    pub fn set_values(&self, totals: &[f64], ranks: &[f64], out: &mut [Estimate]) {
         let sums = Sums { sums: self.sums_in(totals), one: 1.0 };
         self.statistic.evaluate(sums, ranks, &self.scales, |output, value| out[output].value = value);
     }

@@ -117,14 +117,10 @@ impl<'a> Fit<'a> {
     /// The total of `of_row` over this fit's rows, with each unit's own for its influence.
     pub fn total(&self, of_row: impl Fn(usize) -> f64) -> Linear {
         let sample = self.sample;
-        // Unclustered rows are the units, and a unit's repeats are its weight.
-        let with_repeats =
-            |row: usize| of_row(row) * if sample.is_clustered() { sample.count(row) } else { 1.0 };
         let mut total = Linear { value: 0.0, influence: vec![0.0; sample.units()] };
-        for unit in self.unit_ranges().flatten() {
-            total.influence[unit] = self.rows_of(unit).map(with_repeats).sum();
-            total.value += sample.unit_count(unit) * total.influence[unit];
-        }
+        self.for_each_row(|unit, row, repeats| total.influence[unit] += repeats * of_row(row));
+        total.value =
+            self.unit_ranges().flatten().map(|unit| sample.unit_count(unit) * total.influence[unit]).sum();
         total
     }
 
@@ -138,6 +134,20 @@ impl<'a> Fit<'a> {
         };
         let cells = sample.cells().iter().filter(move |cell| arm.is_none_or(|arm| cell.is_in(arm)));
         cells.flat_map(runs).flatten()
+    }
+
+    /// Calls `visit(unit, row, repeats)` for each of this fit's rows, with how often one draw of its unit holds it.
+    #[inline]
+    pub fn for_each_row(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for units in self.unit_ranges() {
+            if self.sample.is_clustered() {
+                units.for_each(|unit| {
+                    self.rows_of(unit).for_each(|row| visit(unit, row, self.sample.count(row)))
+                });
+            } else {
+                units.for_each(|unit| visit(unit, unit, 1.0));
+            }
+        }
     }
 
     /// The rows of `unit` that belong to this fit.
@@ -161,6 +171,11 @@ impl<'a> Fit<'a> {
     #[inline]
     pub fn sums_in<'t, T>(&self, totals: &'t [T]) -> &'t [T] {
         &totals[usize::from(self.sample.is_clustered())..=self.first_order_lanes()]
+    }
+
+    /// A column that some term ranks.
+    pub fn order(&self, column: usize) -> &Order<'a> {
+        self.orders[column].as_ref().expect("a fit sorts every column that a term ranks")
     }
 
     /// The sorted columns under `row_weights`, or as observed.

@@ -85,7 +85,12 @@ impl Statistic {
     /// Whether a few order statistics of one column determine the statistic.
     pub fn reads_only_order_statistics(&self) -> bool {
         let by_order = self.ranks.iter().all(|rank| rank.as_order_statistic().is_some());
-        by_order && self.width() == 1 && self.ranks.len() == self.terms.len()
+        by_order && self.width() == 1 && !self.has_sums()
+    }
+
+    /// Whether some term is a function of sums.
+    pub fn has_sums(&self) -> bool {
+        self.ranks.len() < self.terms.len()
     }
 
     /// Whether it fits a model to the rows again for each resample, and for each unit's influence.

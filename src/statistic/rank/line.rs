@@ -51,6 +51,11 @@ impl<'a> Line<'a> {
         Self { order, weights: Some(weights), starts, total: passed, rows: None }
     }
 
+    /// The same line, on which so many `rows` lie if their masses differ.
+    pub(super) fn with_rows(self, rows: Option<f64>) -> Self {
+        Self { rows, ..self }
+    }
+
     /// The values, ascending.
     #[inline]
     pub fn values(&self) -> &[f64] {

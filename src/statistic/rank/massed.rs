@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Rank, Removed, Remover, View, remainder};
+use super::{Band, Rank, Removed, Remover, View, remainder};
 use crate::error::Result;
 use crate::number::Change;
 use crate::statistic::{Fit, Measure};
@@ -93,5 +93,9 @@ impl Rank for Massed {
 
     fn check(&self, fit: &Fit) -> Result<()> {
         self.rank.check(fit)
+    }
+
+    fn as_band(&self) -> Option<&dyn Band> {
+        self.rank.as_band()
     }
 }

@@ -6,6 +6,7 @@
 mod average_precision;
 mod classes;
 mod concordance;
+mod condensed;
 mod kendall;
 mod ladder;
 mod line;
@@ -20,6 +21,7 @@ mod trimmed;
 pub(super) use average_precision::AveragePrecision;
 pub(super) use classes::{Agreement, Score};
 pub(super) use concordance::{Auc, Gini};
+pub use condensed::Condensed;
 pub(super) use kendall::Kendall;
 pub use line::Line;
 pub(super) use massed::Massed;
@@ -157,6 +159,20 @@ pub trait Rank: Send + Sync {
     fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {
         None
     }
+
+    /// Itself, if it is the mean of a line between two quantiles, or the value at one.
+    fn as_band(&self) -> Option<&dyn Band> {
+        None
+    }
+}
+
+/// An aggregate that depends on the order of the values only near the two ends of a band.
+pub trait Band: Sync {
+    /// The shares of the weight that lie below each end. They are equal for a quantile.
+    fn ends(&self) -> [f64; 2];
+
+    /// Its value.
+    fn along(&self, line: &Line) -> f64;
 }
 
 /// An aggregate that reads only a few order statistics.

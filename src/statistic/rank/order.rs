@@ -41,6 +41,12 @@ impl<'a> Order<'a> {
         Ok(this)
     }
 
+    /// Values that ascend already, and belong to no sample.
+    pub(super) fn of_values(values: Vec<f64>, limits: &Limits) -> Result<Self> {
+        let memory = limits.reserve::<f64>(values.len())?;
+        Ok(Self { values: values.into(), rows: Rows::From(0), masses: None, memory })
+    }
+
     fn sorted(
         sample: &'a Sample,
         column: usize,

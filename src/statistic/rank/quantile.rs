@@ -1,7 +1,7 @@
 //! Quantiles and the median absolute deviation, which read a few order statistics.
 
 use super::line::Shortened;
-use super::{Line, OrderStatistic, Rank, Ranked, Remover, View};
+use super::{Band, Line, OrderStatistic, Rank, Ranked, Remover, View};
 use crate::number::Change;
 use crate::statistic::Measure;
 
@@ -72,6 +72,16 @@ impl OrderStatistic for Quantile {
     }
 }
 
+impl Band for Quantile {
+    fn ends(&self) -> [f64; 2] {
+        [self.p; 2]
+    }
+
+    fn along(&self, mut line: &Line) -> f64 {
+        quantile(&mut line, self.p)
+    }
+}
+
 impl Rank for Quantile {
     fn measure(&self) -> Measure {
         Measure::Quantile(self.p)
@@ -82,7 +92,7 @@ impl Rank for Quantile {
     }
 
     fn value(&self, view: &View) -> f64 {
-        quantile(&mut view.line(self.column), self.p)
+        self.along(view.line(self.column))
     }
 
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
@@ -101,6 +111,10 @@ impl Rank for Quantile {
     }
 
     fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {
+        Some(self)
+    }
+
+    fn as_band(&self) -> Option<&dyn Band> {
         Some(self)
     }
 }

@@ -1,7 +1,7 @@
 //! The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
 
 use super::line::Shortened;
-use super::{Line, Rank, Remover, View};
+use super::{Band, Line, Rank, Remover, View};
 use crate::number::Change;
 use crate::statistic::Measure;
 
@@ -24,6 +24,17 @@ impl TrimmedMean {
     }
 }
 
+impl Band for TrimmedMean {
+    fn ends(&self) -> [f64; 2] {
+        [self.share, 1.0 - self.share]
+    }
+
+    fn along(&self, line: &Line) -> f64 {
+        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        centre + sum / (to - from)
+    }
+}
+
 impl Rank for TrimmedMean {
     fn measure(&self) -> Measure {
         Measure::TrimmedMean
@@ -34,9 +45,11 @@ impl Rank for TrimmedMean {
     }
 
     fn value(&self, view: &View) -> f64 {
-        let line = view.line(self.column);
-        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
-        centre + sum / (to - from)
+        self.along(view.line(self.column))
+    }
+
+    fn as_band(&self) -> Option<&dyn Band> {
+        Some(self)
     }
 
     /// The Winsorized value less the Winsorized mean, over the weight that is kept.

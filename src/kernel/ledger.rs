@@ -1,0 +1,136 @@
+//! Many sums over the units, of which each unit enters only a few.
+
+use std::ops::Range;
+
+use super::drawn::Drawn;
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+
+/// Fewer units in a row than this are quicker to read one by one.
+const SHORTEST_RUN: usize = 16;
+
+/// A sum that takes an entry for one unit in so many is quicker to read from a number for every unit.
+const SPARSEST_LANE: usize = 16;
+
+/// Consecutive units that each add the same amount to a sum.
+#[derive(Clone, Default)]
+struct Run {
+    units: Range<usize>,
+    amount: f64,
+}
+
+/// A unit that adds an amount to a sum.
+struct Single {
+    unit: u32,
+    sum: u32,
+    amount: f64,
+}
+
+/// What the units add to one sum, as it is written down.
+#[derive(Clone, Default)]
+pub struct Account {
+    /// The unit that is being added to, and its amount so far.
+    open: (usize, f64),
+    runs: Vec<Run>,
+    /// Empty until there are too many runs.
+    lane: Vec<f64>,
+}
+
+impl Account {
+    /// Adds to the amount of `unit`, among so many `units`. They must come in order.
+    #[inline]
+    pub fn add(&mut self, unit: usize, amount: f64, units: usize) {
+        if let Some(total) = self.lane.get_mut(unit) {
+            *total += amount;
+        } else if unit == self.open.0 {
+            self.open.1 += amount;
+        } else {
+            self.close();
+            self.open = (unit, amount);
+            if self.runs.len() > units / SPARSEST_LANE {
+                self.spread(units);
+            }
+        }
+    }
+
+    #[inline]
+    fn close(&mut self) {
+        let (unit, amount) = std::mem::take(&mut self.open);
+        match self.runs.last_mut() {
+            _ if amount == 0.0 => {}
+            Some(run) if run.units.end == unit && run.amount == amount => run.units.end += 1,
+            _ => self.runs.push(Run { units: unit..unit + 1, amount }),
+        }
+    }
+
+    /// Turns the runs into a lane.
+    #[cold]
+    fn spread(&mut self, units: usize) {
+        self.close();
+        self.lane = vec![0.0; units];
+        std::mem::take(&mut self.runs).into_iter().for_each(|run| self.lane[run.units].fill(run.amount));
+    }
+}
+
+/// What each unit adds to each sum, for a weight of 1.
+pub struct Ledger {
+    sums: usize,
+    /// In order of their units.
+    singles: Vec<Single>,
+    /// The sums that have long runs, each with those in order.
+    runs: Vec<(usize, Vec<Run>)>,
+    /// The sums that have a number for every unit.
+    lanes: Vec<(usize, Vec<f64>)>,
+    _memory: Reservation,
+}
+
+impl Ledger {
+    /// The ledger of these `accounts`, one for each sum, over so many `units`.
+    pub fn new(accounts: Vec<Account>, units: usize, limits: &Limits) -> Result<Self> {
+        let (sums, mut singles, mut runs, mut lanes) = (accounts.len(), Vec::new(), Vec::new(), Vec::new());
+        for (sum, mut account) in accounts.into_iter().enumerate() {
+            account.close();
+            let entries = |run: &Run| if run.units.len() < SHORTEST_RUN { run.units.len() } else { 1 };
+            if account.runs.iter().map(entries).sum::<usize>() > units / SPARSEST_LANE {
+                account.spread(units);
+            }
+            for Run { units, amount } in account.runs.extract_if(.., |run| run.units.len() < SHORTEST_RUN) {
+                singles.extend(units.map(|unit| Single { unit: unit as u32, sum: sum as u32, amount }));
+            }
+            runs.extend((!account.runs.is_empty()).then_some((sum, account.runs)));
+            lanes.extend((!account.lane.is_empty()).then_some((sum, account.lane)));
+        }
+        singles.sort_by_key(|single| single.unit);
+        let in_runs = runs.iter().map(|(_, runs)| size_of_val(&runs[..])).sum::<usize>();
+        let memory = limits.reserve::<u8>(size_of_val(&singles[..]) + in_runs + 8 * units * lanes.len())?;
+        Ok(Self { sums, singles, runs, lanes, _memory: memory })
+    }
+
+    /// The number of sums.
+    pub fn sums(&self) -> usize {
+        self.sums
+    }
+
+    /// Adds to `sums` what some `units` add with the weights that were `drawn` for them.
+    #[inline(always)]
+    pub fn post(&self, units: Range<usize>, mut drawn: impl Drawn, sums: &mut [f64]) {
+        let place = |unit: usize| self.singles.partition_point(|single| (single.unit as usize) < unit);
+        let singles = &self.singles[place(units.start)..place(units.end)];
+        if !singles.is_empty() {
+            let weight = drawn.each();
+            for single in singles {
+                sums[single.sum as usize] += single.amount * weight(single.unit as usize - units.start);
+            }
+        }
+        for (sum, runs) in &self.runs {
+            let first = runs.partition_point(|run| run.units.end <= units.start);
+            for run in runs[first..].iter().take_while(|run| run.units.start < units.end) {
+                let (start, end) = (run.units.start.max(units.start), run.units.end.min(units.end));
+                sums[*sum] += run.amount * drawn.total(start - units.start..end - units.start);
+            }
+        }
+        for (sum, lane) in &self.lanes {
+            sums[*sum] += drawn.dot(&lane[units.start..]);
+        }
+    }
+}

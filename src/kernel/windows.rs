@@ -1,0 +1,229 @@
+//! Quantiles and trimmed means under any scheme, with no pass along their sorted rows.
+//!
+//! A replicate tallies the weights of each term's [`Condensed`] line. The rare one that ends outside a
+//! window is drawn again by the general loop, with the same random numbers. So the width of the windows
+//! changes only the time.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::drawn::{Masked, Tiled};
+use super::ledger::{Account, Ledger};
+use super::weights::General;
+use super::{EVALUATION, Estimates, paced_abreast};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::number::{at_full_width, runs};
+use crate::scheme::tile::{Hits, Picks};
+use crate::scheme::{Scheme, Tally};
+use crate::statistic::rank::Condensed;
+use crate::statistic::{Estimate, Fit};
+
+/// On a shorter line, the windows would hold most of the rows.
+const FEWEST_ROWS: usize = 1000;
+
+/// This many replicates are drawn beforehand, to see how far the scheme moves the ends of the bands.
+const PILOTS: usize = 32;
+
+/// Fewer replicates than this do not pay for the pilots and the ledgers.
+pub const FEWEST_REPS: usize = 2 * PILOTS;
+
+/// A window reaches this many of the pilots' standard deviations, and so holds all but one replicate in 10,000.
+const REACH: f64 = 4.5;
+
+/// Whether every term of sorted values is a band of a long line.
+pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
+    let ranks = fit.statistic.ranks();
+    let is_long = |column: usize| fit.order(column).values().len() >= FEWEST_ROWS;
+    let suits = ranks.iter().all(|rank| rank.as_band().is_some() && is_long(rank.ranked_columns()[0]));
+    suits && !ranks.is_empty() && !fit.is_studentized() && !S::RESCALES
+}
+
+pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+    let terms = fit.statistic.ranks().len() as f64;
+    let in_windows = 8.0 * REACH * (fit.sample.rows() as f64).sqrt();
+    scheme.cost() * (1.0 + terms + 0.5 * fit.lanes() as f64)
+        + scheme.arms() as f64 * (EVALUATION + terms * in_windows)
+}
+
+pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
+    let pace = paced_abreast(cost(fit, scheme), scheme.abreast());
+    limits.foresee(reps as f64 * pace.0)?;
+    let windows = Windows::new(fit, &reaches(fit, scheme, pace.1, limits)?, limits)?;
+    let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
+    Estimates::compute((reps, arms, outputs), pace, limits, |first, out| {
+        let mut left_out = Vec::new();
+        windows.tally(
+            scheme,
+            first..first + out.len() / (arms * outputs),
+            limits,
+            |replicate, arm, sums| {
+                let at = ((replicate - first) * arms + arm) * outputs;
+                if windows.evaluate(sums, &mut out[at..at + outputs]).is_none() {
+                    left_out.push(replicate);
+                }
+            },
+        )?;
+        left_out.dedup();
+        let Some(mut general) = left_out.first().map(|_| General::new(fit, scheme, limits)).transpose()?
+        else {
+            return Ok(());
+        };
+        left_out.into_iter().try_for_each(|replicate| {
+            limits.check_time()?;
+            general.replicate(replicate, &mut out[(replicate - first) * arms * outputs..][..arms * outputs])
+        })
+    })
+}
+
+/// For each term, the share of the weight that its windows should reach, in the arm that varies most.
+fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, limits: &Limits) -> Result<Vec<f64>> {
+    let terms = fit.statistic.ranks().len();
+    let (narrowest, mut squares) =
+        (Windows::new(fit, &vec![0.0; terms], limits)?, vec![vec![0.0; scheme.arms()]; terms]);
+    for pilots in runs(0..PILOTS, batch) {
+        limits.check_time()?;
+        narrowest.tally(scheme, pilots, limits, |_, arm, sums| {
+            for ((line, places), squares) in narrowest.lines.iter().zip(&mut squares) {
+                squares[arm] += line.shift(&sums[places.clone()]).powi(2);
+            }
+        })?;
+    }
+    let reach = |squares: Vec<f64>| REACH * (squares.into_iter().fold(0.0, f64::max) / PILOTS as f64).sqrt();
+    Ok(squares.into_iter().map(reach).collect())
+}
+
+/// A fit, as sums that a replicate can tally: its totals, and then those of each short line.
+struct Windows<'a> {
+    fit: &'a Fit<'a>,
+    /// Each with the places of its sums.
+    lines: Vec<(Condensed<'a>, Range<usize>)>,
+    ledger: Ledger,
+}
+
+impl<'a> Windows<'a> {
+    fn new(fit: &'a Fit<'a>, reaches: &[f64], limits: &Limits) -> Result<Self> {
+        let (sample, view, mut sums, mut lines) = (fit.sample, fit.view(None), 1 + fit.lanes(), Vec::new());
+        for (rank, &reach) in fit.statistic.ranks().iter().zip(reaches) {
+            let line = Condensed::new(&**rank, &view, reach, limits)?;
+            let places = sums..sums + line.sums();
+            sums = places.end;
+            lines.push((line, places));
+        }
+        let _memory = limits.reserve::<Account>(sums)?;
+        let (mut accounts, units) = (vec![Account::default(); sums], sample.units());
+        if fit.statistic.has_sums() {
+            for run in fit.unit_ranges() {
+                run.clone().for_each(|unit| accounts[0].add(unit, 1.0, units));
+                for (lane, account) in accounts[1..=fit.lanes()].iter_mut().enumerate() {
+                    fit.along_lane(lane, run.clone(), |run, values| {
+                        run.zip(values).for_each(|(unit, &value)| account.add(unit, value, units));
+                    });
+                }
+            }
+        }
+        for (line, places) in &lines {
+            limits.check_time()?;
+            let accounts = &mut accounts[places.clone()];
+            fit.for_each_row(|unit, row, repeats| {
+                line.for_each_amount(row, sample.row(row), |sum, amount| {
+                    accounts[sum].add(unit, repeats * amount, units)
+                });
+            });
+        }
+        Ok(Self { fit, lines, ledger: Ledger::new(accounts, units, limits)? })
+    }
+
+    /// Calls `visit(replicate, arm, sums)` for each of `replicates` in turn.
+    fn tally<S: Scheme>(
+        &self,
+        scheme: &S,
+        replicates: Range<usize>,
+        limits: &Limits,
+        mut visit: impl FnMut(usize, usize, &[f64]),
+    ) -> Result<()> {
+        let (arms, units, width) = (scheme.arms(), self.fit.sample.units(), self.ledger.sums());
+        let abreast = scheme.abreast().min(replicates.len());
+        let mut memory = limits.reserve::<f64>(abreast * arms * width + scheme.scratch())?;
+        let empty =
+            Posting { ledger: &self.ledger, units, sums: vec![0.0; arms * width], unposted: Vec::new() };
+        let (mut tallies, mut scratch) = (vec![empty; abreast], S::Scratch::default());
+        for replicates in runs(replicates, abreast) {
+            let tallies = &mut tallies[..replicates.len()];
+            scheme.draw_abreast(replicates.start, &mut scratch, tallies);
+            let unposted: usize = tallies.iter().map(|tally| tally.unposted.len()).sum();
+            memory.resize(8 * (abreast * arms * width + scheme.scratch() + unposted))?;
+            for (replicate, tally) in replicates.zip(tallies) {
+                tally.post_the_rest();
+                tally
+                    .sums
+                    .chunks_exact(width)
+                    .enumerate()
+                    .for_each(|(arm, sums)| visit(replicate, arm, sums));
+                tally.sums.fill(0.0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes each output at a resample's `sums`, unless some term lies outside its windows.
+    fn evaluate(&self, sums: &[f64], out: &mut [Estimate]) -> Option<()> {
+        let value = |(line, places): &(Condensed, Range<usize>)| line.value(&sums[places.clone()]);
+        let ranks: SmallVec<[f64; 4]> = self.lines.iter().map(value).collect::<Option<_>>()?;
+        self.fit.set_values(&sums[..=self.fit.lanes()], &ranks, out);
+        Some(())
+    }
+}
+
+/// A tally that posts each arm's weights to the ledger's sums.
+#[derive(Clone)]
+struct Posting<'a> {
+    ledger: &'a Ledger,
+    units: usize,
+    sums: Vec<f64>,
+    /// Each arm's weights that came a unit or a run at a time, if any have. They are posted together.
+    unposted: Vec<f64>,
+}
+
+impl Posting<'_> {
+    #[inline]
+    fn unposted(&mut self, arm: usize) -> &mut [f64] {
+        if self.unposted.is_empty() {
+            self.unposted = vec![0.0; self.sums.len() / self.ledger.sums() * self.units];
+        }
+        &mut self.unposted[arm * self.units..]
+    }
+
+    fn post_the_rest(&mut self) {
+        let arms = self.unposted.chunks_exact(self.units).zip(self.sums.chunks_exact_mut(self.ledger.sums()));
+        arms.for_each(|(weights, sums)| self.ledger.post(0..self.units, weights, sums));
+        self.unposted.fill(0.0);
+    }
+}
+
+impl Tally for Posting<'_> {
+    #[inline]
+    fn add(&mut self, arm: usize, unit: usize, weight: f64) {
+        self.unposted(arm)[unit] += weight;
+    }
+
+    fn add_range(&mut self, arm: usize, units: Range<usize>) {
+        self.unposted(arm)[units].iter_mut().for_each(|weight| *weight += 1.0);
+    }
+
+    fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]) {
+        let (drawn, sums) = (Masked { mask, units: units.len() }, &mut self.sums[arm * self.ledger.sums()..]);
+        at_full_width(
+            #[inline(always)]
+            || self.ledger.post(units, drawn, sums),
+        );
+    }
+
+    fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
+        at_full_width(
+            #[inline(always)]
+            || self.ledger.post(first..first + picks.slots, Tiled::new(picks, weight, hits), &mut self.sums),
+        );
+    }
+}
