@@ -68,6 +68,12 @@ pub struct Resamples {
 }
 
 impl Resamples {
+    /// Simulated replicates of equal weight, which are `estimates` of the whole estimator.
+    pub(super) fn of_estimates(estimates: Estimates, outputs: usize) -> Self {
+        let (estimates, memory) = estimates.into_parts();
+        Self { estimates, outputs, chances: None, exact: false, _memory: memory }
+    }
+
     /// One output's replicates.
     pub fn of(&self, output: usize) -> impl ExactSizeIterator<Item = Estimate> + Clone {
         self.estimates.chunks_exact(self.outputs).map(move |replicate| replicate[output])
@@ -186,8 +192,7 @@ impl<'a> Estimator<'a> {
             }
             Ok(())
         })?;
-        let (estimates, memory) = estimates.into_parts();
-        Ok(Resamples { estimates, outputs, chances: None, exact: false, _memory: memory })
+        Ok(Resamples::of_estimates(estimates, outputs))
     }
 
     fn contrasts(&self, arms: &[Estimates]) -> Result<Resamples> {

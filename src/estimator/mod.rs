@@ -12,6 +12,7 @@ mod leave_out;
 mod leverage;
 mod nested;
 mod precision;
+mod pulls;
 mod quantiles;
 mod replicates;
 mod residuals;

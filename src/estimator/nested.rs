@@ -86,8 +86,7 @@ impl Estimator<'_> {
                 .zip(first..)
                 .try_for_each(|(out, replicate)| one(replicate, out, &unmetered))
         })?;
-        let (estimates, memory) = estimates.into_parts();
-        Ok(Resamples { estimates, outputs: width, chances: None, exact: false, _memory: memory })
+        Ok(Resamples::of_estimates(estimates, width))
     }
 
     /// The replicates from new rows.

@@ -3,8 +3,10 @@
 
 use rand::RngExt;
 
+use super::pulls::Pulls;
 use super::{Estimator, Resamples};
 use crate::error::{Error, Result};
+use crate::kernel::{Estimates, paced};
 use crate::limits::Limits;
 use crate::number::{Moments, dot};
 use crate::sample::Sample;
@@ -20,16 +22,19 @@ pub enum Errors {
     Wild,
 }
 
-/// Each row of a sample as often as it occurs, in runs that are drawn together.
-struct Runs {
+/// A model's residuals, ready to be drawn again. Each row stands in it as often as it occurs.
+struct Residuals<'a> {
+    sample: &'a Sample,
+    errors: Errors,
     rows: Vec<usize>,
-    /// For each cell, where its runs start, and where the last ends.
+    values: Vec<f64>,
+    /// For each cell, where each unit's rows start, and where the last one's end.
     starts: Vec<Vec<usize>>,
 }
 
-impl Runs {
-    fn new(sample: &Sample) -> Self {
-        let (mut rows, mut starts) = (Vec::new(), Vec::new());
+impl<'a> Residuals<'a> {
+    fn new(sample: &'a Sample, errors: Errors, of_row: impl Fn(usize) -> f64) -> Result<Self> {
+        let (mut rows, mut starts) = (Vec::new(), Vec::<Vec<usize>>::new());
         for cell in sample.cells() {
             let first = rows.len();
             let mut ends = vec![first];
@@ -43,7 +48,35 @@ impl Runs {
             }
             starts.push(if sample.is_clustered() { ends } else { (first..=rows.len()).collect() });
         }
-        Self { rows, starts }
+        let mut values: Vec<f64> = rows.iter().map(|&row| of_row(row)).collect();
+        for starts in starts.iter().filter(|_| errors == Errors::Residual) {
+            if starts.windows(3).any(|ends| ends[1] - ends[0] != ends[2] - ends[1]) {
+                return Err(Error::Data(
+                    "scheme 'residual' needs clusters of one size. 'wild' takes any".into(),
+                ));
+            }
+            centre(&mut values[starts[0]..starts[starts.len() - 1]]);
+        }
+        Ok(Self { sample, errors, rows, values, starts })
+    }
+
+    /// Calls `visit(row, error)` with a new error for each occurrence of a row of one `cell`.
+    fn draw(&self, cell: usize, generator: &mut Generator, mut visit: impl FnMut(usize, f64)) {
+        let (starts, units) = (&self.starts[cell], self.starts[cell].len() - 1);
+        let sign = |_| if self.errors == Errors::Residual || generator.random() { 1.0 } else { -1.0 };
+        let mut signs: Vec<f64> = (0..units).map(sign).collect();
+        if self.errors == Errors::Wild && self.sample.is_stratified() {
+            centre(&mut signs);
+        }
+        for (ends, sign) in starts.windows(2).zip(signs) {
+            let source = match self.errors {
+                Errors::Residual => starts[generator.random_range(0..units)],
+                Errors::Wild => ends[0],
+            };
+            for (&row, residual) in self.rows[ends[0]..ends[1]].iter().zip(&self.values[source..]) {
+                visit(row, sign * residual);
+            }
+        }
     }
 }
 
@@ -54,38 +87,44 @@ impl Estimator<'_> {
         let sample = self.sample;
         let size = (0..sample.rows()).map(|row| sample.count(row)).sum::<f64>() as usize;
         let _memory = self.limits.reserve::<[f64; 4]>(size)?;
-        let (Runs { rows, starts }, model) = (Runs::new(sample), self.linear_model());
-        let response = self.statistic.mass_columns().count();
-        let mut residuals: Vec<f64> =
-            rows.iter().map(|&row| sample.value(row, response) - model(sample.row(row))).collect();
-        for starts in starts.iter().filter(|_| errors == Errors::Residual) {
-            if starts.windows(3).any(|ends| ends[1] - ends[0] != ends[2] - ends[1]) {
-                return Err(Error::Data(
-                    "scheme 'residual' needs clusters of one size. 'wild' takes any".into(),
-                ));
-            }
-            centre(&mut residuals[starts[0]..starts[starts.len() - 1]]);
+        let (model, response) = (self.linear_model(), self.statistic.mass_columns().count());
+        let residuals =
+            Residuals::new(sample, errors, |row| sample.value(row, response) - model(sample.row(row)))?;
+        if let Some(pulls) = Pulls::new(&self.fits[0], self.limits)?.filter(|_| !self.is_studentized()) {
+            return self.projected(&residuals, &pulls, reps, seed);
         }
         self.rebuilt((reps, seed, size), |cell, generator, push| {
-            let (starts, mut new) = (&starts[cell], vec![0.0; sample.width()]);
-            let units = starts.len() - 1;
-            let sign = |_| if errors == Errors::Residual || generator.random() { 1.0 } else { -1.0 };
-            let mut signs: Vec<f64> = (0..units).map(sign).collect();
-            if errors == Errors::Wild && sample.is_stratified() {
-                centre(&mut signs);
-            }
-            for (ends, sign) in starts.windows(2).zip(signs) {
-                let source = match errors {
-                    Errors::Residual => starts[generator.random_range(0..units)],
-                    Errors::Wild => ends[0],
-                };
-                for (&row, residual) in rows[ends[0]..ends[1]].iter().zip(&residuals[source..]) {
-                    new.copy_from_slice(sample.row(row));
-                    new[response] = model(&new) + sign * residual;
-                    push(&new, 1.0);
+            let mut new = vec![0.0; sample.width()];
+            residuals.draw(cell, generator, |row, error| {
+                new.copy_from_slice(sample.row(row));
+                new[response] = model(&new) + error;
+                push(&new, 1.0);
+            });
+        })
+    }
+
+    /// The same for least squares, which need not be fitted again: each coefficient moves by the errors times their `pulls`.
+    fn projected(&self, residuals: &Residuals, pulls: &Pulls, reps: usize, seed: u64) -> Result<Resamples> {
+        /// What drawing one error costs, in draws.
+        const ERROR: f64 = 15.0;
+        let (sample, outputs, streams) =
+            (self.sample, self.statistic.outputs(), Streams::new(seed, self.sample));
+        let cost = ERROR * residuals.rows.len() as f64 + (outputs * sample.rows()) as f64;
+        let estimates = Estimates::compute((reps, 1, outputs), paced(cost), self.limits, |first, out| {
+            let _memory = self.limits.reserve::<[f64; 2]>(residuals.rows.len())?;
+            let mut errors = vec![0.0; sample.rows()];
+            for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
+                let generator = &mut streams.generator(replicate);
+                errors.fill(0.0);
+                (0..sample.cells().len())
+                    .for_each(|cell| residuals.draw(cell, generator, |row, error| errors[row] += error));
+                for (output, out) in out.iter_mut().enumerate() {
+                    out.value = self.estimate(output).value + dot(pulls.on(output), &errors);
                 }
             }
-        })
+            Ok(())
+        })?;
+        Ok(Resamples::of_estimates(estimates, outputs))
     }
 
     /// The replicates of an autoregression, whose sample holds a centred series and its lags.
