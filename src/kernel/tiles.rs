@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{at_full_width, runs};
 use crate::scheme::tile::{Picks, SLOTS};
-use crate::scheme::{Ordinary, Piece, Scheme};
+use crate::scheme::{Ordinary, Piece, Progress, Scheme, Urn};
 use crate::statistic::{Fit, MOST_LANES_FOR_PRODUCTS};
 
 /// The most lanes that are drawn at once. Any more replay the same random streams.
@@ -19,6 +19,9 @@ const _: () = assert!(WIDEST >= MOST_LANES_FOR_PRODUCTS, "a stratum's first-orde
 
 /// Enough replicates to pay for laying out a tile, and few enough to look at the clock often.
 const BATCH: usize = 1024;
+
+/// A batch takes a few milliseconds over this many full tiles, and reading the clock as long as over one stratum of two.
+const URNS_BETWEEN_CHECKS: usize = 8;
 
 pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
     scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION + fit.statistic.model_cost()
@@ -82,33 +85,82 @@ impl Batch<'_> {
         let tile =
             buffer[aligned..].as_chunks_mut::<W>().0.first_chunk_mut::<SLOTS>().expect("room for a tile");
         let width = totals.len() / self.replicates.len();
-        let (mut progress, mut values) = (Vec::new(), Vec::new());
-        let mut in_urn = vec![[0.0; W]; self.replicates.len()];
-        for (urn, pieces) in self.scheme.urns() {
-            progress.clear();
-            progress.extend(self.replicates.clone().map(|replicate| urn.start(replicate)));
-            for &piece in pieces {
-                limits.check_time()?;
+        let (mut values, mut drawn) = (Vec::new(), vec![[0.0; W]; self.replicates.len()]);
+        for (index, (urn, pieces)) in self.scheme.urns().enumerate() {
+            if let [piece @ Piece::Tile { .. }] = *pieces {
                 self.lay_out(piece, tile, &mut values);
-                for (progress, in_urn) in progress.iter_mut().zip(&mut in_urn) {
-                    let sums = match piece {
-                        Piece::Heavy { count, .. } => {
-                            let draws = progress.share(count);
-                            tile[0].map(|lane| lane * draws as f64)
-                        }
-                        Piece::Tile { slots, .. } => draw_sums(tile, progress.picks(slots)),
-                    };
-                    in_urn.iter_mut().zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
+                add_small_urn(urn, tile, self.replicates.start, &mut drawn);
+            } else {
+                let mut progress: Vec<_> =
+                    self.replicates.clone().map(|replicate| urn.start(replicate)).collect();
+                for &piece in pieces {
+                    limits.check_time()?;
+                    self.lay_out(piece, tile, &mut values);
+                    add_piece(urn, piece, tile, &mut progress, &mut drawn);
                 }
             }
-            let size = urn.size_drawn();
-            for (sums, totals) in in_urn.iter_mut().zip(totals.chunks_exact_mut(width)) {
-                self.fit.add_stratum(totals, size, self.lanes.start, &sums[..self.lanes.len()]);
-                *sums = [0.0; W];
+            if index % URNS_BETWEEN_CHECKS == 0 {
+                limits.check_time()?;
+            }
+            // Only a standard error needs each stratum's sums apart.
+            if self.fit.is_studentized() || index + 1 == self.scheme.urns().len() {
+                let size = urn.size_drawn();
+                for (sums, totals) in drawn.iter_mut().zip(totals.chunks_exact_mut(width)) {
+                    self.fit.add_stratum(totals, size, self.lanes.start, &sums[..self.lanes.len()]);
+                    *sums = [0.0; W];
+                }
             }
         }
         Ok(())
     }
+}
+
+/// Adds each replicate's share of one `piece` of an urn to what it has `drawn`.
+fn add_piece<const W: usize>(
+    urn: &Urn,
+    piece: Piece,
+    tile: &[[f64; W]; SLOTS],
+    progress: &mut [Progress],
+    drawn: &mut [[f64; W]],
+) {
+    for (progress, drawn) in progress.iter_mut().zip(drawn) {
+        let sums = match piece {
+            Piece::Heavy { count, .. } => {
+                let draws = progress.share(count);
+                tile[0].map(|lane| lane * draws as f64)
+            }
+            Piece::Tile { slots, .. } => draw_sums(tile, progress.picks(slots)),
+        };
+        drawn.iter_mut().zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
+    }
+}
+
+/// The same for an urn that is one tile, for the replicates from `first` on. With no draws to share
+/// out, they need nothing of each other, and the CPU overlaps them.
+fn add_small_urn<const W: usize>(urn: &Urn, tile: &[[f64; W]; SLOTS], first: usize, drawn: &mut [[f64; W]]) {
+    #[inline(always)]
+    fn add<const W: usize>(
+        weight: f64,
+        picks: impl Fn(usize) -> Picks,
+        tile: &[[f64; W]; SLOTS],
+        drawn: &mut [[f64; W]],
+    ) {
+        for (at, drawn) in drawn.iter_mut().enumerate() {
+            let sums = picks(at).sums(|slot| tile[slot]);
+            drawn.iter_mut().zip(sums).for_each(|(total, sum)| *total += weight * sum);
+        }
+    }
+    let urn = urn.clone();
+    at_full_width(
+        #[inline(always)]
+        || match urn.picks(first) {
+            // Compiled apart, a stratum of two has no loop.
+            Picks { slots: 2, draws: 2, .. } => {
+                add(urn.weight, |at| Picks { slots: 2, draws: 2, ..urn.picks(first + at) }, tile, drawn)
+            }
+            _ => add(urn.weight, |at| urn.picks(first + at), tile, drawn),
+        },
+    );
 }
 
 /// The sums of what `picks` draws from a tile.

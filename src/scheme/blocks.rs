@@ -6,9 +6,8 @@ use std::ops::Range;
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1};
 
-use super::ordinary::Progress;
 use super::tile::{self, Hits};
-use super::{Cells, Generator, Scheme, Tally};
+use super::{Cells, Generator, Progress, Scheme, Tally};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{Moments, dot};

@@ -7,8 +7,9 @@
 use std::ops::Range;
 
 use rand::Rng;
+use smallvec::SmallVec;
 
-use super::tile::{self, Hits, Picks, SLOTS};
+use super::tile::{self, Hits, PER_WORD, Picks, SLOTS};
 use super::{ABREAST, Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -79,6 +80,16 @@ impl Urn {
     /// The total weight of its draws.
     pub fn size_drawn(&self) -> f64 {
         (self.draws as f64 * self.weight).round()
+    }
+
+    /// One replicate's draws, if the urn is one tile.
+    #[inline(always)]
+    pub fn picks(&self, replicate: usize) -> Picks {
+        // Draws that need only one random word would spend longer on starting a generator.
+        let is_tiny = self.draws <= PER_WORD as u64;
+        let seed =
+            if is_tiny { self.streams.word(replicate) } else { self.streams.generator(replicate).next_u64() };
+        Picks { slots: self.size as usize, draws: self.draws, seed }
     }
 
     /// Starts drawing for `replicate`.
@@ -208,16 +219,29 @@ impl<'a> Ordinary<'a> {
     ) {
         match piece {
             Piece::Heavy { unit, count } => tally.add(0, unit, progress.share(count) as f64 * urn.weight),
-            Piece::Tile { unit, slots, .. } if self.sample.unit_counts().is_none() => {
-                tally.add_picks(unit, progress.picks(slots), urn.weight, hits);
-            }
             Piece::Tile { unit, skip, slots, .. } => {
-                let hits = progress.picks(slots).count(hits);
-                self.for_each_unit((unit, skip), slots, |unit, slots| {
-                    tally.add(0, unit, f64::from(hits[slots].iter().sum::<u32>()) * urn.weight);
-                });
+                self.deliver(urn, (unit, skip), progress.picks(slots), hits, tally)
             }
         }
+    }
+
+    /// Gives `tally` the `picks` from the tile that starts `skip` slots into `unit`.
+    #[inline]
+    fn deliver(
+        &self,
+        urn: &Urn,
+        (unit, skip): (usize, usize),
+        picks: Picks,
+        hits: &mut Hits,
+        tally: &mut impl Tally,
+    ) {
+        if self.sample.unit_counts().is_none() {
+            return tally.add_picks(unit, picks, urn.weight, hits);
+        }
+        let hits = picks.count(hits);
+        self.for_each_unit((unit, skip), picks.slots, |unit, slots| {
+            tally.add(0, unit, f64::from(hits[slots].iter().sum::<u32>()) * urn.weight);
+        });
     }
 
     /// Each urn, with its pieces.
@@ -260,10 +284,7 @@ impl Scheme for Ordinary<'_> {
     }
 
     fn draw(&self, replicate: usize, hits: &mut Hits, tally: &mut impl Tally) {
-        for (urn, pieces) in self.urns() {
-            let mut progress = urn.start(replicate);
-            pieces.iter().for_each(|&piece| self.draw_piece(urn, piece, &mut progress, hits, tally));
-        }
+        self.draw_abreast(replicate, hits, std::slice::from_mut(tally));
     }
 
     fn abreast(&self) -> usize {
@@ -271,8 +292,14 @@ impl Scheme for Ordinary<'_> {
     }
 
     fn draw_abreast(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
-        let mut progress = Vec::new();
+        let mut progress = SmallVec::<[Progress; 1]>::new();
         for (urn, pieces) in self.urns() {
+            if let [Piece::Tile { unit, skip, .. }] = *pieces {
+                for (replicate, tally) in (first..).zip(&mut *tallies) {
+                    self.deliver(urn, (unit, skip), urn.picks(replicate), hits, tally);
+                }
+                continue;
+            }
             progress.clear();
             progress.extend((first..).take(tallies.len()).map(|replicate| urn.start(replicate)));
             for &piece in pieces {

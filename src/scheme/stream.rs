@@ -29,10 +29,16 @@ impl Streams {
         Self(z ^ z >> 31)
     }
 
+    /// One random word for one replicate.
+    #[inline]
+    pub fn word(self, replicate: usize) -> u64 {
+        self.part(replicate as u64).0
+    }
+
     /// The stream for one replicate.
     #[inline]
     pub fn generator(self, replicate: usize) -> Generator {
-        Generator::seed_from_u64(self.part(replicate as u64).0)
+        Generator::seed_from_u64(self.word(replicate))
     }
 }
 
