@@ -41,7 +41,8 @@ pub struct Masked<'a> {
 impl Drawn for Masked<'_> {
     #[inline(always)]
     fn each(&mut self) -> impl Fn(usize) -> f64 {
-        |unit| f64::from((self.mask[unit / 64] >> (unit % 64) & 1) as i32)
+        // Looking the weight up is quicker than converting the bit.
+        |unit| [0.0, 1.0][(self.mask[unit / 64] >> (unit % 64) & 1) as usize]
     }
 
     #[inline(always)]
@@ -69,12 +70,13 @@ impl<'a> Tiled<'a> {
         Self { picks, weight, hits, is_counted: false }
     }
 
+    /// How often each unit is drawn.
     #[inline(always)]
-    fn hits(&mut self) -> &[u32] {
+    fn hits(&mut self) -> &[f64] {
         if !std::mem::replace(&mut self.is_counted, true) {
             self.picks.count(self.hits);
         }
-        self.hits.last_counted(self.picks)
+        self.hits.last_counted()
     }
 }
 
@@ -82,35 +84,19 @@ impl Drawn for Tiled<'_> {
     #[inline(always)]
     fn each(&mut self) -> impl Fn(usize) -> f64 {
         let (weight, hits) = (self.weight, self.hits());
-        move |unit| weight * f64::from(hits[unit])
+        move |unit| weight * hits[unit]
     }
 
     #[inline(always)]
     fn total(&mut self, units: Range<usize>) -> f64 {
         let is_whole = units.len() == self.picks.slots;
-        self.weight
-            * if is_whole { self.picks.draws as f64 } else { self.hits()[units].iter().sum::<u32>().into() }
+        self.weight * if is_whole { self.picks.draws as f64 } else { total(&self.hits()[units]) }
     }
 
     #[inline(always)]
     fn dot(&mut self, lane: &[f64]) -> f64 {
-        self.weight * if self.is_counted { counted_sum(self.hits(), lane) } else { self.picks.sum(lane) }
+        self.weight * if self.is_counted { dot(self.hits(), lane) } else { self.picks.sum(lane) }
     }
-}
-
-/// Σ hits × value, in sixteen running sums so that it vectorizes.
-#[inline(always)]
-fn counted_sum(hits: &[u32], values: &[f64]) -> f64 {
-    let term = |hits: u32, value: f64| f64::from(hits as i32) * value;
-    let ((values, last_values), (hits, last_hits)) =
-        (values[..hits.len()].as_chunks::<16>(), hits.as_chunks::<16>());
-    let mut sums = [0.0; 16];
-    for (hits, values) in hits.iter().zip(values) {
-        for i in 0..16 {
-            sums[i] += term(hits[i], values[i]);
-        }
-    }
-    total(&sums) + last_hits.iter().zip(last_values).map(|(&hits, &value)| term(hits, value)).sum::<f64>()
 }
 
 /// For each byte, eight words that are all ones or all zeros.

@@ -66,9 +66,7 @@ pub trait Tally {
     /// Adds `weight` in the only arm for each of `picks`, whose slots are the units from `first` on.
     #[inline]
     fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
-        (first..)
-            .zip(picks.count(hits))
-            .for_each(|(unit, &hits)| self.add(0, unit, f64::from(hits) * weight));
+        (first..).zip(picks.count(hits)).for_each(|(unit, &hits)| self.add(0, unit, hits * weight));
     }
 
     /// Says that every row drawn has this weight. See [`Scheme::RESCALES`].

@@ -240,7 +240,7 @@ impl<'a> Ordinary<'a> {
         }
         let hits = picks.count(hits);
         self.for_each_unit((unit, skip), picks.slots, |unit, slots| {
-            tally.add(0, unit, f64::from(hits[slots].iter().sum::<u32>()) * urn.weight);
+            tally.add(0, unit, hits[slots].iter().sum::<f64>() * urn.weight);
         });
     }
 

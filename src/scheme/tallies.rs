@@ -43,7 +43,7 @@ impl Tally for Weights {
 
     fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
         for (total, &hits) in self.weights[first..].iter_mut().zip(picks.count(hits)) {
-            *total += f64::from(hits as i32) * weight;
+            *total += hits * weight;
         }
     }
 

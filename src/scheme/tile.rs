@@ -36,31 +36,40 @@ pub struct Picks {
 }
 
 /// Room to count how often each slot of a tile is drawn.
-pub struct Hits(Box<[u32; SLOTS]>);
+pub struct Hits {
+    /// Whole numbers are quicker to count with.
+    counting: Box<[u32; SLOTS]>,
+    counted: Vec<f64>,
+}
 
 impl Default for Hits {
     fn default() -> Self {
-        Self(Box::new([0; SLOTS]))
+        Self { counting: Box::new([0; SLOTS]), counted: Vec::new() }
     }
 }
 
 impl Hits {
-    /// What [`Picks::count`] gave, if these were the last `picks` to be counted.
+    /// What [`Picks::count`] last gave.
     #[inline]
-    pub fn last_counted(&self, picks: Picks) -> &[u32] {
-        &self.0[..picks.slots]
+    pub fn last_counted(&self) -> &[f64] {
+        &self.counted
     }
 }
 
 impl Picks {
     /// How often each slot is drawn.
-    pub fn count(self, Hits(hits): &mut Hits) -> &[u32] {
-        hits[..self.slots].fill(0);
+    pub fn count(self, Hits { counting, counted }: &mut Hits) -> &[f64] {
+        let counting: &mut [u32; SLOTS] = counting;
+        counting[..self.slots].fill(0);
+        counted.clear();
         at_full_width(
             #[inline(always)]
-            || self.for_each(|_, slot| hits[slot] += 1),
+            || {
+                self.for_each(|_, slot| counting[slot] += 1);
+                counted.extend(counting[..self.slots].iter().map(|&hits| f64::from(hits)));
+            },
         );
-        &hits[..self.slots]
+        counted
     }
 
     /// The sum over the draws of each of the numbers `in_slot`.
