@@ -216,16 +216,29 @@ pub(super) struct Shortened<'a> {
 }
 
 impl<'a> Shortened<'a> {
+    /// The line of `column` without what is `removed`.
     #[inline]
     pub fn new(view: &'a View, column: usize, removed: &[Removed]) -> Self {
+        Self::near(view, column, removed, [f64::NEG_INFINITY, f64::INFINITY])
+    }
+
+    /// The same if it is read only between the values `low` and `high`. Gaps outside those need no place of their own.
+    #[inline]
+    pub fn near(view: &'a View, column: usize, removed: &[Removed], [low, high]: [f64; 2]) -> Self {
         let line = view.line(column);
-        let mut gaps = SmallVec::<[Gap; 4]>::new();
+        let (mut gaps, mut below) = (SmallVec::<[Gap; 4]>::new(), 0.0);
         for &Removed { row, weight } in removed {
             let value = view.sample.value(row, column);
-            // One gap may lie anywhere among its ties, so the row's own place will do, with no search.
-            let place = line.order.position(row).filter(|_| removed.len() == 1);
-            let start = place.map_or_else(|| line.weight_below(value), |at| line.weight_before(at));
-            gaps.push(Gap { value, start, weight });
+            below += if value < low { weight } else { 0.0 };
+            if (low..=high).contains(&value) {
+                // One gap may lie anywhere among its ties, so the row's own place will do, with no search.
+                let place = line.order.position(row).filter(|_| removed.len() == 1);
+                let start = place.map_or_else(|| line.weight_below(value), |at| line.weight_before(at));
+                gaps.push(Gap { value, start, weight });
+            }
+        }
+        if below != 0.0 {
+            gaps.push(Gap { value: line.values()[0], start: 0.0, weight: below });
         }
         if gaps.len() > 1 {
             gaps.sort_unstable_by(|a, b| a.value.total_cmp(&b.value));
@@ -234,7 +247,7 @@ impl<'a> Shortened<'a> {
                 gaps[i].start = gaps[i].start.max(gaps[i - 1].start + gaps[i - 1].weight.max(0.0));
             }
         }
-        let weight = line.total - gaps.iter().map(|gap| gap.weight).sum::<f64>();
+        let weight = line.total - removed.iter().map(|removed| removed.weight).sum::<f64>();
         let lost = removed.iter().map(|removed| removed.weight / view.masses[column].of(removed.row));
         Self { line, gaps, weight, rows: line.rows.map(|rows| rows - lost.sum::<f64>()) }
     }

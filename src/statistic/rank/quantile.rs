@@ -1,9 +1,15 @@
 //! Quantiles and the median absolute deviation, which read a few order statistics.
 
 use super::line::Shortened;
-use super::{Band, Line, OrderStatistic, Rank, Ranked, Remover, View};
+use super::{Band, Line, OrderStatistic, Rank, Ranked, Removed, Remover, View};
 use crate::number::Change;
 use crate::statistic::Measure;
+
+/// The jackknife finds the place of a row only if it lies within this share of the weight from a quantile.
+const NEAR: f64 = 1.0 / 128.0;
+
+/// Interpolation reads at most this much weight to either side of a quantile's own place.
+const READ_BEYOND: f64 = 4.0;
 
 /// `quantile_cont`.
 pub struct Quantile {
@@ -104,9 +110,31 @@ impl Rank for Quantile {
     }
 
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
-        let before = self.value(view);
-        Box::new(move |removed| {
-            Change::between(before, quantile(&mut Shortened::new(view, self.column, removed), self.p))
+        let (before, line, masses) = (self.value(view), view.line(self.column), view.masses[self.column]);
+        let (place, reach) = (self.p * line.weight(), NEAR * line.weight());
+        let near = [(place - reach).max(0.0), place + reach].map(|place| line.value(place));
+        let without = move |removed: &[Removed]| {
+            // The quantile's place moves by no more than the weight and the rows that go.
+            let shift = |&Removed { row, weight }: &Removed| weight.abs() + weight.abs() / masses.of(row);
+            let mut rest = if removed.iter().map(shift).sum::<f64>() + READ_BEYOND < reach {
+                Shortened::near(view, self.column, removed, near)
+            } else {
+                Shortened::new(view, self.column, removed)
+            };
+            Change::between(before, quantile(&mut rest, self.p))
+        };
+        // Among like rows, leaving out any one that is well below gives one change, and any well above another.
+        let outer = [0, line.values().len() - 1]
+            .map(|at| without(&[Removed { row: line.order.row(at), weight: 1.0 }]));
+        Box::new(move |removed| match *removed {
+            [Removed { row, weight: 1.0 }] if masses.are_even && reach > 2.0 * READ_BEYOND => {
+                match view.sample.value(row, self.column) {
+                    value if value < near[0] => outer[0],
+                    value if value > near[1] => outer[1],
+                    _ => without(removed),
+                }
+            }
+            _ => without(removed),
         })
     }
 
