@@ -6,7 +6,7 @@ use super::drawn::split_sums;
 use super::{EVALUATION, Estimates, paced_abreast};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::number::{at_full_width, total};
+use crate::number::{Sum, at_full_width, total};
 use crate::scheme::tile::{Hits, Picks};
 use crate::scheme::{Scheme, Tally, mask};
 use crate::statistic::{Fit, Lanes};
@@ -23,28 +23,57 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
     let (lanes, abreast) = (fit.table(limits)?, scheme.abreast());
-    Estimates::compute(
-        (reps, arms, outputs),
-        paced_abreast(cost(fit, scheme), abreast),
-        limits,
-        |first, out| {
-            let empty = Totals { lanes, width, totals: vec![0.0; arms * width] };
-            let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
-            let (mut tallies, mut totals) = (vec![empty; abreast], vec![0.0; fit.totals_width()]);
-            for (out, first) in out.chunks_mut(abreast * arms * outputs).zip((first..).step_by(abreast)) {
-                let tallies = &mut tallies[..out.len() / (arms * outputs)];
-                tallies.iter_mut().for_each(|tally| tally.totals.fill(0.0));
-                scheme.draw_abreast(first, &mut scratch, tallies);
-                let in_arms = tallies.iter().flat_map(|tally| tally.totals.chunks_exact(width));
-                for (sums, out) in in_arms.zip(out.chunks_exact_mut(outputs)) {
-                    totals.fill(0.0);
-                    fit.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
-                    fit.at_totals(&totals, out);
-                }
+    let rest = scheme.largest_arm().and_then(|arm| Rest::new(fit, lanes, arm));
+    let (skipped, pace) = (rest.as_ref().map(|rest| rest.arm), paced_abreast(cost(fit, scheme), abreast));
+    Estimates::compute((reps, arms, outputs), pace, limits, |first, out| {
+        let empty = Totals { lanes, width, skipped, totals: vec![0.0; arms * width] };
+        let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
+        let (mut tallies, mut totals) = (vec![empty; abreast], vec![0.0; fit.totals_width()]);
+        for (out, first) in out.chunks_mut(abreast * arms * outputs).zip((first..).step_by(abreast)) {
+            let tallies = &mut tallies[..out.len() / (arms * outputs)];
+            tallies.iter_mut().for_each(|tally| tally.totals.fill(0.0));
+            scheme.draw_abreast(first, &mut scratch, tallies);
+            for tally in &mut *tallies {
+                rest.iter().for_each(|rest| rest.fill_in(&mut tally.totals));
             }
-            Ok(())
-        },
-    )
+            let in_arms = tallies.iter().flat_map(|tally| tally.totals.chunks_exact(width));
+            for (sums, out) in in_arms.zip(out.chunks_exact_mut(outputs)) {
+                totals.fill(0.0);
+                fit.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
+                fit.at_totals(&totals, out);
+            }
+        }
+        Ok(())
+    })
+}
+
+/// An arm whose totals are those of the sample less the other arms', which saves summing them.
+struct Rest {
+    arm: usize,
+    of_sample: Vec<f64>,
+}
+
+impl Rest {
+    /// The rest in `arm`, unless a few units so outweigh the others that the subtraction could lose their digits.
+    fn new(fit: &Fit, lanes: &Lanes, arm: usize) -> Option<Self> {
+        /// An arm with half of the units is then all but sure to have a good part of a lane.
+        const FEWEST_THAT_COUNT: f64 = 64.0;
+        let is_spread = |lane: usize| {
+            let sizes = || lanes.lane(lane).iter().map(|x| x.abs());
+            FEWEST_THAT_COUNT * sizes().fold(0.0, f64::max) <= sizes().sum()
+        };
+        let suits = fit.sample.unit_counts().is_none() && (0..fit.lanes()).all(is_spread);
+        let sums = (0..fit.lanes()).map(|lane| lanes.lane(lane).iter().copied().collect::<Sum>().value());
+        suits.then(|| Self { arm, of_sample: [fit.sample.units() as f64].into_iter().chain(sums).collect() })
+    }
+
+    /// Sets its totals among those of all the arms.
+    fn fill_in(&self, totals: &mut [f64]) {
+        let width = self.of_sample.len();
+        for (place, whole) in self.of_sample.iter().enumerate() {
+            totals[self.arm * width + place] = whole - totals.iter().skip(place).step_by(width).sum::<f64>();
+        }
+    }
 }
 
 /// Each arm's totals.
@@ -52,12 +81,17 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
 struct Totals<'a> {
     lanes: &'a Lanes,
     width: usize,
+    /// An arm whose totals stay 0.
+    skipped: Option<usize>,
     totals: Vec<f64>,
 }
 
 impl Totals<'_> {
     #[inline(always)]
     fn add_units(&mut self, arm: usize, units: f64, sum: impl Fn(&[f64]) -> f64) {
+        if self.skipped == Some(arm) {
+            return;
+        }
         let totals = &mut self.totals[arm * self.width..][..self.width];
         totals[0] += units;
         for (lane, total) in totals[1..].iter_mut().enumerate() {
@@ -92,6 +126,9 @@ impl Tally for Totals<'_> {
     }
 
     fn add_split(&mut self, arms: [usize; 2], units: Range<usize>, mask: &[u64]) {
+        if self.skipped == Some(arms[1]) {
+            return self.add_mask(arms[0], units, mask);
+        }
         let ([first, second], chosen) = (arms.map(|arm| arm * self.width), mask::members(mask) as f64);
         self.totals[first] += chosen;
         self.totals[second] += units.len() as f64 - chosen;

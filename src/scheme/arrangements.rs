@@ -47,6 +47,10 @@ impl<S: Scheme> Scheme for Only<'_, S> {
         self.scheme.arms()
     }
 
+    fn largest_arm(&self) -> Option<usize> {
+        self.scheme.largest_arm()
+    }
+
     fn cost(&self) -> f64 {
         self.scheme.cost()
     }

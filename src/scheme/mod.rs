@@ -97,6 +97,11 @@ pub trait Scheme: Sync {
     /// Draws one replicate's weights.
     fn draw(&self, replicate: usize, scratch: &mut Self::Scratch, tally: &mut impl Tally);
 
+    /// If its arms always share out the whole sample, one that has at least half of the units.
+    fn largest_arm(&self) -> Option<usize> {
+        None
+    }
+
     /// How many replicates it gains from drawing abreast. If several, it never adds to one unit at a time.
     fn abreast(&self) -> usize {
         1

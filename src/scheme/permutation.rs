@@ -189,6 +189,11 @@ impl Scheme for Permutation<'_> {
         self.draw_abreast(replicate, scratch, std::slice::from_mut(tally));
     }
 
+    fn largest_arm(&self) -> Option<usize> {
+        let [Stratum { arms, size, .. }] = &self.strata[..] else { return None };
+        arms.last().filter(|(own, _)| 2 * own >= *size).map(|&(_, arm)| arm)
+    }
+
     fn abreast(&self) -> usize {
         let gains =
             |stratum: &Stratum| self.is_split_in_two(stratum) && stratum.units.len() > 64 * CACHED_WORDS;
