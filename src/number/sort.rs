@@ -1,13 +1,19 @@
-//! Sorting records of words that fit in the cache, by spreading them into buckets.
+//! Sorting records of words that fit in the cache, by the leading digits of their keys.
 //!
 //! Records are ordered by their first word, then their second, and so on.
 
 /// Up to this many records are put in order by counting those before each.
 const TINY: usize = 24;
 
+/// A digit has at most this many bits, so that its buckets stay in the nearest cache.
+const WIDEST_DIGIT: u32 = 11;
+
+/// The two digits have about this many bits more than it takes to number the records, so that few share both.
+const SPARE_BITS: u32 = 7;
+
 /// Sorts `records`. It is quicker than a sort by comparisons, most of all for pairs of words.
 pub fn sort<const N: usize>(records: &mut [[u64; N]]) {
-    spread(records, &mut records.to_vec(), 0);
+    by_digits(records, &mut records.to_vec(), 0);
 }
 
 /// Whether `a` goes before `b`. Two words are compared as one wide number, which needs no branch.
@@ -18,36 +24,51 @@ pub fn precedes<const N: usize>(a: &[u64; N], b: &[u64; N]) -> bool {
     (first < second) | (N > 2 && (first == second) & (a[2..] < b[2..]))
 }
 
-/// Sorts `records`, which agree before `word`. `copy` holds the same records, and is used up.
-fn spread<const N: usize>(records: &mut [[u64; N]], copy: &mut [[u64; N]], word: usize) {
+/// Sorts `records`, which agree before `word`, with as many `spare` ones to work in.
+fn by_digits<const N: usize>(records: &mut [[u64; N]], spare: &mut [[u64; N]], word: usize) {
     if records.len() <= TINY {
-        return place(records, copy);
+        spare.copy_from_slice(records);
+        return place(records, spare);
     }
-    let (low, high) = copy.iter().fold((u64::MAX, 0), |(low, high), r| (low.min(r[word]), high.max(r[word])));
+    let (low, high) =
+        records.iter().fold((u64::MAX, 0), |(low, high), r| (low.min(r[word]), high.max(r[word])));
     if low == high {
         return if word + 1 < N {
-            spread(records, copy, word + 1)
+            by_digits(records, spare, word + 1)
         };
     }
-    // There is about one bucket for each record, up to as many as the cache can take.
-    let shift = ((high - low).ilog2() + 1).saturating_sub(records.len().ilog2().min(14));
-    let bucket = |key: u64| ((key - low) >> shift) as usize;
-    let (mut next, mut start) = (vec![0_u32; bucket(high) + 1], 0);
-    copy.iter().for_each(|record| next[bucket(record[word])] += 1);
-    next.iter_mut().for_each(|count| start += std::mem::replace(count, start));
-    for record in copy.iter() {
-        let next = &mut next[bucket(record[word])];
-        records[*next as usize] = *record;
-        *next += 1;
+    let span = (high - low).ilog2() + 1;
+    let digit = ((records.len().ilog2() + SPARE_BITS) / 2).min(span.div_ceil(2)).min(WIDEST_DIGIT);
+    let (shift, mask) = (span.saturating_sub(2 * digit), (1 << digit) - 1);
+    let lead = |record: &[u64; N]| ((record[word] - low) >> shift) as usize;
+
+    let mut counts = vec![0_u32; 2 << digit];
+    let (of_second, of_first) = counts.split_at_mut(1 << digit);
+    for lead in records.iter().map(lead) {
+        of_second[lead & mask] += 1;
+        of_first[lead >> digit] += 1;
     }
-    copy.copy_from_slice(records);
-    let mut start = 0;
-    for end in next {
-        match std::mem::replace(&mut start, end as usize)..end as usize {
-            bucket if bucket.len() <= 1 => {}
-            bucket if bucket.len() <= TINY => place(&mut records[bucket.clone()], &copy[bucket]),
-            bucket => spread(&mut records[bucket.clone()], &mut copy[bucket], word),
+    deal(records, spare, of_second, |record| lead(record) & mask);
+    deal(spare, records, of_first, |record| lead(record) >> digit);
+
+    for alike in records.chunk_by_mut(|a, b| lead(a) == lead(b)) {
+        match alike {
+            [_] => {}
+            [a, b] => (*a, *b) = std::hint::select_unpredictable(precedes(b, a), (*b, *a), (*a, *b)),
+            _ => by_digits(alike, &mut spare[..alike.len()], word),
         }
+    }
+}
+
+/// Deals `records` in order into the buckets of `out`, which take these `counts` of them.
+#[inline(always)]
+fn deal<T: Copy>(records: &[T], out: &mut [T], counts: &mut [u32], bucket: impl Fn(&T) -> usize) {
+    let (next, mut start) = (counts, 0);
+    next.iter_mut().for_each(|count| start += std::mem::replace(count, start));
+    for record in records {
+        let next = &mut next[bucket(record)];
+        out[*next as usize] = *record;
+        *next += 1;
     }
 }
 
