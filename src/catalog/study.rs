@@ -1,12 +1,16 @@
 //! Reading what a call is about: its columns, its statistic and its design.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use super::columns::{Written, check_not_quoted, check_numeric, name_columns};
 use super::request::{Request, refuse};
 use super::{Argument, Constant, Job, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
+use crate::interval::{Curve, Settings, large};
+use crate::limits::Limits;
 use crate::readout::{Adjustments, Arrangement, Measured, Metric};
-use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Subject, Units};
+use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Subject, Table, Units};
 use crate::statistic::{Naming, Prepared, Schema, Statistic};
 
 /// A statistic and the design that it is taken under.
@@ -33,12 +37,42 @@ impl Study {
 
     /// A job that hands each group's estimator to `summarize`.
     pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
+        self.job_unless(|_, _, _, _| Ok(None), summarize)
+    }
+
+    /// A job that hands each group's limits to `read`.
+    pub fn job_of_curve(
+        self,
+        settings: Settings,
+        read: impl Fn(&Curve) -> Result<Value> + Copy + Send + Sync + 'static,
+    ) -> Job {
+        let (contrast, may_scan) = (self.contrast, settings.may_scan());
+        let by_scan = move |statistic: &Statistic, table: &Table, design: &Design, limits: &Limits| {
+            let curve =
+                if may_scan { large::of_table(statistic, contrast, table, design, limits)? } else { None };
+            curve.as_ref().map(read).transpose()
+        };
+        self.job_unless(by_scan, move |estimator| read(&settings.curve(estimator)?))
+    }
+
+    /// [`Self::job`], unless a `shortcut` has the answer from the rows alone.
+    fn job_unless(
+        self,
+        shortcut: impl Fn(&Statistic, &Table, &Design, &Limits) -> Result<Option<Value>> + Send + Sync + 'static,
+        summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
+    ) -> Job {
         if !self.adjustments.is_empty() {
             return self.adjusted_job(summarize);
         }
         Job::new(self.design, move |table, design, limits| {
+            let shortcut = |statistic: &Statistic, table: &Table, design: &Design| {
+                shortcut(statistic, table, design, limits)
+            };
             let Prepared { statistic, sample } =
-                self.statistic.prepare(table, design, Naming::Anonymous, limits)?;
+                match self.statistic.prepare_unless(shortcut, table, design, Naming::Anonymous, limits)? {
+                    Break(answer) => return Ok(answer),
+                    Continue(prepared) => prepared,
+                };
             sample.check_variation()?;
             let rows = self.keeps_rows.then(|| Sample::of_table(table, design, limits)).transpose()?;
             let mut estimator = Estimator::new(&sample, &statistic, self.contrast, limits)?;

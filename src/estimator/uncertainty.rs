@@ -180,7 +180,7 @@ impl Estimator<'_> {
         let influence = self.influence_for_error(corrected, lacks_events);
         let design_freedom =
             covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
-        let freedom = design_freedom.min(self.freedom_by_kurtosis(&delta));
+        let freedom = design_freedom.min(freedom_by_kurtosis(delta.concentration, self.sample.size()));
         let se = covariance.error(&influence);
         if !(se + delta.se).is_finite() {
             return Err(Note::UndefinedStatistic.into());
@@ -228,15 +228,6 @@ impl Estimator<'_> {
         }
     }
 
-    /// The degrees of freedom that a variance has for its kurtosis κ, which are 2n / (κ - 1). They
-    /// are few where a few units carry the error, as when two models differ on a handful of items.
-    fn freedom_by_kurtosis(&self, delta: &Delta) -> f64 {
-        /// The kurtosis of a long tail is too noisy to go below this.
-        const LEAST: f64 = 5.0;
-        let excess = delta.concentration - 1.0 / self.sample.size() as f64;
-        if excess > 0.0 { (2.0 / excess).max(LEAST) } else { f64::INFINITY }
-    }
-
     /// The moments of one arm's influence values, on the scale of a single unit.
     fn units_of(&self, arm: usize, mass: Option<usize>, own: &Linear) -> Moments {
         let fit = &self.fits[arm];
@@ -245,4 +236,13 @@ impl Estimator<'_> {
             fit.units_with(mass).map(|unit| (size * own.influence[unit], self.sample.unit_count(unit))),
         )
     }
+}
+
+/// The degrees of freedom that a variance has for its kurtosis κ, which are 2n / (κ - 1). They
+/// are few where a few `units` carry the error, as when two models differ on a handful of items.
+pub(super) fn freedom_by_kurtosis(concentration: f64, units: u64) -> f64 {
+    /// The kurtosis of a long tail is too noisy to go below this.
+    const LEAST: f64 = 5.0;
+    let excess = concentration - 1.0 / units as f64;
+    if excess > 0.0 { (2.0 / excess).max(LEAST) } else { f64::INFINITY }
 }

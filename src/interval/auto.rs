@@ -3,7 +3,7 @@
 use super::design_t::{self, Reach};
 use super::plan::{Plan, Purpose};
 use super::transform::Transform;
-use super::{Curve, Edge, Limit, Method, Settings, bca, doubts, large, order, score, studentized};
+use super::{Curve, Edge, Limit, Method, Settings, bca, doubts, order, score, studentized};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, Replicates, Uncertainty};
 use crate::note::Note;
@@ -16,13 +16,7 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
         Plan::Order => within_the_data(estimator),
         Plan::Proportion(values, method) => score::of_proportion(estimator, values, method),
         Plan::Student(uncertainty) => student(estimator, 0, &uncertainty),
-        Plan::Large(constants, uncertainty) => {
-            let mut curve =
-                bounded(large::curve(estimator, constants), Reach::NO_NEARER, estimator, 0, &uncertainty)?;
-            // Its width differs from Student's by too little to name it for the wider.
-            curve.interval.method = Method::Abcq;
-            Ok(curve)
-        }
+        Plan::Large(large) => Ok(large.curve(estimator.notes_on_design()?)),
         Plan::Resampled(Method::Expanded, reach, uncertainty) => {
             Method::Expanded.foresee(estimator, &settings.bootstrap)?;
             let resampled = estimator

@@ -13,7 +13,8 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    const NONE: Self = Self::certain(f64::NEG_INFINITY, f64::INFINITY);
+    /// No bounds.
+    pub const NONE: Self = Self::certain(f64::NEG_INFINITY, f64::INFINITY);
 
     const fn certain(low: f64, high: f64) -> Self {
         Self { low, high, doubt: 0.0 }

@@ -44,7 +44,7 @@ enum Far {
 
 /// Student's limits for one output.
 #[derive(Clone, Copy)]
-struct Student {
+pub struct Student {
     estimate: f64,
     /// The estimate and its standard error on the scale of `transform`.
     transformed: Estimate,
@@ -55,15 +55,15 @@ struct Student {
 
 impl Student {
     fn new(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Self {
-        let (estimate, transform) = (estimator.estimate(output).value, Transform::of(estimator, output));
-        let transformed = transform.apply(Estimate { value: estimate, se: uncertainty.se });
-        Self {
-            estimate,
-            transformed,
-            freedom: uncertainty.freedom,
-            transform,
-            bounds: Bounds::of(estimator, output),
-        }
+        let estimate = Estimate { value: estimator.estimate(output).value, se: uncertainty.se };
+        let unbounded = Self::unbounded(estimate, uncertainty.freedom, Transform::of(estimator, output));
+        Self { bounds: Bounds::of(estimator, output), ..unbounded }
+    }
+
+    /// The limits on the scale of `transform`, for a statistic that may take any value.
+    pub fn unbounded(estimate: Estimate, freedom: f64, transform: Transform) -> Self {
+        let transformed = transform.apply(estimate);
+        Self { estimate: estimate.value, transformed, freedom, transform, bounds: Bounds::NONE }
     }
 
     /// The value `t` standard errors from the estimate.
@@ -75,7 +75,8 @@ impl Student {
         }
     }
 
-    fn limit(&self, p: f64) -> f64 {
+    /// The limit at `p`.
+    pub fn limit(&self, p: f64) -> f64 {
         self.bounds.confine(self.at(student::quantile(p, self.freedom)), p)
     }
 

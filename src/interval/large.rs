@@ -5,10 +5,16 @@
 //! of a denominator, which the degrees of freedom keep small. So no pass leaves units out.
 
 use super::abc::{Constants, along};
+use super::design_t::Student;
+use super::plan::MANY_IN_ARM;
+use super::transform::Transform;
 use super::{Curve, Interval, Limit, Method};
 use crate::error::Result;
-use crate::estimator::{Contrast, Estimator, Uncertainty};
-use crate::statistic::Measure;
+use crate::estimator::{Contrast, Estimator, LEAST_ERROR, Scan, Uncertainty};
+use crate::limits::Limits;
+use crate::note::Notes;
+use crate::sample::{Design, Table};
+use crate::statistic::{Estimate, Measure, Statistic};
 
 /// Fewer units take only a few milliseconds to resample, which assumes less of them.
 const MANY_UNITS: u64 = 10_000;
@@ -26,43 +32,115 @@ const MOST_CURVATURE: f64 = 0.05;
 /// The bend is measured this many standard errors to each side, which is where the limits are.
 const STEP: f64 = 2.0;
 
-/// The bend is lost in rounding if the standard error is a smaller share of the estimate.
-const LEAST_ERROR: f64 = 1e-10;
+/// A large sample's limits, which are never nearer than Student's.
+#[derive(Clone, Copy, Debug)]
+pub struct Large {
+    estimate: f64,
+    constants: Constants,
+    freedom: f64,
+    transform: Transform,
+    units: u64,
+}
 
-/// ABC's constants, if the data show that simulation would add nothing to them.
-pub fn constants(estimator: &Estimator, uncertainty: &Uncertainty) -> Result<Option<Constants>> {
-    let (sample, profile, delta) = (estimator.sample, estimator.statistic.profile(0), uncertainty.delta);
-    let is_ratio = profile.measure == Measure::Ratio;
-    let is_of_one_sign = |column: usize| (0..sample.rows()).all(|row| sample.value(row, column) >= 0.0);
-    let is_flat = matches!(profile.measure, Measure::Mean | Measure::Total | Measure::Count)
-        || is_ratio && is_of_one_sign(profile.columns[1]);
-    let is_well_behaved = uncertainty.freedom >= MANY_DEGREES
-        && delta.concentration * sample.size() as f64 <= MOST_KURTOSIS
-        && delta.se > 0.0;
-    if sample.size() < MANY_UNITS || !is_flat || !is_well_behaved {
-        return Ok(None);
+impl Large {
+    /// The limits for an `estimator`, if its data show that simulation would add nothing to them.
+    pub fn of_sample(estimator: &Estimator, uncertainty: &Uncertainty) -> Result<Option<Self>> {
+        let (sample, profile) = (estimator.sample, estimator.statistic.profile(0));
+        let &Uncertainty { se, freedom, delta, .. } = uncertainty;
+        let is_ratio = profile.measure == Measure::Ratio;
+        let is_of_one_sign = |column: usize| (0..sample.rows()).all(|row| sample.value(row, column) >= 0.0);
+        let is_flat = matches!(profile.measure, Measure::Mean | Measure::Total | Measure::Count)
+            || is_ratio && is_of_one_sign(profile.columns[1]);
+        if !is_flat || !is_well_behaved(sample.size(), freedom, delta.concentration) || delta.se == 0.0 {
+            return Ok(None);
+        }
+        let divides_arms = sample.arms() == 2 && estimator.contrast != Contrast::Difference;
+        let has_denominator = is_ratio || sample.is_clustered() || profile.mass.is_some();
+        let curvature = if divides_arms || has_denominator {
+            let (influence, _memory) = (estimator.influence(0)?, estimator.reserve_influence()?);
+            let at = |errors: f64| estimator.at_weights(&along(estimator, &influence, errors / delta.se));
+            curvature(estimator.plug_in(0), [at(-STEP)?, at(STEP)?], delta.se)
+        } else {
+            0.0
+        };
+        Ok(constants(se, delta.acceleration, curvature).map(|constants| Self {
+            estimate: estimator.estimate(0).value,
+            constants,
+            freedom,
+            transform: Transform::of(estimator, 0),
+            units: sample.size(),
+        }))
     }
-    let divides_arms = sample.arms() == 2 && estimator.contrast != Contrast::Difference;
-    let has_denominator = is_ratio || sample.is_clustered() || profile.mass.is_some();
-    let curvature = if divides_arms || has_denominator { curvature(estimator, delta.se)? } else { 0.0 };
-    let (se, acceleration) = (uncertainty.se, delta.acceleration);
+
+    /// The same from a [`Scan`], which is far quicker to make than a sample.
+    fn of_scan(scan: &Scan, contrast: Contrast) -> Option<Self> {
+        let (estimate, freedom, units) = (scan.estimate(), scan.freedom(), scan.sizes().sum());
+        if scan.sizes().any(|size| size < MANY_IN_ARM)
+            || !is_well_behaved(units, freedom, scan.concentration())
+        {
+            return None;
+        }
+        let divides_arms = scan.sizes().count() == 2 && contrast != Contrast::Difference;
+        let transform = if divides_arms {
+            Transform::of_quotient(contrast, scan.control_of_one_sign()?)
+        } else {
+            Transform::None
+        };
+        let is_bent = divides_arms || scan.has_denominator();
+        let ends = [-STEP, STEP].map(|errors| scan.along(errors));
+        let curvature = if is_bent { curvature(estimate, ends, scan.plain_error()) } else { 0.0 };
+        let constants = constants(scan.error(), scan.acceleration(), curvature)?;
+        (estimate + constants.se).is_finite().then_some(Self {
+            estimate,
+            constants,
+            freedom,
+            transform,
+            units,
+        })
+    }
+
+    /// The limits, with these `notes`.
+    pub fn curve<'a>(self, notes: Notes) -> Curve<'a> {
+        let Self { estimate, constants, freedom, transform, units } = self;
+        // No bound on the statistic is within reach of so many units' limits.
+        let student = Student::unbounded(Estimate { value: estimate, se: constants.se }, freedom, transform);
+        let limit = move |p: f64| {
+            let farther = if p < 0.5 { f64::min } else { f64::max };
+            Ok(Limit::exact(farther(estimate + constants.quadratic(p), student.limit(p))))
+        };
+        let interval = Interval::unbounded(estimate, constants.se, Method::Abcq, units);
+        Curve { interval: Interval { bias: constants.bias, notes, ..interval }, limit: Box::new(limit) }
+    }
+}
+
+/// The default's limits for a mean or a ratio of independent rows, if a scan of their `table` shows that they need no sample.
+pub fn of_table(
+    statistic: &Statistic,
+    contrast: Contrast,
+    table: &Table,
+    design: &Design,
+    limits: &Limits,
+) -> Result<Option<Curve<'static>>> {
+    let has_few_rows = table.rows() < MANY_UNITS as usize && design.count_units(table) < MANY_UNITS;
+    let fractions = if has_few_rows { None } else { statistic.fractions(table, design, limits)? };
+    let Some(fractions) = fractions else { return Ok(None) };
+    let scan = Scan::new(&fractions, statistic.profile(0).units, contrast, limits)?;
+    Ok(scan.and_then(|scan| Large::of_scan(&scan, contrast)).map(|large| large.curve(fractions.notes)))
+}
+
+/// Whether so many `units`, whose error has this `freedom` and `concentration`, are past the need to simulate.
+fn is_well_behaved(units: u64, freedom: f64, concentration: f64) -> bool {
+    units >= MANY_UNITS && freedom >= MANY_DEGREES && concentration * units as f64 <= MOST_KURTOSIS
+}
+
+/// The bend of an estimator, from its value at the `centre` and a [`STEP`] to each side; NaN if rounding hides it.
+fn curvature(centre: f64, [below, above]: [f64; 2], se: f64) -> f64 {
+    let second_difference = (above - centre) + (below - centre);
+    if se > LEAST_ERROR * centre.abs() { second_difference / (2.0 * STEP * STEP * se) } else { f64::NAN }
+}
+
+/// ABC's constants, unless the `curvature` is too much for them.
+fn constants(se: f64, acceleration: f64, curvature: f64) -> Option<Constants> {
     let constants = Constants { se, bias: curvature * se, acceleration, curvature, gamma: 0.0 };
-    Ok((curvature.abs() <= MOST_CURVATURE).then_some(constants))
-}
-
-/// The bend of the estimator along its least favourable direction; NaN if that cannot be told.
-fn curvature(estimator: &Estimator, se: f64) -> Result<f64> {
-    let (influence, _memory) = (estimator.influence(0)?, estimator.reserve_influence()?);
-    let at = |errors: f64| estimator.at_weights(&along(estimator, &influence, errors / se));
-    let centre = estimator.plug_in(0);
-    let second_difference = (at(STEP)? - centre) + (at(-STEP)? - centre);
-    Ok(if se > LEAST_ERROR * centre.abs() { second_difference / (2.0 * STEP * STEP * se) } else { f64::NAN })
-}
-
-/// The limits that `constants` give.
-pub fn curve<'a>(estimator: &Estimator, constants: Constants) -> Result<Curve<'a>> {
-    let estimate = estimator.estimate(0).value;
-    let limit = move |p| Ok(Limit::exact(estimate + constants.quadratic(p)));
-    let Curve { interval, limit } = Curve::exact(estimator, Method::Abcq, constants.se, limit)?;
-    Ok(Curve { interval: Interval { bias: constants.bias, ..interval }, limit })
+    (curvature.abs() <= MOST_CURVATURE).then_some(constants)
 }

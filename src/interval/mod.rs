@@ -10,7 +10,7 @@ mod design_t;
 mod doubts;
 mod fieller;
 mod horizon;
-mod large;
+pub mod large;
 mod likelihood;
 mod method;
 mod narrowness;
@@ -78,6 +78,14 @@ impl Settings {
             may_skip_simulation: false,
             horizon: None,
         }
+    }
+
+    /// Whether [`large::of_table`] may give the limits. Those for every look need to know the statistic's bounds.
+    pub fn may_scan(&self) -> bool {
+        self.method == Method::Auto
+            && self.may_skip_simulation
+            && !self.names_scheme
+            && self.horizon.is_none()
     }
 
     /// The limits for the first output of `estimator`.

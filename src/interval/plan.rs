@@ -1,12 +1,12 @@
 //! What `method := 'auto'` does. Every function that has a default gets it from [`Plan`].
 //! docs/choosing.md states the rule, and docs/validation.md the evidence.
 
-use super::abc::Constants;
 use super::design_t::Reach;
 use super::doubts::is_few;
+use super::large::Large;
 use super::score::{self, TwoValues};
 use super::transform::Transform;
-use super::{Method, Settings, large};
+use super::{Method, Settings};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Resampling, Uncertainty};
 use crate::level::Alternative;
@@ -17,7 +17,7 @@ use crate::statistic::{Link, MOST_LANES_FOR_PRODUCTS, Measure, Statistic};
 const INFLATION_OF_PAIRS: f64 = 1.3;
 
 /// Bootstrap-t costs more than BCa, and does better only while an arm has fewer units than this,
-const MANY_UNITS: u64 = 2000;
+pub(super) const MANY_IN_ARM: u64 = 2000;
 
 /// or the error rests on fewer than this many, as it does when few users buy.
 const MANY_INFLUENTIAL_UNITS: f64 = 200.0;
@@ -50,9 +50,9 @@ pub enum Plan {
     Proportion(TwoValues, Method),
     /// By Student's t on the design's standard error.
     Student(Uncertainty),
-    /// By what endless resampling would give, but no nearer than that.
-    Large(Constants, Uncertainty),
-    /// By resampling, within some reach of that.
+    /// By what endless resampling would give, but no nearer than Student's.
+    Large(Large),
+    /// By resampling, within some reach of Student's.
     Resampled(Method, Reach, Uncertainty),
 }
 
@@ -127,7 +127,7 @@ impl Plan {
         let is_sum_based = statistic.ranks().is_empty()
             && !statistic.has_steps()
             && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
-        let is_large = (0..sample.arms()).all(|arm| sample.arm_size(arm) >= MANY_UNITS)
+        let is_large = (0..sample.arms()).all(|arm| sample.arm_size(arm) >= MANY_IN_ARM)
             && delta.concentration * MANY_INFLUENTIAL_UNITS <= 1.0;
         // Each replicate of a generalized linear model is a new fit, and with many units adds nothing.
         if is_large && matches!(measure, Measure::Coefficient { link: Link::Logit | Link::Log, .. }) {
@@ -139,8 +139,8 @@ impl Plan {
             || Transform::of(estimator, output) != Transform::None;
         let may_skip_simulation =
             settings.may_skip_simulation && is_alone && is_sum_based && is_large && is_steady;
-        if may_skip_simulation && let Some(constants) = large::constants(estimator, &uncertainty)? {
-            return Ok(Self::Large(constants, uncertainty));
+        if may_skip_simulation && let Some(large) = Large::of_sample(estimator, &uncertainty)? {
+            return Ok(Self::Large(large));
         }
         if !is_alone || !is_sum_based || is_large || !is_steady {
             return Ok(Self::Resampled(Method::Expanded, Reach::NO_NEARER, uncertainty));

@@ -24,13 +24,21 @@ impl Transform {
             (1, _, Measure::Correlation(_)) => Self::Atanh(profile.units),
             (1, ..) | (_, Contrast::Difference, _) => Self::None,
             _ if !Bounds::in_arm(estimator, output).has_one_sign() => Self::None,
-            (_, Contrast::Ratio, _) => Self::Log(Affine::IDENTITY),
-            (_, Contrast::Lift, _) => {
-                let sign = estimator.in_arm(estimator.sample.control(), output).value.signum();
-                Self::Log(Affine { factor: sign, offset: -sign })
+            (_, contrast, _) => {
+                Self::of_quotient(contrast, estimator.in_arm(estimator.sample.control(), output).value)
             }
         };
         if scale.apply(estimator.estimate(output)).value.is_finite() { scale } else { Self::None }
+    }
+
+    /// The scale for a ratio or a lift between values that have the sign of the `control`.
+    pub fn of_quotient(contrast: Contrast, control: f64) -> Self {
+        let sign = control.signum();
+        Self::Log(if contrast == Contrast::Lift {
+            Affine { factor: sign, offset: -sign }
+        } else {
+            Affine::IDENTITY
+        })
     }
 
     /// An estimate on this scale, turned so that it still rises with the estimate.

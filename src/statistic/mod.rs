@@ -11,6 +11,7 @@ mod evaluate;
 mod features;
 mod fit;
 mod formula;
+mod fraction;
 mod kind;
 mod lanes;
 mod mass;

@@ -1,6 +1,8 @@
 //! From a collected table to the sample that a statistic is evaluated on.
 
 use std::borrow::Cow;
+use std::convert::Infallible;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::formula::Formula;
 use super::{Naming, Statistic};
@@ -27,6 +29,20 @@ impl Statistic {
         naming: Naming,
         limits: &Limits,
     ) -> Result<Prepared<'_>> {
+        let never = |_: &Self, _: &Table, _: &Design| Ok(None::<Infallible>);
+        let Continue(prepared) = self.prepare_unless(never, table, design, naming, limits)?;
+        Ok(prepared)
+    }
+
+    /// The same, unless a `shortcut` gets its answer from the rows that the sample would be made of.
+    pub fn prepare_unless<T>(
+        &self,
+        shortcut: impl FnOnce(&Self, &Table, &Design) -> Result<Option<T>>,
+        table: &Table,
+        design: &Design,
+        naming: Naming,
+        limits: &Limits,
+    ) -> Result<ControlFlow<T, Prepared<'_>>> {
         self.check(table, design)?;
         let rolled_up = self.program.rollup.as_ref().map(|rollup| {
             rollup.apply(table, &UnitRows::new(table, design, limits)?, design, naming, limits)
@@ -34,7 +50,10 @@ impl Statistic {
         let rolled_up = rolled_up.transpose()?;
         let (table, design) = rolled_up.as_ref().map_or((table, design), |new| (&new.table, &new.design));
         let statistic = self.simplified(design.rows(table).map(|row| table.row(row)));
-        Ok(Prepared { sample: statistic.sample(table, design, limits)?, statistic })
+        Ok(match shortcut(&statistic, table, design)? {
+            Some(answer) => Break(answer),
+            None => Continue(Prepared { sample: statistic.sample(table, design, limits)?, statistic }),
+        })
     }
 
     /// The first half of that, for a statistic that has inner aggregates: the sample of their values in

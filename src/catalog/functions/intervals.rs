@@ -146,7 +146,11 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
 fn interval(request: &mut Request, method: Method) -> Result<Job> {
     let mut study = request.study()?;
     let settings = settings(request, &mut study, method, false)?;
-    let job = study.job(move |estimator| Ok(Interval::new(estimator, &settings)?.into()));
+    let job = if settings.may_scan() {
+        study.job_of_curve(settings, move |curve| Ok(curve.at(settings.level)?.into()))
+    } else {
+        study.job(move |estimator| Ok(Interval::new(estimator, &settings)?.into()))
+    };
     Ok(job.of_interval(settings.level, settings.method))
 }
 

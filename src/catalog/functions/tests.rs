@@ -67,9 +67,8 @@ fn plan(request: &mut Request) -> Result<Job> {
             horizon: request.horizon(&study)?,
             ..Settings::plain(Method::Auto, level, bootstrap)
         };
-        let job = study.job(move |estimator| {
-            Ok(invert_interval(&settings.curve(estimator)?, &settings, null_value)?.into())
-        });
+        let job = study
+            .job_of_curve(settings, move |curve| Ok(invert_interval(curve, &settings, null_value)?.into()));
         return Ok(job.with("alternative", alternative.name()));
     }
     if !study.adjustments.covariates.is_empty() {

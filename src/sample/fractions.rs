@@ -1,0 +1,180 @@
+//! Independent rows as a numerator and a denominator each, in no order. That is all that a mean or a ratio reads.
+
+use super::{Design, Role, Skip, Table};
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::note::Notes;
+use crate::number::{Grid, TERMS_PER_WORD, at_full_width, is_usable, runs};
+
+/// Threads take this many rows at a time.
+const PART: usize = 1 << 16;
+
+/// About what a pass costs for each row, in draws.
+const COST: f64 = 6.0;
+
+/// Some rows of one arm.
+#[derive(Default)]
+struct Part {
+    numerators: Vec<f64>,
+    /// Empty if all are 1.
+    denominators: Vec<f64>,
+    /// Empty if each row occurs once.
+    counts: Vec<f64>,
+}
+
+/// The rows of one or two arms.
+pub struct Fractions {
+    /// For each part of the table, for each arm.
+    parts: Vec<[Part; 2]>,
+    /// The number of arms.
+    pub arms: usize,
+    /// Which of two is the control.
+    pub control: usize,
+    /// Whether the rows have denominators other than 1.
+    pub has_denominator: bool,
+    /// What was noticed of the labels, and of rows that were left out.
+    pub notes: Notes,
+    _memory: Reservation,
+}
+
+impl Fractions {
+    /// The `numerator` and any `denominator` of each row of a `table` that has no clusters, strata or times.
+    /// There are none if some number in it cannot be used.
+    pub fn new(
+        table: &Table,
+        design: &Design,
+        numerator: impl Fn(&[f64]) -> f64 + Sync,
+        denominator: Option<impl Fn(&[f64]) -> f64 + Sync>,
+        limits: &Limits,
+    ) -> Result<Option<Self>> {
+        let (arms, rows, width) = (design.arms(table)?, table.rows(), table.width());
+        let columns = 1 + usize::from(denominator.is_some()) + usize::from(table.counts().is_some());
+        let memory = limits.reserve::<f64>(columns * rows)?;
+        let codes = table.labels(Role::Arm).map(|labels| &labels.codes[..]);
+        let parts = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
+            limits.check_time()?;
+            let own = part * PART..rows.min((part + 1) * PART);
+            let values = &table.values()[own.start * width..own.end * width];
+            let of_arm = |arm: usize| {
+                let is_own = |code: u32| arms.of_code[code as usize] == Some(arm as u16);
+                let chosen = codes.map(|codes| places_where(&codes[own.clone()], is_own));
+                let chosen = chosen.as_deref();
+                let counts = table.counts().map(|counts| &counts[own.clone()]);
+                Part {
+                    numerators: of_rows(values, width, chosen, &numerator),
+                    denominators: denominator
+                        .as_ref()
+                        .map_or(Vec::new(), |of_row| of_rows(values, width, chosen, of_row)),
+                    counts: counts.map_or(Vec::new(), |counts| of_rows(counts, 1, chosen, |count| count[0])),
+                }
+            };
+            let all_usable = values.iter().fold(true, |all, &x| all & is_usable(x));
+            Ok(all_usable
+                .then(|| [0, 1].map(|arm| if arm < arms.count { of_arm(arm) } else { Part::default() })))
+        })?;
+        let mut notes = arms.notes;
+        notes.extend(table.skips().map(Skip::note));
+        let parts: Option<Vec<_>> = parts.into_iter().collect();
+        Ok(parts.map(|parts| Self {
+            parts,
+            arms: arms.count,
+            control: arms.control,
+            has_denominator: denominator.is_some(),
+            notes,
+            _memory: memory,
+        }))
+    }
+
+    /// The sums over one arm's rows of `terms(numerator, denominator)`, if they are finite. Their bits
+    /// depend neither on the rows' order nor on whether repeats came as counts.
+    pub fn sums<const K: usize>(
+        &self,
+        arm: usize,
+        terms: impl Fn(f64, f64) -> [f64; K] + Sync,
+        limits: &Limits,
+    ) -> Result<Option<[f64; K]>> {
+        let work = COST * self.parts.iter().map(|parts| parts[arm].numerators.len()).sum::<usize>() as f64;
+        let part = |index: usize| limits.check_time().map(|()| &self.parts[index][arm]);
+        let sizes = limits.workers.map(self.parts.len(), work, |index| Ok(part(index)?.largest(&terms)))?;
+        let largest = |k: usize| f64::from_bits(sizes.iter().map(|sizes| sizes[k]).max().unwrap_or(0) as u64);
+        let Some(grids) = (0..K).map(|k| Grid::covering(largest(k))).collect::<Option<Vec<Grid>>>() else {
+            return Ok(None);
+        };
+        let grids: [Grid; K] = std::array::from_fn(|k| grids[k]);
+        let grains =
+            limits.workers.map(self.parts.len(), work, |index| Ok(part(index)?.grains(&terms, grids)))?;
+        Ok(Some(std::array::from_fn(|k| grids[k].value(grains.iter().map(|grains| grains[k]).sum()))))
+    }
+}
+
+impl Part {
+    /// Calls `visit(numerator, denominator)` for some of its rows.
+    #[inline(always)]
+    fn for_each(&self, rows: std::ops::Range<usize>, mut visit: impl FnMut(f64, f64)) {
+        let numerators = &self.numerators[rows.clone()];
+        match self.denominators.get(rows) {
+            None => numerators.iter().for_each(|&y| visit(y, 1.0)),
+            Some(denominators) => numerators.iter().zip(denominators).for_each(|(&y, &d)| visit(y, d)),
+        }
+    }
+
+    /// The bits of each term's largest size. They rise with the size, and those of a NaN are above all.
+    fn largest<const K: usize>(&self, terms: impl Fn(f64, f64) -> [f64; K]) -> [i64; K] {
+        at_full_width(
+            #[inline(always)]
+            || {
+                let mut largest = [0; K];
+                self.for_each(0..self.numerators.len(), |y, d| {
+                    let terms = terms(y, d);
+                    largest = std::array::from_fn(|k| largest[k].max(terms[k].abs().to_bits() as i64));
+                });
+                largest
+            },
+        )
+    }
+
+    /// The total of each term, in grains.
+    fn grains<const K: usize>(&self, terms: impl Fn(f64, f64) -> [f64; K], grids: [Grid; K]) -> [i128; K] {
+        let mut totals = [0; K];
+        // Rows that have counts are taken singly, as their products need more than a word.
+        let at_a_time = if self.counts.is_empty() { TERMS_PER_WORD } else { 1 };
+        for rows in runs(0..self.numerators.len(), at_a_time) {
+            let count = self.counts.get(rows.start).map_or(1, |&count| count as i64);
+            let sums = at_full_width(
+                #[inline(always)]
+                || {
+                    let mut sums = [0; K];
+                    self.for_each(rows, |y, d| {
+                        let terms = terms(y, d);
+                        sums = std::array::from_fn(|k| sums[k] + grids[k].grains(terms[k]));
+                    });
+                    sums
+                },
+            );
+            totals
+                .iter_mut()
+                .zip(sums)
+                .for_each(|(total, sum)| *total += i128::from(sum) * i128::from(count));
+        }
+        totals
+    }
+}
+
+/// The places of the `codes` that are `chosen`, found without a branch.
+fn places_where(codes: &[u32], chosen: impl Fn(u32) -> bool) -> Vec<u32> {
+    let (mut places, mut found) = (vec![0; codes.len()], 0);
+    for (place, &code) in (0..).zip(codes) {
+        places[found] = place;
+        found += usize::from(chosen(code));
+    }
+    places.truncate(found);
+    places
+}
+
+/// A number from each of the `chosen` rows of `values`, or else from all.
+fn of_rows(values: &[f64], width: usize, chosen: Option<&[u32]>, of_row: impl Fn(&[f64]) -> f64) -> Vec<f64> {
+    match chosen {
+        None => values.chunks_exact(width).map(of_row).collect(),
+        Some(rows) => rows.iter().map(|&row| of_row(&values[row as usize * width..][..width])).collect(),
+    }
+}

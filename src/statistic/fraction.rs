@@ -1,0 +1,45 @@
+//! A mean or a ratio of independent rows, as one sum over another.
+
+use super::formula::{Binary, Formula};
+use super::{Measure, Statistic};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::sample::{Design, Fractions, Table, Units};
+
+impl Statistic {
+    /// Each row's part of those sums, if that is all the statistic is, in [its own units](super::Profile::units).
+    /// There are none for a column of two values, whose mean is a proportion.
+    pub fn fractions(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Option<Fractions>> {
+        let profile = self.profile(0);
+        let is_fraction = matches!(profile.measure, Measure::Mean | Measure::Ratio)
+            && self.width() == profile.columns.len() + usize::from(profile.mass.is_some())
+            && self.ranks.is_empty()
+            && !self.has_steps()
+            && !self.is_reweighted();
+        if !is_fraction || design.units != Units::Rows || design.strata.is_some() || table.width() == 0 {
+            return Ok(None);
+        }
+        let formula = |column: usize| &self.arguments[column].formula;
+        let (value, mass) = (formula(profile.columns[0]), profile.mass.map(formula));
+        let counted = design
+            .rows(table)
+            .map(|row| table.row(row))
+            .filter(|row| mass.is_none_or(|mass| mass.of_row(row) > 0.0));
+        if !has_three_values(counted.map(|row| value.of_row(row))) {
+            return Ok(None);
+        }
+        let with_mass = |own: &Formula| {
+            mass.map_or(own.clone(), |mass| own.clone().combine(Binary::Multiply, mass.clone()))
+        };
+        let numerator = with_mass(value);
+        let denominator = profile.columns.get(1).map(|&column| with_mass(formula(column))).or(mass.cloned());
+        let denominator = denominator.as_ref().map(|denominator| |row: &[f64]| denominator.of_row(row));
+        Fractions::new(table, design, |row| numerator.of_row(row), denominator, limits)
+    }
+}
+
+fn has_three_values(mut values: impl Iterator<Item = f64>) -> bool {
+    let Some(first) = values.next() else { return false };
+    let Some(second) = values.find(|&x| x != first) else { return false };
+    values.any(|x| x != first && x != second)
+}
