@@ -20,7 +20,7 @@ use std::ops::Range;
 pub use pool::{ArmVariance, freedom_of_sum};
 
 use self::pool::Pool;
-use crate::number::{Moments, Real, binade};
+use crate::number::{Moments, Real, binade, largest_of, sums_of};
 use crate::sample::Sample;
 
 /// What the influence values say of an estimate.
@@ -110,11 +110,15 @@ impl<'a> Covariance<'a> {
     /// Takes each block's mean from its influence values.
     pub fn centre(&self, influence: &mut [f64]) {
         for Block { units, .. } in &self.blocks {
-            let moments = Moments::of_weighted(
-                units.clone().map(|unit| (influence[unit], self.sample.unit_count(unit))),
-            );
-            units.clone().for_each(|unit| influence[unit] = -moments.mean_above(influence[unit]));
+            let influence = &mut influence[units.clone()];
+            let moments = Moments::of_weighted(influence, self.counts(units));
+            influence.iter_mut().for_each(|l| *l = -moments.mean_above(*l));
         }
+    }
+
+    /// How often each of `units` occurs, unless all do once.
+    fn counts(&self, units: &Range<usize>) -> Option<&[f64]> {
+        self.sample.unit_counts().map(|counts| &counts[units.clone()])
     }
 
     /// The standard error, with divisor n - 1.
@@ -155,11 +159,14 @@ impl<'a> Covariance<'a> {
         if se == 0.0 {
             return Delta { se, unbiased_se: se, freedom: 1.0, acceleration: 0.0, concentration: 0.0 };
         }
-        let (mut cubes, mut fourths) = (0.0, 0.0);
-        for unit in self.blocks.iter().flat_map(|block| block.units.clone()) {
-            let (count, standardized) = (self.sample.unit_count(unit), influence[unit] / se);
-            cubes += count * standardized.powi(3);
-            fourths += count * standardized.powi(4);
+        let (mut cubes, mut fourths, inverse, spread) = (0.0, 0.0, 1.0 / scale, 1.0 / plug_in.sqrt());
+        for Block { units, .. } in &self.blocks {
+            let [own_cubes, own_fourths] =
+                sums_of(&influence[units.clone()], self.counts(units), |l, count| {
+                    let standardized = l * inverse * spread;
+                    [count * standardized.powi(3), count * standardized.powi(4)]
+                });
+            (cubes, fourths) = (cubes + own_cubes, fourths + own_fourths);
         }
         Delta {
             se,
@@ -192,35 +199,47 @@ impl<'a> Covariance<'a> {
         weights: Option<&'s [f64]>,
     ) -> (f64, impl Iterator<Item = (Option<usize>, Component)> + 's) {
         let weights = weights.or(self.sample.unit_counts());
-        let drawn = move |block: &Block| {
-            let weighted =
-                block.units.clone().map(move |unit| (influence[unit], weights.map_or(1.0, |w| w[unit])));
-            // A unit that was not drawn may have no influence value.
-            weighted.map(|(l, weight)| if weight > 0.0 { (l, weight) } else { (0.0, 0.0) })
+        let own = move |Block { units, .. }: &Block| {
+            (&influence[units.clone()], weights.map(|weights| &weights[units.clone()]))
         };
-        let largest = self.blocks.iter().flat_map(drawn).fold(0.0, |largest, (l, _)| l.abs().max(largest));
-        let scale = binade(largest);
+        let largest =
+            |(influence, weights)| largest_of(influence, weights, |l, weight| if_drawn(l, weight).abs());
+        let scale = binade(self.blocks.iter().map(own).map(largest).fold(0.0, f64::max));
         let inverse = 1.0 / scale;
-        let scaled = move |block: &Block| drawn(block).map(move |(l, weight)| (l * inverse, weight));
         let (in_time, independent) =
             if self.sample.is_series() { (&self.blocks[..], &[][..]) } else { (&[][..], &self.blocks[..]) };
+        let scaled =
+            |unit: usize| if_drawn(influence[unit], weights.map_or(1.0, |weights| weights[unit])) * inverse;
         let of_series =
-            concurrent::components(self.sample, in_time, |block| scaled(block).map(|(l, _)| l).collect());
-        let of_others = independent.iter().map(move |block| (block.arm, of_independent_units(scaled(block))));
+            concurrent::components(self.sample, in_time, |block| block.units.clone().map(scaled).collect());
+        let of_others = independent.iter().map(move |block| {
+            let (influence, weights) = own(block);
+            (block.arm, of_independent_units(influence, weights, inverse))
+        });
         (scale, of_series.into_iter().chain(of_others))
     }
 }
 
-/// The component of units with these influence values and weights.
-fn of_independent_units(units: impl Iterator<Item = (f64, f64)> + Clone) -> Component {
+/// A unit that was not drawn may have no influence value, and then has 0.
+#[inline(always)]
+fn if_drawn(influence: f64, weight: f64) -> f64 {
+    if weight > 0.0 { influence } else { 0.0 }
+}
+
+/// The component of units with these `weights`, and these `influence` values times `factor`.
+fn of_independent_units(influence: &[f64], weights: Option<&[f64]>, factor: f64) -> Component {
     // Measured from one of them, equal values have a mean and a spread of exactly 0.
-    let Some((origin, _)) = units.clone().find(|&(_, weight)| weight > 0.0) else {
+    let first = weights.map_or(Some(0), |weights| weights.iter().position(|&weight| weight > 0.0));
+    let Some(origin) = first.map(|unit| factor * influence[unit]) else {
         return Component::default();
     };
-    let (n, sum) =
-        units.clone().fold((0.0, 0.0), |(n, sum), (l, weight)| (n + weight, sum + weight * (l - origin)));
+    let [n, sum] = sums_of(influence, weights, |l, weight| {
+        [weight, weight * (factor * l - origin)].map(|term| if_drawn(term, weight))
+    });
     let mean = sum / n;
-    let squares: f64 = units.map(|(l, weight)| weight * (l - origin - mean).powi(2)).sum();
+    let [squares] = sums_of(influence, weights, |l, weight| {
+        [if_drawn(weight * (factor * l - origin - mean).powi(2), weight)]
+    });
     let is_rounding = (squares / n).sqrt().unless_noise(origin) == 0.0;
     let plug_in = if is_rounding { 0.0 } else { squares };
     Component { plug_in, unbiased: unbiasing(n) * plug_in, freedom: (n - 1.0).max(0.0) }
@@ -233,7 +252,7 @@ mod tests {
     #[test]
     fn a_block_has_the_sample_variance_of_its_repeated_values() {
         // 1, 1, 4 have squares of 6 about their mean. The unit that was not drawn counts for nothing.
-        let component = of_independent_units([(9.0, 0.0), (1.0, 2.0), (4.0, 1.0)].into_iter());
+        let component = of_independent_units(&[9.0, 1.0, 4.0], Some(&[0.0, 2.0, 1.0]), 1.0);
         assert_eq!((component.plug_in, component.unbiased, component.freedom), (6.0, 9.0, 2.0));
     }
 }

@@ -232,7 +232,7 @@ impl Estimator<'_> {
     fn units_of(&self, arm: usize, mass: Option<usize>, own: &Linear) -> Moments {
         let fit = &self.fits[arm];
         let size = fit.size_with(mass);
-        Moments::of_weighted(
+        Moments::of_pairs(
             fit.units_with(mass).map(|unit| (size * own.influence[unit], self.sample.unit_count(unit))),
         )
     }

@@ -63,7 +63,7 @@ impl Rest {
             FEWEST_THAT_COUNT * sizes().fold(0.0, f64::max) <= sizes().sum()
         };
         let suits = fit.sample.unit_counts().is_none() && (0..fit.lanes()).all(is_spread);
-        let sums = (0..fit.lanes()).map(|lane| lanes.lane(lane).iter().copied().collect::<Sum>().value());
+        let sums = (0..fit.lanes()).map(|lane| Sum::of(lanes.lane(lane)).value());
         suits.then(|| Self { arm, of_sample: [fit.sample.units() as f64].into_iter().chain(sums).collect() })
     }
 

@@ -28,7 +28,7 @@ pub use real::{Elementary, Real, is_true};
 pub use slope::Slope;
 pub use smoother::{Basis, Spline};
 pub use sort::{precedes, sort};
-pub use sum::{Sum, dot, norm, total};
+pub use sum::{Sum, dot, largest_of, norm, sums_of, total};
 pub use sweep::{COLLINEAR, sweep};
 
 use std::ops::Range;

@@ -1,8 +1,6 @@
 //! The mean, spread and skewness of a stream of numbers.
 
-use smallvec::SmallVec;
-
-use super::binade;
+use super::{binade, largest_of, sums_of, total};
 
 /// Running central moments (Welford's updates), held in units of a power of two
 /// so that cubes neither overflow nor vanish. Equal values give a spread of exactly 0.
@@ -26,57 +24,42 @@ impl Default for Moments {
 impl Moments {
     /// The moments of `values`, without a division for each.
     pub fn of(values: &[f64]) -> Self {
+        Self::of_weighted(values, None)
+    }
+
+    /// The same for values that have `weights` above 0, or else weights of 1.
+    pub fn of_weighted(values: &[f64], weights: Option<&[f64]>) -> Self {
         let Some(&origin) = values.first() else { return Self::default() };
-        let reach = values
-            .iter()
-            .fold(0.0, |reach, x| if (x - origin).abs() > reach { (x - origin).abs() } else { reach });
-        let (weight, scale) = (values.len() as f64, binade(reach));
+        let weight = weights.map_or(values.len() as f64, total);
+        let reach = largest_of(values, None, |x, _| (x - origin).abs());
         if reach == 0.0 {
             return Self { weight, origin, ..Self::default() };
         }
+        let scale = binade(reach);
         let (inverse, offset) = (1.0 / scale, origin / scale);
-        let mean = values.iter().map(|x| x * inverse - offset).sum::<f64>() / weight;
-        let deviations = values.iter().map(|x| x * inverse - offset - mean);
-        let (squares, cubes) =
-            deviations.fold((0.0, 0.0), |(squares, cubes), d| (squares + d * d, cubes + d * d * d));
+        let mean = sums_of(values, weights, |x, weight| [weight * (x * inverse - offset)])[0] / weight;
+        let [squares, cubes] = sums_of(values, weights, |x, weight| {
+            let deviation = x * inverse - offset - mean;
+            let square = weight * deviation * deviation;
+            [square, square * deviation]
+        });
         Self { weight, origin, scale, mean, squares, cubes }
     }
 
-    /// The moments of values that each have a weight. They are taken a few at a time, which also needs no division for each.
-    pub fn of_weighted(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
+    /// The same for `pairs` of a value and its weight, of which only a few are held at a time.
+    pub fn of_pairs(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
         const AT_A_TIME: usize = 256;
-        let (mut all, mut held) = (Self::default(), SmallVec::<[(f64, f64); AT_A_TIME]>::new());
-        pairs.for_each(|pair| {
-            held.push(pair);
-            if held.len() == AT_A_TIME {
-                all.merge(Self::of_few(&held));
-                held.clear();
+        let (mut all, mut values, mut weights, mut held) =
+            (Self::default(), [0.0; AT_A_TIME], [0.0; AT_A_TIME], 0);
+        pairs.filter(|&(_, weight)| weight > 0.0).for_each(|pair| {
+            (values[held], weights[held]) = pair;
+            held = (held + 1) % AT_A_TIME;
+            if held == 0 {
+                all.merge(Self::of_weighted(&values, Some(&weights)));
             }
         });
-        all.merge(Self::of_few(&held));
+        all.merge(Self::of_weighted(&values[..held], Some(&weights[..held])));
         all
-    }
-
-    fn of_few(pairs: &[(f64, f64)]) -> Self {
-        let Some(&(origin, _)) = pairs.iter().find(|(_, weight)| *weight > 0.0) else {
-            return Self::default();
-        };
-        let (weight, reach) = pairs.iter().fold((0.0, 0.0), |(total, reach), &(x, weight)| {
-            (total + weight, if (x - origin).abs() > reach { (x - origin).abs() } else { reach })
-        });
-        let scale = binade(reach);
-        let inverse = 1.0 / scale;
-        let scaled = || {
-            pairs
-                .iter()
-                .map(|&(x, weight)| (if x == origin { 0.0 } else { x * inverse - origin * inverse }, weight))
-        };
-        let mean = scaled().map(|(x, weight)| weight * x).sum::<f64>() / weight;
-        let (squares, cubes) = scaled().fold((0.0, 0.0), |(squares, cubes), (x, weight)| {
-            let square = weight * (x - mean) * (x - mean);
-            (squares + square, cubes + square * (x - mean))
-        });
-        Self { weight, origin, scale, mean, squares, cubes }
     }
 
     /// Adds `weight` copies of `x`.
@@ -180,7 +163,7 @@ mod tests {
         for (offset, unit) in [(0.0, 1.0), (1e12, 1.0), (0.0, 1e-300), (0.0, 1e300)] {
             let pairs =
                 (0..1000).map(|i| (offset + unit * f64::from(i * i % 97).powi(2), f64::from(1 + i % 3)));
-            let (quick, mut plain) = (Moments::of_weighted(pairs.clone()), Moments::default());
+            let (quick, mut plain) = (Moments::of_pairs(pairs.clone()), Moments::default());
             pairs.for_each(|(x, weight)| plain.add(x, weight));
             for moment in [Moments::weight, Moments::mean, Moments::sd, Moments::skewness] {
                 assert!((moment(&quick) / moment(&plain) - 1.0).abs() < 1e-12, "{offset} {unit}");

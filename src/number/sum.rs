@@ -19,6 +19,15 @@ impl Sum {
         self.high = high;
     }
 
+    /// The sum of `terms`, as four sums abreast.
+    pub fn of(terms: &[f64]) -> Self {
+        let ((fours, rest), mut sums) = (terms.as_chunks::<4>(), [Self::default(); 4]);
+        fours.iter().for_each(|terms| (0..4).for_each(|i| sums[i].add(terms[i])));
+        let mut all: Self = rest.iter().copied().collect();
+        sums.into_iter().for_each(|sum| all.merge(sum));
+        all
+    }
+
     /// Adds all the terms of another sum.
     pub fn merge(&mut self, other: Sum) {
         self.add(other.high);
@@ -78,6 +87,54 @@ pub fn total(terms: &[f64]) -> f64 {
         sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
     }
     sums.iter().chain(rest).sum()
+}
+
+/// The sums of `terms(value, weight)` over `values`, whose weights are 1 unless given. Each is kept in
+/// four running sums, so that no addition waits for the last.
+#[inline(always)]
+pub fn sums_of<const K: usize>(
+    values: &[f64],
+    weights: Option<&[f64]>,
+    terms: impl Fn(f64, f64) -> [f64; K],
+) -> [f64; K] {
+    fold_abreast(values, weights, terms, |sum, term| sum + term)
+}
+
+/// The largest `size(value, weight)` among the same, or else 0. A NaN is passed over.
+#[inline(always)]
+pub fn largest_of(values: &[f64], weights: Option<&[f64]>, size: impl Fn(f64, f64) -> f64) -> f64 {
+    fold_abreast(
+        values,
+        weights,
+        |x, weight| [size(x, weight)],
+        |most, size| if size > most { size } else { most },
+    )[0]
+}
+
+#[inline(always)]
+fn fold_abreast<const K: usize>(
+    values: &[f64],
+    weights: Option<&[f64]>,
+    terms: impl Fn(f64, f64) -> [f64; K],
+    merge: impl Fn(f64, f64) -> f64,
+) -> [f64; K] {
+    let (mut running, (fours, rest)) = ([[0.0; 4]; K], values.as_chunks::<4>());
+    let mut add = |place: usize, x: f64, weight: f64| {
+        running.iter_mut().zip(terms(x, weight)).for_each(|(own, term)| own[place] = merge(own[place], term));
+    };
+    match weights {
+        None => fours.iter().for_each(|x| (0..4).for_each(|i| add(i, x[i], 1.0))),
+        Some(weights) => {
+            fours
+                .iter()
+                .zip(weights.as_chunks::<4>().0)
+                .for_each(|(x, weight)| (0..4).for_each(|i| add(i, x[i], weight[i])));
+        }
+    }
+    for (at, &x) in (4 * fours.len()..).zip(rest) {
+        add(0, x, weights.map_or(1.0, |weights| weights[at]));
+    }
+    running.map(|[a, b, c, d]| merge(merge(a, b), merge(c, d)))
 }
 
 /// √(Σ x²), without overflow or underflow in the squares.

@@ -88,7 +88,7 @@ fn of_numbers(sample: &Sample, column: usize) -> [Vec<f64>; 2] {
     let means = means(sample, |row| Some(value(row)? / unit - origin));
     let flags = means.iter().map(|mean| f64::from(mean.is_nan())).collect();
     let known = means.iter().enumerate().filter(|(_, mean)| !mean.is_nan());
-    let typical = Moments::of_weighted(known.map(|(unit, &mean)| (mean, sample.unit_count(unit)))).mean();
+    let typical = Moments::of_pairs(known.map(|(unit, &mean)| (mean, sample.unit_count(unit)))).mean();
     [means.into_iter().map(|mean| if mean.is_nan() { typical } else { mean }).collect(), flags]
 }
 

@@ -128,7 +128,7 @@ impl Fit<'_> {
                     limits.check_time()?;
                     self.along_lane(lane, units.clone(), |units, values| {
                         total.merge(match counts {
-                            None => values.iter().copied().collect(),
+                            None => Sum::of(values),
                             Some(counts) => {
                                 values.iter().zip(&counts[units]).map(|(x, count)| x * count).collect()
                             }

@@ -105,8 +105,10 @@ impl<'a> Fit<'a> {
 
     /// The units of this fit that have such rows.
     pub fn units_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone {
-        let masses = self.masses(mass);
-        self.unit_ranges().flatten().filter(move |&unit| self.rows_of(unit).any(|row| masses.includes(row)))
+        let (masses, is_every_unit) = (self.masses(mass), mass.is_none() && !self.sample.has_shared_units());
+        self.unit_ranges()
+            .flatten()
+            .filter(move |&unit| is_every_unit || self.rows_of(unit).any(|row| masses.includes(row)))
     }
 
     /// Their number, with their repeats.

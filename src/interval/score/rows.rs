@@ -119,8 +119,7 @@ impl<'a> Counted<'a> {
             return Ok(Effective { rows: self.total(|_| true), freedom: f64::INFINITY });
         }
         let _memory = estimator.reserve_influence()?;
-        let marks =
-            Moments::of_weighted(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
+        let marks = Moments::of_pairs(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
         let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
         let (se, freedom) = self.error_of_mean(influence)?;
 
