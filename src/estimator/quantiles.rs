@@ -1,21 +1,33 @@
 //! Quantiles of replicates.
 
-use crate::number::{from_sort_key, sort, sort_key};
+use std::cell::OnceCell;
 
-/// Replicates in ascending order.
+use crate::number::{from_sort_key, kept, sort, sort_key};
+
+/// The tails are cut where this many of [`PROBES`] replicates lie beyond, which is at about 14%.
+const PROBES_IN_TAIL: usize = 9;
+const PROBES: usize = 64;
+
+/// Fewer replicates than this are quicker to sort at once.
+const FEWEST_TO_CUT: usize = 4 * PROBES;
+
+/// Replicates, by their ranks. Most limits lie in the tails, so the rest are sorted only if they are read.
 pub struct Quantiles {
+    /// The replicates, which ascend if they have chances.
     values: Vec<f64>,
+    /// Some of the least, and some of the greatest, each ascending.
+    tails: [Vec<f64>; 2],
+    ascending: OnceCell<Vec<f64>>,
     /// Each one's share of the whole, if they differ.
     chances: Option<Vec<f64>>,
     exact: bool,
 }
 
 impl Quantiles {
-    /// Sorts `values`, of which there is at least one.
+    /// The quantiles of `values`, of which there is at least one.
     pub fn new(values: &[f64]) -> Self {
-        let mut keys: Vec<u64> = values.iter().map(|&value| sort_key(value)).collect();
-        sort::<1>(keys.as_chunks_mut().0);
-        Self { values: keys.into_iter().map(from_sort_key).collect(), chances: None, exact: false }
+        let tails = if values.len() >= FEWEST_TO_CUT { tails(values) } else { Default::default() };
+        Self { values: values.to_vec(), tails, ascending: OnceCell::new(), chances: None, exact: false }
     }
 
     /// Sorts `values` with their `chances`, which add up to 1. They are `exact` if nothing was simulated.
@@ -23,7 +35,19 @@ impl Quantiles {
         let mut pairs: Vec<(f64, f64)> = values.iter().copied().zip(chances.iter().copied()).collect();
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (values, chances) = pairs.into_iter().unzip();
-        Self { values, chances: Some(chances), exact }
+        Self { values, tails: Default::default(), ascending: OnceCell::new(), chances: Some(chances), exact }
+    }
+
+    /// The replicate that has `rank` others before it.
+    fn ranked(&self, rank: usize) -> f64 {
+        let [least, greatest] = &self.tails;
+        let in_tail =
+            least.get(rank).or_else(|| greatest.get((rank + greatest.len()).checked_sub(self.values.len())?));
+        match (in_tail, &self.chances) {
+            (Some(&value), _) => value,
+            (None, Some(_)) => self.values[rank],
+            (None, None) => self.ascending.get_or_init(|| sorted(&self.values))[rank],
+        }
     }
 
     /// B.
@@ -48,7 +72,7 @@ impl Quantiles {
     /// statistic is that function of its quantile.
     pub fn at(&self, p: f64) -> f64 {
         let depth = self.depth(p).max(1);
-        self.values[if p <= 0.5 { depth - 1 } else { self.values.len() - depth }]
+        self.ranked(if p <= 0.5 { depth - 1 } else { self.values.len() - depth })
     }
 
     /// The `p` quantile as `quantile_cont` has it, if the weights are equal.
@@ -57,7 +81,7 @@ impl Quantiles {
             return self.at(p);
         }
         let place = p * (self.count() - 1.0);
-        let (below, above) = (self.values[place as usize], self.values[place.ceil() as usize]);
+        let (below, above) = (self.ranked(place as usize), self.ranked(place.ceil() as usize));
         below + place.fract() * (above - below)
     }
 
@@ -93,5 +117,42 @@ impl Quantiles {
         let (low, high) = ((p - 2.0 * error).max(0.0), (p + 2.0 * error).min(1.0));
         let width = self.at(high) - self.at(low);
         if self.exact || width.is_nan() { 0.0 } else { width * error / (high - low) }
+    }
+}
+
+fn sorted(values: &[f64]) -> Vec<f64> {
+    let mut keys: Vec<u64> = values.iter().map(|&value| sort_key(value)).collect();
+    sort::<1>(keys.as_chunks_mut().0);
+    keys.into_iter().map(from_sort_key).collect()
+}
+
+/// The least and the greatest of `values`, each ascending. If some are NaN, which sorts by its sign, there are none.
+fn tails(values: &[f64]) -> [Vec<f64>; 2] {
+    if values.iter().fold(false, |any, x| any | x.is_nan()) {
+        return Default::default();
+    }
+    let probes = sorted(&values[..PROBES]);
+    let (low, high) = (probes[PROBES_IN_TAIL - 1], probes[PROBES - PROBES_IN_TAIL]);
+    let least = kept(values.iter().map(|&value| (value, value <= low)));
+    let greatest = kept(values.iter().map(|&value| (value, value >= high)));
+    [sorted(&least), sorted(&greatest)]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_rank_is_that_of_a_plain_sort() {
+        let shapes: [fn(f64) -> f64; 4] =
+            [libm::sin, |i| libm::sin(i).round(), |i| -i, |i| libm::log(libm::sin(i).max(0.0))];
+        for (shape, count) in
+            shapes.into_iter().flat_map(|shape| [1, 255, 256, 2000].map(|count| (shape, count)))
+        {
+            let mut values: Vec<f64> = (0..count).map(|i| shape(i.into())).collect();
+            let quantiles = Quantiles::new(&values);
+            values.sort_by(f64::total_cmp);
+            assert!(values.iter().enumerate().all(|(rank, &value)| quantiles.ranked(rank) == value));
+        }
     }
 }

@@ -38,6 +38,18 @@ pub fn runs(all: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>
     all.clone().step_by(most).map(move |start| start..all.end.min(start + most))
 }
 
+/// The `items` that are marked to be kept, found without a branch.
+#[inline]
+pub fn kept<T: Copy + Default>(items: impl ExactSizeIterator<Item = (T, bool)>) -> Vec<T> {
+    let (mut kept, mut found) = (vec![T::default(); items.len()], 0);
+    for (item, is_kept) in items {
+        kept[found] = item;
+        found += usize::from(is_kept);
+    }
+    kept.truncate(found);
+    kept
+}
+
 /// The largest power of two at or below `|x|`, kept where its reciprocal is finite.
 /// Dividing by it rounds nothing.
 pub fn binade(x: f64) -> f64 {

@@ -4,7 +4,7 @@ use super::{Design, Role, Skip, Table};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
-use crate::number::{Grid, TERMS_PER_WORD, at_full_width, is_usable, runs};
+use crate::number::{Grid, TERMS_PER_WORD, at_full_width, is_usable, kept, runs};
 
 /// Threads take this many rows at a time.
 const PART: usize = 1 << 16;
@@ -57,7 +57,9 @@ impl Fractions {
             let values = &table.values()[own.start * width..own.end * width];
             let of_arm = |arm: usize| {
                 let is_own = |code: u32| arms.of_code[code as usize] == Some(arm as u16);
-                let chosen = codes.map(|codes| places_where(&codes[own.clone()], is_own));
+                let chosen = codes.map(|codes| {
+                    kept(codes[own.clone()].iter().enumerate().map(|(row, &code)| (row as u32, is_own(code))))
+                });
                 let chosen = chosen.as_deref();
                 let counts = table.counts().map(|counts| &counts[own.clone()]);
                 Part {
@@ -158,17 +160,6 @@ impl Part {
         }
         totals
     }
-}
-
-/// The places of the `codes` that are `chosen`, found without a branch.
-fn places_where(codes: &[u32], chosen: impl Fn(u32) -> bool) -> Vec<u32> {
-    let (mut places, mut found) = (vec![0; codes.len()], 0);
-    for (place, &code) in (0..).zip(codes) {
-        places[found] = place;
-        found += usize::from(chosen(code));
-    }
-    places.truncate(found);
-    places
 }
 
 /// A number from each of the `chosen` rows of `values`, or else from all.
