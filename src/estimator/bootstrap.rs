@@ -125,7 +125,7 @@ impl<'a> Estimator<'a> {
                         self.limits,
                     )
                 };
-                self.contrasts(&self.fits.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?)
+                self.contrasts(self.fits.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?)
             }
             Resampling::Exact { .. } => self.enumerate(),
             Resampling::Balanced => self.run(reps, streams, |cells| Balanced { cells, reps }),
@@ -156,7 +156,7 @@ impl<'a> Estimator<'a> {
         self.limits
             .foresee(reps as f64 * arms().map(|(fit, scheme)| kernel::cost(fit, scheme)).sum::<f64>())?;
         self.contrasts(
-            &arms()
+            arms()
                 .map(|(fit, scheme)| kernel::replicate(fit, scheme, reps, self.limits))
                 .collect::<Result<Vec<_>>>()?,
         )
@@ -195,19 +195,17 @@ impl<'a> Estimator<'a> {
         Ok(Resamples::of_estimates(estimates, outputs))
     }
 
-    fn contrasts(&self, arms: &[Estimates]) -> Result<Resamples> {
-        let (reps, outputs) = (arms[0].reps(), self.statistic.outputs());
-        let memory = self.limits.reserve::<[f64; 3]>(reps * outputs)?;
-        let contrast = |at: usize| {
-            self.contrast.of_estimates(self.sample, |arm| arms[arm].get(at / outputs, 0, at % outputs))
-        };
-        Ok(Resamples {
-            estimates: (0..reps * outputs).map(contrast).collect(),
-            outputs,
-            chances: None,
-            exact: false,
-            _memory: memory,
-        })
+    fn contrasts(&self, mut arms: Vec<Estimates>) -> Result<Resamples> {
+        let outputs = self.statistic.outputs();
+        let mut resamples = Resamples::of_estimates(arms.swap_remove(0), outputs);
+        if let [second] = &arms[..] {
+            for (own, &second) in resamples.estimates.iter_mut().zip(second.all()) {
+                *own = self.contrast.of_estimates(self.sample, |arm| if arm == 0 { *own } else { second });
+            }
+        }
+        // There is also room for each one's chance.
+        resamples._memory.resize(size_of::<[f64; 3]>() * resamples.estimates.len())?;
+        Ok(resamples)
     }
 
     /// Σ weight × score over the units, for each of `reps` replicates of `scheme`.

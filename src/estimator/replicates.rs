@@ -4,7 +4,7 @@ use super::{Estimator, Quantiles, Resamples};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::note::{Note, Notes};
-use crate::number::{Moments, normal};
+use crate::number::{Moments, normal, sums_of};
 
 /// The share of undefined replicates above which the rest no longer stand for the whole.
 const MOST_UNDEFINED: f64 = 0.1;
@@ -38,7 +38,15 @@ impl Replicates {
         let defined =
             || resamples.of(output).enumerate().filter(|(_, replicate)| replicate.value.is_finite());
         let mut this = Self::of_none(estimator, output, reps)?;
-        (this.values, this.errors) = defined().map(|(_, replicate)| (replicate.value, replicate.se)).unzip();
+        let (all, is_complete) = (resamples.of(output), defined().count() == reps);
+        (this.values, this.errors) = if is_complete {
+            (
+                all.clone().map(|replicate| replicate.value).collect(),
+                all.map(|replicate| replicate.se).collect(),
+            )
+        } else {
+            defined().map(|(_, replicate)| (replicate.value, replicate.se)).unzip()
+        };
         let (mut kept, mut freedom) = (this.values.len(), this.count() - 1.0);
         let moments: Moments = if resamples.exact || resamples.chances.is_some() {
             let chance =
@@ -178,7 +186,7 @@ impl Replicates {
     /// The share of the replicates that count by `score`.
     pub fn share(&self, score: impl Fn(f64) -> f64) -> f64 {
         match &self.chances {
-            None => self.values.iter().map(|&x| score(x)).sum::<f64>() / self.count(),
+            None => sums_of(&self.values, None, |x, _| [score(x)])[0] / self.count(),
             Some(chances) => self.values.iter().zip(chances).map(|(&x, chance)| chance * score(x)).sum(),
         }
     }
@@ -217,8 +225,10 @@ pub fn check_undefined(defined: usize, reps: usize) -> Result<Notes> {
 /// It allows for the last digits of the statistic, for sums of `n` terms, and for the digits
 /// that the data lost to a `condition` far above 1. The last two scale with the replicates' spread.
 pub fn tie_tolerance(observed: f64, replicates: &[f64], n: u64, condition: f64) -> f64 {
+    /// So many replicates show the spread well enough.
+    const PROBES: usize = 200;
     let mut distances: Vec<f64> =
-        replicates.iter().take(1000).map(|x| (x - observed).abs()).filter(|d| d.is_finite()).collect();
+        replicates.iter().take(PROBES).map(|x| (x - observed).abs()).filter(|d| d.is_finite()).collect();
     let spread = match distances.len() * 3 / 4 {
         0 => distances.first().copied().unwrap_or(0.0),
         rank => *distances.select_nth_unstable_by(rank, f64::total_cmp).1,

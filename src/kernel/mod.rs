@@ -60,6 +60,11 @@ impl Estimates {
         (self.values, self.memory)
     }
 
+    /// The estimates in order.
+    pub fn all(&self) -> &[Estimate] {
+        &self.values
+    }
+
     /// One estimate.
     #[inline]
     pub fn get(&self, replicate: usize, arm: usize, output: usize) -> Estimate {

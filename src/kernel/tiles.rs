@@ -45,10 +45,8 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
                 _ => batch.add_to::<WIDEST>(&mut totals, limits)?,
             }
         }
-        for (totals, out) in totals.chunks_exact_mut(width).zip(out.chunks_exact_mut(outputs)) {
-            totals[0] = drawn;
-            fit.at_totals(totals, out);
-        }
+        totals.chunks_exact_mut(width).for_each(|totals| totals[0] = drawn);
+        fit.at_each_totals(&totals, out);
         Ok(())
     })
 }
@@ -103,13 +101,19 @@ impl Batch<'_> {
                 limits.check_time()?;
             }
             // Only a standard error needs each stratum's sums apart.
-            if self.fit.is_studentized() || index + 1 == self.scheme.urns().len() {
+            if self.fit.is_studentized() {
                 let size = urn.size_drawn();
                 for (sums, totals) in drawn.iter_mut().zip(totals.chunks_exact_mut(width)) {
                     self.fit.add_stratum(totals, size, self.lanes.start, &sums[..self.lanes.len()]);
                     *sums = [0.0; W];
                 }
             }
+        }
+        for (place, lane) in self.lanes.clone().enumerate().filter(|_| !self.fit.is_studentized()) {
+            totals
+                .chunks_exact_mut(width)
+                .zip(&drawn)
+                .for_each(|(totals, sums)| totals[1 + lane] = sums[place]);
         }
         Ok(())
     }

@@ -38,6 +38,23 @@ impl Fit<'_> {
         }
     }
 
+    /// The same for many resamples, whose totals and outputs lie one after another.
+    pub fn at_each_totals(&self, totals: &[f64], out: &mut [Estimate]) {
+        let resamples = totals.chunks_exact(self.totals_width());
+        match self.statistic.as_one_moment(&self.scales).filter(|_| !self.is_studentized()) {
+            Some(value) => {
+                resamples.zip(out).for_each(|(totals, out)| {
+                    out.value = value(Sums { sums: self.sums_in(totals), one: 1.0 })
+                });
+            }
+            None => {
+                resamples
+                    .zip(out.chunks_exact_mut(self.statistic.outputs()))
+                    .for_each(|(totals, out)| self.at_totals(totals, out));
+            }
+        }
+    }
+
     /// Each output on a resample known by its order statistics.
     pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
         let terms = self.statistic.ranks().iter().filter_map(|rank| rank.as_order_statistic());
