@@ -151,8 +151,13 @@ impl Statistic {
     }
 
     fn add_model(&mut self, kind: products::Kind, columns: &[usize], counting: Counting) -> usize {
-        let model = Products::new(kind, columns, self.add_size(counting), self);
-        position_or_push(&mut self.models, model)
+        let size = self.add_size(counting);
+        // Every coefficient asks for the same model, whose sums take a while to list.
+        self.models.iter().position(|model| model.is(&kind, columns, size)).unwrap_or_else(|| {
+            let model = Products::new(kind, columns, size, self);
+            self.models.push(model);
+            self.models.len() - 1
+        })
     }
 
     /// The first `count` principal components of the columns of `schema`. The outputs are each one's

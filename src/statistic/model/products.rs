@@ -17,7 +17,7 @@ pub enum Kind {
 }
 
 /// A model, and where its sums lie.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Products {
     kind: Kind,
     columns: Vec<usize>,
@@ -38,6 +38,11 @@ impl Products {
         let products = columns.iter().map(|&a| vec![a]).chain(pairs);
         let places = products.map(|product| statistic.add_feature(product)).collect();
         Self { kind, columns: columns.to_vec(), places, size }
+    }
+
+    /// Whether it is what [`Self::new`] would make of these.
+    pub(in crate::statistic) fn is(&self, kind: &Kind, columns: &[usize], size: Size) -> bool {
+        (&self.kind, &self.columns[..], self.size) == (kind, columns, size)
     }
 
     /// About what a fit costs, in draws.
