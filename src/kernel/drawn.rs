@@ -41,8 +41,9 @@ pub struct Masked<'a> {
 impl Drawn for Masked<'_> {
     #[inline(always)]
     fn each(&mut self) -> impl Fn(usize) -> f64 {
-        // Looking the weight up is quicker than converting the bit.
-        |unit| [0.0, 1.0][(self.mask[unit / 64] >> (unit % 64) & 1) as usize]
+        // Masking the bits of 1 is quicker than converting a whole number.
+        let mask = self.mask;
+        move |unit| f64::from_bits((mask[unit / 64] >> (unit % 64) & 1).wrapping_neg() & 1_f64.to_bits())
     }
 
     #[inline(always)]

@@ -111,6 +111,14 @@ impl Ledger {
         self.sums
     }
 
+    /// Whether every amount is a small whole number, so that no sum of them is rounded.
+    pub fn is_exact(&self) -> bool {
+        let of_runs = self.runs.iter().flat_map(|(_, runs)| runs).map(|run| run.amount);
+        let of_lanes = self.lanes.iter().flat_map(|(_, lane)| lane).copied();
+        let mut amounts = self.singles.iter().map(|single| single.amount).chain(of_runs).chain(of_lanes);
+        amounts.all(|amount| amount == f64::from(amount as u16))
+    }
+
     /// Adds to `sums` what some `units` add with the weights that were `drawn` for them.
     #[inline(always)]
     pub fn post(&self, units: Range<usize>, mut drawn: impl Drawn, sums: &mut [f64]) {

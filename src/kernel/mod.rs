@@ -5,6 +5,8 @@
 mod drawn;
 mod ledger;
 mod order_statistics;
+mod posting;
+mod rest;
 mod sums;
 mod tiles;
 mod weights;

@@ -1,12 +1,14 @@
 //! Smooth functions of sums under any scheme: add up lanes as units are drawn, and store no weights.
 
+use std::iter;
 use std::ops::Range;
 
 use super::drawn::split_sums;
+use super::rest::Rest;
 use super::{EVALUATION, Estimates, paced_abreast};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::number::{Sum, at_full_width, total};
+use crate::number::{Sum, at_full_width, largest_of, sums_of, total};
 use crate::scheme::tile::{Hits, Picks};
 use crate::scheme::{Scheme, Tally, mask};
 use crate::statistic::{Fit, Lanes};
@@ -23,7 +25,7 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
     let (lanes, abreast) = (fit.table(limits)?, scheme.abreast());
-    let rest = scheme.largest_arm().and_then(|arm| Rest::new(fit, lanes, arm));
+    let rest = scheme.largest_arm().and_then(|arm| rest_in(arm, fit, lanes));
     let (skipped, pace) = (rest.as_ref().map(|rest| rest.arm), paced_abreast(cost(fit, scheme), abreast));
     Estimates::compute((reps, arms, outputs), pace, limits, |first, out| {
         let empty = Totals { lanes, width, skipped, totals: vec![0.0; arms * width] };
@@ -47,33 +49,17 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
     })
 }
 
-/// An arm whose totals are those of the sample less the other arms', which saves summing them.
-struct Rest {
-    arm: usize,
-    of_sample: Vec<f64>,
-}
-
-impl Rest {
-    /// The rest in `arm`, unless a few units so outweigh the others that the subtraction could lose their digits.
-    fn new(fit: &Fit, lanes: &Lanes, arm: usize) -> Option<Self> {
-        /// An arm with half of the units is then all but sure to have a good part of a lane.
-        const FEWEST_THAT_COUNT: f64 = 64.0;
-        let is_spread = |lane: usize| {
-            let sizes = || lanes.lane(lane).iter().map(|x| x.abs());
-            FEWEST_THAT_COUNT * sizes().fold(0.0, f64::max) <= sizes().sum()
-        };
-        let suits = fit.sample.unit_counts().is_none() && (0..fit.lanes()).all(is_spread);
-        let sums = (0..fit.lanes()).map(|lane| Sum::of(lanes.lane(lane)).value());
-        suits.then(|| Self { arm, of_sample: [fit.sample.units() as f64].into_iter().chain(sums).collect() })
-    }
-
-    /// Sets its totals among those of all the arms.
-    fn fill_in(&self, totals: &mut [f64]) {
-        let width = self.of_sample.len();
-        for (place, whole) in self.of_sample.iter().enumerate() {
-            totals[self.arm * width + place] = whole - totals.iter().skip(place).step_by(width).sum::<f64>();
-        }
-    }
+/// The rest in `arm`, unless a few units so outweigh the others that the subtraction could lose their digits.
+fn rest_in(arm: usize, fit: &Fit, lanes: &Lanes) -> Option<Rest> {
+    /// An arm with half of the units is then all but sure to have a good part of a lane.
+    const FEWEST_THAT_COUNT: f64 = 64.0;
+    let lanes = (0..fit.lanes()).map(|lane| lanes.lane(lane));
+    let is_spread = |lane: &[f64]| {
+        FEWEST_THAT_COUNT * largest_of(lane, None, |x, _| x.abs()) <= sums_of(lane, None, |x, _| [x.abs()])[0]
+    };
+    let suits = fit.sample.unit_counts().is_none() && lanes.clone().all(is_spread);
+    let totals = iter::once(fit.sample.units() as f64).chain(lanes.map(|lane| Sum::of(lane).value()));
+    suits.then(|| Rest { arm, of_sample: totals.collect() })
 }
 
 /// Each arm's totals.

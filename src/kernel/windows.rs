@@ -8,15 +8,15 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::drawn::{Masked, Tiled};
 use super::ledger::{Account, Ledger};
+use super::posting::Posting;
+use super::rest::Rest;
 use super::weights::General;
 use super::{EVALUATION, Estimates, paced_abreast};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::number::{at_full_width, runs};
-use crate::scheme::tile::{Hits, Picks};
-use crate::scheme::{Scheme, Tally};
+use crate::number::runs;
+use crate::scheme::{Observed, Scheme};
 use crate::statistic::rank::Condensed;
 use crate::statistic::{Estimate, Fit};
 
@@ -50,7 +50,7 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let pace = paced_abreast(cost(fit, scheme), scheme.abreast());
     limits.foresee(reps as f64 * pace.0)?;
-    let windows = Windows::new(fit, &reaches(fit, scheme, pace.1, limits)?, limits)?;
+    let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.1, limits)?, limits)?;
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     Estimates::compute((reps, arms, outputs), pace, limits, |first, out| {
         let mut left_out = Vec::new();
@@ -81,7 +81,7 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
 fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, limits: &Limits) -> Result<Vec<f64>> {
     let terms = fit.statistic.ranks().len();
     let (narrowest, mut squares) =
-        (Windows::new(fit, &vec![0.0; terms], limits)?, vec![vec![0.0; scheme.arms()]; terms]);
+        (Windows::new(fit, scheme, &vec![0.0; terms], limits)?, vec![vec![0.0; scheme.arms()]; terms]);
     for pilots in runs(0..PILOTS, batch) {
         limits.check_time()?;
         narrowest.tally(scheme, pilots, limits, |_, arm, sums| {
@@ -100,10 +100,11 @@ struct Windows<'a> {
     /// Each with the places of its sums.
     lines: Vec<(Condensed<'a>, Range<usize>)>,
     ledger: Ledger,
+    rest: Option<Rest>,
 }
 
 impl<'a> Windows<'a> {
-    fn new(fit: &'a Fit<'a>, reaches: &[f64], limits: &Limits) -> Result<Self> {
+    fn new(fit: &'a Fit<'a>, scheme: &impl Scheme, reaches: &[f64], limits: &Limits) -> Result<Self> {
         let (sample, view, mut sums, mut lines) = (fit.sample, fit.view(None), 1 + fit.lanes(), Vec::new());
         for (rank, &reach) in fit.statistic.ranks().iter().zip(reaches) {
             let line = Condensed::new(&**rank, &view, reach, limits)?;
@@ -132,7 +133,14 @@ impl<'a> Windows<'a> {
                 });
             });
         }
-        Ok(Self { fit, lines, ledger: Ledger::new(accounts, units, limits)? })
+        let ledger = Ledger::new(accounts, units, limits)?;
+        let rest = scheme.largest_arm().filter(|_| ledger.is_exact()).map(|arm| {
+            let mut whole = Posting::new(&ledger, units, 1, None);
+            Observed { sample, arms: 1, parts: vec![(0, 0..units)] }.draw(0, &mut (), &mut whole);
+            whole.post_loose_weights();
+            Rest { arm, of_sample: whole.sums }
+        });
+        Ok(Self { fit, lines, ledger, rest })
     }
 
     /// Calls `visit(replicate, arm, sums)` for each of `replicates` in turn.
@@ -146,16 +154,15 @@ impl<'a> Windows<'a> {
         let (arms, units, width) = (scheme.arms(), self.fit.sample.units(), self.ledger.sums());
         let abreast = scheme.abreast().min(replicates.len());
         let mut memory = limits.reserve::<f64>(abreast * arms * width + scheme.scratch())?;
-        let empty =
-            Posting { ledger: &self.ledger, units, sums: vec![0.0; arms * width], unposted: Vec::new() };
+        let empty = Posting::new(&self.ledger, units, arms, self.rest.as_ref().map(|rest| rest.arm));
         let (mut tallies, mut scratch) = (vec![empty; abreast], S::Scratch::default());
         for replicates in runs(replicates, abreast) {
             let tallies = &mut tallies[..replicates.len()];
             scheme.draw_abreast(replicates.start, &mut scratch, tallies);
-            let unposted: usize = tallies.iter().map(|tally| tally.unposted.len()).sum();
-            memory.resize(8 * (abreast * arms * width + scheme.scratch() + unposted))?;
+            memory.resize(8 * (scheme.scratch() + tallies.iter().map(Posting::held).sum::<usize>()))?;
             for (replicate, tally) in replicates.zip(tallies) {
-                tally.post_the_rest();
+                tally.post_loose_weights();
+                self.rest.iter().for_each(|rest| rest.fill_in(&mut tally.sums));
                 tally
                     .sums
                     .chunks_exact(width)
@@ -173,57 +180,5 @@ impl<'a> Windows<'a> {
         let ranks: SmallVec<[f64; 4]> = self.lines.iter().map(value).collect::<Option<_>>()?;
         self.fit.set_values(&sums[..=self.fit.lanes()], &ranks, out);
         Some(())
-    }
-}
-
-/// A tally that posts each arm's weights to the ledger's sums.
-#[derive(Clone)]
-struct Posting<'a> {
-    ledger: &'a Ledger,
-    units: usize,
-    sums: Vec<f64>,
-    /// Each arm's weights that came a unit or a run at a time, if any have. They are posted together.
-    unposted: Vec<f64>,
-}
-
-impl Posting<'_> {
-    #[inline]
-    fn unposted(&mut self, arm: usize) -> &mut [f64] {
-        if self.unposted.is_empty() {
-            self.unposted = vec![0.0; self.sums.len() / self.ledger.sums() * self.units];
-        }
-        &mut self.unposted[arm * self.units..]
-    }
-
-    fn post_the_rest(&mut self) {
-        let arms = self.unposted.chunks_exact(self.units).zip(self.sums.chunks_exact_mut(self.ledger.sums()));
-        arms.for_each(|(weights, sums)| self.ledger.post(0..self.units, weights, sums));
-        self.unposted.fill(0.0);
-    }
-}
-
-impl Tally for Posting<'_> {
-    #[inline]
-    fn add(&mut self, arm: usize, unit: usize, weight: f64) {
-        self.unposted(arm)[unit] += weight;
-    }
-
-    fn add_range(&mut self, arm: usize, units: Range<usize>) {
-        self.unposted(arm)[units].iter_mut().for_each(|weight| *weight += 1.0);
-    }
-
-    fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]) {
-        let (drawn, sums) = (Masked { mask, units: units.len() }, &mut self.sums[arm * self.ledger.sums()..]);
-        at_full_width(
-            #[inline(always)]
-            || self.ledger.post(units, drawn, sums),
-        );
-    }
-
-    fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
-        at_full_width(
-            #[inline(always)]
-            || self.ledger.post(first..first + picks.slots, Tiled::new(picks, weight, hits), &mut self.sums),
-        );
     }
 }

@@ -20,6 +20,14 @@ pub(super) fn fill(mask: &mut Vec<u64>, bits: usize) {
     }
 }
 
+/// Those of so many `bits` that are not set in `mask`.
+pub fn others(mask: &[u64], bits: usize) -> Vec<u64> {
+    let mut others = Vec::new();
+    fill(&mut others, bits);
+    others.iter_mut().zip(mask).for_each(|(others, mask)| *others &= !mask);
+    others
+}
+
 /// The number of set bits.
 pub fn members(mask: &[u64]) -> u64 {
     at_full_width(

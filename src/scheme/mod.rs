@@ -57,10 +57,7 @@ pub trait Tally {
     /// Adds a weight of 1 for each of `units`: in the first of `arms` if its bit is set, and else in the second.
     fn add_split(&mut self, arms: [usize; 2], units: Range<usize>, mask: &[u64]) {
         self.add_mask(arms[0], units.clone(), mask);
-        let mut rest = Vec::new();
-        mask::fill(&mut rest, units.len());
-        rest.iter_mut().zip(mask).for_each(|(rest, mask)| *rest &= !mask);
-        self.add_mask(arms[1], units, &rest);
+        self.add_mask(arms[1], units.clone(), &mask::others(mask, units.len()));
     }
 
     /// Adds `weight` in the only arm for each of `picks`, whose slots are the units from `first` on.
