@@ -18,7 +18,7 @@ const WIDEST: usize = 8;
 const _: () = assert!(WIDEST >= MOST_LANES_FOR_PRODUCTS, "a stratum's first-order sums must come together");
 
 /// Enough replicates to pay for laying out a tile, and few enough to look at the clock often.
-const BATCH: usize = 1024;
+const BATCH: usize = 2048;
 
 /// A batch takes a few milliseconds over this many full tiles, and reading the clock as long as over one stratum of two.
 const URNS_BETWEEN_CHECKS: usize = 8;
@@ -140,29 +140,35 @@ fn add_piece<const W: usize>(
 }
 
 /// The same for an urn that is one tile, for the replicates from `first` on. With no draws to share
-/// out, they need nothing of each other, and the CPU overlaps them.
+/// out, they need nothing of each other. Seeding them in a loop of its own lets the CPU overlap more.
 fn add_small_urn<const W: usize>(urn: &Urn, tile: &[[f64; W]; SLOTS], first: usize, drawn: &mut [[f64; W]]) {
+    const AT_A_TIME: usize = 64;
     #[inline(always)]
     fn add<const W: usize>(
+        like: Picks,
+        seeds: &[u64],
         weight: f64,
-        picks: impl Fn(usize) -> Picks,
         tile: &[[f64; W]; SLOTS],
         drawn: &mut [[f64; W]],
     ) {
-        for (at, drawn) in drawn.iter_mut().enumerate() {
-            let sums = picks(at).sums(|slot| tile[slot]);
+        for (drawn, &seed) in drawn.iter_mut().zip(seeds) {
+            let sums = Picks { seed, ..like }.sums(|slot| tile[slot]);
             drawn.iter_mut().zip(sums).for_each(|(total, sum)| *total += weight * sum);
         }
     }
-    let urn = urn.clone();
     at_full_width(
         #[inline(always)]
-        || match urn.picks(first) {
-            // Compiled apart, a stratum of two has no loop.
-            Picks { slots: 2, draws: 2, .. } => {
-                add(urn.weight, |at| Picks { slots: 2, draws: 2, ..urn.picks(first + at) }, tile, drawn)
+        || {
+            for (drawn, first) in drawn.chunks_mut(AT_A_TIME).zip((first..).step_by(AT_A_TIME)) {
+                let seeds: [u64; AT_A_TIME] = std::array::from_fn(|at| urn.picks(first + at).seed);
+                match urn.picks(first) {
+                    // Compiled apart, a stratum of two has no loop.
+                    Picks { slots: 2, draws: 2, seed } => {
+                        add(Picks { slots: 2, draws: 2, seed }, &seeds, urn.weight, tile, drawn)
+                    }
+                    like => add(like, &seeds, urn.weight, tile, drawn),
+                }
             }
-            _ => add(urn.weight, |at| urn.picks(first + at), tile, drawn),
         },
     );
 }

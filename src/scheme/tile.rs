@@ -75,7 +75,8 @@ impl Picks {
     /// The sum over the draws of each of the numbers `in_slot`.
     #[inline(always)]
     pub fn sums<const W: usize>(self, in_slot: impl Fn(usize) -> [f64; W]) -> [f64; W] {
-        let mut sums = [[0.0; W]; PER_WORD];
+        // Adding to -0 changes nothing, so the compiler may leave out the sums that few draws do not reach.
+        let mut sums = [[-0.0; W]; PER_WORD];
         self.for_each(
             #[inline(always)]
             |k, slot| {
@@ -85,7 +86,8 @@ impl Picks {
                 }
             },
         );
-        std::array::from_fn(|lane| sums.iter().map(|sums| sums[lane]).sum())
+        let [a, b, c, d, e] = sums;
+        std::array::from_fn(|lane| (a[lane] + b[lane]) + (c[lane] + d[lane]) + e[lane])
     }
 
     /// The sum of what is drawn from the first of `values`.
@@ -117,7 +119,8 @@ impl Picks {
         // Read the word as a fraction, and take its first digits in base `slots`. They are exactly
         // uniform once the few words that Lemire's method rejects for `slots`⁵ outcomes are redrawn.
         let outcomes = (slots as u64).pow(PER_WORD as u32);
-        let rejected = outcomes.wrapping_neg() % outcomes;
+        // The division is slow, and seldom needed.
+        let is_kept = |fraction: u64| fraction >= outcomes || fraction >= outcomes.wrapping_neg() % outcomes;
         let indices = || {
             loop {
                 let mut fraction = next_word();
@@ -126,7 +129,7 @@ impl Picks {
                     fraction = product as u64;
                     (product >> 64) as usize % SLOTS
                 });
-                if fraction >= rejected {
+                if is_kept(fraction) {
                     return digits;
                 }
             }
@@ -145,8 +148,10 @@ fn take(draws: u64, mut indices: impl FnMut() -> [usize; PER_WORD], mut visit: i
     }
     let rest = (draws % PER_WORD as u64) as usize;
     if rest > 0 {
-        for &index in &indices()[..rest] {
-            visit(0, index);
+        for (k, index) in indices().into_iter().enumerate() {
+            if k < rest {
+                visit(k, index);
+            }
         }
     }
 }

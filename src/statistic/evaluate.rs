@@ -41,17 +41,15 @@ impl Fit<'_> {
     /// The same for many resamples, whose totals and outputs lie one after another.
     pub fn at_each_totals(&self, totals: &[f64], out: &mut [Estimate]) {
         let resamples = totals.chunks_exact(self.totals_width());
-        match self.statistic.as_one_moment(&self.scales).filter(|_| !self.is_studentized()) {
-            Some(value) => {
-                resamples.zip(out).for_each(|(totals, out)| {
-                    out.value = value(Sums { sums: self.sums_in(totals), one: 1.0 })
-                });
-            }
-            None => {
-                resamples
-                    .zip(out.chunks_exact_mut(self.statistic.outputs()))
-                    .for_each(|(totals, out)| self.at_totals(totals, out));
-            }
+        if let (Some(scale), false) = (self.statistic.as_plain_mean(&self.scales), self.is_studentized()) {
+            // Small groups spend much of their time here, and this loop has no branch.
+            let first = usize::from(self.sample.is_clustered());
+            resamples
+                .zip(out)
+                .for_each(|(totals, out)| out.value = scale.mean(totals[first + 1], totals[first]));
+        } else {
+            let outputs = out.chunks_exact_mut(self.statistic.outputs());
+            resamples.zip(outputs).for_each(|(totals, out)| self.at_totals(totals, out));
         }
     }
 

@@ -5,13 +5,20 @@ use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::program::{Call, Program};
 use super::rollup::Rollup;
-use super::{Argument, Measure, Statistic};
+use super::{Argument, Measure, Scale, Source, Statistic};
 use crate::number::Elementary;
 
 impl Statistic {
     /// p, if the statistic is just the p quantile.
     pub fn as_quantile(&self) -> Option<f64> {
         if let Measure::Quantile(p) = self.bare_measure()? { Some(p) } else { None }
+    }
+
+    /// The scale of its column, if it is just the mean of that over every row.
+    pub(super) fn as_plain_mean(&self, scales: &[Scale]) -> Option<Scale> {
+        let ([term], [output]) = (&self.terms[..], &self.outputs[..]) else { return None };
+        let is_mean = matches!(term.source, Source::Sums(Moment::Mean, ..)) && output.as_input().is_some();
+        (is_mean && self.width() == 1).then(|| scales[0])
     }
 
     /// Whether its last step is a division.

@@ -86,20 +86,21 @@ struct Term {
 }
 
 impl Term {
-    /// Its value at any sums, if it is an aggregate of them.
     #[inline(always)]
-    fn formula<T: Real>(&self, scales: &[Scale]) -> Option<impl Fn(Sums<T>) -> T> {
-        let &Source::Sums(moment, size, ref places) = &self.source else { return None };
+    fn of_sums<T: Real>(
+        &self,
+        moment: Moment,
+        size: Size,
+        places: &[usize],
+        sums: Sums<T>,
+        scales: &[Scale],
+    ) -> T {
         let own = [scales[self.columns[0]], scales[self.columns[self.columns.len() - 1]]];
-        let is_total = matches!(moment, Moment::Sum | Moment::Count);
-        let mass_unit = size.mass_column.filter(|_| is_total).map(|mass| scales[mass].unit);
-        Some(
-            #[inline(always)]
-            move |sums: Sums<T>| {
-                let value = moment.value(|i| sums.sums[places[i]], size.of(sums), own);
-                mass_unit.map_or(value, |unit| value.times(unit))
-            },
-        )
+        let value = moment.value(|i| sums.sums[places[i]], size.of(sums), own);
+        match (moment, size.mass_column) {
+            (Moment::Sum | Moment::Count, Some(mass)) => value.times(scales[mass].unit),
+            _ => value,
+        }
     }
 }
 
@@ -174,13 +175,6 @@ impl Statistic {
         &self.ranks
     }
 
-    /// Its formula, if it is just one aggregate of sums. That is the commonest statistic, and needs no list of terms.
-    #[inline(always)]
-    fn as_one_moment<T: Real>(&self, scales: &[Scale]) -> Option<impl Fn(Sums<T>) -> T> {
-        let ([term], [output]) = (&self.terms[..], &self.outputs[..]) else { return None };
-        output.as_input().and(term.formula(scales))
-    }
-
     /// Gives `out` each output, from the sums of the features and the values of the rank terms.
     #[inline]
     pub fn evaluate<T: Real>(
@@ -190,8 +184,11 @@ impl Statistic {
         scales: &[Scale],
         mut out: impl FnMut(usize, T),
     ) {
-        if let Some(value) = self.as_one_moment(scales) {
-            return out(0, value(sums));
+        // One aggregate of sums is the commonest statistic, and needs none of the lists below.
+        if let ([term], [output]) = (&self.terms[..], &self.outputs[..])
+            && let (Source::Sums(moment, size, places), Some(_)) = (&term.source, output.as_input())
+        {
+            return out(0, term.of_sums(*moment, *size, places, sums, scales));
         }
         let (mut fits, mut terms) = (Vec::new(), SmallVec::<[T; 4]>::new());
         self.models.iter().for_each(|model| fits.push(model.fit(sums, scales)));
@@ -199,7 +196,7 @@ impl Statistic {
             terms.push(match &term.source {
                 Source::Rank(rank) => ranks[*rank],
                 Source::Model(model, part) => fits[*model][*part],
-                Source::Sums(..) => term.formula(scales).expect("it is of sums")(sums),
+                Source::Sums(moment, size, places) => term.of_sums(*moment, *size, places, sums, scales),
             });
         }
         self.outputs.iter().enumerate().for_each(|(output, formula)| out(output, formula.evaluate(&terms)));
