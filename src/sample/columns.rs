@@ -2,6 +2,7 @@
 
 use indexmap::IndexSet;
 
+use super::names::Names;
 use super::{Label, LabelRef};
 
 /// A column of labels, each distinct one stored once.
@@ -19,6 +20,15 @@ pub(super) struct Ranking {
     pub codes: Vec<u32>,
     /// The rank of each code.
     pub ranks: Vec<u32>,
+}
+
+impl Ranking {
+    /// The ranking in which `codes` ascend.
+    pub fn of_codes(codes: Vec<u32>) -> Self {
+        let mut ranks = vec![0; codes.len()];
+        codes.iter().zip(0..).for_each(|(&code, rank)| ranks[code as usize] = rank);
+        Self { codes, ranks }
+    }
 }
 
 impl Labels {
@@ -82,9 +92,7 @@ impl Labels {
     pub(super) fn ranking(&self) -> Ranking {
         let mut labels: Vec<(LabelRef, u32)> = self.distinct.iter().map(Label::borrowed).zip(0..).collect();
         labels.sort_unstable();
-        let mut ranks = vec![0; labels.len()];
-        labels.iter().zip(0..).for_each(|(&(_, code), rank)| ranks[code as usize] = rank);
-        Ranking { codes: labels.into_iter().map(|(_, code)| code).collect(), ranks }
+        Ranking::of_codes(labels.into_iter().map(|(_, code)| code).collect())
     }
 
     /// Each code and its label.
@@ -127,7 +135,7 @@ pub enum Ids {
     /// An origin and keys, as in [`Whole`].
     Whole(i128, Vec<u64>),
     /// Labels of any other kind. Their codes are the keys.
-    Coded(Labels),
+    Coded(Names),
 }
 
 impl Ids {
@@ -144,7 +152,7 @@ impl Ids {
     pub fn label(&self, key: u64) -> LabelRef<'_> {
         match self {
             Self::Whole(origin, _) => Label::Number(origin + i128::from(key)),
-            Self::Coded(labels) => labels.label(key as u32).borrowed(),
+            Self::Coded(labels) => labels.label(key as u32),
         }
     }
 
@@ -170,7 +178,7 @@ impl Ids {
     pub(super) fn emptied(&self) -> Self {
         match *self {
             Self::Whole(origin, _) => Self::Whole(origin, Vec::new()),
-            Self::Coded(_) => Self::Coded(Labels::default()),
+            Self::Coded(_) => Self::Coded(Names::default()),
         }
     }
 

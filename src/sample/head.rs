@@ -37,15 +37,17 @@ impl<'a> Heads<'a> {
     pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, limits: &Limits) -> Result<Self> {
         let (strata, mut coded, mut keys) = (table.labels(Role::Stratum), None, (0, 0));
         match table.ids() {
-            Some(Ids::Coded(labels)) => (coded, keys.1) = (Some(labels), labels.distinct.len() as u64),
+            Some(Ids::Coded(names)) => (coded, keys.1) = (Some(names), names.count() as u64),
             Some(Ids::Whole(_, all)) => {
                 keys = all.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key)));
             }
             None => {}
         }
-        let labels = strata.into_iter().chain(coded).map(|labels| labels.distinct.len()).sum();
+        let labels =
+            strata.map_or(0, |strata| strata.distinct.len()) + coded.map_or(0, |names| names.count());
         let memory = limits.reserve::<[u8; 64]>(labels)?;
-        let [strata, units] = [strata, coded].map(|labels| labels.map(Labels::ranking).unwrap_or_default());
+        let strata = strata.map(Labels::ranking).unwrap_or_default();
+        let units = coded.map(|names| names.ranking(limits)).transpose()?.unwrap_or_default();
         let bits = |most: u64| u64::BITS - most.leading_zeros();
         let arm = if arms.count > 1 { bits(arms.count as u64) } else { 0 };
         let stratum = bits(strata.codes.len().saturating_sub(1) as u64);

@@ -10,6 +10,7 @@ mod factor;
 mod fractions;
 mod head;
 mod label;
+mod names;
 mod notation;
 mod parts;
 mod records;

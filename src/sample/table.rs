@@ -1,6 +1,7 @@
 //! Rows as they arrive, in no particular order.
 
 use super::columns::{allocated, grow, held};
+use super::names::Names;
 use super::{Ids, LabelRef, Labels, Whole};
 use crate::note::Note;
 use crate::number::NULL;
@@ -111,7 +112,13 @@ impl Table {
 
     /// Appends a label for each row.
     pub fn push_labels<'a>(&mut self, role: Role, labels: impl ExactSizeIterator<Item = LabelRef<'a>>) {
-        self.column(role).push(labels);
+        if role != Role::Unit {
+            return self.column(role).push(labels);
+        }
+        match &mut **self.ids.get_or_insert_with(|| Ids::Coded(Names::default()).into()) {
+            Ids::Coded(names) => names.push(labels),
+            Ids::Whole(..) => unreachable!("a column has one type"),
+        }
     }
 
     /// The same, quickly, for whole numbers. All of a column must come one way or the other.
@@ -126,11 +133,7 @@ impl Table {
     }
 
     fn column(&mut self, role: Role) -> &mut Labels {
-        let Some(place) = role.place() else {
-            let ids = self.ids.get_or_insert_with(|| Ids::Coded(Labels::default()).into());
-            let Ids::Coded(labels) = &mut **ids else { unreachable!("a column has one type") };
-            return labels;
-        };
+        let place = role.place().expect("the units' labels are kept apart");
         if self.labels.len() <= place {
             self.labels.resize(place + 1, None);
         }

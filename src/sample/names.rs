@@ -1,0 +1,199 @@
+//! A column of labels of which there may be millions, such as users' names or UUIDs.
+//!
+//! Finding a row's code waits on memory, so it reads one entry and never the label's own bytes. Text is known by a hash of
+//! 128 bits. Among a billion labels, two share one with a chance of 1e-21.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use foldhash::fast::RandomState;
+use smallvec::SmallVec;
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::columns::{Ranking, allocated, grow, held};
+use super::{Label, LabelRef};
+use crate::error::Result;
+use crate::limits::Limits;
+
+/// What a label is known by.
+type Fingerprint = [u64; 2];
+
+/// Stands for a code that is not known yet.
+const NEW: u32 = u32::MAX;
+
+/// Rows are looked up this many at a time, so that their waits overlap.
+const AT_A_TIME: usize = 256;
+
+/// The labels of some rows, each distinct one stored once.
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    /// For each row.
+    pub(super) codes: Vec<u32>,
+    code_of: HashMap<Fingerprint, u32, RandomState>,
+    /// For each code its label, whose bytes lie in `text`.
+    distinct: Vec<Label<Range<usize>>>,
+    text: Vec<u8>,
+}
+
+fn fingerprint(label: LabelRef) -> Fingerprint {
+    bytemuck::cast(match label {
+        Label::Number(number) => number as u128,
+        Label::Bytes(bytes) => xxh3_128(bytes),
+    })
+}
+
+impl Names {
+    /// The number of distinct labels.
+    pub(super) fn count(&self) -> usize {
+        self.distinct.len()
+    }
+
+    /// The label that has this code.
+    pub(super) fn label(&self, code: u32) -> LabelRef<'_> {
+        match &self.distinct[code as usize] {
+            Label::Number(number) => Label::Number(*number),
+            Label::Bytes(place) => Label::Bytes(&self.text[place.clone()]),
+        }
+    }
+
+    /// Appends a row for each of `labels`.
+    pub(super) fn push<'a>(&mut self, labels: impl ExactSizeIterator<Item = LabelRef<'a>>) {
+        let mut codes = std::mem::take(&mut self.codes);
+        self.find_codes(labels, &mut codes);
+        self.codes = codes;
+    }
+
+    /// Appends the code of each of `labels` to `codes`. A new label gets the next.
+    fn find_codes<'a>(
+        &mut self,
+        mut labels: impl ExactSizeIterator<Item = LabelRef<'a>>,
+        codes: &mut Vec<u32>,
+    ) {
+        grow(codes, labels.len());
+        let mut some = SmallVec::<[(Fingerprint, LabelRef); 4]>::new();
+        while labels.len() > 0 {
+            some.clear();
+            some.extend(labels.by_ref().take(AT_A_TIME).map(|label| (fingerprint(label), label)));
+            let first = codes.len();
+            codes.extend(some.iter().map(|(known_by, _)| self.code_of.get(known_by).copied().unwrap_or(NEW)));
+            for (code, &(known_by, label)) in
+                codes[first..].iter_mut().zip(&some).filter(|(code, _)| **code == NEW)
+            {
+                *code = self.insert(known_by, label);
+            }
+        }
+    }
+
+    fn insert(&mut self, known_by: Fingerprint, label: LabelRef) -> u32 {
+        *self.code_of.entry(known_by).or_insert_with(|| {
+            grow(&mut self.distinct, 1).push(match label {
+                Label::Number(number) => Label::Number(number),
+                Label::Bytes(bytes) => {
+                    grow(&mut self.text, bytes.len()).extend_from_slice(bytes);
+                    Label::Bytes(self.text.len() - bytes.len()..self.text.len())
+                }
+            });
+            self.distinct.len() as u32 - 1
+        })
+    }
+
+    /// Appends all the rows of `other`.
+    pub(super) fn append(&mut self, other: &Self) {
+        if self.distinct.is_empty() {
+            return self.clone_from(other);
+        }
+        let mut recoded = Vec::new();
+        self.find_codes((0..other.count() as u32).map(|code| other.label(code)), &mut recoded);
+        grow(&mut self.codes, other.codes.len())
+            .extend(other.codes.iter().map(|&code| recoded[code as usize]));
+    }
+
+    /// The labels of `rows`, under the same codes.
+    pub(super) fn picked(&self, rows: &[u32]) -> Self {
+        let codes = rows.iter().map(|&row| self.codes[row as usize]).collect();
+        Self {
+            codes,
+            code_of: self.code_of.clone(),
+            distinct: self.distinct.clone(),
+            text: self.text.clone(),
+        }
+    }
+
+    /// The same under new codes, without the labels that none of them has.
+    pub(super) fn only(&self, rows: &[u32]) -> Self {
+        let mut only = Self::default();
+        only.push(rows.iter().map(|&row| self.label(self.codes[row as usize])));
+        only
+    }
+
+    /// The labels' order. They are sorted by the first word in which any differ, and compared only where that is tied.
+    pub(super) fn ranking(&self, limits: &Limits) -> Result<Ranking> {
+        let labels = || (0..self.count() as u32).map(|code| self.label(code));
+        let Some((least, greatest)) = labels().min().zip(labels().max()) else {
+            return Ok(Ranking::default());
+        };
+        let leading_word = leading_word(least, greatest);
+        let mut order: Vec<[u64; 2]> = labels().map(leading_word).zip(0..).map(<[u64; 2]>::from).collect();
+        limits.sort(order.as_flattened_mut(), 2)?;
+        for tied in order.chunk_by_mut(|a, b| a[0] == b[0]).filter(|tied| tied.len() > 1) {
+            tied.sort_unstable_by_key(|&[_, code]| self.label(code as u32));
+        }
+        Ok(Ranking::of_codes(order.into_iter().map(|[_, code]| code as u32).collect()))
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        // A map has an eighth more entries than it can use, and a byte to steer by for each.
+        let entries = self.code_of.capacity() * 8 / 7 * (size_of::<(Fingerprint, u32)>() + 1);
+        allocated(size_of::<Self>())
+            + allocated(entries)
+            + held(&self.codes)
+            + held(&self.distinct)
+            + held(&self.text)
+    }
+}
+
+/// A word that never falls as labels rise from the `least` to the `greatest`, and tells most of them apart.
+fn leading_word(least: LabelRef, greatest: LabelRef) -> impl Fn(LabelRef) -> u64 {
+    let (origin, shift, shared) = match (least, greatest) {
+        (Label::Number(least), Label::Number(greatest)) => {
+            (Some(least), u64::BITS.saturating_sub(greatest.abs_diff(least).leading_zeros()), None)
+        }
+        (Label::Bytes(least), Label::Bytes(greatest)) => {
+            (None, 0, Some(least.iter().zip(greatest).take_while(|(a, b)| a == b).count()))
+        }
+        _ => (None, 0, None),
+    };
+    move |label| match (label, origin, shared) {
+        (Label::Number(number), Some(origin), _) => (number.abs_diff(origin) >> shift) as u64,
+        (Label::Bytes(bytes), _, Some(shared)) => {
+            u64::from_be_bytes(std::array::from_fn(|at| bytes.get(shared + at).copied().unwrap_or(0)))
+        }
+        _ => 0,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn labels_are_ranked_as_a_plain_sort_ranks_them() {
+        let texts: Vec<String> =
+            (0..3000).map(|i| format!("id-{}{}", "0".repeat(i % 13), i * i % 701)).collect();
+        let of_text: Vec<LabelRef> = texts.iter().map(|text| Label::Bytes(text.as_bytes())).collect();
+        let numbers: Vec<LabelRef> =
+            (0..3000).map(|i| Label::Number((i % 9 - 4) * (i128::MAX / 5) + i * i % 701)).collect();
+        let padded = [b"".as_slice(), b"a\0", b"a", b"a\0\0", b"a"].map(Label::Bytes).to_vec();
+        for labels in [[&of_text[..], &numbers].concat(), of_text, numbers, padded] {
+            let (mut names, mut second_half) = (Names::default(), Names::default());
+            names.push(labels[..labels.len() / 2].iter().copied());
+            second_half.push(labels[labels.len() / 2..].iter().copied());
+            names.append(&second_half);
+            assert!(names.codes.iter().map(|&code| names.label(code)).eq(labels.iter().copied()));
+
+            let ranking = names.ranking(&Limits::threads(1)).unwrap();
+            let plain: std::collections::BTreeSet<LabelRef> = labels.into_iter().collect();
+            assert!(ranking.codes.iter().map(|&code| names.label(code)).eq(plain));
+        }
+    }
+}
