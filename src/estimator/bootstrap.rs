@@ -116,7 +116,7 @@ impl<'a> Estimator<'a> {
             }
             Resampling::Ordinary(draws) => {
                 self.limits.foresee(self.bootstrap_cost(settings))?;
-                let _plans = self.limits.reserve::<[u8; 128]>(self.sample.cells().len())?;
+                let _plans = self.limits.reserve::<[u8; 192]>(self.sample.cells().len())?;
                 let run = |(arm, fit)| {
                     kernel::bootstrap(
                         fit,

@@ -41,9 +41,10 @@ pub struct Masked<'a> {
 impl Drawn for Masked<'_> {
     #[inline(always)]
     fn each(&mut self) -> impl Fn(usize) -> f64 {
-        // Masking the bits of 1 is quicker than converting a whole number.
-        let mask = self.mask;
-        move |unit| f64::from_bits((mask[unit / 64] >> (unit % 64) & 1).wrapping_neg() & 1_f64.to_bits())
+        /// Looking a bit's weight up is quicker than converting it, and takes no branch.
+        static WEIGHTS: [f64; 2] = [0.0, 1.0];
+        let (mask, weights) = (self.mask, std::hint::black_box(&WEIGHTS));
+        move |unit| weights[(mask[unit / 64] >> (unit % 64) & 1) as usize]
     }
 
     #[inline(always)]

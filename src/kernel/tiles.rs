@@ -87,7 +87,10 @@ impl Batch<'_> {
         for (index, (urn, pieces)) in self.scheme.urns().enumerate() {
             if let [piece @ Piece::Tile { .. }] = *pieces {
                 self.lay_out(piece, tile, &mut values);
-                add_small_urn(urn, tile, self.replicates.start, &mut drawn);
+                match urn.as_handful() {
+                    Some(handful) => handful.add_sums(tile, urn.weight, self.replicates.start, &mut drawn),
+                    None => add_whole_urn(urn, tile, self.replicates.start, &mut drawn),
+                }
             } else {
                 let mut progress: Vec<_> =
                     self.replicates.clone().map(|replicate| urn.start(replicate)).collect();
@@ -139,35 +142,14 @@ fn add_piece<const W: usize>(
     }
 }
 
-/// The same for an urn that is one tile, for the replicates from `first` on. With no draws to share
-/// out, they need nothing of each other. Seeding them in a loop of its own lets the CPU overlap more.
-fn add_small_urn<const W: usize>(urn: &Urn, tile: &[[f64; W]; SLOTS], first: usize, drawn: &mut [[f64; W]]) {
-    const AT_A_TIME: usize = 64;
-    #[inline(always)]
-    fn add<const W: usize>(
-        like: Picks,
-        seeds: &[u64],
-        weight: f64,
-        tile: &[[f64; W]; SLOTS],
-        drawn: &mut [[f64; W]],
-    ) {
-        for (drawn, &seed) in drawn.iter_mut().zip(seeds) {
-            let sums = Picks { seed, ..like }.sums(|slot| tile[slot]);
-            drawn.iter_mut().zip(sums).for_each(|(total, sum)| *total += weight * sum);
-        }
-    }
+/// The same for an urn that is one tile, for the replicates from `first` on.
+fn add_whole_urn<const W: usize>(urn: &Urn, tile: &[[f64; W]; SLOTS], first: usize, drawn: &mut [[f64; W]]) {
     at_full_width(
         #[inline(always)]
         || {
-            for (drawn, first) in drawn.chunks_mut(AT_A_TIME).zip((first..).step_by(AT_A_TIME)) {
-                let seeds: [u64; AT_A_TIME] = std::array::from_fn(|at| urn.picks(first + at).seed);
-                match urn.picks(first) {
-                    // Compiled apart, a stratum of two has no loop.
-                    Picks { slots: 2, draws: 2, seed } => {
-                        add(Picks { slots: 2, draws: 2, seed }, &seeds, urn.weight, tile, drawn)
-                    }
-                    like => add(like, &seeds, urn.weight, tile, drawn),
-                }
+            for (replicate, drawn) in (first..).zip(drawn) {
+                let sums = urn.picks(replicate).sums(|slot| tile[slot]);
+                drawn.iter_mut().zip(sums).for_each(|(total, sum)| *total += urn.weight * sum);
             }
         },
     );

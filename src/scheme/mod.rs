@@ -5,6 +5,7 @@ mod balanced;
 mod blocks;
 mod cells;
 mod flips;
+mod handful;
 mod independent;
 pub mod mask;
 mod model;

@@ -9,7 +9,8 @@ use std::ops::Range;
 use rand::Rng;
 use smallvec::SmallVec;
 
-use super::tile::{self, Hits, PER_WORD, Picks, SLOTS};
+use super::handful::Handful;
+use super::tile::{self, Hits, Picks, SLOTS};
 use super::{ABREAST, Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -64,6 +65,7 @@ pub struct Urn {
     /// The weight of each draw.
     pub weight: f64,
     streams: Streams,
+    handful: Option<Handful>,
     pieces: Range<usize>,
 }
 
@@ -82,14 +84,19 @@ impl Urn {
         (self.draws as f64 * self.weight).round()
     }
 
-    /// One replicate's draws, if the urn is one tile.
+    /// Its draws, if they all come from one word.
+    pub fn as_handful(&self) -> Option<Handful> {
+        self.handful
+    }
+
+    /// One replicate's draws, if the urn is one tile and no handful. There are then none to share out.
     #[inline(always)]
     pub fn picks(&self, replicate: usize) -> Picks {
-        // Draws that need only one random word would spend longer on starting a generator.
-        let is_tiny = self.draws <= PER_WORD as u64;
-        let seed =
-            if is_tiny { self.streams.word(replicate) } else { self.streams.generator(replicate).next_u64() };
-        Picks { slots: self.size as usize, draws: self.draws, seed }
+        Picks {
+            slots: self.size as usize,
+            draws: self.draws,
+            seed: self.streams.generator(replicate).next_u64(),
+        }
     }
 
     /// Starts drawing for `replicate`.
@@ -168,7 +175,9 @@ impl<'a> Ordinary<'a> {
             }
             Some(counts) => self.add_counted_pieces(units, counts),
         }
-        self.urns.push(Urn { size, draws, weight, streams, pieces: first..self.pieces.len() });
+        let is_one_tile = matches!(self.pieces[first..], [Piece::Tile { .. }]);
+        let handful = Handful::new(size, draws, streams).filter(|_| is_one_tile);
+        self.urns.push(Urn { size, draws, weight, streams, handful, pieces: first..self.pieces.len() });
     }
 
     fn add_counted_pieces(&mut self, units: Range<usize>, counts: &[f64]) {
@@ -244,6 +253,21 @@ impl<'a> Ordinary<'a> {
         });
     }
 
+    /// Gives `tally` each of the `slots` that are drawn from an `urn` of one tile, which starts at the unit `first`.
+    fn deliver_slots(
+        &self,
+        urn: &Urn,
+        first: usize,
+        slots: impl Iterator<Item = usize>,
+        tally: &mut impl Tally,
+    ) {
+        let mut hits = SmallVec::<[f64; 16]>::from_elem(0.0, urn.size as usize);
+        slots.for_each(|slot| hits[slot] += 1.0);
+        self.for_each_unit((first, 0), hits.len(), |unit, slots| {
+            tally.add(0, unit, urn.weight * hits[slots].iter().sum::<f64>())
+        });
+    }
+
     /// Each urn, with its pieces.
     pub fn urns(&self) -> impl ExactSizeIterator<Item = (&Urn, &[Piece])> {
         self.urns.iter().map(|urn| (urn, &self.pieces[urn.pieces.clone()]))
@@ -288,7 +312,9 @@ impl Scheme for Ordinary<'_> {
     }
 
     fn abreast(&self) -> usize {
-        if self.sample.unit_counts().is_none() { ABREAST } else { 1 }
+        let adds_singly =
+            self.sample.unit_counts().is_some() || self.urns.iter().any(|urn| urn.handful.is_some());
+        if adds_singly { 1 } else { ABREAST }
     }
 
     fn draw_abreast(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
@@ -296,7 +322,10 @@ impl Scheme for Ordinary<'_> {
         for (urn, pieces) in self.urns() {
             if let [Piece::Tile { unit, skip, .. }] = *pieces {
                 for (replicate, tally) in (first..).zip(&mut *tallies) {
-                    self.deliver(urn, (unit, skip), urn.picks(replicate), hits, tally);
+                    match urn.handful {
+                        Some(handful) => self.deliver_slots(urn, unit, handful.slots(replicate), tally),
+                        None => self.deliver(urn, (unit, skip), urn.picks(replicate), hits, tally),
+                    }
                 }
                 continue;
             }

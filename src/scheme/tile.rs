@@ -75,8 +75,7 @@ impl Picks {
     /// The sum over the draws of each of the numbers `in_slot`.
     #[inline(always)]
     pub fn sums<const W: usize>(self, in_slot: impl Fn(usize) -> [f64; W]) -> [f64; W] {
-        // Adding to -0 changes nothing, so the compiler may leave out the sums that few draws do not reach.
-        let mut sums = [[-0.0; W]; PER_WORD];
+        let mut sums = [[0.0; W]; PER_WORD];
         self.for_each(
             #[inline(always)]
             |k, slot| {

@@ -1,0 +1,95 @@
+//! A resample of a handful of units, all from one random word.
+//!
+//! The word is read as a fraction, whose first digits in base n are the draws. They are exactly uniform
+//! once the few words that Lemire's method rejects are drawn again. Several digits can be read with one multiplication.
+
+use super::Streams;
+
+/// With no more outcomes than this, as twelve units have, hardly any word is rejected.
+const MOST_OUTCOMES: u64 = 1 << 48;
+
+/// A table of the sums of several draws has at most this many entries, so that a batch of replicates pays for it.
+const MOST_ENTRIES: usize = 256;
+
+/// Draws from a few slots.
+#[derive(Clone, Copy, Debug)]
+pub struct Handful {
+    slots: usize,
+    draws: u32,
+    outcomes: u64,
+    rejected: u64,
+    streams: Streams,
+}
+
+/// The next digit in this `base` of a `fraction`, which loses it.
+#[inline(always)]
+fn next_digit(fraction: &mut u64, base: usize) -> usize {
+    let product = u128::from(*fraction) * base as u128;
+    *fraction = product as u64;
+    (product >> 64) as usize
+}
+
+impl Handful {
+    /// So many `draws` from so many `slots`, if they are few enough.
+    pub fn new(slots: u64, draws: u64, streams: Streams) -> Option<Self> {
+        let draws = u32::try_from(draws).ok().filter(|_| (2..=MOST_ENTRIES as u64).contains(&slots))?;
+        let outcomes = slots.checked_pow(draws).filter(|&outcomes| outcomes <= MOST_OUTCOMES)?;
+        Some(Self {
+            slots: slots as usize,
+            draws,
+            outcomes,
+            rejected: outcomes.wrapping_neg() % outcomes,
+            streams,
+        })
+    }
+
+    /// A replicate's word.
+    #[inline(always)]
+    fn word(&self, replicate: usize) -> u64 {
+        let (mut streams, mut word) = (self.streams, self.streams.word(replicate));
+        while word.wrapping_mul(self.outcomes) < self.rejected {
+            streams = streams.part(word);
+            word = streams.word(replicate);
+        }
+        word
+    }
+
+    /// The slots that a replicate draws.
+    pub fn slots(&self, replicate: usize) -> impl Iterator<Item = usize> {
+        let mut fraction = self.word(replicate);
+        (0..self.draws).map(move |_| next_digit(&mut fraction, self.slots))
+    }
+
+    /// Adds `weight` times the sum of the `values` of those slots to each of `sums`, for the replicates from `first` on.
+    pub fn add_sums<const W: usize>(
+        self,
+        values: &[[f64; W]],
+        weight: f64,
+        first: usize,
+        sums: &mut [[f64; W]],
+    ) {
+        let plus = |a: [f64; W], b: [f64; W]| std::array::from_fn(|lane| a[lane] + b[lane]);
+        // The sums of every way to make the next few draws, by the number that has those as its digits.
+        let (mut table, mut entries, mut digits) = ([[0.0; W]; MOST_ENTRIES], 1, 0);
+        while digits < self.draws && entries * self.slots <= MOST_ENTRIES {
+            for entry in (0..entries).rev() {
+                let earlier = table[entry];
+                (0..self.slots)
+                    .for_each(|slot| table[entry * self.slots + slot] = plus(earlier, values[slot]));
+            }
+            (entries, digits) = (entries * self.slots, digits + 1);
+        }
+        let (lookups, singles) = (self.draws / digits, self.draws % digits);
+        for (replicate, total) in (first..).zip(sums) {
+            let mut fraction = self.word(replicate);
+            let mut sum = table[next_digit(&mut fraction, entries) % MOST_ENTRIES];
+            for _ in 1..lookups {
+                sum = plus(sum, table[next_digit(&mut fraction, entries) % MOST_ENTRIES]);
+            }
+            for _ in 0..singles {
+                sum = plus(sum, values[next_digit(&mut fraction, self.slots)]);
+            }
+            *total = plus(*total, sum.map(|lane| weight * lane));
+        }
+    }
+}
