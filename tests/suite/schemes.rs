@@ -48,7 +48,7 @@ fn hypergeometric(total: u64, marked: u64, drawn: u64) -> BTreeMap<u64, f64> {
 
 #[test]
 fn bootstrap_weights_are_multinomial_at_tile_edges() {
-    for n in EDGES.into_iter().chain([511, 512, 1815]) {
+    for n in EDGES.into_iter().chain([5, 12, 13, 511, 512, 1815]) {
         let sample = sample(&rows_of((0..n).map(|i| i as f64)), &[], &Design::default());
         let draws = draws(&sample, &Ordinary::new(cells(&sample), Draws::All), 2000);
         assert!(draws.iter().all(|weights| weights.iter().sum::<u64>() == n as u64));
@@ -183,6 +183,30 @@ fn block_weights_follow_the_chain_that_defines_each_kind() {
         law.retain(|_, chance| *chance > 0.0);
         let scheme = Blocks { cells: cells(&sample), kind, lengths: &[2] };
         assert_law(draws(&sample, &scheme, 40_000), &law, &format!("{kind:?}"));
+    }
+}
+
+#[test]
+fn short_blocks_of_a_long_series_cover_each_unit_as_independent_starts_would() {
+    // So many whole blocks, and one that is cut short after its first unit.
+    const WHOLE: u64 = 200;
+    const N: usize = 3 * WHOLE as usize + 1;
+    let sample = sample(&rows_of((0..N).map(|i| i as f64)), &[], &Design::default());
+    for (kind, starts) in [(BlockKind::Moving, N - 2), (BlockKind::Circular, N)] {
+        let draws = draws(&sample, &Blocks { cells: cells(&sample), kind, lengths: &[3] }, 5000);
+        assert!(draws.iter().all(|weights| weights.iter().sum::<u64>() == N as u64));
+        // The ends, and the edge between two tiles.
+        for unit in [0, 1, 2, 511, 512, 513, N - 3, N - 2, N - 1] {
+            let chance = |length: usize| {
+                (0..length).filter(|step| (unit + N - step) % N < starts).count() as f64 / starts as f64
+            };
+            let mut law = BTreeMap::new();
+            for (in_whole, own) in binomial(WHOLE, chance(3)) {
+                *law.entry(in_whole).or_insert(0.0) += own * (1.0 - chance(1));
+                *law.entry(in_whole + 1).or_insert(0.0) += own * chance(1);
+            }
+            assert_law(draws.iter().map(|weights| weights[unit]), &law, &format!("{kind:?}, unit {unit}"));
+        }
     }
 }
 
