@@ -1,6 +1,7 @@
 //! One group's rows: first collected in a [`Table`], then arranged as a [`Sample`].
 
 mod build;
+mod code_table;
 mod collation;
 mod columns;
 mod covariates;

@@ -3,23 +3,15 @@
 //! Finding a row's code waits on memory, so it reads one entry and never the label's own bytes. Text is known by a hash of
 //! 128 bits. Among a billion labels, two share one with a chance of 1e-21.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
-use foldhash::fast::RandomState;
-use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::code_table::{CodeTable, Fingerprint};
 use super::columns::{Ranking, allocated, grow, held};
 use super::{Label, LabelRef};
 use crate::error::Result;
 use crate::limits::Limits;
-
-/// What a label is known by.
-type Fingerprint = [u64; 2];
-
-/// Stands for a code that is not known yet.
-const NEW: u32 = u32::MAX;
 
 /// Rows are looked up this many at a time, so that their waits overlap.
 const AT_A_TIME: usize = 256;
@@ -29,12 +21,13 @@ const AT_A_TIME: usize = 256;
 pub struct Names {
     /// For each row.
     pub(super) codes: Vec<u32>,
-    code_of: HashMap<Fingerprint, u32, RandomState>,
+    code_of: CodeTable,
     /// For each code its label, whose bytes lie in `text`.
     distinct: Vec<Label<Range<usize>>>,
     text: Vec<u8>,
 }
 
+#[inline]
 fn fingerprint(label: LabelRef) -> Fingerprint {
     bytemuck::cast(match label {
         Label::Number(number) => number as u128,
@@ -70,31 +63,29 @@ impl Names {
         codes: &mut Vec<u32>,
     ) {
         grow(codes, labels.len());
-        let mut some = SmallVec::<[(Fingerprint, LabelRef); 4]>::new();
+        let mut some = Vec::with_capacity(labels.len().min(AT_A_TIME));
         while labels.len() > 0 {
             some.clear();
             some.extend(labels.by_ref().take(AT_A_TIME).map(|label| (fingerprint(label), label)));
-            let first = codes.len();
-            codes.extend(some.iter().map(|(known_by, _)| self.code_of.get(known_by).copied().unwrap_or(NEW)));
-            for (code, &(known_by, label)) in
-                codes[first..].iter_mut().zip(&some).filter(|(code, _)| **code == NEW)
-            {
-                *code = self.insert(known_by, label);
+            self.code_of.fetch(some.iter().map(|&(key, _)| key));
+            for &(key, label) in &some {
+                let code = self.code_of.code(key);
+                if code as usize == self.count() {
+                    self.store(label);
+                }
+                codes.push(code);
             }
         }
     }
 
-    fn insert(&mut self, known_by: Fingerprint, label: LabelRef) -> u32 {
-        *self.code_of.entry(known_by).or_insert_with(|| {
-            grow(&mut self.distinct, 1).push(match label {
-                Label::Number(number) => Label::Number(number),
-                Label::Bytes(bytes) => {
-                    grow(&mut self.text, bytes.len()).extend_from_slice(bytes);
-                    Label::Bytes(self.text.len() - bytes.len()..self.text.len())
-                }
-            });
-            self.distinct.len() as u32 - 1
-        })
+    fn store(&mut self, label: LabelRef) {
+        grow(&mut self.distinct, 1).push(match label {
+            Label::Number(number) => Label::Number(number),
+            Label::Bytes(bytes) => {
+                grow(&mut self.text, bytes.len()).extend_from_slice(bytes);
+                Label::Bytes(self.text.len() - bytes.len()..self.text.len())
+            }
+        });
     }
 
     /// Appends all the rows of `other`.
@@ -142,10 +133,8 @@ impl Names {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        // A map has an eighth more entries than it can use, and a byte to steer by for each.
-        let entries = self.code_of.capacity() * 8 / 7 * (size_of::<(Fingerprint, u32)>() + 1);
         allocated(size_of::<Self>())
-            + allocated(entries)
+            + allocated(self.code_of.bytes())
             + held(&self.codes)
             + held(&self.distinct)
             + held(&self.text)
