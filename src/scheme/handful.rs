@@ -46,12 +46,13 @@ impl Handful {
     /// A replicate's word.
     #[inline(always)]
     fn word(&self, replicate: usize) -> u64 {
-        let (mut streams, mut word) = (self.streams, self.streams.word(replicate));
-        while word.wrapping_mul(self.outcomes) < self.rejected {
-            streams = streams.part(word);
-            word = streams.word(replicate);
-        }
-        word
+        let word = self.streams.word(replicate);
+        if word.wrapping_mul(self.outcomes) < self.rejected { self.word_again(replicate, word) } else { word }
+    }
+
+    #[cold]
+    fn word_again(self, replicate: usize, rejected: u64) -> u64 {
+        Self { streams: self.streams.part(rejected), ..self }.word(replicate)
     }
 
     /// The slots that a replicate draws.
@@ -80,16 +81,23 @@ impl Handful {
             (entries, digits) = (entries * self.slots, digits + 1);
         }
         let (lookups, singles) = (self.draws / digits, self.draws % digits);
-        for (replicate, total) in (first..).zip(sums) {
-            let mut fraction = self.word(replicate);
-            let mut sum = table[next_digit(&mut fraction, entries) % MOST_ENTRIES];
-            for _ in 1..lookups {
+        let add = |total: &mut [f64; W], sum: [f64; W]| *total = plus(*total, sum.map(|lane| weight * lane));
+        let replicates = (first..).zip(sums);
+        if digits == self.draws {
+            // Strata of two to four need only the table, and a loop this short stays in registers.
+            return replicates.for_each(|(replicate, total)| {
+                add(total, table[next_digit(&mut self.word(replicate), entries) % MOST_ENTRIES]);
+            });
+        }
+        for (replicate, total) in replicates {
+            let (mut fraction, mut sum) = (self.word(replicate), [0.0; W]);
+            for _ in 0..lookups {
                 sum = plus(sum, table[next_digit(&mut fraction, entries) % MOST_ENTRIES]);
             }
             for _ in 0..singles {
                 sum = plus(sum, values[next_digit(&mut fraction, self.slots)]);
             }
-            *total = plus(*total, sum.map(|lane| weight * lane));
+            add(total, sum);
         }
     }
 }
