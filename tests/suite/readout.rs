@@ -196,7 +196,9 @@ fn limits_that_skip_simulation_are_those_that_it_would_give() {
         let [reps, se, own_se, upper, own_upper, lower, own_lower, error] = shell.numbers(&query)[..] else {
             panic!()
         };
-        assert_eq!((reps, se), (0.0, own_se), "{query}");
+        assert_eq!(reps, 0.0, "{query}");
+        // A scan adds in another order, and does not centre a ratio's influence values again after correcting them.
+        assert_close(se, own_se, 1e-9 * own_se, &query);
         assert_close(upper, own_upper, 4.5 * error, &query);
         assert_close(lower, own_lower, 4.5 * error, &query);
     }

@@ -52,7 +52,7 @@ fn a_scan_gives_the_interval_that_the_sample_gives() {
         ("-100 * avg(x)", false),
         ("sum(x) / sum(y)", false),
         ("avg(x) FILTER (WHERE y > 0.8)", false),
-        ("avg(x * x / y) / avg(y)", false),
+        ("avg(x / y) / avg(y)", false),
         ("avg(x)", true),
     ];
     let shapes: [Shape; 5] = [|x| x, |x| -x, |x| x.min(4.0).round(), |x| 1e120 * x, |x| 1e-120 * x];
