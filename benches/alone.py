@@ -20,6 +20,11 @@ def report_floor() -> None:
     print_table("A draw on one thread", header, [[*per_draw, f"{ours / floor:.2f}x"]])
 
 
+def report_alternatives() -> None:
+    bench = ["cargo", "bench", "--quiet", "--locked", "--features", "alternatives", "--bench", "alternatives"]
+    subprocess.run(bench, check=True)
+
+
 def report_threads() -> None:
     rows = make_rows(LARGE)
     one, two = load(rows).execute("SET threads = 1"), load(rows).execute("SET threads = 2")

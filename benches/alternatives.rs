@@ -1,0 +1,94 @@
+//! The sort and the choice of CPU instructions that are written here, against libraries that do the same.
+//! Prints two Markdown tables.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rayon::slice::ParallelSliceMut;
+use resample::limits::Limits;
+use resample::number::{at_full_width, sort_key};
+use resample::scheme::Generator;
+use resample::scheme::tile::{Picks, SLOTS};
+
+const ROWS: usize = 1_000_000;
+
+/// Each job's least seconds in nine turns, on a fresh copy of `input`.
+fn race<T: Clone, const JOBS: usize>(input: &T, jobs: [&dyn Fn(&mut T); JOBS]) -> [f64; JOBS] {
+    let mut best = [f64::INFINITY; JOBS];
+    for job in (0..9).flat_map(|_| 0..JOBS) {
+        let (mut copy, start) = (input.clone(), Instant::now());
+        jobs[job](black_box(&mut copy));
+        best[job] = best[job].min(start.elapsed().as_secs_f64());
+    }
+    best
+}
+
+fn print_row(name: &str, times: &[f64]) {
+    let others: String = times[1..].iter().map(|other| format!(" {:.2}x |", other / times[0])).collect();
+    println!("| {name} | {:.1} ms |{others}", 1000.0 * times[0]);
+}
+
+/// `key` gives the libraries the form of a record that they compare fastest.
+fn sorts<const N: usize, K: Ord>(name: &str, records: Vec<[u64; N]>, key: impl Fn(&[u64; N]) -> K + Sync) {
+    let (alone, all) = (Limits::threads(1), Limits::threads(rayon::current_num_threads()));
+    let ours =
+        |limits: &Limits, records: &mut Vec<[u64; N]>| limits.sort(records.as_flattened_mut(), N).unwrap();
+    let times = race(
+        &records,
+        [
+            &|records| ours(&all, records),
+            &|records| ours(&alone, records),
+            &|records| records.sort_unstable_by_key(&key),
+            &|records| records.par_sort_unstable_by_key(&key),
+        ],
+    );
+    print_row(name, &times);
+}
+
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
+fn by_multiversion(picks: Picks, tile: &[[f64; 4]; SLOTS]) -> [f64; 4] {
+    picks.sums(|slot| tile[slot])
+}
+
+fn dispatch(name: &str, slots: usize) {
+    let tile = black_box(Box::new([[1.0; 4]; SLOTS]));
+    let each = |draw: &dyn Fn(Picks) -> [f64; 4]| {
+        for seed in 0..(20 * ROWS / slots) as u64 {
+            black_box(draw(black_box(Picks { slots, draws: slots as u64, seed })));
+        }
+    };
+    let ours = |picks: Picks| {
+        at_full_width(
+            #[inline(always)]
+            || picks.sums(|slot| tile[slot]),
+        )
+    };
+    let times = race(
+        &(),
+        [&|()| each(&ours), &|()| each(&|picks| by_multiversion(picks, &tile)), &|()| {
+            each(&|picks| picks.sums(|slot| tile[slot]))
+        }],
+    );
+    print_row(name, &times);
+}
+
+fn main() {
+    let mut generator = Generator::seed_from_u64(0);
+    let values: Vec<f64> = (0..ROWS).map(|_| libm::exp(generator.sample(StandardNormal))).collect();
+    let keys = || values.iter().map(|&x| sort_key(x));
+    let wide = |&[high, low]: &[u64; 2]| u128::from(high) << 64 | u128::from(low);
+
+    println!("\n### Sorting a million records\n");
+    println!("| Records | Time | On one thread | The standard library | rayon |\n|---|---|---|---|---|");
+    sorts("A value", keys().map(|key| [key]).collect(), |&[key]| key);
+    sorts("A tied value", values.iter().map(|x| [sort_key((50.0 * x).round())]).collect(), |&[key]| key);
+    sorts("A value and its row", keys().zip(0..).map(<[u64; 2]>::from).collect(), wide);
+    sorts("A user and a value", keys().map(|key| [generator.random_range(0..100_000), key]).collect(), wide);
+
+    println!("\n### Choosing instructions, for 20 million draws of four sums\n");
+    println!("| Draws a call | Time | `multiversion` | The baseline instructions |\n|---|---|---|---|");
+    dispatch("20", 20);
+    dispatch("4,096", SLOTS);
+}
