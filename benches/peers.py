@@ -35,6 +35,24 @@ def foostrap_by_user(rows: pd.DataFrame) -> Callable[[], object]:
     return run
 
 
+def quantile_loop(rows: pd.DataFrame) -> Callable[[], object]:
+    """SciPy would sort every resample of users again. This loop sorts once, and has no jackknife."""
+    random = np.random.default_rng(0)
+
+    def in_arm(arm: pd.DataFrame) -> object:
+        arm = arm.sort_values("x")
+        user, names = pd.factorize(arm.id)
+
+        def place() -> np.intp:
+            draws = np.bincount(random.integers(len(names), size=len(names)), minlength=len(names))
+            passed = draws[user].cumsum()
+            return passed.searchsorted(0.95 * passed[-1])
+
+        return arm.x.to_numpy()[[place() for _ in range(REPS)]]
+
+    return lambda: [in_arm(arm) for _, arm in rows.groupby("arm")]
+
+
 def lstsq_loop(rows: pd.DataFrame) -> Callable[[], object]:
     x, y = (rows[name].to_numpy() for name in "xy")
     design = np.column_stack([np.ones(len(x)), x, np.log(x), np.sin(x), rows.arm, rows.id])
@@ -62,6 +80,12 @@ LIFT = Job(
     "SELECT bca_ci(x, compare := arm, contrast := 'lift', cluster := id) FROM t",
     "pandas, then foostrap",
     foostrap_by_user,
+)
+QUANTILE = Job(
+    "p95 by cluster, ten rows a user",
+    "SELECT bca_ci(x, 'p95', compare := arm, cluster := id) FROM t",
+    "a NumPy loop",
+    quantile_loop,
 )
 REGRESSION = Job(
     "boot_lm, five predictors",
@@ -91,7 +115,7 @@ SLOW = [
 def report() -> None:
     plan = [
         (JOBS, SMALL),
-        (JOBS, LARGE),
+        ([*JOBS, QUANTILE], LARGE),
         ([GROUPS], 1_000_000),
         ([LIFT], 10_000_019),
         ([REGRESSION], 100_003),

@@ -12,6 +12,7 @@ def main() -> None:
     import alone
     import coverage_study
     import design_study
+    import everyday
     import growth
     import guest
     import others
@@ -23,6 +24,11 @@ def main() -> None:
     reports = {
         "peers": peers.report,
         "others": others.report,
+        "everyday": everyday.report,
+        "scan": everyday.report_scan,
+        "ids": everyday.report_ids,
+        "larger": everyday.report_growth,
+        "alternatives": alone.report_alternatives,
         "slow": peers.report_slow_paths,
         "floor": alone.report_floor,
         "threads": alone.report_threads,

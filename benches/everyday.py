@@ -1,0 +1,150 @@
+"""The queries that people run most: against version 0.2.0, against DuckDB's own scan, and as they grow.
+
+`QUERY` in the environment picks those whose names hold its text.
+"""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import duckdb
+from growth import MEGABYTE, measure
+from measure import EXTENSION, FIRST_RELEASE, connect, duration, print_table, query, race
+
+MILLION = 1_000_000
+
+
+@dataclass(frozen=True)
+class Query:
+    """A query of the table `t`, and how many times as fast as in version 0.2.0 it should be."""
+
+    name: str
+    sql: str
+    rows: int
+    aim: int
+    bytes_per_row: int = 8
+    """What its input columns take."""
+
+
+BY_USER = "compare := arm, cluster := id"
+QUERIES = [
+    Query("Default, mean", "SELECT boot_ci(x) FROM t", MILLION, 15),
+    Query("Default, ratio", "SELECT boot_ci(x, y, 'ratio') FROM t", MILLION, 15, 16),
+    Query("Default, lift", "SELECT boot_ci(x, compare := arm, contrast := 'lift') FROM t", MILLION, 15, 12),
+    Query("p95 by user", f"SELECT bca_ci(x, 'p95', {BY_USER}) FROM t", MILLION, 15, 20),
+    Query("p95 by user, tied", f"SELECT bca_ci(ms, 'p95', {BY_USER}) FROM t", MILLION, 15, 20),
+    Query("p95 in 8 strata", "SELECT bca_ci(x, 'p95', strata := region) FROM t", MILLION, 20, 12),
+    Query("1% trimmed mean", "SELECT bca_ci(x, 'trimmed_mean(x, 0.01)') FROM t", MILLION, 4),
+    Query("Permuted medians", "SELECT perm_test(x, arm, 'median') FROM t", 100_000, 50, 12),
+    Query("Permuted, studentized", "SELECT perm_test(x, arm, studentize := true) FROM t", MILLION, 2, 12),
+    Query("Blocks of 2", "SELECT boot_se(x, time := i, block := 2) FROM t", 100_000, 5, 16),
+    Query("Strata of 2", "SELECT bca_ci(x, strata := i // 2) FROM t", 100_000, 5, 16),
+    Query(
+        "Groups of 10",
+        "SELECT sum(r.se) FROM (SELECT bca_ci(x) AS r FROM t GROUP BY i // 10)",
+        100_000,
+        4,
+        16,
+    ),
+    Query(
+        "Wild, 60 terms, 50 clusters",
+        """SELECT boot_lm(x, {treated: (i // 11 % 50 < 25 AND i % 11 > 5)::INT,
+                              state: 's' || i // 11 % 50, year: 'y' || i % 11},
+                          cluster := i // 11 % 50, scheme := 'wild') FROM t""",
+        550,
+        20,
+        32,
+    ),
+]
+
+
+def rows_sql(rows: int) -> str:
+    """Lognormal values, also in whole milliseconds, from users who have ten rows on average."""
+    return f"""
+        WITH mixed AS (SELECT i, hash(i) // 2 AS h FROM range({rows}) t(i)),
+        uniform AS (
+            SELECT i, (hash(h + 1) % {max(rows // 10, 2)})::BIGINT AS id, (hash(h + 2) % 8)::INT AS region,
+                   (hash(h + 3) + 0.5) / 2 ** 64 AS u, 2 * pi() * hash(h + 4) / 2 ** 64 AS angle
+            FROM mixed)
+        SELECT i, id, exp(sqrt(-2 * ln(u)) * cos(angle)) AS x, exp(0.5 * sqrt(-2 * ln(u)) * sin(angle)) AS y,
+               round(50 * x) AS ms, (id % 2)::INT AS arm, region,
+               'user-' || id AS short_text, md5(id::VARCHAR) AS long_text, md5(id::VARCHAR)::UUID AS uuid
+        FROM uniform"""
+
+
+@cache
+def load(extension: Path, rows: int) -> duckdb.DuckDBPyConnection:
+    return connect(extension).execute(f"RESET resample_reps; CREATE TABLE t AS {rows_sql(rows)}")
+
+
+def chosen() -> Iterator[Query]:
+    return (one for one in QUERIES if os.environ.get("QUERY", "") in one.name)
+
+
+def report() -> None:
+    def row(one: Query) -> list[str]:
+        ours, first = race(*(query(load(side, one.rows), one.sql) for side in (EXTENSION, FIRST_RELEASE)))
+        ratios = [f"{first / ours:.1f}x", f"{one.aim}x"]
+        return [one.name, f"{one.rows:,}", duration(ours), duration(first), *ratios]
+
+    print_table("Against 0.2.0", ["Query", "Rows", "Time", "In 0.2.0", "Ratio", "Aim"], map(row, chosen()))
+
+
+def report_scan() -> None:
+    connection = load(EXTENSION, MILLION)
+
+    def row(ours: str, plain: str) -> list[str]:
+        times = race(*(query(connection, f"SELECT {call}") for call in (ours, plain)))
+        return [
+            f"`{ours}`",
+            duration(times[0]),
+            f"`{plain}`",
+            duration(times[1]),
+            f"{times[0] / times[1]:.1f}x",
+        ]
+
+    pairs = [
+        ("boot_ci(x) FROM t", "stddev(x) FROM t"),
+        ("boot_ci(x, y, 'ratio') FROM t", "stddev(x), stddev(y), corr(x, y) FROM t"),
+        ("boot_ci(x, compare := arm, contrast := 'lift') FROM t", "stddev(x) FROM t GROUP BY arm"),
+    ]
+    header = ["Query", "Time", "DuckDB's own", "Its time", "Ours over that"]
+    print_table("The default against a scan", header, (row(*pair) for pair in pairs))
+
+
+def report_ids() -> None:
+    connection, columns = load(EXTENSION, MILLION), ["id", "short_text", "long_text", "uuid"]
+
+    def row(call: str) -> list[str]:
+        calls = (f"SELECT {call.format(f'compare := arm, cluster := {column}')} FROM t" for column in columns)
+        whole, *others = race(*(query(connection, sql) for sql in calls))
+        return [f"`{call.format('...')}`", duration(whole), *(f"{other / whole:.2f}x" for other in others)]
+
+    header = ["Call by user", "Whole numbers", "Text of 10 characters", "Text of 32", "UUID"]
+    print_table("Cluster ids", header, map(row, ["bca_ci(x, 'p95', {})", "bca_ci(x, {})", "boot_ci(x, {})"]))
+
+
+def report_growth() -> None:
+    """Memory is measured at ten million rows, as below that the process's own swamps it. The
+    slowest queries then draw 200 replicates, which take as much as any number."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rows.parquet")
+        columns = "i, id, x, y, ms, arm, region"
+        connect().execute(f"COPY (SELECT {columns} FROM ({rows_sql(10 * MILLION)})) TO '{path}'")
+
+        def row(one: Query) -> list[str]:
+            small, large = race(*(query(load(EXTENSION, times * one.rows), one.sql) for times in (1, 10)))
+            allowed = 10 * math.log(10 * one.rows) / math.log(one.rows)
+            cells = [one.name, duration(large), f"{large / small:.1f}x", f"{allowed:.1f}x"]
+            if one.rows < 100_000:
+                return [*cells, "", ""]
+            reps = "RESET resample_reps" if one.name.startswith("Default") else "SET resample_reps = 200"
+            _, peak = measure(f"{reps}; WITH t AS (FROM '{path}') {one.sql}")
+            return [*cells, f"{peak / MEGABYTE:.0f} MB", f"{peak / (10 * MILLION * one.bytes_per_row):.1f}x"]
+
+        header = ["Query", "Ten times the rows", "Growth", "That of n log n", "Peak memory", "Over the input"]
+        print_table("Growth and memory", header, map(row, chosen()))
