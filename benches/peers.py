@@ -43,10 +43,10 @@ def quantile_loop(rows: pd.DataFrame) -> Callable[[], object]:
         arm = arm.sort_values("x")
         user, names = pd.factorize(arm.id)
 
-        def place() -> np.intp:
+        def place() -> int:
             draws = np.bincount(random.integers(len(names), size=len(names)), minlength=len(names))
             passed = draws[user].cumsum()
-            return passed.searchsorted(0.95 * passed[-1])
+            return int(passed.searchsorted(int(0.95 * passed[-1])))
 
         return arm.x.to_numpy()[[place() for _ in range(REPS)]]
 

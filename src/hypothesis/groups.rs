@@ -181,8 +181,8 @@ impl Experiment for Groups<'_> {
         let centred = needs_centring.then(|| self.centred_in_strata(sample)).transpose()?;
         let sample = centred.as_ref().unwrap_or(sample);
 
-        let fit = self.settings.fit(sample, self.statistic, limits)?;
         let schemes = (&Observed::arms_of(sample), &self.scheme);
+        let fit = self.settings.fit(schemes.0, self.statistic, limits)?;
         let rearranged = Rearranged::new(&fit, schemes, (self.arrangements(), only), limits)?;
         let null = |output| {
             if sample.arms() == 2 || !sample.is_stratified() {

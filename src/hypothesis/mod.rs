@@ -29,7 +29,7 @@ use crate::level::Alternative;
 use crate::limits::Limits;
 use crate::note::Notes;
 use crate::sample::Sample;
-use crate::scheme::Arrangements;
+use crate::scheme::{Arrangements, Observed};
 use crate::statistic::{Estimate, Fit, Statistic, departure};
 
 /// The outcome of a test.
@@ -65,11 +65,20 @@ pub struct Permute {
 }
 
 impl Permute {
-    /// `statistic`, ready for any arrangement of `sample`. An arrangement may leave one unit of an
+    /// `statistic`, ready for the `observed` arrangement and any other. An arrangement may leave one unit of an
     /// arm in each stratum, so its standard errors take no account of strata.
-    fn fit<'a>(self, sample: &'a Sample, statistic: &'a Statistic, limits: &Limits) -> Result<Fit<'a>> {
-        let fit = Fit::new(sample, statistic, None, limits)?;
-        if self.studentize { fit.studentized(Covariance::unstratified(sample), limits) } else { Ok(fit) }
+    fn fit<'a>(self, observed: &Observed<'a>, statistic: &'a Statistic, limits: &Limits) -> Result<Fit<'a>> {
+        let fit = Fit::new(observed.sample, statistic, None, limits)?;
+        if !self.studentize {
+            return Ok(fit);
+        }
+        let mut fit = fit.studentized(Covariance::unstratified(observed.sample), limits)?;
+        let mut parts = observed.parts.clone();
+        parts.sort_by_key(|&(arm, _)| arm);
+        for own in parts.chunk_by(|a, b| a.0 == b.0) {
+            fit.allow_for(own.iter().map(|(_, units)| units.clone()), limits)?;
+        }
+        Ok(fit)
     }
 }
 

@@ -139,12 +139,12 @@ impl Experiment for Pairs<'_> {
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
         let (doubled, studentize) = (self.doubled(effect)?, self.settings.studentize);
-        let fit = self.settings.fit(&doubled, self.statistic, limits)?;
         let flips = Flips::new(&doubled, self.arms(), self.arrangements());
         let neutral = f64::from(studentize && self.spread.is_some());
         let statistic =
             |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, studentize);
         let schemes = (&self.unswapped(&doubled), &flips);
+        let fit = self.settings.fit(schemes.0, self.statistic, limits)?;
         let rearranged = Rearranged::new(&fit, schemes, (self.arrangements(), only), limits)?;
         Ok((0..self.statistic.outputs()).map(|output| rearranged.null(output, statistic)).collect())
     }

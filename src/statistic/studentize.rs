@@ -5,6 +5,8 @@
 //! lanes is enough to find what [`Covariance`] would. The subtraction loses digits when strata or a
 //! shared offset explain nearly everything, and such a fit is left to [`Evaluator`].
 
+use std::ops::Range;
+
 use super::{Estimate, Evaluator, Fit};
 use crate::covariance::{Covariance, unbiasing};
 use crate::error::Result;
@@ -35,18 +37,41 @@ impl<'a> Fit<'a> {
         }
         let observed = Evaluator::new(&self, limits)?.observed()?;
         self.set_products((0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect(), limits)?;
-        let sums: Vec<f64> = self.totals(self.unit_ranges(), limits)?.into_iter().map(Sum::value).collect();
-        let mut totals = vec![0.0; self.totals_width()];
-        self.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
-        let gradients = self.gradients(&totals, &[]);
-        let is_accurate = gradients.chunks(lanes).zip(observed).all(|(gradient, (estimate, _))| {
-            let Quadratic { scale, size, .. } = self.quadratic(&totals, gradient);
-            size <= MOST_CANCELLATION * (estimate.se / scale).powi(2)
-        });
+        let parts = self.quadratics(self.unit_ranges(), limits)?;
+        let is_accurate =
+            parts.into_iter().zip(observed).all(|(Quadratic { scale, size, .. }, (estimate, _))| {
+                size <= MOST_CANCELLATION * (estimate.se / scale).powi(2)
+            });
         if !is_accurate {
             self.set_products(Vec::new(), limits)?;
         }
         Ok(self)
+    }
+
+    /// Makes sure that a resample of just these `units` gets an accurate standard error. An arm
+    /// that lies far from the others would lose its digits, though all of them together do not.
+    pub fn allow_for(&mut self, units: impl Iterator<Item = Range<usize>>, limits: &Limits) -> Result<()> {
+        let cancels = |part: &Quadratic| part.size > MOST_CANCELLATION * part.value;
+        if !self.products.is_empty() && self.quadratics(units, limits)?.iter().any(cancels) {
+            self.set_products(Vec::new(), limits)?;
+        }
+        Ok(())
+    }
+
+    /// Each output's variance from the sums over `units`, as if they were one stratum.
+    fn quadratics(
+        &self,
+        units: impl Iterator<Item = Range<usize>>,
+        limits: &Limits,
+    ) -> Result<Vec<Quadratic>> {
+        let sums: Vec<f64> = self.totals(units, limits)?.into_iter().map(Sum::value).collect();
+        let mut totals = vec![0.0; self.totals_width()];
+        self.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
+        let gradients = self.gradients(&totals, &[]);
+        Ok(gradients
+            .chunks(self.first_order_lanes())
+            .map(|gradient| self.quadratic(&totals, gradient))
+            .collect())
     }
 
     /// The length of a resample's totals: its units, each lane's sum, and for each product the part
