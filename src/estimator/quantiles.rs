@@ -133,9 +133,9 @@ fn tails(values: &[f64]) -> [Vec<f64>; 2] {
     }
     let probes = sorted(&values[..PROBES]);
     let (low, high) = (probes[PROBES_IN_TAIL - 1], probes[PROBES - PROBES_IN_TAIL]);
-    let least = kept(values.iter().map(|&value| (value, value <= low)));
-    let greatest = kept(values.iter().map(|&value| (value, value >= high)));
-    [sorted(&least), sorted(&greatest)]
+    let mut least = sorted(&kept(values.iter().map(|&value| (value, (value <= low) | (value >= high)))));
+    let greatest = least.split_off(least.partition_point(|&value| value <= low));
+    [least, greatest]
 }
 
 #[cfg(test)]

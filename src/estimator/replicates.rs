@@ -180,7 +180,12 @@ impl Replicates {
     /// 1 if `x` is below `limit`, 0 if it is above, and a half if they are tied.
     #[inline]
     pub fn is_below(&self, x: f64, limit: f64) -> f64 {
-        0.5 * (f64::from(x < limit - self.tolerance) + f64::from(x <= limit + self.tolerance))
+        0.5 * self.halves_below(x, limit) as f64
+    }
+
+    #[inline]
+    fn halves_below(&self, x: f64, limit: f64) -> u64 {
+        u64::from(x < limit - self.tolerance) + u64::from(x <= limit + self.tolerance)
     }
 
     /// The share of the replicates that count by `score`.
@@ -194,7 +199,14 @@ impl Replicates {
     /// The share of the replicates below `value`, with ties as half, kept clear of 0 and 1.
     pub fn share_below(&self, value: f64) -> f64 {
         let least = if self.exact { 1e-12 } else { 1.0 / (self.count() + 1.0) };
-        self.share(|x| self.is_below(x, value)).clamp(least, 1.0 - least)
+        let share = if self.chances.is_none() {
+            // Whole numbers add up quicker.
+            let halves = self.values.iter().map(|&x| self.halves_below(x, value));
+            0.5 * halves.sum::<u64>() as f64 / self.count()
+        } else {
+            self.share(|x| self.is_below(x, value))
+        };
+        share.clamp(least, 1.0 - least)
     }
 
     /// The replicates' quantiles.

@@ -77,11 +77,12 @@ impl Batch<'_> {
     }
 
     fn add_to<const W: usize>(&self, totals: &mut [f64], limits: &Limits) -> Result<()> {
+        let of_handful = |(urn, _): (&Urn, _)| urn.as_handful().map_or(SLOTS, |handful| handful.slots());
+        let room = self.scheme.urns().map(of_handful).max().unwrap_or(0);
         // Aligned, so that no slot straddles two cache lines.
-        let mut buffer = vec![0.0; SLOTS * W + 8];
+        let mut buffer = vec![0.0; room * W + 8];
         let aligned = buffer.as_ptr().align_offset(64).min(8);
-        let tile =
-            buffer[aligned..].as_chunks_mut::<W>().0.first_chunk_mut::<SLOTS>().expect("room for a tile");
+        let tile = buffer[aligned..].as_chunks_mut::<W>().0;
         let width = totals.len() / self.replicates.len();
         let (mut values, mut drawn) = (Vec::new(), vec![[0.0; W]; self.replicates.len()]);
         for (index, (urn, pieces)) in self.scheme.urns().enumerate() {
@@ -89,7 +90,7 @@ impl Batch<'_> {
                 self.lay_out(piece, tile, &mut values);
                 match urn.as_handful() {
                     Some(handful) => handful.add_sums(tile, urn.weight, self.replicates.start, &mut drawn),
-                    None => add_whole_urn(urn, tile, self.replicates.start, &mut drawn),
+                    None => add_whole_urn(urn, full(tile), self.replicates.start, &mut drawn),
                 }
             } else {
                 let mut progress: Vec<_> =
@@ -97,7 +98,7 @@ impl Batch<'_> {
                 for &piece in pieces {
                     limits.check_time()?;
                     self.lay_out(piece, tile, &mut values);
-                    add_piece(urn, piece, tile, &mut progress, &mut drawn);
+                    add_piece(urn, piece, full(tile), &mut progress, &mut drawn);
                 }
             }
             if index % URNS_BETWEEN_CHECKS == 0 {
@@ -120,6 +121,11 @@ impl Batch<'_> {
         }
         Ok(())
     }
+}
+
+/// A tile as one whose indices need no checking.
+fn full<const W: usize>(tile: &[[f64; W]]) -> &[[f64; W]; SLOTS] {
+    tile.first_chunk().expect("only a handful has less room")
 }
 
 /// Adds each replicate's share of one `piece` of an urn to what it has `drawn`.

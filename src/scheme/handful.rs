@@ -55,8 +55,13 @@ impl Handful {
         Self { streams: self.streams.part(rejected), ..self }.word(replicate)
     }
 
+    /// The number of slots.
+    pub fn slots(&self) -> usize {
+        self.slots
+    }
+
     /// The slots that a replicate draws.
-    pub fn slots(&self, replicate: usize) -> impl Iterator<Item = usize> {
+    pub fn drawn(&self, replicate: usize) -> impl Iterator<Item = usize> {
         let mut fraction = self.word(replicate);
         (0..self.draws).map(move |_| next_digit(&mut fraction, self.slots))
     }

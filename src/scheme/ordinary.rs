@@ -323,7 +323,7 @@ impl Scheme for Ordinary<'_> {
             if let [Piece::Tile { unit, skip, .. }] = *pieces {
                 for (replicate, tally) in (first..).zip(&mut *tallies) {
                     match urn.handful {
-                        Some(handful) => self.deliver_slots(urn, unit, handful.slots(replicate), tally),
+                        Some(handful) => self.deliver_slots(urn, unit, handful.drawn(replicate), tally),
                         None => self.deliver(urn, (unit, skip), urn.picks(replicate), hits, tally),
                     }
                 }
