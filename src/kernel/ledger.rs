@@ -111,6 +111,11 @@ impl Ledger {
         self.sums
     }
 
+    /// Whether some sum has a number for every unit.
+    pub fn has_lanes(&self) -> bool {
+        !self.lanes.is_empty()
+    }
+
     /// Whether every amount is a small whole number, so that no sum of them is rounded.
     pub fn is_exact(&self) -> bool {
         let of_runs = self.runs.iter().flat_map(|(_, runs)| runs).map(|run| run.amount);

@@ -40,6 +40,12 @@ impl<'a> Posting<'a> {
         &mut self.loose[arm * self.units..]
     }
 
+    /// Starts a replicate. The sums of an arm that is skipped are left, to be overwritten.
+    pub fn clear(&mut self) {
+        let arms = self.sums.chunks_exact_mut(self.ledger.sums()).enumerate();
+        arms.filter(|&(arm, _)| self.skipped != Some(arm)).for_each(|(_, sums)| sums.fill(0.0));
+    }
+
     /// Ends a replicate.
     pub fn post_loose_weights(&mut self) {
         let arms = self.loose.chunks_exact(self.units).zip(self.sums.chunks_exact_mut(self.ledger.sums()));

@@ -14,9 +14,15 @@ impl Rest {
         let width = self.of_sample.len();
         let (before, from_own) = sums.split_at_mut(self.arm * width);
         let (own, after) = from_own.split_at_mut(width);
-        own.copy_from_slice(&self.of_sample);
-        for other in before.chunks_exact(width).chain(after.chunks_exact(width)) {
-            own.iter_mut().zip(other).for_each(|(own, other)| *own -= other);
+        let mut others = before.chunks_exact(width).chain(after.chunks_exact(width));
+        match others.next() {
+            Some(first) => own
+                .iter_mut()
+                .zip(&self.of_sample)
+                .zip(first)
+                .for_each(|((own, all), first)| *own = all - first),
+            None => own.copy_from_slice(&self.of_sample),
         }
+        others.for_each(|other| own.iter_mut().zip(other).for_each(|(own, other)| *own -= other));
     }
 }

@@ -152,7 +152,8 @@ impl<'a> Windows<'a> {
         mut visit: impl FnMut(usize, usize, &[f64]),
     ) -> Result<()> {
         let (arms, units, width) = (scheme.arms(), self.fit.sample.units(), self.ledger.sums());
-        let abreast = scheme.abreast().min(replicates.len());
+        // With no lane to share, other replicates' sums would only crowd the cache.
+        let abreast = if self.ledger.has_lanes() { scheme.abreast().min(replicates.len()) } else { 1 };
         let mut memory = limits.reserve::<f64>(abreast * arms * width + scheme.scratch())?;
         let empty = Posting::new(&self.ledger, units, arms, self.rest.as_ref().map(|rest| rest.arm));
         let (mut tallies, mut scratch) = (vec![empty; abreast], S::Scratch::default());
@@ -168,7 +169,7 @@ impl<'a> Windows<'a> {
                     .chunks_exact(width)
                     .enumerate()
                     .for_each(|(arm, sums)| visit(replicate, arm, sums));
-                tally.sums.fill(0.0);
+                tally.clear();
             }
         }
         Ok(())

@@ -30,9 +30,13 @@ pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen:
     let chance = if wanted > 4 { ((wanted << digits) + rounding) / free.count } else { 0 };
     let mut next_word = words(generator.next_u64());
     chosen.clear();
-    chosen.resize(free.mask.len(), 0);
     // From the last digit to the first, a fair coin halves the chance so far, and OR adds a half.
-    for digit in chance.trailing_zeros()..digits {
+    let mut left = chance.trailing_zeros()..digits;
+    match left.next() {
+        Some(_) => chosen.extend(free.mask.iter().map(|free| next_word() & free)),
+        None => chosen.resize(free.mask.len(), 0),
+    }
+    for digit in left {
         if chance >> digit & 1 == 1 {
             chosen.iter_mut().zip(free.mask).for_each(|(coins, free)| *coins |= next_word() & free);
         } else {
