@@ -62,7 +62,9 @@ fn a_scan_gives_the_interval_that_the_sample_gives() {
         for (shape, contrast) in
             shapes.into_iter().flat_map(|shape| CONTRASTS.map(|contrast| (shape, contrast)))
         {
-            let rows = skewed_rows(if index == 0 { 70_000 } else { 30_000 }, shape);
+            let mut rows = skewed_rows(if index == 0 { 70_000 } else { 30_000 }, shape);
+            // Weights that rose with the values would give too long a tail to skip simulation.
+            rows.iter_mut().filter(|_| is_weighted).for_each(|row| row.y = 1.0 / row.y);
             let table = table(&rows, statistic.inputs(), &design(contrast.is_some(), false, false));
             let ((scanned, plain), what) = (
                 by_scan_and_sample(&statistic, contrast, &table),
