@@ -1,4 +1,4 @@
-"""Time and peak memory as rows and groups grow. Each query runs in a process of its own."""
+"""Time and peak memory as rows grow. Each query runs in a process of its own."""
 
 import math
 import multiprocessing
@@ -36,7 +36,7 @@ def write_rows(folder: str, n: int) -> str:
     path = Path(folder, f"{n}.parquet")
     if not path.exists():
         connect().execute(
-            f"""COPY (SELECT exp(random()) AS x, exp(random()) AS y, (i % 2)::INT AS arm, (i // 10)::INT AS k
+            f"""COPY (SELECT exp(random()) AS x, exp(random()) AS y, (i % 2)::INT AS arm
                       FROM range({n}) t(i)) TO '{path}'"""
         )
     return f"'{path}'"
@@ -58,13 +58,10 @@ def report() -> None:
         header = ["Call", "Peak memory", "Over the input columns"]
         print_table("Memory at 10 million rows", header, (memory(*call) for call in calls))
 
-        def growth(n: int, grouped: bool) -> list[str]:
-            each = f"SELECT bca_ci(x).se AS se FROM {write_rows(folder, n)} {'GROUP BY k' if grouped else ''}"
-            elapsed, peak = measure(f"SELECT sum(se) FROM ({each})")
-            sizes = [f"{n:,}", f"{n // 10 if grouped else 1:,}"]
+        def growth(n: int) -> list[str]:
+            elapsed, peak = measure(f"SELECT bca_ci(x) FROM {write_rows(folder, n)}")
             per_row = [f"{1e9 * elapsed / (n * math.log2(n)):.1f} ns", f"{peak / n:.0f}"]
-            return [*sizes, duration(elapsed), f"{peak / MEGABYTE:,.0f} MB", *per_row]
+            return [f"{n:,}", duration(elapsed), f"{peak / MEGABYTE:,.0f} MB", *per_row]
 
-        plan = [(10**6, False), (10**7, False), (10**8, False), (10**6, True), (10**7, True)]
-        header = ["Rows", "Groups", "Time", "Peak memory", "Time / (n log₂ n)", "Bytes / n"]
-        print_table("Growth of `bca_ci(x)`", header, (growth(*step) for step in plan))
+        header = ["Rows", "Time", "Peak memory", "Time / (n log₂ n)", "Bytes / n"]
+        print_table("Growth of `bca_ci(x)`", header, map(growth, [10**6, 10**7, 10**8]))

@@ -1,4 +1,4 @@
-"""The main jobs against the fastest tools that we know of, and the slowest paths against SciPy."""
+"""The main jobs against the fastest tools that we know of, and other statistics against SciPy."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -133,4 +133,4 @@ def report() -> None:
 
 def report_slow_paths() -> None:
     outcomes = compare(SLOW, SMALL)
-    print_table("The slowest paths", HEADER, (outcome.cells() for outcome in outcomes))
+    print_table("Other statistics", HEADER, (outcome.cells() for outcome in outcomes))
