@@ -109,6 +109,8 @@ validate: release $(NEEDS_SHELL) build/env-bench/installed
 clean:
 	rm -rf build target
 
+include $(wildcard make/*.mk)
+
 build/shell-%/duckdb_cli/duckdb: build/env-base/installed
 	$(PIP) install --upgrade --no-deps --target build/shell-$* duckdb-cli==$*
 	chmod +x $@* && touch -c $@
