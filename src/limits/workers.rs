@@ -20,6 +20,10 @@ const WORTH_WATCHING: f64 = 1e7;
 #[derive(Clone, Debug, Default)]
 pub struct Load(Arc<AtomicUsize>);
 
+/// Takes one item of work and does it, or says that none is left. If more items follow, it first calls its argument.
+/// It is a trait object so that the code for threads is compiled once, and not for each of a hundred tasks.
+type Step<'a> = dyn Fn(&mut dyn FnMut()) -> bool + Sync + 'a;
+
 /// The threads that work on one batch of groups.
 #[derive(Debug)]
 struct Team {
@@ -43,6 +47,37 @@ impl Team {
     /// Counts one fewer, if the share is passed.
     fn dismisses(&self) -> bool {
         self.working.fetch_update(Relaxed, Relaxed, |n| (n > self.share()).then(|| n - 1)).is_ok()
+    }
+
+    /// Takes steps until there are none, with at most so many `helpers`.
+    fn work_through(&self, helpers: usize, step: &Step) {
+        let help = || {
+            while step(&mut || {}) {
+                if self.dismisses() {
+                    return;
+                }
+            }
+            self.working.fetch_sub(1, Relaxed);
+        };
+        thread::scope(|scope| {
+            let mut started: Vec<thread::ScopedJoinHandle<()>> = Vec::new();
+            let mut start_helpers = || {
+                started.extract_if(.., |helper| helper.is_finished()).for_each(finish);
+                while started.len() < helpers && self.admits() {
+                    let Ok(helper) = thread::Builder::new().name("resample".into()).spawn_scoped(scope, help)
+                    else {
+                        self.working.fetch_sub(1, Relaxed);
+                        break;
+                    };
+                    started.push(helper);
+                }
+            };
+            while step(&mut start_helpers) {}
+            // While this thread waits, a helper with a long item may start another in its place.
+            self.working.fetch_sub(1, Relaxed);
+            started.into_iter().for_each(finish);
+            self.working.fetch_add(1, Relaxed);
+        });
     }
 }
 
@@ -72,53 +107,28 @@ impl Workers {
     }
 
     /// Runs `task` on each of `items` until one fails, with at most so many `helpers`.
-    fn for_each<T>(
+    fn for_each<T: Send>(
         &self,
         items: impl Iterator<Item = T> + Send,
         helpers: usize,
-        task: impl Fn(T) -> Result<()> + Sync,
-    ) -> Result<()>
-    where
-        T: Send,
-    {
+        task: &(dyn Fn(T) -> Result<()> + Sync),
+    ) -> Result<()> {
         if helpers == 0 {
             return items.into_iter().try_for_each(task);
         }
-        let (team, queue, failure) = (&*self.0, Mutex::new(items.peekable()), OnceLock::new());
+        let (queue, failure) = (Mutex::new(items.peekable()), OnceLock::new());
         // The next item, and whether another follows it.
         let next = || {
             let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
             Some((queue.next().filter(|_| failure.get().is_none())?, queue.peek().is_some()))
         };
-        let run = |item| _ = task(item).map_err(|error| failure.set(error));
-        let help = || {
-            while let Some((item, _)) = next() {
-                run(item);
-                if team.dismisses() {
-                    return;
-                }
+        self.0.work_through(helpers, &|if_more_follow| {
+            let Some((item, has_more)) = next() else { return false };
+            if has_more {
+                if_more_follow();
             }
-            team.working.fetch_sub(1, Relaxed);
-        };
-
-        thread::scope(|scope| {
-            let mut started: Vec<thread::ScopedJoinHandle<()>> = Vec::new();
-            while let Some((item, has_more)) = next() {
-                started.extract_if(.., |helper| helper.is_finished()).for_each(finish);
-                while has_more && started.len() < helpers && team.admits() {
-                    let Ok(helper) = thread::Builder::new().name("resample".into()).spawn_scoped(scope, help)
-                    else {
-                        team.working.fetch_sub(1, Relaxed);
-                        break;
-                    };
-                    started.push(helper);
-                }
-                run(item);
-            }
-            // While this thread waits, a helper with a long item may start another in its place.
-            team.working.fetch_sub(1, Relaxed);
-            started.into_iter().for_each(finish);
-            team.working.fetch_add(1, Relaxed);
+            _ = task(item).map_err(|error| failure.set(error));
+            true
         });
         failure.into_inner().map_or(Ok(()), Err)
     }
@@ -132,7 +142,7 @@ impl Workers {
     ) -> Result<Vec<T>> {
         let mut results: Vec<Option<T>> = (0..count).map(|_| None).collect();
         let helpers = self.helpers_for(work).min(count.saturating_sub(1));
-        self.for_each(results.iter_mut().enumerate(), helpers, |(index, result)| {
+        self.for_each(results.iter_mut().enumerate(), helpers, &|(index, result)| {
             task(index).map(|found| *result = Some(found))
         })?;
         Ok(results.into_iter().flatten().collect())
@@ -156,7 +166,7 @@ impl Workers {
             let items = left.max(count / 8).div_ceil(parts).min(most.max(1)).min(left);
             (left > 0).then(|| (count - left, out.split_off_mut(..items * stride).unwrap_or_default()))
         });
-        self.for_each(batches, helpers, |(first, batch)| task(first, batch))
+        self.for_each(batches, helpers, &|(first, batch)| task(first, batch))
     }
 
     /// Runs two tasks that together cost about `work` draws.
@@ -169,7 +179,7 @@ impl Workers {
         let (mut of_a, mut of_b) = (None, None);
         let tasks: [Box<dyn FnOnce() + Send>; 2] =
             [Box::new(|| of_a = Some(a())), Box::new(|| of_b = Some(b()))];
-        let outcome = self.for_each(tasks.into_iter(), self.helpers_for(work).min(1), |task| {
+        let outcome = self.for_each(tasks.into_iter(), self.helpers_for(work).min(1), &|task| {
             task();
             Ok(())
         });

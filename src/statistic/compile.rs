@@ -33,7 +33,7 @@ impl Statistic {
         this
     }
 
-    fn add_call(&mut self, call: &Call, always_holds: &mut impl FnMut(&Formula) -> bool) -> usize {
+    fn add_call(&mut self, call: &Call, always_holds: &mut dyn FnMut(&Formula) -> bool) -> usize {
         let (weights, may_be_null) = (self.program.weights(), self.program.may_read_null());
         let mut conditions = call.conditions(|_| may_be_null);
         if !call.is_additive() {
