@@ -1,5 +1,4 @@
-//! The sort and the choice of CPU instructions that are written here, against libraries that do the same.
-//! Prints two Markdown tables.
+//! The sort that is written here, against the libraries' sorts. Prints a Markdown table.
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -8,9 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rayon::slice::ParallelSliceMut;
 use resample::limits::Limits;
-use resample::number::{at_full_width, sort_key};
+use resample::number::sort_key;
 use resample::scheme::Generator;
-use resample::scheme::tile::{Picks, SLOTS};
 
 const ROWS: usize = 1_000_000;
 
@@ -47,33 +45,6 @@ fn sorts<const N: usize, K: Ord>(name: &str, records: Vec<[u64; N]>, key: impl F
     print_row(name, &times);
 }
 
-#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2+popcnt"))]
-fn by_multiversion(picks: Picks, tile: &[[f64; 4]; SLOTS]) -> [f64; 4] {
-    picks.sums(|slot| tile[slot])
-}
-
-fn dispatch(name: &str, slots: usize) {
-    let tile = black_box(Box::new([[1.0; 4]; SLOTS]));
-    let each = |draw: &dyn Fn(Picks) -> [f64; 4]| {
-        for seed in 0..(20 * ROWS / slots) as u64 {
-            black_box(draw(black_box(Picks { slots, draws: slots as u64, seed })));
-        }
-    };
-    let ours = |picks: Picks| {
-        at_full_width(
-            #[inline(always)]
-            || picks.sums(|slot| tile[slot]),
-        )
-    };
-    let times = race(
-        &(),
-        [&|()| each(&ours), &|()| each(&|picks| by_multiversion(picks, &tile)), &|()| {
-            each(&|picks| picks.sums(|slot| tile[slot]))
-        }],
-    );
-    print_row(name, &times);
-}
-
 fn main() {
     let mut generator = Generator::seed_from_u64(0);
     let values: Vec<f64> = (0..ROWS).map(|_| libm::exp(generator.sample(StandardNormal))).collect();
@@ -86,9 +57,4 @@ fn main() {
     sorts("A tied value", values.iter().map(|x| [sort_key((50.0 * x).round())]).collect(), |&[key]| key);
     sorts("A value and its row", keys().zip(0..).map(<[u64; 2]>::from).collect(), wide);
     sorts("A user and a value", keys().map(|key| [generator.random_range(0..100_000), key]).collect(), wide);
-
-    println!("\n### Choosing instructions, for 20 million draws of four sums\n");
-    println!("| Draws a call | Time | `multiversion` | The baseline instructions |\n|---|---|---|---|");
-    dispatch("20", 20);
-    dispatch("4,096", SLOTS);
 }
