@@ -4,6 +4,7 @@
 //! once the few words that Lemire's method rejects are drawn again. Several digits can be read with one multiplication.
 
 use super::Streams;
+use super::tile::next_digit;
 
 /// With no more outcomes than this, as twelve units have, hardly any word is rejected.
 const MOST_OUTCOMES: u64 = 1 << 48;
@@ -19,14 +20,6 @@ pub struct Handful {
     outcomes: u64,
     rejected: u64,
     streams: Streams,
-}
-
-/// The next digit in this `base` of a `fraction`, which loses it.
-#[inline(always)]
-fn next_digit(fraction: &mut u64, base: usize) -> usize {
-    let product = u128::from(*fraction) * base as u128;
-    *fraction = product as u64;
-    (product >> 64) as usize
 }
 
 impl Handful {

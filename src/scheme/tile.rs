@@ -123,11 +123,7 @@ impl Picks {
         let indices = || {
             loop {
                 let mut fraction = next_word();
-                let digits = std::array::from_fn(|_| {
-                    let product = u128::from(fraction) * slots as u128;
-                    fraction = product as u64;
-                    (product >> 64) as usize % SLOTS
-                });
+                let digits = std::array::from_fn(|_| next_digit(&mut fraction, slots) % SLOTS);
                 if is_kept(fraction) {
                     return digits;
                 }
@@ -135,6 +131,14 @@ impl Picks {
         };
         take(draws, indices, visit);
     }
+}
+
+/// The next digit in this `base` of a `fraction`, which loses it.
+#[inline(always)]
+pub(super) fn next_digit(fraction: &mut u64, base: usize) -> usize {
+    let product = u128::from(*fraction) * base as u128;
+    *fraction = product as u64;
+    (product >> 64) as usize
 }
 
 #[inline(always)]
