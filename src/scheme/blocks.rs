@@ -5,12 +5,14 @@ use std::ops::Range;
 
 use rand::RngExt;
 use rand_distr::{Distribution, Exp1};
+use smallvec::SmallVec;
 
 use super::tile::{self, Hits};
-use super::{Cells, Generator, Progress, Scheme, Tally};
+use super::{ABREAST, Cells, Generator, Progress, Scheme, Tally};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{Moments, dot};
+use crate::sample::Cell;
 
 /// A longer block is quicker to add as one run of units.
 const LONGEST_TILED: usize = 16;
@@ -50,42 +52,73 @@ impl Blocks<'_> {
         if self.kind == BlockKind::Moving { n - length + 1 } else { n }
     }
 
-    /// Draws as many whole blocks as fit in a `series`. Their first units are draws from tiles, as in
-    /// the ordinary bootstrap, and their later units are the same draws, further on.
+    /// Draws as many whole blocks as fit in a `series`, for each generator and its tally. Their first units are
+    /// draws from tiles, as in the ordinary bootstrap, and their later units are the same draws, further on.
     fn draw_whole(
         &self,
         series: &Range<usize>,
         length: usize,
-        generator: &mut Generator,
+        generators: &mut [Generator],
         hits: &mut Hits,
-        tally: &mut impl Tally,
+        tallies: &mut [impl Tally],
     ) {
         let (n, unwrapped) = (series.len(), series.len() - length + 1);
         let starts = self.starts(n, length);
-        let mut progress = Progress::new(starts as u64, (n / length) as u64, generator.clone());
+        let start =
+            |generator: &Generator| Progress::new(starts as u64, (n / length) as u64, generator.clone());
+        let mut progress: SmallVec<[Progress; 1]> = generators.iter().map(start).collect();
         for tile in tile::cut(series.start..series.start + unwrapped) {
-            let picks = progress.picks(tile.len());
-            (0..length).for_each(|step| tally.add_picks(tile.start + step, picks, 1.0, hits));
+            for (progress, tally) in progress.iter_mut().zip(&mut *tallies) {
+                let picks = progress.picks(tile.len());
+                (0..length).for_each(|step| tally.add_picks(tile.start + step, picks, 1.0, hits));
+            }
         }
-        for _ in 0..progress.share((starts - unwrapped) as u64) {
-            add_block(
-                series,
-                progress.generator.random_range(unwrapped as u64..n as u64) as usize,
-                length,
-                tally,
-            );
+        for ((mut progress, generator), tally) in progress.into_iter().zip(generators).zip(tallies) {
+            for _ in 0..progress.share((starts - unwrapped) as u64) {
+                let start = progress.generator.random_range(unwrapped as u64..n as u64) as usize;
+                self.add_block(series, start, length, tally);
+            }
+            *generator = progress.generator;
         }
-        *generator = progress.generator;
     }
-}
 
-/// Adds `length` units of a `series` from its place `start` on, going round its end.
-#[inline]
-fn add_block(series: &Range<usize>, start: usize, length: usize, tally: &mut impl Tally) {
-    let (start, end) = (series.start + start, series.start + start + length);
-    tally.add_range(0, start..end.min(series.end));
-    if end > series.end {
-        tally.add_range(0, series.start..end - series.len());
+    /// Draws blocks of `length` one by one, until they hold so many `units` of a `series`.
+    fn draw_singly(
+        &self,
+        series: &Range<usize>,
+        length: usize,
+        units: usize,
+        generator: &mut Generator,
+        tally: &mut impl Tally,
+    ) {
+        // A stationary block ends after each unit with chance 1 / length.
+        let rate = -libm::log1p(-1.0 / length as f64);
+        let mut left = units;
+        while left > 0 {
+            let start = generator.random_range(0..self.starts(series.len(), length) as u64) as usize;
+            let length = match self.kind {
+                BlockKind::Stationary => 1 + (Distribution::<f64>::sample(&Exp1, generator) / rate) as usize,
+                BlockKind::Moving | BlockKind::Circular => length,
+            };
+            self.add_block(series, start, length.min(left), tally);
+            left -= length.min(left);
+        }
+    }
+
+    /// Adds `length` units of a `series` from its place `start` on, going round its end.
+    #[inline]
+    fn add_block(&self, series: &Range<usize>, start: usize, length: usize, tally: &mut impl Tally) {
+        let is_beside_tiles = self.is_tiled(series.len(), length);
+        // A range would make some tallies hold a weight for every unit, which a mask spares them.
+        let mut add = |units: Range<usize>| match is_beside_tiles {
+            true => tally.add_mask(0, units.clone(), &[(1 << units.len()) - 1]),
+            false => tally.add_range(0, units),
+        };
+        let (start, end) = (series.start + start, series.start + start + length);
+        add(start..end.min(series.end));
+        if end > series.end {
+            add(series.start..end - series.len());
+        }
     }
 }
 
@@ -100,26 +133,26 @@ impl Scheme for Blocks<'_> {
     }
 
     fn draw(&self, replicate: usize, hits: &mut Hits, tally: &mut impl Tally) {
+        self.draw_abreast(replicate, hits, std::slice::from_mut(tally));
+    }
+
+    fn abreast(&self) -> usize {
+        let is_tiled = |(index, cell): (usize, &Cell)| self.is_tiled(cell.units.len(), self.lengths[index]);
+        if self.cells.iter().all(is_tiled) { ABREAST } else { 1 }
+    }
+
+    fn draw_abreast(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
         for (index, cell) in self.cells.iter() {
-            let mut generator = self.cells.generator(index, replicate);
-            let (n, length) = (cell.units.len(), self.lengths[index]);
-            let mut left = n;
-            if self.is_tiled(n, length) {
-                self.draw_whole(&cell.units, length, &mut generator, hits, tally);
+            let replicates = first..first + tallies.len();
+            let mut generators: SmallVec<[Generator; 1]> =
+                replicates.map(|replicate| self.cells.generator(index, replicate)).collect();
+            let (mut left, length) = (cell.units.len(), self.lengths[index]);
+            if self.is_tiled(left, length) {
+                self.draw_whole(&cell.units, length, &mut generators, hits, tallies);
                 left %= length;
             }
-            // A stationary block ends after each unit with chance 1 / length.
-            let rate = -libm::log1p(-1.0 / length as f64);
-            while left > 0 {
-                let start = generator.random_range(0..self.starts(n, length) as u64) as usize;
-                let length = match self.kind {
-                    BlockKind::Stationary => {
-                        1 + (Distribution::<f64>::sample(&Exp1, &mut generator) / rate) as usize
-                    }
-                    BlockKind::Moving | BlockKind::Circular => length,
-                };
-                add_block(&cell.units, start, length.min(left), tally);
-                left -= length.min(left);
+            for (generator, tally) in generators.iter_mut().zip(&mut *tallies) {
+                self.draw_singly(&cell.units, length, left, generator, tally);
             }
         }
     }
