@@ -122,6 +122,7 @@ pub unsafe fn finalize(
     let held = store.hold(keys.clone().filter(Option::is_some));
     held.note_answered();
     let answer_all = || {
+        held.consolidate(keys.clone().flatten())?;
         let groups = held.read(keys.clone())?;
         let groups: Vec<Option<&Group>> = groups.iter().map(Option::as_deref).collect();
         let present: Vec<&Group> = groups.iter().flatten().copied().collect();

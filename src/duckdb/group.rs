@@ -14,6 +14,9 @@ use crate::sample::{Parts, Skip, Table};
 /// What a group costs before it has rows: itself, its allocation and its slot in its owner.
 const OVERHEAD: usize = size_of::<Group>() + 88;
 
+/// From this many bytes on, the new pages for a copy of a table cost more than it does to share it.
+const LARGE: usize = 1 << 20;
+
 /// A group's rows. It does not change while anything else holds it.
 pub struct Group {
     pub prepared: Arc<Prepared>,
@@ -63,18 +66,42 @@ impl Group {
 
     /// Takes on all of `other`'s rows, and leaves it whole.
     ///
-    /// A thread's part of a `GROUP BY` is merged once and then freed, so it is copied. A node of a
-    /// window's tree is merged into one frame after another, and the later ones share it.
+    /// A thread's part of a `GROUP BY` is merged once and then freed. A small one is copied, and a large one is
+    /// shared until it can be [taken over](Self::take_over). A node of a window's tree is merged into one
+    /// frame after another, and the later ones share it.
     pub fn merge(&mut self, other: &Arc<Group>) -> Result<()> {
-        if other.was_merged.swap(true, Relaxed) {
+        if other.was_merged.swap(true, Relaxed) || other.table.bytes() >= LARGE {
             self.shared.push(Arc::clone(other));
         } else {
-            self.memory.resize(self.bytes() + other.table.bytes())?;
-            self.table.append(&other.table);
-            self.shared.extend_from_slice(&other.shared);
+            self.copy(other)?;
         }
         self.started = self.started.min(other.started);
         self.settle()
+    }
+
+    fn copy(&mut self, other: &Self) -> Result<()> {
+        self.memory.resize(self.bytes() + other.table.bytes())?;
+        self.table.append(&other.table);
+        self.shared.extend_from_slice(&other.shared);
+        Ok(())
+    }
+
+    /// Joins its own table to those that nothing else shares any longer. The largest of them is not copied.
+    pub fn take_over(group: &mut Arc<Self>) -> Result<()> {
+        let Some(this) = Arc::get_mut(group).filter(|this| !this.shared.is_empty()) else { return Ok(()) };
+        for other in std::mem::take(&mut this.shared) {
+            match Arc::try_unwrap(other) {
+                Ok(mut other) => {
+                    if other.table.rows() > this.table.rows() {
+                        std::mem::swap(&mut this.table, &mut other.table);
+                        std::mem::swap(&mut this.memory, &mut other.memory);
+                    }
+                    this.copy(&other)?;
+                }
+                Err(other) => this.shared.push(other),
+            }
+        }
+        this.settle()
     }
 
     /// The tables that together hold its rows.
@@ -84,8 +111,14 @@ impl Group {
         parts
     }
 
+    /// The memory that would be freed with it.
+    pub fn bytes_freed(&self) -> usize {
+        let only_its = self.shared.iter().filter(|other| Arc::strong_count(other) == 1);
+        self.bytes() + only_its.map(|other| other.bytes_freed()).sum::<usize>()
+    }
+
     /// The memory that it holds, without that of the groups which it shares.
-    pub fn bytes(&self) -> usize {
+    fn bytes(&self) -> usize {
         OVERHEAD + self.table.bytes() + size_of::<Arc<Self>>() * self.shared.capacity()
     }
 

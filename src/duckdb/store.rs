@@ -205,7 +205,7 @@ impl Relief for Store {
             shelves.by_number.values().filter(|shelf| !is_held(shelf) && !lock(&shelf.groups).is_empty());
         let describe = |shelf: &Arc<Shelf>| {
             let groups = lock(&shelf.groups);
-            let bytes = groups.groups().map(|group| group.bytes()).sum();
+            let bytes = groups.groups().map(|group| group.bytes_freed()).sum();
             let limit =
                 groups.groups().map(|group| group.prepared.call.settings.memory()).fold(0, usize::max);
             Idle { number: shelf.number, bytes, limit, usage: *lock(&shelf.usage) }
@@ -250,6 +250,12 @@ impl Held {
     pub fn read(&self, keys: impl Iterator<Item = Option<Key>>) -> Result<Vec<Option<Arc<Group>>>> {
         let mut locked = self.lock();
         keys.map(|key| key.map(|key| locked.group(key).cloned()).transpose()).collect()
+    }
+
+    /// Has each group of `keys` [take over](Group::take_over) the rows that it alone still shares.
+    pub fn consolidate(&self, keys: impl Iterator<Item = Key>) -> Result<()> {
+        let mut locked = self.lock();
+        keys.into_iter().try_for_each(|key| Group::take_over(locked.group(key)?))
     }
 
     /// Frees the groups of `keys`.
