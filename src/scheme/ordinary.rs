@@ -139,7 +139,9 @@ pub struct Ordinary<'a> {
 impl<'a> Ordinary<'a> {
     /// Resamples each of `cells` from itself.
     pub fn new(cells: Cells<'a>, draws: Draws) -> Self {
-        let mut scheme = Self { sample: cells.sample, urns: Vec::new(), pieces: Vec::new() };
+        let urns = cells.iter().count();
+        let mut scheme =
+            Self { sample: cells.sample, urns: Vec::with_capacity(urns), pieces: Vec::with_capacity(urns) };
         for (index, cell) in cells.iter() {
             let taken = match draws {
                 Draws::All => (cell.size, 1.0),

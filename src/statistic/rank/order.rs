@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
-use crate::number::sort_key;
+use crate::number::{from_sort_key, sort_key};
 use crate::sample::Sample;
 use crate::statistic::Masses;
 
@@ -72,12 +72,17 @@ impl<'a> Order<'a> {
             let values = (first..first + count).map(value).collect();
             return Ok(Self { values, rows: Rows::From(first), masses: None, memory });
         }
-        let _keys = limits.reserve::<[u64; 2]>(count)?;
+        let _keys = limits.reserve::<u64>(count)?;
         let mut keys = Vec::with_capacity(count);
         keys.extend(rows.map(|row| [sort_key(value(row)), row as u64]));
         limits.sort(keys.as_flattened_mut(), 2)?;
         let rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
-        let values = keys.iter().map(|&[key, _]| crate::number::from_sort_key(key)).collect();
+        // The values take the first half of the keys' own memory.
+        let mut words = keys.into_flattened();
+        (0..count).for_each(|position| words[position] = from_sort_key(words[2 * position]).to_bits());
+        words.truncate(count);
+        words.shrink_to_fit();
+        let values = bytemuck::cast_vec(words).into();
         Ok(Self { values, rows: Rows::Listed(rows), masses: None, memory })
     }
 
