@@ -1,7 +1,5 @@
 //! Reading what a call is about: its columns, its statistic and its design.
 
-use std::ops::ControlFlow::{Break, Continue};
-
 use super::columns::{Written, check_not_quoted, check_numeric, name_columns};
 use super::request::{Request, refuse};
 use super::{Argument, Constant, Job, Value};
@@ -10,8 +8,11 @@ use crate::estimator::{Contrast, Estimator};
 use crate::interval::{Curve, Settings, large};
 use crate::limits::Limits;
 use crate::readout::{Adjustments, Arrangement, Measured, Metric};
-use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Subject, Table, Units};
-use crate::statistic::{Naming, Prepared, Schema, Statistic};
+use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Sample, Subject, Units};
+use crate::statistic::{Naming, Prepared, Rows, Schema, Statistic};
+
+/// What a function makes of one group's estimator.
+type Summary = dyn Fn(&Estimator) -> Result<Value> + Send + Sync;
 
 /// A statistic and the design that it is taken under.
 pub(super) struct Study {
@@ -37,52 +38,47 @@ impl Study {
 
     /// A job that hands each group's estimator to `summarize`.
     pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
-        self.job_unless(|_, _, _, _| Ok(None), summarize)
+        if !self.adjustments.is_empty() {
+            return self.adjusted_job(Box::new(summarize));
+        }
+        Job::new(self.design.clone(), move |table, design, limits| {
+            let rows = self.statistic.rows(table, design, Naming::Anonymous, limits)?;
+            self.estimate(rows, limits, &summarize)
+        })
     }
 
-    /// A job that hands each group's limits to `read`.
+    /// A job that hands each group's limits to `read`. They come from a scan of the rows, if that is enough.
     pub fn job_of_curve(
         self,
         settings: Settings,
         read: impl Fn(&Curve) -> Result<Value> + Copy + Send + Sync + 'static,
     ) -> Job {
-        let (contrast, may_scan) = (self.contrast, settings.may_scan());
-        let by_scan = move |statistic: &Statistic, table: &Table, design: &Design, limits: &Limits| {
-            let curve =
-                if may_scan { large::of_table(statistic, contrast, table, design, limits)? } else { None };
-            curve.as_ref().map(read).transpose()
-        };
-        self.job_unless(by_scan, move |estimator| read(&settings.curve(estimator)?))
-    }
-
-    /// [`Self::job`], unless a `shortcut` has the answer from the rows alone.
-    fn job_unless(
-        self,
-        shortcut: impl Fn(&Statistic, &Table, &Design, &Limits) -> Result<Option<Value>> + Send + Sync + 'static,
-        summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
-    ) -> Job {
-        if !self.adjustments.is_empty() {
-            return self.adjusted_job(summarize);
+        let summarize = move |estimator: &Estimator| read(&settings.curve(estimator)?);
+        if !settings.may_scan() || !self.adjustments.is_empty() {
+            return self.job(summarize);
         }
-        Job::new(self.design, move |table, design, limits| {
-            let shortcut = |statistic: &Statistic, table: &Table, design: &Design| {
-                shortcut(statistic, table, design, limits)
-            };
-            let Prepared { statistic, sample } =
-                match self.statistic.prepare_unless(shortcut, table, design, Naming::Anonymous, limits)? {
-                    Break(answer) => return Ok(answer),
-                    Continue(prepared) => prepared,
-                };
-            sample.check_variation()?;
-            let rows = self.keeps_rows.then(|| Sample::of_table(table, design, limits)).transpose()?;
-            let mut estimator = Estimator::new(&sample, &statistic, self.contrast, limits)?;
-            estimator.rows = rows.as_ref();
-            summarize(&estimator)
+        Job::new(self.design.clone(), move |table, design, limits| {
+            let rows = self.statistic.rows(table, design, Naming::Anonymous, limits)?;
+            match large::of_rows(&rows, self.contrast, limits)? {
+                Some(curve) => read(&curve),
+                None => self.estimate(rows, limits, &summarize),
+            }
         })
     }
 
-    /// The same where units must keep their places among several samples, as they do in a readout.
-    fn adjusted_job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
+    /// Hands `summarize` the estimator of `rows`.
+    fn estimate(&self, rows: Rows, limits: &Limits, summarize: &Summary) -> Result<Value> {
+        let (table, design) = rows.collected;
+        let Prepared { statistic, sample } = rows.prepare(limits)?;
+        sample.check_variation()?;
+        let plain_rows = self.keeps_rows.then(|| Sample::of_table(table, design, limits)).transpose()?;
+        let mut estimator = Estimator::new(&sample, &statistic, self.contrast, limits)?;
+        estimator.rows = plain_rows.as_ref();
+        summarize(&estimator)
+    }
+
+    /// [`Self::job`] where units must keep their places among several samples, as they do in a readout.
+    fn adjusted_job(self, summarize: Box<Summary>) -> Job {
         let metrics = [Metric {
             statistic: self.statistic,
             columns: self.columns,

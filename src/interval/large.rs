@@ -13,8 +13,8 @@ use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, LEAST_ERROR, Scan, Uncertainty};
 use crate::limits::Limits;
 use crate::note::Notes;
-use crate::sample::{Design, Table};
-use crate::statistic::{Estimate, Measure, Statistic};
+use crate::sample::Units;
+use crate::statistic::{Estimate, Measure, Rows};
 
 /// Fewer units take only a few milliseconds to resample, which assumes less of them.
 const MANY_UNITS: u64 = 10_000;
@@ -113,14 +113,12 @@ impl Large {
     }
 }
 
-/// The default's limits for a mean or a ratio of independent rows, if a scan of their `table` shows that they need no sample.
-pub fn of_table(
-    statistic: &Statistic,
-    contrast: Contrast,
-    table: &Table,
-    design: &Design,
-    limits: &Limits,
-) -> Result<Option<Curve<'static>>> {
+/// The default's limits for a mean or a ratio of independent `rows`, if a scan shows that they need no sample.
+pub fn of_rows(rows: &Rows, contrast: Contrast, limits: &Limits) -> Result<Option<Curve<'static>>> {
+    let (statistic, (table, design)) = (&rows.statistic, rows.parts());
+    if design.units != Units::Rows {
+        return Ok(None);
+    }
     let has_few_rows = table.rows() < MANY_UNITS as usize && design.count_units(table) < MANY_UNITS;
     let fractions = if has_few_rows { None } else { statistic.fractions(table, design, limits)? };
     let Some(fractions) = fractions else { return Ok(None) };

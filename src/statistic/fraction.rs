@@ -7,15 +7,25 @@ use crate::limits::Limits;
 use crate::sample::{Design, Fractions, Table, Units};
 
 impl Statistic {
+    /// Whether it is a mean or a ratio, and reads nothing else but their masses and the 1 that `count(*)` counts.
+    pub(super) fn is_fraction(&self) -> bool {
+        let profile = self.profile(0);
+        let is_expected = |column: usize| {
+            profile.columns.contains(&column)
+                || profile.mass == Some(column)
+                || self.arguments[column].formula.as_constant() == Some(1.0)
+        };
+        matches!(profile.measure, Measure::Mean | Measure::Ratio)
+            && (0..self.width()).all(is_expected)
+            && self.ranks.is_empty()
+            && !self.has_steps()
+    }
+
     /// Each row's part of those sums, if that is all the statistic is, in [its own units](super::Profile::units).
     /// There are none for a column of two values, whose mean is a proportion.
     pub fn fractions(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Option<Fractions>> {
         let profile = self.profile(0);
-        let is_fraction = matches!(profile.measure, Measure::Mean | Measure::Ratio)
-            && self.width() == profile.columns.len() + usize::from(profile.mass.is_some())
-            && self.ranks.is_empty()
-            && !self.has_steps()
-            && !self.is_reweighted();
+        let is_fraction = self.is_fraction() && !self.is_reweighted();
         if !is_fraction || design.units != Units::Rows || design.strata.is_some() || table.width() == 0 {
             return Ok(None);
         }

@@ -43,7 +43,7 @@ pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, S
 pub use moment::Sums;
 pub use nulls::NullRule;
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
-pub use prepare::Prepared;
+pub use prepare::{Prepared, Rows};
 pub use rollup::Naming;
 pub use scale::Scale;
 pub use schema::{Holds, Input, Nulls, Schema};

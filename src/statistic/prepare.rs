@@ -1,10 +1,9 @@
 //! From a collected table to the sample that a statistic is evaluated on.
 
 use std::borrow::Cow;
-use std::convert::Infallible;
-use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::formula::Formula;
+use super::rollup::RolledUp;
 use super::{Naming, Statistic};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -20,8 +19,52 @@ pub struct Prepared<'a> {
     pub sample: Sample,
 }
 
+/// The rows that a statistic's outer aggregates read, before they are made into a sample.
+pub struct Rows<'s, 't> {
+    /// The statistic, without the filters and the tests for NULL that every row passes.
+    pub statistic: Cow<'s, Statistic>,
+    /// The table as it was collected, and its design.
+    pub collected: (&'t Table, &'t Design),
+    rolled_up: Option<RolledUp>,
+}
+
+impl<'s> Rows<'s, '_> {
+    /// Their table and its design.
+    pub fn parts(&self) -> (&Table, &Design) {
+        self.rolled_up.as_ref().map_or(self.collected, |new| (&new.table, &new.design))
+    }
+
+    /// Makes the sample.
+    pub fn prepare(self, limits: &Limits) -> Result<Prepared<'s>> {
+        let (table, design) = self.parts();
+        Ok(Prepared { sample: self.statistic.sample(table, design, limits)?, statistic: self.statistic })
+    }
+}
+
 impl Statistic {
-    /// Checks `table`'s values, runs any inner aggregates, and makes the sample.
+    /// Checks `table`'s values, and runs any inner aggregates.
+    pub fn rows<'t>(
+        &self,
+        table: &'t Table,
+        design: &'t Design,
+        naming: Naming,
+        limits: &Limits,
+    ) -> Result<Rows<'_, 't>> {
+        self.check(table, design)?;
+        let rolled_up = self.program.rollup.as_ref().map(|rollup| {
+            rollup.apply(table, &UnitRows::new(table, design, limits)?, design, naming, limits)
+        });
+        let mut rows = Rows {
+            statistic: Cow::Borrowed(self),
+            collected: (table, design),
+            rolled_up: rolled_up.transpose()?,
+        };
+        let (table, design) = rows.parts();
+        rows.statistic = self.simplified(design.rows(table).map(|row| table.row(row)));
+        Ok(rows)
+    }
+
+    /// The same, and then makes the sample.
     pub fn prepare(
         &self,
         table: &Table,
@@ -29,31 +72,7 @@ impl Statistic {
         naming: Naming,
         limits: &Limits,
     ) -> Result<Prepared<'_>> {
-        let never = |_: &Self, _: &Table, _: &Design| Ok(None::<Infallible>);
-        let Continue(prepared) = self.prepare_unless(never, table, design, naming, limits)?;
-        Ok(prepared)
-    }
-
-    /// The same, unless a `shortcut` gets its answer from the rows that the sample would be made of.
-    pub fn prepare_unless<T>(
-        &self,
-        shortcut: impl FnOnce(&Self, &Table, &Design) -> Result<Option<T>>,
-        table: &Table,
-        design: &Design,
-        naming: Naming,
-        limits: &Limits,
-    ) -> Result<ControlFlow<T, Prepared<'_>>> {
-        self.check(table, design)?;
-        let rolled_up = self.program.rollup.as_ref().map(|rollup| {
-            rollup.apply(table, &UnitRows::new(table, design, limits)?, design, naming, limits)
-        });
-        let rolled_up = rolled_up.transpose()?;
-        let (table, design) = rolled_up.as_ref().map_or((table, design), |new| (&new.table, &new.design));
-        let statistic = self.simplified(design.rows(table).map(|row| table.row(row)));
-        Ok(match shortcut(&statistic, table, design)? {
-            Some(answer) => Break(answer),
-            None => Continue(Prepared { sample: statistic.sample(table, design, limits)?, statistic }),
-        })
+        self.rows(table, design, naming, limits)?.prepare(limits)
     }
 
     /// The first half of that, for a statistic that has inner aggregates: the sample of their values in
@@ -90,7 +109,7 @@ impl Statistic {
     }
 
     /// So a column that happens to have no NULL costs nothing, and is treated as one that cannot have any.
-    fn simplified<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Cow<'_, Self> {
+    pub(super) fn simplified<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Cow<'_, Self> {
         let program = &self.program;
         let has_conditions = self.is_weighted()
             || program.calls.iter().any(|call| !call.conditions(|_| program.may_read_null()).is_empty());

@@ -9,7 +9,7 @@ use resample::level::{Alternative, Level};
 use resample::limits::Limits;
 use resample::sample::{Sample, Table};
 use resample::scheme::{BlockKind, Blocks, Cells, Draws, Ordinary, Permutation, Scheme, Streams};
-use resample::statistic::{Fit, Schema, Statistic};
+use resample::statistic::{Fit, Naming, Schema, Statistic};
 
 use crate::support::{Row, assert_close, design, gauss, generator, table};
 
@@ -23,7 +23,8 @@ fn by_scan_and_sample(
 ) -> (Option<Interval>, Interval) {
     let (limits, level) = (Limits::threads(2), Level::new(0.99, Alternative::TwoSided).unwrap());
     let (design, contrast) = (design(contrast.is_some(), false, false), contrast.unwrap_or_default());
-    let scanned = large::of_table(statistic, contrast, table, &design, &limits).unwrap();
+    let rows = statistic.rows(table, &design, Naming::Anonymous, &limits).unwrap();
+    let scanned = large::of_rows(&rows, contrast, &limits).unwrap();
     let sample = statistic.sample(table, &design, &limits).unwrap();
     let estimator = Estimator::new(&sample, statistic, contrast, &limits).unwrap();
     let settings = Settings {
@@ -50,6 +51,7 @@ fn a_scan_gives_the_interval_that_the_sample_gives() {
     let texts = [
         ("avg(x)", false),
         ("-100 * avg(x)", false),
+        ("sum(x) / count(*)", false),
         ("sum(x) / sum(y)", false),
         ("avg(x) FILTER (WHERE y > 0.8)", false),
         ("avg(x / y) / avg(y)", false),
