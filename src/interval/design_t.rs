@@ -27,18 +27,22 @@ impl Reach {
 const FEWEST_BEYOND: f64 = 10.0;
 
 /// The chance of a miss at each limit of a 95% interval.
-const USUAL_TAIL: f64 = 0.025;
+pub(super) const USUAL_TAIL: f64 = 0.025;
 
 /// Two arms' skewnesses cancel if they leave the estimate less than this, as 300 exponential values do against 400.
 const NEARLY_SYMMETRIC: f64 = 0.03;
+
+/// Chance alone gives a symmetric contrast's 95% limit a lead over Student's of up to about this many
+/// standard errors: through the noise of its replicates, and the skewness that any one sample has.
+const LEAD_BY_CHANCE: f64 = 0.15;
 
 /// How limits go on beyond those that are read from the replicates.
 #[derive(Clone, Copy, PartialEq)]
 enum Far {
     /// Their lead over Student's comes from skewness, and so grows as z², by the Cornish-Fisher expansion.
     Skewed,
-    /// Their lead stays as it is. With symmetric errors, t has no longer a tail than Student's with the
-    /// design's degrees of freedom, however long the data's is (Efron 1969).
+    /// They give up the lead that chance explains, and keep any more. With symmetric errors, t has no longer
+    /// a tail than Student's with the design's degrees of freedom, however long the data's is (Efron 1969).
     Symmetric { freedom: f64 },
 }
 
@@ -91,9 +95,17 @@ impl Student {
             Far::Symmetric { freedom } => (freedom, 1.0),
         };
         let [t_nearer, t] = [nearer, p].map(|p| student::quantile(p, freedom).abs());
-        // The part of the lead that is simulation noise does not grow.
         let lead = distance - t_nearer;
-        let further = t + lead + (lead - noise).max(0.0) * (growth - 1.0);
+        let change = match far {
+            // The part of the lead that is simulation noise does not grow.
+            Far::Skewed => (lead - noise).max(0.0) * (growth - 1.0),
+            // It fades with the tail, which is slowly enough that the limit still moves outwards.
+            Far::Symmetric { .. } => {
+                let tail_left = p.min(1.0 - p) / nearer.min(1.0 - nearer);
+                -lead.clamp(0.0, LEAD_BY_CHANCE) * (1.0 - tail_left)
+            }
+        };
+        let further = t + lead + change;
         let value = self.at(further.min(reach.most * t).copysign(p - 0.5));
         let limit =
             Limit { mc_error: growth * known.mc_error, ..Limit::exact(self.bounds.confine(value, p)) };

@@ -1,7 +1,7 @@
 //! Levels and coverage over many seeded data sets, through SQL.
 
 use crate::shell::Shell;
-use crate::support::{SIGMAS, assert_share, files};
+use crate::support::{SIGMAS, assert_close, assert_share, files};
 
 const TRIALS: f64 = 1500.0;
 
@@ -106,6 +106,44 @@ fn the_default_covers_on_designs_that_resampling_alone_does_not() {
     ] {
         assert_share(coverage(shell, call, truth), 0.9, TRIALS, call);
     }
+}
+
+/// Joint limits are read this far out, so caution here costs a readout its power.
+#[test]
+fn far_limits_of_two_like_arms_miss_about_as_often_as_they_should() {
+    const MANY: f64 = 20_000.0;
+    let mut shell = Shell::new();
+    shell.rows(&format!(
+        "CREATE TABLE t AS SELECT k // 200 AS trial, k % 2 AS arm, -ln((hash(hash(k)) + 0.5) / 2 ** 64) AS x FROM range(200 * {MANY}) r(k)"
+    ));
+    let mut misses = |call: &str| {
+        let limits =
+            format!("SELECT unnest(boot_ci({call}, compare := arm, level := 0.99)) FROM t GROUP BY trial");
+        shell.numbers(&format!("SELECT avg((lower > 0 OR upper < 0)::INT) FROM ({limits})"))[0]
+    };
+    for call in ["x, 'median'", "x, 'median', contrast := 'lift'"] {
+        assert_share(misses(call), 0.01, MANY, call);
+    }
+    // Ties and a scarce tail keep the caution.
+    for call in ["round(4 * x), 'median'", "x, 'p90'"] {
+        assert!(misses(call) < 0.01 + SIGMAS * (0.01 / MANY).sqrt(), "{call}");
+    }
+}
+
+/// Like arms of one size give a symmetric error, whose far limits are Student's however skewed the values are.
+#[test]
+fn far_limits_of_a_symmetric_contrast_are_students() {
+    let found = Shell::new().numbers(
+        "SELECT median((upper - estimate) / se), median(mc_error / se) FROM (
+            SELECT unnest(boot_ci(exp(0.7 * gauss('a', k)), compare := k % 2, level := 0.999)) FROM range(500 * 200) r(k) GROUP BY k // 500)",
+    );
+    // SciPy's t.ppf(0.9995, 498), and the error of the median of 200 such limits.
+    assert_close(
+        found[0],
+        3.3102,
+        SIGMAS * 1.25 * found[1] / 200_f64.sqrt(),
+        "the limit, in standard errors",
+    );
 }
 
 #[test]

@@ -6,12 +6,14 @@
 //! informative (Korn & Graubard 1998), and through Student's t in place of z.
 
 mod auc;
+mod pair;
 mod proportion;
 mod quantile;
 mod rows;
 
 pub use proportion::TwoValues;
 
+use self::pair::Pair;
 use self::rows::Counted;
 use super::bounds::Bounds;
 use super::{Curve, Limit, Method, doubts};
@@ -28,6 +30,21 @@ struct ArmLimits<'a> {
     at: Box<dyn Fn(f64) -> Limit + 'a>,
     /// The degrees of freedom of z.
     freedom: f64,
+}
+
+/// Each arm's own limits.
+struct Arms<'a> {
+    estimator: &'a Estimator<'a>,
+    limits: Vec<ArmLimits<'a>>,
+    units: Affine,
+}
+
+impl Arms<'_> {
+    /// The limit in the statistic's units that lies `z` standard errors above the value in `arm`.
+    fn limit(&self, arm: usize, z: f64) -> Limit {
+        let limit = (self.limits[arm].at)(self.units.factor.signum() * z);
+        Limit { value: self.estimator.adjusted_limit(arm, self.units.apply(limit.value)), ..limit }
+    }
 }
 
 /// Whether limits for each arm alone can be combined: the arms are independent, and a ratio is not negative.
@@ -68,7 +85,6 @@ pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
 /// One arm's limits as they are, or those of the contrast between two independent arms.
 fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a>>) -> Result<Curve<'a>> {
     let (units, bounds) = (estimator.statistic.profile(0).units, Bounds::of(estimator, 0));
-    let value = |arm| estimator.in_arm(arm, 0).value;
     let units_in = |arm| Counted::new(estimator, arm).units(|_| true);
     let widths: Vec<f64> = arms.iter().map(|arm| (arm.at)(1.0).value - (arm.at)(-1.0).value).collect();
     let widest = widths.iter().copied().fold(0.0, f64::max);
@@ -78,90 +94,18 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
         units: units_in(arm),
     }));
 
-    let limit = move |p: f64| {
-        let z = student::quantile(p, freedom);
-        let in_arm = |arm: usize, z: f64| {
-            let limit = in_units(&arms[arm], units, z);
-            Limit { value: estimator.adjusted_limit(arm, limit.value), ..limit }
-        };
-        if arms.len() == 1 {
-            let limit = in_arm(0, z);
-            return Ok(Limit { value: bounds.confine(limit.value, p), ..limit });
-        }
-        let (control, treatment) = (estimator.sample.control(), 1 - estimator.sample.control());
-        // Over a negative control, a ratio falls where a lift rises.
-        let sign = if estimator.contrast == Contrast::Difference { 1.0 } else { value(control).signum() };
-        let z = if estimator.contrast == Contrast::Lift { sign * z } else { z };
-        let (of_treatment, of_control) = (in_arm(treatment, sign * z), in_arm(control, -sign * z));
-        let a = Bounded { value: sign * value(treatment), limit: sign * of_treatment.value };
-        let b = Bounded { value: sign * value(control), limit: sign * of_control.value };
-        let value = match estimator.contrast {
-            Contrast::Difference => a.less(b, z),
-            Contrast::Ratio => a.over(b, z),
-            Contrast::Lift => sign * (a.over(b, z) - 1.0),
-        };
-        Ok(Limit { value, mc_error: 0.0, edge: of_treatment.edge.or(of_control.edge) })
+    let arms = Arms { estimator, limits: arms, units };
+    let limit: Box<dyn Fn(f64) -> Result<Limit>> = if arms.limits.len() == 1 {
+        Box::new(move |p| {
+            let limit = arms.limit(0, student::quantile(p, freedom));
+            Ok(Limit { value: bounds.confine(limit.value, p), ..limit })
+        })
+    } else {
+        let pair = Pair::new(arms, freedom);
+        Box::new(move |p| Ok(pair.limit(p)))
     };
     let mut curve = Curve::exact(estimator, method, estimator.uncertainty()?.se, limit)?;
     let has_tiny_arm = estimator.sample.arms() == 2 && (0..2).any(|arm| doubts::is_few(units_in(arm) - 1.0));
     curve.interval.notes.extend((doubts::is_few(freedom) || has_tiny_arm).then_some(Note::FewUnits));
     Ok(curve)
-}
-
-fn in_units(arm: &ArmLimits, units: Affine, z: f64) -> Limit {
-    let limit = (arm.at)(units.factor.signum() * z);
-    Limit { value: units.apply(limit.value), ..limit }
-}
-
-/// An arm's value and one of its limits. The distance between them stands for z standard errors
-/// on that side (Newcombe 1998; Donner & Zou 2012).
-#[derive(Clone, Copy)]
-struct Bounded {
-    value: f64,
-    limit: f64,
-}
-
-impl Bounded {
-    fn reach(self) -> f64 {
-        self.limit - self.value
-    }
-
-    /// The limit of a difference, on the side of `z`: the distances add in squares.
-    fn less(self, other: Self, z: f64) -> f64 {
-        self.value - other.value + libm::hypot(self.reach(), other.reach()).copysign(z)
-    }
-
-    /// The limit of a ratio a / b, where a ≥ 0 and b > 0. By Fieller's argument it is the root of
-    /// (a - ρb)² = reach(a)² + ρ² reach(b)² on the side of `z`.
-    fn over(self, other: Self, z: f64) -> f64 {
-        let (a, a_reach, b_reach) =
-            (self.value / other.value, self.reach() / other.value, other.reach() / other.value);
-        let (leading, constant) = (1.0 - b_reach * b_reach, a * a - a_reach * a_reach);
-        let sum = a + (a_reach * a_reach + b_reach * b_reach * constant).max(0.0).sqrt();
-        match z > 0.0 {
-            true if leading > 0.0 => sum / leading,
-            true => f64::INFINITY,
-            false if constant > 0.0 => constant / sum,
-            false => 0.0,
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_ratio_over_a_certain_denominator_has_the_numerators_limits() {
-        let certain = Bounded { value: 2.0, limit: 2.0 };
-        assert_eq!(Bounded { value: 6.0, limit: 9.0 }.over(certain, 1.0), 4.5);
-        assert_eq!(Bounded { value: 6.0, limit: 5.0 }.over(certain, -1.0), 2.5);
-    }
-
-    #[test]
-    fn a_ratio_reaches_one_just_where_the_difference_reaches_zero() {
-        let (a, b) = (Bounded { value: 10.0, limit: 7.0 }, Bounded { value: 5.0, limit: 9.0 });
-        assert_eq!(a.less(b, -1.0), 0.0);
-        assert!((a.over(b, -1.0) - 1.0).abs() < 1e-15);
-    }
 }
