@@ -1,5 +1,6 @@
 //! Arithmetic that stays accurate when the data are huge, tiny or far from zero.
 
+mod bands;
 pub mod binomial;
 mod change;
 mod cpu;
@@ -17,6 +18,7 @@ pub mod student;
 mod sum;
 mod sweep;
 
+pub use bands::Span;
 pub use change::Change;
 pub use cpu::at_full_width;
 pub use expansion::Expansion;

@@ -12,7 +12,7 @@ use super::{Evaluator, Fit, Statistic};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::number::{NULL, binade, is_null, is_true, is_usable};
+use crate::number::{NULL, Span, is_null, is_true, is_usable};
 use crate::sample::{Design, Table, UnitRows};
 
 /// About what a row costs, in draws.
@@ -20,10 +20,6 @@ pub(super) const COST_OF_ROW: f64 = 20.0;
 
 /// About what making a cluster's own sample and fit costs, in draws.
 const COST_OF_FIT: f64 = 1e4;
-
-/// A sum is kept in whole multiples of this share of its largest term's power of two, which round less than a
-/// double does. A term is then below 2⁶³ even near the largest double, and 2⁵³ of them fit in 128 bits.
-const GRAIN: f64 = 1.0 / (1_u64 << 61) as f64;
 
 /// Threads share the rows in at most this many slices. Each slice has its own totals for every
 /// cluster, so it must also have a few rows for each.
@@ -60,51 +56,63 @@ pub(super) struct Clusters<'a> {
 impl Call {
     /// Its value in each cluster.
     pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
-        if !(self.is_additive() || self.is_extreme() || self.moment() == Some(Moment::Mean)) {
-            return self.fitted_within(clusters);
+        match self.moment() {
+            Some(Moment::Count) => self.counts(clusters),
+            Some(Moment::Sum) => self.sums(clusters),
+            Some(Moment::Mean) => self.means(clusters),
+            _ if self.is_extreme() => self.extremes(clusters),
+            _ => self.fitted_within(clusters),
         }
-        if self.moment() == Some(Moment::Sum) {
-            // A sum needs only its largest term, and those of all the clusters stay in a nearer cache.
-            let keep_larger = |size: &mut f64, other: f64| *size = if other > *size { other } else { *size };
-            let sizes = self.merged(clusters, f64::NEG_INFINITY, |_, _, x| x.abs(), keep_larger)?;
-            let totals = self.totals(clusters, sizes.iter().copied())?;
-            return Ok(totals
-                .into_iter()
-                .zip(sizes)
-                .map(|(total, size)| if size < 0.0 { NULL } else { total })
-                .collect());
+    }
+
+    fn counts(&self, clusters: Clusters) -> Result<Vec<f64>> {
+        self.merged(clusters, 0.0, |count, _| count, |total, more| *total += more)
+    }
+
+    fn sums(&self, clusters: Clusters) -> Result<Vec<f64>> {
+        let (mut span, mut rows) = (Span::EMPTY, 0);
+        self.for_each_row(clusters, 0..clusters.table.rows(), |_, count, arguments| {
+            span.add(arguments[0], count);
+            rows += 1;
+        })?;
+        let too_many = || Error::Data("a group has more rows than can be counted exactly".into());
+        let mut sums = vec![0.0; clusters.parts.parts()];
+        for band in span.bands().ok_or_else(too_many)? {
+            let of_row = |count: f64, x: f64| band.grains(x) * i128::from(count as i64);
+            let grains = self.merged(clusters, 0, of_row, |total, more| *total += more)?;
+            sums.iter_mut().zip(grains).for_each(|(sum, grains)| *sum += band.value(grains));
         }
-        let of_row = |_, count, x| Extent { count, least: x, most: x };
+        if rows < clusters.table.rows() {
+            let empty = sums.iter_mut().zip(self.counts(clusters)?).filter(|&(_, count)| count == 0.0);
+            empty.for_each(|(sum, _)| *sum = NULL);
+        }
+        Ok(sums)
+    }
+
+    fn means(&self, clusters: Clusters) -> Result<Vec<f64>> {
+        let of_row = |count, x| Extent { count, least: x, most: x };
         let extents = self.merged(clusters, Extent::EMPTY, of_row, Extent::merge)?;
-        let sizes = extents.iter().map(|extent| extent.least.abs().max(extent.most.abs()));
-        let totals =
-            if self.moment() == Some(Moment::Mean) { self.totals(clusters, sizes)? } else { Vec::new() };
-        let value = |(part, extent): (usize, &Extent)| match self.moment() {
-            Some(Moment::Count) => extent.count,
-            _ if extent.count == 0.0 => NULL,
-            Some(_) => (totals[part] / extent.count).clamp(extent.least, extent.most),
-            None if self.constants[0] == 0.0 => extent.least,
-            None => extent.most,
+        // Rounding must not move the mean of equal values.
+        let mean = |(sum, Extent { count, least, most }): (f64, Extent)| {
+            if count == 0.0 { NULL } else { (sum / count).clamp(least, most) }
         };
-        Ok(extents.iter().enumerate().map(value).collect())
+        Ok(self.sums(clusters)?.into_iter().zip(extents).map(mean).collect())
     }
 
-    /// Each cluster's total, given the size of its largest term.
-    fn totals(&self, clusters: Clusters, sizes: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
-        let inverses: Vec<f64> = sizes.map(|size| 1.0 / binade(size)).collect();
-        let grains = |part: usize, count: f64, x: f64| {
-            i128::from((x * inverses[part] / GRAIN) as i64) * i128::from(count as i64)
-        };
-        let sums = self.merged(clusters, 0, grains, |sum, more| *sum += more)?;
-        Ok(sums.iter().zip(&inverses).map(|(&sum, inverse)| sum as f64 * GRAIN / inverse).collect())
+    fn extremes(&self, clusters: Clusters) -> Result<Vec<f64>> {
+        // The least value is the greatest, with the signs changed.
+        let sign = if self.constants[0] == 0.0 { -1.0 } else { 1.0 };
+        let keep_larger = |most: &mut f64, other: f64| *most = if other > *most { other } else { *most };
+        let most = self.merged(clusters, f64::NEG_INFINITY, |_, x| sign * x, keep_larger)?;
+        Ok(most.into_iter().map(|most| if most.is_finite() { sign * most } else { NULL }).collect())
     }
 
-    /// For each cluster, `of_row(part, count, argument)` merged over its rows that count. `merge` must be exact.
+    /// For each cluster, `of_row(count, argument)` merged over its rows that count. `merge` must be exact.
     fn merged<T: Copy + Send + Sync>(
         &self,
         clusters @ Clusters { table, parts, limits }: Clusters,
         empty: T,
-        of_row: impl Fn(usize, f64, f64) -> T + Sync,
+        of_row: impl Fn(f64, f64) -> T + Sync,
         merge: impl Fn(&mut T, T) + Sync,
     ) -> Result<Vec<T>> {
         let (rows, count) = (table.rows(), parts.parts());
@@ -113,7 +121,7 @@ impl Call {
         let mut of_slices = limits.workers.map(slices, COST_OF_ROW * rows as f64, |slice| {
             let (mut totals, own) = (vec![empty; count], slice * rows / slices..(slice + 1) * rows / slices);
             self.for_each_row(clusters, own, |part, count, values| {
-                merge(&mut totals[part], of_row(part, count, values[0]))
+                merge(&mut totals[part], of_row(count, values[0]))
             })?;
             Ok(totals)
         })?;
