@@ -37,6 +37,7 @@ SHARED = [
     Metric("minutes", "sum(minutes)"),
     Metric("clicked", "max(click)"),
 ]
+EVENT_COLUMNS = ["revenue", "bought", "pages", "minutes", "click", "ms", "failed"]
 MIXES = {
     "12 values per user": [
         *SHARED,
@@ -53,6 +54,14 @@ MIXES = {
         Metric("pages_per_visit", "sum(pages)", "count(*)"),
         Metric("latency", "sum(ms)", "count(*)"),
         Metric("error_rate", "sum(failed)", "count(*)"),
+    ],
+    "12 means and ratios of events": [
+        *(Metric(name, f"sum({name})", "count(*)") for name in EVENT_COLUMNS),
+        Metric("minutes_per_page", "sum(minutes)", "sum(pages)"),
+        Metric("revenue_per_page", "sum(revenue)", "sum(pages)"),
+        Metric("clicks_per_minute", "sum(click)", "sum(minutes)"),
+        Metric("waiting_per_page", "sum(ms)", "sum(pages)"),
+        Metric("pages_per_minute", "sum(pages)", "sum(minutes)"),
     ],
 }
 

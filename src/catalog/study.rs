@@ -88,7 +88,7 @@ impl Study {
         Job::new(self.design, move |table, design, limits| {
             let arrangement = Arrangement::new(table, design, &metrics, &self.adjustments, limits)?;
             let control = arrangement.sample().control();
-            let measured = Measured::new(&arrangement, &metrics[0])?;
+            let measured = Measured::new(&arrangement, 0)?;
             let focus = measured.focus(Subject { arm: 1 - control, control: Some(control) })?;
             measured.estimate(&focus, self.contrast, &summarize)
         })

@@ -2,8 +2,11 @@
 
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::sample::{Covariate, Design, Sample, Table, UnitRows};
-use crate::statistic::Statistic;
+use crate::sample::{ByCluster, Covariate, Design, Role, Sample, Table, UnitRows, Units};
+use crate::statistic::{Merging, Statistic};
+
+/// About what it costs to see whether a row can be merged, in draws.
+const COST_OF_LOOK: f64 = 10.0;
 
 /// A statistic, and where the collected table has its inputs.
 #[derive(Clone)]
@@ -46,8 +49,11 @@ pub struct Arrangement<'a> {
     columns: Vec<usize>,
     /// The table's column of sampling weights.
     pub(super) weights: Option<usize>,
-    /// The rows of each cluster, if some metric has inner aggregates.
-    parts: Option<UnitRows<'a>>,
+    /// The rows of each cluster, if there are clusters and some metric may read them as a whole.
+    by_cluster: Option<ByCluster<'a>>,
+    pub(super) metrics: &'a [Metric],
+    /// For each metric, how its rows are merged within clusters, if they are.
+    pub(super) mergings: Vec<Option<Merging>>,
 }
 
 impl<'a> Arrangement<'a> {
@@ -55,12 +61,33 @@ impl<'a> Arrangement<'a> {
     pub fn new(
         table: &'a Table,
         design: &'a Design,
-        metrics: &[Metric],
+        metrics: &'a [Metric],
         adjustments: &'a Adjustments,
         limits: &'a Limits,
     ) -> Result<Self> {
-        let (rolled_up, by_row): (Vec<&Metric>, Vec<&Metric>) =
-            metrics.iter().partition(|metric| metric.statistic.is_rolled_up());
+        let may_merge = |metric: &Metric| {
+            let is_plain = adjustments.is_empty() && !metric.keeps_rows && !metric.statistic.is_rolled_up();
+            is_plain && matches!(design.units, Units::Clusters(_)) && Merging::may_pay(table)
+        };
+        let needs_parts = metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
+        let in_order = || ByCluster::new(table, UnitRows::new(table, design, limits)?, limits);
+        let by_cluster = needs_parts.then(in_order).transpose()?;
+        let mergings = limits.workers.map(
+            metrics.len(),
+            COST_OF_LOOK * (metrics.len() * table.rows()) as f64,
+            |metric| {
+                let metric = &metrics[metric];
+                let Some(rows) = by_cluster.as_ref().filter(|_| may_merge(metric)) else { return Ok(None) };
+                let (inputs, _memory) = rows.of_columns(&metric.columns, limits)?;
+                Ok(metric.statistic.merging(&inputs, table, &rows.parts))
+            },
+        )?;
+
+        let is_by_row = |(metric, merging): &(&Metric, &Option<Merging>)| {
+            !metric.statistic.is_rolled_up() && merging.is_none()
+        };
+        let by_row: Vec<&Metric> =
+            metrics.iter().zip(&mergings).filter(is_by_row).map(|(metric, _)| metric).collect();
         let weights = metrics[0].statistic.weight_input().map(|input| metrics[0].columns[input]);
         let mut columns: Vec<usize> = by_row.iter().flat_map(|metric| metric.columns.clone()).collect();
         columns.extend(adjustments.covariates.iter().map(|covariate| covariate.column));
@@ -68,8 +95,7 @@ impl<'a> Arrangement<'a> {
         columns.sort_unstable();
         columns.dedup();
 
-        let parts = (!rolled_up.is_empty()).then(|| UnitRows::new(table, design, limits)).transpose()?;
-        let sample = match &parts {
+        let sample = match by_cluster.as_ref().map(|rows| &rows.parts) {
             // A row for each cluster is enough to put them in order.
             Some(parts) if by_row.is_empty() && columns.is_empty() => {
                 let _memory = limits.reserve::<[u64; 2]>(parts.parts())?;
@@ -77,7 +103,18 @@ impl<'a> Arrangement<'a> {
             }
             _ => Sample::of_columns(table, design, &columns, limits)?,
         };
-        Ok(Self { table, design, adjustments, limits, sample, columns, weights, parts })
+        Ok(Self {
+            table,
+            design,
+            adjustments,
+            limits,
+            sample,
+            columns,
+            weights,
+            by_cluster,
+            metrics,
+            mergings,
+        })
     }
 
     /// The sample of all the arms.
@@ -90,12 +127,27 @@ impl<'a> Arrangement<'a> {
         self.columns.partition_point(|&other| other < column)
     }
 
-    /// The sample of a metric's inner aggregates, over the rows that it `reads`.
-    pub(super) fn roll_up(&self, metric: &Metric, reads: impl Fn(usize) -> bool) -> Result<Sample> {
-        let _memory = self.limits.reserve::<f64>(self.table.rows() * (metric.columns.len() + 1))?;
-        let mut inputs = self.table.of_columns(&metric.columns);
-        inputs.blank_rows(reads);
-        let parts = self.parts.as_ref().expect("they are found for any metric that is rolled up");
-        metric.statistic.roll_up(&inputs, parts, self.design, self.limits)
+    /// The sample of a metric's inner aggregates, in all the arms or `only` in some.
+    pub(super) fn roll_up(&self, metric: &Metric, only: Option<&[usize]>) -> Result<Sample> {
+        let rows = self.by_cluster();
+        let (mut inputs, _memory) = rows.of_columns(&metric.columns, self.limits)?;
+        if let Some(arms) = only {
+            let labels = self.table.factor(Role::Arm).expect("there are several arms");
+            inputs.to_mut().blank_rows(|row| arms.contains(&labels.level(rows.parts.labelled_as(row))));
+        }
+        metric.statistic.roll_up(&inputs, &rows.parts, self.design, self.limits)
+    }
+
+    /// The sample of a metric's arguments, after this `merging`.
+    pub(super) fn merge(&self, metric: &Metric, merging: &Merging) -> Result<Sample> {
+        let rows = self.by_cluster();
+        let (inputs, _memory) = rows.of_columns(&metric.columns, self.limits)?;
+        merging.sample(&inputs, &rows.parts, self.design, self.limits)
+    }
+
+    fn by_cluster(&self) -> &ByCluster<'a> {
+        self.by_cluster
+            .as_ref()
+            .expect("the rows are put in order for any metric that is rolled up or merged")
     }
 }

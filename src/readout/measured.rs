@@ -1,13 +1,15 @@
 //! One metric over an arrangement, from which any arm or pair of arms gets its estimator.
 
+use std::borrow::Cow;
+
 use super::arrangement::{Arrangement, Metric};
 use super::reweighting::{Factors, Sizes};
 use crate::error::{Error, Result};
 use crate::estimator::{Contrast, Estimator};
 use crate::note::Note;
 use crate::number::is_null;
-use crate::sample::{Covariates, Role, Sample, Selection, Subject};
-use crate::statistic::Prepared;
+use crate::sample::{Covariates, Sample, Selection, Subject};
+use crate::statistic::{Prepared, Statistic};
 
 /// A metric's inputs, in all the arms.
 pub struct Measured<'a> {
@@ -17,6 +19,8 @@ pub struct Measured<'a> {
     complete: Option<(Sample, Vec<usize>)>,
     /// The values of its inner aggregates, or why some cluster has none.
     of_clusters: Option<Result<Sample, Note>>,
+    /// If its rows are merged within clusters, the statistic and the sample of its arguments.
+    merged: Option<(&'a Statistic, Sample)>,
     /// Each arm's size in each stratum, if they are to be reweighted.
     sizes: Option<Sizes>,
 }
@@ -38,10 +42,16 @@ impl Focus {
 }
 
 impl<'a> Measured<'a> {
-    /// Does what all the arms need done: skips NULLs, runs inner aggregates, and counts the strata.
-    pub fn new(arrangement: &'a Arrangement<'a>, metric: &'a Metric) -> Result<Self> {
-        let (all, limits) = (arrangement.sample(), arrangement.limits);
-        let mut this = Self { arrangement, metric, complete: None, of_clusters: None, sizes: None };
+    /// Does what all the arms need done for the arrangement's metric of this `number`: merges rows or skips
+    /// NULLs, runs inner aggregates, and counts the strata.
+    pub fn new(arrangement: &'a Arrangement<'a>, number: usize) -> Result<Self> {
+        let (all, limits, metric) = (arrangement.sample(), arrangement.limits, &arrangement.metrics[number]);
+        let mut this =
+            Self { arrangement, metric, complete: None, of_clusters: None, merged: None, sizes: None };
+        if let Some(merging) = &arrangement.mergings[number] {
+            this.merged = Some((&merging.statistic, arrangement.merge(metric, merging)?));
+            return Ok(this);
+        }
         if metric.skips_nulls {
             let places = this.places();
             let is_complete = |row: usize| !places.iter().any(|&place| is_null(all.value(row, place)));
@@ -50,7 +60,7 @@ impl<'a> Measured<'a> {
             }
         }
         if metric.statistic.is_rolled_up() {
-            this.of_clusters = Some(or_note(arrangement.roll_up(metric, |_| true))?);
+            this.of_clusters = Some(or_note(arrangement.roll_up(metric, None))?);
         }
         if arrangement.adjustments.poststratify {
             let weights = arrangement.weights.map(|column| arrangement.place(column));
@@ -92,21 +102,31 @@ impl<'a> Measured<'a> {
             .map(|&unit| self.complete.as_ref().map_or(unit, |(_, units)| units[unit]))
     }
 
+    /// Every column of `sample`, in the units of `focus`.
+    fn in_focus(&self, sample: &Sample, focus: &Focus) -> Result<Sample> {
+        sample.selected(&focus.selection, &(0..sample.width()).collect::<Vec<_>>(), self.arrangement.limits)
+    }
+
+    /// The statistic and its sample, in the units of `focus`.
+    fn prepare(&self, focus: &Focus) -> Result<Prepared<'a>> {
+        match &self.merged {
+            Some((statistic, sample)) => {
+                Ok(Prepared { statistic: Cow::Borrowed(statistic), sample: self.in_focus(sample, focus)? })
+            }
+            None => self.metric.statistic.prepare_sample(self.inputs(focus)?, self.arrangement.limits),
+        }
+    }
+
     /// What the metric's outer aggregates read, in the units of `focus`.
     fn inputs(&self, focus: &Focus) -> Result<Sample> {
         let (arrangement, limits, arms) = (self.arrangement, self.arrangement.limits, focus.subject.arms());
-        let whole = |sample: &Sample| {
-            sample.selected(&focus.selection, &(0..sample.width()).collect::<Vec<_>>(), limits)
-        };
+        let whole = |sample: &Sample| self.in_focus(sample, focus);
         match &self.of_clusters {
             None => self.sample().selected(&focus.selection, &self.places(), limits),
             Some(Ok(sample)) => whole(sample),
             Some(Err(note)) if arms.len() == self.sample().arms() => Err(note.clone().into()),
             // The cluster that is at fault may lie in another arm.
-            Some(Err(_)) => {
-                let labels = arrangement.table.factor(Role::Arm).expect("there are several arms");
-                whole(&arrangement.roll_up(self.metric, |row| arms.contains(&labels.level(row)))?)
-            }
+            Some(Err(_)) => whole(&arrangement.roll_up(self.metric, Some(&arms))?),
         }
     }
 
@@ -140,8 +160,7 @@ impl<'a> Measured<'a> {
         summarize: impl FnOnce(&Estimator) -> Result<T>,
     ) -> Result<T> {
         let (limits, is_contrast) = (self.arrangement.limits, focus.subject.control.is_some());
-        let Prepared { statistic, mut sample } =
-            self.metric.statistic.prepare_sample(self.inputs(focus)?, limits)?;
+        let Prepared { statistic, mut sample } = self.prepare(focus)?;
         if let Some(factors) = &focus.factors {
             sample.rescale(statistic.weighted_columns(), |stratum, arm| factors.of(stratum, arm));
         }

@@ -97,7 +97,7 @@ impl Reader<'_> {
 
     /// One metric's entries.
     fn metric(&self, metric: usize) -> Result<Vec<(Entry, Relations)>> {
-        let measured = Measured::new(&self.arrangement, &self.readout.metrics[metric])?;
+        let measured = Measured::new(&self.arrangement, metric)?;
         let (settings, arms) = (&self.readout.settings[metric], &self.layout.arms);
         let mut entries = self
             .limits

@@ -1,6 +1,7 @@
 //! One group's rows: first collected in a [`Table`], then arranged as a [`Sample`].
 
 mod build;
+mod by_cluster;
 mod code_table;
 mod collation;
 mod columns;
@@ -21,6 +22,7 @@ mod units;
 
 use std::ops::Range;
 
+pub use by_cluster::ByCluster;
 pub use collation::Collation;
 pub use columns::{Ids, Labels, Whole};
 pub use covariates::{Covariate, Covariates};

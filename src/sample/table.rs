@@ -192,15 +192,9 @@ impl Table {
         }
     }
 
-    /// A table of just these columns, with the counts and no labels.
-    pub fn of_columns(&self, columns: &[usize]) -> Self {
-        let mut values = vec![0.0; self.rows * columns.len()];
-        for (to, row) in
-            values.chunks_exact_mut(columns.len().max(1)).zip(self.values.chunks_exact(self.width().max(1)))
-        {
-            to.iter_mut().zip(columns).for_each(|(to, &column)| *to = row[column]);
-        }
-        Self { rows: self.rows, values, counts: self.counts.clone(), ..Self::default() }
+    /// A table of so many `rows` with no labels. It has no `counts` if each row occurs once.
+    pub(super) fn of_numbers(rows: usize, values: Vec<f64>, counts: Vec<f64>) -> Self {
+        Self { rows, values, counts, ..Self::default() }
     }
 
     /// Makes every number NULL in the rows that it does not `keep`.

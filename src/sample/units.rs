@@ -25,6 +25,8 @@ pub struct UnitRows<'a> {
     pub firsts: Vec<u32>,
     /// Whether each cluster is one part.
     pub are_whole: bool,
+    /// Whether each part's rows lie together.
+    pub are_together: bool,
     _memory: Reservation,
 }
 
@@ -79,7 +81,15 @@ impl<'a> UnitRows<'a> {
                 }
                 *own = *part;
             }
-            return Ok(Self { table, ids, part_of, firsts, are_whole: true, _memory: memory });
+            return Ok(Self {
+                table,
+                ids,
+                part_of,
+                firsts,
+                are_whole: true,
+                are_together: false,
+                _memory: memory,
+            });
         }
         let mut compared = design.rows(table).peekable();
         for run in runs(0..rows, RUN) {
@@ -99,7 +109,38 @@ impl<'a> UnitRows<'a> {
                 part_of[row] = *part;
             }
         }
-        Ok(Self { table, ids, part_of, firsts, are_whole: others.is_empty(), _memory: memory })
+        Ok(Self {
+            table,
+            ids,
+            part_of,
+            firsts,
+            are_whole: others.is_empty(),
+            are_together: false,
+            _memory: memory,
+        })
+    }
+
+    /// Numbers the rows afresh, part by part and without those that are in none, and gives each one's old
+    /// number. [`Self::firsts`] keeps the old numbers, since it is read only for the table's labels.
+    pub fn bring_together(&mut self) -> Vec<u32> {
+        let mut next = vec![0_u32; self.parts()];
+        self.of_rows(0..self.part_of.len()).for_each(|(_, part)| next[part] += 1);
+        let mut rows = 0;
+        next.iter_mut().for_each(|next| rows += std::mem::replace(next, rows));
+        let mut order = vec![0; rows as usize];
+        for (row, part) in self.of_rows(0..self.part_of.len()) {
+            order[next[part] as usize] = row as u32;
+            next[part] += 1;
+        }
+        self.part_of.clear();
+        (0..).zip(next).for_each(|(part, end)| self.part_of.resize(end as usize, part));
+        self.are_together = true;
+        order
+    }
+
+    /// A row of the table that has the same labels as this `row`.
+    pub fn labelled_as(&self, row: usize) -> usize {
+        self.firsts[self.part_of[row] as usize] as usize
     }
 
     /// The number of parts.

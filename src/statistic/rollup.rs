@@ -139,13 +139,12 @@ impl Rollup {
         let mut sources = parts.firsts.clone();
         for (row, part) in parts.of_rows(0..table.rows()) {
             values.extend(own(part).iter().chain(&[0.0]).chain(table.row(row)));
-            sources.push(row as u32);
+            sources.push(parts.firsts[part]);
         }
         let mut new = parts.clustered(&sources, values);
         if table.counts().is_some() {
-            let count =
-                |(at, &row): (usize, &u32)| if at < parts.parts() { 1.0 } else { table.count(row as usize) };
-            new.push_counts(&sources.iter().enumerate().map(count).collect::<Vec<_>>());
+            let of_rows = parts.of_rows(0..table.rows()).map(|(row, _)| table.count(row));
+            new.push_counts(&std::iter::repeat_n(1.0, parts.parts()).chain(of_rows).collect::<Vec<_>>());
         }
         new
     }

@@ -116,7 +116,9 @@ impl Call {
         merge: impl Fn(&mut T, T) + Sync,
     ) -> Result<Vec<T>> {
         let (rows, count) = (table.rows(), parts.parts());
-        let slices = (rows / (ROWS_PER_TOTAL * count.max(1))).clamp(1, MOST_SLICES);
+        // Rows that lie together are too quick to add up for threads to pay.
+        let most_slices = if parts.are_together { 1 } else { MOST_SLICES };
+        let slices = (rows / (ROWS_PER_TOTAL * count.max(1))).clamp(1, most_slices);
         let _memory = limits.reserve::<T>((2 + slices) * count)?;
         let mut of_slices = limits.workers.map(slices, COST_OF_ROW * rows as f64, |slice| {
             let (mut totals, own) = (vec![empty; count], slice * rows / slices..(slice + 1) * rows / slices);

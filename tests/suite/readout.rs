@@ -103,6 +103,36 @@ fn check_contrasts(shell: &mut Shell, metrics: &[&str], options: &str, segments:
     check_rows(shell, metrics, &format!(", control := 0{options}{segments}"), of_arm);
 }
 
+/// With thousands of clusters in each arm, the rows of a mean or a ratio are merged within them.
+#[test]
+fn merged_rows_give_the_interval_of_the_rows_themselves() {
+    let shell = &mut Shell::new();
+    shell.rows(
+        "CREATE TABLE t AS SELECT i // 12 + (uniform('user', i) < 0.2)::INT AS item, i % 3 AS arm, 3 * item + arm AS user, item % 2 AS h,
+            1 + i % 5 // 3 AS f, true AS part, exp(h + gauss('item', item) / 2 + gauss('x', i) / 2) AS x, 1 + i % 7 AS y,
+            x > 2 AS flag, x > 1.5 AS seen, uniform('rare', i) < 0.0003 * (2 - arm) AS rare, if(i % 7 = 0, NULL, x) AS gappy,
+            rare::INT * (1 + (arm = 1)::INT * (i % 2)) AS orders
+         FROM range(26000) r(i)",
+    );
+    let merged = [
+        "avg(x)",
+        "100 * sum(x) / count(*)",
+        "sum(x) / sum(y)",
+        "avg(flag)",
+        "sum(flag) / sum(seen)",
+        "sum(flag) / sum(y)",
+        "avg(rare)",
+    ];
+    let kept = ["avg(gappy)", "avg(x - 3)", "avg(orders)", "avg(x) FILTER (WHERE y > 2)"];
+    for options in [
+        ", cluster := user, contrast := 'lift'",
+        ", cluster := user, strata := h, freq := f",
+        ", cluster := item",
+    ] {
+        check_contrasts(shell, &[&merged[..], &kept].concat(), options, "");
+    }
+}
+
 #[test]
 fn a_row_has_the_interval_of_its_own_pair_of_arms_under_every_design() {
     let shell = &mut shell();

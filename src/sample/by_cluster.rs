@@ -1,0 +1,82 @@
+//! A table's numbers column by column, with each cluster's rows together.
+//!
+//! Adding up a column in the order that its rows arrived waits on memory for each row. Where many
+//! columns are added up, it pays to wait only once, while putting them in order.
+
+use std::borrow::Cow;
+
+use super::{Table, UnitRows};
+use crate::error::Result;
+use crate::limits::{Limits, Reservation};
+use crate::number::runs;
+
+/// Rows are fetched this many at a time, so that their waits overlap and they stay in the cache for every column.
+const AT_A_TIME: usize = 1 << 9;
+
+/// A thread takes this many rows at a time.
+const IN_TASK: usize = 1 << 16;
+
+/// About what moving a row costs, in draws.
+const COST: f64 = 30.0;
+
+/// The rows of a table that has clusters, in order of their parts.
+pub struct ByCluster<'a> {
+    /// The parts, which number the rows in that order.
+    pub parts: UnitRows<'a>,
+    /// A table for each column, with the counts and no labels.
+    columns: Vec<Table>,
+    /// The same with no column.
+    counts: Table,
+    _memory: Reservation,
+}
+
+impl<'a> ByCluster<'a> {
+    /// Puts the rows of `table` in the order of its `parts`.
+    pub fn new(table: &Table, mut parts: UnitRows<'a>, limits: &Limits) -> Result<Self> {
+        let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
+        let memory = limits.reserve::<f64>(table.rows() * (1 + copies * width))?;
+        let order = parts.bring_together();
+        let mut columns: Vec<Vec<f64>> = (0..width).map(|_| vec![0.0; order.len()]).collect();
+        let mut of_tasks: Vec<Vec<&mut [f64]>> = runs(0..order.len(), IN_TASK).map(|_| Vec::new()).collect();
+        for column in &mut columns {
+            of_tasks.iter_mut().zip(column.chunks_mut(IN_TASK)).for_each(|(own, run)| own.push(run));
+        }
+        limits.workers.fill(&mut of_tasks, (1, 1), COST * order.len() as f64, |task, own| {
+            for run in runs(0..IN_TASK.min(order.len() - task * IN_TASK), AT_A_TIME) {
+                let rows = &order[task * IN_TASK..][run.clone()];
+                for (column, values) in own[0].iter_mut().enumerate() {
+                    let of_rows = rows.iter().map(|&row| table.values()[row as usize * width + column]);
+                    values[run.clone()].iter_mut().zip(of_rows).for_each(|(to, value)| *to = value);
+                }
+            }
+            limits.check_time()
+        })?;
+        let counts = table
+            .counts()
+            .map_or(Vec::new(), |counts| order.iter().map(|&row| counts[row as usize]).collect());
+        let with_counts = |values| Table::of_numbers(order.len(), values, counts.clone());
+        Ok(Self {
+            parts,
+            columns: columns.into_iter().map(with_counts).collect(),
+            counts: with_counts(Vec::new()),
+            _memory: memory,
+        })
+    }
+
+    /// A table of just these `columns`, with the counts and no labels, and the memory for any copy of them.
+    pub fn of_columns(&self, columns: &[usize], limits: &Limits) -> Result<(Cow<'_, Table>, Reservation)> {
+        limits.check_time()?;
+        let (rows, width) = (self.counts.rows(), columns.len());
+        let memory = limits.reserve::<f64>(rows * (width + 1))?;
+        if let [column] = *columns {
+            return Ok((Cow::Borrowed(&self.columns[column]), memory));
+        }
+        let mut values = vec![0.0; rows * width];
+        for (place, &column) in columns.iter().enumerate() {
+            let rows = values.chunks_exact_mut(width).zip(self.columns[column].values());
+            rows.for_each(|(row, &value)| row[place] = value);
+        }
+        let counts = self.counts.counts().unwrap_or_default().to_vec();
+        Ok((Cow::Owned(Table::of_numbers(rows, values, counts)), memory))
+    }
+}
