@@ -83,7 +83,10 @@ impl<'a> Leverage<'a> {
         let mut this = Self::new(sample, sample.units(), 1, limits)?;
         let total: f64 = mass.iter().enumerate().map(|(unit, mass)| sample.unit_count(unit) * mass).sum();
         for (unit, (mass, &score)) in mass.iter().zip(influence).enumerate() {
-            this.push(Direction { unit, leverage: mass / total, score, level: mass / total }, &[1.0]);
+            // The other arm's units have neither.
+            if *mass != 0.0 || score != 0.0 {
+                this.push(Direction { unit, leverage: mass / total, score, level: mass / total }, &[1.0]);
+            }
         }
         Ok(this)
     }
