@@ -163,7 +163,7 @@ impl<'a> LeastSquares<'a> {
         }
         let cubes: f64 = weighted().map(|(count, pull)| count * (pull / length).powi(3)).sum();
         let of_units = self.residuals.skewness();
-        Skewness { of_units, of_estimate: of_units * cubes }
+        Skewness::new(of_units, of_units * cubes)
     }
 
     /// The u of coefficient `k`, times `factor`.

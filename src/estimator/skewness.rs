@@ -10,19 +10,26 @@ pub struct Skewness {
     pub of_units: f64,
     /// The estimate's.
     pub of_estimate: f64,
+    /// The same, if any two independent arms are taken to have one shape.
+    pub if_arms_are_alike: f64,
 }
 
 impl Skewness {
+    /// For units and an estimate that are this skewed.
+    pub fn new(of_units: f64, of_estimate: f64) -> Self {
+        Self { of_units, of_estimate, if_arms_are_alike: of_estimate }
+    }
+
     /// For an estimate of this skewness, from so many `units`.
     pub fn of_one_sample(of_estimate: f64, units: f64) -> Self {
-        Self { of_units: of_estimate * units.sqrt(), of_estimate }
+        Self::new(of_estimate * units.sqrt(), of_estimate)
     }
 
     /// For a difference between arms of these `sizes`, whose units are alike and this skewed.
     /// It is 0 for equal arms, whose tails cancel.
     pub fn of_like_arms(of_units: f64, sizes: [f64; 2]) -> Self {
         let [a, b] = sizes.map(f64::recip);
-        Self { of_units, of_estimate: of_units * (a * a - b * b) / ((a + b) * (a + b).sqrt()) }
+        Self::new(of_units, of_units * (a * a - b * b) / ((a + b) * (a + b).sqrt()))
     }
 
     /// This, unless `other` gives the estimate more.
@@ -41,6 +48,6 @@ impl Skewness {
     pub fn of_two_arms(alike: Self, arms: [f64; 2], observed: f64) -> Self {
         let [lesser, greater] = [f64::min, f64::max].map(|pick| pick(arms[0].abs(), arms[1].abs()));
         let is_one_sided = lesser < NEARLY_SYMMETRIC && observed.abs() > alike.of_estimate.abs();
-        if is_one_sided { Self { of_units: greater, of_estimate: observed } } else { alike }
+        if is_one_sided { Self { of_units: greater, of_estimate: observed, ..alike } } else { alike }
     }
 }

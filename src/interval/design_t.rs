@@ -32,6 +32,13 @@ pub(super) const USUAL_TAIL: f64 = 0.025;
 /// Two arms' skewnesses cancel if they leave the estimate less than this, as 300 exponential values do against 400.
 const NEARLY_SYMMETRIC: f64 = 0.03;
 
+/// Like arms often show the estimate this skewed, when just one of them happens to have its long tail.
+/// So much would raise a two-sided miss by under a half at three standard errors.
+const SKEWED_BY_CHANCE: f64 = 0.1;
+
+/// The expansion for t's shorter tail is not trusted for more than this many standard errors.
+const MOST_SHORTENING: f64 = 0.1;
+
 /// Chance alone gives a symmetric contrast's 95% limit a lead over Student's of up to about this many
 /// standard errors: through the noise of its replicates, and the skewness that any one sample has.
 const LEAD_BY_CHANCE: f64 = 0.15;
@@ -42,8 +49,22 @@ enum Far {
     /// Their lead over Student's comes from skewness, and so grows as z², by the Cornish-Fisher expansion.
     Skewed,
     /// They give up the lead that chance explains, and keep any more. With symmetric errors, t has no longer
-    /// a tail than Student's with the design's degrees of freedom, however long the data's is (Efron 1969).
-    Symmetric { freedom: f64 },
+    /// a tail than Student's with the design's `freedom` (Efron 1969). The longer the data's, the shorter
+    /// is t's, by the estimate's `excess` of kurtosis.
+    Symmetric { freedom: f64, excess: f64 },
+}
+
+impl Far {
+    /// For limits that were resampled by `method`.
+    fn of(method: Method, uncertainty: &Uncertainty) -> Self {
+        let &Uncertainty { skewness, design_freedom, delta, .. } = uncertainty;
+        let is_symmetric = method == Method::Symmetric
+            && skewness.if_arms_are_alike.abs() < NEARLY_SYMMETRIC
+            && skewness.of_estimate.abs() < SKEWED_BY_CHANCE;
+        // Normal errors have a concentration of 3 over their degrees of freedom.
+        let excess = (delta.concentration - 3.0 / design_freedom).max(0.0);
+        if is_symmetric { Self::Symmetric { freedom: design_freedom, excess } } else { Self::Skewed }
+    }
 }
 
 /// Student's limits for one output.
@@ -92,17 +113,20 @@ impl Student {
             ((value - self.transformed.value).abs() / self.transformed.se, se / self.transformed.se);
         let (freedom, growth) = match far {
             Far::Skewed => (self.freedom, (normal::quantile(p) / normal::quantile(nearer)).powi(2)),
-            Far::Symmetric { freedom } => (freedom, 1.0),
+            Far::Symmetric { freedom, .. } => (freedom, 1.0),
         };
         let [t_nearer, t] = [nearer, p].map(|p| student::quantile(p, freedom).abs());
         let lead = distance - t_nearer;
         let change = match far {
             // The part of the lead that is simulation noise does not grow.
             Far::Skewed => (lead - noise).max(0.0) * (growth - 1.0),
-            // It fades with the tail, which is slowly enough that the limit still moves outwards.
-            Far::Symmetric { .. } => {
+            // Both come in as the tail fades, which is slowly enough that the limit still moves outwards.
+            Far::Symmetric { excess, .. } => {
+                let z = normal::quantile(p).abs();
+                // The kurtosis term in the Cornish-Fisher expansion of t.
+                let shortening = (excess * z * (z * z - 3.0) / 12.0).min(MOST_SHORTENING);
                 let tail_left = p.min(1.0 - p) / nearer.min(1.0 - nearer);
-                -lead.clamp(0.0, LEAD_BY_CHANCE) * (1.0 - tail_left)
+                -(lead.clamp(0.0, LEAD_BY_CHANCE) + shortening) * (1.0 - tail_left)
             }
         };
         let further = t + lead + change;
@@ -138,9 +162,7 @@ pub fn bounding<'a>(
     const SURELY: f64 = 4.0;
     let student = Student::new(estimator, output, uncertainty);
     let Curve { mut interval, limit: own } = resampled;
-    let is_symmetric =
-        interval.method == Method::Symmetric && uncertainty.skewness.of_estimate.abs() < NEARLY_SYMMETRIC;
-    let far = if is_symmetric { Far::Symmetric { freedom: uncertainty.design_freedom } } else { Far::Skewed };
+    let far = Far::of(interval.method, uncertainty);
     let (lower, upper) = (own(USUAL_TAIL)?, own(1.0 - USUAL_TAIL)?);
     let own_width = upper.value - lower.value + SURELY * (lower.mc_error + upper.mc_error);
     if reach.least * (student.limit(1.0 - USUAL_TAIL) - student.limit(USUAL_TAIL)) > own_width {

@@ -130,20 +130,23 @@ fn far_limits_of_two_like_arms_miss_about_as_often_as_they_should() {
     }
 }
 
-/// Like arms of one size give a symmetric error, whose far limits are Student's however skewed the values are.
+/// Like arms of one size give a symmetric error, whose far limits are no wider than Student's however skewed the values are.
 #[test]
-fn far_limits_of_a_symmetric_contrast_are_students() {
-    let found = Shell::new().numbers(
-        "SELECT median((upper - estimate) / se), median(mc_error / se) FROM (
-            SELECT unnest(boot_ci(exp(0.7 * gauss('a', k)), compare := k % 2, level := 0.999)) FROM range(500 * 200) r(k) GROUP BY k // 500)",
-    );
-    // SciPy's t.ppf(0.9995, 498), and the error of the median of 200 such limits.
-    assert_close(
-        found[0],
-        3.3102,
-        SIGMAS * 1.25 * found[1] / 200_f64.sqrt(),
-        "the limit, in standard errors",
-    );
+fn far_limits_of_a_symmetric_contrast_follow_students() {
+    let distance = |value: &str| {
+        let call = format!("boot_ci({value}, compare := k % 2, level := 0.999)");
+        let found = Shell::new().numbers(&format!(
+            "SELECT median((upper - estimate) / se), median(mc_error / se)
+             FROM (SELECT unnest({call}) FROM range(500 * 200) r(k) GROUP BY k // 500)"
+        ));
+        // The error of the median of 200 such limits.
+        (found[0], SIGMAS * 1.25 * found[1] / 200_f64.sqrt())
+    };
+    // SciPy's t.ppf(0.9995, 498). An exponential's excess kurtosis of 6 takes 6 z (z² - 3) / (12 × 500) from it.
+    for (value, expected) in [("gauss('a', k)", 3.3102), ("-ln(uniform('a', k))", 3.3102 - 0.0258)] {
+        let (found, tolerance) = distance(value);
+        assert_close(found, expected, tolerance, value);
+    }
 }
 
 #[test]
