@@ -21,8 +21,8 @@ const POSITIONS: usize = 7;
 
 /// Every name to register: a function, and whether it is the `list_` form.
 pub fn registrations() -> impl Iterator<Item = (&'static Function, bool)> {
-    let lists = FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate);
-    FUNCTIONS.iter().map(|&function| (function, false)).chain(lists.map(|&function| (function, true)))
+    let lists = aggregates().map(|function| (function, true));
+    FUNCTIONS.iter().map(|&function| (function, false)).chain(lists)
 }
 
 /// The SQL name of a function, or of its `list_` form.
@@ -98,21 +98,60 @@ fn elements(argument: &Argument) -> Option<Argument> {
     Some(Argument { sql_type, constant: None, guessed: false, ..argument.clone() })
 }
 
-/// A script of TEMP macros, one for each aggregate and one that guards each `list_` form.
+/// How long a macro lasts.
+#[derive(Clone, Copy)]
+pub(super) enum Lifetime {
+    /// As long as its connection.
+    Temporary,
+    /// As long as its database.
+    Stored,
+}
+
+impl Lifetime {
+    fn create(self) -> &'static str {
+        match self {
+            Self::Temporary => "CREATE OR REPLACE TEMP MACRO",
+            Self::Stored => "CREATE OR REPLACE MACRO",
+        }
+    }
+}
+
+/// The script that gives one connection the macros.
 pub fn macros() -> String {
+    format!(
+        "-- The aggregates as macros, for DuckDB 1.4 and 1.5. Run this in each connection, after loading\n\
+         -- the portable build. `make docs` writes it from src/catalog.\n\n{}",
+        definitions(Lifetime::Temporary)
+    )
+}
+
+/// The functions that have macros.
+pub(super) fn aggregates() -> impl Iterator<Item = &'static Function> {
+    FUNCTIONS.iter().copied().filter(|function| function.form == Form::Aggregate)
+}
+
+/// The macros that the others call.
+pub(super) const HELPERS: [&str; 2] = ["resample_settings", "resample_gather"];
+
+/// Each macro of every release has one of these in its body.
+pub(super) const MARKS: [&str; 4] = [ROWS, LISTS, "resample_max_draws", UNSET.1];
+
+/// The [`HELPERS`], a macro for each aggregate, and one that guards each `list_` form.
+pub(super) fn definitions(lifetime: Lifetime) -> String {
     let hosts = ["threads", "memory_limit", "default_collation"]
         .map(|name| format!("{name}: current_setting('{name}')"));
     let own = SETTINGS.map(|setting| format!("{0}: getvariable('{0}')", setting.name));
+    let create = lifetime.create();
     let mut script = format!(
-        "-- The aggregates as macros, for DuckDB 1.4 and 1.5. Run this in each connection, after loading\n\
-         -- the portable build. `make docs` writes it from src/catalog.\n\n\
-         CREATE OR REPLACE TEMP MACRO resample_settings() AS {{{}}};\n\
-         CREATE OR REPLACE TEMP MACRO resample_gather(x) AS list(x) FILTER (typeof(x) <> '{}');\n",
+        "{create} resample_settings() AS {{{}}};\n\
+         {create} resample_gather(x) AS list(x) FILTER (typeof(x) <> '{}');\n",
         [&hosts[..], &own].concat().join(", "),
         UNSET.1,
     );
-    for function in FUNCTIONS.iter().filter(|function| function.form == Form::Aggregate) {
-        script += &(macro_for(function, false) + &macro_for(function, true));
+    for function in aggregates() {
+        for of_lists in [false, true] {
+            script += &format!("\n{create} {};\n", macro_for(function, of_lists));
+        }
     }
     script
 }
@@ -139,7 +178,7 @@ fn macro_for(function: &Function, of_lists: bool) -> String {
     };
     let fields: Vec<String> = names.iter().enumerate().map(field).collect();
     format!(
-        "\nCREATE OR REPLACE TEMP MACRO {}(arg1, {}) AS\n    system.main.{}({{{}: 0, {}, macro_settings: resample_settings()}});\n",
+        "{}(arg1, {}) AS\n    system.main.{}({{{}: 0, {}, macro_settings: resample_settings()}})",
         name(function, of_lists),
         parameters.join(", "),
         name(function, true),

@@ -13,6 +13,7 @@ mod predictors;
 mod request;
 mod resampling;
 mod settings;
+pub mod stored;
 mod study;
 mod suitability;
 mod take;

@@ -64,6 +64,7 @@ fn reference() -> Result<String, std::fmt::Error> {
 fn the_function_reference_and_the_macros_match_the_catalog() {
     check_or_rewrite("docs/functions.md", &reference().unwrap());
     check_or_rewrite("sql/macros.sql", &resample::catalog::lists::macros());
+    check_or_rewrite("sql/store_macros.sql", &resample::catalog::stored::script());
     for name in FUNCTIONS.iter().flat_map(|function| function.options()) {
         assert!(OPTIONS.iter().any(|option| option.name == name), "{name} is not described");
     }
