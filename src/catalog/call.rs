@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::request::{OWN_SETTINGS, Request};
-use super::{Argument, Choice, Collation, Function, Settings, Shape, Value};
+use super::{Argument, Choice, Collation, Function, Settings, Shape, Value, lost_names};
 use crate::error::{Error, Result};
 use crate::interval::Method;
 use crate::level::Level;
@@ -97,6 +97,11 @@ pub struct Call {
 impl Call {
     /// Reads a call, and refuses it if it could not be right for any data.
     pub fn new(function: &'static Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
+        Self::read(function, arguments, settings)
+            .map_err(|error| lost_names::explain(error, function, arguments, settings))
+    }
+
+    fn read(function: &'static Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
         OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());

@@ -7,6 +7,7 @@ mod call;
 mod columns;
 mod functions;
 pub mod lists;
+mod lost_names;
 mod options;
 mod outputs;
 mod predictors;
