@@ -1,0 +1,49 @@
+"""Saved calls and stored macros, from one version of DuckDB to another."""
+
+import sys
+import zipfile
+
+import pytest
+from conftest import MAIN, ROOT
+
+sys.path.append(str(ROOT / "tests/clients"))
+from support import NAMED, RIGHT, TABLE, environment, prepare, read, run, true_readout  # noqa: E402
+
+VERSIONS = ["1.4.5", "1.5.6", "2.0.0", "2.0.1"]
+SCRIPT = ROOT / "sql/store_macros.sql"
+
+
+def test_the_tests_of_one_version_pass_on_the_main_build():
+    files = [f"tests/clients/test_{name}.py" for name in ("lost_names", "stored_macros", "sqlalchemy")]
+    run([sys.executable, "-m", "pytest", "--quiet", *files], cwd=ROOT, env=environment("2.0.1"))
+
+
+@pytest.mark.parametrize("writer", ["1.4.5", "2.0.1"])
+def test_a_prepared_file_gives_the_same_numbers_on_every_version_after_load_alone(writer, tmp_path):
+    file = tmp_path / "bi.duckdb"
+    prepare(writer, file)
+    before, expected = file.read_bytes(), [[(RIGHT,)], [(RIGHT,)], true_readout()]
+    for reader in VERSIONS:
+        assert read(reader, file, f"SELECT {NAMED} FROM t", "FROM ratio", "FROM readout") == expected, reader
+    assert file.read_bytes() == before
+
+
+def test_a_shell_that_goes_on_after_the_scripts_refusal_keeps_the_users_macro():
+    session = f"""
+.bail off
+LOAD '{MAIN.as_posix()}';
+.read '{SCRIPT.as_posix()}'
+CREATE OR REPLACE MACRO jack_se(x) AS 'mine';
+{SCRIPT.read_text()}
+SELECT jack_se(1), memory.main.{NAMED} FROM ({TABLE});
+"""
+    shell = [ROOT / "build/shell-2.0.1/duckdb_cli/duckdb", "-unsigned", "-list", "-noheader"]
+    printed = run(shell, succeeds=False, input=session)
+    assert printed.startswith(f"Storing the macros in memory.main\nmine|{RIGHT}\n")
+    assert "main.jack_se is not one of resample's" in printed
+
+
+def test_the_wheel_and_the_repository_ship_the_script():
+    [wheel] = (ROOT / "build/wheel").glob("*.whl")
+    assert zipfile.ZipFile(wheel).read("duckdb_resample/store_macros.sql") == SCRIPT.read_bytes()
+    assert (ROOT / "build/dist/store_macros.sql").read_bytes() == SCRIPT.read_bytes()
