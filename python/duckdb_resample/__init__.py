@@ -95,7 +95,7 @@ def load(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
 
 def _is_in_transaction(connection: duckdb.DuckDBPyConnection) -> bool:
     first, second = (connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
-    return first == second
+    return bool(first == second)
 
 
 def store_macros(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
