@@ -6,30 +6,9 @@ import sys
 
 import pytest
 from conftest import ROOT, run
+from installing import QUERY, USE, compile_and_install, install, with_duckdb
 
-BIN = "Scripts" if sys.platform == "win32" else "bin"
 VERSIONS = ["1.4.5", "1.5.6", "2.0.0", "2.0.1"]
-
-# The relabellings of 1..6 that do as well as the top three: 1 of 20.
-QUERY = "SELECT perm_test(i, i > 3, {alternative: 'greater'}).p_value FROM range(1, 7) t(i)"
-USE = f"import duckdb_resample; print(duckdb_resample.connect().execute({QUERY!r}).fetchall())"
-
-
-def with_duckdb(version):
-    """An environment in which Python finds that version first."""
-    return os.environ | {"PYTHONPATH": str(ROOT / "build" / f"host-{version}")}
-
-
-def install(source, folder):
-    run([sys.executable, "-m", "venv", folder / "env"])
-    python = folder / "env" / BIN / "python"
-    # Sharing the checkout's target folder spares compiling the dependencies again.
-    run(
-        [python, "-m", "pip", "install", source],
-        cwd=folder,
-        env=os.environ | {"CARGO_TARGET_DIR": str(ROOT / "target")},
-    )
-    return python
 
 
 @pytest.fixture(scope="module")
@@ -66,13 +45,11 @@ def test_pip_installs_from_a_git_repository(tmp_path):
     # A repository of the files as they are now, whether or not they are committed.
     copy = tmp_path / "repository"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "target", "corpus"))
-    # It is the packaging that is tested here, and optimizing the library again would take minutes.
-    (copy / ".cargo").mkdir()
-    (copy / ".cargo/config.toml").write_text("[profile.release.package.resample]\nopt-level = 0\n")
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for command in (["init"], ["add", "."], ["commit", "--message", "Snapshot"]):
         run([*git, *command], cwd=copy)
-    assert run([install(f"git+{copy.as_uri()}", tmp_path), "-c", USE], cwd=tmp_path) == "[(0.05,)]"
+    python = compile_and_install(f"git+{copy.as_uri()}", tmp_path)
+    assert run([python, "-c", USE], cwd=tmp_path) == "[(0.05,)]"
 
 
 @pytest.mark.parametrize("version", VERSIONS)
