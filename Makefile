@@ -7,6 +7,8 @@
 # make lint      check formatting, lints and types
 # make docs      rewrite the generated docs, the outputs shown in the docs, and sql/macros.sql
 # make wheel     build the Python package in build/wheel
+# make sdist     build its source distribution in build/sdist
+# make test-publish  check both as PyPI would, and run the steps of DuckDB's community build
 # make dist      build an extension repository in build/dist
 # make bench     compare speed and memory with other tools; ONLY names some of the tables
 # make validate  reproduce the published tables, and measure the coverage of the default interval
@@ -22,6 +24,7 @@ BASELINE_BUILD := build/0.2.0/$(EXTENSION)
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := build/env-base/$(BIN)/python -m pip --quiet
 PACKAGE := cargo run --quiet --release --locked --bin package --
+RUST_HOST = $(shell rustc --print host-tuple)
 
 # The pinned shell from PyPI, unless DUCKDB names another.
 PINNED_SHELL := build/shell-$(DUCKDB_VERSION)/duckdb_cli/duckdb
@@ -30,7 +33,7 @@ NEEDS_SHELL := $(filter $(PINNED_SHELL),$(DUCKDB))
 RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql"
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
-.PHONY: release library portable demo shell test test-rust test-python test-spark lint docs wheel dist bench validate valgrind fuzz clean
+.PHONY: release library portable demo shell test test-rust test-python test-spark lint docs dist bench validate valgrind fuzz clean
 .DELETE_ON_ERROR:
 
 release: library
@@ -64,10 +67,6 @@ test-spark: wheel build/env-spark/installed
 
 docs: release $(NEEDS_SHELL)
 	DUCKDB=$(DUCKDB) REWRITE_DOCS=1 cargo test --release --locked --test suite docs:: -- --test-threads 1
-
-wheel: build/env-base/installed
-	rm -rf build/wheel
-	$(PIP) wheel --no-deps --wheel-dir build/wheel .
 
 dist: release portable
 	$(PYTHON) extension_config/repository.py build/dist

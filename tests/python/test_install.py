@@ -4,8 +4,9 @@ import os
 import shutil
 import sys
 
+import duckdb
 import pytest
-from conftest import ROOT, run
+from conftest import MAIN, PORTABLE, ROOT, connect, run
 from installing import QUERY, USE, compile_and_install, install, with_duckdb
 
 VERSIONS = ["1.4.5", "1.5.6", "2.0.0", "2.0.1"]
@@ -39,6 +40,36 @@ connection = duckdb_resample.connect("data.duckdb", read_only=True, config={{"th
 print(duckdb_resample.load(connection.cursor()).execute({QUERY!r}).fetchall())
 """
     assert run([python, "-c", script], cwd=tmp_path, env=with_duckdb(version)) == "True\n[(0.05,)]"
+
+
+def examples():
+    """The example of each list form and scalar function, which every build can run."""
+    query = """SELECT DISTINCT examples[1] FROM duckdb_functions()
+               WHERE function_type = 'scalar' AND stability != 'VOLATILE'"""
+    ours, duckdbs = (set(connection.sql(query).fetchall()) for connection in (connect(), duckdb.connect()))
+    return sorted(example for (example,) in ours - duckdbs)
+
+
+@pytest.mark.parametrize(("version", "ordinary"), [("2.0.1", MAIN), ("2.0.0", PORTABLE)])
+def test_the_wheel_gives_the_bits_of_the_ordinary_build(python, version, ordinary, tmp_path):
+    large = """SELECT bca_ci(x, {reps: 100}), bca_ci(x, 'median'), perm_test(x, i % 2, {reps: 100})
+               FROM (SELECT i, sin(i) AS x FROM range(200003) t(i))"""
+    queries = [f"SELECT md5(t::VARCHAR) FROM ({query}) t" for query in [*examples(), large]]
+
+    def hashes(extension):
+        script = f"""
+import duckdb, duckdb_resample
+connection = duckdb.connect(config={{"allow_unsigned_extensions": "true"}})
+connection.load_extension({extension})
+connection.execute("SET enable_progress_bar = false")
+for query in {queries!r}:
+    print(connection.sql(query).fetchall())
+"""
+        return run([python, "-c", script], cwd=tmp_path, env=with_duckdb(version)).splitlines()
+
+    expected = hashes(repr(str(ordinary)))
+    assert len(expected) == len(queries) and len(set(expected)) > 30
+    assert hashes("duckdb_resample.path()") == expected
 
 
 def test_pip_installs_from_a_git_repository(tmp_path):
