@@ -1,6 +1,8 @@
 """Lays out the built extensions as a repository, for INSTALL resample FROM 'folder'.
 
-Usage: repository.py FOLDER
+Usage: repository.py FOLDER [BUILDS]
+
+BUILDS holds the folders `release` and `portable`. It is `build` unless given.
 """
 
 import gzip
@@ -19,8 +21,8 @@ def footer_field(extension: bytes, index: int) -> str:
     return extension[-512:][32 * index : 32 * (index + 1)].rstrip(b"\0").decode()
 
 
-def main(repository: Path) -> None:
-    main_build, portable = (Path("build", folder, FILE).read_bytes() for folder in ("release", "portable"))
+def main(repository: Path, builds: Path = Path("build")) -> None:
+    main_build, portable = ((builds / folder / FILE).read_bytes() for folder in ("release", "portable"))
     for extension, versions in [(portable, PORTABLE_VERSIONS), (main_build, [footer_field(main_build, 5)])]:
         # DuckDB asks a web server for the compressed file, and reads the plain one from a folder.
         compressed = gzip.compress(extension, mtime=0)
@@ -29,8 +31,11 @@ def main(repository: Path) -> None:
             folder.mkdir(parents=True, exist_ok=True)
             (folder / FILE).write_bytes(extension)
             (folder / f"{FILE}.gz").write_bytes(compressed)
-    (repository / "macros.sql").write_bytes(Path("sql/macros.sql").read_bytes())
+    for script in Path("sql").glob("*macros.sql"):
+        (repository / script.name).write_bytes(script.read_bytes())
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    main(*map(Path, sys.argv[1:]))
