@@ -43,14 +43,13 @@ print(duckdb_resample.load(connection.cursor()).execute({QUERY!r}).fetchall())
 
 
 def examples():
-    """The example of each list form and scalar function, which every build can run."""
-    query = """SELECT DISTINCT examples[1] FROM duckdb_functions()
-               WHERE function_type = 'scalar' AND stability != 'VOLATILE'"""
+    """The example of each of our functions whose result can be repeated."""
+    query = "SELECT DISTINCT examples[1] FROM duckdb_functions() WHERE stability != 'VOLATILE'"
     ours, duckdbs = (set(connection.sql(query).fetchall()) for connection in (connect(), duckdb.connect()))
     return sorted(example for (example,) in ours - duckdbs)
 
 
-@pytest.mark.parametrize(("version", "ordinary"), [("2.0.1", MAIN), ("2.0.0", PORTABLE)])
+@pytest.mark.parametrize(("version", "ordinary"), [("2.0.1", MAIN), ("1.5.6", PORTABLE)])
 def test_the_wheel_gives_the_bits_of_the_ordinary_build(python, version, ordinary, tmp_path):
     large = """SELECT bca_ci(x, {reps: 100}), bca_ci(x, 'median'), perm_test(x, i % 2, {reps: 100})
                FROM (SELECT i, sin(i) AS x FROM range(200003) t(i))"""
@@ -61,6 +60,8 @@ def test_the_wheel_gives_the_bits_of_the_ordinary_build(python, version, ordinar
 import duckdb, duckdb_resample
 connection = duckdb.connect(config={{"allow_unsigned_extensions": "true"}})
 connection.load_extension({extension})
+if duckdb.__version__.startswith("1."):
+    connection.execute(open({str(ROOT / "sql/macros.sql")!r}, encoding="utf-8").read())
 connection.execute("SET enable_progress_bar = false")
 for query in {queries!r}:
     print(connection.sql(query).fetchall())
