@@ -5,7 +5,7 @@
 # make test      run the tests
 # make test-spark  run the Spark tests on two local executors; needs Java 17
 # make lint      check formatting, lints and types
-# make docs      rewrite the generated docs, the outputs shown in the docs, and sql/macros.sql
+# make docs      rewrite the generated docs, the outputs shown in the docs, and the macro scripts in sql/
 # make wheel     build the Python package in build/wheel
 # make sdist     build its source distribution in build/sdist
 # make test-publish  check both as PyPI would, and run the steps of DuckDB's community build
@@ -51,7 +51,6 @@ demo: release $(NEEDS_SHELL)
 shell: release $(NEEDS_SHELL)
 	$(RUN)
 
-# The wheel comes first, while the library is as `make` built it. The Rust tests build it with other features.
 test: test-python test-rust
 
 test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
