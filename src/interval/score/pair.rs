@@ -47,6 +47,10 @@ impl<'a> Pair<'a> {
     pub fn limit(&self, p: f64) -> Limit {
         let usual = p.clamp(USUAL_TAIL, 1.0 - USUAL_TAIL);
         let z = student::quantile(p, self.freedom);
+        // A tied arm's limit jumps as it leaves its value, and at 0 it has no side to jump to.
+        if z == 0.0 {
+            return Limit::exact(self.arms.estimator.estimate(0).value);
+        }
         let cautious = self.by_squares(z);
         let is_far = self.is_untied_quantile && p != usual && cautious.value.is_finite();
         let Some(sharp) = is_far.then(|| self.by_shares(z)).flatten() else { return cautious };
