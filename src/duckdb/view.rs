@@ -64,4 +64,8 @@ pub struct RawBytes {
     pub length: u32,
     pub prefix: [u8; 4],
     pub pointer: *const u8,
+    /// What a pointer of 32 bits leaves of the last eight bytes.
+    pub padding: [u8; 8 - size_of::<*const u8>()],
 }
+
+const _: () = assert!(size_of::<RawBytes>() == 16, "a vector's strings are 16 bytes apart on every platform");

@@ -92,7 +92,7 @@ unsafe impl Output for Vector {
         // padded with zeros, and a long one in the vector's arena, with its start in the slot.
         unsafe {
             let slot = self.data()?.cast::<RawBytes>().add(row);
-            slot.write(RawBytes { length, prefix: [0; 4], pointer: std::ptr::null() });
+            slot.write(RawBytes { length, prefix: [0; 4], pointer: std::ptr::null(), padding: [0; _] });
             slot.cast::<u8>().add(4).copy_from(bytes.as_ptr(), if length <= 12 { bytes.len() } else { 4 });
             if length > 12 {
                 let arena = get!(duckdb_v2_vector_get_arena(self.0))?;
