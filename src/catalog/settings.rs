@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{Collation, Constant};
 use crate::error::{Error, Result};
+use crate::limits::MOST_BYTES;
 use crate::sample::{Label, Notation};
 
 /// The most replicates that a call may ask for.
@@ -141,7 +142,7 @@ impl Settings {
 
     /// The memory budget, in bytes.
     pub fn memory(&self) -> usize {
-        self.own_memory.or(self.host_memory).unwrap_or(usize::MAX).min(1 << 46)
+        self.own_memory.or(self.host_memory).unwrap_or(usize::MAX).min(MOST_BYTES)
     }
 }
 

@@ -6,6 +6,9 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 
+/// More than any machine could hold: 64 TiB, or else the largest block that Rust can allocate.
+pub const MOST_BYTES: usize = if usize::BITS == 64 { (1_u64 << 46) as usize } else { isize::MAX as usize };
+
 /// A query is small if the budget could hold this many like it.
 const SMALL_QUERIES: usize = 4;
 
@@ -58,7 +61,7 @@ impl Allowance {
 
     /// An allowance that only refuses what no machine could hold.
     pub fn unlimited() -> Self {
-        Self::new(Arc::default(), 1 << 46, None)
+        Self::new(Arc::default(), MOST_BYTES, None)
     }
 
     /// Takes `bytes` from the budget.

@@ -7,7 +7,7 @@ mod workers;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-pub use memory::{Allowance, Budget, Relief, Reservation, count_allocation, live_allocations};
+pub use memory::{Allowance, Budget, MOST_BYTES, Relief, Reservation, count_allocation, live_allocations};
 pub use workers::{Load, Workers};
 
 use crate::error::{Error, Result};
