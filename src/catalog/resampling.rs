@@ -6,6 +6,7 @@ use super::request::{Request, refuse};
 use super::study::Study;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
+use crate::limits::as_length;
 use crate::sample::Units;
 use crate::scheme::{BlockKind, Family, Model, Subset};
 
@@ -85,7 +86,7 @@ impl Request {
         }
         Ok(match scheme {
             Resampling::Ordinary(draws) => Resampling::Ordinary(self.choice("draws")?.unwrap_or(draws)),
-            Resampling::Blocks(kind, _) => Resampling::Blocks(kind, self.count("block")?),
+            Resampling::Blocks(kind, _) => Resampling::Blocks(kind, self.count("block")?.map(as_length)),
             Resampling::Model(Model::Parametric(family)) => {
                 Resampling::Model(Model::Parametric(self.choice("family")?.unwrap_or(family)))
             }
@@ -94,10 +95,9 @@ impl Request {
                 let bandwidth = self.positive("bandwidth")?.unwrap_or(bandwidth);
                 Resampling::Model(Model::Smoothed(noise, bandwidth))
             }
-            Resampling::Subsets(Subset::Coin(least), _) => Resampling::Subsets(
-                Subset::Coin(self.count("min_size")?.map_or(least, |least| least as u64)),
-                false,
-            ),
+            Resampling::Subsets(Subset::Coin(least), _) => {
+                Resampling::Subsets(Subset::Coin(self.count("min_size")?.unwrap_or(least)), false)
+            }
             Resampling::Subsets(half, _) => {
                 Resampling::Subsets(half, self.flag("complementary")?.unwrap_or(false))
             }

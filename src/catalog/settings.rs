@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Collation, Constant};
 use crate::error::{Error, Result};
-use crate::limits::MOST_BYTES;
+use crate::limits::{MOST_BYTES, as_length};
 use crate::sample::{Label, Notation};
 
 /// The most replicates that a call may ask for.
@@ -120,7 +120,7 @@ impl Settings {
             "default_collation" => self.collation = Collation::named(&value.text().unwrap_or_default()),
             "threads" => self.threads = whole(value, 1, usize::MAX).unwrap_or(1),
             "max_execution_time" => {
-                self.time_limit = whole(value, 1, 1 << 40).map(|ms| Duration::from_millis(ms as u64))
+                self.time_limit = large_whole(value, 1, 1 << 40).map(Duration::from_millis)
             }
             _ => return Err(Error::Call(format!("there is no setting {name}"))),
         }
@@ -148,10 +148,12 @@ impl Settings {
 
 /// The whole number that `value` is, if it lies in `least..=most`.
 pub(super) fn whole(value: &Constant, least: usize, most: usize) -> Option<usize> {
-    value
-        .number()
-        .filter(|n| n.fract() == 0.0 && (least as f64..=most as f64).contains(n))
-        .map(|n| n as usize)
+    large_whole(value, least as u64, most as u64).map(as_length)
+}
+
+/// The same for a number that may need more than 32 bits.
+pub(super) fn large_whole(value: &Constant, least: u64, most: u64) -> Option<u64> {
+    value.number().filter(|n| n.fract() == 0.0 && (least as f64..=most as f64).contains(n)).map(|n| n as u64)
 }
 
 /// The seed that `value` is, if it is a whole number of 64 bits, signed or not.

@@ -43,8 +43,10 @@ impl Request {
     }
 
     /// Takes a whole number of at least 1.
-    pub(super) fn count(&mut self, name: &str) -> Result<Option<usize>> {
-        self.option(name, "a whole number of at least 1", |constant| settings::whole(constant, 1, 1 << 53))
+    pub(super) fn count(&mut self, name: &str) -> Result<Option<u64>> {
+        self.option(name, "a whole number of at least 1", |constant| {
+            settings::large_whole(constant, 1, 1 << 53)
+        })
     }
 
     /// Takes a whole number from 1 to `most`.

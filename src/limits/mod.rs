@@ -12,6 +12,12 @@ pub use workers::{Load, Workers};
 
 use crate::error::{Error, Result};
 
+/// A count as a length in memory. Where that has 32 bits, a cast would wrap a huge count around to a
+/// small one. This gives the largest length, which no budget allows and no sample reaches.
+pub fn as_length(count: u64) -> usize {
+    count.try_into().unwrap_or(usize::MAX)
+}
+
 /// When a query must stop, if ever.
 ///
 /// A long fit that has no way to fail may give up once this has passed, and call itself undefined.

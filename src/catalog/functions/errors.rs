@@ -210,5 +210,5 @@ fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
         }));
     }
     let (reps, seed) = (request.reps(REPS, 2)?, request.seed()?);
-    Ok(study.job(move |estimator| wanted.pick(estimator.delete_d(d as u64, reps, seed)?)))
+    Ok(study.job(move |estimator| wanted.pick(estimator.delete_d(d, reps, seed)?)))
 }

@@ -91,7 +91,7 @@ fn power(request: &mut Request) -> Result<Job> {
     // Whichever method the default takes, it needs what Student's does.
     study.check_suits(if method == Method::Auto { Method::Student } else { method }, bootstrap.resampling)?;
     let plan = FutureStudy {
-        size: request.count("size")?.map(|size| size as u64),
+        size: request.count("size")?,
         null_value: request.number("null_value")?.unwrap_or(study.contrast.neutral()),
         margin: request.positive("margin")?,
         studentize: request.flag("studentize")?.unwrap_or(false),
