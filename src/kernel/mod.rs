@@ -43,7 +43,7 @@ impl Estimates {
     ) -> Result<Self> {
         let (per_replicate, work) = (arms * outputs, reps as f64 * cost);
         limits.charge(work)?;
-        let memory = limits.reserve::<Estimate>(reps * per_replicate)?;
+        let memory = limits.reserve::<Estimate>(reps.saturating_mul(per_replicate))?;
         let mut values = vec![Estimate::default(); reps * per_replicate];
         limits.workers.fill(&mut values, (per_replicate, batch), work, |first, out| {
             limits.check_time()?;

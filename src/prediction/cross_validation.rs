@@ -4,7 +4,7 @@
 use super::Rows;
 use super::learner::Learner;
 use crate::error::Result;
-use crate::limits::Limits;
+use crate::limits::{Limits, as_length};
 use crate::number::norm;
 use crate::scheme::{Streams, choose};
 
@@ -40,9 +40,9 @@ pub fn by_refitting(
 ) -> Result<Vec<(f64, f64)>> {
     let (sample, penalties) = (learner.rows.sample, learner.penalties.len());
     let folds = folds.filter(|&folds| (folds as u64) < sample.size());
-    let _memory = limits.reserve::<f64>(
-        (sample.size() as usize).min(sample.units() * folds.unwrap_or(1)) * (penalties + 16),
-    )?;
+    let _memory = limits.reserve::<f64>(as_length(
+        sample.size().min(sample.units() as u64 * folds.unwrap_or(1) as u64) * (penalties as u64 + 16),
+    ))?;
     let parts: Vec<Vec<(usize, f64)>> = match folds {
         None => (0..sample.units()).map(|unit| vec![(unit, 1.0)]).collect(),
         Some(folds) => deal(learner, folds as u64, streams),

@@ -10,7 +10,7 @@ pub use learner::Rule;
 use self::learner::Learner;
 use crate::error::Result;
 use crate::estimator::check_undefined;
-use crate::limits::Limits;
+use crate::limits::{Limits, as_length};
 use crate::note::{Note, Notes};
 use crate::number::dot;
 use crate::sample::Sample;
@@ -92,7 +92,7 @@ impl Assessment {
         let learner = Learner::new(self.rule, rows, &self.penalties, limits.deadline)
             .ok_or(Note::UndefinedStatistic)?;
         let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
-        let fits = if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(sample.size() as usize) };
+        let fits = if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(as_length(sample.size())) };
         limits.charge(
             (self.reps as f64 + if self.folds.is_some() { fits } else { fits.min(sample.units()) } as f64)
                 * learner.cost(),

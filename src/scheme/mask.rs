@@ -8,7 +8,7 @@ use crate::sample::Sample;
 
 /// Whether units that occur `size` times in all are cheaper to handle as bits than as counts.
 pub(super) fn suits(units: usize, size: u64) -> bool {
-    size <= 1024 * units as u64
+    size <= 1024 * units as u64 && usize::try_from(size).is_ok()
 }
 
 /// Makes `mask` hold `bits` set bits.

@@ -7,7 +7,7 @@ use rand_distr::{Distribution, Exp1, Poisson, StandardNormal};
 
 use super::Generator;
 use crate::error::{Error, Result};
-use crate::limits::Limits;
+use crate::limits::{Limits, as_length};
 use crate::number::Moments;
 use crate::sample::{Cell, Sample};
 
@@ -147,7 +147,7 @@ impl<'a> Fitted<'a> {
                 push(&row, 1.0);
             }
         };
-        self.rows.refilled(self.rows.size() as usize, fill, limits)
+        self.rows.refilled(as_length(self.rows.size()), fill, limits)
     }
 
     fn draw_row(&self, index: usize, generator: &mut Generator, noise: &mut [f64], row: &mut [f64]) {

@@ -6,7 +6,7 @@ use rand::RngExt;
 
 use super::{Arrangements, Streams, choose};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
+use crate::limits::{Limits, Reservation, as_length};
 use crate::sample::Sample;
 
 /// About what one cell of a random contingency table costs, and one step of a shuffle, in draws.
@@ -64,8 +64,8 @@ impl Pairing {
         let factorial = |n: u64| (1..=n.min(200)).map(|i| i as f64).product::<f64>();
         let count = sample.cells().iter().map(|cell| factorial(cell.size)).product();
         let arrangements = Arrangements::new(count, reps, streams);
-        let mut words = 5 * sample.rows() + 16 * sample.cells().len();
-        let mut memory = limits.reserve::<f64>(words)?;
+        let mut words = 5 * sample.rows() as u64 + 16 * sample.cells().len() as u64;
+        let mut memory = limits.reserve::<f64>(as_length(words))?;
         let (mut strata, mut cost, mut scratch) = (Vec::new(), 0.0, 0);
         for cell in sample.cells() {
             let [x, y] = [x, y].map(|scores| Margin::new(sample, cell.units.clone(), scores));
@@ -76,8 +76,8 @@ impl Pairing {
                 scratch = scratch.max(2 * y.values.len());
                 Stratum::Table(x, y)
             } else {
-                (words, scratch) = (words + 2 * cell.size as usize, scratch.max(cell.size as usize));
-                memory.resize(8 * words)?;
+                (words, scratch) = (words + 2 * cell.size, scratch.max(as_length(cell.size)));
+                memory.resize(as_length(8 * words))?;
                 Stratum::Rows(x.expanded().collect(), y.expanded().collect())
             });
         }

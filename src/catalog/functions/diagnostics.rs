@@ -6,6 +6,7 @@ use crate::catalog::{Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Traced};
 use crate::interval::{Correction, Method};
+use crate::limits::as_length;
 use crate::note::Note;
 use crate::number::{Moments, is_null};
 use crate::sample::{Sample, Units};
@@ -104,7 +105,7 @@ fn influence(request: &mut Request) -> Result<Job> {
             Some(input) if input.is_coded => "?".into(),
             _ => value.to_string(),
         };
-        let _memory = limits.reserve::<[u8; 768]>(sample.size() as usize)?;
+        let _memory = limits.reserve::<[u8; 768]>(as_length(sample.size()))?;
         let (mut changes, mut cells) =
             (vec![f64::NAN; sample.units()], vec![Moments::default(); sample.cells().len()]);
         estimator.leave_each_out(1.0, |cell, units, found| {
