@@ -15,7 +15,7 @@ pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> R
     let (sample, resamples) = (estimator.sample, estimator.resample(bootstrap)?);
     let _memory = estimator.limits.reserve::<f64>(sample.rows() + 2 * bootstrap.reps)?;
     let ends = sample.running_counts(0..sample.rows());
-    let generator = &mut Streams::new(bootstrap.seed, sample).generator(usize::MAX);
+    let generator = &mut Streams::new(bootstrap.seed, sample).spare_generator();
     let pivot = |(mean, sd): (Estimate, Estimate)| {
         let place = generator.random_range(0..sample.size()) as f64;
         departure(

@@ -40,6 +40,11 @@ impl Streams {
     pub fn generator(self, replicate: usize) -> Generator {
         Generator::seed_from_u64(self.word(replicate))
     }
+
+    /// A stream that is no replicate's.
+    pub fn spare_generator(self) -> Generator {
+        Generator::seed_from_u64(self.part(u64::MAX).0)
+    }
 }
 
 /// A source of random words for one inner loop, which a stream seeds. It is wyrand, which takes
