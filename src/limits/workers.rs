@@ -16,6 +16,10 @@ const WORTH_A_HELPER: f64 = 3e5;
 /// Less work than this, a few milliseconds, is not cut up in the hope that a thread comes free meanwhile.
 const WORTH_WATCHING: f64 = 1e7;
 
+/// WebAssembly has threads only if it is built with atomics. Without them a host need not even
+/// supply the function that fails to start one.
+const HAS_THREADS: bool = !cfg!(target_family = "wasm") || cfg!(target_feature = "atomics");
+
 /// The number of batches that are being computed on one database.
 #[derive(Clone, Debug, Default)]
 pub struct Load(Arc<AtomicUsize>);
@@ -113,7 +117,7 @@ impl Workers {
         helpers: usize,
         task: &(dyn Fn(T) -> Result<()> + Sync),
     ) -> Result<()> {
-        if helpers == 0 {
+        if helpers == 0 || !HAS_THREADS {
             return items.into_iter().try_for_each(task);
         }
         let (queue, failure) = (Mutex::new(items.peekable()), OnceLock::new());
