@@ -59,6 +59,19 @@ pub fn binade(x: f64) -> f64 {
     f64::from_bits(x.to_bits() & EXPONENT).clamp(f64::MIN_POSITIVE, 1.0 / f64::MIN_POSITIVE)
 }
 
+/// `base` to a whole power, by repeated squaring. `powi` does the same, except that on Windows it calls
+/// the system's `pow` when the exponent is not a constant, and that rounds differently.
+pub fn whole_power(mut base: f64, mut exponent: u32) -> f64 {
+    let mut product = 1.0;
+    while exponent > 0 {
+        if exponent % 2 == 1 {
+            product *= base;
+        }
+        (base, exponent) = (base * base, exponent / 2);
+    }
+    product
+}
+
 /// An integer that sorts as `x` does, with one key for both zeros.
 pub fn sort_key(x: f64) -> u64 {
     let bits = if x == 0.0 { 0 } else { x.to_bits() };

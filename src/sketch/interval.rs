@@ -8,7 +8,7 @@ use crate::interval::{Interval, Method, Plan, SketchedUnits};
 use crate::level::Level;
 use crate::limits::Limits;
 use crate::note::Note;
-use crate::number::Moments;
+use crate::number::{Moments, whole_power};
 use crate::sample::{Skip, doubtful_control};
 use crate::statistic::{Measure, Profile, Sums};
 
@@ -109,8 +109,11 @@ impl Sketch {
             Measure::Spread { .. } => 2,
             _ => return 0.0,
         };
-        let moments: Moments =
-            replicates.iter().map(|&value| units.undo(value).powi(power)).filter(|x| x.is_finite()).collect();
+        let moments: Moments = replicates
+            .iter()
+            .map(|&value| whole_power(units.undo(value), power))
+            .filter(|x| x.is_finite())
+            .collect();
         units.factor.signum() * moments.skewness()
     }
 

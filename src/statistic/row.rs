@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use super::formula::{Binary, Formula, Rounding, Step};
-use crate::number::{NULL, Real, is_null, is_true};
+use crate::number::{NULL, Real, is_null, is_true, whole_power};
 
 impl Formula {
     /// Its value for a row of `inputs`.
@@ -124,7 +124,7 @@ impl Rounding {
             Self::ToEven => x.round_ties_even(),
             Self::Single => (x as f32).into(),
             Self::Places(places) => {
-                let power = 10_f64.powi(places.into());
+                let power = whole_power(10.0, places.into());
                 // From 2⁵² on there is no fraction left to round.
                 if (x * power).abs() < 1.0 / f64::EPSILON { (x * power).round() / power } else { x }
             }

@@ -8,6 +8,7 @@ use crate::catalog::{Choice, Constant, Function, Job, Shape};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
+use crate::number::whole_power;
 use crate::prediction::{Rows, spline_penalty};
 use crate::sample::Sample;
 use crate::statistic::{Masses, Schema};
@@ -64,10 +65,11 @@ impl Curve {
                 let powers: String =
                     (1..=degree).map(|k| format!(", ((x2 - {middle:e}) / {half:e}) ^ {k}")).collect();
                 let term = |at: f64, k: usize| {
-                    format!("coef({k}, x1{powers}) * {:e}", ((at - middle) / half).powi(k as i32))
+                    format!("coef({k}, x1{powers}) * {:e}", whole_power((at - middle) / half, k as u32))
                 };
                 let text = |&at: &f64| (0..=degree).map(|k| term(at, k)).collect::<Vec<_>>().join(" + ");
-                let finite = grid.iter().all(|at| ((at - middle) / half).powi(degree as i32).is_finite());
+                let finite =
+                    grid.iter().all(|at| whole_power((at - middle) / half, degree as u32).is_finite());
                 return if finite {
                     Ok(grid.iter().map(text).collect())
                 } else {
