@@ -149,7 +149,9 @@ impl<E: Experiment> Search<'_, E> {
             keep(&mut inside.hits, &differs);
             keep(&mut outside.hits, &differs);
             let middle = inside.at.midpoint(outside.at);
-            if (inside.at - outside.at).abs() <= 4.0 * f64::EPSILON * self.step.max(0.5 * middle.abs()) {
+            // Among subnormal numbers the product is 0, which no two ends could come within.
+            let precision = (4.0 * f64::EPSILON * self.step.max(0.5 * middle.abs())).max(0_f64.next_up());
+            if (inside.at - outside.at).abs() <= precision {
                 return Ok(tidy(inside.at, self.step));
             }
             let (trial, _) = self.trial(middle, upper, Some(&in_doubt), Some(null.tolerance))?;
