@@ -1,7 +1,7 @@
 //! A real DuckDB shell with the built extension, driven through pipes.
 
 use std::io::{BufRead, BufReader, PipeReader, Write};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use sqllogictest::{DB, DBOutput, DefaultColumnType};
 use tempfile::TempDir;
@@ -31,23 +31,30 @@ impl Shell {
     }
 
     pub fn open(host: Host, arguments: &[&str], environment: &[(&str, &str)]) -> Self {
+        let mut program = host.command();
+        program.envs(environment.iter().copied());
+        Self::start(host, program, arguments, &host.load())
+    }
+
+    /// Starts `program`, which is a shell of `host`'s version, and has it run `load`.
+    pub fn start(host: Host, mut program: Command, arguments: &[&str], load: &str) -> Self {
         let (reader, writer) = std::io::pipe().unwrap();
-        let child = (host.command())
+        let child = program
             .args(["-unsigned", "-batch", "-init", "tests/hosts/empty.sql", "-list", "-noheader"])
             .args(arguments)
-            .envs(environment.iter().copied())
             .stdin(Stdio::piped())
             .stdout(writer.try_clone().unwrap())
             .stderr(writer)
             .spawn()
             .unwrap();
+        // It holds the pipe open, which would hide that the shell has exited.
+        drop(program);
         let spill = TempDir::new().unwrap();
         let setup = format!(
             ".bail off\n.separator \"\\037\" \"\\036\"\n.nullvalue NULL\n\
              SET autoinstall_known_extensions = false; SET temp_directory = '{}';\n\
-             {}\n.read sql/tables.sql\n.read tests/sql/prelude.sql",
+             {load}\n.read sql/tables.sql\n.read tests/sql/prelude.sql",
             spill.path().display(),
-            host.load(),
         );
         let mut shell = Self { host, child, output: BufReader::new(reader), _spill: spill };
         let greeting = shell.send(&setup);
