@@ -92,7 +92,8 @@ impl Assessment {
         let learner = Learner::new(self.rule, rows, &self.penalties, limits.deadline)
             .ok_or(Note::UndefinedStatistic)?;
         let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
-        let fits = if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(as_length(sample.size())) };
+        let fits =
+            if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(as_length(sample.size())) };
         limits.charge(
             (self.reps as f64 + if self.folds.is_some() { fits } else { fits.min(sample.units()) } as f64)
                 * learner.cost(),
