@@ -1,5 +1,8 @@
 //! The sqllogictest files, and the checks that need more than one process.
 
+mod bits;
+mod platforms;
+
 use resample::catalog::lists::{describe, registrations};
 
 use crate::host::Host;
@@ -14,8 +17,13 @@ fn run_files(host: Host) {
 
 /// Runs the files in connections that have first run `setup`.
 fn run_files_after(setup: &str, host: Host) {
+    run_files_in(|| Shell::open(host, &[], &[]), setup, host);
+}
+
+/// The same in the shells that `open` gives, which are of `host`'s version and build.
+fn run_files_in(open: impl Fn() -> Shell, setup: &str, host: Host) {
     let connect = || {
-        let mut shell = Shell::open(host, &[], &[]);
+        let mut shell = open();
         shell.rows(setup);
         shell
     };
