@@ -66,8 +66,9 @@ SELECT perm_test(x, arm, reps := 200) FROM large;
 SELECT perm_test(x, arm, 'var', studentize := true, strata := stratum, reps := 200) FROM large;
 SELECT perm_test(x, arm, 'median', reps := 200) FROM large;
 SELECT perm_paired_test(z, reps := 200) FROM large;
-SELECT md5(boot_sketch(x, y, 'corr', cluster := name, reps := 600)) FROM medium;
-SELECT md5(boot_sketch(x, cluster := i, reps := 130)) FROM medium;
+-- An aggregate folds many rows in stages, which round otherwise than the one list that DuckDB 1.x gathers.
+SELECT md5(list_boot_sketch(list(x), list(y), 'corr', {cluster: list(name), reps: 600})) FROM medium;
+SELECT md5(list_boot_sketch(list(x), {cluster: list(i), reps: 130})) FROM medium;
 
 -- Counts that do not fit in 32 bits.
 SELECT bca_ci(x, freq := 3000000000 + i, reps := 100) FROM small;
@@ -148,6 +149,6 @@ SELECT boot_likelihood(x, likelihood := 'implied', points := 7) FROM small;
 SELECT boot_power(z, size := 200, null_value := 0.05) FROM small;
 SELECT boot_sketch(x, cluster := name, compare := arm, reps := 5) FROM small;
 SELECT boot_merge(s) FROM (SELECT boot_sketch(x, cluster := i, reps := 5) AS s FROM small GROUP BY stratum);
-SELECT sketch_ci(boot_sketch(x, 'sd', cluster := i), method := '<method>') FROM small;
+SELECT sketch_ci(boot_sketch(x, 'sd', cluster := i), {method: '<method>'}) FROM small;
 SELECT boot_weights(name, {reps: 300}) FROM tiny ORDER BY i;
 SELECT replicate_ci(i, x) FROM medium;
