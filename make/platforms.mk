@@ -1,6 +1,6 @@
 # make test-arm64    run the SQL tests on Linux arm64 under QEMU, and compare every function's bits with this machine's
 # make test-windows  the same on Windows x64, under Wine
-# make test-wasm     the same in duckdb-wasm, under Node
+# make test-wasm     compare the same bits in duckdb-wasm, under Node
 # make test-baseline-cpu  compare the same bits on this machine with and without AVX2
 # make check-neon    check that the inner loops of the arm64 build use vector instructions
 # make cross-rust    install Rust for the three other platforms in build/, from conda-forge, in place of `rustup target add`

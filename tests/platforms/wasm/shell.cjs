@@ -25,8 +25,6 @@ function text(value) {
 
 function run(connection, sql) {
   if (!/[^\s;]/.test(sql)) return;
-  // This DuckDB refuses the setting, and the tests expect the same results on any number of threads.
-  if (/^SET threads = \d+[\s;]*$/.test(sql)) return;
   const extension = sql.match(/^LOAD '(.*)';/m);
   if (extension) cache(extension[1]);
   try {

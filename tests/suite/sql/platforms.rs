@@ -17,7 +17,7 @@ const MAIN_AND_PORTABLE: &[Host] = &[Host::MAIN, Host::PORTABLE[3]];
 
 const ARM64: Platform = Platform { name: "arm64", hosts: MAIN_AND_PORTABLE };
 const WINDOWS: Platform = Platform { name: "windows", hosts: MAIN_AND_PORTABLE };
-/// duckdb-wasm is DuckDB 1.5.
+/// duckdb-wasm is DuckDB 1.5. It refuses `SET threads`, which the sqllogictest files use.
 const WASM: Platform = Platform { name: "wasm", hosts: &[Host::PORTABLE[1]] };
 
 impl Platform {
@@ -58,12 +58,6 @@ fn windows_passes_the_sqllogictest_files() {
 #[ignore = "make test-windows runs it"]
 fn windows_gives_the_same_bits() {
     WINDOWS.compare_bits();
-}
-
-#[test]
-#[ignore = "make test-wasm runs it"]
-fn wasm_passes_the_sqllogictest_files() {
-    WASM.run_files();
 }
 
 #[test]
