@@ -86,6 +86,8 @@ pub fn total(terms: &[f64]) -> f64 {
     for terms in terms {
         sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
     }
+    // For arm64 the compiler puts the sums in vectors only if it sees them stored side by side.
+    let sums = if cfg!(target_arch = "aarch64") { std::hint::black_box(sums) } else { sums };
     sums.iter().chain(rest).sum()
 }
 
