@@ -28,7 +28,8 @@ KERNELS = [
     Kernel("kernel/drawn.rs", "split_sums", "fadd"),
     Kernel("number/sum.rs", "dot", "fmul"),
     Kernel("number/sum.rs", "total", "fadd"),
-    Kernel("number/sum.rs", "sums_of<.*", "fadd"),
+    # Three callers stay scalar. They pass over a sample or its replicates, not over each replicate's draws.
+    Kernel("number/sum.rs", "sums_of<(?!.*::(rest_in|density|delta)::).*", "fadd"),
     Kernel("number/sum.rs", "largest_of<.*", "fcmp|fcmgt|fmax.*"),
     Kernel("sample/fractions.rs", "largest<.*", "fabs|fabd"),
     Kernel("sample/fractions.rs", "grains<.*", "fadd"),
@@ -100,7 +101,7 @@ def copies(kernel: Kernel, located: list[tuple[Instruction, list[Frame]]]) -> di
             continue
         for depth, frame in enumerate(stack):
             if f"src/{kernel.file}:" in frame.place and re.fullmatch(kernel.function, frame.function):
-                callers = [f"{caller.function} {caller.place}" for caller in stack[depth + 1 :]]
+                callers = [caller.place for caller in stack[depth + 1 :]]
                 is_vectorized["\n      ".join([frame.function, *callers])] |= instruction.is_vector()
     return is_vectorized
 
