@@ -108,8 +108,10 @@ FAMILIES = [
     ),
     Family("rates of 16%, 1,000 users an arm", 1000, lambda z: (z > 1).astype(float)),
     Family("medians of lognormal(1), 300 users an arm", 300, np.exp, "median({})"),
+    Family("squared normal, 50 clusters of 3 an arm", 50, lambda z: (z + 2) ** 2, rows_per_user=3),
+    Family("upper quartiles of softplus, 200 users an arm", 200, lambda z: np.logaddexp(0, 2 * z), "p75({})"),
 ]
-"""The rule for a symmetric contrast's far limits was chosen on other laws and sizes than these."""
+"""The last two were first run after the rules for limits beyond 95% were fixed."""
 
 
 def leaderboard(name: str, skills: Array, items: int, is_graded: bool) -> list[str]:
