@@ -16,13 +16,17 @@ import duckdb
 
 from . import _lost_names
 
-__all__ = ["LostNamesWarning", "connect", "load", "path", "store_macros"]
+__all__ = ["CollationWarning", "LostNamesWarning", "connect", "load", "path", "store_macros"]
 
 _FILE = "resample.duckdb_extension"
 
 
 class LostNamesWarning(UserWarning):
     """A saved call would be read without the names of its options, and so may give another number."""
+
+
+class CollationWarning(UserWarning):
+    """A column has a collation, which only the main build can see."""
 
 
 def _find(installed: str, in_checkout: str) -> Path:
@@ -75,7 +79,8 @@ def _warn_of_lost_names(connection: duckdb.DuckDBPyConnection) -> None:
         message = (
             f"These may give wrong numbers: {', '.join(definitions)}. They pass options as name := value, "
             "and DuckDB 2.0 drops such names from a file in the format of 1.x. Pass the options in a last "
-            "STRUCT, as in {compare: g}, or USE that database and call duckdb_resample.store_macros."
+            "STRUCT, as in {compare: g}, or USE that database and call duckdb_resample.store_macros. "
+            "That does not mend a call that names the catalog system."
         )
         warnings.warn(message, LostNamesWarning, stacklevel=3)
 
@@ -98,8 +103,21 @@ def _is_in_transaction(connection: duckdb.DuckDBPyConnection) -> bool:
     return bool(first == second)
 
 
+def _warn_of_collations(connection: duckdb.DuckDBPyConnection) -> None:
+    query = """
+        SELECT schema_name || '.' || table_name FROM duckdb_tables()
+        WHERE database_name = current_database() AND contains(sql, ' COLLATE ') ORDER BY ALL
+    """
+    if tables := [name for (name,) in connection.execute(query).fetchall()]:
+        message = (
+            f"These tables have a column with a collation: {', '.join(tables)}. Only the main build can see "
+            "one, and elsewhere 'a' and 'A' are two labels. Pass such a column as lower(name) or the like."
+        )
+        warnings.warn(message, CollationWarning, stacklevel=3)
+
+
 def store_macros(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
-    """Loads the extension, stores its macros in the current schema of `connection`, and returns that.
+    """Loads the extension, stores its macros in the current database of `connection`, and returns that.
 
     Every connection to that database then has the aggregates after LOAD alone, and its views keep the
     names of their options on every version. Call it again after an upgrade.
@@ -121,6 +139,7 @@ def store_macros(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnec
         with suppress(duckdb.TransactionException):
             connection.execute("ROLLBACK")
         raise
+    _warn_of_collations(connection)
     return connection
 
 

@@ -54,6 +54,19 @@ def test_macros_of_the_user_are_named_and_kept_and_nothing_is_stored(connection)
     assert stored(connection) == before
 
 
+def test_another_schema_than_main_is_refused_as_other_views_would_not_find_the_macros(connection):
+    connection.execute("CREATE SCHEMA marts; USE old.marts")
+    with pytest.raises(duckdb.InvalidInputException, match="the current schema is marts"):
+        store_macros(connection)
+    assert stored(connection) == {}
+
+
+def test_a_table_with_a_collation_is_warned_of(connection):
+    connection.execute("CREATE TABLE visits (x DOUBLE, email VARCHAR COLLATE NOCASE)")
+    with pytest.warns(duckdb_resample.CollationWarning, match="main.visits"):
+        store_macros(connection)
+
+
 def test_an_open_transaction_is_refused_and_left_as_it_was(connection):
     connection.execute("BEGIN; DELETE FROM t WHERE g = 0")
     with pytest.raises(RuntimeError, match="Commit or roll back"):

@@ -39,7 +39,7 @@ SELECT jack_se(1), memory.main.{NAMED} FROM ({TABLE});
 """
     shell = [ROOT / "build/shell-2.0.1/duckdb_cli/duckdb", "-unsigned", "-list", "-noheader"]
     printed = run(shell, succeeds=False, input=session)
-    assert printed.startswith(f"Storing the macros in memory.main\nmine|{RIGHT}\n")
+    assert printed.startswith(f"Storing the macros in memory\nmine|{RIGHT}\n")
     assert "main.jack_se is not one of resample's" in printed
 
 
