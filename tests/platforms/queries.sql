@@ -95,7 +95,7 @@ SELECT boot_diagnostics(x, 'cv', reps := 100) FROM awkward GROUP BY kind ORDER B
 SELECT jack_influence(x, 'skewness') FROM awkward GROUP BY kind ORDER BY kind;
 SELECT perm_test(x, arm, ['mean', 'cv'], reps := 100) FROM awkward GROUP BY kind ORDER BY kind;
 SELECT perm_test(x, arm, studentize := true, reps := 100) FROM awkward GROUP BY kind ORDER BY kind;
-SELECT perm_ci(x, arm, reps := 100) FROM awkward WHERE kind <> 2 GROUP BY kind ORDER BY kind;
+SELECT perm_ci(x, arm, reps := 100) FROM awkward GROUP BY kind ORDER BY kind;
 SELECT boot_lm(y, x, reps := 100) FROM awkward GROUP BY kind ORDER BY kind;
 SELECT boot_pca({x: x, y: y}, reps := 100) FROM awkward GROUP BY kind ORDER BY kind;
 SELECT md5(boot_sketch(x, '<aggregate>', cluster := i, reps := 10)) FROM awkward GROUP BY kind ORDER BY kind;
