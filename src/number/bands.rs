@@ -31,14 +31,20 @@ impl Span {
     /// No terms.
     pub const EMPTY: Self = Self { least: f64::INFINITY, most: 0.0, count: 0.0 };
 
-    /// Takes in a finite term that occurs `count` times.
+    /// That of a finite term that occurs `count` times.
     #[inline(always)]
-    pub fn add(&mut self, term: f64, count: f64) {
-        let size = term.abs();
-        let unless_zero = if size == 0.0 { f64::INFINITY } else { size };
-        self.least = if unless_zero < self.least { unless_zero } else { self.least };
-        self.most = if size > self.most { size } else { self.most };
-        self.count += count;
+    pub fn of(term: f64, count: f64) -> Self {
+        Self { least: if term == 0.0 { f64::INFINITY } else { term.abs() }, most: term.abs(), count }
+    }
+
+    /// That of these terms and the `other` ones.
+    #[inline(always)]
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            least: if other.least < self.least { other.least } else { self.least },
+            most: if other.most > self.most { other.most } else { self.most },
+            count: self.count + other.count,
+        }
     }
 
     /// The bands that hold the terms, from the smallest up, unless there are too many terms to count exactly.
@@ -79,8 +85,7 @@ mod tests {
     use super::*;
 
     fn sum(terms: &[f64], count: f64) -> Option<f64> {
-        let mut span = Span::EMPTY;
-        terms.iter().for_each(|&term| span.add(term, count));
+        let span = terms.iter().map(|&term| Span::of(term, count)).fold(Span::EMPTY, Span::and);
         let in_band =
             |band: Band| band.value(terms.iter().map(|&term| band.grains(term) * count as i128).sum());
         Some(span.bands()?.map(in_band).sum())

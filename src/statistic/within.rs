@@ -70,11 +70,7 @@ impl Call {
     }
 
     fn sums(&self, clusters: Clusters) -> Result<Vec<f64>> {
-        let (mut span, mut rows) = (Span::EMPTY, 0);
-        self.for_each_row(clusters, 0..clusters.table.rows(), |_, count, arguments| {
-            span.add(arguments[0], count);
-            rows += 1;
-        })?;
+        let (span, rows) = self.span(clusters)?;
         let too_many = || Error::Data("a group has more rows than can be counted exactly".into());
         let mut sums = vec![0.0; clusters.parts.parts()];
         for band in span.bands().ok_or_else(too_many)? {
@@ -87,6 +83,23 @@ impl Call {
             empty.for_each(|(sum, _)| *sum = NULL);
         }
         Ok(sums)
+    }
+
+    /// The span of its terms, and the number of rows that have one.
+    fn span(&self, clusters: Clusters) -> Result<(Span, usize)> {
+        let rows = clusters.table.rows();
+        let of_slices = clusters.limits.workers.map(MOST_SLICES, COST_OF_ROW * rows as f64, |slice| {
+            let (mut span, mut counted) = (Span::EMPTY, 0);
+            let own = slice * rows / MOST_SLICES..(slice + 1) * rows / MOST_SLICES;
+            self.for_each_row(clusters, own, |_, count, arguments| {
+                span = span.and(Span::of(arguments[0], count));
+                counted += 1;
+            })?;
+            Ok((span, counted))
+        })?;
+        Ok(of_slices
+            .into_iter()
+            .fold((Span::EMPTY, 0), |(all, rows), (span, more)| (all.and(span), rows + more)))
     }
 
     fn means(&self, clusters: Clusters) -> Result<Vec<f64>> {
