@@ -1,4 +1,4 @@
--- Stores the macros in the current schema, so that every connection has them after LOAD alone.
+-- Stores the macros in the current database, so that every connection has them after LOAD alone.
 -- Load the extension first. Run this again after an upgrade. `make docs` writes it from src/catalog.
 
 BEGIN;
@@ -18,22 +18,25 @@ WITH aggregates AS (
     FROM aggregates
     WHERE 'list_' || name NOT IN (SELECT function_name FROM functions WHERE database_name = 'system')
     UNION
+    SELECT 'the current schema is ' || current_schema() || ', where the views of other schemas would not find them. USE main first'
+    WHERE current_schema() <> 'main'
+    UNION
     SELECT 'the macro ' || schema_name || '.' || function_name || ' is not one of resample''s. Rename or drop it'
     FROM functions
-    WHERE database_name = current_database() AND schema_name IN (current_schema(), 'main')
+    WHERE database_name = current_database() AND schema_name = 'main'
       AND function_type = 'macro' AND lower(function_name) IN (FROM names)
       AND NOT (contains(macro_definition, 'resample_rows') OR contains(macro_definition, 'resample_lists') OR contains(macro_definition, 'resample_max_draws') OR contains(macro_definition, 'STRUCT(unset INTEGER)'))
     UNION
     SELECT schema_name || '.' || name || ' calls an aggregate with OVER, FILTER, DISTINCT, ORDER BY or PIVOT, which a macro '
            || 'cannot take. Write system.main. before that function''s name, and pass its options in a last STRUCT'
     FROM definitions
-    WHERE database_name = current_database() AND current_schema() IN (schema_name, 'main')
+    WHERE database_name = current_database()
       AND regexp_matches(
           regexp_replace(sql, '''[^'']*''|"[^"]*"', '_', 'g'),
           replace('(?:^|[^\w.])(?:NAME)\((?:DISTINCT |(?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))*\))*\))*\))*\))*\))*\))*\))*\))*\))*(?: ORDER BY |\) (?:FILTER|OVER) ))|\bPIVOT \((?:(?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))*\))*\))*\))*\))*\))*\))*\))*\))*\))*[ (])*(?:NAME)\(', 'NAME', (SELECT string_agg(name, '|') FROM aggregates))
       )
 )
-SELECT CASE WHEN count(*) = 0 THEN 'Storing the macros in ' || current_database() || '.' || current_schema()
+SELECT CASE WHEN count(*) = 0 THEN 'Storing the macros in ' || current_database()
             ELSE error('The macros were not stored: ' || string_agg(obstacle, '; ' ORDER BY obstacle)) END AS resample
 FROM obstacles;
 
