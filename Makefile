@@ -57,8 +57,8 @@ test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
 	cargo test --release --locked --lib --config 'profile.release.package.resample.opt-level=0'
 	DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
 
-test-python: wheel dist $(HOSTS) build/env-test/installed
-	build/env-test/$(BIN)/python -m pytest --quiet tests/python
+test-python: wheel dist $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
+	DUCKDB=$(DUCKDB) build/env-test/$(BIN)/python -m pytest --quiet tests/python
 
 test-spark: wheel build/env-spark/installed
 	build/env-spark/$(BIN)/python -m pip install --quiet --no-deps --force-reinstall build/wheel/*.whl

@@ -1,5 +1,6 @@
 """Saved calls and stored macros, from one version of DuckDB to another."""
 
+import os
 import sys
 import zipfile
 
@@ -11,6 +12,7 @@ from support import NAMED, RIGHT, TABLE, environment, prepare, read, run, true_r
 
 VERSIONS = ["1.4.5", "1.5.6", "2.0.0", "2.0.1"]
 SCRIPT = ROOT / "sql/store_macros.sql"
+SHELL = os.environ.get("DUCKDB", "build/shell-2.0.1/duckdb_cli/duckdb")
 
 
 def test_the_tests_of_one_version_pass_on_the_main_build():
@@ -37,8 +39,7 @@ CREATE OR REPLACE MACRO jack_se(x) AS 'mine';
 {SCRIPT.read_text()}
 SELECT jack_se(1), memory.main.{NAMED} FROM ({TABLE});
 """
-    shell = [ROOT / "build/shell-2.0.1/duckdb_cli/duckdb", "-unsigned", "-list", "-noheader"]
-    printed = run(shell, succeeds=False, input=session)
+    printed = run([SHELL, "-unsigned", "-list", "-noheader"], succeeds=False, input=session, cwd=ROOT)
     assert printed.startswith(f"Storing the macros in memory\nmine|{RIGHT}\n")
     assert "main.jack_se is not one of resample's" in printed
 
