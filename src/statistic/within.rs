@@ -43,6 +43,18 @@ impl Extent {
         self.least = if other.least < self.least { other.least } else { self.least };
         self.most = if other.most > self.most { other.most } else { self.most };
     }
+
+    /// The mean of its rows, which have this `sum`. It is infinite if unequal values made the sum overflow.
+    fn mean(self, sum: f64) -> f64 {
+        if self.count == 0.0 {
+            NULL
+        } else if sum.is_infinite() && self.least < self.most {
+            sum
+        } else {
+            // Rounding must not take it outside the values, or move the mean of equal ones.
+            (sum / self.count).clamp(self.least, self.most)
+        }
+    }
 }
 
 /// A table's rows, and the clusters that they are in.
@@ -105,11 +117,7 @@ impl Call {
     fn means(&self, clusters: Clusters) -> Result<Vec<f64>> {
         let of_row = |count, x| Extent { count, least: x, most: x };
         let extents = self.merged(clusters, Extent::EMPTY, of_row, Extent::merge)?;
-        // Rounding must not move the mean of equal values.
-        let mean = |(sum, Extent { count, least, most }): (f64, Extent)| {
-            if count == 0.0 { NULL } else { (sum / count).clamp(least, most) }
-        };
-        Ok(self.sums(clusters)?.into_iter().zip(extents).map(mean).collect())
+        Ok(extents.into_iter().zip(self.sums(clusters)?).map(|(extent, sum)| extent.mean(sum)).collect())
     }
 
     fn extremes(&self, clusters: Clusters) -> Result<Vec<f64>> {
