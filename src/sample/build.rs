@@ -1,5 +1,7 @@
 //! Making a sample of a table's rows.
 
+use std::fmt::Display;
+
 use super::head::{Head, Heads};
 use super::records::{Records, Run};
 use super::{Cell, Design, Role, Sample, Skip, Table, Units};
@@ -9,6 +11,11 @@ use crate::note::Note;
 
 /// Beyond this, a count is no longer exact in an `f64`.
 const MOST_ROWS: u128 = 1 << 53;
+
+/// The error for a group of so many `rows`, with their repeats.
+pub fn too_many_rows(rows: impl Display) -> Error {
+    Error::Data(format!("a group has {rows} rows, more than can be counted exactly"))
+}
 
 impl Sample {
     /// The sample of `table`'s rows, each turned into `width` numbers: `convert(row, column)`.
@@ -41,10 +48,8 @@ impl Sample {
         convert: impl Fn(&[f64], usize) -> f64 + Sync,
         limits: &Limits,
     ) -> Result<(Self, Option<Note>)> {
-        let too_many =
-            |rows| Error::Data(format!("a group has {rows} rows, more than can be counted exactly"));
         if table.rows() > u32::MAX as usize {
-            return Err(too_many(table.rows() as u128));
+            return Err(too_many_rows(table.rows()));
         }
         let _arms =
             limits.reserve::<[u8; 128]>(table.labels(Role::Arm).map_or(0, |arms| arms.distinct.len()))?;
@@ -52,7 +57,7 @@ impl Sample {
         let heads = Heads::new(table, design, &arms, limits)?;
         let mut records = Records::new(table, &heads, width, convert, limits)?;
         if records.total > MOST_ROWS {
-            return Err(too_many(records.total));
+            return Err(too_many_rows(records.total));
         }
 
         // The form depends on the rows alone, so counts and repeated rows give the same bits.

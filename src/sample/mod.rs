@@ -22,6 +22,7 @@ mod units;
 
 use std::ops::Range;
 
+pub use build::too_many_rows;
 pub use by_cluster::ByCluster;
 pub use collation::Collation;
 pub use columns::{Ids, Labels, Whole};

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use foldhash::fast::RandomState;
 
-use super::{Design, Ids, Role, Table};
-use crate::error::{Error, Result};
+use super::{Design, Ids, Role, Table, too_many_rows};
+use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::number::runs;
 
@@ -62,7 +62,7 @@ impl<'a> UnitRows<'a> {
     pub fn new(table: &'a Table, design: &Design, limits: &Limits) -> Result<Self> {
         let (ids, rows) = (table.ids().expect("the call has clusters"), table.rows());
         if rows >= NONE as usize {
-            return Err(Error::Data(format!("a group has {rows} rows, more than can be counted exactly")));
+            return Err(too_many_rows(rows));
         }
         let (memory, _directories) = (limits.reserve::<[u32; 2]>(rows)?, limits.reserve::<[u64; 6]>(rows)?);
         let labels = [Role::Stratum, Role::Arm].map(|role| table.labels(role));

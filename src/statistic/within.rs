@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{NULL, Span, is_null, is_true, is_usable};
-use crate::sample::{Design, Table, UnitRows};
+use crate::sample::{Design, Table, UnitRows, too_many_rows};
 
 /// About what a row costs, in draws.
 pub(super) const COST_OF_ROW: f64 = 20.0;
@@ -83,7 +83,7 @@ impl Call {
 
     fn sums(&self, clusters: Clusters) -> Result<Vec<f64>> {
         let (span, rows) = self.span(clusters)?;
-        let too_many = || Error::Data("a group has more rows than can be counted exactly".into());
+        let too_many = || too_many_rows(clusters.table.counts().unwrap_or_default().iter().sum::<f64>());
         let mut sums = vec![0.0; clusters.parts.parts()];
         for band in span.bands().ok_or_else(too_many)? {
             let of_row = |count: f64, x: f64| band.grains(x) * i128::from(count as i64);
