@@ -25,8 +25,8 @@ pub struct UnitRows<'a> {
     pub firsts: Vec<u32>,
     /// Whether each cluster is one part.
     pub are_whole: bool,
-    /// Whether each part's rows lie together.
-    pub are_together: bool,
+    /// Where each part's rows start, and the last one's end. It is empty unless they lie together.
+    starts: Vec<u32>,
     _memory: Reservation,
 }
 
@@ -87,7 +87,7 @@ impl<'a> UnitRows<'a> {
                 part_of,
                 firsts,
                 are_whole: true,
-                are_together: false,
+                starts: Vec::new(),
                 _memory: memory,
             });
         }
@@ -115,7 +115,7 @@ impl<'a> UnitRows<'a> {
             part_of,
             firsts,
             are_whole: others.is_empty(),
-            are_together: false,
+            starts: Vec::new(),
             _memory: memory,
         })
     }
@@ -123,19 +123,28 @@ impl<'a> UnitRows<'a> {
     /// Numbers the rows afresh, part by part and without those that are in none, and gives each one's old
     /// number. [`Self::firsts`] keeps the old numbers, since it is read only for the table's labels.
     pub fn bring_together(&mut self) -> Vec<u32> {
-        let mut next = vec![0_u32; self.parts()];
-        self.of_rows(0..self.part_of.len()).for_each(|(_, part)| next[part] += 1);
-        let mut rows = 0;
-        next.iter_mut().for_each(|next| rows += std::mem::replace(next, rows));
-        let mut order = vec![0; rows as usize];
+        self.starts = vec![0; 1 + self.parts()];
+        self.part_of
+            .iter()
+            .filter(|&&part| part != NONE)
+            .for_each(|&part| self.starts[1 + part as usize] += 1);
+        (0..self.parts()).for_each(|part| self.starts[part + 1] += self.starts[part]);
+
+        let (mut order, mut next) = (vec![0; self.starts[self.parts()] as usize], self.starts.clone());
         for (row, part) in self.of_rows(0..self.part_of.len()) {
             order[next[part] as usize] = row as u32;
             next[part] += 1;
         }
         self.part_of.clear();
-        (0..).zip(next).for_each(|(part, end)| self.part_of.resize(end as usize, part));
-        self.are_together = true;
+        (0..).zip(&self.starts[1..]).for_each(|(part, &end)| self.part_of.resize(end as usize, part));
         order
+    }
+
+    /// Each part's rows, if they have been brought together.
+    #[inline]
+    pub fn together(&self) -> Option<impl Iterator<Item = Range<usize>>> {
+        let runs = self.starts.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
+        (!self.starts.is_empty()).then_some(runs)
     }
 
     /// A row of the table that has the same labels as this `row`.

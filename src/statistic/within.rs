@@ -65,6 +65,44 @@ pub(super) struct Clusters<'a> {
     pub limits: &'a Limits,
 }
 
+impl Clusters<'_> {
+    /// What `work` makes of each of so many equal `slices` of the rows.
+    fn in_slices<T: Send>(
+        self,
+        slices: usize,
+        work: impl Fn(Range<usize>) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let rows = self.table.rows();
+        let start = |slice: usize| slice * rows / slices;
+        self.limits
+            .workers
+            .map(slices, COST_OF_ROW * rows as f64, |slice| work(start(slice)..start(slice + 1)))
+    }
+}
+
+/// An argument that can be read as it stands.
+#[derive(Clone, Copy)]
+enum Bare<'a> {
+    /// The table's only column.
+    Column(&'a [f64]),
+    /// The 1 that `count(*)` counts.
+    One,
+}
+
+/// The span of those `values` that are not NULL, and their number.
+fn span_of_column(values: &[f64]) -> (Span, usize) {
+    /// So many spans are kept at once, so that a value need not wait for the one before it.
+    const SPANS: usize = 4;
+    let (mut spans, mut nulls) = ([Span::EMPTY; SPANS], 0);
+    for values in values.chunks(SPANS) {
+        for (span, &x) in spans.iter_mut().zip(values) {
+            *span = span.and(if is_null(x) { Span::EMPTY } else { Span::of(x, 1.0) });
+            nulls += usize::from(is_null(x));
+        }
+    }
+    (spans.into_iter().fold(Span::EMPTY, Span::and), values.len() - nulls)
+}
+
 impl Call {
     /// Its value in each cluster.
     pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
@@ -99,11 +137,12 @@ impl Call {
 
     /// The span of its terms, and the number of rows that have one.
     fn span(&self, clusters: Clusters) -> Result<(Span, usize)> {
-        let rows = clusters.table.rows();
-        let of_slices = clusters.limits.workers.map(MOST_SLICES, COST_OF_ROW * rows as f64, |slice| {
+        if let Some(Bare::Column(values)) = self.bare(clusters) {
+            return Ok(span_of_column(values));
+        }
+        let of_slices = clusters.in_slices(MOST_SLICES, |rows| {
             let (mut span, mut counted) = (Span::EMPTY, 0);
-            let own = slice * rows / MOST_SLICES..(slice + 1) * rows / MOST_SLICES;
-            self.for_each_row(clusters, own, |_, count, arguments| {
+            self.for_each_row(clusters, rows, |_, count, arguments| {
                 span = span.and(Span::of(arguments[0], count));
                 counted += 1;
             })?;
@@ -137,13 +176,24 @@ impl Call {
         merge: impl Fn(&mut T, T) + Sync,
     ) -> Result<Vec<T>> {
         let (rows, count) = (table.rows(), parts.parts());
-        // Rows that lie together are too quick to add up for threads to pay.
-        let most_slices = if parts.are_together { 1 } else { MOST_SLICES };
-        let slices = (rows / (ROWS_PER_TOTAL * count.max(1))).clamp(1, most_slices);
+        let slices = (rows / (ROWS_PER_TOTAL * count.max(1))).clamp(1, MOST_SLICES);
         let _memory = limits.reserve::<T>((2 + slices) * count)?;
-        let mut of_slices = limits.workers.map(slices, COST_OF_ROW * rows as f64, |slice| {
-            let (mut totals, own) = (vec![empty; count], slice * rows / slices..(slice + 1) * rows / slices);
-            self.for_each_row(clusters, own, |part, count, values| {
+        if let Some((bare, runs)) = self.bare(clusters).zip(parts.together()) {
+            limits.check_time()?;
+            // One cluster's total at a time stays in a register.
+            let add = |mut total: T, &x: &f64| {
+                merge(&mut total, of_row(1.0, x));
+                total
+            };
+            let total = |rows: Range<usize>| match bare {
+                Bare::Column(values) => values[rows].iter().filter(|&&x| !is_null(x)).fold(empty, add),
+                Bare::One => of_row(rows.len() as f64, 1.0),
+            };
+            return Ok(runs.map(total).collect());
+        }
+        let mut of_slices = clusters.in_slices(slices, |rows| {
+            let mut totals = vec![empty; count];
+            self.for_each_row(clusters, rows, |part, count, values| {
                 merge(&mut totals[part], of_row(count, values[0]))
             })?;
             Ok(totals)
@@ -153,6 +203,20 @@ impl Call {
             totals.iter_mut().zip(others).for_each(|(total, other)| merge(total, other));
         }
         Ok(totals)
+    }
+
+    /// Its argument, if that needs no computing, and the rows lie together, occur once each and pass no filter.
+    fn bare<'a>(&self, Clusters { table, parts, .. }: Clusters<'a>) -> Option<Bare<'a>> {
+        if self.filter.is_some() || table.counts().is_some() || parts.together().is_none() {
+            return None;
+        }
+        match &self.columns[..] {
+            [column] if column.as_input().is_some() && table.width() == 1 => {
+                Some(Bare::Column(table.values()))
+            }
+            [column] if column.as_constant() == Some(1.0) => Some(Bare::One),
+            _ => None,
+        }
     }
 
     /// Calls `visit(part, count, arguments)` for each of `rows` that counts.
