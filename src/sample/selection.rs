@@ -1,5 +1,7 @@
 //! One or two of a sample's many arms, as a sample of their own that needs no second sort.
 
+use std::ops::Range;
+
 use super::{Cell, Sample};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
@@ -114,31 +116,47 @@ impl Sample {
             notes: self.notes.clone(),
             memory: limits.reserve::<f64>(most_rows * (width + 2) + 2 * units.len())?,
         };
-        new.values = vec![0.0; most_rows * width];
-        let (mut starts, mut stored) = (vec![0], 0);
+        new.values.reserve_exact(most_rows * width);
+        let (mut starts, is_clustered) = (vec![0], self.is_clustered());
+        // Neighbours in one arm have neighbouring rows, which are copied at once.
+        let are_neighbours = |&a: &usize, &b: &usize| a + 1 == b && !self.has_shared_units();
         for cell in cells {
-            for &unit in &units[cell.units.clone()] {
+            for run in units[cell.units.clone()].chunk_by(are_neighbours) {
+                let run = run[0]..run[0] + run.len();
                 for own in (0..arms.len()).filter(|&own| cell.is_in(own)) {
-                    let rows = self.rows_in(unit..unit + 1, Some(arms[own]));
-                    for (place, &column) in columns.iter().enumerate() {
-                        for (to, row) in (stored..).zip(rows.clone()) {
-                            new.values[to * width + place] = self.value(row, column);
-                        }
-                    }
-                    stored += rows.len();
-                    new.counts
-                        .iter_mut()
-                        .for_each(|counts| counts.extend(rows.clone().map(|row| self.count(row))));
-                    new.row_arms.resize(if arms.len() > 1 { stored } else { 0 }, own as u16);
+                    new.push_rows_of(self, self.rows_in(run.clone(), Some(arms[own])), columns);
+                    new.row_arms.resize(if arms.len() > 1 { new.rows() } else { 0 }, own as u16);
                 }
-                starts.extend(self.is_clustered().then_some(stored));
+                if is_clustered {
+                    let (stored, end) = (new.rows(), self.unit_rows(run.end - 1).end);
+                    starts.extend(run.map(|unit| stored - (end - self.unit_rows(unit).end)));
+                }
             }
         }
-        new.values.truncate(stored * width);
         new.values.shrink_to_fit();
-        new.unit_starts = self.is_clustered().then_some(starts);
+        new.unit_starts = is_clustered.then_some(starts);
         new.memory.resize(new.bytes())?;
         Ok(new)
+    }
+
+    /// Appends these `columns` of some `rows` of `other`, and their counts. With no columns, a row holds a 0.
+    fn push_rows_of(&mut self, other: &Self, rows: Range<usize>, columns: &[usize]) {
+        let (first, whole_rows) =
+            (self.values.len(), &other.values[rows.start * other.width..rows.end * other.width]);
+        if columns.iter().copied().eq(0..other.width) {
+            self.values.extend_from_slice(whole_rows);
+        } else {
+            self.values.resize(first + rows.len() * self.width, 0.0);
+            for (place, &column) in columns.iter().enumerate() {
+                let new_rows = self.values[first..].chunks_exact_mut(self.width);
+                new_rows
+                    .zip(whole_rows.chunks_exact(other.width))
+                    .for_each(|(new, old)| new[place] = old[column]);
+            }
+        }
+        if let Some((ours, theirs)) = self.counts.as_mut().zip(other.counts()) {
+            ours.extend_from_slice(&theirs[rows]);
+        }
     }
 
     /// The rows that it `keeps`, and for each unit that still has some, its number here. An arm may be left with none.
