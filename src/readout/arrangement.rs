@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::sample::{ByCluster, Covariate, Design, Role, Sample, Table, UnitRows, Units};
+use crate::sample::{ByCluster, Covariate, Design, Role, Sample, Table, Units};
 use crate::statistic::{Merging, Statistic};
 
 /// About what it costs to see whether a row can be merged, in draws.
@@ -43,8 +43,8 @@ pub struct Arrangement<'a> {
     design: &'a Design,
     pub(super) adjustments: &'a Adjustments,
     pub(super) limits: &'a Limits,
-    /// The columns that are read row by row.
-    sample: Sample,
+    /// The columns that are read row by row. There is none if every metric reads whole clusters.
+    by_row: Option<Sample>,
     /// Their places in the table.
     columns: Vec<usize>,
     /// The table's column of sampling weights.
@@ -70,18 +70,13 @@ impl<'a> Arrangement<'a> {
             is_plain && matches!(design.units, Units::Clusters(_)) && Merging::may_pay(table)
         };
         let needs_parts = metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
-        let in_order = || ByCluster::new(table, UnitRows::new(table, design, limits)?, limits);
-        let by_cluster = needs_parts.then(in_order).transpose()?;
-        let mergings = limits.workers.map(
-            metrics.len(),
-            COST_OF_LOOK * (metrics.len() * table.rows()) as f64,
-            |metric| {
-                let metric = &metrics[metric];
-                let Some(rows) = by_cluster.as_ref().filter(|_| may_merge(metric)) else { return Ok(None) };
-                let (inputs, _memory) = rows.of_columns(&metric.columns, limits)?;
-                Ok(metric.statistic.merging(&inputs, table, &rows.parts))
-            },
-        )?;
+        let by_cluster = needs_parts.then(|| ByCluster::new(table, design, limits)).transpose()?;
+        let merging = |metric: &Metric| match by_cluster.as_ref().filter(|_| may_merge(metric)) {
+            Some(rows) => metric.statistic.merging(rows, &metric.columns, table, limits),
+            None => Ok(None),
+        };
+        let work = COST_OF_LOOK * (metrics.len() * table.rows()) as f64;
+        let mergings = limits.workers.map(metrics.len(), work, |metric| merging(&metrics[metric]))?;
 
         let is_by_row = |(metric, merging): &(&Metric, &Option<Merging>)| {
             !metric.statistic.is_rolled_up() && merging.is_none()
@@ -95,20 +90,14 @@ impl<'a> Arrangement<'a> {
         columns.sort_unstable();
         columns.dedup();
 
-        let sample = match by_cluster.as_ref().map(|rows| &rows.parts) {
-            // A row for each cluster is enough to put them in order.
-            Some(parts) if by_row.is_empty() && columns.is_empty() => {
-                let _memory = limits.reserve::<[u64; 2]>(parts.parts())?;
-                Sample::of_columns(&parts.clustered(&parts.firsts, Vec::new()), design, &[], limits)?
-            }
-            _ => Sample::of_columns(table, design, &columns, limits)?,
-        };
+        let needs_rows = !by_row.is_empty() || !columns.is_empty() || by_cluster.is_none();
+        let by_row = needs_rows.then(|| Sample::of_columns(table, design, &columns, limits)).transpose()?;
         Ok(Self {
             table,
             design,
             adjustments,
             limits,
-            sample,
+            by_row,
             columns,
             weights,
             by_cluster,
@@ -119,7 +108,7 @@ impl<'a> Arrangement<'a> {
 
     /// The sample of all the arms.
     pub fn sample(&self) -> &Sample {
-        &self.sample
+        self.by_row.as_ref().unwrap_or_else(|| self.by_cluster().layout())
     }
 
     /// Where the sample has one of the table's columns.
@@ -135,14 +124,12 @@ impl<'a> Arrangement<'a> {
             let labels = self.table.factor(Role::Arm).expect("there are several arms");
             inputs.to_mut().blank_rows(|row| arms.contains(&labels.level(rows.parts.labelled_as(row))));
         }
-        metric.statistic.roll_up(&inputs, &rows.parts, self.design, self.limits)
+        metric.statistic.roll_up(&inputs, rows, self.design, self.limits)
     }
 
     /// The sample of a metric's arguments, after this `merging`.
     pub(super) fn merge(&self, metric: &Metric, merging: &Merging) -> Result<Sample> {
-        let rows = self.by_cluster();
-        let (inputs, _memory) = rows.of_columns(&metric.columns, self.limits)?;
-        merging.sample(&inputs, &rows.parts, self.design, self.limits)
+        merging.sample(self.by_cluster(), &metric.columns, self.limits)
     }
 
     fn by_cluster(&self) -> &ByCluster<'a> {

@@ -111,7 +111,9 @@ impl<'a> Measured<'a> {
     fn prepare(&self, focus: &Focus) -> Result<Prepared<'a>> {
         match &self.merged {
             Some((statistic, sample)) => {
-                Ok(Prepared { statistic: Cow::Borrowed(statistic), sample: self.in_focus(sample, focus)? })
+                let mut sample = self.in_focus(sample, focus)?;
+                sample.forget_clusters();
+                Ok(Prepared { statistic: Cow::Borrowed(statistic), sample })
             }
             None => self.metric.statistic.prepare_sample(self.inputs(focus)?, self.arrangement.limits),
         }

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{Table, UnitRows};
+use super::{Design, Sample, Table, UnitRows};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::number::runs;
@@ -27,12 +27,16 @@ pub struct ByCluster<'a> {
     columns: Vec<Table>,
     /// The same with no column.
     counts: Table,
+    /// A row for each part, which holds that part's number.
+    layout: Sample,
     _memory: Reservation,
 }
 
 impl<'a> ByCluster<'a> {
-    /// Puts the rows of `table` in the order of its `parts`.
-    pub fn new(table: &Table, mut parts: UnitRows<'a>, limits: &Limits) -> Result<Self> {
+    /// Puts the rows of `table` in the order of its parts.
+    pub fn new(table: &'a Table, design: &Design, limits: &Limits) -> Result<Self> {
+        let mut parts = UnitRows::new(table, design, limits)?;
+        let layout = layout_of(&parts, design, limits)?;
         let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
         let memory = limits.reserve::<f64>(table.rows() * (1 + copies * width))?;
         let order = parts.bring_together();
@@ -59,8 +63,55 @@ impl<'a> ByCluster<'a> {
             parts,
             columns: columns.into_iter().map(with_counts).collect(),
             counts: with_counts(Vec::new()),
+            layout,
             _memory: memory,
         })
+    }
+
+    /// A sample that has the table's arms, strata and clusters, and none of its values.
+    pub fn layout(&self) -> &Sample {
+        &self.layout
+    }
+
+    /// The sample in which each part has the rows that `fill` pushes for it, in order and with their
+    /// counts: at least one, and at most `most_each`. It needs no sort.
+    pub fn sample(
+        &self,
+        most_each: usize,
+        width: usize,
+        fill: impl Fn(usize, &mut dyn FnMut(&[f64], f64)),
+        limits: &Limits,
+    ) -> Result<Sample> {
+        let part_at = |row: usize| self.layout.value(row, 0) as usize;
+        let rows = most_each * self.parts.parts();
+        self.layout.with_rows_replaced(rows, width, |row, push| fill(part_at(row), push), limits)
+    }
+
+    /// A table of one column, with the counts and no labels.
+    pub fn column(&self, column: usize) -> &Table {
+        &self.columns[column]
+    }
+
+    /// The same with no column.
+    pub fn counts(&self) -> &Table {
+        &self.counts
+    }
+
+    /// The same with a column that is computed: `of_row`, from each row's values in `columns`.
+    pub fn computed(&self, columns: &[usize], of_row: impl Fn(&[f64]) -> f64) -> Table {
+        let (rows, mut inputs) = (self.counts.rows(), vec![0.0; columns.len()]);
+        let value = |row: usize| {
+            inputs
+                .iter_mut()
+                .zip(columns)
+                .for_each(|(input, &column)| *input = self.columns[column].values()[row]);
+            of_row(&inputs)
+        };
+        Table::of_numbers(
+            rows,
+            (0..rows).map(value).collect(),
+            self.counts.counts().unwrap_or_default().to_vec(),
+        )
     }
 
     /// A table of just these `columns`, with the counts and no labels, and the memory for any copy of them.
@@ -79,4 +130,11 @@ impl<'a> ByCluster<'a> {
         let counts = self.counts.counts().unwrap_or_default().to_vec();
         Ok((Cow::Owned(Table::of_numbers(rows, values, counts)), memory))
     }
+}
+
+/// Sorts the `parts` once, for every sample that is later made of them.
+fn layout_of(parts: &UnitRows, design: &Design, limits: &Limits) -> Result<Sample> {
+    let _memory = limits.reserve::<[u64; 3]>(parts.parts())?;
+    let numbers = (0..parts.parts()).map(|part| part as f64).collect();
+    Sample::of_table(&parts.clustered(&parts.firsts, numbers), design, limits)
 }

@@ -78,6 +78,35 @@ impl Sample {
         Ok(new.finished())
     }
 
+    /// A sample with this one's clusters, and about `rows` other rows of this `width`. For each of its
+    /// own, `replace` pushes at least one that takes its place, with a count.
+    pub(super) fn with_rows_replaced(
+        &self,
+        rows: usize,
+        width: usize,
+        replace: impl Fn(usize, &mut dyn FnMut(&[f64], f64)),
+        limits: &Limits,
+    ) -> Result<Self> {
+        let mut new = self.empty_like(width, rows, limits)?;
+        let (mut starts, mut stored) = (Vec::with_capacity(self.units() + 1), 0);
+        for unit in 0..self.units() {
+            starts.push(stored);
+            for row in self.unit_rows(unit) {
+                replace(row, &mut |values, count| {
+                    new.push_row(values, count, self.arm(row));
+                    stored += 1;
+                });
+            }
+        }
+        starts.push(stored);
+        // As in any sample, -0 is 0.
+        new.values.iter_mut().for_each(|x| *x = if *x == 0.0 { 0.0 } else { *x });
+        let (unit_keys, cells) = (self.unit_keys.clone(), self.cells.clone());
+        let mut new = Self { unit_starts: Some(starts), unit_keys, cells, ..new }.finished();
+        new.memory.resize(new.bytes())?;
+        Ok(new)
+    }
+
     /// `copies` copies of the sample, end to end, with new values: `convert(copy, row, out)`
     /// writes `width` numbers for a row. Units keep their places, so draws stay comparable.
     pub fn converted(

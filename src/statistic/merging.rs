@@ -1,20 +1,21 @@
 //! Merging the rows of each cluster, for a statistic that cannot tell the difference.
 //!
 //! A mean or a ratio reads only each cluster's count and sums. So its rows may be replaced by
-//! copies of their mean, which are stored once. The default's plan also asks whether the values are flags,
+//! copies of their mean, which are stored once, or for a ratio by one row of their sums. The default's plan also asks whether the values are flags,
 //! and whether they have one sign. Rows are merged only where its answers stay the same.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use super::Statistic;
-use super::formula::Formula;
-use super::program::Call;
+use super::formula::{Formula, Step};
+use super::program::{Call, Requirement};
 use super::within::Clusters;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::sample::{Design, Role, Sample, Table, UnitRows};
+use crate::sample::{ByCluster, Role, Sample, Table};
 
 /// Smaller clusters would save less than merging them costs.
 const FEWEST_ROWS_EACH: usize = 3;
@@ -41,71 +42,141 @@ enum Values {
     Amounts,
 }
 
-/// Whether a numerator and its denominator are each 0 or 1, and the first is not the greater.
-#[inline]
-fn is_flag([part, whole]: [f64; 2]) -> bool {
-    (part == 0.0) & ((whole == 0.0) | (whole == 1.0)) | (part == 1.0) & (whole == 1.0)
-}
-
-/// Looks for proof that one arm's statistic is no proportion: a third value of a mean, or a ratio's row that is no flag.
-#[derive(Clone, Default)]
-struct Proof {
-    values: SmallVec<[f64; 3]>,
-    is_found: bool,
-}
-
-impl Proof {
-    /// Sees a row, and says whether it completes the proof.
-    fn is_completed_by(&mut self, row @ [part, _]: [f64; 2], is_ratio: bool) -> bool {
-        if self.is_found {
-            return false;
+impl Values {
+    /// The most rows that a cluster is left with.
+    fn most_rows(self) -> usize {
+        match self {
+            Self::Flags => 3,
+            Self::Amounts => 1,
         }
-        self.values.extend((!self.values.contains(&part)).then_some(part));
-        self.is_found = if is_ratio { !is_flag(row) } else { self.values.len() == 3 };
-        self.is_found
+    }
+}
+
+/// A statistic's inputs, among rows that are in order of their clusters.
+#[derive(Clone, Copy)]
+struct Inputs<'a> {
+    rows: &'a ByCluster<'a>,
+    /// For each input, its column there.
+    columns: &'a [usize],
+}
+
+impl<'a> Inputs<'a> {
+    /// A table of one column, which holds `formula` for each row.
+    fn table_of(self, formula: &Formula) -> Cow<'a, Table> {
+        match formula.as_input() {
+            Some(input) => Cow::Borrowed(self.rows.column(self.columns[input])),
+            None => Cow::Owned(self.rows.computed(self.columns, |row| formula.of_row(row))),
+        }
+    }
+
+    fn are_finite(self) -> bool {
+        self.columns.iter().all(|&column| all(self.rows.column(column).values(), f64::is_finite))
+    }
+
+    /// Whether `condition` holds in every row, given that they [are finite](Self::are_finite).
+    fn all_meet(self, condition: &Formula) -> bool {
+        let is_present = |input: usize| Formula::input(input).then(Step::IsNull).negated();
+        (0..self.columns.len()).any(|input| *condition == is_present(input))
+            || all(self.table_of(condition).values(), |x| x == 1.0)
+    }
+
+    /// Refuses values that are outside the domain of `requirement`.
+    fn check(self, requirement: &Requirement) -> Result<()> {
+        let of_column = Requirement { values: Formula::input(0), ..requirement.clone() };
+        of_column.check(self.table_of(&requirement.values).values().chunks_exact(1))
+    }
+}
+
+/// Whether all `values` pass a `test`. It stops only between runs, so that each run is tested in vectors.
+fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
+    const RUN: usize = 1 << 10;
+    values.chunks(RUN).all(|run| run.iter().fold(true, |all, &x| all & test(x)))
+}
+
+/// Each row's numerator, and for a ratio its denominator.
+#[derive(Clone, Copy)]
+struct Terms<'a> {
+    parts: &'a [f64],
+    wholes: Option<&'a [f64]>,
+}
+
+impl Terms<'_> {
+    /// Whether each is 0 or 1, and no numerator is above its denominator.
+    fn are_flags(self) -> bool {
+        let are_bits = |values: &[f64]| all(values, |x| (x == 0.0) | (x == 1.0));
+        let are_no_smaller =
+            |wholes: &[f64]| self.parts.iter().zip(wholes).all(|(part, whole)| part <= whole);
+        are_bits(self.parts) && self.wholes.is_none_or(|wholes| are_bits(wholes) && are_no_smaller(wholes))
+    }
+
+    fn are_amounts(self) -> bool {
+        let is_amount = |x: f64| (x == 0.0) | SAFE_SIZES.contains(&x);
+        all(self.parts, is_amount) && self.wholes.is_none_or(|wholes| all(wholes, is_amount))
+    }
+
+    /// Whether each of so many `arms` shows that it is no proportion: a mean by a third value, and a ratio by a row that is no flag.
+    fn are_no_proportion(self, arms: usize, arm_of: impl Fn(usize) -> usize) -> bool {
+        let (mut seen, mut is_shown, mut shown) =
+            (vec![SmallVec::<[f64; 3]>::new(); arms], vec![false; arms], 0);
+        self.parts.iter().enumerate().any(|(row, &part)| {
+            let arm = arm_of(row);
+            if !is_shown[arm] {
+                is_shown[arm] = match self.wholes {
+                    Some(wholes) => !Terms { parts: &[part], wholes: Some(&[wholes[row]]) }.are_flags(),
+                    None => {
+                        let is_new = !seen[arm].contains(&part);
+                        seen[arm].extend(is_new.then_some(part));
+                        seen[arm].len() == 3
+                    }
+                };
+                shown += usize::from(is_shown[arm]);
+            }
+            shown == arms
+        })
     }
 }
 
 impl Statistic {
-    /// How to merge the rows of `inputs` within `parts`, if that can be done and is worth it. `table` has their labels.
-    pub fn merging(&self, inputs: &Table, table: &Table, parts: &UnitRows) -> Option<Merging> {
-        let labels = table.labels(Role::Arm);
-        let arm_of = |row: usize| labels.map_or(0, |labels| labels.code_of(row) as usize);
-        let mut sizes = vec![0; labels.map_or(1, |labels| labels.distinct().count())];
-        parts.firsts.iter().for_each(|&row| sizes[arm_of(row as usize)] += 1);
-        let is_worth_it = inputs.rows() >= FEWEST_ROWS_EACH * parts.parts()
-            && sizes.iter().all(|&size| size >= FEWEST_IN_ARM);
-        if !is_worth_it
-            || inputs.width() == 0
-            || !inputs.values().iter().fold(true, |all, x| all & x.is_finite())
-        {
-            return None;
+    /// How to merge `rows`, if that can be done and is worth it. Its inputs are their `columns`, and `table` has their labels.
+    pub fn merging(
+        &self,
+        rows: &ByCluster,
+        columns: &[usize],
+        table: &Table,
+        limits: &Limits,
+    ) -> Result<Option<Merging>> {
+        let (inputs, parts, layout) = (Inputs { rows, columns }, &rows.parts, rows.layout());
+        let is_worth_it = rows.counts().rows() >= FEWEST_ROWS_EACH * parts.parts()
+            && (0..layout.arms()).all(|arm| layout.arm_size(arm) >= FEWEST_IN_ARM as u64);
+        if !is_worth_it || inputs.columns.is_empty() || !inputs.are_finite() {
+            return Ok(None);
         }
-
-        let rows = || inputs.values().chunks_exact(inputs.width());
-        let statistic = self.simplified(rows()).into_owned();
+        limits.check_time()?;
+        // Two computed columns, each with its counts.
+        let _memory = limits.reserve::<[f64; 4]>(table.rows())?;
+        let statistic = self.without_conditions(|condition| inputs.all_meet(condition)).into_owned();
         if !statistic.is_fraction() || statistic.has_masses() {
-            return None;
+            return Ok(None);
         }
-        let columns = statistic.profile(0).columns;
-        let formula = |&column: &usize| &statistic.arguments[column].formula;
-        let (part, whole) = (formula(&columns[0]), columns.get(1).map(formula));
-        let pairs = || rows().map(|row| [part.of_row(row), whole.map_or(1.0, |whole| whole.of_row(row))]);
-        let values = if pairs().all(is_flag) {
+        let columns: Vec<_> = statistic.summed().map(|formula| inputs.table_of(formula)).collect();
+        let terms =
+            Terms { parts: columns[0].values(), wholes: columns.get(1).map(|wholes| wholes.values()) };
+        let labels = table.labels(Role::Arm);
+        let arm_of = |row: usize| labels.map_or(0, |labels| labels.code_of(parts.labelled_as(row)) as usize);
+        let arms = labels.map_or(1, |labels| labels.distinct().count());
+        let values = if terms.are_flags() {
             Values::Flags
+        } else if terms.are_no_proportion(arms, arm_of) && terms.are_amounts() {
+            Values::Amounts
         } else {
-            let (mut proofs, mut proved) = (vec![Proof::default(); sizes.len()], 0);
-            let is_no_proportion = pairs().enumerate().any(|(row, pair)| {
-                let proof = &mut proofs[arm_of(parts.labelled_as(row))];
-                proved += usize::from(proof.is_completed_by(pair, whole.is_some()));
-                proved == sizes.len()
-            });
-            let is_amount = |x: f64| (x == 0.0) | SAFE_SIZES.contains(&x);
-            let are_amounts =
-                || pairs().fold(true, |all, [part, whole]| all & is_amount(part) & is_amount(whole));
-            (is_no_proportion && are_amounts()).then_some(Values::Amounts)?
+            return Ok(None);
         };
-        Some(Merging { statistic, values })
+        Ok(Some(Merging { statistic, values }))
+    }
+
+    /// The argument of a mean, or the numerator and the denominator of a ratio.
+    fn summed(&self) -> impl Iterator<Item = &Formula> {
+        self.profile(0).columns.into_iter().map(|column| &self.arguments[column].formula)
     }
 }
 
@@ -116,51 +187,52 @@ impl Merging {
         table.rows() >= FEWEST_ROWS_EACH * FEWEST_IN_ARM * arms
     }
 
-    /// The sample of the statistic's arguments, with the rows of `inputs` merged within `parts`.
-    pub fn sample(
-        &self,
-        inputs: &Table,
-        parts: &UnitRows,
-        design: &Design,
-        limits: &Limits,
-    ) -> Result<Sample> {
-        let statistic = &self.statistic;
-        statistic.check(inputs, design)?;
-        // A cluster has up to three rows, each with its values, a count, an id and two labels.
-        let _memory = limits.reserve::<[[f64; 6]; 4]>(parts.parts())?;
-        let within = |name: &str, formula: &Formula| {
-            Call::of(name, formula.clone(), Vec::new()).within(Clusters { table: inputs, parts, limits })
+    /// The sample of the statistic's arguments, with `rows` merged within their clusters. Its inputs are their `columns`.
+    pub fn sample(&self, rows: &ByCluster, columns: &[usize], limits: &Limits) -> Result<Sample> {
+        let (statistic, inputs) = (&self.statistic, Inputs { rows, columns });
+        // One computed column with its counts, and a size and two sums for each cluster.
+        let _memory = limits.reserve::<f64>(2 * rows.counts().rows() + 3 * rows.parts.parts())?;
+        statistic.program.requirements.iter().try_for_each(|requirement| inputs.check(requirement))?;
+        let within = |name: &str, argument: Formula, table: &Table| {
+            Call::of(name, argument, Vec::new()).within(Clusters { table, parts: &rows.parts, limits })
         };
-        let sizes = within("count", &Formula::input(0))?;
-        let columns = statistic.profile(0).columns;
-        let sums = columns.iter().map(|&column| within("sum", &statistic.arguments[column].formula));
+        let sizes = within("count", Formula::number(1.0), rows.counts())?;
+        let sums =
+            statistic.summed().map(|formula| within("sum", Formula::input(0), &inputs.table_of(formula)));
         let sums: Vec<Vec<f64>> = sums.collect::<Result<_>>()?;
 
-        let (mut sources, mut values, mut counts) = (Vec::new(), Vec::new(), Vec::new());
-        for (cluster, (&first, size)) in parts.firsts.iter().zip(sizes).enumerate() {
-            let mut push = |row: [f64; 2], count: f64| {
+        let (summed, width) = (statistic.profile(0).columns, statistic.width());
+        let fill = |cluster: usize, push: &mut dyn FnMut(&[f64], f64)| {
+            // Any other column is the 1 of `count(*)`.
+            let mut row = SmallVec::<[f64; 4]>::from_elem(1.0, width);
+            for MergedRow { terms, count } in self.rows_of(&sums, sizes[cluster], cluster) {
                 if count > 0.0 {
-                    sources.push(first);
-                    // Any other column is the 1 of `count(*)`.
-                    let place = |column: usize| columns.iter().position(|&own| own == column);
-                    values.extend(
-                        (0..statistic.width()).map(|column| place(column).map_or(1.0, |place| row[place])),
-                    );
-                    counts.push(count);
-                }
-            };
-            let (part, whole) = (sums[0][cluster], sums.get(1).map_or(size, |wholes| wholes[cluster]));
-            match self.values {
-                Values::Amounts => push([part / size, whole / size], size),
-                Values::Flags => {
-                    push([1.0, 1.0], part);
-                    push([0.0, 1.0], whole - part);
-                    push([0.0, 0.0], size - whole);
+                    summed.iter().zip(terms).for_each(|(&column, term)| row[column] = term);
+                    push(&row, count);
                 }
             }
-        }
-        let mut merged = parts.clustered(&sources, values);
-        merged.push_counts(&counts);
-        Sample::of_table(&merged, design, limits)
+        };
+        rows.sample(self.values.most_rows(), width, fill, limits)
     }
+
+    /// The rows that stand for a `cluster` of this `size`, given the `sums` of each term in each cluster.
+    fn rows_of(&self, sums: &[Vec<f64>], size: f64, cluster: usize) -> [MergedRow; 3] {
+        let row = |terms, count| MergedRow { terms, count };
+        let (part, none) = (sums[0][cluster], row([0.0, 0.0], 0.0));
+        match (self.values, sums.get(1).map(|wholes| wholes[cluster])) {
+            (Values::Amounts, None) => [row([part / size, 1.0], size), none, none],
+            (Values::Amounts, Some(whole)) => [row([part, whole], 1.0), none, none],
+            (Values::Flags, whole) => {
+                let whole = whole.unwrap_or(size);
+                [row([0.0, 0.0], size - whole), row([0.0, 1.0], whole - part), row([1.0, 1.0], part)]
+            }
+        }
+    }
+}
+
+/// A numerator and a denominator, and how often they occur.
+#[derive(Clone, Copy)]
+struct MergedRow {
+    terms: [f64; 2],
+    count: f64,
 }

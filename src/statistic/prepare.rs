@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::is_usable;
-use crate::sample::{Design, Sample, Table, UnitRows};
+use crate::sample::{ByCluster, Design, Sample, Table, UnitRows};
 
 /// A sample, and the statistic whose arguments are its columns.
 pub struct Prepared<'a> {
@@ -76,17 +76,16 @@ impl Statistic {
     }
 
     /// The first half of that, for a statistic that has inner aggregates: the sample of their values in
-    /// `parts`, which is what its outer ones read. `inputs` has the values for the rows of those parts.
+    /// each cluster, which is what its outer ones read. `inputs` has the values for those `rows`.
     pub fn roll_up(
         &self,
         inputs: &Table,
-        parts: &UnitRows,
+        rows: &ByCluster,
         design: &Design,
         limits: &Limits,
     ) -> Result<Sample> {
         self.check(inputs, design)?;
-        let rollup = self.program.rollup.as_ref().expect("it has inner aggregates");
-        Sample::of_table(&rollup.apply(inputs, parts, design, Naming::Named, limits)?.table, design, limits)
+        self.program.rollup.as_ref().expect("it has inner aggregates").sample(inputs, rows, design, limits)
     }
 
     /// The second half, from a sample of what its outer aggregates read. Each unit keeps its place.
@@ -109,7 +108,12 @@ impl Statistic {
     }
 
     /// So a column that happens to have no NULL costs nothing, and is treated as one that cannot have any.
-    pub(super) fn simplified<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Cow<'_, Self> {
+    fn simplified<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Cow<'_, Self> {
+        self.without_conditions(|condition| condition.always_holds(rows.clone()))
+    }
+
+    /// The statistic without those conditions that every row `meets`.
+    pub(super) fn without_conditions(&self, meets: impl Fn(&Formula) -> bool) -> Cow<'_, Self> {
         let program = &self.program;
         let has_conditions = self.is_weighted()
             || program.calls.iter().any(|call| !call.conditions(|_| program.may_read_null()).is_empty());
@@ -121,7 +125,7 @@ impl Statistic {
             if let Some(&(_, holds)) = tested.iter().find(|(known, _)| known == condition) {
                 return holds;
             }
-            let holds = condition.always_holds(rows.clone());
+            let holds = meets(condition);
             tested.push((condition.clone(), holds));
             holds
         };

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::number::{NULL, is_null, is_usable, sort, sort_key};
-use crate::sample::{Design, Table, UnitRows, Units};
+use crate::sample::{ByCluster, Design, Sample, Table, UnitRows, Units};
 
 /// The aggregates that run within each cluster.
 #[derive(Clone)]
@@ -61,12 +61,8 @@ impl Rollup {
         naming: Naming,
         limits: &Limits,
     ) -> Result<RolledUp> {
-        let width = self.calls.len();
-        let copies = if self.keeps_rows { table.bytes() + 8 * table.rows() * (width + 3) } else { 0 };
-        let memory = limits.reserve::<u8>(copies + 8 * parts.parts() * (2 * width + table.width() + 16))?;
+        let memory = self.reserve(table, parts, limits)?;
         let values = self.values(table, design, parts, limits)?;
-        self.check_ranges(&values, parts)?;
-
         let (table, units) = if self.keeps_rows {
             (self.with_rows(table, parts, &values), design.units.clone())
         } else if parts.are_whole && naming == Naming::Anonymous {
@@ -74,9 +70,35 @@ impl Rollup {
         } else {
             (parts.clustered(&parts.firsts, values), design.units.clone())
         };
-        let of_parts = (0..parts.parts()).map(|part| table.row(part));
-        self.requirements.iter().try_for_each(|requirement| requirement.check(of_parts.clone()))?;
         Ok(RolledUp { table, design: Design { units, ..design.clone() }, _memory: memory })
+    }
+
+    /// The sample of that table, from the `inputs` of rows that are already in order.
+    pub fn sample(
+        &self,
+        inputs: &Table,
+        rows: &ByCluster,
+        design: &Design,
+        limits: &Limits,
+    ) -> Result<Sample> {
+        if self.keeps_rows {
+            let rolled_up = self.apply(inputs, &rows.parts, design, Naming::Named, limits)?;
+            return Sample::of_table(&rolled_up.table, design, limits);
+        }
+        let _memory = self.reserve(inputs, &rows.parts, limits)?;
+        let (values, width) = (self.values(inputs, design, &rows.parts, limits)?, self.calls.len());
+        rows.sample(1, width, |part, push| push(&values[part * width..][..width], 1.0), limits)
+    }
+
+    fn reserve(&self, table: &Table, parts: &UnitRows, limits: &Limits) -> Result<Reservation> {
+        /// The words that a part takes besides its values: its labels, its id, and the totals that lead to a value.
+        const OVERHEAD_OF_PART: usize = 16;
+        /// A kept row also has a mark, a count and an id.
+        const OVERHEAD_OF_ROW: usize = 3;
+        let calls = self.calls.len();
+        let of_parts = parts.parts() * (2 * calls + table.width() + OVERHEAD_OF_PART);
+        let of_rows = table.bytes() / size_of::<f64>() + table.rows() * (calls + OVERHEAD_OF_ROW);
+        limits.reserve::<f64>(of_parts + if self.keeps_rows { of_rows } else { 0 })
     }
 
     /// For each part, each call's value.
@@ -94,7 +116,13 @@ impl Rollup {
             .map(self.calls.len(), work, |call| self.calls[call].within(Clusters { table, parts, limits }))?;
         let values: Vec<f64> =
             (0..parts.parts()).flat_map(|part| columns.iter().map(move |column| column[part])).collect();
-        if values.iter().copied().all(is_usable) { Ok(values) } else { Err(Note::UndefinedStatistic.into()) }
+        if !values.iter().copied().all(is_usable) {
+            return Err(Note::UndefinedStatistic.into());
+        }
+        self.check_ranges(&values, parts)?;
+        let of_parts = values.chunks_exact(self.calls.len());
+        self.requirements.iter().try_for_each(|requirement| requirement.check(of_parts.clone()))?;
+        Ok(values)
     }
 
     /// Checks that weights are constant within clusters, and that what is counted with DISTINCT identifies them.
