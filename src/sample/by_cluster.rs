@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{Design, Sample, Table, UnitRows};
+use super::{Design, NewRows, Sample, Table, UnitRows};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::number::runs;
@@ -27,7 +27,7 @@ pub struct ByCluster<'a> {
     columns: Vec<Table>,
     /// The same with no column.
     counts: Table,
-    /// A row for each part, which holds that part's number.
+    /// A row for each part, in order.
     layout: Sample,
     _memory: Reservation,
 }
@@ -39,7 +39,7 @@ impl<'a> ByCluster<'a> {
         let layout = layout_of(&parts, design, limits)?;
         let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
         let memory = limits.reserve::<f64>(table.rows() * (1 + copies * width))?;
-        let order = parts.bring_together();
+        let order = parts.bring_together(layout.values().iter().map(|&part| part as usize));
         let mut columns: Vec<Vec<f64>> = (0..width).map(|_| vec![0.0; order.len()]).collect();
         let mut of_tasks: Vec<Vec<&mut [f64]>> = runs(0..order.len(), IN_TASK).map(|_| Vec::new()).collect();
         for column in &mut columns {
@@ -79,12 +79,10 @@ impl<'a> ByCluster<'a> {
         &self,
         most_each: usize,
         width: usize,
-        fill: impl Fn(usize, &mut dyn FnMut(&[f64], f64)),
+        fill: impl Fn(usize, &mut NewRows),
         limits: &Limits,
     ) -> Result<Sample> {
-        let part_at = |row: usize| self.layout.value(row, 0) as usize;
-        let rows = most_each * self.parts.parts();
-        self.layout.with_rows_replaced(rows, width, |row, push| fill(part_at(row), push), limits)
+        self.layout.with_rows_replaced(most_each * self.parts.parts(), width, fill, limits)
     }
 
     /// A table of one column, with the counts and no labels.
@@ -132,7 +130,7 @@ impl<'a> ByCluster<'a> {
     }
 }
 
-/// Sorts the `parts` once, for every sample that is later made of them.
+/// Sorts the `parts` once, for every sample that is later made of them. A row holds its part's old number.
 fn layout_of(parts: &UnitRows, design: &Design, limits: &Limits) -> Result<Sample> {
     let _memory = limits.reserve::<[u64; 3]>(parts.parts())?;
     let numbers = (0..parts.parts()).map(|part| part as f64).collect();

@@ -5,6 +5,24 @@ use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
 
+/// The rows of a sample that is being made.
+pub struct NewRows {
+    values: Vec<f64>,
+    counts: Vec<f64>,
+}
+
+impl NewRows {
+    /// Adds a row that occurs `count` times, unless that is 0.
+    #[inline]
+    pub fn push(&mut self, values: impl Iterator<Item = f64>, count: f64) {
+        if count > 0.0 {
+            // As in any sample, -0 is 0.
+            self.values.extend(values.map(|x| if x == 0.0 { 0.0 } else { x }));
+            self.counts.push(count);
+        }
+    }
+}
+
 impl Sample {
     fn empty_like(&self, width: usize, rows: usize, limits: &Limits) -> Result<Self> {
         Ok(Self {
@@ -84,25 +102,30 @@ impl Sample {
         &self,
         rows: usize,
         width: usize,
-        replace: impl Fn(usize, &mut dyn FnMut(&[f64], f64)),
+        replace: impl Fn(usize, &mut NewRows),
         limits: &Limits,
     ) -> Result<Self> {
         let mut new = self.empty_like(width, rows, limits)?;
-        let (mut starts, mut stored) = (Vec::with_capacity(self.units() + 1), 0);
+        let mut pushed = NewRows { values: new.values, counts: new.counts.unwrap_or_default() };
+        let mut starts = Vec::with_capacity(self.units() + 1);
         for unit in 0..self.units() {
-            starts.push(stored);
+            starts.push(pushed.counts.len());
             for row in self.unit_rows(unit) {
-                replace(row, &mut |values, count| {
-                    new.push_row(values, count, self.arm(row));
-                    stored += 1;
-                });
+                replace(row, &mut pushed);
+                new.row_arms
+                    .resize(if self.arms > 1 { pushed.counts.len() } else { 0 }, self.arm(row) as u16);
             }
         }
-        starts.push(stored);
-        // As in any sample, -0 is 0.
-        new.values.iter_mut().for_each(|x| *x = if *x == 0.0 { 0.0 } else { *x });
-        let (unit_keys, cells) = (self.unit_keys.clone(), self.cells.clone());
-        let mut new = Self { unit_starts: Some(starts), unit_keys, cells, ..new }.finished();
+        starts.push(pushed.counts.len());
+        let mut new = Self {
+            values: pushed.values,
+            counts: Some(pushed.counts),
+            unit_starts: Some(starts),
+            unit_keys: self.unit_keys.clone(),
+            cells: self.cells.clone(),
+            ..new
+        }
+        .finished();
         new.memory.resize(new.bytes())?;
         Ok(new)
     }

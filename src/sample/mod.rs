@@ -27,6 +27,7 @@ pub use by_cluster::ByCluster;
 pub use collation::Collation;
 pub use columns::{Ids, Labels, Whole};
 pub use covariates::{Covariate, Covariates};
+pub use derive::NewRows;
 pub use design::{ArmCount, Comparison, Design, Units, doubtful_control};
 pub use factor::Factor;
 pub use fractions::Fractions;

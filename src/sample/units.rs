@@ -16,7 +16,7 @@ const NONE: u32 = u32::MAX;
 /// The clock is read after this many rows.
 const RUN: usize = 1 << 18;
 
-/// A table's rows in *parts*, which are numbered as they first appear.
+/// A table's rows in *parts*, which are numbered as they first appear until they are [brought together](Self::bring_together).
 pub struct UnitRows<'a> {
     table: &'a Table,
     ids: &'a Ids,
@@ -120,29 +120,35 @@ impl<'a> UnitRows<'a> {
         })
     }
 
-    /// Numbers the rows afresh, part by part and without those that are in none, and gives each one's old
-    /// number. [`Self::firsts`] keeps the old numbers, since it is read only for the table's labels.
-    pub fn bring_together(&mut self) -> Vec<u32> {
-        self.starts = vec![0; 1 + self.parts()];
-        self.part_of
-            .iter()
-            .filter(|&&part| part != NONE)
-            .for_each(|&part| self.starts[1 + part as usize] += 1);
-        (0..self.parts()).for_each(|part| self.starts[part + 1] += self.starts[part]);
-
-        let (mut order, mut next) = (vec![0; self.starts[self.parts()] as usize], self.starts.clone());
-        for (row, part) in self.of_rows(0..self.part_of.len()) {
-            order[next[part] as usize] = row as u32;
-            next[part] += 1;
+    /// Numbers the parts afresh, in this `order` of their old numbers, and the rows part by part, without those that
+    /// are in none. Gives each row's old number. [`Self::firsts`] keeps those, since it is read only for the table's labels.
+    pub fn bring_together(&mut self, order: impl Iterator<Item = usize>) -> Vec<u32> {
+        let mut sizes = vec![0_u32; self.parts()];
+        self.of_rows(0..self.part_of.len()).for_each(|(_, part)| sizes[part] += 1);
+        let (mut next_row, mut firsts, mut rows) =
+            (vec![0; self.parts()], Vec::with_capacity(self.parts()), 0);
+        self.starts = vec![0];
+        for part in order {
+            next_row[part] = rows;
+            rows += sizes[part];
+            self.starts.push(rows);
+            firsts.push(self.firsts[part]);
         }
+
+        let mut old_rows = vec![0; rows as usize];
+        for (row, part) in self.of_rows(0..self.part_of.len()) {
+            old_rows[next_row[part] as usize] = row as u32;
+            next_row[part] += 1;
+        }
+        self.firsts = firsts;
         self.part_of.clear();
         (0..).zip(&self.starts[1..]).for_each(|(part, &end)| self.part_of.resize(end as usize, part));
-        order
+        old_rows
     }
 
     /// Each part's rows, if they have been brought together.
     #[inline]
-    pub fn together(&self) -> Option<impl Iterator<Item = Range<usize>>> {
+    pub fn together(&self) -> Option<impl Iterator<Item = Range<usize>> + Clone> {
         let runs = self.starts.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
         (!self.starts.is_empty()).then_some(runs)
     }

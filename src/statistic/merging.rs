@@ -15,7 +15,7 @@ use super::program::{Call, Requirement};
 use super::within::Clusters;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::sample::{ByCluster, Role, Sample, Table};
+use crate::sample::{ByCluster, NewRows, Role, Sample, Table};
 
 /// Smaller clusters would save less than merging them costs.
 const FEWEST_ROWS_EACH: usize = 3;
@@ -201,38 +201,27 @@ impl Merging {
             statistic.summed().map(|formula| within("sum", Formula::input(0), &inputs.table_of(formula)));
         let sums: Vec<Vec<f64>> = sums.collect::<Result<_>>()?;
 
-        let (summed, width) = (statistic.profile(0).columns, statistic.width());
-        let fill = |cluster: usize, push: &mut dyn FnMut(&[f64], f64)| {
-            // Any other column is the 1 of `count(*)`.
-            let mut row = SmallVec::<[f64; 4]>::from_elem(1.0, width);
-            for MergedRow { terms, count } in self.rows_of(&sums, sizes[cluster], cluster) {
-                if count > 0.0 {
-                    summed.iter().zip(terms).for_each(|(&column, term)| row[column] = term);
-                    push(&row, count);
+        // A column is the numerator, the denominator, or else the 1 of `count(*)`.
+        let summed = statistic.profile(0).columns;
+        let term_of = |column: usize| summed.iter().position(|&own| own == column);
+        let terms: Vec<Option<usize>> = (0..statistic.width()).map(term_of).collect();
+        let fill = |cluster: usize, new: &mut NewRows| {
+            let mut push = |row: [f64; 2], count: f64| {
+                new.push(terms.iter().map(|term| term.map_or(1.0, |term| row[term])), count)
+            };
+            let (size, part, whole) =
+                (sizes[cluster], sums[0][cluster], sums.get(1).map(|wholes| wholes[cluster]));
+            match (self.values, whole) {
+                (Values::Amounts, None) => push([part / size, 1.0], size),
+                (Values::Amounts, Some(whole)) => push([part, whole], 1.0),
+                (Values::Flags, whole) => {
+                    let whole = whole.unwrap_or(size);
+                    push([0.0, 0.0], size - whole);
+                    push([0.0, 1.0], whole - part);
+                    push([1.0, 1.0], part);
                 }
             }
         };
-        rows.sample(self.values.most_rows(), width, fill, limits)
+        rows.sample(self.values.most_rows(), terms.len(), fill, limits)
     }
-
-    /// The rows that stand for a `cluster` of this `size`, given the `sums` of each term in each cluster.
-    fn rows_of(&self, sums: &[Vec<f64>], size: f64, cluster: usize) -> [MergedRow; 3] {
-        let row = |terms, count| MergedRow { terms, count };
-        let (part, none) = (sums[0][cluster], row([0.0, 0.0], 0.0));
-        match (self.values, sums.get(1).map(|wholes| wholes[cluster])) {
-            (Values::Amounts, None) => [row([part / size, 1.0], size), none, none],
-            (Values::Amounts, Some(whole)) => [row([part, whole], 1.0), none, none],
-            (Values::Flags, whole) => {
-                let whole = whole.unwrap_or(size);
-                [row([0.0, 0.0], size - whole), row([0.0, 1.0], whole - part), row([1.0, 1.0], part)]
-            }
-        }
-    }
-}
-
-/// A numerator and a denominator, and how often they occur.
-#[derive(Clone, Copy)]
-struct MergedRow {
-    terms: [f64; 2],
-    count: f64,
 }

@@ -87,7 +87,12 @@ impl Rollup {
         }
         let _memory = self.reserve(inputs, &rows.parts, limits)?;
         let (values, width) = (self.values(inputs, design, &rows.parts, limits)?, self.calls.len());
-        rows.sample(1, width, |part, push| push(&values[part * width..][..width], 1.0), limits)
+        rows.sample(
+            1,
+            width,
+            |part, new| new.push(values[part * width..][..width].iter().copied(), 1.0),
+            limits,
+        )
     }
 
     fn reserve(&self, table: &Table, parts: &UnitRows, limits: &Limits) -> Result<Reservation> {

@@ -3,6 +3,8 @@
 //! As in SQL, it is NULL for a cluster in which no row counts, or too few for the aggregate. Its bits
 //! depend neither on the rows' order nor on whether repeats came as counts.
 
+mod halves;
+
 use std::ops::Range;
 
 use super::formula::Formula;
@@ -89,20 +91,6 @@ enum Bare<'a> {
     One,
 }
 
-/// The span of those `values` that are not NULL, and their number.
-fn span_of_column(values: &[f64]) -> (Span, usize) {
-    /// So many spans are kept at once, so that a value need not wait for the one before it.
-    const SPANS: usize = 4;
-    let (mut spans, mut nulls) = ([Span::EMPTY; SPANS], 0);
-    for values in values.chunks(SPANS) {
-        for (span, &x) in spans.iter_mut().zip(values) {
-            *span = span.and(if is_null(x) { Span::EMPTY } else { Span::of(x, 1.0) });
-            nulls += usize::from(is_null(x));
-        }
-    }
-    (spans.into_iter().fold(Span::EMPTY, Span::and), values.len() - nulls)
-}
-
 impl Call {
     /// Its value in each cluster.
     pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
@@ -120,6 +108,11 @@ impl Call {
     }
 
     fn sums(&self, clusters: Clusters) -> Result<Vec<f64>> {
+        if let Some((Bare::Column(values), runs)) = self.bare(clusters).zip(clusters.parts.together())
+            && let Some(sums) = halves::sums(values, runs)
+        {
+            return clusters.limits.check_time().map(|()| sums);
+        }
         let (span, rows) = self.span(clusters)?;
         let too_many = || too_many_rows(clusters.table.counts().unwrap_or_default().iter().sum::<f64>());
         let mut sums = vec![0.0; clusters.parts.parts()];
@@ -137,9 +130,6 @@ impl Call {
 
     /// The span of its terms, and the number of rows that have one.
     fn span(&self, clusters: Clusters) -> Result<(Span, usize)> {
-        if let Some(Bare::Column(values)) = self.bare(clusters) {
-            return Ok(span_of_column(values));
-        }
         let of_slices = clusters.in_slices(MOST_SLICES, |rows| {
             let (mut span, mut counted) = (Span::EMPTY, 0);
             self.for_each_row(clusters, rows, |_, count, arguments| {
