@@ -17,7 +17,7 @@
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::number::{dot, norm};
-use crate::sample::Sample;
+use crate::sample::{Cell, Sample};
 
 /// A leverage this near to 0 or to 1 is that, but for rounding.
 const ROUNDING: f64 = 1e-7;
@@ -119,16 +119,20 @@ impl<'a> Leverage<'a> {
     fn corrected_along(&self, u: &[f64]) -> Corrected {
         let (sample, width, length) = (self.sample, u.len(), norm(u.iter().copied()));
         let (mut cells, size) = (sample.cells().iter().peekable(), sample.size());
+        // The covariance's divisor n - 1 allows for this much already.
+        let usual_leverage = |cell: Option<&Cell>| {
+            1.0 / cell.filter(|_| self.is_within_cells).map_or(size, |cell| cell.size) as f64
+        };
+        let mut of_cell = usual_leverage(sample.cells().first());
         let is_stratified = self.is_within_cells && sample.is_stratified();
         let (mut influence, mut vectors) = (vec![0.0; sample.units()], self.vectors.chunks_exact(width));
         let (mut seen, mut unseen, mut diagonal_squares) = (0.0, 0.0, 0.0);
         let (mut w, mut w_products, mut w_fourths) = (vec![0.0; width], vec![0.0; width * width], 0.0);
         for directions in self.directions.chunk_by(|a, b| a.unit == b.unit) {
             let unit = directions[0].unit;
-            while cells.next_if(|cell| cell.units.end <= unit).is_some() {}
-            // The covariance's divisor n - 1 allows for this much already.
-            let of_cell =
-                1.0 / cells.peek().filter(|_| self.is_within_cells).map_or(size, |cell| cell.size) as f64;
+            while cells.next_if(|cell| cell.units.end <= unit).is_some() {
+                of_cell = usual_leverage(cells.peek().copied());
+            }
             let (count, mut variance) = (sample.unit_count(unit), 0.0);
             w.fill(0.0);
             for (&Direction { leverage, score, .. }, vector) in directions.iter().zip(&mut vectors) {
