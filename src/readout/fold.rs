@@ -14,6 +14,16 @@ use crate::number::norm;
 /// With this many sums, a correlation r is known to about (1 - r²) / 64.
 pub(super) const SUMS: usize = 4096;
 
+/// Where one unit is.
+pub(super) struct Place {
+    /// Its number in the arrangement, which is the same for every metric.
+    pub in_arrangement: usize,
+    /// Its number in an estimator's sample, which equal units may share.
+    pub in_estimator: usize,
+    /// How often it occurs.
+    pub count: f64,
+}
+
 /// Influence values, scaled to a length of 1.
 pub(super) struct Fold {
     direction: Vec<f32>,
@@ -23,11 +33,11 @@ pub(super) struct Fold {
 }
 
 impl Fold {
-    /// The fold of an estimator whose units have these `numbers` among so many `units`. There is none if
+    /// The fold of an estimator whose units have these `places` among so many `units`. There is none if
     /// influence values do not give its covariance, would each cost a fit, or are all 0.
     pub fn new(
         estimator: &Estimator,
-        numbers: impl Iterator<Item = usize>,
+        places: impl Iterator<Item = Place>,
         units: usize,
     ) -> Result<Option<Self>> {
         let (sample, statistic) = (estimator.sample, estimator.statistic);
@@ -35,10 +45,11 @@ impl Fold {
             return Ok(None);
         }
         let mut sums = vec![0.0; units.min(SUMS)];
-        for (own, (unit, influence)) in numbers.zip(estimator.influence(0)?).enumerate() {
+        let influence = estimator.influence(0)?;
+        for Place { in_arrangement: unit, in_estimator, count } in places {
             let sign = if xxh3_64(&(unit as u64).to_le_bytes()) & 1 == 0 { 1.0 } else { -1.0 };
             // A unit's repeats are independent, so their variances add.
-            sums[unit % SUMS] += sign * sample.unit_count(own).sqrt() * influence;
+            sums[unit % SUMS] += sign * count.sqrt() * influence[in_estimator];
         }
         let (length, memory) = (norm(sums.iter().copied()), estimator.limits.reserve::<f32>(sums.len())?);
         let direction = sums.iter().map(|sum| (sum / length) as f32).collect();

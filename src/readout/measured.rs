@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::arrangement::{Arrangement, Metric};
+use super::fold::Place;
 use super::reweighting::{Factors, Sizes};
 use crate::error::{Error, Result};
 use crate::estimator::{Contrast, Estimator};
@@ -93,15 +94,6 @@ impl<'a> Measured<'a> {
         })
     }
 
-    /// The number in the arrangement of each unit in `focus`, which is the same for every metric.
-    pub fn units_in(&self, focus: &'a Focus) -> impl Iterator<Item = usize> {
-        focus
-            .selection
-            .units
-            .iter()
-            .map(|&unit| self.complete.as_ref().map_or(unit, |(_, units)| units[unit]))
-    }
-
     /// Every column of `sample`, in the units of `focus`.
     fn in_focus(&self, sample: &Sample, focus: &Focus) -> Result<Sample> {
         sample.selected(&focus.selection, &(0..sample.width()).collect::<Vec<_>>(), self.arrangement.limits)
@@ -161,7 +153,35 @@ impl<'a> Measured<'a> {
         contrast: Contrast,
         summarize: impl FnOnce(&Estimator) -> Result<T>,
     ) -> Result<T> {
-        let (limits, is_contrast) = (self.arrangement.limits, focus.subject.control.is_some());
+        let Prepared { statistic, sample } = self.reweighted(focus)?;
+        self.estimate_from(&statistic, &sample, focus, contrast, summarize)
+    }
+
+    /// The same for a row of a readout. Equal units may be pooled, so `summarize` is also told where each one is.
+    pub(super) fn estimate_pooled<T>(
+        &self,
+        focus: &Focus,
+        contrast: Contrast,
+        summarize: impl FnOnce(&Estimator, &mut dyn Iterator<Item = Place>) -> Result<T>,
+    ) -> Result<T> {
+        let Prepared { statistic, sample } = self.reweighted(focus)?;
+        // Covariates and plain rows lie beside the sample, unit by unit.
+        let may_pool = self.arrangement.adjustments.covariates.is_empty() && !self.metric.keeps_rows;
+        let pooled = if may_pool { sample.pooled(self.arrangement.limits)? } else { None };
+        let mut places = focus.selection.units.iter().enumerate().map(|(own, &unit)| Place {
+            in_arrangement: self.complete.as_ref().map_or(unit, |(_, units)| units[unit]),
+            in_estimator: pooled.as_ref().map_or(own, |pooled| pooled.places[own] as usize),
+            count: sample.unit_count(own),
+        });
+        let estimated = pooled.as_ref().map_or(&sample, |pooled| &pooled.sample);
+        self.estimate_from(&statistic, estimated, focus, contrast, |estimator| {
+            summarize(estimator, &mut places)
+        })
+    }
+
+    /// The statistic and its sample in `focus`, with any factors on the strata.
+    fn reweighted(&self, focus: &Focus) -> Result<Prepared<'a>> {
+        let is_contrast = focus.subject.control.is_some();
         let Prepared { statistic, mut sample } = self.prepare(focus)?;
         if let Some(factors) = &focus.factors {
             sample.rescale(statistic.weighted_columns(), |stratum, arm| factors.of(stratum, arm));
@@ -173,9 +193,20 @@ impl<'a> Measured<'a> {
         if is_contrast {
             sample.check_variation()?;
         }
+        Ok(Prepared { statistic, sample })
+    }
+
+    fn estimate_from<T>(
+        &self,
+        statistic: &Statistic,
+        sample: &Sample,
+        focus: &Focus,
+        contrast: Contrast,
+        summarize: impl FnOnce(&Estimator) -> Result<T>,
+    ) -> Result<T> {
         let rows = self.metric.keeps_rows.then(|| self.inputs(focus)).transpose()?;
         let covariates = self.covariates(focus)?;
-        let mut estimator = Estimator::new(&sample, &statistic, contrast, limits)?;
+        let mut estimator = Estimator::new(sample, statistic, contrast, self.arrangement.limits)?;
         estimator.rows = rows.as_ref();
         match &covariates {
             Some(covariates) => summarize(&estimator.adjusted(covariates)?),

@@ -2,7 +2,7 @@
 
 use super::arrangement::Arrangement;
 use super::finding::{Finding, chance_greater};
-use super::fold::Fold;
+use super::fold::{Fold, Place};
 use super::joint::Block;
 use super::measured::{Focus, Measured, or_note};
 use super::ranks::{self, Standing};
@@ -130,9 +130,9 @@ impl Reader<'_> {
             (Some(arm), None | Some(Some(_))) => {
                 let subject = Subject { arm, control: control.flatten() };
                 or_note(measured.focus(subject).and_then(|focus| {
-                    let summarize =
-                        |estimator: &Estimator| self.summarize(estimator, measured, &focus, settings);
-                    measured.estimate(&focus, self.readout.contrast, summarize)
+                    measured.estimate_pooled(&focus, self.readout.contrast, |estimator, places| {
+                        self.summarize(estimator, places, measured, &focus, settings)
+                    })
                 }))?
             }
             (None, None) => Err(Note::NoRows),
@@ -147,6 +147,7 @@ impl Reader<'_> {
     fn summarize(
         &self,
         estimator: &Estimator,
+        places: impl Iterator<Item = Place>,
         measured: &Measured,
         focus: &Focus,
         settings: &Settings,
@@ -161,9 +162,7 @@ impl Reader<'_> {
 
         let is_ranked = subject.control.is_none() && !self.labels.is_empty() && focus.skipped_strata() == 0;
         let relations = Relations {
-            fold: or_note(Fold::new(estimator, measured.units_in(focus), self.arrangement.sample().units()))?
-                .ok()
-                .flatten(),
+            fold: or_note(Fold::new(estimator, places, self.arrangement.sample().units()))?.ok().flatten(),
             standing: is_ranked
                 .then(|| Standing::new(&curve, settings.level, self.labels.len()))
                 .transpose()?,

@@ -15,6 +15,7 @@ mod label;
 mod names;
 mod notation;
 mod parts;
+mod pooling;
 mod records;
 mod selection;
 mod table;
