@@ -5,17 +5,17 @@
 
 use std::collections::BTreeMap;
 
-use super::{Block, Component, series};
+use super::{Component, UnitBlock, series};
 use crate::number::{Moments, dot};
 use crate::sample::Sample;
 
 /// The component of each set of `blocks` that overlap in time, with their arm if they have one.
 pub(super) fn components(
     sample: &Sample,
-    blocks: &[Block],
-    influence: impl Fn(&Block) -> Vec<f64>,
+    blocks: &[UnitBlock],
+    influence: impl Fn(&UnitBlock) -> Vec<f64>,
 ) -> Vec<(Option<usize>, Component)> {
-    let component = |set: &Vec<&Block>| {
+    let component = |set: &Vec<&UnitBlock>| {
         if let [block] = set[..] {
             return (block.arm, series::component(&influence(block)));
         }
@@ -35,11 +35,11 @@ pub(super) fn components(
     overlapping(sample, blocks).iter().map(component).collect()
 }
 
-fn overlapping<'a>(sample: &Sample, blocks: &'a [Block]) -> Vec<Vec<&'a Block>> {
-    let times = |block: &Block| block.units.clone().map(|unit| sample.time(unit));
-    let mut by_start: Vec<&Block> = blocks.iter().collect();
+fn overlapping<'a>(sample: &Sample, blocks: &'a [UnitBlock]) -> Vec<Vec<&'a UnitBlock>> {
+    let times = |block: &UnitBlock| block.units.clone().map(|unit| sample.time(unit));
+    let mut by_start: Vec<&UnitBlock> = blocks.iter().collect();
     by_start.sort_by_cached_key(|block| times(block).min());
-    let (mut sets, mut end): (Vec<Vec<&Block>>, _) = (Vec::new(), None);
+    let (mut sets, mut end): (Vec<Vec<&UnitBlock>>, _) = (Vec::new(), None);
     for block in by_start {
         match sets.last_mut() {
             Some(set) if times(block).min() <= end => set.push(block),

@@ -47,7 +47,7 @@ impl Delta {
 
 /// Units that are drawn together, and the arm that they all lie in if there is one.
 #[derive(Clone)]
-struct Block {
+struct UnitBlock {
     units: Range<usize>,
     arm: Option<usize>,
 }
@@ -66,7 +66,7 @@ struct Component {
 #[derive(Clone)]
 pub struct Covariance<'a> {
     sample: &'a Sample,
-    blocks: Vec<Block>,
+    blocks: Vec<UnitBlock>,
 }
 
 /// n / (n - 1), which makes the squares about the mean of `n` units unbiased. One unit shows no variation.
@@ -78,7 +78,7 @@ pub fn unbiasing(n: f64) -> f64 {
 impl<'a> Covariance<'a> {
     /// The covariance under the sample's design.
     pub fn new(sample: &'a Sample) -> Self {
-        let blocks = sample.cells().iter().map(|cell| Block { units: cell.units.clone(), arm: cell.arm });
+        let blocks = sample.cells().iter().map(|cell| UnitBlock { units: cell.units.clone(), arm: cell.arm });
         Self { sample, blocks: blocks.collect() }
     }
 
@@ -86,12 +86,12 @@ impl<'a> Covariance<'a> {
     pub fn of_arm(sample: &'a Sample, arm: Option<usize>) -> Self {
         let blocks = match arm {
             Some(own) => {
-                sample.cells_in(own).map(|(_, cell)| Block { units: cell.units.clone(), arm }).collect()
+                sample.cells_in(own).map(|(_, cell)| UnitBlock { units: cell.units.clone(), arm }).collect()
             }
             None => {
                 let pooled =
                     sample.strata().map(|cells| cells[0].units.start..cells[cells.len() - 1].units.end);
-                pooled.map(|units| Block { units, arm }).collect()
+                pooled.map(|units| UnitBlock { units, arm }).collect()
             }
         };
         Self { sample, blocks }
@@ -99,7 +99,7 @@ impl<'a> Covariance<'a> {
 
     /// The covariance if all the units were drawn together, as they are when labels are permuted.
     pub fn unstratified(sample: &'a Sample) -> Self {
-        Self { sample, blocks: vec![Block { units: 0..sample.units(), arm: None }] }
+        Self { sample, blocks: vec![UnitBlock { units: 0..sample.units(), arm: None }] }
     }
 
     /// Whether its units are drawn in more than one block.
@@ -109,7 +109,7 @@ impl<'a> Covariance<'a> {
 
     /// Takes each block's mean from its influence values.
     pub fn centre(&self, influence: &mut [f64]) {
-        for Block { units, .. } in &self.blocks {
+        for UnitBlock { units, .. } in &self.blocks {
             let influence = &mut influence[units.clone()];
             let moments = Moments::of_weighted(influence, self.counts(units));
             influence.iter_mut().for_each(|l| *l = -moments.mean_above(*l));
@@ -160,7 +160,7 @@ impl<'a> Covariance<'a> {
             return Delta { se, unbiased_se: se, freedom: 1.0, acceleration: 0.0, concentration: 0.0 };
         }
         let (mut cubes, mut fourths, inverse, spread) = (0.0, 0.0, 1.0 / scale, 1.0 / plug_in.sqrt());
-        for Block { units, .. } in &self.blocks {
+        for UnitBlock { units, .. } in &self.blocks {
             let [own_cubes, own_fourths] =
                 sums_of(&influence[units.clone()], self.counts(units), |l, count| {
                     let standardized = l * inverse * spread;
@@ -199,7 +199,7 @@ impl<'a> Covariance<'a> {
         weights: Option<&'s [f64]>,
     ) -> (f64, impl Iterator<Item = (Option<usize>, Component)> + 's) {
         let weights = weights.or(self.sample.unit_counts());
-        let own = move |Block { units, .. }: &Block| {
+        let own = move |UnitBlock { units, .. }: &UnitBlock| {
             (&influence[units.clone()], weights.map(|weights| &weights[units.clone()]))
         };
         let largest =

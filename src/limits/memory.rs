@@ -42,10 +42,10 @@ pub trait Relief: Send + Sync {
 
 /// One query's view of the budget: its settings decide how full the budget may get.
 #[derive(Clone, Debug)]
-pub struct Allowance(Arc<Terms>);
+pub struct Allowance(Arc<QueryAccount>);
 
 #[derive(Debug)]
-struct Terms {
+struct QueryAccount {
     budget: Arc<Budget>,
     limit: usize,
     relief: Option<Weak<dyn Relief>>,
@@ -56,7 +56,7 @@ struct Terms {
 impl Allowance {
     /// An allowance that fails once `budget` holds more than `limit` bytes, and `relief` can free none.
     pub fn new(budget: Arc<Budget>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
-        Self(Arc::new(Terms { budget, limit, relief, own: AtomicUsize::new(0) }))
+        Self(Arc::new(QueryAccount { budget, limit, relief, own: AtomicUsize::new(0) }))
     }
 
     /// An allowance that only refuses what no machine could hold.

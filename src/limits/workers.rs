@@ -26,7 +26,7 @@ pub struct Load(Arc<AtomicUsize>);
 
 /// Takes one item of work and does it, or says that none is left. If more items follow, it first calls its argument.
 /// It is a trait object so that the code for threads is compiled once, and not for each of a hundred tasks.
-type Step<'a> = dyn Fn(&mut dyn FnMut()) -> bool + Sync + 'a;
+type TakeItem<'a> = dyn Fn(&mut dyn FnMut()) -> bool + Sync + 'a;
 
 /// The threads that work on one batch of groups.
 #[derive(Debug)]
@@ -53,10 +53,10 @@ impl Team {
         self.working.fetch_update(Relaxed, Relaxed, |n| (n > self.share()).then(|| n - 1)).is_ok()
     }
 
-    /// Takes steps until there are none, with at most so many `helpers`.
-    fn work_through(&self, helpers: usize, step: &Step) {
+    /// Takes items until there are none, with at most so many `helpers`.
+    fn work_through(&self, helpers: usize, take_item: &TakeItem) {
         let help = || {
-            while step(&mut || {}) {
+            while take_item(&mut || {}) {
                 if self.dismisses() {
                     return;
                 }
@@ -76,7 +76,7 @@ impl Team {
                     started.push(helper);
                 }
             };
-            while step(&mut start_helpers) {}
+            while take_item(&mut start_helpers) {}
             // While this thread waits, a helper with a long item may start another in its place.
             self.working.fetch_sub(1, Relaxed);
             started.into_iter().for_each(finish);

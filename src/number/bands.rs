@@ -48,24 +48,24 @@ impl Span {
     }
 
     /// The bands that hold the terms, from the smallest up, unless there are too many terms to count exactly.
-    pub fn bands(self) -> Option<impl Iterator<Item = Band>> {
+    pub fn bands(self) -> Option<impl Iterator<Item = ExponentBand>> {
         let count_bits = u64::BITS - (self.count as u64).leading_zeros();
         let width = i128::BITS - 1 - f64::MANTISSA_DIGITS - count_bits;
         let (bottom, top) = (split(self.least).0 as i32, split(self.most).0 as i32 + 1);
         let bands = ((top - bottom).max(0) as u32).div_ceil(width);
-        let below_top = move |steps: u32| Band { lowest: top - (steps * width) as i32, width };
+        let below_top = move |steps: u32| ExponentBand { lowest: top - (steps * width) as i32, width };
         (count_bits <= f64::MANTISSA_DIGITS).then(|| (1..=bands).rev().map(below_top))
     }
 }
 
 /// A run of exponents.
 #[derive(Clone, Copy)]
-pub struct Band {
+pub struct ExponentBand {
     lowest: i32,
     width: u32,
 }
 
-impl Band {
+impl ExponentBand {
     /// A term as a multiple of the band's grain, or 0 if it lies in another band.
     #[inline(always)]
     pub fn grains(self, term: f64) -> i128 {
@@ -86,8 +86,9 @@ mod tests {
 
     fn sum(terms: &[f64], count: f64) -> Option<f64> {
         let span = terms.iter().map(|&term| Span::of(term, count)).fold(Span::EMPTY, Span::and);
-        let in_band =
-            |band: Band| band.value(terms.iter().map(|&term| band.grains(term) * count as i128).sum());
+        let in_band = |band: ExponentBand| {
+            band.value(terms.iter().map(|&term| band.grains(term) * count as i128).sum())
+        };
         Some(span.bands()?.map(in_band).sum())
     }
 

@@ -1,7 +1,7 @@
 //! Every aggregate that a statistic may call.
 
 use super::formula::Formula;
-use super::model::{MODELS, Reading};
+use super::model::{MODELS, ModelReading};
 use super::moment::Moment;
 use super::rank::{
     Agreement, Auc, AveragePrecision, CurveReading, Gini, Kendall, Mad, Quantile, Rank, Score, Spearman,
@@ -16,14 +16,14 @@ pub(super) enum Definition {
     /// From sorted values. The function gets the columns and the constants.
     Rank(fn(&[usize], &[f64]) -> Box<dyn Rank>),
     /// From a fitted model.
-    Model(Reading),
+    Model(ModelReading),
     /// In terms of other aggregates, of `x` and `y`.
     Text(&'static str),
 }
 
 /// What an aggregate takes in one position.
 #[derive(Clone, Copy)]
-pub(super) enum Parameter {
+pub(super) enum AggregateParameter {
     Column(&'static str),
     /// A column whose values must lie in a domain.
     Bounded(&'static str, Domain),
@@ -35,7 +35,7 @@ pub(super) enum Parameter {
     Constant(&'static str, &'static str, fn(f64) -> bool),
 }
 
-impl Parameter {
+impl AggregateParameter {
     pub fn name(self) -> &'static str {
         let (Column(name) | Bounded(name, _) | Labels(name) | Columns(name) | Constant(name, ..)) = self;
         name
@@ -55,7 +55,7 @@ pub struct Aggregate {
     pub names: &'static [&'static str],
     /// What it computes.
     pub description: &'static str,
-    pub(super) parameters: &'static [Parameter],
+    pub(super) parameters: &'static [AggregateParameter],
     /// The constant that its bare name implies.
     pub(super) default: Option<f64>,
     pub(super) definition: Definition,
@@ -67,23 +67,23 @@ impl PartialEq for Aggregate {
     }
 }
 
-use Parameter::{Bounded, Column, Columns, Constant, Labels};
+use AggregateParameter::{Bounded, Column, Columns, Constant, Labels};
 
-const X: &[Parameter] = &[Column("x")];
-const X_Y: &[Parameter] = &[Column("x"), Column("y")];
+const X: &[AggregateParameter] = &[Column("x")];
+const X_Y: &[AggregateParameter] = &[Column("x"), Column("y")];
 const FLAG: Domain = Domain { words: "0 or 1, or BOOLEAN", allows: |x| x == 0.0 || x == 1.0 };
 const CHANCE: Domain = Domain { words: "from 0 to 1", allows: |x| (0.0..=1.0).contains(&x) };
-const PREDICTED_LABEL: &[Parameter] = &[Bounded("predicted", FLAG), Bounded("label", FLAG)];
-const CHANCE_LABEL: &[Parameter] = &[Bounded("score", CHANCE), Bounded("label", FLAG)];
-const CLASSES: &[Parameter] = &[Labels("predicted"), Labels("label")];
-const TIME: Parameter = Bounded("time", Domain { words: "at least 0", allows: |x| x >= 0.0 });
-const TIME_EVENT_AT: &[Parameter] =
+const PREDICTED_LABEL: &[AggregateParameter] = &[Bounded("predicted", FLAG), Bounded("label", FLAG)];
+const CHANCE_LABEL: &[AggregateParameter] = &[Bounded("score", CHANCE), Bounded("label", FLAG)];
+const CLASSES: &[AggregateParameter] = &[Labels("predicted"), Labels("label")];
+const TIME: AggregateParameter = Bounded("time", Domain { words: "at least 0", allows: |x| x >= 0.0 });
+const TIME_EVENT_AT: &[AggregateParameter] =
     &[TIME, Bounded("event", FLAG), Constant("at", "of at least 0", |at| at >= 0.0 && at.is_finite())];
-const Y_X: &[Parameter] = &[Column("y"), Column("x")];
+const Y_X: &[AggregateParameter] = &[Column("y"), Column("x")];
 
 pub(super) const fn aggregate(
     names: &'static [&'static str],
-    parameters: &'static [Parameter],
+    parameters: &'static [AggregateParameter],
     definition: Definition,
     description: &'static str,
 ) -> Aggregate {
@@ -233,7 +233,7 @@ impl Aggregate {
     }
 
     /// The parameter that each of a call's arguments goes to.
-    pub(super) fn parameters(&self) -> impl Iterator<Item = Parameter> {
+    pub(super) fn parameters(&self) -> impl Iterator<Item = AggregateParameter> {
         self.parameters.iter().copied().chain(std::iter::repeat(Column("x")))
     }
 

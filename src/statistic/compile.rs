@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use super::aggregate::Definition;
 use super::formula::{Binary, Formula};
-use super::model::{Lag, Reading};
-use super::moment::{Feature, Moment, Size};
+use super::model::{Lag, ModelReading};
+use super::moment::{Feature, Moment, SizePlaces};
 use super::program::{Call, Program};
 use super::rank::{Massed, Rank};
-use super::{Argument, Measure, Role, Source, Statistic, Term, position_or_push};
+use super::{ArgumentRole, Measure, Statistic, Term, TermArgument, TermSource, position_or_push};
 
 /// How much each row counts in a term.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Counting {
+pub(super) struct MassColumns {
     /// The column of masses, unless all are 1.
     pub mass: Option<usize>,
     /// The column that is 1 where the mass is above 0, unless it always is.
@@ -59,29 +59,31 @@ impl Statistic {
         let is_weighted = weights.is_some();
         let mass = weights.map(|weights| masked(&mask, weights)).or(mask.clone());
         let counts_rows = call.moment().is_some_and(Moment::counts_rows)
-            || matches!(call.aggregate.definition, Definition::Model(Reading::Rss));
-        let mass = mass.map(|mass| self.add_argument(mass, Role::Mass));
+            || matches!(call.aggregate.definition, Definition::Model(ModelReading::Rss));
+        let mass = mass.map(|mass| self.add_argument(mass, ArgumentRole::Mass));
         if let Some(column) = mass.filter(|_| is_weighted) {
             position_or_push(&mut self.weighted_columns, column);
         }
-        let presence = if counts_rows { mask.map(|mask| self.add_argument(mask, Role::Mass)) } else { mass };
-        self.add_term(call, Counting { mass, presence })
+        let presence =
+            if counts_rows { mask.map(|mask| self.add_argument(mask, ArgumentRole::Mass)) } else { mass };
+        self.add_term(call, MassColumns { mass, presence })
     }
 
-    pub(super) fn add_argument(&mut self, formula: Formula, role: Role) -> usize {
-        position_or_push(&mut self.arguments, Argument { formula, role })
+    pub(super) fn add_argument(&mut self, formula: Formula, role: ArgumentRole) -> usize {
+        position_or_push(&mut self.arguments, TermArgument { formula, role })
     }
 
-    fn add_term(&mut self, call: Call, counting: Counting) -> usize {
+    fn add_term(&mut self, call: Call, masses: MassColumns) -> usize {
         let Call { aggregate, columns: arguments, constants, .. } = call;
         let columns: Vec<usize> = match aggregate.definition {
-            Definition::Model(Reading::Ar) => {
+            Definition::Model(ModelReading::Ar) => {
                 let order = constants[1] as usize;
-                let lagged = |by| self.add_argument(arguments[0].clone(), Role::Lagged(Lag { by, order }));
+                let lagged =
+                    |by| self.add_argument(arguments[0].clone(), ArgumentRole::Lagged(Lag { by, order }));
                 (0..=order).map(lagged).collect()
             }
             _ => {
-                let role = Role::Value { mass: counting.mass };
+                let role = ArgumentRole::Value { mass: masses.mass };
                 arguments.into_iter().map(|argument| self.add_argument(argument, role)).collect()
             }
         };
@@ -92,18 +94,18 @@ impl Statistic {
         }
         let source = match aggregate.definition {
             Definition::Moment(moment) => {
-                let size = self.add_size(counting);
+                let size = self.add_size(masses);
                 let places = moment.features(&columns).into_iter().map(|product| self.add_feature(product));
-                Source::Sums(moment, size, places.collect())
+                TermSource::Sums(moment, size, places.collect())
             }
             Definition::Rank(make) => self.add_rank(make(&columns, &constants), columns[0]),
-            Definition::Model(reading) => self.model_source(reading, &columns, &constants, counting),
+            Definition::Model(reading) => self.model_source(reading, &columns, &constants, masses),
             Definition::Text(_) => unreachable!("the parser expands these"),
         };
         let measure = match (aggregate.definition, &source) {
             (Definition::Moment(moment), _) => moment.measure(),
             (Definition::Model(reading), _) => reading.measure(&constants),
-            (_, Source::Rank(rank)) => self.ranks[*rank].measure(),
+            (_, TermSource::Rank(rank)) => self.ranks[*rank].measure(),
             _ => Measure::Other,
         };
         self.terms.push(Term { name, measure, columns, constants, source });
@@ -117,18 +119,18 @@ impl Statistic {
     }
 
     /// The places among the sums of a term's total mass and of its number of rows.
-    pub(super) fn add_size(&mut self, Counting { mass, presence }: Counting) -> Size {
+    pub(super) fn add_size(&mut self, MassColumns { mass, presence }: MassColumns) -> SizePlaces {
         let [mass_place, rows_place] =
             [mass, presence].map(|column| column.map_or(0, |column| self.add_feature(vec![column])));
-        Size { mass_column: mass, mass_place, rows_place }
+        SizePlaces { mass_column: mass, mass_place, rows_place }
     }
 
     /// A term of sorted values, whose rows count as they do in `column`.
-    pub(super) fn add_rank(&mut self, rank: Box<dyn Rank>, column: usize) -> Source {
+    pub(super) fn add_rank(&mut self, rank: Box<dyn Rank>, column: usize) -> TermSource {
         self.ranks.push(match self.mass_of(column) {
             Some(_) => Arc::new(Massed { rank, column }),
             None => rank.into(),
         });
-        Source::Rank(self.ranks.len() - 1)
+        TermSource::Rank(self.ranks.len() - 1)
     }
 }

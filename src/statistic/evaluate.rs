@@ -94,7 +94,7 @@ pub struct Evaluator<'a> {
 }
 
 /// A fit's sums and rank terms at some weights.
-struct Point<'a> {
+struct Evaluation<'a> {
     totals: Numbers,
     ranks: Numbers,
     view: View<'a>,
@@ -157,7 +157,7 @@ impl<'a> Evaluator<'a> {
         })
     }
 
-    fn at_point<T>(&self, weights: Option<&[f64]>, then: impl FnOnce(&Point) -> T) -> Result<T> {
+    fn at_point<T>(&self, weights: Option<&[f64]>, then: impl FnOnce(&Evaluation) -> T) -> Result<T> {
         let (fit, sample) = (self.fit, self.fit.sample);
         let totals: Numbers = match weights {
             None => fit.totals(fit.unit_ranges(), self.limits)?.into_iter().map(Sum::value).collect(),
@@ -179,10 +179,10 @@ impl<'a> Evaluator<'a> {
         let rows = fit.sums_in(&totals)[0];
         let value = |rank: &dyn Rank| if rows == 0.0 { f64::NAN } else { rank.value(&view) };
         let ranks = fit.statistic.ranks().iter().map(|rank| value(&**rank)).collect();
-        Ok(then(&Point { totals, ranks, view }))
+        Ok(then(&Evaluation { totals, ranks, view }))
     }
 
-    fn estimate(&self, point: &Point, weights: Option<&[f64]>, out: &mut [Estimate]) {
+    fn estimate(&self, point: &Evaluation, weights: Option<&[f64]>, out: &mut [Estimate]) {
         let fit = self.fit;
         fit.set_values(&point.totals, &point.ranks, out);
         let Some(covariance) = &fit.covariance else { return };
@@ -195,7 +195,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Each unit's influence through the rank terms, by which the output has these `slopes`.
-    fn influence_of_ranks(&self, point: &Point, slopes: &[f64]) -> Vec<f64> {
+    fn influence_of_ranks(&self, point: &Evaluation, slopes: &[f64]) -> Vec<f64> {
         let (fit, sample) = (self.fit, self.fit.sample);
         if slopes.is_empty() || fit.sums_in(&point.totals)[0] == 0.0 {
             return vec![0.0; sample.units()];
@@ -211,7 +211,7 @@ impl<'a> Evaluator<'a> {
         (0..sample.units()).map(of_unit).collect()
     }
 
-    fn influence_along(&self, point: &Point, gradient: &[f64]) -> Vec<f64> {
+    fn influence_along(&self, point: &Evaluation, gradient: &[f64]) -> Vec<f64> {
         let fit = self.fit;
         let (by_lane, by_rank) = gradient.split_at(fit.first_order_lanes());
         let mut influence = self.influence_of_ranks(point, by_rank);

@@ -1,6 +1,6 @@
 //! The features that a statistic sums, and their sums under other scales.
 
-use super::{Role, Scale, Statistic};
+use super::{ArgumentRole, Scale, Statistic};
 
 impl Statistic {
     /// The number of features.
@@ -19,7 +19,7 @@ impl Statistic {
         let scale = |column: usize| {
             let (all, mass) = (0..rows.len() / self.width(), self.mass_of(column));
             match self.arguments[column].role {
-                Role::Mass => Scale::of_masses(all.map(|row| value(row, column))),
+                ArgumentRole::Mass => Scale::of_masses(all.map(|row| value(row, column))),
                 _ => Scale::of(all.filter(|&row| mass.is_none_or(|mass| value(row, mass) > 0.0)), |row| {
                     value(row, column)
                 }),
@@ -67,8 +67,8 @@ impl Statistic {
                     })
                     .product();
                 // A mass is measured from 0 on every scale, so no product loses it.
-                let loses_mass =
-                    factors().any(|(column, keep)| !keep && self.arguments[column].role == Role::Mass);
+                let loses_mass = factors()
+                    .any(|(column, keep)| !keep && self.arguments[column].role == ArgumentRole::Mass);
                 if loses_mass {
                     continue;
                 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::rank::{Line, Order, View};
-use super::{Lanes, Linear, Masses, Role, Scale, Solution, Statistic};
+use super::{ArgumentRole, Lanes, Linear, Masses, Scale, Solution, Statistic};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::limits::{Deadline, Limits};
@@ -59,7 +59,7 @@ impl<'a> Fit<'a> {
         };
         for column in 0..sample.width() {
             limits.check_time()?;
-            let holds_masses = statistic.arguments[column].role == Role::Mass;
+            let holds_masses = statistic.arguments[column].role == ArgumentRole::Mass;
             let mass = statistic.mass_of(column);
             // A column of masses comes before those that have them.
             let masses =

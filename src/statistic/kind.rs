@@ -1,11 +1,11 @@
 //! Properties of a statistic that decide which methods and kernels can serve it.
 
-use super::aggregate::Parameter;
+use super::aggregate::AggregateParameter;
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::program::{Call, Program};
 use super::rollup::Rollup;
-use super::{Argument, Measure, Scale, Source, Statistic};
+use super::{Measure, Scale, Statistic, TermArgument, TermSource};
 use crate::number::Elementary;
 
 impl Statistic {
@@ -17,7 +17,8 @@ impl Statistic {
     /// The scale of its column, if it is just the mean of that over every row.
     pub(super) fn as_plain_mean(&self, scales: &[Scale]) -> Option<Scale> {
         let ([term], [output]) = (&self.terms[..], &self.outputs[..]) else { return None };
-        let is_mean = matches!(term.source, Source::Sums(Moment::Mean, ..)) && output.as_input().is_some();
+        let is_mean =
+            matches!(term.source, TermSource::Sums(Moment::Mean, ..)) && output.as_input().is_some();
         (is_mean && self.width() == 1).then(|| scales[0])
     }
 
@@ -35,14 +36,18 @@ impl Statistic {
 
     /// Whether the only argument is a column as it stands.
     pub fn is_of_one_column(&self) -> bool {
-        let is_column = |argument: &Argument| argument.formula.as_input().is_some();
+        let is_column = |argument: &TermArgument| argument.formula.as_input().is_some();
         !self.is_rolled_up() && matches!(&self.arguments[..], [argument] if is_column(argument))
     }
 
     /// Whether an aggregate reads labels, outcomes or censored times, whose link to the other columns no family or noise would keep.
     pub fn reads_outcomes(&self) -> bool {
-        let compares_labels =
-            |call: &Call| matches!(call.aggregate.parameters, [Parameter::Labels(_), Parameter::Labels(_)]);
+        let compares_labels = |call: &Call| {
+            matches!(
+                call.aggregate.parameters,
+                [AggregateParameter::Labels(_), AggregateParameter::Labels(_)]
+            )
+        };
         !self.program.requirements.is_empty()
             || !self.glms.is_empty()
             || self.program.calls.iter().any(compares_labels)

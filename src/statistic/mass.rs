@@ -1,6 +1,6 @@
 //! How much each row counts in a term, for its filter, its NULLs and its sampling weight.
 
-use super::{Fit, Role, Statistic};
+use super::{ArgumentRole, Fit, Statistic};
 use crate::sample::Sample;
 
 /// The masses of a sample's rows, as multiples of the mean of those above 0. So equal weights are all exactly 1.
@@ -57,12 +57,12 @@ impl<'a> Masses<'a> {
 impl Statistic {
     /// The column that holds the masses of `column`'s rows, unless they are all 1.
     pub fn mass_of(&self, column: usize) -> Option<usize> {
-        if let Role::Value { mass } = self.arguments[column].role { mass } else { None }
+        if let ArgumentRole::Value { mass } = self.arguments[column].role { mass } else { None }
     }
 
     /// The columns that hold masses.
     pub fn mass_columns(&self) -> impl Iterator<Item = usize> {
-        (0..self.width()).filter(|&column| self.arguments[column].role == Role::Mass)
+        (0..self.width()).filter(|&column| self.arguments[column].role == ArgumentRole::Mass)
     }
 
     /// Whether some term gives its rows other masses than 1.

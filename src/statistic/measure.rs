@@ -162,14 +162,14 @@ impl Profile {
 }
 
 /// A part of an output's formula.
-enum Part {
+enum Subformula {
     Constant(f64),
     Varying(Profile),
 }
 
-impl Part {
+impl Subformula {
     fn combined(self, operation: Binary, right: Self) -> Self {
-        use Part::{Constant, Varying};
+        use Subformula::{Constant, Varying};
         Varying(match (self, operation, right) {
             (Constant(a), _, Constant(b)) => return Constant(operation.of(a, b)),
             (Varying(x), Binary::Add, Constant(c)) | (Constant(c), Binary::Add, Varying(x)) => {
@@ -202,25 +202,25 @@ impl Statistic {
             |leaf| match leaf {
                 Step::Input(term) => {
                     let Term { measure, columns, .. } = self.terms[term].clone();
-                    Part::Varying(Profile {
+                    Subformula::Varying(Profile {
                         measure,
                         mass: self.mass_of(columns[0]),
                         columns,
                         units: Affine::IDENTITY,
                     })
                 }
-                _ => Part::Constant(leaf.of(f64::NAN)),
+                _ => Subformula::Constant(leaf.of(f64::NAN)),
             },
             |step, operand| match (step, operand) {
-                (_, Part::Constant(c)) => Part::Constant(step.of(c)),
-                (Step::Negate, Part::Varying(x)) => Part::Varying(x.mapped(-1.0, 0.0)),
-                _ => Part::Varying(Profile::other()),
+                (_, Subformula::Constant(c)) => Subformula::Constant(step.of(c)),
+                (Step::Negate, Subformula::Varying(x)) => Subformula::Varying(x.mapped(-1.0, 0.0)),
+                _ => Subformula::Varying(Profile::other()),
             },
-            Part::combined,
-            |_, _, _| Part::Varying(Profile::other()),
+            Subformula::combined,
+            |_, _, _| Subformula::Varying(Profile::other()),
         );
         match whole {
-            Part::Varying(profile) if !profile.columns.is_empty() => profile,
+            Subformula::Varying(profile) if !profile.columns.is_empty() => profile,
             _ => {
                 let mut masses =
                     self.outputs[output].inputs().map(|term| self.mass_of(self.terms[term].columns[0]));

@@ -53,8 +53,8 @@ use smallvec::SmallVec;
 pub use studentize::MOST_LANES_FOR_PRODUCTS;
 
 use self::formula::Formula;
-use self::model::{Lag, Products, Refit};
-use self::moment::{Feature, Moment, Size};
+use self::model::{Lag, ProductModel, Refit};
+use self::moment::{Feature, Moment, SizePlaces};
 use self::program::{Draft, Program};
 use self::rank::Rank;
 use crate::error::Result;
@@ -62,13 +62,13 @@ use crate::number::Real;
 
 /// A column of the sample.
 #[derive(Clone, PartialEq)]
-struct Argument {
+struct TermArgument {
     formula: Formula,
-    role: Role,
+    role: ArgumentRole,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum ArgumentRole {
     /// An aggregate's argument, whose rows have the masses in this column, or else masses of 1.
     Value { mass: Option<usize> },
     /// An argument that is taken from an earlier time.
@@ -84,7 +84,7 @@ struct Term {
     measure: Measure,
     columns: Vec<usize>,
     constants: Vec<f64>,
-    source: Source,
+    source: TermSource,
 }
 
 impl Term {
@@ -92,7 +92,7 @@ impl Term {
     fn of_sums<T: Real>(
         &self,
         moment: Moment,
-        size: Size,
+        size: SizePlaces,
         places: &[usize],
         sums: Sums<T>,
         scales: &[Scale],
@@ -108,9 +108,9 @@ impl Term {
 
 /// Where a term's value comes from.
 #[derive(Clone)]
-enum Source {
+enum TermSource {
     /// A formula, and the places among the sums of its size and its features.
-    Sums(Moment, Size, Vec<usize>),
+    Sums(Moment, SizePlaces, Vec<usize>),
     /// This one of the statistic's rank terms.
     Rank(usize),
     /// A model of sums, and which part of its fit.
@@ -121,10 +121,10 @@ enum Source {
 #[derive(Clone, Default)]
 pub struct Statistic {
     program: Arc<Program>,
-    arguments: Vec<Argument>,
+    arguments: Vec<TermArgument>,
     weighted_columns: Vec<usize>,
     features: Vec<Feature>,
-    models: Vec<Products>,
+    models: Vec<ProductModel>,
     /// The other models, each with its columns.
     refits: Vec<(Refit, Vec<usize>)>,
     glms: Vec<Glm>,
@@ -169,7 +169,7 @@ impl Statistic {
 
     /// About what fitting its models of sums costs, in draws.
     pub fn model_cost(&self) -> f64 {
-        self.models.iter().map(Products::cost).sum()
+        self.models.iter().map(ProductModel::cost).sum()
     }
 
     /// The terms that need sorted values.
@@ -188,7 +188,7 @@ impl Statistic {
     ) {
         // One aggregate of sums is the commonest statistic, and needs none of the lists below.
         if let ([term], [output]) = (&self.terms[..], &self.outputs[..])
-            && let (Source::Sums(moment, size, places), Some(_)) = (&term.source, output.as_input())
+            && let (TermSource::Sums(moment, size, places), Some(_)) = (&term.source, output.as_input())
         {
             return out(0, term.of_sums(*moment, *size, places, sums, scales));
         }
@@ -196,9 +196,9 @@ impl Statistic {
         self.models.iter().for_each(|model| fits.push(model.fit(sums, scales)));
         for term in &self.terms {
             terms.push(match &term.source {
-                Source::Rank(rank) => ranks[*rank],
-                Source::Model(model, part) => fits[*model][*part],
-                Source::Sums(moment, size, places) => term.of_sums(*moment, *size, places, sums, scales),
+                TermSource::Rank(rank) => ranks[*rank],
+                TermSource::Model(model, part) => fits[*model][*part],
+                TermSource::Sums(moment, size, places) => term.of_sums(*moment, *size, places, sums, scales),
             });
         }
         self.outputs.iter().enumerate().for_each(|(output, formula)| out(output, formula.evaluate(&terms)));

@@ -19,7 +19,7 @@ pub struct Sums<'a, T> {
 
 /// Where the sums hold the size of a term's rows.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Size {
+pub(super) struct SizePlaces {
     /// The column of the rows' masses, unless all are 1.
     pub mass_column: Option<usize>,
     /// The place of their total.
@@ -28,7 +28,7 @@ pub(super) struct Size {
     pub rows_place: usize,
 }
 
-impl Size {
+impl SizePlaces {
     /// The total mass, and the weight of one row. With sampling weights that is their mean, so a
     /// divisor such as n - 1 still counts the rows.
     #[inline(always)]

@@ -4,11 +4,11 @@
 use nalgebra::DMatrix;
 
 use crate::number::{COLLINEAR, Real, sweep};
-use crate::statistic::moment::Size;
+use crate::statistic::moment::SizePlaces;
 use crate::statistic::{Scale, Statistic, Sums};
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
+pub enum ModelKind {
     /// Of the first column on the p others. Its parts are the p + 1 coefficients, their
     /// standard errors under the model, and the residual sum of squares.
     Regression { intercept: bool },
@@ -18,20 +18,20 @@ pub enum Kind {
 
 /// A model, and where its sums lie.
 #[derive(Clone, Debug)]
-pub struct Products {
-    kind: Kind,
+pub struct ProductModel {
+    kind: ModelKind,
     columns: Vec<usize>,
     /// The place of each column's sum, and then of each pair's sum of products.
     places: Vec<usize>,
-    size: Size,
+    size: SizePlaces,
 }
 
-impl Products {
+impl ProductModel {
     /// Adds the sums that it needs to those of `statistic`.
     pub(in crate::statistic) fn new(
-        kind: Kind,
+        kind: ModelKind,
         columns: &[usize],
-        size: Size,
+        size: SizePlaces,
         statistic: &mut Statistic,
     ) -> Self {
         let pairs = columns.iter().flat_map(|&a| columns.iter().map(move |&b| vec![a.min(b), a.max(b)]));
@@ -41,13 +41,13 @@ impl Products {
     }
 
     /// Whether it is what [`Self::new`] would make of these.
-    pub(in crate::statistic) fn is(&self, kind: &Kind, columns: &[usize], size: Size) -> bool {
+    pub(in crate::statistic) fn is(&self, kind: &ModelKind, columns: &[usize], size: SizePlaces) -> bool {
         (&self.kind, &self.columns[..], self.size) == (kind, columns, size)
     }
 
     /// About what a fit costs, in draws.
     pub fn cost(&self) -> f64 {
-        let passes = if matches!(self.kind, Kind::Regression { .. }) { 4.0 } else { 60.0 };
+        let passes = if matches!(self.kind, ModelKind::Regression { .. }) { 4.0 } else { 60.0 };
         passes * (self.columns.len() as f64 + 2.0).powi(3)
     }
 
@@ -60,8 +60,8 @@ impl Products {
             |at: usize| (sum(size + at) - sum(at / size) * means[at % size]).unless_noise(sum(size + at));
         let mut products: Vec<T> = (0..size * size).map(centred).collect();
         let intercept = match &self.kind {
-            Kind::Regression { intercept } => *intercept,
-            Kind::Components { reference } => {
+            ModelKind::Regression { intercept } => *intercept,
+            ModelKind::Components { reference } => {
                 let covariance =
                     |at: usize| (products[at] / n).times(scale(at / size).unit).times(scale(at % size).unit);
                 let covariance: Vec<T> = (0..size * size).map(covariance).collect();

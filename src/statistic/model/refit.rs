@@ -59,7 +59,7 @@ impl Refit {
 }
 
 /// One reading of such a model.
-pub struct Term {
+pub struct RefitTerm {
     pub refit: Refit,
     /// Where a view keeps the fit, for the other terms that read it.
     pub slot: usize,
@@ -67,7 +67,7 @@ pub struct Term {
     pub at: f64,
 }
 
-impl Term {
+impl RefitTerm {
     fn fit(&self, view: &View, removed: &[Removed]) -> Refitted {
         let lost = |row| removed.iter().filter(|gone| gone.row == row).map(|gone| gone.weight).sum::<f64>();
         let rows =
@@ -76,7 +76,7 @@ impl Term {
     }
 }
 
-impl Rank for Term {
+impl Rank for RefitTerm {
     fn ranked_columns(&self) -> &[usize] {
         &[]
     }

@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::number::Moments;
 use crate::sample::Sample;
-use crate::statistic::{Role, Statistic};
+use crate::statistic::{ArgumentRole, Statistic};
 
 /// A column less its mean, `by` times earlier. It is 0 at the first `order` times, which lack a
 /// full past, so they add nothing to a regression through the origin.
@@ -17,7 +17,7 @@ pub struct Lag {
 impl Statistic {
     /// Whether the rows must be in order of time.
     pub fn needs_time(&self) -> bool {
-        self.arguments.iter().any(|argument| matches!(argument.role, Role::Lagged(_)))
+        self.arguments.iter().any(|argument| matches!(argument.role, ArgumentRole::Lagged(_)))
     }
 
     /// Refuses an autoregression whose series would have gaps or unequal masses.
@@ -51,8 +51,10 @@ impl Statistic {
             let cell = cells.partition_point(|cell| cell.units.end <= row);
             for (column, (out, argument)) in out.iter_mut().zip(&self.arguments).enumerate() {
                 *out = match argument.role {
-                    Role::Lagged(lag) if row < cells[cell].units.start + lag.order => 0.0,
-                    Role::Lagged(lag) => sample.value(row - lag.by, column) - means[cell * width + column],
+                    ArgumentRole::Lagged(lag) if row < cells[cell].units.start + lag.order => 0.0,
+                    ArgumentRole::Lagged(lag) => {
+                        sample.value(row - lag.by, column) - means[cell * width + column]
+                    }
                     _ => sample.value(row, column),
                 };
             }

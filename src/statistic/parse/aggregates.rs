@@ -1,11 +1,11 @@
 //! Calls of aggregates: with their filters, within each other, and by a bare name.
 
 use super::functions::FUNCTIONS;
-use super::{Binding, Expression, Parser, Place};
+use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::{Result, suggestion};
-use crate::statistic::aggregate::{Aggregate, Definition, Parameter};
+use crate::statistic::aggregate::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Formula, Step};
-use crate::statistic::model::Reading;
+use crate::statistic::model::ModelReading;
 use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
 use crate::statistic::{Holds, Input, position_or_push};
@@ -20,16 +20,18 @@ impl Parser<'_> {
     /// What follows an aggregate's name and its opening parenthesis.
     pub(super) fn aggregate_call(&mut self, name: &str, at: usize) -> Result<Expression> {
         let (aggregate, implied) = self.aggregate(name, at)?;
-        let outside = self.place;
-        self.place = match outside {
-            Place::Top | Place::TopCondition => Place::Aggregate,
-            Place::Aggregate if self.schema.is_clustered => Place::InnerAggregate,
-            Place::Aggregate => {
+        let outside = self.scope;
+        self.scope = match outside {
+            NameScope::Top | NameScope::TopCondition => NameScope::Aggregate,
+            NameScope::Aggregate if self.schema.is_clustered => NameScope::InnerAggregate,
+            NameScope::Aggregate => {
                 let problem = "an aggregate cannot be inside another without cluster :=, which names the units that \
                                the inner one runs within, as in avg(sum(revenue)) for revenue per user.";
                 return Err(self.error(at, problem));
             }
-            Place::InnerAggregate => return Err(self.error(at, "aggregates can be nested only two deep.")),
+            NameScope::InnerAggregate => {
+                return Err(self.error(at, "aggregates can be nested only two deep."));
+            }
         };
         let is_distinct =
             name == "count" && self.find_column("distinct").is_none() && self.accept("distinct");
@@ -42,7 +44,7 @@ impl Parser<'_> {
         };
         arguments.extend(implied.map(constant));
         let filter = self.filter()?;
-        self.place = outside;
+        self.scope = outside;
         if is_distinct {
             self.distinct_count(arguments, filter, at)
         } else {
@@ -58,7 +60,7 @@ impl Parser<'_> {
         self.imply_sql_nulls();
         self.expect("(")?;
         self.accept("where");
-        let condition = self.expression(Binding::Whole)?;
+        let condition = self.expression(Precedence::Whole)?;
         self.expect(")")?;
         self.number(condition).map(Some)
     }
@@ -83,9 +85,9 @@ impl Parser<'_> {
             holds: Holds::Float,
             at,
         }));
-        let outside = std::mem::replace(&mut self.place, Place::Aggregate);
+        let outside = std::mem::replace(&mut self.scope, NameScope::Aggregate);
         let filter = self.filter()?;
-        self.place = outside;
+        self.scope = outside;
         self.term(aggregate, arguments, filter, at)
     }
 
@@ -116,7 +118,7 @@ impl Parser<'_> {
     ) -> Result<Expression> {
         let inherited = self.defined.as_ref().and_then(|defined| defined.filter.clone());
         let filter = Formula::all(inherited.into_iter().chain(filter));
-        if let ([first, second], Some(Parameter::Labels(_))) =
+        if let ([first, second], Some(AggregateParameter::Labels(_))) =
             (&mut arguments[..], aggregate.parameters().next())
         {
             (*first, *second) = self.equatable(first.clone(), second.clone())?;
@@ -136,8 +138,8 @@ impl Parser<'_> {
 
         if let Definition::Text(text) = aggregate.definition {
             let mut parser = Parser::new(text, self.schema, self.draft)?;
-            (parser.place, parser.defined) = (self.place, Some(Defined { arguments, filter: call.filter }));
-            return Ok(Expression { at, ..parser.expression(Binding::Whole)? });
+            (parser.scope, parser.defined) = (self.scope, Some(Defined { arguments, filter: call.filter }));
+            return Ok(Expression { at, ..parser.expression(Precedence::Whole)? });
         }
         let holds = match (call.moment(), &arguments[0].holds) {
             (Some(Moment::Count), _) | (Some(Moment::Sum), Holds::Condition) => Holds::Exact(0),
@@ -152,7 +154,7 @@ impl Parser<'_> {
                 at,
             });
         }
-        if matches!(aggregate.definition, Definition::Model(Reading::Ar)) {
+        if matches!(aggregate.definition, Definition::Model(ModelReading::Ar)) {
             return Err(self.error(at, "ar needs time, so it cannot run within a cluster."));
         }
         self.draft.implies_sql_nulls = true;
@@ -168,12 +170,12 @@ impl Parser<'_> {
     ) -> Result<Vec<Formula>> {
         let mut formulas = Vec::new();
         for (argument, parameter) in arguments.iter().zip(aggregate.parameters()) {
-            let formula = if let Parameter::Labels(_) = parameter {
+            let formula = if let AggregateParameter::Labels(_) = parameter {
                 argument.formula.clone()
             } else {
                 self.number(argument.clone())?
             };
-            if let Parameter::Bounded(parameter, domain) = parameter {
+            if let AggregateParameter::Bounded(parameter, domain) = parameter {
                 let counted =
                     filter.cloned().map(|filter| filter.choose(formula.clone(), Formula::of(Step::Null)));
                 let values = counted.unwrap_or_else(|| formula.clone());

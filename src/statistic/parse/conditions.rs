@@ -1,16 +1,20 @@
 //! `IS`, `IN`, `BETWEEN` and `CASE`, each of which is written out as comparisons and choices.
 
-use super::{Binding, Expression, Parser, Place};
+use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::Result;
 use crate::statistic::Holds;
 use crate::statistic::formula::{Binary, Formula, Step};
 
 impl Parser<'_> {
     /// How tightly the `IS`, `IN` or `BETWEEN` that comes next binds, if one does.
-    pub(super) fn predicate(&self) -> Option<Binding> {
+    pub(super) fn predicate(&self) -> Option<Precedence> {
         let ahead = usize::from(self.sees(0, "not"));
         let is_membership = self.sees(ahead, "in") || self.sees(ahead, "between");
-        if self.sees(0, "is") { Some(Binding::Is) } else { is_membership.then_some(Binding::Membership) }
+        if self.sees(0, "is") {
+            Some(Precedence::Is)
+        } else {
+            is_membership.then_some(Precedence::Membership)
+        }
     }
 
     /// That predicate of `operand`.
@@ -43,7 +47,7 @@ impl Parser<'_> {
             Ok(self.number(operand)?.negated().then(Step::IsTrue))
         } else if self.accept("distinct") {
             self.expect("from")?;
-            let other = self.expression(Binding::Is)?;
+            let other = self.expression(Precedence::Is)?;
             let [a, b] = [&operand, &other].map(|side| side.formula.clone().then(Step::IsNull));
             let differ = self.combined(operand, Binary::NotEqual, other)?.formula;
             Ok(differ.combine(Binary::Coalesce, a.combine(Binary::NotEqual, b)))
@@ -65,37 +69,37 @@ impl Parser<'_> {
     }
 
     fn between(&mut self, operand: Expression) -> Result<Formula> {
-        let low = self.expression(Binding::Membership)?;
+        let low = self.expression(Precedence::Membership)?;
         self.expect("and")?;
-        let high = self.expression(Binding::Membership)?;
+        let high = self.expression(Precedence::Membership)?;
         let above = self.combined(operand.clone(), Binary::GreaterOrEqual, low)?.formula;
         Ok(above.combine(Binary::And, self.combined(operand, Binary::LessOrEqual, high)?.formula))
     }
 
     /// What `read` gives, where conditions may stand even outside an aggregate.
     pub(super) fn as_condition<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let place = self.place;
-        self.place = if place == Place::Top { Place::TopCondition } else { place };
+        let scope = self.scope;
+        self.scope = if scope == NameScope::Top { NameScope::TopCondition } else { scope };
         let condition = read(self);
-        self.place = place;
+        self.scope = scope;
         condition
     }
 
     /// What follows the word CASE.
     pub(super) fn case(&mut self, at: usize) -> Result<Expression> {
-        let subject = if self.sees(0, "when") { None } else { Some(self.expression(Binding::Whole)?) };
+        let subject = if self.sees(0, "when") { None } else { Some(self.expression(Precedence::Whole)?) };
         let mut branches = Vec::new();
         while branches.is_empty() || self.sees(0, "when") {
             self.expect("when")?;
-            let mut condition = self.as_condition(|parser| parser.expression(Binding::Whole))?;
+            let mut condition = self.as_condition(|parser| parser.expression(Precedence::Whole))?;
             if let Some(subject) = &subject {
                 condition = self.combined(subject.clone(), Binary::Equal, condition)?;
             }
             self.expect("then")?;
-            branches.push((condition, self.expression(Binding::Whole)?));
+            branches.push((condition, self.expression(Precedence::Whole)?));
         }
         let mut chosen = match self.accept("else") {
-            true => self.expression(Binding::Whole)?,
+            true => self.expression(Precedence::Whole)?,
             false => Expression { formula: Formula::of(Step::Null), holds: Holds::Any, at },
         };
         self.expect("end")?;

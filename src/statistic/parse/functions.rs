@@ -1,7 +1,7 @@
 //! Scalar functions and casts.
 
 use super::token::{Token, unsupported};
-use super::{Binding, Expression, Parser};
+use super::{Expression, Parser, Precedence};
 use crate::error::Result;
 use crate::number::Elementary;
 use crate::statistic::Holds;
@@ -50,7 +50,7 @@ impl Parser<'_> {
     /// What follows a name and its opening parenthesis.
     pub(super) fn call(&mut self, name: &str, at: usize) -> Result<Expression> {
         if name == "cast" {
-            let operand = self.expression(Binding::Whole)?;
+            let operand = self.expression(Precedence::Whole)?;
             self.expect("as")?;
             self.imply_sql_nulls();
             let cast = self.cast(operand)?;
@@ -69,7 +69,7 @@ impl Parser<'_> {
             Step::Combine(Binary::Least | Binary::Greatest) => self.check_inside(at, name)?,
             Step::Combine(Binary::Coalesce | Binary::NullIf) => self.imply_sql_nulls(),
             Step::Choose => {
-                arguments.push(self.as_condition(|parser| parser.expression(Binding::Whole))?);
+                arguments.push(self.as_condition(|parser| parser.expression(Precedence::Whole))?);
                 self.expect(",")?;
             }
             _ => {}

@@ -32,7 +32,7 @@ const OTHER_SQL: [&str; 21] = [
 
 /// How tightly operators bind, loosest first.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Binding {
+enum Precedence {
     Whole,
     Or,
     And,
@@ -46,7 +46,7 @@ enum Binding {
 
 /// What an expression's names stand for.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum NameScope {
     /// Aggregates.
     Top,
     /// The same, in the condition of a CASE.
@@ -75,7 +75,7 @@ pub(super) fn parse(text: &str, schema: &Schema, draft: &mut Draft) -> Result<Fo
         )));
     }
     let mut parser = Parser::new(text, schema, draft)?;
-    let whole = parser.expression(Binding::Whole)?;
+    let whole = parser.expression(Precedence::Whole)?;
     if *parser.peek() != Token::End {
         return Err(parser.unexpected("expected an operator or the end."));
     }
@@ -90,7 +90,7 @@ struct Parser<'a> {
     tokens: Vec<(Token, usize)>,
     next: usize,
     depth: usize,
-    place: Place,
+    scope: NameScope,
     schema: &'a Schema,
     /// The aggregate that this text defines in terms of others, if it is such a text.
     defined: Option<aggregates::Defined>,
@@ -104,7 +104,7 @@ impl<'a> Parser<'a> {
             tokens: tokens(text)?,
             next: 0,
             depth: 0,
-            place: Place::Top,
+            scope: NameScope::Top,
             schema,
             defined: None,
             draft,
@@ -163,7 +163,7 @@ impl<'a> Parser<'a> {
     }
 
     fn is_inside(&self) -> bool {
-        matches!(self.place, Place::Aggregate | Place::InnerAggregate)
+        matches!(self.scope, NameScope::Aggregate | NameScope::InnerAggregate)
     }
 
     fn check_inside(&self, token: usize, what: &str) -> Result<()> {
@@ -172,55 +172,56 @@ impl<'a> Parser<'a> {
     }
 
     fn check_condition(&self, token: usize) -> Result<()> {
-        if self.place == Place::TopCondition { Ok(()) } else { self.check_inside(token, "a condition") }
+        if self.scope == NameScope::TopCondition { Ok(()) } else { self.check_inside(token, "a condition") }
     }
 
-    fn operator(&self) -> Option<(Binary, Binding)> {
+    fn operator(&self) -> Option<(Binary, Precedence)> {
         let text = match self.peek() {
             Token::Symbol(symbol) => symbol,
             Token::Word(word) => word.as_str(),
             _ => return None,
         };
         Some(match text {
-            "or" => (Binary::Or, Binding::Or),
-            "and" => (Binary::And, Binding::And),
-            "<" => (Binary::Less, Binding::Comparison),
-            "<=" => (Binary::LessOrEqual, Binding::Comparison),
-            "=" | "==" => (Binary::Equal, Binding::Comparison),
-            "<>" | "!=" => (Binary::NotEqual, Binding::Comparison),
-            ">=" => (Binary::GreaterOrEqual, Binding::Comparison),
-            ">" => (Binary::Greater, Binding::Comparison),
-            "+" => (Binary::Add, Binding::Sum),
-            "-" => (Binary::Subtract, Binding::Sum),
-            "*" => (Binary::Multiply, Binding::Product),
-            "/" => (Binary::Divide, Binding::Product),
-            "^" | "**" => (Binary::Power, Binding::Power),
+            "or" => (Binary::Or, Precedence::Or),
+            "and" => (Binary::And, Precedence::And),
+            "<" => (Binary::Less, Precedence::Comparison),
+            "<=" => (Binary::LessOrEqual, Precedence::Comparison),
+            "=" | "==" => (Binary::Equal, Precedence::Comparison),
+            "<>" | "!=" => (Binary::NotEqual, Precedence::Comparison),
+            ">=" => (Binary::GreaterOrEqual, Precedence::Comparison),
+            ">" => (Binary::Greater, Precedence::Comparison),
+            "+" => (Binary::Add, Precedence::Sum),
+            "-" => (Binary::Subtract, Precedence::Sum),
+            "*" => (Binary::Multiply, Precedence::Product),
+            "/" => (Binary::Divide, Precedence::Product),
+            "^" | "**" => (Binary::Power, Precedence::Power),
             _ => return None,
         })
     }
 
     /// Operands joined by operators that bind tighter than `outer`, from left to right.
-    fn expression(&mut self, outer: Binding) -> Result<Expression> {
+    fn expression(&mut self, outer: Precedence) -> Result<Expression> {
         let mut left = self.operand()?;
-        let mut previous = Binding::Whole;
+        let mut previous = Precedence::Whole;
         loop {
             self.check_size(&left.formula, left.at)?;
-            if self.predicate().is_some_and(|binding| binding > outer) {
-                (left, previous) = (self.test(left)?, Binding::Is);
+            if self.predicate().is_some_and(|precedence| precedence > outer) {
+                (left, previous) = (self.test(left)?, Precedence::Is);
                 continue;
             }
-            let Some((operation, binding)) = self.operator().filter(|&(_, binding)| binding > outer) else {
+            let Some((operation, precedence)) = self.operator().filter(|&(_, precedence)| precedence > outer)
+            else {
                 return Ok(left);
             };
-            if binding <= Binding::Comparison {
+            if precedence <= Precedence::Comparison {
                 self.check_condition(self.next)?;
             }
-            if binding == Binding::Comparison && previous == binding {
+            if precedence == Precedence::Comparison && previous == precedence {
                 return Err(self.error(self.next, "comparisons do not chain. Join them with AND."));
             }
             self.next += 1;
-            let right = self.expression(binding)?;
-            (left, previous) = (self.combined(left, operation, right)?, binding);
+            let right = self.expression(precedence)?;
+            (left, previous) = (self.combined(left, operation, right)?, precedence);
         }
     }
 
@@ -262,7 +263,7 @@ impl<'a> Parser<'a> {
                 }
             }
             Token::Symbol("(") => {
-                let inner = self.expression(Binding::Whole)?;
+                let inner = self.expression(Precedence::Whole)?;
                 self.expect(")")?;
                 inner
             }
@@ -283,7 +284,7 @@ impl<'a> Parser<'a> {
         match word {
             "not" => {
                 self.check_condition(at)?;
-                let condition = self.expression(Binding::And)?;
+                let condition = self.expression(Precedence::And)?;
                 Ok(Expression { formula: self.number(condition)?.negated(), holds: Holds::Condition, at })
             }
             "case" if !is_column || self.sees(0, "when") => self.case(at),
@@ -348,9 +349,9 @@ impl<'a> Parser<'a> {
 
     /// Expressions between commas, and the parenthesis that closes them.
     fn arguments(&mut self) -> Result<Vec<Expression>> {
-        let mut arguments = vec![self.expression(Binding::Whole)?];
+        let mut arguments = vec![self.expression(Precedence::Whole)?];
         while self.accept(",") {
-            arguments.push(self.expression(Binding::Whole)?);
+            arguments.push(self.expression(Precedence::Whole)?);
         }
         self.expect(")")?;
         Ok(arguments)

@@ -29,7 +29,7 @@ pub use order::Order;
 pub use pairs::{Point, net_agreement};
 pub(super) use quantile::{Mad, Quantile};
 pub(super) use spearman::Spearman;
-pub(super) use survival::{Reading as CurveReading, Survival};
+pub(super) use survival::{CurveReading, Survival};
 pub(super) use trimmed::TrimmedMean;
 
 use std::sync::OnceLock;

@@ -11,13 +11,13 @@ use crate::statistic::Masses;
 /// Some rows of a sample, in ascending order of one column.
 pub struct Order<'a> {
     values: Cow<'a, [f64]>,
-    rows: Rows,
+    rows: RowNumbers,
     /// Each value's mass, unless all are 1.
     masses: Option<Vec<f64>>,
     memory: Reservation,
 }
 
-enum Rows {
+enum RowNumbers {
     /// The rows from this one on: the sample's own order will do.
     From(usize),
     Listed(Vec<u32>),
@@ -44,7 +44,7 @@ impl<'a> Order<'a> {
     /// Values that ascend already, and belong to no sample.
     pub(super) fn of_values(values: Vec<f64>, limits: &Limits) -> Result<Self> {
         let memory = limits.reserve::<f64>(values.len())?;
-        Ok(Self { values: values.into(), rows: Rows::From(0), masses: None, memory })
+        Ok(Self { values: values.into(), rows: RowNumbers::From(0), masses: None, memory })
     }
 
     fn sorted(
@@ -62,7 +62,7 @@ impl<'a> Order<'a> {
             let values = sample.values()[first..first + count].into();
             return Ok(Self {
                 values,
-                rows: Rows::From(first),
+                rows: RowNumbers::From(first),
                 masses: None,
                 memory: limits.reserve::<u8>(0)?,
             });
@@ -70,7 +70,7 @@ impl<'a> Order<'a> {
         let memory = limits.reserve::<[u8; 12]>(count)?;
         if in_place {
             let values = (first..first + count).map(value).collect();
-            return Ok(Self { values, rows: Rows::From(first), masses: None, memory });
+            return Ok(Self { values, rows: RowNumbers::From(first), masses: None, memory });
         }
         let _keys = limits.reserve::<u64>(count)?;
         let mut keys = Vec::with_capacity(count);
@@ -83,7 +83,7 @@ impl<'a> Order<'a> {
         words.truncate(count);
         words.shrink_to_fit();
         let values = bytemuck::cast_vec(words).into();
-        Ok(Self { values, rows: Rows::Listed(rows), masses: None, memory })
+        Ok(Self { values, rows: RowNumbers::Listed(rows), masses: None, memory })
     }
 
     /// The values, ascending.
@@ -96,15 +96,15 @@ impl<'a> Order<'a> {
     #[inline]
     pub fn row(&self, position: usize) -> usize {
         match &self.rows {
-            Rows::From(first) => first + position,
-            Rows::Listed(rows) => rows[position] as usize,
+            RowNumbers::From(first) => first + position,
+            RowNumbers::Listed(rows) => rows[position] as usize,
         }
     }
 
     /// The position of a row, if it can be had without a search.
     #[inline]
     pub fn position(&self, row: usize) -> Option<usize> {
-        if let Rows::From(first) = self.rows { Some(row - first) } else { None }
+        if let RowNumbers::From(first) = self.rows { Some(row - first) } else { None }
     }
 
     /// Each value's mass, unless all are 1.
@@ -114,14 +114,14 @@ impl<'a> Order<'a> {
 
     /// Whether a line needs no copy of the rows' weights.
     pub fn serves_weights_as_they_are(&self) -> bool {
-        matches!(self.rows, Rows::From(_)) && self.masses.is_none()
+        matches!(self.rows, RowNumbers::From(_)) && self.masses.is_none()
     }
 
     /// Numbers given by row, in this order.
     pub fn arrange<'w>(&self, by_row: &'w [f64]) -> Cow<'w, [f64]> {
         match &self.rows {
-            Rows::From(first) => by_row[*first..][..self.values.len()].into(),
-            Rows::Listed(rows) => rows.iter().map(|&row| by_row[row as usize]).collect(),
+            RowNumbers::From(first) => by_row[*first..][..self.values.len()].into(),
+            RowNumbers::Listed(rows) => rows.iter().map(|&row| by_row[row as usize]).collect(),
         }
     }
 }

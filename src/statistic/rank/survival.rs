@@ -15,7 +15,7 @@ const AT_HALF: f64 = 1e-9;
 
 /// What is read from the curve.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
+pub enum CurveReading {
     /// Its height at this time.
     Share(f64),
     /// Its area up to this time, which is the restricted mean.
@@ -28,7 +28,7 @@ pub enum Reading {
 pub struct Survival {
     pub time: usize,
     pub event: usize,
-    pub reading: Reading,
+    pub reading: CurveReading,
 }
 
 /// The share of those at risk at a time who outlast it.
@@ -42,14 +42,14 @@ fn greenwood(rung: Rung) -> f64 {
 }
 
 /// A curve, up to the last time that its reading needs.
-struct Curve<'a> {
+struct KaplanMeier<'a> {
     ladder: Ladder<'a>,
     /// The height before each event time, and after the last.
     heights: Vec<f64>,
     end: f64,
 }
 
-impl Curve<'_> {
+impl KaplanMeier<'_> {
     /// How long the height after this event time lasts.
     fn span(&self, rung: usize) -> f64 {
         let rungs = &self.ladder.rungs;
@@ -92,26 +92,26 @@ const HALVES: [f64; 2] = [0.5 + AT_HALF, 0.5 - AT_HALF];
 impl Survival {
     fn end(&self) -> f64 {
         match self.reading {
-            Reading::Share(at) | Reading::Area(at) => at,
-            Reading::Median => f64::INFINITY,
+            CurveReading::Share(at) | CurveReading::Area(at) => at,
+            CurveReading::Median => f64::INFINITY,
         }
     }
 
-    fn curve<'a>(&self, view: &'a View) -> Curve<'a> {
+    fn curve<'a>(&self, view: &'a View) -> KaplanMeier<'a> {
         let (mut ladder, end) = (Ladder::new(view, self.time, self.event), self.end());
         ladder.rungs.retain(|rung| rung.value <= end);
         let heights = running(1.0, ladder.rungs.iter(), |height, &rung| height * outlasting(rung));
-        Curve { ladder, heights, end }
+        KaplanMeier { ladder, heights, end }
     }
 
-    fn read(&self, curve: &Curve) -> f64 {
+    fn read(&self, curve: &KaplanMeier) -> f64 {
         let count = curve.ladder.rungs.len();
         match self.reading {
-            Reading::Share(_) => curve.heights[count],
-            Reading::Area(_) => {
+            CurveReading::Share(_) => curve.heights[count],
+            CurveReading::Area(_) => {
                 curve.lead() + (0..count).map(|rung| curve.heights[1 + rung] * curve.span(rung)).sum::<f64>()
             }
-            Reading::Median => curve.median(HALVES.map(|height| curve.falling_to(height))),
+            CurveReading::Median => curve.median(HALVES.map(|height| curve.falling_to(height))),
         }
     }
 }
@@ -119,9 +119,9 @@ impl Survival {
 impl Rank for Survival {
     fn measure(&self) -> Measure {
         match self.reading {
-            Reading::Share(_) => Measure::Survival,
-            Reading::Area(at) => Measure::RestrictedMean(at),
-            Reading::Median => Measure::MedianSurvival,
+            CurveReading::Share(_) => Measure::Survival,
+            CurveReading::Area(at) => Measure::RestrictedMean(at),
+            CurveReading::Median => Measure::MedianSurvival,
         }
     }
 
@@ -140,14 +140,14 @@ impl Rank for Survival {
         let (rungs, heights) = (&curve.ladder.rungs, &curve.heights);
         let mut from_here = vec![0.0; rungs.len() + 1];
         match (self.reading, curve.falling_to(HALVES[0])) {
-            (Reading::Share(_), _) => from_here.fill(heights[rungs.len()]),
-            (Reading::Area(_), _) => {
+            (CurveReading::Share(_), _) => from_here.fill(heights[rungs.len()]),
+            (CurveReading::Area(_), _) => {
                 (0..rungs.len()).rev().for_each(|rung| {
                     from_here[rung] = from_here[rung + 1] + heights[1 + rung] * curve.span(rung)
                 });
             }
-            (Reading::Median, Some(median)) => from_here[..=median].fill(0.5 * curve.sparsity(median)),
-            (Reading::Median, None) => return,
+            (CurveReading::Median, Some(median)) => from_here[..=median].fill(0.5 * curve.sparsity(median)),
+            (CurveReading::Median, None) => return,
         }
         let at_risk =
             running(0.0, rungs.iter().zip(&from_here), |sum, (&rung, part)| sum + part * greenwood(rung));
@@ -166,8 +166,9 @@ impl Rank for Survival {
         let heights = running(Expansion::constant(1.0), rungs.iter(), |height, rung| {
             height.plus(-rung.marked, height.over(rung.reaching()))
         });
-        let span =
-            move |curve: &Curve, rung| if self.reading == Reading::Median { 0.0 } else { curve.span(rung) };
+        let span = move |curve: &KaplanMeier, rung| {
+            if self.reading == CurveReading::Median { 0.0 } else { curve.span(rung) }
+        };
         let areas = running(Expansion::default(), 0..rungs.len(), |area, rung| {
             area.plus(span(&curve, rung), heights[1 + rung])
         });
@@ -197,9 +198,9 @@ impl Rank for Survival {
                 }
             });
             let after = match self.reading {
-                Reading::Share(_) => height,
-                Reading::Area(_) => area,
-                Reading::Median => curve.median(crossings),
+                CurveReading::Share(_) => height,
+                CurveReading::Area(_) => area,
+                CurveReading::Median => curve.median(crossings),
             };
             Change::between(before, after)
         })
@@ -213,7 +214,7 @@ impl Rank for Survival {
             return Ok(());
         };
         let is_unknown = match self.reading {
-            Reading::Median => self.read(&curve).is_nan(),
+            CurveReading::Median => self.read(&curve).is_nan(),
             _ => last < self.end() && curve.heights[curve.heights.len() - 1] > 0.0,
         };
         if is_unknown { Err(Note::BeyondFollowUp.into()) } else { Ok(()) }
@@ -224,7 +225,7 @@ impl Rank for Survival {
     }
 
     fn has_steps(&self) -> bool {
-        self.reading == Reading::Median
+        self.reading == CurveReading::Median
     }
 
     fn scratch(&self) -> usize {
