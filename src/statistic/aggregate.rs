@@ -1,73 +1,13 @@
 //! Every aggregate that a statistic may call.
 
-use super::formula::Formula;
-use super::model::{MODELS, ModelReading};
+use super::definition::AggregateParameter::{self, Bounded, Column, Columns, Constant, Labels};
+use super::definition::{Aggregate, Definition, Domain};
+use super::model::{Link, ModelReading};
 use super::moment::Moment;
 use super::rank::{
     Agreement, Auc, AveragePrecision, CurveReading, Gini, Kendall, Mad, Quantile, Rank, Score, Spearman,
     Survival, TrimmedMean,
 };
-
-/// How an aggregate is computed.
-#[derive(Clone, Copy)]
-pub(super) enum Definition {
-    /// From a few sums.
-    Moment(Moment),
-    /// From sorted values. The function gets the columns and the constants.
-    Rank(fn(&[usize], &[f64]) -> Box<dyn Rank>),
-    /// From a fitted model.
-    Model(ModelReading),
-    /// In terms of other aggregates, of `x` and `y`.
-    Text(&'static str),
-}
-
-/// What an aggregate takes in one position.
-#[derive(Clone, Copy)]
-pub(super) enum AggregateParameter {
-    Column(&'static str),
-    /// A column whose values must lie in a domain.
-    Bounded(&'static str, Domain),
-    /// A column of any type. If there are several, they must be alike.
-    Labels(&'static str),
-    /// One or more columns, which come last.
-    Columns(&'static str),
-    /// A constant's name, what it may be in words, and the test for that.
-    Constant(&'static str, &'static str, fn(f64) -> bool),
-}
-
-impl AggregateParameter {
-    pub fn name(self) -> &'static str {
-        let (Column(name) | Bounded(name, _) | Labels(name) | Columns(name) | Constant(name, ..)) = self;
-        name
-    }
-}
-
-/// The values that a column may have.
-#[derive(Clone, Copy)]
-pub(super) struct Domain {
-    pub words: &'static str,
-    pub allows: fn(f64) -> bool,
-}
-
-/// An aggregate function within a statistic.
-pub struct Aggregate {
-    /// Its name, then any others.
-    pub names: &'static [&'static str],
-    /// What it computes.
-    pub description: &'static str,
-    pub(super) parameters: &'static [AggregateParameter],
-    /// The constant that its bare name implies.
-    pub(super) default: Option<f64>,
-    pub(super) definition: Definition,
-}
-
-impl PartialEq for Aggregate {
-    fn eq(&self, other: &Self) -> bool {
-        self.names == other.names
-    }
-}
-
-use AggregateParameter::{Bounded, Column, Columns, Constant, Labels};
 
 const X: &[AggregateParameter] = &[Column("x")];
 const X_Y: &[AggregateParameter] = &[Column("x"), Column("y")];
@@ -80,8 +20,12 @@ const TIME: AggregateParameter = Bounded("time", Domain { words: "at least 0", a
 const TIME_EVENT_AT: &[AggregateParameter] =
     &[TIME, Bounded("event", FLAG), Constant("at", "of at least 0", |at| at >= 0.0 && at.is_finite())];
 const Y_X: &[AggregateParameter] = &[Column("y"), Column("x")];
+const K: AggregateParameter = Constant("k", "whole number", |k| k.fract() == 0.0 && k >= 0.0);
+const AT: AggregateParameter = Constant("at", "that is finite", f64::is_finite);
+const REGRESSION: &[AggregateParameter] = &[K, Column("y"), Columns("x1")];
+const GLM: &[AggregateParameter] = &[K, Columns("y")];
 
-pub(super) const fn aggregate(
+const fn aggregate(
     names: &'static [&'static str],
     parameters: &'static [AggregateParameter],
     definition: Definition,
@@ -196,6 +140,43 @@ static AGGREGATES: &[Aggregate] = {
     ]
 };
 
+/// The aggregates that read a model.
+#[rustfmt::skip]
+static MODELS: &[Aggregate] = {
+    use Definition::Model;
+    &[
+        aggregate(&["coef"], REGRESSION, Model(ModelReading::Coefficient { intercept: true }), "The k-th least-squares coefficient. The 0th is the intercept."),
+        aggregate(&["coef_origin"], REGRESSION, Model(ModelReading::Coefficient { intercept: false }), "The same with no intercept."),
+        aggregate(&["logit_coef"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: true }), "The k-th coefficient of a logistic regression of `y` on the columns after it."),
+        aggregate(&["logit_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: false }), "The same with no intercept."),
+        aggregate(&["poisson_coef"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: true }), "The k-th coefficient of a Poisson regression."),
+        aggregate(&["poisson_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: false }), "The same with no intercept."),
+        aggregate(&["rss"], &[Column("y"), Columns("x1")], Model(ModelReading::Rss), "The residual sum of squares, with an intercept."),
+        aggregate(&["lms"], REGRESSION, Model(ModelReading::LeastMedian { intercept: true }), "The k-th coefficient by least median of squares."),
+        aggregate(&["lms_origin"], REGRESSION, Model(ModelReading::LeastMedian { intercept: false }), "The same with no intercept."),
+        aggregate(&["eigenvalue"], &[K, Columns("x1")], Model(ModelReading::Eigenvalue), "The k-th largest eigenvalue of the covariance, with divisor n."),
+        aggregate(&["eigen_share"], &[K, Columns("x1")], Model(ModelReading::EigenShare), "The same over the sum of them all."),
+        aggregate(
+            &["lowess"],
+            &[Column("y"), Column("x"), AT, Constant("span", "above 0 and at most 1", |span| span > 0.0 && span <= 1.0)],
+            Model(ModelReading::Lowess),
+            "The robust local line's value at x = `at`. Each neighbourhood holds `span` of the rows.",
+        ),
+        aggregate(
+            &["spline"],
+            &[Column("y"), Column("x"), AT, Constant("penalty", "above 0", |penalty| penalty > 0.0 && penalty.is_finite())],
+            Model(ModelReading::Spline),
+            "The cubic smoothing spline's value at x = `at`. The penalty applies with x rescaled to run from 0 to 1.",
+        ),
+        aggregate(
+            &["ar"],
+            &[Column("x"), K, Constant("order", "whole number from 1 to 63", |p| p.fract() == 0.0 && (1.0..64.0).contains(&p))],
+            Model(ModelReading::Ar),
+            "The k-th coefficient of an autoregression about the series' mean. It needs `time`.",
+        ),
+    ]
+};
+
 impl Aggregate {
     /// All the aggregates.
     pub fn all() -> impl Iterator<Item = &'static Self> + Clone {
@@ -210,53 +191,5 @@ impl Aggregate {
             Some(p) => Some((find("quantile_cont")?, Some(p))),
             None => Some((find(name)?, None)),
         }
-    }
-
-    fn is_variadic(&self) -> bool {
-        matches!(self.parameters.last(), Some(Columns(_)))
-    }
-
-    /// How many constants it takes.
-    pub(super) fn constants(&self) -> usize {
-        self.parameters.iter().filter(|parameter| matches!(parameter, Constant(..))).count()
-    }
-
-    /// How many columns it takes, when `given` are on offer.
-    pub(super) fn columns(&self, given: usize) -> usize {
-        (self.parameters.len() - self.constants()).max(if self.is_variadic() { given } else { 0 })
-    }
-
-    /// Its name and parameters, as in `quantile_cont(x, p)`.
-    pub fn usage(&self) -> String {
-        let names: Vec<&str> = self.parameters.iter().map(|parameter| parameter.name()).collect();
-        format!("{}({}{})", self.names[0], names.join(", "), if self.is_variadic() { ", ..." } else { "" })
-    }
-
-    /// The parameter that each of a call's arguments goes to.
-    pub(super) fn parameters(&self) -> impl Iterator<Item = AggregateParameter> {
-        self.parameters.iter().copied().chain(std::iter::repeat(Column("x")))
-    }
-
-    /// Splits a call's arguments into columns and checked constants.
-    pub(super) fn sort_arguments(&self, arguments: Vec<Formula>) -> Result<(Vec<Formula>, Vec<f64>), String> {
-        let (wanted, usage) = (self.parameters.len(), self.usage());
-        if arguments.len() < wanted || arguments.len() > wanted && !self.is_variadic() {
-            return Err(format!("{usage} takes {wanted} argument(s), not {}.", arguments.len()));
-        }
-        let (mut columns, mut constants) = (Vec::new(), Vec::new());
-        for (argument, parameter) in arguments.into_iter().zip(self.parameters()) {
-            match (parameter, argument.as_constant()) {
-                (Constant(_, _, allows), Some(value)) if allows(value) => constants.push(value),
-                (Constant(name, range, _), value) => {
-                    let given = value.map_or("a column".into(), |value| value.to_string());
-                    return Err(format!("in {usage}, {name} must be a constant {range}, not {given}."));
-                }
-                _ => columns.push(argument),
-            }
-        }
-        if let Definition::Model(reading) = self.definition {
-            reading.check(columns.len(), &constants).map_err(|problem| format!("in {usage}, {problem}"))?;
-        }
-        Ok((columns, constants))
     }
 }

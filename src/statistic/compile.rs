@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::aggregate::Definition;
+use super::definition::Definition;
 use super::formula::{Binary, Formula};
 use super::model::{Lag, ModelReading};
 use super::moment::{Feature, Moment, SizePlaces};

@@ -1,6 +1,6 @@
 //! Properties of a statistic that decide which methods and kernels can serve it.
 
-use super::aggregate::AggregateParameter;
+use super::definition::AggregateParameter;
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::program::{Call, Program};

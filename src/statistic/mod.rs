@@ -6,6 +6,8 @@
 
 mod aggregate;
 mod compile;
+mod compile_models;
+mod definition;
 mod equivariance;
 mod evaluate;
 mod features;
@@ -33,7 +35,7 @@ mod within;
 
 use std::sync::Arc;
 
-pub use aggregate::Aggregate;
+pub use definition::Aggregate;
 pub use equivariance::Equivariance;
 pub use evaluate::{Estimate, Evaluator, Linear, departure};
 pub use fit::Fit;

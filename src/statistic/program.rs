@@ -1,6 +1,6 @@
 //! A statistic as it was read: calls of aggregates, and formulas over those.
 
-use super::aggregate::{Aggregate, Definition, Domain};
+use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::rollup::Rollup;

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 
 use crate::number::{COLLINEAR, Real, sweep};
 use crate::statistic::moment::SizePlaces;
-use crate::statistic::{Scale, Statistic, Sums};
+use crate::statistic::{Scale, Sums};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum ModelKind {
@@ -27,16 +27,16 @@ pub struct ProductModel {
 }
 
 impl ProductModel {
-    /// Adds the sums that it needs to those of `statistic`.
+    /// The model of `columns`. `place_of` says where the sum of a product of columns will lie.
     pub(in crate::statistic) fn new(
         kind: ModelKind,
         columns: &[usize],
         size: SizePlaces,
-        statistic: &mut Statistic,
+        place_of: impl FnMut(Vec<usize>) -> usize,
     ) -> Self {
         let pairs = columns.iter().flat_map(|&a| columns.iter().map(move |&b| vec![a.min(b), a.max(b)]));
         let products = columns.iter().map(|&a| vec![a]).chain(pairs);
-        let places = products.map(|product| statistic.add_feature(product)).collect();
+        let places = products.map(place_of).collect();
         Self { kind, columns: columns.to_vec(), places, size }
     }
 

@@ -3,7 +3,7 @@
 use super::functions::FUNCTIONS;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::{Result, suggestion};
-use crate::statistic::aggregate::{Aggregate, AggregateParameter, Definition};
+use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Formula, Step};
 use crate::statistic::model::ModelReading;
 use crate::statistic::moment::Moment;

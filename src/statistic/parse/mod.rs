@@ -10,7 +10,7 @@ mod types;
 pub use name::Named;
 
 use self::token::{Token, error_at, tokens, unsupported};
-use super::aggregate::Aggregate;
+use super::definition::Aggregate;
 use super::formula::{Binary, Formula, Step};
 use super::program::{Draft, Leaf};
 use super::{Holds, Input, Schema};
