@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use super::definition::Definition;
 use super::formula::{Binary, Formula};
+use super::massed::Massed;
 use super::model::{Lag, ModelReading};
 use super::moment::{Feature, Moment, SizePlaces};
 use super::program::{Call, Program};
-use super::rank::{Massed, Rank};
+use super::row_term::RowTerm;
 use super::{ArgumentRole, Measure, Statistic, Term, TermArgument, TermSource, position_or_push};
 
 /// How much each row counts in a term.
@@ -98,14 +99,14 @@ impl Statistic {
                 let places = moment.features(&columns).into_iter().map(|product| self.add_feature(product));
                 TermSource::Sums(moment, size, places.collect())
             }
-            Definition::Rank(make) => self.add_rank(make(&columns, &constants), columns[0]),
+            Definition::Rows(make) => self.add_row_term(make(&columns, &constants), columns[0]),
             Definition::Model(reading) => self.model_source(reading, &columns, &constants, masses),
             Definition::Text(_) => unreachable!("the parser expands these"),
         };
         let measure = match (aggregate.definition, &source) {
             (Definition::Moment(moment), _) => moment.measure(),
             (Definition::Model(reading), _) => reading.measure(&constants),
-            (_, TermSource::Rank(rank)) => self.ranks[*rank].measure(),
+            (_, TermSource::Rows(term)) => self.row_terms[*term].measure(),
             _ => Measure::Other,
         };
         self.terms.push(Term { name, measure, columns, constants, source });
@@ -125,12 +126,12 @@ impl Statistic {
         SizePlaces { mass_column: mass, mass_place, rows_place }
     }
 
-    /// A term of sorted values, whose rows count as they do in `column`.
-    pub(super) fn add_rank(&mut self, rank: Box<dyn Rank>, column: usize) -> TermSource {
-        self.ranks.push(match self.mass_of(column) {
-            Some(_) => Arc::new(Massed { rank, column }),
-            None => rank.into(),
+    /// A row term, whose rows count as they do in `column`.
+    pub(super) fn add_row_term(&mut self, term: Box<dyn RowTerm>, column: usize) -> TermSource {
+        self.row_terms.push(match self.mass_of(column) {
+            Some(_) => Arc::new(Massed { term, column }),
+            None => term.into(),
         });
-        TermSource::Rank(self.ranks.len() - 1)
+        TermSource::Rows(self.row_terms.len() - 1)
     }
 }

@@ -28,14 +28,14 @@ impl Statistic {
             ModelReading::Glm { link, intercept } => {
                 let model = Glm { link, intercept, columns: columns.to_vec() };
                 let slot = position_or_push(&mut self.glms, model.clone());
-                return self.add_rank(Box::new(GlmTerm { model, slot, k }), columns[0]);
+                return self.add_row_term(Box::new(GlmTerm { model, slot, k }), columns[0]);
             }
             ModelReading::LeastMedian { intercept } => Refit::LeastMedian { intercept },
             ModelReading::Lowess => Refit::Lowess { span: constants[1] },
             ModelReading::Spline => Refit::Spline { penalty: constants[1] },
         };
         let slot = position_or_push(&mut self.refits, (refit, columns.to_vec()));
-        self.add_rank(
+        self.add_row_term(
             Box::new(RefitTerm { refit, slot, columns: columns.to_vec(), at: constants[0] }),
             columns[0],
         )

@@ -4,15 +4,15 @@ use self::AggregateParameter::{Bounded, Column, Columns, Constant, Labels};
 use super::formula::Formula;
 use super::model::ModelReading;
 use super::moment::Moment;
-use super::rank::Rank;
+use super::row_term::RowTerm;
 
 /// How an aggregate is computed.
 #[derive(Clone, Copy)]
 pub(super) enum Definition {
     /// From a few sums.
     Moment(Moment),
-    /// From sorted values. The function gets the columns and the constants.
-    Rank(fn(&[usize], &[f64]) -> Box<dyn Rank>),
+    /// From the rows, most often sorted. The function gets the columns and the constants.
+    Rows(fn(&[usize], &[f64]) -> Box<dyn RowTerm>),
     /// From a fitted model.
     Model(ModelReading),
     /// In terms of other aggregates, of `x` and `y`.

@@ -2,7 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::rank::{Rank, Ranked, View};
+use super::rank::Ranked;
+use super::row_term::{RowTerm, View};
 use super::{Fit, Sums};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
@@ -55,24 +56,24 @@ impl Fit<'_> {
 
     /// Each output on a resample known by its order statistics.
     pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
-        let terms = self.statistic.ranks().iter().filter_map(|rank| rank.as_order_statistic());
-        let ranks: Numbers = terms.map(|term| term.of(resample)).collect();
-        self.set_values(&[0.0; 2], &ranks, out);
+        let terms = self.statistic.ranks().iter().filter_map(|term| term.as_order_statistic());
+        let row_terms: Numbers = terms.map(|term| term.of(resample)).collect();
+        self.set_values(&[0.0; 2], &row_terms, out);
     }
 
-    /// Each output's value at a resample's totals, and these values of its rank terms.
+    /// Each output's value at a resample's totals, and these values of its row terms.
     #[inline]
-    pub fn set_values(&self, totals: &[f64], ranks: &[f64], out: &mut [Estimate]) {
+    pub fn set_values(&self, totals: &[f64], row_terms: &[f64], out: &mut [Estimate]) {
         let sums = Sums { sums: self.sums_in(totals), one: 1.0 };
-        self.statistic.evaluate(sums, ranks, &self.scales, |output, value| out[output].value = value);
+        self.statistic.evaluate(sums, row_terms, &self.scales, |output, value| out[output].value = value);
     }
 
-    /// For each output in turn, its derivative by each first-order lane's sum and each rank term.
-    pub(super) fn gradients(&self, totals: &[f64], ranks: &[f64]) -> Numbers {
+    /// For each output in turn, its derivative by each first-order lane's sum and each row term.
+    pub(super) fn gradients(&self, totals: &[f64], row_terms: &[f64]) -> Numbers {
         let lanes = self.first_order_lanes();
-        let directions = lanes + ranks.len();
+        let directions = lanes + row_terms.len();
         let mut point: SmallVec<[Slope; 8]> =
-            totals[..=lanes].iter().chain(ranks).map(|&x| x.into()).collect();
+            totals[..=lanes].iter().chain(row_terms).map(|&x| x.into()).collect();
         let mut gradients = Numbers::from_elem(0.0, self.statistic.outputs() * directions);
         for direction in 0..directions {
             point[1 + direction].slope = 1.0;
@@ -93,10 +94,10 @@ pub struct Evaluator<'a> {
     _memory: Reservation,
 }
 
-/// A fit's sums and rank terms at some weights.
+/// A fit's sums and row terms at some weights.
 struct Evaluation<'a> {
     totals: Numbers,
-    ranks: Numbers,
+    row_terms: Numbers,
     view: View<'a>,
 }
 
@@ -104,8 +105,8 @@ impl<'a> Evaluator<'a> {
     /// An evaluator of `fit`.
     pub fn new(fit: &'a Fit<'a>, limits: &'a Limits) -> Result<Self> {
         let sample = fit.sample;
-        let ranked = !fit.statistic.ranks().is_empty();
-        let row_weights = usize::from(ranked && sample.is_clustered());
+        let has_row_terms = !fit.statistic.ranks().is_empty();
+        let row_weights = usize::from(has_row_terms && sample.is_clustered());
         let influence = if fit.is_studentized() { 2 } else { 0 };
         let memory = limits.reserve::<f64>(fit.scratch() + (row_weights + influence) * sample.rows())?;
         Ok(Self { fit, limits, _memory: memory })
@@ -121,7 +122,9 @@ impl<'a> Evaluator<'a> {
         self.at_point(None, |point| {
             self.estimate(point, None, &mut estimates);
             let sums = Sums { sums: self.fit.sums_in(&point.totals), one: 0.0 };
-            self.fit.statistic.evaluate(sums, &point.ranks, &self.fit.scales, |_, value| plug_in.push(value));
+            self.fit
+                .statistic
+                .evaluate(sums, &point.row_terms, &self.fit.scales, |_, value| plug_in.push(value));
         })?;
         Ok(estimates.into_iter().zip(plug_in).collect())
     }
@@ -136,9 +139,9 @@ impl<'a> Evaluator<'a> {
         self.at_point(Some(&rows), |point| {
             let totals: Numbers = point.totals.iter().map(|total| total * row_weight).collect();
             let sums = Sums { sums: self.fit.sums_in(&totals), one: row_weight };
-            self.fit
-                .statistic
-                .evaluate(sums, &point.ranks, &self.fit.scales, |output, value| out[output].value = value);
+            self.fit.statistic.evaluate(sums, &point.row_terms, &self.fit.scales, |output, value| {
+                out[output].value = value
+            });
         })
     }
 
@@ -148,10 +151,10 @@ impl<'a> Evaluator<'a> {
             self.limits.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
         }
         self.at_point(weights, |point| {
-            let gradients = self.fit.gradients(&point.totals, &point.ranks);
+            let gradients = self.fit.gradients(&point.totals, &point.row_terms);
             let directions = gradients.len() / self.fit.statistic.outputs();
             let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
-            self.fit.set_values(&point.totals, &point.ranks, &mut estimates);
+            self.fit.set_values(&point.totals, &point.row_terms, &mut estimates);
             let influence = self.influence_along(point, &gradients[output * directions..][..directions]);
             Linear { value: estimates[output].value, influence }
         })
@@ -177,16 +180,16 @@ impl<'a> Evaluator<'a> {
             });
         let view = fit.view(spread.as_deref().or(weights));
         let rows = fit.sums_in(&totals)[0];
-        let value = |rank: &dyn Rank| if rows == 0.0 { f64::NAN } else { rank.value(&view) };
-        let ranks = fit.statistic.ranks().iter().map(|rank| value(&**rank)).collect();
-        Ok(then(&Evaluation { totals, ranks, view }))
+        let value = |term: &dyn RowTerm| if rows == 0.0 { f64::NAN } else { term.value(&view) };
+        let row_terms = fit.statistic.ranks().iter().map(|term| value(&**term)).collect();
+        Ok(then(&Evaluation { totals, row_terms, view }))
     }
 
     fn estimate(&self, point: &Evaluation, weights: Option<&[f64]>, out: &mut [Estimate]) {
         let fit = self.fit;
-        fit.set_values(&point.totals, &point.ranks, out);
+        fit.set_values(&point.totals, &point.row_terms, out);
         let Some(covariance) = &fit.covariance else { return };
-        let gradients = fit.gradients(&point.totals, &point.ranks);
+        let gradients = fit.gradients(&point.totals, &point.row_terms);
         let directions = gradients.len() / out.len();
         for (output, estimate) in out.iter_mut().enumerate() {
             let influence = self.influence_along(point, &gradients[output * directions..][..directions]);
@@ -194,15 +197,15 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    /// Each unit's influence through the rank terms, by which the output has these `slopes`.
-    fn influence_of_ranks(&self, point: &Evaluation, slopes: &[f64]) -> Vec<f64> {
+    /// Each unit's influence through the row terms, by which the output has these `slopes`.
+    fn influence_through_rows(&self, point: &Evaluation, slopes: &[f64]) -> Vec<f64> {
         let (fit, sample) = (self.fit, self.fit.sample);
         if slopes.is_empty() || fit.sums_in(&point.totals)[0] == 0.0 {
             return vec![0.0; sample.units()];
         }
         let mut by_row = vec![0.0; sample.rows()];
-        for (rank, &slope) in fit.statistic.ranks().iter().zip(slopes).filter(|(_, slope)| **slope != 0.0) {
-            rank.add_influence(&point.view, slope, &mut by_row);
+        for (term, &slope) in fit.statistic.ranks().iter().zip(slopes).filter(|(_, slope)| **slope != 0.0) {
+            term.add_influence(&point.view, slope, &mut by_row);
         }
         if !sample.is_clustered() {
             return by_row;
@@ -213,8 +216,8 @@ impl<'a> Evaluator<'a> {
 
     fn influence_along(&self, point: &Evaluation, gradient: &[f64]) -> Vec<f64> {
         let fit = self.fit;
-        let (by_lane, by_rank) = gradient.split_at(fit.first_order_lanes());
-        let mut influence = self.influence_of_ranks(point, by_rank);
+        let (by_lane, by_row_term) = gradient.split_at(fit.first_order_lanes());
+        let mut influence = self.influence_through_rows(point, by_row_term);
         for (lane, slope) in by_lane.iter().enumerate() {
             for units in fit.unit_ranges() {
                 fit.along_lane(lane, units, |units, values| {

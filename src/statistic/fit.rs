@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::rank::{Line, Order, View};
+use super::rank::{Line, Order};
+use super::row_term::View;
 use super::{ArgumentRole, Lanes, Linear, Masses, Scale, Solution, Statistic};
 use crate::covariance::Covariance;
 use crate::error::Result;
@@ -64,7 +65,7 @@ impl<'a> Fit<'a> {
             // A column of masses comes before those that have them.
             let masses =
                 if holds_masses { Masses::new(sample, Some(column), fit.rows()) } else { fit.masses(mass) };
-            let ranked = statistic.ranks().iter().any(|rank| rank.ranked_columns().contains(&column));
+            let ranked = statistic.ranks().iter().any(|term| term.ranked_columns().contains(&column));
             let order = ranked.then(|| Order::new(sample, column, fit.rows_with(mass), masses, limits));
             fit.orders.push(order.transpose()?);
             fit.scales.push(match (holds_masses, mass) {
@@ -76,8 +77,8 @@ impl<'a> Fit<'a> {
         }
         let solutions = statistic.glms.iter().map(|glm| glm.fit_to_sample(&fit.view(None)));
         fit.solutions = solutions.collect::<Result<_>>()?;
-        for rank in statistic.ranks() {
-            rank.check(&fit)?;
+        for term in statistic.ranks() {
+            term.check(&fit)?;
         }
         fit.set_products(Vec::new(), limits)?;
         Ok(fit)
@@ -197,11 +198,11 @@ impl<'a> Fit<'a> {
         }
     }
 
-    /// How many numbers an evaluation of the rank terms holds at once, at most.
+    /// How many numbers an evaluation of the row terms holds at once, at most.
     pub fn scratch(&self) -> usize {
         let gathered =
             self.orders.iter().flatten().filter(|order| !order.serves_weights_as_they_are()).count();
-        let terms = self.statistic.ranks().iter().map(|rank| rank.scratch()).sum::<usize>();
+        let terms = self.statistic.ranks().iter().map(|term| term.scratch()).sum::<usize>();
         (gathered + terms) * self.sample.rows() + self.orders.len() * self.sample.rows() / 16
     }
 
@@ -211,7 +212,7 @@ impl<'a> Fit<'a> {
         let (statistic, rows) = (self.statistic, self.sample.rows());
         let refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
         let derivatives = if self.is_studentized() { self.refits_for_influence() } else { 0.0 };
-        let of_ranks = rows as f64 * statistic.ranks().iter().map(|rank| rank.cost_per_row()).sum::<f64>();
+        let of_ranks = rows as f64 * statistic.ranks().iter().map(|term| term.cost_per_row()).sum::<f64>();
         passes
             * (((2 + self.lanes()) * self.sample.units()) as f64 + of_ranks + statistic.model_cost() + refits)
             + derivatives
@@ -220,7 +221,7 @@ impl<'a> Fit<'a> {
     /// What the terms that fit their model again for each row cost, in draws.
     pub fn refits_for_influence(&self) -> f64 {
         let rows = self.sample.rows();
-        rows as f64 * self.statistic.ranks().iter().map(|rank| rank.refit_cost(rows)).sum::<f64>()
+        rows as f64 * self.statistic.ranks().iter().map(|term| term.refit_cost(rows)).sum::<f64>()
     }
 
     /// The largest [`Scale::condition`] of any column.

@@ -17,7 +17,7 @@ impl Statistic {
         };
         matches!(profile.measure, Measure::Mean | Measure::Ratio)
             && (0..self.width()).all(is_expected)
-            && self.ranks.is_empty()
+            && self.row_terms.is_empty()
             && !self.has_steps()
     }
 

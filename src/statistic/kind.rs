@@ -89,20 +89,20 @@ impl Statistic {
                 .sum::<Option<usize>>()
                 .is_some_and(|sum| sum <= degree)
         };
-        self.ranks.is_empty()
+        self.row_terms.is_empty()
             && self.inputs().len() <= 8
             && self.features.iter().all(|feature| within(&feature.0))
     }
 
     /// Whether a few order statistics of one column determine the statistic.
     pub fn reads_only_order_statistics(&self) -> bool {
-        let by_order = self.ranks.iter().all(|rank| rank.as_order_statistic().is_some());
+        let by_order = self.row_terms.iter().all(|term| term.as_order_statistic().is_some());
         by_order && self.width() == 1 && !self.has_sums()
     }
 
     /// Whether some term is a function of sums.
     pub fn has_sums(&self) -> bool {
-        self.ranks.len() < self.terms.len()
+        self.row_terms.len() < self.terms.len()
     }
 
     /// Whether it fits a model to the rows again for each resample, and for each unit's influence.
@@ -132,12 +132,12 @@ impl Statistic {
 
     /// Whether it moves in steps as the weights change, as a quantile does, or is too costly to differentiate.
     pub fn has_steps(&self) -> bool {
-        self.is_refitted() || self.has_choice() || self.ranks.iter().any(|rank| rank.has_steps())
+        self.is_refitted() || self.has_choice() || self.row_terms.iter().any(|term| term.has_steps())
     }
 
     /// Whether it has second derivatives by the weights, and takes negative ones.
     pub fn is_smooth(&self) -> bool {
-        !self.has_choice() && self.ranks.iter().all(|rank| rank.is_smooth())
+        !self.has_choice() && self.row_terms.iter().all(|term| term.is_smooth())
     }
 
     /// Whether a CASE chooses among aggregates.

@@ -17,6 +17,7 @@ mod fraction;
 mod kind;
 mod lanes;
 mod mass;
+mod massed;
 mod measure;
 mod merging;
 mod model;
@@ -28,6 +29,7 @@ mod program;
 pub mod rank;
 mod rollup;
 mod row;
+mod row_term;
 mod scale;
 mod schema;
 mod studentize;
@@ -58,7 +60,7 @@ use self::formula::Formula;
 use self::model::{Lag, ProductModel, Refit};
 use self::moment::{Feature, Moment, SizePlaces};
 use self::program::{Draft, Program};
-use self::rank::Rank;
+use self::row_term::RowTerm;
 use crate::error::Result;
 use crate::number::Real;
 
@@ -113,8 +115,8 @@ impl Term {
 enum TermSource {
     /// A formula, and the places among the sums of its size and its features.
     Sums(Moment, SizePlaces, Vec<usize>),
-    /// This one of the statistic's rank terms.
-    Rank(usize),
+    /// This one of the statistic's row terms.
+    Rows(usize),
     /// A model of sums, and which part of its fit.
     Model(usize, usize),
 }
@@ -130,7 +132,7 @@ pub struct Statistic {
     /// The other models, each with its columns.
     refits: Vec<(Refit, Vec<usize>)>,
     glms: Vec<Glm>,
-    ranks: Vec<Arc<dyn Rank>>,
+    row_terms: Vec<Arc<dyn RowTerm>>,
     terms: Vec<Term>,
     outputs: Vec<Formula>,
 }
@@ -174,17 +176,17 @@ impl Statistic {
         self.models.iter().map(ProductModel::cost).sum()
     }
 
-    /// The terms that need sorted values.
-    pub fn ranks(&self) -> &[Arc<dyn Rank>] {
-        &self.ranks
+    /// The terms that are computed from the rows, and not from sums.
+    pub fn ranks(&self) -> &[Arc<dyn RowTerm>] {
+        &self.row_terms
     }
 
-    /// Gives `out` each output, from the sums of the features and the values of the rank terms.
+    /// Gives `out` each output, from the sums of the features and the values of the row terms.
     #[inline]
     pub fn evaluate<T: Real>(
         &self,
         sums: Sums<T>,
-        ranks: &[T],
+        row_terms: &[T],
         scales: &[Scale],
         mut out: impl FnMut(usize, T),
     ) {
@@ -198,7 +200,7 @@ impl Statistic {
         self.models.iter().for_each(|model| fits.push(model.fit(sums, scales)));
         for term in &self.terms {
             terms.push(match &term.source {
-                TermSource::Rank(rank) => ranks[*rank],
+                TermSource::Rows(place) => row_terms[*place],
                 TermSource::Model(model, part) => fits[*model][*part],
                 TermSource::Sums(moment, size, places) => term.of_sums(*moment, *size, places, sums, scales),
             });

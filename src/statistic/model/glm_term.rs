@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::Change;
 use crate::statistic::Fit;
-use crate::statistic::rank::{Rank, Removed, Remover, View};
+use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 
 /// A unit whose removal moves its own η by more than this is left out by fitting again. The number of
 /// such units does not grow with the rows. For the others, two terms of Taylor's series are enough.
@@ -89,7 +89,7 @@ impl GlmTerm {
     }
 }
 
-impl Rank for GlmTerm {
+impl RowTerm for GlmTerm {
     fn ranked_columns(&self) -> &[usize] {
         &[]
     }

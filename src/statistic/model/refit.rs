@@ -2,7 +2,7 @@
 
 use super::least_median;
 use crate::number::{Change, Lowess, Spline};
-use crate::statistic::rank::{Rank, Removed, Remover, View};
+use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 
 /// A model of a response on one or more predictors.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,7 +76,7 @@ impl RefitTerm {
     }
 }
 
-impl Rank for RefitTerm {
+impl RowTerm for RefitTerm {
     fn ranked_columns(&self) -> &[usize] {
         &[]
     }

@@ -1,9 +1,9 @@
 //! Average precision: the mean, over the positive rows, of the precision at each one's score.
 
 use super::ladder::{Ladder, Rung, Stretch, running};
-use super::{Rank, Remover, View, remainder};
 use crate::number::{Change, Expansion};
 use crate::statistic::Measure;
+use crate::statistic::row_term::{Remover, RowTerm, View, remainder};
 
 /// The area under the precision-recall curve, taken in steps. Tied scores are one threshold.
 pub struct AveragePrecision {
@@ -28,7 +28,7 @@ fn totals(ladder: &Ladder) -> (f64, f64) {
     )
 }
 
-impl Rank for AveragePrecision {
+impl RowTerm for AveragePrecision {
     fn measure(&self) -> Measure {
         Measure::Share
     }

@@ -2,8 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::{Line, Rank, Remover, View, remainder};
+use super::Line;
 use crate::number::{Change, Real, Slope};
+use crate::statistic::row_term::{Remover, RowTerm, View, remainder};
 use crate::statistic::{Correlated, Measure};
 
 /// A score of the agreement.
@@ -90,7 +91,7 @@ impl Agreement {
     }
 }
 
-impl Rank for Agreement {
+impl RowTerm for Agreement {
     fn measure(&self) -> Measure {
         match self.score {
             Score::MacroF1 => Measure::Share,

@@ -5,10 +5,10 @@
 use smallvec::SmallVec;
 
 use super::order::balances;
-use super::{Rank, Removed, Remover, View};
 use crate::error::{Error, Result};
 use crate::number::{Change, Real, Slope};
 use crate::sample::Sample;
+use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 use crate::statistic::{Fit, Measure};
 
 /// Gini's coefficient. The mark is the value itself.
@@ -118,7 +118,7 @@ fn gradient(term: &impl Concordance, view: &View, marks: f64) -> Vec<f64> {
     by_row
 }
 
-impl<C: Concordance> Rank for C {
+impl<C: Concordance> RowTerm for C {
     fn measure(&self) -> Measure {
         C::MEASURE
     }

@@ -6,10 +6,11 @@
 
 use std::ops::Range;
 
-use super::{Band, Line, Order, Rank, View};
+use super::{Band, Line, Order};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::statistic::Masses;
+use crate::statistic::row_term::{RowTerm, View};
 
 /// Interpolation reads this many rows beyond a quantile's own place.
 const NEIGHBOURS: f64 = 2.0;
@@ -30,9 +31,9 @@ pub struct Condensed<'a> {
 }
 
 impl<'a> Condensed<'a> {
-    /// The short line of a `rank` that is a band, with windows that `reach` this share of the weight to each side.
-    pub fn new(rank: &'a dyn Rank, view: &View<'a>, reach: f64, limits: &Limits) -> Result<Self> {
-        let (band, column) = (rank.as_band().expect("the kernel has checked"), rank.ranked_columns()[0]);
+    /// The short line of a `term` that is a band, with windows that `reach` this share of the weight to each side.
+    pub fn new(term: &'a dyn RowTerm, view: &View<'a>, reach: f64, limits: &Limits) -> Result<Self> {
+        let (band, column) = (term.as_band().expect("the kernel has checked"), term.ranked_columns()[0]);
         let line = view.line(column);
         let values = line.values();
         let [low, high] = band.ends().map(|end| window(line, end, reach));

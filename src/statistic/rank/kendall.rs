@@ -5,9 +5,10 @@
 
 use smallvec::SmallVec;
 
+use super::Line;
 use super::pairs::{Point, across, agreement, net_agreement, runs, tied_weight, untied};
-use super::{Line, Rank, Remover, View};
 use crate::number::{Change, Real, Slope};
+use crate::statistic::row_term::{Remover, RowTerm, View};
 use crate::statistic::{Correlated, Measure};
 
 /// The correlation of two columns' orders within pairs of rows.
@@ -44,7 +45,7 @@ impl Kendall {
     }
 }
 
-impl Rank for Kendall {
+impl RowTerm for Kendall {
     fn measure(&self) -> Measure {
         Measure::Correlation(Correlated::Pairs)
     }

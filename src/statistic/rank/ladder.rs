@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{Removed, View, remainder};
 use crate::number::Expansion;
+use crate::statistic::row_term::{Removed, View, remainder};
 
 /// A value that some marked rows have.
 #[derive(Clone, Copy)]

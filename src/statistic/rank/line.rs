@@ -5,8 +5,9 @@ use std::borrow::Cow;
 use smallvec::SmallVec;
 
 use super::order::balances;
-use super::{Order, Ranked, Removed, View};
+use super::{Order, Ranked};
 use crate::number::total;
+use crate::statistic::row_term::{Removed, View};
 
 /// Running totals are kept for every so many positions: few enough to be cheap to rebuild.
 const BLOCK: usize = 16;

@@ -1,9 +1,10 @@
 //! Quantiles and the median absolute deviation, which read a few order statistics.
 
 use super::line::Shortened;
-use super::{Band, Line, OrderStatistic, Rank, Ranked, Removed, Remover, View};
+use super::{Band, Line, OrderStatistic, Ranked};
 use crate::number::Change;
 use crate::statistic::Measure;
+use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 
 /// The jackknife finds the place of a row only if it lies within this share of the weight from a quantile.
 const NEAR: f64 = 1.0 / 128.0;
@@ -88,7 +89,7 @@ impl Band for Quantile {
     }
 }
 
-impl Rank for Quantile {
+impl RowTerm for Quantile {
     fn measure(&self) -> Measure {
         Measure::Quantile(self.p)
     }
@@ -153,7 +154,7 @@ impl OrderStatistic for Mad {
     }
 }
 
-impl Rank for Mad {
+impl RowTerm for Mad {
     fn measure(&self) -> Measure {
         Measure::Spread { degree: 1 }
     }

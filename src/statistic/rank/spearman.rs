@@ -3,10 +3,11 @@
 //! With aᵢ = Σⱼ wⱼ sign(xᵢ - xⱼ), and bᵢ the same for y, it is Σwab / √(Σwa² Σwb²).
 //! Σwa² is (n³ - Σt³) / 3, over the weights t of the runs of tied values.
 
+use super::Line;
 use super::order::balances;
 use super::pairs::{agreement, tied_weight};
-use super::{Line, Rank, Removed, Remover, View};
 use crate::number::{Change, Real, Slope};
+use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 use crate::statistic::{Correlated, Measure};
 
 /// The correlation of two columns' midranks.
@@ -64,7 +65,7 @@ impl Spearman {
     }
 }
 
-impl Rank for Spearman {
+impl RowTerm for Spearman {
     fn measure(&self) -> Measure {
         Measure::Correlation(Correlated::Ranks)
     }

@@ -4,10 +4,10 @@
 //! censored at such a time is still at risk there.
 
 use super::ladder::{Ladder, Rung, Stretch, running};
-use super::{Rank, Remover, View};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Change, Expansion};
+use crate::statistic::row_term::{Remover, RowTerm, View};
 use crate::statistic::{Fit, Measure};
 
 /// A curve that is this near to a half is at a half, but for rounding.
@@ -116,7 +116,7 @@ impl Survival {
     }
 }
 
-impl Rank for Survival {
+impl RowTerm for Survival {
     fn measure(&self) -> Measure {
         match self.reading {
             CurveReading::Share(_) => Measure::Survival,

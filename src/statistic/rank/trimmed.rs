@@ -1,9 +1,10 @@
 //! The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
 
 use super::line::Shortened;
-use super::{Band, Line, Rank, Remover, View};
+use super::{Band, Line};
 use crate::number::Change;
 use crate::statistic::Measure;
+use crate::statistic::row_term::{Remover, RowTerm, View};
 
 /// The average of the quantile function between `share` and `1 - share`.
 pub struct TrimmedMean {
@@ -35,7 +36,7 @@ impl Band for TrimmedMean {
     }
 }
 
-impl Rank for TrimmedMean {
+impl RowTerm for TrimmedMean {
     fn measure(&self) -> Measure {
         Measure::TrimmedMean
     }

@@ -1,18 +1,19 @@
-//! An aggregate of sorted values whose rows have masses.
+//! A row term whose rows have masses.
 //!
 //! A line leaves out the rows that have no mass, and lengthens the others by theirs. So the aggregate
 //! itself knows only of weights, and the chain rule here carries its derivatives back to the counts.
 
 use smallvec::SmallVec;
 
-use super::{Band, Rank, Removed, Remover, View, remainder};
+use super::rank::Band;
+use super::row_term::{Removed, Remover, RowTerm, View, remainder};
+use super::{Fit, Measure};
 use crate::error::Result;
 use crate::number::Change;
-use crate::statistic::{Fit, Measure};
 
-/// `rank`, over rows that count as they do in `column`.
+/// `term`, over rows that count as they do in `column`.
 pub struct Massed {
-    pub rank: Box<dyn Rank>,
+    pub term: Box<dyn RowTerm>,
     pub column: usize,
 }
 
@@ -22,9 +23,9 @@ impl Massed {
     }
 }
 
-impl Rank for Massed {
+impl RowTerm for Massed {
     fn value(&self, view: &View) -> f64 {
-        if self.is_empty(view) { f64::NAN } else { self.rank.value(view) }
+        if self.is_empty(view) { f64::NAN } else { self.term.value(view) }
     }
 
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
@@ -32,7 +33,7 @@ impl Rank for Massed {
             return;
         }
         let mut by_weight = vec![0.0; by_row.len()];
-        self.rank.add_influence(view, factor, &mut by_weight);
+        self.term.add_influence(view, factor, &mut by_weight);
         for (row, _) in view.weighted_rows(self.column) {
             by_row[row] += view.masses[self.column].of(row) * by_weight[row];
         }
@@ -43,7 +44,7 @@ impl Rank for Massed {
             return Box::new(|_| f64::NAN.into());
         }
         let (masses, before, remove) =
-            (view.masses[self.column], self.rank.value(view), self.rank.remover(view));
+            (view.masses[self.column], self.term.value(view), self.term.remover(view));
         let total: f64 = view.weighted_rows(self.column).map(|(_, weight)| weight).sum();
         Box::new(move |removed| {
             let counted = removed.iter().filter(|removed| masses.includes(removed.row));
@@ -60,42 +61,42 @@ impl Rank for Massed {
     }
 
     fn ranked_columns(&self) -> &[usize] {
-        self.rank.ranked_columns()
+        self.term.ranked_columns()
     }
 
     fn measure(&self) -> Measure {
-        self.rank.measure()
+        self.term.measure()
     }
 
     fn is_smooth(&self) -> bool {
-        self.rank.is_smooth()
+        self.term.is_smooth()
     }
 
     fn has_steps(&self) -> bool {
-        self.rank.has_steps()
+        self.term.has_steps()
     }
 
     fn cost_per_row(&self) -> f64 {
-        self.rank.cost_per_row()
+        self.term.cost_per_row()
     }
 
     fn removes_slowly(&self) -> bool {
-        self.rank.removes_slowly()
+        self.term.removes_slowly()
     }
 
     fn refit_cost(&self, rows: usize) -> f64 {
-        self.rank.refit_cost(rows)
+        self.term.refit_cost(rows)
     }
 
     fn scratch(&self) -> usize {
-        1 + self.rank.scratch()
+        1 + self.term.scratch()
     }
 
     fn check(&self, fit: &Fit) -> Result<()> {
-        self.rank.check(fit)
+        self.term.check(fit)
     }
 
     fn as_band(&self) -> Option<&dyn Band> {
-        self.rank.as_band()
+        self.term.as_band()
     }
 }
