@@ -4,10 +4,9 @@ use super::definition::AggregateParameter::{self, Bounded, Column, Columns, Cons
 use super::definition::{Aggregate, Definition, Domain};
 use super::model::{Link, ModelReading};
 use super::moment::Moment;
-use super::rank::{
-    Agreement, Auc, AveragePrecision, CurveReading, Gini, Kendall, Mad, Quantile, Score, Spearman, Survival,
-    TrimmedMean,
-};
+use super::rank;
+use super::rank::classes::Score;
+use super::rank::survival::CurveReading;
 
 const X: &[AggregateParameter] = &[Column("x")];
 const X_Y: &[AggregateParameter] = &[Column("x"), Column("y")];
@@ -55,28 +54,28 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(
             &["quantile_cont"],
             &[Column("x"), Constant("p", "from 0 to 1", |p| (0.0..=1.0).contains(&p))],
-            Rows(|x, p| Box::new(Quantile { column: x[0], p: p[0] })),
+            Rows(|x, p| Box::new(rank::quantile::Quantile { column: x[0], p: p[0] })),
             "The interpolated quantile. `p90` and `p99.9` are short for it.",
         ),
         aggregate(&["iqr"], X, Text("p75(x) - p25(x)"), "The interquartile range."),
-        aggregate(&["mad"], X, Rows(|x, _| Box::new(Mad { column: x[0] })), "The median absolute deviation from the median, unscaled."),
+        aggregate(&["mad"], X, Rows(|x, _| Box::new(rank::quantile::Mad { column: x[0] })), "The median absolute deviation from the median, unscaled."),
         Aggregate {
             default: Some(0.25),
             ..aggregate(
                 &["trimmed_mean"],
                 &[Column("x"), Constant("share", "at least 0 and below 0.5", |share| (0.0..0.5).contains(&share))],
-                Rows(|x, share| Box::new(TrimmedMean { column: x[0], share: share[0] })),
+                Rows(|x, share| Box::new(rank::trimmed::TrimmedMean { column: x[0], share: share[0] })),
                 "The mean without `share` of each tail; the end values count in part. The bare name trims 0.25.",
             )
         },
-        aggregate(&["gini"], X, Rows(|x, _| Box::new(Gini { column: x[0] })), "The mean absolute difference over all n² pairs, over twice the mean."),
+        aggregate(&["gini"], X, Rows(|x, _| Box::new(rank::concordance::Gini { column: x[0] })), "The mean absolute difference over all n² pairs, over twice the mean."),
         aggregate(&["min"], X, Text("p0(x)"), "The minimum. The bootstrap fails for it, and a note says so."),
         aggregate(&["max"], X, Text("p100(x)"), "The maximum. The bootstrap fails for it, and a note says so."),
         aggregate(&["bool_or"], X, Text("max(x <> 0)"), "Whether any row meets a condition. It is meant for use within each cluster."),
         aggregate(&["bool_and"], X, Text("min(x <> 0)"), "Whether every row does."),
         aggregate(&["corr"], X_Y, Sums(Moment::Correlation), "Pearson's correlation."),
-        aggregate(&["spearman"], X_Y, Rows(|x, _| Box::new(Spearman { columns: [x[0], x[1]] })), "The correlation of the midranks."),
-        aggregate(&["kendall"], X_Y, Rows(|x, _| Box::new(Kendall { columns: [x[0], x[1]] })), "Kendall's rank correlation, tau-b."),
+        aggregate(&["spearman"], X_Y, Rows(|x, _| Box::new(rank::spearman::Spearman { columns: [x[0], x[1]] })), "The correlation of the midranks."),
+        aggregate(&["kendall"], X_Y, Rows(|x, _| Box::new(rank::kendall::Kendall { columns: [x[0], x[1]] })), "Kendall's rank correlation, tau-b."),
         aggregate(&["covar_samp"], X_Y, Sums(Moment::Covariance { sample: true }), "The covariance, with divisor n - 1."),
         aggregate(&["covar_pop"], X_Y, Sums(Moment::Covariance { sample: false }), "The covariance, with divisor n."),
         aggregate(&["ratio"], X_Y, Text("sum(x) / sum(y)"), "`sum(x) / sum(y)`."),
@@ -87,7 +86,7 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(
             &["auc"],
             &[Column("score"), Column("label")],
-            Rows(|x, _| Box::new(Auc { score: x[0], label: x[1] })),
+            Rows(|x, _| Box::new(rank::concordance::Auc { score: x[0], label: x[1] })),
             "The area under the ROC curve. Labels are 0 and 1, or BOOLEAN. Tied scores count half.",
         ),
         aggregate(&["precision"], PREDICTED_LABEL, Text("avg(y) FILTER (WHERE x)"), "The share of the rows predicted positive that are positive."),
@@ -104,37 +103,37 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(
             &["average_precision"],
             &[Column("score"), Bounded("label", FLAG)],
-            Rows(|x, _| Box::new(AveragePrecision { score: x[0], label: x[1] })),
+            Rows(|x, _| Box::new(rank::average_precision::AveragePrecision { score: x[0], label: x[1] })),
             "The mean, over the positive rows, of the precision at each one's score.",
         ),
         aggregate(
             &["macro_f1"],
             CLASSES,
-            Rows(|x, _| Box::new(Agreement { columns: [x[0], x[1]], score: Score::MacroF1 })),
+            Rows(|x, _| Box::new(rank::classes::Agreement { columns: [x[0], x[1]], score: Score::MacroF1 })),
             "The mean of each class's `f1`, over the classes in either column. Labels are of any type.",
         ),
         aggregate(
             &["kappa"],
             CLASSES,
-            Rows(|x, _| Box::new(Agreement { columns: [x[0], x[1]], score: Score::Kappa })),
+            Rows(|x, _| Box::new(rank::classes::Agreement { columns: [x[0], x[1]], score: Score::Kappa })),
             "Cohen's kappa, the agreement beyond chance. Labels are of any type.",
         ),
         aggregate(
             &["survival"],
             TIME_EVENT_AT,
-            Rows(|x, at| Box::new(Survival { time: x[0], event: x[1], reading: CurveReading::Share(at[0]) })),
+            Rows(|x, at| Box::new(rank::survival::Survival { time: x[0], event: x[1], reading: CurveReading::Share(at[0]) })),
             "The Kaplan-Meier share with no event up to and including time `at`. `event` is 0 for a row that was censored.",
         ),
         aggregate(
             &["median_survival"],
             &[TIME, Bounded("event", FLAG)],
-            Rows(|x, _| Box::new(Survival { time: x[0], event: x[1], reading: CurveReading::Median })),
+            Rows(|x, _| Box::new(rank::survival::Survival { time: x[0], event: x[1], reading: CurveReading::Median })),
             "The time at which that share falls to a half.",
         ),
         aggregate(
             &["rmst"],
             TIME_EVENT_AT,
-            Rows(|x, at| Box::new(Survival { time: x[0], event: x[1], reading: CurveReading::Area(at[0]) })),
+            Rows(|x, at| Box::new(rank::survival::Survival { time: x[0], event: x[1], reading: CurveReading::Area(at[0]) })),
             "The restricted mean survival time, which is the area under the curve up to time `at`.",
         ),
     ]

@@ -3,32 +3,24 @@
 //! Each column is sorted once. A resample only changes the weights along it, so no replicate
 //! sorts, and each aggregate here can leave out a unit without another pass over the rows.
 
-mod average_precision;
-mod classes;
-mod concordance;
+pub(super) mod average_precision;
+pub(super) mod classes;
+pub(super) mod concordance;
 mod condensed;
-mod kendall;
+pub(super) mod kendall;
 mod ladder;
 mod line;
 mod order;
 mod pairs;
-mod quantile;
-mod spearman;
-mod survival;
-mod trimmed;
+pub(super) mod quantile;
+pub(super) mod spearman;
+pub(super) mod survival;
+pub(super) mod trimmed;
 
-pub(super) use average_precision::AveragePrecision;
-pub(super) use classes::{Agreement, Score};
-pub(super) use concordance::{Auc, Gini};
 pub use condensed::Condensed;
-pub(super) use kendall::Kendall;
 pub use line::Line;
 pub use order::Order;
 pub use pairs::{Point, net_agreement};
-pub(super) use quantile::{Mad, Quantile};
-pub(super) use spearman::Spearman;
-pub(super) use survival::{CurveReading, Survival};
-pub(super) use trimmed::TrimmedMean;
 
 pub use super::row_term::{Removed, Remover, View};
 
