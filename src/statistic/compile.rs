@@ -9,9 +9,10 @@ use super::definition::Definition;
 use super::formula::{Binary, Formula};
 use super::massed::Massed;
 use super::model::{Lag, ModelReading};
-use super::moment::{Feature, Moment, SizePlaces};
+use super::moment::{Moment, MomentTerm};
 use super::program::{Call, Program};
 use super::row_term::RowTerm;
+use super::sums::{Feature, SizePlaces};
 use super::{ArgumentRole, Measure, Statistic, Term, TermArgument, TermSource, position_or_push};
 
 /// How much each row counts in a term.
@@ -96,8 +97,7 @@ impl Statistic {
         let source = match aggregate.definition {
             Definition::Moment(moment) => {
                 let size = self.add_size(masses);
-                let places = moment.features(&columns).into_iter().map(|product| self.add_feature(product));
-                TermSource::Sums(moment, size, places.collect())
+                TermSource::Sums(MomentTerm::new(moment, &columns, size, |product| self.add_feature(product)))
             }
             Definition::Rows(make) => self.add_row_term(make(&columns, &constants), columns[0]),
             Definition::Model(reading) => self.model_source(reading, &columns, &constants, masses),

@@ -2,7 +2,7 @@
 
 use super::definition::AggregateParameter;
 use super::formula::{Binary, Formula, Step};
-use super::moment::Moment;
+use super::moment::{Moment, MomentTerm};
 use super::program::{Call, Program};
 use super::rollup::Rollup;
 use super::{Measure, Scale, Statistic, TermArgument, TermSource};
@@ -17,8 +17,8 @@ impl Statistic {
     /// The scale of its column, if it is just the mean of that over every row.
     pub(super) fn as_plain_mean(&self, scales: &[Scale]) -> Option<Scale> {
         let ([term], [output]) = (&self.terms[..], &self.outputs[..]) else { return None };
-        let is_mean =
-            matches!(term.source, TermSource::Sums(Moment::Mean, ..)) && output.as_input().is_some();
+        let is_mean = matches!(term.source, TermSource::Sums(MomentTerm { moment: Moment::Mean, .. }))
+            && output.as_input().is_some();
         (is_mean && self.width() == 1).then(|| scales[0])
     }
 

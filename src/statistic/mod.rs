@@ -33,6 +33,7 @@ mod row_term;
 mod scale;
 mod schema;
 mod studentize;
+mod sums;
 mod within;
 
 use std::sync::Arc;
@@ -46,7 +47,6 @@ pub use mass::Masses;
 pub use measure::{Affine, Correlated, Measure, Profile};
 pub use merging::Merging;
 pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
-pub use moment::Sums;
 pub use nulls::NullRule;
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
 pub use prepare::{Prepared, Rows};
@@ -55,12 +55,14 @@ pub use scale::Scale;
 pub use schema::{Holds, Input, Nulls, Schema};
 use smallvec::SmallVec;
 pub use studentize::MOST_LANES_FOR_PRODUCTS;
+pub use sums::Sums;
 
 use self::formula::Formula;
 use self::model::{Lag, ProductModel, Refit};
-use self::moment::{Feature, Moment, SizePlaces};
+use self::moment::MomentTerm;
 use self::program::{Draft, Program};
 use self::row_term::RowTerm;
+use self::sums::Feature;
 use crate::error::Result;
 use crate::number::Real;
 
@@ -91,30 +93,11 @@ struct Term {
     source: TermSource,
 }
 
-impl Term {
-    #[inline(always)]
-    fn of_sums<T: Real>(
-        &self,
-        moment: Moment,
-        size: SizePlaces,
-        places: &[usize],
-        sums: Sums<T>,
-        scales: &[Scale],
-    ) -> T {
-        let own = [scales[self.columns[0]], scales[self.columns[self.columns.len() - 1]]];
-        let value = moment.value(|i| sums.sums[places[i]], size.of(sums), own);
-        match (moment, size.mass_column) {
-            (Moment::Sum | Moment::Count, Some(mass)) => value.times(scales[mass].unit),
-            _ => value,
-        }
-    }
-}
-
 /// Where a term's value comes from.
 #[derive(Clone)]
 enum TermSource {
-    /// A formula, and the places among the sums of its size and its features.
-    Sums(Moment, SizePlaces, Vec<usize>),
+    /// A formula of sums.
+    Sums(MomentTerm),
     /// This one of the statistic's row terms.
     Rows(usize),
     /// A model of sums, and which part of its fit.
@@ -192,9 +175,9 @@ impl Statistic {
     ) {
         // One aggregate of sums is the commonest statistic, and needs none of the lists below.
         if let ([term], [output]) = (&self.terms[..], &self.outputs[..])
-            && let (TermSource::Sums(moment, size, places), Some(_)) = (&term.source, output.as_input())
+            && let (TermSource::Sums(moment), Some(_)) = (&term.source, output.as_input())
         {
-            return out(0, term.of_sums(*moment, *size, places, sums, scales));
+            return out(0, moment.value(sums, scales));
         }
         let (mut fits, mut terms) = (Vec::new(), SmallVec::<[T; 4]>::new());
         self.models.iter().for_each(|model| fits.push(model.fit(sums, scales)));
@@ -202,7 +185,7 @@ impl Statistic {
             terms.push(match &term.source {
                 TermSource::Rows(place) => row_terms[*place],
                 TermSource::Model(model, part) => fits[*model][*part],
-                TermSource::Sums(moment, size, places) => term.of_sums(*moment, *size, places, sums, scales),
+                TermSource::Sums(moment) => moment.value(sums, scales),
             });
         }
         self.outputs.iter().enumerate().for_each(|(output, formula)| out(output, formula.evaluate(&terms)));

@@ -1,142 +1,269 @@
 //! Aggregates that are smooth functions of a few sums.
+//!
+//! In the formulas, a and b are an aggregate's first and last columns, each standardized by its
+//! [`Scale`]. A formula ends by restoring their units.
 
+use std::iter::repeat_n;
+
+use super::sums::{SizePlaces, Sums, TermSize};
 use super::{Correlated, Link, Measure, Scale};
 use crate::number::Real;
 
-/// A product of standardized columns, whose sum over the rows some aggregate needs.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Feature(pub Vec<usize>);
-
-/// The weighted sums of a statistic's features.
+/// A product of these powers of a and b.
 #[derive(Clone, Copy)]
-pub struct Sums<'a, T> {
-    /// The total weight, then one sum for each feature.
-    pub sums: &'a [T],
-    /// The weight of one row, which small-sample corrections such as n - 1 take off.
-    /// Zero gives the plug-in value.
-    pub one: T,
+struct Monomial {
+    a: usize,
+    b: usize,
 }
 
-/// Where the sums hold the size of a term's rows.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct SizePlaces {
-    /// The column of the rows' masses, unless all are 1.
-    pub mass_column: Option<usize>,
-    /// The place of their total.
-    pub mass_place: usize,
-    /// The place of the number of rows that have some mass.
-    pub rows_place: usize,
+const A: Monomial = Monomial { a: 1, b: 0 };
+const AA: Monomial = Monomial { a: 2, b: 0 };
+const AAA: Monomial = Monomial { a: 3, b: 0 };
+const AAAA: Monomial = Monomial { a: 4, b: 0 };
+const B: Monomial = Monomial { a: 0, b: 1 };
+const BB: Monomial = Monomial { a: 0, b: 2 };
+const AB: Monomial = Monomial { a: 1, b: 1 };
+
+/// A monomial's powers run from 0 to the kurtosis's 4.
+const POWERS: usize = 5;
+
+/// Whether a formula has a correction for the number of rows, such as the divisor n - 1.
+#[derive(PartialEq)]
+enum RowCorrection {
+    Corrected,
+    PlugIn,
 }
 
-impl SizePlaces {
-    /// The total mass, and the weight of one row. With sampling weights that is their mean, so a
-    /// divisor such as n - 1 still counts the rows.
+/// Makes the enum `Moment` of a table, and a method of each of the table's columns.
+macro_rules! moments {
+    ($($moment:ident: $formula:ident, $monomials:expr, $correction:ident, $measure:expr;)*) => {
+        /// An aggregate that is a function of sums.
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub(super) enum Moment { $($moment),* }
+
+        impl Moment {
+            #[inline(always)]
+            fn formula<T: Real>(self, sums: &MomentSums<T>) -> T {
+                match self { $(Self::$moment => sums.$formula()),* }
+            }
+
+            fn monomials(self) -> &'static [Monomial] {
+                match self { $(Self::$moment => &$monomials),* }
+            }
+
+            fn correction(self) -> RowCorrection {
+                match self { $(Self::$moment => RowCorrection::$correction),* }
+            }
+
+            pub fn measure(self) -> Measure {
+                match self { $(Self::$moment => $measure),* }
+            }
+        }
+    };
+}
+
+// Each line gives a formula below, the monomials whose sums it reads, its correction, and what it measures.
+// A monomial's factors must be listed with it, since a change of scale mixes their sums into its own.
+moments! {
+    Count:      count,       [],                 PlugIn,    Measure::Count;
+    Sum:        total,       [A],                PlugIn,    Measure::Total;
+    Mean:       mean,        [A],                PlugIn,    Measure::Mean;
+    VarSamp:    var_samp,    [A, AA],            Corrected, Measure::Spread { degree: 2 };
+    VarPop:     var_pop,     [A, AA],            PlugIn,    Measure::Spread { degree: 2 };
+    StddevSamp: stddev_samp, [A, AA],            Corrected, Measure::Spread { degree: 1 };
+    StddevPop:  stddev_pop,  [A, AA],            PlugIn,    Measure::Spread { degree: 1 };
+    Skewness:   skewness,    [A, AA, AAA],       Corrected, Measure::Shape;
+    Kurtosis:   kurtosis,    [A, AA, AAA, AAAA], Corrected, Measure::Shape;
+    CovarSamp:  covar_samp,  [A, B, AB],         Corrected, Measure::Covariance;
+    CovarPop:   covar_pop,   [A, B, AB],         PlugIn,    Measure::Covariance;
+    Corr:       corr,        [A, B, AB, BB, AA], PlugIn,    Measure::Correlation(Correlated::Values);
+    Intercept:  intercept,   [A, B, AB, BB],     PlugIn,    coefficient_of_line(0);
+    Slope:      slope,       [A, B, AB, BB],     PlugIn,    coefficient_of_line(1);
+    F1:         f1,          [A, B, AB],         PlugIn,    Measure::F1;
+}
+
+fn coefficient_of_line(k: usize) -> Measure {
+    Measure::Coefficient { k, intercept: true, link: Link::Identity }
+}
+
+/// What a formula reads.
+struct MomentSums<'a, T> {
+    sums: &'a [T],
+    places: &'a [[usize; POWERS]; POWERS],
+    /// The total weight.
+    n: T,
+    /// The weight of one row.
+    one: T,
+    a: Scale,
+    b: Scale,
+}
+
+impl<T: Real> MomentSums<'_, T> {
     #[inline(always)]
-    pub fn of<T: Real>(self, Sums { sums, one }: Sums<T>) -> (T, T) {
-        let mass = sums[self.mass_place];
-        (mass, if self.rows_place == self.mass_place { one } else { one * mass / sums[self.rows_place] })
+    fn sum(&self, monomial: Monomial) -> T {
+        self.sums[self.places[monomial.a][monomial.b]]
     }
-}
 
-/// `sample` asks for the divisor n - 1.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Moment {
-    Count,
-    Sum,
-    Mean,
-    Variance { sample: bool },
-    Deviation { sample: bool },
-    Skewness,
-    Kurtosis,
-    Covariance { sample: bool },
-    Correlation,
-    Slope,
-    Intercept,
-    F1,
+    /// Σ (u - ū)(v - v̄), which is Σuv - Σu Σv / n.
+    #[inline(always)]
+    fn centred(&self, u: Monomial, v: Monomial) -> T {
+        let products = self.sum(Monomial { a: u.a + v.a, b: u.b + v.b });
+        (products - self.sum(u) * self.sum(v) / self.n).unless_noise(products)
+    }
+
+    /// n less so many rows.
+    #[inline(always)]
+    fn n_less(&self, rows: f64) -> T {
+        self.n - self.one.times(rows)
+    }
+
+    /// `value`, if there are so many `rows`. Half a row is allowed for rounding.
+    #[inline(always)]
+    fn given_rows(&self, rows: f64, value: T) -> T {
+        value.given_positive(self.n_less(rows - 0.5))
+    }
+
+    #[inline(always)]
+    fn count(&self) -> T {
+        self.n
+    }
+
+    #[inline(always)]
+    fn total(&self) -> T {
+        self.a.total(self.sum(A), self.n).times(self.a.unit)
+    }
+
+    #[inline(always)]
+    fn mean(&self) -> T {
+        self.a.mean(self.sum(A), self.n)
+    }
+
+    #[inline(always)]
+    fn var_samp(&self) -> T {
+        (self.centred(A, A) / (self.n - self.one)).times(self.a.unit).times(self.a.unit)
+    }
+
+    #[inline(always)]
+    fn var_pop(&self) -> T {
+        (self.centred(A, A) / self.n).times(self.a.unit).times(self.a.unit)
+    }
+
+    #[inline(always)]
+    fn stddev_samp(&self) -> T {
+        (self.centred(A, A) / (self.n - self.one)).root().times(self.a.unit)
+    }
+
+    #[inline(always)]
+    fn stddev_pop(&self) -> T {
+        (self.centred(A, A) / self.n).root().times(self.a.unit)
+    }
+
+    /// G₁ = g₁ √(n (n - 1)) / (n - 2), where g₁ = m₃ / m₂^1.5 and mₖ is the k-th central moment.
+    #[inline(always)]
+    fn skewness(&self) -> T {
+        let n = self.n;
+        let (mean, m2) = (self.sum(A) / n, self.centred(A, A) / n);
+        // Σa³ / n = m₃ + 3 mean m₂ + mean³.
+        let m3 = self.sum(AAA) / n - mean * (m2.times(3.0) + mean * mean);
+        let g1 = m3 / (m2 * m2.root());
+        self.given_rows(3.0, g1 * (n * self.n_less(1.0)).root() / self.n_less(2.0))
+    }
+
+    /// G₂ = (n - 1) ((n + 1) m₄ / m₂² - 3 (n - 1)) / ((n - 2)(n - 3)).
+    #[inline(always)]
+    fn kurtosis(&self) -> T {
+        let n = self.n;
+        let (mean, m2) = (self.sum(A) / n, self.centred(A, A) / n);
+        // Expand Σ (a - mean)⁴ / n, and put m₂ + mean² for Σa² / n.
+        let m4 = (self.sum(AAAA) - mean * self.sum(AAA).times(4.0)) / n
+            + mean * mean * (m2.times(6.0) + mean * mean.times(3.0));
+        let excess = self.n_less(-1.0) * m4 / (m2 * m2) - self.n_less(1.0).times(3.0);
+        self.given_rows(4.0, self.n_less(1.0) * excess / (self.n_less(2.0) * self.n_less(3.0)))
+    }
+
+    #[inline(always)]
+    fn covar_samp(&self) -> T {
+        (self.centred(A, B) / (self.n - self.one)).times(self.a.unit).times(self.b.unit)
+    }
+
+    #[inline(always)]
+    fn covar_pop(&self) -> T {
+        (self.centred(A, B) / self.n).times(self.a.unit).times(self.b.unit)
+    }
+
+    #[inline(always)]
+    fn corr(&self) -> T {
+        (self.centred(A, B) / (self.centred(A, A).root() * self.centred(B, B).root())).as_correlation()
+    }
+
+    /// The least-squares slope of a on b.
+    #[inline(always)]
+    fn slope(&self) -> T {
+        (self.centred(A, B) / self.centred(B, B)).times(self.a.unit / self.b.unit)
+    }
+
+    /// That line passes through the two means.
+    #[inline(always)]
+    fn intercept(&self) -> T {
+        self.mean() - self.slope() * self.b.mean(self.sum(B), self.n)
+    }
+
+    /// Twice the rows that are positive in both columns, over the predicted and the actual positives.
+    #[inline(always)]
+    fn f1(&self) -> T {
+        let (a, b) = (self.a, self.b);
+        let predicted = self.total();
+        let actual = b.total(self.sum(B), self.n).times(b.unit);
+        // Σ prediction × label = Σ (prediction - its centre) × label + its centre × Σ label.
+        let both = b.total(self.sum(AB), self.sum(A)).times(a.unit * b.unit) + actual.times(a.centre());
+        both.unless_noise(actual).times(2.0) / (predicted + actual)
+    }
 }
 
 impl Moment {
-    pub fn measure(self) -> Measure {
-        match self {
-            Self::Count => Measure::Count,
-            Self::Sum => Measure::Total,
-            Self::Mean => Measure::Mean,
-            Self::Variance { .. } => Measure::Spread { degree: 2 },
-            Self::Deviation { .. } => Measure::Spread { degree: 1 },
-            Self::Skewness | Self::Kurtosis => Measure::Shape,
-            Self::Covariance { .. } => Measure::Covariance,
-            Self::F1 => Measure::F1,
-            Self::Correlation => Measure::Correlation(Correlated::Values),
-            Self::Slope => Measure::Coefficient { k: 1, intercept: true, link: Link::Identity },
-            Self::Intercept => Measure::Coefficient { k: 0, intercept: true, link: Link::Identity },
-        }
-    }
-
     /// Whether it has a correction for the number of rows.
     pub fn counts_rows(self) -> bool {
-        match self {
-            Self::Variance { sample } | Self::Deviation { sample } | Self::Covariance { sample } => sample,
-            other => matches!(other, Self::Skewness | Self::Kurtosis),
+        self.correction() == RowCorrection::Corrected
+    }
+}
+
+/// A moment of some columns, and where its sums lie.
+#[derive(Clone)]
+pub(super) struct MomentTerm {
+    pub moment: Moment,
+    a_column: usize,
+    b_column: usize,
+    size: SizePlaces,
+    /// The place of each monomial's sum, by its powers of a and of b.
+    places: Box<[[usize; POWERS]; POWERS]>,
+}
+
+impl MomentTerm {
+    /// The `moment` of `columns`. `place_of` says where the sum of a product of columns will lie.
+    pub fn new(
+        moment: Moment,
+        columns: &[usize],
+        size: SizePlaces,
+        mut place_of: impl FnMut(Vec<usize>) -> usize,
+    ) -> Self {
+        let (a_column, b_column) = (columns[0], columns[columns.len() - 1]);
+        // A formula that reads a monomial which it did not list fails, and reads no other sum by mistake.
+        let mut places = Box::new([[usize::MAX; POWERS]; POWERS]);
+        for &Monomial { a, b } in moment.monomials() {
+            places[a][b] = place_of(repeat_n(a_column, a).chain(repeat_n(b_column, b)).collect());
         }
+        Self { moment, a_column, b_column, size, places }
     }
 
-    /// The products of columns whose sums [`Self::value`] reads, in its order.
-    pub fn features(self, columns: &[usize]) -> Vec<Vec<usize>> {
-        let (a, b) = (columns[0], columns[columns.len() - 1]);
-        let powers = |degree| (1..=degree).map(|power| vec![a; power]).collect();
-        match self {
-            Self::Count => Vec::new(),
-            Self::Sum | Self::Mean => powers(1),
-            Self::Variance { .. } | Self::Deviation { .. } => powers(2),
-            Self::Skewness => powers(3),
-            Self::Kurtosis => powers(4),
-            Self::Covariance { .. } | Self::F1 => vec![vec![a], vec![b], vec![a, b]],
-            Self::Slope | Self::Intercept => vec![vec![a], vec![b], vec![a, b], vec![b, b]],
-            Self::Correlation => vec![vec![a], vec![b], vec![a, b], vec![b, b], vec![a, a]],
-        }
-    }
-
-    /// The aggregate, where `sum(i)` is the sum of its i-th feature, `n` the total weight,
-    /// and `a` and `b` are the scales of its first and last columns.
     #[inline(always)]
-    pub fn value<T: Real>(self, sum: impl Fn(usize) -> T, (n, one): (T, T), [a, b]: [Scale; 2]) -> T {
-        let divisor = |sample| if sample { n - one } else { n };
-        let less = |rows: f64| n - one.times(rows);
-        // Centred sums of squares and products.
-        let squares = |first, second| (sum(second) - sum(first) * sum(first) / n).unless_noise(sum(second));
-        let products = || (sum(2) - sum(0) * sum(1) / n).unless_noise(sum(2));
-        let slope = || (products() / squares(1, 3)).times(a.unit / b.unit);
-        match self {
-            Self::Count => n,
-            Self::Sum => a.total(sum(0), n).times(a.unit),
-            Self::Mean => a.mean(sum(0), n),
-            Self::Variance { sample } => (squares(0, 1) / divisor(sample)).times(a.unit).times(a.unit),
-            Self::Deviation { sample } => (squares(0, 1) / divisor(sample)).root().times(a.unit),
-            Self::Skewness => {
-                let (mean, m2) = (sum(0) / n, squares(0, 1) / n);
-                let m3 = sum(2) / n - mean * (m2.times(3.0) + mean * mean);
-                (m3 / (m2 * m2.root()) * (n * less(1.0)).root() / less(2.0)).given_positive(less(2.5))
-            }
-            Self::Kurtosis => {
-                let (mean, m2) = (sum(0) / n, squares(0, 1) / n);
-                let m4 = (sum(3) - mean * sum(2).times(4.0)) / n
-                    + mean * mean * (m2.times(6.0) + mean * mean.times(3.0));
-                let excess = less(-1.0) * m4 / (m2 * m2) - less(1.0).times(3.0);
-                (less(1.0) * excess / (less(2.0) * less(3.0))).given_positive(less(3.5))
-            }
-            Self::Covariance { sample } => (products() / divisor(sample)).times(a.unit).times(b.unit),
-            Self::Correlation => {
-                (products() / (squares(0, 4).root() * squares(1, 3).root())).as_correlation()
-            }
-            Self::F1 => {
-                let (predicted, actual) =
-                    (a.total(sum(0), n).times(a.unit), b.total(sum(1), n).times(b.unit));
-                // Σab = Σ(a - its centre) b + its centre × Σb.
-                let both = b.total(sum(2), sum(0)).times(a.unit * b.unit) + actual.times(a.parts().0);
-                both.unless_noise(actual).times(2.0) / (predicted + actual)
-            }
-            Self::Slope => slope(),
-            Self::Intercept => a.mean(sum(0), n) - slope() * b.mean(sum(1), n),
+    pub fn value<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> T {
+        let TermSize { n, one } = self.size.of(sums);
+        let (a, b) = (scales[self.a_column], scales[self.b_column]);
+        let value = self.moment.formula(&MomentSums { sums: sums.sums, places: &self.places, n, one, a, b });
+        // Masses are standardized too. Their unit cancels from everything but a total.
+        match (self.moment, self.size.mass_column) {
+            (Moment::Sum | Moment::Count, Some(mass)) => value.times(scales[mass].unit),
+            _ => value,
         }
     }
 }

@@ -75,15 +75,22 @@ impl Scale {
         })
     }
 
+    /// The centre, in the column's own units.
+    #[inline]
+    pub fn centre(self) -> f64 {
+        self.centre * self.unit
+    }
+
     /// The centre, the unit, and whether every value is the centre.
     pub fn parts(self) -> (f64, f64, bool) {
-        (self.centre * self.unit, self.unit, self.constant)
+        (self.centre(), self.unit, self.constant)
     }
 
     /// A scale with this one's centre, for its values and those of `other`.
     pub fn covering(self, other: Self) -> Self {
-        let (centre, reach) = (self.parts().0, |scale: Self| if scale.constant { 0.0 } else { scale.unit });
-        let distance = reach(self).max(reach(other)).max((other.parts().0 - centre).abs());
+        let centre = self.centre();
+        let reach = |scale: Self| if scale.constant { 0.0 } else { scale.unit };
+        let distance = reach(self).max(reach(other)).max((other.centre() - centre).abs());
         Self::from_parts(centre, binade(distance), false).filter(|_| distance > 0.0).unwrap_or(self)
     }
 

@@ -4,7 +4,7 @@
 use nalgebra::DMatrix;
 
 use crate::number::{COLLINEAR, Real, sweep};
-use crate::statistic::moment::SizePlaces;
+use crate::statistic::sums::{SizePlaces, TermSize};
 use crate::statistic::{Scale, Sums};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -53,7 +53,7 @@ impl ProductModel {
 
     /// All the parts of the fit.
     pub fn fit<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> Vec<T> {
-        let (size, (n, one)) = (self.columns.len(), self.size.of(sums));
+        let (size, TermSize { n, one }) = (self.columns.len(), self.size.of(sums));
         let (sum, scale) = (|i: usize| sums.sums[self.places[i]], |i: usize| scales[self.columns[i]]);
         let means: Vec<T> = (0..size).map(|i| sum(i) / n).collect();
         let centred =
@@ -93,7 +93,7 @@ impl ProductModel {
             .map(|k| coefficient(k).times(unit(k)))
             .chain((0..size).map(|k| error(k).times(unit(k))));
         // Sampling weights count as multiples of their mean, so equal ones change nothing.
-        let (_, mean_mass) = self.size.of(Sums { one: 1.0.into(), ..sums });
+        let mean_mass = self.size.of(Sums { one: 1.0.into(), ..sums }).one;
         parts.chain([(rss / mean_mass).times(unit(0)).times(unit(0))]).collect()
     }
 }
