@@ -3,7 +3,7 @@
 use super::compile::MassColumns;
 use super::formula::Formula;
 use super::model::ModelKind::{self, Components, Regression};
-use super::model::{Glm, GlmTerm, Link, ModelReading, ProductModel, Refit, RefitTerm};
+use super::model::{Glm, GlmTerm, Link, ModelPart, ModelReading, ProductModel, Refit, RefitTerm};
 use super::program::Program;
 use super::{ArgumentRole, Input, Measure, Schema, Statistic, Term, TermSource, position_or_push};
 
@@ -16,29 +16,46 @@ impl Statistic {
         constants: &[f64],
         masses: MassColumns,
     ) -> TermSource {
-        let (k, size) = (constants.first().map_or(0, |&k| k as usize), columns.len());
-        let mut part = |kind, part| TermSource::Model(self.add_model(kind, columns, masses), part);
-        let components = || Components { reference: Vec::new() };
-        let refit = match reading {
-            ModelReading::Coefficient { intercept } => return part(Regression { intercept }, k),
-            ModelReading::Ar => return part(Regression { intercept: false }, k),
-            ModelReading::Rss => return part(Regression { intercept: true }, 2 * size),
-            ModelReading::Eigenvalue => return part(components(), k - 1),
-            ModelReading::EigenShare => return part(components(), size + k - 1),
-            ModelReading::Glm { link, intercept } => {
-                let model = Glm { link, intercept, columns: columns.to_vec() };
-                let slot = position_or_push(&mut self.glms, model.clone());
-                return self.add_row_term(Box::new(GlmTerm { model, slot, k }), columns[0]);
-            }
-            ModelReading::LeastMedian { intercept } => Refit::LeastMedian { intercept },
-            ModelReading::Lowess => Refit::Lowess { span: constants[1] },
-            ModelReading::Spline => Refit::Spline { penalty: constants[1] },
+        let k = || constants[0] as usize;
+        let mut of_products = |kind, part: ModelPart| TermSource::Model {
+            model: self.add_model(kind, columns, masses),
+            part: part.place(columns.len()),
         };
+        let components = || Components { reference: Vec::new() };
+        match reading {
+            ModelReading::Coefficient { intercept } => {
+                of_products(Regression { intercept }, ModelPart::Coefficient(k()))
+            }
+            ModelReading::Ar => of_products(Regression { intercept: false }, ModelPart::Coefficient(k())),
+            ModelReading::Rss => of_products(Regression { intercept: true }, ModelPart::ResidualSquares),
+            ModelReading::Eigenvalue => of_products(components(), ModelPart::Eigenvalue(k() - 1)),
+            ModelReading::EigenShare => of_products(components(), ModelPart::EigenShare(k() - 1)),
+            ModelReading::Glm { link, intercept } => {
+                self.add_glm_term(Glm { link, intercept, columns: columns.to_vec() }, k())
+            }
+            ModelReading::LeastMedian { intercept } => {
+                self.add_refit_term(Refit::LeastMedian { intercept }, columns, constants[0])
+            }
+            ModelReading::Lowess => {
+                self.add_refit_term(Refit::Lowess { span: constants[1] }, columns, constants[0])
+            }
+            ModelReading::Spline => {
+                self.add_refit_term(Refit::Spline { penalty: constants[1] }, columns, constants[0])
+            }
+        }
+    }
+
+    /// Coefficient `k` of `model`.
+    fn add_glm_term(&mut self, model: Glm, k: usize) -> TermSource {
+        let response = model.columns[0];
+        let slot = position_or_push(&mut self.glms, model.clone());
+        self.add_row_term(Box::new(GlmTerm { model, slot, k }), response)
+    }
+
+    /// A curve's value `at` an x, or the coefficient of that number.
+    fn add_refit_term(&mut self, refit: Refit, columns: &[usize], at: f64) -> TermSource {
         let slot = position_or_push(&mut self.refits, (refit, columns.to_vec()));
-        self.add_row_term(
-            Box::new(RefitTerm { refit, slot, columns: columns.to_vec(), at: constants[0] }),
-            columns[0],
-        )
+        self.add_row_term(Box::new(RefitTerm { refit, slot, columns: columns.to_vec(), at }), columns[0])
     }
 
     fn add_model(&mut self, kind: ModelKind, columns: &[usize], masses: MassColumns) -> usize {
@@ -68,9 +85,13 @@ impl Statistic {
             .map(|column| this.add_argument(Formula::input(column), ArgumentRole::Value { mass }))
             .collect();
         let model = this.add_model(Components { reference }, &columns, MassColumns { mass, presence: mass });
-        for k in 0..count {
-            let sizes = [(k, Measure::Spread { degree: 2 }), (width + k, Measure::Share)];
-            let loadings = ((2 + k) * width..(3 + k) * width).map(|part| (part, Measure::Loading));
+        for component in 0..count {
+            let sizes = [
+                (ModelPart::Eigenvalue(component), Measure::Spread { degree: 2 }),
+                (ModelPart::EigenShare(component), Measure::Share),
+            ];
+            let loadings =
+                (0..width).map(|column| (ModelPart::Loading { component, column }, Measure::Loading));
             for (part, measure) in sizes.into_iter().chain(loadings) {
                 this.outputs.push(Formula::input(this.terms.len()));
                 this.terms.push(Term {
@@ -78,7 +99,7 @@ impl Statistic {
                     measure,
                     columns: columns.clone(),
                     constants: Vec::new(),
-                    source: TermSource::Model(model, part),
+                    source: TermSource::Model { model, part: part.place(width) },
                 });
             }
         }
@@ -95,7 +116,8 @@ impl Statistic {
         let columns = self.terms[term].columns.clone();
         self.terms[term].measure = Measure::Other;
         let model = self.add_model(Regression { intercept }, &columns, MassColumns::default());
-        self.terms[term].source = TermSource::Model(model, columns.len() + k);
+        let part = ModelPart::StandardError(k).place(columns.len());
+        self.terms[term].source = TermSource::Model { model, part };
         true
     }
 }

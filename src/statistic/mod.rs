@@ -101,7 +101,7 @@ enum TermSource {
     /// This one of the statistic's row terms.
     Rows(usize),
     /// A model of sums, and which part of its fit.
-    Model(usize, usize),
+    Model { model: usize, part: usize },
 }
 
 /// One or more statistics of the same rows, compiled together so that they see the same resamples.
@@ -184,7 +184,7 @@ impl Statistic {
         for term in &self.terms {
             terms.push(match &term.source {
                 TermSource::Rows(place) => row_terms[*place],
-                TermSource::Model(model, part) => fits[*model][*part],
+                TermSource::Model { model, part } => fits[*model][*part],
                 TermSource::Sums(moment) => moment.value(sums, scales),
             });
         }

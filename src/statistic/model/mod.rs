@@ -10,7 +10,7 @@ mod series;
 
 pub use glm::{Equations, Glm, Link, Observation, Solution};
 pub(super) use glm_term::GlmTerm;
-pub(super) use products::{ModelKind, ProductModel};
+pub(super) use products::{ModelKind, ModelPart, ProductModel};
 pub(super) use refit::{Refit, RefitTerm, Refitted};
 pub use scaled::Scaled;
 pub(super) use series::Lag;

@@ -7,13 +7,47 @@ use crate::number::{COLLINEAR, Real, sweep};
 use crate::statistic::sums::{SizePlaces, TermSize};
 use crate::statistic::{Scale, Sums};
 
+/// Residual squares below this share of the response's own are the rounding of an exact fit.
+const EXACT_FIT: f64 = 64.0 * f64::EPSILON;
+
+/// An eigenvalue takes a few iterations, so this many are reached only if they do not converge.
+const MOST_ITERATIONS_EACH: usize = 1000;
+
+/// What is fitted to the sums of products.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ModelKind {
-    /// Of the first column on the p others. Its parts are the p + 1 coefficients, their
-    /// standard errors under the model, and the residual sum of squares.
+    /// Least squares of the first column on the others.
     Regression { intercept: bool },
-    /// Its parts are the eigenvalues, their shares, and each eigenvector in turn.
+    /// Principal components, whose signs agree with the loadings in `reference`, if there are any.
     Components { reference: Vec<f64> },
+}
+
+/// One of the numbers that a fit gives. Coefficient 0 is the intercept, and component 0 is the largest.
+#[derive(Clone, Copy)]
+pub enum ModelPart {
+    Coefficient(usize),
+    /// A coefficient's standard error under the model.
+    StandardError(usize),
+    ResidualSquares,
+    Eigenvalue(usize),
+    /// An eigenvalue over the sum of them all.
+    EigenShare(usize),
+    Loading {
+        component: usize,
+        column: usize,
+    },
+}
+
+impl ModelPart {
+    /// Its place in the fit of a model of `width` columns.
+    pub fn place(self, width: usize) -> usize {
+        match self {
+            Self::Coefficient(k) | Self::Eigenvalue(k) => k,
+            Self::StandardError(k) | Self::EigenShare(k) => width + k,
+            Self::ResidualSquares => 2 * width,
+            Self::Loading { component, column } => (2 + component) * width + column,
+        }
+    }
 }
 
 /// A model, and where its sums lie.
@@ -45,73 +79,131 @@ impl ProductModel {
         (&self.kind, &self.columns[..], self.size) == (kind, columns, size)
     }
 
-    /// About what a fit costs, in draws.
+    /// About what a fit costs, in draws. Both kinds are cubic in the columns, and eigenvectors must be iterated for.
     pub fn cost(&self) -> f64 {
         let passes = if matches!(self.kind, ModelKind::Regression { .. }) { 4.0 } else { 60.0 };
         passes * (self.columns.len() as f64 + 2.0).powi(3)
     }
 
-    /// All the parts of the fit.
+    /// All the parts of the fit, each at its [`ModelPart::place`].
     pub fn fit<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> Vec<T> {
-        let (size, TermSize { n, one }) = (self.columns.len(), self.size.of(sums));
-        let (sum, scale) = (|i: usize| sums.sums[self.places[i]], |i: usize| scales[self.columns[i]]);
-        let means: Vec<T> = (0..size).map(|i| sum(i) / n).collect();
-        let centred =
-            |at: usize| (sum(size + at) - sum(at / size) * means[at % size]).unless_noise(sum(size + at));
-        let mut products: Vec<T> = (0..size * size).map(centred).collect();
-        let intercept = match &self.kind {
-            ModelKind::Regression { intercept } => *intercept,
+        let own =
+            ModelSums { model: self, sums, scales, width: self.columns.len(), size: self.size.of(sums) };
+        match &self.kind {
+            ModelKind::Regression { intercept } => own.regression(*intercept),
             ModelKind::Components { reference } => {
-                let covariance =
-                    |at: usize| (products[at] / n).times(scale(at / size).unit).times(scale(at % size).unit);
-                let covariance: Vec<T> = (0..size * size).map(covariance).collect();
-                return T::through(&covariance, |covariance| components(covariance, size, reference));
+                T::through(&own.covariance(), |covariance| components(covariance, own.width, reference))
             }
-        };
-        let means: Vec<T> = (0..size).map(|i| scale(i).mean_in_units(sum(i), n)).collect();
-        let mut sizes: Vec<T> = (0..size).map(|i| sum(size + i * size + i)).collect();
-        if !intercept {
-            products
-                .iter_mut()
-                .enumerate()
-                .for_each(|(at, x)| *x = *x + n * means[at / size] * means[at % size]);
-            sizes = products.iter().step_by(size + 1).copied().collect();
         }
-        (1..size).for_each(|k| sweep(&mut products, size, k, sizes[k].times(COLLINEAR)));
-
-        let rss =
-            products[0].replace(sizes[0], |rss, size| (rss <= 64.0 * f64::EPSILON * size).then_some(0.0));
-        let freedom = n - one.times((size - usize::from(!intercept)) as f64);
-        let variance = (rss / freedom).given_positive(freedom - one.times(0.5));
-        let along_means =
-            |row: usize| (1..size).fold(T::from(0.0), |total, j| total + products[row * size + j] * means[j]);
-        let lever = (1..size).fold(T::from(1.0) / n, |total, i| total - means[i] * along_means(i));
-        let coefficient = |k: usize| if k == 0 { means[0] - along_means(0) } else { products[k] };
-        let error = |k: usize| (variance * if k == 0 { lever } else { -products[k * size + k] }).root();
-        let unit = |k: usize| if k == 0 { scale(0).unit } else { scale(0).unit / scale(k).unit };
-        let parts = (0..size)
-            .map(|k| coefficient(k).times(unit(k)))
-            .chain((0..size).map(|k| error(k).times(unit(k))));
-        // Sampling weights count as multiples of their mean, so equal ones change nothing.
-        let mean_mass = self.size.of(Sums { one: 1.0.into(), ..sums }).one;
-        parts.chain([(rss / mean_mass).times(unit(0)).times(unit(0))]).collect()
     }
 }
 
+/// The sums of a model's standardized columns. Its matrices are `width` × `width`, and lie row after row.
+struct ModelSums<'a, T> {
+    model: &'a ProductModel,
+    sums: Sums<'a, T>,
+    scales: &'a [Scale],
+    width: usize,
+    size: TermSize<T>,
+}
+
+impl<T: Real> ModelSums<'_, T> {
+    fn scale(&self, i: usize) -> Scale {
+        self.scales[self.model.columns[i]]
+    }
+
+    /// Σ xᵢ.
+    fn sum(&self, i: usize) -> T {
+        self.sums.sums[self.model.places[i]]
+    }
+
+    /// Σ xᵢ xⱼ.
+    fn sum_of_products(&self, i: usize, j: usize) -> T {
+        self.sums.sums[self.model.places[self.width + i * self.width + j]]
+    }
+
+    /// The matrix that has `entry(i, j)` in row i and column j.
+    fn matrix(&self, entry: impl Fn(usize, usize) -> T) -> Vec<T> {
+        (0..self.width * self.width).map(|at| entry(at / self.width, at % self.width)).collect()
+    }
+
+    /// The matrix of Σ (xᵢ - x̄ᵢ)(xⱼ - x̄ⱼ).
+    fn centred_products(&self) -> Vec<T> {
+        let means: Vec<T> = (0..self.width).map(|i| self.sum(i) / self.size.n).collect();
+        self.matrix(|i, j| {
+            let products = self.sum_of_products(i, j);
+            (products - self.sum(i) * means[j]).unless_noise(products)
+        })
+    }
+
+    /// The covariance matrix with divisor n, in the columns' own units.
+    fn covariance(&self) -> Vec<T> {
+        let products = self.centred_products();
+        self.matrix(|i, j| {
+            (products[i * self.width + j] / self.size.n).times(self.scale(i).unit).times(self.scale(j).unit)
+        })
+    }
+
+    /// The coefficients, their standard errors, and the residual sum of squares.
+    ///
+    /// With S the predictors' products and s their products with the response, the slopes are b = S⁻¹s
+    /// and have the covariance σ²S⁻¹. The intercept is ȳ - x̄'b, and has the variance σ² (1/n + x̄'S⁻¹x̄).
+    fn regression(&self, intercept: bool) -> Vec<T> {
+        let (width, TermSize { n, one }) = (self.width, self.size);
+        let means: Vec<T> = (0..width).map(|i| self.scale(i).mean_in_units(self.sum(i), n)).collect();
+        let mut matrix = self.centred_products();
+        // Rounding is judged against each column's squares, before anything was taken from them.
+        let squares: Vec<T> = if intercept {
+            (0..width).map(|i| self.sum_of_products(i, i)).collect()
+        } else {
+            // A fit through the origin needs the products about 0.
+            for (at, product) in matrix.iter_mut().enumerate() {
+                *product = *product + n * means[at / width] * means[at % width];
+            }
+            matrix.iter().step_by(width + 1).copied().collect()
+        };
+        (1..width).for_each(|k| sweep(&mut matrix, width, k, squares[k].times(COLLINEAR)));
+
+        // Row 0 now holds the residual squares and then b. The rows below it hold -S⁻¹.
+        let swept = |i: usize, j: usize| matrix[i * width + j];
+        let times_means = |i: usize| (1..width).fold(T::from(0.0), |total, j| total + swept(i, j) * means[j]);
+        let rss = swept(0, 0).replace(squares[0], |rss, squares| (rss <= EXACT_FIT * squares).then_some(0.0));
+        let freedom = n - one.times((width - usize::from(!intercept)) as f64);
+        // It takes one degree of freedom, and half of one is allowed for rounding.
+        let variance = (rss / freedom).given_positive(freedom - one.times(0.5));
+        let leverage_of_origin =
+            (1..width).fold(T::from(1.0) / n, |total, i| total - means[i] * times_means(i));
+
+        let coefficient = |k: usize| if k == 0 { means[0] - times_means(0) } else { swept(0, k) };
+        let error = |k: usize| (variance * if k == 0 { leverage_of_origin } else { -swept(k, k) }).root();
+        let response_unit = self.scale(0).unit;
+        let unit = |k: usize| if k == 0 { response_unit } else { response_unit / self.scale(k).unit };
+        let coefficients = (0..width).map(|k| coefficient(k).times(unit(k)));
+        let errors = (0..width).map(|k| error(k).times(unit(k)));
+        // Sampling weights count as multiples of their mean, so equal ones change nothing.
+        let mean_mass = self.model.size.of(Sums { one: 1.0.into(), ..self.sums }).one;
+        let residual_squares = (rss / mean_mass).times(response_unit).times(response_unit);
+        coefficients.chain(errors).chain([residual_squares]).collect()
+    }
+}
+
+/// The eigenvalues from the largest down, their shares, and each eigenvector in turn.
 /// An eigenvector points the way of its `reference`, or else has a positive largest loading.
-fn components(covariance: &[f64], size: usize, reference: &[f64]) -> Vec<f64> {
+fn components(covariance: &[f64], width: usize, reference: &[f64]) -> Vec<f64> {
     let finite = covariance.iter().all(|x| x.is_finite());
-    let solve =
-        || DMatrix::from_row_slice(size, size, covariance).try_symmetric_eigen(f64::EPSILON, 1000 * size);
-    let Some(eigen) = finite.then(solve).flatten() else { return vec![f64::NAN; size * (2 + size)] };
-    let mut order: Vec<usize> = (0..size).collect();
+    let solve = || {
+        DMatrix::from_row_slice(width, width, covariance)
+            .try_symmetric_eigen(f64::EPSILON, MOST_ITERATIONS_EACH * width)
+    };
+    let Some(eigen) = finite.then(solve).flatten() else { return vec![f64::NAN; width * (2 + width)] };
+    let mut order: Vec<usize> = (0..width).collect();
     order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
     let values = || order.iter().map(|&k| eigen.eigenvalues[k].max(0.0));
     let total: f64 = values().sum();
     let mut parts: Vec<f64> = values().chain(values().map(|value| value / total)).collect();
-    for (rank, &k) in order.iter().enumerate() {
+    for (component, &k) in order.iter().enumerate() {
         let vector = eigen.eigenvectors.column(k);
-        let direction = match reference.get(rank * size..(rank + 1) * size) {
+        let direction = match reference.get(component * width..(component + 1) * width) {
             Some(reference) => vector.iter().zip(reference).map(|(a, b)| a * b).sum(),
             None => vector[vector.iamax()],
         };
