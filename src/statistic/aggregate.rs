@@ -33,6 +33,22 @@ const fn aggregate(
     Aggregate { names, description, parameters, default: None, definition }
 }
 
+/// The parser knows this one, for `count(*)` and `count(DISTINCT id)`.
+pub(super) const COUNT: Aggregate = aggregate(
+    &["count"],
+    &[Labels("x")],
+    Definition::Moment(Moment::Count),
+    "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters.",
+);
+
+/// Percentiles such as `p90` stand for this one, and through them `min` and `max`.
+pub(super) const QUANTILE: Aggregate = aggregate(
+    &["quantile_cont"],
+    &[Column("x"), Constant("p", "from 0 to 1", |p| (0.0..=1.0).contains(&p))],
+    Definition::Rows(|x, p| Box::new(rank::quantile::Quantile { column: x[0], p: p[0] })),
+    "The interpolated quantile. `p90` and `p99.9` are short for it.",
+);
+
 /// The aggregates that are not models.
 #[rustfmt::skip]
 static AGGREGATES: &[Aggregate] = {
@@ -40,7 +56,7 @@ static AGGREGATES: &[Aggregate] = {
     &[
         aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
         aggregate(&["sum"], X, Sums(Moment::Sum), "The total. Resamples keep the number of units, so it is n times a mean."),
-        aggregate(&["count"], &[Labels("x")], Sums(Moment::Count), "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters."),
+        COUNT,
         aggregate(&["count_if", "countif"], X, Text("sum(x <> 0)"), "The number of rows that meet a condition."),
         aggregate(&["var", "var_samp", "variance"], X, Sums(Moment::VarSamp), "The variance, with divisor n - 1."),
         aggregate(&["var_pop"], X, Sums(Moment::VarPop), "The variance, with divisor n."),
@@ -51,12 +67,7 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(&["kurtosis"], X, Sums(Moment::Kurtosis), "Excess kurtosis, corrected for sample size."),
         aggregate(&["geomean"], X, Text("exp(avg(ln(x)))"), "The geometric mean of positive values."),
         aggregate(&["median"], X, Text("quantile_cont(x, 0.5)"), "The median."),
-        aggregate(
-            &["quantile_cont"],
-            &[Column("x"), Constant("p", "from 0 to 1", |p| (0.0..=1.0).contains(&p))],
-            Rows(|x, p| Box::new(rank::quantile::Quantile { column: x[0], p: p[0] })),
-            "The interpolated quantile. `p90` and `p99.9` are short for it.",
-        ),
+        QUANTILE,
         aggregate(&["iqr"], X, Text("p75(x) - p25(x)"), "The interquartile range."),
         aggregate(&["mad"], X, Rows(|x, _| Box::new(rank::quantile::Mad { column: x[0] })), "The median absolute deviation from the median, unscaled."),
         Aggregate {
@@ -184,11 +195,11 @@ impl Aggregate {
 
     /// The aggregate called `name`, and the constant that a name such as `p90` supplies.
     pub(super) fn named(name: &str) -> Option<(&'static Self, Option<f64>)> {
-        let find = |name| Self::all().find(|aggregate| aggregate.names.contains(&name));
+        // Reading "99.9e-2" gives the double nearest 0.999, which dividing by 100 need not.
         let percent = name.strip_prefix('p').and_then(|digits| format!("{digits}e-2").parse().ok());
         match percent {
-            Some(p) => Some((find("quantile_cont")?, Some(p))),
-            None => Some((find(name)?, None)),
+            Some(p) => Some((&QUANTILE, Some(p))),
+            None => Some((Self::all().find(|aggregate| aggregate.names.contains(&name))?, None)),
         }
     }
 }

@@ -89,8 +89,9 @@ impl Statistic {
                 arguments.into_iter().map(|argument| self.add_argument(argument, role)).collect()
             }
         };
-        let name = aggregate.names[0];
-        let same = |term: &Term| term.name == name && term.columns == columns && term.constants == constants;
+        let same = |term: &Term| {
+            term.aggregate == Some(aggregate) && term.columns == columns && term.constants == constants
+        };
         if let Some(known) = self.terms.iter().position(same) {
             return known;
         }
@@ -109,7 +110,7 @@ impl Statistic {
             (_, TermSource::Rows(term)) => self.row_terms[*term].measure(),
             _ => Measure::Other,
         };
-        self.terms.push(Term { name, measure, columns, constants, source });
+        self.terms.push(Term { aggregate: Some(aggregate), measure, columns, constants, source });
         self.terms.len() - 1
     }
 

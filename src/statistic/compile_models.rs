@@ -95,7 +95,7 @@ impl Statistic {
             for (part, measure) in sizes.into_iter().chain(loadings) {
                 this.outputs.push(Formula::input(this.terms.len()));
                 this.terms.push(Term {
-                    name: "component",
+                    aggregate: None,
                     measure,
                     columns: columns.clone(),
                     constants: Vec::new(),

@@ -83,10 +83,11 @@ enum ArgumentRole {
     Mass,
 }
 
-/// One call of an aggregate.
+/// One call of an aggregate, compiled.
 #[derive(Clone)]
 struct Term {
-    name: &'static str,
+    /// `None` for a part of the principal components, which no text can call.
+    aggregate: Option<&'static Aggregate>,
     measure: Measure,
     columns: Vec<usize>,
     constants: Vec<f64>,

@@ -1,5 +1,6 @@
 //! A statistic as it was read: calls of aggregates, and formulas over those.
 
+use super::aggregate::QUANTILE;
 use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
@@ -34,7 +35,7 @@ impl Call {
 
     /// Whether it is a minimum or a maximum.
     pub fn is_extreme(&self) -> bool {
-        self.aggregate.names[0] == "quantile_cont" && matches!(self.constants[..], [0.0 | 1.0])
+        *self.aggregate == QUANTILE && matches!(self.constants[..], [0.0 | 1.0])
     }
 
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
@@ -140,7 +141,12 @@ impl Draft {
     /// The inner calls that give the least and the greatest of `values` among the rows that pass `filter`.
     pub fn range_within_clusters(&mut self, values: &Formula, filter: Option<&Formula>) -> [usize; 2] {
         [0.0, 1.0].map(|p| {
-            let call = Call { filter: filter.cloned(), ..Call::of("quantile_cont", values.clone(), vec![p]) };
+            let call = Call {
+                aggregate: &QUANTILE,
+                columns: vec![values.clone()],
+                constants: vec![p],
+                filter: filter.cloned(),
+            };
             position_or_push(&mut self.inner, call)
         })
     }

@@ -3,6 +3,7 @@
 use super::functions::FUNCTIONS;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::{Result, suggestion};
+use crate::statistic::aggregate::COUNT;
 use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Formula, Step};
 use crate::statistic::model::ModelReading;
@@ -33,10 +34,10 @@ impl Parser<'_> {
                 return Err(self.error(at, "aggregates can be nested only two deep."));
             }
         };
-        let is_distinct =
-            name == "count" && self.find_column("distinct").is_none() && self.accept("distinct");
+        let is_count = *aggregate == COUNT;
+        let is_distinct = is_count && self.find_column("distinct").is_none() && self.accept("distinct");
         let constant = |number| Expression { formula: Formula::number(number), holds: Holds::Exact(0), at };
-        let mut arguments = if name == "count" && !is_distinct && (self.accept("*") || self.sees(0, ")")) {
+        let mut arguments = if is_count && !is_distinct && (self.accept("*") || self.sees(0, ")")) {
             self.expect(")")?;
             vec![constant(1.0)]
         } else {
