@@ -35,40 +35,48 @@ impl Statistic {
         this
     }
 
+    /// Adds the term for `call`, and gives its place.
     fn add_call(&mut self, call: &Call, always_holds: &mut dyn FnMut(&Formula) -> bool) -> usize {
-        let (weights, may_be_null) = (self.program.weights(), self.program.may_read_null());
-        let mut conditions = call.conditions(|_| may_be_null);
-        if !call.is_additive() {
-            conditions.extend(
-                weights.clone().map(|weights| weights.combine(Binary::Greater, Formula::number(0.0))),
-            );
-        }
-        conditions.retain(|condition| !always_holds(condition));
-        let (mut call, mut mask) = (call.clone(), Formula::all(conditions));
-        let masked = |mask: &Option<Formula>, formula: Formula| match mask {
-            Some(mask) => mask.clone().choose(formula, Formula::number(0.0)),
-            None => formula,
-        };
+        let mut mask = self.mask_of(call, always_holds);
+        let mut call = call.clone();
+        // To skip a row of a sum or a count is to add 0, so its mask goes into what it adds.
         if let Some(mask) = mask.take_if(|_| call.is_additive()) {
             let is_count = call.moment() == Some(Moment::Count);
-            let added = if is_count { mask } else { masked(&Some(mask), call.columns.swap_remove(0)) };
+            let added = if is_count { mask } else { masked(Some(&mask), call.columns.swap_remove(0)) };
             call = Call::of("sum", added, Vec::new());
         }
-        call.columns = call.columns.into_iter().map(|column| masked(&mask, column)).collect();
+        call.columns = call.columns.into_iter().map(|column| masked(mask.as_ref(), column)).collect();
+        let masses = self.add_masses(&call, mask);
+        self.add_term(call, masses)
+    }
 
+    /// The condition that a row must meet to count in `call`, unless every row does.
+    fn mask_of(&self, call: &Call, always_holds: &mut dyn FnMut(&Formula) -> bool) -> Option<Formula> {
+        let may_be_null = self.program.may_read_null();
+        let mut conditions = call.conditions(|_| may_be_null);
+        if let Some(weights) = self.program.weights().filter(|_| !call.is_additive()) {
+            conditions.push(weights.combine(Binary::Greater, Formula::number(0.0)));
+        }
+        conditions.retain(|condition| !always_holds(condition));
+        Formula::all(conditions)
+    }
+
+    /// Adds the columns that say how much each row counts in `call`.
+    fn add_masses(&mut self, call: &Call, mask: Option<Formula>) -> MassColumns {
         // The least and the greatest value are the same whatever their weights.
-        let weights = weights.filter(|_| !call.is_extreme());
-        let is_weighted = weights.is_some();
-        let mass = weights.map(|weights| masked(&mask, weights)).or(mask.clone());
+        let mass = match self.program.weights().filter(|_| !call.is_extreme()) {
+            Some(weights) => {
+                let column = self.add_argument(masked(mask.as_ref(), weights), ArgumentRole::Mass);
+                position_or_push(&mut self.weighted_columns, column);
+                Some(column)
+            }
+            None => mask.clone().map(|mask| self.add_argument(mask, ArgumentRole::Mass)),
+        };
         let counts_rows = call.moment().is_some_and(Moment::counts_rows)
             || matches!(call.aggregate.definition, Definition::Model(ModelReading::Rss));
-        let mass = mass.map(|mass| self.add_argument(mass, ArgumentRole::Mass));
-        if let Some(column) = mass.filter(|_| is_weighted) {
-            position_or_push(&mut self.weighted_columns, column);
-        }
         let presence =
             if counts_rows { mask.map(|mask| self.add_argument(mask, ArgumentRole::Mass)) } else { mass };
-        self.add_term(call, MassColumns { mass, presence })
+        MassColumns { mass, presence }
     }
 
     pub(super) fn add_argument(&mut self, formula: Formula, role: ArgumentRole) -> usize {
@@ -134,5 +142,13 @@ impl Statistic {
             None => term.into(),
         });
         TermSource::Rows(self.row_terms.len() - 1)
+    }
+}
+
+/// `formula` in the rows that meet `mask`, and 0 in the others.
+fn masked(mask: Option<&Formula>, formula: Formula) -> Formula {
+    match mask {
+        Some(mask) => mask.clone().choose(formula, Formula::number(0.0)),
+        None => formula,
     }
 }
