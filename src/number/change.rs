@@ -23,6 +23,12 @@ impl Change {
         Self { before, after, delta }
     }
 
+    /// A change by `delta`.
+    #[inline]
+    pub fn by(before: f64, delta: f64) -> Self {
+        Self::new(before, before + delta, delta)
+    }
+
     /// A change whose difference is found by subtraction.
     #[inline]
     pub fn between(before: f64, after: f64) -> Self {

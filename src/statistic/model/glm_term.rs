@@ -136,7 +136,7 @@ impl RowTerm for GlmTerm {
             match invert(&information).map(|inverse| inverse * score).filter(&mut is_small) {
                 Some(step) => {
                     let delta = step.dot(&mix) - 0.5 * step.dot(&(&bend * &step));
-                    Change::new(before, before + delta, delta)
+                    Change::by(before, delta)
                 }
                 None => Change::between(before, self.refitted(view, solution, removed)),
             }

@@ -77,7 +77,7 @@ impl RowTerm for AveragePrecision {
             });
             let lost: f64 =
                 removed.iter().filter(|one| ladder.is_marked(one.row)).map(|one| one.weight).sum();
-            Change::new(total, total + gain, gain) / Change::new(positives, remainder(positives, lost), -lost)
+            Change::by(total, gain) / Change::new(positives, remainder(positives, lost), -lost)
         })
     }
 

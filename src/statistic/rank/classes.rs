@@ -23,37 +23,97 @@ pub struct Agreement {
 }
 
 /// For one class, the weight of the rows predicted to be in it, of those that are, and of those that are both.
-type Counts<T> = [T; 3];
+#[derive(Clone, Copy, Default)]
+struct ClassCounts<T> {
+    predicted: T,
+    actual: T,
+    both: T,
+}
+
+/// The sums over the classes that a score is a function of, or one class's part in them.
+#[derive(Clone, Copy, Default)]
+struct ScoreSums<T> {
+    /// The classes' F1 scores, or for kappa the rows that agree.
+    agreed: T,
+    /// The number of classes, or for kappa of rows.
+    n: T,
+    /// For kappa, n² times the share that would agree by chance.
+    by_chance: T,
+}
+
+impl ScoreSums<f64> {
+    /// `join` of each sum and its counterpart in `other`.
+    #[inline]
+    fn zip<T, U>(self, other: ScoreSums<T>, join: impl Fn(f64, T) -> U) -> ScoreSums<U> {
+        ScoreSums {
+            agreed: join(self.agreed, other.agreed),
+            n: join(self.n, other.n),
+            by_chance: join(self.by_chance, other.by_chance),
+        }
+    }
+}
 
 /// The classes in order, and their counts.
 struct Classes {
     labels: Vec<f64>,
-    counts: Vec<Counts<f64>>,
+    counts: Vec<ClassCounts<f64>>,
 }
 
 impl Score {
-    /// One class's part in each of three sums.
-    fn parts<T: Real>(self, [predicted, actual, both]: Counts<T>) -> [T; 3] {
+    /// One class's part in each sum.
+    fn parts<T: Real>(self, ClassCounts { predicted, actual, both }: ClassCounts<T>) -> ScoreSums<T> {
         let (zero, size) = (T::from(0.0), predicted + actual);
         match self {
-            Self::MacroF1 => [size.choose(both.times(2.0) / size, zero), size.choose(1.0.into(), zero), zero],
-            Self::Kappa => [both, actual, predicted * actual],
+            // A class that no row is in, or predicted to be in, does not count.
+            Self::MacroF1 => ScoreSums {
+                agreed: size.choose(both.times(2.0) / size, zero),
+                n: size.choose(1.0.into(), zero),
+                by_chance: zero,
+            },
+            Self::Kappa => ScoreSums { agreed: both, n: actual, by_chance: predicted * actual },
         }
     }
 
-    fn finish<T: Real>(self, sums: [T; 3]) -> T {
-        match (self, sums) {
-            (Self::MacroF1, [scores, classes, _]) => scores / classes,
-            (Self::Kappa, [agreed, n, by_chance]) => {
-                (n * agreed - by_chance) / (n * n - by_chance).unless_noise(by_chance)
-            }
+    fn finish<T: Real>(self, ScoreSums { agreed, n, by_chance }: ScoreSums<T>) -> T {
+        match self {
+            Self::MacroF1 => agreed / n,
+            // (observed - chance) / (1 - chance) in shares, with both sides times n².
+            Self::Kappa => (n * agreed - by_chance) / (n * n - by_chance).unless_noise(by_chance),
         }
     }
 
-    fn sums(self, classes: &Classes) -> [f64; 3] {
+    fn sums(self, classes: &Classes) -> ScoreSums<f64> {
         let parts = classes.counts.iter().map(|&counts| self.parts(counts));
-        parts.fold([0.0; 3], |sums, parts| std::array::from_fn(|i| sums[i] + parts[i]))
+        parts.fold(ScoreSums::default(), |sums, parts| sums.zip(parts, |sum, part| sum + part))
     }
+
+    /// The score's derivative by each of one class's `counts`.
+    fn slopes(self, sums: ScoreSums<f64>, counts: ClassCounts<f64>) -> ClassCounts<f64> {
+        let slope_along = |direction: ClassCounts<f64>| {
+            let parts = self.parts(ClassCounts {
+                predicted: Slope::new(counts.predicted, direction.predicted),
+                actual: Slope::new(counts.actual, direction.actual),
+                both: Slope::new(counts.both, direction.both),
+            });
+            self.finish(sums.zip(parts, |sum, part| Slope::new(sum, part.slope))).slope
+        };
+        ClassCounts {
+            predicted: slope_along(ClassCounts { predicted: 1.0, ..Default::default() }),
+            actual: slope_along(ClassCounts { actual: 1.0, ..Default::default() }),
+            both: slope_along(ClassCounts { both: 1.0, ..Default::default() }),
+        }
+    }
+}
+
+/// Each position on `line`, with the place of its value among the ascending `labels`.
+fn with_classes<'a>(line: &'a Line, labels: &'a [f64]) -> impl Iterator<Item = (usize, usize)> {
+    let mut class = 0;
+    line.values().iter().enumerate().map(move |(at, &label)| {
+        while labels[class] < label {
+            class += 1;
+        }
+        (at, class)
+    })
 }
 
 impl Classes {
@@ -74,18 +134,16 @@ impl Agreement {
         let mut labels = lines.map(distinct).concat();
         labels.sort_by(f64::total_cmp);
         labels.dedup();
-        let mut counts = vec![[0.0; 3]; labels.len()];
-        for (side, line) in lines.into_iter().enumerate() {
-            let mut class = 0;
-            for (at, &label) in line.values().iter().enumerate() {
-                while labels[class] < label {
-                    class += 1;
-                }
-                counts[class][side] += line.weight_at(at);
-                if side == 0 && view.sample.value(line.order.row(at), self.columns[1]) == label {
-                    counts[class][2] += line.weight_at(at);
-                }
+        let mut counts = vec![ClassCounts::<f64>::default(); labels.len()];
+        let [predicted, actual] = lines;
+        for (at, class) in with_classes(predicted, &labels) {
+            counts[class].predicted += predicted.weight_at(at);
+            if view.sample.value(predicted.order.row(at), self.columns[1]) == predicted.values()[at] {
+                counts[class].both += predicted.weight_at(at);
             }
+        }
+        for (at, class) in with_classes(actual, &labels) {
+            counts[class].actual += actual.weight_at(at);
         }
         Classes { labels, counts }
     }
@@ -110,18 +168,11 @@ impl RowTerm for Agreement {
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let classes = self.classes(view);
         let sums = self.score.sums(&classes);
-        let by_count = |counts: &Counts<f64>| {
-            [0, 1, 2].map(|k| {
-                let parts =
-                    self.score.parts(std::array::from_fn(|i| Slope::new(counts[i], f64::from(i == k))));
-                self.score.finish(std::array::from_fn(|i| Slope::new(sums[i], parts[i].slope))).slope
-            })
-        };
-        let slopes: Vec<Counts<f64>> = classes.counts.iter().map(by_count).collect();
+        let slopes: Vec<_> = classes.counts.iter().map(|&counts| self.score.slopes(sums, counts)).collect();
         for (row, _) in view.weighted_rows(self.columns[0]) {
             let [predicted, actual] = self.labels_of(view, row).map(|label| classes.place(label));
-            let if_agreed = if predicted == actual { slopes[actual][2] } else { 0.0 };
-            by_row[row] += factor * (slopes[predicted][0] + slopes[actual][1] + if_agreed);
+            let if_agreed = if predicted == actual { slopes[actual].both } else { 0.0 };
+            by_row[row] += factor * (slopes[predicted].predicted + slopes[actual].actual + if_agreed);
         }
     }
 
@@ -130,24 +181,30 @@ impl RowTerm for Agreement {
         let classes = self.classes(view);
         let sums = self.score.sums(&classes);
         Box::new(move |removed| {
-            let mut losses = SmallVec::<[(usize, Counts<f64>); 4]>::new();
+            let mut losses = SmallVec::<[(usize, ClassCounts<f64>); 4]>::new();
             for one in removed {
                 let [predicted, actual] = self.labels_of(view, one.row).map(|label| classes.place(label));
                 let if_agreed = if predicted == actual { one.weight } else { 0.0 };
-                losses.extend([(predicted, [one.weight, 0.0, if_agreed]), (actual, [0.0, one.weight, 0.0])]);
+                losses.push((predicted, ClassCounts { predicted: one.weight, actual: 0.0, both: if_agreed }));
+                losses.push((actual, ClassCounts { predicted: 0.0, actual: one.weight, both: 0.0 }));
             }
             losses.sort_by_key(|&(class, _)| class);
-            let mut deltas = [0.0; 3];
+            let mut deltas = ScoreSums::<f64>::default();
             for of_class in losses.chunk_by(|a, b| a.0 == b.0) {
-                let changed = |i: usize| {
-                    let (count, lost) =
-                        (classes.counts[of_class[0].0][i], of_class.iter().map(|(_, loss)| loss[i]).sum());
-                    Change::new(count, remainder(count, lost), -lost)
+                let (class, _) = of_class[0];
+                let change_in = |count: fn(&ClassCounts<f64>) -> f64| {
+                    let before = count(&classes.counts[class]);
+                    let lost = of_class.iter().map(|(_, loss)| count(loss)).sum();
+                    Change::new(before, remainder(before, lost), -lost)
                 };
-                let parts = self.score.parts(std::array::from_fn(changed));
-                deltas.iter_mut().zip(parts).for_each(|(delta, part)| *delta += part.delta);
+                let parts = self.score.parts(ClassCounts {
+                    predicted: change_in(|counts| counts.predicted),
+                    actual: change_in(|counts| counts.actual),
+                    both: change_in(|counts| counts.both),
+                });
+                deltas = deltas.zip(parts, |delta, part| delta + part.delta);
             }
-            self.score.finish(std::array::from_fn(|i| Change::new(sums[i], sums[i] + deltas[i], deltas[i])))
+            self.score.finish(sums.zip(deltas, Change::by))
         })
     }
 

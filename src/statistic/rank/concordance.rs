@@ -22,7 +22,29 @@ pub struct Auc {
     pub label: usize,
 }
 
-/// An aggregate that follows from Q, the total weight and the weighted sum of the marks.
+/// The sums that both are functions of, or else a derivative or a change of each.
+#[derive(Clone, Copy, Default)]
+pub struct MarkedSums<T> {
+    q: T,
+    /// Σ w.
+    n: T,
+    /// Σ w v.
+    marks: T,
+}
+
+impl MarkedSums<f64> {
+    /// `join` of each sum and its counterpart in `other`.
+    #[inline]
+    fn zip<T>(self, other: Self, join: impl Fn(f64, f64) -> T) -> MarkedSums<T> {
+        MarkedSums {
+            q: join(self.q, other.q),
+            n: join(self.n, other.n),
+            marks: join(self.marks, other.marks),
+        }
+    }
+}
+
+/// An aggregate that follows from those sums.
 pub trait Concordance: Send + Sync {
     const MEASURE: Measure;
 
@@ -31,7 +53,7 @@ pub trait Concordance: Send + Sync {
     /// The mark of `row`, whose value in the sorted column is `x`.
     fn mark(&self, view: &View, row: usize, x: f64) -> f64;
 
-    fn finish<T: Real>(&self, view: &View, sums: [T; 3]) -> T;
+    fn finish<T: Real>(&self, view: &View, sums: MarkedSums<T>) -> T;
 
     fn check_marks(&self, _sample: &Sample) -> Result<()> {
         Ok(())
@@ -50,7 +72,8 @@ impl Concordance for Gini {
         view.scales[self.column].standardize(x)
     }
 
-    fn finish<T: Real>(&self, view: &View, [q, n, marks]: [T; 3]) -> T {
+    /// Q is half of Σᵢ Σⱼ wᵢ wⱼ |xᵢ - xⱼ|, so the coefficient is Q / (n Σ w x).
+    fn finish<T: Real>(&self, view: &View, MarkedSums { q, n, marks }: MarkedSums<T>) -> T {
         let total = view.scales[self.column].total(marks, n);
         (q.unless_noise(n * marks) / (n * total)).given_positive(total)
     }
@@ -68,7 +91,8 @@ impl Concordance for Auc {
         view.sample.value(row, self.label)
     }
 
-    fn finish<T: Real>(&self, _view: &View, [q, n, positives]: [T; 3]) -> T {
+    /// Over the pairs of a positive and a negative row, Q is the wins less the losses. Other pairs cancel.
+    fn finish<T: Real>(&self, _view: &View, MarkedSums { q, n, marks: positives }: MarkedSums<T>) -> T {
         let pairs = positives * (n - positives).unless_noise(n);
         (q + pairs) / pairs.times(2.0)
     }
@@ -83,8 +107,7 @@ impl Concordance for Auc {
     }
 }
 
-/// Q, the total weight and the weighted sum of the marks.
-fn sums(term: &impl Concordance, view: &View) -> [f64; 3] {
+fn sums(term: &impl Concordance, view: &View) -> MarkedSums<f64> {
     let line = view.line(*term.column());
     let (mut q, mut marks) = (0.0, 0.0);
     balances(
@@ -97,7 +120,7 @@ fn sums(term: &impl Concordance, view: &View) -> [f64; 3] {
             marks += marked;
         },
     );
-    [q, line.weight(), marks]
+    MarkedSums { q, n: line.weight(), marks }
 }
 
 /// The derivative of Q by each row's weight.
@@ -133,9 +156,11 @@ impl<C: Concordance> RowTerm for C {
 
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let (line, sums) = (view.line(*self.column()), sums(self, view));
-        let along =
-            |k| self.finish(view, std::array::from_fn(|i| Slope::new(sums[i], f64::from(i == k)))).slope;
-        let ([by_q, by_weight, by_marks], gradient) = ([0, 1, 2].map(along), gradient(self, view, sums[2]));
+        let slope_along = |direction| self.finish(view, sums.zip(direction, Slope::new)).slope;
+        let by_q = slope_along(MarkedSums { q: 1.0, ..Default::default() });
+        let by_weight = slope_along(MarkedSums { n: 1.0, ..Default::default() });
+        let by_marks = slope_along(MarkedSums { marks: 1.0, ..Default::default() });
+        let gradient = gradient(self, view, sums.marks);
         for (position, &x) in line.values().iter().enumerate() {
             let row = line.order.row(position);
             by_row[row] += factor * (by_q * gradient[row] + by_weight + by_marks * self.mark(view, row, x));
@@ -145,14 +170,14 @@ impl<C: Concordance> RowTerm for C {
     /// Q is quadratic in the weights: it loses the gradient's share and regains Q of what is removed.
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let sums = sums(self, view);
-        let gradient = gradient(self, view, sums[2]);
+        let gradient = gradient(self, view, sums.marks);
         let value = move |removed: &Removed| view.sample.value(removed.row, *self.column());
         Box::new(move |removed| {
             let mut removed = SmallVec::<[Removed; 4]>::from_slice(removed);
             removed.sort_unstable_by(|a, b| value(a).total_cmp(&value(b)));
             let values: SmallVec<[f64; 4]> = removed.iter().map(value).collect();
             let weight: f64 = removed.iter().map(|removed| removed.weight).sum();
-            let mut deltas = [0.0, -weight, 0.0];
+            let mut deltas = MarkedSums { q: 0.0, n: -weight, marks: 0.0 };
             balances(
                 &values,
                 |at| removed[at].weight,
@@ -160,11 +185,11 @@ impl<C: Concordance> RowTerm for C {
                 |at, balance| {
                     let Removed { row, weight } = removed[at];
                     let mark = self.mark(view, row, values[at]);
-                    deltas[0] += weight * (mark * balance - gradient[row]);
-                    deltas[2] -= weight * mark;
+                    deltas.q += weight * (mark * balance - gradient[row]);
+                    deltas.marks -= weight * mark;
                 },
             );
-            self.finish(view, std::array::from_fn(|i| Change::new(sums[i], sums[i] + deltas[i], deltas[i])))
+            self.finish(view, sums.zip(deltas, Change::by))
         })
     }
 

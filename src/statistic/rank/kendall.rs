@@ -6,6 +6,7 @@
 use smallvec::SmallVec;
 
 use super::Line;
+use super::correlation::CorrelationSums;
 use super::pairs::{Point, across, agreement, net_agreement, runs, tied_weight, untied};
 use crate::number::{Change, Real, Slope};
 use crate::statistic::row_term::{Remover, RowTerm, View};
@@ -16,10 +17,6 @@ pub struct Kendall {
     pub columns: [usize; 2],
 }
 
-fn finish<T: Real>([agreeing, apart_in_x, apart_in_y]: [T; 3]) -> T {
-    (agreeing / (apart_in_x.root() * apart_in_y.root())).as_correlation()
-}
-
 impl Kendall {
     fn point(&self, view: &View, row: usize, weight: f64) -> Point {
         let [x, y] = self.columns.map(|column| view.sample.value(row, column));
@@ -27,21 +24,26 @@ impl Kendall {
     }
 
     /// Q, X and Y.
-    fn sums(&self, view: &View) -> [f64; 3] {
+    fn sums(&self, view: &View) -> CorrelationSums<f64> {
         let [x, y] = self.columns.map(|column| view.line(column));
         let drawn = (0..x.values().len()).filter(|&at| x.weight_at(at) != 0.0);
         let mut points: Vec<Point> =
             drawn.map(|at| self.point(view, x.order.row(at), x.weight_at(at))).collect();
         let apart = |line: &Line| across(runs(line).map(|ties| ties.map(|at| line.weight_at(at)).sum()));
-        [net_agreement(&mut points), apart(x), apart(y)]
+        CorrelationSums { products: net_agreement(&mut points), x_squares: apart(x), y_squares: apart(y) }
     }
 
     /// The derivatives of Q, X and Y by a row's weight.
-    fn gradient(&self, view: &View) -> impl Fn(usize) -> [f64; 3] + use<> {
+    fn gradient(&self, view: &View) -> impl Fn(usize) -> CorrelationSums<f64> + use<> {
         let (lines, rows) = (self.columns.map(|column| view.line(column)), view.sample.rows());
-        let (agreement, tied, n) =
-            (agreement(lines, rows), lines.map(|line| tied_weight(line, rows)), lines[0].weight());
-        move |row| [agreement[row], n - tied[0][row], n - tied[1][row]].map(|half| 2.0 * half)
+        let (agreement, n) = (agreement(lines, rows), lines[0].weight());
+        let [tied_in_x, tied_in_y] = lines.map(|line| tied_weight(line, rows));
+        // A row is in each of its pairs twice, once as i and once as j.
+        move |row| CorrelationSums {
+            products: 2.0 * agreement[row],
+            x_squares: 2.0 * (n - tied_in_x[row]),
+            y_squares: 2.0 * (n - tied_in_y[row]),
+        }
     }
 }
 
@@ -55,14 +57,13 @@ impl RowTerm for Kendall {
     }
 
     fn value(&self, view: &View) -> f64 {
-        finish(self.sums(view))
+        self.sums(view).correlation()
     }
 
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let (sums, gradient) = (self.sums(view), self.gradient(view));
         for (row, _) in view.weighted_rows(self.columns[0]) {
-            let slopes = gradient(row);
-            by_row[row] += factor * finish(std::array::from_fn(|i| Slope::new(sums[i], slopes[i]))).slope;
+            by_row[row] += factor * sums.zip(gradient(row), Slope::new).correlation().slope;
         }
     }
 
@@ -73,16 +74,16 @@ impl RowTerm for Kendall {
             let mut points: SmallVec<[Point; 4]> =
                 removed.iter().map(|one| self.point(view, one.row, one.weight)).collect();
             points.sort_unstable_by(|a, b| a.x.total_cmp(&b.x));
-            let apart_in_x = untied(&points, |a, b| a.x == b.x);
-            let mut deltas = [net_agreement(&mut points), apart_in_x, untied(&points, |a, b| a.y == b.y)];
+            let x_squares = untied(&points, |a, b| a.x == b.x);
+            // This leaves the points in order of y, as the next step needs.
+            let products = net_agreement(&mut points);
+            let y_squares = untied(&points, |a, b| a.y == b.y);
+            let mut deltas = CorrelationSums { products, x_squares, y_squares };
             for one in removed {
-                deltas
-                    .iter_mut()
-                    .zip(gradient(one.row))
-                    .for_each(|(delta, slope)| *delta -= one.weight * slope);
+                deltas = deltas.zip(gradient(one.row), |delta, slope| delta - one.weight * slope);
             }
-            let after = |i: usize| (sums[i] + deltas[i]).unless_noise(sums[i]);
-            finish(std::array::from_fn(|i| Change::new(sums[i], after(i), deltas[i])))
+            let change = |sum: f64, delta: f64| Change::new(sum, (sum + delta).unless_noise(sum), delta);
+            sums.zip(deltas, change).correlation()
         })
     }
 

@@ -7,6 +7,7 @@ pub(super) mod average_precision;
 pub(super) mod classes;
 pub(super) mod concordance;
 mod condensed;
+mod correlation;
 pub(super) mod kendall;
 mod ladder;
 mod line;

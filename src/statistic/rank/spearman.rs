@@ -4,9 +4,10 @@
 //! Σwa² is (n³ - Σt³) / 3, over the weights t of the runs of tied values.
 
 use super::Line;
+use super::correlation::CorrelationSums;
 use super::order::balances;
 use super::pairs::{agreement, tied_weight};
-use crate::number::{Change, Real, Slope};
+use crate::number::{Change, Slope};
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 use crate::statistic::{Correlated, Measure};
 
@@ -15,20 +16,16 @@ pub struct Spearman {
     pub columns: [usize; 2],
 }
 
-fn finish<T: Real>([products, x_squares, y_squares]: [T; 3]) -> T {
-    (products / (x_squares.root() * y_squares.root())).as_correlation()
-}
-
 /// Σwab, Σwa² and Σwb².
-fn sums([x, y]: [&Line; 2], rows: usize) -> [f64; 3] {
-    let (mut a, mut sums) = (vec![0.0; rows], [0.0; 3]);
+fn sums([x, y]: [&Line; 2], rows: usize) -> CorrelationSums<f64> {
+    let (mut a, mut sums) = (vec![0.0; rows], CorrelationSums::<f64>::default());
     balances(
         x.values(),
         |at| x.weight_at(at),
         x.weight(),
         |at, balance| {
             a[x.order.row(at)] = balance;
-            sums[1] += x.weight_at(at) * balance * balance;
+            sums.x_squares += x.weight_at(at) * balance * balance;
         },
     );
     balances(
@@ -36,8 +33,8 @@ fn sums([x, y]: [&Line; 2], rows: usize) -> [f64; 3] {
         |at| y.weight_at(at),
         y.weight(),
         |at, balance| {
-            sums[0] += y.weight_at(at) * balance * a[y.order.row(at)];
-            sums[2] += y.weight_at(at) * balance * balance;
+            sums.products += y.weight_at(at) * balance * a[y.order.row(at)];
+            sums.y_squares += y.weight_at(at) * balance * balance;
         },
     );
     sums
@@ -61,7 +58,7 @@ impl Spearman {
         (0..lines[0].values().len()).for_each(|at| weights[lines[0].order.row(at)] = lines[0].weight_at(at));
         removed.iter().for_each(|removed| weights[removed.row] -= removed.weight);
         let shortened = lines.map(|line| Line::arranged(line.order, line.order.arrange(&weights)));
-        finish(sums(shortened.each_ref(), rows))
+        sums(shortened.each_ref(), rows).correlation()
     }
 }
 
@@ -75,34 +72,45 @@ impl RowTerm for Spearman {
     }
 
     fn value(&self, view: &View) -> f64 {
-        finish(sums(self.lines(view), view.sample.rows()))
+        sums(self.lines(view), view.sample.rows()).correlation()
     }
 
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let (lines, rows) = (self.lines(view), view.sample.rows());
         let (sums, gradient, n) = (sums(lines, rows), gradient(lines, rows), lines[0].weight());
-        let slopes =
-            [0, 1, 2].map(|k| finish(std::array::from_fn(|i| Slope::new(sums[i], f64::from(i == k)))).slope);
-        let tied = lines.map(|line| tied_weight(line, rows));
+        let slope_along = |direction| sums.zip(direction, Slope::new).correlation().slope;
+        let by_products = slope_along(CorrelationSums { products: 1.0, ..Default::default() });
+        let by_x_squares = slope_along(CorrelationSums { x_squares: 1.0, ..Default::default() });
+        let by_y_squares = slope_along(CorrelationSums { y_squares: 1.0, ..Default::default() });
+        let [tied_in_x, tied_in_y] = lines.map(|line| tied_weight(line, rows));
+        // The derivative of (n³ - Σt³) / 3 by the weight of a row in a run of ties t.
+        let of_squares = |t: f64| n * n - t * t;
         for row in (0..lines[0].values().len()).map(|at| lines[0].order.row(at)) {
-            let [x_squares, y_squares] = [0, 1].map(|k| n * n - tied[k][row] * tied[k][row]);
-            by_row[row] +=
-                factor * (slopes[0] * gradient[row] + slopes[1] * x_squares + slopes[2] * y_squares);
+            let slope = by_products * gradient[row]
+                + by_x_squares * of_squares(tied_in_x[row])
+                + by_y_squares * of_squares(tied_in_y[row]);
+            by_row[row] += factor * slope;
         }
     }
 
+    /// One row's removal has a closed form. That of several takes another pass.
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let (lines, rows) = (self.lines(view), view.sample.rows());
         let (sums, gradient, agreement) = (sums(lines, rows), gradient(lines, rows), agreement(lines, rows));
-        let (tied, n) = (lines.map(|line| tied_weight(line, rows)), lines[0].weight());
+        let [tied_in_x, tied_in_y] = lines.map(|line| tied_weight(line, rows));
+        let n = lines[0].weight();
         Box::new(move |removed| {
             let &[Removed { row, weight }] = removed else {
-                return Change::between(finish(sums), self.recompute(view, removed));
+                return Change::between(sums.correlation(), self.recompute(view, removed));
             };
-            let [x_squares, y_squares] =
-                [0, 1].map(|k| -weight * (n - tied[k][row]) * (n + tied[k][row] - weight));
-            let deltas = [weight * (weight * agreement[row] - gradient[row]), x_squares, y_squares];
-            finish(std::array::from_fn(|i| Change::new(sums[i], sums[i] + deltas[i], deltas[i])))
+            // The change in (n³ - Σt³) / 3 when n and one run of ties t both lose the weight.
+            let of_squares = |t: f64| -weight * (n - t) * (n + t - weight);
+            let deltas = CorrelationSums {
+                products: weight * (weight * agreement[row] - gradient[row]),
+                x_squares: of_squares(tied_in_x[row]),
+                y_squares: of_squares(tied_in_y[row]),
+            };
+            sums.zip(deltas, Change::by).correlation()
         })
     }
 

@@ -77,8 +77,7 @@ impl RowTerm for TrimmedMean {
             let cut = rest.cut(start, end, centre);
             let gain = line.integral(to, new_to, centre) - cut - line.integral(from, new_from, centre);
             let lost = (1.0 - 2.0 * self.share) * removed.iter().map(|removed| removed.weight).sum::<f64>();
-            Change::from(centre)
-                + Change::new(sum, sum + gain, gain) / Change::new(to - from, end - start, -lost)
+            Change::from(centre) + Change::by(sum, gain) / Change::new(to - from, end - start, -lost)
         })
     }
 }
