@@ -1,5 +1,6 @@
 //! What a computation may use: threads, memory, time and work.
 
+mod allocations;
 mod memory;
 mod sort;
 mod workers;
@@ -7,7 +8,8 @@ mod workers;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-pub use memory::{Allowance, Budget, MOST_BYTES, Relief, Reservation, count_allocation, live_allocations};
+pub use allocations::{count_allocation, live_allocations};
+pub use memory::{Allowance, Budget, MOST_BYTES, Relief, Reservation};
 pub use workers::{Load, Workers};
 
 use crate::error::{Error, Result};

@@ -14,6 +14,7 @@ mod real;
 mod slope;
 mod smoother;
 mod sort;
+mod spline;
 pub mod student;
 mod sum;
 mod sweep;
@@ -28,8 +29,9 @@ pub use moments::Moments;
 pub use null::{NULL, is_null, is_usable};
 pub use real::{Elementary, Real, is_true};
 pub use slope::Slope;
-pub use smoother::{Basis, Spline};
-pub use sort::{precedes, sort};
+pub use smoother::Basis;
+pub use sort::{from_sort_key, precedes, sort, sort_key};
+pub use spline::Spline;
 pub use sum::{Sum, dot, largest_of, norm, sums_of, total};
 pub use sweep::{COLLINEAR, sweep};
 
@@ -70,17 +72,6 @@ pub fn whole_power(mut base: f64, mut exponent: u32) -> f64 {
         (base, exponent) = (base * base, exponent / 2);
     }
     product
-}
-
-/// An integer that sorts as `x` does, with one key for both zeros.
-pub fn sort_key(x: f64) -> u64 {
-    let bits = if x == 0.0 { 0 } else { x.to_bits() };
-    bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
-}
-
-/// The inverse of [`sort_key`].
-pub fn from_sort_key(key: u64) -> f64 {
-    f64::from_bits(key ^ ((!key as i64 >> 63) as u64 | 1 << 63))
 }
 
 /// The point in `[low, high]` where `passed` turns from false to true, to within `precision`.

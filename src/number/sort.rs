@@ -11,6 +11,19 @@ const WIDEST_DIGIT: u32 = 11;
 /// The two digits have about this many bits more than it takes to number the records, so that few share both.
 const SPARE_BITS: u32 = 7;
 
+/// An integer that sorts as `x` does, with one key for both zeros.
+pub fn sort_key(x: f64) -> u64 {
+    let bits = if x == 0.0 { 0 } else { x.to_bits() };
+    // Positive doubles already sort as their bits. Setting their sign bit puts them above the negative
+    // ones, and flipping every bit of those reverses their order.
+    bits ^ ((bits as i64 >> 63) as u64 | 1 << 63)
+}
+
+/// The inverse of [`sort_key`].
+pub fn from_sort_key(key: u64) -> f64 {
+    f64::from_bits(key ^ ((!key as i64 >> 63) as u64 | 1 << 63))
+}
+
 /// Sorts `records`. It is quicker than a sort by comparisons, most of all for pairs of words.
 pub fn sort<const N: usize>(records: &mut [[u64; N]]) {
     by_digits(records, &mut records.to_vec(), 0);

@@ -1,91 +1,11 @@
 //! A statistic's value, standard error and influence values at given weights.
 
-use smallvec::SmallVec;
-
-use super::rank::Ranked;
 use super::row_term::{RowTerm, View};
-use super::{Fit, Sums};
+use super::totals::Numbers;
+use super::{Estimate, Fit, Linear, Sums};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
-use crate::number::{Real, Slope, Sum, dot};
-
-/// A statistic's value on one sample or resample.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Estimate {
-    /// The value. It is not finite where the statistic is undefined.
-    pub value: f64,
-    /// If the fit is studentized, the design's standard error with divisor n - 1. For a mean it is s/√n.
-    pub se: f64,
-}
-
-/// A quantity to first order in the weights.
-#[derive(Clone, Debug)]
-pub struct Linear {
-    /// Its value.
-    pub value: f64,
-    /// For each unit, its derivative by that unit's weight, up to a constant.
-    pub influence: Vec<f64>,
-}
-
-type Numbers = SmallVec<[f64; 8]>;
-
-impl Fit<'_> {
-    /// Each output at a resample's totals. See [`Fit::needs_only_totals`].
-    #[inline]
-    pub fn at_totals(&self, totals: &[f64], out: &mut [Estimate]) {
-        self.set_values(totals, &[], out);
-        if self.is_studentized() {
-            self.set_errors(totals, out);
-        }
-    }
-
-    /// The same for many resamples, whose totals and outputs lie one after another.
-    pub fn at_each_totals(&self, totals: &[f64], out: &mut [Estimate]) {
-        let resamples = totals.chunks_exact(self.totals_width());
-        if let (Some(scale), false) = (self.statistic.as_plain_mean(&self.scales), self.is_studentized()) {
-            // Small groups spend much of their time here, and this loop has no branch.
-            let first = usize::from(self.sample.is_clustered());
-            resamples
-                .zip(out)
-                .for_each(|(totals, out)| out.value = scale.mean(totals[first + 1], totals[first]));
-        } else {
-            let outputs = out.chunks_exact_mut(self.statistic.outputs());
-            resamples.zip(outputs).for_each(|(totals, out)| self.at_totals(totals, out));
-        }
-    }
-
-    /// Each output on a resample known by its order statistics.
-    pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
-        let terms = self.statistic.ranks().iter().filter_map(|term| term.as_order_statistic());
-        let row_terms: Numbers = terms.map(|term| term.of(resample)).collect();
-        self.set_values(&[0.0; 2], &row_terms, out);
-    }
-
-    /// Each output's value at a resample's totals, and these values of its row terms.
-    #[inline]
-    pub fn set_values(&self, totals: &[f64], row_terms: &[f64], out: &mut [Estimate]) {
-        let sums = Sums { sums: self.sums_in(totals), one: 1.0 };
-        self.statistic.evaluate(sums, row_terms, &self.scales, |output, value| out[output].value = value);
-    }
-
-    /// For each output in turn, its derivative by each first-order lane's sum and each row term.
-    pub(super) fn gradients(&self, totals: &[f64], row_terms: &[f64]) -> Numbers {
-        let lanes = self.first_order_lanes();
-        let directions = lanes + row_terms.len();
-        let mut point: SmallVec<[Slope; 8]> =
-            totals[..=lanes].iter().chain(row_terms).map(|&x| x.into()).collect();
-        let mut gradients = Numbers::from_elem(0.0, self.statistic.outputs() * directions);
-        for direction in 0..directions {
-            point[1 + direction].slope = 1.0;
-            let sums = Sums { sums: self.sums_in(&point), one: 1.0.into() };
-            self.statistic.evaluate(sums, &point[1 + lanes..], &self.scales, |output, value| {
-                gradients[output * directions + direction] = value.slope;
-            });
-            point[1 + direction].slope = 0.0;
-        }
-        gradients
-    }
-}
+use crate::number::{Sum, dot};
 
 /// Evaluates a fit at weights on its units, within memory set aside for one thread.
 pub struct Evaluator<'a> {
@@ -229,16 +149,5 @@ impl<'a> Evaluator<'a> {
             }
         }
         influence
-    }
-}
-
-/// How far `estimate` is from `centre`: in standard errors if `studentize`, or else as it stands.
-/// No distance is 0 even if the standard error is, and any other is then infinite.
-pub fn departure(estimate: Estimate, centre: f64, studentize: bool) -> f64 {
-    let distance = estimate.value - centre;
-    match (studentize, estimate.se == 0.0) {
-        (false, _) => distance,
-        (true, true) if distance.unless_noise(centre) == 0.0 => 0.0,
-        (true, _) => distance / estimate.se,
     }
 }

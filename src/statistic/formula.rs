@@ -136,6 +136,33 @@ impl Formula {
         self.inputs().next().is_none().then(|| self.of_row(&[]))
     }
 
+    /// Its two operands, if its last step is `operation`.
+    pub fn operands(&self, operation: Binary) -> Option<[Formula; 2]> {
+        let (_, steps) = self.0.split_last().filter(|(last, _)| **last == Step::Combine(operation))?;
+        // Going backwards, the right operand starts where no value is still wanted.
+        let mut wanted = 1;
+        let split = steps.iter().rposition(|step| {
+            wanted += step.operands() as isize - 1;
+            wanted == 0
+        })?;
+        Some([&steps[..split], &steps[split..]].map(|part| Formula(part.to_vec())))
+    }
+
+    /// Its degree, if it is a polynomial made by adding and multiplying.
+    pub fn degree(&self) -> Option<usize> {
+        self.fold(
+            |leaf| Some(usize::from(matches!(leaf, Step::Input(_)))),
+            |step, degree| degree.filter(|&degree| degree == 0 || step == Step::Negate),
+            |left, operation, right| match (left?, operation, right?) {
+                (a, Binary::Add | Binary::Subtract, b) => Some(a.max(b)),
+                (a, Binary::Multiply, b) => Some(a + b),
+                (a, Binary::Divide, 0) | (a @ 0, _, 0) => Some(a),
+                _ => None,
+            },
+            |_, _, _| None,
+        )
+    }
+
     /// Derives a property of the whole from those of its inputs and numbers, step by step.
     pub fn fold<T>(
         &self,

@@ -1,7 +1,7 @@
 //! Properties of a statistic that decide which methods and kernels can serve it.
 
 use super::definition::AggregateParameter;
-use super::formula::{Binary, Formula, Step};
+use super::formula::{Binary, Step};
 use super::moment::{Moment, MomentTerm};
 use super::program::{Call, Program};
 use super::rollup::Rollup;
@@ -148,34 +148,5 @@ impl Statistic {
     /// Whether it reads a minimum or a maximum, which no resample can pass and which has no influence values.
     pub fn has_extreme(&self) -> bool {
         self.terms.iter().any(|term| matches!(term.measure, Measure::Quantile(0.0 | 1.0)))
-    }
-}
-
-impl Formula {
-    /// Its two operands, if its last step is `operation`.
-    fn operands(&self, operation: Binary) -> Option<[Formula; 2]> {
-        let (_, steps) = self.0.split_last().filter(|(last, _)| **last == Step::Combine(operation))?;
-        // Going backwards, the right operand starts where no value is still wanted.
-        let mut wanted = 1;
-        let split = steps.iter().rposition(|step| {
-            wanted += step.operands() as isize - 1;
-            wanted == 0
-        })?;
-        Some([&steps[..split], &steps[split..]].map(|part| Formula(part.to_vec())))
-    }
-
-    /// Its degree, if it is a polynomial made by adding and multiplying.
-    fn degree(&self) -> Option<usize> {
-        self.fold(
-            |leaf| Some(usize::from(matches!(leaf, Step::Input(_)))),
-            |step, degree| degree.filter(|&degree| degree == 0 || step == Step::Negate),
-            |left, operation, right| match (left?, operation, right?) {
-                (a, Binary::Add | Binary::Subtract, b) => Some(a.max(b)),
-                (a, Binary::Multiply, b) => Some(a + b),
-                (a, Binary::Divide, 0) | (a @ 0, _, 0) => Some(a),
-                _ => None,
-            },
-            |_, _, _| None,
-        )
     }
 }

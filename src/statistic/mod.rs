@@ -9,6 +9,7 @@ mod compile;
 mod compile_models;
 mod definition;
 mod equivariance;
+mod estimate;
 mod evaluate;
 mod features;
 mod fit;
@@ -34,13 +35,15 @@ mod scale;
 mod schema;
 mod studentize;
 mod sums;
+mod totals;
 mod within;
 
 use std::sync::Arc;
 
 pub use definition::Aggregate;
 pub use equivariance::Equivariance;
-pub use evaluate::{Estimate, Evaluator, Linear, departure};
+pub use estimate::{Estimate, Linear, departure};
+pub use evaluate::Evaluator;
 pub use fit::Fit;
 pub use lanes::Lanes;
 pub use mass::Masses;

@@ -14,6 +14,7 @@ mod line;
 mod order;
 mod pairs;
 pub(super) mod quantile;
+mod shortened;
 pub(super) mod spearman;
 pub(super) mod survival;
 pub(super) mod trimmed;

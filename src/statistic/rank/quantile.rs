@@ -1,6 +1,6 @@
 //! Quantiles and the median absolute deviation, which read a few order statistics.
 
-use super::line::Shortened;
+use super::shortened::Shortened;
 use super::{Band, Line, OrderStatistic, Ranked};
 use crate::number::Change;
 use crate::statistic::Measure;

@@ -1,6 +1,6 @@
 //! The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
 
-use super::line::Shortened;
+use super::shortened::Shortened;
 use super::{Band, Line};
 use crate::number::Change;
 use crate::statistic::Measure;

@@ -1,0 +1,88 @@
+//! The basis of a cubic smoothing spline (Efron & Tibshirani 1993, section 18.2).
+
+use nalgebra::DMatrix;
+
+use super::smoother::{Basis, Smoothed};
+
+/// A spline with this many knots is as good as one with a knot at every x.
+const MOST_KNOTS: usize = 50;
+
+/// Knots are at least this share of the range apart, which keeps the penalty well conditioned.
+const CLOSEST_KNOTS: f64 = 1e-3;
+
+/// Cubic B-splines over the range of some x, which is rescaled to run from 0 to 1.
+pub struct Spline {
+    origin: f64,
+    range: f64,
+    /// The first and the last are given four times.
+    knots: Vec<f64>,
+}
+
+impl Spline {
+    /// Puts knots at the distinct `x`, or at some of them. There must be two.
+    pub fn new(x: &[f64]) -> Option<Self> {
+        let mut x = x.to_vec();
+        x.sort_unstable_by(f64::total_cmp);
+        x.dedup();
+        let (origin, range) = (*x.first()?, x.last()? - x[0]);
+        let (count, mut knots) = (x.len().min(MOST_KNOTS), vec![0.0; 4]);
+        for place in (1..count).map(|k| (x[k * (x.len() - 1) / (count - 1)] - origin) / range) {
+            if place - knots[knots.len() - 1] >= CLOSEST_KNOTS && 1.0 - place >= CLOSEST_KNOTS {
+                knots.push(place);
+            }
+        }
+        knots.extend([1.0; 4]);
+        range.is_normal().then_some(Self { origin, range, knots })
+    }
+
+    /// The first of the four splines that are not zero at `t`, and their derivatives of some `order`.
+    fn at(&self, t: f64, order: usize) -> (usize, [f64; 4]) {
+        let span = self.knots.partition_point(|&knot| knot <= t).clamp(4, self.knots.len() - 4) - 1;
+        let mut values = [1.0, 0.0, 0.0, 0.0];
+        // De Boor's recurrence raises the degree. Its last `order` steps differentiate as they do.
+        for degree in 1..=3 {
+            let mut carried = 0.0;
+            for (i, value) in values.iter_mut().enumerate().take(degree) {
+                let (left, right) = (self.knots[span + i + 1 - degree], self.knots[span + i + 1]);
+                let (down, up) = if degree + order > 3 {
+                    (-(degree as f64), degree as f64)
+                } else {
+                    (right - t, t - left)
+                };
+                let share = *value / (right - left);
+                (*value, carried) = (carried + down * share, up * share);
+            }
+            values[degree] = carried;
+        }
+        (span - 3, values)
+    }
+
+    /// The splines at each `x`. The roughness is the integral of the squared second derivative.
+    pub fn basis(&self, x: &[f64]) -> Basis {
+        let (firsts, values): (_, Vec<[f64; 4]>) =
+            x.iter().map(|x| self.at((x - self.origin) / self.range, 0)).unzip();
+        let mut roughness = DMatrix::zeros(self.knots.len() - 4, self.knots.len() - 4);
+        for ends in self.knots.windows(2).filter(|ends| ends[0] < ends[1]) {
+            // Two Gauss points integrate a product of straight lines exactly.
+            let half = 0.5 * (ends[1] - ends[0]);
+            for side in [-1.0, 1.0] {
+                let (first, bends) = self.at(ends[0] + half * (1.0 + side / 3_f64.sqrt()), 2);
+                (0..16).for_each(|k| {
+                    roughness[(first + k / 4, first + k % 4)] += half * bends[k / 4] * bends[k % 4]
+                });
+            }
+        }
+        Basis { band: 4, firsts, values: values.into_flattened(), roughness }
+    }
+
+    /// The fitted curve at `x`. Beyond the knots it goes on straight.
+    pub fn value(&self, fit: &Smoothed, x: f64) -> f64 {
+        let t = (x - self.origin) / self.range;
+        let inside = t.clamp(0.0, 1.0);
+        let derivative = |order| {
+            let (first, values) = self.at(inside, order);
+            (first..).zip(values).map(|(i, value)| fit.coefficients[i] * value).sum::<f64>()
+        };
+        derivative(0) + (t - inside) * derivative(1)
+    }
+}
