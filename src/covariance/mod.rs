@@ -159,11 +159,13 @@ impl<'a> Covariance<'a> {
         if se == 0.0 {
             return Delta { se, unbiased_se: se, freedom: 1.0, acceleration: 0.0, concentration: 0.0 };
         }
-        let (mut cubes, mut fourths, inverse, spread) = (0.0, 0.0, 1.0 / scale, 1.0 / plug_in.sqrt());
+        // Each l is divided by √Σl² in two steps, neither of which can overflow.
+        let (per_scale, per_spread) = (1.0 / scale, 1.0 / plug_in.sqrt());
+        let (mut cubes, mut fourths) = (0.0, 0.0);
         for UnitBlock { units, .. } in &self.blocks {
             let [own_cubes, own_fourths] =
                 sums_of(&influence[units.clone()], self.counts(units), |l, count| {
-                    let standardized = l * inverse * spread;
+                    let standardized = l * per_scale * per_spread;
                     [count * standardized.powi(3), count * standardized.powi(4)]
                 });
             (cubes, fourths) = (cubes + own_cubes, fourths + own_fourths);
@@ -181,12 +183,14 @@ impl<'a> Covariance<'a> {
     /// the units in both arms (`None`), are at most `most(arm)`.
     pub fn freedom(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
         let arms = self.sample.arms();
+        // One pool for each arm, and a last one for the units that are in several.
         let mut pools = vec![Pool::default(); arms + 1];
         for (arm, component) in self.components(influence, None).1 {
             pools[arm.unwrap_or(arms)].add(component.unbiased, component.freedom);
         }
         let part = |(place, pool): (usize, &Pool)| {
-            let freedom = pool.welch().min(most((place < arms).then_some(place))).max(1.0);
+            let arm = (place < arms).then_some(place);
+            let freedom = pool.welch().min(most(arm)).max(1.0);
             ArmVariance { variance: pool.variance, freedom, units: pool.freedom + 1.0 }
         };
         freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(part))

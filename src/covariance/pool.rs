@@ -1,4 +1,8 @@
 //! The degrees of freedom of a sum of independent variance estimates.
+//!
+//! An estimate v of σ² with ν degrees of freedom has the variance 2σ⁴ / ν. A sum of such estimates is
+//! given the ν of the single one that has its mean and variance, which is (Σσ²)² / Σ (σ⁴ / ν).
+//! Satterthwaite puts v² for σ⁴. Welch allows for v² having the mean σ⁴ (ν + 2) / ν.
 
 /// Such a sum.
 #[derive(Clone, Copy, Default)]

@@ -1,5 +1,22 @@
 //! Local linear smoothing with tricube weights (Efron & Tibshirani 1993, section 7.3).
 
+use std::ops::Range;
+
+/// The first fit, and three more that discount large residuals.
+const ROUNDS: usize = 4;
+
+/// A point whose residual is this many times the median one is ignored, as in Cleveland's bisquare weights.
+const IGNORED_BEYOND: f64 = 6.0;
+
+/// If that reach is below this share of the largest residual, most points fit exactly and the rounds stop.
+const EXACT_FIT: f64 = 1e-7;
+
+/// A total of weights that is this near to a whole number of rows counts as that number.
+const ROUNDING: f64 = 1e-7;
+
+/// A neighbourhood whose x, in units of its reach, has a variance below this has no slope to fit.
+const LEAST_VARIANCE: f64 = 1e-10;
+
 /// Points in ascending order of x, each with a weight that counts as that many repeats.
 #[derive(Clone, Copy)]
 pub struct Lowess<'a> {
@@ -26,34 +43,56 @@ impl Lowess<'_> {
         let mut curve: Vec<(f64, f64)> =
             (0..count).map(|k| (places[k * last / (count - 1).max(1)], 0.0)).collect();
         let mut trust = vec![1.0; self.x.len()];
-        for round in 0..4 {
+        for round in 0..ROUNDS {
             for (at, value) in &mut curve {
                 if is_late() {
                     return None;
                 }
                 // Where every neighbour has been discounted, the last round's value stands.
-                *value = Some(self.local(*at, |i| trust[i]))
-                    .filter(|new| new.is_finite() || round == 0)
-                    .unwrap_or(*value);
+                let new = self.local(*at, |i| trust[i]);
+                if new.is_finite() || round == 0 {
+                    *value = new;
+                }
             }
             let distance = |i: usize| (self.y[i] - joined(&curve, self.x[i])).abs();
             let mut distances: Vec<_> = (0..trust.len()).map(|i| (distance(i), self.weights[i])).collect();
-            let reach = 6.0 * super::weighted_median(&mut distances);
-            if reach <= 1e-7 * distances[distances.len() - 1].0 {
+            let reach = IGNORED_BEYOND * super::weighted_median(&mut distances);
+            if reach <= EXACT_FIT * distances[distances.len() - 1].0 {
                 break;
             }
-            trust
-                .iter_mut()
-                .enumerate()
-                .for_each(|(i, trust)| *trust = (1.0 - (distance(i) / reach).powi(2)).max(0.0).powi(2));
+            let bisquare = |u: f64| (1.0 - u.powi(2)).max(0.0).powi(2);
+            for (i, trust) in trust.iter_mut().enumerate() {
+                *trust = bisquare(distance(i) / reach);
+            }
         }
         Some(move |at| joined(&curve, at))
     }
 
     /// The local line's value at `at`. `trust` scales each point's weight within the fit.
     pub fn local(&self, at: f64, trust: impl Fn(usize) -> f64) -> f64 {
-        let Self { x, y, weights, span } = *self;
-        let wanted = (span * weights.iter().sum::<f64>() + 1e-7).floor().max(2.0) - 1e-7;
+        let Self { x, y, weights, .. } = *self;
+        let (near, reach) = self.neighbourhood(at);
+        // The line is fitted to u, which is x in reaches from `at`, and v, which is y less an origin.
+        let (mut total, mut sums) = (0.0, [0.0; 4]);
+        let origin = y.get(near.start).copied().unwrap_or(0.0);
+        for i in near {
+            let u = if reach > 0.0 { (x[i] - at) / reach } else { 0.0 };
+            let v = y[i] - origin;
+            let tricube = (1.0 - u.abs().powi(3)).powi(3);
+            let weight = weights[i] * trust(i) * tricube;
+            total += weight;
+            sums.iter_mut().zip([u, v, u * u, u * v]).for_each(|(sum, term)| *sum += weight * term);
+        }
+        let [mean_u, mean_v, mean_uu, mean_uv] = sums.map(|sum| sum / total);
+        let (variance, covariance) = (mean_uu - mean_u * mean_u, mean_uv - mean_u * mean_v);
+        let slope = if variance > LEAST_VARIANCE { covariance / variance } else { 0.0 };
+        origin + mean_v - slope * mean_u
+    }
+
+    /// The points nearest to `at` that hold `span` of the weight, or two rows, and the distance to the farthest.
+    fn neighbourhood(&self, at: f64) -> (Range<usize>, f64) {
+        let Self { x, weights, span, .. } = *self;
+        let wanted = (span * weights.iter().sum::<f64>() + ROUNDING).floor().max(2.0) - ROUNDING;
         let mut left = x.partition_point(|&x| x < at);
         let (mut right, mut gathered, mut reach) = (left, 0.0, 0.0);
         // The neighbourhood grows from the nearest point, and takes in any tied with its last.
@@ -66,17 +105,7 @@ impl Lowess<'_> {
             (left, right) = if go_left { (next, right) } else { (left, right + 1) };
             (gathered, reach) = (gathered + weights[next], (x[next] - at).abs());
         }
-        let (mut total, mut sums) = (0.0, [0.0; 4]);
-        let origin = y.get(left).copied().unwrap_or(0.0);
-        for i in left..right {
-            let u = if reach > 0.0 { (x[i] - at) / reach } else { 0.0 };
-            let (weight, v) = (weights[i] * trust(i) * (1.0 - u.abs().powi(3)).powi(3), y[i] - origin);
-            total += weight;
-            sums.iter_mut().zip([u, v, u * u, u * v]).for_each(|(sum, term)| *sum += weight * term);
-        }
-        let [u, v, uu, uv] = sums.map(|sum| sum / total);
-        let slope = if uu - u * u > 1e-10 { (uv - u * v) / (uu - u * u) } else { 0.0 };
-        origin + v - slope * u
+        (left..right, reach)
     }
 }
 

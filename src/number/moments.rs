@@ -87,6 +87,10 @@ impl Moments {
     }
 
     /// Adds moments that are in this one's units.
+    ///
+    /// If the means of m and n values lie d apart, the joint mean lies n d / (m + n) from the first. Expanding
+    /// each part's powers about it, the squares gain d² m n / (m + n). The cubes gain that times
+    /// d (m - n) / (m + n), and 3 d / (m + n) times (m × the second's squares - n × the first's).
     #[inline]
     fn absorb(&mut self, other: Self) {
         let apart = other.origin / self.scale - self.origin / self.scale;

@@ -4,6 +4,12 @@ use nalgebra::DMatrix;
 
 use super::smoother::{Basis, Smoothed};
 
+/// Each piece is a cubic.
+const DEGREE: usize = 3;
+
+/// So many splines are not zero at any one place.
+const OVERLAP: usize = DEGREE + 1;
+
 /// A spline with this many knots is as good as one with a knot at every x.
 const MOST_KNOTS: usize = 50;
 
@@ -25,26 +31,27 @@ impl Spline {
         x.sort_unstable_by(f64::total_cmp);
         x.dedup();
         let (origin, range) = (*x.first()?, x.last()? - x[0]);
-        let (count, mut knots) = (x.len().min(MOST_KNOTS), vec![0.0; 4]);
+        let (count, mut knots) = (x.len().min(MOST_KNOTS), vec![0.0; OVERLAP]);
         for place in (1..count).map(|k| (x[k * (x.len() - 1) / (count - 1)] - origin) / range) {
             if place - knots[knots.len() - 1] >= CLOSEST_KNOTS && 1.0 - place >= CLOSEST_KNOTS {
                 knots.push(place);
             }
         }
-        knots.extend([1.0; 4]);
+        knots.extend([1.0; OVERLAP]);
         range.is_normal().then_some(Self { origin, range, knots })
     }
 
     /// The first of the four splines that are not zero at `t`, and their derivatives of some `order`.
-    fn at(&self, t: f64, order: usize) -> (usize, [f64; 4]) {
-        let span = self.knots.partition_point(|&knot| knot <= t).clamp(4, self.knots.len() - 4) - 1;
+    fn at(&self, t: f64, order: usize) -> (usize, [f64; OVERLAP]) {
+        let span =
+            self.knots.partition_point(|&knot| knot <= t).clamp(OVERLAP, self.knots.len() - OVERLAP) - 1;
         let mut values = [1.0, 0.0, 0.0, 0.0];
         // De Boor's recurrence raises the degree. Its last `order` steps differentiate as they do.
-        for degree in 1..=3 {
+        for degree in 1..=DEGREE {
             let mut carried = 0.0;
             for (i, value) in values.iter_mut().enumerate().take(degree) {
                 let (left, right) = (self.knots[span + i + 1 - degree], self.knots[span + i + 1]);
-                let (down, up) = if degree + order > 3 {
+                let (down, up) = if degree + order > DEGREE {
                     (-(degree as f64), degree as f64)
                 } else {
                     (right - t, t - left)
@@ -54,25 +61,27 @@ impl Spline {
             }
             values[degree] = carried;
         }
-        (span - 3, values)
+        (span - DEGREE, values)
     }
 
     /// The splines at each `x`. The roughness is the integral of the squared second derivative.
     pub fn basis(&self, x: &[f64]) -> Basis {
-        let (firsts, values): (_, Vec<[f64; 4]>) =
+        let (firsts, values): (_, Vec<[f64; OVERLAP]>) =
             x.iter().map(|x| self.at((x - self.origin) / self.range, 0)).unzip();
-        let mut roughness = DMatrix::zeros(self.knots.len() - 4, self.knots.len() - 4);
+        let mut roughness = DMatrix::zeros(self.knots.len() - OVERLAP, self.knots.len() - OVERLAP);
         for ends in self.knots.windows(2).filter(|ends| ends[0] < ends[1]) {
             // Two Gauss points integrate a product of straight lines exactly.
             let half = 0.5 * (ends[1] - ends[0]);
             for side in [-1.0, 1.0] {
                 let (first, bends) = self.at(ends[0] + half * (1.0 + side / 3_f64.sqrt()), 2);
-                (0..16).for_each(|k| {
-                    roughness[(first + k / 4, first + k % 4)] += half * bends[k / 4] * bends[k % 4]
-                });
+                for (i, a) in (first..).zip(bends) {
+                    for (j, b) in (first..).zip(bends) {
+                        roughness[(i, j)] += half * a * b;
+                    }
+                }
             }
         }
-        Basis { band: 4, firsts, values: values.into_flattened(), roughness }
+        Basis { band: OVERLAP, firsts, values: values.into_flattened(), roughness }
     }
 
     /// The fitted curve at `x`. Beyond the knots it goes on straight.

@@ -27,6 +27,7 @@ impl<'a> Evaluator<'a> {
         let sample = fit.sample;
         let has_row_terms = !fit.statistic.ranks().is_empty();
         let row_weights = usize::from(has_row_terms && sample.is_clustered());
+        // Influence values are found by row, and then by unit.
         let influence = if fit.is_studentized() { 2 } else { 0 };
         let memory = limits.reserve::<f64>(fit.scratch() + (row_weights + influence) * sample.rows())?;
         Ok(Self { fit, limits, _memory: memory })
@@ -90,15 +91,16 @@ impl<'a> Evaluator<'a> {
                 std::iter::once(crate::number::total(weights)).chain(lanes).collect()
             }
         };
-        let spread =
-            weights.filter(|_| sample.is_clustered() && !fit.statistic.ranks().is_empty()).map(|weights| {
-                let mut row_weights = Vec::with_capacity(sample.rows());
-                for (unit, weight) in weights.iter().enumerate() {
-                    row_weights.extend(sample.unit_rows(unit).map(|row| weight * sample.count(row)));
-                }
-                row_weights
-            });
-        let view = fit.view(spread.as_deref().or(weights));
+        // Row terms need each cluster's weight on each of its rows.
+        let needs_row_weights = sample.is_clustered() && !fit.statistic.ranks().is_empty();
+        let row_weights = weights.filter(|_| needs_row_weights).map(|weights| {
+            let mut row_weights = Vec::with_capacity(sample.rows());
+            for (unit, weight) in weights.iter().enumerate() {
+                row_weights.extend(sample.unit_rows(unit).map(|row| weight * sample.count(row)));
+            }
+            row_weights
+        });
+        let view = fit.view(row_weights.as_deref().or(weights));
         let rows = fit.sums_in(&totals)[0];
         let value = |term: &dyn RowTerm| if rows == 0.0 { f64::NAN } else { term.value(&view) };
         let row_terms = fit.statistic.ranks().iter().map(|term| value(&**term)).collect();
@@ -134,6 +136,7 @@ impl<'a> Evaluator<'a> {
         (0..sample.units()).map(of_unit).collect()
     }
 
+    /// Each unit's influence on an output that has this `gradient`, by the chain rule.
     fn influence_along(&self, point: &Evaluation, gradient: &[f64]) -> Vec<f64> {
         let fit = self.fit;
         let (by_lane, by_row_term) = gradient.split_at(fit.first_order_lanes());

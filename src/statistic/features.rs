@@ -54,31 +54,42 @@ impl Statistic {
             .collect();
         let mut new = vec![0.0; sums.len()];
         for (product, new) in products.iter().zip(new.chunks_exact_mut(length)) {
+            // Each bit of `choice` picks one factor's az if it is set, and else its b.
             for choice in 0..1_usize << product.len() {
-                let factors =
-                    || product.iter().enumerate().map(|(place, &column)| (column, choice >> place & 1 == 1));
-                let kept: Vec<usize> =
-                    factors().filter(|&(_, keep)| keep).map(|(column, _)| column).collect();
-                let factor: f64 = factors()
-                    .map(|(j, keep)| match from[j].parts() {
-                        (centre, ..) if !keep => to[j].standardize(centre),
-                        (_, _, true) => 0.0,
-                        (_, unit, false) => unit / to[j].unit,
-                    })
-                    .product();
-                // A mass is measured from 0 on every scale, so no product loses it.
-                let loses_mass = factors()
-                    .any(|(column, keep)| !keep && self.arguments[column].role == ArgumentRole::Mass);
-                if loses_mass {
+                let Some((kept, coefficient)) = self.multiplied_out(product, choice, from, to) else {
                     continue;
-                }
+                };
                 let line =
                     products.iter().position(|known| *known == kept).expect("every part of a feature is one");
                 let terms = new.iter_mut().zip(&sums[line * length..]);
                 // The sums of no rows stay 0, however far the scales are apart.
-                terms.filter(|(_, sum)| **sum != 0.0).for_each(|(new, sum)| *new += factor * sum);
+                terms.filter(|(_, sum)| **sum != 0.0).for_each(|(new, sum)| *new += coefficient * sum);
             }
         }
         new
+    }
+
+    /// One term of Π (az + b) over the columns of `product`: the columns whose z it keeps, and its coefficient.
+    fn multiplied_out(
+        &self,
+        product: &[usize],
+        choice: usize,
+        from: &[Scale],
+        to: &[Scale],
+    ) -> Option<(Vec<usize>, f64)> {
+        let (mut kept, mut coefficient) = (Vec::new(), 1.0);
+        for (place, &column) in product.iter().enumerate() {
+            let (centre, unit, is_constant) = from[column].parts();
+            if choice >> place & 1 == 1 {
+                kept.push(column);
+                coefficient *= if is_constant { 0.0 } else { unit / to[column].unit };
+            } else if self.arguments[column].role == ArgumentRole::Mass {
+                // A mass is measured from 0 on every scale, so it has no b.
+                return None;
+            } else {
+                coefficient *= to[column].standardize(centre);
+            }
+        }
+        Some((kept, coefficient))
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::rank::{Line, Order};
+use super::rank::{BLOCK, Line, Order};
 use super::row_term::View;
 use super::{ArgumentRole, Lanes, Linear, Masses, Scale, Solution, Statistic};
 use crate::covariance::Covariance;
@@ -31,6 +31,7 @@ pub struct Fit<'a> {
     orders: Vec<Option<Order<'a>>>,
     /// The covariance that its standard errors come from, if it is studentized.
     pub(super) covariance: Option<Covariance<'a>>,
+    /// The pairs of lanes whose products are lanes too.
     pub(super) products: Vec<(usize, usize)>,
     pub(super) table: OnceLock<Lanes>,
     deadline: Deadline,
@@ -44,18 +45,17 @@ impl<'a> Fit<'a> {
         arm: Option<usize>,
         limits: &Limits,
     ) -> Result<Self> {
-        let (scales, orders, covariance, products, table) = Default::default();
         let mut fit = Self {
             sample,
             statistic,
-            scales,
+            scales: Vec::new(),
             arm,
             masses: Vec::new(),
             solutions: Vec::new(),
-            orders,
-            covariance,
-            products,
-            table,
+            orders: Vec::new(),
+            covariance: None,
+            products: Vec::new(),
+            table: OnceLock::new(),
             deadline: limits.deadline,
         };
         for column in 0..sample.width() {
@@ -203,19 +203,26 @@ impl<'a> Fit<'a> {
         let gathered =
             self.orders.iter().flatten().filter(|order| !order.serves_weights_as_they_are()).count();
         let terms = self.statistic.ranks().iter().map(|term| term.scratch()).sum::<usize>();
-        (gathered + terms) * self.sample.rows() + self.orders.len() * self.sample.rows() / 16
+        let running_totals = self.orders.len() * self.sample.rows() / BLOCK;
+        (gathered + terms) * self.sample.rows() + running_totals
     }
 
     /// About what one evaluation at given weights costs, in draws.
     pub fn cost(&self) -> f64 {
-        let passes = if self.is_studentized() { 4.0 * self.statistic.outputs() as f64 } else { 1.0 };
+        /// A standard error takes about this many times as long as a value, for each output.
+        const PASSES_FOR_ERROR: f64 = 4.0;
         let (statistic, rows) = (self.statistic, self.sample.rows());
-        let refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
-        let derivatives = if self.is_studentized() { self.refits_for_influence() } else { 0.0 };
-        let of_ranks = rows as f64 * statistic.ranks().iter().map(|term| term.cost_per_row()).sum::<f64>();
-        passes
-            * (((2 + self.lanes()) * self.sample.units()) as f64 + of_ranks + statistic.model_cost() + refits)
-            + derivatives
+        // The weights are drawn, added up, and multiplied by each lane.
+        let of_sums = ((2 + self.lanes()) * self.sample.units()) as f64;
+        let of_row_terms =
+            rows as f64 * statistic.ranks().iter().map(|term| term.cost_per_row()).sum::<f64>();
+        let of_refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
+        let of_value = of_sums + of_row_terms + statistic.model_cost() + of_refits;
+        if self.is_studentized() {
+            PASSES_FOR_ERROR * statistic.outputs() as f64 * of_value + self.refits_for_influence()
+        } else {
+            of_value
+        }
     }
 
     /// What the terms that fit their model again for each row cost, in draws.

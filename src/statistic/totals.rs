@@ -38,6 +38,7 @@ impl Fit<'_> {
     pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
         let terms = self.statistic.ranks().iter().filter_map(|term| term.as_order_statistic());
         let row_terms: Numbers = terms.map(|term| term.of(resample)).collect();
+        // No term reads the totals.
         self.set_values(&[0.0; 2], &row_terms, out);
     }
 

@@ -24,10 +24,10 @@ pub fn fit(y: &[f64], predictors: &[Vec<f64>], weights: &[f64], deadline: Deadli
         let fitted = |row: usize| predictors.iter().zip(&trial).map(|(x, b)| x[row] * b).sum::<f64>();
         distances.clear();
         distances.extend((0..y.len()).map(|row| ((y[row] - fitted(row)).powi(2), weights[row])));
-        // Most trials fail this count, and need no sort.
-        if distances.iter().filter(|(square, _)| *square < least).map(|(_, weight)| weight).sum::<f64>()
-            >= half
-        {
+        // The median can be lower only if half the weight lies closer. Most trials fail that, and need no sort.
+        let closer: f64 =
+            distances.iter().filter(|(square, _)| *square < least).map(|(_, weight)| weight).sum();
+        if closer >= half {
             let median = weighted_median(&mut distances);
             if median < least {
                 (least, best) = (median, Some(trial.as_slice().to_vec()));

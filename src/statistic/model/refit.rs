@@ -32,19 +32,16 @@ impl Refit {
         rows.retain(|&(_, weight)| weight > 0.0 || matches!(self, Self::Spline { .. }));
         let column =
             |column: usize| rows.iter().map(|&(row, _)| sample.value(row, column)).collect::<Vec<_>>();
-        let (y, x, weights): (_, _, Vec<f64>) =
-            (column(columns[0]), column(columns[1]), rows.iter().map(|row| row.1).collect());
+        let (y, x) = (column(columns[0]), column(columns[1]));
+        let weights: Vec<f64> = rows.iter().map(|&(_, weight)| weight).collect();
         Some(match self {
             Self::Lowess { span } => Box::new(
                 Lowess { x: &x, y: &y, weights: &weights, span }.robust(move || deadline.has_passed())?,
             ),
             Self::Spline { penalty } => {
                 let (spline, origin) = (Spline::new(&x)?, y[0]);
-                let fit = spline.basis(&x).fit(
-                    &y.iter().map(|y| y - origin).collect::<Vec<_>>(),
-                    &weights,
-                    penalty,
-                )?;
+                let above_origin: Vec<f64> = y.iter().map(|y| y - origin).collect();
+                let fit = spline.basis(&x).fit(&above_origin, &weights, penalty)?;
                 Box::new(move |at| origin + spline.value(&fit, at))
             }
             Self::LeastMedian { intercept } => {

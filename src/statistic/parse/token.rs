@@ -64,14 +64,9 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
                 ['e' | 'E', '0'..='9', ..] => run(digits + 1, in_number),
                 _ => digits,
             };
+            let holds = if length > digits { Holds::Float } else { Holds::Exact(places(&rest[..digits])) };
             match text(length).replace('_', "").parse::<f64>() {
-                Ok(number) if number.is_finite() => Ok((
-                    Token::Number(
-                        number,
-                        if length > digits { Holds::Float } else { Holds::Exact(places(&rest[..digits])) },
-                    ),
-                    length,
-                )),
+                Ok(number) if number.is_finite() => Ok((Token::Number(number, holds), length)),
                 _ => Err(format!("'{}' is not a finite number.", text(length))),
             }
         }

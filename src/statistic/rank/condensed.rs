@@ -69,11 +69,12 @@ impl<'a> Condensed<'a> {
             return;
         }
         let (value, mass, last) = (values[self.column], self.masses.of(row), self.floors.len());
+        let (excess, rows) = (last + 1, last + 2);
         // Nearly all rows are in a lump, and need no search.
         let in_middle = |&middle: &usize| (self.floors[middle - 1]..self.floors[middle]).contains(&value);
         if let Some(middle) = self.middle.filter(in_middle) {
             add(middle, mass);
-            add(last + 1, mass * (value - self.points.values()[middle]));
+            add(excess, mass * (value - self.points.values()[middle]));
         } else if value < self.floors[0] {
             add(0, mass);
         } else if value >= self.floors[last - 1] {
@@ -82,7 +83,7 @@ impl<'a> Condensed<'a> {
             add(self.floors.partition_point(|&floor| floor <= value), mass);
         }
         if !self.masses.are_even {
-            add(last + 2, 1.0);
+            add(rows, 1.0);
         }
     }
 

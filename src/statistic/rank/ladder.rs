@@ -82,10 +82,9 @@ impl<'a> Ladder<'a> {
         self.view.sample.value(row, self.marks) == 1.0
     }
 
-    /// All the rungs in order, once `removed` is gone. The near ones are few: those of the removed
-    /// rows, and those at the top that little weight reaches.
-    pub fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
-        // What each value loses: its own marked weight, and all and the marked weight from there up.
+    /// What is removed, as a ladder of its own from the top down. Its first rung is above every value.
+    #[inline]
+    fn losses(&self, removed: &[Removed]) -> SmallVec<[Rung; 4]> {
         let mut sorted = SmallVec::<[Removed; 4]>::from_slice(removed);
         let value = |removed: &Removed| self.view.sample.value(removed.row, self.column);
         sorted.sort_unstable_by(|a, b| value(b).total_cmp(&value(a)));
@@ -93,10 +92,10 @@ impl<'a> Ladder<'a> {
         losses.push(Rung { value: f64::INFINITY, marked: 0.0, others: 0.0, marked_from_here: 0.0 });
         for ties in sorted.chunk_by(|a, b| value(a) == value(b)) {
             let above = losses[losses.len() - 1];
-            let total = |marked| {
-                ties.iter().filter(|one| self.is_marked(one.row) == marked).map(|one| one.weight).sum::<f64>()
-            };
-            let (marked, others) = (total(true), above.reaching() + total(false));
+            let marked: f64 = ties.iter().filter(|one| self.is_marked(one.row)).map(|one| one.weight).sum();
+            let unmarked: f64 =
+                ties.iter().filter(|one| !self.is_marked(one.row)).map(|one| one.weight).sum();
+            let others = above.reaching() + unmarked;
             losses.push(Rung {
                 value: value(&ties[0]),
                 marked,
@@ -104,9 +103,14 @@ impl<'a> Ladder<'a> {
                 marked_from_here: above.marked_from_here + marked,
             });
         }
+        losses
+    }
 
+    /// All the rungs in order, once `removed` is gone. The near ones are few: those of the removed
+    /// rows, and those at the top that little weight reaches.
+    pub fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
         let mut start = 0;
-        for loss in losses.iter().rev() {
+        for loss in self.losses(removed).iter().rev() {
             let (lost, lost_marked) = (loss.reaching(), loss.marked_from_here);
             let end = self.rungs.partition_point(|rung| rung.value <= loss.value);
             let is_own = |rung: &Rung| rung.value == loss.value && loss.marked != 0.0;

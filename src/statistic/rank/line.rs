@@ -7,7 +7,7 @@ use super::{Order, Ranked};
 use crate::number::total;
 
 /// Running totals are kept for every so many positions: few enough to be cheap to rebuild.
-const BLOCK: usize = 16;
+pub const BLOCK: usize = 16;
 
 /// The values of an [`Order`] laid end to end, each as long as its weight.
 pub struct Line<'a> {

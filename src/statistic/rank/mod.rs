@@ -20,6 +20,7 @@ pub(super) mod survival;
 pub(super) mod trimmed;
 
 pub use condensed::Condensed;
+pub(super) use line::BLOCK;
 pub use line::Line;
 pub use order::Order;
 pub use pairs::{Point, net_agreement};

@@ -24,6 +24,7 @@ pub struct Mad {
 }
 
 /// The `p` quantile of `total` values, the k-th smallest of which is `kth(k)`, counting from 0.
+/// It lies at rank p (n - 1), on the straight line between the values to either side, as in R's type 7.
 #[inline]
 fn interpolate(total: f64, p: f64, mut kth: impl FnMut(f64) -> f64) -> f64 {
     let rank = p * (total - 1.0).max(0.0);
@@ -65,7 +66,10 @@ fn sparsity(mut line: &Line, p: f64) -> f64 {
     let n = line.total();
     let reach = (1.96 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n);
     let (low, high) = ((p - reach).max(0.0), (p + reach).min(1.0));
-    (quantile(&mut line, high) - quantile(&mut line, low)) / ((high - low) * (n - 1.0)) * (n / line.weight())
+    let rise = quantile(&mut line, high) - quantile(&mut line, low);
+    let rows_between = (high - low) * (n - 1.0);
+    let rows_per_weight = n / line.weight();
+    rise / rows_between * rows_per_weight
 }
 
 /// 1 below `limit` and 0 above it; a tie counts half.
@@ -125,13 +129,14 @@ impl RowTerm for Quantile {
             Change::between(before, quantile(&mut rest, self.p))
         };
         // Among like rows, leaving out any one that is well below gives one change, and any well above another.
-        let outer = [0, line.values().len() - 1]
+        let [if_below, if_above] = [0, line.values().len() - 1]
             .map(|at| without(&[Removed { row: line.order.row(at), weight: 1.0 }]));
+        let [low, high] = near;
         Box::new(move |removed| match *removed {
             [Removed { row, weight: 1.0 }] if masses.are_even && reach > 2.0 * READ_BEYOND => {
                 match view.sample.value(row, self.column) {
-                    value if value < near[0] => outer[0],
-                    value if value > near[1] => outer[1],
+                    value if value < low => if_below,
+                    value if value > high => if_above,
                     _ => without(removed),
                 }
             }
@@ -167,7 +172,9 @@ impl RowTerm for Mad {
         mad(&mut view.line(self.column))
     }
 
-    /// From differentiating F(median + mad) - F(median - mad) = 1/2.
+    /// From differentiating F(median + mad) - F(median - mad) = 1/2. With the densities f₋ and f₊ at those
+    /// two ends, (f₋ + f₊) d mad = -(the change in the share between them) - (f₊ - f₋) d median.
+    /// `left` and `right` are the sparsities there, 1 / (n f₋) and 1 / (n f₊).
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let mut line = view.line(self.column);
         let (median, mad) = (quantile(&mut line, 0.5), self.value(view));

@@ -78,15 +78,12 @@ impl<'a> Shortened<'a> {
         let (old_from, old_to) = (self.original(from), self.original(to));
         for gap in &self.gaps {
             let start = gap.start - closed;
-            let weight = match gap.weight > 0.0 {
-                true => {
-                    if old_from <= gap.start && gap.start < old_to {
-                        gap.weight
-                    } else {
-                        0.0
-                    }
-                }
-                false => -((start - gap.weight).min(to) - start.max(from)).max(0.0),
+            let weight = if gap.weight > 0.0 {
+                let is_between = (old_from..old_to).contains(&gap.start);
+                if is_between { gap.weight } else { 0.0 }
+            } else {
+                let inserted_between = ((start - gap.weight).min(to) - start.max(from)).max(0.0);
+                -inserted_between
             };
             sum += if weight == 0.0 { 0.0 } else { weight * (gap.value - centre) };
             closed += gap.weight;
