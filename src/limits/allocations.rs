@@ -2,6 +2,9 @@
 
 use std::sync::atomic::{AtomicI64, Ordering};
 
+/// Addresses that agree above these bits share a counter. That is 64 MiB, the size of a thread's heap in glibc.
+const REGION_BITS: u32 = 26;
+
 /// A counter on a cache line of its own.
 #[repr(align(64))]
 struct Counter(AtomicI64);
@@ -12,7 +15,7 @@ static ALLOCATIONS: [Counter; 64] = [const { Counter(AtomicI64::new(0)) }; 64];
 #[inline]
 pub fn count_allocation(address: usize, change: i64) {
     // Threads allocate from regions of their own, so they seldom share a counter.
-    ALLOCATIONS[(address >> 26) % ALLOCATIONS.len()].0.fetch_add(change, Ordering::Relaxed);
+    ALLOCATIONS[(address >> REGION_BITS) % ALLOCATIONS.len()].0.fetch_add(change, Ordering::Relaxed);
 }
 
 /// The extension's allocations that have not been freed, in the whole process.

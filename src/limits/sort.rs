@@ -15,9 +15,19 @@ const TRIFLE: usize = 1 << 8;
 /// Up to this many wide records with the same first words are sorted once they lie side by side.
 const FEW_TIED: usize = 24;
 
+/// A pivot is the median of this many records, evenly spaced, and so splits a run nearly in half.
+const PROBES: usize = 63;
+
+/// About what sorting or gathering a record costs, in draws.
+const COST: f64 = 30.0;
+
+/// A partition looks at the clock after this many records, which take a few milliseconds.
+const BETWEEN_LOOKS: usize = 16 * SHORT;
+
 impl Limits {
     /// Sorts records of `length` words each, by their first word, then their second, and so on.
     pub fn sort(&self, words: &mut [u64], length: usize) -> Result<()> {
+        // Twice as many as perfect pivots would need.
         let splits = 2 * words.len().max(1).ilog2();
         match length {
             1 => self.split::<1>(words.as_chunks_mut().0, splits),
@@ -29,6 +39,7 @@ impl Limits {
 
     /// Sorts the records' numbers, one word at a time, and moves each record far only once.
     fn sort_wide(&self, words: &mut [u64], length: usize) -> Result<()> {
+        // A copy of the records, and a key and a place for each.
         let _copies = self.reserve::<u64>(words.len() + 2 * words.len() / length)?;
         let mut order: Vec<[u64; 2]> =
             (0..words.len() / length).map(|at| [0, (at * length) as u64]).collect();
@@ -62,7 +73,7 @@ impl Limits {
         let middle = order.len() / 2;
         let ((first, second), (first_out, second_out)) =
             (order.split_at(middle), out.split_at_mut(middle * length));
-        let work = 30.0 * order.len() as f64;
+        let work = COST * order.len() as f64;
         let (first, second) = self.workers.join(
             work,
             || self.gather(records, first, first_out),
@@ -85,9 +96,9 @@ impl Limits {
             sort(records);
             return self.check_time();
         }
-        let mut probes: [[u64; N]; 63] = std::array::from_fn(|i| records[records.len() / 63 * i]);
-        let pivot = *probes.select_nth_unstable(31).1;
-        let work = 30.0 * records.len() as f64;
+        let mut probes: [[u64; N]; PROBES] = std::array::from_fn(|i| records[records.len() / PROBES * i]);
+        let pivot = *probes.select_nth_unstable(PROBES / 2).1;
+        let work = COST * records.len() as f64;
         let below = self.partition(records, |record| precedes(record, &pivot))?;
         let (low, mut high) = records.split_at_mut(below);
         if probes.iter().filter(|&&probe| probe == pivot).count() > 1 {
@@ -102,7 +113,7 @@ impl Limits {
     /// Moves the items that go first to the front, without a branch, and counts them.
     fn partition<T: Copy>(&self, items: &mut [T], goes_first: impl Fn(&T) -> bool) -> Result<usize> {
         let mut first = 0;
-        for run in runs(0..items.len(), 16 * SHORT) {
+        for run in runs(0..items.len(), BETWEEN_LOOKS) {
             self.check_time()?;
             for at in run {
                 let moves = goes_first(&items[at]);

@@ -167,7 +167,9 @@ impl Workers {
         let parts = if helpers > 0 { 2 * (helpers + 1) } else { 1 };
         let batches = std::iter::from_fn(move || {
             let left = out.len() / stride;
-            let items = left.max(count / 8).div_ceil(parts).min(most.max(1)).min(left);
+            // They stop shrinking at an eighth of the first, so that the last ones are still worth taking.
+            let wanted = left.max(count / 8).div_ceil(parts);
+            let items = wanted.min(most.max(1)).min(left);
             (left > 0).then(|| (count - left, out.split_off_mut(..items * stride).unwrap_or_default()))
         });
         self.for_each(batches, helpers, &|(first, batch)| task(first, batch))

@@ -7,6 +7,9 @@ use super::normal;
 /// Above this variance, the normal tail with a continuity correction is right to within one count.
 const NEARLY_NORMAL: f64 = 1e7;
 
+/// A term below this share of a sum does not reach its last bit.
+const NEGLIGIBLE: f64 = 1e-17;
+
 /// P(X ≥ k) for X ~ Binomial(n, p), by summing the smaller tail outwards from `k`.
 pub fn at_least(k: u64, n: u64, p: f64) -> f64 {
     let (mean, variance) = (n as f64 * p, n as f64 * p * (1.0 - p));
@@ -23,7 +26,7 @@ pub fn at_least(k: u64, n: u64, p: f64) -> f64 {
     for i in k..n {
         term *= (n - i) as f64 / (i + 1) as f64 * p / (1.0 - p);
         sum += term;
-        if term <= 1e-17 * sum {
+        if term <= NEGLIGIBLE * sum {
             break;
         }
     }

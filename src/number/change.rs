@@ -2,10 +2,24 @@
 
 use super::real::{Elementary, Real, arithmetic, is_true};
 
+/// The formulas for a difference lose digits as `after / before` nears 0. Once a number has shrunk by
+/// this factor, its two values are far enough apart to be subtracted.
+const MOST_SHRINKAGE: f64 = 16.0;
+
 /// A number before and after a change to the data, and the difference between the two.
 ///
 /// The jackknife multiplies `after - before` by the sample size, and with it the rounding error
 /// of both. So each operation here derives its difference from the differences of its operands.
+/// With a prime for the value after, and Δ for the difference:
+///
+/// ```text
+/// Δ(ab)    = Δa b' + a Δb                 Δ ln a    = ln(1 + Δa / a)
+/// Δ(a / b) = (Δa - Δb a / b) / b'         Δ exp a   = exp a (exp Δa - 1)
+/// Δ√a      = Δa / (√a + √a')              Δ tanh a  = tanh Δa (1 - tanh a tanh a')
+/// Δ(aᵖ)    = aᵖ (exp Δ(p ln a) - 1)       Δ atanh a = atanh(Δa / (1 - a a'))
+/// ```
+///
+/// These are identities, and hold for a change of any size.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Change {
     /// The value on the whole sample.
@@ -39,7 +53,7 @@ impl Change {
     /// most of `self` is gone, as when an outlier is left out.
     #[inline]
     fn image(self, before: f64, after: f64, delta: f64) -> Self {
-        if delta.is_finite() && 16.0 * self.after.abs() > self.before.abs() {
+        if delta.is_finite() && MOST_SHRINKAGE * self.after.abs() > self.before.abs() {
             Self::new(before, after, delta)
         } else {
             Self::between(before, after)

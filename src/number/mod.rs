@@ -105,5 +105,7 @@ pub fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
         });
         found.map_or(f64::NAN, |pair| pair.0)
     };
-    reaching(half * (1.0 - 1e-12)).midpoint(reaching(half * (1.0 + 1e-12)))
+    /// Where just half the weight lies to each side, up to this rounding, the two middle values are averaged.
+    const ROUNDING: f64 = 1e-12;
+    reaching(half * (1.0 - ROUNDING)).midpoint(reaching(half * (1.0 + ROUNDING)))
 }

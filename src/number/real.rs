@@ -2,6 +2,12 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+/// A difference this small beside its operands is within the few roundings that went into each of them.
+const NOISE: f64 = 16.0 * f64::EPSILON;
+
+/// A correlation is made of three such differences, and so may miss ±1 by several times that.
+const NOISE_IN_CORRELATION: f64 = 64.0 * f64::EPSILON;
+
 /// A function of one number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[allow(missing_docs, reason = "named as in SQL")]
@@ -56,7 +62,7 @@ pub trait Real:
 
     /// Zero, if `self` is no more than the rounding error of subtracting numbers of `size`.
     fn unless_noise(self, size: Self) -> Self {
-        self.replace(size, |x, size| (x.abs() <= 16.0 * f64::EPSILON * size.abs()).then_some(0.0))
+        self.replace(size, |x, size| (x.abs() <= NOISE * size.abs()).then_some(0.0))
     }
 
     /// `self` where `condition` is positive, and undefined elsewhere.
@@ -66,7 +72,7 @@ pub trait Real:
 
     /// A correlation, which rounding must neither push past ±1 nor leave just short of it.
     fn as_correlation(self) -> Self {
-        self.replace(self, |r, _| (r.abs() > 1.0 - 64.0 * f64::EPSILON && r.is_finite()).then(|| r.signum()))
+        self.replace(self, |r, _| (r.abs() > 1.0 - NOISE_IN_CORRELATION && r.is_finite()).then(|| r.signum()))
     }
 }
 

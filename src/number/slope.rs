@@ -2,6 +2,10 @@
 
 use super::real::{Elementary, Real, arithmetic, is_true};
 
+/// A central difference's step, as a share of the inputs. Rounding then leaves about nine digits of the
+/// slope, and the error from curvature, which goes as the step squared, is smaller still.
+const STEP: f64 = 1e-7;
+
 /// A number and its derivative along one direction.
 #[derive(Clone, Copy, Debug)]
 pub struct Slope {
@@ -52,7 +56,7 @@ impl Real for Slope {
     /// By a central difference, with a step that is small beside the inputs.
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
         let largest = |part: fn(&Self) -> f64| inputs.iter().fold(0.0, |most, x| part(x).abs().max(most));
-        let step = Some(1e-7 * largest(|x| x.value) / largest(|x| x.slope))
+        let step = Some(STEP * largest(|x| x.value) / largest(|x| x.slope))
             .filter(|step| step.is_normal())
             .unwrap_or(1.0);
         let at = |step: f64| function(&inputs.iter().map(|x| x.value + step * x.slope).collect::<Vec<_>>());

@@ -7,6 +7,15 @@ use super::normal;
 /// From here on, two terms of the expansion about the normal are right to nine digits at usual levels.
 const NEARLY_NORMAL: f64 = 1e4;
 
+/// Below this t, the t² in the tail's formula is mostly lost to rounding, so the expansion is left as it is.
+const NEARLY_ZERO: f64 = 1e-4;
+
+/// Each of Newton's steps doubles the digits, so the one after a step this small would be lost in rounding.
+const LAST_STEP: f64 = 1e-8;
+
+/// A few steps suffice. This only makes sure that the search ends.
+const MOST_STEPS: usize = 50;
+
 /// P(T > t), for t ≥ 0.
 fn upper_tail(t: f64, freedom: f64) -> f64 {
     0.5 * beta_reg(0.5 * freedom, 0.5, freedom / (freedom + t * t))
@@ -16,18 +25,19 @@ fn upper_tail(t: f64, freedom: f64) -> f64 {
 pub fn quantile(p: f64, freedom: f64) -> f64 {
     let tail = p.min(1.0 - p);
     let z = -normal::quantile(tail);
+    // Fisher's expansion about the normal quantile, in powers of 1 / freedom.
     let mut t = z
         + z * (z * z + 1.0) / (4.0 * freedom)
         + z * (5.0 * z.powi(4) + 16.0 * z * z + 3.0) / (96.0 * freedom * freedom);
-    if freedom < NEARLY_NORMAL && t > 1e-4 && t.is_finite() {
+    if freedom < NEARLY_NORMAL && t > NEARLY_ZERO && t.is_finite() {
         // Newton's method on ln P(T > t) against ln t, which is concave and nearly straight far out.
         let ln_constant = -ln_beta(0.5 * freedom, 0.5) - 0.5 * libm::log(freedom);
-        for _ in 0..50 {
+        for _ in 0..MOST_STEPS {
             let density = libm::exp(ln_constant - 0.5 * (freedom + 1.0) * libm::log1p(t * t / freedom));
             let found = upper_tail(t, freedom);
             let step = libm::log(found / tail) * found / (t * density);
             t *= libm::exp(step);
-            if step.abs() < 1e-8 {
+            if step.abs() < LAST_STEP {
                 break;
             }
         }

@@ -8,6 +8,9 @@ use super::rollup::Rollup;
 use super::{Measure, Scale, Statistic, TermArgument, TermSource};
 use crate::number::Elementary;
 
+/// A model's moments are matched by a grid of up to four points along each input, which for more would be too large.
+const MOST_INPUTS_OF_GRID: usize = 8;
+
 impl Statistic {
     /// p, if the statistic is just the p quantile.
     pub fn as_quantile(&self) -> Option<f64> {
@@ -90,7 +93,7 @@ impl Statistic {
                 .is_some_and(|sum| sum <= degree)
         };
         self.row_terms.is_empty()
-            && self.inputs().len() <= 8
+            && self.inputs().len() <= MOST_INPUTS_OF_GRID
             && self.features.iter().all(|feature| within(&feature.0))
     }
 

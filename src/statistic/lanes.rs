@@ -10,6 +10,12 @@ use crate::number::{Sum, runs};
 /// The most rows or units whose numbers are held at once.
 const RUN: usize = 1 << 11;
 
+/// The most units that a thread takes at once, between looks at the clock.
+const PART: usize = 16 * RUN;
+
+/// Many parts are summed in about this many batches: enough for the threads, and few totals to hold.
+const BATCHES: usize = 256;
+
 /// About what one number of a lane costs, in draws.
 const COST: f64 = 5.0;
 
@@ -103,7 +109,7 @@ impl Fit<'_> {
         let own = self.unit_ranges().reduce(|first, last| first.start..last.end).unwrap_or_default();
         for (lane, values) in values.chunks_exact_mut(units).enumerate() {
             let work = COST * self.sample.rows() as f64;
-            limits.workers.fill(&mut values[own.clone()], (1, 16 * RUN), work, |first, values| {
+            limits.workers.fill(&mut values[own.clone()], (1, PART), work, |first, values| {
                 self.write_lane(lane, own.start + first, values);
                 limits.check_time()
             })?;
@@ -113,9 +119,9 @@ impl Fit<'_> {
 
     /// The totals of `units`, each counted as often as it occurs.
     pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, limits: &Limits) -> Result<Vec<Sum>> {
-        let parts: Vec<Range<usize>> = units.flat_map(|units| runs(units, 16 * RUN)).collect();
+        let parts: Vec<Range<usize>> = units.flat_map(|units| runs(units, PART)).collect();
         // Parts are summed a fixed number at a time, so the order of additions is fixed too.
-        let batch = (parts.len() / 256).max(1);
+        let batch = (parts.len() / BATCHES).max(1);
         let work = COST * (self.lanes() * parts.iter().map(Range::len).sum::<usize>()) as f64;
         let counts = self.sample.unit_counts();
         let sums = limits.workers.map(parts.len().div_ceil(batch), work, |index| {

@@ -94,7 +94,7 @@ pub trait RowTerm: Send + Sync {
         self.as_order_statistic().is_some()
     }
 
-    /// About what its value costs for each row, in draws.
+    /// About what its value costs for each row, in draws. The default is for one pass along a line.
     fn cost_per_row(&self) -> f64 {
         5.0
     }

@@ -16,6 +16,9 @@ const MOST_STEPS: usize = 80;
 /// Each step doubles the digits, so the one after a step this small would be lost in rounding.
 const LAST_STEP: f64 = 1e-7;
 
+/// A log likelihood is taken to be right to this share of its terms' sizes, which allows for a long sum.
+const ROUNDING: f64 = 1e-11;
+
 /// How a row's mean follows from its linear predictor.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Link {
@@ -161,7 +164,7 @@ impl Equations<'_> {
                 size += (one.weight * own.log_likelihood).abs();
             }
             // A step that overshoots is halved. A fall within the rounding of the sum is no fall.
-            if !log_likelihood.is_finite() || log_likelihood < best - 1e-11 * size {
+            if !log_likelihood.is_finite() || log_likelihood < best - ROUNDING * size {
                 step *= 0.5;
                 continue;
             }

@@ -16,7 +16,8 @@ pub enum Refit {
 pub type Refitted = Box<dyn Fn(f64) -> f64 + Send + Sync>;
 
 impl Refit {
-    /// About what a fit to `rows` rows costs, in draws.
+    /// About what a fit to `rows` rows costs, in draws. Lowess fits up to a fixed number of lines, each to `span` of
+    /// the rows. A spline solves one small system. Least median of squares passes over the rows in each trial.
     pub fn cost(self, rows: usize) -> f64 {
         match self {
             Self::Lowess { span } => rows as f64 * (400.0 + 60.0 * span * rows.min(Lowess::MOST_FITS) as f64),

@@ -164,6 +164,7 @@ impl Parser<'_> {
             self.arguments()?.iter().map(|number| number.formula.as_constant()).collect();
         match numbers[..] {
             [Some(_)] => Ok(0),
+            // DuckDB's widest DECIMAL has 38 digits.
             [Some(_), Some(places @ 0.0..=38.0)] => Ok(places as u8),
             _ => Err(self.error(at, "expected a width and a number of places, as in DECIMAL(18, 2).")),
         }

@@ -21,11 +21,14 @@ pub(super) enum Token {
 const SYMBOLS: [&str; 18] =
     ["::", "**", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")", ","];
 
+/// An error shows this many characters of the text, a line of a terminal, with its place near the middle.
+const SHOWN: usize = 80;
+
 /// An error that shows the text, with a caret under character `at`.
 pub(super) fn error_at(text: &str, at: usize, problem: &str) -> Error {
-    let skipped = at.saturating_sub(40);
+    let skipped = at.saturating_sub(SHOWN / 2);
     let flat = |c: char| if c.is_whitespace() || c.is_control() { ' ' } else { c };
-    let shown: String = text.chars().skip(skipped).take(80).map(flat).collect();
+    let shown: String = text.chars().skip(skipped).take(SHOWN).map(flat).collect();
     let indent = " ".repeat(at - skipped);
     Error::Call(format!("in the statistic, at position {}: {problem}\n  {shown}\n  {indent}^", at + 1))
 }

@@ -164,6 +164,7 @@ impl<'a> Line<'a> {
     }
 }
 
+/// A block's total, added in pairs so that it vectorizes.
 #[inline]
 fn pairwise(block: &[f64; BLOCK]) -> f64 {
     let quarter: [f64; 4] =
@@ -190,8 +191,10 @@ impl Ranked for &Line<'_> {
 /// The ends of the share of a line that stands for the row at `place`. They lie a little within it,
 /// so that rounding takes in none of a neighbour that merely touches it.
 pub(super) fn share_around(place: f64, rows: f64, total: f64) -> (f64, f64) {
-    let half = (0.5 - 64.0 * f64::EPSILON * rows).max(0.25);
-    let [from, to] =
-        [-half, half].map(|side| (place.clamp(0.5, (rows - 0.5).max(0.5)) + side) / rows * total);
+    // The rounding of a place grows with the rows before it. The margin never takes more than half the share.
+    let margin = 64.0 * f64::EPSILON * rows;
+    let half = (0.5 - margin).max(0.25);
+    let middle = place.clamp(0.5, (rows - 0.5).max(0.5));
+    let [from, to] = [-half, half].map(|side| (middle + side) / rows * total);
     (from, to.min(total))
 }

@@ -27,6 +27,9 @@ pub use pairs::{Point, net_agreement};
 
 pub use super::row_term::{Removed, Remover, View};
 
+/// A normal estimate lies within this many standard errors 95% of the time. A density is measured across that range.
+const Z_95: f64 = 1.96;
+
 /// Values laid end to end in ascending order, each as long as its weight.
 pub trait Ranked {
     /// The total weight.

@@ -8,6 +8,9 @@ use crate::number::{from_sort_key, sort_key};
 use crate::sample::Sample;
 use crate::statistic::Masses;
 
+/// An order holds each row's value and its number.
+const BYTES_PER_ROW: usize = size_of::<f64>() + size_of::<u32>();
+
 /// Some rows of a sample, in ascending order of one column.
 pub struct Order<'a> {
     values: Cow<'a, [f64]>,
@@ -34,7 +37,7 @@ impl<'a> Order<'a> {
     ) -> Result<Self> {
         let mut this = Self::sorted(sample, column, rows, limits)?;
         if !masses.are_even {
-            this.memory.resize(20 * this.values.len())?;
+            this.memory.resize((BYTES_PER_ROW + size_of::<f64>()) * this.values.len())?;
             this.masses =
                 Some((0..this.values.len()).map(|position| masses.of(this.row(position))).collect());
         }
@@ -67,7 +70,7 @@ impl<'a> Order<'a> {
                 memory: limits.reserve::<u8>(0)?,
             });
         }
-        let memory = limits.reserve::<[u8; 12]>(count)?;
+        let memory = limits.reserve::<[u8; BYTES_PER_ROW]>(count)?;
         if in_place {
             let values = (first..first + count).map(value).collect();
             return Ok(Self { values, rows: RowNumbers::From(first), masses: None, memory });

@@ -1,7 +1,7 @@
 //! Quantiles and the median absolute deviation, which read a few order statistics.
 
 use super::shortened::Shortened;
-use super::{Band, Line, OrderStatistic, Ranked};
+use super::{Band, Line, OrderStatistic, Ranked, Z_95};
 use crate::number::Change;
 use crate::statistic::Measure;
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
@@ -11,6 +11,9 @@ const NEAR: f64 = 1.0 / 128.0;
 
 /// Interpolation reads at most this much weight to either side of a quantile's own place.
 const READ_BEYOND: f64 = 4.0;
+
+/// A total of weights that falls this little short of a whole number of rows counts as that number.
+const ROUNDING: f64 = 1e-6;
 
 /// `quantile_cont`.
 pub struct Quantile {
@@ -43,7 +46,7 @@ fn mad(values: &mut (impl Ranked + ?Sized)) -> f64 {
     let (median, total) = (quantile(values, 0.5), values.total());
     // The k + 1 values nearest the median are adjacent, so search for the first of them.
     interpolate(total, 0.5, |k| {
-        let (mut low, mut high) = (0, (total - k + 1e-6) as u64);
+        let (mut low, mut high) = (0, (total - k + ROUNDING) as u64);
         let mut nearest = f64::INFINITY;
         while low < high {
             let first = low.midpoint(high);
@@ -64,7 +67,7 @@ fn mad(values: &mut (impl Ranked + ?Sized)) -> f64 {
 /// It is measured across the 95% range of that quantile's rank.
 fn sparsity(mut line: &Line, p: f64) -> f64 {
     let n = line.total();
-    let reach = (1.96 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n);
+    let reach = (Z_95 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n);
     let (low, high) = ((p - reach).max(0.0), (p + reach).min(1.0));
     let rise = quantile(&mut line, high) - quantile(&mut line, low);
     let rows_between = (high - low) * (n - 1.0);

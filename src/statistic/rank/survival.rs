@@ -3,6 +3,7 @@
 //! At each time with events the curve is multiplied by 1 - events / those at risk. A row that is
 //! censored at such a time is still at risk there.
 
+use super::Z_95;
 use super::ladder::{Ladder, Rung, Stretch, running};
 use crate::error::Result;
 use crate::note::Note;
@@ -12,6 +13,12 @@ use crate::statistic::{Fit, Measure};
 
 /// A curve that is this near to a half is at a half, but for rounding.
 const AT_HALF: f64 = 1e-9;
+
+/// The heights at which a curve has reached a half, and has passed it.
+const HALVES: [f64; 2] = [0.5 + AT_HALF, 0.5 - AT_HALF];
+
+/// The slope at the median is measured between heights of 0.9 and 0.1 at most, clear of the curve's tails.
+const WIDEST_REACH: f64 = 0.4;
 
 /// What is read from the curve.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,7 +83,8 @@ impl KaplanMeier<'_> {
     fn sparsity(&self, rung: usize) -> f64 {
         let rungs = &self.ladder.rungs;
         let variance: f64 = rungs[..=rung].iter().copied().map(greenwood).sum();
-        let reach = (1.96 * 0.5 * variance.sqrt()).min(0.4);
+        // Greenwood's standard error is the height, here a half, times the root of his sum.
+        let reach = (Z_95 * 0.5 * variance.sqrt()).min(WIDEST_REACH);
         let first = self.falling_to(0.5 + reach).unwrap_or(rung).min(rung.saturating_sub(1));
         let last = self.falling_to(0.5 - reach).unwrap_or(rungs.len() - 1);
         if first < last {
@@ -86,8 +94,6 @@ impl KaplanMeier<'_> {
         }
     }
 }
-
-const HALVES: [f64; 2] = [0.5 + AT_HALF, 0.5 - AT_HALF];
 
 impl Survival {
     fn end(&self) -> f64 {
@@ -187,12 +193,8 @@ impl RowTerm for Survival {
                     height = scale * heights[rungs.end].at(lost);
                     area += scale * areas[rungs.end].plus(-1.0, areas[rungs.start]).at(lost);
                     for (crossing, half) in crossings.iter_mut().zip(HALVES) {
-                        let within = || {
-                            heights[1 + rungs.start..]
-                                .split_at(rungs.len())
-                                .0
-                                .partition_point(|own| scale * own.at(lost) > half)
-                        };
+                        let after_each = || &heights[1 + rungs.start..][..rungs.len()];
+                        let within = || after_each().partition_point(|own| scale * own.at(lost) > half);
                         *crossing = crossing.or_else(|| (height <= half).then(|| rungs.start + within()));
                     }
                 }
