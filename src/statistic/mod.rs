@@ -3,6 +3,11 @@
 //! `'sum(rev) / sum(clicks)'` has three layers. Its *arguments*, `rev` and `clicks`, are computed
 //! once for each row and become the sample's columns. Its *terms* are the two aggregates. Its
 //! *output* is the formula over the terms. A bare name is read by the same parser.
+//!
+//! `aggregate` lists every aggregate. A term is a function of sums (`moment`), a part of a `model`, or
+//! a `row_term`, such as those of sorted values in [`rank`]. A text is read by `parse` into a `program`,
+//! which `compile` turns into a [`Statistic`]. A [`Fit`] makes that ready for one sample, to be
+//! evaluated at a resample's `totals` or by an [`Evaluator`] at any weights.
 
 mod aggregate;
 mod compile;
@@ -113,14 +118,17 @@ enum TermSource {
 pub struct Statistic {
     program: Arc<Program>,
     arguments: Vec<TermArgument>,
+    /// The columns of masses that hold the sampling weights.
     weighted_columns: Vec<usize>,
     features: Vec<Feature>,
+    /// The models that are fitted from sums.
     models: Vec<ProductModel>,
-    /// The other models, each with its columns.
+    /// The smoothers and robust lines, each with its columns.
     refits: Vec<(Refit, Vec<usize>)>,
     glms: Vec<Glm>,
     row_terms: Vec<Arc<dyn RowTerm>>,
     terms: Vec<Term>,
+    /// Formulas over the terms.
     outputs: Vec<Formula>,
 }
 
