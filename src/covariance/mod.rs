@@ -252,6 +252,47 @@ fn of_independent_units(influence: &[f64], weights: Option<&[f64]>, factor: f64)
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::limits::Limits;
+    use crate::sample::{Design, Label, Notation, Role, Table};
+
+    /// Five rows, of which the first two are one stratum and the last three another.
+    fn two_strata() -> Sample {
+        let mut table = Table::default();
+        table.push_values(5, &[1.0, 2.0, 3.0, 4.0, 5.0]);
+        table.push_labels(Role::Stratum, [0, 0, 1, 1, 1].into_iter().map(Label::Number));
+        let design = Design { strata: Some(Notation::Decimal(0)), ..Design::default() };
+        Sample::new(&table, &design, 1, |row, column| row[column], &Limits::threads(1)).unwrap()
+    }
+
+    /// The strata have the squares 2 and 24. Times n / (n - 1) those are 4 and 36, on 1 and 2 degrees of freedom.
+    const INFLUENCE: [f64; 5] = [-1.0, 1.0, -2.0, -2.0, 4.0];
+
+    #[test]
+    fn the_delta_method_adds_up_the_strata() {
+        let delta = Covariance::new(&two_strata()).delta(&INFLUENCE);
+        assert_eq!((delta.se, delta.unbiased_se), (f64::sqrt(26.0), f64::sqrt(40.0)));
+        assert_eq!(delta.freedom, 40.0 * 40.0 / (4.0 * 4.0 / 1.0 + 36.0 * 36.0 / 2.0));
+        // Σl³ is 48 and Σl⁴ is 290.
+        assert!((delta.acceleration - 48.0 / (6.0 * 26.0 * f64::sqrt(26.0))).abs() < 1e-15);
+        assert!((delta.concentration - 290.0 / (26.0 * 26.0)).abs() < 1e-15);
+    }
+
+    #[test]
+    fn a_difference_between_strata_adds_no_error_unless_they_are_drawn_together() {
+        let (sample, apart) = (two_strata(), [-4.0, -2.0, 0.0, 0.0, 6.0]);
+        // These are the same values with -3 and 2 added. Their squares about the one mean of 0 are 56.
+        assert_eq!(Covariance::new(&sample).error(&apart), f64::sqrt(40.0));
+        assert_eq!(Covariance::unstratified(&sample).error(&apart), f64::sqrt(56.0 * 5.0 / 4.0));
+    }
+
+    #[test]
+    fn the_effective_degrees_of_freedom_are_welchs_up_to_a_limit() {
+        let sample = two_strata();
+        let freedom = |most: f64| Covariance::new(&sample).freedom(&INFLUENCE, |_| most);
+        let welch = 40.0 * 40.0 / (4.0 * 4.0 / 3.0 + 36.0 * 36.0 / 4.0) - 2.0;
+        assert!((freedom(f64::INFINITY) - welch).abs() < 1e-14);
+        assert!((freedom(1.5) - 1.5).abs() < 1e-14);
+    }
 
     #[test]
     fn a_block_has_the_sample_variance_of_its_repeated_values() {

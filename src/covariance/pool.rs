@@ -86,4 +86,14 @@ mod tests {
         });
         assert!((freedom_of_sum(arms.into_iter()) - 2.0).abs() < 1e-6);
     }
+
+    #[test]
+    fn unequal_estimates_have_fewer_degrees_of_freedom_than_they_add_up_to() {
+        let mut pool = Pool::default();
+        pool.add(1.0, 2.0);
+        pool.add(9.0, 2.0);
+        // (Σv)² is 100 and Σv² is 82.
+        assert_eq!(pool.satterthwaite(), 100.0 / (82.0 / 2.0));
+        assert_eq!(pool.welch(), 100.0 / (82.0 / 4.0) - 2.0);
+    }
 }

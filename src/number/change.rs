@@ -137,3 +137,40 @@ impl Real for Change {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::number::Slope;
+
+    /// Each operation, of `x` alone.
+    fn operations<T: Real>(x: T) -> Vec<T> {
+        use Elementary::{Abs, Atanh, Exp, Ln, Sqrt, Tanh};
+        let arithmetic =
+            [x * x - x.times(3.0), x / (x + 1.0.into()), x.pow(2.5.into()), x.pow(x), (-x).apply(Abs)];
+        arithmetic.into_iter().chain([Sqrt, Ln, Exp, Tanh, Atanh].map(|function| x.apply(function))).collect()
+    }
+
+    #[test]
+    fn a_large_change_has_the_difference_that_subtraction_gives() {
+        for change in operations(Change::by(0.5, 0.25)) {
+            assert!((change.delta - (change.after - change.before)).abs() < 1e-15, "{change:?}");
+        }
+    }
+
+    #[test]
+    fn a_change_too_small_to_move_the_value_is_its_size_times_the_derivative() {
+        let (changes, slopes) = (operations(Change::by(0.5, 1e-30)), operations(Slope::new(0.5, 1e-30)));
+        for (change, slope) in changes.into_iter().zip(slopes) {
+            assert_eq!(change.after, change.before);
+            assert!((change.delta / slope.slope - 1.0).abs() < 1e-14, "{change:?} {slope:?}");
+        }
+    }
+
+    #[test]
+    fn what_is_left_without_an_outlier_is_not_lost() {
+        // Δa / a rounds to -1, whose ln(1 + x) is infinite.
+        let change = Change::new(1e20, 1.0, -1e20).apply(Elementary::Ln);
+        assert_eq!(change.delta, -libm::log(1e20));
+    }
+}

@@ -174,4 +174,14 @@ mod tests {
             }
         }
     }
+
+    #[test]
+    fn merged_parts_have_the_moments_of_the_whole() {
+        // 1, 2, 3, 4 and 10 lie -3, -2, -1, 0 and 6 from their mean: their squares are 50 and their cubes 180.
+        let mut moments = Moments::of(&[1.0, 2.0]);
+        moments.merge(Moments::of(&[3.0, 4.0, 10.0]));
+        assert!((moments.mean() - 4.0).abs() < 1e-14);
+        assert!((moments.sd().powi(2) - 50.0 / 4.0).abs() < 1e-13);
+        assert!((moments.cube_ratio() - 180.0 / (50.0 * f64::sqrt(50.0))).abs() < 1e-14);
+    }
 }

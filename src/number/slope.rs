@@ -88,3 +88,29 @@ impl Real for Slope {
         Self::new(exact(self.value, other.value).unwrap_or(self.value), self.slope)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn derivatives_follow_the_rules_of_calculus() {
+        let x = Slope::new(4.0, 1.0);
+        // At 4: 2x, 1 / (x + 4)² × 4, 1 / 2√x, 1 / x, and 1.5 √x.
+        let found = [x * x, x / (x + 4.0.into()), x.root(), x.apply(Elementary::Ln), x.pow(1.5.into())];
+        assert_eq!(found.map(|y| y.slope), [8.0, 0.0625, 0.25, 0.25, 3.0]);
+    }
+
+    #[test]
+    fn a_constant_stays_constant_where_the_derivative_is_infinite() {
+        assert_eq!(Slope::from(0.0).root().slope, 0.0);
+    }
+
+    #[test]
+    fn a_function_known_only_by_its_values_has_its_derivative_to_eight_digits() {
+        // Along (1, 2), xy changes by y + 2x.
+        let found = Slope::through(&[Slope::new(3.0, 1.0), Slope::new(5.0, 2.0)], |at| vec![at[0] * at[1]]);
+        assert_eq!(found[0].value, 15.0);
+        assert!((found[0].slope / 11.0 - 1.0).abs() < 1e-8);
+    }
+}

@@ -29,3 +29,17 @@ pub fn sweep<T: Real>(a: &mut [T], size: usize, k: usize, floor: T) {
     }
     a[k * size + k] = -inverse;
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sweeping_the_predictors_leaves_the_coefficients_the_residual_and_minus_the_inverse() {
+        // The predictors' products S = [2 2; 2 4] have the inverse [1 -½; -½ ½]. Their products with the
+        // response are s = (4, 10), so b = S⁻¹s = (-1, 3), and of its 30 squares s'b = 26 are explained.
+        let mut a = [[30.0, 4.0, 10.0], [4.0, 2.0, 2.0], [10.0, 2.0, 4.0]];
+        (1..3).for_each(|k| sweep(a.as_flattened_mut(), 3, k, 0.0));
+        assert_eq!(a, [[4.0, -1.0, 3.0], [-1.0, -1.0, 0.5], [3.0, 0.5, -0.5]]);
+    }
+}

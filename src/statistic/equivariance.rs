@@ -177,6 +177,7 @@ impl Statistic {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::statistic::testing::{assert_value, value};
 
     #[test]
     fn the_kind_follows_from_the_expression() {
@@ -203,5 +204,27 @@ mod tests {
                 assert_eq!(Statistic::of_columns(text, 1).unwrap().equivariance(), kind, "{text}");
             }
         }
+    }
+
+    #[test]
+    fn shifted_and_stretched_data_move_a_statistic_as_its_kind_says() {
+        let x = [1.0, 2.0, 4.0, 8.0, 16.0];
+        let moved = x.map(|x| 100.0 + 3.0 * x);
+        for text in
+            ["3 * median - 2 * mean", "mean + 2 * sd", "max - mean", "sqrt(var / (count - 1))", "sd * iqr"]
+        {
+            let expected = match Statistic::of_columns(text, 1).unwrap().equivariance().unwrap() {
+                Equivariance::Location => 100.0 + 3.0 * value(text, &[&x]),
+                Equivariance::Spread { degree } => libm::pow(3.0, degree) * value(text, &[&x]),
+            };
+            assert_value(text, &[&moved], expected);
+        }
+    }
+
+    #[test]
+    fn a_ratio_of_variances_is_removed_by_its_root() {
+        assert_eq!(Equivariance::Spread { degree: 2.0 }.remove(9.0, 12.0), 4.0);
+        assert_eq!(Equivariance::Spread { degree: 1.0 }.remove(3.0, 12.0), 4.0);
+        assert_eq!(Equivariance::Location.remove(8.0, 12.0), 4.0);
     }
 }

@@ -93,3 +93,28 @@ impl Statistic {
         Some((kept, coefficient))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sums(statistic: &Statistic, rows: &[f64], scales: &[Scale]) -> Vec<f64> {
+        let mut values = vec![0.0; rows.len() / statistic.width()];
+        let mut sums = vec![values.len() as f64];
+        for feature in 0..statistic.features() {
+            statistic.write_feature(feature, rows, scales, &mut values);
+            sums.push(values.iter().sum());
+        }
+        sums
+    }
+
+    #[test]
+    fn sums_moved_to_other_scales_are_the_sums_taken_on_those() {
+        let statistic = Statistic::of_columns("kurtosis(x) + corr(x, y)", 2).unwrap();
+        // Whole numbers and units that are powers of two leave nothing to round.
+        let rows = [0.0, 1.0, 1.0, 3.0, 2.0, 2.0, 3.0, 6.0];
+        let (from, to) = (statistic.scales_of(&rows), statistic.scales_of(&[-9.0, 40.0, 7.0, 5.0]));
+        let moved = statistic.restandardized(&sums(&statistic, &rows, &from), &from, &to);
+        assert_eq!(moved, sums(&statistic, &rows, &to));
+    }
+}

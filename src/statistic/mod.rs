@@ -40,6 +40,8 @@ mod scale;
 mod schema;
 mod studentize;
 mod sums;
+#[cfg(test)]
+mod testing;
 mod totals;
 mod within;
 

@@ -267,3 +267,55 @@ impl MomentTerm {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::statistic::Statistic;
+    use crate::statistic::testing::{POINTS, assert_value, evaluated, value};
+
+    #[test]
+    fn central_moments_follow_from_raw_sums_however_far_the_data_lie_from_zero() {
+        // The deviations are -1, -1, -1 and 3, so m₂ = 3, m₃ = 6 and m₄ = 21.
+        for origin in [0.0, 1e15] {
+            let x: &[f64] = &[0.0, 0.0, 0.0, 4.0].map(|x| origin + x);
+            assert_value("mean", &[x], origin + 1.0);
+            assert_value("var_pop", &[x], 3.0);
+            assert_value("var", &[x], 4.0);
+            assert_value("stddev", &[x], 2.0);
+            // 6 / 3^1.5 × √12 / 2, and 3 (5 × 21 / 9 - 9) / 2.
+            assert_value("skewness", &[x], 2.0);
+            assert_value("kurtosis", &[x], 4.0);
+        }
+    }
+
+    #[test]
+    fn a_shape_is_undefined_for_too_few_rows() {
+        assert!(value("skewness", &[&[1.0, 2.0]]).is_nan());
+        assert!(value("kurtosis", &[&[1.0, 2.0, 4.0]]).is_nan());
+    }
+
+    #[test]
+    fn a_line_and_a_correlation_follow_from_the_centred_products() {
+        assert_value("covar_samp", POINTS, 7.0 / 3.0);
+        assert_value("covar_pop", POINTS, 7.0 / 4.0);
+        assert_value("corr", POINTS, 7.0 / f64::sqrt(5.0 * 14.0));
+        assert_value("regr_slope(y, x)", POINTS, 7.0 / 5.0);
+        assert_value("regr_intercept(y, x)", POINTS, 3.0 - 1.4 * 1.5);
+    }
+
+    #[test]
+    fn f1_counts_the_true_positives_though_both_columns_are_centred_on_one() {
+        // Three rows are predicted positive and four are positive. Two are both.
+        assert_value("f1", &[&[1.0, 1.0, 1.0, 0.0, 0.0], &[1.0, 1.0, 0.0, 1.0, 1.0]], 2.0 * 2.0 / 7.0);
+    }
+
+    #[test]
+    fn a_rows_influence_on_the_variance_is_its_squared_deviation_over_n() {
+        let statistic = Statistic::of_columns("var_pop", 1).unwrap();
+        let linear =
+            evaluated(&statistic, &[&[1.0, 2.0, 3.0, 6.0]], |evaluator| evaluator.linear(None, 0).unwrap());
+        // Influence values are known up to a constant, and the third row lies at the mean.
+        let influence: Vec<f64> = linear.influence.iter().map(|l| l - linear.influence[2]).collect();
+        assert_eq!(influence, [4.0 / 4.0, 1.0 / 4.0, 0.0, 9.0 / 4.0]);
+    }
+}

@@ -211,3 +211,43 @@ fn components(covariance: &[f64], width: usize, reference: &[f64]) -> Vec<f64> {
     }
     parts
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::statistic::Statistic;
+    use crate::statistic::testing::{POINTS, assert_value, value, value_of};
+
+    #[test]
+    fn least_squares_solves_the_normal_equations() {
+        assert_value("coef(1, y, x)", POINTS, 7.0 / 5.0);
+        assert_value("coef(0, y, x)", POINTS, 3.0 - 1.4 * 1.5);
+        assert_value("rss(y, x)", POINTS, 14.0 - 7.0 * 7.0 / 5.0);
+        // Σxy / Σx².
+        assert_value("coef_origin(1, y, x)", POINTS, 25.0 / 14.0);
+    }
+
+    #[test]
+    fn the_models_standard_errors_divide_the_residual_squares_by_n_less_p() {
+        // σ² = 4.2 / 2. The slope's variance is σ² / Sxx, and the intercept's is σ² (1/n + x̄² / Sxx).
+        for (text, variance) in [("coef(1, y, x)", 2.1 / 5.0), ("coef(0, y, x)", 2.1 * (0.25 + 2.25 / 5.0))] {
+            let mut statistic = Statistic::of_columns(text, 2).unwrap();
+            assert!(statistic.to_model_error());
+            assert!((value_of(&statistic, POINTS).powi(2) - variance).abs() < 1e-12, "{text}");
+        }
+    }
+
+    #[test]
+    fn an_exact_fit_leaves_no_residual_and_a_collinear_one_is_undefined() {
+        assert_value("coef(2, 1 + x / 3 - 5 * x * x, x, x * x)", POINTS, -5.0);
+        assert_eq!(value("rss(1 + x / 3 - 5 * x * x, x, x * x)", POINTS), 0.0);
+        assert!(value("coef(1, y, x, 1 + x / 3)", POINTS).is_nan());
+    }
+
+    #[test]
+    fn eigenvalues_are_the_roots_of_the_characteristic_polynomial() {
+        // n times the covariance has the trace 19 and the determinant 5 × 14 - 7² = 21.
+        let root = f64::sqrt(19.0 * 19.0 - 4.0 * 21.0);
+        assert_value("eigenvalue(1, x, y)", POINTS, (19.0 + root) / 2.0 / 4.0);
+        assert_value("eigen_share(2, x, y)", POINTS, (19.0 - root) / 2.0 / 19.0);
+    }
+}

@@ -220,3 +220,17 @@ impl RowTerm for Agreement {
         25.0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::statistic::testing::assert_value;
+
+    #[test]
+    fn both_scores_follow_from_the_table_of_predicted_by_true_labels() {
+        let labels: &[&[f64]] = &[&[1.0, 1.0, 1.0, 0.0, 0.0], &[1.0, 1.0, 0.0, 1.0, 1.0]];
+        // Class 1 has an F1 of 4/7, and class 0 of 0.
+        assert_value("macro_f1", labels, 2.0 / 7.0);
+        // 2/5 agree, and by chance 3/5 × 4/5 + 2/5 × 1/5 = 0.56 would.
+        assert_value("kappa", labels, (0.4 - 0.56) / (1.0 - 0.56));
+    }
+}

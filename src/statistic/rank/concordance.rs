@@ -205,3 +205,19 @@ impl<C: Concordance> RowTerm for C {
         self.check_marks(fit.sample)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::statistic::testing::assert_value;
+
+    #[test]
+    fn gini_is_one_less_one_over_n_if_one_row_has_everything() {
+        assert_value("gini", &[&[0.0, 0.0, 0.0, 4.0]], 0.75);
+    }
+
+    #[test]
+    fn a_tied_pair_counts_half_in_the_auc() {
+        // Of the four pairs of a positive and a negative row, three are won and one is tied.
+        assert_value("auc", &[&[1.0, 2.0, 2.0, 3.0], &[0.0, 0.0, 1.0, 1.0]], 3.5 / 4.0);
+    }
+}

@@ -27,3 +27,15 @@ impl CorrelationSums<f64> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::statistic::testing::{POINTS, assert_value};
+
+    #[test]
+    fn one_swap_of_neighbours_lowers_each_correlation_as_its_textbook_formula_says() {
+        // Of six pairs one is opposed, and two ranks each differ by d = 1. Spearman's is 1 - 6 Σd² / (n³ - n).
+        assert_value("kendall", POINTS, (5.0 - 1.0) / 6.0);
+        assert_value("spearman", POINTS, 1.0 - 6.0 * 2.0 / 60.0);
+    }
+}

@@ -204,3 +204,29 @@ impl RowTerm for Mad {
         Some(self)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::statistic::testing::assert_value;
+
+    #[test]
+    fn a_quantile_lies_between_the_values_around_its_rank() {
+        let values = [10.0, 20.0, 40.0, 80.0, 160.0];
+        let quantile = |p| interpolate(5.0, p, |k| values[k as usize]);
+        // The ranks 4p are 0, 0.5, 2, 3.25 and 4. The last must not read past the end.
+        assert_eq!([0.0, 0.125, 0.5, 0.8125, 1.0].map(quantile), [10.0, 15.0, 40.0, 100.0, 160.0]);
+    }
+
+    #[test]
+    fn a_quantile_between_tied_values_is_exactly_that_value() {
+        assert!((0..100).all(|percent| interpolate(2.0, f64::from(percent) / 100.0, |_| 0.1) == 0.1));
+    }
+
+    #[test]
+    fn the_mad_is_the_median_of_the_distances_from_the_median() {
+        // From 4 they are 0, 2, 3, 4 and 12. From 3 they are 1, 1, 2 and 5.
+        assert_value("mad", &[&[1.0, 2.0, 4.0, 8.0, 16.0]], 3.0);
+        assert_value("mad", &[&[1.0, 2.0, 4.0, 8.0]], 1.5);
+    }
+}
