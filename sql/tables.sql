@@ -63,3 +63,56 @@ CREATE TEMP VIEW daily AS
 SELECT DATE '2025-01-01' + i::INT AS day,
        round(500 + 20 * sum(gauss('day', i)) OVER (ORDER BY i ROWS 6 PRECEDING)) AS signups
 FROM range(365) t(i);
+
+-- A made-up game, in which a few players spend a great deal. In A 5% of the players pay, and in B 6.5%.
+CREATE TEMP VIEW game_players AS
+SELECT i AS player_id, ['A', 'B'][1 + i % 2] AS variant,
+       if(uniform('pays', i) < 0.05 + 0.015 * (i % 2), round(10 * exp(1.8 * gauss('amount', i)), 2), 0) AS spend
+FROM range(16000) t(i);
+
+-- Two made-up spam filters, which scored the same messages. Their true AUCs are 0.856 and 0.885.
+CREATE TEMP VIEW spam_scores AS
+SELECT i AS message_id, uniform('spam', i) < 0.2 AS is_spam,
+       1 / (1 + exp(1.2 - 1.5 * is_spam::INT - 0.96 * gauss('wording', i) - 0.28 * gauss('old', i))) AS old_score,
+       1 / (1 + exp(1.2 - 1.7 * is_spam::INT - 0.96 * gauss('wording', i) - 0.28 * gauss('new', i))) AS new_score
+FROM range(1500) t(i);
+
+-- A made-up model tried each problem ten times. A problem's chance of a pass is the square of a uniform number.
+CREATE TEMP VIEW code_attempts AS
+SELECT problem, attempt, uniform('attempt', 10 * problem + attempt) < uniform('problem', problem) ** 2 AS passed
+FROM range(150) p(problem), range(10) a(attempt);
+
+-- A made-up survey: 12 districts from each region, and 15 households from each district.
+-- Households in a district are alike. The population's mean income is 52.5, and 30% of its 180,000 households rent.
+CREATE TEMP VIEW household_survey AS
+SELECT region, district, households / 180 AS weight,
+       round(usual_income * exp(0.2 * gauss('district', district) + 0.3 * gauss('income', 15 * district + home) - 0.065), 1) AS income,
+       uniform('rents', 15 * district + home) < 0.9 * uniform('rented', district) ** 2 AS rents
+FROM (
+    SELECT region, households, usual_income, 12 * place + i AS district
+    FROM (VALUES (0, 'city', 108000, 60), (1, 'coast', 45000, 45), (2, 'hills', 18000, 37.5), (3, 'islands', 9000, 30))
+         r(place, region, households, usual_income), range(12) d(i)
+), range(15) h(home);
+
+-- Made-up calls to a service. Each client has its own network, so its calls are alike. The true 95th percentile is 145 ms.
+CREATE TEMP VIEW client_calls AS
+SELECT client_id, round(40 * exp(0.7 * gauss('network', client_id) + 0.35 * gauss('call', 50 * client_id + i)), 1) AS ms
+FROM range(200) c(client_id), range(50) t(i);
+
+-- Made-up subscribers, who joined over the last 120 days. They stay 60 days on average on one plan, and 90 on the other.
+CREATE TEMP VIEW subscribers AS
+SELECT subscriber_id, plan, joined, if(joined + stay <= DATE '2025-06-30', joined + stay, NULL) AS cancelled
+FROM (
+    SELECT i AS subscriber_id, ['basic', 'plus'][1 + i % 2] AS plan,
+           DATE '2025-06-30' - ceil(120 * uniform('joined', i))::INT AS joined,
+           ceil(-(60 + 30 * (i % 2)) * ln(uniform('stay', i)))::INT AS stay
+    FROM range(3000) t(i)
+);
+
+-- Made-up weekly sales. Ten larger stores get a new layout in week 11, which adds 5. All the stores grow by 1 a week,
+-- and each also wanders on its own.
+CREATE TEMP VIEW store_sales AS
+SELECT store, week, store <= 10 AS in_pilot, in_pilot AND week >= 11 AS new_layout,
+       round(100 + 20 * in_pilot::INT + 10 * gauss('store', store) + week + 5 * new_layout::INT
+             + sum(1.5 * gauss('wander', 20 * store + week)) OVER (PARTITION BY store ORDER BY week), 1) AS sales
+FROM range(1, 31) s(store), range(1, 21) w(week);
