@@ -1,4 +1,7 @@
--- The mean of a daily series. Days are not independent, so resampling them singly understates the error.
-SELECT round(avg(signups), 1) AS mean, round(boot_se(signups), 1) AS se_by_row,
-       round(boot_se(signups, time := day), 1) AS se_by_block
-FROM daily;
+-- The mean of a daily series, with and without allowing for the likeness of nearby days.
+SELECT analysis, round(COLUMNS(['estimate', 'lower', 'upper']), 1), n, note
+FROM (
+    SELECT 'as a series' AS analysis, unnest(boot_ci(signups, time := day)) FROM daily
+    UNION ALL
+    SELECT 'as separate days (wrong)', unnest(boot_ci(signups)) FROM daily
+);

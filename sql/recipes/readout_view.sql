@@ -4,4 +4,4 @@ SELECT unnest(boot_table(v, ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) A
                          {compare: variant, control: 'A', contrast: 'lift', cluster: user_id}), recursive := true)
 FROM page_views v;
 
-SELECT metric, arm, round(estimate, 3) AS lift, round(lower, 3) AS lower, round(upper, 3) AS upper FROM lift_by_arm;
+SELECT metric, arm, round(COLUMNS(['estimate', 'lower', 'upper']), 3), note FROM lift_by_arm;

@@ -1,6 +1,11 @@
--- Revenue per user from event rows. The inner sum runs within each user.
-SELECT round(ci.estimate, 3) AS lift, round(ci.lower, 3) AS lower, round(ci.upper, 3) AS upper, ci.n AS users
+-- The lift in revenue per user, from a table of assignments and a table of orders.
+WITH assignments AS (SELECT DISTINCT user_id, variant FROM page_views),
+     orders AS (SELECT user_id, revenue FROM page_views WHERE bought),
+     events AS (FROM assignments LEFT JOIN orders USING (user_id))
+SELECT metric, round(COLUMNS(['value', 'control_value', 'estimate', 'lower', 'upper']), 3), note
 FROM (
-    SELECT boot_ci(v, 'avg(coalesce(sum(revenue), 0))', compare := variant, contrast := 'lift', cluster := user_id) AS ci
-    FROM visits v
+    SELECT unnest(boot_table(e, ['avg(coalesce(sum(revenue), 0)) AS per_user', 'avg(sum(revenue)) AS per_buyer'],
+                             compare := variant, control := 'A', treatment := 'B', contrast := 'lift',
+                             cluster := user_id), recursive := true)
+    FROM events e
 );
