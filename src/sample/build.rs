@@ -63,7 +63,7 @@ impl Sample {
         // The form depends on the rows alone, so counts and repeated rows give the same bits.
         let counted = records.total > 2 * records.distinct as u128;
         let stored = if counted { records.distinct } else { records.total as usize };
-        let (clustered, runs) = (table.ids().is_some(), records.runs.len());
+        let (clustered, runs) = (table.ids().is_some(), records.runs().len());
         let per_row = 8 * usize::from(counted) + 2 * usize::from(arms.count > 1);
         let memory =
             limits.reserve::<u8>(stored * per_row + runs * if clustered { 16 } else { size_of::<Cell>() })?;
@@ -87,25 +87,25 @@ impl Sample {
         };
         sample.notes.extend(table.skips().map(Skip::note));
         let flaw = records.flaw.take();
-        let (runs, work) = (std::mem::take(&mut records.runs), 4.0 * stored as f64);
-        let ((), values) =
-            limits.workers.join(work, || sample.arrange(&runs, &heads), || records.into_values());
+        sample.arrange(records.runs(), &heads);
         limits.check_time()?;
-        sample.values = values;
+        sample.values = records.into_values();
         sample.memory.resize(sample.bytes())?;
         Ok((sample, flaw))
     }
 
     /// Sets out the arms, units and cells.
-    fn arrange(&mut self, runs: &[Run], heads: &Heads) {
-        let mut start = 0;
-        // A unit in two arms has a run for each.
-        for runs in runs.chunk_by(|a, b| Head { row_arm: b.head.row_arm, ..a.head } == b.head) {
-            let (head, rows) = (runs[0].head, runs.iter().map(|run| run.rows).sum::<usize>());
-            for run in runs.iter().filter(|_| self.arms > 1) {
-                self.row_arms.resize(self.row_arms.len() + run.rows, run.head.row_arm);
+    fn arrange(&mut self, runs: impl Iterator<Item = Run>, heads: &Heads) {
+        let (mut start, mut last_unit) = (0, None);
+        for Run { head, rows } in runs {
+            if self.arms > 1 {
+                self.row_arms.resize(start + rows, head.row_arm);
             }
+            // A unit in two arms has a run for each.
+            let unit = Some(Head { row_arm: 0, ..head });
+            let is_new_unit = std::mem::replace(&mut last_unit, unit) != unit;
             match (&mut self.unit_starts, &self.counts) {
+                (Some(_), _) if !is_new_unit => {}
                 (Some(starts), _) => {
                     starts.push(start);
                     self.unit_keys.push(if self.is_series { head.unit } else { heads.key(head.unit) });

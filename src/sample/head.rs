@@ -19,6 +19,15 @@ pub(super) struct Head {
     pub row_arm: u16,
 }
 
+/// The bits that each field of a packed head takes.
+#[derive(Clone, Copy)]
+struct Widths {
+    stratum: u32,
+    /// Those of either arm.
+    arm: u32,
+    unit: u32,
+}
+
 /// The heads of one table's rows, each packed into as few bits as that table needs.
 pub(super) struct Heads<'a> {
     table: &'a Table,
@@ -28,8 +37,7 @@ pub(super) struct Heads<'a> {
     /// Empty if the units are whole numbers, which are measured from `least_key` instead.
     units: Ranking,
     least_key: u64,
-    /// The bits in each field.
-    widths: [u32; 4],
+    widths: Widths,
     _memory: Reservation,
 }
 
@@ -51,13 +59,14 @@ impl<'a> Heads<'a> {
         let bits = |most: u64| u64::BITS - most.leading_zeros();
         let arm = if arms.count > 1 { bits(arms.count as u64) } else { 0 };
         let stratum = bits(strata.codes.len().saturating_sub(1) as u64);
-        let widths = [stratum, arm, bits(keys.1.saturating_sub(keys.0)), arm];
+        let widths = Widths { stratum, arm, unit: bits(keys.1.saturating_sub(keys.0)) };
         Ok(Self { table, design, arms, strata, units, least_key: keys.0, widths, _memory: memory })
     }
 
     /// The words that a packed head takes: 0, 1 or 2.
     pub fn words(&self) -> usize {
-        self.widths.iter().sum::<u32>().div_ceil(u64::BITS) as usize
+        let Widths { stratum, arm, unit } = self.widths;
+        (stratum + arm + unit + arm).div_ceil(u64::BITS) as usize
     }
 
     /// The rows that are compared, unless all are.
@@ -70,7 +79,7 @@ impl<'a> Heads<'a> {
     /// The packed heads of `rows`, as if no unit lay in two arms. Each field is added in turn.
     pub fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<u128> {
         let blank = Head { stratum: 0, arm: Some(0), unit: 0, row_arm: 0 };
-        let above = 1_u64 << self.widths[3];
+        let above = 1_u64 << self.widths.arm;
         let raised = |unit: u64| u128::from(unit) * u128::from(above);
         let mut heads: Vec<u128> = match self.table.ids() {
             Some(Ids::Whole(_, keys)) => rows.clone().map(|row| raised(keys[row] - self.least_key)).collect(),
@@ -94,18 +103,20 @@ impl<'a> Heads<'a> {
 
     #[inline]
     pub fn pack(&self, Head { stratum, arm, unit, row_arm }: Head) -> u128 {
-        let cell = u64::from(stratum) << self.widths[1] | arm.map_or(self.arms.count as u64, u64::from);
-        (u128::from(cell) << self.widths[2] | u128::from(unit)) << self.widths[3] | u128::from(row_arm)
+        let cell = u64::from(stratum) << self.widths.arm | arm.map_or(self.arms.count as u64, u64::from);
+        (u128::from(cell) << self.widths.unit | u128::from(unit)) << self.widths.arm | u128::from(row_arm)
     }
 
     #[inline]
     pub fn unpack(&self, mut packed: u128) -> Head {
-        let mut take = |field: usize| {
-            let value = packed & ((1 << self.widths[field]) - 1);
-            packed >>= self.widths[field];
+        let mut take = |bits: u32| {
+            let value = packed & ((1 << bits) - 1);
+            packed >>= bits;
             value as u64
         };
-        let (row_arm, unit, arm, stratum) = (take(3) as u16, take(2), take(1), take(0) as u32);
+        let row_arm = take(self.widths.arm) as u16;
+        let (unit, arm) = (take(self.widths.unit), take(self.widths.arm));
+        let stratum = take(self.widths.stratum) as u32;
         Head { stratum, arm: (arm < self.arms.count as u64).then_some(arm as u16), unit, row_arm }
     }
 
@@ -119,10 +130,16 @@ impl<'a> Heads<'a> {
     ///
     /// If one cluster has rows in both arms, then clusters were not assigned to arms, and how many
     /// fall in each is a matter of chance. Arms that take turns in time are one series likewise.
-    pub fn arms_share_units(&self, heads: impl Iterator<Item = Head>) -> Result<bool> {
+    pub fn arms_share_units(
+        &self,
+        heads: impl ExactSizeIterator<Item = Head>,
+        limits: &Limits,
+    ) -> Result<bool> {
         match self.design.units {
             Units::Times(_) if self.arms.count > 1 => Ok(overlap_in_time(heads)),
             Units::Clusters(_) if self.arms.count > 1 || self.strata.codes.len() > 1 => {
+                // Each head's unit and stratum, and half as many again while they are sorted.
+                let _memory = limits.reserve::<[u64; 3]>(heads.len())?;
                 self.share_a_cluster(heads)
             }
             _ => Ok(false),

@@ -1,6 +1,7 @@
 //! Rows as records of integers that compare as the rows should: a packed head, the values, and
 //! last the count if the table has counts.
 
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use super::Table;
@@ -20,17 +21,45 @@ const CACHED: usize = 1 << 9;
 const COST: f64 = 10.0;
 
 /// Adjacent records that have one head.
+#[derive(Clone, Copy)]
 pub(super) struct Run {
     pub head: Head,
     pub rows: usize,
 }
 
+/// Where a record's words lie. Those before its values are its head.
+#[derive(Clone, Copy)]
+struct Fields {
+    values: usize,
+    /// The end of its values, and the place of its count if it has one.
+    count: usize,
+    length: usize,
+}
+
+impl Fields {
+    /// How often a `record` occurs.
+    #[inline]
+    fn repeats(self, record: &[u64]) -> u64 {
+        record.get(self.count).copied().unwrap_or(1)
+    }
+}
+
+/// What one pass over some sorted records finds.
+struct Survey {
+    /// The first record of each run that starts among them.
+    starts: Vec<u32>,
+    distinct: usize,
+    total: u128,
+    _memory: Reservation,
+}
+
 /// A table's rows, sorted.
-pub(super) struct Records {
+pub(super) struct Records<'a> {
+    heads: &'a Heads<'a>,
     words: Vec<u64>,
-    /// Where a record's values start, where they end, and its length.
-    layout: [usize; 3],
-    pub runs: Vec<Run>,
+    fields: Fields,
+    /// The first record of each run, and then the number of records.
+    starts: Vec<usize>,
     /// The number of distinct rows.
     pub distinct: usize,
     /// The number of rows, with their repeats.
@@ -40,11 +69,11 @@ pub(super) struct Records {
     memory: Reservation,
 }
 
-impl Records {
+impl<'a> Records<'a> {
     /// The records of `table`'s rows, each turned into `width` numbers: `convert(row, column)`.
     pub fn new(
         table: &Table,
-        heads: &Heads,
+        heads: &'a Heads,
         width: usize,
         convert: impl Fn(&[f64], usize) -> f64 + Sync,
         limits: &Limits,
@@ -52,102 +81,106 @@ impl Records {
         let kept = heads.kept_rows();
         let _kept = limits.reserve::<u32>(kept.as_ref().map_or(0, Vec::capacity))?;
         let (rows, values) = (kept.as_ref().map_or(table.rows(), Vec::len), heads.words());
-        let layout = [values, values + width, values + width + usize::from(table.counts().is_some())];
-        let (memory, mut words) = (limits.reserve::<u64>(rows * layout[2])?, vec![0; rows * layout[2]]);
-        let flaws = Mutex::new(Vec::new());
-        limits.workers.fill(&mut words, (layout[2], PART), COST * rows as f64, |first, records| {
-            for (records, first) in records.chunks_mut(CACHED * layout[2]).zip((first..).step_by(CACHED)) {
-                let places = first..first + records.len() / layout[2];
+        let length = values + width + usize::from(table.counts().is_some());
+        let fields = Fields { values, count: values + width, length };
+        let (memory, mut words) = (limits.reserve::<u64>(rows * length)?, vec![0; rows * length]);
+        let (encoder, flaws) = (Encoder { table, heads, fields, convert }, Mutex::new(Vec::new()));
+        limits.workers.fill(&mut words, (length, PART), COST * rows as f64, |first, records| {
+            for (records, first) in records.chunks_mut(CACHED * length).zip((first..).step_by(CACHED)) {
+                let places = first..first + records.len() / length;
                 let flaw = match &kept {
-                    None => encode((table, heads, &convert), places, layout, records),
-                    Some(kept) => encode(
-                        (table, heads, &convert),
-                        kept[places].iter().map(|&row| row as usize),
-                        layout,
-                        records,
-                    ),
+                    None => encoder.encode(places, records),
+                    Some(kept) => encoder.encode(kept[places].iter().map(|&row| row as usize), records),
                 };
-                flaw.into_iter()
-                    .for_each(|flaw| flaws.lock().unwrap_or_else(PoisonError::into_inner).push(flaw));
+                if let Some(flaw) = flaw {
+                    flaws.lock().unwrap_or_else(PoisonError::into_inner).push(flaw);
+                }
             }
             limits.check_time()
         })?;
         let flaw = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min();
-        let mut this = Self { words, layout, runs: Vec::new(), distinct: 0, total: 0, flaw, memory };
-        this.sort(heads, limits)?;
-        this.join_shared_units(heads, limits)?;
+        let mut this = Self { heads, words, fields, starts: Vec::new(), distinct: 0, total: 0, flaw, memory };
+        this.sort(limits)?;
+        this.join_shared_units(limits)?;
         Ok(this)
     }
 
     /// The number of records.
     pub fn rows(&self) -> usize {
-        self.words.len() / self.layout[2]
+        self.words.len() / self.fields.length
+    }
+
+    #[inline]
+    fn head(&self, row: usize) -> Head {
+        self.heads.unpack(read_head(&self.words[row * self.fields.length..][..self.fields.values]))
+    }
+
+    /// The runs, in order.
+    #[inline]
+    pub fn runs(&self) -> impl ExactSizeIterator<Item = Run> {
+        self.starts.windows(2).map(|ends| Run { head: self.head(ends[0]), rows: ends[1] - ends[0] })
     }
 
     /// Sorts the records, and finds their runs and totals.
-    fn sort(&mut self, heads: &Heads, limits: &Limits) -> Result<()> {
-        let ([values, count, length], rows) = (self.layout, self.rows());
-        limits.sort(&mut self.words, length)?;
-        let parts = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
-            let (first, end) = (part * PART, rows.min((part + 1) * PART));
-            let mut starts = Vec::new();
-            let words = &self.words[first.saturating_sub(1) * length..end * length];
-            let mut start = |row: usize| {
-                starts.push((row, heads.unpack(read_head(&self.words[row * length..][..values]))))
-            };
-            if first == 0 {
-                start(0);
+    fn sort(&mut self, limits: &Limits) -> Result<()> {
+        let rows = self.rows();
+        limits.sort(&mut self.words, self.fields.length)?;
+        let survey = |part: usize| self.survey(part * PART..rows.min((part + 1) * PART), limits);
+        let surveys = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, survey)?;
+        self.distinct = surveys.iter().map(|survey| survey.distinct).sum();
+        self.total = surveys.iter().map(|survey| survey.total).sum();
+        let runs: usize = surveys.iter().map(|survey| survey.starts.len()).sum();
+        self.memory.resize(8 * (self.words.len() + runs))?;
+        self.starts = Vec::with_capacity(runs + 1);
+        for survey in surveys {
+            self.starts.extend(survey.starts.iter().map(|&start| start as usize));
+        }
+        self.starts.push(rows);
+        Ok(())
+    }
+
+    /// Compares each of the sorted `rows` with the one before it.
+    fn survey(&self, rows: Range<usize>, limits: &Limits) -> Result<Survey> {
+        let fields @ Fields { values, count, length } = self.fields;
+        let (mut starts, mut distinct) = if rows.start == 0 { (vec![0], 1) } else { (Vec::new(), 0) };
+        let words = &self.words[rows.start.saturating_sub(1) * length..rows.end * length];
+        for (pair, row) in words.windows(2 * length).step_by(length).zip(rows.start.max(1)..) {
+            // A loop beats `memcmp` on so few words.
+            let differs = |words: usize| (0..words).any(|i| pair[i] != pair[length + i]);
+            if differs(values) {
+                starts.push(row as u32);
             }
-            let mut distinct = usize::from(first == 0);
-            for (pair, row) in words.windows(2 * length).step_by(length).zip(first.max(1)..) {
-                // A loop beats `memcmp` on so few words.
-                let differs = |words: usize| (0..words).any(|i| pair[i] != pair[length + i]);
-                if differs(values) {
-                    start(row);
-                }
-                distinct += usize::from(differs(count));
-            }
-            let counts = (first..end).map(|row| u128::from(self.words[row * length + count]));
-            let total = if count < length { counts.sum() } else { (end - first) as u128 };
-            limits.check_time()?;
-            // Until the sample is made, a run is held here, in `runs`, and in a search for shared units.
-            Ok((limits.reserve::<[u8; 80]>(starts.len())?, starts, distinct, total))
-        })?;
-        self.distinct = parts.iter().map(|(_, _, distinct, _)| distinct).sum();
-        self.total = parts.iter().map(|(.., total)| total).sum();
-        let starts = || parts.iter().flat_map(|(_, starts, ..)| starts);
-        let ends = starts().skip(1).map(|&(start, _)| start).chain([rows]);
-        self.runs = Vec::with_capacity(starts().count());
-        self.runs.extend(starts().zip(ends).map(|(&(start, head), end)| Run { head, rows: end - start }));
-        drop(parts);
-        self.memory.resize(8 * self.words.len() + 48 * self.runs.len())
+            distinct += usize::from(differs(count));
+        }
+        let records = self.words[rows.start * length..rows.end * length].chunks_exact(length);
+        let counts = records.map(|record| u128::from(fields.repeats(record)));
+        let total = if count < length { counts.sum() } else { rows.len() as u128 };
+        limits.check_time()?;
+        Ok(Survey { _memory: limits.reserve::<u32>(starts.capacity())?, starts, distinct, total })
     }
 
     /// If the arms share their units, makes each stratum one cell, in which a unit's rows lie together.
-    fn join_shared_units(&mut self, heads: &Heads, limits: &Limits) -> Result<()> {
-        if !heads.arms_share_units(self.runs.iter().map(|run| run.head))? {
+    fn join_shared_units(&mut self, limits: &Limits) -> Result<()> {
+        if !self.heads.arms_share_units(self.runs().map(|run| run.head), limits)? {
             return Ok(());
         }
-        self.runs.iter_mut().for_each(|run| run.head.arm = None);
-        let [values, _, length] = self.layout;
-        let mut records = self.words.chunks_exact_mut(length);
-        for Run { head, rows } in std::mem::take(&mut self.runs) {
-            records
-                .by_ref()
-                .take(rows)
-                .for_each(|record| write_head(&mut record[..values], heads.pack(head)));
+        let Fields { values, length, .. } = self.fields;
+        for ends in std::mem::take(&mut self.starts).windows(2) {
+            let shared = self.heads.pack(Head { arm: None, ..self.head(ends[0]) });
+            let records = self.words[ends[0] * length..ends[1] * length].chunks_exact_mut(length);
+            records.for_each(|record| write_head(&mut record[..values], shared));
         }
-        self.sort(heads, limits)
+        self.sort(limits)
     }
 
     /// Keeps one record of each distinct row, and gives their counts.
     pub fn merge_repeats(&mut self) -> Vec<f64> {
-        let [_, count, length] = self.layout;
+        let fields @ Fields { count, length, .. } = self.fields;
         let (mut counts, mut read) = (Vec::<f64>::with_capacity(self.distinct), 0);
-        for run in &mut self.runs {
+        for end in &mut self.starts[1..] {
             let first = counts.len();
-            for at in (read..read + run.rows).map(|row| row * length) {
-                let repeats = if count < length { self.words[at + count] as f64 } else { 1.0 };
+            for at in (read..*end).map(|row| row * length) {
+                let repeats = fields.repeats(&self.words[at..][..length]) as f64;
                 let next = counts.len() * length;
                 match counts[first..].last_mut() {
                     Some(last) if (0..count).all(|i| self.words[next - length + i] == self.words[at + i]) => {
@@ -159,7 +192,7 @@ impl Records {
                     }
                 }
             }
-            read += std::mem::replace(&mut run.rows, counts.len() - first);
+            read = std::mem::replace(end, counts.len());
         }
         self.words.truncate(counts.len() * length);
         counts
@@ -167,16 +200,15 @@ impl Records {
 
     /// Repeats each record as often as its count says.
     pub fn expand(&mut self, limits: &Limits) -> Result<()> {
-        let [_, count, length] = self.layout;
+        let fields @ Fields { length, .. } = self.fields;
         let words = self.total as usize * length;
-        let memory = limits.reserve::<u64>(words + 6 * self.runs.len())?;
-        let (mut expanded, mut records) = (Vec::with_capacity(words), self.words.chunks_exact(length));
-        for run in &mut self.runs {
-            let start = expanded.len();
-            for record in records.by_ref().take(run.rows) {
-                (0..record[count]).for_each(|_| expanded.extend_from_slice(record));
+        let memory = limits.reserve::<u64>(words + self.starts.len())?;
+        let (mut expanded, mut read) = (Vec::with_capacity(words), 0);
+        for end in &mut self.starts[1..] {
+            for record in self.words[read * length..*end * length].chunks_exact(length) {
+                (0..fields.repeats(record)).for_each(|_| expanded.extend_from_slice(record));
             }
-            run.rows = (expanded.len() - start) / length;
+            read = std::mem::replace(end, expanded.len() / length);
         }
         (self.words, self.memory) = (expanded, memory);
         Ok(())
@@ -184,7 +216,7 @@ impl Records {
 
     /// The values row by row, in the records' own memory.
     pub fn into_values(self) -> Vec<f64> {
-        let ([values, count, length], rows, mut words) = (self.layout, self.rows(), self.words);
+        let (Fields { values, count, length }, rows, mut words) = (self.fields, self.rows(), self.words);
         let width = count - values;
         if width == 1 {
             (0..rows).for_each(|row| words[row] = words[row * length + values]);
@@ -199,37 +231,43 @@ impl Records {
     }
 }
 
-/// Writes the records of `rows`, and tells of any that cannot be used.
-fn encode(
-    (table, heads, convert): (&Table, &Heads, impl Fn(&[f64], usize) -> f64),
-    rows: impl Iterator<Item = usize> + Clone,
-    [values, count, length]: [usize; 3],
-    records: &mut [u64],
-) -> Option<Note> {
-    if values > 0 {
-        let packed = heads.of_rows(rows.clone());
-        records
-            .chunks_exact_mut(length)
-            .zip(packed)
-            .for_each(|(record, head)| write_head(&mut record[..values], head));
-    }
-    let (inputs, width, mut finite, mut defined) = (table.values(), table.width(), true, true);
-    for column in 0..width {
-        rows.clone().for_each(|row| finite &= is_usable(inputs[row * width + column]));
-    }
-    for place in values..count {
-        for (record, row) in records.chunks_exact_mut(length).zip(rows.clone()) {
-            let value = convert(&inputs[row * width..][..width], place - values);
-            (record[place], defined) = (sort_key(value), defined & is_usable(value));
+/// Turns a table's rows into records.
+struct Encoder<'a, Convert> {
+    table: &'a Table,
+    heads: &'a Heads<'a>,
+    fields: Fields,
+    convert: Convert,
+}
+
+impl<Convert: Fn(&[f64], usize) -> f64> Encoder<'_, Convert> {
+    /// Writes the records of `rows`, and tells of any that cannot be used.
+    fn encode(&self, rows: impl Iterator<Item = usize> + Clone, records: &mut [u64]) -> Option<Note> {
+        let (table, Fields { values, count, length }) = (self.table, self.fields);
+        if values > 0 {
+            let packed = self.heads.of_rows(rows.clone());
+            records
+                .chunks_exact_mut(length)
+                .zip(packed)
+                .for_each(|(record, head)| write_head(&mut record[..values], head));
         }
+        let (inputs, width, mut finite, mut defined) = (table.values(), table.width(), true, true);
+        for column in 0..width {
+            rows.clone().for_each(|row| finite &= is_usable(inputs[row * width + column]));
+        }
+        for place in values..count {
+            for (record, row) in records.chunks_exact_mut(length).zip(rows.clone()) {
+                let value = (self.convert)(&inputs[row * width..][..width], place - values);
+                (record[place], defined) = (sort_key(value), defined & is_usable(value));
+            }
+        }
+        if let Some(counts) = table.counts() {
+            records
+                .chunks_exact_mut(length)
+                .zip(rows)
+                .for_each(|(record, row)| record[count] = counts[row] as u64);
+        }
+        if finite { (!defined).then_some(Note::UndefinedStatistic) } else { Some(Note::NonFinite) }
     }
-    if let Some(counts) = table.counts() {
-        records
-            .chunks_exact_mut(length)
-            .zip(rows)
-            .for_each(|(record, row)| record[count] = counts[row] as u64);
-    }
-    if finite { (!defined).then_some(Note::UndefinedStatistic) } else { Some(Note::NonFinite) }
 }
 
 #[inline]
