@@ -11,6 +11,12 @@ const PROBES: usize = 64;
 /// Fewer replicates than this are quicker to sort at once.
 const FEWEST_TO_CUT: usize = 4 * PROBES;
 
+/// (B + 1)α is taken for a whole number if it falls short of one by less than this.
+const ROUNDING_OF_RANK: f64 = 1e-7;
+
+/// A sum of chances is taken to reach α if it falls short by less than this.
+const ROUNDING_OF_CHANCE: f64 = 1e-12;
+
 /// Replicates, by their ranks. Most limits lie in the tails, so the rest are sorted only if they are read.
 pub struct Quantiles {
     /// The replicates, which ascend if they have chances.
@@ -59,11 +65,13 @@ impl Quantiles {
     /// For equal weights this is ⌊(B + 1)α⌋ (Efron & Tibshirani 1993, section 12.5).
     fn depth(&self, p: f64) -> usize {
         let (tail, last) = (p.min(1.0 - p), self.values.len() - 1);
-        let Some(chances) = &self.chances else { return ((self.count() + 1.0) * tail + 1e-7) as usize };
+        let Some(chances) = &self.chances else {
+            return ((self.count() + 1.0) * tail + ROUNDING_OF_RANK) as usize;
+        };
         let mut passed = 0.0;
         let reached = |&step: &usize| {
             passed += chances[if p <= 0.5 { step } else { last - step }];
-            passed >= tail - 1e-12
+            passed >= tail - ROUNDING_OF_CHANCE
         };
         1 + (0..last).find(reached).unwrap_or(last)
     }
@@ -90,9 +98,15 @@ impl Quantiles {
         self.depth(p) == 0
     }
 
-    /// The simulation error of the share of replicates below the `p` quantile, less `lever` times
-    /// the share below the `other` quantile.
-    pub fn share_error(&self, p: f64, (lever, other): (f64, f64)) -> f64 {
+    /// The simulation error of the share of replicates below the `p` quantile.
+    pub fn share_error(&self, p: f64) -> f64 {
+        self.error_of_two_shares(p, 0.0, 0.5)
+    }
+
+    /// That of the same share, less `lever` times the share below the `other` quantile.
+    ///
+    /// One replicate's indicators of lying below the a and the b quantile have the covariance min(a, b) - ab.
+    pub fn error_of_two_shares(&self, p: f64, lever: f64, other: f64) -> f64 {
         let variance = match &self.chances {
             _ if self.exact => 0.0,
             None => {
@@ -141,6 +155,21 @@ fn tails(values: &[f64]) -> [Vec<f64>; 2] {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_limits_of_999_replicates_are_the_25th_from_each_end() {
+        let quantiles = Quantiles::new(&(1..=999).map(f64::from).collect::<Vec<_>>());
+        assert_eq!([0.025, 0.975].map(|p| quantiles.at(p)), [25.0, 975.0]);
+        assert!(!quantiles.is_beyond(0.001) && quantiles.is_beyond(0.0009));
+    }
+
+    #[test]
+    fn the_difference_of_two_shares_has_the_binomial_error_of_the_share_between_them() {
+        let quantiles = Quantiles::new(&[0.0; 100]);
+        // A fifth of 100 replicates has the error √(0.2 × 0.8 / 100).
+        assert!((quantiles.share_error(0.2) - 0.04).abs() < 1e-15);
+        assert!((quantiles.error_of_two_shares(0.7, 1.0, 0.5) - 0.04).abs() < 1e-15);
+    }
 
     #[test]
     fn every_rank_is_that_of_a_plain_sort() {

@@ -72,6 +72,6 @@ impl Correction {
     /// same replicates cause it: that below the limit, and that which gave ẑ₀.
     fn share_error(&self, z: f64, stretch: f64) -> f64 {
         let lever = normal::density(z) * (1.0 + stretch * stretch) / normal::density(self.z0);
-        self.quantiles.share_error(normal::cdf(z), (lever, normal::cdf(self.z0)))
+        self.quantiles.error_of_two_shares(normal::cdf(z), lever, normal::cdf(self.z0))
     }
 }

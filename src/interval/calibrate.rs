@@ -86,7 +86,7 @@ pub fn calibrated(estimator: &Estimator, settings: &Settings, calibration: Calib
     let (scores, reps): (NewLevel, usize) = match calibration {
         Calibration::Exact => {
             let (scores, reps) = scores_at_truth(estimator, settings)?;
-            (Box::new(move |p| (scores.at(p), scores.error(p, scores.share_error(p, (0.0, 0.5))))), reps)
+            (Box::new(move |p| (scores.at(p), scores.error(p, scores.share_error(p)))), reps)
         }
         Calibration::Approximate => {
             let hits = hits(estimator, settings, &[settings.method])?.swap_remove(0);

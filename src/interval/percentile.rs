@@ -5,7 +5,7 @@ use crate::estimator::Quantiles;
 
 /// The percentile limit (eq. 13.5).
 pub fn limit(quantiles: &Quantiles, p: f64) -> Limit {
-    within(quantiles, p, quantiles.share_error(p, (0.0, 0.5)))
+    within(quantiles, p, quantiles.share_error(p))
 }
 
 /// The `p` quantile, when the share of replicates below it has standard error `error`.
