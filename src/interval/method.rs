@@ -133,7 +133,10 @@ impl Method {
         match self {
             Self::Auto => auto::curve(estimator, settings),
             Self::DesignT => auto::student(estimator, 0, &estimator.uncertainty()?),
-            Self::Wald | Self::Student | Self::Johnson | Self::Edgeworth => standard::curve(estimator, self),
+            Self::Wald => standard::wald(estimator),
+            Self::Student => standard::student(estimator),
+            Self::Johnson => standard::johnson(estimator),
+            Self::Edgeworth => standard::edgeworth(estimator),
             Self::Studentized | Self::Symmetric | Self::Stabilized => studentized::curve(estimator, settings),
             Self::Abc | Self::Abcq => match bootstrap.resampling {
                 Resampling::Model(model) => abc::parametric(estimator, model, self),

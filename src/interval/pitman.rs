@@ -46,7 +46,7 @@ fn quantile(p: f64, n: f64) -> f64 {
 /// The limits. For the normal family they are Student's.
 pub fn curve<'a>(estimator: &'a Estimator, resampling: Resampling) -> Result<Curve<'a>> {
     if resampling == Resampling::Model(Model::Parametric(Family::Normal)) {
-        let mut curve = standard::curve(estimator, Method::Student)?;
+        let mut curve = standard::student(estimator)?;
         curve.interval.method = Method::Pitman;
         return Ok(curve);
     }
