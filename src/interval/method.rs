@@ -1,11 +1,11 @@
 //! The methods, and where each one's limits come from.
 
 use super::{
-    Correction, Curve, Settings, abc, auto, bca, fieller, order, percentile, pitman, score, search, standard,
-    studentized, tilted,
+    Correction, Curve, Settings, abc, auto, bca, empirical, fieller, order, percentile, pitman, score,
+    search, standard, studentized, tilted,
 };
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling};
+use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling, Tilt};
 use crate::number::normal;
 
 /// A way to set limits.
@@ -142,8 +142,9 @@ impl Method {
                 Resampling::Model(model) => abc::parametric(estimator, model, self),
                 _ => abc::curve(estimator, self),
             },
-            Self::Tilt | Self::TiltMl => tilted::curve(estimator, bootstrap, self),
-            Self::Likelihood => tilted::likelihood(estimator),
+            Self::Tilt => tilted::curve(estimator, settings, Tilt::Exponential),
+            Self::TiltMl => tilted::curve(estimator, settings, Tilt::Likelihood),
+            Self::Likelihood => empirical::curve(estimator),
             Self::RobbinsMonro => search::curve(estimator, *bootstrap),
             Self::Order => order::curve(estimator),
             Self::Wilson | Self::Score => score::curve(estimator, self),

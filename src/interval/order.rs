@@ -8,7 +8,7 @@ use crate::number::binomial::at_least;
 use crate::statistic::Measure;
 
 /// The first of `0..=n` that has `passed`, or n + 1.
-fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
+pub(super) fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
     let (mut low, mut high) = (0, n + 1);
     while low < high {
         let middle = low.midpoint(high);
@@ -48,22 +48,4 @@ pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
         Ok(Limit::exact(profile.units.apply(kth(estimator, k))))
     };
     Curve::exact(estimator, Method::Order, estimator.delta(0)?.unbiased_se, limit)
-}
-
-/// The empirical deviance of a `q` quantile that has `s` of `n` values at or below it (eq. 24.26).
-pub fn deviance(s: f64, n: f64, q: f64) -> f64 {
-    let part = |count: f64, share: f64| {
-        if count > 0.0 { count * libm::log(count / (n * share)) } else { f64::INFINITY }
-    };
-    2.0 * (part(s, q) + part(n - s, 1.0 - q))
-}
-
-/// The end of the values whose deviance is at most z², on the side of z's sign.
-pub fn likelihood_limit(estimator: &Estimator, q: f64, z: f64) -> f64 {
-    let n = estimator.sample.size();
-    let k = first(n, |s| {
-        let (above, far) = (s as f64 > q * n as f64, deviance(s as f64, n as f64, q) > z * z);
-        if z < 0.0 { above || !far } else { above && far }
-    });
-    kth(estimator, k.clamp(1, n))
 }
