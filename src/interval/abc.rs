@@ -1,16 +1,24 @@
 //! Approximate bootstrap confidence limits: BCa's, from derivatives in place of simulation
 //! (Efron & Tibshirani 1993, section 22.6, with its misprints corrected).
+//!
+//! ```text
+//! ẑ₀ = Φ⁻¹(2 Φ(â) Φ(-γ̂))                                           eq. 22.40
+//! w  = ẑ₀ + Φ⁻¹(p)
+//! λ  = w / (1 - âw)²                                               eq. 22.33
+//! ABC limit  = the statistic at weights λ standard errors along its influence values
+//! ABCq limit = θ̂ + σ̂ (λ + ĉq λ²)                                   eq. 22.38
+//! ```
 
-use super::{Curve, Interval, Limit, Method};
+use super::{Curve, Interval, Limit, Method, Settings};
 use crate::error::Result;
-use crate::estimator::{Estimator, Tilt, Tilting};
-use crate::note::Note;
+use crate::estimator::{Estimator, Resampling, Tilt, Tilting};
 use crate::number::normal;
-use crate::scheme::Model;
-use crate::statistic::{Measure, Observation};
 
-/// If the rows' own scatter gives a standard error this much above the model's, its 95% limits cover 92%.
-const OVERDISPERSED: f64 = 0.12;
+/// Φ(ẑ₀) is kept this far from 0 and 1. Its formula can pass 1, where there is no ẑ₀.
+const LEAST_SHARE: f64 = 1e-9;
+
+/// λ rises with w only while |âw| is below 1, so that product is held within this.
+const FARTHEST: f64 = 0.9;
 
 /// What ABC knows of an estimator.
 #[derive(Clone, Copy, Debug, Default)]
@@ -61,29 +69,42 @@ impl Constants {
         })
     }
 
-    /// ẑ₀ (eq. 22.40).
+    /// The bias correction ẑ₀.
     pub fn z0(&self) -> f64 {
-        normal::quantile(
-            (2.0 * normal::cdf(self.acceleration) * normal::cdf(-self.gamma)).clamp(1e-9, 1.0 - 1e-9),
-        )
+        let share_below = 2.0 * normal::cdf(self.acceleration) * normal::cdf(-self.gamma);
+        normal::quantile(share_below.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE))
     }
 
-    /// λ, the distance to the limit at `p` (eq. 22.33), held within the range where it rises with p.
-    fn distance(&self, p: f64) -> f64 {
+    /// λ, the distance to the limit at `p`.
+    pub(super) fn distance(&self, p: f64) -> f64 {
         let w = self.z0() + normal::quantile(p);
-        let w = w / (self.acceleration * w / 0.9).abs().max(1.0);
+        let overshoot = (self.acceleration * w / FARTHEST).abs().max(1.0);
+        let w = w / overshoot;
         w / (1.0 - self.acceleration * w).powi(2)
     }
 
-    /// How far ABCq's limit at `p` lies above the estimate (eq. 22.38).
+    /// How far ABCq's limit at `p` lies above the estimate.
     pub fn quadratic(&self, p: f64) -> f64 {
         let lambda = self.distance(p);
         self.se * (lambda + self.curvature * lambda * lambda)
     }
 }
 
-/// ABC limits, or their quadratic approximation ABCq.
-pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> {
+/// The limits by ABC or ABCq. Under a parametric model (section 22.6), they are those of its skeleton.
+pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    let method = settings.method;
+    let Resampling::Model(model) = settings.bootstrap.resampling else {
+        return of_sample(estimator, method);
+    };
+    let interval = estimator.under_model(model, |skeleton| Ok(of_sample(skeleton, method)?.interval))?;
+    let limit = move |p| estimator.under_model(model, |skeleton| (of_sample(skeleton, method)?.limit)(p));
+    Ok(Curve {
+        interval: Interval { estimate: estimator.estimate(0).value, ..interval },
+        limit: Box::new(limit),
+    })
+}
+
+fn of_sample<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> {
     let (constants, estimate) = (Constants::new(estimator)?, estimator.estimate(0).value);
     let direction = Tilting::new(estimator, Tilt::Exponential, None)?.direction;
     let mut curve = Curve::exact(estimator, method, constants.se, move |p| {
@@ -96,57 +117,40 @@ pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
     Ok(curve.noting_constant(constants.se == 0.0))
 }
 
-/// The same under a parametric model (section 22.6), by way of its skeleton.
-pub fn parametric<'a>(estimator: &'a Estimator, model: Model, method: Method) -> Result<Curve<'a>> {
-    let interval = estimator.under_model(model, |skeleton| Ok(curve(skeleton, method)?.interval))?;
-    let limit = move |p| estimator.under_model(model, |skeleton| (curve(skeleton, method)?.limit)(p));
-    Ok(Curve {
-        interval: Interval { estimate: estimator.estimate(0).value, ..interval },
-        limit: Box::new(limit),
-    })
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// The same for an output that is a coefficient of a generalized linear model, under that model.
-///
-/// The sums Σ x y are sufficient, and the coefficient is a function of them. Its derivative by a row's y
-/// is h = x'H⁻¹u, where u picks the coefficient. Then σ² = Σ v h², and all else follows from the third cumulants κ.
-pub fn of_coefficient<'a>(estimator: &'a Estimator, output: usize) -> Result<Curve<'a>> {
-    let (fit, profile) = (&estimator.fits[0], estimator.statistic.profile(output));
-    let Measure::Coefficient { k, intercept, link } = profile.measure else {
-        unreachable!("the call was checked")
-    };
-    let (glm, solution) = fit.glm(link, intercept, &profile.columns).expect("the fit has solved its models");
-    let view = fit.view(None);
-    let (equations, mix) = (glm.equations(&view), glm.equations(&view).scaled.mix(k));
-    let pull = &solution.inverse * &mix;
-    let se = pull.dot(&mix).sqrt();
-
-    let _memory = estimator.limits.reserve::<f64>(estimator.sample.rows())?;
-    let (mut x, mut shifts, mut cubes, mut bias) = (mix.clone(), Vec::new(), 0.0, 0.0);
-    for one in glm.rows(&view) {
-        let own = equations.read(one, &solution.coefficients, &mut x);
-        let h = x.dot(&pull) / se;
-        cubes += one.weight * own.third * h.powi(3);
-        bias -= 0.5 * se * one.weight * own.third * h * x.dot(&(&solution.inverse * &x));
-        shifts.push(own.variance * h);
+    /// If ten exponential values have the mean 1, σ̂ is 1 / √10 and â a third of that. The exact limits
+    /// are 20 over the quantiles of χ²₂₀, which are 31.410 and 10.851. Wald's are 0.48 and 1.52.
+    #[test]
+    fn an_exponential_mean_gets_nearly_its_exact_limits() {
+        let se = 0.1_f64.sqrt();
+        let constants = Constants { se, acceleration: se / 3.0, ..Constants::default() };
+        assert!((1.0 + constants.quadratic(0.05) - 20.0 / 31.410).abs() < 0.005);
+        assert!((1.0 + constants.quadratic(0.95) - 20.0 / 10.851).abs() < 0.015);
     }
-    let (acceleration, curvature) = (cubes / 6.0, -cubes / 2.0);
-    let constants = Constants { se, bias, acceleration, curvature, gamma: bias / se - curvature };
 
-    // A limit is the coefficient for responses that are moved along the least favourable direction.
-    let limit = move |p| {
-        let (view, lambda, _memory) = (fit.view(None), constants.distance(p), &_memory);
-        let moved =
-            glm.rows(&view).zip(&shifts).map(|(one, shift)| Observation { y: one.y + lambda * shift, ..one });
-        let new = glm.equations(&view).solve(moved, solution.coefficients.clone());
-        Ok(Limit::exact(new.map_or(f64::NAN, |new| new.coefficients.dot(&mix))))
-    };
-    let mut curve = Curve::exact(estimator, Method::Abc, se, limit)?;
-    (curve.interval.estimate, curve.interval.bias) = (estimator.estimate(output).value, bias);
-    // A standard error's own relative error is about half the root of the concentration.
-    let scatter = estimator.delta(output)?;
-    let excess = scatter.se / se - 1.0;
-    let is_clear = excess > scatter.concentration.sqrt();
-    curve.interval.notes.extend((excess > OVERDISPERSED && is_clear).then_some(Note::Overdispersed));
-    Ok(curve)
+    /// For exp(σ̂Z) with a normal Z, ĉq is σ̂ / 2 and the bias is σ̂² / 2. So γ̂ is 0, and the limit
+    /// is the first two terms of exp(σ̂z) - 1.
+    #[test]
+    fn curvature_carries_a_normal_limit_through_a_transformation() {
+        let constants = Constants { se: 0.1, bias: 0.005, curvature: 0.05, ..Constants::default() };
+        assert!((constants.quadratic(normal::cdf(2.0)) - (0.2 + 0.02)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn the_bias_correction_is_about_the_acceleration_less_gamma() {
+        let constants = Constants { acceleration: 0.03, gamma: 0.01, ..Constants::default() };
+        assert!((constants.z0() - 0.02).abs() < 5e-4);
+    }
+
+    #[test]
+    fn limits_stay_nested_however_large_the_acceleration() {
+        for acceleration in [-0.5, 0.5] {
+            let constants = Constants { acceleration, ..Constants::default() };
+            let distances = (-6..=6).map(|z| constants.distance(normal::cdf(z.into())));
+            assert!(distances.is_sorted_by(|low, high| *low <= high + 1e-9), "{acceleration}");
+        }
+    }
 }

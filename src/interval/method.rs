@@ -5,7 +5,7 @@ use super::{
     search, standard, studentized, tilted,
 };
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling, Tilt};
+use crate::estimator::{Bootstrap, Estimator, Replicates, Tilt};
 use crate::number::normal;
 
 /// A way to set limits.
@@ -138,10 +138,7 @@ impl Method {
             Self::Johnson => standard::johnson(estimator),
             Self::Edgeworth => standard::edgeworth(estimator),
             Self::Studentized | Self::Symmetric | Self::Stabilized => studentized::curve(estimator, settings),
-            Self::Abc | Self::Abcq => match bootstrap.resampling {
-                Resampling::Model(model) => abc::parametric(estimator, model, self),
-                _ => abc::curve(estimator, self),
-            },
+            Self::Abc | Self::Abcq => abc::curve(estimator, settings),
             Self::Tilt => tilted::curve(estimator, settings, Tilt::Exponential),
             Self::TiltMl => tilted::curve(estimator, settings, Tilt::Likelihood),
             Self::Likelihood => empirical::curve(estimator),

@@ -2,6 +2,7 @@
 //! that lies above the true value with that probability.
 
 pub mod abc;
+mod abc_glm;
 mod auto;
 pub mod bca;
 mod bounds;

@@ -3,7 +3,7 @@
 use std::cell::LazyCell;
 
 use super::plan::{Plan, Purpose};
-use super::{Curve, Interval, Method, Settings, abc, auto, bca};
+use super::{Curve, Interval, Method, Settings, abc_glm, auto, bca};
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Errors, Estimator, Replicates};
 use crate::note::Note;
@@ -36,7 +36,7 @@ pub fn of_each_output(
         };
         match plan {
             Plan::Textbook(Method::DesignT) => auto::student(estimator, output, &uncertainty(output)?),
-            Plan::Textbook(Method::Abc) => abc::of_coefficient(estimator, output),
+            Plan::Textbook(Method::Abc) => abc_glm::curve(estimator, output),
             Plan::Textbook(method) => {
                 let replicates = replicates(output)?;
                 let acceleration = if method.is_accelerated() { acceleration(output)? } else { 0.0 };
