@@ -9,7 +9,7 @@
 //! limit = the replicates' quantile at Φ(ẑ₀ + w / (1 - âw))         eq. 14.10
 //! ```
 
-use super::{Curve, Limit, Method, percentile};
+use super::{Curve, Limit, LimitAt, Method, percentile};
 use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};
@@ -77,6 +77,17 @@ pub fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize)
         _ if estimator.is_adjusted() => Ok(estimator.delta(output)?.acceleration),
         _ => Ok(estimator.jackknife()?[output].acceleration),
     }
+}
+
+/// The BCa limits.
+pub(super) fn accelerated(replicates: &Replicates, acceleration: f64) -> LimitAt {
+    let correction = Correction::new(replicates, acceleration);
+    Box::new(move |p| correction.limit(normal::quantile(p)))
+}
+
+/// The BC limits, which have no acceleration.
+pub(super) fn bias_corrected(replicates: Replicates) -> LimitAt {
+    accelerated(&replicates, 0.0)
 }
 
 /// BCa with z widened to √(n / (n - 1)) × t, which makes up for the bootstrap's narrowness in small samples.

@@ -1,12 +1,13 @@
 //! The methods, and where each one's limits come from.
 
+use super::recipe::{Origin, Recipe};
 use super::{
-    Correction, Curve, Settings, abc, auto, bca, empirical, fieller, order, percentile, pitman, score,
-    search, standard, studentized, tilted,
+    Curve, Interval, Settings, abc, auto, bca, empirical, fieller, order, percentile, pitman, score, search,
+    standard, studentized, tilted,
 };
+use crate::covariance::Delta;
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Estimator, Replicates, Tilt};
-use crate::number::normal;
+use crate::estimator::{Bootstrap, Estimator, Replicates};
 
 /// A way to set limits.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -70,42 +71,64 @@ pub enum Method {
 }
 
 impl Method {
+    /// The one place that says what each method is.
+    pub(super) fn recipe(self) -> Recipe {
+        match self {
+            Self::Auto => Recipe::simulation(auto::curve),
+
+            Self::Bca => Recipe::new(Origin::Bca).trusting_plug_in(),
+            Self::Expanded => Recipe::new(Origin::Expanded),
+            Self::Bc => Recipe::of_replicates(bca::bias_corrected).trusting_plug_in(),
+            Self::Percentile => Recipe::of_replicates(percentile::plain).trusting_plug_in(),
+            Self::Basic => Recipe::of_replicates(percentile::basic).trusting_plug_in(),
+            Self::Normal => Recipe::of_replicates(standard::normal).without_tails().trusting_plug_in(),
+
+            Self::Wald => Recipe::formula(|estimator, _| standard::wald(estimator)),
+            Self::Student => Recipe::formula(|estimator, _| standard::student(estimator)),
+            Self::DesignT => {
+                Recipe::formula(|estimator, _| auto::student(estimator, 0, &estimator.uncertainty()?))
+            }
+            Self::Johnson => Recipe::formula(|estimator, _| standard::johnson(estimator)),
+            Self::Edgeworth => Recipe::formula(|estimator, _| standard::edgeworth(estimator)),
+            Self::Abc | Self::Abcq => Recipe::formula(abc::curve).trusting_plug_in(),
+            Self::Likelihood => {
+                Recipe::formula(|estimator, _| empirical::curve(estimator)).trusting_plug_in()
+            }
+            Self::Order => Recipe::formula(|estimator, _| order::curve(estimator)),
+            Self::Wilson | Self::Score => Recipe::formula(score::curve),
+            Self::Fieller => Recipe::formula(|estimator, _| fieller::curve(estimator)),
+            Self::Pitman => Recipe::formula(pitman::curve),
+
+            Self::Studentized | Self::Symmetric | Self::Stabilized => Recipe::simulation(studentized::curve),
+            Self::Tilt => Recipe::simulation(tilted::exponential).trusting_plug_in(),
+            Self::TiltMl => Recipe::simulation(tilted::by_likelihood).trusting_plug_in(),
+            Self::RobbinsMonro => Recipe::simulation(search::curve).without_tails(),
+
+            Self::Selected => {
+                Recipe::simulation(|_, _| unreachable!("it chooses at one level")).without_tails()
+            }
+            Self::Permutation => Recipe::simulation(|_, _| unreachable!("it searches at one level")),
+        }
+    }
+
     /// Whether limits are read from the tails of the replicates, which must then be many enough.
     pub fn reads_tails(self) -> bool {
-        self.simulates() && !matches!(self, Self::Normal | Self::Selected | Self::RobbinsMonro)
+        self.recipe().reads_tails
     }
 
     /// Whether it draws anything.
     pub fn simulates(self) -> bool {
-        use Method::{
-            Abc, Abcq, DesignT, Edgeworth, Fieller, Johnson, Likelihood, Order, Pitman, Score, Student, Wald,
-            Wilson,
-        };
-        !matches!(
-            self,
-            Wald | Student
-                | DesignT
-                | Johnson
-                | Edgeworth
-                | Abc
-                | Abcq
-                | Likelihood
-                | Order
-                | Wilson
-                | Score
-                | Fieller
-                | Pitman
-        )
+        !matches!(self.recipe().origin, Origin::Formula(_))
     }
 
     /// Whether it needs nothing but one output's replicates, and perhaps its jackknife.
     pub fn reads_replicates(self) -> bool {
-        matches!(self, Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal)
+        matches!(self.recipe().origin, Origin::Replicates(_) | Origin::Bca | Origin::Expanded)
     }
 
     /// Whether it reads the jackknife as well as the replicates.
     pub fn is_accelerated(self) -> bool {
-        matches!(self, Self::Bca | Self::Expanded)
+        matches!(self.recipe().origin, Origin::Bca | Origin::Expanded)
     }
 
     /// Refuses a bootstrap and a jackknife that would together be too much work, before either starts.
@@ -118,70 +141,45 @@ impl Method {
 
     /// This method's limits for the first output of `estimator`.
     pub fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
-        let mut curve = self.textbook_curve(estimator, &Settings { method: self, ..*settings })?;
-        curve.interval.notes.extend(self.narrowness(
-            estimator,
-            settings.bootstrap.resampling,
-            None,
-            || estimator.uncertainty(),
-        )?);
+        let bootstrap = &settings.bootstrap;
+        let mut curve = match self.recipe().origin {
+            Origin::Formula(curve) | Origin::Simulation(curve) => {
+                curve(estimator, &Settings { method: self, ..*settings })?
+            }
+            Origin::Replicates(_) | Origin::Bca | Origin::Expanded => {
+                self.foresee(estimator, bootstrap)?;
+                let replicates = estimator.bootstrap(bootstrap)?;
+                let acceleration = || bca::acceleration(estimator, bootstrap, 0);
+                self.of_replicates(estimator, replicates, acceleration, || estimator.delta(0))?
+            }
+        };
+        let narrowness =
+            self.narrowness(estimator, bootstrap.resampling, None, || estimator.uncertainty())?;
+        curve.interval.notes.extend(narrowness);
         Ok(curve)
     }
 
-    fn textbook_curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
-        let bootstrap = &settings.bootstrap;
-        match self {
-            Self::Auto => auto::curve(estimator, settings),
-            Self::DesignT => auto::student(estimator, 0, &estimator.uncertainty()?),
-            Self::Wald => standard::wald(estimator),
-            Self::Student => standard::student(estimator),
-            Self::Johnson => standard::johnson(estimator),
-            Self::Edgeworth => standard::edgeworth(estimator),
-            Self::Studentized | Self::Symmetric | Self::Stabilized => studentized::curve(estimator, settings),
-            Self::Abc | Self::Abcq => abc::curve(estimator, settings),
-            Self::Tilt => tilted::curve(estimator, settings, Tilt::Exponential),
-            Self::TiltMl => tilted::curve(estimator, settings, Tilt::Likelihood),
-            Self::Likelihood => empirical::curve(estimator),
-            Self::RobbinsMonro => search::curve(estimator, *bootstrap),
-            Self::Order => order::curve(estimator),
-            Self::Wilson | Self::Score => score::curve(estimator, self),
-            Self::Pitman => pitman::curve(estimator, bootstrap.resampling),
-            Self::Fieller => fieller::curve(estimator),
-            Self::Selected | Self::Permutation => unreachable!("these choose or search at one level"),
-            Self::Bca | Self::Expanded | Self::Bc | Self::Percentile | Self::Basic | Self::Normal => {
-                self.foresee(estimator, bootstrap)?;
-                let replicates = estimator.bootstrap(bootstrap)?;
-                let acceleration =
-                    if self.is_accelerated() { bca::acceleration(estimator, bootstrap, 0)? } else { 0.0 };
-                Ok(match self {
-                    Self::Expanded => {
-                        bca::expanded(estimator, &replicates, acceleration, estimator.delta(0)?)
-                    }
-                    _ => self.of_values(replicates, acceleration, estimator.sample.size()),
-                })
-            }
-        }
+    /// The limits from one output's `replicates`. `acceleration` and `delta` are called only if the method needs them.
+    pub(super) fn of_replicates<'a>(
+        self,
+        estimator: &Estimator,
+        replicates: Replicates,
+        acceleration: impl FnOnce() -> Result<f64>,
+        delta: impl FnOnce() -> Result<Delta>,
+    ) -> Result<Curve<'a>> {
+        let acceleration = if self.is_accelerated() { acceleration()? } else { 0.0 };
+        Ok(match self.recipe().origin {
+            Origin::Expanded => bca::expanded(estimator, &replicates, acceleration, delta()?),
+            _ => self.of_values(replicates, acceleration, estimator.sample.size()),
+        })
     }
 
     /// The limits from the replicates of a sample of `n` units, by a method that needs nothing else of it.
     pub fn of_values<'a>(self, replicates: Replicates, acceleration: f64, n: u64) -> Curve<'a> {
-        let (estimate, interval) = (replicates.estimate, super::Interval::around(&replicates, self, n));
-        let limit: Box<dyn Fn(f64) -> super::Limit> = match self {
-            Self::Normal => Box::new(move |p| standard::normal(&replicates, p)),
-            Self::Percentile | Self::Basic => {
-                let quantiles = replicates.quantiles();
-                Box::new(move |p| {
-                    if self == Self::Basic {
-                        percentile::basic(&quantiles, estimate, p)
-                    } else {
-                        percentile::limit(&quantiles, p)
-                    }
-                })
-            }
-            _ => {
-                let correction = Correction::new(&replicates, acceleration);
-                Box::new(move |p| correction.limit(normal::quantile(p)))
-            }
+        let interval = Interval::around(&replicates, self, n);
+        let limit = match self.recipe().origin {
+            Origin::Replicates(read) => read(replicates),
+            _ => bca::accelerated(&replicates, acceleration),
         };
         Curve { interval, limit: Box::new(move |p| Ok(limit(p))) }
     }

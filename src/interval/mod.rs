@@ -22,6 +22,7 @@ mod percentile;
 mod pitman;
 mod plan;
 pub mod predict;
+mod recipe;
 mod score;
 mod search;
 mod sketched;
@@ -139,6 +140,9 @@ impl Limit {
         Self { value: function(self.value), mc_error: if spread.is_finite() { spread } else { 0.0 }, ..self }
     }
 }
+
+/// The limit at p, by a method that has read its replicates and can no longer fail.
+type LimitAt = Box<dyn Fn(f64) -> Limit>;
 
 /// A method's limit at every level.
 pub struct Curve<'a> {

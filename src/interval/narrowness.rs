@@ -18,12 +18,6 @@ impl Method {
     /// Below this many clusters, 95% limits that take z for Student's t cover under 92%.
     pub const FEW_CLUSTERS: f64 = 15.0;
 
-    /// Whether it takes the plug-in variance, which has the divisor n, for the true one.
-    fn trusts_plug_in(self) -> bool {
-        use Method::{Abc, Abcq, Basic, Bc, Bca, Likelihood, Normal, Percentile, Tilt, TiltMl};
-        matches!(self, Bca | Bc | Percentile | Basic | Normal | Abc | Abcq | Tilt | TiltMl | Likelihood)
-    }
-
     /// The note on this method, if it is too narrow here. A model's `errors` may be redrawn in place
     /// of its units. `uncertainty` is called only if the answer depends on it.
     pub fn narrowness(
@@ -34,7 +28,7 @@ impl Method {
         uncertainty: impl FnOnce() -> Result<Uncertainty>,
     ) -> Result<Option<Note>> {
         let (sample, statistic) = (estimator.sample, estimator.statistic);
-        if !self.trusts_plug_in()
+        if !self.recipe().trusts_plug_in
             || statistic.has_extreme()
             || statistic.is_refitted()
             || statistic.needs_time() && errors.is_some()

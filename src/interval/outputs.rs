@@ -38,14 +38,9 @@ pub fn of_each_output(
             Plan::Textbook(Method::DesignT) => auto::student(estimator, output, &uncertainty(output)?),
             Plan::Textbook(Method::Abc) => abc_glm::curve(estimator, output),
             Plan::Textbook(method) => {
-                let replicates = replicates(output)?;
-                let acceleration = if method.is_accelerated() { acceleration(output)? } else { 0.0 };
-                let mut curve = match method {
-                    Method::Expanded => {
-                        bca::expanded(estimator, &replicates, acceleration, uncertainty(output)?.delta)
-                    }
-                    _ => method.of_values(replicates, acceleration, estimator.sample.size()),
-                };
+                let delta = || Ok(uncertainty(output)?.delta);
+                let mut curve =
+                    method.of_replicates(estimator, replicates(output)?, || acceleration(output), delta)?;
                 let narrowness =
                     method.narrowness(estimator, settings.bootstrap.resampling, errors, || {
                         uncertainty(output)

@@ -1,9 +1,21 @@
 //! Percentile and basic limits (Efron & Tibshirani 1993, chapter 13).
 
-use super::{Edge, Limit};
-use crate::estimator::Quantiles;
+use super::{Edge, Limit, LimitAt};
+use crate::estimator::{Quantiles, Replicates};
 
-/// The percentile limit (eq. 13.5).
+/// The percentile limits, q(p) (eq. 13.5).
+pub fn plain(replicates: Replicates) -> LimitAt {
+    let quantiles = replicates.quantiles();
+    Box::new(move |p| limit(&quantiles, p))
+}
+
+/// The basic limits, 2θ̂ - q(1 - p) (eq. 13.9).
+pub fn basic(replicates: Replicates) -> LimitAt {
+    let (estimate, quantiles) = (replicates.estimate, replicates.quantiles());
+    Box::new(move |p| limit(&quantiles, 1.0 - p).map(|opposite| estimate + (estimate - opposite)))
+}
+
+/// The `p` quantile, with its simulation error.
 pub fn limit(quantiles: &Quantiles, p: f64) -> Limit {
     within(quantiles, p, quantiles.share_error(p))
 }
@@ -16,9 +28,4 @@ pub fn within(quantiles: &Quantiles, p: f64, error: f64) -> Limit {
         mc_error,
         edge: (quantiles.is_beyond(p) && mc_error > 0.0).then_some(Edge::LastReplicate),
     }
-}
-
-/// The basic limit, 2θ̂ - q(1 - p) (eq. 13.9).
-pub fn basic(quantiles: &Quantiles, estimate: f64, p: f64) -> Limit {
-    limit(quantiles, 1.0 - p).map(|opposite| estimate + (estimate - opposite))
 }

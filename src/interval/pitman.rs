@@ -7,7 +7,7 @@
 
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
-use super::{Curve, Limit, Method, standard};
+use super::{Curve, Limit, Method, Settings, standard};
 use crate::error::Result;
 use crate::estimator::{Estimator, Resampling};
 use crate::number::{Sum, bisect};
@@ -44,8 +44,8 @@ fn quantile(p: f64, n: f64) -> f64 {
 }
 
 /// The limits. For the normal family they are Student's.
-pub fn curve<'a>(estimator: &'a Estimator, resampling: Resampling) -> Result<Curve<'a>> {
-    if resampling == Resampling::Model(Model::Parametric(Family::Normal)) {
+pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    if settings.bootstrap.resampling == Resampling::Model(Model::Parametric(Family::Normal)) {
         let mut curve = standard::student(estimator)?;
         curve.interval.method = Method::Pitman;
         return Ok(curve);

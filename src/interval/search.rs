@@ -6,14 +6,15 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson, StandardNormal};
 
-use super::{Curve, Limit, Method};
+use super::{Curve, Limit, Method, Settings};
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Estimator, Resampling};
+use crate::estimator::{Estimator, Resampling};
 use crate::number::normal;
 use crate::scheme::{Draws, Family, Generator, Model, Ordinary, Streams, Weights, binomial};
 
 /// The limits for a family's mean, or without a family for a location.
-pub fn curve<'a>(estimator: &'a Estimator, bootstrap: Bootstrap) -> Result<Curve<'a>> {
+pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    let bootstrap = settings.bootstrap;
     let sample = estimator.sample;
     let estimate = estimator.estimate(0).value;
     let se = estimator.delta(0)?.unbiased_se;

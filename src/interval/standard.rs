@@ -1,19 +1,19 @@
 //! Limits of the form estimate + multiplier × standard error.
 
 use super::abc::Constants;
-use super::{Curve, Limit, Method};
+use super::{Curve, Limit, LimitAt, Method};
 use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Estimator, Replicates};
 use crate::number::{normal, student};
 
 /// θ̂ + z(p) × se, with the bootstrap standard error (Efron & Tibshirani 1993, eq. 12.5).
-pub fn normal(replicates: &Replicates, p: f64) -> Limit {
-    let z = normal::quantile(p);
-    Limit {
-        mc_error: z.abs() * replicates.se_error(),
-        ..Limit::exact(replicates.estimate + z * replicates.se())
-    }
+pub fn normal(replicates: Replicates) -> LimitAt {
+    Box::new(move |p| {
+        let z = normal::quantile(p);
+        let value = replicates.estimate + z * replicates.se();
+        Limit { mc_error: z.abs() * replicates.se_error(), ..Limit::exact(value) }
+    })
 }
 
 /// θ̂ + z(p) × se, with the delta method's standard error.

@@ -66,7 +66,7 @@ pub fn limits(
 }
 
 /// Bootstrap-t limits: equal-tailed, symmetric or variance-stabilized.
-pub fn curve<'a>(estimator: &Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     let (method, (observed, replicates)) = (settings.method, replicates(estimator, settings)?);
     if method == Method::Stabilized && replicates.se() > 0.0 && observed.se > 0.0 {
         return Ok(Curve::simulated(estimator, &replicates, method, stabilized(observed, &replicates)));

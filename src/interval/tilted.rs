@@ -19,8 +19,17 @@ fn passes(tilt: Tilt) -> f64 {
     }
 }
 
-/// The limits along one family of tilts.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings, tilt: Tilt) -> Result<Curve<'a>> {
+/// The limits along exponential tilts.
+pub fn exponential<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    curve(estimator, settings, Tilt::Exponential)
+}
+
+/// The limits along the tilts of greatest likelihood.
+pub fn by_likelihood<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    curve(estimator, settings, Tilt::Likelihood)
+}
+
+fn curve<'a>(estimator: &'a Estimator, settings: &Settings, tilt: Tilt) -> Result<Curve<'a>> {
     let (bootstrap, reps) = (&settings.bootstrap, settings.bootstrap.reps);
     estimator.limits.foresee(passes(tilt) * estimator.bootstrap_cost(bootstrap))?;
     let (traced, tilting) = (Traced::new(estimator, bootstrap)?, Tilting::new(estimator, tilt, None)?);

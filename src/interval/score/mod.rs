@@ -16,7 +16,7 @@ pub use proportion::TwoValues;
 use self::pair::Pair;
 use self::rows::Counted;
 use super::bounds::Bounds;
-use super::{Curve, Limit, Method, doubts};
+use super::{Curve, Limit, Method, Settings, doubts};
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
@@ -69,8 +69,8 @@ pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Me
 }
 
 /// The limits for any statistic that has a score.
-pub fn curve<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> {
-    let arms = 0..estimator.sample.arms();
+pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    let (method, arms) = (settings.method, 0..estimator.sample.arms());
     if !can_combine_arms(estimator) {
         return Err(Note::UndefinedLimit.into());
     }
