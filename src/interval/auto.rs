@@ -44,8 +44,9 @@ fn bootstrap_t<'a>(
             reach.most = f64::INFINITY;
             return expanded(estimator, settings, replicates, &uncertainty);
         }
-        let limits = studentized::limits(observed, &replicates, Transform::of(estimator, 0), settings.method);
-        Ok(Curve::simulated(estimator, &replicates, settings.method, limits))
+        let limit =
+            studentized::by_pivot(observed, &replicates, Transform::of(estimator, 0), settings.method);
+        Ok(Curve::simulated(estimator, &replicates, settings.method, limit))
     });
     bounded(resampled, reach, estimator, 0, &uncertainty)
 }

@@ -26,6 +26,7 @@ mod recipe;
 mod score;
 mod search;
 mod sketched;
+mod stabilized;
 mod standard;
 mod studentized;
 mod tilted;
