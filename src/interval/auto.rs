@@ -1,9 +1,9 @@
 //! Carrying out the default's [`Plan`].
 
-use super::design_t::{self, Reach};
 use super::plan::{Plan, Purpose};
+use super::reach::Reach;
 use super::transform::Transform;
-use super::{Curve, Edge, Limit, Method, Settings, bca, doubts, order, score, studentized};
+use super::{Curve, Edge, Limit, Method, Settings, bca, design_t, doubts, order, score, studentized};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, Replicates, Uncertainty};
 use crate::note::Note;
@@ -92,7 +92,7 @@ pub fn bounded<'a>(
     };
     // Influence values describe a quantile or an eigenvector only roughly, so their replicates give the error.
     let is_nearly_linear = !estimator.statistic.has_steps() && profile.measure != Measure::Loading;
-    let mut curve = design_t::bounding(resampled, reach, estimator, output, uncertainty)?;
+    let mut curve = reach.applied_to(resampled, estimator, output, uncertainty)?;
     curve.interval.se =
         if is_nearly_linear { uncertainty.se } else { curve.interval.se * uncertainty.delta.inflation() };
     curve.interval.notes = curve.interval.notes.and(&doubts::on(estimator, output, uncertainty)?);

@@ -1,9 +1,9 @@
 //! What `method := 'auto'` does. Every function that has a default gets it from [`Plan`].
 //! docs/choosing.md states the rule, and docs/validation.md the evidence.
 
-use super::design_t::Reach;
 use super::doubts::is_few;
 use super::large::Large;
+use super::reach::Reach;
 use super::score::{self, TwoValues};
 use super::transform::Transform;
 use super::{Method, Settings};

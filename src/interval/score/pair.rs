@@ -2,7 +2,7 @@
 
 use super::Arms;
 use crate::estimator::Contrast;
-use crate::interval::design_t::USUAL_TAIL;
+use crate::interval::far::{USUAL_TAIL, nearer_at};
 use crate::interval::{Edge, Limit};
 use crate::number::student;
 use crate::statistic::Measure;
@@ -45,14 +45,14 @@ impl<'a> Pair<'a> {
     /// A quantile's limits are read from a few rows, and their noise makes [`Self::by_squares`] ever more
     /// cautious further out. So beyond 95% the limit comes in towards [`Self::by_shares`].
     pub fn limit(&self, p: f64) -> Limit {
-        let usual = p.clamp(USUAL_TAIL, 1.0 - USUAL_TAIL);
         let z = student::quantile(p, self.freedom);
         // A tied arm's limit jumps as it leaves its value, and at 0 it has no side to jump to.
         if z == 0.0 {
             return Limit::exact(self.arms.estimator.estimate(0).value);
         }
         let cautious = self.by_squares(z);
-        let is_far = self.is_untied_quantile && p != usual && cautious.value.is_finite();
+        let Some(usual) = nearer_at(USUAL_TAIL, p) else { return cautious };
+        let is_far = self.is_untied_quantile && cautious.value.is_finite();
         let Some(sharp) = is_far.then(|| self.by_shares(z)).flatten() else { return cautious };
         let nearest = self.by_squares(student::quantile(usual, self.freedom)).value;
         Limit { value: sharp.clamp(nearest.min(cautious.value), nearest.max(cautious.value)), ..cautious }
