@@ -18,8 +18,16 @@ pub(super) struct Pair<'a> {
     arms: Arms<'a>,
     /// The degrees of freedom of z.
     freedom: f64,
-    /// Whether the statistic is a quantile that has no ties near it in either arm.
-    is_untied_quantile: bool,
+    /// The arms' shares for a lower limit and an upper one, if the statistic is a quantile that has no ties
+    /// near it in either arm.
+    shares: Option<[ErrorShares; 2]>,
+}
+
+/// Each arm's share of the contrast's error. Their squares add up to 1.
+#[derive(Clone, Copy)]
+struct ErrorShares {
+    of_treatment: f64,
+    of_control: f64,
 }
 
 /// Where the arms are at one limit. If the control is negative and divides, both have their signs changed.
@@ -37,7 +45,10 @@ impl<'a> Pair<'a> {
             limits.is_sorted_by(|low, high| low.value < high.value && low.edge.or(high.edge).is_none())
         };
         let is_quantile = matches!(arms.estimator.statistic.measure(), Measure::Quantile(_));
-        Self { is_untied_quantile: is_quantile && (0..2).all(rises), arms, freedom }
+        let is_untied_quantile = is_quantile && (0..2).all(rises);
+        let pair = Self { arms, freedom, shares: None };
+        let shares = is_untied_quantile.then(|| [-STEADY, STEADY].map(|z| pair.shares_at(z)));
+        Self { shares, ..pair }
     }
 
     /// The contrast's limit at `p`.
@@ -52,8 +63,7 @@ impl<'a> Pair<'a> {
         }
         let cautious = self.by_squares(z);
         let Some(usual) = nearer_at(USUAL_TAIL, p) else { return cautious };
-        let is_far = self.is_untied_quantile && cautious.value.is_finite();
-        let Some(sharp) = is_far.then(|| self.by_shares(z)).flatten() else { return cautious };
+        let Some(sharp) = self.by_shares(z).filter(|_| cautious.value.is_finite()) else { return cautious };
         let nearest = self.by_squares(student::quantile(usual, self.freedom)).value;
         Limit { value: sharp.clamp(nearest.min(cautious.value), nearest.max(cautious.value)), ..cautious }
     }
@@ -72,17 +82,24 @@ impl<'a> Pair<'a> {
     /// Each arm goes its share of `z`, and the shares add in squares. For like arms this compares two order
     /// statistics, as Mood's median test does, so the chance of a miss does not depend on the values' law.
     fn by_shares(&self, z: f64) -> Option<f64> {
-        let contrast = self.arms.estimator.contrast;
-        let divides = contrast != Contrast::Difference;
-        let Moved { treatment, control, .. } = self.moved(STEADY.copysign(z), STEADY.copysign(z));
-        let rate_of_exchange = if divides { treatment.value / control.value } else { 1.0 };
-        let reaches = [treatment.reach().abs(), (rate_of_exchange * control.reach()).abs()];
-        let [of_treatment, of_control] = reaches.map(|reach| reach / libm::hypot(reaches[0], reaches[1]));
-
+        let [lower, upper] = self.shares?;
+        let ErrorShares { of_treatment, of_control } = if z < 0.0 { lower } else { upper };
         let Moved { treatment, control, .. } = self.moved(of_treatment * z, of_control * z);
+        let contrast = self.arms.estimator.contrast;
         let value = contrast.between(self.sign() * control.limit, self.sign() * treatment.limit);
-        let keeps_signs = !divides || control.limit > 0.0 && treatment.limit >= 0.0;
+        let keeps_signs = contrast == Contrast::Difference || control.limit > 0.0 && treatment.limit >= 0.0;
         (keeps_signs && value.is_finite()).then_some(value)
+    }
+
+    /// The shares, from how far each arm moves in `z` of its standard errors.
+    fn shares_at(&self, z: f64) -> ErrorShares {
+        let Moved { treatment, control, .. } = self.moved(z, z);
+        let divides = self.arms.estimator.contrast != Contrast::Difference;
+        let rate_of_exchange = if divides { treatment.value / control.value } else { 1.0 };
+        let (of_treatment, of_control) =
+            (treatment.reach().abs(), (rate_of_exchange * control.reach()).abs());
+        let whole = libm::hypot(of_treatment, of_control);
+        ErrorShares { of_treatment: of_treatment / whole, of_control: of_control / whole }
     }
 
     /// The sign of a control that divides, and otherwise 1.
