@@ -21,7 +21,7 @@ fn model_variance(area: f64, positives: f64, negatives: f64) -> f64 {
 
 /// One arm's limits. The model gives the way that the variance changes with the area, and the
 /// design gives its size.
-pub(super) fn limits<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<'a>> {
+pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<'a>> {
     let (sample, profile, fit) = (estimator.sample, estimator.statistic.profile(0), &estimator.fits[arm]);
     let counted = Counted::new(estimator, arm);
     let (rows, positives) =
@@ -48,5 +48,22 @@ pub(super) fn limits<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<
         Limit::exact(bisect(bracket, f64::EPSILON, is_above).unwrap_or(f64::NAN))
     };
     // The error comes mostly from the rarer class.
-    Ok(ArmLimits { at: Box::new(at), freedom: freedom.min(positives.min(rows - positives) - 1.0).max(1.0) })
+    let rarer = positives.min(rows - positives);
+    Ok(ArmLimits { at: Box::new(at), freedom: freedom.min(rarer - 1.0).max(1.0) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn with_no_signal_the_variance_is_mann_and_whitneys() {
+        let (m, n) = (7.0, 30.0);
+        assert!((model_variance(0.5, m, n) - (m + n + 1.0) / (12.0 * m * n)).abs() < 1e-15);
+    }
+
+    #[test]
+    fn one_row_of_each_class_is_one_bernoulli_trial() {
+        assert!((model_variance(0.8, 1.0, 1.0) - 0.8 * 0.2).abs() < 1e-15);
+    }
 }

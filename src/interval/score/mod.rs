@@ -33,16 +33,16 @@ struct ArmLimits<'a> {
 }
 
 /// Each arm's own limits.
-struct Arms<'a> {
+struct ScoredArms<'a> {
     estimator: &'a Estimator<'a>,
-    limits: Vec<ArmLimits<'a>>,
+    each: Vec<ArmLimits<'a>>,
     units: Affine,
 }
 
-impl Arms<'_> {
+impl ScoredArms<'_> {
     /// The limit in the statistic's units that lies `z` standard errors above the value in `arm`.
     fn limit(&self, arm: usize, z: f64) -> Limit {
-        let limit = (self.limits[arm].at)(self.units.factor.signum() * z);
+        let limit = (self.each[arm].at)(self.units.factor.signum() * z);
         Limit { value: self.estimator.adjusted_limit(arm, self.units.apply(limit.value)), ..limit }
     }
 }
@@ -56,7 +56,7 @@ pub fn can_combine_arms(estimator: &Estimator) -> bool {
 
 /// The limits for a mean or a total of a column that has these two values.
 pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method) -> Result<Curve<'a>> {
-    let arms = (0..estimator.sample.arms()).map(|arm| proportion::limits(estimator, arm, values));
+    let arms = (0..estimator.sample.arms()).map(|arm| proportion::in_arm(estimator, arm, values));
     let mut curve = combined(estimator, method, arms.collect::<Result<_>>()?)?;
     let is_linear = !estimator.sample.is_clustered()
         && !estimator.statistic.is_weighted()
@@ -74,12 +74,12 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
     if !can_combine_arms(estimator) {
         return Err(Note::UndefinedLimit.into());
     }
-    let limits: Result<_> = match estimator.statistic.measure() {
-        Measure::Quantile(share) => arms.map(|arm| quantile::limits(estimator, arm, share)).collect(),
-        Measure::Auc => arms.map(|arm| auc::limits(estimator, arm)).collect(),
+    let arms: Result<_> = match estimator.statistic.measure() {
+        Measure::Quantile(share) => arms.map(|arm| quantile::in_arm(estimator, arm, share)).collect(),
+        Measure::Auc => arms.map(|arm| auc::in_arm(estimator, arm)).collect(),
         _ => return of_proportion(estimator, TwoValues::required(estimator, method)?, method),
     };
-    combined(estimator, method, limits?)
+    combined(estimator, method, arms?)
 }
 
 /// One arm's limits as they are, or those of the contrast between two independent arms.
@@ -94,8 +94,8 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
         units: units_in(arm),
     }));
 
-    let arms = Arms { estimator, limits: arms, units };
-    let limit: Box<dyn Fn(f64) -> Result<Limit>> = if arms.limits.len() == 1 {
+    let arms = ScoredArms { estimator, each: arms, units };
+    let limit: Box<dyn Fn(f64) -> Result<Limit>> = if arms.each.len() == 1 {
         Box::new(move |p| {
             let limit = arms.limit(0, student::quantile(p, freedom));
             Ok(Limit { value: bounds.confine(limit.value, p), ..limit })

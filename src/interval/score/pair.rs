@@ -1,6 +1,6 @@
 //! The limits of a contrast, from those of its two independent arms.
 
-use super::Arms;
+use super::ScoredArms;
 use crate::estimator::Contrast;
 use crate::interval::far::{USUAL_TAIL, nearer_at};
 use crate::interval::{Edge, Limit};
@@ -15,7 +15,7 @@ const STEP: f64 = 0.5;
 
 /// A control and a treatment.
 pub(super) struct Pair<'a> {
-    arms: Arms<'a>,
+    arms: ScoredArms<'a>,
     /// The degrees of freedom of z.
     freedom: f64,
     /// The arms' shares for a lower limit and an upper one, if the statistic is a quantile that has no ties
@@ -38,7 +38,7 @@ struct Moved {
 }
 
 impl<'a> Pair<'a> {
-    pub fn new(arms: Arms<'a>, freedom: f64) -> Self {
+    pub fn new(arms: ScoredArms<'a>, freedom: f64) -> Self {
         let steps = (STEADY / STEP) as i32;
         let rises = |arm: usize| {
             let limits = (-steps..=steps).map(|step| arms.limit(arm, f64::from(step) * STEP));

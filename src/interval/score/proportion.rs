@@ -104,16 +104,19 @@ impl TwoValues {
 }
 
 /// The proportion π for which (share - π) / √(π(1 - π)/n) is -z.
+///
+/// Squared, that is (1 + z²/n) π² - (2 share + z²/n) π + share² = 0, and the sign of z picks the root.
 fn score_limit(share: f64, n: f64, z: f64) -> f64 {
     if (share == 0.0 && z < 0.0) || (share == 1.0 && z > 0.0) {
         return share;
     }
+    let centre = share + z * z / (2.0 * n);
     let spread = (share * (1.0 - share) / n + z * z / (4.0 * n * n)).sqrt();
-    ((share + z * z / (2.0 * n) + z * spread) / (1.0 + z * z / n)).clamp(0.0, 1.0)
+    ((centre + z * spread) / (1.0 + z * z / n)).clamp(0.0, 1.0)
 }
 
 /// One arm's limits.
-pub(super) fn limits<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -> Result<ArmLimits<'a>> {
+pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -> Result<ArmLimits<'a>> {
     let (sample, TwoValues { low, high, is_certain }) = (estimator.sample, values);
     let (of_low, of_high) = (TwoValues::count(estimator, arm, low), TwoValues::count(estimator, arm, high));
     let counted = Counted::new(estimator, arm);
@@ -138,4 +141,23 @@ pub(super) fn limits<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -
         })
     };
     Ok(ArmLimits { at: Box::new(at), freedom: effective.freedom })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_score_test_of_each_limit_gives_its_z() {
+        for (share, n, z) in [(0.3, 50.0, 1.96), (0.3, 50.0, -1.96), (0.01, 100.0, -3.0), (1.0, 7.0, -1.0)] {
+            let limit = score_limit(share, n, z);
+            assert!(((limit - share) / (limit * (1.0 - limit) / n).sqrt() - z).abs() < 1e-10, "{share}, {z}");
+        }
+    }
+
+    #[test]
+    fn no_events_give_limits_of_zero_and_z_squared_over_n_plus_z_squared() {
+        assert_eq!(score_limit(0.0, 16.0, -2.0), 0.0);
+        assert!((score_limit(0.0, 16.0, 2.0) - 0.2).abs() < 1e-15);
+    }
 }

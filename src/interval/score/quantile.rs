@@ -7,7 +7,7 @@ use crate::interval::{Edge, Limit};
 use crate::statistic::rank::{Line, Ranked};
 
 /// One arm's limits for the quantile that has `share` of the rows below it.
-pub(super) fn limits<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Result<ArmLimits<'a>> {
+pub(super) fn in_arm<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Result<ArmLimits<'a>> {
     let (sample, profile, fit) = (estimator.sample, estimator.statistic.profile(0), &estimator.fits[arm]);
     let memory = estimator.limits.reserve::<f64>(fit.scratch())?;
     let (column, view) = (profile.columns[0], fit.view(None));
