@@ -6,15 +6,19 @@
 
 use super::abc::{Constants, along};
 use super::design_t::Student;
-use super::plan::MANY_IN_ARM;
 use super::transform::Transform;
 use super::{Curve, Interval, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, LEAST_ERROR, Scan, Uncertainty};
 use crate::limits::Limits;
 use crate::note::Notes;
-use crate::sample::Units;
 use crate::statistic::{Estimate, Measure, Rows};
+
+/// Bootstrap-t costs more than BCa, and does better only while an arm has fewer units than this,
+const MANY_IN_ARM: u64 = 2000;
+
+/// or the error rests on fewer than this many, as it does when few users buy.
+const MANY_INFLUENTIAL_UNITS: f64 = 200.0;
 
 /// Fewer units take only a few milliseconds to resample, which assumes less of them.
 const MANY_UNITS: u64 = 10_000;
@@ -59,7 +63,7 @@ impl Large {
         let curvature = if divides_arms || has_denominator {
             let (influence, _memory) = (estimator.influence(0)?, estimator.reserve_influence()?);
             let at = |errors: f64| estimator.at_weights(&along(estimator, &influence, errors / delta.se));
-            curvature(estimator.plug_in(0), [at(-STEP)?, at(STEP)?], delta.se)
+            curvature(estimator.plug_in(0), at(-STEP)?, at(STEP)?, delta.se)
         } else {
             0.0
         };
@@ -75,9 +79,8 @@ impl Large {
     /// The same from a [`Scan`], which is far quicker to make than a sample.
     fn of_scan(scan: &Scan, contrast: Contrast) -> Option<Self> {
         let (estimate, freedom, units) = (scan.estimate(), scan.freedom(), scan.sizes().sum());
-        if scan.sizes().any(|size| size < MANY_IN_ARM)
-            || !is_well_behaved(units, freedom, scan.concentration())
-        {
+        let concentration = scan.concentration();
+        if !is_large(scan.sizes(), concentration) || !is_well_behaved(units, freedom, concentration) {
             return None;
         }
         let divides_arms = scan.sizes().count() == 2 && contrast != Contrast::Difference;
@@ -87,8 +90,8 @@ impl Large {
             Transform::None
         };
         let is_bent = divides_arms || scan.has_denominator();
-        let ends = [-STEP, STEP].map(|errors| scan.along(errors));
-        let curvature = if is_bent { curvature(estimate, ends, scan.plain_error()) } else { 0.0 };
+        let [below, above] = [-STEP, STEP].map(|errors| scan.along(errors));
+        let curvature = if is_bent { curvature(estimate, below, above, scan.plain_error()) } else { 0.0 };
         let constants = constants(scan.error(), scan.acceleration(), curvature)?;
         (estimate + constants.se).is_finite().then_some(Self {
             estimate,
@@ -116,14 +119,20 @@ impl Large {
 /// The default's limits for a mean or a ratio of independent `rows`, if a scan shows that they need no sample.
 pub fn of_rows(rows: &Rows, contrast: Contrast, limits: &Limits) -> Result<Option<Curve<'static>>> {
     let (statistic, (table, design)) = (&rows.statistic, rows.parts());
-    if design.units != Units::Rows {
+    // A few rows can stand for many units only if they have counts.
+    let may_be_many = table.rows() >= MANY_UNITS as usize
+        || table.counts().is_some() && design.count_units(table) >= MANY_UNITS;
+    if !may_be_many {
         return Ok(None);
     }
-    let has_few_rows = table.rows() < MANY_UNITS as usize && design.count_units(table) < MANY_UNITS;
-    let fractions = if has_few_rows { None } else { statistic.fractions(table, design, limits)? };
-    let Some(fractions) = fractions else { return Ok(None) };
+    let Some(fractions) = statistic.fractions(table, design, limits)? else { return Ok(None) };
     let scan = Scan::new(&fractions, statistic.profile(0).units, contrast, limits)?;
     Ok(scan.and_then(|scan| Large::of_scan(&scan, contrast)).map(|large| large.curve(fractions.notes)))
+}
+
+/// Whether arms of these `sizes`, whose error has this `concentration`, are past the need for bootstrap-t.
+pub(super) fn is_large(mut sizes: impl Iterator<Item = u64>, concentration: f64) -> bool {
+    sizes.all(|size| size >= MANY_IN_ARM) && concentration * MANY_INFLUENTIAL_UNITS <= 1.0
 }
 
 /// Whether so many `units`, whose error has this `freedom` and `concentration`, are past the need to simulate.
@@ -132,7 +141,7 @@ fn is_well_behaved(units: u64, freedom: f64, concentration: f64) -> bool {
 }
 
 /// The bend of an estimator, from its value at the `centre` and a [`STEP`] to each side; NaN if rounding hides it.
-fn curvature(centre: f64, [below, above]: [f64; 2], se: f64) -> f64 {
+fn curvature(centre: f64, below: f64, above: f64, se: f64) -> f64 {
     let second_difference = (above - centre) + (below - centre);
     if se > LEAST_ERROR * centre.abs() { second_difference / (2.0 * STEP * STEP * se) } else { f64::NAN }
 }

@@ -2,7 +2,7 @@
 //! docs/choosing.md states the rule, and docs/validation.md the evidence.
 
 use super::doubts::is_few;
-use super::large::Large;
+use super::large::{Large, is_large};
 use super::reach::Reach;
 use super::score::{self, TwoValues};
 use super::transform::Transform;
@@ -15,12 +15,6 @@ use crate::statistic::{Link, MOST_LANES_FOR_PRODUCTS, Measure, Statistic};
 
 /// The ordinary bootstrap's standard error is too small by √2 in strata of two, and by 1.22 in strata of three.
 const INFLATION_OF_PAIRS: f64 = 1.3;
-
-/// Bootstrap-t costs more than BCa, and does better only while an arm has fewer units than this,
-pub(super) const MANY_IN_ARM: u64 = 2000;
-
-/// or the error rests on fewer than this many, as it does when few users buy.
-const MANY_INFLUENTIAL_UNITS: f64 = 200.0;
 
 /// A bootstrap-t limit may be this many times as far from the estimate as Student's. Ties in a small
 /// sample would send it further.
@@ -127,8 +121,7 @@ impl Plan {
         let is_sum_based = statistic.ranks().is_empty()
             && !statistic.has_steps()
             && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
-        let is_large = (0..sample.arms()).all(|arm| sample.arm_size(arm) >= MANY_IN_ARM)
-            && delta.concentration * MANY_INFLUENTIAL_UNITS <= 1.0;
+        let is_large = is_large((0..sample.arms()).map(|arm| sample.arm_size(arm)), delta.concentration);
         // Each replicate of a generalized linear model is a new fit, and with many units adds nothing.
         if is_large && matches!(measure, Measure::Coefficient { link: Link::Logit | Link::Log, .. }) {
             return Ok(Self::Student(uncertainty));
