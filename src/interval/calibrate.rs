@@ -4,9 +4,20 @@
 use super::{Interval, Limit, Method, Settings};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, check_undefined};
-use crate::level::{Alternative, Level};
-use crate::number::{Moments, bisect, norm, normal};
-use crate::statistic::Measure;
+use crate::level::Level;
+use crate::number::{bisect, normal};
+
+/// A probability this many standard errors into the upper tail is still told from 1.
+const FARTHEST: f64 = 7.0;
+
+/// A resample's normal score is found this closely, which is well within the error of their quantiles.
+const PRECISION: f64 = 2e-3;
+
+/// A coverage is kept this far from 0 and 1, which have no normal score.
+const LEAST_SHARE: f64 = 0.001;
+
+/// A third level of resampling gives only a standard error, for which this many replicates will do.
+const MOST_INNERMOST_REPS: usize = 25;
 
 /// How the level is adjusted.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,12 +32,18 @@ impl Settings {
     /// These settings as they apply within a resample.
     fn inner(&self, method: Method) -> Self {
         let bootstrap = Bootstrap { reps: self.inner_reps, ..self.bootstrap };
-        Self { method, bootstrap, calibration: None, inner_reps: self.inner_reps.min(25), ..*self }
+        Self {
+            method,
+            bootstrap,
+            calibration: None,
+            inner_reps: self.inner_reps.min(MOST_INNERMOST_REPS),
+            ..*self
+        }
     }
 }
 
 /// For each method, 1 or 0 for each resample in which it had an interval: whether that held the plug-in value.
-fn hits(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> Result<Vec<Vec<f64>>> {
+pub(super) fn hits(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> Result<Vec<Vec<f64>>> {
     let truth = estimator.plug_in(0);
     let covered = estimator.nested(&settings.bootstrap, methods.len(), |inner, out| {
         for (out, &method) in out.iter_mut().zip(methods) {
@@ -42,79 +59,71 @@ fn hits(estimator: &Estimator, settings: &Settings, methods: &[Method]) -> Resul
     (0..methods.len()).map(of_method).collect()
 }
 
-fn coverage(hits: &[f64]) -> f64 {
+/// The share of resamples whose interval held the plug-in value.
+pub(super) fn coverage(hits: &[f64]) -> f64 {
     hits.iter().sum::<f64>() / hits.len() as f64
 }
 
-/// Of the intervals with no, one and two Edgeworth terms, the one whose coverage on the resamples
-/// is nearest to the level (Loh, section 5). The last exists only for a plain mean.
-pub fn selected(estimator: &Estimator, settings: &Settings) -> Result<Interval> {
-    let plain_mean = estimator.statistic.measure() == Measure::Mean
-        && !estimator.statistic.has_masses()
-        && estimator.sample.arms() == 1
-        && estimator.sample.is_plain();
-    let methods = &[Method::Wald, Method::Johnson, Method::Edgeworth][..2 + usize::from(plain_mean)];
-    let hits = hits(estimator, settings, methods)?;
-    let excess = |at: usize| coverage(&hits[at]) - settings.level.coverage();
-    let best =
-        (0..methods.len()).fold(0, |best, at| if excess(at).abs() < excess(best).abs() { at } else { best });
-    let interval = |at: usize| Interval::new(estimator, &Settings { method: methods[at], ..*settings });
-    let (chosen, reps) = (interval(best)?, hits[best].len() as f64);
-
-    // No limit is simulated, but the choice is: with another seed, a rival might have won.
-    let mut errors = Vec::new();
-    for rival in (0..methods.len()).filter(|&rival| rival != best) {
-        let leads = hits[rival]
-            .iter()
-            .zip(&hits[best])
-            .map(|(its, own)| excess(rival).signum() * its - excess(best).signum() * own);
-        let lead_error = (leads.collect::<Moments>().sd() / reps.sqrt()).max(1.0 / reps);
-        let chance = normal::cdf((excess(best).abs() - excess(rival).abs()) / lead_error);
-        let other = interval(rival)?;
-        // The open side of a one-sided interval gives NaN, which `max` passes over.
-        let distance = (other.lower - chosen.lower).abs().max((other.upper - chosen.upper).abs());
-        errors.push(distance * (chance * (1.0 - chance)).sqrt());
-    }
-    Ok(Interval { reps: hits[best].len(), mc_error: norm(errors.into_iter()), ..chosen })
+/// The normal score of the level at which a limit is taken, and its simulation error.
+#[derive(Clone, Copy)]
+struct NewLevel {
+    z: f64,
+    error: f64,
 }
-
-/// From a limit's nominal level to the normal quantile of its new one, and that quantile's simulation error.
-type NewLevel<'a> = Box<dyn Fn(f64) -> (f64, f64) + 'a>;
 
 /// The interval by `settings.method` at calibrated levels.
 pub fn calibrated(estimator: &Estimator, settings: &Settings, calibration: Calibration) -> Result<Interval> {
-    let (scores, reps): (NewLevel, usize) = match calibration {
+    match calibration {
         Calibration::Exact => {
             let (scores, reps) = scores_at_truth(estimator, settings)?;
-            (Box::new(move |p| (scores.at(p), scores.error(p, scores.share_error(p)))), reps)
+            at_new_levels(estimator, settings, reps, |p| NewLevel {
+                z: scores.at(p),
+                error: scores.error(p, scores.share_error(p)),
+            })
         }
         Calibration::Approximate => {
             let hits = hits(estimator, settings, &[settings.method])?.swap_remove(0);
-            let (found, reps) = (coverage(&hits), hits.len());
-            let (z, error) = moved(settings.level, found.clamp(0.001, 0.999), reps as f64);
-            let side = move |p: f64| if (p < 0.5) == (settings.level.tail() < 0.5) { z } else { -z };
-            (Box::new(move |p| (side(p), error)), reps)
+            let found = coverage(&hits).clamp(LEAST_SHARE, 1.0 - LEAST_SHARE);
+            let lower = moved(settings.level, found, hits.len() as f64);
+            let is_lower = |p: f64| (p < 0.5) == (settings.level.tail() < 0.5);
+            at_new_levels(estimator, settings, hits.len(), |p| {
+                if is_lower(p) { lower } else { NewLevel { z: -lower.z, ..lower } }
+            })
         }
-    };
+    }
+}
+
+/// The interval whose limit at p is the method's at `new_level(p)`, which `reps` resamples gave.
+fn at_new_levels(
+    estimator: &Estimator,
+    settings: &Settings,
+    reps: usize,
+    new_level: impl Fn(f64) -> NewLevel,
+) -> Result<Interval> {
     let curve = settings.method.curve(estimator, settings)?;
-    let at = |z: f64| (curve.limit)(normal::cdf(z.clamp(-7.0, 7.0)));
+    let at = |z: f64| (curve.limit)(normal::cdf(z.clamp(-FARTHEST, FARTHEST)));
     Interval { reps, ..curve.interval.clone() }.with_limits(settings.level, |p, _| {
-        let ((z, error), limit) = (scores(p), at(scores(p).0)?);
+        let NewLevel { z, error } = new_level(p);
+        let limit = at(z)?;
         let spread = 0.5 * (at(z + error)?.value - at(z - error)?.value);
-        Ok(Limit {
-            mc_error: libm::hypot(limit.mc_error, if spread.is_finite() { spread } else { 0.0 }),
-            ..limit
-        })
+        let from_level = if spread.is_finite() { spread } else { 0.0 };
+        Ok(Limit { mc_error: libm::hypot(limit.mc_error, from_level), ..limit })
     })
 }
 
-/// z at a limit's adjusted chance of a miss, when `level` covered `found` of `reps`, and its error.
-fn moved(level: Level, found: f64, reps: f64) -> (f64, f64) {
-    let limits = if level.alternative() == Alternative::TwoSided { 2.0 } else { 1.0 };
-    let score =
-        |found: f64| normal::quantile(normal::cdf(found - 2.0 * normal::quantile(level.coverage())) / limits);
-    let (z, error) = (normal::quantile(found), (found * (1.0 - found) / reps).sqrt());
-    (score(z), (score(z + error / normal::density(z)) - score(z)).abs())
+/// The lower limit's new level, when intervals at `level` covered the share `found` of `reps` resamples.
+///
+/// On the normal scale, the new coverage is nominal + (nominal - found).
+fn moved(level: Level, found: f64, reps: f64) -> NewLevel {
+    let z_of_nominal = normal::quantile(level.coverage());
+    let new_z = |z_of_found: f64| {
+        let misses = normal::cdf(z_of_found - 2.0 * z_of_nominal);
+        normal::quantile(misses / level.alternative().limits())
+    };
+    let z_of_found = normal::quantile(found);
+    let its_error = (found * (1.0 - found) / reps).sqrt() / normal::density(z_of_found);
+    let z = new_z(z_of_found);
+    NewLevel { z, error: (new_z(z_of_found + its_error) - z).abs() }
 }
 
 /// For each resample, the normal quantile of the level at which its limit is the plug-in value.
@@ -127,10 +136,28 @@ fn scores_at_truth(estimator: &Estimator, settings: &Settings) -> Result<(Quanti
             (curve.limit)(normal::cdf(z))
                 .map(|limit| if limit.value.is_nan() { z > 0.0 } else { limit.value >= truth })
         };
-        out[0].value = bisect((-7.0, 7.0), 2e-3, passed)?;
+        out[0].value = bisect((-FARTHEST, FARTHEST), PRECISION, passed)?;
         Ok(())
     })?;
     let defined: Vec<f64> = scores.of(0).map(|score| score.value).filter(|score| !score.is_nan()).collect();
     check_undefined(defined.len(), settings.bootstrap.reps)?;
     Ok((Quantiles::new(&defined), defined.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::level::Alternative;
+
+    #[test]
+    fn a_level_that_covers_as_it_should_stays() {
+        let level = Level::new(0.9, Alternative::TwoSided).unwrap();
+        assert!((moved(level, 0.9, 1000.0).z - normal::quantile(0.05)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_limit_moves_out_by_as_much_as_its_coverage_fell_short() {
+        let level = Level::new(normal::cdf(2.0), Alternative::Greater).unwrap();
+        assert!((moved(level, normal::cdf(1.5), 1000.0).z + 2.5).abs() < 1e-8);
+    }
 }

@@ -27,6 +27,7 @@ mod reach;
 mod recipe;
 mod score;
 mod search;
+mod selected;
 mod settings;
 mod sketched;
 mod stabilized;
@@ -167,7 +168,7 @@ impl Interval {
     /// The interval for the first output of `estimator`.
     pub fn new(estimator: &Estimator, settings: &Settings) -> Result<Self> {
         match (settings.method, settings.calibration) {
-            (Method::Selected, _) => calibrate::selected(estimator, settings),
+            (Method::Selected, _) => selected::interval(estimator, settings),
             (_, Some(calibration)) => calibrate::calibrated(estimator, settings, calibration),
             (_, None) => settings.curve(estimator)?.at(settings.level),
         }
