@@ -9,6 +9,12 @@ use crate::number::{Lowess, normal};
 /// A curve reaches this many standard errors to each side, where a normal one has fallen to 0.002.
 const REACH: f64 = 3.5;
 
+/// Silverman's rule: the best bandwidth for n normal values is this times their standard deviation, over n^(1/5).
+const BANDWIDTH: f64 = 1.06;
+
+/// The share of the outer replicates that each point of a partial likelihood rests on. More would flatten its peak.
+const SPAN: f64 = 0.2;
+
 /// Which approximation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Likelihood {
@@ -61,7 +67,7 @@ impl Likelihood {
 
 /// The Gaussian kernel density of `replicates`, with the bandwidth that would be best for normal ones.
 fn density(replicates: &Replicates, at: f64) -> f64 {
-    let bandwidth = 1.06 * replicates.se() * libm::pow(replicates.count(), -0.2);
+    let bandwidth = BANDWIDTH * replicates.se() * libm::pow(replicates.count(), -0.2);
     replicates.share(|value| normal::density((value - at) / bandwidth)) / bandwidth
 }
 
@@ -87,7 +93,7 @@ fn partial(
         .collect();
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (x, y): (Vec<f64>, Vec<f64>) = pairs.into_iter().unzip();
-    let smoother = Lowess { x: &x, y: &y, weights: &vec![1.0; x.len()], span: 0.2 };
+    let smoother = Lowess { x: &x, y: &y, weights: &vec![1.0; x.len()], span: SPAN };
     let within = |at: &f64| x.first().is_some_and(|first| first <= at && at <= &x[x.len() - 1]);
     Ok(steps
         .map(|z| centre + z * se)

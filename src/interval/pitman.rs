@@ -13,6 +13,12 @@ use crate::estimator::{Estimator, Resampling};
 use crate::number::{Sum, bisect};
 use crate::scheme::{Family, Model};
 
+/// A quantile is looked for within e⁴⁰ times its usual size, which holds any tail that a double tells from 0 and 1.
+const FARTHEST_LOG: f64 = 40.0;
+
+/// It is found to this share of itself, which is nearly every digit.
+const PRECISION: f64 = 1e-14;
+
 /// The chance that the pivot of `n` values is at most `c`, which is that of E ≥ n(1 - cG).
 fn chance_below(c: f64, n: f64) -> f64 {
     let k = n - 1.0;
@@ -38,9 +44,8 @@ fn quantile(p: f64, n: f64) -> f64 {
     }
     // The search is along the log of n times the pivot, which is near 0 in a large sample.
     let pivot = |log: f64| libm::exp(log) / n;
-    pivot(
-        bisect((-40.0, 40.0), 1e-14, |log| Ok::<_, ()>(chance_below(pivot(log), n) > p)).unwrap_or(f64::NAN),
-    )
+    let is_above = |log| Ok::<_, ()>(chance_below(pivot(log), n) > p);
+    pivot(bisect((-FARTHEST_LOG, FARTHEST_LOG), PRECISION, is_above).unwrap_or(f64::NAN))
 }
 
 /// The limits. For the normal family they are Student's.

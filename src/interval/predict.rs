@@ -18,11 +18,8 @@ pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> R
     let generator = &mut Streams::new(bootstrap.seed, sample).spare_generator();
     let pivot = |(mean, sd): (Estimate, Estimate)| {
         let place = generator.random_range(0..sample.size()) as f64;
-        departure(
-            Estimate { se: sd.value, ..mean },
-            sample.value(ends.partition_point(|&end| end <= place), 0),
-            true,
-        )
+        let new_value = sample.value(ends.partition_point(|&end| end <= place), 0);
+        departure(Estimate { se: sd.value, ..mean }, new_value, true)
     };
     let pivots = Quantiles::new(&resamples.of(0).zip(resamples.of(1)).map(pivot).collect::<Vec<_>>());
     let (mean, sd) = (estimator.estimate(0).value, estimator.estimate(1).value);
