@@ -62,8 +62,10 @@ impl<'a> Pair<'a> {
             return Limit::exact(self.arms.estimator.estimate(0).value);
         }
         let cautious = self.by_squares(z);
-        let Some(usual) = nearer_at(USUAL_TAIL, p) else { return cautious };
-        let Some(sharp) = self.by_shares(z).filter(|_| cautious.value.is_finite()) else { return cautious };
+        let Some(usual) = nearer_at(USUAL_TAIL, p).filter(|_| cautious.value.is_finite()) else {
+            return cautious;
+        };
+        let Some(sharp) = self.by_shares(z) else { return cautious };
         let nearest = self.by_squares(student::quantile(usual, self.freedom)).value;
         Limit { value: sharp.clamp(nearest.min(cautious.value), nearest.max(cautious.value)), ..cautious }
     }
