@@ -2,7 +2,7 @@
 
 use super::{Estimator, Replicates, Tilt, Tilting};
 use crate::error::{Error, Result};
-use crate::kernel::{self, Estimates};
+use crate::kernel::{self, Dimensions, Estimates, Pace};
 use crate::limits::Reservation;
 use crate::note::Note;
 use crate::scheme::{
@@ -10,6 +10,9 @@ use crate::scheme::{
     Subsamples, Subset, Visit, Weighted, Weights, block_length,
 };
 use crate::statistic::{Estimate, Fit};
+
+/// A draw that is handed over alone costs about this many of those that a kernel makes.
+const COST_OF_VISIT: f64 = 4.0;
 
 /// How resamples are drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -179,9 +182,9 @@ impl<'a> Estimator<'a> {
     /// The replicates under a scheme that draws for the whole sample at once.
     fn run_together<S: Scheme>(&self, reps: usize, scheme: &S) -> Result<Resamples> {
         let (outputs, units) = (self.statistic.outputs(), self.sample.units());
-        let (pace, unmetered) =
-            (kernel::paced(scheme.cost() + self.cost_together()), self.limits.unmetered());
-        let estimates = Estimates::compute((reps, 1, outputs), pace, self.limits, |first, out| {
+        let (pace, unmetered) = (Pace::new(scheme.cost() + self.cost_together()), self.limits.unmetered());
+        let dimensions = Dimensions::without_arms(reps, outputs);
+        let estimates = Estimates::compute(dimensions, pace, self.limits, |first, out| {
             let _memory = self.limits.reserve::<f64>(units + scheme.scratch())?;
             let (mut weights, mut scratch) = (Weights::new(1, units), Default::default());
             for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
@@ -210,25 +213,19 @@ impl<'a> Estimator<'a> {
 
     /// Σ weight × score over the units, for each of `reps` replicates of `scheme`.
     pub fn linear<S: Scheme>(&self, scheme: &S, reps: usize, scores: &[f64]) -> Result<Vec<f64>> {
-        let sums = Estimates::compute(
-            (reps, 1, 1),
-            kernel::paced(4.0 * scheme.cost()),
-            self.limits,
-            |first, out| {
-                let mut scratch = Default::default();
-                for (out, replicate) in out.iter_mut().zip(first..) {
-                    scheme.draw(
-                        replicate,
-                        &mut scratch,
-                        &mut Visit(|unit: usize, weight: f64| {
-                            out.value += if weight == 0.0 { 0.0 } else { weight * scores[unit] }
-                        }),
-                    );
-                }
-                Ok(())
-            },
-        )?;
-        Ok((0..reps).map(|rep| sums.get(rep, 0, 0).value).collect())
+        let pace = Pace::new(COST_OF_VISIT * scheme.cost());
+        let dimensions = Dimensions::without_arms(reps, 1);
+        let sums = Estimates::compute(dimensions, pace, self.limits, |first, out| {
+            let mut scratch = Default::default();
+            for (out, replicate) in out.iter_mut().zip(first..) {
+                let add = |unit: usize, weight: f64| {
+                    out.value += if weight == 0.0 { 0.0 } else { weight * scores[unit] }
+                };
+                scheme.draw(replicate, &mut scratch, &mut Visit(add));
+            }
+            Ok(())
+        })?;
+        Ok(sums.values())
     }
 
     /// Importance sampling (Efron & Tibshirani 1993, section 23.7), from an even mixture of a tilt

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::Estimator;
 use crate::error::Result;
+use crate::kernel::Pace;
 use crate::number::{Change, Sum, runs};
 use crate::statistic::rank::{Removed, Remover, View};
 use crate::statistic::{Fit, Sums};
@@ -90,7 +91,7 @@ impl Estimator<'_> {
                 (index, cell.units.start.max(units.start)..cell.units.end.min(units.end))
             })
         };
-        let (cost, batch) = crate::kernel::paced(self.jackknife_cost() / units as f64);
+        let Pace { cost, batch } = Pace::new(self.jackknife_cost() / units as f64);
         let _memory = self.limits.reserve::<f64>(units.min(ROUND) * width)?;
         let mut buffer = vec![0.0; units.min(ROUND) * width];
         for round in runs(0..units, ROUND) {

@@ -2,7 +2,7 @@
 
 use super::{Bootstrap, Estimator, Resamples, Resampling};
 use crate::error::{Error, Result};
-use crate::kernel::{Estimates, paced};
+use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::limits::Limits;
 use crate::sample::Sample;
 use crate::scheme::{Draws, Fitted, Model, Ordinary, Streams};
@@ -81,7 +81,9 @@ impl Estimator<'_> {
             .limits
             .measure((reps as f64, set_up), |limits| one(0, &mut vec![Estimate::default(); width], limits))?;
         let unmetered = self.limits.unmetered();
-        let estimates = Estimates::compute((reps, 1, width), paced(cost), self.limits, |first, out| {
+        let dimensions = Dimensions::without_arms(reps, width);
+        let pace = Pace::new(cost);
+        let estimates = Estimates::compute(dimensions, pace, self.limits, |first, out| {
             out.chunks_exact_mut(width)
                 .zip(first..)
                 .try_for_each(|(out, replicate)| one(replicate, out, &unmetered))

@@ -6,7 +6,7 @@ use rand::RngExt;
 use super::pulls::Pulls;
 use super::{Estimator, Resamples};
 use crate::error::{Error, Result};
-use crate::kernel::{Estimates, paced};
+use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::limits::Limits;
 use crate::number::{Moments, dot};
 use crate::sample::Sample;
@@ -110,7 +110,9 @@ impl Estimator<'_> {
         let (sample, outputs, streams) =
             (self.sample, self.statistic.outputs(), Streams::new(seed, self.sample));
         let cost = ERROR * residuals.rows.len() as f64 + (outputs * sample.rows()) as f64;
-        let estimates = Estimates::compute((reps, 1, outputs), paced(cost), self.limits, |first, out| {
+        let dimensions = Dimensions::without_arms(reps, outputs);
+        let pace = Pace::new(cost);
+        let estimates = Estimates::compute(dimensions, pace, self.limits, |first, out| {
             let _memory = self.limits.reserve::<[f64; 2]>(residuals.rows.len())?;
             let mut errors = vec![0.0; sample.rows()];
             for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {

@@ -4,7 +4,7 @@ use super::null::Null;
 use super::{Permute, Test, departure};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
-use crate::kernel::{Estimates, paced};
+use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::level::Alternative;
 use crate::limits::Limits;
 use crate::note::Note;
@@ -78,23 +78,23 @@ impl AssociationTest {
         let (size, of_pairs) =
             (sample.size().min(4 * sample.rows() as u64) as usize, self.of == Correlated::Pairs);
         let (cost, points) = if of_pairs { (COST_OF_PAIRS * size as f64, size) } else { (50.0, 0) };
-        let replicates =
-            Estimates::compute((reps, 1, 1), paced(pairing.cost + cost), limits, |first, out| {
-                let _memory =
-                    (limits.reserve::<f64>(pairing.scratch)?, limits.reserve::<[Point; 2]>(points)?);
-                let mut scratch = Vec::new();
-                for (out, replicate) in out.iter_mut().zip(first..) {
-                    *out = match of_pairs {
-                        true => agreement_of(|add| pairing.draw(replicate, &mut scratch, add)),
-                        false => {
-                            let mut products = Products::default();
-                            pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
-                            products.estimate()
-                        }
-                    };
-                }
-                Ok(())
-            })?;
+        let dimensions = Dimensions::without_arms(reps, 1);
+        let pace = Pace::new(pairing.cost + cost);
+        let replicates = Estimates::compute(dimensions, pace, limits, |first, out| {
+            let _memory = (limits.reserve::<f64>(pairing.scratch)?, limits.reserve::<[Point; 2]>(points)?);
+            let mut scratch = Vec::new();
+            for (out, replicate) in out.iter_mut().zip(first..) {
+                *out = match of_pairs {
+                    true => agreement_of(|add| pairing.draw(replicate, &mut scratch, add)),
+                    false => {
+                        let mut products = Products::default();
+                        pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
+                        products.estimate()
+                    }
+                };
+            }
+            Ok(())
+        })?;
 
         let observed = if of_pairs {
             agreement_of(|add| (0..sample.rows()).for_each(|row| add(a[row], b[row], sample.count(row))))

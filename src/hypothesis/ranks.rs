@@ -6,7 +6,7 @@ use super::null::Null;
 use super::{Experiment, Groups, Permute, Test};
 use crate::error::Result;
 use crate::estimator::Contrast;
-use crate::kernel::{Estimates, paced};
+use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::level::Alternative;
 use crate::limits::{Limits, Reservation};
 use crate::note::Note;
@@ -128,7 +128,9 @@ impl<'a> Gaps<'a> {
     /// The largest gap in each of `reps` arrangements.
     fn under(&self, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Vec<f64>> {
         let (units, cost) = (self.sample.units(), scheme.cost() + 20.0 * self.sample.rows() as f64);
-        let gaps = Estimates::compute((reps, 1, 1), paced(cost), limits, |first, out| {
+        let dimensions = Dimensions::without_arms(reps, 1);
+        let pace = Pace::new(cost);
+        let gaps = Estimates::compute(dimensions, pace, limits, |first, out| {
             let _memory = limits.reserve::<f64>(2 * units + self.sample.rows() + scheme.scratch())?;
             let (mut weights, mut scratch) = (Weights::new(2, units), Default::default());
             for (out, replicate) in out.iter_mut().zip(first..) {
@@ -137,7 +139,7 @@ impl<'a> Gaps<'a> {
             }
             Ok(())
         })?;
-        Ok((0..reps).map(|rep| gaps.get(rep, 0, 0).value).collect())
+        Ok(gaps.values())
     }
 
     fn largest(&self, weights: &Weights) -> f64 {

@@ -6,7 +6,7 @@
 
 use rand_distr::{Beta, Distribution};
 
-use super::{EVALUATION, Estimates, paced};
+use super::{Dimensions, EVALUATION, Estimates, Pace};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::scheme::{Generator, Ordinary, Urn};
@@ -28,7 +28,9 @@ pub fn cost(fit: &Fit) -> f64 {
 pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, limits: &Limits) -> Result<Estimates> {
     let _memory = limits.reserve::<f64>(fit.scratch())?;
     let (view, outputs) = (fit.view(None), fit.statistic.outputs());
-    Estimates::compute((reps, 1, outputs), paced(cost(fit)), limits, |first, out| {
+    let dimensions = Dimensions::without_arms(reps, outputs);
+    let pace = Pace::new(cost(fit));
+    Estimates::compute(dimensions, pace, limits, |first, out| {
         let mut known = Vec::new();
         for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
             known.clear();

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::drawn::split_sums;
 use super::rest::Rest;
-use super::{EVALUATION, Estimates, paced_abreast};
+use super::{Dimensions, EVALUATION, Estimates, Pace};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{Sum, at_full_width, largest_of, sums_of, total};
@@ -26,8 +26,9 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
     let (lanes, abreast) = (fit.table(limits)?, scheme.abreast());
     let rest = scheme.largest_arm().and_then(|arm| rest_in(arm, fit, lanes));
-    let (skipped, pace) = (rest.as_ref().map(|rest| rest.arm), paced_abreast(cost(fit, scheme), abreast));
-    Estimates::compute((reps, arms, outputs), pace, limits, |first, out| {
+    let (skipped, pace) = (rest.as_ref().map(|rest| rest.arm), Pace::abreast(cost(fit, scheme), abreast));
+    let dimensions = Dimensions { reps, arms, outputs };
+    Estimates::compute(dimensions, pace, limits, |first, out| {
         let empty = Totals { lanes, width, skipped, totals: vec![0.0; arms * width] };
         let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
         let (mut tallies, mut totals) = (vec![empty; abreast], vec![0.0; fit.totals_width()]);

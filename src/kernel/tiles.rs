@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{EVALUATION, Estimates};
+use super::{Dimensions, EVALUATION, Estimates, Pace};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::{at_full_width, runs};
@@ -30,7 +30,9 @@ pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
 pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (outputs, lanes, width) = (fit.statistic.outputs(), fit.lanes(), fit.totals_width());
     let drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
-    Estimates::compute((reps, 1, outputs), (cost(fit, scheme), BATCH), limits, |first, out| {
+    let pace = Pace { cost: cost(fit, scheme), batch: BATCH };
+    let dimensions = Dimensions::without_arms(reps, outputs);
+    Estimates::compute(dimensions, pace, limits, |first, out| {
         let replicates = first..first + out.len() / outputs;
         let _memory = limits.reserve::<f64>(
             replicates.len() * (6 + WIDEST + width) + SLOTS * lanes.next_power_of_two().min(WIDEST),

@@ -1,6 +1,6 @@
 //! The general loop: draw a weight for every unit, then evaluate the statistic.
 
-use super::{EVALUATION, Estimates, paced};
+use super::{Dimensions, EVALUATION, Estimates, Pace};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::scheme::{Scheme, Weights};
@@ -14,7 +14,9 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     fit.table(limits)?;
-    Estimates::compute((reps, arms, outputs), paced(cost(fit, scheme)), limits, |first, out| {
+    let dimensions = Dimensions { reps, arms, outputs };
+    let pace = Pace::new(cost(fit, scheme));
+    Estimates::compute(dimensions, pace, limits, |first, out| {
         let mut general = General::new(fit, scheme, limits)?;
         (first..)
             .zip(out.chunks_exact_mut(arms * outputs))

@@ -12,7 +12,7 @@ use super::ledger::{Account, Ledger};
 use super::posting::Posting;
 use super::rest::Rest;
 use super::weights::General;
-use super::{EVALUATION, Estimates, paced_abreast};
+use super::{Dimensions, EVALUATION, Estimates, Pace};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::runs;
@@ -48,11 +48,12 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 }
 
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
-    let pace = paced_abreast(cost(fit, scheme), scheme.abreast());
-    limits.foresee(reps as f64 * pace.0)?;
-    let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.1, limits)?, limits)?;
+    let pace = Pace::abreast(cost(fit, scheme), scheme.abreast());
+    limits.foresee(reps as f64 * pace.cost)?;
+    let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.batch, limits)?, limits)?;
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
-    Estimates::compute((reps, arms, outputs), pace, limits, |first, out| {
+    let dimensions = Dimensions { reps, arms, outputs };
+    Estimates::compute(dimensions, pace, limits, |first, out| {
         let mut left_out = Vec::new();
         windows.tally(
             scheme,
