@@ -24,7 +24,7 @@ const CANCELLED: f64 = 1e-8;
 
 /// The rows of a least-squares fit in one arm. A generalized linear model is such a fit too, of its
 /// residuals over their variances, with those variances as weights.
-struct Rows<'a> {
+struct WeightedRows<'a> {
     scaled: Scaled<'a>,
     masses: Masses<'a>,
     glm: Option<(Equations<'a>, &'a Solution)>,
@@ -36,7 +36,7 @@ struct Read {
     factor: f64,
 }
 
-impl Rows<'_> {
+impl WeightedRows<'_> {
     /// Writes a row's predictors. They and the response are multiplied by its factor.
     fn read(&self, row: usize, predictors: &mut DVector<f64>) -> Read {
         let (response, variance) = match self.glm {
@@ -83,7 +83,7 @@ impl<'a> LeastSquares<'a> {
         let scaled = Scaled { sample, scales: &fit.scales, columns, intercept };
         let equations = Equations { link, scaled, deadline: limits.deadline };
         let glm = fit.glm(link, intercept, columns).map(|(_, solution)| (equations, solution));
-        let given = Rows { scaled, masses: fit.masses(mass), glm };
+        let given = WeightedRows { scaled, masses: fit.masses(mass), glm };
         let width = scaled.terms().len();
         let mut x = DVector::zeros(width);
         let (mut products, mut with_response) = (DMatrix::zeros(width, width), DVector::zeros(width));

@@ -30,10 +30,10 @@ impl Estimator<'_> {
             self.fits.iter().map(|fit| fit.scratch() + per_cell(fit) * self.sample.cells().len()).sum();
         let _memory = self.limits.reserve::<f64>(words)?;
         let views: Vec<View> = self.fits.iter().map(|fit| fit.view(None)).collect();
-        let arms: Vec<Arm> = views
+        let arms: Vec<ArmJackknife> = views
             .iter()
             .enumerate()
-            .map(|(arm, view)| Arm::new(self, arm, view, amount))
+            .map(|(arm, view)| ArmJackknife::new(self, arm, view, amount))
             .collect::<Result<_>>()?;
 
         let outputs = self.statistic.outputs();
@@ -133,7 +133,7 @@ struct Scratch {
 }
 
 /// What one arm needs to leave a unit out in constant time.
-struct Arm<'a> {
+struct ArmJackknife<'a> {
     fit: &'a Fit<'a>,
     amount: f64,
     totals: Vec<Sum>,
@@ -145,7 +145,7 @@ struct Arm<'a> {
     reweighting: Vec<(f64, f64)>,
 }
 
-impl<'a> Arm<'a> {
+impl<'a> ArmJackknife<'a> {
     fn new(estimator: &'a Estimator, arm: usize, view: &'a View, amount: f64) -> Result<Self> {
         let (fit, sample, limits) = (&estimator.fits[arm], estimator.sample, estimator.limits);
         let removers = fit.statistic.ranks().iter().map(|rank| rank.remover(view)).collect();

@@ -87,7 +87,7 @@ impl AssociationTest {
                 *out = match of_pairs {
                     true => agreement_of(|add| pairing.draw(replicate, &mut scratch, add)),
                     false => {
-                        let mut products = Products::default();
+                        let mut products = ProductSums::default();
                         pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
                         products.estimate()
                     }
@@ -99,7 +99,7 @@ impl AssociationTest {
         let observed = if of_pairs {
             agreement_of(|add| (0..sample.rows()).for_each(|row| add(a[row], b[row], sample.count(row))))
         } else {
-            let mut products = Products::default();
+            let mut products = ProductSums::default();
             (0..sample.rows()).for_each(|row| products.add(a[row] * b[row], sample.count(row)));
             products.estimate()
         };
@@ -139,12 +139,12 @@ fn agreement_of(list: impl FnOnce(&mut dyn FnMut(f64, f64, f64))) -> Estimate {
 
 /// Σab and Σa²b².
 #[derive(Default)]
-struct Products {
+struct ProductSums {
     sum: Sum,
     squares: f64,
 }
 
-impl Products {
+impl ProductSums {
     #[inline]
     fn add(&mut self, product: f64, count: f64) {
         self.sum.add(count * product);

@@ -14,7 +14,7 @@ const SPARSEST_LANE: usize = 16;
 
 /// Consecutive units that each add the same amount to a sum.
 #[derive(Clone, Default)]
-struct Run {
+struct UnitRun {
     units: Range<usize>,
     amount: f64,
 }
@@ -31,7 +31,7 @@ struct Single {
 pub struct Account {
     /// The unit that is being added to, and its amount so far.
     open: (usize, f64),
-    runs: Vec<Run>,
+    runs: Vec<UnitRun>,
     /// Empty until there are too many runs.
     lane: Vec<f64>,
 }
@@ -59,7 +59,7 @@ impl Account {
         match self.runs.last_mut() {
             _ if amount == 0.0 => {}
             Some(run) if run.units.end == unit && run.amount == amount => run.units.end += 1,
-            _ => self.runs.push(Run { units: unit..unit + 1, amount }),
+            _ => self.runs.push(UnitRun { units: unit..unit + 1, amount }),
         }
     }
 
@@ -78,7 +78,7 @@ pub struct Ledger {
     /// In order of their units.
     singles: Vec<Single>,
     /// The sums that have long runs, each with those in order.
-    runs: Vec<(usize, Vec<Run>)>,
+    runs: Vec<(usize, Vec<UnitRun>)>,
     /// The sums that have a number for every unit.
     lanes: Vec<(usize, Vec<f64>)>,
     _memory: Reservation,
@@ -90,11 +90,12 @@ impl Ledger {
         let (sums, mut singles, mut runs, mut lanes) = (accounts.len(), Vec::new(), Vec::new(), Vec::new());
         for (sum, mut account) in accounts.into_iter().enumerate() {
             account.close();
-            let entries = |run: &Run| if run.units.len() < SHORTEST_RUN { run.units.len() } else { 1 };
+            let entries = |run: &UnitRun| if run.units.len() < SHORTEST_RUN { run.units.len() } else { 1 };
             if account.runs.iter().map(entries).sum::<usize>() > units / SPARSEST_LANE {
                 account.spread(units);
             }
-            for Run { units, amount } in account.runs.extract_if(.., |run| run.units.len() < SHORTEST_RUN) {
+            for UnitRun { units, amount } in account.runs.extract_if(.., |run| run.units.len() < SHORTEST_RUN)
+            {
                 singles.extend(units.map(|unit| Single { unit: unit as u32, sum: sum as u32, amount }));
             }
             runs.extend((!account.runs.is_empty()).then_some((sum, account.runs)));

@@ -39,7 +39,7 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
         )?;
         let mut totals = vec![0.0; replicates.len() * width];
         for lanes in runs(0..lanes, WIDEST) {
-            let batch = Batch { fit, scheme, replicates: replicates.clone(), lanes };
+            let batch = LaneBatch { fit, scheme, replicates: replicates.clone(), lanes };
             match batch.lanes.len() {
                 1 => batch.add_to::<1>(&mut totals, limits)?,
                 2 => batch.add_to::<2>(&mut totals, limits)?,
@@ -54,14 +54,14 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
 }
 
 /// Some lanes of some replicates.
-struct Batch<'a> {
+struct LaneBatch<'a> {
     fit: &'a Fit<'a>,
     scheme: &'a Ordinary<'a>,
     replicates: Range<usize>,
     lanes: Range<usize>,
 }
 
-impl Batch<'_> {
+impl LaneBatch<'_> {
     /// Writes the lanes of each unit in `piece` to its slots. A heavy unit has the first.
     fn lay_out<const W: usize>(&self, piece: Piece, tile: &mut [[f64; W]], values: &mut Vec<f64>) {
         for (place, lane) in self.lanes.clone().enumerate() {
