@@ -26,11 +26,17 @@ struct Single {
     amount: f64,
 }
 
+/// The unit that is being added to, and its amount so far.
+#[derive(Clone, Default)]
+struct OpenEntry {
+    unit: usize,
+    amount: f64,
+}
+
 /// What the units add to one sum, as it is written down.
 #[derive(Clone, Default)]
 pub struct Account {
-    /// The unit that is being added to, and its amount so far.
-    open: (usize, f64),
+    open: OpenEntry,
     runs: Vec<UnitRun>,
     /// Empty until there are too many runs.
     lane: Vec<f64>,
@@ -42,11 +48,11 @@ impl Account {
     pub fn add(&mut self, unit: usize, amount: f64, units: usize) {
         if let Some(total) = self.lane.get_mut(unit) {
             *total += amount;
-        } else if unit == self.open.0 {
-            self.open.1 += amount;
+        } else if unit == self.open.unit {
+            self.open.amount += amount;
         } else {
             self.close();
-            self.open = (unit, amount);
+            self.open = OpenEntry { unit, amount };
             if self.runs.len() > units / SPARSEST_LANE {
                 self.spread(units);
             }
@@ -55,7 +61,7 @@ impl Account {
 
     #[inline]
     fn close(&mut self) {
-        let (unit, amount) = std::mem::take(&mut self.open);
+        let OpenEntry { unit, amount } = std::mem::take(&mut self.open);
         match self.runs.last_mut() {
             _ if amount == 0.0 => {}
             Some(run) if run.units.end == unit && run.amount == amount => run.units.end += 1,

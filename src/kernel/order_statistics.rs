@@ -13,6 +13,9 @@ use crate::scheme::{Generator, Ordinary, Urn};
 use crate::statistic::Fit;
 use crate::statistic::rank::{Line, Ranked};
 
+/// About what one term costs, in draws: a few Beta variates, and a search along the line for each.
+const COST_OF_TERM: f64 = 1000.0;
+
 /// The urn, if the resample is n independent rows and the statistic reads only its order statistics.
 pub fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
     let suits =
@@ -22,7 +25,7 @@ pub fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
 }
 
 pub fn cost(fit: &Fit) -> f64 {
-    EVALUATION + 1000.0 * fit.statistic.ranks().len() as f64
+    EVALUATION + COST_OF_TERM * fit.statistic.ranks().len() as f64
 }
 
 pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, limits: &Limits) -> Result<Estimates> {

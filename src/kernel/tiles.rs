@@ -23,6 +23,13 @@ const BATCH: usize = 2048;
 /// A batch takes a few milliseconds over this many full tiles, and reading the clock as long as over one stratum of two.
 const URNS_BETWEEN_CHECKS: usize = 8;
 
+/// The bytes in a cache line, and the numbers.
+const CACHE_LINE: usize = 64;
+const NUMBERS_IN_LINE: usize = CACHE_LINE / size_of::<f64>();
+
+/// The words set aside for each replicate's [`Progress`] through an urn.
+const WORDS_OF_PROGRESS: usize = 6;
+
 pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
     scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION + fit.statistic.model_cost()
 }
@@ -34,9 +41,9 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> 
     let dimensions = Dimensions::without_arms(reps, outputs);
     Estimates::compute(dimensions, pace, limits, |first, out| {
         let replicates = first..first + out.len() / outputs;
-        let _memory = limits.reserve::<f64>(
-            replicates.len() * (6 + WIDEST + width) + SLOTS * lanes.next_power_of_two().min(WIDEST),
-        )?;
+        let per_replicate = WORDS_OF_PROGRESS + WIDEST + width;
+        let in_tile = SLOTS * lanes.next_power_of_two().min(WIDEST);
+        let _memory = limits.reserve::<f64>(replicates.len() * per_replicate + in_tile)?;
         let mut totals = vec![0.0; replicates.len() * width];
         for lanes in runs(0..lanes, WIDEST) {
             let batch = LaneBatch { fit, scheme, replicates: replicates.clone(), lanes };
@@ -82,8 +89,8 @@ impl LaneBatch<'_> {
         let of_handful = |(urn, _): (&Urn, _)| urn.as_handful().map_or(SLOTS, |handful| handful.slots());
         let room = self.scheme.urns().map(of_handful).max().unwrap_or(0);
         // Aligned, so that no slot straddles two cache lines.
-        let mut buffer = vec![0.0; room * W + 8];
-        let aligned = buffer.as_ptr().align_offset(64).min(8);
+        let mut buffer = vec![0.0; room * W + NUMBERS_IN_LINE];
+        let aligned = buffer.as_ptr().align_offset(CACHE_LINE).min(NUMBERS_IN_LINE);
         let tile = buffer[aligned..].as_chunks_mut::<W>().0;
         let width = totals.len() / self.replicates.len();
         let (mut values, mut drawn) = (Vec::new(), vec![[0.0; W]; self.replicates.len()]);

@@ -54,26 +54,22 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     let dimensions = Dimensions { reps, arms, outputs };
     Estimates::compute(dimensions, pace, limits, |first, out| {
+        let per_replicate = arms * outputs;
         let mut left_out = Vec::new();
-        windows.tally(
-            scheme,
-            first..first + out.len() / (arms * outputs),
-            limits,
-            |replicate, arm, sums| {
-                let at = ((replicate - first) * arms + arm) * outputs;
-                if windows.evaluate(sums, &mut out[at..at + outputs]).is_none() {
-                    left_out.push(replicate);
-                }
-            },
-        )?;
-        left_out.dedup();
-        let Some(mut general) = left_out.first().map(|_| General::new(fit, scheme, limits)).transpose()?
-        else {
+        windows.tally(scheme, first..first + out.len() / per_replicate, limits, |replicate, arm, sums| {
+            let at = ((replicate - first) * arms + arm) * outputs;
+            if windows.evaluate(sums, &mut out[at..at + outputs]).is_none() {
+                left_out.push(replicate);
+            }
+        })?;
+        if left_out.is_empty() {
             return Ok(());
-        };
+        }
+        left_out.dedup();
+        let mut general = General::new(fit, scheme, limits)?;
         left_out.into_iter().try_for_each(|replicate| {
             limits.check_time()?;
-            general.replicate(replicate, &mut out[(replicate - first) * arms * outputs..][..arms * outputs])
+            general.replicate(replicate, &mut out[(replicate - first) * per_replicate..][..per_replicate])
         })
     })
 }
@@ -81,8 +77,8 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
 /// For each term, the share of the weight that its windows should reach, in the arm that varies most.
 fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, limits: &Limits) -> Result<Vec<f64>> {
     let terms = fit.statistic.ranks().len();
-    let (narrowest, mut squares) =
-        (Windows::new(fit, scheme, &vec![0.0; terms], limits)?, vec![vec![0.0; scheme.arms()]; terms]);
+    let narrowest = Windows::new(fit, scheme, &vec![0.0; terms], limits)?;
+    let mut squares = vec![vec![0.0; scheme.arms()]; terms];
     for pilots in runs(0..PILOTS, batch) {
         limits.check_time()?;
         narrowest.tally(scheme, pilots, limits, |_, arm, sums| {
@@ -106,7 +102,9 @@ struct Windows<'a> {
 
 impl<'a> Windows<'a> {
     fn new(fit: &'a Fit<'a>, scheme: &impl Scheme, reaches: &[f64], limits: &Limits) -> Result<Self> {
-        let (sample, view, mut sums, mut lines) = (fit.sample, fit.view(None), 1 + fit.lanes(), Vec::new());
+        let (sample, view) = (fit.sample, fit.view(None));
+        let mut sums = 1 + fit.lanes();
+        let mut lines = Vec::new();
         for (rank, &reach) in fit.statistic.ranks().iter().zip(reaches) {
             let line = Condensed::new(&**rank, &view, reach, limits)?;
             let places = sums..sums + line.sums();
@@ -161,7 +159,9 @@ impl<'a> Windows<'a> {
         for replicates in runs(replicates, abreast) {
             let tallies = &mut tallies[..replicates.len()];
             scheme.draw_abreast(replicates.start, &mut scratch, tallies);
-            memory.resize(8 * (scheme.scratch() + tallies.iter().map(Posting::held).sum::<usize>()))?;
+            memory.resize(
+                size_of::<f64>() * (scheme.scratch() + tallies.iter().map(Posting::held).sum::<usize>()),
+            )?;
             for (replicate, tally) in replicates.zip(tallies) {
                 tally.post_loose_weights();
                 self.rest.iter().for_each(|rest| rest.fill_in(&mut tally.sums));
