@@ -18,6 +18,7 @@ mod replicates;
 mod residuals;
 mod scan;
 mod skewness;
+mod ties;
 mod tilt;
 mod uncertainty;
 
@@ -26,10 +27,11 @@ pub use contrast::Contrast;
 pub use jackknife::Jackknife;
 pub use precision::Traced;
 pub use quantiles::Quantiles;
-pub use replicates::{Replicates, check_undefined, tie_tolerance};
+pub use replicates::{Replicates, check_undefined};
 pub use residuals::Errors;
 pub use scan::{LEAST_ERROR, Scan};
 pub use skewness::Skewness;
+pub use ties::Roundoff;
 pub use tilt::{Tilt, Tilting};
 pub use uncertainty::Uncertainty;
 
@@ -172,6 +174,11 @@ impl<'a> Estimator<'a> {
     /// The largest [`Fit::condition`] of any arm.
     pub fn condition(&self) -> f64 {
         self.fits.iter().map(Fit::condition).fold(0.0, f64::max)
+    }
+
+    /// What decides its rounding error.
+    pub fn roundoff(&self) -> Roundoff {
+        Roundoff { terms: self.sample.size(), condition: self.condition() }
     }
 }
 

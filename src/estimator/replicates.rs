@@ -1,6 +1,6 @@
 //! A bootstrap distribution, and what can be read from it.
 
-use super::{Estimator, Quantiles, Resamples};
+use super::{Estimator, Quantiles, Resamples, Roundoff};
 use crate::error::Result;
 use crate::limits::{Limits, Reservation};
 use crate::note::{Note, Notes};
@@ -69,8 +69,7 @@ impl Replicates {
             Moments::of(&this.values)
         };
         this.notes = this.notes.and(&check_undefined(kept, reps)?);
-        this.tolerance =
-            tie_tolerance(this.estimate, &this.values, estimator.sample.size(), estimator.condition());
+        this.tolerance = estimator.roundoff().tolerance(this.estimate, &this.values);
         this.bias = moments.mean_above(this.plug_in);
         this.with_se(moments.root_squares() / freedom.sqrt())
     }
@@ -91,7 +90,7 @@ impl Replicates {
             _ => {}
         }
         let (notes, moments) = (check_undefined(values.len(), reps)?, Moments::of(&values));
-        let tolerance = tie_tolerance(estimate, &values, 1, 0.0);
+        let tolerance = Roundoff::LEAST.tolerance(estimate, &values);
         let this = Self {
             estimate,
             plug_in,
@@ -230,22 +229,4 @@ pub fn check_undefined(defined: usize, reps: usize) -> Result<Notes> {
         lost if lost as f64 <= MOST_UNDEFINED * reps as f64 => Ok(Note::DroppedReplicates(lost, reps).into()),
         lost => Err(Note::UndefinedReplicates(lost, reps).into()),
     }
-}
-
-/// How far rounding can part two replicates that are equal on paper.
-///
-/// It allows for the last digits of the statistic, for sums of `n` terms, and for the digits
-/// that the data lost to a `condition` far above 1. The last two scale with the replicates' spread.
-pub fn tie_tolerance(observed: f64, replicates: &[f64], n: u64, condition: f64) -> f64 {
-    /// So many replicates show the spread well enough.
-    const PROBES: usize = 200;
-    let mut distances: Vec<f64> =
-        replicates.iter().take(PROBES).map(|x| (x - observed).abs()).filter(|d| d.is_finite()).collect();
-    let spread = match distances.len() * 3 / 4 {
-        0 => distances.first().copied().unwrap_or(0.0),
-        rank => *distances.select_nth_unstable_by(rank, f64::total_cmp).1,
-    };
-    let size = if observed.is_finite() { observed.abs() } else { 0.0 };
-    let relative = f64::EPSILON * (32.0 * (n as f64).sqrt() + 8.0 * condition);
-    8.0 * f64::EPSILON * size + relative.min(1e-3) * spread
 }

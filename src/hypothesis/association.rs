@@ -105,8 +105,7 @@ impl AssociationTest {
         };
         let tested = |estimate| departure(estimate, 0.0, settings.studentize);
         let replicates = (0..reps).map(|rep| tested(replicates.get(rep, 0, 0))).collect();
-        let precision = (sample.size(), estimator.condition());
-        let null = Null::new(tested(observed), replicates, pairing.arrangements.is_exact(), precision);
+        let null = Null::over(pairing.arrangements, tested(observed), replicates, estimator.roundoff());
         let test = null.test(estimator.estimate(0).value, alternative, sample.size())?;
         let statistic = if settings.studentize { test.statistic } else { test.estimate };
         Ok(Test { statistic, notes: test.notes.clone().and(sample.notes()), ..test })

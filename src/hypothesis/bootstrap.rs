@@ -111,7 +111,7 @@ impl BootstrapTest {
         let constant = values.iter().all(|&value| value == 0.0);
         let infinite = values.iter().filter(|value| value.is_infinite()).count();
         notes.extend((infinite as f64 > MOST_TIED * reps as f64).then_some(Note::TiedReplicates));
-        let null = Null::new(observed, values, false, (sample.size(), estimator.condition()));
+        let null = Null::simulated(observed, values, estimator.roundoff());
         let mut test = null.test(estimator.estimate(0).value, self.alternative, sample.size())?;
         test.notes = if constant { notes.and(&Note::Constant.into()) } else { notes.and(&test.notes) };
         Ok(test)
@@ -126,7 +126,7 @@ impl BootstrapTest {
             NullModel::Bc => Correction::new(&replicates, 0.0).level_of(share),
             _ => (share, (share * (1.0 - share) / reps).sqrt()),
         };
-        let (tail, tails) = choose_tail(self.alternative, level, 1.0 - level);
+        let (tail, tails) = (choose_tail(self.alternative, level, 1.0 - level), self.alternative.limits());
         Ok(Test {
             estimate: replicates.estimate,
             statistic: replicates.estimate - self.null_value,

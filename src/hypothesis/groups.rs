@@ -1,6 +1,7 @@
 //! Permutation tests between two or more groups (Efron & Tibshirani 1993, chapter 15).
 
-use super::null::{Null, Rearranged};
+use super::null::Null;
+use super::rearranged::Rearranged;
 use super::{Experiment, Permute, departure, unequal_spread};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
@@ -181,9 +182,9 @@ impl Experiment for Groups<'_> {
         let centred = needs_centring.then(|| self.centred_in_strata(sample)).transpose()?;
         let sample = centred.as_ref().unwrap_or(sample);
 
-        let schemes = (&Observed::arms_of(sample), &self.scheme);
-        let fit = self.settings.fit(schemes.0, self.statistic, limits)?;
-        let rearranged = Rearranged::new(&fit, schemes, (self.arrangements(), only), limits)?;
+        let observed = Observed::arms_of(sample);
+        let fit = self.settings.fit(&observed, self.statistic, limits)?;
+        let rearranged = Rearranged::new(&fit, &observed, &self.scheme, self.arrangements(), only, limits)?;
         let null = |output| {
             if sample.arms() == 2 || !sample.is_stratified() {
                 return rearranged.null(output, |in_arm| self.test_statistic(in_arm));

@@ -11,6 +11,7 @@ mod null;
 mod paired;
 pub mod power;
 mod ranks;
+mod rearranged;
 pub mod shares;
 mod unequal_spread;
 

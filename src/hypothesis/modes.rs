@@ -3,7 +3,7 @@
 use super::Test;
 use super::null::Null;
 use crate::error::{Error, Result};
-use crate::estimator::{Bootstrap, Estimator, Resampling};
+use crate::estimator::{Bootstrap, Estimator, Resampling, Roundoff};
 use crate::level::Alternative;
 use crate::limits::Limits;
 use crate::note::Note;
@@ -38,11 +38,12 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     let critical = bisect((low, 2.0 * low), 1e-6 * low, few_enough)?;
 
     let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
-    let counts = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
+    let resamples = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
         out[0].value = modes(&sorted(inner.sample), critical, k, inner.limits)? as f64;
         Ok(())
     })?;
-    let null = Null::new(k as f64 + 1.0, counts.of(0).map(|count| count.value).collect(), false, (1, 0.0));
+    let counts = resamples.of(0).map(|count| count.value).collect();
+    let null = Null::simulated(k as f64 + 1.0, counts, Roundoff::LEAST);
     Ok(Test { statistic: critical, ..null.test(critical, Alternative::Greater, sample.size())? })
 }
 

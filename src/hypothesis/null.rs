@@ -2,14 +2,10 @@
 
 use super::Test;
 use crate::error::Result;
-use crate::estimator::{check_undefined, tie_tolerance};
-use crate::kernel::{Estimates, replicate};
+use crate::estimator::{Roundoff, check_undefined};
 use crate::level::Alternative;
-use crate::limits::Limits;
 use crate::note::Note;
-use crate::number::Moments;
-use crate::scheme::{Arrangements, Observed, Only, Scheme};
-use crate::statistic::{Estimate, Fit};
+use crate::scheme::Arrangements;
 
 /// A test statistic, and its values when the null hypothesis holds.
 pub struct Null {
@@ -24,13 +20,20 @@ pub struct Null {
 }
 
 impl Null {
-    /// A null distribution from `n` units, whose data have the given [`Fit::condition`].
-    pub fn new(observed: f64, replicates: Vec<f64>, exact: bool, (n, condition): (u64, f64)) -> Self {
-        let tolerance = tie_tolerance(observed, &replicates, n, condition);
-        Self { observed, replicates, tolerance, exact }
+    /// A null distribution whose `replicates` were drawn at random.
+    pub fn simulated(observed: f64, replicates: Vec<f64>, roundoff: Roundoff) -> Self {
+        Self { observed, tolerance: roundoff.tolerance(observed, &replicates), replicates, exact: false }
+    }
+
+    /// One whose `replicates` are of these `arrangements`, which may be all that there are.
+    pub fn over(arrangements: Arrangements, observed: f64, replicates: Vec<f64>, roundoff: Roundoff) -> Self {
+        Self { exact: arrangements.is_exact(), ..Self::simulated(observed, replicates, roundoff) }
     }
 
     /// The p-value from `hits` among `reps`. A simulated one counts the observed data as a hit.
+    ///
+    /// Under the null hypothesis the data are one more draw, so their rank among the B + 1 is uniform.
+    /// Then (hits + 1) / (B + 1) is at most α with a chance of at most α, whatever B is.
     pub fn share(&self, hits: usize, reps: usize) -> f64 {
         if self.exact { hits.max(1) as f64 / reps as f64 } else { (hits + 1) as f64 / (reps + 1) as f64 }
     }
@@ -48,7 +51,8 @@ impl Null {
         if above == reps && below == reps {
             notes.add(Note::ConstantTest);
         }
-        let (tail, tails) = choose_tail(alternative, self.share(above, reps), self.share(below, reps));
+        let tail = choose_tail(alternative, self.share(above, reps), self.share(below, reps));
+        let tails = alternative.limits();
         let mc_error = if self.exact { 0.0 } else { tails * (tail * (1.0 - tail) / reps as f64).sqrt() };
         let p_value = (tails * tail).min(1.0);
         Ok(Test { estimate, statistic: self.observed, p_value, exact: self.exact, n, reps, mc_error, notes })
@@ -58,23 +62,23 @@ impl Null {
     /// arrangements (Efron & Tibshirani 1993, eq. 15.27-15.30), and which has it in the data.
     pub fn of_smallest_p(nulls: &[Null], alternative: Alternative) -> (usize, Null) {
         let mut smallest = vec![f64::INFINITY; nulls[0].replicates.len()];
-        let mut observed = (0, f64::INFINITY);
+        let (mut best_output, mut observed) = (0, f64::INFINITY);
+        // An undefined p-value makes the smallest one undefined.
+        let replaces = |p: f64, so_far: f64| p.is_nan() || p < so_far;
         for (output, null) in nulls.iter().enumerate() {
             let p_value = null.p_value_of_any(alternative);
-            let least = |so_far: f64, p: f64| if p.is_nan() || p < so_far { p } else { so_far };
-            smallest
-                .iter_mut()
-                .zip(&null.replicates)
-                .for_each(|(so_far, &x)| *so_far = least(*so_far, p_value(x)));
+            for (so_far, &replicate) in smallest.iter_mut().zip(&null.replicates) {
+                let p = p_value(replicate);
+                if replaces(p, *so_far) {
+                    *so_far = p;
+                }
+            }
             let p = p_value(null.observed);
-            if p.is_nan() || p < observed.1 {
-                observed = (output, p);
+            if replaces(p, observed) {
+                (best_output, observed) = (output, p);
             }
         }
-        (
-            observed.0,
-            Null { observed: observed.1, replicates: smallest, tolerance: 0.0, exact: nulls[0].exact },
-        )
+        (best_output, Null { observed, replicates: smallest, tolerance: 0.0, exact: nulls[0].exact })
     }
 
     /// The p-value that each arrangement would have had, had it been the one observed.
@@ -86,67 +90,60 @@ impl Null {
         move |value| {
             let above = sorted.len() - sorted.partition_point(|&x| x < value - self.tolerance);
             let below = sorted.partition_point(|&x| x <= value + self.tolerance);
-            let (hits, tails) = choose_tail(alternative, above as f64, below as f64);
-            if value.is_nan() { value } else { (tails * hits / sorted.len() as f64).min(1.0) }
+            let hits = choose_tail(alternative, above as f64, below as f64);
+            if value.is_nan() { value } else { (alternative.limits() * hits / sorted.len() as f64).min(1.0) }
         }
     }
 }
 
-/// The tail that counts under `alternative`, and how many times it counts.
-pub fn choose_tail(alternative: Alternative, above: f64, below: f64) -> (f64, f64) {
+/// The tail that counts under `alternative`. A two-sided test counts it twice.
+pub fn choose_tail(alternative: Alternative, above: f64, below: f64) -> f64 {
     match alternative {
-        Alternative::Greater => (above, 1.0),
-        Alternative::Less => (below, 1.0),
-        Alternative::TwoSided => (above.min(below), 2.0),
+        Alternative::Greater => above,
+        Alternative::Less => below,
+        Alternative::TwoSided => above.min(below),
     }
 }
 
-/// A fit's estimates in each arm: as observed, and in other arrangements.
-pub(super) struct Rearranged<'a> {
-    fit: &'a Fit<'a>,
-    observed: Estimates,
-    replicates: Estimates,
-    is_exact: bool,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl<'a> Rearranged<'a> {
-    /// The estimates under `scheme`, in all of its `arrangements` or `only` some.
-    pub fn new<S: Scheme>(
-        fit: &'a Fit,
-        (observed, scheme): (&Observed, &S),
-        (arrangements, only): (Arrangements, Option<&[usize]>),
-        limits: &Limits,
-    ) -> Result<Self> {
-        let replicates = match only {
-            None => replicate(fit, scheme, arrangements.reps(), limits)?,
-            Some(replicates) => replicate(fit, &Only { scheme, replicates }, replicates.len(), limits)?,
-        };
-        Ok(Self {
-            fit,
-            observed: replicate(fit, observed, 1, limits)?,
-            replicates,
-            is_exact: arrangements.is_exact(),
-        })
+    fn p_values(null: &Null) -> [f64; 3] {
+        [Alternative::Greater, Alternative::Less, Alternative::TwoSided]
+            .map(|alternative| null.test(0.0, alternative, 4).unwrap().p_value)
     }
 
-    /// An arm's mean over the arrangements. The observed one counts as any other, which keeps a test exact.
-    pub fn mean(&self, arm: usize, output: usize) -> f64 {
-        let others = (0..self.replicates.reps()).map(|rep| self.replicates.get(rep, arm, output));
-        let observed = (!self.is_exact).then(|| self.observed.get(0, arm, output));
-        others
-            .chain(observed)
-            .map(|estimate| estimate.value)
-            .filter(|value| value.is_finite())
-            .collect::<Moments>()
-            .mean()
+    fn exact(observed: f64, replicates: &[f64]) -> Null {
+        Null::over(Arrangements::All(replicates.len() as _), observed, replicates.to_vec(), Roundoff::LEAST)
     }
 
-    /// One output's null distribution. `statistic` reduces an arrangement's estimates, given by arm,
-    /// to the value that is tested.
-    pub fn null(&self, output: usize, statistic: impl Fn(&dyn Fn(usize) -> Estimate) -> f64) -> Null {
-        let of_replicate = |rep| statistic(&|arm| self.replicates.get(rep, arm, output));
-        let observed = statistic(&|arm| self.observed.get(0, arm, output));
-        let values = (0..self.replicates.reps()).map(of_replicate).collect();
-        Null::new(observed, values, self.is_exact, (self.fit.sample.size(), self.fit.condition()))
+    #[test]
+    fn an_exact_p_value_is_the_share_of_arrangements_that_are_as_extreme() {
+        // These are the sums of two of 1, 2, 3 and 4.
+        let sums = [3.0, 4.0, 5.0, 5.0, 6.0, 7.0];
+        assert_eq!(p_values(&exact(7.0, &sums)), [1.0 / 6.0, 1.0, 2.0 / 6.0]);
+        assert_eq!(p_values(&exact(5.0, &sums)), [4.0 / 6.0, 4.0 / 6.0, 1.0]);
+    }
+
+    #[test]
+    fn a_simulated_p_value_counts_the_data_and_so_is_never_zero() {
+        let null = Null::simulated(100.0, (1..=19).map(f64::from).collect(), Roundoff::LEAST);
+        assert_eq!(p_values(&null), [0.05, 1.0, 0.1]);
+    }
+
+    #[test]
+    fn a_replicate_that_differs_only_by_rounding_is_a_hit() {
+        let null = Null::simulated(0.1 + 0.2, vec![0.0, 0.1, 0.3], Roundoff::LEAST);
+        assert_eq!(p_values(&null)[0], 0.5);
+    }
+
+    #[test]
+    fn the_smallest_p_value_is_judged_against_each_arrangements_smallest() {
+        // The p-values of the four arrangements are 1, 3/4, 1/2, 1/4 by one statistic, and the reverse by the other.
+        let nulls = [exact(1.0, &[1.0, 2.0, 3.0, 4.0]), exact(4.0, &[4.0, 3.0, 2.0, 1.0])];
+        let (output, null) = Null::of_smallest_p(&nulls, Alternative::Greater);
+        assert_eq!((output, null.observed), (1, 0.25));
+        assert_eq!(null.replicates, [0.25, 0.5, 0.5, 0.25]);
     }
 }

@@ -1,7 +1,8 @@
 //! The permutation test for matched pairs (Buckland, Garthwaite & Lovell 1988, section 3).
 
 use super::groups::centre;
-use super::null::{Null, Rearranged};
+use super::null::Null;
+use super::rearranged::Rearranged;
 use super::{Experiment, Permute, departure};
 use crate::covariance::Covariance;
 use crate::error::Result;
@@ -143,9 +144,9 @@ impl Experiment for Pairs<'_> {
         let neutral = f64::from(studentize && self.spread.is_some());
         let statistic =
             |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, studentize);
-        let schemes = (&self.unswapped(&doubled), &flips);
-        let fit = self.settings.fit(schemes.0, self.statistic, limits)?;
-        let rearranged = Rearranged::new(&fit, schemes, (self.arrangements(), only), limits)?;
+        let observed = self.unswapped(&doubled);
+        let fit = self.settings.fit(&observed, self.statistic, limits)?;
+        let rearranged = Rearranged::new(&fit, &observed, &flips, self.arrangements(), only, limits)?;
         Ok((0..self.statistic.outputs()).map(|output| rearranged.null(output, statistic)).collect())
     }
 }

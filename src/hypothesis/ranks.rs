@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::null::Null;
 use super::{Experiment, Groups, Permute, Test};
 use crate::error::Result;
-use crate::estimator::Contrast;
+use crate::estimator::{Contrast, Roundoff};
 use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::level::Alternative;
 use crate::limits::{Limits, Reservation};
@@ -95,7 +95,8 @@ fn distance(sample: &Sample, settings: Permute, alternative: Alternative, limits
     let gaps = Gaps::new(sample, alternative, limits)?;
     let observed = gaps.under(&Observed::arms_of(sample), 1, limits)?[0];
     let replicates = gaps.under(&scheme, scheme.arrangements.reps(), limits)?;
-    let null = Null::new(observed, replicates, scheme.arrangements.is_exact(), (sample.size(), 1.0));
+    let roundoff = Roundoff { terms: sample.size(), condition: 1.0 };
+    let null = Null::over(scheme.arrangements, observed, replicates, roundoff);
     let test = null.test(observed, Alternative::Greater, sample.size())?;
     Ok(Test { notes: test.notes.clone().and(sample.notes()), ..test })
 }
