@@ -53,9 +53,7 @@ impl BootstrapTest {
     pub fn run(&self, estimator: &Estimator) -> Result<Test> {
         let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
         let mut notes = estimator.notes()?;
-        let streams = Streams::new(self.bootstrap.seed, sample);
-        let studentize = estimator.is_studentized();
-        if !studentize {
+        if !estimator.is_studentized() {
             let narrowness =
                 Method::Percentile
                     .narrowness(estimator, self.bootstrap.resampling, None, || estimator.uncertainty());
@@ -64,59 +62,68 @@ impl BootstrapTest {
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
         limits
             .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
-        let tested = |resamples: Resamples, centre| {
-            resamples.of(0).map(|replicate| departure(replicate, centre, studentize)).collect()
-        };
-        let observed = departure(estimator.estimate(0), self.null_value, studentize);
-        let (observed, values): (f64, Vec<f64>) = match self.model {
-            NullModel::Auto | NullModel::Shift => {
-                (observed, tested(estimator.resample(&self.bootstrap)?, estimator.plug_in(0)))
-            }
-            NullModel::Tilt => {
-                let tilting = Tilting::new(estimator, Tilt::Exponential, None)?;
-                let masses = [tilting.weights(tilting.reaching(self.null_value)?)];
-                (
-                    observed,
-                    tested(
-                        estimator.run(reps, streams, |cells| Weighted::new(cells, &masses))?,
-                        self.null_value,
-                    ),
-                )
-            }
-            NullModel::Pooled => {
-                let mut fit = Fit::new(sample, estimator.statistic, None, limits)?;
-                if studentize {
-                    fit = fit.studentized(Covariance::of_arm(sample, None), limits)?;
-                }
-                let draw =
-                    |arm| kernel::bootstrap(&fit, &Ordinary::pooled(sample, arm, streams), reps, limits);
-                let (arms, sizes) = ([draw(0)?, draw(1)?], [0, 1].map(|arm| sample.arm_size(arm) as f64));
-                let tested = |in_arm: &dyn Fn(usize) -> Estimate| {
-                    departure(
-                        estimator.contrast.of_estimates(sample, |arm| pooled_error(&sizes, in_arm, arm)),
-                        self.null_value,
-                        studentize,
-                    )
-                };
-                (
-                    tested(&|arm| estimator.in_arm(arm, 0)),
-                    (0..reps).map(|rep| tested(&|arm| arms[arm].get(rep, 0, 0))).collect(),
-                )
-            }
+        let null = match self.model {
+            NullModel::Auto | NullModel::Shift => self.shifted(estimator)?,
+            NullModel::Tilt => self.tilted(estimator)?,
+            NullModel::Pooled => self.pooled(estimator)?,
             NullModel::Percentile | NullModel::Bc | NullModel::Bca => {
                 let test = self.by_level(estimator)?;
                 return Ok(Test { notes: notes.and(&test.notes), ..test });
             }
         };
-        let constant = values.iter().all(|&value| value == 0.0);
-        let infinite = values.iter().filter(|value| value.is_infinite()).count();
+        let is_constant = null.replicates.iter().all(|&value| value == 0.0);
+        let infinite = null.replicates.iter().filter(|value| value.is_infinite()).count();
         notes.extend((infinite as f64 > MOST_TIED * reps as f64).then_some(Note::TiedReplicates));
-        let null = Null::simulated(observed, values, estimator.roundoff());
         let mut test = null.test(estimator.estimate(0).value, self.alternative, sample.size())?;
-        test.notes = if constant { notes.and(&Note::Constant.into()) } else { notes.and(&test.notes) };
+        test.notes = if is_constant { notes.and(&Note::Constant.into()) } else { notes.and(&test.notes) };
         Ok(test)
     }
 
+    /// Moving the data moves every replicate alike, so ordinary ones are measured from the plug-in value.
+    fn shifted(&self, estimator: &Estimator) -> Result<Null> {
+        Ok(self.about(estimator.plug_in(0), estimator.resample(&self.bootstrap)?, estimator))
+    }
+
+    /// Resamples are drawn with the nearest weights that give the null value.
+    fn tilted(&self, estimator: &Estimator) -> Result<Null> {
+        let tilting = Tilting::new(estimator, Tilt::Exponential, None)?;
+        let masses = [tilting.weights(tilting.reaching(self.null_value)?)];
+        let streams = Streams::new(self.bootstrap.seed, estimator.sample);
+        let resamples = estimator.run(self.bootstrap.reps, streams, |cells| Weighted::new(cells, &masses))?;
+        Ok(self.about(self.null_value, resamples, estimator))
+    }
+
+    /// The null distribution from `resamples` of a world whose true value is `truth`.
+    fn about(&self, truth: f64, resamples: Resamples, estimator: &Estimator) -> Null {
+        let studentize = estimator.is_studentized();
+        let observed = departure(estimator.estimate(0), self.null_value, studentize);
+        let replicates = resamples.of(0).map(|replicate| departure(replicate, truth, studentize)).collect();
+        Null::simulated(observed, replicates, estimator.roundoff())
+    }
+
+    /// Each arm is drawn from the rows of both.
+    fn pooled(&self, estimator: &Estimator) -> Result<Null> {
+        let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
+        let studentize = estimator.is_studentized();
+        let mut fit = Fit::new(sample, estimator.statistic, None, limits)?;
+        if studentize {
+            fit = fit.studentized(Covariance::of_arm(sample, None), limits)?;
+        }
+        let streams = Streams::new(self.bootstrap.seed, sample);
+        let draw = |arm| kernel::bootstrap(&fit, &Ordinary::pooled(sample, arm, streams), reps, limits);
+        let arms = [draw(0)?, draw(1)?];
+
+        let sizes = [0, 1].map(|arm| sample.arm_size(arm) as f64);
+        let tested = |in_arm: &dyn Fn(usize) -> Estimate| {
+            let contrast = estimator.contrast.of_estimates(sample, |arm| pooled_error(&sizes, in_arm, arm));
+            departure(contrast, self.null_value, studentize)
+        };
+        let observed = tested(&|arm| estimator.in_arm(arm, 0));
+        let replicates = (0..reps).map(|rep| tested(&|arm| arms[arm].get(rep, 0, 0))).collect();
+        Ok(Null::simulated(observed, replicates, estimator.roundoff()))
+    }
+
+    /// The p-value is the level at which an interval's limit is the null value.
     fn by_level(&self, estimator: &Estimator) -> Result<Test> {
         let replicates = estimator.bootstrap(&self.bootstrap)?;
         let (share, reps) = (replicates.share_below(self.null_value), replicates.count());
