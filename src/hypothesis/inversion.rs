@@ -7,19 +7,34 @@
 
 use super::Experiment;
 use super::null::Null;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::interval::{Interval, Limit, Method};
-use crate::level::Level;
+use crate::level::{Level, Side};
 use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::normal;
-use crate::statistic::Equivariance;
+use crate::statistic::{Equivariance, Estimate};
 
 /// How often the search doubles its step before it calls a limit unbounded.
 const DOUBLINGS: usize = 12;
 
 /// About how many times the two searches go through all the arrangements.
 const PASSES: f64 = 8.0;
+
+/// The first step is this many standard errors, which usually passes the limit.
+const FIRST_STEP: f64 = 3.0;
+
+/// It is at least this share of the effect's natural size, so that the doublings go well beyond that size.
+const LEAST_STEP: f64 = 1.0 / 512.0;
+
+/// The natural size of a ratio's logarithm. That of a shift is the range of the data.
+const SIZE_OF_LOG: f64 = 4.0;
+
+/// A longer step along a logarithm would risk overflow in the squares of the data.
+const LONGEST_LOG_STEP: f64 = 100.0;
+
+/// Ties get this share of the test's own tolerance, so that the limit found lies inside what the test accepts.
+const SHARE_OF_TOLERANCE: f64 = 0.25;
 
 /// The interval for a shift in location or a ratio of spreads.
 ///
@@ -33,57 +48,64 @@ pub fn invert(
     limits: &Limits,
 ) -> Result<Interval> {
     let (sample, estimate) = (experiment.sample(), experiment.estimates()[0]);
-    let values = || sample.values().iter().copied();
-    let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
-    let ratio = kind != Equivariance::Location;
-    if ratio && estimate.value <= 0.0 {
-        return Err(Note::UndefinedStatistic.into());
-    }
-    let (start, se, reach) = match ratio {
-        true => (libm::log(estimate.value), estimate.se / estimate.value, 4.0),
-        false => {
-            (estimate.value, estimate.se, if range > 0.0 { range } else { estimate.value.abs().max(1.0) })
-        }
-    };
-    let search = Search { experiment, limits, ratio, start, step: (3.0 * se).max(reach / 512.0) };
-    let (exact, reps) = (experiment.arrangements().is_exact(), experiment.arrangements().reps());
-
+    let search = Search::new(experiment, kind, limits)?;
     limits.foresee(PASSES * limits.estimate(|limits| experiment.null(None, None, limits))?)?;
+
     let whole_line = Interval::unbounded(estimate.value, estimate.se, Method::Permutation, sample.size());
-    let mut interval = Interval { reps, notes: experiment.notes(), ..whole_line };
+    let mut interval =
+        Interval { reps: experiment.arrangements().reps(), notes: experiment.notes(), ..whole_line };
     if sample.is_stratified() {
-        interval.estimate = search.effect(search.limit(0.5, false)?.midpoint(search.limit(0.5, true)?));
+        let centre =
+            search.place_of_limit(0.5, Side::Lower)?.midpoint(search.place_of_limit(0.5, Side::Upper)?);
+        interval.estimate = search.axis.effect(centre);
         let is_unbalanced = interval.notes.remove(&Note::UnbalancedStrata);
         if is_unbalanced || sample.cells().iter().any(|cell| cell.size == 1) {
-            let one_error = |upper| Ok::<_, Error>(search.effect(search.limit(normal::cdf(-1.0), upper)?));
-            let se = 0.5 * (one_error(true)? - one_error(false)?);
+            let one_error_out = |side| search.limit(normal::cdf(-1.0), side).map(|limit| limit.value);
+            let se = 0.5 * (one_error_out(Side::Upper)? - one_error_out(Side::Lower)?);
             interval.se = if se.is_finite() { se } else { f64::NAN };
         }
     }
-    let mut interval = interval.with_limits(level, |_, upper| {
-        let (tail, z) = (level.tail(), normal::quantile(level.tail()));
-        let limit = search.limit(tail, upper)?;
-        // The error of a normal quantile, on the scale that this limit's distance suggests.
-        let scale = ((limit - start).abs() / z.abs().max(1.0)).max(se);
-        let error = (tail * (1.0 - tail) / reps as f64).sqrt() / normal::density(z) * scale;
-        let (value, slope) = (search.effect(limit), if ratio { search.effect(limit) } else { 1.0 });
-        Ok(Limit {
-            mc_error: if exact || limit.is_infinite() { 0.0 } else { error * slope },
-            ..Limit::exact(value)
-        })
-    })?;
-    if ratio && interval.lower == 0.0 {
+    let mut interval = interval.with_limits(level, |_, side| search.limit(level.tail(), side))?;
+    if search.axis == SearchAxis::Logarithm && interval.lower == 0.0 {
         interval.notes.add(Note::Unbounded);
     }
     Ok(interval)
 }
 
-/// A search along the effect, or along its logarithm for a ratio.
+/// What a search moves along.
+#[derive(Clone, Copy, PartialEq)]
+enum SearchAxis {
+    /// A shift itself.
+    Effect,
+    /// The logarithm of a ratio.
+    Logarithm,
+}
+
+impl SearchAxis {
+    /// The effect at a place on the axis.
+    fn effect(self, at: f64) -> f64 {
+        match self {
+            Self::Effect => at,
+            Self::Logarithm => libm::exp(at),
+        }
+    }
+
+    /// How fast the effect rises there.
+    fn slope(self, at: f64) -> f64 {
+        match self {
+            Self::Effect => 1.0,
+            Self::Logarithm => libm::exp(at),
+        }
+    }
+}
+
+/// The search for an experiment's limits.
 struct Search<'a, E> {
     experiment: &'a E,
     limits: &'a Limits,
-    ratio: bool,
-    start: f64,
+    axis: SearchAxis,
+    /// The estimate's place on the axis, with its standard error.
+    start: Estimate,
     step: f64,
 }
 
@@ -93,58 +115,82 @@ struct Trial {
     hits: Vec<bool>,
 }
 
-impl<E: Experiment> Search<'_, E> {
-    fn effect(&self, at: f64) -> f64 {
-        if self.ratio { libm::exp(at) } else { at }
+impl Trial {
+    fn count(&self) -> usize {
+        self.hits.iter().filter(|&&hit| hit).count()
+    }
+}
+
+impl<'a, E: Experiment> Search<'a, E> {
+    fn new(experiment: &'a E, kind: Equivariance, limits: &'a Limits) -> Result<Self> {
+        let estimate = experiment.estimates()[0];
+        let (axis, start, size) = if kind == Equivariance::Location {
+            let values = || experiment.sample().values().iter().copied();
+            let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
+            (SearchAxis::Effect, estimate, if range > 0.0 { range } else { estimate.value.abs().max(1.0) })
+        } else if estimate.value <= 0.0 {
+            return Err(Note::UndefinedStatistic.into());
+        } else {
+            let logarithm = Estimate { value: libm::log(estimate.value), se: estimate.se / estimate.value };
+            (SearchAxis::Logarithm, logarithm, SIZE_OF_LOG)
+        };
+        Ok(Self { experiment, limits, axis, start, step: (FIRST_STEP * start.se).max(LEAST_STEP * size) })
     }
 
-    /// Tests the effect `at`, against smaller effects if `upper`. Ties get a quarter of the test's
-    /// own tolerance, so that the limit found lies inside what the test accepts.
-    fn trial(
-        &self,
-        at: f64,
-        upper: bool,
-        only: Option<&[usize]>,
-        tolerance: Option<f64>,
-    ) -> Result<(Trial, Null)> {
-        let null = self.experiment.null(Some(self.effect(at)), only, self.limits)?.swap_remove(0);
-        let slack = 0.25 * tolerance.unwrap_or(null.tolerance);
-        let misses = |x: f64| if upper { x > null.observed + slack } else { x < null.observed - slack };
-        Ok((Trial { at, hits: null.replicates.iter().map(|&x| !misses(x)).collect() }, null))
+    /// The last effect on one `side` whose one-sided p-value is above `tail`.
+    fn limit(&self, tail: f64, side: Side) -> Result<Limit> {
+        let at = self.place_of_limit(tail, side)?;
+        let (limit, arrangements) = (Limit::exact(self.axis.effect(at)), self.experiment.arrangements());
+        if arrangements.is_exact() || at.is_infinite() {
+            return Ok(limit);
+        }
+        // The error of a normal quantile, on the scale that this limit's distance suggests.
+        let z = normal::quantile(tail);
+        let scale = ((at - self.start.value).abs() / z.abs().max(1.0)).max(self.start.se);
+        let error = (tail * (1.0 - tail) / arrangements.reps() as f64).sqrt() / normal::density(z) * scale;
+        Ok(Limit { mc_error: error * self.axis.slope(at), ..limit })
     }
 
-    /// The last effect whose one-sided p-value is above `tail`.
-    fn limit(&self, tail: f64, upper: bool) -> Result<f64> {
-        let (mut near, null) = self.trial(self.start, upper, None, None)?;
-        let (reps, outward) = (near.hits.len(), if upper { 1.0 } else { -1.0 });
+    /// Its place on the axis.
+    fn place_of_limit(&self, tail: f64, side: Side) -> Result<f64> {
+        let (mut near, null) = self.trial(self.start.value, side, None, None)?;
+        let reps = near.hits.len();
         let accepts = |hits: usize| null.share(hits, reps) > tail;
-        let count = |trial: &Trial| trial.hits.iter().filter(|&&hit| hit).count();
         if accepts(0) {
-            return Ok(outward * f64::INFINITY);
+            return Ok(side.sign() * f64::INFINITY);
         }
 
         // Step away from the estimate, or back to it, until the verdict changes.
-        let started_inside = accepts(count(&near));
-        let mut step = self.step * if started_inside { outward } else { -outward };
-        let mut far = None;
+        let started_inside = accepts(near.count());
+        let mut step = self.step * if started_inside { side.sign() } else { -side.sign() };
         for _ in 0..DOUBLINGS {
-            if self.ratio && step.abs() > 100.0 {
+            if self.axis == SearchAxis::Logarithm && step.abs() > LONGEST_LOG_STEP {
                 break;
             }
-            let (trial, _) = self.trial(near.at + step, upper, None, None)?;
-            if accepts(count(&trial)) != started_inside {
-                far = Some(trial);
-                break;
+            let (far, _) = self.trial(near.at + step, side, None, None)?;
+            if accepts(far.count()) != started_inside {
+                let (inside, outside) = if started_inside { (near, far) } else { (far, near) };
+                return self.bisect(inside, outside, side, null.tolerance, accepts);
             }
-            (near, step) = (trial, 2.0 * step);
+            (near, step) = (far, 2.0 * step);
         }
-        let Some(far) = far else { return Ok(step.signum() * f64::INFINITY) };
-        let (mut inside, mut outside) = if started_inside { (near, far) } else { (far, near) };
+        Ok(step.signum() * f64::INFINITY)
+    }
 
-        let (mut in_doubt, mut settled): (Vec<usize>, usize) = ((0..reps).collect(), 0);
+    /// The place between an effect `inside` the interval and one `outside` where the verdict changes.
+    fn bisect(
+        &self,
+        mut inside: Trial,
+        mut outside: Trial,
+        side: Side,
+        tolerance: f64,
+        accepts: impl Fn(usize) -> bool,
+    ) -> Result<f64> {
+        let mut in_doubt: Vec<usize> = (0..inside.hits.len()).collect();
+        let mut sure_hits = 0;
         loop {
             let differs: Vec<bool> = inside.hits.iter().zip(&outside.hits).map(|(a, b)| a != b).collect();
-            settled += inside.hits.iter().zip(&outside.hits).filter(|(a, b)| **a && **b).count();
+            sure_hits += inside.hits.iter().zip(&outside.hits).filter(|(a, b)| **a && **b).count();
             keep(&mut in_doubt, &differs);
             keep(&mut inside.hits, &differs);
             keep(&mut outside.hits, &differs);
@@ -154,10 +200,30 @@ impl<E: Experiment> Search<'_, E> {
             if (inside.at - outside.at).abs() <= precision {
                 return Ok(tidy(inside.at, self.step));
             }
-            let (trial, _) = self.trial(middle, upper, Some(&in_doubt), Some(null.tolerance))?;
-            let end = if accepts(settled + count(&trial)) { &mut inside } else { &mut outside };
-            *end = trial;
+            let (trial, _) = self.trial(middle, side, Some(&in_doubt), Some(tolerance))?;
+            if accepts(sure_hits + trial.count()) {
+                inside = trial;
+            } else {
+                outside = trial;
+            }
         }
+    }
+
+    /// Tests the effect `at`, on all the arrangements or `only` some. For an upper limit, the test is against smaller effects.
+    fn trial(
+        &self,
+        at: f64,
+        side: Side,
+        only: Option<&[usize]>,
+        tolerance: Option<f64>,
+    ) -> Result<(Trial, Null)> {
+        let null = self.experiment.null(Some(self.axis.effect(at)), only, self.limits)?.swap_remove(0);
+        let slack = SHARE_OF_TOLERANCE * tolerance.unwrap_or(null.tolerance);
+        let misses = |x: f64| match side {
+            Side::Lower => x < null.observed - slack,
+            Side::Upper => x > null.observed + slack,
+        };
+        Ok((Trial { at, hits: null.replicates.iter().map(|&x| !misses(x)).collect() }, null))
     }
 }
 

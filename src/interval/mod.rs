@@ -186,16 +186,18 @@ impl Interval {
         Self { bias, reps, notes, ..Self::unbounded(replicates.estimate, replicates.se(), method, n) }
     }
 
-    /// Sets the limits that `level` asks for. `limit` gets p, and whether the limit is the upper.
+    /// Sets the limits that `level` asks for. `limit` gets p, and the side.
     pub fn with_limits(
         mut self,
         level: Level,
-        mut limit: impl FnMut(f64, bool) -> Result<Limit>,
+        mut limit: impl FnMut(f64, Side) -> Result<Limit>,
     ) -> Result<Self> {
         for &side in level.sides() {
-            let upper = side == Side::Upper;
-            let limit = limit(side.probability(level.tail()), upper)?;
-            *(if upper { &mut self.upper } else { &mut self.lower }) = limit.value;
+            let limit = limit(side.probability(level.tail()), side)?;
+            match side {
+                Side::Lower => self.lower = limit.value,
+                Side::Upper => self.upper = limit.value,
+            }
             self.mc_error = self.mc_error.max(limit.mc_error);
             match limit.value {
                 value if value.is_nan() => return Err(Note::UndefinedLimit.into()),
