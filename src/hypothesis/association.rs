@@ -17,6 +17,9 @@ use crate::statistic::{Correlated, Estimate, Fit, Link, Measure, Statistic};
 /// About what counting the agreeing pairs costs for each row, in draws.
 const COST_OF_PAIRS: f64 = 200.0;
 
+/// About what the other statistics cost once their sums are known, in draws.
+const COST_OF_ROOT: f64 = 50.0;
+
 /// A test that shuffles one column against the other.
 ///
 /// Shuffling changes nothing in these statistics but Σab, over centred values or ranks a and b,
@@ -75,28 +78,26 @@ impl AssociationTest {
             return Err(Note::TooFewRows.into());
         }
         let reps = pairing.arrangements.reps();
-        let (size, of_pairs) =
-            (sample.size().min(4 * sample.rows() as u64) as usize, self.of == Correlated::Pairs);
-        let (cost, points) = if of_pairs { (COST_OF_PAIRS * size as f64, size) } else { (50.0, 0) };
-        let dimensions = Dimensions::without_arms(reps, 1);
-        let pace = Pace::new(pairing.cost + cost);
+        let counts_pairs = self.of == Correlated::Pairs;
+        let points = if counts_pairs { sample.size().min(4 * sample.rows() as u64) as usize } else { 0 };
+        let cost = if counts_pairs { COST_OF_PAIRS * points as f64 } else { COST_OF_ROOT };
+        let (dimensions, pace) = (Dimensions::without_arms(reps, 1), Pace::new(pairing.cost + cost));
         let replicates = Estimates::compute(dimensions, pace, limits, |first, out| {
             let _memory = (limits.reserve::<f64>(pairing.scratch)?, limits.reserve::<[Point; 2]>(points)?);
             let mut scratch = Vec::new();
             for (out, replicate) in out.iter_mut().zip(first..) {
-                *out = match of_pairs {
-                    true => agreement_of(|add| pairing.draw(replicate, &mut scratch, add)),
-                    false => {
-                        let mut products = ProductSums::default();
-                        pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
-                        products.estimate()
-                    }
+                *out = if counts_pairs {
+                    agreement_of(|add| pairing.draw(replicate, &mut scratch, add))
+                } else {
+                    let mut products = ProductSums::default();
+                    pairing.draw(replicate, &mut scratch, |a, b, count| products.add(a * b, count));
+                    products.estimate()
                 };
             }
             Ok(())
         })?;
 
-        let observed = if of_pairs {
+        let observed = if counts_pairs {
             agreement_of(|add| (0..sample.rows()).for_each(|row| add(a[row], b[row], sample.count(row))))
         } else {
             let mut products = ProductSums::default();

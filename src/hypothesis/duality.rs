@@ -11,6 +11,14 @@ use crate::statistic::{Estimate, departure};
 /// How closely the normal score of a tail is found.
 const PRECISION: f64 = 1e-11;
 
+/// A p-value that is this near to a bound is on it, but for the error of the search.
+const SLACK: f64 = 1e-9;
+
+/// A limit's slope is measured over half its score to each side, but within these steps.
+/// Replicates make it a staircase, and a longer step would meet its bend.
+const SHORTEST_STEP: f64 = 1e-3;
+const LONGEST_STEP: f64 = 0.25;
+
 /// The test that agrees with `curve` at every level. Its notes are the interval's at the level of `settings`.
 pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> Result<Test> {
     let interval = curve.at(settings.level)?;
@@ -23,13 +31,15 @@ pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> R
     let tail = Tail::reaching(curve, side, null_value)?;
     // Limits that have run out of replicates stop moving, which is no sign of a smaller p-value.
     let least = if tail.is_unresolved { 1.0 / (interval.reps as f64 + 1.0) } else { 0.0 };
-    let p_value = alternative.limits() * tail.chance.max(least.min(settings.level.tail() * (1.0 - 1e-9)));
+    // That floor must not overturn the interval's own verdict.
+    let least = least.min(settings.level.tail() * (1.0 - SLACK));
+    let p_value = alternative.limits() * tail.chance.max(least);
     // Limits for every look never close in on the estimate, so a value between them has no evidence against it.
     let no_evidence = if settings.horizon.is_some() { 0.5 * alternative.limits() } else { 1.0 };
     Ok(Test {
         estimate: interval.estimate,
         statistic: departure(Estimate { value: interval.estimate, se: interval.se }, null_value, true),
-        p_value: if p_value > no_evidence - 1e-9 { 1.0 } else { p_value },
+        p_value: if p_value > no_evidence - SLACK { 1.0 } else { p_value },
         exact: false,
         n: interval.n,
         reps: interval.reps,
@@ -65,7 +75,7 @@ impl Tail {
         let score = bisect((-farthest, farthest), PRECISION, |score| limit_at(score).map(excludes))?;
 
         // A limit's simulation error moves the score by that error over the limit's slope.
-        let (limit, step) = (limit_at(score)?, (0.5 * score.abs()).clamp(1e-3, 0.25));
+        let (limit, step) = (limit_at(score)?, (0.5 * score.abs()).clamp(SHORTEST_STEP, LONGEST_STEP));
         let slope = (limit_at(score + step)?.value - limit_at(score - step)?.value).abs() / (2.0 * step);
         let error = normal::density(score) * limit.mc_error / slope;
         Ok(Self {

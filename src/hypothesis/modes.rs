@@ -1,5 +1,7 @@
 //! Silverman's test that a density has at most k modes (Efron & Tibshirani 1993, section 16.5).
 
+use std::ops::Range;
+
 use super::Test;
 use super::null::Null;
 use crate::error::{Error, Result};
@@ -17,6 +19,15 @@ const STEPS: usize = 16;
 /// The kernel's reach, in steps.
 const REACH: usize = 6 * STEPS;
 
+/// A slope below this share of the mass within reach is the error of cutting off the kernel, and is level.
+const LEVEL: f64 = 1e-7;
+
+/// Outside this range, a step or the kernel's reach could overflow or lose its digits.
+const BANDWIDTHS: Range<f64> = 1e-290..1e290;
+
+/// The critical bandwidth is found to this share of itself.
+const PRECISION: f64 = 1e-6;
+
 /// Tests for more than `k` modes. The estimator's output is the plug-in standard deviation.
 pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
     let (sample, sd) = (estimator.sample, estimator.estimate(0).value);
@@ -27,7 +38,7 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
         return Err(Note::TooFewRows.into());
     }
     // The number of modes never rises with the bandwidth, and is 1 at half the range.
-    let few_enough = |bandwidth: f64| match (1e-290..1e290).contains(&bandwidth) {
+    let few_enough = |bandwidth: f64| match BANDWIDTHS.contains(&bandwidth) {
         true => Ok(modes(&points, bandwidth, k, estimator.limits)? <= k),
         false => Err(Error::from(Note::UndefinedStatistic)),
     };
@@ -35,7 +46,7 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     while few_enough(low)? {
         low /= 2.0;
     }
-    let critical = bisect((low, 2.0 * low), 1e-6 * low, few_enough)?;
+    let critical = bisect((low, 2.0 * low), PRECISION * low, few_enough)?;
 
     let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
     let resamples = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
@@ -72,8 +83,7 @@ fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, limits: &Limits) ->
         let mut rising = true;
         for window in masses.windows(slopes.len()) {
             let slope = dot(window, &slopes);
-            // A slope within the error of cutting off the kernel is level.
-            if (slope > 0.0) != rising && slope.abs() > 1e-7 * total(window) {
+            if (slope > 0.0) != rising && slope.abs() > LEVEL * total(window) {
                 found += usize::from(rising);
                 rising = !rising;
             }

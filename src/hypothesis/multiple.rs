@@ -42,3 +42,20 @@ pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
     }
     results
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn holms_p_values_are_raised_to_keep_their_order() {
+        // From the smallest, they are multiplied by 4, 3, 2 and 1, and the last is raised to the one before.
+        assert_eq!(holm(&[0.375, 0.0625, 0.25, 0.125]), [0.5, 0.25, 0.5, 0.375]);
+    }
+
+    #[test]
+    fn benjamini_and_hochbergs_are_lowered_to_keep_their_order() {
+        // They are multiplied by 4, 2, 4/3 and 1, and the first is lowered to the second.
+        assert_eq!(benjamini_hochberg(&[0.375, 0.1, 0.1875, 0.11]), [0.375, 0.22, 0.25, 0.22]);
+    }
+}

@@ -35,6 +35,12 @@ pub struct Power {
     pub notes: Notes,
 }
 
+/// Whether a simulated study's interval reaches each end of the margin about the null value.
+struct StudyOutcome {
+    reaches_below: bool,
+    reaches_above: bool,
+}
+
 impl FutureStudy {
     /// Simulates the study from the pilot that `estimator` holds.
     pub fn power(&self, estimator: &Estimator) -> Result<Power> {
@@ -47,6 +53,7 @@ impl FutureStudy {
         let streams = Streams::new(bootstrap.seed, pilot);
         let growth = self.size.map_or(1.0, |n| n as f64 / pilot.size() as f64);
         let (centre, se) = (estimator.estimate(0).value, estimator.delta(0)?.se);
+        // A study costs about as much as making a sample of this many rows.
         let rows = pilot.rows() as f64 * if pilot.is_clustered() { 4.0 + 4.0 * growth } else { 8.0 + growth };
         let scheme = |growth| Ordinary::new(estimator.cells(None, streams), Draws::Times(growth));
         let (of_future, of_pilot) = (scheme(growth), scheme(1.0));
@@ -66,13 +73,20 @@ impl FutureStudy {
         })?;
 
         let margin = self.margin.unwrap_or(0.0);
-        let limits = studies.of(0).zip(studies.of(1)).map(|(lower, upper)| (lower.value, upper.value));
-        let failed: Vec<[bool; 2]> = limits
-            .filter(|(lower, upper)| lower <= upper)
-            .map(|(lower, upper)| [lower <= self.null_value - margin, upper >= self.null_value + margin])
-            .collect();
-        let share = |holds: &dyn Fn([bool; 2]) -> bool| {
-            failed.iter().filter(|&&sides| holds(sides)).count() as f64 / failed.len() as f64
+        let outcome = |(lower, upper): (f64, f64)| StudyOutcome {
+            reaches_below: lower <= self.null_value - margin,
+            reaches_above: upper >= self.null_value + margin,
+        };
+        let intervals = studies.of(0).zip(studies.of(1)).map(|(lower, upper)| (lower.value, upper.value));
+        // A study with no interval has NaN for its ends.
+        let outcomes: Vec<StudyOutcome> =
+            intervals.filter(|(lower, upper)| lower <= upper).map(outcome).collect();
+        let share = |holds: fn(&StudyOutcome) -> bool| {
+            outcomes.iter().filter(|outcome| holds(outcome)).count() as f64 / outcomes.len() as f64
+        };
+        let power = match self.margin {
+            Some(_) => share(|outcome| !outcome.reaches_below && !outcome.reaches_above),
+            None => share(|outcome| !outcome.reaches_below || !outcome.reaches_above),
         };
         let mut notes = estimator.notes_on_design()?;
         if growth <= 1.0 {
@@ -81,11 +95,11 @@ impl FutureStudy {
             );
         }
         Ok(Power {
-            power: share(&|[low, high]| if self.margin.is_some() { !low && !high } else { !low || !high }),
-            failures: [0, 1].map(|side| share(&|sides| sides[side])),
+            power,
+            failures: [share(|outcome| outcome.reaches_below), share(|outcome| outcome.reaches_above)],
             size: of_future.urns().map(|(urn, _)| urn.draws).sum(),
-            reps: failed.len(),
-            notes: check_undefined(failed.len(), bootstrap.reps)?.and(&notes),
+            reps: outcomes.len(),
+            notes: check_undefined(outcomes.len(), bootstrap.reps)?.and(&notes),
         })
     }
 }

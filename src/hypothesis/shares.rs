@@ -154,3 +154,22 @@ impl Split {
         runs(0..reps, 16).map(in_run).sum()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_counts_are_tested_by_both_binomial_tails() {
+        // Of ten fair coins, at most two are heads in 1 + 10 + 45 ways.
+        let split = Split::new(vec![2, 8], None).unwrap();
+        assert!((split.binomial_p_value() - 2.0 * 56.0 / 1024.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn an_uneven_plan_counts_what_is_as_far_from_the_expected_count() {
+        // One of four is expected under the first label. No count is as far below as three is above.
+        let split = Split::new(vec![3, 1], Some(&[1.0, 3.0])).unwrap();
+        assert!((split.binomial_p_value() - (12.0 + 1.0) / 256.0).abs() < 1e-12);
+    }
+}
