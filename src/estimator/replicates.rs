@@ -9,6 +9,12 @@ use crate::number::{Moments, normal, sums_of};
 /// The share of undefined replicates above which the rest no longer stand for the whole.
 const MOST_UNDEFINED: f64 = 0.1;
 
+/// A share of an exact distribution is kept this far from 0 and 1, which have no normal score.
+const LEAST_EXACT_SHARE: f64 = 1e-12;
+
+/// The memory for each replicate: its value, its error or chance, and two copies to sort.
+type PerReplicate = [f64; 4];
+
 /// The replicates θ̂* of one estimate, without those that are undefined.
 pub struct Replicates {
     /// θ̂.
@@ -35,43 +41,38 @@ impl Replicates {
     /// The replicates of one output.
     pub fn new(estimator: &Estimator, resamples: &Resamples, output: usize) -> Result<Self> {
         let reps = resamples.of(output).len();
-        let defined =
-            || resamples.of(output).enumerate().filter(|(_, replicate)| replicate.value.is_finite());
         let mut this = Self::of_none(estimator, output, reps)?;
-        let (all, is_complete) = (resamples.of(output), defined().count() == reps);
-        (this.values, this.errors) = if is_complete {
-            (
-                all.clone().map(|replicate| replicate.value).collect(),
-                all.map(|replicate| replicate.se).collect(),
-            )
+        let all = resamples.of(output);
+        let defined = all.clone().filter(|replicate| replicate.value.is_finite());
+        // A list of known length is much quicker to collect.
+        if defined.clone().count() == reps {
+            this.values = all.clone().map(|replicate| replicate.value).collect();
+            this.errors = all.map(|replicate| replicate.se).collect();
         } else {
-            defined().map(|(_, replicate)| (replicate.value, replicate.se)).unzip()
-        };
-        let (mut kept, mut freedom) = (this.values.len(), this.count() - 1.0);
-        let moments: Moments = if resamples.exact || resamples.chances.is_some() {
-            let chance =
-                |replicate: usize| resamples.chances.as_ref().map_or(1.0, |chances| chances[replicate]);
-            let total: f64 = defined().map(|(replicate, _)| chance(replicate)).sum();
+            (this.values, this.errors) = defined.map(|replicate| (replicate.value, replicate.se)).unzip();
+        }
+
+        let mut kept = this.values.len();
+        let (moments, divisor) = if resamples.exact || resamples.chances.is_some() {
+            let (chances, defined_share) = chances_of_defined(resamples, output);
             // What matters is the chance of an undefined replicate, not how many are listed.
-            kept = ((total / (0..reps).map(chance).sum::<f64>() * reps as f64) as usize)
-                .min(reps - 1)
-                .max(if kept == reps { reps } else { 0 });
-            let (chances, mut moments): (Vec<f64>, _) =
-                (defined().map(|(replicate, _)| chance(replicate) / total).collect(), Moments::default());
-            this.values
-                .iter()
-                .zip(&chances)
-                .filter(|(_, chance)| **chance > 0.0)
-                .for_each(|(&value, &chance)| moments.add(value, chance));
-            (this.chances, this.exact, freedom) = (Some(chances), resamples.exact, 1.0);
-            moments
+            // Rounding must neither hide a lost replicate nor invent one.
+            if kept < reps {
+                kept = ((defined_share * reps as f64) as usize).min(reps - 1);
+            }
+            let mut moments = Moments::default();
+            for (&value, &chance) in this.values.iter().zip(&chances).filter(|(_, chance)| **chance > 0.0) {
+                moments.add(value, chance);
+            }
+            (this.chances, this.exact) = (Some(chances), resamples.exact);
+            (moments, 1.0)
         } else {
-            Moments::of(&this.values)
+            (Moments::of(&this.values), this.count() - 1.0)
         };
         this.notes = this.notes.and(&check_undefined(kept, reps)?);
         this.tolerance = estimator.roundoff().tolerance(this.estimate, &this.values);
         this.bias = moments.mean_above(this.plug_in);
-        this.with_se(moments.root_squares() / freedom.sqrt())
+        this.with_se(moments.root_squares() / divisor.sqrt())
     }
 
     /// Replicates that were found elsewhere: `values`, of `reps` that were tried.
@@ -82,7 +83,7 @@ impl Replicates {
         reps: usize,
         limits: &Limits,
     ) -> Result<Self> {
-        let memory = limits.reserve::<[f64; 4]>(values.len())?;
+        let memory = limits.reserve::<PerReplicate>(values.len())?;
         let values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
         match (reps, estimate.is_finite()) {
             (..2, _) => return Err(Note::TooFewRows.into()),
@@ -125,7 +126,7 @@ impl Replicates {
             se: 0.0,
             bias: 0.0,
             tolerance: 0.0,
-            _memory: estimator.limits.reserve::<[f64; 4]>(reps)?,
+            _memory: estimator.limits.reserve::<PerReplicate>(reps)?,
         })
     }
 
@@ -197,7 +198,7 @@ impl Replicates {
 
     /// The share of the replicates below `value`, with ties as half, kept clear of 0 and 1.
     pub fn share_below(&self, value: f64) -> f64 {
-        let least = if self.exact { 1e-12 } else { 1.0 / (self.count() + 1.0) };
+        let least = if self.exact { LEAST_EXACT_SHARE } else { 1.0 / (self.count() + 1.0) };
         let share = if self.chances.is_none() {
             // Whole numbers add up quicker.
             let halves = self.values.iter().map(|&x| self.halves_below(x, value));
@@ -220,6 +221,16 @@ impl Replicates {
             |chances| Quantiles::weighted(values, chances, self.exact),
         )
     }
+}
+
+/// The chances of one output's defined replicates, scaled to add up to 1, and their share of the whole before that.
+fn chances_of_defined(resamples: &Resamples, output: usize) -> (Vec<f64>, f64) {
+    let chance = |replicate: usize| resamples.chances.as_ref().map_or(1.0, |chances| chances[replicate]);
+    let defined = resamples.of(output).enumerate().filter(|(_, estimate)| estimate.value.is_finite());
+    let of_defined = defined.map(|(replicate, _)| chance(replicate));
+    let total: f64 = of_defined.clone().sum();
+    let whole: f64 = (0..resamples.of(output).len()).map(chance).sum();
+    (of_defined.map(|chance| chance / total).collect(), total / whole)
 }
 
 /// Notes a few undefined replicates among `reps`, and refuses many.
