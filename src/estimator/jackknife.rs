@@ -6,6 +6,20 @@ use crate::note::Note;
 use crate::number::{Moments, norm};
 use crate::scheme::{Streams, Subset};
 
+/// The step of a numerical derivative is long enough to move the statistic,
+const SHORTEST_STEP: f64 = 1e-3;
+
+/// and short enough to leave most of a unit's weight.
+const LONGEST_STEP: f64 = 0.25;
+
+/// How one output changes as each unit is left out.
+#[derive(Clone)]
+struct OutputChanges {
+    /// For each cell, the moments of the changes θ̂₍ᵢ₎ - θ̂ that are defined.
+    cells: Vec<Moments>,
+    has_undefined: bool,
+}
+
 /// The jackknife's summaries of one estimate.
 #[derive(Clone, Copy, Debug)]
 pub struct Jackknife {
@@ -19,9 +33,10 @@ pub struct Jackknife {
 }
 
 impl Jackknife {
-    /// Summarizes, for each cell, the moments of the changes θ̂₍ᵢ₎ - θ̂.
-    fn new(cells: &[Moments], undefined: bool) -> Self {
-        let cells = cells.iter().filter(|cell| cell.weight() > 1.0);
+    /// In a cell of n units, write u for the mean change less a unit's own. The variance is Σu² (n - 1)/n, and
+    /// the bias is n - 1 times the mean change. With l = u (n - 1)/n, the acceleration is Σl³ / (6 (Σl²)^(3/2)).
+    fn new(changes: OutputChanges) -> Self {
+        let cells = changes.cells.iter().filter(|cell| cell.weight() > 1.0);
         let shrink = |cell: &Moments| (cell.weight() - 1.0) / cell.weight();
         let size = |cell: &Moments| shrink(cell) * cell.root_squares();
         let total = norm(cells.clone().map(size));
@@ -30,7 +45,7 @@ impl Jackknife {
             se: norm(cells.clone().map(|cell| shrink(cell).sqrt() * cell.root_squares())),
             bias: cells.clone().fold(0.0, |bias, cell| bias + (cell.weight() - 1.0) * cell.mean()),
             acceleration: if total > 0.0 { cells.map(skew).sum::<f64>() / 6.0 } else { 0.0 },
-            undefined,
+            undefined: changes.has_undefined,
         }
     }
 
@@ -43,26 +58,23 @@ impl Jackknife {
 impl Estimator<'_> {
     /// The jackknife of each output.
     pub fn jackknife(&self) -> Result<Vec<Jackknife>> {
-        Ok(self
-            .changes(1.0)?
-            .into_iter()
-            .map(|(cells, undefined)| Jackknife::new(&cells, undefined))
-            .collect())
+        Ok(self.changes(1.0)?.into_iter().map(Jackknife::new).collect())
     }
 
-    /// For each cell and output, the moments of the changes when `amount` of each unit is left out.
-    fn changes(&self, amount: f64) -> Result<Vec<(Vec<Moments>, bool)>> {
+    /// Each output's changes when `amount` of each unit is left out.
+    fn changes(&self, amount: f64) -> Result<Vec<OutputChanges>> {
         let (cells, outputs) = (self.sample.cells().len(), self.statistic.outputs());
         let _memory = self.limits.reserve::<Moments>(cells * outputs)?;
-        let mut moments = vec![(vec![Moments::default(); cells], false); outputs];
+        let mut moments =
+            vec![OutputChanges { cells: vec![Moments::default(); cells], has_undefined: false }; outputs];
         let mut values = Vec::new();
         self.leave_each_out(amount, |cell, units, changes| {
-            for (output, (cells, undefined)) in moments.iter_mut().enumerate() {
+            for (output, OutputChanges { cells, has_undefined }) in moments.iter_mut().enumerate() {
                 let changes = units.clone().zip(changes.chunks_exact(outputs).map(|changes| changes[output]));
                 let defined = changes.filter(|(_, change)| change.is_finite());
                 values.clear();
                 defined.clone().for_each(|(_, change)| values.push(change));
-                *undefined |= values.len() < units.len();
+                *has_undefined |= values.len() < units.len();
                 match self.sample.unit_counts() {
                     None => cells[cell].merge(Moments::of(&values)),
                     Some(counts) => defined.for_each(|(unit, change)| cells[cell].add(change, counts[unit])),
@@ -75,7 +87,7 @@ impl Estimator<'_> {
     /// The standard error and bias from moving each cell's weights a share e = -amount / (n - amount)
     /// of the way to each unit in turn (eq. 21.17-21.20).
     fn by_differences(&self, amount: f64) -> Result<Vec<(f64, f64)>> {
-        let summarize = |(cells, undefined): (Vec<Moments>, bool)| {
+        let summarize = |OutputChanges { cells, has_undefined }| {
             // The changes times this are the influence values over n.
             let factor = |cell: &Moments| ((cell.weight() - amount) / (amount * cell.weight())).abs();
             let cells = cells.iter().filter(|cell| cell.weight() > 1.0);
@@ -84,7 +96,7 @@ impl Estimator<'_> {
             }));
             let bias =
                 cells.fold(0.0, |bias, cell| bias + cell.mean() * cell.weight() * factor(cell).powi(2));
-            if undefined { Err(Note::UndefinedStatistic.into()) } else { Ok((se, bias)) }
+            if has_undefined { Err(Note::UndefinedStatistic.into()) } else { Ok((se, bias)) }
         };
         self.changes(amount)?.into_iter().map(summarize).collect()
     }
@@ -92,7 +104,7 @@ impl Estimator<'_> {
     /// The step by which to take a second derivative from first ones. Their rounding, which grows
     /// with the data's distance from zero, costs ε / step, and the step itself costs step².
     pub fn probing_step(&self) -> f64 {
-        libm::cbrt(f64::EPSILON * self.condition()).clamp(1e-3, 0.25)
+        libm::cbrt(f64::EPSILON * self.condition()).clamp(SHORTEST_STEP, LONGEST_STEP)
     }
 
     /// The part of each output's bias that comes from its second derivatives by the weights (eq. 22.35).
@@ -100,7 +112,7 @@ impl Estimator<'_> {
         // Small steps to either side, whose errors cancel.
         let step = self.probing_step();
         let (less, more) = (self.by_differences(step)?, self.by_differences(-step)?);
-        Ok(less.iter().zip(more).map(|(less, more)| less.1.midpoint(more.1)).collect())
+        Ok(less.iter().zip(more).map(|((_, less), (_, more))| less.midpoint(more)).collect())
     }
 
     /// The standard error and bias by the positive jackknife, which repeats each unit in turn (eq. 21.20).
@@ -124,5 +136,21 @@ impl Estimator<'_> {
             bias += factor * (replicates.bias() + (replicates.plug_in - replicates.estimate));
         }
         Ok((se, bias))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Leaving x out of a mean of n changes it by (mean - x) / (n - 1). So the standard error is s / √n,
+    /// there is no bias, and the acceleration is Σd³ / (6 (Σd²)^(3/2)) over the deviations d.
+    #[test]
+    fn a_mean_has_its_usual_error_and_a_sixth_of_its_skewness() {
+        let changes = [-1.0, -1.0, -1.0, 3.0].map(|deviation| -deviation / 3.0);
+        let found =
+            Jackknife::new(OutputChanges { cells: vec![Moments::of(&changes)], has_undefined: false });
+        assert!((found.se - 1.0).abs() < 1e-14 && found.bias.abs() < 1e-14);
+        assert!((found.acceleration - 24.0 / (6.0 * 12.0 * 12_f64.sqrt())).abs() < 1e-14);
     }
 }

@@ -51,3 +51,16 @@ impl Skewness {
         if is_one_sided { Self { of_units: greater, of_estimate: observed, ..alike } } else { alike }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Third cumulants add. For units of variance 1, that of a mean of n is γ/n², and a difference takes one from the other.
+    #[test]
+    fn like_arms_leave_their_difference_what_their_third_cumulants_do() {
+        assert_eq!(Skewness::of_like_arms(2.0, [50.0, 50.0]).of_estimate, 0.0);
+        // Against an endless arm, it is the other's own: γ / √n.
+        assert!((Skewness::of_like_arms(2.0, [100.0, f64::INFINITY]).of_estimate - 0.2).abs() < 1e-15);
+    }
+}
