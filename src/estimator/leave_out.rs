@@ -7,13 +7,18 @@ use std::ops::Range;
 
 use super::Estimator;
 use crate::error::Result;
-use crate::kernel::Pace;
 use crate::number::{Change, Sum, runs};
 use crate::statistic::rank::{Removed, Remover, View};
 use crate::statistic::{Fit, Sums};
 
 /// What leaving out one unit costs for each term or lane, in draws.
 const STEP: f64 = 40.0;
+
+/// What it costs for each row, in a term that must pass over them all to leave a cluster out.
+const SLOW_STEP: f64 = 20.0;
+
+/// A model costs about this many times as much to solve in [`Change`] as in plain numbers.
+const MODEL_IN_CHANGES: f64 = 4.0;
 
 /// The lanes of this many units are computed together.
 const RUN: usize = 64;
@@ -56,71 +61,19 @@ impl Estimator<'_> {
                 }
             }
         };
-        self.sweep(2, outputs, changes, visit)
+        self.for_each_unit(2, outputs, changes, visit)
     }
 
     /// About what the jackknife costs, in draws.
     pub fn jackknife_cost(&self) -> f64 {
         let (ranks, rows) = (self.statistic.ranks(), self.sample.rows() as f64);
         let slow = ranks.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
-        let per_unit = STEP * (1 + self.fits[0].first_order_lanes()) as f64 + 20.0 * slow as f64 * rows;
-        self.sample.units() as f64 * (per_unit + 4.0 * self.statistic.model_cost())
+        let of_sums = STEP * (1 + self.fits[0].first_order_lanes()) as f64;
+        let of_slow_ranks = SLOW_STEP * slow as f64 * rows;
+        let of_models = MODEL_IN_CHANGES * self.statistic.model_cost();
+        self.sample.units() as f64 * (of_sums + of_slow_ranks + of_models)
             + STEP * ranks.len() as f64 * rows
             + self.fits[0].refits_for_influence()
-    }
-
-    /// Computes `width` numbers for each unit in parallel, and visits them in order.
-    /// Cells with fewer than `least` units are skipped.
-    fn sweep(
-        &self,
-        least: u64,
-        width: usize,
-        compute: impl Fn(usize, Range<usize>, &mut [f64]) + Sync,
-        mut visit: impl FnMut(usize, Range<usize>, &[f64]),
-    ) -> Result<()> {
-        const ROUND: usize = 1 << 16;
-        let (cells, units) = (self.sample.cells(), self.sample.units());
-        let parts = |units: Range<usize>| {
-            let first = cells.partition_point(|cell| cell.units.end <= units.start);
-            let within = cells
-                .iter()
-                .enumerate()
-                .skip(first)
-                .take_while(move |(_, cell)| cell.units.start < units.end);
-            within.filter(move |(_, cell)| cell.size >= least).map(move |(index, cell)| {
-                (index, cell.units.start.max(units.start)..cell.units.end.min(units.end))
-            })
-        };
-        let Pace { cost, batch } = Pace::new(self.jackknife_cost() / units as f64);
-        let _memory = self.limits.reserve::<f64>(units.min(ROUND) * width)?;
-        let mut buffer = vec![0.0; units.min(ROUND) * width];
-        for round in runs(0..units, ROUND) {
-            let (start, count) = (round.start, round.len());
-            self.limits.workers.fill(
-                &mut buffer[..count * width],
-                (width, batch),
-                cost * count as f64,
-                |first, out| {
-                    let first = start + first;
-                    for (cell, units) in parts(first..first + out.len() / width) {
-                        compute(
-                            cell,
-                            units.clone(),
-                            &mut out[(units.start - first) * width..(units.end - first) * width],
-                        );
-                    }
-                    self.limits.check_time()
-                },
-            )?;
-            for (cell, units) in parts(round) {
-                visit(
-                    cell,
-                    units.clone(),
-                    &buffer[(units.start - start) * width..(units.end - start) * width],
-                );
-            }
-        }
-        Ok(())
     }
 }
 
@@ -132,6 +85,12 @@ struct Scratch {
     removed: Vec<Removed>,
 }
 
+/// The line that turns a plain removal's change into the reweighted one, to first order.
+struct Rescaling {
+    factor: f64,
+    offset: f64,
+}
+
 /// What one arm needs to leave a unit out in constant time.
 struct ArmJackknife<'a> {
     fit: &'a Fit<'a>,
@@ -140,9 +99,8 @@ struct ArmJackknife<'a> {
     /// Empty if one cell holds the whole arm.
     cell_totals: Vec<Vec<Sum>>,
     removers: Vec<Remover<'a>>,
-    /// For each cell and rank term, the factor and offset that turn a plain removal's change into
-    /// the reweighted one, to first order. Empty if one cell holds the whole arm.
-    reweighting: Vec<(f64, f64)>,
+    /// For each cell and rank term. Empty if one cell holds the whole arm.
+    reweighting: Vec<Rescaling>,
 }
 
 impl<'a> ArmJackknife<'a> {
@@ -166,7 +124,7 @@ impl<'a> ArmJackknife<'a> {
 
     /// Centres the plain changes within each cell and scales them to its size.
     /// Their mean over the arm, which measures curvature, is kept for the bias.
-    fn reweighting(&self, estimator: &Estimator, arm: usize) -> Result<Vec<(f64, f64)>> {
+    fn reweighting(&self, estimator: &Estimator, arm: usize) -> Result<Vec<Rescaling>> {
         let (sample, terms) = (estimator.sample, self.removers.len());
         let mut means = vec![0.0; sample.cells().len() * terms];
         let plain = |cell: usize, units: Range<usize>, out: &mut [f64]| {
@@ -179,7 +137,7 @@ impl<'a> ArmJackknife<'a> {
                 out.iter_mut().zip(&scratch.ranks).for_each(|(out, change)| *out = change.delta);
             }
         };
-        estimator.sweep(1, terms, plain, |cell, units, changes| {
+        estimator.for_each_unit(1, terms, plain, |cell, units, changes| {
             for (unit, changes) in units.zip(changes.chunks_exact(terms)) {
                 let share = sample.unit_count(unit) / sample.cells()[cell].size as f64;
                 means[cell * terms..]
@@ -198,7 +156,7 @@ impl<'a> ArmJackknife<'a> {
         let entry = |(index, mean): (usize, &f64)| {
             let size = sample.cells()[index / terms].size as f64;
             let factor = size / (size - self.amount) * (n - self.amount) / n;
-            (factor, curvature[index % terms] - factor * mean)
+            Rescaling { factor, offset: curvature[index % terms] - factor * mean }
         };
         Ok(means.iter().enumerate().map(entry).collect())
     }
@@ -228,6 +186,7 @@ impl<'a> ArmJackknife<'a> {
         for ((at, unit), out) in units.enumerate().zip(out.chunks_exact_mut(fit.statistic.outputs())) {
             for (lane, values) in (1..).zip(&scratch.lanes) {
                 let (total, in_cell, own) = (self.totals[lane], in_cell[lane], values[at]);
+                // The other cells stay, and what is left of this one is scaled back up to its n units.
                 let after = total.without(in_cell) + in_cell.without(self.amount * own) * (n * share);
                 let delta = (in_cell.value() - n * own) * (self.amount * share);
                 scratch.totals[lane] = Change::new(total.value(), after, delta);
@@ -235,7 +194,7 @@ impl<'a> ArmJackknife<'a> {
             if !self.removers.is_empty() {
                 self.remove_from_ranks(unit, scratch);
                 let reweighting = self.reweighting.iter().skip(cell * self.removers.len());
-                for (change, (factor, offset)) in scratch.ranks.iter_mut().zip(reweighting) {
+                for (change, Rescaling { factor, offset }) in scratch.ranks.iter_mut().zip(reweighting) {
                     let delta = factor * change.delta + offset;
                     *change = Change::new(change.before, change.before + delta, delta);
                 }

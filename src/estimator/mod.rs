@@ -4,6 +4,7 @@ mod adjustment;
 mod bootstrap;
 mod contrast;
 mod doubts;
+mod each_unit;
 mod exact;
 mod influence;
 mod jackknife;
