@@ -8,8 +8,11 @@ use crate::sample::Sample;
 use crate::scheme::{Draws, Fitted, Model, Ordinary, Streams};
 use crate::statistic::Estimate;
 
-/// What making a sample and its estimator costs: once, and for each number in it.
-const SET_UP: (f64, f64) = (8000.0, 100.0);
+/// What making a sample and its estimator costs, in draws: once,
+const SET_UP: f64 = 8000.0;
+
+/// and for each number in it.
+const SET_UP_PER_NUMBER: f64 = 100.0;
 
 impl Estimator<'_> {
     /// `model`, fitted to the rows from which this estimator's arguments were computed.
@@ -49,7 +52,7 @@ impl Estimator<'_> {
         };
         let ordinary = Ordinary::new(self.cells(None, streams), draws);
         let rows = if fitted.is_some() { self.sample.size() as f64 } else { self.sample.rows() as f64 };
-        self.repeat((settings.reps, width), rows, |replicate, out, limits| match &fitted {
+        self.repeat(settings.reps, width, rows, |replicate, out, limits| match &fitted {
             Some(fitted) => {
                 self.over_rows(&fitted.draw(&mut streams.generator(replicate), limits)?, limits, |inner| {
                     read(inner, out)
@@ -63,7 +66,8 @@ impl Estimator<'_> {
     /// rows that it makes. They are NaN if that is too thin.
     pub fn repeat(
         &self,
-        (reps, width): (usize, usize),
+        reps: usize,
+        width: usize,
         rows: f64,
         task: impl Fn(usize, &mut [Estimate], &Limits) -> Result<()> + Sync,
     ) -> Result<Resamples> {
@@ -76,7 +80,7 @@ impl Estimator<'_> {
             outcome => outcome,
         };
         // The first resample shows what each costs.
-        let set_up = SET_UP.0 + SET_UP.1 * rows * self.sample.width() as f64 + self.fits[0].cost();
+        let set_up = SET_UP + SET_UP_PER_NUMBER * rows * self.sample.width() as f64 + self.fits[0].cost();
         let cost = self
             .limits
             .measure((reps as f64, set_up), |limits| one(0, &mut vec![Estimate::default(); width], limits))?;

@@ -4,6 +4,7 @@
 use super::{Bootstrap, Estimator, Replicates, Resamples};
 use crate::error::Result;
 use crate::number::{Moments, norm};
+use crate::sample::Cell;
 use crate::scheme::{Draws, Ordinary, Scheme, Streams, Visit};
 
 /// Ordinary replicates, and the scheme that can draw their weights again.
@@ -92,7 +93,7 @@ impl<'a> Traced<'a> {
             let share = self.scheme.chance_omitted(unit, draws);
             sums[unit].iter_mut().zip([1.0, x, x * x]).for_each(|(sum, term)| *sum += share * term);
         })?;
-        let in_cell = |cell: &crate::sample::Cell| {
+        let in_cell = |cell: &Cell| {
             let mut spread = Moments::default();
             for unit in cell.units.clone() {
                 let [n, sum, squares] = sums[unit];

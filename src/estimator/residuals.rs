@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::limits::Limits;
 use crate::number::{Moments, dot};
-use crate::sample::Sample;
+use crate::sample::{Cell, Sample};
 use crate::scheme::{Generator, Streams};
 
 /// How new errors are drawn.
@@ -93,7 +93,7 @@ impl Estimator<'_> {
         if let Some(pulls) = Pulls::new(&self.fits[0], self.limits)?.filter(|_| !self.is_studentized()) {
             return self.projected(&residuals, &pulls, reps, seed);
         }
-        self.rebuilt((reps, seed, size), |cell, generator, push| {
+        self.rebuilt(reps, seed, size, |cell, generator, push| {
             let mut new = vec![0.0; sample.width()];
             residuals.draw(cell, generator, |row, error| {
                 new.copy_from_slice(sample.row(row));
@@ -134,7 +134,7 @@ impl Estimator<'_> {
     pub fn redraw_innovations(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
         let (sample, model, order) = (self.sample, self.linear_model(), self.sample.width() - 1);
         let _memory = self.limits.reserve::<f64>(sample.rows())?;
-        let in_series = |cell: &crate::sample::Cell| {
+        let in_series = |cell: &Cell| {
             let mut residuals: Vec<f64> = cell
                 .units
                 .clone()
@@ -147,23 +147,19 @@ impl Estimator<'_> {
             residuals
         };
         let residuals: Vec<Vec<f64>> = sample.cells().iter().map(in_series).collect();
-        self.rebuilt((reps, seed, sample.rows()), |cell, generator, push| {
+        self.rebuilt(reps, seed, sample.rows(), |cell, generator, push| {
             let (units, residuals) = (&sample.cells()[cell].units, &residuals[cell]);
             let mut new = sample.row((units.start + order).min(units.end - 1)).to_vec();
             push(&vec![0.0; order + 1], 1.0);
             for &own in residuals {
-                new[0] = model(&new)
-                    + match errors {
-                        Errors::Residual => residuals[generator.random_range(0..residuals.len())],
-                        Errors::Wild => {
-                            if generator.random() {
-                                own
-                            } else {
-                                -own
-                            }
-                        }
-                    };
+                let innovation = match errors {
+                    Errors::Residual => residuals[generator.random_range(0..residuals.len())],
+                    Errors::Wild if generator.random() => own,
+                    Errors::Wild => -own,
+                };
+                new[0] = model(&new) + innovation;
                 push(&new, 1.0);
+                // Each value becomes the next row's first lag.
                 new.rotate_right(1);
             }
         })
@@ -180,11 +176,13 @@ impl Estimator<'_> {
     /// The replicates from samples of about `rows` rows, whose cells `fill` writes.
     fn rebuilt(
         &self,
-        (reps, seed, rows): (usize, u64, usize),
+        reps: usize,
+        seed: u64,
+        rows: usize,
         fill: impl Fn(usize, &mut Generator, &mut dyn FnMut(&[f64], f64)) + Sync,
     ) -> Result<Resamples> {
         let streams = Streams::new(seed, self.sample);
-        self.repeat((reps, self.statistic.outputs()), rows as f64, |replicate, out, limits: &Limits| {
+        self.repeat(reps, self.statistic.outputs(), rows as f64, |replicate, out, limits: &Limits| {
             let generator = &mut streams.generator(replicate);
             let sample = self.sample.refilled(rows, |cell, push| fill(cell, generator, push), limits)?;
             self.over(&sample, limits).map(|inner| inner.write_estimates(out))

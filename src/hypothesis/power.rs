@@ -57,7 +57,7 @@ impl FutureStudy {
         let rows = pilot.rows() as f64 * if pilot.is_clustered() { 4.0 + 4.0 * growth } else { 8.0 + growth };
         let scheme = |growth| Ordinary::new(estimator.cells(None, streams), Draws::Times(growth));
         let (of_future, of_pilot) = (scheme(growth), scheme(1.0));
-        let studies = estimator.repeat((bootstrap.reps, 2), rows, |replicate, out, limits| {
+        let studies = estimator.repeat(bootstrap.reps, 2, rows, |replicate, out, limits| {
             let future = of_future.resample(2 * replicate, limits)?;
             let future = Interval::new(&estimator.over(&future, limits)?, &settings)?;
             (out[0].value, out[1].value) = (future.lower, future.upper);
