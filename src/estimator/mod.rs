@@ -14,6 +14,7 @@ mod leverage;
 mod nested;
 mod precision;
 mod pulls;
+mod quantile_law;
 mod quantiles;
 mod replicates;
 mod residuals;
