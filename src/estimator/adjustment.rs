@@ -12,10 +12,11 @@
 //! where e is the unit's residual and S = Σ dd'. The factor on e is the error of the slopes.
 
 use super::Estimator;
+use super::regression::Regression;
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::note::{Note, Notes};
-use crate::number::{COLLINEAR, dot, norm, normal, sweep};
+use crate::number::{dot, norm, normal};
 use crate::sample::Covariates;
 use crate::statistic::Linear;
 
@@ -46,42 +47,6 @@ fn mean_of(term: &[f64], weights: &[f64], counts: &[f64]) -> Linear {
     let above = term.iter().zip(&masses).map(|(x, mass)| mass * (x - origin)).sum::<f64>() / total;
     let influence = term.iter().zip(weights).map(|(x, weight)| weight * (x - origin - above) / total);
     Linear { value: origin + above, influence: influence.collect() }
-}
-
-/// A least-squares fit with no intercept, in which collinear terms have slopes of 0.
-struct Regression {
-    slopes: Vec<f64>,
-    /// S⁻¹, row by row.
-    inverse: Vec<f64>,
-}
-
-impl Regression {
-    /// The fit of the last of `columns` on the others. `sizes` are those others' sums of squares before they were centred.
-    fn new(columns: &[Vec<f64>], sizes: &[f64], counts: &[f64]) -> Self {
-        let (size, terms) = (columns.len(), sizes.len());
-        let mut products = vec![0.0; size * size];
-        for (i, column) in columns[..terms].iter().enumerate() {
-            let counted: Vec<f64> = column.iter().zip(counts).map(|(x, count)| x * count).collect();
-            for (j, other) in columns.iter().enumerate().skip(i) {
-                products[i * size + j] = dot(&counted, other);
-                products[j * size + i] = products[i * size + j];
-            }
-        }
-        let mut is_kept = vec![false; terms];
-        for (k, is_kept) in is_kept.iter_mut().enumerate() {
-            *is_kept = products[k * size + k] > 100.0 * COLLINEAR * sizes[k];
-            if *is_kept {
-                sweep(&mut products, size, k, 0.0);
-            }
-        }
-        let entry = |i: usize, j: usize| {
-            if is_kept[i] && (j == terms || is_kept[j]) { products[i * size + j] } else { 0.0 }
-        };
-        Self {
-            slopes: (0..terms).map(|i| entry(i, terms)).collect(),
-            inverse: (0..terms * terms).map(|at| -entry(at / terms, at % terms)).collect(),
-        }
-    }
 }
 
 impl<'a> Estimator<'a> {
@@ -155,31 +120,26 @@ impl<'a> Estimator<'a> {
         let fit = Regression::new(&centred, &in_arm.iter().map(squares).collect::<Vec<f64>>(), &counts);
         self.limits.check_time()?;
 
-        let along = |columns: &mut dyn Iterator<Item = &Vec<f64>>| {
-            let mut total = vec![0.0; sample.units()];
-            for (column, slope) in columns.zip(&fit.slopes) {
-                total.iter_mut().zip(column).for_each(|(total, x)| *total += slope * x);
-            }
-            total
-        };
-        let fitted = along(&mut centred.iter());
+        let fitted = fit.predict(centred.iter(), sample.units());
         let residuals: Vec<f64> = centred[terms].iter().zip(fitted).map(|(l, fitted)| l - fitted).collect();
-        let of_own = along(&mut in_arm.iter().map(|mean| &mean.influence));
-        let of_pooled = along(&mut pooled.iter().map(|mean| &mean.influence));
+
+        // The covariates' part of each influence value passes from the arm's means to the pooled ones.
+        let of_own = fit.predict(in_arm.iter().map(|mean| &mean.influence), sample.units());
+        let of_pooled = fit.predict(pooled.iter().map(|mean| &mean.influence), sample.units());
         for (unit, l) in own.influence.iter_mut().enumerate() {
             *l += of_pooled[unit] - of_own[unit];
         }
 
+        // What is left of it is the residual, which gives way to e × (1 - gap · S⁻¹d).
         let size = self.fits[arm].unit_ranges().flatten().map(|unit| counts[unit]).sum::<f64>();
         let typical = norm(residuals.iter().zip(&counts).map(|(e, count)| e * count.sqrt())) / size.sqrt();
         let (mut d, mut pull, mut sign) = (vec![0.0; terms], vec![0.0; terms], 1.0);
         for units in self.fits[arm].unit_ranges() {
+            // The cell's mean already gives each of its n units a leverage of 1/n.
             let room = 1.0 - 1.0 / counts[units.clone()].iter().sum::<f64>();
             for unit in units.filter(|&unit| counts[unit] > 0.0 && room > 0.0) {
                 d.iter_mut().zip(&centred).for_each(|(d, column)| *d = column[unit]);
-                pull.iter_mut()
-                    .zip(fit.inverse.chunks_exact(terms))
-                    .for_each(|(pull, row)| *pull = dot(row, &d));
+                fit.write_pull(&d, &mut pull);
                 // The fit follows a unit by its leverage, which leaves its residual too small (HC2).
                 let unexplained = 1.0 - dot(&d, &pull) / room;
                 let error = if unexplained > ROUNDING {

@@ -16,6 +16,7 @@ mod precision;
 mod pulls;
 mod quantile_law;
 mod quantiles;
+mod regression;
 mod replicates;
 mod residuals;
 mod scan;
