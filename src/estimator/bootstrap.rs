@@ -14,6 +14,9 @@ use crate::statistic::{Estimate, Fit};
 /// A draw that is handed over alone costs about this many of those that a kernel makes.
 const COST_OF_VISIT: f64 = 4.0;
 
+/// The memory set aside for each cell's urn and its first piece.
+const BYTES_PER_URN: usize = 192;
+
 /// How resamples are drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Resampling {
@@ -119,7 +122,7 @@ impl<'a> Estimator<'a> {
             }
             Resampling::Ordinary(draws) => {
                 self.limits.foresee(self.bootstrap_cost(settings))?;
-                let _plans = self.limits.reserve::<[u8; 192]>(self.sample.cells().len())?;
+                let _plans = self.limits.reserve::<[u8; BYTES_PER_URN]>(self.sample.cells().len())?;
                 let run = |(arm, fit)| {
                     kernel::bootstrap(
                         fit,

@@ -56,6 +56,21 @@ impl WeightedRows<'_> {
         *predictors *= factor;
         Read { response: factor * response, factor }
     }
+
+    /// The slopes, and the matrix L⁻¹ that turns a row's predictors into its row of Q, where X'X = LL'.
+    /// `x` is room for one row's predictors.
+    fn solve(&self, fit: &Fit, x: &mut DVector<f64>) -> Option<(DVector<f64>, DMatrix<f64>)> {
+        let width = x.len();
+        let (mut products, mut with_response) = (DMatrix::zeros(width, width), DVector::zeros(width));
+        for row in fit.rows() {
+            let response = self.read(row, x).response;
+            products.syger(fit.sample.count(row), x, x, 1.0);
+            with_response.axpy(fit.sample.count(row) * response, x, 1.0);
+        }
+        let cholesky = products.cholesky()?;
+        let to_orthonormal = cholesky.l().solve_lower_triangular(&DMatrix::identity(width, width))?;
+        Some((cholesky.solve(&with_response), to_orthonormal))
+    }
 }
 
 /// A least-squares fit of one column on some others, in one arm.
@@ -86,20 +101,13 @@ impl<'a> LeastSquares<'a> {
         let given = WeightedRows { scaled, masses: fit.masses(mass), glm };
         let width = scaled.terms().len();
         let mut x = DVector::zeros(width);
-        let (mut products, mut with_response) = (DMatrix::zeros(width, width), DVector::zeros(width));
-        for row in fit.rows() {
-            let response = given.read(row, &mut x).response;
-            products.syger(sample.count(row), &x, &x, 1.0);
-            with_response.axpy(sample.count(row) * response, &x, 1.0);
-        }
-        let cholesky = products.cholesky().ok_or(Note::UndefinedStatistic)?;
-        let slopes = cholesky.solve(&with_response);
-        let identity = DMatrix::identity(width, width);
-        let to_orthonormal =
-            cholesky.l().solve_lower_triangular(&identity).ok_or(Note::UndefinedStatistic)?;
+        let (slopes, to_orthonormal) = given.solve(fit, &mut x).ok_or(Note::UndefinedStatistic)?;
 
         let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, limits)?;
-        let (mut q, mut score, mut level, mut own_products) = (x.clone(), x.clone(), x.clone(), identity);
+        let mut q = DVector::zeros(width);
+        // Over one unit's rows: Σ q × residual, Σ q × factor, and Σ qq'.
+        let (mut score, mut level) = (DVector::zeros(width), DVector::zeros(width));
+        let mut own_products = DMatrix::identity(width, width);
         let (mut totals, mut squares) = (vec![0.0; sample.units()], 0.0);
         for unit in fit.unit_ranges().flatten() {
             let rows = fit.rows_of(unit);
@@ -108,6 +116,7 @@ impl<'a> LeastSquares<'a> {
                 let Read { response, factor } = given.read(row, &mut x);
                 let residual = response - x.dot(&slopes);
                 let residual = if residual.abs() <= EXACT_FIT { 0.0 } else { residual };
+                // A unit's first row overwrites the last unit's sums.
                 let kept = f64::from(row > rows.start);
                 q.gemv(1.0, &to_orthonormal, &x, 0.0);
                 score.axpy(count(row) * residual, &q, kept);

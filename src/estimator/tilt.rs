@@ -8,6 +8,22 @@ use crate::note::Note;
 use crate::number::{bisect, norm};
 use crate::sample::Cell;
 
+/// Newton's method stops at a step of this share of the multiplier, or else after [`MOST_STEPS`].
+const SETTLED: f64 = 1e-13;
+const MOST_STEPS: usize = 50;
+
+/// A tilt of two standard errors is near the usual limits, so a search tries it first.
+const FIRST_TILT: f64 = 2.0;
+
+/// A search doubles a tilt up to this, and then more and more, since a likelihood tilt nears its end only slowly.
+const LAST_DOUBLED: f64 = 16.0;
+
+/// No greater tilt could move the weights any further.
+const GREATEST_TILT: f64 = 1e12;
+
+/// The tilt that reaches a given value is found to this share of itself.
+const PRECISION: f64 = 1e-10;
+
 /// In which sense tilted weights are nearest to the observed ones.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Tilt {
@@ -59,7 +75,7 @@ impl<'a> Tilting<'a> {
     /// concave and nearly straight, so Newton's method climbs to it in a few steps.
     fn multiplier(&self, cell: &Cell, fall: impl Fn(usize) -> f64) -> f64 {
         let (n, mut nu) = (cell.size as f64, 1.0 / cell.size as f64);
-        for _ in 0..50 {
+        for _ in 0..MOST_STEPS {
             let terms = cell
                 .units
                 .clone()
@@ -68,7 +84,7 @@ impl<'a> Tilting<'a> {
                 terms.fold((0.0, 0.0), |(sum, slope), (count, r)| (sum + count * r, slope + count * r * r));
             let step = (sum / n - 1.0) * sum / slope;
             nu += step;
-            if step <= 1e-13 * nu {
+            if step <= SETTLED * nu {
                 break;
             }
         }
@@ -100,10 +116,10 @@ impl<'a> Tilting<'a> {
 
     /// The least tilt of this sign that has `passed`; `None` if none has.
     pub fn search(sign: f64, precision: f64, passed: impl Fn(f64) -> Result<bool>) -> Result<Option<f64>> {
-        let (mut near, mut far) = (0.0, 2.0);
+        let (mut near, mut far) = (0.0, FIRST_TILT);
         while !passed(sign * far)? {
-            (near, far) = (far, 2.0 * far.max(far * far / 16.0));
-            if far > 1e12 {
+            (near, far) = (far, 2.0 * far.max(far * far / LAST_DOUBLED));
+            if far > GREATEST_TILT {
                 return Ok(None);
             }
         }
@@ -113,7 +129,7 @@ impl<'a> Tilting<'a> {
     /// The tilt under which the estimator's value is `target`.
     pub fn reaching(&self, target: f64) -> Result<f64> {
         let sign = (target - self.estimator.estimate(0).value).signum();
-        Self::search(sign, 1e-10, |t| Ok(sign * (self.value(t)? - target) >= 0.0))?
+        Self::search(sign, PRECISION, |t| Ok(sign * (self.value(t)? - target) >= 0.0))?
             .ok_or(Note::NullOutOfReach.into())
     }
 }
