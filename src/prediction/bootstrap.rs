@@ -19,6 +19,21 @@ pub struct Losses {
     pub on_omitted: f64,
 }
 
+impl Losses {
+    /// Those of a rule that too few resamples could fit.
+    pub const UNDEFINED: Self = Self { on_sample: f64::NAN, on_own: f64::NAN, on_omitted: f64::NAN };
+
+    /// The `apparent` loss plus the resamples' optimism (eq. 17.21).
+    pub fn corrected(&self, apparent: f64) -> f64 {
+        apparent + self.on_sample - self.on_own
+    }
+
+    /// The .632 estimate (eq. 17.24). A resample holds a given row with the chance 1 - (1 - 1/n)ⁿ, which is about 0.632.
+    pub fn point_632(&self, apparent: f64) -> f64 {
+        0.368 * apparent + 0.632 * self.on_omitted
+    }
+}
+
 /// The losses at each penalty, and the number of resamples to which the rule could be fitted.
 pub fn losses(
     learner: &Learner,
@@ -59,4 +74,23 @@ pub fn losses(
         Losses { on_sample: mean(rows), on_own: mean(rows + 1), on_omitted }
     };
     Ok(((1..lines).map(at).collect(), total(rows).round() as usize))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// With two classes and useless predictors, the nearest neighbour is right on every row that it has
+    /// seen and on half of the rest. Its true error is a half, and both estimates are known to fall short.
+    #[test]
+    fn a_rule_that_memorizes_noise_gets_the_known_estimates() {
+        let losses = Losses { on_sample: 0.368 * 0.5, on_own: 0.0, on_omitted: 0.5 };
+        assert_eq!([losses.corrected(0.0), losses.point_632(0.0)], [0.184, 0.316]);
+    }
+
+    #[test]
+    fn a_rule_that_ignores_the_data_keeps_its_apparent_loss() {
+        let losses = Losses { on_sample: 2.0, on_own: 2.0, on_omitted: 2.0 };
+        assert_eq!([losses.corrected(2.0), losses.point_632(2.0)], [2.0, 2.0]);
+    }
 }

@@ -8,25 +8,42 @@ use crate::limits::{Limits, as_length};
 use crate::number::norm;
 use crate::scheme::{Streams, choose};
 
-/// Some copies of a unit that were held out: how many, the rows in one, and its total loss at each penalty.
-type HeldOut = (f64, f64, Vec<f64>);
+/// A row whose leverage is this near to 1 is fitted exactly, and the others cannot predict it.
+const ROUNDING: f64 = 1e-9;
+
+/// The mean loss on held-out rows.
+pub struct Validated {
+    pub mean: f64,
+    /// Its standard error, as if the units' losses were independent.
+    pub se: f64,
+}
+
+/// Some copies of a unit that were held out.
+struct HeldOut<Loss> {
+    copies: f64,
+    /// The rows in one copy.
+    rows: f64,
+    /// One copy's total loss, at one penalty or at each.
+    loss: Loss,
+}
 
 /// Leaving a row out of a linear smoother divides its residual by 1 - its leverage.
 pub fn by_leverage(
     Rows { sample, masses }: Rows,
     losses: &[Vec<f64>],
     leverages: &[Vec<f64>],
-) -> Vec<(f64, f64)> {
+) -> Vec<Validated> {
     let at = |(losses, leverages): (&Vec<f64>, &Vec<f64>)| {
         let loss = |row: usize| {
             let leverage = masses.of(row) * leverages[row];
-            if leverage < 1.0 - 1e-9 {
+            if leverage < 1.0 - ROUNDING {
                 masses.of(row) * losses[row] / (1.0 - leverage).powi(2)
             } else {
                 f64::NAN
             }
         };
-        summarize((0..sample.rows()).map(|row| (sample.count(row), masses.of(row), loss(row))))
+        let held_out = |row| HeldOut { copies: sample.count(row), rows: masses.of(row), loss: loss(row) };
+        summarize((0..sample.rows()).map(held_out))
     };
     losses.iter().zip(leverages).map(at).collect()
 }
@@ -37,7 +54,7 @@ pub fn by_refitting(
     folds: Option<usize>,
     streams: Streams,
     limits: &Limits,
-) -> Result<Vec<(f64, f64)>> {
+) -> Result<Vec<Validated>> {
     let (sample, penalties) = (learner.rows.sample, learner.penalties.len());
     let folds = folds.filter(|&folds| (folds as u64) < sample.size());
     let _memory = limits.reserve::<f64>(as_length(
@@ -62,12 +79,16 @@ pub fn by_refitting(
             };
             let loss = |at: usize| losses.as_ref().map_or(f64::NAN, |losses| total(&|row| losses[at][row]));
             let copies = if folds.is_some() { copies } else { sample.unit_count(unit) };
-            (copies, total(&|_| 1.0), (0..penalties).map(loss).collect())
+            HeldOut { copies, rows: total(&|_| 1.0), loss: (0..penalties).map(loss).collect() }
         };
-        Ok(parts[part].iter().map(held_out).collect::<Vec<HeldOut>>())
+        Ok(parts[part].iter().map(held_out).collect::<Vec<HeldOut<Vec<f64>>>>())
     })?;
     let at = |at: usize| {
-        summarize(held_out.iter().flatten().map(|(copies, rows, losses)| (*copies, *rows, losses[at])))
+        summarize(held_out.iter().flatten().map(|&HeldOut { copies, rows, ref loss }| HeldOut {
+            copies,
+            rows,
+            loss: loss[at],
+        }))
     };
     Ok((0..penalties).map(at).collect())
 }
@@ -90,11 +111,25 @@ fn deal(learner: &Learner, folds: u64, streams: Streams) -> Vec<Vec<(usize, f64)
     parts
 }
 
-/// From each unit's copies, rows and total loss.
-fn summarize(units: impl Iterator<Item = (f64, f64, f64)> + Clone) -> (f64, f64) {
-    let total = |of: fn((f64, f64, f64)) -> f64| units.clone().map(of).sum::<f64>();
-    let (n, rows) = (total(|(copies, ..)| copies), total(|(copies, rows, _)| copies * rows));
-    let mean = total(|(copies, _, loss)| copies * loss) / rows;
-    let spread = norm(units.clone().map(|(copies, rows, loss)| copies.sqrt() * (loss - mean * rows)));
-    (mean, spread / rows * (n / (n - 1.0)).sqrt())
+/// The loss per row. As a ratio of the units' totals, its error comes from their loss less what their rows would have at that rate.
+fn summarize(units: impl Iterator<Item = HeldOut<f64>> + Clone) -> Validated {
+    let n: f64 = units.clone().map(|unit| unit.copies).sum();
+    let rows: f64 = units.clone().map(|unit| unit.copies * unit.rows).sum();
+    let mean = units.clone().map(|unit| unit.copies * unit.loss).sum::<f64>() / rows;
+    let spread = norm(units.map(|unit| unit.copies.sqrt() * (unit.loss - mean * unit.rows)));
+    Validated { mean, se: spread / rows * (n / (n - 1.0)).sqrt() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn single_rows_give_the_usual_error_of_a_mean() {
+        // The losses 1, 1, 1 and 5 have the mean 2 and the standard deviation 2.
+        let units =
+            [(3.0, 1.0), (1.0, 5.0)].into_iter().map(|(copies, loss)| HeldOut { copies, rows: 1.0, loss });
+        let Validated { mean, se } = summarize(units);
+        assert!(mean == 2.0 && (se - 1.0).abs() < 1e-14);
+    }
 }

@@ -17,6 +17,9 @@ use crate::sample::Sample;
 use crate::scheme::Streams;
 use crate::statistic::Masses;
 
+/// A fit that leaves fewer degrees of freedom than this passes through every row, but for rounding.
+const LEAST_FREEDOM: f64 = 1e-6;
+
 /// A response, its predictors, and last any sampling weights.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
@@ -92,12 +95,12 @@ impl Assessment {
         let learner = Learner::new(self.rule, rows, &self.penalties, limits.deadline)
             .ok_or(Note::UndefinedStatistic)?;
         let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
-        let fits =
-            if by_leverage { 1 } else { self.folds.unwrap_or(usize::MAX).min(as_length(sample.size())) };
-        limits.charge(
-            (self.reps as f64 + if self.folds.is_some() { fits } else { fits.min(sample.units()) } as f64)
-                * learner.cost(),
-        )?;
+        let refits = match self.folds {
+            Some(folds) => folds.min(as_length(sample.size())),
+            None if by_leverage => 1,
+            None => sample.units().min(as_length(sample.size())),
+        };
+        limits.charge((self.reps as f64 + refits as f64) * learner.cost())?;
 
         let counts = rows.weights(|unit| sample.unit_count(unit));
         let streams = Streams::new(self.seed, sample);
@@ -110,32 +113,28 @@ impl Assessment {
         let (mut resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, limits)?;
         let has_bootstrap = check_undefined(reps, self.reps).is_ok();
         if !has_bootstrap {
-            resampled.fill_with(|| bootstrap::Losses {
-                on_sample: f64::NAN,
-                on_own: f64::NAN,
-                on_omitted: f64::NAN,
-            });
+            resampled.fill_with(|| bootstrap::Losses::UNDEFINED);
         }
 
         let n: f64 = counts.iter().sum();
         let apparent = |at: usize| dot(&counts, &losses[at]) / n;
         let df = |at: usize| leverages.as_ref().map_or(f64::NAN, |leverages| dot(&counts, &leverages[at]));
-        let spare = |at: usize| if df(at) < n - 1e-6 { 1.0 - df(at) / n } else { f64::NAN };
+        let spare = |at: usize| if df(at) < n - LEAST_FREEDOM { 1.0 - df(at) / n } else { f64::NAN };
         // The errors' variance comes from the largest model.
         let variance = apparent(0) / spare(0);
         // The formulas that count parameters hold only if every row has the same weight.
         let for_even = |value: f64| if rows.masses.are_even { value } else { f64::NAN };
         let errors = |at: usize| Errors {
             apparent: apparent(at),
-            cv: held_out[at].0,
-            cv_se: held_out[at].1,
+            cv: held_out[at].mean,
+            cv_se: held_out[at].se,
             df: df(at),
             gcv: for_even(apparent(at) / spare(at).powi(2)),
             cp: for_even(apparent(at) + 2.0 * df(at) * variance / n),
             bic: for_even(apparent(at) + libm::log(n) * df(at) * variance / n),
             simple: resampled[at].on_sample,
-            corrected: apparent(at) + resampled[at].on_sample - resampled[at].on_own,
-            point_632: 0.368 * apparent(at) + 0.632 * resampled[at].on_omitted,
+            corrected: resampled[at].corrected(apparent(at)),
+            point_632: resampled[at].point_632(apparent(at)),
         };
         if !(0..losses.len()).all(|at| apparent(at).is_finite()) {
             return Err(Note::UndefinedStatistic.into());
@@ -146,7 +145,7 @@ impl Assessment {
             (lost, true) => Some(Note::DroppedReplicates(lost, self.reps)),
             (lost, false) => Some(Note::UndefinedFits(lost, self.reps)),
         });
-        if held_out.iter().any(|(cv, _)| cv.is_nan()) {
+        if held_out.iter().any(|cv| cv.mean.is_nan()) {
             notes.add(Note::UndefinedFold);
         }
         Ok(((0..losses.len()).map(errors).collect(), reps, notes))
@@ -165,6 +164,7 @@ pub fn spline_penalty(rows: Rows, limits: &Limits) -> Result<f64> {
     let sample = rows.sample;
     let counts = rows.weights(|unit| sample.unit_count(unit));
     let n: f64 = counts.iter().sum();
+    // From 10⁻⁸ to 10 for each row.
     let penalties: Vec<f64> = (-16..=2).map(|power| n * libm::pow(10.0, f64::from(power) / 2.0)).collect();
     let _memory = limits.reserve::<f64>(sample.rows() * (10 + 2 * penalties.len()))?;
     let learner =

@@ -10,13 +10,17 @@ use crate::sample::Sample;
 /// The most splits on the way to a leaf.
 const DEEPEST: usize = 30;
 
+/// Costs or purities that differ by less than this share are tied, and the smaller tree or the earlier split wins.
+const TIE: f64 = 1e-12;
+
 struct Grower<'a> {
     sample: &'a Sample,
     /// The number of columns before any sampling weights.
     width: usize,
     weights: &'a [f64],
-    /// Each row's class, numbered from 0, and how many there are.
-    classes: (Vec<usize>, usize),
+    /// Each row's class, numbered from 0.
+    class_of: Vec<usize>,
+    classes: usize,
     /// What a leaf costs at each penalty, in misclassified rows.
     leaf_costs: Vec<f64>,
     losses: Vec<Vec<f64>>,
@@ -29,14 +33,15 @@ pub fn losses(given: Rows, weights: &[f64], penalties: &[f64], deadline: Deadlin
     let mut labels: Vec<f64> = (0..sample.rows()).map(|row| sample.value(row, 0)).collect();
     labels.sort_unstable_by(f64::total_cmp);
     labels.dedup();
-    let classes =
+    let class_of =
         (0..sample.rows()).map(|row| labels.partition_point(|&label| label < sample.value(row, 0))).collect();
     let total: f64 = weights.iter().sum();
     let mut grower = Grower {
         sample,
         width: given.width(),
         weights,
-        classes: (classes, labels.len()),
+        class_of,
+        classes: labels.len(),
         leaf_costs: penalties.iter().map(|penalty| penalty * total).collect(),
         losses: vec![vec![0.0; sample.rows()]; penalties.len()],
         deadline,
@@ -48,8 +53,8 @@ pub fn losses(given: Rows, weights: &[f64], penalties: &[f64], deadline: Deadlin
 impl Grower<'_> {
     /// Records the losses of `rows` under their best subtree at each penalty, and gives its costs.
     fn grow(&mut self, rows: &mut [usize], depth: usize) -> Vec<f64> {
-        let mut counts = vec![0.0; self.classes.1];
-        rows.iter().for_each(|&row| counts[self.classes.0[row]] += self.weights[row]);
+        let mut counts = vec![0.0; self.classes];
+        rows.iter().for_each(|&row| counts[self.class_of[row]] += self.weights[row]);
         let majority =
             (0..counts.len()).fold(0, |best, class| if counts[class] > counts[best] { class } else { best });
         let errors = counts.iter().sum::<f64>() - counts[majority];
@@ -68,9 +73,9 @@ impl Grower<'_> {
                 .collect();
         }
         for ((cost, leaf_cost), losses) in costs.iter_mut().zip(&self.leaf_costs).zip(&mut self.losses) {
-            if errors + leaf_cost <= *cost * (1.0 + 1e-12) {
+            if errors + leaf_cost <= *cost * (1.0 + TIE) {
                 *cost = errors + leaf_cost;
-                rows.iter().for_each(|&row| losses[row] = f64::from(self.classes.0[row] != majority));
+                rows.iter().for_each(|&row| losses[row] = f64::from(self.class_of[row] != majority));
             }
         }
         costs
@@ -90,14 +95,15 @@ impl Grower<'_> {
             // Each side's sum of squared counts.
             let (mut left, mut right) = (0.0, counts.iter().map(|count| count * count).sum::<f64>());
             for pair in rows.windows(2) {
-                let (class, weight) = (self.classes.0[pair[0]], self.weights[pair[0]]);
+                let (class, weight) = (self.class_of[pair[0]], self.weights[pair[0]]);
                 left += weight * (2.0 * passed[class] + weight);
                 right -= weight * (2.0 * (counts[class] - passed[class]) - weight);
                 (passed[class], size) = (passed[class] + weight, size + weight);
+                // A side of n rows has the impurity n - Σ count² / n, so the least has the greatest of this.
                 let purity = left / size + right / (total - size);
                 let low = value(pair[0]);
                 let high = value(pair[1]);
-                if low < high && purity > purest * (1.0 + 1e-12) {
+                if low < high && purity > purest * (1.0 + TIE) {
                     (purest, best) = (purity, Some((column, low.midpoint(high).min(high.next_down()))));
                 }
             }
