@@ -22,7 +22,7 @@ const MOST_ROWS: f64 = (1_u64 << 52) as f64;
 const LEAST_SUM: f64 = 1e-280;
 
 /// One arm's sums.
-struct ArmSums {
+struct ScannedArm {
     rows: f64,
     ratio: f64,
     /// The sign that all its numerators have, if they have one.
@@ -38,7 +38,7 @@ struct ArmSums {
     freedom: f64,
 }
 
-impl ArmSums {
+impl ScannedArm {
     /// `None` if a denominator is negative, or a sum has too few digits.
     fn new(fractions: &Fractions, arm: usize, limits: &Limits) -> Result<Option<Self>> {
         let first = |y: f64, d: f64| [1.0, y, d, y.abs(), f64::from(d < 0.0)];
@@ -75,7 +75,7 @@ impl ArmSums {
 /// A mean or a ratio, or the contrast between those of two arms.
 pub struct Scan {
     /// The control first.
-    arms: Vec<ArmSums>,
+    arms: Vec<ScannedArm>,
     units: Affine,
     contrast: Contrast,
     has_denominator: bool,
@@ -90,8 +90,8 @@ impl Scan {
         limits: &Limits,
     ) -> Result<Option<Self>> {
         let order = [fractions.control, 1 - fractions.control].into_iter().take(fractions.arms);
-        let arms: Option<Vec<ArmSums>> =
-            order.map(|arm| ArmSums::new(fractions, arm, limits)).collect::<Result<_>>()?;
+        let arms: Option<Vec<ScannedArm>> =
+            order.map(|arm| ScannedArm::new(fractions, arm, limits)).collect::<Result<_>>()?;
         Ok(arms.map(|arms| Self { arms, units, contrast, has_denominator: fractions.has_denominator }))
     }
 
@@ -134,7 +134,7 @@ impl Scan {
     }
 
     /// Each arm, and its pull as a share of that error. The squares of the shares add up to 1.
-    fn shares(&self) -> impl Iterator<Item = (&ArmSums, f64)> {
+    fn shares(&self) -> impl Iterator<Item = (&ScannedArm, f64)> {
         let error = self.plain_error();
         self.arms.iter().enumerate().map(move |(index, arm)| (arm, self.pull(index) / error))
     }
@@ -157,7 +157,7 @@ impl Scan {
 
     /// The effective degrees of freedom of the standard error.
     pub fn freedom(&self) -> f64 {
-        let part = |(arm, share): (&ArmSums, f64)| ArmVariance {
+        let part = |(arm, share): (&ScannedArm, f64)| ArmVariance {
             variance: share * share * arm.corrected_squares,
             freedom: arm.freedom,
             units: arm.rows,
@@ -168,7 +168,7 @@ impl Scan {
 
     /// The estimate at weights that lie so many standard `errors` along the least favourable direction.
     pub fn along(&self, errors: f64) -> f64 {
-        let moved = |(arm, share): (&ArmSums, f64)| {
+        let moved = |(arm, share): (&ScannedArm, f64)| {
             let step = errors * share;
             arm.ratio + step * arm.error / (1.0 + step * arm.with_leverages)
         };

@@ -1,6 +1,6 @@
 //! The methods, and where each one's limits come from.
 
-use super::recipe::{Origin, Recipe};
+use super::procedure::{Origin, Procedure};
 use super::{
     Curve, Interval, Settings, abc, auto, bca, empirical, fieller, order, percentile, pitman, score, search,
     standard, studentized, tilted,
@@ -72,63 +72,65 @@ pub enum Method {
 
 impl Method {
     /// The one place that says what each method is.
-    pub(super) fn recipe(self) -> Recipe {
+    pub(super) fn procedure(self) -> Procedure {
         match self {
-            Self::Auto => Recipe::simulation(auto::curve),
+            Self::Auto => Procedure::simulation(auto::curve),
 
-            Self::Bca => Recipe::new(Origin::Bca).trusting_plug_in(),
-            Self::Expanded => Recipe::new(Origin::Expanded),
-            Self::Bc => Recipe::of_replicates(bca::bias_corrected).trusting_plug_in(),
-            Self::Percentile => Recipe::of_replicates(percentile::plain).trusting_plug_in(),
-            Self::Basic => Recipe::of_replicates(percentile::basic).trusting_plug_in(),
-            Self::Normal => Recipe::of_replicates(standard::normal).without_tails().trusting_plug_in(),
+            Self::Bca => Procedure::new(Origin::Bca).trusting_plug_in(),
+            Self::Expanded => Procedure::new(Origin::Expanded),
+            Self::Bc => Procedure::of_replicates(bca::bias_corrected).trusting_plug_in(),
+            Self::Percentile => Procedure::of_replicates(percentile::plain).trusting_plug_in(),
+            Self::Basic => Procedure::of_replicates(percentile::basic).trusting_plug_in(),
+            Self::Normal => Procedure::of_replicates(standard::normal).without_tails().trusting_plug_in(),
 
-            Self::Wald => Recipe::formula(|estimator, _| standard::wald(estimator)),
-            Self::Student => Recipe::formula(|estimator, _| standard::student(estimator)),
+            Self::Wald => Procedure::formula(|estimator, _| standard::wald(estimator)),
+            Self::Student => Procedure::formula(|estimator, _| standard::student(estimator)),
             Self::DesignT => {
-                Recipe::formula(|estimator, _| auto::student(estimator, 0, &estimator.uncertainty()?))
+                Procedure::formula(|estimator, _| auto::student(estimator, 0, &estimator.uncertainty()?))
             }
-            Self::Johnson => Recipe::formula(|estimator, _| standard::johnson(estimator)),
-            Self::Edgeworth => Recipe::formula(|estimator, _| standard::edgeworth(estimator)),
-            Self::Abc | Self::Abcq => Recipe::formula(abc::curve).trusting_plug_in(),
+            Self::Johnson => Procedure::formula(|estimator, _| standard::johnson(estimator)),
+            Self::Edgeworth => Procedure::formula(|estimator, _| standard::edgeworth(estimator)),
+            Self::Abc | Self::Abcq => Procedure::formula(abc::curve).trusting_plug_in(),
             Self::Likelihood => {
-                Recipe::formula(|estimator, _| empirical::curve(estimator)).trusting_plug_in()
+                Procedure::formula(|estimator, _| empirical::curve(estimator)).trusting_plug_in()
             }
-            Self::Order => Recipe::formula(|estimator, _| order::curve(estimator)),
-            Self::Wilson | Self::Score => Recipe::formula(score::curve),
-            Self::Fieller => Recipe::formula(|estimator, _| fieller::curve(estimator)),
-            Self::Pitman => Recipe::formula(pitman::curve),
+            Self::Order => Procedure::formula(|estimator, _| order::curve(estimator)),
+            Self::Wilson | Self::Score => Procedure::formula(score::curve),
+            Self::Fieller => Procedure::formula(|estimator, _| fieller::curve(estimator)),
+            Self::Pitman => Procedure::formula(pitman::curve),
 
-            Self::Studentized | Self::Symmetric | Self::Stabilized => Recipe::simulation(studentized::curve),
-            Self::Tilt => Recipe::simulation(tilted::exponential).trusting_plug_in(),
-            Self::TiltMl => Recipe::simulation(tilted::by_likelihood).trusting_plug_in(),
-            Self::RobbinsMonro => Recipe::simulation(search::curve).without_tails(),
+            Self::Studentized | Self::Symmetric | Self::Stabilized => {
+                Procedure::simulation(studentized::curve)
+            }
+            Self::Tilt => Procedure::simulation(tilted::exponential).trusting_plug_in(),
+            Self::TiltMl => Procedure::simulation(tilted::by_likelihood).trusting_plug_in(),
+            Self::RobbinsMonro => Procedure::simulation(search::curve).without_tails(),
 
             Self::Selected => {
-                Recipe::simulation(|_, _| unreachable!("it chooses at one level")).without_tails()
+                Procedure::simulation(|_, _| unreachable!("it chooses at one level")).without_tails()
             }
-            Self::Permutation => Recipe::simulation(|_, _| unreachable!("it searches at one level")),
+            Self::Permutation => Procedure::simulation(|_, _| unreachable!("it searches at one level")),
         }
     }
 
     /// Whether limits are read from the tails of the replicates, which must then be many enough.
     pub fn reads_tails(self) -> bool {
-        self.recipe().reads_tails
+        self.procedure().reads_tails
     }
 
     /// Whether it draws anything.
     pub fn simulates(self) -> bool {
-        !matches!(self.recipe().origin, Origin::Formula(_))
+        !matches!(self.procedure().origin, Origin::Formula(_))
     }
 
     /// Whether it needs nothing but one output's replicates, and perhaps its jackknife.
     pub fn reads_replicates(self) -> bool {
-        matches!(self.recipe().origin, Origin::Replicates(_) | Origin::Bca | Origin::Expanded)
+        matches!(self.procedure().origin, Origin::Replicates(_) | Origin::Bca | Origin::Expanded)
     }
 
     /// Whether it reads the jackknife as well as the replicates.
     pub fn is_accelerated(self) -> bool {
-        matches!(self.recipe().origin, Origin::Bca | Origin::Expanded)
+        matches!(self.procedure().origin, Origin::Bca | Origin::Expanded)
     }
 
     /// Refuses a bootstrap and a jackknife that would together be too much work, before either starts.
@@ -142,7 +144,7 @@ impl Method {
     /// This method's limits for the first output of `estimator`.
     pub fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
         let bootstrap = &settings.bootstrap;
-        let mut curve = match self.recipe().origin {
+        let mut curve = match self.procedure().origin {
             Origin::Formula(curve) | Origin::Simulation(curve) => {
                 curve(estimator, &Settings { method: self, ..*settings })?
             }
@@ -168,7 +170,7 @@ impl Method {
         delta: impl FnOnce() -> Result<Delta>,
     ) -> Result<Curve<'a>> {
         let acceleration = if self.is_accelerated() { acceleration()? } else { 0.0 };
-        Ok(match self.recipe().origin {
+        Ok(match self.procedure().origin {
             Origin::Expanded => bca::expanded(estimator, &replicates, acceleration, delta()?),
             _ => self.of_values(replicates, acceleration, estimator.sample.size()),
         })
@@ -177,7 +179,7 @@ impl Method {
     /// The limits from the replicates of a sample of `n` units, by a method that needs nothing else of it.
     pub fn of_values<'a>(self, replicates: Replicates, acceleration: f64, n: u64) -> Curve<'a> {
         let interval = Interval::around(&replicates, self, n);
-        let limit = match self.recipe().origin {
+        let limit = match self.procedure().origin {
             Origin::Replicates(read) => read(replicates),
             _ => bca::accelerated(&replicates, acceleration),
         };

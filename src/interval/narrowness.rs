@@ -28,7 +28,7 @@ impl Method {
         uncertainty: impl FnOnce() -> Result<Uncertainty>,
     ) -> Result<Option<Note>> {
         let (sample, statistic) = (estimator.sample, estimator.statistic);
-        if !self.recipe().trusts_plug_in
+        if !self.procedure().trusts_plug_in
             || statistic.has_extreme()
             || statistic.is_refitted()
             || statistic.needs_time() && errors.is_some()

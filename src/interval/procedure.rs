@@ -24,7 +24,7 @@ pub enum Origin {
 
 /// How a method finds its limits, and what follows from that.
 #[derive(Clone, Copy)]
-pub struct Recipe {
+pub struct Procedure {
     pub origin: Origin,
     /// Whether limits are read from the tails of the replicates.
     pub reads_tails: bool,
@@ -32,8 +32,8 @@ pub struct Recipe {
     pub trusts_plug_in: bool,
 }
 
-impl Recipe {
-    /// The usual recipe: whatever is drawn is read in its tails, and the variance has the divisor n - 1.
+impl Procedure {
+    /// The usual procedure: whatever is drawn is read in its tails, and the variance has the divisor n - 1.
     pub fn new(origin: Origin) -> Self {
         Self { origin, reads_tails: !matches!(origin, Origin::Formula(_)), trusts_plug_in: false }
     }
