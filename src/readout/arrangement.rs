@@ -72,7 +72,7 @@ impl<'a> Arrangement<'a> {
         let needs_parts = metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
         let by_cluster = needs_parts.then(|| ByCluster::new(table, design, limits)).transpose()?;
         let merging = |metric: &Metric| match by_cluster.as_ref().filter(|_| may_merge(metric)) {
-            Some(rows) => metric.statistic.merging(rows, &metric.columns, table, limits),
+            Some(rows) => metric.statistic.merging(rows, &metric.columns, limits),
             None => Ok(None),
         };
         let work = COST_OF_LOOK * (metrics.len() * table.rows()) as f64;

@@ -85,6 +85,12 @@ impl<'a> ByCluster<'a> {
         self.layout.with_rows_replaced(most_each * self.parts.parts(), width, fill, limits)
     }
 
+    /// The rows of one of the [layout](Self::layout)'s arms.
+    pub fn in_arm(&self, arm: usize) -> impl Iterator<Item = usize> {
+        let parts = self.parts.together().into_iter().flatten().enumerate();
+        parts.filter(move |&(part, _)| self.layout.arm(part) == arm).flat_map(|(_, rows)| rows)
+    }
+
     /// A table of one column, with the counts and no labels.
     pub fn column(&self, column: usize) -> &Table {
         &self.columns[column]

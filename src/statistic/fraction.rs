@@ -48,7 +48,8 @@ impl Statistic {
     }
 }
 
-fn has_three_values(mut values: impl Iterator<Item = f64>) -> bool {
+/// Whether there are more than the two that a proportion has.
+pub(super) fn has_three_values(mut values: impl Iterator<Item = f64>) -> bool {
     let Some(first) = values.next() else { return false };
     let Some(second) = values.find(|&x| x != first) else { return false };
     values.any(|x| x != first && x != second)

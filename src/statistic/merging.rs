@@ -7,10 +7,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
 use super::Statistic;
 use super::formula::{Formula, Step};
+use super::fraction::has_three_values;
 use super::program::{Call, Requirement};
 use super::within::Clusters;
 use crate::error::Result;
@@ -114,37 +113,20 @@ impl Terms<'_> {
         all(self.parts, is_amount) && self.wholes.is_none_or(|wholes| all(wholes, is_amount))
     }
 
-    /// Whether each of so many `arms` shows that it is no proportion: a mean by a third value, and a ratio by a row that is no flag.
-    fn are_no_proportion(self, arms: usize, arm_of: impl Fn(usize) -> usize) -> bool {
-        let (mut seen, mut is_shown, mut shown) =
-            (vec![SmallVec::<[f64; 3]>::new(); arms], vec![false; arms], 0);
-        self.parts.iter().enumerate().any(|(row, &part)| {
-            let arm = arm_of(row);
-            if !is_shown[arm] {
-                is_shown[arm] = match self.wholes {
-                    Some(wholes) => !Terms { parts: &[part], wholes: Some(&[wholes[row]]) }.are_flags(),
-                    None => {
-                        let is_new = !seen[arm].contains(&part);
-                        seen[arm].extend(is_new.then_some(part));
-                        seen[arm].len() == 3
-                    }
-                };
-                shown += usize::from(is_shown[arm]);
+    /// Whether these `rows` show that they are no proportion: a mean by a third value, and a ratio by a row that is no flag.
+    fn are_no_proportion(self, mut rows: impl Iterator<Item = usize>) -> bool {
+        match self.wholes {
+            None => has_three_values(rows.map(|row| self.parts[row])),
+            Some(wholes) => {
+                rows.any(|row| !matches!([self.parts[row], wholes[row]], [0.0, 0.0 | 1.0] | [1.0, 1.0]))
             }
-            shown == arms
-        })
+        }
     }
 }
 
 impl Statistic {
-    /// How to merge `rows`, if that can be done and is worth it. Its inputs are their `columns`, and `table` has their labels.
-    pub fn merging(
-        &self,
-        rows: &ByCluster,
-        columns: &[usize],
-        table: &Table,
-        limits: &Limits,
-    ) -> Result<Option<Merging>> {
+    /// How to merge `rows`, if that can be done and is worth it. Its inputs are their `columns`.
+    pub fn merging(&self, rows: &ByCluster, columns: &[usize], limits: &Limits) -> Result<Option<Merging>> {
         let (inputs, parts, layout) = (Inputs { rows, columns }, &rows.parts, rows.layout());
         let is_worth_it = rows.counts().rows() >= FEWEST_ROWS_EACH * parts.parts()
             && (0..layout.arms()).all(|arm| layout.arm_size(arm) >= FEWEST_IN_ARM as u64);
@@ -153,7 +135,7 @@ impl Statistic {
         }
         limits.check_time()?;
         // Two computed columns, each with its counts.
-        let _memory = limits.reserve::<[f64; 4]>(table.rows())?;
+        let _memory = limits.reserve::<[f64; 4]>(rows.counts().rows())?;
         let statistic = self.without_conditions(|condition| inputs.all_meet(condition)).into_owned();
         if !statistic.is_fraction() || statistic.has_masses() {
             return Ok(None);
@@ -161,12 +143,10 @@ impl Statistic {
         let columns: Vec<_> = statistic.summed().map(|formula| inputs.table_of(formula)).collect();
         let terms =
             Terms { parts: columns[0].values(), wholes: columns.get(1).map(|wholes| wholes.values()) };
-        let labels = table.labels(Role::Arm);
-        let arm_of = |row: usize| labels.map_or(0, |labels| labels.code_of(parts.labelled_as(row)) as usize);
-        let arms = labels.map_or(1, |labels| labels.distinct().count());
+        let are_no_proportion = |arm: usize| terms.are_no_proportion(rows.in_arm(arm));
         let values = if terms.are_flags() {
             Values::Flags
-        } else if terms.are_no_proportion(arms, arm_of) && terms.are_amounts() {
+        } else if (0..layout.arms()).all(are_no_proportion) && terms.are_amounts() {
             Values::Amounts
         } else {
             return Ok(None);
