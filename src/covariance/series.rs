@@ -7,7 +7,7 @@
 //! A persistent series has less power at those frequencies than at 0. Each projection is therefore
 //! raised by the shortfall that a first-order autoregression would have there.
 //!
-//! Slow cosines cannot see inside a short stretch, such as a week's promotion in a year, and an
+//! Slow cosines cannot see inside a short stretch, such as a month's promotion in a year, and an
 //! estimate's residuals cancel over it. Where such a stretch carries the error, what they miss is
 //! made up from an autoregression too.
 
@@ -28,6 +28,13 @@ const BIAS_ALLOWED: f64 = 1.5;
 
 /// The correction grows without bound as the autocorrelation nears 1, so that is held below this.
 const MOST_PERSISTENCE: f64 = 0.97;
+
+/// A stretch of a month or two in a year spans only a few cosines, so what they do see of it is mostly noise.
+/// Making up only what they miss on average leaves it covered 91% of the time, and this many times that, 95%.
+const MISSED_ALLOWED: f64 = 3.0;
+
+/// Neighbours are taken to offset one another only by what lies beyond this many standard errors.
+const ERRORS_OF_CHANCE: f64 = 3.0;
 
 /// A value whose square is below this share of them all is the rounding of 0.
 const ROUNDING: f64 = 1e-22;
@@ -54,8 +61,8 @@ pub(super) fn component(influence: &[f64]) -> Component {
     let stretch = carrying_stretch(&centred, plug_in);
     let within = by_autoregression(&centred, plug_in, stretch);
     // A stretch's mean takes up length / stretch of the cosines, where the whole series' takes one.
-    let missed_share = ((centred.len() as f64 / stretch - 1.0) / cosines).clamp(0.0, 1.0);
-    let made_up = (slow.value + missed_share * within.value).min(within.value);
+    let missed_share = (centred.len() as f64 / stretch - 1.0) / cosines;
+    let made_up = (slow.value + MISSED_ALLOWED * missed_share * within.value).min(within.value);
     let freedom = slow.freedom.min(within.freedom).max(1.0);
     Component { plug_in, unbiased: slow.value.max(made_up), freedom }
 }
@@ -89,10 +96,13 @@ fn by_autoregression(centred: &[f64], squares: f64, stretch: f64) -> Variance {
     let sign = |l: &f64| if l * l > ROUNDING * squares { l.signum() } else { 0.0 };
     let signs: Vec<f64> = centred.iter().map(sign).collect();
     let mean = total(&signs) / signs.len() as f64;
-    let of_signs = Persistence::of_steps(&signs.iter().map(|sign| sign - mean).collect::<Vec<_>>());
-    let rho = libm::sin(0.5 * PI * of_signs.correlation).min(MOST_PERSISTENCE);
+    let signs: Vec<f64> = signs.iter().map(|sign| sign - mean).collect();
+    // It is negative where the arms take turns from day to day, so that a slow movement cancels.
+    let offsetting = (autocorrelation(&signs).0 + ERRORS_OF_CHANCE / (signs.len() as f64).sqrt()).min(0.0);
+    let of_signs = Persistence::of_steps(&signs).correlation + offsetting;
+    let rho = libm::sin(0.5 * PI * of_signs).clamp(-MOST_PERSISTENCE, MOST_PERSISTENCE);
 
-    let edge_effect = 2.0 * rho * (1.0 - libm::pow(rho, stretch)) / (stretch * (1.0 - rho).powi(2));
+    let edge_effect = 2.0 * rho * (1.0 - libm::pow(rho.max(0.0), stretch)) / (stretch * (1.0 - rho).powi(2));
     let inflation = (1.0 + rho) / (1.0 - rho) - edge_effect;
     let independent_values = stretch / inflation;
     Variance { value: squares * inflation * unbiasing(independent_values), freedom: independent_values }
@@ -157,12 +167,40 @@ fn autocorrelation(series: &[f64]) -> (f64, f64) {
 
 #[cfg(test)]
 mod tests {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{RngExt, SeedableRng};
+    use rand_distr::StandardNormal;
+
     use super::*;
+    use crate::number::student;
 
     #[test]
     fn a_cosine_projects_on_itself_alone() {
         let wave: Vec<f64> = (0..50).map(|t| libm::cos(3.0 * PI * (f64::from(t) + 0.5) / 50.0)).collect();
         assert!((projection(&wave, 3.0 * PI / 50.0) - 25.0).abs() < 1e-11);
         assert!(projection(&wave, 2.0 * PI / 50.0).abs() < 1e-11);
+    }
+
+    #[test]
+    fn limits_for_a_month_and_a_half_within_a_year_hold_their_level() {
+        const TRIALS: usize = 4000;
+        let (mut generator, stretch) = (Xoshiro256PlusPlus::seed_from_u64(0), 100..145);
+        let weight = |day: usize| if stretch.contains(&day) { 1.0 / 45.0 } else { -1.0 / 320.0 };
+        let covers = |_: &usize| {
+            // An autoregression with the correlation 0.8 and the variance 1.
+            let mut level: f64 = generator.sample(StandardNormal);
+            let mut step = |_| {
+                level = 0.8 * level + 0.6 * generator.sample::<f64, _>(StandardNormal);
+                level
+            };
+            let series: Vec<f64> = (0..365).map(&mut step).collect();
+            let inside = total(&series[stretch.clone()]) / 45.0;
+            let outside = (total(&series) - 45.0 * inside) / 320.0;
+            let residual = |day: usize| series[day] - if stretch.contains(&day) { inside } else { outside };
+            let found = component(&(0..365).map(|day| weight(day) * residual(day)).collect::<Vec<_>>());
+            (inside - outside).abs() < student::quantile(0.975, found.freedom) * found.unbiased.sqrt()
+        };
+        let coverage = (0..TRIALS).filter(covers).count() as f64 / TRIALS as f64;
+        assert!((coverage - 0.95).abs() < 4.5 * (0.95 * 0.05 / TRIALS as f64).sqrt(), "{coverage}");
     }
 }
