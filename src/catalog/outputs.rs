@@ -1,6 +1,7 @@
 //! An interval for each output of a model, all from the same resamples.
 
 use super::request::{Request, refuse};
+use super::settings::REPS;
 use super::study::Study;
 use super::take::check_reps;
 use super::{Choice, Constant, Job, Value};
@@ -27,8 +28,8 @@ impl Request {
         let mut study = Study::of(Statistic::of_columns("mean", 1)?, design.clone());
         let (level, method) = (self.level()?, self.choice("method")?.unwrap_or(Method::Auto));
         let bootstrap = match errors {
-            Some(_) => Bootstrap::ordinary(self.reps(super::functions::REPS, 2)?, self.seed()?),
-            None => self.bootstrap(&mut study, super::functions::REPS)?,
+            Some(_) => Bootstrap::ordinary(self.reps(REPS, 2)?, self.seed()?),
+            None => self.bootstrap(&mut study, REPS)?,
         };
         if matches!(
             bootstrap.resampling,

@@ -10,6 +10,12 @@ use crate::sample::{Label, Notation};
 /// The most replicates that a call may ask for.
 pub const MAX_REPS: usize = 10_000_000;
 
+/// The replicates behind an estimate or an interval, by default. They leave 50 beyond each 95% limit.
+pub(super) const REPS: usize = 2000;
+
+/// The replicates behind a test, by default. With the observed arrangement they make 10,000, so p-values are round.
+pub(super) const TEST_REPS: usize = 9999;
+
 /// A setting that the extension adds.
 pub struct Setting {
     /// Its name.

@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use crate::support::files;
+
 fn page() -> String {
     fs::read_to_string("docs/architecture.md").unwrap()
 }
@@ -31,6 +33,54 @@ fn each_module_imports_only_from_those_listed_before_it() {
             let used = path.split(|c: char| !c.is_alphanumeric()).next().unwrap();
             assert!(modules[..=place].contains(&used), "{module} uses {used}");
         }
+    }
+}
+
+/// The names that follow `super::` or `crate::` in `source`, with all that a `use` lists in braces.
+fn names_reached(source: &str) -> Vec<&str> {
+    let is_in_name = |c: char| c.is_alphanumeric() || c == '_';
+    let code = source.lines().filter(|line| !line.trim_start().starts_with("//"));
+    let (mut names, mut is_within_use) = (Vec::new(), false);
+    for line in code {
+        let statement = line.trim_start().trim_start_matches("pub(super) ").trim_start_matches("pub ");
+        is_within_use |= statement.starts_with("use super::") || statement.starts_with("use crate::");
+        if is_within_use {
+            names.extend(line.split(|c| !is_in_name(c)));
+        } else {
+            let paths = line.split(|c| !is_in_name(c) && c != ':');
+            let own = paths.filter(|path| path.starts_with("super::") || path.starts_with("crate::"));
+            names.extend(own.flat_map(|path| path.split("::")));
+        }
+        is_within_use &= !line.ends_with(';');
+    }
+    names
+}
+
+#[test]
+fn a_name_is_reached_by_a_use_of_several_lines_or_by_a_path_but_not_by_a_comment() {
+    let source = "use super::{\n    a,\n    b::C,\n};\n// super::d\nlet e = f(super::g::H);";
+    let reached = names_reached(source);
+    assert!(["a", "b", "C", "g", "H"].iter().all(|name| reached.contains(name)), "{reached:?}");
+    assert!(["d", "e", "f"].iter().all(|name| !reached.contains(name)), "{reached:?}");
+}
+
+#[test]
+fn what_the_catalogs_functions_are_built_from_does_not_import_them() {
+    // These list, register or describe the functions, and no function uses them.
+    let readers = ["mod.rs", "lists.rs", "macros.rs", "stored.rs"].map(|name| format!("src/catalog/{name}"));
+    for path in files("src/catalog", "rs").iter().filter(|path| !readers.contains(path)) {
+        let source = source(Path::new(path));
+        let is_of_functions = |name: &&str| ["functions", "FUNCTIONS"].contains(name);
+        assert_eq!(names_reached(&source).into_iter().find(is_of_functions), None, "in {path}");
+    }
+}
+
+#[test]
+fn models_and_rank_statistics_do_not_import_the_list_of_aggregates() {
+    for folder in ["statistic/model", "statistic/rank"] {
+        let source = source(&Path::new("src").join(folder));
+        let is_of_the_list = |name: &&str| ["aggregate", "Aggregate"].contains(name);
+        assert_eq!(names_reached(&source).into_iter().find(is_of_the_list), None, "in {folder}");
     }
 }
 

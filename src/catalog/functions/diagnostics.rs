@@ -1,7 +1,8 @@
 //! A closer look at a bootstrap, and at each unit's part in an estimate.
 
-use super::{ANY_COLUMNS, REPS, STATISTIC, STUDY};
+use super::{ANY_COLUMNS, STATISTIC, STUDY};
 use crate::catalog::request::Request;
+use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Traced};

@@ -1,7 +1,8 @@
 //! Standard errors, biases and replicates.
 
-use super::{ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY};
+use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling, Traced};

@@ -1,7 +1,8 @@
 //! What the data say beyond one interval: a likelihood, and the prospects of a future study.
 
-use super::{ANY_COLUMNS, LEVEL, REPS, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
+use super::{ANY_COLUMNS, LEVEL, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Bootstrap;

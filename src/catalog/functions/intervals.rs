@@ -1,8 +1,9 @@
 //! Bootstrap intervals, and their plot.
 
 use super::errors::check_equally_likely;
-use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, REPS, SERIES, STATISTIC_AND_LEVEL, STUDY};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::REPS;
 use crate::catalog::study::Study;
 use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Value};

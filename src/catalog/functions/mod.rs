@@ -60,10 +60,6 @@ pub static FUNCTIONS: &[&Function] = &[
     &memory::RESAMPLE_MEMORY,
 ];
 
-/// Replicates by default, for an estimate and for a test.
-pub(super) const REPS: usize = 2000;
-const TEST_REPS: usize = 9999;
-
 const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
 const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";

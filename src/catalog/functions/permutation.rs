@@ -1,9 +1,10 @@
 //! Permutation tests, and the intervals that invert them.
 
+use super::LEVEL;
 use super::tests::check_studentize;
-use super::{LEVEL, TEST_REPS};
 use crate::catalog::columns::{MOST_STATISTICS, Written, name_columns};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::TEST_REPS;
 use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Form, Function, Job, Shape};
 use crate::error::Result;

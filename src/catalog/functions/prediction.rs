@@ -1,7 +1,7 @@
 //! Prediction error.
 
-use super::REPS;
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::note::Note;

@@ -1,8 +1,9 @@
 //! Sketches: bootstraps that keep no rows.
 
-use super::{ANY_COLUMNS, LEVEL, REPS};
+use super::{ANY_COLUMNS, LEVEL};
 use crate::catalog::columns::name_columns;
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::REPS;
 use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Value};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Method};

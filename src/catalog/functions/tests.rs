@@ -1,7 +1,8 @@
 //! The bootstrap test, and the tests of shares and of modes.
 
-use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, REPS, SERIES, STATISTIC, STUDY, TEST_REPS};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::settings::{REPS, TEST_REPS};
 use crate::catalog::study::Study;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape};
 use crate::error::Result;

@@ -1,7 +1,8 @@
 //! A bootstrap written in plain SQL: the weights for it, and the interval from its replicates.
 
+use super::LEVEL;
 use super::sketches::{check_ids, interval};
-use super::{LEVEL, REPS};
+use crate::catalog::settings::REPS;
 use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Replicates;
