@@ -3,10 +3,7 @@
 //!
 //! A macro passes its call as one STRUCT, which keeps the names that such a host would drop.
 
-use super::{Argument, FUNCTIONS, Form, Function, Kind, SETTINGS, SqlType};
-
-/// The options that are columns.
-const COLUMNS: [&str; 8] = ["compare", "cluster", "strata", "freq", "weight", "time", "segment", "covariate"];
+use super::{Argument, FUNCTIONS, Form, Function, Kind, NamedOption, SETTINGS, SqlType};
 
 /// The first field of a macro's STRUCT. It is `ROWS` if every positional argument was gathered
 /// by `list`, be it a column or not, and `LISTS` if they are as in a `list_` call.
@@ -62,7 +59,7 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
     }
     let unwrap = |(index, argument): (usize, Argument)| {
         let is_column = match &argument.name {
-            Some(name) => COLUMNS.contains(&name.to_lowercase().as_str()),
+            Some(name) => NamedOption::is_column(&name.to_lowercase()),
             None => {
                 let is_list_of_constants = argument.sql_type.is_textual() || function.takes("shares");
                 gathered || index < required || !is_list_of_constants && elements(&argument).is_some()
@@ -171,7 +168,7 @@ fn macro_for(function: &Function, of_lists: bool) -> String {
     let parameters: Vec<String> =
         names[1..].iter().map(|name| format!("\"{name}\" := {}", UNSET.0)).collect();
     let field = |(index, name): (usize, &String)| match !of_lists
-        && (index <= POSITIONS || COLUMNS.contains(&name.as_str()))
+        && (index <= POSITIONS || NamedOption::is_column(name))
     {
         true => format!("\"{name}\": resample_gather(\"{name}\")"),
         false => format!("\"{name}\": \"{name}\""),

@@ -19,15 +19,17 @@ mod study;
 mod suitability;
 mod take;
 mod value;
+mod words;
 
 use std::ops::RangeInclusive;
 
 pub use argument::{Argument, Constant, Kind, Source, SqlType, Storage};
 pub use call::{Call, Inputs, Job, Reading};
 pub use functions::FUNCTIONS;
-pub use options::{Choice, OPTIONS, Parameter};
+pub use options::{Accepts, NamedOption, OPTIONS, WordList};
 pub use settings::{HOST_SETTINGS, MAX_REPS, SETTINGS, Setting, Settings};
 pub use value::{Shape, Value};
+pub use words::Choice;
 
 use crate::error::Result;
 pub use crate::sample::Collation;

@@ -4,7 +4,7 @@ use super::request::{Request, refuse};
 use super::settings::REPS;
 use super::study::Study;
 use super::take::check_reps;
-use super::{Choice, Constant, Job, Value};
+use super::{Choice, Job, Value};
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Errors, Estimator, Resampling};
 use crate::interval::{Method, Settings, of_each_output};
@@ -67,11 +67,7 @@ impl Request {
 
     /// The same for a model with a family, which also has ABC limits under that family.
     pub(super) fn outputs_under_family(&mut self, design: &Design, is_weighted: bool) -> Result<Outputs> {
-        if !self
-            .peek("method")
-            .and_then(Constant::text)
-            .is_some_and(|word| word.trim().eq_ignore_ascii_case("abc"))
-        {
+        if self.peek_choice("method") != Some(Method::Abc) {
             return self.outputs(design, None);
         }
         if is_weighted || *design != Design::default() {

@@ -1,6 +1,6 @@
 //! A call being read. Each option is taken by the code that uses it, and one left over is an error.
 
-use super::{Argument, Constant, Function, Inputs, Kind, OPTIONS, Settings};
+use super::{Argument, Constant, Function, Inputs, Kind, NamedOption, Settings};
 use crate::error::{Error, Result, suggestion};
 
 /// Fails the call with a formatted message.
@@ -165,8 +165,8 @@ impl Request {
     /// The columns to collect, once every option has been taken.
     pub(super) fn finish(self) -> Result<Inputs> {
         if let Some(name) = self.options.first().map(Argument::title) {
-            let needs = OPTIONS.iter().find(|option| option.name == name).map_or("", |option| option.needs);
-            let reason = if needs.is_empty() { String::new() } else { format!(": it needs {needs}") };
+            let needs = NamedOption::named(&name).and_then(|option| option.needs);
+            let reason = needs.map_or(String::new(), |needs| format!(": it needs {needs}"));
             refuse!("{name} would have no effect in this call{reason}");
         }
         Ok(self.inputs)
@@ -177,7 +177,7 @@ fn check_names(function: &Function, options: &[Argument]) -> Result<()> {
     for (index, option) in options.iter().enumerate() {
         let name = option.title();
         if !function.takes(&name) && !OWN_SETTINGS.contains(&name.as_str()) {
-            let known = OPTIONS.iter().any(|option| option.name == name);
+            let known = NamedOption::named(&name).is_some();
             let hint = if known { String::new() } else { suggestion(&name, function.options()) };
             let list = function.options().collect::<Vec<_>>().join(", ");
             refuse!("there is no option '{name}' here.{hint} The options are {list}");

@@ -1,24 +1,22 @@
 //! Reading how a call resamples.
 
-use super::Constant;
-use super::options::Choice;
 use super::request::{Request, refuse};
 use super::study::Study;
+use super::words::Choice;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
 use crate::limits::as_length;
 use crate::sample::Units;
-use crate::scheme::{BlockKind, Family, Model, Subset};
+use crate::scheme::{BlockKind, Draws, Family, Model, Subset};
 
 impl Request {
     /// Whether the options that are still to be taken ask for other resamples than the design's default.
     pub(super) fn names_scheme(&self) -> bool {
-        let is_other_than = |option: &str, defaults: &[&str]| {
-            let word = self.peek(option).and_then(Constant::text);
-            word.is_some_and(|word| !defaults.iter().any(|default| default.eq_ignore_ascii_case(word.trim())))
-        };
-        is_other_than("scheme", &["ordinary", "pairs"])
-            || is_other_than("draws", &["n"])
+        let is_other_scheme =
+            |word: String| Resampling::from_word(&word) != Some(Resampling::Ordinary(Draws::All));
+        let is_other_draws = |word: String| Draws::from_word(&word) != Some(Draws::All);
+        self.peek_text("scheme").is_some_and(is_other_scheme)
+            || self.peek_text("draws").is_some_and(is_other_draws)
             || self.has("family")
             || self.has("block")
     }
@@ -31,11 +29,7 @@ impl Request {
 
     /// Whether they ask for rows that are not the sample's own.
     pub(super) fn draws_new_rows(&self) -> bool {
-        let word = self.peek("scheme").and_then(Constant::text).unwrap_or_default();
-        let is_model = |&(known, scheme): &(&str, _)| {
-            matches!(scheme, Resampling::Model(_)) && known.eq_ignore_ascii_case(word.trim())
-        };
-        self.has("family") || Resampling::WORDS.iter().any(is_model)
+        self.has("family") || matches!(self.peek_choice("scheme"), Some(Resampling::Model(_)))
     }
 
     /// Takes `scheme`, its own options, and `reps` and `seed` if it simulates.
@@ -55,7 +49,7 @@ impl Request {
         let default = match (series, self.has("family")) {
             (true, _) => Resampling::Blocks(BlockKind::Circular, None),
             (_, true) => Resampling::Model(Model::Parametric(Family::Normal)),
-            _ => Resampling::WORDS[0].1,
+            _ => Resampling::Ordinary(Draws::All),
         };
         let scheme = self.choice("scheme")?.unwrap_or(default);
         let name = scheme.name();

@@ -98,7 +98,7 @@ impl Study {
 impl Request {
     /// Takes the columns, one statistic and the design of a `boot_` or `jack_` function.
     pub(super) fn study(&mut self) -> Result<Study> {
-        let text = self.peek("stat").and_then(Constant::text).unwrap_or_default();
+        let text = self.peek_text("stat").unwrap_or_default();
         let parses =
             |(_, schema)| Statistic::parse(&[&text], &Schema { is_clustered: true, ..schema }).is_ok();
         self.settle_level(|rest| name_columns(rest).is_ok_and(parses));

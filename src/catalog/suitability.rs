@@ -1,9 +1,9 @@
 //! Which interval methods are valid for which statistics, designs and schemes.
 
 use super::adjustments::check_covariates_suit;
-use super::options::Choice;
 use super::request::refuse;
 use super::study::Study;
+use super::words::Choice;
 use crate::error::Result;
 use crate::estimator::{Contrast, Resampling};
 use crate::interval::Method;

@@ -1,9 +1,9 @@
 //! Taking an option of each kind from a call, with the check and the message that suit it.
 
 use super::Constant;
-use super::options::Choice;
 use super::request::{Request, refuse};
 use super::settings::{self, MAX_REPS};
+use super::words::Choice;
 use crate::error::{Error, Result, suggestion};
 use crate::level::{Alternative, Level};
 use crate::sample::{Label, Notation};
@@ -11,23 +11,30 @@ use crate::sample::{Label, Notation};
 impl Request {
     /// Takes an option that is one of a few words.
     pub(super) fn choice<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
-        let words = || T::WORDS.iter().map(|(word, _)| *word);
-        let allowed =
-            format!("one of {}", words().map(|word| format!("'{word}'")).collect::<Vec<_>>().join(", "));
+        let quoted: Vec<String> = T::spellings().iter().map(|word| format!("'{word}'")).collect();
+        let allowed = format!("one of {}", quoted.join(", "));
         let mut hint = String::new();
         let read = |constant: &Constant| {
             let text = constant.text()?;
-            hint = suggestion(&text, words());
-            T::WORDS.iter().find(|(word, _)| word.eq_ignore_ascii_case(text.trim())).map(|&(_, value)| value)
+            hint = suggestion(&text, T::spellings());
+            T::from_word(&text)
         };
         self.option(name, &allowed, read).map_err(|error| Error::Call(format!("{error}.{hint}")))
     }
 
     /// The same, for an option that may instead have some other kind of value, which is left.
     pub(super) fn choice_if_known<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
-        let word = self.peek(name).and_then(Constant::text).unwrap_or_default();
-        let is_known = T::WORDS.iter().any(|(known, _)| known.eq_ignore_ascii_case(word.trim()));
-        if is_known { self.choice(name) } else { Ok(None) }
+        if self.peek_choice::<T>(name).is_some() { self.choice(name) } else { Ok(None) }
+    }
+
+    /// What an option's word stands for, without taking it.
+    pub(super) fn peek_choice<T: Choice>(&self, name: &str) -> Option<T> {
+        T::from_word(&self.peek_text(name)?)
+    }
+
+    /// An option's text, without taking it.
+    pub(super) fn peek_text(&self, name: &str) -> Option<String> {
+        self.peek(name)?.text()
     }
 
     /// Takes a finite number.

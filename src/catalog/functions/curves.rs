@@ -4,7 +4,8 @@ use super::models::{BOOT_LM, DESIGN, RESAMPLING, intervals};
 use super::{LEVEL, SERIES};
 use crate::catalog::request::Request;
 use crate::catalog::value::interval_after;
-use crate::catalog::{Choice, Constant, Function, Job, Shape};
+use crate::catalog::words::CurveFit;
+use crate::catalog::{Constant, Function, Job, Shape};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
@@ -15,6 +16,14 @@ use crate::statistic::{Masses, Schema};
 
 /// The most points on a curve.
 const MOST_POINTS: usize = 1000;
+const DEFAULT_POINTS: usize = 25;
+
+/// Higher powers are nearly collinear, and swing wildly near the ends. A spline serves better.
+const HIGHEST_DEGREE: usize = 6;
+
+/// The sample's columns after the response.
+const X: usize = 1;
+const WEIGHT: usize = 2;
 
 pub static BOOT_CURVE: Function = Function {
     name: "boot_curve",
@@ -34,92 +43,93 @@ pub static BOOT_CURVE: Function = Function {
     ..BOOT_LM
 };
 
-/// A value of `curve`, with its degree, span or penalty.
-#[derive(Clone, Copy, PartialEq)]
-enum Curve {
-    Polynomial(usize),
-    Lowess(f64),
-    Spline(Option<f64>),
+/// Where a group's x values lie.
+#[derive(Clone, Copy)]
+struct RangeOfX {
+    low: f64,
+    high: f64,
 }
 
-impl Choice for Curve {
-    const WORDS: &[(&str, Self)] =
-        &[("spline", Self::Spline(None)), ("lowess", Self::Lowess(0.3)), ("polynomial", Self::Polynomial(2))];
-}
-
-impl Curve {
-    /// The statistic that is this curve of x1 on x2, at each of `grid`. x2 runs over `range`.
-    fn texts(
-        self,
-        grid: &[f64],
-        (low, high): (f64, f64),
-        rows: Rows,
-        limits: &Limits,
-    ) -> Result<Vec<String>> {
-        let (term, constant) = match self {
-            Self::Lowess(span) => ("lowess", span),
-            Self::Spline(penalty) => ("spline", penalty.map_or_else(|| spline_penalty(rows, limits), Ok)?),
-            Self::Polynomial(degree) => {
-                // Powers of x rescaled to run from -1 to 1 are far from collinear.
-                let (middle, half) = (low.midpoint(high), 0.5 * high - 0.5 * low);
-                let powers: String =
-                    (1..=degree).map(|k| format!(", ((x2 - {middle:e}) / {half:e}) ^ {k}")).collect();
-                let term = |at: f64, k: usize| {
-                    format!("coef({k}, x1{powers}) * {:e}", whole_power((at - middle) / half, k as u32))
-                };
-                let text = |&at: &f64| (0..=degree).map(|k| term(at, k)).collect::<Vec<_>>().join(" + ");
-                let finite =
-                    grid.iter().all(|at| whole_power((at - middle) / half, degree as u32).is_finite());
-                return if finite {
-                    Ok(grid.iter().map(text).collect())
-                } else {
-                    Err(Note::UndefinedStatistic.into())
-                };
-            }
-        };
-        Ok(grid.iter().map(|at| format!("{term}(x1, x2, {at:e}, {constant:e})")).collect())
+impl RangeOfX {
+    /// The range over the rows that have some weight, unless it has no width.
+    fn of(Rows { sample, masses }: Rows) -> Result<Self> {
+        let x = || (0..sample.rows()).filter(|&row| masses.includes(row)).map(|row| sample.value(row, X));
+        let (low, high) = (x().fold(f64::MAX, f64::min), x().fold(f64::MIN, f64::max));
+        if (high - low).is_normal() { Ok(Self { low, high }) } else { Err(Note::UndefinedStatistic.into()) }
     }
+
+    /// So many `points` from end to end, or the middle if there is to be only one.
+    fn even_grid(self, points: usize) -> Vec<f64> {
+        let Self { low, high } = self;
+        if points == 1 {
+            return vec![low.midpoint(high)];
+        }
+        (0..points).map(|k| low + (high - low) * (k as f64 / (points - 1) as f64)).collect()
+    }
+}
+
+/// The statistic that is the curve of x1 on x2, at each of `grid`.
+fn texts(fit: CurveFit, grid: &[f64], range: RangeOfX, rows: Rows, limits: &Limits) -> Result<Vec<String>> {
+    let (aggregate, constant) = match fit {
+        CurveFit::Lowess { span } => ("lowess", span),
+        CurveFit::Spline { penalty: Some(penalty) } => ("spline", penalty),
+        CurveFit::Spline { penalty: None } => ("spline", spline_penalty(rows, limits)?),
+        CurveFit::Polynomial { degree } => return polynomial_texts(degree, grid, range),
+    };
+    Ok(grid.iter().map(|at| format!("{aggregate}(x1, x2, {at:e}, {constant:e})")).collect())
+}
+
+/// The sum of each coefficient times its power of x. The powers are of x rescaled to run from -1 to 1, which are
+/// far from collinear.
+fn polynomial_texts(degree: usize, grid: &[f64], RangeOfX { low, high }: RangeOfX) -> Result<Vec<String>> {
+    let (middle, half_width) = (low.midpoint(high), 0.5 * high - 0.5 * low);
+    let power = |at: f64, k: usize| whole_power((at - middle) / half_width, k as u32);
+    if !grid.iter().all(|&at| power(at, degree).is_finite()) {
+        return Err(Note::UndefinedStatistic.into());
+    }
+    let predictors: String =
+        (1..=degree).map(|k| format!(", ((x2 - {middle:e}) / {half_width:e}) ^ {k}")).collect();
+    let term = |at: f64, k: usize| format!("coef({k}, x1{predictors}) * {:e}", power(at, k));
+    let sum_of_terms = |&at: &f64| (0..=degree).map(|k| term(at, k)).collect::<Vec<_>>().join(" + ");
+    Ok(grid.iter().map(sum_of_terms).collect())
+}
+
+/// Takes `curve`, and the option that goes with it.
+fn curve_fit(request: &mut Request) -> Result<CurveFit> {
+    let implied = match (request.has("degree"), request.has("span")) {
+        (true, _) => CurveFit::POLYNOMIAL,
+        (false, true) => CurveFit::LOWESS,
+        (false, false) => CurveFit::SPLINE,
+    };
+    Ok(match request.choice("curve")?.unwrap_or(implied) {
+        CurveFit::Polynomial { degree } => {
+            CurveFit::Polynomial { degree: request.count_up_to("degree", HIGHEST_DEGREE)?.unwrap_or(degree) }
+        }
+        CurveFit::Spline { .. } => CurveFit::Spline { penalty: request.positive("penalty")? },
+        CurveFit::Lowess { span } => {
+            let read = |span: &Constant| span.number().filter(|&span| span > 0.0 && span <= 1.0);
+            CurveFit::Lowess { span: request.option("span", "above 0 and at most 1", read)?.unwrap_or(span) }
+        }
+    })
 }
 
 fn curve(request: &mut Request) -> Result<Job> {
     request.collect_all()?;
     let schema = Schema { is_weighted: request.collect_weights()?, ..Schema::positional(2) };
-    let implied = Curve::WORDS[if request.has("degree") { 2 } else { usize::from(request.has("span")) }].1;
-    let curve = match request.choice("curve")?.unwrap_or(implied) {
-        Curve::Polynomial(degree) => Curve::Polynomial(request.count_up_to("degree", 6)?.unwrap_or(degree)),
-        Curve::Spline(_) => Curve::Spline(request.positive("penalty")?),
-        Curve::Lowess(span) => {
-            let read = |span: &Constant| span.number().filter(|&span| span > 0.0 && span <= 1.0);
-            Curve::Lowess(request.option("span", "above 0 and at most 1", read)?.unwrap_or(span))
-        }
-    };
+    let fit = curve_fit(request)?;
     let grid = request.numbers("grid", MOST_POINTS)?;
-    let points = if grid.is_none() { request.count_up_to("points", MOST_POINTS)?.unwrap_or(25) } else { 0 };
+    // Beside a grid, `points` is left untaken, and so is refused.
+    let points = if grid.is_none() { request.count_up_to("points", MOST_POINTS)? } else { None };
     let design = request.design(None)?;
     let outputs = request.outputs(&design, None)?;
     Ok(outputs.job(design, move |table, design, limits| {
         let sample = Sample::of_table(table, design, limits)?;
-        let masses = Masses::new(&sample, schema.is_weighted.then_some(2), 0..sample.rows());
-        let x = || (0..sample.rows()).filter(|&row| masses.includes(row)).map(|row| sample.value(row, 1));
-        let (low, high) = (x().fold(f64::MAX, f64::min), x().fold(f64::MIN, f64::max));
-        if !(high - low).is_normal() {
-            return Err(Note::UndefinedStatistic.into());
-        }
-        let even = |k: usize| {
-            if points > 1 {
-                low + (high - low) * (k as f64 / (points - 1) as f64)
-            } else {
-                low.midpoint(high)
-            }
-        };
-        let grid = grid.clone().unwrap_or_else(|| (0..points).map(even).collect());
-        let entries = intervals(
-            &outputs,
-            &curve.texts(&grid, (low, high), Rows { sample: &sample, masses }, limits)?,
-            &schema,
-            &sample,
-            limits,
-        )?;
+        let masses = Masses::new(&sample, schema.is_weighted.then_some(WEIGHT), 0..sample.rows());
+        let rows = Rows { sample: &sample, masses };
+        let range = RangeOfX::of(rows)?;
+        let grid = grid.clone().unwrap_or_else(|| range.even_grid(points.unwrap_or(DEFAULT_POINTS)));
+        let texts = texts(fit, &grid, range, rows, limits)?;
+        let entries = intervals(&outputs, &texts, &schema, &sample, limits)?;
         Ok(entries.into_iter().zip(grid).map(|(entry, x)| entry.with("x", x)).collect())
     }))
 }

@@ -3,6 +3,7 @@
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
+use crate::catalog::words::Variant;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling, Traced};
@@ -129,28 +130,6 @@ impl Wanted {
 
 fn finite(number: f64) -> Result<Value> {
     if number.is_finite() { Ok(number.into()) } else { Err(Note::UndefinedStatistic.into()) }
-}
-
-/// A value of `estimator`.
-#[derive(Clone, Copy, PartialEq)]
-enum Variant {
-    Plain,
-    Robust,
-    ControlVariate,
-    Recentred,
-    Positive,
-    Model,
-}
-
-impl Choice for Variant {
-    const WORDS: &[(&str, Self)] = &[
-        ("plain", Self::Plain),
-        ("robust", Self::Robust),
-        ("control_variate", Self::ControlVariate),
-        ("recentred", Self::Recentred),
-        ("positive", Self::Positive),
-        ("model", Self::Model),
-    ];
 }
 
 /// Refuses a scheme whose replicates would mislead without their weights.

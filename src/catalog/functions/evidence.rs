@@ -44,15 +44,6 @@ pub static BOOT_POWER: Function = Function {
     plan: power,
 };
 
-impl Choice for Likelihood {
-    const WORDS: &[(&str, Self)] = &[
-        ("empirical", Self::Empirical),
-        ("pivot", Self::Pivot),
-        ("partial", Self::Partial),
-        ("implied", Self::Implied),
-    ];
-}
-
 fn likelihood(request: &mut Request) -> Result<Job> {
     let (study, kind) = (request.study()?, request.choice("likelihood")?.unwrap_or(Likelihood::Empirical));
     let (method, bootstrap) = match kind {

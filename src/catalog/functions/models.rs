@@ -6,7 +6,8 @@ use crate::catalog::outputs::Outputs;
 use crate::catalog::predictors::Predictors;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::value::interval_after;
-use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::words::{GlmFamily, LinearFit};
+use crate::catalog::{Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Errors, Estimator};
 use crate::limits::Limits;
@@ -81,18 +82,10 @@ fn column_list(count: usize) -> String {
     (1..=count).map(|column| format!("x{column}")).collect::<Vec<_>>().join(", ")
 }
 
-/// A value of `fit`.
-#[derive(Clone, Copy, PartialEq)]
-struct LeastMedian(bool);
-
-impl Choice for LeastMedian {
-    const WORDS: &[(&str, Self)] = &[("least_squares", Self(false)), ("least_median", Self(true))];
-}
-
 fn linear_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
     let predictors = request.predictors(false, intercept)?;
-    let LeastMedian(robust) = request.choice("fit")?.unwrap_or(LeastMedian(false));
+    let fit = request.choice("fit")?.unwrap_or(LinearFit::LeastSquares);
     let (design, errors) = (request.design(None)?, request.choice_if_known("scheme")?);
     if errors.is_some() && matches!(design.units, Units::Times(_)) {
         refuse!("time needs a block scheme, as residuals that are drawn one by one lose their order");
@@ -103,31 +96,27 @@ fn linear_model(request: &mut Request) -> Result<Job> {
         );
     }
     let outputs = request.outputs(&design, errors)?;
-    let fitting = match robust {
-        true => Fitting { aggregate: "lms", with_no_terms: "median" },
-        false => Fitting { aggregate: "coef", with_no_terms: "mean" },
+    let fitting = match fit {
+        LinearFit::LeastMedian => Fitting { aggregate: "lms", with_no_terms: "median" },
+        LinearFit::LeastSquares => Fitting { aggregate: "coef", with_no_terms: "mean" },
     };
     Ok(regression(predictors, fitting, outputs, design))
-}
-
-/// The families of a generalized linear model.
-impl Choice for Fitting {
-    const WORDS: &[(&str, Self)] = &[
-        ("bernoulli", Self { aggregate: "logit_coef", with_no_terms: "logit_coef(0, x1)" }),
-        ("poisson", Self { aggregate: "poisson_coef", with_no_terms: "poisson_coef(0, x1)" }),
-    ];
 }
 
 fn generalized_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
     let predictors = request.predictors(false, intercept)?;
-    let (fitting, design) = (request.choice("family")?.unwrap_or(Fitting::WORDS[0].1), request.design(None)?);
+    let fitting = match request.choice("family")?.unwrap_or(GlmFamily::Bernoulli) {
+        GlmFamily::Bernoulli => Fitting { aggregate: "logit_coef", with_no_terms: "logit_coef(0, x1)" },
+        GlmFamily::Poisson => Fitting { aggregate: "poisson_coef", with_no_terms: "poisson_coef(0, x1)" },
+    };
+    let design = request.design(None)?;
     let outputs = request.outputs_under_family(&design, predictors.is_weighted())?;
     Ok(regression(predictors, fitting, outputs, design))
 }
 
 /// How a regression's coefficients are written as statistics.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 struct Fitting {
     aggregate: &'static str,
     /// The intercept, if every other term is left out.

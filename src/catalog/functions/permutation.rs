@@ -157,10 +157,6 @@ fn contrast_for(kind: Equivariance, given: Option<Contrast>) -> Result<Contrast>
     }
 }
 
-impl Choice for RankTest {
-    const WORDS: &[(&str, Self)] = &[("rank_sum", Self::RankSum), ("ks", Self::Distance)];
-}
-
 /// Takes the options of a test on the order of the pooled values.
 fn rank_test(request: &mut Request, test: RankTest) -> Result<Job> {
     let name = test.name();

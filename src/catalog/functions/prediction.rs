@@ -2,7 +2,7 @@
 
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Form, Function, Job, Shape, Value};
 use crate::error::Result;
 use crate::note::Note;
 use crate::prediction::{Assessment, Errors, Rows, Rule, choose};
@@ -56,13 +56,9 @@ pub static PREDICTION_ERROR: Function = Function {
     plan,
 };
 
-impl Choice for Rule {
-    const WORDS: &[(&str, Self)] =
-        &[("linear", Self::Linear { intercept: true }), ("spline", Self::Spline), ("tree", Self::Tree)];
-}
-
 fn plan(request: &mut Request) -> Result<Job> {
-    let implied = if request.columns[0].sql_type.is_textual() { Rule::Tree } else { Rule::WORDS[0].1 };
+    let implied =
+        if request.columns[0].sql_type.is_textual() { Rule::Tree } else { Rule::Linear { intercept: true } };
     let (rule, mut penalties) = match request.choice("model")?.unwrap_or(implied) {
         Rule::Linear { .. } => {
             (Rule::Linear { intercept: request.flag("intercept")?.unwrap_or(true) }, vec![0.0])
