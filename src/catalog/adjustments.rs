@@ -2,13 +2,10 @@
 
 use super::columns::{check_not_quoted, check_numeric};
 use super::request::{Request, refuse};
-use super::{Argument, Choice, Reading};
+use super::{Argument, Reading};
 use crate::error::Result;
-use crate::estimator::Resampling;
-use crate::interval::Method;
 use crate::readout::Adjustments;
 use crate::sample::{Covariate, Label, Notation};
-use crate::statistic::Statistic;
 
 impl Request {
     /// Whether `poststratify` is true, without taking it.
@@ -43,30 +40,4 @@ impl Request {
         self.inputs.values.push((reading, column));
         Ok(covariate)
     }
-}
-
-/// Refuses covariates where the statistic, the method or the scheme could not allow for them.
-pub(super) fn check_covariates_suit(
-    statistic: &Statistic,
-    method: Method,
-    resampling: Resampling,
-) -> Result<()> {
-    use Method::{Auto, DesignT, Student, Studentized, Symmetric, Wald};
-    use Resampling::{Balanced, Bayesian, Blocks, Ordinary, Poisson};
-    if statistic.has_steps() || statistic.has_extreme() {
-        refuse!(
-            "covariate adjusts smooth statistics such as means and ratios, and not a quantile, minimum, maximum, MAD, \
-             lowess, spline, lms or CASE outside an aggregate. Ask for that in a call without covariate"
-        );
-    }
-    let is_by_error = matches!(method, Auto | DesignT | Student | Wald | Studentized | Symmetric);
-    if !is_by_error && !method.reads_replicates() {
-        refuse!("method '{}' cannot allow for a covariate. Use the default", method.name());
-    }
-    if !matches!(resampling, Ordinary(_) | Poisson | Bayesian | Balanced | Blocks(..)) {
-        refuse!(
-            "with covariate, the scheme must be 'ordinary', 'balanced', 'poisson', 'bayesian' or one of blocks"
-        );
-    }
-    Ok(())
 }

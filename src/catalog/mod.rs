@@ -8,6 +8,7 @@ mod columns;
 mod functions;
 pub mod lists;
 mod lost_names;
+mod methods;
 mod options;
 mod outputs;
 mod predictors;

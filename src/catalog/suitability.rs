@@ -1,6 +1,6 @@
-//! Which interval methods are valid for which statistics, designs and schemes.
+//! Checking a call's statistic, design and scheme against its method's [rules](super::methods).
 
-use super::adjustments::check_covariates_suit;
+use super::methods::{MethodRules, MethodTrait, Schemes, Statistics};
 use super::request::refuse;
 use super::study::Study;
 use super::words::Choice;
@@ -9,7 +9,7 @@ use crate::estimator::{Contrast, Resampling};
 use crate::interval::Method;
 use crate::sample::Units;
 use crate::scheme::{Draws, Family, Model};
-use crate::statistic::{Equivariance, Measure};
+use crate::statistic::{Equivariance, Measure, Statistic};
 
 impl Study {
     /// Gives the statistic any outputs that `method` reads: for Fieller's, a quotient's two parts.
@@ -38,73 +38,60 @@ impl Study {
 
     /// What `method` needs of the statistic and the design, and does not have.
     fn needs_of_statistic(&self, method: Method, resampling: Resampling) -> Option<&'static str> {
-        use Method::{
-            Abc, Abcq, Edgeworth, Fieller, Johnson, Likelihood, Order, RobbinsMonro, Selected, Student, Tilt,
-            TiltMl, Wald, Wilson,
-        };
+        let rules = MethodRules::of(method);
         let (statistic, design) = (&self.statistic, &self.design);
-        let rows = design.units == Units::Rows && design.strata.is_none();
-        let one_sample = rows && design.comparison.is_none();
+        let are_rows_independent = design.units == Units::Rows && design.strata.is_none();
+        let one_sample = are_rows_independent && design.comparison.is_none();
         let is_mean = statistic.bare_measure() == Some(Measure::Mean);
         let is_unweighted = !statistic.is_weighted();
         let is_total = is_unweighted && statistic.measure() == Measure::Total && design.units == Units::Rows;
         let is_linear =
             is_total || matches!(statistic.measure(), Measure::Mean | Measure::Ratio | Measure::F1);
-        let quantile = one_sample && statistic.as_quantile().is_some();
-        let (met, need) = match method {
-            Johnson | Selected | Abc | Abcq => (
+        let is_one_quantile = one_sample && statistic.as_quantile().is_some();
+        let (met, need) = match rules.statistics {
+            Statistics::Any => (true, ""),
+            Statistics::Smooth => (
                 statistic.is_smooth(),
                 "a smooth statistic, with no quantile, MAD, trimming, lowess, spline or lms, and no CASE outside an aggregate",
             ),
-            Tilt | TiltMl => (
+            Statistics::Continuous => (
                 !statistic.has_steps(),
                 "a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate",
             ),
-            Likelihood => (
-                quantile || !statistic.has_steps(),
+            Statistics::ContinuousOrOneQuantile => (
+                is_one_quantile || !statistic.has_steps(),
                 "a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate, or one quantile of independent rows",
             ),
-            Edgeworth | Method::Pitman => (
+            Statistics::PlainMean => (
                 one_sample && is_mean,
                 "the mean of one sample of independent rows, with no weight or FILTER",
             ),
-            Order => (
+            Statistics::PlainQuantile => (
                 one_sample && is_unweighted && matches!(statistic.measure(), Measure::Quantile(_)),
                 "a quantile of one sample of independent rows, with no weight",
             ),
-            Wilson => (
-                rows && is_unweighted && is_linear,
+            Statistics::PlainProportion => (
+                are_rows_independent && is_unweighted && is_linear,
                 "the mean of independent rows of 0 and 1, with no weight",
             ),
-            Method::Score => (
+            Statistics::ProportionQuantileOrAuc => (
                 is_linear || matches!(statistic.measure(), Measure::Quantile(_) | Measure::Auc),
                 "a proportion, a quantile or an AUC",
             ),
-            Fieller if design.comparison.is_some() => {
+            Statistics::Ratio if design.comparison.is_some() => {
                 (self.contrast != Contrast::Difference, "contrast 'ratio' or 'lift'")
             }
-            Fieller => (statistic.is_quotient(), "a ratio, such as 'sum(x) / sum(y)'"),
-            RobbinsMonro if matches!(resampling, Resampling::Model(_)) => (
+            Statistics::Ratio => (statistic.is_quotient(), "a ratio, such as 'sum(x) / sum(y)'"),
+            Statistics::Location if matches!(resampling, Resampling::Model(_)) => (
                 one_sample && is_mean && statistic.is_of_one_column(),
                 "the mean of one column of independent rows, for a family",
             ),
-            RobbinsMonro => (
+            Statistics::Location => (
                 one_sample && statistic.equivariance() == Some(Equivariance::Location),
                 "a location of one sample of independent rows",
             ),
-            _ => (true, ""),
         };
-        let by_error = matches!(
-            method,
-            Wald | Student
-                | Method::DesignT
-                | Method::Score
-                | Fieller
-                | Method::Studentized
-                | Method::Symmetric
-                | Method::Stabilized
-        );
-        if by_error && statistic.has_extreme() {
+        if rules.has(MethodTrait::NeedsError) && statistic.has_extreme() {
             return Some("a standard error, and a minimum or maximum has none");
         }
         (!met).then_some(need)
@@ -112,42 +99,64 @@ impl Study {
 
     /// What `method` needs of the scheme, and does not have.
     fn needs_of_scheme(&self, method: Method, resampling: Resampling) -> Option<&'static str> {
-        use Method::{
-            Abc, Abcq, Auto, Basic, Bc, Bca, Expanded, Normal, Percentile, RobbinsMonro, Selected,
-            Stabilized, Studentized, Symmetric,
-        };
-        let by_model = |family: Family| self.statistic.is_sufficient_for(family.degree());
-        match (method, resampling) {
-            (Auto | Percentile | Normal | Method::DesignT | Method::Score, _)
-            | (_, Resampling::Ordinary(Draws::All))
-            | (Basic | Bc, Resampling::Blocks(..)) => None,
-            (Method::Pitman, Resampling::Model(Model::Parametric(Family::Exponential | Family::Normal))) => {
-                None
-            }
-            (Method::Pitman, _) => Some("family 'exponential' or 'normal', and no scheme"),
-            (_, Resampling::Blocks(..)) => {
+        use Resampling::{Bayesian, Blocks, Ordinary, Subsets};
+        let estimates_parameters = |family: Family| self.statistic.is_sufficient_for(family.degree());
+        // The first line that fits decides.
+        match (MethodRules::of(method).schemes, resampling) {
+            (Schemes::Any, _)
+            | (_, Ordinary(Draws::All))
+            | (Schemes::AnyThatFits | Schemes::SkewedOrBlocks, Blocks(..)) => None,
+            (
+                Schemes::LocationScaleFamily,
+                Resampling::Model(Model::Parametric(Family::Exponential | Family::Normal)),
+            ) => None,
+            (Schemes::LocationScaleFamily, _) => Some("family 'exponential' or 'normal', and no scheme"),
+            (_, Blocks(..)) => {
                 Some("independent units. With time, use 'design_t', 'percentile', 'basic', 'bc' or 'normal'")
             }
-            (RobbinsMonro, Resampling::Model(Model::Parametric(Family::Lognormal))) => {
+            (Schemes::FamilyOfMean, Resampling::Model(Model::Parametric(Family::Lognormal))) => {
                 Some("a family fixed by its mean. Pass ln(x), with family 'normal'")
             }
-            (_, Resampling::Model(Model::Parametric(family))) if !by_model(family) => Some(
+            (_, Resampling::Model(Model::Parametric(family))) if !estimates_parameters(family) => Some(
                 "a statistic that estimates the family's parameters: a function of up to 8 columns' means, and for \
                  'normal' their covariances. For a lognormal, pass ln(x). 'percentile' and 'normal' take any statistic",
             ),
-            (Abc | Abcq | RobbinsMonro, Resampling::Model(Model::Parametric(_))) | (Basic, _) => None,
-            (_, Resampling::Bayesian | Resampling::Subsets(..)) => {
+            (Schemes::Family | Schemes::FamilyOfMean, Resampling::Model(Model::Parametric(_)))
+            | (Schemes::AnyThatFits, _) => None,
+            (_, Bayesian | Subsets(..)) => {
                 Some("resamples with a sample's skewness, which this scheme's lack. Use 'percentile'")
             }
-            (Bca | Bc, _) | (Selected, Resampling::Model(_)) => None,
-            (Studentized | Symmetric | Stabilized, Resampling::Model(_)) => None,
-            (Studentized | Symmetric | Stabilized, _)
-                if !self.statistic.has_steps() && resampling != Resampling::Ordinary(Draws::OneFewer) =>
+            (Schemes::Skewed | Schemes::SkewedOrBlocks, _)
+            | (Schemes::NewRows | Schemes::WithErrors, Resampling::Model(_)) => None,
+            (Schemes::WithErrors, _)
+                if !self.statistic.has_steps() && resampling != Ordinary(Draws::OneFewer) =>
             {
                 None
             }
-            (Expanded, _) => Some("the ordinary scheme with n draws, whose narrowness it corrects"),
+            (Schemes::OrdinaryCorrected, _) => {
+                Some("the ordinary scheme with n draws, whose narrowness it corrects")
+            }
             _ => Some("the ordinary scheme"),
         }
     }
+}
+
+/// Refuses covariates where the statistic, the method or the scheme could not allow for them.
+fn check_covariates_suit(statistic: &Statistic, method: Method, resampling: Resampling) -> Result<()> {
+    use Resampling::{Balanced, Bayesian, Blocks, Ordinary, Poisson};
+    if statistic.has_steps() || statistic.has_extreme() {
+        refuse!(
+            "covariate adjusts smooth statistics such as means and ratios, and not a quantile, minimum, maximum, MAD, \
+             lowess, spline, lms or CASE outside an aggregate. Ask for that in a call without covariate"
+        );
+    }
+    if !MethodRules::of(method).has(MethodTrait::Covariate) {
+        refuse!("method '{}' cannot allow for a covariate. Use the default", method.name());
+    }
+    if !matches!(resampling, Ordinary(_) | Poisson | Bayesian | Balanced | Blocks(..)) {
+        refuse!(
+            "with covariate, the scheme must be 'ordinary', 'balanced', 'poisson', 'bayesian' or one of blocks"
+        );
+    }
+    Ok(())
 }

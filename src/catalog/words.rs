@@ -1,9 +1,11 @@
 //! The words that options accept. One list both parses an option and fills its entry in the reference.
+//!
+//! The words of the interval methods are in [`methods`](super::methods), with their rules.
 
 use crate::estimator::{Contrast, Errors, Resampling};
 use crate::hypothesis::multiple::Multiplicity;
 use crate::hypothesis::{NullModel, RankTest};
-use crate::interval::{Calibration, Likelihood, Method};
+use crate::interval::{Calibration, Likelihood};
 use crate::level::Alternative;
 use crate::plot::Format;
 use crate::prediction::Rule;
@@ -60,42 +62,6 @@ impl Choice for Multiplicity {
 
 impl Choice for Format {
     const WORDS: &[(&str, Self)] = &[("text", Self::Text), ("svg", Self::Svg)];
-}
-
-impl Choice for Method {
-    const WORDS: &[(&str, Self)] = &[
-        ("auto", Self::Auto),
-        ("bca", Self::Bca),
-        ("expanded", Self::Expanded),
-        ("bc", Self::Bc),
-        ("percentile", Self::Percentile),
-        ("basic", Self::Basic),
-        ("normal", Self::Normal),
-        ("wald", Self::Wald),
-        ("student", Self::Student),
-        ("design_t", Self::DesignT),
-        ("studentized", Self::Studentized),
-        ("symmetric", Self::Symmetric),
-        ("stabilized", Self::Stabilized),
-        ("abc", Self::Abc),
-        ("abcq", Self::Abcq),
-        ("johnson", Self::Johnson),
-        ("edgeworth", Self::Edgeworth),
-        ("tilt", Self::Tilt),
-        ("tilt_ml", Self::TiltMl),
-        ("selected", Self::Selected),
-        ("robbins_monro", Self::RobbinsMonro),
-        ("order", Self::Order),
-        ("wilson", Self::Wilson),
-        ("score", Self::Score),
-        ("fieller", Self::Fieller),
-        ("likelihood", Self::Likelihood),
-        ("pitman", Self::Pitman),
-    ];
-
-    fn name(self) -> &'static str {
-        Self::WORDS.iter().find(|(_, value)| *value == self).map_or("permutation", |(word, _)| word)
-    }
 }
 
 impl Choice for NullModel {

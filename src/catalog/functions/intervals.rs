@@ -2,6 +2,7 @@
 
 use super::errors::check_equally_likely;
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STATISTIC_AND_LEVEL, STUDY};
+use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::study::Study;
@@ -88,7 +89,7 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
     study.prepare_for(method);
     let ordinary = bootstrap.resampling == Resampling::Ordinary(Draws::All);
     study.check_suits(method, bootstrap.resampling)?;
-    if names_scheme && matches!(method, Method::DesignT | Method::Score) {
+    if names_scheme && MethodRules::of(method).has(MethodTrait::NoScheme) {
         refuse!("method '{}' draws no resamples, so it takes no scheme", method.name());
     }
     if method == Method::Symmetric && level.alternative() != Alternative::TwoSided {
@@ -115,8 +116,7 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
     if counted && (method.reads_tails() || calibration.is_some()) {
         check_reps(level, bootstrap.reps)?;
     }
-    let nested_error = matches!(method, Method::Studentized | Method::Symmetric | Method::Stabilized)
-        && study.statistic.has_steps();
+    let nested_error = MethodRules::of(method).has(MethodTrait::InnerError) && study.statistic.has_steps();
     let inner_reps = match (calibration.is_some() && method.simulates(), nested_error) {
         (true, _) => request.inner_reps(400)?,
         (_, true) => request.inner_reps(50)?,
@@ -127,9 +127,8 @@ pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws:
     }
     let boolean = request.is_of_flags(study);
     // The replicates of other methods do not reach as far into the tails as limits for every look must.
-    let reaches_far = matches!(method, Method::Auto | Method::DesignT | Method::Score | Method::Wilson)
-        && !names_scheme
-        && calibration.is_none();
+    let reaches_far =
+        MethodRules::of(method).has(MethodTrait::Horizon) && !names_scheme && calibration.is_none();
     let horizon = if reaches_far { request.horizon(study)? } else { None };
     Ok(Settings {
         method,

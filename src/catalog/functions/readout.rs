@@ -2,6 +2,7 @@
 
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY, intervals};
 use crate::catalog::columns::{by_default, name_columns};
+use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
@@ -130,7 +131,7 @@ fn settings(
     study_of: impl Fn(&Metric) -> Study,
 ) -> Result<Vec<Settings>> {
     let method = request.choice("method")?.unwrap_or(Method::Auto);
-    if matches!(method, Method::Selected | Method::RobbinsMonro) {
+    if MethodRules::of(method).has(MethodTrait::OneLevel) {
         refuse!(
             "method '{}' searches anew for each level, so it cannot give p-values or joint limits",
             method.name()

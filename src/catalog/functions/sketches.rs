@@ -2,6 +2,7 @@
 
 use super::{ANY_COLUMNS, LEVEL};
 use crate::catalog::columns::name_columns;
+use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Value};
@@ -86,15 +87,11 @@ impl Request {
 
     /// Takes a method that needs nothing but the replicates' values.
     pub(super) fn method_of_values(&mut self) -> Result<Method> {
-        match self.choice("method")?.unwrap_or(Method::Auto) {
-            method @ (Method::Auto | Method::Percentile | Method::Bc | Method::Basic | Method::Normal) => {
-                Ok(method)
-            }
-            other => refuse!(
-                "method '{}' needs the rows. Use 'percentile', 'bc', 'basic' or 'normal'",
-                other.name()
-            ),
+        let method = self.choice("method")?.unwrap_or(Method::Auto);
+        if !MethodRules::of(method).has(MethodTrait::BareReplicates) {
+            refuse!("method '{}' needs the rows. Use 'percentile', 'bc', 'basic' or 'normal'", method.name());
         }
+        Ok(method)
     }
 }
 
