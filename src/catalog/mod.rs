@@ -46,6 +46,25 @@ pub enum Form {
     Gauge,
 }
 
+/// What a function is for. The reference has a section for each, in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Topic {
+    /// What most people need.
+    Everyday,
+    /// Other intervals.
+    Intervals,
+    /// Other tests, and power.
+    Tests,
+    /// Regressions, curves and their errors.
+    Models,
+    /// Standard errors, biases and replicates.
+    StandardErrors,
+    /// Looking closer at a result.
+    Diagnostics,
+    /// Bootstraps that keep no rows.
+    Sketches,
+}
+
 /// A SQL function.
 pub struct Function {
     /// Its name.
@@ -60,10 +79,14 @@ pub struct Function {
     pub option_groups: &'static [&'static [&'static str]],
     /// The type of its result.
     pub result: Shape,
-    /// What it gives.
+    /// What it is for.
+    pub topic: Topic,
+    /// What it gives and how to read that, in sentences for an analyst.
     pub description: &'static str,
-    /// A query that uses it and needs no table.
+    /// A query that needs no table, and whose first column is its whole result. `duckdb_functions()` shows it.
     pub example: &'static str,
+    /// A query on the tables of `sql/tables.sql`, with rounded numbers. The reference shows it with its output.
+    pub worked_example: &'static str,
     plan: fn(&mut request::Request) -> Result<Job>,
 }
 

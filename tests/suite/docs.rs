@@ -1,13 +1,17 @@
 //! The docs say what the extension does. `make docs` rewrites the parts that are generated.
 
-use std::fmt::Write;
+mod explanations;
+mod notes;
+mod reference;
+
 use std::fs;
 
-use resample::catalog::{FUNCTIONS, OPTIONS, SETTINGS, Shape};
-use resample::statistic::Aggregate;
+use resample::catalog::{FUNCTIONS, NamedOption, OPTIONS};
 
 use crate::shell::Shell;
 use crate::support::files;
+
+const REFERENCE: &str = "docs/functions.md";
 
 fn check_or_rewrite(path: &str, expected: &str) {
     if std::env::var_os("REWRITE_DOCS").is_some() {
@@ -18,55 +22,32 @@ fn check_or_rewrite(path: &str, expected: &str) {
     assert!(found == expected, "{path} is out of date: run `make docs`.\n{difference:#?}");
 }
 
-fn reference() -> Result<String, std::fmt::Error> {
-    let mut page = String::from(
-        "# Functions\n\n<!-- `make docs` writes this page from src/catalog. -->\n\n\
-         [Calls and results](calls.md) explains the arguments and the `interval` and `test` structs.\n",
-    );
-    for function in FUNCTIONS {
-        let result = match function.result {
-            Shape::INTERVAL => "interval".into(),
-            Shape::TEST => "test".into(),
-            other => other.sql().replace('"', ""),
-        };
-        let options: Vec<String> = function.options().map(|name| format!("`{name}`")).collect();
-        let options =
-            if options.is_empty() { String::new() } else { format!(" Options: {}.", options.join(", ")) };
-        writeln!(page, "\n## {}\n\n`{}` → `{result}`\n", function.name, function.usage())?;
-        writeln!(page, "{}{options}\n\n```sql\n{};\n```", function.description, function.example)?;
-    }
-    writeln!(page, "\n## Options\n\n| Option | Meaning | Default |\n|---|---|---|")?;
-    for option in OPTIONS {
-        writeln!(page, "| `{}` | {} | {} |", option.name, option.meaning, option.default)?;
-    }
-    writeln!(
-        page,
-        "\n## Aggregates within a statistic\n\n| Aggregate | Other names | Meaning |\n|---|---|---|"
-    )?;
-    for aggregate in Aggregate::all() {
-        let others: Vec<String> = aggregate.names[1..].iter().map(|name| format!("`{name}`")).collect();
-        writeln!(page, "| `{}` | {} | {} |", aggregate.usage(), others.join(", "), aggregate.description)?;
-    }
-    writeln!(page, "\n## Settings\n\n| Setting | Meaning | Default |\n|---|---|---|")?;
-    for setting in SETTINGS {
-        writeln!(
-            page,
-            "| `{}` | {} | {} |",
-            setting.name,
-            setting.description,
-            setting.default.unwrap_or("NULL")
-        )?;
-    }
-    Ok(page)
+#[test]
+fn the_function_reference_matches_the_catalog_and_shows_each_examples_output() {
+    check_or_rewrite(REFERENCE, &rerun(&reference::page().unwrap()));
 }
 
 #[test]
-fn the_function_reference_and_the_macros_match_the_catalog() {
-    check_or_rewrite("docs/functions.md", &reference().unwrap());
+fn the_macros_match_the_catalog() {
     check_or_rewrite("sql/macros.sql", &resample::catalog::lists::macros());
     check_or_rewrite("sql/store_macros.sql", &resample::catalog::stored::script());
-    for name in FUNCTIONS.iter().flat_map(|function| function.options()) {
-        assert!(OPTIONS.iter().any(|option| option.name == name), "{name} is not described");
+}
+
+#[test]
+fn the_page_of_notes_matches_their_texts() {
+    check_or_rewrite("docs/notes.md", &rerun(&notes::page().unwrap()));
+}
+
+#[test]
+fn the_options_that_are_described_are_those_that_functions_take() {
+    // Every function takes `settings`, so none lists it.
+    let taken: Vec<&str> =
+        FUNCTIONS.iter().flat_map(|function| function.options()).chain(["settings"]).collect();
+    for name in &taken {
+        assert!(NamedOption::named(name).is_some(), "{name} is not described");
+    }
+    for option in OPTIONS {
+        assert!(taken.contains(&option.name), "no function takes {}", option.name);
     }
 }
 
@@ -99,7 +80,8 @@ fn rerun(page: &str) -> String {
 
 #[test]
 fn every_sql_block_runs_and_gives_the_output_shown() {
-    for path in files("docs", "md").into_iter().chain(["README.md".into()]) {
+    // The reference's blocks are run as it is generated.
+    for path in files("docs", "md").into_iter().filter(|path| path != REFERENCE).chain(["README.md".into()]) {
         check_or_rewrite(&path, &rerun(&fs::read_to_string(&path).unwrap()));
     }
 }
@@ -114,12 +96,9 @@ fn the_chart_of_the_readout_is_the_one_that_its_page_draws() {
 }
 
 #[test]
-fn the_cookbook_runs_every_recipe() {
-    let cookbook = fs::read_to_string("docs/cookbook.md").unwrap();
+fn some_page_runs_each_recipe() {
+    let pages: String = files("docs", "md").iter().map(|path| fs::read_to_string(path).unwrap()).collect();
     for recipe in files("sql/recipes", "sql") {
-        assert!(
-            cookbook.contains(&format!("](../{recipe}):\n\n```sql\n")),
-            "{recipe} is not in the cookbook"
-        );
+        assert!(pages.contains(&format!("](../{recipe}):\n\n```sql\n")), "{recipe} is in no page of docs/");
     }
 }

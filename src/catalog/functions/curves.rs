@@ -5,7 +5,7 @@ use super::{LEVEL, SERIES};
 use crate::catalog::request::Request;
 use crate::catalog::value::interval_after;
 use crate::catalog::words::CurveFit;
-use crate::catalog::{Constant, Function, Job, Shape};
+use crate::catalog::{Constant, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::note::Note;
@@ -37,8 +37,13 @@ pub static BOOT_CURVE: Function = Function {
         SERIES,
     ],
     result: Shape::List(&interval_after![("x", Shape::Double)]),
-    description: "A fitted curve with pointwise limits on a grid.",
+    topic: Topic::Models,
+    description: "Fits a smooth curve of y on x, and gives its value with an interval at each point of a \
+                  grid. Each interval holds for its own point, and not for the whole curve at once.",
     example: "SELECT boot_curve(sqrt(x) + sin(x * x), x, degree := 2, points := 5) FROM range(50) t(x)",
+    worked_example: "\
+SELECT x, round(COLUMNS('estimate|lower|upper'), 2)
+FROM (SELECT unnest(boot_curve(log_c_peptide, age, grid := [2, 6, 10, 14], reps := 500), recursive := true) FROM diabetes)",
     plan: curve,
     ..BOOT_LM
 };

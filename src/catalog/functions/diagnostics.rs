@@ -3,7 +3,7 @@
 use super::{ANY_COLUMNS, STATISTIC, STUDY};
 use crate::catalog::request::Request;
 use crate::catalog::settings::REPS;
-use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Traced};
 use crate::interval::{Correction, Method};
@@ -34,9 +34,16 @@ pub static BOOT_DIAGNOSTICS: Function = Function {
         ("reps", Shape::Bigint),
         ("note", Shape::Varchar),
     ]),
-    description: "Signs of how far a bootstrap can be trusted: BCa's constants, the share of replicates tied with the estimate, \
-                  the number undefined, and the se's simulation error and jackknife-after-bootstrap sampling error.",
+    topic: Topic::Diagnostics,
+    description: "Shows how far a bootstrap can be trusted. `z0` and `acceleration` are BCa's corrections \
+                  for bias and skewness, and are near 0 for an easy statistic. `ties` is the share of \
+                  replicates equal to the estimate, and `undefined` the number that had no value. \
+                  `se_mc_error` is how much `se` would vary with the seed, and `jab_se` how much with the \
+                  sample.",
     example: "SELECT boot_diagnostics(x * x) FROM range(12) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('^(se|z0|acceleration|ties|se_mc_error|jab_se)$'), 3), note
+FROM (SELECT unnest(boot_diagnostics(lsat, gpa, 'corr', reps := 5000)) FROM law)",
     plan: |request| {
         let study = request.study()?;
         let bootstrap = Bootstrap::ordinary(request.reps(REPS, 2)?, request.seed()?);
@@ -53,9 +60,16 @@ pub static JACK_INFLUENCE: Function = Function {
         ("pseudo_value", Shape::Double),
         ("influence", Shape::Double),
     ])),
-    description: "For each unit, the estimate without it, its pseudo-value and its influence. \
-                  A unit is named by its cluster, or else by its values: pass cluster := id to name rows.",
+    topic: Topic::Diagnostics,
+    description: "Shows which units drive a result. For each, `value` is the estimate without it, \
+                  `influence` is how hard it pulls the estimate up, and `pseudo_value` is the jackknife's. \
+                  A unit is named by its cluster, or else by its values, so pass `cluster := id` to name \
+                  rows.",
     example: "SELECT jack_influence(x * x, cluster := x) FROM range(5) t(x)",
+    worked_example: "\
+SELECT unit, round(value, 3) AS value, round(influence, 1) AS influence
+FROM (SELECT unnest(jack_influence(spend, cluster := user_id), recursive := true) FROM users)
+ORDER BY abs(influence) DESC LIMIT 3",
     plan: influence,
     columns: ANY_COLUMNS,
     ..BOOT_DIAGNOSTICS

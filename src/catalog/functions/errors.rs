@@ -4,7 +4,7 @@ use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::words::Variant;
-use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling, Traced};
 use crate::note::Note;
@@ -18,15 +18,26 @@ pub static BOOT_SE: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, &["estimator"], BOOTSTRAP, SERIES],
     result: Shape::Double,
-    description: "The bootstrap standard error of a statistic.",
+    topic: Topic::StandardErrors,
+    description: "Gives the bootstrap standard error of a statistic, which is the standard deviation of \
+                  its replicates. `estimator` may be 'robust' or 'control_variate'. A plain number has no \
+                  place for a note, so use the `se` of `boot_ci` if you want to be warned.",
     example: "SELECT boot_se(x, 'median') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(boot_se(spend, 'median'), 3) AS se FROM users",
     plan: |request| by_bootstrap(request, Wanted::Se),
 };
 
 pub static BOOT_BIAS: Function = Function {
     name: "boot_bias",
-    description: "The bootstrap estimate of bias: the mean of the replicates less the plug-in value.",
+    topic: Topic::StandardErrors,
+    description: "Estimates how far a statistic lies above the true value on average. That is the mean of \
+                  the replicates less the plug-in value, which is the statistic with no correction for \
+                  sample size. `estimator` may be 'recentred' or 'control_variate', which need fewer \
+                  replicates.",
     example: "SELECT boot_bias(x, 'var_pop') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(boot_bias(days, 'var_pop'), 1) AS bias FROM mouse",
     plan: |request| by_bootstrap(request, Wanted::Bias),
     columns: ANY_COLUMNS,
     ..BOOT_SE
@@ -36,8 +47,12 @@ pub static BOOT_REPS: Function = Function {
     name: "boot_reps",
     option_groups: &[STUDY, BOOTSTRAP, SERIES],
     result: Shape::List(&Shape::Double),
-    description: "The bootstrap replicates in the order drawn, without any that are undefined.",
+    topic: Topic::StandardErrors,
+    description: "Gives the bootstrap replicates as a list, in the order drawn, for a chart or a summary \
+                  of your own. Any that are undefined are left out.",
     example: "SELECT boot_reps(x, reps := 5) FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(unnest(boot_reps(spend, reps := 3)), 2) AS replicate FROM users",
     plan: |request| {
         let mut study = request.study()?;
         let bootstrap = request.bootstrap(&mut study, REPS)?;
@@ -51,8 +66,13 @@ pub static BOOT_REPS: Function = Function {
 pub static JACK_SE: Function = Function {
     name: "jack_se",
     option_groups: &[STUDY, &["estimator", "leave_out", "reps", "seed"]],
-    description: "The jackknife standard error. Leaving out one unit at a time, it simulates nothing, but fails for quantiles.",
+    topic: Topic::StandardErrors,
+    description: "Gives the jackknife standard error, by leaving out one unit at a time. It simulates \
+                  nothing, but it is wrong for a quantile unless `leave_out` is above the square root of \
+                  the number of units. `estimator := 'positive'` repeats each unit in turn instead.",
     example: "SELECT jack_se(x, x * x, 'corr') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(jack_se(lsat, gpa, 'corr'), 3) AS se FROM law",
     plan: |request| by_jackknife(request, Wanted::Se),
     columns: ANY_COLUMNS,
     ..BOOT_SE
@@ -60,8 +80,12 @@ pub static JACK_SE: Function = Function {
 
 pub static JACK_BIAS: Function = Function {
     name: "jack_bias",
-    description: "The jackknife estimate of bias. It is unreliable for quantiles.",
+    topic: Topic::StandardErrors,
+    description: "Estimates a statistic's bias by leaving out one unit at a time. It is unreliable for \
+                  quantiles. `estimator := 'positive'` repeats each unit in turn instead.",
     example: "SELECT jack_bias(x, 'var_pop') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(jack_bias(days, 'var_pop'), 1) AS bias FROM mouse",
     plan: |request| by_jackknife(request, Wanted::Bias),
     columns: ANY_COLUMNS,
     ..JACK_SE
@@ -70,8 +94,13 @@ pub static JACK_BIAS: Function = Function {
 pub static DELTA_SE: Function = Function {
     name: "delta_se",
     option_groups: &[STUDY, &["estimator"]],
-    description: "The delta method's standard error, which is the infinitesimal jackknife's, and for a coefficient the sandwich estimate.",
+    topic: Topic::StandardErrors,
+    description: "Gives the delta method's standard error, which comes from each unit's influence and \
+                  needs no simulation. For a regression coefficient it is the sandwich estimate, and \
+                  `estimator := 'model'` gives the textbook one.",
     example: "SELECT delta_se(x, x * x, 'corr') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(delta_se(v, 'sum(revenue) / count(*)', cluster := user_id), 3) AS se FROM visits v",
     plan: |request| {
         let mut study = request.study()?;
         if study.statistic.has_extreme() {
@@ -99,8 +128,12 @@ pub static DELTA_SE: Function = Function {
 pub static DELTA_BIAS: Function = Function {
     name: "delta_bias",
     option_groups: &[STUDY],
-    description: "The infinitesimal jackknife's estimate of bias, for a smooth statistic.",
+    topic: Topic::StandardErrors,
+    description: "Estimates a statistic's bias from its curvature, with no simulation. This is the \
+                  infinitesimal jackknife. The statistic must be smooth, so it cannot hold a quantile.",
     example: "SELECT delta_bias(x, 'var_pop') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(delta_bias(days, 'var_pop'), 1) AS bias FROM mouse",
     plan: |request| {
         let study = request.study()?;
         if !study.statistic.is_smooth() {

@@ -3,7 +3,7 @@
 use super::{ANY_COLUMNS, LEVEL, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Bootstrap;
 use crate::hypothesis::power::FutureStudy;
@@ -17,9 +17,14 @@ pub static BOOT_LIKELIHOOD: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, &["likelihood", "points", "reps", "inner_reps", "seed"]],
     result: Shape::List(&Shape::Struct(&[("value", Shape::Double), ("likelihood", Shape::Double)])),
-    description: "An approximate likelihood of a statistic's true value, as a curve whose highest point is 1. \
-                  Where it is NULL, the note of boot_ci with method := 'likelihood' says why.",
+    topic: Topic::Diagnostics,
+    description: "Shows how well the data support each possible true value of a statistic, as an \
+                  approximate likelihood whose highest point is 1. Where the result is NULL, the note of \
+                  `boot_ci` with `method := 'likelihood'` says why.",
     example: "SELECT boot_likelihood(x * x, points := 7) FROM range(30) t(x)",
+    worked_example: "\
+SELECT round(value, 2) AS value, round(likelihood, 3) AS likelihood
+FROM (SELECT unnest(boot_likelihood(spend, points := 5), recursive := true) FROM users)",
     plan: likelihood,
 };
 
@@ -39,8 +44,15 @@ pub static BOOT_POWER: Function = Function {
         ("mc_error", Shape::Double),
         ("note", Shape::Varchar),
     ]),
-    description: "From pilot rows, the chance that a future study's interval stays clear of `null_value`, or within `margin` of it.",
+    topic: Topic::Tests,
+    description: "Estimates from pilot rows the chance that a future study of `size` units finds the \
+                  effect, which is that its interval stays clear of `null_value`. With `margin`, it is the \
+                  chance that the interval lies within that distance of it. The pilot's effect is taken as \
+                  the true one.",
     example: "SELECT boot_power(sin(x) + 0.2, size := 100) FROM range(30) t(x)",
+    worked_example: "\
+SELECT round(power, 2) AS power, size, n
+FROM (SELECT unnest(boot_power(converted, compare := variant, size := 3000, reps := 500)) FROM users)",
     plan: power,
 };
 

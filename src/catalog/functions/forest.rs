@@ -1,7 +1,7 @@
 //! The chart of a list of intervals.
 
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::{Choice, Constant, Form, Function, Job, Kind, Shape, Value};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Kind, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::Contrast;
 use crate::plot::{Forest, ForestRow, Format};
@@ -21,8 +21,14 @@ pub static FOREST_PLOT: Function = Function {
     columns: 0..=1,
     option_groups: &[&["format", "title", "null_value"]],
     result: Shape::Varchar,
-    description: "A chart of the list from boot_table or boot_lm, or of any list of intervals, as text or SVG.",
+    topic: Topic::Everyday,
+    description: "Draws intervals one above another, against the line of no effect, as text or SVG. It \
+                  takes the list from `boot_table` or `boot_lm`, or any list of STRUCTs that have \
+                  `estimate`, `lower` and `upper`.",
     example: "SELECT forest_plot(boot_table(x, ['mean', 'p90'], compare := x % 3, control := 0)) FROM range(300) t(x)",
+    worked_example: "\
+SELECT forest_plot(boot_table(spend, compare := variant, control := 'A', contrast := 'lift', segment := country))
+FROM users",
     plan,
 };
 

@@ -7,7 +7,7 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::study::Study;
 use crate::catalog::take::check_reps;
-use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Value};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
 use crate::interval::{Interval, Method, Settings, predict};
@@ -26,8 +26,15 @@ pub static BOOT_CI: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[STUDY, LEVEL, &["method", "horizon"], ADJUSTMENTS, NESTED, BOOTSTRAP, SERIES],
     result: Shape::INTERVAL,
-    description: "A confidence interval, by the method named or by one that suits the statistic and the data.",
+    topic: Topic::Everyday,
+    description: "Gives a statistic with its confidence interval. With `compare`, it gives the difference, \
+                  ratio or lift between two arms. It picks a method that suits the statistic and the data, \
+                  and names it in the result. Pass `cluster` if one user has several rows, and read the \
+                  `note` before you trust the limits.",
     example: "SELECT boot_ci(x, 'p90', 0.9, compare := x % 2) FROM range(200) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('estimate|lower|upper'), 2), method, n, note
+FROM (SELECT unnest(boot_ci(v, 'avg(sum(revenue))', compare := variant, cluster := user_id)) FROM visits v)",
     plan: |request| {
         let method = request.choice("method")?.unwrap_or(Method::Auto);
         interval(request, method)
@@ -37,8 +44,13 @@ pub static BOOT_CI: Function = Function {
 pub static BCA_CI: Function = Function {
     name: "bca_ci",
     option_groups: &[STUDY, LEVEL, NESTED, BOOTSTRAP, SERIES],
-    description: "The bias-corrected and accelerated (BCa) bootstrap interval.",
+    topic: Topic::Intervals,
+    description: "Gives the bias-corrected and accelerated (BCa) bootstrap interval. Use it to match SciPy \
+                  or R's `boot.ci`. Otherwise prefer `boot_ci`, since BCa is too narrow in small samples.",
     example: "SELECT bca_ci(x, sqrt(x), 'corr', 0.9) FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('estimate|lower|upper'), 2), method, n
+FROM (SELECT unnest(bca_ci(law, 'corr(lsat, gpa)', 0.9)) FROM law)",
     plan: |request| interval(request, Method::Bca),
     columns: ANY_COLUMNS,
     ..BOOT_CI
@@ -49,8 +61,13 @@ pub static BOOT_PREDICT_CI: Function = Function {
     arguments: "x [, level]",
     columns: 1..=1,
     option_groups: &[LEVEL, &["reps", "seed", "freq"]],
-    description: "An interval for one new value like these. Its estimate is their mean.",
+    topic: Topic::Intervals,
+    description: "Gives a range for one new value like these, which is much wider than the interval for \
+                  their mean. The estimate is their mean.",
     example: "SELECT boot_predict_ci(x * x, 0.9) FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('estimate|lower|upper'), 2), n
+FROM (SELECT unnest(boot_predict_ci(spend, 0.9)) FROM users)",
     plan: |request| {
         request.collect_all()?;
         let level = request.level()?;
@@ -69,8 +86,13 @@ pub static BOOT_PLOT: Function = Function {
     name: "boot_plot",
     option_groups: &[STUDY, LEVEL, &["method", "format", "title"], NESTED, BOOTSTRAP, SERIES],
     result: Shape::Varchar,
-    description: "A histogram of the replicates with the estimate and limits marked, as text or SVG.",
+    topic: Topic::Intervals,
+    description: "Draws a histogram of the bootstrap replicates, with the estimate and the limits marked, \
+                  as text or SVG. It shows whether the replicates are skewed, or fall on only a few \
+                  values.",
     example: "SELECT boot_plot(x * x, format := 'svg') FROM range(100) t(x)",
+    worked_example: "\
+SELECT boot_plot(spend, compare := variant) FROM users",
     plan: plot,
     columns: ANY_COLUMNS,
     ..BOOT_CI

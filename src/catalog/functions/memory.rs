@@ -1,6 +1,6 @@
 //! A look at the extension's own memory.
 
-use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
 use crate::limits::live_allocations;
 use crate::sample::Design;
 
@@ -11,9 +11,12 @@ pub static RESAMPLE_MEMORY: Function = Function {
     columns: 0..=0,
     option_groups: &[],
     result: Shape::Struct(&[("reserved_bytes", Shape::Bigint), ("allocations", Shape::Bigint)]),
-    description: "The bytes that this database's queries hold against the memory budget, \
-                  and the extension's live allocations in the whole process.",
+    topic: Topic::Diagnostics,
+    description: "Gives the bytes that this database's queries now hold against the memory budget, and the \
+                  number of the extension's live allocations in the whole process.",
     example: "SELECT resample_memory().reserved_bytes",
+    worked_example: "\
+SELECT resample_memory().reserved_bytes AS reserved_bytes",
     plan: |_| {
         Ok(Job::new(Design::default(), |_, _, limits| {
             let allocations = Value::Bigint(live_allocations());

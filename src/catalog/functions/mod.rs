@@ -18,7 +18,7 @@ mod weights;
 
 use super::Function;
 
-/// All the functions, in the order of the reference.
+/// All the functions. The reference keeps this order within each topic.
 pub static FUNCTIONS: &[&Function] = &[
     &errors::BOOT_SE,
     &errors::BOOT_BIAS,

@@ -7,7 +7,7 @@ use crate::catalog::predictors::Predictors;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::value::interval_after;
 use crate::catalog::words::{GlmFamily, LinearFit};
-use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::{Contrast, Errors, Estimator};
 use crate::limits::Limits;
@@ -25,8 +25,14 @@ pub static BOOT_LM: Function = Function {
     columns: 2..=2,
     option_groups: &[&["intercept", "fit"], DESIGN, LEVEL, RESAMPLING, SERIES],
     result: Shape::List(&interval_after![("term", Shape::Varchar)]),
-    description: "An interval for each coefficient of a linear model. The predictors are one column or a STRUCT, and text becomes indicator terms.",
+    topic: Topic::Models,
+    description: "Fits a linear regression, and gives an interval for each coefficient. The predictors are \
+                  one column, or a STRUCT of columns whose fields name the terms. A text column gets a \
+                  term for each of its values but the first.",
     example: "SELECT boot_lm(x + sin(x), {x: x, parity: ['even', 'odd'][1 + x % 2]}) FROM range(50) t(x)",
+    worked_example: "\
+SELECT term, round(COLUMNS('estimate|lower|upper'), 2)
+FROM (SELECT unnest(boot_lm(spend, {variant: variant, before: spend_before}), recursive := true) FROM users)",
     plan: linear_model,
 };
 
@@ -34,8 +40,14 @@ pub static BOOT_GLM: Function = Function {
     name: "boot_glm",
     arguments: "outcome, predictors [, level]",
     option_groups: &[&["family", "intercept"], DESIGN, LEVEL, RESAMPLING, SERIES],
-    description: "An interval for each coefficient of a logistic or Poisson regression, on the scale of log odds or log rates. The predictors are as for boot_lm.",
+    topic: Topic::Models,
+    description: "Fits a logistic regression, or a Poisson one with `family := 'poisson'`, and gives an \
+                  interval for each coefficient. The predictors are as for `boot_lm`. Coefficients are log \
+                  odds or log rates, so take `exp` of the estimate and the limits to get ratios.",
     example: "SELECT boot_glm(sin(x * x) + x / 50 > 1, x, family := 'bernoulli', reps := 200) FROM range(100) t(x)",
+    worked_example: "\
+SELECT term, round(exp(COLUMNS('estimate|lower|upper')), 2)
+FROM (SELECT unnest(boot_glm(converted, {variant: variant}), recursive := true) FROM users)",
     plan: generalized_model,
     columns: 2..=2,
     ..BOOT_LM
@@ -46,8 +58,14 @@ pub static BOOT_AR: Function = Function {
     arguments: "x, time",
     columns: 1..=2,
     option_groups: &[&["lags", "strata"], LEVEL, RESAMPLING, SERIES],
-    description: "An interval for each coefficient of an autoregression, by resampling residuals or blocks.",
+    topic: Topic::Models,
+    description: "Fits an autoregression, which predicts each value of a series from the `lags` before it, \
+                  and gives an interval for each coefficient. It resamples the residuals, unless `block` \
+                  or `scheme` asks for blocks.",
     example: "SELECT boot_ar(sin(x * x) + sin(x), x, lags := 2) FROM range(100) t(x)",
+    worked_example: "\
+SELECT term, round(COLUMNS('estimate|lower|upper'), 2)
+FROM (SELECT unnest(boot_ar(signups, day, lags := 2), recursive := true) FROM daily)",
     plan: autoregression,
     ..BOOT_LM
 };
@@ -58,8 +76,14 @@ pub static BOOT_PCA: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[&["components"], DESIGN, LEVEL, RESAMPLING, SERIES],
     result: Shape::List(&interval_after![("component", Shape::Bigint), ("term", Shape::Varchar)]),
-    description: "For each principal component, intervals for its eigenvalue, its share of the variance and each column's loading.",
+    topic: Topic::Models,
+    description: "Finds the principal components of some columns. For each, it gives intervals for its \
+                  eigenvalue, its share of the variance and each column's loading. It uses the covariance, \
+                  so put the columns on one scale first.",
     example: "SELECT boot_pca({a: sin(x), b: sin(x) + cos(x * x)}) FROM range(50) t(x)",
+    worked_example: "\
+SELECT component, term, round(COLUMNS('estimate|lower|upper'), 2)
+FROM (SELECT unnest(boot_pca({before: spend_before, after: spend}, components := 1), recursive := true) FROM users)",
     plan: principal_components,
     ..BOOT_LM
 };

@@ -1,7 +1,7 @@
 //! One p-value, adjusted within its family.
 
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::{Constant, Form, Function, Job, Shape};
+use crate::catalog::{Constant, Form, Function, Job, Shape, Topic};
 use crate::error::{Error, Result};
 use crate::hypothesis::multiple::{Multiplicity, benjamini_hochberg, holm};
 use crate::sample::Design;
@@ -16,8 +16,15 @@ pub static P_ADJUST: Function = Function {
     columns: 1..=2,
     option_groups: &[&["among", "correction"]],
     result: Shape::Double,
-    description: "A p-value adjusted for the others in its family, by Holm's method or by Benjamini and Hochberg's.",
+    topic: Topic::Tests,
+    description: "Adjusts one p-value for the others in its family, which you pass as a list. 'holm' \
+                  bounds the chance of any false discovery, and 'bh', by Benjamini and Hochberg, bounds \
+                  their expected share.",
     example: "SELECT p, p_adjust(p, list(p) OVER (), 'bh') FROM (VALUES (0.01), (0.02), (0.3)) t(p)",
+    worked_example: "\
+SELECT p, round(p_adjust(p, list(p) OVER ()), 3) AS holm, round(p_adjust(p, list(p) OVER (), 'bh'), 3) AS bh
+FROM (VALUES (0.01), (0.02), (0.3)) t(p)
+ORDER BY p",
     plan,
 };
 

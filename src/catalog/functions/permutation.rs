@@ -6,7 +6,7 @@ use crate::catalog::columns::{MOST_STATISTICS, Written, name_columns};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::TEST_REPS;
 use crate::catalog::take::check_reps;
-use crate::catalog::{Choice, Form, Function, Job, Shape};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::estimator::Contrast;
 use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, RankTest, invert};
@@ -26,9 +26,15 @@ pub static PERM_TEST: Function = Function {
     columns: 2..=2,
     option_groups: &[PERMUTE, NULL, GROUPS, &["nulls", "weight"]],
     result: Shape::TEST,
-    description: "A permutation test that two or more groups have the same distribution. \
-                  The statistic may also be 'rank_sum' or 'ks'. A list of statistics is combined by its smallest p-value.",
+    topic: Topic::Everyday,
+    description: "Tests whether two or more groups have the same distribution, by shuffling their labels. \
+                  In a randomized experiment its p-value is valid at any sample size. The statistic may \
+                  also be 'rank_sum' for Mann and Whitney's test, or 'ks' for Kolmogorov and Smirnov's. A \
+                  list of statistics gives one test, by their smallest p-value.",
     example: "SELECT perm_test(x, x % 3 = 0, 'median') FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(estimate, 2) AS estimate, round(p_value, 4) AS p_value, exact, n
+FROM (SELECT unnest(perm_test(spend, variant, 'median')) FROM users)",
     plan: groups_test,
 };
 
@@ -39,8 +45,14 @@ pub static PERM_PAIRED_TEST: Function = Function {
     columns: 1..=2,
     option_groups: &[PERMUTE, NULL, &["cluster"]],
     result: Shape::TEST,
-    description: "A permutation test that the paired differences x - y, or x alone, are symmetric about null_value.",
+    topic: Topic::Tests,
+    description: "Tests whether x and y differ when each row holds a pair, such as one user before and \
+                  after. It flips the signs of the differences at random, so the null hypothesis is that \
+                  they are symmetric about `null_value`. A single column is taken as the differences.",
     example: "SELECT perm_paired_test(x + sin(x), x) FROM range(12) t(x)",
+    worked_example: "\
+SELECT round(estimate, 2) AS estimate, round(p_value, 4) AS p_value, exact, n
+FROM (SELECT unnest(perm_paired_test(spend, spend_before)) FROM users)",
     plan: |request| {
         let (statistic, equivariance, design, settings) = pairs(request)?;
         let (effect, alternative) = (effect(request, equivariance)?, request.alternative()?);
@@ -60,8 +72,13 @@ pub static PERM_CORR_TEST: Function = Function {
     columns: 1..=2,
     option_groups: &[PERMUTE, &["alternative", "strata"]],
     result: Shape::TEST,
-    description: "A permutation test that two columns are independent, by 'corr' or another measure of association.",
+    topic: Topic::Tests,
+    description: "Tests whether two columns are independent, by shuffling one of them. The statistic is \
+                  'corr' unless you name another measure of association, such as 'spearman' or 'kendall'.",
     example: "SELECT perm_corr_test(x, sin(x), 'spearman') FROM range(30) t(x)",
+    worked_example: "\
+SELECT round(estimate, 2) AS estimate, round(p_value, 4) AS p_value, n
+FROM (SELECT unnest(perm_corr_test(lsat, gpa, 'spearman')) FROM law)",
     plan: association_test,
 };
 
@@ -72,8 +89,14 @@ pub static PERM_CI: Function = Function {
     columns: 2..=2,
     option_groups: &[PERMUTE, LEVEL, GROUPS],
     result: Shape::INTERVAL,
-    description: "The shifts in a location, or the ratios of a spread, that perm_test does not reject.",
+    topic: Topic::Intervals,
+    description: "Gives every effect between two groups that `perm_test` would not reject. The effect is a \
+                  shift for a location such as the mean or the median, and a ratio for a spread such as \
+                  the standard deviation.",
     example: "SELECT perm_ci(x, x % 2, 'median', 0.9) FROM range(14) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('estimate|lower|upper'), 2), n
+FROM (SELECT unnest(perm_ci(days, \"group\", 'mean', 0.9)) FROM mouse)",
     plan: groups_interval,
 };
 
@@ -84,8 +107,13 @@ pub static PERM_PAIRED_CI: Function = Function {
     columns: 1..=2,
     option_groups: &[PERMUTE, LEVEL, &["cluster"]],
     result: Shape::INTERVAL,
-    description: "The locations of x - y, or the ratios of x's spread to y's, that perm_paired_test does not reject.",
+    topic: Topic::Intervals,
+    description: "Gives every effect within pairs that `perm_paired_test` would not reject. The effect is \
+                  the location of x - y, or the ratio of x's spread to y's.",
     example: "SELECT perm_paired_ci(x + sin(x), x) FROM range(12) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('estimate|lower|upper'), 2), n
+FROM (SELECT unnest(perm_paired_ci(spend, spend_before)) FROM users WHERE user_id < 200)",
     plan: |request| {
         let (statistic, equivariance, design, settings) = pairs(request)?;
         let (kind, level) = (required(equivariance, "an interval")?, request.level()?);

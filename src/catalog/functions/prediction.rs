@@ -2,7 +2,7 @@
 
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Form, Function, Job, Shape, Value};
+use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::note::Note;
 use crate::prediction::{Assessment, Errors, Rows, Rule, choose};
@@ -51,8 +51,15 @@ pub static PREDICTION_ERROR: Function = Function {
         ("note", Shape::Varchar),
         ("curve", Shape::List(&errors_before![("best", Shape::Boolean), ("one_se", Shape::Boolean)]))
     ],
-    description: "Estimates of a model's mean loss on new rows, at the penalty with the least `cv`. `curve` has them at every penalty.",
+    topic: Topic::Models,
+    description: "Estimates a model's mean loss on new rows. `apparent` is the loss on the rows that it \
+                  was fitted to, which is too low. `cv` corrects that by cross-validation, and `boot_632` \
+                  by the bootstrap. The fields are for the penalty with the least `cv`, and `curve` has \
+                  them for every penalty.",
     example: "SELECT prediction_error(sqrt(x) + sin(x * x), x, model := 'spline', penalty := [0.001, 0.1]) FROM range(50) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('^(apparent|cv|cv_se|boot_632)$'), 3), n
+FROM (SELECT unnest(prediction_error(log_c_peptide, age)) FROM diabetes)",
     plan,
 };
 

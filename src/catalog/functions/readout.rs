@@ -5,7 +5,7 @@ use crate::catalog::columns::{by_default, name_columns};
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
-use crate::catalog::{Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::Contrast;
 use crate::hypothesis::multiple::Multiplicity;
@@ -62,8 +62,19 @@ pub static BOOT_TABLE: Function = Function {
         SERIES,
     ],
     result: Shape::List(&ROW),
-    description: "A row for each metric, segment and arm, with its own limits and p-value, and those that allow for all the rows. With no control it ranks the arms.",
+    topic: Topic::Everyday,
+    description: "Reads out a whole experiment, with a row for each metric, segment and arm. `lower`, \
+                  `upper` and `p_value` hold for that row alone. `joint_lower`, `joint_upper` and \
+                  `p_adjusted` allow for all the rows, so use them if you are scanning the table for a \
+                  winner. With no `control`, it ranks the arms.",
     example: "SELECT unnest(boot_table(x, ['mean', 'p90 AS slow'], compare := x % 3, control := 0), recursive := true) FROM range(300) t(x)",
+    worked_example: "\
+SELECT metric, arm, round(COLUMNS('^(estimate|lower|upper|p_adjusted)'), 4)
+FROM (
+    SELECT unnest(boot_table(u, ['avg(converted) AS conversion', 'avg(spend) AS spend'],
+                             compare := variant, control := 'A'), recursive := true)
+    FROM users u
+)",
     plan,
 };
 

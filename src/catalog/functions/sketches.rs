@@ -5,7 +5,7 @@ use crate::catalog::columns::name_columns;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Value};
+use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Topic, Value};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Method};
 use crate::limits::Limits;
@@ -32,8 +32,15 @@ pub static BOOT_SKETCH: Function = Function {
         "seed",
     ]],
     result: Shape::Blob,
-    description: "A Poisson bootstrap of a function of sums, as a sketch that can be stored and merged. Its size does not depend on the rows.",
+    topic: Topic::Sketches,
+    description: "Sums up a bootstrap in a BLOB that can be stored and merged, and whose size does not \
+                  depend on the number of rows. Use it for data beyond memory, or for daily roll-ups. The \
+                  statistic must be a function of sums, such as a mean or a ratio. `cluster` must name \
+                  each row or user, whose Poisson weights follow from that id.",
     example: "SELECT boot_sketch(x, cluster := x // 2, reps := 2) FROM range(100) t(x)",
+    worked_example: "\
+SELECT country, octet_length(boot_sketch(revenue, cluster := user_id)) AS bytes
+FROM visits WHERE country IN ('DE', 'FR') GROUP BY country ORDER BY country",
     plan: sketch,
 };
 
@@ -42,8 +49,14 @@ pub static BOOT_MERGE: Function = Function {
     arguments: "sketch",
     columns: 1..=1,
     option_groups: &[],
-    description: "The sketch of all the rows behind these sketches.",
+    topic: Topic::Sketches,
+    description: "Merges sketches into the sketch of all their rows. A user's rows may lie in several of \
+                  them. They must have the same statistic and options.",
     example: "SELECT boot_merge(s) FROM (SELECT boot_sketch(x, cluster := x, reps := 2) AS s FROM range(100) t(x) GROUP BY x < 30)",
+    worked_example: "\
+WITH sketches AS (SELECT boot_sketch(revenue, cluster := user_id) AS sketch FROM visits GROUP BY country)
+SELECT round(COLUMNS('estimate|lower|upper'), 2), n
+FROM (SELECT unnest(sketch_ci(boot_merge(sketch))) FROM sketches)",
     plan: |request| {
         request.sketches()?;
         Ok(Job::new(Design::default(), |table, _, limits| {
@@ -61,8 +74,13 @@ pub static SKETCH_CI: Function = Function {
     columns: 1..=1,
     option_groups: &[LEVEL, &["method"]],
     result: Shape::INTERVAL,
-    description: "The interval that a sketch holds. Its `n` counts rows.",
+    topic: Topic::Sketches,
+    description: "Gives the confidence interval that a sketch holds. Its `n` counts rows, and not \
+                  clusters.",
     example: "SELECT sketch_ci(boot_sketch(x, cluster := x), 0.9) FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(COLUMNS('estimate|lower|upper'), 2), method, n
+FROM (SELECT unnest(sketch_ci(boot_sketch(revenue, cluster := user_id), 0.9)) FROM visits)",
     plan: |request| {
         request.sketches()?;
         let (method, level) = (request.method_of_values()?, request.level()?);

@@ -4,7 +4,7 @@ use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::{REPS, TEST_REPS};
 use crate::catalog::study::Study;
-use crate::catalog::{Choice, Constant, Form, Function, Job, Shape};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
 use crate::hypothesis::{BootstrapTest, NullModel, Permute, invert_interval, modes, shares};
@@ -26,8 +26,14 @@ pub static BOOT_TEST: Function = Function {
         SERIES,
     ],
     result: Shape::TEST,
-    description: "A bootstrap test that a statistic, or its contrast between two arms, equals null_value. By default it agrees with boot_ci at every level.",
+    topic: Topic::Everyday,
+    description: "Gives the p-value for the claim that a statistic, or its contrast between two arms, \
+                  equals `null_value`. By default it agrees with `boot_ci`, so the p-value is below 0.05 \
+                  just when the 95% interval excludes that value.",
     example: "SELECT boot_test(x, null_value := 45) FROM range(100) t(x)",
+    worked_example: "\
+SELECT round(estimate, 3) AS estimate, round(p_value, 4) AS p_value, n, note
+FROM (SELECT unnest(boot_test(converted, compare := variant)) FROM users)",
     plan,
 };
 
@@ -126,8 +132,15 @@ pub static SHARE_TEST: Function = Function {
     columns: 1..=2,
     option_groups: &[&["shares", "cluster", "freq", "reps", "seed"]],
     result: Shape::TEST,
-    description: "A test that the units fall among the labels in the planned shares. The estimate is the largest gap between a label's share and its plan.",
+    topic: Topic::Everyday,
+    description: "Tests whether the units were split among the labels in the planned shares, which are \
+                  equal unless you list them. Run it before you read an experiment, as a small p-value \
+                  means that the assignment or the logging is broken. The estimate is the largest gap \
+                  between a label's share and its plan.",
     example: "SELECT share_test(x % 5 = 0, [0.75, 0.25]) FROM range(1000) t(x)",
+    worked_example: "\
+SELECT round(estimate, 4) AS estimate, round(p_value, 4) AS p_value, n
+FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
     plan: |request| {
         request.name_column(1, "shares")?;
         let share = |constant: &Constant| constant.number().filter(|&share| share.is_finite() && share > 0.0);
@@ -155,8 +168,14 @@ pub static MODES_TEST: Function = Function {
     columns: 1..=2,
     option_groups: &[&["k", "reps", "seed", "freq"]],
     result: Shape::TEST,
-    description: "A smoothed bootstrap test that a density has at most k modes. The estimate is the least bandwidth that leaves so few.",
+    topic: Topic::Tests,
+    description: "Tests whether a distribution has at most k peaks, by Silverman's smoothed bootstrap. A \
+                  small p-value means that it has more. The estimate is the least bandwidth that smooths \
+                  the data down to k peaks.",
     example: "SELECT modes_test(sin(x) + 3 * (x % 2), 1, reps := 199) FROM range(60) t(x)",
+    worked_example: "\
+SELECT round(estimate, 2) AS estimate, round(p_value, 4) AS p_value, n
+FROM (SELECT unnest(modes_test(gpa, 1, reps := 999)) FROM law)",
     plan: |request| {
         request.name_column(1, "k")?;
         request.collect_all()?;

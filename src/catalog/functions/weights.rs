@@ -3,7 +3,7 @@
 use super::LEVEL;
 use super::sketches::{check_ids, interval};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Value};
+use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Replicates;
 use crate::interval::{Method, Plan};
@@ -19,8 +19,13 @@ pub static BOOT_WEIGHTS: Function = Function {
     columns: 1..=1,
     option_groups: &[&["reps", "seed"]],
     result: Shape::List(&Shape::Double),
-    description: "The weight that `boot_sketch` gives a unit in each replicate.",
+    topic: Topic::Sketches,
+    description: "Gives a unit's weight in each replicate, from its id and the seed alone. They are the \
+                  weights that `boot_sketch` uses. Compute any query once for each replicate with them, \
+                  and pass the results to `replicate_ci`.",
     example: "SELECT boot_weights(7, {reps: 5})",
+    worked_example: "\
+SELECT user_id, boot_weights(user_id, reps := 6) AS weights FROM users WHERE user_id < 3 ORDER BY user_id",
     plan: |request| {
         let id = request.columns.remove(0);
         let notation = request.labels(Role::Unit, Argument { constant: None, ..id })?;
@@ -40,8 +45,19 @@ pub static REPLICATE_CI: Function = Function {
     columns: 2..=2,
     option_groups: &[LEVEL, &["method"]],
     result: Shape::INTERVAL,
-    description: "An interval from replicates computed in SQL, numbered from 1. Replicate 0 is the estimate itself; without one, their mean is given.",
+    topic: Topic::Sketches,
+    description: "Gives a confidence interval from replicates that you computed in SQL, numbered from 1. \
+                  Replicate 0 is the estimate on the data themselves. Without it, the replicates' mean is \
+                  given as the estimate.",
     example: "SELECT replicate_ci(r, sin(r), 0.9) FROM range(200) t(r)",
+    worked_example: "\
+WITH replicates AS (
+    SELECT replicate, sum(weight * spend) / sum(weight) AS mean
+    FROM (SELECT spend, unnest(boot_weights(user_id, reps := 200)) AS weight, unnest(range(1, 201)) AS replicate FROM users)
+    GROUP BY replicate
+)
+SELECT round(COLUMNS('estimate|lower|upper'), 2), method, reps
+FROM (SELECT unnest(replicate_ci(replicate, mean)) FROM replicates)",
     plan: |request| {
         request.collect_all()?;
         let (method, level) = (request.method_of_values()?, request.level()?);

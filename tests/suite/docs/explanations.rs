@@ -1,0 +1,251 @@
+//! What each note means, and what to do about it.
+
+use resample::note::Note;
+
+pub struct Explanation {
+    /// The note, with made-up numbers and names if its text has any.
+    pub note: Note,
+    pub meaning: &'static str,
+    pub advice: &'static str,
+}
+
+/// Lists the notes. It does not compile if one is left out.
+macro_rules! explain {
+    ($($variant:ident $(($($example:expr),*))? => $meaning:literal, $advice:literal;)*) => {
+        pub fn all() -> Vec<Explanation> {
+            let _is_complete = |note: Note| match note {
+                $(Note::$variant { .. } => (),)*
+            };
+            vec![$(Explanation { note: Note::$variant $(($($example),*))?, meaning: $meaning, advice: $advice },)*]
+        }
+    };
+}
+
+explain! {
+    TooFewRows =>
+        "There are no limits and no p-value. An arm has a single unit, nothing can be rearranged, or a block \
+        is as long as its series.",
+        "Use a coarser `GROUP BY`. Check that `cluster` has more than one value, and that `strata` does not \
+        give each row a stratum of its own.";
+    OneArm =>
+        "There is nothing to compare, so the numbers are NULL.",
+        "Count the rows for each label in this group. Check the spelling and case of `control` and \
+        `treatment`, and that the `WHERE` clause keeps both.";
+    MissingLabel =>
+        "`share_test` was given more planned shares than there are labels in the data. It still answers if \
+        the shares are equal.",
+        "Find the arm that has no rows. If it was never launched, take its share out of the list.";
+    NoCommonStratum =>
+        "`poststratify` compares the arms within each stratum, and no stratum has enough of both. The numbers \
+        are NULL.",
+        "Use coarser `strata`. If the strata follow from the arm, as when each country got one variant, the \
+        two cannot be told apart.";
+    TooManyCovariates =>
+        "The adjustment has more slopes than an arm can estimate, so the numbers are NULL. A text has a term \
+        for nearly every distinct value.",
+        "Keep only the strongest covariates. The metric's own earlier value is usually the best one.";
+    NoClusterWithOneLabel =>
+        "`share_test` counts clusters that lie in one arm, and found none. The numbers are NULL.",
+        "Pass as `cluster` the id that was randomized, or leave `cluster` out if rows were.";
+    NoRows =>
+        "This row of `boot_table` is for an arm that is absent from its segment, so it has no limits.",
+        "Read the other rows, which stand. Merge small segments if you need this one.";
+    NonFinite =>
+        "A column that the statistic uses has NaN or infinity in some row, even one that a `FILTER` leaves \
+        out. The numbers are NULL.",
+        "Look for a division by 0 in the query. Add `WHERE isfinite(column)`, or turn those values into NULL.";
+    UndefinedStatistic =>
+        "The statistic has no value on the data themselves, as with the correlation of a constant or a lift \
+        over a control of 0.",
+        "Run the statistic's parts as plain SQL on this group to find the one that fails. If the control is \
+        0, use `contrast := 'diff'`.";
+    EmptyAggregate =>
+        "One aggregate within the statistic has nothing to sum up, so the numbers are NULL. With `compare`, \
+        that may be so in just one arm.",
+        "Count the rows that pass each `FILTER`, in each arm. A text is matched with its case.";
+    BeyondFollowUp =>
+        "No one was followed for long enough to answer this, so the numbers are NULL.",
+        "Ask for `survival` or `rmst` at a time that your oldest cohort has reached.";
+    Separation =>
+        "A logistic or Poisson model has no finite fit, so the numbers are NULL. A category in which no one \
+        converted is the usual cause.",
+        "Tabulate the outcome by each text predictor, and merge the categories that have only one outcome.";
+    UndefinedReplicates(312, 2000) =>
+        "Over 10% of the resamples have no value, as when they lack a rare class or subgroup. The rest would \
+        mislead, so the numbers are NULL.",
+        "Get more rows of the rare kind into the group, or use `method := 'design_t'`, which draws no \
+        resamples.";
+    NullOutOfReach =>
+        "`boot_test` with `method := 'tilt'` reweights the rows until the null hypothesis holds, and \
+        `null_value` lies beyond what they can give. There is no p-value.",
+        "Leave out `method`.";
+    UndefinedLimit =>
+        "The method's formula breaks down here, as when ABC leaves the values that the statistic can take. \
+        The numbers are NULL.",
+        "Leave out `method`, or lower `level`.";
+    Collinear("region=west".into()) =>
+        "This term adds nothing to the terms before it, so its numbers are NULL. The others are fitted \
+        without it.",
+        "Remove one of the predictors that repeat each other. The order of the STRUCT's fields decides which \
+        is left out.";
+    OwnUnit =>
+        "The term is a cluster's own indicator, such as a state's fixed effect with `cluster := state`. It \
+        has no limits.",
+        "Nothing, if the term is there only as a control. The other terms' limits stand.";
+    UndefinedFold =>
+        "`prediction_error` held out the only rows that some term has, and could not fit the rest. `cv` is \
+        NULL.",
+        "Merge the rare values of text predictors, so that every term has rows in several units.";
+    UndefinedFits(45, 200) =>
+        "Over 10% of the resamples in `prediction_error` lack some term's rows. Its `boot_` fields are NULL.",
+        "Read `cv` if it is given, or merge the rare values of text predictors.";
+    SimilarLabels("'b'".into(), "'B'".into()) =>
+        "Two labels look like one that was typed in two ways. They differ only in case, spaces, Unicode form \
+        or a last full stop.",
+        "If they are one group, pass `lower(trim(label))`. If they are two, the result stands.";
+    SingleUnitGroup(4) =>
+        "Among three or more groups, one has a single unit. That is more often a mistake in the data than a \
+        real group.",
+        "List the labels with their counts, and filter out the stray one.";
+    ImpliedControl("'new'".into(), "'old'".into()) =>
+        "No arm was named, so the smaller label became the control. The effect may be the reverse of what you \
+        meant.",
+        "Pass `control`. Naming either arm settles the note.";
+    UnbalancedStrata =>
+        "The arms' mixes of strata differ enough to move the estimate by half a standard error, as after a \
+        ramp. Part of the effect may be due to the mix.",
+        "Add `poststratify := true`, unless the change of mix is part of what you want to measure.";
+    UnbalancedCovariate =>
+        "A gap this large would occur in under one random assignment in a thousand. The covariate may not be \
+        from before the experiment, or the assignment may be broken.",
+        "Check the covariate's dates, and its share of NULLs in each arm. Run `share_test`, and compare with \
+        the result without `covariate`.";
+    HarmfulCovariate =>
+        "The adjustment widened the error by half or more, because one arm's line was extended far beyond its \
+        own data.",
+        "Cap the covariate, as in `least(spend_before, 500)`, or leave it out.";
+    UnequalSizes =>
+        "A `sum` or `count` is compared between arms of different sizes. The larger arm wins by its size, and \
+        the limits do not allow for that.",
+        "Compare `avg(x)`, or `avg(sum(x))` for a value per cluster. For a subgroup's total, use a `FILTER` \
+        in place of `compare`.";
+    SkippedValues =>
+        "A row with a NULL in any column was dropped whole. SQL drops it only from the aggregates that read \
+        that column, so `sum(x) / count(*)` differs.",
+        "Decide what a NULL means. If it means 0, write `coalesce(x, 0)`. Naming either rule with `nulls` \
+        settles the note.";
+    SkippedFromTotal =>
+        "The total is right, but its interval takes the number of rows that have a value as fixed, and so may \
+        be too narrow.",
+        "Pass `nulls := 'aggregate'` if a new sample could have another number of NULLs.";
+    SkippedLabels =>
+        "Rows that lack a place in the design were dropped, so the estimate can differ from plain SQL's. \
+        Visitors with no user id are a common case.",
+        "Count them. Give them labels with `coalesce`, such as a session's id for a missing user's, or drop \
+        them with `WHERE`.";
+    SkippedStrata(2) =>
+        "`poststratify` used only the strata that have enough of both arms.",
+        "Use coarser `strata`, or report the result as being for the remaining ones.";
+    LacksStrata(2) =>
+        "In `boot_table`, this arm could not be weighted to the same mix as the others, so its value cannot \
+        be set beside theirs.",
+        "Use coarser `strata`, or filter the query to those that every arm has.";
+    SkippedClusters(17) =>
+        "`share_test` found clusters in more than one arm, such as users who saw both variants. It tested the \
+        others.",
+        "List them with `HAVING count(DISTINCT label) > 1`. More than a few point to a fault in the \
+        assignment.";
+    ConstantCovariate =>
+        "The result is the same as with no `covariate`. It is valid, but no narrower.",
+        "Look at the covariate's values. A join on the wrong key or dates leaves it all NULL.";
+    Constant =>
+        "Every resample gave the same value, so the interval has no width. The truth is still uncertain.",
+        "Do not report the interval. For a rate, pass a BOOLEAN such as `clicks > 0`. For a quantile of tied \
+        values, ask for the share above a threshold.";
+    ConstantTest =>
+        "The statistic is the same however the labels are shuffled, as a median of mostly zeros is. The \
+        p-value is no evidence that the groups are alike.",
+        "Test the mean, or the share of values above 0.";
+    ConstantArm =>
+        "In a sketch, one arm's values are all the same, as when no one converted. The interval is too narrow \
+        if that arm could vary.",
+        "Run `boot_ci` on the rows with a BOOLEAN column, or merge more rows into the sketch.";
+    EmptyTreatment =>
+        "A ratio or lift was asked for, and the treatment is all 0. The limits are rough, since nothing shows \
+        how that arm varies.",
+        "Use `contrast := 'diff'`, with a BOOLEAN column if this is a rate.";
+    ExtremeStatistic =>
+        "The statistic has `min` or `max`. The limits cannot pass the most extreme value seen, though the \
+        true one usually does.",
+        "Do not rely on the limits. Ask for a high or low quantile that has some rows beyond it.";
+    LevelOutOfReach =>
+        "One limit stops at the data or is extrapolated from them. A 95% interval for `p90` needs 36 rows, \
+        and a further quantile needs many more.",
+        "Ask for a quantile nearer the middle, pool groups, or lower `level`.";
+    JointOutOfReach =>
+        "In `boot_table`, joint limits lie further out than a row's own, and here too far for the data or the \
+        replicates.",
+        "Rely on `lower` and `upper`. Ask for fewer metrics or segments, or raise `reps`.";
+    DroppedReplicates(12, 2000) =>
+        "A few resamples had no value, and the result comes from the others. It leans towards samples that \
+        include the rare rows.",
+        "A handful do little harm. If there are many, merge the rare class or pool groups.";
+    SingleUnitStrata(3) =>
+        "A stratum of one unit is the same in every resample, so the error is too small by that stratum's \
+        part.",
+        "Merge each with a neighbour. If the unit was certain to be sampled, the result stands.";
+    SmallStrata =>
+        "The method that you named understates the variance in strata of about ten units or fewer.",
+        "Leave out `method` and `scheme`. The default allows for small strata.";
+    LoneUnit =>
+        "The estimate depends on a unit that is alone of its kind, such as the only treated cluster. Its own \
+        variation cannot be measured.",
+        "Trust the limits only if that unit is no noisier than the rest. Treat more units if you can.";
+    FewUnits =>
+        "The error has under 4.5 degrees of freedom, as with five units, three treated clusters, or a short \
+        or very persistent series. A spread gets this note with 15 units or fewer.",
+        "Look at the units' values. If they are skewed, read the interval as too narrow. More rows in the \
+        same few clusters will not help.";
+    FewEvents =>
+        "A proportion rests on at most three events, or three failures, so its level is only rough.",
+        "Report the count beside the interval, or pool groups until there are more events.";
+    FewUnitsForMethod =>
+        "The method or scheme that you named needs more units than the default does: about 15 clusters, \
+        members of a subgroup or degrees of freedom.",
+        "Leave out `method` and `scheme`.";
+    AssumedProportion =>
+        "A numeric column that is nearly all 0 could be a rare event, or a difference of two flags that \
+        happens never to be -1. It was taken for the first.",
+        "Pass `x > 0` if it is an event. If it could be negative, pass `method := 'design_t'`.";
+    HeavyTail =>
+        "The estimate is skewed by a long tail, as revenue from a few large buyers is. The interval may miss \
+        more often than its level says.",
+        "Find those units with `jack_influence`. Balance the arms, or use `perm_test`. Capping or a quantile \
+        helps too, but asks another question.";
+    Overdispersed =>
+        "`boot_glm` with `method := 'abc'` takes the variance from the family, and these rows clearly vary \
+        more.",
+        "Leave out `method`. The default takes the variance from the data.";
+    TiedReplicates =>
+        "Over 1% of the resamples are all ties, and so cannot be divided by their standard error. This \
+        happens in small samples with few distinct values.",
+        "Leave out `method`.";
+    ExtremeLimit =>
+        "The method asked for a point further into the tail than the replicates reach.",
+        "Raise `reps` tenfold. If the note stays, the data are too few or too skewed for this method.";
+    Unbounded =>
+        "A limit is infinite, because the data rule out nothing on that side. A permutation test of a few \
+        units can never give a small enough p-value, for example.",
+        "Report the interval as open on that side, or lower `level`.";
+    DivisorNearZero =>
+        "A ratio or a lift divides by a value that could be near 0, where the ratio can be of any size.",
+        "Use `contrast := 'diff'`. If you need the ratio, `method := 'fieller'` gives honest limits, which \
+        may be infinite.";
+    UnequalSpread =>
+        "A permutation test asks whether the groups are alike in every way. Here it may reject for their \
+        spreads, or miss a difference in the statistic.",
+        "Add `studentize := true`, or use `boot_test`.";
+    NoisyJab =>
+        "Only the `jab_se` of `boot_diagnostics` is affected.",
+        "Ignore that field, or raise `reps`. That is practical for up to a few hundred units.";
+}

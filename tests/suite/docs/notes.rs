@@ -1,0 +1,46 @@
+//! The page of notes, with a section for each code.
+
+use std::collections::BTreeMap;
+use std::fmt::{Error, Write};
+
+use super::explanations::{self, Explanation};
+
+const OPENING: &str = "\
+# Notes
+
+<!-- `make docs` writes this page from src/note.rs and tests/suite/docs. -->
+
+A result's `note` is NULL if all is well. Otherwise it says why the numbers are NULL, or why to be careful with them.
+A thin or odd group never fails the query, so read the notes of a `GROUP BY` before you report it.
+
+```sql
+SELECT size, round(ci.estimate, 2) AS estimate, round(ci.upper, 2) AS upper, split_part(ci.note, ':', 1) AS code
+FROM (SELECT size, boot_ci(spend) AS ci FROM users, unnest([1, 4, 4000]) t(size) WHERE user_id < size GROUP BY size)
+ORDER BY size;
+```
+
+```text
+```
+
+A note is a stable code, a colon and a sentence or two. Several are joined by ` | `, the most serious first.
+In a program, match the code, as in `note LIKE '%few_units:%'`. A function that returns a plain number, such as `boot_se`, has no place for a note.
+
+The codes are in alphabetical order, and some have several texts. The numbers and names within the texts are examples.
+";
+
+pub fn page() -> Result<String, Error> {
+    let mut by_code: BTreeMap<String, Vec<Explanation>> = BTreeMap::new();
+    for explanation in explanations::all() {
+        let text = explanation.note.to_string();
+        let (code, _) = text.split_once(": ").expect("a note starts with its code");
+        by_code.entry(code.into()).or_default().push(explanation);
+    }
+    let mut page = String::from(OPENING);
+    for (code, explanations) in by_code {
+        writeln!(page, "\n## {code}")?;
+        for Explanation { note, meaning, advice } in explanations {
+            writeln!(page, "\n> {note}\n\n{meaning}\n\n**What to do.** {advice}")?;
+        }
+    }
+    Ok(page)
+}
