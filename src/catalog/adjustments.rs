@@ -2,7 +2,7 @@
 
 use super::columns::{check_not_quoted, check_numeric};
 use super::request::{Request, refuse};
-use super::{Argument, Reading};
+use super::{Argument, Reading, ValueInput};
 use crate::error::Result;
 use crate::readout::Adjustments;
 use crate::sample::{Covariate, Label, Notation};
@@ -37,7 +37,7 @@ impl Request {
             check_numeric(&column).map(|()| Reading::Number)?
         };
         let covariate = Covariate { name: column.title(), column: self.inputs.values.len(), is_coded };
-        self.inputs.values.push((reading, column));
+        self.inputs.values.push(ValueInput { reading, argument: column });
         Ok(covariate)
     }
 }

@@ -1,87 +1,14 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
-use std::ops::Range;
-
 use super::request::{OWN_SETTINGS, Request};
-use super::{Argument, Choice, Collation, Function, Settings, Shape, Value, lost_names};
+use super::{Argument, Function, Inputs, Job, Settings, Shape, Value, lost_names, passes};
 use crate::error::{Error, Result};
-use crate::interval::Method;
-use crate::level::Level;
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
-use crate::sample::{Comparison, Design, Parts, Role, Skip, Table};
-use crate::statistic::{NullRule, Nulls};
+use crate::sample::{Parts, Skip, Table};
 
-/// How a data column's values become numbers.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reading {
-    /// As they are.
-    Number,
-    /// As codes, which are equal where the values are.
-    Code(Collation),
-    /// As sampling weights, which must be finite and not negative.
-    Weight,
-}
-
-/// The columns that a call collects.
-#[derive(Clone, Debug, Default)]
-pub struct Inputs {
-    /// The data columns, in the table's order.
-    pub values: Vec<(Reading, Argument)>,
-    /// The places of the covariates among those. A NULL there takes out no row.
-    pub covariates: Range<usize>,
-    /// Which rows a NULL in another data column takes out.
-    pub nulls: Nulls,
-    /// The label columns.
-    pub labels: Vec<(Role, Collation, Argument)>,
-    /// The column of row counts.
-    pub counts: Option<Argument>,
-    /// Which rows with a NULL in a data column SQL would use, though the call skips them.
-    pub null_rule: NullRule,
-    /// The arms that are compared, if there are arms.
-    pub comparison: Option<Comparison>,
-    /// Options read from the first row, which every other row must repeat.
-    pub assumed: Vec<Argument>,
-    /// About how many times the call goes through the rows, at most.
-    pub passes: f64,
-}
-
-type Run = dyn Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync;
-
-/// What to compute for each group.
-pub struct Job {
-    design: Design,
-    run: Box<Run>,
-    /// Fields of the result that do not depend on the data, unless the run gives them itself.
-    fixed: Vec<(&'static str, Value)>,
-    /// Whether its result is a BLOB that can take the place of the rows.
-    folds: bool,
-}
-
-impl Job {
-    pub(super) fn new(
-        design: Design,
-        run: impl Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync + 'static,
-    ) -> Self {
-        Self { design, run: Box::new(run), fixed: Vec::new(), folds: false }
-    }
-
-    /// Lets a group's rows be replaced by this job's result as they come.
-    pub(super) fn folding(self) -> Self {
-        Self { folds: true, ..self }
-    }
-
-    /// Gives an interval its level, and the method asked for unless the run names the one that it used.
-    pub(super) fn of_interval(self, level: Level, method: Method) -> Self {
-        self.with("level", level.coverage()).with("method", method.name())
-    }
-
-    /// Gives the result this field, even for a group that is too thin for numbers.
-    pub(super) fn with(mut self, name: &'static str, value: impl Into<Value>) -> Self {
-        self.fixed.push((name, value.into()));
-        self
-    }
-}
+/// Fewer rows than fill this are too few to pay for a fold, and too small to matter to the budget.
+const FEWEST_BYTES_TO_FOLD: usize = 1 << 16;
 
 /// One call of a catalog function.
 pub struct Call {
@@ -125,11 +52,11 @@ impl Call {
             let outcome = parts.joined(limits, |table| call.run(table, limits));
             limits.check_time().and(outcome)
         };
-        let rough =
-            |(call, parts): &(&Call, Parts)| (call.inputs.passes + 100.0) * (parts.rows() + 100) as f64;
+        let rough = |(call, parts): &(&Call, Parts)| passes::rough_work(call.inputs.passes, parts.rows());
         let work: f64 = groups.iter().flatten().map(rough).sum();
         // Where the query may be too much, every group is costed before any starts.
-        if (groups.len() > 1 || batches > 1.0) && !limits.allows(16.0 * batches * work) {
+        if (groups.len() > 1 || batches > 1.0) && !limits.allows(passes::MOST_DRAWS_PER_ROW * batches * work)
+        {
             let costs = limits
                 .workers
                 .map(groups.len(), work, |index| limits.estimate(|limits| run(index, limits)))?;
@@ -146,7 +73,9 @@ impl Call {
     /// Whether `table` has grown enough for [`Self::fold`] to pay.
     #[inline]
     pub fn should_fold(&self, table: &Table) -> bool {
-        self.job.folds && table.bytes() > (1 << 16) + 2 * table.digests().next().map_or(0, <[u8]>::len)
+        // A fold rewrites the digest, so it waits until the new rows outweigh that.
+        let digest_bytes = || table.digests().next().map_or(0, <[u8]>::len);
+        self.job.folds && table.bytes() > FEWEST_BYTES_TO_FOLD + 2 * digest_bytes()
     }
 
     /// A table that stands for `table`, and holds no rows.

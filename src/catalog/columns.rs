@@ -1,7 +1,7 @@
 //! Reading a call's data columns, and the statistic of them.
 
 use super::request::{Request, refuse};
-use super::{Argument, Collation, Constant, Kind, Reading, Storage};
+use super::{Argument, Collation, Constant, Kind, Reading, Storage, ValueInput};
 use crate::error::Result;
 use crate::readout::Metric;
 use crate::sample::Notation;
@@ -69,7 +69,7 @@ impl Request {
             .map(|texts| self.metric(texts, &columns, schema.clone(), is_rule_named))
             .collect::<Result<_>>()?;
 
-        let is_used = |column: &Argument| self.inputs.values.iter().any(|(_, used)| used == column);
+        let is_used = |column: &Argument| self.inputs.values.iter().any(|used| used.argument == *column);
         let is_unused = |column: &&Argument| column.name.is_none() && !is_used(column);
         if let Some(column) = columns.iter().find(is_unused).filter(|_| self.settings.host_drops_names) {
             refuse!(
@@ -125,7 +125,7 @@ impl Request {
                 }),
                 _ => Reading::Number,
             };
-            places.push(position_or_push(&mut self.inputs.values, (reading, column)));
+            places.push(position_or_push(&mut self.inputs.values, ValueInput { reading, argument: column }));
         }
         // Where rows with NULLs are collected only for other metrics' sake, this one may still do without them.
         let skips_nulls = !is_rule_named
@@ -144,7 +144,7 @@ impl Request {
     /// Takes `weight`, and arranges to collect it after the other columns. Says whether the call has it.
     pub(super) fn collect_weights(&mut self) -> Result<bool> {
         let Some(weights) = self.weights()? else { return Ok(false) };
-        self.inputs.values.push((Reading::Weight, weights));
+        self.inputs.values.push(ValueInput { reading: Reading::Weight, argument: weights });
         Ok(true)
     }
 
@@ -152,7 +152,7 @@ impl Request {
     pub(super) fn collect(&mut self, columns: impl Iterator<Item = Argument>) -> Result<()> {
         for column in columns {
             check_numeric(&column)?;
-            self.inputs.values.push((Reading::Number, column));
+            self.inputs.values.push(ValueInput { reading: Reading::Number, argument: column });
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::request::{Request, refuse};
 use super::settings::REPS;
 use super::study::Study;
 use super::take::check_reps;
-use super::{Choice, Job, Value};
+use super::{Choice, Job, Value, passes};
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Errors, Estimator, Resampling};
 use crate::interval::{Method, Settings, of_each_output};
@@ -58,7 +58,7 @@ impl Request {
         if method.reads_tails() {
             check_reps(level, bootstrap.reps)?;
         }
-        self.inputs.passes *= 1e4;
+        self.inputs.passes *= passes::PER_FIT;
         Ok(Outputs {
             settings: Settings { names_scheme, ..Settings::plain(method, level, bootstrap) },
             errors,
@@ -76,7 +76,7 @@ impl Request {
             );
         }
         let (method, level) = (self.choice("method")?.unwrap_or(Method::Abc), self.level()?);
-        self.inputs.passes = 1e4;
+        self.inputs.passes = passes::PER_FIT;
         Ok(Outputs { settings: Settings::plain(method, level, Bootstrap::ordinary(0, 0)), errors: None })
     }
 }

@@ -122,7 +122,7 @@ impl Request {
     /// Whether the statistic's arguments are BOOLEAN columns or conditions.
     pub(super) fn is_of_flags(&self, study: &Study) -> bool {
         let is_flag = |input: usize| {
-            self.inputs.values[study.columns[input]].1.sql_type.notation() == Some(&Notation::Boolean)
+            self.inputs.values[study.columns[input]].argument.sql_type.notation() == Some(&Notation::Boolean)
         };
         study.statistic.is_of_flags(is_flag)
     }
@@ -135,7 +135,7 @@ impl Request {
         if role != Role::Arm {
             check_not_quoted(&column)?;
         }
-        self.inputs.labels.push((role, self.collation(&column), column));
+        self.inputs.labels.push(LabelInput { role, collation: self.collation(&column), argument: column });
         Ok(notation)
     }
 
@@ -149,7 +149,7 @@ impl Request {
         }
         let allowed = format!("a value of the labels' type, {}", column.sql_type.name);
         let notation = self.labels(Role::Arm, column)?;
-        let collation = self.inputs.labels.last().map(|&(_, collation, _)| collation).unwrap_or_default();
+        let collation = self.inputs.labels.last().map(|labels| labels.collation).unwrap_or_default();
         let label = |constant: &Constant| Some(collation.fold(constant.as_label(&notation)?.borrowed()));
         let control = self.option("control", &allowed, label)?;
         let treatment = self.option("treatment", &allowed, label)?;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::batch::{Batch, collected};
+use super::batch::{Batch, ColumnFrom};
 use super::binding::Binding;
 use super::chunk::Chunk;
-use super::column::{Column, varies};
+use super::column::varies;
 use super::group::Group;
 use super::signature::Prepared;
 use super::state::{State, keys};
@@ -36,8 +36,10 @@ pub unsafe fn update(
     for option in &inputs.assumed {
         chunk.locate(option).column.check_constant(option, 0..chunk.rows)?;
     }
-    let columns: Vec<(&Column, usize)> =
-        collected(inputs).map(|argument| (chunk.locate(argument).column, 0)).collect();
+    let columns: Vec<ColumnFrom> = inputs
+        .columns()
+        .map(|argument| ColumnFrom { column: chunk.locate(argument).column, first: 0 })
+        .collect();
     let batch = Batch::read(inputs, &columns, chunk.rows)?;
 
     // SAFETY: by the caller's promise.

@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use super::column::Column;
-use crate::catalog::{Argument, Collation, Inputs, Reading};
+use crate::catalog::{Collation, Inputs, LabelInput, Reading};
 use crate::error::{Error, Result};
 use crate::number::NULL;
 use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
-use crate::statistic::Nulls;
 
 /// Decoded rows, ready to join their groups' tables.
 pub struct Batch<'a> {
@@ -28,73 +27,58 @@ enum Labels<'a> {
     Collated(Vec<Label>),
 }
 
-/// The columns that a call collects, in the order that [`Batch::read`] wants them.
-pub fn collected(inputs: &Inputs) -> impl Iterator<Item = &Argument> {
-    inputs
-        .values
-        .iter()
-        .map(|(_, column)| column)
-        .chain(inputs.labels.iter().map(|(.., column)| column))
-        .chain(&inputs.counts)
+/// The most that `freq` may be. It is just below 2⁵³, beyond which a DOUBLE skips whole numbers.
+const LARGEST_FREQ: f64 = 9e15;
+
+/// A column from some row on: from a chunk's first, or from the first element of one list.
+#[derive(Clone, Copy)]
+pub struct ColumnFrom<'c, 'a> {
+    pub column: &'c Column<'a>,
+    pub first: usize,
+}
+
+impl ColumnFrom<'_, '_> {
+    #[inline]
+    fn is_null(self, row: usize) -> bool {
+        !self.column.is_valid(self.first + row)
+    }
+
+    /// Where `rows` are in the column.
+    #[inline]
+    fn places(self, rows: &[usize]) -> impl Iterator<Item = usize> + Clone {
+        let first = self.first;
+        rows.iter().map(move |row| first + row)
+    }
 }
 
 impl<'a> Batch<'a> {
-    /// Reads `count` rows of the [`collected`] columns, each from its own first row.
-    pub fn read(inputs: &Inputs, columns: &[(&Column<'a>, usize)], count: usize) -> Result<Self> {
+    /// Reads `count` rows of the [columns](Inputs::columns) of `inputs`.
+    pub fn read(inputs: &Inputs, columns: &[ColumnFrom<'_, 'a>], count: usize) -> Result<Self> {
         let mut rows: Vec<usize> = (0..count).collect();
-        for (place, &(column, first)) in columns.iter().enumerate() {
-            if column.may_hold_null() && !keeps_nulls(inputs, place) {
-                rows.retain(|row| column.is_valid(first + row));
+        for (place, from) in columns.iter().enumerate() {
+            if from.column.may_hold_null() && !inputs.keeps_nulls(place) {
+                rows.retain(|&row| !from.is_null(row));
             }
         }
-        let mut kept = rows.iter().peekable();
-        let dropped =
-            (0..if rows.len() < count { count } else { 0 }).filter(|row| kept.next_if_eq(&row).is_none());
-        let skipped = dropped.filter_map(|row| Some((row, why_skipped(inputs, columns, row)?))).collect();
-        let mut counts = None;
-        if let Some(&(column, first)) = columns.last().filter(|_| inputs.counts.is_some()) {
-            let mut numbers = vec![0.0; rows.len()];
-            column.numbers(rows.iter().map(|row| first + row), numbers.iter_mut());
-            if let Some(wrong) =
-                numbers.iter().find(|count| !(0.0..=9e15).contains(*count) || count.fract() != 0.0)
-            {
-                let advice = if wrong.fract().abs() > 0.0 {
-                    ". If these are sampling weights, pass them as weight :="
-                } else {
-                    ""
-                };
-                return Err(Error::Data(format!(
-                    "freq must be a whole number from 0 to 9e15, but a row has {wrong}{advice}"
-                )));
-            }
-            let mut kept = numbers.iter().map(|&count| count > 0.0);
-            rows.retain(|_| kept.next() == Some(true));
-            numbers.retain(|&count| count > 0.0);
-            counts = Some(numbers);
+        let mut skipped = Vec::new();
+        if rows.len() < count {
+            let mut kept = rows.iter().peekable();
+            let dropped = (0..count).filter(|row| kept.next_if_eq(&row).is_none());
+            skipped.extend(dropped.filter_map(|row| Some((row, why_skipped(inputs, columns, row)?))));
         }
+        let counts =
+            column_of_counts(inputs, columns).map(|from| read_counts(from, &mut rows)).transpose()?;
 
         let width = inputs.values.len();
         let mut values = vec![0.0; rows.len() * width];
-        for (index, &(column, first)) in columns[..width].iter().enumerate() {
+        for (index, (input, from)) in inputs.values.iter().zip(columns).enumerate() {
             let out = values.iter_mut().skip(index).step_by(width);
-            read_values(column, inputs.values[index].0, rows.iter().map(|row| first + row), out)?;
+            read_values(from.column, input.reading, from.places(&rows), out)?;
         }
+        let label_columns = inputs.labels.iter().zip(&columns[width..]);
         let labels =
-            inputs.labels.iter().zip(&columns[width..]).map(|((role, collation, _), &(column, first))| {
-                let missing =
-                    column.sql_type.notation().map(Notation::missing).filter(|_| *role == Role::Segment);
-                let whole = || column.whole_labels(rows.iter().map(|row| first + row));
-                if let Some((origin, keys)) = missing.is_none().then(whole).flatten() {
-                    return (*role, Labels::Whole(origin, keys));
-                }
-                let mut labels = Vec::with_capacity(rows.len());
-                labels.extend(rows.iter().filter_map(|row| column.label(first + row).or(missing)));
-                if *collation == Collation::default() {
-                    return (*role, Labels::AsGiven(labels));
-                }
-                (*role, Labels::Collated(labels.into_iter().map(|label| collation.fold(label)).collect()))
-            });
-        Ok(Self { labels: labels.collect(), rows, skipped, width, values, counts })
+            label_columns.map(|(input, &from)| (input.role, read_labels(input, from, &rows))).collect();
+        Ok(Self { rows, skipped, width, values, counts, labels })
     }
 
     /// Appends a run of the kept rows to `table`.
@@ -118,15 +102,46 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Whether the collected column at `place` is one whose NULLs the call deals with itself.
-fn keeps_nulls(inputs: &Inputs, place: usize) -> bool {
-    match inputs.values.get(place) {
-        Some((Reading::Weight, _)) => false,
-        Some(_) => inputs.nulls == Nulls::Aggregate || inputs.covariates.contains(&place),
-        None => {
-            inputs.labels.get(place - inputs.values.len()).is_some_and(|(role, ..)| *role == Role::Segment)
-        }
+fn column_of_counts<'c, 'a>(inputs: &Inputs, columns: &[ColumnFrom<'c, 'a>]) -> Option<ColumnFrom<'c, 'a>> {
+    columns.last().copied().filter(|_| inputs.counts.is_some())
+}
+
+/// How often each of `rows` occurs. Those that never do are taken out of it.
+fn read_counts(from: ColumnFrom, rows: &mut Vec<usize>) -> Result<Vec<f64>> {
+    let mut counts = vec![0.0; rows.len()];
+    from.column.numbers(from.places(rows), counts.iter_mut());
+    let is_wrong = |count: &&f64| !(0.0..=LARGEST_FREQ).contains(*count) || count.fract() != 0.0;
+    if let Some(wrong) = counts.iter().find(is_wrong) {
+        let advice = if wrong.fract().abs() > 0.0 {
+            ". If these are sampling weights, pass them as weight :="
+        } else {
+            ""
+        };
+        return Err(Error::Data(format!(
+            "freq must be a whole number from 0 to {LARGEST_FREQ:e}, but a row has {wrong}{advice}"
+        )));
     }
+    let mut occurs = counts.iter().map(|&count| count > 0.0);
+    rows.retain(|_| occurs.next() == Some(true));
+    counts.retain(|&count| count > 0.0);
+    Ok(counts)
+}
+
+/// The label in each of `rows`. Only a segment can be NULL there, and that is a segment of its own.
+fn read_labels<'a>(input: &LabelInput, from: ColumnFrom<'_, 'a>, rows: &[usize]) -> Labels<'a> {
+    let column = from.column;
+    let missing = column.sql_type.notation().map(Notation::missing).filter(|_| input.role == Role::Segment);
+    if missing.is_none()
+        && let Some((origin, keys)) = column.whole_labels(from.places(rows))
+    {
+        return Labels::Whole(origin, keys);
+    }
+    let mut labels = Vec::with_capacity(rows.len());
+    labels.extend(from.places(rows).filter_map(|place| column.label(place).or(missing)));
+    if input.collation == Collation::default() {
+        return Labels::AsGiven(labels);
+    }
+    Labels::Collated(labels.into_iter().map(|label| input.collation.fold(label)).collect())
 }
 
 /// Writes the value in each of `rows` to `out`, as a number or as [`NULL`].
@@ -170,10 +185,11 @@ fn read_values<'o>(
 }
 
 /// Why a row with a NULL is skipped, unless SQL's value would not have counted it either.
-fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Option<Skip> {
-    let is_null = |column: usize| !columns[column].0.is_valid(columns[column].1 + row);
+fn why_skipped(inputs: &Inputs, columns: &[ColumnFrom], row: usize) -> Option<Skip> {
+    let is_null = |place: usize| columns[place].is_null(row);
     let width = inputs.values.len();
-    let is_needed = |place: usize| !keeps_nulls(inputs, place) && inputs.values[place].0 != Reading::Weight;
+    let is_needed =
+        |place: usize| !inputs.keeps_nulls(place) && inputs.values[place].reading != Reading::Weight;
     let lacks_value = (0..width).any(|place| is_null(place) && is_needed(place));
     let reason = match lacks_value {
         false => Skip::Label,
@@ -181,22 +197,23 @@ fn why_skipped(inputs: &Inputs, columns: &[(&Column, usize)], row: usize) -> Opt
         true if inputs.null_rule.counts_rows => Skip::Total,
         true => return None,
     };
-    for (place, (role, collation, _)) in (width..).zip(&inputs.labels) {
-        let (column, first) = columns[place];
-        let counts = match (role, &inputs.comparison) {
+    for (input, from) in inputs.labels.iter().zip(&columns[width..]) {
+        let would_count = match (input.role, &inputs.comparison) {
             (Role::Stratum | Role::Unit | Role::Segment, _) => true,
-            _ if is_null(place) => false,
-            (Role::Arm, Some(comparison)) => comparison.includes(&collation.fold(column.label(first + row)?)),
+            _ if from.is_null(row) => false,
+            (Role::Arm, Some(comparison)) => {
+                comparison.includes(&input.collation.fold(from.column.label(from.first + row)?))
+            }
             _ => true,
         };
-        if !counts {
+        if !would_count {
             return None;
         }
     }
-    if let Some(&(column, first)) = columns.last().filter(|_| inputs.counts.is_some()) {
+    if let Some(from) = column_of_counts(inputs, columns) {
         let mut count = [0.0];
-        if column.is_valid(first + row) {
-            column.numbers(std::iter::once(first + row), count.iter_mut());
+        if !from.is_null(row) {
+            from.column.numbers(from.places(&[row]), count.iter_mut());
         }
         if count[0] == 0.0 {
             return None;

@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::batch::collected;
 use super::chunk::Chunk;
 use super::copies::Original;
 use super::signature::{Prepared, Signature};
@@ -70,7 +69,7 @@ impl Binding {
             !argument.guessed
                 && argument.constant.is_some()
                 && given.constant.is_none()
-                && collected(inputs).all(|column| column.source[0] != argument.source[0])
+                && inputs.columns().all(|column| column.source[0] != argument.source[0])
         };
         let restored: Vec<Argument> = arguments
             .iter()

@@ -7,9 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::aggregate::run;
-use super::batch::{Batch, collected};
+use super::batch::{Batch, ColumnFrom};
 use super::chunk::{Chunk, Located};
-use super::column::Column;
 use super::group::Group;
 use super::signature::{Prepared, Signature};
 use super::view::Input;
@@ -119,9 +118,9 @@ impl Scalar {
             let first = self
                 .arguments
                 .first()
-                .filter(|_| self.of_lists && collected(inputs).next().is_none())
+                .filter(|_| self.of_lists && inputs.columns().next().is_none())
                 .map(|(first, _)| first);
-            let columns: Vec<Located> = collected(inputs).chain(first).map(locate).collect();
+            let columns: Vec<Located> = inputs.columns().chain(first).map(locate).collect();
             for row in run.clone() {
                 for (option, located) in inputs.assumed.iter().zip(&assumed) {
                     located.column.check_constant(option, located.span(row).unwrap_or_default())?;
@@ -164,10 +163,10 @@ fn gather(
         group.add_empty_row();
     }
     for step in number::runs(0..length, STEP) {
-        let parts: Vec<(&Column, usize)> = columns
+        let parts: Vec<ColumnFrom> = columns
             .iter()
             .zip(&spans)
-            .map(|(located, span)| (located.column, span.start + step.start))
+            .map(|(located, span)| ColumnFrom { column: located.column, first: span.start + step.start })
             .collect();
         let batch = Batch::read(&prepared.call.inputs, &parts, step.len())?;
         group.add(&batch, 0..batch.rows.len())?;

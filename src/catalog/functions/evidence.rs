@@ -3,7 +3,7 @@
 use super::{ANY_COLUMNS, LEVEL, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
+use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value, passes};
 use crate::error::{Error, Result};
 use crate::estimator::Bootstrap;
 use crate::hypothesis::power::FutureStudy;
@@ -104,7 +104,7 @@ fn power(request: &mut Request) -> Result<Job> {
     if plan.margin.is_some() && level.alternative() != Alternative::TwoSided {
         refuse!("margin needs both limits. For a one-sided claim, move null_value by the margin");
     }
-    request.inputs.passes *= 1e4;
+    request.inputs.passes *= passes::PER_FIT;
     Ok(study.job(move |estimator| {
         let found = plan.power(estimator)?;
         Ok(Value::record()

@@ -2,7 +2,7 @@
 
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
+use crate::catalog::{Form, Function, Job, Shape, Topic, Value, passes};
 use crate::error::Result;
 use crate::note::Note;
 use crate::prediction::{Assessment, Errors, Rows, Rule, choose};
@@ -94,7 +94,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     }
     let assessment =
         Assessment { rule, penalties, folds, reps: request.reps(REPS / 10, 2)?, seed: request.seed()? };
-    request.inputs.passes *= 1e6;
+    request.inputs.passes *= passes::PER_ASSESSMENT;
     let linear = matches!(rule, Rule::Linear { .. });
     Ok(Job::new(request.design(None)?, move |table, design, limits| {
         let terms = predictors.terms(linear, table, design, limits)?;

@@ -5,7 +5,7 @@ use crate::catalog::columns::name_columns;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Topic, Value};
+use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Topic, Value, passes};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Method};
 use crate::limits::Limits;
@@ -99,7 +99,7 @@ impl Request {
         if column.sql_type.notation() != Some(&Notation::Binary) && column.sql_type.kind != Kind::Null {
             refuse!("{} is {}, but it must be a BLOB from boot_sketch", column.title(), column.sql_type.name);
         }
-        self.inputs.passes = 1e5;
+        self.inputs.passes = passes::PER_SKETCH;
         self.labels(Role::Factor(0), column).map(drop)
     }
 

@@ -4,7 +4,7 @@ use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::{REPS, TEST_REPS};
 use crate::catalog::study::Study;
-use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, passes};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
 use crate::hypothesis::{BootstrapTest, NullModel, Permute, invert_interval, modes, shares};
@@ -182,7 +182,7 @@ FROM (SELECT unnest(modes_test(gpa, 1, reps := 999)) FROM law)",
         let k = request.count_up_to("k", 100)?.unwrap_or(1);
         let reps = request.reps(TEST_REPS, 1)?;
         let seed = request.seed()?;
-        request.inputs.passes *= 1e4;
+        request.inputs.passes *= passes::PER_FIT;
         let study = Study {
             keeps_rows: true,
             ..Study::of(Statistic::of_columns("stddev_pop", 1)?, request.design(None)?)

@@ -141,7 +141,7 @@ explain! {
     SkippedLabels =>
         "Rows that lack a place in the design were dropped, so the estimate can differ from plain SQL's. \
         Visitors with no user id are a common case.",
-        "Count them. Give them labels with `coalesce`, such as a session's id for a missing user's, or drop \
+        "Count them. Give them labels with `coalesce`, such as a visit's id for a missing user's, or drop \
         them with `WHERE`.";
     SkippedStrata(2) =>
         "`poststratify` used only the strata that have enough of both arms.",
