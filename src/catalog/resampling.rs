@@ -99,3 +99,18 @@ impl Request {
         })
     }
 }
+
+/// Whether each replicate counts as much as any other.
+pub(super) fn has_equally_likely_replicates(resampling: Resampling) -> bool {
+    !matches!(resampling, Resampling::Exact { .. } | Resampling::Importance(_))
+}
+
+/// Refuses a scheme whose replicates would mislead without their weights.
+pub(super) fn check_equally_likely(bootstrap: &Bootstrap) -> Result<()> {
+    if !has_equally_likely_replicates(bootstrap.resampling) {
+        refuse!(
+            "the replicates of schemes 'exact' and 'importance' have unequal weights, which this function cannot show"
+        );
+    }
+    Ok(())
+}

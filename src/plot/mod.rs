@@ -19,6 +19,11 @@ pub enum Format {
     Svg,
 }
 
+/// A level in percent, to ten decimals, so that 0.57 gives 57 and not 56.99999999999999.
+pub fn as_percent(level: f64) -> f64 {
+    (level * 1e12).round() / 1e10
+}
+
 /// A user's text, which may hold anything, on one line and cut after `most` characters.
 fn on_one_line(text: &str, most: usize) -> String {
     let printable = |c: char| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c };

@@ -2,11 +2,12 @@
 
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::resampling::check_equally_likely;
 use crate::catalog::settings::REPS;
 use crate::catalog::words::Variant;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Resampling, Traced};
+use crate::estimator::{Resampling, Traced};
 use crate::note::Note;
 use crate::sample::Units;
 use crate::scheme::Draws;
@@ -163,16 +164,6 @@ impl Wanted {
 
 fn finite(number: f64) -> Result<Value> {
     if number.is_finite() { Ok(number.into()) } else { Err(Note::UndefinedStatistic.into()) }
-}
-
-/// Refuses a scheme whose replicates would mislead without their weights.
-pub fn check_equally_likely(bootstrap: &Bootstrap) -> Result<()> {
-    if matches!(bootstrap.resampling, Resampling::Exact { .. } | Resampling::Importance(_)) {
-        refuse!(
-            "the replicates of schemes 'exact' and 'importance' have unequal weights, which this function cannot show"
-        );
-    }
-    Ok(())
 }
 
 fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {

@@ -1,20 +1,17 @@
 //! Bootstrap intervals, and their plot.
 
-use super::errors::check_equally_likely;
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STATISTIC_AND_LEVEL, STUDY};
-use crate::catalog::methods::{MethodRules, MethodTrait};
-use crate::catalog::request::{Request, refuse};
+use crate::catalog::interval_options::Simulation;
+use crate::catalog::request::Request;
+use crate::catalog::resampling::check_equally_likely;
 use crate::catalog::settings::REPS;
 use crate::catalog::study::Study;
 use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
-use crate::estimator::{Bootstrap, Resampling};
+use crate::estimator::Bootstrap;
 use crate::interval::{Interval, Method, Settings, predict};
-use crate::level::Alternative;
-use crate::number::normal;
-use crate::plot::{Format, Plot};
-use crate::scheme::Draws;
+use crate::plot::{Format, Plot, as_percent};
 use crate::statistic::{Schema, Statistic};
 
 const NESTED: &[&str] = &["calibrate", "inner_reps"];
@@ -98,76 +95,9 @@ SELECT boot_plot(spend, compare := variant) FROM users",
     ..BOOT_CI
 };
 
-/// Takes the options of an interval by `method`, and refuses a method that the study rules out.
-/// `reps` and `seed` are taken if the method simulates, or if the caller `draws` replicates anyway.
-pub fn settings(request: &mut Request, study: &mut Study, method: Method, draws: bool) -> Result<Settings> {
-    let may_skip_simulation = request.may_skip_simulation();
-    let (level, calibration) = (request.level()?, request.choice("calibrate")?);
-    let names_scheme = request.names_scheme();
-    let mut bootstrap = match draws || method.simulates() || calibration.is_some() {
-        true => request.bootstrap(study, REPS)?,
-        false => Bootstrap { resampling: request.resampling(study)?, ..Bootstrap::ordinary(REPS, 0) },
-    };
-    study.prepare_for(method);
-    let ordinary = bootstrap.resampling == Resampling::Ordinary(Draws::All);
-    study.check_suits(method, bootstrap.resampling)?;
-    if names_scheme && MethodRules::of(method).has(MethodTrait::NoScheme) {
-        refuse!("method '{}' draws no resamples, so it takes no scheme", method.name());
-    }
-    if method == Method::Symmetric && level.alternative() != Alternative::TwoSided {
-        refuse!("method 'symmetric' is two-sided. For one limit, use 'studentized'");
-    }
-    match (calibration, method) {
-        (Some(_), Method::Selected) => {
-            refuse!("method 'selected' chooses by calibration, so it cannot be calibrated itself")
-        }
-        (Some(_), _) if !study.adjustments.covariates.is_empty() => {
-            refuse!("calibrate cannot allow for a covariate")
-        }
-        (Some(_), _) if !ordinary && !study.keeps_rows => {
-            refuse!("calibrate needs scheme 'ordinary', 'parametric' or 'smoothed'")
-        }
-        _ => {}
-    }
-    match &mut bootstrap.resampling {
-        Resampling::Exact { tails } => *tails = method.reads_tails(),
-        Resampling::Importance(tilt) => *tilt = normal::quantile(level.tail()).abs(),
-        _ => {}
-    }
-    let counted = !matches!(bootstrap.resampling, Resampling::Exact { .. } | Resampling::Importance(_));
-    if counted && (method.reads_tails() || calibration.is_some()) {
-        check_reps(level, bootstrap.reps)?;
-    }
-    let nested_error = MethodRules::of(method).has(MethodTrait::InnerError) && study.statistic.has_steps();
-    let inner_reps = match (calibration.is_some() && method.simulates(), nested_error) {
-        (true, _) => request.inner_reps(400)?,
-        (_, true) => request.inner_reps(50)?,
-        _ => 0,
-    };
-    if calibration.is_some() || study.keeps_rows || method == Method::Selected || !counted {
-        request.inputs.passes = request.inputs.passes.max(1e4) * 100.0;
-    }
-    let boolean = request.is_of_flags(study);
-    // The replicates of other methods do not reach as far into the tails as limits for every look must.
-    let reaches_far =
-        MethodRules::of(method).has(MethodTrait::Horizon) && !names_scheme && calibration.is_none();
-    let horizon = if reaches_far { request.horizon(study)? } else { None };
-    Ok(Settings {
-        method,
-        level,
-        bootstrap,
-        calibration,
-        inner_reps,
-        boolean,
-        names_scheme,
-        may_skip_simulation,
-        horizon,
-    })
-}
-
 fn interval(request: &mut Request, method: Method) -> Result<Job> {
     let mut study = request.study()?;
-    let settings = settings(request, &mut study, method, false)?;
+    let settings = request.interval(&mut study, method, Simulation::ByMethod)?;
     let job = if settings.may_scan() {
         study.job_of_curve(settings, move |curve| Ok(curve.at(settings.level)?.into()))
     } else {
@@ -178,7 +108,8 @@ fn interval(request: &mut Request, method: Method) -> Result<Job> {
 
 fn plot(request: &mut Request) -> Result<Job> {
     let (mut study, method) = (request.study()?, request.choice("method")?.unwrap_or(Method::Auto));
-    let settings = Settings { may_skip_simulation: false, ..settings(request, &mut study, method, true)? };
+    let settings =
+        Settings { may_skip_simulation: false, ..request.interval(&mut study, method, Simulation::Always)? };
     check_equally_likely(&settings.bootstrap)?;
     let format = request.choice("format")?.unwrap_or(Format::Text);
     let contrast =
@@ -187,7 +118,7 @@ fn plot(request: &mut Request) -> Result<Job> {
     Ok(study.job(move |estimator| {
         let interval = Interval::new(estimator, &settings)?;
         let replicates = estimator.bootstrap(&settings.bootstrap)?.values;
-        let (percent, method) = ((settings.level.coverage() * 1e12).round() / 1e10, interval.method.name());
+        let (percent, method) = (as_percent(settings.level.coverage()), interval.method.name());
         let caption =
             format!("{percent}% {method} interval, n = {}, {} replicates", interval.n, replicates.len());
         Ok(Value::Varchar(

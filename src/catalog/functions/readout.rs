@@ -1,7 +1,8 @@
 //! A whole experiment or leaderboard in one call.
 
-use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY, intervals};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY};
 use crate::catalog::columns::{by_default, name_columns};
+use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::study::Study;
@@ -152,7 +153,7 @@ fn settings(
     for (metric, name) in metrics.iter_mut().zip(names) {
         let mut study = study_of(metric);
         *request = untaken.clone();
-        match intervals::settings(request, &mut study, method, true) {
+        match request.interval(&mut study, method, Simulation::Always) {
             Ok(settings) => all.push(settings),
             Err(error) if names.len() > 1 => refuse!("for the metric '{name}', {error}"),
             Err(error) => return Err(error),

@@ -5,7 +5,7 @@ mod svg;
 mod text;
 
 use self::axis::Axis;
-use super::{Format, LONGEST_TITLE, on_one_line};
+use super::{Format, LONGEST_TITLE, as_percent, on_one_line};
 
 /// The most characters of a label that are shown.
 const LONGEST_LABEL: usize = 36;
@@ -94,7 +94,7 @@ impl Forest {
     fn legend(&self) -> (String, Option<&'static str>) {
         let level = self.rows.first().map_or(f64::NAN, |row| row.level);
         let own = match self.rows.iter().all(|row| row.level == level) {
-            true => format!("{}% limits", (level * 1e12).round() / 1e10),
+            true => format!("{}% limits", as_percent(level)),
             false => "limits".into(),
         };
         (own, self.rows.iter().any(|row| !row.joint[0].is_nan()).then_some("joint limits"))

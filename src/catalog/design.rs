@@ -1,0 +1,64 @@
+//! Reading a call's design: its arms, strata and units.
+
+use super::columns::{check_not_quoted, check_numeric};
+use super::request::{Request, refuse};
+use super::{Argument, Constant, LabelInput};
+use crate::error::Result;
+use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Units};
+
+impl Request {
+    /// Arranges to collect a column of labels.
+    pub(super) fn labels(&mut self, role: Role, column: Argument) -> Result<Notation> {
+        let Some(notation) = column.sql_type.notation().cloned() else {
+            refuse!("{} is {}, but labels must be of a scalar type", column.title(), column.sql_type.name);
+        };
+        if role != Role::Arm {
+            check_not_quoted(&column)?;
+        }
+        self.inputs.labels.push(LabelInput { role, collation: self.collation(&column), argument: column });
+        Ok(notation)
+    }
+
+    /// Takes `control` and `treatment`, for the arms that `column` labels.
+    pub(super) fn comparison(&mut self, column: Argument) -> Result<Comparison> {
+        if column.name.is_some() && !column.guessed && column.constant.is_some() {
+            refuse!(
+                "{} must be a column, not a constant. Write its name without single quotes",
+                column.title()
+            );
+        }
+        let allowed = format!("a value of the labels' type, {}", column.sql_type.name);
+        let notation = self.labels(Role::Arm, column)?;
+        let collation = self.inputs.labels.last().map(|labels| labels.collation).unwrap_or_default();
+        let label = |constant: &Constant| Some(collation.fold(constant.as_label(&notation)?.borrowed()));
+        let control = self.option("control", &allowed, label)?;
+        let treatment = self.option("treatment", &allowed, label)?;
+        if collation.by_locale && control.is_none() && treatment.is_none() {
+            refuse!(
+                "labels cannot be ordered by a locale's collation. Name the control, or add COLLATE C to the labels"
+            );
+        }
+        if let Some(label) = control.as_ref().filter(|_| control == treatment) {
+            refuse!("control and treatment must differ, but both are {}", notation.quoted(label));
+        }
+        Ok(Comparison { notation, control, treatment, count: ArmCount::Two, shared_units: true })
+    }
+
+    /// Takes `strata`, `cluster`, `time` and `freq`.
+    pub(super) fn design(&mut self, comparison: Option<Comparison>) -> Result<Design> {
+        let strata = self.column("strata").map(|column| self.labels(Role::Stratum, column)).transpose()?;
+        let units = match (self.column("cluster"), self.column("time")) {
+            (None, None) => Units::Rows,
+            (Some(column), None) => Units::Clusters(self.labels(Role::Unit, column)?),
+            (None, Some(column)) => Units::Times(self.labels(Role::Unit, column)?),
+            (Some(_), Some(_)) => refuse!(
+                "cluster and time cannot be combined. Use cluster for many independent series, \
+                 or time with strata for a few long ones"
+            ),
+        };
+        self.inputs.counts = self.column("freq");
+        self.inputs.counts.iter().try_for_each(check_numeric)?;
+        self.inputs.comparison.clone_from(&comparison);
+        Ok(Design { comparison, strata, units })
+    }
+}

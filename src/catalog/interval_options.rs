@@ -1,0 +1,127 @@
+//! Reading how a call wants its interval made.
+
+use super::methods::{MethodRules, MethodTrait};
+use super::request::{Request, refuse};
+use super::resampling::has_equally_likely_replicates;
+use super::settings::REPS;
+use super::study::Study;
+use super::take::check_reps;
+use super::{Choice, passes};
+use crate::error::Result;
+use crate::estimator::{Bootstrap, Resampling};
+use crate::interval::{Method, Settings};
+use crate::level::Alternative;
+use crate::number::normal;
+use crate::sample::Notation;
+use crate::scheme::Draws;
+
+/// The default `inner_reps` for an interval within each resample, which leaves ten beyond each 95% limit.
+const INNER_REPS_FOR_INTERVAL: usize = 400;
+
+/// The same for a standard error, which it gives to about a tenth.
+const INNER_REPS_FOR_ERROR: usize = 50;
+
+/// When a call takes `reps` and `seed`.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Simulation {
+    /// Only if its method simulates.
+    ByMethod,
+    /// Whatever the method, as the function has draws of its own.
+    Always,
+}
+
+impl Request {
+    /// Takes the options of an interval by `method`, and refuses a method that the study rules out.
+    pub(super) fn interval(
+        &mut self,
+        study: &mut Study,
+        method: Method,
+        simulation: Simulation,
+    ) -> Result<Settings> {
+        let rules = MethodRules::of(method);
+        let may_skip_simulation = self.may_skip_simulation();
+        let (level, calibration) = (self.level()?, self.choice("calibrate")?);
+        let (names_scheme, is_calibrated) = (self.names_scheme(), calibration.is_some());
+        let mut bootstrap = if simulation == Simulation::Always || method.simulates() || is_calibrated {
+            self.bootstrap(study, REPS)?
+        } else {
+            Bootstrap { resampling: self.resampling(study)?, ..Bootstrap::ordinary(REPS, 0) }
+        };
+
+        study.prepare_for(method);
+        study.check_suits(method, bootstrap.resampling)?;
+        if names_scheme && rules.has(MethodTrait::NoScheme) {
+            refuse!("method '{}' draws no resamples, so it takes no scheme", method.name());
+        }
+        if method == Method::Symmetric && level.alternative() != Alternative::TwoSided {
+            refuse!("method 'symmetric' is two-sided. For one limit, use 'studentized'");
+        }
+        if is_calibrated {
+            check_can_calibrate(study, method, bootstrap.resampling)?;
+        }
+
+        match &mut bootstrap.resampling {
+            Resampling::Exact { tails } => *tails = method.reads_tails(),
+            Resampling::Importance(tilt) => *tilt = normal::quantile(level.tail()).abs(),
+            _ => {}
+        }
+        let is_equally_likely = has_equally_likely_replicates(bootstrap.resampling);
+        if is_equally_likely && (method.reads_tails() || is_calibrated) {
+            check_reps(level, bootstrap.reps)?;
+        }
+        let inner_reps = if is_calibrated && method.simulates() {
+            self.inner_reps(INNER_REPS_FOR_INTERVAL)?
+        } else if rules.has(MethodTrait::InnerError) && study.statistic.has_steps() {
+            self.inner_reps(INNER_REPS_FOR_ERROR)?
+        } else {
+            0
+        };
+        if is_calibrated || study.keeps_rows || method == Method::Selected || !is_equally_likely {
+            self.inputs.passes = self.inputs.passes.max(passes::FEWEST_NEW_SAMPLES) * passes::PER_NEW_SAMPLE;
+        }
+
+        let boolean = self.is_of_flags(study);
+        let takes_horizon = rules.has(MethodTrait::Horizon) && !names_scheme && !is_calibrated;
+        let horizon = if takes_horizon { self.horizon(study)? } else { None };
+        Ok(Settings {
+            method,
+            level,
+            bootstrap,
+            calibration,
+            inner_reps,
+            boolean,
+            names_scheme,
+            may_skip_simulation,
+            horizon,
+        })
+    }
+
+    /// Takes `horizon`.
+    pub(super) fn horizon(&mut self, study: &Study) -> Result<Option<f64>> {
+        if self.has("horizon") && study.statistic.has_extreme() {
+            refuse!("horizon needs a standard error, and a minimum or maximum has none");
+        }
+        Ok(self.count("horizon")?.map(|units| units as f64))
+    }
+
+    /// Whether the statistic's arguments are BOOLEAN columns or conditions.
+    pub(super) fn is_of_flags(&self, study: &Study) -> bool {
+        let is_flag = |input: usize| {
+            self.inputs.values[study.columns[input]].argument.sql_type.notation() == Some(&Notation::Boolean)
+        };
+        study.statistic.is_of_flags(is_flag)
+    }
+}
+
+fn check_can_calibrate(study: &Study, method: Method, resampling: Resampling) -> Result<()> {
+    if method == Method::Selected {
+        refuse!("method 'selected' chooses by calibration, so it cannot be calibrated itself");
+    }
+    if !study.adjustments.covariates.is_empty() {
+        refuse!("calibrate cannot allow for a covariate");
+    }
+    if resampling != Resampling::Ordinary(Draws::All) && !study.keeps_rows {
+        refuse!("calibrate needs scheme 'ordinary', 'parametric' or 'smoothed'");
+    }
+    Ok(())
+}
