@@ -164,6 +164,11 @@ impl Argument {
         Self { name: None, sql_type, constant: None, guessed: false, position, source: vec![position] }
     }
 
+    /// The same, as if it had been passed by this name.
+    pub(super) fn named(self, name: &str) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
     /// Its fields as named arguments, if it is a struct.
     pub fn fields(&self) -> Option<Vec<Argument>> {
         let Kind::Struct(fields) = &self.sql_type.kind else { return None };

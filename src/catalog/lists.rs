@@ -61,7 +61,8 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
         let is_column = match &argument.name {
             Some(name) => NamedOption::is_column(&name.to_lowercase()),
             None => {
-                let is_list_of_constants = argument.sql_type.is_textual() || function.takes("shares");
+                let is_list_of_constants =
+                    argument.sql_type.is_textual() || function.takes_list_by_position();
                 gathered || index < required || !is_list_of_constants && elements(&argument).is_some()
             }
         };

@@ -123,6 +123,11 @@ impl Function {
         self.option_groups.iter().copied().flatten().copied()
     }
 
+    /// Whether a list that follows its columns is a constant, as planned shares are, and not another column.
+    fn takes_list_by_position(&self) -> bool {
+        self.takes("shares")
+    }
+
     /// Whether it has this option.
     pub fn takes(&self, option: &str) -> bool {
         self.options().any(|name| name == option)

@@ -29,62 +29,77 @@ pub struct Request {
 
 impl Request {
     pub(super) fn new(function: &Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
-        let (mut columns, mut options): (Vec<_>, Vec<_>) =
-            arguments.iter().cloned().partition(|a| a.name.is_none());
+        let (columns, options) = arguments.iter().cloned().partition(|argument| argument.name.is_none());
+        let (inputs, settings) = (Inputs::default(), settings.clone());
+        let mut request = Self { columns, options, takes_level: false, inputs, settings };
         let required = *function.columns.start();
-        let usage = format!("The call is {}", function.usage());
-        if columns.len() < required {
-            refuse!("it needs {required} column(s). {usage}");
+        if request.columns.len() < required {
+            refuse!("it needs {required} column(s). The call is {}", function.usage());
         }
-        if let Some(fields) = columns[required..].last().and_then(Argument::fields) {
-            columns.pop();
-            options.extend(fields);
-        }
-        options.iter_mut().for_each(|option| option.name = option.name.as_deref().map(str::to_lowercase));
-        if settings.host_drops_names
-            && function.columns == (1..=2)
-            && function.takes("cluster")
-            && !function.takes("shares")
-            && columns.len() == 2
-            && columns[1].constant.is_none()
-            && options.is_empty()
-        {
-            refuse!(
-                "this DuckDB cannot tell y from a named option such as cluster :=. \
-                 Name the statistic, as in (x, y, 'mean'), and pass options in a last STRUCT"
-            );
-        }
-        let named = |argument: Argument, name: &str| Argument { name: Some(name.into()), ..argument };
-
-        let is_statistic = |a: &Argument| a.sql_type.is_textual() && a.constant.is_some();
-        let takes_level = function.takes("level") && !columns[required..].iter().any(is_statistic);
-        if let Some(at) = columns.iter().rposition(is_statistic).filter(|&at| at >= required) {
-            let rest = columns.split_off(at);
-            if rest.len() > 2 {
-                refuse!("too many arguments follow the statistic. {usage}");
-            }
-            let word = LAST_WORDS.into_iter().find(|name| function.takes(name)).unwrap_or("stat");
-            options
-                .extend(rest.into_iter().zip([word, "level"]).map(|(argument, name)| named(argument, name)));
-        } else if takes_level {
-            // A last number is the level. One that may yet vary by row is, only if it cannot be data.
-            let has_statistic = options.iter().any(|option| option.name.as_deref() == Some("stat"));
-            let may_be_data = has_statistic || function.columns.end() - required == 1 && columns.len() == 2;
-            let is_level = |a: &Argument| a.constant.is_some() && !(a.guessed && may_be_data);
-            if columns[required..].last().is_some_and(is_level) {
-                options.extend(columns.pop().map(|argument| named(argument, "level")));
-            }
-        }
-        if let Some(extra) = columns.get(*function.columns.end()) {
+        request.unpack_last_struct(required);
+        request.check_second_column_is_data(function)?;
+        request.name_statistic_and_level(function)?;
+        if let Some(extra) = request.columns.get(*function.columns.end()) {
             let hint = if extra.constant.is_none() {
                 " A statistic or level must be a constant, not a column."
             } else {
                 ""
             };
-            refuse!("{} is not expected.{hint} {usage}", extra.title());
+            refuse!("{} is not expected.{hint} The call is {}", extra.title(), function.usage());
         }
-        check_names(function, &options)?;
-        Ok(Self { columns, options, takes_level, inputs: Inputs::default(), settings: settings.clone() })
+        check_names(function, &request.options)?;
+        Ok(request)
+    }
+
+    /// Takes the fields of a STRUCT after the `required` columns as options, and puts every name in lower case.
+    fn unpack_last_struct(&mut self, required: usize) {
+        if let Some(fields) = self.columns[required..].last().and_then(Argument::fields) {
+            self.columns.pop();
+            self.options.extend(fields);
+        }
+        for option in &mut self.options {
+            option.name = option.name.as_deref().map(str::to_lowercase);
+        }
+    }
+
+    /// Refuses `f(x, y)` where the host would have passed `f(x, cluster := y)` in just the same way.
+    fn check_second_column_is_data(&self, function: &Function) -> Result<()> {
+        let may_take_either =
+            function.columns == (1..=2) && function.takes("cluster") && !function.takes_list_by_position();
+        let is_two_bare_columns =
+            matches!(&self.columns[..], [_, second] if second.constant.is_none()) && self.options.is_empty();
+        if self.settings.host_drops_names && may_take_either && is_two_bare_columns {
+            refuse!(
+                "this DuckDB cannot tell y from a named option such as cluster :=. \
+                 Name the statistic, as in (x, y, 'mean'), and pass options in a last STRUCT"
+            );
+        }
+        Ok(())
+    }
+
+    /// Turns a text and a number that follow the columns into the options that they stand for.
+    fn name_statistic_and_level(&mut self, function: &Function) -> Result<()> {
+        let required = *function.columns.start();
+        let is_text = |argument: &Argument| argument.sql_type.is_textual() && argument.constant.is_some();
+        if let Some(at) = self.columns.iter().rposition(is_text).filter(|&at| at >= required) {
+            let rest = self.columns.split_off(at);
+            if rest.len() > 2 {
+                refuse!("too many arguments follow the statistic. The call is {}", function.usage());
+            }
+            let word = LAST_WORDS.into_iter().find(|name| function.takes(name)).unwrap_or("stat");
+            self.options
+                .extend(rest.into_iter().zip([word, "level"]).map(|(argument, name)| argument.named(name)));
+        } else if function.takes("level") {
+            self.takes_level = true;
+            // A last number is the level. One that may yet vary by row is, only if it cannot be data.
+            let is_optional_second_column = function.columns.end() - required == 1 && self.columns.len() == 2;
+            let may_be_data = self.has("stat") || is_optional_second_column;
+            let is_level = |last: &Argument| last.constant.is_some() && !(last.guessed && may_be_data);
+            if self.columns[required..].last().is_some_and(is_level) {
+                self.options.extend(self.columns.pop().map(|last| last.named("level")));
+            }
+        }
+        Ok(())
     }
 
     /// Takes one of [`OWN_SETTINGS`], by which a call can carry those that its host cannot tell us.
@@ -117,8 +132,7 @@ impl Request {
             && fits(rest)
             && last.constant.as_ref().and_then(Constant::number).is_some_and(|n| 0.0 < n && n < 1.0)
         {
-            self.options
-                .extend(self.columns.pop().map(|last| Argument { name: Some("level".into()), ..last }));
+            self.options.extend(self.columns.pop().map(|last| last.named("level")));
         }
     }
 
@@ -157,8 +171,7 @@ impl Request {
         if self.columns.len() > place && self.has(name) {
             refuse!("{name} is given twice");
         }
-        self.options
-            .extend(self.columns.drain(place..).map(|column| Argument { name: Some(name.into()), ..column }));
+        self.options.extend(self.columns.drain(place..).map(|column| column.named(name)));
         Ok(())
     }
 
