@@ -1,25 +1,26 @@
-//! The `list_` form of each aggregate, in which every column is a list, and the macros that
-//! dress it as an aggregate for a DuckDB whose own cannot be extended safely.
+//! The `list_` form of each aggregate, in which every column is a list. The [macros](super::macros) call it.
 //!
 //! A macro passes its call as one STRUCT, which keeps the names that such a host would drop.
 
-use super::{Argument, FUNCTIONS, Form, Function, Kind, NamedOption, SETTINGS, SqlType};
+use super::{Argument, FUNCTIONS, Form, Function, Kind, NamedOption, SqlType};
 
 /// The first field of a macro's STRUCT. It is `ROWS` if every positional argument was gathered
 /// by `list`, be it a column or not, and `LISTS` if they are as in a `list_` call.
-const ROWS: &str = "resample_rows";
-const LISTS: &str = "resample_lists";
+pub(super) const ROWS: &str = "resample_rows";
+pub(super) const LISTS: &str = "resample_lists";
 
-/// The default of a macro's parameters, which no real argument resembles, and its type.
-const UNSET: (&str, &str) = ("{unset: 0}", "STRUCT(unset INTEGER)");
-
-/// The most positional arguments that a macro takes.
-const POSITIONS: usize = 7;
+/// The one field of the STRUCT that is the default of a macro's parameters, which no real argument resembles.
+pub(super) const UNSET_FIELD: &str = "unset";
 
 /// Every name to register: a function, and whether it is the `list_` form.
 pub fn registrations() -> impl Iterator<Item = (&'static Function, bool)> {
     let lists = aggregates().map(|function| (function, true));
     FUNCTIONS.iter().map(|&function| (function, false)).chain(lists)
+}
+
+/// The functions that have a `list_` form, and macros.
+pub(super) fn aggregates() -> impl Iterator<Item = &'static Function> {
+    FUNCTIONS.iter().copied().filter(|function| function.form == Form::Aggregate)
 }
 
 /// The SQL name of a function, or of its `list_` form.
@@ -43,7 +44,7 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
     if is_from_macro(outer) {
         gathered = starts_with(&outer[0].sql_type, ROWS);
         let is_set =
-            |field: &Argument| !starts_with(&elements(field).unwrap_or(field.clone()).sql_type, "unset");
+            |field: &Argument| !starts_with(&elements(field).unwrap_or(field.clone()).sql_type, UNSET_FIELD);
         arguments = outer[0].fields().into_iter().flatten().skip(1).filter(is_set).collect();
         for argument in &mut arguments {
             if let Some(place) = argument.title().strip_prefix("arg").and_then(|n| n.parse::<usize>().ok()) {
@@ -94,95 +95,6 @@ fn elements(argument: &Argument) -> Option<Argument> {
         _ => element(&argument.sql_type)?,
     };
     Some(Argument { sql_type, constant: None, guessed: false, ..argument.clone() })
-}
-
-/// How long a macro lasts.
-#[derive(Clone, Copy)]
-pub(super) enum Lifetime {
-    /// As long as its connection.
-    Temporary,
-    /// As long as its database.
-    Stored,
-}
-
-impl Lifetime {
-    fn create(self) -> &'static str {
-        match self {
-            Self::Temporary => "CREATE OR REPLACE TEMP MACRO",
-            Self::Stored => "CREATE OR REPLACE MACRO",
-        }
-    }
-}
-
-/// The script that gives one connection the macros.
-pub fn macros() -> String {
-    format!(
-        "-- The aggregates as macros, for DuckDB 1.4 and 1.5. Run this in each connection, after loading\n\
-         -- the portable build. `make docs` writes it from src/catalog.\n\n{}",
-        definitions(Lifetime::Temporary)
-    )
-}
-
-/// The functions that have macros.
-pub(super) fn aggregates() -> impl Iterator<Item = &'static Function> {
-    FUNCTIONS.iter().copied().filter(|function| function.form == Form::Aggregate)
-}
-
-/// The macros that the others call.
-pub(super) const HELPERS: [&str; 2] = ["resample_settings", "resample_gather"];
-
-/// Each macro of every release has one of these in its body.
-pub(super) const MARKS: [&str; 4] = [ROWS, LISTS, "resample_max_draws", UNSET.1];
-
-/// The [`HELPERS`], a macro for each aggregate, and one that guards each `list_` form.
-pub(super) fn definitions(lifetime: Lifetime) -> String {
-    let hosts = ["threads", "memory_limit", "default_collation"]
-        .map(|name| format!("{name}: current_setting('{name}')"));
-    let own = SETTINGS.map(|setting| format!("{0}: getvariable('{0}')", setting.name));
-    let create = lifetime.create();
-    let mut script = format!(
-        "{create} resample_settings() AS {{{}}};\n\
-         {create} resample_gather(x) AS list(x) FILTER (typeof(x) <> '{}');\n",
-        [&hosts[..], &own].concat().join(", "),
-        UNSET.1,
-    );
-    for function in aggregates() {
-        for of_lists in [false, true] {
-            script += &format!("\n{create} {};\n", macro_for(function, of_lists));
-        }
-    }
-    script
-}
-
-fn macro_for(function: &Function, of_lists: bool) -> String {
-    let positions = (1..=POSITIONS).map(|place| format!("arg{place}"));
-    // One more positional argument would be taken for the first option, so it lands here and is refused.
-    let names: Vec<String> = positions
-        .chain(
-            ["too_many_arguments"]
-                .into_iter()
-                .chain(function.options())
-                .chain(["settings"])
-                .map(String::from),
-        )
-        .collect();
-    let parameters: Vec<String> =
-        names[1..].iter().map(|name| format!("\"{name}\" := {}", UNSET.0)).collect();
-    let field = |(index, name): (usize, &String)| match !of_lists
-        && (index <= POSITIONS || NamedOption::is_column(name))
-    {
-        true => format!("\"{name}\": resample_gather(\"{name}\")"),
-        false => format!("\"{name}\": \"{name}\""),
-    };
-    let fields: Vec<String> = names.iter().enumerate().map(field).collect();
-    format!(
-        "{}(arg1, {}) AS\n    system.main.{}({{{}: 0, {}, macro_settings: resample_settings()}})",
-        name(function, of_lists),
-        parameters.join(", "),
-        name(function, true),
-        if of_lists { LISTS } else { ROWS },
-        fields.join(", "),
-    )
 }
 
 /// Whether `argument`, one of the [`arguments`] of a call with `outer`, stands for a list's elements.

@@ -12,6 +12,7 @@ mod interval_options;
 mod job;
 pub mod lists;
 mod lost_names;
+pub mod macros;
 mod methods;
 mod options;
 mod outputs;

@@ -1,6 +1,7 @@
 //! The script that stores the macros in a database, unless that would harm what is there.
 
-use super::lists::{self, HELPERS, Lifetime, MARKS};
+use super::lists;
+use super::macros::{self, HELPERS, Lifetime, MARKS};
 
 /// How deep the brackets within a call may nest for [`aggregate_only_syntax`] to see past them.
 /// A view that it misses fails when it is read, so it gives no wrong number.
@@ -61,7 +62,7 @@ COMMIT;
         helpers = HELPERS.map(quoted).join(", "),
         is_ours = is_ours.join(" OR "),
         syntax = aggregate_only_syntax(),
-        definitions = lists::definitions(Lifetime::Stored),
+        definitions = macros::definitions(Lifetime::Stored),
     )
 }
 

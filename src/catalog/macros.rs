@@ -1,0 +1,100 @@
+//! The macros that dress each `list_` form as an aggregate, for a DuckDB whose own cannot be extended safely.
+
+use super::lists::{LISTS, ROWS, aggregates, name};
+use super::{Function, NamedOption, SETTINGS};
+
+/// The default of a macro's parameters, and its type. Their field is [`UNSET_FIELD`](super::lists::UNSET_FIELD).
+const UNSET: &str = "{unset: 0}";
+const UNSET_TYPE: &str = "STRUCT(unset INTEGER)";
+
+/// The most positional arguments that a macro takes.
+const POSITIONS: usize = 7;
+
+/// How long a macro lasts.
+#[derive(Clone, Copy)]
+pub(super) enum Lifetime {
+    /// As long as its connection.
+    Temporary,
+    /// As long as its database.
+    Stored,
+}
+
+impl Lifetime {
+    fn create(self) -> &'static str {
+        match self {
+            Self::Temporary => "CREATE OR REPLACE TEMP MACRO",
+            Self::Stored => "CREATE OR REPLACE MACRO",
+        }
+    }
+}
+
+/// The script that gives one connection the macros.
+pub fn script() -> String {
+    format!(
+        "-- The aggregates as macros, for DuckDB 1.4 and 1.5. Run this in each connection, after loading\n\
+         -- the portable build. `make docs` writes it from src/catalog.\n\n{}",
+        definitions(Lifetime::Temporary)
+    )
+}
+
+/// The macros that the others call.
+pub(super) const HELPERS: [&str; 2] = ["resample_settings", "resample_gather"];
+
+/// Each macro of every release has one of these in its body.
+pub(super) const MARKS: [&str; 4] = [ROWS, LISTS, "resample_max_draws", UNSET_TYPE];
+
+/// The [`HELPERS`], a macro for each aggregate, and one that guards each `list_` form.
+pub(super) fn definitions(lifetime: Lifetime) -> String {
+    let hosts = ["threads", "memory_limit", "default_collation"]
+        .map(|name| format!("{name}: current_setting('{name}')"));
+    let own = SETTINGS.map(|setting| format!("{0}: getvariable('{0}')", setting.name));
+    let create = lifetime.create();
+    let mut script = format!(
+        "{create} resample_settings() AS {{{}}};\n\
+         {create} resample_gather(x) AS list(x) FILTER (typeof(x) <> '{}');\n",
+        [&hosts[..], &own].concat().join(", "),
+        UNSET_TYPE,
+    );
+    for function in aggregates() {
+        for over in [MacroOver::Rows, MacroOver::Lists] {
+            script += &format!("\n{create} {};\n", macro_for(function, over));
+        }
+    }
+    script
+}
+
+/// What a macro's columns are.
+#[derive(Clone, Copy, PartialEq)]
+enum MacroOver {
+    /// Plain columns, which it gathers into lists.
+    Rows,
+    Lists,
+}
+
+fn macro_for(function: &Function, over: MacroOver) -> String {
+    let mut names: Vec<String> = (1..=POSITIONS).map(|place| format!("arg{place}")).collect();
+    // One more positional argument would be taken for the first option, so it lands here and is refused.
+    names.push("too_many_arguments".into());
+    let positional = names.len();
+    names.extend(function.options().chain(["settings"]).map(String::from));
+
+    let parameters: Vec<String> = names[1..].iter().map(|name| format!("\"{name}\" := {UNSET}")).collect();
+    let field = |(index, name): (usize, &String)| {
+        if over == MacroOver::Rows && (index < positional || NamedOption::is_column(name)) {
+            format!("\"{name}\": resample_gather(\"{name}\")")
+        } else {
+            format!("\"{name}\": \"{name}\"")
+        }
+    };
+    let fields: Vec<String> = names.iter().enumerate().map(field).collect();
+    let list_form = name(function, true);
+    let (own_name, mark) = match over {
+        MacroOver::Rows => (function.name, ROWS),
+        MacroOver::Lists => (list_form.as_str(), LISTS),
+    };
+    format!(
+        "{own_name}(arg1, {}) AS\n    system.main.{list_form}({{{mark}: 0, {}, macro_settings: resample_settings()}})",
+        parameters.join(", "),
+        fields.join(", "),
+    )
+}
