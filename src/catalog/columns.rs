@@ -5,7 +5,7 @@ use super::{Argument, Collation, Constant, Kind, Reading, Storage, ValueInput};
 use crate::error::Result;
 use crate::readout::Metric;
 use crate::sample::Notation;
-use crate::statistic::{Holds, Schema, Statistic, position_or_push};
+use crate::statistic::{Holds, Nulls, Schema, Statistic, position_or_push};
 
 /// The most statistics that a test may combine.
 pub(super) const MOST_STATISTICS: usize = 64;
@@ -33,14 +33,10 @@ impl Request {
     }
 
     /// Takes the statistic of `columns`, with `weight` and `nulls`, and arranges to collect the columns that it uses.
-    pub(super) fn statistic(
-        &mut self,
-        columns: &[Argument],
-        default: &str,
-        several: bool,
-    ) -> Result<Written> {
+    /// It may be a list of up to `most`.
+    pub(super) fn statistic(&mut self, columns: &[Argument], default: &str, most: usize) -> Result<Written> {
         let (columns, schema) = name_columns(columns)?;
-        let texts = self.statistic_texts(if several { MOST_STATISTICS } else { 1 })?;
+        let texts = self.statistic_texts(most)?;
         let texts = texts.map_or_else(|| by_default(default, &columns, &schema), Ok)?;
         let Metric { statistic, .. } = self.metrics(&[&texts], columns, schema)?.remove(0);
         Ok(Written { statistic, text: texts.join(", ") })
@@ -63,10 +59,10 @@ impl Request {
             ..schema
         };
         columns.extend(weights);
-        let is_rule_named = named_nulls.is_some();
+
         let metrics: Vec<Metric> = texts
             .iter()
-            .map(|texts| self.metric(texts, &columns, schema.clone(), is_rule_named))
+            .map(|texts| self.metric(texts, &columns, schema.clone(), named_nulls))
             .collect::<Result<_>>()?;
 
         let is_used = |column: &Argument| self.inputs.values.iter().any(|used| used.argument == *column);
@@ -84,12 +80,13 @@ impl Request {
         Ok(metrics)
     }
 
+    /// Compiles one statistic. `named_nulls` is the rule for NULLs, if the call itself names one.
     fn metric(
         &mut self,
         texts: &[String],
         columns: &[Argument],
         mut schema: Schema,
-        is_rule_named: bool,
+        named_nulls: Option<Nulls>,
     ) -> Result<Metric> {
         let mut statistic = Statistic::parse(texts, &schema)?;
         let used = statistic.inputs().iter().map(|input| &columns[input.column]);
@@ -116,19 +113,17 @@ impl Request {
             if column.sql_type.notation().is_none() {
                 check_numeric(&column)?;
             }
-            let reading = match (input.column == schema.names.len(), input.is_coded) {
-                (true, _) => Reading::Weight,
-                (_, true) => Reading::Code(if holds(&column) == Holds::Text {
-                    schema.collation
-                } else {
-                    Collation::default()
-                }),
-                _ => Reading::Number,
+            // The weights are the one column that has no name in the schema.
+            let reading = match input.is_coded {
+                _ if input.column == schema.names.len() => Reading::Weight,
+                true if holds(&column) == Holds::Text => Reading::Code(schema.collation),
+                true => Reading::Code(Collation::default()),
+                false => Reading::Number,
             };
             places.push(position_or_push(&mut self.inputs.values, ValueInput { reading, argument: column }));
         }
         // Where rows with NULLs are collected only for other metrics' sake, this one may still do without them.
-        let skips_nulls = !is_rule_named
+        let skips_nulls = named_nulls.is_none()
             && schema.nulls.is_some()
             && Statistic::parse(texts, &Schema { nulls: None, ..schema })?.skips_nulls_as_sql_does();
         Ok(Metric { statistic, columns: places, skips_nulls, keeps_rows: false })

@@ -25,6 +25,7 @@ pub mod stored;
 mod study;
 mod suitability;
 mod take;
+mod terms;
 mod value;
 mod words;
 

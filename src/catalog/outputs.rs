@@ -1,17 +1,18 @@
 //! An interval for each output of a model, all from the same resamples.
 
+use super::predictors::Predictors;
 use super::request::{Request, refuse};
 use super::settings::REPS;
 use super::study::Study;
 use super::take::check_reps;
 use super::{Choice, Job, Value, passes};
 use crate::error::{Error, Result};
-use crate::estimator::{Bootstrap, Errors, Estimator, Resampling};
+use crate::estimator::{Bootstrap, Contrast, Errors, Estimator, Resampling};
 use crate::interval::{Method, Settings, of_each_output};
 use crate::limits::Limits;
 use crate::note::{Note, Notes};
-use crate::sample::{Design, Table};
-use crate::statistic::Statistic;
+use crate::sample::{Design, Sample, Table};
+use crate::statistic::{Schema, Statistic};
 
 /// How a model's intervals are found.
 #[derive(Clone, Copy)]
@@ -66,11 +67,15 @@ impl Request {
     }
 
     /// The same for a model with a family, which also has ABC limits under that family.
-    pub(super) fn outputs_under_family(&mut self, design: &Design, is_weighted: bool) -> Result<Outputs> {
+    pub(super) fn outputs_under_family(
+        &mut self,
+        design: &Design,
+        predictors: &Predictors,
+    ) -> Result<Outputs> {
         if self.peek_choice("method") != Some(Method::Abc) {
             return self.outputs(design, None);
         }
-        if is_weighted || *design != Design::default() {
+        if predictors.is_weighted() || *design != Design::default() {
             refuse!(
                 "method 'abc' trusts the family for independent rows, so it takes no cluster, strata, time or weight"
             );
@@ -95,6 +100,19 @@ impl Outputs {
             .enumerate()
             .map(entry)
             .collect())
+    }
+
+    /// The intervals of the statistics `texts`, in which `columns` are called x1, x2 and so on.
+    pub fn intervals_of_texts(
+        &self,
+        texts: &[String],
+        schema: &Schema,
+        columns: &Sample,
+        limits: &Limits,
+    ) -> Result<Vec<Value>> {
+        let statistic = Statistic::parse(texts, schema)?;
+        let sample = statistic.sample_of(columns, limits)?;
+        self.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), limits)?)
     }
 
     /// An entry with no limits.

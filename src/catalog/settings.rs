@@ -16,6 +16,12 @@ pub(super) const REPS: usize = 2000;
 /// The replicates behind a test, by default. With the observed arrangement they make 10,000, so p-values are round.
 pub(super) const TEST_REPS: usize = 9999;
 
+/// The default of `resample_max_draws`, which [`SETTINGS`] has as text.
+const DEFAULT_MAX_DRAWS: f64 = 1e12;
+
+/// A time limit above this, which is 35 years, is taken as none.
+const LONGEST_MILLISECONDS: u64 = 1 << 40;
+
 /// A setting that the extension adds.
 pub struct Setting {
     /// Its name.
@@ -93,7 +99,7 @@ impl Default for Settings {
         Self {
             reps: None,
             seed: 0,
-            max_draws: 1e12,
+            max_draws: DEFAULT_MAX_DRAWS,
             threads: 1,
             time_limit: None,
             collation: Collation::default(),
@@ -126,7 +132,7 @@ impl Settings {
             "default_collation" => self.collation = Collation::named(&value.text().unwrap_or_default()),
             "threads" => self.threads = whole(value, 1, usize::MAX).unwrap_or(1),
             "max_execution_time" => {
-                self.time_limit = large_whole(value, 1, 1 << 40).map(Duration::from_millis)
+                self.time_limit = large_whole(value, 1, LONGEST_MILLISECONDS).map(Duration::from_millis)
             }
             _ => return Err(Error::Call(format!("there is no setting {name}"))),
         }
@@ -183,4 +189,45 @@ fn parse_size(text: &str) -> Option<usize> {
         (_, None) => 1000_f64.powi(power(unit.strip_suffix('b').unwrap_or(unit))?),
     };
     number.trim().parse::<f64>().ok().filter(|&n| n >= 0.0).map(|n| (n * factor) as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn whole_number(number: i128) -> Constant {
+        Constant::Scalar(Notation::Decimal(0), Label::Number(number))
+    }
+
+    #[test]
+    fn sizes_are_in_powers_of_1000_or_with_an_i_of_1024() {
+        assert_eq!(parse_size("2GB"), Some(2_000_000_000));
+        assert_eq!(parse_size(" 1.5 KiB "), Some(1536));
+        assert_eq!(parse_size("3m"), Some(3_000_000));
+        assert_eq!(parse_size("12 bytes"), Some(12));
+        assert_eq!(["12", "-1MB", "1XB", "MB"].map(parse_size), [None; 4]);
+    }
+
+    #[test]
+    fn a_seed_is_any_number_of_64_bits_whether_signed_or_not() {
+        assert_eq!(seed(&whole_number(-1)), Some(u64::MAX));
+        assert_eq!(seed(&whole_number(u64::MAX.into())), Some(u64::MAX));
+        assert_eq!(seed(&whole_number(1 << 64)), None);
+    }
+
+    #[test]
+    fn a_calls_own_settings_can_tighten_the_hosts_limits_but_not_loosen_them() {
+        let threads_after = |asked: i128| {
+            let mut settings = Settings { threads: 4, ..Settings::default() };
+            settings.overlay([("threads".into(), whole_number(asked))]).unwrap();
+            settings.threads
+        };
+        assert_eq!([2, 8].map(threads_after), [2, 4]);
+    }
+
+    #[test]
+    fn the_default_limit_on_work_is_the_one_that_is_registered() {
+        let registered = SETTINGS.iter().find(|setting| setting.name == "resample_max_draws").unwrap();
+        assert_eq!(registered.default.unwrap().parse(), Ok(Settings::default().max_draws));
+    }
 }

@@ -103,7 +103,7 @@ impl Request {
             |(_, schema)| Statistic::parse(&[&text], &Schema { is_clustered: true, ..schema }).is_ok();
         self.settle_level(|rest| name_columns(rest).is_ok_and(parses));
         let columns = std::mem::take(&mut self.columns);
-        let Written { statistic, text } = self.statistic(&columns, "mean", false)?;
+        let Written { statistic, text } = self.statistic(&columns, "mean", 1)?;
         let (adjustments, arms) = (self.adjustments()?, self.column("compare"));
         let contrast =
             if arms.is_some() { self.choice("contrast")?.unwrap_or_default() } else { Contrast::default() };

@@ -160,3 +160,11 @@ fn check_covariates_suit(statistic: &Statistic, method: Method, resampling: Resa
     }
     Ok(())
 }
+
+/// Refuses to studentize a statistic that has no standard error.
+pub(super) fn check_can_studentize(statistic: &Statistic) -> Result<()> {
+    if statistic.has_extreme() {
+        refuse!("studentize needs a standard error, and a minimum or maximum has none");
+    }
+    Ok(())
+}

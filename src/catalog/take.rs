@@ -8,6 +8,11 @@ use crate::error::{Error, Result, suggestion};
 use crate::level::{Alternative, Level};
 use crate::sample::{Label, Notation};
 
+/// Options are read as DOUBLEs, which skip whole numbers beyond this.
+const LARGEST_EXACT_COUNT: u64 = 1 << f64::MANTISSA_DIGITS;
+
+const DEFAULT_LEVEL: f64 = 0.95;
+
 impl Request {
     /// Takes an option that is one of a few words.
     pub(super) fn choice<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
@@ -52,7 +57,7 @@ impl Request {
     /// Takes a whole number of at least 1.
     pub(super) fn count(&mut self, name: &str) -> Result<Option<u64>> {
         self.option(name, "a whole number of at least 1", |constant| {
-            settings::large_whole(constant, 1, 1 << 53)
+            settings::large_whole(constant, 1, LARGEST_EXACT_COUNT)
         })
     }
 
@@ -121,7 +126,7 @@ impl Request {
         let alternative = self.alternative()?;
         let read = |level: &Constant| Level::new(level.number()?, alternative);
         let level = self.option("level", "a number between 0 and 1, such as 0.95", read)?;
-        Ok(level.or(Level::new(0.95, alternative)).expect("0.95 is a level"))
+        Ok(level.or(Level::new(DEFAULT_LEVEL, alternative)).expect("the default is a level"))
     }
 }
 

@@ -111,7 +111,9 @@ impl Value {
 
     /// A struct with no fields yet.
     pub fn record() -> Self {
-        Self::Struct(Vec::with_capacity(12))
+        /// An interval's eleven, and the name of its term.
+        const USUAL_FIELDS: usize = 12;
+        Self::Struct(Vec::with_capacity(USUAL_FIELDS))
     }
 
     /// A struct's field.
@@ -126,7 +128,7 @@ impl Value {
         match self {
             Self::Varchar(text) => text.capacity(),
             Self::Blob(bytes) => bytes.capacity(),
-            Self::Doubles(numbers) => 8 * numbers.capacity(),
+            Self::Doubles(numbers) => size_of::<f64>() * numbers.capacity(),
             Self::List(items) => items.iter().map(nested).sum(),
             Self::Struct(fields) => fields.iter().map(|(_, value)| nested(value)).sum(),
             _ => 0,
@@ -134,7 +136,7 @@ impl Value {
     }
 }
 
-/// NaN never reaches the user: it stands for a number that there is none of.
+/// NaN never reaches the user: it stands for a number that there is none of. Adding 0 turns -0 into 0.
 impl From<f64> for Value {
     fn from(number: f64) -> Self {
         if number.is_nan() { Self::Null } else { Self::Double(number + 0.0) }

@@ -126,6 +126,10 @@ impl Recipe {
 }
 
 impl Sketch {
+    /// How many sets of sums a merge may hold at once: each side's, those on their common scale, their total, and
+    /// the bytes or blocks that the new side came from.
+    pub const COPIES_IN_A_MERGE: usize = 6;
+
     /// Adds the rows of `other`.
     pub fn merge(&mut self, other: Sketch) -> Result<()> {
         self.recipe.check_same(&other.recipe)?;

@@ -1,7 +1,7 @@
 //! Fitted curves with pointwise limits.
 
-use super::models::{BOOT_LM, DESIGN, RESAMPLING, intervals};
-use super::{LEVEL, SERIES};
+use super::models::BOOT_LM;
+use super::{LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, MOST_POINTS, SERIES};
 use crate::catalog::request::Request;
 use crate::catalog::value::interval_after;
 use crate::catalog::words::CurveFit;
@@ -14,8 +14,6 @@ use crate::prediction::{Rows, spline_penalty};
 use crate::sample::Sample;
 use crate::statistic::{Masses, Schema};
 
-/// The most points on a curve.
-const MOST_POINTS: usize = 1000;
 const DEFAULT_POINTS: usize = 25;
 
 /// Higher powers are nearly collinear, and swing wildly near the ends. A spline serves better.
@@ -31,9 +29,9 @@ pub static BOOT_CURVE: Function = Function {
     columns: 2..=2,
     option_groups: &[
         &["curve", "degree", "span", "penalty", "grid", "points"],
-        DESIGN,
+        MODEL_DESIGN,
         LEVEL,
-        RESAMPLING,
+        MODEL_RESAMPLING,
         SERIES,
     ],
     result: Shape::List(&interval_after![("x", Shape::Double)]),
@@ -134,7 +132,7 @@ fn curve(request: &mut Request) -> Result<Job> {
         let range = RangeOfX::of(rows)?;
         let grid = grid.clone().unwrap_or_else(|| range.even_grid(points.unwrap_or(DEFAULT_POINTS)));
         let texts = texts(fit, &grid, range, rows, limits)?;
-        let entries = intervals(&outputs, &texts, &schema, &sample, limits)?;
+        let entries = outputs.intervals_of_texts(&texts, &schema, &sample, limits)?;
         Ok(entries.into_iter().zip(grid).map(|(entry, x)| entry.with("x", x)).collect())
     }))
 }

@@ -143,7 +143,9 @@ SELECT round(delta_bias(days, 'var_pop'), 1) AS bias FROM mouse",
             );
         }
         Ok(study.job(|estimator| {
-            finite(estimator.curvature_bias()?[0] + (estimator.estimate(0).value - estimator.plug_in(0)))
+            let bias_of_plug_in = estimator.curvature_bias()?[0];
+            let small_sample_correction = estimator.estimate(0).value - estimator.plug_in(0);
+            finite(bias_of_plug_in + small_sample_correction)
         }))
     },
     columns: ANY_COLUMNS,
@@ -157,7 +159,7 @@ enum Wanted {
 }
 
 impl Wanted {
-    fn pick(self, (se, bias): (f64, f64)) -> Result<Value> {
+    fn pick(self, se: f64, bias: f64) -> Result<Value> {
         finite(if self == Self::Se { se } else { bias })
     }
 }
@@ -191,28 +193,41 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
         ),
     }
     Ok(study.job(move |estimator| match variant {
-        Variant::ControlVariate => wanted.pick(Traced::new(estimator, &bootstrap)?.controlled()?),
+        Variant::ControlVariate => {
+            let (se, bias) = Traced::new(estimator, &bootstrap)?.controlled()?;
+            wanted.pick(se, bias)
+        }
         Variant::Recentred => finite(Traced::new(estimator, &bootstrap)?.recentred_bias()?),
         Variant::Robust => finite(estimator.bootstrap(&bootstrap)?.robust_se()),
-        _ => wanted
-            .pick(estimator.bootstrap(&bootstrap).map(|replicates| (replicates.se(), replicates.bias()))?),
+        _ => {
+            let replicates = estimator.bootstrap(&bootstrap)?;
+            wanted.pick(replicates.se(), replicates.bias())
+        }
     }))
 }
 
 fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
     let study = request.study()?;
-    let d = match request.choice("estimator")?.unwrap_or(Variant::Plain) {
+    let left_out = match request.choice("estimator")?.unwrap_or(Variant::Plain) {
         Variant::Plain => request.count("leave_out")?.unwrap_or(1),
         Variant::Positive => {
-            return Ok(study.job(move |estimator| wanted.pick(estimator.positive_jackknife()?)));
+            return Ok(study.job(move |estimator| {
+                let (se, bias) = estimator.positive_jackknife()?;
+                wanted.pick(se, bias)
+            }));
         }
         other => refuse!("estimator must be 'plain' or 'positive' here, not '{}'", other.name()),
     };
-    if d == 1 {
+    if left_out == 1 {
         return Ok(study.job(move |estimator| {
-            wanted.pick(estimator.jackknife()?[0].complete().map(|jackknife| (jackknife.se, jackknife.bias))?)
+            estimator.jackknife()?[0]
+                .complete()
+                .and_then(|jackknife| wanted.pick(jackknife.se, jackknife.bias))
         }));
     }
     let (reps, seed) = (request.reps(REPS, 2)?, request.seed()?);
-    Ok(study.job(move |estimator| wanted.pick(estimator.delete_d(d, reps, seed)?)))
+    Ok(study.job(move |estimator| {
+        let (se, bias) = estimator.delete_d(left_out, reps, seed)?;
+        wanted.pick(se, bias)
+    }))
 }

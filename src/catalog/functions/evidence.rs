@@ -1,6 +1,6 @@
 //! What the data say beyond one interval: a likelihood, and the prospects of a future study.
 
-use super::{ANY_COLUMNS, LEVEL, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
+use super::{ANY_COLUMNS, LEVEL, MOST_POINTS, STATISTIC, STATISTIC_AND_LEVEL, STUDY};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value, passes};
@@ -9,6 +9,13 @@ use crate::estimator::Bootstrap;
 use crate::hypothesis::power::FutureStudy;
 use crate::interval::{Likelihood, Method, Settings};
 use crate::level::Alternative;
+
+/// Some likelihoods are smoothed densities of replicates. These are the fewest for one, and the default for an inner one.
+const FEWEST_REPS_FOR_DENSITY: usize = 20;
+const INNER_REPS: usize = 100;
+
+/// An odd number, so that the middle one is at the estimate.
+const DEFAULT_POINTS: usize = 41;
 
 pub static BOOT_LIKELIHOOD: Function = Function {
     name: "boot_likelihood",
@@ -61,16 +68,17 @@ fn likelihood(request: &mut Request) -> Result<Job> {
     let (method, bootstrap) = match kind {
         Likelihood::Empirical => (Method::Likelihood, Bootstrap::ordinary(REPS, 0)),
         Likelihood::Implied => (Method::Abcq, Bootstrap::ordinary(REPS, 0)),
-        Likelihood::Pivot | Likelihood::Partial => {
-            (Method::Percentile, Bootstrap::ordinary(request.reps(REPS, 20)?, request.seed()?))
-        }
+        Likelihood::Pivot | Likelihood::Partial => (
+            Method::Percentile,
+            Bootstrap::ordinary(request.reps(REPS, FEWEST_REPS_FOR_DENSITY)?, request.seed()?),
+        ),
     };
     study
         .check_suits(method, bootstrap.resampling)
         .map_err(|error| Error::Call(format!("likelihood '{}' does not apply, as {error}", kind.name())))?;
-    let inner_reps = if kind == Likelihood::Partial { request.inner_reps(100)? } else { 0 };
+    let inner_reps = if kind == Likelihood::Partial { request.inner_reps(INNER_REPS)? } else { 0 };
     let settings = Settings { inner_reps, ..Settings::plain(method, request.level()?, bootstrap) };
-    let points = request.count_up_to("points", 1000)?.unwrap_or(41);
+    let points = request.count_up_to("points", MOST_POINTS)?.unwrap_or(DEFAULT_POINTS);
     if points < 3 {
         refuse!("points must be at least 3, not {points}");
     }

@@ -1,19 +1,25 @@
 //! The functions, by family.
 
+mod bootstrap_test;
+mod components;
 mod curves;
 mod diagnostics;
 mod errors;
 mod evidence;
 mod forest;
+mod influence;
 mod intervals;
 mod memory;
 mod models;
+mod modes;
 mod multiple;
+mod pairs;
 mod permutation;
 mod prediction;
 mod readout;
+mod shares;
 mod sketches;
-mod tests;
+
 mod weights;
 
 use super::Function;
@@ -27,7 +33,7 @@ pub static FUNCTIONS: &[&Function] = &[
     &errors::JACK_BIAS,
     &errors::DELTA_SE,
     &errors::DELTA_BIAS,
-    &diagnostics::JACK_INFLUENCE,
+    &influence::JACK_INFLUENCE,
     &diagnostics::BOOT_DIAGNOSTICS,
     &intervals::BOOT_CI,
     &intervals::BCA_CI,
@@ -37,17 +43,17 @@ pub static FUNCTIONS: &[&Function] = &[
     &forest::FOREST_PLOT,
     &multiple::P_ADJUST,
     &permutation::PERM_TEST,
-    &permutation::PERM_PAIRED_TEST,
-    &permutation::PERM_CORR_TEST,
+    &pairs::PERM_PAIRED_TEST,
+    &pairs::PERM_CORR_TEST,
     &permutation::PERM_CI,
-    &permutation::PERM_PAIRED_CI,
-    &tests::BOOT_TEST,
-    &tests::SHARE_TEST,
-    &tests::MODES_TEST,
+    &pairs::PERM_PAIRED_CI,
+    &bootstrap_test::BOOT_TEST,
+    &shares::SHARE_TEST,
+    &modes::MODES_TEST,
     &models::BOOT_LM,
     &models::BOOT_GLM,
     &models::BOOT_AR,
-    &models::BOOT_PCA,
+    &components::BOOT_PCA,
     &curves::BOOT_CURVE,
     &prediction::PREDICTION_ERROR,
     &evidence::BOOT_LIKELIHOOD,
@@ -60,6 +66,9 @@ pub static FUNCTIONS: &[&Function] = &[
     &memory::RESAMPLE_MEMORY,
 ];
 
+/// The most points on a curve, which is more than a chart can show.
+const MOST_POINTS: usize = 1000;
+
 const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
 const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
@@ -71,3 +80,5 @@ const BOOTSTRAP: &[&str] =
 const SERIES: &[&str] = &["time", "block"];
 const ADJUSTMENTS: &[&str] = &["covariate", "poststratify"];
 const LEVEL: &[&str] = &["level", "alternative"];
+const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
+const MODEL_RESAMPLING: &[&str] = &["method", "reps", "seed", "scheme"];

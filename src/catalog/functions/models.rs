@@ -1,29 +1,25 @@
-//! Regressions, autoregressions and principal components.
+//! Regressions and autoregressions.
 
-use super::{ANY_COLUMNS, LEVEL, SERIES};
-use crate::catalog::columns::name_columns;
+use super::{LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, SERIES};
 use crate::catalog::outputs::Outputs;
-use crate::catalog::predictors::Predictors;
+use crate::catalog::predictors::{ModelForm, Predictors};
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::terms::NamedTerm;
 use crate::catalog::value::interval_after;
 use crate::catalog::words::{GlmFamily, LinearFit};
-use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
+use crate::catalog::{Form, Function, Job, Shape, Topic};
 use crate::error::Result;
-use crate::estimator::{Contrast, Errors, Estimator};
-use crate::limits::Limits;
+use crate::estimator::Errors;
 use crate::note::Note;
 use crate::sample::{Design, Sample, Units};
-use crate::statistic::{MOST_MODEL_COLUMNS, Schema, Statistic};
-
-pub const DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
-pub const RESAMPLING: &[&str] = &["method", "reps", "seed", "scheme"];
+use crate::statistic::{MOST_MODEL_COLUMNS, Schema};
 
 pub static BOOT_LM: Function = Function {
     name: "boot_lm",
     form: Form::Aggregate,
     arguments: "y, predictors [, level]",
     columns: 2..=2,
-    option_groups: &[&["intercept", "fit"], DESIGN, LEVEL, RESAMPLING, SERIES],
+    option_groups: &[&["intercept", "fit"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
     result: Shape::List(&interval_after![("term", Shape::Varchar)]),
     topic: Topic::Models,
     description: "Fits a linear regression, and gives an interval for each coefficient. The predictors are \
@@ -39,7 +35,7 @@ FROM (SELECT unnest(boot_lm(spend, {variant: variant, before: spend_before}), re
 pub static BOOT_GLM: Function = Function {
     name: "boot_glm",
     arguments: "outcome, predictors [, level]",
-    option_groups: &[&["family", "intercept"], DESIGN, LEVEL, RESAMPLING, SERIES],
+    option_groups: &[&["family", "intercept"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
     topic: Topic::Models,
     description: "Fits a logistic regression, or a Poisson one with `family := 'poisson'`, and gives an \
                   interval for each coefficient. The predictors are as for `boot_lm`. Coefficients are log \
@@ -57,7 +53,7 @@ pub static BOOT_AR: Function = Function {
     name: "boot_ar",
     arguments: "x, time",
     columns: 1..=2,
-    option_groups: &[&["lags", "strata"], LEVEL, RESAMPLING, SERIES],
+    option_groups: &[&["lags", "strata"], LEVEL, MODEL_RESAMPLING, SERIES],
     topic: Topic::Models,
     description: "Fits an autoregression, which predicts each value of a series from the `lags` before it, \
                   and gives an interval for each coefficient. It resamples the residuals, unless `block` \
@@ -70,37 +66,6 @@ FROM (SELECT unnest(boot_ar(signups, day, lags := 2), recursive := true) FROM da
     ..BOOT_LM
 };
 
-pub static BOOT_PCA: Function = Function {
-    name: "boot_pca",
-    arguments: "column [, ...] [, level]",
-    columns: ANY_COLUMNS,
-    option_groups: &[&["components"], DESIGN, LEVEL, RESAMPLING, SERIES],
-    result: Shape::List(&interval_after![("component", Shape::Bigint), ("term", Shape::Varchar)]),
-    topic: Topic::Models,
-    description: "Finds the principal components of some columns. For each, it gives intervals for its \
-                  eigenvalue, its share of the variance and each column's loading. It uses the covariance, \
-                  so put the columns on one scale first.",
-    example: "SELECT boot_pca({a: sin(x), b: sin(x) + cos(x * x)}) FROM range(50) t(x)",
-    worked_example: "\
-SELECT component, term, round(COLUMNS('estimate|lower|upper'), 2)
-FROM (SELECT unnest(boot_pca({before: spend_before, after: spend}, components := 1), recursive := true) FROM users)",
-    plan: principal_components,
-    ..BOOT_LM
-};
-
-/// The intervals of the statistics `texts`, in which `columns` are called x1, x2 and so on.
-pub fn intervals(
-    outputs: &Outputs,
-    texts: &[String],
-    schema: &Schema,
-    columns: &Sample,
-    limits: &Limits,
-) -> Result<Vec<Value>> {
-    let statistic = Statistic::parse(texts, schema)?;
-    let sample = statistic.sample_of(columns, limits)?;
-    outputs.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), limits)?)
-}
-
 /// `x1, x2, ...`, up to `count`.
 fn column_list(count: usize) -> String {
     (1..=count).map(|column| format!("x{column}")).collect::<Vec<_>>().join(", ")
@@ -108,7 +73,7 @@ fn column_list(count: usize) -> String {
 
 fn linear_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
-    let predictors = request.predictors(false, intercept)?;
+    let predictors = request.predictors(ModelForm::Linear { intercept })?;
     let fit = request.choice("fit")?.unwrap_or(LinearFit::LeastSquares);
     let (design, errors) = (request.design(None)?, request.choice_if_known("scheme")?);
     if errors.is_some() && matches!(design.units, Units::Times(_)) {
@@ -129,13 +94,13 @@ fn linear_model(request: &mut Request) -> Result<Job> {
 
 fn generalized_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
-    let predictors = request.predictors(false, intercept)?;
+    let predictors = request.predictors(ModelForm::Linear { intercept })?;
     let fitting = match request.choice("family")?.unwrap_or(GlmFamily::Bernoulli) {
         GlmFamily::Bernoulli => Fitting { aggregate: "logit_coef", with_no_terms: "logit_coef(0, x1)" },
         GlmFamily::Poisson => Fitting { aggregate: "poisson_coef", with_no_terms: "poisson_coef(0, x1)" },
     };
     let design = request.design(None)?;
-    let outputs = request.outputs_under_family(&design, predictors.is_weighted())?;
+    let outputs = request.outputs_under_family(&design, &predictors)?;
     Ok(regression(predictors, fitting, outputs, design))
 }
 
@@ -148,10 +113,10 @@ struct Fitting {
 }
 
 fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design: Design) -> Job {
-    let intercept = predictors.intercept;
+    let intercept = predictors.form == ModelForm::Linear { intercept: true };
     let aggregate = format!("{}{}", fitting.aggregate, if intercept { "" } else { "_origin" });
     outputs.job(design, move |table, design, limits| {
-        let terms = predictors.terms(true, table, design, limits)?;
+        let terms = predictors.terms(table, design, limits)?;
         let (width, n) = (terms.schema.names.len(), terms.sample.size());
         let texts: Vec<String> = match (width, intercept) {
             (1, true) => vec![fitting.with_no_terms.into()],
@@ -162,18 +127,16 @@ fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design
         let fitted = if texts.is_empty() {
             Vec::new()
         } else {
-            intervals(&outputs, &texts, &terms.schema, &terms.sample, limits)?
+            outputs.intervals_of_texts(&texts, &terms.schema, &terms.sample, limits)?
         };
         let mut fitted = fitted.into_iter();
-        let names = intercept.then(|| ("(intercept)".into(), true)).into_iter().chain(terms.names);
-        let entry = |(name, kept): (String, bool)| {
-            let value = kept
-                .then(|| fitted.next())
-                .flatten()
-                .unwrap_or_else(|| outputs.noted(Note::Collinear(name.clone()), n));
+        let of_intercept = intercept.then(|| NamedTerm { name: "(intercept)".into(), is_kept: true });
+        let entry = |NamedTerm { name, is_kept }| {
+            let value = if is_kept { fitted.next() } else { None };
+            let value = value.unwrap_or_else(|| outputs.noted(Note::Collinear(name.clone()), n));
             value.with("term", name.as_str())
         };
-        Ok(names.map(entry).collect())
+        Ok(of_intercept.into_iter().chain(terms.names).map(entry).collect())
     })
 }
 
@@ -193,50 +156,12 @@ fn autoregression(request: &mut Request) -> Result<Job> {
     let outputs = request.outputs(&design, errors)?;
     let texts: Vec<String> = (1..=order).map(|k| format!("ar(x, {k}, {order})")).collect();
     Ok(outputs.job(design, move |table, design, limits| {
-        let entries = intervals(
-            &outputs,
-            &texts,
-            &Schema::positional(1),
-            &Sample::of_table(table, design, limits)?,
-            limits,
-        )?;
+        let series = Sample::of_table(table, design, limits)?;
+        let entries = outputs.intervals_of_texts(&texts, &Schema::positional(1), &series, limits)?;
         Ok(entries
             .into_iter()
             .zip(1..)
             .map(|(entry, k)| entry.with("term", format!("lag {k}").as_str()))
             .collect())
-    }))
-}
-
-fn principal_components(request: &mut Request) -> Result<Job> {
-    request.settle_level(|_| true);
-    let (columns, mut schema) = name_columns(&std::mem::take(&mut request.columns))?;
-    let width = columns.len();
-    if width > MOST_MODEL_COLUMNS {
-        refuse!("it takes at most {MOST_MODEL_COLUMNS} columns, not {width}");
-    }
-    request.collect(columns.into_iter())?;
-    schema.is_weighted = request.collect_weights()?;
-    let (count, design) = (request.count_up_to("components", width)?.unwrap_or(width), request.design(None)?);
-    let outputs = request.outputs(&design, None)?;
-    let terms: Vec<String> = ["eigenvalue".into(), "share".into()]
-        .into_iter()
-        .chain(schema.names.iter().map(|names| format!("loading of {}", names[0])))
-        .collect();
-    Ok(outputs.job(design, move |table, design, limits| {
-        let plain = Statistic::principal_components(&schema, count, Vec::new());
-        let sample = plain.sample(table, design, limits)?;
-        let observed = Estimator::new(&sample, &plain, Contrast::default(), limits)?;
-        let loadings = (0..plain.outputs())
-            .filter(|output| output % terms.len() >= 2)
-            .map(|output| observed.estimate(output).value);
-        let aligned = Statistic::principal_components(&schema, count, loadings.collect());
-        let entries = outputs.intervals(&Estimator::new(&sample, &aligned, Contrast::default(), limits)?)?;
-        let named = |(at, entry): (usize, Value)| {
-            entry
-                .with("component", (1 + at / terms.len()) as u64)
-                .with("term", terms[at % terms.len()].as_str())
-        };
-        Ok(entries.into_iter().enumerate().map(named).collect())
     }))
 }

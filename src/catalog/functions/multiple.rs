@@ -55,10 +55,10 @@ fn plan(request: &mut Request) -> Result<Job> {
     };
     Ok(Job::new(Design::default(), move |table, _, _| {
         let p = table.values()[0];
-        let (after, gap) =
-            (family.partition_point(|&other| other < p), |place: usize| (family[place] - p).abs());
-        let nearest =
-            (after.saturating_sub(1)..family.len().min(after + 1)).min_by(|&a, &b| gap(a).total_cmp(&gap(b)));
+        let gap = |place: usize| (family[place] - p).abs();
+        let after = family.partition_point(|&other| other < p);
+        let neighbours = after.saturating_sub(1)..family.len().min(after + 1);
+        let nearest = neighbours.min_by(|&a, &b| gap(a).total_cmp(&gap(b)));
         match nearest.filter(|&place| gap(place) <= ROUNDING * family[place]) {
             Some(place) => Ok(adjusted[place].into()),
             None => {

@@ -1,23 +1,23 @@
-//! Permutation tests, and the intervals that invert them.
+//! The permutation test of groups, and the interval that inverts it.
 
 use super::LEVEL;
-use super::tests::check_studentize;
 use crate::catalog::columns::{MOST_STATISTICS, Written, name_columns};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::TEST_REPS;
+use crate::catalog::suitability::check_can_studentize;
 use crate::catalog::take::check_reps;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::estimator::Contrast;
-use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, RankTest, invert};
+use crate::hypothesis::{Experiment, Groups, Permute, RankTest, invert};
 use crate::interval::Method;
 use crate::level::Alternative;
 use crate::sample::{ArmCount, Comparison, Design, Sample};
-use crate::statistic::{Equivariance, Naming, Nulls, Prepared, Schema, Statistic};
+use crate::statistic::{Equivariance, Naming, Prepared, Statistic};
 
-const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
+pub const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
 const GROUPS: &[&str] = &["control", "treatment", "contrast", "cluster", "strata"];
-const NULL: &[&str] = &["alternative", "null_value"];
+pub const NULL: &[&str] = &["alternative", "null_value"];
 
 pub static PERM_TEST: Function = Function {
     name: "perm_test",
@@ -38,50 +38,6 @@ FROM (SELECT unnest(perm_test(spend, variant, 'median')) FROM users)",
     plan: groups_test,
 };
 
-pub static PERM_PAIRED_TEST: Function = Function {
-    name: "perm_paired_test",
-    form: Form::Aggregate,
-    arguments: "x [, y] [, 'statistic']",
-    columns: 1..=2,
-    option_groups: &[PERMUTE, NULL, &["cluster"]],
-    result: Shape::TEST,
-    topic: Topic::Tests,
-    description: "Tests whether x and y differ when each row holds a pair, such as one user before and \
-                  after. It flips the signs of the differences at random, so the null hypothesis is that \
-                  they are symmetric about `null_value`. A single column is taken as the differences.",
-    example: "SELECT perm_paired_test(x + sin(x), x) FROM range(12) t(x)",
-    worked_example: "\
-SELECT round(estimate, 2) AS estimate, round(p_value, 4) AS p_value, exact, n
-FROM (SELECT unnest(perm_paired_test(spend, spend_before)) FROM users)",
-    plan: |request| {
-        let (statistic, equivariance, design, settings) = pairs(request)?;
-        let (effect, alternative) = (effect(request, equivariance)?, request.alternative()?);
-        let job = Job::new(design, move |table, design, limits| {
-            Ok(Pairs::new(table, design, (&statistic, equivariance), settings, limits)?
-                .test(effect, alternative, limits)?
-                .into())
-        });
-        Ok(job.with("alternative", alternative.name()))
-    },
-};
-
-pub static PERM_CORR_TEST: Function = Function {
-    name: "perm_corr_test",
-    form: Form::Aggregate,
-    arguments: "x, y [, 'statistic']",
-    columns: 1..=2,
-    option_groups: &[PERMUTE, &["alternative", "strata"]],
-    result: Shape::TEST,
-    topic: Topic::Tests,
-    description: "Tests whether two columns are independent, by shuffling one of them. The statistic is \
-                  'corr' unless you name another measure of association, such as 'spearman' or 'kendall'.",
-    example: "SELECT perm_corr_test(x, sin(x), 'spearman') FROM range(30) t(x)",
-    worked_example: "\
-SELECT round(estimate, 2) AS estimate, round(p_value, 4) AS p_value, n
-FROM (SELECT unnest(perm_corr_test(lsat, gpa, 'spearman')) FROM law)",
-    plan: association_test,
-};
-
 pub static PERM_CI: Function = Function {
     name: "perm_ci",
     form: Form::Aggregate,
@@ -100,44 +56,17 @@ FROM (SELECT unnest(perm_ci(days, \"group\", 'mean', 0.9)) FROM mouse)",
     plan: groups_interval,
 };
 
-pub static PERM_PAIRED_CI: Function = Function {
-    name: "perm_paired_ci",
-    form: Form::Aggregate,
-    arguments: "x [, y] [, 'statistic'] [, level]",
-    columns: 1..=2,
-    option_groups: &[PERMUTE, LEVEL, &["cluster"]],
-    result: Shape::INTERVAL,
-    topic: Topic::Intervals,
-    description: "Gives every effect within pairs that `perm_paired_test` would not reject. The effect is \
-                  the location of x - y, or the ratio of x's spread to y's.",
-    example: "SELECT perm_paired_ci(x + sin(x), x) FROM range(12) t(x)",
-    worked_example: "\
-SELECT round(COLUMNS('estimate|lower|upper'), 2), n
-FROM (SELECT unnest(perm_paired_ci(spend, spend_before)) FROM users WHERE user_id < 200)",
-    plan: |request| {
-        let (statistic, equivariance, design, settings) = pairs(request)?;
-        let (kind, level) = (required(equivariance, "an interval")?, request.level()?);
-        check_reps(level, settings.reps)?;
-        let job = Job::new(design, move |table, design, limits| {
-            Ok(invert(
-                &Pairs::new(table, design, (&statistic, equivariance), settings, limits)?,
-                kind,
-                level,
-                limits,
-            )?
-            .into())
-        });
-        Ok(job.of_interval(level, Method::Permutation))
-    },
-};
-
-fn permute(request: &mut Request, statistic: &Statistic) -> Result<Permute> {
+/// Takes `studentize`, `reps` and `seed`.
+pub fn permute(request: &mut Request, statistic: &Statistic) -> Result<Permute> {
     let studentize = request.flag("studentize")?.unwrap_or(false);
-    check_studentize(studentize, statistic)?;
+    if studentize {
+        check_can_studentize(statistic)?;
+    }
     Ok(Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize })
 }
 
-fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equivariance> {
+/// How the statistic follows an effect, without which `purpose` is refused.
+pub fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equivariance> {
     match equivariance {
         Some(kind) => Ok(kind),
         None => refuse!(
@@ -148,7 +77,7 @@ fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equivar
 }
 
 /// Takes `null_value`.
-fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<Option<f64>> {
+pub fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<Option<f64>> {
     match (request.number("null_value")?, equivariance) {
         (Some(ratio), Some(Equivariance::Spread { .. })) if ratio <= 0.0 => {
             refuse!("null_value is a ratio of spreads here, so it must be above 0, not {ratio}")
@@ -157,13 +86,20 @@ fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<O
     }
 }
 
+/// What a test or interval between groups has been asked.
+struct GroupStudy {
+    statistic: Statistic,
+    design: Design,
+    settings: Permute,
+}
+
 /// Takes the value, the group, the statistic and the design.
-fn groups(request: &mut Request, count: ArmCount) -> Result<(Statistic, Design, Permute)> {
+fn groups(request: &mut Request, count: ArmCount) -> Result<GroupStudy> {
     let columns = std::mem::take(&mut request.columns);
-    let Written { statistic, .. } = request.statistic(&columns[..1], "mean", true)?;
+    let Written { statistic, .. } = request.statistic(&columns[..1], "mean", MOST_STATISTICS)?;
     let comparison = Comparison { count, shared_units: false, ..request.comparison(columns[1].clone())? };
     let settings = permute(request, &statistic)?;
-    Ok((statistic, request.design(Some(comparison))?, settings))
+    Ok(GroupStudy { statistic, design: request.design(Some(comparison))?, settings })
 }
 
 /// The contrast by which an effect of this kind is measured, which `given` must not contradict.
@@ -183,6 +119,11 @@ fn contrast_for(kind: Equivariance, given: Option<Contrast>) -> Result<Contrast>
         }
         _ => Ok(contrast),
     }
+}
+
+/// The tail that counts. Any difference among three or more groups makes their statistic larger.
+fn tail(sample: &Sample, alternative: Alternative) -> Alternative {
+    if sample.arms() > 2 { Alternative::Greater } else { alternative }
 }
 
 /// Takes the options of a test on the order of the pooled values.
@@ -207,8 +148,7 @@ fn rank_test(request: &mut Request, test: RankTest) -> Result<Job> {
     let settings = permute(request, &Statistic::default())?;
     let job = Job::new(request.design(Some(comparison))?, move |table, design, limits| {
         let sample = Sample::of_table(table, design, limits)?;
-        let tail = if sample.arms() > 2 { Alternative::Greater } else { alternative };
-        Ok(test.run(&sample, settings, tail, limits)?.into())
+        Ok(test.run(&sample, settings, tail(&sample, alternative), limits)?.into())
     });
     Ok(job.with("alternative", alternative.name()))
 }
@@ -221,7 +161,7 @@ fn groups_test(request: &mut Request) -> Result<Job> {
     let of_two = ["control", "treatment", "null_value"].iter().any(|option| request.has(option))
         || alternative != Alternative::TwoSided
         || given.is_some();
-    let (statistic, design, settings) =
+    let GroupStudy { statistic, design, settings } =
         groups(request, if of_two { ArmCount::Two } else { ArmCount::Several })?;
     let equivariance = statistic.equivariance();
     let effect = effect(request, equivariance)?;
@@ -239,16 +179,13 @@ fn groups_test(request: &mut Request) -> Result<Job> {
         if effect.is_some() {
             groups.prepare_for_effects()?;
         }
-        // Any difference among three or more groups makes their statistic larger.
-        Ok(groups
-            .test(effect, if sample.arms() > 2 { Alternative::Greater } else { alternative }, limits)?
-            .into())
+        Ok(groups.test(effect, tail(&sample, alternative), limits)?.into())
     });
     Ok(job.with("alternative", alternative.name()))
 }
 
 fn groups_interval(request: &mut Request) -> Result<Job> {
-    let (statistic, design, settings) = groups(request, ArmCount::Two)?;
+    let GroupStudy { statistic, design, settings } = groups(request, ArmCount::Two)?;
     let kind = required(statistic.equivariance(), "an interval")?;
     let (contrast, level) = (contrast_for(kind, request.choice("contrast")?)?, request.level()?);
     check_reps(level, settings.reps)?;
@@ -259,52 +196,4 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
         Ok(invert(&groups, kind, level, limits)?.into())
     });
     Ok(job.of_interval(level, Method::Permutation))
-}
-
-/// Takes a pair's members or their difference, a statistic of one column, and the design.
-fn pairs(request: &mut Request) -> Result<(Statistic, Option<Equivariance>, Design, Permute)> {
-    let (columns, _) = name_columns(&request.columns)?;
-    let texts = request.statistic_texts(MOST_STATISTICS)?.unwrap_or(vec!["mean".into()]);
-    let statistic = Statistic::parse(&texts, &Schema::positional(1))?;
-    check_whole_pairs(&statistic)?;
-    let equivariance = statistic.equivariance();
-    match (columns.len(), equivariance) {
-        (1, Some(Equivariance::Spread { .. })) => {
-            refuse!("comparing spreads needs both members of each pair, x and y")
-        }
-        (1 | 2, _) => request.collect(columns.into_iter())?,
-        (count, _) => refuse!("a pair has two columns, or one of differences, not {count}"),
-    }
-    let settings = permute(request, &statistic)?;
-    Ok((statistic, equivariance, request.design(None)?, settings))
-}
-
-/// Refuses a statistic that might use only some of the pairs, or one member of a pair.
-fn check_whole_pairs(statistic: &Statistic) -> Result<()> {
-    if statistic.nulls() == Nulls::Aggregate || statistic.has_masses() {
-        refuse!(
-            "it rearranges whole pairs, so the statistic takes no FILTER, CASE, cast or test for NULL. Put that in the query"
-        );
-    }
-    Ok(())
-}
-
-fn association_test(request: &mut Request) -> Result<Job> {
-    let columns = std::mem::take(&mut request.columns);
-    if name_columns(&columns)?.0.len() < 2 {
-        refuse!("it needs two columns, x and y");
-    }
-    let Written { statistic, text } = request.statistic(&columns, "corr", false)?;
-    check_whole_pairs(&statistic)?;
-    let (settings, alternative) = (permute(request, &statistic)?, request.alternative()?);
-    let Some(test) = AssociationTest::new(statistic) else {
-        refuse!("the statistic must be one of {}, not '{text}'", AssociationTest::STATISTICS.join(", "));
-    };
-    if settings.studentize && !test.can_be_studentized() {
-        refuse!("'{text}' has no studentized form. Use 'spearman', or boot_test");
-    }
-    let job = Job::new(request.design(None)?, move |table, design, limits| {
-        Ok(test.run(&test.statistic().sample(table, design, limits)?, settings, alternative, limits)?.into())
-    });
-    Ok(job.with("alternative", alternative.name()))
 }

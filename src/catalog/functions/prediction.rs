@@ -1,5 +1,6 @@
 //! Prediction error.
 
+use crate::catalog::predictors::ModelForm;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value, passes};
@@ -63,63 +64,83 @@ FROM (SELECT unnest(prediction_error(log_c_peptide, age)) FROM diabetes)",
     plan,
 };
 
+/// The penalties that are tried by default. They run from nearly none to one that leaves a stump, or a straight line.
+const TREE_PENALTIES: &[f64] = &[0.0, 0.001, 0.003, 0.01, 0.03, 0.1];
+const SPLINE_PENALTIES: &[f64] = &[1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0, 100.0];
+
+/// Every penalty is fitted in every fold, so both are bounded.
+const MOST_PENALTIES: usize = 100;
+const MOST_FOLDS: usize = 1000;
+
+/// A mean loss needs a tenth of the replicates that an interval's tails do.
+const DEFAULT_REPS: usize = REPS / 10;
+
+/// Takes `penalty`, and gives the distinct ones in order. A linear model has none, which is written as 0.
+fn penalties(request: &mut Request, rule: Rule) -> Result<Vec<f64>> {
+    let usual = match rule {
+        Rule::Linear { .. } => return Ok(vec![0.0]),
+        Rule::Tree => TREE_PENALTIES,
+        Rule::Spline => SPLINE_PENALTIES,
+    };
+    let mut penalties = request.numbers("penalty", MOST_PENALTIES)?.unwrap_or(usual.into());
+    penalties.sort_by(f64::total_cmp);
+    penalties.dedup();
+    let least = penalties[0];
+    if least < 0.0 || rule == Rule::Spline && least == 0.0 {
+        refuse!("penalty must be above 0, or for a tree at least 0, not {least}");
+    }
+    Ok(penalties)
+}
+
 fn plan(request: &mut Request) -> Result<Job> {
     let implied =
         if request.columns[0].sql_type.is_textual() { Rule::Tree } else { Rule::Linear { intercept: true } };
-    let (rule, mut penalties) = match request.choice("model")?.unwrap_or(implied) {
+    let (rule, form) = match request.choice("model")?.unwrap_or(implied) {
         Rule::Linear { .. } => {
-            (Rule::Linear { intercept: request.flag("intercept")?.unwrap_or(true) }, vec![0.0])
+            let intercept = request.flag("intercept")?.unwrap_or(true);
+            (Rule::Linear { intercept }, ModelForm::Linear { intercept })
         }
-        rule => {
-            let usual: &[f64] = if rule == Rule::Tree {
-                &[0.0, 0.001, 0.003, 0.01, 0.03, 0.1]
-            } else {
-                &[1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0, 100.0]
-            };
-            (rule, request.numbers("penalty", 100)?.unwrap_or(usual.into()))
-        }
+        Rule::Spline => (Rule::Spline, ModelForm::Smoother),
+        Rule::Tree => (Rule::Tree, ModelForm::Classifier),
     };
-    penalties.sort_by(f64::total_cmp);
-    penalties.dedup();
-    if penalties[0] < 0.0 || rule == Rule::Spline && penalties[0] == 0.0 {
-        refuse!("penalty must be above 0, or for a tree at least 0, not {}", penalties[0]);
-    }
-    let predictors = request.predictors(rule == Rule::Tree, rule != Rule::Linear { intercept: false })?;
+    let penalties = penalties(request, rule)?;
+    let predictors = request.predictors(form)?;
     if rule == Rule::Spline && !predictors.is_one_number() {
         refuse!("model 'spline' needs one predictor, which is a number");
     }
-    let folds = request.count_up_to("folds", 1000)?;
+    let folds = request.count_up_to("folds", MOST_FOLDS)?;
     if folds == Some(1) {
         refuse!("folds must be at least 2");
     }
     let assessment =
-        Assessment { rule, penalties, folds, reps: request.reps(REPS / 10, 2)?, seed: request.seed()? };
+        Assessment { rule, penalties, folds, reps: request.reps(DEFAULT_REPS, 2)?, seed: request.seed()? };
     request.inputs.passes *= passes::PER_ASSESSMENT;
-    let linear = matches!(rule, Rule::Linear { .. });
+    let has_penalty = !matches!(rule, Rule::Linear { .. });
     Ok(Job::new(request.design(None)?, move |table, design, limits| {
-        let terms = predictors.terms(linear, table, design, limits)?;
+        let terms = predictors.terms(table, design, limits)?;
         let (sample, schema) = (&terms.sample, &terms.schema);
         let masses = Masses::new(sample, schema.is_weighted.then_some(schema.names.len()), 0..sample.rows());
         let (errors, reps, mut notes) = assessment.errors(Rows { sample, masses }, limits)?;
-        terms
-            .names
-            .into_iter()
-            .filter(|(_, kept)| !kept)
-            .for_each(|(name, _)| notes.add(Note::Collinear(name)));
-        let entry = |at: usize| record(&errors[at], if linear { f64::NAN } else { assessment.penalties[at] });
-        let choice = choose(&errors);
+        notes.extend(
+            terms.names.into_iter().filter(|term| !term.is_kept).map(|term| Note::Collinear(term.name)),
+        );
+
+        let (best, one_se) = choose(&errors).unzip();
+        let entry = |at: usize| record(&errors[at], has_penalty.then(|| assessment.penalties[at]));
         let marked = |at: usize| {
-            let (best, one_se) = choice.map_or((false, false), |(best, one_se)| (best == at, one_se == at));
-            entry(at).with("best", Value::Boolean(best)).with("one_se", Value::Boolean(one_se))
+            entry(at)
+                .with("best", Value::Boolean(best == Some(at)))
+                .with("one_se", Value::Boolean(one_se == Some(at)))
         };
-        let summary = entry(choice.map_or(0, |(best, _)| best))
-            .with("n", terms.sample.size())
-            .with("reps", reps as u64);
-        Ok(summary.with("note", &notes).with("curve", Value::List((0..errors.len()).map(marked).collect())))
+        Ok(entry(best.unwrap_or(0))
+            .with("n", sample.size())
+            .with("reps", reps as u64)
+            .with("note", &notes)
+            .with("curve", Value::List((0..errors.len()).map(marked).collect())))
     }))
 }
 
-fn record(errors: &Errors, penalty: f64) -> Value {
+fn record(errors: &Errors, penalty: Option<f64>) -> Value {
     Value::record()
         .with("penalty", penalty)
         .with("df", errors.df)

@@ -166,7 +166,8 @@ fn merged(mut first: Option<Sketch>, table: &Table, limits: &Limits) -> Result<S
     let given = given.map(|label| if let Label::Bytes(bytes) = label { &bytes[..] } else { &[] });
     for bytes in table.digests().chain(given) {
         limits.check_time()?;
-        let (_memory, next) = (limits.reserve::<u8>(6 * bytes.len())?, Sketch::from_bytes(bytes)?);
+        let (_memory, next) =
+            (limits.reserve::<u8>(Sketch::COPIES_IN_A_MERGE * bytes.len())?, Sketch::from_bytes(bytes)?);
         match &mut first {
             Some(first) => first.merge(next)?,
             None => first = Some(next),

@@ -63,38 +63,48 @@ FROM (SELECT unnest(replicate_ci(replicate, mean)) FROM replicates)",
         let (method, level) = (request.method_of_values()?, request.level()?);
         let method = if method == Method::Auto { Plan::FOR_BARE_REPLICATES } else { method };
         let job = Job::new(Design::default(), move |table, _, limits| {
-            interval(
-                numbered(table, method, limits)
-                    .and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level)),
-                Value::Null,
-            )
-        });
+            let replicates = numbered(table, method, limits);
+// Bare replicates show neither an acceleration nor the number of units.
+let outcome = replicates.and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level));
+interval(outcome, Value::Null)
+});
         Ok(job.of_interval(level, method))
     },
 };
 
+/// The highest number that a replicate may have, so that their count fits 32 bits.
+const HIGHEST_NUMBER: f64 = 1e9;
+
+/// One row of `replicate_ci`.
+#[derive(Clone, Copy)]
+struct NumberedValue {
+    number: f64,
+    value: f64,
+}
+
 /// The replicates in rows of a number and a value. A number that is skipped is an undefined replicate.
 fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates> {
-    let _memory = limits.reserve::<[f64; 2]>(table.rows())?;
-    let mut rows = table.values().as_chunks::<2>().0.to_vec();
-    rows.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-    if let Some([number, _]) =
-        rows.iter().find(|[number, _]| !(0.0..=1e9).contains(number) || number.fract() != 0.0)
-    {
+    let _memory = limits.reserve::<NumberedValue>(table.rows())?;
+    let pairs = table.values().as_chunks().0.iter();
+    let mut rows: Vec<NumberedValue> =
+        pairs.map(|&[number, value]| NumberedValue { number, value }).collect();
+    rows.sort_unstable_by(|a, b| a.number.total_cmp(&b.number));
+    let is_wrong = |number: &f64| !(0.0..=HIGHEST_NUMBER).contains(number) || number.fract() != 0.0;
+    if let Some(number) = rows.iter().map(|row| row.number).find(is_wrong) {
         return Err(Error::Data(format!(
-            "a replicate's number must be a whole number from 0 to 1e9, not {number}"
+            "a replicate's number must be a whole number from 0 to {HIGHEST_NUMBER:e}, not {number}"
         )));
     }
-    if let Some(pair) = rows.windows(2).find(|pair| pair[0][0] == pair[1][0]) {
+    if let Some(pair) = rows.windows(2).find(|pair| pair[0].number == pair[1].number) {
         return Err(Error::Data(format!(
             "replicate {} has several estimates. Group by the replicate first",
-            pair[0][0]
+            pair[0].number
         )));
     }
-    let (observed, replicates) = rows.split_at(usize::from(rows[0][0] == 0.0));
-    let values = replicates.iter().map(|[_, value]| *value);
-    let estimate = match observed {
-        [[_, estimate]] => (*estimate, *estimate),
+    let (observed, replicates) = rows.split_at(usize::from(rows[0].number == 0.0));
+    let values = replicates.iter().map(|row| row.value);
+    let (estimate, plug_in) = match observed {
+        [row] => (row.value, row.value),
         _ if method == Method::Percentile => {
             (values.clone().filter(|x| x.is_finite()).collect::<Moments>().mean(), f64::NAN)
         }
@@ -105,5 +115,6 @@ fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates
             )));
         }
     };
-    Replicates::of_values(estimate, values, rows[rows.len() - 1][0] as usize, limits)
+    let reps = rows[rows.len() - 1].number as usize;
+    Replicates::of_values((estimate, plug_in), values, reps, limits)
 }

@@ -1,0 +1,140 @@
+//! Turning a group's predictors into a model's terms: indicators for text, and nothing collinear.
+
+use super::predictors::{ModelForm, Place, Predictors};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::note::Note;
+use crate::number::{COLLINEAR, sweep};
+use crate::sample::{Design, Role, Sample, Table};
+use crate::statistic::{MOST_MODEL_COLUMNS, Masses, Scale, Schema};
+
+/// A term is kept only if it is this many times clear of [`COLLINEAR`]. One that just passed would be singular in many resamples.
+const MARGIN: f64 = 100.0;
+
+/// One group's rows, as a model sees them.
+pub(super) struct Terms {
+    /// The response, the terms that are not collinear, and any sampling weights.
+    pub sample: Sample,
+    /// The sample's columns, by position.
+    pub schema: Schema,
+    /// Every term.
+    pub names: Vec<NamedTerm>,
+}
+
+pub(super) struct NamedTerm {
+    pub name: String,
+    /// Whether it is in the sample.
+    pub is_kept: bool,
+}
+
+impl Predictors {
+    /// A text column has a term for each level. In a linear model, its first level is the
+    /// baseline unless it must stand in for the intercept, and collinear terms are left out.
+    pub fn terms(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Terms> {
+        let places = std::iter::once(&self.response).chain(self.columns.iter().map(|(_, place)| place));
+        let text_columns = places.filter(|place| matches!(place, Place::Factor(..))).count();
+        let factors: Vec<_> =
+            (0..text_columns).filter_map(|index| table.factor(Role::Factor(index))).collect();
+
+        // Each term is a column, and for a text the level that it indicates.
+        let (mut terms, mut names) = (Vec::new(), Vec::new());
+        let is_linear = matches!(self.form, ModelForm::Linear { .. });
+        let mut needs_baseline = self.form == ModelForm::Linear { intercept: true };
+        for (name, place) in &self.columns {
+            let Place::Factor(index, notation) = place else {
+                terms.push((place, None));
+                names.push(name.clone());
+                continue;
+            };
+            let levels = &factors[*index].levels;
+            if terms.len() + levels.len() >= MOST_MODEL_COLUMNS {
+                return Err(Error::Data(format!(
+                    "{name} has {} distinct texts, but a model takes fewer than {MOST_MODEL_COLUMNS} terms. If they are numbers, cast them",
+                    levels.len()
+                )));
+            }
+            for (level, label) in levels.iter().enumerate().skip(usize::from(needs_baseline)) {
+                terms.push((place, Some(level)));
+                names.push(format!("{name}={}", notation.text(label)));
+            }
+            // These indicators, with any intercept, now span the constant.
+            needs_baseline = is_linear;
+        }
+        if terms.len() >= MOST_MODEL_COLUMNS {
+            return Err(Error::Data(format!(
+                "a model takes fewer than {MOST_MODEL_COLUMNS} terms, not {}",
+                terms.len()
+            )));
+        }
+
+        // The response goes last, so that a cluster's rows are in the order of their predictors.
+        let response = terms.len();
+        terms.push((&self.response, None));
+        let weights = self.weights.as_ref().map(|_| terms.len());
+        terms.extend(self.weights.iter().map(|place| (place, None)));
+        let value = |row: usize, term: usize| match terms[term] {
+            (Place::Number(column), _) => table.values()[row * table.width() + column],
+            (Place::Factor(index, _), Some(level)) => f64::from(factors[*index].level(row) == level),
+            (Place::Factor(index, _), None) => factors[*index].level(row) as f64,
+        };
+        let all = Sample::of_table(&table.with_values(terms.len(), value, limits)?.0, design, limits)?;
+        all.check_variation()?;
+        let masses = Masses::new(&all, weights, 0..all.rows());
+        if !(0..all.rows()).any(|row| masses.includes(row)) {
+            return Err(Note::EmptyAggregate.into());
+        }
+
+        let is_kept = self.independent(&all, masses, names.len());
+        let kept_terms = (0..names.len()).filter(|&term| is_kept[term]);
+        let columns: Vec<usize> = std::iter::once(response).chain(kept_terms).chain(weights).collect();
+        let pick = |_, row, out: &mut [f64]| {
+            out.iter_mut().zip(&columns).for_each(|(out, &column)| *out = all.value(row, column))
+        };
+        let data_columns = columns.len() - usize::from(weights.is_some());
+        Ok(Terms {
+            sample: all.converted((1, columns.len()), pick, limits)?,
+            schema: Schema { is_weighted: weights.is_some(), ..Schema::positional(data_columns) },
+            names: names
+                .into_iter()
+                .zip(is_kept)
+                .map(|(name, is_kept)| NamedTerm { name, is_kept })
+                .collect(),
+        })
+    }
+
+    /// Whether each of the first `count` columns adds something to those before it. Only a linear model minds.
+    ///
+    /// Sweeping a column out of the matrix of cross-products leaves on the diagonal each later column's residual
+    /// sum of squares. A column is collinear if that is a negligible share of what it started with.
+    fn independent(&self, sample: &Sample, masses: Masses, count: usize) -> Vec<bool> {
+        let ModelForm::Linear { intercept } = self.form else { return vec![true; count] };
+        let rows = (0..sample.rows()).filter(|&row| masses.includes(row));
+        let scales: Vec<Scale> = (0..count).map(|column| Scale::new(sample, column, rows.clone())).collect();
+        // The last entry of x stays 1, for the intercept.
+        let size = count + 1;
+        let (mut products, mut x) = (vec![0.0; size * size], vec![1.0; size]);
+        for row in rows {
+            for ((x, scale), &value) in x.iter_mut().zip(&scales).zip(sample.row(row)) {
+                *x = if intercept { scale.standardize(value) } else { value / scale.unit };
+            }
+            for (products, a) in products.chunks_exact_mut(size).zip(&x) {
+                products
+                    .iter_mut()
+                    .zip(&x)
+                    .for_each(|(product, b)| *product += masses.with_repeats(row) * a * b);
+            }
+        }
+        let sums_of_squares: Vec<f64> = products.iter().step_by(size + 1).copied().collect();
+        if intercept {
+            sweep(&mut products, size, count, 0.0);
+        }
+        let adds_something = |k: usize| {
+            let is_independent = products[k * size + k] > MARGIN * COLLINEAR * sums_of_squares[k];
+            if is_independent {
+                sweep(&mut products, size, k, 0.0);
+            }
+            is_independent
+        };
+        (0..count).map(adds_something).collect()
+    }
+}
