@@ -1,12 +1,45 @@
 //! Making the sketch of some rows.
 
 use super::kernel::{BLOCK, TOGETHER, weighted_sums};
-use super::{Arm, Recipe, Side, Sketch, Unit};
+use super::{Arm, ArmKey, Recipe, Side, Sketch, Unit};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::is_usable;
 use crate::sample::{Design, Label, Role, Table, Units};
 use crate::statistic::Statistic;
+
+/// The words of bookkeeping for each row: its place, its sorted key, its unit, that unit's weights and one term,
+/// with room for the lists that grow.
+const WORDS_PER_ROW: usize = 9;
+
+/// The rows of one arm, by their places in the table.
+struct ArmRows {
+    key: ArmKey,
+    name: String,
+    rows: Vec<usize>,
+}
+
+/// The arms that the design compares, each found only when it is wanted. With no comparison, all the rows are one.
+fn rows_by_arm<'a>(table: &'a Table, design: &'a Design) -> Box<dyn Iterator<Item = ArmRows> + 'a> {
+    let Some((comparison, labels)) = design.comparison.as_ref().zip(table.labels(Role::Arm)) else {
+        let key = ArmKey { side: Side::Unnamed, label: Label::Number(0) };
+        return Box::new(std::iter::once(ArmRows {
+            key,
+            name: String::new(),
+            rows: (0..table.rows()).collect(),
+        }));
+    };
+    let compared = labels.distinct().filter(|(_, label)| comparison.includes(label));
+    Box::new(compared.map(move |(code, label)| {
+        let side = match Some(label) {
+            label if label == comparison.control.as_ref() => Side::Control,
+            label if label == comparison.treatment.as_ref() => Side::Treatment,
+            _ => Side::Unnamed,
+        };
+        let rows = (0..table.rows()).filter(|&row| labels.code_of(row) == code).collect();
+        ArmRows { key: ArmKey { side, label: label.clone() }, name: comparison.notation.quoted(label), rows }
+    }))
+}
 
 impl Sketch {
     /// The sketch of `table`'s rows, whose units are `design`'s clusters.
@@ -25,37 +58,17 @@ impl Sketch {
             skipped: table.skips().map(|reason| 1 << reason as u64).sum(),
             arms: Vec::new(),
         };
-        let Some((comparison, labels)) = design.comparison.as_ref().zip(table.labels(Role::Arm)) else {
-            sketch.add_rows(
-                ((Side::Unnamed, Label::Number(0)), String::new()),
-                (0..table.rows()).collect(),
-                (table, design),
-                limits,
-            )?;
-            return Ok(sketch);
-        };
-        for (code, label) in labels.distinct().filter(|(_, label)| comparison.includes(label)) {
-            let named = [(&comparison.control, Side::Control), (&comparison.treatment, Side::Treatment)];
-            let side = named
-                .into_iter()
-                .find(|(named, _)| named.as_ref() == Some(label))
-                .map_or(Side::Unnamed, |(_, side)| side);
-            let rows = (0..table.rows()).filter(|&row| labels.code_of(row) == code).collect();
-            sketch.add_rows(
-                ((side, label.clone()), comparison.notation.quoted(label)),
-                rows,
-                (table, design),
-                limits,
-            )?;
+        for arm in rows_by_arm(table, design) {
+            sketch.add_rows(arm, table, design, limits)?;
         }
         Ok(sketch)
     }
 
     fn add_rows(
         &mut self,
-        (key, name): ((Side, Label), String),
-        rows: Vec<usize>,
-        (table, design): (&Table, &Design),
+        ArmRows { key, name, rows }: ArmRows,
+        table: &Table,
+        design: &Design,
         limits: &Limits,
     ) -> Result<()> {
         let (Some(ids), Units::Clusters(notation)) = (table.ids(), &design.units) else { return Ok(()) };
@@ -64,7 +77,9 @@ impl Sketch {
         }
         let (statistic, reps) = (&self.statistic, self.recipe.reps);
         let (width, lanes) = (statistic.width(), 1 + statistic.features());
-        let _memory = limits.reserve::<f64>(rows.len() * (9 + width + lanes) + 6 * (reps + BLOCK) * lanes)?;
+        let for_rows = rows.len() * (WORDS_PER_ROW + width + lanes);
+        let for_sums = Self::COPIES_IN_A_MERGE * (reps + BLOCK) * lanes;
+        let _memory = limits.reserve::<f64>(for_rows + for_sums)?;
         let mut arguments = vec![0.0; rows.len() * width];
         for (&row, out) in rows.iter().zip(arguments.chunks_exact_mut(width)) {
             statistic.arguments_of(table.row(row), out);
@@ -85,6 +100,7 @@ impl Sketch {
             units.push(Unit::of_label(ids.label(run[0].0), notation, self.recipe.seed));
         }
         units.resize(units.len().next_multiple_of(TOGETHER), Unit::default());
+        // The first lane counts rows, so its terms are all 1.
         let mut terms = vec![1.0; rows.len()];
         let mut totals = vec![0.0; units.len() * lanes];
         for (lane, totals) in totals.chunks_exact_mut(units.len()).enumerate() {

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Arm, Recipe, Side, Sketch};
+use super::{Arm, ArmKey, Recipe, Side, Sketch};
 use crate::error::{Error, Result};
 use crate::estimator::Contrast;
 use crate::sample::Label;
@@ -11,6 +11,9 @@ use crate::statistic::{Nulls, Scale};
 const MAGIC: &[u8; 8] = b"RESAMPLE";
 /// Format 2 adds the rule for NULLs, sampling weights and skipped rows. A sketch that needs none is still written in format 1.
 const LATEST_VERSION: u64 = 2;
+const WORD_BYTES: usize = size_of::<u64>();
+
+/// Each of these is stored as its place in its list.
 const NULLS: [Nulls; 2] = [Nulls::Row, Nulls::Aggregate];
 const CONTRASTS: [Option<Contrast>; 4] =
     [None, Some(Contrast::Difference), Some(Contrast::Ratio), Some(Contrast::Lift)];
@@ -38,7 +41,7 @@ struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
     fn word(&mut self) -> Option<u64> {
-        Some(u64::from_le_bytes(self.0.split_off(..8)?.try_into().ok()?))
+        Some(u64::from_le_bytes(self.0.split_off(..WORD_BYTES)?.try_into().ok()?))
     }
 
     fn count(&mut self) -> Option<usize> {
@@ -51,6 +54,10 @@ impl<'a> Reader<'a> {
 
     fn choice<T: Copy>(&mut self, choices: &[T]) -> Option<T> {
         choices.get(self.count()?).copied()
+    }
+
+    fn flag(&mut self) -> Option<bool> {
+        self.choice(&[false, true])
     }
 
     fn bytes(&mut self) -> Option<&'a [u8]> {
@@ -69,14 +76,15 @@ impl<'a> Reader<'a> {
 
     fn arm(&mut self) -> Option<Arm> {
         let side = self.choice(&SIDES)?;
-        let label = match (self.choice(&[false, true])?, self.bytes()?) {
-            (false, bytes) => Label::Number(i128::from_le_bytes(bytes.try_into().ok()?)),
-            (true, bytes) => Label::Bytes(bytes.into()),
+        let (is_text, bytes) = (self.flag()?, self.bytes()?);
+        let label = if is_text {
+            Label::Bytes(bytes.into())
+        } else {
+            Label::Number(i128::from_le_bytes(bytes.try_into().ok()?))
         };
         let name = self.text()?;
-        let scales = self
-            .list(|this| Scale::from_parts(this.number()?, this.number()?, this.choice(&[false, true])?))?;
-        Some(Arm { key: (side, label), name, scales, sums: self.list(Self::number)? })
+        let scales = self.list(|this| Scale::from_parts(this.number()?, this.number()?, this.flag()?))?;
+        Some(Arm { key: ArmKey { side, label }, name, scales, sums: self.list(Self::number)? })
     }
 
     fn sketch(&mut self, version: u64) -> Option<Sketch> {
@@ -87,23 +95,19 @@ impl<'a> Reader<'a> {
         let columns = self.list(|this| this.list(Self::text).filter(|names| !names.is_empty()))?;
         let (nulls, is_weighted, skipped) = match version {
             1 => (Nulls::Row, false, 0),
-            _ => (self.choice(&NULLS)?, self.choice(&[false, true])?, self.word()?),
+            _ => (self.choice(&NULLS)?, self.flag()?, self.word()?),
         };
         let recipe = Recipe { text, columns, contrast, nulls, is_weighted, reps, seed };
         let statistic = recipe.compile().ok()?;
-        let non_finite = self.choice(&[false, true])?;
+        let non_finite = self.flag()?;
         let arms = self.list(Self::arm)?;
         let sums = reps.checked_add(1)?.checked_mul(1 + statistic.features())?;
         let fits = |arm: &Arm| arm.scales.len() == statistic.width() && arm.sums.len() == sums;
-        let ordered =
-            arms.len() <= 1 + usize::from(contrast.is_some()) && arms.is_sorted_by(|a, b| a.key < b.key);
-        (self.0.is_empty() && reps >= 2 && ordered && arms.iter().all(fits)).then_some(Sketch {
-            recipe,
-            statistic,
-            non_finite,
-            skipped,
-            arms,
-        })
+        let most_arms = if contrast.is_some() { 2 } else { 1 };
+        let has_sound_arms =
+            arms.len() <= most_arms && arms.is_sorted_by(|a, b| a.key < b.key) && arms.iter().all(fits);
+        let is_sound = self.0.is_empty() && reps >= 2 && has_sound_arms;
+        is_sound.then_some(Sketch { recipe, statistic, non_finite, skipped, arms })
     }
 }
 
@@ -133,7 +137,7 @@ impl Sketch {
         }
         out.word(self.non_finite.into());
         out.count(self.arms.len());
-        for Arm { key: (side, label), name, scales, sums } in &self.arms {
+        for Arm { key: ArmKey { side, label }, name, scales, sums } in &self.arms {
             out.word(*side as u64);
             out.word(matches!(label, Label::Bytes(_)).into());
             match label {
@@ -148,7 +152,8 @@ impl Sketch {
                     .for_each(|word| out.word(word));
             }
             out.count(sums.len());
-            out.0.reserve_exact(8 * (sums.len() + 1));
+            // The one word more is for the checksum.
+            out.0.reserve_exact(WORD_BYTES * (sums.len() + 1));
             sums.iter().for_each(|sum| out.word(sum.to_bits()));
         }
         out.word(xxh3_64(&out.0));
@@ -163,7 +168,7 @@ impl Sketch {
         };
         let damaged = || refusal("is a damaged sketch: it was cut short or changed");
         let (body, checksum) = rest.split_last_chunk().ok_or_else(damaged)?;
-        if xxh3_64(&bytes[..bytes.len() - 8]) != u64::from_le_bytes(*checksum) {
+        if xxh3_64(&bytes[..bytes.len() - WORD_BYTES]) != u64::from_le_bytes(*checksum) {
             return Err(damaged());
         }
         let mut reader = Reader(body);

@@ -18,23 +18,29 @@ const OBSERVED: usize = 0;
 /// Replicates that differ from the estimate by no more than this share of it differ by rounding.
 const CONSTANT: f64 = 1e-13;
 
+/// Gathering one replicate's sums and evaluating the formula cost about as much as this many draws.
+const DRAWS_PER_REPLICATE: f64 = 200.0;
+
+/// What a row weighs in corrections such as n - 1. With no weight they vanish, which gives the plug-in value.
+const CORRECTED: f64 = 1.0;
+const PLUG_IN: f64 = 0.0;
+
 impl Sketch {
     /// The interval by `method`.
     pub fn interval(&self, method: Method, level: Level, limits: &Limits) -> Result<Interval> {
         self.check_arms()?;
         let reps = self.recipe.reps;
-        limits.charge((1 + reps) as f64 * (200.0 + self.statistic.model_cost()))?;
+        limits.charge((1 + reps) as f64 * (DRAWS_PER_REPLICATE + self.statistic.model_cost()))?;
         let _memory = limits.reserve::<f64>(2 * self.arms.len() * reps)?;
-        let in_arm = |arm| (0..=reps).map(|replicate| self.value(arm, replicate, 1.0)).collect();
+        let in_arm = |arm| (0..=reps).map(|replicate| self.value(arm, replicate, CORRECTED)).collect();
         let arms: Vec<Vec<f64>> = self.arms.iter().map(in_arm).collect();
         let estimate = self.contrast(|arm| arms[arm][OBSERVED]);
-        let plug_in = self.contrast(|arm| self.value(&self.arms[arm], OBSERVED, 0.0));
+        let plug_in = self.contrast(|arm| self.value(&self.arms[arm], OBSERVED, PLUG_IN));
         let values = (1..reps + 1).map(|replicate| self.contrast(|arm| arms[arm][replicate]));
         let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, limits)?;
         replicates.notes.extend(self.implied_control());
-        replicates.notes.extend(
-            Skip::ALL.into_iter().filter(|&reason| self.skipped >> reason as u64 & 1 == 1).map(Skip::note),
-        );
+        let was_skipped = |&reason: &Skip| self.skipped & (1 << reason as u64) != 0;
+        replicates.notes.extend(Skip::ALL.into_iter().filter(was_skipped).map(Skip::note));
 
         let is_constant = |arm: &Vec<f64>| {
             let tolerance = CONSTANT * arm[OBSERVED].abs();
@@ -95,6 +101,7 @@ impl Sketch {
         let own = Skewness::of_one_sample(self.skewness(&arms[smallest][1..]), fewest);
         let (skewness, acceleration) = match counts[..] {
             [a, b] => (Skewness::of_like_arms(own.of_units, [a, b]), 0.0),
+            // For a mean, the acceleration is a sixth of its skewness (Efron and Tibshirani, 14.15).
             _ => (own, own.of_estimate / 6.0),
         };
         SketchedUnits { count: counts.iter().sum(), freedom, skewness, acceleration, measure }
@@ -132,7 +139,7 @@ impl Sketch {
 
     fn implied_control(&self) -> Option<Note> {
         let [control, treatment] = &self.arms[..] else { return None };
-        let is_implied = [control, treatment].iter().all(|arm| arm.key.0 == Side::Unnamed);
+        let is_implied = [control, treatment].iter().all(|arm| arm.key.side == Side::Unnamed);
         doubtful_control(&control.name, &treatment.name).filter(|_| is_implied)
     }
 }

@@ -33,7 +33,7 @@ pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limit
         let mut blocks = vec![[0.0; BLOCK]; lanes.len()];
         for sets in runs(0..units.len() / TOGETHER, MOST_SETS) {
             limits.check_time()?;
-            add_weighted((units.as_chunks().0, &lanes), sets, replicates.clone(), &mut blocks);
+            add_weighted(units.as_chunks().0, &lanes, sets, replicates.clone(), &mut blocks);
         }
         for (sums, block) in sums.chunks_exact_mut(1 + reps).zip(blocks) {
             sums[1..][replicates.clone()].copy_from_slice(&block[..replicates.len()]);
@@ -44,7 +44,8 @@ pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limit
 
 /// Adds the totals of some `sets` of units, times their weights in `replicates`, to each lane's sums.
 fn add_weighted(
-    (units, totals): (&[[Unit; TOGETHER]], &[&[[f64; TOGETHER]]]),
+    units: &[[Unit; TOGETHER]],
+    totals: &[&[[f64; TOGETHER]]],
     sets: Range<usize>,
     replicates: Range<usize>,
     lanes: &mut [[f64; BLOCK]],
@@ -83,5 +84,35 @@ fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x
     for i in 0..PIECE {
         sums[i] += (f64::from(a[i]) * x[0] + f64::from(b[i]) * x[1])
             + (f64::from(c[i]) * x[2] + f64::from(d[i]) * x[3]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::{Label, Notation};
+
+    /// Whole totals make every sum exact, so the order of the additions cannot matter.
+    #[test]
+    fn each_replicate_is_the_sum_of_weight_times_total_across_blocks_and_sets() {
+        // Both go past a boundary, and end within a piece.
+        let (count, reps) = (TOGETHER * (MOST_SETS + 1), BLOCK + 3);
+        let unit = |id: usize| Unit::of_label(Label::Number(id as i128), &Notation::Decimal(0), 0);
+        let units: Vec<Unit> = (0..count).map(unit).collect();
+        // Most units are one row, which takes the shortcut, and a few are two.
+        let rows = (0..count).map(|id| if id % 100 == 0 { 2.0 } else { 1.0 });
+        let totals: Vec<f64> = rows.chain((0..count).map(|id| (id % 7) as f64 - 3.0)).collect();
+
+        let found = weighted_sums(&units, &totals, reps, &Limits::threads(1)).unwrap();
+
+        let weights: Vec<Vec<f64>> = units.iter().map(|unit| unit.weights(reps)).collect();
+        for (totals, sums) in totals.chunks(count).zip(found.chunks(1 + reps)) {
+            assert_eq!(sums[0], totals.iter().sum::<f64>());
+            for replicate in 0..reps {
+                let expected: f64 =
+                    weights.iter().zip(totals).map(|(weights, total)| weights[replicate] * total).sum();
+                assert_eq!(sums[1 + replicate], expected, "replicate {replicate}");
+            }
+        }
     }
 }

@@ -4,33 +4,15 @@ mod fill;
 mod format;
 mod interval;
 mod kernel;
+mod recipe;
 mod weights;
 
+pub use recipe::Recipe;
 pub use weights::Unit;
 
 use crate::error::{Error, Result};
-use crate::estimator::Contrast;
 use crate::sample::Label;
-use crate::statistic::{Nulls, Scale, Schema, Statistic};
-
-/// What sketches must share to be merged.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Recipe {
-    /// The statistic as it was written.
-    pub text: String,
-    /// Each column's names.
-    pub columns: Vec<Vec<String>>,
-    /// How two arms are compared, if there are two.
-    pub contrast: Option<Contrast>,
-    /// Which rows a NULL takes out.
-    pub nulls: Nulls,
-    /// Whether the rows have sampling weights.
-    pub is_weighted: bool,
-    /// The number of replicates.
-    pub reps: usize,
-    /// The seed.
-    pub seed: u64,
-}
+use crate::statistic::{Scale, Statistic};
 
 /// What the call said of an arm. Arms are in this order, and then in that of their labels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,10 +22,24 @@ enum Side {
     Treatment,
 }
 
+/// Which arm some sums are of.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct ArmKey {
+    side: Side,
+    label: Label,
+}
+
+impl ArmKey {
+    /// Whether two different keys cannot be in one sketch: they give one label two sides, or one named side two labels.
+    fn clashes_with(&self, other: &Self) -> bool {
+        self.label == other.label || self.side == other.side && self.side != Side::Unnamed
+    }
+}
+
 /// The sums of one arm.
 #[derive(Clone, Debug)]
 struct Arm {
-    key: (Side, Label),
+    key: ArmKey,
     /// The label as a message shows it.
     name: String,
     /// Each argument's scale. The sums are of standardized values, so data far from zero lose nothing.
@@ -71,60 +67,6 @@ pub struct Sketch {
     arms: Vec<Arm>,
 }
 
-impl Recipe {
-    /// The statistic, if it is a function of sums.
-    pub fn compile(&self) -> Result<Statistic> {
-        let (nulls, is_weighted) = (Some(self.nulls), self.is_weighted);
-        let schema = Schema { nulls, is_weighted, is_clustered: true, ..Schema::of(self.columns.clone()) };
-        let statistic = Statistic::parse(&[&self.text], &schema)?;
-        if statistic.is_rolled_up() {
-            return Err(Error::Call(format!(
-                "a cluster's rows may be spread over many sketches, so none can hold '{}', which needs each cluster whole. \
-                 Sketch the rows of a subquery that groups by the cluster",
-                self.text
-            )));
-        }
-        if !statistic.ranks().is_empty() || statistic.needs_time() {
-            let advice = "For quantiles and anything else, use boot_weights";
-            return Err(Error::Call(format!(
-                "a sketch holds sums, and '{}' needs more. {advice}",
-                self.text
-            )));
-        }
-        Ok(statistic)
-    }
-
-    fn check_same(&self, other: &Self) -> Result<()> {
-        let columns = |recipe: &Self| {
-            recipe.columns.iter().map(|names| names[0].as_str()).collect::<Vec<_>>().join(", ")
-        };
-        let contrast = |recipe: &Self| {
-            recipe.contrast.map_or("none".into(), |contrast| format!("{contrast:?}").to_lowercase())
-        };
-        let (what, [ours, theirs]) = match () {
-            () if self == other => return Ok(()),
-            () if self.seed != other.seed => {
-                ("seeds", [self, other].map(|recipe| (recipe.seed as i64).to_string()))
-            }
-            () if self.reps != other.reps => ("reps", [self, other].map(|recipe| recipe.reps.to_string())),
-            () if self.text != other.text => {
-                ("statistics", [self, other].map(|recipe| format!("'{}'", recipe.text)))
-            }
-            () if self.contrast != other.contrast => ("contrasts", [self, other].map(contrast)),
-            () if self.nulls != other.nulls => (
-                "rules for NULLs",
-                [self, other].map(|recipe| format!("'{:?}'", recipe.nulls).to_lowercase()),
-            ),
-            () if self.is_weighted != other.is_weighted => (
-                "weighting",
-                [self, other].map(|recipe| if recipe.is_weighted { "weighted" } else { "unweighted" }.into()),
-            ),
-            () => ("columns", [self, other].map(columns)),
-        };
-        Err(Error::Data(format!("sketches of different {what} cannot be merged: {ours} and {theirs}")))
-    }
-}
-
 impl Sketch {
     /// How many sets of sums a merge may hold at once: each side's, those on their common scale, their total, and
     /// the bytes or blocks that the new side came from.
@@ -140,9 +82,7 @@ impl Sketch {
 
     fn add_arm(&mut self, new: Arm) -> Result<()> {
         let Some(own) = self.arms.iter_mut().find(|arm| arm.key == new.key) else {
-            let clashes =
-                |arm: &Arm| arm.key.1 == new.key.1 || arm.key.0 == new.key.0 && new.key.0 != Side::Unnamed;
-            if self.arms.iter().any(clashes) {
+            if self.arms.iter().any(|arm| arm.key.clashes_with(&new.key)) {
                 return Err(Error::Data(
                     "sketches with different controls or treatments cannot be merged".into(),
                 ));

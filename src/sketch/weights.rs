@@ -66,3 +66,26 @@ fn mix(x: u32) -> u32 {
     let x = (x ^ x >> 13).wrapping_mul(0xc2b2_ae35);
     x ^ x >> 16
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tails_are_those_of_poissons_law_and_give_a_mean_of_exactly_one() {
+        let (mut chance_of_k, mut tail) = (libm::exp(-1.0), 1.0);
+        for (k, &found) in (1..).zip(&TAILS) {
+            tail -= chance_of_k;
+            chance_of_k /= f64::from(k);
+            assert!((f64::from(found) - 65_536.0 * tail).abs() < 1.0, "P(W ≥ {k})");
+        }
+        assert_eq!(TAILS.iter().copied().map(u32::from).sum::<u32>(), 65_536);
+    }
+
+    #[test]
+    fn a_whole_number_and_its_digits_are_one_unit() {
+        let of_number = Unit::of_label(Label::Number(-42), &Notation::Decimal(0), 7);
+        let of_text = Unit::of_label(Label::Bytes(b"-42"), &Notation::Text, 7);
+        assert_eq!(of_number.weights(101), of_text.weights(101));
+    }
+}
