@@ -4,8 +4,19 @@ pub const INK: &str = "#1f2933";
 pub const FAINT: &str = "#616e7c";
 pub const WARNING: &str = "#a23b1e";
 
+/// A place in an image, in pixels from its top left corner.
+#[derive(Clone, Copy)]
+pub struct Pixel {
+    x: f64,
+    y: f64,
+}
+
+pub fn pixel(x: f64, y: f64) -> Pixel {
+    Pixel { x, y }
+}
+
 /// The image that has these `parts`, on white.
-pub fn image((width, height): (f64, f64), title: &str, parts: &[String]) -> String {
+pub fn image(width: f64, height: f64, title: &str, parts: &[String]) -> String {
     let size = format!(r#"width="{width}" height="{height}" viewBox="0 0 {width} {height}""#);
     let (title, ground) = (escape(title), r##"<rect width="100%" height="100%" fill="#fff"/>"##);
     format!(
@@ -14,11 +25,12 @@ pub fn image((width, height): (f64, f64), title: &str, parts: &[String]) -> Stri
     )
 }
 
-pub fn line((x1, y1): (f64, f64), (x2, y2): (f64, f64), colour: &str, dashes: &str) -> String {
+pub fn line(from: Pixel, to: Pixel, colour: &str, dashes: &str) -> String {
+    let (Pixel { x: x1, y: y1 }, Pixel { x: x2, y: y2 }) = (from, to);
     format!(r#"<path d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}" stroke="{colour}" stroke-dasharray="{dashes}"/>"#)
 }
 
-pub fn label((x, y): (f64, f64), anchor: &str, size: u8, colour: &str, text: &str) -> String {
+pub fn label(Pixel { x, y }: Pixel, anchor: &str, size: u8, colour: &str, text: &str) -> String {
     format!(
         r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}" font-size="{size}" fill="{colour}">{}</text>"#,
         escape(text)
@@ -48,4 +60,19 @@ pub fn wrap(text: &str, width: usize) -> Vec<String> {
         }
     }
     lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_cannot_open_a_tag_or_close_an_attribute() {
+        assert_eq!(escape("<a b=\"c\">&'\0"), "&lt;a b=&quot;c&quot;&gt;&amp;&#39; ");
+    }
+
+    #[test]
+    fn a_line_may_fill_its_width_and_a_longer_word_stays_whole() {
+        assert_eq!(wrap("ab cd ef abcdefg h", 5), ["ab cd", "ef", "abcdefg", "h"]);
+    }
 }

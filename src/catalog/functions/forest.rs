@@ -4,7 +4,7 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::{Choice, Constant, Form, Function, Job, Kind, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::Contrast;
-use crate::plot::{Forest, ForestRow, Format};
+use crate::plot::{Forest, ForestRow, Format, Whiskers};
 use crate::sample::Design;
 
 /// No page shows more.
@@ -86,8 +86,8 @@ fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow 
         is_relative: matches!(contrast, Some(Contrast::Ratio | Contrast::Lift)),
         null_value: null_value.or(own_null_value).filter(|value| value.is_finite()),
         estimate: number("estimate"),
-        limits: ["lower", "upper"].map(number),
-        joint: ["joint_lower", "joint_upper"].map(number),
+        own: Whiskers { lower: number("lower"), upper: number("upper") },
+        joint: Whiskers { lower: number("joint_lower"), upper: number("joint_upper") },
         level: number("level"),
         note: text("note"),
     }

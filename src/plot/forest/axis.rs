@@ -1,7 +1,7 @@
 //! The range that a panel shows, and how its numbers are written.
 
 use super::ForestRow;
-use crate::plot::round_step;
+use crate::plot::{NEARLY_ZERO, NUDGE, PLAIN_PLACES, ROUNDING, round_step};
 
 /// One thin row would squeeze all the others, so limits are cut off this many typical widths beyond the estimates.
 const MOST_WIDTHS: f64 = 3.0;
@@ -30,7 +30,7 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 impl Axis {
     pub fn new(rows: &[ForestRow], null_value: Option<f64>) -> Self {
         let width = |row: &ForestRow| {
-            let (low, high) = extent(row.limits.into_iter().chain([row.estimate]));
+            let (low, high) = extent([row.own.lower, row.own.upper, row.estimate].into_iter());
             Some(high - low).filter(|width| width.is_finite() && *width > 0.0)
         };
         let mut widths: Vec<f64> = rows.iter().filter_map(width).collect();
@@ -40,13 +40,14 @@ impl Axis {
         let (least, most) = extent(rows.iter().map(|row| row.estimate).chain(null_value));
         let (least, most) = if least <= most { (least, most) } else { (0.0, 0.0) };
         let reach = MOST_WIDTHS * typical.unwrap_or(0.0);
-        let (low, high) =
-            extent(rows.iter().flat_map(|row| [row.limits, row.joint]).flatten().chain([least, most]));
+        let ends =
+            rows.iter().flat_map(|row| [row.own.lower, row.own.upper, row.joint.lower, row.joint.upper]);
+        let (low, high) = extent(ends.chain([least, most]));
         let (low, high) = (low.max(least - reach), high.min(most + reach));
         let size = low.abs().max(high.abs());
         let margin = match MARGIN * high - MARGIN * low {
-            margin if margin > 1e-14 * size => margin,
-            _ => MARGIN * if size > 1e-300 { size } else { 1.0 },
+            margin if margin > ROUNDING * size => margin,
+            _ => MARGIN * if size > NEARLY_ZERO { size } else { 1.0 },
         };
         // Two digits of the narrowest width tell its limits apart. The others get at most two more than they need.
         let finest = typical.map_or(margin, |typical| widths[0].max(typical / 100.0));
@@ -67,7 +68,7 @@ impl Axis {
     /// The round values within the range, each with its label.
     pub fn ticks(&self) -> Vec<(f64, String)> {
         let step = round_step(self.high / MOST_STEPS - self.low / MOST_STEPS);
-        let (first, last_digit) = ((self.low / step).ceil(), (libm::log10(step) + 1e-9).floor());
+        let (first, last_digit) = ((self.low / step).ceil(), (libm::log10(step) + NUDGE).floor());
         let values = (0..=MOST_STEPS as u8).map(|steps| (first + f64::from(steps)) * step);
         values.filter(|&x| x <= self.high).map(|x| (x, number(x, last_digit))).collect()
     }
@@ -75,8 +76,8 @@ impl Axis {
     /// A row's estimate and its limits, as they are written.
     pub fn numbers(&self, row: &ForestRow) -> [String; 2] {
         let [estimate, lower, upper] =
-            [row.estimate, row.limits[0], row.limits[1]].map(|x| number(x, self.last_digit));
-        [estimate, if row.limits[0].is_nan() { String::new() } else { format!("[{lower}, {upper}]") }]
+            [row.estimate, row.own.lower, row.own.upper].map(|x| number(x, self.last_digit));
+        [estimate, if row.own.lower.is_nan() { String::new() } else { format!("[{lower}, {upper}]") }]
     }
 }
 
@@ -84,10 +85,12 @@ impl Axis {
 fn number(x: f64, last_digit: f64) -> String {
     /// A double has no more digits than this after its first.
     const MOST_DIGITS: f64 = 15.0;
+    /// So one beyond this would be written with digits that mean nothing.
+    const LARGEST_PLAIN: f64 = 1e15;
     match x + 0.0 {
         x if x.is_nan() => String::new(),
         x if x.is_infinite() => x.to_string(),
-        x if (-7.0..10.0).contains(&last_digit) && x.abs() < 1e15 => {
+        x if PLAIN_PLACES.contains(&last_digit) && x.abs() < LARGEST_PLAIN => {
             format!("{x:.*}", (-last_digit).max(0.0) as usize)
         }
         0.0 => "0".into(),

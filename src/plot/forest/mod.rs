@@ -10,6 +10,15 @@ use super::{Format, LONGEST_TITLE, as_percent, on_one_line};
 /// The most characters of a label that are shown.
 const LONGEST_LABEL: usize = 36;
 
+/// The two ends of a row's bar.
+#[derive(Clone, Copy)]
+pub struct Whiskers {
+    /// The lower limit.
+    pub lower: f64,
+    /// The upper limit.
+    pub upper: f64,
+}
+
 /// One estimate. A number that it lacks is NaN.
 pub struct ForestRow {
     /// The metric, which the rows next to it may share.
@@ -24,10 +33,10 @@ pub struct ForestRow {
     pub null_value: Option<f64>,
     /// The estimate.
     pub estimate: f64,
-    /// Its lower and upper limit.
-    pub limits: [f64; 2],
+    /// Its own limits.
+    pub own: Whiskers,
     /// Its joint ones.
-    pub joint: [f64; 2],
+    pub joint: Whiskers,
     /// Their level.
     pub level: f64,
     /// Its notes.
@@ -35,6 +44,11 @@ pub struct ForestRow {
 }
 
 impl ForestRow {
+    /// The furthest limit that it has on each side.
+    fn widest(&self) -> Whiskers {
+        Whiskers { lower: self.joint.lower.min(self.own.lower), upper: self.joint.upper.max(self.own.upper) }
+    }
+
     /// The codes of its notes.
     fn codes(&self) -> String {
         let notes = self.note.iter().flat_map(|notes| notes.split(" | "));
@@ -97,7 +111,7 @@ impl Forest {
             true => format!("{}% limits", as_percent(level)),
             false => "limits".into(),
         };
-        (own, self.rows.iter().any(|row| !row.joint[0].is_nan()).then_some("joint limits"))
+        (own, self.rows.iter().any(|row| !row.joint.lower.is_nan()).then_some("joint limits"))
     }
 
     /// The control that all the rows share, in words.

@@ -2,8 +2,8 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Axis, Forest, ForestRow, Line, Panel};
-use crate::plot::markup::{FAINT, INK, WARNING, image, label, line};
+use super::{Axis, Forest, ForestRow, Line, Panel, Whiskers};
+use crate::plot::markup::{FAINT, INK, WARNING, image, label, line, pixel};
 
 const PADDING: f64 = 16.0;
 const PANEL_WIDTH: f64 = 380.0;
@@ -17,6 +17,8 @@ const CLEAR: &str = "#1565a8";
 const UNCLEAR: &str = "#7b8794";
 const THICK: f64 = 4.0;
 const THIN: f64 = 1.2;
+/// The length of an arrow's head.
+const ARROW: f64 = 6.0;
 
 /// Room for `text` in most fonts.
 fn room(text: &str) -> f64 {
@@ -38,31 +40,30 @@ struct Canvas {
 
 pub(super) fn draw(forest: &Forest) -> String {
     let panels = forest.panels();
-    let mut widest = [0.0_f64; 3];
+    let (mut label_room, mut estimate_room, mut limits_room) = (0.0_f64, 0.0_f64, 0.0_f64);
     for panel in &panels {
         for line in &panel.lines {
             let Line::Row(name, row) = line else { continue };
             let [estimate, limits] = panel.axis.numbers(row);
-            widest
-                .iter_mut()
-                .zip([name, &estimate, &limits])
-                .for_each(|(widest, text)| *widest = widest.max(room(text)));
+            label_room = label_room.max(room(name));
+            estimate_room = estimate_room.max(room(&estimate));
+            limits_room = limits_room.max(room(&limits));
         }
     }
-    let left = 3.0 * PADDING + widest[0];
-    let estimates = left + PANEL_WIDTH + PADDING + widest[1];
-    let notes = estimates + PADDING + widest[2];
+    let left = 3.0 * PADDING + label_room;
+    let estimates = left + PANEL_WIDTH + PADDING + estimate_room;
+    let notes = estimates + PADDING + limits_room;
     let mut canvas = Canvas { parts: Vec::new(), top: PADDING, left, estimates, notes, right: notes };
 
     if let Some(heading) = forest.heading() {
-        canvas.parts.push(label((PADDING, canvas.top + 12.0), "start", 15, INK, &heading));
+        canvas.parts.push(label(pixel(PADDING, canvas.top + 12.0), "start", 15, INK, &heading));
         canvas.right = canvas.right.max(PADDING + 1.25 * room(&heading));
         canvas.top += 1.5 * LINE_HEIGHT;
     }
     panels.iter().for_each(|panel| canvas.panel(panel));
     canvas.legend(forest);
-    let size = ((canvas.right + PADDING).ceil(), (canvas.top + PADDING).ceil());
-    image(size, &forest.heading().unwrap_or("Estimates and their limits".into()), &canvas.parts)
+    let (width, height) = ((canvas.right + PADDING).ceil(), (canvas.top + PADDING).ceil());
+    image(width, height, &forest.heading().unwrap_or("Estimates and their limits".into()), &canvas.parts)
 }
 
 impl Canvas {
@@ -73,7 +74,7 @@ impl Canvas {
     /// Writes `text` from `x` on the current line.
     fn write(&mut self, x: f64, colour: &str, text: &str) {
         if !text.is_empty() {
-            self.parts.push(label((x, self.middle() + DROP), "start", FONT, colour, text));
+            self.parts.push(label(pixel(x, self.middle() + DROP), "start", FONT, colour, text));
             self.right = self.right.max(x + room(text));
         }
     }
@@ -87,15 +88,15 @@ impl Canvas {
         let mut taken = f64::NEG_INFINITY;
         for (tick, text) in axis.ticks() {
             let x = self.x(tick, axis);
-            self.parts.push(line((x, top), (x, base + 4.0), GRID, "none"));
+            self.parts.push(line(pixel(x, top), pixel(x, base + 4.0), GRID, "none"));
             if x - room(&text) / 2.0 > taken {
-                self.parts.push(label((x, base + 16.0), "middle", 11, FAINT, &text));
+                self.parts.push(label(pixel(x, base + 16.0), "middle", 11, FAINT, &text));
                 taken = x + room(&text) / 2.0;
             }
         }
-        self.parts.push(line((self.left, base), (self.left + PANEL_WIDTH, base), FAINT, "none"));
+        self.parts.push(line(pixel(self.left, base), pixel(self.left + PANEL_WIDTH, base), FAINT, "none"));
         if let Some(x) = axis.null_value.map(|value| self.x(value, axis)) {
-            self.parts.push(line((x, top), (x, base + 4.0), INK, "none"));
+            self.parts.push(line(pixel(x, top), pixel(x, base + 4.0), INK, "none"));
         }
         for line in lines {
             match line {
@@ -114,20 +115,20 @@ impl Canvas {
     fn row(&mut self, name: &str, row: &ForestRow, axis: &Axis) {
         let [estimate, limits] = axis.numbers(row);
         self.write(1.75 * PADDING, INK, name);
-        self.parts.push(label((self.estimates, self.middle() + DROP), "end", FONT, INK, &estimate));
+        self.parts.push(label(pixel(self.estimates, self.middle() + DROP), "end", FONT, INK, &estimate));
         self.write(self.estimates + PADDING / 2.0, FAINT, &limits);
         self.write(self.notes, WARNING, &row.codes());
 
-        let widest = [row.joint[0].min(row.limits[0]), row.joint[1].max(row.limits[1])];
-        let is_clear = axis.null_value.is_none_or(|value| value < widest[0] || value > widest[1]);
+        let widest = row.widest();
+        let is_clear = axis.null_value.is_none_or(|value| value < widest.lower || value > widest.upper);
         let (colour, y) = (if is_clear { CLEAR } else { UNCLEAR }, self.middle());
-        for (limits, thickness) in [(row.joint, THIN), (row.limits, THICK)] {
-            if limits[0] <= limits[1] {
-                self.bar(limits.map(|limit| self.x(limit, axis)), thickness, colour);
+        for (Whiskers { lower, upper }, thickness) in [(row.joint, THIN), (row.own, THICK)] {
+            if lower <= upper {
+                self.bar(self.x(lower, axis), self.x(upper, axis), thickness, colour);
             }
         }
         // An arrow marks a limit beyond the panel.
-        for (limit, outwards) in [(widest[0], -6.0), (widest[1], 6.0)] {
+        for (limit, outwards) in [(widest.lower, -ARROW), (widest.upper, ARROW)] {
             if limit.is_infinite() || limit.is_finite() && !(0.0..=1.0).contains(&axis.place(limit)) {
                 let x = self.x(limit, axis);
                 self.parts.push(format!(
@@ -141,7 +142,7 @@ impl Canvas {
         }
     }
 
-    fn bar(&mut self, [from, to]: [f64; 2], thickness: f64, colour: &str) {
+    fn bar(&mut self, from: f64, to: f64, thickness: f64, colour: &str) {
         let y = self.middle();
         self.parts.push(format!(
             r#"<path d="M{from:.1} {y:.1}H{to:.1}" stroke="{colour}" stroke-width="{thickness}"/>"#
@@ -163,7 +164,7 @@ impl Canvas {
         let mut x = 3.0 * PADDING + room("estimate");
         for (name, thickness) in [(Some(own.as_str()), THICK), (joint, THIN)] {
             let Some(name) = name else { continue };
-            self.bar([x, x + SAMPLE], thickness, CLEAR);
+            self.bar(x, x + SAMPLE, thickness, CLEAR);
             self.write(x + SAMPLE + 6.0, FAINT, name);
             x += SAMPLE + PADDING + room(name);
         }

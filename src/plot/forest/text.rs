@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Axis, Forest, ForestRow, Line};
+use super::{Axis, Forest, ForestRow, Line, Whiskers};
 
 /// The characters across a panel.
 const CELLS: usize = 45;
@@ -64,15 +64,16 @@ fn bar(row: &ForestRow, axis: &Axis) -> String {
     let mut cells = [' '; CELLS];
     let is_line = |cell: usize| line.is_some_and(|(_, at)| at == cell);
     line.iter().for_each(|&(_, at)| cells[at] = '│');
-    for ([lower, upper], [plain, crossing]) in [(row.joint, ['─', '┼']), (row.limits, ['━', '┿'])] {
+    for (Whiskers { lower, upper }, [plain, crossing]) in [(row.joint, ['─', '┼']), (row.own, ['━', '┿'])]
+    {
         if lower <= upper {
             (cell(lower)..=cell(upper)).for_each(|at| cells[at] = if is_line(at) { crossing } else { plain });
         }
     }
-    if axis.place(row.joint[0].min(row.limits[0])) < 0.0 {
+    if axis.place(row.widest().lower) < 0.0 {
         cells[0] = '<';
     }
-    if axis.place(row.joint[1].max(row.limits[1])) > 1.0 {
+    if axis.place(row.widest().upper) > 1.0 {
         cells[CELLS - 1] = '>';
     }
     if row.estimate.is_finite() {

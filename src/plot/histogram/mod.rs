@@ -3,9 +3,34 @@
 mod svg;
 mod text;
 
-use super::{Format, LONGEST_TITLE, on_one_line, round_step};
+use super::{Format, LONGEST_TITLE, NEARLY_ZERO, NUDGE, PLAIN_PLACES, ROUNDING, on_one_line, round_step};
 use crate::estimator::Quantiles;
 use crate::interval::Interval;
+
+/// The most bins: few enough lines of text for a terminal, and bars in an image that are still wide.
+const TEXT_BINS: usize = 16;
+const SVG_BINS: usize = 40;
+
+/// The quantiles of the replicates that the bins span, so that a few wild ones do not squeeze the rest.
+const SPANNED: [f64; 2] = [0.001, 0.999];
+
+/// A value that is marked on the histogram.
+#[derive(Clone, Copy)]
+enum Mark {
+    Lower,
+    Estimate,
+    Upper,
+}
+
+impl Mark {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Lower => "lower",
+            Self::Estimate => "estimate",
+            Self::Upper => "upper",
+        }
+    }
+}
 
 /// What a plot shows.
 pub struct Plot<'a> {
@@ -23,8 +48,8 @@ impl Plot<'_> {
     /// The plot.
     pub fn draw(&self, format: Format) -> String {
         match format {
-            Format::Text => text::draw(self, &Histogram::new(self, 16)),
-            Format::Svg => svg::draw(self, &Histogram::new(self, 40)),
+            Format::Text => text::draw(self, &Histogram::new(self, TEXT_BINS)),
+            Format::Svg => svg::draw(self, &Histogram::new(self, SVG_BINS)),
         }
     }
 
@@ -33,10 +58,10 @@ impl Plot<'_> {
         on_one_line(self.title, LONGEST_TITLE)
     }
 
-    /// The finite ones among the lower limit, the estimate and the upper limit, with their names.
-    fn marks(&self) -> impl Iterator<Item = (&'static str, f64)> {
+    /// The finite ones among the lower limit, the estimate and the upper limit.
+    fn marks(&self) -> impl Iterator<Item = (Mark, f64)> {
         let Interval { lower, estimate, upper, .. } = *self.interval;
-        [("lower", lower), ("estimate", estimate), ("upper", upper)]
+        [(Mark::Lower, lower), (Mark::Estimate, estimate), (Mark::Upper, upper)]
             .into_iter()
             .filter(|(_, x)| x.is_finite())
     }
@@ -54,17 +79,15 @@ impl Histogram {
     /// At most about `most` bins, over the marks and the middle 99.8% of the replicates.
     fn new(plot: &Plot, most: usize) -> Self {
         let quantiles = Quantiles::new(plot.replicates);
-        let ends = || plot.marks().map(|(_, x)| x).chain([quantiles.at(0.001), quantiles.at(0.999)]);
+        let ends = || plot.marks().map(|(_, x)| x).chain(SPANNED.map(|p| quantiles.at(p)));
         let (low, high) = (ends().fold(f64::MAX, f64::min), ends().fold(f64::MIN, f64::max));
         let least = high / most as f64 - low / most as f64;
         let size = high.abs().max(low.abs());
-        let width = round_step(if least > 1e-14 * size {
-            least
-        } else {
-            size.max(1e-300) / 100.0 + f64::from(size == 0.0)
-        });
-        let first = (low / width + 1e-9).floor();
-        let bins = (high / width + 1e-9 - first) as usize + 1;
+        // Where all are equal, the one bin is a hundredth of their size, or 1 if they are 0.
+        let width_of_point = size.max(NEARLY_ZERO) / 100.0 + f64::from(size == 0.0);
+        let width = round_step(if least > ROUNDING * size { least } else { width_of_point });
+        let first = (low / width + NUDGE).floor();
+        let bins = (high / width + NUDGE - first) as usize + 1;
         let mut histogram = Self { first, width, counts: vec![0; bins.min(2 * most)] };
         for &replicate in plot.replicates {
             let bin = histogram.bin(replicate);
@@ -79,7 +102,7 @@ impl Histogram {
     }
 
     fn bin(&self, x: f64) -> usize {
-        ((self.place(x) + 1e-9) as usize).min(self.counts.len() - 1)
+        ((self.place(x) + NUDGE) as usize).min(self.counts.len() - 1)
     }
 
     fn edge(&self, bin: usize) -> f64 {
@@ -92,8 +115,8 @@ impl Histogram {
 
     /// `x` with enough digits to tell bins apart, and `extra` more.
     fn number(&self, x: f64, extra: usize) -> String {
-        let place = (libm::log10(self.width) + 1e-9).floor();
-        if (-7.0..10.0).contains(&place) {
+        let place = (libm::log10(self.width) + NUDGE).floor();
+        if PLAIN_PLACES.contains(&place) {
             format!("{:.*}", (extra as f64 - place).max(0.0) as usize, x + 0.0)
         } else {
             let size = libm::log10(self.edge(0).abs().max(self.edge(self.counts.len()).abs()));

@@ -14,7 +14,8 @@ pub(super) fn draw(plot: &Plot, histogram: &Histogram) -> String {
         let eighths = (8 * LONGEST_BAR * count).div_ceil(histogram.tallest());
         let bar = "█".repeat(eighths / 8) + EIGHTHS[eighths % 8];
         let here = plot.marks().filter(|&(_, x)| histogram.bin(x) == bin);
-        let marks: Vec<String> = here.map(|(name, x)| format!("{name} {}", histogram.number(x, 2))).collect();
+        let marks: Vec<String> =
+            here.map(|(mark, x)| format!("{} {}", mark.name(), histogram.number(x, 2))).collect();
         let pointer = if marks.is_empty() { "" } else { "< " };
         lines.push(
             format!("{edge:>margin$} |{bar:LONGEST_BAR$} {pointer}{}", marks.join(", ")).trim_end().into(),
