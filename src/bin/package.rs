@@ -19,6 +19,9 @@ const USAGE: &str = "usage: package main|portable OUTPUT [LIBRARY PLATFORM]";
 const FIELD_BYTES: usize = 32;
 const FOOTER_BYTES: usize = 512;
 
+/// The last field, by which DuckDB knows a footer of this layout.
+const FOOTER_VERSION: &str = "4";
+
 fn footer(build: &OsStr, platform: &OsStr) -> Result<Vec<u8>, String> {
     let (abi, version) = match build.to_str() {
         Some("main") => ("C_STRUCT_UNSTABLE", env!("DUCKDB_VERSION")),
@@ -28,7 +31,7 @@ fn footer(build: &OsStr, platform: &OsStr) -> Result<Vec<u8>, String> {
     let platform = (platform.to_str().filter(|name| is_platform_name(name)))
         .ok_or_else(|| format!("the platform must be a name like linux_arm64, not {platform:?}"))?;
     let release = concat!("v", env!("CARGO_PKG_VERSION"));
-    let fields = ["", "", "", abi, release, version, platform, "4"];
+    let fields = ["", "", "", abi, release, version, platform, FOOTER_VERSION];
     let mut footer = vec![0; FOOTER_BYTES];
     for (slot, field) in footer.chunks_mut(FIELD_BYTES).zip(fields) {
         slot[..field.len()].copy_from_slice(field.as_bytes());

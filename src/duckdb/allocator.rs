@@ -22,6 +22,7 @@ fn count(block: *mut u8, change: i64) -> *mut u8 {
 /// costs more than writing the rows to it.
 #[inline]
 fn advise(block: *mut u8, size: usize) -> *mut u8 {
+    /// Twice the usual huge page, so that a whole one lies within the block wherever it starts.
     const LARGE: usize = 4 << 20;
     if size >= LARGE && !block.is_null() {
         #[cfg(target_os = "linux")]

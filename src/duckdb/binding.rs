@@ -44,7 +44,8 @@ impl Binding {
     }
 
     /// A call whose host has no bind step, so that every argument is `guessed` from a row.
-    pub fn unbound(signature: Signature) -> Self {
+    pub fn unbound(mut signature: Signature) -> Self {
+        signature.arguments.iter_mut().for_each(|argument| argument.guessed = true);
         Self { signature, _own: None, sources: Vec::new(), prepared: OnceLock::new() }
     }
 

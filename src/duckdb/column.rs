@@ -1,6 +1,6 @@
 //! Reading DuckDB vectors of any type, without a cast.
 
-use super::numbers::{bignum, bignum_label, decimal, wide};
+use super::numbers::{bignum, bignum_label, decimal, interval_key, time_tz_key, unsigned_key, wide};
 use super::view::{Input, RawBytes, View};
 use crate::catalog::{Argument, Constant, Kind, SqlType, Storage};
 use crate::error::{Error, Result};
@@ -102,8 +102,9 @@ impl<'a> Column<'a> {
         unsafe {
             let string = self.at::<RawBytes>(row);
             let length = (*string).length as usize;
+            let inline = string.cast::<u8>().add(RawBytes::INLINE_OFFSET);
             std::slice::from_raw_parts(
-                if length <= 12 { string.cast::<u8>().add(4) } else { (*string).pointer },
+                if length <= RawBytes::MOST_INLINE { inline } else { (*string).pointer },
                 length,
             )
         }
@@ -125,7 +126,7 @@ impl<'a> Column<'a> {
                 Storage::U32 => self.get::<u32>(row).into(),
                 Storage::U64 => self.get::<u64>(row).into(),
                 Storage::I128 => wide(self.get(row)) as i128,
-                Storage::U128 => (wide(self.get(row)) ^ 1 << 127) as i128,
+                Storage::U128 => unsigned_key(wide(self.get(row))),
                 Storage::F32 => return Some(LabelRef::float(self.get::<f32>(row).into())),
                 Storage::F64 => return Some(LabelRef::float(self.get(row))),
                 Storage::Bytes => return Some(Label::Bytes(self.bytes(row))),
@@ -133,14 +134,9 @@ impl<'a> Column<'a> {
                 Storage::Interval => {
                     let ([months, days, ..], [_, micros]) =
                         (self.get::<[i32; 4]>(row), self.get::<[i64; 2]>(row));
-                    (30 * i128::from(months) + i128::from(days)) * 86_400_000_000 + i128::from(micros)
+                    interval_key(months, days, micros)
                 }
-                Storage::TimeTz => {
-                    // The low 24 bits hold 57,599 less the zone's offset in seconds.
-                    let bits = i128::from(self.get::<u64>(row));
-                    let offset = 57_599 - (bits & 0xff_ffff);
-                    (((bits >> 24) - offset * 1_000_000) << 24) + (1 << 23) - offset
-                }
+                Storage::TimeTz => time_tz_key(self.get(row)),
             }
         };
         Some(Label::Number(number))

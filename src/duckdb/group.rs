@@ -11,7 +11,8 @@ use crate::error::Result;
 use crate::limits::Reservation;
 use crate::sample::{Parts, Skip, Table};
 
-/// What a group costs before it has rows: itself, its allocation and its slot in its owner.
+/// What a group costs before it has rows: itself, 16 bytes for its `Arc`'s counts, about as many for the
+/// allocator's header, and the rest for its slot in a slab that grows by doubling.
 const OVERHEAD: usize = size_of::<Group>() + 88;
 
 /// From this many bytes on, the new pages for a copy of a table cost more than it does to share it.

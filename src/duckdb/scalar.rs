@@ -20,12 +20,18 @@ use crate::number;
 /// Lists are decoded this many elements at a time, so that memory is counted as it grows.
 const STEP: usize = 1 << 14;
 
+/// An argument as the catalog reads it.
+struct ScalarArgument {
+    argument: Argument,
+    /// Whether it may be an option, and so is read as a constant from each row.
+    may_be_option: bool,
+}
+
 /// A scalar call. Its options may differ from row to row.
 pub struct Scalar {
     pub signature: Signature,
     pub of_lists: bool,
-    /// The arguments as the catalog reads them, each with whether it may be an option.
-    arguments: Vec<(Argument, bool)>,
+    arguments: Vec<ScalarArgument>,
     /// Whether it is a call of constants alone that has run out of time. DuckDB tries to fold such a
     /// call, ignores its error and tries again, and each try would otherwise get the whole limit.
     is_too_slow: AtomicBool,
@@ -44,14 +50,14 @@ impl Scalar {
         signature.settings.host_drops_names &= !lists::is_from_macro(outer);
         let arguments =
             if of_lists { lists::arguments(function, outer).map_err(Error::Call)? } else { outer.clone() };
-        let may_be_option = |(index, argument): (usize, Argument)| {
-            let is_option = index >= *function.columns.start()
-                && (argument.guessed || !lists::is_column(&argument, outer));
-            (argument, is_option)
+        let classify = |(index, argument): (usize, Argument)| {
+            let is_required = index < *function.columns.start();
+            let may_be_option = !is_required && (argument.guessed || !lists::is_column(&argument, outer));
+            ScalarArgument { argument, may_be_option }
         };
-        let arguments: Vec<(Argument, bool)> = arguments.into_iter().enumerate().map(may_be_option).collect();
-        if arguments.iter().all(|(argument, is_option)| !is_option || argument.constant.is_some()) {
-            signature.prepare(&arguments.iter().map(|(argument, _)| argument.clone()).collect::<Vec<_>>())?;
+        let arguments: Vec<ScalarArgument> = arguments.into_iter().enumerate().map(classify).collect();
+        if arguments.iter().all(|given| !given.may_be_option || given.argument.constant.is_some()) {
+            signature.prepare(&arguments.iter().map(|given| given.argument.clone()).collect::<Vec<_>>())?;
         }
         Ok(Self { signature, of_lists, arguments, is_too_slow: AtomicBool::new(false) })
     }
@@ -88,8 +94,8 @@ impl Scalar {
     /// The group that each row of `chunk` holds.
     fn groups(&self, chunk: &Chunk, started: Instant) -> Result<Vec<Option<Group>>> {
         let locate = |argument| chunk.locate(argument);
-        let options = self.arguments.iter().filter(|(_, is_option)| *is_option);
-        let options: Vec<Located> = options.map(|(option, _)| locate(option)).collect();
+        let options = self.arguments.iter().filter(|given| given.may_be_option);
+        let options: Vec<Located> = options.map(|option| locate(&option.argument)).collect();
 
         // A run of rows with the same options shares one reading of the call.
         let mut runs: Vec<(Range<usize>, Option<Arc<Prepared>>)> = Vec::new();
@@ -115,11 +121,8 @@ impl Scalar {
             let inputs = &prepared.call.inputs;
             let assumed: Vec<Located> = inputs.assumed.iter().map(locate).collect();
             // A list form that reads no column, such as count(*), still has as many rows as its first.
-            let first = self
-                .arguments
-                .first()
-                .filter(|_| self.of_lists && inputs.columns().next().is_none())
-                .map(|(first, _)| first);
+            let reads_no_list = self.of_lists && inputs.columns().next().is_none();
+            let first = self.arguments.first().filter(|_| reads_no_list).map(|first| &first.argument);
             let columns: Vec<Located> = inputs.columns().chain(first).map(locate).collect();
             for row in run.clone() {
                 for (option, located) in inputs.assumed.iter().zip(&assumed) {
@@ -133,9 +136,9 @@ impl Scalar {
 
     fn prepare(&self, constants: &[Constant]) -> Result<Arc<Prepared>> {
         let mut constants = constants.iter().cloned();
-        let with_constant = |(argument, is_option): &(Argument, bool)| Argument {
-            constant: is_option.then(|| constants.next()).flatten(),
-            ..argument.clone()
+        let with_constant = |given: &ScalarArgument| Argument {
+            constant: if given.may_be_option { constants.next() } else { None },
+            ..given.argument.clone()
         };
         self.signature.prepare(&self.arguments.iter().map(with_constant).collect::<Vec<_>>()).map(Arc::new)
     }

@@ -62,10 +62,21 @@ pub unsafe trait Input: Sized {
 #[repr(C)]
 pub struct RawBytes {
     pub length: u32,
-    pub prefix: [u8; 4],
+    pub prefix: [u8; Self::PREFIX_BYTES],
     pub pointer: *const u8,
     /// What a pointer of 32 bits leaves of the last eight bytes.
     pub padding: [u8; 8 - size_of::<*const u8>()],
+}
+
+impl RawBytes {
+    /// The most bytes that a string holds in its slot.
+    pub const MOST_INLINE: usize = 12;
+
+    /// Where they start, which is where a longer string has its prefix.
+    pub const INLINE_OFFSET: usize = std::mem::offset_of!(Self, prefix);
+
+    /// How many of its first bytes a longer string repeats there.
+    pub const PREFIX_BYTES: usize = 4;
 }
 
 const _: () = assert!(size_of::<RawBytes>() == 16, "a vector's strings are 16 bytes apart on every platform");

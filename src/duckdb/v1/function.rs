@@ -39,15 +39,14 @@ impl Registered {
     ///
     /// # Safety
     /// `chunk` is live.
-    unsafe fn read(&self, chunk: ffi::duckdb_data_chunk, guessed: bool) -> (Signature, Vec<Vector>) {
+    unsafe fn read(&self, chunk: ffi::duckdb_data_chunk) -> (Signature, Vec<Vector>) {
         // SAFETY: by the caller's promise, and each index is in range.
         let vectors: Vec<Vector> = unsafe {
             (0..ffi::duckdb_data_chunk_get_column_count(chunk))
                 .map(|at| Vector(ffi::duckdb_data_chunk_get_vector(chunk, at)))
                 .collect()
         };
-        let argument =
-            |(at, vector): (usize, &Vector)| Argument { guessed, ..Argument::new(at, vector.sql_type()) };
+        let argument = |(at, vector): (usize, &Vector)| Argument::new(at, vector.sql_type());
         let arguments = vectors.iter().enumerate().map(argument).collect();
         let (function, settings, database) =
             (self.function, self.settings.clone(), Arc::clone(&self.database));
@@ -130,7 +129,7 @@ unsafe extern "C" fn execute(
     unsafe {
         let this = &*ffi::duckdb_scalar_function_get_extra_info(info).cast::<Registered>();
         let outcome: Result<()> = contain(|| {
-            let (signature, vectors) = this.read(input, false);
+            let (signature, vectors) = this.read(input);
             let rows = ffi::duckdb_data_chunk_get_size(input) as usize;
             Scalar::new(signature, this.of_lists)?.evaluate(&vectors, rows, &Vector(output), Instant::now())
         });
@@ -189,7 +188,7 @@ unsafe extern "C" fn update(
     // SAFETY: from DuckDB 2.0 on, the host passes for each row a state of this thread's.
     unsafe {
         step(info, |this| {
-            let (signature, vectors) = this.read(input, true);
+            let (signature, vectors) = this.read(input);
             aggregate::update(
                 &Binding::unbound(signature),
                 &this.store,

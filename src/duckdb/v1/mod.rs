@@ -91,18 +91,19 @@ unsafe fn register(connection: ffi::duckdb_connection) -> Result<()> {
     // SAFETY: by the caller's promise, and the version is a static C string.
     unsafe {
         // Before 2.0, an extension's aggregate can crash the host in a window or with ORDER BY.
-        let old = CStr::from_ptr(ffi::duckdb_library_version()).to_bytes().starts_with(b"v1.");
+        let is_before_2_0 = CStr::from_ptr(ffi::duckdb_library_version()).to_bytes().starts_with(b"v1.");
         let mut settings = settings(connection)?;
-        (settings.from_load, settings.host_drops_names) = (true, old);
+        settings.from_load = true;
+        settings.host_drops_names = is_before_2_0;
         let (database, store) = (Arc::default(), Store::new(Scope::Database));
         for (function, of_lists) in registrations() {
             let (settings, database, store) = (settings.clone(), Arc::clone(&database), Arc::clone(&store));
             let registered = Registered { function, of_lists, settings, database, store };
             let action = format!("register {}", function.name);
-            match function.form == Form::Aggregate && !of_lists {
-                true if old => {}
-                true => check(registered.register_aggregate(connection), &action)?,
-                false => check(registered.register_scalar(connection), &action)?,
+            if function.form != Form::Aggregate || of_lists {
+                check(registered.register_scalar(connection), &action)?;
+            } else if !is_before_2_0 {
+                check(registered.register_aggregate(connection), &action)?;
             }
         }
     }

@@ -19,11 +19,14 @@ use crate::duckdb::{aggregate, slice};
 use crate::error::Result;
 
 /// The bind data: a call, and the groups that it owns.
-struct Bound(Binding, Arc<Store>);
+struct BindData {
+    binding: Binding,
+    store: Arc<Store>,
+}
 
-impl PartialEq for Bound {
+impl PartialEq for BindData {
     fn eq(&self, other: &Self) -> bool {
-        self.0.signature == other.0.signature
+        self.binding.signature == other.binding.signature
     }
 }
 
@@ -73,7 +76,7 @@ unsafe extern "C" fn bind(
             let store = Store::new(Scope::Call);
             signature.relief = Some(store.as_relief());
             let binding = Binding::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
-            call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(Bound(binding, store))))
+            call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(BindData { binding, store })))
         });
     }
 }
@@ -84,8 +87,8 @@ unsafe extern "C" fn bind(
 /// `data` is the bind data that `bind` set.
 unsafe fn with_bound(data: *mut c_void, step: impl FnOnce(&Binding, &Store) -> Result<()>) -> Outcome {
     // SAFETY: by the caller's promise.
-    let Bound(binding, store) =
-        unsafe { data.cast::<Bound>().as_ref() }.expect("the host binds before it runs");
+    let BindData { binding, store } =
+        unsafe { data.cast::<BindData>().as_ref() }.expect("the host binds before it runs");
     step(binding, store).map_err(|error| Failure::of(binding.signature.function.name, &error))
 }
 

@@ -70,6 +70,7 @@ impl Registered {
         info: ffi::duckdb_v2_function_bind_info_handle,
         context: ffi::duckdb_v2_context_handle,
     ) -> Outcome<(&'a Self, Signature)> {
+        // The number of arguments for each kind of parameter. Those of the first two kinds are passed by position.
         let mut counts = [0; 4];
         let [a, b, c, d] = counts.each_mut().map(std::ptr::from_mut);
         // SAFETY: by the caller's promise. Each index is in range, and we own the types and values given back.
@@ -77,6 +78,7 @@ impl Registered {
             let this = &*get!(duckdb_v2_function_bind_get_user_data(info))?.cast::<Self>();
             let context = Context::new(context)?;
             call!(duckdb_v2_function_bind_get_arg_count(info, a, b, c, d))?;
+            let positional = counts[0] + counts[1];
             let argument = |index| {
                 let constant = match get!(duckdb_v2_function_bind_get_arg_value(info, index)) {
                     Ok(value) => Some(context.constant(&Value::own(value))?),
@@ -86,7 +88,7 @@ impl Registered {
                 let name = text(get!(duckdb_v2_function_bind_get_arg_name(info, index))?);
                 let sql_type =
                     Type::own(get!(duckdb_v2_function_bind_get_arg_type(info, index))?).describe()?;
-                let name = (index >= counts[0] + counts[1]).then_some(name);
+                let name = (index >= positional).then_some(name);
                 Ok(Argument { name, constant, ..Argument::new(index as usize, sql_type) })
             };
             let arguments = (0..counts.iter().sum()).map(argument).collect::<Outcome<_>>()?;

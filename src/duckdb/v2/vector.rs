@@ -92,9 +92,11 @@ unsafe impl Output for Vector {
         // padded with zeros, and a long one in the vector's arena, with its start in the slot.
         unsafe {
             let slot = self.data()?.cast::<RawBytes>().add(row);
-            slot.write(RawBytes { length, prefix: [0; 4], pointer: std::ptr::null(), padding: [0; _] });
-            slot.cast::<u8>().add(4).copy_from(bytes.as_ptr(), if length <= 12 { bytes.len() } else { 4 });
-            if length > 12 {
+            slot.write(RawBytes { length, prefix: [0; _], pointer: std::ptr::null(), padding: [0; _] });
+            let is_inline = bytes.len() <= RawBytes::MOST_INLINE;
+            let in_slot = if is_inline { bytes.len() } else { RawBytes::PREFIX_BYTES };
+            slot.cast::<u8>().add(RawBytes::INLINE_OFFSET).copy_from(bytes.as_ptr(), in_slot);
+            if !is_inline {
                 let arena = get!(duckdb_v2_vector_get_arena(self.0))?;
                 let heap = get!(duckdb_v2_arena_allocate(arena, length.into()))?;
                 heap.copy_from(bytes.as_ptr(), bytes.len());
