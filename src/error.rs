@@ -2,6 +2,9 @@
 
 use crate::note::Note;
 
+/// The limit that a message suggests is this much above the work, so that it is enough even when rounded to two digits.
+const HEADROOM: f64 = 1.1;
+
 /// Why there is no result. Every kind but [`Error::Thin`] fails the query.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Error {
@@ -24,7 +27,7 @@ pub enum Error {
     #[error(
         "this needs about {work:.1e} draws, and resample_max_draws allows {limit:.1e}. \
          Lower reps, use fewer rows, or SET resample_max_draws = {:.1e}",
-        work * 1.1
+        work * HEADROOM
     )]
     Work {
         /// The estimate, in draws.
@@ -50,10 +53,23 @@ impl From<Note> for Error {
 pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let word = word.to_lowercase();
     let distance = |name: &str| strsim::osa_distance(&word, &name.to_lowercase());
+    let changes_at_most_half = |&(edits, name): &(usize, &str)| 2 * edits <= word.len().max(name.len());
     candidates
         .into_iter()
         .map(|name| (distance(name), name))
-        .filter(|&(edits, name)| 2 * edits <= word.len().max(name.len()))
+        .filter(changes_at_most_half)
         .min_by_key(|&(edits, _)| edits)
         .map_or(String::new(), |(_, name)| format!(" Did you mean '{name}'?"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_nearest_name_is_suggested_unless_most_of_it_differs() {
+        let names = ["mean", "median", "max"];
+        assert_eq!(suggestion("MEDAIN", names), " Did you mean 'median'?");
+        assert_eq!(suggestion("quantile", names), "");
+    }
 }

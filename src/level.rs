@@ -3,6 +3,15 @@
 /// The least chance in one tail that is told from 0. An upper limit is found at 1 less this.
 pub const LEAST_TAIL: f64 = 5e-15;
 
+/// How near a level may come to 0 or 1. Its tails are then still fifty of the steps that they are rounded to.
+const NEAREST_TO_CERTAIN: f64 = 1e-12;
+
+/// Tails are rounded to one part in this many. That is coarse enough to undo the error of 1 - level, which is near 1e-16.
+const TAIL_STEPS: f64 = 1e14;
+
+/// Taken off before rounding up, so that a count that should be whole does not gain one from rounding.
+const COUNT_SLACK: f64 = 1e-7;
+
 /// Which departures count. For an interval, `Greater` gives a lower limit alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Alternative {
@@ -56,7 +65,9 @@ pub struct Level {
 impl Level {
     /// The level, if `coverage` is one.
     pub fn new(coverage: f64, alternative: Alternative) -> Option<Self> {
-        (1e-12..=1.0 - 1e-12).contains(&coverage).then_some(Self { coverage, alternative })
+        (NEAREST_TO_CERTAIN..=1.0 - NEAREST_TO_CERTAIN)
+            .contains(&coverage)
+            .then_some(Self { coverage, alternative })
     }
 
     /// The share of intervals that should cover the truth.
@@ -81,11 +92,43 @@ impl Level {
     /// α, the chance of a miss at each limit. It is rounded so that a two-sided 90% interval
     /// and a one-sided 95% one get the very same number.
     pub fn tail(self) -> f64 {
-        ((1.0 - self.coverage) / self.alternative.limits() * 1e14).round() / 1e14
+        let unrounded = (1.0 - self.coverage) / self.alternative.limits();
+        (unrounded * TAIL_STEPS).round() / TAIL_STEPS
     }
 
-    /// The fewest replicates that have a quantile at each limit.
+    /// The fewest replicates that have a quantile at each limit. Of B, that is the (B + 1) α-th, so B ≥ 1 / α - 1.
     pub fn fewest_replicates(self) -> f64 {
-        (1.0 / self.tail().min(1.0 - self.tail()) - 1.0 - 1e-7).ceil()
+        let nearer_end = self.tail().min(1.0 - self.tail());
+        (1.0 / nearer_end - 1.0 - COUNT_SLACK).ceil()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn level(coverage: f64, alternative: Alternative) -> Level {
+        Level::new(coverage, alternative).unwrap()
+    }
+
+    #[test]
+    fn two_sides_at_90_percent_have_the_very_tail_of_one_side_at_95() {
+        assert_eq!(level(0.9, Alternative::TwoSided).tail(), 0.05);
+        assert_eq!(level(0.95, Alternative::Less).tail(), 0.05);
+    }
+
+    #[test]
+    fn the_fewest_replicates_put_the_last_one_at_the_limit() {
+        let fewest = |coverage| level(coverage, Alternative::TwoSided).fewest_replicates();
+        assert_eq!([0.9, 0.95, 0.99, 0.999].map(fewest), [19.0, 39.0, 199.0, 1999.0]);
+        // A one-sided limit below 50% lies in the other tail.
+        assert_eq!(level(0.1, Alternative::Greater).fewest_replicates(), 9.0);
+    }
+
+    #[test]
+    fn a_level_lies_strictly_between_0_and_1() {
+        for coverage in [0.0, 1.0, 95.0, f64::NAN] {
+            assert_eq!(Level::new(coverage, Alternative::TwoSided), None);
+        }
     }
 }

@@ -3,6 +3,8 @@
 use std::fmt;
 
 /// A caveat, shown as a stable code, a colon and a sentence. The more serious come first.
+///
+/// Programs may match the texts. Each note also needs an entry in `tests/suite/docs/explanations.rs`, for `docs/notes.md`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 #[allow(missing_docs, reason = "each variant's message is its documentation")]
 pub enum Note {
@@ -269,5 +271,17 @@ impl fmt::Display for Notes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let notes: Vec<String> = self.0.iter().map(Note::to_string).collect();
         f.write_str(&notes.join(" | "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn notes_are_shown_once_each_and_the_most_serious_first() {
+        let mut notes = Notes::default();
+        notes.extend([Note::HeavyTail, Note::TooFewRows, Note::HeavyTail]);
+        assert_eq!(notes.to_string(), format!("{} | {}", Note::TooFewRows, Note::HeavyTail));
     }
 }
