@@ -2,7 +2,7 @@
 
 use super::columns::{check_not_quoted, check_numeric};
 use super::request::{Request, refuse};
-use super::{Argument, Reading, ValueInput};
+use super::{Decoding, SqlArgument, ValueInput};
 use crate::error::Result;
 use crate::readout::Adjustments;
 use crate::sample::{Covariate, Label, Notation};
@@ -28,13 +28,13 @@ impl Request {
         Ok(Adjustments { covariates, poststratify })
     }
 
-    fn covariate(&mut self, column: Argument) -> Result<Covariate> {
+    fn covariate(&mut self, column: SqlArgument) -> Result<Covariate> {
         check_not_quoted(&column)?;
         let is_coded = column.sql_type.is_textual() && column.sql_type.notation().is_some();
         let reading = if is_coded {
-            Reading::Code(self.collation(&column))
+            Decoding::Code(self.collation(&column))
         } else {
-            check_numeric(&column).map(|()| Reading::Number)?
+            check_numeric(&column).map(|()| Decoding::Number)?
         };
         let covariate = Covariate { name: column.title(), column: self.inputs.values.len(), is_coded };
         self.inputs.values.push(ValueInput { reading, argument: column });

@@ -10,14 +10,14 @@ pub struct SqlType {
     /// Its name, for messages.
     pub name: String,
     /// What it holds.
-    pub kind: Kind,
+    pub kind: TypeKind,
     /// Its collation, if it is text that declares one.
     pub collation: Option<Collation>,
 }
 
 /// What a SQL type holds.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
+pub enum TypeKind {
     /// Only NULL.
     Null,
     /// Single values.
@@ -56,8 +56,8 @@ impl SqlType {
     /// How its values are written, if it is a scalar.
     pub fn notation(&self) -> Option<&Notation> {
         match &self.kind {
-            Kind::Scalar(_, notation) => Some(notation),
-            Kind::Null => Some(&Notation::Text),
+            TypeKind::Scalar(_, notation) => Some(notation),
+            TypeKind::Null => Some(&Notation::Text),
             _ => None,
         }
     }
@@ -65,15 +65,15 @@ impl SqlType {
     /// Whether it can be a data column.
     pub fn is_numeric(&self) -> bool {
         use Notation::{Boolean, Decimal, Double, Float, Unsigned};
-        matches!(self.kind, Kind::Null | Kind::Scalar(Storage::Bignum, _))
+        matches!(self.kind, TypeKind::Null | TypeKind::Scalar(Storage::Bignum, _))
             || matches!(self.notation(), Some(Boolean | Decimal(_) | Unsigned | Float | Double))
     }
 
     /// Whether it is text, or a list of texts.
     pub fn is_textual(&self) -> bool {
         match &self.kind {
-            Kind::List(element) => element.is_textual() || element.kind == Kind::Null,
-            kind => matches!(kind, Kind::Scalar(_, Notation::Text | Notation::Enum(_))),
+            TypeKind::List(element) => element.is_textual() || element.kind == TypeKind::Null,
+            kind => matches!(kind, TypeKind::Scalar(_, Notation::Text | Notation::Enum(_))),
         }
     }
 }
@@ -139,11 +139,11 @@ impl std::fmt::Display for Constant {
 }
 
 /// Where a column is: an argument's position, then the path through its fields.
-pub type Source = Vec<usize>;
+pub type ArgumentPath = Vec<usize>;
 
 /// One argument of a call.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Argument {
+pub struct SqlArgument {
     /// Its name, if it was passed by name.
     pub name: Option<String>,
     /// Its type.
@@ -155,10 +155,10 @@ pub struct Argument {
     /// Its place in the call as the user wrote it, from 0.
     pub position: usize,
     /// Where the host has it.
-    pub source: Source,
+    pub source: ArgumentPath,
 }
 
-impl Argument {
+impl SqlArgument {
     /// A positional argument about whose values nothing is known.
     pub fn new(position: usize, sql_type: SqlType) -> Self {
         Self { name: None, sql_type, constant: None, guessed: false, position, source: vec![position] }
@@ -170,9 +170,9 @@ impl Argument {
     }
 
     /// Its fields as named arguments, if it is a struct.
-    pub fn fields(&self) -> Option<Vec<Argument>> {
-        let Kind::Struct(fields) = &self.sql_type.kind else { return None };
-        let field = |(index, (name, sql_type)): (usize, &(String, SqlType))| Argument {
+    pub fn fields(&self) -> Option<Vec<SqlArgument>> {
+        let TypeKind::Struct(fields) = &self.sql_type.kind else { return None };
+        let field = |(index, (name, sql_type)): (usize, &(String, SqlType))| SqlArgument {
             name: Some(name.clone()),
             sql_type: sql_type.clone(),
             constant: self.constant.as_ref().map(|constant| match constant {

@@ -1,7 +1,7 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
 use super::request::{OWN_SETTINGS, Request};
-use super::{Argument, Function, Inputs, Job, Settings, Shape, Value, lost_names, passes};
+use super::{Function, Inputs, Job, QuerySettings, Shape, SqlArgument, Value, lost_names, passes};
 use crate::error::{Error, Result};
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
@@ -11,24 +11,32 @@ use crate::sample::{Parts, Skip, Table};
 const FEWEST_BYTES_TO_FOLD: usize = 1 << 16;
 
 /// One call of a catalog function.
-pub struct Call {
+pub struct SqlCall {
     /// The function.
     pub function: &'static Function,
     /// The columns to collect.
     pub inputs: Inputs,
     /// The settings in force.
-    pub settings: Settings,
+    pub settings: QuerySettings,
     job: Job,
 }
 
-impl Call {
+impl SqlCall {
     /// Reads a call, and refuses it if it could not be right for any data.
-    pub fn new(function: &'static Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
+    pub fn new(
+        function: &'static Function,
+        arguments: &[SqlArgument],
+        settings: &QuerySettings,
+    ) -> Result<Self> {
         Self::read(function, arguments, settings)
             .map_err(|error| lost_names::explain(error, function, arguments, settings))
     }
 
-    fn read(function: &'static Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
+    fn read(
+        function: &'static Function,
+        arguments: &[SqlArgument],
+        settings: &QuerySettings,
+    ) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
         OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
@@ -36,14 +44,14 @@ impl Call {
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
-    pub fn check_names(function: &Function, arguments: &[Argument]) -> Result<()> {
-        Request::new(function, arguments, &Settings::default()).map(drop)
+    pub fn check_names(function: &Function, arguments: &[SqlArgument]) -> Result<()> {
+        Request::new(function, arguments, &QuerySettings::default()).map(drop)
     }
 
     /// The results for a batch of groups, which are shared among the threads, and the memory that each holds.
     /// The whole query has about `batches` such batches.
     pub fn run_all(
-        groups: &[Option<(&Call, Parts)>],
+        groups: &[Option<(&SqlCall, Parts)>],
         batches: f64,
         limits: &Limits,
     ) -> Result<Vec<(Value, Reservation)>> {
@@ -52,7 +60,7 @@ impl Call {
             let outcome = parts.joined(limits, |table| call.run(table, limits));
             limits.check_time().and(outcome)
         };
-        let rough = |(call, parts): &(&Call, Parts)| passes::rough_work(call.inputs.passes, parts.rows());
+        let rough = |(call, parts): &(&SqlCall, Parts)| passes::rough_work(call.inputs.passes, parts.rows());
         let work: f64 = groups.iter().flatten().map(rough).sum();
         // Where the query may be too much, every group is costed before any starts.
         if (groups.len() > 1 || batches > 1.0) && !limits.allows(passes::MOST_DRAWS_PER_ROW * batches * work)

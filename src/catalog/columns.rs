@@ -1,7 +1,7 @@
 //! Reading a call's data columns, and the statistic of them.
 
 use super::request::{Request, refuse};
-use super::{Argument, Collation, Constant, Kind, Reading, Storage, ValueInput};
+use super::{Collation, Constant, Decoding, SqlArgument, Storage, TypeKind, ValueInput};
 use crate::error::Result;
 use crate::readout::Metric;
 use crate::sample::Notation;
@@ -34,7 +34,12 @@ impl Request {
 
     /// Takes the statistic of `columns`, with `weight` and `nulls`, and arranges to collect the columns that it uses.
     /// It may be a list of up to `most`.
-    pub(super) fn statistic(&mut self, columns: &[Argument], default: &str, most: usize) -> Result<Written> {
+    pub(super) fn statistic(
+        &mut self,
+        columns: &[SqlArgument],
+        default: &str,
+        most: usize,
+    ) -> Result<Written> {
         let (columns, schema) = name_columns(columns)?;
         let texts = self.statistic_texts(most)?;
         let texts = texts.map_or_else(|| by_default(default, &columns, &schema), Ok)?;
@@ -46,7 +51,7 @@ impl Request {
     pub(super) fn metrics(
         &mut self,
         texts: &[&[String]],
-        mut columns: Vec<Argument>,
+        mut columns: Vec<SqlArgument>,
         schema: Schema,
     ) -> Result<Vec<Metric>> {
         let (weights, named_nulls) = (self.weights()?, self.choice("nulls")?);
@@ -65,8 +70,8 @@ impl Request {
             .map(|texts| self.metric(texts, &columns, schema.clone(), named_nulls))
             .collect::<Result<_>>()?;
 
-        let is_used = |column: &Argument| self.inputs.values.iter().any(|used| used.argument == *column);
-        let is_unused = |column: &&Argument| column.name.is_none() && !is_used(column);
+        let is_used = |column: &SqlArgument| self.inputs.values.iter().any(|used| used.argument == *column);
+        let is_unused = |column: &&SqlArgument| column.name.is_none() && !is_used(column);
         if let Some(column) = columns.iter().find(is_unused).filter(|_| self.settings.host_drops_names) {
             refuse!(
                 "{} is not used. This DuckDB drops the names of options: pass them in a last STRUCT",
@@ -84,7 +89,7 @@ impl Request {
     fn metric(
         &mut self,
         texts: &[String],
-        columns: &[Argument],
+        columns: &[SqlArgument],
         mut schema: Schema,
         named_nulls: Option<Nulls>,
     ) -> Result<Metric> {
@@ -115,10 +120,10 @@ impl Request {
             }
             // The weights are the one column that has no name in the schema.
             let reading = match input.is_coded {
-                _ if input.column == schema.names.len() => Reading::Weight,
-                true if holds(&column) == Holds::Text => Reading::Code(schema.collation),
-                true => Reading::Code(Collation::default()),
-                false => Reading::Number,
+                _ if input.column == schema.names.len() => Decoding::Weight,
+                true if holds(&column) == Holds::Text => Decoding::Code(schema.collation),
+                true => Decoding::Code(Collation::default()),
+                false => Decoding::Number,
             };
             places.push(position_or_push(&mut self.inputs.values, ValueInput { reading, argument: column }));
         }
@@ -130,7 +135,7 @@ impl Request {
     }
 
     /// Takes `weight`.
-    fn weights(&mut self) -> Result<Option<Argument>> {
+    fn weights(&mut self) -> Result<Option<SqlArgument>> {
         let weights = self.column("weight");
         weights.iter().try_for_each(check_numeric)?;
         Ok(weights)
@@ -139,15 +144,15 @@ impl Request {
     /// Takes `weight`, and arranges to collect it after the other columns. Says whether the call has it.
     pub(super) fn collect_weights(&mut self) -> Result<bool> {
         let Some(weights) = self.weights()? else { return Ok(false) };
-        self.inputs.values.push(ValueInput { reading: Reading::Weight, argument: weights });
+        self.inputs.values.push(ValueInput { reading: Decoding::Weight, argument: weights });
         Ok(true)
     }
 
     /// Arranges to collect these columns of numbers.
-    pub(super) fn collect(&mut self, columns: impl Iterator<Item = Argument>) -> Result<()> {
+    pub(super) fn collect(&mut self, columns: impl Iterator<Item = SqlArgument>) -> Result<()> {
         for column in columns {
             check_numeric(&column)?;
-            self.inputs.values.push(ValueInput { reading: Reading::Number, argument: column });
+            self.inputs.values.push(ValueInput { reading: Decoding::Number, argument: column });
         }
         Ok(())
     }
@@ -159,7 +164,7 @@ impl Request {
     }
 
     /// The collation under which a column's values are equal.
-    pub(super) fn collation(&self, column: &Argument) -> Collation {
+    pub(super) fn collation(&self, column: &SqlArgument) -> Collation {
         let is_text = column.sql_type.notation() == Some(&Notation::Text);
         column.sql_type.collation.unwrap_or(if is_text {
             self.settings.collation
@@ -170,7 +175,7 @@ impl Request {
 }
 
 /// The `default` statistic, if it suits `columns`.
-pub(super) fn by_default(default: &str, columns: &[Argument], schema: &Schema) -> Result<Vec<String>> {
+pub(super) fn by_default(default: &str, columns: &[SqlArgument], schema: &Schema) -> Result<Vec<String>> {
     if Statistic::parse(&[default], &Schema::of(schema.names.clone())).is_ok() {
         return Ok(vec![default.into()]);
     }
@@ -185,8 +190,8 @@ pub(super) fn by_default(default: &str, columns: &[Argument], schema: &Schema) -
 }
 
 /// The data columns and their schema: a struct's fields, or else the arguments by position.
-pub(super) fn name_columns(columns: &[Argument]) -> Result<(Vec<Argument>, Schema)> {
-    let (columns, schema) = match (columns.iter().find_map(Argument::fields), columns.len()) {
+pub(super) fn name_columns(columns: &[SqlArgument]) -> Result<(Vec<SqlArgument>, Schema)> {
+    let (columns, schema) = match (columns.iter().find_map(SqlArgument::fields), columns.len()) {
         (None, count) => (columns.to_vec(), Schema::positional(count)),
         (Some(fields), 1) => {
             let names = fields.iter().map(|field| vec![field.title()]).collect();
@@ -200,27 +205,27 @@ pub(super) fn name_columns(columns: &[Argument]) -> Result<(Vec<Argument>, Schem
     Ok((columns, Schema { holds, not_numbers, ..schema }))
 }
 
-fn holds(column: &Argument) -> Holds {
+fn holds(column: &SqlArgument) -> Holds {
     match &column.sql_type.kind {
-        Kind::Null => Holds::Any,
-        Kind::Scalar(_, Notation::Boolean) => Holds::Condition,
-        Kind::Scalar(Storage::F32, _) => Holds::Single,
-        Kind::Scalar(Storage::F64 | Storage::U128 | Storage::Bignum, _) => Holds::Float,
-        Kind::Scalar(_, Notation::Decimal(places)) => Holds::Exact(*places),
-        Kind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
+        TypeKind::Null => Holds::Any,
+        TypeKind::Scalar(_, Notation::Boolean) => Holds::Condition,
+        TypeKind::Scalar(Storage::F32, _) => Holds::Single,
+        TypeKind::Scalar(Storage::F64 | Storage::U128 | Storage::Bignum, _) => Holds::Float,
+        TypeKind::Scalar(_, Notation::Decimal(places)) => Holds::Exact(*places),
+        TypeKind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
         _ => Holds::Other(column.sql_type.name.clone()),
     }
 }
 
 /// Refuses a constant text, which is most likely a column's name in the wrong quotes.
-pub(super) fn check_not_quoted(column: &Argument) -> Result<()> {
+pub(super) fn check_not_quoted(column: &SqlArgument) -> Result<()> {
     if !column.guessed && column.constant.as_ref().and_then(Constant::text).is_some() {
         refuse!("{} must be a column, not text. Write its name without single quotes", column.title());
     }
     Ok(())
 }
 
-pub(super) fn check_numeric(column: &Argument) -> Result<()> {
+pub(super) fn check_numeric(column: &SqlArgument) -> Result<()> {
     if !column.sql_type.is_numeric() {
         refuse!("{}", not_a_number(column));
     }
@@ -228,16 +233,19 @@ pub(super) fn check_numeric(column: &Argument) -> Result<()> {
 }
 
 /// What is wrong with using `column` as a number, if it is none.
-fn not_a_number(column: &Argument) -> String {
+fn not_a_number(column: &SqlArgument) -> String {
     let advice = match (&column.sql_type.kind, column.sql_type.is_textual()) {
-        (Kind::Scalar(..), true) => {
+        (TypeKind::Scalar(..), true) => {
             " If it came from read_csv, some value was not a plain number: pass decimal_separator = ',', \
              thousands = ',' or nullstr = 'NA' there, or strip currency signs with regexp_replace and cast. \
              WHERE TRY_CAST(column AS DOUBLE) IS NULL shows those values. \
              If it is meant as the statistic, that must be a constant."
         }
         (
-            Kind::Scalar(_, Notation::Date | Notation::Timestamp(_) | Notation::Time(_) | Notation::Interval),
+            TypeKind::Scalar(
+                _,
+                Notation::Date | Notation::Timestamp(_) | Notation::Time(_) | Notation::Interval,
+            ),
             _,
         ) => " epoch(...) turns it into seconds.",
         _ => "",

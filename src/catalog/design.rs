@@ -2,13 +2,13 @@
 
 use super::columns::{check_not_quoted, check_numeric};
 use super::request::{Request, refuse};
-use super::{Argument, Constant, LabelInput};
+use super::{Constant, LabelInput, SqlArgument};
 use crate::error::Result;
 use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Units};
 
 impl Request {
     /// Arranges to collect a column of labels.
-    pub(super) fn labels(&mut self, role: Role, column: Argument) -> Result<Notation> {
+    pub(super) fn labels(&mut self, role: Role, column: SqlArgument) -> Result<Notation> {
         let Some(notation) = column.sql_type.notation().cloned() else {
             refuse!("{} is {}, but labels must be of a scalar type", column.title(), column.sql_type.name);
         };
@@ -20,7 +20,7 @@ impl Request {
     }
 
     /// Takes `control` and `treatment`, for the arms that `column` labels.
-    pub(super) fn comparison(&mut self, column: Argument) -> Result<Comparison> {
+    pub(super) fn comparison(&mut self, column: SqlArgument) -> Result<Comparison> {
         if column.name.is_some() && !column.guessed && column.constant.is_some() {
             refuse!(
                 "{} must be a column, not a constant. Write its name without single quotes",

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::{Argument, Collation};
+use super::{Collation, SqlArgument};
 use crate::sample::{Comparison, Role};
 use crate::statistic::{NullRule, Nulls};
 
 /// How a data column's values become numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reading {
+pub enum Decoding {
     /// As they are.
     Number,
     /// As codes, which are equal where the values are.
@@ -21,9 +21,9 @@ pub enum Reading {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ValueInput {
     /// How it does.
-    pub reading: Reading,
+    pub reading: Decoding,
     /// The column.
-    pub argument: Argument,
+    pub argument: SqlArgument,
 }
 
 /// A column that sorts rows into groups.
@@ -34,7 +34,7 @@ pub struct LabelInput {
     /// Which of its labels are equal.
     pub collation: Collation,
     /// The column.
-    pub argument: Argument,
+    pub argument: SqlArgument,
 }
 
 /// The columns that a call collects.
@@ -49,20 +49,20 @@ pub struct Inputs {
     /// The label columns.
     pub labels: Vec<LabelInput>,
     /// The column of row counts.
-    pub counts: Option<Argument>,
+    pub counts: Option<SqlArgument>,
     /// Which rows with a NULL in a data column SQL would use, though the call skips them.
     pub null_rule: NullRule,
     /// The arms that are compared, if there are arms.
     pub comparison: Option<Comparison>,
     /// Options read from the first row, which every other row must repeat.
-    pub assumed: Vec<Argument>,
+    pub assumed: Vec<SqlArgument>,
     /// About how many times the call goes through the rows, at most. `passes.rs` says what it is for.
     pub passes: f64,
 }
 
 impl Inputs {
     /// All the columns: the values, then the labels, then any counts.
-    pub fn columns(&self) -> impl Iterator<Item = &Argument> {
+    pub fn columns(&self) -> impl Iterator<Item = &SqlArgument> {
         let values = self.values.iter().map(|input| &input.argument);
         values.chain(self.labels.iter().map(|input| &input.argument)).chain(&self.counts)
     }
@@ -70,7 +70,7 @@ impl Inputs {
     /// Whether the one at `place` among [`Self::columns`] is one whose NULLs the call deals with itself.
     pub fn keeps_nulls(&self, place: usize) -> bool {
         match self.values.get(place) {
-            Some(ValueInput { reading: Reading::Weight, .. }) => false,
+            Some(ValueInput { reading: Decoding::Weight, .. }) => false,
             Some(_) => self.nulls == Nulls::Aggregate || self.covariates.contains(&place),
             None => {
                 self.labels.get(place - self.values.len()).is_some_and(|input| input.role == Role::Segment)

@@ -7,12 +7,12 @@ use crate::level::Level;
 use crate::limits::Limits;
 use crate::sample::{Design, Table};
 
-pub(super) type Run = dyn Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync;
+pub(super) type Computation = dyn Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync;
 
 /// What to compute for each group.
 pub struct Job {
     pub(super) design: Design,
-    pub(super) run: Box<Run>,
+    pub(super) run: Box<Computation>,
     /// Fields of the result that do not depend on the data, unless the run gives them itself.
     pub(super) fixed: Vec<(&'static str, Value)>,
     /// Whether its result is a BLOB that can take the place of the rows.

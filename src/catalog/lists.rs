@@ -2,7 +2,7 @@
 //!
 //! A macro passes its call as one STRUCT, which keeps the names that such a host would drop.
 
-use super::{Argument, FUNCTIONS, Form, Function, Kind, NamedOption, SqlType};
+use super::{FUNCTIONS, Form, Function, NamedOption, SqlArgument, SqlType, TypeKind};
 
 /// The first field of a macro's STRUCT. It is `ROWS` if every positional argument was gathered
 /// by `list`, be it a column or not, and `LISTS` if they are as in a `list_` call.
@@ -29,22 +29,23 @@ pub fn name(function: &Function, of_lists: bool) -> String {
 }
 
 /// Whether a macro made this call.
-pub fn is_from_macro(outer: &[Argument]) -> bool {
+pub fn is_from_macro(outer: &[SqlArgument]) -> bool {
     matches!(outer, [only] if [ROWS, LISTS].into_iter().any(|name| starts_with(&only.sql_type, name)))
 }
 
 fn starts_with(sql_type: &SqlType, field: &str) -> bool {
-    matches!(&sql_type.kind, Kind::Struct(fields) if fields.first().is_some_and(|(name, _)| name == field))
+    matches!(&sql_type.kind, TypeKind::Struct(fields) if fields.first().is_some_and(|(name, _)| name == field))
 }
 
 /// The arguments of the aggregate that a `list_` call stands for. Those that are `guessed` or are
 /// not within a list have yet to be given their constants. `Err` names one that should be a list.
-pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument>, String> {
+pub fn arguments(function: &Function, outer: &[SqlArgument]) -> Result<Vec<SqlArgument>, String> {
     let (mut arguments, mut gathered) = (outer.to_vec(), false);
     if is_from_macro(outer) {
         gathered = starts_with(&outer[0].sql_type, ROWS);
-        let is_set =
-            |field: &Argument| !starts_with(&elements(field).unwrap_or(field.clone()).sql_type, UNSET_FIELD);
+        let is_set = |field: &SqlArgument| {
+            !starts_with(&elements(field).unwrap_or(field.clone()).sql_type, UNSET_FIELD)
+        };
         arguments = outer[0].fields().into_iter().flatten().skip(1).filter(is_set).collect();
         for argument in &mut arguments {
             if let Some(place) = argument.title().strip_prefix("arg").and_then(|n| n.parse::<usize>().ok()) {
@@ -58,7 +59,7 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
     if let Some((last, fields)) = last.and_then(|last| Some((last, arguments[last].fields()?))) {
         arguments.splice(last..=last, fields);
     }
-    let unwrap = |(index, argument): (usize, Argument)| {
+    let unwrap = |(index, argument): (usize, SqlArgument)| {
         let is_column = match &argument.name {
             Some(name) => NamedOption::is_column(&name.to_lowercase()),
             None => {
@@ -69,7 +70,9 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
         };
         match (is_column, elements(&argument)) {
             (false, _) => Ok(argument),
-            (true, Some(column)) => Ok(Argument { guessed: gathered && argument.name.is_none(), ..column }),
+            (true, Some(column)) => {
+                Ok(SqlArgument { guessed: gathered && argument.name.is_none(), ..column })
+            }
             (true, None) => Err(format!(
                 "{} must be a list, such as list(x), not {}",
                 argument.title(),
@@ -81,25 +84,25 @@ pub fn arguments(function: &Function, outer: &[Argument]) -> Result<Vec<Argument
 }
 
 /// The column that a list holds, or that a STRUCT of lists does.
-fn elements(argument: &Argument) -> Option<Argument> {
+fn elements(argument: &SqlArgument) -> Option<SqlArgument> {
     let element = |sql_type: &SqlType| match &sql_type.kind {
-        Kind::List(element) => Some((**element).clone()),
-        Kind::Null => Some(sql_type.clone()),
+        TypeKind::List(element) => Some((**element).clone()),
+        TypeKind::Null => Some(sql_type.clone()),
         _ => None,
     };
     let sql_type = match &argument.sql_type.kind {
-        Kind::Struct(fields) => {
+        TypeKind::Struct(fields) => {
             let fields = fields.iter().map(|(name, field)| Some((name.clone(), element(field)?)));
-            SqlType { kind: Kind::Struct(fields.collect::<Option<_>>()?), ..argument.sql_type.clone() }
+            SqlType { kind: TypeKind::Struct(fields.collect::<Option<_>>()?), ..argument.sql_type.clone() }
         }
         _ => element(&argument.sql_type)?,
     };
-    Some(Argument { sql_type, constant: None, guessed: false, ..argument.clone() })
+    Some(SqlArgument { sql_type, constant: None, guessed: false, ..argument.clone() })
 }
 
 /// Whether `argument`, one of the [`arguments`] of a call with `outer`, stands for a list's elements.
-pub fn is_column(argument: &Argument, outer: &[Argument]) -> bool {
-    let step = |found: Argument, &field: &usize| {
+pub fn is_column(argument: &SqlArgument, outer: &[SqlArgument]) -> bool {
+    let step = |found: SqlArgument, &field: &usize| {
         found.fields().map_or(found, |mut fields| fields.swap_remove(field))
     };
     let given = argument.source[1..].iter().fold(outer[argument.source[0]].clone(), step);

@@ -5,7 +5,7 @@
 //! the query, or the file that it came from. So a call that still makes sense cannot be told from one
 //! that was written so, and only one that fails can be given its likely cause.
 
-use super::{Argument, Constant, Form, Function, Settings};
+use super::{Constant, Form, Function, QuerySettings, SqlArgument};
 use crate::error::Error;
 
 const ADVICE: &str = "If this call was saved with name := value in a file of DuckDB 1.x's format, the names \
@@ -15,8 +15,8 @@ const ADVICE: &str = "If this call was saved with name := value in a file of Duc
 pub(super) fn explain(
     error: Error,
     function: &Function,
-    arguments: &[Argument],
-    settings: &Settings,
+    arguments: &[SqlArgument],
+    settings: &QuerySettings,
 ) -> Error {
     match error {
         // A host that drops the names of every call has its own messages.
@@ -27,7 +27,7 @@ pub(super) fn explain(
     }
 }
 
-fn is_suspect(function: &Function, arguments: &[Argument]) -> bool {
+fn is_suspect(function: &Function, arguments: &[SqlArgument]) -> bool {
     let columns = match function.form {
         Form::Aggregate => *function.columns.start(),
         Form::Scalar | Form::Gauge => *function.columns.end(),

@@ -31,13 +31,13 @@ mod words;
 
 use std::ops::RangeInclusive;
 
-pub use argument::{Argument, Constant, Kind, Source, SqlType, Storage};
-pub use call::Call;
+pub use argument::{ArgumentPath, Constant, SqlArgument, SqlType, Storage, TypeKind};
+pub use call::SqlCall;
 pub use functions::FUNCTIONS;
-pub use inputs::{Inputs, LabelInput, Reading, ValueInput};
+pub use inputs::{Decoding, Inputs, LabelInput, ValueInput};
 pub use job::Job;
 pub use options::{Accepts, NamedOption, OPTIONS, WordList};
-pub use settings::{HOST_SETTINGS, MAX_REPS, SETTINGS, Setting, Settings};
+pub use settings::{HOST_SETTINGS, MAX_REPS, QuerySettings, SETTINGS, Setting};
 pub use value::{Shape, Value};
 pub use words::Choice;
 

@@ -1,13 +1,13 @@
 //! Reading a model's response and predictors.
 
-use super::Argument;
+use super::SqlArgument;
 use super::request::{Request, refuse};
 use crate::error::Result;
 use crate::sample::{Notation, Role};
 use crate::statistic::MOST_MODEL_COLUMNS;
 
 /// Where a table holds a column.
-pub(super) enum Place {
+pub(super) enum ModelColumn {
     Number(usize),
     Factor(usize, Notation),
 }
@@ -26,17 +26,17 @@ pub(super) enum ModelForm {
 /// The columns of a model.
 pub(super) struct Predictors {
     pub form: ModelForm,
-    pub response: Place,
-    pub columns: Vec<(String, Place)>,
+    pub response: ModelColumn,
+    pub columns: Vec<(String, ModelColumn)>,
     /// Where the table holds the sampling weights, if it has any.
-    pub weights: Option<Place>,
+    pub weights: Option<ModelColumn>,
 }
 
 impl Request {
     /// Takes the response, the predictors and `weight`.
     pub(super) fn predictors(&mut self, form: ModelForm) -> Result<Predictors> {
         let [response, predictors] =
-            <[Argument; 2]>::try_from(std::mem::take(&mut self.columns)).expect("two columns");
+            <[SqlArgument; 2]>::try_from(std::mem::take(&mut self.columns)).expect("two columns");
         let predictors = predictors.fields().unwrap_or_else(|| vec![predictors]);
         if predictors.len() >= MOST_MODEL_COLUMNS {
             refuse!("a model takes fewer than {MOST_MODEL_COLUMNS} predictors, not {}", predictors.len());
@@ -45,7 +45,7 @@ impl Request {
             ModelForm::Classifier => self.factor_or_number(response)?,
             ModelForm::Linear { .. } | ModelForm::Smoother => self.numeric_place(response)?,
         };
-        let name = |index: usize, column: &Argument| match &column.name {
+        let name = |index: usize, column: &SqlArgument| match &column.name {
             None => "x".into(),
             Some(name) if name.is_empty() => format!("x{}", index + 1),
             Some(name) => name.clone(),
@@ -55,21 +55,21 @@ impl Request {
             .enumerate()
             .map(|(index, column)| Ok((name(index, &column), self.factor_or_number(column)?)));
         let columns = columns.collect::<Result<_>>()?;
-        let weights = self.collect_weights()?.then(|| Place::Number(self.inputs.values.len() - 1));
+        let weights = self.collect_weights()?.then(|| ModelColumn::Number(self.inputs.values.len() - 1));
         Ok(Predictors { form, response, columns, weights })
     }
 
-    fn factor_or_number(&mut self, column: Argument) -> Result<Place> {
+    fn factor_or_number(&mut self, column: SqlArgument) -> Result<ModelColumn> {
         if !column.sql_type.is_textual() {
             return self.numeric_place(column);
         }
         let index = self.inputs.labels.len();
-        Ok(Place::Factor(index, self.labels(Role::Factor(index), column)?))
+        Ok(ModelColumn::Factor(index, self.labels(Role::Factor(index), column)?))
     }
 
-    fn numeric_place(&mut self, column: Argument) -> Result<Place> {
+    fn numeric_place(&mut self, column: SqlArgument) -> Result<ModelColumn> {
         self.collect(std::iter::once(column))?;
-        Ok(Place::Number(self.inputs.values.len() - 1))
+        Ok(ModelColumn::Number(self.inputs.values.len() - 1))
     }
 }
 
@@ -81,6 +81,6 @@ impl Predictors {
 
     /// Whether there is just one, and it is a number.
     pub fn is_one_number(&self) -> bool {
-        matches!(self.columns[..], [(_, Place::Number(_))])
+        matches!(self.columns[..], [(_, ModelColumn::Number(_))])
     }
 }

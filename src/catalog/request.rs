@@ -1,6 +1,6 @@
 //! A call being read. Each option is taken by the code that uses it, and one left over is an error.
 
-use super::{Argument, Constant, Function, Inputs, Kind, NamedOption, Settings};
+use super::{Constant, Function, Inputs, NamedOption, QuerySettings, SqlArgument, TypeKind};
 use crate::error::{Error, Result, suggestion};
 
 /// Fails the call with a formatted message.
@@ -19,16 +19,20 @@ const LAST_WORDS: [&str; 3] = ["stat", "correction", "format"];
 #[derive(Clone)]
 pub struct Request {
     /// The positional arguments that come before the statistic.
-    pub(super) columns: Vec<Argument>,
+    pub(super) columns: Vec<SqlArgument>,
     pub(super) inputs: Inputs,
-    options: Vec<Argument>,
+    options: Vec<SqlArgument>,
     /// Whether the level could be the last positional argument.
     takes_level: bool,
-    pub(super) settings: Settings,
+    pub(super) settings: QuerySettings,
 }
 
 impl Request {
-    pub(super) fn new(function: &Function, arguments: &[Argument], settings: &Settings) -> Result<Self> {
+    pub(super) fn new(
+        function: &Function,
+        arguments: &[SqlArgument],
+        settings: &QuerySettings,
+    ) -> Result<Self> {
         let (columns, options) = arguments.iter().cloned().partition(|argument| argument.name.is_none());
         let (inputs, settings) = (Inputs::default(), settings.clone());
         let mut request = Self { columns, options, takes_level: false, inputs, settings };
@@ -53,7 +57,7 @@ impl Request {
 
     /// Takes the fields of a STRUCT after the `required` columns as options, and puts every name in lower case.
     fn unpack_last_struct(&mut self, required: usize) {
-        if let Some(fields) = self.columns[required..].last().and_then(Argument::fields) {
+        if let Some(fields) = self.columns[required..].last().and_then(SqlArgument::fields) {
             self.columns.pop();
             self.options.extend(fields);
         }
@@ -80,7 +84,7 @@ impl Request {
     /// Turns a text and a number that follow the columns into the options that they stand for.
     fn name_statistic_and_level(&mut self, function: &Function) -> Result<()> {
         let required = *function.columns.start();
-        let is_text = |argument: &Argument| argument.sql_type.is_textual() && argument.constant.is_some();
+        let is_text = |argument: &SqlArgument| argument.sql_type.is_textual() && argument.constant.is_some();
         if let Some(at) = self.columns.iter().rposition(is_text).filter(|&at| at >= required) {
             let rest = self.columns.split_off(at);
             if rest.len() > 2 {
@@ -94,7 +98,7 @@ impl Request {
             // A last number is the level. One that may yet vary by row is, only if it cannot be data.
             let is_optional_second_column = function.columns.end() - required == 1 && self.columns.len() == 2;
             let may_be_data = self.has("stat") || is_optional_second_column;
-            let is_level = |last: &Argument| last.constant.is_some() && !(last.guessed && may_be_data);
+            let is_level = |last: &SqlArgument| last.constant.is_some() && !(last.guessed && may_be_data);
             if self.columns[required..].last().is_some_and(is_level) {
                 self.options.extend(self.columns.pop().map(|last| last.named("level")));
             }
@@ -123,7 +127,7 @@ impl Request {
 
     /// Takes a last column for the level after all, if the host could not say that it is a
     /// constant and the statistic `fits` without it.
-    pub(super) fn settle_level(&mut self, fits: impl Fn(&[Argument]) -> bool) {
+    pub(super) fn settle_level(&mut self, fits: impl Fn(&[SqlArgument]) -> bool) {
         if let [rest @ .., last] = &self.columns[..]
             && self.takes_level
             && last.guessed
@@ -142,7 +146,7 @@ impl Request {
     }
 
     /// Takes an option that may vary by row.
-    pub(super) fn column(&mut self, name: &str) -> Option<Argument> {
+    pub(super) fn column(&mut self, name: &str) -> Option<SqlArgument> {
         let at = self.options.iter().position(|option| option.name.as_deref() == Some(name))?;
         Some(self.options.remove(at))
     }
@@ -177,7 +181,7 @@ impl Request {
 
     /// The columns to collect, once every option has been taken.
     pub(super) fn finish(self) -> Result<Inputs> {
-        if let Some(name) = self.options.first().map(Argument::title) {
+        if let Some(name) = self.options.first().map(SqlArgument::title) {
             let needs = NamedOption::named(&name).and_then(|option| option.needs);
             let reason = needs.map_or(String::new(), |needs| format!(": it needs {needs}"));
             refuse!("{name} would have no effect in this call{reason}");
@@ -186,7 +190,7 @@ impl Request {
     }
 }
 
-fn check_names(function: &Function, options: &[Argument]) -> Result<()> {
+fn check_names(function: &Function, options: &[SqlArgument]) -> Result<()> {
     for (index, option) in options.iter().enumerate() {
         let name = option.title();
         if !function.takes(&name) && !OWN_SETTINGS.contains(&name.as_str()) {
@@ -198,7 +202,7 @@ fn check_names(function: &Function, options: &[Argument]) -> Result<()> {
         if options[..index].iter().any(|earlier| earlier.name == option.name) {
             refuse!("{name} is given twice");
         }
-        if option.sql_type.kind == Kind::Null {
+        if option.sql_type.kind == TypeKind::Null {
             refuse!("{name} must not be NULL");
         }
     }

@@ -73,7 +73,7 @@ pub const HOST_SETTINGS: [&str; 4] = ["threads", "memory_limit", "max_execution_
 
 /// The settings in force for a call.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Settings {
+pub struct QuerySettings {
     /// The default number of replicates, if set.
     pub reps: Option<usize>,
     /// The default seed.
@@ -94,7 +94,7 @@ pub struct Settings {
     host_memory: Option<usize>,
 }
 
-impl Default for Settings {
+impl Default for QuerySettings {
     fn default() -> Self {
         Self {
             reps: None,
@@ -111,7 +111,7 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
+impl QuerySettings {
     /// Takes in one setting's value. NULL leaves the default.
     pub fn set(&mut self, name: &str, value: &Constant) -> Result<()> {
         let wrong = |allowed: &str| Error::Call(format!("{name} must be {allowed}, not {value}"));
@@ -218,7 +218,7 @@ mod tests {
     #[test]
     fn a_calls_own_settings_can_tighten_the_hosts_limits_but_not_loosen_them() {
         let threads_after = |asked: i128| {
-            let mut settings = Settings { threads: 4, ..Settings::default() };
+            let mut settings = QuerySettings { threads: 4, ..QuerySettings::default() };
             settings.overlay([("threads".into(), whole_number(asked))]).unwrap();
             settings.threads
         };
@@ -228,6 +228,6 @@ mod tests {
     #[test]
     fn the_default_limit_on_work_is_the_one_that_is_registered() {
         let registered = SETTINGS.iter().find(|setting| setting.name == "resample_max_draws").unwrap();
-        assert_eq!(registered.default.unwrap().parse(), Ok(Settings::default().max_draws));
+        assert_eq!(registered.default.unwrap().parse(), Ok(QuerySettings::default().max_draws));
     }
 }

@@ -1,6 +1,6 @@
 //! Turning a group's predictors into a model's terms: indicators for text, and nothing collinear.
 
-use super::predictors::{ModelForm, Place, Predictors};
+use super::predictors::{ModelColumn, ModelForm, Predictors};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::note::Note;
@@ -12,7 +12,7 @@ use crate::statistic::{MOST_MODEL_COLUMNS, Masses, Scale, Schema};
 const MARGIN: f64 = 100.0;
 
 /// One group's rows, as a model sees them.
-pub(super) struct Terms {
+pub(super) struct ModelTerms {
     /// The response, the terms that are not collinear, and any sampling weights.
     pub sample: Sample,
     /// The sample's columns, by position.
@@ -30,9 +30,9 @@ pub(super) struct NamedTerm {
 impl Predictors {
     /// A text column has a term for each level. In a linear model, its first level is the
     /// baseline unless it must stand in for the intercept, and collinear terms are left out.
-    pub fn terms(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Terms> {
+    pub fn terms(&self, table: &Table, design: &Design, limits: &Limits) -> Result<ModelTerms> {
         let places = std::iter::once(&self.response).chain(self.columns.iter().map(|(_, place)| place));
-        let text_columns = places.filter(|place| matches!(place, Place::Factor(..))).count();
+        let text_columns = places.filter(|place| matches!(place, ModelColumn::Factor(..))).count();
         let factors: Vec<_> =
             (0..text_columns).filter_map(|index| table.factor(Role::Factor(index))).collect();
 
@@ -41,7 +41,7 @@ impl Predictors {
         let is_linear = matches!(self.form, ModelForm::Linear { .. });
         let mut needs_baseline = self.form == ModelForm::Linear { intercept: true };
         for (name, place) in &self.columns {
-            let Place::Factor(index, notation) = place else {
+            let ModelColumn::Factor(index, notation) = place else {
                 terms.push((place, None));
                 names.push(name.clone());
                 continue;
@@ -73,9 +73,9 @@ impl Predictors {
         let weights = self.weights.as_ref().map(|_| terms.len());
         terms.extend(self.weights.iter().map(|place| (place, None)));
         let value = |row: usize, term: usize| match terms[term] {
-            (Place::Number(column), _) => table.values()[row * table.width() + column],
-            (Place::Factor(index, _), Some(level)) => f64::from(factors[*index].level(row) == level),
-            (Place::Factor(index, _), None) => factors[*index].level(row) as f64,
+            (ModelColumn::Number(column), _) => table.values()[row * table.width() + column],
+            (ModelColumn::Factor(index, _), Some(level)) => f64::from(factors[*index].level(row) == level),
+            (ModelColumn::Factor(index, _), None) => factors[*index].level(row) as f64,
         };
         let all = Sample::of_table(&table.with_values(terms.len(), value, limits)?.0, design, limits)?;
         all.check_variation()?;
@@ -91,7 +91,7 @@ impl Predictors {
             out.iter_mut().zip(&columns).for_each(|(out, &column)| *out = all.value(row, column))
         };
         let data_columns = columns.len() - usize::from(weights.is_some());
-        Ok(Terms {
+        Ok(ModelTerms {
             sample: all.converted((1, columns.len()), pick, limits)?,
             schema: Schema { is_weighted: weights.is_some(), ..Schema::positional(data_columns) },
             names: names

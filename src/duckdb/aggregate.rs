@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::batch::{Batch, ColumnFrom};
-use super::binding::Binding;
+use super::batch::{ColumnFrom, DecodedRows};
+use super::binding::BoundCall;
 use super::chunk::Chunk;
 use super::column::varies;
 use super::group::Group;
-use super::signature::Prepared;
+use super::signature::PreparedCall;
 use super::state::{State, keys};
 use super::store::Store;
-use super::view::Input;
-use super::write::{Output, write};
-use crate::catalog::{Call, Constant, Function, Value};
+use super::view::InputVector;
+use super::write::{OutputVector, write};
+use crate::catalog::{Constant, Function, SqlCall, Value};
 use crate::error::Result;
 
 /// Adds each row to its state.
@@ -21,9 +21,9 @@ use crate::error::Result;
 /// `vectors` hold the arguments, with a row for each of `states`. Those belong to `store`,
 /// and no other thread is using them.
 pub unsafe fn update(
-    binding: &Binding,
+    binding: &BoundCall,
     store: &Store,
-    vectors: &[impl Input],
+    vectors: &[impl InputVector],
     states: &[*mut State],
 ) -> Result<()> {
     if states.is_empty() {
@@ -40,7 +40,7 @@ pub unsafe fn update(
         .columns()
         .map(|argument| ColumnFrom { column: chunk.locate(argument).column, first: 0 })
         .collect();
-    let batch = Batch::read(inputs, &columns, chunk.rows)?;
+    let batch = DecodedRows::read(inputs, &columns, chunk.rows)?;
 
     // SAFETY: by the caller's promise.
     let held = store.hold(unsafe { keys(states) });
@@ -66,7 +66,7 @@ pub unsafe fn update(
 
 /// Checks that two readings of a call, from different chunks of rows, found the same options.
 #[inline]
-fn check_same(a: &Arc<Prepared>, b: &Arc<Prepared>) -> Result<()> {
+fn check_same(a: &Arc<PreparedCall>, b: &Arc<PreparedCall>) -> Result<()> {
     if Arc::ptr_eq(a, b) {
         return Ok(());
     }
@@ -116,7 +116,7 @@ pub unsafe fn finalize(
     store: &Store,
     function: &Function,
     states: &[*mut State],
-    result: &impl Output,
+    result: &impl OutputVector,
     first: usize,
 ) -> Result<()> {
     // SAFETY: by the caller's promise.
@@ -148,13 +148,13 @@ pub unsafe fn run(
     function: &Function,
     groups: &[Option<&Group>],
     batches: f64,
-    result: &impl Output,
+    result: &impl OutputVector,
     first: usize,
 ) -> Result<()> {
     let tasks: Vec<_> =
         groups.iter().map(|group| group.map(|group| (&group.prepared.call, group.parts()))).collect();
     let results = match groups.iter().flatten().min_by_key(|group| group.started) {
-        Some(oldest) => Call::run_all(&tasks, batches, &oldest.prepared.limits(oldest.started))?,
+        Some(oldest) => SqlCall::run_all(&tasks, batches, &oldest.prepared.limits(oldest.started))?,
         None => Vec::new(),
     };
     let values: Vec<&Value> =

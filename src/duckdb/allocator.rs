@@ -5,10 +5,10 @@ use std::alloc::{GlobalAlloc, Layout, System};
 
 use crate::limits::count_allocation;
 
-struct Counting;
+struct CountingAllocator;
 
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 #[inline]
 fn count(block: *mut u8, change: i64) -> *mut u8 {
@@ -38,7 +38,7 @@ fn advise(block: *mut u8, size: usize) -> *mut u8 {
 }
 
 // SAFETY: every method passes its arguments to the system's allocator, and returns what that gave.
-unsafe impl GlobalAlloc for Counting {
+unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the contract is the same.
         count(advise(unsafe { System.alloc(layout) }, layout.size()), 1)

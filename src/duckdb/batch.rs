@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::column::Column;
-use crate::catalog::{Collation, Inputs, LabelInput, Reading};
+use crate::catalog::{Collation, Decoding, Inputs, LabelInput};
 use crate::error::{Error, Result};
 use crate::number::NULL;
 use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
 
 /// Decoded rows, ready to join their groups' tables.
-pub struct Batch<'a> {
+pub struct DecodedRows<'a> {
     /// Each kept row's place in the chunk.
     pub rows: Vec<usize>,
     /// The places of the rows that SQL would have used, each with why it was left out.
@@ -17,10 +17,10 @@ pub struct Batch<'a> {
     width: usize,
     values: Vec<f64>,
     counts: Option<Vec<f64>>,
-    labels: Vec<(Role, Labels<'a>)>,
+    labels: Vec<(Role, DecodedLabels<'a>)>,
 }
 
-enum Labels<'a> {
+enum DecodedLabels<'a> {
     /// An origin and keys, as in [`Whole`].
     Whole(i128, Vec<u64>),
     AsGiven(Vec<LabelRef<'a>>),
@@ -51,7 +51,7 @@ impl ColumnFrom<'_, '_> {
     }
 }
 
-impl<'a> Batch<'a> {
+impl<'a> DecodedRows<'a> {
     /// Reads `count` rows of the [columns](Inputs::columns) of `inputs`.
     pub fn read(inputs: &Inputs, columns: &[ColumnFrom<'_, 'a>], count: usize) -> Result<Self> {
         let mut rows: Vec<usize> = (0..count).collect();
@@ -90,11 +90,13 @@ impl<'a> Batch<'a> {
         }
         for (role, labels) in &self.labels {
             match labels {
-                Labels::Whole(origin, keys) => {
+                DecodedLabels::Whole(origin, keys) => {
                     table.push_whole_labels(*role, Whole { origin: *origin, keys: &keys[run.clone()] })
                 }
-                Labels::AsGiven(labels) => table.push_labels(*role, labels[run.clone()].iter().copied()),
-                Labels::Collated(labels) => {
+                DecodedLabels::AsGiven(labels) => {
+                    table.push_labels(*role, labels[run.clone()].iter().copied())
+                }
+                DecodedLabels::Collated(labels) => {
                     table.push_labels(*role, labels[run.clone()].iter().map(Label::borrowed))
                 }
             }
@@ -128,31 +130,31 @@ fn read_counts(from: ColumnFrom, rows: &mut Vec<usize>) -> Result<Vec<f64>> {
 }
 
 /// The label in each of `rows`. Only a segment can be NULL there, and that is a segment of its own.
-fn read_labels<'a>(input: &LabelInput, from: ColumnFrom<'_, 'a>, rows: &[usize]) -> Labels<'a> {
+fn read_labels<'a>(input: &LabelInput, from: ColumnFrom<'_, 'a>, rows: &[usize]) -> DecodedLabels<'a> {
     let column = from.column;
     let missing = column.sql_type.notation().map(Notation::missing).filter(|_| input.role == Role::Segment);
     if missing.is_none()
         && let Some((origin, keys)) = column.whole_labels(from.places(rows))
     {
-        return Labels::Whole(origin, keys);
+        return DecodedLabels::Whole(origin, keys);
     }
     let mut labels = Vec::with_capacity(rows.len());
     labels.extend(from.places(rows).filter_map(|place| column.label(place).or(missing)));
     if input.collation == Collation::default() {
-        return Labels::AsGiven(labels);
+        return DecodedLabels::AsGiven(labels);
     }
-    Labels::Collated(labels.into_iter().map(|label| input.collation.fold(label)).collect())
+    DecodedLabels::Collated(labels.into_iter().map(|label| input.collation.fold(label)).collect())
 }
 
 /// Writes the value in each of `rows` to `out`, as a number or as [`NULL`].
 fn read_values<'o>(
     column: &Column,
-    reading: Reading,
+    reading: Decoding,
     rows: impl Iterator<Item = usize> + Clone,
     out: impl Iterator<Item = &'o mut f64>,
 ) -> Result<()> {
     match reading {
-        Reading::Number if column.may_hold_null() => {
+        Decoding::Number if column.may_hold_null() => {
             let valid = rows.clone().zip(out).filter_map(|(row, out)| {
                 *out = NULL;
                 column.is_valid(row).then_some(out)
@@ -160,8 +162,8 @@ fn read_values<'o>(
             // The iterator is run to its end, so that NULLs after the last value are written too.
             column.numbers(rows.filter(|&row| column.is_valid(row)), valid.collect::<Vec<_>>().into_iter());
         }
-        Reading::Number => column.numbers(rows, out),
-        Reading::Code(collation) => {
+        Decoding::Number => column.numbers(rows, out),
+        Decoding::Code(collation) => {
             let code = |label: LabelRef| match (column.sql_type.notation(), label) {
                 (Some(Notation::Enum(members)), Label::Number(member)) => {
                     collation.code(Label::Bytes(members[member as usize].as_bytes()))
@@ -170,7 +172,7 @@ fn read_values<'o>(
             };
             rows.zip(out).for_each(|(row, out)| *out = column.label(row).map_or(NULL, code));
         }
-        Reading::Weight => {
+        Decoding::Weight => {
             let mut weights = vec![0.0; rows.clone().count()];
             column.numbers(rows, weights.iter_mut());
             if let Some(wrong) = weights.iter().find(|weight| !(0.0..=f64::MAX).contains(*weight)) {
@@ -189,7 +191,7 @@ fn why_skipped(inputs: &Inputs, columns: &[ColumnFrom], row: usize) -> Option<Sk
     let is_null = |place: usize| columns[place].is_null(row);
     let width = inputs.values.len();
     let is_needed =
-        |place: usize| !inputs.keeps_nulls(place) && inputs.values[place].reading != Reading::Weight;
+        |place: usize| !inputs.keeps_nulls(place) && inputs.values[place].reading != Decoding::Weight;
     let lacks_value = (0..width).any(|place| is_null(place) && is_needed(place));
     let reason = match lacks_value {
         false => Skip::Label,

@@ -4,20 +4,20 @@ use std::sync::{Arc, OnceLock};
 
 use super::chunk::Chunk;
 use super::copies::Original;
-use super::signature::{Prepared, Signature};
-use crate::catalog::{Argument, Call, Kind};
+use super::signature::{PreparedCall, Signature};
+use crate::catalog::{SqlArgument, SqlCall, TypeKind};
 use crate::error::Result;
 
-pub struct Binding {
+pub struct BoundCall {
     pub signature: Signature,
     /// This call, which is held so that its copies can find it.
     _own: Option<Arc<Original>>,
     /// The calls that it may be a copy of.
     sources: Vec<Arc<Original>>,
-    prepared: OnceLock<Arc<Prepared>>,
+    prepared: OnceLock<Arc<PreparedCall>>,
 }
 
-impl Binding {
+impl BoundCall {
     /// Reads the call now, unless some options must wait for a row: those that share a STRUCT with a
     /// column, and those that may have lost their constants in a copy of the plan.
     pub fn new(mut signature: Signature) -> Result<Self> {
@@ -25,7 +25,7 @@ impl Binding {
         let mut sources = signature.database.originals.sources_of(&own);
         guess_last_struct(&mut signature.arguments, *signature.function.columns.start());
         let as_given = if signature.arguments.iter().any(|argument| argument.guessed) {
-            Call::check_names(signature.function, &signature.arguments).map(|()| None)
+            SqlCall::check_names(signature.function, &signature.arguments).map(|()| None)
         } else {
             signature.prepare(&signature.arguments).map(|prepared| Some(Arc::new(prepared)))
         };
@@ -50,12 +50,12 @@ impl Binding {
     }
 
     /// The call, which is read from the first row of `chunk` if it has not been yet.
-    pub fn prepared(&self, chunk: &Chunk) -> Result<&Arc<Prepared>> {
+    pub fn prepared(&self, chunk: &Chunk) -> Result<&Arc<PreparedCall>> {
         if let Some(prepared) = self.prepared.get() {
             return Ok(prepared);
         }
         let (given, function) = (&self.signature.arguments, self.signature.function);
-        let in_first_row = |argument: &Argument| chunk.locate(argument).column.constant(0);
+        let in_first_row = |argument: &SqlArgument| chunk.locate(argument).column.constant(0);
         let source = self.sources.iter().find(|source| source.matches(in_first_row));
         let mut arguments = source.map_or(given, |source| &source.arguments).clone();
         guess_last_struct(&mut arguments, *function.columns.start());
@@ -66,13 +66,13 @@ impl Binding {
 
         // One row cannot prove that this is a copy, so the others must repeat the constants too.
         let inputs = &mut prepared.call.inputs;
-        let is_restored_option = |(argument, given): &(&Argument, &Argument)| {
+        let is_restored_option = |(argument, given): &(&SqlArgument, &SqlArgument)| {
             !argument.guessed
                 && argument.constant.is_some()
                 && given.constant.is_none()
                 && inputs.columns().all(|column| column.source[0] != argument.source[0])
         };
-        let restored: Vec<Argument> = arguments
+        let restored: Vec<SqlArgument> = arguments
             .iter()
             .zip(given)
             .filter(is_restored_option)
@@ -84,9 +84,9 @@ impl Binding {
 }
 
 /// Marks a last STRUCT of options that is not constant, as it holds a column, to be read from a row.
-fn guess_last_struct(arguments: &mut [Argument], required_columns: usize) {
+fn guess_last_struct(arguments: &mut [SqlArgument], required_columns: usize) {
     let last = arguments.iter_mut().filter(|argument| argument.name.is_none()).skip(required_columns).last();
-    if let Some(options) = last.filter(|last| matches!(last.sql_type.kind, Kind::Struct(_))) {
+    if let Some(options) = last.filter(|last| matches!(last.sql_type.kind, TypeKind::Struct(_))) {
         options.guessed |= options.constant.is_none();
     }
 }

@@ -1,8 +1,8 @@
 //! A call's vectors as columns, and the way from each argument to its own.
 
 use super::column::Column;
-use super::view::Input;
-use crate::catalog::{Argument, Constant, Kind};
+use super::view::InputVector;
+use crate::catalog::{Constant, SqlArgument, TypeKind};
 use crate::error::Result;
 
 /// The columns of a call's arguments, for the length of a callback.
@@ -21,10 +21,15 @@ pub struct Located<'a> {
 impl<'a> Chunk<'a> {
     /// # Safety
     /// `vectors` have the types of `arguments`, and at least `rows` rows. They are live while this is.
-    pub unsafe fn new(vectors: &[impl Input], arguments: &'a [Argument], rows: usize) -> Result<Self> {
+    pub unsafe fn new(
+        vectors: &[impl InputVector],
+        arguments: &'a [SqlArgument],
+        rows: usize,
+    ) -> Result<Self> {
         // SAFETY: by the caller's promise.
-        let column =
-            |(vector, argument): (_, &'a Argument)| unsafe { Column::new(vector, &argument.sql_type, rows) };
+        let column = |(vector, argument): (_, &'a SqlArgument)| unsafe {
+            Column::new(vector, &argument.sql_type, rows)
+        };
         let view_all = || vectors.iter().zip(arguments).map(column).collect::<Result<Vec<_>>>();
         // First views may move the buffers that vectors share, so those are never read.
         view_all()?;
@@ -32,12 +37,12 @@ impl<'a> Chunk<'a> {
     }
 
     /// The column of `argument`, which is one of the call's own or lies within one.
-    pub fn locate(&self, argument: &Argument) -> Located<'_> {
+    pub fn locate(&self, argument: &SqlArgument) -> Located<'_> {
         let (mut column, mut list) = (&self.columns[argument.source[0]], None);
         let mut path = argument.source[1..].iter();
         while path.len() > 0 || *column.sql_type != argument.sql_type {
             column = match column.sql_type.kind {
-                Kind::List(_) => &list.insert(column).children[0],
+                TypeKind::List(_) => &list.insert(column).children[0],
                 _ => &column.children[*path.next().expect("a struct of lists is read field by field")],
             };
         }

@@ -1,8 +1,8 @@
 //! Reading DuckDB vectors of any type, without a cast.
 
 use super::numbers::{bignum, bignum_label, decimal, interval_key, time_tz_key, unsigned_key, wide};
-use super::view::{Input, RawBytes, View};
-use crate::catalog::{Argument, Constant, Kind, SqlType, Storage};
+use super::view::{InputVector, RawBytes, VectorView};
+use crate::catalog::{Constant, SqlArgument, SqlType, Storage, TypeKind};
 use crate::error::{Error, Result};
 use crate::sample::{Label, LabelRef, Notation};
 
@@ -11,16 +11,16 @@ pub struct Column<'a> {
     pub sql_type: &'a SqlType,
     /// A struct's fields, or a list's elements.
     pub children: Vec<Column<'a>>,
-    view: View,
+    view: VectorView,
     /// The structs that it is a field of. A row is NULL if any of theirs is.
-    parents: Vec<View>,
+    parents: Vec<VectorView>,
     rows: usize,
 }
 
 impl<'a> Column<'a> {
     /// # Safety
     /// `vector` has this type, and at least `rows` rows.
-    pub unsafe fn new(vector: &impl Input, sql_type: &'a SqlType, rows: usize) -> Result<Self> {
+    pub unsafe fn new(vector: &impl InputVector, sql_type: &'a SqlType, rows: usize) -> Result<Self> {
         // SAFETY: by the caller's promise.
         unsafe { Self::within(Vec::new(), vector, sql_type, rows) }
     }
@@ -31,23 +31,26 @@ impl<'a> Column<'a> {
     /// # Safety
     /// As for `new`, and `parents` are the views of the structs that `vector` is a field of.
     unsafe fn within(
-        parents: Vec<View>,
-        vector: &impl Input,
+        parents: Vec<VectorView>,
+        vector: &impl InputVector,
         sql_type: &'a SqlType,
         rows: usize,
     ) -> Result<Self> {
-        let mut view =
-            if matches!(sql_type.kind, Kind::Null | Kind::Other) { View::UNREAD } else { vector.view()? };
+        let mut view = if matches!(sql_type.kind, TypeKind::Null | TypeKind::Other) {
+            VectorView::UNREAD
+        } else {
+            vector.view()?
+        };
         view.is_constant |= parents.iter().any(|parent| parent.is_constant);
         let mut children = Vec::new();
         // SAFETY: a nested vector's children have the types that its own type lists.
         unsafe {
             match &sql_type.kind {
-                Kind::List(element) => {
+                TypeKind::List(element) => {
                     let (elements, count) = vector.elements()?;
                     children.push(Self::new(&elements, element, count)?);
                 }
-                Kind::Struct(fields) => {
+                TypeKind::Struct(fields) => {
                     for (index, (_, field)) in fields.iter().enumerate() {
                         let parents = [&parents[..], &[view]].concat();
                         children.push(Self::within(parents, &vector.field(index)?, field, rows)?);
@@ -59,13 +62,13 @@ impl<'a> Column<'a> {
         Ok(Self { sql_type, children, view, parents, rows })
     }
 
-    fn kind(&self) -> &'a Kind {
+    fn kind(&self) -> &'a TypeKind {
         &self.sql_type.kind
     }
 
     /// Whether any row might be NULL.
     pub fn may_hold_null(&self) -> bool {
-        *self.kind() == Kind::Null
+        *self.kind() == TypeKind::Null
             || self.parents.iter().chain([&self.view]).any(|view| !view.validity.is_null())
     }
 
@@ -73,7 +76,7 @@ impl<'a> Column<'a> {
     pub fn is_valid(&self, row: usize) -> bool {
         assert!(row < self.rows);
         // SAFETY: the row is within this vector and those that enclose it.
-        !matches!(self.kind(), Kind::Null)
+        !matches!(self.kind(), TypeKind::Null)
             && self.parents.iter().chain([&self.view]).all(|view| unsafe { view.is_valid(row) })
     }
 
@@ -113,7 +116,7 @@ impl<'a> Column<'a> {
     /// The label in a row, or `None` for NULL and for anything but a scalar.
     #[inline]
     pub fn label(&self, row: usize) -> Option<LabelRef<'a>> {
-        let (Kind::Scalar(storage, _), true) = (self.kind(), self.is_valid(row)) else { return None };
+        let (TypeKind::Scalar(storage, _), true) = (self.kind(), self.is_valid(row)) else { return None };
         // SAFETY: each arm reads what `storage` says the vector stores, from a valid row.
         let number = unsafe {
             match storage {
@@ -154,21 +157,21 @@ impl<'a> Column<'a> {
             }};
         }
         match self.kind() {
-            Kind::Scalar(Storage::I8, _) => keys!(i8),
-            Kind::Scalar(Storage::I16, _) => keys!(i16),
-            Kind::Scalar(Storage::I32, _) => keys!(i32),
-            Kind::Scalar(Storage::I64, _) => keys!(i64),
-            Kind::Scalar(Storage::U8, _) => keys!(u8),
-            Kind::Scalar(Storage::U16, _) => keys!(u16),
-            Kind::Scalar(Storage::U32, _) => keys!(u32),
-            Kind::Scalar(Storage::U64, _) => keys!(u64),
+            TypeKind::Scalar(Storage::I8, _) => keys!(i8),
+            TypeKind::Scalar(Storage::I16, _) => keys!(i16),
+            TypeKind::Scalar(Storage::I32, _) => keys!(i32),
+            TypeKind::Scalar(Storage::I64, _) => keys!(i64),
+            TypeKind::Scalar(Storage::U8, _) => keys!(u8),
+            TypeKind::Scalar(Storage::U16, _) => keys!(u16),
+            TypeKind::Scalar(Storage::U32, _) => keys!(u32),
+            TypeKind::Scalar(Storage::U64, _) => keys!(u64),
             _ => None,
         }
     }
 
     /// Writes the number in each of `rows`, none of them NULL, to `out`.
     pub fn numbers<'o>(&self, rows: impl Iterator<Item = usize>, out: impl Iterator<Item = &'o mut f64>) {
-        let Kind::Scalar(storage, notation) = self.kind() else { return };
+        let TypeKind::Scalar(storage, notation) = self.kind() else { return };
         macro_rules! each {
             (|$row:ident| $number:expr) => {
                 // SAFETY: each use reads what `storage` says the vector stores, from a valid row.
@@ -204,7 +207,7 @@ impl<'a> Column<'a> {
 
     /// The elements of the list in a row, or `None` for NULL and for anything but a list.
     pub fn list(&self, row: usize) -> Option<std::ops::Range<usize>> {
-        let (Kind::List(_), true) = (self.kind(), self.is_valid(row)) else { return None };
+        let (TypeKind::List(_), true) = (self.kind(), self.is_valid(row)) else { return None };
         // SAFETY: a list vector stores an offset and a length.
         let [offset, length] = unsafe { self.get::<[u64; 2]>(row) }.map(|n| n as usize);
         Some(offset..offset + length)
@@ -214,11 +217,13 @@ impl<'a> Column<'a> {
     pub fn constant(&self, row: usize) -> Constant {
         match (self.kind(), self.label(row), self.list(row)) {
             _ if !self.is_valid(row) => Constant::Null,
-            (Kind::Scalar(_, notation), Some(label), _) => Constant::Scalar(notation.clone(), label.owned()),
+            (TypeKind::Scalar(_, notation), Some(label), _) => {
+                Constant::Scalar(notation.clone(), label.owned())
+            }
             (_, _, Some(elements)) => {
                 Constant::List(elements.map(|at| self.children[0].constant(at)).collect())
             }
-            (Kind::Struct(_), ..) => {
+            (TypeKind::Struct(_), ..) => {
                 Constant::Struct(self.children.iter().map(|field| field.constant(row)).collect())
             }
             _ => Constant::Other,
@@ -226,7 +231,7 @@ impl<'a> Column<'a> {
     }
 
     /// Checks that every one of `rows` holds the constant that `option` was assumed to be.
-    pub fn check_constant(&self, option: &Argument, mut rows: impl Iterator<Item = usize>) -> Result<()> {
+    pub fn check_constant(&self, option: &SqlArgument, mut rows: impl Iterator<Item = usize>) -> Result<()> {
         let expected = option.constant.as_ref().unwrap_or(&Constant::Null);
         let differs = |&row: &usize| match expected {
             Constant::Scalar(_, label) => self.label(row) != Some(label.borrowed()),
@@ -240,7 +245,7 @@ impl<'a> Column<'a> {
 }
 
 /// The error for an option that has another value in some row.
-pub fn varies(option: &Argument, other: &Constant) -> Error {
+pub fn varies(option: &SqlArgument, other: &Constant) -> Error {
     let first = option.constant.as_ref().unwrap_or(&Constant::Null);
     Error::Data(format!("{} must be a constant, but it varies by row: {first} and {other}", option.title()))
 }

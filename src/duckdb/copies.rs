@@ -9,17 +9,17 @@
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::thread::{self, ThreadId};
 
-use crate::catalog::{Argument, Constant, Function};
+use crate::catalog::{Constant, Function, SqlArgument};
 
 /// A call as it was bound.
 pub struct Original {
     function: &'static Function,
-    pub arguments: Vec<Argument>,
+    pub arguments: Vec<SqlArgument>,
     thread: ThreadId,
 }
 
 impl Original {
-    pub fn new(function: &'static Function, arguments: Vec<Argument>) -> Arc<Self> {
+    pub fn new(function: &'static Function, arguments: Vec<SqlArgument>) -> Arc<Self> {
         Arc::new(Self { function, arguments, thread: thread::current().id() })
     }
 
@@ -32,7 +32,7 @@ impl Original {
     /// Whether `other` is this call with columns in place of some constants, or the reverse.
     fn may_become(&self, other: &Self) -> bool {
         let pairs = || self.arguments.iter().zip(&other.arguments);
-        let is_alike = |(ours, theirs): (&Argument, &Argument)| {
+        let is_alike = |(ours, theirs): (&SqlArgument, &SqlArgument)| {
             let may_hold_same = match (&ours.constant, &theirs.constant) {
                 (Some(ours), Some(theirs)) => ours == theirs,
                 // A column's name in single quotes is likelier than a rewrite, and must still be refused.
@@ -49,9 +49,9 @@ impl Original {
     }
 
     /// Whether a row has this call's constants, given the row's `value` of each argument.
-    pub fn matches(&self, value: impl Fn(&Argument) -> Constant) -> bool {
+    pub fn matches(&self, value: impl Fn(&SqlArgument) -> Constant) -> bool {
         let has_constant =
-            |argument: &Argument| argument.constant.as_ref().is_none_or(|own| *own == value(argument));
+            |argument: &SqlArgument| argument.constant.as_ref().is_none_or(|own| *own == value(argument));
         self.arguments.iter().all(has_constant)
     }
 }

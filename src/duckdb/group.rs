@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::batch::Batch;
-use super::signature::Prepared;
+use super::batch::DecodedRows;
+use super::signature::PreparedCall;
 use crate::error::Result;
 use crate::limits::Reservation;
 use crate::sample::{Parts, Skip, Table};
@@ -20,7 +20,7 @@ const LARGE: usize = 1 << 20;
 
 /// A group's rows. It does not change while anything else holds it.
 pub struct Group {
-    pub prepared: Arc<Prepared>,
+    pub prepared: Arc<PreparedCall>,
     /// When its query's clock started.
     pub started: Instant,
     table: Table,
@@ -31,7 +31,7 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn new(prepared: &Arc<Prepared>, started: Instant) -> Result<Self> {
+    pub fn new(prepared: &Arc<PreparedCall>, started: Instant) -> Result<Self> {
         let (prepared, memory) = (Arc::clone(prepared), prepared.memory.reserve(0)?);
         let (table, shared) = (Table::default(), Vec::new());
         Ok(Self { prepared, started, table, shared, was_merged: AtomicBool::new(false), memory })
@@ -49,7 +49,7 @@ impl Group {
 
     /// Appends a run of `batch`'s rows.
     #[inline]
-    pub fn add(&mut self, batch: &Batch, run: Range<usize>) -> Result<()> {
+    pub fn add(&mut self, batch: &DecodedRows, run: Range<usize>) -> Result<()> {
         batch.add_to(&mut self.table, run);
         self.settle()
     }

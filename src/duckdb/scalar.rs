@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::aggregate::run;
-use super::batch::{Batch, ColumnFrom};
+use super::batch::{ColumnFrom, DecodedRows};
 use super::chunk::{Chunk, Located};
 use super::group::Group;
-use super::signature::{Prepared, Signature};
-use super::view::Input;
-use super::write::Output;
-use crate::catalog::{Argument, Constant, lists};
+use super::signature::{PreparedCall, Signature};
+use super::view::InputVector;
+use super::write::OutputVector;
+use crate::catalog::{Constant, SqlArgument, lists};
 use crate::error::{Error, Result};
 use crate::number;
 
@@ -22,7 +22,7 @@ const STEP: usize = 1 << 14;
 
 /// An argument as the catalog reads it.
 struct ScalarArgument {
-    argument: Argument,
+    argument: SqlArgument,
     /// Whether it may be an option, and so is read as a constant from each row.
     may_be_option: bool,
 }
@@ -50,7 +50,7 @@ impl Scalar {
         signature.settings.host_drops_names &= !lists::is_from_macro(outer);
         let arguments =
             if of_lists { lists::arguments(function, outer).map_err(Error::Call)? } else { outer.clone() };
-        let classify = |(index, argument): (usize, Argument)| {
+        let classify = |(index, argument): (usize, SqlArgument)| {
             let is_required = index < *function.columns.start();
             let may_be_option = !is_required && (argument.guessed || !lists::is_column(&argument, outer));
             ScalarArgument { argument, may_be_option }
@@ -68,9 +68,9 @@ impl Scalar {
     /// `vectors` hold the arguments, `result` has the function's type, and all have `rows` rows.
     pub unsafe fn evaluate(
         &self,
-        vectors: &[impl Input],
+        vectors: &[impl InputVector],
         rows: usize,
-        result: &impl Output,
+        result: &impl OutputVector,
         started: Instant,
     ) -> Result<()> {
         if self.is_too_slow.load(Relaxed) {
@@ -98,7 +98,7 @@ impl Scalar {
         let options: Vec<Located> = options.map(|option| locate(&option.argument)).collect();
 
         // A run of rows with the same options shares one reading of the call.
-        let mut runs: Vec<(Range<usize>, Option<Arc<Prepared>>)> = Vec::new();
+        let mut runs: Vec<(Range<usize>, Option<Arc<PreparedCall>>)> = Vec::new();
         let mut previous: Option<Vec<Constant>> = None;
         for row in 0..chunk.rows {
             let constants: Option<Vec<Constant>> = options.iter().map(|option| option.first(row)).collect();
@@ -134,9 +134,9 @@ impl Scalar {
         Ok(groups)
     }
 
-    fn prepare(&self, constants: &[Constant]) -> Result<Arc<Prepared>> {
+    fn prepare(&self, constants: &[Constant]) -> Result<Arc<PreparedCall>> {
         let mut constants = constants.iter().cloned();
-        let with_constant = |given: &ScalarArgument| Argument {
+        let with_constant = |given: &ScalarArgument| SqlArgument {
             constant: if given.may_be_option { constants.next() } else { None },
             ..given.argument.clone()
         };
@@ -146,7 +146,7 @@ impl Scalar {
 
 /// The group that one row of the call holds; `None` if a list is NULL.
 fn gather(
-    prepared: &Arc<Prepared>,
+    prepared: &Arc<PreparedCall>,
     columns: &[Located],
     row: usize,
     started: Instant,
@@ -171,7 +171,7 @@ fn gather(
             .zip(&spans)
             .map(|(located, span)| ColumnFrom { column: located.column, first: span.start + step.start })
             .collect();
-        let batch = Batch::read(&prepared.call.inputs, &parts, step.len())?;
+        let batch = DecodedRows::read(&prepared.call.inputs, &parts, step.len())?;
         group.add(&batch, 0..batch.rows.len())?;
         batch.skipped.iter().try_for_each(|&(_, reason)| group.skip(reason))?;
     }

@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use super::copies::Originals;
-use crate::catalog::{Argument, Call, Form, Function, Settings};
+use crate::catalog::{Form, Function, QuerySettings, SqlArgument, SqlCall};
 use crate::error::Result;
 use crate::limits::{Allowance, Budget, Deadline, Limits, Load, Relief, Workers};
 
@@ -19,8 +19,8 @@ pub struct Database {
 /// All that the host has told us of a call. Some options may still have to be read from rows.
 pub struct Signature {
     pub function: &'static Function,
-    pub arguments: Vec<Argument>,
-    pub settings: Settings,
+    pub arguments: Vec<SqlArgument>,
+    pub settings: QuerySettings,
     pub database: Arc<Database>,
     /// What the call may turn to when memory runs out.
     pub relief: Option<Weak<dyn Relief>>,
@@ -36,23 +36,23 @@ impl PartialEq for Signature {
 
 impl Signature {
     /// The call that `arguments` make, once their constants are known.
-    pub fn prepare(&self, arguments: &[Argument]) -> Result<Prepared> {
-        let call = Call::new(self.function, arguments, &self.settings)?;
+    pub fn prepare(&self, arguments: &[SqlArgument]) -> Result<PreparedCall> {
+        let call = SqlCall::new(self.function, arguments, &self.settings)?;
         // The gauge must answer just when the budget is used up.
         let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
         let memory = Allowance::new(Arc::clone(&self.database.budget), limit, self.relief.clone());
-        Ok(Prepared { call, memory, load: self.database.load.clone() })
+        Ok(PreparedCall { call, memory, load: self.database.load.clone() })
     }
 }
 
 /// A call, with its share of the database's memory and threads.
-pub struct Prepared {
-    pub call: Call,
+pub struct PreparedCall {
+    pub call: SqlCall,
     pub memory: Allowance,
     load: Load,
 }
 
-impl Prepared {
+impl PreparedCall {
     /// The limits on a batch of groups whose query's clock `started` then.
     pub fn limits(&self, started: Instant) -> Limits {
         let settings = &self.call.settings;

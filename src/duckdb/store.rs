@@ -17,7 +17,7 @@ use slab::Slab;
 
 use super::group::Group;
 use super::leftovers::{self, Idle, Scope, Usage};
-use super::signature::Prepared;
+use super::signature::PreparedCall;
 use super::workload::Workload;
 use crate::error::{Error, Result};
 use crate::limits::Relief;
@@ -312,7 +312,7 @@ impl Locked<'_> {
 
     /// The group of `key`, ready to take more rows. If there is no key yet, both are made.
     #[inline]
-    pub fn open(&mut self, key: &mut Option<Key>, prepared: &Arc<Prepared>) -> Result<&mut Group> {
+    pub fn open(&mut self, key: &mut Option<Key>, prepared: &Arc<PreparedCall>) -> Result<&mut Group> {
         let key = match *key {
             Some(key) => key,
             None => {

@@ -1,13 +1,13 @@
 //! DuckDB's scalar types, by name.
 
-use crate::catalog::{Kind, Storage};
+use crate::catalog::{Storage, TypeKind};
 use crate::sample::Notation;
 
 /// The kind of a type that has no parameters.
-pub fn plain(name: &str) -> Kind {
+pub fn plain(name: &str) -> TypeKind {
     use Notation::{Binary, Boolean, Date, Decimal, Double, Float, Text, Time, Timestamp, Unsigned, Uuid};
     let (storage, notation) = match name {
-        "NULL" => return Kind::Null,
+        "NULL" => return TypeKind::Null,
         "BOOLEAN" => (Storage::U8, Boolean),
         "TINYINT" => (Storage::I8, Decimal(0)),
         "SMALLINT" => (Storage::I16, Decimal(0)),
@@ -34,28 +34,28 @@ pub fn plain(name: &str) -> Kind {
         "TIME_NS" => (Storage::I64, Time(1_000_000_000)),
         "TIME_TZ" => (Storage::TimeTz, Notation::TimeTz),
         "INTERVAL" => (Storage::Interval, Notation::Interval),
-        _ => return Kind::Other,
+        _ => return TypeKind::Other,
     };
-    Kind::Scalar(storage, notation)
+    TypeKind::Scalar(storage, notation)
 }
 
 /// The kind of `DECIMAL(width, scale)`.
-pub fn decimal(width: u8, scale: u8) -> Kind {
+pub fn decimal(width: u8, scale: u8) -> TypeKind {
     let storage = match width {
         ..=4 => Storage::I16,
         5..=9 => Storage::I32,
         10..=18 => Storage::I64,
         _ => Storage::I128,
     };
-    Kind::Scalar(storage, Notation::Decimal(scale))
+    TypeKind::Scalar(storage, Notation::Decimal(scale))
 }
 
 /// The kind of an ENUM with these members.
-pub fn enumeration(names: Vec<String>) -> Kind {
+pub fn enumeration(names: Vec<String>) -> TypeKind {
     let storage = match names.len() {
         ..=0xff => Storage::U8,
         0x100..=0xffff => Storage::U16,
         _ => Storage::U32,
     };
-    Kind::Scalar(storage, Notation::Enum(names.into()))
+    TypeKind::Scalar(storage, Notation::Enum(names.into()))
 }

@@ -6,7 +6,7 @@ use crate::error::Result;
 
 /// Where a vector's values are. Null pointers mean that all are valid, or that rows are in order.
 #[derive(Clone, Copy)]
-pub struct View {
+pub struct VectorView {
     pub data: *const c_void,
     pub validity: *const u64,
     pub selection: *const u32,
@@ -14,7 +14,7 @@ pub struct View {
     pub is_constant: bool,
 }
 
-impl View {
+impl VectorView {
     /// The view of a vector that is never read.
     pub const UNREAD: Self = Self {
         data: std::ptr::null(),
@@ -48,8 +48,8 @@ impl View {
 /// The view is that of the vector, and a struct's has no selection. Taking a vector's first view may
 /// flatten it, and so move the buffers of any that shares them. Later ones move nothing, and stay
 /// valid until the callback returns.
-pub unsafe trait Input: Sized {
-    fn view(&self) -> Result<View>;
+pub unsafe trait InputVector: Sized {
+    fn view(&self) -> Result<VectorView>;
 
     /// A struct's field.
     fn field(&self, index: usize) -> Result<Self>;

@@ -1,7 +1,7 @@
 //! Making the sketch of some rows.
 
 use super::kernel::{BLOCK, TOGETHER, weighted_sums};
-use super::{Arm, ArmKey, Recipe, Side, Sketch, Unit};
+use super::{ArmKey, ArmSide, ArmSums, Sketch, SketchRecipe, Unit};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::number::is_usable;
@@ -22,7 +22,7 @@ struct ArmRows {
 /// The arms that the design compares, each found only when it is wanted. With no comparison, all the rows are one.
 fn rows_by_arm<'a>(table: &'a Table, design: &'a Design) -> Box<dyn Iterator<Item = ArmRows> + 'a> {
     let Some((comparison, labels)) = design.comparison.as_ref().zip(table.labels(Role::Arm)) else {
-        let key = ArmKey { side: Side::Unnamed, label: Label::Number(0) };
+        let key = ArmKey { side: ArmSide::Unnamed, label: Label::Number(0) };
         return Box::new(std::iter::once(ArmRows {
             key,
             name: String::new(),
@@ -32,9 +32,9 @@ fn rows_by_arm<'a>(table: &'a Table, design: &'a Design) -> Box<dyn Iterator<Ite
     let compared = labels.distinct().filter(|(_, label)| comparison.includes(label));
     Box::new(compared.map(move |(code, label)| {
         let side = match Some(label) {
-            label if label == comparison.control.as_ref() => Side::Control,
-            label if label == comparison.treatment.as_ref() => Side::Treatment,
-            _ => Side::Unnamed,
+            label if label == comparison.control.as_ref() => ArmSide::Control,
+            label if label == comparison.treatment.as_ref() => ArmSide::Treatment,
+            _ => ArmSide::Unnamed,
         };
         let rows = (0..table.rows()).filter(|&row| labels.code_of(row) == code).collect();
         ArmRows { key: ArmKey { side, label: label.clone() }, name: comparison.notation.quoted(label), rows }
@@ -44,7 +44,7 @@ fn rows_by_arm<'a>(table: &'a Table, design: &'a Design) -> Box<dyn Iterator<Ite
 impl Sketch {
     /// The sketch of `table`'s rows, whose units are `design`'s clusters.
     pub fn new(
-        recipe: &Recipe,
+        recipe: &SketchRecipe,
         statistic: &Statistic,
         table: &Table,
         design: &Design,
@@ -112,6 +112,6 @@ impl Sketch {
             }
         }
         let sums = weighted_sums(&units, &totals, reps, limits)?;
-        self.add_arm(Arm { key, name, scales, sums })
+        self.add_arm(ArmSums { key, name, scales, sums })
     }
 }

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Arm, ArmKey, Recipe, Side, Sketch};
+use super::{ArmKey, ArmSide, ArmSums, Sketch, SketchRecipe};
 use crate::error::{Error, Result};
 use crate::estimator::Contrast;
 use crate::sample::Label;
@@ -17,11 +17,11 @@ const WORD_BYTES: usize = size_of::<u64>();
 const NULLS: [Nulls; 2] = [Nulls::Row, Nulls::Aggregate];
 const CONTRASTS: [Option<Contrast>; 4] =
     [None, Some(Contrast::Difference), Some(Contrast::Ratio), Some(Contrast::Lift)];
-const SIDES: [Side; 3] = [Side::Control, Side::Unnamed, Side::Treatment];
+const SIDES: [ArmSide; 3] = [ArmSide::Control, ArmSide::Unnamed, ArmSide::Treatment];
 
-struct Writer(Vec<u8>);
+struct ByteWriter(Vec<u8>);
 
-impl Writer {
+impl ByteWriter {
     fn word(&mut self, word: u64) {
         self.0.extend(word.to_le_bytes());
     }
@@ -37,9 +37,9 @@ impl Writer {
 }
 
 /// Each method gives `None` if the bytes run out or make no sense.
-struct Reader<'a>(&'a [u8]);
+struct ByteReader<'a>(&'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> ByteReader<'a> {
     fn word(&mut self) -> Option<u64> {
         Some(u64::from_le_bytes(self.0.split_off(..WORD_BYTES)?.try_into().ok()?))
     }
@@ -74,7 +74,7 @@ impl<'a> Reader<'a> {
         (0..self.count()?).map(|_| item(self)).collect()
     }
 
-    fn arm(&mut self) -> Option<Arm> {
+    fn arm(&mut self) -> Option<ArmSums> {
         let side = self.choice(&SIDES)?;
         let (is_text, bytes) = (self.flag()?, self.bytes()?);
         let label = if is_text {
@@ -84,7 +84,7 @@ impl<'a> Reader<'a> {
         };
         let name = self.text()?;
         let scales = self.list(|this| Scale::from_parts(this.number()?, this.number()?, this.flag()?))?;
-        Some(Arm { key: ArmKey { side, label }, name, scales, sums: self.list(Self::number)? })
+        Some(ArmSums { key: ArmKey { side, label }, name, scales, sums: self.list(Self::number)? })
     }
 
     fn sketch(&mut self, version: u64) -> Option<Sketch> {
@@ -97,12 +97,12 @@ impl<'a> Reader<'a> {
             1 => (Nulls::Row, false, 0),
             _ => (self.choice(&NULLS)?, self.flag()?, self.word()?),
         };
-        let recipe = Recipe { text, columns, contrast, nulls, is_weighted, reps, seed };
+        let recipe = SketchRecipe { text, columns, contrast, nulls, is_weighted, reps, seed };
         let statistic = recipe.compile().ok()?;
         let non_finite = self.flag()?;
         let arms = self.list(Self::arm)?;
         let sums = reps.checked_add(1)?.checked_mul(1 + statistic.features())?;
-        let fits = |arm: &Arm| arm.scales.len() == statistic.width() && arm.sums.len() == sums;
+        let fits = |arm: &ArmSums| arm.scales.len() == statistic.width() && arm.sums.len() == sums;
         let most_arms = if contrast.is_some() { 2 } else { 1 };
         let has_sound_arms =
             arms.len() <= most_arms && arms.is_sorted_by(|a, b| a.key < b.key) && arms.iter().all(fits);
@@ -114,7 +114,7 @@ impl<'a> Reader<'a> {
 impl Sketch {
     /// The stored form.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (mut out, recipe) = (Writer(MAGIC.to_vec()), &self.recipe);
+        let (mut out, recipe) = (ByteWriter(MAGIC.to_vec()), &self.recipe);
         let version = if recipe.nulls == Nulls::Row && !recipe.is_weighted && self.skipped == 0 {
             1
         } else {
@@ -137,7 +137,7 @@ impl Sketch {
         }
         out.word(self.non_finite.into());
         out.count(self.arms.len());
-        for Arm { key: ArmKey { side, label }, name, scales, sums } in &self.arms {
+        for ArmSums { key: ArmKey { side, label }, name, scales, sums } in &self.arms {
             out.word(*side as u64);
             out.word(matches!(label, Label::Bytes(_)).into());
             match label {
@@ -171,7 +171,7 @@ impl Sketch {
         if xxh3_64(&bytes[..bytes.len() - WORD_BYTES]) != u64::from_le_bytes(*checksum) {
             return Err(damaged());
         }
-        let mut reader = Reader(body);
+        let mut reader = ByteReader(body);
         match reader.word().ok_or_else(damaged)? {
             version @ 1..=LATEST_VERSION => reader.sketch(version).ok_or_else(damaged),
             version => Err(refusal(&format!(

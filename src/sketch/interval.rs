@@ -1,6 +1,6 @@
 //! A sketch's interval. It has no rows, but its replicates show how many units there were and how skewed.
 
-use super::{Arm, Side, Sketch};
+use super::{ArmSide, ArmSums, Sketch};
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
 use crate::estimator::{Replicates, Skewness};
@@ -66,7 +66,7 @@ impl Sketch {
     }
 
     /// The statistic in one arm and replicate, where a row weighs `one` in small-sample corrections.
-    fn value(&self, arm: &Arm, replicate: usize, one: f64) -> f64 {
+    fn value(&self, arm: &ArmSums, replicate: usize, one: f64) -> f64 {
         let sums: Vec<f64> = arm.sums.iter().skip(replicate).step_by(1 + self.recipe.reps).copied().collect();
         let mut value = f64::NAN;
         self.statistic.evaluate(Sums { sums: &sums, one }, &[], &arm.scales, |_, found| value = found);
@@ -126,7 +126,7 @@ impl Sketch {
 
     /// Kish's effective number of units, (Σm)² / Σm² over their masses m, in the term that has fewest.
     /// Each unit has a weight of variance 1, so Σm² is the variance of a replicate's total mass.
-    fn effective_units(&self, arm: &Arm) -> f64 {
+    fn effective_units(&self, arm: &ArmSums) -> f64 {
         let of_mass = |mass: Option<usize>| {
             let (&total, replicates) =
                 arm.total_mass(&self.statistic, mass).split_first().expect("it has a total");
@@ -139,7 +139,7 @@ impl Sketch {
 
     fn implied_control(&self) -> Option<Note> {
         let [control, treatment] = &self.arms[..] else { return None };
-        let is_implied = [control, treatment].iter().all(|arm| arm.key.side == Side::Unnamed);
+        let is_implied = [control, treatment].iter().all(|arm| arm.key.side == ArmSide::Unnamed);
         doubtful_control(&control.name, &treatment.name).filter(|_| is_implied)
     }
 }

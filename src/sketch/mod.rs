@@ -7,7 +7,7 @@ mod kernel;
 mod recipe;
 mod weights;
 
-pub use recipe::Recipe;
+pub use recipe::SketchRecipe;
 pub use weights::Unit;
 
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ use crate::statistic::{Scale, Statistic};
 
 /// What the call said of an arm. Arms are in this order, and then in that of their labels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Side {
+enum ArmSide {
     Control,
     Unnamed,
     Treatment,
@@ -25,20 +25,20 @@ enum Side {
 /// Which arm some sums are of.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct ArmKey {
-    side: Side,
+    side: ArmSide,
     label: Label,
 }
 
 impl ArmKey {
     /// Whether two different keys cannot be in one sketch: they give one label two sides, or one named side two labels.
     fn clashes_with(&self, other: &Self) -> bool {
-        self.label == other.label || self.side == other.side && self.side != Side::Unnamed
+        self.label == other.label || self.side == other.side && self.side != ArmSide::Unnamed
     }
 }
 
 /// The sums of one arm.
 #[derive(Clone, Debug)]
-struct Arm {
+struct ArmSums {
     key: ArmKey,
     /// The label as a message shows it.
     name: String,
@@ -48,7 +48,7 @@ struct Arm {
     sums: Vec<f64>,
 }
 
-impl Arm {
+impl ArmSums {
     /// The total of a column of masses in its units, or with none the number of rows: as observed, and in each replicate.
     fn total_mass(&self, statistic: &Statistic, mass: Option<usize>) -> &[f64] {
         let length = self.sums.len() / (1 + statistic.features());
@@ -58,13 +58,13 @@ impl Arm {
 
 /// The sums of some rows.
 pub struct Sketch {
-    recipe: Recipe,
+    recipe: SketchRecipe,
     statistic: Statistic,
     /// Whether a row was NaN or infinite. The sums then mean nothing.
     non_finite: bool,
     /// A bit for each [`Skip`](crate::sample::Skip) that took a row out.
     skipped: u64,
-    arms: Vec<Arm>,
+    arms: Vec<ArmSums>,
 }
 
 impl Sketch {
@@ -80,7 +80,7 @@ impl Sketch {
         other.arms.into_iter().try_for_each(|arm| self.add_arm(arm))
     }
 
-    fn add_arm(&mut self, new: Arm) -> Result<()> {
+    fn add_arm(&mut self, new: ArmSums) -> Result<()> {
         let Some(own) = self.arms.iter_mut().find(|arm| arm.key == new.key) else {
             if self.arms.iter().any(|arm| arm.key.clashes_with(&new.key)) {
                 return Err(Error::Data(
@@ -100,7 +100,7 @@ impl Sketch {
         // A column's centre stays with the greater part of the rows that count in it.
         let scale = |column: usize| {
             let mass = self.statistic.mass_of(column);
-            let size = |arm: &Arm| {
+            let size = |arm: &ArmSums| {
                 arm.total_mass(&self.statistic, mass)[0] * mass.map_or(1.0, |mass| arm.scales[mass].unit)
             };
             let (greater, lesser) = if size(&new) > size(own) { (&new, &*own) } else { (&*own, &new) };

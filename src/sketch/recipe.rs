@@ -6,7 +6,7 @@ use crate::statistic::{Nulls, Schema, Statistic};
 
 /// What sketches must share to be merged.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Recipe {
+pub struct SketchRecipe {
     /// The statistic as it was written.
     pub text: String,
     /// Each column's names.
@@ -23,7 +23,7 @@ pub struct Recipe {
     pub seed: u64,
 }
 
-impl Recipe {
+impl SketchRecipe {
     /// The statistic, if it is a function of sums.
     pub fn compile(&self) -> Result<Statistic> {
         let (nulls, is_weighted) = (Some(self.nulls), self.is_weighted);

@@ -1,7 +1,7 @@
 //! The chart of a list of intervals.
 
 use crate::catalog::request::{Request, refuse};
-use crate::catalog::{Choice, Constant, Form, Function, Job, Kind, Shape, Topic, Value};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, TypeKind, Value};
 use crate::error::Result;
 use crate::estimator::Contrast;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
@@ -35,8 +35,8 @@ FROM users",
 fn plan(request: &mut Request) -> Result<Job> {
     const WANTED: &str = "a list of STRUCTs with estimate, lower and upper, as boot_table and boot_lm give";
     let mut names: Vec<String> = Vec::new();
-    if let Some(Kind::List(element)) = request.columns.first().map(|rows| &rows.sql_type.kind)
-        && let Kind::Struct(fields) = &element.kind
+    if let Some(TypeKind::List(element)) = request.columns.first().map(|rows| &rows.sql_type.kind)
+        && let TypeKind::Struct(fields) = &element.kind
     {
         names.extend(fields.iter().map(|(name, _)| name.to_lowercase()));
     }

@@ -5,13 +5,13 @@ use crate::catalog::columns::name_columns;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Kind, Shape, Topic, Value, passes};
+use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, TypeKind, Value, passes};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Method};
 use crate::limits::Limits;
 use crate::note::Notes;
 use crate::sample::{Design, Label, Notation, Role, Table, Units};
-use crate::sketch::{Recipe, Sketch};
+use crate::sketch::{Sketch, SketchRecipe};
 
 pub static BOOT_SKETCH: Function = Function {
     name: "boot_sketch",
@@ -95,8 +95,8 @@ FROM (SELECT unnest(sketch_ci(boot_sketch(revenue, cluster := user_id), 0.9)) FR
 impl Request {
     /// Takes the column of sketches.
     fn sketches(&mut self) -> Result<()> {
-        let column = Argument { constant: None, ..self.columns.remove(0) };
-        if column.sql_type.notation() != Some(&Notation::Binary) && column.sql_type.kind != Kind::Null {
+        let column = SqlArgument { constant: None, ..self.columns.remove(0) };
+        if column.sql_type.notation() != Some(&Notation::Binary) && column.sql_type.kind != TypeKind::Null {
             refuse!("{} is {}, but it must be a BLOB from boot_sketch", column.title(), column.sql_type.name);
         }
         self.inputs.passes = passes::PER_SKETCH;
@@ -135,7 +135,7 @@ fn sketch(request: &mut Request) -> Result<Job> {
     check_ids(notation)?;
     let contrast = study.design.comparison.as_ref().map(|_| study.contrast);
     let statistic = study.statistic;
-    let recipe = Recipe {
+    let recipe = SketchRecipe {
         text: study.text,
         columns,
         contrast,

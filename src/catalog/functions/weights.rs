@@ -3,7 +3,7 @@
 use super::LEVEL;
 use super::sketches::{check_ids, interval};
 use crate::catalog::settings::REPS;
-use crate::catalog::{Argument, Choice, Form, Function, Job, Shape, Topic, Value};
+use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Replicates;
 use crate::interval::{Method, Plan};
@@ -28,7 +28,7 @@ pub static BOOT_WEIGHTS: Function = Function {
 SELECT user_id, boot_weights(user_id, reps := 6) AS weights FROM users WHERE user_id < 3 ORDER BY user_id",
     plan: |request| {
         let id = request.columns.remove(0);
-        let notation = request.labels(Role::Unit, Argument { constant: None, ..id })?;
+        let notation = request.labels(Role::Unit, SqlArgument { constant: None, ..id })?;
         check_ids(&notation)?;
         let (reps, seed) = (request.reps(REPS, 1)?, request.seed()?);
         Ok(Job::new(Design::default(), move |table, _, limits| {

@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use libduckdb_sys as ffi;
 
-use super::vector::{Type, Vector, c_text};
-use crate::catalog::{Argument, Form, Function, Settings, lists};
-use crate::duckdb::binding::Binding;
+use super::vector::{V1Type, V1Vector, c_text};
+use crate::catalog::{Form, Function, QuerySettings, SqlArgument, lists};
+use crate::duckdb::binding::BoundCall;
 use crate::duckdb::scalar::Scalar;
 use crate::duckdb::signature::{Database, Signature};
 use crate::duckdb::state::{self, State};
@@ -21,16 +21,16 @@ const MOST_ARGUMENTS: usize = 12;
 
 /// A registered name's extra info.
 #[derive(Clone)]
-pub struct Registered {
+pub struct V1Function {
     pub function: &'static Function,
     pub of_lists: bool,
-    pub settings: Settings,
+    pub settings: QuerySettings,
     pub database: Arc<Database>,
     /// One owner for all the database's groups, since no call has an object of its own.
     pub store: Arc<Store>,
 }
 
-impl Registered {
+impl V1Function {
     fn into_raw(self) -> *mut c_void {
         Box::into_raw(Box::new(self)).cast()
     }
@@ -39,14 +39,14 @@ impl Registered {
     ///
     /// # Safety
     /// `chunk` is live.
-    unsafe fn read(&self, chunk: ffi::duckdb_data_chunk) -> (Signature, Vec<Vector>) {
+    unsafe fn read(&self, chunk: ffi::duckdb_data_chunk) -> (Signature, Vec<V1Vector>) {
         // SAFETY: by the caller's promise, and each index is in range.
-        let vectors: Vec<Vector> = unsafe {
+        let vectors: Vec<V1Vector> = unsafe {
             (0..ffi::duckdb_data_chunk_get_column_count(chunk))
-                .map(|at| Vector(ffi::duckdb_data_chunk_get_vector(chunk, at)))
+                .map(|at| V1Vector(ffi::duckdb_data_chunk_get_vector(chunk, at)))
                 .collect()
         };
-        let argument = |(at, vector): (usize, &Vector)| Argument::new(at, vector.sql_type());
+        let argument = |(at, vector): (usize, &V1Vector)| SqlArgument::new(at, vector.sql_type());
         let arguments = vectors.iter().enumerate().map(argument).collect();
         let (function, settings, database) =
             (self.function, self.settings.clone(), Arc::clone(&self.database));
@@ -57,8 +57,8 @@ impl Registered {
     /// `connection` is live.
     pub unsafe fn register_aggregate(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
         let name = c_text(self.function.name);
-        let any = Type::named("ANY");
-        let result = Type::of(self.function.result);
+        let any = V1Type::named("ANY");
+        let result = V1Type::of(self.function.result);
         // SAFETY: every handle is live until we destroy it, and the host copies what it keeps.
         unsafe {
             let mut set = ffi::duckdb_create_aggregate_function_set(name.as_ptr());
@@ -94,7 +94,7 @@ impl Registered {
     /// # Safety
     /// `connection` is live.
     pub unsafe fn register_scalar(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
-        let (name, any) = (c_text(&lists::name(self.function, self.of_lists)), Type::named("ANY"));
+        let (name, any) = (c_text(&lists::name(self.function, self.of_lists)), V1Type::named("ANY"));
         // SAFETY: every handle is live until we destroy it, and the host copies what it keeps.
         unsafe {
             let mut function = ffi::duckdb_create_scalar_function();
@@ -104,7 +104,7 @@ impl Registered {
             } else {
                 ffi::duckdb_scalar_function_set_varargs(function, any.0);
             }
-            ffi::duckdb_scalar_function_set_return_type(function, Type::of(self.function.result).0);
+            ffi::duckdb_scalar_function_set_return_type(function, V1Type::of(self.function.result).0);
             ffi::duckdb_scalar_function_set_special_handling(function);
             ffi::duckdb_scalar_function_set_function(function, Some(execute));
             ffi::duckdb_scalar_function_set_extra_info(function, self.into_raw(), Some(forget));
@@ -117,7 +117,7 @@ impl Registered {
 
 unsafe extern "C" fn forget(registered: *mut c_void) {
     // SAFETY: the host gives back, once, the pointer that `into_raw` made.
-    drop(unsafe { Box::from_raw(registered.cast::<Registered>()) });
+    drop(unsafe { Box::from_raw(registered.cast::<V1Function>()) });
 }
 
 unsafe extern "C" fn execute(
@@ -127,11 +127,11 @@ unsafe extern "C" fn execute(
 ) {
     // SAFETY: the host's handles are live, and the result has the registered type and the input's rows.
     unsafe {
-        let this = &*ffi::duckdb_scalar_function_get_extra_info(info).cast::<Registered>();
+        let this = &*ffi::duckdb_scalar_function_get_extra_info(info).cast::<V1Function>();
         let outcome: Result<()> = contain(|| {
             let (signature, vectors) = this.read(input);
             let rows = ffi::duckdb_data_chunk_get_size(input) as usize;
-            Scalar::new(signature, this.of_lists)?.evaluate(&vectors, rows, &Vector(output), Instant::now())
+            Scalar::new(signature, this.of_lists)?.evaluate(&vectors, rows, &V1Vector(output), Instant::now())
         });
         if let Err(error) = outcome {
             ffi::duckdb_scalar_function_set_error(
@@ -146,10 +146,10 @@ unsafe extern "C" fn execute(
 ///
 /// # Safety
 /// `info` is that of a running aggregate callback.
-unsafe fn step(info: ffi::duckdb_function_info, body: impl FnOnce(&Registered) -> Result<()>) {
+unsafe fn step(info: ffi::duckdb_function_info, body: impl FnOnce(&V1Function) -> Result<()>) {
     // SAFETY: by the caller's promise, and the extra info is what `register_aggregate` set.
     unsafe {
-        let this = &*ffi::duckdb_aggregate_function_get_extra_info(info).cast::<Registered>();
+        let this = &*ffi::duckdb_aggregate_function_get_extra_info(info).cast::<V1Function>();
         if let Err(error) = contain(|| body(this)) {
             ffi::duckdb_aggregate_function_set_error(
                 info,
@@ -190,7 +190,7 @@ unsafe extern "C" fn update(
         step(info, |this| {
             let (signature, vectors) = this.read(input);
             aggregate::update(
-                &Binding::unbound(signature),
+                &BoundCall::unbound(signature),
                 &this.store,
                 &vectors,
                 slice(states.cast(), ffi::duckdb_data_chunk_get_size(input)),
@@ -224,7 +224,7 @@ unsafe extern "C" fn finalize(
     unsafe {
         let states = slice(states.cast(), count);
         step(info, |this| {
-            aggregate::finalize(&this.store, this.function, states, &Vector(result), first as usize)
+            aggregate::finalize(&this.store, this.function, states, &V1Vector(result), first as usize)
         });
     }
 }

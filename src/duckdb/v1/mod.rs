@@ -8,10 +8,10 @@ use std::sync::{Arc, OnceLock};
 
 use libduckdb_sys as ffi;
 
-use self::function::Registered;
-use self::vector::{Vector, c_text};
+use self::function::V1Function;
+use self::vector::{V1Vector, c_text};
 use crate::catalog::lists::registrations;
-use crate::catalog::{Form, HOST_SETTINGS, Settings};
+use crate::catalog::{Form, HOST_SETTINGS, QuerySettings};
 use crate::duckdb::column::Column;
 use crate::duckdb::contain;
 use crate::duckdb::leftovers::Scope;
@@ -98,7 +98,7 @@ unsafe fn register(connection: ffi::duckdb_connection) -> Result<()> {
         let (database, store) = (Arc::default(), Store::new(Scope::Database));
         for (function, of_lists) in registrations() {
             let (settings, database, store) = (settings.clone(), Arc::clone(&database), Arc::clone(&store));
-            let registered = Registered { function, of_lists, settings, database, store };
+            let registered = V1Function { function, of_lists, settings, database, store };
             let action = format!("register {}", function.name);
             if function.form != Form::Aggregate || of_lists {
                 check(registered.register_scalar(connection), &action)?;
@@ -114,8 +114,8 @@ unsafe fn register(connection: ffi::duckdb_connection) -> Result<()> {
 ///
 /// # Safety
 /// `connection` is live.
-unsafe fn settings(connection: ffi::duckdb_connection) -> Result<Settings> {
-    let mut settings = Settings::default();
+unsafe fn settings(connection: ffi::duckdb_connection) -> Result<QuerySettings> {
+    let mut settings = QuerySettings::default();
     for name in HOST_SETTINGS {
         // SAFETY: the result and its chunk are live until we destroy them, and the chunk has one value.
         unsafe {
@@ -124,8 +124,8 @@ unsafe fn settings(connection: ffi::duckdb_connection) -> Result<Settings> {
             // An older host may lack the setting.
             let known = ffi::duckdb_query(connection, query.as_ptr(), &raw mut result) == ffi::DuckDBSuccess;
             let mut chunk = if known { ffi::duckdb_fetch_chunk(result) } else { std::ptr::null_mut() };
-            let vector = (!chunk.is_null()).then(|| Vector(ffi::duckdb_data_chunk_get_vector(chunk, 0)));
-            let read = |vector: Vector| {
+            let vector = (!chunk.is_null()).then(|| V1Vector(ffi::duckdb_data_chunk_get_vector(chunk, 0)));
+            let read = |vector: V1Vector| {
                 settings.set(name, &Column::new(&vector, &vector.sql_type(), 1)?.constant(0))
             };
             let outcome = vector.map_or(Ok(()), read);

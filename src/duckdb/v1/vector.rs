@@ -4,10 +4,10 @@ use std::ffi::{CStr, CString, c_char, c_void};
 
 use libduckdb_sys as ffi;
 
-use crate::catalog::{Kind, Shape, SqlType};
+use crate::catalog::{Shape, SqlType, TypeKind};
 use crate::duckdb::types;
-use crate::duckdb::view::{Input, View};
-use crate::duckdb::write::Output;
+use crate::duckdb::view::{InputVector, VectorView};
+use crate::duckdb::write::OutputVector;
 use crate::error::{Error, Result};
 
 /// The names of the type ids, from 0.
@@ -77,16 +77,16 @@ pub unsafe fn take_text(text: *mut c_char) -> String {
 }
 
 /// A type that we own.
-pub struct Type(pub ffi::duckdb_logical_type);
+pub struct V1Type(pub ffi::duckdb_logical_type);
 
-impl Drop for Type {
+impl Drop for V1Type {
     fn drop(&mut self) {
         // SAFETY: we own the handle, and it is destroyed only here.
         unsafe { ffi::duckdb_destroy_logical_type(&raw mut self.0) }
     }
 }
 
-impl Type {
+impl V1Type {
     /// The type with this name and no parameters.
     pub fn named(name: &str) -> Self {
         let id = NAMES.iter().position(|known| *known == name).expect("a type that the API has");
@@ -134,9 +134,9 @@ impl Type {
                         let name = take_text(ffi::duckdb_struct_type_child_name(self.0, index));
                         (name, Self(ffi::duckdb_struct_type_child_type(self.0, index)).describe())
                     };
-                    Kind::Struct((0..ffi::duckdb_struct_type_child_count(self.0)).map(field).collect())
+                    TypeKind::Struct((0..ffi::duckdb_struct_type_child_count(self.0)).map(field).collect())
                 }
-                "LIST" => Kind::List(Box::new(Self(ffi::duckdb_list_type_child_type(self.0)).describe())),
+                "LIST" => TypeKind::List(Box::new(Self(ffi::duckdb_list_type_child_type(self.0)).describe())),
                 _ => types::plain(name),
             };
             SqlType { name: name.into(), kind, collation: None }
@@ -145,22 +145,22 @@ impl Type {
 }
 
 /// A flat vector that is live for the length of a callback.
-pub struct Vector(pub ffi::duckdb_vector);
+pub struct V1Vector(pub ffi::duckdb_vector);
 
-impl Vector {
+impl V1Vector {
     pub fn sql_type(&self) -> SqlType {
         // SAFETY: the handle is live, and we own the type given back.
-        Type(unsafe { ffi::duckdb_vector_get_column_type(self.0) }).describe()
+        V1Type(unsafe { ffi::duckdb_vector_get_column_type(self.0) }).describe()
     }
 }
 
 // SAFETY: the vector is flat, so its data and validity are all there is to it.
-unsafe impl Input for Vector {
-    fn view(&self) -> Result<View> {
+unsafe impl InputVector for V1Vector {
+    fn view(&self) -> Result<VectorView> {
         // SAFETY: the handle is live.
         let (data, validity) =
             unsafe { (ffi::duckdb_vector_get_data(self.0), ffi::duckdb_vector_get_validity(self.0)) };
-        Ok(View { data, validity, selection: std::ptr::null(), is_constant: false })
+        Ok(VectorView { data, validity, selection: std::ptr::null(), is_constant: false })
     }
 
     fn field(&self, index: usize) -> Result<Self> {
@@ -180,7 +180,7 @@ unsafe impl Input for Vector {
 }
 
 // SAFETY: the host gives a result vector its rows, and `extend_list` reserves a list's.
-unsafe impl Output for Vector {
+unsafe impl OutputVector for V1Vector {
     fn data(&self) -> Result<*mut c_void> {
         // SAFETY: the handle is live.
         Ok(unsafe { ffi::duckdb_vector_get_data(self.0) })

@@ -9,9 +9,9 @@ use libduckdb_sys::v2::{
 
 use super::api::{ErrorSlot, Failure, Outcome, Owned, call, ffi, get, opaque, report};
 use super::context::Context;
-use super::function::Registered;
-use super::vector::Vector;
-use crate::duckdb::binding::Binding;
+use super::function::V2Function;
+use super::vector::V2Vector;
+use crate::duckdb::binding::BoundCall;
 use crate::duckdb::leftovers::Scope;
 use crate::duckdb::state::{self, State};
 use crate::duckdb::store::Store;
@@ -20,7 +20,7 @@ use crate::error::Result;
 
 /// The bind data: a call, and the groups that it owns.
 struct BindData {
-    binding: Binding,
+    binding: BoundCall,
     store: Arc<Store>,
 }
 
@@ -35,7 +35,7 @@ impl PartialEq for BindData {
 pub unsafe fn register(
     extension: ffi::duckdb_v2_extension_handle,
     context: Context,
-    function: Registered,
+    function: V2Function,
 ) -> Outcome {
     // SAFETY: every handle is live, and the host copies what it keeps.
     unsafe {
@@ -72,10 +72,11 @@ unsafe extern "C" fn bind(
     // SAFETY: the host's handles are live.
     unsafe {
         report(slot, || {
-            let (registered, mut signature) = Registered::bind(info, context)?;
+            let (registered, mut signature) = V2Function::bind(info, context)?;
             let store = Store::new(Scope::Call);
             signature.relief = Some(store.as_relief());
-            let binding = Binding::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
+            let binding =
+                BoundCall::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
             call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(BindData { binding, store })))
         });
     }
@@ -85,7 +86,7 @@ unsafe extern "C" fn bind(
 ///
 /// # Safety
 /// `data` is the bind data that `bind` set.
-unsafe fn with_bound(data: *mut c_void, step: impl FnOnce(&Binding, &Store) -> Result<()>) -> Outcome {
+unsafe fn with_bound(data: *mut c_void, step: impl FnOnce(&BoundCall, &Store) -> Result<()>) -> Outcome {
     // SAFETY: by the caller's promise.
     let BindData { binding, store } =
         unsafe { data.cast::<BindData>().as_ref() }.expect("the host binds before it runs");
@@ -133,8 +134,9 @@ unsafe extern "C" fn update(info: ffi::duckdb_v2_aggregate_function_update_info_
             let rows = get!(duckdb_v2_aggregate_function_update_get_row_count(info))?;
             let states = states(get!(duckdb_v2_aggregate_function_update_get_states(info))?, rows);
             with_bound(get!(duckdb_v2_aggregate_function_update_get_bind_data(info))?, |binding, store| {
-                let vector =
-                    |index| get!(duckdb_v2_aggregate_function_update_get_arg(info, index as u64)).map(Vector);
+                let vector = |index| {
+                    get!(duckdb_v2_aggregate_function_update_get_arg(info, index as u64)).map(V2Vector)
+                };
                 aggregate::update(
                     binding,
                     store,
@@ -167,7 +169,7 @@ unsafe extern "C" fn finalize(info: ffi::duckdb_v2_aggregate_function_finalize_i
             let count = get!(duckdb_v2_aggregate_function_finalize_get_state_count(info))?;
             let states = states(get!(duckdb_v2_aggregate_function_finalize_get_states(info))?, count);
             let first = get!(duckdb_v2_aggregate_function_finalize_get_result_offset(info))? as usize;
-            let result = Vector(get!(duckdb_v2_aggregate_function_finalize_get_result(info))?)
+            let result = V2Vector(get!(duckdb_v2_aggregate_function_finalize_get_result(info))?)
                 .grow(first + states.len())?;
             with_bound(get!(duckdb_v2_aggregate_function_finalize_get_bind_data(info))?, |binding, store| {
                 aggregate::finalize(store, binding.signature.function, states, &result, first)

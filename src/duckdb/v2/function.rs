@@ -5,24 +5,24 @@ use std::sync::Arc;
 use libduckdb_sys::v2::DUCKDB_V2_FUNCTION_PARAMETER_KIND as ParameterKind;
 
 use super::api::{Outcome, call, ffi, get, text};
-use super::context::{Context, Type, Value};
-use crate::catalog::{Argument, Form, Function, lists};
+use super::context::{Context, V2Type, V2Value};
+use crate::catalog::{Form, Function, SqlArgument, lists};
 use crate::duckdb::signature::{Database, Signature};
 
 /// A registered name's user data.
-pub struct Registered {
+pub struct V2Function {
     pub function: &'static Function,
     pub of_lists: bool,
     pub database: Arc<Database>,
 }
 
-impl PartialEq for Registered {
+impl PartialEq for V2Function {
     fn eq(&self, other: &Self) -> bool {
         self.name() == other.name()
     }
 }
 
-impl Registered {
+impl V2Function {
     pub fn name(&self) -> String {
         lists::name(self.function, self.of_lists)
     }
@@ -65,7 +65,7 @@ impl Registered {
     /// The function that is being bound, and its call.
     ///
     /// # Safety
-    /// The handles are those of a running bind callback, whose function's user data is a `Registered`.
+    /// The handles are those of a running bind callback, whose function's user data is a `V2Function`.
     pub unsafe fn bind<'a>(
         info: ffi::duckdb_v2_function_bind_info_handle,
         context: ffi::duckdb_v2_context_handle,
@@ -81,15 +81,15 @@ impl Registered {
             let positional = counts[0] + counts[1];
             let argument = |index| {
                 let constant = match get!(duckdb_v2_function_bind_get_arg_value(info, index)) {
-                    Ok(value) => Some(context.constant(&Value::own(value))?),
+                    Ok(value) => Some(context.constant(&V2Value::own(value))?),
                     Err(failure) if failure.awaits_parameters() => return Err(failure),
                     Err(_) => None,
                 };
                 let name = text(get!(duckdb_v2_function_bind_get_arg_name(info, index))?);
                 let sql_type =
-                    Type::own(get!(duckdb_v2_function_bind_get_arg_type(info, index))?).describe()?;
+                    V2Type::own(get!(duckdb_v2_function_bind_get_arg_type(info, index))?).describe()?;
                 let name = (index >= positional).then_some(name);
-                Ok(Argument { name, constant, ..Argument::new(index as usize, sql_type) })
+                Ok(SqlArgument { name, constant, ..SqlArgument::new(index as usize, sql_type) })
             };
             let arguments = (0..counts.iter().sum()).map(argument).collect::<Outcome<_>>()?;
             let (function, database) = (this.function, Arc::clone(&this.database));

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use self::api::{ffi, report};
 use self::context::Context;
-use self::function::Registered;
+use self::function::V2Function;
 use crate::catalog::lists::registrations;
 use crate::catalog::{Form, SETTINGS};
 
@@ -33,7 +33,7 @@ pub unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_exten
             let (context, database) = (Context::new(input.context)?, Arc::default());
             SETTINGS.iter().try_for_each(|setting| settings::register(input.extension, context, setting))?;
             for (function, of_lists) in registrations() {
-                let registered = Registered { function, of_lists, database: Arc::clone(&database) };
+                let registered = V2Function { function, of_lists, database: Arc::clone(&database) };
                 if function.form == Form::Aggregate && !of_lists {
                     aggregate::register(input.extension, context, registered)?;
                 } else {

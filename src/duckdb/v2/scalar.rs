@@ -8,8 +8,8 @@ use libduckdb_sys::v2::{
 
 use super::api::{ErrorSlot, Failure, Outcome, Owned, call, ffi, get, opaque, report};
 use super::context::Context;
-use super::function::Registered;
-use super::vector::Vector;
+use super::function::V2Function;
+use super::vector::V2Vector;
 use crate::catalog::{Form, lists};
 use crate::duckdb::scalar::Scalar;
 
@@ -18,7 +18,7 @@ use crate::duckdb::scalar::Scalar;
 pub unsafe fn register(
     extension: ffi::duckdb_v2_extension_handle,
     context: Context,
-    function: Registered,
+    function: V2Function,
 ) -> Outcome {
     // SAFETY: every handle is live, and the host copies what it keeps.
     unsafe {
@@ -58,7 +58,7 @@ unsafe extern "C" fn bind(
     // SAFETY: the host's handles are live.
     unsafe {
         report(slot, || {
-            let (registered, signature) = Registered::bind(info, context)?;
+            let (registered, signature) = V2Function::bind(info, context)?;
             let scalar = Scalar::new(signature, registered.of_lists)
                 .map_err(|error| Failure::of(&registered.name(), &error))?;
             call!(duckdb_v2_scalar_function_bind_set_bind_data(result, &mut opaque(scalar)))
@@ -93,10 +93,11 @@ unsafe extern "C" fn execute(
             let started = get!(duckdb_v2_scalar_function_exec_get_init_data(info))?.cast::<Instant>();
             let started = started.as_ref().copied().unwrap_or_else(Instant::now);
             let rows = get!(duckdb_v2_scalar_function_exec_get_row_count(info))? as usize;
-            let vector = |index| get!(duckdb_v2_scalar_function_exec_get_arg(info, index as u64)).map(Vector);
-            let vectors: Vec<Vector> =
+            let vector =
+                |index| get!(duckdb_v2_scalar_function_exec_get_arg(info, index as u64)).map(V2Vector);
+            let vectors: Vec<V2Vector> =
                 (0..scalar.signature.arguments.len()).map(vector).collect::<Outcome<_>>()?;
-            let result = Vector(get!(duckdb_v2_scalar_function_exec_get_result(info))?).grow(rows)?;
+            let result = V2Vector(get!(duckdb_v2_scalar_function_exec_get_result(info))?).grow(rows)?;
             let name = || lists::name(scalar.signature.function, scalar.of_lists);
             scalar.evaluate(&vectors, rows, &result, started).map_err(|error| Failure::of(&name(), &error))
         });

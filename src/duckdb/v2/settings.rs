@@ -1,8 +1,8 @@
 //! Registering the extension's settings.
 
 use super::api::{Outcome, Owned, call, ffi, get, opaque, report};
-use super::context::{Context, Value};
-use crate::catalog::{Setting, Settings};
+use super::context::{Context, V2Value};
+use crate::catalog::{QuerySettings, Setting};
 
 /// # Safety
 /// `extension` is being loaded.
@@ -22,7 +22,8 @@ pub unsafe fn register(
         call!(duckdb_v2_custom_option_set_type(option.0, sql_type.0))?;
         call!(duckdb_v2_custom_option_set_description(option.0, &setting.description.into()))?;
         if let Some(default) = setting.default {
-            let default = Value::own(get!(duckdb_v2_value_create_varchar(context.factory, &default.into()))?);
+            let default =
+                V2Value::own(get!(duckdb_v2_value_create_varchar(context.factory, &default.into()))?);
             call!(duckdb_v2_custom_option_set_default_value(option.0, default.0))?;
         }
         if setting.is_global {
@@ -45,8 +46,8 @@ unsafe extern "C" fn check(
     unsafe {
         report(slot, || {
             let name = *get!(duckdb_v2_custom_option_update_get_user_data(info))?.cast::<&str>();
-            let value = Value::own(get!(duckdb_v2_custom_option_update_get_value(info))?);
-            Ok(Settings::default().set(name, &Context::new(context)?.constant(&value)?)?)
+            let value = V2Value::own(get!(duckdb_v2_custom_option_update_get_value(info))?);
+            Ok(QuerySettings::default().set(name, &Context::new(context)?.constant(&value)?)?)
         });
     }
 }

@@ -5,14 +5,14 @@ use std::ffi::c_void;
 use libduckdb_sys::v2::DUCKDB_V2_VECTOR_TYPE as Layout;
 
 use super::api::{Outcome, call, ffi, get};
-use crate::duckdb::view::{Input, RawBytes, View};
-use crate::duckdb::write::Output;
+use crate::duckdb::view::{InputVector, RawBytes, VectorView};
+use crate::duckdb::write::OutputVector;
 use crate::error::Result;
 
 /// A vector that is live for the length of a callback.
-pub struct Vector(pub ffi::duckdb_v2_vector_handle);
+pub struct V2Vector(pub ffi::duckdb_v2_vector_handle);
 
-impl Vector {
+impl V2Vector {
     fn size(&self) -> Outcome<usize> {
         // SAFETY: the handle is live.
         Ok(unsafe { get!(duckdb_v2_vector_get_size(self.0)) }? as usize)
@@ -39,8 +39,8 @@ impl Vector {
 }
 
 // SAFETY: the view is the host's own, taken after any flattening, which is not repeated.
-unsafe impl Input for Vector {
-    fn view(&self) -> Result<View> {
+unsafe impl InputVector for V2Vector {
+    fn view(&self) -> Result<VectorView> {
         // SAFETY: the handle is live.
         unsafe {
             // A selection over a nested vector would not apply to its children.
@@ -54,7 +54,7 @@ unsafe impl Input for Vector {
             let view = get!(duckdb_v2_vector_get_view(self.0))?;
             let is_constant = layout == Layout::DUCKDB_V2_VECTOR_TYPE_CONSTANT;
             let selection = if is_constant { std::ptr::null() } else { view.sel };
-            Ok(View { data: view.data, validity: view.validity, selection, is_constant })
+            Ok(VectorView { data: view.data, validity: view.validity, selection, is_constant })
         }
     }
 
@@ -70,7 +70,7 @@ unsafe impl Input for Vector {
 }
 
 // SAFETY: `grow` reserves every row before it is written.
-unsafe impl Output for Vector {
+unsafe impl OutputVector for V2Vector {
     fn data(&self) -> Result<*mut c_void> {
         // SAFETY: the handle is live.
         Ok(unsafe { get!(duckdb_v2_vector_get_data_mutable(self.0)) }?)

@@ -67,7 +67,7 @@ pub struct Forest {
 }
 
 /// One line of the chart.
-enum Line<'a> {
+enum ChartLine<'a> {
     /// A metric's name, above its rows.
     Heading(String),
     /// A row, and its label.
@@ -76,7 +76,7 @@ enum Line<'a> {
 
 /// Lines that share an axis.
 struct Panel<'a> {
-    lines: Vec<Line<'a>>,
+    lines: Vec<ChartLine<'a>>,
     axis: Axis,
 }
 
@@ -123,18 +123,18 @@ impl Forest {
 }
 
 /// The lines for `rows`. A metric whose rows have labels gets a heading.
-fn lines(rows: &[ForestRow]) -> Vec<Line<'_>> {
+fn lines(rows: &[ForestRow]) -> Vec<ChartLine<'_>> {
     let shown = |text: Option<&String>| text.map_or(String::new(), |text| on_one_line(text, LONGEST_LABEL));
     let mut lines = Vec::new();
     for rows in rows.chunk_by(|a, b| a.metric == b.metric) {
         let metric = rows[0].metric.as_ref();
         if let Some(metric) = metric.filter(|_| rows.iter().any(|row| row.label.is_some())) {
-            lines.push(Line::Heading(on_one_line(metric, LONGEST_TITLE)));
+            lines.push(ChartLine::Heading(on_one_line(metric, LONGEST_TITLE)));
             lines.extend(rows.iter().map(|row| {
-                Line::Row(row.label.as_ref().map_or("all".into(), |label| shown(Some(label))), row)
+                ChartLine::Row(row.label.as_ref().map_or("all".into(), |label| shown(Some(label))), row)
             }));
         } else {
-            lines.extend(rows.iter().map(|row| Line::Row(shown(row.label.as_ref().or(metric)), row)));
+            lines.extend(rows.iter().map(|row| ChartLine::Row(shown(row.label.as_ref().or(metric)), row)));
         }
     }
     lines

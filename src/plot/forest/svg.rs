@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Axis, Forest, ForestRow, Line, Panel, Whiskers};
+use super::{Axis, ChartLine, Forest, ForestRow, Panel, Whiskers};
 use crate::plot::markup::{FAINT, INK, WARNING, image, label, line, pixel};
 
 const PADDING: f64 = 16.0;
@@ -43,7 +43,7 @@ pub(super) fn draw(forest: &Forest) -> String {
     let (mut label_room, mut estimate_room, mut limits_room) = (0.0_f64, 0.0_f64, 0.0_f64);
     for panel in &panels {
         for line in &panel.lines {
-            let Line::Row(name, row) = line else { continue };
+            let ChartLine::Row(name, row) = line else { continue };
             let [estimate, limits] = panel.axis.numbers(row);
             label_room = label_room.max(room(name));
             estimate_room = estimate_room.max(room(&estimate));
@@ -100,12 +100,12 @@ impl Canvas {
         }
         for line in lines {
             match line {
-                Line::Heading(metric) => {
+                ChartLine::Heading(metric) => {
                     self.parts.push(r#"<g font-weight="bold">"#.into());
                     self.write(PADDING, INK, metric);
                     self.parts.push("</g>".into());
                 }
-                Line::Row(name, row) => self.row(name, row, axis),
+                ChartLine::Row(name, row) => self.row(name, row, axis),
             }
             self.top += LINE_HEIGHT;
         }

@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Axis, Forest, ForestRow, Line, Whiskers};
+use super::{Axis, ChartLine, Forest, ForestRow, Whiskers};
 
 /// The characters across a panel.
 const CELLS: usize = 45;
@@ -12,7 +12,7 @@ pub(super) fn draw(forest: &Forest) -> String {
     let rows = || {
         let lines = panels.iter().flat_map(|panel| panel.lines.iter().map(move |line| (line, &panel.axis)));
         lines.filter_map(|(line, axis)| {
-            if let Line::Row(label, row) = line { Some((label, axis.numbers(row))) } else { None }
+            if let ChartLine::Row(label, row) = line { Some((label, axis.numbers(row))) } else { None }
         })
     };
     let margin = rows().map(|(label, _)| label.width()).max().unwrap_or(0);
@@ -24,8 +24,8 @@ pub(super) fn draw(forest: &Forest) -> String {
         let axis = &panel.axis;
         for line in &panel.lines {
             lines.push(match line {
-                Line::Heading(metric) => metric.clone(),
-                Line::Row(label, row) => {
+                ChartLine::Heading(metric) => metric.clone(),
+                ChartLine::Row(label, row) => {
                     let (gap, [estimate, range]) = (" ".repeat(margin - label.width()), axis.numbers(row));
                     format!(
                         "  {label}{gap}  {}  {estimate:>digits$} {range:limits$}  {}",
