@@ -1,7 +1,7 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
 use super::request::{OWN_SETTINGS, Request};
-use super::{Function, Inputs, Job, QuerySettings, Shape, SqlArgument, Value, lost_names, passes};
+use super::{CallInputs, Function, Job, QuerySettings, Shape, SqlArgument, Value, lost_names, passes};
 use crate::error::{Error, Result};
 use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
@@ -15,7 +15,7 @@ pub struct SqlCall {
     /// The function.
     pub function: &'static Function,
     /// The columns to collect.
-    pub inputs: Inputs,
+    pub inputs: CallInputs,
     /// The settings in force.
     pub settings: QuerySettings,
     job: Job,

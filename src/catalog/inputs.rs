@@ -39,7 +39,7 @@ pub struct LabelInput {
 
 /// The columns that a call collects.
 #[derive(Clone, Debug, Default)]
-pub struct Inputs {
+pub struct CallInputs {
     /// The data columns, in the table's order.
     pub values: Vec<ValueInput>,
     /// The places of the covariates among those. A NULL there takes out no row.
@@ -60,7 +60,7 @@ pub struct Inputs {
     pub passes: f64,
 }
 
-impl Inputs {
+impl CallInputs {
     /// All the columns: the values, then the labels, then any counts.
     pub fn columns(&self) -> impl Iterator<Item = &SqlArgument> {
         let values = self.values.iter().map(|input| &input.argument);

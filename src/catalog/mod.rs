@@ -34,7 +34,7 @@ use std::ops::RangeInclusive;
 pub use argument::{ArgumentPath, Constant, SqlArgument, SqlType, Storage, TypeKind};
 pub use call::SqlCall;
 pub use functions::FUNCTIONS;
-pub use inputs::{Decoding, Inputs, LabelInput, ValueInput};
+pub use inputs::{CallInputs, Decoding, LabelInput, ValueInput};
 pub use job::Job;
 pub use options::{Accepts, NamedOption, OPTIONS, WordList};
 pub use settings::{HOST_SETTINGS, MAX_REPS, QuerySettings, SETTINGS, Setting};

@@ -1,6 +1,6 @@
 //! A call being read. Each option is taken by the code that uses it, and one left over is an error.
 
-use super::{Constant, Function, Inputs, NamedOption, QuerySettings, SqlArgument, TypeKind};
+use super::{CallInputs, Constant, Function, NamedOption, QuerySettings, SqlArgument, TypeKind};
 use crate::error::{Error, Result, suggestion};
 
 /// Fails the call with a formatted message.
@@ -20,7 +20,7 @@ const LAST_WORDS: [&str; 3] = ["stat", "correction", "format"];
 pub struct Request {
     /// The positional arguments that come before the statistic.
     pub(super) columns: Vec<SqlArgument>,
-    pub(super) inputs: Inputs,
+    pub(super) inputs: CallInputs,
     options: Vec<SqlArgument>,
     /// Whether the level could be the last positional argument.
     takes_level: bool,
@@ -34,7 +34,7 @@ impl Request {
         settings: &QuerySettings,
     ) -> Result<Self> {
         let (columns, options) = arguments.iter().cloned().partition(|argument| argument.name.is_none());
-        let (inputs, settings) = (Inputs::default(), settings.clone());
+        let (inputs, settings) = (CallInputs::default(), settings.clone());
         let mut request = Self { columns, options, takes_level: false, inputs, settings };
         let required = *function.columns.start();
         if request.columns.len() < required {
@@ -180,7 +180,7 @@ impl Request {
     }
 
     /// The columns to collect, once every option has been taken.
-    pub(super) fn finish(self) -> Result<Inputs> {
+    pub(super) fn finish(self) -> Result<CallInputs> {
         if let Some(name) = self.options.first().map(SqlArgument::title) {
             let needs = NamedOption::named(&name).and_then(|option| option.needs);
             let reason = needs.map_or(String::new(), |needs| format!(": it needs {needs}"));

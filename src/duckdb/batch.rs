@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::column::Column;
-use crate::catalog::{Collation, Decoding, Inputs, LabelInput};
+use crate::catalog::{CallInputs, Collation, Decoding, LabelInput};
 use crate::error::{Error, Result};
 use crate::number::NULL;
 use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
@@ -52,8 +52,8 @@ impl ColumnFrom<'_, '_> {
 }
 
 impl<'a> DecodedRows<'a> {
-    /// Reads `count` rows of the [columns](Inputs::columns) of `inputs`.
-    pub fn read(inputs: &Inputs, columns: &[ColumnFrom<'_, 'a>], count: usize) -> Result<Self> {
+    /// Reads `count` rows of the [columns](CallInputs::columns) of `inputs`.
+    pub fn read(inputs: &CallInputs, columns: &[ColumnFrom<'_, 'a>], count: usize) -> Result<Self> {
         let mut rows: Vec<usize> = (0..count).collect();
         for (place, from) in columns.iter().enumerate() {
             if from.column.may_hold_null() && !inputs.keeps_nulls(place) {
@@ -104,7 +104,10 @@ impl<'a> DecodedRows<'a> {
     }
 }
 
-fn column_of_counts<'c, 'a>(inputs: &Inputs, columns: &[ColumnFrom<'c, 'a>]) -> Option<ColumnFrom<'c, 'a>> {
+fn column_of_counts<'c, 'a>(
+    inputs: &CallInputs,
+    columns: &[ColumnFrom<'c, 'a>],
+) -> Option<ColumnFrom<'c, 'a>> {
     columns.last().copied().filter(|_| inputs.counts.is_some())
 }
 
@@ -187,7 +190,7 @@ fn read_values<'o>(
 }
 
 /// Why a row with a NULL is skipped, unless SQL's value would not have counted it either.
-fn why_skipped(inputs: &Inputs, columns: &[ColumnFrom], row: usize) -> Option<Skip> {
+fn why_skipped(inputs: &CallInputs, columns: &[ColumnFrom], row: usize) -> Option<Skip> {
     let is_null = |place: usize| columns[place].is_null(row);
     let width = inputs.values.len();
     let is_needed =
