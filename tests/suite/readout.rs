@@ -133,6 +133,48 @@ fn merged_rows_give_the_interval_of_the_rows_themselves() {
     }
 }
 
+/// Thousands of users who have two rows each. Most spend nothing, and visits take few values. Strata differ in both.
+fn shell_of_repeats() -> Shell {
+    let mut shell = Shell::new();
+    shell.rows(
+        "CREATE TABLE t AS SELECT i // 2 AS user, user % 3 AS arm, (uniform('h', user) < 0.3 + 0.2 * arm)::INT AS h, true AS part,
+            1 + user % 5 // 3 AS f, 1 + user % 2 AS w, floor(exp(h + gauss('visits', i))) AS visits,
+            if(uniform('buys', i) < 0.02 + 0.04 * h, exp(h + gauss('spend', i)), 0) AS spend, gauss('noise', i) AS noise
+         FROM range(13200) r(i)",
+    );
+    shell
+}
+
+#[test]
+fn pooled_units_give_the_interval_of_the_units_themselves() {
+    let shell = &mut shell_of_repeats();
+    let of_rows = ["avg(spend)", "p75(visits)", "sum(spend) / sum(visits)"];
+    for options in [", contrast := 'lift'", ", strata := h, poststratify := true, weight := w", ", freq := f"]
+    {
+        check_contrasts(shell, &of_rows, options, "");
+    }
+    let of_users = ["avg(sum(spend))", "avg(max(spend > 0))", "stddev(sum(visits))"];
+    for options in [", cluster := user, strata := h", ", cluster := user, scheme := 'poisson'"] {
+        check_contrasts(shell, &of_users, options, "");
+    }
+}
+
+/// A trace of noise keeps a metric's units from being pooled, and changes nothing else.
+#[test]
+fn a_pooled_metric_keeps_its_correlation_with_one_that_is_not() {
+    let shell = &mut shell_of_repeats();
+    let mut widening = |other: &str| {
+        shell.numbers(&format!(
+            "SELECT (joint_upper - estimate) / (upper - estimate) FROM (SELECT unnest(boot_table(t,
+                ['avg(sum(visits))', 'avg(sum({other}))'], compare := arm, control := 0, cluster := user, method := 'student')[1]) FROM t WHERE arm < 2)"
+        ))[0]
+    };
+    // Over 9,999 draws, the 95% point of the larger normal score has an error of about 0.02, or 1% of 1.96.
+    assert_close(widening("visits + noise / 1e6"), 1.0, SIGMAS * 0.01, "a twin costs nothing");
+    // Sidak's score for two independent rows is 2.236.
+    assert_close(widening("noise"), 2.236 / 1.96, SIGMAS * 0.01, "an independent metric");
+}
+
 #[test]
 fn a_row_has_the_interval_of_its_own_pair_of_arms_under_every_design() {
     let shell = &mut shell();
