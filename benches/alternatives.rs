@@ -6,7 +6,7 @@ use std::time::Instant;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rayon::slice::ParallelSliceMut;
-use resample::limits::Limits;
+use resample::budget::Budget;
 use resample::number::sort_key;
 use resample::scheme::Generator;
 
@@ -30,9 +30,9 @@ fn print_row(name: &str, times: &[f64]) {
 
 /// `key` gives the libraries the form of a record that they compare fastest.
 fn sorts<const N: usize, K: Ord>(name: &str, records: Vec<[u64; N]>, key: impl Fn(&[u64; N]) -> K + Sync) {
-    let (alone, all) = (Limits::threads(1), Limits::threads(rayon::current_num_threads()));
+    let (alone, all) = (Budget::threads(1), Budget::threads(rayon::current_num_threads()));
     let ours =
-        |limits: &Limits, records: &mut Vec<[u64; N]>| limits.sort(records.as_flattened_mut(), N).unwrap();
+        |budget: &Budget, records: &mut Vec<[u64; N]>| budget.sort(records.as_flattened_mut(), N).unwrap();
     let times = race(
         &records,
         [

@@ -25,8 +25,8 @@ pub enum Alternative {
 }
 
 impl Alternative {
-    /// The number of limits that an interval has.
-    pub fn limits(self) -> f64 {
+    /// The number of tails that count, which is also the number of limits that an interval has.
+    pub fn tails(self) -> f64 {
         if self == Self::TwoSided { 2.0 } else { 1.0 }
     }
 }
@@ -92,7 +92,7 @@ impl Level {
     /// α, the chance of a miss at each limit. It is rounded so that a two-sided 90% interval
     /// and a one-sided 95% one get the very same number.
     pub fn tail(self) -> f64 {
-        let unrounded = (1.0 - self.coverage) / self.alternative.limits();
+        let unrounded = (1.0 - self.coverage) / self.alternative.tails();
         (unrounded * TAIL_STEPS).round() / TAIL_STEPS
     }
 

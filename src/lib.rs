@@ -2,7 +2,7 @@
 //!
 //! Each module below uses only those listed before it. `docs/architecture.md` gives the tour.
 //!
-//! - [`number`], [`note`], [`error`], [`level`], [`limits`]: the basics.
+//! - [`number`], [`note`], [`error`], [`level`], [`budget`]: the basics.
 //! - [`sample`]: a group's rows in canonical order.
 //! - [`covariance`]: the design's standard error, from each unit's influence.
 //! - [`statistic`]: a value from weights on the rows.
@@ -15,6 +15,7 @@
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
 
+pub mod budget;
 pub mod catalog;
 pub mod covariance;
 mod duckdb;
@@ -24,7 +25,6 @@ pub mod hypothesis;
 pub mod interval;
 pub mod kernel;
 pub mod level;
-pub mod limits;
 pub mod note;
 pub mod number;
 pub mod plot;

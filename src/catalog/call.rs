@@ -2,8 +2,8 @@
 
 use super::request::{OWN_SETTINGS, Request};
 use super::{CallInputs, Function, Job, QuerySettings, Shape, SqlArgument, Value, lost_names, passes};
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
 use crate::sample::{Parts, Skip, Table};
 
@@ -53,27 +53,27 @@ impl SqlCall {
     pub fn run_all(
         groups: &[Option<(&SqlCall, Parts)>],
         batches: f64,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Vec<(Value, Reservation)>> {
-        let run = |index: usize, limits: &Limits| {
+        let run = |index: usize, budget: &Budget| {
             let Some((call, parts)) = &groups[index] else { return Ok(Value::Null) };
-            let outcome = parts.joined(limits, |table| call.run(table, limits));
-            limits.check_time().and(outcome)
+            let outcome = parts.joined(budget, |table| call.run(table, budget));
+            budget.check_time().and(outcome)
         };
         let rough = |(call, parts): &(&SqlCall, Parts)| passes::rough_work(call.inputs.passes, parts.rows());
         let work: f64 = groups.iter().flatten().map(rough).sum();
         // Where the query may be too much, every group is costed before any starts.
-        if (groups.len() > 1 || batches > 1.0) && !limits.allows(passes::MOST_DRAWS_PER_ROW * batches * work)
+        if (groups.len() > 1 || batches > 1.0) && !budget.allows(passes::MOST_DRAWS_PER_ROW * batches * work)
         {
-            let costs = limits
+            let costs = budget
                 .workers
-                .map(groups.len(), work, |index| limits.estimate(|limits| run(index, limits)))?;
-            limits.foresee(batches * costs.iter().sum::<f64>())?;
+                .map(groups.len(), work, |index| budget.estimate(|budget| run(index, budget)))?;
+            budget.foresee(batches * costs.iter().sum::<f64>())?;
         }
-        limits.workers.map(groups.len(), work, |index| {
-            let value = run(index, limits)?;
+        budget.workers.map(groups.len(), work, |index| {
+            let value = run(index, budget)?;
             // The host is about to hold a copy too.
-            let memory = limits.reserve::<u8>(2 * value.bytes())?;
+            let memory = budget.reserve::<u8>(2 * value.bytes())?;
             Ok((value, memory))
         })
     }
@@ -87,17 +87,17 @@ impl SqlCall {
     }
 
     /// A table that stands for `table`, and holds no rows.
-    pub fn fold(&self, table: &Table, limits: &Limits) -> Result<Table> {
-        match (self.job.run)(table, &self.job.design, limits)? {
+    pub fn fold(&self, table: &Table, budget: &Budget) -> Result<Table> {
+        match (self.job.run)(table, &self.job.design, budget)? {
             Value::Blob(digest) => Ok(Table::of_digest(digest)),
             other => unreachable!("a job that folds gives a BLOB, not {other:?}"),
         }
     }
 
     /// The result for one group's rows.
-    pub fn run(&self, table: &Table, limits: &Limits) -> Result<Value> {
+    pub fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
         let outcome = match (table.is_empty(), table.skips().find(|&reason| reason != Skip::Total)) {
-            (false, _) => (self.job.run)(table, &self.job.design, limits),
+            (false, _) => (self.job.run)(table, &self.job.design, budget),
             (true, Some(reason)) => Err(reason.note().into()),
             (true, None) => return Ok(Value::Null),
         };

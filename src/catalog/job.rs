@@ -1,13 +1,13 @@
 //! What a function's plan makes of a call: the work to do on each group's rows.
 
 use super::{Choice, Value};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::interval::Method;
 use crate::level::Level;
-use crate::limits::Limits;
 use crate::sample::{Design, Table};
 
-pub(super) type Computation = dyn Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync;
+pub(super) type Computation = dyn Fn(&Table, &Design, &Budget) -> Result<Value> + Send + Sync;
 
 /// What to compute for each group.
 pub struct Job {
@@ -22,7 +22,7 @@ pub struct Job {
 impl Job {
     pub(super) fn new(
         design: Design,
-        run: impl Fn(&Table, &Design, &Limits) -> Result<Value> + Send + Sync + 'static,
+        run: impl Fn(&Table, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
     ) -> Self {
         Self { design, run: Box::new(run), fixed: Vec::new(), folds: false }
     }

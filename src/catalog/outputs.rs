@@ -6,10 +6,10 @@ use super::settings::REPS;
 use super::study::Study;
 use super::take::check_reps;
 use super::{Choice, Job, Value, passes};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Contrast, Errors, Estimator, Resampling};
 use crate::interval::{Method, Settings, of_each_output};
-use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Sample, Table};
 use crate::statistic::{Schema, Statistic};
@@ -108,11 +108,11 @@ impl Outputs {
         texts: &[String],
         schema: &Schema,
         columns: &Sample,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Vec<Value>> {
         let statistic = Statistic::parse(texts, schema)?;
-        let sample = statistic.sample_of(columns, limits)?;
-        self.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), limits)?)
+        let sample = statistic.sample_of(columns, budget)?;
+        self.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), budget)?)
     }
 
     /// An entry with no limits.
@@ -127,9 +127,9 @@ impl Outputs {
     pub fn job(
         self,
         design: Design,
-        run: impl Fn(&Table, &Design, &Limits) -> Result<Vec<Value>> + Send + Sync + 'static,
+        run: impl Fn(&Table, &Design, &Budget) -> Result<Vec<Value>> + Send + Sync + 'static,
     ) -> Job {
-        Job::new(design, move |table, design, limits| match run(table, design, limits) {
+        Job::new(design, move |table, design, budget| match run(table, design, budget) {
             Err(Error::Thin(note)) => Ok(Value::List(vec![self.noted(note, design.count_units(table))])),
             outcome => outcome.map(Value::List),
         })

@@ -3,9 +3,9 @@
 use super::request::{Request, refuse};
 use super::study::Study;
 use super::words::Choice;
+use crate::budget::as_length;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
-use crate::limits::as_length;
 use crate::sample::Units;
 use crate::scheme::{BlockKind, Draws, Family, Model, Subset};
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::{Collation, Constant};
+use crate::budget::{MOST_BYTES, as_length};
 use crate::error::{Error, Result};
-use crate::limits::{MOST_BYTES, as_length};
 use crate::sample::{Label, Notation};
 
 /// The most replicates that a call may ask for.

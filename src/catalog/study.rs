@@ -3,10 +3,10 @@
 use super::columns::{Written, name_columns};
 use super::request::Request;
 use super::{Job, Value};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
 use crate::interval::{Curve, Settings, large};
-use crate::limits::Limits;
 use crate::readout::{Adjustments, Arrangement, Measured, Metric};
 use crate::sample::{Design, Sample, Subject};
 use crate::statistic::{Naming, Prepared, Rows, Schema, Statistic};
@@ -41,9 +41,9 @@ impl Study {
         if !self.adjustments.is_empty() {
             return self.adjusted_job(Box::new(summarize));
         }
-        Job::new(self.design.clone(), move |table, design, limits| {
-            let rows = self.statistic.rows(table, design, Naming::Anonymous, limits)?;
-            self.estimate(rows, limits, &summarize)
+        Job::new(self.design.clone(), move |table, design, budget| {
+            let rows = self.statistic.rows(table, design, Naming::Anonymous, budget)?;
+            self.estimate(rows, budget, &summarize)
         })
     }
 
@@ -57,22 +57,22 @@ impl Study {
         if !settings.may_scan() || !self.adjustments.is_empty() {
             return self.job(summarize);
         }
-        Job::new(self.design.clone(), move |table, design, limits| {
-            let rows = self.statistic.rows(table, design, Naming::Anonymous, limits)?;
-            match large::of_rows(&rows, self.contrast, limits)? {
+        Job::new(self.design.clone(), move |table, design, budget| {
+            let rows = self.statistic.rows(table, design, Naming::Anonymous, budget)?;
+            match large::of_rows(&rows, self.contrast, budget)? {
                 Some(curve) => read(&curve),
-                None => self.estimate(rows, limits, &summarize),
+                None => self.estimate(rows, budget, &summarize),
             }
         })
     }
 
     /// Hands `summarize` the estimator of `rows`.
-    fn estimate(&self, rows: Rows, limits: &Limits, summarize: &Summary) -> Result<Value> {
+    fn estimate(&self, rows: Rows, budget: &Budget, summarize: &Summary) -> Result<Value> {
         let (table, design) = rows.collected;
-        let Prepared { statistic, sample } = rows.prepare(limits)?;
+        let Prepared { statistic, sample } = rows.prepare(budget)?;
         sample.check_variation()?;
-        let plain_rows = self.keeps_rows.then(|| Sample::of_table(table, design, limits)).transpose()?;
-        let mut estimator = Estimator::new(&sample, &statistic, self.contrast, limits)?;
+        let plain_rows = self.keeps_rows.then(|| Sample::of_table(table, design, budget)).transpose()?;
+        let mut estimator = Estimator::new(&sample, &statistic, self.contrast, budget)?;
         estimator.rows = plain_rows.as_ref();
         summarize(&estimator)
     }
@@ -85,8 +85,8 @@ impl Study {
             skips_nulls: false,
             keeps_rows: self.keeps_rows,
         }];
-        Job::new(self.design, move |table, design, limits| {
-            let arrangement = Arrangement::new(table, design, &metrics, &self.adjustments, limits)?;
+        Job::new(self.design, move |table, design, budget| {
+            let arrangement = Arrangement::new(table, design, &metrics, &self.adjustments, budget)?;
             let control = arrangement.sample().control();
             let measured = Measured::new(&arrangement, 0)?;
             let focus = measured.focus(Subject { arm: 1 - control, control: Some(control) })?;

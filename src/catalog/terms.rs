@@ -1,8 +1,8 @@
 //! Turning a group's predictors into a model's terms: indicators for text, and nothing collinear.
 
 use super::predictors::{ModelColumn, ModelForm, Predictors};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{COLLINEAR, sweep};
 use crate::sample::{Design, Role, Sample, Table};
@@ -30,7 +30,7 @@ pub(super) struct NamedTerm {
 impl Predictors {
     /// A text column has a term for each level. In a linear model, its first level is the
     /// baseline unless it must stand in for the intercept, and collinear terms are left out.
-    pub fn terms(&self, table: &Table, design: &Design, limits: &Limits) -> Result<ModelTerms> {
+    pub fn terms(&self, table: &Table, design: &Design, budget: &Budget) -> Result<ModelTerms> {
         let places = std::iter::once(&self.response).chain(self.columns.iter().map(|(_, place)| place));
         let text_columns = places.filter(|place| matches!(place, ModelColumn::Factor(..))).count();
         let factors: Vec<_> =
@@ -77,7 +77,7 @@ impl Predictors {
             (ModelColumn::Factor(index, _), Some(level)) => f64::from(factors[*index].level(row) == level),
             (ModelColumn::Factor(index, _), None) => factors[*index].level(row) as f64,
         };
-        let all = Sample::of_table(&table.with_values(terms.len(), value, limits)?.0, design, limits)?;
+        let all = Sample::of_table(&table.with_values(terms.len(), value, budget)?.0, design, budget)?;
         all.check_variation()?;
         let masses = Masses::new(&all, weights, 0..all.rows());
         if !(0..all.rows()).any(|row| masses.includes(row)) {
@@ -92,7 +92,7 @@ impl Predictors {
         };
         let data_columns = columns.len() - usize::from(weights.is_some());
         Ok(ModelTerms {
-            sample: all.converted((1, columns.len()), pick, limits)?,
+            sample: all.converted((1, columns.len()), pick, budget)?,
             schema: Schema { is_weighted: weights.is_some(), ..Schema::positional(data_columns) },
             names: names
                 .into_iter()

@@ -252,7 +252,7 @@ fn of_independent_units(influence: &[f64], weights: Option<&[f64]>, factor: f64)
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::limits::Limits;
+    use crate::budget::Budget;
     use crate::sample::{Design, Label, Notation, Role, Table};
 
     /// Five rows, of which the first two are one stratum and the last three another.
@@ -261,7 +261,7 @@ mod tests {
         table.push_values(5, &[1.0, 2.0, 3.0, 4.0, 5.0]);
         table.push_labels(Role::Stratum, [0, 0, 1, 1, 1].into_iter().map(Label::Number));
         let design = Design { strata: Some(Notation::Decimal(0)), ..Design::default() };
-        Sample::new(&table, &design, 1, |row, column| row[column], &Limits::threads(1)).unwrap()
+        Sample::new(&table, &design, 1, |row, column| row[column], &Budget::threads(1)).unwrap()
     }
 
     /// The strata have the squares 2 and 24. Times n / (n - 1) those are 4 and 36, on 1 and 2 degrees of freedom.

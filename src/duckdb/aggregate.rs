@@ -154,7 +154,7 @@ pub unsafe fn run(
     let tasks: Vec<_> =
         groups.iter().map(|group| group.map(|group| (&group.prepared.call, group.parts()))).collect();
     let results = match groups.iter().flatten().min_by_key(|group| group.started) {
-        Some(oldest) => SqlCall::run_all(&tasks, batches, &oldest.prepared.limits(oldest.started))?,
+        Some(oldest) => SqlCall::run_all(&tasks, batches, &oldest.prepared.budget(oldest.started))?,
         None => Vec::new(),
     };
     let values: Vec<&Value> =

@@ -3,7 +3,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-use crate::limits::count_allocation;
+use crate::budget::count_allocation;
 
 struct CountingAllocator;
 

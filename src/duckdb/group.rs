@@ -7,8 +7,8 @@ use std::time::Instant;
 
 use super::batch::DecodedRows;
 use super::signature::PreparedCall;
+use crate::budget::Reservation;
 use crate::error::Result;
-use crate::limits::Reservation;
 use crate::sample::{Parts, Skip, Table};
 
 /// What a group costs before it has rows: itself, 16 bytes for its `Arc`'s counts, about as many for the
@@ -127,7 +127,7 @@ impl Group {
     #[inline]
     fn settle(&mut self) -> Result<()> {
         if self.prepared.call.should_fold(&self.table) {
-            self.table = self.prepared.call.fold(&self.table, &self.prepared.limits(self.started))?;
+            self.table = self.prepared.call.fold(&self.table, &self.prepared.budget(self.started))?;
         }
         self.memory.resize(self.bytes())
     }

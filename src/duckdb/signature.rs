@@ -4,14 +4,14 @@ use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use super::copies::Originals;
+use crate::budget::{Allowance, Budget, Deadline, Load, MemoryInUse, Relief, Workers};
 use crate::catalog::{Form, Function, QuerySettings, SqlArgument, SqlCall};
 use crate::error::Result;
-use crate::limits::{Allowance, Budget, Deadline, Limits, Load, Relief, Workers};
 
 /// What all the queries on one database share.
 #[derive(Default)]
 pub struct Database {
-    budget: Arc<Budget>,
+    in_use: Arc<MemoryInUse>,
     load: Load,
     pub originals: Originals,
 }
@@ -40,7 +40,7 @@ impl Signature {
         let call = SqlCall::new(self.function, arguments, &self.settings)?;
         // The gauge must answer just when the budget is used up.
         let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
-        let memory = Allowance::new(Arc::clone(&self.database.budget), limit, self.relief.clone());
+        let memory = Allowance::new(Arc::clone(&self.database.in_use), limit, self.relief.clone());
         Ok(PreparedCall { call, memory, load: self.database.load.clone() })
     }
 }
@@ -53,11 +53,11 @@ pub struct PreparedCall {
 }
 
 impl PreparedCall {
-    /// The limits on a batch of groups whose query's clock `started` then.
-    pub fn limits(&self, started: Instant) -> Limits {
+    /// The budget of a batch of groups whose query's clock `started` then.
+    pub fn budget(&self, started: Instant) -> Budget {
         let settings = &self.call.settings;
         let deadline = Deadline(settings.time_limit.and_then(|limit| started.checked_add(limit)));
-        Limits::new(
+        Budget::new(
             Workers::new(settings.threads, &self.load),
             self.memory.clone(),
             deadline,

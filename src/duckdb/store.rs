@@ -19,8 +19,8 @@ use super::group::Group;
 use super::leftovers::{self, Idle, Scope, Usage};
 use super::signature::PreparedCall;
 use super::workload::Workload;
+use crate::budget::Relief;
 use crate::error::{Error, Result};
-use crate::limits::Relief;
 
 /// The number of the next shelf. None is used twice, so a key can never lead to another's group.
 static NEXT_SHELF: AtomicU64 = AtomicU64::new(0);

@@ -56,10 +56,10 @@ impl<'a> Estimator<'a> {
         if self.fits.iter().any(|fit| fit.size_with(fit.scarcest_mass()) < 2.0 * (terms + 1) as f64) {
             return Err(Note::TooManyCovariates.into());
         }
-        let plain_error = self.with_error_at(None, 0, self.limits)?.se;
+        let plain_error = self.with_error_at(None, 0, self.budget)?.se;
         self.adjustment = Some(Adjustment { covariates, shifts: [0.0; 2], narrowing: 1.0 });
-        self.limits.charge(self.adjustment_cost())?;
-        let arms = self.in_arms(None, 0, self.limits)?;
+        self.budget.charge(self.adjustment_cost())?;
+        let arms = self.in_arms(None, 0, self.budget)?;
         let shifts = [0, 1].map(|arm| arms[arm].value - self.in_arm(arm, 0).value);
         let error = self.covariance.error(&self.contrast_of(arms).influence);
         let narrowing = if plain_error > 0.0 { error / plain_error } else { 1.0 };
@@ -96,7 +96,7 @@ impl<'a> Estimator<'a> {
             return Ok(own);
         };
         let (sample, terms) = (self.sample, covariates.terms.len());
-        let _memory = self.limits.reserve::<f64>((3 * terms + 6) * sample.units())?;
+        let _memory = self.budget.reserve::<f64>((3 * terms + 6) * sample.units())?;
         let counts: Vec<f64> = weights.map_or_else(
             || (0..sample.units()).map(|unit| sample.unit_count(unit)).collect(),
             <[f64]>::to_vec,
@@ -118,7 +118,7 @@ impl<'a> Estimator<'a> {
         let squares =
             |mean: &Linear| mean.influence.iter().zip(&counts).map(|(d, count)| count * d * d).sum();
         let fit = Regression::new(&centred, &in_arm.iter().map(squares).collect::<Vec<f64>>(), &counts);
-        self.limits.check_time()?;
+        self.budget.check_time()?;
 
         let fitted = fit.predict(centred.iter(), sample.units());
         let residuals: Vec<f64> = centred[terms].iter().zip(fitted).map(|(l, fitted)| l - fitted).collect();

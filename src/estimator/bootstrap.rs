@@ -1,9 +1,9 @@
 //! Choosing a scheme for each arm, and running the kernel on it.
 
 use super::{Estimator, Replicates, Tilt, Tilting};
+use crate::budget::Reservation;
 use crate::error::{Error, Result};
 use crate::kernel::{self, Dimensions, Estimates, Pace};
-use crate::limits::Reservation;
 use crate::note::Note;
 use crate::scheme::{
     Balanced, Bayesian, BlockKind, Blocks, Cells, Draws, Model, Ordinary, Poisson, Scheme, Streams,
@@ -121,14 +121,14 @@ impl<'a> Estimator<'a> {
                 self.run(reps, streams, |cells| Ordinary::new(cells, draws))
             }
             Resampling::Ordinary(draws) => {
-                self.limits.foresee(self.bootstrap_cost(settings))?;
-                let _plans = self.limits.reserve::<[u8; BYTES_PER_URN]>(self.sample.cells().len())?;
+                self.budget.foresee(self.bootstrap_cost(settings))?;
+                let _plans = self.budget.reserve::<[u8; BYTES_PER_URN]>(self.sample.cells().len())?;
                 let run = |(arm, fit)| {
                     kernel::bootstrap(
                         fit,
                         &Ordinary::new(self.cells(Some(arm), streams), draws),
                         reps,
-                        self.limits,
+                        self.budget,
                     )
                 };
                 self.contrasts(self.fits.iter().enumerate().map(run).collect::<Result<Vec<_>>>()?)
@@ -159,11 +159,11 @@ impl<'a> Estimator<'a> {
         }
         let schemes: Vec<S> = (0..self.fits.len()).map(|arm| make(self.cells(Some(arm), streams))).collect();
         let arms = || self.fits.iter().zip(&schemes);
-        self.limits
+        self.budget
             .foresee(reps as f64 * arms().map(|(fit, scheme)| kernel::cost(fit, scheme)).sum::<f64>())?;
         self.contrasts(
             arms()
-                .map(|(fit, scheme)| kernel::replicate(fit, scheme, reps, self.limits))
+                .map(|(fit, scheme)| kernel::replicate(fit, scheme, reps, self.budget))
                 .collect::<Result<Vec<_>>>()?,
         )
     }
@@ -185,10 +185,10 @@ impl<'a> Estimator<'a> {
     /// The replicates under a scheme that draws for the whole sample at once.
     fn run_together<S: Scheme>(&self, reps: usize, scheme: &S) -> Result<Resamples> {
         let (outputs, units) = (self.statistic.outputs(), self.sample.units());
-        let (pace, unmetered) = (Pace::new(scheme.cost() + self.cost_together()), self.limits.unmetered());
+        let (pace, unmetered) = (Pace::new(scheme.cost() + self.cost_together()), self.budget.unmetered());
         let dimensions = Dimensions::without_arms(reps, outputs);
-        let estimates = Estimates::compute(dimensions, pace, self.limits, |first, out| {
-            let _memory = self.limits.reserve::<f64>(units + scheme.scratch())?;
+        let estimates = Estimates::compute(dimensions, pace, self.budget, |first, out| {
+            let _memory = self.budget.reserve::<f64>(units + scheme.scratch())?;
             let (mut weights, mut scratch) = (Weights::new(1, units), Default::default());
             for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
                 weights.draw(scheme, replicate, &mut scratch);
@@ -218,7 +218,7 @@ impl<'a> Estimator<'a> {
     pub fn linear<S: Scheme>(&self, scheme: &S, reps: usize, scores: &[f64]) -> Result<Vec<f64>> {
         let pace = Pace::new(COST_OF_VISIT * scheme.cost());
         let dimensions = Dimensions::without_arms(reps, 1);
-        let sums = Estimates::compute(dimensions, pace, self.limits, |first, out| {
+        let sums = Estimates::compute(dimensions, pace, self.budget, |first, out| {
             let mut scratch = Default::default();
             for (out, replicate) in out.iter_mut().zip(first..) {
                 let add = |unit: usize, weight: f64| {
@@ -235,7 +235,7 @@ impl<'a> Estimator<'a> {
     /// to each side and none. One run then serves both tails, and no weight is above 3.
     fn importance(&self, reps: usize, streams: Streams, tilt: f64) -> Result<Resamples> {
         let tilting = Tilting::new(self, Tilt::Exponential, None)?;
-        let _memory = self.limits.reserve::<f64>(8 * self.sample.units() + 3 * reps)?;
+        let _memory = self.budget.reserve::<f64>(8 * self.sample.units() + 3 * reps)?;
         let masses = [0.0, -tilt, tilt].map(|t| tilting.weights(t));
         let mut resamples = self.run(reps, streams, |cells| Weighted::new(cells, &masses))?;
         let scheme = Weighted::new(self.cells(None, streams), &masses);
@@ -283,7 +283,7 @@ impl<'a> Estimator<'a> {
         let Some(length) = length else {
             let influence = self.influence(0)?;
             return cells
-                .map(|cell| block_length(&influence[cell.units.clone()], kind, self.limits))
+                .map(|cell| block_length(&influence[cell.units.clone()], kind, self.budget))
                 .collect();
         };
         // A block as long as its series would return that series every time.

@@ -56,7 +56,7 @@ impl Estimator<'_> {
         };
         let shift = self.estimate(0).value - self.combine(at_mean_size);
         let is_even = sample.arm_size(0) == sample.arm_size(1);
-        Ok(!is_even && shift.abs() > HARMFUL_SHIFT * self.with_error_at(None, 0, self.limits)?.se)
+        Ok(!is_even && shift.abs() > HARMFUL_SHIFT * self.with_error_at(None, 0, self.budget)?.se)
     }
 
     /// Whether the contrast would move if both arms were weighted to the same mix of strata.
@@ -82,7 +82,7 @@ impl Estimator<'_> {
             _ => sample.size_in_arm(cell, arm) as f64,
         };
         let size = |cells: &[Cell], arm| cells.iter().map(|cell| size_of(cell, arm)).sum::<f64>();
-        let _memory = (self.reserve_influence()?, self.limits.reserve::<[f64; 2]>(sample.cells().len())?);
+        let _memory = (self.reserve_influence()?, self.budget.reserve::<[f64; 2]>(sample.cells().len())?);
         let sizes: Vec<[f64; 2]> = sample.strata().map(|cells| [size(cells, 0), size(cells, 1)]).collect();
         let totals = [0, 1].map(|arm| size(sample.cells(), arm));
         // Only the strata that have both arms can be compared within.
@@ -92,7 +92,7 @@ impl Estimator<'_> {
             return Ok(false);
         }
 
-        let arms = self.in_arms(None, 0, self.limits)?;
+        let arms = self.in_arms(None, 0, self.budget)?;
         let shift_in = |(arm, own): (usize, &Linear)| {
             let total_in = |cells: &[Cell]| {
                 let units = cells.iter().filter(|cell| cell.is_in(arm)).flat_map(|cell| cell.units.clone());

@@ -34,17 +34,17 @@ impl Estimator<'_> {
             |units: &Range<usize>, first: usize| (units.start - first) * width..(units.end - first) * width;
 
         let Pace { cost, batch } = Pace::new(self.jackknife_cost() / units as f64);
-        let _memory = self.limits.reserve::<f64>(units.min(ROUND) * width)?;
+        let _memory = self.budget.reserve::<f64>(units.min(ROUND) * width)?;
         let mut buffer = vec![0.0; units.min(ROUND) * width];
         for round in runs(0..units, ROUND) {
             let (start, count) = (round.start, round.len());
             let numbers = &mut buffer[..count * width];
-            self.limits.workers.fill(numbers, (width, batch), cost * count as f64, |offset, out| {
+            self.budget.workers.fill(numbers, (width, batch), cost * count as f64, |offset, out| {
                 let first = start + offset;
                 for (cell, units) in by_cell(first..first + out.len() / width) {
                     compute(cell, units.clone(), &mut out[places(&units, first)]);
                 }
-                self.limits.check_time()
+                self.budget.check_time()
             })?;
             for (cell, units) in by_cell(round) {
                 visit(cell, units.clone(), &numbers[places(&units, start)]);

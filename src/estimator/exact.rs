@@ -36,7 +36,7 @@ impl Estimator<'_> {
         let reps = check_count(all.count())?;
         let resamples = self.run(reps, Streams::default(), Multisets)?;
         let mut chances = vec![0.0; reps];
-        self.limits.workers.fill(
+        self.budget.workers.fill(
             &mut chances,
             (1, BATCH),
             COST_OF_CHANCE * reps as f64,
@@ -45,18 +45,18 @@ impl Estimator<'_> {
                     .iter_mut()
                     .zip(first..)
                     .for_each(|(chance, replicate)| *chance = all.chance(replicate));
-                self.limits.check_time()
+                self.budget.check_time()
             },
         )?;
         Ok(Resamples { chances: Some(chances), exact: true, ..resamples })
     }
 
     fn quantile_law(&self, p: f64) -> Result<Resamples> {
-        self.limits.charge(COST_OF_ROW * self.sample.rows() as f64)?;
+        self.budget.charge(COST_OF_ROW * self.sample.rows() as f64)?;
         let laws: Vec<Vec<Atom>> =
             self.fits.iter().map(|fit| law_of_quantile(fit.view(None).line(0), p)).collect();
         let count = check_count(laws.iter().map(|law| law.len() as f64).product())?;
-        let memory = self.limits.reserve::<[f64; 3]>(count)?;
+        let memory = self.budget.reserve::<[f64; 3]>(count)?;
         let outcome = |index: usize| {
             let atom =
                 |arm: usize| laws[arm][if arm == 0 { index % laws[0].len() } else { index / laws[0].len() }];

@@ -2,18 +2,18 @@
 //! (Efron & Tibshirani 1993, chapter 21).
 
 use super::Estimator;
+use crate::budget::{Budget, Reservation};
 use crate::covariance::Delta;
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::statistic::{Estimate, Evaluator, Fit, Linear};
 
 impl Estimator<'_> {
     /// One output in each arm, with each unit's influence on it: at given weights, or the observed ones.
-    pub fn in_arms(&self, weights: Option<&[f64]>, output: usize, limits: &Limits) -> Result<Vec<Linear>> {
+    pub fn in_arms(&self, weights: Option<&[f64]>, output: usize, budget: &Budget) -> Result<Vec<Linear>> {
         let in_arm = |(arm, fit): (usize, &Fit)| {
             let own = weights.map(|weights| own_weights(fit, weights));
-            self.adjust(arm, Evaluator::new(fit, limits)?.linear(own.as_deref(), output)?, weights)
+            self.adjust(arm, Evaluator::new(fit, budget)?.linear(own.as_deref(), output)?, weights)
         };
         self.fits.iter().enumerate().map(in_arm).collect()
     }
@@ -30,9 +30,9 @@ impl Estimator<'_> {
 
     /// One output and its standard error, at given weights or the observed ones.
     /// This is the definition, to which the kernels' standard errors are shortcuts.
-    pub fn with_error_at(&self, weights: Option<&[f64]>, output: usize, limits: &Limits) -> Result<Estimate> {
+    pub fn with_error_at(&self, weights: Option<&[f64]>, output: usize, budget: &Budget) -> Result<Estimate> {
         let _memory = self.reserve_influence()?;
-        let Linear { value, influence } = self.contrast_of(self.in_arms(weights, output, limits)?);
+        let Linear { value, influence } = self.contrast_of(self.in_arms(weights, output, budget)?);
         Ok(Estimate { value, se: self.covariance.error_at(&influence, weights) })
     }
 
@@ -45,7 +45,7 @@ impl Estimator<'_> {
     /// The same at given weights, or at the observed ones.
     pub fn influence_at(&self, weights: Option<&[f64]>, output: usize) -> Result<Vec<f64>> {
         let _memory = self.reserve_influence()?;
-        self.centred(self.contrast_of(self.in_arms(weights, output, self.limits)?).influence)
+        self.centred(self.contrast_of(self.in_arms(weights, output, self.budget)?).influence)
     }
 
     /// `influence` less its mean in each cell, if it is defined.
@@ -60,7 +60,7 @@ impl Estimator<'_> {
 
     /// Sets aside memory for each arm's influence values, their contrast's, and the work on them.
     pub fn reserve_influence(&self) -> Result<Reservation> {
-        self.limits.reserve::<f64>(2 * self.sample.rows() + (1 + self.fits.len()) * self.sample.units())
+        self.budget.reserve::<f64>(2 * self.sample.rows() + (1 + self.fits.len()) * self.sample.units())
     }
 
     /// The delta method for one output.
@@ -70,10 +70,10 @@ impl Estimator<'_> {
 
     /// T(P), the first output's value when the units have these weights.
     pub fn at_weights(&self, weights: &[f64]) -> Result<f64> {
-        self.limits.check_time()?;
+        self.budget.check_time()?;
         let in_arm = |fit: &Fit| {
             let mut out = vec![Estimate::default(); self.statistic.outputs()];
-            Evaluator::new(fit, self.limits)?.at_weights(&own_weights(fit, weights), 1.0, &mut out)?;
+            Evaluator::new(fit, self.budget)?.at_weights(&own_weights(fit, weights), 1.0, &mut out)?;
             Ok(out[0].value)
         };
         let values: Vec<f64> = self.fits.iter().map(in_arm).collect::<Result<_>>()?;

@@ -64,7 +64,7 @@ impl Estimator<'_> {
     /// Each output's changes when `amount` of each unit is left out.
     fn changes(&self, amount: f64) -> Result<Vec<OutputChanges>> {
         let (cells, outputs) = (self.sample.cells().len(), self.statistic.outputs());
-        let _memory = self.limits.reserve::<Moments>(cells * outputs)?;
+        let _memory = self.budget.reserve::<Moments>(cells * outputs)?;
         let mut moments =
             vec![OutputChanges { cells: vec![Moments::default(); cells], has_undefined: false }; outputs];
         let mut values = Vec::new();

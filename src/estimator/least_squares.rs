@@ -6,8 +6,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Skewness;
 use super::leverage::{Direction, Leverage};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{Moments, dot, norm};
 use crate::sample::Sample;
@@ -92,18 +92,18 @@ impl<'a> LeastSquares<'a> {
         columns: &[usize],
         intercept: bool,
         link: Link,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let (sample, mass) = (fit.sample, fit.statistic.mass_of(columns[0]));
         let scaled = Scaled { sample, scales: &fit.scales, columns, intercept };
-        let equations = Equations { link, scaled, deadline: limits.deadline };
+        let equations = Equations { link, scaled, deadline: budget.deadline };
         let glm = fit.glm(link, intercept, columns).map(|(_, solution)| (equations, solution));
         let given = WeightedRows { scaled, masses: fit.masses(mass), glm };
         let width = scaled.terms().len();
         let mut x = DVector::zeros(width);
         let (slopes, to_orthonormal) = given.solve(fit, &mut x).ok_or(Note::UndefinedStatistic)?;
 
-        let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, limits)?;
+        let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, budget)?;
         let mut q = DVector::zeros(width);
         // Over one unit's rows: Σ q × residual, Σ q × factor, and Σ qq'.
         let (mut score, mut level) = (DVector::zeros(width), DVector::zeros(width));
@@ -132,7 +132,7 @@ impl<'a> LeastSquares<'a> {
                 leverage.push(Direction { unit, leverage: size, score, level }, vector)
             };
             if rows.len() > 1 {
-                limits.check_time()?;
+                budget.check_time()?;
                 let eigen = own_products.clone().symmetric_eigen();
                 let pairs = eigen.eigenvalues.iter().zip(eigen.eigenvectors.as_slice().chunks(width));
                 let least = NEGLIGIBLE * eigen.eigenvalues.max();

@@ -29,11 +29,11 @@ impl Estimator<'_> {
     /// A unit that is alone in its cell cannot be left out, and is skipped.
     pub fn leave_each_out(&self, amount: f64, visit: impl FnMut(usize, Range<usize>, &[f64])) -> Result<()> {
         self.sample.check_variation()?;
-        self.limits.charge(self.jackknife_cost())?;
+        self.budget.charge(self.jackknife_cost())?;
         let per_cell = |fit: &Fit| 2 * fit.lanes() + fit.statistic.ranks().len() + 8;
         let words =
             self.fits.iter().map(|fit| fit.scratch() + per_cell(fit) * self.sample.cells().len()).sum();
-        let _memory = self.limits.reserve::<f64>(words)?;
+        let _memory = self.budget.reserve::<f64>(words)?;
         let views: Vec<View> = self.fits.iter().map(|fit| fit.view(None)).collect();
         let arms: Vec<ArmJackknife> = views
             .iter()
@@ -105,15 +105,15 @@ struct ArmJackknife<'a> {
 
 impl<'a> ArmJackknife<'a> {
     fn new(estimator: &'a Estimator, arm: usize, view: &'a View, amount: f64) -> Result<Self> {
-        let (fit, sample, limits) = (&estimator.fits[arm], estimator.sample, estimator.limits);
+        let (fit, sample, budget) = (&estimator.fits[arm], estimator.sample, estimator.budget);
         let removers = fit.statistic.ranks().iter().map(|rank| rank.remover(view)).collect();
-        let totals = fit.totals(fit.unit_ranges(), limits)?;
+        let totals = fit.totals(fit.unit_ranges(), budget)?;
         let mut this =
             Self { fit, amount, totals, cell_totals: Vec::new(), removers, reweighting: Vec::new() };
         if sample.cells_in(arm).count() > 1 {
             for cell in sample.cells() {
                 this.cell_totals
-                    .push(fit.totals(cell.is_in(arm).then(|| cell.units.clone()).into_iter(), limits)?);
+                    .push(fit.totals(cell.is_in(arm).then(|| cell.units.clone()).into_iter(), budget)?);
             }
             if !this.removers.is_empty() {
                 this.reweighting = this.reweighting(estimator, arm)?;

@@ -14,8 +14,8 @@
 //! Satterthwaite's degrees of freedom are the squared trace of that covariance matrix over the sum of
 //! its squared entries. A mean or a ratio is the case of one predictor.
 
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::{dot, norm};
 use crate::sample::{Cell, Sample};
 
@@ -66,8 +66,8 @@ pub struct Leverage<'a> {
 
 impl<'a> Leverage<'a> {
     /// No leverages yet, but room for `directions` vectors of this `width`.
-    pub fn new(sample: &'a Sample, directions: usize, width: usize, limits: &Limits) -> Result<Self> {
-        let memory = limits.reserve::<u8>(directions * (size_of::<Direction>() + 8 * width))?;
+    pub fn new(sample: &'a Sample, directions: usize, width: usize, budget: &Budget) -> Result<Self> {
+        let memory = budget.reserve::<u8>(directions * (size_of::<Direction>() + 8 * width))?;
         let (directions, vectors) = (Vec::with_capacity(directions), Vec::with_capacity(directions * width));
         Ok(Self { sample, directions, vectors, is_within_cells: true, _memory: memory })
     }
@@ -79,8 +79,8 @@ impl<'a> Leverage<'a> {
     }
 
     /// The leverages of a mean in which each unit has this `mass`, and this `influence`.
-    pub fn of_masses(sample: &'a Sample, mass: &[f64], influence: &[f64], limits: &Limits) -> Result<Self> {
-        let mut this = Self::new(sample, sample.units(), 1, limits)?;
+    pub fn of_masses(sample: &'a Sample, mass: &[f64], influence: &[f64], budget: &Budget) -> Result<Self> {
+        let mut this = Self::new(sample, sample.units(), 1, budget)?;
         let total: f64 = mass.iter().enumerate().map(|(unit, mass)| sample.unit_count(unit) * mass).sum();
         for (unit, (mass, &score)) in mass.iter().zip(influence).enumerate() {
             // The other arm's units have neither.

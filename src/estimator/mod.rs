@@ -39,9 +39,9 @@ pub use tilt::{Tilt, Tilting};
 pub use uncertainty::Uncertainty;
 
 use self::adjustment::Adjustment;
+use crate::budget::Budget;
 use crate::covariance::Covariance;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::Real;
 use crate::sample::Sample;
@@ -60,7 +60,7 @@ pub struct Estimator<'a> {
     /// The design's covariance.
     pub covariance: Covariance<'a>,
     /// What the computation may use.
-    pub limits: &'a Limits,
+    pub budget: &'a Budget,
     /// The plain rows behind the sample, if new rows are to be drawn like them.
     pub rows: Option<&'a Sample>,
     /// For each arm and output, the estimate and the plug-in value.
@@ -76,21 +76,21 @@ impl<'a> Estimator<'a> {
         sample: &'a Sample,
         statistic: &'a Statistic,
         contrast: Contrast,
-        limits: &'a Limits,
+        budget: &'a Budget,
     ) -> Result<Self> {
-        let fit = |arm| Fit::new(sample, statistic, Some(arm), limits);
+        let fit = |arm| Fit::new(sample, statistic, Some(arm), budget);
         let fits: Vec<Fit> = (0..sample.arms()).map(fit).collect::<Result<_>>()?;
         if statistic.is_weighted() && fits.iter().any(Fit::has_no_mass) {
             return Err(Note::EmptyAggregate.into());
         }
-        let (observed, covariance) = (observe(&fits, limits)?, Covariance::new(sample));
+        let (observed, covariance) = (observe(&fits, budget)?, Covariance::new(sample));
         let this = Self {
             sample,
             statistic,
             contrast,
             fits,
             covariance,
-            limits,
+            budget,
             rows: None,
             observed,
             errors: None,
@@ -108,8 +108,8 @@ impl<'a> Estimator<'a> {
     }
 
     /// The same estimator over another sample.
-    pub fn over<'b>(&'b self, sample: &'b Sample, limits: &'b Limits) -> Result<Estimator<'b>> {
-        let plain = Estimator::new(sample, self.statistic, self.contrast, limits)?;
+    pub fn over<'b>(&'b self, sample: &'b Sample, budget: &'b Budget) -> Result<Estimator<'b>> {
+        let plain = Estimator::new(sample, self.statistic, self.contrast, budget)?;
         if self.is_studentized() { plain.with_errors() } else { Ok(plain) }
     }
 
@@ -118,21 +118,21 @@ impl<'a> Estimator<'a> {
         Self {
             rows: self.rows,
             adjustment: self.adjustment,
-            ..Self::new(self.sample, self.statistic, self.contrast, self.limits)?
+            ..Self::new(self.sample, self.statistic, self.contrast, self.budget)?
         }
         .with_errors()
     }
 
     fn with_errors(mut self) -> Result<Self> {
-        let (sample, limits) = (self.sample, self.limits);
-        let error = |output| Ok(self.with_error_at(None, output, limits)?.se);
+        let (sample, budget) = (self.sample, self.budget);
+        let error = |output| Ok(self.with_error_at(None, output, budget)?.se);
         self.errors = Some((0..self.statistic.outputs()).map(error).collect::<Result<_>>()?);
         // Independent arms are resampled one by one, each with its own part of the covariance.
         if !sample.has_shared_units() {
             let studentized =
-                |(arm, fit): (usize, Fit<'a>)| fit.studentized(Covariance::of_arm(sample, Some(arm)), limits);
+                |(arm, fit): (usize, Fit<'a>)| fit.studentized(Covariance::of_arm(sample, Some(arm)), budget);
             self.fits = self.fits.into_iter().enumerate().map(studentized).collect::<Result<_>>()?;
-            self.observed = observe(&self.fits, limits)?;
+            self.observed = observe(&self.fits, budget)?;
         }
         Ok(self)
     }
@@ -186,6 +186,6 @@ impl<'a> Estimator<'a> {
 }
 
 /// For each fit and output, the estimate and the plug-in value.
-fn observe(fits: &[Fit], limits: &Limits) -> Result<Vec<Vec<(Estimate, f64)>>> {
-    fits.iter().map(|fit| Evaluator::new(fit, limits)?.observed()).collect()
+fn observe(fits: &[Fit], budget: &Budget) -> Result<Vec<Vec<(Estimate, f64)>>> {
+    fits.iter().map(|fit| Evaluator::new(fit, budget)?.observed()).collect()
 }

@@ -1,9 +1,9 @@
 //! Resamples as data in their own right: for new rows, and for a bootstrap within a bootstrap.
 
 use super::{Bootstrap, Estimator, Resamples, Resampling};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::kernel::{Dimensions, Estimates, Pace};
-use crate::limits::Limits;
 use crate::sample::Sample;
 use crate::scheme::{Draws, Fitted, Model, Ordinary, Streams};
 use crate::statistic::Estimate;
@@ -24,16 +24,16 @@ impl Estimator<'_> {
     pub fn over_rows<T>(
         &self,
         rows: &Sample,
-        limits: &Limits,
+        budget: &Budget,
         read: impl FnOnce(&Estimator) -> Result<T>,
     ) -> Result<T> {
-        let sample = self.statistic.sample_of_inputs(rows, limits)?;
-        read(&Estimator { rows: Some(rows), ..self.over(&sample, limits)? })
+        let sample = self.statistic.sample_of_inputs(rows, budget)?;
+        read(&Estimator { rows: Some(rows), ..self.over(&sample, budget)? })
     }
 
     /// Runs `read` on this estimator over the [`Fitted::skeleton`] of `model`.
     pub fn under_model<T>(&self, model: Model, read: impl FnOnce(&Estimator) -> Result<T>) -> Result<T> {
-        self.over_rows(&self.fitted(model)?.skeleton(self.limits)?, self.limits, read)
+        self.over_rows(&self.fitted(model)?.skeleton(self.budget)?, self.budget, read)
     }
 
     /// Lets `read` fill `width` estimates from the estimator of each resample. They are NaN if it is
@@ -52,13 +52,13 @@ impl Estimator<'_> {
         };
         let ordinary = Ordinary::new(self.cells(None, streams), draws);
         let rows = if fitted.is_some() { self.sample.size() as f64 } else { self.sample.rows() as f64 };
-        self.repeat(settings.reps, width, rows, |replicate, out, limits| match &fitted {
+        self.repeat(settings.reps, width, rows, |replicate, out, budget| match &fitted {
             Some(fitted) => {
-                self.over_rows(&fitted.draw(&mut streams.generator(replicate), limits)?, limits, |inner| {
+                self.over_rows(&fitted.draw(&mut streams.generator(replicate), budget)?, budget, |inner| {
                     read(inner, out)
                 })
             }
-            None => read(&self.over(&ordinary.resample(replicate, limits)?, limits)?, out),
+            None => read(&self.over(&ordinary.resample(replicate, budget)?, budget)?, out),
         })
     }
 
@@ -69,9 +69,9 @@ impl Estimator<'_> {
         reps: usize,
         width: usize,
         rows: f64,
-        task: impl Fn(usize, &mut [Estimate], &Limits) -> Result<()> + Sync,
+        task: impl Fn(usize, &mut [Estimate], &Budget) -> Result<()> + Sync,
     ) -> Result<Resamples> {
-        let one = |replicate: usize, out: &mut [Estimate], limits: &Limits| match task(replicate, out, limits)
+        let one = |replicate: usize, out: &mut [Estimate], budget: &Budget| match task(replicate, out, budget)
         {
             Err(Error::Thin(_)) => {
                 out.fill(Estimate { value: f64::NAN, se: f64::NAN });
@@ -82,12 +82,12 @@ impl Estimator<'_> {
         // The first resample shows what each costs.
         let set_up = SET_UP + SET_UP_PER_NUMBER * rows * self.sample.width() as f64 + self.fits[0].cost();
         let cost = self
-            .limits
-            .measure((reps as f64, set_up), |limits| one(0, &mut vec![Estimate::default(); width], limits))?;
-        let unmetered = self.limits.unmetered();
+            .budget
+            .measure((reps as f64, set_up), |budget| one(0, &mut vec![Estimate::default(); width], budget))?;
+        let unmetered = self.budget.unmetered();
         let dimensions = Dimensions::without_arms(reps, width);
         let pace = Pace::new(cost);
-        let estimates = Estimates::compute(dimensions, pace, self.limits, |first, out| {
+        let estimates = Estimates::compute(dimensions, pace, self.budget, |first, out| {
             out.chunks_exact_mut(width)
                 .zip(first..)
                 .try_for_each(|(out, replicate)| one(replicate, out, &unmetered))

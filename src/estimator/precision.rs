@@ -37,10 +37,10 @@ impl<'a> Traced<'a> {
 
     /// Calls `visit(replicate's value, unit, weight)` for each replicate that is defined.
     fn for_each_weight(&self, mut visit: impl FnMut(f64, usize, f64)) -> Result<()> {
-        self.estimator.limits.charge(8.0 * self.scheme.cost() * self.values().len() as f64)?;
+        self.estimator.budget.charge(8.0 * self.scheme.cost() * self.values().len() as f64)?;
         let mut scratch = Default::default();
         for (replicate, value) in self.values().enumerate().filter(|(_, value)| value.is_finite()) {
-            self.estimator.limits.check_time()?;
+            self.estimator.budget.check_time()?;
             self.scheme.draw(replicate, &mut scratch, &mut Visit(|unit, weight| visit(value, unit, weight)));
         }
         Ok(())
@@ -48,7 +48,7 @@ impl<'a> Traced<'a> {
 
     /// The bias, measured from the statistic at the resamples' average weights (eq. 23.22).
     pub fn recentred_bias(&self) -> Result<f64> {
-        let _memory = self.estimator.limits.reserve::<f64>(2 * self.estimator.sample.units())?;
+        let _memory = self.estimator.budget.reserve::<f64>(2 * self.estimator.sample.units())?;
         let mut weights = vec![0.0; self.estimator.sample.units()];
         self.for_each_weight(|_, unit, weight| weights[unit] += weight)?;
         weights.iter_mut().for_each(|weight| *weight /= self.replicates.count());
@@ -86,7 +86,7 @@ impl<'a> Traced<'a> {
         if se == 0.0 {
             return Ok(0.0);
         }
-        let _memory = self.estimator.limits.reserve::<[f64; 3]>(sample.units())?;
+        let _memory = self.estimator.budget.reserve::<[f64; 3]>(sample.units())?;
         let mut sums = vec![[0.0; 3]; sample.units()];
         self.for_each_weight(|value, unit, draws| {
             let x = (value - self.replicates.estimate) / se;

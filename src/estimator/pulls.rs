@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::statistic::{Fit, Link, Measure, Scaled};
 
 /// How far each coefficient moves when one row's response rises by 1: the matrix (X'WX)⁻¹X'W.
@@ -15,14 +15,14 @@ pub struct Pulls {
 
 impl Pulls {
     /// The pulls on the outputs of `fit`, if those are the coefficients of one least-squares model, in order.
-    pub fn new(fit: &Fit, limits: &Limits) -> Result<Option<Self>> {
+    pub fn new(fit: &Fit, budget: &Budget) -> Result<Option<Self>> {
         let (sample, profile) = (fit.sample, fit.statistic.profile(0));
         let Measure::Coefficient { intercept, link: Link::Identity, .. } = profile.measure else {
             return Ok(None);
         };
         let scaled = Scaled { sample, scales: &fit.scales, columns: &profile.columns, intercept };
         let (width, masses) = (scaled.terms().len(), fit.masses(profile.mass));
-        let memory = limits.reserve::<f64>(width * sample.rows())?;
+        let memory = budget.reserve::<f64>(width * sample.rows())?;
 
         let (mut x, mut products) = (DVector::zeros(width), DMatrix::zeros(width, width));
         for row in fit.rows_with(profile.mass) {

@@ -1,8 +1,8 @@
 //! A bootstrap distribution, and what can be read from it.
 
 use super::{Estimator, Quantiles, Resamples, Roundoff};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::note::{Note, Notes};
 use crate::number::{Moments, normal, sums_of};
 
@@ -81,9 +81,9 @@ impl Replicates {
         (estimate, plug_in): (f64, f64),
         values: impl ExactSizeIterator<Item = f64>,
         reps: usize,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
-        let memory = limits.reserve::<PerReplicate>(values.len())?;
+        let memory = budget.reserve::<PerReplicate>(values.len())?;
         let values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
         match (reps, estimate.is_finite()) {
             (..2, _) => return Err(Note::TooFewRows.into()),
@@ -126,7 +126,7 @@ impl Replicates {
             se: 0.0,
             bias: 0.0,
             tolerance: 0.0,
-            _memory: estimator.limits.reserve::<PerReplicate>(reps)?,
+            _memory: estimator.budget.reserve::<PerReplicate>(reps)?,
         })
     }
 

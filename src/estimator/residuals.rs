@@ -5,9 +5,9 @@ use rand::RngExt;
 
 use super::pulls::Pulls;
 use super::{Estimator, Resamples};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::kernel::{Dimensions, Estimates, Pace};
-use crate::limits::Limits;
 use crate::number::{Moments, dot};
 use crate::sample::{Cell, Sample};
 use crate::scheme::{Generator, Streams};
@@ -86,11 +86,11 @@ impl Estimator<'_> {
     pub fn redraw_errors(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
         let sample = self.sample;
         let size = (0..sample.rows()).map(|row| sample.count(row)).sum::<f64>() as usize;
-        let _memory = self.limits.reserve::<[f64; 4]>(size)?;
+        let _memory = self.budget.reserve::<[f64; 4]>(size)?;
         let (model, response) = (self.linear_model(), self.statistic.mass_columns().count());
         let residuals =
             Residuals::new(sample, errors, |row| sample.value(row, response) - model(sample.row(row)))?;
-        if let Some(pulls) = Pulls::new(&self.fits[0], self.limits)?.filter(|_| !self.is_studentized()) {
+        if let Some(pulls) = Pulls::new(&self.fits[0], self.budget)?.filter(|_| !self.is_studentized()) {
             return self.projected(&residuals, &pulls, reps, seed);
         }
         self.rebuilt(reps, seed, size, |cell, generator, push| {
@@ -112,8 +112,8 @@ impl Estimator<'_> {
         let cost = ERROR * residuals.rows.len() as f64 + (outputs * sample.rows()) as f64;
         let dimensions = Dimensions::without_arms(reps, outputs);
         let pace = Pace::new(cost);
-        let estimates = Estimates::compute(dimensions, pace, self.limits, |first, out| {
-            let _memory = self.limits.reserve::<[f64; 2]>(residuals.rows.len())?;
+        let estimates = Estimates::compute(dimensions, pace, self.budget, |first, out| {
+            let _memory = self.budget.reserve::<[f64; 2]>(residuals.rows.len())?;
             let mut errors = vec![0.0; sample.rows()];
             for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
                 let generator = &mut streams.generator(replicate);
@@ -133,7 +133,7 @@ impl Estimator<'_> {
     /// Each series is rebuilt from its first values.
     pub fn redraw_innovations(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
         let (sample, model, order) = (self.sample, self.linear_model(), self.sample.width() - 1);
-        let _memory = self.limits.reserve::<f64>(sample.rows())?;
+        let _memory = self.budget.reserve::<f64>(sample.rows())?;
         let in_series = |cell: &Cell| {
             let mut residuals: Vec<f64> = cell
                 .units
@@ -182,10 +182,10 @@ impl Estimator<'_> {
         fill: impl Fn(usize, &mut Generator, &mut dyn FnMut(&[f64], f64)) + Sync,
     ) -> Result<Resamples> {
         let streams = Streams::new(seed, self.sample);
-        self.repeat(reps, self.statistic.outputs(), rows as f64, |replicate, out, limits: &Limits| {
+        self.repeat(reps, self.statistic.outputs(), rows as f64, |replicate, out, budget: &Budget| {
             let generator = &mut streams.generator(replicate);
-            let sample = self.sample.refilled(rows, |cell, push| fill(cell, generator, push), limits)?;
-            self.over(&sample, limits).map(|inner| inner.write_estimates(out))
+            let sample = self.sample.refilled(rows, |cell, push| fill(cell, generator, push), budget)?;
+            self.over(&sample, budget).map(|inner| inner.write_estimates(out))
         })
     }
 }

@@ -5,9 +5,9 @@
 
 use super::Contrast;
 use super::uncertainty::freedom_by_kurtosis;
+use crate::budget::Budget;
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::{Real, Slope, norm};
 use crate::sample::Fractions;
 use crate::statistic::Affine;
@@ -40,9 +40,9 @@ struct ScannedArm {
 
 impl ScannedArm {
     /// `None` if a denominator is negative, or a sum has too few digits.
-    fn new(fractions: &Fractions, arm: usize, limits: &Limits) -> Result<Option<Self>> {
+    fn new(fractions: &Fractions, arm: usize, budget: &Budget) -> Result<Option<Self>> {
         let first = |y: f64, d: f64| [1.0, y, d, y.abs(), f64::from(d < 0.0)];
-        let Some([rows, numerator, denominator, size, 0.0]) = fractions.sums(arm, first, limits)? else {
+        let Some([rows, numerator, denominator, size, 0.0]) = fractions.sums(arm, first, budget)? else {
             return Ok(None);
         };
         // In units of the numerators' total size, no power overflows or vanishes.
@@ -52,7 +52,7 @@ impl ScannedArm {
             [l * l, l * l * l, l * l * (l * l), l * l / (1.0 - leverage), l * leverage, leverage * leverage]
         };
         let Some([squares, cubes, fourths, corrected, with_leverages, of_leverages]) =
-            fractions.sums(arm, second, limits)?
+            fractions.sums(arm, second, budget)?
         else {
             return Ok(None);
         };
@@ -87,11 +87,11 @@ impl Scan {
         fractions: &Fractions,
         units: Affine,
         contrast: Contrast,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Option<Self>> {
         let order = [fractions.control, 1 - fractions.control].into_iter().take(fractions.arms);
         let arms: Option<Vec<ScannedArm>> =
-            order.map(|arm| ScannedArm::new(fractions, arm, limits)).collect::<Result<_>>()?;
+            order.map(|arm| ScannedArm::new(fractions, arm, budget)).collect::<Result<_>>()?;
         Ok(arms.map(|arms| Self { arms, units, contrast, has_denominator: fractions.has_denominator }))
     }
 

@@ -2,8 +2,8 @@
 //! (Efron 1981, Canadian Journal of Statistics 9, section 11).
 
 use super::Estimator;
+use crate::budget::Reservation;
 use crate::error::Result;
-use crate::limits::Reservation;
 use crate::note::Note;
 use crate::number::{bisect, norm};
 use crate::sample::Cell;
@@ -46,7 +46,7 @@ impl<'a> Tilting<'a> {
     /// The family along the first output's influence values, at given weights or the observed ones.
     pub fn new(estimator: &'a Estimator, tilt: Tilt, at: Option<&[f64]>) -> Result<Self> {
         let sample = estimator.sample;
-        let memory = estimator.limits.reserve::<f64>(4 * sample.units())?;
+        let memory = estimator.budget.reserve::<f64>(4 * sample.units())?;
         let mut direction = estimator.influence_at(at, 0)?;
         let length = norm(direction.iter().enumerate().map(|(unit, l)| l * sample.unit_count(unit).sqrt()));
         direction.iter_mut().for_each(|l| *l = if length > 0.0 { *l / length } else { 0.0 });

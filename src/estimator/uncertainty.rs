@@ -50,12 +50,12 @@ impl Estimator<'_> {
             let _memory = (self.reserve_influence()?, self.reserve_influence()?);
             let profile = self.statistic.profile(output);
             let Measure::Coefficient { k, intercept, link } = profile.measure else {
-                let arms = self.in_arms(None, output, self.limits)?.into_iter().enumerate();
+                let arms = self.in_arms(None, output, self.budget)?.into_iter().enumerate();
                 let arms = arms.map(|(arm, plain)| self.by_masses(arm, plain, &profile));
                 return self.summarize(arms.collect::<Result<_>>()?, profile.mass, &self.covariance);
             };
             if fitted.as_ref() != Some(&(profile.columns.clone(), intercept, link)) {
-                let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, link, self.limits);
+                let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, link, self.budget);
                 models = self.fits.iter().map(fit).collect::<Result<_>>()?;
                 let absorbs_strata = models.iter().all(|model: &LeastSquares| model.absorbs_strata);
                 models.iter_mut().for_each(|model| model.leverage.is_within_cells = !absorbs_strata);
@@ -139,7 +139,7 @@ impl Estimator<'_> {
 
     /// The influence values of a mean, corrected for the leverage of units that have these `masses`.
     fn corrected(&self, masses: &[f64], influence: &[f64]) -> Result<Corrected> {
-        let corrected = Leverage::of_masses(self.sample, masses, influence, self.limits)?.corrected(&[1.0]);
+        let corrected = Leverage::of_masses(self.sample, masses, influence, self.budget)?.corrected(&[1.0]);
         // The correction is for independent units. A series takes only the bound on its degrees of freedom.
         Ok(if self.sample.is_series() {
             Corrected { influence: influence.to_vec(), ..corrected }

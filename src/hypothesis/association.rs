@@ -2,11 +2,11 @@
 
 use super::null::Null;
 use super::{Permute, Test, departure};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
 use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::level::Alternative;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{Moments, Sum};
 use crate::sample::Sample;
@@ -64,16 +64,16 @@ impl AssociationTest {
         sample: &Sample,
         settings: Permute,
         alternative: Alternative,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Test> {
         if sample.size() < 2 {
             return Err(Note::TooFewRows.into());
         }
-        let estimator = Estimator::new(sample, &self.statistic, Contrast::default(), limits)?;
-        let _scores = limits.reserve::<f64>(2 * sample.rows() + estimator.fits[0].scratch())?;
+        let estimator = Estimator::new(sample, &self.statistic, Contrast::default(), budget)?;
+        let _scores = budget.reserve::<f64>(2 * sample.rows() + estimator.fits[0].scratch())?;
         let [a, b] = self.columns.map(|column| self.scores(&estimator.fits[0], column));
         let pairing =
-            Pairing::new(sample, [&a, &b], settings.reps, Streams::new(settings.seed, sample), limits)?;
+            Pairing::new(sample, [&a, &b], settings.reps, Streams::new(settings.seed, sample), budget)?;
         if matches!(pairing.arrangements, Arrangements::All(1)) {
             return Err(Note::TooFewRows.into());
         }
@@ -82,8 +82,8 @@ impl AssociationTest {
         let points = if counts_pairs { sample.size().min(4 * sample.rows() as u64) as usize } else { 0 };
         let cost = if counts_pairs { COST_OF_PAIRS * points as f64 } else { COST_OF_ROOT };
         let (dimensions, pace) = (Dimensions::without_arms(reps, 1), Pace::new(pairing.cost + cost));
-        let replicates = Estimates::compute(dimensions, pace, limits, |first, out| {
-            let _memory = (limits.reserve::<f64>(pairing.scratch)?, limits.reserve::<[Point; 2]>(points)?);
+        let replicates = Estimates::compute(dimensions, pace, budget, |first, out| {
+            let _memory = (budget.reserve::<f64>(pairing.scratch)?, budget.reserve::<[Point; 2]>(points)?);
             let mut scratch = Vec::new();
             for (out, replicate) in out.iter_mut().zip(first..) {
                 *out = if counts_pairs {

@@ -51,7 +51,7 @@ pub struct BootstrapTest {
 impl BootstrapTest {
     /// Runs the test. Its statistic is studentized if `estimator` is.
     pub fn run(&self, estimator: &Estimator) -> Result<Test> {
-        let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
+        let (sample, budget, reps) = (estimator.sample, estimator.budget, self.bootstrap.reps);
         let mut notes = estimator.notes()?;
         if !estimator.is_studentized() {
             let narrowness =
@@ -60,7 +60,7 @@ impl BootstrapTest {
             notes.extend(narrowness?);
         }
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
-        limits
+        budget
             .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
         let null = match self.model {
             NullModel::Auto | NullModel::Shift => self.shifted(estimator)?,
@@ -103,14 +103,14 @@ impl BootstrapTest {
 
     /// Each arm is drawn from the rows of both.
     fn pooled(&self, estimator: &Estimator) -> Result<Null> {
-        let (sample, limits, reps) = (estimator.sample, estimator.limits, self.bootstrap.reps);
+        let (sample, budget, reps) = (estimator.sample, estimator.budget, self.bootstrap.reps);
         let studentize = estimator.is_studentized();
-        let mut fit = Fit::new(sample, estimator.statistic, None, limits)?;
+        let mut fit = Fit::new(sample, estimator.statistic, None, budget)?;
         if studentize {
-            fit = fit.studentized(Covariance::of_arm(sample, None), limits)?;
+            fit = fit.studentized(Covariance::of_arm(sample, None), budget)?;
         }
         let streams = Streams::new(self.bootstrap.seed, sample);
-        let draw = |arm| kernel::bootstrap(&fit, &Ordinary::pooled(sample, arm, streams), reps, limits);
+        let draw = |arm| kernel::bootstrap(&fit, &Ordinary::pooled(sample, arm, streams), reps, budget);
         let arms = [draw(0)?, draw(1)?];
 
         let sizes = [0, 1].map(|arm| sample.arm_size(arm) as f64);
@@ -133,7 +133,7 @@ impl BootstrapTest {
             NullModel::Bc => Correction::new(&replicates, 0.0).level_of(share),
             _ => (share, (share * (1.0 - share) / reps).sqrt()),
         };
-        let (tail, tails) = (choose_tail(self.alternative, level, 1.0 - level), self.alternative.limits());
+        let (tail, tails) = (choose_tail(self.alternative, level, 1.0 - level), self.alternative.tails());
         Ok(Test {
             estimate: replicates.estimate,
             statistic: replicates.estimate - self.null_value,

@@ -33,9 +33,9 @@ pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> R
     let least = if tail.is_unresolved { 1.0 / (interval.reps as f64 + 1.0) } else { 0.0 };
     // That floor must not overturn the interval's own verdict.
     let least = least.min(settings.level.tail() * (1.0 - SLACK));
-    let p_value = alternative.limits() * tail.chance.max(least);
+    let p_value = alternative.tails() * tail.chance.max(least);
     // Limits for every look never close in on the estimate, so a value between them has no evidence against it.
-    let no_evidence = if settings.horizon.is_some() { 0.5 * alternative.limits() } else { 1.0 };
+    let no_evidence = if settings.horizon.is_some() { 0.5 * alternative.tails() } else { 1.0 };
     Ok(Test {
         estimate: interval.estimate,
         statistic: departure(Estimate { value: interval.estimate, se: interval.se }, null_value, true),
@@ -43,7 +43,7 @@ pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> R
         exact: false,
         n: interval.n,
         reps: interval.reps,
-        mc_error: alternative.limits() * tail.mc_error,
+        mc_error: alternative.tails() * tail.mc_error,
         notes: interval.notes,
     })
 }

@@ -3,9 +3,9 @@
 use super::null::Null;
 use super::rearranged::Rearranged;
 use super::{Experiment, Permute, departure, unequal_spread};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
-use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::number::{Moments, Real, norm};
 use crate::sample::Sample;
@@ -25,7 +25,7 @@ pub struct Groups<'a> {
     /// Each arm's centre, if spreads are compared about them.
     centres: [f64; 2],
     has_unbalanced_strata: bool,
-    limits: &'a Limits,
+    budget: &'a Budget,
 }
 
 impl<'a> Groups<'a> {
@@ -35,7 +35,7 @@ impl<'a> Groups<'a> {
         statistic: &'a Statistic,
         (contrast, equivariance): (Contrast, Option<Equivariance>),
         settings: Permute,
-        limits: &'a Limits,
+        budget: &'a Budget,
     ) -> Result<Self> {
         let scheme = Permutation::new(sample, settings.reps, Streams::new(settings.seed, sample));
         let mut sizes = vec![0.0; sample.arms()];
@@ -44,7 +44,7 @@ impl<'a> Groups<'a> {
         if fixed || settings.studentize && sizes.contains(&1.0) {
             return Err(Note::TooFewRows.into());
         }
-        let estimator = Estimator::new(sample, statistic, contrast, limits)?;
+        let estimator = Estimator::new(sample, statistic, contrast, budget)?;
         let estimate = |output| {
             let values = || (0..sample.arms()).map(|arm| estimator.in_arm(arm, output).value);
             let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
@@ -66,17 +66,17 @@ impl<'a> Groups<'a> {
             equivariance,
             centres: [0.0; 2],
             has_unbalanced_strata: estimator.has_unbalanced_strata()?,
-            limits,
+            budget,
         })
     }
 
     /// Finds what testing effects between two arms needs: a standard error to guide a search,
     /// and for a spread each arm's centre.
     pub fn prepare_for_effects(&mut self) -> Result<()> {
-        self.estimates[0] = Estimator::new(self.sample, self.statistic, self.contrast, self.limits)?
-            .with_error_at(None, 0, self.limits)?;
+        self.estimates[0] = Estimator::new(self.sample, self.statistic, self.contrast, self.budget)?
+            .with_error_at(None, 0, self.budget)?;
         if matches!(self.equivariance, Some(Equivariance::Spread { .. })) {
-            let centre = |arm| centre(self.sample, Some(arm), self.statistic, self.limits);
+            let centre = |arm| centre(self.sample, Some(arm), self.statistic, self.budget);
             self.centres = [centre(0)?, centre(1)?];
         }
         Ok(())
@@ -89,13 +89,13 @@ impl<'a> Groups<'a> {
             let x = sample.value(row, 0) - self.centres[sample.arm(row)];
             out[0] = if sample.arm(row) == sample.control() { x } else { equivariance.remove(effect, x) };
         };
-        sample.converted((1, 1), convert, self.limits)
+        sample.converted((1, 1), convert, self.budget)
     }
 
     /// `sample` less each stratum's mean, which no arrangement changes. A standard error that is
     /// blind to strata then leaves out what they explain.
     fn centred_in_strata(&self, sample: &Sample) -> Result<Sample> {
-        let _memory = self.limits.reserve::<f64>(sample.rows())?;
+        let _memory = self.budget.reserve::<f64>(sample.rows())?;
         let mut deviations = Vec::with_capacity(sample.rows());
         for cells in sample.strata() {
             let rows = sample.rows_in(cells[0].units.start..cells[cells.len() - 1].units.end, None);
@@ -103,7 +103,7 @@ impl<'a> Groups<'a> {
             rows.clone().for_each(|row| moments.add(sample.value(row, 0), sample.count(row)));
             deviations.extend(rows.map(|row| -moments.mean_above(sample.value(row, 0))));
         }
-        sample.converted((1, 1), |_, row, out| out[0] = deviations[row], self.limits)
+        sample.converted((1, 1), |_, row, out| out[0] = deviations[row], self.budget)
     }
 
     fn test_statistic(&self, in_arm: &dyn Fn(usize) -> Estimate) -> f64 {
@@ -139,11 +139,11 @@ pub(super) fn centre(
     sample: &Sample,
     arm: Option<usize>,
     spread: &Statistic,
-    limits: &Limits,
+    budget: &Budget,
 ) -> Result<f64> {
     let location = Statistic::of_columns(if spread.ranks().is_empty() { "mean" } else { "median" }, 1)?;
-    let fit = Fit::new(sample, &location, arm, limits)?;
-    Ok(Evaluator::new(&fit, limits)?.observed()?[0].0.value)
+    let fit = Fit::new(sample, &location, arm, budget)?;
+    Ok(Evaluator::new(&fit, budget)?.observed()?[0].0.value)
 }
 
 impl Experiment for Groups<'_> {
@@ -173,7 +173,7 @@ impl Experiment for Groups<'_> {
         notes
     }
 
-    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>> {
         let without_effect =
             effect.zip(self.equivariance).map(|(effect, kind)| self.without(effect, kind)).transpose()?;
         let sample = without_effect.as_ref().unwrap_or(self.sample);
@@ -183,8 +183,8 @@ impl Experiment for Groups<'_> {
         let sample = centred.as_ref().unwrap_or(sample);
 
         let observed = Observed::arms_of(sample);
-        let fit = self.settings.fit(&observed, self.statistic, limits)?;
-        let rearranged = Rearranged::new(&fit, &observed, &self.scheme, self.arrangements(), only, limits)?;
+        let fit = self.settings.fit(&observed, self.statistic, budget)?;
+        let rearranged = Rearranged::new(&fit, &observed, &self.scheme, self.arrangements(), only, budget)?;
         let null = |output| {
             if sample.arms() == 2 || !sample.is_stratified() {
                 return rearranged.null(output, |in_arm| self.test_statistic(in_arm));

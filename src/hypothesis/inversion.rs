@@ -7,10 +7,10 @@
 
 use super::Experiment;
 use super::null::Null;
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::interval::{Interval, Limit, Method};
 use crate::level::{Level, Side};
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::normal;
 use crate::statistic::{Equivariance, Estimate};
@@ -45,11 +45,11 @@ pub fn invert(
     experiment: &impl Experiment,
     kind: Equivariance,
     level: Level,
-    limits: &Limits,
+    budget: &Budget,
 ) -> Result<Interval> {
     let (sample, estimate) = (experiment.sample(), experiment.estimates()[0]);
-    let search = Search::new(experiment, kind, limits)?;
-    limits.foresee(PASSES * limits.estimate(|limits| experiment.null(None, None, limits))?)?;
+    let search = Search::new(experiment, kind, budget)?;
+    budget.foresee(PASSES * budget.estimate(|budget| experiment.null(None, None, budget))?)?;
 
     let whole_line = Interval::unbounded(estimate.value, estimate.se, Method::Permutation, sample.size());
     let mut interval =
@@ -102,7 +102,7 @@ impl SearchAxis {
 /// The search for an experiment's limits.
 struct Search<'a, E> {
     experiment: &'a E,
-    limits: &'a Limits,
+    budget: &'a Budget,
     axis: SearchAxis,
     /// The estimate's place on the axis, with its standard error.
     start: Estimate,
@@ -122,7 +122,7 @@ impl Trial {
 }
 
 impl<'a, E: Experiment> Search<'a, E> {
-    fn new(experiment: &'a E, kind: Equivariance, limits: &'a Limits) -> Result<Self> {
+    fn new(experiment: &'a E, kind: Equivariance, budget: &'a Budget) -> Result<Self> {
         let estimate = experiment.estimates()[0];
         let (axis, start, size) = if kind == Equivariance::Location {
             let values = || experiment.sample().values().iter().copied();
@@ -134,7 +134,7 @@ impl<'a, E: Experiment> Search<'a, E> {
             let logarithm = Estimate { value: libm::log(estimate.value), se: estimate.se / estimate.value };
             (SearchAxis::Logarithm, logarithm, SIZE_OF_LOG)
         };
-        Ok(Self { experiment, limits, axis, start, step: (FIRST_STEP * start.se).max(LEAST_STEP * size) })
+        Ok(Self { experiment, budget, axis, start, step: (FIRST_STEP * start.se).max(LEAST_STEP * size) })
     }
 
     /// The last effect on one `side` whose one-sided p-value is above `tail`.
@@ -217,7 +217,7 @@ impl<'a, E: Experiment> Search<'a, E> {
         only: Option<&[usize]>,
         tolerance: Option<f64>,
     ) -> Result<(Trial, Null)> {
-        let null = self.experiment.null(Some(self.axis.effect(at)), only, self.limits)?.swap_remove(0);
+        let null = self.experiment.null(Some(self.axis.effect(at)), only, self.budget)?.swap_remove(0);
         let slack = SHARE_OF_TOLERANCE * tolerance.unwrap_or(null.tolerance);
         let misses = |x: f64| match side {
             Side::Lower => x < null.observed - slack,

@@ -24,10 +24,10 @@ pub use paired::Pairs;
 pub use ranks::RankTest;
 
 use self::null::Null;
+use crate::budget::Budget;
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::level::Alternative;
-use crate::limits::Limits;
 use crate::note::Notes;
 use crate::sample::Sample;
 use crate::scheme::{Arrangements, Observed};
@@ -68,16 +68,16 @@ pub struct Permute {
 impl Permute {
     /// `statistic`, ready for the `observed` arrangement and any other. An arrangement may leave one unit of an
     /// arm in each stratum, so its standard errors take no account of strata.
-    fn fit<'a>(self, observed: &Observed<'a>, statistic: &'a Statistic, limits: &Limits) -> Result<Fit<'a>> {
-        let fit = Fit::new(observed.sample, statistic, None, limits)?;
+    fn fit<'a>(self, observed: &Observed<'a>, statistic: &'a Statistic, budget: &Budget) -> Result<Fit<'a>> {
+        let fit = Fit::new(observed.sample, statistic, None, budget)?;
         if !self.studentize {
             return Ok(fit);
         }
-        let mut fit = fit.studentized(Covariance::unstratified(observed.sample), limits)?;
+        let mut fit = fit.studentized(Covariance::unstratified(observed.sample), budget)?;
         let mut parts = observed.parts.clone();
         parts.sort_by_key(|&(arm, _)| arm);
         for own in parts.chunk_by(|a, b| a.0 == b.0) {
-            fit.allow_for(own.iter().map(|(_, units)| units.clone()), limits)?;
+            fit.allow_for(own.iter().map(|(_, units)| units.clone()), budget)?;
         }
         Ok(fit)
     }
@@ -98,12 +98,12 @@ pub trait Experiment {
     fn notes(&self) -> Notes;
 
     /// Each output's null distribution once `effect` is taken out, over the given replicates or all.
-    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>>;
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>>;
 
     /// Tests that the effect is `effect`, or that there is none.
     /// Several outputs are combined by their smallest p-value.
-    fn test(&self, effect: Option<f64>, alternative: Alternative, limits: &Limits) -> Result<Test> {
-        let nulls = self.null(effect, None, limits)?;
+    fn test(&self, effect: Option<f64>, alternative: Alternative, budget: &Budget) -> Result<Test> {
+        let nulls = self.null(effect, None, budget)?;
         let (output, null, alternative) = match <[Null; 1]>::try_from(nulls) {
             Ok([null]) => (0, null, alternative),
             Err(nulls) => {

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::Test;
 use super::null::Null;
+use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Estimator, Resampling, Roundoff};
 use crate::level::Alternative;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{bisect, dot, normal, total};
 use crate::sample::Sample;
@@ -31,7 +31,7 @@ const PRECISION: f64 = 1e-6;
 /// Tests for more than `k` modes. The estimator's output is the plug-in standard deviation.
 pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
     let (sample, sd) = (estimator.sample, estimator.estimate(0).value);
-    let _memory = estimator.limits.reserve::<[f64; 2]>(sample.rows())?;
+    let _memory = estimator.budget.reserve::<[f64; 2]>(sample.rows())?;
     let points = sorted(sample);
     let range = points[points.len() - 1].0 - points[0].0;
     if points.chunk_by(|a, b| a.0 == b.0).count() <= k {
@@ -39,7 +39,7 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     }
     // The number of modes never rises with the bandwidth, and is 1 at half the range.
     let few_enough = |bandwidth: f64| match BANDWIDTHS.contains(&bandwidth) {
-        true => Ok(modes(&points, bandwidth, k, estimator.limits)? <= k),
+        true => Ok(modes(&points, bandwidth, k, estimator.budget)? <= k),
         false => Err(Error::from(Note::UndefinedStatistic)),
     };
     let mut low = range;
@@ -50,7 +50,7 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
 
     let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
     let resamples = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
-        out[0].value = modes(&sorted(inner.sample), critical, k, inner.limits)? as f64;
+        out[0].value = modes(&sorted(inner.sample), critical, k, inner.budget)? as f64;
         Ok(())
     })?;
     let counts = resamples.of(0).map(|count| count.value).collect();
@@ -66,7 +66,7 @@ fn sorted(sample: &Sample) -> Vec<(f64, f64)> {
 }
 
 /// The modes of the Gaussian kernel density of weighted `points`. Counting stops once it passes `most`.
-fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, limits: &Limits) -> Result<usize> {
+fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, budget: &Budget) -> Result<usize> {
     let offsets = || (0..=2 * REACH).map(|i| (i as f64 - REACH as f64) / STEPS as f64);
     let slopes: Vec<f64> = offsets().map(|z| z * normal::density(z)).collect();
     let (step, mut found) = (bandwidth / STEPS as f64, 0);
@@ -74,8 +74,8 @@ fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, limits: &Limits) ->
         // Each point is shared between the two nearest steps.
         let place = |x: f64| (x - run[0].0) / step + (REACH + 1) as f64;
         let steps = place(run[run.len() - 1].0) as usize + REACH + 3;
-        limits.charge((steps * REACH) as f64)?;
-        let (_memory, mut masses) = (limits.reserve::<f64>(steps)?, vec![0.0; steps]);
+        budget.charge((steps * REACH) as f64)?;
+        let (_memory, mut masses) = (budget.reserve::<f64>(steps)?, vec![0.0; steps]);
         for &(x, weight) in run {
             masses[place(x) as usize] += weight * (1.0 - place(x).fract());
             masses[place(x) as usize + 1] += weight * place(x).fract();

@@ -52,7 +52,7 @@ impl Null {
             notes.add(Note::ConstantTest);
         }
         let tail = choose_tail(alternative, self.share(above, reps), self.share(below, reps));
-        let tails = alternative.limits();
+        let tails = alternative.tails();
         let mc_error = if self.exact { 0.0 } else { tails * (tail * (1.0 - tail) / reps as f64).sqrt() };
         let p_value = (tails * tail).min(1.0);
         Ok(Test { estimate, statistic: self.observed, p_value, exact: self.exact, n, reps, mc_error, notes })
@@ -91,7 +91,7 @@ impl Null {
             let above = sorted.len() - sorted.partition_point(|&x| x < value - self.tolerance);
             let below = sorted.partition_point(|&x| x <= value + self.tolerance);
             let hits = choose_tail(alternative, above as f64, below as f64);
-            if value.is_nan() { value } else { (alternative.limits() * hits / sorted.len() as f64).min(1.0) }
+            if value.is_nan() { value } else { (alternative.tails() * hits / sorted.len() as f64).min(1.0) }
         }
     }
 }

@@ -4,10 +4,10 @@ use super::groups::centre;
 use super::null::Null;
 use super::rearranged::Rearranged;
 use super::{Experiment, Permute, departure};
+use crate::budget::Budget;
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::estimator::Contrast;
-use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Sample, Table};
 use crate::scheme::{Arrangements, Flips, Observed, Streams};
@@ -26,7 +26,7 @@ pub struct Pairs<'a> {
     settings: Permute,
     streams: Streams,
     estimates: Vec<Estimate>,
-    limits: &'a Limits,
+    budget: &'a Budget,
 }
 
 impl<'a> Pairs<'a> {
@@ -36,26 +36,26 @@ impl<'a> Pairs<'a> {
         design: &Design,
         (statistic, equivariance): (&'a Statistic, Option<Equivariance>),
         settings: Permute,
-        limits: &'a Limits,
+        budget: &'a Budget,
     ) -> Result<Self> {
         let (sample, spread) = if let Some(kind @ Equivariance::Spread { .. }) = equivariance {
-            let sample = Sample::of_table(table, design, limits)?;
+            let sample = Sample::of_table(table, design, budget)?;
             let centre_of = |member| {
                 let alone =
-                    sample.converted((1, 1), |_, row, out| out[0] = sample.value(row, member), limits)?;
-                centre(&alone, None, statistic, limits)
+                    sample.converted((1, 1), |_, row, out| out[0] = sample.value(row, member), budget)?;
+                centre(&alone, None, statistic, budget)
             };
             let centres = [centre_of(0)?, centre_of(1)?];
             (sample, Some((kind, centres)))
         } else {
             let difference = |pair: &[f64], _| pair[0] - pair.get(1).unwrap_or(&0.0);
-            (Sample::new(table, design, 1, difference, limits)?, None)
+            (Sample::new(table, design, 1, difference, budget)?, None)
         };
         if sample.size() < 2 {
             return Err(Note::TooFewRows.into());
         }
         let streams = Streams::new(settings.seed, &sample);
-        let mut pairs = Self { sample, statistic, spread, settings, streams, estimates: Vec::new(), limits };
+        let mut pairs = Self { sample, statistic, spread, settings, streams, estimates: Vec::new(), budget };
         pairs.estimates = pairs.observe()?;
         Ok(pairs)
     }
@@ -79,7 +79,7 @@ impl<'a> Pairs<'a> {
     fn doubled(&self, effect: Option<f64>) -> Result<Sample> {
         let convert =
             |copy, row, out: &mut [f64]| self.statistic.arguments_of(&[self.value(effect, copy, row)], out);
-        self.sample.converted((2, self.statistic.width()), convert, self.limits)
+        self.sample.converted((2, self.statistic.width()), convert, self.budget)
     }
 
     fn unswapped<'s>(&self, sample: &'s Sample) -> Observed<'s> {
@@ -101,9 +101,9 @@ impl<'a> Pairs<'a> {
         let member = |copy: usize, output: usize| {
             let arguments =
                 |_, row, out: &mut [f64]| statistic.arguments_of(&[self.value(None, copy, row)], out);
-            let sample = self.sample.converted((1, statistic.width()), arguments, self.limits)?;
-            let fit = Fit::new(&sample, statistic, None, self.limits)?;
-            Evaluator::new(&fit, self.limits)?.linear(None, output)
+            let sample = self.sample.converted((1, statistic.width()), arguments, self.budget)?;
+            let fit = Fit::new(&sample, statistic, None, self.budget)?;
+            Evaluator::new(&fit, self.budget)?.linear(None, output)
         };
         let estimate = |output| {
             let mut effect = member(0, output)?;
@@ -138,15 +138,15 @@ impl Experiment for Pairs<'_> {
         self.sample.notes().clone()
     }
 
-    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, limits: &Limits) -> Result<Vec<Null>> {
+    fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>> {
         let (doubled, studentize) = (self.doubled(effect)?, self.settings.studentize);
         let flips = Flips::new(&doubled, self.arms(), self.arrangements());
         let neutral = f64::from(studentize && self.spread.is_some());
         let statistic =
             |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, studentize);
         let observed = self.unswapped(&doubled);
-        let fit = self.settings.fit(&observed, self.statistic, limits)?;
-        let rearranged = Rearranged::new(&fit, &observed, &flips, self.arrangements(), only, limits)?;
+        let fit = self.settings.fit(&observed, self.statistic, budget)?;
+        let rearranged = Rearranged::new(&fit, &observed, &flips, self.arrangements(), only, budget)?;
         Ok((0..self.statistic.outputs()).map(|output| rearranged.null(output, statistic)).collect())
     }
 }

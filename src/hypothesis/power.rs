@@ -57,14 +57,14 @@ impl FutureStudy {
         let rows = pilot.rows() as f64 * if pilot.is_clustered() { 4.0 + 4.0 * growth } else { 8.0 + growth };
         let scheme = |growth| Ordinary::new(estimator.cells(None, streams), Draws::Times(growth));
         let (of_future, of_pilot) = (scheme(growth), scheme(1.0));
-        let studies = estimator.repeat(bootstrap.reps, 2, rows, |replicate, out, limits| {
-            let future = of_future.resample(2 * replicate, limits)?;
-            let future = Interval::new(&estimator.over(&future, limits)?, &settings)?;
+        let studies = estimator.repeat(bootstrap.reps, 2, rows, |replicate, out, budget| {
+            let future = of_future.resample(2 * replicate, budget)?;
+            let future = Interval::new(&estimator.over(&future, budget)?, &settings)?;
             (out[0].value, out[1].value) = (future.lower, future.upper);
             if self.studentize {
                 // The future stands to our pilot as this one's does to a pilot drawn afresh (eq. 25.26-25.30).
-                let other = of_pilot.resample(2 * replicate + 1, limits)?;
-                let other = estimator.over(&other, limits)?;
+                let other = of_pilot.resample(2 * replicate + 1, budget)?;
+                let other = estimator.over(&other, budget)?;
                 let (other_centre, other_se) = (other.estimate(0).value, other.delta(0)?.se);
                 out.iter_mut()
                     .for_each(|limit| limit.value = centre + se * (limit.value - other_centre) / other_se);

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::null::Null;
 use super::{Experiment, Groups, Permute, Test};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::estimator::{Contrast, Roundoff};
 use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::level::Alternative;
-use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::sample::{Cell, Sample};
 use crate::scheme::{Arrangements, Observed, Permutation, Scheme, Streams, Weights};
@@ -31,18 +31,18 @@ impl RankTest {
         sample: &Sample,
         settings: Permute,
         alternative: Alternative,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Test> {
-        let ranks = ranks_within_strata(sample, limits)?;
+        let ranks = ranks_within_strata(sample, budget)?;
         match self {
-            Self::RankSum => rank_sum(&ranks, settings, alternative, limits),
-            Self::Distance => distance(&ranks, settings, alternative, limits),
+            Self::RankSum => rank_sum(&ranks, settings, alternative, budget),
+            Self::Distance => distance(&ranks, settings, alternative, budget),
         }
     }
 }
 
-fn sorted<'a>(sample: &'a Sample, rows: Range<usize>, limits: &Limits) -> Result<Order<'a>> {
-    Order::new(sample, 0, rows, Masses::new(sample, None, 0..0), limits)
+fn sorted<'a>(sample: &'a Sample, rows: Range<usize>, budget: &Budget) -> Result<Order<'a>> {
+    Order::new(sample, 0, rows, Masses::new(sample, None, 0..0), budget)
 }
 
 fn rows_of(sample: &Sample, stratum: &[Cell]) -> Range<usize> {
@@ -50,15 +50,15 @@ fn rows_of(sample: &Sample, stratum: &[Cell]) -> Range<usize> {
 }
 
 /// Each row's midrank as a share of its stratum's rows, less a half.
-fn ranks_within_strata(sample: &Sample, limits: &Limits) -> Result<Sample> {
-    let _memory = limits.reserve::<[f64; 2]>(sample.rows())?;
+fn ranks_within_strata(sample: &Sample, budget: &Budget) -> Result<Sample> {
+    let _memory = budget.reserve::<[f64; 2]>(sample.rows())?;
     let mut shares = vec![0.0; sample.rows()];
     for stratum in sample.strata() {
-        let order = sorted(sample, rows_of(sample, stratum), limits)?;
+        let order = sorted(sample, rows_of(sample, stratum), budget)?;
         let line = Line::new(&order, sample.counts());
         line.for_each_balance(|row, balance| shares[row] = 0.5 * balance / line.weight());
     }
-    sample.converted((1, 1), |_, row, out| out[0] = shares[row], limits)
+    sample.converted((1, 1), |_, row, out| out[0] = shares[row], budget)
 }
 
 /// How much a stratum with arms of these sizes tells of their difference.
@@ -68,10 +68,10 @@ fn information([a, b]: [f64; 2]) -> f64 {
 
 /// The test of the mean rank. For two arms, the estimate is the chance that a treated row exceeds a control
 /// of its stratum, less a half.
-fn rank_sum(ranks: &Sample, settings: Permute, alternative: Alternative, limits: &Limits) -> Result<Test> {
+fn rank_sum(ranks: &Sample, settings: Permute, alternative: Alternative, budget: &Budget) -> Result<Test> {
     let (mean, effect) =
         (Statistic::of_columns("mean", 1)?, (Contrast::Difference, Some(Equivariance::Location)));
-    let mut test = Groups::new(ranks, &mean, effect, settings, limits)?.test(None, alternative, limits)?;
+    let mut test = Groups::new(ranks, &mean, effect, settings, budget)?.test(None, alternative, budget)?;
     test.notes.remove(&Note::UnbalancedStrata);
     if ranks.arms() == 2 {
         let sizes = |rows: Range<usize>| {
@@ -87,14 +87,14 @@ fn rank_sum(ranks: &Sample, settings: Permute, alternative: Alternative, limits:
 
 /// The two-sample test. 'greater' looks for a treatment whose values are greater, so that its function lies below.
 /// With strata, the gap is a weighted mean of their own gaps at one rank.
-fn distance(sample: &Sample, settings: Permute, alternative: Alternative, limits: &Limits) -> Result<Test> {
+fn distance(sample: &Sample, settings: Permute, alternative: Alternative, budget: &Budget) -> Result<Test> {
     let scheme = Permutation::new(sample, settings.reps, Streams::new(settings.seed, sample));
     if matches!(scheme.arrangements, Arrangements::All(1)) {
         return Err(Note::TooFewRows.into());
     }
-    let gaps = Gaps::new(sample, alternative, limits)?;
-    let observed = gaps.under(&Observed::arms_of(sample), 1, limits)?[0];
-    let replicates = gaps.under(&scheme, scheme.arrangements.reps(), limits)?;
+    let gaps = Gaps::new(sample, alternative, budget)?;
+    let observed = gaps.under(&Observed::arms_of(sample), 1, budget)?[0];
+    let replicates = gaps.under(&scheme, scheme.arrangements.reps(), budget)?;
     let roundoff = Roundoff { terms: sample.size(), condition: 1.0 };
     let null = Null::over(scheme.arrangements, observed, replicates, roundoff);
     let test = null.test(observed, Alternative::Greater, sample.size())?;
@@ -112,14 +112,14 @@ struct Gaps<'a> {
 }
 
 impl<'a> Gaps<'a> {
-    fn new(sample: &'a Sample, alternative: Alternative, limits: &Limits) -> Result<Self> {
-        let memory = limits.reserve::<(usize, f64)>(sample.rows())?;
+    fn new(sample: &'a Sample, alternative: Alternative, budget: &Budget) -> Result<Self> {
+        let memory = budget.reserve::<(usize, f64)>(sample.rows())?;
         let of_unit =
             |unit| sample.unit_rows(unit).map(move |row| (unit, sample.count(row) / sample.unit_count(unit)));
         let owners = (0..sample.units()).flat_map(of_unit).collect();
         Ok(Self {
             sample,
-            order: sorted(sample, 0..sample.rows(), limits)?,
+            order: sorted(sample, 0..sample.rows(), budget)?,
             owners,
             alternative,
             _memory: memory,
@@ -127,12 +127,12 @@ impl<'a> Gaps<'a> {
     }
 
     /// The largest gap in each of `reps` arrangements.
-    fn under(&self, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Vec<f64>> {
+    fn under(&self, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Vec<f64>> {
         let (units, cost) = (self.sample.units(), scheme.cost() + 20.0 * self.sample.rows() as f64);
         let dimensions = Dimensions::without_arms(reps, 1);
         let pace = Pace::new(cost);
-        let gaps = Estimates::compute(dimensions, pace, limits, |first, out| {
-            let _memory = limits.reserve::<f64>(2 * units + self.sample.rows() + scheme.scratch())?;
+        let gaps = Estimates::compute(dimensions, pace, budget, |first, out| {
+            let _memory = budget.reserve::<f64>(2 * units + self.sample.rows() + scheme.scratch())?;
             let (mut weights, mut scratch) = (Weights::new(2, units), Default::default());
             for (out, replicate) in out.iter_mut().zip(first..) {
                 weights.draw(scheme, replicate, &mut scratch);

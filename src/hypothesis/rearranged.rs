@@ -1,10 +1,10 @@
 //! A fit's estimates in each arm: as observed, and in other arrangements.
 
 use super::null::Null;
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::Roundoff;
 use crate::kernel::{Estimates, replicate};
-use crate::limits::Limits;
 use crate::number::Moments;
 use crate::scheme::{Arrangements, Observed, Only, Scheme};
 use crate::statistic::{Estimate, Fit};
@@ -24,13 +24,13 @@ impl<'a> Rearranged<'a> {
         scheme: &S,
         arrangements: Arrangements,
         only: Option<&[usize]>,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let replicates = match only {
-            None => replicate(fit, scheme, arrangements.reps(), limits)?,
-            Some(replicates) => replicate(fit, &Only { scheme, replicates }, replicates.len(), limits)?,
+            None => replicate(fit, scheme, arrangements.reps(), budget)?,
+            Some(replicates) => replicate(fit, &Only { scheme, replicates }, replicates.len(), budget)?,
         };
-        Ok(Self { fit, observed: replicate(fit, observed, 1, limits)?, replicates, arrangements })
+        Ok(Self { fit, observed: replicate(fit, observed, 1, budget)?, replicates, arrangements })
     }
 
     /// An arm's mean over the arrangements. The observed one counts as any other, which keeps a test exact.

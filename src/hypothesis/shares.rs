@@ -3,8 +3,8 @@
 use statrs::function::gamma::gamma_ur;
 
 use super::{Permute, Test};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::limits::Limits;
 use crate::note::{Note, Notes};
 use crate::number::{binomial, runs};
 use crate::sample::Sample;
@@ -27,7 +27,7 @@ struct Split {
 }
 
 /// Tests the `planned` shares, which are in the order of the labels and in any unit, or else equal ones.
-pub fn test(sample: &Sample, planned: Option<&[f64]>, settings: Permute, limits: &Limits) -> Result<Test> {
+pub fn test(sample: &Sample, planned: Option<&[f64]>, settings: Permute, budget: &Budget) -> Result<Test> {
     let (counts, in_several) = count(sample);
     let split = Split::new(counts, planned)?;
     let mut notes: Notes = sample.notes().clone();
@@ -57,7 +57,7 @@ pub fn test(sample: &Sample, planned: Option<&[f64]>, settings: Permute, limits:
         Test { p_value: gamma_ur(freedom / 2.0, statistic / 2.0), ..test }
     } else {
         let streams = Streams::new(settings.seed, sample);
-        let (reps, as_far) = (settings.reps, split.simulate(statistic, streams, settings.reps, limits)?);
+        let (reps, as_far) = (settings.reps, split.simulate(statistic, streams, settings.reps, budget)?);
         let p_value = (as_far + 1) as f64 / (reps + 1) as f64;
         Test { p_value, reps, mc_error: (p_value * (1.0 - p_value) / reps as f64).sqrt(), ..test }
     })
@@ -130,8 +130,8 @@ impl Split {
     }
 
     /// How many of `reps` splits drawn by the plan have a statistic of at least the `observed` one.
-    fn simulate(&self, observed: f64, streams: Streams, reps: usize, limits: &Limits) -> Result<usize> {
-        limits.charge(COST_OF_COUNT * reps as f64 * self.shares.len() as f64)?;
+    fn simulate(&self, observed: f64, streams: Streams, reps: usize, budget: &Budget) -> Result<usize> {
+        budget.charge(COST_OF_COUNT * reps as f64 * self.shares.len() as f64)?;
         // Each label takes its part of the units that those before it have left.
         let mut later = 0.0;
         let of_rest = |share: &f64| {
@@ -150,7 +150,7 @@ impl Split {
             self.pearson(chances.iter().map(draw)) >= observed * (1.0 - TIE)
         };
         let in_run =
-            |run: std::ops::Range<usize>| limits.check_time().map(|()| run.filter(is_as_far).count());
+            |run: std::ops::Range<usize>| budget.check_time().map(|()| run.filter(is_as_far).count());
         runs(0..reps, 16).map(in_run).sum()
     }
 }

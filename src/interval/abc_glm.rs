@@ -30,7 +30,7 @@ pub fn curve<'a>(estimator: &'a Estimator, output: usize) -> Result<Curve<'a>> {
     let pull = &solution.inverse * &mix;
     let se = pull.dot(&mix).sqrt();
 
-    let _memory = estimator.limits.reserve::<f64>(estimator.sample.rows())?;
+    let _memory = estimator.budget.reserve::<f64>(estimator.sample.rows())?;
     let mut x = mix.clone();
     let (mut cubes, mut bias) = (0.0, 0.0);
     // How far each response moves in one standard error along the least favourable direction.

@@ -118,7 +118,7 @@ fn moved(level: Level, found: f64, reps: f64) -> NewLevel {
     let z_of_nominal = normal::quantile(level.coverage());
     let new_z = |z_of_found: f64| {
         let misses = normal::cdf(z_of_found - 2.0 * z_of_nominal);
-        normal::quantile(misses / level.alternative().limits())
+        normal::quantile(misses / level.alternative().tails())
     };
     let z_of_found = normal::quantile(found);
     let its_error = (found * (1.0 - found) / reps).sqrt() / normal::density(z_of_found);

@@ -70,7 +70,7 @@ fn may_divide_by_zero(estimator: &Estimator, output: usize) -> Result<bool> {
     let divides_arms = sample.arms() == 2 && estimator.contrast != Contrast::Difference;
     if divides_arms && !Bounds::in_arm(estimator, output).has_one_sign() {
         let _memory = estimator.reserve_influence()?;
-        let arms = estimator.in_arms(None, output, estimator.limits)?;
+        let arms = estimator.in_arms(None, output, estimator.budget)?;
         if is_near_zero(sample.control(), &arms[sample.control()]) {
             return Ok(true);
         }

@@ -22,7 +22,7 @@ const PRECISION_OF_TILT: f64 = 1e-10;
 
 /// The empirical likelihood interval.
 pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
-    estimator.limits.charge(COST_PER_UNIT * estimator.sample.units() as f64)?;
+    estimator.budget.charge(COST_PER_UNIT * estimator.sample.units() as f64)?;
     let se = estimator.delta(0)?.se;
     let limit = |p| {
         let z = normal::quantile(p);
@@ -46,7 +46,7 @@ fn by_tilting(estimator: &Estimator, z: f64) -> Result<f64> {
     let mut weights: Option<Vec<f64>> = None;
     for _ in 0..MOST_STEPS {
         let tilting = Tilting::new(estimator, Tilt::Likelihood, weights.as_deref())?;
-        let is_too_far = |t| estimator.limits.check_time().map(|()| tilting.deviance(t) >= z * z);
+        let is_too_far = |t| estimator.budget.check_time().map(|()| tilting.deviance(t) >= z * z);
         let Some(t) = Tilting::search(z.signum(), PRECISION_OF_TILT, is_too_far)? else { break };
         let (tilted, value) = (tilting.weights(t), tilting.value(t)?);
         let gain = (value - farthest) * z.signum();

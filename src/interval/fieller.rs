@@ -13,7 +13,7 @@ pub fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (denominator, influence) = match estimator.sample.arms() {
         1 => (estimator.estimate(2).value, estimator.influence(2)?),
         _ => {
-            let in_control = estimator.in_arms(None, 0, estimator.limits)?.swap_remove(control);
+            let in_control = estimator.in_arms(None, 0, estimator.budget)?.swap_remove(control);
             (in_control.value, in_control.influence)
         }
     };

@@ -8,9 +8,9 @@ use super::abc::{Constants, along};
 use super::design_t::Student;
 use super::transform::Transform;
 use super::{Curve, Interval, Limit, Method};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, LEAST_ERROR, Scan, Uncertainty};
-use crate::limits::Limits;
 use crate::note::Notes;
 use crate::statistic::{Estimate, Measure, Rows};
 
@@ -117,7 +117,7 @@ impl Large {
 }
 
 /// The default's limits for a mean or a ratio of independent `rows`, if a scan shows that they need no sample.
-pub fn of_rows(rows: &Rows, contrast: Contrast, limits: &Limits) -> Result<Option<Curve<'static>>> {
+pub fn of_rows(rows: &Rows, contrast: Contrast, budget: &Budget) -> Result<Option<Curve<'static>>> {
     let (statistic, (table, design)) = (&rows.statistic, rows.parts());
     // A few rows can stand for many units only if they have counts.
     let may_be_many = table.rows() >= MANY_UNITS as usize
@@ -125,8 +125,8 @@ pub fn of_rows(rows: &Rows, contrast: Contrast, limits: &Limits) -> Result<Optio
     if !may_be_many {
         return Ok(None);
     }
-    let Some(fractions) = statistic.fractions(table, design, limits)? else { return Ok(None) };
-    let scan = Scan::new(&fractions, statistic.profile(0).units, contrast, limits)?;
+    let Some(fractions) = statistic.fractions(table, design, budget)? else { return Ok(None) };
+    let scan = Scan::new(&fractions, statistic.profile(0).units, contrast, budget)?;
     Ok(scan.and_then(|scan| Large::of_scan(&scan, contrast)).map(|large| large.curve(fractions.notes)))
 }
 

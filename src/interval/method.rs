@@ -138,7 +138,7 @@ impl Method {
         if !self.is_accelerated() {
             return Ok(());
         }
-        estimator.limits.foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())
+        estimator.budget.foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())
     }
 
     /// This method's limits for the first output of `estimator`.

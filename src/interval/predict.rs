@@ -13,7 +13,7 @@ use crate::statistic::{Estimate, departure};
 /// draw. The estimator's outputs are the mean and the standard deviation s.
 pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> Result<Interval> {
     let (sample, resamples) = (estimator.sample, estimator.resample(bootstrap)?);
-    let _memory = estimator.limits.reserve::<f64>(sample.rows() + 2 * bootstrap.reps)?;
+    let _memory = estimator.budget.reserve::<f64>(sample.rows() + 2 * bootstrap.reps)?;
     let ends = sample.running_counts(0..sample.rows());
     let generator = &mut Streams::new(bootstrap.seed, sample).spare_generator();
     let pivot = |(mean, sd): (Estimate, Estimate)| {

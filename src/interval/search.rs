@@ -67,7 +67,7 @@ impl<'a> RobbinsMonro<'a> {
             }
             _ => (None, COST_OF_SAMPLE + COST_OF_VALUE * sample.rows() as f64),
         };
-        estimator.limits.charge(2.0 * steps as f64 * cost)?;
+        estimator.budget.charge(2.0 * steps as f64 * cost)?;
         let (n, streams) = (sample.size() as f64, Streams::new(bootstrap.seed, sample));
         let (lowest, highest, scale) = match family {
             Some(Family::Exponential) => (0.0, f64::INFINITY, estimate / n.sqrt()),
@@ -92,7 +92,7 @@ impl<'a> RobbinsMonro<'a> {
 
         let mut limit = self.towards(estimate, estimate + z * scale);
         for step in 0..steps {
-            self.estimator.limits.check_time()?;
+            self.estimator.budget.check_time()?;
             let is_short = outwards * (self.simulated(limit, streams, step)? - estimate) <= rounding;
             let surprise = f64::from(is_short) - tail;
             let change = outwards * OVERSTEP * self.pace(limit, z) * surprise / (start + step as f64);
@@ -151,6 +151,6 @@ fn from_deviations(estimator: &Estimator, centre: f64, streams: Streams, step: u
             }
         }
     };
-    let resample = sample.refilled(2 * sample.rows(), fill, estimator.limits)?;
-    Ok(estimator.over(&resample, estimator.limits)?.estimate(0).value)
+    let resample = sample.refilled(2 * sample.rows(), fill, estimator.budget)?;
+    Ok(estimator.over(&resample, estimator.budget)?.estimate(0).value)
 }

@@ -1,7 +1,7 @@
 //! Filling a table of replicates in batches, within the budgets of work, memory and time.
 
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::statistic::Estimate;
 
 /// About how many draws a thread makes between looks at the clock.
@@ -64,15 +64,15 @@ impl Estimates {
     pub fn compute(
         Dimensions { reps, arms, outputs }: Dimensions,
         Pace { cost, batch }: Pace,
-        limits: &Limits,
+        budget: &Budget,
         fill: impl Fn(usize, &mut [Estimate]) -> Result<()> + Sync,
     ) -> Result<Self> {
         let (per_replicate, work) = (arms * outputs, reps as f64 * cost);
-        limits.charge(work)?;
-        let memory = limits.reserve::<Estimate>(reps.saturating_mul(per_replicate))?;
+        budget.charge(work)?;
+        let memory = budget.reserve::<Estimate>(reps.saturating_mul(per_replicate))?;
         let mut values = vec![Estimate::default(); reps * per_replicate];
-        limits.workers.fill(&mut values, (per_replicate, batch), work, |first, out| {
-            limits.check_time()?;
+        budget.workers.fill(&mut values, (per_replicate, batch), work, |first, out| {
+            budget.check_time()?;
             fill(first, out)
         })?;
         Ok(Self { values, outputs, per_replicate, memory })

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::drawn::Drawn;
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 
 /// Fewer units in a row than this are quicker to read one by one.
 const SHORTEST_RUN: usize = 16;
@@ -92,7 +92,7 @@ pub struct Ledger {
 
 impl Ledger {
     /// The ledger of these `accounts`, one for each sum, over so many `units`.
-    pub fn new(accounts: Vec<Account>, units: usize, limits: &Limits) -> Result<Self> {
+    pub fn new(accounts: Vec<Account>, units: usize, budget: &Budget) -> Result<Self> {
         let (sums, mut singles, mut runs, mut lanes) = (accounts.len(), Vec::new(), Vec::new(), Vec::new());
         for (sum, mut account) in accounts.into_iter().enumerate() {
             account.close();
@@ -109,7 +109,7 @@ impl Ledger {
         }
         singles.sort_by_key(|single| single.unit);
         let in_runs = runs.iter().map(|(_, runs)| size_of_val(&runs[..])).sum::<usize>();
-        let memory = limits.reserve::<u8>(size_of_val(&singles[..]) + in_runs + 8 * units * lanes.len())?;
+        let memory = budget.reserve::<u8>(size_of_val(&singles[..]) + in_runs + 8 * units * lanes.len())?;
         Ok(Self { sums, singles, runs, lanes, _memory: memory })
     }
 

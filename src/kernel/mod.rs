@@ -15,8 +15,8 @@ mod windows;
 
 pub use estimates::{Dimensions, Estimates, Pace};
 
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::scheme::{Ordinary, Scheme};
 use crate::statistic::Fit;
 
@@ -24,24 +24,24 @@ use crate::statistic::Fit;
 const EVALUATION: f64 = 100.0;
 
 /// `reps` replicates of `fit` under any scheme.
-pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, limits: &Limits) -> Result<Estimates> {
+pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, budget: &Budget) -> Result<Estimates> {
     if sums::applies(fit) && !S::RESCALES {
-        sums::replicate(fit, scheme, reps, limits)
+        sums::replicate(fit, scheme, reps, budget)
     } else if windows::applies(fit, scheme) && reps >= windows::FEWEST_REPS {
-        windows::replicate(fit, scheme, reps, limits)
+        windows::replicate(fit, scheme, reps, budget)
     } else {
-        weights::replicate(fit, scheme, reps, limits)
+        weights::replicate(fit, scheme, reps, budget)
     }
 }
 
 /// `reps` replicates of `fit` under the ordinary bootstrap, by the fastest way that applies.
-pub fn bootstrap(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {
+pub fn bootstrap(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> Result<Estimates> {
     if fit.needs_only_totals() {
-        tiles::replicate(fit, scheme, reps, limits)
+        tiles::replicate(fit, scheme, reps, budget)
     } else if let Some(urn) = order_statistics::applies(fit, scheme) {
-        order_statistics::replicate(fit, urn, reps, limits)
+        order_statistics::replicate(fit, urn, reps, budget)
     } else {
-        replicate(fit, scheme, reps, limits)
+        replicate(fit, scheme, reps, budget)
     }
 }
 

@@ -7,8 +7,8 @@
 use rand_distr::{Beta, Distribution};
 
 use super::{Dimensions, EVALUATION, Estimates, Pace};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::scheme::{Generator, Ordinary, Urn};
 use crate::statistic::Fit;
 use crate::statistic::rank::{Line, Ranked};
@@ -28,12 +28,12 @@ pub fn cost(fit: &Fit) -> f64 {
     EVALUATION + COST_OF_TERM * fit.statistic.ranks().len() as f64
 }
 
-pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, limits: &Limits) -> Result<Estimates> {
-    let _memory = limits.reserve::<f64>(fit.scratch())?;
+pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<Estimates> {
+    let _memory = budget.reserve::<f64>(fit.scratch())?;
     let (view, outputs) = (fit.view(None), fit.statistic.outputs());
     let dimensions = Dimensions::without_arms(reps, outputs);
     let pace = Pace::new(cost(fit));
-    Estimates::compute(dimensions, pace, limits, |first, out| {
+    Estimates::compute(dimensions, pace, budget, |first, out| {
         let mut known = Vec::new();
         for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
             known.clear();

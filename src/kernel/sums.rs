@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::drawn::split_sums;
 use super::rest::Rest;
 use super::{Dimensions, EVALUATION, Estimates, Pace};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::{Sum, at_full_width, largest_of, sums_of, total};
 use crate::scheme::tile::{Hits, Picks};
 use crate::scheme::{Scheme, Tally, mask};
@@ -22,15 +22,15 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     scheme.cost() * (1.0 + 0.5 * fit.lanes() as f64) + scheme.arms() as f64 * EVALUATION
 }
 
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
+pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
-    let (lanes, abreast) = (fit.table(limits)?, scheme.abreast());
+    let (lanes, abreast) = (fit.table(budget)?, scheme.abreast());
     let rest = scheme.largest_arm().and_then(|arm| rest_in(arm, fit, lanes));
     let (skipped, pace) = (rest.as_ref().map(|rest| rest.arm), Pace::abreast(cost(fit, scheme), abreast));
     let dimensions = Dimensions { reps, arms, outputs };
-    Estimates::compute(dimensions, pace, limits, |first, out| {
+    Estimates::compute(dimensions, pace, budget, |first, out| {
         let empty = Totals { lanes, width, skipped, totals: vec![0.0; arms * width] };
-        let (_memory, mut scratch) = (limits.reserve::<u64>(scheme.scratch())?, Default::default());
+        let (_memory, mut scratch) = (budget.reserve::<u64>(scheme.scratch())?, Default::default());
         let (mut tallies, mut totals) = (vec![empty; abreast], vec![0.0; fit.totals_width()]);
         for (out, first) in out.chunks_mut(abreast * arms * outputs).zip((first..).step_by(abreast)) {
             let tallies = &mut tallies[..out.len() / (arms * outputs)];

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::{Dimensions, EVALUATION, Estimates, Pace};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::{at_full_width, runs};
 use crate::scheme::tile::{Picks, SLOTS};
 use crate::scheme::{Ordinary, Piece, Progress, Scheme, Urn};
@@ -34,24 +34,24 @@ pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
     scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION + fit.statistic.model_cost()
 }
 
-pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, limits: &Limits) -> Result<Estimates> {
+pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (outputs, lanes, width) = (fit.statistic.outputs(), fit.lanes(), fit.totals_width());
     let drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
     let pace = Pace { cost: cost(fit, scheme), batch: BATCH };
     let dimensions = Dimensions::without_arms(reps, outputs);
-    Estimates::compute(dimensions, pace, limits, |first, out| {
+    Estimates::compute(dimensions, pace, budget, |first, out| {
         let replicates = first..first + out.len() / outputs;
         let per_replicate = WORDS_OF_PROGRESS + WIDEST + width;
         let in_tile = SLOTS * lanes.next_power_of_two().min(WIDEST);
-        let _memory = limits.reserve::<f64>(replicates.len() * per_replicate + in_tile)?;
+        let _memory = budget.reserve::<f64>(replicates.len() * per_replicate + in_tile)?;
         let mut totals = vec![0.0; replicates.len() * width];
         for lanes in runs(0..lanes, WIDEST) {
             let batch = LaneBatch { fit, scheme, replicates: replicates.clone(), lanes };
             match batch.lanes.len() {
-                1 => batch.add_to::<1>(&mut totals, limits)?,
-                2 => batch.add_to::<2>(&mut totals, limits)?,
-                3 | 4 => batch.add_to::<4>(&mut totals, limits)?,
-                _ => batch.add_to::<WIDEST>(&mut totals, limits)?,
+                1 => batch.add_to::<1>(&mut totals, budget)?,
+                2 => batch.add_to::<2>(&mut totals, budget)?,
+                3 | 4 => batch.add_to::<4>(&mut totals, budget)?,
+                _ => batch.add_to::<WIDEST>(&mut totals, budget)?,
             }
         }
         totals.chunks_exact_mut(width).for_each(|totals| totals[0] = drawn);
@@ -85,7 +85,7 @@ impl LaneBatch<'_> {
         }
     }
 
-    fn add_to<const W: usize>(&self, totals: &mut [f64], limits: &Limits) -> Result<()> {
+    fn add_to<const W: usize>(&self, totals: &mut [f64], budget: &Budget) -> Result<()> {
         let of_handful = |(urn, _): (&Urn, _)| urn.as_handful().map_or(SLOTS, |handful| handful.slots());
         let room = self.scheme.urns().map(of_handful).max().unwrap_or(0);
         // Aligned, so that no slot straddles two cache lines.
@@ -105,13 +105,13 @@ impl LaneBatch<'_> {
                 let mut progress: Vec<_> =
                     self.replicates.clone().map(|replicate| urn.start(replicate)).collect();
                 for &piece in pieces {
-                    limits.check_time()?;
+                    budget.check_time()?;
                     self.lay_out(piece, tile, &mut values);
                     add_piece(urn, piece, full(tile), &mut progress, &mut drawn);
                 }
             }
             if index % URNS_BETWEEN_CHECKS == 0 {
-                limits.check_time()?;
+                budget.check_time()?;
             }
             // Only a standard error needs each stratum's sums apart.
             if self.fit.is_studentized() {

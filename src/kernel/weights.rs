@@ -1,8 +1,8 @@
 //! The general loop: draw a weight for every unit, then evaluate the statistic.
 
 use super::{Dimensions, EVALUATION, Estimates, Pace};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::scheme::{Scheme, Weights};
 use crate::statistic::{Estimate, Evaluator, Fit};
 
@@ -11,13 +11,13 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 }
 
 /// `reps` replicates of any statistic under any scheme, each in time linear in the rows.
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
+pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
-    fit.table(limits)?;
+    fit.table(budget)?;
     let dimensions = Dimensions { reps, arms, outputs };
     let pace = Pace::new(cost(fit, scheme));
-    Estimates::compute(dimensions, pace, limits, |first, out| {
-        let mut general = General::new(fit, scheme, limits)?;
+    Estimates::compute(dimensions, pace, budget, |first, out| {
+        let mut general = General::new(fit, scheme, budget)?;
         (first..)
             .zip(out.chunks_exact_mut(arms * outputs))
             .try_for_each(|(replicate, out)| general.replicate(replicate, out))
@@ -34,10 +34,10 @@ pub struct General<'a, S: Scheme> {
 }
 
 impl<'a, S: Scheme> General<'a, S> {
-    pub fn new(fit: &'a Fit<'a>, scheme: &'a S, limits: &'a Limits) -> Result<Self> {
+    pub fn new(fit: &'a Fit<'a>, scheme: &'a S, budget: &'a Budget) -> Result<Self> {
         let (arms, units) = (scheme.arms(), fit.sample.units());
-        let memory = limits.reserve::<f64>(arms * units + scheme.scratch())?;
-        let (evaluator, weights) = (Evaluator::new(fit, limits)?, Weights::new(arms, units));
+        let memory = budget.reserve::<f64>(arms * units + scheme.scratch())?;
+        let (evaluator, weights) = (Evaluator::new(fit, budget)?, Weights::new(arms, units));
         Ok(Self { scheme, evaluator, weights, scratch: Default::default(), _memory: memory })
     }
 

@@ -13,8 +13,8 @@ use super::posting::Posting;
 use super::rest::Rest;
 use super::weights::General;
 use super::{Dimensions, EVALUATION, Estimates, Pace};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::runs;
 use crate::scheme::{Observed, Scheme};
 use crate::statistic::rank::Condensed;
@@ -47,16 +47,16 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
         + scheme.arms() as f64 * (EVALUATION + terms * in_windows)
 }
 
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) -> Result<Estimates> {
+pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let pace = Pace::abreast(cost(fit, scheme), scheme.abreast());
-    limits.foresee(reps as f64 * pace.cost)?;
-    let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.batch, limits)?, limits)?;
+    budget.foresee(reps as f64 * pace.cost)?;
+    let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.batch, budget)?, budget)?;
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     let dimensions = Dimensions { reps, arms, outputs };
-    Estimates::compute(dimensions, pace, limits, |first, out| {
+    Estimates::compute(dimensions, pace, budget, |first, out| {
         let per_replicate = arms * outputs;
         let mut left_out = Vec::new();
-        windows.tally(scheme, first..first + out.len() / per_replicate, limits, |replicate, arm, sums| {
+        windows.tally(scheme, first..first + out.len() / per_replicate, budget, |replicate, arm, sums| {
             let at = ((replicate - first) * arms + arm) * outputs;
             if windows.evaluate(sums, &mut out[at..at + outputs]).is_none() {
                 left_out.push(replicate);
@@ -66,22 +66,22 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, limits: &Limits) 
             return Ok(());
         }
         left_out.dedup();
-        let mut general = General::new(fit, scheme, limits)?;
+        let mut general = General::new(fit, scheme, budget)?;
         left_out.into_iter().try_for_each(|replicate| {
-            limits.check_time()?;
+            budget.check_time()?;
             general.replicate(replicate, &mut out[(replicate - first) * per_replicate..][..per_replicate])
         })
     })
 }
 
 /// For each term, the share of the weight that its windows should reach, in the arm that varies most.
-fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, limits: &Limits) -> Result<Vec<f64>> {
+fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, budget: &Budget) -> Result<Vec<f64>> {
     let terms = fit.statistic.ranks().len();
-    let narrowest = Windows::new(fit, scheme, &vec![0.0; terms], limits)?;
+    let narrowest = Windows::new(fit, scheme, &vec![0.0; terms], budget)?;
     let mut squares = vec![vec![0.0; scheme.arms()]; terms];
     for pilots in runs(0..PILOTS, batch) {
-        limits.check_time()?;
-        narrowest.tally(scheme, pilots, limits, |_, arm, sums| {
+        budget.check_time()?;
+        narrowest.tally(scheme, pilots, budget, |_, arm, sums| {
             for ((line, places), squares) in narrowest.lines.iter().zip(&mut squares) {
                 squares[arm] += line.shift(&sums[places.clone()]).powi(2);
             }
@@ -101,17 +101,17 @@ struct Windows<'a> {
 }
 
 impl<'a> Windows<'a> {
-    fn new(fit: &'a Fit<'a>, scheme: &impl Scheme, reaches: &[f64], limits: &Limits) -> Result<Self> {
+    fn new(fit: &'a Fit<'a>, scheme: &impl Scheme, reaches: &[f64], budget: &Budget) -> Result<Self> {
         let (sample, view) = (fit.sample, fit.view(None));
         let mut sums = 1 + fit.lanes();
         let mut lines = Vec::new();
         for (rank, &reach) in fit.statistic.ranks().iter().zip(reaches) {
-            let line = Condensed::new(&**rank, &view, reach, limits)?;
+            let line = Condensed::new(&**rank, &view, reach, budget)?;
             let places = sums..sums + line.sums();
             sums = places.end;
             lines.push((line, places));
         }
-        let _memory = limits.reserve::<Account>(sums)?;
+        let _memory = budget.reserve::<Account>(sums)?;
         let (mut accounts, units) = (vec![Account::default(); sums], sample.units());
         if fit.statistic.has_sums() {
             for run in fit.unit_ranges() {
@@ -124,7 +124,7 @@ impl<'a> Windows<'a> {
             }
         }
         for (line, places) in &lines {
-            limits.check_time()?;
+            budget.check_time()?;
             let accounts = &mut accounts[places.clone()];
             fit.for_each_row(|unit, row, repeats| {
                 line.for_each_amount(row, sample.row(row), |sum, amount| {
@@ -132,7 +132,7 @@ impl<'a> Windows<'a> {
                 });
             });
         }
-        let ledger = Ledger::new(accounts, units, limits)?;
+        let ledger = Ledger::new(accounts, units, budget)?;
         let rest = scheme.largest_arm().filter(|_| ledger.is_exact()).map(|arm| {
             let mut whole = Posting::new(&ledger, units, 1, None);
             Observed { sample, arms: 1, parts: vec![(0, 0..units)] }.draw(0, &mut (), &mut whole);
@@ -147,13 +147,13 @@ impl<'a> Windows<'a> {
         &self,
         scheme: &S,
         replicates: Range<usize>,
-        limits: &Limits,
+        budget: &Budget,
         mut visit: impl FnMut(usize, usize, &[f64]),
     ) -> Result<()> {
         let (arms, units, width) = (scheme.arms(), self.fit.sample.units(), self.ledger.sums());
         // With no lane to share, other replicates' sums would only crowd the cache.
         let abreast = if self.ledger.has_lanes() { scheme.abreast().min(replicates.len()) } else { 1 };
-        let mut memory = limits.reserve::<f64>(abreast * arms * width + scheme.scratch())?;
+        let mut memory = budget.reserve::<f64>(abreast * arms * width + scheme.scratch())?;
         let empty = Posting::new(&self.ledger, units, arms, self.rest.as_ref().map(|rest| rest.arm));
         let (mut tallies, mut scratch) = (vec![empty; abreast], S::Scratch::default());
         for replicates in runs(replicates, abreast) {

@@ -1,8 +1,8 @@
 //! The losses of rules fitted to resamples (Efron & Tibshirani 1993, sections 17.6 and 17.7).
 
 use super::learner::Learner;
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::dot;
 use crate::scheme::{Cells, Draws, Ordinary, Streams, Weights};
 
@@ -40,19 +40,19 @@ pub fn losses(
     counts: &[f64],
     reps: usize,
     streams: Streams,
-    limits: &Limits,
+    budget: &Budget,
 ) -> Result<(Vec<Losses>, usize)> {
     let (sample, rows, n) = (learner.rows.sample, counts.len(), counts.iter().sum::<f64>());
     let scheme = Ordinary::new(Cells { sample, arm: None, streams }, Draws::All);
     // A line of sums has one for each row that is omitted, one for the sample and one for the resample.
     // The first line counts, and each of the others adds up a penalty's losses.
     let (line, lines) = (rows + 2, 1 + learner.penalties.len());
-    let _memory = limits.reserve::<f64>(2 * PARTS * line * lines)?;
-    let parts = limits.workers.map(PARTS, reps as f64 * learner.cost(), |part| {
+    let _memory = budget.reserve::<f64>(2 * PARTS * line * lines)?;
+    let parts = budget.workers.map(PARTS, reps as f64 * learner.cost(), |part| {
         let (mut sums, mut weights, mut scratch) =
             (vec![0.0; line * lines], Weights::new(1, sample.units()), Default::default());
         for replicate in (part..reps).step_by(PARTS) {
-            limits.check_time()?;
+            budget.check_time()?;
             weights.draw(&scheme, replicate, &mut scratch);
             let own = learner.rows.weights(|unit| weights.arm(0)[unit]);
             let Some(losses) = learner.losses(&own) else { continue };

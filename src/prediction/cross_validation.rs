@@ -3,8 +3,8 @@
 
 use super::Rows;
 use super::learner::Learner;
+use crate::budget::{Budget, as_length};
 use crate::error::Result;
-use crate::limits::{Limits, as_length};
 use crate::number::norm;
 use crate::scheme::{Streams, choose};
 
@@ -53,20 +53,20 @@ pub fn by_refitting(
     learner: &Learner,
     folds: Option<usize>,
     streams: Streams,
-    limits: &Limits,
+    budget: &Budget,
 ) -> Result<Vec<Validated>> {
     let (sample, penalties) = (learner.rows.sample, learner.penalties.len());
     let folds = folds.filter(|&folds| (folds as u64) < sample.size());
-    let _memory = limits.reserve::<f64>(as_length(
+    let _memory = budget.reserve::<f64>(as_length(
         sample.size().min(sample.units() as u64 * folds.unwrap_or(1) as u64) * (penalties as u64 + 16),
     ))?;
     let parts: Vec<Vec<(usize, f64)>> = match folds {
         None => (0..sample.units()).map(|unit| vec![(unit, 1.0)]).collect(),
         Some(folds) => deal(learner, folds as u64, streams),
     };
-    let held_out = limits.workers.map(parts.len(), parts.len() as f64 * learner.cost(), |part| {
-        limits.check_time()?;
-        let _memory = limits.reserve::<f64>(sample.rows() * (penalties + 6))?;
+    let held_out = budget.workers.map(parts.len(), parts.len() as f64 * learner.cost(), |part| {
+        budget.check_time()?;
+        let _memory = budget.reserve::<f64>(sample.rows() * (penalties + 6))?;
         let mut kept: Vec<f64> = (0..sample.units()).map(|unit| sample.unit_count(unit)).collect();
         parts[part].iter().for_each(|&(unit, copies)| kept[unit] -= copies);
         let losses = learner.losses(&learner.rows.weights(|unit| kept[unit]));

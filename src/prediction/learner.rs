@@ -1,7 +1,7 @@
 //! Rules that predict a sample's first column from its others.
 
 use super::{Rows, tree};
-use crate::limits::Deadline;
+use crate::budget::Deadline;
 use crate::number::{Basis, Spline};
 use crate::statistic::Scale;
 

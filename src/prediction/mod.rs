@@ -8,9 +8,9 @@ mod tree;
 pub use learner::Rule;
 
 use self::learner::Learner;
+use crate::budget::{Budget, as_length};
 use crate::error::Result;
 use crate::estimator::check_undefined;
-use crate::limits::{Limits, as_length};
 use crate::note::{Note, Notes};
 use crate::number::dot;
 use crate::sample::Sample;
@@ -88,11 +88,11 @@ pub struct Errors {
 
 impl Assessment {
     /// The errors at each penalty, the number of replicates behind them, and the caveats.
-    pub fn errors(&self, rows: Rows, limits: &Limits) -> Result<(Vec<Errors>, usize, Notes)> {
+    pub fn errors(&self, rows: Rows, budget: &Budget) -> Result<(Vec<Errors>, usize, Notes)> {
         let sample = rows.sample;
         let _memory =
-            limits.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
-        let learner = Learner::new(self.rule, rows, &self.penalties, limits.deadline)
+            budget.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
+        let learner = Learner::new(self.rule, rows, &self.penalties, budget.deadline)
             .ok_or(Note::UndefinedStatistic)?;
         let by_leverage = self.folds.is_none() && self.rule != Rule::Tree && !sample.is_clustered();
         let refits = match self.folds {
@@ -100,7 +100,7 @@ impl Assessment {
             None if by_leverage => 1,
             None => sample.units().min(as_length(sample.size())),
         };
-        limits.charge((self.reps as f64 + refits as f64) * learner.cost())?;
+        budget.charge((self.reps as f64 + refits as f64) * learner.cost())?;
 
         let counts = rows.weights(|unit| sample.unit_count(unit));
         let streams = Streams::new(self.seed, sample);
@@ -108,9 +108,9 @@ impl Assessment {
         let leverages = learner.leverages(&counts);
         let held_out = match &leverages {
             Some(leverages) if by_leverage => cross_validation::by_leverage(rows, &losses, leverages),
-            _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), limits)?,
+            _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), budget)?,
         };
-        let (mut resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, limits)?;
+        let (mut resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, budget)?;
         let has_bootstrap = check_undefined(reps, self.reps).is_ok();
         if !has_bootstrap {
             resampled.fill_with(|| bootstrap::Losses::UNDEFINED);
@@ -160,15 +160,15 @@ pub fn choose(errors: &[Errors]) -> Option<(usize, usize)> {
 }
 
 /// The spline's penalty with the least generalized cross-validation, to within a factor of √10.
-pub fn spline_penalty(rows: Rows, limits: &Limits) -> Result<f64> {
+pub fn spline_penalty(rows: Rows, budget: &Budget) -> Result<f64> {
     let sample = rows.sample;
     let counts = rows.weights(|unit| sample.unit_count(unit));
     let n: f64 = counts.iter().sum();
     // From 10⁻⁸ to 10 for each row.
     let penalties: Vec<f64> = (-16..=2).map(|power| n * libm::pow(10.0, f64::from(power) / 2.0)).collect();
-    let _memory = limits.reserve::<f64>(sample.rows() * (10 + 2 * penalties.len()))?;
+    let _memory = budget.reserve::<f64>(sample.rows() * (10 + 2 * penalties.len()))?;
     let learner =
-        Learner::new(Rule::Spline, rows, &penalties, limits.deadline).ok_or(Note::UndefinedStatistic)?;
+        Learner::new(Rule::Spline, rows, &penalties, budget.deadline).ok_or(Note::UndefinedStatistic)?;
     let (losses, leverages) =
         learner.losses(&counts).zip(learner.leverages(&counts)).ok_or(Note::UndefinedStatistic)?;
     let gcv = |at: usize| dot(&counts, &losses[at]) / (n - dot(&counts, &leverages[at])).powi(2);

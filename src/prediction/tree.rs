@@ -4,7 +4,7 @@
 //! that minimizes its error rate plus the penalty times its number of leaves.
 
 use super::Rows;
-use crate::limits::Deadline;
+use crate::budget::Deadline;
 use crate::sample::Sample;
 
 /// The most splits on the way to a leaf.

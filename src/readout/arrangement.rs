@@ -1,7 +1,7 @@
 //! One group's rows, sorted once for all the metrics and arms.
 
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::sample::{ByCluster, Covariate, Design, Role, Sample, Table, Units};
 use crate::statistic::{Merging, Statistic};
 
@@ -42,7 +42,7 @@ pub struct Arrangement<'a> {
     pub(super) table: &'a Table,
     design: &'a Design,
     pub(super) adjustments: &'a Adjustments,
-    pub(super) limits: &'a Limits,
+    pub(super) budget: &'a Budget,
     /// The columns that are read row by row. There is none if every metric reads whole clusters.
     by_row: Option<Sample>,
     /// Their places in the table.
@@ -63,20 +63,20 @@ impl<'a> Arrangement<'a> {
         design: &'a Design,
         metrics: &'a [Metric],
         adjustments: &'a Adjustments,
-        limits: &'a Limits,
+        budget: &'a Budget,
     ) -> Result<Self> {
         let may_merge = |metric: &Metric| {
             let is_plain = adjustments.is_empty() && !metric.keeps_rows && !metric.statistic.is_rolled_up();
             is_plain && matches!(design.units, Units::Clusters(_)) && Merging::may_pay(table)
         };
         let needs_parts = metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
-        let by_cluster = needs_parts.then(|| ByCluster::new(table, design, limits)).transpose()?;
+        let by_cluster = needs_parts.then(|| ByCluster::new(table, design, budget)).transpose()?;
         let merging = |metric: &Metric| match by_cluster.as_ref().filter(|_| may_merge(metric)) {
-            Some(rows) => metric.statistic.merging(rows, &metric.columns, limits),
+            Some(rows) => metric.statistic.merging(rows, &metric.columns, budget),
             None => Ok(None),
         };
         let work = COST_OF_LOOK * (metrics.len() * table.rows()) as f64;
-        let mergings = limits.workers.map(metrics.len(), work, |metric| merging(&metrics[metric]))?;
+        let mergings = budget.workers.map(metrics.len(), work, |metric| merging(&metrics[metric]))?;
 
         let is_by_row = |(metric, merging): &(&Metric, &Option<Merging>)| {
             !metric.statistic.is_rolled_up() && merging.is_none()
@@ -91,12 +91,12 @@ impl<'a> Arrangement<'a> {
         columns.dedup();
 
         let needs_rows = !by_row.is_empty() || !columns.is_empty() || by_cluster.is_none();
-        let by_row = needs_rows.then(|| Sample::of_columns(table, design, &columns, limits)).transpose()?;
+        let by_row = needs_rows.then(|| Sample::of_columns(table, design, &columns, budget)).transpose()?;
         Ok(Self {
             table,
             design,
             adjustments,
-            limits,
+            budget,
             by_row,
             columns,
             weights,
@@ -119,17 +119,17 @@ impl<'a> Arrangement<'a> {
     /// The sample of a metric's inner aggregates, in all the arms or `only` in some.
     pub(super) fn roll_up(&self, metric: &Metric, only: Option<&[usize]>) -> Result<Sample> {
         let rows = self.by_cluster();
-        let (mut inputs, _memory) = rows.of_columns(&metric.columns, self.limits)?;
+        let (mut inputs, _memory) = rows.of_columns(&metric.columns, self.budget)?;
         if let Some(arms) = only {
             let labels = self.table.factor(Role::Arm).expect("there are several arms");
             inputs.to_mut().blank_rows(|row| arms.contains(&labels.level(rows.parts.labelled_as(row))));
         }
-        metric.statistic.roll_up(&inputs, rows, self.design, self.limits)
+        metric.statistic.roll_up(&inputs, rows, self.design, self.budget)
     }
 
     /// The sample of a metric's arguments, after this `merging`.
     pub(super) fn merge(&self, metric: &Metric, merging: &Merging) -> Result<Sample> {
-        merging.sample(self.by_cluster(), &metric.columns, self.limits)
+        merging.sample(self.by_cluster(), &metric.columns, self.budget)
     }
 
     fn by_cluster(&self) -> &ByCluster<'a> {

@@ -51,7 +51,7 @@ impl Finding {
         let on_side = |&side: &Side| {
             let mut limits = FarLimits::new(curve, side, level, rows)?;
             if let Some((p_value, null_value)) = p_value.zip(null_value) {
-                limits.pin(score_of(p_value / level.alternative().limits()), null_value);
+                limits.pin(score_of(p_value / level.alternative().tails()), null_value);
             }
             Ok((side, limits))
         };

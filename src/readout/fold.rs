@@ -6,9 +6,9 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::budget::Reservation;
 use crate::error::Result;
 use crate::estimator::Estimator;
-use crate::limits::Reservation;
 use crate::number::norm;
 
 /// With this many sums, a correlation r is known to about (1 - r²) / 64.
@@ -51,7 +51,7 @@ impl Fold {
             // A unit's repeats are independent, so their variances add.
             sums[unit % SUMS] += sign * count.sqrt() * influence[in_estimator];
         }
-        let (length, memory) = (norm(sums.iter().copied()), estimator.limits.reserve::<f32>(sums.len())?);
+        let (length, memory) = (norm(sums.iter().copied()), estimator.budget.reserve::<f32>(sums.len())?);
         let direction = sums.iter().map(|sum| (sum / length) as f32).collect();
         Ok(length.is_normal().then_some(Self { direction, length, _memory: memory }))
     }

@@ -10,10 +10,10 @@ use rand_distr::{Distribution, StandardNormal};
 
 use super::far_limits::score_of;
 use super::fold::{Fold, SUMS};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::hypothesis::multiple::{ascending, step_down};
 use crate::level::{Alternative, Level};
-use crate::limits::{Limits, Reservation};
 use crate::number::{dot, runs};
 use crate::scheme::Streams;
 
@@ -42,22 +42,22 @@ pub(super) struct Block {
 
 impl Block {
     /// The blocks for numbered `rows` of the same units. One with no fold is independent of the others.
-    pub fn of(rows: &[(usize, Option<&Fold>)], limits: &Limits) -> Result<Vec<Self>> {
-        rows.chunks(MOST_IN_BLOCK).map(|rows| Self::new(rows, limits)).collect()
+    pub fn of(rows: &[(usize, Option<&Fold>)], budget: &Budget) -> Result<Vec<Self>> {
+        rows.chunks(MOST_IN_BLOCK).map(|rows| Self::new(rows, budget)).collect()
     }
 
-    fn new(rows: &[(usize, Option<&Fold>)], limits: &Limits) -> Result<Self> {
+    fn new(rows: &[(usize, Option<&Fold>)], budget: &Budget) -> Result<Self> {
         let size = rows.len();
         let work = (size * size * SUMS) as f64;
-        limits.charge(work)?;
+        budget.charge(work)?;
         let (memory, _work) =
-            (limits.reserve::<f64>(size * (size + 3) / 2)?, limits.reserve::<f64>(2 * size * size)?);
+            (budget.reserve::<f64>(size * (size + 3) / 2)?, budget.reserve::<f64>(2 * size * size)?);
         let with_earlier = |i: usize| {
             let with =
                 |j: usize| rows[i].1.zip(rows[j].1).map_or(0.0, |(a, b)| a.correlation(b) * (1.0 - RIDGE));
-            limits.check_time().map(|()| (0..i).map(with).collect::<Vec<f64>>())
+            budget.check_time().map(|()| (0..i).map(with).collect::<Vec<f64>>())
         };
-        let lower = limits.workers.map(size, work, with_earlier)?;
+        let lower = budget.workers.map(size, work, with_earlier)?;
         let correlations =
             DMatrix::from_fn(size, size, |i, j| if i == j { 1.0 } else { lower[i.max(j)][i.min(j)] });
         let factor = correlations.cholesky().map_or(DMatrix::identity(size, size), |found| found.unpack());
@@ -103,26 +103,26 @@ impl Scores<'_> {
     }
 
     /// The joint score, and the step-down from the rows' own `p_values`. Those may be left out.
-    pub fn joint(&self, p_values: &[f64], limits: &Limits) -> Result<Joint> {
+    pub fn joint(&self, p_values: &[f64], budget: &Budget) -> Result<Joint> {
         /// A task has this many scores at least, so that its counts take less memory than the draws' results.
         const SCORES_IN_TASK: usize = 1 << 16;
         const MOST_TASKS: usize = 32;
         let rows: usize = self.blocks.iter().map(|block| block.rows.len()).sum();
         let products: usize = self.blocks.iter().map(|block| block.factor.len()).sum();
         let work = self.draws as f64 * (COST_OF_SCORE * rows as f64 + products as f64);
-        limits.charge(work)?;
+        budget.charge(work)?;
         let in_task = (SCORES_IN_TASK / rows).max(self.draws.div_ceil(MOST_TASKS));
         let tasks: Vec<_> = runs(0..self.draws, in_task).collect();
-        let _memory = limits.reserve::<f64>(2 * self.draws + (2 * tasks.len() + 4) * rows)?;
+        let _memory = budget.reserve::<f64>(2 * self.draws + (2 * tasks.len() + 4) * rows)?;
 
         let order = ascending(p_values);
         let observed: Vec<f64> =
-            p_values.iter().map(|p| score_of(p / self.level.alternative().limits())).collect();
+            p_values.iter().map(|p| score_of(p / self.level.alternative().tails())).collect();
         let task = |task: usize| {
             let (mut noise, mut scores) = (Vec::new(), vec![0.0; rows]);
             let (mut largest, mut as_far) = (Vec::new(), vec![0_usize; p_values.len()]);
             for draw in tasks[task].clone() {
-                limits.check_time()?;
+                budget.check_time()?;
                 self.draw(draw, &mut noise, &mut scores);
                 largest.push(scores.iter().copied().fold(f64::NEG_INFINITY, f64::max));
                 // Each row is set against the largest score among itself and the weaker rows.
@@ -135,7 +135,7 @@ impl Scores<'_> {
             Ok((largest, as_far))
         };
         let (largest, as_far): (Vec<_>, Vec<_>) =
-            limits.workers.map(tasks.len(), work, task)?.into_iter().unzip();
+            budget.workers.map(tasks.len(), work, task)?.into_iter().unzip();
 
         // The truth lies between a row's own p-value and Holm's, so no noise in the draws may pass those.
         let adjusted = |rank: usize, row: usize| {
@@ -150,7 +150,7 @@ impl Scores<'_> {
 
     /// The score that a row must pass for its p-value against the `largest` scores to be below α.
     fn critical(&self, mut largest: Vec<f64>) -> f64 {
-        let alpha = self.level.tail() * self.level.alternative().limits();
+        let alpha = self.level.tail() * self.level.alternative().tails();
         let too_many = (alpha * (self.draws + 1) as f64 - 1.0 - 1e-9).ceil() as usize;
         if too_many < FEWEST_BEYOND {
             return f64::INFINITY;

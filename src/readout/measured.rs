@@ -46,7 +46,7 @@ impl<'a> Measured<'a> {
     /// Does what all the arms need done for the arrangement's metric of this `number`: merges rows or skips
     /// NULLs, runs inner aggregates, and counts the strata.
     pub fn new(arrangement: &'a Arrangement<'a>, number: usize) -> Result<Self> {
-        let (all, limits, metric) = (arrangement.sample(), arrangement.limits, &arrangement.metrics[number]);
+        let (all, budget, metric) = (arrangement.sample(), arrangement.budget, &arrangement.metrics[number]);
         let mut this =
             Self { arrangement, metric, complete: None, of_clusters: None, merged: None, sizes: None };
         if let Some(merging) = &arrangement.mergings[number] {
@@ -57,7 +57,7 @@ impl<'a> Measured<'a> {
             let places = this.places();
             let is_complete = |row: usize| !places.iter().any(|&place| is_null(all.value(row, place)));
             if !(0..all.rows()).all(is_complete) {
-                this.complete = Some(all.retaining(is_complete, limits)?);
+                this.complete = Some(all.retaining(is_complete, budget)?);
             }
         }
         if metric.statistic.is_rolled_up() {
@@ -65,7 +65,7 @@ impl<'a> Measured<'a> {
         }
         if arrangement.adjustments.poststratify {
             let weights = arrangement.weights.map(|column| arrangement.place(column));
-            this.sizes = Some(Sizes::new(this.sample(), weights, limits)?);
+            this.sizes = Some(Sizes::new(this.sample(), weights, budget)?);
         }
         Ok(this)
     }
@@ -89,14 +89,14 @@ impl<'a> Measured<'a> {
         let keeps = |stratum: u32| factors.as_ref().is_none_or(|factors| factors.keeps(stratum));
         Ok(Focus {
             subject,
-            selection: self.sample().select(subject, keeps, self.arrangement.limits)?,
+            selection: self.sample().select(subject, keeps, self.arrangement.budget)?,
             factors,
         })
     }
 
     /// Every column of `sample`, in the units of `focus`.
     fn in_focus(&self, sample: &Sample, focus: &Focus) -> Result<Sample> {
-        sample.selected(&focus.selection, &(0..sample.width()).collect::<Vec<_>>(), self.arrangement.limits)
+        sample.selected(&focus.selection, &(0..sample.width()).collect::<Vec<_>>(), self.arrangement.budget)
     }
 
     /// The statistic and its sample, in the units of `focus`.
@@ -107,16 +107,16 @@ impl<'a> Measured<'a> {
                 sample.forget_clusters();
                 Ok(Prepared { statistic: Cow::Borrowed(statistic), sample })
             }
-            None => self.metric.statistic.prepare_sample(self.inputs(focus)?, self.arrangement.limits),
+            None => self.metric.statistic.prepare_sample(self.inputs(focus)?, self.arrangement.budget),
         }
     }
 
     /// What the metric's outer aggregates read, in the units of `focus`.
     fn inputs(&self, focus: &Focus) -> Result<Sample> {
-        let (arrangement, limits, arms) = (self.arrangement, self.arrangement.limits, focus.subject.arms());
+        let (arrangement, budget, arms) = (self.arrangement, self.arrangement.budget, focus.subject.arms());
         let whole = |sample: &Sample| self.in_focus(sample, focus);
         match &self.of_clusters {
-            None => self.sample().selected(&focus.selection, &self.places(), limits),
+            None => self.sample().selected(&focus.selection, &self.places(), budget),
             Some(Ok(sample)) => whole(sample),
             Some(Err(note)) if arms.len() == self.sample().arms() => Err(note.clone().into()),
             // The cluster that is at fault may lie in another arm.
@@ -126,15 +126,15 @@ impl<'a> Measured<'a> {
 
     /// The terms that the contrast in `focus` is adjusted for, if there are covariates.
     fn covariates(&self, focus: &Focus) -> Result<Option<Covariates>> {
-        let Arrangement { adjustments, weights, limits, .. } = *self.arrangement;
+        let Arrangement { adjustments, weights, budget, .. } = *self.arrangement;
         let given = &adjustments.covariates;
         if given.is_empty() || focus.subject.control.is_none() {
             return Ok(None);
         }
         let columns = given.iter().map(|covariate| covariate.column).chain(weights);
         let places: Vec<usize> = columns.map(|column| self.arrangement.place(column)).collect();
-        let sample = self.sample().selected(&focus.selection, &places, limits)?;
-        let mut covariates = Covariates::new(&sample, given, weights.map(|_| given.len()), limits)?;
+        let sample = self.sample().selected(&focus.selection, &places, budget)?;
+        let mut covariates = Covariates::new(&sample, given, weights.map(|_| given.len()), budget)?;
         if let Some(factors) = &focus.factors {
             for (arm, weights) in covariates.weights.iter_mut().enumerate() {
                 for cell in sample.cells() {
@@ -167,7 +167,7 @@ impl<'a> Measured<'a> {
         let Prepared { statistic, sample } = self.reweighted(focus)?;
         // Covariates and plain rows lie beside the sample, unit by unit.
         let may_pool = self.arrangement.adjustments.covariates.is_empty() && !self.metric.keeps_rows;
-        let pooled = if may_pool { sample.pooled(self.arrangement.limits)? } else { None };
+        let pooled = if may_pool { sample.pooled(self.arrangement.budget)? } else { None };
         let mut places = focus.selection.units.iter().enumerate().map(|(own, &unit)| Place {
             in_arrangement: self.complete.as_ref().map_or(unit, |(_, units)| units[unit]),
             in_estimator: pooled.as_ref().map_or(own, |pooled| pooled.places[own] as usize),
@@ -206,7 +206,7 @@ impl<'a> Measured<'a> {
     ) -> Result<T> {
         let rows = self.metric.keeps_rows.then(|| self.inputs(focus)).transpose()?;
         let covariates = self.covariates(focus)?;
-        let mut estimator = Estimator::new(sample, statistic, contrast, self.arrangement.limits)?;
+        let mut estimator = Estimator::new(sample, statistic, contrast, self.arrangement.budget)?;
         estimator.rows = rows.as_ref();
         match &covariates {
             Some(covariates) => summarize(&estimator.adjusted(covariates)?),

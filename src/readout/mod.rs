@@ -23,11 +23,11 @@ pub use segment::{ArmValue, Entry};
 
 use self::joint::{Block, Joint, Scores, bonferroni};
 use self::segment::Segment;
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::estimator::Contrast;
 use crate::hypothesis::multiple::{Multiplicity, benjamini_hochberg, holm};
 use crate::interval::Settings;
-use crate::limits::{Limits, Reservation};
 use crate::sample::{Comparison, Design, Label, Notation, Role, Table};
 use crate::scheme::Streams;
 
@@ -80,23 +80,23 @@ struct Layout {
 
 impl Readout {
     /// The rows, by metric, then segment, then arm, and the memory that they hold.
-    pub fn rows(&self, table: &Table, design: &Design, limits: &Limits) -> Result<(Vec<Row>, Reservation)> {
-        let (table, _copy) = compared(table, design, limits)?;
+    pub fn rows(&self, table: &Table, design: &Design, budget: &Budget) -> Result<(Vec<Row>, Reservation)> {
+        let (table, _copy) = compared(table, design, budget)?;
         let segments = self.segments_of(&table);
         let layout = self.layout(&table, design, segments.len())?;
-        let memory = limits.reserve::<[u8; BYTES_OF_ROW]>(layout.rows)?;
+        let memory = budget.reserve::<[u8; BYTES_OF_ROW]>(layout.rows)?;
 
         // A segment may lack any arm, so its design names none.
         let unnamed = |named: &Comparison| Comparison { control: None, treatment: None, ..named.clone() };
         let design = Design { comparison: design.comparison.as_ref().map(unnamed), ..design.clone() };
-        let mut found = vec![Segment::new(self, &layout, &table, &design, limits)?];
+        let mut found = vec![Segment::new(self, &layout, &table, &design, budget)?];
         let work = self.settings[0].bootstrap.reps as f64 * (layout.rows + table.rows()) as f64;
-        found.extend(limits.workers.map(segments.len(), work, |segment| {
+        found.extend(budget.workers.map(segments.len(), work, |segment| {
             let rows = &segments[segment].1;
-            let _copy = limits.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
-            Segment::new(self, &layout, &table.of_rows(rows), &design, limits)
+            let _copy = budget.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
+            Segment::new(self, &layout, &table.of_rows(rows), &design, budget)
         })?);
-        self.take_together(&mut found, limits)?;
+        self.take_together(&mut found, budget)?;
 
         let labels = std::iter::once(None).chain(segments.iter().map(|(label, _)| Some(label)));
         let mut rows = Vec::with_capacity(layout.rows);
@@ -147,7 +147,7 @@ impl Readout {
 
     /// Gives each finding its joint limits and its adjusted p-value. Segments are taken as independent,
     /// which those that share units are not, and that errs towards wide limits.
-    fn take_together(&self, segments: &mut [Segment], limits: &Limits) -> Result<()> {
+    fn take_together(&self, segments: &mut [Segment], budget: &Budget) -> Result<()> {
         let (mut findings, mut blocks): (Vec<&mut Finding>, Vec<Block>) = (Vec::new(), Vec::new());
         for segment in segments {
             segment
@@ -168,7 +168,7 @@ impl Readout {
                 |streams: Streams, finding: &&mut Finding| streams.part(finding.interval.estimate.to_bits());
             let streams = findings.iter().fold(Streams::default().part(bootstrap.seed), key);
             let draws = bootstrap.reps.max(FEWEST_DRAWS);
-            Scores { blocks: &blocks, level, streams, draws }.joint(&p_values, limits)?
+            Scores { blocks: &blocks, level, streams, draws }.joint(&p_values, budget)?
         };
         let adjusted = match self.multiplicity {
             Multiplicity::StepDown => joint.p_values,
@@ -184,10 +184,10 @@ impl Readout {
 }
 
 /// `table` without the rows of labels that are not compared, and the memory for any copy of it.
-fn compared<'a>(table: &'a Table, design: &Design, limits: &Limits) -> Result<(Cow<'a, Table>, Reservation)> {
+fn compared<'a>(table: &'a Table, design: &Design, budget: &Budget) -> Result<(Cow<'a, Table>, Reservation)> {
     if design.rows(table).count() == table.rows() {
-        return Ok((Cow::Borrowed(table), limits.reserve::<u32>(table.rows())?));
+        return Ok((Cow::Borrowed(table), budget.reserve::<u32>(table.rows())?));
     }
-    let memory = limits.reserve::<u8>(table.bytes() + 8 * table.rows())?;
+    let memory = budget.reserve::<u8>(table.bytes() + 8 * table.rows())?;
     Ok((Cow::Owned(table.of_rows(&design.rows(table).map(|row| row as u32).collect::<Vec<_>>())), memory))
 }

@@ -4,10 +4,10 @@
 //! those that are surely above it, and above those that are surely below.
 
 use super::fold::{Fold, SUMS};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::interval::{Curve, Edge};
 use crate::level::{LEAST_TAIL, Level, Side};
-use crate::limits::Limits;
 
 /// Estimates that differ by less than this share of their limits' distance are equal but for rounding.
 const TIE: f64 = 1e-6;
@@ -62,15 +62,15 @@ fn variance_ratio(a: &Fold, b: &Fold) -> f64 {
 pub(super) fn of(
     arms: &[(Standing, Option<&Fold>)],
     share_units: bool,
-    limits: &Limits,
+    budget: &Budget,
 ) -> Result<Vec<Ranks>> {
     /// About what comparing two arms costs, in draws, apart from their correlation.
     const COST_OF_PAIR: usize = 40;
     let cost = COST_OF_PAIR + if share_units { SUMS } else { 0 };
-    limits.charge((arms.len() * arms.len() * cost) as f64)?;
+    budget.charge((arms.len() * arms.len() * cost) as f64)?;
     let mut ranks = vec![Ranks { lower: 1, upper: arms.len() as u64 }; arms.len()];
     for (i, &(higher, own)) in arms.iter().enumerate() {
-        limits.check_time()?;
+        budget.check_time()?;
         for (j, &(lower, other)) in
             arms.iter().enumerate().filter(|(_, (lower, _))| lower.estimate < higher.estimate)
         {

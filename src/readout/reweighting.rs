@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::sample::{Sample, Subject};
 
@@ -37,10 +37,10 @@ pub(super) struct Factors {
 
 impl Sizes {
     /// The sizes in `sample`, whose sampling weights are in the column `weights` if it has any.
-    pub fn new(sample: &Sample, weights: Option<usize>, limits: &Limits) -> Result<Self> {
+    pub fn new(sample: &Sample, weights: Option<usize>, budget: &Budget) -> Result<Self> {
         /// What a stratum's maps take at least, here and in its factors.
         const BYTES_OF_STRATUM: usize = 320;
-        let memory = limits.reserve::<[u8; BYTES_OF_STRATUM]>(sample.cells().len())?;
+        let memory = budget.reserve::<[u8; BYTES_OF_STRATUM]>(sample.cells().len())?;
         let largest = sample.scale_of_weights(weights);
         let mut strata = Vec::new();
         for cells in sample.strata() {

@@ -7,10 +7,10 @@ use super::joint::Block;
 use super::measured::{Focus, Measured, or_note};
 use super::ranks::{self, Standing};
 use super::{Layout, Readout};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::interval::Settings;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::sample::{Design, Label, Role, Subject, Table};
 
@@ -58,7 +58,7 @@ struct Reader<'a> {
     arrangement: Arrangement<'a>,
     /// The labels of the arms that it has.
     labels: Vec<&'a Label>,
-    limits: &'a Limits,
+    budget: &'a Budget,
 }
 
 impl Segment {
@@ -68,7 +68,7 @@ impl Segment {
         layout: &Layout,
         table: &Table,
         design: &Design,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let (metrics, arms) = (readout.metrics.len(), layout.arms.len());
         if table.is_empty() {
@@ -76,15 +76,15 @@ impl Segment {
             let entries = (0..metrics * arms).map(|_| Entry { own, control, finding: Err(Note::OneArm) });
             return Ok(Self { entries: entries.collect(), blocks: Vec::new() });
         }
-        let arrangement = Arrangement::new(table, design, &readout.metrics, &readout.adjustments, limits)?;
+        let arrangement = Arrangement::new(table, design, &readout.metrics, &readout.adjustments, budget)?;
         let labels = table.factor(Role::Arm).map(|arms| arms.levels).unwrap_or_default();
-        let reader = Reader { readout, layout, arrangement, labels, limits };
+        let reader = Reader { readout, layout, arrangement, labels, budget };
         let of_metrics =
-            limits.workers.map(metrics, metrics as f64 * reader.work(), |metric| reader.metric(metric))?;
+            budget.workers.map(metrics, metrics as f64 * reader.work(), |metric| reader.metric(metric))?;
         let (entries, relations): (Vec<Entry>, Vec<Relations>) = of_metrics.into_iter().flatten().unzip();
         let found = entries.iter().zip(&relations).filter(|(entry, _)| entry.finding.is_ok());
         let folds: Vec<_> = found.map(|(_, relations)| relations.fold.as_ref()).enumerate().collect();
-        Ok(Self { blocks: Block::of(&folds, limits)?, entries })
+        Ok(Self { blocks: Block::of(&folds, budget)?, entries })
     }
 }
 
@@ -100,13 +100,13 @@ impl Reader<'_> {
         let measured = Measured::new(&self.arrangement, metric)?;
         let (settings, arms) = (&self.readout.settings[metric], &self.layout.arms);
         let mut entries = self
-            .limits
+            .budget
             .workers
             .map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arms[arm].as_ref()))?;
 
         let standings: Vec<_> =
             entries.iter().filter_map(|(_, own)| Some((own.standing?, own.fold.as_ref()))).collect();
-        let ranks = ranks::of(&standings, self.arrangement.sample().has_shared_units(), self.limits)?;
+        let ranks = ranks::of(&standings, self.arrangement.sample().has_shared_units(), self.budget)?;
         let findings =
             entries.iter_mut().filter_map(|(entry, own)| own.standing.and(entry.finding.as_mut().ok()));
         findings.zip(ranks).for_each(|(finding, ranks)| finding.ranks = Some(ranks));

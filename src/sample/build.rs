@@ -5,8 +5,8 @@ use std::fmt::Display;
 use super::head::{Head, Heads};
 use super::records::{Records, Run};
 use super::{Cell, Design, Role, Sample, Skip, Table, Units};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::limits::Limits;
 use crate::note::Note;
 
 /// Beyond this, a count is no longer exact in an `f64`.
@@ -24,20 +24,20 @@ impl Sample {
         design: &Design,
         width: usize,
         convert: impl Fn(&[f64], usize) -> f64 + Sync,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         // A design that the data contradict is an error even if some row cannot be used.
-        match Self::sorted(table, design, width, convert, limits)? {
+        match Self::sorted(table, design, width, convert, budget)? {
             (sample, None) => Ok(sample),
             (_, Some(flaw)) => Err(flaw.into()),
         }
     }
 
     /// Some of `table`'s columns as they are, even if they are not finite, to [select](Self::select) from.
-    pub fn of_columns(table: &Table, design: &Design, columns: &[usize], limits: &Limits) -> Result<Self> {
+    pub fn of_columns(table: &Table, design: &Design, columns: &[usize], budget: &Budget) -> Result<Self> {
         // A sample has a column even if it only lays out the units.
         let value = |row: &[f64], place: usize| columns.get(place).map_or(0.0, |&column| row[column]);
-        Ok(Self::sorted(table, design, columns.len().max(1), value, limits)?.0)
+        Ok(Self::sorted(table, design, columns.len().max(1), value, budget)?.0)
     }
 
     /// The sample, and any reason that some row cannot be used.
@@ -46,16 +46,16 @@ impl Sample {
         design: &Design,
         width: usize,
         convert: impl Fn(&[f64], usize) -> f64 + Sync,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<(Self, Option<Note>)> {
         if table.rows() > u32::MAX as usize {
             return Err(too_many_rows(table.rows()));
         }
         let _arms =
-            limits.reserve::<[u8; 128]>(table.labels(Role::Arm).map_or(0, |arms| arms.distinct.len()))?;
+            budget.reserve::<[u8; 128]>(table.labels(Role::Arm).map_or(0, |arms| arms.distinct.len()))?;
         let arms = design.arms(table)?;
-        let heads = Heads::new(table, design, &arms, limits)?;
-        let mut records = Records::new(table, &heads, width, convert, limits)?;
+        let heads = Heads::new(table, design, &arms, budget)?;
+        let mut records = Records::new(table, &heads, width, convert, budget)?;
         if records.total > MOST_ROWS {
             return Err(too_many_rows(records.total));
         }
@@ -66,10 +66,10 @@ impl Sample {
         let (clustered, runs) = (table.ids().is_some(), records.runs().len());
         let per_row = 8 * usize::from(counted) + 2 * usize::from(arms.count > 1);
         let memory =
-            limits.reserve::<u8>(stored * per_row + runs * if clustered { 16 } else { size_of::<Cell>() })?;
+            budget.reserve::<u8>(stored * per_row + runs * if clustered { 16 } else { size_of::<Cell>() })?;
         let counts = counted.then(|| records.merge_repeats());
         if stored > records.rows() {
-            records.expand(limits)?;
+            records.expand(budget)?;
         }
         let mut sample = Self {
             width,
@@ -88,7 +88,7 @@ impl Sample {
         sample.notes.extend(table.skips().map(Skip::note));
         let flaw = records.flaw.take();
         sample.arrange(records.runs(), &heads);
-        limits.check_time()?;
+        budget.check_time()?;
         sample.values = records.into_values();
         sample.memory.resize(sample.bytes())?;
         Ok((sample, flaw))

@@ -6,8 +6,8 @@
 use std::borrow::Cow;
 
 use super::{Design, NewRows, Sample, Table, UnitRows};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::runs;
 
 /// Rows are fetched this many at a time, so that their waits overlap and they stay in the cache for every column.
@@ -34,18 +34,18 @@ pub struct ByCluster<'a> {
 
 impl<'a> ByCluster<'a> {
     /// Puts the rows of `table` in the order of its parts.
-    pub fn new(table: &'a Table, design: &Design, limits: &Limits) -> Result<Self> {
-        let mut parts = UnitRows::new(table, design, limits)?;
-        let layout = layout_of(&parts, design, limits)?;
+    pub fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
+        let mut parts = UnitRows::new(table, design, budget)?;
+        let layout = layout_of(&parts, design, budget)?;
         let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
-        let memory = limits.reserve::<f64>(table.rows() * (1 + copies * width))?;
+        let memory = budget.reserve::<f64>(table.rows() * (1 + copies * width))?;
         let order = parts.bring_together(layout.values().iter().map(|&part| part as usize));
         let mut columns: Vec<Vec<f64>> = (0..width).map(|_| vec![0.0; order.len()]).collect();
         let mut of_tasks: Vec<Vec<&mut [f64]>> = runs(0..order.len(), IN_TASK).map(|_| Vec::new()).collect();
         for column in &mut columns {
             of_tasks.iter_mut().zip(column.chunks_mut(IN_TASK)).for_each(|(own, run)| own.push(run));
         }
-        limits.workers.fill(&mut of_tasks, (1, 1), COST * order.len() as f64, |task, own| {
+        budget.workers.fill(&mut of_tasks, (1, 1), COST * order.len() as f64, |task, own| {
             for run in runs(0..IN_TASK.min(order.len() - task * IN_TASK), AT_A_TIME) {
                 let rows = &order[task * IN_TASK..][run.clone()];
                 for (column, values) in own[0].iter_mut().enumerate() {
@@ -53,7 +53,7 @@ impl<'a> ByCluster<'a> {
                     values[run.clone()].iter_mut().zip(of_rows).for_each(|(to, value)| *to = value);
                 }
             }
-            limits.check_time()
+            budget.check_time()
         })?;
         let counts = table
             .counts()
@@ -80,9 +80,9 @@ impl<'a> ByCluster<'a> {
         most_each: usize,
         width: usize,
         fill: impl Fn(usize, &mut NewRows),
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Sample> {
-        self.layout.with_rows_replaced(most_each * self.parts.parts(), width, fill, limits)
+        self.layout.with_rows_replaced(most_each * self.parts.parts(), width, fill, budget)
     }
 
     /// The rows of one of the [layout](Self::layout)'s arms.
@@ -119,10 +119,10 @@ impl<'a> ByCluster<'a> {
     }
 
     /// A table of just these `columns`, with the counts and no labels, and the memory for any copy of them.
-    pub fn of_columns(&self, columns: &[usize], limits: &Limits) -> Result<(Cow<'_, Table>, Reservation)> {
-        limits.check_time()?;
+    pub fn of_columns(&self, columns: &[usize], budget: &Budget) -> Result<(Cow<'_, Table>, Reservation)> {
+        budget.check_time()?;
         let (rows, width) = (self.counts.rows(), columns.len());
-        let memory = limits.reserve::<f64>(rows * (width + 1))?;
+        let memory = budget.reserve::<f64>(rows * (width + 1))?;
         if let [column] = *columns {
             return Ok((Cow::Borrowed(&self.columns[column]), memory));
         }
@@ -137,8 +137,8 @@ impl<'a> ByCluster<'a> {
 }
 
 /// Sorts the `parts` once, for every sample that is later made of them. A row holds its part's old number.
-fn layout_of(parts: &UnitRows, design: &Design, limits: &Limits) -> Result<Sample> {
-    let _memory = limits.reserve::<[u64; 3]>(parts.parts())?;
+fn layout_of(parts: &UnitRows, design: &Design, budget: &Budget) -> Result<Sample> {
+    let _memory = budget.reserve::<[u64; 3]>(parts.parts())?;
     let numbers = (0..parts.parts()).map(|part| part as f64).collect();
-    Sample::of_table(&parts.clustered(&parts.firsts, numbers), design, limits)
+    Sample::of_table(&parts.clustered(&parts.firsts, numbers), design, budget)
 }

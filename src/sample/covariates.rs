@@ -1,8 +1,8 @@
 //! What was known of each unit before the experiment, as the terms of a regression.
 
 use super::Sample;
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::number::{Moments, binade, is_null, is_usable, sort_key};
 
@@ -35,12 +35,12 @@ impl Covariates {
         sample: &Sample,
         covariates: &[Covariate],
         weights: Option<usize>,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         if !sample.values().iter().copied().all(is_usable) {
             return Err(Note::NonFinite.into());
         }
-        let (mut terms, mut memory) = (Vec::new(), limits.reserve::<u64>(sample.rows())?);
+        let (mut terms, mut memory) = (Vec::new(), budget.reserve::<u64>(sample.rows())?);
         for (column, covariate) in covariates.iter().enumerate() {
             let levels = if covariate.is_coded { levels(sample, column) } else { Vec::new() };
             if terms.len() + levels.len().max(1) > MOST_TERMS {
@@ -59,7 +59,7 @@ impl Covariates {
                 terms.extend(of_numbers(sample, column));
             }
             terms.retain(|term| term.iter().any(|&x| x != term[0]));
-            limits.check_time()?;
+            budget.check_time()?;
         }
         let largest = sample.scale_of_weights(weights);
         let in_arm = |arm| {

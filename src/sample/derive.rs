@@ -1,8 +1,8 @@
 //! Samples made from samples: resamples as data in their own right, simulated rows, and other values.
 
 use super::{Cell, Sample};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::note::Note;
 
 /// The rows of a sample that is being made.
@@ -24,7 +24,7 @@ impl NewRows {
 }
 
 impl Sample {
-    fn empty_like(&self, width: usize, rows: usize, limits: &Limits) -> Result<Self> {
+    fn empty_like(&self, width: usize, rows: usize, budget: &Budget) -> Result<Self> {
         Ok(Self {
             width,
             values: Vec::with_capacity(rows * width),
@@ -37,7 +37,7 @@ impl Sample {
             control: self.control,
             is_series: self.is_series,
             notes: self.notes.clone(),
-            memory: limits.reserve::<f64>(rows.saturating_mul(width + 3))?,
+            memory: budget.reserve::<f64>(rows.saturating_mul(width + 3))?,
         })
     }
 
@@ -53,12 +53,12 @@ impl Sample {
     }
 
     /// The resample in which each unit occurs as often as its whole-number weight says.
-    pub fn reweighted(&self, weights: &[f64], limits: &Limits) -> Result<Self> {
+    pub fn reweighted(&self, weights: &[f64], budget: &Budget) -> Result<Self> {
         let copies = |unit: usize| {
             if self.is_clustered() { weights[unit] as usize } else { usize::from(weights[unit] > 0.0) }
         };
         let rows = (0..self.units()).map(|unit| copies(unit) * self.unit_rows(unit).len()).sum();
-        let mut new = self.empty_like(self.width, rows, limits)?;
+        let mut new = self.empty_like(self.width, rows, budget)?;
         let mut starts = vec![0];
         for cell in &self.cells {
             let first = starts.len() - 1;
@@ -85,9 +85,9 @@ impl Sample {
         &self,
         rows: usize,
         mut fill: impl FnMut(usize, &mut dyn FnMut(&[f64], f64)),
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
-        let mut new = self.empty_like(self.width, rows, limits)?;
+        let mut new = self.empty_like(self.width, rows, budget)?;
         for (index, cell) in self.cells.iter().enumerate() {
             let first = new.rows();
             fill(index, &mut |values, count| new.push_row(values, count, cell.arm.unwrap_or(0)));
@@ -103,9 +103,9 @@ impl Sample {
         rows: usize,
         width: usize,
         replace: impl Fn(usize, &mut NewRows),
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
-        let mut new = self.empty_like(width, rows, limits)?;
+        let mut new = self.empty_like(width, rows, budget)?;
         let mut pushed = NewRows { values: new.values, counts: new.counts.unwrap_or_default() };
         let mut starts = Vec::with_capacity(self.units() + 1);
         for unit in 0..self.units() {
@@ -136,11 +136,11 @@ impl Sample {
         &self,
         (copies, width): (usize, usize),
         mut convert: impl FnMut(usize, usize, &mut [f64]),
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let (rows, units) = (self.rows(), self.units());
         let memory =
-            limits.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
+            budget.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
         let mut values = vec![0.0; copies * rows * width];
         for (copy, values) in values.chunks_exact_mut((rows * width).max(1)).enumerate() {
             values.chunks_exact_mut(width).enumerate().for_each(|(row, out)| convert(copy, row, out));

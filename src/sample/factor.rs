@@ -2,8 +2,8 @@
 
 use super::columns::Ranking;
 use super::{Label, Role, Table};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 
 /// A column of labels, numbered in their order.
 pub struct Factor<'a> {
@@ -41,9 +41,9 @@ impl Table {
         &self,
         width: usize,
         value: impl Fn(usize, usize) -> f64,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<(Self, Reservation)> {
-        let memory = limits.reserve::<u8>(self.bytes() + 8 * self.rows() * width)?;
+        let memory = budget.reserve::<u8>(self.bytes() + 8 * self.rows() * width)?;
         Ok((
             self.with_design((0..self.rows() * width).map(|at| value(at / width, at % width)).collect()),
             memory,

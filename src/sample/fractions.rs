@@ -1,8 +1,8 @@
 //! Independent rows as a numerator and a denominator each, in no order. That is all that a mean or a ratio reads.
 
 use super::{Design, Role, Skip, Table};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::note::Notes;
 use crate::number::{Grid, TERMS_PER_WORD, at_full_width, is_usable, kept, runs};
 
@@ -45,14 +45,14 @@ impl Fractions {
         design: &Design,
         numerator: impl Fn(&[f64]) -> f64 + Sync,
         denominator: Option<impl Fn(&[f64]) -> f64 + Sync>,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Option<Self>> {
         let (arms, rows, width) = (design.arms(table)?, table.rows(), table.width());
         let columns = 1 + usize::from(denominator.is_some()) + usize::from(table.counts().is_some());
-        let memory = limits.reserve::<f64>(columns * rows)?;
+        let memory = budget.reserve::<f64>(columns * rows)?;
         let codes = table.labels(Role::Arm).map(|labels| &labels.codes[..]);
-        let parts = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
-            limits.check_time()?;
+        let parts = budget.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
+            budget.check_time()?;
             let own = part * PART..rows.min((part + 1) * PART);
             let values = &table.values()[own.start * width..own.end * width];
             let of_arm = |arm: usize| {
@@ -93,18 +93,18 @@ impl Fractions {
         &self,
         arm: usize,
         terms: impl Fn(f64, f64) -> [f64; K] + Sync,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Option<[f64; K]>> {
         let work = COST * self.parts.iter().map(|parts| parts[arm].numerators.len()).sum::<usize>() as f64;
-        let part = |index: usize| limits.check_time().map(|()| &self.parts[index][arm]);
-        let sizes = limits.workers.map(self.parts.len(), work, |index| Ok(part(index)?.largest(&terms)))?;
+        let part = |index: usize| budget.check_time().map(|()| &self.parts[index][arm]);
+        let sizes = budget.workers.map(self.parts.len(), work, |index| Ok(part(index)?.largest(&terms)))?;
         let largest = |k: usize| f64::from_bits(sizes.iter().map(|sizes| sizes[k]).max().unwrap_or(0) as u64);
         let Some(grids) = (0..K).map(|k| Grid::covering(largest(k))).collect::<Option<Vec<Grid>>>() else {
             return Ok(None);
         };
         let grids: [Grid; K] = std::array::from_fn(|k| grids[k]);
         let grains =
-            limits.workers.map(self.parts.len(), work, |index| Ok(part(index)?.grains(&terms, grids)))?;
+            budget.workers.map(self.parts.len(), work, |index| Ok(part(index)?.grains(&terms, grids)))?;
         Ok(Some(std::array::from_fn(|k| grids[k].value(grains.iter().map(|grains| grains[k]).sum()))))
     }
 }

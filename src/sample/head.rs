@@ -3,8 +3,8 @@
 use super::columns::Ranking;
 use super::design::Arms;
 use super::{Design, Ids, Labels, Role, Table, Units};
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, Reservation};
 
 /// Where a row belongs. Heads sort as their fields do, from first to last.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,7 +42,7 @@ pub(super) struct Heads<'a> {
 }
 
 impl<'a> Heads<'a> {
-    pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, limits: &Limits) -> Result<Self> {
+    pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, budget: &Budget) -> Result<Self> {
         let (strata, mut coded, mut keys) = (table.labels(Role::Stratum), None, (0, 0));
         match table.ids() {
             Some(Ids::Coded(names)) => (coded, keys.1) = (Some(names), names.count() as u64),
@@ -53,9 +53,9 @@ impl<'a> Heads<'a> {
         }
         let labels =
             strata.map_or(0, |strata| strata.distinct.len()) + coded.map_or(0, |names| names.count());
-        let memory = limits.reserve::<[u8; 64]>(labels)?;
+        let memory = budget.reserve::<[u8; 64]>(labels)?;
         let strata = strata.map(Labels::ranking).unwrap_or_default();
-        let units = coded.map(|names| names.ranking(limits)).transpose()?.unwrap_or_default();
+        let units = coded.map(|names| names.ranking(budget)).transpose()?.unwrap_or_default();
         let bits = |most: u64| u64::BITS - most.leading_zeros();
         let arm = if arms.count > 1 { bits(arms.count as u64) } else { 0 };
         let stratum = bits(strata.codes.len().saturating_sub(1) as u64);
@@ -133,13 +133,13 @@ impl<'a> Heads<'a> {
     pub fn arms_share_units(
         &self,
         heads: impl ExactSizeIterator<Item = Head>,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<bool> {
         match self.design.units {
             Units::Times(_) if self.arms.count > 1 => Ok(overlap_in_time(heads)),
             Units::Clusters(_) if self.arms.count > 1 || self.strata.codes.len() > 1 => {
                 // Each head's unit and stratum, and half as many again while they are sorted.
-                let _memory = limits.reserve::<[u64; 3]>(heads.len())?;
+                let _memory = budget.reserve::<[u64; 3]>(heads.len())?;
                 self.share_a_cluster(heads)
             }
             _ => Ok(false),

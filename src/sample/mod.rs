@@ -40,8 +40,8 @@ pub use table::{Role, Skip, Table};
 pub use units::UnitRows;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::note::{Note, Notes};
 
 /// Units that are resampled together: those of one stratum and one arm.
@@ -88,8 +88,8 @@ pub struct Sample {
 
 impl Sample {
     /// The sample of `table`'s rows as they are.
-    pub fn of_table(table: &Table, design: &Design, limits: &Limits) -> Result<Self> {
-        Self::new(table, design, table.width(), |row, column| row[column], limits)
+    pub fn of_table(table: &Table, design: &Design, budget: &Budget) -> Result<Self> {
+        Self::new(table, design, table.width(), |row, column| row[column], budget)
     }
 
     /// The numbers in a row.

@@ -10,8 +10,8 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::code_table::{CodeTable, Fingerprint};
 use super::columns::{Ranking, allocated, grow, held};
 use super::{Label, LabelRef};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 
 /// Rows are looked up this many at a time, so that their waits overlap.
 const AT_A_TIME: usize = 256;
@@ -118,14 +118,14 @@ impl Names {
     }
 
     /// The labels' order. They are sorted by the first word in which any differ, and compared only where that is tied.
-    pub(super) fn ranking(&self, limits: &Limits) -> Result<Ranking> {
+    pub(super) fn ranking(&self, budget: &Budget) -> Result<Ranking> {
         let labels = || (0..self.count() as u32).map(|code| self.label(code));
         let Some((least, greatest)) = labels().min().zip(labels().max()) else {
             return Ok(Ranking::default());
         };
         let leading_word = leading_word(least, greatest);
         let mut order: Vec<[u64; 2]> = labels().map(leading_word).zip(0..).map(<[u64; 2]>::from).collect();
-        limits.sort(order.as_flattened_mut(), 2)?;
+        budget.sort(order.as_flattened_mut(), 2)?;
         for tied in order.chunk_by_mut(|a, b| a[0] == b[0]).filter(|tied| tied.len() > 1) {
             tied.sort_unstable_by_key(|&[_, code]| self.label(code as u32));
         }
@@ -180,7 +180,7 @@ mod tests {
             names.append(&second_half);
             assert!(names.codes.iter().map(|&code| names.label(code)).eq(labels.iter().copied()));
 
-            let ranking = names.ranking(&Limits::threads(1)).unwrap();
+            let ranking = names.ranking(&Budget::threads(1)).unwrap();
             let plain: std::collections::BTreeSet<LabelRef> = labels.into_iter().collect();
             assert!(ranking.codes.iter().map(|&code| names.label(code)).eq(plain));
         }

@@ -3,8 +3,8 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::Table;
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 
 /// One table or more.
 pub struct Parts<'a>(SmallVec<[&'a Table; 2]>);
@@ -26,11 +26,11 @@ impl<'a> Parts<'a> {
     }
 
     /// Runs `task` on all the rows as one table, which lasts only that long.
-    pub fn joined<T>(&self, limits: &Limits, task: impl FnOnce(&Table) -> Result<T>) -> Result<T> {
+    pub fn joined<T>(&self, budget: &Budget, task: impl FnOnce(&Table) -> Result<T>) -> Result<T> {
         if let [table] = self.0[..] {
             return task(table);
         }
-        let _memory = limits.reserve::<u8>(self.0.iter().map(|table| table.bytes()).sum())?;
+        let _memory = budget.reserve::<u8>(self.0.iter().map(|table| table.bytes()).sum())?;
         let mut whole = Table::default();
         self.0.iter().for_each(|table| whole.append(table));
         task(&whole)

@@ -9,8 +9,8 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::Sample;
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 
 /// A smaller sample is quick as it is.
 const FEWEST_ROWS: usize = 4096;
@@ -29,13 +29,13 @@ pub struct Pooled {
 
 impl Sample {
     /// The same units with the equal ones in each cell stored once, if they are rows and that at least halves them.
-    pub fn pooled(&self, limits: &Limits) -> Result<Option<Pooled>> {
+    pub fn pooled(&self, budget: &Budget) -> Result<Option<Pooled>> {
         if self.is_clustered() || self.is_series || self.rows() < FEWEST_ROWS || !self.has_many_repeats() {
             return Ok(None);
         }
         let most_distinct = self.rows() / 2;
         let (memory, _counts) =
-            (limits.reserve::<u32>(self.rows())?, limits.reserve::<[u64; 12]>(most_distinct)?);
+            (budget.reserve::<u32>(self.rows())?, budget.reserve::<[u64; 12]>(most_distinct)?);
         // A row is known by its cell and its bits, and numbered as it first appears.
         let mut counts = IndexMap::<(usize, &[u64]), f64, RandomState>::default();
         let (mut places, mut starts) = (Vec::with_capacity(self.rows()), vec![0]);
@@ -50,14 +50,14 @@ impl Sample {
             }
             starts.push(counts.len());
         }
-        limits.check_time()?;
+        budget.check_time()?;
 
         let fill = |cell: usize, push: &mut dyn FnMut(&[f64], f64)| {
             for (&(_, bits), &count) in &counts[starts[cell]..starts[cell + 1]] {
                 push(bytemuck::cast_slice(bits), count);
             }
         };
-        Ok(Some(Pooled { sample: self.refilled(counts.len(), fill, limits)?, places, _memory: memory }))
+        Ok(Some(Pooled { sample: self.refilled(counts.len(), fill, budget)?, places, _memory: memory }))
     }
 
     fn has_many_repeats(&self) -> bool {

@@ -6,8 +6,8 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Table;
 use super::head::{Head, Heads};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::number::{from_sort_key, is_usable, sort_key};
 
@@ -76,16 +76,16 @@ impl<'a> Records<'a> {
         heads: &'a Heads,
         width: usize,
         convert: impl Fn(&[f64], usize) -> f64 + Sync,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let kept = heads.kept_rows();
-        let _kept = limits.reserve::<u32>(kept.as_ref().map_or(0, Vec::capacity))?;
+        let _kept = budget.reserve::<u32>(kept.as_ref().map_or(0, Vec::capacity))?;
         let (rows, values) = (kept.as_ref().map_or(table.rows(), Vec::len), heads.words());
         let length = values + width + usize::from(table.counts().is_some());
         let fields = Fields { values, count: values + width, length };
-        let (memory, mut words) = (limits.reserve::<u64>(rows * length)?, vec![0; rows * length]);
+        let (memory, mut words) = (budget.reserve::<u64>(rows * length)?, vec![0; rows * length]);
         let (encoder, flaws) = (Encoder { table, heads, fields, convert }, Mutex::new(Vec::new()));
-        limits.workers.fill(&mut words, (length, PART), COST * rows as f64, |first, records| {
+        budget.workers.fill(&mut words, (length, PART), COST * rows as f64, |first, records| {
             for (records, first) in records.chunks_mut(CACHED * length).zip((first..).step_by(CACHED)) {
                 let places = first..first + records.len() / length;
                 let flaw = match &kept {
@@ -96,12 +96,12 @@ impl<'a> Records<'a> {
                     flaws.lock().unwrap_or_else(PoisonError::into_inner).push(flaw);
                 }
             }
-            limits.check_time()
+            budget.check_time()
         })?;
         let flaw = flaws.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().min();
         let mut this = Self { heads, words, fields, starts: Vec::new(), distinct: 0, total: 0, flaw, memory };
-        this.sort(limits)?;
-        this.join_shared_units(limits)?;
+        this.sort(budget)?;
+        this.join_shared_units(budget)?;
         Ok(this)
     }
 
@@ -122,11 +122,11 @@ impl<'a> Records<'a> {
     }
 
     /// Sorts the records, and finds their runs and totals.
-    fn sort(&mut self, limits: &Limits) -> Result<()> {
+    fn sort(&mut self, budget: &Budget) -> Result<()> {
         let rows = self.rows();
-        limits.sort(&mut self.words, self.fields.length)?;
-        let survey = |part: usize| self.survey(part * PART..rows.min((part + 1) * PART), limits);
-        let surveys = limits.workers.map(rows.div_ceil(PART), COST * rows as f64, survey)?;
+        budget.sort(&mut self.words, self.fields.length)?;
+        let survey = |part: usize| self.survey(part * PART..rows.min((part + 1) * PART), budget);
+        let surveys = budget.workers.map(rows.div_ceil(PART), COST * rows as f64, survey)?;
         self.distinct = surveys.iter().map(|survey| survey.distinct).sum();
         self.total = surveys.iter().map(|survey| survey.total).sum();
         let runs: usize = surveys.iter().map(|survey| survey.starts.len()).sum();
@@ -140,7 +140,7 @@ impl<'a> Records<'a> {
     }
 
     /// Compares each of the sorted `rows` with the one before it.
-    fn survey(&self, rows: Range<usize>, limits: &Limits) -> Result<Survey> {
+    fn survey(&self, rows: Range<usize>, budget: &Budget) -> Result<Survey> {
         let fields @ Fields { values, count, length } = self.fields;
         let (mut starts, mut distinct) = if rows.start == 0 { (vec![0], 1) } else { (Vec::new(), 0) };
         let words = &self.words[rows.start.saturating_sub(1) * length..rows.end * length];
@@ -155,13 +155,13 @@ impl<'a> Records<'a> {
         let records = self.words[rows.start * length..rows.end * length].chunks_exact(length);
         let counts = records.map(|record| u128::from(fields.repeats(record)));
         let total = if count < length { counts.sum() } else { rows.len() as u128 };
-        limits.check_time()?;
-        Ok(Survey { _memory: limits.reserve::<u32>(starts.capacity())?, starts, distinct, total })
+        budget.check_time()?;
+        Ok(Survey { _memory: budget.reserve::<u32>(starts.capacity())?, starts, distinct, total })
     }
 
     /// If the arms share their units, makes each stratum one cell, in which a unit's rows lie together.
-    fn join_shared_units(&mut self, limits: &Limits) -> Result<()> {
-        if !self.heads.arms_share_units(self.runs().map(|run| run.head), limits)? {
+    fn join_shared_units(&mut self, budget: &Budget) -> Result<()> {
+        if !self.heads.arms_share_units(self.runs().map(|run| run.head), budget)? {
             return Ok(());
         }
         let Fields { values, length, .. } = self.fields;
@@ -170,7 +170,7 @@ impl<'a> Records<'a> {
             let records = self.words[ends[0] * length..ends[1] * length].chunks_exact_mut(length);
             records.for_each(|record| write_head(&mut record[..values], shared));
         }
-        self.sort(limits)
+        self.sort(budget)
     }
 
     /// Keeps one record of each distinct row, and gives their counts.
@@ -199,10 +199,10 @@ impl<'a> Records<'a> {
     }
 
     /// Repeats each record as often as its count says.
-    pub fn expand(&mut self, limits: &Limits) -> Result<()> {
+    pub fn expand(&mut self, budget: &Budget) -> Result<()> {
         let fields @ Fields { length, .. } = self.fields;
         let words = self.total as usize * length;
-        let memory = limits.reserve::<u64>(words + self.starts.len())?;
+        let memory = budget.reserve::<u64>(words + self.starts.len())?;
         let (mut expanded, mut read) = (Vec::with_capacity(words), 0);
         for end in &mut self.starts[1..] {
             for record in self.words[read * length..*end * length].chunks_exact(length) {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::{Cell, Sample};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::binade;
 
 /// An arm, and the control that it is set against if there is one.
@@ -55,7 +55,7 @@ impl Sample {
         &self,
         subject: Subject,
         keeps: impl Fn(u32) -> bool,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Selection> {
         let arms = subject.arms();
         let strata = || self.strata().filter(|cells| keeps(cells[0].stratum));
@@ -79,7 +79,7 @@ impl Sample {
                 cells.push(Cell { stratum: stratum[0].stratum, arm: group, units: first..units.len(), size });
             }
         }
-        let memory = limits.reserve::<u8>(8 * units.capacity() + size_of::<Cell>() * cells.capacity())?;
+        let memory = budget.reserve::<u8>(8 * units.capacity() + size_of::<Cell>() * cells.capacity())?;
         let control = usize::from(subject.control > Some(subject.arm));
         Ok(Selection { units, arms, control, cells, _memory: memory })
     }
@@ -98,7 +98,7 @@ impl Sample {
     }
 
     /// These `columns` of the selected units' rows.
-    pub fn selected(&self, selection: &Selection, columns: &[usize], limits: &Limits) -> Result<Self> {
+    pub fn selected(&self, selection: &Selection, columns: &[usize], budget: &Budget) -> Result<Self> {
         let Selection { units, arms, control, cells, .. } = selection;
         let width = columns.len().max(1);
         let most_rows: usize = units.iter().map(|&unit| self.unit_rows(unit).len()).sum();
@@ -114,7 +114,7 @@ impl Sample {
             control: *control,
             is_series: self.is_series,
             notes: self.notes.clone(),
-            memory: limits.reserve::<f64>(most_rows * (width + 2) + 2 * units.len())?,
+            memory: budget.reserve::<f64>(most_rows * (width + 2) + 2 * units.len())?,
         };
         new.values.reserve_exact(most_rows * width);
         let (mut starts, is_clustered) = (vec![0], self.is_clustered());
@@ -160,8 +160,8 @@ impl Sample {
     }
 
     /// The rows that it `keeps`, and for each unit that still has some, its number here. An arm may be left with none.
-    pub fn retaining(&self, keeps: impl Fn(usize) -> bool, limits: &Limits) -> Result<(Self, Vec<usize>)> {
-        let memory = limits.reserve::<u8>(self.bytes() + 8 * (self.rows() + self.units()))?;
+    pub fn retaining(&self, keeps: impl Fn(usize) -> bool, budget: &Budget) -> Result<(Self, Vec<usize>)> {
+        let memory = budget.reserve::<u8>(self.bytes() + 8 * (self.rows() + self.units()))?;
         let (mut rows, mut units, mut starts, mut cells) = (Vec::new(), Vec::new(), vec![0], Vec::new());
         for cell in &self.cells {
             let first = units.len();

@@ -6,8 +6,8 @@ use std::ops::Range;
 use foldhash::fast::RandomState;
 
 use super::{Design, Ids, Role, Table, too_many_rows};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::runs;
 
 /// Marks a row that is in no part, and a cluster that has none yet.
@@ -59,12 +59,12 @@ impl Directory {
 
 impl<'a> UnitRows<'a> {
     /// The parts of a table that has clusters. Rows that `design` does not compare are left out.
-    pub fn new(table: &'a Table, design: &Design, limits: &Limits) -> Result<Self> {
+    pub fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
         let (ids, rows) = (table.ids().expect("the call has clusters"), table.rows());
         if rows >= NONE as usize {
             return Err(too_many_rows(rows));
         }
-        let (memory, _directories) = (limits.reserve::<[u32; 2]>(rows)?, limits.reserve::<[u64; 6]>(rows)?);
+        let (memory, _directories) = (budget.reserve::<[u32; 2]>(rows)?, budget.reserve::<[u64; 6]>(rows)?);
         let labels = [Role::Stratum, Role::Arm].map(|role| table.labels(role));
         let (mut part_of, mut firsts, mut cells) = (vec![NONE; rows], Vec::new(), Vec::new());
         let (mut directory, mut others) =
@@ -93,7 +93,7 @@ impl<'a> UnitRows<'a> {
         }
         let mut compared = design.rows(table).peekable();
         for run in runs(0..rows, RUN) {
-            limits.check_time()?;
+            budget.check_time()?;
             while let Some(row) = compared.next_if(|row| run.contains(row)) {
                 let (key, cell) =
                     (ids.key(row), labels.map(|labels| labels.map_or(0, |labels| labels.code_of(row))));

@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 
 use super::tile::{self, Hits};
 use super::{ABREAST, Cells, Generator, Progress, Scheme, Tally};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::{Moments, dot};
 use crate::sample::Cell;
 
@@ -160,7 +160,7 @@ impl Scheme for Blocks<'_> {
 
 /// The block length that best estimates the variance of the mean of `series`: the rule of
 /// Politis & White (2004) with its 2009 correction, rounded up.
-pub fn block_length(series: &[f64], kind: BlockKind, limits: &Limits) -> Result<usize> {
+pub fn block_length(series: &[f64], kind: BlockKind, budget: &Budget) -> Result<usize> {
     let moments: Moments = series.iter().copied().collect();
     if moments.root_squares() == 0.0 {
         return Ok(1);
@@ -174,7 +174,7 @@ pub fn block_length(series: &[f64], kind: BlockKind, limits: &Limits) -> Result<
     // The window is twice as wide as the first lag of a run of negligible autocorrelations.
     let (mut correlations, mut window, mut quiet) = (vec![1.0], longest, 0);
     while correlations.len() <= window {
-        limits.check_time()?;
+        budget.check_time()?;
         let lag = correlations.len();
         let correlation = dot(&unit, unit.get(lag..).unwrap_or_default());
         quiet = if correlation.abs() < noise { quiet + 1 } else { 0 };

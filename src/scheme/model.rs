@@ -6,8 +6,8 @@ use rand::RngExt;
 use rand_distr::{Distribution, Exp1, Poisson, StandardNormal};
 
 use super::Generator;
+use crate::budget::{Budget, as_length};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, as_length};
 use crate::number::Moments;
 use crate::sample::{Cell, Sample};
 
@@ -139,7 +139,7 @@ impl<'a> Fitted<'a> {
     }
 
     /// A new sample, with each cell at its own size.
-    pub fn draw(&self, generator: &mut Generator, limits: &Limits) -> Result<Sample> {
+    pub fn draw(&self, generator: &mut Generator, budget: &Budget) -> Result<Sample> {
         let (mut row, mut noise) = (vec![0.0; self.rows.width()], vec![0.0; self.rows.width()]);
         let fill = |index: usize, push: &mut dyn FnMut(&[f64], f64)| {
             for _ in 0..self.rows.cells()[index].size {
@@ -147,7 +147,7 @@ impl<'a> Fitted<'a> {
                 push(&row, 1.0);
             }
         };
-        self.rows.refilled(as_length(self.rows.size()), fill, limits)
+        self.rows.refilled(as_length(self.rows.size()), fill, budget)
     }
 
     fn draw_row(&self, index: usize, generator: &mut Generator, noise: &mut [f64], row: &mut [f64]) {
@@ -181,7 +181,7 @@ impl<'a> Fitted<'a> {
 
     /// A few weighted points that have the model's low moments. For a statistic of the model's
     /// sufficient statistics, the nonparametric formulas on these points are the parametric ones.
-    pub fn skeleton(&self, limits: &Limits) -> Result<Sample> {
+    pub fn skeleton(&self, budget: &Budget) -> Result<Sample> {
         let (width, normal) = (self.rows.width(), self.model == Model::Parametric(Family::Normal));
         let base: usize = if normal { 4 } else { 2 };
         let points = base.saturating_pow(width as u32);
@@ -201,6 +201,6 @@ impl<'a> Fitted<'a> {
                 }
             }
         };
-        self.rows.refilled(points.saturating_mul(self.cells.len()), fill, limits)
+        self.rows.refilled(points.saturating_mul(self.cells.len()), fill, budget)
     }
 }

@@ -12,8 +12,8 @@ use smallvec::SmallVec;
 use super::handful::Handful;
 use super::tile::{self, Hits, Picks, SLOTS};
 use super::{ABREAST, Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::sample::Sample;
 
 /// A unit that occurs this often is cheaper to draw with one binomial than slot by slot.
@@ -211,11 +211,11 @@ impl<'a> Ordinary<'a> {
     }
 
     /// The resample of one replicate, as data in its own right.
-    pub fn resample(&self, replicate: usize, limits: &Limits) -> Result<Sample> {
-        let _memory = limits.reserve::<f64>(self.sample.units())?;
+    pub fn resample(&self, replicate: usize, budget: &Budget) -> Result<Sample> {
+        let _memory = budget.reserve::<f64>(self.sample.units())?;
         let mut weights = Weights::new(1, self.sample.units());
         weights.draw(self, replicate, &mut Hits::default());
-        self.sample.reweighted(weights.arm(0), limits)
+        self.sample.reweighted(weights.arm(0), budget)
     }
 
     /// Gives `tally` one replicate's draws from a `piece` of an `urn`.

@@ -5,8 +5,8 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::{Arrangements, Streams, choose};
+use crate::budget::{Budget, Reservation, as_length};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation, as_length};
 use crate::sample::Sample;
 
 /// About what one cell of a random contingency table costs, and one step of a shuffle, in draws.
@@ -59,13 +59,13 @@ impl Pairing {
         [x, y]: [&[f64]; 2],
         reps: usize,
         streams: Streams,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let factorial = |n: u64| (1..=n.min(200)).map(|i| i as f64).product::<f64>();
         let count = sample.cells().iter().map(|cell| factorial(cell.size)).product();
         let arrangements = Arrangements::new(count, reps, streams);
         let mut words = 5 * sample.rows() as u64 + 16 * sample.cells().len() as u64;
-        let mut memory = limits.reserve::<f64>(as_length(words))?;
+        let mut memory = budget.reserve::<f64>(as_length(words))?;
         let (mut strata, mut cost, mut scratch) = (Vec::new(), 0.0, 0);
         for cell in sample.cells() {
             let [x, y] = [x, y].map(|scores| Margin::new(sample, cell.units.clone(), scores));

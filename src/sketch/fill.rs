@@ -2,8 +2,8 @@
 
 use super::kernel::{BLOCK, TOGETHER, weighted_sums};
 use super::{ArmKey, ArmSide, ArmSums, Sketch, SketchRecipe, Unit};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::is_usable;
 use crate::sample::{Design, Label, Role, Table, Units};
 use crate::statistic::Statistic;
@@ -48,7 +48,7 @@ impl Sketch {
         statistic: &Statistic,
         table: &Table,
         design: &Design,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         statistic.check(table, design)?;
         let mut sketch = Self {
@@ -59,7 +59,7 @@ impl Sketch {
             arms: Vec::new(),
         };
         for arm in rows_by_arm(table, design) {
-            sketch.add_rows(arm, table, design, limits)?;
+            sketch.add_rows(arm, table, design, budget)?;
         }
         Ok(sketch)
     }
@@ -69,7 +69,7 @@ impl Sketch {
         ArmRows { key, name, rows }: ArmRows,
         table: &Table,
         design: &Design,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<()> {
         let (Some(ids), Units::Clusters(notation)) = (table.ids(), &design.units) else { return Ok(()) };
         if rows.is_empty() {
@@ -79,7 +79,7 @@ impl Sketch {
         let (width, lanes) = (statistic.width(), 1 + statistic.features());
         let for_rows = rows.len() * (WORDS_PER_ROW + width + lanes);
         let for_sums = Self::COPIES_IN_A_MERGE * (reps + BLOCK) * lanes;
-        let _memory = limits.reserve::<f64>(for_rows + for_sums)?;
+        let _memory = budget.reserve::<f64>(for_rows + for_sums)?;
         let mut arguments = vec![0.0; rows.len() * width];
         for (&row, out) in rows.iter().zip(arguments.chunks_exact_mut(width)) {
             statistic.arguments_of(table.row(row), out);
@@ -111,7 +111,7 @@ impl Sketch {
                 totals[unit] += table.counts().map_or(1.0, |counts| counts[row]) * term;
             }
         }
-        let sums = weighted_sums(&units, &totals, reps, limits)?;
+        let sums = weighted_sums(&units, &totals, reps, budget)?;
         self.add_arm(ArmSums { key, name, scales, sums })
     }
 }

@@ -1,12 +1,12 @@
 //! A sketch's interval. It has no rows, but its replicates show how many units there were and how skewed.
 
 use super::{ArmSide, ArmSums, Sketch};
+use crate::budget::Budget;
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
 use crate::estimator::{Replicates, Skewness};
 use crate::interval::{Interval, Method, Plan, SketchedUnits};
 use crate::level::Level;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{Moments, whole_power};
 use crate::sample::{Skip, doubtful_control};
@@ -27,17 +27,17 @@ const PLUG_IN: f64 = 0.0;
 
 impl Sketch {
     /// The interval by `method`.
-    pub fn interval(&self, method: Method, level: Level, limits: &Limits) -> Result<Interval> {
+    pub fn interval(&self, method: Method, level: Level, budget: &Budget) -> Result<Interval> {
         self.check_arms()?;
         let reps = self.recipe.reps;
-        limits.charge((1 + reps) as f64 * (DRAWS_PER_REPLICATE + self.statistic.model_cost()))?;
-        let _memory = limits.reserve::<f64>(2 * self.arms.len() * reps)?;
+        budget.charge((1 + reps) as f64 * (DRAWS_PER_REPLICATE + self.statistic.model_cost()))?;
+        let _memory = budget.reserve::<f64>(2 * self.arms.len() * reps)?;
         let in_arm = |arm| (0..=reps).map(|replicate| self.value(arm, replicate, CORRECTED)).collect();
         let arms: Vec<Vec<f64>> = self.arms.iter().map(in_arm).collect();
         let estimate = self.contrast(|arm| arms[arm][OBSERVED]);
         let plug_in = self.contrast(|arm| self.value(&self.arms[arm], OBSERVED, PLUG_IN));
         let values = (1..reps + 1).map(|replicate| self.contrast(|arm| arms[arm][replicate]));
-        let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, limits)?;
+        let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, budget)?;
         replicates.notes.extend(self.implied_control());
         let was_skipped = |&reason: &Skip| self.skipped & (1 << reason as u64) != 0;
         replicates.notes.extend(Skip::ALL.into_iter().filter(was_skipped).map(Skip::note));

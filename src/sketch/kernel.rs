@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Unit;
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::{at_full_width, runs};
 
 /// This many units are added in one pass over the sums.
@@ -21,7 +21,7 @@ const MOST_SETS: usize = 1 << 10;
 
 /// For each lane, its plain sum over `units` and then its weighted sum in each of `reps` replicates.
 /// `totals` has a line for each lane, and the units are a multiple of [`TOGETHER`].
-pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limits) -> Result<Vec<f64>> {
+pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, budget: &Budget) -> Result<Vec<f64>> {
     let lanes: Vec<&[[f64; TOGETHER]]> =
         totals.chunks_exact(units.len()).map(|lane| lane.as_chunks().0).collect();
     let mut sums = vec![0.0; lanes.len() * (1 + reps)];
@@ -32,7 +32,7 @@ pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, limits: &Limit
     for replicates in runs(0..reps, BLOCK) {
         let mut blocks = vec![[0.0; BLOCK]; lanes.len()];
         for sets in runs(0..units.len() / TOGETHER, MOST_SETS) {
-            limits.check_time()?;
+            budget.check_time()?;
             add_weighted(units.as_chunks().0, &lanes, sets, replicates.clone(), &mut blocks);
         }
         for (sums, block) in sums.chunks_exact_mut(1 + reps).zip(blocks) {
@@ -103,7 +103,7 @@ mod tests {
         let rows = (0..count).map(|id| if id % 100 == 0 { 2.0 } else { 1.0 });
         let totals: Vec<f64> = rows.chain((0..count).map(|id| (id % 7) as f64 - 3.0)).collect();
 
-        let found = weighted_sums(&units, &totals, reps, &Limits::threads(1)).unwrap();
+        let found = weighted_sums(&units, &totals, reps, &Budget::threads(1)).unwrap();
 
         let weights: Vec<Vec<f64>> = units.iter().map(|unit| unit.weights(reps)).collect();
         for (totals, sums) in totals.chunks(count).zip(found.chunks(1 + reps)) {

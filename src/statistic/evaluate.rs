@@ -3,14 +3,14 @@
 use super::row_term::{RowTerm, View};
 use super::totals::Numbers;
 use super::{Estimate, Fit, Linear, Sums};
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::{Sum, dot};
 
 /// Evaluates a fit at weights on its units, within memory set aside for one thread.
 pub struct Evaluator<'a> {
     fit: &'a Fit<'a>,
-    limits: &'a Limits,
+    budget: &'a Budget,
     _memory: Reservation,
 }
 
@@ -23,14 +23,14 @@ struct Evaluation<'a> {
 
 impl<'a> Evaluator<'a> {
     /// An evaluator of `fit`.
-    pub fn new(fit: &'a Fit<'a>, limits: &'a Limits) -> Result<Self> {
+    pub fn new(fit: &'a Fit<'a>, budget: &'a Budget) -> Result<Self> {
         let sample = fit.sample;
         let has_row_terms = !fit.statistic.ranks().is_empty();
         let row_weights = usize::from(has_row_terms && sample.is_clustered());
         // Influence values are found by row, and then by unit.
         let influence = if fit.is_studentized() { 2 } else { 0 };
-        let memory = limits.reserve::<f64>(fit.scratch() + (row_weights + influence) * sample.rows())?;
-        Ok(Self { fit, limits, _memory: memory })
+        let memory = budget.reserve::<f64>(fit.scratch() + (row_weights + influence) * sample.rows())?;
+        Ok(Self { fit, budget, _memory: memory })
     }
 
     /// Each output's estimate on the sample, and its plug-in value t(F̂).
@@ -38,7 +38,7 @@ impl<'a> Evaluator<'a> {
         let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
         let mut plug_in = Vec::new();
         if self.fit.is_studentized() && self.fit.refits_for_influence() > 0.0 {
-            self.limits.charge(self.fit.refits_for_influence())?;
+            self.budget.charge(self.fit.refits_for_influence())?;
         }
         self.at_point(None, |point| {
             self.estimate(point, None, &mut estimates);
@@ -69,7 +69,7 @@ impl<'a> Evaluator<'a> {
     /// One output and its influence values, at given weights or the observed ones.
     pub fn linear(&self, weights: Option<&[f64]>, output: usize) -> Result<Linear> {
         if self.fit.refits_for_influence() > 0.0 {
-            self.limits.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
+            self.budget.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
         }
         self.at_point(weights, |point| {
             let gradients = self.fit.gradients(&point.totals, &point.row_terms);
@@ -84,9 +84,9 @@ impl<'a> Evaluator<'a> {
     fn at_point<T>(&self, weights: Option<&[f64]>, then: impl FnOnce(&Evaluation) -> T) -> Result<T> {
         let (fit, sample) = (self.fit, self.fit.sample);
         let totals: Numbers = match weights {
-            None => fit.totals(fit.unit_ranges(), self.limits)?.into_iter().map(Sum::value).collect(),
+            None => fit.totals(fit.unit_ranges(), self.budget)?.into_iter().map(Sum::value).collect(),
             Some(weights) => {
-                let lanes = fit.table(self.limits)?;
+                let lanes = fit.table(self.budget)?;
                 let lanes = (0..fit.first_order_lanes()).map(|lane| dot(lanes.lane(lane), weights));
                 std::iter::once(crate::number::total(weights)).chain(lanes).collect()
             }

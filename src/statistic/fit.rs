@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 use super::rank::{BLOCK, Line, Order};
 use super::row_term::View;
 use super::{ArgumentRole, Lanes, Linear, Masses, Scale, Solution, Statistic};
+use crate::budget::{Budget, Deadline};
 use crate::covariance::Covariance;
 use crate::error::Result;
-use crate::limits::{Deadline, Limits};
 use crate::sample::{Cell, Sample};
 
 /// A statistic, with the scales and sort orders that it needs on one arm of a sample, or on all.
@@ -43,7 +43,7 @@ impl<'a> Fit<'a> {
         sample: &'a Sample,
         statistic: &'a Statistic,
         arm: Option<usize>,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let mut fit = Self {
             sample,
@@ -56,17 +56,17 @@ impl<'a> Fit<'a> {
             covariance: None,
             products: Vec::new(),
             table: OnceLock::new(),
-            deadline: limits.deadline,
+            deadline: budget.deadline,
         };
         for column in 0..sample.width() {
-            limits.check_time()?;
+            budget.check_time()?;
             let holds_masses = statistic.arguments[column].role == ArgumentRole::Mass;
             let mass = statistic.mass_of(column);
             // A column of masses comes before those that have them.
             let masses =
                 if holds_masses { Masses::new(sample, Some(column), fit.rows()) } else { fit.masses(mass) };
             let ranked = statistic.ranks().iter().any(|term| term.ranked_columns().contains(&column));
-            let order = ranked.then(|| Order::new(sample, column, fit.rows_with(mass), masses, limits));
+            let order = ranked.then(|| Order::new(sample, column, fit.rows_with(mass), masses, budget));
             fit.orders.push(order.transpose()?);
             fit.scales.push(match (holds_masses, mass) {
                 (true, _) => Scale::of_masses(fit.rows().map(|row| sample.value(row, column))),
@@ -80,15 +80,15 @@ impl<'a> Fit<'a> {
         for term in statistic.ranks() {
             term.check(&fit)?;
         }
-        fit.set_products(Vec::new(), limits)?;
+        fit.set_products(Vec::new(), budget)?;
         Ok(fit)
     }
 
     /// Gives it a lane for the product of each of these pairs of lanes.
-    pub(super) fn set_products(&mut self, products: Vec<(usize, usize)>, limits: &Limits) -> Result<()> {
+    pub(super) fn set_products(&mut self, products: Vec<(usize, usize)>, budget: &Budget) -> Result<()> {
         (self.products, self.table) = (products, OnceLock::new());
         if self.sample.is_clustered() {
-            self.table(limits)?;
+            self.table(budget)?;
         }
         Ok(())
     }

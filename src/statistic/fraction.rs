@@ -2,8 +2,8 @@
 
 use super::formula::{Binary, Formula};
 use super::{Measure, Statistic};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::sample::{Design, Fractions, Table, Units};
 
 impl Statistic {
@@ -23,7 +23,7 @@ impl Statistic {
 
     /// Each row's part of those sums, if that is all the statistic is, in [its own units](super::Profile::units).
     /// There are none for a column of two values, whose mean is a proportion.
-    pub fn fractions(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Option<Fractions>> {
+    pub fn fractions(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Option<Fractions>> {
         let profile = self.profile(0);
         let is_fraction = self.is_fraction() && !self.is_reweighted();
         if !is_fraction || design.units != Units::Rows || design.strata.is_some() || table.width() == 0 {
@@ -44,7 +44,7 @@ impl Statistic {
         let numerator = with_mass(value);
         let denominator = profile.columns.get(1).map(|&column| with_mass(formula(column))).or(mass.cloned());
         let denominator = denominator.as_ref().map(|denominator| |row: &[f64]| denominator.of_row(row));
-        Fractions::new(table, design, |row| numerator.of_row(row), denominator, limits)
+        Fractions::new(table, design, |row| numerator.of_row(row), denominator, budget)
     }
 }
 

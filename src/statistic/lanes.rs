@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Fit;
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::{Sum, runs};
 
 /// The most rows or units whose numbers are held at once.
@@ -98,40 +98,40 @@ impl Fit<'_> {
     }
 
     /// All the lanes, computed on first use. The tiled kernel does without, to save their memory.
-    pub fn table(&self, limits: &Limits) -> Result<&Lanes> {
+    pub fn table(&self, budget: &Budget) -> Result<&Lanes> {
         if let Some(table) = self.table.get() {
             return Ok(table);
         }
         let units = self.sample.units();
-        let memory = limits.reserve::<f64>(units * self.lanes())?;
+        let memory = budget.reserve::<f64>(units * self.lanes())?;
         let mut values = vec![0.0; units * self.lanes()];
         // The units of other arms, before and after this fit's own, stay 0.
         let own = self.unit_ranges().reduce(|first, last| first.start..last.end).unwrap_or_default();
         for (lane, values) in values.chunks_exact_mut(units).enumerate() {
             let work = COST * self.sample.rows() as f64;
-            limits.workers.fill(&mut values[own.clone()], (1, PART), work, |first, values| {
+            budget.workers.fill(&mut values[own.clone()], (1, PART), work, |first, values| {
                 self.write_lane(lane, own.start + first, values);
-                limits.check_time()
+                budget.check_time()
             })?;
         }
         Ok(self.table.get_or_init(|| Lanes { units, values, _memory: memory }))
     }
 
     /// The totals of `units`, each counted as often as it occurs.
-    pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, limits: &Limits) -> Result<Vec<Sum>> {
+    pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, budget: &Budget) -> Result<Vec<Sum>> {
         let parts: Vec<Range<usize>> = units.flat_map(|units| runs(units, PART)).collect();
         // Parts are summed a fixed number at a time, so the order of additions is fixed too.
         let batch = (parts.len() / BATCHES).max(1);
         let work = COST * (self.lanes() * parts.iter().map(Range::len).sum::<usize>()) as f64;
         let counts = self.sample.unit_counts();
-        let sums = limits.workers.map(parts.len().div_ceil(batch), work, |index| {
+        let sums = budget.workers.map(parts.len().div_ceil(batch), work, |index| {
             let mut totals = vec![Sum::default(); 1 + self.lanes()];
             for units in parts.iter().skip(index * batch).take(batch) {
                 totals[0].merge(counts.map_or((units.len() as f64).into(), |counts| {
                     counts[units.clone()].iter().copied().collect()
                 }));
                 for (lane, total) in totals[1..].iter_mut().enumerate() {
-                    limits.check_time()?;
+                    budget.check_time()?;
                     self.along_lane(lane, units.clone(), |units, values| {
                         total.merge(match counts {
                             None => Sum::of(values),

@@ -12,8 +12,8 @@ use super::formula::{Formula, Step};
 use super::fraction::has_three_values;
 use super::program::{Call, Requirement};
 use super::within::Clusters;
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::sample::{ByCluster, NewRows, Role, Sample, Table};
 
 /// Smaller clusters would save less than merging them costs.
@@ -126,16 +126,16 @@ impl Terms<'_> {
 
 impl Statistic {
     /// How to merge `rows`, if that can be done and is worth it. Its inputs are their `columns`.
-    pub fn merging(&self, rows: &ByCluster, columns: &[usize], limits: &Limits) -> Result<Option<Merging>> {
+    pub fn merging(&self, rows: &ByCluster, columns: &[usize], budget: &Budget) -> Result<Option<Merging>> {
         let (inputs, parts, layout) = (Inputs { rows, columns }, &rows.parts, rows.layout());
         let is_worth_it = rows.counts().rows() >= FEWEST_ROWS_EACH * parts.parts()
             && (0..layout.arms()).all(|arm| layout.arm_size(arm) >= FEWEST_IN_ARM as u64);
         if !is_worth_it || inputs.columns.is_empty() || !inputs.are_finite() {
             return Ok(None);
         }
-        limits.check_time()?;
+        budget.check_time()?;
         // Two computed columns, each with its counts.
-        let _memory = limits.reserve::<[f64; 4]>(rows.counts().rows())?;
+        let _memory = budget.reserve::<[f64; 4]>(rows.counts().rows())?;
         let statistic = self.without_conditions(|condition| inputs.all_meet(condition)).into_owned();
         if !statistic.is_fraction() || statistic.has_masses() {
             return Ok(None);
@@ -168,13 +168,13 @@ impl Merging {
     }
 
     /// The sample of the statistic's arguments, with `rows` merged within their clusters. Its inputs are their `columns`.
-    pub fn sample(&self, rows: &ByCluster, columns: &[usize], limits: &Limits) -> Result<Sample> {
+    pub fn sample(&self, rows: &ByCluster, columns: &[usize], budget: &Budget) -> Result<Sample> {
         let (statistic, inputs) = (&self.statistic, Inputs { rows, columns });
         // One computed column with its counts, and a size and two sums for each cluster.
-        let _memory = limits.reserve::<f64>(2 * rows.counts().rows() + 3 * rows.parts.parts())?;
+        let _memory = budget.reserve::<f64>(2 * rows.counts().rows() + 3 * rows.parts.parts())?;
         statistic.program.requirements.iter().try_for_each(|requirement| inputs.check(requirement))?;
         let within = |name: &str, argument: Formula, table: &Table| {
-            Call::of(name, argument, Vec::new()).within(Clusters { table, parts: &rows.parts, limits })
+            Call::of(name, argument, Vec::new()).within(Clusters { table, parts: &rows.parts, budget })
         };
         let sizes = within("count", Formula::number(1.0), rows.counts())?;
         let sums =
@@ -202,6 +202,6 @@ impl Merging {
                 }
             }
         };
-        rows.sample(self.values.most_rows(), terms.len(), fill, limits)
+        rows.sample(self.values.most_rows(), terms.len(), fill, budget)
     }
 }

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use super::formula::Formula;
 use super::rollup::RolledUp;
 use super::{Naming, Statistic};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::is_usable;
 use crate::sample::{ByCluster, Design, Sample, Table, UnitRows};
@@ -35,9 +35,9 @@ impl<'s> Rows<'s, '_> {
     }
 
     /// Makes the sample.
-    pub fn prepare(self, limits: &Limits) -> Result<Prepared<'s>> {
+    pub fn prepare(self, budget: &Budget) -> Result<Prepared<'s>> {
         let (table, design) = self.parts();
-        Ok(Prepared { sample: self.statistic.sample(table, design, limits)?, statistic: self.statistic })
+        Ok(Prepared { sample: self.statistic.sample(table, design, budget)?, statistic: self.statistic })
     }
 }
 
@@ -48,11 +48,11 @@ impl Statistic {
         table: &'t Table,
         design: &'t Design,
         naming: Naming,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Rows<'_, 't>> {
         self.check(table, design)?;
         let rolled_up = self.program.rollup.as_ref().map(|rollup| {
-            rollup.apply(table, &UnitRows::new(table, design, limits)?, design, naming, limits)
+            rollup.apply(table, &UnitRows::new(table, design, budget)?, design, naming, budget)
         });
         let mut rows = Rows {
             statistic: Cow::Borrowed(self),
@@ -70,9 +70,9 @@ impl Statistic {
         table: &Table,
         design: &Design,
         naming: Naming,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Prepared<'_>> {
-        self.rows(table, design, naming, limits)?.prepare(limits)
+        self.rows(table, design, naming, budget)?.prepare(budget)
     }
 
     /// The first half of that, for a statistic that has inner aggregates: the sample of their values in
@@ -82,14 +82,14 @@ impl Statistic {
         inputs: &Table,
         rows: &ByCluster,
         design: &Design,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Sample> {
         self.check(inputs, design)?;
-        self.program.rollup.as_ref().expect("it has inner aggregates").sample(inputs, rows, design, limits)
+        self.program.rollup.as_ref().expect("it has inner aggregates").sample(inputs, rows, design, budget)
     }
 
     /// The second half, from a sample of what its outer aggregates read. Each unit keeps its place.
-    pub fn prepare_sample(&self, mut inputs: Sample, limits: &Limits) -> Result<Prepared<'_>> {
+    pub fn prepare_sample(&self, mut inputs: Sample, budget: &Budget) -> Result<Prepared<'_>> {
         if !inputs.values().iter().fold(true, |all, &x| all & is_usable(x)) {
             return Err(Note::NonFinite.into());
         }
@@ -98,7 +98,7 @@ impl Statistic {
             Some(_) => inputs.forget_clusters(),
         }
         let statistic = self.simplified(inputs.values().chunks_exact(inputs.width()));
-        let sample = statistic.lagged(statistic.sample_of_inputs(&inputs, limits)?, limits)?;
+        let sample = statistic.lagged(statistic.sample_of_inputs(&inputs, budget)?, budget)?;
         Ok(Prepared { statistic, sample })
     }
 
@@ -141,18 +141,18 @@ impl Statistic {
     }
 
     /// The sample of the arguments of a statistic that has no inner aggregates.
-    pub fn sample(&self, table: &Table, design: &Design, limits: &Limits) -> Result<Sample> {
+    pub fn sample(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Sample> {
         let argument = |row: &[f64], column: usize| self.arguments[column].formula.of_row(row);
-        self.lagged(Sample::new(table, design, self.width(), argument, limits)?, limits)
+        self.lagged(Sample::new(table, design, self.width(), argument, budget)?, budget)
     }
 
     /// The same from a sample of its inputs, with each unit in its place.
-    pub fn sample_of_inputs(&self, inputs: &Sample, limits: &Limits) -> Result<Sample> {
-        inputs.converted((1, self.width()), |_, row, out| self.arguments_of(inputs.row(row), out), limits)
+    pub fn sample_of_inputs(&self, inputs: &Sample, budget: &Budget) -> Result<Sample> {
+        inputs.converted((1, self.width()), |_, row, out| self.arguments_of(inputs.row(row), out), budget)
     }
 
     /// The same from a sample of all the columns, used or not.
-    pub fn sample_of(&self, columns: &Sample, limits: &Limits) -> Result<Sample> {
+    pub fn sample_of(&self, columns: &Sample, budget: &Budget) -> Result<Sample> {
         let mut inputs = vec![0.0; self.inputs().len()];
         let convert = |_, row, out: &mut [f64]| {
             inputs
@@ -161,6 +161,6 @@ impl Statistic {
                 .for_each(|(value, input)| *value = columns.value(row, input.column));
             self.arguments_of(&inputs, out);
         };
-        self.lagged(columns.converted((1, self.width()), convert, limits)?, limits)
+        self.lagged(columns.converted((1, self.width()), convert, budget)?, budget)
     }
 }

@@ -5,8 +5,8 @@
 
 use super::program::{Call, Requirement};
 use super::within::{COST_OF_ROW, Clusters};
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, Reservation};
 use crate::note::Note;
 use crate::number::{NULL, is_null, is_usable, sort, sort_key};
 use crate::sample::{ByCluster, Design, Sample, Table, UnitRows, Units};
@@ -59,10 +59,10 @@ impl Rollup {
         parts: &UnitRows,
         design: &Design,
         naming: Naming,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<RolledUp> {
-        let memory = self.reserve(table, parts, limits)?;
-        let values = self.values(table, design, parts, limits)?;
+        let memory = self.reserve(table, parts, budget)?;
+        let values = self.values(table, design, parts, budget)?;
         let (table, units) = if self.keeps_rows {
             (self.with_rows(table, parts, &values), design.units.clone())
         } else if parts.are_whole && naming == Naming::Anonymous {
@@ -79,23 +79,23 @@ impl Rollup {
         inputs: &Table,
         rows: &ByCluster,
         design: &Design,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Sample> {
         if self.keeps_rows {
-            let rolled_up = self.apply(inputs, &rows.parts, design, Naming::Named, limits)?;
-            return Sample::of_table(&rolled_up.table, design, limits);
+            let rolled_up = self.apply(inputs, &rows.parts, design, Naming::Named, budget)?;
+            return Sample::of_table(&rolled_up.table, design, budget);
         }
-        let _memory = self.reserve(inputs, &rows.parts, limits)?;
-        let (values, width) = (self.values(inputs, design, &rows.parts, limits)?, self.calls.len());
+        let _memory = self.reserve(inputs, &rows.parts, budget)?;
+        let (values, width) = (self.values(inputs, design, &rows.parts, budget)?, self.calls.len());
         rows.sample(
             1,
             width,
             |part, new| new.push(values[part * width..][..width].iter().copied(), 1.0),
-            limits,
+            budget,
         )
     }
 
-    fn reserve(&self, table: &Table, parts: &UnitRows, limits: &Limits) -> Result<Reservation> {
+    fn reserve(&self, table: &Table, parts: &UnitRows, budget: &Budget) -> Result<Reservation> {
         /// The words that a part takes besides its values: its labels, its id, and the totals that lead to a value.
         const OVERHEAD_OF_PART: usize = 16;
         /// A kept row also has a mark, a count and an id.
@@ -103,11 +103,11 @@ impl Rollup {
         let calls = self.calls.len();
         let of_parts = parts.parts() * (2 * calls + table.width() + OVERHEAD_OF_PART);
         let of_rows = table.bytes() / size_of::<f64>() + table.rows() * (calls + OVERHEAD_OF_ROW);
-        limits.reserve::<f64>(of_parts + if self.keeps_rows { of_rows } else { 0 })
+        budget.reserve::<f64>(of_parts + if self.keeps_rows { of_rows } else { 0 })
     }
 
     /// For each part, each call's value.
-    fn values(&self, table: &Table, design: &Design, parts: &UnitRows, limits: &Limits) -> Result<Vec<f64>> {
+    fn values(&self, table: &Table, design: &Design, parts: &UnitRows, budget: &Budget) -> Result<Vec<f64>> {
         let is_finite = |row: usize| table.row(row).iter().copied().all(is_usable);
         if !table.values().iter().fold(true, |all, &x| all & is_usable(x))
             && !design.rows(table).all(is_finite)
@@ -115,10 +115,10 @@ impl Rollup {
             return Err(Note::NonFinite.into());
         }
         let work = COST_OF_ROW * (self.calls.len() * table.rows()) as f64;
-        limits.charge(work)?;
-        let columns = limits
+        budget.charge(work)?;
+        let columns = budget
             .workers
-            .map(self.calls.len(), work, |call| self.calls[call].within(Clusters { table, parts, limits }))?;
+            .map(self.calls.len(), work, |call| self.calls[call].within(Clusters { table, parts, budget }))?;
         let values: Vec<f64> =
             (0..parts.parts()).flat_map(|part| columns.iter().map(move |column| column[part])).collect();
         if !values.iter().copied().all(is_usable) {

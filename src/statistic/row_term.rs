@@ -8,8 +8,8 @@ use std::sync::OnceLock;
 use super::model::Refitted;
 use super::rank::{Band, Line, OrderStatistic};
 use super::{Fit, Masses, Measure, Scale, Solution};
+use crate::budget::Deadline;
 use crate::error::Result;
-use crate::limits::Deadline;
 use crate::number::Change;
 use crate::sample::Sample;
 

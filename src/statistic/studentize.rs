@@ -8,9 +8,9 @@
 use std::ops::Range;
 
 use super::{Estimate, Evaluator, Fit};
+use crate::budget::Budget;
 use crate::covariance::{Covariance, unbiasing};
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::number::{Real, Sum, binade};
 
 /// With more lanes than this, summing their products would cost more than a pass over the units.
@@ -29,31 +29,31 @@ struct Quadratic {
 
 impl<'a> Fit<'a> {
     /// This fit, with a standard error under `covariance` for every evaluation.
-    pub fn studentized(mut self, covariance: Covariance<'a>, limits: &Limits) -> Result<Self> {
+    pub fn studentized(mut self, covariance: Covariance<'a>, budget: &Budget) -> Result<Self> {
         self.covariance = Some(covariance);
         let lanes = self.first_order_lanes();
         if !self.statistic.ranks().is_empty() || !(1..=MOST_LANES_FOR_PRODUCTS).contains(&lanes) {
             return Ok(self);
         }
-        let observed = Evaluator::new(&self, limits)?.observed()?;
-        self.set_products((0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect(), limits)?;
-        let parts = self.quadratics(self.unit_ranges(), limits)?;
+        let observed = Evaluator::new(&self, budget)?.observed()?;
+        self.set_products((0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect(), budget)?;
+        let parts = self.quadratics(self.unit_ranges(), budget)?;
         let is_accurate =
             parts.into_iter().zip(observed).all(|(Quadratic { scale, size, .. }, (estimate, _))| {
                 size <= MOST_CANCELLATION * (estimate.se / scale).powi(2)
             });
         if !is_accurate {
-            self.set_products(Vec::new(), limits)?;
+            self.set_products(Vec::new(), budget)?;
         }
         Ok(self)
     }
 
     /// Makes sure that a resample of just these `units` gets an accurate standard error. An arm
     /// that lies far from the others would lose its digits, though all of them together do not.
-    pub fn allow_for(&mut self, units: impl Iterator<Item = Range<usize>>, limits: &Limits) -> Result<()> {
+    pub fn allow_for(&mut self, units: impl Iterator<Item = Range<usize>>, budget: &Budget) -> Result<()> {
         let cancels = |part: &Quadratic| part.size > MOST_CANCELLATION * part.value;
-        if !self.products.is_empty() && self.quadratics(units, limits)?.iter().any(cancels) {
-            self.set_products(Vec::new(), limits)?;
+        if !self.products.is_empty() && self.quadratics(units, budget)?.iter().any(cancels) {
+            self.set_products(Vec::new(), budget)?;
         }
         Ok(())
     }
@@ -62,9 +62,9 @@ impl<'a> Fit<'a> {
     fn quadratics(
         &self,
         units: impl Iterator<Item = Range<usize>>,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Vec<Quadratic>> {
-        let sums: Vec<f64> = self.totals(units, limits)?.into_iter().map(Sum::value).collect();
+        let sums: Vec<f64> = self.totals(units, budget)?.into_iter().map(Sum::value).collect();
         let mut totals = vec![0.0; self.totals_width()];
         self.add_stratum(&mut totals, sums[0], 0, &sums[1..]);
         let gradients = self.gradients(&totals, &[]);

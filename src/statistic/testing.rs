@@ -1,7 +1,7 @@
 //! Evaluating a statistic on a few rows, for the unit tests.
 
 use super::{Evaluator, Fit, Statistic};
-use crate::limits::Limits;
+use crate::budget::Budget;
 use crate::sample::{Design, Table};
 
 /// Four points whose centred sums are Sxx = 5, Sxy = 7 and Syy = 14, about the means 1.5 and 3.
@@ -9,13 +9,13 @@ pub const POINTS: &[&[f64]] = &[&[0.0, 1.0, 2.0, 3.0], &[1.0, 3.0, 2.0, 6.0]];
 
 /// What `read` finds of `statistic` on these `columns`.
 pub fn evaluated<T>(statistic: &Statistic, columns: &[&[f64]], read: impl FnOnce(&Evaluator) -> T) -> T {
-    let (rows, limits) = (columns[0].len(), Limits::threads(1));
+    let (rows, budget) = (columns[0].len(), Budget::threads(1));
     let of_row = |row: usize| statistic.inputs().iter().map(move |input| columns[input.column][row]);
     let mut table = Table::default();
     table.push_values(rows, &(0..rows).flat_map(of_row).collect::<Vec<_>>());
-    let sample = statistic.sample(&table, &Design::default(), &limits).unwrap();
-    let fit = Fit::new(&sample, statistic, None, &limits).unwrap();
-    read(&Evaluator::new(&fit, &limits).unwrap())
+    let sample = statistic.sample(&table, &Design::default(), &budget).unwrap();
+    let fit = Fit::new(&sample, statistic, None, &budget).unwrap();
+    read(&Evaluator::new(&fit, &budget).unwrap())
 }
 
 /// The value of `statistic` on these `columns`.

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use rand::RngExt;
+use resample::budget::Budget;
 use resample::covariance::Covariance;
 use resample::estimator::{Bootstrap, Contrast, Estimator};
 use resample::kernel::{self, Estimates};
-use resample::limits::Limits;
 use resample::scheme::tile::SLOTS;
 use resample::scheme::{Cells, Draws, Ordinary, Permutation, Streams, Weights};
 use resample::statistic::{Fit, Statistic};
@@ -21,10 +21,10 @@ pub const EDGES: [usize; 9] = [2, 63, 64, 65, SLOTS - 1, SLOTS, SLOTS + 1, 2 * S
 
 /// The replicates, with NaN for each that is undefined.
 fn replicates(text: &str, rows: &[Row], clusters: bool, reps: usize) -> Vec<f64> {
-    let (statistic, limits, design) =
-        (Statistic::of_columns(text, 2).unwrap(), Limits::threads(2), design(false, false, clusters));
-    let sample = statistic.sample(&table(rows, statistic.inputs(), &design), &design, &limits).unwrap();
-    let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, &limits).unwrap();
+    let (statistic, budget, design) =
+        (Statistic::of_columns(text, 2).unwrap(), Budget::threads(2), design(false, false, clusters));
+    let sample = statistic.sample(&table(rows, statistic.inputs(), &design), &design, &budget).unwrap();
+    let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, &budget).unwrap();
     estimator
         .resample(&Bootstrap::ordinary(reps, 0))
         .unwrap()
@@ -99,7 +99,7 @@ fn assert_same_estimates(fast: &Estimates, general: &Estimates, arms: usize, wha
 
 #[test]
 fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
-    let (generator, limits) = (&mut generator(3), Limits::threads(2));
+    let (generator, budget) = (&mut generator(3), Budget::threads(2));
     // Adding a rank term that counts for nothing sends a statistic down the general path.
     let texts = ["avg(x)", "ratio(x, y)", "kurtosis(x)", "corr(x, y)", STATISTICS[STATISTICS.len() - 1].0];
     for (index, (&n, text)) in EDGES[1..].iter().flat_map(|n| texts.map(|text| (n, text))).enumerate() {
@@ -114,7 +114,7 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
         let statistics = [text.into(), format!("{text} + 0 * median(x)")]
             .map(|text: String| Statistic::of_columns(&text, 2).unwrap());
         let sample =
-            statistics[0].sample(&table(&rows, statistics[0].inputs(), &design), &design, &limits).unwrap();
+            statistics[0].sample(&table(&rows, statistics[0].inputs(), &design), &design, &budget).unwrap();
         let fits = |arm: Option<usize>| {
             statistics.each_ref().map(|statistic| {
                 let covariance = if arm.is_some() {
@@ -122,7 +122,7 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
                 } else {
                     Covariance::unstratified(&sample)
                 };
-                Fit::new(&sample, statistic, arm, &limits).unwrap().studentized(covariance, &limits).unwrap()
+                Fit::new(&sample, statistic, arm, &budget).unwrap().studentized(covariance, &budget).unwrap()
             })
         };
         let (streams, what) = (Streams::new(0, &sample), format!("{text} of {n} rows"));
@@ -132,19 +132,19 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
             [Draws::All, Draws::OneFewer][index % 2],
         );
         let [fast, general] =
-            fits(Some(0)).each_ref().map(|fit| kernel::bootstrap(fit, &scheme, 20, &limits).unwrap());
+            fits(Some(0)).each_ref().map(|fit| kernel::bootstrap(fit, &scheme, 20, &budget).unwrap());
         assert_same_estimates(&fast, &general, 1, &what);
 
         let scheme = Permutation::new(&sample, 20, streams);
         let [fast, general] =
-            fits(None).each_ref().map(|fit| kernel::replicate(fit, &scheme, 20, &limits).unwrap());
+            fits(None).each_ref().map(|fit| kernel::replicate(fit, &scheme, 20, &budget).unwrap());
         assert_same_estimates(&fast, &general, 2, &what);
     }
 }
 
 #[test]
 fn the_studentizing_errors_of_arms_resampled_apart_are_those_of_the_whole_design() {
-    let (generator, limits) = (&mut generator(4), Limits::threads(2));
+    let (generator, budget) = (&mut generator(4), Budget::threads(2));
     for (index, text) in
         ["avg(x)", "sum(x)", "ratio(x, y)", "corr(x, y)", "gini(x)"].iter().cycle().take(20).enumerate()
     {
@@ -156,14 +156,14 @@ fn the_studentizing_errors_of_arms_resampled_apart_are_those_of_the_whole_design
         let (rows, design) =
             ((0..90).map(row).collect::<Vec<_>>(), design(true, index % 2 == 0, index % 4 < 2));
         let statistic = Statistic::of_columns(text, 2).unwrap();
-        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &limits).unwrap();
+        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &budget).unwrap();
         let estimator =
-            Estimator::new(&sample, &statistic, Contrast::Lift, &limits).unwrap().studentized().unwrap();
+            Estimator::new(&sample, &statistic, Contrast::Lift, &budget).unwrap().studentized().unwrap();
         let scheme = Ordinary::new(estimator.cells(None, Streams::new(0, &sample)), Draws::All);
         let mut weights = Weights::new(1, sample.units());
         for (replicate, fast) in estimator.resample(&Bootstrap::ordinary(20, 0)).unwrap().of(0).enumerate() {
             weights.draw(&scheme, replicate, &mut Default::default());
-            let plain = estimator.with_error_at(Some(weights.arm(0)), 0, &limits).unwrap();
+            let plain = estimator.with_error_at(Some(weights.arm(0)), 0, &budget).unwrap();
             assert_close(fast.value, plain.value, 1e-9, text);
             assert_close(fast.se, plain.se, 1e-7 * plain.se, text);
         }

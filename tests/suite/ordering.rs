@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rand::{Rng, RngExt};
-use resample::limits::Limits;
+use resample::budget::Budget;
 use resample::sample::{Design, Label, Role, Sample, Table, Units, Whole};
 use resample::scheme::Generator;
 
@@ -11,7 +11,7 @@ use crate::support::{Row, design, generator, table};
 
 #[test]
 fn records_of_any_width_size_and_skew_sort_as_the_standard_library_sorts_them() {
-    let (generator, limits) = (&mut generator(1), Limits::threads(2));
+    let (generator, budget) = (&mut generator(1), Budget::threads(2));
     let shapes: [fn(&mut Generator) -> u64; 5] = [
         |generator| generator.next_u64(),
         |generator| generator.next_u64() % 3,
@@ -24,7 +24,7 @@ fn records_of_any_width_size_and_skew_sort_as_the_standard_library_sorts_them() 
             let word = |at: usize| shapes[(first + at % length) % shapes.len()](generator);
             let words: Vec<u64> = (0..rows * length).map(word).collect();
             let (mut found, mut expected) = (words.clone(), words.chunks(length).collect::<Vec<_>>());
-            limits.sort(&mut found, length).unwrap();
+            budget.sort(&mut found, length).unwrap();
             expected.sort();
             assert!(found == expected.concat(), "{rows} records of {length} words, from shape {first}");
         }
@@ -89,7 +89,7 @@ fn rows_in_order(sample: &Sample, table: &Table) -> Vec<Placed> {
 
 #[test]
 fn a_sample_has_the_canonical_order_however_its_labels_were_stored() {
-    let (generator, limits) = (&mut generator(2), Limits::threads(2));
+    let (generator, budget) = (&mut generator(2), Budget::threads(2));
     // Ids that are close together, and ids from end to end of a BIGINT, whose heads take two words.
     let spacings = [(-40, 1), (i64::MIN.into(), i128::from(u64::MAX / 999))];
     for case in 0..32 {
@@ -106,7 +106,7 @@ fn a_sample_has_the_canonical_order_however_its_labels_were_stored() {
         let (design, expected) = (design(true, true, clustered), in_order_by_definition(&rows, clustered));
         let fingerprints =
             [table(&rows, &[0], &design), table_of_whole_labels(&rows, &design)].map(|table| {
-                let sample = Sample::of_table(&table, &design, &limits).unwrap();
+                let sample = Sample::of_table(&table, &design, &budget).unwrap();
                 assert!(rows_in_order(&sample, &table) == expected, "case {case}");
                 sample.fingerprint()
             });

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use resample::limits::Limits;
+use resample::budget::Budget;
 use resample::sample::{Design, Sample};
 use resample::scheme::{
     Balanced, BlockKind, Blocks, Cells, Draws, Flips, Multisets, Ordinary, Permutation, Scheme, Streams,
@@ -17,7 +17,7 @@ use crate::support::{Row, SIGMAS, assert_close, assert_law, design, rows_of, tab
 fn sample(rows: &[Row], counts: &[f64], design: &Design) -> Sample {
     let mut table = table(rows, &[0], design);
     table.push_counts(counts);
-    Sample::of_table(&table, design, &Limits::threads(1)).unwrap()
+    Sample::of_table(&table, design, &Budget::threads(1)).unwrap()
 }
 
 fn cells(sample: &Sample) -> Cells<'_> {
@@ -142,7 +142,7 @@ fn permuted_and_flipped_counts_have_their_exact_laws_as_bits_and_as_piles() {
         let sample = sample(&labelled(&[0, 0, 1, 1], &[]), &counts, &design(true, false, false));
         let streams = Streams::new(0, &sample);
         let permuted = draws(&sample, &Permutation::new(&sample, 9999, streams), 9999);
-        let doubled = sample.converted((2, 1), |_, _, _| {}, &Limits::threads(1)).unwrap();
+        let doubled = sample.converted((2, 1), |_, _, _| {}, &Budget::threads(1)).unwrap();
         let flipped = draws(
             &doubled,
             &Flips::new(&doubled, 1, Flips::arrangements(sample.size(), 9999, streams)),

@@ -2,11 +2,11 @@
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
+use resample::budget::Budget;
 use resample::estimator::{Bootstrap, Contrast, Errors, Estimator};
 use resample::interval::{Interval, Method, Settings, large};
 use resample::kernel;
 use resample::level::{Alternative, Level};
-use resample::limits::Limits;
 use resample::sample::{Sample, Table};
 use resample::scheme::{BlockKind, Blocks, Cells, Draws, Ordinary, Permutation, Scheme, Streams};
 use resample::statistic::{Fit, Naming, Schema, Statistic};
@@ -21,12 +21,12 @@ fn by_scan_and_sample(
     contrast: Option<Contrast>,
     table: &Table,
 ) -> (Option<Interval>, Interval) {
-    let (limits, level) = (Limits::threads(2), Level::new(0.99, Alternative::TwoSided).unwrap());
+    let (budget, level) = (Budget::threads(2), Level::new(0.99, Alternative::TwoSided).unwrap());
     let (design, contrast) = (design(contrast.is_some(), false, false), contrast.unwrap_or_default());
-    let rows = statistic.rows(table, &design, Naming::Anonymous, &limits).unwrap();
-    let scanned = large::of_rows(&rows, contrast, &limits).unwrap();
-    let sample = statistic.sample(table, &design, &limits).unwrap();
-    let estimator = Estimator::new(&sample, statistic, contrast, &limits).unwrap();
+    let rows = statistic.rows(table, &design, Naming::Anonymous, &budget).unwrap();
+    let scanned = large::of_rows(&rows, contrast, &budget).unwrap();
+    let sample = statistic.sample(table, &design, &budget).unwrap();
+    let estimator = Estimator::new(&sample, statistic, contrast, &budget).unwrap();
     let settings = Settings {
         may_skip_simulation: true,
         ..Settings::plain(Method::Auto, level, Bootstrap::ordinary(400, 0))
@@ -121,7 +121,7 @@ fn a_scan_has_the_same_bits_in_any_order_and_with_repeats_as_counts() {
 
 #[test]
 fn redrawn_errors_move_the_coefficients_as_a_new_fit_does() {
-    let (generator, limits) = (&mut generator(3), Limits::threads(2));
+    let (generator, budget) = (&mut generator(3), Budget::threads(2));
     for case in 0..32 {
         let [strata, clusters, tied, intercept, wild] = [1, 2, 4, 8, 16].map(|bit| case & bit != 0);
         let row = |i: i128| {
@@ -133,8 +133,8 @@ fn redrawn_errors_move_the_coefficients_as_a_new_fit_does() {
         let texts: Vec<String> =
             (usize::from(!intercept)..3).map(|k| format!("{name}({k}, x, y, y * y)")).collect();
         let statistic = Statistic::parse(&texts, &Schema::positional(2)).unwrap();
-        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &limits).unwrap();
-        let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, &limits).unwrap();
+        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &budget).unwrap();
+        let estimator = Estimator::new(&sample, &statistic, Contrast::Difference, &budget).unwrap();
         // Standard errors need the new fit.
         let errors = if wild { Errors::Wild } else { Errors::Residual };
         let [moved, refitted] = [&estimator, &estimator.studentized().unwrap()]
@@ -148,10 +148,10 @@ fn redrawn_errors_move_the_coefficients_as_a_new_fit_does() {
 
 /// Checks that a mean's replicates are the same when a term of sorted values sends them through the general loop.
 fn assert_as_the_general_loop(sample: &Sample, scheme: &impl Scheme, arm: Option<usize>, what: &str) {
-    let limits = Limits::threads(2);
+    let budget = Budget::threads(2);
     let [fast, general] = ["avg(x)", "avg(x) + 0 * mad(x)"].map(|text| {
         let statistic = Statistic::of_columns(text, 1).unwrap();
-        kernel::replicate(&Fit::new(sample, &statistic, arm, &limits).unwrap(), scheme, 20, &limits).unwrap()
+        kernel::replicate(&Fit::new(sample, &statistic, arm, &budget).unwrap(), scheme, 20, &budget).unwrap()
     });
     for (fast, general) in fast.all().iter().zip(general.all()) {
         assert_close(fast.value, general.value, 1e-12 * general.value.abs(), what);
@@ -160,7 +160,7 @@ fn assert_as_the_general_loop(sample: &Sample, scheme: &impl Scheme, arm: Option
 
 fn sample_of(rows: &[Row], has_arms: bool, has_strata: bool) -> Sample {
     let design = design(has_arms, has_strata, false);
-    Sample::of_table(&table(rows, &[0], &design), &design, &Limits::threads(1)).unwrap()
+    Sample::of_table(&table(rows, &[0], &design), &design, &Budget::threads(1)).unwrap()
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn tiled_blocks_have_the_sums_of_their_weights() {
 
 #[test]
 fn small_strata_of_every_size_have_the_sums_of_their_weights() {
-    let limits = Limits::threads(2);
+    let budget = Budget::threads(2);
     for (tied, draws) in
         [(false, Draws::All), (true, Draws::All), (false, Draws::OneFewer), (false, Draws::Times(2.5))]
     {
@@ -201,7 +201,7 @@ fn small_strata_of_every_size_have_the_sums_of_their_weights() {
             Ordinary::new(Cells { sample: &sample, arm: None, streams: Streams::new(0, &sample) }, draws);
         let [fast, general] = ["var(x)", "var(x) + 0 * mad(x)"].map(|text| {
             let statistic = Statistic::of_columns(text, 1).unwrap();
-            kernel::bootstrap(&Fit::new(&sample, &statistic, Some(0), &limits).unwrap(), &scheme, 50, &limits)
+            kernel::bootstrap(&Fit::new(&sample, &statistic, Some(0), &budget).unwrap(), &scheme, 50, &budget)
                 .unwrap()
         });
         fast.all()

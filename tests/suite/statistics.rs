@@ -1,8 +1,8 @@
 //! Estimates, jackknives and influence values against their plain definitions.
 
 use rand::RngExt;
+use resample::budget::Budget;
 use resample::estimator::{Contrast, Estimator};
-use resample::limits::Limits;
 use resample::sample::Design;
 use resample::statistic::Statistic;
 
@@ -30,9 +30,9 @@ fn random_rows(seed: u64, n: usize) -> Vec<Row> {
 }
 
 fn with_estimator<T>(text: &str, rows: &[Row], design: &Design, read: impl FnOnce(&Estimator) -> T) -> T {
-    let (statistic, limits) = (Statistic::of_columns(text, 2).unwrap(), Limits::threads(1));
-    let sample = statistic.sample(&table(rows, statistic.inputs(), design), design, &limits).unwrap();
-    read(&Estimator::new(&sample, &statistic, Contrast::Difference, &limits).unwrap().studentized().unwrap())
+    let (statistic, budget) = (Statistic::of_columns(text, 2).unwrap(), Budget::threads(1));
+    let sample = statistic.sample(&table(rows, statistic.inputs(), design), design, &budget).unwrap();
+    read(&Estimator::new(&sample, &statistic, Contrast::Difference, &budget).unwrap().studentized().unwrap())
 }
 
 fn contrast(plain: Definition, rows: &[Row], arms: bool) -> f64 {

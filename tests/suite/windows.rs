@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use rand::RngExt;
+use resample::budget::Budget;
 use resample::estimator::{Contrast, Estimator};
 use resample::kernel;
-use resample::limits::Limits;
 use resample::sample::Sample;
 use resample::scheme::{
     Bayesian, BlockKind, Blocks, Cells, Draws, Observed, Only, Ordinary, Permutation, Scheme, Streams, Tally,
@@ -52,11 +52,11 @@ impl<S: Scheme> Scheme for TameAtFirst<'_, S> {
 }
 
 fn assert_as_the_general_loop(fit: &Fit, scheme: &impl Scheme, what: &str) {
-    let limits = Limits::threads(2);
-    let fast = kernel::replicate(fit, scheme, REPS, &limits).unwrap();
+    let budget = Budget::threads(2);
+    let fast = kernel::replicate(fit, scheme, REPS, &budget).unwrap();
     let replicates: Vec<usize> = (REPS - FEW / 2..REPS).collect();
     let general =
-        kernel::replicate(fit, &Only { scheme, replicates: &replicates }, replicates.len(), &limits).unwrap();
+        kernel::replicate(fit, &Only { scheme, replicates: &replicates }, replicates.len(), &budget).unwrap();
     for (place, &replicate) in replicates.iter().enumerate() {
         for arm in 0..scheme.arms() {
             assert_close(fast.get(replicate, arm, 0).value, general.get(place, arm, 0).value, 1e-9, what);
@@ -66,7 +66,7 @@ fn assert_as_the_general_loop(fit: &Fit, scheme: &impl Scheme, what: &str) {
 
 /// Each statistic under each combination of strata, clusters, ties and weights.
 fn for_each_case(rows: usize, has_arms: bool, check: impl Fn(&Sample, &Statistic, &str)) {
-    let (generator, limits) = (&mut generator(1), Limits::threads(2));
+    let (generator, budget) = (&mut generator(1), Budget::threads(2));
     for (case, text) in (0..16).flat_map(|case| TEXTS.map(|text| (case, text))) {
         let [strata, clusters, tied, is_weighted] = [1, 2, 4, 8].map(|bit| case & bit != 0);
         let row = |i: usize| {
@@ -85,7 +85,7 @@ fn for_each_case(rows: usize, has_arms: bool, check: impl Fn(&Sample, &Statistic
         };
         let (rows, design) = ((0..rows).map(row).collect::<Vec<_>>(), design(has_arms, strata, clusters));
         let statistic = Statistic::parse(&[text], &Schema { is_weighted, ..Schema::positional(1) }).unwrap();
-        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &limits).unwrap();
+        let sample = statistic.sample(&table(&rows, statistic.inputs(), &design), &design, &budget).unwrap();
         check(&sample, &statistic, &format!("{text}, case {case}"));
     }
 }
@@ -93,7 +93,7 @@ fn for_each_case(rows: usize, has_arms: bool, check: impl Fn(&Sample, &Statistic
 #[test]
 fn bootstrap_replicates_are_those_of_the_general_loop() {
     for_each_case(6000, false, |sample, statistic, what| {
-        let fit = Fit::new(sample, statistic, Some(0), &Limits::threads(2)).unwrap();
+        let fit = Fit::new(sample, statistic, Some(0), &Budget::threads(2)).unwrap();
         let cells = Cells { sample, arm: Some(0), streams: Streams::new(0, sample) };
         assert_as_the_general_loop(&fit, &Ordinary::new(cells, Draws::All), what);
         assert_as_the_general_loop(&fit, &Ordinary::new(cells, Draws::OneFewer), what);
@@ -113,7 +113,7 @@ fn bootstrap_replicates_are_those_of_the_general_loop() {
 #[test]
 fn permuted_replicates_are_those_of_the_general_loop() {
     for_each_case(9000, true, |sample, statistic, what| {
-        let fit = Fit::new(sample, statistic, None, &Limits::threads(2)).unwrap();
+        let fit = Fit::new(sample, statistic, None, &Budget::threads(2)).unwrap();
         assert_as_the_general_loop(&fit, &Permutation::new(sample, REPS, Streams::new(0, sample)), what);
     });
 }
@@ -124,8 +124,8 @@ fn leaving_out_a_unit_of_a_long_line_is_giving_it_no_weight() {
         if sample.is_stratified() {
             return;
         }
-        let limits = Limits::threads(2);
-        let estimator = Estimator::new(sample, statistic, Contrast::Difference, &limits).unwrap();
+        let budget = Budget::threads(2);
+        let estimator = Estimator::new(sample, statistic, Contrast::Difference, &budget).unwrap();
         let mut changes = vec![0.0; sample.units()];
         let record = |_, units: Range<usize>, found: &[f64]| changes[units].copy_from_slice(found);
         estimator.leave_each_out(1.0, record).unwrap();

@@ -47,16 +47,16 @@ fn principal_components(request: &mut Request) -> Result<Job> {
         .into_iter()
         .chain(schema.names.iter().map(|names| format!("loading of {}", names[0])))
         .collect();
-    Ok(outputs.job(design, move |table, design, limits| {
+    Ok(outputs.job(design, move |table, design, budget| {
         let plain = Statistic::principal_components(&schema, count, Vec::new());
-        let sample = plain.sample(table, design, limits)?;
-        let observed = Estimator::new(&sample, &plain, Contrast::default(), limits)?;
+        let sample = plain.sample(table, design, budget)?;
+        let observed = Estimator::new(&sample, &plain, Contrast::default(), budget)?;
         let loadings = (0..plain.outputs())
             .filter(|output| output % terms.len() >= BEFORE_LOADINGS.len())
             .map(|output| observed.estimate(output).value);
         // An eigenvector has no sign of its own, so each replicate is turned to agree with the observed one.
         let aligned = Statistic::principal_components(&schema, count, loadings.collect());
-        let entries = outputs.intervals(&Estimator::new(&sample, &aligned, Contrast::default(), limits)?)?;
+        let entries = outputs.intervals(&Estimator::new(&sample, &aligned, Contrast::default(), budget)?)?;
         let named = |(at, entry): (usize, Value)| {
             entry
                 .with("component", (1 + at / terms.len()) as u64)

@@ -2,12 +2,12 @@
 
 use super::models::BOOT_LM;
 use super::{LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, MOST_POINTS, SERIES};
+use crate::budget::Budget;
 use crate::catalog::request::Request;
 use crate::catalog::value::interval_after;
 use crate::catalog::words::CurveFit;
 use crate::catalog::{Constant, Function, Job, Shape, Topic};
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::whole_power;
 use crate::prediction::{Rows, spline_penalty};
@@ -72,11 +72,11 @@ impl RangeOfX {
 }
 
 /// The statistic that is the curve of x1 on x2, at each of `grid`.
-fn texts(fit: CurveFit, grid: &[f64], range: RangeOfX, rows: Rows, limits: &Limits) -> Result<Vec<String>> {
+fn texts(fit: CurveFit, grid: &[f64], range: RangeOfX, rows: Rows, budget: &Budget) -> Result<Vec<String>> {
     let (aggregate, constant) = match fit {
         CurveFit::Lowess { span } => ("lowess", span),
         CurveFit::Spline { penalty: Some(penalty) } => ("spline", penalty),
-        CurveFit::Spline { penalty: None } => ("spline", spline_penalty(rows, limits)?),
+        CurveFit::Spline { penalty: None } => ("spline", spline_penalty(rows, budget)?),
         CurveFit::Polynomial { degree } => return polynomial_texts(degree, grid, range),
     };
     Ok(grid.iter().map(|at| format!("{aggregate}(x1, x2, {at:e}, {constant:e})")).collect())
@@ -125,14 +125,14 @@ fn curve(request: &mut Request) -> Result<Job> {
     let points = if grid.is_none() { request.count_up_to("points", MOST_POINTS)? } else { None };
     let design = request.design(None)?;
     let outputs = request.outputs(&design, None)?;
-    Ok(outputs.job(design, move |table, design, limits| {
-        let sample = Sample::of_table(table, design, limits)?;
+    Ok(outputs.job(design, move |table, design, budget| {
+        let sample = Sample::of_table(table, design, budget)?;
         let masses = Masses::new(&sample, schema.is_weighted.then_some(WEIGHT), 0..sample.rows());
         let rows = Rows { sample: &sample, masses };
         let range = RangeOfX::of(rows)?;
         let grid = grid.clone().unwrap_or_else(|| range.even_grid(points.unwrap_or(DEFAULT_POINTS)));
-        let texts = texts(fit, &grid, range, rows, limits)?;
-        let entries = outputs.intervals_of_texts(&texts, &schema, &sample, limits)?;
+        let texts = texts(fit, &grid, range, rows, budget)?;
+        let entries = outputs.intervals_of_texts(&texts, &schema, &sample, budget)?;
         Ok(entries.into_iter().zip(grid).map(|(entry, x)| entry.with("x", x)).collect())
     }))
 }

@@ -1,11 +1,11 @@
 //! Each unit's part in an estimate.
 
 use super::{ANY_COLUMNS, STATISTIC, STUDY};
+use crate::budget::as_length;
 use crate::catalog::request::Request;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::Estimator;
-use crate::limits::as_length;
 use crate::number::{Moments, is_null};
 use crate::sample::{Sample, Units};
 use crate::statistic::{Naming, Prepared, Statistic};
@@ -40,17 +40,17 @@ ORDER BY abs(influence) DESC LIMIT 3",
 
 fn influence(request: &mut Request) -> Result<Job> {
     let study = request.study()?;
-    Ok(Job::new(study.design, move |table, design, limits| {
+    Ok(Job::new(study.design, move |table, design, budget| {
         // Rows are named by their columns, so those that differ stay apart even if their arguments do not.
         let is_named_by_values = design.units == Units::Rows && table.width() > 0;
-        let rows = is_named_by_values.then(|| Sample::of_table(table, design, limits)).transpose()?;
+        let rows = is_named_by_values.then(|| Sample::of_table(table, design, budget)).transpose()?;
         let Prepared { statistic, mut sample } =
-            study.statistic.prepare(table, design, Naming::Named, limits)?;
+            study.statistic.prepare(table, design, Naming::Named, budget)?;
         if let Some(rows) = &rows {
-            sample = statistic.sample_of_inputs(rows, limits)?;
+            sample = statistic.sample_of_inputs(rows, budget)?;
         }
-        let estimator = Estimator::new(&sample, &statistic, study.contrast, limits)?;
-        let _memory = limits.reserve::<[u8; BYTES_PER_ENTRY]>(as_length(sample.size()))?;
+        let estimator = Estimator::new(&sample, &statistic, study.contrast, budget)?;
+        let _memory = budget.reserve::<[u8; BYTES_PER_ENTRY]>(as_length(sample.size()))?;
         let name = |unit: usize| match (&design.units, table.ids().zip(sample.unit_key(unit))) {
             (Units::Clusters(notation), Some((ids, key))) => notation.text(&ids.label(key).owned()),
             _ => values_as_name(rows.as_ref().unwrap_or(&sample).row(unit), &statistic),

@@ -1,7 +1,7 @@
 //! A look at the extension's own memory.
 
+use crate::budget::live_allocations;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
-use crate::limits::live_allocations;
 use crate::sample::Design;
 
 pub static RESAMPLE_MEMORY: Function = Function {
@@ -18,10 +18,10 @@ pub static RESAMPLE_MEMORY: Function = Function {
     worked_example: "\
 SELECT resample_memory().reserved_bytes AS reserved_bytes",
     plan: |_| {
-        Ok(Job::new(Design::default(), |_, _, limits| {
+        Ok(Job::new(Design::default(), |_, _, budget| {
             let allocations = Value::Bigint(live_allocations());
             Ok(Value::record()
-                .with("reserved_bytes", limits.memory.used() as u64)
+                .with("reserved_bytes", budget.memory.used() as u64)
                 .with("allocations", allocations))
         }))
     },

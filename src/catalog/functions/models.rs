@@ -115,8 +115,8 @@ struct Fitting {
 fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design: Design) -> Job {
     let intercept = predictors.form == ModelForm::Linear { intercept: true };
     let aggregate = format!("{}{}", fitting.aggregate, if intercept { "" } else { "_origin" });
-    outputs.job(design, move |table, design, limits| {
-        let terms = predictors.terms(table, design, limits)?;
+    outputs.job(design, move |table, design, budget| {
+        let terms = predictors.terms(table, design, budget)?;
         let (width, n) = (terms.schema.names.len(), terms.sample.size());
         let texts: Vec<String> = match (width, intercept) {
             (1, true) => vec![fitting.with_no_terms.into()],
@@ -127,7 +127,7 @@ fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design
         let fitted = if texts.is_empty() {
             Vec::new()
         } else {
-            outputs.intervals_of_texts(&texts, &terms.schema, &terms.sample, limits)?
+            outputs.intervals_of_texts(&texts, &terms.schema, &terms.sample, budget)?
         };
         let mut fitted = fitted.into_iter();
         let of_intercept = intercept.then(|| NamedTerm { name: "(intercept)".into(), is_kept: true });
@@ -155,9 +155,9 @@ fn autoregression(request: &mut Request) -> Result<Job> {
     };
     let outputs = request.outputs(&design, errors)?;
     let texts: Vec<String> = (1..=order).map(|k| format!("ar(x, {k}, {order})")).collect();
-    Ok(outputs.job(design, move |table, design, limits| {
-        let series = Sample::of_table(table, design, limits)?;
-        let entries = outputs.intervals_of_texts(&texts, &Schema::positional(1), &series, limits)?;
+    Ok(outputs.job(design, move |table, design, budget| {
+        let series = Sample::of_table(table, design, budget)?;
+        let entries = outputs.intervals_of_texts(&texts, &Schema::positional(1), &series, budget)?;
         Ok(entries
             .into_iter()
             .zip(1..)

@@ -30,9 +30,9 @@ FROM (SELECT unnest(perm_paired_test(spend, spend_before)) FROM users)",
     plan: |request| {
         let PairedStudy { statistic, equivariance, design, settings } = pairs(request)?;
         let (effect, alternative) = (effect(request, equivariance)?, request.alternative()?);
-        let job = Job::new(design, move |table, design, limits| {
-            let pairs = Pairs::new(table, design, (&statistic, equivariance), settings, limits)?;
-            Ok(pairs.test(effect, alternative, limits)?.into())
+        let job = Job::new(design, move |table, design, budget| {
+            let pairs = Pairs::new(table, design, (&statistic, equivariance), settings, budget)?;
+            Ok(pairs.test(effect, alternative, budget)?.into())
         });
         Ok(job.with("alternative", alternative.name()))
     },
@@ -73,9 +73,9 @@ FROM (SELECT unnest(perm_paired_ci(spend, spend_before)) FROM users WHERE user_i
         let PairedStudy { statistic, equivariance, design, settings } = pairs(request)?;
         let (kind, level) = (required(equivariance, "an interval")?, request.level()?);
         check_reps(level, settings.reps)?;
-        let job = Job::new(design, move |table, design, limits| {
-            let pairs = Pairs::new(table, design, (&statistic, equivariance), settings, limits)?;
-            Ok(invert(&pairs, kind, level, limits)?.into())
+        let job = Job::new(design, move |table, design, budget| {
+            let pairs = Pairs::new(table, design, (&statistic, equivariance), settings, budget)?;
+            Ok(invert(&pairs, kind, level, budget)?.into())
         });
         Ok(job.of_interval(level, Method::Permutation))
     },
@@ -131,8 +131,8 @@ fn association_test(request: &mut Request) -> Result<Job> {
     if settings.studentize && !test.can_be_studentized() {
         refuse!("'{text}' has no studentized form. Use 'spearman', or boot_test");
     }
-    let job = Job::new(request.design(None)?, move |table, design, limits| {
-        Ok(test.run(&test.statistic().sample(table, design, limits)?, settings, alternative, limits)?.into())
+    let job = Job::new(request.design(None)?, move |table, design, budget| {
+        Ok(test.run(&test.statistic().sample(table, design, budget)?, settings, alternative, budget)?.into())
     });
     Ok(job.with("alternative", alternative.name()))
 }

@@ -146,9 +146,9 @@ fn rank_test(request: &mut Request, test: RankTest) -> Result<Job> {
     let count = if test == RankTest::RankSum && !of_two { ArmCount::Several } else { ArmCount::Two };
     let comparison = Comparison { count, shared_units: false, ..request.comparison(columns[1].clone())? };
     let settings = permute(request, &Statistic::default())?;
-    let job = Job::new(request.design(Some(comparison))?, move |table, design, limits| {
-        let sample = Sample::of_table(table, design, limits)?;
-        Ok(test.run(&sample, settings, tail(&sample, alternative), limits)?.into())
+    let job = Job::new(request.design(Some(comparison))?, move |table, design, budget| {
+        let sample = Sample::of_table(table, design, budget)?;
+        Ok(test.run(&sample, settings, tail(&sample, alternative), budget)?.into())
     });
     Ok(job.with("alternative", alternative.name()))
 }
@@ -172,14 +172,14 @@ fn groups_test(request: &mut Request) -> Result<Job> {
         Some(_) => contrast_for(required(equivariance, "null_value")?, given)?,
         None => given.unwrap_or_default(),
     };
-    let job = Job::new(design, move |table, design, limits| {
-        let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, limits)?;
+    let job = Job::new(design, move |table, design, budget| {
+        let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, budget)?;
         let mut groups =
-            Groups::new(&sample, &statistic, (contrast, statistic.equivariance()), settings, limits)?;
+            Groups::new(&sample, &statistic, (contrast, statistic.equivariance()), settings, budget)?;
         if effect.is_some() {
             groups.prepare_for_effects()?;
         }
-        Ok(groups.test(effect, tail(&sample, alternative), limits)?.into())
+        Ok(groups.test(effect, tail(&sample, alternative), budget)?.into())
     });
     Ok(job.with("alternative", alternative.name()))
 }
@@ -189,11 +189,11 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
     let kind = required(statistic.equivariance(), "an interval")?;
     let (contrast, level) = (contrast_for(kind, request.choice("contrast")?)?, request.level()?);
     check_reps(level, settings.reps)?;
-    let job = Job::new(design, move |table, design, limits| {
-        let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, limits)?;
-        let mut groups = Groups::new(&sample, &statistic, (contrast, Some(kind)), settings, limits)?;
+    let job = Job::new(design, move |table, design, budget| {
+        let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, budget)?;
+        let mut groups = Groups::new(&sample, &statistic, (contrast, Some(kind)), settings, budget)?;
         groups.prepare_for_effects()?;
-        Ok(invert(&groups, kind, level, limits)?.into())
+        Ok(invert(&groups, kind, level, budget)?.into())
     });
     Ok(job.of_interval(level, Method::Permutation))
 }

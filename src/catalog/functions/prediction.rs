@@ -116,11 +116,11 @@ fn plan(request: &mut Request) -> Result<Job> {
         Assessment { rule, penalties, folds, reps: request.reps(DEFAULT_REPS, 2)?, seed: request.seed()? };
     request.inputs.passes *= passes::PER_ASSESSMENT;
     let has_penalty = !matches!(rule, Rule::Linear { .. });
-    Ok(Job::new(request.design(None)?, move |table, design, limits| {
-        let terms = predictors.terms(table, design, limits)?;
+    Ok(Job::new(request.design(None)?, move |table, design, budget| {
+        let terms = predictors.terms(table, design, budget)?;
         let (sample, schema) = (&terms.sample, &terms.schema);
         let masses = Masses::new(sample, schema.is_weighted.then_some(schema.names.len()), 0..sample.rows());
-        let (errors, reps, mut notes) = assessment.errors(Rows { sample, masses }, limits)?;
+        let (errors, reps, mut notes) = assessment.errors(Rows { sample, masses }, budget)?;
         notes.extend(
             terms.names.into_iter().filter(|term| !term.is_kept).map(|term| Note::Collinear(term.name)),
         );

@@ -115,8 +115,8 @@ fn plan(request: &mut Request) -> Result<Job> {
     };
     let settings = settings(request, &mut metrics, &names, study_of)?;
     let readout = Readout { metrics, settings, contrast, adjustments, null_value, multiplicity, segments };
-    Ok(Job::new(design, move |table, design, limits| {
-        let (rows, _memory) = readout.rows(table, design, limits)?;
+    Ok(Job::new(design, move |table, design, budget| {
+        let (rows, _memory) = readout.rows(table, design, budget)?;
         Ok(Value::List(rows.into_iter().map(|row| written(row, &names, &readout, design)).collect()))
     }))
 }

@@ -34,9 +34,9 @@ FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
         let comparison = Comparison { count: ArmCount::Any, ..request.comparison(labels)? };
         let settings =
             Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize: false };
-        let job = Job::new(request.design(Some(comparison))?, move |table, design, limits| {
-            let sample = Sample::of_columns(table, design, &[], limits)?;
-            Ok(shares::test(&sample, planned.as_deref(), settings, limits)?.into())
+        let job = Job::new(request.design(Some(comparison))?, move |table, design, budget| {
+            let sample = Sample::of_columns(table, design, &[], budget)?;
+            Ok(shares::test(&sample, planned.as_deref(), settings, budget)?.into())
         });
         Ok(job.with("alternative", Alternative::TwoSided.name()))
     },

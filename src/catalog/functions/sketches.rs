@@ -1,6 +1,7 @@
 //! Sketches: bootstraps that keep no rows.
 
 use super::{ANY_COLUMNS, LEVEL};
+use crate::budget::Budget;
 use crate::catalog::columns::name_columns;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
@@ -8,7 +9,6 @@ use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, TypeKind, Value, passes};
 use crate::error::{Error, Result};
 use crate::interval::{Interval, Method};
-use crate::limits::Limits;
 use crate::note::Notes;
 use crate::sample::{Design, Label, Notation, Role, Table, Units};
 use crate::sketch::{Sketch, SketchRecipe};
@@ -59,8 +59,8 @@ SELECT round(COLUMNS('estimate|lower|upper'), 2), n
 FROM (SELECT unnest(sketch_ci(boot_merge(sketch))) FROM sketches)",
     plan: |request| {
         request.sketches()?;
-        Ok(Job::new(Design::default(), |table, _, limits| {
-            Ok(Value::Blob(merged(None, table, limits)?.to_bytes()))
+        Ok(Job::new(Design::default(), |table, _, budget| {
+            Ok(Value::Blob(merged(None, table, budget)?.to_bytes()))
         })
         .folding())
     },
@@ -84,9 +84,9 @@ FROM (SELECT unnest(sketch_ci(boot_sketch(revenue, cluster := user_id), 0.9)) FR
     plan: |request| {
         request.sketches()?;
         let (method, level) = (request.method_of_values()?, request.level()?);
-        let job = Job::new(Design::default(), move |table, _, limits| {
-            let sketch = merged(None, table, limits)?;
-            interval(sketch.interval(method, level, limits), Value::from(sketch.rows()))
+        let job = Job::new(Design::default(), move |table, _, budget| {
+            let sketch = merged(None, table, budget)?;
+            interval(sketch.interval(method, level, budget), Value::from(sketch.rows()))
         });
         Ok(job.of_interval(level, method))
     },
@@ -149,25 +149,25 @@ fn sketch(request: &mut Request) -> Result<Job> {
     if (stored.width(), stored.features()) != (statistic.width(), statistic.features()) {
         refuse!("the statistic spells one argument in two ways. Write it the same way each time");
     }
-    let run = move |table: &Table, design: &Design, limits: &Limits| {
+    let run = move |table: &Table, design: &Design, budget: &Budget| {
         Ok(Value::Blob(
-            merged(Some(Sketch::new(&recipe, &statistic, table, design, limits)?), table, limits)?.to_bytes(),
+            merged(Some(Sketch::new(&recipe, &statistic, table, design, budget)?), table, budget)?.to_bytes(),
         ))
     };
     Ok(Job::new(study.design, run).folding())
 }
 
 /// `first`, merged with every sketch that `table` holds.
-fn merged(mut first: Option<Sketch>, table: &Table, limits: &Limits) -> Result<Sketch> {
+fn merged(mut first: Option<Sketch>, table: &Table, budget: &Budget) -> Result<Sketch> {
     let given = table
         .labels(Role::Factor(0))
         .into_iter()
         .flat_map(|labels| (0..table.rows()).map(|row| labels.label(labels.code_of(row))));
     let given = given.map(|label| if let Label::Bytes(bytes) = label { &bytes[..] } else { &[] });
     for bytes in table.digests().chain(given) {
-        limits.check_time()?;
+        budget.check_time()?;
         let (_memory, next) =
-            (limits.reserve::<u8>(Sketch::COPIES_IN_A_MERGE * bytes.len())?, Sketch::from_bytes(bytes)?);
+            (budget.reserve::<u8>(Sketch::COPIES_IN_A_MERGE * bytes.len())?, Sketch::from_bytes(bytes)?);
         match &mut first {
             Some(first) => first.merge(next)?,
             None => first = Some(next),

@@ -2,12 +2,12 @@
 
 use super::LEVEL;
 use super::sketches::{check_ids, interval};
+use crate::budget::Budget;
 use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, Value};
 use crate::error::{Error, Result};
 use crate::estimator::Replicates;
 use crate::interval::{Method, Plan};
-use crate::limits::Limits;
 use crate::number::Moments;
 use crate::sample::{Design, Role, Table};
 use crate::sketch::Unit;
@@ -31,8 +31,8 @@ SELECT user_id, boot_weights(user_id, reps := 6) AS weights FROM users WHERE use
         let notation = request.labels(Role::Unit, SqlArgument { constant: None, ..id })?;
         check_ids(&notation)?;
         let (reps, seed) = (request.reps(REPS, 1)?, request.seed()?);
-        Ok(Job::new(Design::default(), move |table, _, limits| {
-            let (_memory, ids) = (limits.reserve::<f64>(reps)?, table.ids().expect("it collects ids"));
+        Ok(Job::new(Design::default(), move |table, _, budget| {
+            let (_memory, ids) = (budget.reserve::<f64>(reps)?, table.ids().expect("it collects ids"));
             Ok(Value::Doubles(Unit::of_label(ids.label(ids.key(0)), &notation, seed).weights(reps)))
         }))
     },
@@ -62,8 +62,8 @@ FROM (SELECT unnest(replicate_ci(replicate, mean)) FROM replicates)",
         request.collect_all()?;
         let (method, level) = (request.method_of_values()?, request.level()?);
         let method = if method == Method::Auto { Plan::FOR_BARE_REPLICATES } else { method };
-        let job = Job::new(Design::default(), move |table, _, limits| {
-            let replicates = numbered(table, method, limits);
+        let job = Job::new(Design::default(), move |table, _, budget| {
+            let replicates = numbered(table, method, budget);
 // Bare replicates show neither an acceleration nor the number of units.
 let outcome = replicates.and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level));
 interval(outcome, Value::Null)
@@ -83,8 +83,8 @@ struct NumberedValue {
 }
 
 /// The replicates in rows of a number and a value. A number that is skipped is an undefined replicate.
-fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates> {
-    let _memory = limits.reserve::<NumberedValue>(table.rows())?;
+fn numbered(table: &Table, method: Method, budget: &Budget) -> Result<Replicates> {
+    let _memory = budget.reserve::<NumberedValue>(table.rows())?;
     let pairs = table.values().as_chunks().0.iter();
     let mut rows: Vec<NumberedValue> =
         pairs.map(|&[number, value]| NumberedValue { number, value }).collect();
@@ -116,5 +116,5 @@ fn numbered(table: &Table, method: Method, limits: &Limits) -> Result<Replicates
         }
     };
     let reps = rows[rows.len() - 1].number as usize;
-    Replicates::of_values((estimate, plug_in), values, reps, limits)
+    Replicates::of_values((estimate, plug_in), values, reps, budget)
 }

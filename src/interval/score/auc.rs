@@ -29,7 +29,7 @@ pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<
     let variance = move |area| model_variance(area, positives, rows - positives);
 
     let _memory = estimator.reserve_influence()?;
-    let own = Evaluator::new(fit, estimator.limits)?.linear(None, 0)?;
+    let own = Evaluator::new(fit, estimator.budget)?.linear(None, 0)?;
     let (area, influence) =
         (profile.units.undo(own.value).clamp(0.0, 1.0), estimator.centred(own.influence)?);
     let concentration = Covariance::of_arm(sample, Some(arm)).delta(&influence).concentration;

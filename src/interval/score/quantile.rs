@@ -9,7 +9,7 @@ use crate::statistic::rank::{Line, Ranked};
 /// One arm's limits for the quantile that has `share` of the rows below it.
 pub(super) fn in_arm<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Result<ArmLimits<'a>> {
     let (sample, profile, fit) = (estimator.sample, estimator.statistic.profile(0), &estimator.fits[arm]);
-    let memory = estimator.limits.reserve::<f64>(fit.scratch())?;
+    let memory = estimator.budget.reserve::<f64>(fit.scratch())?;
     let (column, view) = (profile.columns[0], fit.view(None));
     let (line, estimate) = (view.line(column), profile.units.undo(estimator.in_arm(arm, 0).value));
 

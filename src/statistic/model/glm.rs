@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Scaled;
-use crate::limits::Deadline;
+use crate::budget::Deadline;
 use crate::number::COLLINEAR;
 
 /// From a fair start a fit takes under ten. Where the outcomes are separated, η grows by about 1 in each for ever.

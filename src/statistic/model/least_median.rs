@@ -5,7 +5,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::index;
 
-use crate::limits::Deadline;
+use crate::budget::Deadline;
 use crate::number::weighted_median;
 
 /// The most subsets that are tried.

@@ -1,7 +1,7 @@
 //! Lagged columns, which turn an autoregression into a regression (Efron & Tibshirani 1993, section 8.5).
 
+use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::limits::Limits;
 use crate::number::Moments;
 use crate::sample::Sample;
 use crate::statistic::{ArgumentRole, Statistic};
@@ -31,7 +31,7 @@ impl Statistic {
     }
 
     /// `sample` with its lags applied. Each cell is a series of its own.
-    pub(in crate::statistic) fn lagged(&self, sample: Sample, limits: &Limits) -> Result<Sample> {
+    pub(in crate::statistic) fn lagged(&self, sample: Sample, budget: &Budget) -> Result<Sample> {
         if !self.needs_time() {
             return Ok(sample);
         }
@@ -59,6 +59,6 @@ impl Statistic {
                 };
             }
         };
-        sample.converted((1, width), convert, limits)
+        sample.converted((1, width), convert, budget)
     }
 }

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::{Band, Line, Order};
+use crate::budget::Budget;
 use crate::error::Result;
-use crate::limits::Limits;
 use crate::statistic::Masses;
 use crate::statistic::row_term::{RowTerm, View};
 
@@ -32,7 +32,7 @@ pub struct Condensed<'a> {
 
 impl<'a> Condensed<'a> {
     /// The short line of a `term` that is a band, with windows that `reach` this share of the weight to each side.
-    pub fn new(term: &'a dyn RowTerm, view: &View<'a>, reach: f64, limits: &Limits) -> Result<Self> {
+    pub fn new(term: &'a dyn RowTerm, view: &View<'a>, reach: f64, budget: &Budget) -> Result<Self> {
         let (band, column) = (term.as_band().expect("the kernel has checked"), term.ranked_columns()[0]);
         let line = view.line(column);
         let values = line.values();
@@ -53,7 +53,7 @@ impl<'a> Condensed<'a> {
         let share_below =
             |at: usize| if at < values.len() { line.weight_before(at) / line.weight() } else { 1.0 };
         let shares = starts.into_iter().chain([high.end]).map(share_below).collect();
-        let points = Order::of_values(points, limits)?;
+        let points = Order::of_values(points, budget)?;
         Ok(Self { band, column, masses: view.masses[column], points, floors, shares, middle })
     }
 

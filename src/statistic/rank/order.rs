@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
+use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::limits::{Limits, Reservation};
 use crate::number::{from_sort_key, sort_key};
 use crate::sample::Sample;
 use crate::statistic::Masses;
@@ -33,9 +33,9 @@ impl<'a> Order<'a> {
         column: usize,
         rows: impl Iterator<Item = usize> + Clone,
         masses: Masses,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
-        let mut this = Self::sorted(sample, column, rows, limits)?;
+        let mut this = Self::sorted(sample, column, rows, budget)?;
         if !masses.are_even {
             this.memory.resize((BYTES_PER_ROW + size_of::<f64>()) * this.values.len())?;
             this.masses =
@@ -45,8 +45,8 @@ impl<'a> Order<'a> {
     }
 
     /// Values that ascend already, and belong to no sample.
-    pub(super) fn of_values(values: Vec<f64>, limits: &Limits) -> Result<Self> {
-        let memory = limits.reserve::<f64>(values.len())?;
+    pub(super) fn of_values(values: Vec<f64>, budget: &Budget) -> Result<Self> {
+        let memory = budget.reserve::<f64>(values.len())?;
         Ok(Self { values: values.into(), rows: RowNumbers::From(0), masses: None, memory })
     }
 
@@ -54,7 +54,7 @@ impl<'a> Order<'a> {
         sample: &'a Sample,
         column: usize,
         rows: impl Iterator<Item = usize> + Clone,
-        limits: &Limits,
+        budget: &Budget,
     ) -> Result<Self> {
         let value = |row| sample.value(row, column);
         let first = rows.clone().next().unwrap_or(0);
@@ -67,18 +67,18 @@ impl<'a> Order<'a> {
                 values,
                 rows: RowNumbers::From(first),
                 masses: None,
-                memory: limits.reserve::<u8>(0)?,
+                memory: budget.reserve::<u8>(0)?,
             });
         }
-        let memory = limits.reserve::<[u8; BYTES_PER_ROW]>(count)?;
+        let memory = budget.reserve::<[u8; BYTES_PER_ROW]>(count)?;
         if in_place {
             let values = (first..first + count).map(value).collect();
             return Ok(Self { values, rows: RowNumbers::From(first), masses: None, memory });
         }
-        let _keys = limits.reserve::<u64>(count)?;
+        let _keys = budget.reserve::<u64>(count)?;
         let mut keys = Vec::with_capacity(count);
         keys.extend(rows.map(|row| [sort_key(value(row)), row as u64]));
-        limits.sort(keys.as_flattened_mut(), 2)?;
+        budget.sort(keys.as_flattened_mut(), 2)?;
         let rows: Vec<u32> = keys.iter().map(|&[_, row]| row as u32).collect();
         // The values take the first half of the keys' own memory.
         let mut words = keys.into_flattened();

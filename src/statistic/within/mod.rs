@@ -11,8 +11,8 @@ use super::formula::Formula;
 use super::moment::Moment;
 use super::program::{Call, Program};
 use super::{Evaluator, Fit, Statistic};
+use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::limits::Limits;
 use crate::note::Note;
 use crate::number::{NULL, Span, is_null, is_true, is_usable};
 use crate::sample::{Design, Table, UnitRows, too_many_rows};
@@ -64,7 +64,7 @@ impl Extent {
 pub(super) struct Clusters<'a> {
     pub table: &'a Table,
     pub parts: &'a UnitRows<'a>,
-    pub limits: &'a Limits,
+    pub budget: &'a Budget,
 }
 
 impl Clusters<'_> {
@@ -76,7 +76,7 @@ impl Clusters<'_> {
     ) -> Result<Vec<T>> {
         let rows = self.table.rows();
         let start = |slice: usize| slice * rows / slices;
-        self.limits
+        self.budget
             .workers
             .map(slices, COST_OF_ROW * rows as f64, |slice| work(start(slice)..start(slice + 1)))
     }
@@ -111,7 +111,7 @@ impl Call {
         if let Some((Bare::Column(values), runs)) = self.bare(clusters).zip(clusters.parts.together())
             && let Some(sums) = halves::sums(values, runs)
         {
-            return clusters.limits.check_time().map(|()| sums);
+            return clusters.budget.check_time().map(|()| sums);
         }
         let (span, rows) = self.span(clusters)?;
         let too_many = || too_many_rows(clusters.table.counts().unwrap_or_default().iter().sum::<f64>());
@@ -160,16 +160,16 @@ impl Call {
     /// For each cluster, `of_row(count, argument)` merged over its rows that count. `merge` must be exact.
     fn merged<T: Copy + Send + Sync>(
         &self,
-        clusters @ Clusters { table, parts, limits }: Clusters,
+        clusters @ Clusters { table, parts, budget }: Clusters,
         empty: T,
         of_row: impl Fn(f64, f64) -> T + Sync,
         merge: impl Fn(&mut T, T) + Sync,
     ) -> Result<Vec<T>> {
         let (rows, count) = (table.rows(), parts.parts());
         let slices = (rows / (ROWS_PER_TOTAL * count.max(1))).clamp(1, MOST_SLICES);
-        let _memory = limits.reserve::<T>((2 + slices) * count)?;
+        let _memory = budget.reserve::<T>((2 + slices) * count)?;
         if let Some((bare, runs)) = self.bare(clusters).zip(parts.together()) {
-            limits.check_time()?;
+            budget.check_time()?;
             // One cluster's total at a time stays in a register.
             let add = |mut total: T, &x: &f64| {
                 merge(&mut total, of_row(1.0, x));
@@ -213,11 +213,11 @@ impl Call {
     #[inline]
     fn for_each_row(
         &self,
-        Clusters { table, parts, limits }: Clusters,
+        Clusters { table, parts, budget }: Clusters,
         rows: Range<usize>,
         mut visit: impl FnMut(usize, f64, &[f64]),
     ) -> Result<()> {
-        limits.check_time()?;
+        budget.check_time()?;
         let (width, mut arguments) = (table.width(), vec![0.0; self.columns.len()]);
         if let ([column], None) = (&self.columns[..], &self.filter)
             && let Some(input) = column.as_input()
@@ -246,12 +246,12 @@ impl Call {
     }
 
     /// Any other aggregate is a statistic of each cluster's own small sample.
-    fn fitted_within(&self, clusters @ Clusters { table, parts, limits }: Clusters) -> Result<Vec<f64>> {
+    fn fitted_within(&self, clusters @ Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
         let work = COST_OF_FIT * parts.parts() as f64;
-        limits.charge(work)?;
+        budget.charge(work)?;
         let _memory = (
-            limits.reserve::<[Table; 2]>(parts.parts())?,
-            limits.reserve::<[f64; 2]>(table.rows() * self.columns.len())?,
+            budget.reserve::<[Table; 2]>(parts.parts())?,
+            budget.reserve::<[f64; 2]>(table.rows() * self.columns.len())?,
         );
         let mut tables = vec![Table::default(); parts.parts()];
         self.for_each_row(clusters, 0..table.rows(), |part, count, arguments| {
@@ -264,13 +264,13 @@ impl Call {
             Program { calls, outputs: vec![Formula::input(0)], ..Program::default() }.into(),
             |_| false,
         );
-        limits.workers.map(tables.len(), work, |part| {
+        budget.workers.map(tables.len(), work, |part| {
             if tables[part].is_empty() {
                 return Ok(NULL);
             }
-            let sample = statistic.sample(&tables[part], &Design::default(), limits)?;
-            match Fit::new(&sample, &statistic, None, limits)
-                .and_then(|fit| Evaluator::new(&fit, limits)?.observed())
+            let sample = statistic.sample(&tables[part], &Design::default(), budget)?;
+            match Fit::new(&sample, &statistic, None, budget)
+                .and_then(|fit| Evaluator::new(&fit, budget)?.observed())
             {
                 Ok(observed) if observed[0].0.value.is_finite() => Ok(observed[0].0.value),
                 Ok(_) | Err(Error::Thin(_)) => Ok(NULL),

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 pub use allocations::{count_allocation, live_allocations};
-pub use memory::{Allowance, Budget, MOST_BYTES, Relief, Reservation};
+pub use memory::{Allowance, MOST_BYTES, MemoryInUse, Relief, Reservation};
 pub use workers::{Load, Workers};
 
 use crate::error::{Error, Result};
@@ -34,9 +34,9 @@ impl Deadline {
     }
 }
 
-/// The limits on one batch of groups. Work is counted in draws, of about half a nanosecond each.
+/// What one batch of groups may use. Work is counted in draws, of about half a nanosecond each.
 #[derive(Debug)]
-pub struct Limits {
+pub struct Budget {
     /// The threads to spread work over.
     pub workers: Workers,
     /// The memory that may be taken.
@@ -47,8 +47,8 @@ pub struct Limits {
     work: AtomicU64,
 }
 
-impl Limits {
-    /// Limits with no work charged yet.
+impl Budget {
+    /// A budget with no work charged yet.
     pub fn new(workers: Workers, memory: Allowance, deadline: Deadline, max_work: f64) -> Self {
         Self { workers, memory, deadline, max_work, work: AtomicU64::new(0) }
     }
@@ -94,13 +94,13 @@ impl Limits {
         Self::new(self.workers.clone(), self.memory.clone(), self.deadline, max_work)
     }
 
-    /// The same limits, for work that has been charged already.
+    /// The same budget, for work that has been charged already.
     pub fn unmetered(&self) -> Self {
         self.with_max_work(f64::INFINITY)
     }
 
     /// The work that `task` announces first. It is stopped there.
-    pub fn estimate<T>(&self, task: impl FnOnce(&Limits) -> Result<T>) -> Result<f64> {
+    pub fn estimate<T>(&self, task: impl FnOnce(&Budget) -> Result<T>) -> Result<f64> {
         match task(&self.with_max_work(0.0)) {
             Err(Error::Work { work, .. }) => Ok(work),
             outcome => outcome.map(|_| 0.0),
@@ -111,7 +111,7 @@ impl Limits {
     pub fn measure(
         &self,
         (times, extra): (f64, f64),
-        task: impl FnOnce(&Limits) -> Result<()>,
+        task: impl FnOnce(&Budget) -> Result<()>,
     ) -> Result<f64> {
         let own = self.with_max_work(self.max_work / times - extra);
         match own.foresee(0.0).and_then(|()| task(&own)) {

@@ -20,11 +20,11 @@ const PAUSE: Duration = Duration::from_millis(1);
 
 /// The bytes in use by all queries on one database.
 #[derive(Debug, Default)]
-pub struct Budget {
+pub struct MemoryInUse {
     used: AtomicUsize,
 }
 
-impl Budget {
+impl MemoryInUse {
     /// The bytes now reserved.
     pub fn used(&self) -> usize {
         self.used.load(Ordering::Relaxed)
@@ -46,7 +46,7 @@ pub struct Allowance(Arc<QueryAccount>);
 
 #[derive(Debug)]
 struct QueryAccount {
-    budget: Arc<Budget>,
+    in_use: Arc<MemoryInUse>,
     limit: usize,
     relief: Option<Weak<dyn Relief>>,
     /// The bytes that this query holds.
@@ -54,9 +54,9 @@ struct QueryAccount {
 }
 
 impl Allowance {
-    /// An allowance that fails once `budget` holds more than `limit` bytes, and `relief` can free none.
-    pub fn new(budget: Arc<Budget>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
-        Self(Arc::new(QueryAccount { budget, limit, relief, own: AtomicUsize::new(0) }))
+    /// An allowance that fails once `in_use` would pass `limit` bytes, and `relief` can free none.
+    pub fn new(in_use: Arc<MemoryInUse>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
+        Self(Arc::new(QueryAccount { in_use, limit, relief, own: AtomicUsize::new(0) }))
     }
 
     /// An allowance that only refuses what no machine could hold.
@@ -73,14 +73,14 @@ impl Allowance {
 
     /// The bytes now reserved by all queries.
     pub fn used(&self) -> usize {
-        self.0.budget.used()
+        self.0.in_use.used()
     }
 
     #[inline]
     fn take(&self, bytes: usize) -> Result<()> {
         let within = |used: usize| used.checked_add(bytes).filter(|&total| total <= self.0.limit);
         let mut waited = Duration::ZERO;
-        while let Err(used) = self.0.budget.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, within) {
+        while let Err(used) = self.0.in_use.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, within) {
             self.make_room(bytes, used, &mut waited)?;
         }
         self.0.own.fetch_add(bytes, Ordering::Relaxed);
@@ -89,7 +89,7 @@ impl Allowance {
 
     #[inline]
     fn give_back(&self, bytes: usize) {
-        self.0.budget.used.fetch_sub(bytes, Ordering::Relaxed);
+        self.0.in_use.used.fetch_sub(bytes, Ordering::Relaxed);
         self.0.own.fetch_sub(bytes, Ordering::Relaxed);
     }
 
@@ -157,8 +157,8 @@ mod tests {
 
     #[test]
     fn a_small_query_outlasts_one_that_fills_the_budget_and_fails() {
-        let budget = Arc::<Budget>::default();
-        let [large, small] = [(); 2].map(|()| Allowance::new(Arc::clone(&budget), 100, None));
+        let in_use = Arc::<MemoryInUse>::default();
+        let [large, small] = [(); 2].map(|()| Allowance::new(Arc::clone(&in_use), 100, None));
         let mut rows = large.reserve(99).unwrap();
         std::thread::scope(|scope| {
             let waiting = scope.spawn(|| small.reserve(10).is_ok());

@@ -2,7 +2,7 @@
 //!
 //! A long run is split about pivots, in place, until the parts fit in the cache.
 
-use super::Limits;
+use super::Budget;
 use crate::error::Result;
 use crate::number::{precedes, runs, sort};
 
@@ -24,7 +24,7 @@ const COST: f64 = 30.0;
 /// A partition looks at the clock after this many records, which take a few milliseconds.
 const BETWEEN_LOOKS: usize = 16 * SHORT;
 
-impl Limits {
+impl Budget {
     /// Sorts records of `length` words each, by their first word, then their second, and so on.
     pub fn sort(&self, words: &mut [u64], length: usize) -> Result<()> {
         // Twice as many as perfect pivots would need.
