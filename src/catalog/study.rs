@@ -9,7 +9,7 @@ use crate::estimator::{Contrast, Estimator};
 use crate::interval::{Curve, Settings, large};
 use crate::readout::{Adjustments, Arrangement, Measured, Metric};
 use crate::sample::{Design, Sample, Subject};
-use crate::statistic::{Naming, Prepared, Rows, Schema, Statistic};
+use crate::statistic::{Naming, OuterRows, Prepared, Schema, Statistic};
 
 /// What a function makes of one group's estimator.
 type Summary = dyn Fn(&Estimator) -> Result<Value> + Send + Sync;
@@ -67,7 +67,7 @@ impl Study {
     }
 
     /// Hands `summarize` the estimator of `rows`.
-    fn estimate(&self, rows: Rows, budget: &Budget, summarize: &Summary) -> Result<Value> {
+    fn estimate(&self, rows: OuterRows, budget: &Budget, summarize: &Summary) -> Result<Value> {
         let (table, design) = rows.collected;
         let Prepared { statistic, sample } = rows.prepare(budget)?;
         sample.check_variation()?;

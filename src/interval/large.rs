@@ -12,7 +12,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, LEAST_ERROR, Scan, Uncertainty};
 use crate::note::Notes;
-use crate::statistic::{Estimate, Measure, Rows};
+use crate::statistic::{Estimate, Measure, OuterRows};
 
 /// Bootstrap-t costs more than BCa, and does better only while an arm has fewer units than this,
 const MANY_IN_ARM: u64 = 2000;
@@ -117,7 +117,7 @@ impl Large {
 }
 
 /// The default's limits for a mean or a ratio of independent `rows`, if a scan shows that they need no sample.
-pub fn of_rows(rows: &Rows, contrast: Contrast, budget: &Budget) -> Result<Option<Curve<'static>>> {
+pub fn of_rows(rows: &OuterRows, contrast: Contrast, budget: &Budget) -> Result<Option<Curve<'static>>> {
     let (statistic, (table, design)) = (&rows.statistic, rows.parts());
     // A few rows can stand for many units only if they have counts.
     let may_be_many = table.rows() >= MANY_UNITS as usize

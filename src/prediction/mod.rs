@@ -63,7 +63,7 @@ pub struct Assessment {
 
 /// The estimates of the mean loss at one penalty. Those that do not apply are NaN.
 #[derive(Clone, Copy, Debug)]
-pub struct Errors {
+pub struct PredictionErrors {
     /// The loss on the rows that were fitted.
     pub apparent: f64,
     /// The cross-validated loss.
@@ -88,7 +88,7 @@ pub struct Errors {
 
 impl Assessment {
     /// The errors at each penalty, the number of replicates behind them, and the caveats.
-    pub fn errors(&self, rows: Rows, budget: &Budget) -> Result<(Vec<Errors>, usize, Notes)> {
+    pub fn errors(&self, rows: Rows, budget: &Budget) -> Result<(Vec<PredictionErrors>, usize, Notes)> {
         let sample = rows.sample;
         let _memory =
             budget.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
@@ -124,7 +124,7 @@ impl Assessment {
         let variance = apparent(0) / spare(0);
         // The formulas that count parameters hold only if every row has the same weight.
         let for_even = |value: f64| if rows.masses.are_even { value } else { f64::NAN };
-        let errors = |at: usize| Errors {
+        let errors = |at: usize| PredictionErrors {
             apparent: apparent(at),
             cv: held_out[at].mean,
             cv_se: held_out[at].se,
@@ -153,7 +153,7 @@ impl Assessment {
 }
 
 /// The penalty with the least cross-validated loss, and the largest within a standard error of that.
-pub fn choose(errors: &[Errors]) -> Option<(usize, usize)> {
+pub fn choose(errors: &[PredictionErrors]) -> Option<(usize, usize)> {
     let defined = || (0..errors.len()).rev().filter(|&at| !errors[at].cv.is_nan());
     let best = defined().min_by(|&a, &b| errors[a].cv.total_cmp(&errors[b].cv))?;
     Some((best, defined().find(|&at| errors[at].cv <= errors[best].cv + errors[best].cv_se).unwrap_or(best)))

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::arrangement::{Arrangement, Metric};
 use super::fold::Place;
-use super::reweighting::{Factors, Sizes};
+use super::reweighting::{Factors, StratumSizes};
 use crate::error::{Error, Result};
 use crate::estimator::{Contrast, Estimator};
 use crate::note::Note;
@@ -23,7 +23,7 @@ pub struct Measured<'a> {
     /// If its rows are merged within clusters, the statistic and the sample of its arguments.
     merged: Option<(&'a Statistic, Sample)>,
     /// Each arm's size in each stratum, if they are to be reweighted.
-    sizes: Option<Sizes>,
+    sizes: Option<StratumSizes>,
 }
 
 /// A subject's units, and the factors on their weights.
@@ -65,7 +65,7 @@ impl<'a> Measured<'a> {
         }
         if arrangement.adjustments.poststratify {
             let weights = arrangement.weights.map(|column| arrangement.place(column));
-            this.sizes = Some(Sizes::new(this.sample(), weights, budget)?);
+            this.sizes = Some(StratumSizes::new(this.sample(), weights, budget)?);
         }
         Ok(this)
     }

@@ -22,7 +22,7 @@ struct Size {
 }
 
 /// For each stratum, the size of each arm that has rows in it.
-pub(super) struct Sizes {
+pub(super) struct StratumSizes {
     strata: Vec<(u32, BTreeMap<usize, Size>)>,
     _memory: Reservation,
 }
@@ -35,7 +35,7 @@ pub(super) struct Factors {
     pub skipped: usize,
 }
 
-impl Sizes {
+impl StratumSizes {
     /// The sizes in `sample`, whose sampling weights are in the column `weights` if it has any.
     pub fn new(sample: &Sample, weights: Option<usize>, budget: &Budget) -> Result<Self> {
         /// What a stratum's maps take at least, here and in its factors.

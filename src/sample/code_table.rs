@@ -17,7 +17,7 @@ const FEWEST_ENTRIES: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(C, packed(4))]
-struct Entry {
+struct CodeEntry {
     key: Fingerprint,
     code: u32,
 }
@@ -26,7 +26,7 @@ struct Entry {
 #[derive(Clone, Debug, Default)]
 pub struct CodeTable {
     /// A power of two in number, and at most three quarters full. A key lies at its home, or in the run after that.
-    entries: Vec<Entry>,
+    entries: Vec<CodeEntry>,
     used: usize,
     hasher: RandomState,
 }
@@ -52,7 +52,7 @@ impl CodeTable {
         }
         let place = self.place(key);
         if self.entries[place].code == VACANT {
-            self.entries[place] = Entry { key, code: self.used as u32 };
+            self.entries[place] = CodeEntry { key, code: self.used as u32 };
             self.used += 1;
         }
         self.entries[place].code
@@ -70,7 +70,8 @@ impl CodeTable {
 
     #[cold]
     fn grow(&mut self) {
-        let empty = vec![Entry { key: [0; 2], code: VACANT }; (2 * self.entries.len()).max(FEWEST_ENTRIES)];
+        let empty =
+            vec![CodeEntry { key: [0; 2], code: VACANT }; (2 * self.entries.len()).max(FEWEST_ENTRIES)];
         for entry in
             std::mem::replace(&mut self.entries, empty).into_iter().filter(|entry| entry.code != VACANT)
         {

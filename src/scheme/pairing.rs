@@ -33,7 +33,7 @@ impl Margin {
     }
 }
 
-enum Stratum {
+enum StratumPairing {
     /// Shuffle y row by row.
     Rows(Vec<f64>, Vec<f64>),
     /// Draw a table with the observed margins, which is quicker when ties abound.
@@ -42,7 +42,7 @@ enum Stratum {
 
 /// The permutations of one variable against another.
 pub struct Pairing {
-    strata: Vec<Stratum>,
+    strata: Vec<StratumPairing>,
     /// Which permutations are drawn.
     pub arrangements: Arrangements,
     /// About what one replicate costs, in draws.
@@ -74,11 +74,11 @@ impl Pairing {
             cost += by_table.min(by_rows);
             strata.push(if by_table < by_rows && !arrangements.is_exact() {
                 scratch = scratch.max(2 * y.values.len());
-                Stratum::Table(x, y)
+                StratumPairing::Table(x, y)
             } else {
                 (words, scratch) = (words + 2 * cell.size, scratch.max(as_length(cell.size)));
                 memory.resize(as_length(8 * words))?;
-                Stratum::Rows(x.expanded().collect(), y.expanded().collect())
+                StratumPairing::Rows(x.expanded().collect(), y.expanded().collect())
             });
         }
         Ok(Self { strata, arrangements, cost, scratch, _memory: memory })
@@ -93,7 +93,7 @@ impl Pairing {
         };
         for stratum in &self.strata {
             match (stratum, &mut generator) {
-                (Stratum::Rows(x, y), generator) => {
+                (StratumPairing::Rows(x, y), generator) => {
                     shuffled.clone_from(y);
                     // Fisher-Yates. When enumerating, its choices are the digits of the rank.
                     for left in (1..=x.len()).rev() {
@@ -109,7 +109,7 @@ impl Pairing {
                         shuffled[pick as usize] = shuffled[left - 1];
                     }
                 }
-                (Stratum::Table(x, y), Some(generator)) => {
+                (StratumPairing::Table(x, y), Some(generator)) => {
                     let (mut free, mut chosen) = (y.counts.clone(), Vec::new());
                     for (&x, &count) in x.values.iter().zip(&x.counts) {
                         choose(&free, count, generator, &mut chosen);
@@ -119,7 +119,7 @@ impl Pairing {
                         }
                     }
                 }
-                (Stratum::Table(..), None) => unreachable!("tables are only made for random pairings"),
+                (StratumPairing::Table(..), None) => unreachable!("tables are only made for random pairings"),
             }
         }
     }

@@ -59,7 +59,7 @@ pub use merging::Merging;
 pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
 pub use nulls::NullRule;
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
-pub use prepare::{Prepared, Rows};
+pub use prepare::{OuterRows, Prepared};
 pub use rollup::Naming;
 pub use scale::Scale;
 pub use schema::{Holds, Input, Nulls, Schema};

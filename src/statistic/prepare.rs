@@ -20,7 +20,7 @@ pub struct Prepared<'a> {
 }
 
 /// The rows that a statistic's outer aggregates read, before they are made into a sample.
-pub struct Rows<'s, 't> {
+pub struct OuterRows<'s, 't> {
     /// The statistic, without the filters and the tests for NULL that every row passes.
     pub statistic: Cow<'s, Statistic>,
     /// The table as it was collected, and its design.
@@ -28,7 +28,7 @@ pub struct Rows<'s, 't> {
     rolled_up: Option<RolledUp>,
 }
 
-impl<'s> Rows<'s, '_> {
+impl<'s> OuterRows<'s, '_> {
     /// Their table and its design.
     pub fn parts(&self) -> (&Table, &Design) {
         self.rolled_up.as_ref().map_or(self.collected, |new| (&new.table, &new.design))
@@ -49,12 +49,12 @@ impl Statistic {
         design: &'t Design,
         naming: Naming,
         budget: &Budget,
-    ) -> Result<Rows<'_, 't>> {
+    ) -> Result<OuterRows<'_, 't>> {
         self.check(table, design)?;
         let rolled_up = self.program.rollup.as_ref().map(|rollup| {
             rollup.apply(table, &UnitRows::new(table, design, budget)?, design, naming, budget)
         });
-        let mut rows = Rows {
+        let mut rows = OuterRows {
             statistic: Cow::Borrowed(self),
             collected: (table, design),
             rolled_up: rolled_up.transpose()?,

@@ -6,7 +6,7 @@ use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value, passes};
 use crate::error::Result;
 use crate::note::Note;
-use crate::prediction::{Assessment, Errors, Rows, Rule, choose};
+use crate::prediction::{Assessment, PredictionErrors, Rows, Rule, choose};
 use crate::statistic::Masses;
 
 /// A struct of the estimates at one penalty, and these fields.
@@ -140,7 +140,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     }))
 }
 
-fn record(errors: &Errors, penalty: Option<f64>) -> Value {
+fn record(errors: &PredictionErrors, penalty: Option<f64>) -> Value {
     Value::record()
         .with("penalty", penalty)
         .with("df", errors.df)

@@ -12,7 +12,7 @@ use crate::number::{NULL, binade, is_null};
 /// A run of NULLs has the sum NULL.
 pub(super) fn sums(values: &[f64], runs: impl Iterator<Item = Range<usize>> + Clone) -> Option<Vec<f64>> {
     let longest = runs.clone().map(|run| run.len()).max()?;
-    let rounder = rounder(Sizes::of(values), longest)?;
+    let rounder = rounder(SizeRange::of(values), longest)?;
     let sum = |run: Range<usize>| {
         let (mut highs, mut lows, mut is_empty) = (0.0, 0.0, true);
         for &term in values[run].iter().filter(|&&term| !is_null(term)) {
@@ -26,12 +26,12 @@ pub(super) fn sums(values: &[f64], runs: impl Iterator<Item = Range<usize>> + Cl
 
 /// The least size above 0, and the greatest.
 #[derive(Clone, Copy)]
-struct Sizes {
+struct SizeRange {
     least: f64,
     most: f64,
 }
 
-impl Sizes {
+impl SizeRange {
     /// A NULL fails both comparisons, and so is passed over.
     fn of(values: &[f64]) -> Self {
         /// So many are kept at once, which lets the loop use vectors.
@@ -55,7 +55,7 @@ impl Sizes {
 }
 
 /// A number whose last place is the coarse grain, so that adding it and taking it away leaves a term's high half.
-fn rounder(sizes: Sizes, longest: usize) -> Option<f64> {
+fn rounder(sizes: SizeRange, longest: usize) -> Option<f64> {
     let most_terms = longest.next_power_of_two().max(2) as f64;
     // No sum is larger than this power of two, which is 2⁵² coarse grains.
     let bound = most_terms * 2.0 * binade(sizes.most);
