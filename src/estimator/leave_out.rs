@@ -8,8 +8,7 @@ use std::ops::Range;
 use super::Estimator;
 use crate::error::Result;
 use crate::number::{Change, Sum, runs};
-use crate::statistic::rank::{Removed, Remover, View};
-use crate::statistic::{Fit, Sums};
+use crate::statistic::{Fit, Removed, Remover, Sums, View};
 
 /// What leaving out one unit costs for each term or lane, in draws.
 const STEP: f64 = 40.0;
@@ -30,7 +29,7 @@ impl Estimator<'_> {
     pub fn leave_each_out(&self, amount: f64, visit: impl FnMut(usize, Range<usize>, &[f64])) -> Result<()> {
         self.sample.check_variation()?;
         self.budget.charge(self.jackknife_cost())?;
-        let per_cell = |fit: &Fit| 2 * fit.lanes() + fit.statistic.ranks().len() + 8;
+        let per_cell = |fit: &Fit| 2 * fit.lanes() + fit.statistic.row_terms().len() + 8;
         let words =
             self.fits.iter().map(|fit| fit.scratch() + per_cell(fit) * self.sample.cells().len()).sum();
         let _memory = self.budget.reserve::<f64>(words)?;
@@ -66,13 +65,14 @@ impl Estimator<'_> {
 
     /// About what the jackknife costs, in draws.
     pub fn jackknife_cost(&self) -> f64 {
-        let (ranks, rows) = (self.statistic.ranks(), self.sample.rows() as f64);
-        let slow = ranks.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
+        let (row_terms, rows) = (self.statistic.row_terms(), self.sample.rows() as f64);
+        let slow =
+            row_terms.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
         let of_sums = STEP * (1 + self.fits[0].first_order_lanes()) as f64;
         let of_slow_ranks = SLOW_STEP * slow as f64 * rows;
         let of_models = MODEL_IN_CHANGES * self.statistic.model_cost();
         self.sample.units() as f64 * (of_sums + of_slow_ranks + of_models)
-            + STEP * ranks.len() as f64 * rows
+            + STEP * row_terms.len() as f64 * rows
             + self.fits[0].refits_for_influence()
     }
 }
@@ -81,7 +81,7 @@ impl Estimator<'_> {
 struct Scratch {
     lanes: Vec<[f64; RUN]>,
     totals: Vec<Change>,
-    ranks: Vec<Change>,
+    row_terms: Vec<Change>,
     removed: Vec<Removed>,
 }
 
@@ -106,7 +106,7 @@ struct ArmJackknife<'a> {
 impl<'a> ArmJackknife<'a> {
     fn new(estimator: &'a Estimator, arm: usize, view: &'a View, amount: f64) -> Result<Self> {
         let (fit, sample, budget) = (&estimator.fits[arm], estimator.sample, estimator.budget);
-        let removers = fit.statistic.ranks().iter().map(|rank| rank.remover(view)).collect();
+        let removers = fit.statistic.row_terms().iter().map(|term| term.remover(view)).collect();
         let totals = fit.totals(fit.unit_ranges(), budget)?;
         let mut this =
             Self { fit, amount, totals, cell_totals: Vec::new(), removers, reweighting: Vec::new() };
@@ -134,7 +134,7 @@ impl<'a> ArmJackknife<'a> {
                 units.zip(out.chunks_exact_mut(terms)).filter(|_| sample.cells()[cell].is_in(arm))
             {
                 self.remove_from_ranks(unit, &mut scratch);
-                out.iter_mut().zip(&scratch.ranks).for_each(|(out, change)| *out = change.delta);
+                out.iter_mut().zip(&scratch.row_terms).for_each(|(out, change)| *out = change.delta);
             }
         };
         estimator.for_each_unit(1, terms, plain, |cell, units, changes| {
@@ -162,13 +162,13 @@ impl<'a> ArmJackknife<'a> {
     }
 
     #[inline]
-    fn remove_from_ranks(&self, unit: usize, Scratch { ranks, removed, .. }: &mut Scratch) {
+    fn remove_from_ranks(&self, unit: usize, Scratch { row_terms, removed, .. }: &mut Scratch) {
         let sample = self.fit.sample;
         let weight = |row| self.amount * if sample.is_clustered() { sample.count(row) } else { 1.0 };
         removed.clear();
         removed.extend(self.fit.rows_of(unit).map(|row| Removed { row, weight: weight(row) }));
-        ranks.clear();
-        ranks.extend(self.removers.iter().map(|remove| remove(removed)));
+        row_terms.clear();
+        row_terms.extend(self.removers.iter().map(|remove| remove(removed)));
     }
 
     /// Writes each output's change when each of at most [`RUN`] `units` is left out.
@@ -194,7 +194,7 @@ impl<'a> ArmJackknife<'a> {
             if !self.removers.is_empty() {
                 self.remove_from_ranks(unit, scratch);
                 let reweighting = self.reweighting.iter().skip(cell * self.removers.len());
-                for (change, Rescaling { factor, offset }) in scratch.ranks.iter_mut().zip(reweighting) {
+                for (change, Rescaling { factor, offset }) in scratch.row_terms.iter_mut().zip(reweighting) {
                     let delta = factor * change.delta + offset;
                     *change = Change::new(change.before, change.before + delta, delta);
                 }
@@ -206,7 +206,8 @@ impl<'a> ArmJackknife<'a> {
             let gain =
                 if self.amount == 1.0 { (sums[0].delta + lost) / (sums[0].before - lost) } else { 0.0 };
             let sums = Sums { sums, one: Change::new(1.0, 1.0 + gain, gain) };
-            fit.statistic.evaluate(sums, &scratch.ranks, &fit.scales, |output, change| out[output] = change);
+            fit.statistic
+                .evaluate(sums, &scratch.row_terms, &fit.scales, |output, change| out[output] = change);
         }
     }
 }

@@ -118,7 +118,7 @@ impl Large {
 
 /// The default's limits for a mean or a ratio of independent `rows`, if a scan shows that they need no sample.
 pub fn of_rows(rows: &OuterRows, contrast: Contrast, budget: &Budget) -> Result<Option<Curve<'static>>> {
-    let (statistic, (table, design)) = (&rows.statistic, rows.parts());
+    let (statistic, (table, design)) = (&rows.statistic, rows.table_and_design());
     // A few rows can stand for many units only if they have counts.
     let may_be_many = table.rows() >= MANY_UNITS as usize
         || table.counts().is_some() && design.count_units(table) >= MANY_UNITS;

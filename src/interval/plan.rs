@@ -118,7 +118,7 @@ impl Plan {
             return Ok(Self::Student(uncertainty));
         }
 
-        let is_sum_based = statistic.ranks().is_empty()
+        let is_sum_based = statistic.row_terms().is_empty()
             && !statistic.has_steps()
             && estimator.fits[0].first_order_lanes() <= MOST_LANES_FOR_PRODUCTS;
         let is_large = is_large((0..sample.arms()).map(|arm| sample.arm_size(arm)), delta.concentration);

@@ -25,7 +25,7 @@ pub fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
 }
 
 pub fn cost(fit: &Fit) -> f64 {
-    EVALUATION + COST_OF_TERM * fit.statistic.ranks().len() as f64
+    EVALUATION + COST_OF_TERM * fit.statistic.row_terms().len() as f64
 }
 
 pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<Estimates> {

@@ -34,14 +34,14 @@ const REACH: f64 = 4.5;
 
 /// Whether every term of sorted values is a band of a long line.
 pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
-    let ranks = fit.statistic.ranks();
+    let row_terms = fit.statistic.row_terms();
     let is_long = |column: usize| fit.order(column).values().len() >= FEWEST_ROWS;
-    let suits = ranks.iter().all(|rank| rank.as_band().is_some() && is_long(rank.ranked_columns()[0]));
-    suits && !ranks.is_empty() && !fit.is_studentized() && !S::RESCALES
+    let suits = row_terms.iter().all(|rank| rank.as_band().is_some() && is_long(rank.ranked_columns()[0]));
+    suits && !row_terms.is_empty() && !fit.is_studentized() && !S::RESCALES
 }
 
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
-    let terms = fit.statistic.ranks().len() as f64;
+    let terms = fit.statistic.row_terms().len() as f64;
     let in_windows = 8.0 * REACH * (fit.sample.rows() as f64).sqrt();
     scheme.cost() * (1.0 + terms + 0.5 * fit.lanes() as f64)
         + scheme.arms() as f64 * (EVALUATION + terms * in_windows)
@@ -76,7 +76,7 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) 
 
 /// For each term, the share of the weight that its windows should reach, in the arm that varies most.
 fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, budget: &Budget) -> Result<Vec<f64>> {
-    let terms = fit.statistic.ranks().len();
+    let terms = fit.statistic.row_terms().len();
     let narrowest = Windows::new(fit, scheme, &vec![0.0; terms], budget)?;
     let mut squares = vec![vec![0.0; scheme.arms()]; terms];
     for pilots in runs(0..PILOTS, batch) {
@@ -105,7 +105,7 @@ impl<'a> Windows<'a> {
         let (sample, view) = (fit.sample, fit.view(None));
         let mut sums = 1 + fit.lanes();
         let mut lines = Vec::new();
-        for (rank, &reach) in fit.statistic.ranks().iter().zip(reaches) {
+        for (rank, &reach) in fit.statistic.row_terms().iter().zip(reaches) {
             let line = Condensed::new(&**rank, &view, reach, budget)?;
             let places = sums..sums + line.sums();
             sums = places.end;
@@ -179,8 +179,8 @@ impl<'a> Windows<'a> {
     /// Writes each output at a resample's `sums`, unless some term lies outside its windows.
     fn evaluate(&self, sums: &[f64], out: &mut [Estimate]) -> Option<()> {
         let value = |(line, places): &(Condensed, Range<usize>)| line.value(&sums[places.clone()]);
-        let ranks: SmallVec<[f64; 4]> = self.lines.iter().map(value).collect::<Option<_>>()?;
-        self.fit.set_values(&sums[..=self.fit.lanes()], &ranks, out);
+        let row_terms: SmallVec<[f64; 4]> = self.lines.iter().map(value).collect::<Option<_>>()?;
+        self.fit.set_values(&sums[..=self.fit.lanes()], &row_terms, out);
         Some(())
     }
 }

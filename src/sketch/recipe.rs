@@ -36,7 +36,7 @@ impl SketchRecipe {
                 self.text
             )));
         }
-        if !statistic.ranks().is_empty() || statistic.needs_time() {
+        if !statistic.row_terms().is_empty() || statistic.needs_time() {
             let advice = "For quantiles and anything else, use boot_weights";
             return Err(Error::Call(format!(
                 "a sketch holds sums, and '{}' needs more. {advice}",

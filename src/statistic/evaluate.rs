@@ -25,7 +25,7 @@ impl<'a> Evaluator<'a> {
     /// An evaluator of `fit`.
     pub fn new(fit: &'a Fit<'a>, budget: &'a Budget) -> Result<Self> {
         let sample = fit.sample;
-        let has_row_terms = !fit.statistic.ranks().is_empty();
+        let has_row_terms = !fit.statistic.row_terms().is_empty();
         let row_weights = usize::from(has_row_terms && sample.is_clustered());
         // Influence values are found by row, and then by unit.
         let influence = if fit.is_studentized() { 2 } else { 0 };
@@ -92,7 +92,7 @@ impl<'a> Evaluator<'a> {
             }
         };
         // Row terms need each cluster's weight on each of its rows.
-        let needs_row_weights = sample.is_clustered() && !fit.statistic.ranks().is_empty();
+        let needs_row_weights = sample.is_clustered() && !fit.statistic.row_terms().is_empty();
         let row_weights = weights.filter(|_| needs_row_weights).map(|weights| {
             let mut row_weights = Vec::with_capacity(sample.rows());
             for (unit, weight) in weights.iter().enumerate() {
@@ -103,7 +103,7 @@ impl<'a> Evaluator<'a> {
         let view = fit.view(row_weights.as_deref().or(weights));
         let rows = fit.sums_in(&totals)[0];
         let value = |term: &dyn RowTerm| if rows == 0.0 { f64::NAN } else { term.value(&view) };
-        let row_terms = fit.statistic.ranks().iter().map(|term| value(&**term)).collect();
+        let row_terms = fit.statistic.row_terms().iter().map(|term| value(&**term)).collect();
         Ok(then(&Evaluation { totals, row_terms, view }))
     }
 
@@ -126,7 +126,8 @@ impl<'a> Evaluator<'a> {
             return vec![0.0; sample.units()];
         }
         let mut by_row = vec![0.0; sample.rows()];
-        for (term, &slope) in fit.statistic.ranks().iter().zip(slopes).filter(|(_, slope)| **slope != 0.0) {
+        for (term, &slope) in fit.statistic.row_terms().iter().zip(slopes).filter(|(_, slope)| **slope != 0.0)
+        {
             term.add_influence(&point.view, slope, &mut by_row);
         }
         if !sample.is_clustered() {

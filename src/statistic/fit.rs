@@ -65,7 +65,7 @@ impl<'a> Fit<'a> {
             // A column of masses comes before those that have them.
             let masses =
                 if holds_masses { Masses::new(sample, Some(column), fit.rows()) } else { fit.masses(mass) };
-            let ranked = statistic.ranks().iter().any(|term| term.ranked_columns().contains(&column));
+            let ranked = statistic.row_terms().iter().any(|term| term.ranked_columns().contains(&column));
             let order = ranked.then(|| Order::new(sample, column, fit.rows_with(mass), masses, budget));
             fit.orders.push(order.transpose()?);
             fit.scales.push(match (holds_masses, mass) {
@@ -77,7 +77,7 @@ impl<'a> Fit<'a> {
         }
         let solutions = statistic.glms.iter().map(|glm| glm.fit_to_sample(&fit.view(None)));
         fit.solutions = solutions.collect::<Result<_>>()?;
-        for term in statistic.ranks() {
+        for term in statistic.row_terms() {
             term.check(&fit)?;
         }
         fit.set_products(Vec::new(), budget)?;
@@ -105,7 +105,7 @@ impl<'a> Fit<'a> {
 
     /// Whether a resample's totals are all that an evaluation needs.
     pub fn needs_only_totals(&self) -> bool {
-        self.statistic.ranks().is_empty() && (!self.is_studentized() || !self.products.is_empty())
+        self.statistic.row_terms().is_empty() && (!self.is_studentized() || !self.products.is_empty())
     }
 
     /// The runs of units that belong to this fit.
@@ -202,7 +202,7 @@ impl<'a> Fit<'a> {
     pub fn scratch(&self) -> usize {
         let gathered =
             self.orders.iter().flatten().filter(|order| !order.serves_weights_as_they_are()).count();
-        let terms = self.statistic.ranks().iter().map(|term| term.scratch()).sum::<usize>();
+        let terms = self.statistic.row_terms().iter().map(|term| term.scratch()).sum::<usize>();
         let running_totals = self.orders.len() * self.sample.rows() / BLOCK;
         (gathered + terms) * self.sample.rows() + running_totals
     }
@@ -215,7 +215,7 @@ impl<'a> Fit<'a> {
         // The weights are drawn, added up, and multiplied by each lane.
         let of_sums = ((2 + self.lanes()) * self.sample.units()) as f64;
         let of_row_terms =
-            rows as f64 * statistic.ranks().iter().map(|term| term.cost_per_row()).sum::<f64>();
+            rows as f64 * statistic.row_terms().iter().map(|term| term.cost_per_row()).sum::<f64>();
         let of_refits: f64 = statistic.refits.iter().map(|(refit, _)| refit.cost(rows)).sum();
         let of_value = of_sums + of_row_terms + statistic.model_cost() + of_refits;
         if self.is_studentized() {
@@ -228,7 +228,7 @@ impl<'a> Fit<'a> {
     /// What the terms that fit their model again for each row cost, in draws.
     pub fn refits_for_influence(&self) -> f64 {
         let rows = self.sample.rows();
-        rows as f64 * self.statistic.ranks().iter().map(|term| term.refit_cost(rows)).sum::<f64>()
+        rows as f64 * self.statistic.row_terms().iter().map(|term| term.refit_cost(rows)).sum::<f64>()
     }
 
     /// The largest [`Scale::condition`] of any column.

@@ -61,6 +61,7 @@ pub use nulls::NullRule;
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
 pub use prepare::{OuterRows, Prepared};
 pub use rollup::Naming;
+pub use row_term::{Removed, Remover, View};
 pub use scale::Scale;
 pub use schema::{Holds, Input, Nulls, Schema};
 use smallvec::SmallVec;
@@ -174,7 +175,7 @@ impl Statistic {
     }
 
     /// The terms that are computed from the rows, and not from sums.
-    pub fn ranks(&self) -> &[Arc<dyn RowTerm>] {
+    pub fn row_terms(&self) -> &[Arc<dyn RowTerm>] {
         &self.row_terms
     }
 

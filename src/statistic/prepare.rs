@@ -30,13 +30,13 @@ pub struct OuterRows<'s, 't> {
 
 impl<'s> OuterRows<'s, '_> {
     /// Their table and its design.
-    pub fn parts(&self) -> (&Table, &Design) {
+    pub fn table_and_design(&self) -> (&Table, &Design) {
         self.rolled_up.as_ref().map_or(self.collected, |new| (&new.table, &new.design))
     }
 
     /// Makes the sample.
     pub fn prepare(self, budget: &Budget) -> Result<Prepared<'s>> {
-        let (table, design) = self.parts();
+        let (table, design) = self.table_and_design();
         Ok(Prepared { sample: self.statistic.sample(table, design, budget)?, statistic: self.statistic })
     }
 }
@@ -59,7 +59,7 @@ impl Statistic {
             collected: (table, design),
             rolled_up: rolled_up.transpose()?,
         };
-        let (table, design) = rows.parts();
+        let (table, design) = rows.table_and_design();
         rows.statistic = self.simplified(design.rows(table).map(|row| table.row(row)));
         Ok(rows)
     }

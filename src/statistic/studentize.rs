@@ -32,7 +32,7 @@ impl<'a> Fit<'a> {
     pub fn studentized(mut self, covariance: Covariance<'a>, budget: &Budget) -> Result<Self> {
         self.covariance = Some(covariance);
         let lanes = self.first_order_lanes();
-        if !self.statistic.ranks().is_empty() || !(1..=MOST_LANES_FOR_PRODUCTS).contains(&lanes) {
+        if !self.statistic.row_terms().is_empty() || !(1..=MOST_LANES_FOR_PRODUCTS).contains(&lanes) {
             return Ok(self);
         }
         let observed = Evaluator::new(&self, budget)?.observed()?;

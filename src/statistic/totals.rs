@@ -36,7 +36,7 @@ impl Fit<'_> {
 
     /// Each output on a resample known by its order statistics.
     pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
-        let terms = self.statistic.ranks().iter().filter_map(|term| term.as_order_statistic());
+        let terms = self.statistic.row_terms().iter().filter_map(|term| term.as_order_statistic());
         let row_terms: Numbers = terms.map(|term| term.of(resample)).collect();
         // No term reads the totals.
         self.set_values(&[0.0; 2], &row_terms, out);
