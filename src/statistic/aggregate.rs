@@ -41,6 +41,14 @@ pub(super) const COUNT: Aggregate = aggregate(
     "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters.",
 );
 
+/// A count or a sum that skips rows, or that runs over clusters, is rewritten as this one.
+pub(super) const SUM: Aggregate = aggregate(
+    &["sum"],
+    X,
+    Definition::Moment(Moment::Sum),
+    "The total. Resamples keep the number of units, so it is n times a mean.",
+);
+
 /// Percentiles such as `p90` stand for this one, and through them `min` and `max`.
 pub(super) const QUANTILE: Aggregate = aggregate(
     &["quantile_cont"],
@@ -55,7 +63,7 @@ static AGGREGATES: &[Aggregate] = {
     use Definition::{Moment as Sums, Rows, Text};
     &[
         aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
-        aggregate(&["sum"], X, Sums(Moment::Sum), "The total. Resamples keep the number of units, so it is n times a mean."),
+        SUM,
         COUNT,
         aggregate(&["count_if", "countif"], X, Text("sum(x <> 0)"), "The number of rows that meet a condition."),
         aggregate(&["var", "var_samp", "variance"], X, Sums(Moment::VarSamp), "The variance, with divisor n - 1."),

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::aggregate::SUM;
 use super::definition::Definition;
 use super::formula::{Binary, Formula};
 use super::massed::Massed;
@@ -43,7 +44,7 @@ impl Statistic {
         if let Some(mask) = mask.take_if(|_| call.is_additive()) {
             let is_count = call.moment() == Some(Moment::Count);
             let added = if is_count { mask } else { masked(Some(&mask), call.columns.swap_remove(0)) };
-            call = Call::of("sum", added, Vec::new());
+            call = Call::of(&SUM, added);
         }
         call.columns = call.columns.into_iter().map(|column| masked(mask.as_ref(), column)).collect();
         let masses = self.add_masses(&call, mask);

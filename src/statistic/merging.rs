@@ -7,11 +7,12 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::Statistic;
+use super::aggregate::{COUNT, SUM};
 use super::formula::{Formula, Step};
 use super::fraction::has_three_values;
 use super::program::{Call, Requirement};
 use super::within::Clusters;
+use super::{Aggregate, Statistic};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::sample::{ByCluster, NewRows, Role, Sample, Table};
@@ -173,12 +174,12 @@ impl Merging {
         // One computed column with its counts, and a size and two sums for each cluster.
         let _memory = budget.reserve::<f64>(2 * rows.counts().rows() + 3 * rows.parts.parts())?;
         statistic.program.requirements.iter().try_for_each(|requirement| inputs.check(requirement))?;
-        let within = |name: &str, argument: Formula, table: &Table| {
-            Call::of(name, argument, Vec::new()).within(Clusters { table, parts: &rows.parts, budget })
+        let within = |aggregate: &'static Aggregate, argument: Formula, table: &Table| {
+            Call::of(aggregate, argument).within(Clusters { table, parts: &rows.parts, budget })
         };
-        let sizes = within("count", Formula::number(1.0), rows.counts())?;
+        let sizes = within(&COUNT, Formula::number(1.0), rows.counts())?;
         let sums =
-            statistic.summed().map(|formula| within("sum", Formula::input(0), &inputs.table_of(formula)));
+            statistic.summed().map(|formula| within(&SUM, Formula::input(0), &inputs.table_of(formula)));
         let sums: Vec<Vec<f64>> = sums.collect::<Result<_>>()?;
 
         // A column is the numerator, the denominator, or else the 1 of `count(*)`.

@@ -1,6 +1,6 @@
 //! A statistic as it was read: calls of aggregates, and formulas over those.
 
-use super::aggregate::QUANTILE;
+use super::aggregate::{QUANTILE, SUM};
 use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
@@ -18,10 +18,9 @@ pub(super) struct Call {
 }
 
 impl Call {
-    /// The aggregate called `name`, of one column and every row.
-    pub fn of(name: &str, column: Formula, constants: Vec<f64>) -> Self {
-        let (aggregate, _) = Aggregate::named(name).expect("it is in the list of aggregates");
-        Self { aggregate, columns: vec![column], constants, filter: None }
+    /// An `aggregate` that takes no constants, of one column and every row.
+    pub fn of(aggregate: &'static Aggregate, column: Formula) -> Self {
+        Self { aggregate, columns: vec![column], constants: Vec::new(), filter: None }
     }
 
     pub fn moment(&self) -> Option<Moment> {
@@ -223,8 +222,7 @@ impl Draft {
         for index in 0..self.calls.len() {
             if !self.counts_clusters(&self.calls[index]) {
                 let own = self.within_clusters(self.calls[index].clone());
-                self.calls[index] =
-                    Call::of("sum", own.combine(Binary::Coalesce, Formula::number(0.0)), Vec::new());
+                self.calls[index] = Call::of(&SUM, own.combine(Binary::Coalesce, Formula::number(0.0)));
             }
         }
         true

@@ -211,7 +211,7 @@ impl Parser<'_> {
         let ids = self.coded(&arguments[0].formula);
         let range @ [least, _] = self.draft.range_within_clusters(&ids, filter.as_ref());
         self.draft.identities.push(range);
-        let call = Call::of("count", self.draft.leaf(Leaf::Inner(least)), Vec::new());
+        let call = Call::of(&COUNT, self.draft.leaf(Leaf::Inner(least)));
         Ok(Expression {
             formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
             holds: Holds::Exact(0),
