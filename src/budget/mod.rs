@@ -10,7 +10,7 @@ use std::time::Instant;
 
 pub use allocations::{count_allocation, live_allocations};
 pub use memory::{Allowance, MOST_BYTES, MemoryInUse, Relief, Reservation};
-pub use workers::{Load, Workers};
+pub use workers::{Batching, Load, Workers};
 
 use crate::error::{Error, Result};
 
@@ -32,6 +32,15 @@ impl Deadline {
     pub fn has_passed(self) -> bool {
         self.0.is_some_and(|deadline| Instant::now() > deadline)
     }
+}
+
+/// How a task is to be repeated.
+#[derive(Clone, Copy)]
+pub struct Repetition {
+    /// How often.
+    pub times: f64,
+    /// The work that goes with each time, beside the task's own.
+    pub extra: f64,
 }
 
 /// What one batch of groups may use. Work is counted in draws, of about half a nanosecond each.
@@ -107,10 +116,10 @@ impl Budget {
         }
     }
 
-    /// Runs `task` and gives its work, unless `times` such tasks, each with `extra`, would be too much.
+    /// Runs `task` and gives its work, unless so many such tasks would be too much.
     pub fn measure(
         &self,
-        (times, extra): (f64, f64),
+        Repetition { times, extra }: Repetition,
         task: impl FnOnce(&Budget) -> Result<()>,
     ) -> Result<f64> {
         let own = self.with_max_work(self.max_work / times - extra);

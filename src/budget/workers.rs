@@ -91,6 +91,15 @@ impl Drop for Team {
     }
 }
 
+/// How a slice is cut into batches.
+#[derive(Clone, Copy)]
+pub struct Batching {
+    /// The number of values that each item has in the slice.
+    pub stride: usize,
+    /// The most items in a batch.
+    pub most_items: usize,
+}
+
 /// One batch's claim on the threads. Clones share it.
 #[derive(Clone, Debug)]
 pub struct Workers(Arc<Team>);
@@ -152,12 +161,12 @@ impl Workers {
         Ok(results.into_iter().flatten().collect())
     }
 
-    /// Fills `out`, which holds `stride` values per item, in batches of at most `most` items.
+    /// Fills `out` batch by batch.
     /// `task` gets the index of a batch's first item and the batch's part of `out`.
     pub fn fill<T: Send>(
         &self,
         mut out: &mut [T],
-        (stride, most): (usize, usize),
+        Batching { stride, most_items }: Batching,
         work: f64,
         task: impl Fn(usize, &mut [T]) -> Result<()> + Sync,
     ) -> Result<()> {
@@ -169,7 +178,7 @@ impl Workers {
             let left = out.len() / stride;
             // They stop shrinking at an eighth of the first, so that the last ones are still worth taking.
             let wanted = left.max(count / 8).div_ceil(parts);
-            let items = wanted.min(most.max(1)).min(left);
+            let items = wanted.min(most_items.max(1)).min(left);
             (left > 0).then(|| (count - left, out.split_off_mut(..items * stride).unwrap_or_default()))
         });
         self.for_each(batches, helpers, &|(first, batch)| task(first, batch))

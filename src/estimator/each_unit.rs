@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Estimator;
+use crate::budget::Batching;
 use crate::error::Result;
 use crate::kernel::Pace;
 use crate::number::runs;
@@ -39,7 +40,8 @@ impl Estimator<'_> {
         for round in runs(0..units, ROUND) {
             let (start, count) = (round.start, round.len());
             let numbers = &mut buffer[..count * width];
-            self.budget.workers.fill(numbers, (width, batch), cost * count as f64, |offset, out| {
+            let batching = Batching { stride: width, most_items: batch };
+            self.budget.workers.fill(numbers, batching, cost * count as f64, |offset, out| {
                 let first = start + offset;
                 for (cell, units) in by_cell(first..first + out.len() / width) {
                     compute(cell, units.clone(), &mut out[places(&units, first)]);

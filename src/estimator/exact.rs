@@ -2,6 +2,7 @@
 
 use super::quantile_law::{Atom, law_of_quantile};
 use super::{Contrast, Estimator, Resamples};
+use crate::budget::Batching;
 use crate::error::{Error, Result};
 use crate::scheme::{Multisets, Streams};
 use crate::statistic::{Estimate, Measure};
@@ -36,9 +37,10 @@ impl Estimator<'_> {
         let reps = check_count(all.count())?;
         let resamples = self.run(reps, Streams::default(), Multisets)?;
         let mut chances = vec![0.0; reps];
+        let batching = Batching { stride: 1, most_items: BATCH };
         self.budget.workers.fill(
             &mut chances,
-            (1, BATCH),
+            batching,
             COST_OF_CHANCE * reps as f64,
             |first, chances| {
                 chances

@@ -1,7 +1,7 @@
 //! Resamples as data in their own right: for new rows, and for a bootstrap within a bootstrap.
 
 use super::{Bootstrap, Estimator, Resamples, Resampling};
-use crate::budget::Budget;
+use crate::budget::{Budget, Repetition};
 use crate::error::{Error, Result};
 use crate::kernel::{Dimensions, Estimates, Pace};
 use crate::sample::Sample;
@@ -81,9 +81,10 @@ impl Estimator<'_> {
         };
         // The first resample shows what each costs.
         let set_up = SET_UP + SET_UP_PER_NUMBER * rows * self.sample.width() as f64 + self.fits[0].cost();
+        let repetition = Repetition { times: reps as f64, extra: set_up };
         let cost = self
             .budget
-            .measure((reps as f64, set_up), |budget| one(0, &mut vec![Estimate::default(); width], budget))?;
+            .measure(repetition, |budget| one(0, &mut vec![Estimate::default(); width], budget))?;
         let unmetered = self.budget.unmetered();
         let dimensions = Dimensions::without_arms(reps, width);
         let pace = Pace::new(cost);

@@ -123,7 +123,7 @@ impl<'a> Tilting<'a> {
                 return Ok(None);
             }
         }
-        Ok(Some(sign * bisect((near, far), precision * far, |t| passed(sign * t))?))
+        Ok(Some(sign * bisect(near..=far, precision * far, |t| passed(sign * t))?))
     }
 
     /// The tilt under which the estimator's value is `target`.

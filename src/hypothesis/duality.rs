@@ -72,7 +72,7 @@ impl Tail {
         // The search is along the normal score of the chance.
         let limit_at = |score: f64| (curve.limit)(side.probability(normal::cdf(score)));
         let farthest = -normal::quantile(LEAST_TAIL);
-        let score = bisect((-farthest, farthest), PRECISION, |score| limit_at(score).map(excludes))?;
+        let score = bisect(-farthest..=farthest, PRECISION, |score| limit_at(score).map(excludes))?;
 
         // A limit's simulation error moves the score by that error over the limit's slope.
         let (limit, step) = (limit_at(score)?, (0.5 * score.abs()).clamp(SHORTEST_STEP, LONGEST_STEP));

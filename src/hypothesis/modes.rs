@@ -46,7 +46,7 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     while few_enough(low)? {
         low /= 2.0;
     }
-    let critical = bisect((low, 2.0 * low), PRECISION * low, few_enough)?;
+    let critical = bisect(low..=2.0 * low, PRECISION * low, few_enough)?;
 
     let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
     let resamples = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {

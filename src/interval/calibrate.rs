@@ -136,7 +136,7 @@ fn scores_at_truth(estimator: &Estimator, settings: &Settings) -> Result<(Quanti
             (curve.limit)(normal::cdf(z))
                 .map(|limit| if limit.value.is_nan() { z > 0.0 } else { limit.value >= truth })
         };
-        out[0].value = bisect((-FARTHEST, FARTHEST), PRECISION, passed)?;
+        out[0].value = bisect(-FARTHEST..=FARTHEST, PRECISION, passed)?;
         Ok(())
     })?;
     let defined: Vec<f64> = scores.of(0).map(|score| score.value).filter(|score| !score.is_nan()).collect();

@@ -45,7 +45,7 @@ fn quantile(p: f64, n: f64) -> f64 {
     // The search is along the log of n times the pivot, which is near 0 in a large sample.
     let pivot = |log: f64| libm::exp(log) / n;
     let is_above = |log| Ok::<_, ()>(chance_below(pivot(log), n) > p);
-    pivot(bisect((-FARTHEST_LOG, FARTHEST_LOG), PRECISION, is_above).unwrap_or(f64::NAN))
+    pivot(bisect(-FARTHEST_LOG..=FARTHEST_LOG, PRECISION, is_above).unwrap_or(f64::NAN))
 }
 
 /// The limits. For the normal family they are Student's.

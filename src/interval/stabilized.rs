@@ -33,7 +33,7 @@ pub fn on_steady_scale(observed: Estimate, replicates: &Replicates) -> impl Fn(f
     move |p| {
         percentile::limit(&quantiles, 1.0 - p).map(|opposite| {
             let target = g.at(observed.value) + g.at(plug_in) - g.at(opposite);
-            let bracket = (observed.value - reach, observed.value + reach);
+            let bracket = observed.value - reach..=observed.value + reach;
             bisect::<()>(bracket, PRECISION * step, |theta| Ok(g.at(theta) >= target)).unwrap_or(f64::NAN)
         })
     }

@@ -1,6 +1,6 @@
 //! Filling a table of replicates in batches, within the budgets of work, memory and time.
 
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
 use crate::statistic::Estimate;
 
@@ -71,7 +71,8 @@ impl Estimates {
         budget.charge(work)?;
         let memory = budget.reserve::<Estimate>(reps.saturating_mul(per_replicate))?;
         let mut values = vec![Estimate::default(); reps * per_replicate];
-        budget.workers.fill(&mut values, (per_replicate, batch), work, |first, out| {
+        let batching = Batching { stride: per_replicate, most_items: batch };
+        budget.workers.fill(&mut values, batching, work, |first, out| {
             budget.check_time()?;
             fill(first, out)
         })?;

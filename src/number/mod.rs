@@ -35,7 +35,7 @@ pub use spline::Spline;
 pub use sum::{Sum, dot, largest_of, norm, sums_of, total};
 pub use sweep::{COLLINEAR, sweep};
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 /// `all`, in runs of at most `most`.
 pub fn runs(all: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + Clone {
@@ -74,12 +74,13 @@ pub fn whole_power(mut base: f64, mut exponent: u32) -> f64 {
     product
 }
 
-/// The point in `[low, high]` where `passed` turns from false to true, to within `precision`.
+/// The point in `bracket` where `passed` turns from false to true, to within `precision`.
 pub fn bisect<E>(
-    (mut low, mut high): (f64, f64),
+    bracket: RangeInclusive<f64>,
     precision: f64,
     mut passed: impl FnMut(f64) -> Result<bool, E>,
 ) -> Result<f64, E> {
+    let (mut low, mut high) = bracket.into_inner();
     loop {
         let middle = low.midpoint(high);
         if (high - low).abs() <= precision || middle == low || middle == high || middle.is_nan() {

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use super::{Design, NewRows, Sample, Table, UnitRows};
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
 use crate::number::runs;
 
@@ -45,7 +45,8 @@ impl<'a> ByCluster<'a> {
         for column in &mut columns {
             of_tasks.iter_mut().zip(column.chunks_mut(IN_TASK)).for_each(|(own, run)| own.push(run));
         }
-        budget.workers.fill(&mut of_tasks, (1, 1), COST * order.len() as f64, |task, own| {
+        let batching = Batching { stride: 1, most_items: 1 };
+        budget.workers.fill(&mut of_tasks, batching, COST * order.len() as f64, |task, own| {
             for run in runs(0..IN_TASK.min(order.len() - task * IN_TASK), AT_A_TIME) {
                 let rows = &order[task * IN_TASK..][run.clone()];
                 for (column, values) in own[0].iter_mut().enumerate() {

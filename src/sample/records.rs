@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Table;
 use super::head::{Head, Heads};
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{from_sort_key, is_usable, sort_key};
@@ -85,7 +85,8 @@ impl<'a> Records<'a> {
         let fields = Fields { values, count: values + width, length };
         let (memory, mut words) = (budget.reserve::<u64>(rows * length)?, vec![0; rows * length]);
         let (encoder, flaws) = (Encoder { table, heads, fields, convert }, Mutex::new(Vec::new()));
-        budget.workers.fill(&mut words, (length, PART), COST * rows as f64, |first, records| {
+        let batching = Batching { stride: length, most_items: PART };
+        budget.workers.fill(&mut words, batching, COST * rows as f64, |first, records| {
             for (records, first) in records.chunks_mut(CACHED * length).zip((first..).step_by(CACHED)) {
                 let places = first..first + records.len() / length;
                 let flaw = match &kept {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Fit;
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
 use crate::number::{Sum, runs};
 
@@ -109,7 +109,8 @@ impl Fit<'_> {
         let own = self.unit_ranges().reduce(|first, last| first.start..last.end).unwrap_or_default();
         for (lane, values) in values.chunks_exact_mut(units).enumerate() {
             let work = COST * self.sample.rows() as f64;
-            budget.workers.fill(&mut values[own.clone()], (1, PART), work, |first, values| {
+            let batching = Batching { stride: 1, most_items: PART };
+            budget.workers.fill(&mut values[own.clone()], batching, work, |first, values| {
                 self.write_lane(lane, own.start + first, values);
                 budget.check_time()
             })?;

@@ -44,7 +44,7 @@ pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<
 
     let at = move |z: f64| {
         let is_above = |trial: f64| Ok::<_, ()>(trial - area > z * (effect * variance(trial)).sqrt());
-        let bracket = if z < 0.0 { (0.0, area) } else { (area, 1.0) };
+        let bracket = if z < 0.0 { 0.0..=area } else { area..=1.0 };
         Limit::exact(bisect(bracket, f64::EPSILON, is_above).unwrap_or(f64::NAN))
     };
     // The error comes mostly from the rarer class.
