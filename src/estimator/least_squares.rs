@@ -42,8 +42,7 @@ impl WeightedRows<'_> {
         let (response, variance) = match self.glm {
             _ if !self.masses.includes(row) => (0.0, 0.0),
             Some((equations, solution)) => {
-                let own =
-                    equations.read(equations.observation((row, 1.0)), &solution.coefficients, predictors);
+                let own = equations.read(equations.observation(row, 1.0), &solution.coefficients, predictors);
                 let variance = own.variance.max(f64::MIN_POSITIVE);
                 (own.residual / variance, variance)
             }

@@ -45,7 +45,7 @@ use crate::error::Result;
 use crate::note::Note;
 use crate::number::Real;
 use crate::sample::Sample;
-use crate::statistic::{Estimate, Evaluator, Fit, Statistic};
+use crate::statistic::{Estimate, Evaluator, Fit, OnSample, Statistic};
 
 /// A statistic of one sample, or the contrast between its values in two arms.
 pub struct Estimator<'a> {
@@ -64,7 +64,7 @@ pub struct Estimator<'a> {
     /// The plain rows behind the sample, if new rows are to be drawn like them.
     pub rows: Option<&'a Sample>,
     /// For each arm and output, the estimate and the plug-in value.
-    observed: Vec<Vec<(Estimate, f64)>>,
+    observed: Vec<Vec<OnSample>>,
     /// Each output's standard error, if it is studentized.
     errors: Option<Vec<f64>>,
     adjustment: Option<Adjustment<'a>>,
@@ -96,7 +96,7 @@ impl<'a> Estimator<'a> {
             errors: None,
             adjustment: None,
         };
-        let in_arms = this.observed.iter().flatten().map(|(estimate, _)| estimate.value);
+        let in_arms = this.observed.iter().flatten().map(|observed| observed.estimate.value);
         let contrasts = (0..statistic.outputs()).map(|output| this.estimate(output).value);
         if in_arms.chain(contrasts).all(f64::is_finite) {
             Ok(this)
@@ -156,7 +156,7 @@ impl<'a> Estimator<'a> {
 
     /// The same before any adjustment for covariates.
     pub fn unadjusted(&self, arm: usize, output: usize) -> Estimate {
-        self.observed[arm][output].0
+        self.observed[arm][output].estimate
     }
 
     fn shift(&self, arm: usize) -> f64 {
@@ -165,7 +165,7 @@ impl<'a> Estimator<'a> {
 
     /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.
     pub fn plug_in(&self, output: usize) -> f64 {
-        self.combine(|arm| self.observed[arm][output].1 + self.shift(arm))
+        self.combine(|arm| self.observed[arm][output].plug_in + self.shift(arm))
     }
 
     /// The estimator's value, given the statistic's in each arm.
@@ -186,6 +186,6 @@ impl<'a> Estimator<'a> {
 }
 
 /// For each fit and output, the estimate and the plug-in value.
-fn observe(fits: &[Fit], budget: &Budget) -> Result<Vec<Vec<(Estimate, f64)>>> {
+fn observe(fits: &[Fit], budget: &Budget) -> Result<Vec<Vec<OnSample>>> {
     fits.iter().map(|fit| Evaluator::new(fit, budget)?.observed()).collect()
 }

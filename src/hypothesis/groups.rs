@@ -143,7 +143,7 @@ pub(super) fn centre(
 ) -> Result<f64> {
     let location = Statistic::of_columns(if spread.row_terms().is_empty() { "mean" } else { "median" }, 1)?;
     let fit = Fit::new(sample, &location, arm, budget)?;
-    Ok(Evaluator::new(&fit, budget)?.observed()?[0].0.value)
+    Ok(Evaluator::new(&fit, budget)?.observed()?[0].estimate.value)
 }
 
 impl Experiment for Groups<'_> {

@@ -6,7 +6,7 @@ use super::{ArmKey, ArmSide, ArmSums, Sketch, SketchRecipe};
 use crate::error::{Error, Result};
 use crate::estimator::Contrast;
 use crate::sample::Label;
-use crate::statistic::{Nulls, Scale};
+use crate::statistic::{Nulls, Scale, ScaleParts};
 
 const MAGIC: &[u8; 8] = b"RESAMPLE";
 /// Format 2 adds the rule for NULLs, sampling weights and skipped rows. A sketch that needs none is still written in format 1.
@@ -83,7 +83,13 @@ impl<'a> ByteReader<'a> {
             Label::Number(i128::from_le_bytes(bytes.try_into().ok()?))
         };
         let name = self.text()?;
-        let scales = self.list(|this| Scale::from_parts(this.number()?, this.number()?, this.flag()?))?;
+        let scales = self.list(|this| {
+            Scale::from_parts(ScaleParts {
+                centre: this.number()?,
+                unit: this.number()?,
+                is_constant: this.flag()?,
+            })
+        })?;
         Some(ArmSums { key: ArmKey { side, label }, name, scales, sums: self.list(Self::number)? })
     }
 
@@ -146,8 +152,8 @@ impl Sketch {
             }
             out.bytes(name.as_bytes());
             out.count(scales.len());
-            for (centre, unit, constant) in scales.iter().map(|scale| scale.parts()) {
-                [centre.to_bits(), unit.to_bits(), constant.into()]
+            for ScaleParts { centre, unit, is_constant } in scales.iter().map(|scale| scale.parts()) {
+                [centre.to_bits(), unit.to_bits(), is_constant.into()]
                     .into_iter()
                     .for_each(|word| out.word(word));
             }

@@ -11,6 +11,15 @@ pub struct Estimate {
     pub se: f64,
 }
 
+/// A statistic on the sample itself.
+#[derive(Clone, Copy, Debug)]
+pub struct OnSample {
+    /// Its estimate.
+    pub estimate: Estimate,
+    /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.
+    pub plug_in: f64,
+}
+
 /// A quantity to first order in the weights.
 #[derive(Clone, Debug)]
 pub struct Linear {

@@ -2,7 +2,7 @@
 
 use super::row_term::{RowTerm, View};
 use super::totals::Numbers;
-use super::{Estimate, Fit, Linear, Sums};
+use super::{Estimate, Fit, Linear, OnSample, Sums};
 use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::number::{Sum, dot};
@@ -34,7 +34,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Each output's estimate on the sample, and its plug-in value t(F̂).
-    pub fn observed(&self) -> Result<Vec<(Estimate, f64)>> {
+    pub fn observed(&self) -> Result<Vec<OnSample>> {
         let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
         let mut plug_in = Vec::new();
         if self.fit.is_studentized() && self.fit.refits_for_influence() > 0.0 {
@@ -47,7 +47,11 @@ impl<'a> Evaluator<'a> {
                 .statistic
                 .evaluate(sums, &point.row_terms, &self.fit.scales, |_, value| plug_in.push(value));
         })?;
-        Ok(estimates.into_iter().zip(plug_in).collect())
+        Ok(estimates
+            .into_iter()
+            .zip(plug_in)
+            .map(|(estimate, plug_in)| OnSample { estimate, plug_in })
+            .collect())
     }
 
     /// Each output when the units have these weights, of which one row has `row_weight`.

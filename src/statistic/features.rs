@@ -1,6 +1,6 @@
 //! The features that a statistic sums, and their sums under other scales.
 
-use super::{ArgumentRole, Scale, Statistic};
+use super::{ArgumentRole, Scale, ScaleParts, Statistic};
 
 impl Statistic {
     /// The number of features.
@@ -79,7 +79,7 @@ impl Statistic {
     ) -> Option<(Vec<usize>, f64)> {
         let (mut kept, mut coefficient) = (Vec::new(), 1.0);
         for (place, &column) in product.iter().enumerate() {
-            let (centre, unit, is_constant) = from[column].parts();
+            let ScaleParts { centre, unit, is_constant } = from[column].parts();
             if choice >> place & 1 == 1 {
                 kept.push(column);
                 coefficient *= if is_constant { 0.0 } else { unit / to[column].unit };

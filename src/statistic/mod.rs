@@ -49,7 +49,7 @@ use std::sync::Arc;
 
 pub use definition::Aggregate;
 pub use equivariance::Equivariance;
-pub use estimate::{Estimate, Linear, departure};
+pub use estimate::{Estimate, Linear, OnSample, departure};
 pub use evaluate::Evaluator;
 pub use fit::Fit;
 pub use lanes::Lanes;
@@ -62,7 +62,7 @@ pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
 pub use prepare::{OuterRows, Prepared};
 pub use rollup::Naming;
 pub use row_term::{Removed, Remover, View};
-pub use scale::Scale;
+pub use scale::{Scale, ScaleParts};
 pub use schema::{Holds, Input, Nulls, Schema};
 use smallvec::SmallVec;
 pub use studentize::MOST_LANES_FOR_PRODUCTS;

@@ -4,7 +4,7 @@ use super::aggregate::{QUANTILE, SUM};
 use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
-use super::rollup::Rollup;
+use super::rollup::{RangeCalls, Rollup};
 use super::{Input, Nulls, Schema, position_or_push};
 use crate::error::{Error, Result};
 
@@ -100,7 +100,7 @@ pub(super) struct Draft {
     /// The calls that run within each cluster.
     pub inner: Vec<Call>,
     /// The inner calls that give the least and the greatest of what should identify a cluster.
-    pub identities: Vec<[usize; 2]>,
+    pub identities: Vec<RangeCalls>,
     pub requirements: Vec<Requirement>,
     pub outputs: Vec<Formula>,
     /// Whether it uses the parts of SQL that imply SQL's rule for NULLs.
@@ -138,8 +138,8 @@ impl Draft {
     }
 
     /// The inner calls that give the least and the greatest of `values` among the rows that pass `filter`.
-    pub fn range_within_clusters(&mut self, values: &Formula, filter: Option<&Formula>) -> [usize; 2] {
-        [0.0, 1.0].map(|p| {
+    pub fn range_within_clusters(&mut self, values: &Formula, filter: Option<&Formula>) -> RangeCalls {
+        let mut quantile = |p: f64| {
             let call = Call {
                 aggregate: &QUANTILE,
                 columns: vec![values.clone()],
@@ -147,7 +147,8 @@ impl Draft {
                 filter: filter.cloned(),
             };
             position_or_push(&mut self.inner, call)
-        })
+        };
+        RangeCalls { least: quantile(0.0), most: quantile(1.0) }
     }
 
     /// Whether `formula` reads an inner aggregate, and so has a value for each cluster.
@@ -238,7 +239,7 @@ impl Program {
     /// The sampling weights, in the table that its calls read.
     pub fn weights(&self) -> Option<Formula> {
         let column = match &self.rollup {
-            Some(rollup) => rollup.weights.map(|[least, _]| least),
+            Some(rollup) => rollup.weights.map(|range| range.least),
             None => self.weight_input,
         };
         column.map(Formula::input).or(self.is_reweighted.then(|| Formula::number(1.0)))

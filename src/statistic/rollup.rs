@@ -11,14 +11,21 @@ use crate::note::Note;
 use crate::number::{NULL, is_null, is_usable, sort, sort_key};
 use crate::sample::{ByCluster, Design, Sample, Table, UnitRows, Units};
 
+/// The places of the two inner calls that give the least and the greatest of some values in each cluster.
+#[derive(Clone, Copy)]
+pub(super) struct RangeCalls {
+    pub least: usize,
+    pub most: usize,
+}
+
 /// The aggregates that run within each cluster.
 #[derive(Clone)]
 pub(super) struct Rollup {
     pub calls: Vec<Call>,
     /// The calls that give the least and the greatest of what should identify a cluster.
-    pub identities: Vec<[usize; 2]>,
+    pub identities: Vec<RangeCalls>,
     /// The same for the sampling weights.
-    pub weights: Option<[usize; 2]>,
+    pub weights: Option<RangeCalls>,
     /// What the new table must meet.
     pub requirements: Vec<Requirement>,
     /// Whether the new table also holds the old one's rows.
@@ -133,21 +140,21 @@ impl Rollup {
     /// Checks that weights are constant within clusters, and that what is counted with DISTINCT identifies them.
     fn check_ranges(&self, values: &[f64], parts: &UnitRows) -> Result<()> {
         let of_parts = || values.chunks_exact(self.calls.len());
-        let varying = |[least, most]: [usize; 2]| of_parts().find(|own| own[least] < own[most]);
+        let varying = |RangeCalls { least, most }| of_parts().find(|own| own[least] < own[most]);
         if self.weights.and_then(varying).is_some() {
             return Err(Error::Data(
                 "weight varies within a cluster, but an aggregate of the clusters' own values needs one weight for each".into(),
             ));
         }
-        for &[least, most] in &self.identities {
+        for &range @ RangeCalls { least, .. } in &self.identities {
             let known = of_parts().enumerate().filter(|(_, own)| !is_null(own[least]));
             let mut pairs: Vec<[u64; 2]> =
                 known.map(|(part, own)| [parts.key(part), sort_key(own[least])]).collect();
             let disagree =
                 |pairs: &[[u64; 2]]| pairs.windows(2).any(|two| two[0][0] == two[1][0] && two[0] != two[1]);
             sort(&mut pairs);
-            let mut problem = (varying([least, most]).is_some() || disagree(&pairs))
-                .then_some("a cluster has several values");
+            let mut problem =
+                (varying(range).is_some() || disagree(&pairs)).then_some("a cluster has several values");
             pairs.iter_mut().for_each(|pair| pair.reverse());
             sort(&mut pairs);
             problem = problem.or(disagree(&pairs).then_some("several clusters share a value"));

@@ -20,6 +20,17 @@ pub struct Scale {
     constant: bool,
 }
 
+/// What a scale is stored as.
+#[derive(Clone, Copy)]
+pub struct ScaleParts {
+    /// The centre, in the column's own units.
+    pub centre: f64,
+    /// The unit.
+    pub unit: f64,
+    /// Whether every value is the centre.
+    pub is_constant: bool,
+}
+
 impl Scale {
     /// The scale of `column` over `rows`.
     pub fn new(sample: &Sample, column: usize, rows: impl Iterator<Item = usize> + Clone) -> Self {
@@ -66,12 +77,12 @@ impl Scale {
     }
 
     /// The scale with this centre and unit, if they could be a scale's.
-    pub fn from_parts(centre: f64, unit: f64, constant: bool) -> Option<Self> {
+    pub fn from_parts(ScaleParts { centre, unit, is_constant }: ScaleParts) -> Option<Self> {
         ((centre / unit).is_finite() && binade(unit) == unit).then(|| Self {
             centre: centre / unit,
             unit,
             inverse: 1.0 / unit,
-            constant,
+            constant: is_constant,
         })
     }
 
@@ -81,9 +92,9 @@ impl Scale {
         self.centre * self.unit
     }
 
-    /// The centre, the unit, and whether every value is the centre.
-    pub fn parts(self) -> (f64, f64, bool) {
-        (self.centre(), self.unit, self.constant)
+    /// What [`Self::from_parts`] would make it from.
+    pub fn parts(self) -> ScaleParts {
+        ScaleParts { centre: self.centre(), unit: self.unit, is_constant: self.constant }
     }
 
     /// A scale with this one's centre, for its values and those of `other`.
@@ -91,7 +102,8 @@ impl Scale {
         let centre = self.centre();
         let reach = |scale: Self| if scale.constant { 0.0 } else { scale.unit };
         let distance = reach(self).max(reach(other)).max((other.centre() - centre).abs());
-        Self::from_parts(centre, binade(distance), false).filter(|_| distance > 0.0).unwrap_or(self)
+        let parts = ScaleParts { centre, unit: binade(distance), is_constant: false };
+        Self::from_parts(parts).filter(|_| distance > 0.0).unwrap_or(self)
     }
 
     /// `x` as a distance from the centre, in units.

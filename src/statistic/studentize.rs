@@ -38,10 +38,9 @@ impl<'a> Fit<'a> {
         let observed = Evaluator::new(&self, budget)?.observed()?;
         self.set_products((0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect(), budget)?;
         let parts = self.quadratics(self.unit_ranges(), budget)?;
-        let is_accurate =
-            parts.into_iter().zip(observed).all(|(Quadratic { scale, size, .. }, (estimate, _))| {
-                size <= MOST_CANCELLATION * (estimate.se / scale).powi(2)
-            });
+        let is_accurate = parts.into_iter().zip(observed).all(|(Quadratic { scale, size, .. }, observed)| {
+            size <= MOST_CANCELLATION * (observed.estimate.se / scale).powi(2)
+        });
         if !is_accurate {
             self.set_products(Vec::new(), budget)?;
         }

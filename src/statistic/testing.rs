@@ -20,7 +20,7 @@ pub fn evaluated<T>(statistic: &Statistic, columns: &[&[f64]], read: impl FnOnce
 
 /// The value of `statistic` on these `columns`.
 pub fn value_of(statistic: &Statistic, columns: &[&[f64]]) -> f64 {
-    evaluated(statistic, columns, |evaluator| evaluator.observed().unwrap()[0].0.value)
+    evaluated(statistic, columns, |evaluator| evaluator.observed().unwrap()[0].estimate.value)
 }
 
 /// The same for the statistic that `text` describes, in which the columns are x, y and z.

@@ -118,7 +118,7 @@ pub struct Equations<'a> {
 
 impl Equations<'_> {
     /// A row with its own response.
-    pub fn observation(self, (row, weight): (usize, f64)) -> Observation {
+    pub fn observation(self, row: usize, weight: f64) -> Observation {
         Observation { row, weight, y: self.scaled.sample.value(row, self.scaled.columns[0]) }
     }
 

@@ -37,7 +37,7 @@ impl Glm {
     /// Those rows, at the view's weights.
     pub fn rows<'a>(&'a self, view: &'a View) -> impl Iterator<Item = Observation> + Clone {
         let equations = self.equations(view);
-        view.weighted_rows(self.columns[0]).map(move |row| equations.observation(row))
+        view.weighted_rows(self.columns[0]).map(move |(row, weight)| equations.observation(row, weight))
     }
 
     /// Its fit to a sample, from which the fit to every resample starts.
@@ -122,8 +122,7 @@ impl RowTerm for GlmTerm {
             let (mut x, mut score, mut information) =
                 (mix.clone(), DVector::zeros(width), solution.information.clone());
             for &Removed { row, weight } in removed {
-                let own =
-                    equations.read(equations.observation((row, weight)), &solution.coefficients, &mut x);
+                let own = equations.read(equations.observation(row, weight), &solution.coefficients, &mut x);
                 score.axpy(-weight * own.residual, &x, 1.0);
                 information.ger(-weight * own.variance, &x, &x, 1.0);
             }

@@ -209,9 +209,9 @@ impl Parser<'_> {
         }
         self.imply_sql_nulls();
         let ids = self.coded(&arguments[0].formula);
-        let range @ [least, _] = self.draft.range_within_clusters(&ids, filter.as_ref());
+        let range = self.draft.range_within_clusters(&ids, filter.as_ref());
         self.draft.identities.push(range);
-        let call = Call::of(&COUNT, self.draft.leaf(Leaf::Inner(least)));
+        let call = Call::of(&COUNT, self.draft.leaf(Leaf::Inner(range.least)));
         Ok(Expression {
             formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
             holds: Holds::Exact(0),

@@ -272,7 +272,7 @@ impl Call {
             match Fit::new(&sample, &statistic, None, budget)
                 .and_then(|fit| Evaluator::new(&fit, budget)?.observed())
             {
-                Ok(observed) if observed[0].0.value.is_finite() => Ok(observed[0].0.value),
+                Ok(observed) if observed[0].estimate.value.is_finite() => Ok(observed[0].estimate.value),
                 Ok(_) | Err(Error::Thin(_)) => Ok(NULL),
                 Err(error) => Err(error),
             }
