@@ -45,7 +45,7 @@ use crate::error::Result;
 use crate::note::Note;
 use crate::number::Real;
 use crate::sample::Sample;
-use crate::statistic::{Estimate, Evaluator, Fit, OnSample, Statistic};
+use crate::statistic::{Estimate, Evaluator, Fit, OnSample, Statistic, Yardstick};
 
 /// A statistic of one sample, or the contrast between its values in two arms.
 pub struct Estimator<'a> {
@@ -161,6 +161,11 @@ impl<'a> Estimator<'a> {
 
     fn shift(&self, arm: usize) -> f64 {
         self.adjustment.map_or(0.0, |adjustment| adjustment.shifts[arm])
+    }
+
+    /// What its distance from a value is measured in: its standard error, if it is studentized.
+    pub fn yardstick(&self) -> Yardstick {
+        if self.is_studentized() { Yardstick::StandardError } else { Yardstick::OwnUnits }
     }
 
     /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.

@@ -95,18 +95,18 @@ impl BootstrapTest {
 
     /// The null distribution from `resamples` of a world whose true value is `truth`.
     fn about(&self, truth: f64, resamples: Resamples, estimator: &Estimator) -> Null {
-        let studentize = estimator.is_studentized();
-        let observed = departure(estimator.estimate(0), self.null_value, studentize);
-        let replicates = resamples.of(0).map(|replicate| departure(replicate, truth, studentize)).collect();
+        let yardstick = estimator.yardstick();
+        let observed = departure(estimator.estimate(0), self.null_value, yardstick);
+        let replicates = resamples.of(0).map(|replicate| departure(replicate, truth, yardstick)).collect();
         Null::simulated(observed, replicates, estimator.roundoff())
     }
 
     /// Each arm is drawn from the rows of both.
     fn pooled(&self, estimator: &Estimator) -> Result<Null> {
         let (sample, budget, reps) = (estimator.sample, estimator.budget, self.bootstrap.reps);
-        let studentize = estimator.is_studentized();
+        let yardstick = estimator.yardstick();
         let mut fit = Fit::new(sample, estimator.statistic, None, budget)?;
-        if studentize {
+        if estimator.is_studentized() {
             fit = fit.studentized(Covariance::of_arm(sample, None), budget)?;
         }
         let streams = Streams::new(self.bootstrap.seed, sample);
@@ -116,7 +116,7 @@ impl BootstrapTest {
         let sizes = [0, 1].map(|arm| sample.arm_size(arm) as f64);
         let tested = |in_arm: &dyn Fn(usize) -> Estimate| {
             let contrast = estimator.contrast.of_estimates(sample, |arm| pooled_error(&sizes, in_arm, arm));
-            departure(contrast, self.null_value, studentize)
+            departure(contrast, self.null_value, yardstick)
         };
         let observed = tested(&|arm| estimator.in_arm(arm, 0));
         let replicates = (0..reps).map(|rep| tested(&|arm| arms[arm].get(rep, 0, 0))).collect();

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::interval::{Curve, Edge, Limit, Settings};
 use crate::level::{Alternative, LEAST_TAIL, Side};
 use crate::number::{bisect, normal};
-use crate::statistic::{Estimate, departure};
+use crate::statistic::{Estimate, Yardstick, departure};
 
 /// How closely the normal score of a tail is found.
 const PRECISION: f64 = 1e-11;
@@ -38,7 +38,11 @@ pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> R
     let no_evidence = if settings.horizon.is_some() { 0.5 * alternative.tails() } else { 1.0 };
     Ok(Test {
         estimate: interval.estimate,
-        statistic: departure(Estimate { value: interval.estimate, se: interval.se }, null_value, true),
+        statistic: departure(
+            Estimate { value: interval.estimate, se: interval.se },
+            null_value,
+            Yardstick::StandardError,
+        ),
         p_value: if p_value > no_evidence - SLACK { 1.0 } else { p_value },
         exact: false,
         n: interval.n,

@@ -2,7 +2,7 @@
 
 use super::null::Null;
 use super::rearranged::Rearranged;
-use super::{Experiment, Permute, departure, unequal_spread};
+use super::{Experiment, Permute, Yardstick, departure, unequal_spread};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
@@ -109,9 +109,11 @@ impl<'a> Groups<'a> {
     fn test_statistic(&self, in_arm: &dyn Fn(usize) -> Estimate) -> f64 {
         match (self.sample.arms(), self.settings.studentize) {
             (2, false) => self.contrast.of(self.sample, |arm| in_arm(arm).value),
-            (2, true) => {
-                departure(self.contrast.of_estimates(self.sample, in_arm), self.contrast.neutral(), true)
-            }
+            (2, true) => departure(
+                self.contrast.of_estimates(self.sample, in_arm),
+                self.contrast.neutral(),
+                Yardstick::StandardError,
+            ),
             (_, false) => between_groups(
                 (0..self.sizes.len()).map(|arm| (in_arm(arm).value, 1.0 / self.sizes[arm].sqrt())),
             ),
@@ -130,7 +132,9 @@ fn between_groups(groups: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
     let offset = groups.clone().map(|(value, scale)| weight(scale) * (value - surest)).sum::<f64>();
     let offset = offset / groups.clone().map(|(_, scale)| weight(scale)).sum::<f64>();
     let distance = |value: f64| (value - surest).unless_noise(value);
-    norm(groups.map(|(value, se)| departure(Estimate { value: distance(value), se }, offset, true)))
+    norm(groups.map(|(value, se)| {
+        departure(Estimate { value: distance(value), se }, offset, Yardstick::StandardError)
+    }))
 }
 
 /// The centre of a one-column sample, about which to compare spreads:

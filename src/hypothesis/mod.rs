@@ -31,7 +31,7 @@ use crate::level::Alternative;
 use crate::note::Notes;
 use crate::sample::Sample;
 use crate::scheme::{Arrangements, Observed};
-use crate::statistic::{Estimate, Fit, Statistic, departure};
+use crate::statistic::{Estimate, Fit, Statistic, Yardstick, departure};
 
 /// The outcome of a test.
 #[derive(Clone, Debug)]
@@ -66,6 +66,11 @@ pub struct Permute {
 }
 
 impl Permute {
+    /// What its statistic is measured in.
+    fn yardstick(self) -> Yardstick {
+        if self.studentize { Yardstick::StandardError } else { Yardstick::OwnUnits }
+    }
+
     /// `statistic`, ready for the `observed` arrangement and any other. An arrangement may leave one unit of an
     /// arm in each stratum, so its standard errors take no account of strata.
     fn fit<'a>(self, observed: &Observed<'a>, statistic: &'a Statistic, budget: &Budget) -> Result<Fit<'a>> {

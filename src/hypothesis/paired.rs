@@ -139,11 +139,11 @@ impl Experiment for Pairs<'_> {
     }
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>> {
-        let (doubled, studentize) = (self.doubled(effect)?, self.settings.studentize);
+        let (doubled, yardstick) = (self.doubled(effect)?, self.settings.yardstick());
         let flips = Flips::new(&doubled, self.arms(), self.arrangements());
-        let neutral = f64::from(studentize && self.spread.is_some());
+        let neutral = f64::from(self.settings.studentize && self.spread.is_some());
         let statistic =
-            |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, studentize);
+            |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, yardstick);
         let observed = self.unswapped(&doubled);
         let fit = self.settings.fit(&observed, self.statistic, budget)?;
         let rearranged = Rearranged::new(&fit, &observed, &flips, self.arrangements(), only, budget)?;

@@ -5,7 +5,7 @@ use super::{Curve, Limit, Method, Settings, percentile, stabilized};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling};
 use crate::scheme::Model;
-use crate::statistic::{Estimate, departure};
+use crate::statistic::{Estimate, Yardstick, departure};
 
 /// The estimate and its replicates, each with a standard error: the model's if there is one,
 /// the delta method's if the statistic has influence values, and otherwise an inner bootstrap's.
@@ -47,7 +47,7 @@ pub fn by_pivot(
     let centre = transform.apply(Estimate { value: replicates.plug_in, se: 0.0 }).value;
     let observed = transform.apply(observed);
     let pivot = |(&value, &se): (&f64, &f64)| {
-        let t = departure(transform.apply(Estimate { value, se }), centre, true);
+        let t = departure(transform.apply(Estimate { value, se }), centre, Yardstick::StandardError);
         // At the end of a scale, such as a variance of 0, a replicate is as far out as can be.
         let t = if t.is_nan() { f64::INFINITY.copysign(value - replicates.plug_in) } else { t };
         if is_symmetric { t.abs() } else { t }

@@ -29,13 +29,22 @@ pub struct Linear {
     pub influence: Vec<f64>,
 }
 
-/// How far `estimate` is from `centre`: in standard errors if `studentize`, or else as it stands.
-/// No distance is 0 even if the standard error is, and any other is then infinite.
-pub fn departure(estimate: Estimate, centre: f64, studentize: bool) -> f64 {
+/// What a distance is measured in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Yardstick {
+    /// The statistic's own units.
+    OwnUnits,
+    /// Its standard error, which makes the distance a t statistic.
+    StandardError,
+}
+
+/// How far `estimate` is from `centre`. No distance is 0 standard errors even if the standard error
+/// is 0, and any other is then infinitely many.
+pub fn departure(estimate: Estimate, centre: f64, yardstick: Yardstick) -> f64 {
     let distance = estimate.value - centre;
-    match (studentize, estimate.se == 0.0) {
-        (false, _) => distance,
-        (true, true) if distance.unless_noise(centre) == 0.0 => 0.0,
-        (true, _) => distance / estimate.se,
+    match yardstick {
+        Yardstick::OwnUnits => distance,
+        Yardstick::StandardError if estimate.se == 0.0 && distance.unless_noise(centre) == 0.0 => 0.0,
+        Yardstick::StandardError => distance / estimate.se,
     }
 }

@@ -49,7 +49,7 @@ use std::sync::Arc;
 
 pub use definition::Aggregate;
 pub use equivariance::Equivariance;
-pub use estimate::{Estimate, Linear, OnSample, departure};
+pub use estimate::{Estimate, Linear, OnSample, Yardstick, departure};
 pub use evaluate::Evaluator;
 pub use fit::Fit;
 pub use lanes::Lanes;
