@@ -87,12 +87,12 @@ impl Predictors {
         let is_kept = self.independent(&all, masses, names.len());
         let kept_terms = (0..names.len()).filter(|&term| is_kept[term]);
         let columns: Vec<usize> = std::iter::once(response).chain(kept_terms).chain(weights).collect();
-        let pick = |_, row, out: &mut [f64]| {
+        let pick = |row, out: &mut [f64]| {
             out.iter_mut().zip(&columns).for_each(|(out, &column)| *out = all.value(row, column))
         };
         let data_columns = columns.len() - usize::from(weights.is_some());
         Ok(ModelTerms {
-            sample: all.converted((1, columns.len()), pick, budget)?,
+            sample: all.converted(columns.len(), pick, budget)?,
             schema: Schema { is_weighted: weights.is_some(), ..Schema::positional(data_columns) },
             names: names
                 .into_iter()

@@ -33,7 +33,8 @@ impl<'a> Groups<'a> {
     pub fn new(
         sample: &'a Sample,
         statistic: &'a Statistic,
-        (contrast, equivariance): (Contrast, Option<Equivariance>),
+        contrast: Contrast,
+        equivariance: Option<Equivariance>,
         settings: Permute,
         budget: &'a Budget,
     ) -> Result<Self> {
@@ -85,11 +86,11 @@ impl<'a> Groups<'a> {
     /// The sample with `effect` taken out of the treatment.
     fn without(&self, effect: f64, equivariance: Equivariance) -> Result<Sample> {
         let sample = self.sample;
-        let convert = |_, row, out: &mut [f64]| {
+        let convert = |row, out: &mut [f64]| {
             let x = sample.value(row, 0) - self.centres[sample.arm(row)];
             out[0] = if sample.arm(row) == sample.control() { x } else { equivariance.remove(effect, x) };
         };
-        sample.converted((1, 1), convert, self.budget)
+        sample.converted(1, convert, self.budget)
     }
 
     /// `sample` less each stratum's mean, which no arrangement changes. A standard error that is
@@ -103,7 +104,7 @@ impl<'a> Groups<'a> {
             rows.clone().for_each(|row| moments.add(sample.value(row, 0), sample.count(row)));
             deviations.extend(rows.map(|row| -moments.mean_above(sample.value(row, 0))));
         }
-        sample.converted((1, 1), |_, row, out| out[0] = deviations[row], self.budget)
+        sample.converted(1, |row, out| out[0] = deviations[row], self.budget)
     }
 
     fn test_statistic(&self, in_arm: &dyn Fn(usize) -> Estimate) -> f64 {

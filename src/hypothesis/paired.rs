@@ -34,15 +34,15 @@ impl<'a> Pairs<'a> {
     pub fn new(
         table: &Table,
         design: &Design,
-        (statistic, equivariance): (&'a Statistic, Option<Equivariance>),
+        statistic: &'a Statistic,
+        equivariance: Option<Equivariance>,
         settings: Permute,
         budget: &'a Budget,
     ) -> Result<Self> {
         let (sample, spread) = if let Some(kind @ Equivariance::Spread { .. }) = equivariance {
             let sample = Sample::of_table(table, design, budget)?;
             let centre_of = |member| {
-                let alone =
-                    sample.converted((1, 1), |_, row, out| out[0] = sample.value(row, member), budget)?;
+                let alone = sample.converted(1, |row, out| out[0] = sample.value(row, member), budget)?;
                 centre(&alone, None, statistic, budget)
             };
             let centres = [centre_of(0)?, centre_of(1)?];
@@ -79,7 +79,7 @@ impl<'a> Pairs<'a> {
     fn doubled(&self, effect: Option<f64>) -> Result<Sample> {
         let convert =
             |copy, row, out: &mut [f64]| self.statistic.arguments_of(&[self.value(effect, copy, row)], out);
-        self.sample.converted((2, self.statistic.width()), convert, self.budget)
+        self.sample.converted_copies(2, self.statistic.width(), convert, self.budget)
     }
 
     fn unswapped<'s>(&self, sample: &'s Sample) -> Observed<'s> {
@@ -100,8 +100,8 @@ impl<'a> Pairs<'a> {
         let statistic = self.statistic;
         let member = |copy: usize, output: usize| {
             let arguments =
-                |_, row, out: &mut [f64]| statistic.arguments_of(&[self.value(None, copy, row)], out);
-            let sample = self.sample.converted((1, statistic.width()), arguments, self.budget)?;
+                |row, out: &mut [f64]| statistic.arguments_of(&[self.value(None, copy, row)], out);
+            let sample = self.sample.converted(statistic.width(), arguments, self.budget)?;
             let fit = Fit::new(&sample, statistic, None, self.budget)?;
             Evaluator::new(&fit, self.budget)?.linear(None, output)
         };

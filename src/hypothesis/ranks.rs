@@ -58,7 +58,7 @@ fn ranks_within_strata(sample: &Sample, budget: &Budget) -> Result<Sample> {
         let line = Line::new(&order, sample.counts());
         line.for_each_balance(|row, balance| shares[row] = 0.5 * balance / line.weight());
     }
-    sample.converted((1, 1), |_, row, out| out[0] = shares[row], budget)
+    sample.converted(1, |row, out| out[0] = shares[row], budget)
 }
 
 /// How much a stratum with arms of these sizes tells of their difference.
@@ -69,9 +69,10 @@ fn information([a, b]: [f64; 2]) -> f64 {
 /// The test of the mean rank. For two arms, the estimate is the chance that a treated row exceeds a control
 /// of its stratum, less a half.
 fn rank_sum(ranks: &Sample, settings: Permute, alternative: Alternative, budget: &Budget) -> Result<Test> {
-    let (mean, effect) =
-        (Statistic::of_columns("mean", 1)?, (Contrast::Difference, Some(Equivariance::Location)));
-    let mut test = Groups::new(ranks, &mean, effect, settings, budget)?.test(None, alternative, budget)?;
+    let mean = Statistic::of_columns("mean", 1)?;
+    let groups =
+        Groups::new(ranks, &mean, Contrast::Difference, Some(Equivariance::Location), settings, budget)?;
+    let mut test = groups.test(None, alternative, budget)?;
     test.notes.remove(&Note::UnbalancedStrata);
     if ranks.arms() == 2 {
         let sizes = |rows: Range<usize>| {

@@ -130,11 +130,22 @@ impl Sample {
         Ok(new)
     }
 
-    /// `copies` copies of the sample, end to end, with new values: `convert(copy, row, out)`
-    /// writes `width` numbers for a row. Units keep their places, so draws stay comparable.
+    /// The sample with new values: `convert(row, out)` writes `width` numbers for a row. Units keep their places.
     pub fn converted(
         &self,
-        (copies, width): (usize, usize),
+        width: usize,
+        mut convert: impl FnMut(usize, &mut [f64]),
+        budget: &Budget,
+    ) -> Result<Self> {
+        self.converted_copies(1, width, |_, row, out| convert(row, out), budget)
+    }
+
+    /// `copies` copies of the sample, end to end, with new values: `convert(copy, row, out)`
+    /// writes `width` numbers for a row. Units keep their places, so draws stay comparable.
+    pub fn converted_copies(
+        &self,
+        copies: usize,
+        width: usize,
         mut convert: impl FnMut(usize, usize, &mut [f64]),
         budget: &Budget,
     ) -> Result<Self> {

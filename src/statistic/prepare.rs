@@ -148,19 +148,19 @@ impl Statistic {
 
     /// The same from a sample of its inputs, with each unit in its place.
     pub fn sample_of_inputs(&self, inputs: &Sample, budget: &Budget) -> Result<Sample> {
-        inputs.converted((1, self.width()), |_, row, out| self.arguments_of(inputs.row(row), out), budget)
+        inputs.converted(self.width(), |row, out| self.arguments_of(inputs.row(row), out), budget)
     }
 
     /// The same from a sample of all the columns, used or not.
     pub fn sample_of(&self, columns: &Sample, budget: &Budget) -> Result<Sample> {
         let mut inputs = vec![0.0; self.inputs().len()];
-        let convert = |_, row, out: &mut [f64]| {
+        let convert = |row, out: &mut [f64]| {
             inputs
                 .iter_mut()
                 .zip(self.inputs())
                 .for_each(|(value, input)| *value = columns.value(row, input.column));
             self.arguments_of(&inputs, out);
         };
-        self.lagged(columns.converted((1, self.width()), convert, budget)?, budget)
+        self.lagged(columns.converted(self.width(), convert, budget)?, budget)
     }
 }

@@ -142,7 +142,7 @@ fn permuted_and_flipped_counts_have_their_exact_laws_as_bits_and_as_piles() {
         let sample = sample(&labelled(&[0, 0, 1, 1], &[]), &counts, &design(true, false, false));
         let streams = Streams::new(0, &sample);
         let permuted = draws(&sample, &Permutation::new(&sample, 9999, streams), 9999);
-        let doubled = sample.converted((2, 1), |_, _, _| {}, &Budget::threads(1)).unwrap();
+        let doubled = sample.converted_copies(2, 1, |_, _, _| {}, &Budget::threads(1)).unwrap();
         let flipped = draws(
             &doubled,
             &Flips::new(&doubled, 1, Flips::arrangements(sample.size(), 9999, streams)),

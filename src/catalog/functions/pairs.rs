@@ -31,7 +31,7 @@ FROM (SELECT unnest(perm_paired_test(spend, spend_before)) FROM users)",
         let PairedStudy { statistic, equivariance, design, settings } = pairs(request)?;
         let (effect, alternative) = (effect(request, equivariance)?, request.alternative()?);
         let job = Job::new(design, move |table, design, budget| {
-            let pairs = Pairs::new(table, design, (&statistic, equivariance), settings, budget)?;
+            let pairs = Pairs::new(table, design, &statistic, equivariance, settings, budget)?;
             Ok(pairs.test(effect, alternative, budget)?.into())
         });
         Ok(job.with("alternative", alternative.name()))
@@ -74,7 +74,7 @@ FROM (SELECT unnest(perm_paired_ci(spend, spend_before)) FROM users WHERE user_i
         let (kind, level) = (required(equivariance, "an interval")?, request.level()?);
         check_reps(level, settings.reps)?;
         let job = Job::new(design, move |table, design, budget| {
-            let pairs = Pairs::new(table, design, (&statistic, equivariance), settings, budget)?;
+            let pairs = Pairs::new(table, design, &statistic, equivariance, settings, budget)?;
             Ok(invert(&pairs, kind, level, budget)?.into())
         });
         Ok(job.of_interval(level, Method::Permutation))

@@ -175,7 +175,7 @@ fn groups_test(request: &mut Request) -> Result<Job> {
     let job = Job::new(design, move |table, design, budget| {
         let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, budget)?;
         let mut groups =
-            Groups::new(&sample, &statistic, (contrast, statistic.equivariance()), settings, budget)?;
+            Groups::new(&sample, &statistic, contrast, statistic.equivariance(), settings, budget)?;
         if effect.is_some() {
             groups.prepare_for_effects()?;
         }
@@ -191,7 +191,7 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
     check_reps(level, settings.reps)?;
     let job = Job::new(design, move |table, design, budget| {
         let Prepared { statistic, sample } = statistic.prepare(table, design, Naming::Anonymous, budget)?;
-        let mut groups = Groups::new(&sample, &statistic, (contrast, Some(kind)), settings, budget)?;
+        let mut groups = Groups::new(&sample, &statistic, contrast, Some(kind), settings, budget)?;
         groups.prepare_for_effects()?;
         Ok(invert(&groups, kind, level, budget)?.into())
     });

@@ -47,7 +47,7 @@ impl Statistic {
             cells[at / width].units.clone().map(|row| sample.value(row, at % width)).collect::<Moments>()
         };
         let means: Vec<f64> = (0..cells.len() * width).map(|at| mean(at).mean()).collect();
-        let convert = |_, row: usize, out: &mut [f64]| {
+        let convert = |row: usize, out: &mut [f64]| {
             let cell = cells.partition_point(|cell| cell.units.end <= row);
             for (column, (out, argument)) in out.iter_mut().zip(&self.arguments).enumerate() {
                 *out = match argument.role {
@@ -59,6 +59,6 @@ impl Statistic {
                 };
             }
         };
-        sample.converted((1, width), convert, budget)
+        sample.converted(width, convert, budget)
     }
 }
