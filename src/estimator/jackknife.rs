@@ -12,6 +12,15 @@ const SHORTEST_STEP: f64 = 1e-3;
 /// and short enough to leave most of a unit's weight.
 const LONGEST_STEP: f64 = 0.25;
 
+/// An estimate's standard error and its bias.
+#[derive(Clone, Copy, Debug)]
+pub struct SeAndBias {
+    /// The standard error.
+    pub se: f64,
+    /// The bias.
+    pub bias: f64,
+}
+
 /// How one output changes as each unit is left out.
 #[derive(Clone)]
 struct OutputChanges {
@@ -86,7 +95,7 @@ impl Estimator<'_> {
 
     /// The standard error and bias from moving each cell's weights a share e = -amount / (n - amount)
     /// of the way to each unit in turn (eq. 21.17-21.20).
-    fn by_differences(&self, amount: f64) -> Result<Vec<(f64, f64)>> {
+    fn by_differences(&self, amount: f64) -> Result<Vec<SeAndBias>> {
         let summarize = |OutputChanges { cells, has_undefined }| {
             // The changes times this are the influence values over n.
             let factor = |cell: &Moments| ((cell.weight() - amount) / (amount * cell.weight())).abs();
@@ -96,7 +105,7 @@ impl Estimator<'_> {
             }));
             let bias =
                 cells.fold(0.0, |bias, cell| bias + cell.mean() * cell.weight() * factor(cell).powi(2));
-            if has_undefined { Err(Note::UndefinedStatistic.into()) } else { Ok((se, bias)) }
+            if has_undefined { Err(Note::UndefinedStatistic.into()) } else { Ok(SeAndBias { se, bias }) }
         };
         self.changes(amount)?.into_iter().map(summarize).collect()
     }
@@ -112,18 +121,18 @@ impl Estimator<'_> {
         // Small steps to either side, whose errors cancel.
         let step = self.probing_step();
         let (less, more) = (self.by_differences(step)?, self.by_differences(-step)?);
-        Ok(less.iter().zip(more).map(|((_, less), (_, more))| less.midpoint(more)).collect())
+        Ok(less.iter().zip(more).map(|(less, more)| less.bias.midpoint(more.bias)).collect())
     }
 
     /// The standard error and bias by the positive jackknife, which repeats each unit in turn (eq. 21.20).
-    pub fn positive_jackknife(&self) -> Result<(f64, f64)> {
-        let (se, bias) = self.by_differences(-1.0)?[0];
-        Ok((se, bias + (self.estimate(0).value - self.plug_in(0))))
+    pub fn positive_jackknife(&self) -> Result<SeAndBias> {
+        let SeAndBias { se, bias } = self.by_differences(-1.0)?[0];
+        Ok(SeAndBias { se, bias: bias + (self.estimate(0).value - self.plug_in(0)) })
     }
 
     /// The standard error and bias by the delete-d jackknife (section 11.7, with the factor
     /// (n - d) / d), from all of each cell's subsets if there are at most `reps`.
-    pub fn delete_d(&self, d: u64, reps: usize, seed: u64) -> Result<(f64, f64)> {
+    pub fn delete_d(&self, d: u64, reps: usize, seed: u64) -> Result<SeAndBias> {
         let (mut se, mut bias, streams) = (0.0, 0.0, Streams::new(seed, self.sample));
         for (index, cell) in self.sample.cells().iter().enumerate().filter(|(_, cell)| cell.size > 1) {
             if cell.size <= d {
@@ -135,7 +144,7 @@ impl Estimator<'_> {
             se = libm::hypot(se, factor.sqrt() * replicates.se());
             bias += factor * (replicates.bias() + (replicates.plug_in - replicates.estimate));
         }
-        Ok((se, bias))
+        Ok(SeAndBias { se, bias })
     }
 }
 

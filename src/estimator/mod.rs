@@ -27,10 +27,10 @@ mod uncertainty;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
 pub use contrast::Contrast;
-pub use jackknife::Jackknife;
+pub use jackknife::{Jackknife, SeAndBias};
 pub use precision::Traced;
 pub use quantiles::Quantiles;
-pub use replicates::{Replicates, check_undefined};
+pub use replicates::{Centres, Replicates, check_undefined};
 pub use residuals::Errors;
 pub use scan::{LEAST_ERROR, Scan};
 pub use skewness::Skewness;

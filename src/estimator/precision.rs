@@ -1,7 +1,7 @@
 //! Getting more from the same replicates by looking at their weights
 //! (Efron & Tibshirani 1993, section 19.4 and chapter 23).
 
-use super::{Bootstrap, Estimator, Replicates, Resamples};
+use super::{Bootstrap, Estimator, Replicates, Resamples, SeAndBias};
 use crate::error::Result;
 use crate::number::{Moments, norm};
 use crate::sample::Cell;
@@ -57,11 +57,11 @@ impl<'a> Traced<'a> {
 
     /// The standard error and bias, with the linear part of the statistic as a control variate
     /// (section 23.4). That part's mean and variance are known, so only the rest is simulated.
-    pub fn controlled(&self) -> Result<(f64, f64)> {
+    pub fn controlled(&self) -> Result<SeAndBias> {
         let influence = self.estimator.influence(0)?;
         let (known, se) = (self.estimator.covariance.delta(&influence).se, self.replicates.se());
         if known == 0.0 || se == 0.0 {
-            return Ok((se, self.replicates.bias()));
+            return Ok(SeAndBias { se, bias: self.replicates.bias() });
         }
         let linear = self.estimator.linear(&self.scheme, self.values().len(), &influence)?;
         let pairs = || {
@@ -74,7 +74,10 @@ impl<'a> Traced<'a> {
         let slope = pairs().map(|(value, l)| value * (l - control.mean())).sum::<f64>()
             / control.root_squares().powi(2);
         let rest: Moments = pairs().map(|(value, l)| value - slope * l).collect();
-        Ok((se * libm::hypot(slope, rest.sd()), self.replicates.bias() - se * slope * control.mean()))
+        Ok(SeAndBias {
+            se: se * libm::hypot(slope, rest.sd()),
+            bias: self.replicates.bias() - se * slope * control.mean(),
+        })
     }
 
     /// The jackknife-after-bootstrap standard error of the bootstrap's own (section 19.4).

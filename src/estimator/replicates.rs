@@ -15,6 +15,15 @@ const LEAST_EXACT_SHARE: f64 = 1e-12;
 /// The memory for each replicate: its value, its error or chance, and two copies to sort.
 type PerReplicate = [f64; 4];
 
+/// The values on the sample that replicates are set against.
+#[derive(Clone, Copy)]
+pub struct Centres {
+    /// The estimate.
+    pub estimate: f64,
+    /// The plug-in value, from which their bias is measured.
+    pub plug_in: f64,
+}
+
 /// The replicates θ̂* of one estimate, without those that are undefined.
 pub struct Replicates {
     /// θ̂.
@@ -78,7 +87,7 @@ impl Replicates {
     /// Replicates that were found elsewhere: `values`, of `reps` that were tried.
     /// There is no bias unless the plug-in value is known.
     pub fn of_values(
-        (estimate, plug_in): (f64, f64),
+        Centres { estimate, plug_in }: Centres,
         values: impl ExactSizeIterator<Item = f64>,
         reps: usize,
         budget: &Budget,

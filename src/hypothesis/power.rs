@@ -25,8 +25,10 @@ pub struct FutureStudy {
 pub struct Power {
     /// Those that succeed.
     pub power: f64,
-    /// Those whose lower limit is too low, and whose upper limit is too high.
-    pub failures: [f64; 2],
+    /// Those whose lower limit is too low.
+    pub lower_fails: f64,
+    /// Those whose upper limit is too high.
+    pub upper_fails: f64,
     /// The number of units in each.
     pub size: u64,
     /// How many had an interval.
@@ -96,7 +98,8 @@ impl FutureStudy {
         }
         Ok(Power {
             power,
-            failures: [share(|outcome| outcome.reaches_below), share(|outcome| outcome.reaches_above)],
+            lower_fails: share(|outcome| outcome.reaches_below),
+            upper_fails: share(|outcome| outcome.reaches_above),
             size: of_future.urns().map(|(urn, _)| urn.draws).sum(),
             reps: outcomes.len(),
             notes: check_undefined(outcomes.len(), bootstrap.reps)?.and(&notes),

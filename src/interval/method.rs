@@ -176,8 +176,13 @@ impl Method {
         })
     }
 
+    /// The limits from replicates that were found elsewhere, which show neither an acceleration nor the number of units.
+    pub fn of_bare_values<'a>(self, replicates: Replicates) -> Curve<'a> {
+        self.of_values(replicates, 0.0, 0)
+    }
+
     /// The limits from the replicates of a sample of `n` units, by a method that needs nothing else of it.
-    pub fn of_values<'a>(self, replicates: Replicates, acceleration: f64, n: u64) -> Curve<'a> {
+    fn of_values<'a>(self, replicates: Replicates, acceleration: f64, n: u64) -> Curve<'a> {
         let interval = Interval::around(&replicates, self, n);
         let limit = match self.procedure().origin {
             Origin::Replicates(read) => read(replicates),

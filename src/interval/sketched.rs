@@ -25,7 +25,7 @@ impl SketchedUnits {
     /// The limits by `method`. Expanded ones are BCa's, at Student's t in place of z.
     pub fn curve<'a>(self, method: Method, replicates: Replicates) -> Curve<'a> {
         if method != Method::Expanded {
-            let mut curve = method.of_values(replicates, 0.0, 0);
+            let mut curve = method.of_bare_values(replicates);
             curve
                 .interval
                 .notes

@@ -86,9 +86,28 @@ pub struct PredictionErrors {
     pub point_632: f64,
 }
 
+/// What an assessment finds.
+pub struct Assessed {
+    /// The errors at each penalty.
+    pub errors: Vec<PredictionErrors>,
+    /// The number of replicates behind them.
+    pub reps: usize,
+    /// The caveats.
+    pub notes: Notes,
+}
+
+/// The places of two penalties, among those that were assessed.
+#[derive(Clone, Copy)]
+pub struct ChosenPenalties {
+    /// The one with the least cross-validated loss.
+    pub best: usize,
+    /// The largest whose loss is within a standard error of that.
+    pub one_se: usize,
+}
+
 impl Assessment {
-    /// The errors at each penalty, the number of replicates behind them, and the caveats.
-    pub fn errors(&self, rows: Rows, budget: &Budget) -> Result<(Vec<PredictionErrors>, usize, Notes)> {
+    /// The errors at each penalty.
+    pub fn errors(&self, rows: Rows, budget: &Budget) -> Result<Assessed> {
         let sample = rows.sample;
         let _memory =
             budget.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
@@ -148,15 +167,16 @@ impl Assessment {
         if held_out.iter().any(|cv| cv.mean.is_nan()) {
             notes.add(Note::UndefinedFold);
         }
-        Ok(((0..losses.len()).map(errors).collect(), reps, notes))
+        Ok(Assessed { errors: (0..losses.len()).map(errors).collect(), reps, notes })
     }
 }
 
-/// The penalty with the least cross-validated loss, and the largest within a standard error of that.
-pub fn choose(errors: &[PredictionErrors]) -> Option<(usize, usize)> {
+/// The penalties that cross-validation favours, unless it has no loss for any.
+pub fn choose(errors: &[PredictionErrors]) -> Option<ChosenPenalties> {
     let defined = || (0..errors.len()).rev().filter(|&at| !errors[at].cv.is_nan());
     let best = defined().min_by(|&a, &b| errors[a].cv.total_cmp(&errors[b].cv))?;
-    Some((best, defined().find(|&at| errors[at].cv <= errors[best].cv + errors[best].cv_se).unwrap_or(best)))
+    let is_near_best = |&at: &usize| errors[at].cv <= errors[best].cv + errors[best].cv_se;
+    Some(ChosenPenalties { best, one_se: defined().find(is_near_best).unwrap_or(best) })
 }
 
 /// The spline's penalty with the least generalized cross-validation, to within a factor of √10.

@@ -4,7 +4,7 @@ use super::{ArmSide, ArmSums, Sketch};
 use crate::budget::Budget;
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
-use crate::estimator::{Replicates, Skewness};
+use crate::estimator::{Centres, Replicates, Skewness};
 use crate::interval::{Interval, Method, Plan, SketchedUnits};
 use crate::level::Level;
 use crate::note::Note;
@@ -37,7 +37,7 @@ impl Sketch {
         let estimate = self.contrast(|arm| arms[arm][OBSERVED]);
         let plug_in = self.contrast(|arm| self.value(&self.arms[arm], OBSERVED, PLUG_IN));
         let values = (1..reps + 1).map(|replicate| self.contrast(|arm| arms[arm][replicate]));
-        let mut replicates = Replicates::of_values((estimate, plug_in), values, reps, budget)?;
+        let mut replicates = Replicates::of_values(Centres { estimate, plug_in }, values, reps, budget)?;
         replicates.notes.extend(self.implied_control());
         let was_skipped = |&reason: &Skip| self.skipped & (1 << reason as u64) != 0;
         replicates.notes.extend(Skip::ALL.into_iter().filter(was_skipped).map(Skip::note));

@@ -7,7 +7,7 @@ use crate::catalog::settings::REPS;
 use crate::catalog::words::Variant;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
-use crate::estimator::{Resampling, Traced};
+use crate::estimator::{Resampling, SeAndBias, Traced};
 use crate::note::Note;
 use crate::sample::Units;
 use crate::scheme::Draws;
@@ -159,7 +159,7 @@ enum Wanted {
 }
 
 impl Wanted {
-    fn pick(self, se: f64, bias: f64) -> Result<Value> {
+    fn pick(self, SeAndBias { se, bias }: SeAndBias) -> Result<Value> {
         finite(if self == Self::Se { se } else { bias })
     }
 }
@@ -193,15 +193,12 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
         ),
     }
     Ok(study.job(move |estimator| match variant {
-        Variant::ControlVariate => {
-            let (se, bias) = Traced::new(estimator, &bootstrap)?.controlled()?;
-            wanted.pick(se, bias)
-        }
+        Variant::ControlVariate => wanted.pick(Traced::new(estimator, &bootstrap)?.controlled()?),
         Variant::Recentred => finite(Traced::new(estimator, &bootstrap)?.recentred_bias()?),
         Variant::Robust => finite(estimator.bootstrap(&bootstrap)?.robust_se()),
         _ => {
             let replicates = estimator.bootstrap(&bootstrap)?;
-            wanted.pick(replicates.se(), replicates.bias())
+            wanted.pick(SeAndBias { se: replicates.se(), bias: replicates.bias() })
         }
     }))
 }
@@ -211,10 +208,7 @@ fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
     let left_out = match request.choice("estimator")?.unwrap_or(Variant::Plain) {
         Variant::Plain => request.count("leave_out")?.unwrap_or(1),
         Variant::Positive => {
-            return Ok(study.job(move |estimator| {
-                let (se, bias) = estimator.positive_jackknife()?;
-                wanted.pick(se, bias)
-            }));
+            return Ok(study.job(move |estimator| wanted.pick(estimator.positive_jackknife()?)));
         }
         other => refuse!("estimator must be 'plain' or 'positive' here, not '{}'", other.name()),
     };
@@ -222,12 +216,9 @@ fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
         return Ok(study.job(move |estimator| {
             estimator.jackknife()?[0]
                 .complete()
-                .and_then(|jackknife| wanted.pick(jackknife.se, jackknife.bias))
+                .and_then(|jackknife| wanted.pick(SeAndBias { se: jackknife.se, bias: jackknife.bias }))
         }));
     }
     let (reps, seed) = (request.reps(REPS, 2)?, request.seed()?);
-    Ok(study.job(move |estimator| {
-        let (se, bias) = estimator.delete_d(left_out, reps, seed)?;
-        wanted.pick(se, bias)
-    }))
+    Ok(study.job(move |estimator| wanted.pick(estimator.delete_d(left_out, reps, seed)?)))
 }

@@ -117,8 +117,8 @@ fn power(request: &mut Request) -> Result<Job> {
         let found = plan.power(estimator)?;
         Ok(Value::record()
             .with("power", found.power)
-            .with("lower_fails", found.failures[0])
-            .with("upper_fails", found.failures[1])
+            .with("lower_fails", found.lower_fails)
+            .with("upper_fails", found.upper_fails)
             .with("size", found.size)
             .with("n", estimator.sample.size())
             .with("reps", found.reps as u64)

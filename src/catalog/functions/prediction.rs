@@ -6,7 +6,7 @@ use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value, passes};
 use crate::error::Result;
 use crate::note::Note;
-use crate::prediction::{Assessment, PredictionErrors, Rows, Rule, choose};
+use crate::prediction::{Assessed, Assessment, PredictionErrors, Rows, Rule, choose};
 use crate::statistic::Masses;
 
 /// A struct of the estimates at one penalty, and these fields.
@@ -120,12 +120,12 @@ fn plan(request: &mut Request) -> Result<Job> {
         let terms = predictors.terms(table, design, budget)?;
         let (sample, schema) = (&terms.sample, &terms.schema);
         let masses = Masses::new(sample, schema.is_weighted.then_some(schema.names.len()), 0..sample.rows());
-        let (errors, reps, mut notes) = assessment.errors(Rows { sample, masses }, budget)?;
+        let Assessed { errors, reps, mut notes } = assessment.errors(Rows { sample, masses }, budget)?;
         notes.extend(
             terms.names.into_iter().filter(|term| !term.is_kept).map(|term| Note::Collinear(term.name)),
         );
 
-        let (best, one_se) = choose(&errors).unzip();
+        let (best, one_se) = choose(&errors).map(|chosen| (chosen.best, chosen.one_se)).unzip();
         let entry = |at: usize| record(&errors[at], has_penalty.then(|| assessment.penalties[at]));
         let marked = |at: usize| {
             entry(at)

@@ -6,7 +6,7 @@ use crate::budget::Budget;
 use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, Value};
 use crate::error::{Error, Result};
-use crate::estimator::Replicates;
+use crate::estimator::{Centres, Replicates};
 use crate::interval::{Method, Plan};
 use crate::number::Moments;
 use crate::sample::{Design, Role, Table};
@@ -64,10 +64,9 @@ FROM (SELECT unnest(replicate_ci(replicate, mean)) FROM replicates)",
         let method = if method == Method::Auto { Plan::FOR_BARE_REPLICATES } else { method };
         let job = Job::new(Design::default(), move |table, _, budget| {
             let replicates = numbered(table, method, budget);
-// Bare replicates show neither an acceleration nor the number of units.
-let outcome = replicates.and_then(|replicates| method.of_values(replicates, 0.0, 0).at(level));
-interval(outcome, Value::Null)
-});
+            let outcome = replicates.and_then(|replicates| method.of_bare_values(replicates).at(level));
+            interval(outcome, Value::Null)
+        });
         Ok(job.of_interval(level, method))
     },
 };
@@ -116,5 +115,5 @@ fn numbered(table: &Table, method: Method, budget: &Budget) -> Result<Replicates
         }
     };
     let reps = rows[rows.len() - 1].number as usize;
-    Replicates::of_values((estimate, plug_in), values, reps, budget)
+    Replicates::of_values(Centres { estimate, plug_in }, values, reps, budget)
 }
