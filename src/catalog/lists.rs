@@ -12,10 +12,19 @@ pub(super) const LISTS: &str = "resample_lists";
 /// The one field of the STRUCT that is the default of a macro's parameters, which no real argument resembles.
 pub(super) const UNSET_FIELD: &str = "unset";
 
-/// Every name to register: a function, and whether it is the `list_` form.
-pub fn registrations() -> impl Iterator<Item = (&'static Function, bool)> {
-    let lists = aggregates().map(|function| (function, true));
-    FUNCTIONS.iter().map(|&function| (function, false)).chain(lists)
+/// Which of a function's two names it is called by.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum CallStyle {
+    /// Its own.
+    Plain,
+    /// That of its `list_` form.
+    OfLists,
+}
+
+/// Every name to register.
+pub fn registrations() -> impl Iterator<Item = (&'static Function, CallStyle)> {
+    let lists = aggregates().map(|function| (function, CallStyle::OfLists));
+    FUNCTIONS.iter().map(|&function| (function, CallStyle::Plain)).chain(lists)
 }
 
 /// The functions that have a `list_` form, and macros.
@@ -24,8 +33,11 @@ pub(super) fn aggregates() -> impl Iterator<Item = &'static Function> {
 }
 
 /// The SQL name of a function, or of its `list_` form.
-pub fn name(function: &Function, of_lists: bool) -> String {
-    if of_lists { format!("list_{}", function.name) } else { function.name.into() }
+pub fn name(function: &Function, style: CallStyle) -> String {
+    match style {
+        CallStyle::Plain => function.name.into(),
+        CallStyle::OfLists => format!("list_{}", function.name),
+    }
 }
 
 /// Whether a macro made this call.
@@ -110,9 +122,9 @@ pub fn is_column(argument: &SqlArgument, outer: &[SqlArgument]) -> bool {
 }
 
 /// The description and example that `duckdb_functions()` shows.
-pub fn describe(function: &Function, of_lists: bool) -> (String, String) {
+pub fn describe(function: &Function, style: CallStyle) -> (String, String) {
     let (name, description, usage) = (function.name, function.description, function.usage());
-    if of_lists {
+    if style == CallStyle::OfLists {
         let arguments = function.plainest_arguments(|column| format!("list({column})"));
         let sketches =
             if arguments == "list(s)" { ", list_boot_sketch([i], {cluster: [i], reps: 2}) AS s" } else { "" };

@@ -1,6 +1,6 @@
 //! The macros that dress each `list_` form as an aggregate, for a DuckDB whose own cannot be extended safely.
 
-use super::lists::{LISTS, ROWS, aggregates, name};
+use super::lists::{CallStyle, LISTS, ROWS, aggregates, name};
 use super::{Function, NamedOption, SETTINGS};
 
 /// The default of a macro's parameters, and its type. Their field is [`UNSET_FIELD`](super::lists::UNSET_FIELD).
@@ -87,7 +87,7 @@ fn macro_for(function: &Function, over: MacroOver) -> String {
         }
     };
     let fields: Vec<String> = names.iter().enumerate().map(field).collect();
-    let list_form = name(function, true);
+    let list_form = name(function, CallStyle::OfLists);
     let (own_name, mark) = match over {
         MacroOver::Rows => (function.name, ROWS),
         MacroOver::Lists => (list_form.as_str(), LISTS),

@@ -13,7 +13,8 @@ use super::group::Group;
 use super::signature::{PreparedCall, Signature};
 use super::view::InputVector;
 use super::write::OutputVector;
-use crate::catalog::{Constant, SqlArgument, lists};
+use crate::catalog::lists::{self, CallStyle};
+use crate::catalog::{Constant, SqlArgument};
 use crate::error::{Error, Result};
 use crate::number;
 
@@ -30,7 +31,7 @@ struct ScalarArgument {
 /// A scalar call. Its options may differ from row to row.
 pub struct Scalar {
     pub signature: Signature,
-    pub of_lists: bool,
+    pub style: CallStyle,
     arguments: Vec<ScalarArgument>,
     /// Whether it is a call of constants alone that has run out of time. DuckDB tries to fold such a
     /// call, ignores its error and tries again, and each try would otherwise get the whole limit.
@@ -39,17 +40,20 @@ pub struct Scalar {
 
 impl PartialEq for Scalar {
     fn eq(&self, other: &Self) -> bool {
-        self.signature == other.signature && self.of_lists == other.of_lists
+        self.signature == other.signature && self.style == other.style
     }
 }
 
 impl Scalar {
     /// Binds a call, and refuses it now if its options are known and wrong.
-    pub fn new(mut signature: Signature, of_lists: bool) -> Result<Self> {
+    pub fn new(mut signature: Signature, style: CallStyle) -> Result<Self> {
         let (function, outer) = (signature.function, &signature.arguments);
         signature.settings.host_drops_names &= !lists::is_from_macro(outer);
-        let arguments =
-            if of_lists { lists::arguments(function, outer).map_err(Error::Call)? } else { outer.clone() };
+        let arguments = if style == CallStyle::OfLists {
+            lists::arguments(function, outer).map_err(Error::Call)?
+        } else {
+            outer.clone()
+        };
         let classify = |(index, argument): (usize, SqlArgument)| {
             let is_required = index < *function.columns.start();
             let may_be_option = !is_required && (argument.guessed || !lists::is_column(&argument, outer));
@@ -59,7 +63,7 @@ impl Scalar {
         if arguments.iter().all(|given| !given.may_be_option || given.argument.constant.is_some()) {
             signature.prepare(&arguments.iter().map(|given| given.argument.clone()).collect::<Vec<_>>())?;
         }
-        Ok(Self { signature, of_lists, arguments, is_too_slow: AtomicBool::new(false) })
+        Ok(Self { signature, style, arguments, is_too_slow: AtomicBool::new(false) })
     }
 
     /// Writes the result for each row. The query's clock `started` then.
@@ -121,7 +125,7 @@ impl Scalar {
             let inputs = &prepared.call.inputs;
             let assumed: Vec<Located> = inputs.assumed.iter().map(locate).collect();
             // A list form that reads no column, such as count(*), still has as many rows as its first.
-            let reads_no_list = self.of_lists && inputs.columns().next().is_none();
+            let reads_no_list = self.style == CallStyle::OfLists && inputs.columns().next().is_none();
             let first = self.arguments.first().filter(|_| reads_no_list).map(|first| &first.argument);
             let columns: Vec<Located> = inputs.columns().chain(first).map(locate).collect();
             for row in run.clone() {

@@ -75,7 +75,7 @@ impl Host {
 fn with_options_in_structs(sql: &str) -> String {
     let ours = |before: &str| {
         let word = before.rsplit(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
-        registrations().any(|(function, of_lists)| name(function, of_lists) == word)
+        registrations().any(|(function, style)| name(function, style) == word)
     };
     // For each open bracket: whether it is our call, and whether its options have begun.
     let (mut out, mut open, mut quoted) = (String::new(), Vec::<(bool, bool)>::new(), false);

@@ -72,7 +72,7 @@ fn the_sqllogictest_files_pass_on_the_portable_build_with_macros() {
 #[test]
 fn every_functions_example_gives_the_same_bits_on_every_host() {
     let functions = registrations().filter(|(function, _)| function.form != resample::catalog::Form::Gauge);
-    let examples = functions.map(|(function, of_lists)| describe(function, of_lists).1);
+    let examples = functions.map(|(function, style)| describe(function, style).1);
     let queries: Vec<String> =
         examples.map(|example| format!("SELECT md5(r::VARCHAR) FROM ({example}) t(r)")).collect();
     let results = |host| {

@@ -7,7 +7,8 @@ use std::time::Instant;
 use libduckdb_sys as ffi;
 
 use super::vector::{V1Type, V1Vector, c_text};
-use crate::catalog::{Form, Function, QuerySettings, SqlArgument, lists};
+use crate::catalog::lists::{self, CallStyle};
+use crate::catalog::{Form, Function, QuerySettings, SqlArgument};
 use crate::duckdb::binding::BoundCall;
 use crate::duckdb::scalar::Scalar;
 use crate::duckdb::signature::{Database, Signature};
@@ -23,7 +24,7 @@ const MOST_ARGUMENTS: usize = 12;
 #[derive(Clone)]
 pub struct V1Function {
     pub function: &'static Function,
-    pub of_lists: bool,
+    pub style: CallStyle,
     pub settings: QuerySettings,
     pub database: Arc<Database>,
     /// One owner for all the database's groups, since no call has an object of its own.
@@ -94,7 +95,7 @@ impl V1Function {
     /// # Safety
     /// `connection` is live.
     pub unsafe fn register_scalar(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
-        let (name, any) = (c_text(&lists::name(self.function, self.of_lists)), V1Type::named("ANY"));
+        let (name, any) = (c_text(&lists::name(self.function, self.style)), V1Type::named("ANY"));
         // SAFETY: every handle is live until we destroy it, and the host copies what it keeps.
         unsafe {
             let mut function = ffi::duckdb_create_scalar_function();
@@ -131,7 +132,7 @@ unsafe extern "C" fn execute(
         let outcome: Result<()> = contain(|| {
             let (signature, vectors) = this.read(input);
             let rows = ffi::duckdb_data_chunk_get_size(input) as usize;
-            Scalar::new(signature, this.of_lists)?.evaluate(&vectors, rows, &V1Vector(output), Instant::now())
+            Scalar::new(signature, this.style)?.evaluate(&vectors, rows, &V1Vector(output), Instant::now())
         });
         if let Err(error) = outcome {
             ffi::duckdb_scalar_function_set_error(

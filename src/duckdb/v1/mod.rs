@@ -10,7 +10,7 @@ use libduckdb_sys as ffi;
 
 use self::function::V1Function;
 use self::vector::{V1Vector, c_text};
-use crate::catalog::lists::registrations;
+use crate::catalog::lists::{CallStyle, registrations};
 use crate::catalog::{Form, HOST_SETTINGS, QuerySettings};
 use crate::duckdb::column::Column;
 use crate::duckdb::contain;
@@ -96,11 +96,11 @@ unsafe fn register(connection: ffi::duckdb_connection) -> Result<()> {
         settings.from_load = true;
         settings.host_drops_names = is_before_2_0;
         let (database, store) = (Arc::default(), Store::new(Scope::Database));
-        for (function, of_lists) in registrations() {
+        for (function, style) in registrations() {
             let (settings, database, store) = (settings.clone(), Arc::clone(&database), Arc::clone(&store));
-            let registered = V1Function { function, of_lists, settings, database, store };
+            let registered = V1Function { function, style, settings, database, store };
             let action = format!("register {}", function.name);
-            if function.form != Form::Aggregate || of_lists {
+            if function.form != Form::Aggregate || style == CallStyle::OfLists {
                 check(registered.register_scalar(connection), &action)?;
             } else if !is_before_2_0 {
                 check(registered.register_aggregate(connection), &action)?;

@@ -6,13 +6,14 @@ use libduckdb_sys::v2::DUCKDB_V2_FUNCTION_PARAMETER_KIND as ParameterKind;
 
 use super::api::{Outcome, call, ffi, get, text};
 use super::context::{Context, V2Type, V2Value};
-use crate::catalog::{Form, Function, SqlArgument, lists};
+use crate::catalog::lists::{self, CallStyle};
+use crate::catalog::{Form, Function, SqlArgument};
 use crate::duckdb::signature::{Database, Signature};
 
 /// A registered name's user data.
 pub struct V2Function {
     pub function: &'static Function,
-    pub of_lists: bool,
+    pub style: CallStyle,
     pub database: Arc<Database>,
 }
 
@@ -24,7 +25,7 @@ impl PartialEq for V2Function {
 
 impl V2Function {
     pub fn name(&self) -> String {
-        lists::name(self.function, self.of_lists)
+        lists::name(self.function, self.style)
     }
 
     /// Declares the function to take any arguments, which the catalog reads at bind time.
@@ -37,7 +38,7 @@ impl V2Function {
         signature: ffi::duckdb_v2_function_signature_handle,
         docs: ffi::duckdb_v2_function_docs_handle,
     ) -> Outcome {
-        let (description, example) = lists::describe(self.function, self.of_lists);
+        let (description, example) = lists::describe(self.function, self.style);
         let parameters = [
             ("x", ParameterKind::DUCKDB_V2_FUNCTION_PARAMETER_KIND_POSITIONAL_ONLY),
             ("args", ParameterKind::DUCKDB_V2_FUNCTION_PARAMETER_KIND_POSITIONAL_VARIADIC),

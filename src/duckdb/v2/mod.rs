@@ -13,7 +13,7 @@ use std::sync::Arc;
 use self::api::{ffi, report};
 use self::context::Context;
 use self::function::V2Function;
-use crate::catalog::lists::registrations;
+use crate::catalog::lists::{CallStyle, registrations};
 use crate::catalog::{Form, SETTINGS};
 
 /// The entry point.
@@ -32,9 +32,9 @@ pub unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_exten
         report(input.err, || {
             let (context, database) = (Context::new(input.context)?, Arc::default());
             SETTINGS.iter().try_for_each(|setting| settings::register(input.extension, context, setting))?;
-            for (function, of_lists) in registrations() {
-                let registered = V2Function { function, of_lists, database: Arc::clone(&database) };
-                if function.form == Form::Aggregate && !of_lists {
+            for (function, style) in registrations() {
+                let registered = V2Function { function, style, database: Arc::clone(&database) };
+                if function.form == Form::Aggregate && style == CallStyle::Plain {
                     aggregate::register(input.extension, context, registered)?;
                 } else {
                     scalar::register(input.extension, context, registered)?;

@@ -59,7 +59,7 @@ unsafe extern "C" fn bind(
     unsafe {
         report(slot, || {
             let (registered, signature) = V2Function::bind(info, context)?;
-            let scalar = Scalar::new(signature, registered.of_lists)
+            let scalar = Scalar::new(signature, registered.style)
                 .map_err(|error| Failure::of(&registered.name(), &error))?;
             call!(duckdb_v2_scalar_function_bind_set_bind_data(result, &mut opaque(scalar)))
         });
@@ -98,7 +98,7 @@ unsafe extern "C" fn execute(
             let vectors: Vec<V2Vector> =
                 (0..scalar.signature.arguments.len()).map(vector).collect::<Outcome<_>>()?;
             let result = V2Vector(get!(duckdb_v2_scalar_function_exec_get_result(info))?).grow(rows)?;
-            let name = || lists::name(scalar.signature.function, scalar.of_lists);
+            let name = || lists::name(scalar.signature.function, scalar.style);
             scalar.evaluate(&vectors, rows, &result, started).map_err(|error| Failure::of(&name(), &error))
         });
     }

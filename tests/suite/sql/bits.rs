@@ -1,6 +1,6 @@
 //! The queries whose results must have the same bits on every platform.
 
-use resample::catalog::lists::{describe, name, registrations};
+use resample::catalog::lists::{CallStyle, describe, name, registrations};
 use resample::catalog::{Choice, FUNCTIONS, Form};
 use resample::estimator::{Errors, Resampling};
 use resample::hypothesis::NullModel;
@@ -72,10 +72,10 @@ impl Answers {
         let lacking = answers.lacking();
         assert!(lacking.is_empty(), "{QUERIES} computes nothing with {lacking:?}");
         // The catalog's examples add the `list_` forms.
-        for (function, of_lists) in registrations().filter(|(function, _)| function.form != Form::Gauge) {
+        for (function, style) in registrations().filter(|(function, _)| function.form != Form::Gauge) {
             answers.add(
                 &mut shell,
-                &describe(function, of_lists).1.replace("sin(", "wave(").replace("cos(", "wave(1 + "),
+                &describe(function, style).1.replace("sin(", "wave(").replace("cos(", "wave(1 + "),
             );
         }
         answers
@@ -96,7 +96,7 @@ impl Answers {
     /// The functions and words with which no query computes anything. A gauge has no result to compare.
     fn lacking(&self) -> Vec<String> {
         let functions = FUNCTIONS.iter().filter(|function| function.form != Form::Gauge);
-        let calls = functions.map(|function| vec![format!(" {}(", name(function, false))]);
+        let calls = functions.map(|function| vec![format!(" {}(", name(function, CallStyle::Plain))]);
         let words = placeholders().into_iter().flat_map(|(_, words)| words);
         let words = words.map(|word| vec![format!("'{word}'"), format!("'{word}(")]);
         let is_used =
