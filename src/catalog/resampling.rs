@@ -7,7 +7,7 @@ use crate::budget::as_length;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
 use crate::sample::Units;
-use crate::scheme::{BlockKind, Draws, Family, Model, Subset};
+use crate::scheme::{BlockKind, Complements, Draws, Family, Model, Subset};
 
 impl Request {
     /// Whether the options that are still to be taken ask for other resamples than the design's default.
@@ -89,12 +89,14 @@ impl Request {
                 let bandwidth = self.positive("bandwidth")?.unwrap_or(bandwidth);
                 Resampling::Model(Model::Smoothed(noise, bandwidth))
             }
-            Resampling::Subsets(Subset::Coin(least), _) => {
-                Resampling::Subsets(Subset::Coin(self.count("min_size")?.unwrap_or(least)), false)
-            }
-            Resampling::Subsets(half, _) => {
-                Resampling::Subsets(half, self.flag("complementary")?.unwrap_or(false))
-            }
+            Resampling::Subsets(Subset::Coin(least), _) => Resampling::Subsets(
+                Subset::Coin(self.count("min_size")?.unwrap_or(least)),
+                Complements::Unused,
+            ),
+            Resampling::Subsets(half, _) => match self.flag("complementary")? {
+                Some(true) => Resampling::Subsets(half, Complements::Paired),
+                Some(false) | None => Resampling::Subsets(half, Complements::Unused),
+            },
             other => other,
         })
     }

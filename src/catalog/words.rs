@@ -9,7 +9,7 @@ use crate::interval::{Calibration, Likelihood};
 use crate::level::Alternative;
 use crate::plot::Format;
 use crate::prediction::Rule;
-use crate::scheme::{BlockKind, Draws, Family, Model, Noise, Subset};
+use crate::scheme::{BlockKind, Complements, Draws, Family, Model, Noise, Subset};
 use crate::statistic::Nulls;
 
 /// A type whose values are spelled as words in SQL.
@@ -112,9 +112,9 @@ impl Choice for Resampling {
         ("poisson", Self::Poisson),
         ("smoothed", Self::Model(Model::Smoothed(Noise::Normal, DEFAULT_BANDWIDTH))),
         ("parametric", Self::Model(Model::Parametric(Family::Normal))),
-        ("half", Self::Subsets(Subset::Half, false)),
-        ("half_balanced", Self::Subsets(Subset::BalancedHalf, false)),
-        ("subsample", Self::Subsets(Subset::Coin(1), false)),
+        ("half", Self::Subsets(Subset::Half, Complements::Unused)),
+        ("half_balanced", Self::Subsets(Subset::BalancedHalf, Complements::Unused)),
+        ("subsample", Self::Subsets(Subset::Coin(1), Complements::Unused)),
         ("moving_block", Self::Blocks(BlockKind::Moving, None)),
         ("circular_block", Self::Blocks(BlockKind::Circular, None)),
         ("stationary", Self::Blocks(BlockKind::Stationary, None)),

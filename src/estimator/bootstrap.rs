@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::kernel::{self, Dimensions, Estimates, Pace};
 use crate::note::Note;
 use crate::scheme::{
-    Balanced, Bayesian, BlockKind, Blocks, Cells, Draws, Model, Ordinary, Poisson, Scheme, Streams,
-    Subsamples, Subset, Visit, Weighted, Weights, block_length,
+    Balanced, Bayesian, BlockKind, Blocks, Cells, Complements, Draws, Model, Ordinary, Poisson, Scheme,
+    Streams, Subsamples, Subset, Visit, Weighted, Weights, block_length,
 };
 use crate::statistic::{Estimate, Fit};
 
@@ -38,7 +38,7 @@ pub enum Resampling {
     /// New rows.
     Model(Model),
     /// Subsets, and whether each is set against its complement.
-    Subsets(Subset, bool),
+    Subsets(Subset, Complements),
     /// Blocks of a series, of this length or of one chosen from the data.
     Blocks(BlockKind, Option<usize>),
 }
@@ -251,7 +251,7 @@ impl<'a> Estimator<'a> {
         reps: usize,
         streams: Streams,
         subset: Subset,
-        complements: bool,
+        complements: Complements,
     ) -> Result<Resamples> {
         if let Some(cell) =
             self.sample.cells().iter().find(|cell| subset == Subset::BalancedHalf && cell.size > 2)
@@ -261,12 +261,13 @@ impl<'a> Estimator<'a> {
                 cell.size
             )));
         }
-        let copies = 1 + usize::from(complements);
+        let are_paired = complements == Complements::Paired;
+        let copies = 1 + usize::from(are_paired);
         let make = |cells| Subsamples::new(cells, subset, complements, reps.div_ceil(copies));
         let arrangements = make(self.cells(None, streams)).arrangements;
         let mut resamples = self.run(copies * arrangements.reps(), streams, make)?;
         let outputs = resamples.outputs;
-        for pair in resamples.estimates.chunks_exact_mut(2 * outputs).filter(|_| complements) {
+        for pair in resamples.estimates.chunks_exact_mut(2 * outputs).filter(|_| are_paired) {
             for output in 0..outputs {
                 let centre = self.estimate(output).value;
                 let half = 0.5 * (pair[output].value - pair[outputs + output].value);

@@ -4,7 +4,7 @@ use super::{Estimator, Replicates};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Moments, norm};
-use crate::scheme::{Streams, Subset};
+use crate::scheme::{Complements, Streams, Subset};
 
 /// The step of a numerical derivative is long enough to move the statistic,
 const SHORTEST_STEP: f64 = 1e-3;
@@ -138,7 +138,8 @@ impl Estimator<'_> {
             if cell.size <= d {
                 return Err(Note::TooFewRows.into());
             }
-            let resamples = self.subsets(reps, streams, Subset::AllBut { cell: index, d }, false)?;
+            let resamples =
+                self.subsets(reps, streams, Subset::AllBut { cell: index, d }, Complements::Unused)?;
             let replicates = Replicates::new(self, &resamples, 0)?;
             let factor = (cell.size - d) as f64 / d as f64;
             se = libm::hypot(se, factor.sqrt() * replicates.se());

@@ -34,7 +34,7 @@ pub use ordinary::{Draws, Ordinary, Piece, Progress, Urn};
 pub use pairing::Pairing;
 pub use permutation::Permutation;
 pub use stream::{Generator, Streams, binomial};
-pub use subsamples::{Subsamples, Subset};
+pub use subsamples::{Complements, Subsamples, Subset};
 pub use subset::choose;
 pub use tallies::{Visit, Weights};
 pub use weighted::Weighted;

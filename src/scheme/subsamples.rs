@@ -7,6 +7,12 @@ use super::subset::{self, Free, combinations};
 use super::{Arrangements, Cells, Scheme, Tally, Visit, binomial, choose, mask};
 use crate::sample::Cell;
 
+/// About what choosing among a unit's copies costs, in draws.
+const COST_PER_UNIT: f64 = 300.0;
+
+/// The coins may hardly ever keep enough units. After this many tries, the subset has just enough.
+const MOST_TOSSES: usize = 1000;
+
 /// Which subsets are taken.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Subset {
@@ -25,19 +31,38 @@ pub enum Subset {
     },
 }
 
+/// What becomes of the units that a subset leaves out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Complements {
+    /// Nothing.
+    Unused,
+    /// They make the next replicate, which the subset's is set against.
+    Paired,
+}
+
+/// Room for the making of one cell's subset.
+#[derive(Default)]
+pub struct SubsetScratch {
+    /// The copies of each unit that may be taken, or a bit for each copy.
+    free: Vec<u64>,
+    /// The copies of each unit that are taken.
+    chosen: Vec<u64>,
+    /// A bit for each of those copies.
+    bits: Vec<u64>,
+}
+
 /// Subsets of some cells, weighted so that each cell keeps its size.
 pub struct Subsamples<'a> {
     cells: Cells<'a>,
     subset: Subset,
-    /// Whether each odd replicate is the complement of the one before.
-    complements: bool,
+    complements: Complements,
     /// Which subsets are drawn, not counting complements.
     pub arrangements: Arrangements,
 }
 
 impl<'a> Subsamples<'a> {
     /// All the subsets if there are at most `reps`, or else `reps` random ones.
-    pub fn new(cells: Cells<'a>, subset: Subset, complements: bool, reps: usize) -> Self {
+    pub fn new(cells: Cells<'a>, subset: Subset, complements: Complements, reps: usize) -> Self {
         let all = cells.sample.cells().iter().enumerate();
         let arrangements = match subset {
             Subset::BalancedHalf => Arrangements::All((all.len() + 1).next_power_of_two()),
@@ -51,18 +76,14 @@ impl<'a> Subsamples<'a> {
         Self { cells, subset, complements, arrangements }
     }
 
-    /// Leaves in `chosen` how many copies of each of a cell's units are taken.
-    fn take(
-        &self,
-        (index, cell): (usize, &Cell),
-        (replicate, rank): (usize, u64),
-        [free, chosen, bits]: &mut [Vec<u64>; 3],
-    ) {
+    /// Chooses from the cell of this `index`. If all its subsets are listed, it takes the one of this `rank`.
+    fn take(&self, index: usize, replicate: usize, rank: u64, scratch: &mut SubsetScratch) {
+        let (cell, SubsetScratch { free, chosen, bits }) = (&self.cells.sample.cells()[index], scratch);
         let generator = &mut self.cells.generator(index, replicate);
         let wanted = kept(self.subset, index, cell);
         if let Subset::Coin(least) = self.subset {
             let size = std::iter::repeat_with(|| binomial(cell.size, 0.5, generator))
-                .take(1000)
+                .take(MOST_TOSSES)
                 .find(|&size| size >= least);
             free.clear();
             free.extend(self.cells.counts(cell));
@@ -80,10 +101,10 @@ impl<'a> Subsamples<'a> {
         let rank = match self.subset {
             // Units are sorted, so each pair is first turned at random.
             Subset::BalancedHalf => {
-                u64::from(
-                    (replicate & (index + 1)).count_ones()
-                        + self.cells.generator(index, 0).random_range(0..2),
-                ) % 2
+                let turn: u32 = self.cells.generator(index, 0).random_range(0..2);
+                // In Sylvester's matrix, an entry's sign is the parity of the bits that its row and column share.
+                let shared_bits = (replicate & (index + 1)).count_ones();
+                u64::from(shared_bits + turn) % 2
             }
             _ => rank,
         };
@@ -107,11 +128,11 @@ fn kept(subset: Subset, index: usize, cell: &Cell) -> u64 {
 }
 
 impl Scheme for Subsamples<'_> {
-    type Scratch = [Vec<u64>; 3];
+    type Scratch = SubsetScratch;
     const RESCALES: bool = true;
 
     fn cost(&self) -> f64 {
-        300.0 * self.cells.units()
+        COST_PER_UNIT * self.cells.units()
     }
 
     fn scratch(&self) -> usize {
@@ -119,8 +140,10 @@ impl Scheme for Subsamples<'_> {
     }
 
     fn draw(&self, replicate: usize, scratch: &mut Self::Scratch, tally: &mut impl Tally) {
-        let (replicate, complement) =
-            if self.complements { (replicate / 2, replicate % 2 == 1) } else { (replicate, false) };
+        let (replicate, complement) = match self.complements {
+            Complements::Paired => (replicate / 2, replicate % 2 == 1),
+            Complements::Unused => (replicate, false),
+        };
         let mut rest = replicate as u64;
         for (index, cell) in self.cells.sample.cells().iter().enumerate() {
             let subsets = if self.arrangements.is_exact() {
@@ -133,11 +156,13 @@ impl Scheme for Subsamples<'_> {
             if !self.cells.includes(cell) {
                 continue;
             }
-            self.take((index, cell), (replicate, rank), scratch);
-            let (n, m) = (cell.size as f64, scratch[1].iter().sum::<u64>() as f64);
+            self.take(index, replicate, rank, scratch);
+            let (n, m) = (cell.size as f64, scratch.chosen.iter().sum::<u64>() as f64);
             // The smaller half of an odd cell varies too much, so it is drawn towards the whole.
             let pull = if self.subset == Subset::Half && m < n { (m / (n - m)).sqrt() } else { 1.0 };
-            for ((unit, count), &taken) in cell.units.clone().zip(self.cells.counts(cell)).zip(&scratch[1]) {
+            for ((unit, count), &taken) in
+                cell.units.clone().zip(self.cells.counts(cell)).zip(&scratch.chosen)
+            {
                 let weight = (1.0 - pull) * count as f64 + pull * (n / m) * taken as f64;
                 tally.add(0, unit, if complement { (2.0 * count as f64 - weight).max(0.0) } else { weight });
             }
