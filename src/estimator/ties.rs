@@ -1,6 +1,7 @@
 //! How far rounding can part two replicates that are equal on paper.
 
-/// So many replicates show the spread well enough.
+/// The spread is read from this many replicates. Only its order of magnitude matters, since it scales a
+/// generous bound on rounding, and the cost then does not grow with the number of replicates.
 const PROBES: usize = 200;
 
 /// The roundings allowed for in the statistic's last steps, or in each value of the data.
