@@ -21,6 +21,19 @@ pub struct Metric {
     pub keeps_rows: bool,
 }
 
+impl Metric {
+    /// Whether it is worth looking for a [`Merging`] of its rows in `table`.
+    fn may_merge(&self, table: &Table, design: &Design) -> bool {
+        let reads_only_arguments = !self.keeps_rows && !self.statistic.is_rolled_up();
+        reads_only_arguments && matches!(design.units, Units::Clusters(_)) && Merging::may_pay(table)
+    }
+
+    /// The table's column of sampling weights, which all the metrics share.
+    fn weight_column(&self) -> Option<usize> {
+        self.statistic.weight_input().map(|input| self.columns[input])
+    }
+}
+
 /// What is done to make the arms more alike before they are compared.
 #[derive(Clone, Default)]
 pub struct Adjustments {
@@ -65,32 +78,21 @@ impl<'a> Arrangement<'a> {
         adjustments: &'a Adjustments,
         budget: &'a Budget,
     ) -> Result<Self> {
-        let may_merge = |metric: &Metric| {
-            let is_plain = adjustments.is_empty() && !metric.keeps_rows && !metric.statistic.is_rolled_up();
-            is_plain && matches!(design.units, Units::Clusters(_)) && Merging::may_pay(table)
-        };
+        let may_merge = |metric: &Metric| adjustments.is_empty() && metric.may_merge(table, design);
         let needs_parts = metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
         let by_cluster = needs_parts.then(|| ByCluster::new(table, design, budget)).transpose()?;
-        let merging = |metric: &Metric| match by_cluster.as_ref().filter(|_| may_merge(metric)) {
-            Some(rows) => metric.statistic.merging(rows, &metric.columns, budget),
-            None => Ok(None),
+
+        let merging = |metric: &Metric| match &by_cluster {
+            Some(rows) if may_merge(metric) => metric.statistic.merging(rows, &metric.columns, budget),
+            _ => Ok(None),
         };
         let work = COST_OF_LOOK * (metrics.len() * table.rows()) as f64;
         let mergings = budget.workers.map(metrics.len(), work, |metric| merging(&metrics[metric]))?;
 
-        let is_by_row = |(metric, merging): &(&Metric, &Option<Merging>)| {
-            !metric.statistic.is_rolled_up() && merging.is_none()
-        };
-        let by_row: Vec<&Metric> =
-            metrics.iter().zip(&mergings).filter(is_by_row).map(|(metric, _)| metric).collect();
-        let weights = metrics[0].statistic.weight_input().map(|input| metrics[0].columns[input]);
-        let mut columns: Vec<usize> = by_row.iter().flat_map(|metric| metric.columns.clone()).collect();
-        columns.extend(adjustments.covariates.iter().map(|covariate| covariate.column));
-        columns.extend(weights.filter(|_| !adjustments.is_empty()));
-        columns.sort_unstable();
-        columns.dedup();
-
-        let needs_rows = !by_row.is_empty() || !columns.is_empty() || by_cluster.is_none();
+        let read_by_row = metrics_read_by_row(metrics, &mergings);
+        let weights = metrics[0].weight_column();
+        let columns = columns_to_sort(&read_by_row, adjustments, weights);
+        let needs_rows = !read_by_row.is_empty() || !columns.is_empty() || by_cluster.is_none();
         let by_row = needs_rows.then(|| Sample::of_columns(table, design, &columns, budget)).transpose()?;
         Ok(Self {
             table,
@@ -137,4 +139,20 @@ impl<'a> Arrangement<'a> {
             .as_ref()
             .expect("the rows are put in order for any metric that is rolled up or merged")
     }
+}
+
+/// Those of `metrics` that read neither inner aggregates nor merged rows.
+fn metrics_read_by_row<'a>(metrics: &'a [Metric], mergings: &[Option<Merging>]) -> Vec<&'a Metric> {
+    let unmerged = metrics.iter().zip(mergings).filter(|(_, merging)| merging.is_none());
+    unmerged.map(|(metric, _)| metric).filter(|metric| !metric.statistic.is_rolled_up()).collect()
+}
+
+/// The columns that `metrics` and `adjustments` read, in ascending order. Any adjustment reads the sampling `weights`.
+fn columns_to_sort(metrics: &[&Metric], adjustments: &Adjustments, weights: Option<usize>) -> Vec<usize> {
+    let mut columns: Vec<usize> = metrics.iter().flat_map(|metric| metric.columns.clone()).collect();
+    columns.extend(adjustments.covariates.iter().map(|covariate| covariate.column));
+    columns.extend(weights.filter(|_| !adjustments.is_empty()));
+    columns.sort_unstable();
+    columns.dedup();
+    columns
 }
