@@ -47,3 +47,28 @@ impl FarLimits {
         if value.is_finite() { Limit { value, ..far } } else { far }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// An upper limit that is 10 at a score of 2, and 14 at a score of 4.
+    fn straight() -> FarLimits {
+        FarLimits(vec![(2.0, Limit::exact(10.0)), (4.0, Limit::exact(14.0))])
+    }
+
+    #[test]
+    fn a_limit_is_straight_between_steps_and_reaches_the_null_value_at_its_pinned_score() {
+        let mut limits = straight();
+        assert_eq!([2.0, 3.0, 4.0].map(|score| limits.at(score).value), [10.0, 12.0, 14.0]);
+        limits.pin(3.0, 11.0);
+        assert_eq!([2.5, 3.0, 3.5].map(|score| limits.at(score).value), [10.5, 11.0, 12.5]);
+    }
+
+    #[test]
+    fn a_pin_that_would_make_the_limits_turn_back_is_ignored() {
+        let mut limits = straight();
+        limits.pin(3.0, 15.0);
+        assert_eq!(limits.at(3.0).value, 12.0);
+    }
+}

@@ -31,6 +31,9 @@ const COST_OF_SCORE: f64 = 20.0;
 /// A quantile of the largest score with fewer draws beyond it is too noisy to use.
 const FEWEST_BEYOND: usize = 10;
 
+/// A count of draws that is whole on paper may come out this far above, and must not then be rounded up.
+const ROUNDING: f64 = 1e-9;
+
 /// Rows whose scores are drawn together.
 pub(super) struct Block {
     /// Their numbers.
@@ -151,7 +154,8 @@ impl Scores<'_> {
     /// The score that a row must pass for its p-value against the `largest` scores to be below α.
     fn critical(&self, mut largest: Vec<f64>) -> f64 {
         let alpha = self.level.tail() * self.level.alternative().tails();
-        let too_many = (alpha * (self.draws + 1) as f64 - 1.0 - 1e-9).ceil() as usize;
+        // The p-value is (beyond + 1) / (draws + 1), so it reaches α once this many draws are beyond.
+        let too_many = (alpha * (self.draws + 1) as f64 - 1.0 - ROUNDING).ceil() as usize;
         if too_many < FEWEST_BEYOND {
             return f64::INFINITY;
         }

@@ -58,15 +58,24 @@ fn variance_ratio(a: &Fold, b: &Fold) -> f64 {
     (1.0 - evenness * a.correlation(b)).max(0.0)
 }
 
-/// The ranks of these `arms`, whose estimates are independent unless they `share_units`.
+/// How the arms' estimates are related.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dependence {
+    /// Each arm has units of its own.
+    Independent,
+    /// They share units, and their folds give their correlations.
+    SharedUnits,
+}
+
+/// The ranks of these `arms`.
 pub(super) fn of(
     arms: &[(Standing, Option<&Fold>)],
-    share_units: bool,
+    dependence: Dependence,
     budget: &Budget,
 ) -> Result<Vec<Ranks>> {
     /// About what comparing two arms costs, in draws, apart from their correlation.
     const COST_OF_PAIR: usize = 40;
-    let cost = COST_OF_PAIR + if share_units { SUMS } else { 0 };
+    let cost = COST_OF_PAIR + if dependence == Dependence::SharedUnits { SUMS } else { 0 };
     budget.charge((arms.len() * arms.len() * cost) as f64)?;
     let mut ranks = vec![Ranks { lower: 1, upper: arms.len() as u64 }; arms.len()];
     for (i, &(higher, own)) in arms.iter().enumerate() {
@@ -74,8 +83,10 @@ pub(super) fn of(
         for (j, &(lower, other)) in
             arms.iter().enumerate().filter(|(_, (lower, _))| lower.estimate < higher.estimate)
         {
-            let ratio =
-                if share_units { own.zip(other).map(|(a, b)| variance_ratio(a, b)) } else { Some(1.0) };
+            let ratio = match dependence {
+                Dependence::Independent => Some(1.0),
+                Dependence::SharedUnits => own.zip(other).map(|(a, b)| variance_ratio(a, b)),
+            };
             if is_surely_above(higher, lower, ratio) {
                 ranks[i].upper -= 1;
                 ranks[j].lower += 1;
@@ -83,4 +94,26 @@ pub(super) fn of(
         }
     }
     Ok(ranks)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The best and worst ranks of arms whose limits lie 1 to each side of these `estimates`, and which have no folds.
+    fn ranks_of(estimates: [f64; 3], dependence: Dependence) -> Vec<(u64, u64)> {
+        let arms = estimates.map(|estimate| (Standing { estimate, below: 1.0, above: 1.0 }, None));
+        let ranks = of(&arms, dependence, &Budget::threads(1)).unwrap();
+        ranks.iter().map(|ranks| (ranks.lower, ranks.upper)).collect()
+    }
+
+    #[test]
+    fn independent_arms_are_told_apart_beyond_the_root_of_their_summed_squares() {
+        assert_eq!(ranks_of([0.0, 1.4, 2.9], Dependence::Independent), [(2, 3), (2, 3), (1, 1)]);
+    }
+
+    #[test]
+    fn arms_of_unknown_correlation_are_told_apart_only_if_their_limits_do_not_overlap() {
+        assert_eq!(ranks_of([0.0, 1.4, 2.9], Dependence::SharedUnits), [(2, 3), (1, 3), (1, 2)]);
+    }
 }

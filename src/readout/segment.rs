@@ -5,7 +5,7 @@ use super::finding::{Finding, chance_greater};
 use super::fold::{Fold, Place};
 use super::joint::Block;
 use super::measured::{Focus, Measured, or_note};
-use super::ranks::{self, Standing};
+use super::ranks::{self, Dependence, Standing};
 use super::{Layout, Readout};
 use crate::budget::Budget;
 use crate::error::Result;
@@ -91,8 +91,10 @@ impl Segment {
 impl Reader<'_> {
     /// About what one metric costs, in draws.
     fn work(&self) -> f64 {
+        /// What a replicate costs in each arm, beside a draw for each unit.
+        const COST_OF_ARM: usize = 100;
         let reps = self.readout.settings[0].bootstrap.reps;
-        reps as f64 * (self.arrangement.sample().units() + 100 * self.layout.arms.len()) as f64
+        reps as f64 * (self.arrangement.sample().units() + COST_OF_ARM * self.layout.arms.len()) as f64
     }
 
     /// One metric's entries.
@@ -106,7 +108,9 @@ impl Reader<'_> {
 
         let standings: Vec<_> =
             entries.iter().filter_map(|(_, own)| Some((own.standing?, own.fold.as_ref()))).collect();
-        let ranks = ranks::of(&standings, self.arrangement.sample().has_shared_units(), self.budget)?;
+        let share_units = self.arrangement.sample().has_shared_units();
+        let dependence = if share_units { Dependence::SharedUnits } else { Dependence::Independent };
+        let ranks = ranks::of(&standings, dependence, self.budget)?;
         let findings =
             entries.iter_mut().filter_map(|(entry, own)| own.standing.and(entry.finding.as_mut().ok()));
         findings.zip(ranks).for_each(|(finding, ranks)| finding.ranks = Some(ranks));
