@@ -12,6 +12,9 @@ use crate::note::Note;
 /// Beyond this, a count is no longer exact in an `f64`.
 const MOST_ROWS: u128 = 1 << 53;
 
+/// The memory set aside for each distinct label of an arm, while the arms are ranked and numbered.
+const BYTES_OF_ARM: usize = 128;
+
 /// The error for a group of so many `rows`, with their repeats.
 pub fn too_many_rows(rows: impl Display) -> Error {
     Error::Data(format!("a group has {rows} rows, more than can be counted exactly"))
@@ -51,8 +54,8 @@ impl Sample {
         if table.rows() > u32::MAX as usize {
             return Err(too_many_rows(table.rows()));
         }
-        let _arms =
-            budget.reserve::<[u8; 128]>(table.labels(Role::Arm).map_or(0, |arms| arms.distinct.len()))?;
+        let _arms = budget
+            .reserve::<[u8; BYTES_OF_ARM]>(table.labels(Role::Arm).map_or(0, |arms| arms.distinct.len()))?;
         let arms = design.arms(table)?;
         let heads = Heads::new(table, design, &arms, budget)?;
         let mut records = Records::new(table, &heads, width, convert, budget)?;
@@ -64,9 +67,11 @@ impl Sample {
         let counted = records.total > 2 * records.distinct as u128;
         let stored = if counted { records.distinct } else { records.total as usize };
         let (clustered, runs) = (table.ids().is_some(), records.runs().len());
-        let per_row = 8 * usize::from(counted) + 2 * usize::from(arms.count > 1);
-        let memory =
-            budget.reserve::<u8>(stored * per_row + runs * if clustered { 16 } else { size_of::<Cell>() })?;
+        let per_row =
+            size_of::<f64>() * usize::from(counted) + size_of::<u16>() * usize::from(arms.count > 1);
+        // A run is a cluster, which has a start and a key, or else a cell.
+        let per_run = if clustered { size_of::<[u64; 2]>() } else { size_of::<Cell>() };
+        let memory = budget.reserve::<u8>(stored * per_row + runs * per_run)?;
         let counts = counted.then(|| records.merge_repeats());
         if stored > records.rows() {
             records.expand(budget)?;

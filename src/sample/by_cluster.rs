@@ -40,22 +40,7 @@ impl<'a> ByCluster<'a> {
         let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
         let memory = budget.reserve::<f64>(table.rows() * (1 + copies * width))?;
         let order = parts.bring_together(layout.values().iter().map(|&part| part as usize));
-        let mut columns: Vec<Vec<f64>> = (0..width).map(|_| vec![0.0; order.len()]).collect();
-        let mut of_tasks: Vec<Vec<&mut [f64]>> = runs(0..order.len(), IN_TASK).map(|_| Vec::new()).collect();
-        for column in &mut columns {
-            of_tasks.iter_mut().zip(column.chunks_mut(IN_TASK)).for_each(|(own, run)| own.push(run));
-        }
-        let batching = Batching { stride: 1, most_items: 1 };
-        budget.workers.fill(&mut of_tasks, batching, COST * order.len() as f64, |task, own| {
-            for run in runs(0..IN_TASK.min(order.len() - task * IN_TASK), AT_A_TIME) {
-                let rows = &order[task * IN_TASK..][run.clone()];
-                for (column, values) in own[0].iter_mut().enumerate() {
-                    let of_rows = rows.iter().map(|&row| table.values()[row as usize * width + column]);
-                    values[run.clone()].iter_mut().zip(of_rows).for_each(|(to, value)| *to = value);
-                }
-            }
-            budget.check_time()
-        })?;
+        let columns = columns_in_order(table, &order, budget)?;
         let counts = table
             .counts()
             .map_or(Vec::new(), |counts| order.iter().map(|&row| counts[row as usize]).collect());
@@ -135,6 +120,29 @@ impl<'a> ByCluster<'a> {
         let counts = self.counts.counts().unwrap_or_default().to_vec();
         Ok((Cow::Owned(Table::of_numbers(rows, values, counts)), memory))
     }
+}
+
+/// Each column of `table`, with its rows in this `order`.
+fn columns_in_order(table: &Table, order: &[u32], budget: &Budget) -> Result<Vec<Vec<f64>>> {
+    let width = table.width();
+    let mut columns: Vec<Vec<f64>> = (0..width).map(|_| vec![0.0; order.len()]).collect();
+    // A task fills the same run of rows in every column.
+    let mut of_tasks: Vec<Vec<&mut [f64]>> = runs(0..order.len(), IN_TASK).map(|_| Vec::new()).collect();
+    for column in &mut columns {
+        of_tasks.iter_mut().zip(column.chunks_mut(IN_TASK)).for_each(|(own, run)| own.push(run));
+    }
+    let batching = Batching { stride: 1, most_items: 1 };
+    budget.workers.fill(&mut of_tasks, batching, COST * order.len() as f64, |task, own| {
+        for run in runs(0..IN_TASK.min(order.len() - task * IN_TASK), AT_A_TIME) {
+            let rows = &order[task * IN_TASK..][run.clone()];
+            for (column, values) in own[0].iter_mut().enumerate() {
+                let of_rows = rows.iter().map(|&row| table.values()[row as usize * width + column]);
+                values[run.clone()].iter_mut().zip(of_rows).for_each(|(to, value)| *to = value);
+            }
+        }
+        budget.check_time()
+    })?;
+    Ok(columns)
 }
 
 /// Sorts the `parts` once, for every sample that is later made of them. A row holds its part's old number.

@@ -19,7 +19,10 @@ mod pooling;
 mod records;
 mod selection;
 mod table;
+#[cfg(test)]
+mod testing;
 mod units;
+mod weights;
 
 use std::ops::Range;
 
@@ -257,13 +260,8 @@ impl Sample {
     /// The number of `cell`'s units that have rows in `arm`.
     pub fn size_in_arm(&self, cell: &Cell, arm: usize) -> u64 {
         match cell.arm {
-            Some(own) => {
-                if own == arm {
-                    cell.size
-                } else {
-                    0
-                }
-            }
+            Some(own) if own == arm => cell.size,
+            Some(_) => 0,
             None => cell.units.clone().filter(|&unit| self.has_rows_in(unit, arm)).count() as u64,
         }
     }

@@ -5,7 +5,6 @@ use std::ops::Range;
 use super::{Cell, Sample};
 use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::number::binade;
 
 /// An arm, and the control that it is set against if there is one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -101,6 +100,8 @@ impl Sample {
     pub fn selected(&self, selection: &Selection, columns: &[usize], budget: &Budget) -> Result<Self> {
         let Selection { units, arms, control, cells, .. } = selection;
         let width = columns.len().max(1);
+        // A row may also have a count and an arm, and a unit a start and a key.
+        let words = |rows: usize| rows * (width + 2) + 2 * units.len();
         let most_rows: usize = units.iter().map(|&unit| self.unit_rows(unit).len()).sum();
         let mut new = Self {
             width,
@@ -114,7 +115,7 @@ impl Sample {
             control: *control,
             is_series: self.is_series,
             notes: self.notes.clone(),
-            memory: budget.reserve::<f64>(most_rows * (width + 2) + 2 * units.len())?,
+            memory: budget.reserve::<f64>(words(most_rows))?,
         };
         new.values.reserve_exact(most_rows * width);
         let (mut starts, is_clustered) = (vec![0], self.is_clustered());
@@ -128,8 +129,10 @@ impl Sample {
                     new.row_arms.resize(if arms.len() > 1 { new.rows() } else { 0 }, own as u16);
                 }
                 if is_clustered {
-                    let (stored, end) = (new.rows(), self.unit_rows(run.end - 1).end);
-                    starts.extend(run.map(|unit| stored - (end - self.unit_rows(unit).end)));
+                    // Each unit ends as far before the run's end as it did in the whole sample.
+                    let (new_end, old_end) = (new.rows(), self.unit_rows(run.end - 1).end);
+                    let rows_after = |unit: usize| old_end - self.unit_rows(unit).end;
+                    starts.extend(run.map(|unit| new_end - rows_after(unit)));
                 }
             }
         }
@@ -195,29 +198,59 @@ impl Sample {
             (self.unit_starts, self.unit_keys) = (None, Vec::new());
         }
     }
+}
 
-    /// Multiplies `columns` by the `factor` for each row's stratum and arm.
-    pub fn rescale(&mut self, columns: &[usize], factor: impl Fn(u32, usize) -> f64) {
-        for cell in &self.cells {
-            for row in self.rows_in(cell.units.clone(), None) {
-                let factor = factor(cell.stratum, self.row_arms.get(row).map_or(0, |&arm| arm.into()));
-                columns.iter().for_each(|column| self.values[row * self.width + column] *= factor);
-            }
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::testing::sample_of;
+
+    /// These `columns` of arm 2 and its control, arm 0.
+    fn last_and_first(all: &Sample, columns: &[usize]) -> Sample {
+        let budget = Budget::threads(1);
+        let selection = all.select(Subject { arm: 2, control: Some(0) }, |_| true, &budget).unwrap();
+        all.selected(&selection, columns, &budget).unwrap()
     }
 
-    /// A power of two near the largest weight in that `column`, or else 1. Weights over it can be summed without overflow.
-    pub fn scale_of_weights(&self, column: Option<usize>) -> f64 {
-        column.map_or(1.0, |column| {
-            binade((0..self.rows()).map(|row| self.value(row, column)).fold(0.0, f64::max))
-        })
+    /// Each unit's rows, as their arms and first values.
+    fn units_of(sample: &Sample) -> Vec<Vec<(usize, f64)>> {
+        let of_row = |row| (sample.arm(row), sample.value(row, 0));
+        (0..sample.units()).map(|unit| sample.unit_rows(unit).map(of_row).collect()).collect()
     }
 
-    /// A unit's weight in `arm`: the mean of that `column` over its rows there, or else 1. With no such rows it is 0.
-    pub fn unit_weight(&self, unit: usize, arm: Option<usize>, column: Option<usize>) -> f64 {
-        let rows = self.rows_in(unit..unit + 1, arm);
-        let Some(column) = column.filter(|_| !rows.is_empty()) else { return f64::from(!rows.is_empty()) };
-        let repeats: f64 = rows.clone().map(|row| self.count(row)).sum();
-        rows.map(|row| self.count(row) / repeats * self.value(row, column)).sum()
+    #[test]
+    fn selected_rows_are_the_sample_that_their_arms_would_have_made_alone() {
+        let all = sample_of(&[5.0, 50.0, 3.0, 30.0, 1.0, 10.0, 4.0, 40.0, 2.0, 20.0], &[2, 1, 0, 2, 0], None);
+        let alone = sample_of(&[10.0, 20.0, 40.0, 50.0], &[0, 0, 2, 2], None);
+        let selected = last_and_first(&all, &[1]);
+        assert_eq!(selected.values(), [10.0, 20.0, 40.0, 50.0]);
+        assert_eq!((selected.fingerprint(), selected.cells()), (alone.fingerprint(), alone.cells()));
+    }
+
+    #[test]
+    fn neighbouring_clusters_keep_their_own_rows() {
+        let all = sample_of(
+            &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0],
+            &[0, 0, 0, 1, 2, 2, 2],
+            Some(&[1, 1, 2, 3, 4, 5, 5]),
+        );
+        let expected = [vec![(0, 1.0), (0, 2.0)], vec![(0, 3.0)], vec![(1, 5.0)], vec![(1, 6.0), (1, 7.0)]];
+        assert_eq!(units_of(&last_and_first(&all, &[0])), expected);
+    }
+
+    #[test]
+    fn a_shared_cluster_stays_whole_but_loses_its_rows_in_other_arms() {
+        let all = sample_of(&[1.0, 2.0, 3.0, 4.0, 5.0], &[0, 1, 2, 1, 2], Some(&[1, 1, 1, 2, 3]));
+        let selected = last_and_first(&all, &[0]);
+        assert!(selected.has_shared_units());
+        assert_eq!(units_of(&selected), [vec![(0, 1.0), (1, 3.0)], vec![(1, 5.0)]]);
+    }
+
+    #[test]
+    fn arms_that_share_clusters_only_with_a_third_are_independent() {
+        let all = sample_of(&[1.0, 2.0, 3.0, 4.0], &[2, 1, 1, 0], Some(&[1, 1, 2, 2]));
+        let selected = last_and_first(&all, &[0]);
+        assert!(all.has_shared_units() && !selected.has_shared_units());
+        assert_eq!(units_of(&selected), [vec![(0, 4.0)], vec![(1, 1.0)]]);
     }
 }

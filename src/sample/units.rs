@@ -16,6 +16,9 @@ const NONE: u32 = u32::MAX;
 /// The clock is read after this many rows.
 const RUN: usize = 1 << 18;
 
+/// A list with this many places for each row takes no more memory than a hash map of the keys might.
+const MOST_KEYS_PER_ROW: u64 = 4;
+
 /// A table's rows in *parts*, which are numbered as they first appear until they are [brought together](Self::bring_together).
 pub struct UnitRows<'a> {
     table: &'a Table,
@@ -43,7 +46,9 @@ impl Directory {
             .map(|row| ids.key(row))
             .fold((u64::MAX, 0), |(least, most), key| (least.min(key), most.max(key)));
         match most.saturating_sub(least) {
-            range if range < 4 * rows as u64 => Self::Dense(least, vec![NONE; range as usize + 1]),
+            range if range < MOST_KEYS_PER_ROW * rows as u64 => {
+                Self::Dense(least, vec![NONE; range as usize + 1])
+            }
             _ => Self::Sparse(HashMap::default()),
         }
     }
