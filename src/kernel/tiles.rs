@@ -10,7 +10,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::number::{at_full_width, runs};
 use crate::scheme::tile::{Picks, SLOTS};
-use crate::scheme::{Ordinary, Piece, Progress, Scheme, Urn};
+use crate::scheme::{Ordinary, Piece, Progress, Scheme, TileStart, Urn};
 use crate::statistic::{Fit, MOST_LANES_FOR_PRODUCTS};
 
 /// The most lanes that are drawn at once. Any more replay the same random streams.
@@ -77,7 +77,7 @@ impl LaneBatch<'_> {
                 Piece::Tile { unit: first, end, skip, slots } => {
                     values.resize(end - first, 0.0);
                     self.fit.write_lane(lane, first, values);
-                    self.scheme.for_each_unit((first, skip), slots, |unit, slots| {
+                    self.scheme.for_each_unit(TileStart { unit: first, skip }, slots, |unit, slots| {
                         tile[slots].iter_mut().for_each(|slot| slot[place] = values[unit - first]);
                     });
                 }

@@ -23,7 +23,9 @@ impl Scheme for Balanced<'_> {
     type Scratch = Paths;
 
     fn cost(&self) -> f64 {
-        1000.0 * self.cells.units()
+        /// About the cost of halving a unit's pool down to one replicate, in draws.
+        const COST_PER_UNIT: f64 = 1000.0;
+        COST_PER_UNIT * self.cells.units()
     }
 
     fn scratch(&self) -> usize {

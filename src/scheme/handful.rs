@@ -99,3 +99,27 @@ impl Handful {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each slot's value is a power of 16, so that a sum spells out how often each was drawn.
+    #[test]
+    fn sums_from_the_table_are_those_of_the_slots_that_are_drawn() {
+        for slots in 2..=12 {
+            let handful = Handful::new(slots, slots, Streams::default()).unwrap();
+            let values: Vec<[f64; 1]> = (0..slots).map(|slot| [(1_u64 << (4 * slot)) as f64]).collect();
+            let mut sums = [[0.0]; 50];
+            handful.add_sums(&values, 1.0, 0, &mut sums);
+            for (replicate, [sum]) in sums.into_iter().enumerate() {
+                assert_eq!(sum, handful.drawn(replicate).map(|slot| values[slot][0]).sum::<f64>());
+            }
+        }
+    }
+
+    #[test]
+    fn thirteen_units_are_too_many_for_one_word() {
+        assert!(Handful::new(13, 13, Streams::default()).is_none());
+    }
+}

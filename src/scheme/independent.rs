@@ -15,7 +15,9 @@ impl Scheme for Bayesian<'_> {
     type Scratch = Vec<f64>;
 
     fn cost(&self) -> f64 {
-        30.0 * self.0.units()
+        /// About the cost of a unit's gamma variate, in draws.
+        const COST_PER_UNIT: f64 = 30.0;
+        COST_PER_UNIT * self.0.units()
     }
 
     fn draw(&self, replicate: usize, masses: &mut Vec<f64>, tally: &mut impl Tally) {
@@ -37,7 +39,9 @@ impl Scheme for Poisson<'_> {
     type Scratch = Vec<f64>;
 
     fn cost(&self) -> f64 {
-        50.0 * self.0.units()
+        /// About the cost of a unit's Poisson variate, in draws.
+        const COST_PER_UNIT: f64 = 50.0;
+        COST_PER_UNIT * self.0.units()
     }
 
     fn scratch(&self) -> usize {

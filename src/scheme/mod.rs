@@ -30,7 +30,7 @@ pub use flips::Flips;
 pub use independent::{Bayesian, Poisson};
 pub use model::{Family, Fitted, Model, Noise};
 pub use multisets::Multisets;
-pub use ordinary::{Draws, Ordinary, Piece, Progress, Urn};
+pub use ordinary::{Draws, Ordinary, Piece, Progress, TileStart, Urn};
 pub use pairing::Pairing;
 pub use permutation::Permutation;
 pub use stream::{Generator, Streams, binomial};

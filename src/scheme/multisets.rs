@@ -36,7 +36,9 @@ impl Scheme for Multisets<'_> {
     type Scratch = ();
 
     fn cost(&self) -> f64 {
-        100.0 * self.0.units()
+        /// About the cost of finding a unit's count from a resample's rank, in draws.
+        const COST_PER_UNIT: f64 = 100.0;
+        COST_PER_UNIT * self.0.units()
     }
 
     fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {

@@ -19,6 +19,9 @@ use crate::sample::Sample;
 /// A unit that occurs this often is cheaper to draw with one binomial than slot by slot.
 const HEAVY: f64 = 192.0;
 
+/// About what finding a tile's share of the draws costs, in draws.
+const COST_OF_TILE: f64 = 50.0;
+
 /// How many units a resample takes from a cell of n.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Draws {
@@ -53,6 +56,38 @@ pub enum Piece {
         /// The number of slots.
         slots: usize,
     },
+}
+
+/// Where a tile starts.
+#[derive(Clone, Copy)]
+pub struct TileStart {
+    /// Its first unit.
+    pub unit: usize,
+    /// How many of that unit's occurrences lie in the tile before.
+    pub skip: usize,
+}
+
+/// What a resample takes from an urn.
+#[derive(Clone, Copy)]
+struct Taken {
+    draws: u64,
+    /// The weight of each draw.
+    weight: f64,
+}
+
+impl Draws {
+    /// What is taken from a cell of `n` units.
+    fn taken_from(self, n: u64) -> Taken {
+        match self {
+            Self::All => Taken { draws: n, weight: 1.0 },
+            Self::OneFewer => {
+                let draws = (n - 1).max(1);
+                Taken { draws, weight: n as f64 / draws as f64 }
+            }
+            // Fewer than two would show no variation.
+            Self::Times(factor) => Taken { draws: ((factor * n as f64).round() as u64).max(2), weight: 1.0 },
+        }
+    }
 }
 
 /// Units that are drawn from together.
@@ -143,11 +178,7 @@ impl<'a> Ordinary<'a> {
         let mut scheme =
             Self { sample: cells.sample, urns: Vec::with_capacity(urns), pieces: Vec::with_capacity(urns) };
         for (index, cell) in cells.iter() {
-            let taken = match draws {
-                Draws::All => (cell.size, 1.0),
-                Draws::OneFewer => ((cell.size - 1).max(1), cell.size as f64 / (cell.size - 1).max(1) as f64),
-                Draws::Times(factor) => (((factor * cell.size as f64).round() as u64).max(2), 1.0),
-            };
+            let taken = draws.taken_from(cell.size);
             scheme.add_urn(cell.units.clone(), cell.size, taken, cells.streams.part(index as u64));
         }
         scheme
@@ -161,13 +192,14 @@ impl<'a> Ordinary<'a> {
             let units = cells[0].units.start..cells[cells.len() - 1].units.end;
             let size = cells.iter().map(|cell| cell.size).sum();
             for cell in cells.iter().filter(|cell| cell.is_in(arm)) {
-                scheme.add_urn(units.clone(), size, (cell.size, 1.0), streams.part(cell.units.start as u64));
+                let taken = Draws::All.taken_from(cell.size);
+                scheme.add_urn(units.clone(), size, taken, streams.part(cell.units.start as u64));
             }
         }
         scheme
     }
 
-    fn add_urn(&mut self, units: Range<usize>, size: u64, (draws, weight): (u64, f64), streams: Streams) {
+    fn add_urn(&mut self, units: Range<usize>, size: u64, Taken { draws, weight }: Taken, streams: Streams) {
         let first = self.pieces.len();
         match self.sample.unit_counts() {
             None => {
@@ -231,26 +263,19 @@ impl<'a> Ordinary<'a> {
         match piece {
             Piece::Heavy { unit, count } => tally.add(0, unit, progress.share(count) as f64 * urn.weight),
             Piece::Tile { unit, skip, slots, .. } => {
-                self.deliver(urn, (unit, skip), progress.picks(slots), hits, tally)
+                self.deliver(urn, TileStart { unit, skip }, progress.picks(slots), hits, tally)
             }
         }
     }
 
-    /// Gives `tally` the `picks` from the tile that starts `skip` slots into `unit`.
+    /// Gives `tally` the `picks` from the tile at `start`.
     #[inline]
-    fn deliver(
-        &self,
-        urn: &Urn,
-        (unit, skip): (usize, usize),
-        picks: Picks,
-        hits: &mut Hits,
-        tally: &mut impl Tally,
-    ) {
+    fn deliver(&self, urn: &Urn, start: TileStart, picks: Picks, hits: &mut Hits, tally: &mut impl Tally) {
         if self.sample.unit_counts().is_none() {
-            return tally.add_picks(unit, picks, urn.weight, hits);
+            return tally.add_picks(start.unit, picks, urn.weight, hits);
         }
         let hits = picks.count(hits);
-        self.for_each_unit((unit, skip), picks.slots, |unit, slots| {
+        self.for_each_unit(start, picks.slots, |unit, slots| {
             tally.add(0, unit, hits[slots].iter().sum::<f64>() * urn.weight);
         });
     }
@@ -265,7 +290,7 @@ impl<'a> Ordinary<'a> {
     ) {
         let mut hits = SmallVec::<[f64; 16]>::from_elem(0.0, urn.size as usize);
         slots.for_each(|slot| hits[slot] += 1.0);
-        self.for_each_unit((first, 0), hits.len(), |unit, slots| {
+        self.for_each_unit(TileStart { unit: first, skip: 0 }, hits.len(), |unit, slots| {
             tally.add(0, unit, urn.weight * hits[slots].iter().sum::<f64>())
         });
     }
@@ -275,11 +300,11 @@ impl<'a> Ordinary<'a> {
         self.urns.iter().map(|urn| (urn, &self.pieces[urn.pieces.clone()]))
     }
 
-    /// Calls `visit(unit, slots)` for each unit in the tile that starts `skip` slots into `unit`.
+    /// Calls `visit(unit, slots)` for each unit in a tile of so many `slots`.
     #[inline]
     pub fn for_each_unit(
         &self,
-        (unit, mut skip): (usize, usize),
+        TileStart { unit, mut skip }: TileStart,
         slots: usize,
         mut visit: impl FnMut(usize, Range<usize>),
     ) {
@@ -304,7 +329,7 @@ impl Scheme for Ordinary<'_> {
     fn cost(&self) -> f64 {
         let of_piece = |piece: &Piece| match piece {
             Piece::Heavy { .. } => HEAVY,
-            Piece::Tile { slots, .. } => 50.0 + *slots as f64,
+            Piece::Tile { slots, .. } => COST_OF_TILE + *slots as f64,
         };
         self.pieces.iter().map(of_piece).sum()
     }
@@ -326,7 +351,9 @@ impl Scheme for Ordinary<'_> {
                 for (replicate, tally) in (first..).zip(&mut *tallies) {
                     match urn.handful {
                         Some(handful) => self.deliver_slots(urn, unit, handful.drawn(replicate), tally),
-                        None => self.deliver(urn, (unit, skip), urn.picks(replicate), hits, tally),
+                        None => {
+                            self.deliver(urn, TileStart { unit, skip }, urn.picks(replicate), hits, tally)
+                        }
                     }
                 }
                 continue;

@@ -16,11 +16,27 @@ const CACHED_WORDS: usize = 128;
 /// This many masks take an eighth of the memory of a column of numbers.
 const MASKS_ABREAST: usize = 8;
 
+/// About what starting an arm's turn costs, in draws.
+const COST_OF_TURN: f64 = 40.0;
+
+/// About what sharing out one unit's repeats costs, where they are too many to have a bit each.
+const COST_OF_COUNT: f64 = 300.0;
+
+/// One arm's choice among a stratum's units.
+#[derive(Clone, Copy)]
+struct Turn {
+    arm: usize,
+    /// How many it takes.
+    size: u64,
+    /// How many are not yet assigned when its turn comes.
+    left: u64,
+}
+
 struct Stratum {
     units: Range<usize>,
     size: u64,
-    /// Each arm's size and number, smallest first. The largest takes what is left.
-    arms: Vec<(u64, usize)>,
+    /// Each arm's turn, smallest first. The largest takes what is left.
+    turns: Vec<Turn>,
 }
 
 impl Stratum {
@@ -29,15 +45,13 @@ impl Stratum {
             cells.iter().map(|cell| (cell.size, cell.arm.unwrap_or(0))).collect();
         arms.sort_unstable();
         let units = cells[0].units.start..cells[cells.len() - 1].units.end;
-        Self { units, size: arms.iter().map(|(size, _)| size).sum(), arms }
-    }
-
-    /// For each arm, the units not yet assigned when its turn comes, its size and its number.
-    fn turns(&self) -> impl Iterator<Item = (u64, u64, usize)> {
-        self.arms.iter().scan(self.size, |left, &(size, arm)| {
+        let size = arms.iter().map(|(size, _)| size).sum();
+        let turns = arms.into_iter().scan(size, |left, (size, arm)| {
+            let turn = Turn { arm, size, left: *left };
             *left -= size;
-            Some((*left + size, size, arm))
-        })
+            Some(turn)
+        });
+        Self { units, size, turns: turns.collect() }
     }
 }
 
@@ -80,19 +94,19 @@ impl<'a> Permutation<'a> {
     /// All the permutations if there are at most `reps`, or else `reps` random ones.
     pub fn new(sample: &'a Sample, reps: usize, streams: Streams) -> Self {
         let strata: Vec<Stratum> = sample.strata().map(Stratum::new).collect();
-        let count =
-            strata.iter().flat_map(Stratum::turns).map(|(left, size, _)| combinations(left, size)).product();
+        let turns = strata.iter().flat_map(|stratum| &stratum.turns);
+        let count = turns.map(|turn| combinations(turn.left, turn.size)).product();
         Self { sample, strata, arrangements: Arrangements::new(count, reps, streams) }
     }
 
     fn uses_bits(&self, stratum: &Stratum) -> bool {
-        stratum.arms.len() > 1 && self.arrangements.is_exact()
+        stratum.turns.len() > 1 && self.arrangements.is_exact()
             || mask::suits(stratum.units.len(), stratum.size)
     }
 
     /// Whether a stratum's units each occur once, and go to one of two arms. One mask then tells all.
     fn is_split_in_two(&self, stratum: &Stratum) -> bool {
-        stratum.arms.len() == 2 && self.sample.unit_counts().is_none()
+        stratum.turns.len() == 2 && self.sample.unit_counts().is_none()
     }
 
     /// Splits a stratum in two for each of some replicates.
@@ -103,16 +117,16 @@ impl<'a> Permutation<'a> {
         scratch: &mut Masks,
         tallies: &mut [impl Tally],
     ) {
-        let [(size, smaller), (_, larger)] = [stratum.arms[0], stratum.arms[1]];
+        let (smaller, larger) = (stratum.turns[0], stratum.turns[1]);
         mask::fill(&mut scratch.free, stratum.size as usize);
         let free = Free { mask: &scratch.free, count: stratum.size, bits: stratum.size };
         for (source, chosen) in sources.iter_mut().zip(&mut scratch.chosen) {
-            source.choose(free, size, chosen);
+            source.choose(free, smaller.size, chosen);
         }
         for (run, units) in runs(stratum.units.clone(), 64 * CACHED_WORDS).enumerate() {
             for (tally, chosen) in tallies.iter_mut().zip(&scratch.chosen) {
                 let words = &chosen[run * CACHED_WORDS..][..units.len().div_ceil(64)];
-                tally.add_split([smaller, larger], units.clone(), words);
+                tally.add_split([smaller.arm, larger.arm], units.clone(), words);
             }
         }
     }
@@ -126,7 +140,7 @@ impl<'a> Permutation<'a> {
     ) {
         let (free, chosen) = (&mut scratch.free, &mut scratch.chosen[0]);
         mask::fill(free, stratum.size as usize);
-        for (left, size, arm) in stratum.turns() {
+        for &Turn { arm, size, left } in &stratum.turns {
             if size == left {
                 return mask::deliver(self.sample, arm, stratum.units.clone(), free, tally);
             }
@@ -146,7 +160,7 @@ impl<'a> Permutation<'a> {
         let (free, chosen) = (&mut scratch.free, &mut scratch.chosen[0]);
         free.clear();
         free.extend(stratum.units.clone().map(|unit| self.sample.unit_count(unit) as u64));
-        for (left, size, arm) in stratum.turns() {
+        for &Turn { arm, size, left } in &stratum.turns {
             match source {
                 Source::Random(generator) if size < left => subset::choose(free, size, generator, chosen),
                 _ => chosen.clone_from(free),
@@ -178,9 +192,9 @@ impl Scheme for Permutation<'_> {
             let per_arm = if self.uses_bits(stratum) {
                 per_bit * stratum.size as f64 + per_unit * units
             } else {
-                300.0 * units
+                COST_OF_COUNT * units
             };
-            stratum.arms.len() as f64 * (40.0 + per_arm)
+            stratum.turns.len() as f64 * (COST_OF_TURN + per_arm)
         };
         self.strata.iter().map(of_stratum).sum()
     }
@@ -190,8 +204,8 @@ impl Scheme for Permutation<'_> {
     }
 
     fn largest_arm(&self) -> Option<usize> {
-        let [Stratum { arms, size, .. }] = &self.strata[..] else { return None };
-        arms.last().filter(|(own, _)| 2 * own >= *size).map(|&(_, arm)| arm)
+        let [Stratum { turns, size, .. }] = &self.strata[..] else { return None };
+        turns.last().filter(|turn| 2 * turn.size >= *size).map(|turn| turn.arm)
     }
 
     fn abreast(&self) -> usize {

@@ -11,6 +11,12 @@ use super::{Generator, binomial, mask};
 /// The coin's chance is rounded to at most this many binary digits, each of which costs a random word.
 const DIGITS: u32 = 7;
 
+/// C(n, k) is at least 2ᵏ for k up to n / 2, so it has overflowed by the time that it has this many factors.
+const MOST_FACTORS: u64 = 1100;
+
+/// Fewer items than this are picked singly, and not by a round of binomials.
+const FEWEST_FLIPPED: u64 = 32;
+
 /// The bits that a subset may be taken from.
 #[derive(Clone, Copy)]
 pub(super) struct Free<'a> {
@@ -58,7 +64,7 @@ pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen:
 
 /// C(n, k), which is exact below 2⁵³ / n and may be infinite.
 pub(super) fn combinations(n: u64, k: u64) -> f64 {
-    (1..=k.min(n - k).min(1100)).fold(1.0, |count, i| count * (n + 1 - i) as f64 / i as f64)
+    (1..=k.min(n - k).min(MOST_FACTORS)).fold(1.0, |count, i| count * (n + 1 - i) as f64 / i as f64)
 }
 
 /// Makes `chosen` the subset of `wanted` free bits that has this `rank` in lexicographic order.
@@ -92,7 +98,7 @@ pub fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut
         let (add, error) = (size < wanted, size.abs_diff(wanted));
         let pool = if add { total - size } else { size };
         // Each round of flips leaves about the root of the error. The last few are picked singly.
-        let mut pick = (error < 32).then(|| generator.random_range(0..pool));
+        let mut pick = (error < FEWEST_FLIPPED).then(|| generator.random_range(0..pool));
         for (chosen, &free) in chosen.iter_mut().zip(free) {
             let eligible = if add { free - *chosen } else { *chosen };
             let moved = match &mut pick {
@@ -102,5 +108,50 @@ pub fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut
             (*chosen, size) =
                 if add { (*chosen + moved, size + moved) } else { (*chosen - moved, size - moved) };
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scheme::Streams;
+
+    /// Five of seven bits.
+    const FREE: Free = Free { mask: &[0b110_1011], count: 5, bits: 7 };
+
+    #[test]
+    fn combinations_are_exact_until_they_overflow() {
+        assert_eq!([combinations(5, 0), combinations(5, 3), combinations(52, 5)], [1.0, 10.0, 2_598_960.0]);
+        assert_eq!(combinations(1 << 40, 1 << 39), f64::INFINITY);
+    }
+
+    #[test]
+    fn the_ranks_give_every_subset_of_the_free_bits_once() {
+        let of_rank = |rank| {
+            let mut chosen = Vec::new();
+            ranked(FREE, 2, rank, &mut chosen);
+            chosen[0]
+        };
+        let mut found: Vec<u64> = (0..10).map(of_rank).collect();
+        found.sort_unstable();
+        let all = (0..128_u64).filter(|bits| bits.count_ones() == 2 && bits & !FREE.mask[0] == 0);
+        assert_eq!(found, all.collect::<Vec<_>>());
+    }
+
+    /// Taking n of N items gives a pile of K the mean np and the variance np(1 - p)(N - n) / (N - 1), where p = K / N.
+    #[test]
+    fn a_piles_share_is_hypergeometric() {
+        const REPS: usize = 2000;
+        let (mean, variance) = (100.0 * 0.25, 100.0 * 0.25 * 0.75 * 100.0 / 199.0);
+        let (mut chosen, mut sum, mut squares) = (Vec::new(), 0.0, 0.0);
+        for replicate in 0..REPS {
+            choose(&[50, 1, 149], 100, &mut Streams::default().generator(replicate), &mut chosen);
+            assert_eq!(chosen.iter().sum::<u64>(), 100);
+            let deviation = chosen[0] as f64 - mean;
+            (sum, squares) = (sum + deviation, squares + deviation * deviation);
+        }
+        let reps = REPS as f64;
+        assert!((sum / reps).abs() < 4.5 * (variance / reps).sqrt());
+        assert!((squares / reps / variance - 1.0).abs() < 4.5 * (2.0 / reps).sqrt());
     }
 }

@@ -13,12 +13,15 @@ pub const SLOTS: usize = 1 << BITS;
 /// The indices taken from one word.
 pub const PER_WORD: usize = 5;
 
-/// Cuts `slots` into tiles. An index below a power of two takes half the time of any other, which from
-/// 512 slots up pays for the binomial that another tile needs.
+/// An index below a power of two takes half the time of any other. From this many slots up, that pays
+/// for the binomial that another tile needs.
+const FEWEST_TO_CUT: usize = 512;
+
+/// Cuts `slots` into tiles, whose sizes are powers of two but for the last.
 pub fn cut(mut slots: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     std::iter::from_fn(move || {
         let (start, left) = (slots.start, slots.len());
-        slots.start += if left >= 512 { SLOTS.min(1 << left.ilog2()) } else { left };
+        slots.start += if left >= FEWEST_TO_CUT { SLOTS.min(1 << left.ilog2()) } else { left };
         (left > 0).then_some(start..slots.start)
     })
 }
