@@ -2,6 +2,7 @@
 
 mod arrangements;
 mod balanced;
+mod block_length;
 mod blocks;
 mod cells;
 mod flips;
@@ -24,7 +25,8 @@ use std::ops::Range;
 
 pub use arrangements::{Arrangements, Observed, Only};
 pub use balanced::Balanced;
-pub use blocks::{BlockKind, Blocks, block_length};
+pub use block_length::block_length;
+pub use blocks::{BlockKind, Blocks};
 pub use cells::Cells;
 pub use flips::Flips;
 pub use independent::{Bayesian, Poisson};

@@ -3,25 +3,21 @@
 //! As in SQL, it is NULL for a cluster in which no row counts, or too few for the aggregate. Its bits
 //! depend neither on the rows' order nor on whether repeats came as counts.
 
+mod fitted;
 mod halves;
 
 use std::ops::Range;
 
-use super::formula::Formula;
 use super::moment::Moment;
-use super::program::{Call, Program};
-use super::{Evaluator, Fit, Statistic};
+use super::program::Call;
 use crate::budget::Budget;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::note::Note;
 use crate::number::{NULL, Span, is_null, is_true, is_usable};
-use crate::sample::{Design, Table, UnitRows, too_many_rows};
+use crate::sample::{Table, UnitRows, too_many_rows};
 
 /// About what a row costs, in draws.
 pub(super) const COST_OF_ROW: f64 = 20.0;
-
-/// About what making a cluster's own sample and fit costs, in draws.
-const COST_OF_FIT: f64 = 1e4;
 
 /// Threads share the rows in at most this many slices. Each slice has its own totals for every
 /// cluster, so it must also have a few rows for each.
@@ -243,39 +239,5 @@ impl Call {
             }
         }
         Ok(())
-    }
-
-    /// Any other aggregate is a statistic of each cluster's own small sample.
-    fn fitted_within(&self, clusters @ Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
-        let work = COST_OF_FIT * parts.parts() as f64;
-        budget.charge(work)?;
-        let _memory = (
-            budget.reserve::<[Table; 2]>(parts.parts())?,
-            budget.reserve::<[f64; 2]>(table.rows() * self.columns.len())?,
-        );
-        let mut tables = vec![Table::default(); parts.parts()];
-        self.for_each_row(clusters, 0..table.rows(), |part, count, arguments| {
-            tables[part].push_values(1, arguments);
-            tables[part].push_counts(&[count]);
-        })?;
-        let columns = (0..self.columns.len()).map(Formula::input).collect();
-        let calls = vec![Call { columns, filter: None, ..self.clone() }];
-        let statistic = Statistic::compile(
-            Program { calls, outputs: vec![Formula::input(0)], ..Program::default() }.into(),
-            |_| false,
-        );
-        budget.workers.map(tables.len(), work, |part| {
-            if tables[part].is_empty() {
-                return Ok(NULL);
-            }
-            let sample = statistic.sample(&tables[part], &Design::default(), budget)?;
-            match Fit::new(&sample, &statistic, None, budget)
-                .and_then(|fit| Evaluator::new(&fit, budget)?.observed())
-            {
-                Ok(observed) if observed[0].estimate.value.is_finite() => Ok(observed[0].estimate.value),
-                Ok(_) | Err(Error::Thin(_)) => Ok(NULL),
-                Err(error) => Err(error),
-            }
-        })
     }
 }
