@@ -1,8 +1,9 @@
 //! Merging the rows of each cluster, for a statistic that cannot tell the difference.
 //!
 //! A mean or a ratio reads only each cluster's count and sums. So its rows may be replaced by
-//! copies of their mean, which are stored once, or for a ratio by one row of their sums. The default's plan also asks whether the values are flags,
-//! and whether they have one sign. Rows are merged only where its answers stay the same.
+//! copies of their mean, which are stored once, or for a ratio by one row of their sums. The default's
+//! plan also asks whether the values are flags, and whether they have one sign. Rows are merged only
+//! where its answers stay the same.
 
 use std::borrow::Cow;
 use std::ops::Range;

@@ -150,19 +150,12 @@ impl Rollup {
             let known = of_parts().enumerate().filter(|(_, own)| !is_null(own[least]));
             let mut pairs: Vec<[u64; 2]> =
                 known.map(|(part, own)| [parts.key(part), sort_key(own[least])]).collect();
-            let disagree =
-                |pairs: &[[u64; 2]]| pairs.windows(2).any(|two| two[0][0] == two[1][0] && two[0] != two[1]);
-            sort(&mut pairs);
-            let mut problem =
-                (varying(range).is_some() || disagree(&pairs)).then_some("a cluster has several values");
+            if varying(range).is_some() || has_key_with_two_values(&mut pairs) {
+                return Err(no_identity("a cluster has several values"));
+            }
             pairs.iter_mut().for_each(|pair| pair.reverse());
-            sort(&mut pairs);
-            problem = problem.or(disagree(&pairs).then_some("several clusters share a value"));
-            if let Some(problem) = problem {
-                return Err(Error::Data(format!(
-                    "count(DISTINCT c) needs c to identify the clusters, but {problem}. \
-                     A resample repeats some clusters and lacks others, so it would have too few of anything else"
-                )));
+            if has_key_with_two_values(&mut pairs) {
+                return Err(no_identity("several clusters share a value"));
             }
         }
         Ok(())
@@ -188,4 +181,18 @@ impl Rollup {
         }
         new
     }
+}
+
+/// Whether two of these `pairs` of a key and a value differ only in the value. It sorts them.
+fn has_key_with_two_values(pairs: &mut [[u64; 2]]) -> bool {
+    sort(pairs);
+    pairs.windows(2).any(|two| two[0][0] == two[1][0] && two[0] != two[1])
+}
+
+/// The error for a column that is counted with DISTINCT, and has this `problem`.
+fn no_identity(problem: &str) -> Error {
+    Error::Data(format!(
+        "count(DISTINCT c) needs c to identify the clusters, but {problem}. \
+         A resample repeats some clusters and lacks others, so it would have too few of anything else"
+    ))
 }
