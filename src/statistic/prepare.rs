@@ -117,7 +117,8 @@ impl Statistic {
         let program = &self.program;
         let has_conditions = self.is_weighted()
             || program.calls.iter().any(|call| !call.conditions(|_| program.may_read_null()).is_empty());
-        if !has_conditions {
+        // Principal components are built with no calls, so they cannot be compiled again.
+        if !has_conditions || program.calls.is_empty() {
             return Cow::Borrowed(self);
         }
         let mut tested: Vec<(Formula, bool)> = Vec::new();
@@ -162,5 +163,25 @@ impl Statistic {
             self.arguments_of(&inputs, out);
         };
         self.lagged(columns.converted(self.width(), convert, budget)?, budget)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::statistic::{Evaluator, Fit, Schema};
+
+    /// With weights of 3 and 1, the values 0 and 4 have the mean 1 and the variance (3 × 1 + 9) / 4.
+    #[test]
+    fn weighted_principal_components_can_be_prepared_like_any_statistic() {
+        let (schema, budget) = (Schema { is_weighted: true, ..Schema::positional(1) }, Budget::threads(1));
+        let mut table = Table::default();
+        table.push_values(2, &[0.0, 3.0, 4.0, 1.0]);
+        let components = Statistic::principal_components(&schema, 1, Vec::new());
+        let Prepared { statistic, sample } =
+            components.prepare(&table, &Design::default(), Naming::Anonymous, &budget).unwrap();
+        let fit = Fit::new(&sample, &statistic, None, &budget).unwrap();
+        let eigenvalue = Evaluator::new(&fit, &budget).unwrap().observed().unwrap()[0].estimate.value;
+        assert!((eigenvalue - 3.0).abs() < 1e-12, "{eigenvalue}");
     }
 }
