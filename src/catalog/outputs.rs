@@ -12,7 +12,7 @@ use crate::estimator::{Bootstrap, Contrast, Errors, Estimator, Resampling};
 use crate::interval::{Method, Settings, of_each_output};
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Sample, Table};
-use crate::statistic::{Schema, Statistic};
+use crate::statistic::Statistic;
 
 /// How a model's intervals are found.
 #[derive(Clone, Copy)]
@@ -102,17 +102,15 @@ impl Outputs {
             .collect())
     }
 
-    /// The intervals of the statistics `texts`, in which `columns` are called x1, x2 and so on.
-    pub fn intervals_of_texts(
+    /// The intervals of `statistic`, from a sample of the `columns` that it reads.
+    pub fn intervals_of(
         &self,
-        texts: &[String],
-        schema: &Schema,
+        statistic: &Statistic,
         columns: &Sample,
         budget: &Budget,
     ) -> Result<Vec<Value>> {
-        let statistic = Statistic::parse(texts, schema)?;
         let sample = statistic.sample_of(columns, budget)?;
-        self.intervals(&Estimator::new(&sample, &statistic, Contrast::default(), budget)?)
+        self.intervals(&Estimator::new(&sample, statistic, Contrast::default(), budget)?)
     }
 
     /// An entry with no limits.

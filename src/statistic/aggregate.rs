@@ -41,6 +41,10 @@ pub(super) const COUNT: Aggregate = aggregate(
     "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters.",
 );
 
+/// A regression with no predictor is this one.
+pub(super) const MEAN: Aggregate =
+    aggregate(&["mean", "avg"], X, Definition::Moment(Moment::Mean), "The mean.");
+
 /// A count or a sum that skips rows, or that runs over clusters, is rewritten as this one.
 pub(super) const SUM: Aggregate = aggregate(
     &["sum"],
@@ -62,7 +66,7 @@ pub(super) const QUANTILE: Aggregate = aggregate(
 static AGGREGATES: &[Aggregate] = {
     use Definition::{Moment as Sums, Rows, Text};
     &[
-        aggregate(&["mean", "avg"], X, Sums(Moment::Mean), "The mean."),
+        MEAN,
         SUM,
         COUNT,
         aggregate(&["count_if", "countif"], X, Text("sum(x <> 0)"), "The number of rows that meet a condition."),
@@ -199,6 +203,12 @@ impl Aggregate {
     /// All the aggregates.
     pub fn all() -> impl Iterator<Item = &'static Self> + Clone {
         AGGREGATES.iter().chain(MODELS)
+    }
+
+    /// The aggregate that takes this `reading` of a model.
+    pub(super) fn of_model(reading: ModelReading) -> &'static Self {
+        let takes_it = |model: &&Self| matches!(model.definition, Definition::Model(own) if own == reading);
+        MODELS.iter().find(takes_it).expect("every reading has its line in the list of models")
     }
 
     /// The aggregate called `name`, and the constant that a name such as `p90` supplies.

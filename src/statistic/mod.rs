@@ -29,6 +29,7 @@ mod merging;
 mod model;
 mod moment;
 mod nulls;
+mod of_model;
 mod parse;
 mod prepare;
 mod program;
@@ -58,6 +59,7 @@ pub use measure::{Affine, Correlated, Measure, Profile};
 pub use merging::Merging;
 pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
 pub use nulls::NullRule;
+pub use of_model::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};
 pub use prepare::{OuterRows, Prepared};
 pub use rollup::Naming;
@@ -143,6 +145,10 @@ impl Statistic {
             let output = parse::parse(text.as_ref(), schema, &mut draft)?;
             draft.outputs.push(output);
         }
+        Self::of_draft(draft, schema)
+    }
+
+    fn of_draft(draft: Draft, schema: &Schema) -> Result<Self> {
         let program = draft.finish(schema);
         let statistic = Self::compile(program.into(), |_| false);
         statistic.check_lags()?;

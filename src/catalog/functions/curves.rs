@@ -9,10 +9,9 @@ use crate::catalog::words::CurveFit;
 use crate::catalog::{Constant, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::note::Note;
-use crate::number::whole_power;
 use crate::prediction::{Rows, spline_penalty};
 use crate::sample::Sample;
-use crate::statistic::{Masses, Schema};
+use crate::statistic::{CurveModel, Masses, Polynomial, Schema, Statistic};
 
 const DEFAULT_POINTS: usize = 25;
 
@@ -71,30 +70,30 @@ impl RangeOfX {
     }
 }
 
-/// The statistic that is the curve of x1 on x2, at each of `grid`.
-fn texts(fit: CurveFit, grid: &[f64], range: RangeOfX, rows: Rows, budget: &Budget) -> Result<Vec<String>> {
-    let (aggregate, constant) = match fit {
-        CurveFit::Lowess { span } => ("lowess", span),
-        CurveFit::Spline { penalty: Some(penalty) } => ("spline", penalty),
-        CurveFit::Spline { penalty: None } => ("spline", spline_penalty(rows, budget)?),
-        CurveFit::Polynomial { degree } => return polynomial_texts(degree, grid, range),
+/// The statistic that is the curve of y on x, at each of `grid`.
+fn statistic(
+    fit: CurveFit,
+    grid: &[f64],
+    range: RangeOfX,
+    rows: Rows,
+    schema: &Schema,
+    budget: &Budget,
+) -> Result<Statistic> {
+    let model = match fit {
+        CurveFit::Lowess { span } => CurveModel::Lowess { span },
+        CurveFit::Spline { penalty: Some(penalty) } => CurveModel::Spline { penalty },
+        CurveFit::Spline { penalty: None } => CurveModel::Spline { penalty: spline_penalty(rows, budget)? },
+        CurveFit::Polynomial { degree } => {
+            let RangeOfX { low, high } = range;
+            let polynomial =
+                Polynomial { degree, middle: low.midpoint(high), half_width: 0.5 * high - 0.5 * low };
+            if !grid.iter().all(|&x| polynomial.power(x, degree).is_finite()) {
+                return Err(Note::UndefinedStatistic.into());
+            }
+            return Statistic::polynomial_at(polynomial, grid, schema);
+        }
     };
-    Ok(grid.iter().map(|at| format!("{aggregate}(x1, x2, {at:e}, {constant:e})")).collect())
-}
-
-/// The sum of each coefficient times its power of x. The powers are of x rescaled to run from -1 to 1, which are
-/// far from collinear.
-fn polynomial_texts(degree: usize, grid: &[f64], RangeOfX { low, high }: RangeOfX) -> Result<Vec<String>> {
-    let (middle, half_width) = (low.midpoint(high), 0.5 * high - 0.5 * low);
-    let power = |at: f64, k: usize| whole_power((at - middle) / half_width, k as u32);
-    if !grid.iter().all(|&at| power(at, degree).is_finite()) {
-        return Err(Note::UndefinedStatistic.into());
-    }
-    let predictors: String =
-        (1..=degree).map(|k| format!(", ((x2 - {middle:e}) / {half_width:e}) ^ {k}")).collect();
-    let term = |at: f64, k: usize| format!("coef({k}, x1{predictors}) * {:e}", power(at, k));
-    let sum_of_terms = |&at: &f64| (0..=degree).map(|k| term(at, k)).collect::<Vec<_>>().join(" + ");
-    Ok(grid.iter().map(sum_of_terms).collect())
+    Statistic::curve_at(model, grid, schema)
 }
 
 /// Takes `curve`, and the option that goes with it.
@@ -131,8 +130,8 @@ fn curve(request: &mut Request) -> Result<Job> {
         let rows = Rows { sample: &sample, masses };
         let range = RangeOfX::of(rows)?;
         let grid = grid.clone().unwrap_or_else(|| range.even_grid(points.unwrap_or(DEFAULT_POINTS)));
-        let texts = texts(fit, &grid, range, rows, budget)?;
-        let entries = outputs.intervals_of_texts(&texts, &schema, &sample, budget)?;
+        let statistic = statistic(fit, &grid, range, rows, &schema, budget)?;
+        let entries = outputs.intervals_of(&statistic, &sample, budget)?;
         Ok(entries.into_iter().zip(grid).map(|(entry, x)| entry.with("x", x)).collect())
     }))
 }

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::estimator::Errors;
 use crate::note::Note;
 use crate::sample::{Design, Sample, Units};
-use crate::statistic::{MOST_MODEL_COLUMNS, Schema};
+use crate::statistic::{Fitting, MOST_MODEL_COLUMNS, RegressionModel, Statistic};
 
 pub static BOOT_LM: Function = Function {
     name: "boot_lm",
@@ -66,11 +66,6 @@ FROM (SELECT unnest(boot_ar(signups, day, lags := 2), recursive := true) FROM da
     ..BOOT_LM
 };
 
-/// `x1, x2, ...`, up to `count`.
-fn column_list(count: usize) -> String {
-    (1..=count).map(|column| format!("x{column}")).collect::<Vec<_>>().join(", ")
-}
-
 fn linear_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
     let predictors = request.predictors(ModelForm::Linear { intercept })?;
@@ -86,8 +81,8 @@ fn linear_model(request: &mut Request) -> Result<Job> {
     }
     let outputs = request.outputs(&design, errors)?;
     let fitting = match fit {
-        LinearFit::LeastMedian => Fitting { aggregate: "lms", with_no_terms: "median" },
-        LinearFit::LeastSquares => Fitting { aggregate: "coef", with_no_terms: "mean" },
+        LinearFit::LeastMedian => Fitting::LeastMedian,
+        LinearFit::LeastSquares => Fitting::LeastSquares,
     };
     Ok(regression(predictors, fitting, outputs, design))
 }
@@ -96,38 +91,25 @@ fn generalized_model(request: &mut Request) -> Result<Job> {
     let intercept = request.flag("intercept")?.unwrap_or(true);
     let predictors = request.predictors(ModelForm::Linear { intercept })?;
     let fitting = match request.choice("family")?.unwrap_or(GlmFamily::Bernoulli) {
-        GlmFamily::Bernoulli => Fitting { aggregate: "logit_coef", with_no_terms: "logit_coef(0, x1)" },
-        GlmFamily::Poisson => Fitting { aggregate: "poisson_coef", with_no_terms: "poisson_coef(0, x1)" },
+        GlmFamily::Bernoulli => Fitting::Logistic,
+        GlmFamily::Poisson => Fitting::Poisson,
     };
     let design = request.design(None)?;
     let outputs = request.outputs_under_family(&design, &predictors)?;
     Ok(regression(predictors, fitting, outputs, design))
 }
 
-/// How a regression's coefficients are written as statistics.
-#[derive(Clone, Copy)]
-struct Fitting {
-    aggregate: &'static str,
-    /// The intercept, if every other term is left out.
-    with_no_terms: &'static str,
-}
-
 fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design: Design) -> Job {
     let intercept = predictors.form == ModelForm::Linear { intercept: true };
-    let aggregate = format!("{}{}", fitting.aggregate, if intercept { "" } else { "_origin" });
     outputs.job(design, move |table, design, budget| {
         let terms = predictors.terms(table, design, budget)?;
         let (width, n) = (terms.schema.names.len(), terms.sample.size());
-        let texts: Vec<String> = match (width, intercept) {
-            (1, true) => vec![fitting.with_no_terms.into()],
-            _ => (usize::from(!intercept)..width)
-                .map(|k| format!("{aggregate}({k}, {})", column_list(width)))
-                .collect(),
-        };
-        let fitted = if texts.is_empty() {
+        let fitted = if width == 1 && !intercept {
             Vec::new()
         } else {
-            outputs.intervals_of_texts(&texts, &terms.schema, &terms.sample, budget)?
+            let coefficients =
+                Statistic::coefficients(RegressionModel { fitting, intercept }, &terms.schema)?;
+            outputs.intervals_of(&coefficients, &terms.sample, budget)?
         };
         let mut fitted = fitted.into_iter();
         let of_intercept = intercept.then(|| NamedTerm { name: "(intercept)".into(), is_kept: true });
@@ -154,10 +136,9 @@ fn autoregression(request: &mut Request) -> Result<Job> {
         Some(Errors::Residual)
     };
     let outputs = request.outputs(&design, errors)?;
-    let texts: Vec<String> = (1..=order).map(|k| format!("ar(x, {k}, {order})")).collect();
     Ok(outputs.job(design, move |table, design, budget| {
         let series = Sample::of_table(table, design, budget)?;
-        let entries = outputs.intervals_of_texts(&texts, &Schema::positional(1), &series, budget)?;
+        let entries = outputs.intervals_of(&Statistic::autoregression(order)?, &series, budget)?;
         Ok(entries
             .into_iter()
             .zip(1..)
