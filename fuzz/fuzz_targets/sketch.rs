@@ -3,6 +3,8 @@
 #![no_main]
 
 use resample::budget::Budget;
+use resample::interval::Method;
+use resample::level::{Alternative, Level};
 use resample::sketch::Sketch;
 
 const STORED: &[u8] = include_bytes!("../../tests/data/format1.sketch");
@@ -18,7 +20,8 @@ libfuzzer_sys::fuzz_target!(|edits: &[u8]| {
     bytes.extend(xxhash_rust::xxh3::xxh3_64(&bytes).to_le_bytes());
     if let Ok(mut sketch) = Sketch::from_bytes(&bytes) {
         let _ = sketch.merge(Sketch::from_bytes(STORED).unwrap());
-        let _ = sketch.replicates(&Budget::threads(1));
+        let level = Level::new(0.95, Alternative::TwoSided).unwrap();
+        let _ = sketch.interval(Method::Auto, level, &Budget::threads(1));
         assert!(Sketch::from_bytes(&sketch.to_bytes()).is_ok());
     }
 });
