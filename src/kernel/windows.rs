@@ -105,8 +105,8 @@ impl<'a> Windows<'a> {
         let (sample, view) = (fit.sample, fit.view(None));
         let mut sums = 1 + fit.lanes();
         let mut lines = Vec::new();
-        for (rank, &reach) in fit.statistic.row_terms().iter().zip(reaches) {
-            let line = Condensed::new(&**rank, &view, reach, budget)?;
+        for (term, &reach) in fit.statistic.row_terms().iter().zip(reaches) {
+            let line = Condensed::new(&**term, &view, reach, budget)?;
             let places = sums..sums + line.sums();
             sums = places.end;
             lines.push((line, places));
