@@ -11,7 +11,7 @@
 # make test-publish  check both as PyPI would, and run the steps of DuckDB's community build
 # make dist      build an extension repository in build/dist
 # make bench     compare speed and memory with other tools; ONLY names some of the tables
-# make validate  reproduce the published tables, and measure the coverage of the default interval
+# make validate  reproduce the published tables, run the longest simulations, and measure the default interval's coverage
 # make valgrind  check the FFI paths for invalid accesses and leaks
 # make fuzz      fuzz TARGET (statistic or sketch) for SECONDS; needs a nightly toolchain
 
@@ -31,6 +31,7 @@ PINNED_SHELL := build/shell-$(DUCKDB_VERSION)/duckdb_cli/duckdb
 DUCKDB ?= $(PINNED_SHELL)
 NEEDS_SHELL := $(filter $(PINNED_SHELL),$(DUCKDB))
 RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql"
+SUITE := DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
 .PHONY: release library portable demo shell test test-rust test-python test-spark lint docs dist bench validate valgrind fuzz clean
@@ -51,11 +52,14 @@ demo: release $(NEEDS_SHELL)
 shell: release $(NEEDS_SHELL)
 	$(RUN)
 
-test: test-python test-rust
+# Side by side, the installs overlap the build, and the Python tests overlap the compiling of the others.
+test:
+	$(MAKE) --jobs test-python test-rust
 
-test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
+# The wheel goes first, since it needs Cargo's lock for a moment and these hold it for minutes.
+test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed $(if $(filter test-python,$(MAKECMDGOALS)),wheel)
 	cargo test --release --locked --lib --config 'profile.release.package.resample.opt-level=0'
-	DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
+	$(SUITE)
 
 test-python: wheel dist $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
 	DUCKDB=$(DUCKDB) build/env-test/$(BIN)/python -m pytest --quiet tests/python
@@ -65,7 +69,7 @@ test-spark: wheel build/env-spark/installed
 	build/env-spark/$(BIN)/python -m pytest --quiet tests/spark
 
 docs: release $(NEEDS_SHELL)
-	DUCKDB=$(DUCKDB) REWRITE_DOCS=1 cargo test --release --locked --test suite docs:: -- --test-threads 1
+	REWRITE_DOCS=1 $(SUITE) docs:: -- --test-threads 1
 
 dist: release portable
 	$(PYTHON) extension_config/repository.py build/dist
@@ -102,6 +106,7 @@ validate: release $(NEEDS_SHELL) build/env-bench/installed
 	    $(RUN) -markdown -bail -cmd "SET VARIABLE trials = $(TRIALS)" -cmd ".read validation/common.sql" \
 	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
 	done
+	$(SUITE) -- --ignored simulation:: >&2
 	build/env-bench/$(BIN)/python benches/run.py coverage designs joint
 
 clean:
@@ -126,5 +131,5 @@ build/host-%/installed: build/env-base/installed
 .PRECIOUS: build/env-%/installed
 build/env-%/installed: requirements/%.txt
 	$(PYTHON) -m venv build/env-$*
-	build/env-$*/$(BIN)/python -m pip install --quiet --requirement $<
+	build/env-$*/$(BIN)/python -m pip install --quiet --no-compile --requirement $<
 	touch $@

@@ -22,8 +22,7 @@ WASM_LIBRARY := target/wasm32-unknown-emscripten/release/resample.wasm
 package_main = $(PACKAGE) main build/$(1)/release/resample.duckdb_extension $(2) $(3)
 package_portable = $(PACKAGE) portable build/$(1)/portable/resample.duckdb_extension $(2) $(3)
 
-PLATFORM_SUITE ?= cargo test --release --locked --test suite
-run_platform = DUCKDB=$(DUCKDB) $(PLATFORM_SUITE) -- --ignored --show-output sql::platforms::$(1)
+run_platform = $(SUITE) -- --ignored --show-output sql::platforms::$(1)
 
 .PHONY: test-arm64 test-windows test-wasm test-baseline-cpu check-neon cross-rust arm64-library windows-library wasm-library
 
@@ -44,7 +43,7 @@ test-wasm: wasm-library release $(NEEDS_SHELL) build/wasm/installed
 	$(call run_platform,wasm)
 
 test-baseline-cpu: release $(NEEDS_SHELL)
-	DUCKDB=$(DUCKDB) $(PLATFORM_SUITE) -- --ignored --show-output sql::bits
+	$(SUITE) -- --ignored --show-output sql::bits
 
 check-neon: arm64-library
 	$(PYTHON) $(PLATFORM_SCRIPTS)/arm64/neon.py $(ARM64_LIBRARY)

@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from contextlib import suppress
 
 from conftest import ROOT, run
 
@@ -31,9 +32,10 @@ def compile_and_install(source, folder):
     # A copy of the compiled dependencies spares building them. In the checkout's own target folder,
     # this build would replace the optimized library, and the next `make` would take minutes.
     scratch = folder / "scratch"
-    shutil.copytree(
-        ROOT / "target/release", scratch / "target/release", ignore=shutil.ignore_patterns("*resample*")
-    )
+    unused = shutil.ignore_patterns("*resample*", "suite-*", "incremental")
+    # Cargo may be compiling the Rust tests there, and its temporary files vanish. The rest is still copied.
+    with suppress(shutil.Error):
+        shutil.copytree(ROOT / "target/release", scratch / "target/release", ignore=unused)
     # It is the packaging that is tested, so our crate is not optimized. pip unpacks the source under
     # TMPDIR, and cargo finds this file above it.
     (scratch / ".cargo").mkdir()

@@ -30,6 +30,14 @@ impl Shell {
         Self::open(Host::MAIN, &[], &[])
     }
 
+    /// The same on one thread, for long work whose results do not depend on the threads. The tests run side
+    /// by side, and with more threads, DuckDB's first one spins while it waits for the others.
+    pub fn on_one_thread() -> Self {
+        let mut shell = Self::new();
+        shell.rows("SET threads = 1");
+        shell
+    }
+
     pub fn open(host: Host, arguments: &[&str], environment: &[(&str, &str)]) -> Self {
         let mut program = host.command();
         program.envs(environment.iter().copied());

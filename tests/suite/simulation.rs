@@ -5,13 +5,20 @@ use crate::support::{SIGMAS, assert_close, assert_share, files};
 
 const TRIALS: f64 = 1500.0;
 
+/// The slowest calls get only the first of those trials in `make test`, and all of them in `make validate`.
+const FIRST_TRIALS: f64 = 150.0;
+
 /// A shell whose table `t` has `n` rows `i` for each `trial`, with independent normals `a` and `b`,
 /// a normal `level` shared by each run of four rows, and a `user` who owns that run.
 fn trials(n: usize) -> Shell {
-    let mut shell = Shell::new();
+    some_trials(n, TRIALS)
+}
+
+fn some_trials(n: usize, count: f64) -> Shell {
+    let mut shell = Shell::on_one_thread();
     shell.rows(&format!(
         "CREATE TABLE t AS SELECT k // {n} AS trial, k % {n} AS i, k // 4 AS user, gauss('a', k) AS a, gauss('b', k) AS b,
-                gauss('level', k // 4) AS level FROM range({n} * {TRIALS}) r(k)"
+                gauss('level', k // 4) AS level FROM range({n} * {count}) r(k)"
     ));
     shell
 }
@@ -112,7 +119,7 @@ fn the_default_covers_on_designs_that_resampling_alone_does_not() {
 #[test]
 fn far_limits_of_two_like_arms_miss_about_as_often_as_they_should() {
     const MANY: f64 = 20_000.0;
-    let mut shell = Shell::new();
+    let mut shell = Shell::on_one_thread();
     shell.rows(&format!(
         "CREATE TABLE t AS SELECT k // 200 AS trial, k % 2 AS arm, -ln((hash(hash(k)) + 0.5) / 2 ** 64) AS x FROM range(200 * {MANY}) r(k)"
     ));
@@ -135,7 +142,7 @@ fn far_limits_of_two_like_arms_miss_about_as_often_as_they_should() {
 fn far_limits_of_a_symmetric_contrast_follow_students() {
     let distance = |value: &str| {
         let call = format!("boot_ci({value}, compare := k % 2, level := 0.999)");
-        let found = Shell::new().numbers(&format!(
+        let found = Shell::on_one_thread().numbers(&format!(
             "SELECT median((upper - estimate) / se), median(mc_error / se)
              FROM (SELECT unnest({call}) FROM range(500 * 200) r(k) GROUP BY k // 500)"
         ));
@@ -174,7 +181,7 @@ fn permutation_intervals_cover_exactly() {
 
 #[test]
 fn the_reported_simulation_error_is_the_spread_over_seeds() {
-    let mut shell = Shell::new();
+    let mut shell = Shell::on_one_thread();
     shell.rows("CREATE TABLE t AS SELECT gauss('a', i) AS a, i % 2 AS arm FROM range(60) r(i)");
     for (call, field) in [
         ("bca_ci(exp(a), alternative := 'less'", "upper"),
@@ -196,10 +203,23 @@ fn the_reported_simulation_error_is_the_spread_over_seeds() {
     }
 }
 
-#[test]
-fn every_interval_method_covers_in_large_samples() {
-    let shell = &mut trials(160);
+/// Checks each pair of `boot_ci`'s arguments and their true value, on `count` samples.
+fn check_large_samples(calls: &[(impl AsRef<str>, f64)], count: f64) {
+    let shell = &mut some_trials(160, count);
     shell.rows("SET resample_reps = 199");
+    for (call, truth) in calls {
+        let call = format!("boot_ci({}, level := 0.9)", call.as_ref());
+        assert_share(
+            share(shell, &format!("{truth} BETWEEN {call}.lower AND {call}.upper")),
+            0.9,
+            count,
+            &call,
+        );
+    }
+}
+
+#[test]
+fn interval_methods_cover_in_large_samples() {
     let general = [
         "auto",
         "expanded",
@@ -222,37 +242,45 @@ fn every_interval_method_covers_in_large_samples() {
     calls.extend(
         [
             ("a, 'trimmed_mean', method := 'studentized'", 0.0),
-            ("a, 'trimmed_mean', method := 'robbins_monro'", 0.0),
             ("a, 'median', method := 'likelihood'", 0.0),
             ("a, method := 'stabilized'", 0.0),
             ("a, method := 'percentile', scheme := 'bayesian'", 0.0),
             ("a, method := 'percentile', scheme := 'half'", 0.0),
             ("a, method := 'percentile', scheme := 'subsample'", 0.0),
             ("a, scheme := 'poisson'", 0.0),
-            ("a, scheme := 'balanced'", 0.0),
-            ("a, scheme := 'importance'", 0.0),
             ("a, 'var', family := 'normal', method := 'abc'", 1.0),
             ("a, method := 'wald', calibrate := 'exact'", 0.0),
         ]
         .map(|(call, truth)| (call.to_string(), truth)),
     );
-    for (call, truth) in calls {
-        let call = format!("boot_ci({call}, level := 0.9)");
-        assert_share(
-            share(shell, &format!("{truth} BETWEEN {call}.lower AND {call}.upper")),
-            0.9,
-            TRIALS,
-            &call,
-        );
-    }
+    check_large_samples(&calls, TRIALS);
+}
+
+const SLOWEST_INTERVALS: [(&str, f64); 3] = [
+    ("a, 'trimmed_mean', method := 'robbins_monro'", 0.0),
+    ("a, scheme := 'balanced'", 0.0),
+    ("a, scheme := 'importance'", 0.0),
+];
+
+#[test]
+fn the_slowest_intervals_cover_in_the_first_large_samples() {
+    check_large_samples(&SLOWEST_INTERVALS, FIRST_TRIALS);
+}
+
+#[test]
+#[ignore = "make validate runs it"]
+fn the_slowest_intervals_cover_in_all_the_large_samples() {
+    check_large_samples(&SLOWEST_INTERVALS, TRIALS);
 }
 
 /// The simulated tables have fewer trials than `make validate` gives them, and wider tolerances to match.
 #[test]
 fn the_published_tables_are_reproduced() {
     for table in files("validation/tables", "sql") {
-        let mut shell = Shell::new();
-        shell.rows("SET VARIABLE trials = 500");
+        let mut shell = Shell::on_one_thread();
+        // Loh's methods make an interval of every resample, so a trial costs some thirty times as much.
+        let trials = if table.contains("/loh_") { 50 } else { 500 };
+        shell.rows(&format!("SET VARIABLE trials = {trials}"));
         assert_eq!(shell.send(&format!(".read validation/common.sql\n.read {table}")), "", "{table}");
         assert!(shell.numbers("SELECT count(*) FROM checks")[0] >= 4.0, "{table}");
         assert_eq!(shell.rows("FROM disagreements"), Vec::<Vec<String>>::new(), "{table}");

@@ -54,9 +54,7 @@ pub struct Checks {
 
 impl Checks {
     pub fn new(units: usize) -> Self {
-        let mut shell = Shell::new();
-        // The tests run side by side, and each call is too short to share out.
-        shell.rows("SET threads = 1");
+        let mut shell = Shell::on_one_thread();
         for design in DESIGNS {
             shell.rows(&design.create(units));
         }
