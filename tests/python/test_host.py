@@ -47,12 +47,13 @@ ENDINGS = {
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-def test_memory_and_budget_come_back_after_a_thousand_queries(ending):
+def test_memory_and_budget_come_back_after_many_queries(ending):
     connection = connect(threads=1)
     connection.execute(f"{TABLE}; PREPARE first_group AS SELECT jack_se(x) FROM t GROUP BY g LIMIT 1")
     ENDINGS[ending](connection)
     [(_, allocations)] = connection.execute(GAUGE).fetchall()
-    for _ in range(1000):
+    # The counts are exact, so one leak shows. Only an interrupt ends each query at another point.
+    for _ in range(1000 if ending == "interrupt" else 100):
         ENDINGS[ending](connection)
     [(reserved, now)] = connection.execute(GAUGE).fetchall()
     assert reserved == 0
