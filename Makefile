@@ -131,5 +131,5 @@ build/host-%/installed: build/env-base/installed
 .PRECIOUS: build/env-%/installed
 build/env-%/installed: requirements/%.txt
 	$(PYTHON) -m venv build/env-$*
-	build/env-$*/$(BIN)/python -m pip install --quiet --no-compile --requirement $<
+	build/env-$*/$(BIN)/python -m pip install --quiet --requirement $<
 	touch $@
