@@ -58,7 +58,8 @@ impl Sample {
     ) -> Result<Selection> {
         let arms = subject.arms();
         let strata = || self.strata().filter(|cells| keeps(cells[0].stratum));
-        let are_shared = self.has_shared_units() && self.cells.iter().any(|cell| self.arms_meet(cell, &arms));
+        let are_shared =
+            self.has_shared_units() && strata().flatten().any(|cell| self.arms_meet(cell, &arms));
         let groups: Vec<Option<usize>> =
             if are_shared { vec![None] } else { (0..arms.len()).map(Some).collect() };
         let (mut units, mut cells) = (Vec::new(), Vec::new());
