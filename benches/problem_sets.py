@@ -390,6 +390,7 @@ FAILING = ProblemSet(
         one_sample("mean", 100, lognorm(2)),
         stratified_mean(strata=10, units=2, law=lognorm(1)),
         two_samples("mean", (30, 30), NORMAL, lognorm(1.2)),
+        two_samples("mean", (1000, 1000), gamma(1), lognorm(2)),
         drifting_mean(days=365, phi=0.97),
     ],
     true_nulls=[],

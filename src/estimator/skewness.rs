@@ -3,6 +3,12 @@
 /// An arm whose units are less skewed than this has no long tail to cancel the other's.
 const NEARLY_SYMMETRIC: f64 = 1.0;
 
+/// Of like arms, it is rare for the contrast to be this many times as skewed as either arm's own estimate,
+const TIMES_AS_SKEWED: f64 = 3.0;
+
+/// except by a chance that matters little, while the contrast is less skewed than this.
+const SLIGHTLY_SKEWED: f64 = 0.3;
+
 /// The skewness of the units' influence values, and that which it gives the estimate.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Skewness {
@@ -41,14 +47,22 @@ impl Skewness {
         }
     }
 
-    /// For two independent arms, given the skewness of each one's units and of the contrast as observed.
+    /// For two independent arms, given each one's own skewness and that of the contrast as observed.
     ///
     /// The observed skewness of a contrast of two long tails is mostly noise, and a small arm may
-    /// lack the tail that a large one shows. So the arms are taken to be `alike`, unless just one is skewed.
-    pub fn of_two_arms(alike: Self, arms: [f64; 2], observed: f64) -> Self {
-        let [lesser, greater] = [f64::min, f64::max].map(|pick| pick(arms[0].abs(), arms[1].abs()));
-        let is_one_sided = lesser < NEARLY_SYMMETRIC && observed.abs() > alike.of_estimate.abs();
-        if is_one_sided { Self { of_units: greater, of_estimate: observed, ..alike } } else { alike }
+    /// lack the tail that a large one shows. So the arms are taken to be `alike`, unless just one is
+    /// skewed, or one has enough units to show that it has no tail like the other's.
+    pub fn of_two_arms(alike: Self, arms: [Self; 2], observed: f64) -> Self {
+        let [lesser, greater] =
+            [f64::min, f64::max].map(|pick| pick(arms[0].of_units.abs(), arms[1].of_units.abs()));
+        let lacks_the_tail =
+            |arm: &Self| observed.abs() > (TIMES_AS_SKEWED * arm.of_estimate.abs()).max(SLIGHTLY_SKEWED);
+        let are_unlike = lesser < NEARLY_SYMMETRIC || arms.iter().any(lacks_the_tail);
+        if are_unlike && observed.abs() > alike.of_estimate.abs() {
+            Self { of_units: greater, of_estimate: observed, ..alike }
+        } else {
+            alike
+        }
     }
 }
 

@@ -224,7 +224,8 @@ impl Estimator<'_> {
         if self.sample.has_shared_units() {
             as_one_sample.at_least(alike)
         } else {
-            Skewness::of_two_arms(alike, arms.map(|arm| arm.skewness()), observed)
+            let own = |arm: Moments| Skewness::new(arm.skewness(), arm.skewness() / arm.weight().sqrt());
+            Skewness::of_two_arms(alike, arms.map(own), observed)
         }
     }
 
