@@ -4,7 +4,7 @@ use super::SqlArgument;
 use super::request::{Request, refuse};
 use crate::error::Result;
 use crate::sample::{Notation, Role};
-use crate::statistic::MOST_MODEL_COLUMNS;
+use crate::statistic::{Intercept, MOST_MODEL_COLUMNS};
 
 /// Where a table holds a column.
 pub(super) enum ModelColumn {
@@ -16,7 +16,7 @@ pub(super) enum ModelColumn {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum ModelForm {
     /// It adds its terms up, so they must not repeat each other or the intercept.
-    Linear { intercept: bool },
+    Linear { intercept: Intercept },
     /// It takes its terms as they are, and its response is a number.
     Smoother,
     /// The same, but its response is a class, which may be text.
@@ -33,6 +33,11 @@ pub(super) struct Predictors {
 }
 
 impl Request {
+    /// Takes `intercept`.
+    pub(super) fn intercept(&mut self) -> Result<Intercept> {
+        Ok(if self.flag("intercept")? == Some(false) { Intercept::Absent } else { Intercept::Fitted })
+    }
+
     /// Takes the response, the predictors and `weight`.
     pub(super) fn predictors(&mut self, form: ModelForm) -> Result<Predictors> {
         let [response, predictors] =

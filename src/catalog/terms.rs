@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::{COLLINEAR, sweep};
 use crate::sample::{Design, Role, Sample, Table};
-use crate::statistic::{MOST_MODEL_COLUMNS, Masses, Scale, Schema};
+use crate::statistic::{Intercept, MOST_MODEL_COLUMNS, Masses, Scale, Schema};
 
 /// A term is kept only if it is this many times clear of [`COLLINEAR`]. One that just passed would be singular in many resamples.
 const MARGIN: f64 = 100.0;
@@ -39,7 +39,7 @@ impl Predictors {
         // Each term is a column, and for a text the level that it indicates.
         let (mut terms, mut names) = (Vec::new(), Vec::new());
         let is_linear = matches!(self.form, ModelForm::Linear { .. });
-        let mut needs_baseline = self.form == ModelForm::Linear { intercept: true };
+        let mut needs_baseline = self.form == ModelForm::Linear { intercept: Intercept::Fitted };
         for (name, place) in &self.columns {
             let ModelColumn::Factor(index, notation) = place else {
                 terms.push((place, None));
@@ -115,7 +115,7 @@ impl Predictors {
         let (mut products, mut x) = (vec![0.0; size * size], vec![1.0; size]);
         for row in rows {
             for ((x, scale), &value) in x.iter_mut().zip(&scales).zip(sample.row(row)) {
-                *x = if intercept { scale.standardize(value) } else { value / scale.unit };
+                *x = if intercept.is_fitted() { scale.standardize(value) } else { value / scale.unit };
             }
             for (products, a) in products.chunks_exact_mut(size).zip(&x) {
                 products
@@ -125,7 +125,7 @@ impl Predictors {
             }
         }
         let sums_of_squares: Vec<f64> = products.iter().step_by(size + 1).copied().collect();
-        if intercept {
+        if intercept.is_fitted() {
             sweep(&mut products, size, count, 0.0);
         }
         let adds_something = |k: usize| {

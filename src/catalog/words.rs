@@ -10,7 +10,7 @@ use crate::level::Alternative;
 use crate::plot::Format;
 use crate::prediction::Rule;
 use crate::scheme::{BlockKind, Complements, Draws, Family, Model, Noise, Subset};
-use crate::statistic::Nulls;
+use crate::statistic::{Intercept, Nulls};
 
 /// A type whose values are spelled as words in SQL.
 pub trait Choice: Copy + PartialEq + 'static {
@@ -139,8 +139,11 @@ impl Choice for RankTest {
 }
 
 impl Choice for Rule {
-    const WORDS: &[(&str, Self)] =
-        &[("linear", Self::Linear { intercept: true }), ("spline", Self::Spline), ("tree", Self::Tree)];
+    const WORDS: &[(&str, Self)] = &[
+        ("linear", Self::Linear { intercept: Intercept::Fitted }),
+        ("spline", Self::Spline),
+        ("tree", Self::Tree),
+    ];
 }
 
 /// A value of `estimator`.

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Moments, dot, norm};
 use crate::sample::Sample;
-use crate::statistic::{Equations, Fit, Link, Masses, Scaled, Solution};
+use crate::statistic::{Equations, Fit, Intercept, Link, Masses, Scaled, Solution};
 
 /// An eigenvalue below this share of a unit's largest is the rounding of 0.
 const NEGLIGIBLE: f64 = 1e-13;
@@ -89,7 +89,7 @@ impl<'a> LeastSquares<'a> {
     pub fn new(
         fit: &Fit<'a>,
         columns: &[usize],
-        intercept: bool,
+        intercept: Intercept,
         link: Link,
         budget: &Budget,
     ) -> Result<Self> {

@@ -12,7 +12,7 @@ use crate::number::{Moments, Sum};
 use crate::sample::Sample;
 use crate::scheme::{Arrangements, Pairing, Streams};
 use crate::statistic::rank::{Point, net_agreement};
-use crate::statistic::{Correlated, Estimate, Fit, Link, Measure, Statistic};
+use crate::statistic::{Correlated, Estimate, Fit, Intercept, Link, Measure, Statistic};
 
 /// About what counting the agreeing pairs costs for each row, in draws.
 const COST_OF_PAIRS: f64 = 200.0;
@@ -40,7 +40,8 @@ impl AssociationTest {
     pub fn new(statistic: Statistic) -> Option<Self> {
         let of = match statistic.bare_measure()? {
             Measure::Correlation(of) if of != Correlated::Labels => of,
-            Measure::Covariance | Measure::Coefficient { k: 1, intercept: true, link: Link::Identity } => {
+            Measure::Covariance
+            | Measure::Coefficient { k: 1, intercept: Intercept::Fitted, link: Link::Identity } => {
                 Correlated::Values
             }
             _ => return None,

@@ -3,7 +3,7 @@
 use super::{Rows, tree};
 use crate::budget::Deadline;
 use crate::number::{Basis, Spline};
-use crate::statistic::Scale;
+use crate::statistic::{Intercept, Scale};
 
 /// A kind of rule.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,7 +11,7 @@ pub enum Rule {
     /// Least squares.
     Linear {
         /// Whether it has an intercept.
-        intercept: bool,
+        intercept: Intercept,
     },
     /// A cubic smoothing spline of one predictor.
     Spline,
@@ -35,7 +35,7 @@ impl<'a> Learner<'a> {
         let rows = 0..sample.rows();
         let column = |column: usize| rows.clone().map(move |row| sample.value(row, column));
         let scales: Vec<Scale> = (0..width).map(|column| Scale::new(sample, column, rows.clone())).collect();
-        let shifted = rule != Rule::Linear { intercept: false };
+        let shifted = rule != Rule::Linear { intercept: Intercept::Absent };
         let value = |row, j: usize| {
             if shifted {
                 scales[j].standardize(sample.value(row, j))
@@ -49,7 +49,7 @@ impl<'a> Learner<'a> {
                 Some(Spline::new(&column(1).collect::<Vec<_>>())?.basis(&column(1).collect::<Vec<_>>()))
             }
             Rule::Linear { intercept } => {
-                let columns = usize::from(!intercept)..width;
+                let columns = intercept.first_coefficient()..width;
                 let design = rows
                     .clone()
                     .flat_map(|row| columns.clone().map(move |j| if j == 0 { 1.0 } else { value(row, j) }));

@@ -2,7 +2,7 @@
 
 use super::definition::AggregateParameter::{self, Bounded, Column, Columns, Constant, Labels};
 use super::definition::{Aggregate, Definition, Domain};
-use super::model::{Link, ModelReading};
+use super::model::{Intercept, Link, ModelReading};
 use super::moment::Moment;
 use super::rank;
 use super::rank::classes::Score;
@@ -167,15 +167,15 @@ static AGGREGATES: &[Aggregate] = {
 static MODELS: &[Aggregate] = {
     use Definition::Model;
     &[
-        aggregate(&["coef"], REGRESSION, Model(ModelReading::Coefficient { intercept: true }), "The k-th least-squares coefficient. The 0th is the intercept."),
-        aggregate(&["coef_origin"], REGRESSION, Model(ModelReading::Coefficient { intercept: false }), "The same with no intercept."),
-        aggregate(&["logit_coef"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: true }), "The k-th coefficient of a logistic regression of `y` on the columns after it."),
-        aggregate(&["logit_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: false }), "The same with no intercept."),
-        aggregate(&["poisson_coef"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: true }), "The k-th coefficient of a Poisson regression."),
-        aggregate(&["poisson_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: false }), "The same with no intercept."),
+        aggregate(&["coef"], REGRESSION, Model(ModelReading::Coefficient { intercept: Intercept::Fitted }), "The k-th least-squares coefficient. The 0th is the intercept."),
+        aggregate(&["coef_origin"], REGRESSION, Model(ModelReading::Coefficient { intercept: Intercept::Absent }), "The same with no intercept."),
+        aggregate(&["logit_coef"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: Intercept::Fitted }), "The k-th coefficient of a logistic regression of `y` on the columns after it."),
+        aggregate(&["logit_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: Intercept::Absent }), "The same with no intercept."),
+        aggregate(&["poisson_coef"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: Intercept::Fitted }), "The k-th coefficient of a Poisson regression."),
+        aggregate(&["poisson_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: Intercept::Absent }), "The same with no intercept."),
         aggregate(&["rss"], &[Column("y"), Columns("x1")], Model(ModelReading::Rss), "The residual sum of squares, with an intercept."),
-        aggregate(&["lms"], REGRESSION, Model(ModelReading::LeastMedian { intercept: true }), "The k-th coefficient by least median of squares."),
-        aggregate(&["lms_origin"], REGRESSION, Model(ModelReading::LeastMedian { intercept: false }), "The same with no intercept."),
+        aggregate(&["lms"], REGRESSION, Model(ModelReading::LeastMedian { intercept: Intercept::Fitted }), "The k-th coefficient by least median of squares."),
+        aggregate(&["lms_origin"], REGRESSION, Model(ModelReading::LeastMedian { intercept: Intercept::Absent }), "The same with no intercept."),
         aggregate(&["eigenvalue"], &[K, Columns("x1")], Model(ModelReading::Eigenvalue), "The k-th largest eigenvalue of the covariance, with divisor n."),
         aggregate(&["eigen_share"], &[K, Columns("x1")], Model(ModelReading::EigenShare), "The same over the sum of them all."),
         aggregate(

@@ -3,7 +3,7 @@
 use super::compile::MassColumns;
 use super::formula::Formula;
 use super::model::ModelKind::{self, Components, Regression};
-use super::model::{Glm, GlmTerm, Link, ModelPart, ModelReading, ProductModel, Refit, RefitTerm};
+use super::model::{Glm, GlmTerm, Intercept, Link, ModelPart, ModelReading, ProductModel, Refit, RefitTerm};
 use super::program::Program;
 use super::{ArgumentRole, Input, Measure, Schema, Statistic, Term, TermSource, position_or_push};
 
@@ -26,8 +26,12 @@ impl Statistic {
             ModelReading::Coefficient { intercept } => {
                 of_products(Regression { intercept }, ModelPart::Coefficient(k()))
             }
-            ModelReading::Ar => of_products(Regression { intercept: false }, ModelPart::Coefficient(k())),
-            ModelReading::Rss => of_products(Regression { intercept: true }, ModelPart::ResidualSquares),
+            ModelReading::Ar => {
+                of_products(Regression { intercept: Intercept::Absent }, ModelPart::Coefficient(k()))
+            }
+            ModelReading::Rss => {
+                of_products(Regression { intercept: Intercept::Fitted }, ModelPart::ResidualSquares)
+            }
             ModelReading::Eigenvalue => of_products(components(), ModelPart::Eigenvalue(k() - 1)),
             ModelReading::EigenShare => of_products(components(), ModelPart::EigenShare(k() - 1)),
             ModelReading::Glm { link, intercept } => {

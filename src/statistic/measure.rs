@@ -4,7 +4,7 @@
 //! treated as `'median'` is, and `'sum(x) / count(*)'` as `'avg(x)'` is.
 
 use super::formula::{Binary, Step};
-use super::{Link, Statistic, Term};
+use super::{Intercept, Link, Statistic, Term};
 
 /// The kind of quantity that an aggregate, or a quotient of two, is.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,7 +37,7 @@ pub enum Measure {
         /// Its number. The 0th is the intercept.
         k: usize,
         /// Whether the model has an intercept.
-        intercept: bool,
+        intercept: Intercept,
         /// The model's link.
         link: Link,
     },

@@ -57,7 +57,7 @@ pub use lanes::Lanes;
 pub use mass::Masses;
 pub use measure::{Affine, Correlated, Measure, Profile};
 pub use merging::Merging;
-pub use model::{Equations, Glm, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
+pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
 pub use nulls::NullRule;
 pub use of_model::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named};

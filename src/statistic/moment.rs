@@ -6,7 +6,7 @@
 use std::iter::repeat_n;
 
 use super::sums::{SizePlaces, Sums, TermSize};
-use super::{Correlated, Link, Measure, Scale};
+use super::{Correlated, Intercept, Link, Measure, Scale};
 use crate::number::Real;
 
 /// A product of these powers of a and b.
@@ -83,7 +83,7 @@ moments! {
 }
 
 fn coefficient_of_line(k: usize) -> Measure {
-    Measure::Coefficient { k, intercept: true, link: Link::Identity }
+    Measure::Coefficient { k, intercept: Intercept::Fitted, link: Link::Identity }
 }
 
 /// What a formula reads.

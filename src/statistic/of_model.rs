@@ -4,7 +4,7 @@
 
 use super::aggregate::{MEAN, QUANTILE};
 use super::formula::{Binary, Formula, Step};
-use super::model::{Link, ModelReading};
+use super::model::{Intercept, Link, ModelReading};
 use super::program::{Call, Draft, Leaf};
 use super::{Aggregate, Input, Schema, Statistic, position_or_push};
 use crate::error::{Error, Result};
@@ -29,7 +29,7 @@ pub struct RegressionModel {
     /// How it is fitted.
     pub fitting: Fitting,
     /// Whether it has an intercept.
-    pub intercept: bool,
+    pub intercept: Intercept,
 }
 
 /// A smoother of the first column on the second.
@@ -79,7 +79,7 @@ impl Statistic {
             Fitting::Logistic => ModelReading::Glm { link: Link::Logit, intercept },
             Fitting::Poisson => ModelReading::Glm { link: Link::Log, intercept },
         };
-        for k in usize::from(!intercept)..columns.len() {
+        for k in intercept.first_coefficient()..columns.len() {
             let coefficient = match (fitting, &columns[..]) {
                 // With no predictor, the intercept is the response's mean or its median.
                 (Fitting::LeastSquares, [y]) => draft.call(&MEAN, vec![y.clone()])?,
@@ -127,7 +127,7 @@ impl Statistic {
         let powers = (1..=degree).map(|k| rescaled.clone().combine(Binary::Power, number(k as f64)));
         let columns: Vec<Formula> = std::iter::once(y).chain(powers).collect();
 
-        let reading = ModelReading::Coefficient { intercept: true };
+        let reading = ModelReading::Coefficient { intercept: Intercept::Fitted };
         let coefficients =
             (0..=degree).map(|k| draft.coefficient(reading, k, &columns)).collect::<Result<Vec<_>>>()?;
         for &x in grid {
@@ -195,12 +195,12 @@ mod tests {
                 Statistic::coefficients(RegressionModel { fitting, intercept }, &weighted(width))
             };
             assert_same(
-                built(true, 2),
+                built(Intercept::Fitted, 2),
                 &[&format!("{name}(0, x1, x2)"), &format!("{name}(1, x1, x2)")],
                 &weighted(2),
             );
-            assert_same(built(false, 2), &[&format!("{name}_origin(1, x1, x2)")], &weighted(2));
-            assert_same(built(true, 1), &[with_no_predictor], &weighted(1));
+            assert_same(built(Intercept::Absent, 2), &[&format!("{name}_origin(1, x1, x2)")], &weighted(2));
+            assert_same(built(Intercept::Fitted, 1), &[with_no_predictor], &weighted(1));
         }
         assert_same(Statistic::autoregression(2), &["ar(x, 1, 2)", "ar(x, 2, 2)"], &Schema::positional(1));
     }

@@ -67,7 +67,7 @@ FROM (SELECT unnest(boot_ar(signups, day, lags := 2), recursive := true) FROM da
 };
 
 fn linear_model(request: &mut Request) -> Result<Job> {
-    let intercept = request.flag("intercept")?.unwrap_or(true);
+    let intercept = request.intercept()?;
     let predictors = request.predictors(ModelForm::Linear { intercept })?;
     let fit = request.choice("fit")?.unwrap_or(LinearFit::LeastSquares);
     let (design, errors) = (request.design(None)?, request.choice_if_known("scheme")?);
@@ -84,11 +84,11 @@ fn linear_model(request: &mut Request) -> Result<Job> {
         LinearFit::LeastMedian => Fitting::LeastMedian,
         LinearFit::LeastSquares => Fitting::LeastSquares,
     };
-    Ok(regression(predictors, fitting, outputs, design))
+    Ok(regression(predictors, RegressionModel { fitting, intercept }, outputs, design))
 }
 
 fn generalized_model(request: &mut Request) -> Result<Job> {
-    let intercept = request.flag("intercept")?.unwrap_or(true);
+    let intercept = request.intercept()?;
     let predictors = request.predictors(ModelForm::Linear { intercept })?;
     let fitting = match request.choice("family")?.unwrap_or(GlmFamily::Bernoulli) {
         GlmFamily::Bernoulli => Fitting::Logistic,
@@ -96,23 +96,23 @@ fn generalized_model(request: &mut Request) -> Result<Job> {
     };
     let design = request.design(None)?;
     let outputs = request.outputs_under_family(&design, &predictors)?;
-    Ok(regression(predictors, fitting, outputs, design))
+    Ok(regression(predictors, RegressionModel { fitting, intercept }, outputs, design))
 }
 
-fn regression(predictors: Predictors, fitting: Fitting, outputs: Outputs, design: Design) -> Job {
-    let intercept = predictors.form == ModelForm::Linear { intercept: true };
+fn regression(predictors: Predictors, model: RegressionModel, outputs: Outputs, design: Design) -> Job {
+    let intercept = model.intercept;
     outputs.job(design, move |table, design, budget| {
         let terms = predictors.terms(table, design, budget)?;
         let (width, n) = (terms.schema.names.len(), terms.sample.size());
-        let fitted = if width == 1 && !intercept {
+        let fitted = if width == 1 && !intercept.is_fitted() {
             Vec::new()
         } else {
-            let coefficients =
-                Statistic::coefficients(RegressionModel { fitting, intercept }, &terms.schema)?;
+            let coefficients = Statistic::coefficients(model, &terms.schema)?;
             outputs.intervals_of(&coefficients, &terms.sample, budget)?
         };
         let mut fitted = fitted.into_iter();
-        let of_intercept = intercept.then(|| NamedTerm { name: "(intercept)".into(), is_kept: true });
+        let of_intercept =
+            intercept.is_fitted().then(|| NamedTerm { name: "(intercept)".into(), is_kept: true });
         let entry = |NamedTerm { name, is_kept }| {
             let value = if is_kept { fitted.next() } else { None };
             let value = value.unwrap_or_else(|| outputs.noted(Note::Collinear(name.clone()), n));

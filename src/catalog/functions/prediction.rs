@@ -7,7 +7,7 @@ use crate::catalog::{Form, Function, Job, Shape, Topic, Value, passes};
 use crate::error::Result;
 use crate::note::Note;
 use crate::prediction::{Assessed, Assessment, PredictionErrors, Rows, Rule, choose};
-use crate::statistic::Masses;
+use crate::statistic::{Intercept, Masses};
 
 /// A struct of the estimates at one penalty, and these fields.
 macro_rules! errors_before {
@@ -93,11 +93,14 @@ fn penalties(request: &mut Request, rule: Rule) -> Result<Vec<f64>> {
 }
 
 fn plan(request: &mut Request) -> Result<Job> {
-    let implied =
-        if request.columns[0].sql_type.is_textual() { Rule::Tree } else { Rule::Linear { intercept: true } };
+    let implied = if request.columns[0].sql_type.is_textual() {
+        Rule::Tree
+    } else {
+        Rule::Linear { intercept: Intercept::Fitted }
+    };
     let (rule, form) = match request.choice("model")?.unwrap_or(implied) {
         Rule::Linear { .. } => {
-            let intercept = request.flag("intercept")?.unwrap_or(true);
+            let intercept = request.intercept()?;
             (Rule::Linear { intercept }, ModelForm::Linear { intercept })
         }
         Rule::Spline => (Rule::Spline, ModelForm::Smoother),

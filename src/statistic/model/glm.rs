@@ -6,7 +6,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Scaled;
+use super::{Intercept, Scaled};
 use crate::budget::Deadline;
 use crate::number::COLLINEAR;
 
@@ -78,7 +78,7 @@ pub struct Glm {
     /// The link.
     pub link: Link,
     /// Whether it has an intercept.
-    pub intercept: bool,
+    pub intercept: Intercept,
     /// The columns.
     pub columns: Vec<usize>,
 }
@@ -132,7 +132,7 @@ impl Equations<'_> {
     /// The fit that starts with every row at the mean response.
     pub fn solve_afresh(self, rows: impl Iterator<Item = Observation> + Clone) -> Option<Solution> {
         let mut start = DVector::zeros(self.scaled.terms().len());
-        if self.scaled.intercept {
+        if self.scaled.intercept.is_fitted() {
             let mean = rows.clone().map(|one| one.weight * one.y).sum::<f64>()
                 / rows.clone().map(|one| one.weight).sum::<f64>();
             start[0] = libm::log(if self.link == Link::Logit { mean / (1.0 - mean) } else { mean });

@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Scaled;
 use super::glm::{Equations, Glm, Link, Observation, Solution, invert};
+use super::{Intercept, Scaled};
 use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::Change;
@@ -61,7 +61,7 @@ impl Glm {
 
 impl<'a> Fit<'a> {
     /// The generalized linear model that a coefficient is of, and its fit to the sample.
-    pub fn glm(&self, link: Link, intercept: bool, columns: &[usize]) -> Option<(&'a Glm, &Solution)> {
+    pub fn glm(&self, link: Link, intercept: Intercept, columns: &[usize]) -> Option<(&'a Glm, &Solution)> {
         let is_it = |glm: &Glm| (glm.link, glm.intercept, &glm.columns[..]) == (link, intercept, columns);
         self.statistic.glms.iter().zip(&self.solutions).find(|(glm, _)| is_it(glm))
     }

@@ -12,7 +12,7 @@ pub use glm::{Equations, Glm, Link, Observation, Solution};
 pub(super) use glm_term::GlmTerm;
 pub(super) use products::{ModelKind, ModelPart, ProductModel};
 pub(super) use refit::{Refit, RefitTerm, Refitted};
-pub use scaled::Scaled;
+pub use scaled::{Intercept, Scaled};
 pub(super) use series::Lag;
 
 use super::Measure;
@@ -23,9 +23,9 @@ pub const MOST_MODEL_COLUMNS: usize = 64;
 /// What a term reads from which model.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum ModelReading {
-    Coefficient { intercept: bool },
-    Glm { link: Link, intercept: bool },
-    LeastMedian { intercept: bool },
+    Coefficient { intercept: Intercept },
+    Glm { link: Link, intercept: Intercept },
+    LeastMedian { intercept: Intercept },
     Rss,
     Eigenvalue,
     EigenShare,
@@ -57,7 +57,7 @@ impl ModelReading {
         let (first, last) = match self {
             Self::Coefficient { intercept }
             | Self::LeastMedian { intercept }
-            | Self::Glm { intercept, .. } => (usize::from(!intercept), columns - 1),
+            | Self::Glm { intercept, .. } => (intercept.first_coefficient(), columns - 1),
             Self::Eigenvalue | Self::EigenShare => (1, columns),
             Self::Ar => (1, constants[1] as usize),
             Self::Rss | Self::Lowess | Self::Spline => return Ok(()),

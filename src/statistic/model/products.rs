@@ -3,6 +3,7 @@
 
 use nalgebra::DMatrix;
 
+use super::Intercept;
 use crate::number::{COLLINEAR, Real, sweep};
 use crate::statistic::sums::{SizePlaces, TermSize};
 use crate::statistic::{Scale, Sums};
@@ -17,7 +18,7 @@ const MOST_ITERATIONS_EACH: usize = 1000;
 #[derive(Clone, Debug, PartialEq)]
 pub enum ModelKind {
     /// Least squares of the first column on the others.
-    Regression { intercept: bool },
+    Regression { intercept: Intercept },
     /// Principal components, whose signs agree with the loadings in `reference`, if there are any.
     Components { reference: Vec<f64> },
 }
@@ -148,12 +149,12 @@ impl<T: Real> ModelSums<'_, T> {
     ///
     /// With S the predictors' products and s their products with the response, the slopes are b = S⁻¹s
     /// and have the covariance σ²S⁻¹. The intercept is ȳ - x̄'b, and has the variance σ² (1/n + x̄'S⁻¹x̄).
-    fn regression(&self, intercept: bool) -> Vec<T> {
+    fn regression(&self, intercept: Intercept) -> Vec<T> {
         let (width, TermSize { n, one }) = (self.width, self.size);
         let means: Vec<T> = (0..width).map(|i| self.scale(i).mean_in_units(self.sum(i), n)).collect();
         let mut matrix = self.centred_products();
         // Rounding is judged against each column's squares, before anything was taken from them.
-        let squares: Vec<T> = if intercept {
+        let squares: Vec<T> = if intercept.is_fitted() {
             (0..width).map(|i| self.sum_of_products(i, i)).collect()
         } else {
             // A fit through the origin needs the products about 0.
@@ -168,7 +169,7 @@ impl<T: Real> ModelSums<'_, T> {
         let swept = |i: usize, j: usize| matrix[i * width + j];
         let times_means = |i: usize| (1..width).fold(T::from(0.0), |total, j| total + swept(i, j) * means[j]);
         let rss = swept(0, 0).replace(squares[0], |rss, squares| (rss <= EXACT_FIT * squares).then_some(0.0));
-        let freedom = n - one.times((width - usize::from(!intercept)) as f64);
+        let freedom = n - one.times((width - intercept.first_coefficient()) as f64);
         // It takes one degree of freedom, and half of one is allowed for rounding.
         let variance = (rss / freedom).given_positive(freedom - one.times(0.5));
         let leverage_of_origin =

@@ -1,6 +1,6 @@
 //! Models that must see every row again for each resample, and for each unit left out.
 
-use super::least_median;
+use super::{Intercept, least_median};
 use crate::number::{Change, Lowess, Spline};
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 
@@ -9,7 +9,7 @@ use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 pub enum Refit {
     Lowess { span: f64 },
     Spline { penalty: f64 },
-    LeastMedian { intercept: bool },
+    LeastMedian { intercept: Intercept },
 }
 
 /// A curve's value at an x, or a coefficient by its number.
@@ -46,11 +46,11 @@ impl Refit {
                 Box::new(move |at| origin + spline.value(&fit, at))
             }
             Self::LeastMedian { intercept } => {
-                let ones = intercept.then(|| vec![1.0; y.len()]);
+                let ones = intercept.is_fitted().then(|| vec![1.0; y.len()]);
                 let predictors: Vec<_> =
                     ones.into_iter().chain(columns[1..].iter().map(|&j| column(j))).collect();
                 let coefficients = least_median::fit(&y, &predictors, &weights, deadline)?;
-                Box::new(move |k| coefficients[k as usize - usize::from(!intercept)])
+                Box::new(move |k| coefficients[k as usize - intercept.first_coefficient()])
             }
         })
     }

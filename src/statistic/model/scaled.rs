@@ -7,6 +7,30 @@ use nalgebra::DVector;
 use crate::sample::Sample;
 use crate::statistic::Scale;
 
+/// Whether a linear model has a constant term, which is its coefficient 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Intercept {
+    /// It has one.
+    Fitted,
+    /// It passes through the origin.
+    Absent,
+}
+
+impl Intercept {
+    /// Whether the model has one.
+    pub fn is_fitted(self) -> bool {
+        self == Self::Fitted
+    }
+
+    /// The number of the model's first coefficient. The slopes start at 1 in either case.
+    pub fn first_coefficient(self) -> usize {
+        match self {
+            Self::Fitted => 0,
+            Self::Absent => 1,
+        }
+    }
+}
+
 /// A response and its predictors.
 #[derive(Clone, Copy)]
 pub struct Scaled<'a> {
@@ -17,13 +41,13 @@ pub struct Scaled<'a> {
     /// The response's column, and then the predictors'.
     pub columns: &'a [usize],
     /// Whether the model has an intercept, and so may shift its columns.
-    pub intercept: bool,
+    pub intercept: Intercept,
 }
 
 impl Scaled<'_> {
     /// The numbers of the coefficients. The 0th is the intercept.
     pub fn terms(self) -> Range<usize> {
-        usize::from(!self.intercept)..self.columns.len()
+        self.intercept.first_coefficient()..self.columns.len()
     }
 
     /// The scale of the response (0) or of a predictor.
@@ -35,7 +59,7 @@ impl Scaled<'_> {
     #[inline]
     pub fn value(self, row: usize, place: usize) -> f64 {
         let (x, scale) = (self.sample.value(row, self.columns[place]), self.scale(place));
-        if self.intercept { scale.standardize(x) } else { x / scale.unit }
+        if self.intercept.is_fitted() { scale.standardize(x) } else { x / scale.unit }
     }
 
     /// Writes a row's predictors, led by a 1 for any intercept.
