@@ -2,7 +2,7 @@
 
 use super::definition::AggregateParameter::{self, Bounded, Column, Columns, Constant, Labels};
 use super::definition::{Aggregate, Definition, Domain};
-use super::model::{Intercept, Link, ModelReading};
+use super::model::ModelReading;
 use super::moment::Moment;
 use super::rank;
 use super::rank::classes::Score;
@@ -166,34 +166,36 @@ static AGGREGATES: &[Aggregate] = {
 #[rustfmt::skip]
 static MODELS: &[Aggregate] = {
     use Definition::Model;
+    use super::model::Intercept::{Absent, Fitted};
+    use super::model::*;
     &[
-        aggregate(&["coef"], REGRESSION, Model(ModelReading::Coefficient { intercept: Intercept::Fitted }), "The k-th least-squares coefficient. The 0th is the intercept."),
-        aggregate(&["coef_origin"], REGRESSION, Model(ModelReading::Coefficient { intercept: Intercept::Absent }), "The same with no intercept."),
-        aggregate(&["logit_coef"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: Intercept::Fitted }), "The k-th coefficient of a logistic regression of `y` on the columns after it."),
-        aggregate(&["logit_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Logit, intercept: Intercept::Absent }), "The same with no intercept."),
-        aggregate(&["poisson_coef"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: Intercept::Fitted }), "The k-th coefficient of a Poisson regression."),
-        aggregate(&["poisson_coef_origin"], GLM, Model(ModelReading::Glm { link: Link::Log, intercept: Intercept::Absent }), "The same with no intercept."),
-        aggregate(&["rss"], &[Column("y"), Columns("x1")], Model(ModelReading::Rss), "The residual sum of squares, with an intercept."),
-        aggregate(&["lms"], REGRESSION, Model(ModelReading::LeastMedian { intercept: Intercept::Fitted }), "The k-th coefficient by least median of squares."),
-        aggregate(&["lms_origin"], REGRESSION, Model(ModelReading::LeastMedian { intercept: Intercept::Absent }), "The same with no intercept."),
-        aggregate(&["eigenvalue"], &[K, Columns("x1")], Model(ModelReading::Eigenvalue), "The k-th largest eigenvalue of the covariance, with divisor n."),
-        aggregate(&["eigen_share"], &[K, Columns("x1")], Model(ModelReading::EigenShare), "The same over the sum of them all."),
+        aggregate(&["coef"], REGRESSION, Model(&linear::LinearCoefficient { intercept: Fitted }), "The k-th least-squares coefficient. The 0th is the intercept."),
+        aggregate(&["coef_origin"], REGRESSION, Model(&linear::LinearCoefficient { intercept: Absent }), "The same with no intercept."),
+        aggregate(&["logit_coef"], GLM, Model(&glm_term::GlmCoefficient { link: Link::Logit, intercept: Fitted }), "The k-th coefficient of a logistic regression of `y` on the columns after it."),
+        aggregate(&["logit_coef_origin"], GLM, Model(&glm_term::GlmCoefficient { link: Link::Logit, intercept: Absent }), "The same with no intercept."),
+        aggregate(&["poisson_coef"], GLM, Model(&glm_term::GlmCoefficient { link: Link::Log, intercept: Fitted }), "The k-th coefficient of a Poisson regression."),
+        aggregate(&["poisson_coef_origin"], GLM, Model(&glm_term::GlmCoefficient { link: Link::Log, intercept: Absent }), "The same with no intercept."),
+        aggregate(&["rss"], &[Column("y"), Columns("x1")], Model(&linear::ResidualSquares), "The residual sum of squares, with an intercept."),
+        aggregate(&["lms"], REGRESSION, Model(&least_median::LeastMedian { intercept: Fitted }), "The k-th coefficient by least median of squares."),
+        aggregate(&["lms_origin"], REGRESSION, Model(&least_median::LeastMedian { intercept: Absent }), "The same with no intercept."),
+        aggregate(&["eigenvalue"], &[K, Columns("x1")], Model(&components::ComponentSize::Eigenvalue), "The k-th largest eigenvalue of the covariance, with divisor n."),
+        aggregate(&["eigen_share"], &[K, Columns("x1")], Model(&components::ComponentSize::Share), "The same over the sum of them all."),
         aggregate(
             &["lowess"],
             &[Column("y"), Column("x"), AT, Constant("span", "above 0 and at most 1", |span| span > 0.0 && span <= 1.0)],
-            Model(ModelReading::Lowess),
+            Model(&smoothers::LowessPoint),
             "The robust local line's value at x = `at`. Each neighbourhood holds `span` of the rows.",
         ),
         aggregate(
             &["spline"],
             &[Column("y"), Column("x"), AT, Constant("penalty", "above 0", |penalty| penalty > 0.0 && penalty.is_finite())],
-            Model(ModelReading::Spline),
+            Model(&smoothers::SplinePoint),
             "The cubic smoothing spline's value at x = `at`. The penalty applies with x rescaled to run from 0 to 1.",
         ),
         aggregate(
             &["ar"],
             &[Column("x"), K, Constant("order", "whole number from 1 to 63", |p| p.fract() == 0.0 && (1.0..64.0).contains(&p))],
-            Model(ModelReading::Ar),
+            Model(&series::Autoregression),
             "The k-th coefficient of an autoregression about the series' mean. It needs `time`.",
         ),
     ]
@@ -206,8 +208,8 @@ impl Aggregate {
     }
 
     /// The aggregate that takes this `reading` of a model.
-    pub(super) fn of_model(reading: ModelReading) -> &'static Self {
-        let takes_it = |model: &&Self| matches!(model.definition, Definition::Model(own) if own == reading);
+    pub(super) fn of_model(reading: impl ModelReading + PartialEq) -> &'static Self {
+        let takes_it = |aggregate: &&Self| aggregate.model().is_some_and(|own| own.is(&reading));
         MODELS.iter().find(takes_it).expect("every reading has its line in the list of models")
     }
 

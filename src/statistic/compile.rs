@@ -6,10 +6,11 @@
 use std::sync::Arc;
 
 use super::aggregate::SUM;
+use super::compile_models::ModelCall;
 use super::definition::Definition;
 use super::formula::{Binary, Formula};
 use super::massed::Massed;
-use super::model::{Lag, ModelReading};
+use super::model::series::Lag;
 use super::moment::{Moment, MomentTerm};
 use super::program::{Call, Program};
 use super::row_term::RowTerm;
@@ -74,7 +75,7 @@ impl Statistic {
             None => mask.clone().map(|mask| self.add_argument(mask, ArgumentRole::Mass)),
         };
         let counts_rows = call.moment().is_some_and(Moment::counts_rows)
-            || matches!(call.aggregate.definition, Definition::Model(ModelReading::Rss));
+            || call.aggregate.model().is_some_and(|model| model.counts_rows());
         let presence =
             if counts_rows { mask.map(|mask| self.add_argument(mask, ArgumentRole::Mass)) } else { mass };
         MassColumns { mass, presence }
@@ -86,14 +87,13 @@ impl Statistic {
 
     fn add_term(&mut self, call: Call, masses: MassColumns) -> usize {
         let Call { aggregate, columns: arguments, constants, .. } = call;
-        let columns: Vec<usize> = match aggregate.definition {
-            Definition::Model(ModelReading::Ar) => {
-                let order = constants[1] as usize;
+        let columns: Vec<usize> = match aggregate.model().and_then(|model| model.lags(&constants)) {
+            Some(order) => {
                 let lagged =
                     |by| self.add_argument(arguments[0].clone(), ArgumentRole::Lagged(Lag { by, order }));
                 (0..=order).map(lagged).collect()
             }
-            _ => {
+            None => {
                 let role = ArgumentRole::Value { mass: masses.mass };
                 arguments.into_iter().map(|argument| self.add_argument(argument, role)).collect()
             }
@@ -110,7 +110,10 @@ impl Statistic {
                 TermSource::Sums(MomentTerm::new(moment, &columns, size, |product| self.add_feature(product)))
             }
             Definition::Rows(make) => self.add_row_term(make(&columns, &constants), columns[0]),
-            Definition::Model(reading) => self.model_source(reading, &columns, &constants, masses),
+            Definition::Model(reading) => {
+                let call = ModelCall { aggregate, columns: &columns, constants: &constants, masses };
+                self.add_model_term(reading.source(&constants), call)
+            }
             Definition::Text(_) => unreachable!("the parser expands these"),
         };
         let measure = match (aggregate.definition, &source) {

@@ -1,65 +1,68 @@
 //! Compiling the terms that read a model. Terms that ask for the same model share one fit of it.
 
+use std::sync::Arc;
+
 use super::compile::MassColumns;
 use super::formula::Formula;
 use super::model::ModelKind::{self, Components, Regression};
-use super::model::{Glm, GlmTerm, Intercept, Link, ModelPart, ModelReading, ProductModel, Refit, RefitTerm};
+use super::model::glm_term::GlmTerm;
+use super::model::{Glm, Link, ModelPart, ModelSource, ProductModel, Refit, RefitTerm};
 use super::program::Program;
-use super::{ArgumentRole, Input, Measure, Schema, Statistic, Term, TermSource, position_or_push};
+use super::{Aggregate, ArgumentRole, Input, Measure, Schema, Statistic, Term, TermSource, position_or_push};
+
+/// A model that is fitted from the rows, and what tells it from the statistic's others.
+#[derive(Clone)]
+pub(super) struct SharedRefit {
+    pub refit: Arc<dyn Refit>,
+    aggregate: &'static Aggregate,
+    columns: Vec<usize>,
+    /// The constants that shape the fit.
+    tuning: Vec<f64>,
+}
+
+impl PartialEq for SharedRefit {
+    fn eq(&self, other: &Self) -> bool {
+        self.aggregate == other.aggregate && self.columns == other.columns && self.tuning == other.tuning
+    }
+}
+
+/// A call that reads a model.
+pub(super) struct ModelCall<'a> {
+    pub aggregate: &'static Aggregate,
+    pub columns: &'a [usize],
+    pub constants: &'a [f64],
+    pub masses: MassColumns,
+}
 
 impl Statistic {
-    /// Where a term that reads a model of `columns` gets its value.
-    pub(super) fn model_source(
-        &mut self,
-        reading: ModelReading,
-        columns: &[usize],
-        constants: &[f64],
-        masses: MassColumns,
-    ) -> TermSource {
-        let k = || constants[0] as usize;
-        let mut of_products = |kind, part: ModelPart| TermSource::Model {
-            model: self.add_model(kind, columns, masses),
-            part: part.place(columns.len()),
-        };
-        let components = || Components { reference: Vec::new() };
-        match reading {
-            ModelReading::Coefficient { intercept } => {
-                of_products(Regression { intercept }, ModelPart::Coefficient(k()))
+    /// Where the term of `call` gets its value.
+    pub(super) fn add_model_term(&mut self, source: ModelSource, call: ModelCall) -> TermSource {
+        let ModelCall { aggregate, columns, constants, masses } = call;
+        match source {
+            ModelSource::Products(kind, part) => TermSource::Model {
+                model: self.add_model(kind, columns, masses),
+                part: part.place(columns.len()),
+            },
+            ModelSource::Glm { link, intercept, k } => {
+                let model = Glm { link, intercept, columns: columns.to_vec() };
+                let slot = position_or_push(&mut self.glms, model.clone());
+                self.add_row_term(Box::new(GlmTerm { model, slot, k }), columns[0])
             }
-            ModelReading::Ar => {
-                of_products(Regression { intercept: Intercept::Absent }, ModelPart::Coefficient(k()))
-            }
-            ModelReading::Rss => {
-                of_products(Regression { intercept: Intercept::Fitted }, ModelPart::ResidualSquares)
-            }
-            ModelReading::Eigenvalue => of_products(components(), ModelPart::Eigenvalue(k() - 1)),
-            ModelReading::EigenShare => of_products(components(), ModelPart::EigenShare(k() - 1)),
-            ModelReading::Glm { link, intercept } => {
-                self.add_glm_term(Glm { link, intercept, columns: columns.to_vec() }, k())
-            }
-            ModelReading::LeastMedian { intercept } => {
-                self.add_refit_term(Refit::LeastMedian { intercept }, columns, constants[0])
-            }
-            ModelReading::Lowess => {
-                self.add_refit_term(Refit::Lowess { span: constants[1] }, columns, constants[0])
-            }
-            ModelReading::Spline => {
-                self.add_refit_term(Refit::Spline { penalty: constants[1] }, columns, constants[0])
+            ModelSource::Rows(refit) => {
+                let (&at, tuning) = constants.split_first().unwrap_or((&0.0, &[]));
+                let shared = SharedRefit {
+                    refit: refit.clone(),
+                    aggregate,
+                    columns: columns.to_vec(),
+                    tuning: tuning.to_vec(),
+                };
+                let slot = position_or_push(&mut self.refits, shared);
+                self.add_row_term(
+                    Box::new(RefitTerm { refit, slot, columns: columns.to_vec(), at }),
+                    columns[0],
+                )
             }
         }
-    }
-
-    /// Coefficient `k` of `model`.
-    fn add_glm_term(&mut self, model: Glm, k: usize) -> TermSource {
-        let response = model.columns[0];
-        let slot = position_or_push(&mut self.glms, model.clone());
-        self.add_row_term(Box::new(GlmTerm { model, slot, k }), response)
-    }
-
-    /// A curve's value `at` an x, or the coefficient of that number.
-    fn add_refit_term(&mut self, refit: Refit, columns: &[usize], at: f64) -> TermSource {
-        let slot = position_or_push(&mut self.refits, (refit, columns.to_vec()));
-        self.add_row_term(Box::new(RefitTerm { refit, slot, columns: columns.to_vec(), at }), columns[0])
     }
 
     fn add_model(&mut self, kind: ModelKind, columns: &[usize], masses: MassColumns) -> usize {

@@ -14,7 +14,7 @@ pub(super) enum Definition {
     /// From the rows, most often sorted. The function gets the columns and the constants.
     Rows(fn(&[usize], &[f64]) -> Box<dyn RowTerm>),
     /// From a fitted model.
-    Model(ModelReading),
+    Model(&'static dyn ModelReading),
     /// In terms of other aggregates, of `x` and `y`.
     Text(&'static str),
 }
@@ -70,6 +70,14 @@ impl Aggregate {
         matches!(self.parameters.last(), Some(Columns(_)))
     }
 
+    /// What it reads from a model, if it reads one.
+    pub(super) fn model(&self) -> Option<&'static dyn ModelReading> {
+        match self.definition {
+            Definition::Model(reading) => Some(reading),
+            _ => None,
+        }
+    }
+
     /// How many constants it takes.
     pub(super) fn constants(&self) -> usize {
         self.parameters.iter().filter(|parameter| matches!(parameter, Constant(..))).count()
@@ -108,7 +116,7 @@ impl Aggregate {
                 _ => columns.push(argument),
             }
         }
-        if let Definition::Model(reading) = self.definition {
+        if let Some(reading) = self.model() {
             reading.check(columns.len(), &constants).map_err(|problem| format!("in {usage}, {problem}"))?;
         }
         Ok((columns, constants))

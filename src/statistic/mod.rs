@@ -70,8 +70,10 @@ use smallvec::SmallVec;
 pub use studentize::MOST_LANES_FOR_PRODUCTS;
 pub use sums::Sums;
 
+use self::compile_models::SharedRefit;
 use self::formula::Formula;
-use self::model::{Lag, ProductModel, Refit};
+use self::model::ProductModel;
+use self::model::series::Lag;
 use self::moment::MomentTerm;
 use self::program::{Draft, Program};
 use self::row_term::RowTerm;
@@ -128,8 +130,8 @@ pub struct Statistic {
     features: Vec<Feature>,
     /// The models that are fitted from sums.
     models: Vec<ProductModel>,
-    /// The smoothers and robust lines, each with its columns.
-    refits: Vec<(Refit, Vec<usize>)>,
+    /// The models that are fitted afresh from the rows, such as smoothers.
+    refits: Vec<SharedRefit>,
     glms: Vec<Glm>,
     row_terms: Vec<Arc<dyn RowTerm>>,
     terms: Vec<Term>,

@@ -4,7 +4,12 @@
 
 use super::aggregate::{MEAN, QUANTILE};
 use super::formula::{Binary, Formula, Step};
-use super::model::{Intercept, Link, ModelReading};
+use super::model::glm_term::GlmCoefficient;
+use super::model::least_median::LeastMedian;
+use super::model::linear::LinearCoefficient;
+use super::model::series::Autoregression;
+use super::model::smoothers::{LowessPoint, SplinePoint};
+use super::model::{Intercept, Link};
 use super::program::{Call, Draft, Leaf};
 use super::{Aggregate, Input, Schema, Statistic, position_or_push};
 use crate::error::{Error, Result};
@@ -73,18 +78,18 @@ impl Statistic {
     ) -> Result<Self> {
         let mut draft = Draft::default();
         let columns: Vec<Formula> = (0..schema.names.len()).map(|column| draft.column(column)).collect();
-        let reading = match fitting {
-            Fitting::LeastSquares => ModelReading::Coefficient { intercept },
-            Fitting::LeastMedian => ModelReading::LeastMedian { intercept },
-            Fitting::Logistic => ModelReading::Glm { link: Link::Logit, intercept },
-            Fitting::Poisson => ModelReading::Glm { link: Link::Log, intercept },
+        let aggregate = match fitting {
+            Fitting::LeastSquares => Aggregate::of_model(LinearCoefficient { intercept }),
+            Fitting::LeastMedian => Aggregate::of_model(LeastMedian { intercept }),
+            Fitting::Logistic => Aggregate::of_model(GlmCoefficient { link: Link::Logit, intercept }),
+            Fitting::Poisson => Aggregate::of_model(GlmCoefficient { link: Link::Log, intercept }),
         };
         for k in intercept.first_coefficient()..columns.len() {
             let coefficient = match (fitting, &columns[..]) {
                 // With no predictor, the intercept is the response's mean or its median.
                 (Fitting::LeastSquares, [y]) => draft.call(&MEAN, vec![y.clone()])?,
                 (Fitting::LeastMedian, [y]) => draft.call(&QUANTILE, vec![y.clone(), number(0.5)])?,
-                _ => draft.coefficient(reading, k, &columns)?,
+                _ => draft.coefficient(aggregate, k, &columns)?,
             };
             draft.outputs.push(coefficient);
         }
@@ -96,7 +101,7 @@ impl Statistic {
         let mut draft = Draft::default();
         for k in 1..=order {
             let arguments = vec![draft.column(0), number(k as f64), number(order as f64)];
-            let coefficient = draft.call(Aggregate::of_model(ModelReading::Ar), arguments)?;
+            let coefficient = draft.call(Aggregate::of_model(Autoregression), arguments)?;
             draft.outputs.push(coefficient);
         }
         Self::of_draft(draft, &Schema::positional(1))
@@ -104,14 +109,14 @@ impl Statistic {
 
     /// The value of `model` at each x of `grid`.
     pub fn curve_at(model: CurveModel, grid: &[f64], schema: &Schema) -> Result<Self> {
-        let (reading, smoothing) = match model {
-            CurveModel::Lowess { span } => (ModelReading::Lowess, span),
-            CurveModel::Spline { penalty } => (ModelReading::Spline, penalty),
+        let (aggregate, smoothing) = match model {
+            CurveModel::Lowess { span } => (Aggregate::of_model(LowessPoint), span),
+            CurveModel::Spline { penalty } => (Aggregate::of_model(SplinePoint), penalty),
         };
         let mut draft = Draft::default();
         for &x in grid {
             let arguments = vec![draft.column(0), draft.column(1), number(x), number(smoothing)];
-            let value = draft.call(Aggregate::of_model(reading), arguments)?;
+            let value = draft.call(aggregate, arguments)?;
             draft.outputs.push(value);
         }
         Self::of_draft(draft, schema)
@@ -127,9 +132,9 @@ impl Statistic {
         let powers = (1..=degree).map(|k| rescaled.clone().combine(Binary::Power, number(k as f64)));
         let columns: Vec<Formula> = std::iter::once(y).chain(powers).collect();
 
-        let reading = ModelReading::Coefficient { intercept: Intercept::Fitted };
+        let aggregate = Aggregate::of_model(LinearCoefficient { intercept: Intercept::Fitted });
         let coefficients =
-            (0..=degree).map(|k| draft.coefficient(reading, k, &columns)).collect::<Result<Vec<_>>>()?;
+            (0..=degree).map(|k| draft.coefficient(aggregate, k, &columns)).collect::<Result<Vec<_>>>()?;
         for &x in grid {
             let term =
                 |k: usize| coefficients[k].clone().combine(Binary::Multiply, number(polynomial.power(x, k)));
@@ -152,8 +157,13 @@ impl Draft {
     }
 
     /// The `k`-th coefficient of a regression of the first of `columns` on the others.
-    fn coefficient(&mut self, reading: ModelReading, k: usize, columns: &[Formula]) -> Result<Formula> {
-        self.call(Aggregate::of_model(reading), [&[number(k as f64)], columns].concat())
+    fn coefficient(
+        &mut self,
+        aggregate: &'static Aggregate,
+        k: usize,
+        columns: &[Formula],
+    ) -> Result<Formula> {
+        self.call(aggregate, [&[number(k as f64)], columns].concat())
     }
 }
 

@@ -1,18 +1,41 @@
 //! A coefficient of a generalized linear model, as a term of a statistic.
 
+use std::ops::RangeInclusive;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::glm::{Equations, Glm, Link, Observation, Solution, invert};
-use super::{Intercept, Scaled};
+use super::{Intercept, ModelReading, ModelSource, Scaled};
 use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::Change;
-use crate::statistic::Fit;
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
+use crate::statistic::{Fit, Measure};
 
 /// A unit whose removal moves its own η by more than this is left out by fitting again. The number of
 /// such units does not grow with the rows. For the others, two terms of Taylor's series are enough.
 const LARGE_MOVE: f64 = 0.02;
+
+/// The k-th coefficient of a model with this link.
+#[derive(PartialEq)]
+pub struct GlmCoefficient {
+    pub link: Link,
+    pub intercept: Intercept,
+}
+
+impl ModelReading for GlmCoefficient {
+    fn source(&self, constants: &[f64]) -> ModelSource {
+        ModelSource::Glm { link: self.link, intercept: self.intercept, k: constants[0] as usize }
+    }
+
+    fn range_of_k(&self, columns: usize, _: &[f64]) -> Option<RangeInclusive<usize>> {
+        Some(self.intercept.coefficients(columns))
+    }
+
+    fn measure(&self, constants: &[f64]) -> Measure {
+        Measure::Coefficient { k: constants[0] as usize, intercept: self.intercept, link: self.link }
+    }
+}
 
 /// Coefficient `k` of `model`.
 pub struct GlmTerm {
@@ -148,7 +171,10 @@ impl RowTerm for GlmTerm {
 
     /// The model's few passes are shared among its coefficients.
     fn cost_per_row(&self) -> f64 {
+        /// What a row's cumulants cost over those passes, and then each entry of the information matrix.
+        const COST_OF_CUMULANTS: f64 = 300.0;
+        const COST_PER_ENTRY: f64 = 4.0;
         let width = self.model.columns.len() as f64;
-        (300.0 + 4.0 * width * width) / width
+        (COST_OF_CUMULANTS + COST_PER_ENTRY * width * width) / width
     }
 }

@@ -1,18 +1,56 @@
 //! Least median of squares (Efron & Tibshirani 1993, section 9.7).
 
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
 use nalgebra::{DMatrix, DVector};
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::index;
 
+use super::refit::ModelRows;
+use super::{Intercept, ModelReading, ModelSource, Refit, Refitted};
 use crate::budget::Deadline;
 use crate::number::weighted_median;
 
 /// The most subsets that are tried.
-pub const TRIALS: usize = 1000;
+const TRIALS: usize = 1000;
+
+/// The k-th coefficient of such a fit.
+#[derive(Clone, Copy, PartialEq)]
+pub struct LeastMedian {
+    pub intercept: Intercept,
+}
+
+impl ModelReading for LeastMedian {
+    fn source(&self, _: &[f64]) -> ModelSource {
+        ModelSource::Rows(Arc::new(*self))
+    }
+
+    fn range_of_k(&self, columns: usize, _: &[f64]) -> Option<RangeInclusive<usize>> {
+        Some(self.intercept.coefficients(columns))
+    }
+}
+
+impl Refit for LeastMedian {
+    fn fit(&self, rows: &ModelRows) -> Option<Refitted> {
+        let ones = self.intercept.is_fitted().then(|| vec![1.0; rows.y.len()]);
+        let terms: Vec<&[f64]> = ones.iter().chain(&rows.predictors).map(Vec::as_slice).collect();
+        let coefficients = best_trial(&rows.y, &terms, &rows.weights, rows.deadline)?;
+        let first = self.intercept.first_coefficient();
+        Some(Box::new(move |k| coefficients[k as usize - first]))
+    }
+
+    /// Each trial solves a small system, and then passes over the rows.
+    fn cost(&self, rows: usize) -> f64 {
+        const COST_OF_SYSTEM: f64 = 1000.0;
+        const COST_PER_ROW: f64 = 15.0;
+        TRIALS as f64 * (COST_OF_SYSTEM + COST_PER_ROW * rows as f64)
+    }
+}
 
 /// Of the fits that pass through p of the rows, the one whose median squared residual is least.
-pub fn fit(y: &[f64], predictors: &[Vec<f64>], weights: &[f64], deadline: Deadline) -> Option<Vec<f64>> {
+fn best_trial(y: &[f64], predictors: &[&[f64]], weights: &[f64], deadline: Deadline) -> Option<Vec<f64>> {
     let (p, half) = (predictors.len(), 0.5 * weights.iter().sum::<f64>());
     let (mut least, mut best, mut distances) = (f64::INFINITY, None, Vec::new());
     for rows in subsets(y.len(), p) {

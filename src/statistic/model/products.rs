@@ -82,7 +82,12 @@ impl ProductModel {
 
     /// About what a fit costs, in draws. Both kinds are cubic in the columns, and eigenvectors must be iterated for.
     pub fn cost(&self) -> f64 {
-        let passes = if matches!(self.kind, ModelKind::Regression { .. }) { 4.0 } else { 60.0 };
+        const PASSES_OF_SWEEP: f64 = 4.0;
+        const PASSES_FOR_EIGENVECTORS: f64 = 60.0;
+        let passes = match self.kind {
+            ModelKind::Regression { .. } => PASSES_OF_SWEEP,
+            ModelKind::Components { .. } => PASSES_FOR_EIGENVECTORS,
+        };
         passes * (self.columns.len() as f64 + 2.0).powi(3)
     }
 

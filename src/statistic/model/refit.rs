@@ -1,76 +1,70 @@
 //! Models that must see every row again for each resample, and for each unit left out.
 
-use super::{Intercept, least_median};
-use crate::number::{Change, Lowess, Spline};
+use std::sync::Arc;
+
+use crate::budget::Deadline;
+use crate::number::Change;
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 
 /// A model of a response on one or more predictors.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Refit {
-    Lowess { span: f64 },
-    Spline { penalty: f64 },
-    LeastMedian { intercept: Intercept },
+pub trait Refit: Send + Sync {
+    /// Its fit to `rows`, if that exists.
+    fn fit(&self, rows: &ModelRows) -> Option<Refitted>;
+
+    /// About what a fit to so many `rows` costs, in draws.
+    fn cost(&self, rows: usize) -> f64;
+
+    /// Whether it is also given the rows whose weight is 0.
+    fn reads_undrawn_rows(&self) -> bool {
+        false
+    }
 }
 
 /// A curve's value at an x, or a coefficient by its number.
 pub type Refitted = Box<dyn Fn(f64) -> f64 + Send + Sync>;
 
-impl Refit {
-    /// About what a fit to `rows` rows costs, in draws. Lowess fits up to a fixed number of lines, each to `span` of
-    /// the rows. A spline solves one small system. Least median of squares passes over the rows in each trial.
-    pub fn cost(self, rows: usize) -> f64 {
-        match self {
-            Self::Lowess { span } => rows as f64 * (400.0 + 60.0 * span * rows.min(Lowess::MOST_FITS) as f64),
-            Self::Spline { .. } => 1e5 + 400.0 * rows as f64,
-            Self::LeastMedian { .. } => least_median::TRIALS as f64 * (1000.0 + 15.0 * rows as f64),
-        }
-    }
-
-    fn fit(self, view: &View, columns: &[usize], mut rows: Vec<(usize, f64)>) -> Option<Refitted> {
-        let View { sample, deadline, .. } = *view;
-        rows.sort_by(|a, b| sample.value(a.0, columns[1]).total_cmp(&sample.value(b.0, columns[1])));
-        // A spline keeps the sample's own knots and scale in every resample.
-        rows.retain(|&(_, weight)| weight > 0.0 || matches!(self, Self::Spline { .. }));
-        let column =
-            |column: usize| rows.iter().map(|&(row, _)| sample.value(row, column)).collect::<Vec<_>>();
-        let (y, x) = (column(columns[0]), column(columns[1]));
-        let weights: Vec<f64> = rows.iter().map(|&(_, weight)| weight).collect();
-        Some(match self {
-            Self::Lowess { span } => Box::new(
-                Lowess { x: &x, y: &y, weights: &weights, span }.robust(move || deadline.has_passed())?,
-            ),
-            Self::Spline { penalty } => {
-                let (spline, origin) = (Spline::new(&x)?, y[0]);
-                let above_origin: Vec<f64> = y.iter().map(|y| y - origin).collect();
-                let fit = spline.basis(&x).fit(&above_origin, &weights, penalty)?;
-                Box::new(move |at| origin + spline.value(&fit, at))
-            }
-            Self::LeastMedian { intercept } => {
-                let ones = intercept.is_fitted().then(|| vec![1.0; y.len()]);
-                let predictors: Vec<_> =
-                    ones.into_iter().chain(columns[1..].iter().map(|&j| column(j))).collect();
-                let coefficients = least_median::fit(&y, &predictors, &weights, deadline)?;
-                Box::new(move |k| coefficients[k as usize - intercept.first_coefficient()])
-            }
-        })
-    }
+/// The rows of one fit, in the order of the first predictor.
+pub struct ModelRows {
+    pub y: Vec<f64>,
+    pub predictors: Vec<Vec<f64>>,
+    pub weights: Vec<f64>,
+    /// When to give up.
+    pub deadline: Deadline,
 }
 
 /// One reading of such a model.
 pub struct RefitTerm {
-    pub refit: Refit,
+    pub refit: Arc<dyn Refit>,
     /// Where a view keeps the fit, for the other terms that read it.
     pub slot: usize,
     pub columns: Vec<usize>,
+    /// The curve's x, or the coefficient's number.
     pub at: f64,
 }
 
 impl RefitTerm {
-    fn fit(&self, view: &View, removed: &[Removed]) -> Refitted {
+    /// The rows of `view`, less the weight that is `removed`.
+    fn rows(&self, view: &View, removed: &[Removed]) -> ModelRows {
+        let (response, predictors) = (self.columns[0], &self.columns[1..]);
         let lost = |row| removed.iter().filter(|gone| gone.row == row).map(|gone| gone.weight).sum::<f64>();
-        let rows =
-            view.weighted_rows(self.columns[0]).map(|(row, weight)| (row, weight - lost(row))).collect();
-        self.refit.fit(view, &self.columns, rows).unwrap_or_else(|| Box::new(|_| f64::NAN))
+        let mut rows: Vec<_> =
+            view.weighted_rows(response).map(|(row, weight)| (row, weight - lost(row))).collect();
+        let x = |row: usize| view.sample.value(row, predictors[0]);
+        rows.sort_by(|&(a, _), &(b, _)| x(a).total_cmp(&x(b)));
+        if !self.refit.reads_undrawn_rows() {
+            rows.retain(|&(_, weight)| weight > 0.0);
+        }
+        let values = |column: usize| rows.iter().map(|&(row, _)| view.sample.value(row, column)).collect();
+        ModelRows {
+            y: values(response),
+            predictors: predictors.iter().map(|&column| values(column)).collect(),
+            weights: rows.iter().map(|&(_, weight)| weight).collect(),
+            deadline: view.deadline,
+        }
+    }
+
+    fn fit(&self, view: &View, removed: &[Removed]) -> Refitted {
+        self.refit.fit(&self.rows(view, removed)).unwrap_or_else(|| Box::new(|_| f64::NAN))
     }
 }
 
@@ -104,6 +98,8 @@ impl RowTerm for RefitTerm {
     }
 
     fn scratch(&self) -> usize {
-        12 + self.columns.len()
+        /// An allowance for the rows' order and weights, and for the fit's own working.
+        const BESIDES_COLUMNS: usize = 12;
+        BESIDES_COLUMNS + self.columns.len()
     }
 }

@@ -1,6 +1,6 @@
 //! A model's predictors, scaled so that their products lose no digits.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use nalgebra::DVector;
 
@@ -28,6 +28,11 @@ impl Intercept {
             Self::Fitted => 0,
             Self::Absent => 1,
         }
+    }
+
+    /// The numbers of the coefficients, where the response and its predictors make so many `columns`.
+    pub fn coefficients(self, columns: usize) -> RangeInclusive<usize> {
+        self.first_coefficient()..=columns - 1
     }
 }
 

@@ -1,10 +1,32 @@
 //! Lagged columns, which turn an autoregression into a regression (Efron & Tibshirani 1993, section 8.5).
 
+use std::ops::RangeInclusive;
+
+use super::{Intercept, ModelKind, ModelPart, ModelReading, ModelSource};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::number::Moments;
 use crate::sample::Sample;
 use crate::statistic::{ArgumentRole, Statistic};
+
+/// The k-th coefficient of an autoregression. Its constants are k and the order.
+#[derive(PartialEq)]
+pub struct Autoregression;
+
+impl ModelReading for Autoregression {
+    fn source(&self, constants: &[f64]) -> ModelSource {
+        let regression = ModelKind::Regression { intercept: Intercept::Absent };
+        ModelSource::Products(regression, ModelPart::Coefficient(constants[0] as usize))
+    }
+
+    fn range_of_k(&self, _: usize, constants: &[f64]) -> Option<RangeInclusive<usize>> {
+        Some(1..=self.lags(constants)?)
+    }
+
+    fn lags(&self, constants: &[f64]) -> Option<usize> {
+        Some(constants[1] as usize)
+    }
+}
 
 /// A column less its mean, `by` times earlier. It is 0 at the first `order` times, which lack a
 /// full past, so they add nothing to a regression through the origin.

@@ -6,7 +6,6 @@ use crate::error::{Result, suggestion};
 use crate::statistic::aggregate::COUNT;
 use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Formula, Step};
-use crate::statistic::model::ModelReading;
 use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
 use crate::statistic::{Holds, Input, position_or_push};
@@ -155,8 +154,9 @@ impl Parser<'_> {
                 at,
             });
         }
-        if matches!(aggregate.definition, Definition::Model(ModelReading::Ar)) {
-            return Err(self.error(at, "ar needs time, so it cannot run within a cluster."));
+        if aggregate.model().is_some_and(|model| model.lags(&call.constants).is_some()) {
+            let problem = format!("{} needs time, so it cannot run within a cluster.", aggregate.names[0]);
+            return Err(self.error(at, &problem));
         }
         self.draft.implies_sql_nulls = true;
         Ok(Expression { formula: self.draft.within_clusters(call), holds, at })
@@ -228,18 +228,25 @@ impl Parser<'_> {
                 inner => inner,
             }));
         }
-        let as_it_is = |formula: Formula| (formula.clone(), formula);
-        let (_, coded) = ids.fold(
+        let as_it_is = |formula: Formula| TwoReadings { plain: formula.clone(), coded: formula };
+        let both = ids.fold(
             |leaf| match leaf {
-                Step::Input(input) => (Formula::of(leaf), codes[input].clone()),
+                Step::Input(input) => TwoReadings { plain: Formula::of(leaf), coded: codes[input].clone() },
                 _ => as_it_is(Formula::of(leaf)),
             },
-            |step, (operand, _)| as_it_is(operand.then(step)),
-            |(left, _), operation, (right, _)| as_it_is(left.combine(operation, right)),
-            |(condition, _), then, otherwise| {
-                (condition.clone().choose(then.0, otherwise.0), condition.choose(then.1, otherwise.1))
+            |step, operand| as_it_is(operand.plain.then(step)),
+            |left, operation, right| as_it_is(left.plain.combine(operation, right.plain)),
+            |condition, then, otherwise| TwoReadings {
+                plain: condition.plain.clone().choose(then.plain, otherwise.plain),
+                coded: condition.plain.choose(then.coded, otherwise.coded),
             },
         );
-        coded
+        both.coded
     }
+}
+
+/// A part of an id's formula. Arithmetic reads its `plain` value, and only what is passed on whole can be `coded`.
+struct TwoReadings {
+    plain: Formula,
+    coded: Formula,
 }
