@@ -1,7 +1,7 @@
 //! Every interval method, once: its word, and the calls that it can serve.
 
 use self::MethodTrait::{BareReplicates, Covariate, Horizon, InnerError, NeedsError, NoScheme, OneLevel};
-use super::words::Choice;
+use super::choice::Choice;
 use crate::interval::Method;
 
 /// What the catalog knows of a method.

@@ -4,6 +4,7 @@
 mod adjustments;
 mod argument;
 mod call;
+mod choice;
 mod columns;
 mod design;
 mod functions;
@@ -27,19 +28,18 @@ mod suitability;
 mod take;
 mod terms;
 mod value;
-mod words;
 
 use std::ops::RangeInclusive;
 
 pub use argument::{ArgumentPath, Constant, SqlArgument, SqlType, Storage, TypeKind};
 pub use call::SqlCall;
+pub use choice::Choice;
 pub use functions::FUNCTIONS;
 pub use inputs::{CallInputs, Decoding, LabelInput, ValueInput};
 pub use job::Job;
-pub use options::{Accepts, NamedOption, OPTIONS, WordList};
+pub use options::{Accepts, NamedOption, WordList};
 pub use settings::{HOST_SETTINGS, MAX_REPS, QuerySettings, SETTINGS, Setting};
 pub use value::{Shape, Value};
-pub use words::Choice;
 
 use crate::error::Result;
 pub use crate::sample::Collation;

@@ -1,8 +1,8 @@
 //! Reading how a call resamples.
 
+use super::choice::Choice;
 use super::request::{Request, refuse};
 use super::study::Study;
-use super::words::Choice;
 use crate::budget::as_length;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};

@@ -1,9 +1,9 @@
 //! Checking a call's statistic, design and scheme against its method's [rules](super::methods).
 
+use super::choice::Choice;
 use super::methods::{MethodRules, MethodTrait, Schemes, Statistics};
 use super::request::refuse;
 use super::study::Study;
-use super::words::Choice;
 use crate::error::Result;
 use crate::estimator::{Contrast, Resampling};
 use crate::interval::Method;

@@ -1,9 +1,9 @@
 //! Taking an option of each kind from a call, with the check and the message that suit it.
 
 use super::Constant;
+use super::choice::Choice;
 use super::request::{Request, refuse};
 use super::settings::{self, MAX_REPS};
-use super::words::Choice;
 use crate::error::{Error, Result, suggestion};
 use crate::level::{Alternative, Level};
 use crate::sample::{Label, Notation};

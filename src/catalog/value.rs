@@ -1,6 +1,6 @@
 //! Results, and their SQL types.
 
-use super::words::Choice;
+use super::choice::Choice;
 use crate::hypothesis::Test;
 use crate::interval::Interval;
 use crate::note::Notes;

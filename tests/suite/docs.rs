@@ -6,7 +6,7 @@ mod reference;
 
 use std::fs;
 
-use resample::catalog::{FUNCTIONS, NamedOption, OPTIONS};
+use resample::catalog::{FUNCTIONS, NamedOption};
 
 use crate::shell::Shell;
 use crate::support::files;
@@ -46,7 +46,7 @@ fn the_options_that_are_described_are_those_that_functions_take() {
     for name in &taken {
         assert!(NamedOption::named(name).is_some(), "{name} is not described");
     }
-    for option in OPTIONS {
+    for option in NamedOption::all() {
         assert!(taken.contains(&option.name), "no function takes {}", option.name);
     }
 }

@@ -3,9 +3,9 @@
 use super::models::BOOT_LM;
 use super::{LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, MOST_POINTS, SERIES};
 use crate::budget::Budget;
+use crate::catalog::options::CurveFit;
 use crate::catalog::request::Request;
 use crate::catalog::value::interval_after;
-use crate::catalog::words::CurveFit;
 use crate::catalog::{Constant, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::note::Note;

@@ -1,10 +1,10 @@
 //! Standard errors, biases and replicates.
 
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
+use crate::catalog::options::Variant;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::resampling::check_equally_likely;
 use crate::catalog::settings::REPS;
-use crate::catalog::words::Variant;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimator::{Resampling, SeAndBias, Traced};

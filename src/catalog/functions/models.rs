@@ -1,12 +1,12 @@
 //! Regressions and autoregressions.
 
 use super::{LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, SERIES};
+use crate::catalog::options::{GlmFamily, LinearFit};
 use crate::catalog::outputs::Outputs;
 use crate::catalog::predictors::{ModelForm, Predictors};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::terms::NamedTerm;
 use crate::catalog::value::interval_after;
-use crate::catalog::words::{GlmFamily, LinearFit};
 use crate::catalog::{Form, Function, Job, Shape, Topic};
 use crate::error::Result;
 use crate::estimator::Errors;

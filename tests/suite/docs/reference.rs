@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{Error, Write};
 
-use resample::catalog::{Accepts, FUNCTIONS, Function, OPTIONS, SETTINGS, Shape, Topic, WordList};
+use resample::catalog::{Accepts, FUNCTIONS, Function, NamedOption, SETTINGS, Shape, Topic, WordList};
 use resample::statistic::Aggregate;
 
 pub fn page() -> Result<String, Error> {
@@ -73,7 +73,7 @@ fn write_options(page: &mut String) -> Result<(), Error> {
         "\n## Options\n\nPass an option as `name := value`, or pass several in a last STRUCT, as in `{{level: 0.9, reps: 500}}`.\n\
          One that would have no effect in a call is an error.\n\n| Option | Meaning | Values | Default |\n|---|---|---|---|"
     )?;
-    for option in OPTIONS {
+    for option in NamedOption::all() {
         let values = match option.accepts {
             Accepts::Column(values) | Accepts::Constant(values) => values.into(),
             Accepts::Words(lists) => lists.iter().map(words).collect::<Vec<_>>().join(". "),
