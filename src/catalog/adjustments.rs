@@ -7,6 +7,9 @@ use crate::error::Result;
 use crate::readout::Adjustments;
 use crate::sample::{Covariate, Label, Notation};
 
+/// The options that [`Request::adjustments`] takes.
+pub(super) const ADJUSTMENTS: &[&str] = &["covariate", "poststratify"];
+
 impl Request {
     /// Whether `poststratify` is true, without taking it.
     pub(super) fn poststratifies(&self) -> bool {

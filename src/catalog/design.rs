@@ -6,6 +6,9 @@ use super::{Constant, LabelInput, SqlArgument};
 use crate::error::Result;
 use crate::sample::{ArmCount, Comparison, Design, Notation, Role, Units};
 
+/// The options that say how a model's rows were collected.
+pub(super) const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
+
 impl Request {
     /// Arranges to collect a column of labels.
     pub(super) fn labels(&mut self, role: Role, column: SqlArgument) -> Result<Notation> {

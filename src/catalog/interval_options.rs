@@ -15,6 +15,9 @@ use crate::number::normal;
 use crate::sample::Notation;
 use crate::scheme::Draws;
 
+/// The options that [`Request::interval`] takes for every function, apart from the level and the scheme.
+pub(super) const INTERVAL: &[&str] = &["calibrate", "inner_reps"];
+
 /// The default `inner_reps` for an interval within each resample, which leaves ten beyond each 95% limit.
 const INNER_REPS_FOR_INTERVAL: usize = 400;
 

@@ -14,6 +14,9 @@ use crate::note::{Note, Notes};
 use crate::sample::{Design, Sample, Table};
 use crate::statistic::Statistic;
 
+/// The options that [`Request::outputs`] takes, apart from the level.
+pub(super) const MODEL_RESAMPLING: &[&str] = &["method", "reps", "seed", "scheme"];
+
 /// How a model's intervals are found.
 #[derive(Clone, Copy)]
 pub(super) struct Outputs {

@@ -9,6 +9,13 @@ use crate::estimator::{Bootstrap, Resampling};
 use crate::sample::Units;
 use crate::scheme::{BlockKind, Complements, Draws, Family, Model, Subset};
 
+/// The options that [`Request::bootstrap`] takes.
+pub(super) const BOOTSTRAP: &[&str] =
+    &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
+
+/// Those that it needs for a series.
+pub(super) const SERIES: &[&str] = &["time", "block"];
+
 impl Request {
     /// Whether the options that are still to be taken ask for other resamples than the design's default.
     pub(super) fn names_scheme(&self) -> bool {

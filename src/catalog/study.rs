@@ -11,6 +11,10 @@ use crate::readout::{Adjustments, Arrangement, Measured, Metric};
 use crate::sample::{Design, Sample, Subject};
 use crate::statistic::{Naming, OuterRows, Prepared, Schema, Statistic};
 
+/// The options that [`Request::study`] takes, apart from a series' and the adjustments.
+pub(super) const STUDY: &[&str] =
+    &["stat", "compare", "control", "treatment", "contrast", "cluster", "strata", "freq", "weight", "nulls"];
+
 /// What a function makes of one group's estimator.
 type Summary = dyn Fn(&Estimator) -> Result<Value> + Send + Sync;
 

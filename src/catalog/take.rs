@@ -8,6 +8,9 @@ use crate::error::{Error, Result, suggestion};
 use crate::level::{Alternative, Level};
 use crate::sample::{Label, Notation};
 
+/// The options that [`Request::level`] takes.
+pub(super) const LEVEL: &[&str] = &["level", "alternative"];
+
 /// Options are read as DOUBLEs, which skip whole numbers beyond this.
 const LARGEST_EXACT_COUNT: u64 = 1 << f64::MANTISSA_DIGITS;
 

@@ -1,7 +1,7 @@
 //! Bootstrap intervals, and their plot.
 
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STATISTIC_AND_LEVEL, STUDY};
-use crate::catalog::interval_options::Simulation;
+use crate::catalog::interval_options::{INTERVAL, Simulation};
 use crate::catalog::request::Request;
 use crate::catalog::resampling::check_equally_likely;
 use crate::catalog::settings::REPS;
@@ -14,14 +14,12 @@ use crate::interval::{Interval, Method, Settings, predict};
 use crate::plot::{Format, Plot, as_percent};
 use crate::statistic::{Schema, Statistic};
 
-const NESTED: &[&str] = &["calibrate", "inner_reps"];
-
 pub static BOOT_CI: Function = Function {
     name: "boot_ci",
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, LEVEL, &["method", "horizon"], ADJUSTMENTS, NESTED, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, &["method", "horizon"], ADJUSTMENTS, INTERVAL, BOOTSTRAP, SERIES],
     result: Shape::INTERVAL,
     topic: Topic::Everyday,
     description: "Gives a statistic with its confidence interval. With `compare`, it gives the difference, \
@@ -40,7 +38,7 @@ FROM (SELECT unnest(boot_ci(v, 'avg(sum(revenue))', compare := variant, cluster 
 
 pub static BCA_CI: Function = Function {
     name: "bca_ci",
-    option_groups: &[STUDY, LEVEL, NESTED, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, INTERVAL, BOOTSTRAP, SERIES],
     topic: Topic::Intervals,
     description: "Gives the bias-corrected and accelerated (BCa) bootstrap interval. Use it to match SciPy \
                   or R's `boot.ci`. Otherwise prefer `boot_ci`, since BCa is too narrow in small samples.",
@@ -81,7 +79,7 @@ FROM (SELECT unnest(boot_predict_ci(spend, 0.9)) FROM users)",
 
 pub static BOOT_PLOT: Function = Function {
     name: "boot_plot",
-    option_groups: &[STUDY, LEVEL, &["method", "format", "title"], NESTED, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, LEVEL, &["method", "format", "title"], INTERVAL, BOOTSTRAP, SERIES],
     result: Shape::Varchar,
     topic: Topic::Intervals,
     description: "Draws a histogram of the bootstrap replicates, with the estimate and the limits marked, \

@@ -19,10 +19,15 @@ mod prediction;
 mod readout;
 mod shares;
 mod sketches;
-
 mod weights;
 
 use super::Function;
+use super::adjustments::ADJUSTMENTS;
+use super::design::MODEL_DESIGN;
+use super::outputs::MODEL_RESAMPLING;
+use super::resampling::{BOOTSTRAP, SERIES};
+use super::study::STUDY;
+use super::take::LEVEL;
 
 /// All the functions. The reference keeps this order within each topic.
 pub static FUNCTIONS: &[&Function] = &[
@@ -72,13 +77,3 @@ const MOST_POINTS: usize = 1000;
 const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
 const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
-
-const STUDY: &[&str] =
-    &["stat", "compare", "control", "treatment", "contrast", "cluster", "strata", "freq", "weight", "nulls"];
-const BOOTSTRAP: &[&str] =
-    &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
-const SERIES: &[&str] = &["time", "block"];
-const ADJUSTMENTS: &[&str] = &["covariate", "poststratify"];
-const LEVEL: &[&str] = &["level", "alternative"];
-const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
-const MODEL_RESAMPLING: &[&str] = &["method", "reps", "seed", "scheme"];
