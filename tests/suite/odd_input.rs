@@ -2,9 +2,7 @@
 
 use rand::RngExt;
 use rand::seq::IndexedRandom;
-use resample::catalog::{Choice, FUNCTIONS, Form, Function, Shape};
-use resample::estimator::Resampling;
-use resample::interval::Method;
+use resample::catalog::{Accepts, FUNCTIONS, Form, Function, NamedOption, Shape, WordList};
 use resample::scheme::Generator;
 
 use crate::shell::Shell;
@@ -78,69 +76,41 @@ fn pick<'a>(generator: &mut Generator, choices: &[&'a str]) -> &'a str {
     choices.choose(generator).unwrap()
 }
 
-/// A value for an option. A new option must be given some here.
-fn option(name: &str, generator: &mut Generator) -> Option<String> {
-    let quoted = |generator: &mut Generator, words: Vec<&str>| format!("'{}'", pick(generator, &words));
-    let value = match name {
+/// A value for an option of `function`. Most follow from what the option accepts.
+fn option(function: &Function, name: &str, generator: &mut Generator) -> Option<String> {
+    let choices: &[&str] = match name {
         "stat" | "reps" | "control" | "treatment" => return None,
-        "segment" => "h",
-        "covariate" => pick(generator, &["k", "{a: y, b: h::VARCHAR}"]),
-        "poststratify" => "true",
-        "correction" => pick(generator, &["'holm'", "'bh'"]),
-        "shares" => pick(generator, &["[1, 3]", "[1, 1, 1]", "[1e-300, 1e300]"]),
-        "method" => {
-            return Some(quoted(
-                generator,
-                Method::WORDS.iter().map(|(word, _)| *word).chain(["pooled", "tilt"]).collect(),
-            ));
-        }
-        "level" => pick(generator, &["0.5", "0.9"]),
-        "alternative" => pick(generator, &["'less'", "'greater'"]),
-        "seed" => "-3",
-        "scheme" => {
-            return Some(quoted(
-                generator,
-                Resampling::WORDS.iter().map(|(word, _)| *word).chain(["residual", "wild"]).collect(),
-            ));
-        }
-        "family" => {
-            pick(generator, &["'normal'", "'lognormal'", "'exponential'", "'poisson'", "'bernoulli'"])
-        }
-        "noise" => "'uniform'",
-        "bandwidth" | "min_size" | "leave_out" => "2",
-        "complementary" => "true",
-        "calibrate" => pick(generator, &["'exact'", "'approximate'"]),
-        "inner_reps" => "39",
-        "estimator" => {
-            pick(generator, &["'robust'", "'control_variate'", "'recentred'", "'positive'", "'model'"])
-        }
-        "k" | "lags" | "degree" | "folds" => "2",
-        "components" => "1",
-        "points" | "size" => "5",
-        "intercept" => "false",
-        "fit" => "'least_median'",
-        "curve" => pick(generator, &["'lowess'", "'polynomial'"]),
-        "span" | "penalty" | "margin" => "0.5",
-        "grid" => "[0, 1e300]",
-        "model" => pick(generator, &["'spline'", "'tree'"]),
-        "likelihood" => pick(generator, &["'pivot'", "'partial'", "'implied'"]),
-        "draws" => "'n-1'",
-        "compare" => "g",
-        "contrast" => pick(generator, &["'ratio'", "'lift'"]),
-        "cluster" | "time" => "u",
-        "strata" => "h",
-        "freq" => pick(generator, &["k", "1000 * k"]),
-        "weight" => pick(generator, &["k / 3", "1e-200 * (1 + k)"]),
-        "nulls" => pick(generator, &["'row'", "'aggregate'"]),
-        "horizon" => pick(generator, &["1", "50", "1000000"]),
-        "block" => "2",
-        "null_value" => pick(generator, &["1", "1e300"]),
-        "studentize" => pick(generator, &["true", "false"]),
-        "format" => "'svg'",
-        "title" => "'<é>'",
-        _ => panic!("no values are listed for the option {name}"),
+        "segment" | "strata" => &["h"],
+        "compare" => &["g"],
+        "cluster" | "time" => &["u"],
+        "covariate" => &["k", "{a: y, b: h::VARCHAR}"],
+        "freq" => &["k", "1000 * k"],
+        "weight" => &["k / 3", "1e-200 * (1 + k)"],
+        "shares" => &["[1, 3]", "[1, 1, 1]", "[1e-300, 1e300]"],
+        "level" => &["0.5", "0.9"],
+        "seed" => &["-3"],
+        "inner_reps" => &["39"],
+        "components" => &["1"],
+        "points" | "size" => &["5"],
+        "span" | "penalty" | "margin" => &["0.5"],
+        "grid" => &["[0, 1e300]"],
+        "horizon" => &["1", "50", "1000000"],
+        "null_value" => &["1", "1e300"],
+        "title" => &["'<é>'"],
+        _ => match NamedOption::named(name).unwrap().accepts {
+            Accepts::Column(_) => &["k"],
+            Accepts::Constant(_) => &["2"],
+            Accepts::Flag => &["true", "false"],
+            Accepts::Words(lists) => {
+                let applies =
+                    |list: &&WordList| list.only_in.is_empty() || list.only_in.contains(&function.name);
+                let words: Vec<&str> =
+                    lists.iter().filter(applies).flat_map(|list| (list.spellings)()).collect();
+                return Some(format!("'{}'", pick(generator, &words)));
+            }
+        },
     };
-    Some(value.into())
+    Some(pick(generator, choices).into())
 }
 
 fn call(function: &Function, generator: &mut Generator) -> String {
@@ -160,7 +130,7 @@ fn call(function: &Function, generator: &mut Generator) -> String {
             "curve" | "model" | "likelihood" => 0.6,
             _ => 0.05,
         };
-        let value = option(name, generator).filter(|_| generator.random_bool(chance));
+        let value = option(function, name, generator).filter(|_| generator.random_bool(chance));
         arguments.extend(value.map(|value| format!("{name} := {value}")));
     }
     format!("{}({})", function.name, arguments.join(", "))

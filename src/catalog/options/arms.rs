@@ -1,7 +1,7 @@
 //! The options that compare arms.
 
-use super::Accepts::{Column, Words};
-use super::{COUNT, Choice, FLAG, LABEL, LABELS, NamedOption, option, words};
+use super::Accepts::{Column, Flag, Words};
+use super::{COUNT, Choice, LABEL, LABELS, NamedOption, option, words};
 use crate::estimator::Contrast;
 use crate::hypothesis::multiple::Multiplicity;
 
@@ -20,7 +20,7 @@ pub(super) const OPTIONS: &[NamedOption] = &[
     option("covariate", Column("A column, or a STRUCT of them"),
         "Something known before the arms were assigned, such as last month's spend. The contrast is adjusted for it, as in CUPED, which narrows the interval.")
         .needing("compare"),
-    option("poststratify", FLAG, "Weights each arm to the pooled mix of `strata`, for arms whose mixes differ.").by_default("false"),
+    option("poststratify", Flag, "Weights each arm to the pooled mix of `strata`, for arms whose mixes differ.").by_default("false"),
     option("correction", Words(&[words::<Multiplicity>()]),
         "How p-values allow for each other. `'bh'` bounds the share of false discoveries, and the others the chance of any.")
         .by_default("`'stepdown'`; `'holm'` in `p_adjust`"),

@@ -2,9 +2,9 @@
 //!
 //! The words of the interval methods are in [`methods`](crate::catalog::methods), with their rules.
 
-use super::Accepts::{Constant, Words};
+use super::Accepts::{Constant, Flag, Words};
 use super::models::GlmFamily;
-use super::{COUNT, Choice, FLAG, NamedOption, POSITIVE, option, words, words_in};
+use super::{COUNT, Choice, NamedOption, POSITIVE, option, words, words_in};
 use crate::estimator::{Errors, Resampling};
 use crate::hypothesis::NullModel;
 use crate::interval::{Calibration, Method};
@@ -20,7 +20,7 @@ pub(super) const OPTIONS: &[NamedOption] = &[
         .needing("a method that simulates"),
     option("seed", Constant("A whole number"), "Picks the random draws. The same rows and seed give the same result.")
         .by_default("`resample_seed`, which is 0").needing("a method that simulates"),
-    option("studentize", FLAG,
+    option("studentize", Flag,
         "Divides the test statistic by its standard error, for groups that differ in spread. In `boot_power`, it allows for the pilot's own error.")
         .by_default("false; true for `boot_test`").needing("method 'shift', 'pooled' or 'tilt'"),
     option("scheme", Words(&[words::<Resampling>(), words_in::<Errors>(&["boot_lm", "boot_ar"])]),
@@ -36,7 +36,7 @@ pub(super) const OPTIONS: &[NamedOption] = &[
         .by_default("`'normal'`").needing("scheme 'smoothed'"),
     option("bandwidth", POSITIVE, "That noise's standard deviation, as a multiple of the data's.")
         .by_default("0.5").needing("scheme 'smoothed'"),
-    option("complementary", FLAG, "Sets each half-sample against the other half.")
+    option("complementary", Flag, "Sets each half-sample against the other half.")
         .by_default("false").needing("scheme 'half' or 'half_balanced'"),
     option("min_size", COUNT, "The fewest units that a subsample keeps of each stratum.").by_default("1").needing("scheme 'subsample'"),
     option("calibrate", Words(&[words::<Calibration>()]), "Corrects the method's level by how often it covers on `reps` resamples."),

@@ -37,6 +37,8 @@ pub enum Accepts {
     Column(&'static str),
     /// A constant, as the text describes it.
     Constant(&'static str),
+    /// `true` or `false`.
+    Flag,
     /// A word from one of these lists.
     Words(&'static [WordList]),
 }
@@ -97,6 +99,5 @@ const fn words_in<T: Choice>(only_in: &'static [&'static str]) -> WordList {
 
 const LABELS: Accepts = Column("A column of labels");
 const LABEL: Accepts = Constant("One of the labels");
-const FLAG: Accepts = Constant("`true` or `false`");
 const COUNT: Accepts = Constant("A whole number from 1");
 const POSITIVE: Accepts = Constant("A number above 0");

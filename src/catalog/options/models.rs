@@ -1,13 +1,13 @@
 //! The options of models and curves.
 
-use super::Accepts::{Constant, Words};
-use super::{COUNT, Choice, FLAG, NamedOption, option, words};
+use super::Accepts::{Constant, Flag, Words};
+use super::{COUNT, Choice, NamedOption, option, words};
 use crate::prediction::Rule;
 use crate::statistic::Intercept;
 
 #[rustfmt::skip]
 pub(super) const OPTIONS: &[NamedOption] = &[
-    option("intercept", FLAG, "Whether a linear model has an intercept.").by_default("true").needing("a linear model"),
+    option("intercept", Flag, "Whether a linear model has an intercept.").by_default("true").needing("a linear model"),
     option("fit", Words(&[words::<LinearFit>()]), "What a line minimizes: the sum of the squared residuals, or their median, which ignores outliers.")
         .by_default("`'least_squares'`"),
     option("lags", COUNT, "How many earlier values an autoregression uses.").by_default("1"),

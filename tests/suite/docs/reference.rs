@@ -76,6 +76,7 @@ fn write_options(page: &mut String) -> Result<(), Error> {
     for option in NamedOption::all() {
         let values = match option.accepts {
             Accepts::Column(values) | Accepts::Constant(values) => values.into(),
+            Accepts::Flag => "`true` or `false`".into(),
             Accepts::Words(lists) => lists.iter().map(words).collect::<Vec<_>>().join(". "),
         };
         writeln!(page, "| `{}` | {} | {values} | {} |", option.name, option.meaning, option.default)?;
