@@ -8,7 +8,7 @@ const ROUNDS: usize = 4;
 /// A point whose residual is this many times the median one is ignored, as in Cleveland's bisquare weights.
 const IGNORED_BEYOND: f64 = 6.0;
 
-/// If that reach is below this share of the largest residual, most points fit exactly and the rounds stop.
+/// If that cutoff is below this share of the largest residual, most points fit exactly and the rounds stop.
 const EXACT_FIT: f64 = 1e-7;
 
 /// A total of weights that is this near to a whole number of rows counts as that number.
@@ -16,6 +16,13 @@ const ROUNDING: f64 = 1e-7;
 
 /// A neighbourhood whose x, in units of its reach, has a variance below this has no slope to fit.
 const LEAST_VARIANCE: f64 = 1e-10;
+
+/// A corner of the broken line that joins the local fits.
+#[derive(Clone, Copy)]
+struct Vertex {
+    x: f64,
+    y: f64,
+}
 
 /// Points in ascending order of x, each with a weight that counts as that many repeats.
 #[derive(Clone, Copy)]
@@ -40,29 +47,31 @@ impl Lowess<'_> {
         let mut places = self.x.to_vec();
         places.dedup();
         let (last, count) = (places.len().checked_sub(1)?, places.len().min(Self::MOST_FITS));
-        let mut curve: Vec<(f64, f64)> =
-            (0..count).map(|k| (places[k * last / (count - 1).max(1)], 0.0)).collect();
+        let mut curve: Vec<Vertex> =
+            (0..count).map(|k| Vertex { x: places[k * last / (count - 1).max(1)], y: 0.0 }).collect();
         let mut trust = vec![1.0; self.x.len()];
         for round in 0..ROUNDS {
-            for (at, value) in &mut curve {
+            for vertex in &mut curve {
                 if is_late() {
                     return None;
                 }
                 // Where every neighbour has been discounted, the last round's value stands.
-                let new = self.local(*at, |i| trust[i]);
+                let new = self.local(vertex.x, |i| trust[i]);
                 if new.is_finite() || round == 0 {
-                    *value = new;
+                    vertex.y = new;
                 }
             }
             let distance = |i: usize| (self.y[i] - joined(&curve, self.x[i])).abs();
             let mut distances: Vec<_> = (0..trust.len()).map(|i| (distance(i), self.weights[i])).collect();
-            let reach = IGNORED_BEYOND * super::weighted_median(&mut distances);
-            if reach <= EXACT_FIT * distances[distances.len() - 1].0 {
+            let cutoff = IGNORED_BEYOND * super::weighted_median(&mut distances);
+            // Finding the median has sorted them.
+            let (largest, _) = distances[distances.len() - 1];
+            if cutoff <= EXACT_FIT * largest {
                 break;
             }
             let bisquare = |u: f64| (1.0 - u.powi(2)).max(0.0).powi(2);
             for (i, trust) in trust.iter_mut().enumerate() {
-                *trust = bisquare(distance(i) / reach);
+                *trust = bisquare(distance(i) / cutoff);
             }
         }
         Some(move |at| joined(&curve, at))
@@ -92,7 +101,8 @@ impl Lowess<'_> {
     /// The points nearest to `at` that hold `span` of the weight, or two rows, and the distance to the farthest.
     fn neighbourhood(&self, at: f64) -> (Range<usize>, f64) {
         let Self { x, weights, span, .. } = *self;
-        let wanted = (span * weights.iter().sum::<f64>() + ROUNDING).floor().max(2.0) - ROUNDING;
+        let whole_rows = (span * weights.iter().sum::<f64>() + ROUNDING).floor();
+        let wanted = whole_rows.max(2.0) - ROUNDING;
         let mut left = x.partition_point(|&x| x < at);
         let (mut right, mut gathered, mut reach) = (left, 0.0, 0.0);
         // The neighbourhood grows from the nearest point, and takes in any tied with its last.
@@ -109,9 +119,9 @@ impl Lowess<'_> {
     }
 }
 
-/// The broken line through `points`, at `x`.
-fn joined(points: &[(f64, f64)], x: f64) -> f64 {
-    let next = points.partition_point(|point| point.0 < x);
-    let (left, right) = (points[next.saturating_sub(1)], points[next.min(points.len() - 1)]);
-    if left.0 == right.0 { left.1 } else { right.1 + (left.1 - right.1) * (right.0 - x) / (right.0 - left.0) }
+/// The broken line through `vertices`, at `x`.
+fn joined(vertices: &[Vertex], x: f64) -> f64 {
+    let next = vertices.partition_point(|vertex| vertex.x < x);
+    let (left, right) = (vertices[next.saturating_sub(1)], vertices[next.min(vertices.len() - 1)]);
+    if left.x == right.x { left.y } else { right.y + (left.y - right.y) * (right.x - x) / (right.x - left.x) }
 }

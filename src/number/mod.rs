@@ -94,19 +94,19 @@ pub fn bisect<E>(
     }
 }
 
-/// The median of values that each count as often as their weight says. It sorts them.
+/// The median of `pairs` of a value and a weight, which says how often the value counts. It sorts them.
 pub fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
-    pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let half = 0.5 * pairs.iter().map(|pair| pair.1).sum::<f64>();
-    let reaching = |place: f64| {
-        let mut passed = 0.0;
-        let found = pairs.iter().find(|pair| {
-            passed += pair.1;
-            passed >= place
-        });
-        found.map_or(f64::NAN, |pair| pair.0)
-    };
     /// Where just half the weight lies to each side, up to this rounding, the two middle values are averaged.
     const ROUNDING: f64 = 1e-12;
-    reaching(half * (1.0 - ROUNDING)).midpoint(reaching(half * (1.0 + ROUNDING)))
+    pairs.sort_unstable_by(|(a, _), (b, _)| a.total_cmp(b));
+    let half = 0.5 * pairs.iter().map(|&(_, weight)| weight).sum::<f64>();
+    let value_at = |place: f64| {
+        let mut passed = 0.0;
+        let found = pairs.iter().find(|&&(_, weight)| {
+            passed += weight;
+            passed >= place
+        });
+        found.map_or(f64::NAN, |&(value, _)| value)
+    };
+    value_at(half * (1.0 - ROUNDING)).midpoint(value_at(half * (1.0 + ROUNDING)))
 }
