@@ -9,13 +9,19 @@ const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
 /// A double is its whole number times 2 to the power of its exponent field less this.
 const BIAS: i32 = 1023 + FRACTION_BITS as i32;
 
-/// A double's exponent field, and the whole number that goes with it.
+/// A double, as `whole` times 2 to the power of `exponent` less [`BIAS`].
+struct SplitDouble {
+    exponent: i32,
+    whole: i64,
+}
+
 #[inline(always)]
-fn split(x: f64) -> (u32, i64) {
+fn split(x: f64) -> SplitDouble {
     let (bits, leading_one) = (x.abs().to_bits(), 1 << FRACTION_BITS);
     let field = (bits >> FRACTION_BITS) as u32;
+    // A subnormal number has a field of 0 and no leading one, and is scaled as if its field were 1.
     let size = (bits % leading_one + if field > 0 { leading_one } else { 0 }) as i64;
-    (field.max(1), if x < 0.0 { -size } else { size })
+    SplitDouble { exponent: field.max(1) as i32, whole: if x < 0.0 { -size } else { size } }
 }
 
 /// The sizes and the number of some terms.
@@ -50,8 +56,9 @@ impl Span {
     /// The bands that hold the terms, from the smallest up, unless there are too many terms to count exactly.
     pub fn bands(self) -> Option<impl Iterator<Item = ExponentBand>> {
         let count_bits = u64::BITS - (self.count as u64).leading_zeros();
+        // A term can be shifted by the bits that are left after the sign, its own digits and the carries.
         let width = i128::BITS - 1 - f64::MANTISSA_DIGITS - count_bits;
-        let (bottom, top) = (split(self.least).0 as i32, split(self.most).0 as i32 + 1);
+        let (bottom, top) = (split(self.least).exponent, split(self.most).exponent + 1);
         let bands = ((top - bottom).max(0) as u32).div_ceil(width);
         let below_top = move |steps: u32| ExponentBand { lowest: top - (steps * width) as i32, width };
         (count_bits <= f64::MANTISSA_DIGITS).then(|| (1..=bands).rev().map(below_top))
@@ -69,8 +76,8 @@ impl ExponentBand {
     /// A term as a multiple of the band's grain, or 0 if it lies in another band.
     #[inline(always)]
     pub fn grains(self, term: f64) -> i128 {
-        let (field, whole) = split(term);
-        let shift = (field as i32 - self.lowest) as u32;
+        let SplitDouble { exponent, whole } = split(term);
+        let shift = (exponent - self.lowest) as u32;
         i128::from(if shift < self.width { whole } else { 0 }).wrapping_shl(shift)
     }
 

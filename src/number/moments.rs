@@ -2,6 +2,9 @@
 
 use super::{binade, largest_of, sums_of, total};
 
+/// A value more than this many units from the origin calls for a larger unit. Any small number would keep the cubes finite.
+const MOST_UNITS_AWAY: f64 = 4.0;
+
 /// Running central moments (Welford's updates), held in units of a power of two
 /// so that cubes neither overflow nor vanish. Equal values give a spread of exactly 0.
 #[derive(Clone, Copy, Debug)]
@@ -9,6 +12,7 @@ pub struct Moments {
     weight: f64,
     /// The first value. The mean is kept relative to it.
     origin: f64,
+    /// The unit of the three fields below.
     scale: f64,
     mean: f64,
     squares: f64,
@@ -69,7 +73,7 @@ impl Moments {
             (self.origin, self.weight) = (x, weight);
             return;
         }
-        if (x - self.origin).abs() > 4.0 * self.scale {
+        if (x - self.origin).abs() > MOST_UNITS_AWAY * self.scale {
             self.rescale(binade(x - self.origin));
         }
         self.absorb(Self { weight, origin: x, ..Self::default() });

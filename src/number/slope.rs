@@ -56,9 +56,9 @@ impl Real for Slope {
     /// By a central difference, with a step that is small beside the inputs.
     fn through(inputs: &[Self], function: impl Fn(&[f64]) -> Vec<f64>) -> Vec<Self> {
         let largest = |part: fn(&Self) -> f64| inputs.iter().fold(0.0, |most, x| part(x).abs().max(most));
-        let step = Some(STEP * largest(|x| x.value) / largest(|x| x.slope))
-            .filter(|step| step.is_normal())
-            .unwrap_or(1.0);
+        let in_proportion = STEP * largest(|x| x.value) / largest(|x| x.slope);
+        // There is no proportion to keep if all the values, or all the slopes, are 0.
+        let step = if in_proportion.is_normal() { in_proportion } else { 1.0 };
         let at = |step: f64| function(&inputs.iter().map(|x| x.value + step * x.slope).collect::<Vec<_>>());
         let slopes = at(step).into_iter().zip(at(-step)).map(|(up, down)| (up - down) / (2.0 * step));
         at(0.0).into_iter().zip(slopes).map(|(value, slope)| Self::new(value, slope)).collect()

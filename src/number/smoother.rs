@@ -47,9 +47,10 @@ impl Basis {
         }
         let (diagonal, factor) = (normal.diagonal(), normal.cholesky()?);
         let tolerance = if penalty > 0.0 { f64::EPSILON } else { COLLINEAR };
-        let regular =
-            diagonal.iter().enumerate().all(|(i, d)| factor.l_dirty()[(i, i)].powi(2) > tolerance * d);
-        regular.then(|| Smoothed { coefficients: factor.solve(&right), factor })
+        // A pivot is what the earlier functions leave of one's sum of squares.
+        let pivot = |i: usize| factor.l_dirty()[(i, i)].powi(2);
+        let is_regular = diagonal.iter().enumerate().all(|(i, squares)| pivot(i) > tolerance * squares);
+        is_regular.then(|| Smoothed { coefficients: factor.solve(&right), factor })
     }
 
     /// The fitted value at a row.

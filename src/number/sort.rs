@@ -50,19 +50,20 @@ fn by_digits<const N: usize>(records: &mut [[u64; N]], spare: &mut [[u64; N]], w
             by_digits(records, spare, word + 1)
         };
     }
-    let span = (high - low).ilog2() + 1;
-    let digit = ((records.len().ilog2() + SPARE_BITS) / 2).min(span.div_ceil(2)).min(WIDEST_DIGIT);
-    let (shift, mask) = (span.saturating_sub(2 * digit), (1 << digit) - 1);
+    let span_bits = (high - low).ilog2() + 1;
+    let digit_bits = ((records.len().ilog2() + SPARE_BITS) / 2).min(span_bits.div_ceil(2)).min(WIDEST_DIGIT);
+    let (shift, mask) = (span_bits.saturating_sub(2 * digit_bits), (1 << digit_bits) - 1);
+    // A record's two leading digits, as one number.
     let lead = |record: &[u64; N]| ((record[word] - low) >> shift) as usize;
 
-    let mut counts = vec![0_u32; 2 << digit];
-    let (of_second, of_first) = counts.split_at_mut(1 << digit);
+    let mut counts = vec![0_u32; 2 << digit_bits];
+    let (of_second, of_first) = counts.split_at_mut(1 << digit_bits);
     for lead in records.iter().map(lead) {
         of_second[lead & mask] += 1;
-        of_first[lead >> digit] += 1;
+        of_first[lead >> digit_bits] += 1;
     }
     deal(records, spare, of_second, |record| lead(record) & mask);
-    deal(spare, records, of_first, |record| lead(record) >> digit);
+    deal(spare, records, of_first, |record| lead(record) >> digit_bits);
 
     for alike in records.chunk_by_mut(|a, b| lead(a) == lead(b)) {
         match alike {
@@ -76,6 +77,7 @@ fn by_digits<const N: usize>(records: &mut [[u64; N]], spare: &mut [[u64; N]], w
 /// Deals `records` in order into the buckets of `out`, which take these `counts` of them.
 #[inline(always)]
 fn deal<T: Copy>(records: &[T], out: &mut [T], counts: &mut [u32], bucket: impl Fn(&T) -> usize) {
+    // Each count gives way to the total of those before it, which is where its bucket starts.
     let (next, mut start) = (counts, 0);
     next.iter_mut().for_each(|count| start += std::mem::replace(count, start));
     for record in records {
