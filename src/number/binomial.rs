@@ -32,3 +32,27 @@ pub fn at_least(k: u64, n: u64, p: f64) -> f64 {
     }
     sum
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tail_is_the_chance_of_all_the_sequences_with_enough_successes() {
+        let (n, p) = (10, 0.3_f64);
+        let chance = |successes: u32| p.powi(successes as i32) * (1.0 - p).powi((n - successes) as i32);
+        for k in 0..=n + 1 {
+            let enough = (0..1_u32 << n).map(u32::count_ones).filter(|&successes| successes >= k);
+            let expected: f64 = enough.map(chance).sum();
+            assert!((at_least(k.into(), n.into(), p) - expected).abs() <= 1e-12 * expected, "{k}");
+        }
+    }
+
+    #[test]
+    fn a_fair_coin_wins_most_of_an_odd_number_of_tosses_half_the_time() {
+        // The last is taken as normal, and gives a half only with the continuity correction.
+        for n in [1, 1001, 100_001, 100_000_001] {
+            assert!((at_least(n / 2 + 1, n, 0.5) - 0.5).abs() < 1e-8, "{n}");
+        }
+    }
+}

@@ -145,3 +145,34 @@ pub fn norm(terms: impl Iterator<Item = f64> + Clone) -> f64 {
     let inverse = 1.0 / scale;
     scale * terms.fold(0.0, |sum, x| sum + (x * inverse) * (x * inverse)).sqrt()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn taking_an_outlier_back_out_leaves_the_other_terms() {
+        // Doubles near 1e20 lie 16,384 apart, so a plain sum would keep nothing of the 21.
+        let terms = [1.0, 2.0, 1e20, 3.0, 4.0, 5.0, 6.0];
+        assert_eq!(Sum::of(&terms).without(1e20), 21.0);
+        assert_eq!(terms.into_iter().collect::<Sum>().without(1e20), 21.0);
+    }
+
+    #[test]
+    fn running_sums_take_every_term_whatever_the_length() {
+        for n in 0..20 {
+            let values: Vec<f64> = (1..=n).map(f64::from).collect();
+            let (sum, squares) = (f64::from(n * (n + 1) / 2), f64::from(n * (n + 1) * (2 * n + 1) / 6));
+            assert_eq!([total(&values), dot(&values, &values)], [sum, squares]);
+            assert_eq!(sums_of(&values, Some(&values), |x, weight| [x, weight * x]), [sum, squares]);
+            assert_eq!(largest_of(&values, None, |x, _| x), f64::from(n));
+        }
+    }
+
+    #[test]
+    fn a_norm_is_found_where_its_squares_would_overflow_or_vanish() {
+        for unit in [libm::exp2(-1000.0), libm::exp2(1000.0)] {
+            assert_eq!(norm([3.0 * unit, -4.0 * unit].into_iter()), 5.0 * unit);
+        }
+    }
+}
