@@ -125,3 +125,37 @@ fn joined(vertices: &[Vertex], x: f64) -> f64 {
     let (left, right) = (vertices[next.saturating_sub(1)], vertices[next.min(vertices.len() - 1)]);
     if left.x == right.x { left.y } else { right.y + (left.y - right.y) * (right.x - x) / (right.x - left.x) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_local_line_amid_even_spacing_is_the_mean_with_tricube_weights() {
+        let x = [-2.0, -1.0, 0.0, 1.0, 2.0];
+        let lowess = Lowess { x: &x, y: &[50.0, 1.0, 0.0, 3.0, 50.0], weights: &[1.0; 5], span: 1.0 };
+        // The ends lie at the full reach, and have no weight. Halfway there, it is (1 - ½³)³.
+        let halfway = 343.0 / 512.0;
+        let mean = (1.0 + 3.0) * halfway / (1.0 + 2.0 * halfway);
+        assert!((lowess.local(0.0, |_| 1.0) - mean).abs() < 1e-13);
+    }
+
+    #[test]
+    fn a_neighbourhood_counts_weights_as_repeats_and_takes_in_ties() {
+        let x = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0];
+        let lowess = Lowess { x: &x, y: &x, weights: &[4.0, 1.0, 1.0, 1.0, 1.0, 2.0], span: 0.4 };
+        assert_eq!(lowess.neighbourhood(0.25), (0..1, 0.25));
+        assert_eq!(lowess.neighbourhood(3.0), (1..6, 2.0));
+    }
+
+    #[test]
+    fn the_robust_curve_ignores_an_outlier_and_is_level_beyond_the_data() {
+        let x: Vec<f64> = (0..21).map(f64::from).collect();
+        let mut y: Vec<f64> =
+            (0..21).map(|i| f64::from(2 * i) + if i % 2 == 0 { 0.1 } else { -0.1 }).collect();
+        y[10] = 100.0;
+        let curve = Lowess { x: &x, y: &y, weights: &[1.0; 21], span: 0.8 }.robust(|| false).unwrap();
+        assert!((curve(10.5) - 21.0).abs() < 0.1);
+        assert_eq!([curve(-5.0), curve(25.0)], [curve(0.0), curve(20.0)]);
+    }
+}

@@ -67,3 +67,29 @@ impl Basis {
         (0..self.firsts.len()).map(form).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// An intercept and a slope.
+    fn line_on(x: &[f64]) -> Basis {
+        Basis::linear(x.iter().flat_map(|&x| [1.0, x]).collect(), 2)
+    }
+
+    #[test]
+    fn a_weighted_line_has_the_fit_and_the_leverages_of_its_repeated_rows() {
+        // With its repeats, x is -2, 1, 1, whose mean is 0 and whose squares are 6. So a leverage is 1/3 + x²/6.
+        let basis = line_on(&[-2.0, 1.0, 0.0]);
+        let fit = basis.fit(&[0.0, 3.0, 100.0], &[1.0, 2.0, 0.0], 0.0).unwrap();
+        assert!((basis.predict(&fit, 2) - 2.0).abs() < 1e-14);
+        for (found, expected) in basis.leverages(&fit).into_iter().zip([1.0, 0.5, 1.0 / 3.0]) {
+            assert!((found - expected).abs() < 1e-14);
+        }
+    }
+
+    #[test]
+    fn a_predictor_that_does_not_vary_has_no_fit() {
+        assert!(line_on(&[0.1; 3]).fit(&[1.0, 2.0, 3.0], &[1.0; 3], 0.0).is_none());
+    }
+}

@@ -95,3 +95,35 @@ impl Spline {
         derivative(0) + (t - inside) * derivative(1)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Unevenly spaced, from 2 to 12.
+    const X: [f64; 6] = [2.0, 3.0, 5.0, 8.0, 9.0, 12.0];
+
+    #[test]
+    fn a_cubic_is_fitted_exactly_and_has_the_roughness_that_calculus_gives() {
+        let spline = Spline::new(&X).unwrap();
+        let t: Vec<f64> = (0..=20).map(|i| f64::from(i) / 20.0).collect();
+        let basis = spline.basis(&t.iter().map(|t| 2.0 + 10.0 * t).collect::<Vec<_>>());
+        let cubes: Vec<f64> = t.iter().map(|t| t * t * t).collect();
+        let fit = basis.fit(&cubes, &vec![1.0; t.len()], 0.0).unwrap();
+        assert!((spline.value(&fit, 5.3) - 0.33 * 0.33 * 0.33).abs() < 1e-12);
+        // At t = 1 it has the value 1 and the slope 3, and goes on straight to t = 2.
+        assert!((spline.value(&fit, 22.0) - 4.0).abs() < 1e-10);
+        // From 0 to 1, the integral of (6t)² is 12.
+        let roughness = fit.coefficients.dot(&(&basis.roughness * &fit.coefficients));
+        assert!((roughness - 12.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn the_penalty_does_not_bend_a_straight_line() {
+        let spline = Spline::new(&X).unwrap();
+        let fit = spline.basis(&X).fit(&X.map(|x| 1.0 - 2.0 * x), &[1.0; 6], 1.0).unwrap();
+        for x in [0.0, 4.0, 12.0] {
+            assert!((spline.value(&fit, x) - (1.0 - 2.0 * x)).abs() < 1e-8, "{x}");
+        }
+    }
+}
