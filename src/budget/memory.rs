@@ -42,7 +42,9 @@ pub trait Relief: Send + Sync {
 
 /// One query's view of the budget: its settings decide how full the budget may get.
 #[derive(Clone, Debug)]
-pub struct Allowance(Arc<QueryAccount>);
+pub struct Allowance {
+    account: Arc<QueryAccount>,
+}
 
 #[derive(Debug)]
 struct QueryAccount {
@@ -56,7 +58,7 @@ struct QueryAccount {
 impl Allowance {
     /// An allowance that fails once `in_use` would pass `limit` bytes, and `relief` can free none.
     pub fn new(in_use: Arc<MemoryInUse>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
-        Self(Arc::new(QueryAccount { in_use, limit, relief, own: AtomicUsize::new(0) }))
+        Self { account: Arc::new(QueryAccount { in_use, limit, relief, own: AtomicUsize::new(0) }) }
     }
 
     /// An allowance that only refuses what no machine could hold.
@@ -73,35 +75,36 @@ impl Allowance {
 
     /// The bytes now reserved by all queries.
     pub fn used(&self) -> usize {
-        self.0.in_use.used()
+        self.account.in_use.used()
     }
 
     #[inline]
     fn take(&self, bytes: usize) -> Result<()> {
-        let within = |used: usize| used.checked_add(bytes).filter(|&total| total <= self.0.limit);
-        let mut waited = Duration::ZERO;
-        while let Err(used) = self.0.in_use.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, within) {
+        let within = |used: usize| used.checked_add(bytes).filter(|&total| total <= self.account.limit);
+        let (by_all, mut waited) = (&self.account.in_use.used, Duration::ZERO);
+        while let Err(used) = by_all.fetch_update(Ordering::Relaxed, Ordering::Relaxed, within) {
             self.make_room(bytes, used, &mut waited)?;
         }
-        self.0.own.fetch_add(bytes, Ordering::Relaxed);
+        self.account.own.fetch_add(bytes, Ordering::Relaxed);
         Ok(())
     }
 
     #[inline]
     fn give_back(&self, bytes: usize) {
-        self.0.in_use.used.fetch_sub(bytes, Ordering::Relaxed);
-        self.0.own.fetch_sub(bytes, Ordering::Relaxed);
+        self.account.in_use.used.fetch_sub(bytes, Ordering::Relaxed);
+        self.account.own.fetch_sub(bytes, Ordering::Relaxed);
     }
 
     /// Does something after which the `wanted` bytes may fit, or else fails.
     #[cold]
     fn make_room(&self, wanted: usize, used: usize, waited: &mut Duration) -> Result<()> {
-        let (limit, own) = (self.0.limit, self.0.own.load(Ordering::Relaxed));
+        let (limit, own) = (self.account.limit, self.account.own.load(Ordering::Relaxed));
         // A query that is filling the budget is about to fail and free it. A small one need not fail with it.
         let is_small = own.saturating_add(wanted) <= limit / SMALL_QUERIES;
         let can_wait = is_small && used <= limit && *waited < LONGEST_WAIT;
-        let relief = self.0.relief.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= limit);
-        let relief = relief.filter(|relief| !can_wait || waited.is_zero() && !relief.is_last_resort());
+        let relief = self.account.relief.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= limit);
+        // A query that can wait asks for relief only before it starts to, and leaves the last resort until afterwards.
+        let relief = relief.filter(|relief| !can_wait || (waited.is_zero() && !relief.is_last_resort()));
         if relief.is_some_and(|relief| relief.give_up_some(used + wanted)) {
             return Ok(());
         }

@@ -12,6 +12,9 @@ const SHORT: usize = 1 << 16;
 /// Sorting this many is not worth a look at the budget or the clock.
 const TRIFLE: usize = 1 << 8;
 
+/// Sorting wide records looks at the clock whenever the tied runs that are left are a multiple of this.
+const RUNS_BETWEEN_LOOKS: usize = 1 << 8;
+
 /// Up to this many wide records with the same first words are sorted once they lie side by side.
 const FEW_TIED: usize = 24;
 
@@ -43,9 +46,10 @@ impl Budget {
         let _copies = self.reserve::<u64>(words.len() + 2 * words.len() / length)?;
         let mut order: Vec<[u64; 2]> =
             (0..words.len() / length).map(|at| [0, (at * length) as u64]).collect();
+        // The runs of `order` that are still to be sorted, each with the first word in which they may differ.
         let mut tied = vec![(0..order.len(), 0)];
         while let Some((run, word)) = tied.pop() {
-            if tied.len() % TRIFLE == 0 {
+            if tied.len() % RUNS_BETWEEN_LOOKS == 0 {
                 self.check_time()?;
             }
             let (mut start, run) = (run.start, &mut order[run]);
@@ -97,10 +101,11 @@ impl Budget {
             return self.check_time();
         }
         let mut probes: [[u64; N]; PROBES] = std::array::from_fn(|i| records[records.len() / PROBES * i]);
-        let pivot = *probes.select_nth_unstable(PROBES / 2).1;
+        let (_, &mut pivot, _) = probes.select_nth_unstable(PROBES / 2);
         let work = COST * records.len() as f64;
         let below = self.partition(records, |record| precedes(record, &pivot))?;
         let (low, mut high) = records.split_at_mut(below);
+        // Records that equal a common pivot are set apart, or they could keep every split lopsided.
         if probes.iter().filter(|&&probe| probe == pivot).count() > 1 {
             let tied = self.partition(high, |record| !precedes(&pivot, record))?;
             high = &mut high[tied..];

@@ -22,7 +22,9 @@ const HAS_THREADS: bool = !cfg!(target_family = "wasm") || cfg!(target_feature =
 
 /// The number of batches that are being computed on one database.
 #[derive(Clone, Debug, Default)]
-pub struct Load(Arc<AtomicUsize>);
+pub struct Load {
+    batches: Arc<AtomicUsize>,
+}
 
 /// Takes one item of work and does it, or says that none is left. If more items follow, it first calls its argument.
 /// It is a trait object so that the code for threads is compiled once, and not for each of a hundred tasks.
@@ -40,7 +42,7 @@ struct Team {
 
 impl Team {
     fn share(&self) -> usize {
-        self.threads.div_ceil(self.load.0.load(Relaxed))
+        self.threads.div_ceil(self.load.batches.load(Relaxed))
     }
 
     /// Counts one more thread, if the share has room.
@@ -87,7 +89,7 @@ impl Team {
 
 impl Drop for Team {
     fn drop(&mut self) {
-        self.load.0.fetch_sub(1, Relaxed);
+        self.load.batches.fetch_sub(1, Relaxed);
     }
 }
 
@@ -102,21 +104,24 @@ pub struct Batching {
 
 /// One batch's claim on the threads. Clones share it.
 #[derive(Clone, Debug)]
-pub struct Workers(Arc<Team>);
+pub struct Workers {
+    team: Arc<Team>,
+}
 
 impl Workers {
     /// An even share of `threads`, among the batches of `load`. With one, the calling thread does everything.
     pub fn new(threads: usize, load: &Load) -> Self {
-        load.0.fetch_add(1, Relaxed);
-        Self(Arc::new(Team { load: load.clone(), threads: threads.max(1), working: AtomicUsize::new(1) }))
+        load.batches.fetch_add(1, Relaxed);
+        let team = Team { load: load.clone(), threads: threads.max(1), working: AtomicUsize::new(1) };
+        Self { team: Arc::new(team) }
     }
 
     /// How many helpers `work` draws can keep busy.
     fn helpers_for(&self, work: f64) -> usize {
-        if work < WORTH_WATCHING && self.0.working.load(Relaxed) >= self.0.share() {
+        if work < WORTH_WATCHING && self.team.working.load(Relaxed) >= self.team.share() {
             return 0;
         }
-        ((work / WORTH_A_HELPER) as usize).min(self.0.threads - 1)
+        ((work / WORTH_A_HELPER) as usize).min(self.team.threads - 1)
     }
 
     /// Runs `task` on each of `items` until one fails, with at most so many `helpers`.
@@ -135,7 +140,7 @@ impl Workers {
             let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
             Some((queue.next().filter(|_| failure.get().is_none())?, queue.peek().is_some()))
         };
-        self.0.work_through(helpers, &|if_more_follow| {
+        self.team.work_through(helpers, &|if_more_follow| {
             let Some((item, has_more)) = next() else { return false };
             if has_more {
                 if_more_follow();
