@@ -30,9 +30,9 @@ pub(super) struct Run {
 /// Where a record's words lie. Those before its values are its head.
 #[derive(Clone, Copy)]
 struct Fields {
-    values: usize,
+    values_at: usize,
     /// The end of its values, and the place of its count if it has one.
-    count: usize,
+    count_at: usize,
     length: usize,
 }
 
@@ -40,7 +40,7 @@ impl Fields {
     /// How often a `record` occurs.
     #[inline]
     fn repeats(self, record: &[u64]) -> u64 {
-        record.get(self.count).copied().unwrap_or(1)
+        record.get(self.count_at).copied().unwrap_or(1)
     }
 }
 
@@ -80,9 +80,9 @@ impl<'a> Records<'a> {
     ) -> Result<Self> {
         let kept = heads.kept_rows();
         let _kept = budget.reserve::<u32>(kept.as_ref().map_or(0, Vec::capacity))?;
-        let (rows, values) = (kept.as_ref().map_or(table.rows(), Vec::len), heads.words());
-        let length = values + width + usize::from(table.counts().is_some());
-        let fields = Fields { values, count: values + width, length };
+        let (rows, values_at) = (kept.as_ref().map_or(table.rows(), Vec::len), heads.words());
+        let length = values_at + width + usize::from(table.counts().is_some());
+        let fields = Fields { values_at, count_at: values_at + width, length };
         let (memory, mut words) = (budget.reserve::<u64>(rows * length)?, vec![0; rows * length]);
         let (encoder, flaws) = (Encoder { table, heads, fields, convert }, Mutex::new(Vec::new()));
         let batching = Batching { stride: length, most_items: PART };
@@ -113,7 +113,7 @@ impl<'a> Records<'a> {
 
     #[inline]
     fn head(&self, row: usize) -> Head {
-        self.heads.unpack(read_head(&self.words[row * self.fields.length..][..self.fields.values]))
+        self.heads.unpack(read_head(&self.words[row * self.fields.length..][..self.fields.values_at]))
     }
 
     /// The runs, in order.
@@ -131,7 +131,7 @@ impl<'a> Records<'a> {
         self.distinct = surveys.iter().map(|survey| survey.distinct).sum();
         self.total = surveys.iter().map(|survey| survey.total).sum();
         let runs: usize = surveys.iter().map(|survey| survey.starts.len()).sum();
-        self.memory.resize(8 * (self.words.len() + runs))?;
+        self.memory.resize(size_of::<u64>() * (self.words.len() + runs))?;
         self.starts = Vec::with_capacity(runs + 1);
         for survey in surveys {
             self.starts.extend(survey.starts.iter().map(|&start| start as usize));
@@ -142,20 +142,20 @@ impl<'a> Records<'a> {
 
     /// Compares each of the sorted `rows` with the one before it.
     fn survey(&self, rows: Range<usize>, budget: &Budget) -> Result<Survey> {
-        let fields @ Fields { values, count, length } = self.fields;
+        let fields @ Fields { values_at, count_at, length } = self.fields;
         let (mut starts, mut distinct) = if rows.start == 0 { (vec![0], 1) } else { (Vec::new(), 0) };
         let words = &self.words[rows.start.saturating_sub(1) * length..rows.end * length];
         for (pair, row) in words.windows(2 * length).step_by(length).zip(rows.start.max(1)..) {
             // A loop beats `memcmp` on so few words.
             let differs = |words: usize| (0..words).any(|i| pair[i] != pair[length + i]);
-            if differs(values) {
+            if differs(values_at) {
                 starts.push(row as u32);
             }
-            distinct += usize::from(differs(count));
+            distinct += usize::from(differs(count_at));
         }
         let records = self.words[rows.start * length..rows.end * length].chunks_exact(length);
         let counts = records.map(|record| u128::from(fields.repeats(record)));
-        let total = if count < length { counts.sum() } else { rows.len() as u128 };
+        let total = if count_at < length { counts.sum() } else { rows.len() as u128 };
         budget.check_time()?;
         Ok(Survey { _memory: budget.reserve::<u32>(starts.capacity())?, starts, distinct, total })
     }
@@ -165,28 +165,27 @@ impl<'a> Records<'a> {
         if !self.heads.arms_share_units(self.runs().map(|run| run.head), budget)? {
             return Ok(());
         }
-        let Fields { values, length, .. } = self.fields;
+        let Fields { values_at, length, .. } = self.fields;
         for ends in std::mem::take(&mut self.starts).windows(2) {
             let shared = self.heads.pack(Head { arm: None, ..self.head(ends[0]) });
             let records = self.words[ends[0] * length..ends[1] * length].chunks_exact_mut(length);
-            records.for_each(|record| write_head(&mut record[..values], shared));
+            records.for_each(|record| write_head(&mut record[..values_at], shared));
         }
         self.sort(budget)
     }
 
     /// Keeps one record of each distinct row, and gives their counts.
     pub fn merge_repeats(&mut self) -> Vec<f64> {
-        let fields @ Fields { count, length, .. } = self.fields;
+        let fields @ Fields { count_at, length, .. } = self.fields;
         let (mut counts, mut read) = (Vec::<f64>::with_capacity(self.distinct), 0);
         for end in &mut self.starts[1..] {
             let first = counts.len();
             for at in (read..*end).map(|row| row * length) {
                 let repeats = fields.repeats(&self.words[at..][..length]) as f64;
                 let next = counts.len() * length;
+                let equals_last_kept = || (0..count_at).all(|i| self.words[next - length + i] == self.words[at + i]);
                 match counts[first..].last_mut() {
-                    Some(last) if (0..count).all(|i| self.words[next - length + i] == self.words[at + i]) => {
-                        *last += repeats;
-                    }
+                    Some(last) if equals_last_kept() => *last += repeats,
                     _ => {
                         self.words.copy_within(at..at + length, next);
                         counts.push(repeats);
@@ -217,13 +216,13 @@ impl<'a> Records<'a> {
 
     /// The values row by row, in the records' own memory.
     pub fn into_values(self) -> Vec<f64> {
-        let (Fields { values, count, length }, rows, mut words) = (self.fields, self.rows(), self.words);
-        let width = count - values;
+        let (Fields { values_at, count_at, length }, rows, mut words) = (self.fields, self.rows(), self.words);
+        let width = count_at - values_at;
         if width == 1 {
-            (0..rows).for_each(|row| words[row] = words[row * length + values]);
+            (0..rows).for_each(|row| words[row] = words[row * length + values_at]);
         } else if width < length {
             (0..rows)
-                .for_each(|row| words.copy_within(row * length + values..row * length + count, row * width));
+                .for_each(|row| words.copy_within(row * length + values_at..row * length + count_at, row * width));
         }
         words.truncate(rows * width);
         words.shrink_to_fit();
@@ -243,21 +242,21 @@ struct Encoder<'a, Convert> {
 impl<Convert: Fn(&[f64], usize) -> f64> Encoder<'_, Convert> {
     /// Writes the records of `rows`, and tells of any that cannot be used.
     fn encode(&self, rows: impl Iterator<Item = usize> + Clone, records: &mut [u64]) -> Option<Note> {
-        let (table, Fields { values, count, length }) = (self.table, self.fields);
-        if values > 0 {
+        let (table, Fields { values_at, count_at, length }) = (self.table, self.fields);
+        if values_at > 0 {
             let packed = self.heads.of_rows(rows.clone());
             records
                 .chunks_exact_mut(length)
                 .zip(packed)
-                .for_each(|(record, head)| write_head(&mut record[..values], head));
+                .for_each(|(record, head)| write_head(&mut record[..values_at], head));
         }
         let (inputs, width, mut finite, mut defined) = (table.values(), table.width(), true, true);
         for column in 0..width {
             rows.clone().for_each(|row| finite &= is_usable(inputs[row * width + column]));
         }
-        for place in values..count {
+        for place in values_at..count_at {
             for (record, row) in records.chunks_exact_mut(length).zip(rows.clone()) {
-                let value = (self.convert)(&inputs[row * width..][..width], place - values);
+                let value = (self.convert)(&inputs[row * width..][..width], place - values_at);
                 (record[place], defined) = (sort_key(value), defined & is_usable(value));
             }
         }
@@ -265,7 +264,7 @@ impl<Convert: Fn(&[f64], usize) -> f64> Encoder<'_, Convert> {
             records
                 .chunks_exact_mut(length)
                 .zip(rows)
-                .for_each(|(record, row)| record[count] = counts[row] as u64);
+                .for_each(|(record, row)| record[count_at] = counts[row] as u64);
         }
         if finite { (!defined).then_some(Note::UndefinedStatistic) } else { Some(Note::NonFinite) }
     }
