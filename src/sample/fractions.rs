@@ -7,14 +7,14 @@ use crate::note::Notes;
 use crate::number::{Grid, TERMS_PER_WORD, at_full_width, is_usable, kept, runs};
 
 /// Threads take this many rows at a time.
-const PART: usize = 1 << 16;
+const IN_TASK: usize = 1 << 16;
 
 /// About what a pass costs for each row, in draws.
 const COST: f64 = 6.0;
 
-/// Some rows of one arm.
+/// One arm's rows, among those that a thread takes at a time.
 #[derive(Default)]
-struct Part {
+struct ArmSlice {
     numerators: Vec<f64>,
     /// Empty if all are 1.
     denominators: Vec<f64>,
@@ -24,8 +24,8 @@ struct Part {
 
 /// The rows of one or two arms.
 pub struct Fractions {
-    /// For each part of the table, for each arm.
-    parts: Vec<[Part; 2]>,
+    /// For each task, for each arm.
+    slices: Vec<[ArmSlice; 2]>,
     /// The number of arms.
     pub arms: usize,
     /// Which of two is the control.
@@ -51,9 +51,9 @@ impl Fractions {
         let columns = 1 + usize::from(denominator.is_some()) + usize::from(table.counts().is_some());
         let memory = budget.reserve::<f64>(columns * rows)?;
         let codes = table.labels(Role::Arm).map(|labels| &labels.codes[..]);
-        let parts = budget.workers.map(rows.div_ceil(PART), COST * rows as f64, |part| {
+        let slices = budget.workers.map(rows.div_ceil(IN_TASK), COST * rows as f64, |task| {
             budget.check_time()?;
-            let own = part * PART..rows.min((part + 1) * PART);
+            let own = task * IN_TASK..rows.min((task + 1) * IN_TASK);
             let values = &table.values()[own.start * width..own.end * width];
             let of_arm = |arm: usize| {
                 let is_own = |code: u32| arms.of_code[code as usize] == Some(arm as u16);
@@ -62,7 +62,7 @@ impl Fractions {
                 });
                 let chosen = chosen.as_deref();
                 let counts = table.counts().map(|counts| &counts[own.clone()]);
-                Part {
+                ArmSlice {
                     numerators: of_rows(values, width, chosen, &numerator),
                     denominators: denominator
                         .as_ref()
@@ -72,13 +72,13 @@ impl Fractions {
             };
             let all_usable = values.iter().fold(true, |all, &x| all & is_usable(x));
             Ok(all_usable
-                .then(|| [0, 1].map(|arm| if arm < arms.count { of_arm(arm) } else { Part::default() })))
+                .then(|| [0, 1].map(|arm| if arm < arms.count { of_arm(arm) } else { ArmSlice::default() })))
         })?;
         let mut notes = arms.notes;
         notes.extend(table.skips().map(Skip::note));
-        let parts: Option<Vec<_>> = parts.into_iter().collect();
-        Ok(parts.map(|parts| Self {
-            parts,
+        let slices: Option<Vec<_>> = slices.into_iter().collect();
+        Ok(slices.map(|slices| Self {
+            slices,
             arms: arms.count,
             control: arms.control,
             has_denominator: denominator.is_some(),
@@ -95,21 +95,21 @@ impl Fractions {
         terms: impl Fn(f64, f64) -> [f64; K] + Sync,
         budget: &Budget,
     ) -> Result<Option<[f64; K]>> {
-        let work = COST * self.parts.iter().map(|parts| parts[arm].numerators.len()).sum::<usize>() as f64;
-        let part = |index: usize| budget.check_time().map(|()| &self.parts[index][arm]);
-        let sizes = budget.workers.map(self.parts.len(), work, |index| Ok(part(index)?.largest(&terms)))?;
+        let work = COST * self.slices.iter().map(|slices| slices[arm].numerators.len()).sum::<usize>() as f64;
+        let slice = |index: usize| budget.check_time().map(|()| &self.slices[index][arm]);
+        let sizes = budget.workers.map(self.slices.len(), work, |index| Ok(slice(index)?.largest(&terms)))?;
         let largest = |k: usize| f64::from_bits(sizes.iter().map(|sizes| sizes[k]).max().unwrap_or(0) as u64);
         let Some(grids) = (0..K).map(|k| Grid::covering(largest(k))).collect::<Option<Vec<Grid>>>() else {
             return Ok(None);
         };
         let grids: [Grid; K] = std::array::from_fn(|k| grids[k]);
         let grains =
-            budget.workers.map(self.parts.len(), work, |index| Ok(part(index)?.grains(&terms, grids)))?;
+            budget.workers.map(self.slices.len(), work, |index| Ok(slice(index)?.grains(&terms, grids)))?;
         Ok(Some(std::array::from_fn(|k| grids[k].value(grains.iter().map(|grains| grains[k]).sum()))))
     }
 }
 
-impl Part {
+impl ArmSlice {
     /// Calls `visit(numerator, denominator)` for some of its rows.
     #[inline(always)]
     fn for_each(&self, rows: std::ops::Range<usize>, mut visit: impl FnMut(f64, f64)) {

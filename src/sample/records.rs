@@ -12,7 +12,7 @@ use crate::note::Note;
 use crate::number::{from_sort_key, is_usable, sort_key};
 
 /// Threads take this many records at a time.
-const PART: usize = 1 << 16;
+const IN_TASK: usize = 1 << 16;
 
 /// Records are written a field at a time, in runs that stay in the nearest cache.
 const CACHED: usize = 1 << 9;
@@ -85,7 +85,7 @@ impl<'a> Records<'a> {
         let fields = Fields { values_at, count_at: values_at + width, length };
         let (memory, mut words) = (budget.reserve::<u64>(rows * length)?, vec![0; rows * length]);
         let (encoder, flaws) = (Encoder { table, heads, fields, convert }, Mutex::new(Vec::new()));
-        let batching = Batching { stride: length, most_items: PART };
+        let batching = Batching { stride: length, most_items: IN_TASK };
         budget.workers.fill(&mut words, batching, COST * rows as f64, |first, records| {
             for (records, first) in records.chunks_mut(CACHED * length).zip((first..).step_by(CACHED)) {
                 let places = first..first + records.len() / length;
@@ -126,8 +126,8 @@ impl<'a> Records<'a> {
     fn sort(&mut self, budget: &Budget) -> Result<()> {
         let rows = self.rows();
         budget.sort(&mut self.words, self.fields.length)?;
-        let survey = |part: usize| self.survey(part * PART..rows.min((part + 1) * PART), budget);
-        let surveys = budget.workers.map(rows.div_ceil(PART), COST * rows as f64, survey)?;
+        let survey = |task: usize| self.survey(task * IN_TASK..rows.min((task + 1) * IN_TASK), budget);
+        let surveys = budget.workers.map(rows.div_ceil(IN_TASK), COST * rows as f64, survey)?;
         self.distinct = surveys.iter().map(|survey| survey.distinct).sum();
         self.total = surveys.iter().map(|survey| survey.total).sum();
         let runs: usize = surveys.iter().map(|survey| survey.starts.len()).sum();
@@ -183,7 +183,8 @@ impl<'a> Records<'a> {
             for at in (read..*end).map(|row| row * length) {
                 let repeats = fields.repeats(&self.words[at..][..length]) as f64;
                 let next = counts.len() * length;
-                let equals_last_kept = || (0..count_at).all(|i| self.words[next - length + i] == self.words[at + i]);
+                let equals_last_kept =
+                    || (0..count_at).all(|i| self.words[next - length + i] == self.words[at + i]);
                 match counts[first..].last_mut() {
                     Some(last) if equals_last_kept() => *last += repeats,
                     _ => {
@@ -216,13 +217,15 @@ impl<'a> Records<'a> {
 
     /// The values row by row, in the records' own memory.
     pub fn into_values(self) -> Vec<f64> {
-        let (Fields { values_at, count_at, length }, rows, mut words) = (self.fields, self.rows(), self.words);
+        let (Fields { values_at, count_at, length }, rows, mut words) =
+            (self.fields, self.rows(), self.words);
         let width = count_at - values_at;
         if width == 1 {
             (0..rows).for_each(|row| words[row] = words[row * length + values_at]);
         } else if width < length {
-            (0..rows)
-                .for_each(|row| words.copy_within(row * length + values_at..row * length + count_at, row * width));
+            (0..rows).for_each(|row| {
+                words.copy_within(row * length + values_at..row * length + count_at, row * width)
+            });
         }
         words.truncate(rows * width);
         words.shrink_to_fit();
