@@ -132,8 +132,13 @@ pub struct Whole<'a> {
 /// So whole numbers are kept as they come, and sorting brings equal ones together.
 #[derive(Clone, Debug)]
 pub enum Ids {
-    /// An origin and keys, as in [`Whole`].
-    Whole(i128, Vec<u64>),
+    /// Whole numbers of up to 64 bits.
+    Whole {
+        /// The least number of their type.
+        origin: i128,
+        /// Each number less the origin.
+        keys: Vec<u64>,
+    },
     /// Labels of any other kind. Their codes are the keys.
     Coded(Names),
 }
@@ -143,7 +148,7 @@ impl Ids {
     #[inline]
     pub fn key(&self, row: usize) -> u64 {
         match self {
-            Self::Whole(_, keys) => keys[row],
+            Self::Whole { keys, .. } => keys[row],
             Self::Coded(labels) => labels.codes[row].into(),
         }
     }
@@ -151,7 +156,7 @@ impl Ids {
     /// The label that has this key.
     pub fn label(&self, key: u64) -> LabelRef<'_> {
         match self {
-            Self::Whole(origin, _) => Label::Number(origin + i128::from(key)),
+            Self::Whole { origin, .. } => Label::Number(origin + i128::from(key)),
             Self::Coded(labels) => labels.label(key as u32),
         }
     }
@@ -159,8 +164,8 @@ impl Ids {
     /// The labels of `rows`, under the same keys.
     pub(super) fn picked(&self, rows: &[u32]) -> Self {
         match self {
-            Self::Whole(origin, keys) => {
-                Self::Whole(*origin, rows.iter().map(|&row| keys[row as usize]).collect())
+            Self::Whole { origin, keys } => {
+                Self::Whole { origin: *origin, keys: rows.iter().map(|&row| keys[row as usize]).collect() }
             }
             Self::Coded(labels) => Self::Coded(labels.picked(rows)),
         }
@@ -169,7 +174,7 @@ impl Ids {
     /// The same without the labels that none of them has.
     pub(super) fn only(&self, rows: &[u32]) -> Self {
         match self {
-            Self::Whole(..) => self.picked(rows),
+            Self::Whole { .. } => self.picked(rows),
             Self::Coded(labels) => Self::Coded(labels.only(rows)),
         }
     }
@@ -177,14 +182,14 @@ impl Ids {
     /// A column of the same kind with no rows.
     pub(super) fn emptied(&self) -> Self {
         match *self {
-            Self::Whole(origin, _) => Self::Whole(origin, Vec::new()),
+            Self::Whole { origin, .. } => Self::Whole { origin, keys: Vec::new() },
             Self::Coded(_) => Self::Coded(Names::default()),
         }
     }
 
     pub(super) fn append(&mut self, other: &Ids) {
         match (self, other) {
-            (Self::Whole(_, ours), Self::Whole(_, theirs)) => {
+            (Self::Whole { keys: ours, .. }, Self::Whole { keys: theirs, .. }) => {
                 grow(ours, theirs.len()).extend_from_slice(theirs)
             }
             (Self::Coded(ours), Self::Coded(theirs)) => ours.append(theirs),
@@ -194,7 +199,7 @@ impl Ids {
 
     pub(super) fn bytes(&self) -> usize {
         match self {
-            Self::Whole(_, keys) => allocated(size_of::<Self>()) + held(keys),
+            Self::Whole { keys, .. } => allocated(size_of::<Self>()) + held(keys),
             Self::Coded(labels) => labels.bytes(),
         }
     }

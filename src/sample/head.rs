@@ -43,24 +43,25 @@ pub(super) struct Heads<'a> {
 
 impl<'a> Heads<'a> {
     pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, budget: &Budget) -> Result<Self> {
-        let (strata, mut coded, mut keys) = (table.labels(Role::Stratum), None, (0, 0));
-        match table.ids() {
-            Some(Ids::Coded(names)) => (coded, keys.1) = (Some(names), names.count() as u64),
-            Some(Ids::Whole(_, all)) => {
-                keys = all.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key)));
+        let (coded, (least_key, greatest_key)) = match table.ids() {
+            Some(Ids::Coded(names)) => (Some(names), (0, names.count() as u64)),
+            Some(Ids::Whole { keys, .. }) => {
+                (None, keys.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key))))
             }
-            None => {}
-        }
+            None => (None, (0, 0)),
+        };
+        let strata = table.labels(Role::Stratum);
         let labels =
             strata.map_or(0, |strata| strata.distinct.len()) + coded.map_or(0, |names| names.count());
         let memory = budget.reserve::<[u8; 64]>(labels)?;
         let strata = strata.map(Labels::ranking).unwrap_or_default();
         let units = coded.map(|names| names.ranking(budget)).transpose()?.unwrap_or_default();
         let bits = |most: u64| u64::BITS - most.leading_zeros();
+        // The number after the last arm stands for units that are drawn for both.
         let arm = if arms.count > 1 { bits(arms.count as u64) } else { 0 };
         let stratum = bits(strata.codes.len().saturating_sub(1) as u64);
-        let widths = Widths { stratum, arm, unit: bits(keys.1.saturating_sub(keys.0)) };
-        Ok(Self { table, design, arms, strata, units, least_key: keys.0, widths, _memory: memory })
+        let widths = Widths { stratum, arm, unit: bits(greatest_key.saturating_sub(least_key)) };
+        Ok(Self { table, design, arms, strata, units, least_key, widths, _memory: memory })
     }
 
     /// The words that a packed head takes: 0, 1 or 2.
@@ -82,7 +83,7 @@ impl<'a> Heads<'a> {
         let above = 1_u64 << self.widths.arm;
         let raised = |unit: u64| u128::from(unit) * u128::from(above);
         let mut heads: Vec<u128> = match self.table.ids() {
-            Some(Ids::Whole(_, keys)) => rows.clone().map(|row| raised(keys[row] - self.least_key)).collect(),
+            Some(Ids::Whole { keys, .. }) => rows.clone().map(|row| raised(keys[row] - self.least_key)).collect(),
             Some(Ids::Coded(ids)) => {
                 rows.clone().map(|row| raised(self.units.ranks[ids.codes[row] as usize].into())).collect()
             }
@@ -151,10 +152,12 @@ impl<'a> Heads<'a> {
         let mut units: Vec<(u64, u32)> = heads.map(|head| (head.unit, head.stratum)).collect();
         units.sort_by_key(|&(unit, _)| unit);
         let mut shared = false;
-        for pair in units.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-            let [(unit, stratum), (_, other)] = [pair[0], pair[1]];
-            if stratum != other {
-                return Err(self.in_two_strata(unit, [stratum, other]));
+        for (&(unit, stratum), &(next_unit, next_stratum)) in units.iter().zip(units.iter().skip(1)) {
+            if unit != next_unit {
+                continue;
+            }
+            if stratum != next_stratum {
+                return Err(self.in_two_strata(unit, [stratum, next_stratum]));
             }
             if self.design.comparison.as_ref().is_some_and(|comparison| !comparison.shared_units) {
                 return Err(Error::Data(format!(

@@ -123,8 +123,9 @@ impl Names {
         let Some((least, greatest)) = labels().min().zip(labels().max()) else {
             return Ok(Ranking::default());
         };
-        let leading_word = leading_word(least, greatest);
-        let mut order: Vec<[u64; 2]> = labels().map(leading_word).zip(0..).map(<[u64; 2]>::from).collect();
+        let leading_word = LeadingWord::between(least, greatest);
+        let mut order: Vec<[u64; 2]> =
+            labels().zip(0..).map(|(label, code)| [leading_word.of(label), code]).collect();
         budget.sort(order.as_flattened_mut(), 2)?;
         for tied in order.chunk_by_mut(|a, b| a[0] == b[0]).filter(|tied| tied.len() > 1) {
             tied.sort_unstable_by_key(|&[_, code]| self.label(code as u32));
@@ -141,23 +142,42 @@ impl Names {
     }
 }
 
-/// A word that never falls as labels rise from the `least` to the `greatest`, and tells most of them apart.
-fn leading_word(least: LabelRef, greatest: LabelRef) -> impl Fn(LabelRef) -> u64 {
-    let (origin, shift, shared) = match (least, greatest) {
-        (Label::Number(least), Label::Number(greatest)) => {
-            (Some(least), u64::BITS.saturating_sub(greatest.abs_diff(least).leading_zeros()), None)
+/// How to read from a label a word that never falls as the labels rise, and tells most of them apart.
+#[derive(Clone, Copy)]
+enum LeadingWord {
+    /// A number's distance above the `least`, without the low bits that do not fit.
+    OfNumber { least: i128, dropped_bits: u32 },
+    /// The eight bytes after those that all the labels share.
+    OfBytes { shared: usize },
+    /// Labels of both kinds all have the word 0.
+    Mixed,
+}
+
+impl LeadingWord {
+    fn between(least: LabelRef, greatest: LabelRef) -> Self {
+        match (least, greatest) {
+            (Label::Number(least), Label::Number(greatest)) => {
+                let range_bits = u128::BITS - greatest.abs_diff(least).leading_zeros();
+                Self::OfNumber { least, dropped_bits: range_bits.saturating_sub(u64::BITS) }
+            }
+            (Label::Bytes(least), Label::Bytes(greatest)) => {
+                Self::OfBytes { shared: least.iter().zip(greatest).take_while(|(a, b)| a == b).count() }
+            }
+            _ => Self::Mixed,
         }
-        (Label::Bytes(least), Label::Bytes(greatest)) => {
-            (None, 0, Some(least.iter().zip(greatest).take_while(|(a, b)| a == b).count()))
+    }
+
+    #[inline]
+    fn of(self, label: LabelRef) -> u64 {
+        match (self, label) {
+            (Self::OfNumber { least, dropped_bits }, Label::Number(number)) => {
+                (number.abs_diff(least) >> dropped_bits) as u64
+            }
+            (Self::OfBytes { shared }, Label::Bytes(bytes)) => {
+                u64::from_be_bytes(std::array::from_fn(|at| bytes.get(shared + at).copied().unwrap_or(0)))
+            }
+            _ => 0,
         }
-        _ => (None, 0, None),
-    };
-    move |label| match (label, origin, shared) {
-        (Label::Number(number), Some(origin), _) => (number.abs_diff(origin) >> shift) as u64,
-        (Label::Bytes(bytes), _, Some(shared)) => {
-            u64::from_be_bytes(std::array::from_fn(|at| bytes.get(shared + at).copied().unwrap_or(0)))
-        }
-        _ => 0,
     }
 }
 

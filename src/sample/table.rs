@@ -117,7 +117,7 @@ impl Table {
         }
         match &mut **self.ids.get_or_insert_with(|| Ids::Coded(Names::default()).into()) {
             Ids::Coded(names) => names.push(labels),
-            Ids::Whole(..) => unreachable!("a column has one type"),
+            Ids::Whole { .. } => unreachable!("a column has one type"),
         }
     }
 
@@ -126,8 +126,9 @@ impl Table {
         if role != Role::Unit {
             return self.column(role).push_whole(numbers);
         }
-        match &mut **self.ids.get_or_insert_with(|| Ids::Whole(numbers.origin, Vec::new()).into()) {
-            Ids::Whole(_, keys) => grow(keys, numbers.keys.len()).extend_from_slice(numbers.keys),
+        let empty = || Ids::Whole { origin: numbers.origin, keys: Vec::new() }.into();
+        match &mut **self.ids.get_or_insert_with(empty) {
+            Ids::Whole { keys, .. } => grow(keys, numbers.keys.len()).extend_from_slice(numbers.keys),
             Ids::Coded(_) => unreachable!("a column has one type"),
         }
     }

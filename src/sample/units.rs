@@ -35,8 +35,8 @@ pub struct UnitRows<'a> {
 
 /// Each cluster's first part, by its key.
 enum Directory {
-    /// For keys that lie close together from this one up, as codes and most ids do.
-    Dense(u64, Vec<u32>),
+    /// For keys that lie close together from the `least` up, as codes and most ids do.
+    Dense { least: u64, parts: Vec<u32> },
     Sparse(HashMap<u64, u32, RandomState>),
 }
 
@@ -47,7 +47,7 @@ impl Directory {
             .fold((u64::MAX, 0), |(least, most), key| (least.min(key), most.max(key)));
         match most.saturating_sub(least) {
             range if range < MOST_KEYS_PER_ROW * rows as u64 => {
-                Self::Dense(least, vec![NONE; range as usize + 1])
+                Self::Dense { least, parts: vec![NONE; range as usize + 1] }
             }
             _ => Self::Sparse(HashMap::default()),
         }
@@ -56,7 +56,7 @@ impl Directory {
     #[inline]
     fn entry(&mut self, key: u64) -> &mut u32 {
         match self {
-            Self::Dense(least, parts) => &mut parts[(key - *least) as usize],
+            Self::Dense { least, parts } => &mut parts[(key - *least) as usize],
             Self::Sparse(parts) => parts.entry(key).or_insert(NONE),
         }
     }
@@ -72,9 +72,10 @@ impl<'a> UnitRows<'a> {
         let (memory, _directories) = (budget.reserve::<[u32; 2]>(rows)?, budget.reserve::<[u64; 6]>(rows)?);
         let labels = [Role::Stratum, Role::Arm].map(|role| table.labels(role));
         let (mut part_of, mut firsts, mut cells) = (vec![NONE; rows], Vec::new(), Vec::new());
+        // The `others` are the parts of a cluster that lie in another cell than its first.
         let (mut directory, mut others) =
             (Directory::new(ids, rows), HashMap::<_, _, RandomState>::default());
-        if let (Directory::Dense(least, parts), Ids::Whole(_, keys), [None, None]) =
+        if let (Directory::Dense { least, parts }, Ids::Whole { keys, .. }, [None, None]) =
             (&mut directory, ids, labels)
         {
             // With no arms or strata each cluster is one part, and the loop is short enough to overlap its reads.
