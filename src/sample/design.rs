@@ -65,6 +65,9 @@ pub(super) struct Arms {
     pub notes: Notes,
 }
 
+/// A message lists this many of the labels.
+const MOST_LABELS_SHOWN: usize = 6;
+
 /// Words that mark a label as a control's.
 const CONTROL_WORDS: [&str; 19] = [
     "control",
@@ -147,8 +150,9 @@ impl Comparison {
         let similar = self.similar(&all);
         let kept: Vec<&Label> = all.iter().copied().filter(|label| self.includes(label)).collect();
         let contradiction = |problem: String| {
-            let shown: Vec<String> = all.iter().take(6).map(|label| self.notation.quoted(label)).collect();
-            let more = if all.len() > 6 { ", ..." } else { "" };
+            let shown: Vec<String> =
+                all.iter().take(MOST_LABELS_SHOWN).map(|label| self.notation.quoted(label)).collect();
+            let more = if all.len() > MOST_LABELS_SHOWN { ", ..." } else { "" };
             let hint = similar.as_ref().map_or(String::new(), |(a, b)| {
                 format!(". {a} and {b} differ only in case or spaces: lower(trim(...)) would merge them")
             });
@@ -158,9 +162,9 @@ impl Comparison {
                 shown.join(", ")
             ))
         };
-        if kept.len() < 2
-            && (self.count != ArmCount::Any || self.control.as_ref().is_some_and(|c| kept != [c]))
-        {
+        let may_be_alone =
+            self.count == ArmCount::Any && self.control.as_ref().is_none_or(|control| kept == [control]);
+        if kept.len() < 2 && !may_be_alone {
             return Err(Note::OneArm.into());
         }
         if kept.len() > 2 && self.count == ArmCount::Two {
@@ -202,10 +206,10 @@ impl Comparison {
             text.to_lowercase().trim_end_matches('.').to_owned()
         };
         let mut labels: Vec<(String, &Label)> = labels.iter().map(|&label| (folded(label), label)).collect();
-        labels.sort_by(|a, b| a.0.cmp(&b.0));
-        let alike =
-            |pair: &&[(String, &Label)]| pair[0].0 == pair[1].0 && pair.iter().any(|(_, l)| self.includes(l));
-        let pair = labels.windows(2).find(alike)?;
-        Some((self.notation.quoted(pair[0].1), self.notation.quoted(pair[1].1)))
+        labels.sort_by(|(a, _), (b, _)| a.cmp(b));
+        labels.iter().zip(labels.iter().skip(1)).find_map(|((a_folded, a), (b_folded, b))| {
+            let are_alike = a_folded == b_folded && (self.includes(a) || self.includes(b));
+            are_alike.then(|| (self.notation.quoted(a), self.notation.quoted(b)))
+        })
     }
 }

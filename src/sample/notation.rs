@@ -5,6 +5,19 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
 use super::{Label, LabelRef};
 use crate::number::from_sort_key;
 
+/// A message shows this many characters of a label.
+const LONGEST_SHOWN: usize = 60;
+
+/// Flipping this bit takes 2¹²⁷ from an unsigned number, so that it sorts as a signed one, or gives it back.
+const SIGN_BIT: u128 = 1 << 127;
+
+const SECONDS_IN_DAY: i64 = 86_400;
+const MICROS_IN_SECOND: i64 = 1_000_000;
+const NANOS_IN_SECOND: i64 = 1_000_000_000;
+
+/// The low bits of a [`Notation::TimeTz`], which hold the zone's offset.
+const ZONE_BITS: u32 = 24;
+
 /// How to turn a label back into what the user wrote.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Notation {
@@ -56,7 +69,7 @@ impl Notation {
     /// The label as it should appear in a message: quoted unless it is a number, and cut if long.
     pub fn quoted(&self, label: &Label) -> String {
         let text = self.text(label);
-        match (self, text.char_indices().nth(60)) {
+        match (self, text.char_indices().nth(LONGEST_SHOWN)) {
             (Self::Boolean | Self::Decimal(_) | Self::Unsigned | Self::Double | Self::Float, _) => text,
             (_, Some((end, _))) => format!("'{}...'", &text[..end]),
             (_, None) => format!("'{text}'"),
@@ -66,8 +79,9 @@ impl Notation {
     /// The label that `text` spells exactly, if there is one.
     pub fn parse(&self, text: &str) -> Option<Label> {
         let ticks = |seconds: i64, nanos: u32, rate: i64| {
-            let nanos = (i128::from(seconds) * 1_000_000_000 + i128::from(nanos)) * i128::from(rate);
-            (nanos % 1_000_000_000 == 0).then_some(nanos / 1_000_000_000)
+            let billion = i128::from(NANOS_IN_SECOND);
+            let billionths_of_tick = (i128::from(seconds) * billion + i128::from(nanos)) * i128::from(rate);
+            (billionths_of_tick % billion == 0).then_some(billionths_of_tick / billion)
         };
         let instant = || {
             let midnight = || Some(text.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN));
@@ -77,19 +91,23 @@ impl Notation {
             Self::Text | Self::Binary => return Some(Label::Bytes(text.as_bytes().into())),
             Self::Double => return Some(LabelRef::float(text.parse().ok()?).owned()),
             Self::Float => return Some(LabelRef::float(text.parse::<f32>().ok()?.into()).owned()),
-            Self::Boolean => {
-                ["false", "true", "0", "1"].iter().position(|t| t.eq_ignore_ascii_case(text))? as i128 % 2
-            }
+            Self::Boolean => match text.to_ascii_lowercase().as_str() {
+                "false" | "0" => 0,
+                "true" | "1" => 1,
+                _ => return None,
+            },
             &Self::Decimal(scale) => {
                 let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
                 let (fraction, digits) = (fraction.trim_end_matches('0'), usize::from(scale));
                 let written = !text.is_empty() && fraction.len() <= digits;
                 written.then(|| format!("{whole}{fraction:0<digits$}"))?.parse().ok()?
             }
-            Self::Unsigned => (text.parse::<u128>().ok()? ^ 1 << 127) as i128,
-            Self::Uuid => (u128::from_str_radix(&text.replace('-', ""), 16).ok()? ^ 1 << 127) as i128,
+            Self::Unsigned => (text.parse::<u128>().ok()? ^ SIGN_BIT) as i128,
+            Self::Uuid => (u128::from_str_radix(&text.replace('-', ""), 16).ok()? ^ SIGN_BIT) as i128,
             Self::Enum(names) => names.iter().position(|name| name == text)? as i128,
-            Self::Date => (instant().filter(|at| at.time() == NaiveTime::MIN)?.timestamp() / 86_400).into(),
+            Self::Date => {
+                (instant().filter(|at| at.time() == NaiveTime::MIN)?.timestamp() / SECONDS_IN_DAY).into()
+            }
             &Self::Timestamp(rate) => {
                 instant().and_then(|at| ticks(at.timestamp(), at.nanosecond(), rate))?
             }
@@ -102,10 +120,10 @@ impl Notation {
     }
 
     fn number(&self, number: i128) -> Option<String> {
-        let unsigned = number as u128 ^ 1 << 127;
+        let unsigned = number as u128 ^ SIGN_BIT;
         let clock = |rate: i64| {
             let ticks = i64::try_from(number).ok()?;
-            Some((ticks.div_euclid(rate), (ticks.rem_euclid(rate) * (1_000_000_000 / rate)) as u32))
+            Some((ticks.div_euclid(rate), (ticks.rem_euclid(rate) * (NANOS_IN_SECOND / rate)) as u32))
         };
         Some(match self {
             Self::Boolean => (number != 0).to_string(),
@@ -119,7 +137,9 @@ impl Notation {
             Self::Double => from_sort_key(number as u64).to_string(),
             Self::Float => (from_sort_key(number as u64) as f32).to_string(),
             Self::Enum(names) => names.get(number as usize)?.clone(),
-            Self::Date => DateTime::from_timestamp(number as i64 * 86_400, 0)?.date_naive().to_string(),
+            Self::Date => {
+                DateTime::from_timestamp(number as i64 * SECONDS_IN_DAY, 0)?.date_naive().to_string()
+            }
             &Self::Timestamp(rate) => {
                 let (seconds, nanos) = clock(rate)?;
                 DateTime::from_timestamp(seconds, nanos)?.naive_utc().to_string()
@@ -128,8 +148,11 @@ impl Notation {
                 let (seconds, nanos) = clock(rate)?;
                 NaiveTime::from_num_seconds_from_midnight_opt(seconds.try_into().ok()?, nanos)?.to_string()
             }
-            Self::TimeTz => Self::Time(1_000_000).number((number >> 24).rem_euclid(86_400_000_000))? + " UTC",
-            Self::Interval => format!("{} seconds", number as f64 / 1e6),
+            Self::TimeTz => {
+                let micros = (number >> ZONE_BITS).rem_euclid((SECONDS_IN_DAY * MICROS_IN_SECOND).into());
+                Self::Time(MICROS_IN_SECOND).number(micros)? + " UTC"
+            }
+            Self::Interval => format!("{} seconds", number as f64 / MICROS_IN_SECOND as f64),
             Self::Uuid => {
                 let hex = format!("{unsigned:032x}");
                 [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
