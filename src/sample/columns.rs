@@ -5,6 +5,15 @@ use indexmap::IndexSet;
 use super::names::Names;
 use super::{Label, LabelRef};
 
+/// Comparing with up to this many labels is quicker than hashing one.
+const FEW_LABELS: usize = 4;
+
+/// So many whole numbers have their codes remembered, each in the place of its remainder.
+const RECENT: usize = 16;
+
+/// Beside a label, a set holds its hash, and its index spends up to two words on it. This leaves a word to spare.
+const BYTES_BESIDE_LABEL: usize = 32;
+
 /// A column of labels, each distinct one stored once.
 #[derive(Clone, Debug, Default)]
 pub struct Labels {
@@ -33,9 +42,8 @@ impl Ranking {
 
 impl Labels {
     fn code(&mut self, label: LabelRef) -> u32 {
-        // Comparing with a few labels is quicker than hashing one.
         let known = match self.distinct.len() {
-            ..=4 => self.distinct.iter().position(|known| known.borrowed() == label),
+            ..=FEW_LABELS => self.distinct.iter().position(|known| known.borrowed() == label),
             _ => self.distinct.get_index_of(&label),
         };
         known.unwrap_or_else(|| {
@@ -56,12 +64,16 @@ impl Labels {
 
     pub(super) fn push_whole(&mut self, numbers: Whole) {
         // The last code seen for each remainder. A hit takes no branch on which label it is.
-        let mut recent = [None; 16];
+        let mut recent = [None; RECENT];
         let mut codes = std::mem::take(&mut self.codes);
         grow(&mut codes, numbers.keys.len()).extend(numbers.keys.iter().map(|&key| {
-            match &mut recent[key as usize % 16] {
+            match &mut recent[key as usize % RECENT] {
                 Some((known, code)) if *known == key => *code,
-                slot => slot.insert((key, self.code(Label::Number(numbers.origin + i128::from(key))))).1,
+                slot => {
+                    let code = self.code(Label::Number(numbers.origin + i128::from(key)));
+                    *slot = Some((key, code));
+                    code
+                }
             }
         }));
         self.codes = codes;
@@ -111,8 +123,7 @@ impl Labels {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        // An entry is a label and its hash, and the index spends up to two words on it.
-        let entries = self.distinct.capacity() * (size_of::<Label>() + 32);
+        let entries = self.distinct.capacity() * (size_of::<Label>() + BYTES_BESIDE_LABEL);
         allocated(size_of::<Self>()) + held(&self.codes) + allocated(entries) + self.text_bytes
     }
 }
@@ -208,6 +219,12 @@ impl Ids {
 /// From this many bytes on, a column's spare room is pages that take no memory until they are written.
 const LARGE: usize = 4 << 20;
 
+/// A column doubles until it has this many items, as a quarter of so few would be too short a step.
+const DOUBLED_UP_TO: usize = 64;
+
+/// About what an allocator adds to each block, for its header and its rounding.
+const BYTES_BESIDE_BLOCK: usize = 24;
+
 /// Makes room for `more` items. A small column grows by a quarter, which wastes little of the
 /// budget. A large one grows fourfold, since moving it is slow and its spare room costs nothing.
 pub(super) fn grow<T>(items: &mut Vec<T>, more: usize) -> &mut Vec<T> {
@@ -215,18 +232,19 @@ pub(super) fn grow<T>(items: &mut Vec<T>, more: usize) -> &mut Vec<T> {
         let wanted = items.len() + more;
         // Where even addresses are short, the modest step may still succeed.
         if size_of::<T>() * wanted < LARGE || items.try_reserve_exact(more + 3 * wanted).is_err() {
-            items.reserve_exact(more.max(items.len() / 4).max(items.len().min(64)).max(2));
+            let step = (items.len() / 4).max(items.len().min(DOUBLED_UP_TO)).max(2);
+            items.reserve_exact(more.max(step));
         }
     }
     items
 }
 
-/// The memory that a column takes.
+/// The memory that a column takes. Its spare room counts only as far as a small column's step.
 pub(super) fn held<T>(items: &Vec<T>) -> usize {
-    allocated(size_of::<T>() * items.capacity().min(items.len() + items.len() / 4 + 64))
+    allocated(size_of::<T>() * items.capacity().min(items.len() + items.len() / 4 + DOUBLED_UP_TO))
 }
 
 /// What an allocator really sets aside for `bytes`, which matters when groups are tiny.
 pub(super) fn allocated(bytes: usize) -> usize {
-    if bytes == 0 { 0 } else { bytes + 24 }
+    if bytes == 0 { 0 } else { bytes + BYTES_BESIDE_BLOCK }
 }

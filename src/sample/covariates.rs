@@ -49,7 +49,9 @@ impl Covariates {
                     covariate.name
                 )));
             }
-            memory.resize(8 * (sample.rows() + (terms.len() + levels.len() + 4) * sample.units()))?;
+            // A column of numbers adds two terms, and the arms' weights take as much again.
+            let per_unit = terms.len() + levels.len() + 4;
+            memory.resize(size_of::<f64>() * (sample.rows() + per_unit * sample.units()))?;
             if covariate.is_coded {
                 let share_with = |&level: &u64| {
                     means(sample, |row| Some(f64::from(sort_key(sample.value(row, column)) == level)))

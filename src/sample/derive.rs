@@ -37,6 +37,7 @@ impl Sample {
             control: self.control,
             is_series: self.is_series,
             notes: self.notes.clone(),
+            // A row may also have a count, an arm and the start of a unit.
             memory: budget.reserve::<f64>(rows.saturating_mul(width + 3))?,
         })
     }
@@ -150,8 +151,8 @@ impl Sample {
         budget: &Budget,
     ) -> Result<Self> {
         let (rows, units) = (self.rows(), self.units());
-        let memory =
-            budget.reserve::<u8>(copies * (self.bytes() - 8 * self.values.len() + 8 * rows * width))?;
+        let bytes_of_copy = self.bytes() - size_of_val(self.values()) + size_of::<f64>() * rows * width;
+        let memory = budget.reserve::<u8>(copies * bytes_of_copy)?;
         let mut values = vec![0.0; copies * rows * width];
         for (copy, values) in values.chunks_exact_mut((rows * width).max(1)).enumerate() {
             values.chunks_exact_mut(width).enumerate().for_each(|(row, out)| convert(copy, row, out));

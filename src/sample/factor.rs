@@ -43,10 +43,8 @@ impl Table {
         value: impl Fn(usize, usize) -> f64,
         budget: &Budget,
     ) -> Result<(Self, Reservation)> {
-        let memory = budget.reserve::<u8>(self.bytes() + 8 * self.rows() * width)?;
-        Ok((
-            self.with_design((0..self.rows() * width).map(|at| value(at / width, at % width)).collect()),
-            memory,
-        ))
+        let memory = budget.reserve::<u8>(self.bytes() + size_of::<f64>() * self.rows() * width)?;
+        let values = (0..self.rows() * width).map(|at| value(at / width, at % width)).collect();
+        Ok((self.with_design(values), memory))
     }
 }

@@ -6,6 +6,9 @@ use super::{Design, Ids, Labels, Role, Table, Units};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 
+/// The memory set aside for each distinct label of a stratum or a unit, while they are ranked.
+const BYTES_OF_LABEL: usize = 64;
+
 /// Where a row belongs. Heads sort as their fields do, from first to last.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Head {
@@ -53,7 +56,7 @@ impl<'a> Heads<'a> {
         let strata = table.labels(Role::Stratum);
         let labels =
             strata.map_or(0, |strata| strata.distinct.len()) + coded.map_or(0, |names| names.count());
-        let memory = budget.reserve::<[u8; 64]>(labels)?;
+        let memory = budget.reserve::<[u8; BYTES_OF_LABEL]>(labels)?;
         let strata = strata.map(Labels::ranking).unwrap_or_default();
         let units = coded.map(|names| names.ranking(budget)).transpose()?.unwrap_or_default();
         let bits = |most: u64| u64::BITS - most.leading_zeros();
@@ -83,7 +86,9 @@ impl<'a> Heads<'a> {
         let above = 1_u64 << self.widths.arm;
         let raised = |unit: u64| u128::from(unit) * u128::from(above);
         let mut heads: Vec<u128> = match self.table.ids() {
-            Some(Ids::Whole { keys, .. }) => rows.clone().map(|row| raised(keys[row] - self.least_key)).collect(),
+            Some(Ids::Whole { keys, .. }) => {
+                rows.clone().map(|row| raised(keys[row] - self.least_key)).collect()
+            }
             Some(Ids::Coded(ids)) => {
                 rows.clone().map(|row| raised(self.units.ranks[ids.codes[row] as usize].into())).collect()
             }

@@ -314,9 +314,10 @@ impl Sample {
 
     fn bytes(&self) -> usize {
         let words = self.values.len() + self.counts().map_or(0, <[_]>::len);
-        8 * words
-            + 2 * self.row_arms.len()
-            + 16 * self.unit_keys.len()
+        // A unit that has a key also has a start.
+        size_of::<f64>() * words
+            + size_of::<u16>() * self.row_arms.len()
+            + size_of::<[u64; 2]>() * self.unit_keys.len()
             + size_of::<Cell>() * self.cells.capacity()
     }
 }

@@ -79,7 +79,7 @@ impl Sample {
                 cells.push(Cell { stratum: stratum[0].stratum, arm: group, units: first..units.len(), size });
             }
         }
-        let memory = budget.reserve::<u8>(8 * units.capacity() + size_of::<Cell>() * cells.capacity())?;
+        let memory = budget.reserve::<u8>(size_of::<u64>() * units.capacity() + size_of::<Cell>() * cells.capacity())?;
         let control = usize::from(subject.control > Some(subject.arm));
         Ok(Selection { units, arms, control, cells, _memory: memory })
     }
@@ -165,7 +165,7 @@ impl Sample {
 
     /// The rows that it `keeps`, and for each unit that still has some, its number here. An arm may be left with none.
     pub fn retaining(&self, keeps: impl Fn(usize) -> bool, budget: &Budget) -> Result<(Self, Vec<usize>)> {
-        let memory = budget.reserve::<u8>(self.bytes() + 8 * (self.rows() + self.units()))?;
+        let memory = budget.reserve::<u8>(self.bytes() + size_of::<u64>() * (self.rows() + self.units()))?;
         let (mut rows, mut units, mut starts, mut cells) = (Vec::new(), Vec::new(), vec![0], Vec::new());
         for cell in &self.cells {
             let first = units.len();

@@ -21,6 +21,9 @@ pub enum Role {
     Factor(usize),
 }
 
+/// The arms and the strata, which are part of the design, have this many [places](Role::place) before all others.
+const PLACES_OF_DESIGN: usize = 2;
+
 impl Role {
     /// Where a table keeps this column's labels. It keeps the units' apart.
     fn place(self) -> Option<usize> {
@@ -159,7 +162,7 @@ impl Table {
 
     /// A table with this one's arms, strata, units and counts, and these numbers.
     pub(super) fn with_design(&self, values: Vec<f64>) -> Self {
-        let labels = self.labels.iter().take(2).cloned().collect();
+        let labels = self.labels.iter().take(PLACES_OF_DESIGN).cloned().collect();
         let (counts, ids) = (self.counts.clone(), self.ids.clone());
         Self { rows: self.rows, values, counts, labels, ids, digests: Vec::new(), skipped: self.skipped }
     }
@@ -170,7 +173,7 @@ impl Table {
         Self {
             rows: rows.len(),
             values,
-            labels: self.labels.iter().take(2).map(pick).collect(),
+            labels: self.labels.iter().take(PLACES_OF_DESIGN).map(pick).collect(),
             ids: ids.map(|ids| ids.picked(rows).into()),
             skipped: self.skipped,
             ..Self::default()
@@ -234,7 +237,8 @@ impl Table {
             .chain(self.ids.iter().map(|ids| ids.bytes()))
             .chain(self.digests().map(|digest| allocated(digest.len())))
             .sum();
-        held(&self.values) + held(&self.counts) + allocated(8 * self.labels.capacity()) + labels
+        let pointers = allocated(size_of::<u64>() * self.labels.capacity());
+        held(&self.values) + held(&self.counts) + pointers + labels
     }
 
     /// The numbers in a row.

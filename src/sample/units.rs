@@ -19,6 +19,9 @@ const RUN: usize = 1 << 18;
 /// A list with this many places for each row takes no more memory than a hash map of the keys might.
 const MOST_KEYS_PER_ROW: u64 = 4;
 
+/// The words set aside for each row, for the lists and maps in which its part is looked up.
+const WORDS_OF_LOOKUP: usize = 6;
+
 /// A table's rows in *parts*, which are numbered as they first appear until they are [brought together](Self::bring_together).
 pub struct UnitRows<'a> {
     table: &'a Table,
@@ -36,7 +39,10 @@ pub struct UnitRows<'a> {
 /// Each cluster's first part, by its key.
 enum Directory {
     /// For keys that lie close together from the `least` up, as codes and most ids do.
-    Dense { least: u64, parts: Vec<u32> },
+    Dense {
+        least: u64,
+        parts: Vec<u32>,
+    },
     Sparse(HashMap<u64, u32, RandomState>),
 }
 
@@ -69,7 +75,9 @@ impl<'a> UnitRows<'a> {
         if rows >= NONE as usize {
             return Err(too_many_rows(rows));
         }
-        let (memory, _directories) = (budget.reserve::<[u32; 2]>(rows)?, budget.reserve::<[u64; 6]>(rows)?);
+        // Each row has a part, and may be the first of it.
+        let memory = budget.reserve::<[u32; 2]>(rows)?;
+        let _directories = budget.reserve::<[u64; WORDS_OF_LOOKUP]>(rows)?;
         let labels = [Role::Stratum, Role::Arm].map(|role| table.labels(role));
         let (mut part_of, mut firsts, mut cells) = (vec![NONE; rows], Vec::new(), Vec::new());
         // The `others` are the parts of a cluster that lie in another cell than its first.
