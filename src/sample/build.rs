@@ -40,7 +40,8 @@ impl Sample {
     pub fn of_columns(table: &Table, design: &Design, columns: &[usize], budget: &Budget) -> Result<Self> {
         // A sample has a column even if it only lays out the units.
         let value = |row: &[f64], place: usize| columns.get(place).map_or(0.0, |&column| row[column]);
-        Ok(Self::sorted(table, design, columns.len().max(1), value, budget)?.0)
+        let (sample, _flaw) = Self::sorted(table, design, columns.len().max(1), value, budget)?;
+        Ok(sample)
     }
 
     /// The sample, and any reason that some row cannot be used.

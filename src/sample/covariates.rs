@@ -85,12 +85,12 @@ fn levels(sample: &Sample, column: usize) -> Vec<u64> {
 fn of_numbers(sample: &Sample, column: usize) -> [Vec<f64>; 2] {
     let value = |row: usize| Some(sample.value(row, column)).filter(|&x| !is_null(x));
     let known = || (0..sample.rows()).filter_map(value);
-    let unit = binade(known().fold(0.0, |largest, x| x.abs().max(largest)));
-    let origin = known().next().unwrap_or(0.0) / unit;
-    let means = means(sample, |row| Some(value(row)? / unit - origin));
+    let scale = binade(known().fold(0.0, |largest, x| x.abs().max(largest)));
+    let origin = known().next().unwrap_or(0.0) / scale;
+    let means = means(sample, |row| Some(value(row)? / scale - origin));
     let flags = means.iter().map(|mean| f64::from(mean.is_nan())).collect();
-    let known = means.iter().enumerate().filter(|(_, mean)| !mean.is_nan());
-    let typical = Moments::of_pairs(known.map(|(unit, &mean)| (mean, sample.unit_count(unit)))).mean();
+    let known_means = means.iter().enumerate().filter(|(_, mean)| !mean.is_nan());
+    let typical = Moments::of_pairs(known_means.map(|(unit, &mean)| (mean, sample.unit_count(unit)))).mean();
     [means.into_iter().map(|mean| if mean.is_nan() { typical } else { mean }).collect(), flags]
 }
 

@@ -55,6 +55,7 @@ impl Sample {
 
     /// The resample in which each unit occurs as often as its whole-number weight says.
     pub fn reweighted(&self, weights: &[f64], budget: &Budget) -> Result<Self> {
+        // Each copy of a cluster is a unit of its own. A row is stored once, with its weight as its count.
         let copies = |unit: usize| {
             if self.is_clustered() { weights[unit] as usize } else { usize::from(weights[unit] > 0.0) }
         };
@@ -65,11 +66,8 @@ impl Sample {
             let first = starts.len() - 1;
             for unit in cell.units.clone().flat_map(|unit| std::iter::repeat_n(unit, copies(unit))) {
                 for row in self.unit_rows(unit) {
-                    new.push_row(
-                        self.row(row),
-                        if self.is_clustered() { self.count(row) } else { weights[unit] },
-                        self.arm(row),
-                    );
+                    let count = if self.is_clustered() { self.count(row) } else { weights[unit] };
+                    new.push_row(self.row(row), count, self.arm(row));
                 }
                 starts.push(new.rows());
             }

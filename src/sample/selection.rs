@@ -60,12 +60,13 @@ impl Sample {
         let strata = || self.strata().filter(|cells| keeps(cells[0].stratum));
         let are_shared =
             self.has_shared_units() && strata().flatten().any(|cell| self.arms_meet(cell, &arms));
-        let groups: Vec<Option<usize>> =
+        // Each stratum gets one cell for each arm, or else one for both.
+        let cell_arms: Vec<Option<usize>> =
             if are_shared { vec![None] } else { (0..arms.len()).map(Some).collect() };
+        let new_cells = strata().flat_map(|stratum| cell_arms.iter().map(move |&arm| (stratum, arm)));
         let (mut units, mut cells) = (Vec::new(), Vec::new());
-        for (stratum, &group) in strata().flat_map(|stratum| groups.iter().map(move |group| (stratum, group)))
-        {
-            let (members, first) = (group.map_or(&arms[..], |own| &arms[own..=own]), units.len());
+        for (stratum, new_arm) in new_cells {
+            let (members, first) = (new_arm.map_or(&arms[..], |own| &arms[own..=own]), units.len());
             for cell in stratum {
                 let is_member = |&unit: &usize| members.iter().any(|&arm| self.has_rows_in(unit, arm));
                 match cell.arm {
@@ -76,10 +77,17 @@ impl Sample {
             }
             let size = units[first..].iter().map(|&unit| self.unit_count(unit)).sum::<f64>() as u64;
             if size > 0 {
-                cells.push(Cell { stratum: stratum[0].stratum, arm: group, units: first..units.len(), size });
+                cells.push(Cell {
+                    stratum: stratum[0].stratum,
+                    arm: new_arm,
+                    units: first..units.len(),
+                    size,
+                });
             }
         }
-        let memory = budget.reserve::<u8>(size_of::<u64>() * units.capacity() + size_of::<Cell>() * cells.capacity())?;
+        let memory = budget
+            .reserve::<u8>(size_of::<u64>() * units.capacity() + size_of::<Cell>() * cells.capacity())?;
+        // The arms keep their order, so the control is the second if its number is the greater.
         let control = usize::from(subject.control > Some(subject.arm));
         Ok(Selection { units, arms, control, cells, _memory: memory })
     }
