@@ -79,10 +79,10 @@ impl Permute {
             return Ok(fit);
         }
         let mut fit = fit.studentized(Covariance::unstratified(observed.sample), budget)?;
-        let mut parts = observed.parts.clone();
-        parts.sort_by_key(|&(arm, _)| arm);
-        for own in parts.chunk_by(|a, b| a.0 == b.0) {
-            fit.allow_for(own.iter().map(|(_, units)| units.clone()), budget)?;
+        let mut runs = observed.runs.clone();
+        runs.sort_by_key(|run| run.arm);
+        for own in runs.chunk_by(|a, b| a.arm == b.arm) {
+            fit.allow_for(own.iter().map(|run| run.units.clone()), budget)?;
         }
         Ok(fit)
     }

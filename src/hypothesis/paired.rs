@@ -84,7 +84,7 @@ impl<'a> Pairs<'a> {
 
     fn unswapped<'s>(&self, sample: &'s Sample) -> Observed<'s> {
         let (pairs, arms) = (self.sample.units(), self.arms());
-        Observed { sample, arms, parts: (0..arms).map(|arm| (arm, arm * pairs..(arm + 1) * pairs)).collect() }
+        Observed::in_turn(sample, arms, pairs)
     }
 
     fn effect(&self, in_arm: &dyn Fn(usize) -> Estimate) -> Estimate {

@@ -135,7 +135,7 @@ impl<'a> Windows<'a> {
         let ledger = Ledger::new(accounts, units, budget)?;
         let rest = scheme.largest_arm().filter(|_| ledger.is_exact()).map(|arm| {
             let mut whole = Posting::new(&ledger, units, 1, None);
-            Observed { sample, arms: 1, parts: vec![(0, 0..units)] }.draw(0, &mut (), &mut whole);
+            Observed::in_turn(sample, 1, units).draw(0, &mut (), &mut whole);
             whole.post_loose_weights();
             Rest { arm, of_sample: whole.sums }
         });

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Scheme, Streams, Tally};
-use crate::sample::Sample;
+use crate::sample::{Cell, Sample};
 
 /// Which rearrangements of the data a permutation test looks at.
 #[derive(Clone, Copy, Debug)]
@@ -60,21 +60,36 @@ impl<S: Scheme> Scheme for Only<'_, S> {
     }
 }
 
+/// Consecutive units that lie in one arm.
+#[derive(Clone)]
+pub struct UnitsInArm {
+    /// The arm.
+    pub arm: usize,
+    /// The units.
+    pub units: Range<usize>,
+}
+
 /// The sample as it is, so that a test evaluates it by the same arithmetic as its replicates.
 pub struct Observed<'a> {
     /// The sample.
     pub sample: &'a Sample,
     /// The number of arms.
     pub arms: usize,
-    /// Runs of units, each with its arm.
-    pub parts: Vec<(usize, Range<usize>)>,
+    /// Which units lie in which arm.
+    pub runs: Vec<UnitsInArm>,
 }
 
 impl<'a> Observed<'a> {
     /// Each cell in its own arm.
     pub fn arms_of(sample: &'a Sample) -> Self {
-        let parts = sample.cells().iter().map(|cell| (cell.arm.unwrap_or(0), cell.units.clone())).collect();
-        Self { sample, arms: sample.arms(), parts }
+        let run = |cell: &Cell| UnitsInArm { arm: cell.arm.unwrap_or(0), units: cell.units.clone() };
+        Self { sample, arms: sample.arms(), runs: sample.cells().iter().map(run).collect() }
+    }
+
+    /// So many `arms` that take the sample's units in turn, with this many in `each`.
+    pub fn in_turn(sample: &'a Sample, arms: usize, each: usize) -> Self {
+        let run = |arm| UnitsInArm { arm, units: arm * each..(arm + 1) * each };
+        Self { sample, arms, runs: (0..arms).map(run).collect() }
     }
 }
 
@@ -90,7 +105,7 @@ impl Scheme for Observed<'_> {
     }
 
     fn draw(&self, _replicate: usize, (): &mut (), tally: &mut impl Tally) {
-        for (arm, units) in self.parts.iter().cloned() {
+        for UnitsInArm { arm, units } in self.runs.iter().cloned() {
             match self.sample.unit_counts() {
                 None => tally.add_range(arm, units),
                 Some(counts) => units.for_each(|unit| tally.add(arm, unit, counts[unit])),

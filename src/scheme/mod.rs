@@ -23,7 +23,7 @@ mod weighted;
 
 use std::ops::Range;
 
-pub use arrangements::{Arrangements, Observed, Only};
+pub use arrangements::{Arrangements, Observed, Only, UnitsInArm};
 pub use balanced::Balanced;
 pub use block_length::block_length;
 pub use blocks::{BlockKind, Blocks};
