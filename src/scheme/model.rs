@@ -11,6 +11,12 @@ use crate::error::{Error, Result};
 use crate::number::Moments;
 use crate::sample::{Cell, Sample};
 
+/// A Poisson count must be below this, which leaves it and its draws well within the whole numbers that a double holds.
+const LARGEST_COUNT: f64 = 1e15;
+
+/// An eigenvalue of the correlations that is no larger than this is taken for the rounding error of a 0.
+const LEAST_EIGENVALUE: f64 = 1e-14;
+
 /// A family of distributions. Columns are jointly normal or lognormal, and otherwise independent.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[allow(missing_docs, reason = "named as in the textbooks")]
@@ -40,11 +46,20 @@ pub enum Model {
     Smoothed(Noise, f64),
 }
 
+/// A value of a discrete law, and its chance.
+#[derive(Clone, Copy)]
+struct SupportPoint {
+    value: f64,
+    chance: f64,
+}
+
 /// The four-point Gauss-Hermite rule, which has the first seven moments of the standard normal.
-fn hermite() -> [(f64, f64); 4] {
+fn hermite() -> [SupportPoint; 4] {
     let root = 6_f64.sqrt();
-    let [near, far] = [-1.0, 1.0].map(|sign| ((3.0 + sign * root).sqrt(), (3.0 - sign * root) / 12.0));
-    [(-far.0, far.1), (-near.0, near.1), near, far]
+    let [near, far] = [-1.0, 1.0]
+        .map(|sign| SupportPoint { value: (3.0 + sign * root).sqrt(), chance: (3.0 - sign * root) / 12.0 });
+    let mirrored = |point: SupportPoint| SupportPoint { value: -point.value, ..point };
+    [mirrored(far), mirrored(near), near, far]
 }
 
 /// A model fitted to each cell of a sample of plain rows.
@@ -78,7 +93,7 @@ impl Family {
             Self::Normal => return Ok(()),
             Self::Lognormal => (x > 0.0, "above 0"),
             Self::Exponential => (x >= 0.0, "of at least 0"),
-            Self::Poisson => (x.fract() == 0.0 && (0.0..1e15).contains(&x), "that are counts"),
+            Self::Poisson => (x.fract() == 0.0 && (0.0..LARGEST_COUNT).contains(&x), "that are counts"),
             Self::Bernoulli => (x == 0.0 || x == 1.0, "of 0 and 1"),
         };
         let family = || format!("{self:?}").to_lowercase();
@@ -89,17 +104,21 @@ impl Family {
         }
     }
 
-    /// Two points and their chances, with the first three moments of this family's member of mean `mean`.
-    fn two_points(self, mean: f64) -> [(f64, f64); 2] {
-        let (sd, third) = match self {
+    /// Two points with the first three moments of this family's member of mean `mean`.
+    ///
+    /// Let the points lie at c ± r from the mean. Their mean is right if their chances are ½ ∓ c / 2r. Their
+    /// variance is then r² - c², and their third central moment is 2c times that.
+    fn two_points(self, mean: f64) -> [SupportPoint; 2] {
+        let (sd, third_over_variance) = match self {
             Self::Exponential => (mean, 2.0 * mean),
             Self::Poisson => (mean.sqrt(), 1.0),
             _ => ((mean * (1.0 - mean)).sqrt(), 1.0 - 2.0 * mean),
         };
-        // `third` is the third central moment over the second.
-        let reach = libm::hypot(sd, 0.5 * third);
-        let lean = if reach > 0.0 { 0.25 * third / reach } else { 0.0 };
-        [-1.0, 1.0].map(|sign| (mean + 0.5 * third + sign * reach, 0.5 - sign * lean))
+        let centre = 0.5 * third_over_variance;
+        let radius = libm::hypot(sd, centre);
+        let lean = if radius > 0.0 { 0.25 * third_over_variance / radius } else { 0.0 };
+        [-1.0, 1.0]
+            .map(|sign| SupportPoint { value: mean + centre + sign * radius, chance: 0.5 - sign * lean })
     }
 }
 
@@ -127,7 +146,9 @@ impl<'a> Fitted<'a> {
                 cell.units.clone().map(|row| rows.count(row) * score(row, i) * score(row, j)).sum::<f64>() / n
             };
             let mut eigen = DMatrix::from_fn(width, width, correlation).symmetric_eigen();
-            eigen.eigenvalues.apply(|value| *value = if *value > 1e-14 { value.sqrt() } else { 0.0 });
+            eigen
+                .eigenvalues
+                .apply(|value| *value = if *value > LEAST_EIGENVALUE { value.sqrt() } else { 0.0 });
             let root = eigen.recompose().map_with_location(|i, _, x| sd(i) * x);
             Parameters {
                 means: moments.iter().map(Moments::mean).collect(),
@@ -155,6 +176,7 @@ impl<'a> Fitted<'a> {
         let uniform = matches!(self.model, Model::Smoothed(Noise::Uniform, _));
         noise.fill_with(|| {
             if uniform {
+                // A uniform of width 1 has the variance 1/12.
                 12_f64.sqrt() * (generator.random::<f64>() - 0.5)
             } else {
                 generator.sample(StandardNormal)
@@ -172,8 +194,9 @@ impl<'a> Fitted<'a> {
                     Poisson::new(mean).map_or(0.0, |law| law.sample(generator))
                 }
                 Model::Parametric(Family::Bernoulli) => f64::from(generator.random::<f64>() < mean),
-                Model::Smoothed(_, h) => {
-                    mean + (self.rows.value(source, column) - mean + h * spread()) / libm::hypot(1.0, h)
+                Model::Smoothed(_, bandwidth) => {
+                    let deviation = self.rows.value(source, column) - mean + bandwidth * spread();
+                    mean + deviation / libm::hypot(1.0, bandwidth)
                 }
             };
         }
@@ -183,6 +206,7 @@ impl<'a> Fitted<'a> {
     /// sufficient statistics, the nonparametric formulas on these points are the parametric ones.
     pub fn skeleton(&self, budget: &Budget) -> Result<Sample> {
         let (width, normal) = (self.rows.width(), self.model == Model::Parametric(Family::Normal));
+        // The points form a grid. Written in this base, a point's number has a digit for its node in each column.
         let base: usize = if normal { 4 } else { 2 };
         let points = base.saturating_pow(width as u32);
         let fill = |index: usize, push: &mut dyn FnMut(&[f64], f64)| {
@@ -192,15 +216,45 @@ impl<'a> Fitted<'a> {
                     (Model::Parametric(family), digit) if !normal => family.two_points(means[j])[digit],
                     (_, digit) => hermite()[digit],
                 };
-                let mixed = |i: usize| means[i] + (0..width).map(|j| root[(i, j)] * node(j).0).sum::<f64>();
-                let row: Vec<f64> = (0..width).map(|i| if normal { mixed(i) } else { node(i).0 }).collect();
-                let count =
-                    (0..width).map(|j| node(j).1).product::<f64>() * self.rows.cells()[index].size as f64;
+                let mixed =
+                    |i: usize| means[i] + (0..width).map(|j| root[(i, j)] * node(j).value).sum::<f64>();
+                let row: Vec<f64> =
+                    (0..width).map(|i| if normal { mixed(i) } else { node(i).value }).collect();
+                let chance: f64 = (0..width).map(|j| node(j).chance).product();
+                let count = chance * self.rows.cells()[index].size as f64;
                 if count > 0.0 {
                     push(&row, count);
                 }
             }
         };
         self.rows.refilled(points.saturating_mul(self.cells.len()), fill, budget)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Checks the first, second and further moments of `points` about `centre`.
+    fn assert_moments(points: &[SupportPoint], centre: f64, expected: &[f64]) {
+        for (power, expected) in (0..).zip([1.0].iter().chain(expected)) {
+            let found: f64 =
+                points.iter().map(|point| point.chance * (point.value - centre).powi(power)).sum();
+            assert!((found - expected).abs() < 1e-12, "{power}: {found}");
+        }
+    }
+
+    #[test]
+    fn four_points_have_seven_moments_of_the_normal() {
+        assert_moments(&hermite(), 0.0, &[0.0, 1.0, 0.0, 3.0, 0.0, 15.0, 0.0]);
+    }
+
+    #[test]
+    fn two_points_have_three_moments_of_their_family() {
+        // The variance and third moment are μ² and 2μ³, then μ and μ, and then pq and pq(q - p).
+        assert_moments(&Family::Exponential.two_points(3.0), 3.0, &[0.0, 9.0, 54.0]);
+        assert_moments(&Family::Poisson.two_points(3.0), 3.0, &[0.0, 3.0, 3.0]);
+        assert_moments(&Family::Bernoulli.two_points(0.2), 0.2, &[0.0, 0.16, 0.096]);
+        assert_moments(&Family::Exponential.two_points(0.0), 0.0, &[0.0, 0.0, 0.0]);
     }
 }
