@@ -16,8 +16,16 @@ pub struct Balanced<'a> {
     pub reps: usize,
 }
 
-/// For each cell, nested ranges of replicates and the pool that each shares.
-type Paths = Vec<Vec<(Range<usize>, Vec<u64>)>>;
+/// Some replicates, and the pool that they share.
+#[derive(Clone)]
+pub struct SharedPool {
+    replicates: Range<usize>,
+    /// The copies of each unit.
+    copies: Vec<u64>,
+}
+
+/// For each cell, the pools that lead to one replicate, each of which is a half of the one before.
+type Paths = Vec<Vec<SharedPool>>;
 
 impl Scheme for Balanced<'_> {
     type Scratch = Paths;
@@ -29,6 +37,7 @@ impl Scheme for Balanced<'_> {
     }
 
     fn scratch(&self) -> usize {
+        // A path holds the whole pool and up to ⌊log₂ B⌋ + 1 halves. This leaves room for one more.
         (self.reps.ilog2() as usize + 3) * self.cells.units() as usize
     }
 
@@ -36,29 +45,25 @@ impl Scheme for Balanced<'_> {
         paths.resize(self.cells.sample.cells().len(), Vec::new());
         for (index, cell) in self.cells.iter() {
             let path = &mut paths[index];
-            path.retain(|(range, _)| range.contains(&replicate));
+            path.retain(|pool| pool.replicates.contains(&replicate));
             if path.is_empty() {
-                path.push((
-                    0..self.reps,
-                    self.cells.counts(cell).map(|count| count * self.reps as u64).collect(),
-                ));
+                let copies = self.cells.counts(cell).map(|count| count * self.reps as u64).collect();
+                path.push(SharedPool { replicates: 0..self.reps, copies });
             }
-            while let Some((range, pool)) = path.last().filter(|(range, _)| range.len() > 1) {
+            while let Some(pool) = path.last().filter(|pool| pool.replicates.len() > 1) {
+                let Range { start, end } = pool.replicates;
                 // No two ranges have the same middle, so it can key their streams.
-                let (middle, mut half) = (range.start.midpoint(range.end), Vec::new());
-                choose(
-                    pool,
-                    (middle - range.start) as u64 * cell.size,
-                    &mut self.cells.generator(index, middle),
-                    &mut half,
-                );
+                let (middle, mut copies) = (start.midpoint(end), Vec::new());
+                let in_first_half = (middle - start) as u64 * cell.size;
+                choose(&pool.copies, in_first_half, &mut self.cells.generator(index, middle), &mut copies);
                 if replicate >= middle {
-                    half.iter_mut().zip(pool).for_each(|(half, pool)| *half = pool - *half);
+                    copies.iter_mut().zip(&pool.copies).for_each(|(half, whole)| *half = whole - *half);
                 }
-                path.push((if replicate < middle { range.start..middle } else { middle..range.end }, half));
+                let replicates = if replicate < middle { start..middle } else { middle..end };
+                path.push(SharedPool { replicates, copies });
             }
-            let (_, counts) = &path[path.len() - 1];
-            cell.units.clone().zip(counts).for_each(|(unit, &count)| tally.add(0, unit, count as f64));
+            let own = &path[path.len() - 1].copies;
+            cell.units.clone().zip(own).for_each(|(unit, &copies)| tally.add(0, unit, copies as f64));
         }
     }
 }

@@ -20,17 +20,19 @@ impl Scheme for Bayesian<'_> {
         COST_PER_UNIT * self.0.units()
     }
 
-    fn draw(&self, replicate: usize, masses: &mut Vec<f64>, tally: &mut impl Tally) {
-        for (index, cell) in self.0.iter() {
-            let generator = &mut self.0.generator(index, replicate);
-            masses.clear();
-            masses.extend(
-                self.0
-                    .counts(cell)
-                    .map(|count| Gamma::new(count as f64, 1.0).map_or(0.0, |law| law.sample(generator))),
-            );
-            let factor = cell.size as f64 / masses.iter().sum::<f64>();
-            cell.units.clone().zip(masses.iter()).for_each(|(unit, mass)| tally.add(0, unit, factor * mass));
+    fn draw(&self, replicate: usize, gammas: &mut Vec<f64>, tally: &mut impl Tally) {
+        let Self(cells) = *self;
+        for (index, cell) in cells.iter() {
+            let generator = &mut cells.generator(index, replicate);
+            // Each copy of a unit has an exponential weight, and their sum is a gamma variate.
+            let draw = |count| Gamma::new(count as f64, 1.0).map_or(0.0, |law| law.sample(generator));
+            gammas.clear();
+            gammas.extend(cells.counts(cell).map(draw));
+            let factor = cell.size as f64 / gammas.iter().sum::<f64>();
+            cell.units
+                .clone()
+                .zip(gammas.iter())
+                .for_each(|(unit, gamma)| tally.add(0, unit, factor * gamma));
         }
     }
 }
@@ -49,16 +51,17 @@ impl Scheme for Poisson<'_> {
     }
 
     fn draw(&self, replicate: usize, draws: &mut Vec<f64>, tally: &mut impl Tally) {
+        let Self(cells) = *self;
         let law = |mean: f64| rand_distr::Poisson::new(mean).expect("a count is positive and finite");
-        let (single, keeps_sizes) = (law(1.0), self.0.sample.is_stratified());
-        for (index, cell) in self.0.iter() {
-            let generator = &mut self.0.generator(index, replicate);
+        let (single, keeps_sizes) = (law(1.0), cells.sample.is_stratified());
+        for (index, cell) in cells.iter() {
+            let generator = &mut cells.generator(index, replicate);
             let mut draw = |count| {
                 if count == 1 { single.sample(generator) } else { law(count as f64).sample(generator) }
             };
             let factor = loop {
                 draws.clear();
-                draws.extend(self.0.counts(cell).map(&mut draw));
+                draws.extend(cells.counts(cell).map(&mut draw));
                 let factor = if keeps_sizes { cell.size as f64 / draws.iter().sum::<f64>() } else { 1.0 };
                 if factor.is_finite() {
                     break factor;

@@ -21,11 +21,11 @@ impl Multisets<'_> {
 
     /// The multinomial probability of a resample.
     pub fn chance(&self, replicate: usize) -> f64 {
-        let sample = self.0.sample;
+        let Self(cells) = *self;
         let of_cell = |size: u64| ln_factorial(size) - size as f64 * libm::log(size as f64);
-        let mut log: f64 = self.0.iter().map(|(_, cell)| of_cell(cell.size)).sum();
+        let mut log: f64 = cells.iter().map(|(_, cell)| of_cell(cell.size)).sum();
         let mut visit = Visit(|unit, draws: f64| {
-            log += draws * libm::log(sample.unit_count(unit)) - ln_factorial(draws as u64)
+            log += draws * libm::log(cells.sample.unit_count(unit)) - ln_factorial(draws as u64)
         });
         self.draw(replicate, &mut (), &mut visit);
         libm::exp(log)
@@ -42,12 +42,14 @@ impl Scheme for Multisets<'_> {
     }
 
     fn draw(&self, replicate: usize, (): &mut (), tally: &mut impl Tally) {
+        let Self(cells) = *self;
+        // The replicate's number has a digit for each cell, which is the rank of that cell's resample.
         let mut rest = replicate as u64;
-        for cell in self.0.sample.cells() {
+        for cell in cells.sample.cells() {
             let all = ways(cell.size, cell.units.len()) as u64;
             let (mut rank, mut left) = (rest % all, cell.size);
             rest /= all;
-            for unit in cell.units.clone().filter(|_| self.0.includes(cell)) {
+            for unit in cell.units.clone().filter(|_| cells.includes(cell)) {
                 // Resamples that leave `k` draws or fewer to the later units come first.
                 let units = cell.units.end - unit;
                 let up_to = |k: u64| ways(k, units) as u64;
