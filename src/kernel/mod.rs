@@ -23,6 +23,9 @@ use crate::statistic::Fit;
 /// What evaluating a statistic from its sums costs, in draws.
 const EVALUATION: f64 = 100.0;
 
+/// About what adding up one lane costs, as a share of what the scheme's draws cost.
+const SHARE_PER_LANE: f64 = 0.5;
+
 /// `reps` replicates of `fit` under any scheme.
 pub fn replicate<S: Scheme>(fit: &Fit, scheme: &S, reps: usize, budget: &Budget) -> Result<Estimates> {
     if sums::applies(fit) && !S::RESCALES {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::drawn::split_sums;
 use super::rest::Rest;
-use super::{Dimensions, EVALUATION, Estimates, Pace};
+use super::{Dimensions, EVALUATION, Estimates, Pace, SHARE_PER_LANE};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::number::{Sum, at_full_width, largest_of, sums_of, total};
@@ -19,7 +19,7 @@ pub fn applies(fit: &Fit) -> bool {
 }
 
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
-    scheme.cost() * (1.0 + 0.5 * fit.lanes() as f64) + scheme.arms() as f64 * EVALUATION
+    scheme.cost() * (1.0 + SHARE_PER_LANE * fit.lanes() as f64) + scheme.arms() as f64 * EVALUATION
 }
 
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {

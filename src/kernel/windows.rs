@@ -12,7 +12,7 @@ use super::ledger::{Account, Ledger};
 use super::posting::Posting;
 use super::rest::Rest;
 use super::weights::General;
-use super::{Dimensions, EVALUATION, Estimates, Pace};
+use super::{Dimensions, EVALUATION, Estimates, Pace, SHARE_PER_LANE};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::number::runs;
@@ -32,6 +32,9 @@ pub const FEWEST_REPS: usize = 2 * PILOTS;
 /// A window reaches this many of the pilots' standard deviations, and so holds all but one replicate in 10,000.
 const REACH: f64 = 4.5;
 
+/// A window's rows grow as [`REACH`] times the root of all the rows. A term costs about this many draws for each of those.
+const COST_IN_WINDOW: f64 = 8.0;
+
 /// Whether every term of sorted values is a band of a long line.
 pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
     let row_terms = fit.statistic.row_terms();
@@ -42,8 +45,8 @@ pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
 
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     let terms = fit.statistic.row_terms().len() as f64;
-    let in_windows = 8.0 * REACH * (fit.sample.rows() as f64).sqrt();
-    scheme.cost() * (1.0 + terms + 0.5 * fit.lanes() as f64)
+    let in_windows = COST_IN_WINDOW * REACH * (fit.sample.rows() as f64).sqrt();
+    scheme.cost() * (1.0 + terms + SHARE_PER_LANE * fit.lanes() as f64)
         + scheme.arms() as f64 * (EVALUATION + terms * in_windows)
 }
 

@@ -17,6 +17,12 @@ const LONGEST_TILED: usize = 16;
 /// A shorter series has too few blocks to pay for a tile.
 const FEWEST_TILED: usize = 256;
 
+/// About what a block that is drawn by itself costs, in draws.
+const COST_OF_BLOCK: f64 = 30.0;
+
+/// About what each of its units adds to that.
+const COST_OF_UNIT: f64 = 0.5;
+
 /// How blocks are laid over a series.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum BlockKind {
@@ -59,11 +65,12 @@ impl Blocks<'_> {
         hits: &mut Hits,
         tallies: &mut [impl Tally],
     ) {
+        // A block that starts in one of the first `unwrapped` places does not go round the end.
         let (n, unwrapped) = (series.len(), series.len() - length + 1);
         let starts = self.starts(n, length);
-        let start =
+        let begin =
             |generator: &Generator| Progress::new(starts as u64, (n / length) as u64, generator.clone());
-        let mut progress: SmallVec<[Progress; 1]> = generators.iter().map(start).collect();
+        let mut progress: SmallVec<[Progress; 1]> = generators.iter().map(begin).collect();
         for tile in tile::cut(series.start..series.start + unwrapped) {
             for (progress, tally) in progress.iter_mut().zip(&mut *tallies) {
                 let picks = progress.picks(tile.len());
@@ -93,12 +100,13 @@ impl Blocks<'_> {
         let mut left = units;
         while left > 0 {
             let start = generator.random_range(0..self.starts(series.len(), length) as u64) as usize;
-            let length = match self.kind {
+            let drawn_length = match self.kind {
                 BlockKind::Stationary => 1 + (Distribution::<f64>::sample(&Exp1, generator) / rate) as usize,
                 BlockKind::Moving | BlockKind::Circular => length,
             };
-            self.add_block(series, start, length.min(left), tally);
-            left -= length.min(left);
+            let taken = drawn_length.min(left);
+            self.add_block(series, start, taken, tally);
+            left -= taken;
         }
     }
 
@@ -124,7 +132,8 @@ impl Scheme for Blocks<'_> {
 
     fn cost(&self) -> f64 {
         let of_series = |n: usize, length: usize| {
-            n as f64 * if self.is_tiled(n, length) { 1.0 } else { 0.5 + 30.0 / length as f64 }
+            n as f64
+                * if self.is_tiled(n, length) { 1.0 } else { COST_OF_UNIT + COST_OF_BLOCK / length as f64 }
         };
         self.cells.iter().map(|(index, cell)| of_series(cell.units.len(), self.lengths[index])).sum()
     }

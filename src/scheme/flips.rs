@@ -5,6 +5,21 @@ use rand::Rng;
 use super::{Arrangements, Scheme, Streams, Tally, binomial, mask};
 use crate::sample::Sample;
 
+/// About what starting a replicate costs, in draws.
+const COST_OF_START: f64 = 40.0;
+
+/// About what a pair costs in each arm, in draws, if every pair occurs once.
+const COST_OF_PAIR: f64 = 0.5;
+
+/// The same if the pairs have counts.
+const COST_OF_COUNTED_PAIR: f64 = 12.0;
+
+/// About what each coin adds to that.
+const COST_OF_COIN: f64 = 0.1;
+
+/// No pair is charged for more coins than this, since one binomial takes the place of very many.
+const MOST_COINS_CHARGED: u64 = 2048;
+
 /// Coin flips over a doubled sample, whose second half holds each unit of the first half swapped:
 /// a difference with its sign changed, or the other member of a pair.
 ///
@@ -37,9 +52,10 @@ impl Scheme for Flips<'_> {
     }
 
     fn cost(&self) -> f64 {
-        let per_pair = if self.doubled.unit_counts().is_some() { 12.0 } else { 0.5 };
-        40.0 + self.arms as f64
-            * (per_pair * self.pairs as f64 + 0.1 * self.size.min(2048 * self.pairs as u64) as f64)
+        let per_pair = if self.doubled.unit_counts().is_some() { COST_OF_COUNTED_PAIR } else { COST_OF_PAIR };
+        let coins = self.size.min(MOST_COINS_CHARGED * self.pairs as u64);
+        let per_arm = per_pair * self.pairs as f64 + COST_OF_COIN * coins as f64;
+        COST_OF_START + self.arms as f64 * per_arm
     }
 
     fn draw(&self, replicate: usize, [heads, tails]: &mut Self::Scratch, tally: &mut impl Tally) {
@@ -51,10 +67,10 @@ impl Scheme for Flips<'_> {
         if let Some(generator) = generator.as_mut().filter(|_| !mask::suits(self.pairs, self.size)) {
             for unit in 0..self.pairs {
                 let count = self.doubled.unit_count(unit);
-                let heads = binomial(count as u64, 0.5, generator) as f64;
+                let unswapped = binomial(count as u64, 0.5, generator) as f64;
                 for arm in 0..self.arms {
-                    tally.add(arm, halves[arm].start + unit, heads);
-                    tally.add(arm, halves[1 - arm].start + unit, count - heads);
+                    tally.add(arm, halves[arm].start + unit, unswapped);
+                    tally.add(arm, halves[1 - arm].start + unit, count - unswapped);
                 }
             }
             return;
@@ -62,6 +78,7 @@ impl Scheme for Flips<'_> {
         mask::fill(tails, self.size as usize);
         heads.clear();
         for tails in tails.iter_mut() {
+            // Where every pattern is listed, the coins are the bits of its number.
             let coins = generator.as_mut().map_or(replicate as u64, Rng::next_u64);
             heads.push(*tails & coins);
             *tails &= !coins;

@@ -6,9 +6,12 @@ use super::Tally;
 use crate::number::at_full_width;
 use crate::sample::Sample;
 
+/// Up to this many repeats of the average unit, a bit for each is cheaper than a binomial for the unit.
+const MOST_BITS_PER_UNIT: u64 = 1024;
+
 /// Whether units that occur `size` times in all are cheaper to handle as bits than as counts.
 pub(super) fn suits(units: usize, size: u64) -> bool {
-    size <= 1024 * units as u64 && usize::try_from(size).is_ok()
+    size <= MOST_BITS_PER_UNIT * units as u64 && usize::try_from(size).is_ok()
 }
 
 /// Makes `mask` hold `bits` set bits.

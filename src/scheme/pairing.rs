@@ -9,8 +9,20 @@ use crate::budget::{Budget, Reservation, as_length};
 use crate::error::Result;
 use crate::sample::Sample;
 
-/// About what one cell of a random contingency table costs, and one step of a shuffle, in draws.
-const COSTS: (f64, f64) = (300.0, 6.0);
+/// About what one entry of a random contingency table costs, in draws.
+const COST_OF_ENTRY: f64 = 300.0;
+
+/// About what one step of a shuffle costs, in draws.
+const COST_OF_STEP: f64 = 6.0;
+
+/// A factorial overflows at 171, so it needs no more factors than this.
+const MOST_FACTORS: u64 = 200;
+
+/// Each of the two margins may have a value and a count for a row, and the rows' order takes one more word.
+const WORDS_OF_ROW: u64 = 5;
+
+/// The words set aside for a [`StratumPairing`] itself, which holds up to four vectors.
+const WORDS_OF_STRATUM: u64 = 16;
 
 /// The distinct values of one variable within a stratum, and how often each occurs.
 struct Margin {
@@ -35,9 +47,9 @@ impl Margin {
 
 enum StratumPairing {
     /// Shuffle y row by row.
-    Rows(Vec<f64>, Vec<f64>),
+    Rows { x: Vec<f64>, y: Vec<f64> },
     /// Draw a table with the observed margins, which is quicker when ties abound.
-    Table(Margin, Margin),
+    Table { x: Margin, y: Margin },
 }
 
 /// The permutations of one variable against another.
@@ -61,24 +73,24 @@ impl Pairing {
         streams: Streams,
         budget: &Budget,
     ) -> Result<Self> {
-        let factorial = |n: u64| (1..=n.min(200)).map(|i| i as f64).product::<f64>();
+        let factorial = |n: u64| (1..=n.min(MOST_FACTORS)).map(|i| i as f64).product::<f64>();
         let count = sample.cells().iter().map(|cell| factorial(cell.size)).product();
         let arrangements = Arrangements::new(count, reps, streams);
-        let mut words = 5 * sample.rows() as u64 + 16 * sample.cells().len() as u64;
+        let mut words = WORDS_OF_ROW * sample.rows() as u64 + WORDS_OF_STRATUM * sample.cells().len() as u64;
         let mut memory = budget.reserve::<f64>(as_length(words))?;
         let (mut strata, mut cost, mut scratch) = (Vec::new(), 0.0, 0);
         for cell in sample.cells() {
             let [x, y] = [x, y].map(|scores| Margin::new(sample, cell.units.clone(), scores));
-            let by_table = COSTS.0 * x.values.len() as f64 * y.values.len() as f64;
-            let by_rows = COSTS.1 * cell.size as f64;
+            let by_table = COST_OF_ENTRY * x.values.len() as f64 * y.values.len() as f64;
+            let by_rows = COST_OF_STEP * cell.size as f64;
             cost += by_table.min(by_rows);
             strata.push(if by_table < by_rows && !arrangements.is_exact() {
                 scratch = scratch.max(2 * y.values.len());
-                StratumPairing::Table(x, y)
+                StratumPairing::Table { x, y }
             } else {
                 (words, scratch) = (words + 2 * cell.size, scratch.max(as_length(cell.size)));
-                memory.resize(as_length(8 * words))?;
-                StratumPairing::Rows(x.expanded().collect(), y.expanded().collect())
+                memory.resize(as_length(size_of::<f64>() as u64 * words))?;
+                StratumPairing::Rows { x: x.expanded().collect(), y: y.expanded().collect() }
             });
         }
         Ok(Self { strata, arrangements, cost, scratch, _memory: memory })
@@ -93,7 +105,7 @@ impl Pairing {
         };
         for stratum in &self.strata {
             match (stratum, &mut generator) {
-                (StratumPairing::Rows(x, y), generator) => {
+                (StratumPairing::Rows { x, y }, generator) => {
                     shuffled.clone_from(y);
                     // Fisher-Yates. When enumerating, its choices are the digits of the rank.
                     for left in (1..=x.len()).rev() {
@@ -109,7 +121,7 @@ impl Pairing {
                         shuffled[pick as usize] = shuffled[left - 1];
                     }
                 }
-                (StratumPairing::Table(x, y), Some(generator)) => {
+                (StratumPairing::Table { x, y }, Some(generator)) => {
                     let (mut free, mut chosen) = (y.counts.clone(), Vec::new());
                     for (&x, &count) in x.values.iter().zip(&x.counts) {
                         choose(&free, count, generator, &mut chosen);
@@ -119,7 +131,9 @@ impl Pairing {
                         }
                     }
                 }
-                (StratumPairing::Table(..), None) => unreachable!("tables are only made for random pairings"),
+                (StratumPairing::Table { .. }, None) => {
+                    unreachable!("tables are only made for random pairings")
+                }
             }
         }
     }

@@ -22,6 +22,15 @@ const COST_OF_TURN: f64 = 40.0;
 /// About what sharing out one unit's repeats costs, where they are too many to have a bit each.
 const COST_OF_COUNT: f64 = 300.0;
 
+/// About what a bit of a mask costs, in draws, in a subset that is found from its rank.
+const COST_OF_RANKED_BIT: f64 = 10.0;
+
+/// The same in a random subset.
+const COST_OF_RANDOM_BIT: f64 = 0.3;
+
+/// About what counting the bits of a unit with repeats costs, in draws.
+const COST_OF_COUNTING_BITS: f64 = 6.0;
+
 /// One arm's choice among a stratum's units.
 #[derive(Clone, Copy)]
 struct Turn {
@@ -100,8 +109,9 @@ impl<'a> Permutation<'a> {
     }
 
     fn uses_bits(&self, stratum: &Stratum) -> bool {
-        stratum.turns.len() > 1 && self.arrangements.is_exact()
-            || mask::suits(stratum.units.len(), stratum.size)
+        // Only a subset of bits can be found from its rank.
+        let is_ranked = stratum.turns.len() > 1 && self.arrangements.is_exact();
+        is_ranked || mask::suits(stratum.units.len(), stratum.size)
     }
 
     /// Whether a stratum's units each occur once, and go to one of two arms. One mask then tells all.
@@ -185,8 +195,8 @@ impl Scheme for Permutation<'_> {
     }
 
     fn cost(&self) -> f64 {
-        let per_bit = if self.arrangements.is_exact() { 10.0 } else { 0.3 };
-        let per_unit = if self.sample.unit_counts().is_some() { 6.0 } else { 0.0 };
+        let per_bit = if self.arrangements.is_exact() { COST_OF_RANKED_BIT } else { COST_OF_RANDOM_BIT };
+        let per_unit = if self.sample.unit_counts().is_some() { COST_OF_COUNTING_BITS } else { 0.0 };
         let of_stratum = |stratum: &Stratum| {
             let units = stratum.units.len() as f64;
             let per_arm = if self.uses_bits(stratum) {
