@@ -68,8 +68,9 @@ impl<'a> Subsamples<'a> {
             Subset::BalancedHalf => Arrangements::All((all.len() + 1).next_power_of_two()),
             Subset::Coin(_) => Arrangements::Random(reps, cells.streams),
             _ => {
-                let count =
-                    all.map(|(index, cell)| combinations(cell.size, kept(subset, index, cell))).product();
+                let count = all
+                    .map(|(index, cell)| combinations(cell.size, subset_size(subset, index, cell)))
+                    .product();
                 Arrangements::new(count, reps, cells.streams)
             }
         };
@@ -80,7 +81,7 @@ impl<'a> Subsamples<'a> {
     fn take(&self, index: usize, replicate: usize, rank: u64, scratch: &mut SubsetScratch) {
         let (cell, SubsetScratch { free, chosen, bits }) = (&self.cells.sample.cells()[index], scratch);
         let generator = &mut self.cells.generator(index, replicate);
-        let wanted = kept(self.subset, index, cell);
+        let wanted = subset_size(self.subset, index, cell);
         if let Subset::Coin(least) = self.subset {
             let size = std::iter::repeat_with(|| binomial(cell.size, 0.5, generator))
                 .take(MOST_TOSSES)
@@ -120,7 +121,8 @@ impl<'a> Subsamples<'a> {
     }
 }
 
-fn kept(subset: Subset, index: usize, cell: &Cell) -> u64 {
+/// The size of the subset of the `cell` that has this `index`, where that is fixed.
+fn subset_size(subset: Subset, index: usize, cell: &Cell) -> u64 {
     match subset {
         Subset::AllBut { cell: thinned, d } => cell.size - if index == thinned { d } else { 0 },
         _ => (cell.size / 2).max(1),
@@ -140,14 +142,15 @@ impl Scheme for Subsamples<'_> {
     }
 
     fn draw(&self, replicate: usize, scratch: &mut Self::Scratch, tally: &mut impl Tally) {
-        let (replicate, complement) = match self.complements {
+        let (replicate, is_complement) = match self.complements {
             Complements::Paired => (replicate / 2, replicate % 2 == 1),
             Complements::Unused => (replicate, false),
         };
+        // Where all are listed, the replicate's number has a digit for each cell, which is its subset's rank.
         let mut rest = replicate as u64;
         for (index, cell) in self.cells.sample.cells().iter().enumerate() {
             let subsets = if self.arrangements.is_exact() {
-                combinations(cell.size, kept(self.subset, index, cell)) as u64
+                combinations(cell.size, subset_size(self.subset, index, cell)) as u64
             } else {
                 1
             };
@@ -158,17 +161,51 @@ impl Scheme for Subsamples<'_> {
             }
             self.take(index, replicate, rank, scratch);
             let (n, m) = (cell.size as f64, scratch.chosen.iter().sum::<u64>() as f64);
-            // The smaller half of an odd cell varies too much, so it is drawn towards the whole.
+            // The mean of m of the n units has the variance (n - m) / m × s² / n. So the smaller half of an
+            // odd cell varies too much, and is drawn towards the whole until that is s² / n.
             let pull = if self.subset == Subset::Half && m < n { (m / (n - m)).sqrt() } else { 1.0 };
             for ((unit, count), &taken) in
                 cell.units.clone().zip(self.cells.counts(cell)).zip(&scratch.chosen)
             {
                 let weight = (1.0 - pull) * count as f64 + pull * (n / m) * taken as f64;
-                tally.add(0, unit, if complement { (2.0 * count as f64 - weight).max(0.0) } else { weight });
+                tally.add(
+                    0,
+                    unit,
+                    if is_complement { (2.0 * count as f64 - weight).max(0.0) } else { weight },
+                );
             }
-            if pull == 1.0 && self.cells.iter().nth(1).is_none() {
+            let is_only_cell = || self.cells.iter().nth(1).is_none();
+            if pull == 1.0 && is_only_cell() {
                 tally.set_row_weight(n / m);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::budget::Budget;
+    use crate::number::{Moments, dot};
+    use crate::sample::{Design, Sample, Table};
+    use crate::scheme::{Streams, Weights};
+
+    #[test]
+    fn the_means_of_all_the_halves_have_the_usual_variance_whether_the_size_is_even_or_odd() {
+        for values in [&[1.0, 2.0, 4.0, 9.0][..], &[1.0, 2.0, 4.0, 9.0, 20.0]] {
+            let (mut table, n) = (Table::default(), values.len() as f64);
+            table.push_values(values.len(), values);
+            let sample = Sample::of_table(&table, &Design::default(), &Budget::threads(1)).unwrap();
+            let cells = Cells { sample: &sample, arm: None, streams: Streams::default() };
+            let halves = Subsamples::new(cells, Subset::Half, Complements::Unused, 100);
+            let (moments, mut weights) = (Moments::of(values), Weights::new(1, values.len()));
+            let squared_error = |replicate| {
+                weights.draw(&halves, replicate, &mut SubsetScratch::default());
+                (dot(weights.arm(0), values) / n - moments.mean()).powi(2)
+            };
+            let reps = halves.arrangements.reps();
+            let variance = (0..reps).map(squared_error).sum::<f64>() / reps as f64;
+            assert!((variance - moments.sd().powi(2) / n).abs() < 1e-12, "{n}");
         }
     }
 }

@@ -17,6 +17,12 @@ const MOST_FACTORS: u64 = 1100;
 /// Fewer items than this are picked singly, and not by a round of binomials.
 const FEWEST_FLIPPED: u64 = 32;
 
+/// A subset of up to this many members tosses no coins, and has each one added singly.
+const MOST_WITHOUT_COINS: u64 = 4;
+
+/// With fewer members than one in this many, a surplus one is hard to find.
+const SPARSE: u64 = 8;
+
 /// The bits that a subset may be taken from.
 #[derive(Clone, Copy)]
 pub(super) struct Free<'a> {
@@ -31,9 +37,10 @@ pub(super) struct Free<'a> {
 pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
     // Digits that would move the size by less than chance does are not worth their words.
     let digits = DIGITS.min(free.count.ilog2() / 2);
-    // Surplus members are hard to find when they are sparse, so a small chance is rounded down.
-    let rounding = if 8 * wanted >= free.count { free.count / 2 } else { 0 };
-    let chance = if wanted > 4 { ((wanted << digits) + rounding) / free.count } else { 0 };
+    // A sparse subset's chance is rounded down, so that it seldom has a surplus. Any other's is rounded to the nearest.
+    let rounding = if SPARSE * wanted >= free.count { free.count / 2 } else { 0 };
+    // The chance is this whole number over 2 to the power of `digits`.
+    let chance = if wanted > MOST_WITHOUT_COINS { ((wanted << digits) + rounding) / free.count } else { 0 };
     let mut next_word = words(generator.next_u64());
     chosen.clear();
     // From the last digit to the first, a fair coin halves the chance so far, and OR adds a half.
@@ -50,14 +57,14 @@ pub(super) fn random(free: Free, wanted: u64, generator: &mut Generator, chosen:
         }
     }
     let (mut size, mut local) = (mask::members(chosen), generator.clone());
-    let add = size < wanted;
+    let is_short = size < wanted;
     while size != wanted {
         let bit = local.random_range(0..free.bits);
         let (word, shift) = ((bit / 64) as usize, bit % 64);
-        let eligible = if add { free.mask[word] & !chosen[word] } else { chosen[word] };
+        let eligible = if is_short { free.mask[word] & !chosen[word] } else { chosen[word] };
         let hit = eligible >> shift & 1;
         chosen[word] ^= hit << shift;
-        size = if add { size + hit } else { size - hit };
+        size = if is_short { size + hit } else { size - hit };
     }
     *generator = local;
 }
@@ -95,18 +102,23 @@ pub fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut
     chosen.resize(free.len(), 0);
     let (total, mut size) = (free.iter().sum::<u64>(), 0);
     while size != wanted {
-        let (add, error) = (size < wanted, size.abs_diff(wanted));
-        let pool = if add { total - size } else { size };
+        let (is_short, error) = (size < wanted, size.abs_diff(wanted));
+        let pool = if is_short { total - size } else { size };
         // Each round of flips leaves about the root of the error. The last few are picked singly.
         let mut pick = (error < FEWEST_FLIPPED).then(|| generator.random_range(0..pool));
         for (chosen, &free) in chosen.iter_mut().zip(free) {
-            let eligible = if add { free - *chosen } else { *chosen };
+            let eligible = if is_short { free - *chosen } else { *chosen };
             let moved = match &mut pick {
                 None => binomial(eligible, error as f64 / pool as f64, generator),
-                Some(pick) => u64::from(std::mem::replace(pick, pick.wrapping_sub(eligible)) < eligible),
+                Some(pick) => {
+                    let is_in_pile = *pick < eligible;
+                    // Past its pile it wraps around, to a number too large for any later one.
+                    *pick = pick.wrapping_sub(eligible);
+                    u64::from(is_in_pile)
+                }
             };
             (*chosen, size) =
-                if add { (*chosen + moved, size + moved) } else { (*chosen - moved, size - moved) };
+                if is_short { (*chosen + moved, size + moved) } else { (*chosen - moved, size - moved) };
         }
     }
 }
