@@ -78,15 +78,25 @@ impl Account {
     }
 }
 
+/// The long runs of one sum, in order.
+struct RunsOfSum {
+    sum: usize,
+    runs: Vec<UnitRun>,
+}
+
+/// A sum that has a number for every unit.
+struct LaneOfSum {
+    sum: usize,
+    lane: Vec<f64>,
+}
+
 /// What each unit adds to each sum, for a weight of 1.
 pub struct Ledger {
     sums: usize,
     /// In order of their units.
     singles: Vec<Single>,
-    /// The sums that have long runs, each with those in order.
-    runs: Vec<(usize, Vec<UnitRun>)>,
-    /// The sums that have a number for every unit.
-    lanes: Vec<(usize, Vec<f64>)>,
+    runs: Vec<RunsOfSum>,
+    lanes: Vec<LaneOfSum>,
     _memory: Reservation,
 }
 
@@ -104,12 +114,13 @@ impl Ledger {
             {
                 singles.extend(units.map(|unit| Single { unit: unit as u32, sum: sum as u32, amount }));
             }
-            runs.extend((!account.runs.is_empty()).then_some((sum, account.runs)));
-            lanes.extend((!account.lane.is_empty()).then_some((sum, account.lane)));
+            runs.extend((!account.runs.is_empty()).then_some(RunsOfSum { sum, runs: account.runs }));
+            lanes.extend((!account.lane.is_empty()).then_some(LaneOfSum { sum, lane: account.lane }));
         }
         singles.sort_by_key(|single| single.unit);
-        let in_runs = runs.iter().map(|(_, runs)| size_of_val(&runs[..])).sum::<usize>();
-        let memory = budget.reserve::<u8>(size_of_val(&singles[..]) + in_runs + 8 * units * lanes.len())?;
+        let in_runs = runs.iter().map(|own| size_of_val(&own.runs[..])).sum::<usize>();
+        let in_lanes = size_of::<f64>() * units * lanes.len();
+        let memory = budget.reserve::<u8>(size_of_val(&singles[..]) + in_runs + in_lanes)?;
         Ok(Self { sums, singles, runs, lanes, _memory: memory })
     }
 
@@ -125,8 +136,8 @@ impl Ledger {
 
     /// Whether every amount is a small whole number, so that no sum of them is rounded.
     pub fn is_exact(&self) -> bool {
-        let of_runs = self.runs.iter().flat_map(|(_, runs)| runs).map(|run| run.amount);
-        let of_lanes = self.lanes.iter().flat_map(|(_, lane)| lane).copied();
+        let of_runs = self.runs.iter().flat_map(|own| &own.runs).map(|run| run.amount);
+        let of_lanes = self.lanes.iter().flat_map(|own| &own.lane).copied();
         let mut amounts = self.singles.iter().map(|single| single.amount).chain(of_runs).chain(of_lanes);
         amounts.all(|amount| amount == f64::from(amount as u16))
     }
@@ -142,15 +153,49 @@ impl Ledger {
                 sums[single.sum as usize] += single.amount * weight(single.unit as usize - units.start);
             }
         }
-        for (sum, runs) in &self.runs {
+        for RunsOfSum { sum, runs } in &self.runs {
             let first = runs.partition_point(|run| run.units.end <= units.start);
             for run in runs[first..].iter().take_while(|run| run.units.start < units.end) {
                 let (start, end) = (run.units.start.max(units.start), run.units.end.min(units.end));
                 sums[*sum] += run.amount * drawn.total(start - units.start..end - units.start);
             }
         }
-        for (sum, lane) in &self.lanes {
+        for LaneOfSum { sum, lane } in &self.lanes {
             sums[*sum] += drawn.dot(&lane[units.start..]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const UNITS: usize = 200;
+
+    /// What a unit adds to three sums: one that two units enter, one that a long run does, and one that all do.
+    fn amounts(unit: usize) -> [f64; 3] {
+        [f64::from(unit == 7 || unit == 150), 2.0 * f64::from((40..120).contains(&unit)), unit as f64]
+    }
+
+    #[test]
+    fn singles_runs_and_lanes_all_post_the_weighted_sum_of_their_amounts() {
+        let mut accounts = vec![Account::default(); 3];
+        for unit in 0..UNITS {
+            for (account, amount) in accounts.iter_mut().zip(amounts(unit)) {
+                // A cluster's amount comes row by row.
+                (0..2).for_each(|_| account.add(unit, 0.5 * amount, UNITS));
+            }
+        }
+        let ledger = Ledger::new(accounts, UNITS, &Budget::threads(1)).unwrap();
+        assert_eq!((ledger.singles.len(), ledger.runs.len(), ledger.lanes.len()), (2, 1, 1));
+
+        let weights: Vec<f64> = (0..UNITS).map(|unit| (unit % 7 + 1) as f64).collect();
+        for units in [0..UNITS, 0..7, 7..50, 60..70, 100..151] {
+            let mut sums = [0.0; 3];
+            ledger.post(units.clone(), &weights[units.clone()], &mut sums);
+            let plain =
+                |sum: usize| units.clone().map(|unit| weights[unit] * amounts(unit)[sum]).sum::<f64>();
+            assert_eq!(sums, [0, 1, 2].map(plain), "{units:?}");
         }
     }
 }
