@@ -54,7 +54,7 @@ impl Drawn for Masked<'_> {
 
     #[inline(always)]
     fn dot(&mut self, lane: &[f64]) -> f64 {
-        total(&split_sums(&lane[..self.units], self.mask)[0])
+        total(&split_sums(&lane[..self.units], self.mask).set)
     }
 }
 
@@ -115,10 +115,16 @@ static SPREAD: Spread = {
     Spread(table)
 };
 
-/// Eight partial sums of the values whose bit is set, and eight of the rest, without a branch.
+/// Eight partial sums of the values whose bit is set, and eight of the rest.
+pub struct SumsByBit {
+    pub set: [f64; 8],
+    pub clear: [f64; 8],
+}
+
+/// Adds up both kinds of `values`, without a branch.
 /// Taking one from the total would lose the other's digits to any outlier.
 #[inline(always)]
-pub fn split_sums(values: &[f64], mask: &[u64]) -> [[f64; 8]; 2] {
+pub fn split_sums(values: &[f64], mask: &[u64]) -> SumsByBit {
     let (mut set, mut clear) = ([0.0; 8], [0.0; 8]);
     // The bytes of a little-endian word are in the order of its bits.
     let ((whole, rest), bytes) = (values.as_chunks::<8>(), bytemuck::cast_slice::<u64, u8>(mask));
@@ -132,7 +138,7 @@ pub fn split_sums(values: &[f64], mask: &[u64]) -> [[f64; 8]; 2] {
             }
         }
     }
-    [set, clear]
+    SumsByBit { set, clear }
 }
 
 const _: () = assert!(cfg!(target_endian = "little"), "DuckDB runs only on little-endian machines");

@@ -37,7 +37,11 @@ pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<E
         let mut known = Vec::new();
         for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
             known.clear();
-            known.extend([(0, 0.0), (urn.draws + 1, 1.0)]);
+            // The ends of the unit interval stand as the ranks 0 and n + 1.
+            known.extend([
+                RankedUniform { rank: 0, value: 0.0 },
+                RankedUniform { rank: urn.draws + 1, value: 1.0 },
+            ]);
             let generator = urn.start(replicate).generator;
             fit.at_order_statistics(
                 &mut Resample { line: view.line(0), n: urn.draws, known: &mut known, generator },
@@ -48,12 +52,19 @@ pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<E
     })
 }
 
+/// One of a resample's n uniforms, and its rank among them.
+#[derive(Clone, Copy)]
+struct RankedUniform {
+    rank: u64,
+    value: f64,
+}
+
 /// A resample that is drawn only as far as it is read.
 struct Resample<'a> {
     line: &'a Line<'a>,
     n: u64,
-    /// Ranks and their uniforms, ascending.
-    known: &'a mut Vec<(u64, f64)>,
+    /// The uniforms that have been drawn, ascending.
+    known: &'a mut Vec<RankedUniform>,
     generator: Generator,
 }
 
@@ -64,13 +75,15 @@ impl Ranked for Resample<'_> {
 
     fn value_at(&mut self, place: f64) -> f64 {
         let rank = (place as u64 + 1).min(self.n);
-        let at = self.known.binary_search_by_key(&rank, |&(rank, _)| rank).unwrap_or_else(|at| {
-            let ((below, low), (above, high)) = (self.known[at - 1], self.known[at]);
-            let law =
-                Beta::new((rank - below) as f64, (above - rank) as f64).expect("both shapes are at least 1");
-            self.known.insert(at, (rank, low + (high - low) * law.sample(&mut self.generator)));
+        let at = self.known.binary_search_by_key(&rank, |known| known.rank).unwrap_or_else(|at| {
+            // The uniforms between two known ones are uniform between them.
+            let (below, above) = (self.known[at - 1], self.known[at]);
+            let law = Beta::new((rank - below.rank) as f64, (above.rank - rank) as f64)
+                .expect("both shapes are at least 1");
+            let value = below.value + (above.value - below.value) * law.sample(&mut self.generator);
+            self.known.insert(at, RankedUniform { rank, value });
             at
         });
-        self.line.value(self.known[at].1 * self.line.weight())
+        self.line.value(self.known[at].value * self.line.weight())
     }
 }

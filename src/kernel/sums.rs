@@ -56,7 +56,8 @@ fn rest_in(arm: usize, fit: &Fit, lanes: &Lanes) -> Option<Rest> {
     const FEWEST_THAT_COUNT: f64 = 64.0;
     let lanes = (0..fit.lanes()).map(|lane| lanes.lane(lane));
     let is_spread = |lane: &[f64]| {
-        FEWEST_THAT_COUNT * largest_of(lane, None, |x, _| x.abs()) <= sums_of(lane, None, |x, _| [x.abs()])[0]
+        let [sum_of_sizes] = sums_of(lane, None, |x, _| [x.abs()]);
+        FEWEST_THAT_COUNT * largest_of(lane, None, |x, _| x.abs()) <= sum_of_sizes
     };
     let suits = fit.sample.unit_counts().is_none() && lanes.clone().all(is_spread);
     let totals = iter::once(fit.sample.units() as f64).chain(lanes.map(|lane| Sum::of(lane).value()));
@@ -106,7 +107,7 @@ impl Tally for Totals<'_> {
         let sum = |lane: &[f64]| {
             total(&at_full_width(
                 #[inline(always)]
-                || split_sums(&lane[units.clone()], mask)[0],
+                || split_sums(&lane[units.clone()], mask).set,
             ))
         };
         self.add_units(arm, mask::members(mask) as f64, sum);
@@ -125,8 +126,8 @@ impl Tally for Totals<'_> {
                 #[inline(always)]
                 || split_sums(values, mask),
             );
-            self.totals[first + place] += total(&sums[0]);
-            self.totals[second + place] += total(&sums[1]);
+            self.totals[first + place] += total(&sums.set);
+            self.totals[second + place] += total(&sums.clear);
         }
     }
 }

@@ -36,7 +36,7 @@ pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
 
 pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (outputs, lanes, width) = (fit.statistic.outputs(), fit.lanes(), fit.totals_width());
-    let drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
+    let size_drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
     let pace = Pace { cost: cost(fit, scheme), batch: BATCH };
     let dimensions = Dimensions::without_arms(reps, outputs);
     Estimates::compute(dimensions, pace, budget, |first, out| {
@@ -45,8 +45,8 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> 
         let in_tile = SLOTS * lanes.next_power_of_two().min(WIDEST);
         let _memory = budget.reserve::<f64>(replicates.len() * per_replicate + in_tile)?;
         let mut totals = vec![0.0; replicates.len() * width];
-        for lanes in runs(0..lanes, WIDEST) {
-            let batch = LaneBatch { fit, scheme, replicates: replicates.clone(), lanes };
+        for some_lanes in runs(0..lanes, WIDEST) {
+            let batch = LaneBatch { fit, scheme, replicates: replicates.clone(), lanes: some_lanes };
             match batch.lanes.len() {
                 1 => batch.add_to::<1>(&mut totals, budget)?,
                 2 => batch.add_to::<2>(&mut totals, budget)?,
@@ -54,7 +54,7 @@ pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> 
                 _ => batch.add_to::<WIDEST>(&mut totals, budget)?,
             }
         }
-        totals.chunks_exact_mut(width).for_each(|totals| totals[0] = drawn);
+        totals.chunks_exact_mut(width).for_each(|totals| totals[0] = size_drawn);
         fit.at_each_totals(&totals, out);
         Ok(())
     })

@@ -39,7 +39,7 @@ const COST_IN_WINDOW: f64 = 8.0;
 pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
     let row_terms = fit.statistic.row_terms();
     let is_long = |column: usize| fit.order(column).values().len() >= FEWEST_ROWS;
-    let suits = row_terms.iter().all(|rank| rank.as_band().is_some() && is_long(rank.ranked_columns()[0]));
+    let suits = row_terms.iter().all(|term| term.as_band().is_some() && is_long(term.ranked_columns()[0]));
     suits && !row_terms.is_empty() && !fit.is_studentized() && !S::RESCALES
 }
 
@@ -85,20 +85,25 @@ fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, budget: &Budget) -> Re
     for pilots in runs(0..PILOTS, batch) {
         budget.check_time()?;
         narrowest.tally(scheme, pilots, budget, |_, arm, sums| {
-            for ((line, places), squares) in narrowest.lines.iter().zip(&mut squares) {
+            for (PlacedLine { line, places }, squares) in narrowest.lines.iter().zip(&mut squares) {
                 squares[arm] += line.shift(&sums[places.clone()]).powi(2);
             }
         })?;
     }
-    let reach = |squares: Vec<f64>| REACH * (squares.into_iter().fold(0.0, f64::max) / PILOTS as f64).sqrt();
-    Ok(squares.into_iter().map(reach).collect())
+    let largest_sd = |of_arms: Vec<f64>| (of_arms.into_iter().fold(0.0, f64::max) / PILOTS as f64).sqrt();
+    Ok(squares.into_iter().map(|of_arms| REACH * largest_sd(of_arms)).collect())
+}
+
+/// One term's short line, and the places of its sums among all of a replicate's.
+struct PlacedLine<'a> {
+    line: Condensed<'a>,
+    places: Range<usize>,
 }
 
 /// A fit, as sums that a replicate can tally: its totals, and then those of each short line.
 struct Windows<'a> {
     fit: &'a Fit<'a>,
-    /// Each with the places of its sums.
-    lines: Vec<(Condensed<'a>, Range<usize>)>,
+    lines: Vec<PlacedLine<'a>>,
     ledger: Ledger,
     rest: Option<Rest>,
 }
@@ -112,7 +117,7 @@ impl<'a> Windows<'a> {
             let line = Condensed::new(&**term, &view, reach, budget)?;
             let places = sums..sums + line.sums();
             sums = places.end;
-            lines.push((line, places));
+            lines.push(PlacedLine { line, places });
         }
         let _memory = budget.reserve::<Account>(sums)?;
         let (mut accounts, units) = (vec![Account::default(); sums], sample.units());
@@ -126,7 +131,7 @@ impl<'a> Windows<'a> {
                 }
             }
         }
-        for (line, places) in &lines {
+        for PlacedLine { line, places } in &lines {
             budget.check_time()?;
             let accounts = &mut accounts[places.clone()];
             fit.for_each_row(|unit, row, repeats| {
@@ -181,7 +186,7 @@ impl<'a> Windows<'a> {
 
     /// Writes each output at a resample's `sums`, unless some term lies outside its windows.
     fn evaluate(&self, sums: &[f64], out: &mut [Estimate]) -> Option<()> {
-        let value = |(line, places): &(Condensed, Range<usize>)| line.value(&sums[places.clone()]);
+        let value = |PlacedLine { line, places }: &PlacedLine| line.value(&sums[places.clone()]);
         let row_terms: SmallVec<[f64; 4]> = self.lines.iter().map(value).collect::<Option<_>>()?;
         self.fit.set_values(&sums[..=self.fit.lanes()], &row_terms, out);
         Some(())
