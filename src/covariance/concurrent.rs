@@ -30,11 +30,13 @@ pub(super) fn components(
             }
         }
         let arm = set[0].arm.filter(|_| set.iter().all(|block| block.arm == set[0].arm));
-        (arm, Component { plug_in, ..series::component(&at_each_time.into_values().collect::<Vec<_>>()) })
+        let summed: Vec<f64> = at_each_time.into_values().collect();
+        (arm, Component { plug_in, ..series::component(&summed) })
     };
     overlapping(sample, blocks).iter().map(component).collect()
 }
 
+/// The `blocks` in sets, such that no set's times overlap another's.
 fn overlapping<'a>(sample: &Sample, blocks: &'a [UnitBlock]) -> Vec<Vec<&'a UnitBlock>> {
     let times = |block: &UnitBlock| block.units.clone().map(|unit| sample.time(unit));
     let mut by_start: Vec<&UnitBlock> = blocks.iter().collect();
@@ -48,4 +50,36 @@ fn overlapping<'a>(sample: &Sample, blocks: &'a [UnitBlock]) -> Vec<Vec<&'a Unit
         end = end.max(times(block).max());
     }
     sets
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::budget::Budget;
+    use crate::covariance::Covariance;
+    use crate::sample::{Design, Label, Notation, Role, Sample, Table, Units};
+
+    const DAYS: usize = 40;
+
+    /// The variance from copies of one series, each a stratum, that start on these days.
+    fn variance_of_copies(first_days: &[usize]) -> f64 {
+        let rows = 0..DAYS * first_days.len();
+        let values: Vec<f64> = rows.clone().map(|row| ((row % DAYS).pow(2) % 11) as f64).collect();
+        let label = |number: usize| Label::Number(number as i128);
+        let mut table = Table::default();
+        table.push_values(values.len(), &values);
+        table.push_labels(Role::Stratum, rows.clone().map(|row| label(row / DAYS)));
+        table.push_labels(Role::Unit, rows.map(|row| label(first_days[row / DAYS] + row % DAYS)));
+        let whole = Notation::Decimal(0);
+        let design = Design { strata: Some(whole.clone()), units: Units::Times(whole), comparison: None };
+        let sample = Sample::of_table(&table, &design, &Budget::threads(1)).unwrap();
+        Covariance::new(&sample).error(&values).powi(2)
+    }
+
+    #[test]
+    fn equal_series_add_their_errors_if_they_run_together_and_their_variances_if_they_take_turns() {
+        let alone = variance_of_copies(&[0]);
+        assert!((variance_of_copies(&[0, 0]) / alone - 4.0).abs() < 1e-9);
+        assert!((variance_of_copies(&[DAYS, 0]) / alone - 2.0).abs() < 1e-9);
+        assert!((variance_of_copies(&[0, DAYS, 0]) / alone - 5.0).abs() < 1e-9);
+    }
 }

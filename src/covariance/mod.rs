@@ -185,15 +185,16 @@ impl<'a> Covariance<'a> {
         let arms = self.sample.arms();
         // One pool for each arm, and a last one for the units that are in several.
         let mut pools = vec![Pool::default(); arms + 1];
-        for (arm, component) in self.components(influence, None).1 {
+        let (_scale, components) = self.components(influence, None);
+        for (arm, component) in components {
             pools[arm.unwrap_or(arms)].add(component.unbiased, component.freedom);
         }
-        let part = |(place, pool): (usize, &Pool)| {
+        let of_arm = |(place, pool): (usize, &Pool)| {
             let arm = (place < arms).then_some(place);
             let freedom = pool.welch().min(most(arm)).max(1.0);
             ArmVariance { variance: pool.variance, freedom, units: pool.freedom + 1.0 }
         };
-        freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(part))
+        freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(of_arm))
     }
 
     /// A power of two, and the independent parts of the variance in units of its square, each with its arm.
