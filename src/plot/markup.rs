@@ -4,6 +4,26 @@ pub const INK: &str = "#1f2933";
 pub const FAINT: &str = "#616e7c";
 pub const WARNING: &str = "#a23b1e";
 
+/// Sizes of type, in pixels.
+pub const TITLE_FONT: u8 = 15;
+pub const FONT: u8 = 12;
+pub const SMALL_FONT: u8 = 11;
+
+/// The point of a label that is put at a given place.
+#[derive(Clone, Copy)]
+pub enum TextAnchor {
+    Start,
+    Middle,
+    End,
+}
+
+/// How a line is drawn.
+#[derive(Clone, Copy)]
+pub enum Stroke {
+    Solid,
+    Dashed,
+}
+
 /// A place in an image, in pixels from its top left corner.
 #[derive(Clone, Copy)]
 pub struct Pixel {
@@ -25,12 +45,21 @@ pub fn image(width: f64, height: f64, title: &str, parts: &[String]) -> String {
     )
 }
 
-pub fn line(from: Pixel, to: Pixel, colour: &str, dashes: &str) -> String {
+pub fn line(from: Pixel, to: Pixel, colour: &str, stroke: Stroke) -> String {
+    let dashes = match stroke {
+        Stroke::Solid => "none",
+        Stroke::Dashed => "4 3",
+    };
     let (Pixel { x: x1, y: y1 }, Pixel { x: x2, y: y2 }) = (from, to);
     format!(r#"<path d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}" stroke="{colour}" stroke-dasharray="{dashes}"/>"#)
 }
 
-pub fn label(Pixel { x, y }: Pixel, anchor: &str, size: u8, colour: &str, text: &str) -> String {
+pub fn label(Pixel { x, y }: Pixel, anchor: TextAnchor, size: u8, colour: &str, text: &str) -> String {
+    let anchor = match anchor {
+        TextAnchor::Start => "start",
+        TextAnchor::Middle => "middle",
+        TextAnchor::End => "end",
+    };
     format!(
         r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}" font-size="{size}" fill="{colour}">{}</text>"#,
         escape(text)
@@ -51,6 +80,7 @@ fn escape(text: &str) -> String {
     text.chars().map(escaped).collect()
 }
 
+/// The words of `text`, in lines of at most `width` bytes.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {

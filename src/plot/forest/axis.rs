@@ -22,6 +22,14 @@ pub struct Axis {
     last_digit: f64,
 }
 
+/// A row's numbers as they are written. Those that it lacks are empty.
+pub struct WrittenRow {
+    pub estimate: String,
+    /// Its own limits, in brackets.
+    pub limits: String,
+}
+
+/// The least and the greatest of the finite `values`.
 fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     let finite = values.filter(|x| x.is_finite());
     finite.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| (low.min(x), high.max(x)))
@@ -62,6 +70,7 @@ impl Axis {
 
     /// Where `x` lies, from 0 to 1 if it is within the range.
     pub fn place(&self, x: f64) -> f64 {
+        // The difference of two halves cannot overflow.
         (0.5 * x - 0.5 * self.low) / (0.5 * self.high - 0.5 * self.low)
     }
 
@@ -74,10 +83,11 @@ impl Axis {
     }
 
     /// A row's estimate and its limits, as they are written.
-    pub fn numbers(&self, row: &ForestRow) -> [String; 2] {
+    pub fn numbers(&self, row: &ForestRow) -> WrittenRow {
         let [estimate, lower, upper] =
             [row.estimate, row.own.lower, row.own.upper].map(|x| number(x, self.last_digit));
-        [estimate, if row.own.lower.is_nan() { String::new() } else { format!("[{lower}, {upper}]") }]
+        let limits = if row.own.lower.is_nan() { String::new() } else { format!("[{lower}, {upper}]") };
+        WrittenRow { estimate, limits }
     }
 }
 
@@ -87,6 +97,7 @@ fn number(x: f64, last_digit: f64) -> String {
     const MOST_DIGITS: f64 = 15.0;
     /// So one beyond this would be written with digits that mean nothing.
     const LARGEST_PLAIN: f64 = 1e15;
+    // Adding 0 turns -0 into 0.
     match x + 0.0 {
         x if x.is_nan() => String::new(),
         x if x.is_infinite() => x.to_string(),

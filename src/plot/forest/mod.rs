@@ -80,6 +80,13 @@ struct Panel<'a> {
     axis: Axis,
 }
 
+/// What the two kinds of limit are called.
+struct Legend {
+    own: String,
+    /// `None` if no row has joint limits.
+    joint: Option<&'static str>,
+}
+
 impl Forest {
     /// The plot.
     pub fn draw(&self, format: Format) -> String {
@@ -104,14 +111,14 @@ impl Forest {
         self.rows.chunk_by(share_axis).map(panel).collect()
     }
 
-    /// What the two kinds of limit are called, if the rows have them.
-    fn legend(&self) -> (String, Option<&'static str>) {
+    fn legend(&self) -> Legend {
         let level = self.rows.first().map_or(f64::NAN, |row| row.level);
         let own = match self.rows.iter().all(|row| row.level == level) {
             true => format!("{}% limits", as_percent(level)),
             false => "limits".into(),
         };
-        (own, self.rows.iter().any(|row| !row.joint.lower.is_nan()).then_some("joint limits"))
+        let has_joint = self.rows.iter().any(|row| !row.joint.lower.is_nan());
+        Legend { own, joint: has_joint.then_some("joint limits") }
     }
 
     /// The control that all the rows share, in words.

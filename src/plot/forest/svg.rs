@@ -2,13 +2,15 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Axis, ChartLine, Forest, ForestRow, Panel, Whiskers};
-use crate::plot::markup::{FAINT, INK, WARNING, image, label, line, pixel};
+use super::axis::WrittenRow;
+use super::{Axis, ChartLine, Forest, ForestRow, Legend, Panel, Whiskers};
+use crate::plot::markup::{
+    FAINT, FONT, INK, SMALL_FONT, Stroke, TITLE_FONT, TextAnchor, WARNING, image, label, line, pixel,
+};
 
 const PADDING: f64 = 16.0;
 const PANEL_WIDTH: f64 = 380.0;
 const LINE_HEIGHT: f64 = 18.0;
-const FONT: u8 = 12;
 /// A baseline this far below a line's middle centres its text.
 const DROP: f64 = 4.0;
 const GRID: &str = "#e4e7eb";
@@ -22,7 +24,9 @@ const ARROW: f64 = 6.0;
 
 /// Room for `text` in most fonts.
 fn room(text: &str) -> f64 {
-    0.6 * f64::from(FONT) * text.width() as f64
+    /// A character's width, as a share of the font's size.
+    const ASPECT: f64 = 0.6;
+    ASPECT * f64::from(FONT) * text.width() as f64
 }
 
 /// The image so far, and where its columns lie.
@@ -42,9 +46,9 @@ pub(super) fn draw(forest: &Forest) -> String {
     let panels = forest.panels();
     let (mut label_room, mut estimate_room, mut limits_room) = (0.0_f64, 0.0_f64, 0.0_f64);
     for panel in &panels {
-        for line in &panel.lines {
-            let ChartLine::Row(name, row) = line else { continue };
-            let [estimate, limits] = panel.axis.numbers(row);
+        for chart_line in &panel.lines {
+            let ChartLine::Row(name, row) = chart_line else { continue };
+            let WrittenRow { estimate, limits } = panel.axis.numbers(row);
             label_room = label_room.max(room(name));
             estimate_room = estimate_room.max(room(&estimate));
             limits_room = limits_room.max(room(&limits));
@@ -56,8 +60,15 @@ pub(super) fn draw(forest: &Forest) -> String {
     let mut canvas = Canvas { parts: Vec::new(), top: PADDING, left, estimates, notes, right: notes };
 
     if let Some(heading) = forest.heading() {
-        canvas.parts.push(label(pixel(PADDING, canvas.top + 12.0), "start", 15, INK, &heading));
-        canvas.right = canvas.right.max(PADDING + 1.25 * room(&heading));
+        canvas.parts.push(label(
+            pixel(PADDING, canvas.top + 12.0),
+            TextAnchor::Start,
+            TITLE_FONT,
+            INK,
+            &heading,
+        ));
+        let enlargement = f64::from(TITLE_FONT) / f64::from(FONT);
+        canvas.right = canvas.right.max(PADDING + enlargement * room(&heading));
         canvas.top += 1.5 * LINE_HEIGHT;
     }
     panels.iter().for_each(|panel| canvas.panel(panel));
@@ -74,7 +85,7 @@ impl Canvas {
     /// Writes `text` from `x` on the current line.
     fn write(&mut self, x: f64, colour: &str, text: &str) {
         if !text.is_empty() {
-            self.parts.push(label(pixel(x, self.middle() + DROP), "start", FONT, colour, text));
+            self.parts.push(label(pixel(x, self.middle() + DROP), TextAnchor::Start, FONT, colour, text));
             self.right = self.right.max(x + room(text));
         }
     }
@@ -85,21 +96,27 @@ impl Canvas {
 
     fn panel(&mut self, Panel { lines, axis }: &Panel) {
         let (top, base) = (self.top, self.top + LINE_HEIGHT * lines.len() as f64 + 2.0);
+        // A tick gets its label only if that starts beyond the end of the last one.
         let mut taken = f64::NEG_INFINITY;
         for (tick, text) in axis.ticks() {
             let x = self.x(tick, axis);
-            self.parts.push(line(pixel(x, top), pixel(x, base + 4.0), GRID, "none"));
+            self.parts.push(line(pixel(x, top), pixel(x, base + 4.0), GRID, Stroke::Solid));
             if x - room(&text) / 2.0 > taken {
-                self.parts.push(label(pixel(x, base + 16.0), "middle", 11, FAINT, &text));
+                self.parts.push(label(pixel(x, base + 16.0), TextAnchor::Middle, SMALL_FONT, FAINT, &text));
                 taken = x + room(&text) / 2.0;
             }
         }
-        self.parts.push(line(pixel(self.left, base), pixel(self.left + PANEL_WIDTH, base), FAINT, "none"));
+        self.parts.push(line(
+            pixel(self.left, base),
+            pixel(self.left + PANEL_WIDTH, base),
+            FAINT,
+            Stroke::Solid,
+        ));
         if let Some(x) = axis.null_value.map(|value| self.x(value, axis)) {
-            self.parts.push(line(pixel(x, top), pixel(x, base + 4.0), INK, "none"));
+            self.parts.push(line(pixel(x, top), pixel(x, base + 4.0), INK, Stroke::Solid));
         }
-        for line in lines {
-            match line {
+        for chart_line in lines {
+            match chart_line {
                 ChartLine::Heading(metric) => {
                     self.parts.push(r#"<g font-weight="bold">"#.into());
                     self.write(PADDING, INK, metric);
@@ -113,9 +130,15 @@ impl Canvas {
     }
 
     fn row(&mut self, name: &str, row: &ForestRow, axis: &Axis) {
-        let [estimate, limits] = axis.numbers(row);
+        let WrittenRow { estimate, limits } = axis.numbers(row);
         self.write(1.75 * PADDING, INK, name);
-        self.parts.push(label(pixel(self.estimates, self.middle() + DROP), "end", FONT, INK, &estimate));
+        self.parts.push(label(
+            pixel(self.estimates, self.middle() + DROP),
+            TextAnchor::End,
+            FONT,
+            INK,
+            &estimate,
+        ));
         self.write(self.estimates + PADDING / 2.0, FAINT, &limits);
         self.write(self.notes, WARNING, &row.codes());
 
@@ -157,16 +180,17 @@ impl Canvas {
     }
 
     fn legend(&mut self, forest: &Forest) {
-        const SAMPLE: f64 = 20.0;
-        let (own, joint) = forest.legend();
+        /// The length of the bar that is shown beside its name.
+        const SWATCH: f64 = 20.0;
+        let Legend { own, joint } = forest.legend();
         self.dot(PADDING + 5.0, CLEAR);
         self.write(2.0 * PADDING, FAINT, "estimate");
         let mut x = 3.0 * PADDING + room("estimate");
         for (name, thickness) in [(Some(own.as_str()), THICK), (joint, THIN)] {
             let Some(name) = name else { continue };
-            self.bar(x, x + SAMPLE, thickness, CLEAR);
-            self.write(x + SAMPLE + 6.0, FAINT, name);
-            x += SAMPLE + PADDING + room(name);
+            self.bar(x, x + SWATCH, thickness, CLEAR);
+            self.write(x + SWATCH + 6.0, FAINT, name);
+            x += SWATCH + PADDING + room(name);
         }
         self.write(x, FAINT, &forest.against().unwrap_or_default());
         self.top += LINE_HEIGHT;

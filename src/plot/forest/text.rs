@@ -2,7 +2,8 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Axis, ChartLine, Forest, ForestRow, Whiskers};
+use super::axis::WrittenRow;
+use super::{Axis, ChartLine, Forest, ForestRow, Legend, Whiskers};
 
 /// The characters across a panel.
 const CELLS: usize = 45;
@@ -15,9 +16,9 @@ pub(super) fn draw(forest: &Forest) -> String {
             if let ChartLine::Row(label, row) = line { Some((label, axis.numbers(row))) } else { None }
         })
     };
-    let margin = rows().map(|(label, _)| label.width()).max().unwrap_or(0);
-    let [digits, limits] =
-        [0, 1].map(|part| rows().map(|(_, numbers)| numbers[part].len()).max().unwrap_or(0));
+    let label_room = rows().map(|(label, _)| label.width()).max().unwrap_or(0);
+    let estimate_room = rows().map(|(_, written)| written.estimate.len()).max().unwrap_or(0);
+    let limits_room = rows().map(|(_, written)| written.limits.len()).max().unwrap_or(0);
 
     let mut lines: Vec<String> = forest.heading().into_iter().collect();
     for panel in &panels {
@@ -26,18 +27,16 @@ pub(super) fn draw(forest: &Forest) -> String {
             lines.push(match line {
                 ChartLine::Heading(metric) => metric.clone(),
                 ChartLine::Row(label, row) => {
-                    let (gap, [estimate, range]) = (" ".repeat(margin - label.width()), axis.numbers(row));
-                    format!(
-                        "  {label}{gap}  {}  {estimate:>digits$} {range:limits$}  {}",
-                        bar(row, axis),
-                        row.codes()
-                    )
+                    let gap = " ".repeat(label_room - label.width());
+                    let WrittenRow { estimate, limits } = axis.numbers(row);
+                    let numbers = format!("{estimate:>estimate_room$} {limits:limits_room$}");
+                    format!("  {label}{gap}  {}  {numbers}  {}", bar(row, axis), row.codes())
                 }
             });
         }
-        lines.extend(ruler(axis).map(|line| format!("  {:margin$}  {line}", "")));
+        lines.extend(ruler(axis).map(|line| format!("  {:label_room$}  {line}", "")));
     }
-    let (own, joint) = forest.legend();
+    let Legend { own, joint } = forest.legend();
     let legend = [
         Some("● estimate".into()),
         Some(format!("━ {own}")),
@@ -55,21 +54,24 @@ fn cell(x: f64, axis: &Axis) -> usize {
 
 /// A row's marks. One touches the line of no effect only if it reaches that value.
 fn bar(row: &ForestRow, axis: &Axis) -> String {
-    let line = axis.null_value.map(|value| (value, cell(value, axis)));
-    let cell = |x: f64| match line {
+    let null_cell = axis.null_value.map(|value| cell(value, axis));
+    let cell_of = |x: f64| match axis.null_value.zip(null_cell) {
         Some((value, at)) if x > value => cell(x, axis).max(at + 1).min(CELLS - 1),
         Some((value, at)) if x < value => cell(x, axis).min(at.saturating_sub(1)),
         _ => cell(x, axis),
     };
     let mut cells = [' '; CELLS];
-    let is_line = |cell: usize| line.is_some_and(|(_, at)| at == cell);
-    line.iter().for_each(|&(_, at)| cells[at] = '│');
-    for (Whiskers { lower, upper }, [plain, crossing]) in [(row.joint, ['─', '┼']), (row.own, ['━', '┿'])]
-    {
-        if lower <= upper {
-            (cell(lower)..=cell(upper)).for_each(|at| cells[at] = if is_line(at) { crossing } else { plain });
-        }
+    if let Some(at) = null_cell {
+        cells[at] = '│';
     }
+    let mut stroke = |Whiskers { lower, upper }: Whiskers, plain: char, crossing: char| {
+        if lower <= upper {
+            let mark = |at: usize| if null_cell == Some(at) { crossing } else { plain };
+            (cell_of(lower)..=cell_of(upper)).for_each(|at| cells[at] = mark(at));
+        }
+    };
+    stroke(row.joint, '─', '┼');
+    stroke(row.own, '━', '┿');
     if axis.place(row.widest().lower) < 0.0 {
         cells[0] = '<';
     }
@@ -77,7 +79,7 @@ fn bar(row: &ForestRow, axis: &Axis) -> String {
         cells[CELLS - 1] = '>';
     }
     if row.estimate.is_finite() {
-        cells[cell(row.estimate)] = '●';
+        cells[cell_of(row.estimate)] = '●';
     }
     cells.iter().collect()
 }

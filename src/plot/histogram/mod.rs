@@ -81,11 +81,11 @@ impl Histogram {
         let quantiles = Quantiles::new(plot.replicates);
         let ends = || plot.marks().map(|(_, x)| x).chain(SPANNED.map(|p| quantiles.at(p)));
         let (low, high) = (ends().fold(f64::MAX, f64::min), ends().fold(f64::MIN, f64::max));
-        let least = high / most as f64 - low / most as f64;
+        let least_width = high / most as f64 - low / most as f64;
         let size = high.abs().max(low.abs());
         // Where all are equal, the one bin is a hundredth of their size, or 1 if they are 0.
         let width_of_point = size.max(NEARLY_ZERO) / 100.0 + f64::from(size == 0.0);
-        let width = round_step(if least > ROUNDING * size { least } else { width_of_point });
+        let width = round_step(if least_width > ROUNDING * size { least_width } else { width_of_point });
         let first = (low / width + NUDGE).floor();
         let bins = (high / width + NUDGE - first) as usize + 1;
         let mut histogram = Self { first, width, counts: vec![0; bins.min(2 * most)] };
@@ -115,12 +115,15 @@ impl Histogram {
 
     /// `x` with enough digits to tell bins apart, and `extra` more.
     fn number(&self, x: f64, extra: usize) -> String {
-        let place = (libm::log10(self.width) + NUDGE).floor();
-        if PLAIN_PLACES.contains(&place) {
-            format!("{:.*}", (extra as f64 - place).max(0.0) as usize, x + 0.0)
+        let last_digit = (libm::log10(self.width) + NUDGE).floor();
+        if PLAIN_PLACES.contains(&last_digit) {
+            let decimals = (extra as f64 - last_digit).max(0.0) as usize;
+            // Adding 0 turns -0 into 0.
+            format!("{:.decimals$}", x + 0.0)
         } else {
-            let size = libm::log10(self.edge(0).abs().max(self.edge(self.counts.len()).abs()));
-            format!("{x:.*e}", (size - place) as usize + extra)
+            let farthest_edge = self.edge(0).abs().max(self.edge(self.counts.len()).abs());
+            let decimals = (libm::log10(farthest_edge) - last_digit) as usize + extra;
+            format!("{x:.decimals$e}")
         }
     }
 }

@@ -1,7 +1,9 @@
 //! The histogram as an SVG image.
 
 use super::{Histogram, Mark, Plot};
-use crate::plot::markup::{FAINT, INK, WARNING, image, label, line, pixel, wrap};
+use crate::plot::markup::{
+    FAINT, FONT, INK, SMALL_FONT, Stroke, TITLE_FONT, TextAnchor, WARNING, image, label, line, pixel, wrap,
+};
 use crate::plot::{NUDGE, round_step};
 
 const WIDTH: f64 = 640.0;
@@ -20,6 +22,9 @@ const NOTE_LINE_HEIGHT: f64 = 14.0;
 /// There are at most this many steps between ticks.
 const MOST_STEPS: u8 = 6;
 
+/// The last tick may lie on the right edge, and rounding may put it this share of a bin beyond.
+const BEYOND_EDGE: f64 = 1e-6;
+
 const BETWEEN_LIMITS: &str = "#7fb2dd";
 const BEYOND_LIMITS: &str = "#cbd2d9";
 
@@ -27,8 +32,8 @@ pub(super) fn draw(plot: &Plot, histogram: &Histogram) -> String {
     let bins = histogram.counts.len();
     let x = |place: f64| LEFT + (RIGHT - LEFT) * (place / bins as f64).clamp(0.0, 1.0);
     let mut parts = vec![
-        label(pixel(LEFT, 26.0), "start", 15, INK, &plot.heading()),
-        label(pixel(LEFT, 44.0), "start", 12, FAINT, &plot.caption),
+        label(pixel(LEFT, 26.0), TextAnchor::Start, TITLE_FONT, INK, &plot.heading()),
+        label(pixel(LEFT, 44.0), TextAnchor::Start, FONT, FAINT, &plot.caption),
     ];
 
     let inside = histogram.bin(plot.interval.lower)..=histogram.bin(plot.interval.upper);
@@ -42,15 +47,20 @@ pub(super) fn draw(plot: &Plot, histogram: &Histogram) -> String {
         ));
     }
 
-    parts.push(line(pixel(LEFT, BASE), pixel(RIGHT, BASE), FAINT, "none"));
+    parts.push(line(pixel(LEFT, BASE), pixel(RIGHT, BASE), FAINT, Stroke::Solid));
     let step = round_step(histogram.width * (bins as f64 / f64::from(MOST_STEPS)).max(1.0));
     let first = (histogram.edge(0) / step - NUDGE).ceil();
     let ticks = (0..=MOST_STEPS + 1).map(|steps| (first + f64::from(steps)) * step);
-    // The last tick may lie on the right edge, and rounding may put it a little beyond.
-    for tick in ticks.filter(|&tick| histogram.place(tick) <= bins as f64 + 1e-6) {
+    for tick in ticks.filter(|&tick| histogram.place(tick) <= bins as f64 + BEYOND_EDGE) {
         let at = x(histogram.place(tick));
-        parts.push(line(pixel(at, BASE), pixel(at, BASE + 5.0), FAINT, "none"));
-        parts.push(label(pixel(at, BASE + 19.0), "middle", 11, FAINT, &histogram.number(tick, 0)));
+        parts.push(line(pixel(at, BASE), pixel(at, BASE + 5.0), FAINT, Stroke::Solid));
+        parts.push(label(
+            pixel(at, BASE + 19.0),
+            TextAnchor::Middle,
+            SMALL_FONT,
+            FAINT,
+            &histogram.number(tick, 0),
+        ));
     }
 
     // The estimate is labelled a line above the limits, whose labels lean away from each other.
@@ -58,26 +68,21 @@ pub(super) fn draw(plot: &Plot, histogram: &Histogram) -> String {
         let (at, text) =
             (x(histogram.place(value)), format!("{} {}", mark.name(), histogram.number(value, 1)));
         // `lean` is the share of the label that lies to the left of its line.
-        let (top, dashes, lean) = match mark {
-            Mark::Estimate => (TOP - 26.0, "none", 0.5),
-            Mark::Lower => (TOP - 8.0, "4 3", 1.05),
-            Mark::Upper => (TOP - 8.0, "4 3", -0.05),
+        let (top, stroke, lean) = match mark {
+            Mark::Estimate => (TOP - 26.0, Stroke::Solid, 0.5),
+            Mark::Lower => (TOP - 8.0, Stroke::Dashed, 1.05),
+            Mark::Upper => (TOP - 8.0, Stroke::Dashed, -0.05),
         };
         let length = CHARACTER_WIDTH * text.len() as f64;
         let start = (at - lean * length).min(WIDTH - length).max(4.0);
-        parts.push(line(pixel(at, top), pixel(at, BASE), INK, dashes));
-        parts.push(label(pixel(start, top - 4.0), "start", 12, INK, &text));
+        parts.push(line(pixel(at, top), pixel(at, BASE), INK, stroke));
+        parts.push(label(pixel(start, top - 4.0), TextAnchor::Start, FONT, INK, &text));
     }
 
     let notes = wrap(&plot.interval.notes.to_string(), NOTE_CHARACTERS);
     for (row, text) in notes.iter().enumerate() {
-        parts.push(label(
-            pixel(LEFT, BASE + 40.0 + NOTE_LINE_HEIGHT * row as f64),
-            "start",
-            11,
-            WARNING,
-            text,
-        ));
+        let start = pixel(LEFT, BASE + 40.0 + NOTE_LINE_HEIGHT * row as f64);
+        parts.push(label(start, TextAnchor::Start, SMALL_FONT, WARNING, text));
     }
     let height = BASE + 34.0 + NOTE_LINE_HEIGHT * notes.len() as f64;
     image(WIDTH, height, &plot.heading(), &parts)
