@@ -34,6 +34,42 @@ impl Losses {
     }
 }
 
+/// One penalty's losses, added up over resamples.
+#[derive(Clone)]
+struct LossTotals {
+    /// Each row's loss, times the chance that the resample omits it.
+    if_omitted: Vec<f64>,
+    /// The mean loss on the sample.
+    on_sample: f64,
+    /// The mean loss on the resample.
+    on_own: f64,
+}
+
+impl LossTotals {
+    fn zero(rows: usize) -> Self {
+        Self { if_omitted: vec![0.0; rows], on_sample: 0.0, on_own: 0.0 }
+    }
+
+    fn plus(mut self, other: &Self) -> Self {
+        self.if_omitted.iter_mut().zip(&other.if_omitted).for_each(|(total, more)| *total += more);
+        self.on_sample += other.on_sample;
+        self.on_own += other.on_own;
+        self
+    }
+
+    /// The mean losses. The `divisors` are the totals of a loss of 1, and the rows have these `counts` in the sample.
+    fn means(&self, divisors: &Self, counts: &[f64]) -> Losses {
+        let ever_omitted = || (0..counts.len()).filter(|&row| divisors.if_omitted[row] > 0.0);
+        let mean_if_omitted = |row: usize| self.if_omitted[row] / divisors.if_omitted[row];
+        let total: f64 = ever_omitted().map(|row| counts[row] * mean_if_omitted(row)).sum();
+        Losses {
+            on_sample: self.on_sample / divisors.on_sample,
+            on_own: self.on_own / divisors.on_own,
+            on_omitted: total / ever_omitted().map(|row| counts[row]).sum::<f64>(),
+        }
+    }
+}
+
 /// The losses at each penalty, and the number of resamples to which the rule could be fitted.
 pub fn losses(
     learner: &Learner,
@@ -44,36 +80,31 @@ pub fn losses(
 ) -> Result<(Vec<Losses>, usize)> {
     let (sample, rows, n) = (learner.rows.sample, counts.len(), counts.iter().sum::<f64>());
     let scheme = Ordinary::new(Cells { sample, arm: None, streams }, Draws::All);
-    // A line of sums has one for each row that is omitted, one for the sample and one for the resample.
-    // The first line counts, and each of the others adds up a penalty's losses.
-    let (line, lines) = (rows + 2, 1 + learner.penalties.len());
-    let _memory = budget.reserve::<f64>(2 * PARTS * line * lines)?;
+    // The first set of totals is of a loss of 1, and so counts. Each of the others is of one penalty.
+    let sets = 1 + learner.penalties.len();
+    let numbers_in_set = rows + 2;
+    let _memory = budget.reserve::<f64>(2 * PARTS * numbers_in_set * sets)?;
     let parts = budget.workers.map(PARTS, reps as f64 * learner.cost(), |part| {
-        let (mut sums, mut weights, mut scratch) =
-            (vec![0.0; line * lines], Weights::new(1, sample.units()), Default::default());
+        let mut totals = vec![LossTotals::zero(rows); sets];
+        let (mut weights, mut scratch) = (Weights::new(1, sample.units()), Default::default());
         for replicate in (part..reps).step_by(PARTS) {
             budget.check_time()?;
             weights.draw(&scheme, replicate, &mut scratch);
             let own = learner.rows.weights(|unit| weights.arm(0)[unit]);
             let Some(losses) = learner.losses(&own) else { continue };
             let omitted = learner.rows.weights(|unit| scheme.chance_omitted(unit, weights.arm(0)[unit]));
-            for (sums, losses) in sums.chunks_exact_mut(line).zip([vec![1.0; rows]].iter().chain(&losses)) {
-                (0..rows).for_each(|row| sums[row] += omitted[row] * losses[row]);
-                sums[rows] += dot(counts, losses) / n;
-                sums[rows + 1] += dot(&own, losses) / own.iter().sum::<f64>();
+            for (totals, losses) in totals.iter_mut().zip([vec![1.0; rows]].iter().chain(&losses)) {
+                (0..rows).for_each(|row| totals.if_omitted[row] += omitted[row] * losses[row]);
+                totals.on_sample += dot(counts, losses) / n;
+                totals.on_own += dot(&own, losses) / own.iter().sum::<f64>();
             }
         }
-        Ok(sums)
+        Ok(totals)
     })?;
-    let total = |at: usize| parts.iter().map(|sums| sums[at]).sum::<f64>();
-    let at = |at: usize| {
-        let mean = |place: usize| total(at * line + place) / total(place);
-        let omitted = || (0..rows).filter(|&row| total(row) > 0.0);
-        let on_omitted = omitted().map(|row| counts[row] * mean(row)).sum::<f64>()
-            / omitted().map(|row| counts[row]).sum::<f64>();
-        Losses { on_sample: mean(rows), on_own: mean(rows + 1), on_omitted }
-    };
-    Ok(((1..lines).map(at).collect(), total(rows).round() as usize))
+    let total = |set: usize| parts.iter().fold(LossTotals::zero(rows), |total, part| total.plus(&part[set]));
+    let divisors = total(0);
+    let losses = (1..sets).map(|set| total(set).means(&divisors, counts)).collect();
+    Ok((losses, divisors.on_sample.round() as usize))
 }
 
 #[cfg(test)]
@@ -86,6 +117,14 @@ mod tests {
     fn a_rule_that_memorizes_noise_gets_the_known_estimates() {
         let losses = Losses { on_sample: 0.368 * 0.5, on_own: 0.0, on_omitted: 0.5 };
         assert_eq!([losses.corrected(0.0), losses.point_632(0.0)], [0.184, 0.316]);
+    }
+
+    #[test]
+    fn the_loss_on_omitted_rows_is_averaged_within_each_row_and_skips_rows_never_omitted() {
+        let divisors = LossTotals { if_omitted: vec![4.0, 1.0, 0.0], on_sample: 5.0, on_own: 5.0 };
+        let totals = LossTotals { if_omitted: vec![8.0, 6.0, 0.0], on_sample: 10.0, on_own: 5.0 };
+        // The first row occurs three times and has a mean loss of 2. The second has 6.
+        assert_eq!(totals.means(&divisors, &[3.0, 1.0, 1.0]).on_omitted, (3.0 * 2.0 + 6.0) / 4.0);
     }
 
     #[test]

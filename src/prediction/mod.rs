@@ -125,9 +125,11 @@ impl Assessment {
         let streams = Streams::new(self.seed, sample);
         let losses = learner.losses(&counts).ok_or(Note::UndefinedStatistic)?;
         let leverages = learner.leverages(&counts);
+        // No replicate has this number, so the folds are dealt independently of them all.
+        let for_folds = streams.part(u64::MAX);
         let held_out = match &leverages {
             Some(leverages) if by_leverage => cross_validation::by_leverage(rows, &losses, leverages),
-            _ => cross_validation::by_refitting(&learner, self.folds, streams.part(u64::MAX), budget)?,
+            _ => cross_validation::by_refitting(&learner, self.folds, for_folds, budget)?,
         };
         let (mut resampled, reps) = bootstrap::losses(&learner, &counts, self.reps, streams, budget)?;
         let has_bootstrap = check_undefined(reps, self.reps).is_ok();
@@ -138,6 +140,7 @@ impl Assessment {
         let n: f64 = counts.iter().sum();
         let apparent = |at: usize| dot(&counts, &losses[at]) / n;
         let df = |at: usize| leverages.as_ref().map_or(f64::NAN, |leverages| dot(&counts, &leverages[at]));
+        // The share of the degrees of freedom that is left to the residuals.
         let spare = |at: usize| if df(at) < n - LEAST_FREEDOM { 1.0 - df(at) / n } else { f64::NAN };
         // The errors' variance comes from the largest model.
         let variance = apparent(0) / spare(0);
@@ -192,5 +195,7 @@ pub fn spline_penalty(rows: Rows, budget: &Budget) -> Result<f64> {
     let (losses, leverages) =
         learner.losses(&counts).zip(learner.leverages(&counts)).ok_or(Note::UndefinedStatistic)?;
     let gcv = |at: usize| dot(&counts, &losses[at]) / (n - dot(&counts, &leverages[at])).powi(2);
-    Ok(penalties[(0..penalties.len()).rev().min_by(|&a, &b| gcv(a).total_cmp(&gcv(b))).unwrap_or(0)])
+    // A tie goes to the larger penalty, and so to the smoother curve.
+    let best = (0..penalties.len()).rev().min_by(|&a, &b| gcv(a).total_cmp(&gcv(b)));
+    Ok(penalties[best.unwrap_or(0)])
 }

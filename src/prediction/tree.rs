@@ -65,13 +65,10 @@ impl Grower<'_> {
             rows.sort_by_key(|&row| self.sample.value(row, column) > threshold);
             let (left, right) =
                 rows.split_at_mut(rows.partition_point(|&row| self.sample.value(row, column) <= threshold));
-            costs = self
-                .grow(left, depth + 1)
-                .into_iter()
-                .zip(self.grow(right, depth + 1))
-                .map(|(a, b)| a + b)
-                .collect();
+            let (left_costs, right_costs) = (self.grow(left, depth + 1), self.grow(right, depth + 1));
+            costs = left_costs.into_iter().zip(right_costs).map(|(a, b)| a + b).collect();
         }
+        // The split is pruned at each penalty where one leaf costs no more.
         for ((cost, leaf_cost), losses) in costs.iter_mut().zip(&self.leaf_costs).zip(&mut self.losses) {
             if errors + leaf_cost <= *cost * (1.0 + TIE) {
                 *cost = errors + leaf_cost;
@@ -91,23 +88,56 @@ impl Grower<'_> {
             }
             let value = |row| self.sample.value(row, column);
             rows.sort_by(|&a, &b| value(a).total_cmp(&value(b)));
-            let (mut passed, mut size) = (vec![0.0; counts.len()], 0.0);
-            // Each side's sum of squared counts.
-            let (mut left, mut right) = (0.0, counts.iter().map(|count| count * count).sum::<f64>());
+            // Rows pass one at a time from the right side to the left. Each side has its sum of squared counts.
+            let (mut left_counts, mut left_size) = (vec![0.0; counts.len()], 0.0);
+            let mut left_squares = 0.0;
+            let mut right_squares: f64 = counts.iter().map(|count| count * count).sum();
             for pair in rows.windows(2) {
                 let (class, weight) = (self.class_of[pair[0]], self.weights[pair[0]]);
-                left += weight * (2.0 * passed[class] + weight);
-                right -= weight * (2.0 * (counts[class] - passed[class]) - weight);
-                (passed[class], size) = (passed[class] + weight, size + weight);
+                left_squares += weight * (2.0 * left_counts[class] + weight);
+                right_squares -= weight * (2.0 * (counts[class] - left_counts[class]) - weight);
+                left_counts[class] += weight;
+                left_size += weight;
                 // A side of n rows has the impurity n - Σ count² / n, so the least has the greatest of this.
-                let purity = left / size + right / (total - size);
-                let low = value(pair[0]);
-                let high = value(pair[1]);
+                let purity = left_squares / left_size + right_squares / (total - left_size);
+                let (low, high) = (value(pair[0]), value(pair[1]));
                 if low < high && purity > purest * (1.0 + TIE) {
-                    (purest, best) = (purity, Some((column, low.midpoint(high).min(high.next_down()))));
+                    // The midpoint of neighbouring doubles may round up to `high`, which must stay on the right.
+                    let threshold = low.midpoint(high).min(high.next_down());
+                    (purest, best) = (purity, Some((column, threshold)));
                 }
             }
         }
         best
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::testing::sample_of;
+    use crate::statistic::Masses;
+
+    /// The number of rows that are misclassified at each penalty. Each row is a class and a predictor.
+    fn errors(rows: &[[f64; 2]], penalties: &[f64]) -> Vec<f64> {
+        let sample = &sample_of(rows.as_flattened(), &vec![0; rows.len()], None);
+        let given = Rows { sample, masses: Masses::new(sample, None, 0..rows.len()) };
+        let losses = losses(given, &vec![1.0; rows.len()], penalties, Deadline(None)).unwrap();
+        losses.iter().map(|losses| losses.iter().sum()).collect()
+    }
+
+    #[test]
+    fn leaves_are_kept_only_while_they_save_more_errors_than_they_cost() {
+        // One leaf makes 4 errors, two make 1, and four make none. So the best tree changes where a leaf
+        // costs half a row and three rows, and a tie goes to the smaller one.
+        let classes = [0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 1.0, 1.0];
+        let rows: Vec<[f64; 2]> = classes.into_iter().zip(0..8).map(|(class, x)| [class, x.into()]).collect();
+        assert_eq!(errors(&rows, &[0.4, 0.5, 2.9, 3.0].map(|cost| cost / 8.0)), [0.0, 1.0, 1.0, 4.0]);
+    }
+
+    #[test]
+    fn neighbouring_doubles_can_be_split() {
+        let low = 1.0_f64.next_up();
+        assert_eq!(errors(&[[0.0, low], [1.0, low.next_up()]], &[0.0]), [0.0]);
     }
 }

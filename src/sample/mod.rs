@@ -20,7 +20,7 @@ mod records;
 mod selection;
 mod table;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 mod units;
 mod weights;
 
