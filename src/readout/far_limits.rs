@@ -13,8 +13,18 @@ pub(super) fn score_of(tail: f64) -> f64 {
     -normal::quantile(tail.clamp(LEAST_TAIL, 1.0 - LEAST_TAIL))
 }
 
+/// A limit, and the normal score of the tail that it misses with.
+#[derive(Clone, Copy)]
+struct ScoredLimit {
+    score: f64,
+    limit: Limit,
+}
+
 /// One side's limit at rising normal scores.
-pub(super) struct FarLimits(Vec<(f64, Limit)>);
+pub(super) struct FarLimits {
+    pub side: Side,
+    known: Vec<ScoredLimit>,
+}
 
 impl FarLimits {
     /// The limits from `level` out to Bonferroni's for so many `rows`.
@@ -23,28 +33,34 @@ impl FarLimits {
         let at_step = |step: usize| {
             let score = nearest + (farthest - nearest) * step as f64 / STEPS as f64;
             let tail = if step == 0 { level.tail() } else { normal::cdf(-score) };
-            Ok((score, (curve.limit)(side.probability(tail))?))
+            Ok(ScoredLimit { score, limit: (curve.limit)(side.probability(tail))? })
         };
         let steps = if rows > 1 { STEPS } else { 0 };
-        (0..=steps).map(at_step).collect::<Result<_>>().map(Self)
+        Ok(Self { side, known: (0..=steps).map(at_step).collect::<Result<_>>()? })
     }
 
     /// Adds the `score` at which the limit is the null `value`, so that limits and p-values agree between steps too.
     pub fn pin(&mut self, score: f64, value: f64) {
-        let after = self.0.partition_point(|&(known, _)| known < score);
-        if let (Some(&(_, near)), Some(&(_, far))) = (self.0[..after].last(), self.0.get(after))
-            && (near.value.min(far.value)..=near.value.max(far.value)).contains(&value)
-        {
-            self.0.insert(after, (score, Limit { value, ..far }));
+        let after = self.known.partition_point(|known| known.score < score);
+        let (Some(near), Some(far)) = (self.known[..after].last(), self.known.get(after)) else { return };
+        let (near, far) = (near.limit, far.limit);
+        if (near.value.min(far.value)..=near.value.max(far.value)).contains(&value) {
+            self.known.insert(after, ScoredLimit { score, limit: Limit { value, ..far } });
         }
     }
 
-    /// The limit at `score`.
+    /// The limit at the row's own level.
+    pub fn nearest(&self) -> Limit {
+        self.known[0].limit
+    }
+
+    /// The limit at `score`, on the straight line between the known ones to either side.
     pub fn at(&self, score: f64) -> Limit {
-        let after = self.0.partition_point(|&(known, _)| known < score).min(self.0.len() - 1);
-        let ((near_score, near), (far_score, far)) = (self.0[after.saturating_sub(1)], self.0[after]);
-        let value = near.value + (far.value - near.value) * ((score - near_score) / (far_score - near_score));
-        if value.is_finite() { Limit { value, ..far } } else { far }
+        let after = self.known.partition_point(|known| known.score < score).min(self.known.len() - 1);
+        let (near, far) = (self.known[after.saturating_sub(1)], self.known[after]);
+        let share_of_step = (score - near.score) / (far.score - near.score);
+        let value = near.limit.value + (far.limit.value - near.limit.value) * share_of_step;
+        if value.is_finite() { Limit { value, ..far.limit } } else { far.limit }
     }
 }
 
@@ -54,7 +70,8 @@ mod tests {
 
     /// An upper limit that is 10 at a score of 2, and 14 at a score of 4.
     fn straight() -> FarLimits {
-        FarLimits(vec![(2.0, Limit::exact(10.0)), (4.0, Limit::exact(14.0))])
+        let known = |score, value| ScoredLimit { score, limit: Limit::exact(value) };
+        FarLimits { side: Side::Upper, known: vec![known(2.0, 10.0), known(4.0, 14.0)] }
     }
 
     #[test]

@@ -17,13 +17,16 @@ pub struct Finding {
     pub p_value: Option<f64>,
     /// The confidence that the arm is above its control.
     pub chance_greater: Option<f64>,
-    /// The lower and the upper joint limit.
-    pub joint: [f64; 2],
+    /// The lower limit, allowing for the other rows.
+    pub joint_lower: f64,
+    /// The upper one.
+    pub joint_upper: f64,
     /// The p-value, allowing for the other rows.
     pub p_adjusted: Option<f64>,
     /// Where it ranks among the arms, if there is no control.
     pub ranks: Option<Ranks>,
-    far_limits: Vec<(Side, FarLimits)>,
+    /// One for each side that has a limit.
+    far_limits: Vec<FarLimits>,
 }
 
 /// The confidence that the treatment is above the control, by the limits for `one_look`.
@@ -53,11 +56,12 @@ impl Finding {
             if let Some((p_value, null_value)) = p_value.zip(null_value) {
                 limits.pin(score_of(p_value / level.alternative().tails()), null_value);
             }
-            Ok((side, limits))
+            Ok(limits)
         };
         Ok(Self {
             far_limits: level.sides().iter().map(on_side).collect::<Result<_>>()?,
-            joint: [interval.lower, interval.upper],
+            joint_lower: interval.lower,
+            joint_upper: interval.upper,
             interval,
             p_value,
             chance_greater: None,
@@ -68,10 +72,14 @@ impl Finding {
 
     /// Moves the joint limits out to where each misses with the chance beyond the normal `score`.
     pub(super) fn widen(&mut self, score: f64) {
-        for (side, limits) in &self.far_limits {
-            let (limit, joint) = (limits.at(score), &mut self.joint[*side as usize]);
+        for limits in &self.far_limits {
+            let (side, limit) = (limits.side, limits.at(score));
+            let joint = match side {
+                Side::Lower => &mut self.joint_lower,
+                Side::Upper => &mut self.joint_upper,
+            };
             let value = if limit.value.is_nan() { side.sign() * f64::INFINITY } else { limit.value };
-            let was_reached = joint.is_finite() && limits.at(f64::NEG_INFINITY).edge.is_none();
+            let was_reached = joint.is_finite() && limits.nearest().edge.is_none();
             if was_reached && (limit.edge.is_some() || value.is_infinite()) {
                 self.interval.notes.add(Note::JointOutOfReach);
             }

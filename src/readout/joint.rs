@@ -5,6 +5,8 @@
 //! influence values. Scores are drawn with that correlation, as in a bootstrap that gives each unit
 //! a normal weight, and the largest in each draw says how far out the limits must go.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 use rand_distr::{Distribution, StandardNormal};
 
@@ -44,31 +46,35 @@ pub(super) struct Block {
 }
 
 impl Block {
-    /// The blocks for numbered `rows` of the same units. One with no fold is independent of the others.
-    pub fn of(rows: &[(usize, Option<&Fold>)], budget: &Budget) -> Result<Vec<Self>> {
-        rows.chunks(MOST_IN_BLOCK).map(|rows| Self::new(rows, budget)).collect()
+    /// The blocks for rows of the same units, which have these `folds` and are numbered from 0.
+    /// A row with no fold is independent of the others.
+    pub fn of(folds: &[Option<&Fold>], budget: &Budget) -> Result<Vec<Self>> {
+        runs(0..folds.len(), MOST_IN_BLOCK)
+            .map(|rows| Self::new(rows.clone(), &folds[rows], budget))
+            .collect()
     }
 
-    fn new(rows: &[(usize, Option<&Fold>)], budget: &Budget) -> Result<Self> {
+    fn new(rows: Range<usize>, folds: &[Option<&Fold>], budget: &Budget) -> Result<Self> {
         let size = rows.len();
         let work = (size * size * SUMS) as f64;
         budget.charge(work)?;
-        let (memory, _work) =
-            (budget.reserve::<f64>(size * (size + 3) / 2)?, budget.reserve::<f64>(2 * size * size)?);
-        let with_earlier = |i: usize| {
-            let with =
-                |j: usize| rows[i].1.zip(rows[j].1).map_or(0.0, |(a, b)| a.correlation(b) * (1.0 - RIDGE));
-            budget.check_time().map(|()| (0..i).map(with).collect::<Vec<f64>>())
+        // It keeps a triangle and its rows' numbers. Finding them takes whole matrices.
+        let memory = budget.reserve::<f64>(size * (size + 1) / 2 + size)?;
+        let _matrices = budget.reserve::<f64>(2 * size * size)?;
+
+        let correlation = |i: usize, j: usize| match (folds[i], folds[j]) {
+            (Some(a), Some(b)) => a.correlation(b) * (1.0 - RIDGE),
+            _ => 0.0,
         };
-        let lower = budget.workers.map(size, work, with_earlier)?;
-        let correlations =
-            DMatrix::from_fn(size, size, |i, j| if i == j { 1.0 } else { lower[i.max(j)][i.min(j)] });
-        let factor = correlations.cholesky().map_or(DMatrix::identity(size, size), |found| found.unpack());
-        Ok(Self {
-            rows: rows.iter().map(|&(row, _)| row).collect(),
-            factor: (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))).map(|at| factor[at]).collect(),
-            _memory: memory,
-        })
+        let below_diagonal = budget.workers.map(size, work, |i| {
+            budget.check_time()?;
+            Ok((0..i).map(|j| correlation(i, j)).collect::<Vec<f64>>())
+        })?;
+        let entry = |i: usize, j: usize| if i == j { 1.0 } else { below_diagonal[i.max(j)][i.min(j)] };
+        let cholesky = DMatrix::from_fn(size, size, entry).cholesky();
+        let factor = cholesky.map_or(DMatrix::identity(size, size), |found| found.unpack());
+        let triangle = (0..size).flat_map(|i| (0..=i).map(move |j| (i, j)));
+        Ok(Self { rows: rows.collect(), factor: triangle.map(|at| factor[at]).collect(), _memory: memory })
     }
 }
 
@@ -159,11 +165,56 @@ impl Scores<'_> {
         if too_many < FEWEST_BEYOND {
             return f64::INFINITY;
         }
-        *largest.select_nth_unstable_by(too_many - 1, |a, b| b.total_cmp(a)).1
+        let (_, score, _) = largest.select_nth_unstable_by(too_many - 1, |a, b| b.total_cmp(a));
+        *score
     }
 }
 
 /// The score that holds for so many `rows` however they are related.
 pub(super) fn bonferroni(level: Level, rows: usize) -> f64 {
     score_of(level.tail() / rows as f64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each row's own p-value, out of order.
+    const P_VALUES: [f64; 3] = [0.3, 0.2, 0.6];
+
+    /// What the draws show for three rows. At the level 50%, Šidák's answers are far from Bonferroni's.
+    fn joint_of(blocks: &[Block]) -> Joint {
+        let level = Level::new(0.5, Alternative::TwoSided).unwrap();
+        let scores = Scores { blocks, level, streams: Streams::default(), draws: 9999 };
+        scores.joint(&P_VALUES, &Budget::threads(1)).unwrap()
+    }
+
+    /// A share of 9,999 draws has a standard error of at most 0.005, and four of those are allowed.
+    #[track_caller]
+    fn assert_near(found: &[f64], expected: &[f64]) {
+        assert_eq!(found.len(), expected.len());
+        assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 0.02), "{found:?}, not {expected:?}");
+    }
+
+    fn chance_within(score: f64) -> f64 {
+        1.0 - 2.0 * crate::number::normal::cdf(-score)
+    }
+
+    #[test]
+    fn independent_rows_get_sidaks_limits_and_p_values() {
+        let joint = joint_of(&Block::of(&[None; 3], &Budget::threads(1)).unwrap());
+        assert_near(&[chance_within(joint.score).powi(3)], &[0.5]);
+        // The strongest row is one of three, the next one of two, and the weakest stands alone.
+        assert_near(&joint.p_values, &[1.0 - 0.7 * 0.7, 1.0 - 0.8 * 0.8 * 0.8, 0.6]);
+    }
+
+    #[test]
+    fn rows_that_repeat_each_other_keep_their_own_limits_and_p_values() {
+        let mut blocks = Block::of(&[None; 3], &Budget::threads(1)).unwrap();
+        // Every score is the first row's noise.
+        blocks[0].factor = [&[1.0][..], &[1.0, 0.0], &[1.0, 0.0, 0.0]].concat();
+        let joint = joint_of(&blocks);
+        assert_near(&[chance_within(joint.score)], &[0.5]);
+        assert_near(&joint.p_values, &P_VALUES);
+    }
 }

@@ -16,14 +16,21 @@ use crate::statistic::{Prepared, Statistic};
 pub struct Measured<'a> {
     arrangement: &'a Arrangement<'a>,
     metric: &'a Metric,
-    /// If it skips some of the arrangement's rows, the others, and the number there of each of their units.
-    complete: Option<(Sample, Vec<usize>)>,
+    /// If it skips some of the arrangement's rows, the others.
+    complete: Option<CompleteRows>,
     /// The values of its inner aggregates, or why some cluster has none.
     of_clusters: Option<Result<Sample, Note>>,
     /// If its rows are merged within clusters, the statistic and the sample of its arguments.
-    merged: Option<(&'a Statistic, Sample)>,
+    merged: Option<Prepared<'a>>,
     /// Each arm's size in each stratum, if they are to be reweighted.
     sizes: Option<StratumSizes>,
+}
+
+/// The rows that have no NULL in a metric's inputs.
+struct CompleteRows {
+    sample: Sample,
+    /// The number that each of its units has in the arrangement.
+    units: Vec<usize>,
 }
 
 /// A subject's units, and the factors on their weights.
@@ -50,14 +57,16 @@ impl<'a> Measured<'a> {
         let mut this =
             Self { arrangement, metric, complete: None, of_clusters: None, merged: None, sizes: None };
         if let Some(merging) = &arrangement.mergings[number] {
-            this.merged = Some((&merging.statistic, arrangement.merge(metric, merging)?));
+            let sample = arrangement.merge(metric, merging)?;
+            this.merged = Some(Prepared { statistic: Cow::Borrowed(&merging.statistic), sample });
             return Ok(this);
         }
         if metric.skips_nulls {
             let places = this.places();
             let is_complete = |row: usize| !places.iter().any(|&place| is_null(all.value(row, place)));
             if !(0..all.rows()).all(is_complete) {
-                this.complete = Some(all.retaining(is_complete, budget)?);
+                let (sample, units) = all.retaining(is_complete, budget)?;
+                this.complete = Some(CompleteRows { sample, units });
             }
         }
         if metric.statistic.is_rolled_up() {
@@ -72,7 +81,7 @@ impl<'a> Measured<'a> {
 
     /// The rows that it is of.
     pub fn sample(&self) -> &Sample {
-        self.complete.as_ref().map_or(self.arrangement.sample(), |(sample, _)| sample)
+        self.complete.as_ref().map_or(self.arrangement.sample(), |complete| &complete.sample)
     }
 
     /// Where those have its inputs, if it has no inner aggregates.
@@ -102,10 +111,10 @@ impl<'a> Measured<'a> {
     /// The statistic and its sample, in the units of `focus`.
     fn prepare(&self, focus: &Focus) -> Result<Prepared<'a>> {
         match &self.merged {
-            Some((statistic, sample)) => {
+            Some(Prepared { statistic, sample }) => {
                 let mut sample = self.in_focus(sample, focus)?;
                 sample.forget_clusters();
-                Ok(Prepared { statistic: Cow::Borrowed(statistic), sample })
+                Ok(Prepared { statistic: statistic.clone(), sample })
             }
             None => self.metric.statistic.prepare_sample(self.inputs(focus)?, self.arrangement.budget),
         }
@@ -134,7 +143,8 @@ impl<'a> Measured<'a> {
         let columns = given.iter().map(|covariate| covariate.column).chain(weights);
         let places: Vec<usize> = columns.map(|column| self.arrangement.place(column)).collect();
         let sample = self.sample().selected(&focus.selection, &places, budget)?;
-        let mut covariates = Covariates::new(&sample, given, weights.map(|_| given.len()), budget)?;
+        let weight_column = weights.map(|_| given.len());
+        let mut covariates = Covariates::new(&sample, given, weight_column, budget)?;
         if let Some(factors) = &focus.factors {
             for (arm, weights) in covariates.weights.iter_mut().enumerate() {
                 for cell in sample.cells() {
@@ -169,7 +179,7 @@ impl<'a> Measured<'a> {
         let may_pool = self.arrangement.adjustments.covariates.is_empty() && !self.metric.keeps_rows;
         let pooled = if may_pool { sample.pooled(self.arrangement.budget)? } else { None };
         let mut places = focus.selection.units.iter().enumerate().map(|(own, &unit)| Place {
-            in_arrangement: self.complete.as_ref().map_or(unit, |(_, units)| units[unit]),
+            in_arrangement: self.complete.as_ref().map_or(unit, |complete| complete.units[unit]),
             in_estimator: pooled.as_ref().map_or(own, |pooled| pooled.places[own] as usize),
             count: sample.unit_count(own),
         });

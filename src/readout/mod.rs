@@ -70,6 +70,12 @@ pub struct Row {
     pub entry: Entry,
 }
 
+/// The table's rows that are in one segment.
+struct SegmentRows {
+    label: Label,
+    rows: Vec<u32>,
+}
+
 /// The rows that each metric has in each segment.
 struct Layout {
     arms: Vec<Option<Label>>,
@@ -92,13 +98,13 @@ impl Readout {
         let mut found = vec![Segment::new(self, &layout, &table, &design, budget)?];
         let work = self.settings[0].bootstrap.reps as f64 * (layout.rows + table.rows()) as f64;
         found.extend(budget.workers.map(segments.len(), work, |segment| {
-            let rows = &segments[segment].1;
+            let rows = &segments[segment].rows;
             let _copy = budget.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
             Segment::new(self, &layout, &table.of_rows(rows), &design, budget)
         })?);
         self.take_together(&mut found, budget)?;
 
-        let labels = std::iter::once(None).chain(segments.iter().map(|(label, _)| Some(label)));
+        let labels = std::iter::once(None).chain(segments.iter().map(|segment| Some(&segment.label)));
         let mut rows = Vec::with_capacity(layout.rows);
         for (label, segment) in labels.zip(found) {
             rows.extend(segment.entries.into_iter().enumerate().map(|(place, entry)| Row {
@@ -113,12 +119,13 @@ impl Readout {
     }
 
     /// Each segment's label and rows. A row whose segment is NULL is in none.
-    fn segments_of(&self, table: &Table) -> Vec<(Label, Vec<u32>)> {
+    fn segments_of(&self, table: &Table) -> Vec<SegmentRows> {
         let Some((notation, factor)) = self.segments.as_ref().zip(table.factor(Role::Segment)) else {
             return Vec::new();
         };
         let segments = factor.levels.iter().map(|&label| label.clone()).zip(factor.rows());
-        segments.filter(|(label, _)| label.borrowed() != notation.missing()).collect()
+        let named = segments.filter(|(label, _)| label.borrowed() != notation.missing());
+        named.map(|(label, rows)| SegmentRows { label, rows }).collect()
     }
 
     fn layout(&self, table: &Table, design: &Design, segments: usize) -> Result<Layout> {
@@ -150,11 +157,10 @@ impl Readout {
     fn take_together(&self, segments: &mut [Segment], budget: &Budget) -> Result<()> {
         let (mut findings, mut blocks): (Vec<&mut Finding>, Vec<Block>) = (Vec::new(), Vec::new());
         for segment in segments {
-            segment
-                .blocks
-                .iter_mut()
-                .flat_map(|block| &mut block.rows)
-                .for_each(|row| *row += findings.len());
+            // Each segment has numbered its own findings from 0.
+            for row in segment.blocks.iter_mut().flat_map(|block| &mut block.rows) {
+                *row += findings.len();
+            }
             blocks.append(&mut segment.blocks);
             findings.extend(segment.entries.iter_mut().filter_map(|entry| entry.finding.as_mut().ok()));
         }
@@ -188,6 +194,9 @@ fn compared<'a>(table: &'a Table, design: &Design, budget: &Budget) -> Result<(C
     if design.rows(table).count() == table.rows() {
         return Ok((Cow::Borrowed(table), budget.reserve::<u32>(table.rows())?));
     }
-    let memory = budget.reserve::<u8>(table.bytes() + 8 * table.rows())?;
-    Ok((Cow::Owned(table.of_rows(&design.rows(table).map(|row| row as u32).collect::<Vec<_>>())), memory))
+    // A list that grows by doubling may have twice the room that it needs.
+    let bytes_of_list = 2 * size_of::<u32>() * table.rows();
+    let memory = budget.reserve::<u8>(table.bytes() + bytes_of_list)?;
+    let kept: Vec<u32> = design.rows(table).map(|row| row as u32).collect();
+    Ok((Cow::Owned(table.of_rows(&kept)), memory))
 }

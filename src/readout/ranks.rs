@@ -54,6 +54,7 @@ fn is_surely_above(higher: Standing, lower: Standing, variance_ratio: Option<f64
 
 /// The variance of the difference between two estimates, over what it would be if they were independent.
 fn variance_ratio(a: &Fold, b: &Fold) -> f64 {
+    // Var(a - b) = s² + t² - 2rst for the standard errors s and t, and this is 2st / (s² + t²).
     let evenness = 2.0 / (a.length / b.length + b.length / a.length);
     (1.0 - evenness * a.correlation(b)).max(0.0)
 }
@@ -67,27 +68,29 @@ pub(super) enum Dependence {
     SharedUnits,
 }
 
+/// An arm that is to be ranked.
+#[derive(Clone, Copy)]
+pub(super) struct Contender<'a> {
+    pub standing: Standing,
+    pub fold: Option<&'a Fold>,
+}
+
 /// The ranks of these `arms`.
-pub(super) fn of(
-    arms: &[(Standing, Option<&Fold>)],
-    dependence: Dependence,
-    budget: &Budget,
-) -> Result<Vec<Ranks>> {
+pub(super) fn of(arms: &[Contender], dependence: Dependence, budget: &Budget) -> Result<Vec<Ranks>> {
     /// About what comparing two arms costs, in draws, apart from their correlation.
     const COST_OF_PAIR: usize = 40;
     let cost = COST_OF_PAIR + if dependence == Dependence::SharedUnits { SUMS } else { 0 };
     budget.charge((arms.len() * arms.len() * cost) as f64)?;
     let mut ranks = vec![Ranks { lower: 1, upper: arms.len() as u64 }; arms.len()];
-    for (i, &(higher, own)) in arms.iter().enumerate() {
+    for (i, higher) in arms.iter().enumerate() {
         budget.check_time()?;
-        for (j, &(lower, other)) in
-            arms.iter().enumerate().filter(|(_, (lower, _))| lower.estimate < higher.estimate)
-        {
+        let is_lower = |other: &Contender| other.standing.estimate < higher.standing.estimate;
+        for (j, lower) in arms.iter().enumerate().filter(|(_, other)| is_lower(other)) {
             let ratio = match dependence {
                 Dependence::Independent => Some(1.0),
-                Dependence::SharedUnits => own.zip(other).map(|(a, b)| variance_ratio(a, b)),
+                Dependence::SharedUnits => higher.fold.zip(lower.fold).map(|(a, b)| variance_ratio(a, b)),
             };
-            if is_surely_above(higher, lower, ratio) {
+            if is_surely_above(higher.standing, lower.standing, ratio) {
                 ranks[i].upper -= 1;
                 ranks[j].lower += 1;
             }
@@ -102,7 +105,8 @@ mod tests {
 
     /// The best and worst ranks of arms whose limits lie 1 to each side of these `estimates`, and which have no folds.
     fn ranks_of(estimates: [f64; 3], dependence: Dependence) -> Vec<(u64, u64)> {
-        let arms = estimates.map(|estimate| (Standing { estimate, below: 1.0, above: 1.0 }, None));
+        let standings = estimates.map(|estimate| Standing { estimate, below: 1.0, above: 1.0 });
+        let arms = standings.map(|standing| Contender { standing, fold: None });
         let ranks = of(&arms, dependence, &Budget::threads(1)).unwrap();
         ranks.iter().map(|ranks| (ranks.lower, ranks.upper)).collect()
     }

@@ -21,9 +21,15 @@ struct Size {
     units: f64,
 }
 
-/// For each stratum, the size of each arm that has rows in it.
+/// The size of each arm that has rows in one stratum.
+struct ArmsInStratum {
+    stratum: u32,
+    sizes: BTreeMap<usize, Size>,
+}
+
+/// Those sizes in every stratum.
 pub(super) struct StratumSizes {
-    strata: Vec<(u32, BTreeMap<usize, Size>)>,
+    strata: Vec<ArmsInStratum>,
     _memory: Reservation,
 }
 
@@ -55,7 +61,7 @@ impl StratumSizes {
                     size.units += if weight > 0.0 { count } else { 0.0 };
                 }
             }
-            strata.push((cells[0].stratum, sizes));
+            strata.push(ArmsInStratum { stratum: cells[0].stratum, sizes });
         }
         Ok(Self { strata, _memory: memory })
     }
@@ -63,7 +69,7 @@ impl StratumSizes {
     /// An arm and its control are weighted to their own pooled mix. An arm alone is weighted to that of all the arms.
     pub fn factors(&self, subject: Subject) -> Result<Factors> {
         let arms = subject.arms();
-        let pooled = |sizes: &BTreeMap<usize, Size>| -> f64 {
+        let pooled = |ArmsInStratum { sizes, .. }: &ArmsInStratum| -> f64 {
             match subject.control {
                 Some(_) => arms.iter().filter_map(|arm| sizes.get(arm)).map(|size| size.weight).sum(),
                 None => sizes.values().map(|size| size.weight).sum(),
@@ -73,18 +79,18 @@ impl StratumSizes {
         let (kept, skipped): (Vec<_>, Vec<_>) = self
             .strata
             .iter()
-            .filter(|(_, sizes)| pooled(sizes) > 0.0)
-            .partition(|(_, sizes)| arms.iter().all(|arm| has_enough(sizes.get(arm))));
+            .filter(|within| pooled(within) > 0.0)
+            .partition(|within| arms.iter().all(|arm| has_enough(within.sizes.get(arm))));
         if kept.is_empty() {
             return Err(Note::NoCommonStratum.into());
         }
-        let pooled_total: f64 = kept.iter().map(|(_, sizes)| pooled(sizes)).sum();
-        let total = |arm: &usize| kept.iter().map(|(_, sizes)| sizes[arm].weight).sum();
+        let pooled_total: f64 = kept.iter().map(|within| pooled(within)).sum();
+        let total = |arm: &usize| kept.iter().map(|within| within.sizes[arm].weight).sum();
         let totals: Vec<f64> = arms.iter().map(total).collect();
-        let in_stratum = |(stratum, sizes): &(u32, BTreeMap<usize, Size>)| {
-            let pooled_share = pooled(sizes) / pooled_total;
-            let own_shares = arms.iter().zip(&totals).map(|(arm, total)| sizes[arm].weight / total);
-            (*stratum, own_shares.map(|own_share| pooled_share / own_share).collect())
+        let in_stratum = |within: &ArmsInStratum| {
+            let pooled_share = pooled(within) / pooled_total;
+            let own_shares = arms.iter().zip(&totals).map(|(arm, total)| within.sizes[arm].weight / total);
+            (within.stratum, own_shares.map(|own_share| pooled_share / own_share).collect())
         };
         Ok(Factors { strata: kept.into_iter().map(in_stratum).collect(), skipped: skipped.len() })
     }
@@ -99,5 +105,30 @@ impl Factors {
     /// The factor in such a stratum, for one of those arms.
     pub fn of(&self, stratum: u32, arm: usize) -> f64 {
         self.strata[&stratum][arm]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The factors for arm 1 against arm 0, given the units of each arm in each stratum.
+    fn factors_of(units: &[[f64; 2]]) -> Factors {
+        let within = |(stratum, units): (u32, &[f64; 2])| {
+            let sizes = units.iter().map(|&units| Size { weight: units, units }).enumerate().collect();
+            ArmsInStratum { stratum, sizes }
+        };
+        let strata = (0..).zip(units).map(within).collect();
+        let sizes = StratumSizes { strata, _memory: Budget::threads(1).reserve::<u8>(0).unwrap() };
+        sizes.factors(Subject { arm: 1, control: Some(0) }).unwrap()
+    }
+
+    #[test]
+    fn each_arm_is_weighted_to_the_pooled_mix_of_the_strata_that_both_have_enough_of() {
+        let factors = factors_of(&[[2.0, 4.0], [6.0, 4.0], [50.0, 1.0]]);
+        assert!(factors.skipped == 1 && !factors.keeps(2));
+        // The pooled shares are 3/8 and 5/8. Arm 0 has 1/4 and 3/4, and arm 1 has halves.
+        assert_eq!([factors.of(0, 0), factors.of(1, 0)], [3.0 / 2.0, 5.0 / 6.0]);
+        assert_eq!([factors.of(0, 1), factors.of(1, 1)], [3.0 / 4.0, 5.0 / 4.0]);
     }
 }

@@ -5,7 +5,7 @@ use super::finding::{Finding, chance_greater};
 use super::fold::{Fold, Place};
 use super::joint::Block;
 use super::measured::{Focus, Measured, or_note};
-use super::ranks::{self, Dependence, Standing};
+use super::ranks::{self, Contender, Dependence, Standing};
 use super::{Layout, Readout};
 use crate::budget::Budget;
 use crate::error::Result;
@@ -42,6 +42,13 @@ pub struct Entry {
 struct Relations {
     fold: Option<Fold>,
     standing: Option<Standing>,
+}
+
+impl Relations {
+    /// Its arm, if that is to be ranked.
+    fn contender(&self) -> Option<Contender<'_>> {
+        Some(Contender { standing: self.standing?, fold: self.fold.as_ref() })
+    }
 }
 
 /// A segment's entries, by metric and then arm.
@@ -83,7 +90,7 @@ impl Segment {
             budget.workers.map(metrics, metrics as f64 * reader.work(), |metric| reader.metric(metric))?;
         let (entries, relations): (Vec<Entry>, Vec<Relations>) = of_metrics.into_iter().flatten().unzip();
         let found = entries.iter().zip(&relations).filter(|(entry, _)| entry.finding.is_ok());
-        let folds: Vec<_> = found.map(|(_, relations)| relations.fold.as_ref()).enumerate().collect();
+        let folds: Vec<_> = found.map(|(_, relations)| relations.fold.as_ref()).collect();
         Ok(Self { blocks: Block::of(&folds, budget)?, entries })
     }
 }
@@ -106,13 +113,12 @@ impl Reader<'_> {
             .workers
             .map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arms[arm].as_ref()))?;
 
-        let standings: Vec<_> =
-            entries.iter().filter_map(|(_, own)| Some((own.standing?, own.fold.as_ref()))).collect();
+        let contenders: Vec<_> = entries.iter().filter_map(|(_, relations)| relations.contender()).collect();
         let share_units = self.arrangement.sample().has_shared_units();
         let dependence = if share_units { Dependence::SharedUnits } else { Dependence::Independent };
-        let ranks = ranks::of(&standings, dependence, self.budget)?;
-        let findings =
-            entries.iter_mut().filter_map(|(entry, own)| own.standing.and(entry.finding.as_mut().ok()));
+        let ranks = ranks::of(&contenders, dependence, self.budget)?;
+        let ranked = entries.iter_mut().filter(|(_, relations)| relations.standing.is_some());
+        let findings = ranked.filter_map(|(entry, _)| entry.finding.as_mut().ok());
         findings.zip(ranks).for_each(|(finding, ranks)| finding.ranks = Some(ranks));
         Ok(entries)
     }
@@ -128,8 +134,9 @@ impl Reader<'_> {
         settings: &Settings,
         label: Option<&Label>,
     ) -> Result<(Entry, Relations)> {
-        let (arm, control) =
-            (self.arm(label), self.layout.control.as_ref().map(|label| self.arm(Some(label))));
+        let arm = self.arm(label);
+        // This is `None` if the readout has no control, and `Some(None)` if only this segment lacks it.
+        let control = self.layout.control.as_ref().map(|label| self.arm(Some(label)));
         let outcome = match (arm, control) {
             (Some(arm), None | Some(Some(_))) => {
                 let subject = Subject { arm, control: control.flatten() };

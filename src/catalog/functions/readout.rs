@@ -199,8 +199,8 @@ impl From<Finding> for Value {
     fn from(finding: Finding) -> Self {
         Value::from(finding.interval)
             .with("p_value", finding.p_value)
-            .with("joint_lower", finding.joint[0])
-            .with("joint_upper", finding.joint[1])
+            .with("joint_lower", finding.joint_lower)
+            .with("joint_upper", finding.joint_upper)
             .with("p_adjusted", finding.p_adjusted)
             .with("chance_greater", finding.chance_greater)
             .with("rank_lower", finding.ranks.map(|ranks| ranks.lower))
