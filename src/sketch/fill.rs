@@ -19,6 +19,12 @@ struct ArmRows {
     rows: Vec<usize>,
 }
 
+/// A row's place among those of its arm, and the key of its unit's id.
+struct KeyedRow {
+    key: u64,
+    place: usize,
+}
+
 /// The arms that the design compares, each found only when it is wanted. With no comparison, all the rows are one.
 fn rows_by_arm<'a>(table: &'a Table, design: &'a Design) -> Box<dyn Iterator<Item = ArmRows> + 'a> {
     let Some((comparison, labels)) = design.comparison.as_ref().zip(table.labels(Role::Arm)) else {
@@ -92,13 +98,15 @@ impl Sketch {
         let scales = statistic.scales_of(&arguments);
 
         // A unit's rows are summed first, so that its weights are made once.
-        let mut keys: Vec<(u64, usize)> = rows.iter().map(|&row| ids.key(row)).zip(0..).collect();
-        keys.sort_unstable_by_key(|&(key, _)| key);
+        let mut keys: Vec<KeyedRow> =
+            rows.iter().enumerate().map(|(place, &row)| KeyedRow { key: ids.key(row), place }).collect();
+        keys.sort_unstable_by_key(|row| row.key);
         let (mut units, mut unit_of) = (Vec::new(), vec![0; rows.len()]);
-        for run in keys.chunk_by(|a, b| a.0 == b.0) {
-            run.iter().for_each(|&(_, at)| unit_of[at] = units.len());
-            units.push(Unit::of_label(ids.label(run[0].0), notation, self.recipe.seed));
+        for of_unit in keys.chunk_by(|a, b| a.key == b.key) {
+            of_unit.iter().for_each(|row| unit_of[row.place] = units.len());
+            units.push(Unit::of_label(ids.label(of_unit[0].key), notation, self.recipe.seed));
         }
+        // The units that fill up the last set have no rows, and so add nothing.
         units.resize(units.len().next_multiple_of(TOGETHER), Unit::default());
         // The first lane counts rows, so its terms are all 1.
         let mut terms = vec![1.0; rows.len()];

@@ -30,6 +30,14 @@ impl ByteWriter {
         self.word(count as u64);
     }
 
+    fn number(&mut self, number: f64) {
+        self.word(number.to_bits());
+    }
+
+    fn choice<T: PartialEq>(&mut self, choices: &[T], chosen: T) {
+        self.count(choices.iter().take_while(|&choice| *choice != chosen).count());
+    }
+
     fn bytes(&mut self, bytes: &[u8]) {
         self.count(bytes.len());
         self.0.extend_from_slice(bytes);
@@ -121,15 +129,12 @@ impl Sketch {
     /// The stored form.
     pub fn to_bytes(&self) -> Vec<u8> {
         let (mut out, recipe) = (ByteWriter(MAGIC.to_vec()), &self.recipe);
-        let version = if recipe.nulls == Nulls::Row && !recipe.is_weighted && self.skipped == 0 {
-            1
-        } else {
-            LATEST_VERSION
-        };
+        let fits_format_1 = recipe.nulls == Nulls::Row && !recipe.is_weighted && self.skipped == 0;
+        let version = if fits_format_1 { 1 } else { LATEST_VERSION };
         out.word(version);
         out.word(recipe.seed);
         out.count(recipe.reps);
-        out.count(CONTRASTS.iter().take_while(|&&known| known != recipe.contrast).count());
+        out.choice(&CONTRASTS, recipe.contrast);
         out.bytes(recipe.text.as_bytes());
         out.count(recipe.columns.len());
         for names in &recipe.columns {
@@ -137,14 +142,14 @@ impl Sketch {
             names.iter().for_each(|name| out.bytes(name.as_bytes()));
         }
         if version > 1 {
-            out.word(recipe.nulls as u64);
+            out.choice(&NULLS, recipe.nulls);
             out.word(recipe.is_weighted.into());
             out.word(self.skipped);
         }
         out.word(self.non_finite.into());
         out.count(self.arms.len());
         for ArmSums { key: ArmKey { side, label }, name, scales, sums } in &self.arms {
-            out.word(*side as u64);
+            out.choice(&SIDES, *side);
             out.word(matches!(label, Label::Bytes(_)).into());
             match label {
                 Label::Number(number) => out.bytes(&number.to_le_bytes()),
@@ -153,14 +158,14 @@ impl Sketch {
             out.bytes(name.as_bytes());
             out.count(scales.len());
             for ScaleParts { centre, unit, is_constant } in scales.iter().map(|scale| scale.parts()) {
-                [centre.to_bits(), unit.to_bits(), is_constant.into()]
-                    .into_iter()
-                    .for_each(|word| out.word(word));
+                out.number(centre);
+                out.number(unit);
+                out.word(is_constant.into());
             }
             out.count(sums.len());
             // The one word more is for the checksum.
             out.0.reserve_exact(WORD_BYTES * (sums.len() + 1));
-            sums.iter().for_each(|sum| out.word(sum.to_bits()));
+            sums.iter().for_each(|&sum| out.number(sum));
         }
         out.word(xxh3_64(&out.0));
         out.0

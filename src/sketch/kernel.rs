@@ -25,10 +25,9 @@ pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, budget: &Budge
     let lanes: Vec<&[[f64; TOGETHER]]> =
         totals.chunks_exact(units.len()).map(|lane| lane.as_chunks().0).collect();
     let mut sums = vec![0.0; lanes.len() * (1 + reps)];
-    sums.iter_mut()
-        .step_by(1 + reps)
-        .zip(&lanes)
-        .for_each(|(sum, lane)| *sum = lane.as_flattened().iter().sum());
+    for (plain_sum, lane) in sums.iter_mut().step_by(1 + reps).zip(&lanes) {
+        *plain_sum = lane.as_flattened().iter().sum();
+    }
     for replicates in runs(0..reps, BLOCK) {
         let mut blocks = vec![[0.0; BLOCK]; lanes.len()];
         for sets in runs(0..units.len() / TOGETHER, MOST_SETS) {
@@ -42,18 +41,21 @@ pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, budget: &Budge
     Ok(sums)
 }
 
-/// Adds the totals of some `sets` of units, times their weights in `replicates`, to each lane's sums.
+/// Adds the totals of some `sets` of units, times their weights in `replicates`, to each lane's block of sums.
 fn add_weighted(
     units: &[[Unit; TOGETHER]],
     totals: &[&[[f64; TOGETHER]]],
     sets: Range<usize>,
     replicates: Range<usize>,
-    lanes: &mut [[f64; BLOCK]],
+    blocks: &mut [[f64; BLOCK]],
 ) {
-    let (pieces, mut rows) = (replicates.len().div_ceil(PIECE), [[0; PIECE]; BLOCK / PIECE]);
+    let pieces = replicates.len().div_ceil(PIECE);
+    // The first lane counts rows. Where each unit is one row, that is a sum of small whole numbers.
+    let mut row_counts = [[0; PIECE]; BLOCK / PIECE];
     at_full_width(
         #[inline(always)]
         || {
+            // A word holds the weights of two replicates.
             let mut words = [[0; BLOCK / 2]; TOGETHER];
             for set in sets {
                 for (words, unit) in words.iter_mut().zip(units[set]) {
@@ -61,14 +63,15 @@ fn add_weighted(
                 }
                 let [a, b, c, d] =
                     words.each_ref().map(|words| bytemuck::cast_slice::<u32, [u16; PIECE]>(words));
-                // Where each unit is one row, the rows' lane is a sum of small whole numbers.
-                let single = totals[0][set] == [1.0; TOGETHER];
-                for (at, rows) in rows.iter_mut().enumerate().take(if single { pieces } else { 0 }) {
-                    for (i, rows) in rows.iter_mut().enumerate() {
-                        *rows += a[at][i] + b[at][i] + c[at][i] + d[at][i];
+                let are_single_rows = totals[0][set] == [1.0; TOGETHER];
+                let counted_pieces = if are_single_rows { pieces } else { 0 };
+                for (at, counts) in row_counts.iter_mut().enumerate().take(counted_pieces) {
+                    for (i, count) in counts.iter_mut().enumerate() {
+                        *count += a[at][i] + b[at][i] + c[at][i] + d[at][i];
                     }
                 }
-                for (sums, totals) in lanes.iter_mut().zip(totals).skip(single.into()) {
+                let counted_lanes = usize::from(are_single_rows);
+                for (sums, totals) in blocks.iter_mut().zip(totals).skip(counted_lanes) {
                     for (at, sums) in sums.as_chunks_mut().0.iter_mut().enumerate().take(pieces) {
                         add_piece(sums, [&a[at], &b[at], &c[at], &d[at]], totals[set]);
                     }
@@ -76,9 +79,10 @@ fn add_weighted(
             }
         },
     );
-    lanes[0].iter_mut().zip(rows.as_flattened()).for_each(|(sum, &rows)| *sum += f64::from(rows));
+    blocks[0].iter_mut().zip(row_counts.as_flattened()).for_each(|(sum, &count)| *sum += f64::from(count));
 }
 
+/// Adds the totals `x` of four units, times their weights `a` to `d`.
 #[inline(always)]
 fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x: [f64; TOGETHER]) {
     for i in 0..PIECE {
