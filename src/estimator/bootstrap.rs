@@ -1,6 +1,6 @@
 //! Choosing a scheme for each arm, and running the kernel on it.
 
-use super::{Estimator, Replicates, Tilt, Tilting};
+use super::{Estimator, Listing, Replicates, Tilt, Tilting};
 use crate::budget::Reservation;
 use crate::error::{Error, Result};
 use crate::kernel::{self, Dimensions, Estimates, Pace};
@@ -68,8 +68,7 @@ pub struct Resamples {
     pub(super) outputs: usize,
     /// Each replicate's weight, if they differ.
     pub(super) chances: Option<Vec<f64>>,
-    /// Whether they are the whole distribution, not a sample from it.
-    pub(super) exact: bool,
+    pub(super) listing: Listing,
     pub(super) _memory: Reservation,
 }
 
@@ -77,7 +76,7 @@ impl Resamples {
     /// Simulated replicates of equal weight, which are `estimates` of the whole estimator.
     pub(super) fn of_estimates(estimates: Estimates, outputs: usize) -> Self {
         let (estimates, memory) = estimates.into_parts();
-        Self { estimates, outputs, chances: None, exact: false, _memory: memory }
+        Self { estimates, outputs, chances: None, listing: Listing::Simulated, _memory: memory }
     }
 
     /// One output's replicates.
@@ -274,7 +273,8 @@ impl<'a> Estimator<'a> {
                 (pair[output].value, pair[outputs + output].value) = (centre + half, centre - half);
             }
         }
-        Ok(Resamples { exact: arrangements.is_exact(), ..resamples })
+        let listing = if arrangements.is_exact() { Listing::Exact } else { Listing::Simulated };
+        Ok(Resamples { listing, ..resamples })
     }
 
     /// The block length for each series. An automatic one suits the series of influence values,

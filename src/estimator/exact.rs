@@ -1,7 +1,7 @@
 //! The ideal bootstrap, with B = ∞ (Efron & Tibshirani 1993, eq. 2.5, 5.12 and 6.8).
 
 use super::quantile_law::{Atom, law_of_quantile};
-use super::{Contrast, Estimator, Resamples};
+use super::{Contrast, Estimator, Listing, Resamples};
 use crate::budget::Batching;
 use crate::error::{Error, Result};
 use crate::scheme::{Multisets, Streams};
@@ -50,7 +50,7 @@ impl Estimator<'_> {
                 self.budget.check_time()
             },
         )?;
-        Ok(Resamples { chances: Some(chances), exact: true, ..resamples })
+        Ok(Resamples { chances: Some(chances), listing: Listing::Exact, ..resamples })
     }
 
     fn quantile_law(&self, p: f64) -> Result<Resamples> {
@@ -68,7 +68,13 @@ impl Estimator<'_> {
             )
         };
         let (estimates, chances) = (0..count).map(outcome).unzip();
-        Ok(Resamples { estimates, outputs: 1, chances: Some(chances), exact: true, _memory: memory })
+        Ok(Resamples {
+            estimates,
+            outputs: 1,
+            chances: Some(chances),
+            listing: Listing::Exact,
+            _memory: memory,
+        })
     }
 }
 

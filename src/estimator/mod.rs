@@ -39,6 +39,7 @@ pub use tilt::{Tilt, Tilting};
 pub use uncertainty::Uncertainty;
 
 use self::adjustment::Adjustment;
+use self::quantiles::Listing;
 use crate::budget::Budget;
 use crate::covariance::Covariance;
 use crate::error::Result;

@@ -17,6 +17,15 @@ const ROUNDING_OF_RANK: f64 = 1e-7;
 /// A sum of chances is taken to reach α if it falls short by less than this.
 const ROUNDING_OF_CHANCE: f64 = 1e-12;
 
+/// How much of a bootstrap distribution some replicates are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Listing {
+    /// A random sample of it, so that what is read from them has a simulation error.
+    Simulated,
+    /// The whole of it.
+    Exact,
+}
+
 /// Replicates, by their ranks. Most limits lie in the tails, so the rest are sorted only if they are read.
 pub struct Quantiles {
     /// The replicates, which ascend if they have chances.
@@ -26,22 +35,34 @@ pub struct Quantiles {
     ascending: OnceCell<Vec<f64>>,
     /// Each one's share of the whole, if they differ.
     chances: Option<Vec<f64>>,
-    exact: bool,
+    listing: Listing,
 }
 
 impl Quantiles {
     /// The quantiles of `values`, of which there is at least one.
     pub fn new(values: &[f64]) -> Self {
         let tails = if values.len() >= FEWEST_TO_CUT { tails(values) } else { Default::default() };
-        Self { values: values.to_vec(), tails, ascending: OnceCell::new(), chances: None, exact: false }
+        Self {
+            values: values.to_vec(),
+            tails,
+            ascending: OnceCell::new(),
+            chances: None,
+            listing: Listing::Simulated,
+        }
     }
 
-    /// Sorts `values` with their `chances`, which add up to 1. They are `exact` if nothing was simulated.
-    pub fn weighted(values: &[f64], chances: &[f64], exact: bool) -> Self {
+    /// Sorts `values` with their `chances`, which add up to 1.
+    pub fn weighted(values: &[f64], chances: &[f64], listing: Listing) -> Self {
         let mut pairs: Vec<(f64, f64)> = values.iter().copied().zip(chances.iter().copied()).collect();
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (values, chances) = pairs.into_iter().unzip();
-        Self { values, tails: Default::default(), ascending: OnceCell::new(), chances: Some(chances), exact }
+        Self {
+            values,
+            tails: Default::default(),
+            ascending: OnceCell::new(),
+            chances: Some(chances),
+            listing,
+        }
     }
 
     /// The replicate that has `rank` others before it.
@@ -108,7 +129,7 @@ impl Quantiles {
     /// One replicate's indicators of lying below the a and the b quantile have the covariance min(a, b) - ab.
     pub fn error_of_two_shares(&self, p: f64, lever: f64, other: f64) -> f64 {
         let variance = match &self.chances {
-            _ if self.exact => 0.0,
+            _ if self.listing == Listing::Exact => 0.0,
             None => {
                 let covariance = |a: f64, b: f64| a.min(b) - a * b;
                 (covariance(p, p) + lever * lever * covariance(other, other)
@@ -130,7 +151,7 @@ impl Quantiles {
         let error = error.max(1.0 / self.count());
         let (low, high) = ((p - 2.0 * error).max(0.0), (p + 2.0 * error).min(1.0));
         let width = self.at(high) - self.at(low);
-        if self.exact || width.is_nan() { 0.0 } else { width * error / (high - low) }
+        if self.listing == Listing::Exact || width.is_nan() { 0.0 } else { width * error / (high - low) }
     }
 }
 

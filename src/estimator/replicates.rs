@@ -1,6 +1,6 @@
 //! A bootstrap distribution, and what can be read from it.
 
-use super::{Estimator, Quantiles, Resamples, Roundoff};
+use super::{Estimator, Listing, Quantiles, Resamples, Roundoff};
 use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::note::{Note, Notes};
@@ -38,7 +38,7 @@ pub struct Replicates {
     pub notes: Notes,
     /// Each one's share of the whole, unless they are an ordinary sample.
     chances: Option<Vec<f64>>,
-    exact: bool,
+    listing: Listing,
     se: f64,
     bias: f64,
     /// How near two values must be to count as tied.
@@ -62,7 +62,7 @@ impl Replicates {
         }
 
         let mut kept = this.values.len();
-        let (moments, divisor) = if resamples.exact || resamples.chances.is_some() {
+        let (moments, divisor) = if resamples.listing == Listing::Exact || resamples.chances.is_some() {
             let (chances, defined_share) = chances_of_defined(resamples, output);
             // What matters is the chance of an undefined replicate, not how many are listed.
             // Rounding must neither hide a lost replicate nor invent one.
@@ -73,7 +73,7 @@ impl Replicates {
             for (&value, &chance) in this.values.iter().zip(&chances).filter(|(_, chance)| **chance > 0.0) {
                 moments.add(value, chance);
             }
-            (this.chances, this.exact) = (Some(chances), resamples.exact);
+            (this.chances, this.listing) = (Some(chances), resamples.listing);
             (moments, 1.0)
         } else {
             (Moments::of(&this.values), this.count() - 1.0)
@@ -108,7 +108,7 @@ impl Replicates {
             errors: Vec::new(),
             notes,
             chances: None,
-            exact: false,
+            listing: Listing::Simulated,
             se: 0.0,
             bias: 0.0,
             tolerance,
@@ -119,7 +119,7 @@ impl Replicates {
 
     /// A distribution known to be centred on the plug-in value, and to have this standard error.
     pub(super) fn unbiased(estimator: &Estimator, se: f64) -> Result<Self> {
-        Self { exact: true, ..Self::of_none(estimator, 0, 0)? }.with_se(se)
+        Self { listing: Listing::Exact, ..Self::of_none(estimator, 0, 0)? }.with_se(se)
     }
 
     /// No replicates yet, but memory for `reps` and their sorted copies.
@@ -131,7 +131,7 @@ impl Replicates {
             errors: Vec::new(),
             notes: estimator.notes()?,
             chances: None,
-            exact: false,
+            listing: Listing::Simulated,
             se: 0.0,
             bias: 0.0,
             tolerance: 0.0,
@@ -162,7 +162,7 @@ impl Replicates {
 
     /// The simulation error of [`Self::se`] (section 19.2).
     pub fn se_error(&self) -> f64 {
-        if self.se == 0.0 || self.exact {
+        if self.se == 0.0 || self.listing == Listing::Exact {
             return 0.0;
         }
         let excess = |(at, x): (usize, &f64)| {
@@ -207,7 +207,8 @@ impl Replicates {
 
     /// The share of the replicates below `value`, with ties as half, kept clear of 0 and 1.
     pub fn share_below(&self, value: f64) -> f64 {
-        let least = if self.exact { LEAST_EXACT_SHARE } else { 1.0 / (self.count() + 1.0) };
+        let least =
+            if self.listing == Listing::Exact { LEAST_EXACT_SHARE } else { 1.0 / (self.count() + 1.0) };
         let share = if self.chances.is_none() {
             // Whole numbers add up quicker.
             let halves = self.values.iter().map(|&x| self.halves_below(x, value));
@@ -227,7 +228,7 @@ impl Replicates {
     pub fn quantiles_of(&self, values: &[f64]) -> Quantiles {
         self.chances.as_ref().map_or_else(
             || Quantiles::new(values),
-            |chances| Quantiles::weighted(values, chances, self.exact),
+            |chances| Quantiles::weighted(values, chances, self.listing),
         )
     }
 }
