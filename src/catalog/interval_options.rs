@@ -9,7 +9,7 @@ use super::take::check_reps;
 use super::{Choice, passes};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Resampling};
-use crate::interval::{Method, Settings};
+use crate::interval::{Method, PossibleValues, Settings};
 use crate::level::Alternative;
 use crate::number::normal;
 use crate::sample::Notation;
@@ -83,7 +83,7 @@ impl Request {
             self.inputs.passes = self.inputs.passes.max(passes::FEWEST_NEW_SAMPLES) * passes::PER_NEW_SAMPLE;
         }
 
-        let boolean = self.is_of_flags(study);
+        let possible_values = self.possible_values(study);
         let takes_horizon = rules.has(MethodTrait::Horizon) && !names_scheme && !is_calibrated;
         let horizon = if takes_horizon { self.horizon(study)? } else { None };
         Ok(Settings {
@@ -92,7 +92,7 @@ impl Request {
             bootstrap,
             calibration,
             inner_reps,
-            boolean,
+            possible_values,
             names_scheme,
             may_skip_simulation,
             horizon,
@@ -107,12 +107,12 @@ impl Request {
         Ok(self.count("horizon")?.map(|units| units as f64))
     }
 
-    /// Whether the statistic's arguments are BOOLEAN columns or conditions.
-    pub(super) fn is_of_flags(&self, study: &Study) -> bool {
+    /// The statistic's arguments are flags if they are BOOLEAN columns or conditions.
+    pub(super) fn possible_values(&self, study: &Study) -> PossibleValues {
         let is_flag = |input: usize| {
             self.inputs.values[study.columns[input]].argument.sql_type.notation() == Some(&Notation::Boolean)
         };
-        study.statistic.is_of_flags(is_flag)
+        if study.statistic.is_of_flags(is_flag) { PossibleValues::Flags } else { PossibleValues::Any }
     }
 }
 

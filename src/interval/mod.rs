@@ -42,7 +42,7 @@ pub use likelihood::Likelihood;
 pub use method::Method;
 pub use outputs::of_each_output;
 pub use plan::Plan;
-pub use settings::Settings;
+pub use settings::{PossibleValues, Settings};
 pub use sketched::SketchedUnits;
 
 use crate::error::Result;

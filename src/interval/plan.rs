@@ -6,7 +6,7 @@ use super::large::{Large, is_large};
 use super::reach::Reach;
 use super::score::{self, TwoValues};
 use super::transform::Transform;
-use super::{Method, Settings};
+use super::{Method, PossibleValues, Settings};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator, Resampling, Uncertainty};
 use crate::level::Alternative;
@@ -90,7 +90,7 @@ impl Plan {
             return Ok(Self::Textbook(if has_jackknife { Method::Expanded } else { Method::Percentile }));
         }
         if is_alone && score::can_combine_arms(estimator) {
-            if let Some(values) = TwoValues::find(estimator, settings.boolean) {
+            if let Some(values) = TwoValues::find(estimator, settings.possible_values) {
                 let method =
                     if has_like_rows && !estimator.is_adjusted() { Method::Wilson } else { Method::Score };
                 return Ok(Self::Proportion(values, method));
@@ -151,7 +151,7 @@ impl Plan {
 
     /// The method for each of many simulated studies, which cannot afford to resample.
     pub fn without_simulation(pilot: &Estimator) -> Method {
-        let is_proportion = TwoValues::find(pilot, true).is_some_and(TwoValues::is_flag);
+        let is_proportion = TwoValues::find(pilot, PossibleValues::Flags).is_some_and(TwoValues::is_flag);
         if is_proportion && score::can_combine_arms(pilot) {
             Method::Score
         } else if pilot.statistic.is_smooth() {

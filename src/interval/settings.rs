@@ -5,6 +5,15 @@ use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator};
 use crate::level::Level;
 
+/// The values that a statistic's data can take, whichever of them occur.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum PossibleValues {
+    /// Only 0 and 1.
+    Flags,
+    /// Any.
+    Any,
+}
+
 /// The settings of an interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Settings {
@@ -18,8 +27,8 @@ pub struct Settings {
     pub calibration: Option<Calibration>,
     /// The replicates of a bootstrap within a resample.
     pub inner_reps: usize,
-    /// Whether the data are known to be 0 or 1, even if only one of those occurs.
-    pub boolean: bool,
+    /// What the data's type says of their values.
+    pub possible_values: PossibleValues,
     /// Whether the call asks for resamples other than those that its design has by default.
     pub names_scheme: bool,
     /// Whether the call leaves the replicates, seed and scheme unsaid, so that the default need not simulate.
@@ -37,7 +46,7 @@ impl Settings {
             bootstrap,
             calibration: None,
             inner_reps: 0,
-            boolean: false,
+            possible_values: PossibleValues::Any,
             names_scheme: false,
             may_skip_simulation: false,
             horizon: None,

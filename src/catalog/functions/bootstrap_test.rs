@@ -120,7 +120,7 @@ fn by_inverting_interval(
     let bootstrap = request.bootstrap(&mut study, REPS)?;
     study.check_suits(Method::Auto, bootstrap.resampling)?;
     let settings = Settings {
-        boolean: request.is_of_flags(&study),
+        possible_values: request.possible_values(&study),
         may_skip_simulation,
         horizon: request.horizon(&study)?,
         ..Settings::plain(Method::Auto, level, bootstrap)

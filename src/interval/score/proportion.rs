@@ -3,7 +3,7 @@
 use super::{ArmLimits, Counted};
 use crate::error::{Error, Result};
 use crate::estimator::Estimator;
-use crate::interval::{Limit, Method};
+use crate::interval::{Limit, Method, PossibleValues};
 use crate::note::Note;
 use crate::statistic::Measure;
 
@@ -25,8 +25,8 @@ pub struct TwoValues {
 
 impl TwoValues {
     /// The values of the column that the statistic is the mean or the total of, if it has just two.
-    /// A column that `is_flag` has 0 and 1, even if only one of those occurs.
-    pub fn find(estimator: &Estimator, is_flag: bool) -> Option<Self> {
+    /// If only flags are `possible`, it has 0 and 1, even if only one of those occurs.
+    pub fn find(estimator: &Estimator, possible: PossibleValues) -> Option<Self> {
         let (sample, profile) = (estimator.sample, estimator.statistic.profile(0));
         let is_part_of_flag = |row: usize| {
             matches!([0, 1].map(|k| sample.value(row, profile.columns[k])), [0.0, 0.0 | 1.0] | [1.0, 1.0])
@@ -48,7 +48,8 @@ impl TwoValues {
         }
         let arms = (0..sample.arms()).map(|arm| Counted::new(estimator, arm));
         let mut values = arms.flat_map(|counted| counted.rows().map(move |row| counted.value(row)));
-        if (is_flag || profile.measure == Measure::F1) && values.clone().all(|x| x == 0.0 || x == 1.0) {
+        let is_of_flags = possible == PossibleValues::Flags || profile.measure == Measure::F1;
+        if is_of_flags && values.clone().all(|x| x == 0.0 || x == 1.0) {
             return Some(Self { low: 0.0, high: 1.0, is_certain: true });
         }
         let first = values.next()?;
@@ -67,7 +68,8 @@ impl TwoValues {
 
     /// The same for a call that names `method`, and so says that there are two values.
     pub(super) fn required(estimator: &Estimator, method: Method) -> Result<Self> {
-        let found = Self::find(estimator, true).map(|values| Self { is_certain: true, ..values });
+        let found =
+            Self::find(estimator, PossibleValues::Flags).map(|values| Self { is_certain: true, ..values });
         found.ok_or_else(|| {
             let name = if method == Method::Wilson { "wilson" } else { "score" };
             let other =
