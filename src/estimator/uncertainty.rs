@@ -172,12 +172,16 @@ impl Estimator<'_> {
 
         let units = (plain.len() == 2).then(|| [0, 1].map(|arm| self.units_of(arm, mass, &plain[arm])));
         let lacks_events = self.lacks_events(&plain);
-        let mut influence = self.influence_for_error(plain, lacks_events);
+        // 0 over any control is 0, which would make such a treatment look certain.
+        let influence_of = |arms: Vec<Linear>| {
+            self.contrast_of(if lacks_events { self.as_if_equal(arms) } else { arms }).influence
+        };
+        let mut influence = influence_of(plain);
         covariance.centre(&mut influence);
         let delta = covariance.delta(&influence);
         let skewness = self.skewness(6.0 * delta.acceleration, mass, units);
 
-        let influence = self.influence_for_error(corrected, lacks_events);
+        let influence = influence_of(corrected);
         let design_freedom =
             covariance.freedom(&influence, |arm| arm.map_or(least_freedom, |arm| most_freedom[arm]));
         let freedom = design_freedom.min(freedom_by_kurtosis(delta.concentration, self.sample.size()));
@@ -203,14 +207,11 @@ impl Estimator<'_> {
         self.contrast != Contrast::Difference && arms.len() == 2 && is_zero(&arms[1 - self.sample.control()])
     }
 
-    /// The contrast's influence values. 0 over any control is 0, which would make a treatment that
-    /// `lacks_events` look certain, so there they are taken as if the arms were equal.
-    fn influence_for_error(&self, mut arms: Vec<Linear>, lacks_events: bool) -> Vec<f64> {
+    /// The two `arms`, with the treatment moved to the control's value.
+    fn as_if_equal(&self, mut arms: Vec<Linear>) -> Vec<Linear> {
         let control = self.sample.control();
-        if lacks_events {
-            arms[1 - control].value = arms[control].value;
-        }
-        self.contrast_of(arms).influence
+        arms[1 - control].value = arms[control].value;
+        arms
     }
 
     /// The estimate's skewness, given that which is `observed` and the units of two `arms`.

@@ -114,7 +114,7 @@ fn of_sample<'a>(estimator: &'a Estimator, method: Method) -> Result<Curve<'a>> 
         }))
     })?;
     curve.interval.bias = constants.bias + (estimate - estimator.plug_in(0));
-    Ok(curve.noting_constant(constants.se == 0.0))
+    Ok(curve.noting_no_spread(constants.se))
 }
 
 #[cfg(test)]

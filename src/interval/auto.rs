@@ -109,5 +109,5 @@ fn within_the_data<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
         let edge = value.is_infinite().then_some(Edge::StoppedAtData);
         Ok(Limit { edge, ..Limit::exact(value.clamp(first.min(last), first.max(last))) })
     };
-    Ok(Curve { interval, limit: Box::new(stopped) }.noting_constant(first == last))
+    Ok(Curve { interval, limit: Box::new(stopped) }.noting_no_spread(last - first))
 }

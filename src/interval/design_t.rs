@@ -65,5 +65,5 @@ pub fn curve<'a>(estimator: &Estimator, output: usize, uncertainty: &Uncertainty
         Ok(Limit::exact(student.limit(p)))
     })?;
     curve.interval.estimate = student.estimate;
-    Ok(curve.noting_constant(uncertainty.se == 0.0))
+    Ok(curve.noting_no_spread(uncertainty.se))
 }

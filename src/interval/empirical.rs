@@ -31,7 +31,7 @@ pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
             None => by_tilting(estimator, z)?,
         }))
     };
-    Ok(Curve::exact(estimator, Method::Likelihood, se, limit)?.noting_constant(se == 0.0))
+    Ok(Curve::exact(estimator, Method::Likelihood, se, limit)?.noting_no_spread(se))
 }
 
 /// The limit on the side of z's sign. A linear statistic reaches it in one tilt along its influence values.

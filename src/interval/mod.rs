@@ -125,11 +125,9 @@ impl<'a> Curve<'a> {
         }
     }
 
-    /// This curve, with a note if it has no width.
-    fn noting_constant(mut self, is_constant: bool) -> Self {
-        if is_constant {
-            self.interval.notes.add(Note::Constant);
-        }
+    /// This curve, with a note if the `spread` that its width comes from is 0.
+    fn noting_no_spread(mut self, spread: f64) -> Self {
+        self.interval.notes.extend((spread == 0.0).then_some(Note::Constant));
         self
     }
 

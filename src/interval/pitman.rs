@@ -61,7 +61,7 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
     let excess = values().map(|(x, count)| count * (x - least)).collect::<Sum>().value();
     let limit = move |p| Ok(Limit::exact(least + excess * quantile(p, n)));
     Ok(Curve::exact(estimator, Method::Pitman, estimator.delta(0)?.unbiased_se, limit)?
-        .noting_constant(excess == 0.0))
+        .noting_no_spread(excess))
 }
 
 #[cfg(test)]

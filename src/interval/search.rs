@@ -38,7 +38,7 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
     let search = RobbinsMonro::new(estimator, &settings.bootstrap)?;
     let mut curve = Curve::exact(estimator, Method::RobbinsMonro, search.se, move |p| search.limit(p))?;
     curve.interval.reps = search.steps;
-    Ok(curve.noting_constant(search.scale == 0.0))
+    Ok(curve.noting_no_spread(search.scale))
 }
 
 #[derive(Clone, Copy)]

@@ -51,7 +51,7 @@ fn by_multiplier<'a>(
 ) -> Result<Curve<'a>> {
     let (estimate, se) = (estimator.estimate(0).value, delta.unbiased_se);
     let limit = move |p| Ok(Limit::exact(estimate + se * multiplier(p)));
-    Ok(Curve::exact(estimator, method, se, limit)?.noting_constant(delta.se == 0.0))
+    Ok(Curve::exact(estimator, method, se, limit)?.noting_no_spread(delta.se))
 }
 
 /// The one-term Edgeworth correction. For a mean of skewness λ, a is λ / (6√n) and the other constants

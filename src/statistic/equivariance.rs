@@ -40,34 +40,52 @@ struct Response {
     /// The factor c, if t is just c × nᵏ.
     constant: Option<f64>,
     is_never_negative: bool,
-    /// The shares of two quantiles that t always lies between, if there are such.
-    between: Option<(f64, f64)>,
+    /// Two quantiles that t always lies between, if there are such.
+    between: Option<QuantileShares>,
+}
+
+/// The shares of the rows below two quantiles.
+#[derive(Clone, Copy)]
+struct QuantileShares {
+    low: f64,
+    high: f64,
 }
 
 impl Response {
     /// A quantity that no shift changes.
-    fn unshifted(degree: f64, is_never_negative: bool) -> Self {
-        Self { shift: 0.0, degree, power_of_rows: 0.0, constant: None, is_never_negative, between: None }
+    fn unshifted(degree: f64) -> Self {
+        Self {
+            shift: 0.0,
+            degree,
+            power_of_rows: 0.0,
+            constant: None,
+            is_never_negative: false,
+            between: None,
+        }
+    }
+
+    fn spread(degree: f64) -> Self {
+        Self { is_never_negative: true, ..Self::unshifted(degree) }
     }
 
     fn constant(value: f64) -> Self {
-        Self { constant: Some(value), ..Self::unshifted(0.0, value >= 0.0) }
+        Self { constant: Some(value), is_never_negative: value >= 0.0, ..Self::unshifted(0.0) }
     }
 
     fn location(low: f64, high: f64) -> Self {
-        Self { shift: 1.0, between: Some((low, high)), ..Self::unshifted(1.0, false) }
+        Self { shift: 1.0, between: Some(QuantileShares { low, high }), ..Self::unshifted(1.0) }
     }
 
     fn of_measure(measure: Measure) -> Option<Self> {
         Some(match measure {
             Measure::Mean | Measure::TrimmedMean => Self::location(0.0, 1.0),
             Measure::Quantile(p) => Self::location(p, p),
-            Measure::Total => Self { shift: 1.0, power_of_rows: 1.0, ..Self::unshifted(1.0, false) },
+            Measure::Total => Self { shift: 1.0, power_of_rows: 1.0, ..Self::unshifted(1.0) },
             Measure::Count => Self { power_of_rows: 1.0, ..Self::constant(1.0) },
-            Measure::Spread { degree } => Self::unshifted(degree.into(), true),
+            Measure::Spread { degree } => Self::spread(degree.into()),
             // Both of its columns are the one column.
-            Measure::Covariance => Self::unshifted(2.0, true),
-            Measure::Shape => Self::unshifted(0.0, false),
+            Measure::Covariance => Self::spread(2.0),
+            Measure::Shape => Self::unshifted(0.0),
             _ => return None,
         })
     }
@@ -86,7 +104,7 @@ impl Response {
             (Step::Negate, _) => self.times(Self::constant(-1.0)),
             (Step::Apply(Elementary::Sqrt), _) => self.to_the(0.5),
             (Step::Apply(Elementary::Abs), _) => self.to_the(2.0)?.to_the(0.5),
-            (_, _) if self.degree == 0.0 => Some(Self::unshifted(0.0, false)),
+            (_, _) if self.degree == 0.0 => Some(Self::unshifted(0.0)),
             _ => None,
         }
     }
@@ -97,7 +115,8 @@ impl Response {
         self.is_unshifted().then(|| Self {
             power_of_rows: self.power_of_rows * exponent,
             constant: self.constant.map(|c| libm::pow(c, exponent)),
-            ..Self::unshifted(self.degree * exponent, is_never_negative)
+            is_never_negative,
+            ..Self::unshifted(self.degree * exponent)
         })
     }
 
@@ -112,7 +131,8 @@ impl Response {
             shift,
             power_of_rows: self.power_of_rows + other.power_of_rows,
             constant: self.constant.zip(other.constant).map(|(a, b)| a * b),
-            ..Self::unshifted(self.degree + other.degree, self.is_never_negative && other.is_never_negative)
+            is_never_negative: self.is_never_negative && other.is_never_negative,
+            ..Self::unshifted(self.degree + other.degree)
         })
     }
 
@@ -122,13 +142,14 @@ impl Response {
             shift: self.shift + other.shift,
             power_of_rows: if self.is_unshifted() { other.power_of_rows } else { self.power_of_rows },
             constant: self.constant.zip(other.constant).filter(|_| alike).map(|(a, b)| a + b),
-            ..Self::unshifted(self.degree, self.is_never_negative && other.is_never_negative)
+            is_never_negative: self.is_never_negative && other.is_never_negative,
+            ..Self::unshifted(self.degree)
         };
         (self.degree == other.degree && (alike || self.is_unshifted() || other.is_unshifted())).then_some(sum)
     }
 
     fn minus(self, other: Self) -> Option<Self> {
-        let is_above = self.between.zip(other.between).is_some_and(|((low, _), (_, high))| low >= high);
+        let is_above = self.between.zip(other.between).is_some_and(|(own, other)| own.low >= other.high);
         // n - 1 is a divisor in many a formula.
         let is_count = self.constant.is_some() && other.constant.is_some() && self.power_of_rows > 0.0;
         Some(Self { is_never_negative: is_above || is_count, ..self.plus(other.after(Step::Negate)?)? })
