@@ -98,7 +98,7 @@ fn by_autoregression(centred: &[f64], squares: f64, stretch: f64) -> Variance {
     let mean = total(&signs) / signs.len() as f64;
     let signs: Vec<f64> = signs.iter().map(|sign| sign - mean).collect();
     // It is negative where the arms take turns from day to day, so that a slow movement cancels.
-    let offsetting = (autocorrelation(&signs).0 + ERRORS_OF_CHANCE / (signs.len() as f64).sqrt()).min(0.0);
+    let offsetting = (autocorrelation(&signs) + ERRORS_OF_CHANCE / (signs.len() as f64).sqrt()).min(0.0);
     let of_signs = Persistence::of_steps(&signs).correlation + offsetting;
     let rho = libm::sin(0.5 * PI * of_signs).clamp(-MOST_PERSISTENCE, MOST_PERSISTENCE);
 
@@ -119,9 +119,9 @@ struct Persistence {
 impl Persistence {
     /// That of a centred series itself.
     fn of_steps(series: &[f64]) -> Self {
-        let (correlation, bias) = autocorrelation(series);
-        let correlation = (correlation + BIAS_ALLOWED * bias).clamp(0.0, MOST_PERSISTENCE);
-        Self { correlation, span: 1.0, length: series.len() as f64 }
+        let (r, length) = (autocorrelation(series), series.len() as f64);
+        let correlation = (r + BIAS_ALLOWED * bias_of(r, length)).clamp(0.0, MOST_PERSISTENCE);
+        Self { correlation, span: 1.0, length }
     }
 
     /// That of its sums. They are few, so only what lies beyond one standard error counts.
@@ -130,8 +130,8 @@ impl Persistence {
         let sums: Vec<f64> = series.chunks_exact(span as usize).map(total).collect();
         let length = sums.len() as f64;
         let mean = total(&sums) / length;
-        let (correlation, bias) = autocorrelation(&sums.iter().map(|sum| sum - mean).collect::<Vec<_>>());
-        let correlation = (correlation + bias - 1.0 / length.sqrt()).clamp(0.0, MOST_PERSISTENCE);
+        let r = autocorrelation(&sums.iter().map(|sum| sum - mean).collect::<Vec<_>>());
+        let correlation = (r + bias_of(r, length) - 1.0 / length.sqrt()).clamp(0.0, MOST_PERSISTENCE);
         Self { correlation, span, length }
     }
 
@@ -158,11 +158,15 @@ fn projection(series: &[f64], frequency: f64) -> f64 {
     sum
 }
 
-/// The lag-one autocorrelation r of a centred series, and the (1 + 3r) / length by which it is too low (Kendall 1954).
-fn autocorrelation(series: &[f64]) -> (f64, f64) {
+/// The lag-one autocorrelation r of a centred series.
+fn autocorrelation(series: &[f64]) -> f64 {
     let squares = dot(series, series);
-    let correlation = if squares > 0.0 { dot(series, &series[1..]) / squares } else { 0.0 };
-    (correlation, (1.0 + 3.0 * correlation) / series.len() as f64)
+    if squares > 0.0 { dot(series, &series[1..]) / squares } else { 0.0 }
+}
+
+/// How far the autocorrelation `r` of a series of this `length` is too low on average (Kendall 1954).
+fn bias_of(r: f64, length: f64) -> f64 {
+    (1.0 + 3.0 * r) / length
 }
 
 #[cfg(test)]

@@ -36,7 +36,7 @@ pub use scan::{LEAST_ERROR, Scan};
 pub use skewness::Skewness;
 pub use ties::Roundoff;
 pub use tilt::{Tilt, Tilting};
-pub use uncertainty::Uncertainty;
+pub use uncertainty::{ErrorOfMean, Uncertainty};
 
 use self::adjustment::Adjustment;
 use self::quantiles::Listing;

@@ -31,6 +31,14 @@ pub struct Uncertainty {
     pub lacks_events: bool,
 }
 
+/// The standard error of a mean over one arm, and its degrees of freedom.
+pub struct ErrorOfMean {
+    /// The standard error, corrected for leverage.
+    pub se: f64,
+    /// Its effective degrees of freedom.
+    pub freedom: f64,
+}
+
 /// A quantity of one arm, before and after the correction for leverage.
 struct InArm {
     plain: Linear,
@@ -94,21 +102,21 @@ impl Estimator<'_> {
         Ok(Uncertainty { absorbs_strata, ..found })
     }
 
-    /// The standard error and the degrees of freedom of a mean over `arm`, given each unit's influence
-    /// value, and its mass unless all are alike.
+    /// The error of a mean over `arm`, given each unit's influence value, and its mass unless all are alike.
     pub fn error_of_mean(
         &self,
         arm: usize,
         mut influence: Vec<f64>,
         masses: Option<&[f64]>,
-    ) -> Result<(f64, f64)> {
-        Covariance::of_arm(self.sample, Some(arm)).centre(&mut influence);
+    ) -> Result<ErrorOfMean> {
+        let in_arm = Covariance::of_arm(self.sample, Some(arm));
+        in_arm.centre(&mut influence);
         let corrected = match masses {
             Some(masses) => self.corrected(masses, &influence)?,
             None => Corrected::as_they_are(influence),
         };
-        let in_arm = Covariance::of_arm(self.sample, Some(arm));
-        Ok((in_arm.error(&corrected.influence), in_arm.freedom(&corrected.influence, |_| corrected.freedom)))
+        let freedom = in_arm.freedom(&corrected.influence, |_| corrected.freedom);
+        Ok(ErrorOfMean { se: in_arm.error(&corrected.influence), freedom })
     }
 
     /// Corrects for leverage, taking a unit's to be its share of a ratio's denominator, or else of the mass.

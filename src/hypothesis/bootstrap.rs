@@ -127,11 +127,11 @@ impl BootstrapTest {
     fn by_level(&self, estimator: &Estimator) -> Result<Test> {
         let replicates = estimator.bootstrap(&self.bootstrap)?;
         let (share, reps) = (replicates.share_below(self.null_value), replicates.count());
-        let (level, error) = match self.model {
+        let Estimate { value: level, se: error } = match self.model {
             NullModel::Bca => Correction::new(&replicates, bca::acceleration(estimator, &self.bootstrap, 0)?)
                 .level_of(share),
             NullModel::Bc => Correction::new(&replicates, 0.0).level_of(share),
-            _ => (share, (share * (1.0 - share) / reps).sqrt()),
+            _ => Estimate { value: share, se: (share * (1.0 - share) / reps).sqrt() },
         };
         let (tail, tails) = (choose_tail(self.alternative, level, 1.0 - level), self.alternative.tails());
         Ok(Test {

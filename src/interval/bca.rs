@@ -15,6 +15,7 @@ use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};
 use crate::number::{normal, student};
 use crate::scheme::Model;
+use crate::statistic::Estimate;
 
 /// 1 - âw is kept above this. Past its pole the level would come back from the other end, and this
 /// holds the limit at the last replicate.
@@ -44,17 +45,17 @@ impl Correction {
         percentile::within(&self.quantiles, normal::cdf(adjusted_z), self.share_error(adjusted_z, stretch))
     }
 
-    /// The p at which the limit is the replicate that has `share` of them below it (eq. 15.34),
-    /// and the simulation error of that p.
+    /// The p at which the limit is the replicate that has `share` of them below it (eq. 15.34).
+    /// Its standard error is that of the simulation.
     ///
     /// Write d for the adjusted z less ẑ₀. Then d = w / (1 - âw) solves to w = d / (1 + âd).
-    pub fn level_of(&self, share: f64) -> (f64, f64) {
+    pub fn level_of(&self, share: f64) -> Estimate {
         let adjusted_z = normal::quantile(share);
         let d = adjusted_z - self.z0;
         let stretch = (1.0 + self.acceleration * d).max(SHORT_OF_POLE);
         let z = d / stretch - self.z0;
         let p_per_share = normal::density(z) / (normal::density(adjusted_z) * stretch * stretch);
-        (normal::cdf(z), p_per_share * self.share_error(adjusted_z, stretch))
+        Estimate { value: normal::cdf(z), se: p_per_share * self.share_error(adjusted_z, stretch) }
     }
 
     /// The simulation error of the share of replicates below the limit.
@@ -137,7 +138,7 @@ mod tests {
     fn the_level_of_a_limit_is_the_one_that_gave_it() {
         let correction = correction(-0.2, 0.1);
         for p in [0.05, 0.5, 0.9] {
-            assert!((correction.level_of(adjusted_level(&correction, p)).0 - p).abs() < 1e-3, "{p}");
+            assert!((correction.level_of(adjusted_level(&correction, p)).value - p).abs() < 1e-3, "{p}");
         }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::covariance::unbiasing;
 use crate::error::Result;
-use crate::estimator::Estimator;
+use crate::estimator::{ErrorOfMean, Estimator};
 use crate::number::Moments;
 use crate::statistic::{Fit, Masses, Measure};
 
@@ -104,7 +104,7 @@ impl<'a> Counted<'a> {
     }
 
     /// The standard error and the degrees of freedom of a mean of these rows, given its influence values.
-    pub fn error_of_mean(self, influence: Vec<f64>) -> Result<(f64, f64)> {
+    pub fn error_of_mean(self, influence: Vec<f64>) -> Result<ErrorOfMean> {
         let is_of_all =
             !matches!(self.measure, Measure::Ratio | Measure::F1) && self.masses.column().is_none();
         let masses = (self.estimator.sample.is_clustered() || !is_of_all)
@@ -121,7 +121,7 @@ impl<'a> Counted<'a> {
         let _memory = estimator.reserve_influence()?;
         let marks = Moments::of_pairs(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
         let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
-        let (se, freedom) = self.error_of_mean(influence)?;
+        let ErrorOfMean { se, freedom } = self.error_of_mean(influence)?;
 
         // These are variances of the marks' total.
         let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
