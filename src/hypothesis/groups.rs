@@ -116,26 +116,24 @@ impl<'a> Groups<'a> {
                 Yardstick::StandardError,
             ),
             (_, false) => between_groups(
-                (0..self.sizes.len()).map(|arm| (in_arm(arm).value, 1.0 / self.sizes[arm].sqrt())),
+                (0..self.sizes.len()).map(|arm| Estimate { se: 1.0 / self.sizes[arm].sqrt(), ..in_arm(arm) }),
             ),
-            (_, true) => between_groups(
-                (0..self.sizes.len()).map(in_arm).map(|estimate| (estimate.value, estimate.se)),
-            ),
+            (_, true) => between_groups((0..self.sizes.len()).map(in_arm)),
         }
     }
 }
 
 /// √Σ((θ - θ̄) / s)² over each group's value θ and scale s, where θ̄ minimizes the sum.
 /// With s = 1/√n it orders arrangements as the analysis of variance does, and with s = se as Welch's.
-fn between_groups(groups: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
-    let (surest, least) = groups.clone().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
-    let weight = |scale: f64| if scale == least { 1.0 } else { (least / scale).powi(2) };
-    let offset = groups.clone().map(|(value, scale)| weight(scale) * (value - surest)).sum::<f64>();
-    let offset = offset / groups.clone().map(|(_, scale)| weight(scale)).sum::<f64>();
-    let distance = |value: f64| (value - surest).unless_noise(value);
-    norm(groups.map(|(value, se)| {
-        departure(Estimate { value: distance(value), se }, offset, Yardstick::StandardError)
-    }))
+fn between_groups(groups: impl Iterator<Item = Estimate> + Clone) -> f64 {
+    // Values and weights are measured from the surest group's, so that one with no error decides θ̄ alone.
+    let surest = groups.clone().min_by(|a, b| a.se.total_cmp(&b.se)).unwrap_or_default();
+    let weight = |group: Estimate| if group.se == surest.se { 1.0 } else { (surest.se / group.se).powi(2) };
+    let total: f64 = groups.clone().map(|group| weight(group) * (group.value - surest.value)).sum();
+    let mean = total / groups.clone().map(weight).sum::<f64>();
+    let from_surest =
+        |group: Estimate| Estimate { value: (group.value - surest.value).unless_noise(group.value), ..group };
+    norm(groups.map(|group| departure(from_surest(group), mean, Yardstick::StandardError)))
 }
 
 /// The centre of a one-column sample, about which to compare spreads:
@@ -205,5 +203,25 @@ impl Experiment for Groups<'_> {
             })
         };
         Ok((0..self.statistic.outputs()).map(null).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn distance(values: [f64; 3], errors: [f64; 3]) -> f64 {
+        between_groups(values.into_iter().zip(errors).map(|(value, se)| Estimate { value, se }))
+    }
+
+    #[test]
+    fn groups_are_measured_from_their_precision_weighted_mean() {
+        // The weights 1, 1 and 4 put the mean at 5, and the groups lie 5, 1 and 2 of their errors from it.
+        assert!((distance([0.0, 6.0, 6.0], [1.0, 1.0, 0.5]).powi(2) - 30.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_group_with_no_error_is_the_centre() {
+        assert_eq!(distance([1.0, 4.0, 9.0], [0.0, 1.0, 2.0]), 5.0);
     }
 }

@@ -28,13 +28,20 @@ const BANDWIDTHS: Range<f64> = 1e-290..1e290;
 /// The critical bandwidth is found to this share of itself.
 const PRECISION: f64 = 1e-6;
 
+/// A value of the data, and how often it occurs.
+#[derive(Clone, Copy)]
+struct CountedValue {
+    x: f64,
+    count: f64,
+}
+
 /// Tests for more than `k` modes. The estimator's output is the plug-in standard deviation.
 pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
     let (sample, sd) = (estimator.sample, estimator.estimate(0).value);
-    let _memory = estimator.budget.reserve::<[f64; 2]>(sample.rows())?;
+    let _memory = estimator.budget.reserve::<CountedValue>(sample.rows())?;
     let points = sorted(sample);
-    let range = points[points.len() - 1].0 - points[0].0;
-    if points.chunk_by(|a, b| a.0 == b.0).count() <= k {
+    let range = points[points.len() - 1].x - points[0].x;
+    if points.chunk_by(|a, b| a.x == b.x).count() <= k {
         return Err(Note::TooFewRows.into());
     }
     // The number of modes never rises with the bandwidth, and is 1 at half the range.
@@ -58,27 +65,28 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     Ok(Test { statistic: critical, ..null.test(critical, Alternative::Greater, sample.size())? })
 }
 
-fn sorted(sample: &Sample) -> Vec<(f64, f64)> {
-    let mut points: Vec<_> =
-        (0..sample.rows()).map(|row| (sample.value(row, 0), sample.count(row))).collect();
-    points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+fn sorted(sample: &Sample) -> Vec<CountedValue> {
+    let mut points: Vec<_> = (0..sample.rows())
+        .map(|row| CountedValue { x: sample.value(row, 0), count: sample.count(row) })
+        .collect();
+    points.sort_unstable_by(|a, b| a.x.total_cmp(&b.x));
     points
 }
 
 /// The modes of the Gaussian kernel density of weighted `points`. Counting stops once it passes `most`.
-fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, budget: &Budget) -> Result<usize> {
+fn modes(points: &[CountedValue], bandwidth: f64, most: usize, budget: &Budget) -> Result<usize> {
     let offsets = || (0..=2 * REACH).map(|i| (i as f64 - REACH as f64) / STEPS as f64);
     let slopes: Vec<f64> = offsets().map(|z| z * normal::density(z)).collect();
     let (step, mut found) = (bandwidth / STEPS as f64, 0);
-    for run in points.chunk_by(|a, b| b.0 - a.0 <= 2.0 * REACH as f64 * step) {
+    for run in points.chunk_by(|a, b| b.x - a.x <= 2.0 * REACH as f64 * step) {
         // Each point is shared between the two nearest steps.
-        let place = |x: f64| (x - run[0].0) / step + (REACH + 1) as f64;
-        let steps = place(run[run.len() - 1].0) as usize + REACH + 3;
+        let place = |x: f64| (x - run[0].x) / step + (REACH + 1) as f64;
+        let steps = place(run[run.len() - 1].x) as usize + REACH + 3;
         budget.charge((steps * REACH) as f64)?;
         let (_memory, mut masses) = (budget.reserve::<f64>(steps)?, vec![0.0; steps]);
-        for &(x, weight) in run {
-            masses[place(x) as usize] += weight * (1.0 - place(x).fract());
-            masses[place(x) as usize + 1] += weight * place(x).fract();
+        for &CountedValue { x, count } in run {
+            masses[place(x) as usize] += count * (1.0 - place(x).fract());
+            masses[place(x) as usize + 1] += count * place(x).fract();
         }
         let mut rising = true;
         for window in masses.windows(slopes.len()) {
@@ -93,4 +101,16 @@ fn modes(points: &[(f64, f64)], bandwidth: f64, most: usize, budget: &Budget) ->
         }
     }
     Ok(found)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_equal_bumps_merge_when_they_are_two_bandwidths_apart() {
+        let points = [0.0, 2.0].map(|x| CountedValue { x, count: 1.0 });
+        let count = |bandwidth| modes(&points, bandwidth, 9, &Budget::threads(1)).unwrap();
+        assert_eq!([0.01, 0.95, 1.05].map(count), [2, 2, 1]);
+    }
 }

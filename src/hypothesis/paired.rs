@@ -21,12 +21,19 @@ pub struct Pairs<'a> {
     /// The differences, or for a spread both members.
     sample: Sample,
     statistic: &'a Statistic,
-    /// For a spread, its kind and the centres of x and y.
-    spread: Option<(Equivariance, [f64; 2])>,
+    spread: Option<PairedSpread>,
     settings: Permute,
     streams: Streams,
     estimates: Vec<Estimate>,
     budget: &'a Budget,
+}
+
+/// The kind of a spread that is compared, and the centres that it is about.
+#[derive(Clone, Copy)]
+struct PairedSpread {
+    kind: Equivariance,
+    centre_of_x: f64,
+    centre_of_y: f64,
 }
 
 impl<'a> Pairs<'a> {
@@ -45,8 +52,8 @@ impl<'a> Pairs<'a> {
                 let alone = sample.converted(1, |row, out| out[0] = sample.value(row, member), budget)?;
                 centre(&alone, None, statistic, budget)
             };
-            let centres = [centre_of(0)?, centre_of(1)?];
-            (sample, Some((kind, centres)))
+            let spread = PairedSpread { kind, centre_of_x: centre_of(0)?, centre_of_y: centre_of(1)? };
+            (sample, Some(spread))
         } else {
             let difference = |pair: &[f64], _| pair[0] - pair.get(1).unwrap_or(&0.0);
             (Sample::new(table, design, 1, difference, budget)?, None)
@@ -68,10 +75,10 @@ impl<'a> Pairs<'a> {
     fn value(&self, effect: Option<f64>, copy: usize, row: usize) -> f64 {
         match self.spread {
             None => [1.0, -1.0][copy] * (self.sample.value(row, 0) - effect.unwrap_or(0.0)),
-            Some((kind, centres)) if copy == 0 => {
-                kind.remove(effect.unwrap_or(1.0), self.sample.value(row, 0) - centres[0])
+            Some(PairedSpread { kind, centre_of_x, .. }) if copy == 0 => {
+                kind.remove(effect.unwrap_or(1.0), self.sample.value(row, 0) - centre_of_x)
             }
-            Some((_, centres)) => self.sample.value(row, 1) - centres[1],
+            Some(PairedSpread { centre_of_y, .. }) => self.sample.value(row, 1) - centre_of_y,
         }
     }
 

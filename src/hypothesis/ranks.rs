@@ -62,8 +62,8 @@ fn ranks_within_strata(sample: &Sample, budget: &Budget) -> Result<Sample> {
 }
 
 /// How much a stratum with arms of these sizes tells of their difference.
-fn information([a, b]: [f64; 2]) -> f64 {
-    a * b / (a + b)
+fn information(sizes: [f64; 2]) -> f64 {
+    sizes[0] * sizes[1] / (sizes[0] + sizes[1])
 }
 
 /// The test of the mean rank. For two arms, the estimate is the chance that a treated row exceeds a control
@@ -102,21 +102,31 @@ fn distance(sample: &Sample, settings: Permute, alternative: Alternative, budget
     Ok(Test { notes: test.notes.clone().and(sample.notes()), ..test })
 }
 
+/// A row's unit, and the row's weight when that unit has a weight of 1.
+#[derive(Clone, Copy)]
+struct RowOwner {
+    unit: usize,
+    weight: f64,
+}
+
 /// The pooled rows in order, ready for any arrangement of their units.
 struct Gaps<'a> {
     sample: &'a Sample,
     order: Order<'a>,
-    /// Each row's unit, and its weight when that has a weight of 1.
-    owners: Vec<(usize, f64)>,
+    /// One for each row.
+    owners: Vec<RowOwner>,
     alternative: Alternative,
     _memory: Reservation,
 }
 
 impl<'a> Gaps<'a> {
     fn new(sample: &'a Sample, alternative: Alternative, budget: &Budget) -> Result<Self> {
-        let memory = budget.reserve::<(usize, f64)>(sample.rows())?;
-        let of_unit =
-            |unit| sample.unit_rows(unit).map(move |row| (unit, sample.count(row) / sample.unit_count(unit)));
+        let memory = budget.reserve::<RowOwner>(sample.rows())?;
+        let of_unit = |unit| {
+            sample
+                .unit_rows(unit)
+                .map(move |row| RowOwner { unit, weight: sample.count(row) / sample.unit_count(unit) })
+        };
         let owners = (0..sample.units()).flat_map(of_unit).collect();
         Ok(Self {
             sample,
@@ -150,9 +160,9 @@ impl<'a> Gaps<'a> {
         let (mut steps, mut total) = (Vec::with_capacity(self.owners.len()), 0.0);
         for stratum in self.sample.strata() {
             let owners = &self.owners[rows_of(self.sample, stratum)];
-            let sizes =
-                arms.map(|weights| owners.iter().map(|&(unit, weight)| weight * weights[unit]).sum::<f64>());
-            let step = |&(unit, weight): &(usize, f64)| {
+            let sizes = arms
+                .map(|weights| owners.iter().map(|owner| owner.weight * weights[owner.unit]).sum::<f64>());
+            let step = |&RowOwner { unit, weight }| {
                 weight * (arms[0][unit] * sizes[1] - arms[1][unit] * sizes[0]) / (sizes[0] + sizes[1])
             };
             steps.extend(owners.iter().map(step));

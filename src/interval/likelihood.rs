@@ -28,17 +28,30 @@ pub enum Likelihood {
     Implied,
 }
 
+/// A value that the statistic might have, and how likely it is.
+pub struct LikelihoodPoint {
+    /// The value.
+    pub value: f64,
+    /// Its likelihood, up to a factor that the whole curve shares.
+    pub height: f64,
+}
+
 impl Likelihood {
     /// Up to `points` values in ascending order, each with its likelihood relative to the greatest.
-    pub fn curve(self, estimator: &Estimator, settings: &Settings, points: usize) -> Result<Vec<(f64, f64)>> {
+    pub fn curve(
+        self,
+        estimator: &Estimator,
+        settings: &Settings,
+        points: usize,
+    ) -> Result<Vec<LikelihoodPoint>> {
         let centre = estimator.estimate(0).value;
         let steps = (0..points).map(|k| REACH * ((2 * k + 1) as f64 - points as f64) / (points - 1) as f64);
         let by_limits = |method: Method, z0: f64| {
             let limit = method.curve(estimator, settings)?.limit;
-            steps
-                .clone()
-                .map(|w| Ok((limit(normal::cdf(w - z0))?.value, normal::density(w))))
-                .collect::<Result<Vec<_>>>()
+            let point = |w: f64| {
+                Ok(LikelihoodPoint { value: limit(normal::cdf(w - z0))?.value, height: normal::density(w) })
+            };
+            steps.clone().map(point).collect::<Result<Vec<_>>>()
         };
         let mut curve = match self {
             Self::Empirical => by_limits(Method::Likelihood, 0.0)?,
@@ -47,21 +60,22 @@ impl Likelihood {
                 let replicates = estimator.bootstrap(&settings.bootstrap)?;
                 steps
                     .map(|z| z * replicates.se())
-                    .map(|d| (centre + d, density(&replicates, centre - d)))
+                    .map(|d| LikelihoodPoint { value: centre + d, height: density(&replicates, centre - d) })
                     .collect()
             }
             Self::Partial => partial(estimator, settings, steps)?,
         };
-        curve.retain(|(value, height)| value.is_finite() && height.is_finite());
-        curve.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
-        curve.dedup_by_key(|point| point.0);
-        let top = curve.iter().fold(0.0, |top, point| point.1.max(top));
+        curve.retain(|point| point.value.is_finite() && point.height.is_finite());
+        // Of points that have one value, the highest is kept.
+        curve.sort_by(|a, b| a.value.total_cmp(&b.value).then(b.height.total_cmp(&a.height)));
+        curve.dedup_by_key(|point| point.value);
+        let top = curve.iter().fold(0.0, |top, point| point.height.max(top));
         // Ties can leave a quantile one possible value. Otherwise, a single point shows a method that has failed.
         let may_be_point = estimator.statistic.as_quantile().is_some();
         if curve.len() < 2 && !may_be_point || top == 0.0 {
             return Err(Note::UndefinedLimit.into());
         }
-        Ok(curve.into_iter().map(|(value, height)| (value, height / top)).collect())
+        Ok(curve.into_iter().map(|point| LikelihoodPoint { height: point.height / top, ..point }).collect())
     }
 }
 
@@ -76,7 +90,7 @@ fn partial(
     estimator: &Estimator,
     settings: &Settings,
     steps: impl Iterator<Item = f64>,
-) -> Result<Vec<(f64, f64)>> {
+) -> Result<Vec<LikelihoodPoint>> {
     let centre = estimator.estimate(0).value;
     let inner = Bootstrap { reps: settings.inner_reps, ..settings.bootstrap };
     let outer = estimator.nested(&settings.bootstrap, 2, |resample, out| {
@@ -98,6 +112,6 @@ fn partial(
     Ok(steps
         .map(|z| centre + z * se)
         .filter(within)
-        .map(|at| (at, smoother.local(at, |_| 1.0).max(0.0)))
+        .map(|at| LikelihoodPoint { value: at, height: smoother.local(at, |_| 1.0).max(0.0) })
         .collect())
 }

@@ -38,7 +38,7 @@ mod transform;
 
 pub use bca::Correction;
 pub use calibrate::Calibration;
-pub use likelihood::Likelihood;
+pub use likelihood::{Likelihood, LikelihoodPoint};
 pub use method::Method;
 pub use outputs::of_each_output;
 pub use plan::Plan;

@@ -7,7 +7,7 @@ use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value, passes};
 use crate::error::{Error, Result};
 use crate::estimator::Bootstrap;
 use crate::hypothesis::power::FutureStudy;
-use crate::interval::{Likelihood, Method, Settings};
+use crate::interval::{Likelihood, LikelihoodPoint, Method, Settings};
 use crate::level::Alternative;
 
 /// Some likelihoods are smoothed densities of replicates. These are the fewest for one, and the default for an inner one.
@@ -83,8 +83,9 @@ fn likelihood(request: &mut Request) -> Result<Job> {
         refuse!("points must be at least 3, not {points}");
     }
     Ok(study.job(move |estimator| {
-        let point =
-            |(value, height): (f64, f64)| Value::record().with("value", value).with("likelihood", height);
+        let point = |LikelihoodPoint { value, height }| {
+            Value::record().with("value", value).with("likelihood", height)
+        };
         Ok(Value::List(kind.curve(estimator, &settings, points)?.into_iter().map(point).collect()))
     }))
 }
