@@ -72,7 +72,7 @@ impl Study {
 
     /// Hands `summarize` the estimator of `rows`.
     fn estimate(&self, rows: OuterRows, budget: &Budget, summarize: &Summary) -> Result<Value> {
-        let (table, design) = rows.collected;
+        let (table, design) = (rows.collected, rows.collected_design);
         let Prepared { statistic, sample } = rows.prepare(budget)?;
         sample.check_variation()?;
         let plain_rows = self.keeps_rows.then(|| Sample::of_table(table, design, budget)).transpose()?;

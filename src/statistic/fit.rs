@@ -32,9 +32,16 @@ pub struct Fit<'a> {
     /// The covariance that its standard errors come from, if it is studentized.
     pub(super) covariance: Option<Covariance<'a>>,
     /// The pairs of lanes whose products are lanes too.
-    pub(super) products: Vec<(usize, usize)>,
+    pub(super) products: Vec<LanePair>,
     pub(super) table: OnceLock<Lanes>,
     deadline: Deadline,
+}
+
+/// Two lanes, of which `a` is not the later.
+#[derive(Clone, Copy)]
+pub(super) struct LanePair {
+    pub a: usize,
+    pub b: usize,
 }
 
 impl<'a> Fit<'a> {
@@ -85,7 +92,7 @@ impl<'a> Fit<'a> {
     }
 
     /// Gives it a lane for the product of each of these pairs of lanes.
-    pub(super) fn set_products(&mut self, products: Vec<(usize, usize)>, budget: &Budget) -> Result<()> {
+    pub(super) fn set_products(&mut self, products: Vec<LanePair>, budget: &Budget) -> Result<()> {
         (self.products, self.table) = (products, OnceLock::new());
         if self.sample.is_clustered() {
             self.table(budget)?;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Fit;
+use super::fit::LanePair;
 use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
 use crate::number::{Sum, runs};
@@ -41,7 +42,7 @@ impl Fit<'_> {
             return out.copy_from_slice(&table.lane(lane)[first..][..out.len()]);
         }
         match lane.checked_sub(self.first_order_lanes()).map(|product| self.products[product]) {
-            Some((a, b)) => {
+            Some(LanePair { a, b }) => {
                 let mut factors = vec![0.0; out.len()];
                 self.write_lane(a, first, out);
                 self.write_lane(b, first, &mut factors);

@@ -23,15 +23,19 @@ pub struct Prepared<'a> {
 pub struct OuterRows<'s, 't> {
     /// The statistic, without the filters and the tests for NULL that every row passes.
     pub statistic: Cow<'s, Statistic>,
-    /// The table as it was collected, and its design.
-    pub collected: (&'t Table, &'t Design),
+    /// The table as it was collected.
+    pub collected: &'t Table,
+    /// That table's design.
+    pub collected_design: &'t Design,
     rolled_up: Option<RolledUp>,
 }
 
 impl<'s> OuterRows<'s, '_> {
     /// Their table and its design.
     pub fn table_and_design(&self) -> (&Table, &Design) {
-        self.rolled_up.as_ref().map_or(self.collected, |new| (&new.table, &new.design))
+        self.rolled_up
+            .as_ref()
+            .map_or((self.collected, self.collected_design), |new| (&new.table, &new.design))
     }
 
     /// Makes the sample.
@@ -56,7 +60,8 @@ impl Statistic {
         });
         let mut rows = OuterRows {
             statistic: Cow::Borrowed(self),
-            collected: (table, design),
+            collected: table,
+            collected_design: design,
             rolled_up: rolled_up.transpose()?,
         };
         let (table, design) = rows.table_and_design();

@@ -7,6 +7,7 @@
 
 use std::ops::Range;
 
+use super::fit::LanePair;
 use super::{Estimate, Evaluator, Fit};
 use crate::budget::Budget;
 use crate::covariance::{Covariance, unbiasing};
@@ -36,7 +37,10 @@ impl<'a> Fit<'a> {
             return Ok(self);
         }
         let observed = Evaluator::new(&self, budget)?.observed()?;
-        self.set_products((0..lanes).flat_map(|a| (a..lanes).map(move |b| (a, b))).collect(), budget)?;
+        self.set_products(
+            (0..lanes).flat_map(|a| (a..lanes).map(move |b| LanePair { a, b })).collect(),
+            budget,
+        )?;
         let parts = self.quadratics(self.unit_ranges(), budget)?;
         let is_accurate = parts.into_iter().zip(observed).all(|(Quadratic { scale, size, .. }, observed)| {
             size <= MOST_CANCELLATION * (observed.estimate.se / scale).powi(2)
@@ -88,7 +92,7 @@ impl<'a> Fit<'a> {
             lanes[lane] += if lane < self.first_order_lanes() { *sum } else { unbiasing(n) * sum };
         }
         if first_lane == 0 {
-            for (explained, &(a, b)) in explained.iter_mut().zip(&self.products) {
+            for (explained, &LanePair { a, b }) in explained.iter_mut().zip(&self.products) {
                 *explained += unbiasing(n) * (sums[a] * sums[b] / n);
             }
             totals[0] += n;
@@ -108,7 +112,7 @@ impl<'a> Fit<'a> {
         let (sums, explained) = totals[1 + gradient.len()..].split_at(self.products.len());
         let scale = binade(gradient.iter().fold(0.0, |largest, g| g.abs().max(largest)));
         let (mut value, mut size) = (0.0, 0.0);
-        for ((&(a, b), sum), explained) in self.products.iter().zip(sums).zip(explained) {
+        for ((&LanePair { a, b }, sum), explained) in self.products.iter().zip(sums).zip(explained) {
             let factor = (gradient[a] / scale) * (gradient[b] / scale) * if a == b { 1.0 } else { 2.0 };
             value += factor * (sum - explained);
             size += (factor * sum).abs();

@@ -9,7 +9,7 @@ mod types;
 
 pub use name::Named;
 
-use self::token::{Token, error_at, tokens, unsupported};
+use self::token::{PlacedToken, Token, error_at, tokens, unsupported};
 use super::definition::Aggregate;
 use super::formula::{Binary, Formula, Step};
 use super::program::{Draft, Leaf};
@@ -87,7 +87,7 @@ pub(super) fn parse(text: &str, schema: &Schema, draft: &mut Draft) -> Result<Fo
 
 struct Parser<'a> {
     text: &'a str,
-    tokens: Vec<(Token, usize)>,
+    tokens: Vec<PlacedToken>,
     next: usize,
     depth: usize,
     scope: NameScope,
@@ -112,14 +112,14 @@ impl<'a> Parser<'a> {
     }
 
     fn peek(&self) -> &Token {
-        &self.tokens[self.next].0
+        &self.tokens[self.next].token
     }
 
     /// Whether the token so far `ahead` is this symbol or word.
     fn sees(&self, ahead: usize, wanted: &str) -> bool {
-        match self.tokens.get(self.next + ahead) {
-            Some((Token::Symbol(symbol), _)) => *symbol == wanted,
-            Some((Token::Word(word), _)) => word == wanted,
+        match self.tokens.get(self.next + ahead).map(|placed| &placed.token) {
+            Some(Token::Symbol(symbol)) => *symbol == wanted,
+            Some(Token::Word(word)) => word == wanted,
             _ => false,
         }
     }
@@ -139,7 +139,7 @@ impl<'a> Parser<'a> {
     }
 
     fn error(&self, token: usize, problem: &str) -> Error {
-        error_at(self.text, self.tokens[token].1, problem)
+        error_at(self.text, self.tokens[token].at, problem)
     }
 
     /// The error for the next token: `problem`, unless the token is SQL that is not supported.
@@ -336,7 +336,7 @@ impl<'a> Parser<'a> {
         }
         let names: Vec<String> = self.schema.names.iter().map(|names| names[0].to_lowercase()).collect();
         let hint = suggestion(name, names.iter().map(String::as_str));
-        let advice = if self.tokens[at].0 == Token::Quoted(name.into()) {
+        let advice = if self.tokens[at].token == Token::Quoted(name.into()) {
             "A text goes in single quotes, which are doubled within the statistic: ''text''."
         } else {
             "To use a table's own names, pass its alias as the only column, as in boot_ci(t, 'avg(revenue)') FROM events t."

@@ -1,6 +1,6 @@
 //! The name that `AS` gives a statistic.
 
-use super::token::{Token, error_at, tokens};
+use super::token::{PlacedToken, Token, error_at, tokens};
 use crate::error::Result;
 
 /// A statistic's text, and what to call it.
@@ -16,7 +16,7 @@ impl Named {
     pub fn read(whole: &str) -> Result<Self> {
         let (tokens, mut depth) = (tokens(whole)?, 0);
         // Within parentheses, AS belongs to a CAST.
-        let is_outer_as = |(token, _): &(Token, usize)| {
+        let is_outer_as = |PlacedToken { token, .. }: &PlacedToken| {
             depth += i32::from(*token == Token::Symbol("(")) - i32::from(*token == Token::Symbol(")"));
             depth == 0 && matches!(token, Token::Word(word) if word == "as")
         };
@@ -25,19 +25,19 @@ impl Named {
         };
         let from = |at: usize| whole.chars().skip(at).collect::<String>().trim().to_owned();
         let name = match &tokens[place + 1..] {
-            [(Token::Word(_), at), _] => from(*at),
-            [(Token::Quoted(_), at), _] => {
+            [PlacedToken { token: Token::Word(_), at }, _] => from(*at),
+            [PlacedToken { token: Token::Quoted(_), at }, _] => {
                 let quoted = from(*at);
                 quoted[1..quoted.len() - 1].replace("\"\"", "\"")
             }
             rest => {
                 return Err(error_at(
                     whole,
-                    rest[0].1,
+                    rest[0].at,
                     "AS needs one name, in double quotes if it is not a plain word.",
                 ));
             }
         };
-        Ok(Self { text: whole.chars().take(tokens[place].1).collect(), name })
+        Ok(Self { text: whole.chars().take(tokens[place].at).collect(), name })
     }
 }

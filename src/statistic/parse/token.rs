@@ -17,6 +17,12 @@ pub(super) enum Token {
     End,
 }
 
+/// A token, and the index of its first character in the text.
+pub(super) struct PlacedToken {
+    pub token: Token,
+    pub at: usize,
+}
+
 /// Longer symbols come before those that they begin with.
 const SYMBOLS: [&str; 18] =
     ["::", "**", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")", ","];
@@ -33,8 +39,8 @@ pub(super) fn error_at(text: &str, at: usize, problem: &str) -> Error {
     Error::Call(format!("in the statistic, at position {}: {problem}\n  {shown}\n  {indent}^", at + 1))
 }
 
-/// The tokens of `text`, each with the index of its first character. The last is [`Token::End`].
-pub(super) fn tokens(text: &str) -> Result<Vec<(Token, usize)>> {
+/// The tokens of `text`. The last is [`Token::End`].
+pub(super) fn tokens(text: &str) -> Result<Vec<PlacedToken>> {
     let chars: Vec<char> = text.chars().collect();
     let mut tokens = Vec::new();
     let mut at = 0;
@@ -44,10 +50,10 @@ pub(super) fn tokens(text: &str) -> Result<Vec<(Token, usize)>> {
             continue;
         }
         let (token, length) = token(&chars[at..]).map_err(|problem| error_at(text, at, &problem))?;
-        tokens.push((token, at));
+        tokens.push(PlacedToken { token, at });
         at += length;
     }
-    tokens.push((Token::End, chars.len()));
+    tokens.push(PlacedToken { token: Token::End, at: chars.len() });
     Ok(tokens)
 }
 

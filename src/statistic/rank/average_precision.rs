@@ -20,12 +20,14 @@ fn part(rung: Rung) -> f64 {
     if rung.marked == 0.0 { 0.0 } else { rung.marked * precision(rung) }
 }
 
-/// The total of the positive rows' precisions, and their weight.
-fn totals(ladder: &Ladder) -> (f64, f64) {
-    (
-        ladder.rungs.iter().copied().map(part).sum(),
-        ladder.rungs.first().map_or(0.0, |rung| rung.marked_from_here),
-    )
+/// The total of the positive rows' precisions.
+fn total_precision(ladder: &Ladder) -> f64 {
+    ladder.rungs.iter().copied().map(part).sum()
+}
+
+/// The weight of those rows.
+fn positives(ladder: &Ladder) -> f64 {
+    ladder.rungs.first().map_or(0.0, |rung| rung.marked_from_here)
 }
 
 impl RowTerm for AveragePrecision {
@@ -38,14 +40,15 @@ impl RowTerm for AveragePrecision {
     }
 
     fn value(&self, view: &View) -> f64 {
-        let (total, positives) = totals(&Ladder::new(view, self.score, self.label));
-        total / positives
+        let ladder = Ladder::new(view, self.score, self.label);
+        total_precision(&ladder) / positives(&ladder)
     }
 
     /// A row lowers the precision at every threshold that it passes, unless it is positive.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let ladder = Ladder::new(view, self.score, self.label);
-        let ((total, positives), rungs) = (totals(&ladder), || ladder.rungs.iter().copied());
+        let (total, positives) = (total_precision(&ladder), positives(&ladder));
+        let rungs = || ladder.rungs.iter().copied();
         let gain = running(0.0, rungs(), |sum, rung| sum + rung.marked / rung.reaching());
         let loss = running(0.0, rungs(), |sum, rung| sum + part(rung) / rung.reaching());
         ladder.for_each_row(|row, passed, own| {
@@ -57,7 +60,7 @@ impl RowTerm for AveragePrecision {
 
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let ladder = Ladder::new(view, self.score, self.label);
-        let (total, positives) = totals(&ladder);
+        let (total, positives) = (total_precision(&ladder), positives(&ladder));
         // Σ numerator / (reaching - w) over the rungs before each.
         let sums = |numerator: fn(&Rung) -> f64| {
             running(Expansion::default(), ladder.rungs.iter(), |sum, rung| {

@@ -1,5 +1,7 @@
 //! The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
 
+use std::ops::Range;
+
 use super::shortened::Shortened;
 use super::{Band, Line};
 use crate::number::Change;
@@ -12,16 +14,26 @@ pub struct TrimmedMean {
     pub share: f64,
 }
 
+/// The part of a line that is not trimmed.
+struct KeptBand {
+    from: f64,
+    to: f64,
+    /// The median, which nothing that is trimmed can move far.
+    centre: f64,
+    /// The band's integral about that.
+    sum: f64,
+}
+
 impl TrimmedMean {
     /// The places between which weight is kept, out of `total`.
-    fn band(&self, total: f64) -> (f64, f64) {
-        (self.share * total, total - self.share * total)
+    fn band(&self, total: f64) -> Range<f64> {
+        self.share * total..total - self.share * total
     }
 
-    /// The median, and the band's integral about it. What is trimmed enters neither.
-    fn centred(&self, line: &Line) -> (f64, f64) {
-        let (centre, (from, to)) = (line.value(0.5 * line.weight()), self.band(line.weight()));
-        (centre, line.integral(from, to, centre))
+    fn kept(&self, line: &Line) -> KeptBand {
+        let (centre, Range { start: from, end: to }) =
+            (line.value(0.5 * line.weight()), self.band(line.weight()));
+        KeptBand { from, to, centre, sum: line.integral(from, to, centre) }
     }
 }
 
@@ -31,7 +43,7 @@ impl Band for TrimmedMean {
     }
 
     fn along(&self, line: &Line) -> f64 {
-        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        let KeptBand { from, to, centre, sum } = self.kept(line);
         centre + sum / (to - from)
     }
 }
@@ -56,7 +68,7 @@ impl RowTerm for TrimmedMean {
     /// The Winsorized value less the Winsorized mean, over the weight that is kept.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let line = view.line(self.column);
-        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        let KeptBand { from, to, centre, sum } = self.kept(line);
         let (low, high) = (line.value(from) - centre, line.value(to.next_down()) - centre);
         let mean = sum / line.weight() + self.share * (low + high);
         for (position, &x) in line.values().iter().enumerate() {
@@ -68,10 +80,10 @@ impl RowTerm for TrimmedMean {
     /// Removing weight moves the band's ends a little, and may cut gaps between them.
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let line = view.line(self.column);
-        let ((centre, sum), (from, to)) = (self.centred(line), self.band(line.weight()));
+        let KeptBand { from, to, centre, sum } = self.kept(line);
         Box::new(move |removed| {
             let rest = Shortened::new(view, self.column, removed);
-            let (start, end) = self.band(rest.weight);
+            let Range { start, end } = self.band(rest.weight);
             let new_from = rest.original(start);
             let new_to = rest.original(end);
             let cut = rest.cut(start, end, centre);
