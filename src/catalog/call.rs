@@ -21,6 +21,14 @@ pub struct SqlCall {
     job: Job,
 }
 
+/// One group's rows, and the call that they were collected for.
+pub struct GroupTask<'a> {
+    /// The call.
+    pub call: &'a SqlCall,
+    /// The rows.
+    pub parts: Parts<'a>,
+}
+
 impl SqlCall {
     /// Reads a call, and refuses it if it could not be right for any data.
     pub fn new(
@@ -51,16 +59,17 @@ impl SqlCall {
     /// The results for a batch of groups, which are shared among the threads, and the memory that each holds.
     /// The whole query has about `batches` such batches.
     pub fn run_all(
-        groups: &[Option<(&SqlCall, Parts)>],
+        groups: &[Option<GroupTask>],
         batches: f64,
         budget: &Budget,
     ) -> Result<Vec<(Value, Reservation)>> {
         let run = |index: usize, budget: &Budget| {
-            let Some((call, parts)) = &groups[index] else { return Ok(Value::Null) };
+            let Some(GroupTask { call, parts }) = &groups[index] else { return Ok(Value::Null) };
             let outcome = parts.joined(budget, |table| call.run(table, budget));
             budget.check_time().and(outcome)
         };
-        let rough = |(call, parts): &(&SqlCall, Parts)| passes::rough_work(call.inputs.passes, parts.rows());
+        let rough =
+            |GroupTask { call, parts }: &GroupTask| passes::rough_work(call.inputs.passes, parts.rows());
         let work: f64 = groups.iter().flatten().map(rough).sum();
         // Where the query may be too much, every group is costed before any starts.
         if (groups.len() > 1 || batches > 1.0) && !budget.allows(passes::MOST_DRAWS_PER_ROW * batches * work)

@@ -32,7 +32,7 @@ mod value;
 use std::ops::RangeInclusive;
 
 pub use argument::{ArgumentPath, Constant, SqlArgument, SqlType, Storage, TypeKind};
-pub use call::SqlCall;
+pub use call::{GroupTask, SqlCall};
 pub use choice::Choice;
 pub use functions::FUNCTIONS;
 pub use inputs::{CallInputs, Decoding, LabelInput, ValueInput};

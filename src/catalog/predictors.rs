@@ -12,6 +12,12 @@ pub(super) enum ModelColumn {
     Factor(usize, Notation),
 }
 
+/// A column that a model predicts from.
+pub(super) struct Predictor {
+    pub name: String,
+    pub place: ModelColumn,
+}
+
 /// What a model does with its columns.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum ModelForm {
@@ -27,7 +33,7 @@ pub(super) enum ModelForm {
 pub(super) struct Predictors {
     pub form: ModelForm,
     pub response: ModelColumn,
-    pub columns: Vec<(String, ModelColumn)>,
+    pub columns: Vec<Predictor>,
     /// Where the table holds the sampling weights, if it has any.
     pub weights: Option<ModelColumn>,
 }
@@ -55,10 +61,9 @@ impl Request {
             Some(name) if name.is_empty() => format!("x{}", index + 1),
             Some(name) => name.clone(),
         };
-        let columns = predictors
-            .into_iter()
-            .enumerate()
-            .map(|(index, column)| Ok((name(index, &column), self.factor_or_number(column)?)));
+        let columns = predictors.into_iter().enumerate().map(|(index, column)| {
+            Ok(Predictor { name: name(index, &column), place: self.factor_or_number(column)? })
+        });
         let columns = columns.collect::<Result<_>>()?;
         let weights = self.collect_weights()?.then(|| ModelColumn::Number(self.inputs.values.len() - 1));
         Ok(Predictors { form, response, columns, weights })
@@ -86,6 +91,6 @@ impl Predictors {
 
     /// Whether there is just one, and it is a number.
     pub fn is_one_number(&self) -> bool {
-        matches!(self.columns[..], [(_, ModelColumn::Number(_))])
+        matches!(self.columns[..], [Predictor { place: ModelColumn::Number(_), .. }])
     }
 }

@@ -1,6 +1,6 @@
 //! Turning a group's predictors into a model's terms: indicators for text, and nothing collinear.
 
-use super::predictors::{ModelColumn, ModelForm, Predictors};
+use super::predictors::{ModelColumn, ModelForm, Predictor, Predictors};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::note::Note;
@@ -31,7 +31,8 @@ impl Predictors {
     /// A text column has a term for each level. In a linear model, its first level is the
     /// baseline unless it must stand in for the intercept, and collinear terms are left out.
     pub fn terms(&self, table: &Table, design: &Design, budget: &Budget) -> Result<ModelTerms> {
-        let places = std::iter::once(&self.response).chain(self.columns.iter().map(|(_, place)| place));
+        let places =
+            std::iter::once(&self.response).chain(self.columns.iter().map(|predictor| &predictor.place));
         let text_columns = places.filter(|place| matches!(place, ModelColumn::Factor(..))).count();
         let factors: Vec<_> =
             (0..text_columns).filter_map(|index| table.factor(Role::Factor(index))).collect();
@@ -40,7 +41,7 @@ impl Predictors {
         let (mut terms, mut names) = (Vec::new(), Vec::new());
         let is_linear = matches!(self.form, ModelForm::Linear { .. });
         let mut needs_baseline = self.form == ModelForm::Linear { intercept: Intercept::Fitted };
-        for (name, place) in &self.columns {
+        for Predictor { name, place } in &self.columns {
             let ModelColumn::Factor(index, notation) = place else {
                 terms.push((place, None));
                 names.push(name.clone());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::batch::{ColumnFrom, DecodedRows};
+use super::batch::{ColumnFrom, DecodedRows, SkippedRow};
 use super::binding::BoundCall;
 use super::chunk::Chunk;
 use super::column::varies;
@@ -12,7 +12,7 @@ use super::state::{State, keys};
 use super::store::Store;
 use super::view::InputVector;
 use super::write::{OutputVector, write};
-use crate::catalog::{Constant, Function, SqlCall, Value};
+use crate::catalog::{Constant, Function, GroupTask, SqlCall, Value};
 use crate::error::Result;
 
 /// Adds each row to its state.
@@ -55,7 +55,7 @@ pub unsafe fn update(
         group.add(&batch, start..start + run.len())?;
         start += run.len();
     }
-    for &(row, reason) in &batch.skipped {
+    for &SkippedRow { row, reason } in &batch.skipped {
         let state = states[row];
         // SAFETY: by the caller's promise.
         locked.open(unsafe { &mut (*state).key }, prepared)?.skip(reason)?;
@@ -151,8 +151,10 @@ pub unsafe fn run(
     result: &impl OutputVector,
     first: usize,
 ) -> Result<()> {
-    let tasks: Vec<_> =
-        groups.iter().map(|group| group.map(|group| (&group.prepared.call, group.parts()))).collect();
+    let tasks: Vec<_> = groups
+        .iter()
+        .map(|group| group.map(|group| GroupTask { call: &group.prepared.call, parts: group.parts() }))
+        .collect();
     let results = match groups.iter().flatten().min_by_key(|group| group.started) {
         Some(oldest) => SqlCall::run_all(&tasks, batches, &oldest.prepared.budget(oldest.started))?,
         None => Vec::new(),

@@ -12,12 +12,23 @@ use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
 pub struct DecodedRows<'a> {
     /// Each kept row's place in the chunk.
     pub rows: Vec<usize>,
-    /// The places of the rows that SQL would have used, each with why it was left out.
-    pub skipped: Vec<(usize, Skip)>,
+    /// The rows that SQL would have used, but that are left out.
+    pub skipped: Vec<SkippedRow>,
     width: usize,
     values: Vec<f64>,
     counts: Option<Vec<f64>>,
-    labels: Vec<(Role, DecodedLabels<'a>)>,
+    labels: Vec<LabelsInRole<'a>>,
+}
+
+/// A row's place in the chunk, and why it is left out.
+pub struct SkippedRow {
+    pub row: usize,
+    pub reason: Skip,
+}
+
+struct LabelsInRole<'a> {
+    role: Role,
+    labels: DecodedLabels<'a>,
 }
 
 enum DecodedLabels<'a> {
@@ -64,7 +75,10 @@ impl<'a> DecodedRows<'a> {
         if rows.len() < count {
             let mut kept = rows.iter().peekable();
             let dropped = (0..count).filter(|row| kept.next_if_eq(&row).is_none());
-            skipped.extend(dropped.filter_map(|row| Some((row, why_skipped(inputs, columns, row)?))));
+            skipped.extend(
+                dropped
+                    .filter_map(|row| Some(SkippedRow { row, reason: why_skipped(inputs, columns, row)? })),
+            );
         }
         let counts =
             column_of_counts(inputs, columns).map(|from| read_counts(from, &mut rows)).transpose()?;
@@ -76,8 +90,9 @@ impl<'a> DecodedRows<'a> {
             read_values(from.column, input.reading, from.places(&rows), out)?;
         }
         let label_columns = inputs.labels.iter().zip(&columns[width..]);
-        let labels =
-            label_columns.map(|(input, &from)| (input.role, read_labels(input, from, &rows))).collect();
+        let labels = label_columns
+            .map(|(input, &from)| LabelsInRole { role: input.role, labels: read_labels(input, from, &rows) })
+            .collect();
         Ok(Self { rows, skipped, width, values, counts, labels })
     }
 
@@ -88,7 +103,7 @@ impl<'a> DecodedRows<'a> {
         if let Some(counts) = &self.counts {
             table.push_counts(&counts[run.clone()]);
         }
-        for (role, labels) in &self.labels {
+        for LabelsInRole { role, labels } in &self.labels {
             match labels {
                 DecodedLabels::Whole(origin, keys) => {
                     table.push_whole_labels(*role, Whole { origin: *origin, keys: &keys[run.clone()] })

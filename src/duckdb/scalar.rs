@@ -177,7 +177,7 @@ fn gather(
             .collect();
         let batch = DecodedRows::read(&prepared.call.inputs, &parts, step.len())?;
         group.add(&batch, 0..batch.rows.len())?;
-        batch.skipped.iter().try_for_each(|&(_, reason)| group.skip(reason))?;
+        batch.skipped.iter().try_for_each(|skipped| group.skip(skipped.reason))?;
     }
     Ok(Some(group))
 }

@@ -34,10 +34,16 @@ pub struct Key {
     serial: u64,
 }
 
-/// The groups on one shelf, each with its serial number.
+/// What a slot holds.
+struct Occupant {
+    serial: u64,
+    group: Arc<Group>,
+}
+
+/// The groups on one shelf.
 #[derive(Default)]
 struct Slots {
-    slab: Slab<(u64, Arc<Group>)>,
+    slab: Slab<Occupant>,
     made: u64,
 }
 
@@ -47,22 +53,24 @@ impl Slots {
     }
 
     fn groups(&self) -> impl Iterator<Item = &Arc<Group>> {
-        self.slab.iter().map(|(_, (_, group))| group)
+        self.slab.iter().map(|(_, occupant)| &occupant.group)
     }
 
     #[inline]
     fn get(&mut self, key: Key) -> Option<&mut Arc<Group>> {
-        self.slab.get_mut(key.slot).filter(|(serial, _)| *serial == key.serial).map(|(_, group)| group)
+        let occupant = self.slab.get_mut(key.slot)?;
+        (occupant.serial == key.serial).then_some(&mut occupant.group)
     }
 
     fn insert(&mut self, shelf: u64, group: Group) -> Key {
         self.made += 1;
-        Key { shelf, slot: self.slab.insert((self.made, Arc::new(group))), serial: self.made }
+        let slot = self.slab.insert(Occupant { serial: self.made, group: Arc::new(group) });
+        Key { shelf, slot, serial: self.made }
     }
 
     fn remove(&mut self, key: Key) -> Option<Arc<Group>> {
         self.get(key)?;
-        Some(self.slab.remove(key.slot).1)
+        Some(self.slab.remove(key.slot).group)
     }
 }
 
