@@ -85,8 +85,12 @@ impl<'a> Estimator<'a> {
 
     /// About what adjusting both arms once costs, in draws.
     pub(super) fn adjustment_cost(&self) -> f64 {
+        /// Each term takes several passes for its means, residuals and pulls,
+        const PER_TERM: f64 = 60.0;
+        /// and each pair of terms a product.
+        const PER_PAIR: f64 = 2.0;
         let terms = self.adjusted_terms() as f64;
-        self.sample.units() as f64 * terms * (60.0 + 2.0 * terms)
+        self.sample.units() as f64 * terms * (PER_TERM + PER_PAIR * terms)
     }
 
     /// A quantity of one arm, adjusted if there are covariates: at given weights, or the observed ones.

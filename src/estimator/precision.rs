@@ -7,6 +7,9 @@ use crate::number::{Moments, norm};
 use crate::sample::Cell;
 use crate::scheme::{Draws, Ordinary, Scheme, Streams, Visit};
 
+/// A draw that is added to a unit's own sums costs about this many of those that a kernel makes.
+const COST_OF_TRACING: f64 = 8.0;
+
 /// Ordinary replicates, and the scheme that can draw their weights again.
 pub struct Traced<'a> {
     estimator: &'a Estimator<'a>,
@@ -37,7 +40,7 @@ impl<'a> Traced<'a> {
 
     /// Calls `visit(replicate's value, unit, weight)` for each replicate that is defined.
     fn for_each_weight(&self, mut visit: impl FnMut(f64, usize, f64)) -> Result<()> {
-        self.estimator.budget.charge(8.0 * self.scheme.cost() * self.values().len() as f64)?;
+        self.estimator.budget.charge(COST_OF_TRACING * self.scheme.cost() * self.values().len() as f64)?;
         let mut scratch = Default::default();
         for (replicate, value) in self.values().enumerate().filter(|(_, value)| value.is_finite()) {
             self.estimator.budget.check_time()?;

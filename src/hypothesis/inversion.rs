@@ -234,10 +234,14 @@ fn keep<T>(items: &mut Vec<T>, wanted: &[bool]) {
 
 /// `x` as a short decimal, if it is one but for the tolerance on ties, where `scale` is its uncertainty.
 fn tidy(x: f64, scale: f64) -> f64 {
-    let decimals = (8.0 - libm::log10(scale)).clamp(0.0, 300.0) as usize;
-    format!("{x:.decimals$}")
-        .parse()
-        .ok()
-        .filter(|short: &f64| (short - x).abs() <= 1e-12 * scale)
-        .map_or(x, |short| short + 0.0)
+    /// A short decimal ends within this many digits of the scale's first,
+    const DIGITS: f64 = 8.0;
+    /// and lies within this share of the scale from `x`.
+    const NEAR: f64 = 1e-12;
+    /// A double has few digits left beyond this place.
+    const LAST_PLACE: f64 = 300.0;
+    let decimals = (DIGITS - libm::log10(scale)).clamp(0.0, LAST_PLACE) as usize;
+    let short = format!("{x:.decimals$}").parse::<f64>().ok();
+    // Adding 0 turns -0 into 0.
+    short.filter(|short| (short - x).abs() <= NEAR * scale).map_or(x, |short| short + 0.0)
 }

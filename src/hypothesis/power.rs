@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::estimator::{Estimator, check_undefined};
 use crate::interval::{Interval, Method, Plan, Settings};
 use crate::note::Notes;
+use crate::sample::Sample;
 use crate::scheme::{Draws, Ordinary, Streams};
 
 /// A future study, and what it must show.
@@ -55,8 +56,7 @@ impl FutureStudy {
         let streams = Streams::new(bootstrap.seed, pilot);
         let growth = self.size.map_or(1.0, |n| n as f64 / pilot.size() as f64);
         let (centre, se) = (estimator.estimate(0).value, estimator.delta(0)?.se);
-        // A study costs about as much as making a sample of this many rows.
-        let rows = pilot.rows() as f64 * if pilot.is_clustered() { 4.0 + 4.0 * growth } else { 8.0 + growth };
+        let rows = cost_in_rows(pilot, growth);
         let scheme = |growth| Ordinary::new(estimator.cells(None, streams), Draws::Times(growth));
         let (of_future, of_pilot) = (scheme(growth), scheme(1.0));
         let studies = estimator.repeat(bootstrap.reps, 2, rows, |replicate, out, budget| {
@@ -105,4 +105,13 @@ impl FutureStudy {
             notes: check_undefined(outcomes.len(), bootstrap.reps)?.and(&notes),
         })
     }
+}
+
+/// A study of `growth` times the `pilot`'s units costs about as much as making a sample of this many rows.
+fn cost_in_rows(pilot: &Sample, growth: f64) -> f64 {
+    /// Its interval takes several passes over the rows, each as dear as making them.
+    const PASSES: f64 = 8.0;
+    // A row that is drawn again only gains in its count, but a cluster is copied, and so half the passes grow.
+    let passes = if pilot.is_clustered() { PASSES / 2.0 + PASSES / 2.0 * growth } else { PASSES + growth };
+    pilot.rows() as f64 * passes
 }

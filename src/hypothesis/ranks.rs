@@ -15,6 +15,9 @@ use crate::scheme::{Arrangements, Observed, Permutation, Scheme, Streams, Weight
 use crate::statistic::rank::{Line, Order};
 use crate::statistic::{Equivariance, Masses, Statistic};
 
+/// About what a row's step in the gap costs, in draws.
+const COST_OF_ROW: f64 = 20.0;
+
 /// A test that reads only the order of one column.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum RankTest {
@@ -139,7 +142,7 @@ impl<'a> Gaps<'a> {
 
     /// The largest gap in each of `reps` arrangements.
     fn under(&self, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Vec<f64>> {
-        let (units, cost) = (self.sample.units(), scheme.cost() + 20.0 * self.sample.rows() as f64);
+        let (units, cost) = (self.sample.units(), scheme.cost() + COST_OF_ROW * self.sample.rows() as f64);
         let dimensions = Dimensions::without_arms(reps, 1);
         let pace = Pace::new(cost);
         let gaps = Estimates::compute(dimensions, pace, budget, |first, out| {

@@ -19,6 +19,9 @@ const TIE: f64 = 1e-9;
 /// About what a binomial count costs, in draws.
 const COST_OF_COUNT: f64 = 200.0;
 
+/// This many splits are drawn between two looks at the clock.
+const BATCH: usize = 16;
+
 /// The number of units under each label, and the share of them that each should have.
 struct Split {
     counts: Vec<u64>,
@@ -151,7 +154,7 @@ impl Split {
         };
         let in_run =
             |run: std::ops::Range<usize>| budget.check_time().map(|()| run.filter(is_as_far).count());
-        runs(0..reps, 16).map(in_run).sum()
+        runs(0..reps, BATCH).map(in_run).sum()
     }
 }
 

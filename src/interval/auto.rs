@@ -9,6 +9,9 @@ use crate::estimator::{Estimator, Replicates, Uncertainty};
 use crate::note::Note;
 use crate::statistic::Measure;
 
+/// Replicates that spread more than this many standard errors show that the influence values miss most of the error.
+const MOST_NONLINEARITY: f64 = 2.0;
+
 /// The default's limits for the first output.
 pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     match Plan::choose(estimator, 0, settings, Purpose::Statistic, || estimator.uncertainty())? {
@@ -39,7 +42,7 @@ fn bootstrap_t<'a>(
     let resampled = studentized::replicates(estimator, settings).and_then(|(observed, replicates)| {
         // At a turning point, as for the spread of a half of 0s and a half of 1s, the influence values
         // vanish though the estimate varies, and there is no standard error to divide by.
-        if 2.0 * observed.se < replicates.robust_se() {
+        if MOST_NONLINEARITY * observed.se < replicates.robust_se() {
             uncertainty.se = uncertainty.se.max(replicates.robust_se());
             reach.most = f64::INFINITY;
             return expanded(estimator, settings, replicates, &uncertainty);

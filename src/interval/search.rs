@@ -24,6 +24,9 @@ const LEAST_Z_FOR_SCALE: f64 = 0.5;
 /// The steps never shrink to less than this share of their first scale, or the search would stall.
 const LEAST_SCALE: f64 = 0.1;
 
+/// A step outwards is about 1/α times one inwards. Counting from this times (2 - α)/α keeps the first from going wild.
+const FIRST_COUNT: f64 = 0.3;
+
 /// Steps are counted from no later than this, so that a far limit can still move.
 const LATEST_START: f64 = 50.0;
 
@@ -86,8 +89,7 @@ impl<'a> RobbinsMonro<'a> {
         }
         let (tail, z) = (p.min(1.0 - p), normal::quantile(p));
         let streams = self.streams.part(u64::from(p < 0.5));
-        // A step outwards is about 1/α times one inwards. Counting from about 0.6/α keeps the first from going wild.
-        let start = (0.3 * (2.0 - tail) / tail).min(LATEST_START);
+        let start = (FIRST_COUNT * (2.0 - tail) / tail).min(LATEST_START);
         let rounding = 4.0 * f64::EPSILON * estimate.abs();
 
         let mut limit = self.towards(estimate, estimate + z * scale);

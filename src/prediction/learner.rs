@@ -5,6 +5,21 @@ use crate::budget::Deadline;
 use crate::number::{Basis, Spline};
 use crate::statistic::{Intercept, Scale};
 
+/// About what the steps of a fit cost, in draws. Solving its equations costs this,
+const COST_OF_SOLVING: f64 = 5e4;
+
+/// reading a row or sorting it by one column this,
+const COST_OF_ROW: f64 = 100.0;
+
+/// each product of two of a row's columns this,
+const COST_OF_PRODUCT: f64 = 4.0;
+
+/// and a row's loss at one node and penalty this.
+const COST_OF_PRUNING: f64 = 2.0;
+
+/// A tree is costed as if each row passed through this many nodes.
+const USUAL_DEPTH: f64 = 30.0;
+
 /// A kind of rule.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Rule {
@@ -23,9 +38,15 @@ pub enum Rule {
 pub struct Learner<'a> {
     pub rows: Rows<'a>,
     pub penalties: &'a [f64],
-    /// The basis and the responses, unless the rule is a tree.
-    smoother: Option<(Basis, Vec<f64>)>,
+    /// `None` if the rule is a tree.
+    smoother: Option<LinearProblem>,
     deadline: Deadline,
+}
+
+/// What a rule that is linear in its responses is fitted to.
+struct LinearProblem {
+    basis: Basis,
+    responses: Vec<f64>,
 }
 
 impl<'a> Learner<'a> {
@@ -60,7 +81,7 @@ impl<'a> Learner<'a> {
         Some(Self {
             rows: given,
             penalties,
-            smoother: basis.map(|basis| (basis, responses.collect())),
+            smoother: basis.map(|basis| LinearProblem { basis, responses: responses.collect() }),
             deadline,
         })
     }
@@ -71,14 +92,14 @@ impl<'a> Learner<'a> {
         let width = self.rows.width() as f64;
         let penalties = self.penalties.len() as f64;
         match self.smoother {
-            Some(_) => penalties * (5e4 + rows * (100.0 + 4.0 * width * width)),
-            None => rows * 30.0 * (100.0 * width + 2.0 * penalties),
+            Some(_) => penalties * (COST_OF_SOLVING + rows * (COST_OF_ROW + COST_OF_PRODUCT * width * width)),
+            None => rows * USUAL_DEPTH * (COST_OF_ROW * width + COST_OF_PRUNING * penalties),
         }
     }
 
     /// For each penalty, each row's loss under the rule fitted at these row weights, if that exists.
     pub fn losses(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
-        let Some((basis, y)) = &self.smoother else {
+        let Some(LinearProblem { basis, responses: y }) = &self.smoother else {
             return tree::losses(self.rows, weights, self.penalties, self.deadline);
         };
         let at = |&penalty: &f64| {
@@ -93,7 +114,7 @@ impl<'a> Learner<'a> {
 
     /// For each penalty, each row's leverage, if the fit is linear in the responses.
     pub fn leverages(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
-        let (basis, y) = self.smoother.as_ref()?;
+        let LinearProblem { basis, responses: y } = self.smoother.as_ref()?;
         self.penalties
             .iter()
             .map(|&penalty| {

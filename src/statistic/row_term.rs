@@ -13,6 +13,9 @@ use crate::error::Result;
 use crate::number::Change;
 use crate::sample::Sample;
 
+/// About what one pass along a sorted line costs for each row, in draws.
+const COST_OF_PASS: f64 = 5.0;
+
 /// A sample under some weights: its rows, its sorted columns, and the models fitted to it.
 pub struct View<'a> {
     pub(super) sample: &'a Sample,
@@ -94,9 +97,9 @@ pub trait RowTerm: Send + Sync {
         self.as_order_statistic().is_some()
     }
 
-    /// About what its value costs for each row, in draws. The default is for one pass along a line.
+    /// About what its value costs for each row, in draws.
     fn cost_per_row(&self) -> f64 {
-        5.0
+        COST_OF_PASS
     }
 
     /// Whether removing several rows at once takes a pass over all of them.

@@ -13,6 +13,9 @@ const FEWEST_TO_TELL: f64 = 10.0;
 /// Up to this many events, Wilson's limit on their side misses more than 7% of the time for some true rates.
 const FEW_EVENTS: f64 = 3.0;
 
+/// Arms are of about one size until one has this many times the units of the other.
+const UNEQUAL_ARMS: f64 = 2.0;
+
 /// The only two values that a column has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct TwoValues {
@@ -94,7 +97,7 @@ impl TwoValues {
         let sample = estimator.sample;
         // Between arms of about one size, the misses on the two sides make up for each other.
         let size = |arm: usize| Counted::new(estimator, arm).units(|_| true);
-        let is_smallest = |&arm: &usize| sample.arms() == 1 || 2.0 * size(arm) < size(1 - arm);
+        let is_smallest = |&arm: &usize| sample.arms() == 1 || UNEQUAL_ARMS * size(arm) < size(1 - arm);
         let counted = Counted::new(estimator, (0..sample.arms()).find(is_smallest)?);
         let units_with = |value: f64| counted.units(|row| counted.value(row) == value);
         let (of_low, of_high) = (units_with(self.low), units_with(self.high));
@@ -137,6 +140,7 @@ pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -
         }
         let share = score_limit(of_high / (of_low + of_high), effective.rows, z);
         Limit::exact(if measure == Measure::F1 {
+            // The share is TP / (TP + FP + FN), and F1 counts the true positives twice.
             2.0 * share / (1.0 + share)
         } else {
             factor * (low + (high - low) * share)

@@ -49,7 +49,7 @@ pub(super) fn in_arm<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Re
 /// the binomial's, by the Cornish-Fisher expansion.
 fn share_limit(share: f64, n: f64, z: f64) -> f64 {
     let (sd, skew) = ((n * share * (1.0 - share)).sqrt(), 1.0 - 2.0 * share);
-    // Far out, the parabola would turn back. It is held where it has lost half of its slope.
+    // Far out, the parabola would turn back. Its slope is sd + skew z / 3, and it is held where half of that is lost.
     let turn = 1.5 * sd / skew.abs();
     let held = if skew * z < 0.0 { z.abs().min(turn) } else { z };
     share + (z * sd + skew * (held * held - 1.0) / 6.0) / n
