@@ -4,8 +4,8 @@
 //! surfaces, so its γ is 0 and ẑ₀ is â. A contrast of two has a γ no larger than the relative error
 //! of a denominator, which the degrees of freedom keep small. So no pass leaves units out.
 
-use super::abc::{Constants, along};
-use super::design_t::Student;
+use super::method::abc::{Constants, along};
+use super::method::design_t::Student;
 use super::transform::Transform;
 use super::{Curve, Interval, Limit, Method};
 use crate::budget::Budget;

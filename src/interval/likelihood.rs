@@ -1,6 +1,7 @@
 //! Approximate likelihoods for a statistic's true value (Efron & Tibshirani 1993, chapter 24).
 
-use super::{Method, Settings, abc};
+use super::method::abc;
+use super::{Method, Settings};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates};
 use crate::note::Note;

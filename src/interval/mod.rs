@@ -1,50 +1,33 @@
 //! Confidence intervals. A method is a [`Curve`]: a function from a probability p to the limit
 //! that lies above the true value with that probability.
 
-pub mod abc;
-mod abc_glm;
-mod auto;
-pub mod bca;
 mod bounds;
 mod calibrate;
-mod design_t;
 mod doubts;
-mod empirical;
 mod far;
-mod fieller;
 mod horizon;
 pub mod large;
 mod likelihood;
 mod method;
 mod narrowness;
-mod order;
 mod outputs;
-mod percentile;
-mod pitman;
 mod plan;
 pub mod predict;
-mod procedure;
 mod reach;
-mod score;
-mod search;
-mod selected;
 mod settings;
 mod sketched;
-mod stabilized;
-mod standard;
-mod studentized;
-mod tilted;
 mod transform;
 
-pub use bca::Correction;
 pub use calibrate::Calibration;
 pub use likelihood::{Likelihood, LikelihoodPoint};
-pub use method::Method;
+pub use method::bca::Correction;
+pub use method::{Method, abc, bca};
 pub use outputs::of_each_output;
 pub use plan::Plan;
 pub use settings::{PossibleValues, Settings};
 pub use sketched::SketchedUnits;
 
+use self::method::selected;
 use crate::error::Result;
 use crate::estimator::{Estimator, Replicates};
 use crate::level::{Level, Side};

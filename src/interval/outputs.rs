@@ -2,8 +2,9 @@
 
 use std::cell::LazyCell;
 
+use super::method::{abc_glm, auto, bca};
 use super::plan::{Plan, Purpose};
-use super::{Curve, Interval, Method, Settings, abc_glm, auto, bca};
+use super::{Curve, Interval, Method, Settings};
 use crate::error::{Error, Result};
 use crate::estimator::{Bootstrap, Errors, Estimator, Replicates};
 use crate::note::Note;

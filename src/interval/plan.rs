@@ -3,8 +3,8 @@
 
 use super::doubts::is_few;
 use super::large::{Large, is_large};
+use super::method::score::{self, TwoValues};
 use super::reach::Reach;
-use super::score::{self, TwoValues};
 use super::transform::Transform;
 use super::{Method, PossibleValues, Settings};
 use crate::error::Result;

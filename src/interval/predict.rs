@@ -2,7 +2,8 @@
 
 use rand::RngExt;
 
-use super::{Interval, Method, percentile};
+use super::method::percentile;
+use super::{Interval, Method};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates};
 use crate::level::Level;

@@ -3,8 +3,8 @@
 //! The two fail differently. Resampling sees skewness, but not that a few units carry the error,
 //! and a tied sample can send its limits anywhere.
 
-use super::design_t::Student;
 use super::far::{Carried, Far, USUAL_TAIL, nearer_at};
+use super::method::design_t::Student;
 use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::{Estimator, Uncertainty};

@@ -1,6 +1,7 @@
 //! Limits from replicates and a count of the units behind them, which is all that a sketch has.
 
-use super::{Correction, Curve, Interval, Method, doubts, percentile};
+use super::method::percentile;
+use super::{Correction, Curve, Interval, Method, doubts};
 use crate::estimator::{Replicates, Skewness};
 use crate::note::Note;
 use crate::number::{normal, student};

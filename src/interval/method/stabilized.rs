@@ -3,8 +3,9 @@
 //! Smoothing se* against θ* gives se(θ). On the scale g = ∫ dθ / se(θ) the standard error is 1
 //! everywhere, so bootstrap-t limits there are basic ones.
 
-use super::{Limit, percentile};
+use super::percentile;
 use crate::estimator::Replicates;
+use crate::interval::Limit;
 use crate::number::{Lowess, bisect};
 use crate::statistic::Estimate;
 

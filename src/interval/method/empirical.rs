@@ -2,9 +2,10 @@
 //!
 //! The limit at p is the farthest value that the statistic takes at weights whose deviance is at most z(p)².
 
-use super::{Curve, Limit, Method, order};
+use super::{Method, order};
 use crate::error::Result;
 use crate::estimator::{Estimator, Tilt, Tilting};
+use crate::interval::{Curve, Limit};
 use crate::number::normal;
 use crate::statistic::Measure;
 

@@ -1,11 +1,12 @@
 //! Carrying out the default's [`Plan`].
 
-use super::plan::{Plan, Purpose};
-use super::reach::Reach;
-use super::transform::Transform;
-use super::{Curve, Edge, Limit, Method, Settings, bca, design_t, doubts, order, score, studentized};
+use super::{Method, bca, design_t, order, score, studentized};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, Replicates, Uncertainty};
+use crate::interval::plan::{Plan, Purpose};
+use crate::interval::reach::Reach;
+use crate::interval::transform::Transform;
+use crate::interval::{Curve, Edge, Limit, Settings, doubts};
 use crate::note::Note;
 use crate::statistic::Measure;
 

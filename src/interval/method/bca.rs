@@ -9,10 +9,11 @@
 //! limit = the replicates' quantile at Φ(ẑ₀ + w / (1 - âw))         eq. 14.10
 //! ```
 
-use super::{Curve, Limit, LimitAt, Method, percentile};
+use super::{Method, percentile};
 use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Quantiles, Replicates, Resampling};
+use crate::interval::{Curve, Limit, LimitAt};
 use crate::number::{normal, student};
 use crate::scheme::Model;
 use crate::statistic::Estimate;

@@ -9,9 +9,10 @@
 //! ABCq limit = θ̂ + σ̂ (λ + ĉq λ²)                                   eq. 22.38
 //! ```
 
-use super::{Curve, Interval, Limit, Method, Settings};
+use super::Method;
 use crate::error::Result;
 use crate::estimator::{Estimator, Resampling, Tilt, Tilting};
+use crate::interval::{Curve, Interval, Limit, Settings};
 use crate::number::normal;
 
 /// Φ(ẑ₀) is kept this far from 0 and 1. Its formula can pass 1, where there is no ẑ₀.
@@ -36,7 +37,7 @@ pub struct Constants {
 }
 
 /// The weights `lambda` standard errors along the least favourable direction. They may be negative.
-pub(super) fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
+pub fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
     let weight = |(unit, l): (usize, &f64)| estimator.sample.unit_count(unit) * (1.0 + lambda * l);
     direction.iter().enumerate().map(weight).collect()
 }

@@ -1,10 +1,11 @@
 //! Of the intervals with no, one and two Edgeworth terms, the one whose coverage on the resamples
 //! is nearest to the level (Loh 1991, section 5).
 
-use super::calibrate::{coverage, hits};
-use super::{Interval, Method, Settings};
+use super::Method;
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::interval::calibrate::{coverage, hits};
+use crate::interval::{Interval, Settings};
 use crate::number::{Moments, norm, normal};
 use crate::statistic::Measure;
 

@@ -7,9 +7,10 @@
 
 use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
-use super::{Curve, Limit, Method, Settings, standard};
+use super::{Method, standard};
 use crate::error::Result;
 use crate::estimator::{Estimator, Resampling};
+use crate::interval::{Curve, Limit, Settings};
 use crate::number::{Sum, bisect};
 use crate::scheme::{Family, Model};
 

@@ -1,7 +1,7 @@
 //! Percentile and basic limits (Efron & Tibshirani 1993, chapter 13).
 
-use super::{Edge, Limit, LimitAt};
 use crate::estimator::{Quantiles, Replicates};
+use crate::interval::{Edge, Limit, LimitAt};
 
 /// The percentile limits, q(p) (eq. 13.5).
 pub fn plain(replicates: Replicates) -> LimitAt {

@@ -15,11 +15,12 @@ pub use proportion::TwoValues;
 
 use self::pair::Pair;
 use self::rows::Counted;
-use super::bounds::Bounds;
-use super::{Curve, Limit, Method, Settings, doubts};
+use super::Method;
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
 use crate::estimator::{Contrast, Estimator};
+use crate::interval::bounds::Bounds;
+use crate::interval::{Curve, Limit, Settings, doubts};
 use crate::note::Note;
 use crate::number::student;
 use crate::statistic::{Affine, Measure};

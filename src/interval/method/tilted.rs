@@ -3,9 +3,9 @@
 //! The limit is the statistic at the tilted weights under which a resample falls short of the estimate
 //! with the chance α. Reweighting the ordinary replicates gives that chance, and they lie just where it needs them.
 
-use super::{Curve, Interval, Limit, Settings};
 use crate::error::Result;
 use crate::estimator::{Estimator, Tilt, Tilting, Traced};
+use crate::interval::{Curve, Interval, Limit, Settings};
 use crate::number::{Moments, normal};
 
 /// A tilt is found to this share of its size, which is well within its simulation error.

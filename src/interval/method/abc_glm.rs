@@ -8,10 +8,11 @@
 //! σ̂² = u'H⁻¹u        â = Σ κh³ / 6        ĉq = -Σ κh³ / 2        b̂ = -σ̂ Σ κh x'H⁻¹x / 2
 //! ```
 
+use super::Method;
 use super::abc::Constants;
-use super::{Curve, Limit, Method};
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::interval::{Curve, Limit};
 use crate::note::Note;
 use crate::statistic::{Measure, Observation};
 

@@ -6,9 +6,10 @@
 use rand::RngExt;
 use rand_distr::{Distribution, Gamma, Poisson, StandardNormal};
 
-use super::{Curve, Limit, Method, Settings};
+use super::Method;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Resampling};
+use crate::interval::{Curve, Limit, Settings};
 use crate::number::normal;
 use crate::scheme::{Draws, Family, Generator, Model, Ordinary, Streams, Weights, binomial};
 

@@ -1,9 +1,10 @@
 //! Bootstrap-t limits (Efron & Tibshirani 1993, section 12.5).
 
-use super::transform::Transform;
-use super::{Curve, Limit, Method, Settings, percentile, stabilized};
+use super::{Method, percentile, stabilized};
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates, Resampling};
+use crate::interval::transform::Transform;
+use crate::interval::{Curve, Limit, Settings};
 use crate::scheme::Model;
 use crate::statistic::{Estimate, Yardstick, departure};
 

@@ -1,8 +1,9 @@
 //! Fieller's interval for a ratio (Efron & Tibshirani 1993, section 25.6).
 
-use super::{Curve, Limit, Method};
+use super::Method;
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::interval::{Curve, Limit};
 use crate::number::student;
 
 /// The ratios ρ for which a t test accepts that numerator - ρ × denominator is 0. These are the

@@ -1,10 +1,11 @@
 //! Limits of the form estimate + multiplier × standard error.
 
+use super::Method;
 use super::abc::Constants;
-use super::{Curve, Limit, LimitAt, Method};
 use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Estimator, Replicates};
+use crate::interval::{Curve, Limit, LimitAt};
 use crate::number::{normal, student};
 
 /// θ̂ + z(p) × se, with the bootstrap standard error (Efron & Tibshirani 1993, eq. 12.5).

@@ -1,8 +1,8 @@
 //! What the rest of the program needs to know of an interval method.
 
-use super::{Curve, LimitAt, Settings};
 use crate::error::Result;
 use crate::estimator::{Estimator, Replicates};
+use crate::interval::{Curve, LimitAt, Settings};
 
 /// A method that works from the estimator itself.
 type OfEstimator = for<'a> fn(&'a Estimator, &Settings) -> Result<Curve<'a>>;

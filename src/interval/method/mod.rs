@@ -1,10 +1,26 @@
-//! The methods, and where each one's limits come from.
+//! The methods, each in a file of its own, and where each one's limits come from.
 
-use super::procedure::{Origin, Procedure};
-use super::{
-    Curve, Interval, Settings, abc, auto, bca, empirical, fieller, order, percentile, pitman, score, search,
-    standard, studentized, tilted,
-};
+pub mod abc;
+pub(super) mod abc_glm;
+pub(super) mod auto;
+pub mod bca;
+pub(super) mod design_t;
+mod empirical;
+mod fieller;
+mod order;
+pub(super) mod percentile;
+mod pitman;
+mod procedure;
+pub(super) mod score;
+mod search;
+pub(super) mod selected;
+mod stabilized;
+mod standard;
+mod studentized;
+mod tilted;
+
+use self::procedure::{Origin, Procedure};
+use super::{Curve, Interval, Settings};
 use crate::covariance::Delta;
 use crate::error::Result;
 use crate::estimator::{Bootstrap, Estimator, Replicates};

@@ -1,10 +1,11 @@
 //! Student's limits from the design's own standard error and effective degrees of freedom.
 
-use super::bounds::Bounds;
-use super::transform::Transform;
-use super::{Curve, Limit, Method};
+use super::Method;
 use crate::error::Result;
 use crate::estimator::{Estimator, Uncertainty};
+use crate::interval::bounds::Bounds;
+use crate::interval::transform::Transform;
+use crate::interval::{Curve, Limit};
 use crate::number::student;
 use crate::statistic::Estimate;
 

@@ -1,9 +1,10 @@
 //! Limits for a quantile that are order statistics. The number of rows below it is binomial,
 //! whatever the distribution (Efron 1981, Canadian Journal of Statistics 9, section 7).
 
-use super::{Curve, Limit, Method};
+use super::Method;
 use crate::error::Result;
 use crate::estimator::Estimator;
+use crate::interval::{Curve, Limit};
 use crate::number::binomial::at_least;
 use crate::statistic::Measure;
 
