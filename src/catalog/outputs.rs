@@ -29,7 +29,7 @@ impl Request {
     /// Takes the level, the method and the scheme.
     pub(super) fn outputs(&mut self, design: &Design, errors: Option<Errors>) -> Result<Outputs> {
         let names_scheme = errors.is_some() || self.names_scheme();
-        let mut study = Study::of(Statistic::of_columns("mean", 1)?, design.clone());
+        let mut study = Study::of(Statistic::mean()?, design.clone());
         let (level, method) = (self.level()?, self.choice("method")?.unwrap_or(Method::Auto));
         let bootstrap = match errors {
             Some(_) => Bootstrap::ordinary(self.reps(REPS, 2)?, self.seed()?),

@@ -144,7 +144,7 @@ pub(super) fn centre(
     spread: &Statistic,
     budget: &Budget,
 ) -> Result<f64> {
-    let location = Statistic::of_columns(if spread.row_terms().is_empty() { "mean" } else { "median" }, 1)?;
+    let location = if spread.row_terms().is_empty() { Statistic::mean()? } else { Statistic::median()? };
     let fit = Fit::new(sample, &location, arm, budget)?;
     Ok(Evaluator::new(&fit, budget)?.observed()?[0].estimate.value)
 }

@@ -72,7 +72,7 @@ fn information(sizes: [f64; 2]) -> f64 {
 /// The test of the mean rank. For two arms, the estimate is the chance that a treated row exceeds a control
 /// of its stratum, less a half.
 fn rank_sum(ranks: &Sample, settings: Permute, alternative: Alternative, budget: &Budget) -> Result<Test> {
-    let mean = Statistic::of_columns("mean", 1)?;
+    let mean = Statistic::mean()?;
     let groups =
         Groups::new(ranks, &mean, Contrast::Difference, Some(Equivariance::Location), settings, budget)?;
     let mut test = groups.test(None, alternative, budget)?;

@@ -71,6 +71,21 @@ impl Polynomial {
 }
 
 impl Statistic {
+    /// The mean of one column.
+    pub fn mean() -> Result<Self> {
+        Self::centre_by(Fitting::LeastSquares)
+    }
+
+    /// The median of one column.
+    pub fn median() -> Result<Self> {
+        Self::centre_by(Fitting::LeastMedian)
+    }
+
+    /// The intercept of a regression with no predictor.
+    fn centre_by(fitting: Fitting) -> Result<Self> {
+        Self::coefficients(RegressionModel { fitting, intercept: Intercept::Fitted }, &Schema::positional(1))
+    }
+
     /// Each coefficient of `model`, starting with any intercept. It must have at least one.
     pub fn coefficients(
         RegressionModel { fitting, intercept }: RegressionModel,
@@ -190,6 +205,12 @@ mod tests {
             built.nulls == parsed.nulls && built.requirements.len() == parsed.requirements.len(),
             "{texts:?}"
         );
+    }
+
+    #[test]
+    fn the_mean_and_the_median_are_the_statistics_of_those_names() {
+        assert_same(Statistic::mean(), &["mean"], &Schema::positional(1));
+        assert_same(Statistic::median(), &["median"], &Schema::positional(1));
     }
 
     #[test]
