@@ -72,6 +72,13 @@ const OF_TWO: &[&str] = &[
     "rmst(abs(x), y > 1, 5)",
 ];
 
+/// A call whose options do not go together is refused before it reads a row, as most of a model's are.
+/// So each function is called until this many calls have reached the data.
+const FEWEST_ACCEPTED: usize = 60;
+
+/// This ends the search if a function refuses every call.
+const MOST_CALLS: usize = 1500;
+
 fn pick<'a>(generator: &mut Generator, choices: &[&'a str]) -> &'a str {
     choices.choose(generator).unwrap()
 }
@@ -184,7 +191,11 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
     {
         // More than a tenth of the replicates missing is no answer.
         let (mut answers, gaps) = (0, if function.name == "replicate_ci" { 99 } else { 9 });
-        for _ in 0..if function.name == "boot_ci" { 1500 } else { 120 } {
+        let (fewest_calls, mut accepted) = (if function.name == "boot_ci" { 1500 } else { 120 }, 0);
+        for calls in 0..MOST_CALLS {
+            if calls >= fewest_calls && accepted >= FEWEST_ACCEPTED {
+                break;
+            }
             let (call, rows) = (call(function, generator), rows(generator));
             // The filter leaves selections over whatever vectors the expressions made.
             // The plain rows are doubles, stored flat in another order.
@@ -195,6 +206,7 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
                  FROM ({rows}) WHERE hash(i) % {gaps} > 0 ORDER BY hash(i); SELECT {call}::VARCHAR FROM plain"
             ));
             let context = format!("{call} over {rows}\n{odd:?}\n{plain:?}");
+            accepted += usize::from(!odd.as_ref().is_err_and(|error| error.0.starts_with("Binder Error")));
             let text = match (&odd, &plain) {
                 (Ok(odd), Ok(plain)) => {
                     // Only a BOOLEAN is known to be a proportion, by the default interval and the test that inverts it.
