@@ -192,9 +192,18 @@ impl<'a> Covariance<'a> {
         let of_arm = |(place, pool): (usize, &Pool)| {
             let arm = (place < arms).then_some(place);
             let freedom = pool.welch().min(most(arm)).max(1.0);
-            ArmVariance { variance: pool.variance, freedom, units: pool.freedom + 1.0 }
+            ArmVariance { variance: pool.variance, freedom, units: self.units_behind(pool, arm) }
         };
         freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(of_arm))
+    }
+
+    /// How many units the variance in an `arm`'s `pool` is that of a mean of. A series has far more than its degrees of freedom.
+    fn units_behind(&self, pool: &Pool, arm: Option<usize>) -> f64 {
+        if self.sample.is_series() {
+            arm.map_or(self.sample.size(), |arm| self.sample.arm_size(arm)) as f64
+        } else {
+            pool.freedom + 1.0
+        }
     }
 
     /// A power of two, and the independent parts of the variance in units of its square, each with its arm.
