@@ -100,7 +100,7 @@ fn at_new_levels(
     reps: usize,
     new_level: impl Fn(f64) -> NewLevel,
 ) -> Result<Interval> {
-    let curve = settings.method.curve(estimator, settings)?;
+    let curve = settings.curve(estimator)?;
     let at = |z: f64| (curve.limit)(normal::cdf(z.clamp(-FARTHEST, FARTHEST)));
     Interval { reps, ..curve.interval.clone() }.with_limits(settings.level, |p, _| {
         let NewLevel { z, error } = new_level(p);
@@ -130,7 +130,7 @@ fn moved(level: Level, found: f64, reps: f64) -> NewLevel {
 fn scores_at_truth(estimator: &Estimator, settings: &Settings) -> Result<(Quantiles, usize)> {
     let (truth, inner_settings) = (estimator.plug_in(0), settings.inner(settings.method));
     let scores = estimator.nested(&settings.bootstrap, 1, |inner, out| {
-        let curve = settings.method.curve(inner, &inner_settings)?;
+        let curve = inner_settings.curve(inner)?;
         // A limit that is undefined lies beyond the statistic's range on its own side.
         let passed = |z: f64| {
             (curve.limit)(normal::cdf(z))

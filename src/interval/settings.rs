@@ -54,11 +54,23 @@ impl Settings {
     }
 
     /// Whether [`of_rows`](super::large::of_rows) may give the limits. Those for every look need to know the statistic's bounds.
+    ///
+    /// A scan does not pass through [`Self::curve`], and would ignore an option that acts there. So every
+    /// field is named here, and a new one does not compile until it is ruled in or out.
     pub fn may_scan(&self) -> bool {
-        self.method == Method::Auto
-            && self.may_skip_simulation
-            && !self.names_scheme
-            && self.horizon.is_none()
+        let Self {
+            method,
+            may_skip_simulation,
+            names_scheme,
+            horizon,
+            calibration,
+            level: _,
+            bootstrap: _,
+            inner_reps: _,
+            possible_values: _,
+        } = *self;
+        let is_default = method == Method::Auto && !names_scheme && calibration.is_none();
+        is_default && may_skip_simulation && horizon.is_none()
     }
 
     /// The limits for the first output of `estimator`.
