@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-from contextlib import suppress
 
 from conftest import ROOT, run
 
@@ -33,9 +32,12 @@ def compile_and_install(source, folder):
     # this build would replace the optimized library, and the next `make` would take minutes.
     scratch = folder / "scratch"
     unused = shutil.ignore_patterns("*resample*", "suite-*", "incremental")
-    # Cargo may be compiling the Rust tests there, and its temporary files vanish. The rest is still copied.
-    with suppress(shutil.Error):
+    try:
         shutil.copytree(ROOT / "target/release", scratch / "target/release", ignore=unused)
+    except shutil.Error as error:
+        # Cargo may be compiling the Rust tests there, and its temporary files vanish. The rest is copied.
+        if any(os.path.exists(path) for path, _, _ in error.args[0]):
+            raise
     # It is the packaging that is tested, so our crate is not optimized. pip unpacks the source under
     # TMPDIR, and cargo finds this file above it.
     (scratch / ".cargo").mkdir()
