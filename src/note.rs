@@ -105,6 +105,10 @@ pub enum Note {
     )]
     UnequalSizes,
     #[error(
+        "segment_total: The segment's number of units is taken as fixed, so the limits of a total or a count are too narrow. Ask for it with a FILTER in place of segment."
+    )]
+    SegmentTotal,
+    #[error(
         "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Pass nulls := 'aggregate' for SQL's value, or nulls := 'row' to keep this one."
     )]
     SkippedValues,

@@ -95,13 +95,18 @@ impl Readout {
         // A segment may lack any arm, so its design names none.
         let unnamed = |named: &Comparison| Comparison { control: None, treatment: None, ..named.clone() };
         let design = Design { comparison: design.comparison.as_ref().map(unnamed), ..design.clone() };
-        let mut found = vec![Segment::new(self, &layout, &table, &design, budget)?];
+        let overall = Segment::new(self, &layout, &table, &design, budget)?;
+        let strata = table.factor(Role::Stratum);
+        let stratum_of = |&row: &u32| strata.as_ref().map_or(0, |strata| strata.level(row as usize));
         let work = self.settings[0].bootstrap.reps as f64 * (layout.rows + table.rows()) as f64;
-        found.extend(budget.workers.map(segments.len(), work, |segment| {
+        let mut found = budget.workers.map(segments.len(), work, |segment| {
             let rows = &segments[segment].rows;
             let _copy = budget.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
-            Segment::new(self, &layout, &table.of_rows(rows), &design, budget)
-        })?);
+            let mut segment = Segment::new(self, &layout, &table.of_rows(rows), &design, budget)?;
+            segment.note_totals(&self.metrics, &overall, &rows.iter().map(stratum_of).collect());
+            Ok(segment)
+        })?;
+        found.insert(0, overall);
         self.take_together(&mut found, budget)?;
 
         let labels = std::iter::once(None).chain(segments.iter().map(|segment| Some(&segment.label)));

@@ -1,6 +1,8 @@
 //! The rows of a readout for one segment, or for all of them together.
 
-use super::arrangement::Arrangement;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::arrangement::{Arrangement, Metric};
 use super::finding::{Finding, chance_greater};
 use super::fold::{Fold, Place};
 use super::joint::Block;
@@ -12,7 +14,7 @@ use crate::error::Result;
 use crate::estimator::Estimator;
 use crate::interval::Settings;
 use crate::note::Note;
-use crate::sample::{Design, Label, Role, Subject, Table};
+use crate::sample::{Cell, Design, Label, Role, Subject, Table};
 
 /// One arm's own statistic and size.
 #[derive(Clone, Copy)]
@@ -56,6 +58,8 @@ pub(super) struct Segment {
     pub entries: Vec<Entry>,
     /// The correlations of those that have findings, which are numbered from 0.
     pub blocks: Vec<Block>,
+    /// Its number of units in each stratum, by the stratum's rank.
+    pub stratum_sizes: BTreeMap<usize, u64>,
 }
 
 /// A segment's rows, in order.
@@ -81,7 +85,11 @@ impl Segment {
         if table.is_empty() {
             let (own, control) = (ArmValue::ABSENT, Some(ArmValue::ABSENT));
             let entries = (0..metrics * arms).map(|_| Entry { own, control, finding: Err(Note::OneArm) });
-            return Ok(Self { entries: entries.collect(), blocks: Vec::new() });
+            return Ok(Self {
+                entries: entries.collect(),
+                blocks: Vec::new(),
+                stratum_sizes: BTreeMap::new(),
+            });
         }
         let arrangement = Arrangement::new(table, design, &readout.metrics, &readout.adjustments, budget)?;
         let labels = table.factor(Role::Arm).map(|arms| arms.levels).unwrap_or_default();
@@ -91,7 +99,26 @@ impl Segment {
         let (entries, relations): (Vec<Entry>, Vec<Relations>) = of_metrics.into_iter().flatten().unzip();
         let found = entries.iter().zip(&relations).filter(|(entry, _)| entry.finding.is_ok());
         let folds: Vec<_> = found.map(|(_, relations)| relations.fold.as_ref()).collect();
-        Ok(Self { blocks: Block::of(&folds, budget)?, entries })
+        let size = |cells: &[Cell]| (cells[0].stratum as usize, cells.iter().map(|cell| cell.size).sum());
+        let stratum_sizes = reader.arrangement.sample().strata().map(size).collect();
+        Ok(Self { blocks: Block::of(&folds, budget)?, entries, stratum_sizes })
+    }
+
+    /// Notes its totals, unless it has every unit that the `overall` rows have in its `strata`.
+    /// Its resamples keep its size, but only the sizes of whole strata are fixed by the design.
+    pub fn note_totals(&mut self, metrics: &[Metric], overall: &Self, strata: &BTreeSet<usize>) {
+        let of_its_strata: u64 = strata.iter().map(|stratum| overall.stratum_sizes[stratum]).sum();
+        if self.stratum_sizes.values().sum::<u64>() == of_its_strata {
+            return;
+        }
+        let arms = self.entries.len() / metrics.len();
+        let of_metrics = metrics.iter().zip(self.entries.chunks_mut(arms));
+        let totals = of_metrics
+            .filter(|(metric, _)| metric.statistic.may_count_rows())
+            .flat_map(|(_, entries)| entries);
+        for finding in totals.filter_map(|entry| entry.finding.as_mut().ok()) {
+            finding.interval.notes.add(Note::SegmentTotal);
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Which rows with NULLs SQL would still use for some aggregate of a statistic.
 
 use super::formula::{Binary, Formula, Step};
+use super::program::{Call, Program};
 use super::{Nulls, Statistic};
 
 /// The arguments of each of a statistic's aggregates.
@@ -48,29 +49,36 @@ impl Statistic {
 
     /// How SQL would treat NULLs in its inputs.
     pub fn null_rule(&self) -> NullRule {
-        let calls = &self.program.calls;
-        // The power of the number of rows that an output grows as, if there is one.
-        let power = |output: &Formula| {
-            output.fold(
-                |leaf| Some(i32::from(matches!(leaf, Step::Input(call) if calls[call].is_additive()))),
-                |step, power| power.filter(|&power| power == 0 || step == Step::Negate),
-                |left, operation, right| match (left?, operation, right?) {
-                    (a, Binary::Multiply, b) => Some(a + b),
-                    (a, Binary::Divide, b) => Some(a - b),
-                    (a, Binary::NullIf | Binary::Coalesce, _) => Some(a),
-                    (a, _, b) => (a == b).then_some(a),
-                },
-                |_, _, _| None,
-            )
-        };
+        let Program { calls, outputs, .. } = &*self.program;
         NullRule {
             aggregates: calls.iter().map(|call| call.formulas().cloned().collect()).collect(),
-            counts_rows: self
-                .program
-                .outputs
+            counts_rows: outputs
                 .iter()
-                .any(|output| power(output).is_some_and(|power| power != 0)),
+                .any(|output| self.power_of_rows(output).is_some_and(|power| power != 0)),
         }
+    }
+
+    /// Whether it might change if every row came twice, as a total does and a mean does not.
+    pub fn may_count_rows(&self) -> bool {
+        let Program { calls, outputs, .. } = &*self.program;
+        calls.iter().any(Call::is_additive)
+            && outputs.iter().any(|output| self.power_of_rows(output) != Some(0))
+    }
+
+    /// The power of the number of rows that `output` grows as, if there is one.
+    fn power_of_rows(&self, output: &Formula) -> Option<i32> {
+        let calls = &self.program.calls;
+        output.fold(
+            |leaf| Some(i32::from(matches!(leaf, Step::Input(call) if calls[call].is_additive()))),
+            |step, power| power.filter(|&power| power == 0 || step == Step::Negate),
+            |left, operation, right| match (left?, operation, right?) {
+                (a, Binary::Multiply, b) => Some(a + b),
+                (a, Binary::Divide, b) => Some(a - b),
+                (a, Binary::NullIf | Binary::Coalesce, _) => Some(a),
+                (a, _, b) => (a == b).then_some(a),
+            },
+            |_, _, _| None,
+        )
     }
 }
 

@@ -129,6 +129,11 @@ explain! {
         the limits do not allow for that.",
         "Compare `avg(x)`, or `avg(sum(x))` for a value per cluster. For a subgroup's total, use a `FILTER` \
         in place of `compare`.";
+    SegmentTotal =>
+        "This row of `boot_table` is a `sum` or a `count` within a segment. The estimate is right, but its \
+        limits and p-values ignore that another sample would have more or fewer units in the segment.",
+        "Give the segment a metric of its own, such as `sum(x) FILTER (WHERE rents)`, and read the overall \
+        row. If the segments' sizes were fixed by the design, pass them as `strata` too.";
     SkippedValues =>
         "A row with a NULL in any column was dropped whole. SQL drops it only from the aggregates that read \
         that column, so `sum(x) / count(*)` differs.",
