@@ -305,12 +305,13 @@ def cluster_quantile_difference(percent: int, clusters: int, size: int, icc: flo
     return Problem(name, "quantiles", f"{fleet.arguments}, compare := arm", slowdown * fleet.truth, draw)
 
 
-def cluster_events(clusters: int, size: int, rate: Law) -> Problem:
+def cluster_events(clusters: int, size: int, rate: Law, unevenness: float = 0.5) -> Problem:
     """A BOOLEAN event, whose chance differs between clusters."""
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
-        rows = rows_of(table(rate=sample(rate, random, trials, clusters)), random, size, unevenness=0.5)
+        rows = rows_of(table(rate=sample(rate, random, trials, clusters)), random, size, unevenness)
         return rows.assign(x=random.random(len(rows)) < rows.rate)
 
-    name = f"rate of {rate.mean():.1%}, {clusters} clusters of about {size}"
+    sizes = f"about {size}" if unevenness < 1 else f"lognorm({unevenness}) sizes"
+    name = f"rate of {rate.mean():.1%}, {clusters} clusters of {sizes}"
     return Problem(name, "rare events", "x, cluster := unit", rate.mean(), draw)

@@ -392,6 +392,8 @@ FAILING = ProblemSet(
         two_samples("mean", (30, 30), NORMAL, lognorm(1.2)),
         two_samples("mean", (1000, 1000), gamma(1), lognorm(2)),
         drifting_mean(days=365, phi=0.97),
+        cluster_events(clusters=120, size=15, rate=beta(0.1, 2.4), unevenness=1.4),
+        cluster_events(clusters=120, size=15, rate=beta(0.04, 3.96), unevenness=1.4),
     ],
     true_nulls=[],
 )

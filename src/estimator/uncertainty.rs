@@ -35,8 +35,10 @@ pub struct Uncertainty {
 pub struct ErrorOfMean {
     /// The standard error, corrected for leverage.
     pub se: f64,
-    /// Its effective degrees of freedom.
+    /// Those of its degrees of freedom that follow from the design.
     pub freedom: f64,
+    /// Those that follow from the kurtosis of the influence values.
+    pub freedom_by_kurtosis: f64,
 }
 
 /// A quantity of one arm, before and after the correction for leverage.
@@ -116,7 +118,12 @@ impl Estimator<'_> {
             None => Corrected::as_they_are(influence),
         };
         let freedom = in_arm.freedom(&corrected.influence, |_| corrected.freedom);
-        Ok(ErrorOfMean { se: in_arm.error(&corrected.influence), freedom })
+        let concentration = in_arm.delta(&corrected.influence).concentration;
+        Ok(ErrorOfMean {
+            se: in_arm.error(&corrected.influence),
+            freedom,
+            freedom_by_kurtosis: freedom_by_kurtosis(concentration, self.sample.arm_size(arm)),
+        })
     }
 
     /// Corrects for leverage, taking a unit's to be its share of a ratio's denominator, or else of the mass.

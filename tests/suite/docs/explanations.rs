@@ -223,8 +223,8 @@ explain! {
         happens never to be -1. It was taken for the first.",
         "Pass `x > 0` if it is an event. If it could be negative, pass `method := 'design_t'`.";
     HeavyTail =>
-        "The estimate is skewed by a long tail, as revenue from a few large buyers is. The interval may miss \
-        more often than its level says.",
+        "The estimate is skewed by a long tail, as revenue from a few large buyers is, or a rate whose \
+        events come from a few clusters. The interval may miss more often than its level says.",
         "Find those units with `jack_influence`. Balance the arms, or use `perm_test`. Capping or a quantile \
         helps too, but asks another question.";
     Overdispersed =>

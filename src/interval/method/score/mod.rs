@@ -14,7 +14,7 @@ mod rows;
 pub use proportion::TwoValues;
 
 use self::pair::Pair;
-use self::rows::Counted;
+use self::rows::{Counted, Effective};
 use super::Method;
 use crate::covariance::{ArmVariance, freedom_of_sum};
 use crate::error::Result;
@@ -24,6 +24,10 @@ use crate::interval::{Curve, Limit, Settings, doubts};
 use crate::note::Note;
 use crate::number::student;
 use crate::statistic::{Affine, Measure};
+
+/// The score allows for the skewness of events that come singly. If clusters or weights give more than this
+/// share of the variance, the events come in bunches, whose sizes may have a long tail as any mean's units may.
+const BUNCHED: f64 = 0.5;
 
 /// One arm's limits, before its measure is mapped to the statistic's units.
 struct ArmLimits<'a> {
@@ -57,8 +61,10 @@ pub fn can_combine_arms(estimator: &Estimator) -> bool {
 
 /// The limits for a mean or a total of a column that has these two values.
 pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method) -> Result<Curve<'a>> {
-    let arms = (0..estimator.sample.arms()).map(|arm| proportion::in_arm(estimator, arm, values));
-    let mut curve = combined(estimator, method, arms.collect::<Result<_>>()?)?;
+    let effective: Vec<Effective> =
+        (0..estimator.sample.arms()).map(|arm| values.effective(estimator, arm)).collect::<Result<_>>()?;
+    let arms = effective.iter().enumerate().map(|(arm, own)| proportion::in_arm(estimator, arm, values, own));
+    let mut curve = combined(estimator, method, arms.collect())?;
     let is_linear = !estimator.sample.is_clustered()
         && !estimator.statistic.is_weighted()
         && estimator.statistic.measure() != Measure::F1;
@@ -66,6 +72,10 @@ pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Me
         curve.interval.bias = 0.0;
     }
     curve.interval.notes.extend(values.note(estimator));
+    let is_bunched = effective.iter().any(|arm| arm.excess_share > BUNCHED);
+    if is_bunched && doubts::is_heavy(estimator.uncertainty()?.skewness, Measure::Mean) {
+        curve.interval.notes.add(Note::HeavyTail);
+    }
     Ok(curve)
 }
 

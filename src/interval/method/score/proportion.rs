@@ -1,5 +1,6 @@
 //! Wilson's limits for a proportion, and so for the mean or the total of any column of two values.
 
+use super::rows::Effective;
 use super::{ArmLimits, Counted};
 use crate::error::{Error, Result};
 use crate::estimator::Estimator;
@@ -87,6 +88,12 @@ impl TwoValues {
         counted.total(|row| counted.value(row) == value)
     }
 
+    /// What the design makes of the share of the rows in `arm` that have the higher value.
+    pub(super) fn effective(self, estimator: &Estimator, arm: usize) -> Result<Effective> {
+        let counted = Counted::new(estimator, arm);
+        counted.effective(|row| f64::from(counted.value(row) == self.high))
+    }
+
     /// Whether the two are 0 and 1.
     pub fn is_flag(self) -> bool {
         (self.low, self.high) == (0.0, 1.0)
@@ -121,16 +128,19 @@ fn score_limit(share: f64, n: f64, z: f64) -> f64 {
 }
 
 /// One arm's limits.
-pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -> Result<ArmLimits<'a>> {
+pub(super) fn in_arm<'a>(
+    estimator: &Estimator,
+    arm: usize,
+    values: TwoValues,
+    effective: &Effective,
+) -> ArmLimits<'a> {
     let (sample, TwoValues { low, high, is_certain }) = (estimator.sample, values);
     let (of_low, of_high) = (TwoValues::count(estimator, arm, low), TwoValues::count(estimator, arm, high));
-    let counted = Counted::new(estimator, arm);
-    let effective = counted.effective(|row| f64::from(counted.value(row) == high))?;
     let profile = estimator.statistic.profile(0);
     let first = estimator.fits[arm].rows().next().unwrap_or_default();
     let weight = profile.mass.map_or(1.0, |mass| sample.value(first, mass));
     let factor = if profile.measure == Measure::Total { weight * (of_low + of_high) } else { 1.0 };
-    let measure = profile.measure;
+    let (measure, effective_rows) = (profile.measure, effective.rows);
     let may_be_difference = !is_certain && sample.arms() == 1;
     let at = move |z: f64| {
         // McNemar's test: k differences of one sign are √k standard errors from none.
@@ -138,7 +148,7 @@ pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -
         if may_be_difference && end == 0.0 && others <= z * z {
             return Limit::exact(0.0);
         }
-        let share = score_limit(of_high / (of_low + of_high), effective.rows, z);
+        let share = score_limit(of_high / (of_low + of_high), effective_rows, z);
         Limit::exact(if measure == Measure::F1 {
             // The share is TP / (TP + FP + FN), and F1 counts the true positives twice.
             2.0 * share / (1.0 + share)
@@ -146,7 +156,7 @@ pub(super) fn in_arm<'a>(estimator: &Estimator, arm: usize, values: TwoValues) -
             factor * (low + (high - low) * share)
         })
     };
-    Ok(ArmLimits { at: Box::new(at), freedom: effective.freedom })
+    ArmLimits { at: Box::new(at), freedom: effective.freedom_of_proportion() }
 }
 
 #[cfg(test)]

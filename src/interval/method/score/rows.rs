@@ -23,6 +23,18 @@ pub(super) struct Effective {
     pub rows: f64,
     /// The degrees of freedom of that variance.
     pub freedom: f64,
+    /// The share of that variance that the same rows would not have if they were independent and unweighted.
+    pub excess_share: f64,
+    /// The degrees of freedom that the kurtosis of the units leaves it.
+    freedom_by_kurtosis: f64,
+}
+
+impl Effective {
+    /// The degrees of freedom for a proportion. The variance of independent rows follows from the proportion
+    /// itself, and only the excess is estimated. So by Satterthwaite's formula, its noise counts by its share squared.
+    pub fn freedom_of_proportion(&self) -> f64 {
+        self.freedom.min(self.freedom_by_kurtosis / self.excess_share.powi(2))
+    }
 }
 
 impl<'a> Counted<'a> {
@@ -116,12 +128,13 @@ impl<'a> Counted<'a> {
     pub fn effective(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
         let (estimator, sample) = (self.estimator, self.estimator.sample);
         if sample.is_plain() && self.masses.are_even {
-            return Ok(Effective { rows: self.total(|_| true), freedom: f64::INFINITY });
+            let (rows, freedom) = (self.total(|_| true), f64::INFINITY);
+            return Ok(Effective { rows, freedom, excess_share: 0.0, freedom_by_kurtosis: freedom });
         }
         let _memory = estimator.reserve_influence()?;
         let marks = Moments::of_pairs(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
         let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
-        let ErrorOfMean { se, freedom } = self.error_of_mean(influence)?;
+        let ErrorOfMean { se, freedom, freedom_by_kurtosis } = self.error_of_mean(influence)?;
 
         // These are variances of the marks' total.
         let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
@@ -132,6 +145,7 @@ impl<'a> Counted<'a> {
             // Nothing shows how alike a unit's rows are, so each unit counts as one.
             self.effective_units()
         };
-        Ok(Effective { rows, freedom })
+        let excess_share = (1.0 - rows / marks.weight()).max(0.0);
+        Ok(Effective { rows, freedom, excess_share, freedom_by_kurtosis })
     }
 }
