@@ -81,6 +81,10 @@ pub enum Note {
     )]
     SimilarLabels(String, String),
     #[error(
+        "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
+    )]
+    TextTime,
+    #[error(
         "single_unit_group: One of the {0} groups holds a single unit. Check for a stray label or a row of totals."
     )]
     SingleUnitGroup(usize),

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::head::{Head, Heads};
 use super::records::{Records, Run};
-use super::{Cell, Design, Role, Sample, Skip, Table, Units};
+use super::{Cell, Design, Role, Sample, Skip, Table, Units, text_times};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::note::Note;
@@ -92,6 +92,7 @@ impl Sample {
             memory,
         };
         sample.notes.extend(table.skips().map(Skip::note));
+        sample.notes.extend(text_times::doubt(table, design));
         let flaw = records.flaw.take();
         sample.arrange(records.runs(), &heads);
         budget.check_time()?;

@@ -21,6 +21,7 @@ mod selection;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;
+mod text_times;
 mod units;
 mod weights;
 

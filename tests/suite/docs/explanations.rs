@@ -103,6 +103,10 @@ explain! {
         "Two labels look like one that was typed in two ways. They differ only in case, spaces, Unicode form \
         or a last full stop.",
         "If they are one group, pass `lower(trim(label))`. If they are two, the result stands.";
+    TextTime =>
+        "Texts such as `05 Jan 2025`, `31/12/2024` or `week 9` do not sort by time. The series is then \
+        shuffled, and its limits are too narrow. Texts such as `2025-01-05` or `week 09` get no note.",
+        "Convert them, as in `time := strptime(day, '%d %b %Y')`, or give `read_csv` a `dateformat`.";
     SingleUnitGroup(4) =>
         "Among three or more groups, one has a single unit. That is more often a mistake in the data than a \
         real group.",
