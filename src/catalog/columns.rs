@@ -247,7 +247,7 @@ fn not_a_number(column: &SqlArgument) -> String {
                 Notation::Date | Notation::Timestamp(_) | Notation::Time(_) | Notation::Interval,
             ),
             _,
-        ) => " epoch(...) turns it into seconds.",
+        ) => " Turn it into seconds with epoch(...) in the query, outside any statistic.",
         _ => "",
     };
     format!("{} is {}, but it must be a number or BOOLEAN.{advice}", column.title(), column.sql_type.name)

@@ -50,8 +50,10 @@ impl Predictors {
             let levels = &factors[*index].levels;
             if terms.len() + levels.len() >= MOST_MODEL_COLUMNS {
                 return Err(Error::Data(format!(
-                    "{name} has {} distinct texts, but a model takes fewer than {MOST_MODEL_COLUMNS} terms. If they are numbers, cast them",
-                    levels.len()
+                    "{name} has {} distinct texts, which with the {} terms before them are too many. A model takes fewer than \
+                     {MOST_MODEL_COLUMNS} terms. Merge some texts, or if they are amounts, cast them to numbers",
+                    levels.len(),
+                    terms.len()
                 )));
             }
             for (level, label) in levels.iter().enumerate().skip(usize::from(needs_baseline)) {

@@ -32,7 +32,7 @@ impl SketchRecipe {
         if statistic.is_rolled_up() {
             return Err(Error::Call(format!(
                 "a cluster's rows may be spread over many sketches, so none can hold '{}', which needs each cluster whole. \
-                 Sketch the rows of a subquery that groups by the cluster",
+                 Sketch the rows of a subquery that groups by the cluster, over the whole period and not day by day",
                 self.text
             )));
         }
