@@ -58,5 +58,6 @@ nav:
       - platforms.md
   - The project:
       - architecture.md
+      - sketch-format.md
       - publishing.md
       - changelog.md

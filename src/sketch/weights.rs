@@ -1,6 +1,6 @@
 //! Poisson weights that are a pure function of a unit's id, the seed and the replicate.
 //!
-//! Stored sketches are merged with new ones, so nothing here may ever change. docs/sketches.md defines it.
+//! Stored sketches are merged with new ones, so nothing here may ever change. docs/sketch-format.md defines it.
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
