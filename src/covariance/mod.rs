@@ -197,7 +197,7 @@ impl<'a> Covariance<'a> {
         freedom_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.freedom > 0.0).map(of_arm))
     }
 
-    /// How many units the variance in an `arm`'s `pool` is that of a mean of. A series has far more than its degrees of freedom.
+    /// The number of units that an `arm`'s `pool` rests on. A series has far more times than degrees of freedom.
     fn units_behind(&self, pool: &Pool, arm: Option<usize>) -> f64 {
         if self.sample.is_series() {
             arm.map_or(self.sample.size(), |arm| self.sample.arm_size(arm)) as f64
