@@ -35,10 +35,10 @@ pub struct Uncertainty {
 pub struct ErrorOfMean {
     /// The standard error, corrected for leverage.
     pub se: f64,
-    /// Those of its degrees of freedom that follow from the design.
+    /// The degrees of freedom that the design gives it.
     pub freedom: f64,
-    /// Those that follow from the kurtosis of the influence values.
-    pub freedom_by_kurtosis: f64,
+    /// The corrected influence values that it comes from.
+    influence: Vec<f64>,
 }
 
 /// A quantity of one arm, before and after the correction for leverage.
@@ -118,12 +118,13 @@ impl Estimator<'_> {
             None => Corrected::as_they_are(influence),
         };
         let freedom = in_arm.freedom(&corrected.influence, |_| corrected.freedom);
-        let concentration = in_arm.delta(&corrected.influence).concentration;
-        Ok(ErrorOfMean {
-            se: in_arm.error(&corrected.influence),
-            freedom,
-            freedom_by_kurtosis: freedom_by_kurtosis(concentration, self.sample.arm_size(arm)),
-        })
+        Ok(ErrorOfMean { se: in_arm.error(&corrected.influence), freedom, influence: corrected.influence })
+    }
+
+    /// The degrees of freedom that the kurtosis of the units in `arm` leaves the `error` of their mean.
+    pub fn freedom_by_kurtosis_in(&self, arm: usize, error: &ErrorOfMean) -> f64 {
+        let delta = Covariance::of_arm(self.sample, Some(arm)).delta(&error.influence);
+        freedom_by_kurtosis(delta.concentration, self.sample.arm_size(arm))
     }
 
     /// Corrects for leverage, taking a unit's to be its share of a ratio's denominator, or else of the mass.

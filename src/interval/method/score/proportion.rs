@@ -91,7 +91,7 @@ impl TwoValues {
     /// What the design makes of the share of the rows in `arm` that have the higher value.
     pub(super) fn effective(self, estimator: &Estimator, arm: usize) -> Result<Effective> {
         let counted = Counted::new(estimator, arm);
-        counted.effective(|row| f64::from(counted.value(row) == self.high))
+        counted.effective_for_proportion(|row| f64::from(counted.value(row) == self.high))
     }
 
     /// Whether the two are 0 and 1.
@@ -156,7 +156,7 @@ pub(super) fn in_arm<'a>(
             factor * (low + (high - low) * share)
         })
     };
-    ArmLimits { at: Box::new(at), freedom: effective.freedom_of_proportion() }
+    ArmLimits { at: Box::new(at), freedom: effective.freedom }
 }
 
 #[cfg(test)]

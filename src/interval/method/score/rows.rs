@@ -25,16 +25,6 @@ pub(super) struct Effective {
     pub freedom: f64,
     /// The share of that variance that the same rows would not have if they were independent and unweighted.
     pub excess_share: f64,
-    /// The degrees of freedom that the kurtosis of the units leaves it.
-    freedom_by_kurtosis: f64,
-}
-
-impl Effective {
-    /// The degrees of freedom for a proportion. The variance of independent rows follows from the proportion
-    /// itself, and only the excess is estimated. So by Satterthwaite's formula, its noise counts by its share squared.
-    pub fn freedom_of_proportion(&self) -> f64 {
-        self.freedom.min(self.freedom_by_kurtosis / self.excess_share.powi(2))
-    }
 }
 
 impl<'a> Counted<'a> {
@@ -126,26 +116,42 @@ impl<'a> Counted<'a> {
 
     /// For the mean of `mark(row)`, which runs from 0 to 1.
     pub fn effective(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
+        self.effective_with(mark, |error, _| error.freedom)
+    }
+
+    /// The same for a proportion. The variance of independent rows follows from the proportion itself, and
+    /// only the excess is estimated. So by Satterthwaite's formula, its noise counts by its share squared.
+    pub fn effective_for_proportion(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
+        self.effective_with(mark, |error, excess_share| {
+            error.freedom.min(self.estimator.freedom_by_kurtosis_in(self.arm, error) / excess_share.powi(2))
+        })
+    }
+
+    /// `freedom` gets the error of the marks' total, and the excess share of its variance.
+    fn effective_with(
+        self,
+        mark: impl Fn(usize) -> f64,
+        freedom: impl FnOnce(&ErrorOfMean, f64) -> f64,
+    ) -> Result<Effective> {
         let (estimator, sample) = (self.estimator, self.estimator.sample);
         if sample.is_plain() && self.masses.are_even {
-            let (rows, freedom) = (self.total(|_| true), f64::INFINITY);
-            return Ok(Effective { rows, freedom, excess_share: 0.0, freedom_by_kurtosis: freedom });
+            return Ok(Effective { rows: self.total(|_| true), freedom: f64::INFINITY, excess_share: 0.0 });
         }
         let _memory = estimator.reserve_influence()?;
         let marks = Moments::of_pairs(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
         let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
-        let ErrorOfMean { se, freedom, freedom_by_kurtosis } = self.error_of_mean(influence)?;
+        let error = self.error_of_mean(influence)?;
 
         // These are variances of the marks' total.
         let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
         let rows = if if_independent > 0.0 {
             // The design may happen to explain all that was seen, yet one more row could differ.
-            marks.weight() * if_independent / (se * se).max(if_independent.min(1.0))
+            marks.weight() * if_independent / (error.se * error.se).max(if_independent.min(1.0))
         } else {
             // Nothing shows how alike a unit's rows are, so each unit counts as one.
             self.effective_units()
         };
         let excess_share = (1.0 - rows / marks.weight()).max(0.0);
-        Ok(Effective { rows, freedom, excess_share, freedom_by_kurtosis })
+        Ok(Effective { rows, freedom: freedom(&error, excess_share), excess_share })
     }
 }
