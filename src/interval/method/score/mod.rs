@@ -64,7 +64,8 @@ pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Me
     let effective: Vec<Effective> =
         (0..estimator.sample.arms()).map(|arm| values.effective(estimator, arm)).collect::<Result<_>>()?;
     let arms = effective.iter().enumerate().map(|(arm, own)| proportion::in_arm(estimator, arm, values, own));
-    let mut curve = combined(estimator, method, arms.collect())?;
+    let uncertainty = estimator.uncertainty()?;
+    let mut curve = combined(estimator, method, uncertainty.se, arms.collect())?;
     let is_linear = !estimator.sample.is_clustered()
         && !estimator.statistic.is_weighted()
         && estimator.statistic.measure() != Measure::F1;
@@ -73,7 +74,7 @@ pub fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Me
     }
     curve.interval.notes.extend(values.note(estimator));
     let is_bunched = effective.iter().any(|arm| arm.excess_share > BUNCHED);
-    if is_bunched && doubts::is_heavy(estimator.uncertainty()?.skewness, Measure::Mean) {
+    if is_bunched && doubts::is_heavy(uncertainty.skewness, Measure::Mean) {
         curve.interval.notes.add(Note::HeavyTail);
     }
     Ok(curve)
@@ -90,11 +91,17 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
         Measure::Auc => arms.map(|arm| auc::in_arm(estimator, arm)).collect(),
         _ => return of_proportion(estimator, TwoValues::required(estimator, method)?, method),
     };
-    combined(estimator, method, arms?)
+    let arms = arms?;
+    combined(estimator, method, estimator.uncertainty()?.se, arms)
 }
 
-/// One arm's limits as they are, or those of the contrast between two independent arms.
-fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a>>) -> Result<Curve<'a>> {
+/// One arm's limits as they are, or those of the contrast between two independent arms. `se` is only reported.
+fn combined<'a>(
+    estimator: &'a Estimator,
+    method: Method,
+    se: f64,
+    arms: Vec<ArmLimits<'a>>,
+) -> Result<Curve<'a>> {
     let (units, bounds) = (estimator.statistic.profile(0).units, Bounds::of(estimator, 0));
     let units_in = |arm| Counted::new(estimator, arm).units(|_| true);
     let widths: Vec<f64> = arms.iter().map(|arm| (arm.at)(1.0).value - (arm.at)(-1.0).value).collect();
@@ -115,7 +122,7 @@ fn combined<'a>(estimator: &'a Estimator, method: Method, arms: Vec<ArmLimits<'a
         let pair = Pair::new(arms, freedom);
         Box::new(move |p| Ok(pair.limit(p)))
     };
-    let mut curve = Curve::exact(estimator, method, estimator.uncertainty()?.se, limit)?;
+    let mut curve = Curve::exact(estimator, method, se, limit)?;
     let has_tiny_arm = estimator.sample.arms() == 2 && (0..2).any(|arm| doubts::is_few(units_in(arm) - 1.0));
     curve.interval.notes.extend((doubts::is_few(freedom) || has_tiny_arm).then_some(Note::FewUnits));
     Ok(curve)
