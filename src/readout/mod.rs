@@ -96,16 +96,19 @@ impl Readout {
         let unnamed = |named: &Comparison| Comparison { control: None, treatment: None, ..named.clone() };
         let design = Design { comparison: design.comparison.as_ref().map(unnamed), ..design.clone() };
         let overall = Segment::new(self, &layout, &table, &design, budget)?;
-        let strata = table.factor(Role::Stratum);
-        let stratum_of = |&row: &u32| strata.as_ref().map_or(0, |strata| strata.level(row as usize));
         let work = self.settings[0].bootstrap.reps as f64 * (layout.rows + table.rows()) as f64;
         let mut found = budget.workers.map(segments.len(), work, |segment| {
             let rows = &segments[segment].rows;
             let _copy = budget.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
-            let mut segment = Segment::new(self, &layout, &table.of_rows(rows), &design, budget)?;
-            segment.note_totals(&self.metrics, &overall, &rows.iter().map(stratum_of).collect());
-            Ok(segment)
+            Segment::new(self, &layout, &table.of_rows(rows), &design, budget)
         })?;
+        if self.may_total_segments() {
+            let strata = table.factor(Role::Stratum);
+            let stratum_of = |&row: &u32| strata.as_ref().map_or(0, |strata| strata.level(row as usize));
+            for (segment, SegmentRows { rows, .. }) in found.iter_mut().zip(&segments) {
+                segment.note_totals(&self.metrics, &overall, &rows.iter().map(stratum_of).collect());
+            }
+        }
         found.insert(0, overall);
         self.take_together(&mut found, budget)?;
 
@@ -121,6 +124,11 @@ impl Readout {
         }
         rows.sort_by_key(|row| row.metric);
         Ok((rows, memory))
+    }
+
+    /// Whether it has segments, and a metric that may depend on their sizes.
+    fn may_total_segments(&self) -> bool {
+        self.segments.is_some() && self.metrics.iter().any(|metric| metric.statistic.may_count_rows())
     }
 
     /// Each segment's label and rows. A row whose segment is NULL is in none.

@@ -58,7 +58,7 @@ pub(super) struct Segment {
     pub entries: Vec<Entry>,
     /// The correlations of those that have findings, which are numbered from 0.
     pub blocks: Vec<Block>,
-    /// Its number of units in each stratum, by the stratum's rank.
+    /// Its number of units in each stratum, by the stratum's rank. They are counted only if some segment may have a total.
     pub stratum_sizes: BTreeMap<usize, u64>,
 }
 
@@ -100,7 +100,11 @@ impl Segment {
         let found = entries.iter().zip(&relations).filter(|(entry, _)| entry.finding.is_ok());
         let folds: Vec<_> = found.map(|(_, relations)| relations.fold.as_ref()).collect();
         let size = |cells: &[Cell]| (cells[0].stratum as usize, cells.iter().map(|cell| cell.size).sum());
-        let stratum_sizes = reader.arrangement.sample().strata().map(size).collect();
+        let stratum_sizes = if readout.may_total_segments() {
+            reader.arrangement.sample().strata().map(size).collect()
+        } else {
+            BTreeMap::new()
+        };
         Ok(Self { blocks: Block::of(&folds, budget)?, entries, stratum_sizes })
     }
 
