@@ -7,7 +7,7 @@ use crate::plot::Format;
 
 #[rustfmt::skip]
 pub(super) const OPTIONS: &[NamedOption] = &[
-    option("shares", Constant("A list of numbers above 0"), "The labels' planned shares, in the labels' order and in any unit.")
+    option("shares", Constant("A list of numbers above 0"), "The labels' planned shares, in the labels' sorted order and in any unit.")
         .by_default("equal shares"),
     option("among", Constant("A list of p-values"), "All the p-values in the family. Its NULLs are ignored."),
     option("size", COUNT, "The future study's number of units, shared among arms and strata as in the pilot.").by_default("the pilot's"),
