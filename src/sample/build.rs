@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::design::Arms;
 use super::table::Ranking;
-use super::{Cell, Design, Ids, Labels, Role, Sample, Skip, Table, Units, label};
+use super::{Cell, Design, Ids, Labels, Role, Sample, Skip, Table, Units, times};
 use crate::budget::{Batching, Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::Note;
@@ -95,7 +95,7 @@ impl Sample {
             memory,
         };
         sample.notes.extend(table.skips().map(Skip::note));
-        sample.notes.extend(label::doubt(table, design));
+        sample.notes.extend(times::doubt(table, design));
         let flaw = records.flaw.take();
         sample.arrange(records.runs(), &heads);
         budget.check_time()?;

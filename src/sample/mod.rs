@@ -13,6 +13,7 @@ mod selection;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;
+mod times;
 mod units;
 
 use std::ops::Range;
