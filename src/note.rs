@@ -2,11 +2,92 @@
 
 use std::fmt;
 
-/// A caveat, shown as a stable code, a colon and a sentence. The more serious come first.
+/// The codes of the notes which say that the call or the data are probably not what was meant.
+const SERIOUS: &[&str] = &[
+    "non_finite",
+    "skipped_rows",
+    "similar_labels",
+    "text_time",
+    "single_unit_group",
+    "implied_control",
+    "unbalanced_strata",
+    "unbalanced_covariate",
+    "unequal_sizes",
+    "fixed_count",
+];
+
+/// What joins the notes on one result.
+const SEPARATOR: &str = " | ";
+
+/// A caveat, shown as a stable code, a colon and a sentence. The serious ones come first.
 ///
 /// Programs may match the texts. Each note also needs an entry in `tests/suite/docs/explanations.rs`, for `docs/notes.md`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Note {
+    #[error("non_finite: The data hold NaN or infinity. Leave those rows out with isfinite().")]
+    NonFinite,
+    #[error(
+        "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Pass nulls := 'aggregate' for SQL's value, or nulls := 'row' to keep this one."
+    )]
+    SkippedValues,
+    #[error(
+        "skipped_rows: Rows with a NULL were left out of a total or of their strata, so the error ignores that the number of the others varies. Pass nulls := 'aggregate' to keep them in the design, or nulls := 'row' to keep this."
+    )]
+    SkippedFromTotal,
+    #[error(
+        "skipped_rows: Rows with a NULL cluster, stratum, time, weight or number of trials were left out. Fill them with coalesce, or filter them out."
+    )]
+    SkippedLabels,
+    #[error(
+        "skipped_rows: {0} of the strata have under two units in one of the arms and were left out, so the result is about the others. Merge each with a similar stratum."
+    )]
+    SkippedStrata(usize),
+    #[error(
+        "skipped_rows: This arm has under two units in {0} of the strata, so its value is for another mix than the other arms', and it has no rank. Merge strata, or leave those out for every arm."
+    )]
+    LacksStrata(usize),
+    #[error(
+        "skipped_rows: {0} of the clusters have several labels and were left out. Check how they were assigned."
+    )]
+    SkippedClusters(usize),
+    #[error(
+        "similar_labels: The labels {0} and {1} differ only in case or spaces, yet count as different groups."
+    )]
+    SimilarLabels(String, String),
+    #[error(
+        "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
+    )]
+    TextTime,
+    #[error(
+        "single_unit_group: One of the {0} groups holds a single unit. Check for a stray label or a row of totals."
+    )]
+    SingleUnitGroup(usize),
+    #[error(
+        "implied_control: {0} was taken as the control because it sorts first, but {1} reads like one. Name it with control :=."
+    )]
+    ImpliedControl(String, String),
+    #[error(
+        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To compare within strata, pass poststratify := true to boot_ci, boot_test or boot_table."
+    )]
+    UnbalancedStrata,
+    #[error(
+        "unbalanced_covariate: The arms differ in a covariate by more than random assignment explains. If the treatment can change it, or a join failed for one arm, the adjusted estimate is wrong. Use only what was known before assignment."
+    )]
+    UnbalancedCovariate,
+    #[error(
+        "unbalanced_covariate: The adjustment made the error much larger, as some covariates lie far beyond those of the other arm. Cap them with least(), or use fewer."
+    )]
+    HarmfulCovariate,
+    #[error(
+        "unequal_sizes: The arms differ in size, and a total takes that for a difference that has no error. Compare means."
+    )]
+    UnequalSizes,
+    #[error(
+        "fixed_count: This method takes each arm's number of units in each stratum as fixed. If the arms are subgroups of one survey, its limits are too narrow. Use the default method and scheme."
+    )]
+    FixedArmSizes,
+
+    // The rest call for caution. Those that say why the numbers are NULL come first.
     #[error(
         "too_few_rows: There are too few units to resample. Pool groups, or collect more. Matched pairs go in cluster, not in strata."
     )]
@@ -16,7 +97,7 @@ pub enum Note {
     #[error(
         "one_arm: There are fewer labels than shares, so some arm has no rows at all. Check the filter and the assignment."
     )]
-    MissingLabel,
+    UnseenLabel,
     #[error(
         "one_arm: No stratum has two units in each arm, so nothing can be compared within strata. Merge strata, or leave out poststratify."
     )]
@@ -31,8 +112,6 @@ pub enum Note {
     NoClusterWithOneLabel,
     #[error("too_few_rows: This arm has no rows here. Pool segments, or collect more.")]
     NoRows,
-    #[error("non_finite: The data hold NaN or infinity. Leave those rows out with isfinite().")]
-    NonFinite,
     #[error(
         "undefined_statistic: The statistic is undefined for these rows. Look for a constant column, a divisor of 0 or the logarithm of 0."
     )]
@@ -75,66 +154,6 @@ pub enum Note {
         "undefined_replicates: The model cannot be fitted to {0} of {1} resamples, so there are no bootstrap estimates. Drop or merge its rarest terms."
     )]
     UndefinedFits(usize, usize),
-    #[error(
-        "similar_labels: The labels {0} and {1} differ only in case or spaces, yet count as different groups."
-    )]
-    SimilarLabels(String, String),
-    #[error(
-        "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
-    )]
-    TextTime,
-    #[error(
-        "single_unit_group: One of the {0} groups holds a single unit. Check for a stray label or a row of totals."
-    )]
-    SingleUnitGroup(usize),
-    #[error(
-        "implied_control: {0} was taken as the control because it sorts first, but {1} reads like one. Name it with control :=."
-    )]
-    ImpliedControl(String, String),
-    #[error(
-        "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To compare within strata, pass poststratify := true to boot_ci, boot_test or boot_table."
-    )]
-    UnbalancedStrata,
-    #[error(
-        "unbalanced_covariate: The arms differ in a covariate by more than random assignment explains. If the treatment can change it, or a join failed for one arm, the adjusted estimate is wrong. Use only what was known before assignment."
-    )]
-    UnbalancedCovariate,
-    #[error(
-        "unbalanced_covariate: The adjustment made the error much larger, as some covariates lie far beyond those of the other arm. Cap them with least(), or use fewer."
-    )]
-    HarmfulCovariate,
-    #[error(
-        "unequal_sizes: The arms differ in size, and a total takes that for a difference that has no error. Compare means."
-    )]
-    UnequalSizes,
-    #[error(
-        "fixed_count: This method takes each arm's number of units in each stratum as fixed. If the arms are subgroups of one survey, its limits are too narrow. Use the default method and scheme."
-    )]
-    FixedArmSizes,
-    #[error(
-        "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Pass nulls := 'aggregate' for SQL's value, or nulls := 'row' to keep this one."
-    )]
-    SkippedValues,
-    #[error(
-        "skipped_rows: Rows with a NULL were left out of a total or of their strata, so the error ignores that the number of the others varies. Pass nulls := 'aggregate' to keep them in the design, or nulls := 'row' to keep this."
-    )]
-    SkippedFromTotal,
-    #[error(
-        "skipped_rows: Rows with a NULL cluster, stratum, time, weight or number of trials were left out. Fill them with coalesce, or filter them out."
-    )]
-    SkippedLabels,
-    #[error(
-        "skipped_rows: {0} of the strata have under two units in one of the arms and were left out, so the result is about the others. Merge each with a similar stratum."
-    )]
-    SkippedStrata(usize),
-    #[error(
-        "skipped_rows: This arm has under two units in {0} of the strata, so its value is for another mix than the other arms', and it has no rank. Merge strata, or leave those out for every arm."
-    )]
-    LacksStrata(usize),
-    #[error(
-        "skipped_rows: {0} of the clusters have several labels and were left out. Check how they were assigned."
-    )]
-    SkippedClusters(usize),
     #[error(
         "constant: The covariate does not vary, or is always NULL, so nothing was adjusted. Check the join that made it."
     )]
@@ -241,6 +260,33 @@ pub enum Note {
     NoisyJab,
 }
 
+/// How much a result's notes matter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Severity {
+    /// The question is sound, but the answer is rough or missing.
+    Caution,
+    /// The call or the data are probably not what was meant.
+    Serious,
+}
+
+impl Severity {
+    /// That of the gravest note in `text`. It goes by their codes, so it also reads notes that any release has stored.
+    pub fn of(text: &str) -> Option<Self> {
+        let of_note = |note: &str| match note.split(':').next() {
+            Some(code) if SERIOUS.contains(&code.trim()) => Self::Serious,
+            _ => Self::Caution,
+        };
+        text.split(SEPARATOR).filter(|note| !note.trim().is_empty()).map(of_note).max()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Caution => "caution",
+            Self::Serious => "serious",
+        }
+    }
+}
+
 /// The notes on one result, most serious first.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Notes(Vec<Note>);
@@ -287,7 +333,7 @@ impl From<Note> for Notes {
 impl fmt::Display for Notes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let notes: Vec<String> = self.0.iter().map(Note::to_string).collect();
-        f.write_str(&notes.join(" | "))
+        f.write_str(&notes.join(SEPARATOR))
     }
 }
 

@@ -35,7 +35,7 @@ pub fn test(sample: &Sample, planned: Option<&[f64]>, settings: Permute, budget:
     let split = Split::new(counts, planned)?;
     let mut notes: Notes = sample.notes().clone();
     notes.extend((in_several > 0).then_some(Note::SkippedClusters(in_several)));
-    notes.extend((split.counts.len() > sample.arms()).then_some(Note::MissingLabel));
+    notes.extend((split.counts.len() > sample.arms()).then_some(Note::UnseenLabel));
 
     let size = split.size as f64;
     let gaps =
@@ -96,7 +96,7 @@ impl Split {
         }
         // Which label is missing matters unless the shares are equal.
         if counts.len() < planned.len() && planned.iter().any(|&share| share != planned[0]) {
-            return Err(Note::MissingLabel.into());
+            return Err(Note::UnseenLabel.into());
         }
         counts.resize(planned.len(), 0);
         let size = counts.iter().sum();

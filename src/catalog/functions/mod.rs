@@ -13,11 +13,12 @@ mod weights;
 use super::design::{ADJUSTMENTS, MODEL_DESIGN};
 use super::interval_options::{BOOTSTRAP, SERIES};
 use super::outputs::MODEL_RESAMPLING;
-use super::request::LEVEL;
+use super::request::{LEVEL, refuse};
 use super::study::STUDY;
-use super::{Form, Function, Job, Shape, Topic, Value};
+use super::{Form, Function, Job, Shape, SqlArgument, Topic, Value};
 use crate::budget::live_allocations;
-use crate::sample::Design;
+use crate::note::Severity;
+use crate::sample::{Design, Notation, Role};
 
 /// All the functions. The reference keeps this order within each topic.
 pub static FUNCTIONS: &[&Function] = &[
@@ -36,6 +37,7 @@ pub static FUNCTIONS: &[&Function] = &[
     &intervals::BOOT_PLOT,
     &readout::BOOT_TABLE,
     &readout::FOREST_PLOT,
+    &NOTE_SEVERITY,
     &readout::P_ADJUST,
     &permutation::PERM_TEST,
     &permutation::PERM_PAIRED_TEST,
@@ -67,6 +69,36 @@ const MOST_POINTS: usize = 1000;
 const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
 const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
+
+pub static NOTE_SEVERITY: Function = Function {
+    name: "note_severity",
+    form: Form::Scalar,
+    arguments: "note",
+    columns: 1..=1,
+    option_groups: &[],
+    result: Shape::Varchar,
+    topic: Topic::Everyday,
+    description: "Sorts a result's `note` into 'serious', if the call or the data are probably not what was \
+                  meant, and 'caution' for any other. It is NULL where there is no note. A dashboard \
+                  that hides the cautions should still show the serious ones.",
+    example: "SELECT note_severity(boot_ci(x).note) FROM range(3) t(x)",
+    worked_example: "\
+SELECT note_severity(boot_ci(spend, cluster := nullif(user_id, 7)).note) AS severity FROM users",
+    plan: |request| {
+        let column = SqlArgument { constant: None, ..request.columns.remove(0) };
+        if !matches!(column.sql_type.notation(), Some(Notation::Text | Notation::Enum(_))) {
+            refuse!(
+                "it takes a result's note, as in note_severity(boot_ci(x).note), and not {}",
+                column.sql_type.name
+            );
+        }
+        let notation = request.labels(Role::Factor(0), column)?;
+        Ok(Job::new(Design::default(), move |table, _, _| {
+            let notes = table.labels(Role::Factor(0)).expect("it collects the note");
+            Ok(Severity::of(&notation.text(notes.label(notes.code_of(0)))).map(Severity::name).into())
+        }))
+    },
+};
 
 pub static RESAMPLE_MEMORY: Function = Function {
     name: "resample_memory",

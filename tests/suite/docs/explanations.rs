@@ -31,7 +31,7 @@ explain! {
         "There is nothing to compare, so the numbers are NULL.",
         "Count the rows for each label in this group. Check the spelling and case of `control` and \
         `treatment`, and that the `WHERE` clause keeps both.";
-    MissingLabel =>
+    UnseenLabel =>
         "`share_test` was given more planned shares than there are labels in the data. It still answers if \
         the shares are equal.",
         "Find the arm that has no rows. If it was never launched, take its share out of the list.";

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt::{Error, Write};
 
+use resample::note::Severity;
+
 use super::explanations::{self, Explanation};
 
 const OPENING: &str = "\
@@ -25,6 +27,9 @@ ORDER BY size;
 A note is a stable code, a colon and a sentence or two. Several are joined by ` | `, the most serious first.
 In a program, match the code, as in `note LIKE '%few_units:%'`. A function that returns a plain number, such as `boot_se`, has no place for a note.
 
+Each code has a severity, which `note_severity(note)` gives for a whole result. A *serious* note says that the call or the data are probably not
+what was meant, so the number may answer another question. A *caution* says that the answer is rough or missing. A dashboard may hide the cautions, but should never hide a serious note.
+
 The codes are in alphabetical order, and some have several texts. The numbers and names within the texts are examples.
 ";
 
@@ -37,10 +42,19 @@ pub fn page() -> Result<String, Error> {
     }
     let mut page = String::from(OPENING);
     for (code, explanations) in by_code {
-        writeln!(page, "\n## {code}")?;
+        let severity = Severity::of(&code).expect("a code has a severity").name();
+        writeln!(page, "\n## {code}\n\nSeverity: `{severity}`")?;
         for Explanation { note, meaning, advice } in explanations {
             writeln!(page, "\n> {note}\n\n{meaning}\n\n**What to do.** {advice}")?;
         }
     }
     Ok(page)
+}
+
+#[test]
+fn the_serious_notes_come_before_all_the_others() {
+    let mut notes: Vec<_> = explanations::all().into_iter().map(|explanation| explanation.note).collect();
+    notes.sort();
+    let severities: Vec<_> = notes.iter().map(|note| Severity::of(&note.to_string())).collect();
+    assert!(severities.is_sorted_by(|a, b| a >= b) && severities.first() > severities.last());
 }
