@@ -10,12 +10,14 @@
 //! - [`estimate`]: one or two arms, their jackknife and their bootstrap.
 //! - [`infer`], [`hypothesis`], [`prediction`], [`plot`]: summaries of those.
 //! - [`readout`]: many metrics, arms and segments at once.
+//! - [`checks`]: what is wrong with the rows themselves.
 //! - [`sketch`]: a bootstrap of sums that keeps no rows.
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
 
 pub mod budget;
 pub mod catalog;
+pub mod checks;
 pub mod design;
 mod duckdb;
 pub mod error;

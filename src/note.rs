@@ -6,10 +6,15 @@ use std::fmt;
 const SERIOUS: &[&str] = &[
     "non_finite",
     "skipped_rows",
+    "mixed_arms",
     "similar_labels",
+    "missing_label",
+    "stray_class",
     "text_time",
+    "time_gaps",
     "single_unit_group",
     "implied_control",
+    "unbalanced_segment",
     "unbalanced_strata",
     "unbalanced_covariate",
     "unequal_sizes",
@@ -51,21 +56,48 @@ pub enum Note {
     )]
     SkippedClusters(usize),
     #[error(
+        "skipped_rows: The time or the event is NULL in {0}, which the curve leaves out. A row with no event yet needs the time that it was observed for, and an event of false: pass coalesce(time, observed) and coalesce(event, false)."
+    )]
+    SkippedCensored(Count),
+    #[error(
+        "mixed_arms: {0} of the {1} clusters have rows in more than one arm. If each was assigned to one, give all its rows the first, with arg_min(arm, time) OVER (PARTITION BY id)."
+    )]
+    MixedArms(u64, u64),
+    #[error("similar_labels: {0}")]
+    SimilarLabels(Box<Misspelling>),
+    /// A lookalike of one of two named arms. Released programs compare this whole text.
+    #[error(
         "similar_labels: The labels {0} and {1} differ only in case or spaces, yet count as different groups."
     )]
-    SimilarLabels(String, String),
+    SimilarArms(String, String),
+    #[error(
+        "missing_label: The {0} seems to mean missing, yet counts as a label, in {1}. To leave those out, pass {2}."
+    )]
+    MissingLabel(String, Count, String),
+    #[error(
+        "stray_class: A class that is never the true one is predicted in {0}. It counts as a class whose F1 is 0, so the estimate jumps and its error is too small. To score the true classes alone, average their own F1, as in (f1(p = 1, y = 1) + f1(p = 2, y = 2)) / 2."
+    )]
+    StrayClass(Count),
     #[error(
         "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
     )]
     TextTime,
     #[error(
+        "time_gaps: {0} of the {1} steps between times skip some, yet each counts as one step. If an absent time means 0, LEFT JOIN from a calendar and coalesce(x, 0). Otherwise sum up by a longer period, such as date_trunc('week', time)."
+    )]
+    TimeGaps(u64, u64),
+    #[error(
         "single_unit_group: One of the {0} groups holds a single unit. Check for a stray label or a row of totals."
     )]
     SingleUnitGroup(usize),
     #[error(
-        "implied_control: {0} was taken as the control because it sorts first, but {1} reads like one. Name it with control :=."
+        "implied_control: {0} was taken as the control only because it sorts before {1}, so the sign may be the reverse of what you meant. Name it with control :=."
     )]
     ImpliedControl(String, String),
+    #[error(
+        "unbalanced_segment: {0}, which is no chance. If the treatment can change a unit's segment, the arms are not comparable within it. Segment by what was known before assignment, or read only the rows WHERE segment IS NULL."
+    )]
+    UnbalancedSegment(Box<Imbalance>),
     #[error(
         "unbalanced_strata: The arms have different mixes of strata, and the estimate includes that difference. To compare within strata, pass poststratify := true to boot_ci, boot_test or boot_table."
     )]
@@ -79,9 +111,13 @@ pub enum Note {
     )]
     HarmfulCovariate,
     #[error(
-        "unequal_sizes: The arms differ in size, and a total takes that for a difference that has no error. Compare means."
+        "unequal_sizes: The arms have {0} and {1}, and a total takes that for a difference that has no error. If units with no events have no row, as in a table of orders, LEFT JOIN from the assignments and compare means, or for an even split pass scheme := 'poisson'. Compare means as they are only if every unit has a row."
     )]
-    UnequalSizes,
+    UnequalSizes(Count, Count),
+    #[error(
+        "fixed_count: The error of this total holds its {0} fixed. If another period would have another number of them, pass scheme := 'poisson'. If it would not, scheme := 'ordinary' says so."
+    )]
+    FixedCount(Count),
     #[error(
         "fixed_count: This method takes each arm's number of units in each stratum as fixed. If the arms are subgroups of one survey, its limits are too narrow. Use the default method and scheme."
     )]
@@ -260,6 +296,47 @@ pub enum Note {
     NoisyJab,
 }
 
+/// How much of the data a note concerns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Count {
+    Rows(u64),
+    Clusters(u64),
+}
+
+impl fmt::Display for Count {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (count, noun) = match *self {
+            Self::Rows(count) => (count, "row"),
+            Self::Clusters(count) => (count, "cluster"),
+        };
+        write!(f, "{count} {noun}{}", if count == 1 { "" } else { "s" })
+    }
+}
+
+/// Labels that seem to be one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[error("The {noun} labels {} and {} differ only in {difference}, yet count as different. Such labels are on {count}. Merge them with {mend}.", labels[0], labels[1])]
+pub struct Misspelling {
+    /// What they name.
+    pub noun: &'static str,
+    /// Two of them, in quotes.
+    pub labels: [String; 2],
+    pub difference: String,
+    pub count: Count,
+    /// The SQL that merges them.
+    pub mend: String,
+}
+
+/// How much of an arm and of its control lies in one segment.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[error("This segment has {} of the {} in arm {arm}, and {} of the control's {}", in_arm.0, in_arm.1, in_control.0, in_control.1)]
+pub struct Imbalance {
+    pub arm: String,
+    /// The arm's units in the segment, and in all.
+    pub in_arm: (u64, Count),
+    pub in_control: (u64, Count),
+}
+
 /// How much a result's notes matter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -307,6 +384,10 @@ impl Notes {
     /// Takes a note out, and says whether it was there.
     pub fn remove(&mut self, note: &Note) -> bool {
         self.0.binary_search(note).map(|at| self.0.remove(at)).is_ok()
+    }
+
+    pub fn retain(&mut self, keeps: impl Fn(&Note) -> bool) {
+        self.0.retain(keeps);
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Note> {

@@ -1,8 +1,10 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
+use super::checks::{UnitCount, annotate};
 use super::request::{OWN_SETTINGS, Request};
 use super::{CallInputs, Choice, Constant, Form, Function, QuerySettings, Shape, SqlArgument, Value};
 use crate::budget::{Budget, Reservation};
+use crate::checks::{Checks, Fault};
 use crate::error::{Error, Result};
 use crate::infer::Method;
 use crate::level::Level;
@@ -17,6 +19,9 @@ pub struct SqlCall {
     pub inputs: CallInputs,
     pub settings: QuerySettings,
     job: Job,
+    /// `None` if its result has no place for a note.
+    checks: Option<Checks>,
+    unit_count: UnitCount,
 }
 
 /// One group's rows, and the call that they were collected for.
@@ -43,8 +48,11 @@ impl SqlCall {
     ) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
         OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
+        let unit_count = request.unit_count();
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
-        Ok(Self { function, inputs: request.finish()?, settings, job })
+        let checks = (function.form == Form::Aggregate && function.result.has_note())
+            .then(|| request.checks(&job.design));
+        Ok(Self { function, inputs: request.finish()?, settings, job, checks, unit_count })
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
@@ -100,7 +108,18 @@ impl SqlCall {
     /// The result for one group's rows.
     pub fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
         let complete = self.inputs.complete_rows(table, &self.job.design, budget)?;
-        let table = complete.as_ref().map_or(table, |(complete, _memory)| complete);
+        let complete = complete.as_ref().map_or(table, |(complete, _memory)| complete);
+        let mut result = self.answer(complete, budget)?;
+        if let Some(checks) = self.checks.as_ref().filter(|_| !complete.is_empty()) {
+            let mut faults = checks.faults(table, &self.job.design, budget)?;
+            faults.extend(complete.skips().map(|reason| Fault::from(reason.note())));
+            annotate(&mut result, faults, checks.metrics.len(), self.unit_count);
+        }
+        Ok(result)
+    }
+
+    /// The same for its complete rows, before the checks.
+    fn answer(&self, table: &Table, budget: &Budget) -> Result<Value> {
         let outcome = match (table.is_empty(), table.skips().find(|&reason| reason != Skip::Total)) {
             (false, _) => (self.job.run)(table, &self.job.design, budget),
             (true, Some(reason)) => Err(reason.note().into()),

@@ -82,6 +82,7 @@ impl Request {
                 column.title()
             );
         }
+        self.inputs.metrics.clone_from(&metrics);
         self.inputs.nulls = metrics[0].statistic.nulls();
         if schema.nulls.is_none() {
             self.inputs.null_rule = metrics[0].statistic.null_rule();
@@ -281,7 +282,7 @@ pub struct LabelInput {
     pub argument: SqlArgument,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct CallInputs {
     /// The data columns, in the table's order.
     pub values: Vec<ValueInput>,
@@ -291,8 +292,16 @@ pub struct CallInputs {
     pub nulls: Nulls,
     /// Whether a row that is taken out so is still collected, as it stays a unit of the design.
     pub keeps_incomplete_rows: bool,
+    /// Whether it is collected for the checks' sake.
+    pub checks_incomplete_rows: bool,
+    /// The statistics that read the values.
+    pub metrics: Vec<Metric>,
+    /// Whether the call relates each time to those just before it.
+    pub has_lags: bool,
     pub labels: Vec<LabelInput>,
     pub counts: Option<SqlArgument>,
+    /// Whether a row whose count is 0 is still collected, for its label.
+    pub keeps_uncounted_rows: bool,
     /// If those count trials, the place among the values of the column that counts their successes.
     pub successes: Option<usize>,
     /// Which rows with a NULL in a data column SQL would use, though the call skips them.
@@ -301,7 +310,7 @@ pub struct CallInputs {
     pub comparison: Option<Comparison>,
     /// Options read from the first row, which every other row must repeat.
     pub assumed: Vec<SqlArgument>,
-    /// About how many times the call goes through the rows, at most. `passes.rs` says what it is for.
+    /// About how many times the call goes through the rows, at most. `call.rs` says what it is for.
     pub passes: f64,
 }
 
@@ -314,7 +323,11 @@ impl CallInputs {
 
     /// Whether the one at `place` among [`Self::columns`] is one whose NULLs the call deals with itself.
     pub fn keeps_nulls(&self, place: usize) -> bool {
-        self.reads_nulls(place) || self.keeps_incomplete_rows && self.needs_value(place)
+        self.reads_nulls(place) || self.collects_incomplete_rows() && self.needs_value(place)
+    }
+
+    fn collects_incomplete_rows(&self) -> bool {
+        self.keeps_incomplete_rows || self.checks_incomplete_rows
     }
 
     /// Whether it is a data column whose NULL takes a row out of the statistic.
@@ -332,13 +345,14 @@ impl CallInputs {
     ) -> Result<Option<(Table, Reservation)>> {
         let needed: Vec<usize> = (0..self.values.len()).filter(|&place| self.needs_value(place)).collect();
         let is_complete = |row: usize| !needed.iter().any(|&place| is_null(table.row(row)[place]));
-        if !self.keeps_incomplete_rows || (0..table.rows()).all(is_complete) {
+        if !self.collects_incomplete_rows() || (0..table.rows()).all(is_complete) {
             return Ok(None);
         }
         let memory = budget.reserve::<u8>(2 * table.bytes())?;
         let rows: Vec<u32> =
             (0..table.rows()).filter(|&row| is_complete(row)).map(|row| row as u32).collect();
-        let mut complete = table.subset(&rows);
+        let mut complete =
+            if self.keeps_incomplete_rows { table.subset(&rows) } else { table.of_rows(&rows) };
         let is_used_by_sql =
             |row: usize| self.null_rule.is_used_by_sql(|place| is_null(table.row(row)[place]));
         if design.rows(table).any(|row| !is_complete(row) && is_used_by_sql(row)) {
@@ -351,9 +365,7 @@ impl CallInputs {
         match self.values.get(place) {
             Some(ValueInput { reading: Decoding::Weight, .. }) => false,
             Some(_) => self.nulls == Nulls::Aggregate || self.covariates.contains(&place),
-            None => {
-                self.labels.get(place - self.values.len()).is_some_and(|input| input.role == Role::Segment)
-            }
+            None => self.labels.get(place - self.values.len()).is_some_and(|input| input.role.may_be_null()),
         }
     }
 }

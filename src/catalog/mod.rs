@@ -3,6 +3,7 @@
 
 mod argument;
 mod call;
+mod checks;
 mod columns;
 mod design;
 mod functions;

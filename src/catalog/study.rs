@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::estimate::{Contrast, Estimator};
 use crate::infer::{Curve, Settings, default};
 use crate::readout::{Adjustments, Arrangement, Measured, Metric, Within};
-use crate::sample::{Design, Frame, Sample, Subject};
+use crate::sample::{Design, Frame, Sample, Subject, Table};
 use crate::statistic::{Naming, OuterRows, Prepared, Schema, Statistic};
 
 /// The options that [`Request::study`] takes, apart from a series' and the adjustments.
@@ -27,7 +27,7 @@ pub(super) const STUDY: &[&str] = &[
 ];
 
 /// What a function makes of one group's estimator.
-type Summary = dyn Fn(&Estimator) -> Result<Value> + Send + Sync;
+type Summary<'a> = dyn Fn(&Estimator) -> Result<Value> + 'a;
 
 /// A statistic and the design that it is taken under.
 pub(super) struct Study {
@@ -63,6 +63,14 @@ impl Study {
 
     /// A job that hands each group's estimator to `summarize`.
     pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
+        self.job_with_table(move |estimator, _| summarize(estimator))
+    }
+
+    /// The same, for one that also reads the group's table.
+    pub fn job_with_table(
+        self,
+        summarize: impl Fn(&Estimator, &Table) -> Result<Value> + Send + Sync + 'static,
+    ) -> Job {
         self.job_with_shortcut(|_, _| Ok(None), summarize)
     }
 
@@ -77,16 +85,17 @@ impl Study {
             true => default::by_scan(rows, contrast, budget)?.map(|curve| read(&curve)).transpose(),
             false => Ok(None),
         };
-        self.job_with_shortcut(by_scan, move |estimator| read(&settings.curve(estimator)?))
+        self.job_with_shortcut(by_scan, move |estimator, _| read(&settings.curve(estimator)?))
     }
 
     fn job_with_shortcut(
         self,
         shortcut: impl Fn(&OuterRows, &Budget) -> Result<Option<Value>> + Send + Sync + 'static,
-        summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
+        summarize: impl Fn(&Estimator, &Table) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {
         let metrics = [self.metric()];
         Job::new(self.design.clone(), move |table, design, budget| {
+            let summarize = |estimator: &Estimator| summarize(estimator, table);
             let has_other_arms = || design.rows(table).count() < table.rows();
             let whole = table
                 .whole()
@@ -103,7 +112,7 @@ impl Study {
             let control = (sample.arms() == 2).then_some(sample.control());
             let focus = measured.focus(Subject { arm: control.map_or(0, |control| 1 - control), control })?;
             focus.check_size(&measured)?;
-            measured.estimate(&focus, self.contrast, &summarize)
+            measured.estimate(&focus, self.contrast, summarize)
         })
     }
 

@@ -77,6 +77,8 @@ pub enum Value {
     Bigint(i64),
     Boolean(bool),
     Varchar(String),
+    /// A VARCHAR to which the checks may yet add.
+    Notes(Notes),
     Blob(Vec<u8>),
     /// A list of numbers, without the overhead of a `Value` each.
     Doubles(Vec<f64>),
@@ -113,10 +115,25 @@ impl Value {
         fields.iter().find(|(known, _)| *known == name).map_or(&Self::Null, |(_, value)| value)
     }
 
+    /// Lets `edit` change this struct's notes.
+    pub fn edit_notes(&mut self, edit: impl FnOnce(&mut Notes)) {
+        let Self::Struct(fields) = self else { return };
+        let place = fields.iter().position(|(name, _)| *name == "note");
+        let mut notes = match place.map(|place| fields.remove(place)) {
+            Some((_, Self::Notes(notes))) => notes,
+            _ => Notes::default(),
+        };
+        edit(&mut notes);
+        if !notes.is_empty() {
+            fields.push(("note", Self::Notes(notes)));
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         let nested = |value: &Value| size_of::<(&str, Value)>() + value.bytes();
         match self {
             Self::Varchar(text) => text.capacity(),
+            Self::Notes(notes) => notes.to_string().len(),
             Self::Blob(bytes) => bytes.capacity(),
             Self::Doubles(numbers) => size_of::<f64>() * numbers.capacity(),
             Self::List(items) => items.iter().map(nested).sum(),
@@ -153,7 +170,7 @@ impl<T: Into<Value>> From<Option<T>> for Value {
 
 impl From<&Notes> for Value {
     fn from(notes: &Notes) -> Self {
-        if notes.is_empty() { Self::Null } else { Self::Varchar(notes.to_string()) }
+        if notes.is_empty() { Self::Null } else { Self::Notes(notes.clone()) }
     }
 }
 

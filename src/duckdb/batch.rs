@@ -86,7 +86,8 @@ impl<'a> DecodedRows<'a> {
                 (counts, outcomes) = read_trials(columns[place], trials, &mut rows)
                     .map(|(counts, outcomes)| (Some(counts), outcomes))?
             }
-            (Some(from), None) => counts = Some(read_counts(from, &mut rows)?),
+            (Some(from), None) if inputs.keeps_uncounted_rows => counts = Some(read_counts(from, &rows)?),
+            (Some(from), None) => counts = Some(without_zeros(read_counts(from, &rows)?, &mut rows)),
             (None, _) => {}
         }
 
@@ -141,8 +142,8 @@ fn column_of_counts<'c, 'a>(
     columns.last().copied().filter(|_| inputs.counts.is_some())
 }
 
-/// How often each of `rows` occurs. Those that never do are taken out of it.
-fn read_counts(from: ColumnFrom, rows: &mut Vec<usize>) -> Result<Vec<f64>> {
+/// How often each of `rows` occurs.
+fn read_counts(from: ColumnFrom, rows: &[usize]) -> Result<Vec<f64>> {
     let mut counts = vec![0.0; rows.len()];
     from.column.numbers(from.places(rows), counts.iter_mut());
     if let Some(wrong) = counts.iter().find(|&&count| !is_count(count)) {
@@ -155,10 +156,15 @@ fn read_counts(from: ColumnFrom, rows: &mut Vec<usize>) -> Result<Vec<f64>> {
             "freq must be a whole number from 0 to {LARGEST_FREQ:e}, but a row has {wrong}{advice}"
         )));
     }
+    Ok(counts)
+}
+
+/// The `counts` above 0. The others' `rows` are taken out.
+fn without_zeros(mut counts: Vec<f64>, rows: &mut Vec<usize>) -> Vec<f64> {
     let mut occurs = counts.iter().map(|&count| count > 0.0);
     rows.retain(|_| occurs.next() == Some(true));
     counts.retain(|&count| count > 0.0);
-    Ok(counts)
+    counts
 }
 
 fn is_count(number: f64) -> bool {
@@ -195,10 +201,10 @@ fn read_trials(
     Ok(counts_and_outcomes)
 }
 
-/// The label in each of `rows`. Only a segment can be NULL there, and that is a segment of its own.
+/// The label in each of `rows`. Where its role allows for NULL, that is a label of its own.
 fn read_labels<'a>(input: &LabelInput, from: ColumnFrom<'_, 'a>, rows: &[usize]) -> DecodedLabels<'a> {
     let column = from.column;
-    let missing = column.sql_type.notation().map(Notation::missing).filter(|_| input.role == Role::Segment);
+    let missing = column.sql_type.notation().map(Notation::missing).filter(|_| input.role.may_be_null());
     if missing.is_none()
         && let Some((origin, keys)) = column.whole_labels(from.places(rows))
     {
@@ -265,7 +271,7 @@ fn why_skipped(inputs: &CallInputs, columns: &[ColumnFrom], row: usize) -> Optio
     };
     for (input, from) in inputs.labels.iter().zip(&columns[width..]) {
         let would_count = match (input.role, &inputs.comparison) {
-            (Role::Stratum | Role::Unit | Role::Segment, _) => true,
+            (Role::Stratum | Role::Unit | Role::Segment | Role::Spelling(_), _) => true,
             _ if from.is_null(row) => false,
             (Role::Arm, Some(comparison)) => {
                 comparison.includes(&input.collation.fold(from.column.label(from.first + row)?))

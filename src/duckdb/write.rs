@@ -71,6 +71,9 @@ pub unsafe fn write(vector: &impl OutputVector, shape: Shape, first: usize, valu
                         (Value::Bigint(number), Shape::Bigint) => *data.cast::<i64>().add(row) = *number,
                         (Value::Boolean(flag), Shape::Boolean) => *data.cast::<bool>().add(row) = *flag,
                         (Value::Varchar(text), Shape::Varchar) => vector.set_bytes(row, text.as_bytes())?,
+                        (Value::Notes(notes), Shape::Varchar) => {
+                            vector.set_bytes(row, notes.to_string().as_bytes())?
+                        }
                         (Value::Blob(bytes), Shape::Blob) => vector.set_bytes(row, bytes)?,
                         (Value::Null, _) => {}
                         _ => unreachable!("{value:?} is not a {shape:?}"),

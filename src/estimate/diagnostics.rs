@@ -2,7 +2,8 @@
 
 use super::{Contrast, Estimator, Uncertainty};
 use crate::error::Result;
-use crate::note::{Note, Notes};
+use crate::note::{Count, Note, Notes};
+use crate::number::norm;
 use crate::sample::Cell;
 use crate::statistic::{Linear, Measure};
 
@@ -32,7 +33,7 @@ impl Estimator<'_> {
             return Ok(notes.and(&of_cells));
         }
         // The design then takes each stratum whole, and the arms' sizes as chance.
-        notes.remove(&Note::UnequalSizes);
+        notes.retain(|note| !matches!(note, Note::UnequalSizes(..)));
         notes.extend(
             Some(self.design(None).single_units()).filter(|&singles| singles > 0).map(Note::SingleUnitStrata),
         );
@@ -42,7 +43,16 @@ impl Estimator<'_> {
     fn notes_on_estimate(&self) -> Result<Notes> {
         let mut notes = self.notes_on_covariates().and(self.sample.notes());
         notes.extend(self.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
-        notes.extend(self.compares_unequal_totals()?.then_some(Note::UnequalSizes));
+        if self.compares_unequal_totals()? {
+            let [control, treatment] = [self.sample.control(), 1 - self.sample.control()]
+                .map(|arm| self.count(self.sample.arm_size(arm)));
+            notes.add(Note::UnequalSizes(control, treatment));
+        } else if self.fixes_count_of_total()? {
+            notes.add(Note::FixedCount(self.count(self.sample.size())));
+        }
+        for fit in &self.fits {
+            notes.extend(self.statistic.row_terms().iter().filter_map(|term| term.note(fit)));
+        }
         Ok(notes)
     }
 
@@ -73,6 +83,38 @@ impl Estimator<'_> {
     pub fn has_small_strata(&self, uncertainty: &Uncertainty) -> bool {
         self.sample.is_stratified()
             && (uncertainty.delta.inflation() > HARMFUL_FACTOR || uncertainty.absorbs_strata)
+    }
+
+    fn count(&self, units: u64) -> Count {
+        if self.sample.is_clustered() || self.statistic.is_rolled_up() {
+            Count::Clusters(units)
+        } else {
+            Count::Rows(units)
+        }
+    }
+
+    /// Whether the error of a total would be much larger if the number of units were Poisson, as that of a week's
+    /// buyers is. A count of n then has a relative error of 1 / √n.
+    ///
+    /// Weights, strata, times, pairs and arms of just one size all show that a design has fixed the number.
+    fn fixes_count_of_total(&self) -> Result<bool> {
+        let (sample, statistic) = (self.sample, self.statistic);
+        let has_even_arms = sample.arms() == 2 && sample.arm_size(0) == sample.arm_size(1);
+        let is_planned = statistic.is_weighted()
+            || sample.is_stratified()
+            || sample.is_series()
+            || sample.has_shared_units()
+            || has_even_arms;
+        if is_planned || !statistic.may_count_rows() || statistic.is_refitted() {
+            return Ok(false);
+        }
+        let in_arm = |arm: usize| self.in_arm(arm, 0).value;
+        let slopes = self.contrast.slopes(sample, in_arm);
+        let by_count =
+            |arm: usize| slopes[arm] * statistic.growth(in_arm(arm)) / (sample.arm_size(arm) as f64).sqrt();
+        let (se, of_counts) =
+            (self.with_error_at(None, 0, self.budget)?.se, norm((0..sample.arms()).map(by_count)));
+        Ok(libm::hypot(se, of_counts) > HARMFUL_FACTOR * se)
     }
 
     /// Whether a contrast of totals would move if the arms, whose sizes are taken as fixed, had one size.

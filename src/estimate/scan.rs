@@ -9,7 +9,6 @@ use super::{ArmCumulants, Contrast, Cumulants, Dependence};
 use crate::budget::Budget;
 use crate::design::{ArmVariance, df_by_kurtosis, df_of_sum};
 use crate::error::Result;
-use crate::note::Notes;
 use crate::sample::Fractions;
 use crate::statistic::{Affine, OuterRows};
 
@@ -45,8 +44,6 @@ struct ScannedArm {
 pub struct Scan {
     pub cumulants: Cumulants<'static>,
     pub n: u64,
-    /// What was noticed of the labels, and of rows that were left out.
-    pub notes: Notes,
 }
 
 impl Scan {
@@ -83,7 +80,7 @@ impl Scan {
         let control =
             arms.get(1).map(|arm| (arm.cumulants.clone(), Dependence::none(&treatment, &arm.cumulants)));
         let cumulants = Cumulants { treatment, control, df, common_slope: 0.0 };
-        Ok(Some(Self { cumulants, n, notes: fractions.notes }))
+        Ok(Some(Self { cumulants, n }))
     }
 }
 

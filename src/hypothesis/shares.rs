@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::note::{Note, Notes};
 use crate::number::{binomial, runs};
 use crate::resample::scheme::{self, Streams};
-use crate::sample::Sample;
+use crate::sample::{Design, Role, Sample, Table};
 
 /// With this many units expected under every label, Pearson's statistic is χ² well into its tail.
 const MANY_EXPECTED: f64 = 100.0;
@@ -30,12 +30,33 @@ struct Split {
 }
 
 /// Tests the `planned` shares, which are in the order of the labels and in any unit, or else equal ones.
-pub fn test(sample: &Sample, planned: Option<&[f64]>, settings: Permute, budget: &Budget) -> Result<Test> {
-    let (counts, in_several) = count(sample);
+/// A label whose rows all have a count of 0 is one that got no units, unless the plan has no share for it.
+pub fn test(
+    table: &Table,
+    design: &Design,
+    planned: Option<&[f64]>,
+    settings: Permute,
+    budget: &Budget,
+) -> Result<Test> {
+    let _memory = budget.reserve::<u8>(table.counts().map_or(0, |_| 2 * table.bytes()))?;
+    let occurs = |&row: &u32| table.count(row as usize) > 0.0;
+    let occurring =
+        table.counts().map(|_| table.of_rows(&(0..table.rows() as u32).filter(occurs).collect::<Vec<_>>()));
+    let occurring = occurring.as_ref().unwrap_or(table);
+    if occurring.is_empty() {
+        return Err(Note::TooFewRows.into());
+    }
+    let sample = &Sample::of_columns(occurring, design, &[], budget)?;
+    let (mut counts, in_several) = count(sample);
+    let [all, seen] = [table, occurring].map(|table| table.factor(Role::Arm).expect("it has labels").levels);
+    if planned.is_none_or(|planned| planned.len() >= all.len()) {
+        counts = all.iter().map(|label| seen.binary_search(label).map_or(0, |place| counts[place])).collect();
+    }
+    let labels = counts.len();
     let split = Split::new(counts, planned)?;
     let mut notes: Notes = sample.notes().clone();
     notes.extend((in_several > 0).then_some(Note::SkippedClusters(in_several)));
-    notes.extend((split.counts.len() > sample.arms()).then_some(Note::UnseenLabel));
+    notes.extend((split.counts.len() > labels).then_some(Note::UnseenLabel));
 
     let size = split.size as f64;
     let gaps =

@@ -89,9 +89,6 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
 
 /// The same limits from a scan of `rows`, if they are many independent ones whose mean or ratio needs no sample.
 pub fn by_scan(rows: &OuterRows, contrast: Contrast, budget: &Budget) -> Result<Option<Curve<'static>>> {
-    Ok(Scan::new(rows, contrast, budget)?.map(|Scan { cumulants, n, notes }| {
-        let mut curve = Formula::new(cumulants, contrast).of_many_units(n);
-        curve.interval.notes = notes;
-        curve
-    }))
+    Ok(Scan::new(rows, contrast, budget)?
+        .map(|Scan { cumulants, n }| Formula::new(cumulants, contrast).of_many_units(n)))
 }

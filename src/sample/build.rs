@@ -6,10 +6,10 @@ use std::sync::{Mutex, PoisonError};
 
 use super::design::Arms;
 use super::table::Ranking;
-use super::{Cell, Design, Ids, Labels, Role, Sample, Skip, Table, Units, times};
+use super::{Cell, Design, Ids, Labels, Role, Sample, Table, Units};
 use crate::budget::{Batching, Budget, Reservation};
 use crate::error::{Error, Result};
-use crate::note::Note;
+use crate::note::{Note, Notes};
 use crate::number::{from_sort_key, is_usable, sort_key};
 
 /// Beyond this, a count is no longer exact in an `f64`.
@@ -91,11 +91,9 @@ impl Sample {
             arms: arms.count,
             control: arms.control,
             is_series: matches!(design.units, Units::Times(_)),
-            notes: arms.notes.clone(),
+            notes: Notes::default(),
             memory,
         };
-        sample.notes.extend(table.skips().map(Skip::note));
-        sample.notes.extend(times::doubt(table, design));
         let flaw = records.flaw.take();
         sample.arrange(records.runs(), &heads);
         budget.check_time()?;
@@ -189,13 +187,8 @@ pub(super) struct Heads<'a> {
 
 impl<'a> Heads<'a> {
     pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, budget: &Budget) -> Result<Self> {
-        let (coded, (least_key, greatest_key)) = match table.ids() {
-            Some(Ids::Coded(names)) => (Some(names), (0, names.count() as u64)),
-            Some(Ids::Whole { keys, .. }) => {
-                (None, keys.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key))))
-            }
-            None => (None, (0, 0)),
-        };
+        let (least_key, greatest_key) = table.ids().map_or((0, 0), Ids::range);
+        let coded = if let Some(Ids::Coded(names)) = table.ids() { Some(names) } else { None };
         let strata = table.labels(Role::Stratum);
         let labels =
             strata.map_or(0, |strata| strata.distinct.len()) + coded.map_or(0, |names| names.count());
@@ -314,8 +307,9 @@ impl<'a> Heads<'a> {
             }
             if self.design.comparison.as_ref().is_some_and(|comparison| !comparison.shared_units) {
                 return Err(Error::Data(format!(
-                    "cluster {} has rows in more than one group, so it cannot be permuted whole. \
-                     To permute rows within it, pass it as strata :=",
+                    "cluster {} has rows in more than one group, so it cannot be permuted whole. If each was assigned to one, \
+                     give all its rows the first, with arg_min(arm, time) OVER (PARTITION BY id). \
+                     If the groups were assigned within it, pass it as strata :=",
                     self.cluster_name(unit)
                 )));
             }

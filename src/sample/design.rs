@@ -1,10 +1,9 @@
 //! How rows fall into arms, strata and units.
 
-use unicode_normalization::UnicodeNormalization;
-
+use super::spelling::{Lookalikes, Slip};
 use super::{Label, Labels, Notation, Role, Table};
 use crate::error::{Error, Result};
-use crate::note::{Note, Notes};
+use crate::note::Note;
 
 /// What is resampled.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -56,49 +55,16 @@ pub(super) struct Arms {
     pub of_code: Vec<Option<u16>>,
     pub count: usize,
     pub control: usize,
-    pub notes: Notes,
 }
 
 /// A message lists this many of the labels.
 const MOST_LABELS_SHOWN: usize = 6;
 
-/// Words that mark a label as a control's.
-const CONTROL_WORDS: [&str; 19] = [
-    "control",
-    "ctrl",
-    "baseline",
-    "base",
-    "placebo",
-    "holdout",
-    "holdback",
-    "old",
-    "before",
-    "pre",
-    "previous",
-    "current",
-    "original",
-    "existing",
-    "legacy",
-    "default",
-    "standard",
-    "reference",
-    "untreated",
-];
-
-/// A note, if the label that was taken for the `treatment` reads like a control's and the `control` does not.
-pub fn doubtful_control(control: &str, treatment: &str) -> Option<Note> {
-    let reads_like_control = |label: &str| {
-        label.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| CONTROL_WORDS.contains(&word))
-    };
-    (reads_like_control(treatment) && !reads_like_control(control))
-        .then(|| Note::ImpliedControl(control.into(), treatment.into()))
-}
-
 impl Design {
     pub(super) fn arms(&self, table: &Table) -> Result<Arms> {
         match (&self.comparison, table.labels(Role::Arm)) {
             (Some(comparison), Some(labels)) => comparison.arms(labels),
-            _ => Ok(Arms { of_code: Vec::new(), count: 1, control: 0, notes: Notes::default() }),
+            _ => Ok(Arms { of_code: Vec::new(), count: 1, control: 0 }),
         }
     }
 
@@ -146,15 +112,12 @@ impl Comparison {
 
     fn arms(&self, labels: &Labels) -> Result<Arms> {
         let all: Vec<&Label> = labels.ranking().codes.into_iter().map(|code| labels.label(code)).collect();
-        let similar = self.similar(&all);
         let kept: Vec<&Label> = all.iter().copied().filter(|label| self.includes(label)).collect();
         let contradiction = |problem: String| {
             let shown: Vec<String> =
                 all.iter().take(MOST_LABELS_SHOWN).map(|label| self.notation.quoted(label)).collect();
             let more = if all.len() > MOST_LABELS_SHOWN { ", ..." } else { "" };
-            let hint = similar.as_ref().map_or(String::new(), |(a, b)| {
-                format!(". {a} and {b} differ only in case or spaces: lower(trim(...)) would merge them")
-            });
+            let hint = self.hint(&all).unwrap_or_default();
             Error::Data(format!(
                 "found {} labels ({}{more}), but {problem}{hint}",
                 all.len(),
@@ -185,30 +148,22 @@ impl Comparison {
             (None, None) => 0,
         };
         let arm_of = |label| kept.binary_search(&label).ok().map(|arm| arm as u16);
-        let mut notes = similar.clone().map_or(Notes::default(), |(a, b)| Note::SimilarLabels(a, b).into());
-        if let ([first, second], None, None) = (&kept[..], &self.control, &self.treatment)
-            && self.count != ArmCount::Any
-        {
-            notes.extend(doubtful_control(&self.notation.quoted(first), &self.notation.quoted(second)));
-        }
-        Ok(Arms { of_code: labels.distinct.iter().map(arm_of).collect(), count: kept.len(), control, notes })
+        Ok(Arms { of_code: labels.distinct.iter().map(arm_of).collect(), count: kept.len(), control })
     }
 
-    /// Two labels that differ only in case, spaces, Unicode form or a last full stop, at least one of which is compared.
-    fn similar(&self, labels: &[&Label]) -> Option<(String, String)> {
-        if !matches!(self.notation, Notation::Text | Notation::Enum(_)) {
-            return None;
-        }
-        let folded = |label| {
-            let visible = |c: &char| !c.is_whitespace() && !c.is_control();
-            let text: String = self.notation.text(label).nfkc().filter(visible).collect();
-            text.to_lowercase().trim_end_matches('.').to_owned()
-        };
-        let mut labels: Vec<(String, &Label)> = labels.iter().map(|&label| (folded(label), label)).collect();
-        labels.sort_by(|(a, _), (b, _)| a.cmp(b));
-        labels.iter().zip(labels.iter().skip(1)).find_map(|((a_folded, a), (b_folded, b))| {
-            let are_alike = a_folded == b_folded && (self.includes(a) || self.includes(b));
-            are_alike.then(|| (self.notation.quoted(a), self.notation.quoted(b)))
-        })
+    /// What to add to an error about these `labels`, if two of them seem to be one.
+    fn hint(&self, labels: &[&Label]) -> Option<String> {
+        let texts = labels
+            .iter()
+            .map(|label| self.notation.bytes_of(label.borrowed()))
+            .collect::<Option<Vec<_>>>()?;
+        let found = Lookalikes::new(&texts, &Slip::ALL);
+        let set = found.sets.first()?;
+        let [a, b] = Lookalikes::pair(set).map(|place| self.notation.quoted(labels[place]));
+        Some(format!(
+            ". {a} and {b} differ only in {}: {} would merge them",
+            found.difference(set),
+            found.mend("arm")
+        ))
     }
 }

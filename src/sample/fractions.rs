@@ -1,9 +1,8 @@
 //! Independent rows as a numerator and a denominator each, in no order. That is all that a mean or a ratio reads.
 
-use super::{Design, Role, Skip, Table};
+use super::{Design, Role, Table};
 use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::note::Notes;
 use crate::number::{Grid, TERMS_PER_WORD, at_full_width, is_usable, kept, runs};
 
 /// Threads take this many rows at a time.
@@ -31,8 +30,6 @@ pub struct Fractions {
     pub control: usize,
     /// Whether the rows have denominators other than 1.
     pub has_denominator: bool,
-    /// What was noticed of the labels, and of rows that were left out.
-    pub notes: Notes,
     _memory: Reservation,
 }
 
@@ -73,15 +70,12 @@ impl Fractions {
             Ok(all_usable
                 .then(|| [0, 1].map(|arm| if arm < arms.count { of_arm(arm) } else { ArmSlice::default() })))
         })?;
-        let mut notes = arms.notes;
-        notes.extend(table.skips().map(Skip::note));
         let slices: Option<Vec<_>> = slices.into_iter().collect();
         Ok(slices.map(|slices| Self {
             slices,
             arms: arms.count,
             control: arms.control,
             has_denominator: denominator.is_some(),
-            notes,
             _memory: memory,
         }))
     }

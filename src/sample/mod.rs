@@ -10,10 +10,10 @@ mod fractions;
 mod label;
 mod names;
 mod selection;
+pub mod spelling;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;
-mod times;
 mod units;
 
 use std::ops::Range;
@@ -27,7 +27,7 @@ pub use build::too_many_rows;
 pub use by_cluster::ByCluster;
 pub use covariates::{Covariate, Covariates};
 pub use derive::NewRows;
-pub use design::{ArmCount, Comparison, Design, Units, doubtful_control};
+pub use design::{ArmCount, Comparison, Design, Units};
 pub use domain::{Domain, Extent, Frame, Location, Slot};
 pub use fractions::Fractions;
 pub use label::{Collation, Label, LabelRef, Notation};

@@ -41,6 +41,11 @@ impl Names {
         self.distinct.len()
     }
 
+    /// The bytes of all the labels, end to end.
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
     pub(super) fn label(&self, code: u32) -> LabelRef<'_> {
         match &self.distinct[code as usize] {
             Label::Number(number) => Label::Number(*number),

@@ -23,12 +23,19 @@ pub enum Role {
     Segment,
     /// Is the model's text column of this number.
     Factor(usize),
+    /// Is a text that a statistic reads as a code, and is kept only so that its spelling can be checked. No model has one.
+    Spelling(usize),
 }
 
 /// The arms and the strata, which are part of the design, have this many [places](Role::place) before all others.
 const PLACES_OF_DESIGN: usize = 2;
 
 impl Role {
+    /// Whether a row keeps its place in the design if this label is NULL.
+    pub fn may_be_null(self) -> bool {
+        matches!(self, Self::Segment | Self::Spelling(_))
+    }
+
     /// Where a table keeps this column's labels. It keeps the units' apart.
     fn place(self) -> Option<usize> {
         match self {
@@ -36,7 +43,7 @@ impl Role {
             Self::Stratum => Some(1),
             Self::Unit => None,
             Self::Segment => Some(2),
-            Self::Factor(index) => Some(3 + index),
+            Self::Factor(index) | Self::Spelling(index) => Some(3 + index),
         }
     }
 }
@@ -112,7 +119,7 @@ impl Table {
         Skip::ALL.into_iter().filter(|&reason| self.skipped[reason as usize])
     }
 
-    /// Appends how often each row occurs. Counts are positive whole numbers.
+    /// Appends how often each row occurs. Counts are whole numbers, and a sample needs them above 0.
     pub fn push_counts(&mut self, counts: &[f64]) {
         grow(&mut self.counts, counts.len()).extend_from_slice(counts);
     }
@@ -267,6 +274,26 @@ impl Table {
     /// The arms, the strata, the segments or a factor, if the design has that column.
     pub fn labels(&self, role: Role) -> Option<&Labels> {
         self.labels.get(role.place()?)?.as_deref()
+    }
+
+    /// The labels of a column in the order of their codes. Ids that are whole numbers have no codes.
+    pub fn distinct_labels(&self, role: Role) -> impl ExactSizeIterator<Item = LabelRef<'_>> {
+        let names =
+            if let (Role::Unit, Some(Ids::Coded(names))) = (role, self.ids()) { Some(names) } else { None };
+        let labels = self.labels(role);
+        let count = names.map(Names::count).or(labels.map(|labels| labels.distinct.len())).unwrap_or(0);
+        (0..count as u32).map(move |code| match (names, labels) {
+            (Some(names), _) => names.label(code),
+            (None, labels) => labels.expect("it has labels").label(code).borrowed(),
+        })
+    }
+
+    /// The place among those of a row's label.
+    pub fn code(&self, role: Role, row: usize) -> usize {
+        match (self.labels(role), self.ids()) {
+            (Some(labels), _) => labels.code_of(row) as usize,
+            (None, ids) => ids.expect("it has the column").key(row) as usize,
+        }
     }
 
     /// The clusters or times, if the design has them.
@@ -428,6 +455,16 @@ impl Ids {
         match self {
             Self::Whole { keys, .. } => keys[row],
             Self::Coded(labels) => labels.codes[row].into(),
+        }
+    }
+
+    /// The least key, and a bound on the greatest.
+    pub fn range(&self) -> (u64, u64) {
+        match self {
+            Self::Whole { keys, .. } => {
+                keys.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key)))
+            }
+            Self::Coded(names) => (0, names.count() as u64),
         }
     }
 

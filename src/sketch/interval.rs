@@ -2,6 +2,7 @@
 
 use super::{ArmSide, ArmSums, Sketch};
 use crate::budget::Budget;
+use crate::checks::implied_control;
 use crate::design::{ArmVariance, df_of_sum};
 use crate::error::Result;
 use crate::estimate::{Centres, Replicates};
@@ -9,7 +10,7 @@ use crate::infer::{Interval, Method, SketchedUnits};
 use crate::level::Level;
 use crate::note::Note;
 use crate::number::{Moments, whole_power};
-use crate::sample::{Skip, doubtful_control};
+use crate::sample::Skip;
 use crate::statistic::{Measure, Profile, Sums};
 
 /// Which of an arm's lines of sums: the observed ones, or a replicate's.
@@ -137,6 +138,8 @@ impl Sketch {
     fn implied_control(&self) -> Option<Note> {
         let [control, treatment] = &self.arms[..] else { return None };
         let is_implied = [control, treatment].iter().all(|arm| arm.key.side == ArmSide::Unnamed);
-        doubtful_control(&control.name, &treatment.name).filter(|_| is_implied)
+        // A name is in quotes unless it is a number.
+        let are_texts = control.name.starts_with('\'');
+        implied_control(&control.name, &treatment.name).filter(|_| is_implied && are_texts)
     }
 }

@@ -6,6 +6,7 @@ use super::rank::Band;
 use super::row_term::{Removed, Remover, RowTerm, View, remainder};
 use super::{ArgumentRole, Fit, Measure, Statistic};
 use crate::error::Result;
+use crate::note::Note;
 use crate::number::Change;
 use crate::sample::Sample;
 
@@ -240,6 +241,10 @@ impl RowTerm for Massed {
 
     fn check(&self, fit: &Fit) -> Result<()> {
         self.term.check(fit)
+    }
+
+    fn note(&self, fit: &Fit) -> Option<Note> {
+        self.term.note(fit)
     }
 
     fn as_band(&self) -> Option<&dyn Band> {

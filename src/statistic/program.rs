@@ -7,7 +7,7 @@ use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::rollup::{RangeCalls, Rollup};
-use super::{Statistic, position_or_push};
+use super::{Measure, Profile, Statistic, position_or_push};
 use crate::error::{Error, Result};
 use crate::sample::Collation;
 
@@ -429,6 +429,14 @@ impl Statistic {
         let Program { calls, outputs, .. } = &*self.program;
         calls.iter().any(Call::is_additive)
             && outputs.iter().any(|output| self.power_of_rows(output) != Some(0))
+    }
+
+    /// The slope of its first output by the logarithm of the number of rows, where it has this `value`. It is 0 if that is not known.
+    pub fn growth(&self, value: f64) -> f64 {
+        match (self.profile(0), self.power_of_rows(&self.program.outputs[0])) {
+            (Profile { measure: Measure::Total | Measure::Count, units, .. }, _) => value - units.offset,
+            (_, power) => f64::from(power.unwrap_or(0)) * value,
+        }
     }
 
     /// The power of the number of rows that `output` grows as, if there is one.

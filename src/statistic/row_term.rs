@@ -10,6 +10,7 @@ use super::rank::{Band, Line, OrderStatistic};
 use super::{Fit, Masses, Measure, Scale, Solution};
 use crate::budget::Deadline;
 use crate::error::Result;
+use crate::note::Note;
 use crate::number::Change;
 use crate::sample::Sample;
 
@@ -115,6 +116,11 @@ pub trait RowTerm: Send + Sync {
     /// Refuses values that the aggregate has no meaning for.
     fn check(&self, _fit: &Fit) -> Result<()> {
         Ok(())
+    }
+
+    /// What a reader should know of its value in this `fit`.
+    fn note(&self, _fit: &Fit) -> Option<Note> {
+        None
     }
 
     /// Itself, if a few order statistics determine it.

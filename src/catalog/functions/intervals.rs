@@ -14,6 +14,7 @@ use crate::hypothesis::power::FutureStudy;
 use crate::infer::{Interval, Likelihood, LikelihoodPoint, Method, Settings, predict};
 use crate::level::Alternative;
 use crate::plot::{Format, Plot, as_percent};
+use crate::sample::Skip;
 use crate::statistic::{Schema, Statistic};
 
 pub static BOOT_CI: Function = Function {
@@ -107,6 +108,7 @@ fn interval(request: &mut Request, method: Method) -> Result<Job> {
 }
 
 fn plot(request: &mut Request) -> Result<Job> {
+    let unit_count = request.unit_count();
     let (mut study, method) = (request.study()?, request.choice("method")?.unwrap_or(Method::Auto));
     let settings = request.interval(&mut study, method, Simulation::Always)?;
     check_equally_likely(&settings.bootstrap)?;
@@ -114,8 +116,15 @@ fn plot(request: &mut Request) -> Result<Job> {
     let contrast =
         study.design.comparison.as_ref().map_or(String::new(), |_| format!("{} of ", study.contrast.name()));
     let title = request.option("title", "a text", Constant::text)?.unwrap_or(contrast + &study.text);
-    Ok(study.job(move |estimator| {
-        let interval = Interval::new(estimator, &settings)?;
+    // A chart holds its notes as text, so it must have them all before it is drawn.
+    let (checks, design) = (request.checks(&study.design), study.design.clone());
+    Ok(study.job_with_table(move |estimator, table| {
+        let mut interval = Interval::new(estimator, &settings)?;
+        interval
+            .notes
+            .extend(checks.faults(table, &design, estimator.budget)?.into_iter().map(|fault| fault.note));
+        interval.notes.extend(table.skips().map(Skip::note));
+        unit_count.settle(&mut interval.notes);
         let replicates = estimator.bootstrap(&settings.bootstrap)?.values;
         let (percent, method) = (as_percent(settings.level.coverage()), interval.method.name());
         let caption =

@@ -135,6 +135,7 @@ fn regression(
 
 fn autoregression(request: &mut Request) -> Result<Job> {
     request.name_column(1, "time")?;
+    request.inputs.has_lags = true;
     request.collect_all()?;
     let order = request.count_up_to("lags", MOST_MODEL_COLUMNS - 1)?.unwrap_or(1);
     let design = request.design(None)?;

@@ -17,7 +17,7 @@ use crate::level::Alternative;
 use crate::note::Notes;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
 use crate::readout::{Entry, Finding, Metric, Readout, Row};
-use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role, Sample};
+use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
 use crate::statistic::{Named, Nulls, Schema};
 
 const MOST_METRICS: usize = 1000;
@@ -327,9 +327,9 @@ FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
         let settings =
             Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize: false };
         let job = Job::new(request.design(Some(comparison))?, move |table, design, budget| {
-            let sample = Sample::of_columns(table, design, &[], budget)?;
-            Ok(shares::test(&sample, planned.as_deref(), settings, budget)?.into())
+            Ok(shares::test(table, design, planned.as_deref(), settings, budget)?.into())
         });
+        request.inputs.keeps_uncounted_rows = true;
         Ok(job.with("alternative", Alternative::TwoSided.name()))
     },
 };

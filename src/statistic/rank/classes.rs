@@ -3,9 +3,20 @@
 use smallvec::SmallVec;
 
 use super::Line;
+use crate::note::{Count, Note};
 use crate::number::{Change, Real, Slope};
+use crate::statistic::definition::AggregateParameter::Labels;
 use crate::statistic::row_term::{Remover, RowTerm, View, remainder};
-use crate::statistic::{Correlated, Measure};
+use crate::statistic::{Correlated, Fit, Measure, Statistic};
+
+impl Statistic {
+    /// The inputs that some aggregate takes, as they stand, for predicted and true classes.
+    pub fn class_inputs(&self) -> impl Iterator<Item = usize> {
+        let calls = self.program.calls.iter().filter(|_| !self.is_rolled_up());
+        let of_classes = calls.filter(|call| matches!(call.aggregate.parameters, [Labels(_), Labels(_)]));
+        of_classes.flat_map(|call| &call.columns).filter_map(|column| column.as_input())
+    }
+}
 
 /// A score of the agreement.
 #[derive(Clone, Copy)]
@@ -205,6 +216,17 @@ impl RowTerm for Agreement {
             }
             self.score.finish(sums.zip(deltas, Change::by))
         })
+    }
+
+    fn note(&self, fit: &Fit) -> Option<Note> {
+        let Score::MacroF1 = self.score else { return None };
+        let view = fit.view(None);
+        let classes = self.classes(&view);
+        let is_stray =
+            |&row: &usize| classes.counts[classes.place(self.labels_of(&view, row)[0])].actual == 0.0;
+        let rows = view.weighted_rows(self.columns[0]).map(|(row, _)| row);
+        let strays: f64 = rows.filter(is_stray).map(|row| view.sample.count(row)).sum();
+        (strays > 0.0).then_some(Note::StrayClass(Count::Rows(strays as u64)))
     }
 
     fn is_smooth(&self) -> bool {

@@ -1,12 +1,27 @@
 //! What each note means, and what to do about it.
 
-use resample::note::Note;
+use resample::note::{Count, Imbalance, Misspelling, Note};
 
 pub struct Explanation {
     /// The note, with made-up numbers and names if its text has any.
     pub note: Note,
     pub meaning: &'static str,
     pub advice: &'static str,
+}
+
+fn misspelling() -> Misspelling {
+    let (labels, difference) = (["'US'".into(), "'us'".into()], "case or spaces".into());
+    Misspelling {
+        noun: "segment",
+        labels,
+        difference,
+        count: Count::Rows(800),
+        mend: "lower(segment)".into(),
+    }
+}
+
+fn imbalance() -> Imbalance {
+    Imbalance { arm: "'B'".into(), in_arm: (300, Count::Rows(500)), in_control: (200, Count::Rows(500)) }
 }
 
 /// Lists the notes. It does not compile if one is left out.
@@ -99,22 +114,50 @@ explain! {
     UndefinedFits(45, 200) =>
         "Over 10% of the resamples in `prediction_error` lack some term's rows. Its `boot_` fields are NULL.",
         "Read `cv` if it is given, or merge the rare values of text predictors.";
-    SimilarLabels("'b'".into(), "'B'".into()) =>
-        "Two labels look like one that was typed in two ways. They differ only in case, spaces, Unicode form \
-        or a last full stop.",
-        "If they are one group, pass `lower(trim(label))`. If they are two, the result stands.";
+    SimilarLabels(misspelling().into()) =>
+        "Two labels look like one that was typed in two ways, so a group is split, or one user counts as two. \
+        Arms, segments, strata, text ids, text predictors and covariates, and the classes of `macro_f1` and \
+        `kappa` are checked. In `boot_table`, a segment's note is on its own rows.",
+        "Put your column into the SQL that the note gives. If you lower the arms, write `control` in lower case \
+        too. If they really are two labels, the result stands.";
+    SimilarArms("'b'".into(), "'B'".into()) =>
+        "You named both arms, and a third label looks like one of them. Its rows were left out.",
+        "If they are one arm, pass `lower(trim(arm))`, and name the arms in lower case.";
+    MissingLabel("segment 'NA'".into(), Count::Rows(40), "nullif(segment, 'NA')".into()) =>
+        "An arm, segment, stratum or id is an empty text, or a word such as `NA`, `null`, `None` or `undefined`. \
+        Every visitor who has such an id counts as one and the same user. A label that you name as `control` or \
+        `treatment` gets no note, and nor does `NA` among regions such as `EMEA`.",
+        "Make it NULL, in the query or with `nullstr` in `read_csv`. If it is a real label, such as Namibia's \
+        code, the result stands, and another name settles the note.";
+    StrayClass(Count::Rows(1)) =>
+        "`macro_f1` averages over every class in either column, as scikit-learn does. One answer such as \
+        `refused` adds a class whose F1 is 0, which takes a quarter off a score over three classes.",
+        "Average the true classes' own `f1`, which counts that answer as wrong. Do not filter it out, as that \
+        flatters the model.";
     TextTime =>
         "Texts such as `05 Jan 2025`, `31/12/2024` or `week 9` do not sort by time. The series is then \
         shuffled, and its limits are too narrow. Texts such as `2025-01-05` or `week 09` get no note.",
         "Convert them, as in `time := strptime(day, '%d %b %Y')`, or give `read_csv` a `dateformat`.";
+    TimeGaps(120, 200) =>
+        "An autoregression takes each time to follow the one before it by one step, and over a third of the steps \
+        here are longer than the shortest. The coefficients are then too near 0. Working days and months get no \
+        note.",
+        "Give every time a row, or use a period so long that none is empty.";
     SingleUnitGroup(4) =>
         "Among three or more groups, one has a single unit. That is more often a mistake in the data than a \
         real group.",
         "List the labels with their counts, and filter out the stray one.";
-    ImpliedControl("'new'".into(), "'old'".into()) =>
-        "No arm was named, so the smaller label became the control. The effect may be the reverse of what you \
-        meant.",
+    ImpliedControl("'candidate'".into(), "'production'".into()) =>
+        "No arm was named, so the text that sorts first became the control. There is no note if that plainly is \
+        one, as `A`, `control`, `no` and `v1` beside `v2` are, or if the labels are numbers, dates or BOOLEANs.",
         "Pass `control`. Naming either arm settles the note.";
+    UnbalancedSegment(imbalance().into()) =>
+        "The segment has far more of one arm than of the control, which happens in about one sound experiment in \
+        a thousand. If the treatment moves users between segments, as a new checkout does with the means of \
+        payment, a finding within one may only reflect who moved. The test allows for `strata`, and is not made \
+        with `weight` or `time`.",
+        "Read the overall rows. For segments, use each user's value from before the experiment. If the arms were \
+        not assigned at random, a different mix may be natural.";
     UnbalancedStrata =>
         "The arms' mixes of strata differ enough to move the estimate by half a standard error, as after a \
         ramp. Part of the effect may be due to the mix.",
@@ -128,11 +171,18 @@ explain! {
         "The adjustment widened the error by half or more, because one arm's line was extended far beyond its \
         own data.",
         "Cap the covariate, as in `least(spend_before, 500)`, or leave it out.";
-    UnequalSizes =>
-        "A `sum` or `count` is compared between arms of different sizes. The larger arm wins by its size, and \
-        the limits do not allow for that.",
-        "Compare `avg(x)`, or `avg(sum(x))` for a value per cluster. For a subgroup's total, use a `FILTER` \
-        in place of `compare`.";
+    UnequalSizes(Count::Rows(500), Count::Rows(1090)) =>
+        "A `sum` or `count` is compared between arms of different sizes, and the limits do not allow for that. In \
+        a table of orders alone, the extra rows may be the very effect, which a mean over the orders would hide.",
+        "Start from all the assigned users, join their orders, and compare `avg(coalesce(sum(x), 0))` with \
+        `cluster`. If users were split evenly, `scheme := 'poisson'` needs only the orders. For a subgroup's \
+        total, use a `FILTER` in place of `compare`.";
+    FixedCount(Count::Clusters(540)) =>
+        "A resample has as many units as the data, so the error leaves out that another week would have more or \
+        fewer buyers. Here that makes it too small by 5% or more. A call with `weight`, `strata` or `time`, with \
+        paired arms, or with arms of just one size gets no note.",
+        "For a period's total, pass `scheme := 'poisson'`. If the number of units was planned, naming any other \
+        scheme settles the note.";
     FixedArmSizes =>
         "With `weight` and `strata`, the default lets chance decide how many of a stratum's units fall in each \
         arm. The method that you named does not, and here that makes its error clearly smaller.",
@@ -164,6 +214,17 @@ explain! {
         others.",
         "List them with `HAVING count(DISTINCT label) > 1`. More than a few point to a fault in the \
         assignment.";
+    SkippedCensored(Count::Rows(300)) =>
+        "A survival curve needs the rows that have had no event yet. If their time is NULL, as a date of \
+        cancellation is, only those with an event are left, and the curve is far too low.",
+        "Give each such row the time from its start to the end of the data, as in `coalesce(cancelled, DATE \
+        '2025-06-30') - started`, with `cancelled IS NOT NULL` as the event.";
+    MixedArms(100, 2100) =>
+        "Some users are in several arms, as after a change of device or a fault in the assignment. Each then \
+        counts as a partial user in each, which can make or hide an effect. There is no note for a single such cluster, or if half of the \
+        clusters or more are so, as in a paired design, or if the rows look assigned one by one.",
+        "Give each user the arm that they were first assigned, and find out why they changed. If the arms are \
+        periods or devices, and no assignment, the result stands.";
     ConstantCovariate =>
         "The result is the same as with no `covariate`. It is valid, but no narrower.",
         "Look at the covariate's values. A join on the wrong key or dates leaves it all NULL.";

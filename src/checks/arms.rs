@@ -1,0 +1,347 @@
+//! Arms that are not what an experiment assigned: a control that was only guessed, users in several arms, and
+//! segments that the treatment changed.
+
+use std::collections::{BTreeMap, HashMap};
+
+use foldhash::fast::RandomState;
+
+use super::{Fault, Scope};
+use crate::budget::Budget;
+use crate::error::Result;
+use crate::note::{Count, Imbalance, Note};
+use crate::number::normal;
+use crate::sample::{ArmCount, Design, Ids, Labels, Notation, Role, Table, UnitRows, Units};
+
+/// Words that mark a label as a control's.
+const CONTROL_WORDS: [&str; 23] = [
+    "control",
+    "ctrl",
+    "baseline",
+    "base",
+    "placebo",
+    "holdout",
+    "holdback",
+    "old",
+    "before",
+    "pre",
+    "previous",
+    "current",
+    "original",
+    "existing",
+    "legacy",
+    "default",
+    "standard",
+    "reference",
+    "untreated",
+    "production",
+    "prod",
+    "champion",
+    "incumbent",
+];
+
+/// Words that do so unless the other label has one of those above, as the A of an A/B test does.
+const FIRST_WORDS: [&str; 7] = ["a", "c", "n", "no", "none", "off", "false"];
+
+/// A note for two texts, of which `control` was taken as that only because it sorts first, unless it plainly is.
+pub fn implied_control(control: &str, treatment: &str) -> Option<Note> {
+    let has_word = |label: &str, words: &[&str]| {
+        label.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.contains(&word))
+    };
+    // The words of a label, and the numbers between them.
+    let parts = |label: &str| -> (String, Vec<u128>) {
+        let numbers = label.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok());
+        (label.replace(|c: char| c.is_ascii_digit(), ""), numbers.collect())
+    };
+    let ((words, numbers), (other_words, other_numbers)) = (parts(control), parts(treatment));
+    let is_earlier_version = words == other_words && numbers < other_numbers;
+    let is_first = has_word(control, &FIRST_WORDS) && !has_word(treatment, &CONTROL_WORDS);
+    let is_plain = has_word(control, &CONTROL_WORDS) || is_first || is_earlier_version;
+    (!is_plain).then(|| Note::ImpliedControl(control.into(), treatment.into()))
+}
+
+/// The same for a table. The smaller of two numbers, dates or BOOLEANs is plainly the control.
+pub(super) fn unnamed_control(table: &Table, design: &Design) -> Option<Note> {
+    let comparison = design.comparison.as_ref().filter(|comparison| comparison.notation.is_text())?;
+    let is_implied =
+        comparison.count != ArmCount::Any && comparison.control.is_none() && comparison.treatment.is_none();
+    let [first, second] = table.factor(Role::Arm).filter(|_| is_implied)?.levels[..] else { return None };
+    implied_control(&comparison.notation.quoted(first), &comparison.notation.quoted(second))
+}
+
+/// A count that is this many standard errors from its mean is no chance.
+const UNLIKELY: f64 = 3.0;
+
+/// One odd cluster adds as much to the error as to the estimate, and so makes no finding.
+const FEWEST_MIXED: usize = 2;
+
+/// What is known of one cluster's rows.
+#[derive(Clone, Copy)]
+struct Cluster {
+    first_arm: u32,
+    is_mixed: bool,
+    rows: f64,
+}
+
+/// The note for clusters that have rows in several arms, unless that is the design. It is if half of them do, as in
+/// a paired design, or if as many do as would where each row got its arm by itself.
+pub(super) fn mixed(table: &Table, design: &Design, budget: &Budget) -> Result<Option<Note>> {
+    let (Units::Clusters(_), Some(ids), Some(arms)) = (&design.units, table.ids(), table.labels(Role::Arm))
+    else {
+        return Ok(None);
+    };
+    let slots = Slots::new(table, design, ids, arms, budget)?;
+    let [in_one, in_several] = slots.counts();
+    if in_several == 0 || slots.are_exact && in_several >= in_one {
+        return Ok(None);
+    }
+    let _memory = budget.reserve::<[(u64, Cluster); 2]>(table.rows().min(2 * (in_one + in_several)))?;
+    let clusters_of = |rows: &mut dyn Iterator<Item = usize>| {
+        let mut clusters = HashMap::<u64, Cluster, RandomState>::default();
+        for row in rows {
+            let arm = arms.code_of(row);
+            let cluster = clusters.entry(ids.key(row)).or_insert(Cluster {
+                first_arm: arm,
+                is_mixed: false,
+                rows: 0.0,
+            });
+            cluster.is_mixed |= cluster.first_arm != arm;
+            cluster.rows += table.count(row);
+        }
+        clusters
+    };
+    let suspects = clusters_of(&mut design.rows(table).filter(|&row| slots.has_several(ids.key(row))));
+    let mixed = suspects.values().filter(|cluster| cluster.is_mixed).count();
+    if mixed < FEWEST_MIXED || 2 * mixed >= suspects.len() + in_one {
+        return Ok(None);
+    }
+    let clusters = clusters_of(&mut design.rows(table));
+    let mut rows_in_arm = vec![0.0; arms.distinct().count()];
+    design.rows(table).for_each(|row| rows_in_arm[arms.code_of(row) as usize] += table.count(row));
+    let is_design = are_mixed_by_chance(clusters.values(), mixed, rows_in_arm);
+    Ok((!is_design).then_some(Note::MixedArms(mixed as u64, clusters.len() as u64)))
+}
+
+/// Whether so many of `clusters` would be `mixed` if rows were assigned one by one. A cluster of k rows then has a
+/// single arm with the chance Σ pᵏ, over the arms' shares p.
+fn are_mixed_by_chance<'a>(
+    clusters: impl Iterator<Item = &'a Cluster>,
+    mixed: usize,
+    mut rows_in_arm: Vec<f64>,
+) -> bool {
+    // Sums are taken in one order, whatever that of the rows.
+    rows_in_arm.sort_unstable_by(f64::total_cmp);
+    let (mut of_size, rows) = (BTreeMap::<u64, f64>::new(), rows_in_arm.iter().sum::<f64>());
+    clusters
+        .filter(|cluster| cluster.rows > 1.0)
+        .for_each(|cluster| *of_size.entry(cluster.rows as u64).or_default() += 1.0);
+    let (mut expected, mut variance) = (0.0, 0.0);
+    for (&size, count) in &of_size {
+        let chance = 1.0 - rows_in_arm.iter().map(|own| libm::pow(own / rows, size as f64)).sum::<f64>();
+        (expected, variance) = (expected + count * chance, variance + count * chance * (1.0 - chance));
+    }
+    // In a table of one row for each cluster and arm, every cluster that has two is mixed.
+    let is_rolled_up = of_size.values().sum::<f64>() == mixed as f64;
+    !is_rolled_up && (mixed as f64 - expected).powi(2) <= UNLIKELY * UNLIKELY * variance
+}
+
+/// The arms that have been seen under each of many slots, to which clusters' keys are mapped. It takes one quick
+/// pass, and on tidy data leaves few clusters to look at, or none.
+struct Slots {
+    /// Each is 0 if it is empty, one more than its arm's code, or [`Self::SEVERAL`].
+    arms: Vec<u8>,
+    least_key: u64,
+    /// Whether each slot is one cluster's, as it is for codes and for most ids.
+    are_exact: bool,
+    _memory: crate::budget::Reservation,
+}
+
+impl Slots {
+    const SEVERAL: u8 = u8::MAX;
+    const PER_ROW: usize = 8;
+
+    fn new(table: &Table, design: &Design, ids: &Ids, arms: &Labels, budget: &Budget) -> Result<Self> {
+        let (least_key, greatest_key) = ids.range();
+        let (range, most) = (greatest_key.saturating_sub(least_key), Self::PER_ROW * table.rows());
+        let has_codes = arms.distinct().count() < usize::from(Self::SEVERAL);
+        let are_dense = range < most as u64;
+        let count = if are_dense { range as usize + 1 } else { most };
+        let _memory = budget.reserve::<u8>(count)?;
+        let mut this = Self { arms: vec![0; count], least_key, are_exact: are_dense && has_codes, _memory };
+        let mark = |row: usize| {
+            let (place, arm) = (
+                this.place(ids.key(row)),
+                if has_codes { arms.code_of(row) as u8 + 1 } else { Self::SEVERAL },
+            );
+            let slot = &mut this.arms[place];
+            *slot = if *slot == 0 || *slot == arm { arm } else { Self::SEVERAL };
+        };
+        design.rows(table).for_each(mark);
+        Ok(this)
+    }
+
+    #[inline]
+    fn place(&self, key: u64) -> usize {
+        /// 2⁶⁴ over the golden ratio, by which Knuth's multiplicative hash spreads keys that have a pattern.
+        const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
+        if self.are_exact {
+            (key - self.least_key) as usize
+        } else {
+            ((u128::from(key.wrapping_mul(SPREAD)) * self.arms.len() as u128) >> u64::BITS) as usize
+        }
+    }
+
+    #[inline]
+    fn has_several(&self, key: u64) -> bool {
+        self.arms[self.place(key)] == Self::SEVERAL
+    }
+
+    /// The slots that have one arm, and those that have several.
+    fn counts(&self) -> [usize; 2] {
+        let [empty, several] =
+            [0, Self::SEVERAL].map(|mark| self.arms.iter().filter(|&&own| own == mark).count());
+        [self.arms.len() - empty - several, several]
+    }
+}
+
+/// The chance that a sound experiment gets this note in any segment. It is the usual bar for a sample ratio mismatch.
+const FALSE_ALARMS: f64 = 0.001;
+
+/// Cochran's rule: a count needs this mean for the normal approximation.
+const LEAST_EXPECTED: f64 = 5.0;
+
+/// The units of each arm, by its code, within each stratum.
+type Sizes = BTreeMap<(u32, u32), f64>;
+
+/// The notes for segments that hold another share of some arm than of the control. Units are assigned at random within
+/// strata, so one whose segment was settled before that is as likely to be in either. The test is Mantel and Haenszel's.
+pub(super) fn unbalanced_segments(
+    table: &Table,
+    design: &Design,
+    notation: &Notation,
+    budget: &Budget,
+) -> Result<Vec<Fault>> {
+    let (Some(comparison), Some(arms), Some(segments)) =
+        (&design.comparison, table.labels(Role::Arm), table.factor(Role::Segment))
+    else {
+        return Ok(Vec::new());
+    };
+    let control = arms.distinct().find(|(_, label)| Some(*label) == comparison.control.as_ref());
+    let (Some((control, _)), false) = (control, matches!(design.units, Units::Times(_))) else {
+        return Ok(Vec::new());
+    };
+    let (in_segments, overall) = sizes(table, design, budget)?;
+    let mut treatments: Vec<_> =
+        arms.distinct().filter(|&(code, label)| code != control && comparison.includes(label)).collect();
+    treatments.sort_unstable_by_key(|&(_, label)| label);
+    let bar =
+        -normal::quantile(0.5 * FALSE_ALARMS / (segments.levels.len() * treatments.len().max(1)) as f64);
+    let total = |sizes: &Sizes, arm: u32| {
+        sizes.range((arm, 0)..=(arm, u32::MAX)).map(|(_, size)| size).sum::<f64>() as u64
+    };
+    let count = |units: u64| if table.ids().is_some() { Count::Clusters(units) } else { Count::Rows(units) };
+    let mut faults = Vec::new();
+    for (label, own) in
+        segments.levels.iter().zip(&in_segments).filter(|(label, _)| label.borrowed() != notation.missing())
+    {
+        budget.check_time()?;
+        if let Some(&(arm, name)) =
+            treatments.iter().find(|&&(arm, _)| score(own, &overall, [control, arm]) > bar)
+        {
+            let [in_control, in_arm] =
+                [control, arm].map(|arm| (total(own, arm), count(total(&overall, arm))));
+            let note = Note::UnbalancedSegment(
+                Imbalance { arm: comparison.notation.quoted(name), in_arm, in_control }.into(),
+            );
+            faults.push(Fault { note, scope: Scope::Segment(notation.text(label)) });
+        }
+    }
+    Ok(faults)
+}
+
+/// The sizes in each segment, and in the whole table. Strata go by their ranks. A cluster counts in each segment that it has a row in.
+fn sizes(table: &Table, design: &Design, budget: &Budget) -> Result<(Vec<Sizes>, Sizes)> {
+    let (arms, strata) = (table.labels(Role::Arm).expect("it has arms"), table.factor(Role::Stratum));
+    let segments = table.factor(Role::Segment).expect("it has segments");
+    let cell = |row: usize| (arms.code_of(row), strata.as_ref().map_or(0, |strata| strata.level(row) as u32));
+    let mut counts = HashMap::<_, f64, RandomState>::default();
+    let mut overall = Sizes::new();
+    let _memory = budget.reserve::<[u64; 4]>(table.rows())?;
+    if table.ids().is_some() {
+        let parts = UnitRows::new(table, design, budget)?;
+        // Most clusters lie in one segment, so only the others need a list.
+        let first_segments: Vec<usize> =
+            parts.firsts.iter().map(|&row| segments.level(row as usize)).collect();
+        let visits = parts.of_rows(0..table.rows()).map(|(row, part)| (part, segments.level(row)));
+        let mut others: Vec<(usize, usize)> =
+            visits.filter(|&(part, segment)| segment != first_segments[part]).collect();
+        others.sort_unstable();
+        others.dedup();
+        for (part, segment) in first_segments.into_iter().enumerate().chain(others) {
+            *counts.entry((segment, cell(parts.firsts[part] as usize))).or_default() += 1.0;
+        }
+        parts.firsts.iter().for_each(|&row| *overall.entry(cell(row as usize)).or_default() += 1.0);
+    } else {
+        design
+            .rows(table)
+            .for_each(|row| *counts.entry((segments.level(row), cell(row))).or_default() += table.count(row));
+        counts.iter().for_each(|(&(_, cell), count)| *overall.entry(cell).or_default() += count);
+    }
+    let mut in_segments = vec![Sizes::new(); segments.levels.len()];
+    counts
+        .into_iter()
+        .for_each(|((segment, cell), count)| *in_segments[segment].entry(cell).or_default() += count);
+    Ok((in_segments, overall))
+}
+
+/// How many standard errors the second of two `arms` lies from its share of a `segment`, corrected for continuity.
+/// In each stratum its count is hypergeometric.
+fn score(segment: &Sizes, overall: &Sizes, arms: [u32; 2]) -> f64 {
+    let in_arm = |arm: u32| segment.range((arm, 0)..=(arm, u32::MAX)).map(|(&(_, stratum), _)| stratum);
+    let mut strata: Vec<u32> = arms.into_iter().flat_map(in_arm).collect();
+    strata.sort_unstable();
+    strata.dedup();
+    let (mut observed, mut expected, mut variance, mut size) = (0.0, 0.0, 0.0, 0.0);
+    for stratum in strata {
+        let [within, all] = [segment, overall]
+            .map(|sizes| arms.map(|arm| sizes.get(&(arm, stratum)).copied().unwrap_or(0.0)));
+        let (drawn, units) = (within[0] + within[1], all[0] + all[1]);
+        let share = all[1] / units;
+        (observed, expected, size) = (observed + within[1], expected + drawn * share, size + drawn);
+        variance += drawn * share * (1.0 - share) * (units - drawn) / (units - 1.0).max(1.0);
+    }
+    let is_near_normal = expected.min(size - expected) >= LEAST_EXPECTED && variance > 0.0;
+    if is_near_normal { ((observed - expected).abs() - 0.5) / variance.sqrt() } else { 0.0 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_first_label_is_plainly_the_control_by_its_word_or_its_number() {
+        let plain = [
+            ["A", "B"],
+            ["variant_a", "variant_b"],
+            ["control", "old"],
+            ["no", "yes"],
+            ["v1", "v2"],
+            ["2024-12", "2025-01"],
+        ];
+        assert!(plain.iter().all(|[a, b]| implied_control(a, b).is_none()));
+        let doubtful = [
+            ["candidate", "production"],
+            ["v10", "v9"],
+            ["A", "control"],
+            ["blue", "red"],
+            ["after", "before"],
+        ];
+        assert!(doubtful.iter().all(|[a, b]| implied_control(a, b).is_some()));
+    }
+
+    /// Pearson's statistic with Yates' correction is 1000 × (|300 × 300 - 200 × 200| - 500)² / 500⁴ = 39.204, and this is (n - 1) / n of it.
+    #[test]
+    fn the_score_of_one_stratum_is_that_of_a_table_of_two_by_two() {
+        let (segment, overall) = ([((0, 0), 200.0), ((1, 0), 300.0)], [((0, 0), 500.0), ((1, 0), 500.0)]);
+        assert!((score(&segment.into(), &overall.into(), [0, 1]).powi(2) - 39.204 * 0.999).abs() < 1e-9);
+    }
+}

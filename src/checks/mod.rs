@@ -1,0 +1,109 @@
+//! What goes wrong in real logs, looked for in each group's rows whichever function reads them.
+//!
+//! No check changes a number. Each says how much of the data it concerns, and how to mend that in SQL.
+
+mod arms;
+mod labels;
+mod times;
+
+pub use arms::implied_control;
+pub use labels::{LabelColumn, LabelKind};
+
+use crate::budget::Budget;
+use crate::error::{Error, Result};
+use crate::note::{Count, Note};
+use crate::readout::Metric;
+use crate::sample::{Design, Notation, Role, Table, Units};
+use crate::statistic::Naming;
+
+/// The rows of a result that a fault concerns.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Scope {
+    All,
+    /// Those of the segment whose label is written so.
+    Segment(String),
+    /// Those of the metric that has this place in the call.
+    Metric(usize),
+}
+
+pub struct Fault {
+    pub note: Note,
+    pub scope: Scope,
+}
+
+impl From<Note> for Fault {
+    fn from(note: Note) -> Self {
+        Self { note, scope: Scope::All }
+    }
+}
+
+/// What the checks must know of a call, beside its design.
+#[derive(Clone, Default)]
+pub struct Checks {
+    pub labels: Vec<LabelColumn>,
+    pub metrics: Vec<Metric>,
+    /// Whether the rows have sampling weights, so that the arms are subgroups and were not assigned.
+    pub is_weighted: bool,
+    /// Whether it relates each time to those just before it.
+    pub has_lags: bool,
+}
+
+impl Checks {
+    /// The faults in `table`.
+    pub fn faults(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Vec<Fault>> {
+        let mut faults = labels::faults(&self.labels, table, design, budget)?;
+        faults.extend(arms::unnamed_control(table, design).map(Fault::from));
+        faults.extend(arms::mixed(table, design, budget)?.map(Fault::from));
+        if let Some(notation) = self.segments().filter(|_| !self.is_weighted) {
+            faults.extend(arms::unbalanced_segments(table, design, notation, budget)?);
+        }
+        faults.extend(times::out_of_order(table, design).map(Fault::from));
+        if self.has_lags {
+            faults.extend(times::gaps(table, design, budget)?.map(Fault::from));
+        }
+        for (place, metric) in self.metrics.iter().enumerate() {
+            let note = dropped_censored(metric, table, design, budget)?;
+            faults.extend(note.map(|note| Fault { note, scope: Scope::Metric(place) }));
+        }
+        Ok(faults)
+    }
+
+    fn segments(&self) -> Option<&Notation> {
+        self.labels.iter().find(|column| column.role == Role::Segment).map(|column| &column.notation)
+    }
+}
+
+/// The note for the rows that a survival curve leaves out for a NULL. A row that has had no event yet often has one.
+fn dropped_censored(
+    metric: &Metric,
+    table: &Table,
+    design: &Design,
+    budget: &Budget,
+) -> Result<Option<Note>> {
+    let Metric { statistic, columns, .. } = metric;
+    if !statistic.is_of_survival() {
+        return Ok(None);
+    }
+    let (inputs, _memory) =
+        table.with_values(columns.len(), |row, input| table.row(row)[columns[input]], budget)?;
+    let dropped = match statistic.rows(&inputs, design, Naming::Anonymous, budget) {
+        Err(Error::Thin(_)) => 0,
+        rows => rows?.without_follow_up(),
+    };
+    let count = if statistic.is_rolled_up() { Count::Clusters(dropped) } else { Count::Rows(dropped) };
+    Ok((dropped > 0).then_some(Note::SkippedCensored(count)))
+}
+
+fn count_rows(table: &Table, rows: &[usize]) -> Count {
+    Count::Rows(rows.iter().map(|&row| table.count(row)).sum::<f64>() as u64)
+}
+
+/// The clusters that these `rows` lie in, or the rows themselves if there are none.
+fn count_units(table: &Table, design: &Design, rows: &[usize]) -> Count {
+    let (Units::Clusters(_), Some(ids)) = (&design.units, table.ids()) else {
+        return count_rows(table, rows);
+    };
+    let mut keys: Vec<u64> = rows.iter().map(|&row| ids.key(row)).collect();
+    keys.sort_unstable();
+    Count::Clusters(keys.chunk_by(u64::eq).count() as u64)
+}

@@ -1,0 +1,229 @@
+//! Labels that are one word written in several ways, such as 'US' and 'us '.
+
+use unicode_normalization::UnicodeNormalization;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Label, LabelRef, Notation};
+
+impl Notation {
+    /// Whether its labels are words, which can be misspelled.
+    pub fn is_text(&self) -> bool {
+        matches!(self, Self::Text | Self::Enum(_))
+    }
+
+    /// The word that `label` is, if it is one.
+    pub fn bytes_of<'a>(&'a self, label: LabelRef<'a>) -> Option<&'a [u8]> {
+        match (self, label) {
+            (Self::Text, Label::Bytes(text)) => Some(text),
+            (Self::Enum(members), Label::Number(member)) => {
+                members.get(member as usize).map(String::as_bytes)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A way in which a label can be written differently by mistake.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Slip {
+    /// An accent as a character of its own.
+    Composition,
+    /// Spaces anywhere, and characters that do not show.
+    Invisible,
+    /// Spaces at the ends.
+    Padding,
+    FullStop,
+    Case,
+}
+
+/// The soft hyphen, the zero-width characters and direction marks, the word joiner and the byte order mark.
+const ZERO_WIDTH: [char; 8] =
+    ['\u{ad}', '\u{200b}', '\u{200c}', '\u{200d}', '\u{200e}', '\u{200f}', '\u{2060}', '\u{feff}'];
+
+fn is_visible(c: char) -> bool {
+    !(c.is_whitespace() || c.is_control() || ZERO_WIDTH.contains(&c))
+}
+
+impl Slip {
+    /// In the order in which they are undone.
+    pub const ALL: [Self; 5] =
+        [Self::Composition, Self::Invisible, Self::Padding, Self::FullStop, Self::Case];
+
+    fn undo(self, text: &str) -> String {
+        match self {
+            Self::Composition => text.nfc().collect(),
+            Self::Invisible => {
+                // Joined ids such as '1 23' and '12 3' differ in earnest.
+                let is_digit = |at: usize| text.as_bytes().get(at).is_some_and(u8::is_ascii_digit);
+                let parts_numbers = |at: usize| is_digit(at.wrapping_sub(1)) && is_digit(at + 1);
+                text.char_indices()
+                    .filter(|&(at, c)| is_visible(c) || parts_numbers(at))
+                    .map(|(_, c)| c)
+                    .collect()
+            }
+            Self::Padding => text.trim_matches(|c: char| c.is_whitespace() && !c.is_control()).into(),
+            Self::FullStop => text.trim_end_matches('.').into(),
+            Self::Case => text.chars().filter_map(|c| c.to_lowercase().next()).collect(),
+        }
+    }
+
+    /// The SQL that does the same to `column`.
+    fn undo_in_sql(self, column: &str) -> String {
+        match self {
+            Self::Composition => format!("nfc_normalize({column})"),
+            Self::Invisible => format!(r"regexp_replace({column}, '[\pZ\pC]', '', 'g')"),
+            Self::Padding => format!("trim({column})"),
+            Self::FullStop => format!("rtrim({column}, '.')"),
+            Self::Case => format!("lower({column})"),
+        }
+    }
+
+    fn words(self) -> &'static str {
+        match self {
+            Self::Composition => "Unicode form",
+            Self::FullStop => "a last full stop",
+            Self::Invisible | Self::Padding | Self::Case => CASE_OR_SPACES,
+        }
+    }
+}
+
+pub const CASE_OR_SPACES: &str = "case or spaces";
+
+fn without(slips: &[Slip], text: &[u8]) -> String {
+    slips.iter().fold(String::from_utf8_lossy(text).into_owned(), |text, slip| slip.undo(&text))
+}
+
+/// Whether labels that are made of these bytes could differ in anything but a full stop. Most ids cannot.
+pub fn may_have_slips(bytes: &[u8]) -> bool {
+    let kind = |&byte: &u8| [!byte.is_ascii_graphic(), byte.is_ascii_uppercase(), byte.is_ascii_lowercase()];
+    let [is_odd, has_upper, has_lower] =
+        bytes.iter().map(kind).fold([false; 3], |seen, kind| std::array::from_fn(|k| seen[k] | kind[k]));
+    is_odd || has_upper && has_lower
+}
+
+/// A hash that lookalikes share. It writes over `buffer`.
+#[inline]
+fn key(text: &[u8], buffer: &mut Vec<u8>) -> u64 {
+    let folded;
+    let text = if text.is_ascii() {
+        text
+    } else {
+        folded = without(&Slip::ALL, text);
+        folded.as_bytes()
+    };
+    buffer.clear();
+    buffer.extend(text.iter().map(u8::to_ascii_lowercase));
+    if buffer.iter().fold(false, |any, &byte| any | (byte <= b' ') | (byte == 0x7f)) {
+        buffer.retain(|&byte| byte > b' ' && byte != 0x7f);
+    }
+    while buffer.pop_if(|last| *last == b'.').is_some() {}
+    xxh3_64(buffer)
+}
+
+/// With this many slots for each text, about one in sixteen shares its slot by chance.
+const SLOTS_PER_TEXT: usize = 16;
+
+/// The places of the `texts` that may have a lookalike. Among millions, it leaves few to be compared.
+fn candidates(texts: &[&[u8]]) -> Vec<usize> {
+    let (mut buffer, slots) = (Vec::new(), (SLOTS_PER_TEXT * texts.len()).next_power_of_two().max(64));
+    let keys: Vec<u64> = texts.iter().map(|text| key(text, &mut buffer)).collect();
+    let bit = |key: u64| (key as usize % slots / 64, 1_u64 << (key % 64));
+    // For each slot, whether one text has it, and whether a second does.
+    let mut marks = vec![[0_u64; 2]; slots / 64];
+    for (word, bit) in keys.iter().copied().map(bit) {
+        let [once, twice] = marks[word];
+        marks[word] = [once | bit, twice | once & bit];
+    }
+    let is_shared = |&(key, _): &(u64, usize)| marks[bit(key).0][1] & bit(key).1 != 0;
+    let mut shared: Vec<(u64, usize)> = keys.iter().copied().zip(0..).filter(is_shared).collect();
+    shared.sort_unstable();
+    let equal = shared.chunk_by(|a, b| a.0 == b.0).filter(|equal| equal.len() > 1);
+    equal.flatten().map(|&(_, place)| place).collect()
+}
+
+/// The sets of texts that differ only by slips.
+pub struct Lookalikes<'a> {
+    texts: &'a [&'a [u8]],
+    slips: &'a [Slip],
+    /// The places of each set's texts. The sets and their texts are in order, whatever that of the places.
+    pub sets: Vec<Vec<usize>>,
+}
+
+impl<'a> Lookalikes<'a> {
+    /// About what a text takes while they are looked for.
+    pub const BYTES_OF_TEXT: usize = 48;
+
+    /// Those among `texts`, which may repeat.
+    pub fn new(texts: &'a [&'a [u8]], slips: &'a [Slip]) -> Self {
+        let fold = |place: usize| (without(slips, texts[place]), texts[place], place);
+        let mut folded: Vec<_> = candidates(texts).into_iter().map(fold).collect();
+        folded.sort_unstable();
+        let alike = folded.chunk_by(|a, b| a.0 == b.0).filter(|set| set[0].1 != set[set.len() - 1].1);
+        Self { texts, slips, sets: alike.map(|set| set.iter().map(|&(.., place)| place).collect()).collect() }
+    }
+
+    /// The places of two different texts of a `set`.
+    pub fn pair(set: &[usize]) -> [usize; 2] {
+        [set[0], set[set.len() - 1]]
+    }
+
+    /// How the [pair](Self::pair) of a `set` differ, in words.
+    pub fn difference(&self, set: &[usize]) -> String {
+        let mut words: Vec<&str> =
+            self.needed(&[Self::pair(set).into()]).into_iter().map(Slip::words).collect();
+        words.sort_unstable();
+        words.dedup();
+        words.join(" and ")
+    }
+
+    /// The SQL that makes one label of each set in `column`.
+    pub fn mend(&self, column: &str) -> String {
+        self.needed(&self.sets).into_iter().fold(column.into(), |sql, slip| slip.undo_in_sql(&sql))
+    }
+
+    /// Slips that explain all of `sets`, and of which none can be spared. Padding is tried before the harsher slip that covers it.
+    fn needed(&self, sets: &[Vec<usize>]) -> Vec<Slip> {
+        let explain = |slips: &[Slip]| {
+            let folded = |place: usize| without(slips, self.texts[place]);
+            sets.iter().all(|set| set.windows(2).all(|two| folded(two[0]) == folded(two[1])))
+        };
+        self.slips.iter().fold(self.slips.to_vec(), |needed, spared| {
+            let rest: Vec<Slip> = needed.iter().copied().filter(|slip| slip != spared).collect();
+            if explain(&rest) { rest } else { needed }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn mend(texts: &[&str]) -> Option<String> {
+        let texts: Vec<&[u8]> = texts.iter().map(|text| text.as_bytes()).collect();
+        let found = Lookalikes::new(&texts, &Slip::ALL);
+        (!found.sets.is_empty()).then(|| found.mend("x"))
+    }
+
+    #[test]
+    fn the_mend_does_only_what_the_labels_need() {
+        assert_eq!(mend(&["US", "DE", "us"]).unwrap(), "lower(x)");
+        assert_eq!(mend(&["US", "DE", "us", "DE\u{a0}"]).unwrap(), "lower(trim(x))");
+        assert_eq!(mend(&["new", "new."]).unwrap(), "rtrim(x, '.')");
+        assert_eq!(mend(&["1 23", "12 3", "a", "a"]), None);
+    }
+
+    #[test]
+    fn the_filter_keeps_every_text_that_a_plain_search_pairs() {
+        let letters = ["", "a", "A", " ", ".", "1", "\t", "é", "É", "e\u{301}", "\u{feff}"];
+        let words: Vec<String> = (0..letters.len().pow(3))
+            .map(|n| [n / 121, n / 11 % 11, n % 11].map(|k| letters[k]).concat())
+            .collect();
+        let texts: Vec<&[u8]> = words.iter().map(|word| word.as_bytes()).collect();
+        let folded: Vec<String> = texts.iter().map(|text| without(&Slip::ALL, text)).collect();
+        let has_lookalike =
+            |&a: &usize| (0..texts.len()).any(|b| folded[a] == folded[b] && texts[a] != texts[b]);
+        let mut found = Lookalikes::new(&texts, &Slip::ALL).sets.concat();
+        found.sort_unstable();
+        assert_eq!(found, (0..texts.len()).filter(has_lookalike).collect::<Vec<_>>());
+    }
+}
