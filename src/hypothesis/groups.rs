@@ -5,8 +5,9 @@ use crate::budget::Budget;
 use crate::design::unbiasing;
 use crate::error::Result;
 use crate::estimate::{Contrast, Estimator, Roundoff};
+use crate::level::Alternative;
 use crate::note::{Note, Notes};
-use crate::number::{Moments, Real, norm};
+use crate::number::{Moments, Real, norm, normal, student};
 use crate::resample::kernel::{Estimates, replicate};
 use crate::resample::scheme::{Arrangements, Observed, Only, Permutation, Scheme, Streams};
 use crate::sample::Sample;
@@ -168,12 +169,20 @@ impl Experiment for Groups<'_> {
         if self.sizes.len() > 2 && self.sizes.contains(&1.0) {
             notes.add(Note::SingleUnitGroup(self.sizes.len()));
         }
-        // Unequal spreads are what a test of spreads looks for.
-        let of_spread = matches!(self.equivariance, Some(Equivariance::Spread { .. }));
-        if !self.settings.studentize && !of_spread && in_any_column(self.sample) {
-            notes.add(Note::UnequalSpread);
-        }
+        notes.extend(self.variances().any(Variances::differ).then_some(Note::UnequalSpread));
         notes
+    }
+
+    /// So few units cannot show that their spread is larger. A finding must then stand at the spread that they have.
+    fn note_on(&self, p_value: f64, alternative: Alternative) -> Option<Note> {
+        let df = self.sizes.iter().copied().fold(f64::INFINITY, f64::min) - 1.0;
+        if self.sizes.len() > 2 || !(1.0..FEW_DF).contains(&df) || p_value > USUAL_ALPHA {
+            return None;
+        }
+        let score = -normal::quantile(p_value / alternative.tails());
+        let needed = -student::quantile(USUAL_ALPHA / alternative.tails(), df);
+        let overturns = |Variances { ratio, .. }| ratio > TOO_LIBERAL && score / ratio.sqrt() < needed;
+        self.variances().any(overturns).then_some(Note::UnequalSpread)
     }
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>> {
@@ -269,12 +278,43 @@ const TOO_CAUTIOUS: f64 = 2.0 / 3.0;
 const CLEARLY_LIBERAL: f64 = 1.75;
 const CLEARLY_CAUTIOUS: f64 = -3.0;
 
-/// Whether any column's spreads put the level in doubt.
-fn in_any_column(sample: &Sample) -> bool {
-    let has_equal_sizes = (1..sample.arms()).all(|arm| sample.cells()[0].size == sample.cells()[arm].size);
-    let is_balanced = has_equal_sizes && !sample.is_stratified();
-    !is_balanced
-        && (0..sample.width()).any(|column| !is_settled_by_mean(sample, column) && in_column(sample, column))
+/// A spread takes about this many degrees of freedom to show.
+const FEW_DF: f64 = 15.0;
+
+/// The p-value at which most readers take a result for a finding.
+const USUAL_ALPHA: f64 = 0.05;
+
+/// The true variance of one column's statistic, set against the permutation's.
+#[derive(Clone, Copy)]
+struct Variances {
+    ratio: f64,
+    /// Their difference in standard errors.
+    score: f64,
+}
+
+impl Variances {
+    /// Whether they put the level in doubt.
+    fn differ(self) -> bool {
+        let Self { ratio, score } = self;
+        ratio > TOO_LIBERAL && score > CLEARLY_LIBERAL || ratio < TOO_CAUTIOUS && score < CLEARLY_CAUTIOUS
+    }
+}
+
+impl Groups<'_> {
+    /// The variances of each column whose spreads could matter.
+    fn variances(&self) -> impl Iterator<Item = Variances> {
+        let sample = self.sample;
+        let has_equal_sizes =
+            (1..sample.arms()).all(|arm| sample.cells()[0].size == sample.cells()[arm].size);
+        let is_balanced = has_equal_sizes && !sample.is_stratified();
+        // Unequal spreads are what a test of spreads looks for.
+        let is_of_spread = matches!(self.equivariance, Some(Equivariance::Spread { .. }));
+        let columns =
+            if is_balanced || is_of_spread || self.settings.studentize { 0 } else { sample.width() };
+        (0..columns)
+            .filter(|&column| !is_settled_by_mean(sample, column))
+            .map(|column| in_column(sample, column))
+    }
 }
 
 /// Independent rows of two values have the same distribution if they have the same mean.
@@ -285,7 +325,7 @@ fn is_settled_by_mean(sample: &Sample, column: usize) -> bool {
     !sample.is_clustered() && values.all(|x| x == first || x == second)
 }
 
-fn in_column(sample: &Sample, column: usize) -> bool {
+fn in_column(sample: &Sample, column: usize) -> Variances {
     let arms = squared_deviations(sample, column);
     let mut pooled = Moments::default();
     arms.iter().for_each(|arm| pooled.merge(*arm));
@@ -299,8 +339,7 @@ fn in_column(sample: &Sample, column: usize) -> bool {
         norm(arms.iter().map(|arm| (true_share(arm) - share(arm)) * spread(arm) / arm.weight().sqrt()))
     };
     let score = (truth - of_permutations) / error(&Moments::sd).max(error(&|_| pooled.sd()));
-    let ratio = truth / of_permutations;
-    ratio > TOO_LIBERAL && score > CLEARLY_LIBERAL || ratio < TOO_CAUTIOUS && score < CLEARLY_CAUTIOUS
+    Variances { ratio: truth / of_permutations, score }
 }
 
 /// For each arm, the squares of its units' deviations from their cell's mean. Each is unbiased for a variance.

@@ -91,6 +91,11 @@ pub trait Experiment {
     /// The caveats on any test of it.
     fn notes(&self) -> Notes;
 
+    /// Any further caveat on a test that has this `p_value`.
+    fn note_on(&self, _p_value: f64, _alternative: Alternative) -> Option<Note> {
+        None
+    }
+
     /// Each output's null distribution once `effect` is taken out, over the given replicates or all.
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>>;
 
@@ -105,7 +110,8 @@ pub trait Experiment {
                 (output, null, Alternative::Less)
             }
         };
-        let test = null.test(self.estimates()[output].value, alternative, self.sample().size())?;
+        let mut test = null.test(self.estimates()[output].value, alternative, self.sample().size())?;
+        test.notes.extend(self.note_on(test.p_value, alternative));
         Ok(Test { notes: test.notes.clone().and(&self.notes()), ..test })
     }
 }

@@ -167,6 +167,15 @@ fn unequal_spread_is_noted_where_the_level_fails_and_seldom_elsewhere() {
 }
 
 #[test]
+fn a_few_clusters_of_a_larger_spread_make_no_more_findings_without_a_note_than_the_level_allows() {
+    let shell = &mut trials(60);
+    let test = "perm_test(a * if(i < 12, 2, 1), i < 12, cluster := i // 2, reps := 99)";
+    let most = 0.05 + SIGMAS * (0.05 * 0.95 / TRIALS).sqrt();
+    assert!(share(shell, &format!("{test}.p_value <= 0.05")) > most);
+    assert!(share(shell, &format!("{test}.p_value <= 0.05 AND {test}.note IS NULL")) < most);
+}
+
+#[test]
 fn permutation_intervals_cover_exactly() {
     let shell = &mut trials(24);
     for (call, truth) in

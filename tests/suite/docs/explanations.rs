@@ -324,8 +324,10 @@ explain! {
         "Use `contrast := 'diff'`. If you need the ratio, `method := 'fieller'` gives honest limits, which \
         may be infinite.";
     UnequalSpread =>
-        "A permutation test asks whether the groups are alike in every way. Here it may reject for their \
-        spreads, or miss a difference in the statistic.",
+        "A permutation test asks whether the groups are alike in every way. Here it may reject for their spreads, \
+        or miss a difference in the statistic. A group of 15 units or fewer can seldom show that its spread is \
+        larger, so there the note also marks a p-value under 0.05 that would not be so at the spreads that were \
+        seen.",
         "Add `studentize := true`, or use `boot_test`.";
     NoisyJab =>
         "Only the `jab_se` of `boot_diagnostics` is affected.",
