@@ -153,6 +153,10 @@ pub enum Note {
     )]
     UndefinedStatistic,
     #[error(
+        "undefined_statistic: The estimate has no error that can be measured on these rows. Look for a constant column, a divisor of 0 or a subgroup of one row."
+    )]
+    UndefinedError,
+    #[error(
         "undefined_statistic: An aggregate has no rows. None passes its FILTER, has a value, has a weight above 0 or is of the class that it needs. Check the spelling of any text, or pool groups."
     )]
     EmptyAggregate,
@@ -179,7 +183,7 @@ pub enum Note {
     )]
     Collinear(String),
     #[error(
-        "few_units: This term belongs to single units, so it has no error that can be estimated. Read only the other terms."
+        "few_units: This estimate belongs to single units, so it has no error that can be measured. In a model, read only the other terms. Otherwise pool groups."
     )]
     OwnUnit,
     #[error(
@@ -294,6 +298,13 @@ pub enum Note {
         "noisy_jab: With reps below 10 times the square of n, jab_se is mostly simulation noise. Raise reps."
     )]
     NoisyJab,
+}
+
+impl Note {
+    /// What to say in its place beside an estimate that has a value, though no limits.
+    pub fn beside_estimate(self) -> Self {
+        if self == Self::UndefinedStatistic { Self::UndefinedError } else { self }
+    }
 }
 
 /// How much of the data a note concerns.

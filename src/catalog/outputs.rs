@@ -8,7 +8,7 @@ use super::{Choice, Job, Value, call};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::estimate::{Bootstrap, Contrast, Errors, Estimator, Resampling};
-use crate::infer::{Method, Settings, of_each_output};
+use crate::infer::{Interval, Method, Settings, of_each_output};
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Extent, Frame, Sample, Subject, Table};
 use crate::statistic::Statistic;
@@ -97,9 +97,11 @@ impl Request {
 impl Outputs {
     /// Each output's interval. One that has none has a note.
     pub fn intervals(&self, estimator: &Estimator) -> Result<Vec<Value>> {
-        let entry = |(output, outcome)| match outcome {
+        let entry = |(output, outcome): (usize, Result<Interval, Note>)| match outcome {
             Ok(interval) => Value::from(interval).with("level", self.settings.level.coverage()),
-            Err(note) => self.noted(note, estimator.n).with("estimate", estimator.estimate(output).value),
+            Err(note) => self
+                .noted(note.beside_estimate(), estimator.n)
+                .with("estimate", estimator.estimate(output).value),
         };
         Ok(of_each_output(estimator, &self.settings, self.errors)?
             .into_iter()

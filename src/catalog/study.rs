@@ -4,9 +4,10 @@ use super::columns::{Written, name_columns};
 use super::request::Request;
 use super::{Job, Value};
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{Contrast, Estimator};
 use crate::infer::{Curve, Settings, default};
+use crate::note::Notes;
 use crate::readout::{Adjustments, Arrangement, Measured, Metric, Within};
 use crate::sample::{Design, Frame, Sample, Subject, Table};
 use crate::statistic::{Naming, OuterRows, Prepared, Schema, Statistic};
@@ -74,6 +75,14 @@ impl Study {
         self.job_with_shortcut(|_, _| Ok(None), summarize)
     }
 
+    /// The same for a result that has an `estimate`, which is given even where nothing more can be.
+    pub fn job_of_estimate(
+        self,
+        summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
+    ) -> Job {
+        self.job(move |estimator| or_estimate(summarize(estimator), estimator))
+    }
+
     /// A job that hands each group's limits to `read`. They come from a scan of the rows, if that is enough.
     pub fn job_of_curve(
         self,
@@ -85,7 +94,9 @@ impl Study {
             true => default::by_scan(rows, contrast, budget)?.map(|curve| read(&curve)).transpose(),
             false => Ok(None),
         };
-        self.job_with_shortcut(by_scan, move |estimator, _| read(&settings.curve(estimator)?))
+        self.job_with_shortcut(by_scan, move |estimator, _| {
+            or_estimate(settings.curve(estimator).and_then(|curve| read(&curve)), estimator)
+        })
     }
 
     fn job_with_shortcut(
@@ -137,6 +148,13 @@ impl Study {
         estimator.rows = plain_rows.as_ref();
         summarize(&estimator)
     }
+}
+
+/// The `outcome`, or else the estimate with the note on why there is no more.
+fn or_estimate(outcome: Result<Value>, estimator: &Estimator) -> Result<Value> {
+    let Err(Error::Thin(note)) = outcome else { return outcome };
+    let estimate = Value::record().with("estimate", estimator.estimate(0).value).with("n", estimator.n);
+    Ok(estimate.with("note", &Notes::from(note.beside_estimate())))
 }
 
 impl Request {

@@ -31,6 +31,8 @@ pub struct Entry {
     pub own: ArmValue,
     /// Its control's, if it has one.
     pub control: Option<ArmValue>,
+    /// The estimate, which there may be without a finding, or else NaN.
+    pub estimate: f64,
     /// What was found, or why nothing was.
     pub finding: Result<Finding, Note>,
 }
@@ -83,7 +85,12 @@ impl Segment {
         let (metrics, arms) = (readout.metrics.len(), layout.arms.len());
         if table.is_empty() {
             let (own, control) = (ArmValue::ABSENT, Some(ArmValue::ABSENT));
-            let entries = (0..metrics * arms).map(|_| Entry { own, control, finding: Err(Note::OneArm) });
+            let entries = (0..metrics * arms).map(|_| Entry {
+                own,
+                control,
+                estimate: f64::NAN,
+                finding: Err(Note::OneArm),
+            });
             return Ok(Self { entries: entries.collect(), blocks: Vec::new(), sketches: Vec::new() });
         }
         let arrangement =
@@ -144,6 +151,7 @@ impl Reader<'_> {
         let arm = self.arm(label);
         // This is `None` if the readout has no control, and `Some(None)` if only this segment lacks it.
         let control = self.layout.control.as_ref().map(|label| self.arm(Some(label)));
+        let mut estimate = f64::NAN;
         let outcome = match (arm, control) {
             (Some(arm), None | Some(Some(_))) => {
                 let subject = Subject { arm, control: control.flatten() };
@@ -152,7 +160,12 @@ impl Reader<'_> {
                         &focus,
                         self.readout.contrast,
                         &self.keys,
-                        |estimator, places| self.summarize(estimator, places, measured, &focus, settings),
+                        |estimator, places| {
+                            focus.check_size(measured)?;
+                            estimator.sample.check_variation()?;
+                            estimate = estimator.estimate(0).value;
+                            self.summarize(estimator, places, measured, &focus, settings)
+                        },
                     )
                 }))?
             }
@@ -161,7 +174,11 @@ impl Reader<'_> {
         };
         outcome.or_else(|note| {
             let control = control.map(|control| self.alone(measured, control)).transpose()?;
-            Ok((Entry { own: self.alone(measured, arm)?, control, finding: Err(note) }, Relations::default()))
+            let note = if estimate.is_nan() { note } else { note.beside_estimate() };
+            Ok((
+                Entry { own: self.alone(measured, arm)?, control, estimate, finding: Err(note) },
+                Relations::default(),
+            ))
         })
     }
 
@@ -174,8 +191,6 @@ impl Reader<'_> {
         settings: &Settings,
     ) -> Result<(Entry, Relations)> {
         let (sample, Focus { subject, selection, .. }) = (measured.sample(), focus);
-        focus.check_size(measured)?;
-        estimator.sample.check_variation()?;
         let one_look = settings.method.curve(estimator, settings)?;
         let chance_greater = chance_greater(estimator, &one_look)?;
         let curve = settings.over_looks(one_look, estimator);
@@ -196,6 +211,7 @@ impl Reader<'_> {
         let entry = Entry {
             own: value_in(subject.arm),
             control: subject.control.map(value_in),
+            estimate: finding.interval.estimate,
             finding: Ok(finding),
         };
         Ok((entry, relations))

@@ -103,7 +103,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     }
     let test = BootstrapTest { model, null_value, alternative, bootstrap };
     Ok(study
-        .job(move |estimator| {
+        .job_of_estimate(move |estimator| {
             Ok(if studentize { test.run(&estimator.studentized()?) } else { test.run(estimator) }?.into())
         })
         .with("alternative", alternative.name()))

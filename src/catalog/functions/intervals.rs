@@ -102,7 +102,7 @@ fn interval(request: &mut Request, method: Method) -> Result<Job> {
     let job = if settings.may_scan() {
         study.job_of_curve(settings, move |curve| Ok(curve.at(settings.level)?.into()))
     } else {
-        study.job(move |estimator| Ok(Interval::new(estimator, &settings)?.into()))
+        study.job_of_estimate(move |estimator| Ok(Interval::new(estimator, &settings)?.into()))
     };
     Ok(job.of_interval(settings.level, settings.method))
 }

@@ -180,10 +180,13 @@ fn written(
     };
     let comparison = design.comparison.as_ref();
     let arms = comparison.map(|comparison| &comparison.notation);
-    let (Entry { own, control, finding }, settings) = (entry, &readout.settings[metric]);
+    let (Entry { own, control, estimate, finding }, settings) = (entry, &readout.settings[metric]);
     let value = match finding {
         Ok(finding) => Value::from(finding),
-        Err(note) => Value::record().with("method", settings.method.name()).with("note", &Notes::from(note)),
+        Err(note) => Value::record()
+            .with("estimate", estimate)
+            .with("method", settings.method.name())
+            .with("note", &Notes::from(note)),
     };
     value
         .with("metric", names[metric].as_str())

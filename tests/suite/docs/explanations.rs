@@ -74,6 +74,10 @@ explain! {
         over a control of 0.",
         "Run the statistic's parts as plain SQL on this group to find the one that fails. If the control is \
         0, use `contrast := 'diff'`.";
+    UndefinedError =>
+        "The estimate is given, but there are no limits and no p-value, as for the standard deviation of a \
+        constant, or a median of quotients of which some are infinite.",
+        "Pool groups. To leave out the rows whose divisor is 0, divide by `nullif(divisor, 0)`.";
     EmptyAggregate =>
         "One aggregate within the statistic has nothing to sum up, so the numbers are NULL. With `compare`, \
         that may be so in just one arm.",
@@ -104,8 +108,8 @@ explain! {
         "Remove one of the predictors that repeat each other. The order of the STRUCT's fields decides which \
         is left out.";
     OwnUnit =>
-        "The term is a cluster's own indicator, such as a state's fixed effect with `cluster := state`. It \
-        has no limits.",
+        "The estimate is given, but has no limits. It is the mean of a subgroup of one unit, or a cluster's own \
+        indicator, such as a state's fixed effect with `cluster := state`.",
         "Nothing, if the term is there only as a control. The other terms' limits stand.";
     UndefinedFold =>
         "`prediction_error` held out the only rows that some term has, and could not fit the rest. `cv` is \
