@@ -48,15 +48,22 @@ impl From<Note> for Error {
     }
 }
 
+/// A word of this many letters may have two slips, and a shorter one only one.
+const LONG_WORD: usize = 7;
+
 /// The candidate that `word` most plausibly misspells, as the end of a message.
 pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let word = word.to_lowercase();
     let distance = |name: &str| strsim::osa_distance(&word, &name.to_lowercase());
-    let changes_at_most_half = |&(edits, name): &(usize, &str)| 2 * edits <= word.len().max(name.len());
+    // A slip seldom falls on the first letter, and a word that differs there is mostly another word.
+    let is_slip = |&(edits, name): &(usize, &str)| {
+        edits <= 1 + usize::from(word.len() >= LONG_WORD)
+            && name.to_lowercase().chars().next() == word.chars().next()
+    };
     candidates
         .into_iter()
         .map(|name| (distance(name), name))
-        .filter(changes_at_most_half)
+        .filter(is_slip)
         .min_by_key(|&(edits, _)| edits)
         .map_or(String::new(), |(_, name)| format!(" Did you mean '{name}'?"))
 }
@@ -66,9 +73,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_nearest_name_is_suggested_unless_most_of_it_differs() {
+    fn a_name_is_suggested_only_for_a_misspelling_of_it() {
         let names = ["mean", "median", "max"];
         assert_eq!(suggestion("MEDAIN", names), " Did you mean 'median'?");
-        assert_eq!(suggestion("quantile", names), "");
+        assert_eq!(suggestion("precentil", ["percentile"]), " Did you mean 'percentile'?");
+        for (word, other) in
+            [("qini", "gini"), ("sequential", "exponential"), ("least_absolute", "least_median")]
+        {
+            assert_eq!(suggestion(word, [other]), "");
+        }
     }
 }

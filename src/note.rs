@@ -29,7 +29,9 @@ const SEPARATOR: &str = " | ";
 /// Programs may match the texts. Each note also needs an entry in `tests/suite/docs/explanations.rs`, for `docs/notes.md`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Note {
-    #[error("non_finite: The data hold NaN or infinity. Leave those rows out with isfinite().")]
+    #[error(
+        "non_finite: The data hold NaN or infinity. Look for a divisor of 0, or make them NULL with if(isfinite(x), x, NULL)."
+    )]
     NonFinite,
     #[error(
         "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Pass nulls := 'aggregate' for SQL's value, or nulls := 'row' to keep this one."
@@ -40,7 +42,7 @@ pub enum Note {
     )]
     SkippedFromTotal,
     #[error(
-        "skipped_rows: Rows with a NULL cluster, stratum, time, weight or number of trials were left out. Fill them with coalesce, or filter them out."
+        "skipped_rows: Rows with a NULL cluster, stratum, time, weight or number of trials were left out. Filter them out, or fill them in. Each missing id needs one of its own, as in coalesce(user_id::VARCHAR, 'visit ' || visit_id)."
     )]
     SkippedLabels,
     #[error(
@@ -107,7 +109,7 @@ pub enum Note {
     )]
     UnbalancedCovariate,
     #[error(
-        "unbalanced_covariate: The adjustment made the error much larger, as some covariates lie far beyond those of the other arm. Cap them with least(), or use fewer."
+        "unbalanced_covariate: The adjustment made the error much larger, as some covariates lie far beyond those of the other arm. Cap them, as in if(c > 500, 500, c), or use fewer."
     )]
     HarmfulCovariate,
     #[error(
@@ -169,14 +171,16 @@ pub enum Note {
     )]
     Separation,
     #[error(
-        "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Pool groups, or try method := 'design_t'."
+        "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Some class or subgroup is too rare, so pool groups, or collect more."
     )]
     UndefinedReplicates(usize, usize),
     #[error(
         "null_out_of_reach: No weighting of these rows gives the statistic its null value. Use the default method."
     )]
     NullOutOfReach,
-    #[error("undefined_limit: This method has no limit for these rows at this level. Try another.")]
+    #[error(
+        "undefined_limit: This method has no limit for these rows at this level. Use the default method."
+    )]
     UndefinedLimit,
     #[error(
         "collinear: The term {0} is constant or follows from those before it, so it was left out. Drop it, or one of those."
@@ -215,7 +219,7 @@ pub enum Note {
     )]
     EmptyTreatment,
     #[error(
-        "empty_cell: A small subgroup has only one value, or two rare events never occur together. The limits leave out the chance of other outcomes there, and may be far too narrow. Collect more, or test with perm_test or perm_corr_test."
+        "empty_cell: A small subgroup has only one value, or two rare events never occur together. The limits leave out the chance of other outcomes there, and may be far too narrow. Give two subgroups as compare :=, or test with perm_test or perm_corr_test."
     )]
     EmptyCell,
     #[error(
@@ -263,7 +267,7 @@ pub enum Note {
     )]
     AssumedProportion,
     #[error(
-        "heavy_tail: A few extreme units carry the error, and larger ones may be missing, so the level may not hold. Collect more, or ask about a quantile or about values capped with least()."
+        "heavy_tail: A few extreme units carry the error, and larger ones may be missing, so the level may not hold. Collect more, or ask another question, such as a quantile or the capped mean winsorized_mean(x, 0, 0.99)."
     )]
     HeavyTail,
     #[error(

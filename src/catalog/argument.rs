@@ -112,13 +112,17 @@ impl Constant {
     }
 }
 
+/// A message shows this many items of a list.
+const MOST_ITEMS_SHOWN: usize = 5;
+
 impl std::fmt::Display for Constant {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Null => f.write_str("NULL"),
             Self::Scalar(notation, label) => f.write_str(&notation.quoted(label)),
             Self::List(items) => {
-                write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+                let shown: Vec<String> = items.iter().take(MOST_ITEMS_SHOWN).map(Self::to_string).collect();
+                write!(f, "[{}{}]", shown.join(", "), if items.len() > shown.len() { ", ..." } else { "" })
             }
             Self::Struct(_) | Self::Other => f.write_str("a nested value"),
         }

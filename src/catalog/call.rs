@@ -2,7 +2,9 @@
 
 use super::checks::{UnitCount, annotate};
 use super::request::{OWN_SETTINGS, Request};
-use super::{CallInputs, Choice, Constant, Form, Function, QuerySettings, Shape, SqlArgument, Value};
+use super::{
+    CallInputs, Choice, Constant, Form, Function, NamedOption, QuerySettings, Shape, SqlArgument, Value,
+};
 use crate::budget::{Budget, Reservation};
 use crate::checks::{Checks, Fault};
 use crate::error::{Error, Result};
@@ -217,36 +219,54 @@ fn rough_work(passes: f64, rows: usize) -> f64 {
 // the query, or the file that it came from. So a call that still makes sense cannot be told from one
 // that was written so, and only one that fails can be given its likely cause.
 
-const ADVICE: &str = "If this call was saved with name := value in a file of DuckDB 1.x's format, the names \
-                      are lost. Pass options in a last STRUCT, as in {reps: 500}";
+const ADVICE: &str = "Options need their names. In a call that is saved in a 1.x file the names are lost, \
+                      so pass a last STRUCT there, as in {reps: 500}";
 
-/// Adds the likely cause to the `error` of a call that looks as if its names were lost.
-pub(super) fn explain(
+/// The search for lost names tries every option for each of at most this many arguments.
+const MOST_LOST_NAMES: usize = 5;
+
+/// Adds the likely cause to the `error` of a call that would be right if its last arguments had names.
+fn explain(
     error: Error,
-    function: &Function,
+    function: &'static Function,
     arguments: &[SqlArgument],
     settings: &QuerySettings,
 ) -> Error {
+    let has_names = |argument: &SqlArgument| argument.name.is_some() || argument.fields().is_some();
+    let is_percentage = |argument: &SqlArgument| {
+        argument
+            .constant
+            .as_ref()
+            .and_then(Constant::number)
+            .is_some_and(|level| (50.0..100.0).contains(&level))
+    };
+    let first = *function.columns.start();
+    let rest = arguments.get(first..).unwrap_or_default();
+    // A host that drops the names of every call has its own messages, and a level of 95 is a slip of its own.
+    let is_cleared =
+        settings.host_drops_names || rest.iter().any(has_names) || rest.last().is_none_or(is_percentage);
+    let mut splits = first.max(arguments.len().saturating_sub(MOST_LOST_NAMES))..arguments.len();
+    let can_be_mended =
+        |split: usize| can_be_named(function, &arguments[..split], &arguments[split..], settings);
     match error {
-        // A host that drops the names of every call has its own messages.
-        Error::Call(message) if !settings.host_drops_names && is_suspect(function, arguments) => {
+        Error::Call(message) if !is_cleared && splits.any(can_be_mended) => {
             Error::Call(format!("{message}\n{ADVICE}"))
         }
         other => other,
     }
 }
 
-fn is_suspect(function: &Function, arguments: &[SqlArgument]) -> bool {
-    let columns = match function.form {
-        Form::Aggregate => *function.columns.start(),
-        Form::Scalar | Form::Gauge => *function.columns.end(),
-    };
-    let rest = arguments.get(columns..).unwrap_or_default();
-    let has_names = rest.iter().any(|argument| argument.name.is_some() || argument.fields().is_some());
-    let texts: Vec<String> =
-        rest.iter().filter_map(|argument| argument.constant.as_ref().and_then(Constant::text)).collect();
-    // A slip in the statistic is far likelier where that is all there is, or where it is a formula.
-    let is_only_statistic = rest.len() == 1 && texts.len() == 1;
-    let has_formula = texts.iter().any(|text| text.contains('('));
-    !(rest.is_empty() || has_names || is_only_statistic || has_formula)
+/// Whether each of the `rest` can be added to a call in turn, as some option that leaves it right.
+fn can_be_named(
+    function: &'static Function,
+    call: &[SqlArgument],
+    rest: &[SqlArgument],
+    settings: &QuerySettings,
+) -> bool {
+    let Some((next, rest)) = rest.split_first() else { return true };
+    let may_hold_it = |name: &&str| next.guessed || NamedOption::is_column(name) == next.constant.is_none();
+    function.options().filter(may_hold_it).any(|name| {
+        let call = [call, &[next.clone().named(name)]].concat();
+        SqlCall::read(function, &call, settings).is_ok() && can_be_named(function, &call, rest, settings)
+    })
 }

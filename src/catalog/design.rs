@@ -14,7 +14,21 @@ impl Request {
     /// Arranges to collect a column of labels.
     pub(super) fn labels(&mut self, role: Role, column: SqlArgument) -> Result<Notation> {
         let Some(notation) = column.sql_type.notation().cloned() else {
-            refuse!("{} is {}, but labels must be of a scalar type", column.title(), column.sql_type.name);
+            let advice = match (role, column.title() == "cluster") {
+                (Role::Unit, true) => {
+                    ". Of nested ids, such as a user's sessions, pass the outer one. Ids that cross, such as users and \
+                     items, are not supported, and joining them would hide most of the error"
+                }
+                (Role::Stratum | Role::Segment, _) => {
+                    ". To combine columns, join them, as in concat(country, '/', device)"
+                }
+                _ => "",
+            };
+            refuse!(
+                "{} is {}, but labels must be of a scalar type{advice}",
+                column.title(),
+                column.sql_type.name
+            );
         };
         if role != Role::Arm {
             check_not_quoted(&column)?;

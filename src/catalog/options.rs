@@ -5,6 +5,7 @@
 
 use self::Accepts::{Column, Constant, Flag, Words};
 use super::Choice;
+use crate::error::suggestion;
 use crate::estimate::{Contrast, Errors, Resampling};
 use crate::hypothesis::multiple::Multiplicity;
 use crate::hypothesis::{NullModel, RankTest};
@@ -82,6 +83,26 @@ const LABELS: Accepts = Column("A column of labels");
 const LABEL: Accepts = Constant("One of the labels");
 const COUNT: Accepts = Constant("A whole number from 1");
 const POSITIVE: Accepts = Constant("A number above 0");
+
+/// What other tools call things, each with what to do here.
+#[rustfmt::skip]
+const OTHER_WORDS: &[(&[&str], &str)] = &[
+    (&["repweights", "replicate_weights", "brr"], "A survey's replicate weights are not supported. Pass its strata and its primary units, as strata and cluster."),
+    (&["fpc"], "There is no finite population correction, so limits err on the wide side."),
+    (&["crossed"], "Clusters that cross each other are not supported."),
+    (&["sequential", "always_valid", "anytime", "peeking"], "For limits that hold however often you look, pass horizon := the planned number of units."),
+    (&["least_absolute", "lad", "quantile", "huber"], "That fit is not supported. The one that resists outliers is fit := 'least_median', which estimates another line."),
+    (&["cuped"], "Pass the metric's earlier value as covariate :=."),
+    (&["alpha"], "Pass level := 1 - alpha."),
+    (&["paired"], "Pass the pair's id as cluster :=, or use perm_paired_test."),
+];
+
+/// What to add to a message about an unknown `word`: what it means elsewhere, or the one of `known` that it misspells.
+pub(super) fn hint<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let meaning =
+        OTHER_WORDS.iter().find(|(words, _)| words.iter().any(|other| other.eq_ignore_ascii_case(word)));
+    meaning.map_or_else(|| suggestion(word, known), |(_, advice)| format!(" {advice}"))
+}
 
 /// The options that say what is estimated or tested.
 #[rustfmt::skip]

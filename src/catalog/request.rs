@@ -1,8 +1,9 @@
 //! A call being read. Each option is taken by the code that uses it, and one left over is an error.
 
+use super::options;
 use super::settings::{self, MAX_REPS};
 use super::{CallInputs, Constant, Function, NamedOption, QuerySettings, SqlArgument, TypeKind};
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
 use crate::level::{Alternative, Level};
 use crate::sample::{Label, Notation};
 
@@ -198,9 +199,10 @@ fn check_names(function: &Function, options: &[SqlArgument]) -> Result<()> {
         let name = option.title();
         if !function.takes(&name) && !OWN_SETTINGS.contains(&name.as_str()) {
             let known = NamedOption::named(&name).is_some();
-            let hint = if known { String::new() } else { suggestion(&name, function.options()) };
-            let list = function.options().collect::<Vec<_>>().join(", ");
-            refuse!("there is no option '{name}' here.{hint} The options are {list}");
+            let hint =
+                Some(options::hint(&name, function.options())).filter(|hint| !known && !hint.is_empty());
+            let list = || format!(" The options are {}", function.options().collect::<Vec<_>>().join(", "));
+            refuse!("there is no option '{name}' here.{}", hint.unwrap_or_else(list));
         }
         if options[..index].iter().any(|earlier| earlier.name == option.name) {
             refuse!("{name} is given twice");
@@ -227,7 +229,7 @@ impl Request {
         let mut hint = String::new();
         let read = |constant: &Constant| {
             let text = constant.text()?;
-            hint = suggestion(&text, T::spellings());
+            hint = options::hint(&text, T::spellings());
             T::from_word(&text)
         };
         self.option(name, &allowed, read).map_err(|error| Error::Call(format!("{error}.{hint}")))

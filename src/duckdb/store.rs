@@ -184,6 +184,7 @@ impl Store {
         Held {
             shelves: numbers.iter().filter_map(|number| all.by_number.get(number).cloned()).collect(),
             own,
+            scope: self.scope,
         }
     }
 }
@@ -235,6 +236,7 @@ pub struct Held {
     /// In order of their numbers.
     shelves: Vec<Arc<Shelf>>,
     own: Option<u64>,
+    scope: Scope,
 }
 
 impl Held {
@@ -245,7 +247,7 @@ impl Held {
 
     #[inline]
     fn place(&self, shelf: u64) -> Result<usize> {
-        self.shelves.binary_search_by_key(&shelf, |shelf| shelf.number).map_err(|_| given_up())
+        self.shelves.binary_search_by_key(&shelf, |shelf| shelf.number).map_err(|_| given_up(self.scope))
     }
 
     /// Takes sole use of their groups. Shelves are always locked in order, so no two callbacks can block each other.
@@ -312,7 +314,8 @@ impl Locked<'_> {
 
     #[inline]
     pub fn group(&mut self, key: Key) -> Result<&mut Arc<Group>> {
-        self.slots_of(key.shelf)?.get(key).ok_or_else(given_up)
+        let scope = self.held.scope;
+        self.slots_of(key.shelf)?.get(key).ok_or_else(|| given_up(scope))
     }
 
     /// The group of `key`, ready to take more rows. If there is no key yet, both are made.
@@ -331,9 +334,13 @@ impl Locked<'_> {
     }
 }
 
+/// A call gives up its own groups only when it has itself filled the budget.
 #[cold]
-fn given_up() -> Error {
-    Error::Memory(": the budget filled while this query's rows lay unread".into())
+fn given_up(scope: Scope) -> Error {
+    Error::Memory(match scope {
+        Scope::Call => String::new(),
+        Scope::Database => ": the budget filled while this query's rows lay unread".into(),
+    })
 }
 
 /// What a group costs before it has rows: itself, 16 bytes for its `Arc`'s counts, about as many for the

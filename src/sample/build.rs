@@ -333,7 +333,8 @@ impl<'a> Heads<'a> {
         });
         Error::Data(format!(
             "cluster {} has rows in strata {first} and {second}, but a cluster must lie in one stratum. \
-             If each stratum numbers its own clusters, pass cluster := concat(stratum, '/', id)",
+             If each stratum numbers its own clusters, pass cluster := concat(stratum, '/', id). \
+             If it is one and the same cluster, splitting it would hide its error, so leave out strata",
             self.cluster_name(unit),
         ))
     }

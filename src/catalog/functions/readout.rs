@@ -363,6 +363,13 @@ fn plan_adjustment(request: &mut Request) -> Result<Job> {
     request.name_column(1, "among")?;
     request.collect_all()?;
     let p_value = |constant: &Constant| constant.number().filter(|p| (0.0..=1.0).contains(p));
+    if let Some(Constant::List(items)) = request.peek("among")
+        && let Some(odd) = items.iter().find(|&item| *item != Constant::Null && p_value(item).is_none())
+    {
+        refuse!(
+            "among must be a list of p-values, each from 0 to 1, but it has {odd}. A NULL stands for a test that has none"
+        );
+    }
     let family =
         request.option("among", "a list of p-values, each from 0 to 1", |constant| match constant {
             Constant::List(items) => {

@@ -48,7 +48,9 @@ pub static REPLICATE_CI: Function = Function {
     topic: Topic::Sketches,
     description: "Gives a confidence interval from replicates that you computed in SQL, numbered from 1. \
                   Replicate 0 is the estimate on the data themselves. Without it, the replicates' mean is \
-                  given as the estimate.",
+                  given as the estimate. They must be bootstrap replicates. Those from a survey's replicate \
+                  weights, such as Fay's or a jackknife's, vary less by design, and would give limits that are far \
+                  too narrow.",
     example: "SELECT replicate_ci(r, sin(r), 0.9) FROM range(200) t(r)",
     worked_example: "\
 WITH replicates AS (

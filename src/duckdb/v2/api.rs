@@ -27,9 +27,10 @@ impl Failure {
         Self { text: format!("{function}: {error}"), ..error.clone().into() }
     }
 
-    /// Whether the host will bind again once a prepared statement's parameters have values.
-    pub fn awaits_parameters(&self) -> bool {
-        self.code == Code::DUCKDB_V2_ERROR_QUERY_PARAMETER_NOT_RESOLVED
+    /// Whether an argument's value was refused because it varies by row. One that fails to compute, or that waits for
+    /// a prepared statement's parameters, has another code.
+    pub fn is_not_constant(&self) -> bool {
+        self.code == Code::DUCKDB_V2_ERROR_QUERY_BINDER
     }
 }
 

@@ -95,8 +95,8 @@ impl V2Function {
             let argument = |index| {
                 let constant = match get!(duckdb_v2_function_bind_get_arg_value(info, index)) {
                     Ok(value) => Some(context.constant(&V2Value::own(value))?),
-                    Err(failure) if failure.awaits_parameters() => return Err(failure),
-                    Err(_) => None,
+                    Err(failure) if failure.is_not_constant() => None,
+                    Err(failure) => return Err(failure),
                 };
                 let name = text(get!(duckdb_v2_function_bind_get_arg_name(info, index))?);
                 let sql_type =

@@ -91,9 +91,8 @@ explain! {
         "Tabulate the outcome by each text predictor, and merge the categories that have only one outcome.";
     UndefinedReplicates(312, 2000) =>
         "Over 10% of the resamples have no value, as when they lack a rare class or subgroup. The rest would \
-        mislead, so the numbers are NULL.",
-        "Get more rows of the rare kind into the group, or use `method := 'design_t'`, which draws no \
-        resamples.";
+        mislead, so there are no limits.",
+        "Get more rows of the rare kind into the group.";
     NullOutOfReach =>
         "`boot_test` with `method := 'tilt'` reweights the rows until the null hypothesis holds, and \
         `null_value` lies beyond what they can give. There is no p-value.",
@@ -172,9 +171,9 @@ explain! {
         "Check the covariate's dates, and its share of NULLs in each arm. Run `share_test`, and compare with \
         the result without `covariate`.";
     HarmfulCovariate =>
-        "The adjustment widened the error by half or more, because one arm's line was extended far beyond its \
-        own data.",
-        "Cap the covariate, as in `least(spend_before, 500)`, or leave it out.";
+        "The adjustment widened the error by half or more, because one arm's line was extended far beyond its own \
+        data.",
+        "Cap the covariate, or leave it out. Do not cap with `least`, which turns a NULL into the cap.";
     UnequalSizes(Count::Rows(500), Count::Rows(1090)) =>
         "A `sum` or `count` is compared between arms of different sizes, and the limits do not allow for that. In \
         a table of orders alone, the extra rows may be the very effect, which a mean over the orders would hide.",
@@ -202,10 +201,10 @@ explain! {
         fixed, in all or in each stratum, and so its interval may be too narrow.",
         "Pass `nulls := 'aggregate'` if a new sample could have another number of NULLs.";
     SkippedLabels =>
-        "Rows that lack a place in the design were dropped, so the estimate can differ from plain SQL's. \
-        Visitors with no user id are a common case.",
-        "Count them. Give them labels with `coalesce`, such as a visit's id for a missing user's, or drop \
-        them with `WHERE`.";
+        "Rows that lack a place in the design were dropped, so the estimate can differ from plain SQL's. Visitors \
+        with no user id are a common case.",
+        "Count them. Drop them with `WHERE`, or give them labels with `coalesce`. One label will do for a missing \
+        stratum, but one id for all would make them a single user.";
     SkippedStrata(2) =>
         "`poststratify` used only the strata that have enough of both arms.",
         "Use coarser `strata`, or report the result as being for the remaining ones.";
