@@ -111,6 +111,9 @@ impl Request {
         if schema.collation != Collation::default() {
             statistic = Statistic::parse(texts, &schema)?;
         }
+        if self.compares_odds() {
+            statistic = statistic.odds()?;
+        }
         if statistic.needs_time() && (!self.has("time") || self.has("compare")) {
             refuse!(
                 "ar needs time :=, the column that orders the series, and cannot be compared between arms"

@@ -1,6 +1,7 @@
 //! Reading a call's design: its arms, strata and units, and any `covariate` or `poststratify`.
 
 use super::columns::{check_not_quoted, check_numeric};
+use super::options::ODDS_RATIO;
 use super::request::{Request, refuse};
 use super::{Constant, Decoding, LabelInput, SqlArgument, ValueInput};
 use crate::error::Result;
@@ -62,6 +63,11 @@ impl Request {
         Ok(Comparison { notation, control, treatment, count: ArmCount::Two, shared_units: true })
     }
 
+    /// Whether `contrast`, which is still to be taken, asks for the statistic's odds.
+    pub(super) fn compares_odds(&self) -> bool {
+        self.peek_text("contrast").is_some_and(|word| word.trim().eq_ignore_ascii_case(ODDS_RATIO))
+    }
+
     /// Takes `strata`, `cluster`, `time`, `freq` and `trials`.
     pub(super) fn design(&mut self, comparison: Option<Comparison>) -> Result<Design> {
         let strata = self.column("strata").map(|column| self.labels(Role::Stratum, column)).transpose()?;
@@ -94,6 +100,8 @@ impl Request {
             inputs.values[place].reading != Decoding::Weight && !inputs.covariates.contains(&place)
         };
         match (0..inputs.values.len()).filter(is_data).collect::<Vec<_>>()[..] {
+            // A model has said which of its columns it is.
+            _ if inputs.successes.is_some() => {}
             [place] if inputs.values[place].reading == Decoding::Number => {
                 self.inputs.successes = Some(place)
             }

@@ -150,7 +150,7 @@ const ARMS: &[NamedOption] = &[
     option("treatment", LABEL, "The arm that is measured. With `control` too, rows with other labels are left out.")
         .by_default("the larger label").needing("compare"),
     option("contrast", Words(&[words::<Contrast>()]),
-        "How the arms are compared: treatment - control, treatment / control, or the difference over the control's absolute value.")
+        "How the arms are compared: treatment - control, treatment / control, the difference over the control's absolute value, or for proportions the ratio of their odds.")
         .by_default("`'diff'`").needing("compare"),
     option("segment", LABELS, "Gives each segment rows of its own, after the overall ones."),
     option("covariate", Column("A column, or a STRUCT of them"),
@@ -165,9 +165,16 @@ const ARMS: &[NamedOption] = &[
         .needing("the default method and scheme"),
 ];
 
+/// The `contrast` that is the ratio of a proportion's odds.
+pub(super) const ODDS_RATIO: &str = "odds_ratio";
+
 impl Choice for Contrast {
-    const WORDS: &[(&str, Self)] =
-        &[("diff", Self::Difference), ("ratio", Self::Ratio), ("lift", Self::Lift)];
+    const WORDS: &[(&str, Self)] = &[
+        ("diff", Self::Difference),
+        ("ratio", Self::Ratio),
+        ("lift", Self::Lift),
+        (ODDS_RATIO, Self::Ratio),
+    ];
 }
 
 impl Choice for Multiplicity {
@@ -185,7 +192,7 @@ const COLLECTION: &[NamedOption] = &[
     option("freq", Column("A column of whole numbers from 0"),
         "How many times each row was seen. It is not for sampling weights, as it claims that much more data."),
     option("trials", Column("A column of whole numbers from 0"),
-        "How many trials each row stands for. The one data column then counts the successes among them, and the result is that of a BOOLEAN with a row for each trial."),
+        "How many trials each row stands for. The one data column, or the outcome in `boot_glm`, then counts the successes among them, and the result is that of a BOOLEAN with a row for each trial."),
     option("time", Column("A column that can be ordered"), "The order of a series, whose neighbours may resemble each other. Rows with one time stay together."),
     option("block", COUNT, "The length of a series' blocks, in distinct times. For `'stationary'` it is their mean length.")
         .by_default("chosen from the data").needing("time"),

@@ -35,7 +35,7 @@ pub(super) struct Study {
     pub statistic: Statistic,
     /// Where the collected table has its inputs.
     pub columns: Vec<usize>,
-    /// The statistic as the user wrote it.
+    /// The statistic as the user wrote it, or its odds.
     pub text: String,
     pub design: Design,
     pub contrast: Contrast,
@@ -176,6 +176,7 @@ impl Request {
         self.settle_level(|rest| name_columns(rest).is_ok_and(parses));
         let columns = std::mem::take(&mut self.columns);
         let Written { statistic, text } = self.statistic(&columns, "mean", 1)?;
+        let text = if self.compares_odds() { Statistic::odds_of_text(&text) } else { text };
         let (adjustments, arms) = (self.adjustments()?, self.column("compare"));
         let contrast =
             if arms.is_some() { self.choice("contrast")?.unwrap_or_default() } else { Contrast::default() };

@@ -21,6 +21,7 @@ mod mass;
 mod measure;
 mod model;
 mod moment;
+mod odds;
 mod of_model;
 mod parse;
 mod prepare;

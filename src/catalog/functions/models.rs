@@ -39,7 +39,7 @@ FROM (SELECT unnest(boot_lm(spend, {variant: variant, before: spend_before}), re
 pub static BOOT_GLM: Function = Function {
     name: "boot_glm",
     arguments: "outcome, predictors [, level]",
-    option_groups: &[&["family", "intercept"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
+    option_groups: &[&["family", "intercept", "trials"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
     topic: Topic::Models,
     description: "Fits a logistic regression, or a Poisson one with `family := 'poisson'`, and gives an \
                   interval for each coefficient. The predictors are as for `boot_lm`. Coefficients are log \
@@ -98,6 +98,13 @@ fn generalized_model(request: &mut Request) -> Result<Job> {
         GlmFamily::Bernoulli => Fitting::Logistic,
         GlmFamily::Poisson => Fitting::Poisson,
     };
+    if request.has("trials") {
+        if !matches!(fitting, Fitting::Logistic) {
+            refuse!("trials counts successes and failures, so it needs the logistic model, with no family");
+        }
+        // The outcome is the first column to be collected.
+        request.inputs.successes = Some(0);
+    }
     let design = request.design(None)?;
     let outputs = request.outputs_under_family(&design, &predictors)?;
     Ok(regression(request, predictors, RegressionModel { fitting, intercept }, outputs, design))

@@ -15,7 +15,7 @@ use crate::sample::{ArmCount, Comparison, Design, Sample};
 use crate::statistic::{Equivariance, Naming, Nulls, Prepared, Schema, Statistic};
 
 pub const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
-const GROUPS: &[&str] = &["control", "treatment", "contrast", "cluster", "strata"];
+const GROUPS: &[&str] = &["control", "treatment", "contrast", "cluster", "strata", "trials"];
 pub const NULL: &[&str] = &["alternative", "null_value"];
 
 pub static PERM_TEST: Function = Function {
@@ -154,13 +154,12 @@ fn groups_test(request: &mut Request) -> Result<Job> {
     if let Some(test) = request.choice_if_known("stat")? {
         return rank_test(request, test);
     }
-    let (alternative, given) = (request.alternative()?, request.choice::<Contrast>("contrast")?);
-    let of_two = ["control", "treatment", "null_value"].iter().any(|option| request.has(option))
-        || alternative != Alternative::TwoSided
-        || given.is_some();
+    let alternative = request.alternative()?;
+    let of_two = ["control", "treatment", "null_value", "contrast"].iter().any(|option| request.has(option))
+        || alternative != Alternative::TwoSided;
     let GroupStudy { statistic, design, settings } =
         groups(request, if of_two { ArmCount::Two } else { ArmCount::Several })?;
-    let equivariance = statistic.equivariance();
+    let (given, equivariance) = (request.choice::<Contrast>("contrast")?, statistic.equivariance());
     let effect = effect(request, equivariance)?;
     // No shift is no change, so any statistic can be tested against it.
     let effect =

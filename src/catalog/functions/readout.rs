@@ -4,6 +4,7 @@ use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY};
 use crate::catalog::columns::{by_default, name_columns};
 use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
+use crate::catalog::options::ODDS_RATIO;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::TEST_REPS;
 use crate::catalog::study::Study;
@@ -16,7 +17,7 @@ use crate::infer::{Method, Settings};
 use crate::level::Alternative;
 use crate::note::Notes;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
-use crate::readout::{Entry, Finding, Metric, Readout, Row};
+use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row};
 use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
 use crate::statistic::{Named, Nulls, Schema};
 
@@ -84,6 +85,7 @@ FROM (
 
 fn plan(request: &mut Request) -> Result<Job> {
     let (names, mut metrics) = metrics(request)?;
+    let is_of_odds = request.compares_odds();
     let adjustments = request.adjustments()?;
     let comparison = request.column("compare").map(|arms| request.comparison(arms)).transpose()?;
     let comparison = comparison.map(|comparison| Comparison { count: ArmCount::Any, ..comparison });
@@ -120,7 +122,9 @@ fn plan(request: &mut Request) -> Result<Job> {
     let readout = Readout { metrics, settings, contrast, adjustments, null_value, multiplicity, segments };
     Ok(Job::new(design, move |table, design, budget| {
         let (rows, _memory) = readout.rows(table, design, budget)?;
-        Ok(Value::List(rows.into_iter().map(|row| written(row, &names, &readout, design)).collect()))
+        Ok(Value::List(
+            rows.into_iter().map(|row| written(row, &names, &readout, design, is_of_odds)).collect(),
+        ))
     }))
 }
 
@@ -174,7 +178,10 @@ fn written(
     names: &[String],
     readout: &Readout,
     design: &Design,
+    is_of_odds: bool,
 ) -> Value {
+    // An arm's own value is the proportion, and not its odds.
+    let value_of = |ArmValue { value, .. }| if is_of_odds { value / (1.0 + value) } else { value };
     let text = |notation: Option<&Notation>, label: Option<&Label>| {
         notation.zip(label).map(|(notation, label)| Value::Varchar(notation.text(label)))
     };
@@ -193,11 +200,11 @@ fn written(
         .with("segment", text(readout.segments.as_ref(), segment.as_ref()))
         .with("arm", text(arms, arm.as_ref()))
         .with("control", text(arms, comparison.and_then(|comparison| comparison.control.as_ref())))
-        .with("value", own.value)
-        .with("control_value", control.map(|control| control.value))
+        .with("value", value_of(own))
+        .with("control_value", control.map(value_of))
         .replacing("n", own.n.into())
         .with("control_n", control.map(|control| control.n))
-        .with("contrast", control.map(|_| readout.contrast.name()))
+        .with("contrast", control.map(|_| if is_of_odds { ODDS_RATIO } else { readout.contrast.name() }))
         .with("null_value", readout.null_value)
         .with("level", settings.level.coverage())
 }

@@ -27,6 +27,7 @@ pub static BOOT_SKETCH: Function = Function {
         "contrast",
         "cluster",
         "freq",
+        "trials",
         "weight",
         "reps",
         "seed",
