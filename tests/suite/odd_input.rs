@@ -6,6 +6,7 @@ use resample::catalog::{Accepts, FUNCTIONS, Form, Function, NamedOption, Shape, 
 use resample::resample::scheme::Generator;
 
 use crate::shell::Shell;
+use crate::support::LONGEST_MESSAGE;
 use crate::support::generator;
 
 /// Data columns, in terms of the row number `i` and a random whole number `r`.
@@ -224,6 +225,8 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
                         error.0.contains(&format!(" {}: ", function.name)) && !error.0.contains("a bug"),
                         "{context}"
                     );
+                    let message = error.0.lines().next().unwrap_or_default();
+                    assert!(message.len() <= LONGEST_MESSAGE, "{context}");
                     continue;
                 }
                 _ => panic!("{context}"),

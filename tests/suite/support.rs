@@ -9,6 +9,9 @@ use resample::sample::{ArmCount, Comparison, Design, Label, Notation, Role, Tabl
 use resample::statistic::Input;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
+/// No note or error may fill more than four lines of a terminal.
+pub const LONGEST_MESSAGE: usize = 400;
+
 /// How many standard errors a simulated value may be off. A right one fails once in 150,000 times.
 pub const SIGMAS: f64 = 4.5;
 const FALSE_ALARM: f64 = 7e-6;

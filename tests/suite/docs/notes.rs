@@ -58,3 +58,10 @@ fn the_serious_notes_come_before_all_the_others() {
     let severities: Vec<_> = notes.iter().map(|note| Severity::of(&note.to_string())).collect();
     assert!(severities.is_sorted_by(|a, b| a >= b) && severities.first() > severities.last());
 }
+
+#[test]
+fn every_note_is_short() {
+    for Explanation { note, .. } in explanations::all() {
+        assert!(note.to_string().len() <= crate::support::LONGEST_MESSAGE, "{note}");
+    }
+}
