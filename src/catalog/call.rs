@@ -113,7 +113,7 @@ impl SqlCall {
         let complete = complete.as_ref().map_or(table, |(complete, _memory)| complete);
         let mut result = self.answer(complete, budget)?;
         if let Some(checks) = self.checks.as_ref().filter(|_| !complete.is_empty()) {
-            let mut faults = checks.faults(table, &self.job.design, budget)?;
+            let mut faults = checks.faults(table, &self.job.design, result.notes(), budget)?;
             faults.extend(complete.skips().map(|reason| Fault::from(reason.note())));
             annotate(&mut result, faults, checks.metrics.len(), self.unit_count);
         }

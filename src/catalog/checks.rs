@@ -79,14 +79,17 @@ pub(super) enum UnitCount {
 }
 
 impl UnitCount {
-    /// Takes out the `notes` on totals that the call has answered.
-    pub fn settle(self, notes: &mut Notes) {
-        notes.retain(|note| {
-            !matches!(
-                (self, note),
-                (Self::Fixed | Self::Varies, Note::FixedCount(_)) | (Self::Varies, Note::UnequalSizes(..))
-            )
+    /// Puts what the checks have `found` among a result's `notes`, and takes out those on totals that the call has answered.
+    pub fn settle(self, notes: &mut Notes, found: impl IntoIterator<Item = Note>) {
+        notes.retain(|note| match (note, self) {
+            // A sample only counts these, and the checks say whether they are a fault.
+            (Note::MixedArms(..), _) => false,
+            (Note::FixedCount(_), Self::Fixed | Self::Varies) | (Note::UnequalSizes(..), Self::Varies) => {
+                false
+            }
+            _ => true,
         });
+        notes.extend(found);
     }
 }
 
@@ -124,9 +127,6 @@ pub(super) fn annotate(result: &mut Value, faults: Vec<Fault>, metrics: usize, u
             let scopes = [Scope::All].into_iter().chain(segment).chain(metrics);
             found.extend(scopes.filter_map(|scope| by_scope.get(&scope)).flatten().cloned());
         }
-        row.edit_notes(|notes| {
-            notes.extend(found);
-            unit_count.settle(notes);
-        });
+        row.edit_notes(|notes| unit_count.settle(notes, found));
     }
 }

@@ -3,7 +3,7 @@
 use super::request::Choice;
 use crate::hypothesis::Test;
 use crate::infer::Interval;
-use crate::note::Notes;
+use crate::note::{Note, Notes};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
@@ -113,6 +113,16 @@ impl Value {
     pub fn field(&self, name: &str) -> &Value {
         let Self::Struct(fields) = self else { return &Self::Null };
         fields.iter().find(|(known, _)| *known == name).map_or(&Self::Null, |(_, value)| value)
+    }
+
+    /// The notes of this struct, or of each in this list.
+    pub fn notes(&self) -> impl Iterator<Item = &Note> {
+        let rows = if let Self::List(rows) = self { &rows[..] } else { std::slice::from_ref(self) };
+        rows.iter()
+            .filter_map(
+                |row| if let Self::Notes(notes) = row.field("note") { Some(notes.iter()) } else { None },
+            )
+            .flatten()
     }
 
     /// Lets `edit` change this struct's notes.

@@ -10,7 +10,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::{Count, Imbalance, Note};
 use crate::number::normal;
-use crate::sample::{ArmCount, Design, Ids, Labels, Notation, Role, Table, UnitRows, Units};
+use crate::sample::{ArmCount, Design, Notation, Role, Table, UnitRows, Units};
 
 /// Words that mark a label as a control's.
 const CONTROL_WORDS: [&str; 23] = [
@@ -72,135 +72,50 @@ pub(super) fn unnamed_control(table: &Table, design: &Design) -> Option<Note> {
 const UNLIKELY: f64 = 3.0;
 
 /// One odd cluster adds as much to the error as to the estimate, and so makes no finding.
-const FEWEST_MIXED: usize = 2;
+const FEWEST_MIXED: u64 = 2;
 
-/// What is known of one cluster's rows.
-#[derive(Clone, Copy)]
-struct Cluster {
-    first_arm: u32,
-    is_mixed: bool,
-    rows: f64,
+/// Of the `noted` counts of clusters that lie in several arms, that for the whole table, unless it is the design.
+/// It is if half of them do, as in a paired design, or if as many do as would where each row got its arm by itself.
+///
+/// A sample counts them as it sorts its clusters. To find them here would take a hash table, at half the cost of the call.
+pub(super) fn mixed<'a>(
+    noted: impl Iterator<Item = &'a Note>,
+    table: &Table,
+    design: &Design,
+    budget: &Budget,
+) -> Result<Option<Note>> {
+    let counts = noted
+        .filter_map(|note| if let &Note::MixedArms(mixed, all) = note { Some((all, mixed)) } else { None });
+    let Some((all, mixed)) = counts.max() else { return Ok(None) };
+    let is_fault =
+        mixed >= FEWEST_MIXED && 2 * mixed < all && !are_mixed_by_chance(mixed, table, design, budget)?;
+    Ok(is_fault.then_some(Note::MixedArms(mixed, all)))
 }
 
-/// The note for clusters that have rows in several arms, unless that is the design. It is if half of them do, as in
-/// a paired design, or if as many do as would where each row got its arm by itself.
-pub(super) fn mixed(table: &Table, design: &Design, budget: &Budget) -> Result<Option<Note>> {
-    let (Units::Clusters(_), Some(ids), Some(arms)) = (&design.units, table.ids(), table.labels(Role::Arm))
-    else {
-        return Ok(None);
-    };
-    let slots = Slots::new(table, design, ids, arms, budget)?;
-    let [in_one, in_several] = slots.counts();
-    if in_several == 0 || slots.are_exact && in_several >= in_one {
-        return Ok(None);
-    }
-    let _memory = budget.reserve::<[(u64, Cluster); 2]>(table.rows().min(2 * (in_one + in_several)))?;
-    let clusters_of = |rows: &mut dyn Iterator<Item = usize>| {
-        let mut clusters = HashMap::<u64, Cluster, RandomState>::default();
-        for row in rows {
-            let arm = arms.code_of(row);
-            let cluster = clusters.entry(ids.key(row)).or_insert(Cluster {
-                first_arm: arm,
-                is_mixed: false,
-                rows: 0.0,
-            });
-            cluster.is_mixed |= cluster.first_arm != arm;
-            cluster.rows += table.count(row);
-        }
-        clusters
-    };
-    let suspects = clusters_of(&mut design.rows(table).filter(|&row| slots.has_several(ids.key(row))));
-    let mixed = suspects.values().filter(|cluster| cluster.is_mixed).count();
-    if mixed < FEWEST_MIXED || 2 * mixed >= suspects.len() + in_one {
-        return Ok(None);
-    }
-    let clusters = clusters_of(&mut design.rows(table));
-    let mut rows_in_arm = vec![0.0; arms.distinct().count()];
-    design.rows(table).for_each(|row| rows_in_arm[arms.code_of(row) as usize] += table.count(row));
-    let is_design = are_mixed_by_chance(clusters.values(), mixed, rows_in_arm);
-    Ok((!is_design).then_some(Note::MixedArms(mixed as u64, clusters.len() as u64)))
-}
-
-/// Whether so many of `clusters` would be `mixed` if rows were assigned one by one. A cluster of k rows then has a
+/// Whether so many clusters would be `mixed` if rows were assigned one by one. A cluster of k rows then has a
 /// single arm with the chance Σ pᵏ, over the arms' shares p.
-fn are_mixed_by_chance<'a>(
-    clusters: impl Iterator<Item = &'a Cluster>,
-    mixed: usize,
-    mut rows_in_arm: Vec<f64>,
-) -> bool {
-    // Sums are taken in one order, whatever that of the rows.
-    rows_in_arm.sort_unstable_by(f64::total_cmp);
-    let (mut of_size, rows) = (BTreeMap::<u64, f64>::new(), rows_in_arm.iter().sum::<f64>());
-    clusters
-        .filter(|cluster| cluster.rows > 1.0)
-        .for_each(|cluster| *of_size.entry(cluster.rows as u64).or_default() += 1.0);
+fn are_mixed_by_chance(mixed: u64, table: &Table, design: &Design, budget: &Budget) -> Result<bool> {
+    let (ids, arms) = table.ids().zip(table.factor(Role::Arm)).expect("it has clusters in arms");
+    let _memory = budget.reserve::<[(u64, f64); 2]>(table.rows())?;
+    let (mut in_cluster, mut in_arm) =
+        (HashMap::<u64, f64, RandomState>::default(), vec![0.0; arms.levels.len()]);
+    for row in design.rows(table) {
+        *in_cluster.entry(ids.key(row)).or_default() += table.count(row);
+        in_arm[arms.level(row)] += table.count(row);
+    }
+    let (mut of_size, rows) = (BTreeMap::<u64, f64>::new(), in_arm.iter().sum::<f64>());
+    in_cluster
+        .values()
+        .filter(|&&size| size > 1.0)
+        .for_each(|&size| *of_size.entry(size as u64).or_default() += 1.0);
     let (mut expected, mut variance) = (0.0, 0.0);
     for (&size, count) in &of_size {
-        let chance = 1.0 - rows_in_arm.iter().map(|own| libm::pow(own / rows, size as f64)).sum::<f64>();
+        let chance = 1.0 - in_arm.iter().map(|own| libm::pow(own / rows, size as f64)).sum::<f64>();
         (expected, variance) = (expected + count * chance, variance + count * chance * (1.0 - chance));
     }
     // In a table of one row for each cluster and arm, every cluster that has two is mixed.
     let is_rolled_up = of_size.values().sum::<f64>() == mixed as f64;
-    !is_rolled_up && (mixed as f64 - expected).powi(2) <= UNLIKELY * UNLIKELY * variance
-}
-
-/// The arms that have been seen under each of many slots, to which clusters' keys are mapped. It takes one quick
-/// pass, and on tidy data leaves few clusters to look at, or none.
-struct Slots {
-    /// Each is 0 if it is empty, one more than its arm's code, or [`Self::SEVERAL`].
-    arms: Vec<u8>,
-    least_key: u64,
-    /// Whether each slot is one cluster's, as it is for codes and for most ids.
-    are_exact: bool,
-    _memory: crate::budget::Reservation,
-}
-
-impl Slots {
-    const SEVERAL: u8 = u8::MAX;
-    const PER_ROW: usize = 8;
-
-    fn new(table: &Table, design: &Design, ids: &Ids, arms: &Labels, budget: &Budget) -> Result<Self> {
-        let (least_key, greatest_key) = ids.range();
-        let (range, most) = (greatest_key.saturating_sub(least_key), Self::PER_ROW * table.rows());
-        let has_codes = arms.distinct().count() < usize::from(Self::SEVERAL);
-        let are_dense = range < most as u64;
-        let count = if are_dense { range as usize + 1 } else { most };
-        let _memory = budget.reserve::<u8>(count)?;
-        let mut this = Self { arms: vec![0; count], least_key, are_exact: are_dense && has_codes, _memory };
-        let mark = |row: usize| {
-            let (place, arm) = (
-                this.place(ids.key(row)),
-                if has_codes { arms.code_of(row) as u8 + 1 } else { Self::SEVERAL },
-            );
-            let slot = &mut this.arms[place];
-            *slot = if *slot == 0 || *slot == arm { arm } else { Self::SEVERAL };
-        };
-        design.rows(table).for_each(mark);
-        Ok(this)
-    }
-
-    #[inline]
-    fn place(&self, key: u64) -> usize {
-        /// 2⁶⁴ over the golden ratio, by which Knuth's multiplicative hash spreads keys that have a pattern.
-        const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
-        if self.are_exact {
-            (key - self.least_key) as usize
-        } else {
-            ((u128::from(key.wrapping_mul(SPREAD)) * self.arms.len() as u128) >> u64::BITS) as usize
-        }
-    }
-
-    #[inline]
-    fn has_several(&self, key: u64) -> bool {
-        self.arms[self.place(key)] == Self::SEVERAL
-    }
-
-    /// The slots that have one arm, and those that have several.
-    fn counts(&self) -> [usize; 2] {
-        let [empty, several] =
-            [0, Self::SEVERAL].map(|mark| self.arms.iter().filter(|&&own| own == mark).count());
-        [self.arms.len() - empty - several, several]
-    }
+    Ok(!is_rolled_up && (mixed as f64 - expected).powi(2) <= UNLIKELY * UNLIKELY * variance)
 }
 
 /// The chance that a sound experiment gets this note in any segment. It is the usual bar for a sample ratio mismatch.

@@ -4,7 +4,7 @@ use super::{Fault, Scope, count_rows, count_units};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::{Misspelling, Note};
-use crate::sample::spelling::{CASE_OR_SPACES, Lookalikes, Slip, may_have_slips};
+use crate::sample::spelling::{CASE_OR_SPACES, Lookalikes, Slip, has_both_cases, has_odd_bytes};
 use crate::sample::{ArmCount, Comparison, Design, Ids, Label, LabelRef, Notation, Role, Table};
 
 /// What a column's labels name.
@@ -76,7 +76,7 @@ pub(super) fn faults(
 ) -> Result<Vec<Fault>> {
     let mut faults = Vec::new();
     for columns in columns.chunk_by(|a, b| a.kind == b.kind) {
-        if !columns.iter().all(|column| column.notation.is_text()) {
+        if !columns.iter().all(|column| column.notation.is_text()) || are_tidy_ids(&columns[0], table) {
             continue;
         }
         let distinct = |column: &LabelColumn| table.distinct_labels(column.role).len();
@@ -87,6 +87,33 @@ pub(super) fn faults(
         faults.extend(texts.missing());
     }
     Ok(faults)
+}
+
+/// Whether `column` holds ids, and a glance clears them. There may be millions.
+fn are_tidy_ids(column: &LabelColumn, table: &Table) -> bool {
+    let (LabelKind::Id, Notation::Text, Some(Ids::Coded(names))) =
+        (column.kind, &column.notation, table.ids())
+    else {
+        return false;
+    };
+    let texts =
+        table.distinct_labels(Role::Unit).map(|label| Notation::Text.bytes_of(label).unwrap_or_default());
+    !has_odd_bytes(names.text())
+        && (!has_both_cases(names.text()) || are_tokens(texts))
+        && !MISSING.iter().any(|word| names.contains(Label::Bytes(word.as_bytes())))
+}
+
+/// Whether `ids` are tokens such as 'x7Qb', among which some differ only in case by chance. Nearly all tokens
+/// have a capital after a small letter within one word, and few ids that people type do.
+fn are_tokens<'a>(ids: impl ExactSizeIterator<Item = &'a [u8]>) -> bool {
+    let step = |(has_small, is_token): (bool, bool), byte: &u8| {
+        (
+            has_small & byte.is_ascii_alphanumeric() | byte.is_ascii_lowercase(),
+            is_token | has_small & byte.is_ascii_uppercase(),
+        )
+    };
+    let half = ids.len() / 2;
+    ids.filter(|id| id.iter().fold((false, false), step).1).nth(half).is_some()
 }
 
 /// The distinct texts of one or more columns, one column after another and each in the order of its codes.
@@ -167,14 +194,11 @@ impl<'a> Texts<'a> {
     }
 
     fn similar(&self) -> Vec<Fault> {
-        let slips: &[Slip] = match self.table.ids() {
-            Some(Ids::Coded(names)) if self.kind == LabelKind::Id => {
-                if self.columns[0].notation == Notation::Text && !may_have_slips(names.text()) {
-                    return Vec::new();
-                }
-                let slips = &[Slip::Composition, Slip::Invisible, Slip::Padding, Slip::Case];
-                if self.are_case_sensitive() { &slips[..3] } else { slips }
+        let slips: &[Slip] = match self.kind {
+            LabelKind::Id if are_tokens(self.all.iter().copied()) => {
+                &[Slip::Composition, Slip::Invisible, Slip::Padding]
             }
+            LabelKind::Id => &[Slip::Composition, Slip::Invisible, Slip::Padding, Slip::Case],
             _ => &Slip::ALL,
         };
         let mut found = Lookalikes::new(&self.all, slips);
@@ -197,15 +221,6 @@ impl<'a> Texts<'a> {
         })
     }
 
-    /// Whether these ids are tokens such as 'x7Qb', among which some differ only in case by chance. Nearly all such
-    /// tokens have a capital after a small letter, and few ids that people type do.
-    fn are_case_sensitive(&self) -> bool {
-        let is_token = |text: &&&[u8]| {
-            text.iter().skip_while(|byte| !byte.is_ascii_lowercase()).any(u8::is_ascii_uppercase)
-        };
-        2 * self.all.iter().filter(is_token).count() > self.all.len()
-    }
-
     /// Among a predictor's levels, a word for "missing" is the usual way to keep those rows.
     fn missing(&self) -> Vec<Fault> {
         if matches!(self.kind, LabelKind::Level(_) | LabelKind::Class) {
@@ -217,10 +232,16 @@ impl<'a> Texts<'a> {
                 [&comparison.control, &comparison.treatment].into_iter().flatten().any(|named| named == label)
             })
         };
+        let mut may_start = [false; 256];
+        MISSING
+            .iter()
+            .filter_map(|word| word.bytes().next())
+            .for_each(|first| may_start[usize::from(first)] = true);
         let is_missing = |&place: &usize| {
             let text = self.all[place].trim_ascii();
             let is_region = || text == b"NA" && REGIONS.into_iter().any(has) && !has("US");
-            MISSING.iter().any(|word| word.as_bytes() == text)
+            text.first().is_none_or(|&first| may_start[usize::from(first)])
+                && MISSING.iter().any(|word| word.as_bytes() == text)
                 && !(is_region() || is_named(place) || self.is_left_out(place))
         };
         let mut places: Vec<usize> = (0..self.all.len()).filter(is_missing).collect();

@@ -49,11 +49,17 @@ pub struct Checks {
 }
 
 impl Checks {
-    /// The faults in `table`.
-    pub fn faults(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Vec<Fault>> {
+    /// The faults in `table`, whose result has these `notes` so far.
+    pub fn faults<'a>(
+        &self,
+        table: &Table,
+        design: &Design,
+        notes: impl Iterator<Item = &'a Note>,
+        budget: &Budget,
+    ) -> Result<Vec<Fault>> {
         let mut faults = labels::faults(&self.labels, table, design, budget)?;
         faults.extend(arms::unnamed_control(table, design).map(Fault::from));
-        faults.extend(arms::mixed(table, design, budget)?.map(Fault::from));
+        faults.extend(arms::mixed(notes, table, design, budget)?.map(Fault::from));
         if let Some(notation) = self.segments().filter(|_| !self.is_weighted) {
             faults.extend(arms::unbalanced_segments(table, design, notation, budget)?);
         }

@@ -96,6 +96,11 @@ impl Sample {
         };
         let flaw = records.flaw.take();
         sample.arrange(records.runs(), &heads);
+        if sample.has_shared_units() && !sample.is_series {
+            let is_mixed = |rows: &Range<usize>| sample.arm(rows.start) != sample.arm(rows.end - 1);
+            let mixed = (0..sample.units()).map(|unit| sample.unit_rows(unit)).filter(is_mixed).count();
+            sample.notes.add(Note::MixedArms(mixed as u64, sample.size()));
+        }
         budget.check_time()?;
         sample.values = records.into_values();
         sample.memory.resize(sample.bytes())?;

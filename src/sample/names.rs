@@ -41,6 +41,10 @@ impl Names {
         self.distinct.len()
     }
 
+    pub fn contains(&self, label: LabelRef) -> bool {
+        self.count() > 0 && self.code_of.entries[self.code_of.place(fingerprint(label))].code != VACANT
+    }
+
     /// The bytes of all the labels, end to end.
     pub fn text(&self) -> &[u8] {
         &self.text

@@ -1,7 +1,6 @@
 //! Labels that are one word written in several ways, such as 'US' and 'us '.
 
 use unicode_normalization::UnicodeNormalization;
-use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Label, LabelRef, Notation};
 
@@ -93,31 +92,43 @@ fn without(slips: &[Slip], text: &[u8]) -> String {
     slips.iter().fold(String::from_utf8_lossy(text).into_owned(), |text, slip| slip.undo(&text))
 }
 
-/// Whether labels that are made of these bytes could differ in anything but a full stop. Most ids cannot.
-pub fn may_have_slips(bytes: &[u8]) -> bool {
-    let kind = |&byte: &u8| [!byte.is_ascii_graphic(), byte.is_ascii_uppercase(), byte.is_ascii_lowercase()];
-    let [is_odd, has_upper, has_lower] =
-        bytes.iter().map(kind).fold([false; 3], |seen, kind| std::array::from_fn(|k| seen[k] | kind[k]));
-    is_odd || has_upper && has_lower
+/// Whether these bytes hold a space, a character that does not show, or any that is not ASCII.
+pub fn has_odd_bytes(bytes: &[u8]) -> bool {
+    has_any(bytes, |byte| !byte.is_ascii_graphic())
 }
 
-/// A hash that lookalikes share. It writes over `buffer`.
-#[inline]
-fn key(text: &[u8], buffer: &mut Vec<u8>) -> u64 {
-    let folded;
-    let text = if text.is_ascii() {
-        text
-    } else {
-        folded = without(&Slip::ALL, text);
-        folded.as_bytes()
-    };
-    buffer.clear();
-    buffer.extend(text.iter().map(u8::to_ascii_lowercase));
-    if buffer.iter().fold(false, |any, &byte| any | (byte <= b' ') | (byte == 0x7f)) {
-        buffer.retain(|&byte| byte > b' ' && byte != 0x7f);
+/// Whether they hold some letter in both its cases.
+pub fn has_both_cases(bytes: &[u8]) -> bool {
+    if !has_any(bytes, u8::is_ascii_uppercase) || !has_any(bytes, u8::is_ascii_lowercase) {
+        return false;
     }
-    while buffer.pop_if(|last| *last == b'.').is_some() {}
-    xxh3_64(buffer)
+    let mut occurs = [false; 256];
+    bytes.iter().for_each(|&byte| occurs[usize::from(byte)] = true);
+    (b'a'..=b'z')
+        .any(|letter| occurs[usize::from(letter)] && occurs[usize::from(letter.to_ascii_uppercase())])
+}
+
+/// It stops only between runs, so that each run is tested in vectors.
+fn has_any(bytes: &[u8], test: impl Fn(&u8) -> bool) -> bool {
+    const RUN: usize = 1 << 12;
+    bytes.chunks(RUN).any(|run| run.iter().fold(0, |any, byte| any | u8::from(test(byte))) > 0)
+}
+
+/// A hash that lookalikes share.
+#[inline]
+fn key(text: &[u8]) -> u64 {
+    /// Fowler, Noll and Vo's 64-bit prime. Their hash takes a byte at a time, and so needs no copy of the text.
+    const PRIME: u64 = 0x100_0000_01b3;
+    let step = |hash: u64, &byte: &u8| {
+        let counts = byte > b' ' && byte != b'.' && byte != 0x7f;
+        if counts { (hash ^ u64::from(byte.to_ascii_lowercase())).wrapping_mul(PRIME) } else { hash }
+    };
+    let hash = if text.is_ascii() {
+        text.iter().fold(PRIME, step)
+    } else {
+        without(&Slip::ALL, text).as_bytes().iter().fold(PRIME, step)
+    };
+    hash ^ hash >> 32
 }
 
 /// With this many slots for each text, about one in sixteen shares its slot by chance.
@@ -125,9 +136,9 @@ const SLOTS_PER_TEXT: usize = 16;
 
 /// The places of the `texts` that may have a lookalike. Among millions, it leaves few to be compared.
 fn candidates(texts: &[&[u8]]) -> Vec<usize> {
-    let (mut buffer, slots) = (Vec::new(), (SLOTS_PER_TEXT * texts.len()).next_power_of_two().max(64));
-    let keys: Vec<u64> = texts.iter().map(|text| key(text, &mut buffer)).collect();
-    let bit = |key: u64| (key as usize % slots / 64, 1_u64 << (key % 64));
+    let slots = (SLOTS_PER_TEXT * texts.len()).next_power_of_two().max(64);
+    let keys: Vec<u64> = texts.iter().map(|text| key(text)).collect();
+    let bit = |key: u64| ((key as usize & (slots - 1)) / 64, 1_u64 << (key % 64));
     // For each slot, whether one text has it, and whether a second does.
     let mut marks = vec![[0_u64; 2]; slots / 64];
     for (word, bit) in keys.iter().copied().map(bit) {

@@ -120,11 +120,9 @@ fn plot(request: &mut Request) -> Result<Job> {
     let (checks, design) = (request.checks(&study.design), study.design.clone());
     Ok(study.job_with_table(move |estimator, table| {
         let mut interval = Interval::new(estimator, &settings)?;
-        interval
-            .notes
-            .extend(checks.faults(table, &design, estimator.budget)?.into_iter().map(|fault| fault.note));
-        interval.notes.extend(table.skips().map(Skip::note));
-        unit_count.settle(&mut interval.notes);
+        let faults = checks.faults(table, &design, interval.notes.iter(), estimator.budget)?;
+        let found = faults.into_iter().map(|fault| fault.note).chain(table.skips().map(Skip::note));
+        unit_count.settle(&mut interval.notes, found);
         let replicates = estimator.bootstrap(&settings.bootstrap)?.values;
         let (percent, method) = (as_percent(settings.level.coverage()), interval.method.name());
         let caption =
