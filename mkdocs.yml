@@ -45,6 +45,7 @@ nav:
   - Reference:
       - functions.md
       - statistics.md
+      - checks.md
       - notes.md
       - readouts.md
       - models.md
