@@ -7,16 +7,16 @@
 
 import re
 import warnings
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from . import _lost_names
+from . import _lost_names, _mend
+from ._sql import literal
 
-__all__ = ["CollationWarning", "LostNamesWarning", "connect", "load", "path", "store_macros"]
+__all__ = ["CollationWarning", "LostNamesWarning", "connect", "load", "mend_views", "path", "store_macros"]
 
 _FILE = "resample.duckdb_extension"
 
@@ -67,29 +67,45 @@ def _load_extension(connection: duckdb.DuckDBPyConnection) -> str:
             "duckdb_resample.connect(...), or "
             "duckdb.connect(..., config={'allow_unsigned_extensions': 'true'})."
         )
-    quoted = _build_for(version).replace("'", "''")
-    connection.execute(f"LOAD '{quoted}'")
+    connection.execute(f"LOAD {literal(_build_for(version))}")
     return str(version)
 
 
+def _aggregates() -> list[str]:
+    """The names of the aggregates and of their list forms."""
+    return re.findall(r"MACRO (\w+)\(arg1", _script("macros.sql"))
+
+
+_MENDABLE = ("view", "macro")
+
+_ADVICE = {
+    _MENDABLE: "To mend views and macros, call duckdb_resample.mend_views(connection) with write access.",
+    ("table",): "To mend a table, create it again with the options in a last STRUCT, as in {compare: g}. Or "
+    "USE its database and call duckdb_resample.store_macros(connection), unless the call names the catalog "
+    "system or the database has an index that calls resample.",
+    ("index",): "To mend an index, drop it and create it again with the options in a last STRUCT.",
+}
+
+
 def _warn_of_lost_names(connection: duckdb.DuckDBPyConnection) -> None:
-    # The functions that have no macro need none: without its names, a call of one fails or is the same.
-    functions = re.findall(r"MACRO (\w+)\(arg1", _script("macros.sql"))
-    if definitions := _lost_names.at_risk(connection, functions):
-        message = (
-            f"These may give wrong numbers: {', '.join(definitions)}. They pass options as name := value, "
-            "and DuckDB 2.0 drops such names from a file in the format of 1.x. Pass the options in a last "
-            "STRUCT, as in {compare: g}, or USE that database and call duckdb_resample.store_macros. "
-            "That does not mend a call that names the catalog system."
-        )
-        warnings.warn(message, LostNamesWarning, stacklevel=3)
+    # The other functions need no warning: without its names, a call of one fails or is the same.
+    definitions = _lost_names.at_risk(connection, _aggregates())
+    if not definitions:
+        return
+    advice = [text for kinds, text in _ADVICE.items() if any(one.kind in kinds for one in definitions)]
+    message = (
+        f"These may give wrong numbers: {', '.join(map(str, definitions))}. They pass options as "
+        "name := value, and DuckDB 2.0 drops such names from a call that was saved in the format of 1.x, "
+        f"even after the file is upgraded. {' '.join(advice)}"
+    )
+    warnings.warn(message, LostNamesWarning, stacklevel=3)
 
 
 def load(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     """Loads the extension into `connection`, and returns that. Nothing is written to its database.
 
     On DuckDB 1.x the aggregates are temporary macros, so each connection and cursor needs this call.
-    On 2.0 it gives a `LostNamesWarning` if an attached file has a saved call that would be misread.
+    On 2.0 it gives a `LostNamesWarning` if an attached database has a saved call that would be misread.
     """
     if _load_extension(connection).startswith("v1."):
         connection.execute(_script("macros.sql"))
@@ -98,9 +114,37 @@ def load(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     return connection
 
 
-def _is_in_transaction(connection: duckdb.DuckDBPyConnection) -> bool:
+def _check_no_transaction(connection: duckdb.DuckDBPyConnection, function: str) -> None:
     first, second = (connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
-    return bool(first == second)
+    if first == second:
+        raise RuntimeError(
+            f"{function} runs a transaction of its own. Commit or roll back the open one first."
+        )
+
+
+def mend_views(connection: duckdb.DuckDBPyConnection) -> list[str]:
+    """Loads the extension, and mends the saved views and macros whose options would lose their names.
+
+    Each one in any attached database is saved again, with those options in a last STRUCT. This returns
+    what it mended, as in `["view shop.main.lift"]`. A table or an index that is at risk gets a
+    `LostNamesWarning`. DuckDB 1.x loses no names, so there it mends nothing.
+
+    A database is mended whole or not at all. If one is read-only, or has a view or a macro that cannot be
+    saved again, this raises a `RuntimeError` that names it.
+    """
+    _check_no_transaction(connection, "mend_views")
+    if _load_extension(connection).startswith("v1."):
+        return []
+    # The scalar functions are mended too, as some fail without their names. Only the main build lists them.
+    query = """
+        SELECT function_name FROM duckdb_functions() WHERE function_type = 'scalar' AND extension_name IN
+            (SELECT extension_name FROM duckdb_functions() WHERE function_name = 'list_boot_ci' AND internal)
+    """
+    functions = {*_aggregates(), *(name for (name,) in connection.execute(query).fetchall())}
+    definitions = [one for one in _lost_names.at_risk(connection, functions) if one.kind in _MENDABLE]
+    _mend.mend(connection, definitions)
+    _warn_of_lost_names(connection)
+    return list(map(str, definitions))
 
 
 def _warn_of_collations(connection: duckdb.DuckDBPyConnection) -> None:
@@ -126,19 +170,10 @@ def store_macros(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnec
     `system.main.boot_ci`. If that would break a view, or a macro of yours has one of the names, this
     raises `duckdb.InvalidInputException` and stores nothing.
     """
-    if _is_in_transaction(connection):
-        raise RuntimeError(
-            "store_macros runs a transaction of its own. Commit or roll back the open one first."
-        )
+    _check_no_transaction(connection, "store_macros")
     _load_extension(connection)
-    script = _script("store_macros.sql")
-    try:
-        connection.execute(script)
-    except BaseException:
-        # There is no transaction left if it was the COMMIT that failed.
-        with suppress(duckdb.TransactionException):
-            connection.execute("ROLLBACK")
-        raise
+    with _mend.rolling_back_on_failure(connection):
+        connection.execute(_script("store_macros.sql"))
     _warn_of_collations(connection)
     return connection
 

@@ -16,8 +16,8 @@ LIST_NAMED = "list_boot_ci([5, 5, 8, 8], compare := [0, 0, 1, 1], contrast := 'r
 LIST_IN_STRUCT = "list_boot_ci([5, 5, 8, 8], {compare: [0, 0, 1, 1], contrast: 'ratio'}).estimate"
 
 
-def save(connection, call, list_call):
-    connection.execute(f"""
+def every_kind(call, list_call):
+    return f"""
         CREATE VIEW v AS SELECT {call} FROM t;
         CREATE SCHEMA s;
         CREATE VIEW s.v AS SELECT {call} FROM main.t;
@@ -27,7 +27,7 @@ def save(connection, call, list_call):
         CREATE TABLE generated (k INTEGER, e AS (k * {list_call}));
         CREATE TABLE checked (e DOUBLE CHECK (e = {list_call}));
         INSERT INTO generated VALUES (1);
-    """)
+    """
 
 
 def assert_all_give(connection, expected):
@@ -51,7 +51,7 @@ def reopen(connection, file):
 def save_with_names(connection, file):
     """Saves the calls as 1.x does, with macros that end with the connection."""
     connection.execute((ROOT / "sql/macros.sql").read_text())
-    save(connection, NAMED, LIST_NAMED)
+    connection.execute(every_kind(NAMED, LIST_NAMED))
     connection.close()
     return duckdb_resample.connect().execute(f"ATTACH '{file}'; USE old")
 
@@ -87,7 +87,7 @@ def test_every_kind_of_misread_call_is_warned_of_and_storing_the_macros_mends_it
 
 
 def test_a_last_struct_survives_the_file_and_a_copy_of_it(connection, file):
-    save(connection, IN_STRUCT, LIST_IN_STRUCT)
+    connection.execute(every_kind(IN_STRUCT, LIST_IN_STRUCT))
     connection.execute(
         "CREATE VIEW other AS SELECT ' boot_ci(x, seed := 1)', unnest([{a: 1}], recursive := true)"
     )

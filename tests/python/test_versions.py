@@ -16,7 +16,10 @@ SHELL = os.environ.get("DUCKDB", "build/shell-2.0.1/duckdb_cli/duckdb")
 
 
 def test_the_tests_of_one_version_pass_on_the_main_build():
-    files = [f"tests/clients/test_{name}.py" for name in ("lost_names", "stored_macros", "sqlalchemy")]
+    files = [
+        f"tests/clients/test_{name}.py"
+        for name in ("lost_names", "mend_views", "stored_macros", "sqlalchemy")
+    ]
     run([sys.executable, "-m", "pytest", "--quiet", *files], cwd=ROOT, env=environment("2.0.1"))
 
 
