@@ -1,9 +1,10 @@
 """Bootstrap intervals over a Spark DataFrame. Every machine needs this package's `spark` extra.
 
 Each partition becomes one sketch per group, and only those move between machines.
+An option that is not given takes the default of the SQL function.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 
 import pyarrow as pa
@@ -11,6 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import BinaryType, StructField, StructType
 
 from . import connect
+from ._sql import literal, quoted
 
 __all__ = ["boot_ci", "boot_sketch", "sketch_ci"]
 
@@ -26,7 +28,7 @@ _INTERVAL = (
 def boot_sketch(
     rows: DataFrame,
     columns: str | Sequence[str],
-    statistic: str = "mean",
+    statistic: str | None = None,
     *,
     cluster: str,
     by: str | Sequence[str] = (),
@@ -44,17 +46,16 @@ def boot_sketch(
     given = {"cluster": cluster, "compare": compare, "freq": freq, "weight": weight}
     roles = {role: name for role, name in given.items() if name}
     used = rows.select([_spark_quoted(name) for name in dict.fromkeys([*by, *columns, *roles.values()])])
-    values = {role: _quoted(name) for role, name in roles.items()} | {
-        name: _literal(x) for name, x in options.items()
-    }
-    data = _struct({name: _quoted(name) for name in columns})
-    call = f"boot_sketch({data}, {_literal(statistic)}, {_struct(values)})"
+    values = {role: quoted(name) for role, name in roles.items()} | _given(options)
+    data = _struct({name: quoted(name) for name in columns})
+    arguments = [data, *_given({"stat": statistic}).values(), _struct(values)]
+    call = f"boot_sketch({', '.join(arguments)})"
     schema = StructType([*(used.schema[name] for name in by), StructField("sketch", BinaryType())])
     return used.mapInArrow(_query(by, f"{call} AS sketch"), schema)
 
 
 def sketch_ci(
-    sketches: DataFrame, by: str | Sequence[str] = (), level: float = 0.95, **options: Label
+    sketches: DataFrame, by: str | Sequence[str] = (), level: float | None = None, **options: Label | None
 ) -> DataFrame:
     """The columns `by` and the interval's fields, from each group's merged `sketch` column.
 
@@ -62,25 +63,24 @@ def sketch_ci(
     """
     by = _listed(by)
     keys = [_spark_quoted(name) for name in by]
-    values = {name: _literal(x) for name, x in {"level": level, **options}.items()}
+    values = _given({"level": level, **options})
+    arguments = ["boot_merge(sketch)", _struct(values)] if values else ["boot_merge(sketch)"]
     schema = StructType([*(sketches.schema[name] for name in by), *StructType.fromDDL(_INTERVAL)])
     used = sketches.select(*keys, "sketch")
     gathered = used.repartition(*keys) if keys else used.repartition(1)
-    return gathered.mapInArrow(
-        _query(by, f"unnest(sketch_ci(boot_merge(sketch), {_struct(values)}))"), schema
-    )
+    return gathered.mapInArrow(_query(by, f"unnest(sketch_ci({', '.join(arguments)}))"), schema)
 
 
 def boot_ci(
     rows: DataFrame,
     columns: str | Sequence[str],
-    statistic: str = "mean",
+    statistic: str | None = None,
     *,
     cluster: str,
     by: str | Sequence[str] = (),
-    level: float = 0.95,
-    method: str = "auto",
-    alternative: str = "two-sided",
+    level: float | None = None,
+    method: str | None = None,
+    alternative: str | None = None,
     compare: str | None = None,
     freq: str | None = None,
     weight: str | None = None,
@@ -95,7 +95,7 @@ def boot_ci(
 
 def _query(by: list[str], aggregate: str) -> Callable[[Batches], Batches]:
     """A task that streams its partition through one grouped query."""
-    keys = [_quoted(name) for name in by]
+    keys = [quoted(name) for name in by]
     query = f"SELECT {', '.join([*keys, aggregate])} FROM partition_rows GROUP BY {', '.join(keys) or '()'}"
 
     def run(batches: Batches) -> Batches:
@@ -119,17 +119,14 @@ def _listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
 def _spark_quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
-def _literal(value: Label | float) -> str:
-    return "'" + value.replace("'", "''") + "'" if isinstance(value, str) else str(value)
-
-
 def _struct(fields: dict[str, str]) -> str:
-    return "{" + ", ".join(f"{_quoted(name)}: {value}" for name, value in fields.items()) + "}"
+    return "{" + ", ".join(f"{quoted(name)}: {value}" for name, value in fields.items()) + "}"
+
+
+def _given(options: Mapping[str, Label | float | None]) -> dict[str, str]:
+    """The options that are not None, as SQL. The extension has the defaults of the others."""
+    return {name: literal(value) for name, value in options.items() if value is not None}
