@@ -41,6 +41,12 @@ impl ForestRow {
         Whiskers { lower: self.joint.lower.min(self.own.lower), upper: self.joint.upper.max(self.own.upper) }
     }
 
+    /// How far its estimate and its own finite limits spread, if they do.
+    fn width(&self) -> Option<f64> {
+        let (low, high) = extent([self.own.lower, self.own.upper, self.estimate].into_iter());
+        Some(high - low).filter(|width| width.is_finite() && *width > 0.0)
+    }
+
     fn codes(&self) -> String {
         let notes = self.note.iter().flat_map(|notes| notes.split(" | "));
         let mut codes: Vec<&str> = notes.filter_map(|note| note.split(':').next()).collect();
@@ -146,7 +152,7 @@ pub struct Axis {
     high: f64,
     /// Where the line of no effect is, if there is one.
     pub null_value: Option<f64>,
-    /// The last digit that is shown of a row's numbers, as a power of ten.
+    /// The last digit that is shown of a row's numbers, as a power of ten, unless the row needs more.
     last_digit: f64,
 }
 
@@ -165,11 +171,7 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 
 impl Axis {
     pub fn new(rows: &[ForestRow], null_value: Option<f64>) -> Self {
-        let width = |row: &ForestRow| {
-            let (low, high) = extent([row.own.lower, row.own.upper, row.estimate].into_iter());
-            Some(high - low).filter(|width| width.is_finite() && *width > 0.0)
-        };
-        let mut widths: Vec<f64> = rows.iter().filter_map(width).collect();
+        let mut widths: Vec<f64> = rows.iter().filter_map(ForestRow::width).collect();
         widths.sort_unstable_by(f64::total_cmp);
         let typical = widths.get(widths.len().saturating_sub(1) / 2).copied();
 
@@ -185,14 +187,13 @@ impl Axis {
             margin if margin > ROUNDING * size => margin,
             _ => MARGIN * if size > NEARLY_ZERO { size } else { 1.0 },
         };
-        // Two digits of the narrowest width tell its limits apart. The others get at most two more than they need.
+        // The rows share their decimals, but a very narrow one adds at most two to those of a typical row.
         let finest = typical.map_or(margin, |typical| widths[0].max(typical / 100.0));
-        let last_digit = libm::log10(finest).floor() - 1.0;
         Self {
             low: (low - margin).max(f64::MIN),
             high: (high + margin).min(f64::MAX),
             null_value,
-            last_digit,
+            last_digit: second_digit(finest),
         }
     }
 
@@ -212,11 +213,21 @@ impl Axis {
 
     /// A row's estimate and its limits, as they are written.
     pub fn numbers(&self, row: &ForestRow) -> WrittenRow {
+        // Two digits of its width tell its limits apart. With no width but rounding, it shows two of its estimate.
+        let width =
+            row.width().filter(|&width| row.estimate.is_nan() || width > ROUNDING * row.estimate.abs());
+        let size = width.or(Some(row.estimate.abs()).filter(|size| size.is_normal()));
+        let last_digit = size.map_or(self.last_digit, |size| second_digit(size).min(self.last_digit));
         let [estimate, lower, upper] =
-            [row.estimate, row.own.lower, row.own.upper].map(|x| number(x, self.last_digit));
+            [row.estimate, row.own.lower, row.own.upper].map(|x| number(x, last_digit));
         let limits = if row.own.lower.is_nan() { String::new() } else { format!("[{lower}, {upper}]") };
         WrittenRow { estimate, limits }
     }
+}
+
+/// The power of ten of the second significant digit of `size`.
+fn second_digit(size: f64) -> f64 {
+    libm::log10(size).floor() - 1.0
 }
 
 /// `x` down to the digit for this power of ten.

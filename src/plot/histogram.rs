@@ -2,7 +2,7 @@
 
 use super::{
     FAINT, FONT, Format, INK, LONGEST_TITLE, NEARLY_ZERO, NUDGE, PLAIN_PLACES, ROUNDING, SMALL_FONT, Stroke,
-    TITLE_FONT, TextAnchor, WARNING, image, label, line, on_one_line, pixel, round_step, wrap,
+    TITLE_FONT, TextAnchor, WARNING, image, label, line, on_one_line, pixel, printable, round_step, wrap,
 };
 use crate::estimate::Quantiles;
 use crate::infer::Interval;
@@ -144,7 +144,7 @@ fn as_text(plot: &Plot, histogram: &Histogram) -> String {
         );
     }
     if !plot.interval.notes.is_empty() {
-        lines.push(plot.interval.notes.to_string());
+        lines.push(printable(&plot.interval.notes.to_string()).collect());
     }
     lines.join("\n")
 }

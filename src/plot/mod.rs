@@ -36,9 +36,16 @@ pub fn as_percent(level: f64) -> f64 {
 
 /// A user's text, which may hold anything, on one line and cut after `most` characters.
 fn on_one_line(text: &str, most: usize) -> String {
-    let printable = |c: char| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c };
-    let cut = if text.chars().count() > most { "..." } else { "" };
-    text.chars().take(most).map(printable).chain(cut.chars()).collect()
+    let cut = if printable(text).count() > most { "..." } else { "" };
+    printable(text).take(most).chain(cut.chars()).collect()
+}
+
+/// The characters of `text` that are safe on a line of a chart, and in XML.
+fn printable(text: &str) -> impl Iterator<Item = char> {
+    // These are Unicode's `Bidi_Control` characters, which could reverse the digits that follow a label.
+    let sets_direction = |c: &char| matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let is_blank = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}');
+    text.chars().filter(move |c| !sets_direction(c)).map(move |c| if is_blank(c) { ' ' } else { c })
 }
 
 /// The smallest of 1, 2, 5, 10, 20, ... times a power of ten that is at least `least`.
@@ -120,10 +127,9 @@ fn escape(text: &str) -> String {
         '>' => "&gt;".into(),
         '"' => "&quot;".into(),
         '\'' => "&#39;".into(),
-        '\0'..' ' | '\u{fffe}' | '\u{ffff}' => " ".into(),
         _ => c.to_string(),
     };
-    text.chars().map(escaped).collect()
+    printable(text).map(escaped).collect()
 }
 
 /// The words of `text`, in lines of at most `width` bytes.
