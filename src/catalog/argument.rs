@@ -139,7 +139,7 @@ pub struct SqlArgument {
     pub sql_type: SqlType,
     /// Its value, unless it is known to vary by row.
     pub constant: Option<Constant>,
-    /// Whether `constant` is only its value in the first row, because the host could not say more.
+    /// Whether `constant` is only its value in the first rows, because the host could not say more.
     pub guessed: bool,
     /// Its place in the call as the user wrote it, from 0.
     pub position: usize,

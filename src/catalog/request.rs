@@ -88,21 +88,48 @@ impl Request {
     /// Turns a text and a number that follow the columns into the options that they stand for.
     fn name_statistic_and_level(&mut self, function: &Function) -> Result<()> {
         let required = *function.columns.start();
-        let is_text = |argument: &SqlArgument| argument.sql_type.is_textual() && argument.constant.is_some();
+        let word = LAST_WORDS.into_iter().find(|name| function.takes(name));
+        // A guessed constant may be a column whose rows agree so far, if the call has room for one.
+        let may_be_column =
+            |argument: &SqlArgument| argument.guessed && argument.position < *function.columns.end();
+        let has_place_for_text = word.is_some_and(|word| !self.has(word));
+        let is_text = |argument: &SqlArgument| {
+            argument.sql_type.is_textual()
+                && argument.constant.is_some()
+                && (has_place_for_text || !may_be_column(argument))
+        };
         if let Some(at) = self.columns.iter().rposition(is_text).filter(|&at| at >= required) {
             let rest = self.columns.split_off(at);
             if rest.len() > 2 {
                 refuse!("too many arguments follow the statistic. The call is {}", function.usage());
             }
-            let word = LAST_WORDS.into_iter().find(|name| function.takes(name)).unwrap_or("stat");
-            self.options
-                .extend(rest.into_iter().zip([word, "level"]).map(|(argument, name)| argument.named(name)));
+            let names = [word.unwrap_or("stat"), "level"];
+            self.options.extend(rest.into_iter().zip(names).map(|(argument, name)| argument.named(name)));
         } else if function.takes("level") {
             self.takes_level = true;
-            // A last number is the level. One that may yet vary by row is, only if it cannot be data.
-            let is_optional_second_column = function.columns.end() - required == 1 && self.columns.len() == 2;
-            let may_be_data = self.has("stat") || is_optional_second_column;
-            let is_level = |last: &SqlArgument| last.constant.is_some() && !(last.guessed && may_be_data);
+            let takes_any_columns = *function.columns.end() == usize::MAX;
+            let is_written_as_level = |last: &SqlArgument| {
+                use super::Storage::{I16, I32};
+                let number = last.constant.as_ref().and_then(Constant::number).unwrap_or(f64::NAN);
+                match last.sql_type.kind {
+                    // These are the types of literals such as 0.95 and 0.9999.
+                    TypeKind::Scalar(I16, Notation::Decimal(1..))
+                    | TypeKind::Scalar(I32, Notation::Decimal(4..)) => 0.0 < number && number < 1.0,
+                    // A level in percent must be refused, and not become one more column.
+                    TypeKind::Scalar(I32, Notation::Decimal(0)) => {
+                        takes_any_columns && [80.0, 90.0, 95.0, 99.0].contains(&number)
+                    }
+                    _ => false,
+                }
+            };
+            // A last constant is the level. What is left as a column here may yet become it in `settle_level`.
+            let is_level = |last: &SqlArgument| match last.constant {
+                None => false,
+                Some(_) if !may_be_column(last) => true,
+                // The default statistic takes one column, and a named one says how many it takes.
+                Some(_) if takes_any_columns && function.takes("stat") => !self.has("stat"),
+                Some(_) => !self.has("level") && is_written_as_level(last),
+            };
             if self.columns[required..].last().is_some_and(is_level) {
                 self.options.extend(self.columns.pop().map(|last| last.named("level")));
             }

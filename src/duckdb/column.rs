@@ -228,14 +228,26 @@ impl<'a> Column<'a> {
         }
     }
 
+    fn differs(&self, row: usize, expected: &Constant) -> bool {
+        match expected {
+            Constant::Scalar(_, label) => self.label(row) != Some(label.borrowed()),
+            _ => self.constant(row) != *expected,
+        }
+    }
+
+    /// The constant that an argument seems to be, from the first of some `rows`. A scalar that varies
+    /// among them is a column, and has none.
+    pub fn guess(&self, mut rows: std::ops::Range<usize>) -> Option<Constant> {
+        let first = self.constant(rows.next()?);
+        let is_column =
+            matches!(self.kind(), TypeKind::Scalar(..)) && rows.any(|row| self.differs(row, &first));
+        (!is_column).then_some(first)
+    }
+
     /// Checks that every one of `rows` holds the constant that `option` was assumed to be.
     pub fn check_constant(&self, option: &SqlArgument, mut rows: impl Iterator<Item = usize>) -> Result<()> {
         let expected = option.constant.as_ref().unwrap_or(&Constant::Null);
-        let differs = |&row: &usize| match expected {
-            Constant::Scalar(_, label) => self.label(row) != Some(label.borrowed()),
-            _ => self.constant(row) != *expected,
-        };
-        match rows.find(differs) {
+        match rows.find(|&row| self.differs(row, expected)) {
             None => Ok(()),
             Some(row) => Err(varies(option, &self.constant(row))),
         }
@@ -448,11 +460,6 @@ impl Located<'_> {
     /// Where the values for a row of the call are; `None` for a NULL list.
     pub fn span(self, row: usize) -> Option<std::ops::Range<usize>> {
         self.list.map_or(Some(row..row + 1), |list| list.list(row))
-    }
-
-    /// The first of those values.
-    pub fn first(self, row: usize) -> Option<Constant> {
-        self.span(row)?.next().map(|at| self.column.constant(at))
     }
 }
 

@@ -19,7 +19,7 @@ use crate::note::Notes;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
 use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row};
 use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
-use crate::statistic::{Named, Nulls, Schema};
+use crate::statistic::{Named, Nulls, Schema, Statistic};
 
 const MOST_METRICS: usize = 1000;
 
@@ -130,9 +130,15 @@ fn plan(request: &mut Request) -> Result<Job> {
 
 /// Takes the columns and the metrics, and gives those with their names. One metric's NULLs leave the others alone.
 fn metrics(request: &mut Request) -> Result<(Vec<String>, Vec<Metric>)> {
+    let texts = request.statistic_texts(MOST_METRICS)?;
+    let all_parse = |(_, schema)| {
+        let schema = Schema { is_clustered: true, ..schema };
+        let parses = |named: Named| Statistic::parse(&[&named.text], &schema).is_ok();
+        texts.iter().flatten().all(|text| Named::read(text).is_ok_and(parses))
+    };
+    request.settle_level(|rest| name_columns(rest).is_ok_and(all_parse));
     let (columns, schema) = name_columns(&std::mem::take(&mut request.columns))?;
-    let texts =
-        request.statistic_texts(MOST_METRICS)?.map_or_else(|| by_default("mean", &columns, &schema), Ok)?;
+    let texts = texts.map_or_else(|| by_default("mean", &columns, &schema), Ok)?;
     let named: Vec<Named> = texts.iter().map(|text| Named::read(text)).collect::<Result<_>>()?;
     let names: Vec<String> = named.iter().map(|named| named.name.clone()).collect();
     if let Some(place) = (0..names.len()).find(|&place| names[..place].contains(&names[place])) {
