@@ -141,6 +141,8 @@ pub struct SqlArgument {
     pub constant: Option<Constant>,
     /// Whether `constant` is only its value in the first rows, because the host could not say more.
     pub guessed: bool,
+    /// Whether those rows already show that it is a column.
+    pub varies: bool,
     /// Its place in the call as the user wrote it, from 0.
     pub position: usize,
     /// Where the host has it.
@@ -150,7 +152,21 @@ pub struct SqlArgument {
 impl SqlArgument {
     /// A positional argument about whose values nothing is known.
     pub fn new(position: usize, sql_type: SqlType) -> Self {
-        Self { name: None, sql_type, constant: None, guessed: false, position, source: vec![position] }
+        Self {
+            name: None,
+            sql_type,
+            constant: None,
+            guessed: false,
+            varies: false,
+            position,
+            source: vec![position],
+        }
+    }
+
+    /// Takes its value from a row. `guess` is that value, and whether it varies among the rows.
+    pub fn take_guess(&mut self, guess: Option<(Constant, bool)>) {
+        self.varies = guess.as_ref().is_some_and(|&(_, varies)| varies);
+        self.constant = guess.map(|(constant, _)| constant);
     }
 
     /// The same, as if it had been passed by this name.
@@ -169,6 +185,7 @@ impl SqlArgument {
                 _ => Constant::Null,
             }),
             guessed: self.guessed,
+            varies: false,
             position: self.position,
             source: [&self.source[..], &[index]].concat(),
         };

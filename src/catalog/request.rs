@@ -96,6 +96,7 @@ impl Request {
         let is_text = |argument: &SqlArgument| {
             argument.sql_type.is_textual()
                 && argument.constant.is_some()
+                && !argument.varies
                 && (has_place_for_text || !may_be_column(argument))
         };
         if let Some(at) = self.columns.iter().rposition(is_text).filter(|&at| at >= required) {
@@ -128,7 +129,7 @@ impl Request {
                 Some(_) if !may_be_column(last) => true,
                 // The default statistic takes one column, and a named one says how many it takes.
                 Some(_) if takes_any_columns && function.takes("stat") => !self.has("stat"),
-                Some(_) => !self.has("level") && is_written_as_level(last),
+                Some(_) => !last.varies && !self.has("level") && is_written_as_level(last),
             };
             if self.columns[required..].last().is_some_and(is_level) {
                 self.options.extend(self.columns.pop().map(|last| last.named("level")));
@@ -162,6 +163,7 @@ impl Request {
         if let [rest @ .., last] = &self.columns[..]
             && self.takes_level
             && last.guessed
+            && !last.varies
             && !rest.is_empty()
             && !self.has("level")
             && fits(rest)

@@ -216,7 +216,7 @@ impl BoundCall {
         let mut arguments = source.map_or(given, |source| &source.arguments).clone();
         guess_last_struct(&mut arguments, *function.columns.start());
         for argument in arguments.iter_mut().filter(|argument| argument.guessed) {
-            argument.constant = chunk.locate(argument).column.guess(0..chunk.rows);
+            argument.take_guess(chunk.locate(argument).column.guess(0..chunk.rows));
         }
         let mut prepared = self.signature.prepare(&arguments)?;
 

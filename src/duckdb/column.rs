@@ -235,13 +235,11 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// The constant that an argument seems to be, from the first of some `rows`. A scalar that varies
-    /// among them is a column, and has none.
-    pub fn guess(&self, mut rows: std::ops::Range<usize>) -> Option<Constant> {
+    /// The constant that an argument seems to be, from the first of some `rows`, and whether the others belie that.
+    pub fn guess(&self, mut rows: std::ops::Range<usize>) -> Option<(Constant, bool)> {
         let first = self.constant(rows.next()?);
-        let is_column =
-            matches!(self.kind(), TypeKind::Scalar(..)) && rows.any(|row| self.differs(row, &first));
-        (!is_column).then_some(first)
+        let varies = matches!(self.kind(), TypeKind::Scalar(..)) && rows.any(|row| self.differs(row, &first));
+        Some((first, varies))
     }
 
     /// Checks that every one of `rows` holds the constant that `option` was assumed to be.

@@ -103,12 +103,10 @@ impl Scalar {
 
         // A run of rows with the same options shares one reading of the call.
         let mut runs: Vec<(Range<usize>, Option<Arc<PreparedCall>>)> = Vec::new();
-        let mut previous: Option<Vec<Option<Constant>>> = None;
+        let mut previous: Option<Vec<(Constant, bool)>> = None;
         for row in 0..chunk.rows {
-            let guess = |option: &Located| {
-                option.span(row).filter(|span| !span.is_empty()).map(|span| option.column.guess(span))
-            };
-            let constants: Option<Vec<Option<Constant>>> = options.iter().map(guess).collect();
+            let guess = |option: &Located| option.column.guess(option.span(row)?);
+            let constants: Option<Vec<(Constant, bool)>> = options.iter().map(guess).collect();
             match runs.last_mut() {
                 Some((run, _)) if constants == previous => run.end += 1,
                 _ => runs.push((
@@ -141,11 +139,12 @@ impl Scalar {
         Ok(groups)
     }
 
-    fn prepare(&self, constants: &[Option<Constant>]) -> Result<Arc<PreparedCall>> {
+    fn prepare(&self, constants: &[(Constant, bool)]) -> Result<Arc<PreparedCall>> {
         let mut constants = constants.iter().cloned();
-        let with_constant = |given: &ScalarArgument| SqlArgument {
-            constant: if given.may_be_option { constants.next().flatten() } else { None },
-            ..given.argument.clone()
+        let with_constant = |given: &ScalarArgument| {
+            let mut argument = given.argument.clone();
+            argument.take_guess(if given.may_be_option { constants.next() } else { None });
+            argument
         };
         self.signature.prepare(&self.arguments.iter().map(with_constant).collect::<Vec<_>>()).map(Arc::new)
     }
