@@ -106,7 +106,7 @@ impl Constant {
     pub fn as_label(&self, wanted: &Notation) -> Option<Label> {
         match self {
             Self::Scalar(notation, label) if notation == wanted => Some(label.clone()),
-            Self::Scalar(notation, label) => wanted.parse(&notation.text(label)),
+            Self::Scalar(notation, label) => wanted.parse(&notation.plain_text(label)),
             _ => None,
         }
     }

@@ -250,7 +250,11 @@ fn not_a_number(column: &SqlArgument) -> String {
         (
             TypeKind::Scalar(
                 _,
-                Notation::Date | Notation::Timestamp(_) | Notation::Time(_) | Notation::Interval,
+                Notation::Date
+                | Notation::Timestamp(_)
+                | Notation::TimestampTz(_)
+                | Notation::Time(_)
+                | Notation::Interval,
             ),
             _,
         ) => " Turn it into seconds with epoch(...) in the query, outside any statistic.",

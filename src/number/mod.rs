@@ -1,6 +1,7 @@
 //! Arithmetic that stays accurate when the data are huge, tiny or far from zero.
 
 pub mod binomial;
+pub mod calendar;
 mod lowess;
 mod moments;
 pub mod normal;

@@ -5,6 +5,9 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::number::calendar::{
+    Instant, MICROS_IN_SECOND, NANOS_IN_SECOND, SECONDS_IN_DAY, clock_text, interval_text, offset_text,
+};
 use crate::number::{from_sort_key, sort_key};
 
 /// A label of any SQL type, reduced to something that is equal and ordered as the type is.
@@ -65,10 +68,6 @@ const LONGEST_SHOWN: usize = 60;
 /// Flipping this bit takes 2¹²⁷ from an unsigned number, so that it sorts as a signed one, or gives it back.
 const SIGN_BIT: u128 = 1 << 127;
 
-const SECONDS_IN_DAY: i64 = 86_400;
-const MICROS_IN_SECOND: i64 = 1_000_000;
-const NANOS_IN_SECOND: i64 = 1_000_000_000;
-
 /// The low bits of a [`Notation::TimeTz`], which hold the zone's offset.
 const ZONE_BITS: u32 = 24;
 
@@ -94,9 +93,11 @@ pub enum Notation {
     Date,
     /// Ticks since 1970, at this many a second.
     Timestamp(i64),
+    /// The same in UTC, for a type that has a time zone.
+    TimestampTz(i64),
     /// Ticks since midnight, at this many a second.
     Time(i64),
-    /// Microseconds since midnight UTC, times 2²⁴, plus the zone's offset in seconds plus 2²³.
+    /// Microseconds since midnight UTC, times 2²⁴, plus 2²³, less the zone's offset in seconds.
     TimeTz,
     /// Microseconds.
     Interval,
@@ -105,6 +106,7 @@ pub enum Notation {
 }
 
 impl Notation {
+    /// The label as SQL writes it, which casts back to the label whatever the session's time zone.
     pub fn text(&self, label: &Label) -> String {
         match label {
             Label::Number(number) => self.number(*number).unwrap_or_else(|| number.to_string()),
@@ -116,6 +118,16 @@ impl Notation {
     /// A label that no value of this type has, to stand for NULL.
     pub fn missing(&self) -> LabelRef<'static> {
         if matches!(self, Self::Text | Self::Binary) { Label::Number(0) } else { Label::Bytes(&[]) }
+    }
+
+    /// The label in a form that other types can read too: the DOUBLE 1.0 is `1`, and a time in UTC has no offset.
+    pub fn plain_text(&self, label: &Label) -> String {
+        match (self, label) {
+            (Self::Double, &Label::Number(key)) => from_sort_key(key as u64).to_string(),
+            (Self::Float, &Label::Number(key)) => (from_sort_key(key as u64) as f32).to_string(),
+            (&Self::TimestampTz(rate), _) => Self::Timestamp(rate).text(label),
+            _ => self.text(label),
+        }
     }
 
     /// The label as it should appear in a message: quoted unless it is a number, and cut if long.
@@ -163,6 +175,11 @@ impl Notation {
             &Self::Timestamp(rate) => {
                 instant().and_then(|at| ticks(at.timestamp(), at.nanosecond(), rate))?
             }
+            &Self::TimestampTz(rate) => {
+                let zoned = DateTime::parse_from_str(&text.replacen('T', " ", 1), "%F %T%.f%#z").ok();
+                let at = zoned.map(|at| at.to_utc()).or_else(instant)?;
+                ticks(at.timestamp(), at.nanosecond(), rate)?
+            }
             &Self::Time(rate) => {
                 let time: NaiveTime = text.parse().ok()?;
                 ticks(time.num_seconds_from_midnight().into(), time.nanosecond(), rate)?
@@ -173,10 +190,6 @@ impl Notation {
 
     fn number(&self, number: i128) -> Option<String> {
         let unsigned = number as u128 ^ SIGN_BIT;
-        let clock = |rate: i64| {
-            let ticks = i64::try_from(number).ok()?;
-            Some((ticks.div_euclid(rate), (ticks.rem_euclid(rate) * (NANOS_IN_SECOND / rate)) as u32))
-        };
         Some(match self {
             Self::Boolean => (number != 0).to_string(),
             Self::Decimal(0) | Self::Text | Self::Binary => return None,
@@ -186,30 +199,32 @@ impl Notation {
                 format!("{sign}{}.{:0digits$}", size / one, size % one, digits = scale.into())
             }
             Self::Unsigned => unsigned.to_string(),
-            Self::Double => from_sort_key(number as u64).to_string(),
-            Self::Float => (from_sort_key(number as u64) as f32).to_string(),
+            Self::Double => float_text(format!("{:?}", from_sort_key(number as u64))),
+            Self::Float => float_text(format!("{:?}", from_sort_key(number as u64) as f32)),
             Self::Enum(names) => names.get(number as usize)?.clone(),
-            Self::Date => {
-                DateTime::from_timestamp(number as i64 * SECONDS_IN_DAY, 0)?.date_naive().to_string()
-            }
-            &Self::Timestamp(rate) => {
-                let (seconds, nanos) = clock(rate)?;
-                DateTime::from_timestamp(seconds, nanos)?.naive_utc().to_string()
-            }
-            &Self::Time(rate) => {
-                let (seconds, nanos) = clock(rate)?;
-                NaiveTime::from_num_seconds_from_midnight_opt(seconds.try_into().ok()?, nanos)?.to_string()
-            }
+            Self::Date => Instant::midnight(number as i64).date_text(),
+            &Self::Timestamp(rate) => Instant::of_ticks(number as i64, rate).text(""),
+            &Self::TimestampTz(rate) => Instant::of_ticks(number as i64, rate).text("+00"),
+            Self::Time(rate) => clock_text(number as i64 * (NANOS_IN_SECOND / rate)),
             Self::TimeTz => {
-                let micros = (number >> ZONE_BITS).rem_euclid((SECONDS_IN_DAY * MICROS_IN_SECOND).into());
-                Self::Time(MICROS_IN_SECOND).number(micros)? + " UTC"
+                let offset = (1 << (ZONE_BITS - 1)) - (number & ((1 << ZONE_BITS) - 1)) as i64;
+                let local = (number >> ZONE_BITS) as i64 + offset * MICROS_IN_SECOND;
+                clock_text(local * (NANOS_IN_SECOND / MICROS_IN_SECOND)) + &offset_text(offset)
             }
-            Self::Interval => format!("{} seconds", number as f64 / MICROS_IN_SECOND as f64),
+            Self::Interval => interval_text(number),
             Self::Uuid => {
                 let hex = format!("{unsigned:032x}");
                 [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
             }
         })
+    }
+}
+
+/// SQL's form of a floating-point number that Rust has written. An exponent has a sign and at least two digits.
+fn float_text(written: String) -> String {
+    match written.split_once('e').and_then(|(digits, power)| Some((digits, power.parse::<i32>().ok()?))) {
+        Some((digits, power)) => format!("{digits}e{power:+03}"),
+        None => written.to_ascii_lowercase(),
     }
 }
 
