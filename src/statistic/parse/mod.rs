@@ -301,15 +301,19 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// The column that DuckDB would take `name` for, or else the only one that differs from it in case alone.
     fn find_column(&self, name: &str) -> Option<usize> {
-        match &self.defined {
-            Some(_) => ["x", "y"].iter().position(|known| *known == name),
-            None => self
-                .schema
-                .names
-                .iter()
-                .position(|names| names.iter().any(|known| known.to_lowercase() == name)),
+        if self.defined.is_some() {
+            return ["x", "y"].iter().position(|known| *known == name);
         }
+        let columns = |fold: fn(&str) -> String| {
+            let (names, name) = (&self.schema.names, fold(name));
+            (0..names.len()).filter(move |&column| names[column].iter().any(|known| fold(known) == name))
+        };
+        columns(str::to_ascii_lowercase).next().or_else(|| {
+            let mut alike = columns(str::to_lowercase);
+            alike.next().filter(|_| alike.next().is_none())
+        })
     }
 
     fn column_at(&mut self, column: usize, at: usize) -> Expression {
@@ -329,7 +333,8 @@ impl<'a> Parser<'a> {
         if let Some(column) = self.find_column(name) {
             return Ok(self.column_at(column, at));
         }
-        let names: Vec<String> = self.schema.names.iter().map(|names| names[0].to_lowercase()).collect();
+        let names: Vec<String> =
+            self.schema.names.iter().map(|names| names[0].to_ascii_lowercase()).collect();
         let hint = suggestion(name, names.iter().map(String::as_str));
         let advice = if self.tokens[at].token == Token::Quoted(name.into()) {
             "A text goes in single quotes, which are doubled within the statistic: ''text''."

@@ -5,9 +5,9 @@ use crate::statistic::Holds;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token {
-    /// A name, in lower case.
+    /// A name, with its ASCII letters in lower case. DuckDB folds no others.
     Word(String),
-    /// A name in double quotes, in lower case. It can only be a column.
+    /// A name in double quotes, folded likewise. It can only be a column.
     Quoted(String),
     /// A number, which is a decimal unless it has an exponent.
     Number(f64, Holds),
@@ -83,9 +83,9 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
             let word = run(0, |c| c.is_alphanumeric() || c == '_');
             // The name of a percentile, such as p99.9, may hold a decimal point.
             let length = if matches!(first, 'p' | 'P') { word.max(run(1, in_number)) } else { word };
-            Ok((Token::Word(text(length).to_lowercase()), length))
+            Ok((Token::Word(text(length).to_ascii_lowercase()), length))
         }
-        ['"', ..] => quoted(rest).map(|(name, length)| (Token::Quoted(name.to_lowercase()), length)),
+        ['"', ..] => quoted(rest).map(|(name, length)| (Token::Quoted(name.to_ascii_lowercase()), length)),
         ['\'', ..] => quoted(rest).map(|(text, length)| (Token::Text(text), length)),
         ['.', ..] => Err("a name cannot be qualified here. Write the column's own name.".into()),
         ['/', '/', ..] | ['|', '|', ..] | ['<', '<', ..] | ['>', '>', ..] | ['-', '>', ..] => {
