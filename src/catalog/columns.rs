@@ -213,11 +213,14 @@ pub(super) fn name_columns(columns: &[SqlArgument]) -> Result<(Vec<SqlArgument>,
 
 fn holds(column: &SqlArgument) -> Holds {
     match &column.sql_type.kind {
-        TypeKind::Null => Holds::Any,
+        TypeKind::Null => Holds::Null,
         TypeKind::Scalar(_, Notation::Boolean) => Holds::Condition,
         TypeKind::Scalar(Storage::F32, _) => Holds::Single,
-        TypeKind::Scalar(Storage::F64 | Storage::U128 | Storage::Bignum, _) => Holds::Float,
-        TypeKind::Scalar(_, Notation::Decimal(places)) => Holds::Exact(*places),
+        TypeKind::Scalar(Storage::F64 | Storage::Bignum, _) => Holds::Float,
+        TypeKind::Scalar(_, Notation::Decimal(places)) if column.sql_type.name.starts_with("DECIMAL") => {
+            Holds::Decimal(*places)
+        }
+        TypeKind::Scalar(_, Notation::Decimal(_) | Notation::Unsigned) => Holds::Whole,
         TypeKind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
         _ => Holds::Other(column.sql_type.name.clone()),
     }

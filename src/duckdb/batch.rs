@@ -240,6 +240,10 @@ fn read_values<'o>(
                 (Some(Notation::Enum(members)), Label::Number(member)) => {
                     collation.code(Label::Bytes(members[member as usize].as_bytes()))
                 }
+                // An unsigned number is stored less 2¹²⁷, and must get the code of an equal signed one.
+                (Some(Notation::Unsigned), Label::Number(key)) => {
+                    collation.code(Label::Number(key ^ i128::MIN))
+                }
                 _ => collation.code(label),
             };
             rows.zip(out).for_each(|(row, out)| *out = column.label(row).map_or(NULL, code));

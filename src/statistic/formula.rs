@@ -26,15 +26,19 @@ pub(super) enum Binary {
     NullIf,
 }
 
-/// What a cast does to a number.
+/// What a cast or a rounding function does to a number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Rounding {
     /// To the nearest whole number, and a half to the even one, as DuckDB rounds a DOUBLE.
     ToEven,
-    /// To so many decimal places, and a half away from 0.
-    Places(u8),
+    /// To so many decimal places, and a half away from 0. With -1 places, it is to tens.
+    Places(i16),
+    /// The same for a decimal that has `from` places. Its halves are exact, though its double may fall just short of them.
+    Decimal { from: u8, to: i16 },
     /// To a FLOAT.
     Single,
+    /// A decimal with so many places to a FLOAT, which DuckDB does not always make the nearest one.
+    DecimalToSingle(u8),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,6 +100,15 @@ impl Formula {
     pub fn choose(mut self, then: Formula, otherwise: Formula) -> Self {
         self.0.extend(then.0.into_iter().chain(otherwise.0));
         self.then(Step::Choose)
+    }
+
+    /// Its value after `rounding`. A constant is rounded once, and not again for each row.
+    pub fn rounded(self, rounding: Rounding) -> Self {
+        match self.as_constant().filter(|constant| constant.is_finite()) {
+            Some(constant) => Self::number(rounding.of(constant)),
+            None if self.0.last() == Some(&Step::Round(rounding)) => self,
+            None => self.then(Step::Round(rounding)),
+        }
     }
 
     pub fn negated(self) -> Self {
@@ -397,13 +410,30 @@ impl Binary {
 
 impl Rounding {
     fn of(self, x: f64) -> f64 {
+        let power = |places: i16| whole_power(10.0, places.unsigned_abs().into());
+        // From 2⁵² on there is no fraction left to round.
+        let digits = |places: i16| Some((x * power(places)).round()).filter(|n| n.abs() < 1.0 / f64::EPSILON);
         match self {
             Self::ToEven => x.round_ties_even(),
             Self::Single => (x as f32).into(),
-            Self::Places(places) => {
-                let power = whole_power(10.0, places.into());
-                // From 2⁵² on there is no fraction left to round.
-                if (x * power).abs() < 1.0 / f64::EPSILON { (x * power).round() / power } else { x }
+            Self::Places(places @ 0..) => digits(places).map_or(x, |digits| digits / power(places)),
+            Self::Places(places) => match (x / power(places)).round() {
+                0.0 => 0.0,
+                multiple => multiple * power(places),
+            },
+            Self::Decimal { from, to } => match digits(from.into()) {
+                Some(_) if to >= from.into() => Self::Places(from.into()).of(x),
+                Some(digits) if to >= 0 => (digits / power(i16::from(from) - to)).round() / power(to),
+                _ => Self::Places(to).of(x),
+            },
+            Self::DecimalToSingle(places) => {
+                let (Some(digits), one) = (digits(places.into()), power(places.into())) else {
+                    return Self::Single.of(x);
+                };
+                // Digits that a FLOAT cannot hold are converted in two parts, before and after the point.
+                let fits = digits.abs() <= f64::from(1 << f32::MANTISSA_DIGITS);
+                let fraction = if fits { digits } else { digits % one };
+                (((digits - fraction) / one) as f32 + fraction as f32 / one as f32).into()
             }
         }
     }

@@ -1,13 +1,11 @@
 //! A statistic as it was read: calls of aggregates, and formulas over those.
 
-use std::fmt;
-
 use super::aggregate::{QUANTILE, SUM};
 use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::rollup::{RangeCalls, Rollup};
-use super::{Measure, Profile, Statistic, position_or_push};
+use super::{Holds, Measure, Profile, Statistic, position_or_push};
 use crate::error::{Error, Result};
 use crate::sample::Collation;
 
@@ -251,57 +249,6 @@ impl Program {
     /// Refuses collected rows whose values an aggregate has no meaning for.
     pub fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Result<()> {
         self.requirements.iter().try_for_each(|requirement| requirement.check(rows.clone()))
-    }
-}
-
-/// What a column or an expression holds.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Holds {
-    Condition,
-    /// Decimals with so many places, which for whole numbers is 0.
-    Exact(u8),
-    /// FLOATs.
-    Single,
-    /// DOUBLEs.
-    Float,
-    /// Texts, or an ENUM's members.
-    Text,
-    /// Values of the type with this name, which can only be equal, unequal or NULL.
-    Other(String),
-    /// NULL, or values whose type is not known.
-    Any,
-}
-
-impl Holds {
-    pub fn is_number(&self) -> bool {
-        !matches!(self, Self::Text | Self::Other(_))
-    }
-
-    /// What holds both this and `other`, if anything does.
-    pub(super) fn common(&self, other: &Self) -> Option<Self> {
-        match (self, other) {
-            (Self::Any, both) | (both, Self::Any) => Some(both.clone()),
-            _ if self == other => Some(self.clone()),
-            _ if !(self.is_number() && other.is_number()) => None,
-            (Self::Float, _) | (_, Self::Float) => Some(Self::Float),
-            (Self::Single, _) | (_, Self::Single) => Some(Self::Single),
-            _ => Some(Self::Exact(self.places().max(other.places()))),
-        }
-    }
-
-    /// Its decimal places, if it is exact.
-    pub(super) fn places(&self) -> u8 {
-        if let Self::Exact(places) = self { *places } else { 0 }
-    }
-}
-
-impl fmt::Display for Holds {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Text => "text",
-            Self::Other(name) => name,
-            _ => "a number",
-        })
     }
 }
 

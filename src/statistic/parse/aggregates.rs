@@ -3,9 +3,9 @@
 use super::functions::FUNCTIONS;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::{Result, suggestion};
-use crate::statistic::aggregate::COUNT;
+use crate::statistic::aggregate::{COUNT, QUANTILE};
 use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
-use crate::statistic::formula::{Formula, Step};
+use crate::statistic::formula::{Formula, Rounding, Step};
 use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
 use crate::statistic::{Holds, Input, position_or_push};
@@ -35,7 +35,7 @@ impl Parser<'_> {
         };
         let is_count = *aggregate == COUNT;
         let is_distinct = is_count && self.find_column("distinct").is_none() && self.accept("distinct");
-        let constant = |number| Expression { formula: Formula::number(number), holds: Holds::Exact(0), at };
+        let constant = |number| Expression::new(Formula::number(number), Holds::Whole, at);
         let mut arguments = if is_count && !is_distinct && (self.accept("*") || self.sees(0, ")")) {
             self.expect(")")?;
             vec![constant(1.0)]
@@ -80,11 +80,7 @@ impl Parser<'_> {
             return Err(self.error(at, &format!("{name} needs its arguments: write {usage}.")));
         }
         let mut arguments: Vec<Expression> = (0..given).map(|column| self.column_at(column, at)).collect();
-        arguments.extend(constant.map(|number| Expression {
-            formula: Formula::number(number),
-            holds: Holds::Float,
-            at,
-        }));
+        arguments.extend(constant.map(|number| Expression::new(Formula::number(number), Holds::Float, at)));
         let outside = std::mem::replace(&mut self.scope, NameScope::Aggregate);
         let filter = self.filter()?;
         self.scope = outside;
@@ -118,12 +114,9 @@ impl Parser<'_> {
     ) -> Result<Expression> {
         let inherited = self.defined.as_ref().and_then(|defined| defined.filter.clone());
         let filter = Formula::all(inherited.into_iter().chain(filter));
-        if let ([first, second], Some(AggregateParameter::Labels(_))) =
-            (&mut arguments[..], aggregate.parameters().next())
-        {
-            (*first, *second) = self.equatable(first.clone(), second.clone())?;
-        }
-        let formulas = self.checked(aggregate, &arguments, filter.as_ref())?;
+        let outside = std::mem::replace(&mut self.scope, NameScope::Aggregate);
+        let formulas = self.checked(aggregate, &mut arguments, filter.as_ref())?;
+        self.scope = outside;
         let (columns, constants) =
             aggregate.sort_arguments(formulas).map_err(|problem| self.error(at, &problem))?;
         let call = Call { aggregate, columns, constants, filter };
@@ -142,33 +135,47 @@ impl Parser<'_> {
             return Ok(Expression { at, ..parser.expression(Precedence::Whole)? });
         }
         let holds = match (call.moment(), &arguments[0].holds) {
-            (Some(Moment::Count), _) | (Some(Moment::Sum), Holds::Condition) => Holds::Exact(0),
-            (Some(Moment::Sum), exact @ Holds::Exact(_)) => exact.clone(),
+            (Some(Moment::Count), _) | (Some(Moment::Sum), Holds::Condition) => Holds::Whole,
+            (Some(Moment::Sum), exact @ (Holds::Whole | Holds::Decimal(_))) => exact.clone(),
             (_, own) if call.is_extreme() => own.clone(),
+            (_, Holds::Single) if *aggregate == QUANTILE && self.is_inside() => Holds::Single,
             _ => Holds::Float,
         };
         if !self.is_inside() {
-            return Ok(Expression {
-                formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
+            return Ok(Expression::new(
+                Formula::input(position_or_push(&mut self.draft.calls, call)),
                 holds,
                 at,
-            });
+            ));
         }
         if aggregate.model().is_some_and(|model| model.lags(&call.constants).is_some()) {
             let problem = format!("{} needs time, so it cannot run within a cluster.", aggregate.names[0]);
             return Err(self.error(at, &problem));
         }
         self.draft.implies_sql_nulls = true;
-        Ok(Expression { formula: self.draft.within_clusters(call), holds, at })
+        // A cluster's sum or quantile is computed in doubles, and DuckDB's has the type of its argument.
+        let rounding = match holds {
+            _ if call.is_extreme() => None,
+            Holds::Decimal(places @ 1..) => Some(Rounding::Places(places.into())),
+            Holds::Single => Some(Rounding::Single),
+            _ => None,
+        };
+        let value = self.draft.within_clusters(call);
+        Ok(Expression::new(rounding.into_iter().fold(value, Formula::rounded), holds, at))
     }
 
     /// The formulas of `arguments`, if their types suit. What their values must meet is recorded.
     fn checked(
         &mut self,
         aggregate: &Aggregate,
-        arguments: &[Expression],
+        arguments: &mut [Expression],
         filter: Option<&Formula>,
     ) -> Result<Vec<Formula>> {
+        if let ([first, second], Some(AggregateParameter::Labels(_))) =
+            (&mut *arguments, aggregate.parameters().next())
+        {
+            [*first, *second] = self.equatable(first.clone(), second.clone())?;
+        }
         let mut formulas = Vec::new();
         for (argument, parameter) in arguments.iter().zip(aggregate.parameters()) {
             let formula = if let AggregateParameter::Labels(_) = parameter {
@@ -212,11 +219,7 @@ impl Parser<'_> {
         let range = self.draft.range_within_clusters(&ids, filter.as_ref());
         self.draft.identities.push(range);
         let call = Call::of(&COUNT, self.draft.leaf(Leaf::Inner(range.least)));
-        Ok(Expression {
-            formula: Formula::input(position_or_push(&mut self.draft.calls, call)),
-            holds: Holds::Exact(0),
-            at,
-        })
+        Ok(Expression::new(Formula::input(position_or_push(&mut self.draft.calls, call)), Holds::Whole, at))
     }
 
     /// `ids`, with the columns that it passes on read as codes, since a number would round a 64-bit id.

@@ -1,12 +1,12 @@
-//! Scalar functions, conditions and casts, and the types of expressions.
+//! Scalar functions, conditions and casts.
 
 use super::token::{Token, unsupported};
+use super::types::Use;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::Result;
 use crate::number::Elementary;
+use crate::statistic::Holds;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
-use crate::statistic::program::Leaf;
-use crate::statistic::{Holds, Input};
 
 pub(super) const FUNCTIONS: [(&str, Step); 14] = [
     ("abs", Step::Apply(Elementary::Abs)),
@@ -80,18 +80,21 @@ impl Parser<'_> {
         if given != wanted && !(given > wanted && matches!(name, "coalesce" | "least" | "greatest")) {
             return Err(self.error(at, &format!("{name} takes {wanted} argument(s), not {given}.")));
         }
-        let mut arguments = arguments.into_iter();
-        let mut next = || arguments.next().expect("they were counted");
-        let result = match step {
-            Step::Choose => self.choice(next(), next(), next())?,
-            Step::Combine(operation) => {
-                (1..given).try_fold(next(), |left, _| self.combined(left, operation, next()))?
+        let result = match (step, &arguments[..]) {
+            (Step::Choose, _) => {
+                let values = arguments.split_off(1);
+                self.choice(arguments, values)?
             }
+            (Step::Combine(Binary::NullIf), [value, other]) => self.null_if(value.clone(), other.clone())?,
+            (Step::Combine(Binary::Power), [base, power]) => {
+                self.combined(base.clone(), Binary::Power, power.clone())?
+            }
+            (Step::Combine(operation), _) => self.one_of(operation, arguments)?,
             _ => {
-                let operand = next();
+                let operand = arguments.swap_remove(0);
                 let holds =
                     if step == Step::Apply(Elementary::Abs) { operand.holds.clone() } else { Holds::Float };
-                Expression { formula: self.number(operand)?.then(step), holds, at }
+                Expression::new(self.number(operand)?.then(step), holds, at)
             }
         };
         Ok(Expression { at, ..result })
@@ -104,38 +107,41 @@ impl Parser<'_> {
             return Err(self.error(type_at, "expected a type."));
         };
         self.next += 1;
+        let to_places = |to: u8| match from {
+            Holds::Decimal(from) => Rounding::Decimal { from, to: to.into() },
+            _ => Rounding::Places(to.into()),
+        };
         let (holds, rounding) = match name.as_str() {
             "double" | "float8" => {
                 self.accept("precision");
                 (Holds::Float, None)
             }
-            "float" | "real" | "float4" => (Holds::Single, Some(Rounding::Single)),
+            "float" | "real" | "float4" => match from {
+                Holds::Decimal(places) => (Holds::Single, Some(Rounding::DecimalToSingle(places))),
+                _ => (Holds::Single, Some(Rounding::Single)),
+            },
             "decimal" | "numeric" => {
                 let places = self.places()?;
-                (Holds::Exact(places), Some(Rounding::Places(places)))
+                (Holds::Decimal(places), Some(to_places(places)))
             }
             "boolean" | "bool" => (Holds::Condition, None),
             whole if WHOLE_TYPES.contains(&whole) => (
-                Holds::Exact(0),
+                Holds::Whole,
                 Some(if matches!(from, Holds::Float | Holds::Single) {
                     Rounding::ToEven
                 } else {
-                    Rounding::Places(0)
+                    to_places(0)
                 }),
             ),
             other => {
                 return Err(self.error(type_at, &unsupported(&format!("a cast to {}", other.to_uppercase()))));
             }
         };
-        let formula = self.number(if name == "double" { operand } else { self.exact(operand) })?;
+        let formula = self.number(operand)?;
         let is_comparison = matches!(formula.0.last(), Some(Step::Combine(last)) if last.is_condition());
         // These two forms change no value, and are written only to satisfy DuckDB.
         if name == "double" || is_comparison && matches!(name.as_str(), "int" | "integer" | "bigint") {
-            return Ok(Expression {
-                formula,
-                holds: if is_comparison { Holds::Condition } else { holds },
-                at,
-            });
+            return Ok(Expression::new(formula, holds, at));
         }
         self.imply_sql_nulls();
         let formula = match rounding {
@@ -144,15 +150,15 @@ impl Parser<'_> {
                 formula.combine(Binary::NotEqual, Formula::number(0.0))
             }
             Some(rounding) if self.is_inside() || formula.as_constant().is_some() => {
-                formula.then(Step::Round(rounding))
+                formula.rounded(rounding)
             }
-            None | Some(Rounding::Single) => formula,
+            None | Some(Rounding::Single | Rounding::DecimalToSingle(_)) => formula,
             Some(_) => {
                 let problem = "this cast would round an aggregate, and so hide its error. `/` divides whole numbers exactly without one.";
                 return Err(self.error(type_at, problem));
             }
         };
-        Ok(Expression { formula, holds, at })
+        Ok(Expression::new(formula, holds, at))
     }
 
     /// The decimal places in the `(width, places)` that may follow DECIMAL.
@@ -193,16 +199,12 @@ impl Parser<'_> {
         let formula = if is {
             self.is(operand)?
         } else if self.accept("in") {
-            self.among(&operand)?
+            self.among(operand)?
         } else {
             self.expect("between")?;
             self.between(operand)?
         };
-        Ok(Expression {
-            formula: if is_negated { formula.negated() } else { formula },
-            holds: Holds::Condition,
-            at,
-        })
+        Ok(Expression::new(if is_negated { formula.negated() } else { formula }, Holds::Condition, at))
     }
 
     fn is(&mut self, operand: Expression) -> Result<Formula> {
@@ -223,12 +225,14 @@ impl Parser<'_> {
         }
     }
 
-    fn among(&mut self, operand: &Expression) -> Result<Formula> {
+    fn among(&mut self, operand: Expression) -> Result<Formula> {
         self.expect("(")?;
         self.depth += 1;
-        let mut any = Formula::number(0.0);
-        for item in self.arguments()? {
-            any = any.combine(Binary::Or, self.combined(operand.clone(), Binary::Equal, item)?.formula);
+        let all = [vec![operand], self.arguments()?].concat();
+        let mut items = self.alike(all, Use::Compared)?;
+        let (operand, mut any) = (items.remove(0), Formula::number(0.0));
+        for item in items {
+            any = any.combine(Binary::Or, self.compared(operand.clone(), Binary::Equal, item)?);
             self.check_size(&any, operand.at)?;
         }
         self.depth -= 1;
@@ -236,11 +240,13 @@ impl Parser<'_> {
     }
 
     fn between(&mut self, operand: Expression) -> Result<Formula> {
+        self.check_ordered(&operand)?;
         let low = self.expression(Precedence::Membership)?;
         self.expect("and")?;
         let high = self.expression(Precedence::Membership)?;
-        let above = self.combined(operand.clone(), Binary::GreaterOrEqual, low)?.formula;
-        Ok(above.combine(Binary::And, self.combined(operand, Binary::LessOrEqual, high)?.formula))
+        let [operand, low, high] = self.each_alike([operand, low, high], Use::Compared)?;
+        let above = self.compared(operand.clone(), Binary::GreaterOrEqual, low)?;
+        Ok(above.combine(Binary::And, self.compared(operand, Binary::LessOrEqual, high)?))
     }
 
     /// What `read` gives, where conditions may stand even outside an aggregate.
@@ -255,152 +261,23 @@ impl Parser<'_> {
     /// What follows the word CASE.
     pub(super) fn case(&mut self, at: usize) -> Result<Expression> {
         let subject = if self.sees(0, "when") { None } else { Some(self.expression(Precedence::Whole)?) };
-        let mut branches = Vec::new();
-        while branches.is_empty() || self.sees(0, "when") {
+        let (mut conditions, mut values) = (Vec::new(), Vec::new());
+        while conditions.is_empty() || self.sees(0, "when") {
             self.expect("when")?;
             let mut condition = self.as_condition(|parser| parser.expression(Precedence::Whole))?;
             if let Some(subject) = &subject {
                 condition = self.combined(subject.clone(), Binary::Equal, condition)?;
             }
             self.expect("then")?;
-            branches.push((condition, self.expression(Precedence::Whole)?));
+            conditions.push(condition);
+            values.push(self.expression(Precedence::Whole)?);
         }
-        let mut chosen = match self.accept("else") {
-            true => self.expression(Precedence::Whole)?,
-            false => Expression { formula: Formula::of(Step::Null), holds: Holds::Any, at },
-        };
-        self.expect("end")?;
-        for (condition, then) in branches.into_iter().rev() {
-            chosen = self.choice(condition, then, chosen)?;
-            self.check_size(&chosen.formula, at)?;
-        }
-        Ok(Expression { at, ..chosen })
-    }
-
-    /// `then` where `condition` is true, and else `otherwise`.
-    pub(super) fn choice(
-        &mut self,
-        condition: Expression,
-        then: Expression,
-        otherwise: Expression,
-    ) -> Result<Expression> {
-        self.imply_sql_nulls();
-        let (at, holds) = (condition.at, self.common(&then.holds, &otherwise)?);
-        Ok(Expression { formula: self.number(condition)?.choose(then.formula, otherwise.formula), holds, at })
-    }
-}
-
-impl Parser<'_> {
-    /// The formula of an expression that must be a number.
-    pub(super) fn number(&self, Expression { formula, holds, at }: Expression) -> Result<Formula> {
-        if holds.is_number() {
-            return Ok(formula);
-        }
-        let column = formula.as_input().and_then(|leaf| match self.draft.leaves[leaf] {
-            Leaf::Column(input) => Some(input.column),
-            Leaf::Inner(_) => None,
-        });
-        let described = column.and_then(|column| self.schema.not_numbers.get(column)).cloned();
-        let problem = described.unwrap_or(format!("this is {holds}, but it must be a number or BOOLEAN."));
-        Err(self.error(at, &problem))
-    }
-
-    /// What holds both `holds` and `other`, which must be alike.
-    pub(super) fn common(&self, holds: &Holds, other: &Expression) -> Result<Holds> {
-        holds.common(&other.holds).ok_or_else(|| {
-            let problem =
-                format!("this is {}, and cannot be set beside {holds}. Cast one in the query.", other.holds);
-            self.error(other.at, &problem)
-        })
-    }
-
-    pub(super) fn combined(
-        &mut self,
-        left: Expression,
-        operation: Binary,
-        right: Expression,
-    ) -> Result<Expression> {
-        let at = left.at;
-        let (left, right) = match operation {
-            Binary::Equal | Binary::NotEqual => self.equatable(left, right)?,
-            Binary::Less | Binary::LessOrEqual | Binary::GreaterOrEqual | Binary::Greater => {
-                self.comparable(left, right)
-            }
-            _ => (left, right),
-        };
-        let places = left.holds.places().saturating_add(right.holds.places());
-        let takes_any =
-            matches!(operation, Binary::Equal | Binary::NotEqual | Binary::Coalesce | Binary::NullIf);
-        let (holds, formula) = if takes_any {
-            (self.common(&left.holds, &right)?, left.formula.combine(operation, right.formula))
+        values.push(if self.accept("else") {
+            self.expression(Precedence::Whole)?
         } else {
-            let holds = left.holds.common(&right.holds).unwrap_or(Holds::Any);
-            (holds, self.number(left)?.combine(operation, self.number(right)?))
-        };
-        let holds = match (operation, holds) {
-            _ if operation.is_condition() => Holds::Condition,
-            (Binary::Divide | Binary::Power, _) => Holds::Float,
-            (Binary::Multiply, Holds::Exact(_) | Holds::Condition) => Holds::Exact(places),
-            (Binary::Add | Binary::Subtract, Holds::Condition) => Holds::Exact(0),
-            (_, holds) => holds,
-        };
-        Ok(Expression { formula, holds, at })
-    }
-
-    /// The same as [`Self::comparable`]. Two columns of whole numbers are read as codes, since a DOUBLE would round a 64-bit id.
-    pub(super) fn equatable(
-        &mut self,
-        left: Expression,
-        right: Expression,
-    ) -> Result<(Expression, Expression)> {
-        self.common(&left.holds, &right)?;
-        let whole_column =
-            |side: &Expression| match side.formula.as_input().map(|leaf| self.draft.leaves[leaf]) {
-                Some(Leaf::Column(input))
-                    if self.schema.holds.get(input.column) == Some(&Holds::Exact(0)) =>
-                {
-                    Some(input)
-                }
-                _ => None,
-            };
-        let (Some(a), Some(b), false) = (whole_column(&left), whole_column(&right), self.schema.is_redrawn)
-        else {
-            return Ok(self.comparable(left, right));
-        };
-        let mut coded = |input, side| Expression {
-            formula: self.draft.leaf(Leaf::Column(Input { is_coded: true, ..input })),
-            ..side
-        };
-        Ok((coded(a, left), coded(b, right)))
-    }
-
-    /// Both sides as DuckDB would have them: a decimal is exact, and beside a FLOAT it becomes one.
-    fn comparable(&self, left: Expression, right: Expression) -> (Expression, Expression) {
-        let is_single = self.is_inside() && left.holds.common(&right.holds) == Some(Holds::Single);
-        let settled = |side: Expression| {
-            let side = self.exact(side);
-            Expression {
-                formula: if is_single {
-                    side.formula.then(Step::Round(Rounding::Single))
-                } else {
-                    side.formula
-                },
-                ..side
-            }
-        };
-        (settled(left), settled(right))
-    }
-
-    /// A decimal without the rounding errors of the DOUBLEs that it was computed in, so that 0.1 + 0.2 is 0.3.
-    pub(super) fn exact(&self, expression: Expression) -> Expression {
-        let Expression { formula, holds, .. } = &expression;
-        let is_given = || formula.0.len() == 1 && !self.draft.is_of_clusters(formula);
-        match holds {
-            &Holds::Exact(places @ 1..) if self.is_inside() && !is_given() => Expression {
-                formula: expression.formula.then(Step::Round(Rounding::Places(places))),
-                ..expression
-            },
-            _ => expression,
-        }
+            Expression::null(at)
+        });
+        self.expect("end")?;
+        Ok(Expression { at, ..self.choice(conditions, values)? })
     }
 }

@@ -3,6 +3,7 @@
 mod aggregates;
 mod functions;
 mod token;
+mod types;
 
 pub use token::Named;
 
@@ -59,6 +60,16 @@ struct Expression {
     holds: Holds,
     /// The token that it starts at.
     at: usize,
+}
+
+impl Expression {
+    fn new(formula: Formula, holds: Holds, at: usize) -> Self {
+        Self { formula, holds, at }
+    }
+
+    fn null(at: usize) -> Self {
+        Self::new(Formula::of(Step::Null), Holds::Null, at)
+    }
 }
 
 /// Reads `text` as a formula over calls of aggregates, which are added to `draft` as they appear.
@@ -241,21 +252,17 @@ impl<'a> Parser<'a> {
         self.next += usize::from(token != Token::End);
         self.depth += 1;
         let mut operand = match token {
-            Token::Number(number, holds) => Expression { formula: Formula::number(number), holds, at },
+            Token::Number(number, holds) => Expression::new(Formula::number(number), holds, at),
             Token::Text(text) => {
                 self.imply_sql_nulls();
                 let code = self.schema.collation.code(Label::Bytes(text.as_bytes()));
-                Expression { formula: Formula::number(code), holds: Holds::Text, at }
+                Expression::new(Formula::number(code), Holds::Text, at)
             }
             Token::Symbol(sign @ ("-" | "+")) => {
                 let operand = self.operand()?;
-                let holds = operand.holds.common(&Holds::Exact(0)).unwrap_or(Holds::Any);
+                let holds = operand.holds.common(&Holds::Whole).unwrap_or(Holds::Any);
                 let formula = self.number(operand)?;
-                Expression {
-                    formula: if sign == "-" { formula.then(Step::Negate) } else { formula },
-                    holds,
-                    at,
-                }
+                Expression::new(if sign == "-" { formula.then(Step::Negate) } else { formula }, holds, at)
             }
             Token::Symbol("(") => {
                 let inner = self.expression(Precedence::Whole)?;
@@ -280,18 +287,16 @@ impl<'a> Parser<'a> {
             "not" => {
                 self.check_condition(at)?;
                 let condition = self.expression(Precedence::And)?;
-                Ok(Expression { formula: self.number(condition)?.negated(), holds: Holds::Condition, at })
+                Ok(Expression::new(self.number(condition)?.negated(), Holds::Condition, at))
             }
             "case" if !is_column || self.sees(0, "when") => self.case(at),
             _ if self.accept("(") => self.call(word, at),
-            "true" | "false" => Ok(Expression {
-                formula: Formula::number((word == "true").into()),
-                holds: Holds::Condition,
-                at,
-            }),
+            "true" | "false" => {
+                Ok(Expression::new(Formula::number((word == "true").into()), Holds::Condition, at))
+            }
             "null" if !is_column => {
                 self.imply_sql_nulls();
-                Ok(Expression { formula: Formula::of(Step::Null), holds: Holds::Any, at })
+                Ok(Expression::null(at))
             }
             _ if !is_column && (OTHER_SQL.contains(&word) || matches!(self.peek(), Token::Text(_))) => {
                 Err(self.error(at, &unsupported(&word.to_uppercase())))
@@ -325,7 +330,7 @@ impl<'a> Parser<'a> {
             self.imply_sql_nulls();
         }
         let formula = self.draft.leaf(Leaf::Column(Input { column, is_coded: !holds.is_number() }));
-        Expression { formula, holds, at }
+        Expression::new(formula, holds, at)
     }
 
     fn column(&mut self, name: &str, at: usize) -> Result<Expression> {

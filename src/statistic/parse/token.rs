@@ -73,7 +73,11 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
                 ['e' | 'E', '0'..='9', ..] => run(digits + 1, in_number),
                 _ => digits,
             };
-            let holds = if length > digits { Holds::Float } else { Holds::Exact(places(&rest[..digits])) };
+            let holds = match rest[..digits].contains(&'.') {
+                _ if length > digits => Holds::Float,
+                true => Holds::Decimal(places(&rest[..digits])),
+                false => Holds::Whole,
+            };
             match text(length).replace('_', "").parse::<f64>() {
                 Ok(number) if number.is_finite() => Ok((Token::Number(number, holds), length)),
                 _ => Err(format!("'{}' is not a finite number.", text(length))),

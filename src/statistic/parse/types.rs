@@ -1,0 +1,230 @@
+//! The types of expressions: what may stand beside what, and the conversions that DuckDB makes on the way.
+//!
+//! Every number is held in a double. One that stands for a FLOAT is rounded after each operation. One that stands
+//! for a DECIMAL may gather rounding errors through sums and products, and loses them before any other use.
+
+use super::{Expression, Parser};
+use crate::error::Result;
+use crate::statistic::formula::{Binary, Formula, Rounding, Step};
+use crate::statistic::program::Leaf;
+use crate::statistic::{Holds, Input};
+
+/// What is done with values once they have one type.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Use {
+    Compared,
+    /// They, or what is computed from them, become the expression's value.
+    PassedOn,
+}
+
+impl Parser<'_> {
+    /// The formula of an expression that must be a number.
+    pub(super) fn number(&self, expression: Expression) -> Result<Formula> {
+        self.check_number(&expression)?;
+        Ok(self.settled(expression).formula)
+    }
+
+    pub(super) fn check_number(&self, expression: &Expression) -> Result<()> {
+        let Expression { holds, at, .. } = expression;
+        if holds.is_number() {
+            return Ok(());
+        }
+        let described = self.as_column(expression).and_then(|column| self.schema.not_numbers.get(column));
+        let problem =
+            described.cloned().unwrap_or(format!("this is {holds}, but it must be a number or BOOLEAN."));
+        Err(self.error(*at, &problem))
+    }
+
+    /// The column that `expression` is, if it is nothing more.
+    pub(super) fn as_column(&self, expression: &Expression) -> Option<usize> {
+        // Outside an aggregate, an input is a call.
+        let leaf = expression.formula.as_input().filter(|_| self.is_inside())?;
+        let Leaf::Column(Input { column, .. }) = self.draft.leaves[leaf] else { return None };
+        Some(column)
+    }
+
+    /// Whether values keep to their types here. Aggregates do not, and nor do the new values that a model draws.
+    fn keeps_types(&self) -> bool {
+        self.is_inside() && !self.schema.is_redrawn
+    }
+
+    /// A decimal without the rounding errors of the doubles that it was computed in, so that 0.1 + 0.2 is 0.3.
+    pub(super) fn exact(&self, expression: Expression) -> Expression {
+        match expression.holds {
+            Holds::Decimal(places @ 1..) if self.is_inside() && expression.formula.0.len() > 1 => {
+                Expression {
+                    formula: expression.formula.rounded(Rounding::Places(places.into())),
+                    ..expression
+                }
+            }
+            _ => expression,
+        }
+    }
+
+    /// The same, where values keep to their types.
+    pub(super) fn settled(&self, expression: Expression) -> Expression {
+        if self.keeps_types() { self.exact(expression) } else { expression }
+    }
+
+    /// `expression` as a value of a type that `holds` its own.
+    pub(super) fn converted(&self, expression: Expression, holds: &Holds, usage: Use) -> Expression {
+        let at = expression.at;
+        let formula = match (&expression.holds, holds) {
+            _ if usage == Use::PassedOn && !self.keeps_types() => expression.formula,
+            (Holds::Single, _) if expression.formula.as_input().is_some() => expression.formula,
+            (&Holds::Decimal(places), Holds::Single) => {
+                expression.formula.rounded(Rounding::DecimalToSingle(places))
+            }
+            (_, Holds::Single) => expression.formula.rounded(Rounding::Single),
+            _ => self.exact(expression).formula,
+        };
+        Expression::new(formula, holds.clone(), at)
+    }
+
+    /// `expressions`, converted to the one type that holds them all.
+    pub(super) fn alike(&self, expressions: Vec<Expression>, usage: Use) -> Result<Vec<Expression>> {
+        let holds = expressions.iter().try_fold(Holds::Null, |holds, next| self.common(&holds, next))?;
+        Ok(expressions.into_iter().map(|expression| self.converted(expression, &holds, usage)).collect())
+    }
+
+    /// The same for a fixed number of them.
+    pub(super) fn each_alike<const N: usize>(
+        &self,
+        expressions: [Expression; N],
+        usage: Use,
+    ) -> Result<[Expression; N]> {
+        let mut converted = self.alike(expressions.into(), usage)?.into_iter();
+        Ok([(); N].map(|()| converted.next().expect("there are as many as were given")))
+    }
+
+    /// What holds both `holds` and `other`, which must be alike.
+    fn common(&self, holds: &Holds, other: &Expression) -> Result<Holds> {
+        holds.common(&other.holds).ok_or_else(|| {
+            let problem =
+                format!("this is {}, and cannot be set beside {holds}. Cast one in the query.", other.holds);
+            self.error(other.at, &problem)
+        })
+    }
+
+    /// Both sides, in a form that is equal where they are. Two columns of whole numbers are read as codes,
+    /// since a double would round a 64-bit id.
+    pub(super) fn equatable(&mut self, left: Expression, right: Expression) -> Result<[Expression; 2]> {
+        let is_whole = |&column: &usize| self.schema.holds.get(column).is_some_and(Holds::has_no_fraction);
+        let whole_column = |side: &Expression| {
+            self.as_column(side).filter(is_whole).filter(|_| side.holds.has_no_fraction())
+        };
+        let (Some(a), Some(b), false) = (whole_column(&left), whole_column(&right), self.schema.is_redrawn)
+        else {
+            return self.each_alike([left, right], Use::Compared);
+        };
+        Ok([(a, left), (b, right)].map(|(column, side)| {
+            Expression::new(
+                self.draft.leaf(Leaf::Column(Input { column, is_coded: true })),
+                side.holds,
+                side.at,
+            )
+        }))
+    }
+
+    /// Refuses values that have no order here.
+    pub(super) fn check_ordered(&self, expression: &Expression) -> Result<()> {
+        self.check_number(expression)
+    }
+
+    pub(super) fn combined(
+        &mut self,
+        left: Expression,
+        operation: Binary,
+        right: Expression,
+    ) -> Result<Expression> {
+        let at = left.at;
+        let formula = match operation {
+            Binary::And | Binary::Or => self.number(left)?.combine(operation, self.number(right)?),
+            _ if operation.is_condition() => self.compared(left, operation, right)?,
+            _ => return self.arithmetic(left, operation, right),
+        };
+        Ok(Expression::new(formula, Holds::Condition, at))
+    }
+
+    pub(super) fn compared(
+        &mut self,
+        left: Expression,
+        operation: Binary,
+        right: Expression,
+    ) -> Result<Formula> {
+        let [left, right] = if matches!(operation, Binary::Equal | Binary::NotEqual) {
+            self.equatable(left, right)?
+        } else {
+            [&left, &right].into_iter().try_for_each(|side| self.check_ordered(side))?;
+            self.each_alike([left, right], Use::Compared)?
+        };
+        Ok(left.formula.combine(operation, right.formula))
+    }
+
+    fn arithmetic(&self, left: Expression, operation: Binary, right: Expression) -> Result<Expression> {
+        use Binary::{Add, Multiply, Power, Subtract};
+        [&left, &right].into_iter().try_for_each(|side| self.check_number(side))?;
+        let (at, holds) =
+            (left.at, self.common(&left.holds.common(&Holds::Whole).unwrap_or(Holds::Any), &right)?);
+        let (formula, holds) = match (operation, holds) {
+            (Multiply, Holds::Decimal(_)) => {
+                let places = left.holds.places().saturating_add(right.holds.places());
+                (left.formula.combine(operation, right.formula), Holds::Decimal(places))
+            }
+            (Add | Subtract | Multiply, holds @ (Holds::Whole | Holds::Decimal(_))) => {
+                (left.formula.combine(operation, right.formula), holds)
+            }
+            // An aggregate that a text defines is computed in doubles, as the others are.
+            (_, Holds::Single) if operation != Power && self.defined.is_none() => {
+                let [left, right] = self.each_alike([left, right], Use::PassedOn)?;
+                let formula = left.formula.combine(operation, right.formula);
+                (if self.keeps_types() { formula.rounded(Rounding::Single) } else { formula }, Holds::Single)
+            }
+            (_, holds) => {
+                let holds = if holds == Holds::Any { holds } else { Holds::Float };
+                (self.number(left)?.combine(operation, self.number(right)?), holds)
+            }
+        };
+        Ok(Expression::new(formula, holds, at))
+    }
+
+    /// `coalesce`, `least` or `greatest` of `arguments`.
+    pub(super) fn one_of(&mut self, operation: Binary, arguments: Vec<Expression>) -> Result<Expression> {
+        if operation != Binary::Coalesce {
+            arguments.iter().try_for_each(|argument| self.check_ordered(argument))?;
+        }
+        let mut arguments = self.alike(arguments, Use::PassedOn)?.into_iter();
+        let first = arguments.next().expect("a call has an argument");
+        Ok(arguments.fold(first, |left, right| Expression {
+            formula: left.formula.combine(operation, right.formula),
+            ..left
+        }))
+    }
+
+    /// `nullif`, which compares the two in a common type and gives `value` in its own.
+    pub(super) fn null_if(&mut self, value: Expression, other: Expression) -> Result<Expression> {
+        let value = self.settled(value);
+        let [left, right] = self.each_alike([value.clone(), other], Use::Compared)?;
+        if left.formula == value.formula {
+            return Ok(Expression { formula: value.formula.combine(Binary::NullIf, right.formula), ..value });
+        }
+        let are_equal = self.compared(left, Binary::Equal, right)?;
+        Ok(Expression { formula: are_equal.choose(Formula::of(Step::Null), value.formula), ..value })
+    }
+
+    /// The first of `values` whose condition is true, or else the last, which has none.
+    pub(super) fn choice(
+        &mut self,
+        conditions: Vec<Expression>,
+        values: Vec<Expression>,
+    ) -> Result<Expression> {
+        self.imply_sql_nulls();
+        let mut values = self.alike(values, Use::PassedOn)?;
+        let mut chosen = values.pop().expect("there is a value for when no condition holds");
+        for (condition, then) in conditions.into_iter().zip(values).rev() {
+            chosen.formula = self.number(condition)?.choose(then.formula, chosen.formula);
+            self.check_size(&chosen.formula, then.at)?;
+        }
+        Ok(chosen)
+    }
+}
