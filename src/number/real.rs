@@ -1,5 +1,6 @@
 //! The numbers that a statistic's formula can be evaluated in.
 
+use std::f64::consts::{LN_2, LN_10};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// A difference this small beside its operands is within the few roundings that went into each of them.
@@ -14,6 +15,8 @@ pub enum Elementary {
     Abs,
     Sqrt,
     Ln,
+    Log2,
+    Log10,
     Exp,
     Tanh,
     Atanh,
@@ -98,6 +101,8 @@ impl Real for f64 {
             Elementary::Abs => self.abs(),
             Elementary::Sqrt => self.sqrt(),
             Elementary::Ln => libm::log(self),
+            Elementary::Log2 => libm::log2(self),
+            Elementary::Log10 => libm::log10(self),
             Elementary::Exp => libm::exp(self),
             Elementary::Tanh => libm::tanh(self),
             Elementary::Atanh => libm::atanh(self),
@@ -248,6 +253,8 @@ impl Real for Change {
             Elementary::Abs => after - before,
             Elementary::Sqrt => self.delta / (before + after),
             Elementary::Ln => libm::log1p(self.delta / self.before),
+            Elementary::Log2 => libm::log1p(self.delta / self.before) / LN_2,
+            Elementary::Log10 => libm::log1p(self.delta / self.before) / LN_10,
             Elementary::Exp => before * libm::expm1(self.delta),
             Elementary::Tanh => libm::tanh(self.delta) * (1.0 - before * after),
             Elementary::Atanh => libm::atanh(self.delta / (1.0 - self.before * self.after)),
@@ -341,6 +348,8 @@ impl Real for Slope {
             Elementary::Abs => x.signum(),
             Elementary::Sqrt => 0.5 / y,
             Elementary::Ln => 1.0 / x,
+            Elementary::Log2 => 1.0 / (x * LN_2),
+            Elementary::Log10 => 1.0 / (x * LN_10),
             Elementary::Exp => y,
             Elementary::Tanh => 1.0 - y * y,
             Elementary::Atanh => 1.0 / (1.0 - x * x),
@@ -416,10 +425,13 @@ mod tests {
 
     /// Each operation, of `x` alone.
     fn operations<T: Real>(x: T) -> Vec<T> {
-        use Elementary::{Abs, Atanh, Exp, Ln, Sqrt, Tanh};
+        use Elementary::{Abs, Atanh, Exp, Ln, Log2, Log10, Sqrt, Tanh};
         let arithmetic =
             [x * x - x.times(3.0), x / (x + 1.0.into()), x.pow(2.5.into()), x.pow(x), (-x).apply(Abs)];
-        arithmetic.into_iter().chain([Sqrt, Ln, Exp, Tanh, Atanh].map(|function| x.apply(function))).collect()
+        arithmetic
+            .into_iter()
+            .chain([Sqrt, Ln, Log2, Log10, Exp, Tanh, Atanh].map(|function| x.apply(function)))
+            .collect()
     }
 
     #[test]

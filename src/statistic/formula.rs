@@ -12,6 +12,12 @@ pub(super) enum Binary {
     Multiply,
     Divide,
     Power,
+    /// What is left of a division, with the sign of the dividend.
+    Remainder,
+    /// The same for whole numbers. It is undefined for those that a double may have rounded.
+    WholeRemainder,
+    /// Their quotient without its fraction, likewise.
+    WholeQuotient,
     Less,
     LessOrEqual,
     Equal,
@@ -34,7 +40,14 @@ pub(super) enum Rounding {
     /// To so many decimal places, and a half away from 0. With -1 places, it is to tens.
     Places(i16),
     /// The same for a decimal that has `from` places. Its halves are exact, though its double may fall just short of them.
-    Decimal { from: u8, to: i16 },
+    Decimal {
+        from: u8,
+        to: i16,
+    },
+    Down,
+    Up,
+    /// To -1, 0 or 1.
+    Sign,
     /// To a FLOAT.
     Single,
     /// A decimal with so many places to a FLOAT, which DuckDB does not always make the nearest one.
@@ -260,6 +273,12 @@ fn is_undefined<T: Real>(x: T) -> T {
     x.replace(x, |x, _| Some(x.is_nan().into()))
 }
 
+fn whole_remainder(a: f64, b: f64) -> f64 {
+    /// From 2⁵³ on, a double stands for several whole numbers.
+    const FIRST_ROUNDED: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+    if a.abs() < FIRST_ROUNDED { a % b } else { f64::NAN }
+}
+
 impl Binary {
     pub fn is_condition(self) -> bool {
         (Self::Less..=Self::Or).contains(&self)
@@ -277,6 +296,9 @@ impl Binary {
             Self::Multiply => a * b,
             Self::Divide => a / b,
             Self::Power => a.pow(b),
+            Self::Remainder => choose(|a, b| a % b),
+            Self::WholeRemainder => choose(whole_remainder),
+            Self::WholeQuotient => choose(|a, b| (a - whole_remainder(a, b)) / b),
             Self::Less => choose(|a, b| (a < b).into()),
             Self::LessOrEqual => choose(|a, b| (a <= b).into()),
             Self::Equal => choose(|a, b| (a == b).into()),
@@ -360,7 +382,8 @@ impl Formula {
                 _ => true,
             },
             |step, operand| {
-                matches!(step, Step::IsNull | Step::IsTrue) || operand && matches!(step, Step::Round(_))
+                matches!(step, Step::IsNull | Step::IsTrue)
+                    || operand && matches!(step, Step::Round(rounding) if rounding.of(1.0) == 1.0)
             },
             |left, operation, right| {
                 operation.is_condition() || operation == Binary::Coalesce && left && right
@@ -415,6 +438,10 @@ impl Rounding {
         let digits = |places: i16| Some((x * power(places)).round()).filter(|n| n.abs() < 1.0 / f64::EPSILON);
         match self {
             Self::ToEven => x.round_ties_even(),
+            Self::Down => x.floor(),
+            Self::Up => x.ceil(),
+            Self::Sign if x == 0.0 => 0.0,
+            Self::Sign => x.signum(),
             Self::Single => (x as f32).into(),
             Self::Places(places @ 0..) => digits(places).map_or(x, |digits| digits / power(places)),
             Self::Places(places) => match (x / power(places)).round() {

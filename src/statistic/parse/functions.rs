@@ -8,10 +8,18 @@ use crate::number::Elementary;
 use crate::statistic::Holds;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 
-pub(super) const FUNCTIONS: [(&str, Step); 14] = [
+pub(super) const FUNCTIONS: [(&str, Step); 22] = [
     ("abs", Step::Apply(Elementary::Abs)),
     ("sqrt", Step::Apply(Elementary::Sqrt)),
     ("ln", Step::Apply(Elementary::Ln)),
+    ("log2", Step::Apply(Elementary::Log2)),
+    ("log10", Step::Apply(Elementary::Log10)),
+    ("log", Step::Apply(Elementary::Log10)),
+    ("round", Step::Round(Rounding::Places(0))),
+    ("floor", Step::Round(Rounding::Down)),
+    ("ceil", Step::Round(Rounding::Up)),
+    ("ceiling", Step::Round(Rounding::Up)),
+    ("sign", Step::Round(Rounding::Sign)),
     ("exp", Step::Apply(Elementary::Exp)),
     ("tanh", Step::Apply(Elementary::Tanh)),
     ("atanh", Step::Apply(Elementary::Atanh)),
@@ -77,8 +85,13 @@ impl Parser<'_> {
         }
         arguments.extend(self.arguments()?);
         let (wanted, given) = (step.operands(), arguments.len());
-        if given != wanted && !(given > wanted && matches!(name, "coalesce" | "least" | "greatest")) {
-            return Err(self.error(at, &format!("{name} takes {wanted} argument(s), not {given}.")));
+        let (most, more) = match name {
+            "coalesce" | "least" | "greatest" => (usize::MAX, " or more"),
+            "round" | "log" => (2, " or 2"),
+            _ => (wanted, ""),
+        };
+        if !(wanted..=most).contains(&given) {
+            return Err(self.error(at, &format!("{name} takes {wanted}{more} argument(s), not {given}.")));
         }
         let result = match (step, &arguments[..]) {
             (Step::Choose, _) => {
@@ -89,6 +102,20 @@ impl Parser<'_> {
             (Step::Combine(Binary::Power), [base, power]) => {
                 self.combined(base.clone(), Binary::Power, power.clone())?
             }
+            (Step::Round(rounding), [operand, digits @ ..]) => {
+                self.check_step(name, &operand.formula, at)?;
+                let rounding = digits.first().map_or(Ok(rounding), |digits| self.rounding_to(digits))?;
+                self.stepped(operand.clone(), rounding)?
+            }
+            // The logarithm to a base, which comes first.
+            (Step::Apply(_), [base, operand]) => {
+                let divisor = self.number(base.clone())?.then(step);
+                Expression::new(
+                    self.number(operand.clone())?.then(step).combine(Binary::Divide, divisor),
+                    Holds::Float,
+                    at,
+                )
+            }
             (Step::Combine(operation), _) => self.one_of(operation, arguments)?,
             _ => {
                 let operand = arguments.swap_remove(0);
@@ -98,6 +125,52 @@ impl Parser<'_> {
             }
         };
         Ok(Expression { at, ..result })
+    }
+
+    /// Refuses the step function `what` of an aggregate, as most resamples would then give one value.
+    pub(super) fn check_step(&self, what: &str, operand: &Formula, at: usize) -> Result<()> {
+        if self.is_inside() || operand.as_constant().is_some() {
+            return Ok(());
+        }
+        let advice = match what {
+            "//" => "Divide with / instead.",
+            "this cast" => "Leave it out: / divides whole numbers exactly without one.",
+            _ => "Leave it out, and apply it to the result, as in round(boot_ci(x).estimate, 2).",
+        };
+        Err(self.error(at, &format!("{what} would round an aggregate, and so hide its error. {advice}")))
+    }
+
+    /// What `round` does with these `digits`.
+    fn rounding_to(&self, digits: &Expression) -> Result<Rounding> {
+        self.check_number(digits)?;
+        match digits.formula.as_constant().filter(|digits| digits.fract() == 0.0) {
+            // No double has digits beyond these places.
+            Some(digits) => Ok(Rounding::Places(digits.clamp(-400.0, 400.0) as i16)),
+            None => {
+                Err(self.error(digits.at, "the digits must be a constant whole number, as in round(x, 2)."))
+            }
+        }
+    }
+
+    /// `operand` after the `rounding` of a step function, in the type that DuckDB gives it.
+    fn stepped(&self, operand: Expression, rounding: Rounding) -> Result<Expression> {
+        let (rounding, holds) = match (rounding, operand.holds.clone()) {
+            (Rounding::Sign, _) | (Rounding::Places(_), Holds::Whole | Holds::Condition) => {
+                (rounding, Holds::Whole)
+            }
+            (Rounding::Places(to), Holds::Decimal(from)) => {
+                (Rounding::Decimal { from, to }, Holds::Decimal(to.clamp(0, from.into()) as u8))
+            }
+            (_, Holds::Decimal(_)) => (rounding, Holds::Decimal(0)),
+            (_, holds @ (Holds::Single | Holds::Any)) => (rounding, holds),
+            _ => (rounding, Holds::Float),
+        };
+        let (at, formula) = (operand.at, self.number(operand)?.rounded(rounding));
+        Ok(Expression::new(
+            if holds == Holds::Single { formula.rounded(Rounding::Single) } else { formula },
+            holds,
+            at,
+        ))
     }
 
     /// `operand`, cast to the type that comes next.
@@ -149,13 +222,14 @@ impl Parser<'_> {
                 self.check_condition(type_at)?;
                 formula.combine(Binary::NotEqual, Formula::number(0.0))
             }
-            Some(rounding) if self.is_inside() || formula.as_constant().is_some() => {
-                formula.rounded(rounding)
+            None => formula,
+            // A FLOAT's steps are too fine to hide an error, so an aggregate is left as it is.
+            Some(_) if holds == Holds::Single && !self.is_inside() && formula.as_constant().is_none() => {
+                formula
             }
-            None | Some(Rounding::Single | Rounding::DecimalToSingle(_)) => formula,
-            Some(_) => {
-                let problem = "this cast would round an aggregate, and so hide its error. `/` divides whole numbers exactly without one.";
-                return Err(self.error(type_at, problem));
+            Some(rounding) => {
+                self.check_step("this cast", &formula, type_at)?;
+                formula.rounded(rounding)
             }
         };
         Ok(Expression::new(formula, holds, at))

@@ -200,6 +200,8 @@ impl<'a> Parser<'a> {
             "-" => (Binary::Subtract, Precedence::Sum),
             "*" => (Binary::Multiply, Precedence::Product),
             "/" => (Binary::Divide, Precedence::Product),
+            "//" => (Binary::WholeQuotient, Precedence::Product),
+            "%" => (Binary::Remainder, Precedence::Product),
             "^" | "**" => (Binary::Power, Precedence::Power),
             _ => return None,
         })

@@ -24,8 +24,10 @@ pub(super) struct PlacedToken {
 }
 
 /// Longer symbols come before those that they begin with.
-const SYMBOLS: [&str; 18] =
-    ["::", "**", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")", ","];
+const SYMBOLS: [&str; 20] = [
+    "::", "**", "//", "%", "<=", ">=", "<>", "!=", "==", "+", "-", "*", "/", "^", "<", ">", "=", "(", ")",
+    ",",
+];
 
 /// An error shows this many characters of the text, a line of a terminal, with its place near the middle.
 const SHOWN: usize = 80;
@@ -92,10 +94,8 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
         ['"', ..] => quoted(rest).map(|(name, length)| (Token::Quoted(name.to_ascii_lowercase()), length)),
         ['\'', ..] => quoted(rest).map(|(text, length)| (Token::Text(text), length)),
         ['.', ..] => Err("a name cannot be qualified here. Write the column's own name.".into()),
-        ['/', '/', ..] | ['|', '|', ..] | ['<', '<', ..] | ['>', '>', ..] | ['-', '>', ..] => {
-            Err(unsupported(&text(2)))
-        }
-        ['%' | '&' | '|' | '~' | '[' | '{', ..] => Err(unsupported(&text(1))),
+        ['|', '|', ..] | ['<', '<', ..] | ['>', '>', ..] | ['-', '>', ..] => Err(unsupported(&text(2))),
+        ['&' | '|' | '~' | '[' | '{', ..] => Err(unsupported(&text(1))),
         ['-', '-', ..] => Err("'--' would start a comment in SQL. Put a space between the signs.".into()),
         _ => match SYMBOLS.into_iter().find(|symbol| starts_with(symbol)) {
             Some(symbol) => Ok((Token::Symbol(symbol), symbol.len())),

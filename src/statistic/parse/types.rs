@@ -5,6 +5,7 @@
 
 use super::{Expression, Parser};
 use crate::error::Result;
+use crate::number::whole_power;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::program::Leaf;
 use crate::statistic::{Holds, Input};
@@ -162,16 +163,29 @@ impl Parser<'_> {
     }
 
     fn arithmetic(&self, left: Expression, operation: Binary, right: Expression) -> Result<Expression> {
-        use Binary::{Add, Multiply, Power, Subtract};
+        use Binary::{Add, Divide, Multiply, Power, Remainder, Subtract, WholeQuotient, WholeRemainder};
         [&left, &right].into_iter().try_for_each(|side| self.check_number(side))?;
         let (at, holds) =
             (left.at, self.common(&left.holds.common(&Holds::Whole).unwrap_or(Holds::Any), &right)?);
+        // As in DuckDB, `//` drops the fraction only of two integers.
+        let operation = if operation == WholeQuotient && holds != Holds::Whole { Divide } else { operation };
+        if matches!(operation, Remainder | WholeQuotient) {
+            let what = if operation == Remainder { "%" } else { "//" };
+            [&left, &right].into_iter().try_for_each(|side| self.check_step(what, &side.formula, at))?;
+        }
         let (formula, holds) = match (operation, holds) {
+            (Remainder, Holds::Whole) => (left.formula.combine(WholeRemainder, right.formula), Holds::Whole),
+            (Remainder, Holds::Decimal(places)) => {
+                let one = Formula::number(whole_power(10.0, places.into()));
+                let [left, right] = [left, right]
+                    .map(|side| side.formula.combine(Multiply, one.clone()).rounded(Rounding::ToEven));
+                (left.combine(WholeRemainder, right).combine(Divide, one), Holds::Decimal(places))
+            }
             (Multiply, Holds::Decimal(_)) => {
                 let places = left.holds.places().saturating_add(right.holds.places());
                 (left.formula.combine(operation, right.formula), Holds::Decimal(places))
             }
-            (Add | Subtract | Multiply, holds @ (Holds::Whole | Holds::Decimal(_))) => {
+            (Add | Subtract | Multiply | WholeQuotient, holds @ (Holds::Whole | Holds::Decimal(_))) => {
                 (left.formula.combine(operation, right.formula), holds)
             }
             // An aggregate that a text defines is computed in doubles, as the others are.
