@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::number::is_null;
 use crate::readout::Metric;
 use crate::sample::{Comparison, Design, Notation, Role, Skip, Table};
-use crate::statistic::{Holds, NullRule, Nulls, Schema, Statistic, position_or_push};
+use crate::statistic::{Holds, NullRule, Nulls, Reading, Schema, Statistic, position_or_push};
 
 /// The most statistics that a test may combine.
 pub(super) const MOST_STATISTICS: usize = 64;
@@ -127,11 +127,13 @@ impl Request {
                 check_numeric(&column)?;
             }
             // The weights are the one column that has no name in the schema.
-            let reading = match input.is_coded {
+            let reading = match input.reading {
                 _ if input.column == schema.names.len() => Decoding::Weight,
-                true if holds(&column) == Holds::Text => Decoding::Code(schema.collation),
-                true => Decoding::Code(Collation::default()),
-                false => Decoding::Number,
+                Reading::Code if holds(&column) == Holds::Text => Decoding::Code(schema.collation),
+                Reading::Code => Decoding::Code(Collation::default()),
+                Reading::Number => Decoding::Number,
+                Reading::Day => Decoding::Day,
+                Reading::Residual => Decoding::Residual,
             };
             places.push(position_or_push(&mut self.inputs.values, ValueInput { reading, argument: column }));
         }
@@ -222,6 +224,9 @@ fn holds(column: &SqlArgument) -> Holds {
         }
         TypeKind::Scalar(_, Notation::Decimal(_) | Notation::Unsigned) => Holds::Whole,
         TypeKind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
+        TypeKind::Scalar(_, Notation::Date) => Holds::Date,
+        &TypeKind::Scalar(_, Notation::Timestamp(rate)) => Holds::Timestamp { rate, has_zone: false },
+        &TypeKind::Scalar(_, Notation::TimestampTz(rate)) => Holds::Timestamp { rate, has_zone: true },
         _ => Holds::Other(column.sql_type.name.clone()),
     }
 }
@@ -272,6 +277,10 @@ pub enum Decoding {
     Number,
     /// As codes, which are equal where the values are.
     Code(Collation),
+    /// As [`Reading::Day`] says.
+    Day,
+    /// As [`Reading::Residual`] says.
+    Residual,
     /// As sampling weights, which must be finite and not negative.
     Weight,
 }

@@ -248,6 +248,15 @@ fn read_values<'o>(
             };
             rows.zip(out).for_each(|(row, out)| *out = column.label(row).map_or(NULL, code));
         }
+        Decoding::Day | Decoding::Residual => {
+            let part = |label: LabelRef| match (column.sql_type.notation(), label) {
+                (Some(notation), Label::Number(number)) => {
+                    notation.in_two_doubles(number)[usize::from(reading == Decoding::Residual)]
+                }
+                _ => 0.0,
+            };
+            rows.zip(out).for_each(|(row, out)| *out = column.label(row).map_or(NULL, part));
+        }
         Decoding::Weight => {
             let mut weights = vec![0.0; rows.clone().count()];
             column.numbers(rows, weights.iter_mut());

@@ -6,7 +6,7 @@ use chrono::{Datelike, NaiveDate, Timelike};
 pub const MICROS_IN_SECOND: i64 = 1_000_000;
 pub const NANOS_IN_SECOND: i64 = 1_000_000_000;
 pub const SECONDS_IN_DAY: i64 = 86_400;
-const NANOS_IN_DAY: i64 = SECONDS_IN_DAY * NANOS_IN_SECOND;
+pub const NANOS_IN_DAY: i64 = SECONDS_IN_DAY * NANOS_IN_SECOND;
 
 /// The Gregorian calendar repeats after 400 years, which have this many days.
 const DAYS_IN_400_YEARS: i64 = 146_097;

@@ -115,6 +115,22 @@ impl Notation {
         }
     }
 
+    /// A time or a whole number as two doubles, which together are equal and ordered as the values are.
+    /// They are its day and the nanoseconds within that, or the nearest double and the rest.
+    pub fn in_two_doubles(&self, number: i128) -> [f64; 2] {
+        match *self {
+            Self::Timestamp(rate) | Self::TimestampTz(rate) => {
+                let Instant { day, nanos } = Instant::of_ticks(number as i64, rate);
+                [day as f64, nanos as f64]
+            }
+            Self::Unsigned => {
+                let number = number as u128 ^ SIGN_BIT;
+                [number as f64, number.wrapping_sub(number as f64 as u128) as i128 as f64]
+            }
+            _ => [number as f64, (number - number as f64 as i128) as f64],
+        }
+    }
+
     /// A label that no value of this type has, to stand for NULL.
     pub fn missing(&self) -> LabelRef<'static> {
         if matches!(self, Self::Text | Self::Binary) { Label::Number(0) } else { Label::Bytes(&[]) }

@@ -234,8 +234,7 @@ impl Statistic {
     /// eigenvalue, share and loadings. Its sign agrees with the loadings in `reference`, if any.
     pub fn principal_components(schema: &Schema, count: usize, reference: Vec<f64>) -> Self {
         let width = schema.names.len();
-        let inputs =
-            (0..width + usize::from(schema.is_weighted)).map(|column| Input { column, is_coded: false });
+        let inputs = (0..width + usize::from(schema.is_weighted)).map(Input::number);
         let program = Program {
             inputs: inputs.collect(),
             weight_input: schema.is_weighted.then_some(width),

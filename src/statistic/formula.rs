@@ -2,7 +2,8 @@
 
 use smallvec::SmallVec;
 
-use crate::number::{Elementary, NULL, Real, is_null, is_true, whole_power};
+use crate::number::{Elementary, NULL, Real, is_null, is_true, sort_key, whole_power};
+use crate::sample::Label;
 
 /// An operation on two numbers. Comparisons and logic give 1 or 0.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -18,6 +19,8 @@ pub(super) enum Binary {
     WholeRemainder,
     /// Their quotient without its fraction, likewise.
     WholeQuotient,
+    /// A code for the two together, which is equal only where both are.
+    Pair,
     Less,
     LessOrEqual,
     Equal,
@@ -299,6 +302,9 @@ impl Binary {
             Self::Remainder => choose(|a, b| a % b),
             Self::WholeRemainder => choose(whole_remainder),
             Self::WholeQuotient => choose(|a, b| (a - whole_remainder(a, b)) / b),
+            Self::Pair => {
+                choose(|a, b| Label::Number(i128::from(sort_key(a)) << 64 | i128::from(sort_key(b))).code())
+            }
             Self::Less => choose(|a, b| (a < b).into()),
             Self::LessOrEqual => choose(|a, b| (a <= b).into()),
             Self::Equal => choose(|a, b| (a == b).into()),

@@ -16,6 +16,12 @@ pub enum Holds {
     Float,
     /// Texts, or an ENUM's members.
     Text,
+    Date,
+    Timestamp {
+        /// Its ticks in a second.
+        rate: i64,
+        has_zone: bool,
+    },
     /// Values of the type with this name, which can only be equal, unequal or NULL.
     Other(String),
     /// Nothing but NULL.
@@ -26,7 +32,16 @@ pub enum Holds {
 
 impl Holds {
     pub fn is_number(&self) -> bool {
-        !matches!(self, Self::Text | Self::Other(_))
+        !(matches!(self, Self::Text | Self::Other(_)) || self.is_time())
+    }
+
+    /// Whether its values are dates or timestamps.
+    pub fn is_time(&self) -> bool {
+        matches!(self, Self::Date | Self::Timestamp { .. })
+    }
+
+    pub(super) fn has_zone(&self) -> bool {
+        matches!(self, Self::Timestamp { has_zone: true, .. })
     }
 
     /// What holds both this and `other`, if anything does.
@@ -35,6 +50,14 @@ impl Holds {
             (Self::Any, _) | (_, Self::Any) => Self::Any,
             (Self::Null, both) | (both, Self::Null) => both.clone(),
             _ if self == other => self.clone(),
+            // Only the session's time zone could relate these.
+            _ if self.has_zone() != other.has_zone() => return None,
+            (Self::Date, both @ Self::Timestamp { .. }) | (both @ Self::Timestamp { .. }, Self::Date) => {
+                both.clone()
+            }
+            (&Self::Timestamp { rate, has_zone }, &Self::Timestamp { rate: other, .. }) => {
+                Self::Timestamp { rate: rate.max(other), has_zone }
+            }
             _ if !(self.is_number() && other.is_number()) => return None,
             (Self::Float, _) | (_, Self::Float) => Self::Float,
             (Self::Single, _) | (_, Self::Single) => Self::Single,
@@ -58,6 +81,9 @@ impl fmt::Display for Holds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Text => "text",
+            Self::Date => "DATE",
+            Self::Timestamp { has_zone: false, .. } => "TIMESTAMP",
+            Self::Timestamp { has_zone: true, .. } => "TIMESTAMPTZ",
             Self::Other(name) => name,
             _ => "a number",
         })

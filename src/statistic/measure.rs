@@ -297,7 +297,7 @@ impl Statistic {
     pub fn reads_plain_numbers(&self) -> bool {
         !self.program.may_read_null()
             && !self.is_weighted()
-            && !self.inputs().iter().any(|input| input.is_coded)
+            && self.inputs().iter().all(|input| input.is_number())
     }
 
     /// Whether its arguments can only be 0 or 1, given the inputs of which that `is_flag`.

@@ -150,7 +150,7 @@ impl Statistic {
 
 impl Draft {
     fn column(&mut self, column: usize) -> Formula {
-        self.leaf(Leaf::Column(Input { column, is_coded: false }))
+        self.leaf(Leaf::Column(Input::number(column)))
     }
 
     /// The value of `aggregate`, whose `arguments` are in the order of its parameters.

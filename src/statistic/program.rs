@@ -174,7 +174,7 @@ impl Draft {
             is_reweighted: schema.is_reweighted,
             ..Program::default()
         };
-        let weight = schema.is_weighted.then_some(Input { column: schema.names.len(), is_coded: false });
+        let weight = schema.is_weighted.then_some(Input::number(schema.names.len()));
         let is_rolled_up = !self.inner.is_empty();
         let weights = weight.filter(|_| is_rolled_up).map(|weight| {
             let weights = self.leaf(Leaf::Column(weight));
@@ -308,8 +308,30 @@ impl Schema {
 pub struct Input {
     /// Its place in the schema.
     pub column: usize,
-    /// Whether it is read as codes, which are only equal or unequal, and not as numbers.
-    pub is_coded: bool,
+    pub reading: Reading,
+}
+
+impl Input {
+    pub(super) fn number(column: usize) -> Self {
+        Self { column, reading: Reading::Number }
+    }
+
+    /// Whether the table holds the column's own values.
+    pub fn is_number(self) -> bool {
+        self.reading == Reading::Number
+    }
+}
+
+/// How a column's values become numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reading {
+    Number,
+    /// As codes, which are only equal or unequal.
+    Code,
+    /// As the days since 1970 of a date or a timestamp.
+    Day,
+    /// As what one double leaves out: a timestamp's nanoseconds within its day, or a whole number less the nearest double.
+    Residual,
 }
 
 /// The arguments of each of a statistic's aggregates.

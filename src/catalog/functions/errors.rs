@@ -280,7 +280,7 @@ fn influence(request: &mut Request) -> Result<Job> {
 fn values_as_name(row: &[f64], statistic: &Statistic) -> String {
     let shown = |(place, value): (usize, &f64)| match statistic.inputs().get(place) {
         _ if is_null(*value) => "NULL".into(),
-        Some(input) if input.is_coded => "?".into(),
+        Some(input) if !input.is_number() => "?".into(),
         _ => value.to_string(),
     };
     row.iter().enumerate().map(shown).collect::<Vec<_>>().join(", ")

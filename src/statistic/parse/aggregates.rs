@@ -8,7 +8,7 @@ use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Formula, Rounding, Step};
 use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
-use crate::statistic::{Holds, Input, position_or_push};
+use crate::statistic::{Holds, Input, Reading, position_or_push};
 
 /// A call of an aggregate that is defined by a text, in which its arguments are `x` and `y`.
 pub(super) struct Defined {
@@ -179,7 +179,7 @@ impl Parser<'_> {
         let mut formulas = Vec::new();
         for (argument, parameter) in arguments.iter().zip(aggregate.parameters()) {
             let formula = if let AggregateParameter::Labels(_) = parameter {
-                argument.formula.clone()
+                self.settled(argument.clone()).identity()
             } else {
                 self.number(argument.clone())?
             };
@@ -215,7 +215,7 @@ impl Parser<'_> {
             return Err(self.error(at, problem));
         }
         self.imply_sql_nulls();
-        let ids = self.coded(&arguments[0].formula);
+        let ids = self.coded(&arguments[0].identity());
         let range = self.draft.range_within_clusters(&ids, filter.as_ref());
         self.draft.identities.push(range);
         let call = Call::of(&COUNT, self.draft.leaf(Leaf::Inner(range.least)));
@@ -227,8 +227,10 @@ impl Parser<'_> {
         let mut codes = Vec::new();
         for leaf in self.draft.leaves.clone() {
             codes.push(self.draft.leaf(match leaf {
-                Leaf::Column(input) => Leaf::Column(Input { is_coded: true, ..input }),
-                inner => inner,
+                Leaf::Column(Input { column, reading: Reading::Number }) => {
+                    Leaf::Column(Input { column, reading: Reading::Code })
+                }
+                other => other,
             }));
         }
         let as_it_is = |formula: Formula| TwoReadings { plain: formula.clone(), coded: formula };

@@ -1,5 +1,6 @@
 //! Scalar functions, conditions and casts.
 
+use super::literals::time_type;
 use super::token::{Token, unsupported};
 use super::types::Use;
 use super::{Expression, NameScope, Parser, Precedence};
@@ -180,6 +181,9 @@ impl Parser<'_> {
             return Err(self.error(type_at, "expected a type."));
         };
         self.next += 1;
+        if time_type(&name).is_some() {
+            return self.cast_to_time(operand, &name, type_at);
+        }
         let to_places = |to: u8| match from {
             Holds::Decimal(from) => Rounding::Decimal { from, to: to.into() },
             _ => Rounding::Places(to.into()),
@@ -210,7 +214,7 @@ impl Parser<'_> {
                 return Err(self.error(type_at, &unsupported(&format!("a cast to {}", other.to_uppercase()))));
             }
         };
-        let formula = self.number(operand)?;
+        let formula = self.number(self.read_as(operand, &holds)?)?;
         let is_comparison = matches!(formula.0.last(), Some(Step::Combine(last)) if last.is_condition());
         // These two forms change no value, and are written only to satisfy DuckDB.
         if name == "double" || is_comparison && matches!(name.as_str(), "int" | "integer" | "bigint") {
@@ -314,7 +318,6 @@ impl Parser<'_> {
     }
 
     fn between(&mut self, operand: Expression) -> Result<Formula> {
-        self.check_ordered(&operand)?;
         let low = self.expression(Precedence::Membership)?;
         self.expect("and")?;
         let high = self.expression(Precedence::Membership)?;

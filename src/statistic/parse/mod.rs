@@ -2,6 +2,7 @@
 
 mod aggregates;
 mod functions;
+mod literals;
 mod token;
 mod types;
 
@@ -11,7 +12,7 @@ use self::token::{PlacedToken, Token, error_at, tokens, unsupported};
 use super::definition::Aggregate;
 use super::formula::{Binary, Formula, Step};
 use super::program::{Draft, Leaf};
-use super::{Holds, Input, Schema};
+use super::{Holds, Input, Reading, Schema};
 use crate::error::{Error, Result, suggestion};
 use crate::sample::Label;
 
@@ -57,6 +58,8 @@ enum NameScope {
 #[derive(Clone)]
 struct Expression {
     formula: Formula,
+    /// The [`Reading::Residual`] of a timestamp or of a whole number, unless it is taken to be 0.
+    residual: Option<Formula>,
     holds: Holds,
     /// The token that it starts at.
     at: usize,
@@ -64,11 +67,30 @@ struct Expression {
 
 impl Expression {
     fn new(formula: Formula, holds: Holds, at: usize) -> Self {
-        Self { formula, holds, at }
+        Self { formula, residual: None, holds, at }
     }
 
     fn null(at: usize) -> Self {
         Self::new(Formula::of(Step::Null), Holds::Null, at)
+    }
+
+    fn residual(&self) -> Formula {
+        self.residual.clone().unwrap_or(Formula::number(0.0))
+    }
+
+    /// One number that is equal where its values are.
+    fn identity(&self) -> Formula {
+        match self.holds {
+            Holds::Timestamp { .. } => self.formula.clone().combine(Binary::Pair, self.residual()),
+            _ => self.formula.clone(),
+        }
+    }
+
+    /// This where `condition` is true, and else `otherwise`, which has the same type.
+    fn or_else(self, condition: Formula, otherwise: Self) -> Self {
+        let has_residual = self.residual.is_some() || otherwise.residual.is_some();
+        let residual = has_residual.then(|| condition.clone().choose(self.residual(), otherwise.residual()));
+        Self { formula: condition.choose(self.formula, otherwise.formula), residual, ..self }
     }
 }
 
@@ -244,6 +266,14 @@ impl<'a> Parser<'a> {
     }
 
     fn operand(&mut self) -> Result<Expression> {
+        let mut operand = self.operand_without_casts()?;
+        while self.accept("::") {
+            operand = self.cast(operand)?;
+        }
+        Ok(operand)
+    }
+
+    fn operand_without_casts(&mut self) -> Result<Expression> {
         let at = self.next;
         if self.depth > MAX_DEPTH {
             return Err(
@@ -253,7 +283,7 @@ impl<'a> Parser<'a> {
         let token = self.peek().clone();
         self.next += usize::from(token != Token::End);
         self.depth += 1;
-        let mut operand = match token {
+        let operand = match token {
             Token::Number(number, holds) => Expression::new(Formula::number(number), holds, at),
             Token::Text(text) => {
                 self.imply_sql_nulls();
@@ -276,9 +306,6 @@ impl<'a> Parser<'a> {
             Token::Symbol(_) | Token::End => return Err(self.error(at, "expected a number, a name or '('.")),
         };
         self.depth -= 1;
-        while self.accept("::") {
-            operand = self.cast(operand)?;
-        }
         Ok(operand)
     }
 
@@ -299,6 +326,10 @@ impl<'a> Parser<'a> {
             "null" if !is_column => {
                 self.imply_sql_nulls();
                 Ok(Expression::null(at))
+            }
+            _ if matches!(self.peek(), Token::Text(_)) && literals::time_type(word).is_some() => {
+                let text = self.operand_without_casts()?;
+                self.cast_to_time(text, word, at)
             }
             _ if !is_column && (OTHER_SQL.contains(&word) || matches!(self.peek(), Token::Text(_))) => {
                 Err(self.error(at, &unsupported(&word.to_uppercase())))
@@ -331,8 +362,15 @@ impl<'a> Parser<'a> {
         if !holds.is_number() {
             self.imply_sql_nulls();
         }
-        let formula = self.draft.leaf(Leaf::Column(Input { column, is_coded: !holds.is_number() }));
-        Expression::new(formula, holds, at)
+        let mut read = |reading| self.draft.leaf(Leaf::Column(Input { column, reading }));
+        let formula = read(match holds {
+            _ if holds.is_number() => Reading::Number,
+            _ if holds.is_time() => Reading::Day,
+            _ => Reading::Code,
+        });
+        // A column is collected only in the readings that the finished statistic uses.
+        let has_residual = holds.has_no_fraction() || matches!(holds, Holds::Timestamp { .. });
+        Expression { formula, residual: has_residual.then(|| read(Reading::Residual)), holds, at }
     }
 
     fn column(&mut self, name: &str, at: usize) -> Result<Expression> {

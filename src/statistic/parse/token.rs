@@ -129,6 +129,12 @@ pub(super) fn unsupported(what: &str) -> String {
     format!("{what} is not supported in a statistic. Compute it in the query, and pass it as a column.")
 }
 
+/// A name or a text of the user's, cut so that a message about it stays short.
+pub fn shortened(text: &str) -> String {
+    const LONGEST: usize = 32;
+    text.char_indices().nth(LONGEST).map_or(text.into(), |(end, _)| format!("{}...", &text[..end]))
+}
+
 /// The digits after a number's decimal point.
 fn places(number: &[char]) -> u8 {
     let decimals = number.iter().skip_while(|&&c| c != '.').filter(|c| c.is_ascii_digit());

@@ -3,12 +3,14 @@
 //! Every number is held in a double. One that stands for a FLOAT is rounded after each operation. One that stands
 //! for a DECIMAL may gather rounding errors through sums and products, and loses them before any other use.
 
+use super::literals::NEEDS_ZONE;
 use super::{Expression, Parser};
 use crate::error::Result;
+use crate::number::calendar::NANOS_IN_DAY;
 use crate::number::whole_power;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::program::Leaf;
-use crate::statistic::{Holds, Input};
+use crate::statistic::{Holds, Input, Reading};
 
 /// What is done with values once they have one type.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,7 +71,8 @@ impl Parser<'_> {
 
     /// `expression` as a value of a type that `holds` its own.
     pub(super) fn converted(&self, expression: Expression, holds: &Holds, usage: Use) -> Expression {
-        let at = expression.at;
+        let keeps_residual = holds.is_time() || holds.has_no_fraction() || *holds == Holds::Any;
+        let (at, residual) = (expression.at, expression.residual.clone().filter(|_| keeps_residual));
         let formula = match (&expression.holds, holds) {
             _ if usage == Use::PassedOn && !self.keeps_types() => expression.formula,
             (Holds::Single, _) if expression.formula.as_input().is_some() => expression.formula,
@@ -79,12 +82,17 @@ impl Parser<'_> {
             (_, Holds::Single) => expression.formula.rounded(Rounding::Single),
             _ => self.exact(expression).formula,
         };
-        Expression::new(formula, holds.clone(), at)
+        Expression { formula, residual, holds: holds.clone(), at }
     }
 
     /// `expressions`, converted to the one type that holds them all.
     pub(super) fn alike(&self, expressions: Vec<Expression>, usage: Use) -> Result<Vec<Expression>> {
-        let holds = expressions.iter().try_fold(Holds::Null, |holds, next| self.common(&holds, next))?;
+        let common = |holds, next| self.common(&holds, next);
+        let of_others =
+            expressions.iter().filter(|one| self.literal(one).is_none()).try_fold(Holds::Null, common)?;
+        let expressions: Vec<Expression> =
+            expressions.iter().map(|one| self.read_as(one.clone(), &of_others)).collect::<Result<_>>()?;
+        let holds = expressions.iter().try_fold(of_others, common)?;
         Ok(expressions.into_iter().map(|expression| self.converted(expression, &holds, usage)).collect())
     }
 
@@ -101,6 +109,9 @@ impl Parser<'_> {
     /// What holds both `holds` and `other`, which must be alike.
     fn common(&self, holds: &Holds, other: &Expression) -> Result<Holds> {
         holds.common(&other.holds).ok_or_else(|| {
+            if holds.is_time() && other.holds.is_time() {
+                return self.error(other.at, NEEDS_ZONE);
+            }
             let problem =
                 format!("this is {}, and cannot be set beside {holds}. Cast one in the query.", other.holds);
             self.error(other.at, &problem)
@@ -120,7 +131,7 @@ impl Parser<'_> {
         };
         Ok([(a, left), (b, right)].map(|(column, side)| {
             Expression::new(
-                self.draft.leaf(Leaf::Column(Input { column, is_coded: true })),
+                self.draft.leaf(Leaf::Column(Input { column, reading: Reading::Code })),
                 side.holds,
                 side.at,
             )
@@ -129,7 +140,7 @@ impl Parser<'_> {
 
     /// Refuses values that have no order here.
     pub(super) fn check_ordered(&self, expression: &Expression) -> Result<()> {
-        self.check_number(expression)
+        if expression.holds.is_time() { Ok(()) } else { self.check_number(expression) }
     }
 
     pub(super) fn combined(
@@ -156,10 +167,24 @@ impl Parser<'_> {
         let [left, right] = if matches!(operation, Binary::Equal | Binary::NotEqual) {
             self.equatable(left, right)?
         } else {
-            [&left, &right].into_iter().try_for_each(|side| self.check_ordered(side))?;
-            self.each_alike([left, right], Use::Compared)?
+            // A literal is judged once it has its type.
+            [&left, &right]
+                .into_iter()
+                .filter(|side| self.literal(side).is_none())
+                .try_for_each(|side| self.check_ordered(side))?;
+            let both = self.each_alike([left, right], Use::Compared)?;
+            self.check_ordered(&both[0])?;
+            both
         };
-        Ok(left.formula.combine(operation, right.formula))
+        if left.holds.has_no_fraction() || left.residual.is_none() && right.residual.is_none() {
+            return Ok(left.formula.combine(operation, right.formula));
+        }
+        // The difference of two times may be rounded, but never to 0 or past it.
+        let nanos = left.residual().combine(Binary::Subtract, right.residual());
+        let days = left.formula.combine(Binary::Subtract, right.formula);
+        let difference =
+            days.combine(Binary::Multiply, Formula::number(NANOS_IN_DAY as f64)).combine(Binary::Add, nanos);
+        Ok(difference.combine(operation, Formula::number(0.0)))
     }
 
     fn arithmetic(&self, left: Expression, operation: Binary, right: Expression) -> Result<Expression> {
@@ -204,22 +229,36 @@ impl Parser<'_> {
 
     /// `coalesce`, `least` or `greatest` of `arguments`.
     pub(super) fn one_of(&mut self, operation: Binary, arguments: Vec<Expression>) -> Result<Expression> {
+        let mut arguments = self.alike(arguments, Use::PassedOn)?;
         if operation != Binary::Coalesce {
-            arguments.iter().try_for_each(|argument| self.check_ordered(argument))?;
+            self.check_ordered(&arguments[0])?;
         }
-        let mut arguments = self.alike(arguments, Use::PassedOn)?.into_iter();
-        let first = arguments.next().expect("a call has an argument");
-        Ok(arguments.fold(first, |left, right| Expression {
-            formula: left.formula.combine(operation, right.formula),
-            ..left
-        }))
+        let mut chosen = arguments.pop().expect("a call has an argument");
+        for earlier in arguments.into_iter().rev() {
+            let formula = earlier.formula.clone().combine(operation, chosen.formula.clone());
+            let is_null = |side: &Expression| side.formula.clone().then(Step::IsNull);
+            let residual = match operation {
+                Binary::Coalesce => earlier.clone().or_else(is_null(&earlier).negated(), chosen).residual,
+                _ if matches!(chosen.holds, Holds::Timestamp { .. }) => {
+                    let order = if operation == Binary::Least { Binary::Less } else { Binary::Greater };
+                    let wins = self
+                        .compared(earlier.clone(), order, chosen.clone())?
+                        .combine(Binary::Or, is_null(&chosen));
+                    earlier.clone().or_else(wins, chosen).residual
+                }
+                _ => None,
+            };
+            chosen = Expression { formula, residual, ..earlier };
+            self.check_size(&chosen.residual(), chosen.at)?;
+        }
+        Ok(chosen)
     }
 
     /// `nullif`, which compares the two in a common type and gives `value` in its own.
     pub(super) fn null_if(&mut self, value: Expression, other: Expression) -> Result<Expression> {
         let value = self.settled(value);
         let [left, right] = self.each_alike([value.clone(), other], Use::Compared)?;
-        if left.formula == value.formula {
+        if left.formula == value.formula && !left.holds.is_time() {
             return Ok(Expression { formula: value.formula.combine(Binary::NullIf, right.formula), ..value });
         }
         let are_equal = self.compared(left, Binary::Equal, right)?;
@@ -236,8 +275,8 @@ impl Parser<'_> {
         let mut values = self.alike(values, Use::PassedOn)?;
         let mut chosen = values.pop().expect("there is a value for when no condition holds");
         for (condition, then) in conditions.into_iter().zip(values).rev() {
-            chosen.formula = self.number(condition)?.choose(then.formula, chosen.formula);
-            self.check_size(&chosen.formula, then.at)?;
+            chosen = then.or_else(self.number(condition)?, chosen);
+            self.check_size(&chosen.formula, chosen.at)?;
         }
         Ok(chosen)
     }
