@@ -1,7 +1,7 @@
 //! Every aggregate that a statistic may call.
 
 use super::definition::AggregateParameter::{self, Bounded, Column, Columns, Constant, Labels};
-use super::definition::{Aggregate, Definition, Domain};
+use super::definition::{Aggregate, Definition, Domain, Inner};
 use super::model::ModelReading;
 use super::moment::Moment;
 use super::rank;
@@ -38,7 +38,28 @@ pub(super) const COUNT: Aggregate = aggregate(
     &["count"],
     &[Labels("x")],
     Definition::Moment(Moment::Count),
-    "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters.",
+    "The number of rows, also `count(*)`. `count(DISTINCT id)` is the number of clusters. \
+     Inside another aggregate, `count(DISTINCT x)` is each cluster's number of values.",
+);
+
+/// `count(DISTINCT x)` within a cluster, which has no name of its own.
+pub(super) const DISTINCT_COUNT: Aggregate =
+    aggregate(&["count(DISTINCT)"], &[Labels("x")], Definition::Within(Inner::DistinctCount), "");
+
+/// A cluster's earliest time is found by this one.
+pub(super) const ARG_MIN: Aggregate = aggregate(
+    &["arg_min", "argmin", "min_by"],
+    &[Labels("x"), Column("key")],
+    Definition::Within(Inner::ArgMin),
+    "The `x` of a cluster's row with the least `key`. Among tied rows it is the least `x`. It runs only inside another aggregate.",
+);
+
+/// A cluster's latest time is found by this one.
+pub(super) const ARG_MAX: Aggregate = aggregate(
+    &["arg_max", "argmax", "max_by"],
+    &[Labels("x"), Column("key")],
+    Definition::Within(Inner::ArgMax),
+    "The same for the greatest `key`. Among tied rows it is the greatest `x`.",
 );
 
 /// A regression with no predictor is this one.
@@ -96,6 +117,8 @@ static AGGREGATES: &[Aggregate] = {
         aggregate(&["max"], X, Text("p100(x)"), "The maximum. The bootstrap fails for it, and a note says so."),
         aggregate(&["bool_or"], X, Text("max(x <> 0)"), "Whether any row meets a condition. It is meant for use within each cluster."),
         aggregate(&["bool_and"], X, Text("min(x <> 0)"), "Whether every row does."),
+        ARG_MIN,
+        ARG_MAX,
         aggregate(&["corr"], X_Y, Sums(Moment::Corr), "Pearson's correlation."),
         aggregate(&["spearman"], X_Y, Rows(|x, _| Box::new(rank::correlation::Spearman { columns: [x[0], x[1]] })), "The correlation of the midranks."),
         aggregate(&["kendall"], X_Y, Rows(|x, _| Box::new(rank::correlation::Kendall { columns: [x[0], x[1]] })), "Kendall's rank correlation, tau-b."),

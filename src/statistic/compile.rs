@@ -123,6 +123,7 @@ impl Statistic {
                 self.add_model_term(reading.source(&constants), call)
             }
             Definition::Text(_) => unreachable!("the parser expands these"),
+            Definition::Within(_) => unreachable!("the parser keeps these within clusters"),
         };
         let measure = match (aggregate.definition, &source) {
             (Definition::Moment(moment), _) => moment.measure(),

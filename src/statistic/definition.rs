@@ -12,8 +12,21 @@ pub(super) enum Definition {
     /// From the rows, most often sorted. The function gets the columns and the constants.
     Rows(fn(&[usize], &[f64]) -> Box<dyn RowTerm>),
     Model(&'static dyn ModelReading),
+    /// Only within each cluster, whose rows no resample changes.
+    Within(Inner),
     /// In terms of other aggregates, of `x` and `y`.
     Text(&'static str),
+}
+
+/// An aggregate that has no value at a resample's weights.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Inner {
+    DistinctCount,
+    /// A value in the row that has the least key. The columns are the key, its residual, the value and
+    /// its residual, and the one constant says which of them to give.
+    ArgMin,
+    /// The same for the greatest key.
+    ArgMax,
 }
 
 /// What an aggregate takes in one position.
@@ -22,7 +35,7 @@ pub(super) enum AggregateParameter {
     Column(&'static str),
     /// A column whose values must lie in a domain.
     Bounded(&'static str, Domain),
-    /// A column of any type. If there are several, they must be alike.
+    /// A column of any type. If there are two, they must be alike.
     Labels(&'static str),
     /// One or more columns, which come last.
     Columns(&'static str),

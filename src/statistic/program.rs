@@ -134,6 +134,7 @@ impl Draft {
 
     /// The value of `call` within each cluster.
     pub fn within_clusters(&mut self, call: Call) -> Formula {
+        self.implies_sql_nulls = true;
         let index = position_or_push(&mut self.inner, call);
         self.leaf(Leaf::Inner(index))
     }

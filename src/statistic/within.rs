@@ -3,8 +3,10 @@
 //! As in SQL, it is NULL for a cluster in which no row counts, or too few for the aggregate. Its bits
 //! depend neither on the rows' order nor on whether repeats came as counts.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
+use super::definition::{Definition, Inner};
 use super::formula::Formula;
 use super::moment::Moment;
 use super::program::{Call, Program};
@@ -12,7 +14,7 @@ use super::{Evaluator, Fit, Statistic};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::{NULL, Span, binade, is_null, is_true, is_usable};
+use crate::number::{NULL, Span, binade, is_null, is_true, is_usable, sort_key};
 use crate::sample::{Design, Table, UnitRows, too_many_rows};
 
 /// About what a row costs, in draws.
@@ -89,10 +91,13 @@ enum Bare<'a> {
 impl Call {
     /// Its value in each cluster.
     pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
-        match self.moment() {
-            Some(Moment::Count) => self.counts(clusters),
-            Some(Moment::Sum) => self.sums(clusters),
-            Some(Moment::Mean) => self.means(clusters),
+        match self.aggregate.definition {
+            Definition::Moment(Moment::Count) => self.counts(clusters),
+            Definition::Moment(Moment::Sum) => self.sums(clusters),
+            Definition::Moment(Moment::Mean) => self.means(clusters),
+            Definition::Within(Inner::DistinctCount) => self.distinct_counts(clusters),
+            Definition::Within(Inner::ArgMin) => self.at_extreme_keys(clusters, Ordering::Less),
+            Definition::Within(Inner::ArgMax) => self.at_extreme_keys(clusters, Ordering::Greater),
             _ if self.is_extreme() => self.extremes(clusters),
             _ => self.fitted_within(clusters),
         }
@@ -150,6 +155,37 @@ impl Call {
         let keep_larger = |most: &mut f64, other: f64| *most = if other > *most { other } else { *most };
         let most = self.merged(clusters, f64::NEG_INFINITY, |_, x| sign * x, keep_larger)?;
         Ok(most.into_iter().map(|most| if most.is_finite() { sign * most } else { NULL }).collect())
+    }
+
+    fn distinct_counts(&self, clusters @ Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
+        let _memory = budget.reserve::<[u64; 2]>(table.rows())?;
+        let mut pairs = Vec::with_capacity(table.rows());
+        self.for_each_row(clusters, 0..table.rows(), |part, _, arguments| {
+            pairs.push([part as u64, sort_key(arguments[0])])
+        })?;
+        budget.sort(pairs.as_flattened_mut(), 2)?;
+        pairs.dedup();
+        let mut counts = vec![0.0; parts.parts()];
+        pairs.iter().for_each(|&[part, _]| counts[part as usize] += 1.0);
+        Ok(counts)
+    }
+
+    /// One argument of the row whose arguments, compared in turn, are furthest to this `side`. So the value settles a tie of keys.
+    fn at_extreme_keys(
+        &self,
+        clusters @ Clusters { table, parts, budget }: Clusters,
+        side: Ordering,
+    ) -> Result<Vec<f64>> {
+        let _memory = budget.reserve::<Option<[f64; 4]>>(parts.parts())?;
+        let mut best: Vec<Option<[f64; 4]>> = vec![None; parts.parts()];
+        self.for_each_row(clusters, 0..table.rows(), |part, _, arguments| {
+            // Adding 0 turns -0 into 0, which it ties with.
+            let row = std::array::from_fn(|column| arguments[column] + 0.0);
+            if best[part].is_none_or(|best| row.partial_cmp(&best) == Some(side)) {
+                best[part] = Some(row);
+            }
+        })?;
+        Ok(best.into_iter().map(|row| row.map_or(NULL, |row| row[self.constants[0] as usize])).collect())
     }
 
     /// For each cluster, `of_row(count, argument)` merged over its rows that count. `merge` must be exact.

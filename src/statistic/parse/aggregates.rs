@@ -3,9 +3,9 @@
 use super::functions::FUNCTIONS;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::{Result, suggestion};
-use crate::statistic::aggregate::{COUNT, QUANTILE};
+use crate::statistic::aggregate::{ARG_MAX, ARG_MIN, COUNT, DISTINCT_COUNT, QUANTILE};
 use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
-use crate::statistic::formula::{Formula, Rounding, Step};
+use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
 use crate::statistic::{Holds, Input, Reading, position_or_push};
@@ -45,10 +45,10 @@ impl Parser<'_> {
         arguments.extend(implied.map(constant));
         let filter = self.filter()?;
         self.scope = outside;
-        if is_distinct {
-            self.distinct_count(arguments, filter, at)
-        } else {
-            self.term(aggregate, arguments, filter, at)
+        match (is_distinct, self.is_inside()) {
+            (true, true) => self.distinct_values(&arguments, filter, at),
+            (true, false) => self.distinct_clusters(arguments, filter, at),
+            (false, _) => self.term(aggregate, arguments, filter, at),
         }
     }
 
@@ -114,6 +114,16 @@ impl Parser<'_> {
     ) -> Result<Expression> {
         let inherited = self.defined.as_ref().and_then(|defined| defined.filter.clone());
         let filter = Formula::all(inherited.into_iter().chain(filter));
+        match (aggregate.names[0], &arguments[..]) {
+            _ if matches!(aggregate.definition, Definition::Within(_)) => {
+                return self.at_extreme_key(aggregate, &arguments, filter, at);
+            }
+            (name @ ("min" | "max"), [time]) if self.is_inside() && time.holds.is_time() => {
+                let aggregate = if name == "min" { &ARG_MIN } else { &ARG_MAX };
+                return self.at_extreme_key(aggregate, &[time.clone(), time.clone()], filter, at);
+            }
+            _ => {}
+        }
         let outside = std::mem::replace(&mut self.scope, NameScope::Aggregate);
         let formulas = self.checked(aggregate, &mut arguments, filter.as_ref())?;
         self.scope = outside;
@@ -152,7 +162,6 @@ impl Parser<'_> {
             let problem = format!("{} needs time, so it cannot run within a cluster.", aggregate.names[0]);
             return Err(self.error(at, &problem));
         }
-        self.draft.implies_sql_nulls = true;
         // A cluster's sum or quantile is computed in doubles, and DuckDB's has the type of its argument.
         let rounding = match holds {
             _ if call.is_extreme() => None,
@@ -199,16 +208,76 @@ impl Parser<'_> {
         Ok(formulas)
     }
 
+    /// A call of `arg_min` or `arg_max`.
+    fn at_extreme_key(
+        &mut self,
+        aggregate: &'static Aggregate,
+        arguments: &[Expression],
+        filter: Option<Formula>,
+        at: usize,
+    ) -> Result<Expression> {
+        let name = aggregate.names[0];
+        if !self.is_inside() {
+            let problem = format!(
+                "{name} reads one row, which has no error bar. It runs within each cluster, as in avg({name}(amount, day)) with cluster := user_id."
+            );
+            return Err(self.error(at, &problem));
+        }
+        let [value, key] = arguments else {
+            return Err(
+                self.error(at, &format!("{} takes 2 arguments, not {}.", aggregate.usage(), arguments.len()))
+            );
+        };
+        self.check_ordered(key)?;
+        let [value, key] = [value, key].map(|argument| self.settled(argument.clone()));
+        let columns = vec![key.formula.clone(), key.residual(), value.formula.clone(), value.residual()];
+        let mut give = |column: u8| {
+            let constants = vec![column.into()];
+            self.draft.within_clusters(Call {
+                aggregate,
+                columns: columns.clone(),
+                constants,
+                filter: filter.clone(),
+            })
+        };
+        let residual = value.residual.filter(|_| value.holds.is_time()).map(|_| give(3));
+        Ok(Expression { formula: give(2), residual, holds: value.holds, at })
+    }
+
+    /// `count(DISTINCT x)` within each cluster.
+    fn distinct_values(
+        &mut self,
+        arguments: &[Expression],
+        filter: Option<Formula>,
+        at: usize,
+    ) -> Result<Expression> {
+        let [values] = arguments else {
+            return Err(
+                self.error(at, &format!("count(DISTINCT x) takes 1 argument, not {}.", arguments.len()))
+            );
+        };
+        let values = self.settled(values.clone());
+        // A double alone would round a 64-bit id.
+        let identity = match values.residual.clone() {
+            _ if values.holds.is_number() && values.formula.as_input().is_some() => {
+                self.coded(&values.formula)
+            }
+            Some(residual) => values.formula.combine(Binary::Pair, residual),
+            None => values.formula,
+        };
+        let call = Call { filter, ..Call::of(&DISTINCT_COUNT, identity) };
+        Ok(Expression::new(self.draft.within_clusters(call), Holds::Whole, at))
+    }
+
     /// `count(DISTINCT id)`, which is the number of clusters in which a row that passes `filter` has an id.
-    fn distinct_count(
+    fn distinct_clusters(
         &mut self,
         arguments: Vec<Expression>,
         filter: Option<Formula>,
         at: usize,
     ) -> Result<Expression> {
         let of_clusters = |formula: &Formula| self.draft.is_of_clusters(formula);
-        let is_nested =
-            self.is_inside() || of_clusters(&arguments[0].formula) || filter.iter().any(of_clusters);
+        let is_nested = of_clusters(&arguments[0].formula) || filter.iter().any(of_clusters);
         if !self.schema.is_clustered || is_nested || arguments.len() != 1 {
             let problem = "count(DISTINCT id) can only count the clusters, so it needs cluster := id and no other \
                            aggregate. A resample repeats some units and lacks others, so it would have too few of anything else.";
