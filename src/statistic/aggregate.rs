@@ -112,6 +112,22 @@ static AGGREGATES: &[Aggregate] = {
                 "The mean without `share` of each tail; the end values count in part. The bare name trims 0.25.",
             )
         },
+        aggregate(
+            &["winsorized_mean"],
+            &[
+                Column("x"),
+                Constant("low", "from 0 to 0.5, such as 0.01 to cap the bottom 1%", |low| (0.0..=0.5).contains(&low)),
+                Constant("high", "from 0.5 to 1, such as 0.99 to cap the top 1%", |high| (0.5..=1.0).contains(&high)),
+            ],
+            Rows(|x, ends| Box::new(rank::tail::WinsorizedMean { column: x[0], low: ends[0], high: ends[1] })),
+            "The mean after capping `x` at its own quantiles `low` and `high`. `winsorized_mean(x, 0, 0.99)` caps only the top.",
+        ),
+        aggregate(
+            &["tail_mean"],
+            &[Column("x"), Constant("q", "at least 0 and below 1", |q| (0.0..1.0).contains(&q))],
+            Rows(|x, q| Box::new(rank::tail::TailMean { column: x[0], p: q[0] })),
+            "The mean of the values above the quantile `q`. Those equal to it are left out.",
+        ),
         aggregate(&["gini"], X, Rows(|x, _| Box::new(rank::concordance::Gini { column: x[0] })), "The mean absolute difference over all n² pairs, over twice the mean."),
         aggregate(&["min"], X, Text("p0(x)"), "The minimum. The bootstrap fails for it, and a note says so."),
         aggregate(&["max"], X, Text("p100(x)"), "The maximum. The bootstrap fails for it, and a note says so."),

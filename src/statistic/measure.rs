@@ -19,7 +19,7 @@ pub enum Measure {
     Ratio,
     /// The quantile of a column that has this share of it below.
     Quantile(f64),
-    /// A mean without its tails.
+    /// A mean without its tails, with them capped, or of one alone.
     TrimmedMean,
     /// A standard deviation (degree 1), a variance (degree 2), or the like.
     Spread {

@@ -44,6 +44,7 @@ SELECT bca_ci(score, label, '<aggregate>', reps := 100) FROM small;
 SELECT bca_ci(guess, label, '<aggregate>', reps := 100) FROM small;
 SELECT bca_ci(t, '<aggregate>(x, 0.2)', reps := 100) FROM small t;
 SELECT bca_ci(t, 'avg(<aggregate>(x, y))', cluster := unit, reps := 50) FROM medium t;
+SELECT bca_ci(t, '<aggregate>(x, 0.1, 0.8)', reps := 100) FROM small t;
 SELECT bca_ci(t, '<aggregate>(x, label, 3)', reps := 100) FROM small t;
 SELECT bca_ci(t, '<aggregate>(1, y, x, z)', reps := 50) FROM small t;
 SELECT bca_ci(t, '<aggregate>(1, label, x, z)', reps := 50) FROM small t;

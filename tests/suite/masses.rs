@@ -11,6 +11,8 @@ const SMOOTH: &[&str] = &[
     "ratio(y, x)",
     "gini(x)",
     "trimmed_mean(x, 0.2)",
+    "winsorized_mean(x, 0.1, 0.8)",
+    "tail_mean(x, 0.7)",
     "spearman(x, y)",
     "kendall(x, y)",
     "auc(x, y > 0)",

@@ -53,6 +53,17 @@ fn trimmed_mean(values: Vec<f64>, share: f64) -> f64 {
         / (n * (1.0 - 2.0 * share))
 }
 
+fn winsorized_mean(values: Vec<f64>, low: f64, high: f64) -> f64 {
+    let (low, high) = (quantile(values.clone(), low), quantile(values.clone(), high));
+    mean(&values.iter().map(|x| x.clamp(low, high)).collect::<Vec<_>>())
+}
+
+fn tail_mean(mut values: Vec<f64>, p: f64) -> f64 {
+    let cut = quantile(values.clone(), p);
+    values.retain(|&x| x > cut);
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
 fn midranks(values: &[f64]) -> Vec<f64> {
     values
         .iter()
@@ -130,6 +141,9 @@ pub const STATISTICS: &[(&str, Definition)] = &[
     ("mad(x)", |rows| quantile(xs(rows).iter().map(|x| (x - quantile(xs(rows), 0.5)).abs()).collect(), 0.5)),
     ("trimmed_mean(x, 0.15)", |rows| trimmed_mean(xs(rows), 0.15)),
     ("trimmed_mean(x, 0)", |rows| mean(&xs(rows))),
+    ("winsorized_mean(x, 0.1, 0.8)", |rows| winsorized_mean(xs(rows), 0.1, 0.8)),
+    ("winsorized_mean(x, 0, 0.95)", |rows| winsorized_mean(xs(rows), 0.0, 0.95)),
+    ("tail_mean(x, 0.625)", |rows| tail_mean(xs(rows), 0.625)),
     ("gini(x)", |rows| over_pairs(rows, |a, b| (a.x - b.x).abs()) / over_pairs(rows, |a, b| a.x + b.x)),
     ("max(x) - min(x)", |rows| quantile(xs(rows), 1.0) - quantile(xs(rows), 0.0)),
     ("corr(x, y)", |rows| correlation(&xs(rows), &ys(rows))),

@@ -155,7 +155,7 @@ fn the_stratified_jackknife_of_a_mean_is_the_textbook_formula() {
 
 #[test]
 fn influence_values_are_the_derivatives_by_the_weights() {
-    let steps = ["median", "p90", "p25", "iqr", "mad", "max"];
+    let steps = ["median", "p90", "p25", "iqr", "mad", "max", "winsorized_mean", "tail_mean"];
     for (seed, clusters) in (0..6).zip([false, true].into_iter().cycle()) {
         let rows = random_rows(seed, 41);
         for (text, _) in STATISTICS.iter().filter(|(text, _)| !steps.iter().any(|step| text.contains(step))) {
@@ -187,9 +187,16 @@ fn the_studentizing_error_of_a_quantile_tends_to_its_asymptotic_value() {
     let rows = crate::support::rows_of((0..n).map(|i| -libm::log((f64::from(i) + 0.5) / f64::from(n))));
     let (a, b, c) = (0.5 * libm::exp(libm::asinh(0.5)), 0.5, 0.5 * libm::exp(-libm::asinh(0.5)));
     let y = (a - c) * (a - c) + 4.0 * (a - c) * b * (a + c - 1.0);
-    for (text, expected) in
-        [("median(x)", 1.0), ("p90(x)", 3.0), ("mad(x)", (1.0 + y / (b * b)).sqrt() / (2.0 * (a + c)))]
-    {
+    // Above the quantile p, the excess is a unit exponential again. So the tail mean's influence, (x - Q)₊ / (1 - p),
+    // has the variance (1 + p) / (1 - p). The winsorized mean's is min(x, Q) + [x > Q], which has the variance p.
+    for (text, expected) in [
+        ("median(x)", 1.0),
+        ("p90(x)", 3.0),
+        ("mad(x)", (1.0 + y / (b * b)).sqrt() / (2.0 * (a + c))),
+        ("tail_mean(x, 0.8)", 3.0),
+        ("winsorized_mean(x, 0, 0.81)", 0.9),
+        ("winsorized_mean(-x, 0.19, 1)", 0.9),
+    ] {
         let se = with_estimator(text, &rows, &Design::default(), |estimator| estimator.estimate(0).se);
         assert_close(se * f64::from(n).sqrt(), expected, 1e-3 * expected, text);
     }

@@ -10,6 +10,7 @@ mod ladder;
 mod line;
 pub(super) mod quantile;
 pub(super) mod survival;
+pub(super) mod tail;
 
 pub use correlation::{Point, net_agreement};
 pub(super) use line::BLOCK;

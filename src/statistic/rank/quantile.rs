@@ -40,7 +40,7 @@ fn interpolate(total: f64, p: f64, mut kth: impl FnMut(f64) -> f64) -> f64 {
 }
 
 #[inline]
-fn quantile(values: &mut (impl Ranked + ?Sized), p: f64) -> f64 {
+pub(super) fn quantile(values: &mut (impl Ranked + ?Sized), p: f64) -> f64 {
     interpolate(values.total(), p, |k| values.value_at(k + 0.5))
 }
 
@@ -65,11 +65,16 @@ fn mad(values: &mut (impl Ranked + ?Sized)) -> f64 {
     })
 }
 
+/// The share of `n` rows to each side of quantile `p` that holds the 95% range of its rank. It is at least one row.
+pub(super) fn rank_margin(n: f64, p: f64) -> f64 {
+    (Z_95 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n)
+}
+
 /// How fast values rise per unit of weight around quantile `p`, which is 1 / (n × density).
 /// It is measured across the 95% range of that quantile's rank.
 fn sparsity(mut line: &Line, p: f64) -> f64 {
     let n = line.total();
-    let reach = (Z_95 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n);
+    let reach = rank_margin(n, p);
     let (low, high) = ((p - reach).max(0.0), (p + reach).min(1.0));
     let rise = quantile(&mut line, high) - quantile(&mut line, low);
     let rows_between = (high - low) * (n - 1.0);
@@ -78,7 +83,7 @@ fn sparsity(mut line: &Line, p: f64) -> f64 {
 }
 
 /// 1 below `limit` and 0 above it; a tie counts half.
-fn below(x: f64, limit: f64) -> f64 {
+pub(super) fn below(x: f64, limit: f64) -> f64 {
     0.5 * (f64::from(x < limit) + f64::from(x <= limit))
 }
 
