@@ -11,6 +11,8 @@ use super::rank::survival::CurveReading;
 const X: &[AggregateParameter] = &[Column("x")];
 const X_Y: &[AggregateParameter] = &[Column("x"), Column("y")];
 pub(super) const FLAG: Domain = Domain { words: "0 or 1, or BOOLEAN", allows: |x| x == 0.0 || x == 1.0 };
+pub(super) const WHOLE: Domain =
+    Domain { words: "a class, such as score > 0.5", allows: |x| x.fract() == 0.0 };
 const CHANCE: Domain = Domain { words: "from 0 to 1", allows: |x| (0.0..=1.0).contains(&x) };
 const PREDICTED_LABEL: &[AggregateParameter] = &[Bounded("predicted", FLAG), Bounded("label", FLAG)];
 const CHANCE_LABEL: &[AggregateParameter] = &[Bounded("score", CHANCE), Bounded("label", FLAG)];
@@ -80,6 +82,16 @@ pub(super) const QUANTILE: Aggregate = aggregate(
     &[Column("x"), Constant("p", "from 0 to 1", |p| (0.0..=1.0).contains(&p))],
     Definition::Rows(|x, p| Box::new(rank::quantile::Quantile { column: x[0], p: p[0] })),
     "The interpolated quantile. `p90` and `p99.9` are short for it.",
+);
+
+/// The parser knows this one, whose labels must be [`WHOLE`] if they are numbers.
+pub(super) const MCC: Aggregate = aggregate(
+    &["mcc"],
+    CLASSES,
+    Definition::Rows(|x, _| {
+        Box::new(rank::classes::Agreement { columns: [x[0], x[1]], score: Score::Matthews })
+    }),
+    "Matthews' correlation, for two classes or more. Labels are of any type. It is 0 if either column has only one.",
 );
 
 /// The aggregates that are not models.
@@ -180,6 +192,7 @@ static AGGREGATES: &[Aggregate] = {
             Rows(|x, _| Box::new(rank::classes::Agreement { columns: [x[0], x[1]], score: Score::Kappa })),
             "Cohen's kappa, the agreement beyond chance. Labels are of any type.",
         ),
+        MCC,
         aggregate(
             &["survival"],
             TIME_EVENT_AT,

@@ -63,7 +63,7 @@ pub enum Correlated {
     Ranks,
     /// Their orders within pairs of rows, as Kendall's is.
     Pairs,
-    /// Labels, as Cohen's kappa is.
+    /// Labels, as Cohen's kappa and Matthews' correlation are.
     Labels,
 }
 

@@ -58,10 +58,11 @@ pub struct Removed {
     pub weight: f64,
 }
 
+/// Long sums of fractional weights agree to about twelve digits.
+pub(super) const ROUNDING: f64 = 1e-12;
+
 /// `whole` less a `part` of it, which is 0 if only the rounding of their sums is left.
 pub(super) fn remainder(whole: f64, part: f64) -> f64 {
-    /// Long sums of fractional weights agree to about twelve digits.
-    const ROUNDING: f64 = 1e-12;
     if (whole - part).abs() <= ROUNDING * whole { 0.0 } else { whole - part }
 }
 

@@ -22,6 +22,9 @@ for weights in (None, 1 + i % 5):
         (metrics.average_precision_score, label, score),
         (metrics.roc_auc_score, label, score),
         (metrics.cohen_kappa_score, gold, guess),
+        (metrics.matthews_corrcoef, label, predicted),
+        (metrics.matthews_corrcoef, gold, guess),
+        (metrics.matthews_corrcoef, label, score > 2),
     ]:
         print(" ", metric.__name__, metric(truth, output, sample_weight=weights))
     print("  macro_f1", metrics.f1_score(gold, guess, average="macro", sample_weight=weights))

@@ -187,6 +187,13 @@ pub const STATISTICS: &[(&str, Definition)] = &[
         let by_chance: f64 = classes(rows).iter().map(|[a, b, _]| a * b / (n * n)).sum();
         (classes(rows).iter().map(|[.., both]| both / n).sum::<f64>() - by_chance) / (1.0 - by_chance)
     }),
+    // It is the correlation of the classes' indicators, with their covariances and variances each added up.
+    ("mcc((x > 0.7) + (x > 2.5), (y > -0.5) + (y > 2))", |rows| {
+        let n = rows.len() as f64;
+        let over_classes = |term: &dyn Fn([f64; 3]) -> f64| classes(rows).map(term).iter().sum::<f64>();
+        let variances = over_classes(&|[a, ..]| a * (n - a)) * over_classes(&|[_, b, _]| b * (n - b));
+        if variances == 0.0 { 0.0 } else { over_classes(&|[a, b, both]| n * both - a * b) / variances.sqrt() }
+    }),
     ("survival(x, y > -1, 2)", |rows| survival(rows, 2.0)),
     ("rmst(x, y > -1, 2.25)", |rows| {
         let mut ends = sorted(xs(rows).into_iter().filter(|&x| x < 2.25).chain([0.0, 2.25]).collect());

@@ -3,7 +3,7 @@
 use super::functions::FUNCTIONS;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::{Result, suggestion};
-use crate::statistic::aggregate::{ARG_MAX, ARG_MIN, COUNT, DISTINCT_COUNT, QUANTILE};
+use crate::statistic::aggregate::{ARG_MAX, ARG_MIN, COUNT, DISTINCT_COUNT, MCC, QUANTILE, WHOLE};
 use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::moment::Moment;
@@ -192,7 +192,12 @@ impl Parser<'_> {
             } else {
                 self.number(argument.clone())?
             };
-            if let AggregateParameter::Bounded(parameter, domain) = parameter {
+            let may_be_score = matches!(argument.holds, Holds::Float | Holds::Single | Holds::Decimal(1..));
+            let domain = match parameter {
+                AggregateParameter::Bounded(_, domain) => Some(domain),
+                _ => (*aggregate == MCC && may_be_score).then_some(WHOLE),
+            };
+            if let Some(domain) = domain {
                 let counted =
                     filter.cloned().map(|filter| filter.choose(formula.clone(), Formula::of(Step::Null)));
                 let values = counted.unwrap_or_else(|| formula.clone());
@@ -200,7 +205,7 @@ impl Parser<'_> {
                     values,
                     domain,
                     usage: aggregate.usage(),
-                    parameter,
+                    parameter: parameter.name(),
                 });
             }
             formulas.push(formula);

@@ -6,7 +6,7 @@ use super::Line;
 use crate::note::{Count, Note};
 use crate::number::{Change, Real, Slope};
 use crate::statistic::definition::AggregateParameter::Labels;
-use crate::statistic::row_term::{Remover, RowTerm, View, remainder};
+use crate::statistic::row_term::{ROUNDING, Remover, RowTerm, View, remainder};
 use crate::statistic::{Correlated, Fit, Measure, Statistic};
 
 impl Statistic {
@@ -24,6 +24,8 @@ pub enum Score {
     /// The mean of each class's F1, over the classes that are predicted or true for some row.
     MacroF1,
     Kappa,
+    /// Matthews' correlation, in its form for any number of classes.
+    Matthews,
 }
 
 /// That score for the predicted and the true column.
@@ -43,12 +45,16 @@ struct ClassCounts<T> {
 /// The sums over the classes that a score is a function of, or one class's part in them.
 #[derive(Clone, Copy, Default)]
 struct ScoreSums<T> {
-    /// The classes' F1 scores, or for kappa the rows that agree.
+    /// The classes' F1 scores, or for the other scores the rows that agree.
     agreed: T,
-    /// The number of classes, or for kappa of rows.
+    /// The number of classes, or for the other scores of rows.
     n: T,
-    /// For kappa, n² times the share that would agree by chance.
+    /// n² times the share that would agree by chance.
     by_chance: T,
+    /// For Matthews' correlation, the same for two predicted labels.
+    predicted_alike: T,
+    /// For Matthews' correlation, the same for two true labels.
+    actual_alike: T,
 }
 
 impl ScoreSums<f64> {
@@ -59,6 +65,8 @@ impl ScoreSums<f64> {
             agreed: join(self.agreed, other.agreed),
             n: join(self.n, other.n),
             by_chance: join(self.by_chance, other.by_chance),
+            predicted_alike: join(self.predicted_alike, other.predicted_alike),
+            actual_alike: join(self.actual_alike, other.actual_alike),
         }
     }
 }
@@ -79,16 +87,33 @@ impl Score {
                 agreed: size.choose(both.times(2.0) / size, zero),
                 n: size.choose(1.0.into(), zero),
                 by_chance: zero,
+                predicted_alike: zero,
+                actual_alike: zero,
             },
-            Self::Kappa => ScoreSums { agreed: both, n: actual, by_chance: predicted * actual },
+            Self::Kappa | Self::Matthews => ScoreSums {
+                agreed: both,
+                n: actual,
+                by_chance: predicted * actual,
+                predicted_alike: predicted * predicted,
+                actual_alike: actual * actual,
+            },
         }
     }
 
-    fn finish<T: Real>(self, ScoreSums { agreed, n, by_chance }: ScoreSums<T>) -> T {
+    fn finish<T: Real>(self, sums: ScoreSums<T>) -> T {
+        let ScoreSums { agreed, n, by_chance, predicted_alike, actual_alike } = sums;
         match self {
             Self::MacroF1 => agreed / n,
             // (observed - chance) / (1 - chance) in shares, with both sides times n².
             Self::Kappa => (n * agreed - by_chance) / (n * n - by_chance).unless_noise(by_chance),
+            // As in scikit-learn, it is 0 if either column has only one class.
+            Self::Matthews => {
+                let [a, b] = [predicted_alike, actual_alike].map(|alike| n * n - alike);
+                let has_spread =
+                    |spread: T| spread.replace(n, |spread, n| (spread <= ROUNDING * n * n).then_some(0.0));
+                let correlation = ((n * agreed - by_chance) / (a.root() * b.root())).as_correlation();
+                (has_spread(a) * has_spread(b)).choose(correlation, 0.0.into())
+            }
         }
     }
 
@@ -163,7 +188,7 @@ impl RowTerm for Agreement {
     fn measure(&self) -> Measure {
         match self.score {
             Score::MacroF1 => Measure::Share,
-            Score::Kappa => Measure::Correlation(Correlated::Labels),
+            Score::Kappa | Score::Matthews => Measure::Correlation(Correlated::Labels),
         }
     }
 
@@ -247,11 +272,13 @@ mod tests {
     use crate::statistic::testing::assert_value;
 
     #[test]
-    fn both_scores_follow_from_the_table_of_predicted_by_true_labels() {
+    fn each_score_follows_from_the_table_of_predicted_by_true_labels() {
         let labels: &[&[f64]] = &[&[1.0, 1.0, 1.0, 0.0, 0.0], &[1.0, 1.0, 0.0, 1.0, 1.0]];
         // Class 1 has an F1 of 4/7, and class 0 of 0.
         assert_value("macro_f1", labels, 2.0 / 7.0);
         // 2/5 agree, and by chance 3/5 × 4/5 + 2/5 × 1/5 = 0.56 would.
         assert_value("kappa", labels, (0.4 - 0.56) / (1.0 - 0.56));
+        // (TP TN - FP FN) over the root of the four margins' product.
+        assert_value("mcc", labels, (2.0 * 0.0 - 1.0 * 2.0) / f64::sqrt(3.0 * 2.0 * 4.0 * 1.0));
     }
 }
