@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::number::is_null;
 use crate::readout::Metric;
 use crate::sample::{Comparison, Design, Notation, Role, Skip, Table};
-use crate::statistic::{Holds, NullRule, Nulls, Reading, Schema, Statistic, position_or_push};
+use crate::statistic::{Holds, NullRule, Nulls, Reading, Schema, Statistic, position_or_push, shortened};
 
 /// The most statistics that a test may combine.
 pub(super) const MOST_STATISTICS: usize = 64;
@@ -246,29 +246,35 @@ pub(super) fn check_numeric(column: &SqlArgument) -> Result<()> {
     Ok(())
 }
 
+/// Refuses a model's predictor that is a date or a timestamp, which could be meant in two ways.
+pub(super) fn check_not_time(column: &SqlArgument) -> Result<()> {
+    let (as_text, as_number) = match holds(column) {
+        Holds::Date => ("day::VARCHAR", "day - DATE '2025-01-01'"),
+        Holds::Timestamp { .. } => ("ts::DATE::VARCHAR", "epoch(ts) / 86400"),
+        _ => return Ok(()),
+    };
+    refuse!(
+        "{} is {}. For an effect of each day, pass it as text, as in {as_text}. For a trend, pass a number of days, as in {as_number}",
+        shortened(&column.title()),
+        column.sql_type.name
+    )
+}
+
 /// What is wrong with using `column` as a number, if it is none.
 fn not_a_number(column: &SqlArgument) -> String {
-    let advice = match (&column.sql_type.kind, column.sql_type.is_textual()) {
-        (TypeKind::Scalar(..), true) => {
-            " If it came from read_csv, some value was not a plain number: pass decimal_separator = ',', \
-             thousands = ',' or nullstr = 'NA' there, or strip currency signs with regexp_replace and cast. \
-             WHERE TRY_CAST(column AS DOUBLE) IS NULL shows those values. \
-             If it is meant as the statistic, that must be a constant."
+    let advice = match column.sql_type.notation() {
+        Some(Notation::Text | Notation::Enum(_)) => {
+            " For a yes or no, compare it: answer = 'Y'. For numbers that read_csv left as text, give it \
+             decimal_separator, thousands or nullstr, or strip currency signs and cast. A statistic must be a constant."
         }
-        (
-            TypeKind::Scalar(
-                _,
-                Notation::Date
-                | Notation::Timestamp(_)
-                | Notation::TimestampTz(_)
-                | Notation::Time(_)
-                | Notation::Interval,
-            ),
-            _,
-        ) => " Turn it into seconds with epoch(...) in the query, outside any statistic.",
+        Some(Notation::Date) => " Turn it into a number of days in the query, as in day - DATE '2025-01-01'.",
+        Some(Notation::Timestamp(_) | Notation::TimestampTz(_) | Notation::Time(_) | Notation::Interval) => {
+            " Turn it into seconds with epoch(...) in the query, outside any statistic."
+        }
         _ => "",
     };
-    format!("{} is {}, but it must be a number or BOOLEAN.{advice}", column.title(), column.sql_type.name)
+    let [title, type_name] = [&column.title(), &column.sql_type.name].map(|name| shortened(name));
+    format!("{title} is {type_name}, but it must be a number or BOOLEAN.{advice}")
 }
 
 /// How a data column's values become numbers.

@@ -1,6 +1,7 @@
 //! Reading a model's response and predictors, and turning them into terms: indicators for text, and nothing collinear.
 
 use super::SqlArgument;
+use super::columns::check_not_time;
 use super::request::{Request, refuse};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
@@ -63,6 +64,7 @@ impl Request {
             Some(name) => name.clone(),
         };
         let columns = predictors.into_iter().enumerate().map(|(index, column)| {
+            check_not_time(&column)?;
             Ok(Predictor { name: name(index, &column), place: self.factor_or_number(column)? })
         });
         let columns = columns.collect::<Result<_>>()?;

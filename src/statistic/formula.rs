@@ -173,10 +173,20 @@ impl Formula {
         Some(Formula(self.0[start_of_last_operand(&self.0[..=end])?..=end].to_vec()))
     }
 
+    /// The parts of it whose last step is `operation`.
+    fn parts(&self, operation: Binary) -> impl Iterator<Item = Formula> {
+        let ends = (0..self.0.len()).filter(move |&end| self.0[end] == Step::Combine(operation));
+        ends.filter_map(|end| self.part(end))
+    }
+
     /// The parts of it that are divisions.
     pub fn quotients(&self) -> impl Iterator<Item = Formula> {
-        let ends = (0..self.0.len()).filter(|&end| self.0[end] == Step::Combine(Binary::Divide));
-        ends.filter_map(|end| self.part(end))
+        self.parts(Binary::Divide)
+    }
+
+    /// The parts of it that are calls of `least` or `greatest`.
+    pub fn caps(&self) -> impl Iterator<Item = Formula> {
+        self.parts(Binary::Least).chain(self.parts(Binary::Greatest))
     }
 
     /// Everything that it divides by, or raises to a negative power.

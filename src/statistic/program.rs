@@ -76,10 +76,17 @@ impl Requirement {
         let values = rows.map(|row| self.values.of_row(row));
         match values.filter(|x| x.is_finite() && !(domain.allows)(*x)).min_by(f64::total_cmp) {
             None => Ok(()),
-            Some(x) => Err(Error::Data(format!(
-                "in {usage}, {parameter} must be {}, but a row has {x}",
-                domain.words
-            ))),
+            Some(x) => {
+                let order = if *parameter == "label" {
+                    ". The model's output comes first, and the true label second"
+                } else {
+                    ""
+                };
+                Err(Error::Data(format!(
+                    "in {usage}, {parameter} must be {}, but a row has {x}{order}",
+                    domain.words
+                )))
+            }
         }
     }
 }

@@ -192,6 +192,6 @@ fn has_key_with_two_values(pairs: &mut [[u64; 2]]) -> bool {
 fn no_identity(problem: &str) -> Error {
     Error::Data(format!(
         "count(DISTINCT c) needs c to identify the clusters, but {problem}. \
-         A resample repeats some clusters and lacks others, so it would have too few of anything else"
+         A resample would have too few values of anything else. For the mean of each cluster's own number, write avg(count(DISTINCT c))"
     ))
 }

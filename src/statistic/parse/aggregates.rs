@@ -1,8 +1,8 @@
 //! Calls of aggregates: with their filters, within each other, and by a bare name.
 
-use super::functions::FUNCTIONS;
+use super::advice::{NESTED_TOO_DEEP, unknown_name};
 use super::{Expression, NameScope, Parser, Precedence};
-use crate::error::{Result, suggestion};
+use crate::error::Result;
 use crate::statistic::aggregate::{ARG_MAX, ARG_MIN, COUNT, DISTINCT_COUNT, MCC, QUANTILE, WHOLE};
 use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
@@ -23,15 +23,8 @@ impl Parser<'_> {
         let outside = self.scope;
         self.scope = match outside {
             NameScope::Top | NameScope::TopCondition => NameScope::Aggregate,
-            NameScope::Aggregate if self.schema.is_clustered => NameScope::InnerAggregate,
-            NameScope::Aggregate => {
-                let problem = "an aggregate cannot be inside another without cluster :=, which names the units that \
-                               the inner one runs within, as in avg(sum(revenue)) for revenue per user.";
-                return Err(self.error(at, problem));
-            }
-            NameScope::InnerAggregate => {
-                return Err(self.error(at, "aggregates can be nested only two deep."));
-            }
+            NameScope::Aggregate => NameScope::InnerAggregate,
+            NameScope::InnerAggregate => return Err(self.error(at, NESTED_TOO_DEEP)),
         };
         let is_count = *aggregate == COUNT;
         let is_distinct = is_count && self.find_column("distinct").is_none() && self.accept("distinct");
@@ -45,6 +38,9 @@ impl Parser<'_> {
         arguments.extend(implied.map(constant));
         let filter = self.filter()?;
         self.scope = outside;
+        if self.is_inside() {
+            self.inner_at = at;
+        }
         match (is_distinct, self.is_inside()) {
             (true, true) => self.distinct_values(&arguments, filter, at),
             (true, false) => self.distinct_clusters(arguments, filter, at),
@@ -88,20 +84,7 @@ impl Parser<'_> {
     }
 
     fn aggregate(&self, name: &str, at: usize) -> Result<(&'static Aggregate, Option<f64>)> {
-        Aggregate::named(name).ok_or_else(|| {
-            if matches!(name, "rank_sum" | "ks") {
-                return self.error(at, &format!("'{name}' compares groups, so it can only be the whole statistic of perm_test, as in perm_test(value, arm, '{name}')."));
-            }
-            let (aggregates, functions) = (Aggregate::all(), FUNCTIONS.map(|(name, _)| name));
-            let hint = suggestion(name, aggregates.clone().flat_map(|known| known.names.iter().copied()).chain(functions));
-            let known = aggregates.map(|known| known.names[0]).collect::<Vec<_>>().join(", ");
-            let problem = format!(
-                "unknown statistic or function '{name}'.{hint} Other SQL functions are not supported here: compute them \
-                 in the query. The functions are {}, and the aggregates are {known}.",
-                functions.join(", ")
-            );
-            self.error(at, &problem)
-        })
+        Aggregate::named(name).ok_or_else(|| self.error(at, &unknown_name(name)))
     }
 
     /// The value of one call: an input of the output's formula, or within another aggregate a cluster's own value.
@@ -130,13 +113,8 @@ impl Parser<'_> {
         let (columns, constants) =
             aggregate.sort_arguments(formulas).map_err(|problem| self.error(at, &problem))?;
         let call = Call { aggregate, columns, constants, filter };
-        let reads = |level: &dyn Fn(&Formula) -> bool| call.formulas().any(level);
-        if reads(&|formula| self.draft.is_of_clusters(formula))
-            && reads(&|formula| self.draft.is_of_rows(formula))
-        {
-            let problem = "this aggregate reads both a cluster's own value and a column of its rows. \
-                           Put the column in an inner aggregate too, as in max(x) or bool_or(x > 0).";
-            return Err(self.error(at, problem));
+        if let Some(problem) = self.wrong_nesting(&call.formulas().collect::<Vec<_>>()) {
+            return Err(self.error(self.inner_at, problem));
         }
 
         if let Definition::Text(text) = aggregate.definition {
@@ -224,7 +202,7 @@ impl Parser<'_> {
         let name = aggregate.names[0];
         if !self.is_inside() {
             let problem = format!(
-                "{name} reads one row, which has no error bar. It runs within each cluster, as in avg({name}(amount, day)) with cluster := user_id."
+                "{name} reads one row, which has no error bar. It runs within each cluster, as in avg({name}(amount, ts)) with cluster := user_id."
             );
             return Err(self.error(at, &problem));
         }
@@ -284,8 +262,8 @@ impl Parser<'_> {
         let of_clusters = |formula: &Formula| self.draft.is_of_clusters(formula);
         let is_nested = of_clusters(&arguments[0].formula) || filter.iter().any(of_clusters);
         if !self.schema.is_clustered || is_nested || arguments.len() != 1 {
-            let problem = "count(DISTINCT id) can only count the clusters, so it needs cluster := id and no other \
-                           aggregate. A resample repeats some units and lacks others, so it would have too few of anything else.";
+            let problem = "count(DISTINCT id) can only count the clusters, so it needs cluster := id. A resample would have too few \
+                           values of anything else. For the mean of each cluster's own number, write avg(count(DISTINCT day)).";
             return Err(self.error(at, problem));
         }
         self.imply_sql_nulls();

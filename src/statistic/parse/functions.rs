@@ -1,7 +1,7 @@
 //! Scalar functions, conditions and casts.
 
 use super::literals::time_type;
-use super::token::{Token, unsupported};
+use super::token::{Token, shortened, unsupported};
 use super::types::Use;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::Result;
@@ -211,7 +211,10 @@ impl Parser<'_> {
                 }),
             ),
             other => {
-                return Err(self.error(type_at, &unsupported(&format!("a cast to {}", other.to_uppercase()))));
+                return Err(self.error(
+                    type_at,
+                    &unsupported(&format!("a cast to {}", shortened(other).to_uppercase())),
+                ));
             }
         };
         let formula = self.number(self.read_as(operand, &holds)?)?;

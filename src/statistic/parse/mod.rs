@@ -1,19 +1,20 @@
 //! Reading a statistic's text. Operators bind as they do in DuckDB.
 
+mod advice;
 mod aggregates;
 mod functions;
 mod literals;
 mod token;
 mod types;
 
-pub use token::Named;
+pub use token::{Named, shortened};
 
 use self::token::{PlacedToken, Token, error_at, tokens, unsupported};
 use super::definition::Aggregate;
 use super::formula::{Binary, Formula, Step};
 use super::program::{Draft, Leaf};
 use super::{Holds, Input, Reading, Schema};
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
 use crate::sample::Label;
 
 pub const MAX_LENGTH: usize = 4096;
@@ -119,6 +120,8 @@ struct Parser<'a> {
     next: usize,
     depth: usize,
     scope: NameScope,
+    /// The token at which the last inner aggregate starts.
+    inner_at: usize,
     schema: &'a Schema,
     /// The aggregate that this text defines in terms of others, if it is such a text.
     defined: Option<aggregates::Defined>,
@@ -133,6 +136,7 @@ impl<'a> Parser<'a> {
             next: 0,
             depth: 0,
             scope: NameScope::Top,
+            inner_at: 0,
             schema,
             defined: None,
             draft,
@@ -195,7 +199,8 @@ impl<'a> Parser<'a> {
     }
 
     fn check_inside(&self, token: usize, what: &str) -> Result<()> {
-        let problem = format!("{what} must be inside an aggregate, as in avg(x > 0).");
+        let example = if what.starts_with("a ") { "x > 0".into() } else { format!("{what}(x, 0)") };
+        let problem = format!("{what} must be inside an aggregate, as in avg({example}).");
         if self.is_inside() { Ok(()) } else { Err(self.error(token, &problem)) }
     }
 
@@ -332,7 +337,7 @@ impl<'a> Parser<'a> {
                 self.cast_to_time(text, word, at)
             }
             _ if !is_column && (OTHER_SQL.contains(&word) || matches!(self.peek(), Token::Text(_))) => {
-                Err(self.error(at, &unsupported(&word.to_uppercase())))
+                Err(self.error(at, &unsupported(&shortened(word).to_uppercase())))
             }
             _ if self.is_inside() || is_column && Aggregate::named(word).is_none() => self.column(word, at),
             _ => self.bare_name(word, at),
@@ -375,21 +380,8 @@ impl<'a> Parser<'a> {
 
     fn column(&mut self, name: &str, at: usize) -> Result<Expression> {
         self.check_inside(at, "a column")?;
-        if let Some(column) = self.find_column(name) {
-            return Ok(self.column_at(column, at));
-        }
-        let names: Vec<String> =
-            self.schema.names.iter().map(|names| names[0].to_ascii_lowercase()).collect();
-        let hint = suggestion(name, names.iter().map(String::as_str));
-        let advice = if self.tokens[at].token == Token::Quoted(name.into()) {
-            "A text goes in single quotes, which are doubled within the statistic: ''text''."
-        } else {
-            "To use a table's own names, pass its alias as the only column, as in boot_ci(t, 'avg(revenue)') FROM events t."
-        };
-        Err(self.error(
-            at,
-            &format!("there is no column '{name}'.{hint} The columns are {}. {advice}", names.join(", ")),
-        ))
+        let column = self.find_column(name).ok_or_else(|| self.unknown_column(name, at))?;
+        Ok(self.column_at(column, at))
     }
 
     /// Expressions between commas, and the parenthesis that closes them.

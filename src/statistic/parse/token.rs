@@ -82,7 +82,7 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
             };
             match text(length).replace('_', "").parse::<f64>() {
                 Ok(number) if number.is_finite() => Ok((Token::Number(number, holds), length)),
-                _ => Err(format!("'{}' is not a finite number.", text(length))),
+                _ => Err(format!("'{}' is not a finite number.", shortened(&text(length)))),
             }
         }
         [first, ..] if first.is_alphabetic() || *first == '_' => {

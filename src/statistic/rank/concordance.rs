@@ -99,12 +99,15 @@ impl Concordance for Auc {
     }
 
     fn check_marks(&self, sample: &Sample) -> Result<()> {
-        match (0..sample.rows()).map(|row| sample.value(row, self.label)).find(|&v| v != 0.0 && v != 1.0) {
-            None => Ok(()),
-            Some(label) => Err(Error::Data(format!(
-                "auc(score, label) found the label {label}. Labels must be 0 and 1, or a condition such as label = {label}"
-            ))),
-        }
+        let other_than_flag =
+            |column| (0..sample.rows()).map(|row| sample.value(row, column)).find(|&v| v != 0.0 && v != 1.0);
+        let Some(label) = other_than_flag(self.label) else { return Ok(()) };
+        let advice = if other_than_flag(self.score).is_none() || label.fract() != 0.0 {
+            ". The score comes first, and the true label second".into()
+        } else {
+            format!(", or a condition such as label = {label}")
+        };
+        Err(Error::Data(format!("auc(score, label) found the label {label}. Labels must be 0 and 1{advice}")))
     }
 }
 
