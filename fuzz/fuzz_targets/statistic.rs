@@ -8,12 +8,24 @@ use resample::sample::{Design, Label, Notation, Role, Table, Units};
 use resample::statistic::{Holds, Naming, Nulls, Prepared, Schema, Statistic};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    // The text's length picks the call: its columns, the last of which may be text, and its design.
+    // The text's length picks the call: its design, and its columns with their types.
     let has = |bit: usize| text.len() >> bit & 1 == 1;
     let width = 1 + usize::from(has(0));
-    let holds =
-        (0..width).map(|column| if column == 1 && has(1) { Holds::Text } else { Holds::Float }).collect();
-    let schema = Schema { holds, is_weighted: has(2), is_clustered: has(3), ..Schema::positional(width) };
+    let types = [
+        Holds::Float,
+        Holds::Text,
+        Holds::Single,
+        Holds::Decimal(2),
+        Holds::Whole,
+        Holds::Condition,
+        Holds::Date,
+        Holds::Timestamp { rate: 1, has_zone: false },
+        Holds::Timestamp { rate: 1_000_000, has_zone: true },
+        Holds::Any,
+    ];
+    let holds = (0..width).map(|column| types[(text.len() >> (3 - column)) % types.len()].clone()).collect();
+    let mut schema = Schema { holds, is_weighted: has(1), is_clustered: has(2), ..Schema::positional(width) };
+    schema.names.iter_mut().zip(["δ", "Δ"]).for_each(|(names, other)| names.push(other.into()));
     let Ok(statistic) = Statistic::parse(&[text], &schema) else { return };
 
     let missing = if statistic.nulls() == Nulls::Aggregate { NULL } else { 0.0 };

@@ -289,6 +289,99 @@ fn aggregates_of_aggregates_give_the_values_of_a_subquery() {
     assert!(defined > 240, "only {defined} statistics had a value");
 }
 
+/// For each placeholder, the forms that end an expression and those that hold others. `#` is a number of any type, `§` a
+/// DECIMAL or an integer, `?` a condition, `@` a date or a timestamp, and `$` a text that is one.
+#[rustfmt::skip]
+const TYPED_FORMS: [(char, &[&str], &[&str]); 5] = [
+    ('#', &["f", "g", "δ", "Δ", "§", "0.1", "-999.9", "12345.6789", "2.5e0"], &[
+        "(# + #)", "(# - #)", "# * §", "(# / 10)", "(# / (1 + abs(#)))", "(# % 0.7)", "(# // 3)", "- (#)", "nullif(#, #)", "nullif(f, -999.9)",
+        "coalesce(#, #, #)", "least(#, #, #)", "greatest(#, #)", "if(?, #, #)", "CASE WHEN ? THEN # WHEN ? THEN # ELSE # END",
+        "round(#)", "round(#, 1)", "round(#, -1)", "floor(#)", "ceil(#)", "sign(#)", "(§)::FLOAT", "(#)::DOUBLE", "(?)::INT",
+        "floor(log10(1 + abs(k)))", "ceil(log2(1 + abs(k)))", "round(log(3, 2 + abs(#)::DOUBLE) + log(1 + abs(δ)), 4)",
+    ]),
+    ('§', &["k", "d", "größe", "whole", "3", "0.3"], &[
+        "(§ + §)", "(§ - §)", "(§ * 3)", "(§ * 0.5)", "(§ % 4)", "(§ % 0.3)", "(k // 4)", "round(§, 2)", "round(§)", "(§)::DECIMAL(12, 1)", "(§)::INT",
+    ]),
+    ('?', &["flag = 'Yes'", "flag IN ('f', 'NO')", "f = 0.3", "f / 10 = 0.11", "g = 12345.6789", "day >= $", "ts < $", "s = $", "ms <= $", "ns > $",
+            "zoned > '2025-03-01 01:00:00+01'"], &[
+        "(? AND ?)", "(? OR ?)", "(NOT § - 0.3)", "(§ - 0.6 AND ?)", "(§ * 3 - 0.9) IS TRUE", "# = #", "# < #", "# IN (#, 0.3, #)", "# BETWEEN # AND #",
+        "@ < @", "@ = @", "@ >= $", "@ BETWEEN $ AND @", "@ IN ($, @, $)", "(@ IS DISTINCT FROM @)",
+    ]),
+    ('@', &["day", "ts", "s", "ms", "ns", "DATE $", "TIMESTAMP $", "$::TIMESTAMP_NS"], &[
+        "(@)::DATE", "CAST(day AS TIMESTAMP)", "coalesce(@, $)", "coalesce(@, @)", "least(@, @)", "greatest(@, @, @)", "if(?, @, @)", "nullif(ts, @)",
+    ]),
+    ('$', &["'2025-03-01'", "'2025-3-2'", "'2025-02-28 23:59:59.999999'", "'2025-03-01T00:00:00.5'", "'2025-03-01 00:00:00.000000002'",
+            "'2025-03-01 00:00:00.0015'", "'2025-03-01 00:00'"], &[]),
+];
+
+/// Fills each placeholder of `form` from [`TYPED_FORMS`].
+fn typed(generator: &mut Generator, form: &str, depth: u32) -> String {
+    let fill = |character: char| match TYPED_FORMS.iter().find(|(placeholder, ..)| *placeholder == character)
+    {
+        Some((_, leaves, others)) => {
+            let is_leaf = depth == 0 || others.is_empty() || generator.random_bool(0.2);
+            let form = pick(generator, if is_leaf { leaves } else { others });
+            typed(generator, form, depth.saturating_sub(1))
+        }
+        None => character.into(),
+    };
+    form.chars().map(fill).collect()
+}
+
+/// Its values often tie with each other and with the literals, or miss them by the least that their type can.
+fn table_of_types() -> Shell {
+    let mut shell = Shell::new();
+    shell.rows(
+        "CREATE TABLE t AS SELECT i // 5 AS id, gauss('w', i) AS w,
+            if(i % 9 = 0, NULL, if(i % 8 = 1, -999.9, i % 13 / 10))::FLOAT AS f, (12345.6789 + i % 3 / 1000)::FLOAT AS g,
+            i % 7 / 4 AS δ, i % 5 - 2.5e0 AS Δ, if(i % 10 = 3, NULL, i * 7 % 41 - 20)::INT AS k, (i % 11 / 10 - 0.2)::DECIMAL(6, 1) AS d,
+            (i % 17 * 0.505 - 3)::DECIMAL(9, 3) AS größe, (i % 6)::DECIMAL(4, 0) AS whole, [true, false, NULL][1 + i // 2 % 3] AS flag,
+            if(i % 12 = 5, NULL, DATE '2025-02-27' + (i % 4)::INT) AS day, TIMESTAMP '2025-03-01' + to_microseconds(nullif(i % 7, 6) - 2) AS ts,
+            (TIMESTAMP '2025-03-01' + to_seconds(i % 3 - 1))::TIMESTAMP_S AS s, (TIMESTAMP '2025-03-01' + to_milliseconds(i % 5 - 1))::TIMESTAMP_MS AS ms,
+            ('2025-03-01 00:00:00.00000000' || i // 3 % 4)::TIMESTAMP_NS AS ns, TIMESTAMPTZ '2025-03-01 00:00:00+00' + to_microseconds(i % 3 - 1) AS zoned
+         FROM range(150) r(i);
+         SET TimeZone = 'America/Denver'",
+    );
+    shell
+}
+
+#[test]
+fn floats_decimals_and_times_give_duckdbs_values() {
+    let (generator, shell) = (&mut generator(3), &mut table_of_types());
+    let mut defined = 0;
+    for _ in 0..2000 {
+        let form = pick(generator, &["avg(w * (#)::DOUBLE)", "avg(w + 1) FILTER (WHERE ? OR id = 0)"]);
+        let text = typed(generator, form, 3);
+        defined +=
+            usize::from(agrees(shell, &text, "nulls := 'aggregate'", &format!("SELECT {text} FROM t")));
+    }
+    assert!(defined > 1900, "only {defined} statistics had a value");
+}
+
+#[test]
+fn distinct_counts_and_extreme_keys_give_the_values_of_a_subquery() {
+    let (generator, shell) = (&mut generator(4), &mut table_of_types());
+    // DuckDB may settle a tie of keys either way, so it gets none.
+    let inner = [
+        "count(DISTINCT #)",
+        "count(DISTINCT @)",
+        "count(DISTINCT §) FILTER (WHERE ?)",
+        "arg_min(#, w)",
+        "arg_max(@, w) FILTER (WHERE ?) >= $",
+        "min(@) < max(@)",
+        "sum(§) % 0.3",
+        "median(f) = 0.3",
+    ];
+    let mut defined = 0;
+    for _ in 0..500 {
+        let form = pick(generator, &inner);
+        let own = typed(generator, form, 2);
+        let theirs = format!("SELECT avg(a::DOUBLE) FROM (SELECT {own} AS a FROM t GROUP BY id)");
+        defined += usize::from(agrees(shell, &format!("avg({own})"), "cluster := id", &theirs));
+    }
+    assert!(defined > 450, "only {defined} statistics had a value");
+}
+
 #[test]
 fn the_limits_on_length_and_depth_are_exact() {
     let parse = |text: String| Statistic::of_columns(&text, 1).map(drop).map_err(|error| error.to_string());
