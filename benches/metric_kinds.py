@@ -1,7 +1,8 @@
-"""Problems that are hard for their statistic: weights, users' own values, classifiers, curves and GLMs."""
+"""Problems with a hard statistic: weights, users' own values, tails, classifiers, curves and GLMs."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from problems import NORMAL, Array, Law, Problem, Random, arms, describe, errors, rows_of, sample, table
 from scipy import integrate, special, stats
 
@@ -93,6 +94,70 @@ def per_user(statistic: str, users: int, buying: float, lift: float) -> Problem:
     )
 
 
+def active_days(users: int, lift: float) -> Problem:
+    """Users visit at their own rates for 14 days, and `lift` more if treated. Only visitors have rows."""
+    days, rates = 14, stats.gamma(1.5, scale=0.2)
+
+    def mean_days(factor: float) -> float:
+        def absent(length: int) -> float:
+            return float(rates.expect(lambda rate: np.exp(-factor * rate * length)))
+
+        return days * (1 - absent(1)) / (1 - absent(days))
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        own = table(arm=np.broadcast_to(arms(users, users), (trials, 2 * users)))
+        visits = random.poisson(days * sample(rates, random, len(own)) * (1 + lift * own.arm))
+        unit = np.arange(len(own)).repeat(visits)
+        return own.iloc[unit].assign(unit=unit, day=dates(random, days, len(unit))).reset_index(drop=True)
+
+    arguments = (
+        "{day: day::DATE}, 'avg(count(DISTINCT day))', compare := arm, contrast := 'lift', cluster := unit"
+    )
+    truth = mean_days(1 + lift) / mean_days(1) - 1
+    return Problem(f"lift in active days, {users} users an arm", "per user", arguments, truth, draw)
+
+
+def dates(random: Random, days: int, size: int) -> NDArray[np.datetime64]:
+    """Midnights, drawn evenly from so many days that start on 1 March 2025."""
+    later = random.integers(days, size=size).astype("timedelta64[D]")
+    return np.asarray(np.datetime64("2025-03-01", "us") + later)
+
+
+def last_week(users: int, size: int, law: Law) -> Problem:
+    """The mean over the last of four weeks, in which values are 1 higher. Users have their own levels."""
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        rows = rows_of(table(level=0.5 * random.normal(size=(trials, users))), random, size, 0.5)
+        day = dates(random, 28, len(rows))
+        is_late = day >= np.datetime64("2025-03-22")
+        return rows.assign(day=day, x=rows.level + is_late + sample(law, random, len(rows)))
+
+    arguments = "{x: x, day: day::DATE}, 'avg(x) FILTER (WHERE day >= ''2025-03-22'')', cluster := unit"
+    name = f"mean of the last week, {users} users of {size} rows, {describe(law)}"
+    return Problem(name, "weights", arguments, 1 + law.mean(), draw)
+
+
+def cut_mean(aggregate: str, n: int, law: Law, high: float, treated: int = 0, zeros: float = 0) -> Problem:
+    """The `winsorized_mean` or `tail_mean` at the quantile `high`, where a share of the rows are `zeros`.
+
+    With `treated` rows, it is the lift in a second arm whose values are 20% larger.
+    """
+    values = law.ppf(np.maximum(QUANTILES - zeros, 0) / (1 - zeros)) * (zeros < QUANTILES)
+    cut = np.quantile(values, high)
+    value = values[values > cut].mean() if aggregate == "tail_mean" else np.minimum(values, cut).mean()
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        arm = arms(n, treated)
+        x = sample(law, random, trials, len(arm)) * (random.random((trials, len(arm))) >= zeros)
+        return table(x=x * (1 + 0.2 * arm), arm=arm)
+
+    statistic = f"tail_mean(x, {high})" if aggregate == "tail_mean" else f"winsorized_mean(x, 0, {high})"
+    name = f"{statistic}, {n}{f' v {treated}' if treated else ''} rows, {describe(law)}"
+    name += f", {zeros:.0%} zeros" if zeros else ""
+    arguments = f"x, '{statistic}'" + (", compare := arm, contrast := 'lift'" if treated else "")
+    return Problem(name, "tails", arguments, 0.2 if treated else value, draw)
+
+
 def classifier(statistic: str, n: int, prevalence: float, separation: float) -> Problem:
     """Scores are calibrated chances from two normals so far apart. Above a half is a positive."""
 
@@ -105,11 +170,14 @@ def classifier(statistic: str, n: int, prevalence: float, separation: float) -> 
         prevalence * (chance(positives) > 0.5).mean(),
         (1 - prevalence) * (chance(negatives) > 0.5).mean(),
     )
+    flagged = hit + alarm
     found = prevalence * (1 - QUANTILES)
     truth = {
         "precision": hit / (hit + alarm),
         "recall": hit / prevalence,
         "f1": 2 * hit / (prevalence + hit + alarm),
+        "mcc": (hit - prevalence * flagged)
+        / np.sqrt(prevalence * (1 - prevalence) * flagged * (1 - flagged)),
         "average_precision": (found / (found + (1 - prevalence) * NORMAL.sf(positives))).mean(),
         "brier": prevalence * ((1 - chance(positives)) ** 2).mean()
         + (1 - prevalence) * (chance(negatives) ** 2).mean(),
@@ -121,7 +189,7 @@ def classifier(statistic: str, n: int, prevalence: float, separation: float) -> 
         label = random.random((trials, n)) < prevalence
         return table(x=chance(random.normal(size=(trials, n)) + separation * label), y=label)
 
-    output = "x > 0.5" if statistic in ("precision", "recall", "f1") else "x"
+    output = "x > 0.5" if statistic in ("precision", "recall", "f1", "mcc") else "x"
     name = f"{statistic} of {truth:.2f}, {n} rows, {prevalence:.0%} positive"
     return Problem(name, "classifiers", f"{output}, y, '{statistic}'", truth, draw)
 
@@ -135,6 +203,7 @@ def many_classes(statistic: str, n: int, classes: int, skill: float) -> Problem:
     truth = {
         "macro_f1": (2 * both / (shares + predicted)).mean(),
         "kappa": (both.sum() - by_chance) / (1 - by_chance),
+        "mcc": (both.sum() - by_chance) / np.sqrt((1 - (shares**2).sum()) * (1 - (predicted**2).sum())),
     }[statistic]
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
