@@ -181,14 +181,15 @@ impl Parser<'_> {
             return Err(self.error(type_at, "expected a type."));
         };
         self.next += 1;
-        if time_type(&name).is_some() {
-            return self.cast_to_time(operand, &name, type_at);
+        let name = self.type_name(&name);
+        if time_type(name).is_some() {
+            return self.cast_to_time(operand, name, type_at);
         }
         let to_places = |to: u8| match from {
             Holds::Decimal(from) => Rounding::Decimal { from, to: to.into() },
             _ => Rounding::Places(to.into()),
         };
-        let (holds, rounding) = match name.as_str() {
+        let (holds, rounding) = match name {
             "double" | "float8" => {
                 self.accept("precision");
                 (Holds::Float, None)
@@ -220,7 +221,7 @@ impl Parser<'_> {
         let formula = self.number(self.read_as(operand, &holds)?)?;
         let is_comparison = matches!(formula.0.last(), Some(Step::Combine(last)) if last.is_condition());
         // These two forms change no value, and are written only to satisfy DuckDB.
-        if name == "double" || is_comparison && matches!(name.as_str(), "int" | "integer" | "bigint") {
+        if name == "double" || is_comparison && matches!(name, "int" | "integer" | "bigint") {
             return Ok(Expression::new(formula, holds, at));
         }
         self.imply_sql_nulls();

@@ -27,6 +27,16 @@ pub(super) fn time_type(name: &str) -> Option<Holds> {
 }
 
 impl Parser<'_> {
+    /// The short name of the type that starts with `word`, after any `WITH TIME ZONE` has been read.
+    pub(super) fn type_name<'w>(&mut self, word: &'w str) -> &'w str {
+        let zone = ["with", "time", "zone"];
+        if word == "timestamp" && zone.iter().enumerate().all(|(ahead, next)| self.sees(ahead, next)) {
+            self.next += zone.len();
+            return "timestamptz";
+        }
+        word
+    }
+
     /// The text that `expression` is, if it is a literal. Such a text takes the type of what stands beside it.
     pub(super) fn literal(&self, expression: &Expression) -> Option<&str> {
         match &self.tokens[expression.at].token {

@@ -316,6 +316,7 @@ impl<'a> Parser<'a> {
 
     /// An operand that starts with `word`. A column may be named `case` or `null`, and then comes first.
     fn word(&mut self, word: &str, at: usize) -> Result<Expression> {
+        let word = self.type_name(word);
         let is_column = self.find_column(word).is_some();
         match word {
             "not" => {
