@@ -98,7 +98,7 @@ impl Answers {
         let functions = FUNCTIONS.iter().filter(|function| function.form != Form::Gauge);
         let calls = functions.map(|function| vec![format!(" {}(", name(function, CallStyle::Plain))]);
         let words = placeholders().into_iter().flat_map(|(_, words)| words);
-        let words = words.map(|word| vec![format!("'{word}'"), format!("'{word}(")]);
+        let words = words.map(|word| vec![format!("'{word}'"), format!("'{word}("), format!("'avg({word}(")]);
         let is_used =
             |text: &String| self.0.iter().any(|(query, found)| query.contains(text) && is_computed(found));
         calls
