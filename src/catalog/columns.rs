@@ -264,7 +264,7 @@ pub(super) fn check_not_time(column: &SqlArgument) -> Result<()> {
 fn not_a_number(column: &SqlArgument) -> String {
     let advice = match column.sql_type.notation() {
         Some(Notation::Text | Notation::Enum(_)) => {
-            " For a yes or no, compare it: answer = 'Y'. For numbers that read_csv left as text, give it \
+            " If it came from read_csv as a yes or no, compare it: answer = 'Y'. For numbers, give read_csv \
              decimal_separator, thousands or nullstr, or strip currency signs and cast. A statistic must be a constant."
         }
         Some(Notation::Date) => " Turn it into a number of days in the query, as in day - DATE '2025-01-01'.",

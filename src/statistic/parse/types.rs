@@ -112,8 +112,12 @@ impl Parser<'_> {
             if holds.is_time() && other.holds.is_time() {
                 return self.error(other.at, NEEDS_ZONE);
             }
-            let problem =
-                format!("this is {}, and cannot be set beside {holds}. Cast one in the query.", other.holds);
+            let problem = match &other.holds {
+                time if time.is_time() && holds.is_number() => {
+                    format!("{time} is not supported beside a number. Cast one in the query.")
+                }
+                other => format!("this is {other}, and cannot be set beside {holds}. Cast one in the query."),
+            };
             self.error(other.at, &problem)
         })
     }
