@@ -48,6 +48,15 @@ impl From<Note> for Error {
     }
 }
 
+/// A number as a message shows it. Written out, 1e300 would fill four lines.
+pub fn shown(number: f64) -> String {
+    if number.is_normal() && !(1e-6..1e16).contains(&number.abs()) {
+        format!("{number:e}")
+    } else {
+        number.to_string()
+    }
+}
+
 /// A word of this many letters may have two slips, and a shorter one only one.
 const LONG_WORD: usize = 7;
 

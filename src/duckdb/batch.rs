@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::column::Column;
 use crate::catalog::{CallInputs, Collation, Decoding, LabelInput};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::number::{NULL, is_null};
 use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
 
@@ -153,7 +153,8 @@ fn read_counts(from: ColumnFrom, rows: &[usize]) -> Result<Vec<f64>> {
             ""
         };
         return Err(Error::Data(format!(
-            "freq must be a whole number from 0 to {LARGEST_FREQ:e}, but a row has {wrong}{advice}"
+            "freq must be a whole number from 0 to {LARGEST_FREQ:e}, but a row has {wrong}{advice}",
+            wrong = shown(*wrong)
         )));
     }
     Ok(counts)
@@ -184,7 +185,8 @@ fn read_trials(
     for ((&row, successes), trials) in rows.iter().zip(of_successes).zip(of_trials) {
         if !is_count(trials) {
             return Err(Error::Data(format!(
-                "trials must be a whole number from 0 to {LARGEST_FREQ:e}, but a row has {trials}"
+                "trials must be a whole number from 0 to {LARGEST_FREQ:e}, but a row has {trials}",
+                trials = shown(trials)
             )));
         } else if is_null(successes) {
             split.push((row, (trials, NULL)));
@@ -192,7 +194,9 @@ fn read_trials(
             split.extend([(row, (successes, 1.0)), (row, (trials - successes, 0.0))]);
         } else {
             return Err(Error::Data(format!(
-                "with trials, the column must count successes: a whole number from 0 to the trials. But a row has {successes} of {trials}"
+                "with trials, the column must count successes: a whole number from 0 to the trials. But a row has {successes} of {trials}",
+                successes = shown(successes),
+                trials = shown(trials)
             )));
         }
     }
@@ -262,7 +266,8 @@ fn read_values<'o>(
             column.numbers(rows, weights.iter_mut());
             if let Some(wrong) = weights.iter().find(|weight| !(0.0..=f64::MAX).contains(*weight)) {
                 return Err(Error::Data(format!(
-                    "weight must be a finite number from 0 up, but a row has {wrong}"
+                    "weight must be a finite number from 0 up, but a row has {wrong}",
+                    wrong = shown(*wrong)
                 )));
             }
             out.zip(weights).for_each(|(out, weight)| *out = weight);

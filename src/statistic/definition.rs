@@ -5,6 +5,7 @@ use super::formula::Formula;
 use super::model::ModelReading;
 use super::moment::Moment;
 use super::row_term::RowTerm;
+use crate::error::shown;
 
 #[derive(Clone, Copy)]
 pub(super) enum Definition {
@@ -117,7 +118,7 @@ impl Aggregate {
             match (parameter, argument.as_constant()) {
                 (Constant(_, _, allows), Some(value)) if allows(value) => constants.push(value),
                 (Constant(name, range, _), value) => {
-                    let given = value.map_or("a column".into(), |value| value.to_string());
+                    let given = value.map_or("a column".into(), shown);
                     return Err(format!("in {usage}, {name} must be a constant {range}, not {given}."));
                 }
                 _ => columns.push(argument),

@@ -6,7 +6,7 @@ use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::rollup::{RangeCalls, Rollup};
 use super::{Holds, Measure, Profile, Statistic, position_or_push};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::sample::Collation;
 
 #[derive(Clone, PartialEq)]
@@ -84,7 +84,8 @@ impl Requirement {
                 };
                 Err(Error::Data(format!(
                     "in {usage}, {parameter} must be {}, but a row has {x}{order}",
-                    domain.words
+                    domain.words,
+                    x = shown(x)
                 )))
             }
         }

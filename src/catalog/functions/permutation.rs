@@ -6,7 +6,7 @@ use crate::catalog::methods::check_can_studentize;
 use crate::catalog::request::{Request, check_reps, refuse};
 use crate::catalog::settings::TEST_REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic};
-use crate::error::Result;
+use crate::error::{Result, shown};
 use crate::estimate::Contrast;
 use crate::hypothesis::{AssociationTest, Experiment, Groups, Pairs, Permute, RankTest, invert};
 use crate::infer::Method;
@@ -77,7 +77,10 @@ pub fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equ
 pub fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<Option<f64>> {
     match (request.number("null_value")?, equivariance) {
         (Some(ratio), Some(Equivariance::Spread { .. })) if ratio <= 0.0 => {
-            refuse!("null_value is a ratio of spreads here, so it must be above 0, not {ratio}")
+            refuse!(
+                "null_value is a ratio of spreads here, so it must be above 0, not {ratio}",
+                ratio = shown(ratio)
+            )
         }
         (effect, _) => Ok(effect),
     }

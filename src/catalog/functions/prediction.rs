@@ -4,7 +4,7 @@ use crate::catalog::predictors::ModelForm;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value, call};
-use crate::error::Result;
+use crate::error::{Result, shown};
 use crate::note::Note;
 use crate::prediction::{Assessed, Assessment, PredictionErrors, Rows, Rule, choose};
 use crate::statistic::{Intercept, Masses};
@@ -87,7 +87,7 @@ fn penalties(request: &mut Request, rule: Rule) -> Result<Vec<f64>> {
     penalties.dedup();
     let least = penalties[0];
     if least < 0.0 || rule == Rule::Spline && least == 0.0 {
-        refuse!("penalty must be above 0, or for a tree at least 0, not {least}");
+        refuse!("penalty must be above 0, or for a tree at least 0, not {least}", least = shown(least));
     }
     Ok(penalties)
 }

@@ -9,7 +9,7 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::TEST_REPS;
 use crate::catalog::study::Study;
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, TypeKind, Value};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::estimate::Contrast;
 use crate::hypothesis::multiple::{Multiplicity, benjamini_hochberg, holm};
 use crate::hypothesis::{Permute, shares};
@@ -412,9 +412,10 @@ fn plan_adjustment(request: &mut Request) -> Result<Job> {
         let nearest = neighbours.min_by(|&a, &b| gap(a).total_cmp(&gap(b)));
         match nearest.filter(|&place| gap(place) <= ROUNDING * family[place]) {
             Some(place) => Ok(adjusted[place].into()),
-            None => {
-                Err(Error::Data(format!("{p} is not among the family's p-values, which must include it")))
-            }
+            None => Err(Error::Data(format!(
+                "{p} is not among the family's p-values, which must include it",
+                p = shown(p)
+            ))),
         }
     }))
 }

@@ -5,7 +5,7 @@ use super::sketches::{check_ids, interval};
 use crate::budget::Budget;
 use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, Value};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::estimate::{Centres, Replicates};
 use crate::infer::Method;
 use crate::number::Moments;
@@ -92,7 +92,8 @@ fn numbered(table: &Table, method: Method, budget: &Budget) -> Result<Replicates
     let is_wrong = |number: &f64| !(0.0..=HIGHEST_NUMBER).contains(number) || number.fract() != 0.0;
     if let Some(number) = rows.iter().map(|row| row.number).find(is_wrong) {
         return Err(Error::Data(format!(
-            "a replicate's number must be a whole number from 0 to {HIGHEST_NUMBER:e}, not {number}"
+            "a replicate's number must be a whole number from 0 to {HIGHEST_NUMBER:e}, not {number}",
+            number = shown(number)
         )));
     }
     if let Some(pair) = rows.windows(2).find(|pair| pair[0].number == pair[1].number) {

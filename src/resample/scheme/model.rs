@@ -7,7 +7,7 @@ use rand_distr::{Distribution, Exp1, Poisson, StandardNormal};
 
 use super::Generator;
 use crate::budget::{Budget, as_length};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::number::Moments;
 use crate::sample::{Cell, Sample};
 
@@ -98,7 +98,11 @@ impl Family {
         if allowed {
             Ok(())
         } else {
-            Err(Error::Data(format!("family '{}' needs values {range}, but found {x}", family())))
+            Err(Error::Data(format!(
+                "family '{}' needs values {range}, but found {x}",
+                family(),
+                x = shown(x)
+            )))
         }
     }
 

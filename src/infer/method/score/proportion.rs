@@ -1,7 +1,7 @@
 //! Wilson's limits for a proportion, and so for the mean or the total of any column of two values.
 
 use super::{ArmLimits, Counted, Effective};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::estimate::Estimator;
 use crate::infer::{Edge, Limit, Method, PossibleValues};
 use crate::note::Note;
@@ -77,7 +77,10 @@ impl TwoValues {
             let name = if method == Method::Wilson { "wilson" } else { "score" };
             let other =
                 estimator.sample.values().iter().find(|&&x| x != 0.0 && x != 1.0).unwrap_or(&f64::NAN);
-            Error::Data(format!("method '{name}' needs values of 0 and 1, but found {other}"))
+            Error::Data(format!(
+                "method '{name}' needs values of 0 and 1, but found {other}",
+                other = shown(*other)
+            ))
         })
     }
 
