@@ -34,6 +34,10 @@ pub enum Note {
     )]
     NonFinite,
     #[error(
+        "non_finite: The quantile's argument is infinite or NaN in {0}, as with a divisor of 0. The estimate sorts those as DuckDB does, and has no limits. To leave them out, divide by nullif(divisor, 0)."
+    )]
+    InfiniteValues(Count),
+    #[error(
         "skipped_rows: Rows with a NULL in one column were left out of every aggregate, so SQL would give another value. Pass nulls := 'aggregate' for SQL's value, or nulls := 'row' to keep this one."
     )]
     SkippedValues,

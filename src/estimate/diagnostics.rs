@@ -51,7 +51,9 @@ impl Estimator<'_> {
             notes.add(Note::FixedCount(self.count(self.sample.size())));
         }
         for fit in &self.fits {
-            notes.extend(self.statistic.row_terms().iter().filter_map(|term| term.note(fit)));
+            for term in self.statistic.row_terms() {
+                notes.extend(term.note(fit)?);
+            }
         }
         Ok(notes)
     }

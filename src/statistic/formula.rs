@@ -51,6 +51,8 @@ pub(super) enum Rounding {
     Up,
     /// To -1, 0 or 1.
     Sign,
+    /// To the nearest finite number. NaN goes to the greatest, as it sorts last.
+    Finite,
     /// To a FLOAT.
     Single,
     /// A decimal with so many places to a FLOAT, which DuckDB does not always make the nearest one.
@@ -454,6 +456,8 @@ impl Rounding {
         let digits = |places: i16| Some((x * power(places)).round()).filter(|n| n.abs() < 1.0 / f64::EPSILON);
         match self {
             Self::ToEven => x.round_ties_even(),
+            Self::Finite if x.is_nan() => f64::MAX,
+            Self::Finite => x.clamp(f64::MIN, f64::MAX),
             Self::Down => x.floor(),
             Self::Up => x.ceil(),
             Self::Sign if x == 0.0 => 0.0,

@@ -243,7 +243,7 @@ impl RowTerm for Massed {
         self.term.check(fit)
     }
 
-    fn note(&self, fit: &Fit) -> Option<Note> {
+    fn note(&self, fit: &Fit) -> Result<Option<Note>> {
         self.term.note(fit)
     }
 

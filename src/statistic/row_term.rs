@@ -119,9 +119,9 @@ pub trait RowTerm: Send + Sync {
         Ok(())
     }
 
-    /// What a reader should know of its value in this `fit`.
-    fn note(&self, _fit: &Fit) -> Option<Note> {
-        None
+    /// What a reader should know of its value in this `fit`, or why it can have no limits.
+    fn note(&self, _fit: &Fit) -> Result<Option<Note>> {
+        Ok(None)
     }
 
     /// Itself, if a few order statistics determine it.

@@ -112,7 +112,13 @@ impl Parser<'_> {
         self.scope = outside;
         let (columns, constants) =
             aggregate.sort_arguments(formulas).map_err(|problem| self.error(at, &problem))?;
-        let call = Call { aggregate, columns, constants, filter };
+        let mut call = Call { aggregate, columns, constants, filter };
+        // A quantile needs only the order of its values, and so has one even where some divisors are 0.
+        let may_divide_by_zero =
+            |column: &Formula| column.divisors().any(|divisor| divisor.as_constant().is_none());
+        if *aggregate == QUANTILE && !self.is_inside() && may_divide_by_zero(&call.columns[0]) {
+            call.columns[0].0.push(Step::Round(Rounding::Finite));
+        }
         if let Some(problem) = self.wrong_nesting(&call.formulas().collect::<Vec<_>>()) {
             return Err(self.error(self.inner_at, problem));
         }

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Line;
+use crate::error::Result;
 use crate::note::{Count, Note};
 use crate::number::{Change, Real, Slope};
 use crate::statistic::definition::AggregateParameter::Labels;
@@ -243,15 +244,15 @@ impl RowTerm for Agreement {
         })
     }
 
-    fn note(&self, fit: &Fit) -> Option<Note> {
-        let Score::MacroF1 = self.score else { return None };
+    fn note(&self, fit: &Fit) -> Result<Option<Note>> {
+        let Score::MacroF1 = self.score else { return Ok(None) };
         let view = fit.view(None);
         let classes = self.classes(&view);
         let is_stray =
             |&row: &usize| classes.counts[classes.place(self.labels_of(&view, row)[0])].actual == 0.0;
         let rows = view.weighted_rows(self.columns[0]).map(|(row, _)| row);
         let strays: f64 = rows.filter(is_stray).map(|row| view.sample.count(row)).sum();
-        (strays > 0.0).then_some(Note::StrayClass(Count::Rows(strays as u64)))
+        Ok((strays > 0.0).then_some(Note::StrayClass(Count::Rows(strays as u64))))
     }
 
     fn is_smooth(&self) -> bool {

@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use super::line::Shortened;
 use super::{Band, Line, OrderStatistic, Ranked, Z_95};
+use crate::error::Result;
+use crate::note::{Count, Note};
 use crate::number::Change;
-use crate::statistic::Measure;
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
+use crate::statistic::{Fit, Measure};
 
 /// The jackknife finds the place of a row only if it lies within this share of the weight from a quantile.
 const NEAR: f64 = 1.0 / 128.0;
@@ -36,7 +38,14 @@ fn interpolate(total: f64, p: f64, mut kth: impl FnMut(f64) -> f64) -> f64 {
     let whole = rank as u64 as f64;
     let (low, part) = (kth(whole), rank - whole);
     let high = if part > 0.0 { kth(whole + 1.0) } else { low };
-    if low == high { low } else { low * (1.0 - part) + high * part }
+    if low == f64::MIN || high == f64::MAX {
+        // These stand for infinite values.
+        f64::NAN
+    } else if low == high {
+        low
+    } else {
+        low * (1.0 - part) + high * part
+    }
 }
 
 #[inline]
@@ -152,6 +161,21 @@ impl RowTerm for Quantile {
             }
             _ => without(removed),
         })
+    }
+
+    fn note(&self, fit: &Fit) -> Result<Option<Note>> {
+        let is_infinite = |x: &f64| x.abs() == f64::MAX;
+        let order = fit.order(self.column);
+        let values = order.values();
+        let ends = [
+            values.iter().take_while(|x| is_infinite(x)).count(),
+            values.iter().rev().take_while(|x| is_infinite(x)).count(),
+        ];
+        let places = (0..ends[0]).chain(ends[0].max(values.len() - ends[1])..values.len());
+        match places.map(|place| fit.sample.count(order.row(place))).sum::<f64>() as u64 {
+            0 => Ok(None),
+            rows => Err(Note::InfiniteValues(Count::Rows(rows)).into()),
+        }
     }
 
     fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {

@@ -69,6 +69,10 @@ explain! {
         "A column that the statistic uses has NaN or infinity in some row, even one that a `FILTER` leaves \
         out. The numbers are NULL.",
         "Look for a division by 0 in the query. Add `WHERE isfinite(column)`, or turn those values into NULL.";
+    InfiniteValues(Count::Rows(1)) =>
+        "A quantile of a quotient, such as `median(a / b)`, has rows whose divisor is 0. DuckDB sorts them last, \
+        or first if they are negative, and that moves the quantile.",
+        "Write `median(a / nullif(b, 0))`, which gives the quantile of the other rows with its limits.";
     UndefinedStatistic =>
         "The statistic has no value on the data themselves, as with the correlation of a constant or a lift \
         over a control of 0.",
@@ -76,8 +80,8 @@ explain! {
         0, use `contrast := 'diff'`.";
     UndefinedError =>
         "The estimate is given, but there are no limits and no p-value, as for the standard deviation of a \
-        constant, or a median of quotients of which some are infinite.",
-        "Pool groups. To leave out the rows whose divisor is 0, divide by `nullif(divisor, 0)`.";
+        constant.",
+        "Pool groups, or collect more.";
     EmptyAggregate =>
         "One aggregate within the statistic has nothing to sum up, so the numbers are NULL. With `compare`, \
         that may be so in just one arm.",
