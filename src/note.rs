@@ -10,6 +10,7 @@ const SERIOUS: &[&str] = &[
     "similar_labels",
     "missing_label",
     "stray_class",
+    "own_cap",
     "text_time",
     "time_gaps",
     "single_unit_group",
@@ -84,6 +85,10 @@ pub enum Note {
         "stray_class: A class that is never the true one is predicted in {0}. It counts as a class whose F1 is 0, so the estimate jumps and its error is too small. To score the true classes alone, average their own F1, as in (f1(p = 1, y = 1) + f1(p = 2, y = 2)) / 2."
     )]
     StrayClass(Count),
+    #[error(
+        "own_cap: A quantile inside another aggregate is each cluster's own, so each is capped at a quantile of its own rows. For one cap for all the clusters' totals, write winsorized_mean(sum(x), 0, 0.99)."
+    )]
+    OwnCap,
     #[error(
         "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
     )]

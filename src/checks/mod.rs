@@ -68,8 +68,9 @@ impl Checks {
             faults.extend(times::gaps(table, design, budget)?.map(Fault::from));
         }
         for (place, metric) in self.metrics.iter().enumerate() {
-            let note = dropped_censored(metric, table, design, budget)?;
-            faults.extend(note.map(|note| Fault { note, scope: Scope::Metric(place) }));
+            let own_cap = metric.statistic.caps_at_own_quantile().then_some(Note::OwnCap);
+            let notes = dropped_censored(metric, table, design, budget)?.into_iter().chain(own_cap);
+            faults.extend(notes.map(|note| Fault { note, scope: Scope::Metric(place) }));
         }
         Ok(faults)
     }

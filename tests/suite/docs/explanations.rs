@@ -141,6 +141,11 @@ explain! {
         `refused` adds a class whose F1 is 0, which takes a quarter off a score over three classes.",
         "Average the true classes' own `f1`, which counts that answer as wrong. Do not filter it out, as that \
         flatters the model.";
+    OwnCap =>
+        "In `avg(least(sum(x), p99(x)))`, the `p99` runs within each user, as the `sum` does. So each user's \
+        total is cut down to about their largest row.",
+        "Use `winsorized_mean`, or cap at a number that you chose before. If you meant each user's own quantile, \
+        the result stands.";
     TextTime =>
         "Texts such as `05 Jan 2025`, `31/12/2024` or `week 9` do not sort by time. The series is then \
         shuffled, and its limits are too narrow. Texts such as `2025-01-05` or `week 09` get no note.",
