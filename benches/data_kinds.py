@@ -120,6 +120,20 @@ def rate_difference(sql_type: str, sizes: tuple[int, int], control: float, treat
     return Problem(name, "rare events", f"x::{sql_type}, compare := arm", treatment - control, draw)
 
 
+def odds_ratio(sizes: tuple[int, int], control: float, treatment: float) -> Problem:
+    """From two rows of counts."""
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        successes = random.binomial(sizes, (control, treatment), size=(trials, 2))
+        return table(x=successes, n=np.array(sizes), arm=arms(1, 1))
+
+    name = f"odds ratio of {control:.0%} v {treatment:.0%}, {sizes[0]} v {sizes[1]} trials"
+    truth = treatment / (1 - treatment) / (control / (1 - control))
+    return Problem(
+        name, "rare events", "x, trials := n, compare := arm, contrast := 'odds_ratio'", truth, draw
+    )
+
+
 def paired_outcomes(items: int, wins: float, losses: float) -> Problem:
     """The difference between two models' 0/1 scores on each item, which is mostly 0."""
 

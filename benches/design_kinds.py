@@ -315,3 +315,18 @@ def cluster_events(clusters: int, size: int, rate: Law, unevenness: float = 0.5)
     sizes = f"about {size}" if unevenness < 1 else f"lognorm({unevenness}) sizes"
     name = f"rate of {rate.mean():.1%}, {clusters} clusters of {sizes}"
     return Problem(name, "rare events", "x, cluster := unit", rate.mean(), draw)
+
+
+def cluster_odds_ratio(clusters: int, size: int, control: Law, treatment: Law) -> Problem:
+    """Each cluster is one row of counts, with a rate of its own."""
+
+    def draw(random: Random, trials: int) -> pd.DataFrame:
+        rates = np.hstack([sample(law, random, trials, clusters) for law in (control, treatment)])
+        visits = 1 + random.poisson(size, rates.shape)
+        units = np.arange(2 * clusters)
+        return table(x=random.binomial(visits, rates), n=visits, arm=arms(clusters, clusters), unit=units)
+
+    before, after = (law.mean() / (1 - law.mean()) for law in (control, treatment))
+    name = f"odds ratio of {control.mean():.0%} v {treatment.mean():.0%}, {clusters} v {clusters} clusters"
+    arguments = "x, trials := n, compare := arm, contrast := 'odds_ratio', cluster := unit"
+    return Problem(name, "rare events", arguments, after / before, draw)

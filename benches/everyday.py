@@ -128,6 +128,29 @@ def report_ids() -> None:
     print_table("Cluster ids", header, map(row, ["bca_ci(x, 'p95', {})", "bca_ci(x, {})", "boot_ci(x, {})"]))
 
 
+def report_checks() -> None:
+    """A BLOB id takes the same way as a text, except that its spelling is not checked."""
+    texts = {
+        "`user-123`": "'user-' || {}",
+        "A UUID as text": "md5({}::VARCHAR)::UUID::VARCHAR",
+        "A token of both cases": "left(to_base64(unhex(md5({}::VARCHAR))), 14)",
+        "`Ann Lee 123`": "'Ann Lee ' || {}",
+    }
+    connection = load(EXTENSION, MILLION)
+
+    def overhead(text: str) -> str:
+        columns = f"x, hash({text}) % 2 AS arm, {text} AS as_text, encode({text}) AS as_blob"
+        connection.execute(f"CREATE OR REPLACE TABLE named AS SELECT {columns} FROM t")
+        call = "SELECT boot_ci(x, 'avg(sum(x))', compare := arm, cluster := {}) FROM named"
+        checked, unchecked = race(*(query(connection, call.format(ids)) for ids in ("as_text", "as_blob")))
+        return f"{checked / unchecked:.2f}x"
+
+    rows = ([name, *(overhead(text.format(unit)) for unit in ("id", "i"))] for name, text in texts.items())
+    print_table(
+        "Revenue per user, with and without checks on the ids", ["Ids", "Ten rows each", "One row each"], rows
+    )
+
+
 def report_growth() -> None:
     """Memory is measured at ten million rows, as below that the process's own swamps it. The
     slowest queries then draw 200 replicates, which take as much as any number."""

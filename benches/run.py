@@ -28,6 +28,7 @@ def main() -> None:
         "everyday": everyday.report,
         "scan": everyday.report_scan,
         "ids": everyday.report_ids,
+        "checks": everyday.report_checks,
         "larger": everyday.report_growth,
         "alternatives": alone.report_alternatives,
         "slow": peers.report_slow_paths,
