@@ -122,7 +122,7 @@ pub enum Note {
     )]
     HarmfulCovariate,
     #[error(
-        "unequal_sizes: The arms have {0} and {1}, and a total takes that for a difference that has no error. If units with no events have no row, as in a table of orders, LEFT JOIN from the assignments and compare means, or for an even split pass scheme := 'poisson'. Compare means as they are only if every unit has a row."
+        "unequal_sizes: The arms have {0} and {1}, and a total takes those sizes as fixed. If units with no events have no row, as in a table of orders, LEFT JOIN from the assignments and compare means, or for an even split give boot_ci scheme := 'poisson' and no strata. Compare means as they are only if every unit has a row."
     )]
     UnequalSizes(Count, Count),
     #[error(

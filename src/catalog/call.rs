@@ -50,7 +50,7 @@ impl SqlCall {
     ) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
         OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
-        let unit_count = request.unit_count();
+        let unit_count = request.unit_count(function);
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
         let checks = (function.form == Form::Aggregate && function.result.has_note())
             .then(|| request.checks(&job.design));

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::request::Request;
-use super::{Decoding, LabelInput, Shape, Value};
+use super::{Decoding, Function, LabelInput, Shape, Value};
 use crate::checks::{Checks, Fault, LabelColumn, LabelKind, Scope};
 use crate::estimate::Resampling;
 use crate::note::{Note, Notes};
@@ -60,9 +60,12 @@ impl Request {
     }
 
     /// What the options that are still to be taken say of the number of units.
-    pub(super) fn unit_count(&self) -> UnitCount {
+    pub(super) fn unit_count(&self, function: &Function) -> UnitCount {
         match self.peek_choice("scheme") {
-            Some(Resampling::Poisson) => UnitCount::Varies,
+            // A future study has the size that it is given.
+            _ if function.takes("size") => UnitCount::Fixed,
+            // Poisson weights are scaled to keep each stratum's size.
+            Some(Resampling::Poisson) if !self.has("strata") => UnitCount::Varies,
             Some(_) => UnitCount::Fixed,
             None => UnitCount::Unsaid,
         }
@@ -73,7 +76,7 @@ impl Request {
 #[derive(Clone, Copy)]
 pub(super) enum UnitCount {
     Unsaid,
-    /// The call names a scheme that keeps their number.
+    /// The call says that their number is kept.
     Fixed,
     Varies,
 }

@@ -43,13 +43,17 @@ impl Estimator<'_> {
     fn notes_on_estimate(&self) -> Result<Notes> {
         let mut notes = self.notes_on_covariates().and(self.sample.notes());
         notes.extend(self.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
-        if self.compares_unequal_totals()? {
-            let [control, treatment] = [self.sample.control(), 1 - self.sample.control()]
-                .map(|arm| self.count(self.sample.arm_size(arm)));
-            notes.add(Note::UnequalSizes(control, treatment));
+        if let Some(note) = self.note_on_unequal_totals()? {
+            notes.add(note);
         } else if self.fixes_count_of_total()? {
             notes.add(Note::FixedCount(self.count(self.sample.size())));
         }
+        Ok(notes.and(&self.notes_on_terms()?))
+    }
+
+    /// What the statistic's aggregates say of their rows in each arm.
+    pub fn notes_on_terms(&self) -> Result<Notes> {
+        let mut notes = Notes::default();
         for fit in &self.fits {
             for term in self.statistic.row_terms() {
                 notes.extend(term.note(fit)?);
@@ -85,6 +89,11 @@ impl Estimator<'_> {
     pub fn has_small_strata(&self, uncertainty: &Uncertainty) -> bool {
         self.sample.is_stratified()
             && (uncertainty.delta.inflation() > HARMFUL_FACTOR || uncertainty.absorbs_strata)
+    }
+
+    pub fn note_on_unequal_totals(&self) -> Result<Option<Note>> {
+        let (size, control) = (|arm: usize| self.count(self.sample.arm_size(arm)), self.sample.control());
+        Ok(self.compares_unequal_totals()?.then(|| Note::UnequalSizes(size(control), size(1 - control))))
     }
 
     fn count(&self, units: u64) -> Count {

@@ -25,7 +25,8 @@ pub struct Groups<'a> {
     equivariance: Option<Equivariance>,
     /// Each arm's centre, if spreads are compared about them.
     centres: [f64; 2],
-    has_unbalanced_strata: bool,
+    /// The notes on what the estimate compares.
+    of_estimate: Notes,
     budget: &'a Budget,
 }
 
@@ -57,6 +58,9 @@ impl<'a> Groups<'a> {
             }
         };
         let estimates = (0..statistic.outputs()).map(estimate).collect();
+        let mut of_estimate = estimator.notes_on_terms()?;
+        of_estimate.extend(estimator.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
+        of_estimate.extend(estimator.note_on_unequal_totals()?);
         Ok(Self {
             sample,
             statistic,
@@ -67,7 +71,7 @@ impl<'a> Groups<'a> {
             estimates,
             equivariance,
             centres: [0.0; 2],
-            has_unbalanced_strata: estimator.has_unbalanced_strata()?,
+            of_estimate,
             budget,
         })
     }
@@ -164,8 +168,7 @@ impl Experiment for Groups<'_> {
     }
 
     fn notes(&self) -> Notes {
-        let mut notes = self.sample.notes().clone();
-        notes.extend(self.has_unbalanced_strata.then_some(Note::UnbalancedStrata));
+        let mut notes = self.of_estimate.clone().and(self.sample.notes());
         if self.sizes.len() > 2 && self.sizes.contains(&1.0) {
             notes.add(Note::SingleUnitGroup(self.sizes.len()));
         }

@@ -108,7 +108,7 @@ fn interval(request: &mut Request, method: Method) -> Result<Job> {
 }
 
 fn plot(request: &mut Request) -> Result<Job> {
-    let unit_count = request.unit_count();
+    let unit_count = request.unit_count(&BOOT_PLOT);
     let (mut study, method) = (request.study()?, request.choice("method")?.unwrap_or(Method::Auto));
     let settings = request.interval(&mut study, method, Simulation::Always)?;
     check_equally_likely(&settings.bootstrap)?;
