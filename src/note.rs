@@ -67,7 +67,7 @@ pub enum Note {
     )]
     SkippedCensored(Count),
     #[error(
-        "mixed_arms: {0} of the {1} clusters have rows in more than one arm. If each was assigned to one, give all its rows the first, with arg_min(arm, time) OVER (PARTITION BY id)."
+        "mixed_arms: {0} of the {1} clusters have rows in more than one arm. If each was assigned to one, give all its rows the first in a subquery, with arg_min(arm, time) OVER (PARTITION BY id)."
     )]
     MixedArms(u64, u64),
     #[error("similar_labels: {0}")]

@@ -10,53 +10,40 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::{Count, Imbalance, Note};
 use crate::number::normal;
-use crate::sample::{ArmCount, Design, Notation, Role, Table, UnitRows, Units};
+use crate::sample::{ArmCount, Design, Label, Notation, Role, Table, UnitRows, Units};
 
-/// Words that mark a label as a control's.
-const CONTROL_WORDS: [&str; 23] = [
-    "control",
-    "ctrl",
-    "baseline",
-    "base",
-    "placebo",
-    "holdout",
-    "holdback",
-    "old",
-    "before",
-    "pre",
-    "previous",
-    "current",
-    "original",
-    "existing",
-    "legacy",
-    "default",
-    "standard",
-    "reference",
-    "untreated",
-    "production",
-    "prod",
-    "champion",
-    "incumbent",
+/// Words that mark a label as a control's, from the surest down. The last are those of any first choice, as the A of an A/B test is.
+#[rustfmt::skip]
+const CONTROL_WORDS: [&[&str]; 3] = [
+    &["control", "ctrl", "placebo", "untreated", "holdout", "holdback"],
+    &["baseline", "base", "old", "before", "pre", "previous", "current", "original", "existing", "legacy", "default", "standard",
+      "reference", "production", "prod", "champion", "incumbent"],
+    &["a", "c", "n", "no", "none", "off", "false"],
 ];
 
-/// Words that do so unless the other label has one of those above, as the A of an A/B test does.
-const FIRST_WORDS: [&str; 7] = ["a", "c", "n", "no", "none", "off", "false"];
+/// A number that is at least this is taken for a year.
+const FIRST_YEAR: u128 = 1000;
+
+fn has_word(label: &str, words: &[&str]) -> bool {
+    label.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.contains(&word))
+}
 
 /// A note for two texts, of which `control` was taken as that only because it sorts first, unless it plainly is.
 pub fn implied_control(control: &str, treatment: &str) -> Option<Note> {
-    let has_word = |label: &str, words: &[&str]| {
-        label.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| words.contains(&word))
-    };
-    // The words of a label, and the numbers between them.
-    let parts = |label: &str| -> (String, Vec<u128>) {
-        let numbers = label.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok());
-        (label.replace(|c: char| c.is_ascii_digit(), ""), numbers.collect())
-    };
-    let ((words, numbers), (other_words, other_numbers)) = (parts(control), parts(treatment));
-    let is_earlier_version = words == other_words && numbers < other_numbers;
-    let is_first = has_word(control, &FIRST_WORDS) && !has_word(treatment, &CONTROL_WORDS);
-    let is_plain = has_word(control, &CONTROL_WORDS) || is_first || is_earlier_version;
+    let doubt =
+        |label: &str| CONTROL_WORDS.iter().position(|words| has_word(label, words)).unwrap_or(usize::MAX);
+    let is_plain = doubt(control) < doubt(treatment) || is_earlier_version(control, treatment);
     (!is_plain).then(|| Note::ImpliedControl(control.into(), treatment.into()))
+}
+
+/// Whether two labels differ only in numbers, by which the first comes first: in just one, or in several that start with a year.
+fn is_earlier_version(first: &str, second: &str) -> bool {
+    let words = |label: &str| label.replace(|c: char| c.is_ascii_digit(), "");
+    let [ours, theirs]: [Vec<u128>; 2] = [first, second].map(|label| {
+        label.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect()
+    });
+    let differing = ours.iter().zip(&theirs).filter(|(a, b)| a != b).count();
+    words(first) == words(second) && ours < theirs && (differing == 1 || ours.first() >= Some(&FIRST_YEAR))
 }
 
 /// The same for a table. The smaller of two numbers, dates or BOOLEANs is plainly the control.
@@ -74,32 +61,72 @@ const UNLIKELY: f64 = 3.0;
 /// One odd cluster adds as much to the error as to the estimate, and so makes no finding.
 const FEWEST_MIXED: u64 = 2;
 
-/// Of the `noted` counts of clusters that lie in several arms, that for the whole table, unless it is the design.
-/// It is if half of them do, as in a paired design, or if as many do as would where each row got its arm by itself.
+/// Words that mark a label as a period's.
+const PERIOD_WORDS: [&str; 4] = ["before", "after", "pre", "post"];
+
+/// The note for clusters that lie in several arms, unless that is the design. It is if the arms are periods, if half
+/// of the clusters do, as in a paired design, or if as many do as would where each row got its arm by itself.
 ///
-/// A sample counts them as it sorts its clusters. To find them here would take a hash table, at half the cost of the call.
+/// A sample counts them as it sorts its clusters, and has `noted` that. To find them again would cost half as much as the call.
 pub(super) fn mixed<'a>(
     noted: impl Iterator<Item = &'a Note>,
     table: &Table,
     design: &Design,
     budget: &Budget,
 ) -> Result<Option<Note>> {
-    let counts = noted
-        .filter_map(|note| if let &Note::MixedArms(mixed, all) = note { Some((all, mixed)) } else { None });
-    let Some((all, mixed)) = counts.max() else { return Ok(None) };
-    let is_fault =
-        mixed >= FEWEST_MIXED && 2 * mixed < all && !are_mixed_by_chance(mixed, table, design, budget)?;
-    Ok(is_fault.then_some(Note::MixedArms(mixed, all)))
+    let (Some(comparison), Units::Clusters(_), Some(arms)) =
+        (&design.comparison, &design.units, table.labels(Role::Arm))
+    else {
+        return Ok(None);
+    };
+    let counts = if arms.distinct().all(|(_, label)| comparison.includes(label)) {
+        noted
+            .filter_map(
+                |note| if let &Note::MixedArms(mixed, all) = note { Some((all, mixed)) } else { None },
+            )
+            .max()
+    } else {
+        count_mixed(table, design, budget)?
+    };
+    let Some((all, mixed)) = counts.filter(|&(all, mixed)| mixed >= FEWEST_MIXED && 2 * mixed < all) else {
+        return Ok(None);
+    };
+    let is_period = |(_, label): (u32, &Label)| match comparison.notation {
+        Notation::Date | Notation::Timestamp(_) | Notation::TimestampTz(_) => true,
+        _ => has_word(&comparison.notation.text(label), &PERIOD_WORDS),
+    };
+    let is_design = arms.distinct().all(is_period) || are_mixed_by_chance(mixed, table, budget)?;
+    Ok((!is_design).then_some(Note::MixedArms(mixed, all)))
+}
+
+/// The clusters that are compared, and those of them that have another arm too, even one that no sample holds as it is left out.
+fn count_mixed(table: &Table, design: &Design, budget: &Budget) -> Result<Option<(u64, u64)>> {
+    let parts = UnitRows::new(table, &design.of_any_arms(), budget)?;
+    let (Some(comparison), Some(arms), false) =
+        (&design.comparison, table.labels(Role::Arm), parts.are_whole)
+    else {
+        return Ok(None);
+    };
+    let _memory = budget.reserve::<(u64, u32)>(parts.parts())?;
+    let mut keys: Vec<(u64, u32)> =
+        (0..parts.parts()).map(|part| (parts.key(part), arms.code_of(parts.firsts[part] as usize))).collect();
+    keys.sort_unstable();
+    let clusters = keys
+        .chunk_by(|a, b| a.0 == b.0)
+        .filter(|own| own.iter().any(|&(_, arm)| comparison.includes(arms.label(arm))));
+    Ok(Some(
+        clusters.fold((0, 0), |(all, mixed), own| (all + 1, mixed + u64::from(own[0] != own[own.len() - 1]))),
+    ))
 }
 
 /// Whether so many clusters would be `mixed` if rows were assigned one by one. A cluster of k rows then has a
 /// single arm with the chance Σ pᵏ, over the arms' shares p.
-fn are_mixed_by_chance(mixed: u64, table: &Table, design: &Design, budget: &Budget) -> Result<bool> {
+fn are_mixed_by_chance(mixed: u64, table: &Table, budget: &Budget) -> Result<bool> {
     let (ids, arms) = table.ids().zip(table.factor(Role::Arm)).expect("it has clusters in arms");
     let _memory = budget.reserve::<[(u64, f64); 2]>(table.rows())?;
     let (mut in_cluster, mut in_arm) =
         (HashMap::<u64, f64, RandomState>::default(), vec![0.0; arms.levels.len()]);
-    for row in design.rows(table) {
+    for row in 0..table.rows() {
         *in_cluster.entry(ids.key(row)).or_default() += table.count(row);
         in_arm[arms.level(row)] += table.count(row);
     }
@@ -249,6 +276,10 @@ mod tests {
             ["A", "control"],
             ["blue", "red"],
             ["after", "before"],
+            ["base_plus", "control"],
+            ["base model", "production"],
+            ["Q1 2025", "Q4 2024"],
+            ["01/2025", "12/2024"],
         ];
         assert!(doubtful.iter().all(|[a, b]| implied_control(a, b).is_some()));
     }

@@ -313,7 +313,7 @@ impl<'a> Heads<'a> {
             if self.design.comparison.as_ref().is_some_and(|comparison| !comparison.shared_units) {
                 return Err(Error::Data(format!(
                     "cluster {} has rows in more than one group, so it cannot be permuted whole. If each was assigned to one, \
-                     give all its rows the first, with arg_min(arm, time) OVER (PARTITION BY id). \
+                     give all its rows the first in a subquery, with arg_min(arm, time) OVER (PARTITION BY id). \
                      If the groups were assigned within it, pass it as strata :=",
                     self.cluster_name(unit)
                 )));

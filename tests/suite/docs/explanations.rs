@@ -233,10 +233,12 @@ explain! {
         '2025-06-30') - started`, with `cancelled IS NOT NULL` as the event.";
     MixedArms(100, 2100) =>
         "Some users are in several arms, as after a change of device or a fault in the assignment. Each then \
-        counts as a partial user in each, which can make or hide an effect. There is no note for a single such cluster, or if half of the \
-        clusters or more are so, as in a paired design, or if the rows look assigned one by one.",
-        "Give each user the arm that they were first assigned, and find out why they changed. If the arms are \
-        periods or devices, and no assignment, the result stands.";
+        counts as a partial user in each, which can make or hide an effect. There is no note for a single such \
+        cluster, if half of the clusters or more are so, as in a paired design, if the rows look assigned one by \
+        one, or if the arms are periods.",
+        "Give each user the arm that they were first assigned, and find out why they changed. If the arms were \
+        never assigned, as devices are not, the result stands. Periods get no note if their labels are dates, or \
+        `before` and `after`.";
     ConstantCovariate =>
         "The result is the same as with no `covariate`. It is valid, but no narrower.",
         "Look at the covariate's values. A join on the wrong key or dates leaves it all NULL.";
