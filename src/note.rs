@@ -67,6 +67,10 @@ pub enum Note {
     )]
     SkippedCensored(Count),
     #[error(
+        "skipped_rows: The successes are NULL for {0} of the trials, which were left out. If NULL means none, as after a LEFT JOIN, pass coalesce(successes, 0)."
+    )]
+    SkippedTrials(u64),
+    #[error(
         "mixed_arms: {0} of the {1} clusters have rows in more than one arm. If each was assigned to one, give all its rows the first in a subquery, with arg_min(arm, time) OVER (PARTITION BY id)."
     )]
     MixedArms(u64, u64),

@@ -14,7 +14,8 @@ impl Request {
     pub(super) fn checks(&mut self, design: &Design) -> Checks {
         let inputs = &mut self.inputs;
         let metrics = inputs.metrics.clone();
-        inputs.checks_incomplete_rows = metrics.iter().any(|metric| metric.statistic.is_of_survival());
+        inputs.checks_incomplete_rows =
+            inputs.successes.is_some() || metrics.iter().any(|metric| metric.statistic.is_of_survival());
         let kind = |role: Role| match role {
             Role::Arm => Some(LabelKind::Arm),
             Role::Stratum => Some(LabelKind::Stratum),
@@ -55,6 +56,7 @@ impl Request {
             labels: labels.into_iter().filter_map(column).collect(),
             is_weighted: inputs.values.iter().any(|input| input.reading == Decoding::Weight),
             has_lags: inputs.has_lags || metrics.iter().any(|metric| metric.statistic.needs_time()),
+            successes: inputs.successes,
             metrics,
         }
     }

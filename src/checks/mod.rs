@@ -12,6 +12,7 @@ pub use labels::{LabelColumn, LabelKind};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::note::{Count, Note};
+use crate::number::is_null;
 use crate::readout::Metric;
 use crate::sample::{Design, Notation, Role, Table, Units};
 use crate::statistic::Naming;
@@ -46,6 +47,8 @@ pub struct Checks {
     pub is_weighted: bool,
     /// Whether it relates each time to those just before it.
     pub has_lags: bool,
+    /// The column that has the outcomes of `trials`.
+    pub successes: Option<usize>,
 }
 
 impl Checks {
@@ -67,6 +70,8 @@ impl Checks {
         if self.has_lags {
             faults.extend(times::gaps(table, design, budget)?.map(Fault::from));
         }
+        faults
+            .extend(self.successes.and_then(|column| dropped_trials(column, table, design)).map(Fault::from));
         for (place, metric) in self.metrics.iter().enumerate() {
             let own_cap = metric.statistic.caps_at_own_quantile().then_some(Note::OwnCap);
             let notes = dropped_censored(metric, table, design, budget)?.into_iter().chain(own_cap);
@@ -99,6 +104,13 @@ fn dropped_censored(
     };
     let count = if statistic.is_rolled_up() { Count::Clusters(dropped) } else { Count::Rows(dropped) };
     Ok((dropped > 0).then_some(Note::SkippedCensored(count)))
+}
+
+fn dropped_trials(successes: usize, table: &Table, design: &Design) -> Option<Note> {
+    let dropped = design.rows(table).filter(|&row| is_null(table.row(row)[successes]));
+    Some(dropped.map(|row| table.count(row)).sum::<f64>() as u64)
+        .filter(|&trials| trials > 0)
+        .map(Note::SkippedTrials)
 }
 
 fn count_rows(table: &Table, rows: &[usize]) -> Count {

@@ -27,7 +27,6 @@ pub static BOOT_SKETCH: Function = Function {
         "contrast",
         "cluster",
         "freq",
-        "trials",
         "weight",
         "reps",
         "seed",

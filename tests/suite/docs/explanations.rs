@@ -231,6 +231,10 @@ explain! {
         cancellation is, only those with an event are left, and the curve is far too low.",
         "Give each such row the time from its start to the end of the data, as in `coalesce(cancelled, DATE \
         '2025-06-30') - started`, with `cancelled IS NOT NULL` as the event.";
+    SkippedTrials(200) =>
+        "With `trials`, a row whose count of successes is NULL is skipped with all its trials, so the rate is \
+        higher than SQL's `sum(successes) / sum(trials)`.",
+        "Write `coalesce` in the query. If those counts are really unknown, drop their rows with `WHERE`.";
     MixedArms(100, 2100) =>
         "Some users are in several arms, as after a change of device or a fault in the assignment. Each then \
         counts as a partial user in each, which can make or hide an effect. There is no note for a single such \
