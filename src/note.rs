@@ -11,6 +11,7 @@ const SERIOUS: &[&str] = &[
     "missing_label",
     "stray_class",
     "own_cap",
+    "low_cap",
     "text_time",
     "time_gaps",
     "single_unit_group",
@@ -90,9 +91,13 @@ pub enum Note {
     )]
     StrayClass(Count),
     #[error(
-        "own_cap: A quantile inside another aggregate is each cluster's own, so each is capped at a quantile of its own rows. For one cap for all the clusters' totals, write winsorized_mean(sum(x), 0, 0.99)."
+        "own_cap: A quantile inside another aggregate is each cluster's own, so each is capped at a quantile of its own rows. For one cap for all, give your total to winsorized_mean, as in winsorized_mean(coalesce(sum(x), 0), 0, 0.99)."
     )]
     OwnCap,
+    #[error(
+        "low_cap: Nearly all the values are the least one, such as 0, so the cap cuts most of the others and not only the extreme ones. It may differ widely between arms. Take a quantile nearer to 1, or a fixed cap, as in avg(least(coalesce(x, 0), 500))."
+    )]
+    LowCap,
     #[error(
         "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
     )]

@@ -4,8 +4,8 @@
 //! aggregate such as `p95(ms)` needs the rows too, they follow, and a mark tells the two kinds apart.
 
 use super::Statistic;
-use super::aggregate::QUANTILE;
-use super::formula::Formula;
+use super::aggregate::{QUANTILE, SUM};
+use super::formula::{Formula, Step};
 use super::program::{Call, Requirement};
 use super::within::{COST_OF_ROW, Clusters};
 use crate::budget::{Budget, Reservation};
@@ -36,14 +36,20 @@ pub(super) struct Rollup {
 }
 
 impl Statistic {
-    /// Whether it sets one of a cluster's values against a quantile of that cluster's rows, with `least` or `greatest`.
+    /// Whether it sets one of a cluster's values against a quantile of that cluster's rows, with `least`, `greatest` or a CASE.
     pub fn caps_at_own_quantile(&self) -> bool {
         let Some(rollup) = &self.program.rollup else { return false };
         let is_quantile = |input: usize| {
             rollup.calls.get(input).is_some_and(|call| *call.aggregate == QUANTILE && !call.is_extreme())
         };
-        let mut caps = self.program.calls.iter().flat_map(|call| &call.columns).flat_map(Formula::caps);
-        caps.any(|cap| cap.inputs().any(is_quantile) && !cap.inputs().all(is_quantile))
+        let is_total = |input: usize| rollup.calls.get(input).is_some_and(|call| *call.aggregate == SUM);
+        let has_cap = |column: &Formula| {
+            column.caps().any(|cap| cap.inputs().any(is_quantile) && !cap.inputs().all(is_quantile))
+                || column.0.contains(&Step::Choose)
+                    && column.inputs().any(is_quantile)
+                    && column.inputs().any(is_total)
+        };
+        self.program.calls.iter().flat_map(|call| &call.columns).any(has_cap)
     }
 }
 

@@ -6,9 +6,11 @@
 use super::line::Shortened;
 use super::quantile::{Quantile, below, quantile, rank_margin};
 use super::{Line, Ranked};
+use crate::error::Result;
+use crate::note::Note;
 use crate::number::Change;
-use crate::statistic::Measure;
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View, remainder};
+use crate::statistic::{Fit, Measure};
 
 /// The mean of the values, each capped at the quantiles `low` and `high`.
 pub struct WinsorizedMean {
@@ -85,6 +87,15 @@ impl RowTerm for WinsorizedMean {
         let line = view.line(self.column);
         let (centre, sum) = self.centre_and_sum(line);
         centre + sum / line.weight()
+    }
+
+    fn note(&self, fit: &Fit) -> Result<Option<Note>> {
+        let view = fit.view(None);
+        let line = view.line(self.column);
+        let at_least_value: f64 = (0..count_up_to(line, line.values()[0])).map(|at| line.weight_at(at)).sum();
+        let others = 1.0 - at_least_value / line.weight();
+        let cuts_most_others = 1.0 - self.high > 0.5 * others;
+        Ok((0.0 < others && others < 0.5 && cuts_most_others).then_some(Note::LowCap))
     }
 
     /// The mean's slope in a cap is the share of the weight that lies beyond it.

@@ -146,6 +146,12 @@ explain! {
         total is cut down to about their largest row.",
         "Use `winsorized_mean`, or cap at a number that you chose before. If you meant each user's own quantile, \
         the result stands.";
+    LowCap =>
+        "If 1% of users pay, their p99 is 0 or the smallest payment. `winsorized_mean` then flattens the payers, \
+        and a small change in their share makes a large one in the cap. The note is raised if the cap lies below \
+        the median of the values that are above the least.",
+        "Choose the quantile by the share who pay, such as 0.9999 for the top 1% of them, or choose one cap for \
+        all the arms from earlier data.";
     TextTime =>
         "Texts such as `05 Jan 2025`, `31/12/2024` or `week 9` do not sort by time. The series is then \
         shuffled, and its limits are too narrow. Texts such as `2025-01-05` or `week 09` get no note.",
