@@ -42,6 +42,8 @@ pub(super) enum Rounding {
     ToEven,
     /// To so many decimal places, and a half away from 0. With -1 places, it is to tens.
     Places(i16),
+    /// The same by the exact value of a double. That of 0.15 is just under 0.15, though ten times it rounds to 1.5.
+    ExactPlaces(i16),
     /// The same for a decimal that has `from` places. Its halves are exact, though its double may fall just short of them.
     Decimal {
         from: u8,
@@ -468,6 +470,12 @@ impl Rounding {
                 0.0 => 0.0,
                 multiple => multiple * power(places),
             },
+            Self::ExactPlaces(places) => {
+                let (product, one) = (x * power(places), power(places));
+                let lost = libm::fma(x, one, -product);
+                let is_short_of_half = places > 0 && product.fract().abs() == 0.5 && lost * product < 0.0;
+                if is_short_of_half { product.trunc() / one } else { Self::Places(places).of(x) }
+            }
             Self::Decimal { from, to } => match digits(from.into()) {
                 Some(_) if to >= from.into() => Self::Places(from.into()).of(x),
                 Some(digits) if to >= 0 => (digits / power(i16::from(from) - to)).round() / power(to),

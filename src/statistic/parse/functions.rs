@@ -162,6 +162,10 @@ impl Parser<'_> {
             (Rounding::Places(to), Holds::Decimal(from)) => {
                 (Rounding::Decimal { from, to }, Holds::Decimal(to.clamp(0, from.into()) as u8))
             }
+            (Rounding::Places(to), holds) => (
+                Rounding::ExactPlaces(to),
+                if matches!(holds, Holds::Single | Holds::Any) { holds } else { Holds::Float },
+            ),
             (_, Holds::Decimal(_)) => (rounding, Holds::Decimal(0)),
             (_, holds @ (Holds::Single | Holds::Any)) => (rounding, holds),
             _ => (rounding, Holds::Float),
