@@ -45,6 +45,11 @@ impl Request {
             refuse!("it needs {required} column(s). The call is {}", function.usage());
         }
         request.unpack_last_struct(required);
+        if request.columns[required..].iter().any(|argument| argument.fields().is_some()) {
+            refuse!(
+                "pass either one STRUCT of columns or the columns themselves, and all the options in one last STRUCT"
+            );
+        }
         request.check_second_column_is_data(function)?;
         request.name_statistic_and_level(function)?;
         if let Some(extra) = request.columns.get(*function.columns.end()) {

@@ -248,3 +248,12 @@ def test_nothing_changes_if_a_view_cannot_be_saved_or_a_file_cannot_be_written(m
         with pytest.raises(RuntimeError, match="Commit or roll back"):
             duckdb_resample.mend_views(connection.execute("BEGIN; DROP VIEW old.w"))
         assert duckdb_resample.mend_views(connection.execute("COMMIT")) == ["view old.main.v"]
+
+
+def test_a_call_that_has_a_struct_and_a_name_is_refused_and_still_warned_of(make, file):
+    make(file, "CREATE VIEW v AS SELECT boot_ci(x, {level: 0.8}, cluster := id // 4).lower FROM t")
+    with opened(file) as connection:
+        with pytest.raises(RuntimeError, match="Nothing was changed in old.*one last STRUCT"):
+            duckdb_resample.mend_views(connection)
+    with pytest.warns(duckdb_resample.LostNamesWarning):
+        duckdb_resample.connect(file).close()
