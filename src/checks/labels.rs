@@ -21,6 +21,10 @@ pub enum LabelKind {
 }
 
 impl LabelKind {
+    fn words_for_missing(self) -> impl Iterator<Item = &'static str> {
+        MISSING.into_iter().chain(NO_ID.into_iter().filter(move |_| self == Self::Id))
+    }
+
     /// What a message calls the column.
     fn noun(self) -> &'static str {
         match self {
@@ -61,8 +65,12 @@ const MISSING: [&str; 15] = [
     r"\N",
 ];
 
+/// What trackers write where they have no id. As a segment or a stratum, each is an honest label.
+const NO_ID: [&str; 7] =
+    ["(not set)", "unknown", "Unknown", "anonymous", "guest", "-", "00000000-0000-0000-0000-000000000000"];
+
 /// Beside one of these, and with no 'US', 'NA' is North America.
-const REGIONS: [&str; 4] = ["EU", "EMEA", "APAC", "LATAM"];
+const REGIONS: [&str; 6] = ["EU", "Europe", "Asia", "EMEA", "APAC", "LATAM"];
 
 /// A note names at most this many words for "missing".
 const MOST_NAMED: usize = 3;
@@ -100,7 +108,7 @@ fn are_tidy_ids(column: &LabelColumn, table: &Table) -> bool {
         table.distinct_labels(Role::Unit).map(|label| Notation::Text.bytes_of(label).unwrap_or_default());
     !has_odd_bytes(names.text())
         && (!has_both_cases(names.text()) || are_tokens(texts))
-        && !MISSING.iter().any(|word| names.contains(Label::Bytes(word.as_bytes())))
+        && !LabelKind::Id.words_for_missing().any(|word| names.contains(Label::Bytes(word.as_bytes())))
 }
 
 /// Whether `ids` are tokens such as 'x7Qb', among which some differ only in case by chance. Nearly all tokens
@@ -233,15 +241,15 @@ impl<'a> Texts<'a> {
             })
         };
         let mut may_start = [false; 256];
-        MISSING
-            .iter()
+        self.kind
+            .words_for_missing()
             .filter_map(|word| word.bytes().next())
             .for_each(|first| may_start[usize::from(first)] = true);
         let is_missing = |&place: &usize| {
             let text = self.all[place].trim_ascii();
             let is_region = || text == b"NA" && REGIONS.into_iter().any(has) && !has("US");
             text.first().is_none_or(|&first| may_start[usize::from(first)])
-                && MISSING.iter().any(|word| word.as_bytes() == text)
+                && self.kind.words_for_missing().any(|word| word.as_bytes() == text)
                 && !(is_region() || is_named(place) || self.is_left_out(place))
         };
         let mut places: Vec<usize> = (0..self.all.len()).filter(is_missing).collect();

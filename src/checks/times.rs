@@ -9,7 +9,7 @@ use crate::sample::{Design, Label, Notation, Role, Table, Units};
 /// A number of this many digits is taken for a year, or for a date that starts with one.
 const DIGITS_OF_YEAR: usize = 4;
 
-/// A step is a gap if it is nearer to twice the shortest than to once. Months of 28 and 31 days are alike by that.
+/// A step is a gap if it is nearer to twice the usual one than to once. Months of 28 and 31 days are alike by that.
 const LONG_STEP: f64 = 1.5;
 
 /// A series may have gaps in this share of its steps. Working days have them in under a quarter, holidays included.
@@ -28,7 +28,7 @@ pub(super) fn out_of_order(table: &Table, design: &Design) -> Option<Note> {
 /// The note for series in which many steps skip a time.
 pub(super) fn gaps(table: &Table, design: &Design, budget: &Budget) -> Result<Option<Note>> {
     let (Units::Times(notation), Some(ids)) = (&design.units, table.ids()) else { return Ok(None) };
-    let _memory = budget.reserve::<[f64; 3]>(table.rows())?;
+    let _memory = budget.reserve::<[f64; 4]>(table.rows())?;
     let time = |row: usize| match (notation, ids.label(ids.key(row))) {
         (Notation::Double | Notation::Float, Label::Number(key)) => Some(from_sort_key(key as u64)),
         (_, Label::Number(number)) => Some(number as f64),
@@ -47,10 +47,11 @@ pub(super) fn gaps(table: &Table, design: &Design, budget: &Budget) -> Result<Op
     times.dedup();
     let (mut gaps, mut all) = (0, 0);
     for series in times.chunk_by(|a, b| a.0 == b.0) {
-        let steps = || series.windows(2).map(|two| two[1].1 - two[0].1);
-        let shortest = steps().fold(f64::INFINITY, f64::min);
-        gaps += steps().filter(|&step| step > LONG_STEP * shortest).count();
-        all += steps().len();
+        let mut steps: Vec<f64> = series.windows(2).map(|two| two[1].1 - two[0].1).collect();
+        steps.sort_unstable_by(f64::total_cmp);
+        // The lower quartile is the usual step, even if most times are absent and a few came early.
+        gaps += steps.iter().filter(|&&step| step > LONG_STEP * steps[steps.len() / 4]).count();
+        all += steps.len();
     }
     Ok((gaps as f64 > MOST_GAPS * all as f64).then_some(Note::TimeGaps(gaps as u64, all as u64)))
 }

@@ -132,7 +132,7 @@ explain! {
         "If they are one arm, pass `lower(trim(arm))`, and name the arms in lower case.";
     MissingLabel("segment 'NA'".into(), Count::Rows(40), "nullif(segment, 'NA')".into()) =>
         "An arm, segment, stratum or id is an empty text, or a word such as `NA`, `null`, `None` or `undefined`. \
-        Every visitor who has such an id counts as one and the same user. A label that you name as `control` or \
+        An id is also doubted if it is `unknown`, `anonymous` or `(not set)`. Every visitor who has such an id counts as one and the same user. A label that you name as `control` or \
         `treatment` gets no note, and nor does `NA` among regions such as `EMEA`.",
         "Make it NULL, in the query or with `nullstr` in `read_csv`. If it is a real label, such as Namibia's \
         code, the result stands, and another name settles the note.";
@@ -158,7 +158,7 @@ explain! {
         "Convert them, as in `time := strptime(day, '%d %b %Y')`, or give `read_csv` a `dateformat`.";
     TimeGaps(120, 200) =>
         "An autoregression takes each time to follow the one before it by one step, and over a third of the steps \
-        here are longer than the shortest. The coefficients are then too near 0. Working days and months get no \
+        here are longer than the usual one. The coefficients are then too near 0. Working days and months get no \
         note.",
         "Give every time a row, or use a period so long that none is empty.";
     SingleUnitGroup(4) =>
