@@ -169,7 +169,7 @@ pub enum Note {
     #[error("too_few_rows: This arm has no rows here. Pool segments, or collect more.")]
     NoRows,
     #[error(
-        "undefined_statistic: The statistic is undefined for these rows. Look for a constant column, a divisor of 0 or the logarithm of 0."
+        "undefined_statistic: The statistic is undefined for these rows. Look for a constant column, a divisor of 0, the logarithm of 0, or % of a number above 2^53, such as a hash."
     )]
     UndefinedStatistic,
     #[error(

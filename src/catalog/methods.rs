@@ -301,7 +301,7 @@ fn check_covariates_suit(statistic: &Statistic, method: Method, resampling: Resa
     if statistic.has_steps() || statistic.has_extreme() {
         refuse!(
             "covariate adjusts smooth statistics such as means and ratios, and not a quantile, minimum, maximum, MAD, \
-             lowess, spline, lms or CASE outside an aggregate. Ask for that in a call without covariate"
+             winsorized or tail mean, lowess, spline, lms or CASE outside an aggregate. Ask for that in a call without covariate"
         );
     }
     let has_score = matches!(statistic.core(0).measure, Measure::Auc | Measure::Survival(_));

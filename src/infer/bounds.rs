@@ -67,7 +67,9 @@ impl Bounds {
             Measure::Ratio if column(1).all(|x| x >= 0.0) => Self::of_parts(column(0), column(1), units),
             // The units outside a total's domain add 0 to it.
             Measure::Total => Self::of_signs(column(0), sample.size() as f64),
-            Measure::Other if estimator.statistic.is_square_or_size(output) => {
+            Measure::Other
+                if estimator.statistic.is_square_or_size(output) || estimator.statistic.is_of_odds() =>
+            {
                 Self::certain(0.0, f64::INFINITY)
             }
             Measure::Other

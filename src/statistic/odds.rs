@@ -15,7 +15,7 @@ const COMPLEMENT: Affine = Affine { factor: -1.0, offset: 1.0 };
 impl Statistic {
     /// p / (1 - p) for each of its outputs p, which must be proportions.
     pub fn odds(&self) -> Result<Self> {
-        let mut program = Program::clone(&self.program);
+        let mut program = Program { is_of_odds: true, ..Program::clone(&self.program) };
         for output in 0..self.outputs() {
             let requirements = self.requirements_of_proportion(self.profile(output)).ok_or_else(|| {
                 let problem = "contrast 'odds_ratio' needs a proportion, such as avg(converted) or sum(clicks) / sum(views). \
@@ -32,6 +32,10 @@ impl Statistic {
                 share.clone().combine(Binary::Divide, Formula::number(1.0).combine(Binary::Subtract, share));
         }
         Ok(Self::compile(program.into(), |_| false))
+    }
+
+    pub fn is_of_odds(&self) -> bool {
+        self.program.is_of_odds
     }
 
     /// The text of the same, for a statistic that has this `text`.

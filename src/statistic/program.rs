@@ -126,6 +126,8 @@ pub(super) struct Program {
     pub is_reweighted: bool,
     /// Whether its sample may also have rows of zeros, which must count in no term.
     pub is_of_domain: bool,
+    /// Whether its outputs are the odds of proportions.
+    pub is_of_odds: bool,
     /// What the collected table must meet.
     pub requirements: Vec<Requirement>,
     /// How that table becomes the one that `calls` read, if it does not serve as it is.

@@ -144,7 +144,11 @@ impl Parser<'_> {
 
     /// Refuses values that have no order here.
     pub(super) fn check_ordered(&self, expression: &Expression) -> Result<()> {
-        if expression.holds.is_time() { Ok(()) } else { self.check_number(expression) }
+        match expression.holds {
+            Holds::Text => Err(self.error(expression.at, "this is text, but it must be a number or a date to be put in order. Cast it in the query, as in day::DATE.")),
+            _ if expression.holds.is_time() => Ok(()),
+            _ => self.check_number(expression),
+        }
     }
 
     pub(super) fn combined(
