@@ -9,7 +9,9 @@ use crate::error::Result;
 use crate::number::is_null;
 use crate::readout::Metric;
 use crate::sample::{Comparison, Design, Notation, Role, Skip, Table};
-use crate::statistic::{Holds, NullRule, Nulls, Reading, Schema, Statistic, position_or_push, shortened};
+use crate::statistic::{
+    Description, Holds, NullRule, Nulls, Reading, Schema, Statistic, position_or_push, shortened,
+};
 
 /// The most statistics that a test may combine.
 pub(super) const MOST_STATISTICS: usize = 64;
@@ -209,8 +211,8 @@ pub(super) fn name_columns(columns: &[SqlArgument]) -> Result<(Vec<SqlArgument>,
             "pass either one STRUCT of columns or the columns themselves. A STRUCT of options goes last"
         ),
     };
-    let (holds, not_numbers) = columns.iter().map(|column| (holds(column), not_a_number(column))).unzip();
-    Ok((columns, Schema { holds, not_numbers, ..schema }))
+    let (holds, descriptions) = columns.iter().map(|column| (holds(column), description(column))).unzip();
+    Ok((columns, Schema { holds, descriptions, ..schema }))
 }
 
 fn holds(column: &SqlArgument) -> Holds {
@@ -241,7 +243,7 @@ pub(super) fn check_not_quoted(column: &SqlArgument) -> Result<()> {
 
 pub(super) fn check_numeric(column: &SqlArgument) -> Result<()> {
     if !column.sql_type.is_numeric() {
-        refuse!("{}", not_a_number(column));
+        refuse!("{}", description(column).not_a_number());
     }
     Ok(())
 }
@@ -260,9 +262,9 @@ pub(super) fn check_not_time(column: &SqlArgument) -> Result<()> {
     )
 }
 
-/// What is wrong with using `column` as a number, if it is none.
-fn not_a_number(column: &SqlArgument) -> String {
-    let advice = match column.sql_type.notation() {
+/// How a message speaks of `column` where its type does not fit.
+fn description(column: &SqlArgument) -> Description {
+    let way_to_number = match column.sql_type.notation() {
         Some(Notation::Text | Notation::Enum(_)) => {
             " If it came from read_csv as a yes or no, compare it: answer = 'Y'. For numbers, give read_csv \
              decimal_separator, thousands or nullstr, or strip currency signs and cast. A statistic must be a constant."
@@ -274,7 +276,7 @@ fn not_a_number(column: &SqlArgument) -> String {
         _ => "",
     };
     let [title, type_name] = [&column.title(), &column.sql_type.name].map(|name| shortened(name));
-    format!("{title} is {type_name}, but it must be a number or BOOLEAN.{advice}")
+    Description { type_is: format!("{title} is {type_name}"), way_to_number }
 }
 
 /// How a data column's values become numbers.

@@ -50,7 +50,7 @@ pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation
 pub use of_model::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, shortened};
 pub use prepare::{Merging, OuterRows, Prepared};
-pub use program::{Input, NullRule, Nulls, Reading, Schema};
+pub use program::{Description, Input, NullRule, Nulls, Reading, Schema};
 pub use rollup::Naming;
 pub use row_term::{Removed, Remover, View};
 pub use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};

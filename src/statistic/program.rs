@@ -273,6 +273,28 @@ pub enum Nulls {
     Aggregate,
 }
 
+/// How a message speaks of a value whose type does not fit.
+#[derive(Clone, Debug)]
+pub struct Description {
+    /// Such as "day is VARCHAR".
+    pub type_is: String,
+    /// Sentences on how to make a number of it, each after a space.
+    pub way_to_number: &'static str,
+}
+
+impl Description {
+    pub fn not_a_number(&self) -> String {
+        format!("{}, but it must be a number or BOOLEAN.{}", self.type_is, self.way_to_number)
+    }
+
+    pub(super) fn has_no_order(&self) -> String {
+        format!(
+            "{}, but it must be a number or a date to be put in order. Cast it in the query, as in day::DATE.",
+            self.type_is
+        )
+    }
+}
+
 /// The columns on offer to a statistic.
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
@@ -280,8 +302,8 @@ pub struct Schema {
     pub names: Vec<Vec<String>>,
     /// What each column holds. If this is empty, they are taken to suit their use.
     pub holds: Vec<Holds>,
-    /// For each column, what to say if it is used as a number and is none.
-    pub not_numbers: Vec<String>,
+    /// For each column, what to say if its type does not fit.
+    pub descriptions: Vec<Description>,
     /// Which texts are equal.
     pub collation: Collation,
     /// The rule for NULLs, if the call names one.

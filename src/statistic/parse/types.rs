@@ -10,7 +10,7 @@ use crate::number::calendar::NANOS_IN_DAY;
 use crate::number::whole_power;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::program::Leaf;
-use crate::statistic::{Holds, Input, Reading};
+use crate::statistic::{Description, Holds, Input, Reading};
 
 /// What is done with values once they have one type.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,14 +28,17 @@ impl Parser<'_> {
     }
 
     pub(super) fn check_number(&self, expression: &Expression) -> Result<()> {
-        let Expression { holds, at, .. } = expression;
-        if holds.is_number() {
+        if expression.holds.is_number() {
             return Ok(());
         }
-        let described = self.as_column(expression).and_then(|column| self.schema.not_numbers.get(column));
-        let problem =
-            described.cloned().unwrap_or(format!("this is {holds}, but it must be a number or BOOLEAN."));
-        Err(self.error(*at, &problem))
+        Err(self.error(expression.at, &self.description(expression).not_a_number()))
+    }
+
+    fn description(&self, expression: &Expression) -> Description {
+        let of_column = self.as_column(expression).and_then(|column| self.schema.descriptions.get(column));
+        of_column
+            .cloned()
+            .unwrap_or(Description { type_is: format!("this is {}", expression.holds), way_to_number: "" })
     }
 
     /// The column that `expression` is, if it is nothing more.
@@ -145,7 +148,7 @@ impl Parser<'_> {
     /// Refuses values that have no order here.
     pub(super) fn check_ordered(&self, expression: &Expression) -> Result<()> {
         match expression.holds {
-            Holds::Text => Err(self.error(expression.at, "this is text, but it must be a number or a date to be put in order. Cast it in the query, as in day::DATE.")),
+            Holds::Text => Err(self.error(expression.at, &self.description(expression).has_no_order())),
             _ if expression.holds.is_time() => Ok(()),
             _ => self.check_number(expression),
         }
