@@ -242,9 +242,15 @@ fn explain(
     };
     let first = *function.columns.start();
     let rest = arguments.get(first..).unwrap_or_default();
+    // A guessed text could be any column of labels, so naming it proves nothing. Alone or as a formula, it is the statistic.
+    let is_statistic = |argument: &SqlArgument| {
+        let text = argument.constant.as_ref().and_then(Constant::text);
+        argument.guessed && text.is_some_and(|text| rest.len() == 1 || text.contains('('))
+    };
     // A host that drops the names of every call has its own messages, and a level of 95 is a slip of its own.
-    let is_cleared =
-        settings.host_drops_names || rest.iter().any(has_names) || rest.last().is_none_or(is_percentage);
+    let is_cleared = settings.host_drops_names
+        || rest.iter().any(has_names)
+        || rest.last().is_none_or(|last| is_percentage(last) || is_statistic(last));
     let mut splits = first.max(arguments.len().saturating_sub(MOST_LOST_NAMES))..arguments.len();
     let can_be_mended =
         |split: usize| can_be_named(function, &arguments[..split], &arguments[split..], settings);
