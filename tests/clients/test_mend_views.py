@@ -252,8 +252,8 @@ def test_nothing_changes_if_a_view_cannot_be_saved_or_a_file_cannot_be_written(m
 
 def test_a_call_that_has_a_struct_and_a_name_is_refused_and_still_warned_of(make, file):
     make(file, "CREATE VIEW v AS SELECT boot_ci(x, {level: 0.8}, cluster := id // 4).lower FROM t")
-    with opened(file) as connection:
-        with pytest.raises(RuntimeError, match="Nothing was changed in old.*one last STRUCT"):
-            duckdb_resample.mend_views(connection)
+    refusal = pytest.raises(RuntimeError, match="Nothing was changed in old.*one last STRUCT")
+    with opened(file) as connection, refusal:
+        duckdb_resample.mend_views(connection)
     with pytest.warns(duckdb_resample.LostNamesWarning):
         duckdb_resample.connect(file).close()
