@@ -115,7 +115,7 @@ pub enum Note {
     )]
     ImpliedControl(String, String),
     #[error(
-        "unbalanced_segment: {0}, which is no chance. If the treatment can change a unit's segment, the arms are not comparable within it. Segment by what was known before assignment, or read only the rows WHERE segment IS NULL."
+        "unbalanced_segment: {0}, which is no chance. If the plan gave the segments different splits, as in a ramp, pass them as strata with poststratify := true. If the treatment can change a unit's segment, read only the rows WHERE segment IS NULL."
     )]
     UnbalancedSegment(Box<Imbalance>),
     #[error(

@@ -174,7 +174,9 @@ explain! {
         a thousand. If the treatment moves users between segments, as a new checkout does with the means of \
         payment, a finding within one may only reflect who moved. The test allows for `strata`, and is not made \
         with `weight` or `time`.",
-        "Read the overall rows. For segments, use each user's value from before the experiment. If the arms were \
+        "If the treatment moved users, read the overall rows, and segment by each user's value from before the \
+        experiment. If the split was planned to differ, as between the weeks of a ramp, each segment's row is right \
+        and the overall row is not: pass the same column as `strata`, with `poststratify := true`. If the arms were \
         not assigned at random, a different mix may be natural.";
     UnbalancedStrata =>
         "The arms' mixes of strata differ enough to move the estimate by half a standard error, as after a \
