@@ -91,6 +91,10 @@ pub enum Note {
     )]
     StrayClass(Count),
     #[error(
+        "stray_class: A class that is never the true one is predicted in {0}, and a true one is never predicted. The two columns may have different codes. Recode one, as in p = 2 for y = 1."
+    )]
+    UnmatchedClasses(Count),
+    #[error(
         "own_cap: A quantile inside another aggregate is each cluster's own, so each is capped at a quantile of its own rows. For one cap for all, give your total to winsorized_mean, as in winsorized_mean(coalesce(sum(x), 0), 0, 0.99)."
     )]
     OwnCap,

@@ -245,14 +245,20 @@ impl RowTerm for Agreement {
     }
 
     fn note(&self, fit: &Fit) -> Result<Option<Note>> {
-        let Score::MacroF1 = self.score else { return Ok(None) };
         let view = fit.view(None);
         let classes = self.classes(&view);
         let is_stray =
             |&row: &usize| classes.counts[classes.place(self.labels_of(&view, row)[0])].actual == 0.0;
         let rows = view.weighted_rows(self.columns[0]).map(|(row, _)| row);
         let strays: f64 = rows.filter(is_stray).map(|row| view.sample.count(row)).sum();
-        Ok((strays > 0.0).then_some(Note::StrayClass(Count::Rows(strays as u64))))
+        let misses_a_class = classes.counts.iter().any(|class| class.actual > 0.0 && class.predicted == 0.0);
+        let count = Count::Rows(strays as u64);
+        // The other scores just count a stray answer as wrong.
+        Ok(match self.score {
+            _ if strays == 0.0 => None,
+            Score::MacroF1 => Some(Note::StrayClass(count)),
+            Score::Kappa | Score::Matthews => misses_a_class.then_some(Note::UnmatchedClasses(count)),
+        })
     }
 
     fn is_smooth(&self) -> bool {

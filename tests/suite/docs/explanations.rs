@@ -141,6 +141,11 @@ explain! {
         `refused` adds a class whose F1 is 0, which takes a quarter off a score over three classes.",
         "Average the true classes' own `f1`, which counts that answer as wrong. Do not filter it out, as that \
         flatters the model.";
+    UnmatchedClasses(Count::Rows(500)) =>
+        "`kappa` and `mcc` take any values as classes, and match them exactly. Predictions of 1 and 2, or of -1 \
+        and 1, do not match true values of 0 and 1.",
+        "Give both columns the same codes. If the model really never gives one class and invents another, the \
+        result stands.";
     OwnCap =>
         "In `avg(least(sum(x), p99(x)))`, the `p99` runs within each user, as the `sum` does. So each user's \
         total is cut down to about their largest row.",
