@@ -99,7 +99,7 @@ pub enum Note {
     )]
     OwnCap,
     #[error(
-        "low_cap: Nearly all the values are the least one, such as 0, so the cap cuts most of the others and not only the extreme ones. It may differ widely between arms. Take a quantile nearer to 1, or a fixed cap, as in avg(least(coalesce(x, 0), 500))."
+        "low_cap: Most of the values are the same, such as 0, so the cap cuts most of those above it and not only the extreme ones. It may differ widely between arms. Take a quantile nearer to 1, or a fixed cap, as in avg(least(coalesce(x, 0), 500))."
     )]
     LowCap,
     #[error(

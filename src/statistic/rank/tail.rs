@@ -3,6 +3,9 @@
 //! Each is a mean at fixed cuts, whose cuts then move with the sample. So a row's influence has two parts:
 //! its influence on that mean, and its influence on each quantile times the mean's slope in that quantile.
 
+use std::ops::Range;
+
+use super::correlation::runs;
 use super::line::Shortened;
 use super::quantile::{Quantile, below, quantile, rank_margin};
 use super::{Line, Ranked};
@@ -92,10 +95,10 @@ impl RowTerm for WinsorizedMean {
     fn note(&self, fit: &Fit) -> Result<Option<Note>> {
         let view = fit.view(None);
         let line = view.line(self.column);
-        let at_least_value: f64 = (0..count_up_to(line, line.values()[0])).map(|at| line.weight_at(at)).sum();
-        let others = 1.0 - at_least_value / line.weight();
-        let cuts_most_others = 1.0 - self.high > 0.5 * others;
-        Ok((0.0 < others && others < 0.5 && cuts_most_others).then_some(Note::LowCap))
+        let share = |places: Range<usize>| places.map(|at| line.weight_at(at)).sum::<f64>() / line.weight();
+        let Some(usual) = runs(line).find(|ties| share(ties.clone()) > 0.5) else { return Ok(None) };
+        let above = share(usual.end..line.values().len());
+        Ok((above > 0.0 && 1.0 - self.high > 0.5 * above).then_some(Note::LowCap))
     }
 
     /// The mean's slope in a cap is the share of the weight that lies beyond it.

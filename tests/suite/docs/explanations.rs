@@ -154,7 +154,7 @@ explain! {
     LowCap =>
         "If 1% of users pay, their p99 is 0 or the smallest payment. `winsorized_mean` then flattens the payers, \
         and a small change in their share makes a large one in the cap. The note is raised if the cap lies below \
-        the median of the values that are above the least.",
+        the median of the values that are above the usual one.",
         "Choose the quantile by the share who pay, such as 0.9999 for the top 1% of them, or choose one cap for \
         all the arms from earlier data.";
     TextTime =>
