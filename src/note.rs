@@ -12,6 +12,7 @@ const SERIOUS: &[&str] = &[
     "stray_class",
     "own_cap",
     "low_cap",
+    "capped_null",
     "text_time",
     "time_gaps",
     "single_unit_group",
@@ -102,6 +103,10 @@ pub enum Note {
         "low_cap: Most of the values are the same, such as 0, so the cap cuts most of those above it and not only the extreme ones. It may differ widely between arms. Take a quantile nearer to 1, or a fixed cap, as in avg(least(coalesce(x, 0), 500))."
     )]
     LowCap,
+    #[error(
+        "capped_null: As in SQL, least gives its cap where the value is NULL, which it is in {0}. If NULL means none, write least(coalesce(x, 0), 50). If it means the cap, write least(coalesce(x, 50), 50)."
+    )]
+    CappedNull(Count),
     #[error(
         "text_time: The times are texts, and were put in alphabetical order, which may not be their order in time. Pass a DATE or a number."
     )]

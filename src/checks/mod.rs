@@ -9,7 +9,7 @@ mod times;
 pub use arms::implied_control;
 pub use labels::{LabelColumn, LabelKind};
 
-use crate::budget::Budget;
+use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::{Count, Note};
 use crate::number::is_null;
@@ -74,7 +74,13 @@ impl Checks {
             .extend(self.successes.and_then(|column| dropped_trials(column, table, design)).map(Fault::from));
         for (place, metric) in self.metrics.iter().enumerate() {
             let own_cap = metric.statistic.caps_at_own_quantile().then_some(Note::OwnCap);
-            let notes = dropped_censored(metric, table, design, budget)?.into_iter().chain(own_cap);
+            let notes = [
+                dropped_censored(metric, table, design, budget)?,
+                capped_null(metric, table, design, budget)?,
+                own_cap,
+            ]
+            .into_iter()
+            .flatten();
             faults.extend(notes.map(|note| Fault { note, scope: Scope::Metric(place) }));
         }
         Ok(faults)
@@ -92,18 +98,37 @@ fn dropped_censored(
     design: &Design,
     budget: &Budget,
 ) -> Result<Option<Note>> {
-    let Metric { statistic, columns, .. } = metric;
+    let statistic = &metric.statistic;
     if !statistic.is_of_survival() {
         return Ok(None);
     }
-    let (inputs, _memory) =
-        table.with_values(columns.len(), |row, input| table.row(row)[columns[input]], budget)?;
+    let (inputs, _memory) = inputs_of(metric, table, budget)?;
     let dropped = match statistic.rows(&inputs, design, Naming::Anonymous, budget) {
         Err(Error::Thin(_)) => 0,
         rows => rows?.without_follow_up(),
     };
     let count = if statistic.is_rolled_up() { Count::Clusters(dropped) } else { Count::Rows(dropped) };
     Ok((dropped > 0).then_some(Note::SkippedCensored(count)))
+}
+
+fn capped_null(metric: &Metric, table: &Table, design: &Design, budget: &Budget) -> Result<Option<Note>> {
+    if !metric.statistic.may_cap_null() {
+        return Ok(None);
+    }
+    let (inputs, _memory) = inputs_of(metric, table, budget)?;
+    match metric.statistic.capped_nulls(&inputs, design, budget) {
+        Err(Error::Thin(_)) => Ok(None),
+        count => Ok(count?.map(Note::CappedNull)),
+    }
+}
+
+/// The columns of `table` that a metric reads, in its own order.
+fn inputs_of(
+    Metric { columns, .. }: &Metric,
+    table: &Table,
+    budget: &Budget,
+) -> Result<(Table, Reservation)> {
+    table.with_values(columns.len(), |row, input| table.row(row)[columns[input]], budget)
 }
 
 fn dropped_trials(successes: usize, table: &Table, design: &Design) -> Option<Note> {

@@ -5,7 +5,7 @@ use super::{OuterRows, Statistic};
 use crate::number::{is_null, is_true};
 
 impl Call {
-    fn is_of_survival(&self) -> bool {
+    pub(super) fn is_of_survival(&self) -> bool {
         self.aggregate.parameters.iter().any(|parameter| parameter.name() == "event")
     }
 }

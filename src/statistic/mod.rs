@@ -10,6 +10,7 @@
 //! evaluated at a resample's `sums` or by an [`Evaluator`] at any weights.
 
 mod aggregate;
+mod caps;
 mod censoring;
 mod compile;
 mod definition;

@@ -3,9 +3,6 @@
 //! The new table has a row for each cluster and arm, and a column for each inner aggregate. If an
 //! aggregate such as `p95(ms)` needs the rows too, they follow, and a mark tells the two kinds apart.
 
-use super::Statistic;
-use super::aggregate::{QUANTILE, SUM};
-use super::formula::{Formula, Step};
 use super::program::{Call, Requirement};
 use super::within::{COST_OF_ROW, Clusters};
 use crate::budget::{Budget, Reservation};
@@ -33,24 +30,6 @@ pub(super) struct Rollup {
     pub requirements: Vec<Requirement>,
     /// Whether the new table also holds the old one's rows.
     pub keeps_rows: bool,
-}
-
-impl Statistic {
-    /// Whether it sets one of a cluster's values against a quantile of that cluster's rows, with `least`, `greatest` or a CASE.
-    pub fn caps_at_own_quantile(&self) -> bool {
-        let Some(rollup) = &self.program.rollup else { return false };
-        let is_quantile = |input: usize| {
-            rollup.calls.get(input).is_some_and(|call| *call.aggregate == QUANTILE && !call.is_extreme())
-        };
-        let is_total = |input: usize| rollup.calls.get(input).is_some_and(|call| *call.aggregate == SUM);
-        let has_cap = |column: &Formula| {
-            column.caps().any(|cap| cap.inputs().any(is_quantile) && !cap.inputs().all(is_quantile))
-                || column.0.contains(&Step::Choose)
-                    && column.inputs().any(is_quantile)
-                    && column.inputs().any(is_total)
-        };
-        self.program.calls.iter().flat_map(|call| &call.columns).any(has_cap)
-    }
 }
 
 /// Whether the units of a sample must still be known by their clusters' ids.

@@ -157,6 +157,10 @@ explain! {
         the median of the values that are above the usual one.",
         "Choose the quantile by the share who pay, such as 0.9999 for the top 1% of them, or choose one cap for \
         all the arms from earlier data.";
+    CappedNull(Count::Clusters(900)) =>
+        "`least` skips a NULL, so `avg(least(sum(revenue), 50))` counts each user who bought nothing as spending \
+        50.",
+        "Say what a NULL stands for with `coalesce`, inside the `least`. To leave such users out, use a `FILTER`.";
     TextTime =>
         "Texts such as `05 Jan 2025`, `31/12/2024` or `week 9` do not sort by time. The series is then \
         shuffled, and its limits are too narrow. Texts such as `2025-01-05` or `week 09` get no note.",
