@@ -1,9 +1,9 @@
 //! The extension's settings, and those of the host that it obeys.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::{Collation, Constant};
-use crate::budget::{MOST_BYTES, as_length};
+use crate::budget::{Deadline, MOST_BYTES, as_length};
 use crate::error::{Error, Result};
 use crate::sample::{Label, Notation};
 
@@ -105,6 +105,11 @@ impl Default for QuerySettings {
 }
 
 impl QuerySettings {
+    /// The deadline of a query whose clock `started` then.
+    pub fn deadline(&self, started: Instant) -> Deadline {
+        Deadline(self.time_limit.and_then(|limit| started.checked_add(limit)))
+    }
+
     /// Takes in one setting's value. NULL leaves the default.
     pub fn set(&mut self, name: &str, value: &Constant) -> Result<()> {
         let wrong = |allowed: &str| Error::Call(format!("{name} must be {allowed}, not {value}"));

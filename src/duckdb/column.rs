@@ -228,6 +228,18 @@ impl<'a> Column<'a> {
         }
     }
 
+    /// Whether two rows are equal, taking lists to be so only if they share their elements, as a window's do.
+    fn are_plainly_equal(&self, a: usize, b: usize) -> bool {
+        match (self.kind(), self.is_valid(a), self.is_valid(b)) {
+            (TypeKind::List(_), true, true) => self.list(a) == self.list(b),
+            (TypeKind::Struct(_), true, true) => {
+                self.children.iter().all(|field| field.are_plainly_equal(a, b))
+            }
+            (_, true, true) => self.label(a) == self.label(b),
+            (_, a, b) => a == b,
+        }
+    }
+
     fn differs(&self, row: usize, expected: &Constant) -> bool {
         match expected {
             Constant::Scalar(_, label) => self.label(row) != Some(label.borrowed()),
@@ -458,6 +470,11 @@ impl Located<'_> {
     /// Where the values for a row of the call are; `None` for a NULL list.
     pub fn span(self, row: usize) -> Option<std::ops::Range<usize>> {
         self.list.map_or(Some(row..row + 1), |list| list.list(row))
+    }
+
+    /// Whether `row` is quickly seen to hold what the one before it does.
+    pub fn repeats(self, row: usize) -> bool {
+        row > 0 && self.list.unwrap_or(self.column).are_plainly_equal(row - 1, row)
     }
 }
 

@@ -105,6 +105,15 @@ impl Scalar {
         let mut runs: Vec<(Range<usize>, Option<Arc<PreparedCall>>)> = Vec::new();
         let mut previous: Option<Vec<(Constant, bool)>> = None;
         for row in 0..chunk.rows {
+            if let Some((run, _)) =
+                runs.last_mut().filter(|_| options.iter().all(|option| option.repeats(row)))
+            {
+                run.end += 1;
+                continue;
+            }
+            if self.signature.settings.deadline(started).has_passed() {
+                return Err(Error::Timeout);
+            }
             let guess = |option: &Located| option.column.guess(option.span(row)?);
             let constants: Option<Vec<(Constant, bool)>> = options.iter().map(guess).collect();
             match runs.last_mut() {
@@ -131,7 +140,9 @@ impl Scalar {
             let columns: Vec<Located> = inputs.columns().chain(first).map(locate).collect();
             for row in run.clone() {
                 for (option, located) in inputs.assumed.iter().zip(&assumed) {
-                    located.column.check_constant(option, located.span(row).unwrap_or_default())?;
+                    if row == run.start || !located.repeats(row) {
+                        located.column.check_constant(option, located.span(row).unwrap_or_default())?;
+                    }
                 }
                 groups.push(gather(prepared, &columns, row, started)?);
             }

@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use super::aggregate::Originals;
-use crate::budget::{Allowance, Budget, Deadline, Load, MemoryInUse, Relief, Workers};
+use crate::budget::{Allowance, Budget, Load, MemoryInUse, Relief, Workers};
 use crate::catalog::{Form, Function, QuerySettings, SqlArgument, SqlCall};
 use crate::error::Result;
 
@@ -56,11 +56,10 @@ impl PreparedCall {
     /// The budget of a batch of groups whose query's clock `started` then.
     pub fn budget(&self, started: Instant) -> Budget {
         let settings = &self.call.settings;
-        let deadline = Deadline(settings.time_limit.and_then(|limit| started.checked_add(limit)));
         Budget::new(
             Workers::new(settings.threads, &self.load),
             self.memory.clone(),
-            deadline,
+            settings.deadline(started),
             settings.max_draws,
         )
     }
