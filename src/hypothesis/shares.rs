@@ -5,12 +5,13 @@ use statrs::function::gamma::gamma_ur;
 use super::{Permute, Test};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
+use crate::infer::Replication;
 use crate::note::{Note, Notes};
 use crate::number::{binomial, runs};
 use crate::resample::scheme::{self, Streams};
 use crate::sample::{Design, Role, Sample, Table};
 
-/// With this many units expected under every label, Pearson's statistic is χ² well into its tail.
+/// With this many units expected under each of three labels, Pearson's statistic is χ² well into its tail.
 const MANY_EXPECTED: f64 = 100.0;
 
 /// Two statistics that differ by less than this share are the same but for rounding.
@@ -36,6 +37,7 @@ pub fn test(
     design: &Design,
     planned: Option<&[f64]>,
     settings: Permute,
+    replication: Replication,
     budget: &Budget,
 ) -> Result<Test> {
     let _memory = budget.reserve::<u8>(table.counts().map_or(0, |_| 2 * table.bytes()))?;
@@ -76,9 +78,8 @@ pub fn test(
         Test { p_value: split.binomial_p_value(), exact: true, ..test }
     } else if statistic == 0.0 {
         test
-    } else if split.shares.iter().all(|share| share * size >= MANY_EXPECTED) {
-        let df = (split.counts.len() - 1) as f64;
-        Test { p_value: gamma_ur(df / 2.0, statistic / 2.0), ..test }
+    } else if split.least_expected() >= MANY_EXPECTED || !replication.draws(!split.is_chi_squared()) {
+        Test { p_value: gamma_ur(split.df() / 2.0, statistic / 2.0), ..test }
     } else {
         let streams = Streams::new(settings.seed, sample);
         let (reps, as_far) = (settings.reps, split.simulate(statistic, streams, settings.reps, budget)?);
@@ -139,6 +140,26 @@ impl Split {
             (count as f64 - expected).powi(2) / expected
         };
         counts.zip(&self.shares).map(term).sum()
+    }
+
+    fn df(&self) -> f64 {
+        (self.counts.len() - 1) as f64
+    }
+
+    fn least_expected(&self) -> f64 {
+        self.shares.iter().copied().fold(1.0, f64::min) * self.size as f64
+    }
+
+    /// Whether the statistic is as near to χ² as for three labels that each expect [`MANY_EXPECTED`] units.
+    ///
+    /// Of k labels that each expect m, its steps and its excess skewness are both about 1 / (m √k) of its spread.
+    /// If they expect different numbers, its variance is also too large by Σ 1/m - k²/n.
+    fn is_chi_squared(&self) -> bool {
+        let (labels, size) = (self.counts.len() as f64, self.size as f64);
+        let reciprocals: f64 = self.shares.iter().map(|share| 1.0 / (share * size)).sum();
+        let excess_variance = reciprocals - labels * labels / size;
+        self.least_expected() * (self.df() / 2.0).sqrt() >= MANY_EXPECTED
+            && excess_variance <= labels / MANY_EXPECTED
     }
 
     /// The chance that the first of two counts is as far from its expected value, on either side.

@@ -340,10 +340,11 @@ FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
             })?;
         let labels = request.columns.remove(0);
         let comparison = Comparison { count: ArmCount::Any, ..request.comparison(labels)? };
+        let replication = request.replication();
         let settings =
             Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize: false };
         let job = Job::new(request.design(Some(comparison))?, move |table, design, budget| {
-            Ok(shares::test(table, design, planned.as_deref(), settings, budget)?.into())
+            Ok(shares::test(table, design, planned.as_deref(), settings, replication, budget)?.into())
         });
         request.inputs.keeps_uncounted_rows = true;
         Ok(job.with("alternative", Alternative::TwoSided.name()))
