@@ -208,13 +208,24 @@ impl Estimator<'_> {
         self.for_each_unit(2, outputs, changes, visit)
     }
 
+    /// Whether leaving out each unit takes a pass over all the rows.
+    pub fn has_slow_jackknife(&self) -> bool {
+        self.slow_terms() > 0
+    }
+
+    fn slow_terms(&self) -> usize {
+        self.statistic
+            .row_terms()
+            .iter()
+            .filter(|term| term.removes_slowly() && self.sample.is_clustered())
+            .count()
+    }
+
     /// About what the jackknife costs, in draws.
     pub fn jackknife_cost(&self) -> f64 {
         let (row_terms, rows) = (self.statistic.row_terms(), self.sample.rows() as f64);
-        let slow =
-            row_terms.iter().filter(|rank| rank.removes_slowly() && self.sample.is_clustered()).count();
         let of_sums = STEP * (1 + self.fits[0].first_order_lanes()) as f64;
-        let of_slow_ranks = SLOW_STEP * slow as f64 * rows;
+        let of_slow_ranks = SLOW_STEP * self.slow_terms() as f64 * rows;
         let of_models = MODEL_IN_CHANGES * self.statistic.model_cost();
         self.sample.units() as f64 * (of_sums + of_slow_ranks + of_models)
             + STEP * row_terms.len() as f64 * rows

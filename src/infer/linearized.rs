@@ -83,8 +83,10 @@ impl<'a> Linearized<'a> {
         }
         let mut formula = Formula::new(linearization.cumulants(uncertainty)?, contrast);
         drop(linearization);
-        let has_jackknife =
-            !statistic.has_rough_influence(output) && !sample.is_series() && !self.estimator.is_adjusted();
+        let has_jackknife = !statistic.has_rough_influence(output)
+            && !sample.is_series()
+            && !self.estimator.is_adjusted()
+            && !self.estimator.has_slow_jackknife();
         let bias = if statistic.is_fraction_or_total(output) {
             formula.bias_of_fractions()
         } else if has_jackknife {
