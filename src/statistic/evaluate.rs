@@ -138,7 +138,7 @@ impl<'a> Evaluator<'a> {
     fn at_point<T>(&self, weights: Option<&[f64]>, then: impl FnOnce(&Evaluation) -> T) -> Result<T> {
         let (fit, sample) = (self.fit, self.fit.sample);
         let totals: Numbers = match weights {
-            None => fit.totals(fit.unit_ranges(), self.budget)?.into_iter().map(Sum::value).collect(),
+            None => fit.observed_totals(self.budget)?.iter().copied().map(Sum::value).collect(),
             Some(weights) => {
                 let lanes = fit.table(self.budget)?;
                 let lanes = (0..fit.first_order_lanes()).map(|lane| dot(lanes.lane(lane), weights));

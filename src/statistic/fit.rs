@@ -9,7 +9,7 @@ use super::{ArgumentRole, Lanes, Linear, Masses, Solution, Statistic};
 use crate::budget::{Budget, Deadline};
 use crate::design::Covariance;
 use crate::error::Result;
-use crate::number::{Real, binade};
+use crate::number::{Real, Sum, binade};
 use crate::sample::{Cell, Sample};
 
 /// A statistic, with the scales and sort orders that it needs on one arm of a sample, or on all.
@@ -32,6 +32,7 @@ pub struct Fit<'a> {
     /// The pairs of lanes whose products are lanes too.
     pub(super) products: Vec<LanePair>,
     pub(super) table: OnceLock<Lanes>,
+    pub(super) observed_totals: OnceLock<Vec<Sum>>,
     deadline: Deadline,
 }
 
@@ -61,6 +62,7 @@ impl<'a> Fit<'a> {
             covariance: None,
             products: Vec::new(),
             table: OnceLock::new(),
+            observed_totals: OnceLock::new(),
             deadline: budget.deadline,
         };
         for column in 0..sample.width() {
@@ -91,7 +93,7 @@ impl<'a> Fit<'a> {
 
     /// Gives it a lane for the product of each of these pairs of lanes.
     pub(super) fn set_products(&mut self, products: Vec<LanePair>, budget: &Budget) -> Result<()> {
-        (self.products, self.table) = (products, OnceLock::new());
+        (self.products, self.table, self.observed_totals) = (products, OnceLock::new(), OnceLock::new());
         if self.sample.is_clustered() {
             self.table(budget)?;
         }

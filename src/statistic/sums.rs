@@ -261,6 +261,15 @@ impl Fit<'_> {
         Ok(self.table.get_or_init(|| Lanes { units, values, _memory: memory }))
     }
 
+    /// The totals of all its units, which are found once.
+    pub fn observed_totals(&self, budget: &Budget) -> Result<&[Sum]> {
+        if let Some(totals) = self.observed_totals.get() {
+            return Ok(totals);
+        }
+        let totals = self.totals(self.unit_ranges(), budget)?;
+        Ok(self.observed_totals.get_or_init(|| totals))
+    }
+
     /// The totals of `units`, each counted as often as it occurs.
     pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, budget: &Budget) -> Result<Vec<Sum>> {
         let parts: Vec<Range<usize>> = units.flat_map(|units| runs(units, PART)).collect();
