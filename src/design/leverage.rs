@@ -106,6 +106,23 @@ impl<'a> Leverage<'a> {
         of_units
     }
 
+    /// The jackknife's bias of u'Q'y, for units that make one cell. Leaving out a unit lowers it by Σ (u·e) score / (1 - λ),
+    /// with no need to fit again. A unit of leverage 1 cannot be left out, and does not count.
+    pub fn jackknife_bias(&self, u: &[f64]) -> f64 {
+        let falls =
+            self.along(
+                u,
+                |&Direction { leverage, score, .. }| {
+                    if leverage > 1.0 - ROUNDING { f64::NAN } else { score / (1.0 - leverage) }
+                },
+            );
+        let defined = falls.iter().enumerate().filter(|(_, fall)| fall.is_finite());
+        let (n, total) = defined.fold((0.0, 0.0), |(n, total), (unit, fall)| {
+            (n + self.sample.unit_count(unit), total + self.sample.unit_count(unit) * fall)
+        });
+        if n > 1.0 { -(n - 1.0) * (total / n) } else { 0.0 }
+    }
+
     /// The influence values of u'Q'y, corrected for use under `design`.
     pub fn corrected(&self, u: &[f64], design: &Covariance) -> Corrected {
         // Compiled apart, the case of a mean or a ratio has no inner loops.

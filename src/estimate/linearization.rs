@@ -27,6 +27,8 @@ pub struct Linearization<'a> {
     absorbs_strata: bool,
     /// The slope that a regression coefficient's variance would have if all the units' errors had one shape.
     common_slope: f64,
+    /// The jackknife's bias, where the leverages give it.
+    pub jackknife_bias: Option<f64>,
     _memory: [Reservation; 2],
 }
 
@@ -131,6 +133,7 @@ impl<'a> Estimator<'a> {
                 design: self.design(None),
                 absorbs_strata: false,
                 common_slope: 0.0,
+                jackknife_bias: None,
                 _memory: [self.reserve_influence()?, self.reserve_influence()?],
             };
             let profile = self.statistic.core(output);
@@ -159,6 +162,13 @@ impl<'a> Estimator<'a> {
                 found.arms.push(ArmInfluence { plain: adjusted(model.leverage.influence(&u))?, corrected });
                 if k > 0 && link == Link::Identity {
                     found.common_slope = model.common_slope(&u, self.sample);
+                }
+                let is_one_cell = self.sample.arms() == 1 && self.sample.cells().len() == 1;
+                if link == Link::Identity
+                    && is_one_cell
+                    && self.statistic.core(output) == self.statistic.profile(output)
+                {
+                    found.jackknife_bias = Some(model.leverage.jackknife_bias(&u));
                 }
             }
             Ok(found)

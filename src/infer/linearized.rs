@@ -82,6 +82,7 @@ impl<'a> Linearized<'a> {
             return Ok((Formula::new(cumulants, contrast), se, bias));
         }
         let mut formula = Formula::new(linearization.cumulants(uncertainty)?, contrast);
+        let by_leverages = linearization.jackknife_bias;
         drop(linearization);
         let has_jackknife = !statistic.has_rough_influence(output)
             && !sample.is_series()
@@ -90,10 +91,7 @@ impl<'a> Linearized<'a> {
         let bias = if statistic.is_fraction_or_total(output) {
             formula.bias_of_fractions()
         } else if has_jackknife {
-            let bias =
-                self.jackknives.get_or_init(|| self.estimator.jackknife()).as_ref().map_err(Clone::clone)?
-                    [output]
-                    .bias;
+            let bias = by_leverages.map_or_else(|| self.jackknife_bias(output), Ok)?;
             formula.allow_for_bias(match contrast {
                 Contrast::Difference => bias,
                 _ => {
@@ -107,6 +105,11 @@ impl<'a> Linearized<'a> {
             f64::NAN
         };
         Ok((formula, uncertainty.se, bias))
+    }
+
+    fn jackknife_bias(&self, output: usize) -> Result<f64> {
+        let jackknives = self.jackknives.get_or_init(|| self.estimator.jackknife());
+        Ok(jackknives.as_ref().map_err(Clone::clone)?[output].bias)
     }
 
     /// The replicates of one output, if its standard error is to come from them.
