@@ -17,12 +17,17 @@ pub enum Error {
     /// The group is too thin or odd for an answer: its numbers are NULL, and the note says why.
     #[error("{0}")]
     Thin(Note),
-    /// The memory budget is used up. The text gives the figures, if they are known.
+    /// The memory budget is used up.
     #[error(
-        "resampling ran out of memory{0}. Its budget is resample_memory_limit, or memory_limit when \
-         that is not set. Raise it, or pass fewer rows. All the queries on a database share it"
+        "resampling ran out of memory{figures}. Its budget is resample_memory_limit, or memory_limit when \
+         that is not set, and all the queries on a database share it. Raise it{ways_out}"
     )]
-    Memory(String),
+    Memory {
+        /// How much was needed, if that is known.
+        figures: String,
+        /// What else would help this call, each after a comma.
+        ways_out: String,
+    },
     /// The estimated work is above the limit.
     #[error(
         "this needs about {work:.1e} draws, and resample_max_draws allows {limit:.1e}. \

@@ -52,17 +52,23 @@ struct QueryAccount {
     relief: Option<Weak<dyn Relief>>,
     /// The bytes that this query holds.
     own: AtomicUsize,
+    ways_out: String,
 }
 
 impl Allowance {
-    /// An allowance that fails once `in_use` would pass `limit` bytes, and `relief` can free none.
-    pub fn new(in_use: Arc<MemoryInUse>, limit: usize, relief: Option<Weak<dyn Relief>>) -> Self {
-        Self { account: Arc::new(QueryAccount { in_use, limit, relief, own: AtomicUsize::new(0) }) }
+    /// An allowance that fails once `in_use` would pass `limit` bytes, and `relief` can free none. Its error names the `ways_out`.
+    pub fn new(
+        in_use: Arc<MemoryInUse>,
+        limit: usize,
+        relief: Option<Weak<dyn Relief>>,
+        ways_out: String,
+    ) -> Self {
+        Self { account: Arc::new(QueryAccount { in_use, limit, relief, own: AtomicUsize::new(0), ways_out }) }
     }
 
     /// An allowance that only refuses what no machine could hold.
     pub fn unlimited() -> Self {
-        Self::new(Arc::default(), MOST_BYTES, None)
+        Self::new(Arc::default(), MOST_BYTES, None, String::new())
     }
 
     pub fn reserve(&self, bytes: usize) -> Result<Reservation> {
@@ -112,9 +118,10 @@ impl Allowance {
             return Ok(());
         }
         let [wanted, used, limit] = [wanted, used, limit].map(mebibytes);
-        Err(Error::Memory(format!(
-            ": it needs at least {wanted} MiB more, with {used} of {limit} MiB in use"
-        )))
+        Err(Error::Memory {
+            figures: format!(": it needs at least {wanted} MiB more, with {used} of {limit} MiB in use"),
+            ways_out: self.account.ways_out.clone(),
+        })
     }
 }
 
@@ -180,7 +187,7 @@ mod tests {
     #[test]
     fn a_small_query_outlasts_one_that_fills_the_budget_and_fails() {
         let in_use = Arc::<MemoryInUse>::default();
-        let [large, small] = [(); 2].map(|()| Allowance::new(Arc::clone(&in_use), 100, None));
+        let [large, small] = [(); 2].map(|()| Allowance::new(Arc::clone(&in_use), 100, None, String::new()));
         let mut rows = large.reserve(99).unwrap();
         std::thread::scope(|scope| {
             let waiting = scope.spawn(|| small.reserve(10).is_ok());

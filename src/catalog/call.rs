@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::infer::Method;
 use crate::level::Level;
 use crate::note::Notes;
-use crate::sample::{Design, Parts, Skip, Table};
+use crate::sample::{Design, Parts, Role, Skip, Table, Units};
 
 /// Fewer rows than fill this are too few to pay for a fold, and too small to matter to the budget.
 const FEWEST_BYTES_TO_FOLD: usize = 1 << 16;
@@ -24,6 +24,7 @@ pub struct SqlCall {
     /// `None` if its result has no place for a note.
     checks: Option<Checks>,
     unit_count: UnitCount,
+    names_reps: bool,
 }
 
 /// One group's rows, and the call that they were collected for.
@@ -50,11 +51,11 @@ impl SqlCall {
     ) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
         OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
-        let unit_count = request.unit_count(function);
+        let (unit_count, names_reps) = (request.unit_count(function), request.has("reps"));
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
         let checks = (function.form == Form::Aggregate && function.result.has_note())
             .then(|| request.checks(&job.design));
-        Ok(Self { function, inputs: request.finish()?, settings, job, checks, unit_count })
+        Ok(Self { function, inputs: request.finish()?, settings, job, checks, unit_count, names_reps })
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
@@ -89,6 +90,31 @@ impl SqlCall {
             let memory = budget.reserve::<u8>(2 * value.bytes())?;
             Ok((value, memory))
         })
+    }
+
+    /// What would let this call hold less, as the end of a sentence.
+    pub fn ways_to_save_memory(&self) -> String {
+        let (inputs, design) = (&self.inputs, &self.job.design);
+        let statistics = || inputs.metrics.iter().map(|metric| &metric.statistic);
+        let takes = |option: &str| self.function.options().any(|own| own == option);
+        let is_rolled_up = statistics().any(|statistic| statistic.is_rolled_up());
+        let has_plain_rows = matches!(design.units, Units::Rows);
+        let may_sketch = matches!(self.function.name, "boot_ci" | "bca_ci" | "boot_se")
+            && matches!(design.units, Units::Rows | Units::Clusters(_))
+            && inputs.labels.iter().all(|input| input.role != Role::Stratum)
+            && inputs.covariates.is_empty()
+            && !is_rolled_up
+            && statistics().all(|statistic| statistic.row_terms().is_empty());
+        let ways = [
+            (self.names_reps, ", or drop reps"),
+            (is_rolled_up, ", or GROUP BY the cluster in a subquery and pass its totals"),
+            (
+                has_plain_rows && takes("freq") && inputs.counts.is_none(),
+                ", or GROUP BY the columns in a subquery and pass count(*) as freq",
+            ),
+            (may_sketch, ", or use boot_sketch, which keeps no rows"),
+        ];
+        ways.into_iter().filter(|&(fits, _)| fits).map(|(_, way)| way).collect()
     }
 
     /// Whether `table` has grown enough for [`Self::fold`] to pay.

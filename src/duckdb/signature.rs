@@ -40,7 +40,12 @@ impl Signature {
         let call = SqlCall::new(self.function, arguments, &self.settings)?;
         // The gauge must answer just when the budget is used up.
         let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
-        let memory = Allowance::new(Arc::clone(&self.database.in_use), limit, self.relief.clone());
+        let memory = Allowance::new(
+            Arc::clone(&self.database.in_use),
+            limit,
+            self.relief.clone(),
+            call.ways_to_save_memory(),
+        );
         Ok(PreparedCall { call, memory, load: self.database.load.clone() })
     }
 }

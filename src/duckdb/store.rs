@@ -337,10 +337,11 @@ impl Locked<'_> {
 /// A call gives up its own groups only when it has itself filled the budget.
 #[cold]
 fn given_up(scope: Scope) -> Error {
-    Error::Memory(match scope {
+    let figures = match scope {
         Scope::Call => String::new(),
         Scope::Database => ": the budget filled while this query's rows lay unread".into(),
-    })
+    };
+    Error::Memory { figures, ways_out: String::new() }
 }
 
 /// What a group costs before it has rows: itself, 16 bytes for its `Arc`'s counts, about as many for the

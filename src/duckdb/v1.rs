@@ -346,7 +346,7 @@ unsafe impl OutputVector for V1Vector {
             [ffi::duckdb_list_vector_reserve(self.0, size), ffi::duckdb_list_vector_set_size(self.0, size)]
         };
         if states.contains(&ffi::DuckDBError) {
-            return Err(Error::Memory(String::new()));
+            return Err(Error::Memory { figures: String::new(), ways_out: String::new() });
         }
         Ok((self.elements()?.0, first))
     }

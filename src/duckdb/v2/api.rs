@@ -38,7 +38,7 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let code = match error {
             Error::Call(_) => Code::DUCKDB_V2_ERROR_QUERY_BINDER,
-            Error::Memory(_) => Code::DUCKDB_V2_ERROR_RESOURCE_OUT_OF_MEMORY,
+            Error::Memory { .. } => Code::DUCKDB_V2_ERROR_RESOURCE_OUT_OF_MEMORY,
             Error::Timeout => Code::DUCKDB_V2_ERROR_RUNTIME_INTERRUPT,
             Error::Data(_) | Error::Thin(_) | Error::Work { .. } => Code::DUCKDB_V2_ERROR_INPUT_INVALID,
         };
