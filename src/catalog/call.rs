@@ -16,6 +16,9 @@ use crate::sample::{Design, Parts, Role, Skip, Table, Units};
 /// Fewer rows than fill this are too few to pay for a fold, and too small to matter to the budget.
 const FEWEST_BYTES_TO_FOLD: usize = 1 << 16;
 
+/// The labels of this many rows take as much.
+const FEWEST_ROWS_TO_COUNT: usize = FEWEST_BYTES_TO_FOLD / size_of::<u32>();
+
 pub struct SqlCall {
     pub function: &'static Function,
     pub inputs: CallInputs,
@@ -120,13 +123,23 @@ impl SqlCall {
     /// Whether `table` has grown enough for [`Self::fold`] to pay.
     #[inline]
     pub fn should_fold(&self, table: &Table) -> bool {
-        // A fold rewrites the digest, so it waits until the new rows outweigh that.
-        let digest_bytes = || table.digests().next().map_or(0, <[u8]>::len);
-        self.job.folds && table.bytes() > FEWEST_BYTES_TO_FOLD + 2 * digest_bytes()
+        // A fold rewrites what the last one left, so it waits until the new rows outweigh that.
+        match self.job.fold {
+            None => false,
+            Some(Fold::IntoDigest) => {
+                table.bytes() > FEWEST_BYTES_TO_FOLD + 2 * table.digests().next().map_or(0, <[u8]>::len)
+            }
+            Some(Fold::IntoCounts) => {
+                table.rows() > FEWEST_ROWS_TO_COUNT + 2 * table.distinct_labels(Role::Arm).len()
+            }
+        }
     }
 
-    /// A table that stands for `table`, and holds no rows.
+    /// A small table that stands for `table`.
     pub fn fold(&self, table: &Table, budget: &Budget) -> Result<Table> {
+        if self.job.fold == Some(Fold::IntoCounts) {
+            return Ok(table.counted_by_arm());
+        }
         match (self.job.run)(table, &self.job.design, budget)? {
             Value::Blob(digest) => Ok(Table::of_digest(digest)),
             other => unreachable!("a job that folds gives a BLOB, not {other:?}"),
@@ -135,6 +148,9 @@ impl SqlCall {
 
     /// The result for one group's rows.
     pub fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
+        // The result must not depend on when the rows were folded.
+        let counted = (self.job.fold == Some(Fold::IntoCounts)).then(|| table.counted_by_arm());
+        let table = counted.as_ref().unwrap_or(table);
         let complete = self.inputs.complete_rows(table, &self.job.design, budget)?;
         let complete = complete.as_ref().map_or(table, |(complete, _memory)| complete);
         let mut result = self.answer(complete, budget)?;
@@ -174,8 +190,16 @@ pub struct Job {
     pub(super) run: Box<Computation>,
     /// Fields of the result that do not depend on the data, unless the run gives them itself.
     pub(super) fixed: Vec<(&'static str, Value)>,
-    /// Whether its result is a BLOB that can take the place of the rows.
-    pub(super) folds: bool,
+    fold: Option<Fold>,
+}
+
+/// What takes the place of a group's rows as they come.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Fold {
+    /// The job's own result, which is a BLOB.
+    IntoDigest,
+    /// The number of rows in each arm, for a job that reads nothing else.
+    IntoCounts,
 }
 
 impl Job {
@@ -183,12 +207,11 @@ impl Job {
         design: Design,
         run: impl Fn(&Table, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
     ) -> Self {
-        Self { design, run: Box::new(run), fixed: Vec::new(), folds: false }
+        Self { design, run: Box::new(run), fixed: Vec::new(), fold: None }
     }
 
-    /// Lets a group's rows be replaced by this job's result as they come.
-    pub(super) fn folding(self) -> Self {
-        Self { folds: true, ..self }
+    pub(super) fn folding(self, fold: Fold) -> Self {
+        Self { fold: Some(fold), ..self }
     }
 
     /// Gives an interval its level, and the method asked for unless the run names the one that it used.

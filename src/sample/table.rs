@@ -161,12 +161,27 @@ impl Table {
             self.ids = other.ids.as_ref().map(|ids| ids.emptied().into());
         }
         self.digests.extend_from_slice(&other.digests);
+        if !other.counts.is_empty() {
+            self.counts.resize(self.rows, 1.0);
+        }
         self.push_values(other.rows, &other.values);
         self.push_counts(&other.counts);
         for (ours, theirs) in self.labels.iter_mut().flatten().zip(other.labels.iter().flatten()) {
             ours.append(theirs);
         }
         self.ids.iter_mut().zip(&other.ids).for_each(|(ours, theirs)| ours.append(theirs));
+    }
+
+    /// One row for each arm, with its count. Rows that are then added without counts occur once, but
+    /// [`Self::counts`] lacks them until this is done again.
+    pub fn counted_by_arm(&self) -> Self {
+        let mut counted = Self { skipped: self.skipped, ..Self::default() };
+        let Some(arms) = self.labels(Role::Arm) else { return counted };
+        counted.rows = arms.distinct.len();
+        counted.counts = vec![0.0; counted.rows];
+        (0..self.rows).for_each(|row| counted.counts[arms.code_of(row) as usize] += self.count(row));
+        counted.push_labels(Role::Arm, self.distinct_labels(Role::Arm));
+        counted
     }
 
     /// A table with this one's arms, strata, units and counts, and these numbers.

@@ -1,6 +1,7 @@
 //! A whole experiment or leaderboard in one call, with its chart, the test of its split and its adjusted p-values.
 
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY};
+use crate::catalog::call::Fold;
 use crate::catalog::columns::{by_default, name_columns};
 use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
@@ -18,7 +19,7 @@ use crate::level::Alternative;
 use crate::note::Notes;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
 use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row};
-use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
+use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role, Units};
 use crate::statistic::{Named, Nulls, Schema, Statistic};
 
 const MOST_METRICS: usize = 1000;
@@ -347,6 +348,7 @@ FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
             Ok(shares::test(table, design, planned.as_deref(), settings, replication, budget)?.into())
         });
         request.inputs.keeps_uncounted_rows = true;
+        let job = if matches!(job.design.units, Units::Rows) { job.folding(Fold::IntoCounts) } else { job };
         Ok(job.with("alternative", Alternative::TwoSided.name()))
     },
 };
