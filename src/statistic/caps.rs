@@ -63,11 +63,8 @@ impl Statistic {
     /// The rows of its `inputs`, or else their clusters, in which that happens.
     pub fn capped_nulls(&self, inputs: &Table, design: &Design, budget: &Budget) -> Result<Option<Count>> {
         let (inner, outer) = (self.inner_calls(), fixed_caps(&self.program.calls));
-        let rows = capped_nulls(
-            &if self.is_rolled_up() { fixed_caps(inner) } else { fixed_caps(&self.program.calls) },
-            inputs,
-            design,
-        );
+        let of_rows = if self.is_rolled_up() { inner } else { &self.program.calls };
+        let rows = capped_nulls(&fixed_caps(of_rows), inputs, design);
         if rows > 0 || !self.is_rolled_up() || outer.is_empty() {
             return Ok((rows > 0).then_some(Count::Rows(rows)));
         }
