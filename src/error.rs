@@ -55,7 +55,7 @@ impl From<Note> for Error {
 
 /// A number as a message shows it. Written out, 1e300 would fill four lines.
 pub fn shown(number: f64) -> String {
-    if number.is_normal() && !(1e-6..1e16).contains(&number.abs()) {
+    if number != 0.0 && number.is_finite() && !(1e-6..1e16).contains(&number.abs()) {
         format!("{number:e}")
     } else {
         number.to_string()
