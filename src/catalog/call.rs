@@ -95,8 +95,8 @@ impl SqlCall {
         })
     }
 
-    /// What would let this call hold less, as the end of a sentence.
-    pub fn ways_to_save_memory(&self) -> String {
+    /// What would let this call hold less, as the end of a sentence. A macro gathers even a sketch's rows in a list.
+    pub fn ways_to_save_memory(&self, is_from_macro: bool) -> String {
         let (inputs, design) = (&self.inputs, &self.job.design);
         let statistics = || inputs.metrics.iter().map(|metric| &metric.statistic);
         let takes = |option: &str| self.function.options().any(|own| own == option);
@@ -107,6 +107,7 @@ impl SqlCall {
             && inputs.labels.iter().all(|input| input.role != Role::Stratum)
             && inputs.covariates.is_empty()
             && !is_rolled_up
+            && !is_from_macro
             && statistics().all(|statistic| statistic.row_terms().is_empty());
         let ways = [
             (self.names_reps, ", or drop reps"),

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::aggregate::Originals;
 use crate::budget::{Allowance, Budget, Load, MemoryInUse, Relief, Workers};
-use crate::catalog::{Form, Function, QuerySettings, SqlArgument, SqlCall};
+use crate::catalog::{Form, Function, QuerySettings, SqlArgument, SqlCall, lists};
 use crate::error::Result;
 
 /// What all the queries on one database share.
@@ -40,12 +40,8 @@ impl Signature {
         let call = SqlCall::new(self.function, arguments, &self.settings)?;
         // The gauge must answer just when the budget is used up.
         let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
-        let memory = Allowance::new(
-            Arc::clone(&self.database.in_use),
-            limit,
-            self.relief.clone(),
-            call.ways_to_save_memory(),
-        );
+        let ways_out = call.ways_to_save_memory(lists::is_from_macro(&self.arguments));
+        let memory = Allowance::new(Arc::clone(&self.database.in_use), limit, self.relief.clone(), ways_out);
         Ok(PreparedCall { call, memory, load: self.database.load.clone() })
     }
 }
