@@ -199,6 +199,7 @@ impl<'a> Fit<'a> {
             refitted,
             starts: &self.solutions,
             solutions: self.solutions.iter().map(|_| OnceLock::new()).collect(),
+            last_left_out: self.solutions.iter().map(|_| Default::default()).collect(),
             deadline: self.deadline,
         }
     }

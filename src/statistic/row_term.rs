@@ -6,6 +6,7 @@
 use std::sync::OnceLock;
 
 use super::model::Refitted;
+use super::model::glm::LastLeftOut;
 use super::rank::{Band, Line, OrderStatistic};
 use super::{Fit, Masses, Measure, Scale, Solution};
 use crate::budget::Deadline;
@@ -30,6 +31,7 @@ pub struct View<'a> {
     /// Each generalized linear model's fit to the sample, and its fit at these weights.
     pub(super) starts: &'a [Solution],
     pub(super) solutions: Vec<OnceLock<Option<Solution>>>,
+    pub(super) last_left_out: Vec<LastLeftOut>,
     pub(super) deadline: Deadline,
 }
 
@@ -51,7 +53,7 @@ impl View<'_> {
 }
 
 /// Weight taken from a row.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Removed {
     pub row: usize,
     /// The weight. If it is negative, the row gains.

@@ -4,7 +4,10 @@
 //! from η = x'β. Their derivative by β is minus the information H = Σ w v x x', where v is the
 //! variance that goes with μ. So more weight on a row moves β by H⁻¹ x (y - μ), its influence value.
 
+use std::collections::HashMap;
 use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, ThreadId};
 
 use nalgebra::{DMatrix, DVector};
 
@@ -274,13 +277,57 @@ impl GlmTerm {
         self.model.equations(view).scaled.mix(self.k)
     }
 
-    /// The coefficient from a new fit without `removed`, whose rows ascend.
-    fn refitted(&self, view: &View, solution: &Solution, removed: &[Removed]) -> f64 {
+    /// The model without `removed`. Its coefficients ask for that one after another, and only the first works it out.
+    fn without(&self, view: &View, solution: &Solution, removed: &[Removed]) -> Arc<LeftOut> {
+        let thread = thread::current().id();
+        let lock = || view.last_left_out[self.slot].0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = lock().get(&thread).filter(|(last, _)| last == removed).map(|(_, fit)| Arc::clone(fit));
+        known.unwrap_or_else(|| {
+            let fit = Arc::new(self.model.without(view, solution, removed));
+            lock().insert(thread, (removed.to_vec(), Arc::clone(&fit)));
+            fit
+        })
+    }
+}
+
+/// A model's fit without some rows.
+enum LeftOut {
+    /// One Newton step from the whole fit, if that is small.
+    Step(DVector<f64>),
+    /// The coefficients of a new fit, if there is one.
+    Refitted(Option<DVector<f64>>),
+}
+
+/// The rows that each thread last left out of a model, and its fit without them.
+#[derive(Default)]
+pub struct LastLeftOut(Mutex<HashMap<ThreadId, Removal>>);
+
+type Removal = (Vec<Removed>, Arc<LeftOut>);
+
+impl Glm {
+    /// Its fit without `removed`, whose rows ascend.
+    fn without(&self, view: &View, solution: &Solution, removed: &[Removed]) -> LeftOut {
+        let (equations, width) = (self.equations(view), solution.coefficients.len());
+        let (mut x, mut score, mut information) =
+            (DVector::zeros(width), DVector::zeros(width), solution.information.clone());
+        for &Removed { row, weight } in removed {
+            let own = equations.read(equations.observation(row, weight), &solution.coefficients, &mut x);
+            score.axpy(-weight * own.residual, &x, 1.0);
+            information.ger(-weight * own.variance, &x, &x, 1.0);
+        }
+        let is_small = |step: &DVector<f64>| {
+            removed.iter().all(|one| {
+                equations.scaled.read(one.row, &mut x);
+                x.dot(step).abs() <= LARGE_MOVE
+            })
+        };
+        if let Some(step) = invert(&information).map(|inverse| inverse * score).filter(is_small) {
+            return LeftOut::Step(step);
+        }
         let lost =
             |row| removed.binary_search_by_key(&row, |one| one.row).map_or(0.0, |at| removed[at].weight);
-        let rows = self.model.rows(view).map(|one| Observation { weight: one.weight - lost(one.row), ..one });
-        let new = self.model.equations(view).solve(rows, solution.coefficients.clone());
-        new.map_or(f64::NAN, |new| new.coefficients.dot(&self.mix(view)))
+        let rows = self.rows(view).map(|one| Observation { weight: one.weight - lost(one.row), ..one });
+        LeftOut::Refitted(equations.solve(rows, solution.coefficients.clone()).map(|new| new.coefficients))
     }
 }
 
@@ -313,26 +360,10 @@ impl RowTerm for GlmTerm {
             let third = equations.read(one, &solution.coefficients, &mut x).third;
             bend.ger(one.weight * third * x.dot(&pull), &x, &x, 1.0);
         }
-        Box::new(move |removed| {
-            let (mut x, mut score, mut information) =
-                (mix.clone(), DVector::zeros(width), solution.information.clone());
-            for &Removed { row, weight } in removed {
-                let own = equations.read(equations.observation(row, weight), &solution.coefficients, &mut x);
-                score.axpy(-weight * own.residual, &x, 1.0);
-                information.ger(-weight * own.variance, &x, &x, 1.0);
-            }
-            let mut is_small = |step: &DVector<f64>| {
-                removed.iter().all(|one| {
-                    equations.scaled.read(one.row, &mut x);
-                    x.dot(step).abs() <= LARGE_MOVE
-                })
-            };
-            match invert(&information).map(|inverse| inverse * score).filter(&mut is_small) {
-                Some(step) => {
-                    let delta = step.dot(&mix) - 0.5 * step.dot(&(&bend * &step));
-                    Change::by(before, delta)
-                }
-                None => Change::between(before, self.refitted(view, solution, removed)),
+        Box::new(move |removed| match &*self.without(view, solution, removed) {
+            LeftOut::Step(step) => Change::by(before, step.dot(&mix) - 0.5 * step.dot(&(&bend * step))),
+            LeftOut::Refitted(new) => {
+                Change::between(before, new.as_ref().map_or(f64::NAN, |new| new.dot(&mix)))
             }
         })
     }
