@@ -21,6 +21,7 @@ def main() -> None:
     import readout_study
     import revenue_study
     import sketches
+    import sweep
 
     reports = {
         "peers": peers.report,
@@ -39,6 +40,7 @@ def main() -> None:
         "readout": readout_speed.report,
         "growth": growth.report,
         "sketches": sketches.report,
+        "sweep": sweep.report,
         "guest": guest.report,
         "coverage": coverage_study.report,
         "designs": design_study.report_designs,
