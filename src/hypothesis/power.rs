@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::estimate::{Estimator, check_undefined};
 use crate::infer::{Interval, Replication, Settings};
-use crate::note::Notes;
+use crate::note::{Note, Notes};
 use crate::resample::scheme::{Draws, Ordinary, Streams};
 use crate::sample::Sample;
 
@@ -87,6 +87,9 @@ impl FutureStudy {
             None => share(|outcome| !outcome.reaches_below || !outcome.reaches_above),
         };
         let mut notes = estimator.notes_on_design()?;
+        let is_constant =
+            |end: usize| studies.of(end).zip(studies.of(end).skip(1)).all(|(a, b)| a.value == b.value);
+        notes.extend((is_constant(0) && is_constant(1)).then_some(Note::Constant));
         if !settings.is_design_based() {
             notes.extend(estimator.note_on_fixed_arm_sizes()?);
         }

@@ -213,8 +213,8 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
             accepted += usize::from(!odd.as_ref().is_err_and(|error| error.0.starts_with("Binder Error")));
             let text = match (&odd, &plain) {
                 (Ok(odd), Ok(plain)) => {
-                    // Only a BOOLEAN is known to be a proportion, by the default interval and the test that inverts it.
-                    let is_scored = ["boot_ci", "boot_plot", "boot_test", "boot_table"]
+                    // Only a BOOLEAN is known to be a proportion, by the default interval and what is made from it.
+                    let is_scored = ["boot_ci", "boot_plot", "boot_test", "boot_table", "boot_power"]
                         .contains(&function.name)
                         && rows.contains("r % 2 = 0 AS x");
                     assert!(odd == plain || is_scored, "{context}");
