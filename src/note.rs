@@ -25,7 +25,7 @@ const SERIOUS: &[&str] = &[
 ];
 
 /// What joins the notes on one result.
-const SEPARATOR: &str = " | ";
+pub const SEPARATOR: &str = " | ";
 
 /// A caveat, shown as a stable code, a colon and a sentence. The serious ones come first.
 ///

@@ -99,7 +99,6 @@ impl SqlCall {
     pub fn ways_to_save_memory(&self, is_from_macro: bool) -> String {
         let (inputs, design) = (&self.inputs, &self.job.design);
         let statistics = || inputs.metrics.iter().map(|metric| &metric.statistic);
-        let takes = |option: &str| self.function.options().any(|own| own == option);
         let is_rolled_up = statistics().any(|statistic| statistic.is_rolled_up());
         let has_plain_rows = matches!(design.units, Units::Rows);
         let may_sketch = matches!(self.function.name, "boot_ci" | "bca_ci" | "boot_se")
@@ -113,7 +112,7 @@ impl SqlCall {
             (self.names_reps, ", or drop reps"),
             (is_rolled_up, ", or GROUP BY the cluster in a subquery and pass its totals"),
             (
-                has_plain_rows && takes("freq") && inputs.counts.is_none(),
+                has_plain_rows && self.function.takes("freq") && inputs.counts.is_none(),
                 ", or GROUP BY the columns in a subquery and pass count(*) as freq",
             ),
             (may_sketch, ", or use boot_sketch, which keeps no rows"),

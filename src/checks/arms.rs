@@ -10,7 +10,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::{Count, Imbalance, Note};
 use crate::number::normal;
-use crate::sample::{ArmCount, Design, Label, Notation, Role, Table, UnitRows, Units};
+use crate::sample::{ArmCount, Design, Factor, Label, Notation, Role, Table, UnitRows, Units};
 
 /// Words that mark a label as a control's, from the surest down. The last are those of any first choice, as the A of an A/B test is.
 #[rustfmt::skip]
@@ -171,7 +171,7 @@ pub(super) fn unbalanced_segments(
     let (Some((control, _)), false) = (control, matches!(design.units, Units::Times(_))) else {
         return Ok(Vec::new());
     };
-    let (in_segments, overall) = sizes(table, design, budget)?;
+    let (in_segments, overall) = sizes(table, design, &segments, budget)?;
     let mut treatments: Vec<_> =
         arms.distinct().filter(|&(code, label)| code != control && comparison.includes(label)).collect();
     treatments.sort_unstable_by_key(|&(_, label)| label);
@@ -201,9 +201,8 @@ pub(super) fn unbalanced_segments(
 }
 
 /// The sizes in each segment, and in the whole table. Strata go by their ranks. A cluster counts in each segment that it has a row in.
-fn sizes(table: &Table, design: &Design, budget: &Budget) -> Result<(Vec<Sizes>, Sizes)> {
+fn sizes(table: &Table, design: &Design, segments: &Factor, budget: &Budget) -> Result<(Vec<Sizes>, Sizes)> {
     let (arms, strata) = (table.labels(Role::Arm).expect("it has arms"), table.factor(Role::Stratum));
-    let segments = table.factor(Role::Segment).expect("it has segments");
     let cell = |row: usize| (arms.code_of(row), strata.as_ref().map_or(0, |strata| strata.level(row) as u32));
     let mut counts = HashMap::<_, f64, RandomState>::default();
     let mut overall = Sizes::new();

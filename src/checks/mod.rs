@@ -133,13 +133,11 @@ fn inputs_of(
 
 fn dropped_trials(successes: usize, table: &Table, design: &Design) -> Option<Note> {
     let dropped = design.rows(table).filter(|&row| is_null(table.row(row)[successes]));
-    Some(dropped.map(|row| table.count(row)).sum::<f64>() as u64)
-        .filter(|&trials| trials > 0)
-        .map(Note::SkippedTrials)
+    Some(table.occurrences(dropped)).filter(|&trials| trials > 0).map(Note::SkippedTrials)
 }
 
 fn count_rows(table: &Table, rows: &[usize]) -> Count {
-    Count::Rows(rows.iter().map(|&row| table.count(row)).sum::<f64>() as u64)
+    Count::Rows(table.occurrences(rows.iter().copied()))
 }
 
 /// The clusters that these `rows` lie in, or the rows themselves if there are none.
@@ -147,7 +145,5 @@ fn count_units(table: &Table, design: &Design, rows: &[usize]) -> Count {
     let (Units::Clusters(_), Some(ids)) = (&design.units, table.ids()) else {
         return count_rows(table, rows);
     };
-    let mut keys: Vec<u64> = rows.iter().map(|&row| ids.key(row)).collect();
-    keys.sort_unstable();
-    Count::Clusters(keys.chunk_by(u64::eq).count() as u64)
+    Count::Clusters(ids.count_among(rows.iter().copied()))
 }

@@ -1,5 +1,6 @@
 //! Estimates one above another, each with its limits, against the line of no effect.
 
+use crate::note::SEPARATOR;
 use unicode_width::UnicodeWidthStr;
 
 use super::{
@@ -48,7 +49,7 @@ impl ForestRow {
     }
 
     fn codes(&self) -> String {
-        let notes = self.note.iter().flat_map(|notes| notes.split(" | "));
+        let notes = self.note.iter().flat_map(|notes| notes.split(SEPARATOR));
         let mut codes: Vec<&str> = notes.filter_map(|note| note.split(':').next()).collect();
         codes.dedup();
         on_one_line(&codes.join(", "), LONGEST_LABEL)

@@ -91,13 +91,10 @@ impl Design {
 
     /// The number of units in `table`, for a group that is too thin to make a sample of.
     pub fn count_units(&self, table: &Table) -> u64 {
-        let rows = self.rows(table);
-        let Some(ids) = table.ids() else {
-            return rows.map(|row| table.counts().map_or(1.0, |counts| counts[row])).sum::<f64>() as u64;
-        };
-        let mut keys: Vec<u64> = rows.map(|row| ids.key(row)).collect();
-        keys.sort_unstable();
-        keys.chunk_by(u64::eq).count() as u64
+        match table.ids() {
+            Some(ids) => ids.count_among(self.rows(table)),
+            None => table.occurrences(self.rows(table)),
+        }
     }
 }
 

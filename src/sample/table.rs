@@ -254,6 +254,11 @@ impl Table {
         self.counts.get(row).copied().unwrap_or(1.0)
     }
 
+    /// How often some `rows` occur in all.
+    pub fn occurrences(&self, rows: impl Iterator<Item = usize>) -> u64 {
+        rows.map(|row| self.count(row)).sum::<f64>() as u64
+    }
+
     /// The number of rows stored, not counting repeats.
     pub fn rows(&self) -> usize {
         self.rows
@@ -471,6 +476,13 @@ impl Ids {
             Self::Whole { keys, .. } => keys[row],
             Self::Coded(labels) => labels.codes[row].into(),
         }
+    }
+
+    /// The number of different ids in some `rows`.
+    pub fn count_among(&self, rows: impl Iterator<Item = usize>) -> u64 {
+        let mut keys: Vec<u64> = rows.map(|row| self.key(row)).collect();
+        keys.sort_unstable();
+        keys.chunk_by(u64::eq).count() as u64
     }
 
     /// The least key, and a bound on the greatest.

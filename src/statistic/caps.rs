@@ -1,13 +1,13 @@
 //! Caps that do something other than what they were written for.
 
-use super::aggregate::{QUANTILE, SUM};
+use super::aggregate::SUM;
 use super::formula::{Binary, Formula, Step};
 use super::program::Call;
 use super::{Naming, Nulls, Statistic};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::Count;
-use crate::number::{is_null, is_true};
+use crate::number::is_null;
 use crate::sample::{Design, Table};
 
 /// A `least` of some value and a constant, within one of a call's columns.
@@ -21,9 +21,7 @@ struct FixedCap<'a> {
 impl FixedCap<'_> {
     /// Whether the call reads the cap from this `row`, in place of a NULL.
     fn replaces_null(&self, row: &[f64]) -> bool {
-        is_null(self.value.of_row(row))
-            && self.column.of_row(row) == self.cap
-            && self.call.filter.iter().all(|filter| is_true(filter.of_row(row)))
+        is_null(self.value.of_row(row)) && self.column.of_row(row) == self.cap && self.call.passes(row)
     }
 }
 
@@ -46,7 +44,7 @@ fn fixed_caps(calls: &[Call]) -> Vec<FixedCap<'_>> {
 /// The number of rows in which one of `caps` stands for a NULL.
 fn capped_nulls(caps: &[FixedCap], table: &Table, design: &Design) -> u64 {
     let is_capped = |&row: &usize| caps.iter().any(|cap| cap.replaces_null(table.row(row)));
-    design.rows(table).filter(is_capped).map(|row| table.count(row)).sum::<f64>() as u64
+    table.occurrences(design.rows(table).filter(is_capped))
 }
 
 impl Statistic {
@@ -83,9 +81,7 @@ impl Statistic {
     /// Whether it sets one of a cluster's values against a quantile of that cluster's rows, with `least`, `greatest` or a CASE.
     pub fn caps_at_own_quantile(&self) -> bool {
         let Some(rollup) = &self.program.rollup else { return false };
-        let is_quantile = |input: usize| {
-            rollup.calls.get(input).is_some_and(|call| *call.aggregate == QUANTILE && !call.is_extreme())
-        };
+        let is_quantile = |input: usize| rollup.calls.get(input).is_some_and(Call::is_interior_quantile);
         let is_total = |input: usize| rollup.calls.get(input).is_some_and(|call| *call.aggregate == SUM);
         let has_cap = |column: &Formula| {
             column.caps().any(|cap| cap.inputs().any(is_quantile) && !cap.inputs().all(is_quantile))

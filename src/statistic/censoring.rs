@@ -2,7 +2,7 @@
 
 use super::program::Call;
 use super::{OuterRows, Statistic};
-use crate::number::{is_null, is_true};
+use crate::number::is_null;
 
 impl Call {
     pub(super) fn is_of_survival(&self) -> bool {
@@ -21,13 +21,12 @@ impl OuterRows<'_, '_> {
     pub fn without_follow_up(&self) -> u64 {
         let (table, design) = self.table_and_design();
         let is_dropped_by = |call: &Call, row: &[f64]| {
-            call.filter.iter().all(|filter| is_true(filter.of_row(row)))
-                && call.columns.iter().any(|column| is_null(column.of_row(row)))
+            call.passes(row) && call.columns.iter().any(|column| is_null(column.of_row(row)))
         };
         let curves: Vec<&Call> =
             self.statistic.program.calls.iter().filter(|call| call.is_of_survival()).collect();
         let dropped =
             design.rows(table).filter(|&row| curves.iter().any(|call| is_dropped_by(call, table.row(row))));
-        dropped.map(|row| table.count(row)).sum::<f64>() as u64
+        table.occurrences(dropped)
     }
 }

@@ -7,6 +7,7 @@ use super::moment::Moment;
 use super::rollup::{RangeCalls, Rollup};
 use super::{Holds, Measure, Profile, Statistic, position_or_push};
 use crate::error::{Error, Result, shown};
+use crate::number::is_true;
 use crate::sample::Collation;
 
 #[derive(Clone, PartialEq)]
@@ -35,6 +36,16 @@ impl Call {
     /// Whether it is a minimum or a maximum.
     pub fn is_extreme(&self) -> bool {
         *self.aggregate == QUANTILE && matches!(self.constants[..], [0.0 | 1.0])
+    }
+
+    /// Whether it is any other quantile.
+    pub fn is_interior_quantile(&self) -> bool {
+        *self.aggregate == QUANTILE && !self.is_extreme()
+    }
+
+    /// Whether `row` passes its filter.
+    pub fn passes(&self, row: &[f64]) -> bool {
+        self.filter.iter().all(|filter| is_true(filter.of_row(row)))
     }
 
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {

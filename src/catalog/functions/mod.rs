@@ -86,7 +86,7 @@ pub static NOTE_SEVERITY: Function = Function {
 SELECT note_severity(boot_ci(spend, cluster := nullif(user_id, 7)).note) AS severity FROM users",
     plan: |request| {
         let column = SqlArgument { constant: None, ..request.columns.remove(0) };
-        if !matches!(column.sql_type.notation(), Some(Notation::Text | Notation::Enum(_))) {
+        if !column.sql_type.notation().is_some_and(Notation::is_text) {
             refuse!(
                 "it takes a result's note, as in note_severity(boot_ci(x).note), and not {}",
                 column.sql_type.name

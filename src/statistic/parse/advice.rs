@@ -4,7 +4,6 @@ use super::Parser;
 use super::functions::FUNCTIONS;
 use super::token::{Token, shortened};
 use crate::error::{Error, suggestion};
-use crate::statistic::aggregate::QUANTILE;
 use crate::statistic::definition::Aggregate;
 use crate::statistic::formula::Formula;
 use crate::statistic::program::Leaf;
@@ -87,9 +86,7 @@ impl Parser<'_> {
     /// Whether `formula` reads a quantile within each cluster, other than its least or its greatest value.
     pub(super) fn reads_inner_quantile(&self, formula: &Formula) -> bool {
         formula.inputs().any(|leaf| match self.draft.leaves[leaf] {
-            Leaf::Inner(call) => {
-                *self.draft.inner[call].aggregate == QUANTILE && !self.draft.inner[call].is_extreme()
-            }
+            Leaf::Inner(call) => self.draft.inner[call].is_interior_quantile(),
             Leaf::Column(_) => false,
         })
     }
