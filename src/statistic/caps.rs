@@ -15,13 +15,16 @@ struct FixedCap<'a> {
     call: &'a Call,
     column: &'a Formula,
     value: Formula,
-    cap: f64,
+    /// The column, with 0 in place of the `least`.
+    at_zero: Formula,
 }
 
 impl FixedCap<'_> {
-    /// Whether the call reads the cap from this `row`, in place of a NULL.
+    /// Whether the cap stands for a NULL in this `row`, and changes what the call reads.
     fn replaces_null(&self, row: &[f64]) -> bool {
-        is_null(self.value.of_row(row)) && self.column.of_row(row) == self.cap && self.call.passes(row)
+        is_null(self.value.of_row(row))
+            && self.column.of_row(row).to_bits() != self.at_zero.of_row(row).to_bits()
+            && self.call.passes(row)
     }
 }
 
@@ -30,15 +33,27 @@ fn fixed_caps(calls: &[Call]) -> Vec<FixedCap<'_>> {
     let mut caps = Vec::new();
     for call in calls.iter().filter(|call| !call.is_of_survival()) {
         for column in &call.columns {
-            for [a, b] in column.caps().filter_map(|cap| cap.operands(Binary::Least)) {
+            for least in column.caps() {
+                let Some([a, b]) = least.operands(Binary::Least) else { continue };
                 let (value, cap) = if a.as_constant().is_some() { (b, a) } else { (a, b) };
-                if let Some(cap) = cap.as_constant().filter(|&cap| cap > 0.0 && value.may_be_null(|_| true)) {
-                    caps.push(FixedCap { call, column, value, cap });
+                if cap.as_constant().is_some_and(|cap| cap > 0.0) && value.may_be_null(|_| true) {
+                    caps.extend(with_zero_for(&least, column).map(|at_zero| FixedCap {
+                        call,
+                        column,
+                        value,
+                        at_zero,
+                    }));
                 }
             }
         }
     }
     caps
+}
+
+/// `whole`, with 0 in the first place that has this `part` of it.
+fn with_zero_for(part: &Formula, whole: &Formula) -> Option<Formula> {
+    let start = whole.0.windows(part.0.len()).position(|steps| steps == part.0)?;
+    Some(Formula([&whole.0[..start], &Formula::number(0.0).0, &whole.0[start + part.0.len()..]].concat()))
 }
 
 /// The number of rows in which one of `caps` stands for a NULL.
