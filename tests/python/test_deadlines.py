@@ -1,6 +1,7 @@
 """max_execution_time stops every form of call. `make bench` measures how soon."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pytest
@@ -24,7 +25,7 @@ LONG = {
     ),
     "a robust fit's influence": "SELECT delta_se(sin(i), cos(i * i), 'lms(1, x, y)') FROM range(5000) r(i)",
     "a sketch": "SELECT boot_sketch(i, cluster := i, reps := 20000) FROM range(100000000) r(i)",
-    "weights": "SELECT len(boot_weights(i, reps := 2000)) FROM range(100000000) r(i)",
+    "weights": "SELECT len(boot_weights(i, reps := 10000)) FROM range(100000000) r(i)",
 }
 
 # Each of DuckDB's ways to run an aggregate, and a scalar.
@@ -46,9 +47,13 @@ SHORT = [
 
 @pytest.mark.parametrize("form", LONG)
 def test_the_extension_itself_stops_a_long_query(form):
+    """DuckDB reads its own clock about every 41st chunk of a thread, and would then report the deadline first.
+    A new thread starts that count from 0, and 41 chunks of each streamed form take several times the limit."""
     connection = connect(threads=1, max_execution_time=400)
+    with ThreadPoolExecutor(1) as new_thread:
+        run = new_thread.submit(connection.sql(f"SELECT max(answer) FROM ({LONG[form]}) t(answer)").fetchall)
     with pytest.raises(duckdb.InterruptException, match=r"\w+: the query exceeded max_execution_time"):
-        connection.execute(f"SELECT max(answer) FROM ({LONG[form]}) t(answer)").fetchall()
+        run.result()
     assert connection.execute("SELECT boot_se(i) > 0 FROM range(10) r(i)").fetchall() == [(True,)]
 
 
