@@ -2,6 +2,7 @@
 
 pub mod binomial;
 pub mod calendar;
+mod exact;
 mod lowess;
 mod moments;
 pub mod normal;
@@ -17,12 +18,13 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
+pub use exact::{Dyadic, ExactSum, Unpacked};
 pub use lowess::Lowess;
 pub use moments::Moments;
 pub use real::{Change, Elementary, Expansion, Real, Slope, is_true};
 pub use smoother::{Basis, Spline};
 pub use sort::{from_sort_key, precedes, sort, sort_key};
-pub use sum::{Grid, Span, Sum, TERMS_PER_WORD, dot, largest_of, norm, sums_of, total};
+pub use sum::{Grid, Sum, TERMS_PER_WORD, dot, largest_of, norm, sums_of, total};
 pub use sweep::{COLLINEAR, sweep};
 
 /// `all`, in runs of at most `most`.

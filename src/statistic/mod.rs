@@ -55,6 +55,7 @@ pub use program::{Description, Input, NullRule, Nulls, Reading, Schema};
 pub use rollup::Naming;
 pub use row_term::{Removed, Remover, View};
 pub use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};
+pub use within::{RunningCall, RunningTotals};
 
 use self::compile::SharedRefit;
 use self::formula::Formula;
