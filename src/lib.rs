@@ -6,6 +6,7 @@
 //! - [`sample`]: a group's rows in canonical order.
 //! - [`design`]: the design's standard error, from each unit's influence.
 //! - [`statistic`]: a value from weights on the rows.
+//! - [`state`]: what an aggregate holds: rows, or exact sums that stand for them.
 //! - [`resample`]: schemes that draw weights, and the kernel that turns them into replicates.
 //! - [`estimate`]: one or two arms, their jackknife and their bootstrap.
 //! - [`infer`], [`hypothesis`], [`prediction`], [`plot`]: summaries of those.
@@ -33,4 +34,5 @@ pub mod readout;
 pub mod resample;
 pub mod sample;
 pub mod sketch;
+pub mod state;
 pub mod statistic;

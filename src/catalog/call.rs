@@ -1,6 +1,11 @@
 //! A call that has been read and checked, ready to run on any number of groups.
 
+use std::borrow::Cow;
+
+use smallvec::SmallVec;
+
 use super::checks::{UnitCount, annotate};
+use super::columns::RowsByNulls;
 use super::request::{OWN_SETTINGS, Request};
 use super::{
     CallInputs, Choice, Constant, Form, Function, NamedOption, QuerySettings, Shape, SqlArgument, Value,
@@ -11,13 +16,12 @@ use crate::error::{Error, Result};
 use crate::infer::Method;
 use crate::level::Level;
 use crate::note::Notes;
-use crate::sample::{Design, Parts, Role, Skip, Table, Units};
+use crate::readout::Collected;
+use crate::sample::{Design, Role, Skip, Table, Units};
+use crate::state::{Plan, State, Summary};
 
-/// Fewer rows than fill this are too few to pay for a fold, and too small to matter to the budget.
-const FEWEST_BYTES_TO_FOLD: usize = 1 << 16;
-
-/// The labels of this many rows take as much.
-const FEWEST_ROWS_TO_COUNT: usize = FEWEST_BYTES_TO_FOLD / size_of::<u32>();
+/// Fewer rows than fill this are too few to pay for a digest, and too small to matter to the budget.
+const FEWEST_BYTES_TO_DIGEST: usize = 1 << 16;
 
 pub struct SqlCall {
     pub function: &'static Function,
@@ -33,7 +37,8 @@ pub struct SqlCall {
 /// One group's rows, and the call that they were collected for.
 pub struct GroupTask<'a> {
     pub call: &'a SqlCall,
-    pub parts: Parts<'a>,
+    /// One or more, which together hold them.
+    pub states: SmallVec<[&'a State; 2]>,
 }
 
 impl SqlCall {
@@ -74,11 +79,13 @@ impl SqlCall {
         budget: &Budget,
     ) -> Result<Vec<(Value, Reservation)>> {
         let run = |index: usize, budget: &Budget| {
-            let Some(GroupTask { call, parts }) = &groups[index] else { return Ok(Value::Null) };
-            let outcome = parts.joined(budget, |table| call.run(table, budget));
+            let Some(GroupTask { call, states }) = &groups[index] else { return Ok(Value::Null) };
+            let outcome = call.run_states(states, budget);
             budget.check_time().and(outcome)
         };
-        let rough = |GroupTask { call, parts }: &GroupTask| rough_work(call.inputs.passes, parts.rows());
+        let rough = |GroupTask { call, states }: &GroupTask| {
+            rough_work(call.inputs.passes, states.iter().map(|state| state.size()).sum())
+        };
         let work: f64 = groups.iter().flatten().map(rough).sum();
         // Where the query may be too much, every group is costed before any starts.
         if (groups.len() > 1 || batches > 1.0) && !budget.allows(MOST_DRAWS_PER_ROW * batches * work) {
@@ -120,52 +127,102 @@ impl SqlCall {
         ways.into_iter().filter(|&(fits, _)| fits).map(|(_, way)| way).collect()
     }
 
-    /// Whether `table` has grown enough for [`Self::fold`] to pay.
+    /// Lets go of the rows in `state`, if the call can and they have grown enough for that to pay.
     #[inline]
-    pub fn should_fold(&self, table: &Table) -> bool {
-        // A fold rewrites what the last one left, so it waits until the new rows outweigh that.
-        match self.job.fold {
-            None => false,
-            Some(Fold::IntoDigest) => {
-                table.bytes() > FEWEST_BYTES_TO_FOLD + 2 * table.digests().next().map_or(0, <[u8]>::len)
+    pub fn settle(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
+        match &self.job.keeping {
+            Keeping::Rows => {}
+            Keeping::Sums(plan) if state.is_due() => self.sum_up(plan, state, &budget())?,
+            Keeping::Sums(_) => {}
+            Keeping::Digest => {
+                // A new digest rewrites the last one, so it waits until the new rows outweigh that.
+                let last = state.rows.digests().next().map_or(0, <[u8]>::len);
+                if state.bytes() > FEWEST_BYTES_TO_DIGEST + 2 * last {
+                    let collected = Collected { table: &state.rows, summary: None };
+                    state.rows = match (self.job.run)(collected, &self.job.design, &budget())? {
+                        Value::Blob(digest) => Table::of_digest(digest),
+                        other => unreachable!("a job that digests gives a BLOB, not {other:?}"),
+                    };
+                }
             }
-            Some(Fold::IntoCounts) => {
-                table.rows() > FEWEST_ROWS_TO_COUNT + 2 * table.distinct_labels(Role::Arm).len()
-            }
+        }
+        Ok(())
+    }
+
+    /// Adds the last rows of a `state` to any sums that it has, so that its result needs no copy of those.
+    pub fn flush(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
+        match &self.job.keeping {
+            Keeping::Sums(plan) if state.sums().is_some() => self.sum_up(plan, state, &budget()),
+            _ => Ok(()),
         }
     }
 
-    /// A small table that stands for `table`.
-    pub fn fold(&self, table: &Table, budget: &Budget) -> Result<Table> {
-        if self.job.fold == Some(Fold::IntoCounts) {
-            return Ok(table.counted_by_arm());
+    fn sum_up(&self, plan: &Plan, state: &mut State, budget: &Budget) -> Result<()> {
+        let (design, mut skips_value) = (&self.job.design, false);
+        state.sum_up(plan, |sums, table| {
+            if let Some(checks) = &self.checks {
+                sums.add_tallies(&checks.tallies(table, design, budget)?);
+            }
+            let Some(RowsByNulls { complete, incomplete, is_used_by_sql }) =
+                self.inputs.rows_by_nulls(table, design)
+            else {
+                return sums.add(plan, table, budget);
+            };
+            let _memory = budget.reserve::<u8>(2 * table.bytes())?;
+            skips_value = is_used_by_sql;
+            sums.add_unused(plan, &table.of_rows(&incomplete));
+            if complete.is_empty() { Ok(()) } else { sums.add(plan, &table.of_rows(&complete), budget) }
+        })?;
+        if skips_value {
+            state.rows.skip(Skip::Value);
         }
-        match (self.job.run)(table, &self.job.design, budget)? {
-            Value::Blob(digest) => Ok(Table::of_digest(digest)),
-            other => unreachable!("a job that folds gives a BLOB, not {other:?}"),
+        Ok(())
+    }
+
+    /// The result for a group whose rows are in these `states`.
+    fn run_states(&self, states: &[&State], budget: &Budget) -> Result<Value> {
+        let (mut state, mut memory) = (Cow::Borrowed(states[0]), budget.reserve::<u8>(0)?);
+        let bytes_of_copy = || states.iter().map(|state| state.bytes()).sum();
+        if states.len() > 1 {
+            memory.resize(bytes_of_copy())?;
+            states[1..].iter().for_each(|other| state.to_mut().merge(other));
         }
+        let Keeping::Sums(plan) = &self.job.keeping else { return self.run(&state.rows, budget) };
+        // The result must not depend on when the rows were summed up.
+        if state.has_rows_to_sum() {
+            memory.resize(bytes_of_copy())?;
+            self.sum_up(plan, state.to_mut(), budget)?;
+            memory.resize(state.bytes())?;
+        }
+        let Some(sums) = state.sums() else { return self.run(&state.rows, budget) };
+        let summary = Summary::new(plan, sums, &state.rows, self.inputs.keeps_incomplete_rows, budget)?;
+        let complete = summary.used().unwrap_or(summary.table());
+        self.checked_answer(summary.table(), Collected { table: complete, summary: Some(&summary) }, budget)
     }
 
     /// The result for one group's rows.
     pub fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
-        // The result must not depend on when the rows were folded.
-        let counted = (self.job.fold == Some(Fold::IntoCounts)).then(|| table.counted_by_arm());
-        let table = counted.as_ref().unwrap_or(table);
         let complete = self.inputs.complete_rows(table, &self.job.design, budget)?;
         let complete = complete.as_ref().map_or(table, |(complete, _memory)| complete);
+        self.checked_answer(table, Collected { table: complete, summary: None }, budget)
+    }
+
+    /// The result for the `complete` rows of a `table`, with the notes of the checks.
+    fn checked_answer(&self, table: &Table, complete: Collected, budget: &Budget) -> Result<Value> {
         let mut result = self.answer(complete, budget)?;
-        if let Some(checks) = self.checks.as_ref().filter(|_| !complete.is_empty()) {
-            let mut faults = checks.faults(table, &self.job.design, result.notes(), budget)?;
-            faults.extend(complete.skips().map(|reason| Fault::from(reason.note())));
+        if let Some(checks) = self.checks.as_ref().filter(|_| !complete.table.is_empty()) {
+            let mut faults =
+                checks.faults(table, complete.summary, &self.job.design, result.notes(), budget)?;
+            faults.extend(complete.table.skips().map(|reason| Fault::from(reason.note())));
             annotate(&mut result, faults, checks.metrics.len(), self.unit_count);
         }
         Ok(result)
     }
 
-    /// The same for its complete rows, before the checks.
-    fn answer(&self, table: &Table, budget: &Budget) -> Result<Value> {
+    /// The same before the checks.
+    fn answer(&self, collected @ Collected { table, .. }: Collected, budget: &Budget) -> Result<Value> {
         let outcome = match (table.is_empty(), table.skips().find(|&reason| reason != Skip::Total)) {
-            (false, _) => (self.job.run)(table, &self.job.design, budget),
+            (false, _) => (self.job.run)(collected, &self.job.design, budget),
             (true, Some(reason)) => Err(reason.note().into()),
             (true, None) => return Ok(Value::Null),
         };
@@ -182,7 +239,7 @@ impl SqlCall {
     }
 }
 
-pub(super) type Computation = dyn Fn(&Table, &Design, &Budget) -> Result<Value> + Send + Sync;
+pub(super) type Computation = dyn Fn(Collected, &Design, &Budget) -> Result<Value> + Send + Sync;
 
 /// What to compute for each group.
 pub struct Job {
@@ -190,16 +247,16 @@ pub struct Job {
     pub(super) run: Box<Computation>,
     /// Fields of the result that do not depend on the data, unless the run gives them itself.
     pub(super) fixed: Vec<(&'static str, Value)>,
-    fold: Option<Fold>,
+    keeping: Keeping,
 }
 
-/// What takes the place of a group's rows as they come.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Fold {
+/// What a group's state holds.
+enum Keeping {
+    Rows,
+    /// The sums of this plan, once the rows are many.
+    Sums(Box<Plan>),
     /// The job's own result, which is a BLOB.
-    IntoDigest,
-    /// The number of rows in each arm, for a job that reads nothing else.
-    IntoCounts,
+    Digest,
 }
 
 impl Job {
@@ -207,11 +264,24 @@ impl Job {
         design: Design,
         run: impl Fn(&Table, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
     ) -> Self {
-        Self { design, run: Box::new(run), fixed: Vec::new(), fold: None }
+        Self::of_collected(design, move |collected, design, budget| run(collected.table, design, budget))
     }
 
-    pub(super) fn folding(self, fold: Fold) -> Self {
-        Self { fold: Some(fold), ..self }
+    /// A job that can also read a summary.
+    pub(super) fn of_collected(
+        design: Design,
+        run: impl Fn(Collected, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
+    ) -> Self {
+        Self { design, run: Box::new(run), fixed: Vec::new(), keeping: Keeping::Rows }
+    }
+
+    /// The same job from sums, if there is a `plan` for them.
+    pub(super) fn summing(self, plan: Option<Plan>) -> Self {
+        Self { keeping: plan.map_or(Keeping::Rows, |plan| Keeping::Sums(plan.into())), ..self }
+    }
+
+    pub(super) fn digesting(self) -> Self {
+        Self { keeping: Keeping::Digest, ..self }
     }
 
     /// Gives an interval its level, and the method asked for unless the run names the one that it used.

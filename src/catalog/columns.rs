@@ -341,6 +341,13 @@ pub struct CallInputs {
     pub passes: f64,
 }
 
+pub(super) struct RowsByNulls {
+    pub complete: Vec<u32>,
+    pub incomplete: Vec<u32>,
+    /// Whether SQL would have used one of the latter.
+    pub is_used_by_sql: bool,
+}
+
 impl CallInputs {
     /// All the columns: the values, then the labels, then any counts.
     pub fn columns(&self) -> impl Iterator<Item = &SqlArgument> {
@@ -370,22 +377,33 @@ impl CallInputs {
         design: &Design,
         budget: &Budget,
     ) -> Result<Option<(Table, Reservation)>> {
-        let needed: Vec<usize> = (0..self.values.len()).filter(|&place| self.needs_value(place)).collect();
-        let is_complete = |row: usize| !needed.iter().any(|&place| is_null(table.row(row)[place]));
-        if !self.collects_incomplete_rows() || (0..table.rows()).all(is_complete) {
-            return Ok(None);
-        }
+        let Some(rows) = self.rows_by_nulls(table, design) else { return Ok(None) };
         let memory = budget.reserve::<u8>(2 * table.bytes())?;
-        let rows: Vec<u32> =
-            (0..table.rows()).filter(|&row| is_complete(row)).map(|row| row as u32).collect();
-        let mut complete =
-            if self.keeps_incomplete_rows { table.subset(&rows) } else { table.of_rows(&rows) };
-        let is_used_by_sql =
-            |row: usize| self.null_rule.is_used_by_sql(|place| is_null(table.row(row)[place]));
-        if design.rows(table).any(|row| !is_complete(row) && is_used_by_sql(row)) {
+        let mut complete = if self.keeps_incomplete_rows {
+            table.subset(&rows.complete)
+        } else {
+            table.of_rows(&rows.complete)
+        };
+        if rows.is_used_by_sql {
             complete.skip(Skip::Value);
         }
         Ok(Some((complete, memory)))
+    }
+
+    /// Which rows of `table` those are, if it has kept others too.
+    pub(super) fn rows_by_nulls(&self, table: &Table, design: &Design) -> Option<RowsByNulls> {
+        let needed: Vec<usize> = (0..self.values.len()).filter(|&place| self.needs_value(place)).collect();
+        let is_complete = |row: usize| !needed.iter().any(|&place| is_null(table.row(row)[place]));
+        if !self.collects_incomplete_rows() || (0..table.rows()).all(is_complete) {
+            return None;
+        }
+        let (complete, incomplete) = (0..table.rows() as u32).partition(|&row| is_complete(row as usize));
+        let is_used = |row: usize| self.null_rule.is_used_by_sql(|place| is_null(table.row(row)[place]));
+        Some(RowsByNulls {
+            complete,
+            incomplete,
+            is_used_by_sql: design.rows(table).any(|row| !is_complete(row) && is_used(row)),
+        })
     }
 
     fn reads_nulls(&self, place: usize) -> bool {

@@ -6,11 +6,12 @@ use super::{Job, Value};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::estimate::{Contrast, Estimator};
-use crate::infer::{Curve, Settings, default};
+use crate::infer::Settings;
 use crate::note::Notes;
-use crate::readout::{Adjustments, Arrangement, Measured, Metric, Within};
-use crate::sample::{Design, Frame, Sample, Subject, Table};
-use crate::statistic::{Naming, OuterRows, Prepared, Schema, Statistic};
+use crate::readout::{Adjustments, Arrangement, Collected, Measured, Metric, Within};
+use crate::sample::{Design, Frame, Sample, Subject, Table, Units};
+use crate::state::{Plan, Summary, Sums, are_worth_summing};
+use crate::statistic::{Naming, Prepared, Schema, Statistic};
 
 /// The options that [`Request::study`] takes, apart from a series' and the adjustments.
 pub(super) const STUDY: &[&str] = &[
@@ -28,7 +29,7 @@ pub(super) const STUDY: &[&str] = &[
 ];
 
 /// What a function makes of one group's estimator.
-type Summary<'a> = dyn Fn(&Estimator) -> Result<Value> + 'a;
+type Summarize<'a> = dyn Fn(&Estimator) -> Result<Value> + 'a;
 
 /// A statistic and the design that it is taken under.
 pub(super) struct Study {
@@ -44,6 +45,8 @@ pub(super) struct Study {
     /// Whether rows that it does not use stay in its design, as those outside a domain.
     pub is_design_based: bool,
     pub adjustments: Adjustments,
+    /// The sums that can stand for its table of clusters, and its metric of that table.
+    pub of_clusters: Option<(Plan, Metric)>,
 }
 
 impl Study {
@@ -59,20 +62,13 @@ impl Study {
             keeps_rows: false,
             is_design_based: false,
             adjustments,
+            of_clusters: None,
         }
     }
 
     /// A job that hands each group's estimator to `summarize`.
     pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
         self.job_with_table(move |estimator, _| summarize(estimator))
-    }
-
-    /// The same, for one that also reads the group's table.
-    pub fn job_with_table(
-        self,
-        summarize: impl Fn(&Estimator, &Table) -> Result<Value> + Send + Sync + 'static,
-    ) -> Job {
-        self.job_with_shortcut(|_, _| Ok(None), summarize)
     }
 
     /// The same for a result that has an `estimate`, which is given even where nothing more can be.
@@ -83,48 +79,73 @@ impl Study {
         self.job(move |estimator| or_estimate(summarize(estimator), estimator))
     }
 
-    /// A job that hands each group's limits to `read`. They come from a scan of the rows, if that is enough.
-    pub fn job_of_curve(
-        self,
-        settings: Settings,
-        read: impl Fn(&Curve) -> Result<Value> + Copy + Send + Sync + 'static,
+    /// The same for one that reads only the limits that `settings` give. It keeps sums in place of rows if those are enough.
+    pub fn job_of_limits(
+        mut self,
+        settings: &Settings,
+        summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {
-        let contrast = self.contrast;
-        let by_scan = move |rows: &OuterRows, budget: &Budget| match settings.may_scan() {
-            true => default::by_scan(rows, contrast, budget)?.map(|curve| read(&curve)).transpose(),
-            false => Ok(None),
-        };
-        self.job_with_shortcut(by_scan, move |estimator, _| {
-            or_estimate(settings.curve(estimator).and_then(|curve| read(&curve)), estimator)
-        })
+        if !settings.needs_only_moments() {
+            return self.job_of_estimate(summarize);
+        }
+        self.of_clusters = self.statistic.of_clusters().and_then(|(statistic, columns)| {
+            let (metric, design) = (
+                Metric { statistic, columns, ..self.metric() },
+                Design { units: Units::Rows, ..self.design.clone() },
+            );
+            Some((Plan::new(&[metric.reads()], &[], &design, false)?, metric))
+        });
+        let plan = Plan::new(&[self.metric().reads()], &self.adjustments.columns(), &self.design, false);
+        self.job_of_estimate(summarize).summing(plan)
     }
 
-    fn job_with_shortcut(
+    /// The same as [`Self::job`], for one that also reads the group's table.
+    pub fn job_with_table(
         self,
-        shortcut: impl Fn(&OuterRows, &Budget) -> Result<Option<Value>> + Send + Sync + 'static,
         summarize: impl Fn(&Estimator, &Table) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {
-        let metrics = [self.metric()];
-        Job::new(self.design.clone(), move |table, design, budget| {
-            let summarize = |estimator: &Estimator| summarize(estimator, table);
-            let has_other_arms = || design.rows(table).count() < table.rows();
-            let whole = table
-                .whole()
-                .or((metrics[0].has_arms_as_domains(design) && has_other_arms()).then_some(table));
-            if whole.is_none() && self.adjustments.is_empty() {
-                let rows = self.statistic.rows(table, design, Naming::Anonymous, budget)?;
-                return shortcut(&rows, budget)?.map_or_else(|| self.estimate(rows, budget, &summarize), Ok);
-            }
-            // Here units must keep their places among several samples, as they do in a readout.
-            let frame = whole.map(|whole| Frame::new(whole, design, budget)).transpose()?;
-            let within = frame.as_ref().map(|frame| Within { frame, is_segment: false, is_joint: false });
-            let arrangement = Arrangement::new(table, design, &metrics, &self.adjustments, within, budget)?;
-            let (sample, measured) = (arrangement.sample(), Measured::new(&arrangement, 0)?);
-            let control = (sample.arms() == 2).then_some(sample.control());
-            let focus = measured.focus(Subject { arm: control.map_or(0, |control| 1 - control), control })?;
-            focus.check_size(&measured)?;
-            measured.estimate(&focus, self.contrast, summarize)
-        })
+        let metric = self.metric();
+        Job::of_collected(
+            self.design.clone(),
+            move |collected @ Collected { table, summary }, design, budget| {
+                let summarize = |estimator: &Estimator| summarize(estimator, table);
+                let has_other_arms = || design.rows(table).count() < table.rows();
+                let whole = table
+                    .whole()
+                    .or((metric.has_arms_as_domains(design) && has_other_arms()).then_some(table));
+                let is_plain = whole.is_none() && self.adjustments.is_empty();
+                let rows = match summary {
+                    None if is_plain => self.statistic.rows(table, design, Naming::Anonymous, budget)?,
+                    Some(summary) if is_plain && self.statistic.is_rolled_up() => {
+                        summary.rows_of_clusters(0, design, budget)?
+                    }
+                    _ => {
+                        return self.estimate_arranged(collected, whole, design, &metric, budget, &summarize);
+                    }
+                };
+                match (&self.of_clusters, rows.table_and_design()) {
+                    // Whole clusters are independent rows, and their sums save a sort.
+                    (Some((plan, metric)), (clusters, design))
+                        if design.units == Units::Rows && are_worth_summing(clusters) =>
+                    {
+                        let mut sums = Sums::new(plan);
+                        sums.add(plan, clusters, budget)?;
+                        let summary = Summary::new(plan, &sums, clusters, false, budget)?;
+                        let collected = Collected { table: summary.table(), summary: Some(&summary) };
+                        self.estimate_arranged(collected, None, design, metric, budget, &summarize)
+                    }
+                    _ => {
+                        let Prepared { statistic, sample } = rows.prepare(budget)?;
+                        sample.check_variation()?;
+                        let plain_rows =
+                            self.keeps_rows.then(|| Sample::of_table(table, design, budget)).transpose()?;
+                        let mut estimator = Estimator::new(&sample, &statistic, self.contrast, budget)?;
+                        estimator.rows = plain_rows.as_ref();
+                        summarize(&estimator)
+                    }
+                }
+            },
+        )
     }
 
     fn metric(&self) -> Metric {
@@ -138,15 +159,31 @@ impl Study {
         }
     }
 
-    /// Hands `summarize` the estimator of `rows`.
-    fn estimate(&self, rows: OuterRows, budget: &Budget, summarize: &Summary) -> Result<Value> {
-        let (table, design) = (rows.collected, rows.collected_design);
-        let Prepared { statistic, sample } = rows.prepare(budget)?;
-        sample.check_variation()?;
-        let plain_rows = self.keeps_rows.then(|| Sample::of_table(table, design, budget)).transpose()?;
-        let mut estimator = Estimator::new(&sample, &statistic, self.contrast, budget)?;
-        estimator.rows = plain_rows.as_ref();
-        summarize(&estimator)
+    /// Hands `summarize` the estimator of a `metric`, where units must keep their places among several samples, as they do in a readout.
+    fn estimate_arranged(
+        &self,
+        collected: Collected,
+        whole: Option<&Table>,
+        design: &Design,
+        metric: &Metric,
+        budget: &Budget,
+        summarize: &Summarize,
+    ) -> Result<Value> {
+        let frame = whole.map(|whole| Frame::new(whole, design, budget)).transpose()?;
+        let within = frame.as_ref().map(|frame| Within { frame, is_segment: false, is_joint: false });
+        let arrangement = Arrangement::new(
+            collected,
+            design,
+            std::slice::from_ref(metric),
+            &self.adjustments,
+            within,
+            budget,
+        )?;
+        let (sample, measured) = (arrangement.sample(), Measured::new(&arrangement, 0)?);
+        let control = (sample.arms() == 2).then_some(sample.control());
+        let focus = measured.focus(Subject { arm: control.map_or(0, |control| 1 - control), control })?;
+        focus.check_size(&measured)?;
+        measured.estimate(&focus, self.contrast, summarize)
     }
 }
 

@@ -15,7 +15,8 @@ use crate::note::{Count, Note};
 use crate::number::is_null;
 use crate::readout::Metric;
 use crate::sample::{Design, Notation, Role, Table, Units};
-use crate::statistic::Naming;
+use crate::state::Summary;
+use crate::statistic::{Naming, OuterRows};
 
 /// The rows of a result that a fault concerns.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -52,10 +53,25 @@ pub struct Checks {
 }
 
 impl Checks {
-    /// The faults in `table`, whose result has these `notes` so far.
+    /// What only the rows themselves show, as counts that add up over any split of them: the trials that were
+    /// dropped, and then for each metric the rows in which a cap stands for a NULL.
+    pub fn tallies(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Vec<u64>> {
+        let mut tallies = vec![self.successes.map_or(0, |column| dropped_trials(column, table, design))];
+        for metric in &self.metrics {
+            let inputs =
+                metric.statistic.may_cap_null().then(|| inputs_of(metric, table, budget)).transpose()?;
+            tallies.push(
+                inputs.map_or(0, |(inputs, _memory)| metric.statistic.rows_with_capped_null(&inputs, design)),
+            );
+        }
+        Ok(tallies)
+    }
+
+    /// The faults in `table`, whose result has these `notes` so far. If there is a `summary`, that table is its own.
     pub fn faults<'a>(
         &self,
         table: &Table,
+        summary: Option<&Summary>,
         design: &Design,
         notes: impl Iterator<Item = &'a Note>,
         budget: &Budget,
@@ -70,13 +86,20 @@ impl Checks {
         if self.has_lags {
             faults.extend(times::gaps(table, design, budget)?.map(Fault::from));
         }
-        faults
-            .extend(self.successes.and_then(|column| dropped_trials(column, table, design)).map(Fault::from));
+        let tallies = summary
+            .map_or_else(|| self.tallies(table, design, budget), |summary| Ok(summary.tallies().to_vec()))?;
+        faults.extend((tallies[0] > 0).then(|| Note::SkippedTrials(tallies[0]).into()));
         for (place, metric) in self.metrics.iter().enumerate() {
             let own_cap = metric.statistic.caps_at_own_quantile().then_some(Note::OwnCap);
+            let capped = match tallies[1 + place] {
+                0 => {
+                    Count::Clusters(clusters_with_capped_null(metric, place, table, summary, design, budget)?)
+                }
+                rows => Count::Rows(rows),
+            };
             let notes = [
                 dropped_censored(metric, table, design, budget)?,
-                capped_null(metric, table, design, budget)?,
+                (capped != Count::Clusters(0)).then_some(Note::CappedNull(capped)),
                 own_cap,
             ]
             .into_iter()
@@ -111,14 +134,31 @@ fn dropped_censored(
     Ok((dropped > 0).then_some(Note::SkippedCensored(count)))
 }
 
-fn capped_null(metric: &Metric, table: &Table, design: &Design, budget: &Budget) -> Result<Option<Note>> {
-    if !metric.statistic.may_cap_null() {
-        return Ok(None);
+fn clusters_with_capped_null(
+    metric: &Metric,
+    place: usize,
+    table: &Table,
+    summary: Option<&Summary>,
+    design: &Design,
+    budget: &Budget,
+) -> Result<u64> {
+    let statistic = &metric.statistic;
+    if !(statistic.may_cap_null() && statistic.may_cap_null_of_cluster()) {
+        return Ok(0);
     }
+    let count = |rows: Result<OuterRows>| match rows {
+        Err(Error::Thin(_)) => Ok(0),
+        rows => Ok(statistic.clusters_with_capped_null(&rows?)),
+    };
+    if let Some(summary) = summary {
+        return count(summary.rows_of_clusters(place, design, budget));
+    }
+    // Rolling up costs as much as the estimate.
     let (inputs, _memory) = inputs_of(metric, table, budget)?;
-    match metric.statistic.capped_nulls(&inputs, design, budget) {
-        Err(Error::Thin(_)) => Ok(None),
-        count => Ok(count?.map(Note::CappedNull)),
+    if statistic.may_have_null_cluster(&inputs) {
+        count(statistic.rows(&inputs, design, Naming::Anonymous, budget))
+    } else {
+        Ok(0)
     }
 }
 
@@ -131,9 +171,8 @@ fn inputs_of(
     table.with_values(columns.len(), |row, input| table.row(row)[columns[input]], budget)
 }
 
-fn dropped_trials(successes: usize, table: &Table, design: &Design) -> Option<Note> {
-    let dropped = design.rows(table).filter(|&row| is_null(table.row(row)[successes]));
-    Some(table.occurrences(dropped)).filter(|&trials| trials > 0).map(Note::SkippedTrials)
+fn dropped_trials(successes: usize, table: &Table, design: &Design) -> u64 {
+    table.occurrences(design.rows(table).filter(|&row| is_null(table.row(row)[successes])))
 }
 
 fn count_rows(table: &Table, rows: &[usize]) -> Count {

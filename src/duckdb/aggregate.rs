@@ -41,10 +41,12 @@ pub unsafe fn update(
         .collect();
     let batch = DecodedRows::read(inputs, &columns, chunk.rows)?;
 
+    // With no GROUP BY, every row has the same state.
+    let has_one_state = states.iter().fold(true, |all, &state| all & (state == states[0]));
     // SAFETY: by the caller's promise.
-    let held = store.hold(unsafe { keys(states) });
+    let held = store.hold(unsafe { keys(if has_one_state { &states[..1] } else { states }) });
     let (mut locked, mut start, mut new_groups) = (held.lock(), 0, 0);
-    for run in batch.rows.chunk_by(|&a, &b| states[a] == states[b]) {
+    for run in batch.rows.chunk_by(|&a, &b| has_one_state || states[a] == states[b]) {
         let state = states[run[0]];
         // SAFETY: by the caller's promise.
         let key = unsafe { &mut (*state).key };
@@ -152,7 +154,7 @@ pub unsafe fn run(
 ) -> Result<()> {
     let tasks: Vec<_> = groups
         .iter()
-        .map(|group| group.map(|group| GroupTask { call: &group.prepared.call, parts: group.parts() }))
+        .map(|group| group.map(|group| GroupTask { call: &group.prepared.call, states: group.states() }))
         .collect();
     let results = match groups.iter().flatten().min_by_key(|group| group.started) {
         Some(oldest) => SqlCall::run_all(&tasks, batches, &oldest.prepared.budget(oldest.started))?,

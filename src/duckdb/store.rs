@@ -16,13 +16,15 @@ use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use slab::Slab;
+use smallvec::{SmallVec, smallvec};
 
 use super::aggregate::Workload;
 use super::batch::DecodedRows;
 use super::signature::PreparedCall;
 use crate::budget::{Relief, Reservation};
 use crate::error::{Error, Result};
-use crate::sample::{Parts, Skip, Table};
+use crate::sample::Skip;
+use crate::state::State;
 
 /// The number of the next shelf. None is used twice, so a key can never lead to another's group.
 static NEXT_SHELF: AtomicU64 = AtomicU64::new(0);
@@ -149,7 +151,8 @@ impl Store {
 
     /// About how many batches like `batch` its query has. A database's store cannot tell one query's groups from another's.
     pub fn batches_like(&self, batch: &[&Group]) -> f64 {
-        let rows = || batch.iter().map(|group| group.parts().rows()).sum();
+        let rows =
+            || batch.iter().map(|group| group.states().iter().map(|state| state.size()).sum::<usize>()).sum();
         if self.scope == Scope::Call { self.workload.batches_like(rows(), batch.len()) } else { 1.0 }
     }
 
@@ -356,7 +359,7 @@ pub struct Group {
     pub prepared: Arc<PreparedCall>,
     /// When its query's clock started.
     pub started: Instant,
-    table: Table,
+    state: State,
     /// The groups whose rows it also has.
     shared: Vec<Arc<Group>>,
     was_merged: AtomicBool,
@@ -366,8 +369,8 @@ pub struct Group {
 impl Group {
     pub fn new(prepared: &Arc<PreparedCall>, started: Instant) -> Result<Self> {
         let (prepared, memory) = (Arc::clone(prepared), prepared.memory.reserve(0)?);
-        let (table, shared) = (Table::default(), Vec::new());
-        Ok(Self { prepared, started, table, shared, was_merged: AtomicBool::new(false), memory })
+        let (state, shared) = (State::default(), Vec::new());
+        Ok(Self { prepared, started, state, shared, was_merged: AtomicBool::new(false), memory })
     }
 
     /// The group, ready to take more rows. If something else holds it, a new one that shares it takes its place.
@@ -383,18 +386,18 @@ impl Group {
     /// Appends a run of `batch`'s rows.
     #[inline]
     pub fn add(&mut self, batch: &DecodedRows, run: Range<usize>) -> Result<()> {
-        batch.add_to(&mut self.table, run);
+        batch.add_to(&mut self.state.rows, run);
         self.settle()
     }
 
     /// Appends a row that has no columns.
     pub fn add_empty_row(&mut self) {
-        self.table.push_values(1, &[]);
+        self.state.rows.push_values(1, &[]);
     }
 
     /// Records that a row was left out.
     pub fn skip(&mut self, reason: Skip) -> Result<()> {
-        self.table.skip(reason);
+        self.state.rows.skip(reason);
         self.settle()
     }
 
@@ -404,7 +407,7 @@ impl Group {
     /// shared until it can be [taken over](Self::take_over). A node of a window's tree is merged into one
     /// frame after another, and the later ones share it.
     pub fn merge(&mut self, other: &Arc<Group>) -> Result<()> {
-        if other.was_merged.swap(true, Relaxed) || other.table.bytes() >= LARGE {
+        if other.was_merged.swap(true, Relaxed) || other.state.bytes() >= LARGE {
             self.shared.push(Arc::clone(other));
         } else {
             self.copy(other)?;
@@ -414,20 +417,24 @@ impl Group {
     }
 
     fn copy(&mut self, other: &Self) -> Result<()> {
-        self.memory.resize(self.bytes() + other.table.bytes())?;
-        self.table.append(&other.table);
+        self.memory.resize(self.bytes() + other.state.bytes())?;
+        self.state.merge(&other.state);
         self.shared.extend_from_slice(&other.shared);
         Ok(())
     }
 
-    /// Joins its own table to those that nothing else shares any longer. The largest of them is not copied.
+    /// Joins its own state to those that nothing else shares any longer, and makes it ready for a result. The largest is not copied.
     pub fn take_over(group: &mut Arc<Self>) -> Result<()> {
-        let Some(this) = Arc::get_mut(group).filter(|this| !this.shared.is_empty()) else { return Ok(()) };
+        let Some(this) =
+            Arc::get_mut(group).filter(|this| !this.shared.is_empty() || this.state.sums().is_some())
+        else {
+            return Ok(());
+        };
         for other in std::mem::take(&mut this.shared) {
             match Arc::try_unwrap(other) {
                 Ok(mut other) => {
-                    if other.table.rows() > this.table.rows() {
-                        std::mem::swap(&mut this.table, &mut other.table);
+                    if other.state.bytes() > this.state.bytes() {
+                        std::mem::swap(&mut this.state, &mut other.state);
                         std::mem::swap(&mut this.memory, &mut other.memory);
                     }
                     this.copy(&other)?;
@@ -435,14 +442,15 @@ impl Group {
                 Err(other) => this.shared.push(other),
             }
         }
+        this.prepared.call.flush(&mut this.state, || this.prepared.budget(this.started))?;
         this.settle()
     }
 
-    /// The tables that together hold its rows.
-    pub fn parts(&self) -> Parts<'_> {
-        let mut parts = Parts::of(&self.table);
-        self.shared.iter().for_each(|other| parts.extend(other.parts()));
-        parts
+    /// The states that together hold its rows.
+    pub fn states(&self) -> SmallVec<[&State; 2]> {
+        let mut states = smallvec![&self.state];
+        self.shared.iter().for_each(|other| states.extend(other.states()));
+        states
     }
 
     /// The memory that would be freed with it.
@@ -453,15 +461,13 @@ impl Group {
 
     /// The memory that it holds, without that of the groups which it shares.
     fn bytes(&self) -> usize {
-        OVERHEAD + self.table.bytes() + size_of::<Arc<Self>>() * self.shared.capacity()
+        OVERHEAD + self.state.bytes() + size_of::<Arc<Self>>() * self.shared.capacity()
     }
 
     /// Lets go of the rows if the call can, and counts the memory that is left.
     #[inline]
     fn settle(&mut self) -> Result<()> {
-        if self.prepared.call.should_fold(&self.table) {
-            self.table = self.prepared.call.fold(&self.table, &self.prepared.budget(self.started))?;
-        }
+        self.prepared.call.settle(&mut self.state, || self.prepared.budget(self.started))?;
         self.memory.resize(self.bytes())
     }
 }

@@ -97,7 +97,7 @@ impl Estimator<'_> {
     }
 
     fn count(&self, units: u64) -> Count {
-        if self.sample.is_clustered() || self.statistic.is_rolled_up() {
+        if self.sample.is_clustered() || self.statistic.reads_clusters() {
             Count::Clusters(units)
         } else {
             Count::Rows(units)

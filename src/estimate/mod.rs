@@ -10,7 +10,6 @@ mod path;
 mod precision;
 mod replicates;
 mod residuals;
-mod scan;
 mod tilt;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
@@ -20,7 +19,6 @@ pub use path::{OuterMap, Path, bent};
 pub use precision::Traced;
 pub use replicates::{Centres, Quantiles, Replicates, Roundoff, check_undefined};
 pub use residuals::Errors;
-pub use scan::Scan;
 pub use tilt::{Tilt, Tilting};
 
 use self::adjustment::Adjustment;

@@ -1,14 +1,12 @@
 //! What `method := 'auto'` does. docs/choosing.md states the rule, and docs/validation.md the evidence.
 
-use super::formula::Formula;
 use super::method::order;
 use super::method::score::{self, TwoValues};
 use super::{Curve, Method, Settings};
-use crate::budget::Budget;
 use crate::error::Result;
-use crate::estimate::{Contrast, Estimator, Resampling, Scan};
+use crate::estimate::{Estimator, Resampling};
 use crate::resample::scheme::{Model, Subset};
-use crate::statistic::{Measure, OuterRows, Statistic};
+use crate::statistic::{Measure, Statistic};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Purpose {
@@ -85,10 +83,4 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
         }
         method => method.curve(estimator, settings),
     }
-}
-
-/// The same limits from a scan of `rows`, if they are many independent ones whose mean or ratio needs no sample.
-pub fn by_scan(rows: &OuterRows, contrast: Contrast, budget: &Budget) -> Result<Option<Curve<'static>>> {
-    Ok(Scan::new(rows, contrast, budget)?
-        .map(|Scan { cumulants, n }| Formula::new(cumulants, contrast).of_many_units(n)))
 }

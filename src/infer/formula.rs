@@ -22,7 +22,7 @@
 use std::f64::consts::SQRT_2;
 
 use super::bounds::Bounds;
-use super::{Curve, Interval, Limit, Method};
+use super::{Curve, Interval, Limit};
 use crate::estimate::{ArmCumulants, Contrast, Cumulants, Dependence, bent};
 use crate::number::{bisect, normal, student};
 use crate::statistic::Estimate;
@@ -164,19 +164,6 @@ impl<'a> Formula<'a> {
     pub fn allow_for_bias(&mut self, bias: f64) {
         let excess = bias - self.bend(1.0);
         self.excess_bias = if excess.is_finite() && self.se() > 0.0 { excess } else { 0.0 };
-    }
-
-    /// The limits for a mean or a ratio of `n` units, which are too many for any bound or note to apply.
-    pub fn of_many_units(self, n: u64) -> Curve<'a> {
-        let treatment = self.cumulants.treatment.value;
-        let estimate =
-            self.two_arms().map_or(treatment, |arms| self.contrast.between(arms.control.value, treatment));
-        let (error, bias) = (Estimate { value: self.se(), se: 0.0 }, self.bias_of_fractions());
-        self.curve(
-            Interval { bias, ..Interval::unbounded(estimate, error.value, Method::Linearized, n) },
-            error,
-            Bounds::NONE,
-        )
     }
 
     /// The limits about an `interval`'s estimate, for a standard `error` that may have a simulation error of its own.

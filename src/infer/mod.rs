@@ -252,25 +252,12 @@ impl Settings {
         self.method.is_design_based() && !self.names_scheme
     }
 
-    /// Whether [`by_scan`](default::by_scan) may give the limits. Those for every look need to know the statistic's bounds.
-    ///
-    /// A scan does not pass through [`Self::curve`], and would ignore an option that acts there. So every
-    /// field is named here, and a new one does not compile until it is ruled in or out.
-    pub fn may_scan(&self) -> bool {
-        let Self {
-            method,
-            replication,
-            names_scheme,
-            horizon,
-            calibration,
-            level: _,
-            bootstrap: _,
-            inner_reps: _,
-            possible_values: _,
-        } = *self;
-        let is_default =
-            matches!(method, Method::Auto | Method::Linearized) && !names_scheme && calibration.is_none();
-        is_default && replication != Replication::Always && horizon.is_none()
+    /// Whether the limits of a mean, a total or a ratio follow from its moments, with nothing drawn.
+    pub fn needs_only_moments(&self) -> bool {
+        matches!(self.method, Method::Auto | Method::Linearized)
+            && !self.names_scheme
+            && self.calibration.is_none()
+            && self.replication != Replication::Always
     }
 
     /// The limits for the first output of `estimator`.

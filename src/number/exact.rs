@@ -29,9 +29,12 @@ impl Unpacked {
         const BIAS: i32 = f64::MAX_EXP - 1;
         /// Times 2 to this power, a subnormal number is a normal one.
         const LIFT: i32 = DIGITS as i32;
-        let (x, lift) = if x.is_subnormal() { (libm::scalbn(x, LIFT), LIFT) } else { (x, 0) };
-        let (bits, leading_one) = (x.abs().to_bits() as i64, Self::ONE.whole);
-        let (field, size) = ((bits / leading_one) as i32, bits % leading_one + leading_one);
+        const LEADING_ONE: u64 = Unpacked::ONE.whole as u64;
+        let is_subnormal = (1..LEADING_ONE).contains(&x.abs().to_bits());
+        let (factor, lift) = if is_subnormal { ((1_u64 << LIFT) as f64, LIFT) } else { (1.0, 0) };
+        let x = factor * x;
+        let bits = x.abs().to_bits();
+        let (field, size) = ((bits / LEADING_ONE) as i32, (bits % LEADING_ONE + LEADING_ONE) as i64);
         // Masks take the place of branches, as zeros and signs may come at random.
         let (if_not_zero, if_negative) = (-i32::from(field != 0), x.to_bits() as i64 >> 63);
         Self {
@@ -93,11 +96,12 @@ impl Dyadic {
         self.whole.bits() as i32 + self.exponent
     }
 
-    /// Its quotient by a `divisor` other than 0, to at least so many `bits`. The last is set if any were cut off, so that it rounds correctly.
+    /// Its quotient by a `divisor` other than 0, to about so many `bits`. The last is set if any were cut off, so that it rounds correctly.
     pub fn quotient(&self, divisor: &Self, bits: u32) -> Self {
-        let shift = (divisor.whole.bits() as i32 - self.whole.bits() as i32 + bits as i32).max(0);
-        let (dividend, size) = (self.whole.magnitude() << shift, divisor.whole.magnitude());
-        let mut quotient = &dividend / size;
+        let shift = divisor.whole.bits() as i32 - self.whole.bits() as i32 + bits as i32;
+        let (dividend, size) =
+            (self.whole.magnitude() << shift.max(0), divisor.whole.magnitude() << (-shift).max(0));
+        let mut quotient = &dividend / &size;
         if &quotient * size != dividend {
             quotient.set_bit(0, true);
         }
@@ -108,6 +112,12 @@ impl Dyadic {
     /// The double nearest to that quotient.
     pub fn over(&self, divisor: &Self) -> f64 {
         self.quotient(divisor, u64::BITS).value()
+    }
+
+    /// The same, rounded down to so many `bits`.
+    pub fn cut_to(self, bits: u32) -> Self {
+        let cut = self.whole.bits().saturating_sub(bits.into());
+        Self::new(self.whole >> cut, self.exponent + cut as i32)
     }
 
     /// The nearest double.
@@ -193,7 +203,7 @@ impl ExactSum {
         self.has_terms = true;
         let multiple = i128::from(term.whole) * i128::from(count);
         let shift = (term.exponent - self.exponent) & -i32::from(term.whole != 0);
-        let fits = shift as u32 <= SPARE_BITS - (count | 1).ilog2() - 1;
+        let fits = (shift as u32) < SPARE_BITS - (count | 1).ilog2();
         match fits.then(|| self.window.checked_add(multiple << shift)).flatten() {
             Some(sum) => self.window = sum,
             None => self.add_outside(multiple, term.exponent),
@@ -240,6 +250,19 @@ impl ExactSum {
         } else {
             libm::scalbn(self.window as f64, self.exponent)
         }
+    }
+
+    /// Its quotient by another sum, which is not 0. Both are rounded first, but neither can be out of range.
+    pub fn over(&self, divisor: &Self) -> f64 {
+        let [(a, a_exponent), (b, b_exponent)] = [self, divisor].map(|sum| match sum.rest {
+            None => (sum.window as f64, sum.exponent),
+            Some(_) => {
+                let exact = sum.exactly();
+                let magnitude = exact.magnitude();
+                (exact.scaled(-magnitude).value(), magnitude)
+            }
+        });
+        libm::scalbn(a / b, a_exponent - b_exponent)
     }
 
     /// The double nearest to the mean of its terms, which are `count` in number.

@@ -20,11 +20,11 @@ use multiversion::multiversion;
 
 pub use exact::{Dyadic, ExactSum, Unpacked};
 pub use lowess::Lowess;
-pub use moments::Moments;
+pub use moments::{Extent, Moments};
 pub use real::{Change, Elementary, Expansion, Real, Slope, is_true};
 pub use smoother::{Basis, Spline};
 pub use sort::{from_sort_key, precedes, sort, sort_key};
-pub use sum::{Grid, Sum, TERMS_PER_WORD, dot, largest_of, norm, sums_of, total};
+pub use sum::{Sum, dot, largest_of, norm, sums_of, total};
 pub use sweep::{COLLINEAR, sweep};
 
 /// `all`, in runs of at most `most`.

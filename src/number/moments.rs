@@ -158,6 +158,37 @@ impl FromIterator<f64> for Moments {
     }
 }
 
+/// The least and the greatest of some values.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    least: f64,
+    most: f64,
+}
+
+impl Extent {
+    pub const EMPTY: Self = Self { least: f64::INFINITY, most: f64::NEG_INFINITY };
+
+    #[inline(always)]
+    pub fn add(&mut self, x: f64) {
+        self.merge(Self { least: x, most: x });
+    }
+
+    #[inline(always)]
+    pub fn merge(&mut self, other: Self) {
+        self.least = if other.least < self.least { other.least } else { self.least };
+        self.most = if other.most > self.most { other.most } else { self.most };
+    }
+
+    pub fn is_constant(self) -> bool {
+        self.least == self.most
+    }
+
+    /// A mean of those values, which rounding must not take outside them.
+    pub fn confine(self, mean: f64) -> f64 {
+        mean.clamp(self.least, self.most)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

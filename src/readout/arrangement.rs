@@ -5,6 +5,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::sample::{ByCluster, Covariate, Design, Frame, Location, Role, Sample, Table, Units};
+use crate::state::{Reads, Summary};
 use crate::statistic::{Merging, Statistic};
 
 /// About what it costs to see whether a row can be merged, in draws.
@@ -39,6 +40,10 @@ impl Metric {
         self.is_design_based && is_of_weighted_arms && self.depends_on_other_units(design)
     }
 
+    pub fn reads(&self) -> Reads<'_> {
+        Reads { statistic: &self.statistic, columns: &self.columns, skips_nulls: self.skips_nulls }
+    }
+
     /// Whether it is worth looking for a [`Merging`] of its rows in `table`.
     fn may_merge(&self, table: &Table, design: &Design) -> bool {
         let reads_only_arguments = !self.keeps_rows && !self.statistic.is_rolled_up();
@@ -64,6 +69,11 @@ impl Adjustments {
     pub fn is_empty(&self) -> bool {
         self.covariates.is_empty() && !self.poststratify
     }
+
+    /// Where the collected table has the covariates.
+    pub fn columns(&self) -> Vec<usize> {
+        self.covariates.iter().map(|covariate| covariate.column).collect()
+    }
 }
 
 /// The whole design that a table's rows are a part of.
@@ -76,9 +86,17 @@ pub struct Within<'a> {
     pub is_joint: bool,
 }
 
+/// Some of a group's rows, or some of the pieces of its summary.
+#[derive(Clone, Copy)]
+pub struct Collected<'a> {
+    pub table: &'a Table,
+    pub summary: Option<&'a Summary<'a>>,
+}
+
 /// The units of all the arms, in order.
 pub struct Arrangement<'a> {
     pub(super) table: &'a Table,
+    pub(super) summary: Option<&'a Summary<'a>>,
     pub(super) design: &'a Design,
     /// The whole design, and where the sample's units lie in it.
     pub(super) within: Option<(Within<'a>, Location)>,
@@ -100,7 +118,7 @@ pub struct Arrangement<'a> {
 impl<'a> Arrangement<'a> {
     /// Sorts the columns of `table` that `metrics` and `adjustments` read.
     pub fn new(
-        table: &'a Table,
+        Collected { table, summary }: Collected<'a>,
         design: &'a Design,
         metrics: &'a [Metric],
         adjustments: &'a Adjustments,
@@ -111,7 +129,8 @@ impl<'a> Arrangement<'a> {
         let may_merge = |metric: &Metric| {
             adjustments.is_empty() && metric.may_merge(table, design) && !may_be_domain(metric)
         };
-        let needs_parts = metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
+        let needs_parts = summary.is_none()
+            && metrics.iter().any(|metric| metric.statistic.is_rolled_up() || may_merge(metric));
         let by_cluster = needs_parts.then(|| ByCluster::new(table, design, budget)).transpose()?;
 
         let merging = |metric: &Metric| match &by_cluster {
@@ -127,10 +146,14 @@ impl<'a> Arrangement<'a> {
         columns.extend(
             within.filter(|within| within.is_joint && design.units == Units::Rows).map(|_| table.width() - 1),
         );
+        if summary.is_some() {
+            columns = (0..table.width()).collect();
+        }
         let needs_rows = !read_by_row.is_empty() || !columns.is_empty() || by_cluster.is_none();
         let by_row = needs_rows.then(|| Sample::of_columns(table, design, &columns, budget)).transpose()?;
         let mut this = Self {
             table,
+            summary,
             design,
             within: None,
             adjustments,
@@ -175,7 +198,10 @@ impl<'a> Arrangement<'a> {
 
     /// Where the sample has one of the table's columns.
     pub(super) fn place(&self, column: usize) -> usize {
-        self.columns.partition_point(|&other| other < column)
+        self.summary.map_or_else(
+            || self.columns.partition_point(|&other| other < column),
+            |summary| summary.place(column),
+        )
     }
 
     /// The sample of a metric's inner aggregates, in all the arms or `only` in some.

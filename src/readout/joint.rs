@@ -206,14 +206,19 @@ impl InfluenceSketch {
         let _memory = estimator.reserve_influence()?;
         let mut influence = estimator.contrast_of(estimator.in_arms(None, 0, estimator.budget)?).influence;
         estimator.design(None).centre(&mut influence);
+        Self::of(places.map(|(unit, (key, factor))| (key, factor * influence[unit])), estimator.budget)
+    }
+
+    /// The sketch of centred influence `values`, each with its key. There is none if they are all 0.
+    pub fn of(values: impl Iterator<Item = (u64, f64)>, budget: &Budget) -> Result<Option<Self>> {
         let mut sums = Vec::new();
-        for (unit, (key, factor)) in places {
+        for (key, value) in values {
             let (sum, sign) =
                 ((key % SUMS as u64) as usize, if xxh3_64(&key.to_le_bytes()) & 1 == 0 { 1.0 } else { -1.0 });
             sums.resize(sums.len().max(sum + 1), 0.0);
-            sums[sum] += sign * factor * influence[unit];
+            sums[sum] += sign * value;
         }
-        let (length, memory) = (norm(sums.iter().copied()), estimator.budget.reserve::<f32>(sums.len())?);
+        let (length, memory) = (norm(sums.iter().copied()), budget.reserve::<f32>(sums.len())?);
         let direction = sums.iter().map(|sum| (sum / length) as f32).collect();
         Ok(length.is_normal().then_some(Self { direction, length, _memory: memory }))
     }

@@ -11,6 +11,7 @@ use crate::estimate::{Contrast, Estimator};
 use crate::note::Note;
 use crate::number::is_null;
 use crate::sample::{Covariates, Domain, Extent, Sample, Selection, Slot, Subject};
+use crate::state::{Represented, Summary};
 use crate::statistic::{Prepared, Statistic};
 
 /// In a design of up to this many units, a segment is a domain even where only small-sample terms depend on that.
@@ -21,7 +22,17 @@ const FEW_UNITS: u64 = 2000;
 pub struct Measured<'a> {
     arrangement: &'a Arrangement<'a>,
     metric: &'a Metric,
-    /// If it skips some of the arrangement's rows, the others.
+    /// The metric's number in the arrangement.
+    number: usize,
+    /// The statistic that reads its rows.
+    statistic: &'a Statistic,
+    /// Where those have its inputs, if it has no inner aggregates.
+    places: Vec<usize>,
+    /// For a summary, the arms in which the statistic is undefined, and why.
+    flaws: BTreeMap<usize, Note>,
+    /// For a summary, whether each arm has rows that are the means of unlike ones.
+    has_means: Vec<bool>,
+    /// If it skips some of the arrangement's rows, the others. If those are pieces, the rows that represent theirs.
     complete: Option<CompleteRows>,
     /// The values of its inner aggregates, or why some cluster has none.
     of_clusters: Option<Result<Sample, Note>>,
@@ -75,6 +86,11 @@ impl<'a> Measured<'a> {
         let mut this = Self {
             arrangement,
             metric,
+            number,
+            statistic: &metric.statistic,
+            places: metric.columns.iter().map(|&column| arrangement.place(column)).collect(),
+            flaws: BTreeMap::new(),
+            has_means: Vec::new(),
             complete: None,
             of_clusters: None,
             merged: None,
@@ -86,16 +102,24 @@ impl<'a> Measured<'a> {
             this.merged = Some(Prepared { statistic: Cow::Borrowed(&merging.statistic), sample });
             return Ok(this);
         }
-        if metric.skips_nulls {
-            let places = this.places();
-            let is_complete = |row: usize| !places.iter().any(|&place| is_null(all.value(row, place)));
+        if let Some(summary) = arrangement.summary {
+            let Represented { sample, units, flaws, has_means } = summary.represent(number, all, budget)?;
+            (this.flaws, this.has_means) = (flaws, has_means);
+            match summary.statistic(number) {
+                Some((statistic, places)) => {
+                    (this.statistic, this.places) = (statistic, places.collect());
+                    this.complete = Some(CompleteRows { sample, units });
+                }
+                None => this.of_clusters = Some(Ok(sample)),
+            }
+        } else if metric.statistic.is_rolled_up() {
+            this.of_clusters = Some(or_note(arrangement.roll_up(metric, None))?);
+        } else if metric.skips_nulls {
+            let is_complete = |row: usize| !this.places.iter().any(|&place| is_null(all.value(row, place)));
             if !(0..all.rows()).all(is_complete) {
                 let (sample, units) = all.retaining(is_complete, budget)?;
                 this.complete = Some(CompleteRows { sample, units });
             }
-        }
-        if metric.statistic.is_rolled_up() {
-            this.of_clusters = Some(or_note(arrangement.roll_up(metric, None))?);
         }
         if arrangement.adjustments.poststratify {
             let weights = arrangement.weights.map(|column| arrangement.place(column));
@@ -106,11 +130,6 @@ impl<'a> Measured<'a> {
 
     pub fn sample(&self) -> &Sample {
         self.complete.as_ref().map_or(self.arrangement.sample(), |complete| &complete.sample)
-    }
-
-    /// Where those have its inputs, if it has no inner aggregates.
-    fn places(&self) -> Vec<usize> {
-        self.metric.columns.iter().map(|&column| self.arrangement.place(column)).collect()
     }
 
     pub fn focus(&self, subject: Subject) -> Result<Focus> {
@@ -154,8 +173,8 @@ impl<'a> Measured<'a> {
     /// The statistic and its sample, in the units of `focus`.
     fn prepare(&self, focus: &Focus) -> Result<Prepared<'_>> {
         let statistic = match focus.domain {
-            Some(_) => self.of_domain.get_or_init(|| self.metric.statistic.of_domain()),
-            None => &self.metric.statistic,
+            Some(_) => self.of_domain.get_or_init(|| self.statistic.of_domain()),
+            None => self.statistic,
         };
         match &self.merged {
             Some(Prepared { statistic, sample }) => {
@@ -163,16 +182,25 @@ impl<'a> Measured<'a> {
                 sample.forget_clusters();
                 Ok(Prepared { statistic: statistic.clone(), sample })
             }
-            None => statistic.prepare_sample(self.inputs(focus)?, self.arrangement.budget),
+            None => {
+                let mut prepared = statistic.prepare_sample(self.inputs(focus)?, self.arrangement.budget)?;
+                if focus.subject.arms().into_iter().any(|arm| self.has_means.get(arm) == Some(&true)) {
+                    prepared.statistic.to_mut().mark_as_of_merged_amounts();
+                }
+                Ok(prepared)
+            }
         }
     }
 
     /// What the metric's outer aggregates read, in the units of `focus`.
     fn inputs(&self, focus: &Focus) -> Result<Sample> {
         let (arrangement, budget, arms) = (self.arrangement, self.arrangement.budget, focus.subject.arms());
+        if let Some(flaw) = arms.iter().filter_map(|arm| self.flaws.get(arm)).min() {
+            return Err(flaw.clone().into());
+        }
         let whole = |sample: &Sample| self.in_focus(sample, focus);
         match &self.of_clusters {
-            None => self.sample().selected(&focus.selection, &self.places(), budget),
+            None => self.sample().selected(&focus.selection, &self.places, budget),
             Some(Ok(sample)) => whole(sample),
             Some(Err(note)) if arms.len() == self.sample().arms() => Err(note.clone().into()),
             // The cluster that is at fault may lie in another arm.
@@ -247,6 +275,34 @@ impl<'a> Measured<'a> {
         self.estimate_from(&statistic, estimated, focus, contrast, |estimator| {
             summarize(estimator, &mut places)
         })
+    }
+
+    /// The influence on the `estimator` in `focus`, as keyed numbers, if the arrangement is a summary of independent rows.
+    pub(super) fn summarized_influence(
+        &self,
+        focus: &Focus,
+        estimator: &Estimator,
+    ) -> Option<Vec<(u64, f64)>> {
+        let (products, all) = (self.arrangement.summary?.factors()?, self.arrangement.sample());
+        let in_arm = |(place, arm): (usize, usize)| {
+            let mut pieces = Vec::new();
+            for (_, cell) in all.cells_in(arm) {
+                let factor = match &focus.factors {
+                    Some(factors) if !factors.keeps(cell.stratum) => continue,
+                    factors => factors.as_ref().map_or(1.0, |factors| factors.of(cell.stratum, place)),
+                };
+                pieces.extend(Summary::pieces_in(all, cell.units.clone()).map(|piece| (piece, factor)));
+            }
+            pieces
+        };
+        let arms: Vec<_> = focus.subject.arms().into_iter().enumerate().map(in_arm).collect();
+        let slopes = estimator.contrast.slopes(estimator.sample, |arm| estimator.in_arm(arm, 0).value);
+        Some(products.influence(
+            self.number,
+            &arms,
+            slopes,
+            self.metric.has_arms_as_domains(self.arrangement.design) || estimator.arms_are_domains(),
+        ))
     }
 
     /// The statistic and its sample in `focus`, with any factors on the strata, and any units outside its domain.

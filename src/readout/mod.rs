@@ -13,7 +13,7 @@ mod segment;
 
 use std::borrow::Cow;
 
-pub use arrangement::{Adjustments, Arrangement, Metric, Within};
+pub use arrangement::{Adjustments, Arrangement, Collected, Metric, Within};
 pub use finding::Finding;
 pub use measured::Measured;
 pub use segment::{ArmValue, Entry};
@@ -28,6 +28,7 @@ use crate::infer::Settings;
 use crate::number::is_null;
 use crate::resample::scheme::Streams;
 use crate::sample::{Design, Frame, Label, Notation, Role, Table, Units};
+use crate::state::Plan;
 
 /// The most rows that a readout may have.
 pub const MOST_ROWS: usize = 100_000;
@@ -78,29 +79,42 @@ struct Layout {
 
 impl Readout {
     /// The rows, by metric, then segment, then arm, and the memory that they hold.
-    pub fn rows(&self, table: &Table, design: &Design, budget: &Budget) -> Result<(Vec<Row>, Reservation)> {
+    pub fn rows(
+        &self,
+        collected @ Collected { table, summary }: Collected,
+        design: &Design,
+        budget: &Budget,
+    ) -> Result<(Vec<Row>, Reservation)> {
         let (whole, (table, _copy)) = (table, compared(table, design, budget)?);
         let segments = self.segments_of(&table);
         let layout = self.layout(&table, design, segments.len())?;
         let memory = budget.reserve::<[u8; BYTES_OF_ROW]>(layout.rows)?;
 
-        let has_frame = !segments.is_empty() || self.has_other_domains(whole, design);
+        let has_frame = !segments.is_empty() || self.has_other_domains(collected, design);
         let frame = has_frame.then(|| Frame::new(whole, design, budget)).transpose()?;
         let is_joint = !segments.is_empty() && layout.rows <= MOST_IN_BLOCK;
         let within = |is_segment| frame.as_ref().map(|frame| Within { frame, is_segment, is_joint });
-        let numbered = (is_joint && design.units == Units::Rows)
+        let numbered = (is_joint && design.units == Units::Rows && summary.is_none())
             .then(|| with_segment_numbers(&table, budget))
             .transpose()?;
         let table = numbered.as_ref().map_or(&*table, |(numbered, _memory)| numbered);
 
         // A segment may lack any arm, so its design names none.
         let design = design.of_any_arms();
-        let overall = Segment::new(self, &layout, table, &design, within(false), budget)?;
+        let overall =
+            Segment::new(self, &layout, Collected { table, summary }, &design, within(false), budget)?;
         let work = self.settings[0].bootstrap.reps as f64 * (layout.rows + table.rows()) as f64;
         let mut found = budget.workers.map(segments.len(), work, |segment| {
             let rows = &segments[segment].rows;
             let _copy = budget.reserve::<u8>(table.bytes() / table.rows() * rows.len())?;
-            Segment::new(self, &layout, &table.of_rows(rows), &design, within(true), budget)
+            Segment::new(
+                self,
+                &layout,
+                Collected { table: &table.of_rows(rows), summary },
+                &design,
+                within(true),
+                budget,
+            )
         })?;
         found.insert(0, overall);
         self.take_together(&mut found, budget)?;
@@ -119,13 +133,21 @@ impl Readout {
         Ok((rows, memory))
     }
 
+    /// The sums that can stand for its rows, if any can.
+    pub fn plan(&self, design: &Design) -> Option<Plan> {
+        let metrics: Vec<_> = self.metrics.iter().map(Metric::reads).collect();
+        let plan = || Plan::new(&metrics, &self.adjustments.columns(), design, true);
+        self.settings.iter().all(Settings::needs_only_moments).then(plan).flatten()
+    }
+
     /// Whether NULLs or weighted arms may make some metric's rows a domain of `table`.
-    fn has_other_domains(&self, table: &Table, design: &Design) -> bool {
+    fn has_other_domains(&self, Collected { table, summary }: Collected, design: &Design) -> bool {
         let may_skip_rows = |metric: &Metric| {
             metric.skips_nulls && metric.is_design_based && metric.depends_on_other_units(design)
         };
         design.comparison.is_some() && self.metrics.iter().any(|metric| metric.has_arms_as_domains(design))
-            || self.metrics.iter().any(may_skip_rows) && table.values().iter().copied().any(is_null)
+            || self.metrics.iter().any(may_skip_rows)
+                && (summary.is_some() || table.values().iter().copied().any(is_null))
     }
 
     /// Each segment's label and rows. A row whose segment is NULL is in none.

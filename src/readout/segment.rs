@@ -1,6 +1,6 @@
 //! The rows of a readout for one segment, or for all of them together.
 
-use super::arrangement::{Arrangement, Within};
+use super::arrangement::{Arrangement, Collected, Within};
 use super::finding::{Finding, chance_greater};
 use super::joint::{Block, InfluenceSketch};
 use super::measured::{Focus, Measured, or_note};
@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::estimate::Estimator;
 use crate::infer::Settings;
 use crate::note::Note;
-use crate::sample::{Design, Label, Role, Subject, Table};
+use crate::sample::{Design, Label, Role, Subject};
 
 /// One arm's own statistic and size.
 #[derive(Clone, Copy)]
@@ -77,7 +77,7 @@ impl Segment {
     pub fn new(
         readout: &Readout,
         layout: &Layout,
-        table: &Table,
+        collected @ Collected { table, .. }: Collected,
         design: &Design,
         within: Option<Within>,
         budget: &Budget,
@@ -94,7 +94,7 @@ impl Segment {
             return Ok(Self { entries: entries.collect(), blocks: Vec::new(), sketches: Vec::new() });
         }
         let arrangement =
-            Arrangement::new(table, design, &readout.metrics, &readout.adjustments, within, budget)?;
+            Arrangement::new(collected, design, &readout.metrics, &readout.adjustments, within, budget)?;
         let labels = table.factor(Role::Arm).map(|arms| arms.levels).unwrap_or_default();
         let _keys = budget.reserve::<(u64, f64)>(arrangement.sample().units())?;
         let reader = Reader { readout, layout, keys: arrangement.sketch_keys(), arrangement, labels, budget };
@@ -198,8 +198,12 @@ impl Reader<'_> {
         finding.chance_greater = chance_greater.filter(|_| !finding.p_value.is_some_and(f64::is_nan));
 
         let is_ranked = subject.control.is_none() && !self.labels.is_empty() && focus.skipped_strata() == 0;
+        let sketch = match measured.summarized_influence(focus, estimator) {
+            Some(values) => InfluenceSketch::of(values.into_iter(), self.budget),
+            None => InfluenceSketch::new(estimator, places),
+        };
         let relations = Relations {
-            sketch: or_note(InfluenceSketch::new(estimator, places))?.ok().flatten(),
+            sketch: or_note(sketch)?.ok().flatten(),
             standing: is_ranked
                 .then(|| Standing::new(&curve, settings.level, self.labels.len()))
                 .transpose()?,

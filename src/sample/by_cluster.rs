@@ -4,6 +4,7 @@
 //! columns are added up, it pays to wait only once, while putting them in order.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use super::{Design, NewRows, Sample, Table, UnitRows};
 use crate::budget::{Batching, Budget, Reservation};
@@ -60,15 +61,18 @@ impl<'a> ByCluster<'a> {
     }
 
     /// The sample in which each part has the rows that `fill` pushes for it, in order and with their
-    /// counts: at least one, and at most `most_each`. It needs no sort.
+    /// counts: at least one. It needs no sort.
     pub fn sample(
         &self,
-        most_each: usize,
         width: usize,
         fill: impl Fn(usize, &mut NewRows),
         budget: &Budget,
     ) -> Result<Sample> {
-        self.layout.with_rows_replaced(most_each * self.parts.parts(), width, fill, budget)
+        let replace = |part: Range<usize>, new: &mut NewRows| {
+            fill(part.start, new);
+            Ok(())
+        };
+        Ok(self.layout.with_parts_replaced(width, replace, budget)?.0)
     }
 
     /// The rows of one of the [layout](Self::layout)'s arms.

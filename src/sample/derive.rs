@@ -1,15 +1,16 @@
 //! Samples made from samples: resamples as data in their own right, simulated rows, and other values.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::{Cell, Sample};
 use crate::budget::{Budget, Reservation};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::binade;
+use crate::number::{binade, runs};
 
 /// The rows of a sample that is being made.
 pub struct NewRows {
@@ -101,38 +102,71 @@ impl Sample {
         Ok(new.finished())
     }
 
-    /// A sample with this one's clusters, and about `rows` other rows of this `width`. For each of its
-    /// own, `replace` pushes at least one that takes its place, with a count.
-    pub(super) fn with_rows_replaced(
+    /// A sample with other rows of this `width`, and for each of its units the number here of the one that it came from.
+    /// `replace` pushes those that take the place of some rows: a cluster's in one arm, or else a whole cell's.
+    /// A cluster or a cell that is left with none is dropped.
+    pub fn with_parts_replaced(
         &self,
-        rows: usize,
         width: usize,
-        replace: impl Fn(usize, &mut NewRows),
+        mut replace: impl FnMut(Range<usize>, &mut NewRows) -> Result<()>,
         budget: &Budget,
-    ) -> Result<Self> {
-        let mut new = self.empty_like(width, rows, budget)?;
-        let mut pushed = NewRows { values: new.values, counts: new.counts.unwrap_or_default() };
-        let mut starts = Vec::with_capacity(self.units() + 1);
-        for unit in 0..self.units() {
-            starts.push(pushed.counts.len());
-            for row in self.unit_rows(unit) {
-                replace(row, &mut pushed);
-                new.row_arms
-                    .resize(if self.arms > 1 { pushed.counts.len() } else { 0 }, self.arm(row) as u16);
+    ) -> Result<(Self, Vec<usize>)> {
+        /// The clock and the memory are looked at after this many clusters.
+        const RUN: usize = 1 << 14;
+        let mut new = self.empty_like(width, self.units(), budget)?;
+        let mut pushed = NewRows {
+            values: std::mem::take(&mut new.values),
+            counts: new.counts.take().unwrap_or_default(),
+        };
+        let (mut units, mut starts) = (Vec::with_capacity(self.units()), vec![0]);
+        let mut replace = |rows: Range<usize>, pushed: &mut NewRows, row_arms: &mut Vec<u16>| {
+            let arm = self.arm(rows.start) as u16;
+            replace(rows, pushed)?;
+            row_arms.resize(if self.arms > 1 { pushed.counts.len() } else { 0 }, arm);
+            Ok::<_, Error>(())
+        };
+        for cell in &self.cells {
+            let first = units.len();
+            for run in runs(cell.units.clone(), if self.is_clustered() { RUN } else { cell.units.len() }) {
+                if !self.is_clustered() {
+                    replace(run.clone(), &mut pushed, &mut new.row_arms)?;
+                    units.resize(pushed.counts.len(), run.start);
+                }
+                for unit in run.filter(|_| self.is_clustered()) {
+                    let mut rows = self.unit_rows(unit);
+                    while !rows.is_empty() {
+                        let end = rows
+                            .clone()
+                            .find(|&row| self.arm(row) != self.arm(rows.start))
+                            .unwrap_or(rows.end);
+                        replace(rows.start..end, &mut pushed, &mut new.row_arms)?;
+                        rows.start = end;
+                    }
+                    if pushed.counts.len() > starts[units.len()] {
+                        units.push(unit);
+                        starts.push(pushed.counts.len());
+                    }
+                }
+                new.memory.resize(size_of::<f64>() * (width + 3) * pushed.counts.len().max(self.units()))?;
+                budget.check_time()?;
             }
+            let size = if self.is_clustered() {
+                (units.len() - first) as f64
+            } else {
+                pushed.counts[first..].iter().sum()
+            };
+            new.cells.extend((size > 0.0).then(|| Cell {
+                units: first..units.len(),
+                size: size as u64,
+                ..cell.clone()
+            }));
         }
-        starts.push(pushed.counts.len());
-        let mut new = Self {
-            values: pushed.values,
-            counts: Some(pushed.counts),
-            unit_starts: Some(starts),
-            unit_keys: self.unit_keys.clone(),
-            cells: self.cells.clone(),
-            ..new
-        }
-        .finished();
-        new.memory.resize(new.bytes())?;
-        Ok(new)
+        (new.values, new.counts) = (pushed.values, Some(pushed.counts));
+        new.unit_starts = self.is_clustered().then_some(starts);
+        new.unit_keys = units.iter().filter_map(|&unit| self.unit_keys.get(unit).copied()).collect();
+        let mut new = new.finished();
+        new.memory.resize(new.bytes() + size_of_val(&units[..]))?;
+        Ok((new, units))
     }
 
     /// The sample with new values: `convert(row, out)` writes `width` numbers for a row. Units keep their places.

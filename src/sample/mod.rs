@@ -6,9 +6,9 @@ mod covariates;
 mod derive;
 mod design;
 mod domain;
-mod fractions;
 mod label;
 mod names;
+mod pieces;
 mod selection;
 pub mod spelling;
 mod table;
@@ -29,10 +29,10 @@ pub use covariates::{Covariate, Covariates};
 pub use derive::NewRows;
 pub use design::{ArmCount, Comparison, Design, Units};
 pub use domain::{Domain, Extent, Frame, Location, Slot};
-pub use fractions::Fractions;
 pub use label::{Collation, Label, LabelRef, Notation};
+pub use pieces::Pieces;
 pub use selection::{Selection, Subject};
-pub use table::{Factor, Ids, Labels, Parts, Role, Skip, Table, Whole};
+pub use table::{Factor, Ids, Labels, Role, Skip, Table, Whole};
 pub use units::UnitRows;
 
 /// Units that are resampled together: those of one stratum and one arm.

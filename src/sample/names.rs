@@ -100,10 +100,16 @@ impl Names {
         if self.distinct.is_empty() {
             return self.clone_from(other);
         }
-        let mut recoded = Vec::new();
-        self.find_codes((0..other.count() as u32).map(|code| other.label(code)), &mut recoded);
+        let recoded = self.learn(other);
         grow(&mut self.codes, other.codes.len())
             .extend(other.codes.iter().map(|&code| recoded[code as usize]));
+    }
+
+    /// Its code for each of the `other` labels.
+    pub(super) fn learn(&mut self, other: &Self) -> Vec<u32> {
+        let mut codes = Vec::new();
+        self.find_codes((0..other.count() as u32).map(|code| other.label(code)), &mut codes);
+        codes
     }
 
     /// The labels of `rows`, under the same codes.
@@ -234,7 +240,7 @@ impl CodeTable {
     #[inline]
     pub fn code(&mut self, key: Fingerprint) -> u32 {
         if 4 * (self.used + 1) > 3 * self.entries.len() {
-            self.grow();
+            self.reserve(self.used + 1);
         }
         let place = self.place(key);
         if self.entries[place].code == VACANT {
@@ -254,10 +260,14 @@ impl CodeTable {
         place
     }
 
+    /// Makes room for so many `keys` in all.
     #[cold]
-    fn grow(&mut self) {
-        let empty =
-            vec![CodeEntry { key: [0; 2], code: VACANT }; (2 * self.entries.len()).max(FEWEST_ENTRIES)];
+    pub fn reserve(&mut self, keys: usize) {
+        let wanted = (4 * keys).div_ceil(3).next_power_of_two().max(FEWEST_ENTRIES);
+        if wanted <= self.entries.len() {
+            return;
+        }
+        let empty = vec![CodeEntry { key: [0; 2], code: VACANT }; wanted];
         for entry in
             std::mem::replace(&mut self.entries, empty).into_iter().filter(|entry| entry.code != VACANT)
         {

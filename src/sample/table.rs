@@ -1,7 +1,6 @@
 //! Rows as they arrive, in no particular order.
 
 use indexmap::IndexSet;
-use smallvec::{SmallVec, smallvec};
 
 use super::names::Names;
 use super::{Label, LabelRef};
@@ -80,7 +79,7 @@ pub struct Table {
     labels: Vec<Option<Box<Labels>>>,
     ids: Option<Box<Ids>>,
     /// Summaries that stand for rows which are no longer held.
-    digests: Vec<Box<[u8]>>,
+    digests: Box<[Box<[u8]>]>,
     /// For each kind of [`Skip`], whether a row was left out so.
     skipped: [bool; 3],
     /// If these are the rows that have no NULL, the labels and counts of all the rows.
@@ -90,7 +89,7 @@ pub struct Table {
 impl Table {
     /// A table that holds only a summary of rows.
     pub fn of_digest(digest: Vec<u8>) -> Self {
-        Self { digests: vec![digest.into()], ..Self::default() }
+        Self { digests: [digest.into()].into(), ..Self::default() }
     }
 
     /// The summaries that it holds beside its rows.
@@ -160,9 +159,8 @@ impl Table {
             self.labels = other.labels.iter().map(|labels| labels.as_ref().map(|_| Box::default())).collect();
             self.ids = other.ids.as_ref().map(|ids| ids.emptied().into());
         }
-        self.digests.extend_from_slice(&other.digests);
-        if !other.counts.is_empty() {
-            self.counts.resize(self.rows, 1.0);
+        if !other.digests.is_empty() {
+            self.digests = [&self.digests[..], &other.digests].concat().into();
         }
         self.push_values(other.rows, &other.values);
         self.push_counts(&other.counts);
@@ -172,16 +170,25 @@ impl Table {
         self.ids.iter_mut().zip(&other.ids).for_each(|(ours, theirs)| ours.append(theirs));
     }
 
-    /// One row for each arm, with its count. Rows that are then added without counts occur once, but
-    /// [`Self::counts`] lacks them until this is done again.
-    pub fn counted_by_arm(&self) -> Self {
-        let mut counted = Self { skipped: self.skipped, ..Self::default() };
-        let Some(arms) = self.labels(Role::Arm) else { return counted };
-        counted.rows = arms.distinct.len();
-        counted.counts = vec![0.0; counted.rows];
-        (0..self.rows).for_each(|row| counted.counts[arms.code_of(row) as usize] += self.count(row));
-        counted.push_labels(Role::Arm, self.distinct_labels(Role::Arm));
-        counted
+    /// Lets go of its rows and their labels, but not of the reasons for which others were skipped.
+    pub fn clear(&mut self) {
+        *self = Self { skipped: self.skipped, ..Self::default() };
+    }
+
+    /// A table with this one's labels, and these numbers and counts.
+    pub fn with_numbers(&self, values: Vec<f64>, counts: Vec<f64>) -> Self {
+        Self {
+            rows: self.rows,
+            values,
+            counts,
+            labels: self.labels.clone(),
+            ids: self.ids.clone(),
+            ..Self::default()
+        }
+    }
+
+    pub fn set_counts(&mut self, counts: Vec<f64>) {
+        self.counts = counts;
     }
 
     /// A table with this one's arms, strata, units and counts, and these numbers.
@@ -621,31 +628,104 @@ impl Table {
     }
 }
 
-/// One table or more.
-pub struct Parts<'a>(SmallVec<[&'a Table; 2]>);
+/// The codes that one table has for the labels of another.
+pub(super) struct Recoding {
+    /// For each column of labels that they have, the new code for each old one.
+    labels: Vec<Vec<u32>>,
+    /// The same for ids that have codes.
+    ids: Vec<u32>,
+}
 
-impl<'a> Parts<'a> {
-    pub fn of(table: &'a Table) -> Self {
-        Self(smallvec![table])
+impl Recoding {
+    /// For some `rows` of the `other` table, the key of any id, and then the new codes in each column of labels.
+    pub fn columns(&self, other: &Table, rows: &[u32]) -> Vec<Vec<u64>> {
+        let recoded = |old: &[u32], new: &[u32]| {
+            rows.iter().map(|&row| new[old[row as usize] as usize].into()).collect()
+        };
+        let ids = other.ids().map(|ids| match ids {
+            Ids::Whole { keys, .. } => rows.iter().map(|&row| keys[row as usize]).collect(),
+            Ids::Coded(names) => recoded(&names.codes, &self.ids),
+        });
+        let labels = self.labels.iter().zip(other.labels.iter().flatten());
+        ids.into_iter().chain(labels.map(|(new, old)| recoded(&old.codes, new))).collect()
     }
+}
 
-    pub fn extend(&mut self, other: Self) {
-        self.0.extend(other.0);
-    }
-
-    /// The number of rows stored, not counting repeats.
-    pub fn rows(&self) -> usize {
-        self.0.iter().map(|table| table.rows()).sum()
-    }
-
-    /// Runs `task` on all the rows as one table, which lasts only that long.
-    pub fn joined<T>(&self, budget: &Budget, task: impl FnOnce(&Table) -> Result<T>) -> Result<T> {
-        if let [table] = self.0[..] {
-            return task(table);
+impl Table {
+    /// Gives a code to each label of the `other` table, and takes none of its rows.
+    pub(super) fn learn_labels(&mut self, other: &Self) -> Recoding {
+        self.labels.resize(self.labels.len().max(other.labels.len()), None);
+        let mut recoding = Recoding { labels: Vec::new(), ids: Vec::new() };
+        for (ours, theirs) in self.labels.iter_mut().zip(&other.labels) {
+            if let Some(theirs) = theirs {
+                let ours = ours.get_or_insert_default();
+                recoding
+                    .labels
+                    .push(theirs.distinct.iter().map(|label| ours.code(label.borrowed())).collect());
+            }
         }
-        let _memory = budget.reserve::<u8>(self.0.iter().map(|table| table.bytes()).sum())?;
-        let mut whole = Table::default();
-        self.0.iter().for_each(|table| whole.append(table));
-        task(&whole)
+        if let Some(theirs) = other.ids()
+            && let (Ids::Coded(ours), Ids::Coded(theirs)) =
+                (&mut **self.ids.get_or_insert_with(|| theirs.emptied().into()), theirs)
+        {
+            recoding.ids = ours.learn(theirs);
+        }
+        recoding
+    }
+
+    /// Appends the labels of some `rows` of the `other` table, but not their numbers.
+    pub(super) fn push_labels_of(&mut self, other: &Self, rows: &[u32], recoding: &Recoding) {
+        let mut columns = recoding.columns(other, rows).into_iter();
+        let push_codes = |codes: &mut Vec<u32>, new: Vec<u64>| {
+            grow(codes, new.len()).extend(new.into_iter().map(|code| code as u32))
+        };
+        match self.ids.as_deref_mut().and_then(|ids| Some((ids, columns.next()?))) {
+            Some((Ids::Whole { keys, .. }, new)) => grow(keys, new.len()).extend(new),
+            Some((Ids::Coded(names), new)) => push_codes(&mut names.codes, new),
+            None => {}
+        }
+        self.labels
+            .iter_mut()
+            .flatten()
+            .zip(columns)
+            .for_each(|(labels, new)| push_codes(&mut labels.codes, new));
+    }
+
+    /// A number for each row's combination of id and labels, and a bound on those, unless a list of so many would be slower than hashing each row.
+    pub fn combinations_of_labels(&self) -> Option<(Vec<u32>, usize)> {
+        const MOST_PER_ROW: usize = 4;
+        let (least, greatest) = self.ids().map_or((0, 0), Ids::range);
+        let (columns, ids) =
+            (|| self.labels.iter().flatten(), usize::try_from(greatest.checked_sub(least)?).ok()?);
+        let bound =
+            columns().try_fold(ids.checked_add(1)?, |bound, labels| bound.checked_mul(labels.distinct.len()));
+        let bound = bound.filter(|&bound| bound <= (MOST_PER_ROW * self.rows).min(u32::MAX as usize))?;
+        let mut numbers = match self.ids() {
+            Some(Ids::Whole { keys, .. }) => keys.iter().map(|key| (key - least) as u32).collect(),
+            Some(Ids::Coded(names)) => names.codes.clone(),
+            None => vec![0; self.rows],
+        };
+        for labels in columns() {
+            let count = labels.distinct.len() as u32;
+            numbers.iter_mut().zip(&labels.codes).for_each(|(number, code)| *number = *number * count + code);
+        }
+        Some((numbers, bound))
+    }
+
+    /// Its numbers and counts with no labels, each row in the place that `places` gives it.
+    pub fn moved_to(&self, places: &[u32]) -> Self {
+        fn moved(values: &[f64], width: usize, places: &[u32]) -> Vec<f64> {
+            let mut moved = vec![0.0; values.len()];
+            match width {
+                0 => {}
+                1 => places.iter().zip(values).for_each(|(&place, &x)| moved[place as usize] = x),
+                _ => places
+                    .iter()
+                    .zip(values.chunks_exact(width))
+                    .for_each(|(&place, row)| moved[place as usize * width..][..width].copy_from_slice(row)),
+            }
+            moved
+        }
+        Self::of_numbers(self.rows, moved(&self.values, self.width(), places), moved(&self.counts, 1, places))
     }
 }

@@ -3,10 +3,7 @@
 use super::aggregate::SUM;
 use super::formula::{Binary, Formula, Step};
 use super::program::Call;
-use super::{Naming, Nulls, Statistic};
-use crate::budget::Budget;
-use crate::error::Result;
-use crate::note::Count;
+use super::{Nulls, OuterRows, Statistic};
 use crate::number::is_null;
 use crate::sample::{Design, Table};
 
@@ -73,24 +70,29 @@ impl Statistic {
             && [&self.program.calls, self.inner_calls()].iter().any(|calls| !fixed_caps(calls).is_empty())
     }
 
-    /// The rows of its `inputs`, or else their clusters, in which that happens.
-    pub fn capped_nulls(&self, inputs: &Table, design: &Design, budget: &Budget) -> Result<Option<Count>> {
-        let (inner, outer) = (self.inner_calls(), fixed_caps(&self.program.calls));
-        let of_rows = if self.is_rolled_up() { inner } else { &self.program.calls };
-        let rows = capped_nulls(&fixed_caps(of_rows), inputs, design);
-        if rows > 0 || !self.is_rolled_up() || outer.is_empty() {
-            return Ok((rows > 0).then_some(Count::Rows(rows)));
-        }
-        // Rolling up costs as much as the estimate, and a cluster's total is NULL only if its rows are, or none counts.
+    /// The number of rows of its `inputs` in which that happens.
+    pub fn rows_with_capped_null(&self, inputs: &Table, design: &Design) -> u64 {
+        let of_rows = if self.is_rolled_up() { self.inner_calls() } else { &self.program.calls };
+        capped_nulls(&fixed_caps(of_rows), inputs, design)
+    }
+
+    /// Whether it might also happen to an inner aggregate's value.
+    pub fn may_cap_null_of_cluster(&self) -> bool {
+        self.is_rolled_up() && !fixed_caps(&self.program.calls).is_empty()
+    }
+
+    /// Whether some inner aggregate of these `inputs` may be NULL. It is so only if its rows are, or none counts.
+    pub fn may_have_null_cluster(&self, inputs: &Table) -> bool {
         let may_be_empty = |call: &Call| {
             call.filter.is_some() || call.columns.iter().any(|column| column.may_be_null(|_| false))
         };
-        if !inner.iter().any(may_be_empty) && !inputs.values().iter().copied().any(is_null) {
-            return Ok(None);
-        }
-        let rolled_up = self.rows(inputs, design, Naming::Anonymous, budget)?;
-        let (table, design) = rolled_up.table_and_design();
-        Ok(Some(capped_nulls(&outer, table, design)).filter(|&clusters| clusters > 0).map(Count::Clusters))
+        self.inner_calls().iter().any(may_be_empty) || inputs.values().iter().copied().any(is_null)
+    }
+
+    /// The number of clusters, among its outer `rows`, in which a cap stands for that NULL.
+    pub fn clusters_with_capped_null(&self, rows: &OuterRows) -> u64 {
+        let (table, design) = rows.table_and_design();
+        capped_nulls(&fixed_caps(&self.program.calls), table, design)
     }
 
     /// Whether it sets one of a cluster's values against a quantile of that cluster's rows, with `least`, `greatest` or a CASE.

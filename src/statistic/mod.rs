@@ -31,6 +31,7 @@ mod program;
 pub mod rank;
 mod rollup;
 mod row_term;
+mod split;
 mod sums;
 #[cfg(test)]
 mod testing;
@@ -54,6 +55,7 @@ pub use prepare::{Merging, OuterRows, Prepared};
 pub use program::{Description, Input, NullRule, Nulls, Reading, Schema};
 pub use rollup::Naming;
 pub use row_term::{Removed, Remover, View};
+pub use split::{BATCH, MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
 pub use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};
 pub use within::{RunningCall, RunningTotals};
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::aggregate::{COUNT, SUM};
-use super::formula::{Binary, Formula, Step};
+use super::formula::{Formula, Step};
 use super::program::{Call, Requirement};
 use super::rollup::RolledUp;
 use super::within::Clusters;
@@ -13,7 +13,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::is_usable;
-use crate::sample::{ByCluster, Design, Fractions, NewRows, Role, Sample, Table, UnitRows, Units};
+use crate::sample::{ByCluster, Design, NewRows, Role, Sample, Table, UnitRows};
 
 /// A sample, and the statistic whose arguments are its columns.
 pub struct Prepared<'a> {
@@ -27,9 +27,9 @@ pub struct OuterRows<'s, 't> {
     /// The statistic, without the filters and the tests for NULL that every row passes.
     pub statistic: Cow<'s, Statistic>,
     /// The table as it was collected.
-    pub collected: &'t Table,
+    collected: &'t Table,
     /// That table's design.
-    pub collected_design: &'t Design,
+    collected_design: &'t Design,
     rolled_up: Option<RolledUp>,
 }
 
@@ -59,15 +59,37 @@ impl Statistic {
         let rolled_up = self.program.rollup.as_ref().map(|rollup| {
             rollup.apply(table, &UnitRows::new(table, design, budget)?, design, naming, budget)
         });
+        Ok(self.outer_rows(table, design, rolled_up.transpose()?))
+    }
+
+    /// The same for a statistic whose inner aggregates have these `values` in the `parts` of `table`.
+    pub fn rows_of_clusters<'t>(
+        &self,
+        table: &'t Table,
+        design: &'t Design,
+        parts: &UnitRows,
+        values: Vec<f64>,
+        budget: &Budget,
+    ) -> Result<OuterRows<'_, 't>> {
+        let rollup = self.program.rollup.as_ref().expect("it has inner aggregates");
+        Ok(self.outer_rows(table, design, Some(rollup.of_values(table, parts, values, design, budget)?)))
+    }
+
+    fn outer_rows<'t>(
+        &self,
+        table: &'t Table,
+        design: &'t Design,
+        rolled_up: Option<RolledUp>,
+    ) -> OuterRows<'_, 't> {
         let mut rows = OuterRows {
             statistic: Cow::Borrowed(self),
             collected: table,
             collected_design: design,
-            rolled_up: rolled_up.transpose()?,
+            rolled_up,
         };
         let (table, design) = rows.table_and_design();
         rows.statistic = self.simplified(design.rows(table).map(|row| table.row(row)));
-        Ok(rows)
+        rows
     }
 
     /// The same, and then makes the sample.
@@ -186,32 +208,6 @@ impl Statistic {
             && self.row_terms.is_empty()
             && !self.has_steps()
     }
-
-    /// Each row's part of those sums, if that is all the statistic is, in [its own units](super::Profile::units).
-    /// There are none for a column of two values, whose mean is a proportion.
-    pub fn fractions(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Option<Fractions>> {
-        let profile = self.profile(0);
-        let is_fraction = self.is_fraction() && !self.is_reweighted();
-        if !is_fraction || design.units != Units::Rows || design.strata.is_some() || table.width() == 0 {
-            return Ok(None);
-        }
-        let formula = |column: usize| &self.arguments[column].formula;
-        let (value, mass) = (formula(profile.columns[0]), profile.mass.map(formula));
-        let counted = design
-            .rows(table)
-            .map(|row| table.row(row))
-            .filter(|row| mass.is_none_or(|mass| mass.of_row(row) > 0.0));
-        if !has_three_values(counted.map(|row| value.of_row(row))) {
-            return Ok(None);
-        }
-        let with_mass = |own: &Formula| {
-            mass.map_or(own.clone(), |mass| own.clone().combine(Binary::Multiply, mass.clone()))
-        };
-        let numerator = with_mass(value);
-        let denominator = profile.columns.get(1).map(|&column| with_mass(formula(column))).or(mass.cloned());
-        let denominator = denominator.as_ref().map(|denominator| |row: &[f64]| denominator.of_row(row));
-        Fractions::new(table, design, |row| numerator.of_row(row), denominator, budget)
-    }
 }
 
 /// Whether there are more than the two that a proportion has.
@@ -251,16 +247,6 @@ enum Values {
     Flags,
     /// Nothing below 0, and in no arm a proportion.
     Amounts,
-}
-
-impl Values {
-    /// The most rows that a cluster is left with.
-    fn most_rows(self) -> usize {
-        match self {
-            Self::Flags => 3,
-            Self::Amounts => 1,
-        }
-    }
 }
 
 /// A statistic's inputs, among rows that are in order of their clusters.
@@ -372,6 +358,10 @@ impl Statistic {
         self.is_of_merged_amounts
     }
 
+    pub fn mark_as_of_merged_amounts(&mut self) {
+        self.is_of_merged_amounts = true;
+    }
+
     /// The argument of a mean, or the numerator and the denominator of a ratio.
     fn summed(&self) -> impl Iterator<Item = &Formula> {
         self.profile(0).columns.into_iter().map(|column| &self.arguments[column].formula)
@@ -420,7 +410,7 @@ impl Merging {
                 }
             }
         };
-        rows.sample(self.values.most_rows(), terms.len(), fill, budget)
+        rows.sample(terms.len(), fill, budget)
     }
 }
 

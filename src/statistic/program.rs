@@ -52,7 +52,7 @@ impl Call {
         self.columns.iter().chain(&self.filter)
     }
 
-    fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
+    pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
         self.columns.iter_mut().chain(&mut self.filter)
     }
 
@@ -137,6 +137,8 @@ pub(super) struct Program {
     pub is_reweighted: bool,
     /// Whether its sample may also have rows of zeros, which must count in no term.
     pub is_of_domain: bool,
+    /// Whether its table has a row for each cluster already.
+    pub is_of_clusters: bool,
     /// Whether its outputs are the odds of proportions.
     pub is_of_odds: bool,
     /// What the collected table must meet.

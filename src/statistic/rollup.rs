@@ -3,8 +3,9 @@
 //! The new table has a row for each cluster and arm, and a column for each inner aggregate. If an
 //! aggregate such as `p95(ms)` needs the rows too, they follow, and a mark tells the two kinds apart.
 
-use super::program::{Call, Requirement};
+use super::program::{Call, Program, Requirement};
 use super::within::{COST_OF_ROW, Clusters};
+use super::{Input, Nulls, RunningCall, Statistic};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::Note;
@@ -69,6 +70,38 @@ impl Rollup {
     ) -> Result<RolledUp> {
         let memory = self.reserve(table, parts, budget)?;
         let values = self.values(table, design, parts, budget)?;
+        Ok(self.rolled_up(table, parts, values, design, naming, memory))
+    }
+
+    /// The same from the inner aggregates' `values` in each of those parts.
+    pub fn of_values(
+        &self,
+        table: &Table,
+        parts: &UnitRows,
+        values: Vec<f64>,
+        design: &Design,
+        budget: &Budget,
+    ) -> Result<RolledUp> {
+        self.check_values(&values, parts)?;
+        Ok(self.rolled_up(
+            table,
+            parts,
+            values,
+            design,
+            Naming::Anonymous,
+            self.reserve(table, parts, budget)?,
+        ))
+    }
+
+    fn rolled_up(
+        &self,
+        table: &Table,
+        parts: &UnitRows,
+        values: Vec<f64>,
+        design: &Design,
+        naming: Naming,
+        memory: Reservation,
+    ) -> RolledUp {
         let (table, units) = if self.keeps_rows {
             (self.with_rows(table, parts, &values), design.units.clone())
         } else if parts.are_whole && naming == Naming::Anonymous {
@@ -76,7 +109,7 @@ impl Rollup {
         } else {
             (parts.clustered(&parts.firsts, values), design.units.clone())
         };
-        Ok(RolledUp { table, design: Design { units, ..design.clone() }, _memory: memory })
+        RolledUp { table, design: Design { units, ..design.clone() }, _memory: memory }
     }
 
     /// The sample of that table, from the `inputs` of rows that are already in order.
@@ -93,12 +126,7 @@ impl Rollup {
         }
         let _memory = self.reserve(inputs, &rows.parts, budget)?;
         let (values, width) = (self.values(inputs, design, &rows.parts, budget)?, self.calls.len());
-        rows.sample(
-            1,
-            width,
-            |part, new| new.push(values[part * width..][..width].iter().copied(), 1.0),
-            budget,
-        )
+        rows.sample(width, |part, new| new.push(values[part * width..][..width].iter().copied(), 1.0), budget)
     }
 
     fn reserve(&self, table: &Table, parts: &UnitRows, budget: &Budget) -> Result<Reservation> {
@@ -127,18 +155,23 @@ impl Rollup {
             .map(self.calls.len(), work, |call| self.calls[call].within(Clusters { table, parts, budget }))?;
         let values: Vec<f64> =
             (0..parts.parts()).flat_map(|part| columns.iter().map(move |column| column[part])).collect();
-        if !values.iter().copied().all(is_usable) {
-            return Err(Note::UndefinedStatistic.into());
-        }
-        self.check_ranges(&values, parts)?;
-        let of_parts = values.chunks_exact(self.calls.len());
-        self.requirements.iter().try_for_each(|requirement| requirement.check(of_parts.clone()))?;
+        self.check_values(&values, parts)?;
         Ok(values)
     }
 
-    /// Checks that weights are constant within clusters, and that what is counted with DISTINCT identifies them.
-    fn check_ranges(&self, values: &[f64], parts: &UnitRows) -> Result<()> {
-        let of_parts = || values.chunks_exact(self.calls.len());
+    fn check_values(&self, values: &[f64], parts: &UnitRows) -> Result<()> {
+        if !values.iter().copied().all(is_usable) {
+            return Err(Note::UndefinedStatistic.into());
+        }
+        self.check(
+            values.chunks_exact(self.calls.len()).enumerate().map(|(part, own)| (parts.key(part), own)),
+        )
+    }
+
+    /// Checks that weights are constant within clusters, that what is counted with DISTINCT identifies them, and that
+    /// they meet the requirements. Each of `parts` is its cluster's key and its values.
+    fn check<'a>(&self, parts: impl Iterator<Item = (u64, &'a [f64])> + Clone) -> Result<()> {
+        let of_parts = || parts.clone().map(|(_, own)| own);
         let varying = |RangeCalls { least, most }| of_parts().find(|own| own[least] < own[most]);
         if self.weights.and_then(varying).is_some() {
             return Err(Error::Data(
@@ -146,9 +179,8 @@ impl Rollup {
             ));
         }
         for &range @ RangeCalls { least, .. } in &self.identities {
-            let known = of_parts().enumerate().filter(|(_, own)| !is_null(own[least]));
-            let mut pairs: Vec<[u64; 2]> =
-                known.map(|(part, own)| [parts.key(part), sort_key(own[least])]).collect();
+            let known = parts.clone().filter(|(_, own)| !is_null(own[least]));
+            let mut pairs: Vec<[u64; 2]> = known.map(|(key, own)| [key, sort_key(own[least])]).collect();
             if varying(range).is_some() || has_key_with_two_values(&mut pairs) {
                 return Err(no_identity("a cluster has several values"));
             }
@@ -157,7 +189,7 @@ impl Rollup {
                 return Err(no_identity("several clusters share a value"));
             }
         }
-        Ok(())
+        self.requirements.iter().try_for_each(|requirement| requirement.check(of_parts()))
     }
 
     /// The table of the parts, followed by all their rows.
@@ -179,6 +211,45 @@ impl Rollup {
             new.push_counts(&std::iter::repeat_n(1.0, parts.parts()).chain(of_rows).collect::<Vec<_>>());
         }
         new
+    }
+}
+
+impl Statistic {
+    /// Its inner aggregates, if it reads nothing else and they can all take rows as they come. They read a collected table that has its inputs in these `columns`.
+    pub fn running_calls(&self, columns: &[usize]) -> Option<Vec<RunningCall>> {
+        // The check for rows that a survival curve drops reads the rows.
+        let rollup =
+            self.program.rollup.as_ref().filter(|rollup| !rollup.keeps_rows && !self.is_of_survival())?;
+        let running = |mut call: Call| {
+            call.formulas_mut().for_each(|formula| formula.renumber(|input| columns[input]));
+            RunningCall::of(call)
+        };
+        rollup.calls.iter().cloned().map(running).collect()
+    }
+
+    /// Its outer aggregates alone, as a statistic of a table that has a row for each cluster, and where that has its inputs.
+    pub fn of_clusters(&self) -> Option<(Self, Vec<usize>)> {
+        let rollup = self.program.rollup.as_ref().filter(|rollup| !rollup.keeps_rows)?;
+        let program = Program {
+            inputs: (0..rollup.calls.len()).map(Input::number).collect(),
+            nulls: Nulls::Aggregate,
+            weight_input: rollup.weights.map(|range| range.least),
+            requirements: Vec::new(),
+            rollup: None,
+            is_of_clusters: true,
+            ..Program::clone(&self.program)
+        };
+        Some((Self::compile(program.into(), |_| false), (0..rollup.calls.len()).collect()))
+    }
+
+    /// Whether each row that its aggregates read is a whole cluster.
+    pub fn reads_clusters(&self) -> bool {
+        self.is_rolled_up() || self.program.is_of_clusters
+    }
+
+    /// Refuses values of its inner aggregates that its outer ones cannot take. Each of `parts` is its cluster's key and those values.
+    pub fn check_clusters<'a>(&self, parts: impl Iterator<Item = (u64, &'a [f64])> + Clone) -> Result<()> {
+        self.program.rollup.iter().try_for_each(|rollup| rollup.check(parts.clone()))
     }
 }
 

@@ -14,11 +14,14 @@ use super::{Evaluator, Fit, Statistic};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::{ExactSum, NULL, Unpacked, is_null, is_true, is_usable, sort_key};
+use crate::number::{ExactSum, Extent, NULL, Unpacked, is_null, is_true, is_usable, sort_key};
 use crate::sample::{Design, Table, UnitRows};
 
 /// About what a row costs, in draws.
 pub(super) const COST_OF_ROW: f64 = 20.0;
+
+/// Two threads share the rows if each cluster has this many, as each thread needs its own totals for all.
+const ROWS_FOR_HALVES: usize = 8;
 
 /// A table's rows, and the clusters that they are in.
 #[derive(Clone, Copy)]
@@ -37,7 +40,7 @@ pub struct RunningCall(Call);
 pub enum RunningTotals {
     Counts(Vec<f64>),
     Sums(Vec<ExactSum>),
-    Means(Vec<ExactSum>, Vec<f64>),
+    Means(Vec<ExactSum>, Vec<(f64, Extent)>),
     /// The greatest of the values times this sign. The least value is the greatest, with the signs changed.
     Extremes(Vec<f64>, f64),
 }
@@ -47,6 +50,30 @@ impl RunningCall {
         let is_running =
             call.is_extreme() || matches!(call.moment(), Some(Moment::Count | Moment::Sum | Moment::Mean));
         is_running.then_some(Self(call))
+    }
+
+    /// Its value in each cluster.
+    fn within(&self, Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
+        let (rows, count) = (table.rows(), parts.parts());
+        // Rows that lie together are quick as they are.
+        let slices = if parts.together().is_none() && rows >= ROWS_FOR_HALVES * count { 2 } else { 1 };
+        let _memory = budget
+            .reserve::<u8>(count * (slices * self.totals().bytes_of_cluster() + size_of::<[f64; 2]>()))?;
+        let of_slice = |slice: usize| {
+            let mut totals = self.totals();
+            totals.resize(count);
+            budget.check_time()?;
+            check_defined(&self.add(
+                &mut totals,
+                table,
+                parts.of_rows(slice * rows / slices..(slice + 1) * rows / slices),
+            ))?;
+            Ok(totals)
+        };
+        let mut of_slices = budget.workers.map(slices, COST_OF_ROW * rows as f64, of_slice)?;
+        let mut totals = of_slices.swap_remove(0);
+        of_slices.iter().for_each(|other| totals.merge(other, &(0..count as u32).collect::<Vec<_>>()));
+        Ok((0..count).map(|part| totals.value(&[part])).collect())
     }
 
     /// Its totals for no clusters.
@@ -76,7 +103,8 @@ impl RunningCall {
             }),
             RunningTotals::Means(sums, counts) => call.visit_rows(table, rows, |part, count, x| {
                 sums[part].add(Unpacked::of(x[0]), count as i64 as u64);
-                counts[part] += count;
+                counts[part].0 += count;
+                counts[part].1.add(x[0]);
             }),
             RunningTotals::Extremes(most, sign) => {
                 call.visit_rows(table, rows, |part, _, x| most[part] = greater(most[part], *sign * x[0]))
@@ -90,6 +118,11 @@ fn greater(a: f64, b: f64) -> f64 {
     if b > a { b } else { a }
 }
 
+fn merge_counts(ours: &mut (f64, Extent), theirs: &(f64, Extent)) {
+    ours.0 += theirs.0;
+    ours.1.merge(theirs.1);
+}
+
 impl RunningTotals {
     /// Makes room for so many `clusters` in all.
     pub fn resize(&mut self, clusters: usize) {
@@ -98,7 +131,7 @@ impl RunningTotals {
             Self::Sums(sums) => sums.resize(clusters, ExactSum::default()),
             Self::Means(sums, counts) => {
                 sums.resize(clusters, ExactSum::default());
-                counts.resize(clusters, 0.0);
+                counts.resize(clusters, (0.0, Extent::EMPTY));
             }
             Self::Extremes(most, _) => most.resize(clusters, f64::NEG_INFINITY),
         }
@@ -108,7 +141,7 @@ impl RunningTotals {
         match self {
             Self::Counts(_) | Self::Extremes(..) => size_of::<f64>(),
             Self::Sums(_) => size_of::<ExactSum>(),
-            Self::Means(..) => size_of::<ExactSum>() + size_of::<f64>(),
+            Self::Means(..) => size_of::<(ExactSum, f64, Extent)>(),
         }
     }
 
@@ -122,7 +155,7 @@ impl RunningTotals {
             (Self::Sums(ours), Self::Sums(theirs)) => each(ours, theirs, places, ExactSum::merge),
             (Self::Means(ours, our_counts), Self::Means(theirs, their_counts)) => {
                 each(ours, theirs, places, ExactSum::merge);
-                each(our_counts, their_counts, places, |a, b| *a += b);
+                each(our_counts, their_counts, places, merge_counts);
             }
             (Self::Extremes(ours, _), Self::Extremes(theirs, _)) => {
                 each(ours, theirs, places, |a, b| *a = greater(*a, *b))
@@ -134,16 +167,20 @@ impl RunningTotals {
     /// The call's value over some `clusters` together.
     #[inline]
     pub fn value(&self, clusters: &[usize]) -> f64 {
-        let count = |counts: &[f64]| clusters.iter().map(|&own| counts[own]).sum::<f64>();
         let of_sum = |sums: &[ExactSum], value: &dyn Fn(&ExactSum) -> f64| {
             let mut sum = Cow::Borrowed(&sums[clusters[0]]);
             clusters[1..].iter().for_each(|&own| sum.to_mut().merge(&sums[own]));
             if sum.has_terms() { value(&sum) } else { NULL }
         };
         match self {
-            Self::Counts(counts) => count(counts),
+            Self::Counts(counts) => clusters.iter().map(|&own| counts[own]).sum(),
             Self::Sums(sums) => of_sum(sums, &ExactSum::value),
-            Self::Means(sums, counts) => of_sum(sums, &|sum| sum.mean(count(counts))),
+            Self::Means(sums, counts) => of_sum(sums, &|sum| {
+                let mut all = (0.0, Extent::EMPTY);
+                clusters.iter().for_each(|&own| merge_counts(&mut all, &counts[own]));
+                // As in SQL, unequal values whose sum overflows have no mean.
+                if all.1.is_constant() || sum.value().is_finite() { sum.mean(all.0) } else { f64::INFINITY }
+            }),
             Self::Extremes(most, sign) => {
                 let most = clusters.iter().map(|&own| most[own]).fold(f64::NEG_INFINITY, greater);
                 if most.is_finite() { sign * most } else { NULL }
@@ -156,15 +193,7 @@ impl Call {
     /// Its value in each cluster.
     pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
         match (RunningCall::of(self.clone()), self.aggregate.definition) {
-            (Some(call), _) => {
-                let (Clusters { table, parts, budget }, mut totals) = (clusters, call.totals());
-                let _memory =
-                    budget.reserve::<u8>(parts.parts() * (totals.bytes_of_cluster() + size_of::<f64>()))?;
-                budget.check_time()?;
-                totals.resize(parts.parts());
-                check_defined(&call.add(&mut totals, table, parts.of_rows(0..table.rows())))?;
-                Ok((0..parts.parts()).map(|part| totals.value(&[part])).collect())
-            }
+            (Some(call), _) => call.within(clusters),
             (_, Definition::Within(Inner::DistinctCount)) => self.distinct_counts(clusters),
             (_, Definition::Within(Inner::ArgMin)) => self.at_extreme_keys(clusters, Ordering::Less),
             (_, Definition::Within(Inner::ArgMax)) => self.at_extreme_keys(clusters, Ordering::Greater),
@@ -184,7 +213,9 @@ impl Call {
     }
 
     /// One argument of the row whose arguments, compared in turn, are furthest to this `side`. So the value settles a tie of keys.
-    fn at_extreme_keys(&self, clusters @ Clusters { parts, budget, .. }: Clusters,
+    fn at_extreme_keys(
+        &self,
+        clusters @ Clusters { parts, budget, .. }: Clusters,
         side: Ordering,
     ) -> Result<Vec<f64>> {
         let _memory = budget.reserve::<Option<[f64; 4]>>(parts.parts())?;

@@ -79,6 +79,10 @@ fn check_rows(shell: &mut Shell, metrics: &[&str], options: &str, of_arm: impl F
          FROM (SELECT unnest(boot_table(t, [{list}], compare := arm{options}), recursive := true) FROM t)"
     ));
     assert!(rows.len() >= 2 * metrics.len());
+    // From 10,000 rows on, `boot_ci` keeps only the sums of a mean that the readout has the rows of. Their higher moments are not quite the same.
+    let count = if options.contains("freq") { "sum(f)" } else { "count(*)" };
+    let is_summed = shell.numbers(&format!("SELECT {count} FROM t"))[0] >= 1e4 && !options.contains("cluster");
+    let share_of_width = if is_summed { 1e-5 } else { 1e-7 };
     for row in rows {
         let [estimate, se, lower, upper, mc_error, joint_lower, joint_upper, p, adjusted] =
             std::array::from_fn(|field| row[3 + field].parse().unwrap_or(f64::NAN));
@@ -120,7 +124,7 @@ fn check_rows(shell: &mut Shell, metrics: &[&str], options: &str, of_arm: impl F
             assert_close(
                 found,
                 expected,
-                SIGMAS * libm::hypot(mc_error, own_error) + 1e-7 * se.max(upper - estimate),
+                SIGMAS * libm::hypot(mc_error, own_error) + share_of_width * se.max(upper - estimate),
                 &query,
             );
         }

@@ -1,35 +1,13 @@
-//! The ways that skip a sort, a fit or a sum, each against the way that does not.
+//! The ways that skip a fit or a sum, each against the way that does not.
 
-use rand::RngExt;
-use rand::seq::SliceRandom;
 use resample::budget::Budget;
-use resample::estimate::{Bootstrap, Contrast, Errors, Estimator};
-use resample::infer::{Interval, Method, Settings, default};
-use resample::level::{Alternative, Level};
+use resample::estimate::{Contrast, Errors, Estimator};
 use resample::resample::kernel;
 use resample::resample::scheme::{BlockKind, Blocks, Cells, Draws, Ordinary, Permutation, Scheme, Streams};
-use resample::sample::{Sample, Table};
-use resample::statistic::{Fit, Naming, Schema, Statistic};
+use resample::sample::Sample;
+use resample::statistic::{Fit, Schema, Statistic};
 
 use crate::support::{Row, assert_close, design, gauss, generator, table};
-
-type Shape = fn(f64) -> f64;
-
-/// The default's interval from a scan if that gives one, and from a sample.
-fn by_scan_and_sample(
-    statistic: &Statistic,
-    contrast: Option<Contrast>,
-    table: &Table,
-) -> (Option<Interval>, Interval) {
-    let (budget, level) = (Budget::threads(2), Level::new(0.99, Alternative::TwoSided).unwrap());
-    let (design, contrast) = (design(contrast.is_some(), false, false), contrast.unwrap_or_default());
-    let rows = statistic.rows(table, &design, Naming::Anonymous, &budget).unwrap();
-    let scanned = default::by_scan(&rows, contrast, &budget).unwrap();
-    let sample = statistic.sample(table, &design, &budget).unwrap();
-    let estimator = Estimator::new(&sample, statistic, contrast, &budget).unwrap();
-    let settings = Settings::plain(Method::Auto, level, Bootstrap::ordinary(400, 0));
-    (scanned.map(|curve| curve.at(level).unwrap()), Interval::new(&estimator, &settings).unwrap())
-}
 
 fn skewed_rows(count: i128, shape: impl Fn(f64) -> f64) -> Vec<Row> {
     let generator = &mut generator(1);
@@ -38,82 +16,6 @@ fn skewed_rows(count: i128, shape: impl Fn(f64) -> f64) -> Vec<Row> {
         Row { x: shape(y * libm::exp(0.5 * gauss(generator) + 0.1 * arm as f64)), y, arm, ..Row::default() }
     };
     (0..count).map(row).collect()
-}
-
-const CONTRASTS: [Option<Contrast>; 4] =
-    [None, Some(Contrast::Difference), Some(Contrast::Ratio), Some(Contrast::Lift)];
-
-#[test]
-fn a_scan_gives_the_interval_that_the_sample_gives() {
-    let texts = [
-        ("avg(x)", false),
-        ("-100 * avg(x)", false),
-        ("sum(x) / count(*)", false),
-        ("sum(x) / sum(y)", false),
-        ("avg(x) FILTER (WHERE y > 0.8)", false),
-        ("avg(x / y) / avg(y)", false),
-        ("avg(x)", true),
-    ];
-    let shapes: [Shape; 5] = [|x| x, |x| -x, |x| x.min(4.0).round(), |x| 1e120 * x, |x| 1e-120 * x];
-    for (index, (text, is_weighted)) in texts.into_iter().enumerate() {
-        let schema = Schema { is_weighted, ..Schema::positional(2 - usize::from(is_weighted)) };
-        let statistic = Statistic::parse(&[text], &schema).unwrap();
-        for (shape, contrast) in
-            shapes.into_iter().flat_map(|shape| CONTRASTS.map(|contrast| (shape, contrast)))
-        {
-            let mut rows = skewed_rows(if index == 0 { 70_000 } else { 30_000 }, shape);
-            // Weights that rose with the values would give too long a tail to skip simulation.
-            rows.iter_mut().filter(|_| is_weighted).for_each(|row| row.y = 1.0 / row.y);
-            let table = table(&rows, statistic.inputs(), &design(contrast.is_some(), false, false));
-            let ((scanned, plain), what) = (
-                by_scan_and_sample(&statistic, contrast, &table),
-                format!("{text} {contrast:?} {}", shape(1.5)),
-            );
-            let scanned = scanned.expect(&what);
-            assert_eq!((scanned.method, scanned.n, plain.reps), (plain.method, plain.n, 0), "{what}");
-            // The degrees of freedom and the leverages' correction are the same only to first order in 1 / n.
-            let numbers = |own: &Interval| [own.lower, own.upper, own.se, own.bias];
-            numbers(&scanned)
-                .into_iter()
-                .zip(numbers(&plain))
-                .for_each(|(a, b)| assert_close(a, b, 1e-5 * plain.se, &what));
-            assert_close(scanned.estimate, plain.estimate, 1e-10 * plain.se, &what);
-        }
-    }
-}
-
-#[test]
-fn a_scan_leaves_to_the_sample_whatever_it_cannot_vouch_for() {
-    let cases: [(&str, Shape, &str); 7] = [
-        ("avg(x)", |x| f64::from(x > 1.0), "a proportion"),
-        ("avg(x)", |x| if x > 4.0 { x * x * x } else { 0.0 }, "sparse revenue"),
-        ("avg(x)", |x| 1e15 + x, "few digits"),
-        ("avg(x)", |x| 1e-310 * x, "the end of the range"),
-        ("avg(x) / avg(y - 0.8)", |x| x, "a divisor of both signs"),
-        ("avg(x) FILTER (WHERE y > 2.5)", |x| x, "a small subgroup"),
-        ("avg(x) - avg(y)", |x| x, "no ratio"),
-    ];
-    for (text, shape, what) in cases {
-        let statistic = Statistic::of_columns(text, 2).unwrap();
-        let table = table(&skewed_rows(20_000, shape), statistic.inputs(), &design(false, false, false));
-        assert!(by_scan_and_sample(&statistic, None, &table).0.is_none(), "{what}");
-    }
-}
-
-#[test]
-fn a_scan_has_the_same_bits_in_any_order_and_with_repeats_as_counts() {
-    let (generator, statistic) = (&mut generator(2), Statistic::of_columns("ratio", 2).unwrap());
-    let (rows, design) = (skewed_rows(40_000, |x| x), design(true, false, false));
-    let counts: Vec<f64> = rows.iter().map(|_| generator.random_range(1..5).into()).collect();
-    let mut repeated: Vec<Row> =
-        rows.iter().zip(&counts).flat_map(|(&row, &count)| vec![row; count as usize]).collect();
-    repeated.shuffle(generator);
-    let mut counted = table(&rows, statistic.inputs(), &design);
-    counted.push_counts(&counts);
-    let [first, second] = [counted, table(&repeated, statistic.inputs(), &design)].map(|table| {
-        format!("{:?}", by_scan_and_sample(&statistic, Some(Contrast::Lift), &table).0.unwrap())
-    });
-    assert_eq!(first, second);
 }
 
 #[test]

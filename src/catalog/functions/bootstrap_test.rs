@@ -127,7 +127,9 @@ fn by_inverting_interval(
         ..Settings::plain(Method::Auto, level, bootstrap)
     };
     request.keep_design(&mut study, &settings);
-    Ok(study.job_of_curve(settings, move |curve| Ok(invert_interval(curve, &settings, null_value)?.into())))
+    Ok(study.job_of_limits(&settings, move |estimator| {
+        Ok(invert_interval(&settings.curve(estimator)?, &settings, null_value)?.into())
+    }))
 }
 
 /// The most that `k` may be, which is far more peaks than a smoothed density shows.

@@ -99,11 +99,8 @@ SELECT boot_plot(spend, compare := variant) FROM users",
 fn interval(request: &mut Request, method: Method) -> Result<Job> {
     let mut study = request.study()?;
     let settings = request.interval(&mut study, method, Simulation::ByMethod)?;
-    let job = if settings.may_scan() {
-        study.job_of_curve(settings, move |curve| Ok(curve.at(settings.level)?.into()))
-    } else {
-        study.job_of_estimate(move |estimator| Ok(Interval::new(estimator, &settings)?.into()))
-    };
+    let job =
+        study.job_of_limits(&settings, move |estimator| Ok(Interval::new(estimator, &settings)?.into()));
     Ok(job.of_interval(settings.level, settings.method))
 }
 
@@ -120,7 +117,7 @@ fn plot(request: &mut Request) -> Result<Job> {
     let (checks, design) = (request.checks(&study.design), study.design.clone());
     Ok(study.job_with_table(move |estimator, table| {
         let mut interval = Interval::new(estimator, &settings)?;
-        let faults = checks.faults(table, &design, interval.notes.iter(), estimator.budget)?;
+        let faults = checks.faults(table, None, &design, interval.notes.iter(), estimator.budget)?;
         let found = faults.into_iter().map(|fault| fault.note).chain(table.skips().map(Skip::note));
         unit_count.settle(&mut interval.notes, found);
         let replicates = estimator.bootstrap(&settings.bootstrap)?.values;

@@ -1,7 +1,6 @@
 //! A whole experiment or leaderboard in one call, with its chart, the test of its split and its adjusted p-values.
 
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY};
-use crate::catalog::call::Fold;
 use crate::catalog::columns::{by_default, name_columns};
 use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
@@ -19,7 +18,8 @@ use crate::level::Alternative;
 use crate::note::Notes;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
 use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row};
-use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role, Units};
+use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
+use crate::state::Plan;
 use crate::statistic::{Named, Nulls, Schema, Statistic};
 
 const MOST_METRICS: usize = 1000;
@@ -121,12 +121,14 @@ fn plan(request: &mut Request) -> Result<Job> {
     };
     let settings = settings(request, &mut metrics, &names, study_of)?;
     let readout = Readout { metrics, settings, contrast, adjustments, null_value, multiplicity, segments };
-    Ok(Job::new(design, move |table, design, budget| {
-        let (rows, _memory) = readout.rows(table, design, budget)?;
+    let plan = readout.plan(&design);
+    let job = Job::of_collected(design, move |collected, design, budget| {
+        let (rows, _memory) = readout.rows(collected, design, budget)?;
         Ok(Value::List(
             rows.into_iter().map(|row| written(row, &names, &readout, design, is_of_odds)).collect(),
         ))
-    }))
+    });
+    Ok(job.summing(plan))
 }
 
 /// Takes the columns and the metrics, and gives those with their names. One metric's NULLs leave the others alone.
@@ -348,8 +350,9 @@ FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
             Ok(shares::test(table, design, planned.as_deref(), settings, replication, budget)?.into())
         });
         request.inputs.keeps_uncounted_rows = true;
-        let job = if matches!(job.design.units, Units::Rows) { job.folding(Fold::IntoCounts) } else { job };
-        Ok(job.with("alternative", Alternative::TwoSided.name()))
+        // It reads only how many rows have each label.
+        let plan = Plan::new(&[], &[], &job.design, false);
+        Ok(job.summing(plan).with("alternative", Alternative::TwoSided.name()))
     },
 };
 

@@ -2,7 +2,6 @@
 
 use super::{ANY_COLUMNS, LEVEL};
 use crate::budget::Budget;
-use crate::catalog::call::Fold;
 use crate::catalog::columns::name_columns;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::request::{Request, refuse};
@@ -63,7 +62,7 @@ FROM (SELECT unnest(sketch_ci(boot_merge(sketch))) FROM sketches)",
         Ok(Job::new(Design::default(), |table, _, budget| {
             Ok(Value::Blob(merged(None, table, budget)?.to_bytes()))
         })
-        .folding(Fold::IntoDigest))
+        .digesting())
     },
     ..BOOT_SKETCH
 };
@@ -154,7 +153,7 @@ fn sketch(request: &mut Request) -> Result<Job> {
             merged(Some(Sketch::new(&recipe, &statistic, table, design, budget)?), table, budget)?.to_bytes(),
         ))
     };
-    Ok(Job::new(study.design, run).folding(Fold::IntoDigest))
+    Ok(Job::new(study.design, run).digesting())
 }
 
 /// `first`, merged with every sketch that `table` holds.
