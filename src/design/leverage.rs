@@ -17,7 +17,7 @@
 use super::Covariance;
 use crate::budget::{Budget, Reservation};
 use crate::error::Result;
-use crate::number::{dot, norm};
+use crate::number::{at_full_width, dot, norm};
 use crate::sample::Sample;
 
 /// A leverage this near to 0 or to 1 is that, but for rounding.
@@ -123,6 +123,22 @@ impl<'a> Leverage<'a> {
         if n > 1.0 { -(n - 1.0) * (total / n) } else { 0.0 }
     }
 
+    /// The second-order change in u'Q'y when each unit's weight rises by its share in `changes`. The coefficients move by
+    /// (I + M)⁻¹g, where g adds up the units' scores and M their matrices Q'Q, each times its change. So that is -u'Mg.
+    pub fn bend(&self, u: &[f64], changes: impl Fn(usize) -> f64) -> f64 {
+        let each = || {
+            let pairs = self.directions.iter().zip(self.vectors.chunks_exact(u.len()));
+            pairs.map(|(own, vector)| (self.sample.unit_count(own.unit) * changes(own.unit), own, vector))
+        };
+        let mut g = vec![0.0; u.len()];
+        for (change, direction, vector) in each() {
+            g.iter_mut().zip(vector).for_each(|(g, element)| *g += change * direction.score * element);
+        }
+        -each()
+            .map(|(change, direction, vector)| change * direction.leverage * dot(u, vector) * dot(vector, &g))
+            .sum::<f64>()
+    }
+
     /// The influence values of u'Q'y, corrected for use under `design`.
     pub fn corrected(&self, u: &[f64], design: &Covariance) -> Corrected {
         // Compiled apart, the case of a mean or a ratio has no inner loops.
@@ -136,7 +152,7 @@ impl<'a> Leverage<'a> {
             (&design.blocks[..], design.is_stratified() && sample.is_stratified());
         let (mut influence, mut vectors) = (vec![0.0; sample.units()], self.vectors.chunks_exact(width));
         let (mut seen, mut of_leverage_one, mut diagonal_squares) = (0.0, 0.0, 0.0);
-        let (mut w, mut w_products, mut w_fourths) = (vec![0.0; width], vec![0.0; width * width], 0.0);
+        let (mut w, mut w_products, mut w_fourths) = (vec![0.0; width], OuterProducts::new(width), 0.0);
         for directions in self.directions.chunk_by(|a, b| a.unit == b.unit) {
             let unit = directions[0].unit;
             while blocks[0].units.end <= unit {
@@ -162,15 +178,13 @@ impl<'a> Leverage<'a> {
             seen += count * variance;
             diagonal_squares += count * variance * variance;
             w_fourths += count * dot(&w, &w).powi(2);
-            for (products, a) in w_products.chunks_exact_mut(width).zip(&w) {
-                products.iter_mut().zip(&w).for_each(|(product, b)| *product += count * a * b);
-            }
+            w_products.add(&w, count);
         }
         if seen <= ROUNDING {
             return Corrected { influence, df: 1.0, leverage_one_share: 1.0 };
         }
         // Σ (w·w)² over all pairs of units is the sum of the squared entries of Σ ww'.
-        let other_squares = (dot(&w_products, &w_products) - w_fourths).max(0.0);
+        let other_squares = (w_products.sum_of_squares() - w_fourths).max(0.0);
         let borrowing = ((seen + of_leverage_one) / seen).sqrt();
         influence.iter_mut().for_each(|l| *l *= borrowing);
         let df = seen * seen / (diagonal_squares + other_squares);
@@ -179,5 +193,80 @@ impl<'a> Leverage<'a> {
             df: df.max(1.0),
             leverage_one_share: of_leverage_one / (seen + of_leverage_one),
         }
+    }
+}
+
+/// So many vectors are gathered before their products are taken, each as one long loop.
+const GATHERED: usize = 128;
+
+/// Σ ww' over some vectors w.
+struct OuterProducts {
+    /// For each element, its values in the vectors that are gathered.
+    elements: Vec<[f64; GATHERED]>,
+    gathered: usize,
+    /// The sums, row by row up to the diagonal.
+    sums: Vec<f64>,
+}
+
+impl OuterProducts {
+    fn new(width: usize) -> Self {
+        Self { elements: vec![[0.0; GATHERED]; width], gathered: 0, sums: vec![0.0; width * (width + 1) / 2] }
+    }
+
+    /// Adds `w` so many times.
+    #[inline(always)]
+    fn add(&mut self, w: &[f64], count: f64) {
+        let root = count.sqrt();
+        self.elements.iter_mut().zip(w).for_each(|(values, element)| values[self.gathered] = root * element);
+        self.gathered += 1;
+        if self.gathered == GATHERED {
+            self.take_products();
+        }
+    }
+
+    fn take_products(&mut self) {
+        let (elements, gathered, mut sums) =
+            (&self.elements, std::mem::take(&mut self.gathered), self.sums.iter_mut());
+        at_full_width(
+            #[inline(always)]
+            || {
+                for (row, a) in elements.iter().enumerate() {
+                    for (b, sum) in elements[..=row].iter().zip(&mut sums) {
+                        *sum += dot(&a[..gathered], &b[..gathered]);
+                    }
+                }
+            },
+        );
+    }
+
+    /// The sum of the squares of all its entries.
+    fn sum_of_squares(mut self) -> f64 {
+        self.take_products();
+        let diagonal = (0..self.elements.len()).map(|row| self.sums[row * (row + 3) / 2].powi(2));
+        2.0 * dot(&self.sums, &self.sums) - diagonal.sum::<f64>()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::testing::sample_of;
+
+    /// The mean of 1, 2 and 6 with the weights 1 + λc is 3 + λ Σc(x - 3) / (3 + λ Σc), so its bend is -Σc Σc(x - 3) / 9.
+    #[test]
+    fn the_bend_of_a_mean_is_the_second_term_of_its_series() {
+        let (sample, changes) = (sample_of(&[1.0, 2.0, 6.0], &[0; 3], None), [0.5, 1.0, 2.0]);
+        let scores = [-2.0, -1.0, 3.0].map(|deviation| deviation / 3.0);
+        let leverage = Leverage::of_masses(&sample, &[1.0; 3], &scores, &Budget::threads(1)).unwrap();
+        assert!((leverage.bend(&[1.0], |unit| changes[unit]) + 3.5 * 4.0 / 9.0).abs() < 1e-15);
+    }
+
+    /// With 300 copies of (1, 2) and 4 of (3, -1), the matrix has 336 and 1,204 on its diagonal, and 588 off it.
+    #[test]
+    fn outer_products_add_up_across_their_gatherings() {
+        let mut products = OuterProducts::new(2);
+        (0..300).for_each(|_| products.add(&[1.0, 2.0], 1.0));
+        products.add(&[3.0, -1.0], 4.0);
+        assert_eq!(products.sum_of_squares(), 336.0 * 336.0 + 1204.0 * 1204.0 + 2.0 * 588.0 * 588.0);
     }
 }

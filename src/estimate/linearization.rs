@@ -36,6 +36,8 @@ pub struct Linearization<'a> {
 struct ArmInfluence {
     plain: Linear,
     corrected: Corrected,
+    /// Where it goes as its linear part moves, if the leverages give that.
+    path: Option<Path<'static>>,
 }
 
 /// A contrast's standard error under the design, and the signs of how far it can be trusted.
@@ -159,15 +161,17 @@ impl<'a> Estimator<'a> {
                 let adjusted = |influence| self.adjust(arm, Linear { value, influence }, None);
                 let mut corrected = model.leverage.corrected(&u, &found.design);
                 corrected.influence = adjusted(corrected.influence)?.influence;
-                found.arms.push(ArmInfluence { plain: adjusted(model.leverage.influence(&u))?, corrected });
+                let plain = adjusted(model.leverage.influence(&u))?;
+                let is_bare =
+                    link == Link::Identity && self.statistic.core(output) == self.statistic.profile(output);
+                let path = (is_bare && !self.is_adjusted())
+                    .then(|| Path::of_coefficient(self.sample, &model.leverage, &u, &plain.influence));
+                found.arms.push(ArmInfluence { plain, corrected, path });
                 if k > 0 && link == Link::Identity {
                     found.common_slope = model.common_slope(&u, self.sample);
                 }
                 let is_one_cell = self.sample.arms() == 1 && self.sample.cells().len() == 1;
-                if link == Link::Identity
-                    && is_one_cell
-                    && self.statistic.core(output) == self.statistic.profile(output)
-                {
+                if is_bare && is_one_cell {
                     found.jackknife_bias = Some(model.leverage.jackknife_bias(&u));
                 }
             }
@@ -192,7 +196,7 @@ impl<'a> Estimator<'a> {
         if mass != profile.mass {
             corrected.influence.clone_from(&plain.influence);
         }
-        Ok(ArmInfluence { plain, corrected })
+        Ok(ArmInfluence { plain, corrected, path: None })
     }
 
     /// The centred influence values of a mean, corrected for the leverage of units that have these `masses`.
@@ -327,7 +331,7 @@ impl<'a> Linearization<'a> {
             influence
         };
         let in_arm = |arm: usize| {
-            let ArmInfluence { plain, corrected } = &self.arms[arm];
+            let ArmInfluence { plain, corrected, .. } = &self.arms[arm];
             let skewness = 6.0 * design.delta(&centred(plain.influence.clone())).acceleration;
             self.in_arm(arm, design.error(&corrected.influence), skewness)
         };
@@ -362,14 +366,17 @@ impl<'a> Linearization<'a> {
     }
 
     fn in_arm(&self, arm: usize, se: f64, skewness: f64) -> Result<ArmCumulants<'a>> {
-        let (estimator, units) = (self.estimator, self.units(arm));
+        let (estimator, units, ArmInfluence { plain, path, .. }) =
+            (self.estimator, self.units(arm), &self.arms[arm]);
         Ok(ArmCumulants {
             value: estimator.in_arm(arm, self.output).value,
             se,
             skewness,
             units,
             pull: if self.is_total() { 1.0 } else { 1.0 / units },
-            path: Path::new(estimator, arm, self.output, &self.arms[arm].plain.influence)?,
+            path: path
+                .clone()
+                .map_or_else(|| Path::new(estimator, arm, self.output, &plain.influence), Ok)?,
         })
     }
 }

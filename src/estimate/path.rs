@@ -11,8 +11,10 @@
 use smallvec::SmallVec;
 
 use super::{Estimator, own_weights};
+use crate::design::leverage::Leverage;
 use crate::error::Result;
 use crate::number::{Real, Slope, norm};
+use crate::sample::Sample;
 use crate::statistic::{Affine, Estimate, Evaluator, Measure, Statistic, Transform};
 
 /// The short step is one standard error, or less if some unit would keep under this share of its weight.
@@ -98,6 +100,11 @@ pub fn bent(linear: f64, quadratic: f64) -> f64 {
     }
 }
 
+/// √Σl² over a `sample`'s `influence` values l.
+fn length(sample: &Sample, influence: &[f64]) -> f64 {
+    norm(influence.iter().enumerate().map(|(unit, l)| sample.unit_count(unit).sqrt() * l))
+}
+
 impl<'a> Path<'a> {
     /// The path of a statistic that is its own linear part.
     pub const STRAIGHT: Self = Self { unit: 0.0, terms: Vec::new(), arithmetic: None };
@@ -105,6 +112,21 @@ impl<'a> Path<'a> {
     /// The path of a mean or a ratio, whose error is `unit`, and whose divisor grows by the share `growth` in that.
     pub fn of_fraction(unit: f64, growth: f64) -> Self {
         let term = Term { value: 0.0, slope: unit, bend: -unit * growth, scale: Transform::None };
+        Self { unit, terms: vec![term], arithmetic: None }
+    }
+
+    /// The path of the least-squares coefficient u'Q'y, which has these `influence` values. It needs no new fit.
+    pub(super) fn of_coefficient(sample: &Sample, leverage: &Leverage, u: &[f64], influence: &[f64]) -> Self {
+        let unit = length(sample, influence);
+        if unit == 0.0 {
+            return Self::STRAIGHT;
+        }
+        let term = Term {
+            value: 0.0,
+            slope: unit,
+            bend: leverage.bend(u, |own| influence[own] / unit),
+            scale: Transform::None,
+        };
         Self { unit, terms: vec![term], arithmetic: None }
     }
 
@@ -125,7 +147,7 @@ impl<'a> Path<'a> {
         if is_linear || estimator.is_adjusted() {
             return Ok(Self::STRAIGHT);
         }
-        let unit = norm(direction.iter().enumerate().map(|(unit, l)| count(unit).sqrt() * l));
+        let unit = length(sample, direction);
         if unit == 0.0 {
             return Ok(Self::STRAIGHT);
         }

@@ -81,7 +81,8 @@ fn check_rows(shell: &mut Shell, metrics: &[&str], options: &str, of_arm: impl F
     assert!(rows.len() >= 2 * metrics.len());
     // From 10,000 rows on, `boot_ci` keeps only the sums of a mean that the readout has the rows of. Their higher moments are not quite the same.
     let count = if options.contains("freq") { "sum(f)" } else { "count(*)" };
-    let is_summed = shell.numbers(&format!("SELECT {count} FROM t"))[0] >= 1e4 && !options.contains("cluster");
+    let is_summed =
+        shell.numbers(&format!("SELECT {count} FROM t"))[0] >= 1e4 && !options.contains("cluster");
     let share_of_width = if is_summed { 1e-5 } else { 1e-7 };
     for row in rows {
         let [estimate, se, lower, upper, mc_error, joint_lower, joint_upper, p, adjusted] =
