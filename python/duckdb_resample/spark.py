@@ -7,6 +7,7 @@ An option that is not given takes the default of the SQL function.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 
+import duckdb
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.types import BinaryType, StructField, StructType
@@ -86,11 +87,29 @@ def boot_ci(
     weight: str | None = None,
     **options: Label,
 ) -> DataFrame:
-    """`sketch_ci` of `boot_sketch`: one row for each group."""
+    """`sketch_ci` of `boot_sketch`: one row for each group.
+
+    A statistic with inner aggregates, such as `avg(sum(revenue))`, first shuffles the rows by cluster.
+    """
+    if options.get("whole_clusters") or _needs_whole_clusters(_listed(columns), statistic):
+        rows = rows.repartition(_spark_quoted(cluster))
+        options["whole_clusters"] = True
     sketches = boot_sketch(
         rows, columns, statistic, cluster=cluster, by=by, compare=compare, freq=freq, weight=weight, **options
     )
     return sketch_ci(sketches, by, level, method=method, alternative=alternative)
+
+
+def _needs_whole_clusters(columns: list[str], statistic: str | None) -> bool:
+    """The extension says so when it binds the call. Any other fault is left for the real call to report."""
+    data = _struct(dict.fromkeys(columns, "NULL"))
+    arguments = [data, *_given({"stat": statistic}).values(), "{cluster: id}"]
+    with connect() as connection:
+        try:
+            connection.execute(f"SELECT boot_sketch({', '.join(arguments)}) FROM range(1) t(id)")
+        except duckdb.Error as error:
+            return "pass whole_clusters" in str(error)
+    return False
 
 
 def _query(by: list[str], aggregate: str) -> Callable[[Batches], Batches]:

@@ -117,7 +117,7 @@ impl Study {
                 let rows = match summary {
                     None if is_plain => self.statistic.rows(table, design, Naming::Anonymous, budget)?,
                     Some(summary) if is_plain && self.statistic.is_rolled_up() => {
-                        summary.rows_of_clusters(0, design, budget)?
+                        summary.rows_of_clusters(0, design, Naming::Anonymous, budget)?
                     }
                     _ => {
                         return self.estimate_arranged(collected, whole, design, &metric, budget, &summarize);

@@ -151,7 +151,7 @@ fn clusters_with_capped_null(
         rows => Ok(statistic.clusters_with_capped_null(&rows?)),
     };
     if let Some(summary) = summary {
-        return count(summary.rows_of_clusters(place, design, budget));
+        return count(summary.rows_of_clusters(place, design, Naming::Anonymous, budget));
     }
     // Rolling up costs as much as the estimate.
     let (inputs, _memory) = inputs_of(metric, table, budget)?;

@@ -6,10 +6,10 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{ArmKey, ArmSide, ArmSums, Sketch, SketchRecipe};
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::number::{at_full_width, is_usable, runs};
 use crate::sample::{Design, Label, LabelRef, Notation, Role, Table, Units};
-use crate::statistic::Statistic;
+use crate::statistic::{OuterRows, Statistic};
 
 /// The words of bookkeeping for each row: its place, its sorted key, its unit, that unit's weights and one term,
 /// with room for the lists that grow.
@@ -71,6 +71,26 @@ impl Sketch {
             sketch.add_rows(arm, table, design, budget)?;
         }
         Ok(sketch)
+    }
+
+    /// The sketch of the `rows` of whole clusters, of which `statistic` reads the inner aggregates' values.
+    pub fn of_clusters(
+        recipe: &SketchRecipe,
+        statistic: &Statistic,
+        rows: Result<OuterRows>,
+        budget: &Budget,
+    ) -> Result<Self> {
+        match rows {
+            Err(Error::Thin(_)) => {
+                let empty = Self::new(recipe, statistic, &Table::default(), &Design::default(), budget)?;
+                Ok(Self { non_finite: true, ..empty })
+            }
+            rows => {
+                let rows = rows?;
+                let (table, design) = rows.table_and_design();
+                Self::new(recipe, statistic, table, design, budget)
+            }
+        }
     }
 
     fn add_rows(

@@ -128,19 +128,13 @@ pub struct SketchRecipe {
 }
 
 impl SketchRecipe {
-    /// The statistic, if it is a function of sums.
+    /// The statistic, if it is a function of sums. With inner aggregates, it is the statistic of their values.
     pub fn compile(&self) -> Result<Statistic> {
         let (nulls, is_weighted) = (Some(self.nulls), self.is_weighted);
         let schema = Schema { nulls, is_weighted, is_clustered: true, ..Schema::of(self.columns.clone()) };
         let statistic = Statistic::parse(&[&self.text], &schema)?;
-        if statistic.is_rolled_up() {
-            return Err(Error::Call(format!(
-                "a cluster's rows may be spread over many sketches, so none can hold '{}', which needs each cluster whole. \
-                 Sketch the rows of a subquery that groups by the cluster, over the whole period and not day by day",
-                self.text
-            )));
-        }
-        if !statistic.row_terms().is_empty() || statistic.needs_time() {
+        let statistic = statistic.of_clusters().map_or(statistic, |(of_clusters, _)| of_clusters);
+        if statistic.is_rolled_up() || !statistic.row_terms().is_empty() || statistic.needs_time() {
             let advice = "For quantiles and anything else, use boot_weights";
             return Err(Error::Call(format!(
                 "a sketch holds sums, and '{}' needs more. {advice}",

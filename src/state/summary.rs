@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::note::Note;
 use crate::number::{NULL, is_usable};
 use crate::sample::{Design, NewRows, Role, Sample, Table, UnitRows};
-use crate::statistic::{OuterRows, SplitRow, Statistic};
+use crate::statistic::{Naming, OuterRows, SplitRow, Statistic};
 
 type CountedRows = Vec<(SplitRow, f64)>;
 
@@ -202,6 +202,7 @@ impl<'a> Summary<'a> {
         &'t self,
         metric: usize,
         design: &'t Design,
+        naming: Naming,
         budget: &Budget,
     ) -> Result<OuterRows<'a, 't>> {
         let (table, totals) =
@@ -227,7 +228,7 @@ impl<'a> Summary<'a> {
             .into_iter()
             .flatten()
             .for_each(|own| values.extend(inner_values(&totals, &pieces[own])));
-        self.plan.metrics[metric].statistic.rows_of_clusters(table, design, &parts, values, budget)
+        self.plan.metrics[metric].statistic.rows_of_clusters(table, design, &parts, values, naming, budget)
     }
 
     /// What relates its metrics, if its units are independent rows. Clusters show that themselves.

@@ -69,10 +69,15 @@ impl Statistic {
         design: &'t Design,
         parts: &UnitRows,
         values: Vec<f64>,
+        naming: Naming,
         budget: &Budget,
     ) -> Result<OuterRows<'_, 't>> {
         let rollup = self.program.rollup.as_ref().expect("it has inner aggregates");
-        Ok(self.outer_rows(table, design, Some(rollup.of_values(table, parts, values, design, budget)?)))
+        Ok(self.outer_rows(
+            table,
+            design,
+            Some(rollup.of_values(table, parts, values, design, naming, budget)?),
+        ))
     }
 
     fn outer_rows<'t>(

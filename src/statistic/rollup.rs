@@ -80,17 +80,11 @@ impl Rollup {
         parts: &UnitRows,
         values: Vec<f64>,
         design: &Design,
+        naming: Naming,
         budget: &Budget,
     ) -> Result<RolledUp> {
         self.check_values(&values, parts)?;
-        Ok(self.rolled_up(
-            table,
-            parts,
-            values,
-            design,
-            Naming::Anonymous,
-            self.reserve(table, parts, budget)?,
-        ))
+        Ok(self.rolled_up(table, parts, values, design, naming, self.reserve(table, parts, budget)?))
     }
 
     fn rolled_up(

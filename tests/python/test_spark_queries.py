@@ -74,3 +74,15 @@ def test_the_interval_is_that_of_the_same_call_in_sql(
     sketch = f"boot_sketch({{x: x}}{of_sketch}, cluster := id)"
     expected = pa.table(connect().sql(f"SELECT unnest(sketch_ci({sketch}{of_interval})) FROM ({ROWS})"))
     assert found.to_pylist() == expected.to_pylist()
+
+
+@pytest.mark.parametrize(
+    ("statistic", "is_shuffled"),
+    [("avg(x)", False), ("avg(sum(x))", True), ("avg(count(*) FILTER (WHERE x > 3))", True)],
+)
+def test_only_inner_aggregates_shuffle_the_rows_by_cluster(spark, rows, statistic, is_shuffled):
+    with mock.patch.object(Frame, "repartition", autospec=True, side_effect=Frame.select) as repartition:
+        found = spark.boot_ci(rows, "x", statistic, cluster="id").table.to_pylist()
+    assert (mock.call(rows, "`id`") in repartition.call_args_list) == is_shuffled
+    expected = connect().sql(f"SELECT boot_ci(x, '{statistic}', cluster := id).estimate FROM ({ROWS})")
+    assert found[0]["estimate"] == pytest.approx(expected.fetchone()[0])

@@ -66,3 +66,21 @@ def test_the_result_is_that_of_one_process_even_after_a_task_fails_midway(sessio
 def test_no_groups_and_empty_partitions(session):
     [found] = resample.boot_ci(session.range(5).repartition(8), "id", cluster="id").collect()
     assert (found.estimate, found.n) == (2, 5)
+
+
+@pytest.mark.parametrize(
+    "statistic", ["avg(sum(spend))", "avg(count(DISTINCT day) FILTER (WHERE shop = 'web' AND paid))"]
+)
+def test_a_value_per_user_is_that_of_boot_ci_though_each_users_rows_lie_everywhere(session, statistic):
+    events = """SELECT id % 5000 AS user, id % 2 AS arm, id * id % 97 + id % 2 + id % 5000 % 13 AS spend,
+                       id * id % 11 AS day, if(id % 7 < 3, 'web', 'app') AS shop, id % 3 > 0 AS paid
+                FROM range(60000) t(id)"""
+    rows, columns, reps = session.sql(events).repartition(6), ["spend", "day", "shop", "paid"], 4000
+    [found] = resample.boot_ci(rows, columns, statistic, cluster="user", compare="arm", reps=reps).collect()
+    query = f"SELECT boot_ci(t, ?, cluster := user, compare := arm) FROM ({events}) t"
+    [expected] = duckdb_resample.connect().execute(query, [statistic]).fetchone()
+    assert (found.estimate, found.n) == (pytest.approx(expected["estimate"], abs=1e-9), 5000)
+    # Over B replicates a standard error is off by 1 / √(2B), and a 95% limit by 2.67 / √B standard errors.
+    assert found.se == pytest.approx(expected["se"], rel=4.5 / (2 * reps) ** 0.5)
+    for limit in ("lower", "upper"):
+        assert found[limit] == pytest.approx(expected[limit], abs=4.5 * 2.67 / reps**0.5 * expected["se"])

@@ -10,8 +10,11 @@ use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, Typ
 use crate::error::{Error, Result};
 use crate::infer::{Interval, Method};
 use crate::note::Notes;
+use crate::readout::Collected;
 use crate::sample::{Design, Label, Notation, Role, Table, Units};
 use crate::sketch::{Sketch, SketchRecipe};
+use crate::state::{Plan, Reads};
+use crate::statistic::{Naming, shortened};
 
 pub static BOOT_SKETCH: Function = Function {
     name: "boot_sketch",
@@ -30,6 +33,7 @@ pub static BOOT_SKETCH: Function = Function {
         "weight",
         "reps",
         "seed",
+        "whole_clusters",
     ]],
     result: Shape::Blob,
     topic: Topic::Sketches,
@@ -143,10 +147,33 @@ fn sketch(request: &mut Request) -> Result<Job> {
         reps: request.reps(REPS, 2)?,
         seed: request.seed()?,
     };
+    let are_whole = request.flag("whole_clusters")?.unwrap_or(false);
+    if statistic.is_rolled_up() && !are_whole {
+        refuse!(
+            "a cluster's rows may be spread over many sketches, so none can hold '{}', which needs each cluster whole. \
+             If the rows are split by cluster, and not by day, pass whole_clusters := true",
+            shortened(&recipe.text)
+        );
+    }
     // A stored sketch is read without its columns' types or collations, which must not change its layout.
     let stored = recipe.compile()?;
-    if (stored.width(), stored.features()) != (statistic.width(), statistic.features()) {
+    let of_clusters = statistic.of_clusters().map(|(of_clusters, _)| of_clusters);
+    let sketched = of_clusters.as_ref().unwrap_or(&statistic);
+    if (stored.width(), stored.features()) != (sketched.width(), sketched.features()) {
         refuse!("the statistic spells one argument in two ways. Write it the same way each time");
+    }
+    if let Some(of_clusters) = of_clusters {
+        // No cluster is known to be complete until the last row, so this cannot digest the rows as they come.
+        let reads = Reads { statistic: &statistic, columns: &study.columns, skips_nulls: false };
+        let plan = Plan::new(&[reads], &[], &study.design, false);
+        let run = move |Collected { table, summary }: Collected, design: &Design, budget: &Budget| {
+            let rows = match summary {
+                Some(summary) => summary.rows_of_clusters(0, design, Naming::Named, budget),
+                None => statistic.rows(table, design, Naming::Named, budget),
+            };
+            Ok(Value::Blob(Sketch::of_clusters(&recipe, &of_clusters, rows, budget)?.to_bytes()))
+        };
+        return Ok(Job::of_collected(study.design, run).summing(plan));
     }
     let run = move |table: &Table, design: &Design, budget: &Budget| {
         Ok(Value::Blob(
