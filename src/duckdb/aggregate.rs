@@ -134,7 +134,9 @@ pub unsafe fn finalize(
         // SAFETY: by the caller's promise.
         unsafe { run(function, &groups, batches, result, first) }
     };
-    answer_all().inspect_err(|_| {
+    let outcome = answer_all();
+    store.note_results(if outcome.is_ok() { states.len() } else { 0 });
+    outcome.inspect_err(|_| {
         // DuckDB reads none of these again, and may never destroy them.
         held.remove(&keys.clone().flatten().collect::<Vec<_>>());
         store.note_failure(&held, states.len());

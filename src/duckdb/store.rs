@@ -91,7 +91,16 @@ struct Shelves {
     current: HashMap<ThreadId, u64>,
     /// When the first of those was made.
     started: Option<Instant>,
+    /// When `list_aggregate` last had a full batch of results, unless it has had a shorter one since.
+    last_full_batch: Option<Instant>,
 }
+
+/// The most rows that DuckDB passes at a time.
+const FULL_BATCH: usize = 2048;
+
+/// `list_aggregate` sets up its aggregate anew for each batch, as a new run of a query does. A set-up that comes this soon
+/// after a full batch is taken for the next batch.
+const SOON: Duration = Duration::from_millis(100);
 
 /// The groups of one call, or in the portable build of one database.
 pub struct Store {
@@ -99,6 +108,7 @@ pub struct Store {
     shelves: Mutex<Shelves>,
     /// How many states DuckDB holds, with or without a group.
     states: AtomicUsize,
+    is_in_list_aggregate: bool,
     pub workload: Workload,
 }
 
@@ -113,11 +123,12 @@ fn is_held(shelf: &Arc<Shelf>) -> bool {
 }
 
 impl Store {
-    pub fn new(scope: Scope) -> Arc<Self> {
+    pub fn new(scope: Scope, is_in_list_aggregate: bool) -> Arc<Self> {
         Arc::new(Self {
             scope,
             shelves: Mutex::default(),
             states: AtomicUsize::new(0),
+            is_in_list_aggregate,
             workload: Workload::default(),
         })
     }
@@ -132,8 +143,17 @@ impl Store {
     pub fn set_up(&self) {
         let mut shelves = lock(&self.shelves);
         shelves.current.clear();
-        shelves.started = None;
+        if shelves.last_full_batch.is_none_or(|then| then.elapsed() > SOON) {
+            shelves.started = None;
+        }
         shelves.by_number.retain(|_, shelf| is_held(shelf) || !lock(&shelf.groups).is_empty());
+    }
+
+    /// Notes that it has given results for a batch of so many `groups`, which are none if that failed.
+    pub fn note_results(&self, groups: usize) {
+        if self.is_in_list_aggregate {
+            lock(&self.shelves).last_full_batch = (groups == FULL_BATCH).then(Instant::now);
+        }
     }
 
     /// Notes that DuckDB has made `count` states. A run that it needs no set-up for starts from none.

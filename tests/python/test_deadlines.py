@@ -13,6 +13,9 @@ LONG = {
     "a permutation test": "SELECT perm_test(i, i % 2, 'gini', reps := 200000) FROM range(200000) r(i)",
     "many groups": "SELECT boot_se(i, reps := 5000) FROM range(200000) r(i) GROUP BY i // 2",
     "lists": "SELECT list_boot_se(range(i, i + 50), reps := 300) FROM range(5000000) r(i)",
+    "list_aggregate": (
+        "SELECT list_aggregate(range(i, i + 9), 'boot_se') FROM range(40 * 2048) r(i)"
+    ),
     "short frames": (
         "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)"
     ),
@@ -42,6 +45,7 @@ SHORT = [
     "SELECT boot_se(i) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(99) r(i)",
     "SELECT boot_se(i) OVER (ROWS UNBOUNDED PRECEDING) FROM range(99) r(i)",
     "SELECT list_boot_se(range(i, i + 9)) FROM range(99) r(i)",
+    "SELECT list_aggregate(range(i, i + 9), 'jack_se') FROM range(2048) r(i)",
 ]
 
 
