@@ -91,7 +91,7 @@ def boot_ci(
 
     A statistic with inner aggregates, such as `avg(sum(revenue))`, first shuffles the rows by cluster.
     """
-    if options.get("whole_clusters") or _needs_whole_clusters(_listed(columns), statistic):
+    if options.get("whole_clusters") or _needs_whole_clusters(rows, _listed(columns), statistic):
         rows = rows.repartition(_spark_quoted(cluster))
         options["whole_clusters"] = True
     sketches = boot_sketch(
@@ -100,13 +100,16 @@ def boot_ci(
     return sketch_ci(sketches, by, level, method=method, alternative=alternative)
 
 
-def _needs_whole_clusters(columns: list[str], statistic: str | None) -> bool:
+def _needs_whole_clusters(rows: DataFrame, columns: list[str], statistic: str | None) -> bool:
     """The extension says so when it binds the call. Any other fault is left for the real call to report."""
-    data = _struct(dict.fromkeys(columns, "NULL"))
-    arguments = [data, *_given({"stat": statistic}).values(), "{cluster: id}"]
+    no_rows = rows.select([_spark_quoted(name) for name in dict.fromkeys(columns)]).limit(0).toArrow()
+    data = _struct({name: f"no_rows.{quoted(name)}" for name in columns})
+    arguments = [data, *_given({"stat": statistic}).values(), "{cluster: units.id}"]
+    one_row = "range(1) units(id) LEFT JOIN no_rows ON true"
     with connect() as connection:
+        connection.register("no_rows", no_rows)
         try:
-            connection.execute(f"SELECT boot_sketch({', '.join(arguments)}) FROM range(1) t(id)")
+            connection.execute(f"SELECT boot_sketch({', '.join(arguments)}) FROM {one_row}").fetchall()
         except duckdb.Error as error:
             return "pass whole_clusters" in str(error)
     return False

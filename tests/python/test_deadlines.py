@@ -13,9 +13,7 @@ LONG = {
     "a permutation test": "SELECT perm_test(i, i % 2, 'gini', reps := 200000) FROM range(200000) r(i)",
     "many groups": "SELECT boot_se(i, reps := 5000) FROM range(200000) r(i) GROUP BY i // 2",
     "lists": "SELECT list_boot_se(range(i, i + 50), reps := 300) FROM range(5000000) r(i)",
-    "list_aggregate": (
-        "SELECT list_aggregate(range(i, i + 9), 'boot_se') FROM range(40 * 2048) r(i)"
-    ),
+    "list_aggregate": ("SELECT list_aggregate(range(i, i + 9), 'boot_se') FROM range(40 * 2048) r(i)"),
     "short frames": (
         "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)"
     ),

@@ -25,6 +25,12 @@ class Frame:
 
     repartition = select
 
+    def limit(self, rows):
+        return Frame(self.table.slice(0, rows))
+
+    def toArrow(self):
+        return self.table
+
     def mapInArrow(self, task, _schema):
         return Frame(pa.Table.from_batches(task(iter(self.table.to_batches()))))
 

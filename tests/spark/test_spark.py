@@ -69,13 +69,13 @@ def test_no_groups_and_empty_partitions(session):
 
 
 @pytest.mark.parametrize(
-    "statistic", ["avg(sum(spend))", "avg(count(DISTINCT day) FILTER (WHERE shop = 'web' AND paid))"]
+    "statistic", ["avg(sum(spend))", "avg(count(DISTINCT day) FILTER (WHERE paid AND day > '2025-01-03'))"]
 )
 def test_a_value_per_user_is_that_of_boot_ci_though_each_users_rows_lie_everywhere(session, statistic):
     events = """SELECT id % 5000 AS user, id % 2 AS arm, id * id % 97 + id % 2 + id % 5000 % 13 AS spend,
-                       id * id % 11 AS day, if(id % 7 < 3, 'web', 'app') AS shop, id % 3 > 0 AS paid
+                       DATE '2025-01-01' + CAST(id * id % 11 AS INT) AS day, id % 3 > 0 AS paid
                 FROM range(60000) t(id)"""
-    rows, columns, reps = session.sql(events).repartition(6), ["spend", "day", "shop", "paid"], 4000
+    rows, columns, reps = session.sql(events).repartition(6), ["spend", "day", "paid"], 4000
     [found] = resample.boot_ci(rows, columns, statistic, cluster="user", compare="arm", reps=reps).collect()
     query = f"SELECT boot_ci(t, ?, cluster := user, compare := arm) FROM ({events}) t"
     [expected] = duckdb_resample.connect().execute(query, [statistic]).fetchone()

@@ -151,7 +151,8 @@ fn sketch(request: &mut Request) -> Result<Job> {
     if statistic.is_rolled_up() && !are_whole {
         refuse!(
             "a cluster's rows may be spread over many sketches, so none can hold '{}', which needs each cluster whole. \
-             If the rows are split by cluster, and not by day, pass whole_clusters := true",
+             Sketch the rows of a subquery that groups by the cluster, over the whole period and not day by day. \
+             Or if the rows are split by cluster, pass whole_clusters := true",
             shortened(&recipe.text)
         );
     }
