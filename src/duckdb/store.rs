@@ -91,7 +91,7 @@ struct Shelves {
     current: HashMap<ThreadId, u64>,
     /// When the first of those was made.
     started: Option<Instant>,
-    /// When `list_aggregate` last had a full batch of results, unless it has had a shorter one since.
+    /// When it last gave a full batch of results, unless it has given a shorter one since.
     last_full_batch: Option<Instant>,
 }
 
@@ -108,7 +108,6 @@ pub struct Store {
     shelves: Mutex<Shelves>,
     /// How many states DuckDB holds, with or without a group.
     states: AtomicUsize,
-    is_in_list_aggregate: bool,
     pub workload: Workload,
 }
 
@@ -123,12 +122,11 @@ fn is_held(shelf: &Arc<Shelf>) -> bool {
 }
 
 impl Store {
-    pub fn new(scope: Scope, is_in_list_aggregate: bool) -> Arc<Self> {
+    pub fn new(scope: Scope) -> Arc<Self> {
         Arc::new(Self {
             scope,
             shelves: Mutex::default(),
             states: AtomicUsize::new(0),
-            is_in_list_aggregate,
             workload: Workload::default(),
         })
     }
@@ -151,7 +149,8 @@ impl Store {
 
     /// Notes that it has given results for a batch of so many `groups`, which are none if that failed.
     pub fn note_results(&self, groups: usize) {
-        if self.is_in_list_aggregate {
+        // A database's store cannot tell whose batch it was.
+        if self.scope == Scope::Call {
             lock(&self.shelves).last_full_batch = (groups == FULL_BATCH).then(Instant::now);
         }
     }

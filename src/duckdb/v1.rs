@@ -94,7 +94,7 @@ unsafe fn register(connection: ffi::duckdb_connection) -> Result<()> {
         let mut settings = settings(connection)?;
         settings.from_load = true;
         settings.host_drops_names = is_before_2_0;
-        let (database, store) = (Arc::default(), Store::new(Scope::Database, false));
+        let (database, store) = (Arc::default(), Store::new(Scope::Database));
         for (function, style) in registrations() {
             let (settings, database, store) = (settings.clone(), Arc::clone(&database), Arc::clone(&store));
             let registered = V1Function { function, style, settings, database, store };

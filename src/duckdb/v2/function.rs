@@ -14,7 +14,7 @@ use super::api::{
     text,
 };
 use crate::catalog::lists::{self, CallStyle};
-use crate::catalog::{Constant, Form, Function, SqlArgument};
+use crate::catalog::{Form, Function, SqlArgument};
 use crate::duckdb::aggregate::{self, BoundCall, State};
 use crate::duckdb::scalar::Scalar;
 use crate::duckdb::signature::{Database, Signature};
@@ -169,10 +169,7 @@ unsafe extern "C" fn bind(
     unsafe {
         report(slot, || {
             let (registered, mut signature) = V2Function::bind(info, context)?;
-            // `list_aggregate` binds an aggregate to a NULL of its elements' type.
-            let is_in_list_aggregate =
-                signature.arguments.first().is_some_and(|first| first.constant == Some(Constant::Null));
-            let store = Store::new(Scope::Call, is_in_list_aggregate);
+            let store = Store::new(Scope::Call);
             signature.relief = Some(store.as_relief());
             let binding =
                 BoundCall::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
