@@ -7,13 +7,14 @@ use smallvec::SmallVec;
 use super::checks::{UnitCount, annotate};
 use super::columns::RowsByNulls;
 use super::request::{OWN_SETTINGS, Request};
+use super::settings::{REPS, TEST_REPS};
 use super::{
     CallInputs, Choice, Constant, Form, Function, NamedOption, QuerySettings, Shape, SqlArgument, Value,
 };
 use crate::budget::{Budget, Reservation};
 use crate::checks::{Checks, Fault};
 use crate::error::{Error, Result};
-use crate::infer::Method;
+use crate::infer::{Method, Replication, Settings};
 use crate::level::Level;
 use crate::note::Notes;
 use crate::readout::Collected;
@@ -31,7 +32,8 @@ pub struct SqlCall {
     /// `None` if its result has no place for a note.
     checks: Option<Checks>,
     unit_count: UnitCount,
-    names_reps: bool,
+    /// Whether it asks for more replicates than it would have by default.
+    names_many_reps: bool,
 }
 
 /// One group's rows, and the call that they were collected for.
@@ -59,11 +61,15 @@ impl SqlCall {
     ) -> Result<Self> {
         let mut request = Request::new(function, arguments, settings)?;
         OWN_SETTINGS.into_iter().try_for_each(|name| request.own_settings(name))?;
-        let (unit_count, names_reps) = (request.unit_count(function), request.has("reps"));
+        let unit_count = request.unit_count(function);
+        let names_many_reps = request
+            .peek("reps")
+            .and_then(Constant::number)
+            .is_some_and(|reps| reps > TEST_REPS.max(REPS) as f64);
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
         let checks = (function.form == Form::Aggregate && function.result.has_note())
             .then(|| request.checks(&job.design));
-        Ok(Self { function, inputs: request.finish()?, settings, job, checks, unit_count, names_reps })
+        Ok(Self { function, inputs: request.finish()?, settings, job, checks, unit_count, names_many_reps })
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
@@ -115,14 +121,18 @@ impl SqlCall {
             && !is_rolled_up
             && !is_from_macro
             && statistics().all(|statistic| statistic.row_terms().is_empty());
+        // A macro holds the rows whatever the call keeps.
+        let keeps_rows = is_from_macro || !matches!(self.job.keeping, Keeping::Sums(_));
+        let way_to_sums = self.job.way_to_sums.filter(|_| !is_from_macro);
         let ways = [
-            (self.names_reps, ", or drop reps"),
+            (way_to_sums.is_some(), way_to_sums.unwrap_or_default()),
+            (self.names_many_reps && way_to_sums.is_none(), ", or drop reps"),
             (is_rolled_up, ", or GROUP BY the cluster in a subquery and pass its totals"),
             (
-                has_plain_rows && self.function.takes("freq") && inputs.counts.is_none(),
+                keeps_rows && has_plain_rows && self.function.takes("freq") && inputs.counts.is_none(),
                 ", or GROUP BY the columns in a subquery and pass count(*) as freq",
             ),
-            (may_sketch, ", or use boot_sketch, which keeps no rows"),
+            (may_sketch && (keeps_rows || !has_plain_rows), ", or use boot_sketch, which keeps no rows"),
         ];
         ways.into_iter().filter(|&(fits, _)| fits).map(|(_, way)| way).collect()
     }
@@ -248,6 +258,8 @@ pub struct Job {
     /// Fields of the result that do not depend on the data, unless the run gives them itself.
     pub(super) fixed: Vec<(&'static str, Value)>,
     keeping: Keeping,
+    /// What would let it keep sums, if it keeps rows and something would, as the end of a sentence.
+    way_to_sums: Option<&'static str>,
 }
 
 /// What a group's state holds.
@@ -272,12 +284,28 @@ impl Job {
         design: Design,
         run: impl Fn(Collected, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
     ) -> Self {
-        Self { design, run: Box::new(run), fixed: Vec::new(), keeping: Keeping::Rows }
+        Self { design, run: Box::new(run), fixed: Vec::new(), keeping: Keeping::Rows, way_to_sums: None }
     }
 
     /// The same job from sums, if there is a `plan` for them.
     pub(super) fn summing(self, plan: Option<Plan>) -> Self {
         Self { keeping: plan.map_or(Keeping::Rows, |plan| Keeping::Sums(plan.into())), ..self }
+    }
+
+    /// The same if all its `settings` need only moments. Otherwise it remembers what stood in the way, for an error's advice.
+    pub(super) fn summing_for(self, plan: Option<Plan>, settings: &[Settings]) -> Self {
+        let unsimulated = |own: &Settings| Settings { replication: Replication::IfNeeded, ..*own };
+        match plan {
+            Some(_) if settings.iter().all(Settings::needs_only_moments) => self.summing(plan),
+            Some(_) if settings.iter().all(|own| unsimulated(own).needs_only_moments()) => {
+                Self { way_to_sums: Some(", or drop reps, seed and resample_reps, to keep no rows"), ..self }
+            }
+            None if settings.len() > 1 => Self {
+                way_to_sums: Some(", or read out means, totals and ratios in a call of their own"),
+                ..self
+            },
+            _ => self,
+        }
     }
 
     pub(super) fn digesting(self) -> Self {

@@ -85,18 +85,17 @@ impl Study {
         settings: &Settings,
         summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {
-        if !settings.needs_only_moments() {
-            return self.job_of_estimate(summarize);
-        }
-        self.of_clusters = self.statistic.of_clusters().and_then(|(statistic, columns)| {
-            let (metric, design) = (
-                Metric { statistic, columns, ..self.metric() },
-                Design { units: Units::Rows, ..self.design.clone() },
-            );
-            Some((Plan::new(&[metric.reads()], &[], &design, false)?, metric))
-        });
+        self.of_clusters = self.statistic.of_clusters().filter(|_| settings.needs_only_moments()).and_then(
+            |(statistic, columns)| {
+                let (metric, design) = (
+                    Metric { statistic, columns, ..self.metric() },
+                    Design { units: Units::Rows, ..self.design.clone() },
+                );
+                Some((Plan::new(&[metric.reads()], &[], &design, false)?, metric))
+            },
+        );
         let plan = Plan::new(&[self.metric().reads()], &self.adjustments.columns(), &self.design, false);
-        self.job_of_estimate(summarize).summing(plan)
+        self.job_of_estimate(summarize).summing_for(plan, &[*settings])
     }
 
     /// The same as [`Self::job`], for one that also reads the group's table.

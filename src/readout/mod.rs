@@ -133,11 +133,10 @@ impl Readout {
         Ok((rows, memory))
     }
 
-    /// The sums that can stand for its rows, if any can.
+    /// The sums that would stand for its rows under the default, if any would.
     pub fn plan(&self, design: &Design) -> Option<Plan> {
         let metrics: Vec<_> = self.metrics.iter().map(Metric::reads).collect();
-        let plan = || Plan::new(&metrics, &self.adjustments.columns(), design, true);
-        self.settings.iter().all(Settings::needs_only_moments).then(plan).flatten()
+        Plan::new(&metrics, &self.adjustments.columns(), design, true)
     }
 
     /// Whether NULLs or weighted arms may make some metric's rows a domain of `table`.

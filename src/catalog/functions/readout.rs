@@ -121,14 +121,14 @@ fn plan(request: &mut Request) -> Result<Job> {
     };
     let settings = settings(request, &mut metrics, &names, study_of)?;
     let readout = Readout { metrics, settings, contrast, adjustments, null_value, multiplicity, segments };
-    let plan = readout.plan(&design);
+    let (plan, settings) = (readout.plan(&design), readout.settings.clone());
     let job = Job::of_collected(design, move |collected, design, budget| {
         let (rows, _memory) = readout.rows(collected, design, budget)?;
         Ok(Value::List(
             rows.into_iter().map(|row| written(row, &names, &readout, design, is_of_odds)).collect(),
         ))
     });
-    Ok(job.summing(plan))
+    Ok(job.summing_for(plan, &settings))
 }
 
 /// Takes the columns and the metrics, and gives those with their names. One metric's NULLs leave the others alone.
