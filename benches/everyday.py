@@ -71,7 +71,7 @@ def rows_sql(rows: int) -> str:
                    (hash(h + 3) + 0.5) / 2 ** 64 AS u, 2 * pi() * hash(h + 4) / 2 ** 64 AS angle
             FROM mixed)
         SELECT i, id, exp(sqrt(-2 * ln(u)) * cos(angle)) AS x, exp(0.5 * sqrt(-2 * ln(u)) * sin(angle)) AS y,
-               round(50 * x) AS ms, (id % 2)::INT AS arm, region,
+               round(50 * x) AS ms, (id % 2)::INT AS arm, region, if(y > 2.5, x, 0) AS revenue,
                'user-' || id AS short_text, md5(id::VARCHAR) AS long_text, md5(id::VARCHAR)::UUID AS uuid
         FROM uniform"""
 
@@ -94,26 +94,39 @@ def report() -> None:
     print_table("Against 0.2.0", ["Query", "Rows", "Time", "In 0.2.0", "Ratio", "Aim"], map(row, chosen()))
 
 
+def by_group(call: str) -> str:
+    return f"max(r) FROM (SELECT {call} AS r FROM t GROUP BY id % 2000)"
+
+
+PER_USER = "stddev(x) FROM (SELECT sum(revenue) AS x FROM t GROUP BY id)"
+# A name, our query, DuckDB's own, and the most times as long that ours should take.
+AGAINST_SCAN = [
+    ("A mean", "boot_ci(x) FROM t", "stddev(x) FROM t", 1.5),
+    (
+        "A lift of sparse revenue",
+        "boot_ci(revenue, compare := arm, contrast := 'lift') FROM t",
+        "stddev(revenue) FROM t GROUP BY arm",
+        2,
+    ),
+    ("Revenue per user", "boot_ci(revenue, 'avg(sum(x))', cluster := id) FROM t", PER_USER, 1.5),
+    ("2,000 groups", by_group("boot_ci(x).se"), by_group("stddev(x)"), 5),
+    ("`stddev`", "boot_ci(x, 'stddev') FROM t", "stddev(x) FROM t", 10),
+    ("`corr`", "boot_ci(x, y, 'corr') FROM t", "corr(x, y) FROM t", 10),
+    ("`boot_lm`, two predictors", "boot_lm(x, {y: y, i: i}) FROM t", "regr_slope(x, y) FROM t", 20),
+]
+
+
 def report_scan() -> None:
-    connection = load(EXTENSION, MILLION)
+    def ratio(ours: str, plain: str, rows: int) -> list[str]:
+        times = race(*(query(load(EXTENSION, rows), f"SELECT {call}") for call in (ours, plain)))
+        return [duration(times[0]), f"{times[0] / times[1]:.1f}x"]
 
-    def row(ours: str, plain: str) -> list[str]:
-        times = race(*(query(connection, f"SELECT {call}") for call in (ours, plain)))
-        return [
-            f"`{ours}`",
-            duration(times[0]),
-            f"`{plain}`",
-            duration(times[1]),
-            f"{times[0] / times[1]:.1f}x",
-        ]
-
-    pairs = [
-        ("boot_ci(x) FROM t", "stddev(x) FROM t"),
-        ("boot_ci(x, y, 'ratio') FROM t", "stddev(x), stddev(y), corr(x, y) FROM t"),
-        ("boot_ci(x, compare := arm, contrast := 'lift') FROM t", "stddev(x) FROM t GROUP BY arm"),
-    ]
-    header = ["Query", "Time", "DuckDB's own", "Its time", "Ours over that"]
-    print_table("The default against a scan", header, (row(*pair) for pair in pairs))
+    rows = (
+        [name, *ratio(ours, plain, 2 * MILLION), *ratio(ours, plain, 10 * MILLION), f"{aim}x"]
+        for name, ours, plain, aim in AGAINST_SCAN
+    )
+    header = ["The default for", "2 million rows", "Over DuckDB's", "10 million", "Over DuckDB's", "Aim"]
+    print_table("The default against a scan", header, rows)
 
 
 def report_ids() -> None:
@@ -163,10 +176,9 @@ def report_growth() -> None:
             small, large = race(*(query(load(EXTENSION, times * one.rows), one.sql) for times in (1, 10)))
             allowed = 10 * math.log(10 * one.rows) / math.log(one.rows)
             cells = [one.name, duration(large), f"{large / small:.1f}x", f"{allowed:.1f}x"]
-            if one.rows < 100_000:
+            if one.rows < 100_000 or one.name.startswith("Default"):
                 return [*cells, "", ""]
-            reps = "RESET resample_reps" if one.name.startswith("Default") else "SET resample_reps = 200"
-            _, peak = measure(f"{reps}; WITH t AS (FROM '{path}') {one.sql}")
+            _, peak = measure(f"SET resample_reps = 200; WITH t AS (FROM '{path}') {one.sql}")
             return [*cells, f"{peak / MEGABYTE:.0f} MB", f"{peak / (10 * MILLION * one.bytes_per_row):.1f}x"]
 
         header = ["Query", "Ten times the rows", "Growth", "That of n log n", "Peak memory", "Over the input"]

@@ -21,6 +21,7 @@ def main() -> None:
     import readout_study
     import revenue_study
     import sketches
+    import streaming
     import sweep
 
     reports = {
@@ -39,6 +40,7 @@ def main() -> None:
         "language": alone.report_language,
         "readout": readout_speed.report,
         "growth": growth.report,
+        "streaming": streaming.report,
         "sketches": sketches.report,
         "sweep": sweep.report,
         "guest": guest.report,
