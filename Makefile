@@ -96,7 +96,7 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
-ONLY ?= everyday scan ids checks larger peers others slow floor alternatives threads expressions language readout growth streaming sweep sketches guest
+ONLY ?= everyday scan ids checks larger peers others slow floor alternatives threads expressions language readout growth streaming sweep million sketches guest
 bench: release $(BASELINE_BUILD) build/env-bench/installed
 	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
 

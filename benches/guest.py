@@ -13,11 +13,11 @@ SMALL = "SELECT boot_se(i) FROM range(50000) r(i)"
 
 LONG = {
     "One group of a million rows": "SELECT boot_se(i, reps := 20000) FROM range(1000000) r(i)",
-    "Groups of 100 rows": "SELECT boot_ci(i) FROM range(5000000) r(i) GROUP BY i // 100",
-    "Groups of 10,000 rows": "SELECT boot_ci(sin(i)) FROM range(10000000) r(i) GROUP BY i // 10000",
-    "Frames of 10 rows": "SELECT boot_ci(i) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(500000) r(i)",
+    "Groups of 100 rows": "SELECT bca_ci(i) FROM range(5000000) r(i) GROUP BY i // 100",
+    "Groups of 10,000 rows": "SELECT bca_ci(sin(i)) FROM range(10000000) r(i) GROUP BY i // 10000",
+    "Frames of 10 rows": "SELECT bca_ci(i) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(500000) r(i)",
     "Frames of 100 rows, in 50 partitions": (
-        "SELECT boot_ci(i) OVER (PARTITION BY i % 50 ORDER BY i ROWS 99 PRECEDING) FROM range(500000) r(i)"
+        "SELECT bca_ci(i) OVER (PARTITION BY i % 50 ORDER BY i ROWS 99 PRECEDING) FROM range(500000) r(i)"
     ),
     "Lists of 50 values": "SELECT list_boot_se(range(i, i + 50)) FROM range(2000000) r(i)",
     "One constant list": "SELECT list_boot_se(range(100000), reps := 200000)",

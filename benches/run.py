@@ -43,6 +43,7 @@ def main() -> None:
         "streaming": streaming.report,
         "sketches": sketches.report,
         "sweep": sweep.report,
+        "million": sweep.report_million,
         "guest": guest.report,
         "coverage": coverage_study.report,
         "designs": design_study.report_designs,

@@ -17,16 +17,18 @@ ROWS = 10_000
 LEVELS = 20
 DEADLINE = 5
 """Seconds, after which a call is stopped."""
+LONGEST = 20
+"""The same on a million rows."""
 MOST_GROWTH = 25
 """Twice that of n log n, which leaves room for the caches."""
 NEGLIGIBLE = 0.1
 """Seconds, below which growth is mostly noise."""
 
-TABLE = f"""
+TABLE = """
 CREATE TABLE t AS
 SELECT i, i // 5 AS id, i // 5 % 2 AS arm, exp(u[1]) AS x, x + u[2] AS y, u[3] AS score,
        u[4] < score AS label, u[5] < score AS predicted, floor(3 * y) AS visits
-FROM (SELECT i, [hash(5 * i + k) / 2 ** 64 FOR k IN range(5)] AS u FROM range({10 * ROWS}) t(i))"""
+FROM (SELECT i, [hash(5 * i + k) / 2 ** 64 FOR k IN range(5)] AS u FROM range({rows}) t(i))"""
 
 ARGUMENTS = {
     **{"p": "0.9", "q": "0.9", "share": "0.1", "low": "0", "high": "0.99", "key": "y", "weight": "y"},
@@ -55,6 +57,8 @@ WITH_CLUSTERS = [
     "boot_pca({{x: x, y: y}}, reps := 200{})",
     "boot_curve(y, x, reps := 200{})",
     "prediction_error(y, x, reps := 20{})",
+    "boot_sketch(x, 'avg(sum(x))', whole_clusters := true{})",
+    *(f"boot_ci(x, 'avg({inner})'{{}})" for inner in ["sum(x)", "count(DISTINCT x)", "median(x)"]),
 ]
 
 OF_SERIES = ["boot_ci(x, time := i)", "boot_ar(x, i, reps := 200)"]
@@ -109,14 +113,22 @@ def axes() -> Iterator[Axis]:
         ("Groups", "boot_ci(x)", "GROUP BY i // 10"),
         ("Frames", "boot_ci(x) OVER (ORDER BY i ROWS 20 PRECEDING)", ""),
         ("Rows", "p_adjust(score, list(score) OVER ())", ""),
+        ("Rows", "len(boot_weights(i, reps := 200))", ""),
+        ("Rows", "replicate_ci(i, x)", ""),
+        ("Groups", "sketch_ci(boot_sketch(x, cluster := id, reps := 200))", "GROUP BY i // 50"),
+        ("Groups", "forest_plot(boot_table(x, compare := arm))", "GROUP BY i // 50"),
     ]:
         query = f"SELECT count(r) FROM (SELECT {call} AS r FROM t WHERE i < {{}} {clause})"
         yield Axis(name, call, query.format(ROWS), query.format(10 * ROWS))
 
+    sketches = "SELECT boot_sketch(x, cluster := id, reps := 200) AS s FROM t WHERE i < {} GROUP BY i // 10"
+    merges = (f"SELECT boot_merge(s) FROM ({sketches.format(rows)})" for rows in (ROWS, 10 * ROWS))
+    yield Axis("Sketches", "boot_merge(s)", *merges)
+
 
 def report() -> None:
     connection = connect()
-    connection.execute(f"{TABLE}; RESET resample_reps; SET threads = 1")
+    connection.execute(f"{TABLE.format(rows=10 * ROWS)}; RESET resample_reps; SET threads = 1")
     connection.execute(f"SET max_execution_time = {1000 * DEADLINE}")
     timed: list[Axis] = []
 
@@ -147,3 +159,32 @@ def report() -> None:
 
     print_table("Cliffs", ["Call", "Axis", "Usual", "Ten times", "Growth"], cliffs())
     print(f"\n{len(timed)} calls were timed, and the others of {len(list(axes()))} are no valid calls.")
+
+
+def report_million() -> None:
+    """An interrupt waits for a group's result, so this is also how long each default can hold Ctrl-C."""
+    connection = connect().execute(f"{TABLE.format(rows=1_000_000)}; RESET resample_reps")
+    connection.execute(f"SET max_execution_time = {1000 * LONGEST}")
+    calls = [
+        *(f"boot_ci(t, '{text}'{{}})" for text in statistics()),
+        "boot_table(t, ['avg(x)', 'p90(x)', 'avg(label)'], compare := arm, control := 0, segment := i % 5{})",
+        "boot_ci(x, compare := arm, covariate := (id // 2 % 50)::VARCHAR{})",
+        *(f"{model}, {{{{x: x, score: score}}}}{{}})" for model in ["boot_lm(y", "boot_glm(label"]),
+        *(f"boot_lm(y, (id % {terms})::VARCHAR{{}})" for terms in (10, 50)),
+    ]
+
+    def slow() -> Iterator[list[str]]:
+        for call in (call.format(design) for call in calls for design in DESIGNS):
+            start, outcome = time.perf_counter(), ""
+            try:
+                result = connection.execute(f"SELECT {call} FROM t").fetchall()[0][0]
+                outcome = "simulates" if isinstance(result, dict) and result["reps"] else ""
+            except duckdb.BinderException:
+                continue
+            except duckdb.Error as error:
+                outcome = "refused" if "resample_max_draws" in str(error) else "stopped"
+            seconds = time.perf_counter() - start
+            if seconds > DEADLINE / 2 or outcome == "refused":
+                yield [f"`{call}`", duration(seconds), outcome]
+
+    print_table(f"Defaults that take over {DEADLINE / 2} s on a million rows", ["Call", "Time", ""], slow())

@@ -224,3 +224,74 @@ pub(super) fn dithered(base: f64, offset: f64, count: u64) -> impl Iterator<Item
     let at_next = ((share * count as f64).round() as u64).min(count);
     [(nearest, count - at_next), (next, at_next)].into_iter().filter(|&(_, count)| count > 0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Σ count × uᵃvᵇ over some `points`.
+    fn moment(points: &[(f64, f64, f64)], a: usize, b: usize) -> f64 {
+        points.iter().map(|&(u, v, count)| count * u.powi(a as i32) * v.powi(b as i32)).sum()
+    }
+
+    /// The nodes for `rows` of small whole numbers, whose sums of powers doubles hold exactly.
+    fn nodes_for(rows: &[(f64, f64, f64)], has_v: bool) -> Vec<(f64, f64, f64)> {
+        let sums = PowerSums::new(moment(rows, 0, 0) as u64, |a, b| moment(rows, a, b).into(), has_v);
+        let Quadrature { ratio, nodes } = sums.quadrature();
+        nodes.iter().map(|node| (ratio * node.v + node.residual, node.v, node.count as f64)).collect()
+    }
+
+    #[test]
+    fn nodes_keep_the_first_two_moments_and_the_sign_of_v_for_any_rows_of_a_bin() {
+        let mut random = fastrand::Rng::with_seed(0);
+        for trial in 0..20_000 {
+            // Few values and very unequal counts are the hardest.
+            let (values, most) = (random.u32(1..6), [1, 3, 1000][trial % 3]);
+            let mut whole = |range| f64::from(random.u32(range));
+            let rows: Vec<_> =
+                (0..values).map(|_| (whole(32..64), whole(32..64), whole(1..most + 1))).collect();
+            let nodes = nodes_for(&rows, true);
+            assert!(
+                nodes.len() <= 6 && nodes.iter().all(|&(_, v, count)| v > 0.0 && count > 0.0),
+                "{rows:?}"
+            );
+            for (a, b) in [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)] {
+                assert!(
+                    (moment(&nodes, a, b) / moment(&rows, a, b) - 1.0).abs() < 1e-9,
+                    "{a}, {b}: {rows:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn nodes_for_many_values_keep_their_skewness_and_nearly_their_kurtosis() {
+        let rows: Vec<_> =
+            (0..20).map(|k| (f64::from(k - 3), 1.0, (1e6 * 0.7_f64.powi(k)).round())).collect();
+        let nodes = nodes_for(&rows, false);
+        let errors = [1, 2, 3, 4].map(|a| (moment(&nodes, a, 0) / moment(&rows, a, 0) - 1.0).abs());
+        assert!(
+            nodes.len() == 3 && errors[..3].iter().all(|&error| error < 1e-9) && errors[3] < 1e-4,
+            "{errors:?}"
+        );
+    }
+
+    #[test]
+    fn three_values_are_their_own_nodes() {
+        let mut nodes: Vec<f64> =
+            nodes_for(&[33.0, 40.0, 63.0].map(|u| (u, 1.0, 1.0)), false).iter().map(|node| node.0).collect();
+        nodes.sort_by(f64::total_cmp);
+        assert!(
+            nodes.iter().zip([33.0, 40.0, 63.0]).all(|(found, own)| (found - own).abs() < 1e-9),
+            "{nodes:?}"
+        );
+    }
+
+    /// From 2⁵² on, doubles are whole numbers.
+    #[test]
+    fn a_value_between_two_doubles_is_shared_between_them() {
+        let base = libm::exp2(52.0);
+        assert_eq!(dithered(base, 2.25, 100).collect::<Vec<_>>(), [(base + 2.0, 75), (base + 3.0, 25)]);
+        assert_eq!(dithered(1.0, 0.1, 100).collect::<Vec<_>>(), [(1.1, 100)]);
+    }
+}
