@@ -119,7 +119,7 @@ impl<'a> Linearized<'a> {
         let statistic = estimator.statistic;
         // At a turning point, as for the spread of a half of 0s and a half of 1s, the influence values vanish.
         let has_vanished = uncertainty.se == 0.0 && !statistic.is_fraction_or_total(output);
-        let needs_them = statistic.has_rough_influence(output) || has_vanished;
+        let needs_them = statistic.needs_replicates(output) || has_vanished;
         // A series has no ordinary resamples, and those within a model's own strata miss most of the error.
         let can_have_them = matches!(bootstrap.resampling, Resampling::Ordinary(_))
             && !estimator.is_adjusted()

@@ -223,6 +223,10 @@ impl RowTerm for Massed {
         self.term.has_steps()
     }
 
+    fn has_usable_influence(&self) -> bool {
+        self.term.has_usable_influence()
+    }
+
     fn cost_per_row(&self) -> f64 {
         self.term.cost_per_row()
     }

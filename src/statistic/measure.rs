@@ -394,6 +394,15 @@ impl Statistic {
         self.has_steps() || self.profile(output).measure == Measure::Loading
     }
 
+    /// Whether they describe it too roughly even for its standard error.
+    pub fn needs_replicates(&self, output: usize) -> bool {
+        let has_rough_term = !self.row_terms.iter().all(|term| term.has_usable_influence());
+        self.is_refitted()
+            || self.has_choice()
+            || has_rough_term
+            || self.profile(output).measure == Measure::Loading
+    }
+
     /// Whether an output is a mean, a ratio, a total or a count.
     pub fn is_fraction_or_total(&self, output: usize) -> bool {
         matches!(

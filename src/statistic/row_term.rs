@@ -96,6 +96,11 @@ pub trait RowTerm: Send + Sync {
         self.as_order_statistic().is_some()
     }
 
+    /// Whether its influence values give a standard error that needs no replicates. They may though it moves in small steps.
+    fn has_usable_influence(&self) -> bool {
+        !self.has_steps()
+    }
+
     /// About what its value costs for each row, in draws.
     fn cost_per_row(&self) -> f64 {
         COST_OF_PASS

@@ -155,6 +155,11 @@ impl RowTerm for WinsorizedMean {
         self.low > 0.0 || self.high < 1.0
     }
 
+    /// It is continuous in its caps, so their steps are small. A tail mean jumps as its cut passes a tied value.
+    fn has_usable_influence(&self) -> bool {
+        true
+    }
+
     fn scratch(&self) -> usize {
         2
     }
