@@ -11,11 +11,14 @@
 //!
 //! where e is the unit's residual and S = Σ dd'. The factor on e is the error of the slopes.
 
+use std::ops::Range;
+
 use super::Estimator;
+use crate::budget::Budget;
 use crate::design::Covariance;
 use crate::error::Result;
 use crate::note::{Note, Notes};
-use crate::number::{COLLINEAR, dot, norm, normal, sweep};
+use crate::number::{COLLINEAR, at_full_width, dot, norm, normal, runs, sums_of, sweep};
 use crate::sample::Covariates;
 use crate::statistic::Linear;
 
@@ -28,24 +31,49 @@ const HARMFUL_WIDENING: f64 = 1.5;
 /// A unit whose leverage is this near to 1 is fitted exactly, as when it alone has some text.
 const ROUNDING: f64 = 1e-7;
 
+/// The products of the terms are taken over this many units at a time, which stay in the cache.
+const CACHED_UNITS: usize = 512;
+
 /// The covariates of an estimator, and how far they move each arm's value.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Adjustment<'a> {
     covariates: &'a Covariates,
     pub shifts: [f64; 2],
     /// The standard error, over what it would be without them.
     narrowing: f64,
+    /// The adjusted value in each arm and its influence values, at the observed weights.
+    pub observed: Option<Vec<Linear>>,
 }
 
-/// The weighted mean of one term, when each unit occurs as often as `counts` says.
-fn mean_of(term: &[f64], weights: &[f64], counts: &[f64]) -> Linear {
-    let masses: Vec<f64> = weights.iter().zip(counts).map(|(weight, count)| weight * count).collect();
-    let total: f64 = masses.iter().sum();
-    // Measured from one of them, equal values have no influence at all.
-    let origin = masses.iter().position(|&mass| mass > 0.0).map_or(0.0, |unit| term[unit]);
-    let above = term.iter().zip(&masses).map(|(x, mass)| mass * (x - origin)).sum::<f64>() / total;
-    let influence = term.iter().zip(weights).map(|(x, weight)| weight * (x - origin - above) / total);
-    Linear { value: origin + above, influence: influence.collect() }
+/// A weighted mean, when each unit occurs as often as some counts say.
+struct WeightedMean<'a> {
+    weights: &'a [f64],
+    /// Each unit's weight times its count.
+    masses: Vec<f64>,
+    total: f64,
+    /// A unit that has some mass.
+    first: Option<usize>,
+}
+
+impl<'a> WeightedMean<'a> {
+    fn new(weights: &'a [f64], counts: &[f64]) -> Self {
+        let masses: Vec<f64> = weights.iter().zip(counts).map(|(weight, count)| weight * count).collect();
+        Self {
+            weights,
+            total: masses.iter().sum(),
+            first: masses.iter().position(|&mass| mass > 0.0),
+            masses,
+        }
+    }
+
+    /// The mean of a `term`, and the influence on it of any unit.
+    fn of<'t>(&'t self, term: &'t [f64]) -> (f64, impl Fn(usize) -> f64 + 't) {
+        // Measured from one of them, equal values have no influence at all.
+        let origin = self.first.map_or(0.0, |unit| term[unit]);
+        let [sum] = sums_of(term, Some(&self.masses), |x, mass| [mass * (x - origin)]);
+        let (above, per_total) = (sum / self.total, 1.0 / self.total);
+        (origin + above, move |unit: usize| self.weights[unit] * per_total * (term[unit] - origin - above))
+    }
 }
 
 impl<'a> Estimator<'a> {
@@ -56,13 +84,13 @@ impl<'a> Estimator<'a> {
             return Err(Note::TooManyCovariates.into());
         }
         let plain_error = self.with_error_at(None, 0, self.budget)?.se;
-        self.adjustment = Some(Adjustment { covariates, shifts: [0.0; 2], narrowing: 1.0 });
+        self.adjustment = Some(Adjustment { covariates, shifts: [0.0; 2], narrowing: 1.0, observed: None });
         self.budget.charge(self.adjustment_cost())?;
         let arms = self.in_arms(None, 0, self.budget)?;
         let shifts = [0, 1].map(|arm| arms[arm].value - self.in_arm(arm, 0).value);
-        let error = self.covariance.error(&self.contrast_of(arms).influence);
+        let error = self.covariance.error(&self.contrast_of(arms.clone()).influence);
         let narrowing = if plain_error > 0.0 { error / plain_error } else { 1.0 };
-        self.adjustment = Some(Adjustment { covariates, shifts, narrowing });
+        self.adjustment = Some(Adjustment { covariates, shifts, narrowing, observed: Some(arms) });
         if self.estimate(0).value.is_finite() { Ok(self) } else { Err(Note::UndefinedStatistic.into()) }
     }
 
@@ -78,7 +106,7 @@ impl<'a> Estimator<'a> {
     }
 
     pub(super) fn adjusted_terms(&self) -> usize {
-        self.adjustment.map_or(0, |adjustment| adjustment.covariates.terms.len())
+        self.adjustment.as_ref().map_or(0, |adjustment| adjustment.covariates.terms.len())
     }
 
     /// About what adjusting both arms once costs, in draws.
@@ -93,42 +121,48 @@ impl<'a> Estimator<'a> {
 
     /// A quantity of one arm, adjusted if there are covariates: at given weights, or the observed ones.
     pub(super) fn adjust(&self, arm: usize, mut own: Linear, weights: Option<&[f64]>) -> Result<Linear> {
-        let Some(Adjustment { covariates, .. }) = self.adjustment.filter(|_| self.adjusted_terms() > 0)
+        let Some(&Adjustment { covariates, .. }) =
+            self.adjustment.as_ref().filter(|_| self.adjusted_terms() > 0)
         else {
             return Ok(own);
         };
         let (sample, terms) = (self.sample, covariates.terms.len());
-        let _memory = self.budget.reserve::<f64>((3 * terms + 6) * sample.units())?;
+        let _memory = self.budget.reserve::<f64>((terms + 12) * sample.units())?;
         // A unit that is in both arms counts once in the pooled means. One outside a domain has no covariates to fit.
         let [first, second] = &covariates.weights;
         let in_either: Vec<f64> = first.iter().zip(second).map(|(a, b)| a.max(*b)).collect();
         let count = |unit: usize| weights.map_or(sample.unit_count(unit), |weights| weights[unit]);
         let counts: Vec<f64> =
             (0..sample.units()).map(|unit| if in_either[unit] > 0.0 { count(unit) } else { 0.0 }).collect();
-        let means = |weights: &[f64]| -> Vec<Linear> {
-            covariates.terms.iter().map(|term| mean_of(term, weights, &counts)).collect()
-        };
-        let (in_arm, pooled) = (means(&covariates.weights[arm]), means(&in_either));
-        let gap: Vec<f64> =
-            in_arm.iter().zip(&pooled).map(|(own, pooled)| own.value - pooled.value).collect();
+        let (in_arm, pooled) =
+            (WeightedMean::new(&covariates.weights[arm], &counts), WeightedMean::new(&in_either, &counts));
 
         // Slopes are fitted within cells, as only that variation is error.
-        let influences = in_arm.iter().chain([&own]).map(|quantity| &quantity.influence);
-        let centred: Vec<Vec<f64>> =
-            influences.map(|influence| self.centred_in(arm, influence, &counts)).collect();
-        let squares =
-            |mean: &Linear| mean.influence.iter().zip(&counts).map(|(d, count)| count * d * d).sum();
-        let fit = Regression::new(&centred, &in_arm.iter().map(squares).collect::<Vec<f64>>(), &counts);
-        self.budget.check_time()?;
+        let (mut gap, mut centred, mut squares) = (Vec::new(), Vec::new(), Vec::new());
+        for term in &covariates.terms {
+            self.budget.check_time()?;
+            let (mean, influence) = in_arm.of(term);
+            gap.push(mean - pooled.of(term).0);
+            squares.push(
+                self.fits[arm]
+                    .unit_ranges()
+                    .flatten()
+                    .map(|unit| counts[unit] * influence(unit).powi(2))
+                    .sum(),
+            );
+            centred.push(self.centred_in(arm, influence, &counts));
+        }
+        centred.push(self.centred_in(arm, |unit| own.influence[unit], &counts));
+        let fit = Regression::new(&centred, &squares, &counts, self.fits[arm].unit_ranges(), self.budget)?;
 
         let fitted = fit.predict(centred.iter(), sample.units());
         let residuals: Vec<f64> = centred[terms].iter().zip(fitted).map(|(l, fitted)| l - fitted).collect();
 
         // The covariates' part of each influence value passes from the arm's means to the pooled ones.
-        let of_own = fit.predict(in_arm.iter().map(|mean| &mean.influence), sample.units());
-        let of_pooled = fit.predict(pooled.iter().map(|mean| &mean.influence), sample.units());
+        let explained = fit.predict(covariates.terms.iter(), sample.units());
+        let ((_, of_own), (_, of_pooled)) = (in_arm.of(&explained), pooled.of(&explained));
         for (unit, l) in own.influence.iter_mut().enumerate() {
-            *l += of_pooled[unit] - of_own[unit];
+            *l += of_pooled(unit) - of_own(unit);
         }
 
         // What is left of it is the residual, which gives way to e × (1 - gap · S⁻¹d).
@@ -139,6 +173,9 @@ impl<'a> Estimator<'a> {
             // The cell's mean already gives each of its n units a leverage of 1/n.
             let room = 1.0 - 1.0 / counts[units.clone()].iter().sum::<f64>();
             for unit in units.filter(|&unit| counts[unit] > 0.0 && room > 0.0) {
+                if unit % CACHED_UNITS == 0 {
+                    self.budget.check_time()?;
+                }
                 d.iter_mut().zip(&centred).for_each(|(d, column)| *d = column[unit]);
                 fit.write_pull(&d, &mut pull);
                 // The fit follows a unit by its leverage, which leaves its residual too small (HC2).
@@ -158,14 +195,14 @@ impl<'a> Estimator<'a> {
     }
 
     /// `influence` less its mean in each of an arm's cells. It is 0 for other units, and for those not drawn.
-    fn centred_in(&self, arm: usize, influence: &[f64], counts: &[f64]) -> Vec<f64> {
-        let mut centred = vec![0.0; influence.len()];
+    fn centred_in(&self, arm: usize, influence: impl Fn(usize) -> f64, counts: &[f64]) -> Vec<f64> {
+        let mut centred = vec![0.0; counts.len()];
         for units in self.fits[arm].unit_ranges() {
             let drawn = || units.clone().filter(|&unit| counts[unit] > 0.0);
-            let Some(origin) = drawn().next().map(|unit| influence[unit]) else { continue };
-            let above = drawn().map(|unit| counts[unit] * (influence[unit] - origin)).sum::<f64>()
+            let Some(origin) = drawn().next().map(&influence) else { continue };
+            let above = drawn().map(|unit| counts[unit] * (influence(unit) - origin)).sum::<f64>()
                 / counts[units.clone()].iter().sum::<f64>();
-            drawn().for_each(|unit| centred[unit] = influence[unit] - origin - above);
+            drawn().for_each(|unit| centred[unit] = influence(unit) - origin - above);
         }
         centred
     }
@@ -184,12 +221,14 @@ impl<'a> Estimator<'a> {
         // The spread is that of the arms together, as it would be if the labels were shuffled.
         let (unstratified, sizes) =
             (Covariance::unstratified(sample), [0, 1].map(|arm| sample.arm_size(arm) as f64));
+        let means = covariates.weights.each_ref().map(|weights| WeightedMean::new(weights, &counts));
         let differs = |term: &Vec<f64>| {
-            let [a, b] = [0, 1].map(|arm| mean_of(term, &covariates.weights[arm], &counts));
+            let [(a, of_a), (b, of_b)] = means.each_ref().map(|mean| mean.of(term));
             let spread = unstratified.error(term) / (sample.size() as f64).sqrt();
             let if_shuffled = spread * (1.0 / sizes[0] + 1.0 / sizes[1]).sqrt();
-            let gap = super::Contrast::Difference.between_linear(&a, &b);
-            gap.value.abs() > -normal::quantile(tail) * if_shuffled.max(self.covariance.error(&gap.influence))
+            let is_beyond = |error: f64| (b - a).abs() > -normal::quantile(tail) * error;
+            let influence = || (0..sample.units()).map(|unit| of_b(unit) - of_a(unit)).collect::<Vec<_>>();
+            is_beyond(if_shuffled) && is_beyond(self.covariance.error(&influence()))
         };
         if covariates.terms.iter().any(differs) { Note::UnbalancedCovariate.into() } else { Notes::default() }
     }
@@ -207,15 +246,35 @@ pub struct Regression {
 
 impl Regression {
     /// The fit of the last of `columns` on the others. `sizes` are those others' sums of squares before they were centred.
-    pub fn new(columns: &[Vec<f64>], sizes: &[f64], counts: &[f64]) -> Self {
+    /// The columns are 0 outside these runs of `units`.
+    pub fn new(
+        columns: &[Vec<f64>],
+        sizes: &[f64],
+        counts: &[f64],
+        units: impl Iterator<Item = Range<usize>>,
+        budget: &Budget,
+    ) -> Result<Self> {
         let (size, terms) = (columns.len(), sizes.len());
         let mut products = vec![0.0; size * size];
-        for (i, column) in columns[..terms].iter().enumerate() {
-            let counted: Vec<f64> = column.iter().zip(counts).map(|(x, count)| x * count).collect();
-            for (j, other) in columns.iter().enumerate().skip(i) {
-                products[i * size + j] = dot(&counted, other);
-                products[j * size + i] = products[i * size + j];
-            }
+        let (mut counted, span) =
+            (Vec::new(), units.reduce(|first, last| first.start..last.end).unwrap_or_default());
+        for run in runs(span, CACHED_UNITS) {
+            budget.check_time()?;
+            at_full_width(
+                #[inline(always)]
+                || {
+                    for (i, column) in columns[..terms].iter().enumerate() {
+                        counted.clear();
+                        counted.extend(
+                            column[run.clone()].iter().zip(&counts[run.clone()]).map(|(x, count)| x * count),
+                        );
+                        for (j, other) in columns.iter().enumerate().skip(i) {
+                            products[i * size + j] += dot(&counted, &other[run.clone()]);
+                            products[j * size + i] = products[i * size + j];
+                        }
+                    }
+                },
+            );
         }
         let mut is_kept = vec![false; terms];
         for (k, is_kept) in is_kept.iter_mut().enumerate() {
@@ -227,10 +286,10 @@ impl Regression {
         let entry = |i: usize, j: usize| {
             if is_kept[i] && (j == terms || is_kept[j]) { products[i * size + j] } else { 0.0 }
         };
-        Self {
+        Ok(Self {
             slopes: (0..terms).map(|i| entry(i, terms)).collect(),
             inverse: (0..terms * terms).map(|at| -entry(at / terms, at % terms)).collect(),
-        }
+        })
     }
 
     /// Each unit's sum of the slopes times its values in `columns`.
@@ -245,9 +304,16 @@ impl Regression {
     /// Writes S⁻¹d, which is how far a unit with the terms `d` pulls the slopes for each unit of its response.
     #[inline]
     pub fn write_pull(&self, d: &[f64], pull: &mut [f64]) {
-        for (pull, row) in pull.iter_mut().zip(self.inverse.chunks_exact(d.len())) {
-            *pull = dot(row, d);
-        }
+        // S⁻¹ is symmetric, so its rows can be added up as its columns would be.
+        pull.fill(0.0);
+        at_full_width(
+            #[inline(always)]
+            || {
+                for (row, d) in self.inverse.chunks_exact(d.len()).zip(d) {
+                    pull.iter_mut().zip(row).for_each(|(pull, entry)| *pull += d * entry);
+                }
+            },
+        )
     }
 }
 
@@ -258,7 +324,14 @@ mod tests {
     #[test]
     fn a_term_that_repeats_an_earlier_one_has_no_slope_and_no_pull() {
         let (x, twice, y) = (vec![-1.0, 0.0, 1.0], vec![-2.0, 0.0, 2.0], vec![-2.0, -2.0, 4.0]);
-        let fit = Regression::new(&[x, twice, y], &[2.0, 8.0], &[1.0; 3]);
+        let fit = Regression::new(
+            &[x, twice, y],
+            &[2.0, 8.0],
+            &[1.0; 3],
+            std::iter::once(0..3),
+            &Budget::threads(1),
+        )
+        .unwrap();
         // Σxy / Σx² is 6 / 2.
         assert_eq!(fit.slopes, [3.0, 0.0]);
         let mut pull = [0.0; 2];

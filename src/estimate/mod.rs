@@ -100,7 +100,7 @@ impl<'a> Estimator<'a> {
         Self {
             n: self.n,
             rows: self.rows,
-            adjustment: self.adjustment,
+            adjustment: self.adjustment.clone(),
             ..Self::new(self.sample, self.statistic, self.contrast, self.budget)?
         }
         .with_errors()
@@ -141,7 +141,7 @@ impl<'a> Estimator<'a> {
     }
 
     fn shift(&self, arm: usize) -> f64 {
-        self.adjustment.map_or(0.0, |adjustment| adjustment.shifts[arm])
+        self.adjustment.as_ref().map_or(0.0, |adjustment| adjustment.shifts[arm])
     }
 
     /// What its distance from a value is measured in: its standard error, if it is studentized.
@@ -254,6 +254,14 @@ impl Contrast {
 impl Estimator<'_> {
     /// One output in each arm, with each unit's influence on it: at given weights, or the observed ones.
     pub fn in_arms(&self, weights: Option<&[f64]>, output: usize, budget: &Budget) -> Result<Vec<Linear>> {
+        if let Some(observed) = self
+            .adjustment
+            .as_ref()
+            .and_then(|own| own.observed.as_ref())
+            .filter(|_| weights.is_none() && output == 0)
+        {
+            return Ok(observed.clone());
+        }
         let in_arm = |(arm, fit): (usize, &Fit)| {
             let own = weights.map(|weights| own_weights(fit, weights));
             self.adjust(arm, Evaluator::new(fit, budget)?.linear(own.as_deref(), output)?, weights)

@@ -55,7 +55,10 @@ impl Covariates {
                 let share_with = |&level: &u64| {
                     means(sample, |row| Some(f64::from(sort_key(sample.value(row, column)) == level)))
                 };
-                terms.extend(levels.iter().skip(1).map(share_with));
+                for level in levels.iter().skip(1) {
+                    budget.check_time()?;
+                    terms.push(share_with(level));
+                }
             } else {
                 terms.extend(of_numbers(sample, column));
             }
@@ -104,6 +107,9 @@ fn of_numbers(sample: &Sample, column: usize) -> [Vec<f64>; 2] {
 
 /// Each unit's mean of the values that its rows have; NaN if they have none. Equal values give just that value.
 fn means(sample: &Sample, of_row: impl Fn(usize) -> Option<f64>) -> Vec<f64> {
+    if !sample.is_clustered() {
+        return (0..sample.rows()).map(|row| of_row(row).unwrap_or(f64::NAN)).collect();
+    }
     let mean = |unit: usize| {
         let known = || sample.unit_rows(unit).filter_map(|row| Some((of_row(row)?, sample.count(row))));
         let origin = known().next().map_or(f64::NAN, |(x, _)| x);
