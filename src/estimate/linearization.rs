@@ -381,6 +381,9 @@ impl<'a> Linearization<'a> {
     }
 }
 
+/// The clock is read after this many units.
+const UNITS_PER_LOOK: usize = 1 << 12;
+
 /// An eigenvalue below this share of a unit's largest is the rounding of 0.
 const NEGLIGIBLE: f64 = 1e-13;
 
@@ -468,6 +471,7 @@ impl<'a> LeastSquares<'a> {
         let width = scaled.terms().len();
         let mut x = DVector::zeros(width);
         let (slopes, to_orthonormal) = given.solve(fit, &mut x).ok_or(Note::UndefinedStatistic)?;
+        budget.check_time()?;
 
         let mut leverage = Leverage::new(sample, sample.rows().min(sample.units() * width), width, budget)?;
         let mut q = DVector::zeros(width);
@@ -478,6 +482,9 @@ impl<'a> LeastSquares<'a> {
         let (mut totals, mut sizes, mut squares) =
             (vec![0.0; sample.units()], vec![0.0; sample.units()], 0.0);
         for unit in fit.unit_ranges().flatten() {
+            if unit % UNITS_PER_LOOK == 0 {
+                budget.check_time()?;
+            }
             let rows = fit.rows_of(unit);
             let count = |row| if sample.is_clustered() { sample.count(row) } else { 1.0 };
             for row in rows.clone() {

@@ -295,6 +295,7 @@ pub fn of_each_output(
     let (linearized, mut linearization) = (Linearized::new(estimator, settings), estimator.linearizations());
 
     let mut curve = |output: usize| -> Result<Curve> {
+        estimator.budget.check_time()?;
         match method {
             Method::Linearized => linearized.curve(output, linearization(output)?),
             Method::DesignT => design_t::curve(estimator, output, &linearization(output)?),
