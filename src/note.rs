@@ -234,6 +234,10 @@ pub enum Note {
     )]
     Constant,
     #[error(
+        "rounding: The standard error is no larger than the rounding of the values, so the limits and any p-value mean little. If they are far from 0, subtract within the aggregate, as in avg(y - x). If they are in fixed proportion, nothing varies."
+    )]
+    Rounding,
+    #[error(
         "constant: Every rearrangement gave the same value, so these data cannot show a difference. Try the mean, or collect more."
     )]
     ConstantTest,

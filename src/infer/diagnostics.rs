@@ -4,6 +4,7 @@ use super::bounds::Bounds;
 use crate::error::Result;
 use crate::estimate::{Contrast, Estimator, Uncertainty};
 use crate::note::{Note, Notes};
+use crate::number::Slope;
 use crate::statistic::{Evaluator, Fit, Linear, Measure};
 
 /// Five units have four degrees of freedom. With so few, nothing shows whether they are near normal.
@@ -68,7 +69,30 @@ pub fn notes(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) ->
             .then_some(Note::EmptyCell),
     );
     notes.extend(may_divide_by_zero(estimator, output)?.then_some(Note::DivisorNearZero));
+    notes.extend(
+        (uncertainty.se > 0.0 && uncertainty.se <= rounding(estimator, output)?).then_some(Note::Rounding),
+    );
     Ok(notes)
+}
+
+/// How far the estimate moves if each of its aggregates is off in the last digit.
+fn rounding(estimator: &Estimator, output: usize) -> Result<f64> {
+    let (statistic, value_in) = (estimator.statistic, |arm: usize| estimator.in_arm(arm, output).value);
+    let has_one_value = statistic.is_one_term(output) || statistic.profile(output).measure != Measure::Other;
+    let mut size = 0.0;
+    for ((arm, fit), by_arm) in
+        estimator.fits.iter().enumerate().zip(estimator.contrast.slopes(estimator.sample, value_in))
+    {
+        let terms =
+            if has_one_value { Vec::new() } else { Evaluator::new(fit, estimator.budget)?.terms(None)? };
+        let by_term = |moved: usize| {
+            let moving =
+                terms.iter().enumerate().map(|(term, &x)| Slope::new(x, if term == moved { x } else { 0.0 }));
+            statistic.output(output, &moving.collect::<Vec<_>>()).slope.abs()
+        };
+        size += by_arm.abs() * (0..terms.len()).map(by_term).sum::<f64>().max(value_in(arm).abs());
+    }
+    Ok(f64::EPSILON * size)
 }
 
 /// Whether a small subgroup's mean shows no variation, beside others. Between independent arms the common slope allows for that.

@@ -268,6 +268,12 @@ explain! {
         default test gives no p-value for any other value.",
         "Do not report the interval. For a rate, pass a BOOLEAN such as `clicks > 0`, or its counts with \
         `trials`. For a quantile of tied values, ask for the share above a threshold.";
+    Rounding =>
+        "A DOUBLE keeps about 16 digits, and the error lies beyond the last of them. That happens with timestamps \
+        in microseconds, and with a ratio that is the same in every row, such as a price with tax over the \
+        price.",
+        "Subtract before you aggregate: `avg(finish - start)` in place of `avg(finish) - avg(start)`, or take a \
+        constant from every value. Do not report a difference between two ratios that cannot vary.";
     ConstantTest =>
         "The statistic is the same however the labels are shuffled, as a median of mostly zeros is. The \
         p-value is no evidence that the groups are alike.",
