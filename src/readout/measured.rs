@@ -28,8 +28,8 @@ pub struct Measured<'a> {
     statistic: &'a Statistic,
     /// Where those have its inputs, if it has no inner aggregates.
     places: Vec<usize>,
-    /// For a summary, the arms in which the statistic is undefined, and why.
-    flaws: BTreeMap<usize, Note>,
+    /// For a summary, the arms and strata in which the statistic is undefined, and why.
+    flaws: BTreeMap<(usize, u32), Note>,
     /// For a summary, whether each arm has rows that are the means of unlike ones.
     has_means: Vec<bool>,
     /// If it skips some of the arrangement's rows, the others. If those are pieces, the rows that represent theirs.
@@ -195,7 +195,12 @@ impl<'a> Measured<'a> {
     /// What the metric's outer aggregates read, in the units of `focus`.
     fn inputs(&self, focus: &Focus) -> Result<Sample> {
         let (arrangement, budget, arms) = (self.arrangement, self.arrangement.budget, focus.subject.arms());
-        if let Some(flaw) = arms.iter().filter_map(|arm| self.flaws.get(arm)).min() {
+        // Inner aggregates are run before any stratum is left out.
+        let is_read = |stratum: u32| {
+            self.of_clusters.is_some() || focus.factors.as_ref().is_none_or(|factors| factors.keeps(stratum))
+        };
+        let flaws = self.flaws.iter().filter(|&(&(arm, stratum), _)| arms.contains(&arm) && is_read(stratum));
+        if let Some(flaw) = flaws.map(|(_, flaw)| flaw).min() {
             return Err(flaw.clone().into());
         }
         let whole = |sample: &Sample| self.in_focus(sample, focus);

@@ -38,8 +38,8 @@ pub struct Represented {
     pub sample: Sample,
     /// The number that each of its units has in the sample of pieces.
     pub units: Vec<usize>,
-    /// The arms in which some row leaves the statistic undefined, and why.
-    pub flaws: BTreeMap<usize, Note>,
+    /// The arms and strata in which some row leaves the statistic undefined, and why.
+    pub flaws: BTreeMap<(usize, u32), Note>,
     /// For each arm, whether some of its rows are means of unlike ones, and so are no flags even if they look like them.
     pub has_means: Vec<bool>,
 }
@@ -119,16 +119,17 @@ impl<'a> Summary<'a> {
     /// What a `metric` has in place of the rows of some `pieces`, which are a sample of rows of its table.
     pub fn represent(&self, metric: usize, pieces: &Sample, budget: &Budget) -> Result<Represented> {
         let planned = &self.plan.metrics[metric];
-        let (mut flaws, mut has_means) = (BTreeMap::<usize, Note>::new(), vec![false; pieces.arms()]);
-        let mut note = |arm: usize, flaw: &Note| {
-            let known = flaws.entry(arm).or_insert(flaw.clone());
+        let (mut flaws, mut has_means) = (BTreeMap::<(usize, u32), Note>::new(), vec![false; pieces.arms()]);
+        let mut note = |row: usize, flaw: &Note| {
+            let cell = pieces.cells().partition_point(|cell| pieces.unit_rows(cell.units.end - 1).end <= row);
+            let known = flaws.entry((pieces.arm(row), pieces.cells()[cell].stratum)).or_insert(flaw.clone());
             *known = flaw.min(known).clone();
         };
         let own_totals: Vec<&(Totals, Flaws)> = self.totals_of(metric).collect();
         let all_flaws = own_totals.iter().map(|(_, flaws)| flaws).chain([&self.sums.not_finite[metric]]);
         for flaws in all_flaws.filter(|flaws| !flaws.is_empty()) {
             for row in 0..pieces.rows() {
-                flaws.get(&(piece_of(pieces, row) as u32)).inspect(|flaw| note(pieces.arm(row), flaw));
+                flaws.get(&(piece_of(pieces, row) as u32)).inspect(|flaw| note(row, flaw));
             }
         }
         let (sample, units) = match (&planned.source, own_totals.first()) {
@@ -164,11 +165,11 @@ impl<'a> Summary<'a> {
             }
             _ => {
                 let replace = |rows: Range<usize>, new: &mut NewRows| {
-                    let arm = pieces.arm(rows.start);
+                    let first = rows.start;
                     let own: SmallVec<[usize; 4]> = Self::pieces_in(pieces, rows).collect();
                     let or_null = |value: f64| {
                         if !is_usable(value) {
-                            note(arm, &Note::UndefinedStatistic);
+                            note(first, &Note::UndefinedStatistic);
                         }
                         if is_usable(value) { value } else { NULL }
                     };
@@ -176,10 +177,10 @@ impl<'a> Summary<'a> {
                     Ok(())
                 };
                 let (sample, units) = pieces.with_parts_replaced(own_totals.len(), replace, budget)?;
+                let is_flawed = |arm: usize| flaws.range((arm, 0)..=(arm, u32::MAX)).next().is_some();
                 let of_unit = |unit: usize| sample.unit_rows(unit).map(move |row| (unit as u64, row));
-                let sound = (0..sample.units())
-                    .flat_map(of_unit)
-                    .filter(|&(_, row)| !flaws.contains_key(&sample.arm(row)));
+                let sound =
+                    (0..sample.units()).flat_map(of_unit).filter(|&(_, row)| !is_flawed(sample.arm(row)));
                 planned.statistic.check_clusters(sound.map(|(unit, row)| (unit, sample.row(row))))?;
                 (sample, units)
             }

@@ -268,3 +268,11 @@ def test_what_only_the_rows_show_is_still_counted_or_refused(data):
         one(data, "SELECT boot_ci(if(i = 9, 2, i % 2), compare := z > 0, contrast := 'odds_ratio') FROM t")
     with pytest.raises(duckdb.Error, match="weight varies within a cluster"):
         one(data, f"SELECT boot_ci(x, 'avg(sum(x))', cluster := id, weight := 1 + i % 2{MILLIONS}) FROM t")
+
+
+def test_a_value_that_is_not_finite_does_no_harm_in_a_stratum_that_is_left_out(data):
+    source = "(SELECT if(i < 2, 2, i % 2) AS arm, i // 20000 AS half, if(i = 30000, 'nan'::DOUBLE, x) AS x FROM t)"
+    options = "compare := arm, control := 0, strata := half, poststratify := true"
+    spoiled, sound = readout(data, ["avg(x)"], options, source)
+    expected = one(data, f"SELECT avg(x) FILTER (arm = 2) - avg(x) FILTER (arm = 0) FROM {source} WHERE half = 0")
+    assert spoiled["note"].startswith("non_finite") and sound["estimate"] == pytest.approx(expected)
