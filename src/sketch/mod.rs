@@ -134,7 +134,12 @@ impl SketchRecipe {
         let schema = Schema { nulls, is_weighted, is_clustered: true, ..Schema::of(self.columns.clone()) };
         let statistic = Statistic::parse(&[&self.text], &schema)?;
         let statistic = statistic.of_clusters().map_or(statistic, |(of_clusters, _)| of_clusters);
-        if statistic.is_rolled_up() || !statistic.row_terms().is_empty() || statistic.needs_time() {
+        if statistic.is_rolled_up() {
+            let problem =
+                "a sketch cannot mix aggregates of clusters with those of rows, other than sum and count";
+            return Err(Error::Call(format!("{problem}. For the mean of the rows, write sum(x) / count(x)")));
+        }
+        if !statistic.row_terms().is_empty() || statistic.needs_time() {
             let advice = "For quantiles and anything else, use boot_weights";
             return Err(Error::Call(format!(
                 "a sketch holds sums, and '{}' needs more. {advice}",

@@ -9,7 +9,7 @@ use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, TypeKind, Value, call};
 use crate::error::{Error, Result};
 use crate::infer::{Interval, Method};
-use crate::note::Notes;
+use crate::note::{Count, Note, Notes};
 use crate::readout::Collected;
 use crate::sample::{Design, Label, Notation, Role, Table, Units};
 use crate::sketch::{Sketch, SketchRecipe};
@@ -164,6 +164,10 @@ fn sketch(request: &mut Request) -> Result<Job> {
         refuse!("the statistic spells one argument in two ways. Write it the same way each time");
     }
     if let Some(of_clusters) = of_clusters {
+        // A sketch has no place for these notes, and the number would mislead without them.
+        if statistic.caps_at_own_quantile() {
+            refuse!("{}", Note::OwnCap);
+        }
         // No cluster is known to be complete until the last row, so this cannot digest the rows as they come.
         let reads = Reads { statistic: &statistic, columns: &study.columns, skips_nulls: false };
         let plan = Plan::new(&[reads], &[], &study.design, false);
@@ -172,6 +176,11 @@ fn sketch(request: &mut Request) -> Result<Job> {
                 Some(summary) => summary.rows_of_clusters(0, design, Naming::Named, budget),
                 None => statistic.rows(table, design, Naming::Named, budget),
             };
+            if let Some(capped @ 1..) =
+                rows.as_ref().ok().map(|rows| statistic.clusters_with_capped_null(rows))
+            {
+                return Err(Error::Data(Note::CappedNull(Count::Clusters(capped)).to_string()));
+            }
             Ok(Value::Blob(Sketch::of_clusters(&recipe, &of_clusters, rows, budget)?.to_bytes()))
         };
         return Ok(Job::of_collected(study.design, run).summing(plan));
