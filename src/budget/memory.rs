@@ -77,6 +77,11 @@ impl Allowance {
         Ok(reservation)
     }
 
+    /// What else would help a query that runs out of it, each after a comma.
+    pub fn ways_out(&self) -> &str {
+        &self.account.ways_out
+    }
+
     /// The bytes now reserved by all queries.
     pub fn used(&self) -> usize {
         self.account.in_use.used()

@@ -18,11 +18,15 @@ use crate::infer::{Method, Replication, Settings};
 use crate::level::Level;
 use crate::note::Notes;
 use crate::readout::Collected;
-use crate::sample::{Design, Role, Skip, Table, Units};
+use crate::sample::{Design, Skip, Table, Units};
 use crate::state::{Plan, State, Summary};
 
 /// Fewer rows than fill this are too few to pay for a digest, and too small to matter to the budget.
 const FEWEST_BYTES_TO_DIGEST: usize = 1 << 16;
+
+/// A sketch refuses these options, except for `freq`, whose copies it would take for one cluster.
+const NOT_FOR_SKETCHES: [&str; 8] =
+    ["strata", "time", "covariate", "horizon", "trials", "freq", "scheme", "calibrate"];
 
 pub struct SqlCall {
     pub function: &'static Function,
@@ -34,6 +38,7 @@ pub struct SqlCall {
     unit_count: UnitCount,
     /// Whether it asks for more replicates than it would have by default.
     names_many_reps: bool,
+    has_only_options_of_sketch: bool,
 }
 
 /// One group's rows, and the call that they were collected for.
@@ -66,10 +71,20 @@ impl SqlCall {
             .peek("reps")
             .and_then(Constant::number)
             .is_some_and(|reps| reps > TEST_REPS.max(REPS) as f64);
+        let has_only_options_of_sketch = !NOT_FOR_SKETCHES.iter().any(|option| request.has(option));
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
         let checks = (function.form == Form::Aggregate && function.result.has_note())
             .then(|| request.checks(&job.design));
-        Ok(Self { function, inputs: request.finish()?, settings, job, checks, unit_count, names_many_reps })
+        Ok(Self {
+            function,
+            inputs: request.finish()?,
+            settings,
+            job,
+            checks,
+            unit_count,
+            names_many_reps,
+            has_only_options_of_sketch,
+        })
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
@@ -115,9 +130,7 @@ impl SqlCall {
         let is_rolled_up = statistics().any(|statistic| statistic.is_rolled_up());
         let has_plain_rows = matches!(design.units, Units::Rows);
         let may_sketch = matches!(self.function.name, "boot_ci" | "bca_ci" | "boot_se")
-            && matches!(design.units, Units::Rows | Units::Clusters(_))
-            && inputs.labels.iter().all(|input| input.role != Role::Stratum)
-            && inputs.covariates.is_empty()
+            && self.has_only_options_of_sketch
             && !is_rolled_up
             && !is_from_macro
             && statistics().all(|statistic| statistic.row_terms().is_empty());
@@ -127,7 +140,18 @@ impl SqlCall {
         let ways = [
             (way_to_sums.is_some(), way_to_sums.unwrap_or_default()),
             (self.names_many_reps && way_to_sums.is_none(), ", or drop reps"),
-            (is_rolled_up, ", or GROUP BY the cluster in a subquery and pass its totals"),
+            (
+                is_rolled_up && design.comparison.is_none(),
+                ", or GROUP BY the cluster in a subquery and pass its totals",
+            ),
+            (
+                is_rolled_up && design.comparison.is_some(),
+                ", or GROUP BY the cluster and the arm in a subquery, and pass their totals with cluster",
+            ),
+            (
+                !keeps_rows && has_plain_rows,
+                ", or ask for fewer groups, strata, segments or metrics at a time",
+            ),
             (
                 keeps_rows && has_plain_rows && self.function.takes("freq") && inputs.counts.is_none(),
                 ", or GROUP BY the columns in a subquery and pass count(*) as freq",
@@ -297,8 +321,12 @@ impl Job {
         let unsimulated = |own: &Settings| Settings { replication: Replication::IfNeeded, ..*own };
         match plan {
             Some(_) if settings.iter().all(Settings::needs_only_moments) => self.summing(plan),
-            Some(_) if settings.iter().all(|own| unsimulated(own).needs_only_moments()) => {
-                Self { way_to_sums: Some(", or drop reps, seed and resample_reps, to keep no rows"), ..self }
+            Some(_) if settings.iter().all(|own| unsimulated(own).needs_only_moments()) => Self {
+                way_to_sums: Some(", or drop reps, seed and resample_reps, to keep only sums"),
+                ..self
+            },
+            Some(_) if settings.iter().all(|own| !own.names_scheme) => {
+                Self { way_to_sums: Some(", or use the default of boot_ci, which keeps only sums"), ..self }
             }
             None if settings.len() > 1 => Self {
                 way_to_sums: Some(", or read out means, totals and ratios in a call of their own"),

@@ -12,7 +12,7 @@ use super::signature::{PreparedCall, Signature};
 use super::store::{Group, Key, Store};
 use super::write::{OutputVector, write};
 use crate::catalog::{Constant, Function, GroupTask, SqlArgument, SqlCall, TypeKind, Value};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Adds each row to its state.
 ///
@@ -207,6 +207,16 @@ impl BoundCall {
     pub fn unbound(mut signature: Signature) -> Self {
         signature.arguments.iter_mut().for_each(|argument| argument.guessed = true);
         Self { signature, _own: None, sources: Vec::new(), prepared: OnceLock::new() }
+    }
+
+    /// An `error` of this call. One for rows that were given up gets the call's own advice, which its store does not know.
+    pub fn advised(&self, error: Error) -> Error {
+        match (error, self.prepared.get()) {
+            (Error::Memory { figures, .. }, Some(prepared)) => {
+                Error::Memory { figures, ways_out: prepared.memory.ways_out().into() }
+            }
+            (error, _) => error,
+        }
     }
 
     /// The call, which is read from the first row of `chunk` if it has not been yet.

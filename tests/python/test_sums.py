@@ -271,8 +271,20 @@ def test_what_only_the_rows_show_is_still_counted_or_refused(data):
 
 
 def test_a_value_that_is_not_finite_does_no_harm_in_a_stratum_that_is_left_out(data):
-    source = "(SELECT if(i < 2, 2, i % 2) AS arm, i // 20000 AS half, if(i = 30000, 'nan'::DOUBLE, x) AS x FROM t)"
+    source = (
+        "(SELECT if(i < 2, 2, i % 2) AS arm, i // 20000 AS half, if(i = 30000, 'nan'::DOUBLE, x) AS x FROM t)"
+    )
     options = "compare := arm, control := 0, strata := half, poststratify := true"
     spoiled, sound = readout(data, ["avg(x)"], options, source)
-    expected = one(data, f"SELECT avg(x) FILTER (arm = 2) - avg(x) FILTER (arm = 0) FROM {source} WHERE half = 0")
+    expected = one(
+        data, f"SELECT avg(x) FILTER (arm = 2) - avg(x) FILTER (arm = 0) FROM {source} WHERE half = 0"
+    )
     assert spoiled["note"].startswith("non_finite") and sound["estimate"] == pytest.approx(expected)
+
+
+def test_whichever_thread_runs_out_of_memory_names_the_ways_out():
+    connection = connect(threads=8).execute("CREATE TABLE many AS SELECT i / 7 AS x FROM range(2000000) r(i)")
+    connection.execute("SET resample_memory_limit = '8MB'")
+    for _ in range(20):
+        with pytest.raises(duckdb.OutOfMemoryException, match="or drop reps"):
+            connection.execute("SELECT boot_ci(x, reps := 200) FROM many")

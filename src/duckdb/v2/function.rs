@@ -186,7 +186,8 @@ unsafe fn with_bound(data: *mut c_void, step: impl FnOnce(&BoundCall, &Store) ->
     // SAFETY: by the caller's promise.
     let BindData { binding, store } =
         unsafe { data.cast::<BindData>().as_ref() }.expect("the host binds before it runs");
-    step(binding, store).map_err(|error| Failure::of(binding.signature.function.name, &error))
+    step(binding, store)
+        .map_err(|error| Failure::of(binding.signature.function.name, &binding.advised(error)))
 }
 
 /// # Safety
