@@ -49,8 +49,9 @@ SHORT = [
 
 @pytest.mark.parametrize("form", LONG)
 def test_the_extension_itself_stops_a_long_query(form):
-    """DuckDB reads its own clock about every 41st chunk of a thread, and would then report the deadline first.
-    A new thread starts that count from 0, and 41 chunks of each streamed form take several times the limit."""
+    """DuckDB reads its own clock about every 41st chunk of a thread, and would then report the
+    deadline first. A new thread starts that count from 0, and 41 chunks of each streamed form take several
+    times the limit."""
     connection = connect(threads=1, max_execution_time=400)
     with ThreadPoolExecutor(1) as new_thread:
         run = new_thread.submit(connection.sql(f"SELECT max(answer) FROM ({LONG[form]}) t(answer)").fetchall)
