@@ -91,4 +91,4 @@ def test_only_inner_aggregates_shuffle_the_rows_by_cluster(spark, rows, statisti
         found = spark.boot_ci(rows, "x", statistic, cluster="id").table.to_pylist()
     assert (mock.call(rows, "`id`") in repartition.call_args_list) == is_shuffled
     expected = connect().sql(f"SELECT boot_ci(x, '{statistic}', cluster := id).estimate FROM ({ROWS})")
-    assert found[0]["estimate"] == pytest.approx(expected.fetchone()[0])
+    assert found[0]["estimate"] == pytest.approx(expected.fetchall()[0][0])
