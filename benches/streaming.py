@@ -9,7 +9,7 @@ from growth import MEGABYTE, measure
 from measure import duration, print_table
 
 FEW, MANY = 10_000_000, int(os.environ.get("STREAMED_ROWS") or 1_000_000_000)
-USERS = 100_000
+USERS, BLOCKS = 100_000, 1_000_000
 
 LIFT = "compare := arm, control := 0, contrast := 'lift'"
 CALLS = {
@@ -31,9 +31,9 @@ CALLS = {
 
 
 def events(rows: int) -> str:
-    """The values have Pareto's long tail. A cross join lets every thread make rows."""
+    """The values have Pareto's long tail. Threads share the blocks, so both sizes use as many threads."""
     return f"""
-        WITH mixed AS (SELECT hash(1000 * a + b) AS h FROM blocks, range(1000) s(b) WHERE a < {rows // 1000})
+        WITH mixed AS (SELECT hash({BLOCKS} * b + a) AS h FROM blocks, range({rows // BLOCKS}) s(b))
         SELECT (h >> 44) % {USERS} AS id, (id & 1)::INT AS arm, (id % 5)::INT AS region,
                ((h >> 36) % 7)::INT AS device, sqrt(2 ** 32 / (1 + (h & 4294967295))) AS x,
                0.5 + (h >> 24 & 4095) / 1000 AS w
@@ -42,7 +42,7 @@ def events(rows: int) -> str:
 
 def report() -> None:
     def row(name: str, call: str) -> list[str]:
-        blocks = f"RESET resample_reps; CREATE TABLE blocks AS FROM range({MANY // 1000}) r(a)"
+        blocks = f"RESET resample_reps; CREATE TABLE blocks AS FROM range({BLOCKS}) r(a)"
         (_, few), (time, many) = (measure(f"{blocks}; SELECT {call} FROM ({events(n)})") for n in (FEW, MANY))
         return [name, f"{few / MEGABYTE:.0f} MB", f"{many / MEGABYTE:.0f} MB", duration(time)]
 
