@@ -101,6 +101,24 @@ pub fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
     value_at(half * (1.0 - ROUNDING)).midpoint(value_at(half * (1.0 + ROUNDING)))
 }
 
+/// The last step of SplitMix64, a bijection in which each bit affects every other.
+#[inline(always)]
+pub fn scrambled(x: u64) -> u64 {
+    let x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ x >> 31
+}
+
+/// Whether all `values` pass a `test`. It stops only between runs, so that each run is tested in vectors.
+#[inline(always)]
+pub fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
+    const RUN: usize = 1 << 10;
+    at_full_width(
+        #[inline(always)]
+        || values.chunks(RUN).all(|run| run.iter().fold(true, |all, &x| all & test(x))),
+    )
+}
+
 /// A quiet NaN that no arithmetic gives, so that it stays apart from those that mean "undefined".
 pub const NULL: f64 = f64::from_bits(0x7ff8_0000_4e55_4c4c);
 

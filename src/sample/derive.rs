@@ -10,7 +10,7 @@ use super::{Cell, Sample};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::{binade, runs};
+use crate::number::{all, binade, runs};
 
 /// The rows of a sample that is being made.
 pub struct NewRows {
@@ -195,7 +195,7 @@ impl Sample {
         for (copy, values) in values.chunks_exact_mut((rows * width).max(1)).enumerate() {
             values.chunks_exact_mut(width).enumerate().for_each(|(row, out)| convert(copy, row, out));
         }
-        if !values.iter().fold(true, |all, x| all & x.is_finite()) {
+        if !all(&values, f64::is_finite) {
             return Err(Note::UndefinedStatistic.into());
         }
         let moved = |copy: usize, cell: &Cell| Cell {

@@ -2,7 +2,7 @@
 
 use super::Table;
 use super::names::{CodeTable, Fingerprint};
-use crate::number::kept;
+use crate::number::{kept, scrambled};
 
 /// Rows are looked up this many at a time, so that their waits overlap.
 const AT_A_TIME: usize = 256;
@@ -83,12 +83,4 @@ impl Pieces {
     pub fn merge(&mut self, other: &Self) -> Vec<u32> {
         self.place(&other.table, &(0..other.table.width()).collect::<Vec<_>>())
     }
-}
-
-/// The last step of SplitMix64, a bijection in which each bit affects every other.
-#[inline(always)]
-fn scrambled(x: u64) -> u64 {
-    let x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    x ^ x >> 31
 }

@@ -12,7 +12,6 @@ use std::hash::{Hash, Hasher};
 use foldhash::fast::RandomState;
 
 use super::quadrature::{Node, PowerSums, dithered};
-use crate::note::Note;
 use crate::number::{Dyadic, ExactSum, Extent, Unpacked, at_full_width};
 use crate::statistic::{MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
 
@@ -409,14 +408,13 @@ impl Bins {
         self.pieces.iter().map(|piece| size_of::<Piece>() + of_piece(piece)).sum()
     }
 
-    /// Adds `rows`, which lie in the pieces that have these `places`. It gives the places of their flaws.
-    pub fn add(&mut self, rows: SplitRows, places: &[u32], counts: Option<&[f64]>) -> Vec<(u32, Note)> {
+    /// Adds `rows`, which lie in the pieces that have these `places`.
+    pub fn add(&mut self, rows: &SplitRows, places: &[u32], counts: Option<&[f64]>) {
         // Each shape is compiled apart, with and without counts, so that the lengths of its products are known.
         match counts {
-            None => self.add_counted(&rows, places, |_| 1),
-            Some(counts) => self.add_counted(&rows, places, |row| counts[row] as u64),
+            None => self.add_counted(rows, places, |_| 1),
+            Some(counts) => self.add_counted(rows, places, |row| counts[row] as u64),
         }
-        rows.flaws.into_iter().map(|(row, flaw)| (places[row], flaw)).collect()
     }
 
     fn add_counted(&mut self, rows: &SplitRows, places: &[u32], count: impl Fn(usize) -> u64) {

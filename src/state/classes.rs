@@ -3,7 +3,6 @@
 //! The default also asks whether the values are flags, and whether they have one sign. So the rows of a piece are
 //! kept in *classes* that do not mix those, and each class is represented by copies of its mean.
 
-use crate::note::Note;
 use crate::number::{ExactSum, Extent, Unpacked};
 use crate::statistic::{MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
 
@@ -120,8 +119,8 @@ impl Classes {
         &mut self.classes[place]
     }
 
-    /// Adds `rows`, which lie in the pieces that have these `places`. It gives the places of their flaws.
-    pub fn add(&mut self, rows: SplitRows, places: &[u32], counts: Option<&[f64]>) -> Vec<(u32, Note)> {
+    /// Adds `rows`, which lie in the pieces that have these `places`.
+    pub fn add(&mut self, rows: &SplitRows, places: &[u32], counts: Option<&[f64]>) {
         // The rows are dealt out by kind first, so that each class is added up in loops that do not branch.
         let (mut list_of, mut lists) = ([u16::MAX; Kind::COUNT], Vec::<(Kind, Vec<usize>)>::new());
         for (row, kind) in rows.iter().map(Kind::of).enumerate() {
@@ -154,7 +153,6 @@ impl Classes {
                 }
             }
         }
-        rows.flaws.into_iter().map(|(row, flaw)| (places[row], flaw)).collect()
     }
 
     pub fn merge(&mut self, other: &Self, places: &[u32]) {

@@ -126,8 +126,7 @@ impl<'a> Summary<'a> {
             *known = flaw.min(known).clone();
         };
         let own_totals: Vec<&(Totals, Flaws)> = self.totals_of(metric).collect();
-        let all_flaws = own_totals.iter().map(|(_, flaws)| flaws).chain([&self.sums.not_finite[metric]]);
-        for flaws in all_flaws.filter(|flaws| !flaws.is_empty()) {
+        for flaws in self.flaws_of(metric) {
             for row in 0..pieces.rows() {
                 flaws.get(&(piece_of(pieces, row) as u32)).inspect(|flaw| note(row, flaw));
             }
@@ -198,6 +197,12 @@ impl<'a> Summary<'a> {
         places.into_iter().map(move |place| &sums.totals[place])
     }
 
+    /// Each list of flaws that bears on a `metric`, unless it is empty.
+    fn flaws_of(&self, metric: usize) -> impl Iterator<Item = &'a Flaws> {
+        let of_totals = self.totals_of(metric).map(|(_, flaws)| flaws);
+        of_totals.chain([&self.sums.not_finite[metric]]).filter(|flaws| !flaws.is_empty())
+    }
+
     /// The rows that the outer aggregates of a `metric` read, for the clusters and arms that `design` compares.
     pub fn rows_of_clusters<'t>(
         &'t self,
@@ -209,12 +214,8 @@ impl<'a> Summary<'a> {
         let (table, totals) =
             (self.used().unwrap_or(&self.table), self.totals_of(metric).collect::<Vec<_>>());
         let piece_in = |row: usize| table.values()[(row + 1) * table.width() - 1] as usize;
-        let flaws = totals
-            .iter()
-            .map(|(_, flaws)| flaws)
-            .chain([&self.sums.not_finite[metric]])
-            .filter(|flaws| !flaws.is_empty());
-        if let Some(flaw) = flaws
+        if let Some(flaw) = self
+            .flaws_of(metric)
             .flat_map(|flaws| design.rows(table).filter_map(|row| flaws.get(&(piece_in(row) as u32))))
             .min()
         {

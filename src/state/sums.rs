@@ -11,7 +11,7 @@ use super::products::Products;
 use crate::budget::{Batching, Budget};
 use crate::error::Result;
 use crate::note::Note;
-use crate::number::{is_usable, runs};
+use crate::number::{all, is_usable, runs};
 use crate::sample::{Design, Pieces, Table, Units};
 use crate::statistic::{BATCH, RunningCall, RunningTotals, Split, Statistic, position_or_push};
 
@@ -249,17 +249,21 @@ impl Sums {
             for run in runs(0..table.rows(), BATCH) {
                 budget.check_time()?;
                 let (own, counts) = (&places[run.clone()], table.counts().map(|counts| &counts[run.clone()]));
-                let read = || splits[number].read(table, run.clone());
-                let found = match totals {
-                    Totals::Bins(bins) => bins.add(read(), own, counts),
-                    Totals::Classes(classes) => classes.add(read(), own, counts),
+                let mut read = || {
+                    let rows = splits[number].read(table, run.clone());
+                    rows.flaws.iter().for_each(|(row, flaw)| add_flaw(flaws, own[*row], flaw.clone()));
+                    rows
+                };
+                match totals {
+                    Totals::Bins(bins) => bins.add(&read(), own, counts),
+                    Totals::Classes(classes) => classes.add(&read(), own, counts),
                     Totals::Inner(totals) => {
                         let rows = run.clone().zip(own.iter().map(|&place| place as usize));
-                        let undefined = plan.inner[number - splits.len()].add(totals, table, rows);
-                        undefined.into_iter().map(|place| (place as u32, Note::UndefinedStatistic)).collect()
+                        for place in plan.inner[number - splits.len()].add(totals, table, rows) {
+                            add_flaw(flaws, place as u32, Note::UndefinedStatistic);
+                        }
                     }
-                };
-                found.into_iter().for_each(|(place, flaw)| add_flaw(flaws, place, flaw));
+                }
             }
             Ok(())
         };
@@ -269,7 +273,7 @@ impl Sums {
         if let Some(products) = &mut self.products {
             products.add(&splits, table, &places, pieces, budget)?;
         }
-        if !plan.inner.is_empty() && !table.values().iter().fold(true, |all, &x| all & is_usable(x)) {
+        if !plan.inner.is_empty() && !all(table.values(), is_usable) {
             for (Planned { columns, .. }, flaws) in plan.metrics.iter().zip(&mut self.not_finite) {
                 let has_flaw =
                     |&row: &usize| columns.iter().any(|&column| !is_usable(table.row(row)[column]));

@@ -12,7 +12,7 @@ use super::{Aggregate, Measure, Naming, Statistic};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::Note;
-use crate::number::is_usable;
+use crate::number::{all, is_usable};
 use crate::sample::{ByCluster, Design, NewRows, Role, Sample, Table, UnitRows};
 
 /// A sample, and the statistic whose arguments are its columns.
@@ -123,7 +123,7 @@ impl Statistic {
 
     /// The second half, from a sample of what its outer aggregates read. Each unit keeps its place.
     pub fn prepare_sample(&self, mut inputs: Sample, budget: &Budget) -> Result<Prepared<'_>> {
-        if !inputs.values().iter().fold(true, |all, &x| all & is_usable(x)) {
+        if !all(inputs.values(), is_usable) {
             return Err(Note::NonFinite.into());
         }
         match &self.program.rollup {
@@ -287,12 +287,6 @@ impl<'a> Inputs<'a> {
         let of_column = Requirement { values: Formula::input(0), ..requirement.clone() };
         of_column.check(self.table_of(&requirement.values).values().chunks_exact(1))
     }
-}
-
-/// Whether all `values` pass a `test`. It stops only between runs, so that each run is tested in vectors.
-fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
-    const RUN: usize = 1 << 10;
-    values.chunks(RUN).all(|run| run.iter().fold(true, |all, &x| all & test(x)))
 }
 
 /// Each row's numerator, and for a ratio its denominator.

@@ -9,7 +9,7 @@ use super::{Input, Nulls, RunningCall, Statistic};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::{NULL, is_null, is_usable, sort, sort_key};
+use crate::number::{NULL, all, is_null, is_usable, sort, sort_key};
 use crate::sample::{ByCluster, Design, Sample, Table, UnitRows, Units};
 
 /// The places of the two inner calls that give the least and the greatest of some values in each cluster.
@@ -137,9 +137,7 @@ impl Rollup {
     /// For each part, each call's value.
     fn values(&self, table: &Table, design: &Design, parts: &UnitRows, budget: &Budget) -> Result<Vec<f64>> {
         let is_finite = |row: usize| table.row(row).iter().copied().all(is_usable);
-        if !table.values().iter().fold(true, |all, &x| all & is_usable(x))
-            && !design.rows(table).all(is_finite)
-        {
+        if !all(table.values(), is_usable) && !design.rows(table).all(is_finite) {
             return Err(Note::NonFinite.into());
         }
         let work = COST_OF_ROW * (self.calls.len() * table.rows()) as f64;

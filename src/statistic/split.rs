@@ -12,7 +12,7 @@ use super::program::{Call, Program};
 use super::{Input, Nulls, Statistic, position_or_push};
 use crate::error::Result;
 use crate::note::Note;
-use crate::number::{NULL, Slope, at_full_width, is_null, is_true, is_usable};
+use crate::number::{NULL, Slope, all, is_null, is_true, is_usable};
 use crate::sample::Table;
 
 /// The sums of powers that stand for the rows grow as the fourth power of this.
@@ -167,15 +167,6 @@ impl Statistic {
             requirement.check(rows.clone())
         })
     }
-}
-
-/// Whether all `values` pass a `test`, found without a branch.
-#[inline(always)]
-fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
-    at_full_width(
-        #[inline(always)]
-        || values.iter().fold(true, |all, &x| all & test(x)),
-    )
 }
 
 impl Split {

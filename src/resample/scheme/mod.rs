@@ -27,6 +27,7 @@ pub use subsamples::{Complements, Subsamples, Subset};
 pub use subset::choose;
 
 use self::tile::{Hits, Picks};
+use crate::number::scrambled;
 use crate::sample::{Cell, Sample};
 
 /// Among this many replicates, the wait for memory is a small part of the work on each.
@@ -224,10 +225,7 @@ impl Streams {
     #[inline]
     pub fn part(self, index: u64) -> Self {
         // The SplitMix64 step.
-        let mut z = self.0.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        z = (z ^ z >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        Self(z ^ z >> 31)
+        Self(scrambled(self.0.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15))))
     }
 
     /// One random word for one replicate.
