@@ -136,7 +136,7 @@ pub trait RowTerm: Send + Sync {
         None
     }
 
-    /// Itself, if it is the mean of a line between two quantiles, or the value at one.
+    /// Itself, if it reads the order of the values only in a few places.
     fn as_band(&self) -> Option<&dyn Band> {
         None
     }

@@ -14,7 +14,7 @@ use resample::statistic::{Fit, Schema, Statistic};
 
 use crate::support::{Row, assert_close, design, gauss, generator, table};
 
-const TEXTS: [&str; 9] = [
+const TEXTS: [&str; 12] = [
     "p95(x)",
     "median(x)",
     "max(x)",
@@ -22,6 +22,9 @@ const TEXTS: [&str; 9] = [
     "trimmed_mean(x, 0.01)",
     "trimmed_mean(x, 0.49)",
     "trimmed_mean(x, 0)",
+    "mad(x)",
+    "tail_mean(x, 0.9)",
+    "tail_mean(x, 0)",
     "avg(x) / median(x)",
     "p90(x) FILTER (WHERE x < 4)",
 ];

@@ -5,6 +5,7 @@
 
 pub(super) mod classes;
 pub(super) mod concordance;
+mod condensed;
 pub mod correlation;
 mod ladder;
 mod line;
@@ -12,9 +13,12 @@ pub(super) mod quantile;
 pub(super) mod survival;
 pub(super) mod tail;
 
+use smallvec::SmallVec;
+
+pub use condensed::Condensed;
 pub use correlation::{Point, net_agreement};
 pub(super) use line::BLOCK;
-pub use line::{Condensed, Line, Order};
+pub use line::{Line, Order};
 pub use survival::SurvivalBand;
 
 /// A normal estimate lies within this many standard errors 95% of the time. A density is measured across that range.
@@ -28,12 +32,13 @@ pub trait Ranked {
     fn value_at(&mut self, place: f64) -> f64;
 }
 
-/// An aggregate that depends on the order of the values only near the two ends of a band.
+/// An aggregate that depends on the order of the values only near a few places, which are the *ends* of its band.
 pub trait Band: Sync {
-    /// The shares of the weight that lie below each end. They are equal for a quantile.
-    fn ends(&self) -> [f64; 2];
+    /// The shares of a line's weight that lie below each end, ascending. A quantile has one.
+    fn ends(&self, line: &Line) -> SmallVec<[f64; 3]>;
 
-    fn along(&self, line: &Line) -> f64;
+    /// Its value, if the values between the ends add up to `excess` more than they do on this line.
+    fn along(&self, line: &Line, excess: f64) -> f64;
 }
 
 /// An aggregate that reads only a few order statistics.

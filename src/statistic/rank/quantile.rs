@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use smallvec::{SmallVec, smallvec};
+
 use super::line::Shortened;
 use super::{Band, Line, OrderStatistic, Ranked, Z_95};
 use crate::error::Result;
@@ -103,11 +105,11 @@ impl OrderStatistic for Quantile {
 }
 
 impl Band for Quantile {
-    fn ends(&self) -> [f64; 2] {
-        [self.p; 2]
+    fn ends(&self, _: &Line) -> SmallVec<[f64; 3]> {
+        smallvec![self.p]
     }
 
-    fn along(&self, mut line: &Line) -> f64 {
+    fn along(&self, mut line: &Line, _: f64) -> f64 {
         quantile(&mut line, self.p)
     }
 }
@@ -122,7 +124,7 @@ impl RowTerm for Quantile {
     }
 
     fn value(&self, view: &View) -> f64 {
-        self.along(view.line(self.column))
+        self.along(view.line(self.column), 0.0)
     }
 
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
@@ -193,6 +195,18 @@ impl OrderStatistic for Mad {
     }
 }
 
+impl Band for Mad {
+    fn ends(&self, mut line: &Line) -> SmallVec<[f64; 3]> {
+        let (median, mad) = (quantile(&mut line, 0.5), mad(&mut line));
+        let [low, high] = [-mad, mad].map(|step| line.weight_below(median + step) / line.weight());
+        smallvec![low.min(0.5), 0.5, high.max(0.5)]
+    }
+
+    fn along(&self, mut line: &Line, _: f64) -> f64 {
+        mad(&mut line)
+    }
+}
+
 impl RowTerm for Mad {
     fn measure(&self) -> Measure {
         Measure::Spread { degree: 1 }
@@ -229,6 +243,10 @@ impl RowTerm for Mad {
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let before = self.value(view);
         Box::new(move |removed| Change::between(before, mad(&mut Shortened::new(view, self.column, removed))))
+    }
+
+    fn as_band(&self) -> Option<&dyn Band> {
+        Some(self)
     }
 
     fn as_order_statistic(&self) -> Option<&dyn OrderStatistic> {
@@ -268,13 +286,13 @@ impl TrimmedMean {
 }
 
 impl Band for TrimmedMean {
-    fn ends(&self) -> [f64; 2] {
-        [self.share, 1.0 - self.share]
+    fn ends(&self, _: &Line) -> SmallVec<[f64; 3]> {
+        smallvec![self.share, 1.0 - self.share]
     }
 
-    fn along(&self, line: &Line) -> f64 {
+    fn along(&self, line: &Line, excess: f64) -> f64 {
         let KeptBand { from, to, centre, sum } = self.kept(line);
-        centre + sum / (to - from)
+        centre + sum / (to - from) + excess / (to - from)
     }
 }
 
@@ -288,7 +306,7 @@ impl RowTerm for TrimmedMean {
     }
 
     fn value(&self, view: &View) -> f64 {
-        self.along(view.line(self.column))
+        self.along(view.line(self.column), 0.0)
     }
 
     fn as_band(&self) -> Option<&dyn Band> {

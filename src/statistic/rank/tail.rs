@@ -5,10 +5,12 @@
 
 use std::ops::Range;
 
+use smallvec::{SmallVec, smallvec};
+
 use super::correlation::runs;
 use super::line::Shortened;
 use super::quantile::{Quantile, below, quantile, rank_margin};
-use super::{Line, Ranked};
+use super::{Band, Line, Ranked};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::Change;
@@ -172,6 +174,17 @@ fn tail(mut line: &Line, p: f64) -> (f64, Totals) {
     (cut, above.fold(Totals::default(), |totals, at| totals.and(line.weight_at(at), line.values()[at] - cut)))
 }
 
+impl Band for TailMean {
+    fn ends(&self, _: &Line) -> SmallVec<[f64; 3]> {
+        smallvec![self.p, 1.0]
+    }
+
+    fn along(&self, line: &Line, excess: f64) -> f64 {
+        let (cut, Totals { weight, sum }) = tail(line, self.p);
+        cut + (sum + excess) / weight
+    }
+}
+
 impl RowTerm for TailMean {
     fn measure(&self) -> Measure {
         Measure::TrimmedMean
@@ -182,8 +195,7 @@ impl RowTerm for TailMean {
     }
 
     fn value(&self, view: &View) -> f64 {
-        let (cut, Totals { weight, sum }) = tail(view.line(self.column), self.p);
-        cut + sum / weight
+        self.along(view.line(self.column), 0.0)
     }
 
     /// The mean's slope in p is (mean - cut) / (1 - p) for continuous values, and 0 where the cut lies deep among
@@ -231,6 +243,10 @@ impl RowTerm for TailMean {
 
     fn has_steps(&self) -> bool {
         true
+    }
+
+    fn as_band(&self) -> Option<&dyn Band> {
+        Some(self)
     }
 
     fn scratch(&self) -> usize {
