@@ -171,6 +171,7 @@ impl Request {
             Resampling::Subsets(Subset::BalancedHalf, _) => (default_reps, self.seed()?),
             _ => (self.reps(default_reps, 2)?, self.seed()?),
         };
+        study.reps = reps;
         Ok(Bootstrap { reps, seed, resampling })
     }
 

@@ -117,6 +117,7 @@ impl Outputs {
         columns: &Sample,
         budget: &Budget,
     ) -> Result<Vec<Value>> {
+        statistic.foresee_refits(self.settings.bootstrap.reps, columns, budget)?;
         let sample = statistic.sample_of(columns, budget)?;
         self.intervals(&Estimator::new(&sample, statistic, Contrast::default(), budget)?)
     }

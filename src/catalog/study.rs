@@ -45,6 +45,8 @@ pub(super) struct Study {
     /// Whether rows that it does not use stay in its design, as those outside a domain.
     pub is_design_based: bool,
     pub adjustments: Adjustments,
+    /// The replicates that it is to have.
+    pub reps: usize,
     /// The sums that can stand for its table of clusters, and its metric of that table.
     pub of_clusters: Option<(Plan, Metric)>,
 }
@@ -62,6 +64,7 @@ impl Study {
             keeps_rows: false,
             is_design_based: false,
             adjustments,
+            reps: 0,
             of_clusters: None,
         }
     }
@@ -136,6 +139,7 @@ impl Study {
                     _ => {
                         let Prepared { statistic, sample } = rows.prepare(budget)?;
                         sample.check_variation()?;
+                        statistic.foresee_refits(self.reps, &sample, budget)?;
                         let plain_rows =
                             self.keeps_rows.then(|| Sample::of_table(table, design, budget)).transpose()?;
                         let mut estimator = Estimator::new(&sample, &statistic, self.contrast, budget)?;

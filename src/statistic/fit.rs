@@ -222,8 +222,7 @@ impl<'a> Fit<'a> {
         let of_sums = ((2 + self.lanes()) * self.sample.units()) as f64;
         let of_row_terms =
             rows as f64 * statistic.row_terms().iter().map(|term| term.cost_per_row()).sum::<f64>();
-        let of_refits: f64 = statistic.refits.iter().map(|shared| shared.refit.cost(rows)).sum();
-        let of_value = of_sums + of_row_terms + statistic.model_cost() + of_refits;
+        let of_value = of_sums + of_row_terms + statistic.model_cost() + statistic.cost_of_refits(rows);
         if self.is_studentized() {
             PASSES_FOR_ERROR * statistic.outputs() as f64 * of_value + self.refits_for_influence()
         } else {

@@ -9,8 +9,11 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::index;
 
 use super::{Intercept, ModelReading, ModelSource};
-use crate::budget::Deadline;
+use crate::budget::{Budget, Deadline};
+use crate::error::Result;
 use crate::number::{Change, Lowess, Spline, weighted_median};
+use crate::sample::Sample;
+use crate::statistic::Statistic;
 use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
 
 /// A model of a response on one or more predictors.
@@ -24,6 +27,18 @@ pub trait Refit: Send + Sync {
     /// Whether it is also given the rows whose weight is 0.
     fn reads_undrawn_rows(&self) -> bool {
         false
+    }
+}
+
+impl Statistic {
+    /// About what fitting all such models to so many `rows` costs, in draws.
+    pub fn cost_of_refits(&self, rows: usize) -> f64 {
+        self.refits.iter().map(|shared| shared.refit.cost(rows)).sum()
+    }
+
+    /// Refuses `reps` fits that would be too much work, before the first one, which may itself take seconds.
+    pub fn foresee_refits(&self, reps: usize, sample: &Sample, budget: &Budget) -> Result<()> {
+        budget.foresee(reps as f64 * self.cost_of_refits(sample.rows()))
     }
 }
 
