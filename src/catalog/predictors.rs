@@ -6,7 +6,7 @@ use super::request::{Request, refuse};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::{COLLINEAR, sweep};
+use crate::number::{COLLINEAR, add_products, sweep};
 use crate::sample::{Design, Notation, Role, Sample, Table};
 use crate::statistic::{Intercept, MOST_MODEL_COLUMNS, Masses, Scale, Schema};
 
@@ -208,13 +208,9 @@ impl Predictors {
             for ((x, scale), &value) in x.iter_mut().zip(&scales).zip(sample.row(row)) {
                 *x = if intercept.is_fitted() { scale.standardize(value) } else { value / scale.unit };
             }
-            for (products, a) in products.chunks_exact_mut(size).zip(&x) {
-                products
-                    .iter_mut()
-                    .zip(&x)
-                    .for_each(|(product, b)| *product += masses.with_repeats(row) * a * b);
-            }
+            add_products(&mut products, masses.with_repeats(row), &x);
         }
+        (0..size).for_each(|a| (0..a).for_each(|b| products[a * size + b] = products[b * size + a]));
         let sums_of_squares: Vec<f64> = products.iter().step_by(size + 1).copied().collect();
         if intercept.is_fitted() {
             sweep(&mut products, size, count, 0.0);

@@ -14,14 +14,30 @@
 //! Satterthwaite's degrees of freedom are the squared trace of that covariance matrix over the sum of
 //! its squared entries. A mean or a ratio is the case of one predictor.
 
+use std::ops::Range;
+
 use super::Covariance;
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
-use crate::number::{at_full_width, dot, norm};
+use crate::number::{add_multiple, at_full_width, dot, norm, sums_of};
 use crate::sample::Sample;
 
 /// A leverage this near to 0 or to 1 is that, but for rounding.
 const ROUNDING: f64 = 1e-7;
+
+/// A sum below this share of the norm of its terms is the rounding of 0.
+pub const CANCELLED: f64 = 1e-8;
+
+/// If no leverage is above λ, the covariances between units add at most about λ² to the reciprocal of the degrees of freedom.
+/// Below this one they move a limit by about a millionth of its distance, and are not worth a product of each pair of terms.
+const SLIGHT: f64 = 1e-3;
+
+/// The numbers that a run holds, and the runs that are read between looks at the clock.
+const NUMBERS_IN_RUN: usize = 1 << 16;
+const RUNS_PER_LOOK: usize = 16;
+
+/// About what one of those numbers costs, in draws.
+const COST: f64 = 10.0;
 
 /// One arm's influence values, corrected for leverage.
 pub struct Corrected {
@@ -51,148 +67,290 @@ pub struct Direction {
     pub level: f64,
 }
 
-/// The units' leverages in one arm's fit.
-pub struct Leverage<'a> {
-    sample: &'a Sample,
+/// The directions of some neighbouring units, which are few enough to stay in the cache for several passes.
+pub struct Run {
+    pub units: Range<usize>,
     /// In order of their units.
     directions: Vec<Direction>,
     /// Each direction's elements, one after another.
     vectors: Vec<f64>,
-    _memory: Reservation,
 }
 
-impl<'a> Leverage<'a> {
-    /// No leverages yet, but room for `directions` vectors of this `width`.
-    pub fn new(sample: &'a Sample, directions: usize, width: usize, budget: &Budget) -> Result<Self> {
-        let memory = budget.reserve::<u8>(directions * (size_of::<Direction>() + 8 * width))?;
-        let (directions, vectors) = (Vec::with_capacity(directions), Vec::with_capacity(directions * width));
-        Ok(Self { sample, directions, vectors, _memory: memory })
-    }
-
+impl Run {
     /// Adds a direction. Units must come in order.
+    #[inline]
     pub fn push(&mut self, direction: Direction, vector: &[f64]) {
         self.directions.push(direction);
         self.vectors.extend_from_slice(vector);
     }
 
-    /// The leverages of a mean in which each unit has this `mass`, and this `influence`.
-    pub fn of_masses(sample: &'a Sample, mass: &[f64], influence: &[f64], budget: &Budget) -> Result<Self> {
-        let mut this = Self::new(sample, sample.units(), 1, budget)?;
-        let total: f64 = mass.iter().enumerate().map(|(unit, mass)| sample.unit_count(unit) * mass).sum();
-        for (unit, (mass, &score)) in mass.iter().zip(influence).enumerate() {
-            // The other arm's units have neither.
-            if *mass != 0.0 || score != 0.0 {
-                this.push(Direction { unit, leverage: mass / total, score, level: mass / total }, &[1.0]);
-            }
+    /// For each of its units, the sum of `projected` times the length `along` each of its directions.
+    #[inline(always)]
+    fn sum_in_units(&self, along: &[f64], projected: impl Fn(&Direction) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.units.len()];
+        for (direction, along) in self.directions.iter().zip(along) {
+            sums[direction.unit - self.units.start] += along * projected(direction);
         }
-        Ok(this)
+        sums
     }
+}
 
-    /// The influence values of u'Q'y as they stand.
-    pub fn influence(&self, u: &[f64]) -> Vec<f64> {
-        self.along(u, |direction| direction.score)
-    }
+/// The units' leverages in one arm's fit.
+pub struct Leverage<'a> {
+    sample: &'a Sample,
+    budget: &'a Budget,
+    runs: Vec<Run>,
+    /// Whether the covariances between units can change the degrees of freedom.
+    has_covariances: bool,
+    _memory: Reservation,
+}
 
-    /// How far u'Q'y moves if all the responses of one unit rise by 1, for each unit.
-    pub fn pulls(&self, u: &[f64]) -> Vec<f64> {
-        self.along(u, |direction| direction.level)
-    }
-
-    fn along(&self, u: &[f64], projected: impl Fn(&Direction) -> f64) -> Vec<f64> {
-        let mut of_units = vec![0.0; self.sample.units()];
-        for (direction, vector) in self.directions.iter().zip(self.vectors.chunks_exact(u.len())) {
-            of_units[direction.unit] += dot(u, vector) * projected(direction);
-        }
-        of_units
-    }
-
-    /// The jackknife's bias of u'Q'y, for units that make one cell. Leaving out a unit lowers it by Σ (u·e) score / (1 - λ),
+/// What the leverages say of one coefficient u'Q'y.
+pub struct Coefficient {
+    /// Each unit's influence on it, as it stands.
+    pub influence: Vec<f64>,
+    pub corrected: Corrected,
+    /// √Σl² over those values l.
+    pub length: f64,
+    /// Its second-order change when each unit's weight rises by the share l / √Σl². The coefficients move by (I + M)⁻¹g,
+    /// where g adds up the units' scores and M their matrices Q'Q, each times that share. So the change is -u'Mg.
+    pub bend: f64,
+    /// The jackknife's bias, for units that make one cell. Leaving out a unit lowers it by Σ (u·e) score / (1 - λ),
     /// with no need to fit again. A unit of leverage 1 cannot be left out, and does not count.
-    pub fn jackknife_bias(&self, u: &[f64]) -> f64 {
-        let falls =
-            self.along(
-                u,
-                |&Direction { leverage, score, .. }| {
-                    if leverage > 1.0 - ROUNDING { f64::NAN } else { score / (1.0 - leverage) }
-                },
-            );
-        let defined = falls.iter().enumerate().filter(|(_, fall)| fall.is_finite());
-        let (n, total) = defined.fold((0.0, 0.0), |(n, total), (unit, fall)| {
-            (n + self.sample.unit_count(unit), total + self.sample.unit_count(unit) * fall)
-        });
-        if n > 1.0 { -(n - 1.0) * (total / n) } else { 0.0 }
+    pub jackknife_bias: f64,
+    /// Σp³ / Σp², where p is how far it moves if all the responses of one unit rise by 1.
+    pub typical_pull: f64,
+}
+
+/// One run's part of a correction, for a u of length 1.
+struct Variances {
+    /// The trace of the corrected values' covariance matrix, and the sum of the squares on its diagonal.
+    seen: f64,
+    diagonal_squares: f64,
+    of_leverage_one: f64,
+    /// Σ ww', and Σ (w·w)².
+    w_products: Vec<f64>,
+    w_fourths: f64,
+}
+
+impl<'a> Leverage<'a> {
+    /// The leverages that `fill` pushes for each run of units, and what else it finds there. There are at most so many `directions` of this `width`.
+    pub fn new<T: Send>(
+        sample: &'a Sample,
+        (directions, width): (usize, usize),
+        budget: &'a Budget,
+        fill: impl Fn(&mut Run) -> Result<T> + Sync,
+    ) -> Result<(Self, Vec<T>)> {
+        let (units, numbers) = (sample.units(), size_of::<Direction>() / size_of::<f64>() + width);
+        let memory = budget.reserve::<f64>(directions * numbers)?;
+        let each = directions.div_ceil(units.max(1)).max(1);
+        let length = (NUMBERS_IN_RUN / (each * numbers)).max(1);
+        let run = |index: usize| {
+            let units = index * length..units.min((index + 1) * length);
+            let room = each * units.len();
+            let mut run = Run {
+                units,
+                directions: Vec::with_capacity(room),
+                vectors: Vec::with_capacity(room * width),
+            };
+            budget.check_time()?;
+            fill(&mut run).map(|found| (run, found))
+        };
+        let work = COST * (directions * numbers) as f64;
+        let (runs, found): (Vec<Run>, _) =
+            budget.workers.map(units.div_ceil(length), work, run)?.into_iter().unzip();
+        let has_covariances = runs.iter().flat_map(|run| &run.directions).any(|own| own.leverage > SLIGHT);
+        Ok((Self { sample, budget, runs, has_covariances, _memory: memory }, found))
     }
 
-    /// The second-order change in u'Q'y when each unit's weight rises by its share in `changes`. The coefficients move by
-    /// (I + M)⁻¹g, where g adds up the units' scores and M their matrices Q'Q, each times its change. So that is -u'Mg.
-    pub fn bend(&self, u: &[f64], changes: impl Fn(usize) -> f64) -> f64 {
-        let each = || {
-            let pairs = self.directions.iter().zip(self.vectors.chunks_exact(u.len()));
-            pairs.map(|(own, vector)| (self.sample.unit_count(own.unit) * changes(own.unit), own, vector))
+    /// The leverages of a mean in which each unit has this `mass`, and this `influence`.
+    pub fn of_masses(
+        sample: &'a Sample,
+        mass: &[f64],
+        influence: &[f64],
+        budget: &'a Budget,
+    ) -> Result<Self> {
+        let total: f64 = mass.iter().enumerate().map(|(unit, mass)| sample.unit_count(unit) * mass).sum();
+        let fill = |run: &mut Run| {
+            // The other arm's units have neither.
+            for unit in run.units.clone().filter(|&unit| mass[unit] != 0.0 || influence[unit] != 0.0) {
+                let share = mass[unit] / total;
+                run.push(Direction { unit, leverage: share, score: influence[unit], level: share }, &[1.0]);
+            }
+            Ok(())
         };
-        let mut g = vec![0.0; u.len()];
-        for (change, direction, vector) in each() {
-            g.iter_mut().zip(vector).for_each(|(g, element)| *g += change * direction.score * element);
-        }
-        -each()
-            .map(|(change, direction, vector)| change * direction.leverage * dot(u, vector) * dot(vector, &g))
-            .sum::<f64>()
+        Ok(Self::new(sample, (sample.units(), 1), budget, fill)?.0)
     }
 
     /// The influence values of u'Q'y, corrected for use under `design`.
-    pub fn corrected(&self, u: &[f64], design: &Covariance) -> Corrected {
-        // Compiled apart, the case of a mean or a ratio has no inner loops.
-        if let &[u] = u { self.corrected_along(&[u], design) } else { self.corrected_along(u, design) }
+    pub fn corrected(&self, u: &[f64], design: &Covariance) -> Result<Corrected> {
+        Ok(self.corrected_with(u, design, |_, _| ())?.0)
     }
 
+    /// Those, and all else that is known of u'Q'y.
+    pub fn coefficient(&self, u: &[f64], design: &Covariance) -> Result<Coefficient> {
+        let (size, width) = (norm(u.iter().copied()), u.len());
+        let (corrected, parts) =
+            self.corrected_with(
+                u,
+                design,
+                #[inline(always)]
+                |run, along| {
+                    let influence = run.sum_in_units(along, |direction| direction.score);
+                    let pulls = run.sum_in_units(along, |direction| direction.level);
+                    let falls = run.sum_in_units(along, |&Direction { leverage, score, .. }| {
+                        if leverage > 1.0 - ROUNDING { f64::NAN } else { score / (1.0 - leverage) }
+                    });
+                    let counts = self.sample.unit_counts().map(|counts| &counts[run.units.clone()]);
+                    let [squares] = sums_of(&influence, counts, |l, count| [count * l * l]);
+                    let [pull_squares, pull_cubes] =
+                        sums_of(&pulls, counts, |p, count| [count * p * p, count * p * p * p]);
+                    let [n, fall] = sums_of(&falls, counts, |fall, count| {
+                        if fall.is_finite() { [count, count * fall] } else { [0.0; 2] }
+                    });
+                    // After those five sums come g and Mu, times √Σl².
+                    let mut sums = vec![squares, pull_squares, pull_cubes, n, fall];
+                    sums.resize(5 + 2 * width, 0.0);
+                    let (g, mu) = sums[5..].split_at_mut(width);
+                    for ((direction, along), vector) in
+                        run.directions.iter().zip(along).zip(run.vectors.chunks_exact(width))
+                    {
+                        let share = self.sample.unit_count(direction.unit)
+                            * influence[direction.unit - run.units.start];
+                        add_multiple(g, share * direction.score, vector);
+                        add_multiple(mu, share * direction.leverage * along, vector);
+                    }
+                    (influence, sums)
+                },
+            )?;
+        let (mut influence, mut sums) = (Vec::with_capacity(self.sample.units()), vec![0.0; 5 + 2 * width]);
+        for (own_influence, own_sums) in parts {
+            influence.extend(own_influence.iter().map(|l| size * l));
+            add_multiple(&mut sums, 1.0, &own_sums);
+        }
+        let (&[squares, pull_squares, pull_cubes, n, fall], vectors) =
+            sums.split_first_chunk().expect("it has five");
+        Ok(Coefficient {
+            influence,
+            corrected,
+            length: size * squares.sqrt(),
+            bend: if squares > 0.0 {
+                -size * dot(&vectors[..width], &vectors[width..]) / squares
+            } else {
+                0.0
+            },
+            jackknife_bias: if n > 1.0 { -size * (n - 1.0) * (fall / n) } else { 0.0 },
+            typical_pull: if pull_squares.sqrt() > CANCELLED {
+                size * pull_cubes / pull_squares
+            } else {
+                0.0
+            },
+        })
+    }
+
+    /// The corrected values, and what `also` finds in each run. It is given u·e / |u| for each direction e.
+    fn corrected_with<T: Send>(
+        &self,
+        u: &[f64],
+        design: &Covariance,
+        also: impl Fn(&Run, &[f64]) -> T + Sync,
+    ) -> Result<(Corrected, Vec<T>)> {
+        let (size, width) = (norm(u.iter().copied()), u.len());
+        let u: Vec<f64> = u.iter().map(|element| element / size).collect();
+        let mut influence = vec![0.0; self.sample.units()];
+        let mut parts: Vec<_> = influence
+            .chunks_mut(self.runs[0].units.len())
+            .zip(&self.runs)
+            .map(|(out, run)| (out, run, None))
+            .collect();
+        let work = COST * (self.sample.units() * width) as f64;
+        self.budget.workers.fill(
+            &mut parts,
+            Batching { stride: 1, most_items: RUNS_PER_LOOK },
+            work,
+            |_, parts| {
+                for (out, run, found) in parts {
+                    *found = Some(at_full_width(
+                        #[inline(always)]
+                        || {
+                            let along: Vec<f64> = match u[..] {
+                                [u] => run.vectors.iter().map(|element| u * element).collect(),
+                                _ => run.vectors.chunks_exact(width).map(|vector| dot(&u, vector)).collect(),
+                            };
+                            (self.correct(run, &along, width, design, out), also(run, &along))
+                        },
+                    ));
+                }
+                self.budget.check_time()
+            },
+        )?;
+        let (parts, found): (Vec<Variances>, _) = parts.into_iter().filter_map(|(_, _, found)| found).unzip();
+        let total = |of_run: fn(&Variances) -> f64| parts.iter().map(of_run).sum::<f64>();
+        let (seen, of_leverage_one) = (total(|run| run.seen), total(|run| run.of_leverage_one));
+        let borrowing = if seen > ROUNDING { ((seen + of_leverage_one) / seen).sqrt() } else { 1.0 };
+        influence.iter_mut().for_each(|l| *l *= size * borrowing);
+        if seen <= ROUNDING {
+            return Ok((Corrected { influence, df: 1.0, leverage_one_share: 1.0 }, found));
+        }
+        // Σ (w·w)² over all pairs of units is the sum of the squared entries of Σ ww'.
+        let mut w_products = vec![0.0; width * (width + 1) / 2];
+        parts.iter().for_each(|run| add_multiple(&mut w_products, 1.0, &run.w_products));
+        let other_squares =
+            (OuterProducts::sum_of_squares(&w_products, width) - total(|run| run.w_fourths)).max(0.0);
+        let df = (seen * seen / (total(|run| run.diagonal_squares) + other_squares)).max(1.0);
+        Ok((
+            Corrected { influence, df, leverage_one_share: of_leverage_one / (seen + of_leverage_one) },
+            found,
+        ))
+    }
+
+    /// Writes one run's corrected `influence` values.
     #[inline(always)]
-    fn corrected_along(&self, u: &[f64], design: &Covariance) -> Corrected {
-        let (sample, width, length) = (self.sample, u.len(), norm(u.iter().copied()));
-        let (mut blocks, is_stratified) =
-            (&design.blocks[..], design.is_stratified() && sample.is_stratified());
-        let (mut influence, mut vectors) = (vec![0.0; sample.units()], self.vectors.chunks_exact(width));
-        let (mut seen, mut of_leverage_one, mut diagonal_squares) = (0.0, 0.0, 0.0);
-        let (mut w, mut w_products, mut w_fourths) = (vec![0.0; width], OuterProducts::new(width), 0.0);
-        for directions in self.directions.chunk_by(|a, b| a.unit == b.unit) {
+    fn correct(
+        &self,
+        run: &Run,
+        along: &[f64],
+        width: usize,
+        design: &Covariance,
+        influence: &mut [f64],
+    ) -> Variances {
+        let is_stratified = design.is_stratified() && self.sample.is_stratified();
+        let mut blocks =
+            &design.blocks[design.blocks.partition_point(|block| block.units.end <= run.units.start)..];
+        let (mut seen, mut of_leverage_one, mut diagonal_squares, mut w_fourths) = (0.0, 0.0, 0.0, 0.0);
+        let mut w = vec![0.0; if self.has_covariances { width } else { 0 }];
+        let (mut w_products, mut others) =
+            (OuterProducts::new(w.len()), along.iter().zip(run.vectors.chunks_exact(width)));
+        for directions in run.directions.chunk_by(|a, b| a.unit == b.unit) {
             let unit = directions[0].unit;
             while blocks[0].units.end <= unit {
                 blocks = &blocks[1..];
             }
             // The covariance's divisor n - 1 allows for this much leverage already.
             let of_cell = 1.0 / blocks[0].size as f64;
-            let (count, mut variance) = (sample.unit_count(unit), 0.0);
-            w.fill(0.0);
-            for (&Direction { leverage, score, .. }, vector) in directions.iter().zip(&mut vectors) {
-                let along = dot(u, vector) / length;
+            let (count, mut variance) = (self.sample.unit_count(unit), 0.0);
+            for (&Direction { leverage, score, .. }, (&along, vector)) in directions.iter().zip(&mut others) {
                 if leverage > 1.0 - ROUNDING {
                     of_leverage_one += count * along * along;
                     continue;
                 }
                 let counted = if is_stratified { leverage.max(of_cell) } else { leverage };
                 let correction = if counted < 1.0 { ((1.0 - of_cell) / (1.0 - counted)).sqrt() } else { 0.0 };
-                influence[unit] += length * along * score * correction;
+                influence[unit - run.units.start] += along * score * correction;
                 variance += leverage * along * along;
-                let pull = along * leverage / (1.0 - leverage).sqrt();
-                w.iter_mut().zip(vector).for_each(|(w, element)| *w += pull * element);
+                if self.has_covariances {
+                    add_multiple(&mut w, along * leverage / (1.0 - leverage).sqrt(), vector);
+                }
             }
             seen += count * variance;
             diagonal_squares += count * variance * variance;
-            w_fourths += count * dot(&w, &w).powi(2);
-            w_products.add(&w, count);
+            if self.has_covariances {
+                w_fourths += count * dot(&w, &w).powi(2);
+                w_products.add(&w, count);
+                w.fill(0.0);
+            }
         }
-        if seen <= ROUNDING {
-            return Corrected { influence, df: 1.0, leverage_one_share: 1.0 };
-        }
-        // Σ (w·w)² over all pairs of units is the sum of the squared entries of Σ ww'.
-        let other_squares = (w_products.sum_of_squares() - w_fourths).max(0.0);
-        let borrowing = ((seen + of_leverage_one) / seen).sqrt();
-        influence.iter_mut().for_each(|l| *l *= borrowing);
-        let df = seen * seen / (diagonal_squares + other_squares);
-        Corrected {
-            influence,
-            df: df.max(1.0),
-            leverage_one_share: of_leverage_one / (seen + of_leverage_one),
-        }
+        Variances { seen, diagonal_squares, of_leverage_one, w_products: w_products.into_sums(), w_fourths }
     }
 }
 
@@ -239,11 +397,14 @@ impl OuterProducts {
         );
     }
 
-    /// The sum of the squares of all its entries.
-    fn sum_of_squares(mut self) -> f64 {
+    fn into_sums(mut self) -> Vec<f64> {
         self.take_products();
-        let diagonal = (0..self.elements.len()).map(|row| self.sums[row * (row + 3) / 2].powi(2));
-        2.0 * dot(&self.sums, &self.sums) - diagonal.sum::<f64>()
+        self.sums
+    }
+
+    /// The sum of the squares of all the entries of a matrix that has these `sums`.
+    fn sum_of_squares(sums: &[f64], width: usize) -> f64 {
+        2.0 * dot(sums, sums) - (0..width).map(|row| sums[row * (row + 3) / 2].powi(2)).sum::<f64>()
     }
 }
 
@@ -252,13 +413,31 @@ mod tests {
     use super::*;
     use crate::sample::testing::sample_of;
 
-    /// The mean of 1, 2 and 6 with the weights 1 + λc is 3 + λ Σc(x - 3) / (3 + λ Σc), so its bend is -Σc Σc(x - 3) / 9.
+    /// A mean of 1, 2 and 6 with the masses 2, 1 and 1 is 2.5, and has the influence values l = m (x - 2.5) / 4.
+    /// With the weights 1 + λc it is 2.5 + λ Σcl / (1 + λ Σcm / 4), so along c = l / √Σl² its bend is -Σlm / 4.
     #[test]
     fn the_bend_of_a_mean_is_the_second_term_of_its_series() {
-        let (sample, changes) = (sample_of(&[1.0, 2.0, 6.0], &[0; 3], None), [0.5, 1.0, 2.0]);
-        let scores = [-2.0, -1.0, 3.0].map(|deviation| deviation / 3.0);
-        let leverage = Leverage::of_masses(&sample, &[1.0; 3], &scores, &Budget::threads(1)).unwrap();
-        assert!((leverage.bend(&[1.0], |unit| changes[unit]) + 3.5 * 4.0 / 9.0).abs() < 1e-15);
+        let (sample, budget) = (sample_of(&[1.0, 2.0, 6.0], &[0; 3], None), Budget::threads(1));
+        let leverage =
+            Leverage::of_masses(&sample, &[2.0, 1.0, 1.0], &[-0.75, -0.125, 0.875], &budget).unwrap();
+        assert!(
+            (leverage.coefficient(&[1.0], &Covariance::new(&sample)).unwrap().bend - 0.75 / 4.0).abs()
+                < 1e-15
+        );
+    }
+
+    #[test]
+    fn slight_leverages_have_the_same_degrees_of_freedom_without_their_covariances() {
+        let masses: Vec<f64> = (0..40_000).map(|unit| if unit < 400 { 50.0 } else { 1.0 }).collect();
+        let numbers: Vec<f64> = (0..40_000).map(f64::from).collect();
+        let (sample, budget) = (sample_of(&numbers, &[0; 40_000], None), Budget::threads(2));
+        let mut leverage = Leverage::of_masses(&sample, &masses, &numbers, &budget).unwrap();
+        assert!(!leverage.has_covariances && leverage.runs.len() > 1);
+        let [without, with] = [false, true].map(|has_covariances| {
+            leverage.has_covariances = has_covariances;
+            leverage.corrected(&[1.0], &Covariance::new(&sample)).unwrap().df
+        });
+        assert!(with < without && 1.0 / with - 1.0 / without < SLIGHT * SLIGHT, "{with}, {without}");
     }
 
     /// With 300 copies of (1, 2) and 4 of (3, -1), the matrix has 336 and 1,204 on its diagonal, and 588 off it.
@@ -267,6 +446,9 @@ mod tests {
         let mut products = OuterProducts::new(2);
         (0..300).for_each(|_| products.add(&[1.0, 2.0], 1.0));
         products.add(&[3.0, -1.0], 4.0);
-        assert_eq!(products.sum_of_squares(), 336.0 * 336.0 + 1204.0 * 1204.0 + 2.0 * 588.0 * 588.0);
+        assert_eq!(
+            OuterProducts::sum_of_squares(&products.into_sums(), 2),
+            336.0 * 336.0 + 1204.0 * 1204.0 + 2.0 * 588.0 * 588.0
+        );
     }
 }

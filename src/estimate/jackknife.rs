@@ -263,6 +263,7 @@ impl<'a> ArmJackknife<'a> {
     fn new(estimator: &'a Estimator, arm: usize, view: &'a View, amount: f64) -> Result<Self> {
         let (fit, sample, budget) = (&estimator.fits[arm], estimator.sample, estimator.budget);
         let removers = fit.statistic.row_terms().iter().map(|term| term.remover(view)).collect();
+        fit.tabulate_clusters(budget)?;
         let totals = fit.observed_totals(budget)?.to_vec();
         let mut this =
             Self { fit, amount, totals, cell_totals: Vec::new(), removers, reweighting: Vec::new() };

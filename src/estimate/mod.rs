@@ -5,6 +5,7 @@ mod bootstrap;
 mod diagnostics;
 mod exact;
 mod jackknife;
+mod least_squares;
 mod linearization;
 mod path;
 mod precision;

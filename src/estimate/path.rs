@@ -11,7 +11,7 @@
 use smallvec::SmallVec;
 
 use super::{Estimator, own_weights};
-use crate::design::leverage::Leverage;
+use crate::design::leverage::Coefficient;
 use crate::error::Result;
 use crate::number::{Real, Slope, norm};
 use crate::sample::Sample;
@@ -115,19 +115,13 @@ impl<'a> Path<'a> {
         Self { unit, terms: vec![term], arithmetic: None }
     }
 
-    /// The path of the least-squares coefficient u'Q'y, which has these `influence` values. It needs no new fit.
-    pub(super) fn of_coefficient(sample: &Sample, leverage: &Leverage, u: &[f64], influence: &[f64]) -> Self {
-        let unit = length(sample, influence);
-        if unit == 0.0 {
-            return Self::STRAIGHT;
+    /// The path of a least-squares coefficient, which needs no new fit.
+    pub(super) fn of_coefficient(&Coefficient { length: unit, bend, .. }: &Coefficient) -> Self {
+        Self {
+            unit,
+            terms: vec![Term { value: 0.0, slope: unit, bend, scale: Transform::None }],
+            arithmetic: None,
         }
-        let term = Term {
-            value: 0.0,
-            slope: unit,
-            bend: leverage.bend(u, |own| influence[own] / unit),
-            scale: Transform::None,
-        };
-        Self { unit, terms: vec![term], arithmetic: None }
     }
 
     /// The path of one `output` in `arm`, whose influence values are `direction`.

@@ -24,7 +24,7 @@ pub use moments::{Extent, Moments};
 pub use real::{Change, Elementary, Expansion, Real, Slope, is_true};
 pub use smoother::{Basis, Spline};
 pub use sort::{from_sort_key, precedes, sort, sort_key};
-pub use sum::{Sum, dot, largest_of, norm, sums_of, total};
+pub use sum::{Sum, add_multiple, add_products, dot, largest_of, norm, sums_of, total};
 pub use sweep::{COLLINEAR, sweep};
 
 /// `all`, in runs of at most `most`.

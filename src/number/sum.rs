@@ -20,6 +20,7 @@ impl Sum {
     }
 
     /// The sum of `terms`, as four sums abreast.
+    #[inline(always)]
     pub fn of(terms: &[f64]) -> Self {
         let ((fours, rest), mut sums) = (terms.as_chunks::<4>(), [Self::default(); 4]);
         fours.iter().for_each(|terms| (0..4).for_each(|i| sums[i].add(terms[i])));
@@ -74,6 +75,20 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
         }
     }
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+/// Adds `factor` times `x` to `sums`.
+#[inline(always)]
+pub fn add_multiple(sums: &mut [f64], factor: f64, x: &[f64]) {
+    sums.iter_mut().zip(x).for_each(|(sum, x)| *sum += factor * x);
+}
+
+/// Adds `factor` times xx' to the lower triangle of a matrix that lies column by column. Indicators are mostly 0, and cost little.
+#[inline(always)]
+pub fn add_products(matrix: &mut [f64], factor: f64, x: &[f64]) {
+    for (k, column) in matrix.chunks_exact_mut(x.len()).enumerate().filter(|&(k, _)| x[k] != 0.0) {
+        add_multiple(&mut column[k..], factor * x[k], &x[k..]);
+    }
 }
 
 /// Σ x, in eight running sums so that it vectorizes.

@@ -76,6 +76,7 @@ impl<'a> Evaluator<'a> {
         if self.fit.refits_for_influence() > 0.0 {
             self.budget.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
         }
+        self.fit.tabulate_clusters(self.budget)?;
         self.at_point(weights, |point| self.linear_at(point, &self.fit.statistic.outputs[output]))
     }
 

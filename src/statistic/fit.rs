@@ -94,10 +94,9 @@ impl<'a> Fit<'a> {
     /// Gives it a lane for the product of each of these pairs of lanes.
     pub(super) fn set_products(&mut self, products: Vec<LanePair>, budget: &Budget) -> Result<()> {
         (self.products, self.table, self.observed_totals) = (products, OnceLock::new(), OnceLock::new());
-        if self.sample.is_clustered() {
-            self.table(budget)?;
-        }
-        Ok(())
+        // A wide model's products would take far more memory than its rows, and the default reads only their totals.
+        let is_small = self.lanes() * self.sample.units() <= 4 * self.sample.values().len();
+        if is_small || !self.products.is_empty() { self.tabulate_clusters(budget) } else { Ok(()) }
     }
 
     pub fn is_studentized(&self) -> bool {
@@ -141,6 +140,11 @@ impl<'a> Fit<'a> {
         };
         let cells = sample.cells().iter().filter(move |cell| arm.is_none_or(|arm| cell.is_in(arm)));
         cells.flat_map(runs).flatten()
+    }
+
+    #[inline]
+    pub fn has_row(&self, row: usize) -> bool {
+        self.arm.is_none_or(|arm| self.sample.arm(row) == arm)
     }
 
     /// Calls `visit(unit, row, repeats)` for each of this fit's rows, with how often one draw of its unit holds it.

@@ -11,7 +11,7 @@ use super::{ArgumentRole, Estimate, Evaluator, Fit, Scale, ScaleParts, Statistic
 use crate::budget::{Batching, Budget, Reservation};
 use crate::design::{Covariance, unbiasing};
 use crate::error::Result;
-use crate::number::{Real, Slope, Sum, binade, runs};
+use crate::number::{Real, Slope, Sum, at_full_width, binade, runs};
 
 /// A product of standardized columns, whose sum over the rows some aggregate needs.
 #[derive(Clone, Debug, PartialEq)]
@@ -154,6 +154,9 @@ impl Statistic {
 /// The most rows or units whose numbers are held at once.
 const RUN: usize = 1 << 11;
 
+/// The most numbers that are held for all the lanes of some units, which still lie in the cache.
+const HELD: usize = 1 << 18;
+
 /// The most units that a thread takes at once, between looks at the clock.
 const PART: usize = 16 * RUN;
 
@@ -177,6 +180,44 @@ impl Lanes {
     }
 }
 
+/// Some rows' standardized columns, each in one piece and made when it is first read. A wide model reads each for many features.
+struct Columns<'a> {
+    fit: &'a Fit<'a>,
+    rows: Range<usize>,
+    columns: Vec<Vec<f64>>,
+}
+
+impl<'a> Columns<'a> {
+    fn new(fit: &'a Fit<'a>, rows: Range<usize>) -> Self {
+        Self { fit, rows, columns: vec![Vec::new(); fit.sample.width()] }
+    }
+
+    /// Writes the product of these `columns` in each row.
+    #[inline(always)]
+    fn write_product(&mut self, columns: &[usize], out: &mut [f64]) {
+        for &column in columns {
+            if self.columns[column].is_empty() {
+                let (sample, scale) = (self.fit.sample, self.fit.scales[column]);
+                self.columns[column] =
+                    self.rows.clone().map(|row| scale.standardize(sample.value(row, column))).collect();
+            }
+        }
+        match *columns {
+            [a, b] => out
+                .iter_mut()
+                .zip(&self.columns[a])
+                .zip(&self.columns[b])
+                .for_each(|((out, a), b)| *out = a * b),
+            _ => {
+                out.fill(1.0);
+                for &column in columns {
+                    out.iter_mut().zip(&self.columns[column]).for_each(|(out, x)| *out *= x);
+                }
+            }
+        }
+    }
+}
+
 impl Fit<'_> {
     /// Writes one lane's values for the units from `first` on.
     pub fn write_lane(&self, lane: usize, first: usize, out: &mut [f64]) {
@@ -190,44 +231,75 @@ impl Fit<'_> {
                 self.write_lane(b, first, &mut factors);
                 out.iter_mut().zip(factors).for_each(|(out, factor)| *out *= factor);
             }
-            None if self.sample.is_clustered() => self.write_cluster_sums(lane.checked_sub(1), first, out),
-            None => self.write_feature(lane, first, out),
+            None if self.sample.is_clustered() => self.write_cluster_sums(lane, first, &mut [out]),
+            None => {
+                let rows = &self.sample.values()[first * self.sample.width()..];
+                self.statistic.write_feature(lane, rows, &self.scales, out);
+            }
         }
     }
 
-    /// Writes a feature of the rows from `first` on.
-    fn write_feature(&self, feature: usize, first: usize, out: &mut [f64]) {
-        let rows = &self.sample.values()[first * self.sample.width()..];
-        self.statistic.write_feature(feature, rows, &self.scales, out);
-    }
-
-    /// Writes each cluster's sum of a feature, or without one its number of rows.
-    fn write_cluster_sums(&self, feature: Option<usize>, first: usize, out: &mut [f64]) {
-        let (sample, end) = (self.sample, self.sample.unit_rows(first + out.len() - 1).end);
-        let (mut held, mut terms) = (0..0, Vec::new());
-        for (sum, unit) in out.iter_mut().zip(first..) {
-            let mut rows = self.rows_of(unit);
-            if feature.is_none() && sample.counts().is_none() {
-                *sum = rows.len() as f64;
-                continue;
+    /// Writes the clusters from `first` on in some `lanes`, which start at `first_lane` and are no products.
+    fn write_cluster_sums(&self, first_lane: usize, first: usize, lanes: &mut [&mut [f64]]) {
+        let (sample, units) = (self.sample, first..first + lanes[0].len());
+        lanes.iter_mut().for_each(|sums| sums.fill(0.0));
+        let (mut next, mut terms, mut parts) = (first, Vec::new(), Vec::new());
+        for run in runs(sample.rows_in(units.clone(), None), RUN) {
+            // Each cluster that has rows in this run, and their places in it.
+            parts.clear();
+            for unit in (next..units.end).take_while(|&unit| sample.unit_rows(unit).start < run.end) {
+                let rows = self.rows_of(unit);
+                let [start, end] =
+                    [rows.start, rows.end].map(|row| row.clamp(run.start, run.end) - run.start);
+                parts.push((unit - first, start..end));
+                next = unit;
             }
-            *sum = 0.0;
-            while !rows.is_empty() {
-                if !held.contains(&rows.start) {
-                    held = rows.start..end.min(rows.start + RUN);
-                    terms.clear();
-                    terms.resize(held.len(), 1.0);
-                    feature.inspect(|&feature| self.write_feature(feature, held.start, &mut terms));
-                    let counts = sample.counts().map_or(&[][..], |counts| &counts[held.clone()]);
-                    terms.iter_mut().zip(counts).for_each(|(term, count)| *term *= count);
+            terms.resize(run.len(), 0.0);
+            let mut columns = Columns::new(self, run.clone());
+            for (lane, sums) in (first_lane..).zip(lanes.iter_mut()) {
+                // The first lane counts the rows.
+                let feature =
+                    lane.checked_sub(1).map_or(&[][..], |feature| &self.statistic.features[feature].0);
+                columns.write_product(feature, &mut terms);
+                let counts = sample.counts().map_or(&[][..], |counts| &counts[run.clone()]);
+                terms.iter_mut().zip(counts).for_each(|(term, count)| *term *= count);
+                for (place, rows) in &parts {
+                    sums[*place] = terms[rows.clone()].iter().fold(sums[*place], |sum, term| sum + term);
                 }
-                let stop = rows.end.min(held.end);
-                *sum = terms[rows.start - held.start..stop - held.start]
-                    .iter()
-                    .fold(*sum, |sum, term| sum + term);
-                rows.start = stop;
             }
         }
+    }
+
+    /// Calls `visit(lane, values)` for each lane of a run of `units`, and reads their rows only once.
+    #[inline(always)]
+    fn across_lanes(&self, units: Range<usize>, mut visit: impl FnMut(usize, &[f64])) {
+        let (mut values, first_order) = (vec![0.0; units.len()], self.first_order_lanes());
+        if let Some(table) = self.table.get() {
+            return (0..self.lanes()).for_each(|lane| visit(lane, &table.lane(lane)[units.clone()]));
+        } else if self.sample.is_clustered() {
+            let mut sums = vec![0.0; first_order * units.len()];
+            self.write_cluster_sums(
+                0,
+                units.start,
+                &mut sums.chunks_exact_mut(units.len()).collect::<Vec<_>>(),
+            );
+            sums.chunks_exact(units.len()).enumerate().for_each(|(lane, sums)| visit(lane, sums));
+        } else {
+            let mut columns = Columns::new(self, units.clone());
+            for (lane, feature) in self.statistic.features.iter().enumerate() {
+                columns.write_product(&feature.0, &mut values);
+                visit(lane, &values);
+            }
+        }
+        for lane in first_order..self.lanes() {
+            self.write_lane(lane, units.start, &mut values);
+            visit(lane, &values);
+        }
+    }
+
+    /// So many units have all their lanes held at once.
+    fn units_in_run(&self) -> usize {
+        (HELD / self.lanes().max(1)).clamp(1, RUN)
     }
 
     /// Calls `visit(units, values)` along one lane of `units`.
@@ -250,15 +322,32 @@ impl Fit<'_> {
         let mut values = vec![0.0; units * self.lanes()];
         // The units of other arms, before and after this fit's own, stay 0.
         let own = self.unit_ranges().reduce(|first, last| first.start..last.end).unwrap_or_default();
-        for (lane, values) in values.chunks_exact_mut(units).enumerate() {
-            let work = COST * self.sample.rows() as f64;
-            let batching = Batching { stride: 1, most_items: PART };
-            budget.workers.fill(&mut values[own.clone()], batching, work, |first, values| {
-                self.write_lane(lane, own.start + first, values);
-                budget.check_time()
-            })?;
+        let length = self.units_in_run();
+        let mut parts: Vec<_> = runs(own.clone(), length).map(|run| (run, Vec::new())).collect();
+        for lane in values.chunks_exact_mut(units) {
+            parts
+                .iter_mut()
+                .zip(lane[own.clone()].chunks_mut(length))
+                .for_each(|((_, lanes), run)| lanes.push(run));
         }
+        let work = COST * (self.lanes() * self.sample.rows()) as f64;
+        budget.workers.fill(
+            &mut parts,
+            Batching { stride: 1, most_items: PART / RUN },
+            work,
+            |_, parts| {
+                parts.iter_mut().try_for_each(|(run, lanes)| {
+                    self.across_lanes(run.clone(), |lane, values| lanes[lane].copy_from_slice(values));
+                    budget.check_time()
+                })
+            },
+        )?;
         Ok(self.table.get_or_init(|| Lanes { units, values, _memory: memory }))
+    }
+
+    /// Finds the lanes now if the units are clusters, whose sums would otherwise be added up for each reading.
+    pub fn tabulate_clusters(&self, budget: &Budget) -> Result<()> {
+        if self.sample.is_clustered() { self.table(budget).map(drop) } else { Ok(()) }
     }
 
     /// The totals of all its units, which are found once.
@@ -283,16 +372,26 @@ impl Fit<'_> {
                 totals[0].merge(counts.map_or((units.len() as f64).into(), |counts| {
                     counts[units.clone()].iter().copied().collect()
                 }));
-                for (lane, total) in totals[1..].iter_mut().enumerate() {
+                for units in runs(units.clone(), self.units_in_run()) {
+                    let counts = counts.map(|counts| &counts[units.clone()]);
+                    at_full_width(
+                        #[inline(always)]
+                        || {
+                            self.across_lanes(
+                                units,
+                                #[inline(always)]
+                                |lane, values| {
+                                    totals[1 + lane].merge(match counts {
+                                        None => Sum::of(values),
+                                        Some(counts) => {
+                                            values.iter().zip(counts).map(|(x, count)| x * count).collect()
+                                        }
+                                    })
+                                },
+                            )
+                        },
+                    );
                     budget.check_time()?;
-                    self.along_lane(lane, units.clone(), |units, values| {
-                        total.merge(match counts {
-                            None => Sum::of(values),
-                            Some(counts) => {
-                                values.iter().zip(&counts[units]).map(|(x, count)| x * count).collect()
-                            }
-                        });
-                    });
                 }
             }
             Ok(totals)

@@ -36,6 +36,7 @@ pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
 
 pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (outputs, lanes, width) = (fit.statistic.outputs(), fit.lanes(), fit.totals_width());
+    fit.tabulate_clusters(budget)?;
     let size_drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();
     let pace = Pace { cost: cost(fit, scheme), batch: BATCH };
     let dimensions = Dimensions::without_arms(reps, outputs);
