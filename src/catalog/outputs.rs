@@ -118,8 +118,15 @@ impl Outputs {
         budget: &Budget,
     ) -> Result<Vec<Value>> {
         statistic.foresee_refits(self.settings.bootstrap.reps, columns, budget)?;
-        let sample = statistic.sample_of(columns, budget)?;
-        self.intervals(&Estimator::new(&sample, statistic, Contrast::default(), budget)?)
+        let copy = (!statistic.reads_as_they_are(columns))
+            .then(|| statistic.sample_of(columns, budget))
+            .transpose()?;
+        self.intervals(&Estimator::new(
+            copy.as_ref().unwrap_or(columns),
+            statistic,
+            Contrast::default(),
+            budget,
+        )?)
     }
 
     /// The same for a sample of `table`, which may be the part of a whole that has no NULL.

@@ -100,6 +100,14 @@ impl Predictors {
 /// A term is kept only if it is this many times clear of [`COLLINEAR`]. One that just passed would be singular in many resamples.
 const MARGIN: f64 = 100.0;
 
+/// A column, and for a text the number of the level that the term indicates.
+type Term = (usize, Option<f64>);
+
+#[inline]
+fn value_of((column, level): Term, row: &[f64]) -> f64 {
+    level.map_or(row[column], |level| f64::from(row[column] == level))
+}
+
 /// One group's rows, as a model sees them.
 pub(super) struct ModelTerms {
     /// The response, the terms that are not collinear, and any sampling weights.
@@ -125,13 +133,13 @@ impl Predictors {
         let factors: Vec<_> =
             (0..text_columns).filter_map(|index| table.factor(Role::Factor(index))).collect();
 
-        // Each term is a column, and for a text the level that it indicates.
         let (mut terms, mut names) = (Vec::new(), Vec::new());
         let is_linear = matches!(self.form, ModelForm::Linear { .. });
         let mut needs_baseline = self.form == ModelForm::Linear { intercept: Intercept::Fitted };
-        for Predictor { name, place } in &self.columns {
+        let mut baselines = vec![false; self.columns.len()];
+        for (column, Predictor { name, place }) in self.columns.iter().enumerate() {
             let ModelColumn::Factor(index, notation) = place else {
-                terms.push((place, None));
+                terms.push((column, None));
                 names.push(name.clone());
                 continue;
             };
@@ -145,9 +153,10 @@ impl Predictors {
                 )));
             }
             for (level, label) in levels.iter().enumerate().skip(usize::from(needs_baseline)) {
-                terms.push((place, Some(level)));
+                terms.push((column, Some((levels.len() - level) as f64)));
                 names.push(format!("{name}={}", notation.text(label)));
             }
+            baselines[column] = needs_baseline;
             // These indicators, with any intercept, now span the constant.
             needs_baseline = is_linear;
         }
@@ -158,32 +167,44 @@ impl Predictors {
             )));
         }
 
-        // The response goes last, so that a cluster's rows are in the order of their predictors.
-        let response = terms.len();
-        terms.push((&self.response, None));
-        let weights = self.weights.as_ref().map(|_| terms.len());
-        terms.extend(self.weights.iter().map(|place| (place, None)));
-        let value = |row: usize, term: usize| match terms[term] {
-            (ModelColumn::Number(column), _) => table.values()[row * table.width() + column],
-            (ModelColumn::Factor(index, _), Some(level)) => f64::from(factors[*index].level(row) == level),
-            (ModelColumn::Factor(index, _), None) => factors[*index].level(row) as f64,
+        // Rows are sorted before their texts become indicators. Levels count down after any baseline, which is the order that
+        // the indicators would give. The response goes last, so that a cluster's rows are in the order of their predictors.
+        let given: Vec<&ModelColumn> = self
+            .columns
+            .iter()
+            .map(|predictor| &predictor.place)
+            .chain([&self.response])
+            .chain(&self.weights)
+            .collect();
+        let value = |row: usize, column: usize| match *given[column] {
+            ModelColumn::Number(place) => table.values()[row * table.width() + place],
+            ModelColumn::Factor(index, _) => match (factors[index].level(row), baselines.get(column)) {
+                (0, Some(true)) => 0.0,
+                (level, Some(_)) => (factors[index].levels.len() - level) as f64,
+                (level, None) => level as f64,
+            },
         };
-        let all = Sample::of_table(&table.with_values(terms.len(), value, budget)?.0, design, budget)?;
-        all.check_variation()?;
-        let masses = Masses::new(&all, weights, 0..all.rows());
-        if !(0..all.rows()).any(|row| masses.includes(row)) {
+        let sorted = Sample::of_table(&table.with_values(given.len(), value, budget)?.0, design, budget)?;
+        sorted.check_variation()?;
+        let response = self.columns.len();
+        let weights = self.weights.as_ref().map(|_| response + 1);
+        let masses = Masses::new(&sorted, weights, 0..sorted.rows());
+        if !(0..sorted.rows()).any(|row| masses.includes(row)) {
             return Err(Note::EmptyAggregate.into());
         }
 
-        let is_kept = self.independent(&all, masses, names.len());
-        let kept_terms = (0..names.len()).filter(|&term| is_kept[term]);
-        let columns: Vec<usize> = std::iter::once(response).chain(kept_terms).chain(weights).collect();
+        let is_kept = self.independent(&sorted, &terms, masses);
+        let kept = terms.iter().zip(&is_kept).filter_map(|(&term, is_kept)| is_kept.then_some(term));
+        let columns: Vec<Term> = std::iter::once((response, None))
+            .chain(kept)
+            .chain(weights.map(|column| (column, None)))
+            .collect();
         let pick = |row, out: &mut [f64]| {
-            out.iter_mut().zip(&columns).for_each(|(out, &column)| *out = all.value(row, column))
+            out.iter_mut().zip(&columns).for_each(|(out, &term)| *out = value_of(term, sorted.row(row)))
         };
         let data_columns = columns.len() - usize::from(weights.is_some());
         Ok(ModelTerms {
-            sample: all.converted(columns.len(), pick, budget)?,
+            sample: sorted.converted(columns.len(), pick, budget)?,
             schema: Schema { is_weighted: weights.is_some(), ..Schema::positional(data_columns) },
             names: names
                 .into_iter()
@@ -193,20 +214,26 @@ impl Predictors {
         })
     }
 
-    /// Whether each of the first `count` columns adds something to those before it. Only a linear model minds.
+    /// Whether each of the `terms` adds something to those before it. Only a linear model minds.
     ///
     /// Sweeping a column out of the matrix of cross-products leaves on the diagonal each later column's residual
     /// sum of squares. A column is collinear if that is a negligible share of what it started with.
-    fn independent(&self, sample: &Sample, masses: Masses, count: usize) -> Vec<bool> {
+    fn independent(&self, sample: &Sample, terms: &[Term], masses: Masses) -> Vec<bool> {
+        let count = terms.len();
         let ModelForm::Linear { intercept } = self.form else { return vec![true; count] };
         let rows = (0..sample.rows()).filter(|&row| masses.includes(row));
-        let scales: Vec<Scale> = (0..count).map(|column| Scale::new(sample, column, rows.clone())).collect();
+        let scale =
+            |&(column, level): &Term| level.is_none().then(|| Scale::new(sample, column, rows.clone()));
+        let scales: Vec<Option<Scale>> = terms.iter().map(scale).collect();
         // The last entry of x stays 1, for the intercept.
         let size = count + 1;
         let (mut products, mut x) = (vec![0.0; size * size], vec![1.0; size]);
         for row in rows {
-            for ((x, scale), &value) in x.iter_mut().zip(&scales).zip(sample.row(row)) {
-                *x = if intercept.is_fitted() { scale.standardize(value) } else { value / scale.unit };
+            for ((x, scale), &term) in x.iter_mut().zip(&scales).zip(terms) {
+                let value = value_of(term, sample.row(row));
+                *x = scale.map_or(value, |scale| {
+                    if intercept.is_fitted() { scale.standardize(value) } else { value / scale.unit }
+                });
             }
             add_products(&mut products, masses.with_repeats(row), &x);
         }

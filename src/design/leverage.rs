@@ -273,10 +273,10 @@ impl<'a> Leverage<'a> {
                     *found = Some(at_full_width(
                         #[inline(always)]
                         || {
-                            let along: Vec<f64> = match u[..] {
-                                [u] => run.vectors.iter().map(|element| u * element).collect(),
-                                _ => run.vectors.chunks_exact(width).map(|vector| dot(&u, vector)).collect(),
-                            };
+                            let mut along = vec![0.0; run.directions.len()];
+                            for (along, vector) in along.iter_mut().zip(run.vectors.chunks_exact(width)) {
+                                *along = if width == 1 { u[0] * vector[0] } else { dot(&u, vector) };
+                            }
                             (self.correct(run, &along, width, design, out), also(run, &along))
                         },
                     ));

@@ -63,7 +63,7 @@ impl FromIterator<f64> for Sum {
 }
 
 /// Σ aᵢbᵢ, in eight running sums so that it vectorizes.
-#[inline]
+#[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let (a, a_rest) = a[..length].as_chunks::<8>();

@@ -8,7 +8,7 @@ use super::formula::{Formula, Step};
 use super::program::{Call, Requirement};
 use super::rollup::RolledUp;
 use super::within::Clusters;
-use super::{Aggregate, Measure, Naming, Statistic};
+use super::{Aggregate, Measure, Naming, Statistic, TermArgument};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::Note;
@@ -185,7 +185,13 @@ impl Statistic {
         inputs.converted(self.width(), |row, out| self.arguments_of(inputs.row(row), out), budget)
     }
 
-    /// The same from a sample of all the columns, used or not.
+    /// Whether [`Self::sample_of`] would only copy these `columns`.
+    pub fn reads_as_they_are(&self, columns: &Sample) -> bool {
+        let column = |argument: &TermArgument| Some(self.inputs()[argument.formula.as_input()?].column);
+        !self.needs_time() && self.arguments.iter().map(column).eq((0..columns.width()).map(Some))
+    }
+
+    /// The sample of its arguments, from a sample of all the columns, used or not.
     pub fn sample_of(&self, columns: &Sample, budget: &Budget) -> Result<Sample> {
         let mut inputs = vec![0.0; self.inputs().len()];
         let convert = |row, out: &mut [f64]| {
