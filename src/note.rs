@@ -22,6 +22,7 @@ const SERIOUS: &[&str] = &[
     "unbalanced_covariate",
     "unequal_sizes",
     "fixed_count",
+    "unweighted",
 ];
 
 /// What joins the notes on one result.
@@ -151,12 +152,20 @@ pub enum Note {
         "fixed_count: This method takes each arm's number of units in each stratum as fixed. If the arms are subgroups of one survey, its limits are too narrow. Use the default method and scheme."
     )]
     FixedArmSizes,
+    #[error(
+        "unweighted: fpc changes only the error. With no weight, a total is the sample's own, and a stratum counts by its sample and not by its population. Pass weight :=, which is the population's size over the sample's."
+    )]
+    Unweighted,
 
     // The rest call for caution. Those that say why the numbers are NULL come first.
     #[error(
         "too_few_rows: There are too few units to resample. Pool groups, or collect more. Matched pairs go in cluster, not in strata."
     )]
     TooFewRows,
+    #[error(
+        "too_few_rows: There is only one cluster or one level of crossed, so nothing shows how those vary. Pass the other alone as cluster, for a result that holds only for that one."
+    )]
+    TooFewLevels,
     #[error("one_arm: Only one of the arms has rows. Check the filter and the labels.")]
     OneArm,
     #[error(
@@ -198,6 +207,18 @@ pub enum Note {
     )]
     Separation,
     #[error(
+        "separation: No rated model has beaten or tied this one, even by way of others, so its rating is infinite. The others are rated and ranked without it. Collect more votes."
+    )]
+    Unbeaten,
+    #[error(
+        "separation: This model has not beaten or tied a rated one, even by way of others, so its rating is minus infinity. The others are rated and ranked without it. Collect more votes."
+    )]
+    Winless,
+    #[error(
+        "disconnected: No chain of votes places this model above or below the rated ones. Let them meet, or rate its group in a call of its own."
+    )]
+    Disconnected,
+    #[error(
         "undefined_replicates: The statistic is undefined in {0} of {1} resamples, too many to leave out. Some class or subgroup is too rare, so pool groups, or collect more."
     )]
     UndefinedReplicates(usize, usize),
@@ -213,6 +234,10 @@ pub enum Note {
         "collinear: The term {0} is constant or follows from those before it, so it was left out. Drop it, or one of those."
     )]
     Collinear(String),
+    #[error(
+        "collinear: The fixed effects absorb the term {0}, so it was left out. It must vary within their levels. Drop it, or absorb less."
+    )]
+    Absorbed(String),
     #[error(
         "few_units: This estimate belongs to single units, so it has no error that can be measured. In a model, read only the other terms. Otherwise pool groups."
     )]

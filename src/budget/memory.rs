@@ -145,6 +145,11 @@ pub struct Reservation {
 }
 
 impl Reservation {
+    /// A reservation of nothing, against the same allowance.
+    pub fn emptied(&self) -> Self {
+        Self { allowance: self.allowance.clone(), bytes: 0 }
+    }
+
     /// Grows or shrinks the reservation to `bytes`.
     #[inline]
     pub fn resize(&mut self, bytes: usize) -> Result<()> {

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::checks::{UnitCount, annotate};
 use super::columns::RowsByNulls;
+use super::design::SAMPLING;
 use super::request::{OWN_SETTINGS, Request};
 use super::settings::{REPS, TEST_REPS};
 use super::{
@@ -13,6 +14,7 @@ use super::{
 };
 use crate::budget::{Budget, Reservation};
 use crate::checks::{Checks, Fault};
+use crate::design::Arranged;
 use crate::error::{Error, Result};
 use crate::infer::{Method, Replication, Settings};
 use crate::level::Level;
@@ -71,7 +73,8 @@ impl SqlCall {
             .peek("reps")
             .and_then(Constant::number)
             .is_some_and(|reps| reps > TEST_REPS.max(REPS) as f64);
-        let has_only_options_of_sketch = !NOT_FOR_SKETCHES.iter().any(|option| request.has(option));
+        let has_only_options_of_sketch =
+            !NOT_FOR_SKETCHES.iter().chain(SAMPLING).any(|option| request.has(option));
         let (job, settings) = ((function.plan)(&mut request)?, request.settings.clone());
         let checks = (function.form == Form::Aggregate && function.result.has_note())
             .then(|| request.checks(&job.design));
@@ -231,22 +234,40 @@ impl SqlCall {
         let Some(sums) = state.sums() else { return self.run(&state.rows, budget) };
         let summary = Summary::new(plan, sums, &state.rows, self.inputs.keeps_incomplete_rows, budget)?;
         let complete = summary.used().unwrap_or(summary.table());
-        self.checked_answer(summary.table(), Collected { table: complete, summary: Some(&summary) }, budget)
+        let arranged = Arranged::new(summary.table(), &self.job.design, budget)?;
+        self.checked_answer(
+            summary.table(),
+            Collected { table: complete, summary: Some(&summary) },
+            arranged.as_ref(),
+            budget,
+        )
     }
 
     /// The result for one group's rows.
     pub fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
-        let complete = self.inputs.complete_rows(table, &self.job.design, budget)?;
-        let complete = complete.as_ref().map_or(table, |(complete, _memory)| complete);
-        self.checked_answer(table, Collected { table: complete, summary: None }, budget)
+        let arranged = Arranged::new(table, &self.job.design, budget)?;
+        let rows = arranged.as_ref().and_then(|arranged| arranged.table.as_ref()).unwrap_or(table);
+        let complete = self.inputs.complete_rows(rows, &self.job.design, budget)?;
+        let complete = complete.as_ref().map_or(rows, |(complete, _memory)| complete);
+        self.checked_answer(table, Collected { table: complete, summary: None }, arranged.as_ref(), budget)
     }
 
-    /// The result for the `complete` rows of a `table`, with the notes of the checks.
-    fn checked_answer(&self, table: &Table, complete: Collected, budget: &Budget) -> Result<Value> {
-        let mut result = self.answer(complete, budget)?;
+    /// The result for the `complete` rows of a `table`, as they were `arranged`, with the notes of the checks.
+    fn checked_answer(
+        &self,
+        table: &Table,
+        complete: Collected,
+        arranged: Option<&Arranged>,
+        budget: &Budget,
+    ) -> Result<Value> {
+        let design = arranged.map_or(&self.job.design, |arranged| &arranged.design);
+        let mut result = self.answer(complete, design, budget)?;
         if let Some(checks) = self.checks.as_ref().filter(|_| !complete.table.is_empty()) {
             let mut faults =
                 checks.faults(table, complete.summary, &self.job.design, result.notes(), budget)?;
+            faults.extend(
+                checks.lack_of_weights(design, arranged.is_some_and(|arranged| arranged.has_unequal_rates)),
+            );
             faults.extend(complete.table.skips().map(|reason| Fault::from(reason.note())));
             annotate(&mut result, faults, checks.metrics.len(), self.unit_count);
         }
@@ -254,16 +275,21 @@ impl SqlCall {
     }
 
     /// The same before the checks.
-    fn answer(&self, collected @ Collected { table, .. }: Collected, budget: &Budget) -> Result<Value> {
+    fn answer(
+        &self,
+        collected @ Collected { table, .. }: Collected,
+        design: &Design,
+        budget: &Budget,
+    ) -> Result<Value> {
         let outcome = match (table.is_empty(), table.skips().find(|&reason| reason != Skip::Total)) {
-            (false, _) => (self.job.run)(collected, &self.job.design, budget),
+            (false, _) => (self.job.run)(collected, design, budget),
             (true, Some(reason)) => Err(reason.note().into()),
             (true, None) => return Ok(Value::Null),
         };
         let value = match (outcome, self.function.result) {
             (Err(Error::Thin(note)), Shape::Struct(_)) => {
                 let notes = Notes::from(note);
-                Value::record().with("n", self.job.design.count_units(table)).with("note", &notes)
+                Value::record().with("n", design.count_units(table)).with("note", &notes)
             }
             (Err(Error::Thin(note)), Shape::Varchar) => Value::Varchar(note.to_string()),
             (Err(Error::Thin(_)), _) => Value::Null,

@@ -18,11 +18,12 @@ impl Request {
             inputs.successes.is_some() || metrics.iter().any(|metric| metric.statistic.is_of_survival());
         let kind = |role: Role| match role {
             Role::Arm => Some(LabelKind::Arm),
-            Role::Stratum => Some(LabelKind::Stratum),
+            Role::Stratum | Role::Poststratum => Some(LabelKind::Stratum),
             Role::Segment => Some(LabelKind::Segment),
             Role::Unit => matches!(design.units, Units::Clusters(_)).then_some(LabelKind::Id),
             Role::Factor(index) => Some(LabelKind::Level(index)),
-            Role::Spelling(_) => None,
+            Role::Crossed => Some(LabelKind::Id),
+            Role::Population | Role::Spelling(_) => None,
         };
         let mut labels: Vec<(LabelKind, LabelInput)> =
             inputs.labels.iter().filter_map(|input| Some((kind(input.role)?, input.clone()))).collect();
@@ -54,7 +55,7 @@ impl Request {
         };
         Checks {
             labels: labels.into_iter().filter_map(column).collect(),
-            is_weighted: inputs.values.iter().any(|input| input.reading == Decoding::Weight),
+            is_weighted: inputs.weights().is_some(),
             has_lags: inputs.has_lags || metrics.iter().any(|metric| metric.statistic.needs_time()),
             successes: inputs.successes,
             metrics,

@@ -326,6 +326,8 @@ pub struct CallInputs {
     /// Whether the call relates each time to those just before it.
     pub has_lags: bool,
     pub labels: Vec<LabelInput>,
+    /// The lists of a survey's replicate weights, which follow the values in the table.
+    pub replicate_weights: Option<SqlArgument>,
     pub counts: Option<SqlArgument>,
     /// Whether a row whose count is 0 is still collected, for its label.
     pub keeps_uncounted_rows: bool,
@@ -349,10 +351,18 @@ pub(super) struct RowsByNulls {
 }
 
 impl CallInputs {
-    /// All the columns: the values, then the labels, then any counts.
+    /// All the columns: the values, then the labels, then any replicate weights and any counts.
     pub fn columns(&self) -> impl Iterator<Item = &SqlArgument> {
         let values = self.values.iter().map(|input| &input.argument);
-        values.chain(self.labels.iter().map(|input| &input.argument)).chain(&self.counts)
+        values
+            .chain(self.labels.iter().map(|input| &input.argument))
+            .chain(&self.replicate_weights)
+            .chain(&self.counts)
+    }
+
+    /// The place of the sampling weights among the values, if there are any.
+    pub fn weights(&self) -> Option<usize> {
+        self.values.iter().position(|input| input.reading == Decoding::Weight)
     }
 
     /// Whether the one at `place` among [`Self::columns`] is one whose NULLs the call deals with itself.
@@ -410,6 +420,7 @@ impl CallInputs {
         match self.values.get(place) {
             Some(ValueInput { reading: Decoding::Weight, .. }) => false,
             Some(_) => self.nulls == Nulls::Aggregate || self.covariates.contains(&place),
+            None if place == self.values.len() + self.labels.len() => self.replicate_weights.is_some(),
             None => self.labels.get(place - self.values.len()).is_some_and(|input| input.role.may_be_null()),
         }
     }

@@ -1,15 +1,23 @@
 //! Reading a call's design: its arms, strata and units, and any `covariate` or `poststratify`.
 
+use std::collections::BTreeMap;
+
 use super::columns::{check_not_quoted, check_numeric};
 use super::options::ODDS_RATIO;
 use super::request::{Request, refuse};
-use super::{Constant, Decoding, LabelInput, SqlArgument, ValueInput};
+use super::{Constant, Decoding, LabelInput, SqlArgument, TypeKind, ValueInput};
 use crate::error::Result;
 use crate::readout::Adjustments;
-use crate::sample::{ArmCount, Comparison, Covariate, Design, Label, Notation, Role, Units};
+use crate::sample::{
+    ArmCount, Comparison, Covariate, Design, Label, Notation, Pairing, Population, ReplicateWeights, Role,
+    Sampling, Units,
+};
 
 /// The options that say how a model's rows were collected.
 pub(super) const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
+
+/// The options that ask for some other [`Sampling`] than of independent units.
+pub(super) const SAMPLING: &[&str] = &["crossed", "fpc", "replicate_weights", "replicate_scale"];
 
 impl Request {
     /// Arranges to collect a column of labels.
@@ -17,8 +25,8 @@ impl Request {
         let Some(notation) = column.sql_type.notation().cloned() else {
             let advice = match (role, column.title() == "cluster") {
                 (Role::Unit, true) => {
-                    ". Of nested ids, such as a user's sessions, pass the outer one. Ids that cross, such as users and \
-                     items, are not supported, and joining them would hide most of the error"
+                    ". Of nested ids, such as a user's sessions, pass the outer one. For ids that cross, such as users and \
+                     items, pass cluster := user, crossed := item. Joining those would hide most of the error"
                 }
                 (Role::Stratum | Role::Segment, _) => {
                     ". To combine columns, join them, as in concat(country, '/', device)"
@@ -68,7 +76,7 @@ impl Request {
         self.peek_text("contrast").is_some_and(|word| word.trim().eq_ignore_ascii_case(ODDS_RATIO))
     }
 
-    /// Takes `strata`, `cluster`, `time`, `freq` and `trials`.
+    /// Takes `strata`, `cluster`, `time`, `freq`, `trials` and the options of [`SAMPLING`].
     pub(super) fn design(&mut self, comparison: Option<Comparison>) -> Result<Design> {
         let strata = self.column("strata").map(|column| self.labels(Role::Stratum, column)).transpose()?;
         let units = match (self.column("cluster"), self.column("time")) {
@@ -84,7 +92,76 @@ impl Request {
         self.trials()?;
         self.inputs.counts.iter().try_for_each(check_numeric)?;
         self.inputs.comparison.clone_from(&comparison);
-        Ok(Design { comparison, strata, units })
+        let design = Design { comparison, strata, units, sampling: Sampling::Independent };
+        Ok(Design { sampling: self.sampling(&design)?, ..design })
+    }
+
+    fn sampling(&mut self, design: &Design) -> Result<Sampling> {
+        let is_series = matches!(design.units, Units::Times(_));
+        let sampling = match (self.column("crossed"), self.column("fpc"), self.column("replicate_weights")) {
+            (None, None, None) => Sampling::Independent,
+            (Some(levels), None, None) => self.crossed(levels, design)?,
+            (None, Some(_), None) if is_series => refuse!(
+                "fpc is for units that were drawn from a population, and the times of a series were not"
+            ),
+            (None, Some(sizes), None) => {
+                check_numeric(&sizes)?;
+                let notation = self.labels(Role::Population, sizes)?;
+                Sampling::Finite(Population { notation, fractions: BTreeMap::new() }.into())
+            }
+            (None, None, Some(lists)) if design.strata.is_none() && design.units == Units::Rows => {
+                self.replicate_weights(lists)?
+            }
+            (.., Some(_)) => refuse!(
+                "replicate_weights stand for the survey's whole design, so they take no strata, cluster, crossed, time or fpc. \
+                 For a statistic of households, total each one in a subquery and pass its own weights"
+            ),
+            (Some(_), Some(_), None) => refuse!(
+                "fpc is for one sample of units, and crossed says that there are two. Leave out fpc, for limits that err on the wide side"
+            ),
+        };
+        // Replicate weights allow for the number of rows that have a value.
+        self.inputs.null_rule.counts_rows &= !matches!(sampling, Sampling::Replicated(_));
+        Ok(sampling)
+    }
+
+    fn crossed(&mut self, levels: SqlArgument, design: &Design) -> Result<Sampling> {
+        if !matches!(design.units, Units::Clusters(_)) {
+            refuse!(
+                "crossed names a second sample that cuts across the clusters, so it needs cluster and takes no time. Write cluster := user, crossed := item"
+            );
+        }
+        if self.inputs.metrics.iter().any(|metric| metric.statistic.is_rolled_up()) {
+            refuse!(
+                "an inner aggregate sums up each cluster over all the levels of crossed, and so hides how those vary. For a mean of \
+                 the clusters' means, find 1 / count(*) OVER (PARTITION BY cluster) in a subquery, and pass it as weight with 'mean'"
+            );
+        }
+        self.labels(Role::Crossed, levels)?;
+        Ok(Sampling::Crossed(Pairing::default()))
+    }
+
+    fn replicate_weights(&mut self, lists: SqlArgument) -> Result<Sampling> {
+        if !matches!(&lists.sql_type.kind, TypeKind::List(element) if element.is_numeric()) {
+            refuse!(
+                "replicate_weights must be a list of numbers in each row, such as [w1, w2, w3] or [*COLUMNS('^pwgtp[0-9]+$')], not {}",
+                lists.sql_type.name
+            );
+        }
+        let Some(weight_column) = self.inputs.weights() else {
+            refuse!("replicate_weights needs the full sample's weights too, as weight :=")
+        };
+        let Some(scale) = self.positive("replicate_scale")? else {
+            refuse!(
+                "replicate_weights needs replicate_scale, which the survey's documentation gives. With R replicates it is 4 / R for \
+                 successive differences as in the ACS and CPS, 1 / (R * (1 - k)^2) for Fay's method as in PISA, 1 / R for balanced \
+                 half-samples, (R - 1) / R for the JK1 jackknife, and 1 for JK2"
+            );
+        };
+        self.inputs.replicate_weights = Some(lists);
+        Ok(Sampling::Replicated(
+            ReplicateWeights { scale, weight_column, count: 0, changes: Vec::new() }.into(),
+        ))
     }
 
     /// Takes `trials`, once the data columns are known.

@@ -12,7 +12,7 @@ use crate::infer::{Method, PossibleValues, Replication, Settings};
 use crate::level::Alternative;
 use crate::number::normal;
 use crate::resample::scheme::{BlockKind, Complements, Draws, Family, Model, Subset};
-use crate::sample::{Notation, Units};
+use crate::sample::{Design, Notation, Units};
 
 /// The options that [`Request::interval`] takes for every function, apart from the level and the scheme.
 pub(super) const INTERVAL: &[&str] = &["calibrate", "inner_reps"];
@@ -41,7 +41,7 @@ impl Request {
         simulation: Simulation,
     ) -> Result<Settings> {
         let rules = MethodRules::of(method);
-        let replication = self.replication();
+        let replication = self.replication_under(&study.design);
         let (level, calibration) = (self.level()?, self.choice("calibrate")?);
         let (names_scheme, is_calibrated) = (self.names_scheme(), calibration.is_some());
         let mut bootstrap = if simulation == Simulation::Always || method.simulates() || is_calibrated {
@@ -104,6 +104,12 @@ impl Request {
     }
 
     pub(super) fn horizon(&mut self, study: &Study) -> Result<Option<f64>> {
+        if self.has("horizon") && !study.design.sampling.is_independent() {
+            refuse!(
+                "horizon is for independent units that keep arriving, so it takes no {}",
+                study.design.sampling.option()
+            );
+        }
         if self.has("horizon") && study.statistic.has_extreme() {
             refuse!("horizon needs a standard error, and a minimum or maximum has none");
         }
@@ -127,6 +133,9 @@ fn check_can_calibrate(study: &Study, method: Method, resampling: Resampling) ->
     }
     if !study.adjustments.covariates.is_empty() {
         refuse!("calibrate cannot allow for a covariate");
+    }
+    if let Some(option) = study.limits_resampling() {
+        refuse!("calibrate cannot allow for {option}");
     }
     if resampling != Resampling::Ordinary(Draws::All) && !study.keeps_rows {
         refuse!("calibrate needs scheme 'ordinary', 'parametric' or 'smoothed'");
@@ -158,6 +167,11 @@ impl Request {
         if is_said || self.settings.reps.is_some() { Replication::Always } else { Replication::IfNeeded }
     }
 
+    /// The same, but replicates of independent units only stand in for influence values where a `design` has other units.
+    pub(super) fn replication_under(&self, design: &Design) -> Replication {
+        if design.sampling.is_independent() { self.replication() } else { Replication::IfNeeded }
+    }
+
     /// Whether they ask for rows that are not the sample's own.
     pub(super) fn draws_new_rows(&self) -> bool {
         self.has("family") || matches!(self.peek_choice("scheme"), Some(Resampling::Model(_)))
@@ -183,8 +197,16 @@ impl Request {
             (_, true) => Resampling::Model(Model::Parametric(Family::Normal)),
             _ => Resampling::Ordinary(Draws::All),
         };
+        if let Some(option) = study.rules_out_resampling().filter(|_| self.names_scheme()) {
+            refuse!("no scheme can allow for {option}. Use the default");
+        }
         let scheme = self.choice("scheme")?.unwrap_or(default);
         let name = scheme.name();
+        if study.design.sampling.links_units()
+            && !matches!(scheme, Resampling::Ordinary(_) | Resampling::Poisson | Resampling::Bayesian)
+        {
+            refuse!("with crossed, the scheme must be 'ordinary', 'poisson' or 'bayesian', not '{name}'");
+        }
         match (scheme, &study.design.units) {
             (Resampling::Blocks(..), Units::Times(_)) => {}
             (Resampling::Blocks(..), _) => {

@@ -169,6 +169,7 @@ impl Study {
 
     /// Refuses `method` where it is not valid, and says why.
     pub(super) fn check_suits(&self, method: Method, resampling: Resampling) -> Result<()> {
+        self.check_design_suits(method)?;
         if !self.adjustments.covariates.is_empty() {
             check_covariates_suit(&self.statistic, method, resampling)?;
         }
@@ -182,6 +183,33 @@ impl Study {
             }
             Some(need) => refuse!("method '{}' needs {need}", method.name()),
         }
+    }
+
+    /// The option that says something of the design which no resample can imitate, if there is one.
+    pub(super) fn rules_out_resampling(&self) -> Option<&'static str> {
+        (!self.design.sampling.can_be_resampled()).then(|| self.design.sampling.option())
+    }
+
+    /// The same, or else the option that rules out all but the plainest resampling.
+    pub(super) fn limits_resampling(&self) -> Option<&'static str> {
+        self.rules_out_resampling()
+            .or((!self.design.sampling.is_independent()).then(|| self.design.sampling.option()))
+    }
+
+    fn check_design_suits(&self, method: Method) -> Result<()> {
+        let Some(option) = self.limits_resampling() else { return Ok(()) };
+        let can_resample = self.rules_out_resampling().is_none();
+        if self.statistic.has_extreme() && !can_resample {
+            refuse!(
+                "{option} needs a standard error, and a minimum or maximum has none. Use a quantile such as p99"
+            );
+        }
+        let reads_design =
+            matches!(method, Method::Auto | Method::Linearized | Method::DesignT | Method::Score);
+        if !(reads_design || can_resample && method.reads_replicates()) {
+            refuse!("method '{}' cannot allow for {option}. Use the default, or 'design_t'", method.name());
+        }
+        Ok(())
     }
 
     /// What `method` needs of the statistic and the design, and does not have.

@@ -87,9 +87,8 @@ const POSITIVE: Accepts = Constant("A number above 0");
 /// What other tools call things, each with what to do here.
 #[rustfmt::skip]
 const OTHER_WORDS: &[(&[&str], &str)] = &[
-    (&["repweights", "replicate_weights", "brr"], "A survey's replicate weights are not supported. Pass its strata and its primary units, as strata and cluster."),
-    (&["fpc"], "There is no finite population correction, so limits err on the wide side."),
-    (&["crossed"], "Clusters that cross each other are not supported."),
+    (&["repweights", "brr"], "Pass a list of a survey's replicate weights as replicate_weights :=, with replicate_scale and weight."),
+    (&["twoway", "two_way", "multiway"], "For clusters that cross, pass one as cluster := and the other as crossed :=."),
     (&["sequential", "always_valid", "anytime", "peeking"], "For limits that hold however often you look, pass horizon := the planned number of units."),
     (&["least_absolute", "lad", "quantile", "huber"], "That fit is not supported. The one that resists outliers is fit := 'least_median', which estimates another line."),
     (&["cuped"], "Pass the metric's earlier value as covariate :=."),
@@ -187,8 +186,16 @@ impl Choice for Multiplicity {
 const COLLECTION: &[NamedOption] = &[
     option("cluster", LABELS,
         "The unit that was sampled or assigned, such as the user. Its rows are drawn or permuted together. Without it, each row is a unit."),
+    option("crossed", LABELS,
+        "A second sample that cuts across the clusters, as items do across users. The result then holds for new ones of both.").needing("cluster"),
     option("strata", LABELS, "The groups within which units were sampled or assigned. They are drawn or permuted within each."),
     option("weight", Column("A column of numbers from 0"), "Sampling weights, which say how much of the population each row stands for."),
+    option("fpc", Column("A column of numbers from 0"),
+        "The finite population correction. It is the number of units in the stratum's population, or the share that was sampled if no value is above 1."),
+    option("replicate_weights", Column("A column of lists of numbers"),
+        "A survey's replicate weights, which stand for its strata and clusters. It needs `weight` and `replicate_scale`."),
+    option("replicate_scale", POSITIVE,
+        "What the survey multiplies the replicates' squared deviations by to get a variance, such as `4 / 80`.").needing("replicate_weights"),
     option("freq", Column("A column of whole numbers from 0"),
         "How many times each row was seen. It is not for sampling weights, as it claims that much more data."),
     option("trials", Column("A column of whole numbers from 0"),

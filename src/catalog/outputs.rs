@@ -27,9 +27,13 @@ pub(super) struct Outputs {
 impl Request {
     /// Takes the level, the method and the scheme.
     pub(super) fn outputs(&mut self, design: &Design, errors: Option<Errors>) -> Result<Outputs> {
-        let (names_scheme, replication) = (errors.is_some() || self.names_scheme(), self.replication());
+        let (names_scheme, replication) =
+            (errors.is_some() || self.names_scheme(), self.replication_under(design));
         let mut study = Study::of(Statistic::mean()?, design.clone());
         let (level, method) = (self.level()?, self.choice("method")?.unwrap_or(Method::Auto));
+        if let Some((errors, option)) = errors.zip(study.limits_resampling()) {
+            refuse!("scheme '{}' cannot allow for {option}. Use the default", errors.name());
+        }
         let bootstrap = match errors {
             Some(_) => Bootstrap::ordinary(self.reps(REPS, 2)?, self.seed()?),
             None => self.bootstrap(&mut study, REPS)?,
@@ -85,7 +89,7 @@ impl Request {
         }
         if predictors.is_weighted() || *design != Design::default() {
             refuse!(
-                "method 'abc' trusts the family for independent rows, so it takes no cluster, strata, time or weight"
+                "method 'abc' trusts the family for independent rows, so it takes no cluster, strata, time, weight or fpc"
             );
         }
         let (method, level) = (self.choice("method")?.unwrap_or(Method::Abc), self.level()?);
@@ -150,7 +154,7 @@ impl Outputs {
         let statistic = statistic.of_domain();
         let sample = frame.sample_of(&domain, &statistic.sample_of(columns, budget)?, budget)?;
         let mut estimator = Estimator::new(&sample, &statistic, Contrast::default(), budget)?;
-        estimator.n = columns.size();
+        estimator.n = columns.reported_size(None);
         self.intervals(&estimator)
     }
 

@@ -79,15 +79,16 @@ pub(super) fn mixed<'a>(
     else {
         return Ok(None);
     };
-    let counts = if arms.distinct().all(|(_, label)| comparison.includes(label)) {
-        noted
-            .filter_map(
-                |note| if let &Note::MixedArms(mixed, all) = note { Some((all, mixed)) } else { None },
-            )
-            .max()
-    } else {
-        count_mixed(table, design, budget)?
-    };
+    let counts =
+        if !design.sampling.links_units() && arms.distinct().all(|(_, label)| comparison.includes(label)) {
+            noted
+                .filter_map(
+                    |note| if let &Note::MixedArms(mixed, all) = note { Some((all, mixed)) } else { None },
+                )
+                .max()
+        } else {
+            count_mixed(table, design, budget)?
+        };
     let Some((all, mixed)) = counts.filter(|&(all, mixed)| mixed >= FEWEST_MIXED && 2 * mixed < all) else {
         return Ok(None);
     };

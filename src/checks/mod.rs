@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::note::{Count, Note};
 use crate::number::is_null;
 use crate::readout::Metric;
-use crate::sample::{Design, Notation, Role, Table, Units};
+use crate::sample::{Design, Notation, Role, Sampling, Table, Units};
 use crate::state::Summary;
 use crate::statistic::{Naming, OuterRows};
 
@@ -107,6 +107,16 @@ impl Checks {
             faults.extend(notes.map(|note| Fault { note, scope: Scope::Metric(place) }));
         }
         Ok(faults)
+    }
+
+    /// The faults of a finite population that has no weights: in any estimate if it `has_unequal_rates` of sampling, and else in totals.
+    pub fn lack_of_weights(&self, design: &Design, has_unequal_rates: bool) -> Vec<Fault> {
+        if self.is_weighted || !matches!(design.sampling, Sampling::Finite(_)) {
+            return Vec::new();
+        }
+        let totals = (0..self.metrics.len()).filter(|&place| self.metrics[place].statistic.may_count_rows());
+        let scopes = if has_unequal_rates { vec![Scope::All] } else { totals.map(Scope::Metric).collect() };
+        scopes.into_iter().map(|scope| Fault { note: Note::Unweighted, scope }).collect()
     }
 
     fn segments(&self) -> Option<&Notation> {

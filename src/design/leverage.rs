@@ -16,7 +16,7 @@
 
 use std::ops::Range;
 
-use super::Covariance;
+use super::IndependentUnits;
 use crate::budget::{Batching, Budget, Reservation};
 use crate::error::Result;
 use crate::number::{add_multiple, at_full_width, dot, norm, sums_of};
@@ -41,10 +41,10 @@ const COST: f64 = 10.0;
 
 /// One arm's influence values, corrected for leverage.
 pub struct Corrected {
-    /// For each unit of the sample.
+    /// For each unit of the sample, and then for any sums of them that the design reads.
     pub influence: Vec<f64>,
-    /// The most degrees of freedom that their variance can have.
-    pub df: f64,
+    /// The most degrees of freedom that their variance can have. Crossed clusters have one for each way.
+    pub df: [f64; 2],
     /// The share of the variance that is due to units whose own variation cannot be seen, as when
     /// only one cluster is treated. They are taken to vary as the others do.
     pub leverage_one_share: f64,
@@ -53,7 +53,7 @@ pub struct Corrected {
 impl Corrected {
     /// The values of units that all have the same leverage, which the divisor n - 1 allows for.
     pub fn as_they_are(influence: Vec<f64>) -> Self {
-        Self { influence, df: f64::INFINITY, leverage_one_share: 0.0 }
+        Self { influence, df: [f64::INFINITY; 2], leverage_one_share: 0.0 }
     }
 }
 
@@ -61,6 +61,8 @@ pub struct Direction {
     pub unit: usize,
     /// The eigenvalue.
     pub leverage: f64,
+    /// The share of an error along it that is left in the residuals: 1 - λ, less any that fixed effects take.
+    pub room: f64,
     /// The unit's residuals, projected on it.
     pub score: f64,
     /// The same for residuals that are all 1.
@@ -175,7 +177,16 @@ impl<'a> Leverage<'a> {
             // The other arm's units have neither.
             for unit in run.units.clone().filter(|&unit| mass[unit] != 0.0 || influence[unit] != 0.0) {
                 let share = mass[unit] / total;
-                run.push(Direction { unit, leverage: share, score: influence[unit], level: share }, &[1.0]);
+                run.push(
+                    Direction {
+                        unit,
+                        leverage: share,
+                        room: 1.0 - share,
+                        score: influence[unit],
+                        level: share,
+                    },
+                    &[1.0],
+                );
             }
             Ok(())
         };
@@ -183,12 +194,12 @@ impl<'a> Leverage<'a> {
     }
 
     /// The influence values of u'Q'y, corrected for use under `design`.
-    pub fn corrected(&self, u: &[f64], design: &Covariance) -> Result<Corrected> {
+    pub fn corrected(&self, u: &[f64], design: &IndependentUnits) -> Result<Corrected> {
         Ok(self.corrected_with(u, design, |_, _| ())?.0)
     }
 
     /// Those, and all else that is known of u'Q'y.
-    pub fn coefficient(&self, u: &[f64], design: &Covariance) -> Result<Coefficient> {
+    pub fn coefficient(&self, u: &[f64], design: &IndependentUnits) -> Result<Coefficient> {
         let (size, width) = (norm(u.iter().copied()), u.len());
         let (corrected, parts) =
             self.corrected_with(
@@ -198,9 +209,13 @@ impl<'a> Leverage<'a> {
                 |run, along| {
                     let influence = run.sum_in_units(along, |direction| direction.score);
                     let pulls = run.sum_in_units(along, |direction| direction.level);
-                    let falls = run.sum_in_units(along, |&Direction { leverage, score, .. }| {
-                        if leverage > 1.0 - ROUNDING { f64::NAN } else { score / (1.0 - leverage) }
-                    });
+                    let falls =
+                        run.sum_in_units(
+                            along,
+                            |&Direction { room, score, .. }| {
+                                if room < ROUNDING { f64::NAN } else { score / room }
+                            },
+                        );
                     let counts = self.sample.unit_counts().map(|counts| &counts[run.units.clone()]);
                     let [squares] = sums_of(&influence, counts, |l, count| [count * l * l]);
                     let [pull_squares, pull_cubes] =
@@ -252,7 +267,7 @@ impl<'a> Leverage<'a> {
     fn corrected_with<T: Send>(
         &self,
         u: &[f64],
-        design: &Covariance,
+        design: &IndependentUnits,
         also: impl Fn(&Run, &[f64]) -> T + Sync,
     ) -> Result<(Corrected, Vec<T>)> {
         let (size, width) = (norm(u.iter().copied()), u.len());
@@ -290,7 +305,7 @@ impl<'a> Leverage<'a> {
         let borrowing = if seen > ROUNDING { ((seen + of_leverage_one) / seen).sqrt() } else { 1.0 };
         influence.iter_mut().for_each(|l| *l *= size * borrowing);
         if seen <= ROUNDING {
-            return Ok((Corrected { influence, df: 1.0, leverage_one_share: 1.0 }, found));
+            return Ok((Corrected { influence, df: [1.0; 2], leverage_one_share: 1.0 }, found));
         }
         // Σ (w·w)² over all pairs of units is the sum of the squared entries of Σ ww'.
         let mut w_products = vec![0.0; width * (width + 1) / 2];
@@ -299,7 +314,11 @@ impl<'a> Leverage<'a> {
             (OuterProducts::sum_of_squares(&w_products, width) - total(|run| run.w_fourths)).max(0.0);
         let df = (seen * seen / (total(|run| run.diagonal_squares) + other_squares)).max(1.0);
         Ok((
-            Corrected { influence, df, leverage_one_share: of_leverage_one / (seen + of_leverage_one) },
+            Corrected {
+                influence,
+                df: [df; 2],
+                leverage_one_share: of_leverage_one / (seen + of_leverage_one),
+            },
             found,
         ))
     }
@@ -311,7 +330,7 @@ impl<'a> Leverage<'a> {
         run: &Run,
         along: &[f64],
         width: usize,
-        design: &Covariance,
+        design: &IndependentUnits,
         influence: &mut [f64],
     ) -> Variances {
         let is_stratified = design.is_stratified() && self.sample.is_stratified();
@@ -329,17 +348,19 @@ impl<'a> Leverage<'a> {
             // The covariance's divisor n - 1 allows for this much leverage already.
             let of_cell = 1.0 / blocks[0].size as f64;
             let (count, mut variance) = (self.sample.unit_count(unit), 0.0);
-            for (&Direction { leverage, score, .. }, (&along, vector)) in directions.iter().zip(&mut others) {
-                if leverage > 1.0 - ROUNDING {
+            for (&Direction { leverage, room, score, .. }, (&along, vector)) in
+                directions.iter().zip(&mut others)
+            {
+                if room < ROUNDING {
                     of_leverage_one += count * along * along;
                     continue;
                 }
-                let counted = if is_stratified { leverage.max(of_cell) } else { leverage };
-                let correction = if counted < 1.0 { ((1.0 - of_cell) / (1.0 - counted)).sqrt() } else { 0.0 };
+                let counted = if is_stratified { room.min(1.0 - of_cell) } else { room };
+                let correction = if counted > 0.0 { ((1.0 - of_cell) / counted).sqrt() } else { 0.0 };
                 influence[unit - run.units.start] += along * score * correction;
                 variance += leverage * along * along;
                 if self.has_covariances {
-                    add_multiple(&mut w, along * leverage / (1.0 - leverage).sqrt(), vector);
+                    add_multiple(&mut w, along * leverage / room.sqrt(), vector);
                 }
             }
             seen += count * variance;
@@ -411,6 +432,7 @@ impl OuterProducts {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::design::Grouping;
     use crate::sample::testing::sample_of;
 
     /// A mean of 1, 2 and 6 with the masses 2, 1 and 1 is 2.5, and has the influence values l = m (x - 2.5) / 4.
@@ -421,7 +443,9 @@ mod tests {
         let leverage =
             Leverage::of_masses(&sample, &[2.0, 1.0, 1.0], &[-0.75, -0.125, 0.875], &budget).unwrap();
         assert!(
-            (leverage.coefficient(&[1.0], &Covariance::new(&sample)).unwrap().bend - 0.75 / 4.0).abs()
+            (leverage.coefficient(&[1.0], &IndependentUnits::new(&sample, Grouping::Cells)).unwrap().bend
+                - 0.75 / 4.0)
+                .abs()
                 < 1e-15
         );
     }
@@ -435,7 +459,7 @@ mod tests {
         assert!(!leverage.has_covariances && leverage.runs.len() > 1);
         let [without, with] = [false, true].map(|has_covariances| {
             leverage.has_covariances = has_covariances;
-            leverage.corrected(&[1.0], &Covariance::new(&sample)).unwrap().df
+            leverage.corrected(&[1.0], &IndependentUnits::new(&sample, Grouping::Cells)).unwrap().df[0]
         });
         assert!(with < without && 1.0 / with - 1.0 / without < SLIGHT * SLIGHT, "{with}, {without}");
     }

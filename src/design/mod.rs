@@ -1,150 +1,262 @@
 //! The design's covariance: from each unit's influence to a standard error and its degrees of freedom.
 //!
-//! Every standard error that does not come from resampling is computed here. Units are drawn
-//! independently within a cell, so a quantity with influence values l has the variance
+//! Every standard error that does not come from resampling is computed here. `units` has the formulas for independent
+//! units and for series. Each other kind of [`Sampling`] is a [`Variant`] in a file of its own, which builds on those.
 //!
-//! ```text
-//! Σ over the cells of n / (n - 1) × Σ over the cell's units of weight × (l - its mean in the cell)²
-//! ```
-//!
-//! where n is the cell's total weight. A contrast or a pair needs no formula of its own, as it only
-//! has other influence values. The units of a series are not independent: see `series`.
+//! A variant may read sums of the influence values, such as each item's or each replicate's. Corrected values hold
+//! those sums after the units' own, since each has a correction of its own. Such vectors still mix linearly.
 
+mod crossed;
 mod drift;
+mod finite;
 pub mod leverage;
+pub mod replicated;
 mod series;
+mod units;
 
-use std::ops::Range;
+use std::sync::Arc;
 
-use crate::number::{Moments, Real, binade, largest_of, norm, sums_of};
-use crate::sample::{Cell, Sample};
+pub use crossed::Way;
+pub use units::{ArmVariance, Delta, Grouping, IndependentUnits, df_by_kurtosis, df_of_sum, unbiasing};
 
-/// What the influence values say of an estimate.
-#[derive(Clone, Copy, Debug)]
-pub struct Delta {
-    /// The infinitesimal jackknife's standard error (Efron & Tibshirani 1993, eq. 22.31).
-    pub se: f64,
-    /// The same with divisor n - 1 in each cell, which for a mean is s/√n.
-    pub unbiased_se: f64,
-    /// The degrees of freedom of that, by Welch and Satterthwaite.
-    pub df: f64,
-    /// The acceleration, a sixth of the estimate's skewness (eq. 22.34).
-    pub acceleration: f64,
-    /// Σl⁴ / (Σl²)² over the influence values l. For one cell, their kurtosis over n.
-    pub concentration: f64,
+use self::leverage::{Corrected, Leverage};
+use crate::budget::{Budget, Reservation};
+use crate::error::Result;
+use crate::note::{Note, Notes};
+use crate::sample::{Design, Sample, Sampling, Table};
+
+/// A group's rows and design, made ready for its kind of sampling.
+pub struct Arranged {
+    /// The rows, unless they stay as they were collected.
+    pub table: Option<Table>,
+    pub design: Design,
+    /// Whether the strata were sampled at different rates, so that their rows need weights.
+    pub has_unequal_rates: bool,
+    _memory: Reservation,
 }
 
-impl Delta {
-    /// The factor by which the ordinary bootstrap's standard error is too small.
-    pub fn inflation(&self) -> f64 {
-        if self.se > 0.0 { self.unbiased_se / self.se } else { 1.0 }
+impl Arranged {
+    /// There is none if the collected `table` and its `design` serve as they are.
+    pub fn new(table: &Table, design: &Design, budget: &Budget) -> Result<Option<Self>> {
+        match &design.sampling {
+            _ if table.rows() == 0 => Ok(None),
+            Sampling::Independent => Ok(None),
+            Sampling::Finite(population) => finite::arrange(table, design, population, budget).map(Some),
+            Sampling::Crossed(_) => crossed::arrange(table, design, budget).map(Some),
+            Sampling::Replicated(survey) => replicated::arrange(table, design, survey, budget),
+        }
     }
 }
 
-/// Units that are drawn together, and the arm that they all lie in if there is one.
-#[derive(Clone)]
-struct UnitBlock {
-    units: Range<usize>,
-    /// Their number, with their repeats.
-    size: u64,
-    arm: Option<usize>,
+/// The most degrees of freedom that the leverages leave one way of the design: in an arm's own units, or in those of both.
+pub type MostDf<'a> = &'a dyn Fn(usize, Option<usize>) -> f64;
+
+/// A quantity's error as independent parts, whose products give its correlation with others.
+pub enum Parts {
+    OfUnits(Vec<f64>),
+    /// Each with a key that is the same in every subset of the group's rows.
+    Keyed(Vec<(u64, f64)>),
 }
 
-impl UnitBlock {
-    /// The units of neighbouring `cells`.
-    fn of(cells: &[Cell], arm: Option<usize>) -> Self {
-        let units = cells[0].units.start..cells[cells.len() - 1].units.end;
-        Self { units, size: cells.iter().map(|cell| cell.size).sum(), arm }
+/// What one kind of sampling puts in place of the formulas for independent `units`. [`Covariance`] describes each method.
+trait Variant: Send + Sync {
+    fn centre(&self, _units: &IndependentUnits, _influence: &mut [f64]) {}
+
+    fn completed(&self, _units: &IndependentUnits, influence: Vec<f64>) -> Vec<f64> {
+        influence
     }
-}
 
-/// One block's part of a variance.
-#[derive(Clone, Copy, Default)]
-struct Component {
-    /// With divisor n.
-    plug_in: f64,
-    /// With divisor n - 1.
-    unbiased: f64,
-    df: f64,
+    fn ways(&self) -> &[Way] {
+        &[]
+    }
+
+    fn joined(
+        &self,
+        _units: &IndependentUnits,
+        _plain: &[f64],
+        of_units: Corrected,
+        _of_ways: Vec<Corrected>,
+    ) -> Corrected {
+        of_units
+    }
+
+    fn error(&self, units: &IndependentUnits, influence: &[f64]) -> f64;
+
+    fn df(&self, units: &IndependentUnits, influence: &[f64], most: MostDf) -> f64;
+
+    fn delta(&self, units: &IndependentUnits, influence: &[f64]) -> Delta;
+
+    fn third_moments(&self, units: &IndependentUnits, pair: [&[f64]; 2], errors: [f64; 2]) -> [f64; 4];
+
+    fn parts(&self, units: &IndependentUnits, influence: &[f64]) -> Parts;
 }
 
 /// The covariance of quantities that are known by their influence values.
 #[derive(Clone)]
 pub struct Covariance<'a> {
-    sample: &'a Sample,
-    blocks: Vec<UnitBlock>,
-}
-
-/// n / (n - 1), which makes the squares about the mean of `n` units unbiased. One unit shows no variation.
-#[inline]
-pub fn unbiasing(n: f64) -> f64 {
-    if n > 1.0 { n / (n - 1.0) } else { 0.0 }
-}
-
-/// The degrees of freedom that a variance of so many `units` has for their kurtosis κ, which are 2n / (κ - 1).
-/// They are few where a few units carry the error, as when two models differ on a handful of items.
-pub fn df_by_kurtosis(concentration: f64, units: u64) -> f64 {
-    /// The kurtosis of a long tail is too noisy to go below this.
-    const LEAST: f64 = 5.0;
-    let excess = concentration - 1.0 / units as f64;
-    if excess > 0.0 { (2.0 / excess).max(LEAST) } else { f64::INFINITY }
+    /// The design without its variant, which is what the ordinary bootstrap of the units imitates.
+    pub units: IndependentUnits<'a>,
+    variant: Option<Arc<dyn Variant>>,
 }
 
 impl<'a> Covariance<'a> {
     pub fn new(sample: &'a Sample) -> Self {
-        let blocks = sample.cells().chunks(1).map(|cell| UnitBlock::of(cell, cell[0].arm));
-        Self { sample, blocks: blocks.collect() }
+        Self::grouped(sample, Grouping::Cells)
     }
 
     /// The same for quantities of one arm alone, or of the arms pooled within each stratum.
     pub fn of_arm(sample: &'a Sample, arm: Option<usize>) -> Self {
-        let blocks = match arm {
-            Some(own) => {
-                sample.cells_in(own).map(|(_, cell)| UnitBlock::of(std::slice::from_ref(cell), arm)).collect()
-            }
-            None => sample.strata().map(|cells| UnitBlock::of(cells, arm)).collect(),
+        Self::grouped(sample, arm.map_or(Grouping::Strata, Grouping::Arm))
+    }
+
+    pub fn grouped(sample: &'a Sample, grouping: Grouping) -> Self {
+        let variant: Option<Arc<dyn Variant>> = match sample.sampling() {
+            Sampling::Independent => None,
+            Sampling::Finite(_) => Some(Arc::new(finite::Finite)),
+            &Sampling::Crossed(pairing) => Some(Arc::new(crossed::Crossed::new(sample, pairing))),
+            Sampling::Replicated(survey) => Some(Arc::new(replicated::Replicated(survey.clone()))),
         };
-        Self { sample, blocks }
+        Self { units: IndependentUnits::new(sample, grouping), variant }
     }
 
-    /// The covariance if all the units were drawn together, as they are when labels are permuted.
-    pub fn unstratified(sample: &'a Sample) -> Self {
-        Self { sample, blocks: vec![UnitBlock::of(sample.cells(), None)] }
+    /// This design under another `grouping`.
+    pub fn regrouped(&self, grouping: Grouping) -> Self {
+        Self { units: IndependentUnits::new(self.units.sample, grouping), variant: self.variant.clone() }
     }
 
-    /// Whether its units are drawn in more than one block.
-    pub fn is_stratified(&self) -> bool {
-        self.blocks.len() > 1
+    /// The clusters and the levels that cross them, if the units are pairs of those.
+    pub fn ways(&self) -> &[Way] {
+        self.variant.as_ref().map_or(&[], |variant| variant.ways())
+    }
+
+    /// One of those, taken as a sample of independent units under this design's grouping.
+    pub fn along<'w>(&self, way: &'w Way) -> IndependentUnits<'w> {
+        IndependentUnits::new(&way.layout, self.units.grouping)
+    }
+
+    /// The units that were drawn first, which of pairs are the clusters.
+    pub fn primary(&self) -> &Sample {
+        self.ways().first().map_or(self.units.sample, |clusters| &clusters.layout)
+    }
+
+    /// Whether some unit, cluster or crossed level may have rows in both arms.
+    pub fn arms_share_units(&self) -> bool {
+        self.units.sample.has_shared_units() || self.ways().iter().any(|way| way.layout.has_shared_units())
+    }
+
+    /// The number of independent units that an error can rest on.
+    pub fn size(&self) -> u64 {
+        self.ways().iter().map(|way| way.layout.size()).fold(self.units.sample.size(), u64::min)
     }
 
     /// The number of blocks that hold one unit, and so show no variation.
     pub fn single_units(&self) -> usize {
-        self.blocks.iter().filter(|block| block.size == 1).count()
+        self.ways()
+            .first()
+            .map_or_else(|| self.units.single_units(), |clusters| self.along(clusters).single_units())
     }
 
-    /// Takes each block's mean from its influence values.
+    /// Checks that every arm can vary, and notes cells that cannot.
+    pub fn check_variation(&self) -> Result<Notes> {
+        let sample = self.units.sample;
+        let mut notes = sample.check_variation()?;
+        for way in self.ways() {
+            if (0..sample.arms()).any(|arm| way.layout.cells_in(arm).all(|(_, cell)| cell.size < 2)) {
+                return Err(Note::TooFewLevels.into());
+            }
+            notes
+                .extend(Some(self.single_units()).filter(|&singles| singles > 0).map(Note::SingleUnitStrata));
+        }
+        Ok(notes)
+    }
+
+    /// Takes from the influence values what the design holds fixed, if they can be read without it.
     pub fn centre(&self, influence: &mut [f64]) {
-        for UnitBlock { units, .. } in &self.blocks {
-            let influence = &mut influence[units.clone()];
-            let moments = Moments::of_weighted(influence, self.counts(units));
-            influence.iter_mut().for_each(|l| *l = -moments.mean_above(*l));
+        match &self.variant {
+            None => self.units.centre(influence),
+            Some(variant) => variant.centre(&self.units, influence),
         }
     }
 
-    /// How often each of `units` occurs, unless all do once.
-    fn counts(&self, units: &Range<usize>) -> Option<&[f64]> {
-        self.sample.unit_counts().map(|counts| &counts[units.clone()])
+    /// The units' `influence` values followed by any sums of them that the design reads, with no correction.
+    pub fn completed(&self, mut influence: Vec<f64>) -> Vec<f64> {
+        let Some(variant) = &self.variant else { return influence };
+        influence.truncate(self.units.sample.units());
+        variant.completed(&self.units, influence)
+    }
+
+    /// The corrected values of a quantity that has this `plain` influence, from those of its units and of each of the [ways](Self::ways).
+    pub fn joined(&self, plain: &[f64], of_units: Corrected, of_ways: Vec<Corrected>) -> Corrected {
+        match &self.variant {
+            None => of_units,
+            Some(variant) => variant.joined(&self.units, plain, of_units, of_ways),
+        }
+    }
+
+    /// The centred influence values of a mean, corrected for the leverage of units that have these `masses`.
+    pub fn corrected(
+        &self,
+        influence: Vec<f64>,
+        masses: Option<&[f64]>,
+        budget: &Budget,
+    ) -> Result<Corrected> {
+        let Some(masses) = masses else { return Ok(Corrected::as_they_are(self.completed(influence))) };
+        let correct = |units: &IndependentUnits, masses: &[f64], influence: &[f64]| {
+            Leverage::of_masses(units.sample, masses, influence, budget)?.corrected(&[1.0], units)
+        };
+        let of_units = correct(&self.units, masses, &influence)?;
+        if self.units.sample.is_series() {
+            // The correction is for independent units. A series takes only the bound on its degrees of freedom.
+            return Ok(Corrected { influence, ..of_units });
+        }
+        let of_way = |way: &Way| correct(&self.along(way), &way.sums(masses), &way.sums(&influence));
+        Ok(self.joined(&influence, of_units, self.ways().iter().map(of_way).collect::<Result<_>>()?))
     }
 
     /// The standard error, with divisor n - 1.
     pub fn error(&self, influence: &[f64]) -> f64 {
-        self.error_at(influence, None)
+        match &self.variant {
+            None => self.units.error(influence),
+            Some(variant) => variant.error(&self.units, influence),
+        }
     }
 
-    /// The same in a resample whose units have these weights, or in the sample itself.
+    /// The same in a resample of independent units that have these weights, or in the sample itself.
     pub fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
-        let (scale, components) = self.components(influence, weights);
-        scale * components.map(|(_, component)| component.unbiased).sum::<f64>().sqrt()
+        if weights.is_some() { self.units.error_at(influence, weights) } else { self.error(influence) }
+    }
+
+    /// The effective degrees of freedom of [`Self::error`].
+    pub fn df(&self, influence: &[f64], most: MostDf) -> f64 {
+        match &self.variant {
+            None => self.units.df(influence, |arm| most(0, arm)),
+            Some(variant) => variant.df(&self.units, influence, most),
+        }
+    }
+
+    /// The delta method for a quantity whose influence values are [centred](Self::centre).
+    pub fn delta(&self, influence: &[f64]) -> Delta {
+        match &self.variant {
+            None => self.units.delta(influence),
+            Some(variant) => variant.delta(&self.units, influence),
+        }
+    }
+
+    /// The third moments Σa³, Σa²b, Σab² and Σb³ of two quantities' centred influence values, over their `errors`.
+    pub fn third_moments(&self, a: &[f64], b: &[f64], errors: [f64; 2]) -> [f64; 4] {
+        match &self.variant {
+            None => self.units.third_moments(a, b, errors),
+            Some(variant) => variant.third_moments(&self.units, [a, b], errors),
+        }
+    }
+
+    /// The independent parts of the error of a quantity that has these `influence` values.
+    pub fn parts(&self, mut influence: Vec<f64>) -> Parts {
+        self.centre(&mut influence);
+        match &self.variant {
+            None => Parts::OfUnits(influence),
+            Some(variant) => variant.parts(&self.units, &influence),
+        }
     }
 
     /// The correlation of two quantities; 0 if either does not vary.
@@ -163,287 +275,10 @@ impl<'a> Covariance<'a> {
             let mixed: Vec<f64> = a.iter().zip(b).map(|(a, b)| a / a_error + sign * b / b_error).collect();
             self.error(&mixed).powi(2)
         };
-        let (of_sum, of_difference) = (variance(1.0), variance(-1.0));
+        let of_difference = variance(-1.0);
+        // The floor under a crossed variance upsets that sum of 4. It is the difference that must be right.
+        let of_sum = if self.ways().is_empty() { variance(1.0) } else { (4.0 - of_difference).max(0.0) };
         let total = of_sum + of_difference;
         ((of_sum - of_difference) / total, 2.0 * (of_sum * of_difference).sqrt() / total)
-    }
-
-    /// Whether the units are times, and a quantity's influence values show seasons or slow movements.
-    pub fn drifts(&self, influence: &[f64]) -> bool {
-        let length =
-            self.sample.is_series().then(|| norm(influence.iter().copied())).filter(|&length| length > 0.0);
-        length.is_some_and(|length| {
-            let scaled =
-                |block: &UnitBlock| influence[block.units.clone()].iter().map(|l| l / length).collect();
-            let each = series::concurrent(self.sample, &self.blocks, scaled);
-            drift::is_seen(each.iter().map(|own| &own.values[..]), self.sample.has_shared_units())
-        })
-    }
-
-    /// The third moments Σa³, Σa²b, Σab² and Σb³ of two quantities' centred influence values, over their `errors`.
-    pub fn third_moments(&self, a: &[f64], b: &[f64], errors: [f64; 2]) -> [f64; 4] {
-        let standardized = |l: f64, error: f64| if error > 0.0 { l / error } else { 0.0 };
-        (0..a.len()).fold([0.0; 4], |sums, unit| {
-            let (a, b) = (standardized(a[unit], errors[0]), standardized(b[unit], errors[1]));
-            let products = [a * a * a, a * a * b, a * b * b, b * b * b];
-            std::array::from_fn(|k| sums[k] + self.sample.unit_count(unit) * products[k])
-        })
-    }
-
-    /// The delta method for a quantity whose influence values are centred.
-    pub fn delta(&self, influence: &[f64]) -> Delta {
-        let (scale, components) = self.components(influence, None);
-        let (mut plug_in, mut unbiased) = (0.0, Pool::default());
-        for (_, component) in components {
-            plug_in += component.plug_in;
-            unbiased.add(component.unbiased, component.df);
-        }
-        let se = scale * plug_in.sqrt();
-        if se == 0.0 {
-            return Delta { se, unbiased_se: se, df: 1.0, acceleration: 0.0, concentration: 0.0 };
-        }
-        // Each l is divided by √Σl² in two steps, neither of which can overflow.
-        let (per_scale, per_spread) = (1.0 / scale, 1.0 / plug_in.sqrt());
-        let (mut cubes, mut fourths) = (0.0, 0.0);
-        for UnitBlock { units, .. } in &self.blocks {
-            let [own_cubes, own_fourths] =
-                sums_of(&influence[units.clone()], self.counts(units), |l, count| {
-                    let standardized = l * per_scale * per_spread;
-                    [count * standardized.powi(3), count * standardized.powi(4)]
-                });
-            (cubes, fourths) = (cubes + own_cubes, fourths + own_fourths);
-        }
-        Delta {
-            se,
-            unbiased_se: scale * unbiased.variance.sqrt(),
-            df: unbiased.satterthwaite(),
-            acceleration: cubes / 6.0,
-            concentration: fourths,
-        }
-    }
-
-    /// The effective degrees of freedom of [`Self::error`]. Those of each arm's own units, and of
-    /// the units in both arms (`None`), are at most `most(arm)`.
-    pub fn df(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
-        let arms = self.sample.arms();
-        // One pool for each arm, and a last one for the units that are in several.
-        let mut pools = vec![Pool::default(); arms + 1];
-        let (_scale, components) = self.components(influence, None);
-        for (arm, component) in components {
-            pools[arm.unwrap_or(arms)].add(component.unbiased, component.df);
-        }
-        let of_arm = |(place, pool): (usize, &Pool)| {
-            let arm = (place < arms).then_some(place);
-            let df = pool.welch().min(most(arm)).max(1.0);
-            ArmVariance { variance: pool.variance, df, units: self.units_behind(pool, arm) }
-        };
-        df_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.df > 0.0).map(of_arm))
-    }
-
-    /// The number of units that an `arm`'s `pool` rests on. A series has far more times than degrees of freedom.
-    fn units_behind(&self, pool: &Pool, arm: Option<usize>) -> f64 {
-        if self.sample.is_series() {
-            arm.map_or(self.sample.size(), |arm| self.sample.arm_size(arm)) as f64
-        } else {
-            pool.df + 1.0
-        }
-    }
-
-    /// A power of two, and the independent parts of the variance in units of its square, each with its arm.
-    fn components<'s>(
-        &'s self,
-        influence: &'s [f64],
-        weights: Option<&'s [f64]>,
-    ) -> (f64, impl Iterator<Item = (Option<usize>, Component)> + 's) {
-        let weights = weights.or(self.sample.unit_counts());
-        let own = move |UnitBlock { units, .. }: &UnitBlock| {
-            (&influence[units.clone()], weights.map(|weights| &weights[units.clone()]))
-        };
-        let largest =
-            |(influence, weights)| largest_of(influence, weights, |l, weight| if_drawn(l, weight).abs());
-        let scale = binade(self.blocks.iter().map(own).map(largest).fold(0.0, f64::max));
-        let inverse = 1.0 / scale;
-        let (in_time, independent) =
-            if self.sample.is_series() { (&self.blocks[..], &[][..]) } else { (&[][..], &self.blocks[..]) };
-        let scaled =
-            |unit: usize| if_drawn(influence[unit], weights.map_or(1.0, |weights| weights[unit])) * inverse;
-        let of_series =
-            series::concurrent(self.sample, in_time, |block| block.units.clone().map(scaled).collect());
-        let of_series = of_series.into_iter().map(|own| (own.arm, own.component()));
-        let of_others = independent.iter().map(move |block| {
-            let (influence, weights) = own(block);
-            (block.arm, of_independent_units(influence, weights, inverse))
-        });
-        (scale, of_series.chain(of_others))
-    }
-}
-
-/// A unit that was not drawn may have no influence value, and then has 0.
-#[inline(always)]
-fn if_drawn(influence: f64, weight: f64) -> f64 {
-    if weight > 0.0 { influence } else { 0.0 }
-}
-
-/// The component of units with these `weights`, and these `influence` values times `factor`.
-fn of_independent_units(influence: &[f64], weights: Option<&[f64]>, factor: f64) -> Component {
-    // Measured from one of them, equal values have a mean and a spread of exactly 0.
-    let first = weights.map_or(Some(0), |weights| weights.iter().position(|&weight| weight > 0.0));
-    let Some(origin) = first.map(|unit| factor * influence[unit]) else {
-        return Component::default();
-    };
-    let [n, sum] = sums_of(influence, weights, |l, weight| {
-        [weight, weight * (factor * l - origin)].map(|term| if_drawn(term, weight))
-    });
-    let mean = sum / n;
-    let [squares] = sums_of(influence, weights, |l, weight| {
-        [if_drawn(weight * (factor * l - origin - mean).powi(2), weight)]
-    });
-    let is_rounding = (squares / n).sqrt().unless_noise(origin) == 0.0;
-    let plug_in = if is_rounding { 0.0 } else { squares };
-    Component { plug_in, unbiased: unbiasing(n) * plug_in, df: (n - 1.0).max(0.0) }
-}
-
-// The degrees of freedom of a sum of independent variance estimates.
-//
-// An estimate v of σ² with ν degrees of freedom has the variance 2σ⁴ / ν. A sum of such estimates is
-// given the ν of the single one that has its mean and variance, which is (Σσ²)² / Σ (σ⁴ / ν).
-// Satterthwaite puts v² for σ⁴. Welch allows for v² having the mean σ⁴ (ν + 2) / ν.
-
-#[derive(Clone, Copy, Default)]
-struct Pool {
-    pub variance: f64,
-    /// The sum of the parts' degrees of freedom, which is the most that the whole can have.
-    pub df: f64,
-    /// Σ v² / ν.
-    noise: f64,
-    /// Σ v² / (ν + 2), which is unbiased for what `noise` estimates.
-    unbiased_noise: f64,
-}
-
-impl Pool {
-    pub fn add(&mut self, variance: f64, df: f64) {
-        if df > 0.0 {
-            self.variance += variance;
-            self.df += df;
-            self.noise += variance * variance / df;
-            self.unbiased_noise += variance * variance / (df + 2.0);
-        }
-    }
-
-    /// The sum's degrees of freedom, as the two-sample t test finds them.
-    pub fn satterthwaite(&self) -> f64 {
-        self.variance * self.variance / self.noise
-    }
-
-    /// The same by Welch (1947). Over many strata of two alike, it tends to their number, where
-    /// Satterthwaite's tends to a third of that.
-    pub fn welch(&self) -> f64 {
-        (self.variance * self.variance / self.unbiased_noise - 2.0).min(self.df)
-    }
-}
-
-/// One arm's part of a contrast's variance.
-#[derive(Clone, Copy, Debug)]
-pub struct ArmVariance {
-    pub variance: f64,
-    pub df: f64,
-    /// The arm's number of units.
-    pub units: f64,
-}
-
-/// The degrees of freedom of the sum of independent arms' variances.
-///
-/// A small arm that happens to look steady would get too little weight in Satterthwaite's formula,
-/// just when the error is too small. So the result is at most what it would be if every arm's units
-/// varied alike.
-pub fn df_of_sum(arms: impl Iterator<Item = ArmVariance>) -> f64 {
-    let (mut as_seen, mut if_alike) = (Pool::default(), Pool::default());
-    for ArmVariance { variance, df, units } in arms {
-        as_seen.add(variance, df);
-        if_alike.add(1.0 / units, df);
-    }
-    // With no variance at all, the first is NaN, which `min` passes over.
-    as_seen.satterthwaite().min(if_alike.satterthwaite()).max(1.0)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::budget::Budget;
-    use crate::sample::{Design, Label, Notation, Role, Table};
-
-    /// Five rows, of which the first two are one stratum and the last three another.
-    fn two_strata() -> Sample {
-        let mut table = Table::default();
-        table.push_values(5, &[1.0, 2.0, 3.0, 4.0, 5.0]);
-        table.push_labels(Role::Stratum, [0, 0, 1, 1, 1].into_iter().map(Label::Number));
-        let design = Design { strata: Some(Notation::Decimal(0)), ..Design::default() };
-        Sample::new(&table, &design, 1, |row, column| row[column], &Budget::threads(1)).unwrap()
-    }
-
-    /// The strata have the squares 2 and 24. Times n / (n - 1) those are 4 and 36, on 1 and 2 degrees of freedom.
-    const INFLUENCE: [f64; 5] = [-1.0, 1.0, -2.0, -2.0, 4.0];
-
-    #[test]
-    fn the_delta_method_adds_up_the_strata() {
-        let delta = Covariance::new(&two_strata()).delta(&INFLUENCE);
-        assert_eq!((delta.se, delta.unbiased_se), (f64::sqrt(26.0), f64::sqrt(40.0)));
-        assert_eq!(delta.df, 40.0 * 40.0 / (4.0 * 4.0 / 1.0 + 36.0 * 36.0 / 2.0));
-        // Σl³ is 48 and Σl⁴ is 290.
-        assert!((delta.acceleration - 48.0 / (6.0 * 26.0 * f64::sqrt(26.0))).abs() < 1e-15);
-        assert!((delta.concentration - 290.0 / (26.0 * 26.0)).abs() < 1e-15);
-    }
-
-    #[test]
-    fn a_difference_between_strata_adds_no_error_unless_they_are_drawn_together() {
-        let (sample, apart) = (two_strata(), [-4.0, -2.0, 0.0, 0.0, 6.0]);
-        // These are the same values with -3 and 2 added. Their squares about the one mean of 0 are 56.
-        assert_eq!(Covariance::new(&sample).error(&apart), f64::sqrt(40.0));
-        assert_eq!(Covariance::unstratified(&sample).error(&apart), f64::sqrt(56.0 * 5.0 / 4.0));
-    }
-
-    #[test]
-    fn the_effective_degrees_of_freedom_are_welchs_up_to_a_limit() {
-        let sample = two_strata();
-        let df = |most: f64| Covariance::new(&sample).df(&INFLUENCE, |_| most);
-        let welch = 40.0 * 40.0 / (4.0 * 4.0 / 3.0 + 36.0 * 36.0 / 4.0) - 2.0;
-        assert!((df(f64::INFINITY) - welch).abs() < 1e-14);
-        assert!((df(1.5) - 1.5).abs() < 1e-14);
-    }
-
-    #[test]
-    fn a_block_has_the_sample_variance_of_its_repeated_values() {
-        // 1, 1, 4 have squares of 6 about their mean. The unit that was not drawn counts for nothing.
-        let component = of_independent_units(&[9.0, 1.0, 4.0], Some(&[0.0, 2.0, 1.0]), 1.0);
-        assert_eq!((component.plug_in, component.unbiased, component.df), (6.0, 9.0, 2.0));
-    }
-
-    #[test]
-    fn one_estimate_keeps_its_degrees_of_freedom_and_equal_ones_add_theirs() {
-        let mut pool = Pool::default();
-        pool.add(3.0, 4.0);
-        assert_eq!((pool.satterthwaite(), pool.welch()), (4.0, 4.0));
-        pool.add(3.0, 4.0);
-        assert_eq!((pool.satterthwaite(), pool.welch()), (8.0, 8.0));
-    }
-
-    #[test]
-    fn a_small_arm_that_looks_constant_still_limits_the_degrees_of_freedom() {
-        let arms = [(0.0, 3.0), (1.0, 1e9)].map(|(variance, units)| ArmVariance {
-            variance,
-            df: units - 1.0,
-            units,
-        });
-        assert!((df_of_sum(arms.into_iter()) - 2.0).abs() < 1e-6);
-    }
-
-    #[test]
-    fn unequal_estimates_have_fewer_degrees_of_freedom_than_they_add_up_to() {
-        let mut pool = Pool::default();
-        pool.add(1.0, 2.0);
-        pool.add(9.0, 2.0);
-        // (Σv)² is 100 and Σv² is 82.
-        assert_eq!(pool.satterthwaite(), 100.0 / (82.0 / 2.0));
-        assert_eq!(pool.welch(), 100.0 / (82.0 / 4.0) - 2.0);
     }
 }

@@ -17,7 +17,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-use super::{Component, UnitBlock, unbiasing};
+use super::units::{Component, UnitBlock, unbiasing};
 use crate::number::{Moments, dot, total};
 use crate::sample::Sample;
 
@@ -292,7 +292,7 @@ mod tests {
         table.push_labels(Role::Stratum, rows.clone().map(|row| label(row / DAYS)));
         table.push_labels(Role::Unit, rows.map(|row| label(first_days[row / DAYS] + row % DAYS)));
         let whole = Notation::Decimal(0);
-        let design = Design { strata: Some(whole.clone()), units: Units::Times(whole), comparison: None };
+        let design = Design { strata: Some(whole.clone()), units: Units::Times(whole), ..Design::default() };
         let sample = Sample::of_table(&table, &design, &Budget::threads(1)).unwrap();
         Covariance::new(&sample).error(&values).powi(2)
     }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::column::Column;
 use crate::catalog::{CallInputs, Collation, Decoding, LabelInput};
 use crate::error::{Error, Result, shown};
-use crate::number::{NULL, is_null};
-use crate::sample::{Label, LabelRef, Notation, Role, Skip, Table, Whole};
+use crate::number::{NULL, all, is_null};
+use crate::sample::{Label, LabelRef, ListLength, Notation, Role, Skip, Table, Whole};
 
 /// Decoded rows, ready to join their groups' tables.
 pub struct DecodedRows<'a> {
@@ -15,6 +15,7 @@ pub struct DecodedRows<'a> {
     /// The rows that SQL would have used, but that are left out.
     pub skipped: Vec<SkippedRow>,
     width: usize,
+    replicates: ListLength,
     values: Vec<f64>,
     counts: Option<Vec<f64>>,
     labels: Vec<LabelsInRole<'a>>,
@@ -91,7 +92,10 @@ impl<'a> DecodedRows<'a> {
             (None, _) => {}
         }
 
-        let width = inputs.values.len();
+        let first_list = inputs.values.len();
+        let lists = inputs.replicate_weights.as_ref().map(|_| columns[first_list + inputs.labels.len()]);
+        let replicates = lists.map(|lists| length_of_lists(lists, &rows)).transpose()?.unwrap_or_default();
+        let width = first_list + replicates.get()?;
         let mut values = vec![0.0; rows.len() * width];
         for (index, (input, from)) in inputs.values.iter().zip(columns).enumerate() {
             let out = values.iter_mut().skip(index).step_by(width);
@@ -105,16 +109,25 @@ impl<'a> DecodedRows<'a> {
                 .zip(outcomes)
                 .for_each(|(value, outcome)| *value = outcome);
         }
-        let label_columns = inputs.labels.iter().zip(&columns[width..]);
+        if let Some((lists, weights)) = lists.zip(inputs.weights()) {
+            for (place, row) in lists.places(&rows).zip(values.chunks_exact_mut(width)) {
+                let (weight, out) = (row[weights], &mut row[first_list..]);
+                read_replicate_weights(lists.column, place, weight, out)?;
+            }
+        }
+        let label_columns = inputs.labels.iter().zip(&columns[first_list..]);
         let labels = label_columns
             .map(|(input, &from)| LabelsInRole { role: input.role, labels: read_labels(input, from, &rows) })
             .collect();
-        Ok(Self { rows, skipped, width, values, counts, labels })
+        Ok(Self { rows, skipped, width, replicates, values, counts, labels })
     }
 
     /// Appends a run of the kept rows to `table`.
     #[inline]
     pub fn add_to(&self, table: &mut Table, run: Range<usize>) {
+        if !table.admits(self.replicates) {
+            return;
+        }
         table.push_values(run.len(), &self.values[run.start * self.width..run.end * self.width]);
         if let Some(counts) = &self.counts {
             table.push_counts(&counts[run.clone()]);
@@ -140,6 +153,44 @@ fn column_of_counts<'c, 'a>(
     columns: &[ColumnFrom<'c, 'a>],
 ) -> Option<ColumnFrom<'c, 'a>> {
     columns.last().copied().filter(|_| inputs.counts.is_some())
+}
+
+/// How many replicate weights each of `rows` has.
+fn length_of_lists(lists: ColumnFrom, rows: &[usize]) -> Result<ListLength> {
+    let mut lengths = ListLength::default();
+    for place in lists.places(rows) {
+        let length = lists.column.list(place).map(|list| list.len());
+        let Some(length @ 2..) = length.and_then(|length| u16::try_from(length).ok()) else {
+            let found = length.map_or("NULL".into(), |length| length.to_string());
+            return Err(Error::Data(format!(
+                "replicate_weights must be a list of 2 to {} numbers, but a row has {found}",
+                u16::MAX
+            )));
+        };
+        lengths.admits(ListLength::new(length));
+    }
+    Ok(lengths)
+}
+
+/// Writes the replicate weights at one `place` in a column of `lists`, for a row that has this full `weight`.
+fn read_replicate_weights(lists: &Column, place: usize, weight: f64, out: &mut [f64]) -> Result<()> {
+    let (elements, list) = (&lists.children[0], lists.list(place).unwrap_or_default());
+    if elements.may_hold_null() && !list.clone().all(|element| elements.is_valid(element)) {
+        return Err(Error::Data("replicate_weights holds a NULL. If it stands for a weight of 0, pass [coalesce(w, 0) FOR w IN weights]".into()));
+    }
+    elements.numbers(list, out.iter_mut());
+    if !all(out, f64::is_finite) {
+        return Err(Error::Data(
+            "replicate_weights must be finite numbers, but a row has NaN or infinity".into(),
+        ));
+    }
+    if weight == 0.0 && !all(out, |own| own == 0.0) {
+        return Err(Error::Data(
+            "a row has a weight of 0, and replicate_weights that are not 0. Check that they belong to that weight. \
+             To take a subset, use WHERE, segment or FILTER, and leave the weights as they are".into()
+        ));
+    }
+    Ok(())
 }
 
 /// How often each of `rows` occurs.
@@ -289,8 +340,7 @@ fn why_skipped(inputs: &CallInputs, columns: &[ColumnFrom], row: usize) -> Optio
     };
     for (input, from) in inputs.labels.iter().zip(&columns[width..]) {
         let would_count = match (input.role, &inputs.comparison) {
-            (Role::Stratum | Role::Unit | Role::Segment | Role::Spelling(_), _) => true,
-            _ if from.is_null(row) => false,
+            (Role::Arm | Role::Factor(_), _) if from.is_null(row) => false,
             (Role::Arm, Some(comparison)) => {
                 comparison.includes(&input.collation.fold(from.column.label(from.first + row)?))
             }

@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use super::Estimator;
 use crate::budget::Budget;
-use crate::design::Covariance;
+use crate::design::{Grouping, IndependentUnits};
 use crate::error::Result;
 use crate::note::{Note, Notes};
 use crate::number::{COLLINEAR, at_full_width, dot, norm, normal, runs, sums_of, sweep};
@@ -220,7 +220,7 @@ impl<'a> Estimator<'a> {
         let tail = CHANCE_OF_IMBALANCE / (2 * covariates.terms.len()) as f64;
         // The spread is that of the arms together, as it would be if the labels were shuffled.
         let (unstratified, sizes) =
-            (Covariance::unstratified(sample), [0, 1].map(|arm| sample.arm_size(arm) as f64));
+            (IndependentUnits::new(sample, Grouping::Whole), [0, 1].map(|arm| sample.arm_size(arm) as f64));
         let means = covariates.weights.each_ref().map(|weights| WeightedMean::new(weights, &counts));
         let differs = |term: &Vec<f64>| {
             let [(a, of_a), (b, of_b)] = means.each_ref().map(|mean| mean.of(term));

@@ -7,7 +7,7 @@ use crate::note::Note;
 use crate::resample::kernel::{self, Dimensions, Estimates, Pace};
 use crate::resample::scheme::{
     Balanced, Bayesian, BlockKind, Blocks, Cells, Complements, Draws, Fitted, Model, Ordinary, Poisson,
-    Scheme, Streams, Subsamples, Subset, Visit, Weighted, Weights, block_length,
+    Product, Scheme, Streams, Subsamples, Subset, Visit, Weighted, Weights, block_length,
 };
 use crate::sample::Sample;
 use crate::statistic::{Estimate, Fit};
@@ -104,7 +104,21 @@ impl<'a> Estimator<'a> {
     }
 
     pub fn resample(&self, settings: &Bootstrap) -> Result<Resamples> {
-        self.sample.check_variation()?;
+        self.covariance.check_variation()?;
+        let ways @ [_, _] = self.covariance.ways() else { return self.resample_units(settings) };
+        let (reps, streams) = (settings.reps, Streams::new(settings.seed, self.sample));
+        match settings.resampling {
+            Resampling::Ordinary(draws) => {
+                self.run(reps, streams, |cells| Product::new(cells, ways, |way| Ordinary::new(way, draws)))
+            }
+            Resampling::Bayesian => self.run(reps, streams, |cells| Product::new(cells, ways, Bayesian)),
+            Resampling::Poisson => self.run(reps, streams, |cells| Product::new(cells, ways, Poisson)),
+            other => unreachable!("a crossed design is refused with {other:?}"),
+        }
+    }
+
+    /// The same with the units taken as independent, whatever links them.
+    fn resample_units(&self, settings: &Bootstrap) -> Result<Resamples> {
         let (reps, streams) = (settings.reps, Streams::new(settings.seed, self.sample));
         match settings.resampling {
             Resampling::Ordinary(draws) if self.needs_arms_together() => {
@@ -133,7 +147,7 @@ impl<'a> Estimator<'a> {
         let (Resampling::Ordinary(draws), Contrast::Ratio | Contrast::Lift) =
             (settings.resampling, self.contrast)
         else {
-            return self.resample(settings);
+            return self.resample_units(settings);
         };
         let observed = |arm: usize| self.in_arm(arm, 0).value;
         let (estimate, slopes) = (self.estimate(0).value, self.contrast.slopes(self.sample, observed));

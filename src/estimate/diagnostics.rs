@@ -21,14 +21,14 @@ const UNLIKELY_SHIFT: f64 = 3.0;
 impl Estimator<'_> {
     /// The caveats on anything that is inferred from resampling this estimator.
     pub fn notes(&self) -> Result<Notes> {
-        let mut notes = self.sample.check_variation()?.and(&self.notes_on_estimate()?);
+        let mut notes = self.covariance.check_variation()?.and(&self.notes_on_estimate()?);
         notes.extend(self.statistic.has_extreme().then_some(Note::ExtremeStatistic));
         Ok(notes)
     }
 
     /// Those that also hold where nothing is resampled.
     pub fn notes_on_design(&self) -> Result<Notes> {
-        let (of_cells, mut notes) = (self.sample.check_variation()?, self.notes_on_estimate()?);
+        let (of_cells, mut notes) = (self.covariance.check_variation()?, self.notes_on_estimate()?);
         if !self.arms_are_domains() {
             return Ok(notes.and(&of_cells));
         }
@@ -46,7 +46,7 @@ impl Estimator<'_> {
         if let Some(note) = self.note_on_unequal_totals()? {
             notes.add(note);
         } else if self.fixes_count_of_total()? {
-            notes.add(Note::FixedCount(self.count(self.sample.size())));
+            notes.add(Note::FixedCount(self.count(self.covariance.primary().size())));
         }
         Ok(notes.and(&self.notes_on_terms()?))
     }
@@ -92,7 +92,8 @@ impl Estimator<'_> {
     }
 
     pub fn note_on_unequal_totals(&self) -> Result<Option<Note>> {
-        let (size, control) = (|arm: usize| self.count(self.sample.arm_size(arm)), self.sample.control());
+        let (size, control) =
+            (|arm: usize| self.count(self.covariance.primary().arm_size(arm)), self.sample.control());
         Ok(self.compares_unequal_totals()?.then(|| Note::UnequalSizes(size(control), size(1 - control))))
     }
 
@@ -107,14 +108,15 @@ impl Estimator<'_> {
     /// Whether the error of a total would be much larger if the number of units were Poisson, as that of a week's
     /// buyers is. A count of n then has a relative error of 1 / √n.
     ///
-    /// Weights, strata, times, pairs and arms of just one size all show that a design has fixed the number.
+    /// Weights, strata, times, pairs, a population of known size and arms of just one size all show that a design has fixed the number.
     fn fixes_count_of_total(&self) -> Result<bool> {
-        let (sample, statistic) = (self.sample, self.statistic);
+        let (sample, statistic) = (self.covariance.primary(), self.statistic);
         let has_even_arms = sample.arms() == 2 && sample.arm_size(0) == sample.arm_size(1);
         let is_planned = statistic.is_weighted()
             || sample.is_stratified()
             || sample.is_series()
             || sample.has_shared_units()
+            || !sample.sampling().is_independent()
             || has_even_arms;
         if is_planned || !statistic.may_count_rows() || statistic.is_refitted() {
             return Ok(false);
@@ -130,7 +132,7 @@ impl Estimator<'_> {
 
     /// Whether a contrast of totals would move if the arms, whose sizes are taken as fixed, had one size.
     fn compares_unequal_totals(&self) -> Result<bool> {
-        let (sample, profile) = (self.sample, self.statistic.profile(0));
+        let (sample, profile) = (self.covariance.primary(), self.statistic.profile(0));
         if sample.arms() != 2
             || sample.has_shared_units()
             || !matches!(profile.measure, Measure::Total | Measure::Count)

@@ -6,8 +6,10 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
+use super::Estimator;
 use crate::budget::Budget;
 use crate::design::leverage::{CANCELLED, Coefficient, Direction, Leverage, Run};
+use crate::design::{Covariance, Way};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Moments, add_multiple, add_products, at_full_width, dot, runs};
@@ -129,13 +131,13 @@ impl UnitRows {
     #[inline(always)]
     fn push_directions(&mut self, unit: usize, width: usize, run: &mut Run) {
         let (count, rows) = (self.residuals.len(), || self.q.chunks_exact(width));
-        if count == 1 {
+        if count <= 1 {
             let leverage = dot(&self.q, &self.q);
             if leverage > 0.0 {
                 let length = leverage.sqrt();
                 self.q.iter_mut().for_each(|q| *q /= length);
                 let (score, level) = (length * self.residuals[0], length * self.factors[0]);
-                run.push(Direction { unit, leverage, score, level }, &self.q);
+                run.push(Direction { unit, leverage, room: 1.0 - leverage, score, level }, &self.q);
             }
             return;
         }
@@ -163,14 +165,16 @@ impl UnitRows {
                 (vector, rows().map(|q| dot(q, vector)).collect())
             };
             let (score, level) = (dot(&in_rows, &self.residuals), dot(&in_rows, &self.factors));
-            run.push(Direction { unit, leverage, score, level }, e);
+            run.push(Direction { unit, leverage, room: 1.0 - leverage, score, level }, e);
         }
     }
 }
 
 /// A least-squares fit of one column on some others, in one arm.
 pub struct LeastSquares<'a> {
-    pub leverage: Leverage<'a>,
+    leverage: Leverage<'a>,
+    /// If the units are pairs, those of the clusters and of the levels that cross them.
+    of_ways: Vec<Leverage<'a>>,
     /// Row k is the u for which coefficient k is u'Q'y.
     coefficients: DMatrix<f64>,
     /// Each unit's mean residual, counted by its share of the weight.
@@ -182,12 +186,13 @@ pub struct LeastSquares<'a> {
 impl<'a> LeastSquares<'a> {
     /// The fit of the first of `columns` on the rest.
     pub fn new(
+        estimator: &'a Estimator<'a>,
         fit: &Fit<'a>,
         columns: &[usize],
         intercept: Intercept,
         link: Link,
-        budget: &'a Budget,
     ) -> Result<Self> {
+        let budget = estimator.budget;
         let (sample, mass) = (fit.sample, fit.statistic.mass_of(columns[0]));
         let scaled = Scaled { sample, scales: &fit.scales, columns, intercept };
         let equations = Equations { link, scaled, deadline: budget.deadline };
@@ -207,9 +212,7 @@ impl<'a> LeastSquares<'a> {
                         given.gather(fit.rows_of(unit), &solved, &mut x, &mut rows);
                         of_units.push([&rows.residuals, &rows.factors].map(|own| dot(own, &rows.factors)));
                         squares += sample.unit_count(unit) * dot(&rows.residuals, &rows.residuals);
-                        if !rows.q.is_empty() {
-                            rows.push_directions(unit, width, run);
-                        }
+                        rows.push_directions(unit, width, run);
                     }
                 },
             );
@@ -217,6 +220,26 @@ impl<'a> LeastSquares<'a> {
         };
         let directions = sample.rows().min(sample.units() * width);
         let (leverage, found) = Leverage::new(sample, (directions, width), budget, fill)?;
+        let of_way = |way: &'a Way| {
+            let (pairs, starts) = way.members();
+            let fill = |run: &mut Run| {
+                let (mut x, mut rows) = (DVector::zeros(width), UnitRows::default());
+                for level in run.units.clone() {
+                    let own = pairs[starts[level]..starts[level + 1]].iter();
+                    given.gather(
+                        own.flat_map(|&pair| fit.rows_of(pair as usize)),
+                        &solved,
+                        &mut x,
+                        &mut rows,
+                    );
+                    rows.push_directions(level, width, run);
+                }
+                Ok(())
+            };
+            let directions = sample.rows().min(way.layout.units() * width);
+            Ok(Leverage::new(&way.layout, (directions, width), budget, fill)?.0)
+        };
+        let of_ways = estimator.covariance.ways().iter().map(of_way).collect::<Result<_>>()?;
         let squares: f64 = found.iter().map(|(_, squares)| squares).sum();
         let (totals, sizes): (Vec<f64>, Vec<f64>) =
             found.into_iter().flat_map(|(of_units, _)| of_units).map(|[total, size]| (total, size)).unzip();
@@ -235,7 +258,16 @@ impl<'a> LeastSquares<'a> {
             |units: Range<usize>| is_rounding(units.map(|unit| sample.unit_count(unit) * totals[unit]).sum());
         let has_strata = !sample.is_series() && fit.unit_ranges().nth(1).is_some();
         let absorbs_strata = has_strata && fit.unit_ranges().all(cancels);
-        Ok(Self { leverage, coefficients, residuals, absorbs_strata })
+        Ok(Self { leverage, of_ways, coefficients, residuals, absorbs_strata })
+    }
+
+    /// All that is known of the coefficient u'Q'y under `design`.
+    pub fn coefficient_of(&self, u: &[f64], design: &Covariance) -> Result<Coefficient> {
+        let found = self.leverage.coefficient(u, &design.units)?;
+        let ways = self.of_ways.iter().zip(design.ways());
+        let of_ways =
+            ways.map(|(leverage, way)| leverage.corrected(u, &design.along(way))).collect::<Result<_>>()?;
+        Ok(Coefficient { corrected: design.joined(&found.influence, found.corrected, of_ways), ..found })
     }
 
     /// The third cumulant over the variance that a `coefficient` would have if every unit's errors were like the residuals.

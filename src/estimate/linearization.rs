@@ -3,12 +3,14 @@
 //! The design turns the influence values into [`Cumulants`], from which the default's limits follow
 //! for any contrast, and into the [`Uncertainty`] of the one contrast that the call names.
 
+use std::cell::LazyCell;
+
 use super::least_squares::LeastSquares;
 use super::path::Path;
 use super::{Contrast, Estimator};
 use crate::budget::Reservation;
-use crate::design::leverage::{Coefficient, Corrected, Leverage};
-use crate::design::{ArmVariance, Covariance, Delta, df_by_kurtosis, df_of_sum};
+use crate::design::leverage::{Coefficient, Corrected};
+use crate::design::{ArmVariance, Covariance, Delta, Grouping, df_by_kurtosis, df_of_sum};
 use crate::error::Result;
 use crate::note::Note;
 use crate::statistic::{Linear, Link, Measure, Profile};
@@ -109,10 +111,15 @@ impl<'a> Estimator<'a> {
     /// The design's covariance, for quantities of one `arm` or of all.
     pub fn design(&self, arm: Option<usize>) -> Covariance<'a> {
         match arm {
-            _ if self.arms_are_domains() => Covariance::of_arm(self.sample, None),
-            Some(_) => Covariance::of_arm(self.sample, arm),
+            _ if self.arms_are_domains() => self.covariance.regrouped(Grouping::Strata),
+            Some(arm) => self.covariance.regrouped(Grouping::Arm(arm)),
             None => self.covariance.clone(),
         }
+    }
+
+    /// Whether the errors of arms that have units of their own may still be correlated.
+    pub fn links_arms(&self) -> bool {
+        self.arms_are_domains() || self.sample.arms() > 1 && self.sample.sampling().links_units()
     }
 
     pub fn uncertainty(&self) -> Result<Uncertainty> {
@@ -121,6 +128,23 @@ impl<'a> Estimator<'a> {
 
     /// The linearization of any output. Coefficients of one model share the work on its leverages.
     pub fn linearizations(&'a self) -> impl FnMut(usize) -> Result<Linearization<'a>> {
+        let (mut to_first_order, recomputed) = (self.to_first_order(), LazyCell::new(|| self.recomputed()));
+        move |output| {
+            let mut found = to_first_order(output)?;
+            for (arm, (own, recomputed)) in
+                found.arms.iter_mut().zip(recomputed.as_ref().map_err(Clone::clone)?).enumerate()
+            {
+                recomputed.replace_deviations(
+                    output,
+                    self.in_arm(arm, output).value,
+                    &mut own.corrected.influence,
+                )?;
+            }
+            Ok(found)
+        }
+    }
+
+    fn to_first_order(&'a self) -> impl FnMut(usize) -> Result<Linearization<'a>> {
         let (mut fitted, mut models) = (None, Vec::new());
         move |output| {
             let mut found = Linearization {
@@ -141,12 +165,12 @@ impl<'a> Estimator<'a> {
                 return Ok(found);
             };
             if fitted.as_ref() != Some(&(profile.columns.clone(), intercept, link)) {
-                let fit = |fit| LeastSquares::new(fit, &profile.columns, intercept, link, self.budget);
+                let fit = |fit| LeastSquares::new(self, fit, &profile.columns, intercept, link);
                 models = self.fits.iter().map(fit).collect::<Result<_>>()?;
                 fitted = Some((profile.columns, intercept, link));
             }
             if models.iter().all(|model: &LeastSquares| model.absorbs_strata) {
-                (found.absorbs_strata, found.design) = (true, Covariance::unstratified(self.sample));
+                (found.absorbs_strata, found.design) = (true, self.covariance.regrouped(Grouping::Whole));
             }
             for (arm, model) in models.iter().enumerate() {
                 let (u, value) = (
@@ -154,7 +178,7 @@ impl<'a> Estimator<'a> {
                     self.unadjusted(arm, output).value,
                 );
                 let adjusted = |influence| self.adjust(arm, Linear { value, influence }, None);
-                let coefficient = model.leverage.coefficient(&u, &found.design)?;
+                let coefficient = model.coefficient_of(&u, &found.design)?;
                 let is_bare =
                     link == Link::Identity && self.statistic.core(output) == self.statistic.profile(output);
                 let path = (is_bare && !self.is_adjusted()).then(|| Path::of_coefficient(&coefficient));
@@ -164,7 +188,10 @@ impl<'a> Estimator<'a> {
                 let is_one_cell = self.sample.arms() == 1 && self.sample.cells().len() == 1;
                 found.jackknife_bias = (is_bare && is_one_cell).then_some(coefficient.jackknife_bias);
                 let Coefficient { influence, mut corrected, .. } = coefficient;
-                corrected.influence = adjusted(corrected.influence)?.influence;
+                if self.is_adjusted() {
+                    corrected.influence.truncate(self.sample.units());
+                    corrected.influence = found.design.completed(adjusted(corrected.influence)?.influence);
+                }
                 found.arms.push(ArmInfluence { plain: adjusted(influence)?, corrected, path });
             }
             Ok(found)
@@ -183,21 +210,13 @@ impl<'a> Estimator<'a> {
         let mass = profile.mass.or_else(|| fit.scarcest_mass().filter(|_| profile.columns.is_empty()));
         let is_even = denominator.is_none() && (is_total || !sample.is_clustered() && mass.is_none());
         let masses = (!is_even).then(|| fit.unit_masses(mass, denominator));
-        let mut corrected = self.corrected(plain.influence.clone(), masses.as_deref())?;
+        let design = self.design(None);
+        let mut corrected = design.corrected(plain.influence.clone(), masses.as_deref(), self.budget)?;
         // A formula over several subgroups takes only the bound on the smallest one's degrees of freedom.
         if mass != profile.mass {
-            corrected.influence.clone_from(&plain.influence);
+            corrected.influence = design.completed(plain.influence.clone());
         }
         Ok(ArmInfluence { plain, corrected, path: None })
-    }
-
-    /// The centred influence values of a mean, corrected for the leverage of units that have these `masses`.
-    pub fn corrected(&self, influence: Vec<f64>, masses: Option<&[f64]>) -> Result<Corrected> {
-        let Some(masses) = masses else { return Ok(Corrected::as_they_are(influence)) };
-        let leverage = Leverage::of_masses(self.sample, masses, &influence, self.budget)?;
-        let corrected = leverage.corrected(&[1.0], &self.design(None))?;
-        // The correction is for independent units. A series takes only the bound on its degrees of freedom.
-        Ok(if self.sample.is_series() { Corrected { influence, ..corrected } } else { corrected })
     }
 }
 
@@ -231,8 +250,8 @@ impl<'a> Linearization<'a> {
             delta,
             leverage_one_share: shares.fold(0.0, f64::max),
             absorbs_strata: self.absorbs_strata,
-            drifts: self.design.drifts(&plain),
-            units: units.min(self.estimator.sample.size() as f64),
+            drifts: self.design.units.drifts(&plain),
+            units: units.min(self.design.size() as f64),
         })
     }
 
@@ -273,20 +292,23 @@ impl<'a> Linearization<'a> {
     /// The degrees of freedom of the error of these `corrected` influence values, which mix the arms by `slopes`.
     fn df(&self, corrected: &[f64], slopes: [f64; 2]) -> f64 {
         let estimator = self.estimator;
-        let most_in = |arm: usize| match estimator.adjusted_terms() {
-            0 => self.arms[arm].corrected.df,
-            terms => self.arms[arm].corrected.df.min(self.units(arm) - (1 + terms) as f64),
+        let most_in = |way: usize, arm: usize| match estimator.adjusted_terms() {
+            0 => self.arms[arm].corrected.df[way],
+            terms => self.arms[arm].corrected.df[way].min(self.units(arm) - (1 + terms) as f64),
         };
-        let most_in_both = if estimator.arms_are_domains() && !estimator.sample.has_shared_units() {
-            let errors =
-                [0, 1].map(|arm| slopes[arm] * self.design.error(&self.arms[arm].corrected.influence));
-            let share = |arm: usize| (errors[arm] / libm::hypot(errors[0], errors[1])).powi(2);
-            let part = |arm| ArmVariance { variance: share(arm), df: most_in(arm), units: self.units(arm) };
-            df_of_sum((0..2).map(part))
-        } else {
-            (0..self.arms.len()).map(most_in).fold(f64::INFINITY, f64::min)
+        let most_in_both = |way: usize| {
+            if estimator.arms_are_domains() && !estimator.sample.has_shared_units() {
+                let errors =
+                    [0, 1].map(|arm| slopes[arm] * self.design.error(&self.arms[arm].corrected.influence));
+                let share = |arm: usize| (errors[arm] / libm::hypot(errors[0], errors[1])).powi(2);
+                let part =
+                    |arm| ArmVariance { variance: share(arm), df: most_in(way, arm), units: self.units(arm) };
+                df_of_sum((0..2).map(part))
+            } else {
+                (0..self.arms.len()).map(|arm| most_in(way, arm)).fold(f64::INFINITY, f64::min)
+            }
         };
-        self.design.df(corrected, |arm| arm.map_or(most_in_both, most_in))
+        self.design.df(corrected, &|way, arm| arm.map_or_else(|| most_in_both(way), |arm| most_in(way, arm)))
     }
 
     /// The correlation between the two arms' estimates.
@@ -334,7 +356,7 @@ impl<'a> Linearization<'a> {
             Contrast::Ratio | Contrast::Lift => self.of_contrast(Contrast::Difference, |arm| arm)?,
         };
         let is_tied = estimator.sample.has_shared_units() || estimator.sample.is_series();
-        let dependence = if is_tied || estimator.arms_are_domains() || estimator.is_adjusted() {
+        let dependence = if is_tied || estimator.links_arms() || estimator.is_adjusted() {
             let [a, b] = [treatment, control].map(|arm| &self.arms[arm].corrected.influence);
             let (correlation, alienation) = design.correlation_and_alienation(a, b);
             let slope =

@@ -9,6 +9,7 @@ mod least_squares;
 mod linearization;
 mod path;
 mod precision;
+mod replicate_weights;
 mod replicates;
 mod residuals;
 mod tilt;
@@ -69,7 +70,7 @@ impl<'a> Estimator<'a> {
         let this = Self {
             sample,
             statistic,
-            n: sample.size(),
+            n: sample.reported_size(None),
             contrast,
             fits,
             covariance,

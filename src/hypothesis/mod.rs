@@ -21,7 +21,7 @@ pub use paired::Pairs;
 pub use ranks::RankTest;
 
 use crate::budget::Budget;
-use crate::design::Covariance;
+use crate::design::{Covariance, Grouping};
 use crate::error::Result;
 use crate::estimate::{Roundoff, check_undefined};
 use crate::level::Alternative;
@@ -68,7 +68,7 @@ impl Permute {
         if !self.studentize {
             return Ok(fit);
         }
-        let mut fit = fit.studentized(Covariance::unstratified(observed.sample), budget)?;
+        let mut fit = fit.studentized(Covariance::grouped(observed.sample, Grouping::Whole), budget)?;
         let mut runs = observed.runs.clone();
         runs.sort_by_key(|run| run.arm);
         for own in runs.chunk_by(|a, b| a.arm == b.arm) {

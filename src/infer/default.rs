@@ -21,7 +21,9 @@ pub fn method(estimator: &Estimator, settings: &Settings, purpose: Purpose) -> M
     let (statistic, is_alone) = (estimator.statistic, purpose == Purpose::Statistic);
     if settings.names_scheme {
         for_scheme(settings.bootstrap.resampling, statistic, purpose)
-    } else if statistic.has_extreme() || !is_alone && statistic.is_refitted() {
+    } else if statistic.has_extreme()
+        || !is_alone && statistic.is_refitted() && estimator.sample.sampling().can_be_resampled()
+    {
         // An extreme has no influence values, and those of a refitted model cost a fit each.
         if is_alone && !estimator.sample.is_series() { Method::Expanded } else { Method::Percentile }
     } else if let Some(method) = by_score(estimator, settings).filter(|_| is_alone) {

@@ -50,7 +50,10 @@ impl<'a> Linearized<'a> {
 
         let (mut error, mut bounds) = (Estimate { value: se, se: 0.0 }, Bounds::of(estimator, output));
         if let Some(replicates) = self.replicates(output, &uncertainty)? {
-            (interval.bias, interval.reps) = (replicates.bias(), replicates.values.len());
+            interval.reps = replicates.values.len();
+            if estimator.sample.sampling().is_independent() {
+                interval.bias = replicates.bias();
+            }
             interval.notes.extend(
                 replicates.notes.iter().filter(|note| matches!(note, Note::DroppedReplicates(..))).cloned(),
             );
@@ -88,7 +91,10 @@ impl<'a> Linearized<'a> {
             && !sample.is_series()
             && !self.estimator.is_adjusted()
             && !self.estimator.has_slow_jackknife();
-        let bias = if statistic.is_fraction_or_total(output) {
+        let bias = if !sample.sampling().is_independent() {
+            // Both estimates of it take the units for independent.
+            f64::NAN
+        } else if statistic.is_fraction_or_total(output) {
             formula.bias_of_fractions()
         } else if has_jackknife {
             let bias = by_leverages.map_or_else(|| self.jackknife_bias(output), Ok)?;
@@ -151,8 +157,16 @@ impl<'a> Linearized<'a> {
         // A few wild resamples can dominate the deviation of a nonlinear statistic, and leave its central 68% as it is.
         let is_robust = !is_linear && !statistic.has_rough_influence(output) && se > 0.0;
         let found = if is_robust { replicates.robust_spread() } else { spread(replicates) };
-        // Resamples keep the size of each arm, even where the design does not.
-        let as_resampled = if estimator.arms_are_domains() { estimator.delta(output)?.se } else { plug_in };
+        // Resamples are of independent units and keep the size of each arm, even where the design is otherwise.
+        let (units, is_like_design) = (
+            &estimator.covariance.units,
+            estimator.sample.sampling().is_independent() && !estimator.arms_are_domains(),
+        );
+        let as_resampled = if is_like_design {
+            plug_in
+        } else {
+            units.delta(&units.centred(&estimator.influence(output)?)).se
+        };
         let correction = if as_resampled > 0.0 { se / as_resampled } else { 1.0 };
         Ok(match found.value {
             0.0 => Estimate { value: se, se: 0.0 },

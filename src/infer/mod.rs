@@ -303,7 +303,10 @@ pub fn of_each_output(
             _ => {
                 let replicates =
                     Replicates::new(estimator, resamples.as_ref().map_err(Clone::clone)?, output)?;
-                let acceleration = || Ok(jackknives.as_ref().map_err(Clone::clone)?[output].acceleration);
+                let acceleration = || match estimator.sample.sampling().links_units() {
+                    true => bca::acceleration(estimator, &settings.bootstrap, output),
+                    false => Ok(jackknives.as_ref().map_err(Clone::clone)?[output].acceleration),
+                };
                 let mut uncertainty = || linearization(output)?.uncertainty();
                 let mut curve =
                     method.of_replicates(estimator, replicates, acceleration, || Ok(uncertainty()?.delta))?;

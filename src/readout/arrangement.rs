@@ -4,7 +4,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::sample::{ByCluster, Covariate, Design, Frame, Location, Role, Sample, Table, Units};
+use crate::sample::{ByCluster, Covariate, Design, Frame, Location, Role, Sample, Sampling, Table, Units};
 use crate::state::{Reads, Summary};
 use crate::statistic::{Merging, Statistic};
 
@@ -29,8 +29,13 @@ impl Metric {
     /// Whether the units outside a subset matter to its error beyond small-sample terms. Among exchangeable units
     /// they do only to a total, and poststratification takes the strata's sizes as they came.
     pub fn depends_on_other_units(&self, design: &Design) -> bool {
-        let (statistic, can_be_domain) = (&self.statistic, !self.keeps_rows && !self.statistic.needs_time());
+        let (statistic, can_be_domain) = (&self.statistic, !self.keeps_rows && self.can_be_domain(design));
         can_be_domain && (statistic.may_count_rows() || design.has_structure() && !statistic.is_reweighted())
+    }
+
+    /// Whether rows with no mass can stand for the design's other units. Replicate weights stand for those themselves.
+    pub(super) fn can_be_domain(&self, design: &Design) -> bool {
+        !self.statistic.needs_time() && !matches!(design.sampling, Sampling::Replicated(_))
     }
 
     /// Whether the units of arms that it does not compare matter so, as they do among the subgroups of a weighted survey.
@@ -47,7 +52,10 @@ impl Metric {
     /// Whether it is worth looking for a [`Merging`] of its rows in `table`.
     fn may_merge(&self, table: &Table, design: &Design) -> bool {
         let reads_only_arguments = !self.keeps_rows && !self.statistic.is_rolled_up();
-        reads_only_arguments && matches!(design.units, Units::Clusters(_)) && Merging::may_pay(table)
+        reads_only_arguments
+            && !design.sampling.links_units()
+            && matches!(design.units, Units::Clusters(_))
+            && Merging::may_pay(table)
     }
 
     /// The table's column of sampling weights, which all the metrics share.

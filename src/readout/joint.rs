@@ -13,6 +13,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::finding::score_of;
 use crate::budget::{Budget, Reservation};
+use crate::design::Parts;
 use crate::error::Result;
 use crate::estimate::Estimator;
 use crate::hypothesis::multiple::{ascending, step_down};
@@ -204,9 +205,22 @@ impl InfluenceSketch {
             return Ok(None);
         }
         let _memory = estimator.reserve_influence()?;
-        let mut influence = estimator.contrast_of(estimator.in_arms(None, 0, estimator.budget)?).influence;
-        estimator.design(None).centre(&mut influence);
-        Self::of(places.map(|(unit, (key, factor))| (key, factor * influence[unit])), estimator.budget)
+        let influence = estimator.contrast_of(estimator.in_arms(None, 0, estimator.budget)?).influence;
+        Self::of_parts(estimator.design(None).parts(influence), places, estimator.budget)
+    }
+
+    /// The same, given the `parts` of its error.
+    pub fn of_parts(
+        parts: Parts,
+        places: impl Iterator<Item = (usize, (u64, f64))>,
+        budget: &Budget,
+    ) -> Result<Option<Self>> {
+        match parts {
+            Parts::OfUnits(values) => {
+                Self::of(places.map(|(unit, (key, factor))| (key, factor * values[unit])), budget)
+            }
+            Parts::Keyed(values) => Self::of(values.into_iter(), budget),
+        }
     }
 
     /// The sketch of centred influence `values`, each with its key. There is none if they are all 0.

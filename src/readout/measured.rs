@@ -11,7 +11,7 @@ use crate::estimate::{Contrast, Estimator};
 use crate::note::Note;
 use crate::number::is_null;
 use crate::sample::{Covariates, Domain, Extent, Sample, Selection, Slot, Subject};
-use crate::state::{Represented, Summary};
+use crate::state::{PieceInArm, Represented, Summary};
 use crate::statistic::{Prepared, Statistic};
 
 /// In a design of up to this many units, a segment is a domain even where only small-sample terms depend on that.
@@ -150,7 +150,7 @@ impl<'a> Measured<'a> {
             && metric.is_design_based
             && frame.layout.size() <= FEW_UNITS
             && self.arrangement.adjustments.is_empty()
-            && !metric.statistic.needs_time();
+            && metric.can_be_domain(design);
         if !is_exact && !(metric.depends_on_other_units(design) && (*is_segment || metric.is_design_based)) {
             return Ok(None);
         }
@@ -296,7 +296,11 @@ impl<'a> Measured<'a> {
                     Some(factors) if !factors.keeps(cell.stratum) => continue,
                     factors => factors.as_ref().map_or(1.0, |factors| factors.of(cell.stratum, place)),
                 };
-                pieces.extend(Summary::pieces_in(all, cell.units.clone()).map(|piece| (piece, factor)));
+                pieces.extend(Summary::pieces_in(all, cell.units.clone()).map(|piece| PieceInArm {
+                    piece,
+                    factor,
+                    fraction: cell.fraction,
+                }));
             }
             pieces
         };
@@ -315,7 +319,7 @@ impl<'a> Measured<'a> {
         let is_contrast = focus.subject.control.is_some();
         let Prepared { statistic, mut sample } = self.prepare(focus)?;
         if let Some(factors) = &focus.factors {
-            sample.rescale(statistic.weighted_columns(), |stratum, arm| factors.of(stratum, arm));
+            sample.rescale(statistic.weighted_columns(), |_, stratum, arm| factors.of(stratum, arm));
         }
         if let skipped @ 1.. = focus.skipped_strata() {
             let note = if is_contrast { Note::SkippedStrata(skipped) } else { Note::LacksStrata(skipped) };
@@ -341,7 +345,7 @@ impl<'a> Measured<'a> {
         let rows = self.metric.keeps_rows.then(|| self.inputs(focus)).transpose()?;
         let covariates = self.covariates(focus)?;
         let mut estimator = Estimator::new(sample, statistic, contrast, self.arrangement.budget)?;
-        (estimator.rows, estimator.n) = (rows.as_ref(), focus.selection.size());
+        (estimator.rows, estimator.n) = (rows.as_ref(), focus.selection.reported_size(None, self.sample()));
         match &covariates {
             Some(covariates) => summarize(&estimator.adjusted(covariates)?),
             None => summarize(&estimator),

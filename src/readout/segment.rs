@@ -128,7 +128,8 @@ impl Reader<'_> {
             .map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arms[arm].as_ref()))?;
 
         let contenders: Vec<_> = entries.iter().filter_map(|(_, relations)| relations.contender()).collect();
-        let share_units = self.arrangement.sample().has_shared_units();
+        let sample = self.arrangement.sample();
+        let share_units = sample.has_shared_units() || sample.sampling().links_units();
         let dependence = if share_units { Dependence::SharedUnits } else { Dependence::Independent };
         let ranks = ranks::of(&contenders, dependence, self.budget)?;
         let ranked = entries.iter_mut().filter(|(_, relations)| relations.standing.is_some());
@@ -210,7 +211,10 @@ impl Reader<'_> {
         };
         let value_in = |arm: usize| {
             let place = usize::from(subject.arms()[0] != arm);
-            ArmValue { value: estimator.unadjusted(place, 0).value, n: selection.size_in(arm, sample) }
+            ArmValue {
+                value: estimator.unadjusted(place, 0).value,
+                n: selection.reported_size(Some(arm), sample),
+            }
         };
         let entry = Entry {
             own: value_in(subject.arm),
@@ -231,6 +235,6 @@ impl Reader<'_> {
             measured.estimate(&focus, self.readout.contrast, |estimator| Ok(estimator.estimate(0).value))
         };
         let value = if has_value { or_note(value())?.ok() } else { None };
-        Ok(ArmValue { value: value.unwrap_or(f64::NAN), n: measured.sample().arm_size(arm) })
+        Ok(ArmValue { value: value.unwrap_or(f64::NAN), n: measured.sample().reported_size(Some(arm)) })
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::design::Arms;
 use super::table::Ranking;
-use super::{Cell, Design, Ids, Labels, Role, Sample, Table, Units};
+use super::{Cell, Design, Ids, Label, Labels, Role, Sample, Sampling, Table, Units};
 use crate::budget::{Batching, Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::{Note, Notes};
@@ -91,6 +91,7 @@ impl Sample {
             arms: arms.count,
             control: arms.control,
             is_series: matches!(design.units, Units::Times(_)),
+            sampling: design.sampling.clone(),
             notes: Notes::default(),
             memory,
         };
@@ -103,6 +104,14 @@ impl Sample {
         }
         budget.check_time()?;
         sample.values = records.into_values();
+        match &design.sampling {
+            Sampling::Finite(population) => sample.cells.iter_mut().for_each(|cell| {
+                cell.fraction =
+                    population.fractions.get(&heads.stratum(cell.stratum).cloned()).copied().unwrap_or(0.0)
+            }),
+            Sampling::Replicated(_) => sample.split_clusters(),
+            Sampling::Independent | Sampling::Crossed(_) => {}
+        }
         sample.memory.resize(sample.bytes())?;
         Ok((sample, flaw))
     }
@@ -147,7 +156,7 @@ impl Sample {
                 cell.units.end += units;
                 cell.size += size;
             }
-            _ => self.cells.push(Cell { stratum, arm, units: first..first + units, size }),
+            _ => self.cells.push(Cell { stratum, arm, units: first..first + units, size, fraction: 0.0 }),
         }
     }
 }
@@ -267,6 +276,11 @@ impl<'a> Heads<'a> {
         Head { stratum, arm: (arm < self.arms.count as u64).then_some(arm as u16), unit, row_arm }
     }
 
+    /// The label of the stratum that has this `rank`, if there are strata.
+    fn stratum(&self, rank: u32) -> Option<&Label> {
+        Some(self.table.labels(Role::Stratum)?.label(self.strata.codes[rank as usize]))
+    }
+
     /// The table's key for a head's unit.
     pub fn key(&self, unit: u64) -> u64 {
         self.units.codes.get(unit as usize).map_or(self.least_key + unit, |&code| code.into())
@@ -331,15 +345,18 @@ impl<'a> Heads<'a> {
     }
 
     fn in_two_strata(&self, unit: u64, ranks: [u32; 2]) -> Error {
-        let strata = self.design.strata.as_ref().zip(self.table.labels(Role::Stratum));
         let [first, second] = ranks.map(|rank| {
-            let code = self.strata.codes[rank as usize];
-            strata.map_or(String::new(), |(notation, labels)| notation.quoted(labels.label(code)))
+            self.design
+                .strata
+                .as_ref()
+                .zip(self.stratum(rank))
+                .map_or(String::new(), |(notation, label)| notation.quoted(label))
         });
         Error::Data(format!(
             "cluster {} has rows in strata {first} and {second}, but a cluster must lie in one stratum. \
              If each stratum numbers its own clusters, pass cluster := concat(stratum, '/', id). \
-             If it is one and the same cluster, splitting it would hide its error, so leave out strata",
+             If it is one and the same cluster, splitting it would hide its error, so leave out strata. \
+             To give two arms the same mix of them, pass the column as poststratify := instead",
             self.cluster_name(unit),
         ))
     }

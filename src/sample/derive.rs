@@ -43,6 +43,7 @@ impl Sample {
             arms: self.arms,
             control: self.control,
             is_series: self.is_series,
+            sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             // A row may also have a count, an arm and the start of a unit.
             memory: budget.reserve::<f64>(rows.saturating_mul(width + 3))?,
@@ -219,6 +220,7 @@ impl Sample {
             arms: self.arms,
             control: self.control,
             is_series: self.is_series,
+            sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             memory,
         })
@@ -250,7 +252,12 @@ pub struct Pooled {
 impl Sample {
     /// The same units with the equal ones in each cell stored once, if they are rows and that at least halves them.
     pub fn pooled(&self, budget: &Budget) -> Result<Option<Pooled>> {
-        if self.is_clustered() || self.is_series || self.rows() < FEWEST_ROWS || !self.has_many_repeats() {
+        if self.is_clustered()
+            || self.is_series
+            || self.sampling.links_units()
+            || self.rows() < FEWEST_ROWS
+            || !self.has_many_repeats()
+        {
             return Ok(None);
         }
         let most_distinct = self.rows() / 2;
@@ -291,11 +298,22 @@ impl Sample {
 }
 
 impl Sample {
-    /// Multiplies `columns` by the `factor` for each row's stratum and arm.
-    pub fn rescale(&mut self, columns: &[usize], factor: impl Fn(u32, usize) -> f64) {
+    /// The same rows, each of which is a cluster of its own.
+    pub fn row_by_row(&self, budget: &Budget) -> Result<Self> {
+        let mut new = self.converted(self.width, |row, out| out.copy_from_slice(self.row(row)), budget)?;
+        for cell in &mut new.cells {
+            cell.units = self.rows_in(cell.units.clone(), None);
+            cell.size = cell.units.len() as u64;
+        }
+        new.unit_starts = Some((0..=self.rows()).collect());
+        Ok(new)
+    }
+
+    /// Multiplies `columns` by the `factor` for each row, which is also given its stratum and arm.
+    pub fn rescale(&mut self, columns: &[usize], factor: impl Fn(usize, u32, usize) -> f64) {
         for cell in &self.cells {
             for row in self.rows_in(cell.units.clone(), None) {
-                let factor = factor(cell.stratum, self.row_arms.get(row).map_or(0, |&arm| arm.into()));
+                let factor = factor(row, cell.stratum, self.row_arms.get(row).map_or(0, |&arm| arm.into()));
                 columns.iter().for_each(|column| self.values[row * self.width + column] *= factor);
             }
         }

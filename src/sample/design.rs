@@ -1,7 +1,7 @@
 //! How rows fall into arms, strata and units.
 
 use super::spelling::{Lookalikes, Slip};
-use super::{Label, Labels, Notation, Role, Table};
+use super::{Label, Labels, Notation, Role, Sampling, Table};
 use crate::error::{Error, Result};
 use crate::note::Note;
 
@@ -46,6 +46,7 @@ pub struct Design {
     /// How the strata's labels are written, if there are strata.
     pub strata: Option<Notation>,
     pub units: Units,
+    pub sampling: Sampling,
 }
 
 /// The arms found in one group, numbered in the order of their labels.
@@ -68,9 +69,11 @@ impl Design {
         }
     }
 
-    /// Whether it has strata or times, and so cannot take its units for exchangeable.
+    /// Whether it has strata, times or a finite population, to which the units outside a subset matter.
     pub fn has_structure(&self) -> bool {
-        self.strata.is_some() || matches!(self.units, Units::Times(_))
+        self.strata.is_some()
+            || matches!(self.units, Units::Times(_))
+            || matches!(self.sampling, Sampling::Finite(_))
     }
 
     /// Refuses a table whose labels contradict the comparison.
@@ -91,9 +94,12 @@ impl Design {
 
     /// The number of units in `table`, for a group that is too thin to make a sample of.
     pub fn count_units(&self, table: &Table) -> u64 {
-        match table.ids() {
-            Some(ids) => ids.count_among(self.rows(table)),
-            None => table.occurrences(self.rows(table)),
+        match (table.ids(), &self.sampling) {
+            (None, _) | (_, Sampling::Replicated(_)) => table.occurrences(self.rows(table)),
+            (Some(ids), Sampling::Crossed(pairing)) => {
+                pairing.levels_among(self.rows(table).map(|row| ids.key(row)))[0]
+            }
+            (Some(ids), _) => ids.count_among(self.rows(table)),
         }
     }
 }

@@ -9,6 +9,7 @@ mod domain;
 mod label;
 mod names;
 mod pieces;
+mod sampling;
 mod selection;
 pub mod spelling;
 mod table;
@@ -31,8 +32,9 @@ pub use design::{ArmCount, Comparison, Design, Units};
 pub use domain::{Domain, Extent, Frame, Location, Slot};
 pub use label::{Collation, Label, LabelRef, Notation};
 pub use pieces::Pieces;
+pub use sampling::{Pairing, Population, ReplicateWeights, Sampling};
 pub use selection::{Selection, Subject};
-pub use table::{Factor, Ids, Labels, Role, Skip, Table, Whole};
+pub use table::{Factor, Ids, Labels, ListLength, Role, Skip, Table, Whole};
 pub use units::UnitRows;
 
 /// Units that are resampled together: those of one stratum and one arm.
@@ -45,6 +47,8 @@ pub struct Cell {
     pub units: Range<usize>,
     /// The number of units, with their repeats.
     pub size: u64,
+    /// The share of its stratum's population that was sampled, or 0 if that is vast.
+    pub fraction: f64,
 }
 
 impl Cell {
@@ -72,6 +76,7 @@ pub struct Sample {
     arms: usize,
     control: usize,
     is_series: bool,
+    sampling: Sampling,
     notes: Notes,
     memory: Reservation,
 }
@@ -249,7 +254,7 @@ impl Sample {
 
     /// Whether each arm is one sample of independent rows.
     pub fn is_plain(&self) -> bool {
-        !self.is_clustered() && !self.is_stratified()
+        !self.is_clustered() && !self.is_stratified() && self.sampling.is_independent()
     }
 
     /// What was noticed while arranging the rows.
@@ -267,7 +272,7 @@ impl Sample {
         if (0..self.arms).any(is_fixed) {
             return Err(Note::TooFewRows.into());
         }
-        Ok(match self.cells.iter().filter(|cell| cell.size == 1).count() {
+        Ok(match self.cells.iter().filter(|cell| cell.size == 1 && cell.fraction < 1.0).count() {
             0 => Notes::default(),
             singles => Note::SingleUnitStrata(singles).into(),
         })
@@ -289,10 +294,11 @@ impl Sample {
 
     fn bytes(&self) -> usize {
         let words = self.values.len() + self.counts().map_or(0, <[_]>::len);
-        // A unit that has a key also has a start.
+        // A unit that has a key also has a start, and a pair its places in the two ways.
+        let per_key = if matches!(self.sampling, Sampling::Crossed(_)) { 4 } else { 2 };
         size_of::<f64>() * words
             + size_of::<u16>() * self.row_arms.len()
-            + size_of::<[u64; 2]>() * self.unit_keys.len()
+            + size_of::<u64>() * per_key * self.unit_keys.len()
             + size_of::<Cell>() * self.cells.capacity()
     }
 }

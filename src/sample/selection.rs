@@ -40,6 +40,13 @@ impl Selection {
         self.cells.iter().map(|cell| cell.size).sum()
     }
 
+    /// The n that a result reports for all its units or for those of one `arm`, given the sample that it is `of`.
+    pub fn reported_size(&self, arm: Option<usize>, of: &Sample) -> u64 {
+        let units =
+            self.units.iter().copied().filter(|&unit| arm.is_none_or(|arm| of.has_rows_in(unit, arm)));
+        of.reported(arm.map_or(self.size(), |arm| self.size_in(arm, of)), units)
+    }
+
     /// The number of units that have rows in each of its arms, given the sample that it is `of`.
     pub fn size_in(&self, arm: usize, of: &Sample) -> u64 {
         let in_cell = |cell: &Cell| match cell.arm {
@@ -85,6 +92,7 @@ impl Sample {
                     arm: new_arm,
                     units: first..units.len(),
                     size,
+                    fraction: stratum[0].fraction,
                 });
             }
         }
@@ -126,6 +134,7 @@ impl Sample {
             arms: arms.len(),
             control: *control,
             is_series: self.is_series,
+            sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             memory: budget.reserve::<f64>(words(most_rows))?,
         };
@@ -197,6 +206,7 @@ impl Sample {
             unit_starts: self.is_clustered().then_some(starts),
             unit_keys: units.iter().filter_map(|&unit| self.unit_keys.get(unit).copied()).collect(),
             cells,
+            sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             memory,
             ..*self
@@ -206,7 +216,7 @@ impl Sample {
 
     /// Turns clusters of one row each into plain rows.
     pub fn forget_clusters(&mut self) {
-        if self.rows() == self.units() && self.counts.is_none() {
+        if self.rows() == self.units() && self.counts.is_none() && !self.sampling.links_units() {
             (self.unit_starts, self.unit_keys) = (None, Vec::new());
         }
     }

@@ -5,7 +5,7 @@ use indexmap::IndexSet;
 use super::names::Names;
 use super::{Label, LabelRef};
 use crate::budget::{Budget, Reservation};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::NULL;
 
@@ -20,6 +20,12 @@ pub enum Role {
     Unit,
     /// Names the segments, each of which is also read out alone.
     Segment,
+    /// Names the levels that cut across the clusters.
+    Crossed,
+    /// Gives the size of each stratum's population.
+    Population,
+    /// Names the groups whose mix the arms are weighted to. A statistic reads them as codes, and this leaves out their NULLs.
+    Poststratum,
     /// Is the model's text column of this number.
     Factor(usize),
     /// Is a text that a statistic reads as a code, and is kept only so that its spelling can be checked. No model has one.
@@ -32,7 +38,7 @@ const PLACES_OF_DESIGN: usize = 2;
 impl Role {
     /// Whether a row keeps its place in the design if this label is NULL.
     pub fn may_be_null(self) -> bool {
-        matches!(self, Self::Segment | Self::Spelling(_))
+        matches!(self, Self::Segment | Self::Population | Self::Spelling(_))
     }
 
     /// Where a table keeps this column's labels. It keeps the units' apart.
@@ -42,7 +48,10 @@ impl Role {
             Self::Stratum => Some(1),
             Self::Unit => None,
             Self::Segment => Some(2),
-            Self::Factor(index) | Self::Spelling(index) => Some(3 + index),
+            // No design has both.
+            Self::Crossed | Self::Population => Some(3),
+            Self::Poststratum => Some(4),
+            Self::Factor(index) | Self::Spelling(index) => Some(5 + index),
         }
     }
 }
@@ -70,6 +79,34 @@ impl Skip {
     }
 }
 
+/// The least and the greatest length of some rows' lists, which are 0 if there are none.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ListLength([u16; 2]);
+
+impl ListLength {
+    pub fn new(length: u16) -> Self {
+        Self([length; 2])
+    }
+
+    /// Takes in `other` lists, and says whether all still have one length.
+    pub fn admits(&mut self, other: Self) -> bool {
+        let ([least, most], [other_least, other_most]) = (self.0, other.0);
+        if other_most > 0 {
+            self.0 = [if most > 0 { least.min(other_least) } else { other_least }, most.max(other_most)];
+        }
+        self.0[0] == self.0[1]
+    }
+
+    pub fn get(self) -> Result<usize> {
+        match self.0 {
+            [least, most] if least == most => Ok(most.into()),
+            [least, most] => Err(Error::Data(format!(
+                "every row must have as many replicate_weights, but one has {least} and another {most}"
+            ))),
+        }
+    }
+}
+
 /// The collected rows of one group: numbers, and whichever labels and counts the design has.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
@@ -82,6 +119,8 @@ pub struct Table {
     digests: Box<[Box<[u8]>]>,
     /// For each kind of [`Skip`], whether a row was left out so.
     skipped: [bool; 3],
+    /// How many replicate weights end each row's numbers.
+    replicates: ListLength,
     /// If these are the rows that have no NULL, the labels and counts of all the rows.
     whole: Option<Box<Table>>,
 }
@@ -106,6 +145,16 @@ impl Table {
     pub fn push_values(&mut self, rows: usize, values: &[f64]) {
         self.rows += rows;
         grow(&mut self.values, values.len()).extend_from_slice(values);
+    }
+
+    /// Whether rows can be appended that end in so many replicate weights. If not, [`Self::replicates`] says why.
+    #[inline]
+    pub fn admits(&mut self, replicates: ListLength) -> bool {
+        self.replicates.admits(replicates)
+    }
+
+    pub fn replicates(&self) -> ListLength {
+        self.replicates
     }
 
     /// Records that a row was left out.
@@ -155,6 +204,9 @@ impl Table {
 
     pub fn append(&mut self, other: &Table) {
         self.skipped.iter_mut().zip(other.skipped).for_each(|(ours, theirs)| *ours |= theirs);
+        if !self.admits(other.replicates) {
+            return;
+        }
         if self.rows == 0 {
             self.labels = other.labels.iter().map(|labels| labels.as_ref().map(|_| Box::default())).collect();
             self.ids = other.ids.as_ref().map(|ids| ids.emptied().into());
@@ -172,7 +224,7 @@ impl Table {
 
     /// Lets go of its rows and their labels, but not of the reasons for which others were skipped.
     pub fn clear(&mut self) {
-        *self = Self { skipped: self.skipped, ..Self::default() };
+        *self = Self { skipped: self.skipped, replicates: self.replicates, ..Self::default() };
     }
 
     /// A table with this one's labels, and these numbers and counts.
@@ -183,6 +235,21 @@ impl Table {
             counts,
             labels: self.labels.clone(),
             ids: self.ids.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// The same rows with these numbers, whose units have these `keys`.
+    pub fn with_units(&self, values: Vec<f64>, keys: Vec<u64>) -> Self {
+        let (counts, labels, ids) =
+            (self.counts.clone(), self.labels.clone(), Ids::Whole { origin: 0, keys });
+        Self {
+            rows: self.rows,
+            values,
+            counts,
+            labels,
+            ids: Some(ids.into()),
+            skipped: self.skipped,
             ..Self::default()
         }
     }
@@ -222,6 +289,7 @@ impl Table {
                 .map_or(Vec::new(), |counts| rows.iter().map(|&row| counts[row as usize]).collect()),
             labels: self.labels.iter().map(only).collect(),
             ids: self.ids.as_ref().map(|ids| ids.only(rows).into()),
+            replicates: self.replicates,
             skipped: self.skipped,
             ..Self::default()
         }
@@ -492,6 +560,33 @@ impl Ids {
         keys.chunk_by(u64::eq).count() as u64
     }
 
+    /// The rank of each row's label, and the number of labels.
+    pub fn ranks(&self, budget: &Budget) -> Result<(Vec<u32>, usize)> {
+        /// A list with a place for every key in their range is quicker than a sort, up to this many for each row.
+        const MOST_PER_ROW: u64 = 4;
+        let (keys, (least, most)) = match self {
+            Self::Whole { keys, .. } => (keys, self.range()),
+            Self::Coded(names) => {
+                let ranks = names.ranking(budget)?.ranks;
+                return Ok((names.codes.iter().map(|&code| ranks[code as usize]).collect(), ranks.len()));
+            }
+        };
+        let _memory = budget.reserve::<[u64; 3]>(keys.len())?;
+        if most - least < MOST_PER_ROW * keys.len() as u64 {
+            let (mut ranks, mut count) = (vec![0_u32; (most - least) as usize + 1], 0);
+            keys.iter().for_each(|key| ranks[(key - least) as usize] = 1);
+            ranks.iter_mut().for_each(|rank| count += std::mem::replace(rank, count));
+            return Ok((keys.iter().map(|key| ranks[(key - least) as usize]).collect(), count as usize));
+        }
+        let mut sorted = keys.clone();
+        budget.sort(&mut sorted, 1)?;
+        sorted.dedup();
+        Ok((
+            keys.iter().map(|key| sorted.partition_point(|other| other < key) as u32).collect(),
+            sorted.len(),
+        ))
+    }
+
     /// The least key, and a bound on the greatest.
     pub fn range(&self) -> (u64, u64) {
         match self {
@@ -726,6 +821,7 @@ impl Table {
             }
             moved
         }
-        Self::of_numbers(self.rows, moved(&self.values, self.width(), places), moved(&self.counts, 1, places))
+        let (values, counts) = (moved(&self.values, self.width(), places), moved(&self.counts, 1, places));
+        Self { replicates: self.replicates, ..Self::of_numbers(self.rows, values, counts) }
     }
 }

@@ -15,7 +15,7 @@ mod quadrature;
 mod summary;
 mod sums;
 
-pub use products::Factors;
+pub use products::{Factors, PieceInArm};
 pub use summary::{Represented, Summary};
 pub use sums::{Plan, Reads, Sums};
 

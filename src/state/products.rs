@@ -197,6 +197,16 @@ struct FactoredPiece {
     size: f64,
 }
 
+/// A piece that an estimate reads.
+#[derive(Clone, Copy)]
+pub struct PieceInArm {
+    pub piece: usize,
+    /// The factor on its weights.
+    pub factor: f64,
+    /// The share of its stratum that was sampled.
+    pub fraction: f64,
+}
+
 /// The factored products of all the pieces.
 pub struct Factors<'a> {
     plan: &'a Plan,
@@ -232,12 +242,12 @@ impl<'a> Factors<'a> {
     }
 
     /// Keyed numbers that have the same sums of squares and products as the rows' centred influence values do, on this
-    /// `metric` and on any other. Each of `arms` lists its pieces, with the factor on their weights. The estimate has the
+    /// `metric` and on any other. Each of `arms` lists its pieces. The estimate has the
     /// `slopes` by the arms' values. If `arms_are_domains`, a stratum's rows are drawn together.
     pub fn influence(
         &self,
         metric: usize,
-        arms: &[Vec<(usize, f64)>],
+        arms: &[Vec<PieceInArm>],
         slopes: [f64; 2],
         arms_are_domains: bool,
     ) -> Vec<(u64, f64)> {
@@ -245,9 +255,9 @@ impl<'a> Factors<'a> {
         // For each piece by its rank, √n times its mean influence.
         let (mut values, mut means) = (Vec::new(), BTreeMap::new());
         for (pieces, slope) in arms.iter().zip(slopes) {
-            let pieces = || pieces.iter().map(|&(piece, factor)| (self.ranks[piece], factor));
+            let pieces = || pieces.iter().map(|&own| (self.ranks[own.piece], own));
             let mut totals = vec![0.0; self.products.terms];
-            for (rank, factor) in pieces() {
+            for (rank, PieceInArm { factor, .. }) in pieces() {
                 let FactoredPiece { rows, size, .. } = &self.pieces[rank];
                 totals
                     .iter_mut()
@@ -255,9 +265,12 @@ impl<'a> Factors<'a> {
                     .for_each(|(total, term)| *total += factor * size.sqrt() * term);
             }
             let gradient = self.products.gradient(metric, split, &totals);
-            for (rank, factor) in pieces() {
+            for (rank, PieceInArm { factor, fraction, .. }) in pieces() {
                 let of_row = |row: &[f64]| {
-                    slope * factor * gradient.iter().map(|&(term, by)| by * row[term]).sum::<f64>()
+                    slope
+                        * factor
+                        * (1.0 - fraction).sqrt()
+                        * gradient.iter().map(|&(term, by)| by * row[term]).sum::<f64>()
                 };
                 let rows = &self.pieces[rank].rows;
                 means.insert(rank, of_row(&rows[0]));

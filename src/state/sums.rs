@@ -71,6 +71,7 @@ impl Plan {
     /// The plan for some `metrics`, if sums can serve them all. The estimates' correlations are wanted if it `is_joint`.
     pub fn new(metrics: &[Reads], covariates: &[usize], design: &Design, is_joint: bool) -> Option<Self> {
         match design.units {
+            _ if design.sampling.links_units() => return None,
             // Each row is then a unit with a covariate of its own.
             Units::Rows if covariates.is_empty() && metrics.len() <= MOST_RELATED_METRICS => {}
             Units::Clusters(_) => {}

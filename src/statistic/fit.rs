@@ -105,7 +105,7 @@ impl<'a> Fit<'a> {
 
     /// Whether those standard errors need each stratum's sums apart.
     pub fn needs_strata(&self) -> bool {
-        self.covariance.as_ref().is_some_and(Covariance::is_stratified)
+        self.covariance.as_ref().is_some_and(|covariance| covariance.units.is_stratified())
     }
 
     /// Whether a resample's totals are all that an evaluation needs.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 use resample::budget::Budget;
-use resample::design::Covariance;
+use resample::design::{Covariance, Grouping};
 use resample::estimate::{Bootstrap, Contrast, Estimator};
 use resample::resample::kernel::{self, Estimates};
 use resample::resample::scheme::tile::SLOTS;
@@ -120,7 +120,7 @@ fn the_tiled_and_masked_sums_equal_the_general_loop_draw_for_draw() {
                 let covariance = if arm.is_some() {
                     Covariance::of_arm(&sample, arm)
                 } else {
-                    Covariance::unstratified(&sample)
+                    Covariance::grouped(&sample, Grouping::Whole)
                 };
                 Fit::new(&sample, statistic, arm, &budget).unwrap().studentized(covariance, &budget).unwrap()
             })

@@ -65,6 +65,7 @@ pub fn design(arms: bool, strata: bool, clusters: bool) -> Design {
         comparison: arms.then_some(comparison),
         strata: strata.then(|| notation.clone()),
         units: if clusters { Units::Clusters(notation) } else { Units::Rows },
+        ..Design::default()
     }
 }
 

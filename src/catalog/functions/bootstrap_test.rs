@@ -1,6 +1,6 @@
 //! The bootstrap tests of a statistic and of a distribution's number of peaks.
 
-use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, SAMPLING, SERIES, STATISTIC, STUDY};
 use crate::catalog::methods::check_can_studentize;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::{REPS, TEST_REPS};
@@ -22,6 +22,7 @@ pub static BOOT_TEST: Function = Function {
     option_groups: &[
         STUDY,
         &["null_value", "alternative", "method", "studentize", "horizon"],
+        SAMPLING,
         ADJUSTMENTS,
         BOOTSTRAP,
         SERIES,
@@ -71,6 +72,9 @@ fn plan(request: &mut Request) -> Result<Job> {
     if !study.adjustments.covariates.is_empty() {
         refuse!("covariate needs the default test, with no method, scheme or studentize");
     }
+    if let Some(option) = study.limits_resampling() {
+        refuse!("{option} needs the default test, with no method, scheme or studentize");
+    }
     let studentize = match model {
         NullModel::Auto | NullModel::Shift | NullModel::Pooled | NullModel::Tilt => {
             let possible = !series && !study.statistic.has_extreme();
@@ -117,7 +121,7 @@ fn by_inverting_interval(
     alternative: Alternative,
 ) -> Result<Job> {
     let level = Level::new(NOTED_LEVEL, alternative).expect("it is a level");
-    let replication = request.replication();
+    let replication = request.replication_under(&study.design);
     let bootstrap = request.bootstrap(&mut study, REPS)?;
     study.check_suits(Method::Auto, bootstrap.resampling)?;
     let settings = Settings {

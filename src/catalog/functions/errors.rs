@@ -21,7 +21,7 @@ pub static BOOT_SE: Function = Function {
     form: Form::Aggregate,
     arguments: STATISTIC,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, &["estimator"], BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, &["crossed", "estimator"], BOOTSTRAP, SERIES],
     result: Shape::Double,
     topic: Topic::StandardErrors,
     description: "Gives the bootstrap standard error of a statistic, which is the standard deviation of \
@@ -50,7 +50,7 @@ SELECT round(boot_bias(days, 'var_pop'), 1) AS bias FROM mouse",
 
 pub static BOOT_REPS: Function = Function {
     name: "boot_reps",
-    option_groups: &[STUDY, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, &["crossed"], BOOTSTRAP, SERIES],
     result: Shape::List(&Shape::Double),
     topic: Topic::StandardErrors,
     description: "Gives the bootstrap replicates as a list, in the order drawn, for a chart or a summary \
@@ -178,6 +178,9 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
     match (variant, wanted, &mut bootstrap.resampling) {
         (Variant::Plain, _, Resampling::Exact { tails }) => *tails = false,
         (Variant::Plain, ..) | (Variant::Robust, Wanted::Se, _) => {}
+        (Variant::Recentred | Variant::ControlVariate, ..) if study.design.sampling.links_units() => {
+            refuse!("estimator '{}' needs independent units, so it takes no crossed", variant.name())
+        }
         (Variant::Recentred, Wanted::Bias, _) if study.statistic.has_steps() => {
             refuse!(
                 "estimator 'recentred' needs a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate"

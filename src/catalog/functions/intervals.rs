@@ -1,7 +1,8 @@
 //! Intervals and their plot, a likelihood, and the prospects of a future study.
 
 use super::{
-    ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, MOST_POINTS, SERIES, STATISTIC, STATISTIC_AND_LEVEL, STUDY,
+    ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, MOST_POINTS, SAMPLING, SERIES, STATISTIC,
+    STATISTIC_AND_LEVEL, STUDY,
 };
 use crate::catalog::interval_options::{INTERVAL, Simulation, check_equally_likely};
 use crate::catalog::request::{Request, check_reps, refuse};
@@ -22,7 +23,16 @@ pub static BOOT_CI: Function = Function {
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
     columns: ANY_COLUMNS,
-    option_groups: &[STUDY, LEVEL, &["method", "horizon"], ADJUSTMENTS, INTERVAL, BOOTSTRAP, SERIES],
+    option_groups: &[
+        STUDY,
+        LEVEL,
+        &["method", "horizon"],
+        SAMPLING,
+        ADJUSTMENTS,
+        INTERVAL,
+        BOOTSTRAP,
+        SERIES,
+    ],
     result: Shape::INTERVAL,
     topic: Topic::Everyday,
     description: "Gives a statistic with its confidence interval. With `compare`, it gives the difference, \
@@ -41,7 +51,7 @@ FROM (SELECT unnest(boot_ci(v, 'avg(sum(revenue))', compare := variant, cluster 
 
 pub static BCA_CI: Function = Function {
     name: "bca_ci",
-    option_groups: &[STUDY, LEVEL, INTERVAL, BOOTSTRAP, SERIES],
+    option_groups: &[STUDY, &["crossed"], LEVEL, INTERVAL, BOOTSTRAP, SERIES],
     topic: Topic::Intervals,
     description: "Gives the bias-corrected and accelerated (BCa) bootstrap interval. Use it to match SciPy \
                   or R's `boot.ci`. Otherwise prefer `boot_ci`, since BCa is too narrow in small samples.",

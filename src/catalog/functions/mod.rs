@@ -10,7 +10,7 @@ mod readout;
 mod sketches;
 mod weights;
 
-use super::design::{ADJUSTMENTS, MODEL_DESIGN};
+use super::design::{ADJUSTMENTS, MODEL_DESIGN, SAMPLING};
 use super::interval_options::{BOOTSTRAP, SERIES};
 use super::outputs::MODEL_RESAMPLING;
 use super::request::{LEVEL, refuse};

@@ -1,6 +1,6 @@
 //! Regressions, autoregressions, principal components and fitted curves.
 
-use super::{ANY_COLUMNS, LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, MOST_POINTS, SERIES};
+use super::{ANY_COLUMNS, LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, MOST_POINTS, SAMPLING, SERIES};
 use crate::budget::Budget;
 use crate::catalog::columns::name_columns;
 use crate::catalog::options::{CurveFit, GlmFamily, LinearFit};
@@ -23,7 +23,7 @@ pub static BOOT_LM: Function = Function {
     form: Form::Aggregate,
     arguments: "y, predictors [, level]",
     columns: 2..=2,
-    option_groups: &[&["intercept", "fit"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
+    option_groups: &[&["intercept", "fit"], MODEL_DESIGN, SAMPLING, LEVEL, MODEL_RESAMPLING, SERIES],
     result: Shape::List(&interval_after![("term", Shape::Varchar)]),
     topic: Topic::Models,
     description: "Fits a linear regression, and gives an interval for each coefficient. The predictors are \
@@ -39,7 +39,14 @@ FROM (SELECT unnest(boot_lm(spend, {variant: variant, before: spend_before}), re
 pub static BOOT_GLM: Function = Function {
     name: "boot_glm",
     arguments: "outcome, predictors [, level]",
-    option_groups: &[&["family", "intercept", "trials"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
+    option_groups: &[
+        &["family", "intercept", "trials"],
+        MODEL_DESIGN,
+        SAMPLING,
+        LEVEL,
+        MODEL_RESAMPLING,
+        SERIES,
+    ],
     topic: Topic::Models,
     description: "Fits a logistic regression, or a Poisson one with `family := 'poisson'`, and gives an \
                   interval for each coefficient. The predictors are as for `boot_lm`. Coefficients are log \
@@ -121,7 +128,7 @@ fn regression(
     let intercept = model.intercept;
     outputs.job(design, move |table, design, budget| {
         let terms = predictors.terms(table, design, budget)?;
-        let (width, n) = (terms.schema.names.len(), terms.sample.size());
+        let (width, n) = (terms.schema.names.len(), terms.sample.reported_size(None));
         let fitted = if width == 1 && !intercept.is_fitted() {
             Vec::new()
         } else {
@@ -173,7 +180,7 @@ pub static BOOT_PCA: Function = Function {
     name: "boot_pca",
     arguments: "column [, ...] [, level]",
     columns: ANY_COLUMNS,
-    option_groups: &[&["components"], MODEL_DESIGN, LEVEL, MODEL_RESAMPLING, SERIES],
+    option_groups: &[&["components"], MODEL_DESIGN, SAMPLING, LEVEL, MODEL_RESAMPLING, SERIES],
     result: Shape::List(&interval_after![("component", Shape::Bigint), ("term", Shape::Varchar)]),
     topic: Topic::Models,
     description: "Finds the principal components of some columns. For each, it gives intervals for its \
@@ -238,6 +245,7 @@ pub static BOOT_CURVE: Function = Function {
     option_groups: &[
         &["curve", "degree", "span", "penalty", "grid", "points"],
         MODEL_DESIGN,
+        SAMPLING,
         LEVEL,
         MODEL_RESAMPLING,
         SERIES,

@@ -1,6 +1,6 @@
 //! A whole experiment or leaderboard in one call, with its chart, the test of its split and its adjusted p-values.
 
-use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SERIES, STUDY};
+use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SAMPLING, SERIES, STUDY};
 use crate::catalog::columns::{by_default, name_columns};
 use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
@@ -63,6 +63,7 @@ pub static BOOT_TABLE: Function = Function {
         &["segment", "null_value", "correction"],
         LEVEL,
         &["method", "horizon"],
+        SAMPLING,
         ADJUSTMENTS,
         BOOTSTRAP,
         SERIES,

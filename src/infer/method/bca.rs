@@ -75,8 +75,10 @@ pub fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize)
         Resampling::Model(model @ Model::Parametric(_)) => {
             estimator.under_model(model, |model| Ok(model.delta(output)?.acceleration))
         }
-        // The jackknife does not fit the slopes again.
-        _ if estimator.is_adjusted() => Ok(estimator.delta(output)?.acceleration),
+        // The jackknife does not fit the slopes again, and leaves out pairs where it should leave out their levels.
+        _ if estimator.is_adjusted() || estimator.sample.sampling().links_units() => {
+            Ok(estimator.delta(output)?.acceleration)
+        }
         _ => Ok(estimator.jackknife()?[output].acceleration),
     }
 }

@@ -8,16 +8,20 @@ use crate::infer::bounds::Bounds;
 use crate::infer::{Curve, Limit, diagnostics};
 use crate::note::Note;
 use crate::number::student;
+use crate::sample::Sampling;
 use crate::statistic::{Affine, Estimate, Transform};
 
 /// The limits for one output. Their degrees of freedom are at most those that the units' kurtosis leaves a variance.
+/// With replicate weights they are one fewer than the replicates, as surveys publish them.
 pub fn curve<'a>(estimator: &Estimator, output: usize, linearization: &Linearization) -> Result<Curve<'a>> {
     let mut uncertainty = match estimator.has_empty_treatment(output) {
         true => linearization.uncertainty_if_equal()?,
         false => linearization.uncertainty()?,
     };
-    uncertainty.df =
-        uncertainty.df.min(df_by_kurtosis(uncertainty.delta.concentration, estimator.sample.size()));
+    uncertainty.df = match estimator.sample.sampling() {
+        Sampling::Replicated(_) => uncertainty.delta.df,
+        _ => uncertainty.df.min(df_by_kurtosis(uncertainty.delta.concentration, estimator.sample.size())),
+    };
     let mut notes = diagnostics::notes(estimator, output, &uncertainty)?;
     let is_skewed =
         diagnostics::outruns_plain_limits(6.0 * uncertainty.delta.acceleration, uncertainty.units);

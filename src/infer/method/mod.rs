@@ -329,6 +329,9 @@ impl Method {
             |fit: &Fit| fit.size_with(fit.scarcest_mass()) < Self::FEW_CLUSTERS / sample.arms() as f64;
         // Neither a few clusters nor a small subgroup shows in the number of rows.
         let looks_larger = sample.is_clustered() || statistic.is_rolled_up() || statistic.has_masses();
-        Ok((looks_larger && estimator.fits.iter().any(has_few)).then_some(Note::FewUnitsForMethod))
+        let has_few_levels =
+            estimator.covariance.ways().iter().any(|way| (way.layout.size() as f64) < Self::FEW_CLUSTERS);
+        Ok((has_few_levels || looks_larger && estimator.fits.iter().any(has_few))
+            .then_some(Note::FewUnitsForMethod))
     }
 }

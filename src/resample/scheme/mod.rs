@@ -2,6 +2,7 @@
 
 mod balanced;
 mod blocks;
+mod crossed;
 mod independent;
 mod model;
 mod multisets;
@@ -18,6 +19,7 @@ use rand_distr::{Binomial, Distribution};
 
 pub use balanced::Balanced;
 pub use blocks::{BlockKind, Blocks, block_length};
+pub use crossed::Product;
 pub use independent::{Bayesian, Poisson, Weighted};
 pub use model::{Family, Fitted, Model, Noise};
 pub use multisets::Multisets;

@@ -42,6 +42,25 @@ explain! {
         is as long as its series.",
         "Use a coarser `GROUP BY`. Check that `cluster` has more than one value, and that `strata` does not \
         give each row a stratum of its own.";
+    TooFewLevels =>
+        "A crossed design needs at least two clusters and two levels of `crossed` in each arm, and has no limits without them.",
+        "If all the rows are about one item, pass only the users as `cluster`. The result then holds for that item alone.";
+    Unweighted =>
+        "`fpc` narrows the error, and does not weight the rows as R's `svydesign` does. The call has no `weight`, and either \
+        its strata were sampled at different rates, or it asks for a total.",
+        "Pass `weight :=` the stratum's population over its number of sampled units.";
+    Unbeaten =>
+        "The votes set no upper limit on this model's rating, so it has no rating and no rank. The other rows stand.",
+        "Collect votes until it has lost or tied against a rated model.";
+    Winless =>
+        "The votes set no lower limit on this model's rating, so it has no rating and no rank. The other rows stand.",
+        "Collect votes until it has won or tied against a rated model.";
+    Disconnected =>
+        "`boot_ratings` rates the largest group of models that the votes connect, and this model is outside it.",
+        "Collect votes between the groups, or rate each group alone. Ratings from different calls cannot be compared.";
+    Absorbed("region".into()) =>
+        "The term does not vary within the levels of `absorb`, so its coefficient cannot be told from their effects. The other rows stand.",
+        "Drop the term. If you need its coefficient, do not absorb the column within which it is constant.";
     OneArm =>
         "There is nothing to compare, so the numbers are NULL.",
         "Count the rows for each label in this group. Check the spelling and case of `control` and \

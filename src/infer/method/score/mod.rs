@@ -64,7 +64,7 @@ impl ScoredArms<'_> {
 pub fn can_combine_arms(estimator: &Estimator) -> bool {
     let is_ratio = estimator.sample.arms() == 2 && estimator.contrast != Contrast::Difference;
     let is_negative = || estimator.in_arm(0, 0).value / estimator.in_arm(1, 0).value < 0.0;
-    !(estimator.sample.has_shared_units() || is_ratio && is_negative())
+    !(estimator.covariance.arms_share_units() || is_ratio && is_negative())
 }
 
 /// The limits for a mean or a total of a column that has these two values.
@@ -124,7 +124,7 @@ fn combined<'a>(
 ) -> Result<(Curve<'a>, Uncertainty)> {
     let linearization = estimator.linearizations()(0)?;
     let uncertainty = linearization.uncertainty()?;
-    let correlation = if estimator.arms_are_domains() { linearization.correlation() } else { 0.0 };
+    let correlation = if estimator.links_arms() { linearization.correlation() } else { 0.0 };
     drop(linearization);
     let maps = (0..arms.len()).map(|arm| estimator.outer_map(arm, 0)).collect::<Result<_>>()?;
     let bounds = Bounds::of(estimator, 0);
@@ -243,16 +243,20 @@ impl<'a> Counted<'a> {
         self.rows().map(|row| f64::from(meet(row)) * self.estimator.sample.count(row) * self.mass(row)).sum()
     }
 
-    /// The number of units that have such a row.
+    /// The number of units that have such a row. Pairs count as the fewer of their clusters and their crossed levels.
     pub fn units(self, meet: impl Fn(usize) -> bool) -> f64 {
         let fit = self.fit();
         let has_row = |&unit: &usize| fit.rows_of(unit).any(|row| self.mass(row) > 0.0 && meet(row));
-        fit.unit_ranges().flatten().filter(has_row).map(|unit| fit.sample.unit_count(unit)).sum()
+        let units = || fit.unit_ranges().flatten().filter(has_row);
+        match fit.sample.levels_among(units()) {
+            Some([clusters, crossed]) => clusters.min(crossed) as f64,
+            None => units().map(|unit| fit.sample.unit_count(unit)).sum(),
+        }
     }
 
     /// Kish's effective number of units, if the rows of each are taken for one, with their mean mass.
     pub fn effective_units(self) -> f64 {
-        if self.masses.are_even {
+        if self.masses.are_even || !self.estimator.covariance.ways().is_empty() {
             return self.units(|_| true);
         }
         let fit = self.fit();
@@ -275,8 +279,13 @@ impl<'a> Counted<'a> {
             .then(|| self.fit().total(|row| self.mass(row)).influence);
         let design = self.estimator.design(Some(self.arm));
         design.centre(&mut influence);
-        let Corrected { influence, df: most, .. } = self.estimator.corrected(influence, masses.as_deref())?;
-        Ok(ErrorOfMean { se: design.error(&influence), df: design.df(&influence, |_| most), influence })
+        let Corrected { influence, df: most, .. } =
+            self.estimator.design(None).corrected(influence, masses.as_deref(), self.estimator.budget)?;
+        Ok(ErrorOfMean {
+            se: design.error(&influence),
+            df: design.df(&influence, &|way, _| most[way]),
+            influence,
+        })
     }
 
     /// The standard error of the measure itself, and its degrees of freedom. Like a binomial's, that of

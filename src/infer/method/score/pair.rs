@@ -48,7 +48,7 @@ impl<'a> Pair<'a> {
             limits.is_sorted_by(|low, high| low.value < high.value && low.edge.or(high.edge).is_none())
         };
         let is_quantile = matches!(arms.estimator.statistic.core(0).measure, Measure::Quantile(_));
-        let is_untied_quantile = is_quantile && !arms.estimator.arms_are_domains() && (0..2).all(rises);
+        let is_untied_quantile = is_quantile && !arms.estimator.links_arms() && (0..2).all(rises);
         let pair = Self { arms, df, correlation, shares: None };
         let shares = is_untied_quantile.then(|| [-STEADY, STEADY].map(|z| pair.shares_at(z)));
         Self { shares, ..pair }
