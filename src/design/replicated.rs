@@ -20,16 +20,41 @@ use crate::sample::{Design, ReplicateWeights, Table};
 /// In every published method, a row's replicate weights average about its full weight. This factor allows for any rounding or raking.
 const MOST_RATIO: f64 = 2.0;
 
-/// Refuses replicate weights whose mean is this `ratio` times that of the full weights, unless that is near 1.
-pub fn check_ratio(ratio: f64) -> Result<()> {
-    if ratio.is_nan() || (1.0 / MOST_RATIO..=MOST_RATIO).contains(&ratio) {
-        return Ok(());
+/// The totals of some rows' mean replicate weights, and of their full weights.
+#[derive(Clone, Default)]
+pub struct WeightTotals([ExactSum; 2]);
+
+impl WeightTotals {
+    /// Those of a collected `table`.
+    pub fn of(table: &Table, survey: &ReplicateWeights) -> Result<Self> {
+        let (count, mut totals) = (table.replicates().get()?, Self::default());
+        for (row, values) in table.values().chunks_exact(table.width()).enumerate() {
+            let own = [total(&values[values.len() - count..]) / count as f64, values[survey.weight_column]];
+            totals
+                .0
+                .iter_mut()
+                .zip(own)
+                .for_each(|(total, x)| total.add(Unpacked::of(x), table.count(row) as u64));
+        }
+        Ok(totals)
     }
-    Err(Error::Data(format!(
-        "replicate_weights must be whole weights, in the units of weight, but they average {} times it. If they are \
-         factors, multiply them by it in a subquery, as in [factor * weight FOR factor IN factors]",
-        shown(libm::round(ratio * 1e6) / 1e6)
-    )))
+
+    pub fn merge(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(ours, theirs)| ours.merge(theirs));
+    }
+
+    /// Refuses replicate weights that are far from the full weights on average.
+    pub fn check(&self) -> Result<()> {
+        let ratio = self.0[0].value() / self.0[1].value();
+        if ratio.is_nan() || (1.0 / MOST_RATIO..=MOST_RATIO).contains(&ratio) {
+            return Ok(());
+        }
+        Err(Error::Data(format!(
+            "replicate_weights must be whole weights, in the units of weight, but they average {} times it. If they are \
+             factors, multiply them by it in a subquery, as in [factor * weight FOR factor IN factors]",
+            shown(libm::round(ratio * 1e6) / 1e6)
+        )))
+    }
 }
 
 /// Takes the replicate weights out of a table's numbers, and gives each row the key of its own. A table of sums has none.
@@ -45,25 +70,19 @@ pub(super) fn arrange(
     }
     let (width, memory) =
         (table.width() - count, budget.reserve::<u8>(table.bytes() + size_of::<[u64; 4]>() * rows)?);
-    let (mut own, mut totals) = (Vec::new(), [ExactSum::default(), ExactSum::default()]);
+    WeightTotals::of(table, survey)?.check()?;
     let changes_in = |row: usize, out: &mut Vec<f64>| {
         let (weight, replicates) = (table.row(row)[survey.weight_column], &table.row(row)[width..]);
         out.extend(replicates.iter().map(|own| if weight > 0.0 { (own - weight) / weight } else { 0.0 }));
     };
     // Keys are in the order of a hash of the changes, which the order of the rows cannot alter.
-    let mut records = Vec::with_capacity(rows);
+    let (mut own, mut records) = (Vec::new(), Vec::with_capacity(rows));
     for row in 0..rows {
         own.clear();
         changes_in(row, &mut own);
-        let (hash, weight) = (xxh3_128(bytemuck::cast_slice(&own)), table.row(row)[survey.weight_column]);
+        let hash = xxh3_128(bytemuck::cast_slice(&own));
         records.push([(hash >> u64::BITS) as u64, hash as u64, row as u64]);
-        let mean = total(&table.row(row)[width..]) / count as f64;
-        totals
-            .iter_mut()
-            .zip([mean, weight])
-            .for_each(|(total, x)| total.add(Unpacked::of(x), table.count(row) as u64));
     }
-    check_ratio(totals[0].value() / totals[1].value())?;
     budget.sort(records.as_flattened_mut(), 3)?;
     let (mut keys, mut changes) = (vec![0; rows], Vec::with_capacity(rows * count));
     for (alike, key) in records.chunk_by(|a, b| a[..2] == b[..2]).zip(0..) {

@@ -7,6 +7,8 @@ use std::ops::{Add, Mul, Sub};
 use num_bigint::{BigInt, BigUint, Sign};
 use num_traits::{ToPrimitive, Zero};
 
+use super::{at_full_width, binade, largest_of};
+
 const DIGITS: u32 = f64::MANTISSA_DIGITS;
 
 /// The exponent of the last digit of 1.
@@ -279,9 +281,57 @@ impl ExactSum {
     }
 }
 
+/// The greatest size that [`add_columns`] takes. It leaves room for the sum of any batch of rows.
+pub const LARGEST_IN_COLUMN: f64 = 1e290;
+
+/// Adds each column of some `rows` to its own sum, `count` times, and leaves the rows as zeros.
+///
+/// Adding a large power of two and taking it away again leaves a number's leading digits. Those of all the rows lie on one
+/// grid, and so add up in doubles with nothing rounded, many columns at a time. What is left of them then has its turn.
+pub fn add_columns(sums: &mut [ExactSum], rows: &mut [f64], count: u64) {
+    let (room, mut leading) =
+        (4.0 * (rows.len() / sums.len()).next_power_of_two() as f64, vec![0.0; sums.len()]);
+    at_full_width(
+        #[inline(always)]
+        || loop {
+            let largest = largest_of(rows, None, |x, _| x.abs());
+            if largest == 0.0 {
+                return;
+            }
+            let large = binade(room * largest);
+            for row in rows.chunks_exact_mut(sums.len()) {
+                for (x, total) in row.iter_mut().zip(&mut leading) {
+                    let digits = (large + *x) - large;
+                    (*x, *total) = (*x - digits, *total + digits);
+                }
+            }
+            sums.iter_mut()
+                .zip(&mut leading)
+                .for_each(|(sum, total)| sum.add(Unpacked::of(std::mem::take(total)), count));
+        },
+    )
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn columns_add_up_as_their_numbers_do_one_by_one() {
+        let mut generator = fastrand::Rng::with_seed(0);
+        for (rows, exponents) in
+            [(1, 0..1), (7, -20..20), (1000, 0..2), (300, -1080..900), (50, -1080..-1000)]
+        {
+            let draw = |_| libm::scalbn(generator.f64() - 0.2, generator.i32(exponents.clone()));
+            let (numbers, mut sums): (Vec<f64>, _) =
+                ((0..3 * rows).map(draw).collect(), vec![ExactSum::default(); 3]);
+            add_columns(&mut sums, &mut numbers.clone(), 5);
+            for (column, found) in sums.iter().enumerate() {
+                let own: Vec<f64> = numbers.iter().skip(column).step_by(3).copied().collect();
+                assert!((found.exactly() - sum(&own, 5).exactly()).whole.is_zero(), "{rows} rows");
+            }
+        }
+    }
 
     fn sum(terms: &[f64], count: u64) -> ExactSum {
         let mut sum = ExactSum::default();

@@ -18,7 +18,7 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-pub use exact::{Dyadic, ExactSum, Unpacked};
+pub use exact::{Dyadic, ExactSum, LARGEST_IN_COLUMN, Unpacked, add_columns};
 pub use lowess::Lowess;
 pub use moments::{Extent, Moments};
 pub use real::{Change, Elementary, Expansion, Real, Slope, is_true};

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{Cell, Label, Notation, Sample};
+use crate::error::Result;
 use crate::note::Notes;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -155,10 +156,16 @@ impl Sample {
         }
     }
 
-    /// Gives each row of an unclustered sample the replicate weights whose key is its own number.
-    pub fn with_replicates(mut self, sampling: Sampling) -> Self {
-        (self.unit_keys, self.sampling) = ((0..self.rows() as u64).collect(), sampling);
-        self
+    /// Gives the rows of an unclustered sample these `changes` in `count` replicates of a `survey`, one row after another.
+    pub fn with_replicates(
+        mut self,
+        survey: &ReplicateWeights,
+        count: usize,
+        changes: Vec<f64>,
+    ) -> Result<Self> {
+        self.unit_keys = (0..self.rows() as u64).collect();
+        self.memory.resize(self.bytes() + size_of_val(&changes[..]))?;
+        Ok(Self { sampling: survey.with_changes(count, changes), ..self })
     }
 
     /// Turns each cluster into its rows, which keep its key.

@@ -317,7 +317,10 @@ impl Binned {
                 }
             };
             let mut push = |first: f64, count: u64| {
-                rows.push((SplitRow { pattern, values: [first, second], weight }, count as f64))
+                rows.extend(
+                    (count > 0)
+                        .then_some((SplitRow { pattern, values: [first, second], weight }, count as f64)),
+                )
             };
             // A product's rounding must not make a constant vary.
             if let Some(own) = weighted.filter(|own| has_v && own.extents.iter().all(|own| own.is_constant()))
@@ -469,7 +472,7 @@ impl Bins {
         }
     }
 
-    /// The rows that represent a `piece`, each with its count.
+    /// The rows that represent a `piece`, each with its count, in the order of their patterns.
     pub fn represent(&self, piece: usize) -> Vec<(SplitRow, f64)> {
         match &self.pieces[piece] {
             Piece::Distinct(counts) => {

@@ -53,6 +53,8 @@ impl<'a> Summary<'a> {
         keeps_unused: bool,
         budget: &Budget,
     ) -> Result<Self> {
+        rows.replicates().get()?;
+        sums.weights.check()?;
         let (labels, pieces) = (sums.pieces.table(), sums.pieces());
         let (segments, kept) = (labels.factor(Role::Segment), plan.kept.len());
         let width = kept + usize::from(segments.is_some()) + 1;
@@ -135,6 +137,7 @@ impl<'a> Summary<'a> {
             (Source::Rows(split), Some((totals, _))) => {
                 let covariates = self.plan.covariates;
                 let width = covariates + split.statistic.inputs().len();
+                let mut changes = Vec::new();
                 let replace = |rows: Range<usize>, new: &mut NewRows| {
                     for row in distinct(pieces, rows) {
                         let shared = pieces.row(row)[..covariates].iter().copied();
@@ -148,11 +151,14 @@ impl<'a> Summary<'a> {
                             Totals::Classes(classes) => {
                                 has_means[pieces.arm(row)] |= classes.represent(piece_of(pieces, row), push)
                             }
-                            Totals::Bins(bins) => {
+                            Totals::Bins(bins, replicates) => {
                                 budget.check_time()?;
                                 let piece = piece_of(pieces, row);
                                 let own =
                                     self.representatives[metric][piece].get_or_init(|| bins.represent(piece));
+                                replicates
+                                    .iter()
+                                    .for_each(|sums| sums.push_changes(piece, own, &mut changes));
                                 own.iter().for_each(|&(own, count)| push(own, count));
                             }
                             Totals::Inner(_) => unreachable!("this metric is of the rows"),
@@ -160,7 +166,13 @@ impl<'a> Summary<'a> {
                     }
                     Ok(())
                 };
-                pieces.with_parts_replaced(width.max(1), replace, budget)?
+                let (sample, units) = pieces.with_parts_replaced(width.max(1), replace, budget)?;
+                match (self.plan.survey(), totals) {
+                    (Some(survey), Totals::Bins(_, Some(sums))) => {
+                        (sample.with_replicates(survey, sums.count(), changes)?, units)
+                    }
+                    _ => (sample, units),
+                }
             }
             _ => {
                 let replace = |rows: Range<usize>, new: &mut NewRows| {

@@ -8,11 +8,13 @@ use foldhash::fast::RandomState;
 use super::bins::Bins;
 use super::classes::Classes;
 use super::products::Products;
+use super::replicates::ReplicateSums;
 use crate::budget::{Batching, Budget};
+use crate::design::replicated::WeightTotals;
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{all, is_usable, runs};
-use crate::sample::{Design, Pieces, Table, Units};
+use crate::sample::{Design, Pieces, ReplicateWeights, Sampling, Table, Units};
 use crate::statistic::{BATCH, RunningCall, RunningTotals, Split, Statistic, position_or_push};
 
 /// The products of independent rows' metrics grow as the square of their number. With more, the rows cost less.
@@ -71,7 +73,7 @@ impl Plan {
     /// The plan for some `metrics`, if sums can serve them all. The estimates' correlations are wanted if it `is_joint`.
     pub fn new(metrics: &[Reads], covariates: &[usize], design: &Design, is_joint: bool) -> Option<Self> {
         match design.units {
-            _ if design.sampling.links_units() => return None,
+            _ if matches!(design.sampling, Sampling::Crossed(_)) => return None,
             // Each row is then a unit with a covariate of its own.
             Units::Rows if covariates.is_empty() && metrics.len() <= MOST_RELATED_METRICS => {}
             Units::Clusters(_) => {}
@@ -103,6 +105,10 @@ impl Plan {
         self.design.units != Units::Rows
     }
 
+    pub(super) fn survey(&self) -> Option<&ReplicateWeights> {
+        if let Sampling::Replicated(survey) = &self.design.sampling { Some(survey) } else { None }
+    }
+
     /// The metrics that are aggregates of the rows, each with its number.
     pub(super) fn splits(&self) -> impl Iterator<Item = (usize, &Split)> {
         self.metrics.iter().enumerate().filter_map(|(number, metric)| match &metric.source {
@@ -115,8 +121,8 @@ impl Plan {
 /// What is held for one metric of the rows, or for one inner aggregate.
 #[derive(Clone)]
 pub(super) enum Totals {
-    /// A metric of independent rows.
-    Bins(Bins),
+    /// A metric of independent rows, or of rows that have replicate weights.
+    Bins(Bins, Option<ReplicateSums>),
     /// A metric of rows in clusters.
     Classes(Classes),
     Inner(RunningTotals),
@@ -142,6 +148,7 @@ pub struct Sums {
     /// For each metric, the pieces in which one of its inputs is not finite, if it has inner aggregates.
     pub(super) not_finite: Vec<Flaws>,
     pub(super) products: Option<Products>,
+    pub(super) weights: WeightTotals,
     /// Counts of rows that the caller keeps beside the sums.
     pub tallies: Vec<u64>,
     bytes: usize,
@@ -207,7 +214,7 @@ impl Sums {
     pub fn new(plan: &Plan) -> Self {
         let of_rows = plan.splits().map(|(_, split)| match plan.has_clusters() {
             true => Totals::Classes(Classes::new(split)),
-            false => Totals::Bins(Bins::new(split)),
+            false => Totals::Bins(Bins::new(split), plan.survey().map(|_| ReplicateSums::new(split))),
         });
         let inner = plan.inner.iter().map(|call| Totals::Inner(call.totals()));
         Self {
@@ -216,7 +223,9 @@ impl Sums {
             unused: Vec::new(),
             totals: of_rows.chain(inner).map(|totals| (totals, Flaws::new())).collect(),
             not_finite: vec![Flaws::new(); plan.metrics.len()],
-            products: (plan.is_joint && !plan.has_clusters()).then(|| Products::new(plan)),
+            products: (plan.is_joint && !plan.has_clusters() && plan.survey().is_none())
+                .then(|| Products::new(plan)),
+            weights: WeightTotals::default(),
             tallies: Vec::new(),
             bytes: 0,
         }
@@ -234,6 +243,10 @@ impl Sums {
     pub fn add(&mut self, plan: &Plan, table: &Table, budget: &Budget) -> Result<()> {
         for Planned { statistic, columns, .. } in &plan.metrics {
             statistic.check_collected(plan.design.rows(table).map(|row| table.row(row)), columns)?;
+        }
+        let count_of_replicates = table.replicates().get()?;
+        if let Some(survey) = plan.survey() {
+            self.weights.merge(&WeightTotals::of(table, survey)?);
         }
         let _places = budget.reserve::<[u32; WORDS_OF_LOOKUP]>(table.rows())?;
         let places = self.pieces.place(table, &plan.kept);
@@ -256,7 +269,16 @@ impl Sums {
                     rows
                 };
                 match totals {
-                    Totals::Bins(bins) => bins.add(&read(), own, counts),
+                    Totals::Bins(bins, replicates) => {
+                        let rows = read();
+                        bins.add(&rows, own, counts);
+                        for piece in replicates
+                            .iter_mut()
+                            .flat_map(|sums| sums.add(&rows, (table, run.clone()), own, count_of_replicates))
+                        {
+                            add_flaw(flaws, piece, Note::UndefinedStatistic);
+                        }
+                    }
                     Totals::Classes(classes) => classes.add(&read(), own, counts),
                     Totals::Inner(totals) => {
                         let rows = run.clone().zip(own.iter().map(|&place| place as usize));
@@ -322,6 +344,7 @@ impl Sums {
             ours.resize(pieces);
             ours.merge(theirs, &places);
         }
+        self.weights.merge(&other.weights);
         self.add_tallies(&other.tallies);
         self.settle();
     }
@@ -332,15 +355,19 @@ impl Sums {
         self.used.resize(pieces, 0.0);
         self.totals.iter_mut().for_each(|(totals, _)| totals.resize(pieces));
         self.products.iter_mut().for_each(|products| products.resize(pieces));
-        let of_bins =
-            self.totals.iter().map(|(own, _)| if let Totals::Bins(bins) = own { bins.bytes() } else { 0 });
+        let of_bins = self.totals.iter().map(|(own, _)| match own {
+            Totals::Bins(bins, replicates) => {
+                bins.bytes() + replicates.as_ref().map_or(0, ReplicateSums::bytes)
+            }
+            _ => 0,
+        });
         self.bytes = self.pieces.bytes() + pieces * self.bytes_of_piece() + of_bins.sum::<usize>();
     }
 
     /// What each piece takes, apart from its labels and its bins.
     fn bytes_of_piece(&self) -> usize {
         let of_totals = self.totals.iter().map(|(totals, _)| match totals {
-            Totals::Bins(_) => 0,
+            Totals::Bins(..) => 0,
             Totals::Classes(classes) => classes.bytes_of_piece(),
             Totals::Inner(totals) => totals.bytes_of_cluster(),
         });
@@ -352,7 +379,7 @@ impl Sums {
 impl Totals {
     fn resize(&mut self, pieces: usize) {
         match self {
-            Self::Bins(bins) => bins.resize(pieces),
+            Self::Bins(bins, _) => bins.resize(pieces),
             Self::Classes(classes) => classes.resize(pieces),
             Self::Inner(totals) => totals.resize(pieces),
         }
@@ -360,7 +387,13 @@ impl Totals {
 
     fn merge(&mut self, other: &Self, places: &[u32]) {
         match (self, other) {
-            (Self::Bins(ours), Self::Bins(theirs)) => ours.merge(theirs, places),
+            (Self::Bins(ours, our_replicates), Self::Bins(theirs, their_replicates)) => {
+                ours.merge(theirs, places);
+                our_replicates
+                    .iter_mut()
+                    .zip(their_replicates)
+                    .for_each(|(ours, theirs)| ours.merge(theirs, places));
+            }
             (Self::Classes(ours), Self::Classes(theirs)) => ours.merge(theirs, places),
             (Self::Inner(ours), Self::Inner(theirs)) => ours.merge(theirs, places),
             _ => unreachable!("a call has one plan"),
