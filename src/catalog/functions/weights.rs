@@ -3,12 +3,16 @@
 use super::LEVEL;
 use super::sketches::{check_ids, interval};
 use crate::budget::Budget;
+use crate::catalog::request::refuse;
 use crate::catalog::settings::REPS;
 use crate::catalog::{Choice, Form, Function, Job, Shape, SqlArgument, Topic, Value};
+use crate::design::replicated;
 use crate::error::{Error, Result, shown};
 use crate::estimate::{Centres, Replicates};
-use crate::infer::Method;
-use crate::number::Moments;
+use crate::infer::{Interval, Limit, Method};
+use crate::level::Level;
+use crate::note::Note;
+use crate::number::{Moments, student};
 use crate::sample::{Design, Role, Table};
 use crate::sketch::Unit;
 
@@ -43,14 +47,13 @@ pub static REPLICATE_CI: Function = Function {
     form: Form::Aggregate,
     arguments: "replicate, estimate [, level]",
     columns: 2..=2,
-    option_groups: &[LEVEL, &["method"]],
+    option_groups: &[LEVEL, &["method", "replicate_scale"]],
     result: Shape::INTERVAL,
     topic: Topic::Sketches,
     description: "Gives a confidence interval from replicates that you computed in SQL, numbered from 1. \
                   Replicate 0 is the estimate on the data themselves. Without it, the replicates' mean is \
-                  given as the estimate. They must be bootstrap replicates. Those from a survey's replicate \
-                  weights, such as Fay's or a jackknife's, vary less by design, and would give limits that are far \
-                  too narrow.",
+                  given as the estimate. They are taken for bootstrap replicates. Those from a survey's replicate \
+                  weights vary less by design, so they need its `replicate_scale`, and replicate 0.",
     example: "SELECT replicate_ci(r, sin(r), 0.9) FROM range(200) t(r)",
     worked_example: "\
 WITH replicates AS (
@@ -62,6 +65,14 @@ SELECT round(COLUMNS('estimate|lower|upper'), 2), method, reps
 FROM (SELECT unnest(replicate_ci(replicate, mean)) FROM replicates)",
     plan: |request| {
         request.collect_all()?;
+        if let Some(scale) = request.positive("replicate_scale")? {
+            if request.has("method") {
+                refuse!("replicate_scale gives Student's limits, so it takes no method");
+            }
+            let level = request.level()?;
+            let job = Job::new(Design::default(), move |table, _, budget| interval(of_survey(table, scale, level, budget), Value::Null));
+            return Ok(job.of_interval(level, Method::DesignT));
+        }
         let (method, level) = (request.method_of_values()?, request.level()?);
         let method = if method == Method::Auto { Method::Percentile } else { method };
         let job = Job::new(Design::default(), move |table, _, budget| {
@@ -82,9 +93,8 @@ struct NumberedValue {
     value: f64,
 }
 
-/// The replicates in rows of a number and a value. A number that is skipped is an undefined replicate.
-fn numbered(table: &Table, method: Method, budget: &Budget) -> Result<Replicates> {
-    let _memory = budget.reserve::<NumberedValue>(table.rows())?;
+/// A table's rows of a number and a value, in order.
+fn in_order(table: &Table) -> Result<Vec<NumberedValue>> {
     let pairs = table.values().as_chunks().0.iter();
     let mut rows: Vec<NumberedValue> =
         pairs.map(|&[number, value]| NumberedValue { number, value }).collect();
@@ -102,6 +112,31 @@ fn numbered(table: &Table, method: Method, budget: &Budget) -> Result<Replicates
             pair[0].number
         )));
     }
+    Ok(rows)
+}
+
+/// The interval from the estimate and every one of a survey's replicates.
+fn of_survey(table: &Table, scale: f64, level: Level, budget: &Budget) -> Result<Interval> {
+    let (_memory, rows) = (budget.reserve::<[NumberedValue; 2]>(table.rows())?, in_order(table)?);
+    if let Some(absent) =
+        (0..rows.len().max(3)).find(|&number| rows.get(number).is_none_or(|row| row.number != number as f64))
+    {
+        return Err(Error::Data(format!(
+            "replicate_scale needs the estimate as replicate 0, and every replicate from 1 on, but {absent} is absent or NULL"
+        )));
+    }
+    let (estimate, reps) = (rows[0].value, rows.len() - 1);
+    let se = replicated::error(&rows[1..].iter().map(|row| row.value - estimate).collect::<Vec<_>>(), scale);
+    if !rows.iter().all(|row| row.value.is_finite()) {
+        return Err(Note::NonFinite.into());
+    }
+    let limit = |p, _| Ok(Limit::exact(estimate + se * student::quantile(p, reps as f64 - 1.0)));
+    Interval { reps, ..Interval::unbounded(estimate, se, Method::DesignT, 0) }.with_limits(level, limit)
+}
+
+/// The bootstrap replicates in a table. A number that is skipped is an undefined replicate.
+fn numbered(table: &Table, method: Method, budget: &Budget) -> Result<Replicates> {
+    let (_memory, rows) = (budget.reserve::<NumberedValue>(table.rows())?, in_order(table)?);
     let (observed, replicates) = rows.split_at(usize::from(rows[0].number == 0.0));
     let values = replicates.iter().map(|row| row.value);
     let (estimate, plug_in) = match observed {
