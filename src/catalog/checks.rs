@@ -18,12 +18,12 @@ impl Request {
             inputs.successes.is_some() || metrics.iter().any(|metric| metric.statistic.is_of_survival());
         let kind = |role: Role| match role {
             Role::Arm => Some(LabelKind::Arm),
-            Role::Stratum | Role::Poststratum => Some(LabelKind::Stratum),
+            Role::Stratum => Some(LabelKind::Stratum),
             Role::Segment => Some(LabelKind::Segment),
             Role::Unit => matches!(design.units, Units::Clusters(_)).then_some(LabelKind::Id),
             Role::Factor(index) => Some(LabelKind::Level(index)),
             Role::Crossed => Some(LabelKind::Id),
-            Role::Population | Role::Spelling(_) => None,
+            Role::Population | Role::Poststratum | Role::Spelling(_) => None,
         };
         let mut labels: Vec<(LabelKind, LabelInput)> =
             inputs.labels.iter().filter_map(|input| Some((kind(input.role)?, input.clone()))).collect();

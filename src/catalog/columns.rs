@@ -64,7 +64,7 @@ impl Request {
         let schema = Schema {
             nulls: named_nulls.or(schema.nulls),
             is_weighted: weights.is_some(),
-            is_reweighted: self.poststratifies(),
+            reweighting: self.reweighting(),
             is_clustered: self.has("cluster"),
             is_redrawn: self.draws_new_rows(),
             ..schema

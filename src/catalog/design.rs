@@ -12,6 +12,7 @@ use crate::sample::{
     ArmCount, Comparison, Covariate, Design, Label, Notation, Pairing, Population, ReplicateWeights, Role,
     Sampling, Units,
 };
+use crate::statistic::Reweighting;
 
 /// The options that say how a model's rows were collected.
 pub(super) const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"];
@@ -28,7 +29,7 @@ impl Request {
                     ". Of nested ids, such as a user's sessions, pass the outer one. For ids that cross, such as users and \
                      items, pass cluster := user, crossed := item. Joining those would hide most of the error"
                 }
-                (Role::Stratum | Role::Segment, _) => {
+                (Role::Stratum | Role::Segment | Role::Poststratum, _) => {
                     ". To combine columns, join them, as in concat(country, '/', device)"
                 }
                 _ => "",
@@ -192,24 +193,70 @@ impl Request {
 pub(super) const ADJUSTMENTS: &[&str] = &["covariate", "poststratify"];
 
 impl Request {
-    /// Whether `poststratify` is true, without taking it.
-    pub(super) fn poststratifies(&self) -> bool {
-        self.peek("poststratify").and_then(|flag| flag.as_label(&Notation::Boolean)) == Some(Label::Number(1))
+    /// Whether `poststratify` is a column of labels, and not a flag.
+    fn has_poststrata(&self) -> bool {
+        let Some(given) = self.given("poststratify") else { return false };
+        let constant = given.constant.as_ref().filter(|_| !given.varies);
+        let is_flag = match constant.and_then(|constant| constant.as_label(&Notation::Boolean)) {
+            // A host that guesses constants cannot tell a 1 from a column that holds only that.
+            Some(label) => !given.guessed || label == Label::Number(0) || self.has("strata"),
+            None => constant.is_some() && !given.guessed && !given.sql_type.is_textual(),
+        };
+        !is_flag && given.sql_type.notation() != Some(&Notation::Boolean)
     }
 
-    /// Takes `poststratify` and `covariate`, before the arms and the strata are taken. Covariates are collected
-    /// after the statistic's columns.
+    /// What `poststratify` asks for, without taking it. In a call that has no other design, its column serves as the strata.
+    pub(super) fn reweighting(&self) -> Option<Reweighting> {
+        if self.has_poststrata() {
+            let has_design =
+                ["strata", "cluster", "time"].iter().chain(SAMPLING).any(|option| self.has(option));
+            return Some(if has_design { Reweighting::Groups } else { Reweighting::Strata });
+        }
+        (self.peek("poststratify")?.as_label(&Notation::Boolean)? == Label::Number(1))
+            .then_some(Reweighting::Strata)
+    }
+
+    /// Takes `poststratify` and `covariate`, before the arms and the strata are taken. Their columns are collected
+    /// after the statistic's.
     pub(super) fn adjustments(&mut self) -> Result<Adjustments> {
-        let poststratify = self.flag("poststratify")?.unwrap_or(false);
-        if poststratify && !(self.has("compare") && self.has("strata")) {
-            refuse!("poststratify weights the arms to one mix of strata, so it needs compare and strata");
+        let (reweighting, first) = (self.reweighting(), self.inputs.values.len());
+        let mut groups = None;
+        match (self.has_poststrata(), reweighting) {
+            (true, Some(Reweighting::Groups)) => groups = Some(self.poststrata()?),
+            (true, _) => self.rename("poststratify", "strata"),
+            (false, _) if self.peek("poststratify").is_none() && self.has("poststratify") => {
+                refuse!("poststratify takes a BOOLEAN only as a constant. Cast a column of them to VARCHAR")
+            }
+            (false, _) => drop(self.flag("poststratify")?),
+        }
+        if reweighting.is_some() && !(self.has("compare") && (self.has("strata") || groups.is_some())) {
+            refuse!(
+                "poststratify weights the arms to one mix of strata, so it needs compare and strata, or compare and a column of its own"
+            );
         }
         let given = if self.has("compare") { self.column("covariate") } else { None };
         let columns = given.map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
-        let first = self.inputs.values.len();
         let covariates = columns.into_iter().map(|column| self.covariate(column)).collect::<Result<_>>()?;
         self.inputs.covariates = first..self.inputs.values.len();
-        Ok(Adjustments { covariates, poststratify })
+        Ok(Adjustments { covariates, poststratify: reweighting.is_some(), groups })
+    }
+
+    /// Takes the column of `poststratify`, and gives the place of its codes in the table.
+    fn poststrata(&mut self) -> Result<usize> {
+        let is_rolled_up = self.inputs.metrics.iter().any(|metric| metric.statistic.is_rolled_up());
+        if is_rolled_up || self.has("covariate") {
+            refuse!(
+                "{} works on whole clusters, and a column in poststratify may divide them. If each has one value of it, \
+                 pass it as strata, with poststratify := true",
+                if is_rolled_up { "an inner aggregate" } else { "covariate" }
+            );
+        }
+        let column = self.column("poststratify").expect("the call has it");
+        self.labels(Role::Poststratum, column.clone())?;
+        self.inputs
+            .values
+            .push(ValueInput { reading: Decoding::Code(self.collation(&column)), argument: column });
+        Ok(self.inputs.values.len() - 1)
     }
 
     fn covariate(&mut self, column: SqlArgument) -> Result<Covariate> {

@@ -70,7 +70,12 @@ pub fn arguments(function: &Function, outer: &[SqlArgument]) -> Result<Vec<SqlAr
         arguments.splice(last..=last, fields);
     }
     let unwrap = |(index, argument): (usize, SqlArgument)| {
+        let may_be_either =
+            argument.name.as_ref().is_none_or(|name| NamedOption::may_be_either(&name.to_lowercase()));
         let is_column = match &argument.name {
+            Some(_) if may_be_either => {
+                elements(&argument).is_some() && argument.sql_type.kind != TypeKind::Null
+            }
             Some(name) => NamedOption::is_column(&name.to_lowercase()),
             None => {
                 let is_list_of_constants =
@@ -80,9 +85,7 @@ pub fn arguments(function: &Function, outer: &[SqlArgument]) -> Result<Vec<SqlAr
         };
         match (is_column, elements(&argument)) {
             (false, _) => Ok(argument),
-            (true, Some(column)) => {
-                Ok(SqlArgument { guessed: gathered && argument.name.is_none(), ..column })
-            }
+            (true, Some(column)) => Ok(SqlArgument { guessed: gathered && may_be_either, ..column }),
             (true, None) => Err(format!(
                 "{} must be a list, such as list(x), not {}",
                 argument.title(),

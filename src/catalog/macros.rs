@@ -79,7 +79,9 @@ fn macro_for(function: &Function, over: MacroOver) -> String {
 
     let parameters: Vec<String> = names[1..].iter().map(|name| format!("\"{name}\" := {UNSET}")).collect();
     let field = |(index, name): (usize, &String)| {
-        if over == MacroOver::Rows && (index < positional || NamedOption::is_column(name)) {
+        if over == MacroOver::Rows
+            && (index < positional || NamedOption::is_column(name) || NamedOption::may_be_either(name))
+        {
             format!("\"{name}\": resample_gather(\"{name}\")")
         } else {
             format!("\"{name}\": \"{name}\"")

@@ -187,7 +187,8 @@ impl Study {
 
     /// The option that says something of the design which no resample can imitate, if there is one.
     pub(super) fn rules_out_resampling(&self) -> Option<&'static str> {
-        (!self.design.sampling.can_be_resampled()).then(|| self.design.sampling.option())
+        let of_sampling = (!self.design.sampling.can_be_resampled()).then(|| self.design.sampling.option());
+        of_sampling.or(self.adjustments.groups.map(|_| "a column in poststratify"))
     }
 
     /// The same, or else the option that rules out all but the plainest resampling.

@@ -3,7 +3,7 @@
 //! A function lists the options that it takes, and its plan reads them. Options that many functions
 //! share are listed in a group, beside the code that reads them.
 
-use self::Accepts::{Column, Constant, Flag, Words};
+use self::Accepts::{Column, Constant, Flag, FlagOrColumn, Words};
 use super::Choice;
 use crate::error::suggestion;
 use crate::estimate::{Contrast, Errors, Resampling};
@@ -33,6 +33,8 @@ pub enum Accepts {
     /// A constant, as the text describes it.
     Constant(&'static str),
     Flag,
+    /// A flag, or else a column of labels.
+    FlagOrColumn,
     /// A word from one of these lists.
     Words(&'static [WordList]),
 }
@@ -56,6 +58,11 @@ impl NamedOption {
     /// Whether the option that has this name is a column.
     pub(super) fn is_column(name: &str) -> bool {
         Self::named(name).is_some_and(|option| matches!(option.accepts, Accepts::Column(_)))
+    }
+
+    /// Whether it may be either a column or a constant.
+    pub(super) fn may_be_either(name: &str) -> bool {
+        Self::named(name).is_some_and(|option| matches!(option.accepts, FlagOrColumn))
     }
 
     const fn by_default(self, default: &'static str) -> Self {
@@ -155,7 +162,8 @@ const ARMS: &[NamedOption] = &[
     option("covariate", Column("A column, or a STRUCT of them"),
         "Something known before the arms were assigned, such as last month's spend. The contrast is adjusted for it, as in CUPED, which narrows the interval.")
         .needing("compare"),
-    option("poststratify", Flag, "Weights each arm to the pooled mix of `strata`, for arms whose mixes differ.").by_default("false"),
+    option("poststratify", FlagOrColumn,
+        "Weights each arm to the pooled mix of a column, which may cut across clusters. `true` does so for the `strata`.").by_default("false"),
     option("correction", Words(&[words::<Multiplicity>()]),
         "How p-values allow for each other. `'bh'` bounds the share of false discoveries, and the others the chance of any.")
         .by_default("`'stepdown'`; `'holm'` in `p_adjust`"),

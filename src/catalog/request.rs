@@ -180,7 +180,18 @@ impl Request {
 
     /// The value of an option, without taking it.
     pub(super) fn peek(&self, name: &str) -> Option<&Constant> {
-        self.options.iter().find(|option| option.name.as_deref() == Some(name))?.constant.as_ref()
+        self.given(name)?.constant.as_ref()
+    }
+
+    /// An option, without taking it.
+    pub(super) fn given(&self, name: &str) -> Option<&SqlArgument> {
+        self.options.iter().find(|option| option.name.as_deref() == Some(name))
+    }
+
+    /// Treats an option as if it had been given by a `new` name.
+    pub(super) fn rename(&mut self, name: &str, new: &str) {
+        let option = self.column(name);
+        self.options.extend(option.map(|option| option.named(new)));
     }
 
     /// Takes an option that may vary by row.

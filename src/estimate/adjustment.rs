@@ -37,7 +37,8 @@ const CACHED_UNITS: usize = 512;
 /// The covariates of an estimator, and how far they move each arm's value.
 #[derive(Clone)]
 pub(super) struct Adjustment<'a> {
-    covariates: &'a Covariates,
+    /// There are none if it only allows for the arms' having been weighted to one mix.
+    covariates: Option<&'a Covariates>,
     pub shifts: [f64; 2],
     /// The standard error, over what it would be without them.
     narrowing: f64,
@@ -84,10 +85,26 @@ impl<'a> Estimator<'a> {
             return Err(Note::TooManyCovariates.into());
         }
         let plain_error = self.with_error_at(None, 0, self.budget)?.se;
-        self.adjustment = Some(Adjustment { covariates, shifts: [0.0; 2], narrowing: 1.0, observed: None });
+        self.adjustment = Some(Adjustment {
+            covariates: Some(covariates),
+            shifts: [0.0; 2],
+            narrowing: 1.0,
+            observed: None,
+        });
         self.budget.charge(self.adjustment_cost())?;
         let arms = self.in_arms(None, 0, self.budget)?;
-        let shifts = [0, 1].map(|arm| arms[arm].value - self.in_arm(arm, 0).value);
+        self.with_adjusted_arms(arms, Some(covariates), plain_error)
+    }
+
+    /// This estimator with other values and influence values in its `arms`, where its error was `plain_error`.
+    pub(super) fn with_adjusted_arms(
+        mut self,
+        arms: Vec<Linear>,
+        covariates: Option<&'a Covariates>,
+        plain_error: f64,
+    ) -> Result<Self> {
+        let shifts =
+            [0, 1].map(|arm| arms.get(arm).map_or(0.0, |own| own.value - self.unadjusted(arm, 0).value));
         let error = self.covariance.error(&self.contrast_of(arms.clone()).influence);
         let narrowing = if plain_error > 0.0 { error / plain_error } else { 1.0 };
         self.adjustment = Some(Adjustment { covariates, shifts, narrowing, observed: Some(arms) });
@@ -98,6 +115,14 @@ impl<'a> Estimator<'a> {
         self.adjustment.is_some()
     }
 
+    pub fn has_covariates(&self) -> bool {
+        self.covariates().is_some()
+    }
+
+    fn covariates(&self) -> Option<&'a Covariates> {
+        self.adjustment.as_ref()?.covariates
+    }
+
     /// A `limit` for one arm that knows nothing of any covariates, moved and narrowed as they move and narrow the estimate.
     /// It keeps at least the share `least` of its distance.
     pub fn adjusted_limit(&self, arm: usize, limit: f64, least: f64) -> f64 {
@@ -106,7 +131,7 @@ impl<'a> Estimator<'a> {
     }
 
     pub(super) fn adjusted_terms(&self) -> usize {
-        self.adjustment.as_ref().map_or(0, |adjustment| adjustment.covariates.terms.len())
+        self.covariates().map_or(0, |covariates| covariates.terms.len())
     }
 
     /// About what adjusting both arms once costs, in draws.
@@ -121,9 +146,7 @@ impl<'a> Estimator<'a> {
 
     /// A quantity of one arm, adjusted if there are covariates: at given weights, or the observed ones.
     pub(super) fn adjust(&self, arm: usize, mut own: Linear, weights: Option<&[f64]>) -> Result<Linear> {
-        let Some(&Adjustment { covariates, .. }) =
-            self.adjustment.as_ref().filter(|_| self.adjusted_terms() > 0)
-        else {
+        let Some(covariates) = self.covariates().filter(|_| self.adjusted_terms() > 0) else {
             return Ok(own);
         };
         let (sample, terms) = (self.sample, covariates.terms.len());
@@ -208,7 +231,9 @@ impl<'a> Estimator<'a> {
     }
 
     pub(super) fn notes_on_covariates(&self) -> Notes {
-        let Some(Adjustment { covariates, narrowing, .. }) = self.adjustment else { return Notes::default() };
+        let Some(Adjustment { covariates: Some(covariates), narrowing, .. }) = self.adjustment else {
+            return Notes::default();
+        };
         if narrowing > HARMFUL_WIDENING {
             return Note::HarmfulCovariate.into();
         }

@@ -193,7 +193,7 @@ impl<'a> Estimator<'a> {
 
     /// Whether a replicate's standard error holds a covariance between the arms, or its value their pooled covariates.
     fn needs_arms_together(&self) -> bool {
-        self.is_studentized() && self.sample.has_shared_units() || self.is_adjusted()
+        self.is_studentized() && self.sample.has_shared_units() || self.has_covariates()
     }
 
     /// About what finding a replicate's standard errors from its influence values costs, in draws.

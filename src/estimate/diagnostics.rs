@@ -157,6 +157,7 @@ impl Estimator<'_> {
             || !sample.is_stratified()
             || statistic.is_refitted()
             || statistic.is_reweighted()
+            || self.is_adjusted() && !self.has_covariates()
         {
             return Ok(false);
         }

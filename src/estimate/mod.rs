@@ -8,6 +8,7 @@ mod jackknife;
 mod least_squares;
 mod linearization;
 mod path;
+mod poststrata;
 mod precision;
 mod replicate_weights;
 mod replicates;

@@ -67,7 +67,7 @@ fn by_score(estimator: &Estimator, settings: &Settings) -> Option<Method> {
             Method::Order
         }
         Measure::Quantile(_) | Measure::Auc | Measure::Survival(_) | Measure::MedianSurvival => {
-            is_unadjusted.then_some(Method::Score)?
+            (!estimator.has_covariates()).then_some(Method::Score)?
         }
         _ => TwoValues::find(estimator, settings.possible_values)
             .filter(|values| values.are_outcomes(estimator))

@@ -128,7 +128,7 @@ impl<'a> Linearized<'a> {
         let needs_them = statistic.needs_replicates(output) || has_vanished;
         // A series has no ordinary resamples, and those within a model's own strata miss most of the error.
         let can_have_them = matches!(bootstrap.resampling, Resampling::Ordinary(_))
-            && !estimator.is_adjusted()
+            && !estimator.has_covariates()
             && !uncertainty.absorbs_strata;
         if !(names_scheme || can_have_them && replication.draws(needs_them)) {
             return Ok(None);

@@ -69,8 +69,10 @@ impl Metric {
 pub struct Adjustments {
     /// The columns that estimates are regressed on.
     pub covariates: Vec<Covariate>,
-    /// Whether each arm is weighted to the pooled mix of strata.
+    /// Whether each arm is weighted to the pooled mix of strata, or of `groups`.
     pub poststratify: bool,
+    /// The table's column of the codes of those groups, if they are not the strata.
+    pub groups: Option<usize>,
 }
 
 impl Adjustments {
@@ -78,9 +80,9 @@ impl Adjustments {
         self.covariates.is_empty() && !self.poststratify
     }
 
-    /// Where the collected table has the covariates.
+    /// Where the collected table has the covariates and the groups.
     pub fn columns(&self) -> Vec<usize> {
-        self.covariates.iter().map(|covariate| covariate.column).collect()
+        self.covariates.iter().map(|covariate| covariate.column).chain(self.groups).collect()
     }
 }
 
@@ -244,7 +246,7 @@ fn metrics_read_by_row<'a>(metrics: &'a [Metric], mergings: &[Option<Merging>]) 
 /// The columns that `metrics` and `adjustments` read, in ascending order. Any adjustment reads the sampling `weights`.
 fn columns_to_sort(metrics: &[&Metric], adjustments: &Adjustments, weights: Option<usize>) -> Vec<usize> {
     let mut columns: Vec<usize> = metrics.iter().flat_map(|metric| metric.columns.clone()).collect();
-    columns.extend(adjustments.covariates.iter().map(|covariate| covariate.column));
+    columns.extend(adjustments.columns());
     columns.extend(weights.filter(|_| !adjustments.is_empty()));
     columns.sort_unstable();
     columns.dedup();

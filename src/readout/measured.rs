@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use super::arrangement::{Arrangement, Metric, Within};
-use crate::budget::{Budget, Reservation};
+use super::poststratify::{Factors, StratumSizes, numbered};
 use crate::error::{Error, Result};
 use crate::estimate::{Contrast, Estimator};
 use crate::note::Note;
@@ -40,6 +40,8 @@ pub struct Measured<'a> {
     merged: Option<Prepared<'a>>,
     /// Each arm's size in each stratum, if they are to be reweighted.
     sizes: Option<StratumSizes>,
+    /// If other groups are, each row's group and weight, and the sizes of those.
+    groups: Option<(Sample, StratumSizes)>,
     /// The statistic for a sample that also has the units outside a subset.
     of_domain: OnceLock<Statistic>,
 }
@@ -56,6 +58,8 @@ pub struct Focus {
     pub subject: Subject,
     pub selection: Selection,
     factors: Option<Factors>,
+    /// Those for groups that are not the strata.
+    of_groups: Option<Factors>,
     /// The same among the other units of the design, if those matter.
     domain: Option<Domain>,
 }
@@ -74,7 +78,7 @@ impl Focus {
 
     /// The number of strata that were left out, as they could not be reweighted.
     pub fn skipped_strata(&self) -> usize {
-        self.factors.as_ref().map_or(0, |factors| factors.skipped)
+        self.factors.iter().chain(&self.of_groups).map(|factors| factors.skipped).sum()
     }
 }
 
@@ -95,6 +99,7 @@ impl<'a> Measured<'a> {
             of_clusters: None,
             merged: None,
             sizes: None,
+            groups: None,
             of_domain: OnceLock::new(),
         };
         if let Some(merging) = &arrangement.mergings[number] {
@@ -121,8 +126,12 @@ impl<'a> Measured<'a> {
                 this.complete = Some(CompleteRows { sample, units });
             }
         }
-        if arrangement.adjustments.poststratify {
-            let weights = arrangement.weights.map(|column| arrangement.place(column));
+        let weights = arrangement.weights.map(|column| arrangement.place(column));
+        if let Some(column) = arrangement.adjustments.groups {
+            let groups = numbered(this.sample(), arrangement.place(column), weights, budget)?;
+            let sizes = StratumSizes::of_groups(&groups, budget)?;
+            this.groups = Some((groups, sizes));
+        } else if arrangement.adjustments.poststratify {
             this.sizes = Some(StratumSizes::new(this.sample(), weights, budget)?);
         }
         Ok(this)
@@ -139,7 +148,8 @@ impl<'a> Measured<'a> {
         let factors = self.sizes.as_ref().map(|sizes| sizes.factors(subject)).transpose()?;
         let keeps = |stratum: u32| factors.as_ref().is_none_or(|factors| factors.keeps(stratum));
         let selection = self.sample().select(subject, keeps, self.arrangement.budget)?;
-        Ok(Focus { subject, domain: self.domain(subject, &selection)?, selection, factors })
+        let of_groups = self.groups.as_ref().map(|(_, sizes)| sizes.factors(subject)).transpose()?;
+        Ok(Focus { subject, domain: self.domain(subject, &selection)?, selection, factors, of_groups })
     }
 
     /// The domain that the `selection` of a subject's units is, if the design's other units matter.
@@ -258,8 +268,8 @@ impl<'a> Measured<'a> {
         summarize: impl FnOnce(&Estimator, &mut dyn Iterator<Item = (usize, (u64, f64))>) -> Result<T>,
     ) -> Result<T> {
         let Prepared { statistic, sample } = self.reweighted(focus)?;
-        // Covariates and plain rows lie beside the sample, unit by unit.
-        let may_pool = self.arrangement.adjustments.covariates.is_empty() && !self.metric.keeps_rows;
+        // Covariates, groups and plain rows lie beside the sample, unit by unit.
+        let may_pool = self.arrangement.adjustments.columns().is_empty() && !self.metric.keeps_rows;
         let pooled = if may_pool { sample.pooled(self.arrangement.budget)? } else { None };
         let is_joint = self.arrangement.within.as_ref().is_some_and(|(within, _)| within.is_joint);
         let own_key = |own: usize| keys[self.in_arrangement(focus.selection.units[own])];
@@ -321,17 +331,42 @@ impl<'a> Measured<'a> {
         if let Some(factors) = &focus.factors {
             sample.rescale(statistic.weighted_columns(), |_, stratum, arm| factors.of(stratum, arm));
         }
+        if let Some(((groups, _), factors)) = self.groups.as_ref().zip(focus.of_groups.as_ref()) {
+            let groups = self.in_focus(groups, focus)?;
+            sample.rescale(statistic.weighted_columns(), |row, _, arm| {
+                factors.of(groups.value(row, 0) as u32, arm)
+            });
+        }
         if let skipped @ 1.. = focus.skipped_strata() {
             let note = if is_contrast { Note::SkippedStrata(skipped) } else { Note::LacksStrata(skipped) };
             sample.add_notes(&note.into());
         }
-        if let Some((domain, (within, _))) = focus.domain.as_ref().zip(self.arrangement.within.as_ref()) {
-            sample = within.frame.sample_of(domain, &sample, self.arrangement.budget)?;
-        }
+        let sample = self.in_domain(sample, focus)?;
         if is_contrast {
             sample.check_variation()?;
         }
         Ok(Prepared { statistic, sample })
+    }
+
+    /// A `sample` of the units in `focus`, with any units that lie outside its domain.
+    fn in_domain(&self, sample: Sample, focus: &Focus) -> Result<Sample> {
+        match focus.domain.as_ref().zip(self.arrangement.within.as_ref()) {
+            Some((domain, (within, _))) => within.frame.sample_of(domain, &sample, self.arrangement.budget),
+            None => Ok(sample),
+        }
+    }
+
+    /// The group and the new weight of each row that an estimator reads, if it is weighted to one mix of groups.
+    fn reweighted_groups(&self, focus: &Focus) -> Result<Option<Sample>> {
+        let Some(((all, _), factors)) = self.groups.as_ref().zip(focus.of_groups.as_ref()) else {
+            return Ok(None);
+        };
+        let groups = self.in_focus(all, focus)?;
+        let reweight = |row: usize, out: &mut [f64]| {
+            out.copy_from_slice(groups.row(row));
+            out[1] *= factors.of(out[0] as u32, groups.arm(row));
+        };
+        self.in_domain(groups.converted(2, reweight, self.arrangement.budget)?, focus).map(Some)
     }
 
     fn estimate_from<T>(
@@ -346,9 +381,10 @@ impl<'a> Measured<'a> {
         let covariates = self.covariates(focus)?;
         let mut estimator = Estimator::new(sample, statistic, contrast, self.arrangement.budget)?;
         (estimator.rows, estimator.n) = (rows.as_ref(), focus.selection.reported_size(None, self.sample()));
-        match &covariates {
-            Some(covariates) => summarize(&estimator.adjusted(covariates)?),
-            None => summarize(&estimator),
+        match (&covariates, self.reweighted_groups(focus)?) {
+            (Some(covariates), _) => summarize(&estimator.adjusted(covariates)?),
+            (None, Some(groups)) => summarize(&estimator.poststratified(&groups)?),
+            (None, None) => summarize(&estimator),
         }
     }
 }
@@ -358,133 +394,5 @@ pub(super) fn or_note<T>(outcome: Result<T>) -> Result<Result<T, Note>> {
     match outcome {
         Err(Error::Thin(note)) => Ok(Err(note)),
         outcome => outcome.map(Ok),
-    }
-}
-
-// Poststratification: weights that give every arm the same mix of strata.
-//
-// A row's weight is multiplied by its stratum's share of the arms together, over that stratum's
-// share of the row's own arm. Shares are of units, or of their sampling weights.
-
-/// One unit shows no variation, and a weight would make much of it.
-const FEWEST_UNITS: f64 = 2.0;
-
-/// One arm within one stratum.
-#[derive(Clone, Copy, Default)]
-struct Size {
-    weight: f64,
-    /// The units that have some of that.
-    units: f64,
-}
-
-/// The size of each arm that has rows in one stratum.
-struct ArmsInStratum {
-    stratum: u32,
-    sizes: BTreeMap<usize, Size>,
-}
-
-/// Those sizes in every stratum.
-pub(super) struct StratumSizes {
-    strata: Vec<ArmsInStratum>,
-    _memory: Reservation,
-}
-
-/// The factors for one subject's arms.
-pub(super) struct Factors {
-    /// For each stratum that has all those arms, the factor in each.
-    strata: BTreeMap<u32, Vec<f64>>,
-    /// The number of strata that were left out.
-    pub skipped: usize,
-}
-
-impl StratumSizes {
-    /// The sizes in `sample`, whose sampling weights are in the column `weights` if it has any.
-    pub fn new(sample: &Sample, weights: Option<usize>, budget: &Budget) -> Result<Self> {
-        /// What a stratum's maps take at least, here and in its factors.
-        const BYTES_OF_STRATUM: usize = 320;
-        let memory = budget.reserve::<[u8; BYTES_OF_STRATUM]>(sample.cells().len())?;
-        let largest = sample.scale_of_weights(weights);
-        let mut strata = Vec::new();
-        for cells in sample.strata() {
-            let mut sizes: BTreeMap<usize, Size> = BTreeMap::new();
-            for unit in cells.iter().flat_map(|cell| cell.units.clone()) {
-                let rows = sample.unit_rows(unit);
-                let starts_arm = |&row: &usize| row == rows.start || sample.arm(row) != sample.arm(row - 1);
-                for arm in rows.clone().filter(starts_arm).map(|row| sample.arm(row)) {
-                    let weight = sample.unit_weight(unit, Some(arm), weights) / largest;
-                    let (size, count) = (sizes.entry(arm).or_default(), sample.unit_count(unit));
-                    size.weight += count * weight;
-                    size.units += if weight > 0.0 { count } else { 0.0 };
-                }
-            }
-            strata.push(ArmsInStratum { stratum: cells[0].stratum, sizes });
-        }
-        Ok(Self { strata, _memory: memory })
-    }
-
-    /// An arm and its control are weighted to their own pooled mix. An arm alone is weighted to that of all the arms.
-    pub fn factors(&self, subject: Subject) -> Result<Factors> {
-        let arms = subject.arms();
-        let pooled = |ArmsInStratum { sizes, .. }: &ArmsInStratum| -> f64 {
-            match subject.control {
-                Some(_) => arms.iter().filter_map(|arm| sizes.get(arm)).map(|size| size.weight).sum(),
-                None => sizes.values().map(|size| size.weight).sum(),
-            }
-        };
-        let has_enough = |size: Option<&Size>| size.is_some_and(|size| size.units >= FEWEST_UNITS);
-        let (kept, skipped): (Vec<_>, Vec<_>) = self
-            .strata
-            .iter()
-            .filter(|within| pooled(within) > 0.0)
-            .partition(|within| arms.iter().all(|arm| has_enough(within.sizes.get(arm))));
-        if kept.is_empty() {
-            return Err(Note::NoCommonStratum.into());
-        }
-        let pooled_total: f64 = kept.iter().map(|within| pooled(within)).sum();
-        let total = |arm: &usize| kept.iter().map(|within| within.sizes[arm].weight).sum();
-        let totals: Vec<f64> = arms.iter().map(total).collect();
-        let in_stratum = |within: &ArmsInStratum| {
-            let pooled_share = pooled(within) / pooled_total;
-            let own_shares = arms.iter().zip(&totals).map(|(arm, total)| within.sizes[arm].weight / total);
-            (within.stratum, own_shares.map(|own_share| pooled_share / own_share).collect())
-        };
-        Ok(Factors { strata: kept.into_iter().map(in_stratum).collect(), skipped: skipped.len() })
-    }
-}
-
-impl Factors {
-    /// Whether a stratum has all the subject's arms.
-    pub fn keeps(&self, stratum: u32) -> bool {
-        self.strata.contains_key(&stratum)
-    }
-
-    /// The factor in such a stratum, for one of those arms.
-    pub fn of(&self, stratum: u32, arm: usize) -> f64 {
-        self.strata[&stratum][arm]
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The factors for arm 1 against arm 0, given the units of each arm in each stratum.
-    fn factors_of(units: &[[f64; 2]]) -> Factors {
-        let within = |(stratum, units): (u32, &[f64; 2])| {
-            let sizes = units.iter().map(|&units| Size { weight: units, units }).enumerate().collect();
-            ArmsInStratum { stratum, sizes }
-        };
-        let strata = (0..).zip(units).map(within).collect();
-        let sizes = StratumSizes { strata, _memory: Budget::threads(1).reserve::<u8>(0).unwrap() };
-        sizes.factors(Subject { arm: 1, control: Some(0) }).unwrap()
-    }
-
-    #[test]
-    fn each_arm_is_weighted_to_the_pooled_mix_of_the_strata_that_both_have_enough_of() {
-        let factors = factors_of(&[[2.0, 4.0], [6.0, 4.0], [50.0, 1.0]]);
-        assert!(factors.skipped == 1 && !factors.keeps(2));
-        // The pooled shares are 3/8 and 5/8. Arm 0 has 1/4 and 3/4, and arm 1 has halves.
-        assert_eq!([factors.of(0, 0), factors.of(1, 0)], [3.0 / 2.0, 5.0 / 6.0]);
-        assert_eq!([factors.of(0, 1), factors.of(1, 1)], [3.0 / 4.0, 5.0 / 4.0]);
     }
 }

@@ -8,6 +8,7 @@ mod arrangement;
 mod finding;
 mod joint;
 mod measured;
+mod poststratify;
 mod ranks;
 mod segment;
 

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::rank::Band;
 use super::row_term::{Removed, Remover, RowTerm, View, remainder};
-use super::{ArgumentRole, Fit, Measure, Statistic};
+use super::{ArgumentRole, Fit, Measure, Reweighting, Statistic};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::Change;
@@ -76,17 +76,17 @@ impl Statistic {
     }
 
     pub fn is_weighted(&self) -> bool {
-        self.program.weight_input.is_some() || self.is_reweighted()
+        self.program.weight_input.is_some() || self.program.reweighting.is_some()
     }
 
-    /// Whether they are the call's own, as they came.
+    /// Whether they are the call's own, and leave each arm's size in a stratum to chance.
     pub fn has_own_weights(&self) -> bool {
         self.program.weight_input.is_some() && !self.is_reweighted()
     }
 
-    /// Whether those are to be rescaled, in the [`Self::weighted_columns`] of its sample.
+    /// Whether those are to be rescaled stratum by stratum, in the [`Self::weighted_columns`] of its sample.
     pub fn is_reweighted(&self) -> bool {
-        self.program.is_reweighted
+        self.program.reweighting == Some(Reweighting::Strata)
     }
 
     /// The columns of masses that hold the sampling weights.

@@ -52,7 +52,7 @@ pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation
 pub use of_model::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, shortened};
 pub use prepare::{Merging, OuterRows, Prepared};
-pub use program::{Description, Input, NullRule, Nulls, Reading, Schema};
+pub use program::{Description, Input, NullRule, Nulls, Reading, Reweighting, Schema};
 pub use rollup::Naming;
 pub use row_term::{Removed, Remover, View};
 pub use split::{BATCH, MOST_VALUES, Pattern, Split, SplitRow, SplitRows};

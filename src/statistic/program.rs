@@ -133,8 +133,8 @@ pub(super) struct Program {
     pub nulls: Nulls,
     /// Where the collected table has the sampling weights.
     pub weight_input: Option<usize>,
-    /// Whether the rows have weights of 1 if it has none.
-    pub is_reweighted: bool,
+    /// If the rows are to be reweighted, they have weights of 1 where it has none.
+    pub reweighting: Option<Reweighting>,
     /// Whether its sample may also have rows of zeros, which must count in no term.
     pub is_of_domain: bool,
     /// Whether its table has a row for each cluster already.
@@ -195,7 +195,7 @@ impl Draft {
         let implied = if self.implies_sql_nulls { Nulls::Aggregate } else { Nulls::Row };
         let mut program = Program {
             nulls: schema.nulls.unwrap_or(implied),
-            is_reweighted: schema.is_reweighted,
+            reweighting: schema.reweighting,
             ..Program::default()
         };
         let weight = schema.is_weighted.then_some(Input::number(schema.names.len()));
@@ -267,7 +267,7 @@ impl Program {
             Some(rollup) => rollup.weights.map(|range| range.least),
             None => self.weight_input,
         };
-        column.map(Formula::input).or(self.is_reweighted.then(|| Formula::number(1.0)))
+        column.map(Formula::input).or(self.reweighting.map(|_| Formula::number(1.0)))
     }
 
     /// Refuses collected rows whose values an aggregate has no meaning for.
@@ -284,6 +284,15 @@ pub enum Nulls {
     Row,
     /// Each aggregate skips the rows in which its own arguments are NULL, as in SQL.
     Aggregate,
+}
+
+/// What the arms are weighted to one mix of.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reweighting {
+    /// The design's strata, whose sizes in each arm are then taken as they came.
+    Strata,
+    /// Groups of rows that are no part of the design, and may cut across its units.
+    Groups,
 }
 
 /// How a message speaks of a value whose type does not fit.
@@ -323,8 +332,8 @@ pub struct Schema {
     pub nulls: Option<Nulls>,
     /// Whether one more column, after those that have names, holds sampling weights.
     pub is_weighted: bool,
-    /// Whether the rows' weights will be rescaled in the sample, so that they need some even if none are given.
-    pub is_reweighted: bool,
+    /// How the rows' weights will be rescaled in the sample, if they will. They then need some even if none are given.
+    pub reweighting: Option<Reweighting>,
     /// Whether new values will be drawn for the columns, which must then all be read as numbers.
     pub is_redrawn: bool,
     /// Whether the rows lie in clusters, within which an inner aggregate can run.

@@ -112,6 +112,7 @@ fn option(function: &Function, name: &str, generator: &mut Generator) -> Option<
             Accepts::Column(_) => &["k"],
             Accepts::Constant(_) => &["2"],
             Accepts::Flag => &["true", "false"],
+            Accepts::FlagOrColumn => &["true", "false", "k"],
             Accepts::Words(lists) => {
                 let applies =
                     |list: &&WordList| list.only_in.is_empty() || list.only_in.contains(&function.name);

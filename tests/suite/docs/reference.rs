@@ -77,6 +77,7 @@ fn write_options(page: &mut String) -> Result<(), Error> {
         let values = match option.accepts {
             Accepts::Column(values) | Accepts::Constant(values) => values.into(),
             Accepts::Flag => "`true` or `false`".into(),
+            Accepts::FlagOrColumn => "A column of labels, or `true` or `false`".into(),
             Accepts::Words(lists) => lists.iter().map(words).collect::<Vec<_>>().join(". "),
         };
         writeln!(page, "| `{}` | {} | {values} | {} |", option.name, option.meaning, option.default)?;
