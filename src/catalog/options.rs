@@ -98,6 +98,7 @@ const OTHER_WORDS: &[(&[&str], &str)] = &[
     (&["twoway", "two_way", "multiway"], "For clusters that cross, pass one as cluster := and the other as crossed :=."),
     (&["sequential", "always_valid", "anytime", "peeking"], "For limits that hold however often you look, pass horizon := the planned number of units."),
     (&["least_absolute", "lad", "quantile", "huber"], "That fit is not supported. The one that resists outliers is fit := 'least_median', which estimates another line."),
+    (&["fe", "fixed_effects"], "boot_lm takes fixed effects as absorb :=."),
     (&["cuped"], "Pass the metric's earlier value as covariate :=."),
     (&["alpha"], "Pass level := 1 - alpha."),
     (&["paired"], "Pass the pair's id as cluster :=, or use perm_paired_test."),
@@ -342,6 +343,8 @@ impl Choice for Variant {
 #[rustfmt::skip]
 const MODELS: &[NamedOption] = &[
     option("intercept", Flag, "Whether a linear model has an intercept.").by_default("true").needing("a linear model"),
+    option("absorb", Column("A column of labels, or a STRUCT of them"),
+        "Fixed effects, with any number of levels. They are swept out, and neither they nor an intercept are reported."),
     option("fit", Words(&[words::<LinearFit>()]), "What a line minimizes: the sum of the squared residuals, or their median, which ignores outliers.")
         .by_default("`'least_squares'`"),
     option("lags", COUNT, "How many earlier values an autoregression uses.").by_default("1"),

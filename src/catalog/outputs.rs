@@ -1,6 +1,6 @@
 //! An interval for each output of a model, all from the same resamples.
 
-use super::predictors::Predictors;
+use super::predictors::{ModelTerms, Predictors};
 use super::request::{Request, check_reps, refuse};
 use super::settings::REPS;
 use super::study::Study;
@@ -121,40 +121,49 @@ impl Outputs {
         columns: &Sample,
         budget: &Budget,
     ) -> Result<Vec<Value>> {
+        self.intervals_given(statistic, columns, None, budget)
+    }
+
+    /// The same if fixed `effects` may have been swept out of those.
+    fn intervals_given(
+        &self,
+        statistic: &Statistic,
+        columns: &Sample,
+        effects: Option<&Sample>,
+        budget: &Budget,
+    ) -> Result<Vec<Value>> {
         statistic.foresee_refits(self.settings.bootstrap.reps, columns, budget)?;
         let copy = (!statistic.reads_as_they_are(columns))
             .then(|| statistic.sample_of(columns, budget))
             .transpose()?;
-        self.intervals(&Estimator::new(
-            copy.as_ref().unwrap_or(columns),
-            statistic,
-            Contrast::default(),
-            budget,
-        )?)
+        let mut estimator =
+            Estimator::new(copy.as_ref().unwrap_or(columns), statistic, Contrast::default(), budget)?;
+        estimator.effects = effects;
+        self.intervals(&estimator)
     }
 
-    /// The same for a sample of `table`, which may be the part of a whole that has no NULL.
+    /// The same for a model's terms in `table`, which may be the part of a whole that has no NULL.
     pub fn intervals_in_design(
         &self,
         statistic: &Statistic,
-        columns: &Sample,
+        ModelTerms { sample: columns, effects, .. }: &ModelTerms,
         (table, design): (&Table, &Design),
         budget: &Budget,
     ) -> Result<Vec<Value>> {
-        let Some(whole) = table.whole() else { return self.intervals_of(statistic, columns, budget) };
+        let alone = || self.intervals_given(statistic, columns, effects.as_ref(), budget);
+        let Some(whole) = table.whole() else { return alone() };
         let (frame, subject) = (Frame::new(whole, design, budget)?, Subject { arm: 0, control: None });
         let (location, own) = (
             frame.locate(table, design, columns, budget)?,
             (0..columns.units()).map(|unit| (unit, columns.unit_count(unit))),
         );
         let extent = Extent { has_all_arms: false, has_all_strata: false };
-        let Some(domain) = frame.domain(&location, subject, own, extent, budget)? else {
-            return self.intervals_of(statistic, columns, budget);
-        };
+        let Some(domain) = frame.domain(&location, subject, own, extent, budget)? else { return alone() };
         let statistic = statistic.of_domain();
         let sample = frame.sample_of(&domain, &statistic.sample_of(columns, budget)?, budget)?;
+        let effects = effects.as_ref().map(|shares| frame.sample_of(&domain, shares, budget)).transpose()?;
         let mut estimator = Estimator::new(&sample, &statistic, Contrast::default(), budget)?;
-        estimator.n = columns.reported_size(None);
+        (estimator.n, estimator.effects) = (columns.reported_size(None), effects.as_ref());
         self.intervals(&estimator)
     }
 

@@ -5,6 +5,7 @@ use super::columns::check_not_time;
 use super::request::{Request, refuse};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
+use crate::estimate::FixedEffects;
 use crate::note::Note;
 use crate::number::{COLLINEAR, add_products, sweep};
 use crate::sample::{Design, Notation, Role, Sample, Table};
@@ -39,6 +40,8 @@ pub(super) struct Predictors {
     pub columns: Vec<Predictor>,
     /// Where the table holds the sampling weights, if it has any.
     pub weights: Option<ModelColumn>,
+    /// The columns whose levels have fixed effects.
+    pub absorbed: Vec<ModelColumn>,
 }
 
 impl Request {
@@ -46,7 +49,7 @@ impl Request {
         Ok(if self.flag("intercept")? == Some(false) { Intercept::Absent } else { Intercept::Fitted })
     }
 
-    /// Takes the response, the predictors and `weight`.
+    /// Takes the response, the predictors `weight` and `absorb`.
     pub(super) fn predictors(&mut self, form: ModelForm) -> Result<Predictors> {
         let [response, predictors] =
             <[SqlArgument; 2]>::try_from(std::mem::take(&mut self.columns)).expect("two columns");
@@ -69,13 +72,17 @@ impl Request {
         });
         let columns = columns.collect::<Result<_>>()?;
         let weights = self.collect_weights()?.then(|| ModelColumn::Number(self.inputs.values.len() - 1));
-        Ok(Predictors { form, response, columns, weights })
+        let absorbed =
+            self.column("absorb").map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
+        let absorbed = absorbed.into_iter().map(|column| self.factor(column)).collect::<Result<_>>()?;
+        Ok(Predictors { form, response, columns, weights, absorbed })
     }
 
     fn factor_or_number(&mut self, column: SqlArgument) -> Result<ModelColumn> {
-        if !column.sql_type.is_textual() {
-            return self.numeric_place(column);
-        }
+        if column.sql_type.is_textual() { self.factor(column) } else { self.numeric_place(column) }
+    }
+
+    fn factor(&mut self, column: SqlArgument) -> Result<ModelColumn> {
         let index = self.inputs.labels.len();
         Ok(ModelColumn::Factor(index, self.labels(Role::Factor(index), column)?))
     }
@@ -115,27 +122,31 @@ pub(super) struct ModelTerms {
     /// The sample's columns, by position.
     pub schema: Schema,
     pub names: Vec<NamedTerm>,
+    /// If fixed effects were swept out of it, its rows' shares of their levels.
+    pub effects: Option<Sample>,
 }
 
 pub(super) struct NamedTerm {
     pub name: String,
-    /// Whether it is in the sample.
-    pub is_kept: bool,
+    /// Why it is not in the sample, unless it is.
+    pub left_out: Option<Note>,
 }
 
 impl Predictors {
     /// A text column has a term for each level. In a linear model, its first level is the
     /// baseline unless it must stand in for the intercept, and collinear terms are left out.
     pub fn terms(&self, table: &Table, design: &Design, budget: &Budget) -> Result<ModelTerms> {
-        let places =
-            std::iter::once(&self.response).chain(self.columns.iter().map(|predictor| &predictor.place));
+        let places = std::iter::once(&self.response)
+            .chain(self.columns.iter().map(|predictor| &predictor.place))
+            .chain(&self.absorbed);
         let text_columns = places.filter(|place| matches!(place, ModelColumn::Factor(..))).count();
         let factors: Vec<_> =
             (0..text_columns).filter_map(|index| table.factor(Role::Factor(index))).collect();
 
         let (mut terms, mut names) = (Vec::new(), Vec::new());
         let is_linear = matches!(self.form, ModelForm::Linear { .. });
-        let mut needs_baseline = self.form == ModelForm::Linear { intercept: Intercept::Fitted };
+        let mut needs_baseline =
+            self.form == ModelForm::Linear { intercept: Intercept::Fitted } || !self.absorbed.is_empty();
         let mut baselines = vec![false; self.columns.len()];
         for (column, Predictor { name, place }) in self.columns.iter().enumerate() {
             let ModelColumn::Factor(index, notation) = place else {
@@ -147,7 +158,8 @@ impl Predictors {
             if terms.len() + levels.len() >= MOST_MODEL_COLUMNS {
                 return Err(Error::Data(format!(
                     "{name} has {} distinct texts, which with the {} terms before them are too many. A model takes fewer than \
-                     {MOST_MODEL_COLUMNS} terms. Merge some texts, or if they are amounts, cast them to numbers",
+                     {MOST_MODEL_COLUMNS} terms. Merge some texts, or if they are amounts, cast them to numbers. \
+                     For fixed effects, give boot_lm the column as absorb :=",
                     levels.len(),
                     terms.len()
                 )));
@@ -175,6 +187,7 @@ impl Predictors {
             .map(|predictor| &predictor.place)
             .chain([&self.response])
             .chain(&self.weights)
+            .chain(&self.absorbed)
             .collect();
         let value = |row: usize, column: usize| match *given[column] {
             ModelColumn::Number(place) => table.values()[row * table.width() + place],
@@ -193,7 +206,22 @@ impl Predictors {
             return Err(Note::EmptyAggregate.into());
         }
 
-        let is_kept = self.independent(&sorted, &terms, masses);
+        let (mut effects, mut are_absorbed) = (None, vec![false; terms.len()]);
+        let (sorted, terms, response, weights) = if self.absorbed.is_empty() {
+            (sorted, terms, response, weights)
+        } else {
+            let fixed =
+                FixedEffects::new(&sorted, given.len() - self.absorbed.len()..given.len(), masses, budget)?;
+            let swept = swept(&sorted, &terms, response, masses, &fixed, &mut are_absorbed, budget)?;
+            effects = Some(fixed.shares(&sorted, budget)?);
+            (
+                swept,
+                (0..terms.len()).map(|column| (column, None)).collect(),
+                terms.len(),
+                weights.map(|_| terms.len() + 1),
+            )
+        };
+        let is_kept = self.independent(&sorted, &terms, Masses::new(&sorted, weights, 0..sorted.rows()));
         let kept = terms.iter().zip(&is_kept).filter_map(|(&term, is_kept)| is_kept.then_some(term));
         let columns: Vec<Term> = std::iter::once((response, None))
             .chain(kept)
@@ -203,14 +231,15 @@ impl Predictors {
             out.iter_mut().zip(&columns).for_each(|(out, &term)| *out = value_of(term, sorted.row(row)))
         };
         let data_columns = columns.len() - usize::from(weights.is_some());
+        let named = |(term, name): (usize, String)| {
+            let reason = if are_absorbed[term] { Note::Absorbed } else { Note::Collinear };
+            NamedTerm { left_out: (!is_kept[term]).then(|| reason(name.clone())), name }
+        };
         Ok(ModelTerms {
             sample: sorted.converted(columns.len(), pick, budget)?,
             schema: Schema { is_weighted: weights.is_some(), ..Schema::positional(data_columns) },
-            names: names
-                .into_iter()
-                .zip(is_kept)
-                .map(|(name, is_kept)| NamedTerm { name, is_kept })
-                .collect(),
+            names: names.into_iter().enumerate().map(named).collect(),
+            effects,
         })
     }
 
@@ -251,4 +280,40 @@ impl Predictors {
         };
         (0..count).map(adds_something).collect()
     }
+}
+
+/// A sample of the `terms` and the `response` less their fits on the `fixed` effects, followed by any weights.
+/// A term that has next to nothing left becomes 0, and is marked in `are_absorbed`.
+fn swept(
+    sample: &Sample,
+    terms: &[Term],
+    response: usize,
+    masses: Masses,
+    fixed: &FixedEffects,
+    are_absorbed: &mut [bool],
+    budget: &Budget,
+) -> Result<Sample> {
+    /// About what sweeping one number costs, in draws.
+    const COST: f64 = 100.0;
+    let (rows, count) = (sample.rows(), terms.len() + 1);
+    let _memory = budget.reserve::<f64>(rows * count)?;
+    let columns = budget.workers.map(count, COST * (rows * count) as f64, |place| {
+        let value =
+            |row: usize| value_of(terms.get(place).copied().unwrap_or((response, None)), sample.row(row));
+        let scale = Scale::of((0..rows).filter(|&row| masses.includes(row)), value);
+        let mut column: Vec<f64> = (0..rows)
+            .map(|row| if masses.includes(row) { scale.standardize(value(row)) } else { 0.0 })
+            .collect();
+        let is_absorbed = fixed.sweep(&mut column, budget)? <= MARGIN * COLLINEAR && place < terms.len();
+        Ok((column, if is_absorbed { 0.0 } else { scale.unit }))
+    })?;
+    are_absorbed.iter_mut().zip(&columns).for_each(|(is_absorbed, (_, unit))| *is_absorbed = *unit == 0.0);
+    let convert = |row: usize, out: &mut [f64]| {
+        let values = columns
+            .iter()
+            .map(|(column, unit)| unit * column[row])
+            .chain(masses.column().map(|weights| sample.value(row, weights)));
+        out.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+    };
+    sample.converted(count + usize::from(masses.column().is_some()), convert, budget)
 }

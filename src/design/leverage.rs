@@ -130,6 +130,8 @@ struct Variances {
     seen: f64,
     diagonal_squares: f64,
     of_leverage_one: f64,
+    /// The part of the trace that lies along fixed effects. They take that share of the degrees of freedom.
+    absorbed: f64,
     /// Σ ww', and Σ (w·w)².
     w_products: Vec<f64>,
     w_fourths: f64,
@@ -312,7 +314,9 @@ impl<'a> Leverage<'a> {
         parts.iter().for_each(|run| add_multiple(&mut w_products, 1.0, &run.w_products));
         let other_squares =
             (OuterProducts::sum_of_squares(&w_products, width) - total(|run| run.w_fourths)).max(0.0);
-        let df = (seen * seen / (total(|run| run.diagonal_squares) + other_squares)).max(1.0);
+        let df = (seen * (seen - total(|run| run.absorbed))
+            / (total(|run| run.diagonal_squares) + other_squares))
+            .max(1.0);
         Ok((
             Corrected {
                 influence,
@@ -337,6 +341,7 @@ impl<'a> Leverage<'a> {
         let mut blocks =
             &design.blocks[design.blocks.partition_point(|block| block.units.end <= run.units.start)..];
         let (mut seen, mut of_leverage_one, mut diagonal_squares, mut w_fourths) = (0.0, 0.0, 0.0, 0.0);
+        let mut absorbed = 0.0;
         let mut w = vec![0.0; if self.has_covariances { width } else { 0 }];
         let (mut w_products, mut others) =
             (OuterProducts::new(w.len()), along.iter().zip(run.vectors.chunks_exact(width)));
@@ -359,6 +364,7 @@ impl<'a> Leverage<'a> {
                 let correction = if counted > 0.0 { ((1.0 - of_cell) / counted).sqrt() } else { 0.0 };
                 influence[unit - run.units.start] += along * score * correction;
                 variance += leverage * along * along;
+                absorbed += count * leverage * along * along * (1.0 - leverage - room);
                 if self.has_covariances {
                     add_multiple(&mut w, along * leverage / room.sqrt(), vector);
                 }
@@ -371,7 +377,14 @@ impl<'a> Leverage<'a> {
                 w.fill(0.0);
             }
         }
-        Variances { seen, diagonal_squares, of_leverage_one, w_products: w_products.into_sums(), w_fourths }
+        Variances {
+            seen,
+            diagonal_squares,
+            of_leverage_one,
+            absorbed,
+            w_products: w_products.into_sums(),
+            w_fourths,
+        }
     }
 }
 

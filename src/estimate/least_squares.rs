@@ -7,12 +7,14 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector};
 
 use super::Estimator;
+use super::fixed_effects::Loadings;
 use crate::budget::Budget;
 use crate::design::leverage::{CANCELLED, Coefficient, Direction, Leverage, Run};
 use crate::design::{Covariance, Way};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Moments, add_multiple, add_products, at_full_width, dot, runs};
+use crate::sample::Sample;
 use crate::statistic::{Equations, Fit, Intercept, Link, Masses, Scaled, Solution};
 
 /// A thread takes this many rows at a time, between looks at the clock.
@@ -34,6 +36,7 @@ struct WeightedRows<'a> {
     scaled: Scaled<'a>,
     masses: Masses<'a>,
     glm: Option<(Equations<'a>, &'a Solution)>,
+    effects: Option<&'a Sample>,
 }
 
 /// A row's response, and the root of its weight. A weighted fit is the plain fit of rows that are each multiplied by that.
@@ -54,6 +57,7 @@ struct UnitRows {
     q: Vec<f64>,
     residuals: Vec<f64>,
     factors: Vec<f64>,
+    loadings: Loadings,
 }
 
 impl WeightedRows<'_> {
@@ -103,17 +107,21 @@ impl WeightedRows<'_> {
     #[inline(always)]
     fn gather(
         &self,
-        rows: impl Iterator<Item = usize>,
+        rows: impl Iterator<Item = usize> + Clone,
         solved: &Solved,
         x: &mut DVector<f64>,
         unit: &mut UnitRows,
     ) {
         let (sample, width) = (self.fit.sample, x.len());
         [&mut unit.q, &mut unit.residuals, &mut unit.factors].into_iter().for_each(Vec::clear);
+        let root_of = |row: usize| if sample.is_clustered() { sample.count(row).sqrt() } else { 1.0 };
+        if let Some(shares) = self.effects {
+            unit.loadings.read(shares, rows.clone().map(|row| (row, root_of(row))));
+        }
         for row in rows {
             let Read { response, factor } = self.read(row, x);
             let residual = response - dot(x.as_slice(), solved.slopes.as_slice());
-            let root = if sample.is_clustered() { sample.count(row).sqrt() } else { 1.0 };
+            let root = root_of(row);
             unit.residuals.push(if residual.abs() <= EXACT_FIT { 0.0 } else { root * residual });
             unit.factors.push(root * factor);
             let start = unit.q.len();
@@ -137,7 +145,10 @@ impl UnitRows {
                 let length = leverage.sqrt();
                 self.q.iter_mut().for_each(|q| *q /= length);
                 let (score, level) = (length * self.residuals[0], length * self.factors[0]);
-                run.push(Direction { unit, leverage, room: 1.0 - leverage, score, level }, &self.q);
+                run.push(
+                    Direction { unit, leverage, room: self.loadings.room(&[1.0], leverage), score, level },
+                    &self.q,
+                );
             }
             return;
         }
@@ -165,7 +176,10 @@ impl UnitRows {
                 (vector, rows().map(|q| dot(q, vector)).collect())
             };
             let (score, level) = (dot(&in_rows, &self.residuals), dot(&in_rows, &self.factors));
-            run.push(Direction { unit, leverage, room: 1.0 - leverage, score, level }, e);
+            run.push(
+                Direction { unit, leverage, room: self.loadings.room(&in_rows, leverage), score, level },
+                e,
+            );
         }
     }
 }
@@ -197,7 +211,7 @@ impl<'a> LeastSquares<'a> {
         let scaled = Scaled { sample, scales: &fit.scales, columns, intercept };
         let equations = Equations { link, scaled, deadline: budget.deadline };
         let glm = fit.glm(link, intercept, columns).map(|(_, solution)| (equations, solution));
-        let given = WeightedRows { fit, scaled, masses: fit.masses(mass), glm };
+        let given = WeightedRows { fit, scaled, masses: fit.masses(mass), glm, effects: estimator.effects };
         let (width, solved) = (scaled.terms().len(), given.solve(budget)?);
 
         // Each run also gives its units' weighted residuals and weights, and its sum of squared residuals.

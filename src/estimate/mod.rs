@@ -4,6 +4,7 @@ mod adjustment;
 mod bootstrap;
 mod diagnostics;
 mod exact;
+mod fixed_effects;
 mod jackknife;
 mod least_squares;
 mod linearization;
@@ -16,6 +17,7 @@ mod residuals;
 mod tilt;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
+pub use fixed_effects::FixedEffects;
 pub use jackknife::{Jackknife, SeAndBias};
 pub use linearization::{ArmCumulants, Cumulants, Dependence, Linearization, Uncertainty};
 pub use path::{OuterMap, Path, bent};
@@ -48,6 +50,8 @@ pub struct Estimator<'a> {
     pub budget: &'a Budget,
     /// The plain rows behind the sample, if new rows are to be drawn like them.
     pub rows: Option<&'a Sample>,
+    /// If fixed effects were swept out of the sample, its rows' [shares](FixedEffects::shares) of their levels.
+    pub effects: Option<&'a Sample>,
     /// For each arm and output, the estimate and the plug-in value.
     observed: Vec<Vec<OnSample>>,
     /// Each output's standard error, if it is studentized.
@@ -77,6 +81,7 @@ impl<'a> Estimator<'a> {
             covariance,
             budget,
             rows: None,
+            effects: None,
             observed,
             errors: None,
             adjustment: None,

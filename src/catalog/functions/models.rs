@@ -11,11 +11,13 @@ use crate::catalog::value::interval_after;
 use crate::catalog::{Constant, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimate::{Contrast, Errors, Estimator};
+use crate::infer::Method;
 use crate::note::Note;
 use crate::prediction::{Rows, spline_penalty};
 use crate::sample::{Design, Sample, Units};
 use crate::statistic::{
-    CurveModel, Fitting, MOST_MODEL_COLUMNS, Masses, Polynomial, RegressionModel, Schema, Statistic,
+    CurveModel, Fitting, Intercept, MOST_MODEL_COLUMNS, Masses, Polynomial, RegressionModel, Schema,
+    Statistic,
 };
 
 pub static BOOT_LM: Function = Function {
@@ -23,12 +25,19 @@ pub static BOOT_LM: Function = Function {
     form: Form::Aggregate,
     arguments: "y, predictors [, level]",
     columns: 2..=2,
-    option_groups: &[&["intercept", "fit"], MODEL_DESIGN, SAMPLING, LEVEL, MODEL_RESAMPLING, SERIES],
+    option_groups: &[
+        &["intercept", "fit", "absorb"],
+        MODEL_DESIGN,
+        SAMPLING,
+        LEVEL,
+        MODEL_RESAMPLING,
+        SERIES,
+    ],
     result: Shape::List(&interval_after![("term", Shape::Varchar)]),
     topic: Topic::Models,
     description: "Fits a linear regression, and gives an interval for each coefficient. The predictors are \
                   one column, or a STRUCT of columns whose fields name the terms. A text column gets a \
-                  term for each of its values but the first.",
+                  term for each of its values but the first. Fixed effects with any number of levels go in `absorb`.",
     example: "SELECT boot_lm(x + sin(x), {x: x, parity: ['even', 'odd'][1 + x % 2]}) FROM range(50) t(x)",
     worked_example: "\
 SELECT term, round(COLUMNS('estimate|lower|upper'), 2)
@@ -78,7 +87,11 @@ FROM (SELECT unnest(boot_ar(signups, day, lags := 2), recursive := true) FROM da
 };
 
 fn linear_model(request: &mut Request) -> Result<Job> {
-    let intercept = request.intercept()?;
+    let intercept = if request.has("absorb") {
+        check_can_absorb(request).map(|()| Intercept::Absent)?
+    } else {
+        request.intercept()?
+    };
     let predictors = request.predictors(ModelForm::Linear { intercept })?;
     let fit = request.choice("fit")?.unwrap_or(LinearFit::LeastSquares);
     let (design, errors) = (request.design(None)?, request.choice_if_known("scheme")?);
@@ -96,6 +109,24 @@ fn linear_model(request: &mut Request) -> Result<Job> {
         LinearFit::LeastSquares => Fitting::LeastSquares,
     };
     Ok(regression(request, predictors, RegressionModel { fitting, intercept }, outputs, design))
+}
+
+/// Refuses what would need the fixed effects to be fitted again.
+fn check_can_absorb(request: &Request) -> Result<()> {
+    if request.has("intercept") {
+        refuse!("the fixed effects of absorb take the place of the intercept, so leave that option out");
+    }
+    if request.peek_choice("fit") == Some(LinearFit::LeastMedian) {
+        refuse!("absorb works only for least squares. Pass the columns as text predictors");
+    }
+    if request.names_scheme()
+        || request.peek_choice("method").is_some_and(|method: Method| !method.is_design_based())
+    {
+        refuse!(
+            "absorb takes only the default method or 'design_t', and no scheme. For another, pass the columns as text predictors"
+        );
+    }
+    Ok(())
 }
 
 fn generalized_model(request: &mut Request) -> Result<Job> {
@@ -133,14 +164,16 @@ fn regression(
             Vec::new()
         } else {
             let coefficients = Statistic::coefficients(model, &terms.schema)?;
-            outputs.intervals_in_design(&coefficients, &terms.sample, (table, design), budget)?
+            outputs.intervals_in_design(&coefficients, &terms, (table, design), budget)?
         };
         let mut fitted = fitted.into_iter();
         let of_intercept =
-            intercept.is_fitted().then(|| NamedTerm { name: "(intercept)".into(), is_kept: true });
-        let entry = |NamedTerm { name, is_kept }| {
-            let value = if is_kept { fitted.next() } else { None };
-            let value = value.unwrap_or_else(|| outputs.noted(Note::Collinear(name.clone()), n));
+            intercept.is_fitted().then(|| NamedTerm { name: "(intercept)".into(), left_out: None });
+        let entry = |NamedTerm { name, left_out }| {
+            let value = left_out.map_or_else(
+                || fitted.next().expect("each term that is kept is fitted"),
+                |note| outputs.noted(note, n),
+            );
             value.with("term", name.as_str())
         };
         Ok(of_intercept.into_iter().chain(terms.names).map(entry).collect())

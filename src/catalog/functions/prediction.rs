@@ -5,7 +5,6 @@ use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value, call};
 use crate::error::{Result, shown};
-use crate::note::Note;
 use crate::prediction::{Assessed, Assessment, PredictionErrors, Rows, Rule, choose};
 use crate::statistic::{Intercept, Masses};
 
@@ -124,9 +123,7 @@ fn plan(request: &mut Request) -> Result<Job> {
         let (sample, schema) = (&terms.sample, &terms.schema);
         let masses = Masses::new(sample, schema.is_weighted.then_some(schema.names.len()), 0..sample.rows());
         let Assessed { errors, reps, mut notes } = assessment.errors(Rows { sample, masses }, budget)?;
-        notes.extend(
-            terms.names.into_iter().filter(|term| !term.is_kept).map(|term| Note::Collinear(term.name)),
-        );
+        notes.extend(terms.names.into_iter().filter_map(|term| term.left_out));
 
         let (best, one_se) = choose(&errors).map(|chosen| (chosen.best, chosen.one_se)).unzip();
         let entry = |at: usize| record(&errors[at], has_penalty.then(|| assessment.penalties[at]));
