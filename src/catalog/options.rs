@@ -99,6 +99,7 @@ const OTHER_WORDS: &[(&[&str], &str)] = &[
     (&["sequential", "always_valid", "anytime", "peeking"], "For limits that hold however often you look, pass horizon := the planned number of units."),
     (&["least_absolute", "lad", "quantile", "huber"], "That fit is not supported. The one that resists outliers is fit := 'least_median', which estimates another line."),
     (&["fe", "fixed_effects"], "boot_lm takes fixed effects as absorb :=."),
+    (&["offset"], "For a rate, give boot_glm the exposure itself as exposure :=, and not its logarithm."),
     (&["cuped"], "Pass the metric's earlier value as covariate :=."),
     (&["alpha"], "Pass level := 1 - alpha."),
     (&["paired"], "Pass the pair's id as cluster :=, or use perm_paired_test."),
@@ -345,6 +346,8 @@ const MODELS: &[NamedOption] = &[
     option("intercept", Flag, "Whether a linear model has an intercept.").by_default("true").needing("a linear model"),
     option("absorb", Column("A column of labels, or a STRUCT of them"),
         "Fixed effects, with any number of levels. They are swept out, and neither they nor an intercept are reported."),
+    option("exposure", Column("A column of numbers from 0"),
+        "The time or the size over which each row's events were counted. It implies the Poisson family, whose rates are then per unit of it."),
     option("fit", Words(&[words::<LinearFit>()]), "What a line minimizes: the sum of the squared residuals, or their median, which ignores outliers.")
         .by_default("`'least_squares'`"),
     option("lags", COUNT, "How many earlier values an autoregression uses.").by_default("1"),
@@ -410,7 +413,8 @@ pub(super) enum GlmFamily {
 }
 
 impl Choice for GlmFamily {
-    const WORDS: &[(&str, Self)] = &[("bernoulli", Self::Bernoulli), ("poisson", Self::Poisson)];
+    const WORDS: &[(&str, Self)] =
+        &[("bernoulli", Self::Bernoulli), ("poisson", Self::Poisson), ("binomial", Self::Bernoulli)];
 }
 
 impl Choice for Rule {

@@ -89,7 +89,7 @@ impl Request {
         }
         if predictors.is_weighted() || *design != Design::default() {
             refuse!(
-                "method 'abc' trusts the family for independent rows, so it takes no cluster, strata, time, weight or fpc"
+                "method 'abc' trusts the family for independent rows, so it takes no cluster, strata, time, weight, exposure or fpc"
             );
         }
         let (method, level) = (self.choice("method")?.unwrap_or(Method::Abc), self.level()?);

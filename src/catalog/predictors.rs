@@ -4,7 +4,7 @@ use super::SqlArgument;
 use super::columns::check_not_time;
 use super::request::{Request, refuse};
 use crate::budget::Budget;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::estimate::FixedEffects;
 use crate::note::Note;
 use crate::number::{COLLINEAR, add_products, sweep};
@@ -40,6 +40,8 @@ pub(super) struct Predictors {
     pub columns: Vec<Predictor>,
     /// Where the table holds the sampling weights, if it has any.
     pub weights: Option<ModelColumn>,
+    /// Where it holds the exposures, if the response counts events in those.
+    pub exposure: Option<usize>,
     /// The columns whose levels have fixed effects.
     pub absorbed: Vec<ModelColumn>,
 }
@@ -49,7 +51,7 @@ impl Request {
         Ok(if self.flag("intercept")? == Some(false) { Intercept::Absent } else { Intercept::Fitted })
     }
 
-    /// Takes the response, the predictors `weight` and `absorb`.
+    /// Takes the response, the predictors `weight`, `exposure` and `absorb`.
     pub(super) fn predictors(&mut self, form: ModelForm) -> Result<Predictors> {
         let [response, predictors] =
             <[SqlArgument; 2]>::try_from(std::mem::take(&mut self.columns)).expect("two columns");
@@ -72,10 +74,15 @@ impl Request {
         });
         let columns = columns.collect::<Result<_>>()?;
         let weights = self.collect_weights()?.then(|| ModelColumn::Number(self.inputs.values.len() - 1));
+        let exposure = self
+            .column("exposure")
+            .map(|column| self.collect(std::iter::once(column)))
+            .transpose()?
+            .map(|()| self.inputs.values.len() - 1);
         let absorbed =
             self.column("absorb").map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
         let absorbed = absorbed.into_iter().map(|column| self.factor(column)).collect::<Result<_>>()?;
-        Ok(Predictors { form, response, columns, weights, absorbed })
+        Ok(Predictors { form, response, columns, weights, exposure, absorbed })
     }
 
     fn factor_or_number(&mut self, column: SqlArgument) -> Result<ModelColumn> {
@@ -95,7 +102,7 @@ impl Request {
 
 impl Predictors {
     pub fn is_weighted(&self) -> bool {
-        self.weights.is_some()
+        self.weights.is_some() || self.exposure.is_some()
     }
 
     /// Whether there is just one, and it is a number.
@@ -181,12 +188,13 @@ impl Predictors {
 
         // Rows are sorted before their texts become indicators. Levels count down after any baseline, which is the order that
         // the indicators would give. The response goes last, so that a cluster's rows are in the order of their predictors.
+        let exposures = self.exposure.map(ModelColumn::Number);
         let given: Vec<&ModelColumn> = self
             .columns
             .iter()
             .map(|predictor| &predictor.place)
             .chain([&self.response])
-            .chain(&self.weights)
+            .chain(self.weights.as_ref().or(exposures.as_ref()))
             .chain(&self.absorbed)
             .collect();
         let value = |row: usize, column: usize| match *given[column] {
@@ -197,10 +205,22 @@ impl Predictors {
                 (level, None) => level as f64,
             },
         };
-        let sorted = Sample::of_table(&table.with_values(given.len(), value, budget)?.0, design, budget)?;
-        sorted.check_variation()?;
         let response = self.columns.len();
-        let weights = self.weights.as_ref().map(|_| response + 1);
+        // A count with an exposure has the same equations as its rate with that weight.
+        let exposed = |row: usize, column: usize| match self.exposure.map(|place| table.row(row)[place]) {
+            Some(0.0) if column == response => 0.0,
+            Some(exposure) if column == response => value(row, column) / exposure,
+            Some(exposure) if column == response + 1 && self.weights.is_some() => {
+                value(row, column) * exposure
+            }
+            _ => value(row, column),
+        };
+        self.exposure.iter().try_for_each(|&place| {
+            check_exposures((0..table.rows()).map(|row| [value(row, response), table.row(row)[place]]))
+        })?;
+        let sorted = Sample::of_table(&table.with_values(given.len(), exposed, budget)?.0, design, budget)?;
+        sorted.check_variation()?;
+        let weights = self.is_weighted().then_some(response + 1);
         let masses = Masses::new(&sorted, weights, 0..sorted.rows());
         if !(0..sorted.rows()).any(|row| masses.includes(row)) {
             return Err(Note::EmptyAggregate.into());
@@ -316,4 +336,20 @@ fn swept(
         out.iter_mut().zip(values).for_each(|(out, value)| *out = value);
     };
     sample.converted(count + usize::from(masses.column().is_some()), convert, budget)
+}
+
+/// Refuses `rows` of a count and its exposure that could not have been seen.
+fn check_exposures(rows: impl Iterator<Item = [f64; 2]>) -> Result<()> {
+    let impossible =
+        rows.filter(|&[count, exposure]| count < 0.0 || exposure < 0.0 || exposure == 0.0 && count != 0.0);
+    match impossible.min_by(|a, b| a[1].total_cmp(&b[1]).then(a[0].total_cmp(&b[0]))) {
+        None => Ok(()),
+        Some(row) => {
+            let [count, exposure] = row.map(shown);
+            Err(Error::Data(format!(
+                "a row has {count} events in an exposure of {exposure}. Neither may be negative, and events need an exposure above 0. \
+                 Pass the exposure itself, and not its logarithm"
+            )))
+        }
+    }
 }

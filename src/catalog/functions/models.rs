@@ -49,7 +49,7 @@ pub static BOOT_GLM: Function = Function {
     name: "boot_glm",
     arguments: "outcome, predictors [, level]",
     option_groups: &[
-        &["family", "intercept", "trials"],
+        &["family", "intercept", "trials", "exposure"],
         MODEL_DESIGN,
         SAMPLING,
         LEVEL,
@@ -132,7 +132,11 @@ fn check_can_absorb(request: &Request) -> Result<()> {
 fn generalized_model(request: &mut Request) -> Result<Job> {
     let intercept = request.intercept()?;
     let predictors = request.predictors(ModelForm::Linear { intercept })?;
-    let fitting = match request.choice("family")?.unwrap_or(GlmFamily::Bernoulli) {
+    let implied = if predictors.exposure.is_some() { GlmFamily::Poisson } else { GlmFamily::Bernoulli };
+    let fitting = match request.choice("family")?.unwrap_or(implied) {
+        GlmFamily::Bernoulli if predictors.exposure.is_some() => refuse!(
+            "exposure gives a rate of events, so it needs family 'poisson'. For successes among attempts, pass trials :="
+        ),
         GlmFamily::Bernoulli => Fitting::Logistic,
         GlmFamily::Poisson => Fitting::Poisson,
     };
