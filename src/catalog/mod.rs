@@ -91,9 +91,10 @@ impl Function {
     pub fn plainest_arguments(&self, column: impl Fn(&str) -> String) -> String {
         let required = self.arguments.split('[').next().unwrap_or_default();
         let argument = |name: &str| match name.trim() {
-            "group" | "label" => column("g"),
+            "group" | "label" | "model_a" => column("g"),
+            "model_b" => column("2 + i % 3"),
             "y" => column("y"),
-            "outcome" => column("y > 0"),
+            "outcome" | "a_won" => column("y > 0"),
             "time" | "replicate" => column("i"),
             "sketch" => column("s"),
             _ => column("x"),

@@ -350,6 +350,7 @@ const MODELS: &[NamedOption] = &[
         "The time or the size over which each row's events were counted. It implies the Poisson family, whose rates are then per unit of it."),
     option("fit", Words(&[words::<LinearFit>()]), "What a line minimizes: the sum of the squared residuals, or their median, which ignores outliers.")
         .by_default("`'least_squares'`"),
+    option("elo", Flag, "Gives ratings on Elo's scale, where they average 1000 and a lead of 400 means odds of ten to one.").by_default("false"),
     option("lags", COUNT, "How many earlier values an autoregression uses.").by_default("1"),
     option("components", COUNT, "How many principal components to report.").by_default("all"),
     option("curve", Words(&[words::<CurveFit>()]), "The kind of curve. `span` implies `'lowess'`, and `degree` implies `'polynomial'`.")

@@ -18,7 +18,7 @@ pub enum Shape {
 
 /// The struct of these fields and then an interval's.
 macro_rules! interval_after {
-    ($($field:expr),*) => {
+    ($($field:expr),* $(; $($last:expr),*)?) => {
         Shape::Struct(&[
             $($field,)*
             ("estimate", Shape::Double),
@@ -32,6 +32,7 @@ macro_rules! interval_after {
             ("reps", Shape::Bigint),
             ("mc_error", Shape::Double),
             ("note", Shape::Varchar),
+            $($($last,)*)?
         ])
     };
 }

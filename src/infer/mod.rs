@@ -16,6 +16,7 @@ mod sketched;
 use std::cell::LazyCell;
 
 pub use calibrate::Calibration;
+pub use diagnostics::is_few;
 pub use likelihood::{Likelihood, LikelihoodPoint};
 pub use method::bca::{self, Correction};
 pub use method::{Method, abc};

@@ -10,6 +10,7 @@ mod joint;
 mod measured;
 mod poststratify;
 mod ranks;
+mod ratings;
 mod segment;
 
 use std::borrow::Cow;
@@ -17,6 +18,7 @@ use std::borrow::Cow;
 pub use arrangement::{Adjustments, Arrangement, Collected, Metric, Within};
 pub use finding::Finding;
 pub use measured::Measured;
+pub use ratings::{Rating, ratings};
 pub use segment::{ArmValue, Entry};
 
 use self::joint::{Block, Joint, MOST_IN_BLOCK, Scores, bonferroni};

@@ -6,6 +6,7 @@ mod intervals;
 mod models;
 mod permutation;
 mod prediction;
+mod ratings;
 mod readout;
 mod sketches;
 mod weights;
@@ -52,6 +53,7 @@ pub static FUNCTIONS: &[&Function] = &[
     &models::BOOT_AR,
     &models::BOOT_PCA,
     &models::BOOT_CURVE,
+    &ratings::BOOT_RATINGS,
     &prediction::PREDICTION_ERROR,
     &intervals::BOOT_LIKELIHOOD,
     &intervals::BOOT_POWER,

@@ -248,7 +248,7 @@ pub static FOREST_PLOT: Function = Function {
     result: Shape::Varchar,
     topic: Topic::Everyday,
     description: "Draws intervals one above another, against the line of no effect, as text or SVG. It \
-                  takes the list from `boot_table` or `boot_lm`, or any list of STRUCTs that have \
+                  takes the list from `boot_table`, `boot_lm` or `boot_ratings`, or any list of STRUCTs that have \
                   `estimate`, `lower` and `upper`.",
     example: "SELECT forest_plot(boot_table(x, ['mean', 'p90'], compare := x % 3, control := 0)) FROM range(300) t(x)",
     worked_example: "\
@@ -302,8 +302,9 @@ fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow 
         .iter()
         .find(|(word, _)| text("contrast").as_deref() == Some(word))
         .map(|&(_, found)| found);
-    let own_null_value =
-        field("null_value").map_or(Some(contrast.unwrap_or_default().neutral()), Constant::number);
+    // Ratings are only ranked, and have no line of no effect.
+    let neutral = field("rank_lower").is_none().then(|| contrast.unwrap_or_default().neutral());
+    let own_null_value = field("null_value").map_or(neutral, Constant::number);
     ForestRow {
         metric: text("metric"),
         label: (!labels.is_empty()).then(|| labels.join(": ")),
