@@ -94,6 +94,28 @@ FROM (
          r(place, region, households, usual_income), range(12) d(i)
 ), range(15) h(home);
 
+-- The same survey as a public file would have it: no regions or districts, and 12 jackknife replicates of the weight.
+CREATE TEMP VIEW household_file AS
+SELECT income, rents, weight, w[1] AS rw1, w[2] AS rw2, w[3] AS rw3, w[4] AS rw4, w[5] AS rw5, w[6] AS rw6,
+       w[7] AS rw7, w[8] AS rw8, w[9] AS rw9, w[10] AS rw10, w[11] AS rw11, w[12] AS rw12
+FROM (SELECT *, [if(district % 12 = r, 0, weight * 12 / 11) FOR r IN range(12)] AS w FROM household_survey);
+
+-- Made-up marks from 1 to 10. Each of 40 raters marked about half of 60 answers. Raters differ in how strict they are.
+CREATE TEMP VIEW marks AS
+SELECT rater, answer, least(10, greatest(1, round(6 + gauss('rater', rater) + gauss('answer', answer) + gauss('mark', 60 * rater + answer)))) AS mark
+FROM range(40) r(rater), range(60) a(answer)
+WHERE uniform('marked', 60 * rater + answer) < 0.5;
+
+-- Made-up votes by 150 people on pairs of the five models, with ties. Each voter has a taste of their own.
+CREATE TEMP VIEW votes AS
+SELECT voter, names[1 + a] AS model_a, names[1 + b] AS model_b, ((lead > -0.3)::INT + (lead > 0.3)::INT) / 2 AS a_won
+FROM (
+    SELECT ['ash', 'birch', 'cedar', 'elm', 'fir'] AS names, [0.9, 0.85, 0.6, 0.55, 0.2] AS skills, i // 20 AS voter,
+           i % 5 AS a, (a + 1 + i // 5 % 4) % 5 AS b,
+           skills[1 + a] - skills[1 + b] + 0.5 * (gauss('taste', 5 * voter + a) - gauss('taste', 5 * voter + b)) + gauss('vote', i) AS lead
+    FROM range(3000) t(i)
+);
+
 -- Made-up calls to a service. Each client has its own network, so its calls are alike. The true 95th percentile is 145 ms.
 CREATE TEMP VIEW client_calls AS
 SELECT client_id, round(40 * exp(0.7 * gauss('network', client_id) + 0.35 * gauss('call', 50 * client_id + i)), 1) AS ms

@@ -273,6 +273,9 @@ fn description(column: &SqlArgument) -> Description {
         Some(Notation::Timestamp(_) | Notation::TimestampTz(_) | Notation::Time(_) | Notation::Interval) => {
             " Turn it into seconds with epoch(...) in the query, outside any statistic."
         }
+        None if matches!(column.sql_type.kind, TypeKind::List(_)) => {
+            " If these are replicate_weights, DuckDB has dropped that name, as it does beside *COLUMNS. Make the list in a subquery."
+        }
         _ => "",
     };
     let [title, type_name] = [&column.title(), &column.sql_type.name].map(|name| shortened(name));

@@ -145,7 +145,7 @@ impl Request {
     fn replicate_weights(&mut self, lists: SqlArgument) -> Result<Sampling> {
         if !matches!(&lists.sql_type.kind, TypeKind::List(element) if element.is_numeric()) {
             refuse!(
-                "replicate_weights must be a list of numbers in each row, such as [w1, w2, w3] or [*COLUMNS('^pwgtp[0-9]+$')], not {}",
+                "replicate_weights must be a list of numbers in each row, not {}. Gather the columns in a subquery, as in [*COLUMNS('^PWGTP[0-9]+$')] AS replicates",
                 lists.sql_type.name
             );
         }
