@@ -212,9 +212,17 @@ impl ExactSum {
         }
     }
 
-    /// Adds `whole` times 2 to the `exponent` in a new window.
+    /// Adds `whole` times 2 to the `exponent` in a new window, unless only zeros lie below the present one.
     #[cold]
     fn add_outside(&mut self, whole: i128, exponent: i32) {
+        let excess = (self.exponent - exponent) as u32;
+        if whole != 0
+            && excess <= whole.trailing_zeros()
+            && let Some(sum) = self.window.checked_add(whole >> excess)
+        {
+            self.window = sum;
+            return;
+        }
         if self.window != 0 {
             self.rest = Some(self.exactly().into());
         }

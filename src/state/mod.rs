@@ -35,7 +35,7 @@ const VERY_MANY_ROWS: u64 = 1 << 21;
 /// Clusters are then summed up if some piece has this many rows, which take more room than its sums.
 const MANY_IN_CLUSTER: f64 = 16.0;
 
-/// The sums of clusters lie scattered in memory, and are quicker to add to in batches of this many rows for each, up to very many.
+/// The sums of clusters and of replicates lie scattered in memory, and are quicker to add to in batches of this many rows for each piece, up to very many.
 const ROWS_FOR_CLUSTER: usize = 16;
 
 #[derive(Clone, Default)]
@@ -104,8 +104,8 @@ impl State {
         let summing = self.summing.get_or_insert_default();
         let sums = summing.sums.get_or_insert_with(|| Sums::new(plan));
         add(sums, &self.rows)?;
-        let wanted = if self.rows.ids().is_some() {
-            (ROWS_FOR_CLUSTER * sums.pieces()).min(VERY_MANY_ROWS as usize)
+        let wanted = if self.rows.ids().is_some() || heft(&self.rows) > 1 {
+            (ROWS_FOR_CLUSTER * heft(&self.rows) * sums.pieces()).min(VERY_MANY_ROWS as usize)
         } else {
             0
         };
