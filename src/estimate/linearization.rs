@@ -13,6 +13,7 @@ use crate::design::leverage::{Coefficient, Corrected};
 use crate::design::{ArmVariance, Covariance, Delta, Grouping, df_by_kurtosis, df_of_sum};
 use crate::error::Result;
 use crate::note::Note;
+use crate::number::add_multiple;
 use crate::statistic::{Linear, Link, Measure, Profile};
 
 /// One output's influence values in each arm, and the design that they vary under.
@@ -188,9 +189,16 @@ impl<'a> Estimator<'a> {
                 let is_one_cell = self.sample.arms() == 1 && self.sample.cells().len() == 1;
                 found.jackknife_bias = (is_bare && is_one_cell).then_some(coefficient.jackknife_bias);
                 let Coefficient { influence, mut corrected, .. } = coefficient;
-                if self.is_adjusted() {
-                    corrected.influence.truncate(self.sample.units());
-                    corrected.influence = found.design.completed(adjusted(corrected.influence)?.influence);
+                if self.has_covariates() {
+                    // Any sums that follow the units' values keep their own correction, and move as the units do.
+                    let own = &corrected.influence[..self.sample.units()];
+                    let changes = adjusted(own.to_vec())?
+                        .influence
+                        .iter()
+                        .zip(own)
+                        .map(|(new, old)| new - old)
+                        .collect();
+                    add_multiple(&mut corrected.influence, 1.0, &found.design.completed(changes));
                 }
                 found.arms.push(ArmInfluence { plain: adjusted(influence)?, corrected, path });
             }
