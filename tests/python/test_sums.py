@@ -24,7 +24,7 @@ DATA = f"""
            if(u[5] < 0.02, 1 / u[6] ^ 1.2, 0) AS revenue, u[5] < 0.03 AS bought, u[5] < 0.2 AS clicked,
            if(u[6] < 0.3, NULL, x) AS holey, floor(-3 * ln(u[6])) AS pages, 0.2 / sqrt(u[7]) AS w,
            1 + id % 7 / 2 AS user_weight, if(id % 11 = 0, NULL, sin(id)) AS before, 'k' || id % 5 AS kind,
-           NULL::DOUBLE AS absent
+           [w * (1 + 1.1 * sin(id * (r * r + 1))) FOR r IN range(9)] AS ws, NULL::DOUBLE AS absent
     FROM drawn"""
 
 OF_ROWS = [
@@ -67,6 +67,8 @@ DESIGNS = [
     f"{PAIR}, weight := {{weight}}, contrast := 'ratio'",
     f"{PAIR}, strata := region, poststratify := true, horizon := 100000",
 ]
+REPLICATES = "weight := w, replicate_weights := ws, replicate_scale := 0.2"
+SAMPLED = [REPLICATES, f"{PAIR}, {REPLICATES}", "strata := region, fpc := 0.3 + 0.1 * region, weight := w"]
 CLUSTERED = [
     *(f"{design}, cluster := id" for design in DESIGNS),
     "compare := turn, control := 'A', treatment := 'B', cluster := name",
@@ -79,6 +81,8 @@ ROUNDING = 1e-8
 MILLIONS = ", freq := 60 + i % 3"
 CASES = [
     *((design.format(weight="w"), OF_ROWS, WITHIN_BINS) for design in DESIGNS),
+    *((design, OF_ROWS, WITHIN_BINS) for design in SAMPLED),
+    (f"{PAIR}, cluster := id, fpc := 5000, poststratify := least(pages, 2){MILLIONS}", OF_ROWS, ROUNDING),
     *((design.format(weight="w") + MILLIONS, OF_ROWS, ROUNDING) for design in CLUSTERED),
     *((design.format(weight="user_weight") + MILLIONS, OF_CLUSTERS, ROUNDING) for design in CLUSTERED),
 ]
@@ -147,6 +151,8 @@ def test_a_readout_from_sums_is_that_of_the_rows(data, design, statistics, toler
         (["avg(x)", "avg(x + 1e12)", "avg(holey + 1e12)", "avg(holey)"], "compare := arm, control := 'A'"),
         (["sum(y)", "count(*)", "avg(y)"], "weight := w, segment := clicked"),
         (["sum(y)", "sum(x)"], "weight := w, compare := turn, strata := region, poststratify := true"),
+        (["avg(x)", "avg(y)", "avg(z)"], f"{REPLICATES}, segment := clicked"),
+        (["avg(z * (1 - 2 * region))", "avg(z)"], "strata := region, fpc := [0, 0.99, 0.999][1 + region]"),
         (["avg(x)", "avg(y)"], f"compare := arm, control := 'A', cluster := id{MILLIONS}"),
     ],
 )
@@ -165,7 +171,15 @@ def test_a_repeated_metric_costs_no_width_and_an_independent_one_costs_sidaks(da
         assert (row["joint_upper"] - row["upper"]) / row["se"] == pytest.approx(score - 1.96, abs=0.08)
 
 
-@pytest.mark.parametrize("design", ["level := 0.9", f"{PAIR}, strata := region", f"cluster := id{MILLIONS}"])
+@pytest.mark.parametrize(
+    "design",
+    [
+        "level := 0.9",
+        f"{PAIR}, strata := region",
+        f"cluster := id{MILLIONS}",
+        "cluster := id, crossed := pages",
+    ],
+)
 def test_an_offset_or_a_scale_costs_no_accuracy(data, design):
     """Whole numbers lose nothing to an offset of 1e12, where doubles lie 1e-4 apart."""
 
@@ -182,6 +196,14 @@ def test_an_offset_or_a_scale_costs_no_accuracy(data, design):
             assert scaled[field] / scale == pytest.approx(plain[field], abs=1e-5 * plain["se"])
 
 
+def test_an_offset_costs_each_replicate_only_the_rounding_of_its_estimate(data):
+    """That is four parts in 2⁵², and the error is √(scale × 9) times a replicate's deviation."""
+    plain, far = (
+        one(data, f"SELECT boot_ci(round(100 * x) + {at}, {REPLICATES}) FROM t") for at in (0, 1e12)
+    )
+    assert far["se"] == pytest.approx(plain["se"], abs=4e12 / 2**52 * (0.2 * 9) ** 0.5)
+
+
 CALLS = [
     "boot_ci(revenue, weight := w, compare := clicked, contrast := 'lift', strata := region, freq := n)",
     "boot_test(x, y, 'ratio', null_value := 0.67, freq := n)",
@@ -191,6 +213,7 @@ CALLS = [
     " cluster := name, covariate := before, freq := n)",
     "boot_ci(x, 'avg(sum(x))', cluster := id, freq := n)",
     "share_test(arm, cluster := name, freq := n)",
+    "boot_ci(x, weight := w, replicate_weights := [w * sin(id), w * 2, w], replicate_scale := 1, freq := n)",
 ]
 
 
@@ -228,6 +251,7 @@ MANY = """SELECT i, i % 2 AS arm, i % 3 AS region, i % 5 AS device, i % 100 AS i
         "boot_test(t, 'sum(x) FILTER (WHERE w > 2) / sum(w)', compare := arm, contrast := 'lift')",
         "boot_table(t, ['avg(x)', 'sum(w)'], compare := arm, control := 0, segment := device)",
         "boot_ci(x, compare := arm, cluster := id, covariate := before)",
+        "boot_ci(x, weight := w, replicate_weights := [w + sin(id), w - cos(id)], replicate_scale := 1)",
         "boot_table(x, ['avg(sum(x))', 'avg(avg(x))', 'median(max(x))'], compare := arm, cluster := id)",
         "share_test(device)",
         "share_test(arm, cluster := id)",
