@@ -20,6 +20,8 @@ def main() -> None:
     import readout_speed
     import readout_study
     import revenue_study
+    import sampling_speed
+    import sampling_study
     import sketches
     import streaming
     import sweep
@@ -48,6 +50,8 @@ def main() -> None:
         "coverage": coverage_study.report,
         "designs": design_study.report_designs,
         "joint": readout_study.report,
+        "sampling": sampling_study.report,
+        "design-speed": sampling_speed.report,
         "real": design_study.REPORTS["real-reported"],
         "revenue": revenue_study.REPORTS["reported"],
         "tuning": design_study.REPORTS["tuning"],
