@@ -141,11 +141,12 @@ impl Sample {
 
     /// A sample of independent units that only lays out these `cells`, with as many arms as this one has.
     pub fn layout_of(&self, cells: Vec<Cell>) -> Self {
+        let arms_of = |cell: &Cell| std::iter::repeat_n(cell.arm.unwrap_or(0) as u16, cell.units.len());
         Self {
             width: 1,
             values: vec![0.0; cells.last().map_or(0, |cell| cell.units.end)],
             counts: None,
-            row_arms: Vec::new(),
+            row_arms: cells.iter().filter(|_| self.arms > 1).flat_map(arms_of).collect(),
             unit_starts: None,
             unit_keys: Vec::new(),
             cells,
