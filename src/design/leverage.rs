@@ -357,7 +357,7 @@ impl<'a> Leverage<'a> {
                 directions.iter().zip(&mut others)
             {
                 if room < ROUNDING {
-                    of_leverage_one += count * along * along;
+                    of_leverage_one += count * leverage * along * along;
                     continue;
                 }
                 let counted = if is_stratified { room.min(1.0 - of_cell) } else { room };
