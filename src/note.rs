@@ -311,6 +311,10 @@ pub enum Note {
     )]
     FewUnits,
     #[error(
+        "few_units: There are under ten clusters or levels of crossed, too few to show how much they vary, so the limits may be too narrow. Collect more."
+    )]
+    FewLevels,
+    #[error(
         "few_units: The rarer outcome occurs in three units or fewer, so the limits may overstate how common it is. Pool groups, or collect more."
     )]
     FewEvents,

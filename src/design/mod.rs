@@ -25,6 +25,9 @@ use crate::error::Result;
 use crate::note::{Note, Notes};
 use crate::sample::{Design, Sample, Sampling, Table};
 
+/// With fewer levels, a way often looks as if it had no effect, and the limits then leave its error out. The coverage study starts here.
+const FEWEST_LEVELS: u64 = 10;
+
 /// A group's rows and design, made ready for its kind of sampling.
 pub struct Arranged {
     /// The rows, unless they stay as they were collected.
@@ -79,6 +82,9 @@ trait Variant: Send + Sync {
     ) -> Corrected {
         of_units
     }
+
+    /// Lowers the degrees of freedom of a mean whose units have these `masses`, if it can tell that few independent ones hold them.
+    fn bound(&self, _units: &IndependentUnits, _masses: &[f64], _corrected: &mut Corrected) {}
 
     fn error(&self, units: &IndependentUnits, influence: &[f64]) -> f64;
 
@@ -164,6 +170,7 @@ impl<'a> Covariance<'a> {
             if (0..sample.arms()).any(|arm| way.layout.cells_in(arm).all(|(_, cell)| cell.size < 2)) {
                 return Err(Note::TooFewLevels.into());
             }
+            notes.extend((way.layout.size() < FEWEST_LEVELS).then_some(Note::FewLevels));
             notes
                 .extend(Some(self.single_units()).filter(|&singles| singles > 0).map(Note::SingleUnitStrata));
         }
@@ -204,7 +211,8 @@ impl<'a> Covariance<'a> {
         let correct = |units: &IndependentUnits, masses: &[f64], influence: &[f64]| {
             Leverage::of_masses(units.sample, masses, influence, budget)?.corrected(&[1.0], units)
         };
-        let of_units = correct(&self.units, masses, &influence)?;
+        let mut of_units = correct(&self.units, masses, &influence)?;
+        self.variant.iter().for_each(|variant| variant.bound(&self.units, masses, &mut of_units));
         if self.units.sample.is_series() {
             // The correction is for independent units. A series takes only the bound on its degrees of freedom.
             return Ok(Corrected { influence, ..of_units });

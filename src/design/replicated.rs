@@ -145,6 +145,17 @@ impl Variant for Replicated {
         Corrected { influence: self.completed(units, plain.to_vec()), ..of_units }
     }
 
+    /// A subgroup that lies in k like clusters has a total weight whose relative variance is about 1 / k, or less.
+    fn bound(&self, units: &IndependentUnits, masses: &[f64], corrected: &mut Corrected) {
+        let total: f64 =
+            masses.iter().enumerate().map(|(unit, mass)| units.sample.unit_count(unit) * mass).sum();
+        let clusters = (total / self.error(units, masses)).powi(2);
+        corrected.df[0] = corrected.df[0].min(clusters - 1.0);
+        if clusters.round() < 2.0 {
+            corrected.leverage_one_share = 1.0;
+        }
+    }
+
     fn error(&self, units: &IndependentUnits, influence: &[f64]) -> f64 {
         error(&self.deviations(units, influence), self.0.scale)
     }

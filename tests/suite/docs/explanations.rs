@@ -61,6 +61,9 @@ explain! {
     Absorbed("region".into()) =>
         "The term does not vary within the levels of `absorb`, so its coefficient cannot be told from their effects. The other rows stand.",
         "Drop the term. If you need its coefficient, do not absorb the column within which it is constant.";
+    FewLevels =>
+        "A handful of raters or seeds can happen to agree. The limits then leave out most of the error that comes from choosing them.",
+        "Collect more of them. To speak only of those that you have, pass the other column alone as `cluster`.";
     OneArm =>
         "There is nothing to compare, so the numbers are NULL.",
         "Count the rows for each label in this group. Check the spelling and case of `control` and \

@@ -124,6 +124,9 @@ fn combined<'a>(
 ) -> Result<(Curve<'a>, Uncertainty)> {
     let linearization = estimator.linearizations()(0)?;
     let uncertainty = linearization.uncertainty()?;
+    if uncertainty.leverage_one_share == 1.0 && estimator.sample.sampling().links_units() {
+        return Err(Note::OwnUnit.into());
+    }
     let correlation = if estimator.links_arms() { linearization.correlation() } else { 0.0 };
     drop(linearization);
     let maps = (0..arms.len()).map(|arm| estimator.outer_map(arm, 0)).collect::<Result<_>>()?;
