@@ -49,7 +49,22 @@ impl FixedEffects {
                 count = count.max(*level + 1);
             }
         }
-        let weights = (0..rows).map(|row| masses.with_repeats(row)).collect();
+        Ok(Self::weighted(levels, effects, (0..rows).map(|row| masses.with_repeats(row)).collect(), memory))
+    }
+
+    /// The effects whose [`shares`](Self::shares) these are, when the rows have other `weights`.
+    pub(super) fn of_shares(shares: &Sample, weights: Vec<f64>, budget: &Budget) -> Result<Self> {
+        let levels = shares.values().iter().step_by(2).map(|&level| level as u32).collect();
+        Ok(Self::weighted(
+            levels,
+            shares.width() / 2,
+            weights,
+            budget.reserve::<f64>(shares.rows() * (1 + shares.width()))?,
+        ))
+    }
+
+    fn weighted(levels: Vec<u32>, effects: usize, weights: Vec<f64>, memory: Reservation) -> Self {
+        let count = levels.iter().max().map_or(0, |last| last + 1);
         let mut this =
             Self { levels, effects, weights, per_total: vec![0.0; count as usize], _memory: memory };
         this.per_total = this
@@ -57,7 +72,7 @@ impl FixedEffects {
             .into_iter()
             .map(|total| if total > 0.0 { 1.0 / total } else { 0.0 })
             .collect();
-        Ok(this)
+        this
     }
 
     /// For each level, the weighted total of `of_row`, which is given a row and its levels.

@@ -3,12 +3,12 @@
 //! The design can take each replicate's θr - θ to first order. For a smooth statistic the deviation itself is used, so that the
 //! error is the one that the survey publishes. A quantile keeps the first order, since its own jackknife is inconsistent.
 
-use super::{Estimator, own_weights};
+use super::{Estimator, FixedEffects, own_weights};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::runs;
-use crate::sample::Sampling;
-use crate::statistic::Evaluator;
+use crate::sample::{Sample, Sampling};
+use crate::statistic::{Evaluator, Fit};
 
 /// The weights of this many replicates are read at a time, as they lie in one line of the cache.
 const AT_A_TIME: usize = 8;
@@ -50,7 +50,10 @@ impl Estimator<'_> {
                 let evaluator = Evaluator::new(fit, budget)?;
                 let outputs_at = |weights: &Vec<f64>| {
                     budget.check_time()?;
-                    let terms = evaluator.terms(Some(&own_weights(fit, weights)))?;
+                    let terms = match self.effects {
+                        None => evaluator.terms(Some(&own_weights(fit, weights)))?,
+                        Some(shares) => self.terms_swept_again(shares, weights)?,
+                    };
                     Ok((0..statistic.outputs()).map(|output| statistic.output(output, &terms)).collect())
                 };
                 weights.iter().map(outputs_at).collect::<Result<Vec<Vec<f64>>>>()
@@ -58,6 +61,35 @@ impl Estimator<'_> {
             Ok(Recomputed(found.concat()))
         };
         (0..self.fits.len()).map(in_arm).collect()
+    }
+
+    /// A regression's terms at other `weights`, at which the fixed effects that have these `shares` are fitted again.
+    fn terms_swept_again(&self, shares: &Sample, weights: &[f64]) -> Result<Vec<f64>> {
+        let (sample, budget, fit) = (self.sample, self.budget, &self.fits[0]);
+        let masses = fit.masses(self.statistic.mass_columns().next());
+        let effects = FixedEffects::of_shares(
+            shares,
+            weights.iter().enumerate().map(|(row, weight)| weight * masses.of(row)).collect(),
+            budget,
+        )?;
+        let _memory = budget.reserve::<f64>(sample.values().len())?;
+        let swept = |column: usize| {
+            let mut values: Vec<f64> =
+                (0..sample.rows()).map(|row| sample.value(row, column) / fit.scales[column].unit).collect();
+            if masses.column() != Some(column) {
+                effects.sweep(&mut values, budget)?;
+            }
+            Ok(values)
+        };
+        let columns: Vec<Vec<f64>> = (0..sample.width()).map(swept).collect::<Result<_>>()?;
+        let convert = |row: usize, out: &mut [f64]| {
+            out.iter_mut()
+                .zip(&columns)
+                .zip(&fit.scales)
+                .for_each(|((out, column), scale)| *out = scale.unit * column[row])
+        };
+        let sample = sample.converted(sample.width(), convert, budget)?;
+        Evaluator::new(&Fit::new(&sample, self.statistic, Some(0), budget)?, budget)?.terms(Some(weights))
     }
 }
 
