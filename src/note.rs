@@ -133,6 +133,10 @@ pub enum Note {
     )]
     UnbalancedStrata,
     #[error(
+        "unbalanced_strata: poststratify weights all the rows, but those that pass the FILTER or have a value still have different mixes in the arms. To compare those within strata, leave the others out with WHERE."
+    )]
+    UnbalancedSubset,
+    #[error(
         "unbalanced_covariate: The arms differ in a covariate by more than random assignment explains. If the treatment can change it, or a join failed for one arm, the adjusted estimate is wrong. Use only what was known before assignment."
     )]
     UnbalancedCovariate,

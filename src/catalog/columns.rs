@@ -60,11 +60,12 @@ impl Request {
         mut columns: Vec<SqlArgument>,
         schema: Schema,
     ) -> Result<Vec<Metric>> {
-        let (weights, named_nulls) = (self.weights()?, self.choice("nulls")?);
+        let (reweighting, weights, named_nulls) =
+            (self.reweighting(), self.weights()?, self.choice("nulls")?);
         let schema = Schema {
             nulls: named_nulls.or(schema.nulls),
             is_weighted: weights.is_some(),
-            reweighting: self.reweighting(),
+            reweighting,
             is_clustered: self.has("cluster"),
             is_redrawn: self.draws_new_rows(),
             ..schema

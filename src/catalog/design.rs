@@ -20,29 +20,35 @@ pub(super) const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"
 /// The options that ask for some other [`Sampling`] than of independent units.
 pub(super) const SAMPLING: &[&str] = &["crossed", "fpc", "replicate_weights", "replicate_scale"];
 
+/// How the labels in a `column` are written, unless it cannot hold any.
+fn notation_of(role: Role, column: &SqlArgument) -> Result<Notation> {
+    let Some(notation) = column.sql_type.notation().cloned() else {
+        let advice = match (role, column.title() == "cluster") {
+            (Role::Unit, true) => {
+                ". Of nested ids, such as a user's sessions, pass the outer one. For ids that cross, such as users and \
+                     items, pass cluster := user, crossed := item. Joining those would hide most of the error"
+            }
+            (Role::Stratum | Role::Segment | Role::Poststratum, _) => {
+                ". To combine columns, join them, as in concat(country, '/', device)"
+            }
+            _ => "",
+        };
+        refuse!(
+            "{} is {}, but labels must be of a scalar type{advice}",
+            column.title(),
+            column.sql_type.name
+        );
+    };
+    if role != Role::Arm {
+        check_not_quoted(column)?;
+    }
+    Ok(notation)
+}
+
 impl Request {
     /// Arranges to collect a column of labels.
     pub(super) fn labels(&mut self, role: Role, column: SqlArgument) -> Result<Notation> {
-        let Some(notation) = column.sql_type.notation().cloned() else {
-            let advice = match (role, column.title() == "cluster") {
-                (Role::Unit, true) => {
-                    ". Of nested ids, such as a user's sessions, pass the outer one. For ids that cross, such as users and \
-                     items, pass cluster := user, crossed := item. Joining those would hide most of the error"
-                }
-                (Role::Stratum | Role::Segment | Role::Poststratum, _) => {
-                    ". To combine columns, join them, as in concat(country, '/', device)"
-                }
-                _ => "",
-            };
-            refuse!(
-                "{} is {}, but labels must be of a scalar type{advice}",
-                column.title(),
-                column.sql_type.name
-            );
-        };
-        if role != Role::Arm {
-            check_not_quoted(&column)?;
-        }
+        let notation = notation_of(role, &column)?;
         self.inputs.labels.push(LabelInput { role, collation: self.collation(&column), argument: column });
         Ok(notation)
     }
@@ -209,7 +215,8 @@ impl Request {
     pub(super) fn reweighting(&self) -> Option<Reweighting> {
         if self.has_poststrata() {
             let has_design =
-                ["strata", "cluster", "time"].iter().chain(SAMPLING).any(|option| self.has(option));
+                ["strata", "cluster", "time", "weight"].iter().chain(SAMPLING).any(|option| self.has(option))
+                    || self.inputs.weights().is_some();
             return Some(if has_design { Reweighting::Groups } else { Reweighting::Strata });
         }
         (self.peek("poststratify")?.as_label(&Notation::Boolean)? == Label::Number(1))
@@ -223,8 +230,17 @@ impl Request {
         let mut groups = None;
         match (self.has_poststrata(), reweighting) {
             (true, Some(Reweighting::Groups)) => groups = Some(self.poststrata()?),
-            (true, _) => self.rename("poststratify", "strata"),
-            (false, _) if self.peek("poststratify").is_none() && self.has("poststratify") => {
+            (true, _) => {
+                self.given("poststratify")
+                    .into_iter()
+                    .try_for_each(|column| notation_of(Role::Poststratum, column).map(drop))?;
+                self.rename("poststratify", "strata")
+            }
+            (false, _)
+                if self
+                    .given("poststratify")
+                    .is_some_and(|given| given.constant.is_none() || given.varies) =>
+            {
                 refuse!("poststratify takes a BOOLEAN only as a constant. Cast a column of them to VARCHAR")
             }
             (false, _) => drop(self.flag("poststratify")?),
@@ -246,7 +262,7 @@ impl Request {
         let is_rolled_up = self.inputs.metrics.iter().any(|metric| metric.statistic.is_rolled_up());
         if is_rolled_up || self.has("covariate") {
             refuse!(
-                "{} works on whole clusters, and a column in poststratify may divide them. If each has one value of it, \
+                "{} works on whole units, and a column in poststratify may divide them. If each has one value of it, \
                  pass it as strata, with poststratify := true",
                 if is_rolled_up { "an inner aggregate" } else { "covariate" }
             );

@@ -204,8 +204,9 @@ impl Request {
         self.inputs.keeps_incomplete_rows = study.is_design_based
             && self.inputs.null_rule.is_implied()
             && study.metric().depends_on_other_units(&study.design);
-        self.inputs.null_rule.counts_rows |=
-            self.inputs.null_rule.is_implied() && study.design.strata.is_some();
+        self.inputs.null_rule.counts_rows |= self.inputs.null_rule.is_implied()
+            && study.design.strata.is_some()
+            && !study.statistic.is_reweighted();
     }
 
     /// Takes the columns, one statistic and the design of a `boot_` or `jack_` function.

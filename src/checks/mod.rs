@@ -79,7 +79,9 @@ impl Checks {
         let mut faults = labels::faults(&self.labels, table, design, budget)?;
         faults.extend(arms::unnamed_control(table, design).map(Fault::from));
         faults.extend(arms::mixed(notes, table, design, budget)?.map(Fault::from));
-        if let Some(notation) = self.segments().filter(|_| !self.is_weighted) {
+        if let Some(notation) =
+            self.segments().filter(|_| !self.is_weighted && table.labels(Role::Poststratum).is_none())
+        {
             faults.extend(arms::unbalanced_segments(table, design, notation, budget)?);
         }
         faults.extend(times::out_of_order(table, design).map(Fault::from));

@@ -16,7 +16,7 @@ const HARMFUL_SHIFT: f64 = 0.5;
 
 /// Where the arms share their units or are domains, a chance difference in their mix of strata is in the error and does
 /// no harm. A shift of this many standard errors is not chance.
-const UNLIKELY_SHIFT: f64 = 3.0;
+pub(super) const UNLIKELY_SHIFT: f64 = 3.0;
 
 impl Estimator<'_> {
     /// The caveats on anything that is inferred from resampling this estimator.
@@ -42,7 +42,7 @@ impl Estimator<'_> {
 
     fn notes_on_estimate(&self) -> Result<Notes> {
         let mut notes = self.notes_on_covariates().and(self.sample.notes());
-        notes.extend(self.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
+        notes.extend(self.note_on_unbalanced_strata()?);
         if let Some(note) = self.note_on_unequal_totals()? {
             notes.add(note);
         } else if self.fixes_count_of_total()? {
@@ -149,20 +149,20 @@ impl Estimator<'_> {
         Ok(!is_even && shift.abs() > HARMFUL_SHIFT * self.with_error_at(None, 0, self.budget)?.se)
     }
 
-    /// Whether the contrast would move if both arms were weighted to the same mix of strata.
-    pub fn has_unbalanced_strata(&self) -> Result<bool> {
+    /// The note for a contrast that would move if both arms were weighted to the same mix of strata.
+    /// Where they have been, that may still be so of the rows that the statistic reads.
+    pub fn note_on_unbalanced_strata(&self) -> Result<Option<Note>> {
         let sample = self.sample;
         let statistic = self.statistic;
-        if sample.arms() != 2
-            || !sample.is_stratified()
-            || statistic.is_refitted()
-            || statistic.is_reweighted()
-            || self.is_adjusted() && !self.has_covariates()
-        {
-            return Ok(false);
+        if self.is_adjusted() && !self.has_covariates() {
+            return Ok(self.has_unbalanced_subset.then_some(Note::UnbalancedSubset));
         }
         // Sampling weights may make up for the arms' different mixes, or cause a difference of their own.
-        let mass = self.statistic.profile(0).mass;
+        let mass = statistic.profile(0).mass;
+        let is_balanced = || statistic.is_reweighted() && !self.fits.iter().any(|fit| fit.skips_rows(mass));
+        if sample.arms() != 2 || !sample.is_stratified() || statistic.is_refitted() || is_balanced() {
+            return Ok(None);
+        }
         let size_of = |cell: &Cell, arm: usize| match (mass, &self.fits[arm]) {
             (Some(_), fit) if cell.is_in(arm) => cell
                 .units
@@ -173,32 +173,50 @@ impl Estimator<'_> {
             _ => sample.size_in_arm(cell, arm) as f64,
         };
         let size = |cells: &[Cell], arm| cells.iter().map(|cell| size_of(cell, arm)).sum::<f64>();
-        let _memory = (self.reserve_influence()?, self.budget.reserve::<[f64; 2]>(sample.cells().len())?);
+        let _memory = (self.reserve_influence()?, self.budget.reserve::<[f64; 4]>(sample.cells().len())?);
         let sizes: Vec<[f64; 2]> = sample.strata().map(|cells| [size(cells, 0), size(cells, 1)]).collect();
         let totals = [0, 1].map(|arm| size(sample.cells(), arm));
-        // Only the strata that have both arms can be compared within.
-        let pooled_size = |&[a, b]: &[f64; 2]| if a > 0.0 && b > 0.0 { a + b } else { 0.0 };
-        let pooled_total: f64 = sizes.iter().map(pooled_size).sum();
-        if pooled_total == 0.0 || sizes.iter().all(|[a, b]| a * totals[1] == b * totals[0]) {
-            return Ok(false);
+        if sizes.iter().all(|[a, b]| a * totals[1] == b * totals[0]) {
+            return Ok(None);
         }
 
         let arms = self.in_arms(None, 0, self.budget)?;
-        let shift_in = |(arm, own): (usize, &Linear)| {
-            let total_in = |cells: &[Cell]| {
-                let units = cells.iter().filter(|cell| cell.is_in(arm)).flat_map(|cell| cell.units.clone());
-                units.map(|unit| sample.unit_count(unit) * own.influence[unit]).sum::<f64>()
-            };
-            let mean = total_in(sample.cells()) / totals[arm];
-            let part = |(cells, sizes): (&[Cell], &[f64; 2])| {
-                let reweighted = totals[arm] * pooled_size(sizes) / pooled_total;
-                if reweighted > 0.0 { reweighted * (total_in(cells) / sizes[arm] - mean) } else { 0.0 }
-            };
-            Linear { value: own.value, influence: vec![sample.strata().zip(&sizes).map(part).sum()] }
+        let influence_in = |cells: &[Cell], arm: usize| {
+            let units = cells.iter().filter(|cell| cell.is_in(arm)).flat_map(|cell| cell.units.clone());
+            units.map(|unit| sample.unit_count(unit) * arms[arm].influence[unit]).sum::<f64>()
         };
-        let shift = self.contrast_of(arms.iter().enumerate().map(shift_in).collect()).influence[0];
-        let se = self.design(None).error(&self.contrast_of(arms).influence);
-        let is_mix_random = sample.has_shared_units() || self.arms_are_domains();
-        Ok(shift.abs() > se * if is_mix_random { UNLIKELY_SHIFT } else { HARMFUL_SHIFT })
+        let influence: Vec<[f64; 2]> =
+            sample.strata().map(|cells| [0, 1].map(|arm| influence_in(cells, arm))).collect();
+        let (shift, se) = (
+            self.shift_to_one_mix(&sizes, &influence),
+            self.design(None).error(&self.contrast_of(arms).influence),
+        );
+        let is_mix_random = sample.has_shared_units() || self.arms_are_domains() || statistic.is_reweighted();
+        let note = if statistic.is_reweighted() { Note::UnbalancedSubset } else { Note::UnbalancedStrata };
+        Ok((shift.abs() > se * if is_mix_random { UNLIKELY_SHIFT } else { HARMFUL_SHIFT }).then_some(note))
+    }
+
+    /// To first order, how far the contrast would move if the arms had their pooled mix of some groups, given each group's
+    /// `sizes` and total `influence` in them. Only the groups that have both arms can be compared within.
+    pub(super) fn shift_to_one_mix(&self, sizes: &[[f64; 2]], influence: &[[f64; 2]]) -> f64 {
+        let pooled_size = |&[a, b]: &[f64; 2]| if a > 0.0 && b > 0.0 { a + b } else { 0.0 };
+        let pooled_total: f64 = sizes.iter().map(pooled_size).sum();
+        let shift_in = |arm: usize| {
+            let [total, whole] =
+                [sizes, influence].map(|groups| groups.iter().map(|own| own[arm]).sum::<f64>());
+            let part = |(sizes, influence): (&[f64; 2], &[f64; 2])| {
+                let reweighted = total * pooled_size(sizes) / pooled_total;
+                if reweighted > 0.0 {
+                    reweighted * (influence[arm] / sizes[arm] - whole / total)
+                } else {
+                    0.0
+                }
+            };
+            Linear {
+                value: self.in_arm(arm, 0).value,
+                influence: vec![sizes.iter().zip(influence).map(part).sum()],
+            }
+        };
+        self.contrast_of((0..2).map(shift_in).collect()).influence[0]
     }
 }

@@ -59,6 +59,8 @@ pub struct Estimator<'a> {
     /// Each output's standard error, if it is studentized.
     errors: Option<Vec<f64>>,
     adjustment: Option<Adjustment<'a>>,
+    /// Whether the rows that it reads still differ in their mix of the groups that the arms were weighted to.
+    has_unbalanced_subset: bool,
 }
 
 impl<'a> Estimator<'a> {
@@ -87,6 +89,7 @@ impl<'a> Estimator<'a> {
             observed,
             errors: None,
             adjustment: None,
+            has_unbalanced_subset: false,
         };
         let in_arms = this.observed.iter().flatten().map(|observed| observed.estimate.value);
         let contrasts = (0..statistic.outputs()).map(|output| this.estimate(output).value);

@@ -5,6 +5,7 @@
 //! That is a residual from the group's mean, and is √(1 - s) of what it should be, as for any leverage.
 
 use super::Estimator;
+use super::diagnostics::UNLIKELY_SHIFT;
 use crate::error::Result;
 use crate::sample::Sample;
 use crate::statistic::{Evaluator, Fit, Linear};
@@ -30,6 +31,10 @@ impl Estimator<'_> {
     pub fn poststratified(self, groups: &Sample) -> Result<Self> {
         let (sample, budget, _memory) = (self.sample, self.budget, self.reserve_influence()?);
         let (rows, group_of) = (sample.row_by_row(budget)?, |row: usize| groups.value(row, 0) as usize);
+        // For each group, the mass of the rows that the statistic reads in each arm, and their influence.
+        let (count, mass) =
+            (1 + (0..groups.rows()).map(group_of).max().unwrap_or(0), self.statistic.profile(0).mass);
+        let (mut sizes, mut pulls) = (vec![[0.0; 2]; count], vec![[0.0; 2]; count]);
         let in_arm = |arm: usize| {
             let fit = Fit::new(&rows, self.statistic, Some(arm), budget)?;
             let by_row = Evaluator::new(&fit, budget)?.linear(None, 0)?.influence;
@@ -37,9 +42,11 @@ impl Estimator<'_> {
                 influence: by_row[row],
                 weight: sample.count(row) * groups.value(row, 1),
             };
-            let mut totals = vec![Part::default(); 1 + fit.rows().map(group_of).max().unwrap_or(0)];
+            let mut totals = vec![Part::default(); count];
             fit.rows()
                 .for_each(|row| totals[group_of(row)] = [totals[group_of(row)], part(row)].into_iter().sum());
+            fit.rows().for_each(|row| sizes[group_of(row)][arm] += fit.masses(mass).with_repeats(row));
+            pulls.iter_mut().zip(&totals).for_each(|(pulls, total)| pulls[arm] = total.influence);
             let whole: Part = totals.iter().copied().sum();
 
             let (mut influence, mut own) = (vec![0.0; sample.units()], Vec::new());
@@ -65,6 +72,11 @@ impl Estimator<'_> {
         };
         let (arms, plain_error) =
             ((0..sample.arms()).map(in_arm).collect::<Result<_>>()?, self.with_error_at(None, 0, budget)?.se);
-        self.with_adjusted_arms(arms, None, plain_error)
+        let mut this = self.with_adjusted_arms(arms, None, plain_error)?;
+        this.has_unbalanced_subset = sample.arms() == 2
+            && this.fits.iter().any(|fit| fit.skips_rows(mass))
+            && this.shift_to_one_mix(&sizes, &pulls).abs()
+                > UNLIKELY_SHIFT * this.with_error_at(None, 0, budget)?.se;
+        Ok(this)
     }
 }

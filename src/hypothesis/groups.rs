@@ -59,7 +59,7 @@ impl<'a> Groups<'a> {
         };
         let estimates = (0..statistic.outputs()).map(estimate).collect();
         let mut of_estimate = estimator.notes_on_terms()?;
-        of_estimate.extend(estimator.has_unbalanced_strata()?.then_some(Note::UnbalancedStrata));
+        of_estimate.extend(estimator.note_on_unbalanced_strata()?);
         of_estimate.extend(estimator.note_on_unequal_totals()?);
         Ok(Self {
             sample,

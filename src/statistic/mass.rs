@@ -112,6 +112,11 @@ impl<'a> Fit<'a> {
         self.rows().filter(move |&row| masses.includes(row))
     }
 
+    /// Whether some of its rows have none.
+    pub fn skips_rows(&self, mass: Option<usize>) -> bool {
+        !self.rows().all(|row| self.masses(mass).includes(row))
+    }
+
     /// The units of this fit that have such rows.
     pub fn units_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone {
         let (masses, is_every_unit) = (self.masses(mass), mass.is_none() && !self.sample.has_shared_units());

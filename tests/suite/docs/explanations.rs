@@ -64,6 +64,9 @@ explain! {
     FewLevels =>
         "A handful of raters or seeds can happen to agree. The limits then leave out most of the error that comes from choosing them.",
         "Collect more of them. To speak only of those that you have, pass the other column alone as `cluster`.";
+    UnbalancedSubset =>
+        "The statistic reads only some of the rows, and weighting them all to one mix has not done so for those. Part of the estimate is their difference in mix.",
+        "Select the rows with `WHERE`, or with `segment` in `boot_table`. If the treatment decides which rows have a value, no weighting can mend that.";
     OneArm =>
         "There is nothing to compare, so the numbers are NULL.",
         "Count the rows for each label in this group. Check the spelling and case of `control` and \

@@ -112,7 +112,15 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
         Measure::MedianSurvival => arms.map(|arm| quantile::median_in_arm(estimator, arm)).collect(),
         _ => return of_proportion(estimator, TwoValues::required(estimator, method)?, method),
     };
-    Ok(combined(estimator, method, arms?, vec![1.0; 2])?.0)
+    // However much of their variation an adjustment explains, one more unit could differ.
+    let share_of_one_unit = |arm: usize| {
+        if estimator.is_adjusted() {
+            Counted::new(estimator, arm).units(|_| true).sqrt().recip()
+        } else {
+            1.0
+        }
+    };
+    Ok(combined(estimator, method, arms?, (0..estimator.sample.arms()).map(share_of_one_unit).collect())?.0)
 }
 
 /// One arm's limits as they are, or those of the contrast between two arms, and the design's uncertainty.
