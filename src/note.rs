@@ -343,6 +343,10 @@ pub enum Note {
     )]
     Overdispersed,
     #[error(
+        "underdispersed: The votes vary far less than wins and losses would, so the limits may be far too narrow. If a_won is a share of many votes, pass the number of wins with trials := n, or a row for each outcome with freq. If it is a few ties, collect more."
+    )]
+    Underdispersed,
+    #[error(
         "tied_replicates: Many resamples have a standard error of 0, so this method's level may not hold. Use the default method."
     )]
     TiedReplicates,

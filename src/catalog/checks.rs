@@ -22,7 +22,8 @@ impl Request {
             Role::Segment => Some(LabelKind::Segment),
             Role::Unit => matches!(design.units, Units::Clusters(_)).then_some(LabelKind::Id),
             Role::Factor(index) => Some(LabelKind::Level(index)),
-            Role::Crossed => Some(LabelKind::Id),
+            Role::Crossed => Some(LabelKind::Crossed),
+            Role::Side(_) => Some(LabelKind::Model),
             Role::Population | Role::Poststratum | Role::Spelling(_) => None,
         };
         let mut labels: Vec<(LabelKind, LabelInput)> =

@@ -151,8 +151,8 @@ impl Request {
     fn replicate_weights(&mut self, lists: SqlArgument) -> Result<Sampling> {
         if !matches!(&lists.sql_type.kind, TypeKind::List(element) if element.is_numeric()) {
             refuse!(
-                "replicate_weights must be a list of numbers in each row, not {}. Gather the columns in a subquery, as in [*COLUMNS('^PWGTP[0-9]+$')] AS replicates",
-                lists.sql_type.name
+                "replicate_weights must be a list of numbers in each row. Gather the columns in a subquery, as in \
+                 [*COLUMNS('^PWGTP[0-9]+$')] AS replicates, and cast an array or a list of texts to DOUBLE[]"
             );
         }
         let Some(weight_column) = self.inputs.weights() else {

@@ -209,7 +209,7 @@ const COLLECTION: &[NamedOption] = &[
     option("freq", Column("A column of whole numbers from 0"),
         "How many times each row was seen. It is not for sampling weights, as it claims that much more data."),
     option("trials", Column("A column of whole numbers from 0"),
-        "How many trials each row stands for. The one data column, or the outcome in `boot_glm`, then counts the successes among them, and the result is that of a BOOLEAN with a row for each trial."),
+        "How many trials each row stands for. The one data column, or the outcome in `boot_glm` or `boot_ratings`, then counts the successes among them, and the result is that of a BOOLEAN with a row for each trial."),
     option("whole_clusters", Flag, "Promises that no cluster has rows in any other sketch that this one is merged with. The statistic may then have inner aggregates.")
         .by_default("false"),
     option("time", Column("A column that can be ordered"), "The order of a series, whose neighbours may resemble each other. Rows with one time stay together."),

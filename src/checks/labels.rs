@@ -14,6 +14,10 @@ pub enum LabelKind {
     Stratum,
     Segment,
     Id,
+    /// The ids that cut across the clusters.
+    Crossed,
+    /// The two models of a vote, which share their labels.
+    Model,
     /// The levels of the predictor or covariate that has this place in the call.
     Level(usize),
     /// Predicted and true classes, which share their labels.
@@ -22,7 +26,7 @@ pub enum LabelKind {
 
 impl LabelKind {
     fn words_for_missing(self) -> impl Iterator<Item = &'static str> {
-        MISSING.into_iter().chain(NO_ID.into_iter().filter(move |_| self == Self::Id))
+        MISSING.into_iter().chain(NO_ID.into_iter().filter(move |_| matches!(self, Self::Id | Self::Crossed)))
     }
 
     /// What a message calls the column.
@@ -32,6 +36,8 @@ impl LabelKind {
             Self::Stratum => "stratum",
             Self::Segment => "segment",
             Self::Id => "id",
+            Self::Crossed => "crossed",
+            Self::Model => "model",
             Self::Level(_) => "level",
             Self::Class => "class",
         }
@@ -203,10 +209,12 @@ impl<'a> Texts<'a> {
 
     fn similar(&self) -> Vec<Fault> {
         let slips: &[Slip] = match self.kind {
-            LabelKind::Id if are_tokens(self.all.iter().copied()) => {
+            LabelKind::Id | LabelKind::Crossed if are_tokens(self.all.iter().copied()) => {
                 &[Slip::Composition, Slip::Invisible, Slip::Padding]
             }
-            LabelKind::Id => &[Slip::Composition, Slip::Invisible, Slip::Padding, Slip::Case],
+            LabelKind::Id | LabelKind::Crossed => {
+                &[Slip::Composition, Slip::Invisible, Slip::Padding, Slip::Case]
+            }
             _ => &Slip::ALL,
         };
         let mut found = Lookalikes::new(&self.all, slips);
@@ -261,7 +269,7 @@ impl<'a> Texts<'a> {
             let mend = named().fold(noun.to_owned(), |sql, label| format!("nullif({sql}, {label})"));
             // All the rows of a missing id are one cluster, which says nothing of their number.
             let count = match self.kind {
-                LabelKind::Id => count_rows(self.table, rows),
+                LabelKind::Id | LabelKind::Crossed => count_rows(self.table, rows),
                 _ => count_units(self.table, self.design, rows),
             };
             Note::MissingLabel(format!("{noun} {}", named().collect::<Vec<_>>().join(" or ")), count, mend)

@@ -340,7 +340,7 @@ fn why_skipped(inputs: &CallInputs, columns: &[ColumnFrom], row: usize) -> Optio
     };
     for (input, from) in inputs.labels.iter().zip(&columns[width..]) {
         let would_count = match (input.role, &inputs.comparison) {
-            (Role::Arm | Role::Factor(_), _) if from.is_null(row) => false,
+            (Role::Arm | Role::Factor(_) | Role::Side(_), _) if from.is_null(row) => false,
             (Role::Arm, Some(comparison)) => {
                 comparison.includes(&input.collation.fold(from.column.label(from.first + row)?))
             }

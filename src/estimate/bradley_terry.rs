@@ -37,9 +37,19 @@ pub struct BradleyTerry {
     pub ratings: Vec<f64>,
     /// H⁺, but for a constant.
     inverse: DMatrix<f64>,
+    /// That times each model's share of the information, which gives the mean that is known best.
+    of_reference: DVector<f64>,
     votes: Vec<Vote>,
     units: usize,
     _memory: Reservation,
+}
+
+/// What a rating is measured from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Mean,
+    /// The mean by the models' shares of the information, which a model with few votes hardly moves.
+    BestKnown,
 }
 
 fn chance(lead: f64) -> f64 {
@@ -80,13 +90,21 @@ impl BradleyTerry {
                 });
             }
         }
-        Ok(Self { places, ratings, inverse, votes, units: sample.units(), _memory: memory })
+        let mut information = DVector::<f64>::zeros(ratings.len());
+        for &Vote { unit, models, variance, .. } in &votes {
+            models.into_iter().for_each(|model| {
+                information[usize::from(model)] += sample.unit_count(unit as usize) * variance
+            });
+        }
+        let of_reference = &inverse * &information / information.sum();
+        Ok(Self { places, ratings, inverse, of_reference, votes, units: sample.units(), _memory: memory })
     }
 
     /// Each unit's influence on the rating at one `place`, and the variance that it would have if its votes were independent.
-    pub fn influence(&self, place: usize) -> [Vec<f64>; 2] {
-        let (mut influence, mut variances, pulls) =
-            (vec![0.0; self.units], vec![0.0; self.units], self.inverse.column(place));
+    pub fn influence(&self, place: usize, origin: Origin) -> [Vec<f64>; 2] {
+        let (mut influence, mut variances) = (vec![0.0; self.units], vec![0.0; self.units]);
+        let pulls = self.inverse.column(place) - &self.of_reference * f64::from(origin == Origin::BestKnown);
+
         for &Vote { unit, models: [a, b], residual, variance } in &self.votes {
             let pull = pulls[usize::from(a)] - pulls[usize::from(b)];
             influence[unit as usize] += residual * pull;

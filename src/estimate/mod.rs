@@ -18,7 +18,7 @@ mod residuals;
 mod tilt;
 
 pub use bootstrap::{Bootstrap, Resamples, Resampling};
-pub use bradley_terry::{BradleyTerry, VOTE_COLUMNS};
+pub use bradley_terry::{BradleyTerry, Origin, VOTE_COLUMNS};
 pub use fixed_effects::FixedEffects;
 pub use jackknife::{Jackknife, SeAndBias};
 pub use linearization::{ArmCumulants, Cumulants, Dependence, Linearization, Uncertainty};

@@ -5,8 +5,8 @@ use super::ranks::{self, Contender, Dependence, Ranks, Standing};
 use crate::budget::Budget;
 use crate::design::Covariance;
 use crate::design::leverage::Corrected;
-use crate::error::Result;
-use crate::estimate::BradleyTerry;
+use crate::error::{Error, Result};
+use crate::estimate::{BradleyTerry, Origin};
 use crate::infer::{Curve, Interval, Limit, Method, is_few};
 use crate::level::Level;
 use crate::note::Note;
@@ -14,7 +14,10 @@ use crate::number::student;
 use crate::sample::Sample;
 
 /// About what one rating's error costs for each row, in draws.
-const COST_OF_ROW: f64 = 100.0;
+const COST_OF_ROW: f64 = 200.0;
+
+/// A rating has this share of the error that wins and losses would give it if three quarters of its votes are ties.
+const STEADY: f64 = 0.5;
 
 pub struct Rating {
     /// In log odds, or NaN if it has none.
@@ -43,23 +46,38 @@ pub fn ratings(votes: &Sample, models: usize, level: Level, budget: &Budget) -> 
             Ok(_) if n < 2 => return without_limits(Note::OwnUnit),
             &Ok(place) => place,
         };
-        let (_memory, [mut influence, variances]) =
-            (budget.reserve::<[f64; 4]>(votes.units())?, fit.influence(place));
-        design.centre(&mut influence);
-        // A unit's leverage on a rating is its share of that rating's variance.
-        let Corrected { influence, df: most, .. } = design.corrected(influence, Some(&variances), budget)?;
-        let (se, df) =
-            (design.error(&influence), design.df(&influence, &|way, _| most[way]).min(n as f64 - 1.0));
-        let mut interval =
-            Interval { notes: notes.clone(), ..Interval::unbounded(estimate, se, Method::DesignT, n) };
-        interval.notes.extend(is_few(df).then_some(Note::FewUnits));
-        let curve = Curve {
-            interval,
-            limit: Box::new(move |p| Ok(Limit::exact(estimate + se * student::quantile(p, df)))),
+        let _memory = budget.reserve::<[f64; 6]>(votes.units())?;
+        let from = |origin: Origin| {
+            let [mut influence, variances] = fit.influence(place, origin);
+            let if_decisive = variances
+                .iter()
+                .enumerate()
+                .map(|(unit, own)| votes.unit_count(unit) * own)
+                .sum::<f64>()
+                .sqrt();
+            let is_steady = design.units.error(&influence) < STEADY * if_decisive;
+            design.centre(&mut influence);
+            // A unit's leverage on a rating is its share of that rating's variance.
+            let Corrected { influence, df: most, .. } =
+                design.corrected(influence, Some(&variances), budget)?;
+            let (se, df) =
+                (design.error(&influence), design.df(&influence, &|way, _| most[way]).min(n as f64 - 1.0));
+            let mut interval =
+                Interval { notes: notes.clone(), ..Interval::unbounded(estimate, se, Method::DesignT, n) };
+            interval.notes.extend(
+                is_few(df)
+                    .then_some(Note::FewUnits)
+                    .into_iter()
+                    .chain(is_steady.then_some(Note::Underdispersed)),
+            );
+            let limit = Box::new(move |p| Ok(Limit::exact(estimate + se * student::quantile(p, df))));
+            Ok::<_, Error>((Curve { interval, limit }, influence))
         };
+        // Ranks rest on differences, which are the same from any origin, and so need not share the error of the mean.
+        let ((curve, _), (relative, influence)) = (from(Origin::Mean)?, from(Origin::BestKnown)?);
         let keys = (0..votes.units()).map(|unit| (unit, (unit as u64, votes.unit_count(unit).sqrt())));
         let relations = (
-            Standing::new(&curve, level, fit.ratings.len())?,
+            Standing::new(&relative, level, fit.ratings.len())?,
             InfluenceSketch::of_parts(design.parts(influence), keys, budget)?,
         );
         Ok((Rating { estimate, n, interval: Ok(curve.at(level)?), ranks: None }, Some(relations)))

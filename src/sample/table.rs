@@ -28,6 +28,8 @@ pub enum Role {
     Poststratum,
     /// Is the model's text column of this number.
     Factor(usize),
+    /// Names the first or the second model of a vote.
+    Side(usize),
     /// Is a text that a statistic reads as a code, and is kept only so that its spelling can be checked. No model has one.
     Spelling(usize),
 }
@@ -51,7 +53,7 @@ impl Role {
             // No design has both.
             Self::Crossed | Self::Population => Some(3),
             Self::Poststratum => Some(4),
-            Self::Factor(index) | Self::Spelling(index) => Some(5 + index),
+            Self::Factor(index) | Self::Side(index) | Self::Spelling(index) => Some(5 + index),
         }
     }
 }

@@ -28,7 +28,7 @@ pub static BOOT_RATINGS: Function = Function {
     form: Form::Aggregate,
     arguments: "model_a, model_b, a_won [, level]",
     columns: 3..=3,
-    option_groups: &[&["elo"], MODEL_DESIGN, SAMPLING, LEVEL],
+    option_groups: &[&["elo", "trials"], MODEL_DESIGN, SAMPLING, LEVEL],
     result: Shape::List(&interval_after![("label", Shape::Varchar); ("rank_lower", Shape::Bigint), ("rank_upper", Shape::Bigint)]),
     topic: Topic::Models,
     description: "Rates models, players or products from votes between pairs of them, by Bradley and Terry's model, \
@@ -47,7 +47,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     let types = [&a, &b].map(|column| column.sql_type.name.clone());
     // Every vote may be against one baseline, which is then a constant.
     let mut labels = |side: usize, column: SqlArgument| {
-        request.labels(Role::Factor(side), SqlArgument { constant: None, ..column })
+        request.labels(Role::Side(side), SqlArgument { constant: None, ..column })
     };
     let notations = [labels(0, a)?, labels(1, b)?];
     if notations[0] != notations[1] && !notations.iter().all(Notation::is_text) {
@@ -66,6 +66,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     request.collect(std::iter::once(a_won))?;
     // A vote with no outcome stays in the design.
     request.inputs.nulls = Nulls::Aggregate;
+    request.inputs.successes = request.has("trials").then_some(0);
     let is_weighted = request.collect_weights()?;
     let (design, level) = (request.design(None)?, request.level()?);
     let scale = if request.flag("elo")? == Some(true) { ELO } else { Affine::IDENTITY };
@@ -117,7 +118,7 @@ fn votes(
     is_weighted: bool,
     budget: &Budget,
 ) -> Result<(Sample, Vec<String>)> {
-    let sides = [0, 1].map(|side| table.factor(Role::Factor(side)).expect("it collects both"));
+    let sides = [0, 1].map(|side| table.factor(Role::Side(side)).expect("it collects both"));
     let texts = [0, 1]
         .map(|side| sides[side].levels.iter().map(|label| notations[side].text(label)).collect::<Vec<_>>());
     let labels: Vec<String> = texts.iter().flatten().collect::<BTreeSet<_>>().into_iter().cloned().collect();
@@ -145,7 +146,7 @@ fn votes(
         .min_by(f64::total_cmp)
     {
         return Err(Error::Data(format!(
-            "a_won must be from 0 to 1, with 0.5 for a tie, but a row has {}",
+            "a_won must be from 0 to 1, with 0.5 for a tie, but a row has {}. If it counts wins, pass the number of votes as trials :=",
             shown(won)
         )));
     }

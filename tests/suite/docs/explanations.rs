@@ -67,6 +67,9 @@ explain! {
     UnbalancedSubset =>
         "The statistic reads only some of the rows, and weighting them all to one mix has not done so for those. Part of the estimate is their difference in mix.",
         "Select the rows with `WHERE`, or with `segment` in `boot_table`. If the treatment decides which rows have a value, no weighting can mend that.";
+    Underdispersed =>
+        "`boot_ratings` takes its errors from how much the votes vary, and these have under half the error of plain wins and losses. A table of win rates does, as `freq` then claims that every vote had just that score.",
+        "Pass the votes themselves, or their counts for each outcome. If `a_won` is really a graded score and there are many votes, the limits stand.";
     OneArm =>
         "There is nothing to compare, so the numbers are NULL.",
         "Count the rows for each label in this group. Check the spelling and case of `control` and \
