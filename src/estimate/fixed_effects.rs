@@ -132,11 +132,47 @@ impl FixedEffects {
         Err(Note::UndefinedStatistic.into())
     }
 
+    fn levels_of(&self, row: usize) -> &[u32] {
+        &self.levels[row * self.effects..][..self.effects]
+    }
+
+    /// Whether each row of their `sample` is alone in some level, once other such rows are gone.
+    /// It is then fitted exactly, and says nothing of its other levels.
+    fn singletons(&self, sample: &Sample) -> Vec<bool> {
+        // For each level, the number of its rows and the XOR of their numbers, which names the last one left.
+        let (mut left, mut is_singleton) = (vec![(0.0, 0); self.per_total.len()], vec![false; sample.rows()]);
+        for row in (0..sample.rows()).filter(|&row| self.weights[row] > 0.0) {
+            for &level in self.levels_of(row) {
+                let (count, rows) = &mut left[level as usize];
+                (*count, *rows) = (*count + sample.count(row), *rows ^ row);
+            }
+        }
+        let mut waiting: Vec<usize> = (0..left.len()).collect();
+        while let Some(level) = waiting.pop() {
+            let (1.0, row) = left[level] else { continue };
+            is_singleton[row] = true;
+            for &level in self.levels_of(row) {
+                let (count, rows) = &mut left[level as usize];
+                (*count, *rows) = (*count - 1.0, *rows ^ row);
+                waiting.push(level as usize);
+            }
+        }
+        is_singleton
+    }
+
     /// For each row of their `sample`, its level of each effect, followed by the root of one copy's share of that level's weight.
     pub fn shares(&self, sample: &Sample, budget: &Budget) -> Result<Sample> {
+        let _memory = budget.reserve::<[u64; 3]>(self.per_total.len() + sample.rows())?;
+        let is_singleton = self.singletons(sample);
+        let totals = self.totals(|row, _| f64::from(!is_singleton[row]));
         let convert = |row: usize, out: &mut [f64]| {
-            for (out, &level) in out.chunks_exact_mut(2).zip(&self.levels[row * self.effects..]) {
-                let share = self.weights[row] / sample.count(row) * self.per_total[level as usize];
+            for (out, &level) in out.chunks_exact_mut(2).zip(self.levels_of(row)) {
+                let has_share = !is_singleton[row] && self.weights[row] > 0.0;
+                let share = if has_share {
+                    self.weights[row] / sample.count(row) / totals[level as usize]
+                } else {
+                    0.0
+                };
                 out.copy_from_slice(&[level.into(), share.sqrt()]);
             }
         };
@@ -195,7 +231,7 @@ mod tests {
     use super::*;
     use crate::sample::testing::sample_of;
 
-    /// Each of 200 workers has two rows, at firms w and w + 1. That chain is the slowest kind to sweep, and its effects fit any column.
+    /// Each of 200 workers has two rows at firm w and two at firm w + 1. Such a chain is the slowest kind to sweep.
     #[test]
     fn a_chain_of_levels_absorbs_all_but_what_varies_within_a_pair() {
         let budget = Budget::threads(1);

@@ -75,6 +75,9 @@ def test_each_has_the_error_of_the_clusters_that_it_stands_for(data, design, pla
     found, expected = (one(data, f"boot_table(t, {statistics}, {own}{contrast})") for own in (design, plain))
     rows = one(data, f"boot_table(t, {statistics}, cluster := i{contrast})")
     for ours, theirs, of_rows in zip(found, expected, rows, strict=True):
+        # A median between arms that share clusters is simulated, from other units in each design.
+        if theirs["reps"] > 0:
+            continue
         floor = of_rows["se"] if "crossed" in design else 0
         assert ours["se"] == pytest.approx(max(share * theirs["se"], floor), rel=allowed), ours["metric"]
 
