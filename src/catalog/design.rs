@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::columns::{check_not_quoted, check_numeric};
 use super::options::ODDS_RATIO;
 use super::request::{Request, refuse};
-use super::{Constant, Decoding, LabelInput, SqlArgument, TypeKind, ValueInput};
+use super::{Constant, Decoding, LabelInput, SqlArgument, Storage, TypeKind, ValueInput};
 use crate::error::Result;
 use crate::readout::Adjustments;
 use crate::sample::{
@@ -204,8 +204,12 @@ impl Request {
         let Some(given) = self.given("poststratify") else { return false };
         let constant = given.constant.as_ref().filter(|_| !given.varies);
         let is_flag = match constant.and_then(|constant| constant.as_label(&Notation::Boolean)) {
-            // A host that guesses constants cannot tell a 1 from a column that holds only that.
-            Some(label) => !given.guessed || label == Label::Number(0) || self.has("strata"),
+            // A host that guesses constants cannot tell a 0 or a 1 from a column that starts with one, unless by its type.
+            Some(label) => {
+                let has_type_of_literal =
+                    matches!(given.sql_type.kind, TypeKind::Scalar(Storage::I32 | Storage::Bytes, _));
+                !given.guessed || has_type_of_literal && (label == Label::Number(0) || self.has("strata"))
+            }
             None => constant.is_some() && !given.guessed && !given.sql_type.is_textual(),
         };
         !is_flag && given.sql_type.notation() != Some(&Notation::Boolean)
@@ -241,13 +245,13 @@ impl Request {
                     .given("poststratify")
                     .is_some_and(|given| given.constant.is_none() || given.varies) =>
             {
-                refuse!("poststratify takes a BOOLEAN only as a constant. Cast a column of them to VARCHAR")
+                refuse!("poststratify takes a BOOLEAN only as a constant. Cast a column of them to BIGINT")
             }
             (false, _) => drop(self.flag("poststratify")?),
         }
         if reweighting.is_some() && !(self.has("compare") && (self.has("strata") || groups.is_some())) {
             refuse!(
-                "poststratify weights the arms to one mix of strata, so it needs compare and strata, or compare and a column of its own"
+                "poststratify weights the arms to one mix of strata, so it needs compare and strata, or compare and a column of its own that is not BOOLEAN"
             );
         }
         let given = if self.has("compare") { self.column("covariate") } else { None };
