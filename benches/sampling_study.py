@@ -41,7 +41,7 @@ def statistic(name: str, law: Law = NORMAL) -> tuple[str, float]:
 def crossed(
     name: str, levels: tuple[int, int], rows: int, unevenness: float, shared: float, law: Law = NORMAL
 ) -> Problem:
-    """Each way has the share `shared` of the variance. Its levels' sizes are lognormal, and users get the arms."""
+    """Each way has the share `shared` of the variance, and lognormal sizes. Users get the arms."""
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
         def pick(count: int) -> Array:
@@ -76,7 +76,8 @@ REPLICATES = {
     "successive differences": (
         252,
         2,
-        f"[w * (1 + ({hadamard('1 + psu % 63')} - {hadamard('1 + (psu + 1) % 63')}) / sqrt(8)) FOR r IN range(64)]",
+        f"[w * (1 + ({hadamard('1 + psu % 63')} - {hadamard('1 + (psu + 1) % 63')}) / sqrt(8))"
+        " FOR r IN range(64)]",
         "4 / 64",
     ),
 }
@@ -84,7 +85,7 @@ REPLICATES = {
 
 
 def replicated(name: str, method: str, law: Law = NORMAL) -> Problem:
-    """A fifth of the variance lies between clusters, the weights are lognormal, and the arms are subgroups."""
+    """A fifth of the variance lies between clusters. Weights are lognormal, and arms are subgroups."""
     clusters, size, weights, scale = REPLICATES[method]
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
@@ -134,7 +135,8 @@ def panel(
         rows = table(x=unit + np.sin(time) + EFFECT * on + noise, is_on=on, unit=unit, period=time)
         return rows[random.random(len(rows)) < kept]
 
-    title = f"{treated} treated of {units}, {times} times{', with gaps' if kept < 1 else ''}{'' if cluster else ', no clusters'}"
+    remarks = (", with gaps" if kept < 1 else "") + ("" if cluster else ", no clusters")
+    title = f"{treated} treated of {units}, {times} times{remarks}"
     arguments = f"x, is_on, absorb := {{a: unit, b: period}}{cluster}"
     return Problem(title, "absorb", arguments, EFFECT, draw, "boot_lm({})[1]")
 
@@ -144,7 +146,7 @@ def strengths(models: int, spread: float) -> Array:
 
 
 def arena(models: int, votes: int, spread: float, voters: int = 0, ties: float = 0) -> Problem:
-    """The best model's rating. Each of any `voters` has a taste for each model, which leaves its chances as they are."""
+    """The best model's rating. Any `voters` have tastes, which leave each model's chances as they are."""
     ratings = strengths(models, spread)
 
     def draw(random: Random, trials: int) -> pd.DataFrame:
@@ -158,7 +160,8 @@ def arena(models: int, votes: int, spread: float, voters: int = 0, ties: float =
         tied = ties * np.minimum(chance, 1 - chance)
         return table(a=a, b=b, won=0.5 * (place < chance - tied) + 0.5 * (place < chance + tied), voter=voter)
 
-    title = f"{models} models, {votes} votes{f' by {voters} voters' if voters else ''}{', with ties' if ties else ''}, spread {spread}"
+    remarks = (f" by {voters} voters" if voters else "") + (", with ties" if ties else "")
+    title = f"{models} models, {votes} votes{remarks}, spread {spread}"
     arguments = f"a, b, won{', cluster := voter' if voters else ''}"
     best = "list_filter(boot_ratings({}), lambda r: r.label = '0')[1]"
     return Problem(title, "ratings", arguments, float(ratings[0]), draw, best)
@@ -209,9 +212,11 @@ PROBLEMS = [
 
 
 def ranks() -> Iterator[list[str]]:
-    """Model k's true rank is k + 1. Where the spread is 0.01 they are all but tied, which is the hardest case."""
-    summary = """[{{holds: list_bool_and([r.label::INT + 1 BETWEEN r.rank_lower AND r.rank_upper FOR r IN own]),
-                   span: list_avg([1 + r.rank_upper - r.rank_lower FOR r IN own])}} FOR own IN [boot_ratings({})]][1]"""
+    """Model k's true rank is k + 1. The hardest case is a spread of 0.01, where all are nearly tied."""
+    summary = """[{{
+        holds: list_bool_and([r.label::INT + 1 BETWEEN r.rank_lower AND r.rank_upper FOR r IN own]),
+        span: list_avg([1 + r.rank_upper - r.rank_lower FOR r IN own])
+    }} FOR own IN [boot_ratings({})]][1]"""
     for problem in filter(is_chosen, ARENAS):
         answers = run(replace(problem, function=summary), samples(problem, SEED)).answers
         yield [problem.name, percent(answers.holds.mean()), f"{answers.span.mean():.1f}"]

@@ -33,7 +33,13 @@ DESIGNS = [
     REPLICATES,
     "cluster := u, strata := region, fpc := 0.2 + region / 4, weight := w",
 ]
-CONTRASTS = ["", ", compare := arm, control := 0", ", compare := item % 2, control := 0", ", compare := i // 7 % 2, control := 0", ", compare := arm, control := 0, poststratify := kind"]
+CONTRASTS = [
+    "",
+    ", compare := arm, control := 0",
+    ", compare := item % 2, control := 0",
+    ", compare := i // 7 % 2, control := 0",
+    ", compare := arm, control := 0, poststratify := kind",
+]
 
 
 @pytest.fixture(scope="module")
