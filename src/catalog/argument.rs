@@ -19,6 +19,7 @@ pub enum TypeKind {
     Null,
     Scalar(Storage, Notation),
     Struct(Vec<(String, SqlType)>),
+    /// A list, or a MAP as the list of its entries.
     List(Box<SqlType>),
     /// Something that no function reads.
     Other,
@@ -190,6 +191,23 @@ impl SqlArgument {
             source: [&self.source[..], &[index]].concat(),
         };
         Some(fields.iter().enumerate().map(field).collect())
+    }
+
+    /// Its keys and values, if it is a constant MAP, or a STRUCT whose names stand for keys.
+    pub(super) fn entries(&self) -> Option<Vec<(Constant, Constant)>> {
+        let of_map = |entry: &Constant| match entry {
+            Constant::Struct(pair) => Some((pair[0].clone(), pair[1].clone())),
+            _ => None,
+        };
+        let of_struct = |field: SqlArgument| {
+            Some((Constant::Scalar(Notation::Text, Notation::Text.parse(&field.title())?), field.constant?))
+        };
+        match &self.constant {
+            Some(Constant::List(entries)) if self.sql_type.name == "MAP" => {
+                entries.iter().map(of_map).collect()
+            }
+            _ => self.fields()?.into_iter().map(of_struct).collect(),
+        }
     }
 
     /// How a message refers to it.

@@ -7,6 +7,7 @@ use super::options::ODDS_RATIO;
 use super::request::{Request, refuse};
 use super::{Constant, Decoding, LabelInput, SqlArgument, Storage, TypeKind, ValueInput};
 use crate::error::Result;
+use crate::hypothesis::shares::Shares;
 use crate::readout::Adjustments;
 use crate::sample::{
     ArmCount, Comparison, Covariate, Design, Label, Notation, Pairing, Population, ReplicateWeights, Role,
@@ -19,6 +20,8 @@ pub(super) const MODEL_DESIGN: &[&str] = &["cluster", "strata", "freq", "weight"
 
 /// The options that ask for some other [`Sampling`] than of independent units.
 pub(super) const SAMPLING: &[&str] = &["crossed", "fpc", "replicate_weights", "replicate_scale"];
+
+type WrittenShares = (Option<Vec<Constant>>, Vec<f64>);
 
 /// How the labels in a `column` are written, unless it cannot hold any.
 fn notation_of(role: Role, column: &SqlArgument) -> Result<Notation> {
@@ -76,6 +79,49 @@ impl Request {
             refuse!("control and treatment must differ, but both are {}", notation.quoted(label));
         }
         Ok(Comparison { notation, control, treatment, count: ArmCount::Two, shared_units: true })
+    }
+
+    /// Takes `shares`, for the arms of a `comparison` that has been taken.
+    pub(super) fn shares(&mut self, comparison: &Comparison) -> Result<Shares> {
+        let arms =
+            self.inputs.labels.iter().find(|labels| labels.role == Role::Arm).expect("it has arms").clone();
+        let labelled = |(key, share): (Constant, f64)| match key.as_label(&comparison.notation) {
+            Some(label) => Ok((arms.collation.fold(label.borrowed()), share)),
+            None => refuse!("shares has the label {key}, but the arms are {}", arms.argument.sql_type.name),
+        };
+        Ok(match self.sizes_of_shares()? {
+            None => Shares::Equal,
+            Some((None, shares)) => Shares::InOrder(shares),
+            Some((Some(keys), shares)) => {
+                let named: Vec<_> = keys.into_iter().zip(shares).map(labelled).collect::<Result<_>>()?;
+                let by_label = BTreeMap::from_iter(named.iter().cloned());
+                if by_label.len() < named.len() {
+                    refuse!("shares names one label twice");
+                }
+                Shares::ByLabel(by_label)
+            }
+        })
+    }
+
+    /// Takes `shares` as they were written, with their keys if they have any.
+    pub(super) fn sizes_of_shares(&mut self) -> Result<Option<WrittenShares>> {
+        let entries = self.given("shares").and_then(SqlArgument::entries);
+        let share = |constant: &Constant| constant.number().filter(|&share| share.is_finite() && share > 0.0);
+        self.option(
+            "shares",
+            "a list of two or more numbers above 0, or a MAP from labels to those",
+            |constant| {
+                let (keys, items) = match (entries, constant) {
+                    (Some(entries), _) => {
+                        let (keys, items) = entries.into_iter().unzip();
+                        (Some(keys), items)
+                    }
+                    (None, Constant::List(items)) => (None, items.clone()),
+                    _ => return None,
+                };
+                Some((keys, items.iter().map(share).collect::<Option<_>>().filter(|_| items.len() >= 2)?))
+            },
+        )
     }
 
     /// Whether `contrast`, which is still to be taken, asks for the statistic's odds.

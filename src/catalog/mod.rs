@@ -109,7 +109,7 @@ impl Function {
 
     /// Whether a list that follows its columns is a constant, as planned shares are, and not another column.
     fn takes_list_by_position(&self) -> bool {
-        self.takes("shares")
+        self.arguments.contains("shares")
     }
 
     /// Whether it has this option.

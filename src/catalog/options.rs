@@ -429,7 +429,8 @@ impl Choice for Rule {
 /// The options that only one or two functions take.
 #[rustfmt::skip]
 const PARTICULAR: &[NamedOption] = &[
-    option("shares", Constant("A list of numbers above 0"), "The labels' planned shares, in the labels' sorted order and in any unit.")
+    option("shares", Constant("A MAP from labels to numbers above 0, or a list of such numbers"),
+        "The labels' planned shares, in any unit. A list is in the labels' sorted order.")
         .by_default("equal shares"),
     option("among", Constant("A list of p-values"), "All the p-values in the family. Its NULLs are ignored."),
     option("size", COUNT, "The future study's number of units, shared among arms and strata as in the pilot.").by_default("the pilot's"),

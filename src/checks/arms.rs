@@ -8,6 +8,7 @@ use foldhash::fast::RandomState;
 use super::{Fault, Scope};
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::hypothesis::shares::MISMATCH;
 use crate::note::{Count, Imbalance, Note};
 use crate::number::normal;
 use crate::sample::{ArmCount, Design, Factor, Label, Notation, Role, Table, UnitRows, Units};
@@ -146,8 +147,8 @@ fn are_mixed_by_chance(mixed: u64, table: &Table, budget: &Budget) -> Result<boo
     Ok(!is_rolled_up && (mixed as f64 - expected).powi(2) <= UNLIKELY * UNLIKELY * variance)
 }
 
-/// The chance that a sound experiment gets this note in any segment. It is the usual bar for a sample ratio mismatch.
-const FALSE_ALARMS: f64 = 0.001;
+/// The chance that a sound experiment gets this note in any segment.
+const FALSE_ALARMS: f64 = MISMATCH;
 
 /// Cochran's rule: a count needs this mean for the normal approximation.
 const LEAST_EXPECTED: f64 = 5.0;

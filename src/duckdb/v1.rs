@@ -262,7 +262,9 @@ impl V1Type {
                     };
                     TypeKind::Struct((0..ffi::duckdb_struct_type_child_count(self.0)).map(field).collect())
                 }
-                "LIST" => TypeKind::List(Box::new(Self(ffi::duckdb_list_type_child_type(self.0)).describe())),
+                "LIST" | "MAP" => {
+                    TypeKind::List(Box::new(Self(ffi::duckdb_list_type_child_type(self.0)).describe()))
+                }
                 _ => types::plain(name),
             };
             SqlType { name: name.into(), kind, collation: None }

@@ -1,5 +1,7 @@
 //! Whether the units fall among the labels in the shares that were planned.
 
+use std::collections::BTreeMap;
+
 use statrs::function::gamma::gamma_ur;
 
 use super::{Permute, Test};
@@ -9,7 +11,7 @@ use crate::infer::Replication;
 use crate::note::{Note, Notes};
 use crate::number::{binomial, runs};
 use crate::resample::scheme::{self, Streams};
-use crate::sample::{Design, Role, Sample, Table};
+use crate::sample::{Design, Label, Notation, Role, Sample, Table};
 
 /// With this many units expected under each of three labels, Pearson's statistic is χ² well into its tail.
 const MANY_EXPECTED: f64 = 100.0;
@@ -23,6 +25,54 @@ const COST_OF_COUNT: f64 = 200.0;
 /// This many splits are drawn between two looks at the clock.
 const BATCH: usize = 16;
 
+/// The usual bar for a sample ratio mismatch: a split that is less likely than this is taken to be broken.
+pub const MISMATCH: f64 = 0.001;
+
+/// The planned shares of the labels, in any unit.
+#[derive(Clone)]
+pub enum Shares {
+    Equal,
+    /// In the order of the labels.
+    InOrder(Vec<f64>),
+    ByLabel(BTreeMap<Label, f64>),
+}
+
+impl Shares {
+    pub fn are_equal(&self) -> bool {
+        let all = self.in_order().unwrap_or_default();
+        all.iter().all(|&share| share == all[0])
+    }
+
+    fn in_order(&self) -> Option<Vec<f64>> {
+        match self {
+            Self::Equal => None,
+            Self::InOrder(shares) => Some(shares.clone()),
+            Self::ByLabel(shares) => Some(shares.values().copied().collect()),
+        }
+    }
+}
+
+/// Refuses a `plan` that lacks one of the labels `seen`, or that has one which so many `units` could hardly all have missed.
+fn check_labels(plan: &BTreeMap<Label, f64>, seen: &[&Label], units: u64, notation: &Notation) -> Result<()> {
+    if let Some(label) = seen.iter().find(|&&label| !plan.contains_key(label)) {
+        return Err(Error::Data(format!(
+            "the label {} occurs, but shares gives it none. Add it, or filter its rows out",
+            notation.quoted(label)
+        )));
+    }
+    let total: f64 = plan.values().sum();
+    let is_missing = |&(label, share): &(&Label, &f64)| {
+        seen.binary_search(&label).is_err() && libm::pow(1.0 - share / total, units as f64) < MISMATCH
+    };
+    match plan.iter().find(is_missing) {
+        None => Ok(()),
+        Some((label, _)) => Err(Error::Data(format!(
+            "shares has the label {}, which does not occur among {units} units. Check its spelling and the filter, or take it out",
+            notation.quoted(label)
+        ))),
+    }
+}
+
 /// The number of units under each label, and the share of them that each should have.
 struct Split {
     counts: Vec<u64>,
@@ -30,12 +80,11 @@ struct Split {
     size: u64,
 }
 
-/// Tests the `planned` shares, which are in the order of the labels and in any unit, or else equal ones.
-/// A label whose rows all have a count of 0 is one that got no units, unless the plan has no share for it.
+/// Tests the `plan`. A label whose rows all have a count of 0 is one that got no units, unless the plan has no share for it.
 pub fn test(
     table: &Table,
     design: &Design,
-    planned: Option<&[f64]>,
+    plan: &Shares,
     settings: Permute,
     replication: Replication,
     budget: &Budget,
@@ -51,11 +100,19 @@ pub fn test(
     let sample = &Sample::of_columns(occurring, design, &[], budget)?;
     let (mut counts, in_several) = count(sample);
     let [all, seen] = [table, occurring].map(|table| table.factor(Role::Arm).expect("it has labels").levels);
-    if planned.is_none_or(|planned| planned.len() >= all.len()) {
-        counts = all.iter().map(|label| seen.binary_search(label).map_or(0, |place| counts[place])).collect();
-    }
-    let labels = counts.len();
-    let split = Split::new(counts, planned)?;
+    let planned = plan.in_order();
+    let listed = match plan {
+        Shares::ByLabel(shares) => {
+            let notation = &design.comparison.as_ref().expect("it has labels").notation;
+            check_labels(shares, &seen, counts.iter().sum(), notation)?;
+            shares.keys().collect()
+        }
+        Shares::InOrder(shares) if shares.len() < all.len() => seen.clone(),
+        _ => all.clone(),
+    };
+    counts = listed.iter().map(|label| seen.binary_search(label).map_or(0, |place| counts[place])).collect();
+    let labels = counts.len().min(all.len());
+    let split = Split::new(counts, planned.as_deref())?;
     let mut notes: Notes = sample.notes().clone();
     notes.extend((in_several > 0).then_some(Note::SkippedClusters(in_several)));
     notes.extend((split.counts.len() > labels).then_some(Note::UnseenLabel));

@@ -328,7 +328,7 @@ pub static SHARE_TEST: Function = Function {
     result: Shape::TEST,
     topic: Topic::Everyday,
     description: "Tests whether the units were split among the labels in the planned shares, which are \
-                  equal unless you list them. Run it before you read an experiment, as a small p-value \
+                  equal unless you give them, as in `MAP {'A': 0.9, 'B': 0.1}`. Run it before you read an experiment, as a small p-value \
                   means that the assignment or the logging is broken. The estimate is the largest gap \
                   between a label's share and its plan.",
     example: "SELECT share_test(x % 5 = 0, [0.75, 0.25]) FROM range(1000) t(x)",
@@ -337,19 +337,13 @@ SELECT round(estimate, 4) AS estimate, round(p_value, 4) AS p_value, n
 FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
     plan: |request| {
         request.name_column(1, "shares")?;
-        let share = |constant: &Constant| constant.number().filter(|&share| share.is_finite() && share > 0.0);
-        let planned: Option<Vec<f64>> =
-            request.option("shares", "a list of two or more numbers above 0", |constant| match constant {
-                Constant::List(items) if items.len() >= 2 => items.iter().map(share).collect(),
-                _ => None,
-            })?;
         let labels = request.columns.remove(0);
         let comparison = Comparison { count: ArmCount::Any, ..request.comparison(labels)? };
-        let replication = request.replication();
+        let (planned, replication) = (request.shares(&comparison)?, request.replication());
         let settings =
             Permute { reps: request.reps(TEST_REPS, 1)?, seed: request.seed()?, studentize: false };
         let job = Job::new(request.design(Some(comparison))?, move |table, design, budget| {
-            Ok(shares::test(table, design, planned.as_deref(), settings, replication, budget)?.into())
+            Ok(shares::test(table, design, &planned, settings, replication, budget)?.into())
         });
         request.inputs.keeps_uncounted_rows = true;
         // It reads only how many rows have each label.

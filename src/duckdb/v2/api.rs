@@ -185,6 +185,13 @@ impl V2Type {
                 Id::DUCKDB_V2_LOGICAL_TYPE_ID_LIST => {
                     TypeKind::List(Box::new(inner(&self.parameters()?[0].1)?))
                 }
+                Id::DUCKDB_V2_LOGICAL_TYPE_ID_MAP => {
+                    let field =
+                        |(name, (_, value)): (&str, (String, V2Value))| Ok((name.into(), inner(&value)?));
+                    let fields = ["key", "value"].into_iter().zip(self.parameters()?).map(field);
+                    let kind = TypeKind::Struct(fields.collect::<Outcome<_>>()?);
+                    TypeKind::List(Box::new(SqlType { name: "STRUCT".into(), kind, collation: None }))
+                }
                 _ => types::plain(format!("{id:?}").trim_start_matches("DUCKDB_V2_LOGICAL_TYPE_ID_")),
             };
             let collation = match (id, &self.parameters()?[..]) {
