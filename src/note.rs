@@ -294,6 +294,8 @@ pub enum Note {
         "level_out_of_reach: A joint limit lies beyond what the data or the replicates show, so it is a guess or is infinite. The row's own limits stand. Ask for fewer rows, or collect more."
     )]
     JointOutOfReach,
+    #[error("unadjusted: A covariate cannot adjust this metric, so its row is that of a call without one.")]
+    Unadjusted,
     #[error(
         "dropped_replicates: The statistic is undefined in {0} of {1} resamples, which were left out. Look for a rare class or term."
     )]

@@ -327,7 +327,7 @@ impl Study {
 /// Refuses covariates where the statistic, the method or the scheme could not allow for them.
 fn check_covariates_suit(statistic: &Statistic, method: Method, resampling: Resampling) -> Result<()> {
     use Resampling::{Balanced, Bayesian, Blocks, Ordinary, Poisson};
-    if statistic.has_steps() || statistic.has_extreme() {
+    if !statistic.can_be_adjusted() {
         refuse!(
             "covariate adjusts smooth statistics such as means and ratios, and not a quantile, minimum, maximum, MAD, \
              winsorized or tail mean, lowess, spline, lms or CASE outside an aggregate. Ask for that in a call without covariate"

@@ -227,7 +227,7 @@ impl<'a> Measured<'a> {
     fn covariates(&self, focus: &Focus) -> Result<Option<Covariates>> {
         let Arrangement { adjustments, weights, budget, .. } = *self.arrangement;
         let given = &adjustments.covariates;
-        if given.is_empty() || focus.subject.control.is_none() {
+        if given.is_empty() || focus.subject.control.is_none() || !self.metric.statistic.can_be_adjusted() {
             return Ok(None);
         }
         let columns = given.iter().map(|covariate| covariate.column).chain(weights);

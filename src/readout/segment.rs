@@ -197,6 +197,8 @@ impl Reader<'_> {
         let curve = settings.over_looks(one_look, estimator);
         let mut finding = Finding::new(&curve, settings, self.readout.null_value, self.layout.rows)?;
         finding.chance_greater = chance_greater.filter(|_| !finding.p_value.is_some_and(f64::is_nan));
+        let is_unadjusted = !self.readout.adjustments.covariates.is_empty() && !estimator.has_covariates();
+        finding.interval.notes.extend(is_unadjusted.then_some(Note::Unadjusted));
 
         let is_ranked = subject.control.is_none() && !self.labels.is_empty() && focus.skipped_strata() == 0;
         let sketch = match measured.summarized_influence(focus, estimator) {

@@ -173,6 +173,11 @@ impl Statistic {
         self.models.iter().map(ProductModel::cost).sum()
     }
 
+    /// Whether it is smooth enough to be adjusted for a covariate.
+    pub fn can_be_adjusted(&self) -> bool {
+        !self.has_steps() && !self.has_extreme()
+    }
+
     /// The terms that are computed from the rows, and not from sums.
     pub fn row_terms(&self) -> &[Arc<dyn RowTerm>] {
         &self.row_terms

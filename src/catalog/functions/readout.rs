@@ -114,11 +114,16 @@ fn plan(request: &mut Request) -> Result<Job> {
 
     // Each row is a study of one arm, or of two.
     let of_row = Design { comparison: design.comparison.clone().filter(|_| has_control), ..design.clone() };
-    let study_of = |metric: &Metric| Study {
-        columns: metric.columns.clone(),
-        contrast,
-        adjustments: adjustments.clone(),
-        ..Study::of(metric.statistic.clone(), of_row.clone())
+    let adjusts_some = metrics.iter().any(|metric| metric.statistic.can_be_adjusted());
+    let study_of = |metric: &Metric| {
+        let mut adjustments = adjustments.clone();
+        adjustments.covariates.retain(|_| metric.statistic.can_be_adjusted() || !adjusts_some);
+        Study {
+            columns: metric.columns.clone(),
+            contrast,
+            adjustments,
+            ..Study::of(metric.statistic.clone(), of_row.clone())
+        }
     };
     let settings = settings(request, &mut metrics, &names, study_of)?;
     let readout = Readout { metrics, settings, contrast, adjustments, null_value, multiplicity, segments };

@@ -224,6 +224,10 @@ explain! {
         from before the experiment, or the assignment may be broken.",
         "Check the covariate's dates, and its share of NULLs in each arm. Run `share_test`, and compare with \
         the result without `covariate`.";
+    Unadjusted =>
+        "A readout has a `covariate`, and this metric is a quantile or another statistic with steps. Its limits are right, and are \
+        not narrowed. The other metrics are adjusted.",
+        "Nothing needs mending. To narrow a quantile by a label, use `poststratify`.";
     HarmfulCovariate =>
         "The adjustment widened the error by half or more, because one arm's line was extended far beyond its own \
         data.",
