@@ -113,6 +113,10 @@ pub enum Note {
     )]
     TextTime,
     #[error(
+        "text_time: The arms are texts, and {0} was taken to come before {1} only by the alphabet. Pass a DATE, a number or an ENUM."
+    )]
+    TextPeriods(String, String),
+    #[error(
         "time_gaps: {0} of the {1} steps between times skip some, yet each counts as one step. If an absent time means 0, LEFT JOIN from a calendar and coalesce(x, 0). Otherwise sum up by a longer period, such as date_trunc('week', time)."
     )]
     TimeGaps(u64, u64),
@@ -172,6 +176,8 @@ pub enum Note {
     TooFewLevels,
     #[error("one_arm: Only one of the arms has rows. Check the filter and the labels.")]
     OneArm,
+    #[error("no_previous: No label comes before this one, so it has a value and no change.")]
+    NoPrevious,
     #[error(
         "one_arm: There are fewer labels than shares, so some arm has no rows at all. Check the filter and the assignment."
     )]

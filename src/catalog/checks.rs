@@ -58,6 +58,7 @@ impl Request {
             labels: labels.into_iter().filter_map(column).collect(),
             is_weighted: inputs.weights().is_some(),
             has_lags: inputs.has_lags || metrics.iter().any(|metric| metric.statistic.needs_time()),
+            arms_are_periods: inputs.arms_are_periods,
             successes: inputs.successes,
             metrics,
         }

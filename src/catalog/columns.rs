@@ -329,6 +329,8 @@ pub struct CallInputs {
     pub metrics: Vec<Metric>,
     /// Whether the call relates each time to those just before it.
     pub has_lags: bool,
+    /// Whether each arm is set against the one before it.
+    pub arms_are_periods: bool,
     pub labels: Vec<LabelInput>,
     /// The lists of a survey's replicate weights, which follow the values in the table.
     pub replicate_weights: Option<SqlArgument>,

@@ -13,6 +13,7 @@ use crate::infer::{Calibration, Likelihood, Method};
 use crate::level::Alternative;
 use crate::plot::Format;
 use crate::prediction::Rule;
+use crate::readout::Versus;
 use crate::resample::scheme::{BlockKind, Complements, Draws, Family, Model, Noise, Subset};
 use crate::statistic::{Intercept, Nulls};
 
@@ -160,6 +161,8 @@ const ARMS: &[NamedOption] = &[
     option("contrast", Words(&[words::<Contrast>()]),
         "How the arms are compared: treatment - control, treatment / control, the difference over the control's absolute value, or for proportions the ratio of their odds.")
         .by_default("`'diff'`").needing("compare"),
+    option("versus", Words(&[words::<Versus>()]),
+        "Sets each arm of a readout against the label that sorts before it, as in week on week, in place of one `control`.").needing("compare"),
     option("segment", LABELS, "Gives each segment rows of its own, after the overall ones."),
     option("covariate", Column("A column, or a STRUCT of them"),
         "Something known before the arms were assigned, such as last month's spend. The contrast is adjusted for it, as in CUPED, which narrows the interval.")
@@ -184,6 +187,10 @@ impl Choice for Contrast {
         ("lift", Self::Lift),
         (ODDS_RATIO, Self::Ratio),
     ];
+}
+
+impl Choice for Versus {
+    const WORDS: &[(&str, Self)] = &[("previous", Self::Previous)];
 }
 
 impl Choice for Multiplicity {

@@ -56,6 +56,16 @@ pub(super) fn unnamed_control(table: &Table, design: &Design) -> Option<Note> {
     implied_control(&comparison.notation.quoted(first), &comparison.notation.quoted(second))
 }
 
+/// The note for periods that are texts, unless each plainly comes before the next.
+pub(super) fn doubtful_order(table: &Table, design: &Design) -> Option<Note> {
+    let notation =
+        &design.comparison.as_ref().filter(|comparison| comparison.notation == Notation::Text)?.notation;
+    let labels: Vec<String> =
+        table.factor(Role::Arm)?.levels.iter().map(|label| notation.quoted(label)).collect();
+    let doubtful = labels.windows(2).find(|pair| implied_control(&pair[0], &pair[1]).is_some())?;
+    Some(Note::TextPeriods(doubtful[0].clone(), doubtful[1].clone()))
+}
+
 /// A count that is this many standard errors from its mean is no chance.
 const UNLIKELY: f64 = 3.0;
 

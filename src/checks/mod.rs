@@ -48,6 +48,8 @@ pub struct Checks {
     pub is_weighted: bool,
     /// Whether it relates each time to those just before it.
     pub has_lags: bool,
+    /// Whether each arm is set against the one before it. Users may then recur, and the labels' order matters.
+    pub arms_are_periods: bool,
     /// The column that has the outcomes of `trials`.
     pub successes: Option<usize>,
 }
@@ -78,7 +80,11 @@ impl Checks {
     ) -> Result<Vec<Fault>> {
         let mut faults = labels::faults(&self.labels, table, design, budget)?;
         faults.extend(arms::unnamed_control(table, design).map(Fault::from));
-        faults.extend(arms::mixed(notes, table, design, budget)?.map(Fault::from));
+        let of_arms = match self.arms_are_periods {
+            true => arms::doubtful_order(table, design),
+            false => arms::mixed(notes, table, design, budget)?,
+        };
+        faults.extend(of_arms.map(Fault::from));
         if let Some(notation) =
             self.segments().filter(|_| !self.is_weighted && table.labels(Role::Poststratum).is_none())
         {

@@ -42,11 +42,22 @@ const BYTES_OF_ROW: usize = 4096;
 /// With this many draws of the rows' scores, an adjusted p-value of 0.05 has an error of 0.002.
 const FEWEST_DRAWS: usize = 9999;
 
+/// What each arm is set against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Versus {
+    /// The arms are only ranked, or there are none.
+    Nothing,
+    Control,
+    /// The label that sorts before its own.
+    Previous,
+}
+
 pub struct Readout {
     pub metrics: Vec<Metric>,
     /// How each one's limits are found. They share their level, seed and horizon.
     pub settings: Vec<Settings>,
-    /// How an arm is set against the control.
+    pub versus: Versus,
+    /// How an arm is set against its control.
     pub contrast: Contrast,
     /// What is done to the arms first.
     pub adjustments: Adjustments,
@@ -63,6 +74,8 @@ pub struct Row {
     pub segment: Option<Label>,
     /// The arm's label; `None` if there are no arms, or only a control.
     pub arm: Option<Label>,
+    /// The label that it is set against, if any.
+    pub control: Option<Label>,
     pub entry: Entry,
 }
 
@@ -75,7 +88,8 @@ struct SegmentRows {
 /// The rows that each metric has in each segment.
 struct Layout {
     arms: Vec<Option<Label>>,
-    control: Option<Label>,
+    /// What each of those is set against.
+    controls: Vec<Option<Label>>,
     /// The rows of the whole readout.
     rows: usize,
 }
@@ -129,6 +143,7 @@ impl Readout {
                 metric: place / layout.arms.len(),
                 segment: label.cloned(),
                 arm: layout.arms[place % layout.arms.len()].clone(),
+                control: layout.controls[place % layout.arms.len()].clone(),
                 entry,
             }));
         }
@@ -180,8 +195,12 @@ impl Readout {
                 arms.len(),
             )));
         }
+        let controls = match self.versus {
+            Versus::Previous => [None].iter().chain(&arms[..arms.len() - 1]).cloned().collect(),
+            Versus::Nothing | Versus::Control => vec![control; arms.len()],
+        };
         match design.check_arms(table) {
-            Ok(()) | Err(Error::Thin(_)) => Ok(Layout { arms, control, rows }),
+            Ok(()) | Err(Error::Thin(_)) => Ok(Layout { arms, controls, rows }),
             Err(error) => Err(error),
         }
     }

@@ -5,7 +5,7 @@ use super::finding::{Finding, chance_greater};
 use super::joint::{Block, InfluenceSketch};
 use super::measured::{Focus, Measured, or_note};
 use super::ranks::{self, Contender, Dependence, Standing};
-use super::{Layout, Readout};
+use super::{Layout, Readout, Versus};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::estimate::Estimator;
@@ -122,10 +122,8 @@ impl Reader<'_> {
     fn metric(&self, metric: usize) -> Result<Vec<(Entry, Relations)>> {
         let measured = Measured::new(&self.arrangement, metric)?;
         let (settings, arms) = (&self.readout.settings[metric], &self.layout.arms);
-        let mut entries = self
-            .budget
-            .workers
-            .map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arms[arm].as_ref()))?;
+        let mut entries =
+            self.budget.workers.map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arm))?;
 
         let contenders: Vec<_> = entries.iter().filter_map(|(_, relations)| relations.contender()).collect();
         let sample = self.arrangement.sample();
@@ -143,17 +141,13 @@ impl Reader<'_> {
         if self.labels.is_empty() { Some(0) } else { self.labels.binary_search(&label?).ok() }
     }
 
-    fn entry(
-        &self,
-        measured: &Measured,
-        settings: &Settings,
-        label: Option<&Label>,
-    ) -> Result<(Entry, Relations)> {
-        let arm = self.arm(label);
-        // This is `None` if the readout has no control, and `Some(None)` if only this segment lacks it.
-        let control = self.layout.control.as_ref().map(|label| self.arm(Some(label)));
+    fn entry(&self, measured: &Measured, settings: &Settings, place: usize) -> Result<(Entry, Relations)> {
+        let arm = self.arm(self.layout.arms[place].as_ref());
+        // This is `None` if the arm has no control, and `Some(None)` if only this segment lacks it.
+        let control = self.layout.controls[place].as_ref().map(|label| self.arm(Some(label)));
         let mut estimate = f64::NAN;
         let outcome = match (arm, control) {
+            (_, None) if self.readout.versus == Versus::Previous => Err(Note::NoPrevious),
             (Some(arm), None | Some(Some(_))) => {
                 let subject = Subject { arm, control: control.flatten() };
                 or_note(measured.focus(subject).and_then(|focus| {
@@ -231,7 +225,7 @@ impl Reader<'_> {
     fn alone(&self, measured: &Measured, arm: Option<usize>) -> Result<ArmValue> {
         let Some(arm) = arm else { return Ok(ArmValue::ABSENT) };
         // Alone, an arm would be weighted to another mix of strata than it is beside its control.
-        let has_value = !self.readout.adjustments.poststratify || self.layout.control.is_none();
+        let has_value = !self.readout.adjustments.poststratify || self.readout.versus == Versus::Nothing;
         let value = || {
             let focus = measured.focus(Subject { arm, control: None })?;
             measured.estimate(&focus, self.readout.contrast, |estimator| Ok(estimator.estimate(0).value))

@@ -17,7 +17,7 @@ use crate::infer::{Method, Settings};
 use crate::level::Alternative;
 use crate::note::Notes;
 use crate::plot::{Forest, ForestRow, Format, Whiskers};
-use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row};
+use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row, Versus};
 use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
 use crate::state::Plan;
 use crate::statistic::{Named, Nulls, Schema, Statistic};
@@ -60,7 +60,7 @@ pub static BOOT_TABLE: Function = Function {
     columns: ANY_COLUMNS,
     option_groups: &[
         STUDY,
-        &["segment", "null_value", "correction"],
+        &["versus", "segment", "null_value", "correction"],
         LEVEL,
         &["method", "horizon"],
         SAMPLING,
@@ -91,7 +91,8 @@ fn plan(request: &mut Request) -> Result<Job> {
     let adjustments = request.adjustments()?;
     let comparison = request.column("compare").map(|arms| request.comparison(arms)).transpose()?;
     let comparison = comparison.map(|comparison| Comparison { count: ArmCount::Any, ..comparison });
-    let has_control = comparison.as_ref().is_some_and(|comparison| comparison.control.is_some());
+    let versus = versus(request, comparison.as_ref())?;
+    let has_control = versus != Versus::Nothing;
     let of_contrasts = [
         ("treatment", comparison.as_ref().is_some_and(|comparison| comparison.treatment.is_some())),
         ("contrast", request.has("contrast")),
@@ -126,7 +127,8 @@ fn plan(request: &mut Request) -> Result<Job> {
         }
     };
     let settings = settings(request, &mut metrics, &names, study_of)?;
-    let readout = Readout { metrics, settings, contrast, adjustments, null_value, multiplicity, segments };
+    let readout =
+        Readout { metrics, settings, versus, contrast, adjustments, null_value, multiplicity, segments };
     let (plan, settings) = (readout.plan(&design), readout.settings.clone());
     let job = Job::of_collected(design, move |collected, design, budget| {
         let (rows, _memory) = readout.rows(collected, design, budget)?;
@@ -135,6 +137,23 @@ fn plan(request: &mut Request) -> Result<Job> {
         ))
     });
     Ok(job.summing_for(plan, &settings))
+}
+
+/// Takes `versus`, and says what the arms of this `comparison` are set against.
+fn versus(request: &mut Request, comparison: Option<&Comparison>) -> Result<Versus> {
+    let Some(Comparison { control, treatment, .. }) = comparison else { return Ok(Versus::Nothing) };
+    match request.choice("versus")? {
+        Some(_) if control.is_some() || treatment.is_some() => {
+            refuse!(
+                "versus := 'previous' gives each arm its own control, so it takes no control or treatment"
+            )
+        }
+        Some(versus) => {
+            request.inputs.arms_are_periods = true;
+            Ok(versus)
+        }
+        None => Ok(if control.is_some() { Versus::Control } else { Versus::Nothing }),
+    }
 }
 
 /// Takes the columns and the metrics, and gives those with their names. One metric's NULLs leave the others alone.
@@ -189,7 +208,7 @@ fn settings(
 }
 
 fn written(
-    Row { metric, segment, arm, entry }: Row,
+    Row { metric, segment, arm, control: baseline, entry }: Row,
     names: &[String],
     readout: &Readout,
     design: &Design,
@@ -200,9 +219,9 @@ fn written(
     let text = |notation: Option<&Notation>, label: Option<&Label>| {
         notation.zip(label).map(|(notation, label)| Value::Varchar(notation.text(label)))
     };
-    let comparison = design.comparison.as_ref();
-    let arms = comparison.map(|comparison| &comparison.notation);
+    let arms = design.comparison.as_ref().map(|comparison| &comparison.notation);
     let (Entry { own, control, estimate, finding }, settings) = (entry, &readout.settings[metric]);
+    let contrast = if is_of_odds { ODDS_RATIO } else { readout.contrast.name() };
     let value = match finding {
         Ok(finding) => Value::from(finding),
         Err(note) => Value::record()
@@ -214,12 +233,12 @@ fn written(
         .with("metric", names[metric].as_str())
         .with("segment", text(readout.segments.as_ref(), segment.as_ref()))
         .with("arm", text(arms, arm.as_ref()))
-        .with("control", text(arms, comparison.and_then(|comparison| comparison.control.as_ref())))
+        .with("control", text(arms, baseline.as_ref()))
         .with("value", value_of(own))
         .with("control_value", control.map(value_of))
         .replacing("n", own.n.into())
         .with("control_n", control.map(|control| control.n))
-        .with("contrast", control.map(|_| if is_of_odds { ODDS_RATIO } else { readout.contrast.name() }))
+        .with("contrast", (readout.versus != Versus::Nothing).then_some(contrast))
         .with("null_value", readout.null_value)
         .with("level", settings.level.coverage())
 }

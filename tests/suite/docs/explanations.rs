@@ -74,6 +74,9 @@ explain! {
         "There is nothing to compare, so the numbers are NULL.",
         "Count the rows for each label in this group. Check the spelling and case of `control` and \
         `treatment`, and that the `WHERE` clause keeps both.";
+    NoPrevious =>
+        "With `versus := 'previous'`, the first label has nothing to be set against.",
+        "Nothing needs mending. To give the first period a change too, let the query's filter start one period earlier.";
     UnseenLabel =>
         "`share_test` was given more planned shares than there are labels in the data. It still answers if \
         the shares are equal.",
@@ -193,6 +196,9 @@ explain! {
         "Texts such as `05 Jan 2025`, `31/12/2024` or `week 9` do not sort by time. The series is then \
         shuffled, and its limits are too narrow. Texts such as `2025-01-05` or `week 09` get no note.",
         "Convert them, as in `time := strptime(day, '%d %b %Y')`, or give `read_csv` a `dateformat`.";
+    TextPeriods("'Feb'".into(), "'Jan'".into()) =>
+        "With `versus := 'previous'`, the labels are texts whose alphabetical order may not be their order in time.",
+        "Pass the period itself, as in `date_trunc('month', day)`. For steps that are not times, cast the labels to an ENUM that lists them in order.";
     TimeGaps(120, 200) =>
         "An autoregression takes each time to follow the one before it by one step, and over a third of the steps \
         here are longer than the usual one. The coefficients are then too near 0. Working days and months get no \
