@@ -207,12 +207,25 @@ impl<'a> Covariance<'a> {
         masses: Option<&[f64]>,
         budget: &Budget,
     ) -> Result<Corrected> {
+        self.corrected_ratio(influence, masses, None, budget)
+    }
+
+    /// The same for a ratio. Its units' `divisors` are given if they have both signs, and so cannot be its masses.
+    pub fn corrected_ratio(
+        &self,
+        influence: Vec<f64>,
+        masses: Option<&[f64]>,
+        divisors: Option<&[f64]>,
+        budget: &Budget,
+    ) -> Result<Corrected> {
         let Some(masses) = masses else { return Ok(Corrected::as_they_are(self.completed(influence))) };
         let correct = |units: &IndependentUnits, masses: &[f64], influence: &[f64]| {
             Leverage::of_masses(units.sample, masses, influence, budget)?.corrected(&[1.0], units)
         };
         let mut of_units = correct(&self.units, masses, &influence)?;
-        self.variant.iter().for_each(|variant| variant.bound(&self.units, masses, &mut of_units));
+        self.variant
+            .iter()
+            .for_each(|variant| variant.bound(&self.units, divisors.unwrap_or(masses), &mut of_units));
         if self.units.sample.is_series() {
             // The correction is for independent units. A series takes only the bound on its degrees of freedom.
             return Ok(Corrected { influence, ..of_units });

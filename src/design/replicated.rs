@@ -151,7 +151,9 @@ impl Variant for Replicated {
             masses.iter().enumerate().map(|(unit, mass)| units.sample.unit_count(unit) * mass).sum();
         let clusters = (total / self.error(units, masses)).powi(2);
         corrected.df[0] = corrected.df[0].min(clusters - 1.0);
-        if clusters.round() < 2.0 {
+        // Divisors of both signs can cancel, however many clusters hold them.
+        let has_one_sign = masses.iter().all(|mass| mass * total >= 0.0);
+        if clusters.round() < 2.0 && has_one_sign {
             corrected.leverage_one_share = 1.0;
         }
     }

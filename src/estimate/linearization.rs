@@ -219,7 +219,14 @@ impl<'a> Estimator<'a> {
         let is_even = denominator.is_none() && (is_total || !sample.is_clustered() && mass.is_none());
         let masses = (!is_even).then(|| fit.unit_masses(mass, denominator));
         let design = self.design(None);
-        let mut corrected = design.corrected(plain.influence.clone(), masses.as_deref(), self.budget)?;
+        let has_both_signs = profile.measure == Measure::Ratio && denominator.is_none();
+        let divisors = has_both_signs.then(|| fit.unit_masses(mass, Some(profile.columns[1])));
+        let mut corrected = design.corrected_ratio(
+            plain.influence.clone(),
+            masses.as_deref(),
+            divisors.as_deref(),
+            self.budget,
+        )?;
         // A formula over several subgroups takes only the bound on the smallest one's degrees of freedom.
         if mass != profile.mass {
             corrected.influence = design.completed(plain.influence.clone());
