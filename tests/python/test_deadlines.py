@@ -15,7 +15,7 @@ LONG = {
     "lists": "SELECT list_boot_se(range(i, i + 50), reps := 300) FROM range(5000000) r(i)",
     "list_aggregate": ("SELECT list_aggregate(range(i, i + 9), 'boot_se') FROM range(40 * 2048) r(i)"),
     "short frames": (
-        "SELECT boot_se(i, reps := 3000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)"
+        "SELECT boot_se(i, reps := 8000) OVER (ORDER BY i ROWS 9 PRECEDING) FROM range(200000) r(i)"
     ),
     "tiny partitions": (
         "SELECT boot_se(i, reps := 6000) OVER (PARTITION BY i // 3 ORDER BY i) FROM range(1000000) r(i)"
