@@ -170,6 +170,7 @@ impl<'a> Formula<'a> {
     pub fn curve(self, interval: Interval, error: Estimate, bounds: Bounds) -> Curve<'a> {
         let perturbed = (error.se > 0.0).then(|| self.clone().with_se(error.value + error.se));
         let (formula, estimate) = (self.with_se(error.value), interval.estimate);
+        let interval = Interval { df: formula.cumulants.df, ..interval };
         let one = Critical { t: 1.0, z: 1.0 };
         let spread = if error.value > 0.0 {
             error.value

@@ -123,6 +123,8 @@ pub struct Interval {
     /// The upper limit, or ∞.
     pub upper: f64,
     pub se: f64,
+    /// The degrees of freedom of its limits; NaN if the method has none.
+    pub df: f64,
     /// The bias; NaN if the method does not estimate it.
     pub bias: f64,
     pub method: Method,
@@ -147,7 +149,19 @@ impl Interval {
     /// The whole line, from a sample of `n` units, with nothing simulated.
     pub fn unbounded(estimate: f64, se: f64, method: Method, n: u64) -> Self {
         let (lower, upper, notes) = (f64::NEG_INFINITY, f64::INFINITY, Notes::default());
-        Self { estimate, lower, upper, se, bias: f64::NAN, method, n, reps: 0, mc_error: 0.0, notes }
+        Self {
+            estimate,
+            lower,
+            upper,
+            se,
+            df: f64::NAN,
+            bias: f64::NAN,
+            method,
+            n,
+            reps: 0,
+            mc_error: 0.0,
+            notes,
+        }
     }
 
     /// The whole line, with what `replicates` say of the estimate.

@@ -34,6 +34,7 @@ pub fn curve<'a>(estimator: &Estimator, output: usize, linearization: &Lineariza
         Ok(Limit::exact(bounds.confine(estimate.value + change, p)))
     })?;
     (curve.interval.estimate, curve.interval.notes) = (estimate.value, notes.and(&curve.interval.notes));
+    curve.interval.df = uncertainty.df;
     Ok(curve.noting_no_spread(estimate.se))
 }
 

@@ -162,6 +162,7 @@ fn combined<'a>(
         })
     };
     let mut curve = Curve::exact(estimator, method, uncertainty.se, limit)?;
+    curve.interval.df = df;
     let has_tiny_arm =
         estimator.sample.arms() == 2 && (0..2).any(|arm| diagnostics::is_few(units_in(arm) - 1.0));
     curve.interval.notes.extend((diagnostics::is_few(df) || has_tiny_arm).then_some(Note::FewUnits));
