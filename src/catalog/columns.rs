@@ -144,7 +144,14 @@ impl Request {
         let skips_nulls = named_nulls.is_none()
             && schema.nulls.is_some()
             && Statistic::parse(texts, &Schema { nulls: None, ..schema })?.skips_nulls_as_sql_does();
-        Ok(Metric { statistic, columns: places, skips_nulls, keeps_rows: false, is_design_based: false })
+        Ok(Metric {
+            statistic,
+            columns: places,
+            skips_nulls,
+            keeps_rows: false,
+            is_design_based: false,
+            sizes_vary: false,
+        })
     }
 
     fn weights(&mut self) -> Result<Option<SqlArgument>> {

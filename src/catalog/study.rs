@@ -159,6 +159,7 @@ impl Study {
             skips_nulls: false,
             keeps_rows,
             is_design_based,
+            sizes_vary: false,
         }
     }
 

@@ -7,7 +7,8 @@
 //! ```
 //!
 //! where n is the cell's total weight. A contrast or a pair needs no formula of its own, as it only
-//! has other influence values. The units of a series are not independent: see `series`.
+//! has other influence values. Where n is itself a Poisson count, no mean is taken out, and the variance is Σ weight × l².
+//! The units of a series are not independent: see `series`.
 
 use std::ops::Range;
 
@@ -134,7 +135,7 @@ impl<'a> IndependentUnits<'a> {
 
     /// Takes each block's mean from its influence values.
     pub fn centre(&self, influence: &mut [f64]) {
-        for UnitBlock { units, .. } in &self.blocks {
+        for UnitBlock { units, .. } in self.blocks.iter().filter(|_| !self.sample.sizes_vary) {
             let influence = &mut influence[units.clone()];
             let moments = Moments::of_weighted(influence, self.counts(units));
             influence.iter_mut().for_each(|l| *l = -moments.mean_above(*l));
@@ -268,7 +269,8 @@ impl<'a> IndependentUnits<'a> {
         let of_series = of_series.into_iter().map(|own| (own.arm, own.component()));
         let of_others = independent.iter().map(move |block| {
             let (influence, weights) = own(block);
-            (block.arm, of_independent_units(influence, weights, inverse))
+            let component = if self.sample.sizes_vary { of_arrivals } else { of_independent_units };
+            (block.arm, component(influence, weights, inverse))
         });
         (scale, of_series.chain(of_others))
     }
@@ -297,6 +299,13 @@ fn of_independent_units(influence: &[f64], weights: Option<&[f64]>, factor: f64)
     let is_rounding = (squares / n).sqrt().unless_noise(origin) == 0.0;
     let plug_in = if is_rounding { 0.0 } else { squares };
     Component { plug_in, unbiased: unbiasing(n) * plug_in, df: (n - 1.0).max(0.0) }
+}
+
+/// The same for units that arrive by chance, in a Poisson number.
+fn of_arrivals(influence: &[f64], weights: Option<&[f64]>, factor: f64) -> Component {
+    let [n, squares] =
+        sums_of(influence, weights, |l, weight| [weight, if_drawn(weight * (factor * l).powi(2), weight)]);
+    Component { plug_in: squares, unbiased: squares, df: n }
 }
 
 // The degrees of freedom of a sum of independent variance estimates.

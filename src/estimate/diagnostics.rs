@@ -118,7 +118,7 @@ impl Estimator<'_> {
             || sample.has_shared_units()
             || !sample.sampling().is_independent()
             || has_even_arms;
-        if is_planned || !statistic.may_count_rows() || statistic.is_refitted() {
+        if is_planned || sample.sizes_vary || !statistic.may_count_rows() || statistic.is_refitted() {
             return Ok(false);
         }
         let in_arm = |arm: usize| self.in_arm(arm, 0).value;
@@ -135,6 +135,7 @@ impl Estimator<'_> {
         let (sample, profile) = (self.covariance.primary(), self.statistic.profile(0));
         if sample.arms() != 2
             || sample.has_shared_units()
+            || sample.sizes_vary
             || !matches!(profile.measure, Measure::Total | Measure::Count)
         {
             return Ok(false);

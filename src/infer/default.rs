@@ -26,7 +26,9 @@ pub fn method(estimator: &Estimator, settings: &Settings, purpose: Purpose) -> M
     {
         // An extreme has no influence values, and those of a refitted model cost a fit each.
         if is_alone && !estimator.sample.is_series() { Method::Expanded } else { Method::Percentile }
-    } else if let Some(method) = by_score(estimator, settings).filter(|_| is_alone) {
+    } else if let Some(method) =
+        by_score(estimator, settings).filter(|_| is_alone && !estimator.sample.sizes_vary)
+    {
         method
     } else {
         Method::Linearized

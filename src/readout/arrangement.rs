@@ -23,6 +23,8 @@ pub struct Metric {
     pub keeps_rows: bool,
     /// Whether its limits come from the whole design, in which rows with a NULL and weighted arms are domains.
     pub is_design_based: bool,
+    /// Whether the number of units is taken to vary by chance, as a total's reader may expect.
+    pub sizes_vary: bool,
 }
 
 impl Metric {

@@ -341,7 +341,8 @@ impl<'a> Measured<'a> {
             let note = if is_contrast { Note::SkippedStrata(skipped) } else { Note::LacksStrata(skipped) };
             sample.add_notes(&note.into());
         }
-        let sample = self.in_domain(sample, focus)?;
+        let mut sample = self.in_domain(sample, focus)?;
+        sample.sizes_vary = self.metric.sizes_vary;
         if is_contrast {
             sample.check_variation()?;
         }

@@ -91,6 +91,7 @@ impl Sample {
             arms: arms.count,
             control: arms.control,
             is_series: matches!(design.units, Units::Times(_)),
+            sizes_vary: false,
             sampling: design.sampling.clone(),
             notes: Notes::default(),
             memory,

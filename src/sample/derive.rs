@@ -43,6 +43,7 @@ impl Sample {
             arms: self.arms,
             control: self.control,
             is_series: self.is_series,
+            sizes_vary: self.sizes_vary,
             sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             // A row may also have a count, an arm and the start of a unit.
@@ -220,6 +221,7 @@ impl Sample {
             arms: self.arms,
             control: self.control,
             is_series: self.is_series,
+            sizes_vary: self.sizes_vary,
             sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             memory,

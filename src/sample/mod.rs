@@ -76,6 +76,8 @@ pub struct Sample {
     arms: usize,
     control: usize,
     is_series: bool,
+    /// Whether the number of units in each cell is a Poisson count, and not fixed by a plan.
+    pub sizes_vary: bool,
     sampling: Sampling,
     notes: Notes,
     memory: Reservation,

@@ -134,6 +134,7 @@ impl Sample {
             arms: arms.len(),
             control: *control,
             is_series: self.is_series,
+            sizes_vary: self.sizes_vary,
             sampling: self.sampling.clone(),
             notes: self.notes.clone(),
             memory: budget.reserve::<f64>(words(most_rows))?,
