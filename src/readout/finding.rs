@@ -21,6 +21,8 @@ pub struct Finding {
     pub joint_upper: f64,
     /// The p-value, allowing for the other rows.
     pub p_adjusted: Option<f64>,
+    /// On an overall row, the p-value for its being the same in every segment.
+    pub p_segments: Option<f64>,
     /// Where it ranks among the arms, if there is no control.
     pub ranks: Option<Ranks>,
     /// One for each side that has a limit.
@@ -64,6 +66,7 @@ impl Finding {
             p_value,
             chance_greater: None,
             p_adjusted: None,
+            p_segments: None,
             ranks: None,
         })
     }

@@ -6,6 +6,7 @@
 
 mod arrangement;
 mod finding;
+mod interaction;
 mod joint;
 mod measured;
 mod poststratify;
@@ -21,6 +22,7 @@ pub use measured::Measured;
 pub use ratings::{Rating, ratings};
 pub use segment::{ArmValue, Entry};
 
+use self::interaction::{Overlap, Part};
 use self::joint::{Block, Joint, MOST_IN_BLOCK, Scores, bonferroni};
 use self::segment::Segment;
 use crate::budget::{Budget, Reservation};
@@ -134,6 +136,7 @@ impl Readout {
             )
         })?;
         found.insert(0, overall);
+        self.compare_segments(&mut found, &design);
         self.take_together(&mut found, budget)?;
 
         let labels = std::iter::once(None).chain(segments.iter().map(|segment| Some(&segment.label)));
@@ -202,6 +205,26 @@ impl Readout {
         match design.check_arms(table) {
             Ok(()) | Err(Error::Thin(_)) => Ok(Layout { arms, controls, rows }),
             Err(error) => Err(error),
+        }
+    }
+
+    /// Gives each overall finding the test that it is the same in all the other `segments`.
+    fn compare_segments(&self, segments: &mut [Segment], design: &Design) {
+        let [overall, others @ ..] = segments else { return };
+        let parts: Vec<Vec<Part>> = others.iter().map(Segment::parts).collect();
+        for (place, entry) in overall.entries.iter_mut().enumerate() {
+            let parts: Vec<Part> = parts.iter().map(|own| own[place]).collect();
+            let adds_up = parts.iter().map(|part| part.entry.units()).sum::<u64>() == entry.units();
+            let are_apart = match design.units {
+                _ if design.sampling.links_units() => false,
+                Units::Rows => true,
+                Units::Clusters(_) => adds_up,
+                Units::Times(_) => false,
+            };
+            let overlap = if are_apart { Overlap::None } else { Overlap::Sketched };
+            if let Ok(finding) = &mut entry.finding {
+                finding.p_segments = interaction::p_value(&parts, self.contrast, overlap);
+            }
         }
     }
 

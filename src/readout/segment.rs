@@ -2,6 +2,7 @@
 
 use super::arrangement::{Arrangement, Collected, Within};
 use super::finding::{Finding, chance_greater};
+use super::interaction::Part;
 use super::joint::{Block, InfluenceSketch};
 use super::measured::{Focus, Measured, or_note};
 use super::ranks::{self, Contender, Dependence, Standing};
@@ -35,6 +36,13 @@ pub struct Entry {
     pub estimate: f64,
     /// What was found, or why nothing was.
     pub finding: Result<Finding, Note>,
+}
+
+impl Entry {
+    /// The number of units in its arm and its control.
+    pub(super) fn units(&self) -> u64 {
+        self.own.n + self.control.map_or(0, |control| control.n)
+    }
 }
 
 /// What an entry needs to be set beside the others of its segment.
@@ -73,6 +81,16 @@ struct Reader<'a> {
 }
 
 impl Segment {
+    /// Each entry, with any sketch that it still holds.
+    pub fn parts(&self) -> Vec<Part<'_>> {
+        let mut sketches = self.sketches.iter();
+        let with_sketch = |entry| {
+            let entry: &Entry = entry;
+            Part { entry, sketch: entry.finding.is_ok().then(|| sketches.next()?.as_ref()).flatten() }
+        };
+        self.entries.iter().map(with_sketch).collect()
+    }
+
     /// Reads out `table`, which holds only rows that are compared, and names no control in its `design`.
     pub fn new(
         readout: &Readout,
@@ -196,6 +214,8 @@ impl Reader<'_> {
 
         let is_ranked = subject.control.is_none() && !self.labels.is_empty() && focus.skipped_strata() == 0;
         let sketch = match measured.summarized_influence(focus, estimator) {
+            // The products of sums are about their means, and leave out the error in the number of units.
+            Some(_) if estimator.sample.sizes_vary => Ok(None),
             Some(values) => InfluenceSketch::of(values.into_iter(), self.budget),
             None => InfluenceSketch::new(estimator, places),
         };
