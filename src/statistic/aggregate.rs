@@ -264,6 +264,11 @@ impl Aggregate {
         MODELS.iter().find(takes_it).expect("every reading has its line in the list of models")
     }
 
+    /// Whether one has this `name`, which is in lower case.
+    pub fn exists(name: &str) -> bool {
+        Self::named(name).is_some()
+    }
+
     /// The aggregate called `name`, and the constant that a name such as `p90` supplies.
     pub(super) fn named(name: &str) -> Option<(&'static Self, Option<f64>)> {
         // Reading "99.9e-2" gives the double nearest 0.999, which dividing by 100 need not.

@@ -50,7 +50,7 @@ pub use mass::Masses;
 pub use measure::{Affine, Correlated, Measure, Profile};
 pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
 pub use of_model::{CurveModel, Fitting, Polynomial, RegressionModel};
-pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, shortened};
+pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, problem_in, shortened};
 pub use prepare::{Merging, OuterRows, Prepared};
 pub use program::{Description, Input, NullRule, Nulls, Reading, Reweighting, Schema};
 pub use rollup::Naming;

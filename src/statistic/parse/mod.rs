@@ -7,7 +7,7 @@ mod literals;
 mod token;
 mod types;
 
-pub use token::{Named, shortened};
+pub use token::{Named, problem_in, shortened};
 
 use self::token::{PlacedToken, Token, error_at, tokens, unsupported};
 use super::definition::Aggregate;

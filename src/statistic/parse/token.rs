@@ -32,13 +32,26 @@ const SYMBOLS: [&str; 20] = [
 /// An error shows this many characters of the text, a line of a terminal, with its place near the middle.
 const SHOWN: usize = 80;
 
+const IN_STATISTIC: &str = "in the statistic, at position";
+
 /// An error that shows the text, with a caret under character `at`.
 pub(super) fn error_at(text: &str, at: usize, problem: &str) -> Error {
     let skipped = at.saturating_sub(SHOWN / 2);
     let flat = |c: char| if c.is_whitespace() || c.is_control() { ' ' } else { c };
     let shown: String = text.chars().skip(skipped).take(SHOWN).map(flat).collect();
     let indent = " ".repeat(at - skipped);
-    Error::Call(format!("in the statistic, at position {}: {problem}\n  {shown}\n  {indent}^", at + 1))
+    Error::Call(format!("{IN_STATISTIC} {}: {problem}\n  {shown}\n  {indent}^", at + 1))
+}
+
+/// The problem in such an `error`, without its place or the text.
+pub fn problem_in(error: &Error) -> String {
+    let message = error.to_string();
+    let first_line = message.lines().next().unwrap_or_default();
+    first_line
+        .strip_prefix(IN_STATISTIC)
+        .and_then(|rest| rest.split_once(": "))
+        .map_or(first_line, |(_, problem)| problem)
+        .into()
 }
 
 /// The tokens of `text`. The last is [`Token::End`].
