@@ -13,6 +13,7 @@
 //! - [`readout`]: many metrics, arms and segments at once.
 //! - [`checks`]: what is wrong with the rows themselves.
 //! - [`sketch`]: a bootstrap of sums that keeps no rows.
+//! - [`report`]: the SQL that feeds a readout from raw events.
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
 
@@ -31,6 +32,7 @@ pub mod number;
 pub mod plot;
 pub mod prediction;
 pub mod readout;
+pub mod report;
 pub mod resample;
 pub mod sample;
 pub mod sketch;
