@@ -271,6 +271,7 @@ impl SqlCall {
             faults.extend(complete.table.skips().map(|reason| Fault::from(reason.note())));
             annotate(&mut result, faults, checks.metrics.len(), self.unit_count);
         }
+        (self.job.last_step)(&mut result);
         Ok(result)
     }
 
@@ -307,6 +308,8 @@ pub struct Job {
     pub(super) run: Box<Computation>,
     /// Fields of the result that do not depend on the data, unless the run gives them itself.
     pub(super) fixed: Vec<(&'static str, Value)>,
+    /// What it does to its result once that has all its notes.
+    last_step: fn(&mut Value),
     keeping: Keeping,
     /// What would let it keep sums, if it keeps rows and something would, as the end of a sentence.
     way_to_sums: Option<&'static str>,
@@ -334,7 +337,14 @@ impl Job {
         design: Design,
         run: impl Fn(Collected, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
     ) -> Self {
-        Self { design, run: Box::new(run), fixed: Vec::new(), keeping: Keeping::Rows, way_to_sums: None }
+        Self {
+            design,
+            run: Box::new(run),
+            fixed: Vec::new(),
+            last_step: |_| (),
+            keeping: Keeping::Rows,
+            way_to_sums: None,
+        }
     }
 
     /// The same job from sums, if there is a `plan` for them.
@@ -360,6 +370,11 @@ impl Job {
             },
             _ => self,
         }
+    }
+
+    /// The same job, which ends with this `last_step`.
+    pub(super) fn ending_with(self, last_step: fn(&mut Value)) -> Self {
+        Self { last_step, ..self }
     }
 
     pub(super) fn digesting(self) -> Self {

@@ -43,6 +43,11 @@ pub fn is_from_macro(outer: &[SqlArgument]) -> bool {
     matches!(outer, [only] if [ROWS, LISTS].into_iter().any(|name| starts_with(&only.sql_type, name)))
 }
 
+/// Whether this is the type of a macro's parameter that the call left out.
+pub(super) fn is_unset(sql_type: &SqlType) -> bool {
+    starts_with(sql_type, UNSET_FIELD)
+}
+
 fn starts_with(sql_type: &SqlType, field: &str) -> bool {
     matches!(&sql_type.kind, TypeKind::Struct(fields) if fields.first().is_some_and(|(name, _)| name == field))
 }
@@ -53,9 +58,7 @@ pub fn arguments(function: &Function, outer: &[SqlArgument]) -> Result<Vec<SqlAr
     let (mut arguments, mut gathered) = (outer.to_vec(), false);
     if is_from_macro(outer) {
         gathered = starts_with(&outer[0].sql_type, ROWS);
-        let is_set = |field: &SqlArgument| {
-            !starts_with(&elements(field).unwrap_or(field.clone()).sql_type, UNSET_FIELD)
-        };
+        let is_set = |field: &SqlArgument| !is_unset(&elements(field).unwrap_or(field.clone()).sql_type);
         arguments = outer[0].fields().into_iter().flatten().skip(1).filter(is_set).collect();
         for argument in &mut arguments {
             if let Some(place) = argument.title().strip_prefix("arg").and_then(|n| n.parse::<usize>().ok()) {

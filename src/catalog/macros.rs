@@ -1,11 +1,11 @@
 //! The macros that dress each `list_` form as an aggregate, for a DuckDB whose own cannot be extended safely.
 
 use super::lists::{CallStyle, LISTS, ROWS, aggregates, name};
-use super::{Function, NamedOption, SETTINGS};
+use super::{BOOT_REPORT, Function, NamedOption, SETTINGS, TableMacro};
 
 /// The default of a macro's parameters, and its type. Their field is [`UNSET_FIELD`](super::lists::UNSET_FIELD).
-const UNSET: &str = "{unset: 0}";
-const UNSET_TYPE: &str = "STRUCT(unset INTEGER)";
+pub const UNSET: &str = "{unset: 0}";
+pub const UNSET_TYPE: &str = "STRUCT(unset INTEGER)";
 
 /// The most positional arguments that a macro takes.
 const POSITIONS: usize = 7;
@@ -36,13 +36,47 @@ pub fn script() -> String {
     )
 }
 
+/// The script that gives one connection only those of the report.
+pub fn script_for_report() -> String {
+    format!(
+        "-- boot_report, for the portable build on DuckDB 2.0 and later. Run this in each connection, after loading\n\
+         -- that build. `make docs` writes it from src/catalog.\n{}",
+        BOOT_REPORT.definitions(Lifetime::Temporary)
+    )
+}
+
+impl TableMacro {
+    /// The call of its writer, which gets the options in a STRUCT so that they keep their names on any host.
+    fn call_of_writer(&self) -> String {
+        let fields: Vec<String> = self.options().map(|name| format!("\"{name}\": \"{name}\"")).collect();
+        format!("system.main.{}({}, {{{}}})", self.writer.name, self.writer.arguments, fields.join(", "))
+    }
+
+    pub fn body(&self) -> String {
+        format!("FROM query({})", self.call_of_writer())
+    }
+
+    /// The statements that create it, and a macro that lets its writer take options by name.
+    fn definitions(&self, lifetime: Lifetime) -> String {
+        let options = self.options().map(|name| format!("\"{name}\" := {UNSET}"));
+        let parameters = self.required().map(String::from).chain(options).collect::<Vec<_>>().join(", ");
+        let (create, writer) = (lifetime.create(), self.writer.name);
+        format!(
+            "\n{create} {}({parameters}) AS TABLE\n    {};\n\n{create} {writer}({parameters}) AS\n    {};\n",
+            self.name,
+            self.body(),
+            self.call_of_writer(),
+        )
+    }
+}
+
 /// The macros that the others call.
 pub(super) const HELPERS: [&str; 2] = ["resample_settings", "resample_gather"];
 
 /// Each macro of every release has one of these in its body.
-pub(super) const MARKS: [&str; 4] = [ROWS, LISTS, "resample_max_draws", UNSET_TYPE];
+pub(super) const MARKS: [&str; 5] = [ROWS, LISTS, "resample_max_draws", UNSET_TYPE, "main.boot_report_sql("];
 
-/// The [`HELPERS`], a macro for each aggregate, and one that guards each `list_` form.
+/// The [`HELPERS`], a macro for each aggregate, one that guards each `list_` form, and those of the report.
 pub(super) fn definitions(lifetime: Lifetime) -> String {
     let hosts = ["threads", "memory_limit", "default_collation"]
         .map(|name| format!("{name}: current_setting('{name}')"));
@@ -59,7 +93,7 @@ pub(super) fn definitions(lifetime: Lifetime) -> String {
             script += &format!("\n{create} {};\n", macro_for(function, over));
         }
     }
-    script
+    script + &BOOT_REPORT.definitions(lifetime)
 }
 
 /// What a macro's columns are.

@@ -26,7 +26,7 @@ pub use crate::sample::Collation;
 pub use argument::{ArgumentPath, Constant, SqlArgument, SqlType, Storage, TypeKind};
 pub use call::{GroupTask, Job, SqlCall};
 pub use columns::{CallInputs, Decoding, LabelInput, ValueInput};
-pub use functions::FUNCTIONS;
+pub use functions::{BOOT_REPORT, FUNCTIONS};
 pub use options::{Accepts, NamedOption, WordList};
 pub use request::Choice;
 pub use settings::{HOST_SETTINGS, MAX_REPS, QuerySettings, SETTINGS, Setting};
@@ -79,6 +79,27 @@ pub struct Function {
     /// A query on the tables of `sql/tables.sql`, with rounded numbers. The reference shows it with its output.
     pub worked_example: &'static str,
     plan: fn(&mut request::Request) -> Result<Job>,
+}
+
+/// A table macro, which runs the query that a scalar function writes from the same arguments.
+pub struct TableMacro {
+    pub name: &'static str,
+    pub writer: &'static Function,
+    pub description: &'static str,
+    pub example: &'static str,
+    pub worked_example: &'static str,
+}
+
+impl TableMacro {
+    /// The names of the arguments that every call has.
+    pub fn required(&self) -> impl Iterator<Item = &'static str> + Clone {
+        self.writer.arguments.split(", ")
+    }
+
+    /// The names of the others.
+    pub fn options(&self) -> impl Iterator<Item = &'static str> + Clone {
+        self.writer.options().filter(|&name| name != "stat").chain(["settings"])
+    }
 }
 
 impl Function {

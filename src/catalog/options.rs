@@ -439,6 +439,10 @@ const PARTICULAR: &[NamedOption] = &[
     option("shares", Constant("A MAP from labels to numbers above 0, or a list of such numbers"),
         "The labels' planned shares, in any unit. A list is in the labels' sorted order.")
         .by_default("equal shares"),
+    option("lower_is_better", Constant("A list of the metrics' names"), "The metrics of a report that are better when they are lower, such as a load time."),
+    option("margins", Constant("A MAP from the metrics' names to numbers above 0"),
+        "How much worse than its control a metric may be and still be `no worse`. It is on the contrast's scale, so 0.05 is 5% for a lift or a ratio."),
+    option("group_by", Constant("A list of SQL expressions, as texts"), "Gives each group a report of its own, and puts these columns first. `AS` names one."),
     option("among", Constant("A list of p-values"), "All the p-values in the family. Its NULLs are ignored."),
     option("size", COUNT, "The future study's number of units, shared among arms and strata as in the pilot.").by_default("the pilot's"),
     option("margin", POSITIVE, "How near to `null_value` both limits must lie, to show equivalence."),

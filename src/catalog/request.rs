@@ -1,5 +1,6 @@
 //! A call being read. Each option is taken by the code that uses it, and one left over is an error.
 
+use super::lists::is_unset;
 use super::options;
 use super::settings::{self, MAX_REPS};
 use super::{CallInputs, Constant, Function, NamedOption, QuerySettings, SqlArgument, TypeKind};
@@ -29,6 +30,8 @@ pub struct Request {
     /// Whether the level could be the last positional argument.
     takes_level: bool,
     pub(super) settings: QuerySettings,
+    /// The option `settings`, once those have been taken from it.
+    pub(super) own_settings: Option<SqlArgument>,
 }
 
 impl Request {
@@ -39,7 +42,7 @@ impl Request {
     ) -> Result<Self> {
         let (columns, options) = arguments.iter().cloned().partition(|argument| argument.name.is_none());
         let (inputs, settings) = (CallInputs::default(), settings.clone());
-        let mut request = Self { columns, options, takes_level: false, inputs, settings };
+        let mut request = Self { columns, options, takes_level: false, inputs, settings, own_settings: None };
         let required = *function.columns.start();
         if request.columns.len() < required {
             refuse!("it needs {required} column(s). The call is {}", function.usage());
@@ -68,7 +71,7 @@ impl Request {
     fn unpack_last_struct(&mut self, required: usize) {
         if let Some(fields) = self.columns[required..].last().and_then(SqlArgument::fields) {
             self.columns.pop();
-            self.options.extend(fields);
+            self.options.extend(fields.into_iter().filter(|field| !is_unset(&field.sql_type)));
         }
         for option in &mut self.options {
             option.name = option.name.as_deref().map(str::to_lowercase);
@@ -153,6 +156,7 @@ impl Request {
             .into_iter()
             .map(|field| (field.title().to_lowercase(), field.constant.unwrap_or(Constant::Null)));
         self.settings.overlay(values)?;
+        self.own_settings = Some(argument.clone()).filter(|_| name == "settings");
         self.inputs.assumed.extend(argument.guessed.then_some(argument));
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! The script that stores the macros in a database, unless that would harm what is there.
 
-use super::lists;
 use super::macros::{self, HELPERS, Lifetime, MARKS};
+use super::{BOOT_REPORT, lists};
 
 /// How deep the brackets within a call may nest for [`aggregate_only_syntax`] to see past them.
 /// A view that it misses fails when it is read, so it gives no wrong number.
@@ -39,7 +39,7 @@ WITH aggregates AS (
     SELECT 'the macro ' || schema_name || '.' || function_name || ' is not one of resample''s. Rename or drop it'
     FROM functions
     WHERE database_name = current_database() AND schema_name = 'main'
-      AND function_type = 'macro' AND lower(function_name) IN (FROM names)
+      AND function_type IN ('macro', 'table_macro') AND lower(function_name) IN (FROM names)
       AND NOT ({is_ours})
     UNION
     SELECT schema_name || '.' || name || ' calls an aggregate with OVER, FILTER, DISTINCT, ORDER BY or PIVOT, which a macro '
@@ -59,7 +59,12 @@ FROM obstacles;
 COMMIT;
 "#,
         aggregates = aggregates.join(", "),
-        helpers = HELPERS.map(quoted).join(", "),
+        helpers = [HELPERS, [BOOT_REPORT.name, BOOT_REPORT.writer.name]]
+            .as_flattened()
+            .iter()
+            .map(|name| quoted(name))
+            .collect::<Vec<_>>()
+            .join(", "),
         is_ours = is_ours.join(" OR "),
         syntax = aggregate_only_syntax(),
         definitions = macros::definitions(Lifetime::Stored),

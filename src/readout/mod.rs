@@ -13,6 +13,7 @@ mod poststratify;
 mod ranks;
 mod ratings;
 mod segment;
+mod verdict;
 
 use std::borrow::Cow;
 
@@ -21,6 +22,7 @@ pub use finding::Finding;
 pub use measured::Measured;
 pub use ratings::{Rating, ratings};
 pub use segment::{ArmValue, Entry};
+pub use verdict::{Goal, Verdict};
 
 use self::interaction::{Overlap, Part};
 use self::joint::{Block, Joint, MOST_IN_BLOCK, Scores, bonferroni};

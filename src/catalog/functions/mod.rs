@@ -2,12 +2,14 @@
 
 mod bootstrap_test;
 mod errors;
+mod forest;
 mod intervals;
 mod models;
 mod permutation;
 mod prediction;
 mod ratings;
 mod readout;
+mod report;
 mod sketches;
 mod weights;
 
@@ -20,6 +22,8 @@ use super::{Form, Function, Job, Shape, SqlArgument, Topic, Value};
 use crate::budget::live_allocations;
 use crate::note::Severity;
 use crate::sample::{Design, Notation, Role};
+
+pub use report::BOOT_REPORT;
 
 /// All the functions. The reference keeps this order within each topic.
 pub static FUNCTIONS: &[&Function] = &[
@@ -37,7 +41,9 @@ pub static FUNCTIONS: &[&Function] = &[
     &intervals::BOOT_PREDICT_CI,
     &intervals::BOOT_PLOT,
     &readout::BOOT_TABLE,
-    &readout::FOREST_PLOT,
+    &report::BOOT_REPORT_SQL,
+    &report::BOOT_REPORT_ROWS,
+    &forest::FOREST_PLOT,
     &NOTE_SEVERITY,
     &readout::P_ADJUST,
     &permutation::PERM_TEST,

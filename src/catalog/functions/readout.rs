@@ -1,6 +1,7 @@
-//! A whole experiment or leaderboard in one call, with its chart, the test of its split and its adjusted p-values.
+//! A whole experiment or leaderboard in one call, with the test of its split and its adjusted p-values.
 
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SAMPLING, SERIES, STUDY};
+use crate::budget::Budget;
 use crate::catalog::columns::{by_default, name_columns};
 use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
@@ -8,7 +9,7 @@ use crate::catalog::options::ODDS_RATIO;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::TEST_REPS;
 use crate::catalog::study::Study;
-use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, TypeKind, Value};
+use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, Value};
 use crate::error::{Error, Result, shown};
 use crate::estimate::Contrast;
 use crate::hypothesis::multiple::{Multiplicity, benjamini_hochberg, holm};
@@ -16,59 +17,59 @@ use crate::hypothesis::{Permute, shares};
 use crate::infer::{Method, Settings};
 use crate::level::Alternative;
 use crate::note::Notes;
-use crate::plot::{Forest, ForestRow, Format, Whiskers};
-use crate::readout::{ArmValue, Entry, Finding, Metric, Readout, Row, Versus};
+use crate::readout::{ArmValue, Collected, Entry, Finding, Metric, Readout, Row, Versus};
 use crate::sample::{ArmCount, Comparison, Design, Label, Notation, Role};
 use crate::state::Plan;
 use crate::statistic::{Named, Nulls, Schema, Statistic};
 
-const MOST_METRICS: usize = 1000;
+pub(super) const MOST_METRICS: usize = 1000;
 
-const ROW: Shape = Shape::Struct(&[
-    ("metric", Shape::Varchar),
-    ("segment", Shape::Varchar),
-    ("arm", Shape::Varchar),
-    ("control", Shape::Varchar),
-    ("value", Shape::Double),
-    ("control_value", Shape::Double),
-    ("n", Shape::Bigint),
-    ("control_n", Shape::Bigint),
-    ("estimate", Shape::Double),
-    ("lower", Shape::Double),
-    ("upper", Shape::Double),
-    ("se", Shape::Double),
-    ("p_value", Shape::Double),
-    ("joint_lower", Shape::Double),
-    ("joint_upper", Shape::Double),
-    ("p_adjusted", Shape::Double),
-    ("chance_greater", Shape::Double),
-    ("rank_lower", Shape::Bigint),
-    ("rank_upper", Shape::Bigint),
-    ("contrast", Shape::Varchar),
-    ("null_value", Shape::Double),
-    ("level", Shape::Double),
-    ("method", Shape::Varchar),
-    ("reps", Shape::Bigint),
-    ("mc_error", Shape::Double),
-    ("note", Shape::Varchar),
-]);
+/// The struct of a readout's row, followed by any other fields.
+macro_rules! row_before {
+    ($($last:expr),*) => {
+        Shape::Struct(&[
+            ("metric", Shape::Varchar),
+            ("segment", Shape::Varchar),
+            ("arm", Shape::Varchar),
+            ("control", Shape::Varchar),
+            ("value", Shape::Double),
+            ("control_value", Shape::Double),
+            ("n", Shape::Bigint),
+            ("control_n", Shape::Bigint),
+            ("estimate", Shape::Double),
+            ("lower", Shape::Double),
+            ("upper", Shape::Double),
+            ("se", Shape::Double),
+            ("p_value", Shape::Double),
+            ("joint_lower", Shape::Double),
+            ("joint_upper", Shape::Double),
+            ("p_adjusted", Shape::Double),
+            ("chance_greater", Shape::Double),
+            ("rank_lower", Shape::Bigint),
+            ("rank_upper", Shape::Bigint),
+            ("contrast", Shape::Varchar),
+            ("null_value", Shape::Double),
+            ("level", Shape::Double),
+            ("method", Shape::Varchar),
+            ("reps", Shape::Bigint),
+            ("mc_error", Shape::Double),
+            ("note", Shape::Varchar),
+            $($last,)*
+        ])
+    };
+}
+pub(super) use row_before;
+
+/// The options of a readout.
+pub(super) const READOUT: &[&str] = &["versus", "segment", "null_value", "correction", "method", "horizon"];
 
 pub static BOOT_TABLE: Function = Function {
     name: "boot_table",
     form: Form::Aggregate,
     arguments: "column [, ...] [, ['statistic AS name', ...]] [, level]",
     columns: ANY_COLUMNS,
-    option_groups: &[
-        STUDY,
-        &["versus", "segment", "null_value", "correction"],
-        LEVEL,
-        &["method", "horizon"],
-        SAMPLING,
-        ADJUSTMENTS,
-        BOOTSTRAP,
-        SERIES,
-    ],
-    result: Shape::List(&ROW),
+    option_groups: &[STUDY, READOUT, LEVEL, SAMPLING, ADJUSTMENTS, BOOTSTRAP, SERIES],
+    result: Shape::List(&row_before![]),
     topic: Topic::Everyday,
     description: "Reads out a whole experiment, with a row for each metric, segment and arm. `lower`, \
                   `upper` and `p_value` hold for that row alone. `joint_lower`, `joint_upper` and \
@@ -82,10 +83,25 @@ FROM (
                              compare := variant, control := 'A'), recursive := true)
     FROM users u
 )",
-    plan,
+    plan: |request| {
+        Ok(read(request)?.job(|call, collected, design, budget| {
+            let (rows, _memory) = call.readout.rows(collected, design, budget)?;
+            Ok(Value::List(rows.into_iter().map(|row| call.written(row)).collect()))
+        }))
+    },
 };
 
-fn plan(request: &mut Request) -> Result<Job> {
+/// A readout as its call asks for it.
+pub(super) struct ReadoutCall {
+    /// Those of the metrics.
+    pub names: Vec<String>,
+    pub readout: Readout,
+    pub design: Design,
+    is_of_odds: bool,
+}
+
+/// Takes the columns, the metrics and the options of a readout.
+pub(super) fn read(request: &mut Request) -> Result<ReadoutCall> {
     let (names, mut metrics) = metrics(request)?;
     let is_of_odds = request.compares_odds();
     let adjustments = request.adjustments()?;
@@ -129,14 +145,7 @@ fn plan(request: &mut Request) -> Result<Job> {
     let settings = settings(request, &mut metrics, &names, study_of)?;
     let readout =
         Readout { metrics, settings, versus, contrast, adjustments, null_value, multiplicity, segments };
-    let (plan, settings) = (readout.plan(&design), readout.settings.clone());
-    let job = Job::of_collected(design, move |collected, design, budget| {
-        let (rows, _memory) = readout.rows(collected, design, budget)?;
-        Ok(Value::List(
-            rows.into_iter().map(|row| written(row, &names, &readout, design, is_of_odds)).collect(),
-        ))
-    });
-    Ok(job.summing_for(plan, &settings))
+    Ok(ReadoutCall { names, readout, design, is_of_odds })
 }
 
 /// Takes `versus`, and says what the arms of this `comparison` are set against.
@@ -207,40 +216,48 @@ fn settings(
     Ok(all)
 }
 
-fn written(
-    Row { metric, segment, arm, control: baseline, entry }: Row,
-    names: &[String],
-    readout: &Readout,
-    design: &Design,
-    is_of_odds: bool,
-) -> Value {
-    // An arm's own value is the proportion, and not its odds.
-    let value_of = |ArmValue { value, .. }| if is_of_odds { value / (1.0 + value) } else { value };
-    let text = |notation: Option<&Notation>, label: Option<&Label>| {
-        notation.zip(label).map(|(notation, label)| Value::Varchar(notation.text(label)))
-    };
-    let arms = design.comparison.as_ref().map(|comparison| &comparison.notation);
-    let (Entry { own, control, estimate, finding }, settings) = (entry, &readout.settings[metric]);
-    let contrast = if is_of_odds { ODDS_RATIO } else { readout.contrast.name() };
-    let value = match finding {
-        Ok(finding) => Value::from(finding),
-        Err(note) => Value::record()
-            .with("estimate", estimate)
-            .with("method", settings.method.name())
-            .with("note", &Notes::from(note)),
-    };
-    value
-        .with("metric", names[metric].as_str())
-        .with("segment", text(readout.segments.as_ref(), segment.as_ref()))
-        .with("arm", text(arms, arm.as_ref()))
-        .with("control", text(arms, baseline.as_ref()))
-        .with("value", value_of(own))
-        .with("control_value", control.map(value_of))
-        .replacing("n", own.n.into())
-        .with("control_n", control.map(|control| control.n))
-        .with("contrast", (readout.versus != Versus::Nothing).then_some(contrast))
-        .with("null_value", readout.null_value)
-        .with("level", settings.level.coverage())
+impl ReadoutCall {
+    pub fn job(
+        self,
+        run: impl Fn(&Self, Collected, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
+    ) -> Job {
+        let (plan, settings) = (self.readout.plan(&self.design), self.readout.settings.clone());
+        Job::of_collected(self.design.clone(), move |collected, design, budget| {
+            run(&self, collected, design, budget)
+        })
+        .summing_for(plan, &settings)
+    }
+
+    pub fn written(&self, Row { metric, segment, arm, control: baseline, entry }: Row) -> Value {
+        let &Self { ref names, ref readout, ref design, is_of_odds } = self;
+        // An arm's own value is the proportion, and not its odds.
+        let value_of = |ArmValue { value, .. }| if is_of_odds { value / (1.0 + value) } else { value };
+        let text = |notation: Option<&Notation>, label: Option<&Label>| {
+            notation.zip(label).map(|(notation, label)| Value::Varchar(notation.text(label)))
+        };
+        let arms = design.comparison.as_ref().map(|comparison| &comparison.notation);
+        let (Entry { own, control, estimate, finding }, settings) = (entry, &readout.settings[metric]);
+        let contrast = if is_of_odds { ODDS_RATIO } else { readout.contrast.name() };
+        let value = match finding {
+            Ok(finding) => Value::from(finding),
+            Err(note) => Value::record()
+                .with("estimate", estimate)
+                .with("method", settings.method.name())
+                .with("note", &Notes::from(note)),
+        };
+        value
+            .with("metric", names[metric].as_str())
+            .with("segment", text(readout.segments.as_ref(), segment.as_ref()))
+            .with("arm", text(arms, arm.as_ref()))
+            .with("control", text(arms, baseline.as_ref()))
+            .with("value", value_of(own))
+            .with("control_value", control.map(value_of))
+            .replacing("n", own.n.into())
+            .with("control_n", control.map(|control| control.n))
+            .with("contrast", (readout.versus != Versus::Nothing).then_some(contrast))
+            .with("null_value", readout.null_value)
+            .with("level", settings.level.coverage())
+    }
 }
 
 impl From<Finding> for Value {
@@ -253,93 +270,6 @@ impl From<Finding> for Value {
             .with("chance_greater", finding.chance_greater)
             .with("rank_lower", finding.ranks.map(|ranks| ranks.lower))
             .with("rank_upper", finding.ranks.map(|ranks| ranks.upper))
-    }
-}
-
-/// No page shows more.
-const MOST_ROWS: usize = 2000;
-
-/// The fields that tell a metric's rows apart.
-const LABELS: [&str; 4] = ["label", "segment", "arm", "term"];
-
-pub static FOREST_PLOT: Function = Function {
-    name: "forest_plot",
-    form: Form::Scalar,
-    arguments: "rows [, 'format']",
-    // The rows are read whole, as an option is.
-    columns: 0..=1,
-    option_groups: &[&["format", "title", "null_value"]],
-    result: Shape::Varchar,
-    topic: Topic::Everyday,
-    description: "Draws intervals one above another, against the line of no effect, as text or SVG. It \
-                  takes the list from `boot_table`, `boot_lm` or `boot_ratings`, or any list of STRUCTs that have \
-                  `estimate`, `lower` and `upper`.",
-    example: "SELECT forest_plot(boot_table(x, ['mean', 'p90'], compare := x % 3, control := 0)) FROM range(300) t(x)",
-    worked_example: "\
-SELECT forest_plot(boot_table(spend, compare := variant, control := 'A', contrast := 'lift', segment := country))
-FROM users",
-    plan: plan_chart,
-};
-
-fn plan_chart(request: &mut Request) -> Result<Job> {
-    const WANTED: &str = "a list of STRUCTs with estimate, lower and upper, as boot_table and boot_lm give";
-    let mut names: Vec<String> = Vec::new();
-    if let Some(TypeKind::List(element)) = request.columns.first().map(|rows| &rows.sql_type.kind)
-        && let TypeKind::Struct(fields) = &element.kind
-    {
-        names.extend(fields.iter().map(|(name, _)| name.to_lowercase()));
-    }
-    if !["estimate", "lower", "upper"].iter().all(|needed| names.iter().any(|name| name == needed)) {
-        refuse!("it needs {WANTED}. To chart a table's rows, pass list(t)");
-    }
-    request.name_column(0, "rows")?;
-    let null_value = request.number("null_value")?;
-    let rows = request.option("rows", WANTED, |constant| match constant {
-        Constant::List(items) => Some(items.iter().map(|item| row(&names, item, null_value)).collect()),
-        _ => Some(Vec::new()),
-    })?;
-    let rows: Vec<ForestRow> = rows.unwrap_or_default();
-    if rows.len() > MOST_ROWS {
-        refuse!("a chart has at most {MOST_ROWS} rows, not {}. Pick some with list_filter", rows.len());
-    }
-    let format = request.choice("format")?.unwrap_or(Format::Text);
-    let title = request.option("title", "a text", Constant::text)?;
-    let forest = Forest { title, rows };
-    Ok(Job::new(Design::default(), move |_, _, _| {
-        Ok((!forest.rows.is_empty()).then(|| Value::Varchar(forest.draw(format))).into())
-    }))
-}
-
-/// The row that a STRUCT with these `names` holds. The call may name a `null_value` for every row.
-fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow {
-    let field = |name: &str| match item {
-        Constant::Struct(fields) => fields.get(names.iter().position(|known| known == name)?),
-        _ => None,
-    };
-    let number = |name: &str| field(name).and_then(Constant::number).unwrap_or(f64::NAN);
-    let text = |name: &str| match field(name)? {
-        Constant::Scalar(notation, label) => Some(notation.text(label)),
-        _ => None,
-    };
-    let labels: Vec<String> = LABELS.into_iter().filter_map(text).collect();
-    let contrast = Contrast::WORDS
-        .iter()
-        .find(|(word, _)| text("contrast").as_deref() == Some(word))
-        .map(|&(_, found)| found);
-    // Ratings are only ranked, and have no line of no effect.
-    let neutral = field("rank_lower").is_none().then(|| contrast.unwrap_or_default().neutral());
-    let own_null_value = field("null_value").map_or(neutral, Constant::number);
-    ForestRow {
-        metric: text("metric"),
-        label: (!labels.is_empty()).then(|| labels.join(": ")),
-        control: text("control"),
-        is_relative: matches!(contrast, Some(Contrast::Ratio | Contrast::Lift)),
-        null_value: null_value.or(own_null_value).filter(|value| value.is_finite()),
-        estimate: number("estimate"),
-        own: Whiskers { lower: number("lower"), upper: number("upper") },
-        joint: Whiskers { lower: number("joint_lower"), upper: number("joint_upper") },
-        level: number("level"),
-        note: text("note"),
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use self::api::{Context, Outcome, Owned, V2Value, call, ffi, get, opaque, report};
 use self::function::V2Function;
 use crate::catalog::lists::{CallStyle, registrations};
-use crate::catalog::{Form, QuerySettings, SETTINGS, Setting};
+use crate::catalog::{BOOT_REPORT, Form, QuerySettings, SETTINGS, Setting, TableMacro, macros};
 
 /// The entry point.
 ///
@@ -34,8 +34,48 @@ pub unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_exten
                     function::register_scalar(input.extension, context, registered)?;
                 }
             }
-            Ok(())
+            register_macro(input.extension, context, &BOOT_REPORT)
         });
+    }
+}
+
+/// # Safety
+/// `extension` is being loaded.
+unsafe fn register_macro(
+    extension: ffi::duckdb_v2_extension_handle,
+    context: Context,
+    table_macro: &TableMacro,
+) -> Outcome {
+    let (any, unset_type) = (context.any_type()?, context.parse_type(macros::UNSET_TYPE)?);
+    let kind = ffi::DUCKDB_V2_MACRO_FUNCTION_TYPE::DUCKDB_V2_MACRO_FUNCTION_TYPE_TABLE;
+    let standard = ffi::DUCKDB_V2_FUNCTION_PARAMETER_KIND::DUCKDB_V2_FUNCTION_PARAMETER_KIND_STANDARD;
+    // SAFETY: every handle is live, and the host copies what it keeps.
+    unsafe {
+        let owned = Owned(
+            get!(duckdb_v2_macro_function_create(context.factory, kind))?,
+            ffi::duckdb_v2_macro_function_destroy,
+        );
+        call!(duckdb_v2_macro_function_set_name(owned.0, &table_macro.name.into()))?;
+        call!(duckdb_v2_macro_function_set_body(owned.0, &(&table_macro.body()).into()))?;
+        let as_text =
+            V2Value::own(get!(duckdb_v2_value_create_varchar(context.factory, &macros::UNSET.into()))?);
+        let unset = V2Value::own(get!(duckdb_v2_value_cast(context.factory, as_text.0, unset_type.0))?);
+        let signature = get!(duckdb_v2_macro_function_get_signature(owned.0))?;
+        let required = table_macro.required().map(|name| (name, std::ptr::null_mut()));
+        for (name, default) in required.chain(table_macro.options().map(|name| (name, unset.0))) {
+            call!(duckdb_v2_function_signature_add_parameter(
+                signature,
+                &name.into(),
+                any.0,
+                default,
+                standard
+            ))?;
+        }
+        let docs = get!(duckdb_v2_macro_function_get_docs(owned.0))?;
+        call!(duckdb_v2_function_docs_set_description(docs, &table_macro.description.into()))?;
+        call!(duckdb_v2_function_docs_add_example(docs, std::ptr::null(), &table_macro.example.into()))?;
+        call!(duckdb_v2_function_docs_add_category(docs, &"resample".into()))?;
+        call!(duckdb_v2_extension_register_macro_function(extension, owned.0))
     }
 }
 
