@@ -371,6 +371,14 @@ pub enum Note {
     )]
     DivisorNearZero,
     #[error(
+        "rough_plan: These rows show the metric's variation poorly, so the size that is needed may be off by over a quarter. Plan from more rows, or cap the largest values."
+    )]
+    RoughPlan,
+    #[error(
+        "level_out_of_reach: No experiment of this size can have that power, or none of any size can for this effect. Change the one that you gave."
+    )]
+    EffectOutOfReach,
+    #[error(
         "unequal_spread: The groups differ in size and spread, so the level of this test is doubtful. Use studentize := true."
     )]
     UnequalSpread,

@@ -300,7 +300,8 @@ impl Request {
                 "poststratify weights the arms to one mix of strata, so it needs compare and strata, or compare and a column of its own that is not BOOLEAN"
             );
         }
-        let given = if self.has("compare") { self.column("covariate") } else { None };
+        let has_arms = self.has("compare") || self.plans_arms;
+        let given = if has_arms { self.column("covariate") } else { None };
         let columns = given.map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
         let covariates = columns.into_iter().map(|column| self.covariate(column)).collect::<Result<_>>()?;
         self.inputs.covariates = first..self.inputs.values.len();

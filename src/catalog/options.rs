@@ -437,14 +437,17 @@ impl Choice for Rule {
 #[rustfmt::skip]
 const PARTICULAR: &[NamedOption] = &[
     option("shares", Constant("A MAP from labels to numbers above 0, or a list of such numbers"),
-        "The labels' planned shares, in any unit. A list is in the labels' sorted order.")
+        "The labels' planned shares, in any unit. A list is in the labels' sorted order. In `boot_plan`, the first is the control's.")
         .by_default("equal shares"),
     option("lower_is_better", Constant("A list of the metrics' names"), "The metrics of a report that are better when they are lower, such as a load time."),
     option("margins", Constant("A MAP from the metrics' names to numbers above 0"),
         "How much worse than its control a metric may be and still be `no worse`. It is on the contrast's scale, so 0.05 is 5% for a lift or a ratio."),
     option("group_by", Constant("A list of SQL expressions, as texts"), "Gives each group a report of its own, and puts these columns first. `AS` names one."),
     option("among", Constant("A list of p-values"), "All the p-values in the family. Its NULLs are ignored."),
-    option("size", COUNT, "The future study's number of units, shared among arms and strata as in the pilot.").by_default("the pilot's"),
+    option("size", COUNT, "The future study's number of units, in all its arms together. `boot_power` shares them among arms and strata as in the pilot.")
+        .by_default("the pilot's in `boot_power`"),
+    option("effect", Constant("A finite number"), "The true effect that an experiment is to find, on the contrast's scale."),
+    option("power", Constant("A number between 0 and 1"), "The chance with which it is to be found.").by_default("0.8"),
     option("margin", POSITIVE, "How near to `null_value` both limits must lie, to show equivalence."),
     option("k", Constant("A whole number from 1 to 100"), "The number of modes under the null hypothesis.").by_default("1"),
     option("likelihood", Words(&[words::<Likelihood>()]), "How the likelihood is approximated. `'pivot'` and `'partial'` simulate.")

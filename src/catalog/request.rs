@@ -29,6 +29,8 @@ pub struct Request {
     options: Vec<SqlArgument>,
     /// Whether the level could be the last positional argument.
     takes_level: bool,
+    /// Whether the call is about arms that its rows do not have yet.
+    pub(super) plans_arms: bool,
     pub(super) settings: QuerySettings,
     /// The option `settings`, once those have been taken from it.
     pub(super) own_settings: Option<SqlArgument>,
@@ -42,7 +44,15 @@ impl Request {
     ) -> Result<Self> {
         let (columns, options) = arguments.iter().cloned().partition(|argument| argument.name.is_none());
         let (inputs, settings) = (CallInputs::default(), settings.clone());
-        let mut request = Self { columns, options, takes_level: false, inputs, settings, own_settings: None };
+        let mut request = Self {
+            columns,
+            options,
+            takes_level: false,
+            plans_arms: function.takes("effect"),
+            inputs,
+            settings,
+            own_settings: None,
+        };
         let required = *function.columns.start();
         if request.columns.len() < required {
             refuse!("it needs {required} column(s). The call is {}", function.usage());

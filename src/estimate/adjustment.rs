@@ -9,7 +9,8 @@
 //! its influence  = e × (1 - gap · S⁻¹d) + β · (the unit's influence on the pooled means)
 //! ```
 //!
-//! where e is the unit's residual and S = Σ dd'. The factor on e is the error of the slopes.
+//! where e is the unit's residual and S = Σ dd'. The factor on e is the error of the slopes. Rows that have no arms keep
+//! only their residuals, which are what two arms of such rows would differ by.
 
 use std::ops::Range;
 
@@ -185,7 +186,7 @@ impl<'a> Estimator<'a> {
         let explained = fit.predict(covariates.terms.iter(), sample.units());
         let ((_, of_own), (_, of_pooled)) = (in_arm.of(&explained), pooled.of(&explained));
         for (unit, l) in own.influence.iter_mut().enumerate() {
-            *l += of_pooled(unit) - of_own(unit);
+            *l += if sample.arms() == 2 { of_pooled(unit) } else { 0.0 } - of_own(unit);
         }
 
         // What is left of it is the residual, which gives way to e × (1 - gap · S⁻¹d).
@@ -241,6 +242,9 @@ impl<'a> Estimator<'a> {
             return Note::ConstantCovariate.into();
         }
         let sample = self.sample;
+        if sample.arms() == 1 {
+            return Notes::default();
+        }
         let counts: Vec<f64> = (0..sample.units()).map(|unit| sample.unit_count(unit)).collect();
         let tail = CHANCE_OF_IMBALANCE / (2 * covariates.terms.len()) as f64;
         // The spread is that of the arms together, as it would be if the labels were shuffled.

@@ -106,6 +106,11 @@ impl Bounds {
         if is_share { Self::seen(0.0, 1.0, units) } else { Self::of_signs(parts, units) }
     }
 
+    /// The two of them, if both are finite.
+    pub fn ends(self) -> Option<[f64; 2]> {
+        (self.low.is_finite() && self.high.is_finite()).then_some([self.low, self.high])
+    }
+
     /// Whether they lie on one side of 0.
     pub fn has_one_sign(self) -> bool {
         self.low >= 0.0 || self.high <= 0.0

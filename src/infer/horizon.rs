@@ -18,7 +18,7 @@ const TUNING: f64 = 7.936_154_6;
 const FARTHEST: f64 = 7.0;
 
 /// The z for a limit that ever misses with the chance `tail`, when the units so far are this `share` of the horizon.
-fn boundary(tail: f64, share: f64, alternative: Alternative) -> f64 {
+pub(super) fn boundary(tail: f64, share: f64, alternative: Alternative) -> f64 {
     let information = TUNING * share;
     let ratio = (information + 1.0).sqrt() / (2.0 * tail);
     // A lone limit mixes over one side only.

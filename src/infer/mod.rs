@@ -10,6 +10,7 @@ mod horizon;
 mod likelihood;
 mod linearized;
 mod method;
+pub mod planning;
 pub mod predict;
 mod sketched;
 

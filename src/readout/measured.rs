@@ -225,9 +225,10 @@ impl<'a> Measured<'a> {
 
     /// The terms that the contrast in `focus` is adjusted for, if there are covariates.
     fn covariates(&self, focus: &Focus) -> Result<Option<Covariates>> {
-        let Arrangement { adjustments, weights, budget, .. } = *self.arrangement;
+        let Arrangement { adjustments, design, weights, budget, .. } = *self.arrangement;
         let given = &adjustments.covariates;
-        if given.is_empty() || focus.subject.control.is_none() || !self.metric.statistic.can_be_adjusted() {
+        let is_arm_alone = focus.subject.control.is_none() && design.comparison.is_some();
+        if given.is_empty() || is_arm_alone || !self.metric.statistic.can_be_adjusted() {
             return Ok(None);
         }
         let columns = given.iter().map(|covariate| covariate.column).chain(weights);

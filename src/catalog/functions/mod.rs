@@ -6,6 +6,7 @@ mod forest;
 mod intervals;
 mod models;
 mod permutation;
+mod planning;
 mod prediction;
 mod ratings;
 mod readout;
@@ -43,6 +44,7 @@ pub static FUNCTIONS: &[&Function] = &[
     &readout::BOOT_TABLE,
     &report::BOOT_REPORT_SQL,
     &report::BOOT_REPORT_ROWS,
+    &planning::BOOT_PLAN,
     &forest::FOREST_PLOT,
     &NOTE_SEVERITY,
     &readout::P_ADJUST,

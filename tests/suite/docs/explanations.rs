@@ -230,6 +230,14 @@ explain! {
         from before the experiment, or the assignment may be broken.",
         "Check the covariate's dates, and its share of NULLs in each arm. Run `share_test`, and compare with \
         the result without `covariate`.";
+    RoughPlan =>
+        "`boot_plan` takes the metric's variance and value from the past rows. These are so few, or have so long a tail, that twice \
+        the standard error of the size is over a quarter of it.",
+        "Use a longer period, or plan for a capped metric such as `avg(least(spend, 500))`.";
+    EffectOutOfReach =>
+        "`boot_plan` found no answer. With so few units even the largest possible effect is missed too often, or the effect is too \
+        small for any number of them.",
+        "Give a larger `size` or `effect`, or a lower `power`.";
     Unadjusted =>
         "A readout has a `covariate`, and this metric is a quantile or another statistic with steps. Its limits are right, and are \
         not narrowed. The other metrics are adjusted.",
