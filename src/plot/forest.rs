@@ -33,6 +33,9 @@ pub struct ForestRow {
     pub own: Whiskers,
     pub joint: Whiskers,
     pub level: f64,
+    /// The value beyond which it would be unacceptably worse.
+    pub margin: f64,
+    pub verdict: Option<String>,
     pub note: Option<String>,
 }
 
@@ -46,6 +49,10 @@ impl ForestRow {
     fn width(&self) -> Option<f64> {
         let (low, high) = extent([self.own.lower, self.own.upper, self.estimate].into_iter());
         Some(high - low).filter(|width| width.is_finite() && *width > 0.0)
+    }
+
+    fn shown_verdict(&self) -> String {
+        on_one_line(self.verdict.as_deref().unwrap_or_default(), LONGEST_LABEL)
     }
 
     fn codes(&self) -> String {
@@ -78,6 +85,8 @@ struct Legend {
     own: String,
     /// `None` if no row has joint limits.
     joint: Option<&'static str>,
+    /// `None` if no row has a margin.
+    margin: Option<&'static str>,
 }
 
 impl Forest {
@@ -110,7 +119,8 @@ impl Forest {
             false => "limits".into(),
         };
         let has_joint = self.rows.iter().any(|row| !row.joint.lower.is_nan());
-        Legend { own, joint: has_joint.then_some("joint limits") }
+        let has_margin = self.rows.iter().any(|row| row.margin.is_finite());
+        Legend { own, joint: has_joint.then_some("joint limits"), margin: has_margin.then_some("margin") }
     }
 
     /// The control that all the rows share, in words.
@@ -176,7 +186,7 @@ impl Axis {
         widths.sort_unstable_by(f64::total_cmp);
         let typical = widths.get(widths.len().saturating_sub(1) / 2).copied();
 
-        let (least, most) = extent(rows.iter().map(|row| row.estimate).chain(null_value));
+        let (least, most) = extent(rows.iter().flat_map(|row| [row.estimate, row.margin]).chain(null_value));
         let (least, most) = if least <= most { (least, most) } else { (0.0, 0.0) };
         let reach = MOST_WIDTHS * typical.unwrap_or(0.0);
         let ends =
@@ -263,6 +273,13 @@ fn as_text(forest: &Forest) -> String {
     let label_room = rows().map(|(label, _)| label.width()).max().unwrap_or(0);
     let estimate_room = rows().map(|(_, written)| written.estimate.len()).max().unwrap_or(0);
     let limits_room = rows().map(|(_, written)| written.limits.len()).max().unwrap_or(0);
+    let verdict_room = forest
+        .rows
+        .iter()
+        .map(|row| row.shown_verdict().width() + 2)
+        .max()
+        .filter(|&room| room > 2)
+        .unwrap_or(0);
 
     let mut lines: Vec<String> = forest.heading().into_iter().collect();
     for panel in &panels {
@@ -274,17 +291,23 @@ fn as_text(forest: &Forest) -> String {
                     let gap = " ".repeat(label_room - label.width());
                     let WrittenRow { estimate, limits } = axis.numbers(row);
                     let numbers = format!("{estimate:>estimate_room$} {limits:limits_room$}");
-                    format!("  {label}{gap}  {}  {numbers}  {}", bar(row, axis), row.codes())
+                    let verdict = row.shown_verdict();
+                    format!(
+                        "  {label}{gap}  {}  {numbers}  {verdict:verdict_room$}{}",
+                        bar(row, axis),
+                        row.codes()
+                    )
                 }
             });
         }
         lines.extend(ruler(axis).map(|line| format!("  {:label_room$}  {line}", "")));
     }
-    let Legend { own, joint } = forest.legend();
+    let Legend { own, joint, margin } = forest.legend();
     let legend = [
         Some("● estimate".into()),
         Some(format!("━ {own}")),
         joint.map(|joint| format!("─ {joint}")),
+        margin.map(|margin| format!("╎ {margin}")),
         forest.against(),
     ];
     lines.push(legend.into_iter().flatten().collect::<Vec<_>>().join("   "));
@@ -316,6 +339,10 @@ fn bar(row: &ForestRow, axis: &Axis) -> String {
     };
     stroke(row.joint, '─', '┼');
     stroke(row.own, '━', '┿');
+    if row.margin.is_finite() {
+        let is_crossed = (row.widest().lower..=row.widest().upper).contains(&row.margin);
+        cells[cell_of(row.margin)] = if is_crossed { '╫' } else { '╎' };
+    }
     if axis.place(row.widest().lower) < 0.0 {
         cells[0] = '<';
     }
@@ -367,9 +394,10 @@ struct Canvas {
     parts: Vec<String>,
     /// The top of the next line.
     top: f64,
-    /// Where the panels start, the estimates end, and the notes start.
+    /// Where the panels start, the estimates end, and the verdicts and the notes start.
     left: f64,
     estimates: f64,
+    verdicts: f64,
     notes: f64,
     /// The right edge of all that is drawn.
     right: f64,
@@ -389,8 +417,12 @@ fn as_svg(forest: &Forest) -> String {
     }
     let left = 3.0 * PADDING + label_room;
     let estimates = left + PANEL_WIDTH + PADDING + estimate_room;
-    let notes = estimates + PADDING + limits_room;
-    let mut canvas = Canvas { parts: Vec::new(), top: PADDING, left, estimates, notes, right: notes };
+    let verdicts = estimates + PADDING + limits_room;
+    let with_verdicts = forest.rows.iter().filter(|row| row.verdict.is_some());
+    let notes =
+        verdicts + with_verdicts.map(|row| room(&row.shown_verdict()) + PADDING / 2.0).fold(0.0, f64::max);
+    let mut canvas =
+        Canvas { parts: Vec::new(), top: PADDING, left, estimates, verdicts, notes, right: notes };
 
     if let Some(heading) = forest.heading() {
         canvas.parts.push(label(
@@ -473,6 +505,7 @@ impl Canvas {
             &estimate,
         ));
         self.write(self.estimates + PADDING / 2.0, FAINT, &limits);
+        self.write(self.verdicts, INK, &row.shown_verdict());
         self.write(self.notes, WARNING, &row.codes());
 
         let widest = row.widest();
@@ -493,6 +526,9 @@ impl Canvas {
                 ));
             }
         }
+        if row.margin.is_finite() {
+            self.margin(self.x(row.margin, axis));
+        }
         if row.estimate.is_finite() {
             self.dot(self.x(row.estimate, axis), colour);
         }
@@ -502,6 +538,15 @@ impl Canvas {
         let y = self.middle();
         self.parts.push(format!(
             r#"<path d="M{from:.1} {y:.1}H{to:.1}" stroke="{colour}" stroke-width="{thickness}"/>"#
+        ));
+    }
+
+    fn margin(&mut self, x: f64) {
+        self.parts.push(line(
+            pixel(x, self.top + 1.0),
+            pixel(x, self.top + LINE_HEIGHT - 1.0),
+            WARNING,
+            Stroke::Solid,
         ));
     }
 
@@ -515,7 +560,7 @@ impl Canvas {
     fn legend(&mut self, forest: &Forest) {
         /// The length of the bar that is shown beside its name.
         const SWATCH: f64 = 20.0;
-        let Legend { own, joint } = forest.legend();
+        let Legend { own, joint, margin } = forest.legend();
         self.dot(PADDING + 5.0, CLEAR);
         self.write(2.0 * PADDING, FAINT, "estimate");
         let mut x = 3.0 * PADDING + room("estimate");
@@ -524,6 +569,11 @@ impl Canvas {
             self.bar(x, x + SWATCH, thickness, CLEAR);
             self.write(x + SWATCH + 6.0, FAINT, name);
             x += SWATCH + PADDING + room(name);
+        }
+        if let Some(name) = margin {
+            self.margin(x);
+            self.write(x + 6.0, FAINT, name);
+            x += PADDING + room(name);
         }
         self.write(x, FAINT, &forest.against().unwrap_or_default());
         self.top += LINE_HEIGHT;

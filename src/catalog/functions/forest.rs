@@ -24,7 +24,7 @@ pub static FOREST_PLOT: Function = Function {
     topic: Topic::Everyday,
     description: "Draws intervals one above another, against the line of no effect, as text or SVG. It \
                   takes the list from `boot_table`, `boot_lm` or `boot_ratings`, or any list of STRUCTs that have \
-                  `estimate`, `lower` and `upper`.",
+                  `estimate`, `lower` and `upper`. Given `list(r)` of a report, it shows the margins and the verdicts too.",
     example: "SELECT forest_plot(boot_table(x, ['mean', 'p90'], compare := x % 3, control := 0)) FROM range(300) t(x)",
     worked_example: "\
 SELECT forest_plot(boot_table(spend, compare := variant, control := 'A', contrast := 'lift', segment := country))
@@ -73,6 +73,11 @@ fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow 
         _ => None,
     };
     let labels: Vec<String> = LABELS.into_iter().filter_map(text).collect();
+    // The columns that come before a report's metric are those of its groups.
+    let groups =
+        names.iter().position(|name| name == "metric").filter(|_| field("verdict").is_some()).unwrap_or(0);
+    let of_groups = names[..groups].iter().map(|name| text(name).unwrap_or("NULL".into()));
+    let headings: Vec<String> = of_groups.chain(text("metric")).collect();
     let contrast = Contrast::WORDS
         .iter()
         .find(|(word, _)| text("contrast").as_deref() == Some(word))
@@ -81,7 +86,7 @@ fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow 
     let neutral = field("rank_lower").is_none().then(|| contrast.unwrap_or_default().neutral());
     let own_null_value = field("null_value").map_or(neutral, Constant::number);
     ForestRow {
-        metric: text("metric"),
+        metric: (!headings.is_empty()).then(|| headings.join(": ")),
         label: (!labels.is_empty()).then(|| labels.join(": ")),
         control: text("control"),
         is_relative: matches!(contrast, Some(Contrast::Ratio | Contrast::Lift)),
@@ -90,6 +95,8 @@ fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow 
         own: Whiskers { lower: number("lower"), upper: number("upper") },
         joint: Whiskers { lower: number("joint_lower"), upper: number("joint_upper") },
         level: number("level"),
+        margin: field("verdict").and(own_null_value).map_or(f64::NAN, |value| value + number("margin")),
+        verdict: text("verdict"),
         note: text("note"),
     }
 }
