@@ -124,9 +124,9 @@ impl Estimator<'_> {
         let in_arm = |arm: usize| self.in_arm(arm, 0).value;
         let slopes = self.contrast.slopes(sample, in_arm);
         let by_count =
-            |arm: usize| slopes[arm] * statistic.growth(in_arm(arm)) / (sample.arm_size(arm) as f64).sqrt();
-        let (se, of_counts) =
-            (self.with_error_at(None, 0, self.budget)?.se, norm((0..sample.arms()).map(by_count)));
+            |arm: usize| Ok(slopes[arm] * self.growth(arm, 0)? / (sample.arm_size(arm) as f64).sqrt());
+        let of_counts = norm((0..sample.arms()).map(by_count).collect::<Result<Vec<_>>>()?.into_iter());
+        let se = self.with_error_at(None, 0, self.budget)?.se;
         Ok(libm::hypot(se, of_counts) > HARMFUL_FACTOR * se)
     }
 

@@ -277,9 +277,29 @@ impl Estimator<'_> {
         }
         let in_arm = |(arm, fit): (usize, &Fit)| {
             let own = weights.map(|weights| own_weights(fit, weights));
-            self.adjust(arm, Evaluator::new(fit, budget)?.linear(own.as_deref(), output)?, weights)
+            let mut linear = Evaluator::new(fit, budget)?.linear(own.as_deref(), output)?;
+            if self.sample.sizes_vary {
+                self.let_count_vary(arm, output, &mut linear.influence)?;
+            }
+            self.adjust(arm, linear, weights)
         };
         self.fits.iter().enumerate().map(in_arm).collect()
+    }
+
+    /// The slope of one `output` in `arm` by the logarithm of its number of units.
+    fn growth(&self, arm: usize, output: usize) -> Result<f64> {
+        Ok(self.statistic.growth(output, &Evaluator::new(&self.fits[arm], self.budget)?.terms(None)?))
+    }
+
+    /// Turns `influence` values at a fixed number of units into those of one unit more. Together they then add up to the growth.
+    fn let_count_vary(&self, arm: usize, output: usize, influence: &mut [f64]) -> Result<()> {
+        let (units, count) =
+            (|| self.fits[arm].unit_ranges().flatten(), |unit: usize| self.sample.unit_count(unit));
+        let (size, total) =
+            (units().map(count).sum::<f64>(), units().map(|unit| count(unit) * influence[unit]).sum::<f64>());
+        let shift = (self.growth(arm, output)? - total) / size;
+        units().for_each(|unit| influence[unit] += shift);
+        Ok(())
     }
 
     /// The estimator to first order, given the statistic in each arm.

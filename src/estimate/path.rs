@@ -137,8 +137,8 @@ impl<'a> Path<'a> {
         let is_even = denominator.is_none() && !sample.is_clustered() && profile.mass.is_none();
         let is_linear = matches!(profile.measure, Measure::Total | Measure::Count)
             || profile.measure == Measure::Mean && is_even;
-        // Adjusted influence values are no direction in which to move the unadjusted statistic.
-        if is_linear || estimator.is_adjusted() {
+        // Adjusted influence values are no direction in which to move the unadjusted statistic, and weights cannot move the count.
+        if is_linear || estimator.is_adjusted() || sample.sizes_vary {
             return Ok(Self::STRAIGHT);
         }
         let unit = length(sample, direction);

@@ -5,9 +5,9 @@ use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::rollup::{RangeCalls, Rollup};
-use super::{Holds, Measure, Profile, Statistic, position_or_push};
+use super::{Holds, Measure, Statistic, Term, position_or_push};
 use crate::error::{Error, Result, shown};
-use crate::number::is_true;
+use crate::number::{Slope, is_true};
 use crate::sample::Collation;
 
 #[derive(Clone, PartialEq)]
@@ -455,12 +455,15 @@ impl Statistic {
             && outputs.iter().any(|output| self.power_of_rows(output) != Some(0))
     }
 
-    /// The slope of its first output by the logarithm of the number of rows, where it has this `value`. It is 0 if that is not known.
-    pub fn growth(&self, value: f64) -> f64 {
-        match (self.profile(0), self.power_of_rows(&self.program.outputs[0])) {
-            (Profile { measure: Measure::Total | Measure::Count, units, .. }, _) => value - units.offset,
-            (_, power) => f64::from(power.unwrap_or(0)) * value,
-        }
+    /// The slope of one `output` by the logarithm of the number of rows, where its terms have these values. Only totals grow with that.
+    pub fn growth(&self, output: usize, terms: &[f64]) -> f64 {
+        let growing = |(term, &value): (&Term, &f64)| {
+            Slope::new(
+                value,
+                if matches!(term.measure, Measure::Total | Measure::Count) { value } else { 0.0 },
+            )
+        };
+        self.output(output, &self.terms.iter().zip(terms).map(growing).collect::<Vec<_>>()).slope
     }
 
     /// The power of the number of rows that `output` grows as, if there is one.
