@@ -1,5 +1,6 @@
 //! What one metric shows in one arm: first alone, and then among all the rows.
 
+use super::interaction::ErrorByValue;
 use super::ranks::Ranks;
 use crate::error::Result;
 use crate::estimate::{Contrast, Estimator};
@@ -25,6 +26,8 @@ pub struct Finding {
     pub p_segments: Option<f64>,
     /// Where it ranks among the arms, if there is no control.
     pub ranks: Option<Ranks>,
+    /// What the test of the segments needs, if there is one.
+    pub(super) error_by_value: Option<ErrorByValue>,
     /// One for each side that has a limit.
     far_limits: Vec<FarLimits>,
 }
@@ -67,6 +70,7 @@ impl Finding {
             chance_greater: None,
             p_adjusted: None,
             p_segments: None,
+            error_by_value: None,
             ranks: None,
         })
     }

@@ -2,6 +2,8 @@
 //!
 //! With the segments' estimates y and their covariance V, the statistic is Q = min over μ of (y - μ)' V⁻¹ (y - μ). For k segments
 //! it is χ² with k - 1 degrees of freedom, if V is known. Welch's (1951) form of it allows for V being estimated.
+//!
+//! The error of a ratio depends on the ratio, so it is taken at the common μ, as in Fieller's method.
 
 use nalgebra::{DMatrix, DVector};
 use statrs::function::beta::beta_reg;
@@ -9,10 +11,50 @@ use statrs::function::gamma::gamma_ur;
 
 use super::joint::{InfluenceSketch, MOST_IN_BLOCK};
 use super::segment::Entry;
-use crate::estimate::Contrast;
+use crate::error::Result;
+use crate::estimate::{Contrast, Cumulants, Estimator};
+use crate::infer::Interval;
 
 /// With this many degrees of freedom below the line, F is χ² to five digits.
 const NEARLY_KNOWN: f64 = 1e6;
+
+/// The common value and the errors at it are found in turn, so many times. Each round gains about a digit.
+const ROUNDS: usize = 16;
+
+/// A row's standard error if its contrast's true value were μ, which is √(least² + (rate × (μ - centre))²).
+#[derive(Clone, Copy)]
+pub(super) struct ErrorByValue {
+    least: f64,
+    centre: f64,
+    rate: f64,
+}
+
+impl ErrorByValue {
+    /// That of an `estimator` which has this `interval`.
+    pub fn new(estimator: &Estimator, interval: &Interval) -> Result<Self> {
+        let constant = Self { least: interval.se, centre: interval.estimate, rate: 0.0 };
+        if estimator.contrast == Contrast::Difference {
+            return Ok(constant);
+        }
+        let linearization = estimator.linearizations()(0)?;
+        let Cumulants { control, .. } = linearization.cumulants(&linearization.uncertainty()?)?;
+        let Some((control, dependence)) = control else { return Ok(constant) };
+        let (size, centre) = (
+            control.value.abs(),
+            estimator.contrast.between(control.value, dependence.slope * control.value),
+        );
+        let by_influence = Self { least: dependence.residual_se / size, centre, rate: control.se / size };
+        // The row's own error may have come from replicates.
+        let scale = Some(interval.se / by_influence.at(interval.estimate))
+            .filter(|scale| scale.is_normal())
+            .unwrap_or(1.0);
+        Ok(Self { least: scale * by_influence.least, centre, rate: scale * by_influence.rate })
+    }
+
+    fn at(self, value: f64) -> f64 {
+        libm::hypot(self.least, self.rate * (value - self.centre))
+    }
+}
 
 /// One segment's row.
 #[derive(Clone, Copy)]
@@ -32,42 +74,44 @@ pub(super) enum Overlap {
 }
 
 /// The p-value, from those of the `parts` that have a standard error. There is none if they are under two, or their correlations are unknown.
-pub(super) fn p_value(parts: &[Part], contrast: Contrast, overlap: Overlap) -> Option<f64> {
-    let found = parts.iter().filter_map(|part| Some((&part.entry.finding.as_ref().ok()?.interval, part)));
-    let (intervals, parts): (Vec<_>, Vec<&Part>) =
-        found.filter(|(interval, _)| interval.se.is_normal()).unzip();
-    let k = parts.len();
-    if k < 2 {
-        return None;
-    }
-    // A ratio's error grows with it, and that of its logarithm does not.
-    let ratio = |place: usize| intervals[place].estimate + 1.0 - contrast.neutral();
-    let is_positive =
-        |place: usize| ratio(place) > 0.0 && parts[place].entry.control.is_some_and(|own| own.value > 0.0);
-    let takes_logs = contrast != Contrast::Difference && (0..k).all(is_positive);
-    let on_scale = |place: usize| match takes_logs {
-        true => (libm::log(ratio(place)), intervals[place].se / ratio(place)),
-        false => (intervals[place].estimate - intervals[0].estimate, intervals[place].se),
+pub(super) fn p_value(parts: &[Part], overlap: Overlap) -> Option<f64> {
+    let found = parts.iter().filter_map(|part| {
+        let finding = part.entry.finding.as_ref().ok()?;
+        let error = finding.error_by_value.filter(|error| (error.least + error.rate).is_normal())?;
+        Some(((&finding.interval, error), part.sketch))
+    });
+    let (rows, sketches): (Vec<(&Interval, ErrorByValue)>, Vec<_>) = found.unzip();
+    let k = Some(rows.len()).filter(|&k| k >= 2)?;
+    let factor = match overlap {
+        Overlap::None => None,
+        Overlap::Sketched => {
+            let sketches: Vec<_> =
+                sketches.into_iter().collect::<Option<_>>().filter(|_| k <= MOST_IN_BLOCK)?;
+            Some(DMatrix::from_fn(k, k, |i, j| sketches[i].correlation(sketches[j])).cholesky()?.unpack())
+        }
     };
-    let (estimates, errors): (Vec<f64>, Vec<f64>) = (0..k).map(on_scale).unzip();
+    let uncorrelated = |values: DVector<f64>| match &factor {
+        None => Some(values),
+        Some(factor) => factor.solve_lower_triangular(&values),
+    };
 
-    let least = errors.iter().copied().fold(f64::INFINITY, f64::min);
-    let mut scores = DVector::from_fn(k, |place, _| estimates[place] / errors[place]);
-    let mut ones = DVector::from_fn(k, |place, _| least / errors[place]);
-    let weights = ones.map(|one| one * one) / ones.norm_squared();
-    if overlap == Overlap::Sketched {
-        let sketches: Vec<_> =
-            parts.iter().map(|part| part.sketch).collect::<Option<_>>().filter(|_| k <= MOST_IN_BLOCK)?;
-        let factor = DMatrix::from_fn(k, k, |i, j| sketches[i].correlation(sketches[j])).cholesky()?.unpack();
-        (scores, ones) = (factor.solve_lower_triangular(&scores)?, factor.solve_lower_triangular(&ones)?);
+    let mut common = rows.iter().map(|(interval, _)| interval.estimate / k as f64).sum::<f64>();
+    let (mut statistic, mut weights) = (f64::NAN, DVector::zeros(k));
+    for _ in 0..ROUNDS {
+        let errors = DVector::from_fn(k, |place, _| rows[place].1.at(common));
+        let least = errors.iter().copied().fold(f64::INFINITY, f64::min);
+        let precisions = errors.map(|error| least / error);
+        weights = precisions.map(|own| own * own) / precisions.norm_squared();
+        let scores =
+            uncorrelated(DVector::from_fn(k, |place, _| (rows[place].0.estimate - common) / errors[place]))?;
+        let direction = uncorrelated(precisions)?;
+        let step = scores.dot(&direction) / direction.norm_squared();
+        (statistic, common) = ((scores - direction * step).norm_squared(), common + step * least);
     }
-    let common = scores.dot(&ones) / ones.norm_squared();
-    let statistic = (scores - ones * common).norm_squared();
 
     // A method that has no degrees of freedom takes its error as known.
-    let noise = (0..k)
-        .map(|place| (1.0 - weights[place]).powi(2) / intervals[place].df)
-        .filter(|part| !part.is_nan());
+    let noise =
+        (0..k).map(|place| (1.0 - weights[place]).powi(2) / rows[place].0.df).filter(|part| !part.is_nan());
     statistic.is_finite().then(|| welch(statistic, k as f64, noise.sum()))
 }
 

@@ -70,6 +70,8 @@ pub struct Readout {
     pub multiplicity: Multiplicity,
     /// How the segments' labels are written, if there are segments.
     pub segments: Option<Notation>,
+    /// Whether to test that they have one contrast.
+    pub compares_segments: bool,
 }
 
 pub struct Row {
@@ -225,7 +227,7 @@ impl Readout {
             };
             let overlap = if are_apart { Overlap::None } else { Overlap::Sketched };
             if let Ok(finding) = &mut entry.finding {
-                finding.p_segments = interaction::p_value(&parts, self.contrast, overlap);
+                finding.p_segments = interaction::p_value(&parts, overlap);
             }
         }
     }

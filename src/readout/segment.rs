@@ -2,7 +2,7 @@
 
 use super::arrangement::{Arrangement, Collected, Within};
 use super::finding::{Finding, chance_greater};
-use super::interaction::Part;
+use super::interaction::{ErrorByValue, Part};
 use super::joint::{Block, InfluenceSketch};
 use super::measured::{Focus, Measured, or_note};
 use super::ranks::{self, Contender, Dependence, Standing};
@@ -209,6 +209,9 @@ impl Reader<'_> {
         let curve = settings.over_looks(one_look, estimator);
         let mut finding = Finding::new(&curve, settings, self.readout.null_value, self.layout.rows)?;
         finding.chance_greater = chance_greater.filter(|_| !finding.p_value.is_some_and(f64::is_nan));
+        if self.readout.compares_segments {
+            finding.error_by_value = or_note(ErrorByValue::new(estimator, &finding.interval))?.ok();
+        }
         let is_unadjusted = !self.readout.adjustments.covariates.is_empty() && !estimator.has_covariates();
         finding.interval.notes.extend(is_unadjusted.then_some(Note::Unadjusted));
 

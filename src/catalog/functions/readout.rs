@@ -143,8 +143,17 @@ pub(super) fn read(request: &mut Request) -> Result<ReadoutCall> {
         }
     };
     let settings = settings(request, &mut metrics, &names, study_of)?;
-    let readout =
-        Readout { metrics, settings, versus, contrast, adjustments, null_value, multiplicity, segments };
+    let readout = Readout {
+        metrics,
+        settings,
+        versus,
+        contrast,
+        adjustments,
+        null_value,
+        multiplicity,
+        segments,
+        compares_segments: false,
+    };
     Ok(ReadoutCall { names, readout, design, is_of_odds })
 }
 

@@ -65,7 +65,7 @@ pub static BOOT_REPORT_SQL: Function = Function {
     result: Shape::Varchar,
     topic: Topic::Diagnostics,
     description: "Gives the query that `boot_report` runs for the same arguments. Its text may change from one version to the next.",
-    example: "SELECT len(boot_report_sql('events', ['avg(sum(revenue))'], {cluster: 'user_id'})) > 0",
+    example: "SELECT len(boot_report_sql('events', ['avg(sum(revenue))'], cluster := 'user_id')) > 0",
     worked_example: "\
 SELECT unnest(string_split(boot_report_sql('visits', ['avg(sum(revenue))'], cluster := 'user_id'), chr(10))) AS line",
     plan: plan_sql,
@@ -180,6 +180,7 @@ fn plan_rows(request: &mut Request) -> Result<Job> {
     check_metrics(request.clone())?;
     let names_scheme = request.has("scheme");
     let mut call = readout::read(request)?;
+    call.readout.compares_segments = call.readout.segments.is_some();
     let (shares, goals) = (planned_shares(request, &call.design)?, goals(request, &call)?);
     // Where the arms were planned to differ in size, so do their totals, and a note must say so.
     if !names_scheme && request.inputs.weights().is_none() && shares.as_ref().is_none_or(Shares::are_equal) {
