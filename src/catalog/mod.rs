@@ -91,6 +91,11 @@ pub struct TableMacro {
 }
 
 impl TableMacro {
+    /// What `duckdb_functions()` says of it.
+    pub fn described(&self) -> String {
+        format!("{} Call: {}({}).", self.description, self.name, self.writer.arguments)
+    }
+
     /// The names of the arguments that every call has.
     pub fn required(&self) -> impl Iterator<Item = &'static str> + Clone {
         self.writer.arguments.split(", ")

@@ -67,7 +67,10 @@ impl Covariates {
         }
         let largest = sample.scale_of_weights(weights);
         let in_arm = |arm| {
-            (0..sample.units()).map(|unit| sample.unit_weight(unit, Some(arm), weights) / largest).collect()
+            let of_unit = |unit| {
+                if arm < sample.arms() { sample.unit_weight(unit, Some(arm), weights) / largest } else { 0.0 }
+            };
+            (0..sample.units()).map(of_unit).collect()
         };
         Ok(Self { terms, weights: [0, 1].map(in_arm), memory })
     }

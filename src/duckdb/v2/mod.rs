@@ -72,7 +72,7 @@ unsafe fn register_macro(
             ))?;
         }
         let docs = get!(duckdb_v2_macro_function_get_docs(owned.0))?;
-        call!(duckdb_v2_function_docs_set_description(docs, &table_macro.description.into()))?;
+        call!(duckdb_v2_function_docs_set_description(docs, &(&table_macro.described()).into()))?;
         call!(duckdb_v2_function_docs_add_example(docs, std::ptr::null(), &table_macro.example.into()))?;
         call!(duckdb_v2_function_docs_add_category(docs, &"resample".into()))?;
         call!(duckdb_v2_extension_register_macro_function(extension, owned.0))
