@@ -5,18 +5,30 @@
 >>> connection.sql("SELECT boot_se(x) FROM range(100) t(x)")
 """
 
+import functools
 import re
+import threading
 import warnings
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from . import _lost_names, _mend
+from . import _lost_names, _mend, _report
 from ._sql import literal
 
-__all__ = ["CollationWarning", "LostNamesWarning", "connect", "load", "mend_views", "path", "store_macros"]
+__all__ = [
+    "CollationWarning",
+    "LostNamesWarning",
+    "connect",
+    "load",
+    "mend_views",
+    "path",
+    "report",
+    "store_macros",
+]
 
 _FILE = "resample.duckdb_extension"
 
@@ -105,11 +117,14 @@ def load(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
     """Loads the extension into `connection`, and returns that. Nothing is written to its database.
 
     On DuckDB 1.x the aggregates are temporary macros, so each connection and cursor needs this call.
+    So is `boot_report` wherever the portable build is loaded.
     On 2.0 it gives a `LostNamesWarning` if an attached database has a saved call that would be misread.
     """
     if _load_extension(connection).startswith("v1."):
         connection.execute(_script("macros.sql"))
     else:
+        if not connection.execute("FROM duckdb_functions() WHERE function_name = 'boot_report'").fetchall():
+            connection.execute(_script("report_macros.sql"))
         _warn_of_lost_names(connection)
     return connection
 
@@ -184,3 +199,21 @@ def connect(
     """Opens a database as `duckdb.connect` does, with unsigned extensions allowed and resample loaded."""
     settings = {"allow_unsigned_extensions": "true", **(config or {})}
     return load(duckdb.connect(str(database), read_only=read_only, config=settings))
+
+
+@functools.cache
+def _connection_for_reports(thread: int) -> duckdb.DuckDBPyConnection:
+    """One for each `thread`. It is kept, as a relation can be read only while its connection is open."""
+    return connect()
+
+
+def report(data: Any, metrics: str | Iterable[str], **options: Any) -> duckdb.DuckDBPyRelation:
+    """The table of `boot_report` for `data`: a pandas or Polars frame, an Arrow table, a relation or a path.
+
+    The options are those of `boot_report`, with a dict for a MAP:
+
+    >>> report(events, ["avg(sum(revenue)) AS revenue"], compare="variant", control="A", cluster="user_id")
+
+    A relation whose connection has the extension is read in place. Any other is copied first, by PyArrow.
+    """
+    return _report.run(data, metrics, options, _connection_for_reports(threading.get_ident()))
