@@ -154,3 +154,7 @@ SELECT boot_merge(s) FROM (SELECT boot_sketch(x, cluster := i, reps := 5) AS s F
 SELECT sketch_ci(boot_sketch(x, 'sd', cluster := i), {method: '<method>'}) FROM small;
 SELECT boot_weights(name, {reps: 300}) FROM tiny ORDER BY i;
 SELECT replicate_ci(i, x) FROM medium;
+SELECT boot_report_rows({x: x, y: y}, ['sum(x) AS total', 'avg(y)'], compare := stratum, versus := 'previous', segment := arm, shares := [1, 1, 1]) FROM medium;
+SELECT boot_plan(x, effect := 0.05, contrast := 'lift', covariate := y) FROM medium;
+SELECT boot_plan(label, size := 5000, horizon := 5000) FROM medium;
+SELECT boot_report_sql('medium', ['avg(sum(x))'], cluster := 'unit') LIKE '%GROUP BY 1%';

@@ -30,6 +30,7 @@ fn the_function_reference_matches_the_catalog_and_shows_each_examples_output() {
 #[test]
 fn the_macros_match_the_catalog() {
     check_or_rewrite("sql/macros.sql", &resample::catalog::macros::script());
+    check_or_rewrite("sql/report_macros.sql", &resample::catalog::macros::script_for_report());
     check_or_rewrite("sql/store_macros.sql", &resample::catalog::stored::script());
 }
 

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use resample::catalog::BOOT_REPORT;
 use resample::catalog::lists::{name, registrations};
 
 /// A DuckDB version, and a build of the extension to load into it.
@@ -55,7 +56,11 @@ impl Host {
         let (build, macros) = (if self.portable { "portable" } else { "release" }, self.has_macros());
         format!(
             "LOAD 'build/{build}/resample.duckdb_extension';{}",
-            if macros { "\n.read sql/macros.sql" } else { "" }
+            match (self.portable, macros) {
+                (false, _) => "",
+                (true, true) => "\n.read sql/macros.sql",
+                (true, false) => "\n.read sql/report_macros.sql",
+            }
         )
     }
 
@@ -75,7 +80,9 @@ impl Host {
 fn with_options_in_structs(sql: &str) -> String {
     let ours = |before: &str| {
         let word = before.rsplit(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
-        registrations().any(|(function, style)| name(function, style) == word)
+        // The writer of a report has a macro on every host.
+        word != BOOT_REPORT.writer.name
+            && registrations().any(|(function, style)| name(function, style) == word)
     };
     // For each open bracket: whether it is our call, and whether its options have begun.
     let (mut out, mut open, mut quoted) = (String::new(), Vec::<(bool, bool)>::new(), false);

@@ -98,6 +98,10 @@ fn option(function: &Function, name: &str, generator: &mut Generator) -> Option<
         "freq" => &["k", "1000 * k"],
         "weight" => &["k / 3", "1e-200 * (1 + k)"],
         "shares" => &["[1, 3]", "[1, 1, 1]", "[1e-300, 1e300]"],
+        "effect" => &["0.1", "-1e-300", "1e300"],
+        "power" => &["0.9"],
+        "lower_is_better" => &["['mean']"],
+        "margins" => &["MAP {'mean': 0.1}"],
         "level" => &["0.5", "0.9"],
         "seed" => &["-3"],
         "inner_reps" => &["39"],
@@ -136,6 +140,7 @@ fn call(function: &Function, generator: &mut Generator) -> String {
     for name in function.options() {
         let chance = match name {
             "method" | "scheme" => 0.5,
+            "effect" => 0.9,
             "compare" | "cluster" | "strata" | "freq" | "weight" | "level" | "alternative" | "studentize" => {
                 0.15
             }
@@ -215,8 +220,16 @@ fn odd_input_gives_the_plain_answer_a_noted_null_or_a_clear_error() {
             let text = match (&odd, &plain) {
                 (Ok(odd), Ok(plain)) => {
                     // Only a BOOLEAN is known to be a proportion, by the default interval and what is made from it.
-                    let is_scored = ["boot_ci", "boot_plot", "boot_test", "boot_table", "boot_power"]
-                        .contains(&function.name)
+                    let is_scored = [
+                        "boot_ci",
+                        "boot_plot",
+                        "boot_test",
+                        "boot_table",
+                        "boot_report_rows",
+                        "boot_power",
+                        "boot_plan",
+                    ]
+                    .contains(&function.name)
                         && rows.contains("r % 2 = 0 AS x");
                     assert!(odd == plain || is_scored, "{context}");
                     &odd[0][0]

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt::{Error, Write};
 
-use resample::catalog::{Accepts, FUNCTIONS, Function, NamedOption, SETTINGS, Shape, Topic, WordList};
+use resample::catalog::{
+    Accepts, BOOT_REPORT, FUNCTIONS, Function, NamedOption, SETTINGS, Shape, TableMacro, Topic, WordList,
+};
 use resample::statistic::Aggregate;
 
 pub fn page() -> Result<String, Error> {
@@ -14,11 +16,16 @@ pub fn page() -> Result<String, Error> {
     let mut page = String::from(include_str!("opening.md"));
     writeln!(page, "\n## All the functions\n\n| Purpose | Functions |\n|---|---|")?;
     for (&topic, functions) in &sections {
-        let links = joined(functions.iter().map(|function| format!("[`{0}`](#{0})", function.name)));
+        let names = functions.iter().map(|function| function.name);
+        let names = (topic == Topic::Everyday).then_some(BOOT_REPORT.name).into_iter().chain(names);
+        let links = joined(names.map(|name| format!("[`{name}`](#{name})")));
         writeln!(page, "| {} | {links} |", heading(topic))?;
     }
     for (&topic, functions) in &sections {
         writeln!(page, "\n## {}", heading(topic))?;
+        if topic == Topic::Everyday {
+            write_report(&mut page)?;
+        }
         functions.iter().try_for_each(|function| write_entry(&mut page, function))?;
     }
     write_options(&mut page)?;
@@ -56,6 +63,17 @@ fn write_entry(page: &mut String, function: &Function) -> Result<(), Error> {
         writeln!(page, "- **[Options](#options):** {}.", as_code(function.options()))?;
     }
     Ok(())
+}
+
+fn write_report(page: &mut String) -> Result<(), Error> {
+    let TableMacro { name, writer, description, worked_example, .. } = BOOT_REPORT;
+    writeln!(page, "\n### {name}\n\n    FROM {name}({})\n\n{description}", writer.arguments)?;
+    writeln!(page, "\n```sql\n{worked_example};\n```\n\n```text\n```")?;
+    writeln!(
+        page,
+        "\n- **Returns** a table. After any groups, its columns are the fields of [`boot_report_rows`](#boot_report_rows)."
+    )?;
+    writeln!(page, "- **[Options](#options):** {}.", as_code(BOOT_REPORT.options()))
 }
 
 fn result(shape: Shape) -> String {
