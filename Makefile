@@ -96,8 +96,8 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
-ONLY ?= everyday scan ids checks larger peers others slow floor alternatives threads expressions language readout design-speed growth streaming sweep million sketches guest
-bench: release $(BASELINE_BUILD) build/env-bench/installed
+ONLY ?= everyday scan ids checks larger peers others slow floor alternatives threads expressions language readout report-speed design-speed growth streaming sweep million sketches guest
+bench: release portable build/host-1.5.6/installed $(BASELINE_BUILD) build/env-bench/installed
 	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
 
 TRIALS ?= 4000
@@ -108,7 +108,7 @@ validate: release $(STUDY_BASELINE) $(NEEDS_SHELL) build/env-bench/installed
 	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
 	done
 	$(SUITE) -- --ignored simulation:: >&2
-	BASELINE=$(STUDY_BASELINE) build/env-bench/$(BIN)/python benches/run.py coverage designs sampling real revenue joint
+	BASELINE=$(STUDY_BASELINE) build/env-bench/$(BIN)/python benches/run.py coverage designs sampling real revenue joint report
 
 clean:
 	rm -rf build target

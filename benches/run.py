@@ -19,6 +19,8 @@ def main() -> None:
     import peers
     import readout_speed
     import readout_study
+    import report_speed
+    import report_study
     import revenue_study
     import sampling_speed
     import sampling_study
@@ -50,6 +52,8 @@ def main() -> None:
         "coverage": coverage_study.report,
         "designs": design_study.report_designs,
         "joint": readout_study.report,
+        "report": report_study.report,
+        "report-speed": report_speed.report,
         "sampling": sampling_study.report,
         "design-speed": sampling_speed.report,
         "real": design_study.REPORTS["real-reported"],
