@@ -49,13 +49,13 @@ def times(folder: Path) -> Iterator[list[str]]:
     yield line("`boot_plan` of revenue per user", plan, "`boot_ci`", interval, "about 1x")
 
     connection.execute("DROP TABLE past; SET memory_limit = '1GB'")
-    connection.execute(f"CREATE VIEW t AS {events(MANY, MANY // 100)}")
+    connection.execute(f"CREATE VIEW t AS {events(MANY, MANY // 250)}")
     took = []
     for sql in (REPORT.format("t"), GROUP_BY):
         start = time.perf_counter()
         connection.execute(sql).fetchall()
         took.append(time.perf_counter() - start)
-    yield line(f"{MANY:,} events, 100 a user, in 1 GB", took[0], "`GROUP BY`", took[1], "1.3x")
+    yield line(f"{MANY:,} events, 250 a user, in 1 GB", took[0], "`GROUP BY`", took[1], "1.3x")
 
 
 def peak_on_1_5(folder: Path, sql: str) -> float:

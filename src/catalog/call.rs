@@ -140,15 +140,20 @@ impl SqlCall {
         // A macro holds the rows whatever the call keeps.
         let keeps_rows = is_from_macro || !matches!(self.job.keeping, Keeping::Sums(_));
         let way_to_sums = self.job.way_to_sums.filter(|_| !is_from_macro);
+        let is_report = self.function.takes("margins");
         let ways = [
+            (
+                is_report && is_rolled_up,
+                ", or if each cluster has one arm, GROUP BY it in the source, and report on its totals without cluster",
+            ),
             (way_to_sums.is_some(), way_to_sums.unwrap_or_default()),
             (self.names_many_reps && way_to_sums.is_none(), ", or drop reps"),
             (
-                is_rolled_up && design.comparison.is_none(),
+                is_rolled_up && !is_report && design.comparison.is_none(),
                 ", or GROUP BY the cluster in a subquery and pass its totals",
             ),
             (
-                is_rolled_up && design.comparison.is_some(),
+                is_rolled_up && !is_report && design.comparison.is_some(),
                 ", or GROUP BY the cluster and the arm in a subquery, and pass their totals with cluster",
             ),
             (
