@@ -33,7 +33,7 @@ def _expression(value: Any, columns: list[str]) -> Any:
 
 
 def _query(source: str, columns: list[str], metrics: str | Iterable[str], options: dict[str, Any]) -> str:
-        """It calls the macro's own writer, whose message for an unknown option is better than DuckDB's."""
+    """It calls the macro's own writer, whose message for an unknown option is better than DuckDB's."""
     fields = []
     for name, value in options.items():
         if value is not None:

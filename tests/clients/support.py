@@ -17,6 +17,10 @@ NAMED = "boot_ci(x, compare := g, contrast := 'ratio').estimate"
 IN_STRUCT = "boot_ci(x, {compare: g, contrast: 'ratio'}).estimate"
 RIGHT, MISREAD = 8 / 5, 13
 
+# The ratio of the arms' totals per user, which is RIGHT only if the options keep their names.
+REPORT = """SELECT estimate FROM boot_report('t', ['avg(sum(x))'], compare := 'g', control := 0,
+    contrast := 'ratio', cluster := 'id')"""
+
 READOUT = """
     SELECT unnest(boot_table(x, ['mean', 'p90 AS slow'], compare := g, control := 0, cluster := id,
                              method := 'percentile', reps := 500), recursive := true)
@@ -43,13 +47,14 @@ def python(version, script):
 
 
 def prepare(version, file):
-    """Makes a file for a BI tool, with the views `ratio` and `readout`."""
+    """Makes a file for a BI tool, with the views `ratio`, `readout` and `report`."""
     script = f"""
         connection = duckdb_resample.connect()
         connection.execute("ATTACH '{file.as_posix()}' AS bi (STORAGE_VERSION 'v1.4.0'); USE bi")
         duckdb_resample.store_macros(connection)
         connection.execute("CREATE TABLE t AS {TABLE}; CREATE VIEW ratio AS SELECT {NAMED} AS ratio FROM t")
         connection.execute({f"CREATE VIEW readout AS {READOUT} FROM t"!r})
+        connection.execute({f"CREATE VIEW report AS {REPORT}"!r})
         connection.close()
     """
     python(version, script)

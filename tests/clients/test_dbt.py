@@ -5,13 +5,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import IN_STRUCT, NAMED, READOUT, RIGHT, TABLE, environment, read, run, true_readout
+from support import IN_STRUCT, NAMED, READOUT, REPORT, RIGHT, TABLE, environment, read, run, true_readout
 
 PROJECT = {
     "dbt_project.yml": "{name: study, profile: study, flags: {send_anonymous_usage_stats: false}}",
     "models/t.sql": "{{ config(materialized='table') }}" + TABLE,
     "models/ratio.sql": f"SELECT {NAMED} AS ratio FROM {{{{ ref('t') }}}}",
     "models/readout.sql": "{{ config(schema='marts') }}" + READOUT + "FROM {{ ref('t') }}",
+    "models/report.sql": REPORT.replace("'t'", "'{{ ref('t') }}'"),
     # A dbt test fails if it returns a row.
     "tests/view.sql": f"FROM {{{{ ref('ratio') }}}} WHERE ratio IS DISTINCT FROM {RIGHT}",
     "tests/call.sql": f"SELECT 1 FROM {{{{ ref('t') }}}} HAVING {IN_STRUCT} IS DISTINCT FROM {RIGHT}",
@@ -44,9 +45,10 @@ def show(version, project, *arguments):
 
 
 def assert_builds_tests_and_shows(version, project):
-    assert "PASS=5 WARN=0 ERROR=0" in dbt(version, project, "build")
+    assert "PASS=6 WARN=0 ERROR=0" in dbt(version, project, "build")
     assert "PASS=2 WARN=0 ERROR=0" in dbt(version, project, "test")
     assert show(version, project, "--select", "ratio") == [{"ratio": RIGHT}]
+    assert show(version, project, "--inline", "FROM {{ ref('report') }}") == [{"estimate": RIGHT}]
 
 
 def test_a_file_built_on_1_5_needs_a_choice_and_then_means_the_same_on_2_0(project):

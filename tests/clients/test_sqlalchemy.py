@@ -5,7 +5,7 @@ from threading import Barrier
 
 import duckdb_resample
 import sqlalchemy
-from support import IN_STRUCT, NAMED, RIGHT, UNSIGNED
+from support import IN_STRUCT, NAMED, REPORT, RIGHT, UNSIGNED
 
 POOL_SIZE = 3
 
@@ -31,7 +31,9 @@ def test_load_alone_serves_a_read_only_file_with_stored_macros(connection, file)
     duckdb_resample.store_macros(connection).execute(f"CREATE VIEW v AS SELECT {NAMED} FROM t").close()
     arguments = {"read_only": True, "config": UNSIGNED, "preload_extensions": [f"'{duckdb_resample.path()}'"]}
     engine = sqlalchemy.create_engine(f"duckdb:///{file}", connect_args=arguments)
-    assert_every_pooled_connection_answers(engine, f"SELECT {NAMED} FROM t INTERSECT FROM v")
+    assert_every_pooled_connection_answers(
+        engine, f"SELECT {NAMED} FROM t INTERSECT FROM v INTERSECT {REPORT}"
+    )
 
 
 def test_a_connect_event_serves_a_file_that_has_no_macros(connection, file):
@@ -40,4 +42,4 @@ def test_a_connect_event_serves_a_file_that_has_no_macros(connection, file):
         f"duckdb:///{file}", connect_args={"read_only": True, "config": UNSIGNED}
     )
     sqlalchemy.event.listen(engine, "connect", lambda raw, _: duckdb_resample.load(raw))
-    assert_every_pooled_connection_answers(engine, f"SELECT {IN_STRUCT} FROM t")
+    assert_every_pooled_connection_answers(engine, f"SELECT {IN_STRUCT} FROM t INTERSECT {REPORT}")

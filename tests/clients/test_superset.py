@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 import requests
-from support import NAMED, RIGHT, UNSIGNED, environment, prepare, python, run, true_readout
+from support import NAMED, REPORT, RIGHT, UNSIGNED, environment, prepare, python, run, true_readout
 
 SUPERSET = Path(sys.executable).with_name("superset")
 PASSWORD = secrets.token_hex()
@@ -119,6 +119,9 @@ def test_a_chart_of_a_boot_table_view_and_sql_lab_give_the_right_numbers(version
     found = sorted((row["metric"], row["estimate"], row["lower"], row["upper"]) for row in result["data"])
     assert found == [(row[0], *row[8:11]) for row in true_readout()]
 
-    sql = f"SELECT version() AS version, {NAMED} AS ratio FROM t"
+    sql = f"SELECT version() AS version, {NAMED} AS ratio, (SELECT estimate FROM report) AS saved FROM t"
     rows = api.call("sqllab/execute/", database_id=database, sql=sql, queryLimit=100)["data"]
-    assert rows == [{"version": f"v{version}", "ratio": RIGHT}]
+    assert rows == [{"version": f"v{version}", "ratio": RIGHT, "saved": RIGHT}]
+    assert api.call("sqllab/execute/", database_id=database, sql=REPORT, queryLimit=100)["data"] == [
+        {"estimate": RIGHT}
+    ]

@@ -8,7 +8,7 @@ import pytest
 from conftest import MAIN, ROOT
 
 sys.path.append(str(ROOT / "tests/clients"))
-from support import NAMED, RIGHT, TABLE, environment, prepare, read, run, true_readout  # noqa: E402
+from support import NAMED, REPORT, RIGHT, TABLE, environment, prepare, python, read, run, true_readout  # noqa: E402
 
 VERSIONS = ["1.4.5", "1.5.6", "2.0.0", "2.0.1"]
 SCRIPT = ROOT / "sql/store_macros.sql"
@@ -27,10 +27,21 @@ def test_the_tests_of_one_version_pass_on_the_main_build():
 def test_a_prepared_file_gives_the_same_numbers_on_every_version_after_load_alone(writer, tmp_path):
     file = tmp_path / "bi.duckdb"
     prepare(writer, file)
-    before, expected = file.read_bytes(), [[(RIGHT,)], [(RIGHT,)], true_readout()]
+    before, expected = file.read_bytes(), [*[[(RIGHT,)]] * 4, true_readout()]
     for reader in VERSIONS:
-        assert read(reader, file, f"SELECT {NAMED} FROM t", "FROM ratio", "FROM readout") == expected, reader
+        queries = f"SELECT {NAMED} FROM t", REPORT, "FROM ratio", "FROM report", "FROM readout"
+        assert read(reader, file, *queries) == expected, reader
     assert file.read_bytes() == before
+
+
+def test_a_report_in_a_1_x_file_keeps_its_names_without_stored_macros(tmp_path):
+    opening = f"connection = duckdb_resample.connect({str(tmp_path / 'old.duckdb')!r})\n"
+    saving = f"CREATE TABLE t AS {TABLE}; CREATE VIEW report AS {REPORT}"
+    python("1.5.6", f"{opening}connection.execute({saving!r}).close()")
+    for reader in VERSIONS[1:]:
+        assert python(reader, f"{opening}print(connection.execute('FROM report').fetchall())") == [
+            (RIGHT,)
+        ], reader
 
 
 def test_a_shell_that_goes_on_after_the_scripts_refusal_keeps_the_users_macro():
