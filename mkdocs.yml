@@ -47,6 +47,7 @@ nav:
       - statistics.md
       - checks.md
       - notes.md
+      - reports.md
       - readouts.md
       - models.md
       - choosing.md

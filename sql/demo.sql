@@ -6,29 +6,30 @@
 FROM page_views ORDER BY user_id, ms LIMIT 5;
 
 .print
-.print 'Did the users split evenly? A small p-value would mean that the assignment or the logging is broken.'
-SELECT round(share_test(variant, cluster := user_id).p_value, 3) AS p_value FROM page_views;
-
-.print
-.print 'Each arm against A, on three metrics. p_adjusted allows for looking at all six rows.'
-CREATE TABLE readout AS
-SELECT boot_table(v, ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion', 'p95(ms) AS load_time'],
-                  compare := variant, control := 'A', contrast := 'lift', cluster := user_id) AS rows
-FROM page_views v;
+.print 'Each arm against A, on three metrics. The verdicts allow for all six rows, and p_split checks the assignment.'
+CREATE TABLE report AS
+FROM boot_report('page_views', ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion', 'p95(ms) AS load_time'],
+                 compare := 'variant', control := 'A', contrast := 'lift', cluster := 'user_id',
+                 shares := MAP {'A': 1, 'B': 1, 'C': 1}, lower_is_better := ['load_time'], margins := MAP {'load_time': 0.05});
 SELECT metric, arm, round(control_value, 2) AS A, round(value, 2) AS value, round(estimate, 3) AS lift,
-       round(lower, 3) AS lower, round(upper, 3) AS upper, format('{:.2g}', p_value) AS p_value,
-       format('{:.2g}', p_adjusted) AS p_adjusted, note
-FROM (SELECT unnest(rows, recursive := true) FROM readout);
+       round(lower, 3) AS lower, round(upper, 3) AS upper, format('{:.2g}', p_adjusted) AS p_adjusted,
+       round(p_split, 2) AS p_split, verdict, note
+FROM report;
 
 .print
 .mode list
 .headers off
-SELECT forest_plot(rows, title := 'Lift over A') FROM readout;
-COPY (SELECT forest_plot(rows, title := 'Lift over A', format := 'svg') FROM readout)
+SELECT forest_plot(list(r), title := 'Lift over A') FROM report r;
+COPY (SELECT forest_plot(list(r), title := 'Lift over A', format := 'svg') FROM report r)
 TO 'build/readout.svg' (FORMAT csv, HEADER false, QUOTE '', ESCAPE '');
 .print 'The same chart is in build/readout.svg.'
 .mode duckbox
 .headers on
+
+.print
+.print 'How many users would the next test need, to find a lift of 5% in revenue per user?'
+SELECT unnest(boot_plan(revenue, 'avg(sum(x))', effect := 0.05, contrast := 'lift', cluster := user_id))
+FROM page_views WHERE variant = 'A';
 
 .print
 .print 'How sure is the mean survival of seven treated mice? The ideal bootstrap gives 23.36.'

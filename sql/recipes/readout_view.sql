@@ -1,7 +1,6 @@
--- An experiment's readout as a view. Its options are in a last STRUCT, which every version and file format keeps.
+-- An experiment's report as a view.
 CREATE VIEW lift_by_arm AS
-SELECT unnest(boot_table(v, ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion'],
-                         {compare: variant, control: 'A', contrast: 'lift', cluster: user_id}), recursive := true)
-FROM page_views v;
+FROM boot_report('page_views', ['avg(sum(revenue)) AS revenue', 'avg(max(bought)) AS conversion'],
+                 compare := 'variant', control := 'A', contrast := 'lift', cluster := 'user_id');
 
-SELECT metric, arm, round(COLUMNS(['estimate', 'lower', 'upper']), 3), note FROM lift_by_arm;
+SELECT metric, arm, round(COLUMNS(['estimate', 'lower', 'upper']), 3), verdict, severity FROM lift_by_arm;

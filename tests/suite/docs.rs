@@ -88,11 +88,12 @@ fn every_sql_block_runs_and_gives_the_output_shown() {
 }
 
 #[test]
-fn the_chart_of_the_readout_is_the_one_that_its_page_draws() {
+fn the_chart_of_the_report_is_the_one_that_its_page_draws() {
     let (page, mut shell) = (fs::read_to_string("docs/experiments.md").unwrap(), Shell::new());
-    let start = page.find("CREATE TABLE readout").unwrap();
+    let start = page.find("CREATE TABLE report").unwrap();
     shell.rows(page[start..].split(';').next().unwrap());
-    let chart = shell.rows("SELECT forest_plot(rows, title := 'Lift over A', format := 'svg') FROM readout");
+    let chart =
+        shell.rows("SELECT forest_plot(list(r), title := 'Lift over A', format := 'svg') FROM report r");
     check_or_rewrite("docs/readout.svg", &format!("{}\n", chart[0][0]));
 }
 
