@@ -19,7 +19,8 @@ REPORT = f"FROM boot_report('{{}}', {METRICS}, compare := 'variant', control := 
 TABLE = f"SELECT boot_table(t, {METRICS}, compare := variant, control := 'A', cluster := user_id) FROM t"
 GROUP_BY = """
     SELECT variant, stddev(a), stddev(b::INT), stddev(c)
-    FROM (SELECT variant, sum(revenue) AS a, max(clicked) AS b, count(*) AS c FROM t GROUP BY user_id, variant)
+    FROM (SELECT variant, sum(revenue) AS a, max(clicked) AS b, count(*) AS c
+          FROM t GROUP BY user_id, variant)
     GROUP BY variant"""
 MANY = int(os.environ.get("EVENTS") or 500_000_000)
 

@@ -1,4 +1,4 @@
-"""Whether a report's own columns hold their level, and whether experiments of a plan's size have its power."""
+"""Whether a report's own columns hold their level, and experiments of a plan's size have its power."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -119,7 +119,8 @@ def verdicts() -> Iterator[list[str]]:
         "avg(0 - loss) AS e",
     ]
     margins = f"MAP {{'b': {MARGIN}, 'c': {MARGIN}, 'd': {MARGIN}, 'e': {MARGIN}}}"
-    options = f"contrast := 'lift', cluster := 'unit', segment := 'segment', lower_is_better := ['e'], margins := {margins}"
+    options = "contrast := 'lift', cluster := 'unit', segment := 'segment'"
+    options += f", lower_is_better := ['e'], margins := {margins}"
     for law, every, split in [
         (normal, 3, "even"),
         (lognormal, 3, "even"),

@@ -130,10 +130,11 @@ pub fn describe(function: &Function, style: CallStyle) -> (String, String) {
     let (name, description, usage) = (function.name, function.description, function.usage());
     if style == CallStyle::OfLists {
         let arguments = function.plainest_arguments(|column| format!("list({column})"));
+        let size = if function.takes("effect") { ", {size: 1000}" } else { "" };
         let sketches =
             if arguments == "list(s)" { ", list_boot_sketch([i], {cluster: [i], reps: 2}) AS s" } else { "" };
         let example = format!(
-            "SELECT list_{name}({arguments}) FROM (SELECT i, i AS x, sin(i) AS y, i % 2 AS g{sketches} FROM range(100) t(i))"
+            "SELECT list_{name}({arguments}{size}) FROM (SELECT i, i AS x, sin(i) AS y, i % 2 AS g{sketches} FROM range(100) t(i))"
         );
         return (format!("{description} Call: list_{usage}, where each column is a list."), example);
     }

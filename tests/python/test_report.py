@@ -115,7 +115,8 @@ def check_parity(data, metrics, design):
                 and theirs["reps"]
                 and field not in ("estimate", "value", "control_value")
             ):
-                # Draws follow the rows' order, which other columns settle. Two runs of 2,000 give an error to 2.2%.
+                # Draws follow the rows' order, which other columns settle. Two runs of 2,000 agree on an
+                # error to 2.2%.
                 in_errors = 4.5 * 2**0.5 * theirs["mc_error"]
                 value = pytest.approx(
                     value, abs={"lower": in_errors, "upper": in_errors}.get(field, 0.1 * max(theirs["se"], 1))
@@ -196,7 +197,8 @@ def test_segments_of_independent_rows_get_welchs_analysis_of_variance(data):
 
 
 def test_two_segments_that_share_their_users_are_compared_within_those(data):
-    rows = """(SELECT i // 2 AS id, i % 2 AS g, 5 * sin(id * id) + cos(i * i) + 0.07 * g AS x FROM range(2000) r(i))"""
+    rows = """(SELECT i // 2 AS id, i % 2 AS g, 5 * sin(id * id) + cos(i * i) + 0.07 * g AS x
+               FROM range(2000) r(i))"""
     pairs = data.execute(f"SELECT list(x ORDER BY id) FROM {rows} GROUP BY g").fetchall()
     call = "boot_report($1, 'avg(x)', segment := 'g', cluster := 'id')"
     [(found,)] = data.execute(f"SELECT max(p_segments) FROM {call}", [rows]).fetchall()

@@ -16,7 +16,8 @@ import duckdb_resample  # noqa: E402
 
 ROWS = """
     SELECT i // 3 AS "user id", ['o''clock', 'B'][1 + i // 3 % 2] AS "group",
-           DATE '2025-01-01' + (i // 3 % 2)::INT AS day, 5 + i // 3 % 2 + sin(i * i) AS x FROM range(600) r(i)"""
+           DATE '2025-01-01' + (i // 3 % 2)::INT AS day, 5 + i // 3 % 2 + sin(i * i) AS x
+    FROM range(600) r(i)"""
 METRICS = ["avg(sum(x)) AS total", "p90(x) AS high"]
 OPTIONS = {
     "compare": "group",
