@@ -210,7 +210,8 @@ def _connection_for_reports(thread: int) -> duckdb.DuckDBPyConnection:
 def report(data: Any, metrics: str | Iterable[str], **options: Any) -> duckdb.DuckDBPyRelation:
     """The table of `boot_report` for `data`: a pandas or Polars frame, an Arrow table, a relation or a path.
 
-    The options are those of `boot_report`, with a dict for a MAP:
+    The metrics are a list, or a dict from their names. The options are those of `boot_report`,
+    with a dict for a MAP:
 
     >>> report(events, ["avg(sum(revenue)) AS revenue"], compare="variant", control="A", cluster="user_id")
 

@@ -34,6 +34,8 @@ def _expression(value: Any, columns: list[str]) -> Any:
 
 def _query(source: str, columns: list[str], metrics: str | Iterable[str], options: dict[str, Any]) -> str:
     """It calls the macro's own writer, whose message for an unknown option is better than DuckDB's."""
+    if isinstance(metrics, Mapping):
+        metrics = [f"{metric} AS {quoted(name)}" for name, metric in metrics.items()]
     fields = []
     for name, value in options.items():
         if value is not None:

@@ -122,7 +122,11 @@ impl std::fmt::Display for Constant {
             Self::Null => f.write_str("NULL"),
             Self::Scalar(notation, label) => f.write_str(&notation.quoted(label)),
             Self::List(items) => {
-                let shown: Vec<String> = items.iter().take(MOST_ITEMS_SHOWN).map(Self::to_string).collect();
+                let show = |item: &Self| match item {
+                    Self::Struct(entry) if entry.len() == 2 => format!("{}: {}", entry[0], entry[1]),
+                    other => other.to_string(),
+                };
+                let shown: Vec<String> = items.iter().take(MOST_ITEMS_SHOWN).map(show).collect();
                 write!(f, "[{}{}]", shown.join(", "), if items.len() > shown.len() { ", ..." } else { "" })
             }
             Self::Struct(_) | Self::Other => f.write_str("a nested value"),

@@ -216,6 +216,7 @@ impl Readout {
     fn compare_segments(&self, segments: &mut [Segment], design: &Design) {
         let [overall, others @ ..] = segments else { return };
         let parts: Vec<Vec<Part>> = others.iter().map(Segment::parts).collect();
+        let rows = overall.entries.len();
         for (place, entry) in overall.entries.iter_mut().enumerate() {
             let parts: Vec<Part> = parts.iter().map(|own| own[place]).collect();
             let adds_up = parts.iter().map(|part| part.entry.units()).sum::<u64>() == entry.units();
@@ -226,7 +227,11 @@ impl Readout {
                 Units::Times(_) => false,
             };
             let overlap = if are_apart { Overlap::None } else { Overlap::Sketched };
-            if let Ok(finding) = &mut entry.finding {
+            // A total that has fallen to nothing has no error, and may be just the segment that differs.
+            let is_total = self.metrics[place * self.metrics.len() / rows].sizes_vary;
+            let lacks_one =
+                is_total && parts.iter().any(|part| part.entry.finding.is_err() && part.entry.units() > 0);
+            if let (Ok(finding), false) = (&mut entry.finding, lacks_one) {
                 finding.p_segments = interaction::p_value(&parts, overlap);
             }
         }

@@ -48,10 +48,10 @@ impl Goal {
     }
 
     /// Each verdict but `Unclear` says where the true value lies, and is wrong only if a joint limit misses it.
-    pub fn verdict(self, entry: &Entry, contrast: Contrast, null_value: f64) -> Verdict {
+    pub fn verdict(self, entry: &Entry, contrast: Contrast, baseline: f64) -> Verdict {
         let Ok(finding) = &entry.finding else { return Verdict::Unclear };
         let [a, b] = [finding.joint_lower, finding.joint_upper]
-            .map(|limit| self.sign(entry, contrast) * (limit - null_value));
+            .map(|limit| self.sign(entry, contrast) * (limit - baseline));
         let (least_gain, most_gain) = (a.min(b), a.max(b));
         match self.margin {
             // Limits that have no width only show that nothing has varied yet.

@@ -153,6 +153,10 @@ impl Columns {
         if tokens.iter().any(|token| token.is(&["as"])) {
             return Err("AS needs one name, in double quotes if it is not a plain word".into());
         }
+        if matches!(tokens, [.., call, name] if call.in_parentheses().is_some() && name.name().is_some() && !name.is(&["end"]))
+        {
+            return Err("its name needs AS before it".into());
+        }
         let statistic = self.around_calls(tokens, &|this, call| this.call(call))?;
         Ok(format!("{statistic} AS {}", sql::name(&alias.unwrap_or(metric.trim().into()))))
     }
@@ -190,27 +194,38 @@ impl Columns {
             after(call.arguments, "distinct").map_or(("", call.arguments), |rest| ("DISTINCT ", rest));
         let mut rewritten = Vec::new();
         for argument in arguments.split(|token| token.is(&[","])) {
-            rewritten.push(if call.name == "count" { self.value(argument)? } else { self.number(argument)? });
+            rewritten.push(if call.name == "count" {
+                self.value(argument)?
+            } else {
+                self.number(argument, false)?
+            });
         }
         let filter = call.filter.map(|condition| self.value(condition)).transpose()?;
         let filter = filter.map_or(String::new(), |condition| format!(" FILTER (WHERE {condition})"));
         Ok(format!("{}({distinct}{}){filter}", call.name, rewritten.join(", ")))
     }
 
-    /// An expression within an aggregate, which must be a number.
-    fn number(&mut self, tokens: &[Token]) -> Outcome {
+    /// An expression within an aggregate, which must be a number. One that `is_beside_aggregate` has one value in a cluster.
+    fn number(&mut self, tokens: &[Token], is_beside_aggregate: bool) -> Outcome {
+        let is_of_cluster = is_beside_aggregate || self.rolls_up && has_aggregate(tokens);
         if let Some((operands, operators)) = arithmetic(tokens) {
-            let mut text = self.number(operands[0])?;
+            let mut text = self.number(operands[0], is_of_cluster)?;
             for (operator, operand) in operators.iter().zip(&operands[1..]) {
-                text += &format!(" {operator} {}", self.number(operand)?);
+                text += &format!(" {operator} {}", self.number(operand, is_of_cluster)?);
             }
             return Ok(text);
         }
         match (tokens, tokens.last().and_then(Token::in_parentheses)) {
-            ([_], Some(inner)) => Ok(format!("({})", self.number(inner)?)),
+            ([_], Some(inner)) => Ok(format!("({})", self.number(inner, is_of_cluster)?)),
             ([name, _], Some(inner)) if name.is(&CAPS) && !has_call(inner, &["median", "quantile_cont"]) => {
-                let arguments = inner.split(|token| token.is(&[","])).map(|argument| self.number(argument));
+                let arguments = inner
+                    .split(|token| token.is(&[","]))
+                    .map(|argument| self.number(argument, is_of_cluster));
                 Ok(format!("{name}({})", arguments.collect::<Result<Vec<_>, _>>()?.join(", ")))
+            }
+            // Such as pi(). A lone column is left to the statistic, which says how to write it.
+            ([_, _, ..], _) if is_of_cluster && !has_aggregate(tokens) && !is_constant(tokens) => {
+                Ok(self.of_cluster(tokens, tokens))
             }
             _ => self.value(tokens),
         }

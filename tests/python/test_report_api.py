@@ -58,8 +58,8 @@ def test_each_kind_of_data_gives_a_relation_that_outlives_the_call(source, tmp_p
 def test_a_frames_missing_values_are_null_and_a_date_may_be_the_control():
     days = [datetime.date(2025, 1, 1 + i % 2) for i in range(9)]
     frame = pd.DataFrame({"day": days, "x": [1, 2, 3, 5, 5, 8, None, None, float("nan")]})
-    report = duckdb_resample.report(frame, "avg(x)", compare="day", control=days[1])
-    assert report.select("estimate, n, control").fetchall() == [(-2.0, 3, "2025-01-02")]
+    report = duckdb_resample.report(frame, {"the mean": "avg(x)"}, compare="day", control=days[1])
+    assert report.select("metric, estimate, n, control").fetchall() == [("the mean", -2.0, 3, "2025-01-02")]
 
 
 def test_an_unknown_option_is_refused():

@@ -95,7 +95,9 @@ fn row(names: &[String], item: &Constant, null_value: Option<f64>) -> ForestRow 
         own: Whiskers { lower: number("lower"), upper: number("upper") },
         joint: Whiskers { lower: number("joint_lower"), upper: number("joint_upper") },
         level: number("level"),
-        margin: field("verdict").and(own_null_value).map_or(f64::NAN, |value| value + number("margin")),
+        margin: field("verdict")
+            .and(contrast.map(Contrast::neutral).or(own_null_value))
+            .map_or(f64::NAN, |value| value + number("margin")),
         verdict: text("verdict"),
         note: text("note"),
     }

@@ -111,8 +111,16 @@ fn given(request: &mut Request, contrast: Contrast, alternative: Alternative) ->
         _ if change == 0.0 => {
             refuse!("an effect of {effect} is no change on this contrast's scale, and no size can find it")
         }
-        _ if contrast == Contrast::Ratio && effect < 0.0 => {
-            refuse!("the effect of a ratio is above 0, such as 1.05 or 0.95")
+        // These are far more often a slip of scale than a plan, and would give a tiny size.
+        _ if contrast == Contrast::Ratio && effect < 0.5 => {
+            refuse!(
+                "a rise of 5% is a ratio of 1.05, not {effect}. For a fall of over a half, give a lift, such as -0.7"
+            )
+        }
+        _ if contrast == Contrast::Lift && effect.abs() > 1.0 => {
+            refuse!(
+                "a rise of 5% is a lift of 0.05, not {effect}. For more than a doubling, give a ratio, such as 3"
+            )
         }
         Alternative::Greater if change < 0.0 => {
             refuse!("alternative := 'greater' cannot find a fall. Use 'less', or a rise")

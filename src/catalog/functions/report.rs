@@ -325,10 +325,11 @@ fn check_margin(margin: f64, contrast: Contrast) -> Result<()> {
 fn written(call: &ReadoutCall, goal: Goal, row: Row) -> Value {
     let (readout, entry) = (&call.readout, &row.entry);
     let is_first = readout.versus == Versus::Previous && row.control.is_none();
-    let verdict = readout
-        .null_value
-        .filter(|_| !is_first)
-        .map(|value| goal.verdict(entry, readout.contrast, value).name());
+    // An arm is better than its control, whatever value the p-values test.
+    let baseline =
+        if readout.versus == Versus::Nothing { readout.null_value } else { Some(readout.contrast.neutral()) };
+    let verdict =
+        baseline.filter(|_| !is_first).map(|value| goal.verdict(entry, readout.contrast, value).name());
     let (finding, margin) = (entry.finding.as_ref().ok(), goal.signed_margin(entry, readout.contrast));
     let (df, p_segments) =
         (finding.map(|finding| finding.interval.df), finding.and_then(|finding| finding.p_segments));
