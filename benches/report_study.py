@@ -23,6 +23,10 @@ def lognormal(random: Random, shape: tuple[int, ...]) -> Array:
     return random.lognormal(size=shape)
 
 
+def gamma(random: Random, shape: tuple[int, ...]) -> Array:
+    return random.gamma(0.5, size=shape)
+
+
 def converts(random: Random, shape: tuple[int, ...]) -> Array:
     return (random.random(size=shape) < 0.05).astype(float)
 
@@ -228,6 +232,9 @@ PLANNED = [
     Planned("Lognormal, +10%", lognormal, 0.1),
     Planned("Lognormal, -20%, 90/10", lognormal, -0.2, treated=0.1),
     Planned("Lognormal, +20%, 90/10", lognormal, 0.2, treated=0.1),
+    Planned("Gamma(0.5), a fall of 0.1, 90/10", gamma, -0.1, "diff", 0.1),
+    Planned("Gamma(0.5), -25%, 80/20", gamma, -0.25, treated=0.2),
+    Planned("Gamma(0.5), +25%, 10/90", gamma, 0.25, treated=0.9),
     Planned("Conversion of 5%, +30%", converts, 0.3, by_rate=True),
     Planned("Conversion of 5%, +40%, 90/10", converts, 0.4, treated=0.1, by_rate=True),
     Planned("Conversion of 5%, -40%, 90/10", converts, -0.4, treated=0.1, by_rate=True),

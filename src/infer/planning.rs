@@ -3,11 +3,12 @@
 //! Let one unit have the variance V₀ in the control, and V₁ in a treatment that moves the metric by Δ. With n₀ and n₁ units,
 //!
 //! ```text
-//! power = Φ((|Δ| - t × √(V (1/n₀ + 1/n₁))) / √(V₀/n₀ + V₁/n₁))
+//! power = Φ((|Δ| - t × √W) / √V),  where V = V₀/n₀ + V₁/n₁
 //! ```
 //!
-//! where V is the arms' pooled variance, which is about what the default's test takes under the null hypothesis. A ratio and a lift
-//! have the p-value of the difference, and so its power.
+//! and W is the variance that the default's test takes under the null hypothesis. Its limit is the farther of two, so W is the larger
+//! of the arms' pooled variance and V - sΔ, where s is the slope that [`formula`](super::formula) gives a skewed estimate's variance.
+//! A ratio and a lift have the p-value of the difference, and so its power.
 
 use std::convert::Infallible;
 
@@ -66,6 +67,8 @@ struct Past {
     value: f64,
     /// Its standard error from one unit.
     spread: f64,
+    /// The skewness of one unit's influence.
+    skewness: f64,
     /// The ends of its range, if it is a share.
     ends: Option<[f64; 2]>,
 }
@@ -89,10 +92,10 @@ impl Experiment {
             Measure::Mean | Measure::Ratio | Measure::F1 | Measure::Survival(_)
         );
         let ends = Bounds::in_arm(estimator, 0).ends().filter(|_| is_mean);
-        let past = Past { value, spread: se * (estimator.n as f64).sqrt(), ends };
+        let (delta, root) = (estimator.uncertainty()?.delta, (estimator.n as f64).sqrt());
+        let past = Past { value, spread: se * root, skewness: 6.0 * delta.acceleration * root, ends };
 
         // The size grows as the variance, over the squared value if the effect is relative to that.
-        let delta = estimator.uncertainty()?.delta;
         let (of_value, skewness) = (if is_relative { se / value } else { 0.0 }, 6.0 * delta.acceleration);
         let of_variance = delta.concentration - 1.0 / estimator.n as f64;
         let reach = 2.0 * (of_variance - 4.0 * skewness * of_value + 4.0 * of_value * of_value).sqrt();
@@ -129,8 +132,13 @@ impl Experiment {
         let ([control, treatment], ratio) =
             (self.shares.map(|share| share * size), self.variance_ratio(past, change));
         let units = control + treatment;
-        let if_null = ((control + treatment * ratio) / units * (1.0 / control + 1.0 / treatment)).sqrt();
-        let if_true = (1.0 / control + ratio / treatment).sqrt();
+        let variance = 1.0 / control + ratio / treatment;
+        let pooled = (control + treatment * ratio) / units * (1.0 / control + 1.0 / treatment);
+        let slope =
+            past.skewness * (ratio * ratio.sqrt() / treatment.powi(2) - 1.0 / control.powi(2)) / variance;
+        // A share's score test pools its arms, and takes no slope.
+        let by_slope = if past.ends.is_some() { 0.0 } else { variance - slope * change / past.spread };
+        let (if_null, if_true) = (pooled.max(by_slope).sqrt(), variance.sqrt());
         // Welch's degrees of freedom, for arms of one variance.
         let df = (1.0 / control + 1.0 / treatment).powi(2)
             / [control, treatment].iter().map(|n| 1.0 / (n * n * (n - 1.0))).sum::<f64>();
