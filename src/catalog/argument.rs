@@ -93,6 +93,14 @@ impl Constant {
         }
     }
 
+    /// A list's texts, or one text alone.
+    pub fn texts(&self) -> Option<Vec<String>> {
+        match self {
+            Self::List(items) => items.iter().map(Self::text).collect(),
+            other => Some(vec![other.text()?]),
+        }
+    }
+
     pub fn number(&self) -> Option<f64> {
         match self {
             Self::Scalar(Notation::Double, Label::Number(key)) => Some(from_sort_key(*key as u64)),

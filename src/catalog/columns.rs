@@ -31,10 +31,8 @@ impl Request {
             _ => format!("a text, or a list of 1 to {most} texts"),
         };
         self.option("stat", &allowed, |constant| match constant {
-            Constant::List(items) if most > 1 && (1..=most).contains(&items.len()) => {
-                items.iter().map(Constant::text).collect()
-            }
-            other => Some(vec![other.text()?]),
+            Constant::List(items) if most <= 1 || !(1..=most).contains(&items.len()) => None,
+            other => other.texts(),
         })
     }
 

@@ -120,8 +120,8 @@ fn expressions(request: &mut Request, name: &str, most: usize) -> Result<Option<
         if most > 1 { ", or a list of those" } else { "" }
     );
     let texts = request.option(name, &allowed, |constant| match constant {
-        Constant::List(items) if most > 1 => items.iter().map(Constant::text).collect(),
-        other => Some(vec![other.text()?]),
+        Constant::List(_) if most <= 1 => None,
+        other => other.texts(),
     })?;
     Ok(texts.filter(|texts: &Vec<String>| !texts.is_empty()))
 }
@@ -274,11 +274,7 @@ fn goals(request: &mut Request, ReadoutCall { names, readout, .. }: &ReadoutCall
         })
     };
     let mut goals = vec![Goal { is_lower_better: false, margin: None }; names.len()];
-    let lower =
-        request.option("lower_is_better", "a list of the metrics' names", |constant| match constant {
-            Constant::List(items) => items.iter().map(Constant::text).collect(),
-            other => Some(vec![other.text()?]),
-        })?;
+    let lower = request.option("lower_is_better", "a list of the metrics' names", Constant::texts)?;
     for name in lower.unwrap_or_default() {
         goals[place("lower_is_better", &name)?].is_lower_better = true;
     }
