@@ -205,6 +205,11 @@ impl SqlArgument {
         Some(fields.iter().enumerate().map(field).collect())
     }
 
+    /// The columns that it names: a STRUCT's fields, or else itself.
+    pub fn into_columns(self) -> Vec<SqlArgument> {
+        self.fields().unwrap_or_else(|| vec![self])
+    }
+
     /// Its keys and values, if it is a constant MAP, or a STRUCT whose names stand for keys.
     pub(super) fn entries(&self) -> Option<Vec<(Constant, Constant)>> {
         let of_map = |entry: &Constant| match entry {

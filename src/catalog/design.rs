@@ -302,7 +302,7 @@ impl Request {
         }
         let has_arms = self.has("compare") || self.plans_arms;
         let given = if has_arms { self.column("covariate") } else { None };
-        let columns = given.map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
+        let columns = given.map_or(Vec::new(), SqlArgument::into_columns);
         let covariates = columns.into_iter().map(|column| self.covariate(column)).collect::<Result<_>>()?;
         self.inputs.covariates = first..self.inputs.values.len();
         Ok(Adjustments { covariates, poststratify: reweighting.is_some(), groups })

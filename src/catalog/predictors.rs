@@ -51,11 +51,11 @@ impl Request {
         Ok(if self.flag("intercept")? == Some(false) { Intercept::Absent } else { Intercept::Fitted })
     }
 
-    /// Takes the response, the predictors `weight`, `exposure` and `absorb`.
+    /// Takes the response, the predictors, `weight`, `exposure` and `absorb`.
     pub(super) fn predictors(&mut self, form: ModelForm) -> Result<Predictors> {
         let [response, predictors] =
             <[SqlArgument; 2]>::try_from(std::mem::take(&mut self.columns)).expect("two columns");
-        let predictors = predictors.fields().unwrap_or_else(|| vec![predictors]);
+        let predictors = predictors.into_columns();
         if predictors.len() >= MOST_MODEL_COLUMNS {
             refuse!("a model takes fewer than {MOST_MODEL_COLUMNS} predictors, not {}", predictors.len());
         }
@@ -79,8 +79,7 @@ impl Request {
             .map(|column| self.collect(std::iter::once(column)))
             .transpose()?
             .map(|()| self.inputs.values.len() - 1);
-        let absorbed =
-            self.column("absorb").map_or(Vec::new(), |given| given.fields().unwrap_or_else(|| vec![given]));
+        let absorbed = self.column("absorb").map_or(Vec::new(), SqlArgument::into_columns);
         let absorbed = absorbed.into_iter().map(|column| self.factor(column)).collect::<Result<_>>()?;
         Ok(Predictors { form, response, columns, weights, exposure, absorbed })
     }
