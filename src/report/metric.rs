@@ -10,7 +10,7 @@ use crate::statistic::{Aggregate, Nulls, Schema, Statistic};
 
 /// DuckDB's aggregates, and its macros that hold one.
 #[rustfmt::skip]
-pub const HOST_AGGREGATES: &[&str] = &[
+const HOST_AGGREGATES: &[&str] = &[
     "any_value", "approx_count_distinct", "approx_quantile", "approx_top_k", "arbitrary", "arg_max", "arg_max_null",
     "arg_max_nulls_last", "arg_min", "arg_min_null", "arg_min_nulls_last", "argmax", "argmin", "array_agg", "avg", "bit_and", "bit_or",
     "bit_xor", "bitstring_agg", "bool_and", "bool_or", "combine_aggr", "corr", "count", "count_if", "count_star", "countif", "covar_pop",

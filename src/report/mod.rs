@@ -6,8 +6,6 @@
 mod metric;
 pub mod sql;
 
-pub use metric::HOST_AGGREGATES;
-
 use self::sql::{Kind, Token, operand, written};
 use crate::error::{Error, Result};
 use crate::statistic::{position_or_push, shortened};
