@@ -140,7 +140,9 @@ impl Readout {
             )
         })?;
         found.insert(0, overall);
-        self.compare_segments(&mut found, &design);
+        if self.compares_segments {
+            self.compare_segments(&mut found, &design);
+        }
         self.take_together(&mut found, budget)?;
 
         let labels = std::iter::once(None).chain(segments.iter().map(|segment| Some(&segment.label)));
