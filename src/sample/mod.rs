@@ -6,7 +6,10 @@ mod covariates;
 mod derive;
 mod design;
 mod domain;
+mod growth;
+mod ids;
 mod label;
+mod labels;
 mod names;
 mod pieces;
 mod sampling;
@@ -30,11 +33,13 @@ pub use covariates::{Covariate, Covariates};
 pub use derive::NewRows;
 pub use design::{ArmCount, Comparison, Design, Units};
 pub use domain::{Domain, Extent, Frame, Location, Slot};
+pub use ids::Ids;
 pub use label::{Collation, Label, LabelRef, Notation};
+pub use labels::{Factor, Labels, Whole};
 pub use pieces::Pieces;
 pub use sampling::{Pairing, Population, ReplicateWeights, Sampling};
 pub use selection::{Selection, Subject};
-pub use table::{Factor, Ids, Labels, ListLength, Role, Skip, Table, Whole};
+pub use table::{ListLength, Role, Skip, Table};
 pub use units::UnitRows;
 
 /// Units that are resampled together: those of one stratum and one arm.

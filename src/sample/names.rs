@@ -9,7 +9,8 @@ use std::ops::Range;
 use foldhash::fast::RandomState;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::table::{Ranking, allocated, grow, held};
+use super::growth::{allocated, grow, held};
+use super::labels::Ranking;
 use super::{Label, LabelRef};
 use crate::budget::Budget;
 use crate::error::Result;
