@@ -10,8 +10,6 @@
 # make sdist     build its source distribution in build/sdist
 # make test-publish  check both as PyPI would, and run the steps of DuckDB's community build
 # make dist      build an extension repository in build/dist
-# make bench     compare speed and memory with other tools; ONLY names some of the tables
-# make validate  reproduce the published tables, run the longest simulations, and study the default's level and power
 # make valgrind  check the FFI paths for invalid accesses and leaks
 # make fuzz      fuzz TARGET (statistic or sketch) for SECONDS; needs a nightly toolchain
 
@@ -20,8 +18,6 @@ DUCKDB_VERSION := 2.0.1
 PORTABLE_VERSIONS := 1.4.5 1.5.6 2.0.0
 EXTENSION := build/release/resample.duckdb_extension
 PORTABLE := build/portable/resample.duckdb_extension
-BASELINE_BUILD := build/0.2.0/$(EXTENSION)
-STUDY_BASELINE := build/96047a3/$(EXTENSION)
 BIN := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := build/env-base/$(BIN)/python -m pip --quiet
 PACKAGE := cargo run --quiet --release --locked --bin package --
@@ -35,7 +31,7 @@ RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql
 SUITE := DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
-.PHONY: release library portable demo shell test test-rust test-python test-spark lint docs dist bench validate valgrind fuzz clean
+.PHONY: release library portable demo shell test test-rust test-python test-spark lint docs dist valgrind fuzz clean
 .DELETE_ON_ERROR:
 
 release: library
@@ -96,20 +92,6 @@ lint: build/env-lint/installed
 	build/env-lint/$(BIN)/ruff format --check .
 	build/env-lint/$(BIN)/mypy
 
-ONLY ?= everyday scan ids checks larger peers others slow floor alternatives threads expressions language readout report-speed design-speed growth streaming sweep million sketches guest
-bench: release portable build/host-1.5.6/installed $(BASELINE_BUILD) build/env-bench/installed
-	build/env-bench/$(BIN)/python benches/run.py $(ONLY)
-
-TRIALS ?= 4000
-validate: release $(STUDY_BASELINE) $(NEEDS_SHELL) build/env-bench/installed
-	for table in validation/tables/*.sql; do \
-	    echo; echo "### $$table"; echo; \
-	    $(RUN) -markdown -bail -cmd "SET VARIABLE trials = $(TRIALS)" -cmd ".read validation/common.sql" \
-	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
-	done
-	$(SUITE) -- --ignored simulation:: >&2
-	BASELINE=$(STUDY_BASELINE) build/env-bench/$(BIN)/python benches/run.py coverage designs sampling real revenue joint report
-
 clean:
 	rm -rf build target
 
@@ -118,18 +100,6 @@ include $(wildcard make/*.mk)
 build/shell-%/duckdb_cli/duckdb: build/env-base/installed
 	$(PIP) install --upgrade --no-deps --target build/shell-$* duckdb-cli==$*
 	chmod +x $@* && touch -c $@
-
-# The commit is that of version 0.2.0.
-$(BASELINE_BUILD):
-	mkdir -p build/0.2.0
-	git archive 7b65069 | tar -x -C build/0.2.0
-	$(MAKE) -C build/0.2.0 release
-
-# The commit is the last whose default interval resamples.
-$(STUDY_BASELINE):
-	mkdir -p build/96047a3
-	git archive 96047a3 | tar -x -C build/96047a3
-	$(MAKE) -C build/96047a3 release
 
 build/host-%/installed: build/env-base/installed
 	$(PIP) install --upgrade --no-deps --target build/host-$* duckdb==$*

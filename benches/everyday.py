@@ -1,4 +1,4 @@
-"""The queries that people run most: against version 0.2.0, against DuckDB's own scan, and as they grow.
+"""The queries that people run most: against DuckDB's own scan, and as they grow.
 
 `QUERY` in the environment picks those whose names hold its text.
 """
@@ -13,41 +13,39 @@ from pathlib import Path
 
 import duckdb
 from growth import MEGABYTE, measure
-from measure import EXTENSION, FIRST_RELEASE, connect, duration, print_table, query, race
+from measure import connect, duration, print_table, query, race
 
 MILLION = 1_000_000
 
 
 @dataclass(frozen=True)
 class Query:
-    """A query of the table `t`, and how many times as fast as in version 0.2.0 it should be."""
+    """A query of the table `t`."""
 
     name: str
     sql: str
     rows: int
-    aim: int
     bytes_per_row: int = 8
     """What its input columns take."""
 
 
 BY_USER = "compare := arm, cluster := id"
 QUERIES = [
-    Query("Default, mean", "SELECT boot_ci(x) FROM t", MILLION, 15),
-    Query("Default, ratio", "SELECT boot_ci(x, y, 'ratio') FROM t", MILLION, 15, 16),
-    Query("Default, lift", "SELECT boot_ci(x, compare := arm, contrast := 'lift') FROM t", MILLION, 15, 12),
-    Query("p95 by user", f"SELECT bca_ci(x, 'p95', {BY_USER}) FROM t", MILLION, 15, 20),
-    Query("p95 by user, tied", f"SELECT bca_ci(ms, 'p95', {BY_USER}) FROM t", MILLION, 15, 20),
-    Query("p95 in 8 strata", "SELECT bca_ci(x, 'p95', strata := region) FROM t", MILLION, 20, 12),
-    Query("1% trimmed mean", "SELECT bca_ci(x, 'trimmed_mean(x, 0.01)') FROM t", MILLION, 4),
-    Query("Permuted medians", "SELECT perm_test(x, arm, 'median') FROM t", 100_000, 50, 12),
-    Query("Permuted, studentized", "SELECT perm_test(x, arm, studentize := true) FROM t", MILLION, 2, 12),
-    Query("Blocks of 2", "SELECT boot_se(x, time := i, block := 2) FROM t", 100_000, 5, 16),
-    Query("Strata of 2", "SELECT bca_ci(x, strata := i // 2) FROM t", 100_000, 5, 16),
+    Query("Default, mean", "SELECT boot_ci(x) FROM t", MILLION),
+    Query("Default, ratio", "SELECT boot_ci(x, y, 'ratio') FROM t", MILLION, 16),
+    Query("Default, lift", "SELECT boot_ci(x, compare := arm, contrast := 'lift') FROM t", MILLION, 12),
+    Query("p95 by user", f"SELECT bca_ci(x, 'p95', {BY_USER}) FROM t", MILLION, 20),
+    Query("p95 by user, tied", f"SELECT bca_ci(ms, 'p95', {BY_USER}) FROM t", MILLION, 20),
+    Query("p95 in 8 strata", "SELECT bca_ci(x, 'p95', strata := region) FROM t", MILLION, 12),
+    Query("1% trimmed mean", "SELECT bca_ci(x, 'trimmed_mean(x, 0.01)') FROM t", MILLION),
+    Query("Permuted medians", "SELECT perm_test(x, arm, 'median') FROM t", 100_000, 12),
+    Query("Permuted, studentized", "SELECT perm_test(x, arm, studentize := true) FROM t", MILLION, 12),
+    Query("Blocks of 2", "SELECT boot_se(x, time := i, block := 2) FROM t", 100_000, 16),
+    Query("Strata of 2", "SELECT bca_ci(x, strata := i // 2) FROM t", 100_000, 16),
     Query(
         "Groups of 10",
         "SELECT sum(r.se) FROM (SELECT bca_ci(x) AS r FROM t GROUP BY i // 10)",
         100_000,
-        4,
         16,
     ),
     Query(
@@ -56,7 +54,6 @@ QUERIES = [
                               state: 's' || i // 11 % 50, year: 'y' || i % 11},
                           cluster := i // 11 % 50, scheme := 'wild') FROM t""",
         550,
-        20,
         32,
     ),
 ]
@@ -77,21 +74,12 @@ def rows_sql(rows: int) -> str:
 
 
 @cache
-def load(extension: Path, rows: int) -> duckdb.DuckDBPyConnection:
-    return connect(extension).execute(f"RESET resample_reps; CREATE TABLE t AS {rows_sql(rows)}")
+def load(rows: int) -> duckdb.DuckDBPyConnection:
+    return connect().execute(f"RESET resample_reps; CREATE TABLE t AS {rows_sql(rows)}")
 
 
 def chosen() -> Iterator[Query]:
     return (one for one in QUERIES if os.environ.get("QUERY", "") in one.name)
-
-
-def report() -> None:
-    def row(one: Query) -> list[str]:
-        ours, first = race(*(query(load(side, one.rows), one.sql) for side in (EXTENSION, FIRST_RELEASE)))
-        ratios = [f"{first / ours:.1f}x", f"{one.aim}x"]
-        return [one.name, f"{one.rows:,}", duration(ours), duration(first), *ratios]
-
-    print_table("Against 0.2.0", ["Query", "Rows", "Time", "In 0.2.0", "Ratio", "Aim"], map(row, chosen()))
 
 
 def by_group(call: str) -> str:
@@ -118,7 +106,7 @@ AGAINST_SCAN = [
 
 def report_scan() -> None:
     def ratio(ours: str, plain: str, rows: int) -> list[str]:
-        times = race(*(query(load(EXTENSION, rows), f"SELECT {call}") for call in (ours, plain)))
+        times = race(*(query(load(rows), f"SELECT {call}") for call in (ours, plain)))
         return [duration(times[0]), f"{times[0] / times[1]:.1f}x"]
 
     rows = (
@@ -130,7 +118,7 @@ def report_scan() -> None:
 
 
 def report_ids() -> None:
-    connection, columns = load(EXTENSION, MILLION), ["id", "short_text", "long_text", "uuid"]
+    connection, columns = load(MILLION), ["id", "short_text", "long_text", "uuid"]
 
     def row(call: str) -> list[str]:
         calls = (f"SELECT {call.format(f'compare := arm, cluster := {column}')} FROM t" for column in columns)
@@ -149,7 +137,7 @@ def report_checks() -> None:
         "A token of both cases": "left(to_base64(unhex(md5({}::VARCHAR))), 14)",
         "`Ann Lee 123`": "'Ann Lee ' || {}",
     }
-    connection = load(EXTENSION, MILLION)
+    connection = load(MILLION)
 
     def overhead(text: str) -> str:
         columns = f"x, hash({text}) % 2 AS arm, {text} AS as_text, encode({text}) AS as_blob"
@@ -173,13 +161,21 @@ def report_growth() -> None:
         connect().execute(f"COPY (SELECT {columns} FROM ({rows_sql(10 * MILLION)})) TO '{path}'")
 
         def row(one: Query) -> list[str]:
-            small, large = race(*(query(load(EXTENSION, times * one.rows), one.sql) for times in (1, 10)))
+            small, large = race(*(query(load(times * one.rows), one.sql) for times in (1, 10)))
             allowed = 10 * math.log(10 * one.rows) / math.log(one.rows)
-            cells = [one.name, duration(large), f"{large / small:.1f}x", f"{allowed:.1f}x"]
+            cells = [one.name, f"{one.rows:,}", duration(small), f"{large / small:.1f}x", f"{allowed:.1f}x"]
             if one.rows < 100_000 or one.name.startswith("Default"):
                 return [*cells, "", ""]
             _, peak = measure(f"SET resample_reps = 200; WITH t AS (FROM '{path}') {one.sql}")
             return [*cells, f"{peak / MEGABYTE:.0f} MB", f"{peak / (10 * MILLION * one.bytes_per_row):.1f}x"]
 
-        header = ["Query", "Ten times the rows", "Growth", "That of n log n", "Peak memory", "Over the input"]
+        header = [
+            "Query",
+            "Rows",
+            "Time",
+            "At ten times the rows",
+            "n log n",
+            "Peak memory",
+            "Over the input",
+        ]
         print_table("Growth and memory", header, map(row, chosen()))

@@ -1,15 +1,14 @@
-"""`boot_table` on 12 metrics in 4 arms, by user, against the 36 calls of version 0.2.0 and tea-tasting."""
+"""`boot_table` on 12 metrics in 4 arms, by user, against tea-tasting."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
 import tea_tasting
-from measure import EXTENSION, FIRST_RELEASE, connect, duration, print_table, query, race
+from measure import connect, duration, print_table, query, race
 
 USERS = 100_000
 EVENTS_PER_USER = 10
@@ -103,31 +102,10 @@ def grouped(metrics: list[Metric]) -> str:
     return f"SELECT arm, {values} FROM events GROUP BY user_id, arm"
 
 
-def shared_out(metrics: list[Metric]) -> str:
-    """Version 0.2.0 has no aggregate within a cluster, so a user's values are shared among their events."""
-    values = ", ".join(f"share * {part} OVER own AS {column(part)}" for part in parts(metrics))
-    window = "WINDOW own AS (PARTITION BY user_id)"
-    return f"SELECT arm, user_id, 1 / count(*) OVER own AS share, {values} FROM events {window}"
-
-
 def one_call(metrics: list[Metric], options: str = "") -> str:
     texts = [f"{metric.statistic()} AS {metric.name}" for metric in metrics]
     design = "compare := arm, control := 'A', contrast := 'lift', cluster := user_id"
     return f"SELECT boot_table(events, {texts}, {design}{options}) FROM events"
-
-
-def many_calls(arguments: Iterable[str], table: str) -> str:
-    pair = "compare := arm, control := 'A', treatment := '{}', contrast := 'lift'"
-    calls = [f"boot_ci({first}, {pair.format(arm)})" for first in arguments for arm in ARMS[1:]]
-    return "SELECT " + ", ".join(f"(SELECT {call} FROM {table})" for call in calls)
-
-
-def by_cluster(metric: Metric) -> str:
-    return f"{column(metric.above)}, {column(metric.below or 'share')}, 'ratio', cluster := user_id"
-
-
-def by_user(metric: Metric) -> str:
-    return column(metric.above) + (f", {column(metric.below)}, 'ratio'" if metric.below else "")
 
 
 def by_tea_tasting(metrics: list[Metric], connection: duckdb.DuckDBPyConnection) -> Callable[[], object]:
@@ -145,23 +123,16 @@ def by_tea_tasting(metrics: list[Metric], connection: duckdb.DuckDBPyConnection)
     return run
 
 
-def load(extension: Path, events: pd.DataFrame) -> duckdb.DuckDBPyConnection:
-    connection = connect(extension).register("frame", events)
+def load(events: pd.DataFrame) -> duckdb.DuckDBPyConnection:
+    connection = connect().register("frame", events)
     return connection.execute("RESET resample_reps; CREATE TABLE events AS FROM frame")
 
 
 def compare(name: str, events: pd.DataFrame) -> Iterator[list[str]]:
-    metrics, ours, theirs = MIXES[name], load(EXTENSION, events), load(FIRST_RELEASE, events)
-    theirs.execute(f"CREATE TABLE shared_out AS {shared_out(metrics)}")
-    clustered = many_calls(map(by_cluster, metrics), "shared_out")
-    grouped_first = (
-        f"WITH users AS MATERIALIZED ({grouped(metrics)}) {many_calls(map(by_user, metrics), 'users')}"
-    )
+    metrics, ours = MIXES[name], load(events)
     jobs = {
         "`boot_table`": query(ours, one_call(metrics)),
         "`boot_table(reps := 2000)`": query(ours, one_call(metrics, ", reps := 2000")),
-        "36 calls of 0.2.0, with `cluster`": query(theirs, clustered),
-        "36 calls of 0.2.0, after one `GROUP BY`": query(theirs, grouped_first),
         "tea-tasting on DuckDB": by_tea_tasting(metrics, ours),
     }
     times = race(*jobs.values())

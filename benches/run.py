@@ -1,4 +1,4 @@
-"""Prints the reports named as arguments, for docs/performance.md and docs/validation.md."""
+"""Prints the report that is named as an argument. `make bench` keeps each in benches/results."""
 
 import multiprocessing.forkserver
 import os
@@ -10,20 +10,14 @@ def main() -> None:
     # Before the peers are imported, so that the processes whose memory is measured start small.
     multiprocessing.forkserver.ensure_running()
     import alone
-    import coverage_study
-    import design_study
     import everyday
     import growth
     import guest
     import others
     import peers
     import readout_speed
-    import readout_study
     import report_speed
-    import report_study
-    import revenue_study
     import sampling_speed
-    import sampling_study
     import sketches
     import streaming
     import sweep
@@ -31,11 +25,10 @@ def main() -> None:
     reports = {
         "peers": peers.report,
         "others": others.report,
-        "everyday": everyday.report,
         "scan": everyday.report_scan,
         "ids": everyday.report_ids,
         "checks": everyday.report_checks,
-        "larger": everyday.report_growth,
+        "everyday": everyday.report_growth,
         "alternatives": alone.report_alternatives,
         "slow": peers.report_slow_paths,
         "floor": alone.report_floor,
@@ -49,22 +42,14 @@ def main() -> None:
         "sweep": sweep.report,
         "million": sweep.report_million,
         "guest": guest.report,
-        "coverage": coverage_study.report,
-        "designs": design_study.report_designs,
-        "joint": readout_study.report,
-        "report": report_study.report,
         "report-speed": report_speed.report,
-        "sampling": sampling_study.report,
         "design-speed": sampling_speed.report,
-        "real": design_study.REPORTS["real-reported"],
-        "revenue": revenue_study.REPORTS["reported"],
-        "tuning": design_study.REPORTS["tuning"],
-        "real-tuning": design_study.REPORTS["real-tuning"],
-        "revenue-tuning": revenue_study.REPORTS["tuning"],
     }
-    print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
-    for name in sys.argv[1:]:
-        reports[name]()
+    if len(sys.argv) != 2 or sys.argv[1] not in reports:
+        sys.exit(f"Name one of these reports: {', '.join(reports)}")
+    print(f"<!-- `make bench ONLY={sys.argv[1]}` writes this file. -->")
+    print(f"\n{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
+    reports[sys.argv[1]]()
 
 
 if __name__ == "__main__":

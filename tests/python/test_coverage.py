@@ -1,4 +1,4 @@
-"""A small version of the studies in benches/, on their tuning tables.
+"""A small version of the studies in validation/studies, on their tuning tables.
 
 The seed is fixed. Each bound allows three standard errors, which is 1.5 points for a rate near 5% or 95%.
 """
@@ -8,7 +8,7 @@ import sys
 import pytest
 from conftest import ROOT
 
-sys.path.append(str(ROOT / "benches"))
+sys.path += [str(ROOT / "tools"), str(ROOT / "validation/studies")]
 
 from real_kinds import as_clusters, as_rows, as_strata, population, split, window
 from revenue_study import CONTRASTS, WELCH, generated, measure, real

@@ -1,6 +1,6 @@
 """Prints the expected values in tests/sql/readout.test and tests/sql/adjustments.test.
 
-Run it with the packages of requirements/bench.txt. DuckDB only makes the rows, with no extension.
+Run it with the packages of requirements/measure.txt. DuckDB only makes the rows, with no extension.
 """
 
 import duckdb

@@ -79,7 +79,6 @@ class Statistic:
     arguments: str
     value: Callable[[pd.DataFrame], float]
     function: str = "boot_ci({})"
-    baseline_options: str = ""
 
     def problem(
         self,
@@ -92,7 +91,7 @@ class Statistic:
         arguments = f"{self.arguments}, {design}" if design else self.arguments
         truth = float(self.value(source.rows))
         name = f"{source.name}; {name}"
-        return Problem(name, kind, arguments, truth, draw, self.function, self.baseline_options)
+        return Problem(name, kind, arguments, truth, draw, self.function)
 
 
 def quantile(name: str, share: float) -> Statistic:
@@ -110,7 +109,7 @@ STATISTICS = {
     "p90": quantile("p90", 0.9),
     "p99": quantile("p99", 0.99),
     "slope": Statistic("y, x", lambda rows: np.polyfit(rows.x, rows.y, 1)[0], "boot_lm({})[2]"),
-    "logistic slope": Statistic("y, x", fitted_logistic_slope, "boot_glm({})[2]", "reps := 500"),
+    "logistic slope": Statistic("y, x", fitted_logistic_slope, "boot_glm({})[2]"),
     "subgroup mean": Statistic("x, y, 'avg(x) FILTER (WHERE y)'", lambda rows: rows.x[rows.y].mean()),
     # Only under weights, which scale a sample up to the table.
     "subgroup total": Statistic("x, y, 'sum(x) FILTER (WHERE y)'", lambda rows: rows.x[rows.y].sum()),

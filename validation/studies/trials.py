@@ -9,26 +9,23 @@ The studies that run on this module read these from the environment:
     EXTENSION      the build to study, in place of the one in build/release
 """
 
-import functools
-import hashlib
 import math
 import os
 import re
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
+from statistics import NormalDist
 
 import duckdb
 import numpy as np
 import pandas as pd
-from measure import EXTENSION, RELEASE, connect
+from measure import connect
 from problems import Problem
 
 TRIALS = int(os.environ.get("STUDY_TRIALS") or 2000)
 ONLY = re.compile(os.environ.get("STUDY_ONLY", ""))
 OPTIONS = os.environ.get("STUDY_OPTIONS", "")
 THREADS = os.environ.get("STUDY_THREADS")
-CACHE = RELEASE.parent.parent / "study-cache"
 LEVEL, ALPHA = 0.95, 0.05
 ROUNDING = 1e-12
 """With tied data a limit is often the truth itself, and rounding must not turn that into a miss."""
@@ -76,12 +73,17 @@ class Results:
     def rejects(self) -> pd.Series:
         return self.answers.p_value < ALPHA
 
-    def widths(self) -> pd.Series:
-        return self.answers.upper - self.answers.lower
+    def true_se(self) -> float:
+        estimates = self.answers.estimate
+        return float(estimates[np.isfinite(estimates)].std())
+
+    def relative_width(self) -> float:
+        """The median width, over that of a normal 95% interval which knows the true standard error."""
+        ideal = 2 * NormalDist().inv_cdf(1 - ALPHA / 2) * self.true_se()
+        return float((self.answers.upper - self.answers.lower).median()) / ideal if ideal else math.nan
 
     def detectable_shift(self) -> float:
-        estimates = self.answers.estimate
-        return DETECTABLE * float(estimates[np.isfinite(estimates)].std())
+        return DETECTABLE * self.true_se()
 
     def power(self, shift: float) -> float:
         """The share of intervals that exclude a value `shift` from the truth, averaged over the two sides.
@@ -102,9 +104,9 @@ def samples(problem: Problem, seed: int, trials: int = TRIALS) -> pd.DataFrame:
     return problem.draw(np.random.default_rng([seed, zlib.crc32(problem.name.encode())]), trials)
 
 
-def answers_to(call: str, rows: pd.DataFrame, extension: Path) -> pd.DataFrame:
+def answers_to(call: str, rows: pd.DataFrame) -> pd.DataFrame:
     answers = f"SELECT trial, {call} AS answer FROM rows GROUP BY trial"
-    with connect(extension) as connection:
+    with connect() as connection:
         if THREADS:
             connection.execute(f"SET threads = {int(THREADS)}")
         # Tests have a default of their own, which the benchmarks' setting would override.
@@ -113,37 +115,12 @@ def answers_to(call: str, rows: pd.DataFrame, extension: Path) -> pd.DataFrame:
 
 
 def run(problem: Problem, rows: pd.DataFrame, options: str = "") -> Results:
-    """The answers of the build under study."""
     if OPTIONS:
         try:
-            return Results(problem, answers_to(problem.call(options, OPTIONS), rows, EXTENSION))
+            return Results(problem, answers_to(problem.call(options, OPTIONS), rows))
         except duckdb.BinderException as error:
             refusals[problem.name] = str(error).splitlines()[0]
-    return Results(problem, answers_to(problem.call(options), rows, EXTENSION))
-
-
-@functools.cache
-def file_hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def run_baseline(problem: Problem, rows: pd.DataFrame, baseline: Path) -> Results:
-    """Another build's default answers, which never get STUDY_OPTIONS. They are slow, and so kept on disk.
-
-    The key has a checksum of the rows, which stands for the seed and the number of trials, and also
-    changes when a generator or its table does.
-    """
-    call = problem.call(problem.baseline_options)
-    checksums = {name: zlib.crc32(np.ascontiguousarray(rows[name]).data) for name in rows}
-    key = repr((problem.name, call, len(rows), checksums, file_hash(baseline)))
-    path = CACHE / f"{hashlib.sha256(key.encode()).hexdigest()}.parquet"
-    if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        # An interrupted run must not leave half a file under the final name.
-        partial = path.with_suffix(f".{os.getpid()}")
-        answers_to(call, rows, baseline).to_parquet(partial)
-        partial.replace(path)
-    return Results(problem, pd.read_parquet(path))
+    return Results(problem, answers_to(problem.call(options), rows))
 
 
 def verdict(met: bool) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import charts
 import numpy as np
 import pandas as pd
-from measure import connect, print_table, query, race
+from measure import connect, print_table
 from numpy.typing import NDArray
 from scipy import stats
 
@@ -126,16 +126,6 @@ def score(index: int, n: int, theirs: Array) -> dict[str, object]:
     return {"case": CASES[index].name, "n": n, "auto": auto, "scipy": scipy, "width": width}
 
 
-def slowdown(rows: int, arguments: str) -> float:
-    """The default's time over that of `bca_ci`."""
-    connection = connect()
-    connection.execute(f"CREATE TABLE t AS SELECT -ln(random()) AS x, random() AS y FROM range({rows})")
-    auto, bca = race(
-        *(query(connection, f"SELECT {name}({arguments}) FROM t") for name in ("boot_ci", "bca_ci"))
-    )
-    return auto / bca
-
-
 def report() -> None:
     cells = [(index, n) for index in range(len(CASES)) for n in TRIALS]
     with ProcessPoolExecutor() as pool:
@@ -153,10 +143,6 @@ def report() -> None:
         ),
     )
     auto, scipy = (100 * (LEVEL - scores[side]).clip(lower=0).mean() for side in ("auto", "scipy"))
-    times = [
-        slowdown(rows, s.arguments) for rows in (10_007, 100_003) for s in (MEAN, RATIO, CORRELATION, P90)
-    ]
     print(f"\nMean shortfall: auto {auto:.2f} points, SciPy {scipy:.2f}, a ratio of {auto / scipy:.2f}.")
     print(f"Relative width: median {scores.width.median():.2f}x, mean {scores.width.mean():.2f}x.")
-    print(f"Time on large groups: at most {max(times):.2f}x that of bca_ci.")
     charts.coverage(scores, LEVEL)

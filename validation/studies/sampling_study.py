@@ -228,7 +228,3 @@ def report() -> None:
     print_table("Joint ranks of ratings", ["Problem", "All ranks hold, %", "Ranks in a range"], ranks())
     print_table("Summary", ["Measure", "Result", "Target", "Verdict", "Worst problem"], study.summary(0.4))
     print_conditions()
-
-
-if __name__ == "__main__":
-    report()

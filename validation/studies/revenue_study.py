@@ -1,13 +1,10 @@
 """Experiments on skewed spending: the default difference and lift, beside Welch's t from SciPy.
 
-    python benches/revenue_study.py tuning|reported
-
 Each experiment is run with no effect, with a gain and with a loss in the treated arm, which is the
 small one of an uneven split. trials.py lists the environment's variables.
 """
 
 import math
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -194,14 +191,3 @@ def report(experiments: list[Experiment], seed: int) -> None:
         (line for is_even, of_split in figures.items() for line in summary(of_split, is_even)),
     )
     print_conditions()
-
-
-REPORTS: dict[str, Callable[[], None]] = {
-    "tuning": lambda: report(tuning(), seed=6),
-    "reported": lambda: report(reported(), seed=7),
-}
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2 or sys.argv[1] not in REPORTS:
-        sys.exit(__doc__)
-    REPORTS[sys.argv[1]]()

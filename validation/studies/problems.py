@@ -27,8 +27,6 @@ class Problem:
     """Gives the rows of so many trials as one table, with the column `trial`."""
     function: str = "boot_ci({})"
     """The SQL around the arguments. Further options follow them, unless `{options}` marks another place."""
-    baseline_options: str = ""
-    """Options for the baseline alone, such as fewer replicates of a slow fit."""
 
     def call(self, *options: str) -> str:
         added = "".join(f", {option}" for option in options if option)

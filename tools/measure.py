@@ -1,4 +1,4 @@
-"""Timing, and the printing of tables."""
+"""What the benchmarks and the studies share: a connection, timing, and the printing of tables."""
 
 import math
 import os
@@ -10,14 +10,12 @@ import duckdb
 
 RELEASE = Path(__file__).resolve().parent.parent / "build/release/resample.duckdb_extension"
 EXTENSION = Path(os.environ.get("EXTENSION") or RELEASE)
-FIRST_RELEASE = RELEASE.parent.parent / "0.2.0/build/release/resample.duckdb_extension"
-"""What speed is measured against. `make bench` builds it from the history."""
 REPS = 2000
 
 
-def connect(extension: Path = EXTENSION) -> duckdb.DuckDBPyConnection:
+def connect() -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(config={"allow_unsigned_extensions": "true"})
-    connection.load_extension(str(extension.resolve()))
+    connection.load_extension(str(EXTENSION.resolve()))
     connection.execute(f"SET resample_reps = {REPS}; SET enable_progress_bar = false")
     return connection
 

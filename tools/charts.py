@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Protocol
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from contest import Outcome
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -35,7 +35,20 @@ def coverage(scores: pd.DataFrame, level: float) -> None:
     save(figure, "coverage.svg")
 
 
-def speed(outcomes: Sequence[Outcome]) -> None:
+class Timing(Protocol):
+    """A job, and how many times as fast as another tool it ran."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def rows(self) -> int: ...
+    @property
+    def peer_name(self) -> str: ...
+    @property
+    def ratio(self) -> float: ...
+
+
+def speed(outcomes: Sequence[Timing]) -> None:
     """A dot for each job, on a logarithmic scale of how many times as fast as its peer it ran."""
     figure, panel = plt.subplots(figsize=(6.5, 3.8))
     outcomes = sorted(outcomes, key=lambda outcome: outcome.rows)

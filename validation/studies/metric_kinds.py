@@ -261,7 +261,7 @@ def logistic_slope(n: int, rate: float, slope: float) -> Problem:
         return table(x=x, other=other, y=random.random((trials, n)) < chance)
 
     name = f"logistic slope of {slope}, {n} rows, rate {rate}"
-    return Problem(name, "GLM", "y, {x: x, other: other}", slope, draw, "boot_glm({})[2]", "reps := 500")
+    return Problem(name, "GLM", "y, {x: x, other: other}", slope, draw, "boot_glm({})[2]")
 
 
 def logistic_treatment(control: int, treated: int, size: int) -> Problem:
@@ -279,7 +279,7 @@ def logistic_treatment(control: int, treated: int, size: int) -> Problem:
         f"log odds ratio, {control} v {treated} clusters of {size}",
         special.logit(0.4) - special.logit(0.3),
     )
-    return Problem(name, "GLM", "y, x, cluster := unit", truth, draw, "boot_glm({})[2]", "reps := 500")
+    return Problem(name, "GLM", "y, x, cluster := unit", truth, draw, "boot_glm({})[2]")
 
 
 def poisson_slope(n: int, shape: float) -> Problem:
@@ -290,4 +290,4 @@ def poisson_slope(n: int, shape: float) -> Problem:
         return table(x=x, y=random.poisson(np.exp(1 + 0.4 * x) * random.gamma(shape, 1 / shape, x.shape)))
 
     name = f"Poisson slope, {n} rows, rates vary as gamma({shape})"
-    return Problem(name, "GLM", "y, x, family := 'poisson'", 0.4, draw, "boot_glm({})[2]", "reps := 500")
+    return Problem(name, "GLM", "y, x, family := 'poisson'", 0.4, draw, "boot_glm({})[2]")

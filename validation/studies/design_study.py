@@ -1,42 +1,29 @@
 """The level, width and power of the default intervals and tests, over many designs and kinds of data.
 
-    python benches/design_study.py tuning|reported|real-tuning|real-reported
-
-The first two sets are generated, and the others are drawn from real tables. Beside the variables that
-trials.py lists, the environment may set:
-
-    STUDY_QUICK   any text, to try only two-sided 95% intervals
-    BASELINE      another build, whose 95% intervals on the same samples are set beside this one's
+Beside the variables that trials.py lists, STUDY_QUICK may hold any text, to try only two-sided 95% intervals.
 """
 
 import math
 import os
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
-import duckdb
 import pandas as pd
-import real_sets
 from measure import print_table
-from problem_sets import FAILING, HEALTHY, REPORTED, TUNING, ProblemSet
+from problem_sets import FAILING, HEALTHY, REPORTED, ProblemSet
 from problems import Problem
 from trials import (
     LEVEL,
-    Results,
     commonest,
     is_chosen,
     percent,
     print_conditions,
     run,
-    run_baseline,
     samples,
     standard_error,
     verdict,
 )
 
-BASELINE = os.environ.get("BASELINE")
 QUICK = bool(os.environ.get("STUDY_QUICK"))
 
 OTHER_LIMITS = {
@@ -47,34 +34,11 @@ OTHER_LIMITS = {
 """Each one's heading, with the option that asks for it and the share that it should cover."""
 LIMITS = {} if QUICK else OTHER_LIMITS
 SHARES = ["Covers", *LIMITS, "Power", "Misses with no note", "Noted"]
-BASELINE_SHARES = ["Baseline covers", "Baseline power"]
 WELL_COVERED = 0.94
 
 
 def times(ratio: float) -> str:
     return "-" if math.isnan(ratio) else f"{ratio:.2f}x"
-
-
-def relative_width(results: Results, baseline: Results) -> float:
-    """The ratio of median widths, over the trials in which both builds give limits."""
-    widths = pd.DataFrame({"ours": results.widths(), "theirs": baseline.widths()}).dropna()
-    ours, theirs = float(widths.ours.median()), float(widths.theirs.median())
-    if ours == theirs:
-        return 1.0
-    return math.inf if theirs == 0 else ours / theirs
-
-
-def against(other: Path, results: Results, rows: pd.DataFrame) -> dict[str, float]:
-    """Another build's figures and our relative width, or none if it is too old to take the call."""
-    try:
-        baseline = run_baseline(results.problem, rows, other)
-    except (duckdb.BinderException, duckdb.CatalogException):
-        return dict.fromkeys([*BASELINE_SHARES, "Relative width"], math.nan)
-    return {
-        "Baseline covers": baseline.covers().mean(),
-        "Baseline power": baseline.power(results.detectable_shift()),
-        "Relative width": relative_width(results, baseline),
-    }
 
 
 def shortfall(coverage: pd.Series, level: float = LEVEL) -> float:
@@ -96,16 +60,13 @@ def level_summary(figures: pd.DataFrame, scope: str, target: float | None) -> It
     short, goal = shortfall(figures["Covers"]), f"at most {target}" if target else ""
     met = target is None or short <= target
     yield line(f"Mean shortfall at 95%{scope}", f"{short:.2f} points", goal, met, figures["Covers"].idxmin())
-    if BASELINE:
-        yield line(f"The baseline's{scope}", f"{shortfall(figures['Baseline covers']):.2f} points")
     for heading, (options, level) in LIMITS.items():
         points = f"{shortfall(figures[heading], level):.2f} points"
         yield line(f"Mean shortfall with `{options}`{scope}", points, problem=figures[heading].idxmin())
     excess = 100 * (figures["Covers"] - LEVEL).clip(lower=0).mean()
     yield line(f"Mean over-coverage at 95%{scope}", f"{excess:.2f} points")
     yield line(f"Mean power{scope}", f"{percent(figures['Power'].mean())}%")
-    if BASELINE:
-        yield line(f"The baseline's{scope}", f"{percent(figures['Baseline power'].mean())}%")
+    yield line(f"Median width{scope}", times(figures["Width"].median()), problem=figures["Width"].idxmax())
 
 
 @dataclass
@@ -126,16 +87,13 @@ class Study:
                 "Power": results.power(results.detectable_shift()),
                 "Misses with no note": results.silently(~results.covers()),
                 "Noted": results.noted(),
+                "Width": results.relative_width(),
             }
             for heading, (options, _) in LIMITS.items():
                 figures[heading] = run(problem, rows, options).covers().mean()
             cells = [problem.kind, problem.name, commonest(results.answers.method)]
             cells += [*(percent(figures[heading]) for heading in SHARES), results.usual_note()]
-            if BASELINE:
-                figures |= against(Path(BASELINE), results, rows)
-                cells += [percent(figures[heading]) for heading in BASELINE_SHARES]
-                cells.append(times(figures["Relative width"]))
-            yield cells
+            yield [*cells, times(figures["Width"])]
 
     def true_nulls(self) -> Iterator[list[str]]:
         for problem in filter(is_chosen, self.problems.true_nulls):
@@ -174,10 +132,6 @@ class Study:
             yield worst("Most misses with no note, in series", silent, 0.08)
             mean = silent.mean()
             yield line("Mean misses with no note, in series", f"{percent(mean)}%", "at most 8%", mean <= 0.08)
-        if BASELINE and len(widths := figures["Relative width"].dropna()):
-            median = widths.median()
-            yield line("Median width against the baseline", times(median), "at most 1.05x", median <= 1.05)
-            yield line("Largest width against the baseline", times(widths.max()), problem=widths.idxmax())
         if len(noted := figures["Noted"][figures["Covers"] >= WELL_COVERED]):
             measure = f"Results noted, in the {len(noted)} problems that cover {WELL_COVERED:.0%} or more"
             yield line(measure, f"{percent(noted.mean())}%", "under 10%", noted.mean() < 0.1, noted.idxmax())
@@ -187,10 +141,9 @@ NOTES = ["Noted", "Usual note"]
 
 
 def print_intervals(title: str, study: Study) -> None:
-    against_baseline = [*BASELINE_SHARES, "Relative width"] if BASELINE else []
     print_table(
         f"{title}, in percent of trials",
-        ["Kind", "Problem", "Usual method", *SHARES, "Usual note", *against_baseline],
+        ["Kind", "Problem", "Usual method", *SHARES, "Usual note", "Width"],
         study.intervals(),
     )
 
@@ -223,16 +176,3 @@ def report_real(problems: ProblemSet) -> None:
 def report_designs() -> None:
     report_generated(REPORTED)
     print_intervals("What still fails", Study(FAILING))
-
-
-REPORTS: dict[str, Callable[[], None]] = {
-    "tuning": lambda: report_generated(TUNING),
-    "reported": report_designs,
-    "real-tuning": lambda: report_real(real_sets.tuning()),
-    "real-reported": lambda: report_real(real_sets.reported()),
-}
-
-if __name__ == "__main__":
-    if len(sys.argv) != 2 or sys.argv[1] not in REPORTS:
-        sys.exit(__doc__)
-    REPORTS[sys.argv[1]]()
