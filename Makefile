@@ -29,6 +29,7 @@ DUCKDB ?= $(PINNED_SHELL)
 NEEDS_SHELL := $(filter $(PINNED_SHELL),$(DUCKDB))
 RUN := $(DUCKDB) -unsigned -cmd "LOAD '$(EXTENSION)'" -cmd ".read sql/tables.sql"
 SUITE := DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
+MANUAL := DUCKDB=$(DUCKDB) cargo run --quiet --release --locked --example manual --
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
 .PHONY: release library portable demo shell test test-rust test-python test-spark lint docs dist valgrind fuzz clean
@@ -57,6 +58,7 @@ test:
 test-rust: release portable $(NEEDS_SHELL) $(HOSTS) build/env-test/installed $(if $(filter test-python,$(MAKECMDGOALS)),wheel)
 	cargo test --release --locked --lib --config 'profile.release.package.resample.opt-level=0'
 	$(SUITE)
+	$(MANUAL) check
 
 test-python: wheel dist $(NEEDS_SHELL) $(HOSTS) build/env-test/installed
 	DUCKDB=$(DUCKDB) build/env-test/$(BIN)/python -m pytest --quiet tests/python
@@ -66,10 +68,10 @@ test-spark: wheel build/env-spark/installed
 	build/env-spark/$(BIN)/python -m pytest --quiet tests/spark
 
 docs: release $(NEEDS_SHELL)
-	REWRITE_DOCS=1 $(SUITE) docs:: -- --test-threads 1
+	$(MANUAL) write
 
 dist: release portable
-	$(PYTHON) extension_config/repository.py build/dist
+	$(PYTHON) packaging/repository.py build/dist
 
 valgrind: release portable $(NEEDS_SHELL)
 	for build in $(EXTENSION) $(PORTABLE); do \
@@ -95,7 +97,7 @@ lint: build/env-lint/installed
 clean:
 	rm -rf build target
 
-include $(wildcard make/*.mk)
+include $(wildcard make/*.mk) packaging/wheel.mk packaging/community/community.mk
 
 build/shell-%/duckdb_cli/duckdb: build/env-base/installed
 	$(PIP) install --upgrade --no-deps --target build/shell-$* duckdb-cli==$*

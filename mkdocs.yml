@@ -10,7 +10,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
 
-hooks: [make/site_pages.py]
+hooks: [tools/site_pages.py]
 watch: [README.md, CHANGELOG.md]
 
 markdown_extensions:

@@ -30,7 +30,7 @@ pub const SEPARATOR: &str = " | ";
 
 /// A caveat, shown as a stable code, a colon and a sentence. The serious ones come first.
 ///
-/// Programs may match the texts. Each note also needs an entry in `tests/suite/docs/explanations.rs`, for `docs/notes.md`.
+/// Programs may match the texts. Each note also needs an entry in `tools/manual/explanations.rs`, for `docs/notes.md`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Note {
     #[error(

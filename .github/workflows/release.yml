@@ -34,13 +34,13 @@ jobs:
         if: runner.os == 'Linux'
         run: |
           make test-publish
-          python extension_config/repository.py build/dist build/manylinux
+          python packaging/repository.py build/dist build/manylinux
       # The wheel's build also leaves both extensions in build/, so these systems need no make.
       - name: Build
         if: runner.os != 'Linux'
         run: |
           python -m pip wheel --no-deps --wheel-dir build/wheel .
-          python extension_config/repository.py build/dist
+          python packaging/repository.py build/dist
       - name: Check the wheel's tag, and the installed wheel against the book
         env:
           TAG: ${{ matrix.tag }}

@@ -13,7 +13,7 @@ from conftest import MAIN, PORTABLE, ROOT, run
 from installing import with_duckdb
 
 UPLOADED = ROOT / "build/release/extension/resample/resample.duckdb_extension"
-ENTRY = yaml.safe_load((ROOT / "extension_config/description.yml").read_text())
+ENTRY = yaml.safe_load((ROOT / "packaging/community/description.yml").read_text())
 [(PLATFORM,)] = duckdb.sql("PRAGMA platform").fetchall()
 PINNED = "v2.0.1"
 
@@ -133,7 +133,7 @@ def test_the_test_step_fails_on_a_build_for_another_version():
 )
 def test_the_runner_fails_on_a_wrong_record(record, problem, tmp_path):
     (tmp_path / "wrong.test").write_text(record)
-    assert problem in failure([sys.executable, "extension_config/run_tests.py", MAIN, tmp_path])
+    assert problem in failure([sys.executable, "packaging/community/run_tests.py", MAIN, tmp_path])
 
 
 @pytest.mark.parametrize("version", ["1.4.5", "1.5.6", "2.0.0", "2.0.1"])

@@ -33,7 +33,7 @@ def test_a_library_from_the_wheels_linker_can_catch_a_panic(tmp_path):
     }"""
     library = tmp_path / "libpanics.so"
     rustc = ["rustc", "-", "--crate-type", "cdylib", "-o", library]
-    rustc += ["-C", "linker=make/zig-linker", "-C", "strip=debuginfo"]
+    rustc += ["-C", "linker=packaging/zig-linker", "-C", "strip=debuginfo"]
     zig_target = f"{platform.machine()}-linux-gnu.2.17"
     run(rustc, input=source, cwd=ROOT, env=os.environ | {"ZIG_TARGET": zig_target})
     assert run([sys.executable, "-c", f"import ctypes; print(ctypes.CDLL('{library}').caught())"]) == "1"

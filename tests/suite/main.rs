@@ -1,7 +1,6 @@
 //! All the tests, in one program so that they link once. `make test` builds what they need.
 
 mod architecture;
-mod docs;
 mod expressions;
 mod host;
 mod invariance;

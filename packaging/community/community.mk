@@ -79,4 +79,4 @@ community-extension: community-platform library
 
 community-test:
 	$(MAKE) $(COMMUNITY_HOST)/installed
-	PYTHONPATH=$(COMMUNITY_HOST) build/env-base/$(BIN)/python extension_config/run_tests.py $(COMMUNITY_EXTENSION) test/sql
+	PYTHONPATH=$(COMMUNITY_HOST) build/env-base/$(BIN)/python packaging/community/run_tests.py $(COMMUNITY_EXTENSION) packaging/community

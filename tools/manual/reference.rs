@@ -9,6 +9,7 @@ use resample::catalog::{
 use resample::statistic::Aggregate;
 
 pub fn page() -> Result<String, Error> {
+    check_options();
     let mut sections: BTreeMap<Topic, Vec<&Function>> = BTreeMap::new();
     for function in FUNCTIONS {
         sections.entry(function.topic).or_default().push(function);
@@ -32,6 +33,19 @@ pub fn page() -> Result<String, Error> {
     write_aggregates(&mut page)?;
     write_settings(&mut page)?;
     Ok(page)
+}
+
+/// The options that are described must be those that functions take.
+fn check_options() {
+    // Every function takes `settings`, so none lists it.
+    let taken: Vec<&str> =
+        FUNCTIONS.iter().flat_map(|function| function.options()).chain(["settings"]).collect();
+    for name in &taken {
+        assert!(NamedOption::named(name).is_some(), "{name} is not described");
+    }
+    for option in NamedOption::all() {
+        assert!(taken.contains(&option.name), "no function takes {}", option.name);
+    }
 }
 
 fn heading(topic: Topic) -> &'static str {

@@ -3,7 +3,7 @@
 Usage: run_tests.py EXTENSION FOLDER
 
 The community build tests where neither cargo nor a shell can be relied on, and DuckDB's own runner
-is not a released package. This one knows the three records of its dialect that test/sql uses, and
+is not a released package. This one knows the three records of its dialect that resample.test uses, and
 fails on any other.
 """
 

@@ -7,10 +7,13 @@ use resample::note::Severity;
 
 use super::explanations::{self, Explanation};
 
+/// In bytes. A longer note is cut off in a shell or a dashboard.
+const LONGEST_NOTE: usize = 400;
+
 const OPENING: &str = "\
 # Notes
 
-<!-- `make docs` writes this page from src/note.rs and tests/suite/docs. -->
+<!-- `make docs` writes this page from src/note.rs and tools/manual. -->
 
 A result's `note` is NULL if all is well. Otherwise it says why the numbers are NULL, or why to be careful with them.
 A thin or odd group never fails the query, so read the notes of a `GROUP BY` before you report it.
@@ -35,8 +38,10 @@ The codes are in alphabetical order, and some have several texts. The numbers an
 
 pub fn page() -> Result<String, Error> {
     let mut by_code: BTreeMap<String, Vec<Explanation>> = BTreeMap::new();
+    check_order();
     for explanation in explanations::all() {
         let text = explanation.note.to_string();
+        assert!(text.len() <= LONGEST_NOTE, "this note is too long: {text}");
         let (code, _) = text.split_once(": ").expect("a note starts with its code");
         by_code.entry(code.into()).or_default().push(explanation);
     }
@@ -51,17 +56,11 @@ pub fn page() -> Result<String, Error> {
     Ok(page)
 }
 
-#[test]
-fn the_serious_notes_come_before_all_the_others() {
+/// The page says that a result lists its serious notes first.
+fn check_order() {
     let mut notes: Vec<_> = explanations::all().into_iter().map(|explanation| explanation.note).collect();
     notes.sort();
     let severities: Vec<_> = notes.iter().map(|note| Severity::of(&note.to_string())).collect();
-    assert!(severities.is_sorted_by(|a, b| a >= b) && severities.first() > severities.last());
-}
-
-#[test]
-fn every_note_is_short() {
-    for Explanation { note, .. } in explanations::all() {
-        assert!(note.to_string().len() <= crate::support::LONGEST_MESSAGE, "{note}");
-    }
+    let descends = severities.is_sorted_by(|a, b| a >= b) && severities.first() > severities.last();
+    assert!(descends, "the serious variants of `Note` must come before all the others");
 }

@@ -24,7 +24,7 @@ wheel: release portable build/env-wheel/installed
 manylinux: library build/env-wheel/installed
 	mkdir -p build/manylinux
 	echo 'extern crate resample;' | ZIG_TARGET=$(MANYLINUX_ARCH)-linux-gnu.$(MANYLINUX_GLIBC) rustc - \
-	    --crate-type cdylib -C linker=make/zig-linker -C strip=debuginfo -o $(MANYLINUX_LIBRARY) \
+	    --crate-type cdylib -C linker=packaging/zig-linker -C strip=debuginfo -o $(MANYLINUX_LIBRARY) \
 	    --extern 'resample=$(CARGO_RELEASE_FOLDER)/libresample.rlib' -L 'dependency=$(CARGO_RELEASE_FOLDER)/deps'
 	$(PACKAGE) main build/manylinux/release/resample.duckdb_extension $(MANYLINUX_LIBRARY) $(MANYLINUX_PLATFORM)
 	$(PACKAGE) portable build/manylinux/portable/resample.duckdb_extension $(MANYLINUX_LIBRARY) $(MANYLINUX_PLATFORM)

@@ -12,7 +12,7 @@ extension:
   build: cargo
   license: MIT
   requires_toolchains: "rust;python3"
-  # make/community.mk builds neither Wasm nor musl. The build for DuckDB 1.4 tries musl unless it is excluded.
+  # packaging/community/community.mk builds neither Wasm nor musl. The build for DuckDB 1.4 tries musl unless it is excluded.
   excluded_platforms: "wasm_mvp;wasm_eh;wasm_threads;linux_amd64_musl;linux_arm64_musl"
   maintainers: []
 
