@@ -57,9 +57,9 @@ nav:
   - Evidence:
       - validation.md
       - performance.md
-      - platforms.md
+      - developers/platforms.md
   - The project:
-      - architecture.md
-      - sketch-format.md
-      - publishing.md
+      - developers/architecture.md
+      - developers/sketch-format.md
+      - developers/publishing.md
       - changelog.md

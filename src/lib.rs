@@ -1,6 +1,6 @@
 //! Bootstrap, jackknife and permutation methods as DuckDB aggregates.
 //!
-//! Each module below uses only those listed before it. `docs/architecture.md` gives the tour.
+//! Each module below uses only those listed before it. `docs/developers/architecture.md` gives the tour.
 //!
 //! - [`number`], [`note`], [`error`], [`level`], [`budget`]: the basics.
 //! - [`sample`]: a group's rows in canonical order.

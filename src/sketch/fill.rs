@@ -233,7 +233,7 @@ fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x
 
 // Poisson weights that are a pure function of a unit's id, the seed and the replicate.
 //
-// Stored sketches are merged with new ones, so nothing here may ever change. docs/sketch-format.md defines it.
+// Stored sketches are merged with new ones, so nothing here may ever change. docs/developers/sketch-format.md defines it.
 
 /// 65,536 × P(W ≥ k) for k from 1, rounded. They add up to 65,536, so the mean weight is exactly 1.
 const TAILS: [u16; 8] = [41427, 17317, 5263, 1244, 240, 39, 5, 1];

@@ -1,4 +1,4 @@
-//! A sketch as bytes. docs/sketch-format.md gives the layout, which every later release must read.
+//! A sketch as bytes. docs/developers/sketch-format.md gives the layout, which every later release must read.
 
 use xxhash_rust::xxh3::xxh3_64;
 

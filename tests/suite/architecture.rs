@@ -1,4 +1,4 @@
-//! The code is laid out as docs/architecture.md says.
+//! The code is laid out as docs/developers/architecture.md says.
 
 use std::fs;
 use std::path::Path;
@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::support::files;
 
 fn page() -> String {
-    fs::read_to_string("docs/architecture.md").unwrap()
+    fs::read_to_string("docs/developers/architecture.md").unwrap()
 }
 
 /// The text of a source file, or of all those in a folder.
