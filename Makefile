@@ -3,6 +3,7 @@
 # make demo      run sql/demo.sql
 # make shell     open DuckDB with the extension and the example tables
 # make test      run the tests
+# make quick     run one test on a build that is not optimized; TEST is a file of tests/sql, or part of a Rust test's name
 # make test-spark  run the Spark tests on two local executors; needs Java 17
 # make lint      check formatting, lints and types
 # make docs      rewrite the generated docs, the outputs shown in the docs, and the macro scripts in sql/
@@ -32,7 +33,7 @@ SUITE := DUCKDB=$(DUCKDB) cargo test --release --locked --test suite
 MANUAL := DUCKDB=$(DUCKDB) cargo run --quiet --release --locked --example manual --
 HOSTS := $(PORTABLE_VERSIONS:%=build/host-%/installed)
 
-.PHONY: release library portable demo shell test test-rust test-python test-spark lint docs dist valgrind fuzz clean
+.PHONY: release library portable demo shell quick test test-rust test-python test-spark lint docs dist valgrind fuzz clean
 .DELETE_ON_ERROR:
 
 release: library
@@ -49,6 +50,14 @@ demo: release $(NEEDS_SHELL)
 
 shell: release $(NEEDS_SHELL)
 	$(RUN)
+
+quick: $(NEEDS_SHELL)
+	$(if $(TEST),,$(error Name a test, as in: make quick TEST=tests/sql/book.test))
+	cargo build --locked
+	target/debug/package main build/debug/resample.duckdb_extension
+	MAIN_BUILD=debug DUCKDB=$(DUCKDB) $(if $(filter %.test,$(TEST)),\
+	    SQL_TESTS='$(TEST)' cargo test --locked --test suite files_pass_on_the_main_build,\
+	    cargo test --locked --lib --test suite $(TEST))
 
 # Side by side, the installs overlap the build, and the Python tests overlap the compiling of the others.
 test:

@@ -51,9 +51,10 @@ impl Host {
         python
     }
 
-    /// The script that loads the extension.
+    /// The script that loads the extension. `make quick` names its own folder of `build/` in `MAIN_BUILD`.
     pub fn load(self) -> String {
-        let (build, macros) = (if self.portable { "portable" } else { "release" }, self.has_macros());
+        let main = std::env::var("MAIN_BUILD").unwrap_or("release".into());
+        let (build, macros) = (if self.portable { "portable" } else { &main }, self.has_macros());
         format!(
             "LOAD 'build/{build}/resample.duckdb_extension';{}",
             match (self.portable, macros) {

@@ -20,7 +20,7 @@ fn run_files_after(setup: &str, host: Host) {
     run_files_in(|| Shell::open(host, &[], &[]), setup, host);
 }
 
-/// The same in the shells that `open` gives, which are of `host`'s version and build.
+/// Runs the files, or those that `SQL_TESTS` lists, in shells of `host`'s version and build that `open` gives.
 fn run_files_in(open: impl Fn() -> Shell, setup: &str, host: Host) {
     let connect = || {
         let mut shell = open();
@@ -37,7 +37,9 @@ fn run_files_in(open: impl Fn() -> Shell, setup: &str, host: Host) {
         let failures = records.into_iter().filter_map(|record| runner.run(record).err());
         failures.map(|error| error.display(false).to_string()).collect::<Vec<_>>()
     };
-    let failures: Vec<String> = files("tests/sql", "test").iter().flat_map(run).collect();
+    let chosen = std::env::var("SQL_TESTS").map(|paths| paths.split_whitespace().map(String::from).collect());
+    let failures: Vec<String> =
+        chosen.unwrap_or_else(|_| files("tests/sql", "test")).iter().flat_map(run).collect();
     assert!(failures.is_empty(), "{host:?} {setup}\n{}", failures.join("\n"));
 }
 
