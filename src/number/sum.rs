@@ -19,7 +19,7 @@ impl Sum {
         self.high = high;
     }
 
-    /// The sum of `terms`, as four sums abreast.
+    /// The sum of `terms`, as four interleaved sums.
     #[inline(always)]
     pub fn of(terms: &[f64]) -> Self {
         let ((fours, rest), mut sums) = (terms.as_chunks::<4>(), [Self::default(); 4]);
@@ -112,13 +112,13 @@ pub fn sums_of<const K: usize>(
     weights: Option<&[f64]>,
     terms: impl Fn(f64, f64) -> [f64; K],
 ) -> [f64; K] {
-    fold_abreast(values, weights, terms, |sum, term| sum + term)
+    reduce_interleaved(values, weights, terms, |sum, term| sum + term)
 }
 
 /// The largest `size(value, weight)` among the same, or else 0. A NaN is passed over.
 #[inline(always)]
 pub fn largest_of(values: &[f64], weights: Option<&[f64]>, size: impl Fn(f64, f64) -> f64) -> f64 {
-    fold_abreast(
+    reduce_interleaved(
         values,
         weights,
         |x, weight| [size(x, weight)],
@@ -127,7 +127,7 @@ pub fn largest_of(values: &[f64], weights: Option<&[f64]>, size: impl Fn(f64, f6
 }
 
 #[inline(always)]
-fn fold_abreast<const K: usize>(
+fn reduce_interleaved<const K: usize>(
     values: &[f64],
     weights: Option<&[f64]>,
     terms: impl Fn(f64, f64) -> [f64; K],

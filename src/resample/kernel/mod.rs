@@ -2,8 +2,8 @@
 //!
 //! `weights` handles every pair. The other modules are faster ways to the same distribution.
 
-mod ledger;
 mod order_statistics;
+mod sparse;
 mod sums;
 mod tiles;
 mod weights;
@@ -67,7 +67,7 @@ pub fn bootstrap_cost(fit: &Fit, scheme: &Ordinary) -> f64 {
 /// About how many draws a thread makes between looks at the clock.
 const BETWEEN_CHECKS: f64 = 2e7;
 
-/// A batch may keep its thread from the clock this many times as long, to draw its replicates abreast.
+/// A batch may keep its thread from the clock this many times as long, to draw its replicates together.
 const MOST_DELAY: usize = 10;
 
 /// How many estimates there are to find.
@@ -102,10 +102,10 @@ impl Pace {
         Self { cost, batch: (BETWEEN_CHECKS / cost) as usize }
     }
 
-    /// The same for replicates that are drawn so many `abreast`.
-    fn abreast(cost: f64, abreast: usize) -> Self {
+    /// The same for replicates that are drawn in batches of `batch_size`.
+    fn in_batches(cost: f64, batch_size: usize) -> Self {
         let usual = Self::new(cost).batch.max(1);
-        Self { cost, batch: usual.next_multiple_of(abreast).min(MOST_DELAY * usual) }
+        Self { cost, batch: usual.next_multiple_of(batch_size).min(MOST_DELAY * usual) }
     }
 }
 

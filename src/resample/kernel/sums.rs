@@ -23,18 +23,19 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
-    let (lanes, abreast) = (fit.table(budget)?, scheme.abreast());
+    let (lanes, batch_size) = (fit.table(budget)?, scheme.batch_size());
     let rest = scheme.largest_arm().and_then(|arm| rest_in(arm, fit, lanes));
-    let (skipped, pace) = (rest.as_ref().map(|rest| rest.arm), Pace::abreast(cost(fit, scheme), abreast));
+    let (skipped, pace) =
+        (rest.as_ref().map(|rest| rest.arm), Pace::in_batches(cost(fit, scheme), batch_size));
     let dimensions = Dimensions { reps, arms, outputs };
     Estimates::compute(dimensions, pace, budget, |first, out| {
         let empty = Totals { lanes, width, skipped, totals: vec![0.0; arms * width] };
         let (_memory, mut scratch) = (budget.reserve::<u64>(scheme.scratch())?, Default::default());
-        let (mut tallies, mut totals) = (vec![empty; abreast], vec![0.0; fit.totals_width()]);
-        for (out, first) in out.chunks_mut(abreast * arms * outputs).zip((first..).step_by(abreast)) {
+        let (mut tallies, mut totals) = (vec![empty; batch_size], vec![0.0; fit.totals_width()]);
+        for (out, first) in out.chunks_mut(batch_size * arms * outputs).zip((first..).step_by(batch_size)) {
             let tallies = &mut tallies[..out.len() / (arms * outputs)];
             tallies.iter_mut().for_each(|tally| tally.totals.fill(0.0));
-            scheme.draw_abreast(first, &mut scratch, tallies);
+            scheme.draw_batch(first, &mut scratch, tallies);
             for tally in &mut *tallies {
                 rest.iter().for_each(|rest| rest.fill_in(&mut tally.totals));
             }

@@ -86,7 +86,7 @@ impl LaneBatch<'_> {
     }
 
     fn add_to<const W: usize>(&self, totals: &mut [f64], budget: &Budget) -> Result<()> {
-        let of_handful = |(urn, _): (&Urn, _)| urn.as_handful().map_or(SLOTS, |handful| handful.slots());
+        let of_handful = |(urn, _): (&Urn, _)| urn.as_tiny().map_or(SLOTS, |tiny| tiny.slots());
         let room = self.scheme.urns().map(of_handful).max().unwrap_or(0);
         // Aligned, so that no slot straddles two cache lines.
         let mut buffer = vec![0.0; room * W + NUMBERS_IN_LINE];
@@ -97,8 +97,8 @@ impl LaneBatch<'_> {
         for (index, (urn, pieces)) in self.scheme.urns().enumerate() {
             if let [piece @ Piece::Tile { .. }] = *pieces {
                 self.lay_out(piece, tile, &mut values);
-                match urn.as_handful() {
-                    Some(handful) => handful.add_sums(tile, urn.weight, self.replicates.start, &mut drawn),
+                match urn.as_tiny() {
+                    Some(tiny) => tiny.add_sums(tile, urn.weight, self.replicates.start, &mut drawn),
                     None => add_whole_urn(urn, full(tile), self.replicates.start, &mut drawn),
                 }
             } else {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::ledger::{Account, Ledger, Posting};
+use super::sparse::{SparseAccumulator, SparseMatrix, SparseRow};
 use super::sums::Rest;
 use super::weights::General;
 use super::{Dimensions, EVALUATION, Estimates, Pace, SHARE_PER_LANE};
@@ -26,7 +26,7 @@ const FEWEST_ROWS: usize = 1000;
 /// This many replicates are drawn beforehand, to see how far the scheme moves the ends of the bands.
 const PILOTS: usize = 32;
 
-/// Fewer replicates than this do not pay for the pilots and the ledgers.
+/// Fewer replicates than this do not pay for the pilots and the matrices.
 pub const FEWEST_REPS: usize = 2 * PILOTS;
 
 /// A window reaches this many of the pilots' standard deviations, and so holds all but one replicate in 10,000.
@@ -51,7 +51,7 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 }
 
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
-    let pace = Pace::abreast(cost(fit, scheme), scheme.abreast());
+    let pace = Pace::in_batches(cost(fit, scheme), scheme.batch_size());
     budget.foresee(reps as f64 * pace.cost)?;
     let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.batch, budget)?, budget)?;
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
@@ -104,7 +104,7 @@ struct PlacedLine<'a> {
 struct Windows<'a> {
     fit: &'a Fit<'a>,
     lines: Vec<PlacedLine<'a>>,
-    ledger: Ledger,
+    matrix: SparseMatrix,
     rest: Option<Rest>,
 }
 
@@ -119,35 +119,35 @@ impl<'a> Windows<'a> {
             sums = places.end;
             lines.push(PlacedLine { line, places });
         }
-        let _memory = budget.reserve::<Account>(sums)?;
-        let (mut accounts, units) = (vec![Account::default(); sums], sample.units());
+        let _memory = budget.reserve::<SparseRow>(sums)?;
+        let (mut matrix_rows, units) = (vec![SparseRow::default(); sums], sample.units());
         if fit.statistic.has_sums() {
             for run in fit.unit_ranges() {
-                run.clone().for_each(|unit| accounts[0].add(unit, 1.0, units));
-                for (lane, account) in accounts[1..=fit.lanes()].iter_mut().enumerate() {
+                run.clone().for_each(|unit| matrix_rows[0].add(unit, 1.0, units));
+                for (lane, matrix_row) in matrix_rows[1..=fit.lanes()].iter_mut().enumerate() {
                     fit.along_lane(lane, run.clone(), |run, values| {
-                        run.zip(values).for_each(|(unit, &value)| account.add(unit, value, units));
+                        run.zip(values).for_each(|(unit, &value)| matrix_row.add(unit, value, units));
                     });
                 }
             }
         }
         for PlacedLine { line, places } in &lines {
             budget.check_time()?;
-            let accounts = &mut accounts[places.clone()];
+            let matrix_rows = &mut matrix_rows[places.clone()];
             fit.for_each_row(|unit, row, repeats| {
                 line.for_each_amount(row, sample.row(row), |sum, amount| {
-                    accounts[sum].add(unit, repeats * amount, units)
+                    matrix_rows[sum].add(unit, repeats * amount, units)
                 });
             });
         }
-        let ledger = Ledger::new(accounts, units, budget)?;
-        let rest = scheme.largest_arm().filter(|_| ledger.is_exact()).map(|arm| {
-            let mut whole = Posting::new(&ledger, units, 1, None);
+        let matrix = SparseMatrix::new(matrix_rows, units, budget)?;
+        let rest = scheme.largest_arm().filter(|_| matrix.is_exact()).map(|arm| {
+            let mut whole = SparseAccumulator::new(&matrix, units, 1, None);
             Observed::in_turn(sample, 1, units).draw(0, &mut (), &mut whole);
-            whole.post_loose_weights();
+            whole.flush_loose_weights();
             Rest { arm, of_sample: whole.sums }
         });
-        Ok(Self { fit, lines, ledger, rest })
+        Ok(Self { fit, lines, matrix, rest })
     }
 
     /// Calls `visit(replicate, arm, sums)` for each of `replicates` in turn.
@@ -158,20 +158,22 @@ impl<'a> Windows<'a> {
         budget: &Budget,
         mut visit: impl FnMut(usize, usize, &[f64]),
     ) -> Result<()> {
-        let (arms, units, width) = (scheme.arms(), self.fit.sample.units(), self.ledger.sums());
+        let (arms, units, width) = (scheme.arms(), self.fit.sample.units(), self.matrix.sums());
         // With no lane to share, other replicates' sums would only crowd the cache.
-        let abreast = if self.ledger.has_lanes() { scheme.abreast().min(replicates.len()) } else { 1 };
-        let mut memory = budget.reserve::<f64>(abreast * arms * width + scheme.scratch())?;
-        let empty = Posting::new(&self.ledger, units, arms, self.rest.as_ref().map(|rest| rest.arm));
-        let (mut tallies, mut scratch) = (vec![empty; abreast], S::Scratch::default());
-        for replicates in runs(replicates, abreast) {
+        let batch_size = if self.matrix.has_lanes() { scheme.batch_size().min(replicates.len()) } else { 1 };
+        let mut memory = budget.reserve::<f64>(batch_size * arms * width + scheme.scratch())?;
+        let empty =
+            SparseAccumulator::new(&self.matrix, units, arms, self.rest.as_ref().map(|rest| rest.arm));
+        let (mut tallies, mut scratch) = (vec![empty; batch_size], S::Scratch::default());
+        for replicates in runs(replicates, batch_size) {
             let tallies = &mut tallies[..replicates.len()];
-            scheme.draw_abreast(replicates.start, &mut scratch, tallies);
+            scheme.draw_batch(replicates.start, &mut scratch, tallies);
             memory.resize(
-                size_of::<f64>() * (scheme.scratch() + tallies.iter().map(Posting::held).sum::<usize>()),
+                size_of::<f64>()
+                    * (scheme.scratch() + tallies.iter().map(SparseAccumulator::held).sum::<usize>()),
             )?;
             for (replicate, tally) in replicates.zip(tallies) {
-                tally.post_loose_weights();
+                tally.flush_loose_weights();
                 self.rest.iter().for_each(|rest| rest.fill_in(&mut tally.sums));
                 tally
                     .sums

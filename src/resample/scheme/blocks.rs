@@ -8,7 +8,7 @@ use rand_distr::{Distribution, Exp1};
 use smallvec::SmallVec;
 
 use super::tile::{self, Hits};
-use super::{ABREAST, Cells, Generator, Progress, Scheme, Tally};
+use super::{BATCH_SIZE, Cells, Generator, Progress, Scheme, Tally};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::number::{Moments, dot};
@@ -141,15 +141,15 @@ impl Scheme for Blocks<'_> {
     }
 
     fn draw(&self, replicate: usize, hits: &mut Hits, tally: &mut impl Tally) {
-        self.draw_abreast(replicate, hits, std::slice::from_mut(tally));
+        self.draw_batch(replicate, hits, std::slice::from_mut(tally));
     }
 
-    fn abreast(&self) -> usize {
+    fn batch_size(&self) -> usize {
         let is_tiled = |(index, cell): (usize, &Cell)| self.is_tiled(cell.units.len(), self.lengths[index]);
-        if self.cells.iter().all(is_tiled) { ABREAST } else { 1 }
+        if self.cells.iter().all(is_tiled) { BATCH_SIZE } else { 1 }
     }
 
-    fn draw_abreast(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
+    fn draw_batch(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
         for (index, cell) in self.cells.iter() {
             let replicates = first..first + tallies.len();
             let mut generators: SmallVec<[Generator; 1]> =

@@ -33,7 +33,7 @@ use crate::number::scrambled;
 use crate::sample::{Cell, Sample};
 
 /// Among this many replicates, the wait for memory is a small part of the work on each.
-const ABREAST: usize = 32;
+const BATCH_SIZE: usize = 32;
 
 /// Receives a replicate's weights as they are drawn. Weights add up.
 pub trait Tally {
@@ -89,14 +89,14 @@ pub trait Scheme: Sync {
         None
     }
 
-    /// How many replicates it gains from drawing abreast. If several, it never adds to one unit at a time.
-    fn abreast(&self) -> usize {
+    /// How many replicates it gains from drawing together. If several, it never adds to one unit at a time.
+    fn batch_size(&self) -> usize {
         1
     }
 
     /// Draws a replicate into each of `tallies`, starting with number `first`. A scheme may take them
     /// all through one run of units before the next, so that the run is read from memory once.
-    fn draw_abreast(&self, first: usize, scratch: &mut Self::Scratch, tallies: &mut [impl Tally]) {
+    fn draw_batch(&self, first: usize, scratch: &mut Self::Scratch, tallies: &mut [impl Tally]) {
         (first..).zip(tallies).for_each(|(replicate, tally)| self.draw(replicate, scratch, tally));
     }
 }

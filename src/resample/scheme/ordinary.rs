@@ -10,7 +10,7 @@ use rand::Rng;
 use smallvec::SmallVec;
 
 use super::tile::{self, Hits, Picks, SLOTS, next_digit};
-use super::{ABREAST, Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
+use super::{BATCH_SIZE, Cells, Generator, Scheme, Streams, Tally, Weights, binomial};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::sample::Sample;
@@ -87,7 +87,7 @@ pub struct Urn {
     pub draws: u64,
     pub weight: f64,
     streams: Streams,
-    handful: Option<Handful>,
+    tiny: Option<TinyUrn>,
     pieces: Range<usize>,
 }
 
@@ -106,8 +106,8 @@ impl Urn {
     }
 
     /// Its draws, if they all come from one word.
-    pub fn as_handful(&self) -> Option<Handful> {
-        self.handful
+    pub fn as_tiny(&self) -> Option<TinyUrn> {
+        self.tiny
     }
 
     /// One replicate's draws, if the urn is one tile and no handful. There are then none to share out.
@@ -205,8 +205,8 @@ impl<'a> Ordinary<'a> {
             Some(counts) => self.add_counted_pieces(units, counts),
         }
         let is_one_tile = matches!(self.pieces[first..], [Piece::Tile { .. }]);
-        let handful = Handful::new(size, draws, streams).filter(|_| is_one_tile);
-        self.urns.push(Urn { size, draws, weight, streams, handful, pieces: first..self.pieces.len() });
+        let tiny = TinyUrn::new(size, draws, streams).filter(|_| is_one_tile);
+        self.urns.push(Urn { size, draws, weight, streams, tiny, pieces: first..self.pieces.len() });
     }
 
     fn add_counted_pieces(&mut self, units: Range<usize>, counts: &[f64]) {
@@ -329,22 +329,22 @@ impl Scheme for Ordinary<'_> {
     }
 
     fn draw(&self, replicate: usize, hits: &mut Hits, tally: &mut impl Tally) {
-        self.draw_abreast(replicate, hits, std::slice::from_mut(tally));
+        self.draw_batch(replicate, hits, std::slice::from_mut(tally));
     }
 
-    fn abreast(&self) -> usize {
+    fn batch_size(&self) -> usize {
         let adds_singly =
-            self.sample.unit_counts().is_some() || self.urns.iter().any(|urn| urn.handful.is_some());
-        if adds_singly { 1 } else { ABREAST }
+            self.sample.unit_counts().is_some() || self.urns.iter().any(|urn| urn.tiny.is_some());
+        if adds_singly { 1 } else { BATCH_SIZE }
     }
 
-    fn draw_abreast(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
+    fn draw_batch(&self, first: usize, hits: &mut Hits, tallies: &mut [impl Tally]) {
         let mut progress = SmallVec::<[Progress; 1]>::new();
         for (urn, pieces) in self.urns() {
             if let [Piece::Tile { unit, skip, .. }] = *pieces {
                 for (replicate, tally) in (first..).zip(&mut *tallies) {
-                    match urn.handful {
-                        Some(handful) => self.deliver_slots(urn, unit, handful.drawn(replicate), tally),
+                    match urn.tiny {
+                        Some(tiny) => self.deliver_slots(urn, unit, tiny.drawn(replicate), tally),
                         None => {
                             self.deliver(urn, TileStart { unit, skip }, urn.picks(replicate), hits, tally)
                         }
@@ -376,7 +376,7 @@ const MOST_ENTRIES: usize = 256;
 
 /// Draws from a few slots.
 #[derive(Clone, Copy, Debug)]
-pub struct Handful {
+pub struct TinyUrn {
     slots: usize,
     draws: u32,
     outcomes: u64,
@@ -384,7 +384,7 @@ pub struct Handful {
     streams: Streams,
 }
 
-impl Handful {
+impl TinyUrn {
     /// So many `draws` from so many `slots`, if they are few enough.
     pub fn new(slots: u64, draws: u64, streams: Streams) -> Option<Self> {
         let draws = u32::try_from(draws).ok().filter(|_| (2..=MOST_ENTRIES as u64).contains(&slots))?;
@@ -468,18 +468,18 @@ mod tests {
     #[test]
     fn sums_from_the_table_are_those_of_the_slots_that_are_drawn() {
         for slots in 2..=12 {
-            let handful = Handful::new(slots, slots, Streams::default()).unwrap();
+            let tiny = TinyUrn::new(slots, slots, Streams::default()).unwrap();
             let values: Vec<[f64; 1]> = (0..slots).map(|slot| [(1_u64 << (4 * slot)) as f64]).collect();
             let mut sums = [[0.0]; 50];
-            handful.add_sums(&values, 1.0, 0, &mut sums);
+            tiny.add_sums(&values, 1.0, 0, &mut sums);
             for (replicate, [sum]) in sums.into_iter().enumerate() {
-                assert_eq!(sum, handful.drawn(replicate).map(|slot| values[slot][0]).sum::<f64>());
+                assert_eq!(sum, tiny.drawn(replicate).map(|slot| values[slot][0]).sum::<f64>());
             }
         }
     }
 
     #[test]
     fn thirteen_units_are_too_many_for_one_word() {
-        assert!(Handful::new(13, 13, Streams::default()).is_none());
+        assert!(TinyUrn::new(13, 13, Streams::default()).is_none());
     }
 }

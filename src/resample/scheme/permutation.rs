@@ -17,7 +17,7 @@ use crate::sample::{Cell, Sample};
 const CACHED_WORDS: usize = 128;
 
 /// This many masks take an eighth of the memory of a column of numbers.
-const MASKS_ABREAST: usize = 8;
+const MASKS_IN_BATCH: usize = 8;
 
 /// About what starting an arm's turn costs, in draws.
 const COST_OF_TURN: f64 = 40.0;
@@ -189,7 +189,7 @@ impl Scheme for Permutation<'_> {
     type Scratch = Masks;
 
     fn scratch(&self) -> usize {
-        (1 + self.abreast()) * self.sample.units() / 64
+        (1 + self.batch_size()) * self.sample.units() / 64
     }
 
     fn arms(&self) -> usize {
@@ -212,7 +212,7 @@ impl Scheme for Permutation<'_> {
     }
 
     fn draw(&self, replicate: usize, scratch: &mut Masks, tally: &mut impl Tally) {
-        self.draw_abreast(replicate, scratch, std::slice::from_mut(tally));
+        self.draw_batch(replicate, scratch, std::slice::from_mut(tally));
     }
 
     fn largest_arm(&self) -> Option<usize> {
@@ -220,13 +220,13 @@ impl Scheme for Permutation<'_> {
         turns.last().filter(|turn| 2 * turn.size >= *size).map(|turn| turn.arm)
     }
 
-    fn abreast(&self) -> usize {
+    fn batch_size(&self) -> usize {
         let gains =
             |stratum: &Stratum| self.is_split_in_two(stratum) && stratum.units.len() > 64 * CACHED_WORDS;
-        if self.strata.iter().any(gains) { MASKS_ABREAST } else { 1 }
+        if self.strata.iter().any(gains) { MASKS_IN_BATCH } else { 1 }
     }
 
-    fn draw_abreast(&self, first: usize, scratch: &mut Masks, tallies: &mut [impl Tally]) {
+    fn draw_batch(&self, first: usize, scratch: &mut Masks, tallies: &mut [impl Tally]) {
         let source = |replicate: usize| match self.arrangements {
             Arrangements::All(_) => Source::Rank(replicate as u64),
             Arrangements::Random(_, streams) => Source::Random(streams.generator(replicate)),

@@ -1,4 +1,4 @@
-//! Many sums over the units, of which each unit enters only a few, and tallying a replicate's weights into them.
+//! A sparse matrix with a row for each sum and a column for each unit, and its product with a replicate's weights.
 
 use std::ops::Range;
 
@@ -36,16 +36,16 @@ struct OpenEntry {
     amount: f64,
 }
 
-/// What the units add to one sum, as it is written down.
+/// What the units add to one sum, while the matrix is being built.
 #[derive(Clone, Default)]
-pub struct Account {
+pub struct SparseRow {
     open: OpenEntry,
     runs: Vec<UnitRun>,
     /// Empty until there are too many runs.
     lane: Vec<f64>,
 }
 
-impl Account {
+impl SparseRow {
     /// Adds to the amount of `unit`, among so many `units`. They must come in order.
     #[inline]
     pub fn add(&mut self, unit: usize, amount: f64, units: usize) {
@@ -94,7 +94,7 @@ struct LaneOfSum {
 }
 
 /// What each unit adds to each sum, for a weight of 1.
-pub struct Ledger {
+pub struct SparseMatrix {
     sums: usize,
     /// In order of their units.
     singles: Vec<Single>,
@@ -103,22 +103,24 @@ pub struct Ledger {
     _memory: Reservation,
 }
 
-impl Ledger {
-    /// The ledger of these `accounts`, one for each sum, over so many `units`.
-    pub fn new(accounts: Vec<Account>, units: usize, budget: &Budget) -> Result<Self> {
-        let (sums, mut singles, mut runs, mut lanes) = (accounts.len(), Vec::new(), Vec::new(), Vec::new());
-        for (sum, mut account) in accounts.into_iter().enumerate() {
-            account.close();
+impl SparseMatrix {
+    /// The matrix of these `matrix_rows`, one for each sum, over so many `units`.
+    pub fn new(matrix_rows: Vec<SparseRow>, units: usize, budget: &Budget) -> Result<Self> {
+        let (sums, mut singles, mut runs, mut lanes) =
+            (matrix_rows.len(), Vec::new(), Vec::new(), Vec::new());
+        for (sum, mut matrix_row) in matrix_rows.into_iter().enumerate() {
+            matrix_row.close();
             let entries = |run: &UnitRun| if run.units.len() < SHORTEST_RUN { run.units.len() } else { 1 };
-            if account.runs.iter().map(entries).sum::<usize>() > units / SPARSEST_LANE {
-                account.spread(units);
+            if matrix_row.runs.iter().map(entries).sum::<usize>() > units / SPARSEST_LANE {
+                matrix_row.spread(units);
             }
-            for UnitRun { units, amount } in account.runs.extract_if(.., |run| run.units.len() < SHORTEST_RUN)
+            for UnitRun { units, amount } in
+                matrix_row.runs.extract_if(.., |run| run.units.len() < SHORTEST_RUN)
             {
                 singles.extend(units.map(|unit| Single { unit: unit as u32, sum: sum as u32, amount }));
             }
-            runs.extend((!account.runs.is_empty()).then_some(RunsOfSum { sum, runs: account.runs }));
-            lanes.extend((!account.lane.is_empty()).then_some(LaneOfSum { sum, lane: account.lane }));
+            runs.extend((!matrix_row.runs.is_empty()).then_some(RunsOfSum { sum, runs: matrix_row.runs }));
+            lanes.extend((!matrix_row.lane.is_empty()).then_some(LaneOfSum { sum, lane: matrix_row.lane }));
         }
         singles.sort_by_key(|single| single.unit);
         let in_runs = runs.iter().map(|own| size_of_val(&own.runs[..])).sum::<usize>();
@@ -146,7 +148,7 @@ impl Ledger {
 
     /// Adds to `sums` what some `units` add with the weights that were `drawn` for them.
     #[inline(always)]
-    pub fn post(&self, units: Range<usize>, mut drawn: impl Drawn, sums: &mut [f64]) {
+    pub fn multiply_add(&self, units: Range<usize>, mut drawn: impl Drawn, sums: &mut [f64]) {
         let place = |unit: usize| self.singles.partition_point(|single| (single.unit as usize) < unit);
         let singles = &self.singles[place(units.start)..place(units.end)];
         if !singles.is_empty() {
@@ -168,22 +170,22 @@ impl Ledger {
     }
 }
 
-/// A tally that posts each arm's weights to the ledger's sums.
+/// A tally that multiplies the matrix by each arm's weights, as they are drawn.
 #[derive(Clone)]
-pub struct Posting<'a> {
-    ledger: &'a Ledger,
+pub struct SparseAccumulator<'a> {
+    matrix: &'a SparseMatrix,
     units: usize,
     /// An arm that is not tallied.
     skipped: Option<usize>,
     pub sums: Vec<f64>,
-    /// Each arm's weights that came a unit or a run at a time, if any have. They are posted together.
+    /// Each arm's weights that came a unit or a run at a time, if any have. They are multiplied together.
     loose: Vec<f64>,
 }
 
-impl<'a> Posting<'a> {
+impl<'a> SparseAccumulator<'a> {
     /// No weight yet on any of so many `units`, in any of so many `arms`.
-    pub fn new(ledger: &'a Ledger, units: usize, arms: usize, skipped: Option<usize>) -> Self {
-        Self { ledger, units, skipped, sums: vec![0.0; arms * ledger.sums()], loose: Vec::new() }
+    pub fn new(matrix: &'a SparseMatrix, units: usize, arms: usize, skipped: Option<usize>) -> Self {
+        Self { matrix, units, skipped, sums: vec![0.0; arms * matrix.sums()], loose: Vec::new() }
     }
 
     /// How many numbers it holds.
@@ -194,26 +196,26 @@ impl<'a> Posting<'a> {
     #[inline]
     fn loose(&mut self, arm: usize) -> &mut [f64] {
         if self.loose.is_empty() {
-            self.loose = vec![0.0; self.sums.len() / self.ledger.sums() * self.units];
+            self.loose = vec![0.0; self.sums.len() / self.matrix.sums() * self.units];
         }
         &mut self.loose[arm * self.units..]
     }
 
     /// Starts a replicate. The sums of an arm that is skipped are left, to be overwritten.
     pub fn clear(&mut self) {
-        let arms = self.sums.chunks_exact_mut(self.ledger.sums()).enumerate();
+        let arms = self.sums.chunks_exact_mut(self.matrix.sums()).enumerate();
         arms.filter(|&(arm, _)| self.skipped != Some(arm)).for_each(|(_, sums)| sums.fill(0.0));
     }
 
     /// Ends a replicate.
-    pub fn post_loose_weights(&mut self) {
-        let arms = self.loose.chunks_exact(self.units).zip(self.sums.chunks_exact_mut(self.ledger.sums()));
-        arms.for_each(|(weights, sums)| self.ledger.post(0..self.units, weights, sums));
+    pub fn flush_loose_weights(&mut self) {
+        let arms = self.loose.chunks_exact(self.units).zip(self.sums.chunks_exact_mut(self.matrix.sums()));
+        arms.for_each(|(weights, sums)| self.matrix.multiply_add(0..self.units, weights, sums));
         self.loose.fill(0.0);
     }
 }
 
-impl Tally for Posting<'_> {
+impl Tally for SparseAccumulator<'_> {
     #[inline]
     fn add(&mut self, arm: usize, unit: usize, weight: f64) {
         self.loose(arm)[unit] += weight;
@@ -224,10 +226,10 @@ impl Tally for Posting<'_> {
     }
 
     fn add_mask(&mut self, arm: usize, units: Range<usize>, mask: &[u64]) {
-        let (drawn, sums) = (Masked { mask, units: units.len() }, &mut self.sums[arm * self.ledger.sums()..]);
+        let (drawn, sums) = (Masked { mask, units: units.len() }, &mut self.sums[arm * self.matrix.sums()..]);
         at_full_width(
             #[inline(always)]
-            || self.ledger.post(units, drawn, sums),
+            || self.matrix.multiply_add(units, drawn, sums),
         );
     }
 
@@ -241,7 +243,13 @@ impl Tally for Posting<'_> {
     fn add_picks(&mut self, first: usize, picks: Picks, weight: f64, hits: &mut Hits) {
         at_full_width(
             #[inline(always)]
-            || self.ledger.post(first..first + picks.slots, Tiled::new(picks, weight, hits), &mut self.sums),
+            || {
+                self.matrix.multiply_add(
+                    first..first + picks.slots,
+                    Tiled::new(picks, weight, hits),
+                    &mut self.sums,
+                )
+            },
         );
     }
 }
@@ -259,20 +267,20 @@ mod tests {
 
     #[test]
     fn singles_runs_and_lanes_all_post_the_weighted_sum_of_their_amounts() {
-        let mut accounts = vec![Account::default(); 3];
+        let mut matrix_rows = vec![SparseRow::default(); 3];
         for unit in 0..UNITS {
-            for (account, amount) in accounts.iter_mut().zip(amounts(unit)) {
+            for (matrix_row, amount) in matrix_rows.iter_mut().zip(amounts(unit)) {
                 // A cluster's amount comes row by row.
-                (0..2).for_each(|_| account.add(unit, 0.5 * amount, UNITS));
+                (0..2).for_each(|_| matrix_row.add(unit, 0.5 * amount, UNITS));
             }
         }
-        let ledger = Ledger::new(accounts, UNITS, &Budget::threads(1)).unwrap();
-        assert_eq!((ledger.singles.len(), ledger.runs.len(), ledger.lanes.len()), (2, 1, 1));
+        let matrix = SparseMatrix::new(matrix_rows, UNITS, &Budget::threads(1)).unwrap();
+        assert_eq!((matrix.singles.len(), matrix.runs.len(), matrix.lanes.len()), (2, 1, 1));
 
         let weights: Vec<f64> = (0..UNITS).map(|unit| (unit % 7 + 1) as f64).collect();
         for units in [0..UNITS, 0..7, 7..50, 60..70, 100..151] {
             let mut sums = [0.0; 3];
-            ledger.post(units.clone(), &weights[units.clone()], &mut sums);
+            matrix.multiply_add(units.clone(), &weights[units.clone()], &mut sums);
             let plain =
                 |sum: usize| units.clone().map(|unit| weights[unit] * amounts(unit)[sum]).sum::<f64>();
             assert_eq!(sums, [0, 1, 2].map(plain), "{units:?}");
