@@ -67,7 +67,7 @@ impl Request {
         let allowed = format!("a value of the labels' type, {}", column.sql_type.name);
         let notation = self.labels(Role::Arm, column)?;
         let collation = self.inputs.labels.last().map(|labels| labels.collation).unwrap_or_default();
-        let label = |constant: &Constant| Some(collation.fold(constant.as_label(&notation)?.borrowed()));
+        let label = |constant: &Constant| Some(collation.normalize(constant.as_label(&notation)?.borrowed()));
         let control = self.option("control", &allowed, label)?;
         let treatment = self.option("treatment", &allowed, label)?;
         if collation.by_locale && control.is_none() && treatment.is_none() {
@@ -86,7 +86,7 @@ impl Request {
         let arms =
             self.inputs.labels.iter().find(|labels| labels.role == Role::Arm).expect("it has arms").clone();
         let labelled = |(key, share): (Constant, f64)| match key.as_label(&comparison.notation) {
-            Some(label) => Ok((arms.collation.fold(label.borrowed()), share)),
+            Some(label) => Ok((arms.collation.normalize(label.borrowed()), share)),
             None => refuse!("shares has the label {key}, but the arms are {}", arms.argument.sql_type.name),
         };
         Ok(match self.sizes_of_shares()? {

@@ -190,7 +190,7 @@ impl<'a> IndependentUnits<'a> {
     /// The delta method for a quantity whose influence values are centred.
     pub fn delta(&self, influence: &[f64]) -> Delta {
         let (scale, components) = self.components(influence, None);
-        let (mut plug_in, mut unbiased) = (0.0, Pool::default());
+        let (mut plug_in, mut unbiased) = (0.0, VarianceSum::default());
         for (_, component) in components {
             plug_in += component.plug_in;
             unbiased.add(component.unbiased, component.df);
@@ -223,26 +223,26 @@ impl<'a> IndependentUnits<'a> {
     /// the units in both arms (`None`), are at most `most(arm)`.
     pub fn df(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
         let arms = self.sample.arms();
-        // One pool for each arm, and a last one for the units that are in several.
-        let mut pools = vec![Pool::default(); arms + 1];
+        // One sum for each arm, and a last one for the units that are in several.
+        let mut by_arm = vec![VarianceSum::default(); arms + 1];
         let (_scale, components) = self.components(influence, None);
         for (arm, component) in components {
-            pools[arm.unwrap_or(arms)].add(component.unbiased, component.df);
+            by_arm[arm.unwrap_or(arms)].add(component.unbiased, component.df);
         }
-        let of_arm = |(place, pool): (usize, &Pool)| {
+        let of_arm = |(place, variances): (usize, &VarianceSum)| {
             let arm = (place < arms).then_some(place);
-            let df = pool.welch().min(most(arm)).max(1.0);
-            ArmVariance { variance: pool.variance, df, units: self.units_behind(pool, arm) }
+            let df = variances.welch().min(most(arm)).max(1.0);
+            ArmVariance { variance: variances.variance, df, units: self.units_behind(variances, arm) }
         };
-        df_of_sum(pools.iter().enumerate().filter(|(_, pool)| pool.df > 0.0).map(of_arm))
+        df_of_sum(by_arm.iter().enumerate().filter(|(_, variances)| variances.df > 0.0).map(of_arm))
     }
 
-    /// The number of units that an `arm`'s `pool` rests on. A series has far more times than degrees of freedom.
-    fn units_behind(&self, pool: &Pool, arm: Option<usize>) -> f64 {
+    /// The number of units that an `arm`'s `variances` rest on. A series has far more times than degrees of freedom.
+    fn units_behind(&self, variances: &VarianceSum, arm: Option<usize>) -> f64 {
         if self.sample.is_series() {
             arm.map_or(self.sample.size(), |arm| self.sample.arm_size(arm)) as f64
         } else {
-            pool.df + 1.0
+            variances.df + 1.0
         }
     }
 
@@ -315,7 +315,7 @@ fn of_arrivals(influence: &[f64], weights: Option<&[f64]>, factor: f64) -> Compo
 // Satterthwaite puts v² for σ⁴. Welch allows for v² having the mean σ⁴ (ν + 2) / ν.
 
 #[derive(Clone, Copy, Default)]
-struct Pool {
+struct VarianceSum {
     pub variance: f64,
     /// The sum of the parts' degrees of freedom, which is the most that the whole can have.
     pub df: f64,
@@ -325,7 +325,7 @@ struct Pool {
     unbiased_noise: f64,
 }
 
-impl Pool {
+impl VarianceSum {
     pub fn add(&mut self, variance: f64, df: f64) {
         if df > 0.0 {
             self.variance += variance;
@@ -362,7 +362,7 @@ pub struct ArmVariance {
 /// just when the error is too small. So the result is at most what it would be if every arm's units
 /// varied alike.
 pub fn df_of_sum(arms: impl Iterator<Item = ArmVariance>) -> f64 {
-    let (mut as_seen, mut if_alike) = (Pool::default(), Pool::default());
+    let (mut as_seen, mut if_alike) = (VarianceSum::default(), VarianceSum::default());
     for ArmVariance { variance, df, units } in arms {
         as_seen.add(variance, df);
         if_alike.add(1.0 / units, df);
@@ -428,11 +428,11 @@ mod tests {
 
     #[test]
     fn one_estimate_keeps_its_degrees_of_freedom_and_equal_ones_add_theirs() {
-        let mut pool = Pool::default();
-        pool.add(3.0, 4.0);
-        assert_eq!((pool.satterthwaite(), pool.welch()), (4.0, 4.0));
-        pool.add(3.0, 4.0);
-        assert_eq!((pool.satterthwaite(), pool.welch()), (8.0, 8.0));
+        let mut variances = VarianceSum::default();
+        variances.add(3.0, 4.0);
+        assert_eq!((variances.satterthwaite(), variances.welch()), (4.0, 4.0));
+        variances.add(3.0, 4.0);
+        assert_eq!((variances.satterthwaite(), variances.welch()), (8.0, 8.0));
     }
 
     #[test]
@@ -447,11 +447,11 @@ mod tests {
 
     #[test]
     fn unequal_estimates_have_fewer_degrees_of_freedom_than_they_add_up_to() {
-        let mut pool = Pool::default();
-        pool.add(1.0, 2.0);
-        pool.add(9.0, 2.0);
+        let mut variances = VarianceSum::default();
+        variances.add(1.0, 2.0);
+        variances.add(9.0, 2.0);
         // (Σv)² is 100 and Σv² is 82.
-        assert_eq!(pool.satterthwaite(), 100.0 / (82.0 / 2.0));
-        assert_eq!(pool.welch(), 100.0 / (82.0 / 4.0) - 2.0);
+        assert_eq!(variances.satterthwaite(), 100.0 / (82.0 / 2.0));
+        assert_eq!(variances.welch(), 100.0 / (82.0 / 4.0) - 2.0);
     }
 }

@@ -270,7 +270,7 @@ fn read_labels<'a>(input: &LabelInput, from: ColumnFrom<'_, 'a>, rows: &[usize])
     if input.collation == Collation::default() {
         return DecodedLabels::AsGiven(labels);
     }
-    DecodedLabels::Collated(labels.into_iter().map(|label| input.collation.fold(label)).collect())
+    DecodedLabels::Collated(labels.into_iter().map(|label| input.collation.normalize(label)).collect())
 }
 
 /// Writes the value in each of `rows` to `out`, as a number or as [`NULL`].
@@ -342,7 +342,7 @@ fn why_skipped(inputs: &CallInputs, columns: &[ColumnFrom], row: usize) -> Optio
         let would_count = match (input.role, &inputs.comparison) {
             (Role::Arm | Role::Factor(_) | Role::Side(_), _) if from.is_null(row) => false,
             (Role::Arm, Some(comparison)) => {
-                comparison.includes(&input.collation.fold(from.column.label(from.first + row)?))
+                comparison.includes(&input.collation.normalize(from.column.label(from.first + row)?))
             }
             _ => true,
         };

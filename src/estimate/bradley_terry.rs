@@ -119,17 +119,17 @@ fn places(scores: &DMatrix<f64>) -> Vec<Result<usize, Note>> {
     // Bit b of row a says that a has scored against b, if only by way of others (Warshall's closure).
     let (models, bit) =
         (scores.nrows(), |row: &[u64], model: usize| row[model / 64] >> (model % 64) & 1 == 1);
-    let mut reach = vec![vec![0_u64; models.div_ceil(64)]; models];
-    for (a, row) in reach.iter_mut().enumerate() {
+    let mut reachable = vec![vec![0_u64; models.div_ceil(64)]; models];
+    for (a, row) in reachable.iter_mut().enumerate() {
         (0..models).filter(|&b| scores[(a, b)] > 0.0).for_each(|b| row[b / 64] |= 1 << (b % 64));
     }
     for by in 0..models {
-        let onward = reach[by].clone();
-        for row in reach.iter_mut().filter(|row| bit(row, by)) {
+        let onward = reachable[by].clone();
+        for row in reachable.iter_mut().filter(|row| bit(row, by)) {
             row.iter_mut().zip(&onward).for_each(|(word, more)| *word |= more);
         }
     }
-    let beats = |a: usize, b: usize| bit(&reach[a], b);
+    let beats = |a: usize, b: usize| bit(&reachable[a], b);
     let group_of = |a: usize| (0..models).filter(move |&b| beats(a, b) && beats(b, a));
     let totals = scores.column_sum();
     let size = |a: usize| (group_of(a).count(), group_of(a).map(|b| totals[b]).sum::<f64>().to_bits());

@@ -15,13 +15,13 @@ use crate::sample::Sample;
 /// The density is looked at this many times in a bandwidth.
 const STEPS: usize = 16;
 
-/// The kernel's reach, in steps.
+/// The kernel's half-width, in steps.
 const REACH: usize = 6 * STEPS;
 
-/// A slope below this share of the mass within reach is the error of cutting off the kernel, and is level.
+/// A slope below this share of the mass under the kernel is the error of cutting off the kernel, and is level.
 const LEVEL: f64 = 1e-7;
 
-/// Outside this range, a step or the kernel's reach could overflow or lose its digits.
+/// Outside this range, a step or the kernel's half-width could overflow or lose its digits.
 const BANDWIDTHS: Range<f64> = 1e-290..1e290;
 
 /// The critical bandwidth is found to this share of itself.

@@ -8,19 +8,19 @@ pub struct Bounds {
     low: f64,
     high: f64,
     /// The chance that the data would keep to these bounds though the true value does not.
-    doubt: f64,
+    chance_if_false: f64,
 }
 
 impl Bounds {
     pub const NONE: Self = Self::certain(f64::NEG_INFINITY, f64::INFINITY);
 
     const fn certain(low: f64, high: f64) -> Self {
-        Self { low, high, doubt: 0.0 }
+        Self { low, high, chance_if_false: 0.0 }
     }
 
     /// Bounds that every unit keeps to. Were the centre beyond one, each unit would be too with a chance of a half.
     fn seen(low: f64, high: f64, units: f64) -> Self {
-        Self { low, high, doubt: libm::exp2(-units) }
+        Self { low, high, chance_if_false: libm::exp2(-units) }
     }
 
     pub fn of(estimator: &Estimator, output: usize) -> Self {
@@ -118,6 +118,6 @@ impl Bounds {
 
     /// The limit at `p`, kept within the bounds unless they are too doubtful for that level.
     pub fn confine(self, limit: f64, p: f64) -> f64 {
-        if self.doubt <= p.min(1.0 - p) { limit.clamp(self.low, self.high) } else { limit }
+        if self.chance_if_false <= p.min(1.0 - p) { limit.clamp(self.low, self.high) } else { limit }
     }
 }

@@ -253,11 +253,11 @@ impl TwoArms<'_, '_> {
     fn change_of_ratio(&self, at: Critical, bias: f64) -> f64 {
         let (ratio, control) = (self.ratio(), self.control.value);
         // At ρ = ratio + x the combination is -x × control, and is accepted if its limit reaches 0.
-        let reach = |distance: f64| {
+        let margin_at = |distance: f64| {
             (self.change(ratio + distance.copysign(at.t), at.times(control.signum()), bias) / control).abs()
         };
-        let is_rejected = |distance: f64| Ok::<_, ()>(reach(distance) <= distance);
-        let first_guess = Some(reach(0.0)).filter(|guess| guess.is_finite());
+        let is_rejected = |distance: f64| Ok::<_, ()>(margin_at(distance) <= distance);
+        let first_guess = Some(margin_at(0.0)).filter(|guess| guess.is_finite());
         let (mut near, mut far) = (0.0, first_guess.unwrap_or((at.t * self.se(ratio) / control).abs()));
         for _ in 0..DOUBLINGS {
             if is_rejected(far) == Ok(true) {

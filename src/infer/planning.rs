@@ -98,8 +98,9 @@ impl Experiment {
         // The size grows as the variance, over the squared value if the effect is relative to that.
         let (of_value, skewness) = (if is_relative { se / value } else { 0.0 }, 6.0 * delta.acceleration);
         let of_variance = delta.concentration - 1.0 / estimator.n as f64;
-        let reach = 2.0 * (of_variance - 4.0 * skewness * of_value + 4.0 * of_value * of_value).sqrt();
-        notes.extend((reach > ROUGH || diagnostics::is_few(delta.df)).then_some(Note::RoughPlan));
+        let relative_margin =
+            2.0 * (of_variance - 4.0 * skewness * of_value + 4.0 * of_value * of_value).sqrt();
+        notes.extend((relative_margin > ROUGH || diagnostics::is_few(delta.df)).then_some(Note::RoughPlan));
 
         let (effect, size) = match self.given {
             Given::Effect(effect) => (effect, self.size_for(&past, effect)?),

@@ -14,7 +14,7 @@ const EXACT_FIT: f64 = 1e-7;
 /// A total of weights that is this near to a whole number of rows counts as that number.
 const ROUNDING: f64 = 1e-7;
 
-/// A neighbourhood whose x, in units of its reach, has a variance below this has no slope to fit.
+/// A neighbourhood whose x, in units of its bandwidth, has a variance below this has no slope to fit.
 const LEAST_VARIANCE: f64 = 1e-10;
 
 /// A corner of the broken line that joins the local fits.
@@ -77,12 +77,12 @@ impl Lowess<'_> {
     /// The local line's value at `at`. `trust` scales each point's weight within the fit.
     pub fn local(&self, at: f64, trust: impl Fn(usize) -> f64) -> f64 {
         let Self { x, y, weights, .. } = *self;
-        let (near, reach) = self.neighbourhood(at);
+        let (near, bandwidth) = self.neighbourhood(at);
         // The line is fitted to u, which is x in reaches from `at`, and v, which is y less an origin.
         let (mut total, mut sums) = (0.0, [0.0; 4]);
         let origin = y.get(near.start).copied().unwrap_or(0.0);
         for i in near {
-            let u = if reach > 0.0 { (x[i] - at) / reach } else { 0.0 };
+            let u = if bandwidth > 0.0 { (x[i] - at) / bandwidth } else { 0.0 };
             let v = y[i] - origin;
             let tricube = (1.0 - u.abs().powi(3)).powi(3);
             let weight = weights[i] * trust(i) * tricube;
@@ -101,18 +101,18 @@ impl Lowess<'_> {
         let whole_rows = (span * weights.iter().sum::<f64>() + ROUNDING).floor();
         let wanted = whole_rows.max(2.0) - ROUNDING;
         let mut left = x.partition_point(|&x| x < at);
-        let (mut right, mut gathered, mut reach) = (left, 0.0, 0.0);
+        let (mut right, mut gathered, mut bandwidth) = (left, 0.0, 0.0);
         // The neighbourhood grows from the nearest point, and takes in any tied with its last.
         while left > 0 || right < x.len() {
             let go_left = right == x.len() || left > 0 && at - x[left - 1] <= x[right] - at;
             let next = if go_left { left - 1 } else { right };
-            if gathered >= wanted && (x[next] - at).abs() > reach {
+            if gathered >= wanted && (x[next] - at).abs() > bandwidth {
                 break;
             }
             (left, right) = if go_left { (next, right) } else { (left, right + 1) };
-            (gathered, reach) = (gathered + weights[next], (x[next] - at).abs());
+            (gathered, bandwidth) = (gathered + weights[next], (x[next] - at).abs());
         }
-        (left..right, reach)
+        (left..right, bandwidth)
     }
 }
 
@@ -131,7 +131,7 @@ mod tests {
     fn a_local_line_amid_even_spacing_is_the_mean_with_tricube_weights() {
         let x = [-2.0, -1.0, 0.0, 1.0, 2.0];
         let lowess = Lowess { x: &x, y: &[50.0, 1.0, 0.0, 3.0, 50.0], weights: &[1.0; 5], span: 1.0 };
-        // The ends lie at the full reach, and have no weight. Halfway there, it is (1 - ½³)³.
+        // The ends lie at the full bandwidth, and have no weight. Halfway there, it is (1 - ½³)³.
         let halfway = 343.0 / 512.0;
         let mean = (1.0 + 3.0) * halfway / (1.0 + 2.0 * halfway);
         assert!((lowess.local(0.0, |_| 1.0) - mean).abs() < 1e-13);

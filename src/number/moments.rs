@@ -35,11 +35,11 @@ impl Moments {
     pub fn of_weighted(values: &[f64], weights: Option<&[f64]>) -> Self {
         let Some(&origin) = values.first() else { return Self::default() };
         let weight = weights.map_or(values.len() as f64, total);
-        let reach = largest_of(values, None, |x, _| (x - origin).abs());
-        if reach == 0.0 {
+        let largest_deviation = largest_of(values, None, |x, _| (x - origin).abs());
+        if largest_deviation == 0.0 {
             return Self { weight, origin, ..Self::default() };
         }
-        let scale = binade(reach);
+        let scale = binade(largest_deviation);
         let (inverse, offset) = (1.0 / scale, origin / scale);
         let mean = sums_of(values, weights, |x, weight| [weight * (x * inverse - offset)])[0] / weight;
         let [squares, cubes] = sums_of(values, weights, |x, weight| {

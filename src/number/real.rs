@@ -381,7 +381,7 @@ pub struct Expansion([f64; TERMS]);
 
 impl Expansion {
     /// While every n is this many times w, the terms left out are below 4e-15 of the whole.
-    pub const REACH: f64 = 64.0;
+    pub const LEAST_RATIO: f64 = 64.0;
 
     /// The numbers that one holds.
     pub const SIZE: usize = TERMS;
@@ -480,7 +480,7 @@ mod tests {
 
     #[test]
     fn it_has_full_precision_within_its_reach() {
-        let (n, w) = (Expansion::REACH, 1.0);
+        let (n, w) = (Expansion::LEAST_RATIO, 1.0);
         let found = Expansion::constant(3.0).over(n).plus(-2.0, Expansion::constant(1.0).over(5.0 * n));
         let expected = 3.0 / (n - w) - 2.0 / (5.0 * n - w);
         assert!((found.at(w) / expected - 1.0).abs() < 1e-14);

@@ -259,9 +259,9 @@ impl<'a> Measured<'a> {
         self.estimate_from(&statistic, &sample, focus, contrast, summarize)
     }
 
-    /// The same for a row of a readout. Equal units may be pooled, so `summarize` is also told where each one is: its place in
+    /// The same for a row of a readout. Equal units may be deduplicated, so `summarize` is also told where each one is: its place in
     /// the estimator's sample, and its key and factor in an influence sketch, given the arrangement's `keys`.
-    pub(super) fn estimate_pooled<T>(
+    pub(super) fn estimate_deduplicated<T>(
         &self,
         focus: &Focus,
         contrast: Contrast,
@@ -270,8 +270,8 @@ impl<'a> Measured<'a> {
     ) -> Result<T> {
         let Prepared { statistic, sample } = self.reweighted(focus)?;
         // Covariates, groups and plain rows lie beside the sample, unit by unit.
-        let may_pool = self.arrangement.adjustments.columns().is_empty() && !self.metric.keeps_rows;
-        let pooled = if may_pool { sample.pooled(self.arrangement.budget)? } else { None };
+        let may_deduplicate = self.arrangement.adjustments.columns().is_empty() && !self.metric.keeps_rows;
+        let deduplicated = if may_deduplicate { sample.deduplicated(self.arrangement.budget)? } else { None };
         let is_joint = self.arrangement.within.as_ref().is_some_and(|(within, _)| within.is_joint);
         let own_key = |own: usize| keys[self.in_arrangement(focus.selection.units[own])];
         let key = |unit: usize| match focus.domain.as_ref().map(|domain| domain.slots[unit]) {
@@ -285,9 +285,10 @@ impl<'a> Measured<'a> {
                 (keys[keys.len() - 1].0.wrapping_add(1 + in_frame as u64), sample.unit_count(unit).sqrt())
             }
         };
-        let mut places = (0..sample.units())
-            .map(|unit| (pooled.as_ref().map_or(unit, |pooled| pooled.places[unit] as usize), key(unit)));
-        let estimated = pooled.as_ref().map_or(&sample, |pooled| &pooled.sample);
+        let mut places = (0..sample.units()).map(|unit| {
+            (deduplicated.as_ref().map_or(unit, |deduplicated| deduplicated.places[unit] as usize), key(unit))
+        });
+        let estimated = deduplicated.as_ref().map_or(&sample, |deduplicated| &deduplicated.sample);
         self.estimate_from(&statistic, estimated, focus, contrast, |estimator| {
             summarize(estimator, &mut places)
         })

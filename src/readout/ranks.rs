@@ -49,8 +49,8 @@ impl Standing {
 /// The distances to the limits that face each other are combined as standard errors would be (Newcombe 1998).
 fn is_surely_above(higher: Standing, lower: Standing, variance_ratio: Option<f64>) -> bool {
     let apart = libm::hypot(higher.below, lower.above);
-    let reach = variance_ratio.map_or(higher.below + lower.above, |ratio| apart * ratio.sqrt());
-    higher.estimate - lower.estimate > reach + TIE * apart
+    let margin = variance_ratio.map_or(higher.below + lower.above, |ratio| apart * ratio.sqrt());
+    higher.estimate - lower.estimate > margin + TIE * apart
 }
 
 /// The variance of the difference between two estimates, over what it would be if they were independent.

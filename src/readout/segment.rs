@@ -169,7 +169,7 @@ impl Reader<'_> {
             (Some(arm), None | Some(Some(_))) => {
                 let subject = Subject { arm, control: control.flatten() };
                 or_note(measured.focus(subject).and_then(|focus| {
-                    measured.estimate_pooled(
+                    measured.estimate_deduplicated(
                         &focus,
                         self.readout.contrast,
                         &self.keys,

@@ -231,7 +231,7 @@ impl Sample {
 
 // Storing equal rows once, in a sample that is not sorted by their values.
 //
-// Most users of a shop buy nothing, and a count takes few values. Once such rows are pooled, a pass
+// Most users of a shop buy nothing, and a count takes few values. Once such rows are one row with a count, a pass
 // over them is short, and a replicate draws each common row's repeats at once.
 
 /// A smaller sample is quick as it is.
@@ -243,8 +243,8 @@ const PROBES: usize = 512;
 /// A distinct row takes five words in the map and one in its index, and a map that grows may be half empty.
 const WORDS_OF_ENTRY: usize = 12;
 
-/// A sample whose equal rows were pooled.
-pub struct Pooled {
+/// A sample whose equal rows became one row with a count.
+pub struct Deduplicated {
     pub sample: Sample,
     /// For each row of the old sample, its place in the new one.
     pub places: Vec<u32>,
@@ -253,7 +253,7 @@ pub struct Pooled {
 
 impl Sample {
     /// The same units with the equal ones in each cell stored once, if they are rows and that at least halves them.
-    pub fn pooled(&self, budget: &Budget) -> Result<Option<Pooled>> {
+    pub fn deduplicated(&self, budget: &Budget) -> Result<Option<Deduplicated>> {
         if self.is_clustered()
             || self.is_series
             || self.sampling.links_units()
@@ -286,7 +286,7 @@ impl Sample {
                 push(bytemuck::cast_slice(bits), count);
             }
         };
-        Ok(Some(Pooled { sample: self.refilled(counts.len(), fill, budget)?, places, _memory: memory }))
+        Ok(Some(Deduplicated { sample: self.refilled(counts.len(), fill, budget)?, places, _memory: memory }))
     }
 
     fn has_many_repeats(&self) -> bool {
@@ -351,9 +351,9 @@ mod tests {
     }
 
     #[test]
-    fn equal_rows_are_pooled_within_their_arms_and_each_knows_its_new_place() {
+    fn equal_rows_are_deduplicated_within_their_arms_and_each_knows_its_new_place() {
         let rows = cycling(3000, 3);
-        let Pooled { sample, places, .. } = rows.pooled(&Budget::threads(1)).unwrap().unwrap();
+        let Deduplicated { sample, places, .. } = rows.deduplicated(&Budget::threads(1)).unwrap().unwrap();
         assert_eq!(sample.values(), [0.0, 1.0, 2.0, 0.0, 1.0, 2.0]);
         assert_eq!(sample.counts().unwrap(), [1000.0; 6]);
         assert_eq!([0, 1].map(|arm| sample.arm_size(arm)), [3000; 2]);
@@ -369,7 +369,7 @@ mod tests {
     #[test]
     fn rows_that_are_few_or_seldom_equal_are_left_as_they_are() {
         for rows in [cycling(FEWEST_ROWS / 2 - 1, 3), cycling(3000, 2000)] {
-            assert!(rows.pooled(&Budget::threads(1)).unwrap().is_none());
+            assert!(rows.deduplicated(&Budget::threads(1)).unwrap().is_none());
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 /// The units of all of a group's rows, whatever their values and in all their arms.
 pub struct Frame<'a> {
     table: &'a Table,
-    /// A sample with those units and no values. Rows that are not in clusters are pooled within each cell.
+    /// A sample with those units and no values. Rows that are not in clusters become one row for each cell.
     pub layout: Sample,
     /// The label of each unit, if they are clusters or times.
     labels: Vec<LabelRef<'a>>,

@@ -274,11 +274,11 @@ impl Collation {
 
     /// The [`LabelRef::code`] that all the labels equal to `label` share.
     pub fn code(self, label: LabelRef) -> f64 {
-        if self == Self::default() { label.code() } else { self.fold(label).borrowed().code() }
+        if self == Self::default() { label.code() } else { self.normalize(label).borrowed().code() }
     }
 
     /// The one label that stands for all those equal to `label`.
-    pub fn fold(self, label: LabelRef) -> Label {
+    pub fn normalize(self, label: LabelRef) -> Label {
         let Label::Bytes(bytes) = label else { return label.owned() };
         if self == Self::default() {
             return label.owned();

@@ -166,10 +166,10 @@ impl<'a> Lookalikes<'a> {
 
     /// Those among `texts`, which may repeat.
     pub fn new(texts: &'a [&'a [u8]], slips: &'a [Slip]) -> Self {
-        let fold = |place: usize| (without(slips, texts[place]), texts[place], place);
-        let mut folded: Vec<_> = candidates(texts).into_iter().map(fold).collect();
-        folded.sort_unstable();
-        let alike = folded.chunk_by(|a, b| a.0 == b.0).filter(|set| set[0].1 != set[set.len() - 1].1);
+        let normalize = |place: usize| (without(slips, texts[place]), texts[place], place);
+        let mut normalized: Vec<_> = candidates(texts).into_iter().map(normalize).collect();
+        normalized.sort_unstable();
+        let alike = normalized.chunk_by(|a, b| a.0 == b.0).filter(|set| set[0].1 != set[set.len() - 1].1);
         Self { texts, slips, sets: alike.map(|set| set.iter().map(|&(.., place)| place).collect()).collect() }
     }
 
@@ -195,8 +195,8 @@ impl<'a> Lookalikes<'a> {
     /// Slips that explain all of `sets`, and of which none can be spared. Padding is tried before the harsher slip that covers it.
     fn needed(&self, sets: &[Vec<usize>]) -> Vec<Slip> {
         let explain = |slips: &[Slip]| {
-            let folded = |place: usize| without(slips, self.texts[place]);
-            sets.iter().all(|set| set.windows(2).all(|two| folded(two[0]) == folded(two[1])))
+            let normalized = |place: usize| without(slips, self.texts[place]);
+            sets.iter().all(|set| set.windows(2).all(|two| normalized(two[0]) == normalized(two[1])))
         };
         self.slips.iter().fold(self.slips.to_vec(), |needed, spared| {
             let rest: Vec<Slip> = needed.iter().copied().filter(|slip| slip != spared).collect();
@@ -230,9 +230,9 @@ mod tests {
             .map(|n| [n / 121, n / 11 % 11, n % 11].map(|k| letters[k]).concat())
             .collect();
         let texts: Vec<&[u8]> = words.iter().map(|word| word.as_bytes()).collect();
-        let folded: Vec<String> = texts.iter().map(|text| without(&Slip::ALL, text)).collect();
+        let normalized: Vec<String> = texts.iter().map(|text| without(&Slip::ALL, text)).collect();
         let has_lookalike =
-            |&a: &usize| (0..texts.len()).any(|b| folded[a] == folded[b] && texts[a] != texts[b]);
+            |&a: &usize| (0..texts.len()).any(|b| normalized[a] == normalized[b] && texts[a] != texts[b]);
         let mut found = Lookalikes::new(&texts, &Slip::ALL).sets.concat();
         found.sort_unstable();
         assert_eq!(found, (0..texts.len()).filter(has_lookalike).collect::<Vec<_>>());

@@ -341,8 +341,8 @@ impl Scale {
     /// A scale with this one's centre, for its values and those of `other`.
     pub fn covering(self, other: Self) -> Self {
         let centre = self.centre();
-        let reach = |scale: Self| if scale.constant { 0.0 } else { scale.unit };
-        let distance = reach(self).max(reach(other)).max((other.centre() - centre).abs());
+        let extent = |scale: Self| if scale.constant { 0.0 } else { scale.unit };
+        let distance = extent(self).max(extent(other)).max((other.centre() - centre).abs());
         let parts = ScaleParts { centre, unit: binade(distance), is_constant: false };
         Self::from_parts(parts).filter(|_| distance > 0.0).unwrap_or(self)
     }

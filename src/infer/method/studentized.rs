@@ -98,11 +98,11 @@ pub fn on_steady_scale(observed: Estimate, replicates: &Replicates) -> impl Fn(f
     let low = quantiles.at(0.0);
     let step = (quantiles.at(1.0) - low) / STEPS as f64;
     let g = SteadyScale::new(replicates, low, step, LEAST_SHARE_OF_ERROR * observed.se);
-    let reach = FARTHEST * STEPS as f64 * step;
+    let half_width = FARTHEST * STEPS as f64 * step;
     move |p| {
         percentile::limit(&quantiles, 1.0 - p).map(|opposite| {
             let target = g.at(observed.value) + g.at(plug_in) - g.at(opposite);
-            let bracket = observed.value - reach..=observed.value + reach;
+            let bracket = observed.value - half_width..=observed.value + half_width;
             bisect::<()>(bracket, PRECISION * step, |theta| Ok(g.at(theta) >= target)).unwrap_or(f64::NAN)
         })
     }

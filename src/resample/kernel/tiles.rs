@@ -86,8 +86,8 @@ impl LaneBatch<'_> {
     }
 
     fn add_to<const W: usize>(&self, totals: &mut [f64], budget: &Budget) -> Result<()> {
-        let of_handful = |(urn, _): (&Urn, _)| urn.as_tiny().map_or(SLOTS, |tiny| tiny.slots());
-        let room = self.scheme.urns().map(of_handful).max().unwrap_or(0);
+        let of_tiny = |(urn, _): (&Urn, _)| urn.as_tiny().map_or(SLOTS, |tiny| tiny.slots());
+        let room = self.scheme.urns().map(of_tiny).max().unwrap_or(0);
         // Aligned, so that no slot straddles two cache lines.
         let mut buffer = vec![0.0; room * W + NUMBERS_IN_LINE];
         let aligned = buffer.as_ptr().align_offset(CACHE_LINE).min(NUMBERS_IN_LINE);
@@ -134,7 +134,7 @@ impl LaneBatch<'_> {
 
 /// A tile as one whose indices need no checking.
 fn full<const W: usize>(tile: &[[f64; W]]) -> &[[f64; W]; SLOTS] {
-    tile.first_chunk().expect("only a handful has less room")
+    tile.first_chunk().expect("only a tiny urn has less room")
 }
 
 /// Adds each replicate's share of one `piece` of an urn to what it has `drawn`.

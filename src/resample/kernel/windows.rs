@@ -30,9 +30,9 @@ const PILOTS: usize = 32;
 pub const FEWEST_REPS: usize = 2 * PILOTS;
 
 /// A window reaches this many of the pilots' standard deviations, and so holds all but one replicate in 10,000.
-const REACH: f64 = 4.5;
+const HALF_WIDTH: f64 = 4.5;
 
-/// A window's rows grow as [`REACH`] times the root of all the rows. A term costs about this many draws for each of those.
+/// A window's rows grow as [`HALF_WIDTH`] times the root of all the rows. A term costs about this many draws for each of those.
 const COST_IN_WINDOW: f64 = 8.0;
 
 /// Whether every term of sorted values is a band of a long line.
@@ -45,7 +45,7 @@ pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
 
 pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     let terms = fit.statistic.row_terms().len() as f64;
-    let in_windows = COST_IN_WINDOW * REACH * (fit.sample.rows() as f64).sqrt();
+    let in_windows = COST_IN_WINDOW * HALF_WIDTH * (fit.sample.rows() as f64).sqrt();
     scheme.cost() * (1.0 + terms + SHARE_PER_LANE * fit.lanes() as f64)
         + scheme.arms() as f64 * (EVALUATION + terms * in_windows)
 }
@@ -53,7 +53,7 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let pace = Pace::in_batches(cost(fit, scheme), scheme.batch_size());
     budget.foresee(reps as f64 * pace.cost)?;
-    let windows = Windows::new(fit, scheme, &reaches(fit, scheme, pace.batch, budget)?, budget)?;
+    let windows = Windows::new(fit, scheme, &half_widths(fit, scheme, pace.batch, budget)?, budget)?;
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     let dimensions = Dimensions { reps, arms, outputs };
     Estimates::compute(dimensions, pace, budget, |first, out| {
@@ -78,7 +78,7 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) 
 }
 
 /// For each term, the share of the weight that its windows should reach, in the arm that varies most.
-fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, budget: &Budget) -> Result<Vec<f64>> {
+fn half_widths(fit: &Fit, scheme: &impl Scheme, batch: usize, budget: &Budget) -> Result<Vec<f64>> {
     let terms = fit.statistic.row_terms().len();
     let narrowest = Windows::new(fit, scheme, &vec![0.0; terms], budget)?;
     let mut squares = vec![vec![0.0; scheme.arms()]; terms];
@@ -91,7 +91,7 @@ fn reaches(fit: &Fit, scheme: &impl Scheme, batch: usize, budget: &Budget) -> Re
         })?;
     }
     let largest_sd = |of_arms: Vec<f64>| (of_arms.into_iter().fold(0.0, f64::max) / PILOTS as f64).sqrt();
-    Ok(squares.into_iter().map(|of_arms| REACH * largest_sd(of_arms)).collect())
+    Ok(squares.into_iter().map(|of_arms| HALF_WIDTH * largest_sd(of_arms)).collect())
 }
 
 /// One term's short line, and the places of its sums among all of a replicate's.
@@ -109,12 +109,12 @@ struct Windows<'a> {
 }
 
 impl<'a> Windows<'a> {
-    fn new(fit: &'a Fit<'a>, scheme: &impl Scheme, reaches: &[f64], budget: &Budget) -> Result<Self> {
+    fn new(fit: &'a Fit<'a>, scheme: &impl Scheme, half_widths: &[f64], budget: &Budget) -> Result<Self> {
         let (sample, view) = (fit.sample, fit.view(None));
         let mut sums = 1 + fit.lanes();
         let mut lines = Vec::new();
-        for (term, &reach) in fit.statistic.row_terms().iter().zip(reaches) {
-            let line = Condensed::new(&**term, &view, reach, budget)?;
+        for (term, &half_width) in fit.statistic.row_terms().iter().zip(half_widths) {
+            let line = Condensed::new(&**term, &view, half_width, budget)?;
             let places = sums..sums + line.sums();
             sums = places.end;
             lines.push(PlacedLine { line, places });

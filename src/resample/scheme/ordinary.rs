@@ -110,7 +110,7 @@ impl Urn {
         self.tiny
     }
 
-    /// One replicate's draws, if the urn is one tile and no handful. There are then none to share out.
+    /// One replicate's draws, if the urn is one tile and is not tiny. There are then none to share out.
     #[inline(always)]
     pub fn picks(&self, replicate: usize) -> Picks {
         Picks {

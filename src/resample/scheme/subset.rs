@@ -103,13 +103,13 @@ pub fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut
     let (total, mut size) = (free.iter().sum::<u64>(), 0);
     while size != wanted {
         let (is_short, error) = (size < wanted, size.abs_diff(wanted));
-        let pool = if is_short { total - size } else { size };
+        let candidates = if is_short { total - size } else { size };
         // Each round of flips leaves about the root of the error. The last few are picked singly.
-        let mut pick = (error < FEWEST_FLIPPED).then(|| generator.random_range(0..pool));
+        let mut pick = (error < FEWEST_FLIPPED).then(|| generator.random_range(0..candidates));
         for (chosen, &free) in chosen.iter_mut().zip(free) {
             let eligible = if is_short { free - *chosen } else { *chosen };
             let moved = match &mut pick {
-                None => binomial(eligible, error as f64 / pool as f64, generator),
+                None => binomial(eligible, error as f64 / candidates as f64, generator),
                 Some(pick) => {
                     let is_in_pile = *pick < eligible;
                     // Past its pile it wraps around, to a number too large for any later one.

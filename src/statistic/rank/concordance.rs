@@ -217,7 +217,7 @@ pub struct AveragePrecision {
 }
 
 fn precision(rung: Rung) -> f64 {
-    rung.marked_from_here / rung.reaching()
+    rung.marked_from_here / rung.at_risk()
 }
 
 /// A threshold's part of the total.
@@ -254,8 +254,8 @@ impl RowTerm for AveragePrecision {
         let ladder = Ladder::new(view, self.score, self.label);
         let (total, positives) = (total_precision(&ladder), positives(&ladder));
         let rungs = || ladder.rungs.iter().copied();
-        let gain = running(0.0, rungs(), |sum, rung| sum + rung.marked / rung.reaching());
-        let loss = running(0.0, rungs(), |sum, rung| sum + part(rung) / rung.reaching());
+        let gain = running(0.0, rungs(), |sum, rung| sum + rung.marked / rung.at_risk());
+        let loss = running(0.0, rungs(), |sum, rung| sum + part(rung) / rung.at_risk());
         ladder.for_each_row(|row, passed, own| {
             let as_positive =
                 own.map_or(0.0, |own| precision(ladder.rungs[own]) - total / positives + gain[passed]);
@@ -269,7 +269,7 @@ impl RowTerm for AveragePrecision {
         // Σ numerator / (reaching - w) over the rungs before each.
         let sums = |numerator: fn(&Rung) -> f64| {
             running(Expansion::default(), ladder.rungs.iter(), |sum, rung| {
-                sum.plus(numerator(rung), Expansion::constant(1.0).over(rung.reaching()))
+                sum.plus(numerator(rung), Expansion::constant(1.0).over(rung.at_risk()))
             })
         };
         let (of_parts, of_marked) =

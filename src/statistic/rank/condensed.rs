@@ -40,12 +40,12 @@ pub struct Condensed<'a> {
 }
 
 impl<'a> Condensed<'a> {
-    /// The short line of a `term` that is a band, with windows that `reach` this share of the weight to each side.
-    pub fn new(term: &'a dyn RowTerm, view: &View<'a>, reach: f64, budget: &Budget) -> Result<Self> {
+    /// The short line of a `term` that is a band, with windows that `half_width` this share of the weight to each side.
+    pub fn new(term: &'a dyn RowTerm, view: &View<'a>, half_width: f64, budget: &Budget) -> Result<Self> {
         let (band, column) = (term.as_band().expect("the kernel has checked"), term.ranked_columns()[0]);
         let line = view.line(column);
         let (values, ends) = (line.values(), band.ends(line));
-        let windows = ends.iter().map(|&end| window(line, end, reach));
+        let windows = ends.iter().map(|&end| window(line, end, half_width));
 
         // Each point's start on the long line, and its value.
         let (mut starts, mut points, mut lumps, mut passed) = (Vec::new(), Vec::new(), Vec::new(), 0);
@@ -137,10 +137,11 @@ impl<'a> Condensed<'a> {
     }
 }
 
-/// The positions whose values lie within `reach` of the quantile `end`, with all their ties.
-fn window(line: &Line, end: f64, reach: f64) -> Range<usize> {
+/// The positions whose values lie within `half_width` of the quantile `end`, with all their ties.
+fn window(line: &Line, end: f64, half_width: f64) -> Range<usize> {
     let values = line.values();
-    let reach = reach + NEIGHBOURS / values.len() as f64;
-    let [low, high] = [-reach, reach].map(|step| line.value((end + step).clamp(0.0, 1.0) * line.weight()));
+    let half_width = half_width + NEIGHBOURS / values.len() as f64;
+    let [low, high] =
+        [-half_width, half_width].map(|step| line.value((end + step).clamp(0.0, 1.0) * line.weight()));
     values.partition_point(|&x| x < low)..values.partition_point(|&x| x <= high)
 }

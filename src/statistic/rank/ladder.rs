@@ -23,7 +23,7 @@ pub(super) struct Rung {
 
 impl Rung {
     /// The weight of all the rows that have this value or a higher one.
-    pub fn reaching(self) -> f64 {
+    pub fn at_risk(self) -> f64 {
         self.marked + self.others
     }
 }
@@ -95,7 +95,7 @@ impl<'a> Ladder<'a> {
             let marked: f64 = ties.iter().filter(|one| self.is_marked(one.row)).map(|one| one.weight).sum();
             let unmarked: f64 =
                 ties.iter().filter(|one| !self.is_marked(one.row)).map(|one| one.weight).sum();
-            let others = above.reaching() + unmarked;
+            let others = above.at_risk() + unmarked;
             losses.push(Rung {
                 value: value(&ties[0]),
                 marked,
@@ -111,10 +111,10 @@ impl<'a> Ladder<'a> {
     pub fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
         let mut start = 0;
         for loss in self.losses(removed).iter().rev() {
-            let (lost, lost_marked) = (loss.reaching(), loss.marked_from_here);
+            let (lost, lost_marked) = (loss.at_risk(), loss.marked_from_here);
             let end = self.rungs.partition_point(|rung| rung.value <= loss.value);
             let is_own = |rung: &Rung| rung.value == loss.value && loss.marked != 0.0;
-            let is_far = |rung: &Rung| rung.others >= Expansion::REACH * lost.abs() && !is_own(rung);
+            let is_far = |rung: &Rung| rung.others >= Expansion::LEAST_RATIO * lost.abs() && !is_own(rung);
             let near = start + self.rungs[start..end].partition_point(is_far);
             if start < near {
                 visit(Stretch::Far { rungs: start..near, lost, lost_marked });

@@ -85,8 +85,8 @@ pub(super) fn rank_margin(n: f64, p: f64) -> f64 {
 /// It is measured across the 95% range of that quantile's rank.
 fn sparsity(mut line: &Line, p: f64) -> f64 {
     let n = line.total();
-    let reach = rank_margin(n, p);
-    let (low, high) = ((p - reach).max(0.0), (p + reach).min(1.0));
+    let half_width = rank_margin(n, p);
+    let (low, high) = ((p - half_width).max(0.0), (p + half_width).min(1.0));
     let rise = quantile(&mut line, high) - quantile(&mut line, low);
     let rows_between = (high - low) * (n - 1.0);
     let rows_per_weight = n / line.weight();
@@ -137,12 +137,12 @@ impl RowTerm for Quantile {
 
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let (before, line, masses) = (self.value(view), view.line(self.column), view.masses[self.column]);
-        let (place, reach) = (self.p * line.weight(), NEAR * line.weight());
-        let near = [(place - reach).max(0.0), place + reach].map(|place| line.value(place));
+        let (place, half_width) = (self.p * line.weight(), NEAR * line.weight());
+        let near = [(place - half_width).max(0.0), place + half_width].map(|place| line.value(place));
         let without = move |removed: &[Removed]| {
             // The quantile's place moves by no more than the weight and the rows that go.
             let shift = |&Removed { row, weight }: &Removed| weight.abs() + weight.abs() / masses.of(row);
-            let mut rest = if removed.iter().map(shift).sum::<f64>() + READ_BEYOND < reach {
+            let mut rest = if removed.iter().map(shift).sum::<f64>() + READ_BEYOND < half_width {
                 Shortened::near(view, self.column, removed, near)
             } else {
                 Shortened::new(view, self.column, removed)
@@ -154,7 +154,7 @@ impl RowTerm for Quantile {
             .map(|at| without(&[Removed { row: line.order.row(at), weight: 1.0 }]));
         let [low, high] = near;
         Box::new(move |removed| match *removed {
-            [Removed { row, weight: 1.0 }] if masses.are_even && reach > 2.0 * READ_BEYOND => {
+            [Removed { row, weight: 1.0 }] if masses.are_even && half_width > 2.0 * READ_BEYOND => {
                 match view.sample.value(row, self.column) {
                     value if value < low => if_below,
                     value if value > high => if_above,

@@ -18,7 +18,7 @@ const AT_HALF: f64 = 1e-9;
 const HALVES: [f64; 2] = [0.5 + AT_HALF, 0.5 - AT_HALF];
 
 /// The slope at the median is measured between heights of 0.9 and 0.1 at most, clear of the curve's tails.
-const WIDEST_REACH: f64 = 0.4;
+const LARGEST_HALF_WIDTH: f64 = 0.4;
 
 /// What is read from the curve.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,12 +40,12 @@ pub struct Survival {
 
 /// The share of those at risk at a time who outlast it.
 fn outlasting(rung: Rung) -> f64 {
-    if rung.marked == 0.0 { 1.0 } else { rung.others / rung.reaching() }
+    if rung.marked == 0.0 { 1.0 } else { rung.others / rung.at_risk() }
 }
 
 /// Each event time's part in Greenwood's sum, which is also the rise in the log of the curve for one more at risk.
 fn greenwood(rung: Rung) -> f64 {
-    if rung.others == 0.0 { 0.0 } else { rung.marked / (rung.reaching() * rung.others) }
+    if rung.others == 0.0 { 0.0 } else { rung.marked / (rung.at_risk() * rung.others) }
 }
 
 /// A curve, up to the last time that its reading needs.
@@ -84,9 +84,9 @@ impl KaplanMeier<'_> {
         let rungs = &self.ladder.rungs;
         let variance: f64 = rungs[..=rung].iter().copied().map(greenwood).sum();
         // Greenwood's standard error is the height, here a half, times the root of his sum.
-        let reach = (Z_95 * 0.5 * variance.sqrt()).min(WIDEST_REACH);
-        let first = self.falling_to(0.5 + reach).unwrap_or(rung).min(rung.saturating_sub(1));
-        let last = self.falling_to(0.5 - reach).unwrap_or(rungs.len() - 1);
+        let half_width = (Z_95 * 0.5 * variance.sqrt()).min(LARGEST_HALF_WIDTH);
+        let first = self.falling_to(0.5 + half_width).unwrap_or(rung).min(rung.saturating_sub(1));
+        let last = self.falling_to(0.5 - half_width).unwrap_or(rungs.len() - 1);
         if first < last {
             (rungs[last].value - rungs[first].value) / (self.heights[1 + first] - self.heights[1 + last])
         } else {
@@ -198,7 +198,7 @@ impl RowTerm for Survival {
         let (before, rungs) = (self.read(&curve), &curve.ladder.rungs);
         // Before each event time, the height and the area so far if w fewer were at risk throughout.
         let heights = running(Expansion::constant(1.0), rungs.iter(), |height, rung| {
-            height.plus(-rung.marked, height.over(rung.reaching()))
+            height.plus(-rung.marked, height.over(rung.at_risk()))
         });
         let span = move |curve: &KaplanMeier, rung| {
             if self.reading == CurveReading::Median { 0.0 } else { curve.span(rung) }

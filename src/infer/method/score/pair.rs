@@ -103,7 +103,7 @@ impl<'a> Pair<'a> {
         let divides = self.arms.estimator.contrast != Contrast::Difference;
         let rate_of_exchange = if divides { treatment.value / control.value } else { 1.0 };
         let (of_treatment, of_control) =
-            (treatment.reach().abs(), (rate_of_exchange * control.reach()).abs());
+            (treatment.margin().abs(), (rate_of_exchange * control.margin()).abs());
         let whole = libm::hypot(of_treatment, of_control);
         ErrorShares { of_treatment: of_treatment / whole, of_control: of_control / whole }
     }
@@ -139,29 +139,29 @@ struct Bounded {
 }
 
 impl Bounded {
-    fn reach(self) -> f64 {
+    fn margin(self) -> f64 {
         self.limit - self.value
     }
 
     /// The limit of a difference, on the side of `z`: the distances add as errors that have the correlation `r` do.
     fn less(self, other: Self, z: f64, r: f64) -> f64 {
-        let (a, b) = (self.reach().abs(), other.reach().abs());
+        let (a, b) = (self.margin().abs(), other.margin().abs());
         let distance =
             if (a + b).is_finite() { libm::hypot(a - r * b, (1.0 - r * r).sqrt() * b) } else { a + b };
         self.value - other.value + distance.copysign(z)
     }
 
     /// The limit of a ratio a / b, where a ≥ 0 and b > 0. By Fieller's argument it is the root of
-    /// (a - ρb)² = reach(a)² - 2ρr |reach(a) reach(b)| + ρ² reach(b)² on the side of `z`.
+    /// (a - ρb)² = margin(a)² - 2ρr |margin(a) margin(b)| + ρ² margin(b)² on the side of `z`.
     fn over(self, other: Self, z: f64, r: f64) -> f64 {
-        let (a, a_reach, b_reach) =
-            (self.value / other.value, self.reach() / other.value, other.reach() / other.value);
-        if (a_reach + b_reach).is_infinite() {
+        let (a, a_margin, b_margin) =
+            (self.value / other.value, self.margin() / other.value, other.margin() / other.value);
+        if (a_margin + b_margin).is_infinite() {
             return if z > 0.0 { f64::INFINITY } else { 0.0 };
         }
-        let (leading, constant) = (1.0 - b_reach * b_reach, a * a - a_reach * a_reach);
-        let shared = r * (a_reach * b_reach).abs();
-        let discriminant = a_reach * a_reach + b_reach * b_reach * constant - shared * (2.0 * a - shared);
+        let (leading, constant) = (1.0 - b_margin * b_margin, a * a - a_margin * a_margin);
+        let shared = r * (a_margin * b_margin).abs();
+        let discriminant = a_margin * a_margin + b_margin * b_margin * constant - shared * (2.0 * a - shared);
         let sum = a - shared + discriminant.max(0.0).sqrt();
         match z > 0.0 {
             true if leading > 0.0 => sum / leading,
