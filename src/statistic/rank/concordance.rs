@@ -4,8 +4,8 @@
 
 use smallvec::SmallVec;
 
-use super::ladder::{Ladder, Rung, Stretch, running};
 use super::line::balances;
+use super::risk_table::{RiskSet, RiskTable, Stretch, running};
 use crate::error::{Error, Result};
 use crate::number::{Change, Expansion, Real, Slope};
 use crate::sample::Sample;
@@ -216,23 +216,23 @@ pub struct AveragePrecision {
     pub label: usize,
 }
 
-fn precision(rung: Rung) -> f64 {
-    rung.marked_from_here / rung.at_risk()
+fn precision(risk_set: RiskSet) -> f64 {
+    risk_set.marked_from_here / risk_set.at_risk()
 }
 
 /// A threshold's part of the total.
-fn part(rung: Rung) -> f64 {
-    if rung.marked == 0.0 { 0.0 } else { rung.marked * precision(rung) }
+fn part(risk_set: RiskSet) -> f64 {
+    if risk_set.marked == 0.0 { 0.0 } else { risk_set.marked * precision(risk_set) }
 }
 
 /// The total of the positive rows' precisions.
-fn total_precision(ladder: &Ladder) -> f64 {
-    ladder.rungs.iter().copied().map(part).sum()
+fn total_precision(risk_table: &RiskTable) -> f64 {
+    risk_table.risk_sets.iter().copied().map(part).sum()
 }
 
 /// The weight of those rows.
-fn positives(ladder: &Ladder) -> f64 {
-    ladder.rungs.first().map_or(0.0, |rung| rung.marked_from_here)
+fn positives(risk_table: &RiskTable) -> f64 {
+    risk_table.risk_sets.first().map_or(0.0, |risk_set| risk_set.marked_from_here)
 }
 
 impl RowTerm for AveragePrecision {
@@ -245,46 +245,48 @@ impl RowTerm for AveragePrecision {
     }
 
     fn value(&self, view: &View) -> f64 {
-        let ladder = Ladder::new(view, self.score, self.label);
-        total_precision(&ladder) / positives(&ladder)
+        let risk_table = RiskTable::new(view, self.score, self.label);
+        total_precision(&risk_table) / positives(&risk_table)
     }
 
     /// A row lowers the precision at every threshold that it passes, unless it is positive.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
-        let ladder = Ladder::new(view, self.score, self.label);
-        let (total, positives) = (total_precision(&ladder), positives(&ladder));
-        let rungs = || ladder.rungs.iter().copied();
-        let gain = running(0.0, rungs(), |sum, rung| sum + rung.marked / rung.at_risk());
-        let loss = running(0.0, rungs(), |sum, rung| sum + part(rung) / rung.at_risk());
-        ladder.for_each_row(|row, passed, own| {
-            let as_positive =
-                own.map_or(0.0, |own| precision(ladder.rungs[own]) - total / positives + gain[passed]);
+        let risk_table = RiskTable::new(view, self.score, self.label);
+        let (total, positives) = (total_precision(&risk_table), positives(&risk_table));
+        let risk_sets = || risk_table.risk_sets.iter().copied();
+        let gain = running(0.0, risk_sets(), |sum, risk_set| sum + risk_set.marked / risk_set.at_risk());
+        let loss = running(0.0, risk_sets(), |sum, risk_set| sum + part(risk_set) / risk_set.at_risk());
+        risk_table.for_each_row(|row, passed, own| {
+            let as_positive = own
+                .map_or(0.0, |own| precision(risk_table.risk_sets[own]) - total / positives + gain[passed]);
             by_row[row] += factor * (as_positive - loss[passed]) / positives;
         });
     }
 
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
-        let ladder = Ladder::new(view, self.score, self.label);
-        let (total, positives) = (total_precision(&ladder), positives(&ladder));
-        // Σ numerator / (reaching - w) over the rungs before each.
-        let sums = |numerator: fn(&Rung) -> f64| {
-            running(Expansion::default(), ladder.rungs.iter(), |sum, rung| {
-                sum.plus(numerator(rung), Expansion::constant(1.0).over(rung.at_risk()))
+        let risk_table = RiskTable::new(view, self.score, self.label);
+        let (total, positives) = (total_precision(&risk_table), positives(&risk_table));
+        // Σ numerator / (at risk - w) over the risk sets before each.
+        let sums = |numerator: fn(&RiskSet) -> f64| {
+            running(Expansion::default(), risk_table.risk_sets.iter(), |sum, risk_set| {
+                sum.plus(numerator(risk_set), Expansion::constant(1.0).over(risk_set.at_risk()))
             })
         };
         let (of_parts, of_marked) =
-            (sums(|rung| rung.marked * rung.marked_from_here), sums(|rung| rung.marked));
+            (sums(|risk_set| risk_set.marked * risk_set.marked_from_here), sums(|risk_set| risk_set.marked));
         Box::new(move |removed| {
             let mut gain = 0.0;
-            ladder.without(removed, |stretch| match stretch {
-                Stretch::Near { rung, left } => gain += part(left) - part(ladder.rungs[rung]),
-                Stretch::Far { rungs, lost, lost_marked } => {
-                    let within = |sums: &[Expansion]| sums[rungs.end].plus(-1.0, sums[rungs.start]);
+            risk_table.without(removed, |stretch| match stretch {
+                Stretch::Exact { risk_set, left } => {
+                    gain += part(left) - part(risk_table.risk_sets[risk_set])
+                }
+                Stretch::Expanded { risk_sets, lost, lost_marked } => {
+                    let within = |sums: &[Expansion]| sums[risk_sets.end].plus(-1.0, sums[risk_sets.start]);
                     gain += within(&of_parts).rise(lost) - lost_marked * within(&of_marked).at(lost);
                 }
             });
             let lost: f64 =
-                removed.iter().filter(|one| ladder.is_marked(one.row)).map(|one| one.weight).sum();
+                removed.iter().filter(|one| risk_table.is_marked(one.row)).map(|one| one.weight).sum();
             Change::by(total, gain) / Change::new(positives, remainder(positives, lost), -lost)
         })
     }

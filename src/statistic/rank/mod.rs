@@ -7,9 +7,9 @@ pub(super) mod classes;
 pub(super) mod concordance;
 mod condensed;
 pub mod correlation;
-mod ladder;
 mod line;
 pub(super) mod quantile;
+mod risk_table;
 pub(super) mod survival;
 pub(super) mod tail;
 

@@ -4,7 +4,7 @@
 //! censored at such a time is still at risk there.
 
 use super::Z_95;
-use super::ladder::{Ladder, Rung, Stretch, running};
+use super::risk_table::{RiskSet, RiskTable, Stretch, running};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Change, Expansion};
@@ -39,18 +39,18 @@ pub struct Survival {
 }
 
 /// The share of those at risk at a time who outlast it.
-fn outlasting(rung: Rung) -> f64 {
-    if rung.marked == 0.0 { 1.0 } else { rung.others / rung.at_risk() }
+fn outlasting(risk_set: RiskSet) -> f64 {
+    if risk_set.marked == 0.0 { 1.0 } else { risk_set.others / risk_set.at_risk() }
 }
 
 /// Each event time's part in Greenwood's sum, which is also the rise in the log of the curve for one more at risk.
-fn greenwood(rung: Rung) -> f64 {
-    if rung.others == 0.0 { 0.0 } else { rung.marked / (rung.at_risk() * rung.others) }
+fn greenwood(risk_set: RiskSet) -> f64 {
+    if risk_set.others == 0.0 { 0.0 } else { risk_set.marked / (risk_set.at_risk() * risk_set.others) }
 }
 
 /// A curve, up to the last time that its reading needs.
 struct KaplanMeier<'a> {
-    ladder: Ladder<'a>,
+    risk_table: RiskTable<'a>,
     /// The height before each event time, and after the last.
     heights: Vec<f64>,
     end: f64,
@@ -58,14 +58,14 @@ struct KaplanMeier<'a> {
 
 impl KaplanMeier<'_> {
     /// How long the height after this event time lasts.
-    fn span(&self, rung: usize) -> f64 {
-        let rungs = &self.ladder.rungs;
-        rungs.get(rung + 1).map_or(self.end, |next| next.value) - rungs[rung].value
+    fn span(&self, risk_set: usize) -> f64 {
+        let risk_sets = &self.risk_table.risk_sets;
+        risk_sets.get(risk_set + 1).map_or(self.end, |next| next.value) - risk_sets[risk_set].value
     }
 
     /// The time before any event.
     fn lead(&self) -> f64 {
-        self.ladder.rungs.first().map_or(self.end, |first| first.value)
+        self.risk_table.risk_sets.first().map_or(self.end, |first| first.value)
     }
 
     /// The first event time after which the height is at most `height`.
@@ -75,20 +75,21 @@ impl KaplanMeier<'_> {
 
     /// The median, given the first event times after which the curve is at most a half, and below a half.
     fn median(&self, [at_most, below]: [Option<usize>; 2]) -> f64 {
-        let time = |rung: usize| self.ladder.rungs[rung].value;
+        let time = |risk_set: usize| self.risk_table.risk_sets[risk_set].value;
         at_most.map_or(f64::NAN, |first| time(first).midpoint(time(below.unwrap_or(first))))
     }
 
-    /// The time that it takes to fall by 1, measured across the 95% range of its height at `rung`.
-    fn sparsity(&self, rung: usize) -> f64 {
-        let rungs = &self.ladder.rungs;
-        let variance: f64 = rungs[..=rung].iter().copied().map(greenwood).sum();
+    /// The time that it takes to fall by 1, measured across the 95% range of its height at `risk_set`.
+    fn sparsity(&self, risk_set: usize) -> f64 {
+        let risk_sets = &self.risk_table.risk_sets;
+        let variance: f64 = risk_sets[..=risk_set].iter().copied().map(greenwood).sum();
         // Greenwood's standard error is the height, here a half, times the root of his sum.
         let half_width = (Z_95 * 0.5 * variance.sqrt()).min(LARGEST_HALF_WIDTH);
-        let first = self.falling_to(0.5 + half_width).unwrap_or(rung).min(rung.saturating_sub(1));
-        let last = self.falling_to(0.5 - half_width).unwrap_or(rungs.len() - 1);
+        let first = self.falling_to(0.5 + half_width).unwrap_or(risk_set).min(risk_set.saturating_sub(1));
+        let last = self.falling_to(0.5 - half_width).unwrap_or(risk_sets.len() - 1);
         if first < last {
-            (rungs[last].value - rungs[first].value) / (self.heights[1 + first] - self.heights[1 + last])
+            (risk_sets[last].value - risk_sets[first].value)
+                / (self.heights[1 + first] - self.heights[1 + last])
         } else {
             0.0
         }
@@ -104,18 +105,22 @@ impl Survival {
     }
 
     fn curve<'a>(&self, view: &'a View) -> KaplanMeier<'a> {
-        let (mut ladder, end) = (Ladder::new(view, self.time, self.event), self.end());
-        ladder.rungs.retain(|rung| rung.value <= end);
-        let heights = running(1.0, ladder.rungs.iter(), |height, &rung| height * outlasting(rung));
-        KaplanMeier { ladder, heights, end }
+        let (mut risk_table, end) = (RiskTable::new(view, self.time, self.event), self.end());
+        risk_table.risk_sets.retain(|risk_set| risk_set.value <= end);
+        let heights =
+            running(1.0, risk_table.risk_sets.iter(), |height, &risk_set| height * outlasting(risk_set));
+        KaplanMeier { risk_table, heights, end }
     }
 
     fn read(&self, curve: &KaplanMeier) -> f64 {
-        let count = curve.ladder.rungs.len();
+        let count = curve.risk_table.risk_sets.len();
         match self.reading {
             CurveReading::Share(_) => curve.heights[count],
             CurveReading::Area(_) => {
-                curve.lead() + (0..count).map(|rung| curve.heights[1 + rung] * curve.span(rung)).sum::<f64>()
+                curve.lead()
+                    + (0..count)
+                        .map(|risk_set| curve.heights[1 + risk_set] * curve.span(risk_set))
+                        .sum::<f64>()
             }
             CurveReading::Median => curve.median(HALVES.map(|height| curve.falling_to(height))),
         }
@@ -133,12 +138,14 @@ pub struct SurvivalBand {
 impl SurvivalBand {
     pub fn new(view: &View, time: usize, event: usize) -> Self {
         let curve = Survival { time, event, reading: CurveReading::Median }.curve(view);
-        let rungs = &curve.ladder.rungs;
-        let variances = running(0.0, rungs.iter(), |sum, &rung| sum + greenwood(rung));
-        let step = |rung: usize| [rungs[rung].value, curve.heights[1 + rung], variances[1 + rung].sqrt()];
+        let risk_sets = &curve.risk_table.risk_sets;
+        let variances = running(0.0, risk_sets.iter(), |sum, &risk_set| sum + greenwood(risk_set));
+        let step = |risk_set: usize| {
+            [risk_sets[risk_set].value, curve.heights[1 + risk_set], variances[1 + risk_set].sqrt()]
+        };
         let error = |median: usize| 0.5 * curve.sparsity(median) * variances[1 + median].sqrt();
         Self {
-            steps: (0..rungs.len()).map(step).collect(),
+            steps: (0..risk_sets.len()).map(step).collect(),
             error_of_median: curve.falling_to(HALVES[0]).map_or(0.0, error),
         }
     }
@@ -171,59 +178,61 @@ impl RowTerm for Survival {
     /// an event time on by one factor.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
         let curve = self.curve(view);
-        let (rungs, heights) = (&curve.ladder.rungs, &curve.heights);
-        let mut from_here = vec![0.0; rungs.len() + 1];
+        let (risk_sets, heights) = (&curve.risk_table.risk_sets, &curve.heights);
+        let mut from_here = vec![0.0; risk_sets.len() + 1];
         match (self.reading, curve.falling_to(HALVES[0])) {
-            (CurveReading::Share(_), _) => from_here.fill(heights[rungs.len()]),
+            (CurveReading::Share(_), _) => from_here.fill(heights[risk_sets.len()]),
             (CurveReading::Area(_), _) => {
-                (0..rungs.len()).rev().for_each(|rung| {
-                    from_here[rung] = from_here[rung + 1] + heights[1 + rung] * curve.span(rung)
+                (0..risk_sets.len()).rev().for_each(|risk_set| {
+                    from_here[risk_set] =
+                        from_here[risk_set + 1] + heights[1 + risk_set] * curve.span(risk_set)
                 });
             }
             (CurveReading::Median, Some(median)) => from_here[..=median].fill(0.5 * curve.sparsity(median)),
             (CurveReading::Median, None) => return,
         }
-        let at_risk =
-            running(0.0, rungs.iter().zip(&from_here), |sum, (&rung, part)| sum + part * greenwood(rung));
-        curve.ladder.for_each_row(|row, passed, own| {
+        let at_risk = running(0.0, risk_sets.iter().zip(&from_here), |sum, (&risk_set, part)| {
+            sum + part * greenwood(risk_set)
+        });
+        curve.risk_table.for_each_row(|row, passed, own| {
             let as_event = own
-                .filter(|&own| rungs[own].others != 0.0)
-                .map_or(0.0, |own| from_here[own] / rungs[own].others);
+                .filter(|&own| risk_sets[own].others != 0.0)
+                .map_or(0.0, |own| from_here[own] / risk_sets[own].others);
             by_row[row] += factor * (at_risk[passed] - as_event);
         });
     }
 
     fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
         let curve = self.curve(view);
-        let (before, rungs) = (self.read(&curve), &curve.ladder.rungs);
+        let (before, risk_sets) = (self.read(&curve), &curve.risk_table.risk_sets);
         // Before each event time, the height and the area so far if w fewer were at risk throughout.
-        let heights = running(Expansion::constant(1.0), rungs.iter(), |height, rung| {
-            height.plus(-rung.marked, height.over(rung.at_risk()))
+        let heights = running(Expansion::constant(1.0), risk_sets.iter(), |height, risk_set| {
+            height.plus(-risk_set.marked, height.over(risk_set.at_risk()))
         });
-        let span = move |curve: &KaplanMeier, rung| {
-            if self.reading == CurveReading::Median { 0.0 } else { curve.span(rung) }
+        let span = move |curve: &KaplanMeier, risk_set| {
+            if self.reading == CurveReading::Median { 0.0 } else { curve.span(risk_set) }
         };
-        let areas = running(Expansion::default(), 0..rungs.len(), |area, rung| {
-            area.plus(span(&curve, rung), heights[1 + rung])
+        let areas = running(Expansion::default(), 0..risk_sets.len(), |area, risk_set| {
+            area.plus(span(&curve, risk_set), heights[1 + risk_set])
         });
         Box::new(move |removed| {
             let (mut height, mut area, mut crossings) = (1.0, curve.lead(), [None; 2]);
-            curve.ladder.without(removed, |stretch| match stretch {
-                Stretch::Near { rung, left } => {
+            curve.risk_table.without(removed, |stretch| match stretch {
+                Stretch::Exact { risk_set, left } => {
                     height *= outlasting(left);
-                    area += height * span(&curve, rung);
+                    area += height * span(&curve, risk_set);
                     for (crossing, half) in crossings.iter_mut().zip(HALVES) {
-                        *crossing = crossing.or((height <= half).then_some(rung));
+                        *crossing = crossing.or((height <= half).then_some(risk_set));
                     }
                 }
-                Stretch::Far { rungs, lost, .. } => {
-                    let scale = height / heights[rungs.start].at(lost);
-                    height = scale * heights[rungs.end].at(lost);
-                    area += scale * areas[rungs.end].plus(-1.0, areas[rungs.start]).at(lost);
+                Stretch::Expanded { risk_sets, lost, .. } => {
+                    let scale = height / heights[risk_sets.start].at(lost);
+                    height = scale * heights[risk_sets.end].at(lost);
+                    area += scale * areas[risk_sets.end].plus(-1.0, areas[risk_sets.start]).at(lost);
                     for (crossing, half) in crossings.iter_mut().zip(HALVES) {
-                        let after_each = || &heights[1 + rungs.start..][..rungs.len()];
+                        let after_each = || &heights[1 + risk_sets.start..][..risk_sets.len()];
                         let within = || after_each().partition_point(|own| scale * own.at(lost) > half);
-                        *crossing = crossing.or_else(|| (height <= half).then(|| rungs.start + within()));
+                        *crossing = crossing.or_else(|| (height <= half).then(|| risk_sets.start + within()));
                     }
                 }
             });

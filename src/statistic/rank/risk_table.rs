@@ -1,6 +1,6 @@
-//! The values of a sorted column at which marked rows occur, and how much weight reaches each.
+//! The values of a sorted column at which marked rows occur, and the weight that is at risk there: that of this value or a higher one.
 //!
-//! These *rungs* are the event times of a survival curve, and the thresholds of a precision-recall curve.
+//! These are the event times of a survival curve, and the thresholds of a precision-recall curve.
 
 use std::ops::Range;
 
@@ -11,7 +11,7 @@ use crate::statistic::row_term::{Removed, View, remainder};
 
 /// A value that some marked rows have.
 #[derive(Clone, Copy)]
-pub(super) struct Rung {
+pub(super) struct RiskSet {
     pub value: f64,
     /// Their weight.
     pub marked: f64,
@@ -21,32 +21,32 @@ pub(super) struct Rung {
     pub marked_from_here: f64,
 }
 
-impl Rung {
+impl RiskSet {
     /// The weight of all the rows that have this value or a higher one.
     pub fn at_risk(self) -> f64 {
         self.marked + self.others
     }
 }
 
-/// The rungs of one column, ascending, where another column is 1 in the marked rows.
-pub(super) struct Ladder<'a> {
+/// The risk sets of one column, ascending, where another column is 1 in the marked rows.
+pub(super) struct RiskTable<'a> {
     view: &'a View<'a>,
     column: usize,
     marks: usize,
-    pub rungs: Vec<Rung>,
+    pub risk_sets: Vec<RiskSet>,
 }
 
-/// Rungs on which a removal has one effect.
+/// Risk sets on which a removal has one effect.
 pub(super) enum Stretch {
-    /// Rungs that each lose a small share of what reaches them, and nothing of their own.
-    Far { rungs: Range<usize>, lost: f64, lost_marked: f64 },
-    /// One rung, and what is left of it.
-    Near { rung: usize, left: Rung },
+    /// Risk sets that each lose a small share of what is at risk, and nothing of their own.
+    Expanded { risk_sets: Range<usize>, lost: f64, lost_marked: f64 },
+    /// One risk set, and what is left of it.
+    Exact { risk_set: usize, left: RiskSet },
 }
 
-impl<'a> Ladder<'a> {
+impl<'a> RiskTable<'a> {
     pub fn new(view: &'a View, column: usize, marks: usize) -> Self {
-        let (line, mut rungs) = (view.line(column), Vec::new());
+        let (line, mut risk_sets) = (view.line(column), Vec::new());
         let (mut end, mut above, mut marked_from_here) = (line.values().len(), 0.0, 0.0);
         for ties in line.values().chunk_by(|a, b| a == b).rev() {
             let (mut marked, mut others) = (0.0, above);
@@ -56,24 +56,25 @@ impl<'a> Ladder<'a> {
             }
             (end, above, marked_from_here) = (end - ties.len(), marked + others, marked_from_here + marked);
             if marked != 0.0 {
-                rungs.push(Rung { value: ties[0], marked, others, marked_from_here });
+                risk_sets.push(RiskSet { value: ties[0], marked, others, marked_from_here });
             }
         }
-        rungs.reverse();
-        Self { view, column, marks, rungs }
+        risk_sets.reverse();
+        Self { view, column, marks, risk_sets }
     }
 
-    /// Calls `visit(row, passed, own)` for each row. It has `passed` so many rungs, the last of which is
-    /// its `own` if it is one of that rung's marked rows.
+    /// Calls `visit(row, passed, own)` for each row. It has `passed` so many risk sets, the last of which is
+    /// its `own` if it is one of that risk set's marked rows.
     pub fn for_each_row(&self, mut visit: impl FnMut(usize, usize, Option<usize>)) {
         let (line, mut passed) = (self.view.line(self.column), 0);
         for (at, &value) in line.values().iter().enumerate() {
-            while self.rungs.get(passed).is_some_and(|rung| rung.value <= value) {
+            while self.risk_sets.get(passed).is_some_and(|risk_set| risk_set.value <= value) {
                 passed += 1;
             }
             let row = line.order.row(at);
-            let own =
-                passed.checked_sub(1).filter(|&last| self.rungs[last].value == value && self.is_marked(row));
+            let own = passed
+                .checked_sub(1)
+                .filter(|&last| self.risk_sets[last].value == value && self.is_marked(row));
             visit(row, passed, own);
         }
     }
@@ -82,21 +83,21 @@ impl<'a> Ladder<'a> {
         self.view.sample.value(row, self.marks) == 1.0
     }
 
-    /// What is removed, as a ladder of its own from the top down. Its first rung is above every value.
+    /// What is removed, as a table of its own from the top down. Its first risk set is above every value.
     #[inline]
-    fn losses(&self, removed: &[Removed]) -> SmallVec<[Rung; 4]> {
+    fn losses(&self, removed: &[Removed]) -> SmallVec<[RiskSet; 4]> {
         let mut sorted = SmallVec::<[Removed; 4]>::from_slice(removed);
         let value = |removed: &Removed| self.view.sample.value(removed.row, self.column);
         sorted.sort_unstable_by(|a, b| value(b).total_cmp(&value(a)));
-        let mut losses = SmallVec::<[Rung; 4]>::new();
-        losses.push(Rung { value: f64::INFINITY, marked: 0.0, others: 0.0, marked_from_here: 0.0 });
+        let mut losses = SmallVec::<[RiskSet; 4]>::new();
+        losses.push(RiskSet { value: f64::INFINITY, marked: 0.0, others: 0.0, marked_from_here: 0.0 });
         for ties in sorted.chunk_by(|a, b| value(a) == value(b)) {
             let above = losses[losses.len() - 1];
             let marked: f64 = ties.iter().filter(|one| self.is_marked(one.row)).map(|one| one.weight).sum();
             let unmarked: f64 =
                 ties.iter().filter(|one| !self.is_marked(one.row)).map(|one| one.weight).sum();
             let others = above.at_risk() + unmarked;
-            losses.push(Rung {
+            losses.push(RiskSet {
                 value: value(&ties[0]),
                 marked,
                 others,
@@ -106,28 +107,30 @@ impl<'a> Ladder<'a> {
         losses
     }
 
-    /// All the rungs in order, once `removed` is gone. The near ones are few: those of the removed
-    /// rows, and those at the top that little weight reaches.
+    /// All the risk sets in order, once `removed` is gone. The near ones are few: those of the removed
+    /// rows, and those at the top where little weight is at risk.
     pub fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
         let mut start = 0;
         for loss in self.losses(removed).iter().rev() {
             let (lost, lost_marked) = (loss.at_risk(), loss.marked_from_here);
-            let end = self.rungs.partition_point(|rung| rung.value <= loss.value);
-            let is_own = |rung: &Rung| rung.value == loss.value && loss.marked != 0.0;
-            let is_far = |rung: &Rung| rung.others >= Expansion::LEAST_RATIO * lost.abs() && !is_own(rung);
-            let near = start + self.rungs[start..end].partition_point(is_far);
+            let end = self.risk_sets.partition_point(|risk_set| risk_set.value <= loss.value);
+            let is_own = |risk_set: &RiskSet| risk_set.value == loss.value && loss.marked != 0.0;
+            let is_far = |risk_set: &RiskSet| {
+                risk_set.others >= Expansion::LEAST_RATIO * lost.abs() && !is_own(risk_set)
+            };
+            let near = start + self.risk_sets[start..end].partition_point(is_far);
             if start < near {
-                visit(Stretch::Far { rungs: start..near, lost, lost_marked });
+                visit(Stretch::Expanded { risk_sets: start..near, lost, lost_marked });
             }
-            for (rung, &whole) in (near..end).zip(&self.rungs[near..end]) {
+            for (risk_set, &whole) in (near..end).zip(&self.risk_sets[near..end]) {
                 let (own, others) = if is_own(&whole) { (loss.marked, loss.others) } else { (0.0, lost) };
-                let left = Rung {
+                let left = RiskSet {
                     marked: remainder(whole.marked, own),
                     others: remainder(whole.others, others),
                     marked_from_here: remainder(whole.marked_from_here, lost_marked),
                     ..whole
                 };
-                visit(Stretch::Near { rung, left });
+                visit(Stretch::Exact { risk_set, left });
             }
             start = end;
         }
