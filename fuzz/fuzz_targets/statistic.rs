@@ -5,23 +5,23 @@ use resample::budget::Budget;
 use resample::estimate::{Bootstrap, Contrast, Estimator};
 use resample::number::NULL;
 use resample::sample::{Design, Label, Notation, Role, Table, Units};
-use resample::statistic::{Holds, Naming, Nulls, Prepared, Schema, Statistic};
+use resample::statistic::{ValueType, Naming, Nulls, Prepared, Schema, Statistic};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     // The text's length picks the call: its design, and its columns with their types.
     let has = |bit: usize| text.len() >> bit & 1 == 1;
     let width = 1 + usize::from(has(0));
     let types = [
-        Holds::Float,
-        Holds::Text,
-        Holds::Single,
-        Holds::Decimal(2),
-        Holds::Whole,
-        Holds::Condition,
-        Holds::Date,
-        Holds::Timestamp { rate: 1, has_zone: false },
-        Holds::Timestamp { rate: 1_000_000, has_zone: true },
-        Holds::Any,
+        ValueType::Float,
+        ValueType::Text,
+        ValueType::Single,
+        ValueType::Decimal(2),
+        ValueType::Whole,
+        ValueType::Condition,
+        ValueType::Date,
+        ValueType::Timestamp { rate: 1, has_zone: false },
+        ValueType::Timestamp { rate: 1_000_000, has_zone: true },
+        ValueType::Any,
     ];
     let holds = (0..width).map(|column| types[(text.len() >> (3 - column)) % types.len()].clone()).collect();
     let mut schema = Schema { holds, is_weighted: has(1), is_clustered: has(2), ..Schema::positional(width) };

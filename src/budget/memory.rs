@@ -31,9 +31,9 @@ impl MemoryInUse {
 }
 
 /// A holder of memory that may no longer be needed.
-pub trait Relief: Send + Sync {
+pub trait Reclaim: Send + Sync {
     /// Frees some of it, because the budget cannot hold the `needed` bytes in all. Says whether there was any.
-    fn give_up_some(&self, needed: usize) -> bool;
+    fn free_some(&self, needed: usize) -> bool;
 
     /// Whether what it frees may be the asking query's own, so that waiting should be tried first.
     fn is_last_resort(&self) -> bool;
@@ -49,21 +49,23 @@ pub struct Allowance {
 struct QueryAccount {
     in_use: Arc<MemoryInUse>,
     limit: usize,
-    relief: Option<Weak<dyn Relief>>,
+    reclaim: Option<Weak<dyn Reclaim>>,
     /// The bytes that this query holds.
     own: AtomicUsize,
     ways_out: String,
 }
 
 impl Allowance {
-    /// An allowance that fails once `in_use` would pass `limit` bytes, and `relief` can free none. Its error names the `ways_out`.
+    /// An allowance that fails once `in_use` would pass `limit` bytes, and `reclaim` can free none. Its error names the `ways_out`.
     pub fn new(
         in_use: Arc<MemoryInUse>,
         limit: usize,
-        relief: Option<Weak<dyn Relief>>,
+        reclaim: Option<Weak<dyn Reclaim>>,
         ways_out: String,
     ) -> Self {
-        Self { account: Arc::new(QueryAccount { in_use, limit, relief, own: AtomicUsize::new(0), ways_out }) }
+        Self {
+            account: Arc::new(QueryAccount { in_use, limit, reclaim, own: AtomicUsize::new(0), ways_out }),
+        }
     }
 
     /// An allowance that only refuses what no machine could hold.
@@ -111,10 +113,10 @@ impl Allowance {
         // A query that is filling the budget is about to fail and free it. A small one need not fail with it.
         let is_small = own.saturating_add(wanted) <= limit / SMALL_QUERIES;
         let can_wait = is_small && used <= limit && *waited < LONGEST_WAIT;
-        let relief = self.account.relief.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= limit);
-        // A query that can wait asks for relief only before it starts to, and leaves the last resort until afterwards.
-        let relief = relief.filter(|relief| !can_wait || (waited.is_zero() && !relief.is_last_resort()));
-        if relief.is_some_and(|relief| relief.give_up_some(used + wanted)) {
+        let reclaim = self.account.reclaim.as_ref().and_then(Weak::upgrade).filter(|_| wanted <= limit);
+        // A query that can wait reclaims memory only before it starts to, and leaves the last resort until afterwards.
+        let reclaim = reclaim.filter(|reclaim| !can_wait || (waited.is_zero() && !reclaim.is_last_resort()));
+        if reclaim.is_some_and(|reclaim| reclaim.free_some(used + wanted)) {
             return Ok(());
         }
         if can_wait {

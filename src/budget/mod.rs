@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use crate::error::{Error, Result};
 pub use memory::{
-    Allowance, MOST_BYTES, MemoryInUse, Relief, Reservation, count_allocation, live_allocations,
+    Allowance, MOST_BYTES, MemoryInUse, Reclaim, Reservation, count_allocation, live_allocations,
 };
 pub use workers::{Batching, Load, Workers};
 
@@ -75,7 +75,7 @@ impl Budget {
 
     /// Refuses `work` if the total would pass the limit. A method of several stages calls this
     /// with the sum of them first, so that it is refused before it starts.
-    pub fn foresee(&self, work: f64) -> Result<()> {
+    pub fn check_work(&self, work: f64) -> Result<()> {
         let work = work + self.work.load(Ordering::Relaxed) as f64;
         if work > self.max_work {
             return Err(Error::Work { work, limit: self.max_work });
@@ -85,7 +85,7 @@ impl Budget {
 
     /// Counts work that is about to start, unless it is refused.
     pub fn charge(&self, work: f64) -> Result<()> {
-        self.foresee(work)?;
+        self.check_work(work)?;
         self.work.fetch_add(work as u64, Ordering::Relaxed);
         Ok(())
     }
@@ -118,7 +118,7 @@ impl Budget {
         task: impl FnOnce(&Budget) -> Result<()>,
     ) -> Result<f64> {
         let own = self.with_max_work(self.max_work / times - extra);
-        match own.foresee(0.0).and_then(|()| task(&own)) {
+        match own.check_work(0.0).and_then(|()| task(&own)) {
             Err(Error::Work { work, .. }) => {
                 Err(Error::Work { work: times * (work + extra), limit: self.max_work })
             }

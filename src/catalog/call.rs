@@ -116,7 +116,7 @@ impl SqlCall {
             let costs = budget
                 .workers
                 .map(groups.len(), work, |index| budget.estimate(|budget| run(index, budget)))?;
-            budget.foresee(batches * costs.iter().sum::<f64>())?;
+            budget.check_work(batches * costs.iter().sum::<f64>())?;
         }
         budget.workers.map(groups.len(), work, |index| {
             let value = run(index, budget)?;
@@ -138,7 +138,7 @@ impl SqlCall {
             && !is_from_macro
             && statistics().all(|statistic| statistic.row_terms().is_empty());
         // A macro holds the rows whatever the call keeps.
-        let keeps_rows = is_from_macro || !matches!(self.job.keeping, Keeping::Sums(_));
+        let keeps_rows = is_from_macro || !matches!(self.job.keeping, StateKind::Sums(_));
         let way_to_sums = self.job.way_to_sums.filter(|_| !is_from_macro);
         let is_report = self.function.takes("margins");
         let ways = [
@@ -173,10 +173,10 @@ impl SqlCall {
     #[inline]
     pub fn settle(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
         match &self.job.keeping {
-            Keeping::Rows => {}
-            Keeping::Sums(plan) if state.is_due() => self.sum_up(plan, state, &budget())?,
-            Keeping::Sums(_) => {}
-            Keeping::Digest => {
+            StateKind::Rows => {}
+            StateKind::Sums(plan) if state.is_due() => self.sum_up(plan, state, &budget())?,
+            StateKind::Sums(_) => {}
+            StateKind::Digest => {
                 // A new digest rewrites the last one, so it waits until the new rows outweigh that.
                 let last = state.rows.digests().next().map_or(0, <[u8]>::len);
                 if state.bytes() > FEWEST_BYTES_TO_DIGEST + 2 * last {
@@ -194,7 +194,7 @@ impl SqlCall {
     /// Adds the last rows of a `state` to any sums that it has, so that its result needs no copy of those.
     pub fn flush(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
         match &self.job.keeping {
-            Keeping::Sums(plan) if state.sums().is_some() => self.sum_up(plan, state, &budget()),
+            StateKind::Sums(plan) if state.sums().is_some() => self.sum_up(plan, state, &budget()),
             _ => Ok(()),
         }
     }
@@ -229,7 +229,7 @@ impl SqlCall {
             memory.resize(bytes_of_copy())?;
             states[1..].iter().for_each(|other| state.to_mut().merge(other));
         }
-        let Keeping::Sums(plan) = &self.job.keeping else { return self.run(&state.rows, budget) };
+        let StateKind::Sums(plan) = &self.job.keeping else { return self.run(&state.rows, budget) };
         // The result must not depend on when the rows were summed up.
         if state.has_rows_to_sum() {
             memory.resize(bytes_of_copy())?;
@@ -315,13 +315,13 @@ pub struct Job {
     pub(super) fixed: Vec<(&'static str, Value)>,
     /// What it does to its result once that has all its notes.
     last_step: fn(&mut Value),
-    keeping: Keeping,
+    keeping: StateKind,
     /// What would let it keep sums, if it keeps rows and something would, as the end of a sentence.
     way_to_sums: Option<&'static str>,
 }
 
 /// What a group's state holds.
-enum Keeping {
+enum StateKind {
     Rows,
     /// The sums of this plan, once the rows are many.
     Sums(Box<Plan>),
@@ -347,14 +347,14 @@ impl Job {
             run: Box::new(run),
             fixed: Vec::new(),
             last_step: |_| (),
-            keeping: Keeping::Rows,
+            keeping: StateKind::Rows,
             way_to_sums: None,
         }
     }
 
     /// The same job from sums, if there is a `plan` for them.
     pub(super) fn summing(self, plan: Option<Plan>) -> Self {
-        Self { keeping: plan.map_or(Keeping::Rows, |plan| Keeping::Sums(plan.into())), ..self }
+        Self { keeping: plan.map_or(StateKind::Rows, |plan| StateKind::Sums(plan.into())), ..self }
     }
 
     /// The same if all its `settings` need only moments. Otherwise it remembers what stood in the way, for an error's advice.
@@ -383,7 +383,7 @@ impl Job {
     }
 
     pub(super) fn digesting(self) -> Self {
-        Self { keeping: Keeping::Digest, ..self }
+        Self { keeping: StateKind::Digest, ..self }
     }
 
     /// Gives an interval its level, and the method asked for unless the run names the one that it used.

@@ -10,7 +10,7 @@ use crate::number::is_null;
 use crate::readout::Metric;
 use crate::sample::{Comparison, Design, Notation, Role, Skip, Table};
 use crate::statistic::{
-    Description, Holds, NullRule, Nulls, Reading, Schema, Statistic, position_or_push, shortened,
+    Description, NullRule, Nulls, Reading, Schema, Statistic, ValueType, position_or_push, shortened,
 };
 
 /// The most statistics that a test may combine.
@@ -102,7 +102,7 @@ impl Request {
         let mut statistic = Statistic::parse(texts, &schema)?;
         let used = statistic.inputs().iter().map(|input| &columns[input.column]);
         let mut collations =
-            used.filter(|column| holds(column) == Holds::Text).map(|column| self.collation(column));
+            used.filter(|column| value_type(column) == ValueType::Text).map(|column| self.collation(column));
         schema.collation = collations.next().unwrap_or_default();
         if collations.any(|other| other != schema.collation) {
             refuse!(
@@ -130,7 +130,7 @@ impl Request {
             // The weights are the one column that has no name in the schema.
             let reading = match input.reading {
                 _ if input.column == schema.names.len() => Decoding::Weight,
-                Reading::Code if holds(&column) == Holds::Text => Decoding::Code(schema.collation),
+                Reading::Code if value_type(&column) == ValueType::Text => Decoding::Code(schema.collation),
                 Reading::Code => Decoding::Code(Collation::default()),
                 Reading::Number => Decoding::Number,
                 Reading::Day => Decoding::Day,
@@ -217,25 +217,26 @@ pub(super) fn name_columns(columns: &[SqlArgument]) -> Result<(Vec<SqlArgument>,
             "pass either one STRUCT of columns or the columns themselves. A STRUCT of options goes last"
         ),
     };
-    let (holds, descriptions) = columns.iter().map(|column| (holds(column), description(column))).unzip();
-    Ok((columns, Schema { holds, descriptions, ..schema }))
+    let (value_types, descriptions) =
+        columns.iter().map(|column| (value_type(column), description(column))).unzip();
+    Ok((columns, Schema { value_types, descriptions, ..schema }))
 }
 
-fn holds(column: &SqlArgument) -> Holds {
+fn value_type(column: &SqlArgument) -> ValueType {
     match &column.sql_type.kind {
-        TypeKind::Null => Holds::Null,
-        TypeKind::Scalar(_, Notation::Boolean) => Holds::Condition,
-        TypeKind::Scalar(Storage::F32, _) => Holds::Single,
-        TypeKind::Scalar(Storage::F64 | Storage::Bignum, _) => Holds::Float,
+        TypeKind::Null => ValueType::Null,
+        TypeKind::Scalar(_, Notation::Boolean) => ValueType::Condition,
+        TypeKind::Scalar(Storage::F32, _) => ValueType::Single,
+        TypeKind::Scalar(Storage::F64 | Storage::Bignum, _) => ValueType::Float,
         TypeKind::Scalar(_, Notation::Decimal(places)) if column.sql_type.name.starts_with("DECIMAL") => {
-            Holds::Decimal(*places)
+            ValueType::Decimal(*places)
         }
-        TypeKind::Scalar(_, Notation::Decimal(_) | Notation::Unsigned) => Holds::Whole,
-        TypeKind::Scalar(_, Notation::Text | Notation::Enum(_)) => Holds::Text,
-        TypeKind::Scalar(_, Notation::Date) => Holds::Date,
-        &TypeKind::Scalar(_, Notation::Timestamp(rate)) => Holds::Timestamp { rate, has_zone: false },
-        &TypeKind::Scalar(_, Notation::TimestampTz(rate)) => Holds::Timestamp { rate, has_zone: true },
-        _ => Holds::Other(column.sql_type.name.clone()),
+        TypeKind::Scalar(_, Notation::Decimal(_) | Notation::Unsigned) => ValueType::Whole,
+        TypeKind::Scalar(_, Notation::Text | Notation::Enum(_)) => ValueType::Text,
+        TypeKind::Scalar(_, Notation::Date) => ValueType::Date,
+        &TypeKind::Scalar(_, Notation::Timestamp(rate)) => ValueType::Timestamp { rate, has_zone: false },
+        &TypeKind::Scalar(_, Notation::TimestampTz(rate)) => ValueType::Timestamp { rate, has_zone: true },
+        _ => ValueType::Other(column.sql_type.name.clone()),
     }
 }
 
@@ -256,9 +257,9 @@ pub(super) fn check_numeric(column: &SqlArgument) -> Result<()> {
 
 /// Refuses a model's predictor that is a date or a timestamp, which could be meant in two ways.
 pub(super) fn check_not_time(column: &SqlArgument) -> Result<()> {
-    let (as_text, as_number) = match holds(column) {
-        Holds::Date => ("day::VARCHAR", "day - DATE '2025-01-01'"),
-        Holds::Timestamp { .. } => ("ts::DATE::VARCHAR", "epoch(ts) / 86400"),
+    let (as_text, as_number) = match value_type(column) {
+        ValueType::Date => ("day::VARCHAR", "day - DATE '2025-01-01'"),
+        ValueType::Timestamp { .. } => ("ts::DATE::VARCHAR", "epoch(ts) / 86400"),
         _ => return Ok(()),
     };
     refuse!(

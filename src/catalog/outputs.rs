@@ -132,7 +132,7 @@ impl Outputs {
         effects: Option<&Sample>,
         budget: &Budget,
     ) -> Result<Vec<Value>> {
-        statistic.foresee_refits(self.settings.bootstrap.reps, columns, budget)?;
+        statistic.check_work_of_refits(self.settings.bootstrap.reps, columns, budget)?;
         let copy = (!statistic.reads_as_they_are(columns))
             .then(|| statistic.sample_of(columns, budget))
             .transpose()?;

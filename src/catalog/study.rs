@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::estimate::{Contrast, Estimator};
 use crate::infer::Settings;
 use crate::note::Notes;
-use crate::readout::{Adjustments, Arrangement, Collected, Measured, Metric, Within};
+use crate::readout::{Adjustments, Arrangement, Collected, Metric, MetricData, Within};
 use crate::sample::{Design, Frame, Sample, Subject, Table, Units};
 use crate::state::{Plan, Summary, Sums, are_worth_summing};
 use crate::statistic::{Naming, Prepared, Schema, Statistic};
@@ -139,7 +139,7 @@ impl Study {
                     _ => {
                         let Prepared { statistic, sample } = rows.prepare(budget)?;
                         sample.check_variation()?;
-                        statistic.foresee_refits(self.reps, &sample, budget)?;
+                        statistic.check_work_of_refits(self.reps, &sample, budget)?;
                         let plain_rows =
                             self.keeps_rows.then(|| Sample::of_table(table, design, budget)).transpose()?;
                         let mut estimator = Estimator::new(&sample, &statistic, self.contrast, budget)?;
@@ -183,7 +183,7 @@ impl Study {
             within,
             budget,
         )?;
-        let (sample, measured) = (arrangement.sample(), Measured::new(&arrangement, 0)?);
+        let (sample, measured) = (arrangement.sample(), MetricData::new(&arrangement, 0)?);
         let control = (sample.arms() == 2).then_some(sample.control());
         let focus = measured.focus(Subject { arm: control.map_or(0, |control| 1 - control), control })?;
         focus.check_size(&measured)?;

@@ -4,7 +4,7 @@ use super::{Fault, Scope, count_rows, count_units};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::{Misspelling, Note};
-use crate::sample::spelling::{CASE_OR_SPACES, Lookalikes, Slip, has_both_cases, has_odd_bytes};
+use crate::sample::spelling::{CASE_OR_SPACES, Lookalikes, Variation, has_both_cases, has_odd_bytes};
 use crate::sample::{ArmCount, Comparison, Design, Ids, Label, LabelRef, Notation, Role, Table};
 
 /// What a column's labels name.
@@ -208,16 +208,16 @@ impl<'a> Texts<'a> {
     }
 
     fn similar(&self) -> Vec<Fault> {
-        let slips: &[Slip] = match self.kind {
+        let variations: &[Variation] = match self.kind {
             LabelKind::Id | LabelKind::Crossed if are_tokens(self.all.iter().copied()) => {
-                &[Slip::Composition, Slip::Invisible, Slip::Padding]
+                &[Variation::Composition, Variation::Invisible, Variation::Padding]
             }
             LabelKind::Id | LabelKind::Crossed => {
-                &[Slip::Composition, Slip::Invisible, Slip::Padding, Slip::Case]
+                &[Variation::Composition, Variation::Invisible, Variation::Padding, Variation::Case]
             }
-            _ => &Slip::ALL,
+            _ => &Variation::ALL,
         };
-        let mut found = Lookalikes::new(&self.all, slips);
+        let mut found = Lookalikes::new(&self.all, variations);
         found.sets.retain(|set| !set.iter().all(|&place| self.is_left_out(place)));
         let (noun, mend) = (self.kind.noun(), found.mend(self.kind.noun()));
         self.faults(found.sets.clone(), |set, rows| {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 use super::aggregate::Originals;
-use crate::budget::{Allowance, Budget, Load, MemoryInUse, Relief, Workers};
+use crate::budget::{Allowance, Budget, Load, MemoryInUse, Reclaim, Workers};
 use crate::catalog::{Form, Function, QuerySettings, SqlArgument, SqlCall, lists};
 use crate::error::Result;
 
@@ -23,7 +23,7 @@ pub struct Signature {
     pub settings: QuerySettings,
     pub database: Arc<Database>,
     /// What the call may turn to when memory runs out.
-    pub relief: Option<Weak<dyn Relief>>,
+    pub reclaim: Option<Weak<dyn Reclaim>>,
 }
 
 impl PartialEq for Signature {
@@ -41,7 +41,7 @@ impl Signature {
         // The gauge must answer just when the budget is used up.
         let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
         let ways_out = call.ways_to_save_memory(lists::is_from_macro(&self.arguments));
-        let memory = Allowance::new(Arc::clone(&self.database.in_use), limit, self.relief.clone(), ways_out);
+        let memory = Allowance::new(Arc::clone(&self.database.in_use), limit, self.reclaim.clone(), ways_out);
         Ok(PreparedCall { call, memory, load: self.database.load.clone() })
     }
 }

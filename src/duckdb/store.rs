@@ -21,7 +21,7 @@ use smallvec::{SmallVec, smallvec};
 use super::aggregate::Workload;
 use super::batch::DecodedRows;
 use super::signature::PreparedCall;
-use crate::budget::{Relief, Reservation};
+use crate::budget::{Reclaim, Reservation};
 use crate::error::{Error, Result};
 use crate::sample::Skip;
 use crate::state::State;
@@ -132,7 +132,7 @@ impl Store {
     }
 
     /// The store, for a budget to turn to. That does not keep it alive.
-    pub fn as_relief(self: &Arc<Self>) -> Weak<dyn Relief> {
+    pub fn as_relief(self: &Arc<Self>) -> Weak<dyn Reclaim> {
         Arc::<Self>::downgrade(self)
     }
 
@@ -228,8 +228,8 @@ impl Shelves {
     }
 }
 
-impl Relief for Store {
-    fn give_up_some(&self, needed: usize) -> bool {
+impl Reclaim for Store {
+    fn free_some(&self, needed: usize) -> bool {
         let mut shelves = lock(&self.shelves);
         let mut idle =
             shelves.by_number.values().filter(|shelf| !is_held(shelf) && !lock(&shelf.groups).is_empty());

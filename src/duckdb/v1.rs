@@ -388,7 +388,10 @@ impl V1Function {
         let arguments = vectors.iter().enumerate().map(argument).collect();
         let (function, settings, database) =
             (self.function, self.settings.clone(), Arc::clone(&self.database));
-        (Signature { function, arguments, settings, database, relief: Some(self.store.as_relief()) }, vectors)
+        (
+            Signature { function, arguments, settings, database, reclaim: Some(self.store.as_relief()) },
+            vectors,
+        )
     }
 
     /// # Safety

@@ -162,7 +162,7 @@ impl<'a> Estimator<'a> {
 
     /// Each arm's replicates under the ordinary scheme.
     fn resample_arms(&self, reps: usize, streams: Streams, draws: Draws) -> Result<Vec<Estimates>> {
-        self.budget.foresee(self.bootstrap_cost(&Bootstrap::ordinary(reps, 0)))?;
+        self.budget.check_work(self.bootstrap_cost(&Bootstrap::ordinary(reps, 0)))?;
         let _plans = self.budget.reserve::<[u8; BYTES_PER_URN]>(self.sample.cells().len())?;
         let run = |(arm, fit)| {
             kernel::bootstrap(fit, &Ordinary::new(self.cells(Some(arm), streams), draws), reps, self.budget)
@@ -183,7 +183,7 @@ impl<'a> Estimator<'a> {
         let schemes: Vec<S> = (0..self.fits.len()).map(|arm| make(self.cells(Some(arm), streams))).collect();
         let arms = || self.fits.iter().zip(&schemes);
         self.budget
-            .foresee(reps as f64 * arms().map(|(fit, scheme)| kernel::cost(fit, scheme)).sum::<f64>())?;
+            .check_work(reps as f64 * arms().map(|(fit, scheme)| kernel::cost(fit, scheme)).sum::<f64>())?;
         self.contrasts(
             arms()
                 .map(|(fit, scheme)| kernel::replicate(fit, scheme, reps, self.budget))

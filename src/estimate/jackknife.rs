@@ -9,7 +9,7 @@ use crate::note::Note;
 use crate::number::{Change, Moments, Sum, norm, runs};
 use crate::resample::kernel::Pace;
 use crate::resample::scheme::{Complements, Streams, Subset};
-use crate::statistic::{Fit, Removed, Remover, Sums, View};
+use crate::statistic::{Fit, LeaveOut, Removed, Sums, View};
 
 /// The step of a numerical derivative is long enough to move the statistic,
 const SHORTEST_STEP: f64 = 1e-3;
@@ -254,7 +254,7 @@ struct ArmJackknife<'a> {
     totals: Vec<Sum>,
     /// Empty if one cell holds the whole arm.
     cell_totals: Vec<Vec<Sum>>,
-    removers: Vec<Remover<'a>>,
+    leave_outs: Vec<LeaveOut<'a>>,
     /// For each cell and rank term. Empty if one cell holds the whole arm.
     reweighting: Vec<Rescaling>,
 }
@@ -262,17 +262,17 @@ struct ArmJackknife<'a> {
 impl<'a> ArmJackknife<'a> {
     fn new(estimator: &'a Estimator, arm: usize, view: &'a View, amount: f64) -> Result<Self> {
         let (fit, sample, budget) = (&estimator.fits[arm], estimator.sample, estimator.budget);
-        let removers = fit.statistic.row_terms().iter().map(|term| term.remover(view)).collect();
+        let leave_outs = fit.statistic.row_terms().iter().map(|term| term.leave_out(view)).collect();
         fit.tabulate_clusters(budget)?;
         let totals = fit.observed_totals(budget)?.to_vec();
         let mut this =
-            Self { fit, amount, totals, cell_totals: Vec::new(), removers, reweighting: Vec::new() };
+            Self { fit, amount, totals, cell_totals: Vec::new(), leave_outs, reweighting: Vec::new() };
         if sample.cells_in(arm).count() > 1 {
             for cell in sample.cells() {
                 this.cell_totals
                     .push(fit.totals(cell.is_in(arm).then(|| cell.units.clone()).into_iter(), budget)?);
             }
-            if !this.removers.is_empty() {
+            if !this.leave_outs.is_empty() {
                 this.reweighting = this.reweighting(estimator, arm)?;
             }
         }
@@ -282,7 +282,7 @@ impl<'a> ArmJackknife<'a> {
     /// Centres the plain changes within each cell and scales them to its size.
     /// Their mean over the arm, which measures curvature, is kept for the bias.
     fn reweighting(&self, estimator: &Estimator, arm: usize) -> Result<Vec<Rescaling>> {
-        let (sample, terms) = (estimator.sample, self.removers.len());
+        let (sample, terms) = (estimator.sample, self.leave_outs.len());
         let mut means = vec![0.0; sample.cells().len() * terms];
         let plain = |cell: usize, units: Range<usize>, out: &mut [f64]| {
             let mut scratch = Scratch::default();
@@ -324,7 +324,7 @@ impl<'a> ArmJackknife<'a> {
         removed.clear();
         removed.extend(self.fit.rows_of(unit).map(|row| Removed { row, weight: weight(row) }));
         row_terms.clear();
-        row_terms.extend(self.removers.iter().map(|remove| remove(removed)));
+        row_terms.extend(self.leave_outs.iter().map(|remove| remove(removed)));
     }
 
     /// Writes each output's change when each of at most [`RUN`] `units` is left out.
@@ -347,9 +347,9 @@ impl<'a> ArmJackknife<'a> {
                 let delta = (in_cell.value() - n * own) * (self.amount * share);
                 scratch.totals[lane] = Change::new(total.value(), after, delta);
             }
-            if !self.removers.is_empty() {
+            if !self.leave_outs.is_empty() {
                 self.remove_from_ranks(unit, scratch);
-                let reweighting = self.reweighting.iter().skip(cell * self.removers.len());
+                let reweighting = self.reweighting.iter().skip(cell * self.leave_outs.len());
                 for (change, Rescaling { factor, offset }) in scratch.row_terms.iter_mut().zip(reweighting) {
                     let delta = factor * change.delta + offset;
                     *change = Change::new(change.before, change.before + delta, delta);

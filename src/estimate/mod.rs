@@ -36,7 +36,7 @@ use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Elementary, Real, Slope};
 use crate::sample::Sample;
-use crate::statistic::{Estimate, Evaluator, Fit, Linear, OnSample, Statistic, Yardstick};
+use crate::statistic::{DistanceUnit, Estimate, Evaluator, Fit, Linear, OnSample, Statistic};
 
 /// A statistic of one sample, or the contrast between its values in two arms.
 pub struct Estimator<'a> {
@@ -158,8 +158,8 @@ impl<'a> Estimator<'a> {
     }
 
     /// What its distance from a value is measured in: its standard error, if it is studentized.
-    pub fn yardstick(&self) -> Yardstick {
-        if self.is_studentized() { Yardstick::StandardError } else { Yardstick::OwnUnits }
+    pub fn distance_unit(&self) -> DistanceUnit {
+        if self.is_studentized() { DistanceUnit::StandardError } else { DistanceUnit::OwnUnits }
     }
 
     /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.

@@ -90,7 +90,9 @@ impl Estimator<'_> {
         let (model, response) = (self.linear_model(), self.statistic.mass_columns().count());
         let residuals =
             Residuals::new(sample, errors, |row| sample.value(row, response) - model(sample.row(row)))?;
-        if let Some(pulls) = Pulls::new(&self.fits[0], self.budget)?.filter(|_| !self.is_studentized()) {
+        if let Some(pulls) =
+            ResponseWeights::new(&self.fits[0], self.budget)?.filter(|_| !self.is_studentized())
+        {
             return self.projected(&residuals, &pulls, reps, seed);
         }
         self.rebuilt(reps, seed, size, |cell, generator, push| {
@@ -104,7 +106,13 @@ impl Estimator<'_> {
     }
 
     /// The same for least squares, which need not be fitted again: each coefficient moves by the errors times their `pulls`.
-    fn projected(&self, residuals: &Residuals, pulls: &Pulls, reps: usize, seed: u64) -> Result<Resamples> {
+    fn projected(
+        &self,
+        residuals: &Residuals,
+        pulls: &ResponseWeights,
+        reps: usize,
+        seed: u64,
+    ) -> Result<Resamples> {
         /// What drawing one error costs, in draws.
         const ERROR: f64 = 15.0;
         let (sample, outputs, streams) =
@@ -196,13 +204,13 @@ fn centre(values: &mut [f64]) {
 }
 
 /// How far each coefficient moves when one row's response rises by 1: the matrix (X'WX)⁻¹X'W.
-pub struct Pulls {
+pub struct ResponseWeights {
     /// A column for each output.
     by_row: DMatrix<f64>,
     _memory: Reservation,
 }
 
-impl Pulls {
+impl ResponseWeights {
     /// The pulls on the outputs of `fit`, if those are the coefficients of one least-squares model, in order.
     pub fn new(fit: &Fit, budget: &Budget) -> Result<Option<Self>> {
         let (sample, profile) = (fit.sample, fit.statistic.profile(0));

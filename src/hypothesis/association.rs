@@ -102,7 +102,7 @@ impl AssociationTest {
             (0..sample.rows()).for_each(|row| products.add(a[row] * b[row], sample.count(row)));
             products.estimate()
         };
-        let tested = |estimate| departure(estimate, 0.0, settings.yardstick());
+        let tested = |estimate| departure(estimate, 0.0, settings.distance_unit());
         let replicates = (0..reps).map(|rep| tested(replicates.get(rep, 0, 0))).collect();
         let null = Null::over(pairing.arrangements, tested(observed), replicates, estimator.roundoff());
         let test = null.test(estimator.estimate(0).value, alternative, sample.size())?;

@@ -55,8 +55,9 @@ impl BootstrapTest {
             notes.extend(narrowness?);
         }
         let by_unit = if self.model == NullModel::Tilt { Weighted::COST_PER_UNIT } else { 0.0 };
-        budget
-            .foresee(estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64)?;
+        budget.check_work(
+            estimator.bootstrap_cost(&self.bootstrap) + by_unit * (reps * sample.units()) as f64,
+        )?;
         let null = match self.model {
             NullModel::Auto | NullModel::Shift => self.shifted(estimator)?,
             NullModel::Tilt => self.tilted(estimator)?,
@@ -90,16 +91,17 @@ impl BootstrapTest {
 
     /// The null distribution from `resamples` of a world whose true value is `truth`.
     fn about(&self, truth: f64, resamples: Resamples, estimator: &Estimator) -> Null {
-        let yardstick = estimator.yardstick();
-        let observed = departure(estimator.estimate(0), self.null_value, yardstick);
-        let replicates = resamples.of(0).map(|replicate| departure(replicate, truth, yardstick)).collect();
+        let distance_unit = estimator.distance_unit();
+        let observed = departure(estimator.estimate(0), self.null_value, distance_unit);
+        let replicates =
+            resamples.of(0).map(|replicate| departure(replicate, truth, distance_unit)).collect();
         Null::simulated(observed, replicates, estimator.roundoff())
     }
 
     /// Each arm is drawn from the rows of both.
     fn pooled(&self, estimator: &Estimator) -> Result<Null> {
         let (sample, budget, reps) = (estimator.sample, estimator.budget, self.bootstrap.reps);
-        let yardstick = estimator.yardstick();
+        let distance_unit = estimator.distance_unit();
         let mut fit = Fit::new(sample, estimator.statistic, None, budget)?;
         if estimator.is_studentized() {
             fit = fit.studentized(Covariance::of_arm(sample, None), budget)?;
@@ -111,7 +113,7 @@ impl BootstrapTest {
         let sizes = [0, 1].map(|arm| sample.arm_size(arm) as f64);
         let tested = |in_arm: &dyn Fn(usize) -> Estimate| {
             let contrast = estimator.contrast.of_estimates(sample, |arm| pooled_error(&sizes, in_arm, arm));
-            departure(contrast, self.null_value, yardstick)
+            departure(contrast, self.null_value, distance_unit)
         };
         let observed = tested(&|arm| estimator.in_arm(arm, 0));
         let replicates = (0..reps).map(|rep| tested(&|arm| arms[arm].get(rep, 0, 0))).collect();

@@ -7,7 +7,7 @@ use crate::infer::{Curve, Edge, Limit, Settings};
 use crate::level::{Alternative, LEAST_TAIL, Side};
 use crate::note::Note;
 use crate::number::{bisect, normal};
-use crate::statistic::{Estimate, Yardstick, departure};
+use crate::statistic::{DistanceUnit, Estimate, departure};
 
 /// How closely the normal score of a tail is found.
 const PRECISION: f64 = 1e-11;
@@ -51,7 +51,7 @@ pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> R
         statistic: departure(
             Estimate { value: interval.estimate, se: interval.se },
             null_value,
-            Yardstick::StandardError,
+            DistanceUnit::StandardError,
         ),
         p_value,
         exact: false,

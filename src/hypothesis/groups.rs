@@ -1,6 +1,6 @@
 //! Permutation tests between two or more groups (Efron & Tibshirani 1993, chapter 15).
 
-use super::{Experiment, Null, Permute, Yardstick, departure};
+use super::{DistanceUnit, Experiment, Null, Permute, departure};
 use crate::budget::Budget;
 use crate::design::unbiasing;
 use crate::error::Result;
@@ -118,7 +118,7 @@ impl<'a> Groups<'a> {
             (2, true) => departure(
                 self.contrast.of_estimates(self.sample, in_arm),
                 self.contrast.neutral(),
-                Yardstick::StandardError,
+                DistanceUnit::StandardError,
             ),
             (_, false) => between_groups(
                 (0..self.sizes.len()).map(|arm| Estimate { se: 1.0 / self.sizes[arm].sqrt(), ..in_arm(arm) }),
@@ -138,7 +138,7 @@ fn between_groups(groups: impl Iterator<Item = Estimate> + Clone) -> f64 {
     let mean = total / groups.clone().map(weight).sum::<f64>();
     let from_surest =
         |group: Estimate| Estimate { value: (group.value - surest.value).unless_noise(group.value), ..group };
-    norm(groups.map(|group| departure(from_surest(group), mean, Yardstick::StandardError)))
+    norm(groups.map(|group| departure(from_surest(group), mean, DistanceUnit::StandardError)))
 }
 
 /// The centre of a one-column sample, about which to compare spreads:

@@ -48,7 +48,7 @@ pub fn invert(
 ) -> Result<Interval> {
     let (sample, estimate) = (experiment.sample(), experiment.estimates()[0]);
     let search = Search::new(experiment, kind, budget)?;
-    budget.foresee(PASSES * budget.estimate(|budget| experiment.null(None, None, budget))?)?;
+    budget.check_work(PASSES * budget.estimate(|budget| experiment.null(None, None, budget))?)?;
 
     let whole_line = Interval::unbounded(estimate.value, estimate.se, Method::Permutation, sample.size());
     let mut interval =

@@ -28,7 +28,7 @@ use crate::level::Alternative;
 use crate::note::{Note, Notes};
 use crate::resample::scheme::{Arrangements, Observed};
 use crate::sample::Sample;
-use crate::statistic::{Estimate, Fit, Statistic, Yardstick, departure};
+use crate::statistic::{DistanceUnit, Estimate, Fit, Statistic, departure};
 
 #[derive(Clone, Debug)]
 pub struct Test {
@@ -57,8 +57,8 @@ pub struct Permute {
 
 impl Permute {
     /// What its statistic is measured in.
-    fn yardstick(self) -> Yardstick {
-        if self.studentize { Yardstick::StandardError } else { Yardstick::OwnUnits }
+    fn distance_unit(self) -> DistanceUnit {
+        if self.studentize { DistanceUnit::StandardError } else { DistanceUnit::OwnUnits }
     }
 
     /// `statistic`, ready for the `observed` arrangement and any other. An arrangement may leave one unit of an

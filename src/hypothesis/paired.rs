@@ -144,11 +144,11 @@ impl Experiment for Pairs<'_> {
     }
 
     fn null(&self, effect: Option<f64>, only: Option<&[usize]>, budget: &Budget) -> Result<Vec<Null>> {
-        let (doubled, yardstick) = (self.doubled(effect)?, self.settings.yardstick());
+        let (doubled, distance_unit) = (self.doubled(effect)?, self.settings.distance_unit());
         let flips = Flips::new(&doubled, self.arms(), self.arrangements());
         let neutral = f64::from(self.settings.studentize && self.spread.is_some());
         let statistic =
-            |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, yardstick);
+            |in_arm: &dyn Fn(usize) -> Estimate| departure(self.effect(in_arm), neutral, distance_unit);
         let observed = self.unswapped(&doubled);
         let fit = self.settings.fit(&observed, self.statistic, budget)?;
         let rearranged = Rearranged::new(&fit, &observed, &flips, self.arrangements(), only, budget)?;

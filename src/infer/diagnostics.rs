@@ -41,7 +41,7 @@ pub fn is_few(df: f64) -> bool {
 
 /// Whether an estimate from so many `units` has the `skewness` of a long tail that limits with no term for it
 /// would miss. The mean of 200 exponential values has 0.14.
-pub fn outruns_plain_limits(skewness: f64, units: f64) -> bool {
+pub fn is_too_skewed_for_plain_limits(skewness: f64, units: f64) -> bool {
     const SKEWNESS_OF_ESTIMATE: f64 = 0.3;
     const SKEWNESS_OF_UNITS: f64 = 1.5;
     skewness.abs() > SKEWNESS_OF_ESTIMATE.max(SKEWNESS_OF_UNITS / units.sqrt())

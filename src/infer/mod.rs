@@ -300,7 +300,7 @@ pub fn of_each_output(
         Method::Auto => default::method(estimator, settings, Purpose::Model),
         named => named,
     };
-    method.foresee(estimator, &settings.bootstrap)?;
+    method.check_work(estimator, &settings.bootstrap)?;
     let Bootstrap { reps, seed, resampling } = settings.bootstrap;
     let resamples = LazyCell::new(|| match errors {
         None => estimator.resample(&settings.bootstrap),

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::estimate::{Bootstrap, Estimator, Quantiles, Replicates};
 use crate::level::Level;
 use crate::resample::scheme::Streams;
-use crate::statistic::{Estimate, Yardstick, departure};
+use crate::statistic::{DistanceUnit, Estimate, departure};
 
 /// The limits mean - q(1 - p) × s, where q are the quantiles of (mean* - Z*) / s* and Z* is one more
 /// draw. The estimator's outputs are the mean and the standard deviation s.
@@ -20,7 +20,7 @@ pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> R
     let pivot = |(mean, sd): (Estimate, Estimate)| {
         let place = generator.random_range(0..sample.size()) as f64;
         let new_value = sample.value(ends.partition_point(|&end| end <= place), 0);
-        departure(Estimate { se: sd.value, ..mean }, new_value, Yardstick::StandardError)
+        departure(Estimate { se: sd.value, ..mean }, new_value, DistanceUnit::StandardError)
     };
     let pivots = Quantiles::new(&resamples.of(0).zip(resamples.of(1)).map(pivot).collect::<Vec<_>>());
     let (mean, sd) = (estimator.estimate(0).value, estimator.estimate(1).value);

@@ -38,9 +38,9 @@ impl SketchedUnits {
         }
         let mut interval = Interval::around(&replicates, method, 0);
         interval.notes.extend(diagnostics::is_few(self.df).then_some(Note::FewUnits));
-        interval
-            .notes
-            .extend(diagnostics::outruns_plain_limits(self.skewness, self.count).then_some(Note::HeavyTail));
+        interval.notes.extend(
+            diagnostics::is_too_skewed_for_plain_limits(self.skewness, self.count).then_some(Note::HeavyTail),
+        );
 
         let skewed = Correction::new(&replicates, self.acceleration);
         let plain = replicates.quantiles();

@@ -29,7 +29,7 @@ pub struct Finding {
     /// What the test of the segments needs, if there is one.
     pub(super) error_by_value: Option<ErrorByValue>,
     /// One for each side that has a limit.
-    far_limits: Vec<FarLimits>,
+    limits_by_score: Vec<LimitsByScore>,
 }
 
 /// The confidence that the treatment is above the control, by the limits for `one_look`.
@@ -55,14 +55,14 @@ impl Finding {
         let test = null_value.map(|value| invert_interval(curve, settings, value)).transpose()?;
         let p_value = test.map(|test| test.p_value);
         let on_side = |&side: &Side| {
-            let mut limits = FarLimits::new(curve, side, level, rows)?;
+            let mut limits = LimitsByScore::new(curve, side, level, rows)?;
             if let Some((p_value, null_value)) = p_value.zip(null_value) {
                 limits.pin(score_of(p_value / level.alternative().tails()), null_value);
             }
             Ok(limits)
         };
         Ok(Self {
-            far_limits: level.sides().iter().map(on_side).collect::<Result<_>>()?,
+            limits_by_score: level.sides().iter().map(on_side).collect::<Result<_>>()?,
             joint_lower: interval.lower,
             joint_upper: interval.upper,
             interval,
@@ -77,7 +77,7 @@ impl Finding {
 
     /// Moves the joint limits out to where each misses with the chance beyond the normal `score`.
     pub(super) fn widen(&mut self, score: f64) {
-        for limits in &self.far_limits {
+        for limits in &self.limits_by_score {
             let (side, limit) = (limits.side, limits.at(score));
             let joint = match side {
                 Side::Lower => &mut self.joint_lower,
@@ -113,12 +113,12 @@ struct ScoredLimit {
 }
 
 /// One side's limit at rising normal scores.
-pub(super) struct FarLimits {
+pub(super) struct LimitsByScore {
     pub side: Side,
     known: Vec<ScoredLimit>,
 }
 
-impl FarLimits {
+impl LimitsByScore {
     /// The limits from `level` out to Bonferroni's for so many `rows`.
     pub fn new(curve: &Curve, side: Side, level: Level, rows: usize) -> Result<Self> {
         let [nearest, farthest] = [level.tail(), level.tail() / rows as f64].map(score_of);
@@ -161,9 +161,9 @@ mod tests {
     use super::*;
 
     /// An upper limit that is 10 at a score of 2, and 14 at a score of 4.
-    fn straight() -> FarLimits {
+    fn straight() -> LimitsByScore {
         let known = |score, value| ScoredLimit { score, limit: Limit::exact(value) };
-        FarLimits { side: Side::Upper, known: vec![known(2.0, 10.0), known(4.0, 14.0)] }
+        LimitsByScore { side: Side::Upper, known: vec![known(2.0, 10.0), known(4.0, 14.0)] }
     }
 
     #[test]

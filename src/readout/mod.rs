@@ -8,7 +8,7 @@ mod arrangement;
 mod finding;
 mod interaction;
 mod joint;
-mod measured;
+mod metric;
 mod poststratify;
 mod ranks;
 mod ratings;
@@ -19,7 +19,7 @@ use std::borrow::Cow;
 
 pub use arrangement::{Adjustments, Arrangement, Collected, Metric, Within};
 pub use finding::Finding;
-pub use measured::Measured;
+pub use metric::MetricData;
 pub use ratings::{Rating, ratings};
 pub use segment::{ArmValue, Entry};
 pub use verdict::{Goal, Verdict};

@@ -4,7 +4,7 @@ use super::arrangement::{Arrangement, Collected, Within};
 use super::finding::{Finding, chance_greater};
 use super::interaction::{ErrorByValue, Part};
 use super::joint::{Block, InfluenceSketch};
-use super::measured::{Focus, Measured, or_note};
+use super::metric::{Focus, MetricData, or_note};
 use super::ranks::{self, Contender, Dependence, Standing};
 use super::{Layout, Readout, Versus};
 use crate::budget::Budget;
@@ -138,7 +138,7 @@ impl Reader<'_> {
     }
 
     fn metric(&self, metric: usize) -> Result<Vec<(Entry, Relations)>> {
-        let measured = Measured::new(&self.arrangement, metric)?;
+        let measured = MetricData::new(&self.arrangement, metric)?;
         let (settings, arms) = (&self.readout.settings[metric], &self.layout.arms);
         let mut entries =
             self.budget.workers.map(arms.len(), self.work(), |arm| self.entry(&measured, settings, arm))?;
@@ -159,7 +159,7 @@ impl Reader<'_> {
         if self.labels.is_empty() { Some(0) } else { self.labels.binary_search(&label?).ok() }
     }
 
-    fn entry(&self, measured: &Measured, settings: &Settings, place: usize) -> Result<(Entry, Relations)> {
+    fn entry(&self, measured: &MetricData, settings: &Settings, place: usize) -> Result<(Entry, Relations)> {
         let arm = self.arm(self.layout.arms[place].as_ref());
         // This is `None` if the arm has no control, and `Some(None)` if only this segment lacks it.
         let control = self.layout.controls[place].as_ref().map(|label| self.arm(Some(label)));
@@ -199,7 +199,7 @@ impl Reader<'_> {
         &self,
         estimator: &Estimator,
         places: impl Iterator<Item = (usize, (u64, f64))>,
-        measured: &Measured,
+        measured: &MetricData,
         focus: &Focus,
         settings: &Settings,
     ) -> Result<(Entry, Relations)> {
@@ -245,7 +245,7 @@ impl Reader<'_> {
     }
 
     /// An arm's value in a row that has no finding.
-    fn alone(&self, measured: &Measured, arm: Option<usize>) -> Result<ArmValue> {
+    fn alone(&self, measured: &MetricData, arm: Option<usize>) -> Result<ArmValue> {
         let Some(arm) = arm else { return Ok(ArmValue::ABSENT) };
         // Alone, an arm would be weighted to another mix of strata than it is beside its control.
         let has_value = !self.readout.adjustments.poststratify || self.readout.versus == Versus::Nothing;

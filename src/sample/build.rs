@@ -418,7 +418,7 @@ impl Fields {
 }
 
 /// What one pass over some sorted records finds.
-struct Survey {
+struct RunCounts {
     /// The first record of each run that starts among them.
     starts: Vec<u32>,
     distinct: usize,
@@ -495,22 +495,23 @@ impl<'a> Records<'a> {
     fn sort(&mut self, budget: &Budget) -> Result<()> {
         let rows = self.rows();
         budget.sort(&mut self.words, self.fields.length)?;
-        let survey = |task: usize| self.survey(task * IN_TASK..rows.min((task + 1) * IN_TASK), budget);
-        let surveys = budget.workers.map(rows.div_ceil(IN_TASK), COST * rows as f64, survey)?;
-        self.distinct = surveys.iter().map(|survey| survey.distinct).sum();
-        self.total = surveys.iter().map(|survey| survey.total).sum();
-        let runs: usize = surveys.iter().map(|survey| survey.starts.len()).sum();
+        let run_counts =
+            |task: usize| self.run_counts(task * IN_TASK..rows.min((task + 1) * IN_TASK), budget);
+        let surveys = budget.workers.map(rows.div_ceil(IN_TASK), COST * rows as f64, run_counts)?;
+        self.distinct = surveys.iter().map(|run_counts| run_counts.distinct).sum();
+        self.total = surveys.iter().map(|run_counts| run_counts.total).sum();
+        let runs: usize = surveys.iter().map(|run_counts| run_counts.starts.len()).sum();
         self.memory.resize(size_of::<u64>() * (self.words.len() + runs))?;
         self.starts = Vec::with_capacity(runs + 1);
-        for survey in surveys {
-            self.starts.extend(survey.starts.iter().map(|&start| start as usize));
+        for run_counts in surveys {
+            self.starts.extend(run_counts.starts.iter().map(|&start| start as usize));
         }
         self.starts.push(rows);
         Ok(())
     }
 
     /// Compares each of the sorted `rows` with the one before it.
-    fn survey(&self, rows: Range<usize>, budget: &Budget) -> Result<Survey> {
+    fn run_counts(&self, rows: Range<usize>, budget: &Budget) -> Result<RunCounts> {
         let fields @ Fields { values_at, count_at, length } = self.fields;
         let (mut starts, mut distinct) = if rows.start == 0 { (vec![0], 1) } else { (Vec::new(), 0) };
         let words = &self.words[rows.start.saturating_sub(1) * length..rows.end * length];
@@ -526,7 +527,7 @@ impl<'a> Records<'a> {
         let counts = records.map(|record| u128::from(fields.repeats(record)));
         let total = if count_at < length { counts.sum() } else { rows.len() as u128 };
         budget.check_time()?;
-        Ok(Survey { _memory: budget.reserve::<u32>(starts.capacity())?, starts, distinct, total })
+        Ok(RunCounts { _memory: budget.reserve::<u32>(starts.capacity())?, starts, distinct, total })
     }
 
     /// If the arms share their units, makes each stratum one cell, in which a unit's rows lie together.

@@ -1,6 +1,6 @@
 //! How rows fall into arms, strata and units.
 
-use super::spelling::{Lookalikes, Slip};
+use super::spelling::{Lookalikes, Variation};
 use super::{Label, Labels, Notation, Role, Sampling, Table};
 use crate::error::{Error, Result};
 use crate::note::Note;
@@ -160,7 +160,7 @@ impl Comparison {
             .iter()
             .map(|label| self.notation.bytes_of(label.borrowed()))
             .collect::<Option<Vec<_>>>()?;
-        let found = Lookalikes::new(&texts, &Slip::ALL);
+        let found = Lookalikes::new(&texts, &Variation::ALL);
         let set = found.sets.first()?;
         let [a, b] = Lookalikes::pair(set).map(|place| self.notation.quoted(labels[place]));
         Some(format!(

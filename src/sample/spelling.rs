@@ -24,7 +24,7 @@ impl Notation {
 
 /// A way in which a label can be written differently by mistake.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Slip {
+pub enum Variation {
     /// An accent as a character of its own.
     Composition,
     /// Spaces anywhere, and characters that do not show.
@@ -43,7 +43,7 @@ fn is_visible(c: char) -> bool {
     !(c.is_whitespace() || c.is_control() || ZERO_WIDTH.contains(&c))
 }
 
-impl Slip {
+impl Variation {
     /// In the order in which they are undone.
     pub const ALL: [Self; 5] =
         [Self::Composition, Self::Invisible, Self::Padding, Self::FullStop, Self::Case];
@@ -88,8 +88,10 @@ impl Slip {
 
 pub const CASE_OR_SPACES: &str = "case or spaces";
 
-fn without(slips: &[Slip], text: &[u8]) -> String {
-    slips.iter().fold(String::from_utf8_lossy(text).into_owned(), |text, slip| slip.undo(&text))
+fn without(variations: &[Variation], text: &[u8]) -> String {
+    variations
+        .iter()
+        .fold(String::from_utf8_lossy(text).into_owned(), |text, variation| variation.undo(&text))
 }
 
 /// Whether these bytes hold a space, a character that does not show, or any that is not ASCII.
@@ -126,7 +128,7 @@ fn key(text: &[u8]) -> u64 {
     let hash = if text.is_ascii() {
         text.iter().fold(PRIME, step)
     } else {
-        without(&Slip::ALL, text).as_bytes().iter().fold(PRIME, step)
+        without(&Variation::ALL, text).as_bytes().iter().fold(PRIME, step)
     };
     hash ^ hash >> 32
 }
@@ -152,10 +154,10 @@ fn candidates(texts: &[&[u8]]) -> Vec<usize> {
     equal.flatten().map(|&(_, place)| place).collect()
 }
 
-/// The sets of texts that differ only by slips.
+/// The sets of texts that differ only by variations.
 pub struct Lookalikes<'a> {
     texts: &'a [&'a [u8]],
-    slips: &'a [Slip],
+    variations: &'a [Variation],
     /// The places of each set's texts. The sets and their texts are in order, whatever that of the places.
     pub sets: Vec<Vec<usize>>,
 }
@@ -165,12 +167,16 @@ impl<'a> Lookalikes<'a> {
     pub const BYTES_OF_TEXT: usize = 48;
 
     /// Those among `texts`, which may repeat.
-    pub fn new(texts: &'a [&'a [u8]], slips: &'a [Slip]) -> Self {
-        let normalize = |place: usize| (without(slips, texts[place]), texts[place], place);
+    pub fn new(texts: &'a [&'a [u8]], variations: &'a [Variation]) -> Self {
+        let normalize = |place: usize| (without(variations, texts[place]), texts[place], place);
         let mut normalized: Vec<_> = candidates(texts).into_iter().map(normalize).collect();
         normalized.sort_unstable();
         let alike = normalized.chunk_by(|a, b| a.0 == b.0).filter(|set| set[0].1 != set[set.len() - 1].1);
-        Self { texts, slips, sets: alike.map(|set| set.iter().map(|&(.., place)| place).collect()).collect() }
+        Self {
+            texts,
+            variations,
+            sets: alike.map(|set| set.iter().map(|&(.., place)| place).collect()).collect(),
+        }
     }
 
     /// The places of two different texts of a `set`.
@@ -181,7 +187,7 @@ impl<'a> Lookalikes<'a> {
     /// How the [pair](Self::pair) of a `set` differ, in words.
     pub fn difference(&self, set: &[usize]) -> String {
         let mut words: Vec<&str> =
-            self.needed(&[Self::pair(set).into()]).into_iter().map(Slip::words).collect();
+            self.needed(&[Self::pair(set).into()]).into_iter().map(Variation::words).collect();
         words.sort_unstable();
         words.dedup();
         words.join(" and ")
@@ -189,17 +195,18 @@ impl<'a> Lookalikes<'a> {
 
     /// The SQL that makes one label of each set in `column`.
     pub fn mend(&self, column: &str) -> String {
-        self.needed(&self.sets).into_iter().fold(column.into(), |sql, slip| slip.undo_in_sql(&sql))
+        self.needed(&self.sets).into_iter().fold(column.into(), |sql, variation| variation.undo_in_sql(&sql))
     }
 
-    /// Slips that explain all of `sets`, and of which none can be spared. Padding is tried before the harsher slip that covers it.
-    fn needed(&self, sets: &[Vec<usize>]) -> Vec<Slip> {
-        let explain = |slips: &[Slip]| {
-            let normalized = |place: usize| without(slips, self.texts[place]);
+    /// Variations that explain all of `sets`, and of which none can be spared. Padding is tried before the harsher variation that covers it.
+    fn needed(&self, sets: &[Vec<usize>]) -> Vec<Variation> {
+        let explain = |variations: &[Variation]| {
+            let normalized = |place: usize| without(variations, self.texts[place]);
             sets.iter().all(|set| set.windows(2).all(|two| normalized(two[0]) == normalized(two[1])))
         };
-        self.slips.iter().fold(self.slips.to_vec(), |needed, spared| {
-            let rest: Vec<Slip> = needed.iter().copied().filter(|slip| slip != spared).collect();
+        self.variations.iter().fold(self.variations.to_vec(), |needed, spared| {
+            let rest: Vec<Variation> =
+                needed.iter().copied().filter(|variation| variation != spared).collect();
             if explain(&rest) { rest } else { needed }
         })
     }
@@ -211,7 +218,7 @@ mod tests {
 
     fn mend(texts: &[&str]) -> Option<String> {
         let texts: Vec<&[u8]> = texts.iter().map(|text| text.as_bytes()).collect();
-        let found = Lookalikes::new(&texts, &Slip::ALL);
+        let found = Lookalikes::new(&texts, &Variation::ALL);
         (!found.sets.is_empty()).then(|| found.mend("x"))
     }
 
@@ -230,10 +237,10 @@ mod tests {
             .map(|n| [n / 121, n / 11 % 11, n % 11].map(|k| letters[k]).concat())
             .collect();
         let texts: Vec<&[u8]> = words.iter().map(|word| word.as_bytes()).collect();
-        let normalized: Vec<String> = texts.iter().map(|text| without(&Slip::ALL, text)).collect();
+        let normalized: Vec<String> = texts.iter().map(|text| without(&Variation::ALL, text)).collect();
         let has_lookalike =
             |&a: &usize| (0..texts.len()).any(|b| normalized[a] == normalized[b] && texts[a] != texts[b]);
-        let mut found = Lookalikes::new(&texts, &Slip::ALL).sets.concat();
+        let mut found = Lookalikes::new(&texts, &Variation::ALL).sets.concat();
         found.sort_unstable();
         assert_eq!(found, (0..texts.len()).filter(has_lookalike).collect::<Vec<_>>());
     }

@@ -49,7 +49,7 @@ pub struct State {
 #[derive(Clone, Default)]
 struct Summing {
     sums: Option<Sums>,
-    /// The number of rows, each times its [`heft`], at which to look at them again.
+    /// The number of rows, each times its [`size_in_plain_rows`], at which to look at them again.
     due: usize,
 }
 
@@ -81,7 +81,7 @@ impl State {
     /// Whether it has gathered enough rows for [`Self::sum_up`] to pay.
     #[inline]
     pub fn is_due(&self) -> bool {
-        heft(&self.rows) * self.rows.rows()
+        size_in_plain_rows(&self.rows) * self.rows.rows()
             >= self.summing.as_ref().map_or(MANY_ROWS as usize, |summing| summing.due)
     }
 
@@ -97,15 +97,15 @@ impl State {
         add: impl FnOnce(&mut Sums, &Table) -> Result<(), E>,
     ) -> Result<(), E> {
         if !self.has_rows_to_sum() {
-            let due = (2 * heft(&self.rows) * self.rows.rows()).max(MANY_ROWS as usize);
+            let due = (2 * size_in_plain_rows(&self.rows) * self.rows.rows()).max(MANY_ROWS as usize);
             self.summing.get_or_insert_default().due = due;
             return Ok(());
         }
         let summing = self.summing.get_or_insert_default();
         let sums = summing.sums.get_or_insert_with(|| Sums::new(plan));
         add(sums, &self.rows)?;
-        let wanted = if self.rows.ids().is_some() || heft(&self.rows) > 1 {
-            (ROWS_FOR_CLUSTER * heft(&self.rows) * sums.pieces()).min(VERY_MANY_ROWS as usize)
+        let wanted = if self.rows.ids().is_some() || size_in_plain_rows(&self.rows) > 1 {
+            (ROWS_FOR_CLUSTER * size_in_plain_rows(&self.rows) * sums.pieces()).min(VERY_MANY_ROWS as usize)
         } else {
             0
         };
@@ -120,13 +120,13 @@ pub fn are_worth_summing(rows: &Table) -> bool {
     let total = rows.counts().map_or(rows.rows() as u64, |_| rows.occurrences(0..rows.rows()));
     let in_piece =
         if rows.ids().is_some() && total >= VERY_MANY_ROWS { MANY_IN_CLUSTER } else { MANY_IN_PIECE };
-    total.saturating_mul(heft(rows) as u64) >= MANY_ROWS
-        && sums::has_piece_of((in_piece / heft(rows) as f64).ceil(), rows)
+    total.saturating_mul(size_in_plain_rows(rows) as u64) >= MANY_ROWS
+        && sums::has_piece_of((in_piece / size_in_plain_rows(rows) as f64).ceil(), rows)
 }
 
 /// How many plain rows each of these counts for. Replicate weights take room, so their rows are let go sooner.
 #[inline]
-fn heft(rows: &Table) -> usize {
+fn size_in_plain_rows(rows: &Table) -> usize {
     /// About as many numbers as a wide row has without them.
     const NUMBERS_IN_ROW: usize = 8;
     1 + rows.replicates().get().unwrap_or(0) / NUMBERS_IN_ROW

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::aggregate::SUM;
 use super::definition::Definition;
 use super::formula::{Binary, Formula};
-use super::mass::Massed;
+use super::mass::MassWeighted;
 use super::model::ModelKind::{self, Components, Regression};
 use super::model::glm::GlmTerm;
 use super::model::products::Lag;
@@ -151,7 +151,7 @@ impl Statistic {
     /// A row term, whose rows count as they do in `column`.
     fn add_row_term(&mut self, term: Box<dyn RowTerm>, column: usize) -> TermSource {
         self.row_terms.push(match self.mass_of(column) {
-            Some(_) => Arc::new(Massed { term, column }),
+            Some(_) => Arc::new(MassWeighted { term, column }),
             None => term.into(),
         });
         TermSource::Rows(self.row_terms.len() - 1)

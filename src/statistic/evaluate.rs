@@ -237,7 +237,7 @@ pub struct Linear {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Yardstick {
+pub enum DistanceUnit {
     /// The statistic's own units.
     OwnUnits,
     /// Its standard error, which makes the distance a t statistic.
@@ -246,12 +246,12 @@ pub enum Yardstick {
 
 /// How far `estimate` is from `centre`. No distance is 0 standard errors even if the standard error
 /// is 0, and any other is then infinitely many.
-pub fn departure(estimate: Estimate, centre: f64, yardstick: Yardstick) -> f64 {
+pub fn departure(estimate: Estimate, centre: f64, distance_unit: DistanceUnit) -> f64 {
     let distance = estimate.value - centre;
-    match yardstick {
-        Yardstick::OwnUnits => distance,
-        Yardstick::StandardError if estimate.se == 0.0 && distance.unless_noise(centre) == 0.0 => 0.0,
-        Yardstick::StandardError => distance / estimate.se,
+    match distance_unit {
+        DistanceUnit::OwnUnits => distance,
+        DistanceUnit::StandardError if estimate.se == 0.0 && distance.unless_noise(centre) == 0.0 => 0.0,
+        DistanceUnit::StandardError => distance / estimate.se,
     }
 }
 

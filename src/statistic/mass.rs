@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::rank::Band;
-use super::row_term::{Removed, Remover, RowTerm, View, remainder};
+use super::row_term::{LeaveOut, Removed, RowTerm, View, remainder};
 use super::{ArgumentRole, Fit, Measure, Reweighting, Statistic};
 use crate::error::Result;
 use crate::note::Note;
@@ -164,18 +164,18 @@ impl<'a> Fit<'a> {
 // itself knows only of weights, and the chain rule here carries its derivatives back to the counts.
 
 /// `term`, over rows that count as they do in `column`.
-pub struct Massed {
+pub struct MassWeighted {
     pub term: Box<dyn RowTerm>,
     pub column: usize,
 }
 
-impl Massed {
+impl MassWeighted {
     fn is_empty(&self, view: &View) -> bool {
         view.weighted_rows(self.column).all(|(_, weight)| weight == 0.0)
     }
 }
 
-impl RowTerm for Massed {
+impl RowTerm for MassWeighted {
     fn value(&self, view: &View) -> f64 {
         if self.is_empty(view) { f64::NAN } else { self.term.value(view) }
     }
@@ -191,12 +191,12 @@ impl RowTerm for Massed {
         }
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         if self.is_empty(view) {
             return Box::new(|_| f64::NAN.into());
         }
         let (masses, before, remove) =
-            (view.masses[self.column], self.term.value(view), self.term.remover(view));
+            (view.masses[self.column], self.term.value(view), self.term.leave_out(view));
         let total: f64 = view.weighted_rows(self.column).map(|(_, weight)| weight).sum();
         Box::new(move |removed| {
             let counted = removed.iter().filter(|removed| masses.includes(removed.row));

@@ -18,7 +18,6 @@ mod equivariance;
 mod evaluate;
 mod fit;
 mod formula;
-mod holds;
 mod mass;
 mod measure;
 mod model;
@@ -35,6 +34,7 @@ mod split;
 mod sums;
 #[cfg(test)]
 mod testing;
+mod value_type;
 mod within;
 
 use std::sync::Arc;
@@ -43,9 +43,8 @@ use smallvec::SmallVec;
 
 pub use definition::Aggregate;
 pub use equivariance::Equivariance;
-pub use evaluate::{Estimate, Evaluator, Linear, OnSample, Transform, Yardstick, departure};
+pub use evaluate::{DistanceUnit, Estimate, Evaluator, Linear, OnSample, Transform, departure};
 pub use fit::{Fit, Scale, ScaleParts};
-pub use holds::Holds;
 pub use mass::Masses;
 pub use measure::{Affine, Correlated, Measure, Profile};
 pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
@@ -54,9 +53,10 @@ pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, problem_in, shortened};
 pub use prepare::{Merging, OuterRows, Prepared};
 pub use program::{Description, Input, NullRule, Nulls, Reading, Reweighting, Schema};
 pub use rollup::Naming;
-pub use row_term::{Removed, Remover, View};
+pub use row_term::{LeaveOut, Removed, View};
 pub use split::{BATCH, MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
 pub use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};
+pub use value_type::ValueType;
 pub use within::{RunningCall, RunningTotals};
 
 use self::compile::SharedRefit;

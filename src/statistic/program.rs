@@ -5,7 +5,7 @@ use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
 use super::rollup::{RangeCalls, Rollup};
-use super::{Holds, Measure, Statistic, Term, position_or_push};
+use super::{Measure, Statistic, Term, ValueType, position_or_push};
 use crate::error::{Error, Result, shown};
 use crate::number::{Slope, is_true};
 use crate::sample::Collation;
@@ -323,7 +323,7 @@ pub struct Schema {
     /// Each column's names. It may have several.
     pub names: Vec<Vec<String>>,
     /// What each column holds. If this is empty, they are taken to suit their use.
-    pub holds: Vec<Holds>,
+    pub value_types: Vec<ValueType>,
     /// For each column, what to say if its type does not fit.
     pub descriptions: Vec<Description>,
     /// Which texts are equal.

@@ -69,7 +69,7 @@ pub(super) fn remainder(whole: f64, part: f64) -> f64 {
 }
 
 /// Gives the change in a term when weight is taken from some rows.
-pub type Remover<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
+pub type LeaveOut<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
 
 /// An aggregate that is computed from the rows, and not from sums.
 pub trait RowTerm: Send + Sync {
@@ -84,7 +84,7 @@ pub trait RowTerm: Send + Sync {
     /// Adds `factor` times its derivative by each row's weight to `by_row`.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]);
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a>;
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a>;
 
     /// Whether it has second derivatives by the weights, and takes negative ones.
     fn is_smooth(&self) -> bool {

@@ -363,7 +363,7 @@ FROM (SELECT unnest(boot_diagnostics(lsat, gpa, 'corr', reps := 5000)) FROM law)
 fn diagnostics(estimator: &Estimator, bootstrap: &Bootstrap) -> Result<Value> {
     let one_bootstrap =
         estimator.bootstrap_cost(bootstrap).max((bootstrap.reps * estimator.sample.units()) as f64);
-    estimator.budget.foresee(BOOTSTRAPS_OF_WORK * one_bootstrap)?;
+    estimator.budget.check_work(BOOTSTRAPS_OF_WORK * one_bootstrap)?;
     let (traced, n) = (Traced::new(estimator, bootstrap)?, estimator.sample.size());
     let replicates = &traced.replicates;
     let correction = Correction::new(&traced.replicates, estimator.jackknife()?[0].acceleration);

@@ -108,7 +108,7 @@ impl V2Function {
             let (function, database) = (this.function, Arc::clone(&this.database));
             Ok((
                 this,
-                Signature { function, arguments, settings: context.settings()?, database, relief: None },
+                Signature { function, arguments, settings: context.settings()?, database, reclaim: None },
             ))
         }
     }
@@ -170,7 +170,7 @@ unsafe extern "C" fn bind(
         report(slot, || {
             let (registered, mut signature) = V2Function::bind(info, context)?;
             let store = Store::new(Scope::Call);
-            signature.relief = Some(store.as_relief());
+            signature.reclaim = Some(store.as_relief());
             let binding =
                 BoundCall::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
             call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(BindData { binding, store })))

@@ -24,7 +24,7 @@ pub fn curve<'a>(estimator: &Estimator, output: usize, linearization: &Lineariza
     };
     let mut notes = diagnostics::notes(estimator, output, &uncertainty)?;
     let is_skewed =
-        diagnostics::outruns_plain_limits(6.0 * uncertainty.delta.acceleration, uncertainty.units);
+        diagnostics::is_too_skewed_for_plain_limits(6.0 * uncertainty.delta.acceleration, uncertainty.units);
     notes.extend(is_skewed.then_some(Note::HeavyTail));
 
     let estimate = Estimate { value: estimator.estimate(output).value, se: uncertainty.se };

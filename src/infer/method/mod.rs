@@ -154,11 +154,11 @@ impl Method {
     }
 
     /// Refuses a bootstrap and a jackknife that would together be too much work, before either starts.
-    pub fn foresee(self, estimator: &Estimator, bootstrap: &Bootstrap) -> Result<()> {
+    pub fn check_work(self, estimator: &Estimator, bootstrap: &Bootstrap) -> Result<()> {
         if !self.is_accelerated() {
             return Ok(());
         }
-        estimator.budget.foresee(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())
+        estimator.budget.check_work(estimator.bootstrap_cost(bootstrap) + estimator.jackknife_cost())
     }
 
     /// This method's limits for the first output of `estimator`.
@@ -169,7 +169,7 @@ impl Method {
                 curve(estimator, &Settings { method: self, ..*settings })?
             }
             Origin::Replicates(_) | Origin::Bca | Origin::Expanded => {
-                self.foresee(estimator, bootstrap)?;
+                self.check_work(estimator, bootstrap)?;
                 let replicates = estimator.bootstrap(bootstrap)?;
                 let acceleration = || bca::acceleration(estimator, bootstrap, 0);
                 self.of_replicates(estimator, replicates, acceleration, || estimator.delta(0))?

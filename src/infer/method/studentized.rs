@@ -6,7 +6,7 @@ use crate::estimate::{Bootstrap, Estimator, Replicates, Resampling};
 use crate::infer::{Curve, Limit, Settings};
 use crate::number::{Lowess, bisect};
 use crate::resample::scheme::Model;
-use crate::statistic::{Estimate, Yardstick, departure};
+use crate::statistic::{DistanceUnit, Estimate, departure};
 
 /// The estimate and its replicates, each with a standard error: the model's if there is one,
 /// the delta method's if the statistic has influence values, and otherwise an inner bootstrap's.
@@ -41,7 +41,7 @@ fn replicates(estimator: &Estimator, settings: &Settings) -> Result<(Estimate, R
 fn by_pivot(observed: Estimate, replicates: &Replicates, method: Method) -> impl Fn(f64) -> Limit + use<> {
     let is_symmetric = method == Method::Symmetric;
     let pivot = |(&value, &se): (&f64, &f64)| {
-        let t = departure(Estimate { value, se }, replicates.plug_in, Yardstick::StandardError);
+        let t = departure(Estimate { value, se }, replicates.plug_in, DistanceUnit::StandardError);
         // A replicate that has no standard error is as far out as can be.
         let t = if t.is_nan() { f64::INFINITY.copysign(value - replicates.plug_in) } else { t };
         if is_symmetric { t.abs() } else { t }
@@ -65,7 +65,7 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
     let method = settings.method;
     let (observed, replicates) = replicates(estimator, settings)?;
     if method == Method::Stabilized && replicates.se() > 0.0 && observed.se > 0.0 {
-        let limit = on_steady_scale(observed, &replicates);
+        let limit = variance_stabilized(observed, &replicates);
         return Ok(Curve::simulated(estimator, &replicates, method, limit));
     }
     let limit = by_pivot(observed, &replicates, method);
@@ -93,11 +93,11 @@ const FARTHEST: f64 = 100.0;
 const PRECISION: f64 = 1e-12;
 
 /// The limits g⁻¹(g(θ̂) + g(plug-in value) - g(q(1 - p))).
-pub fn on_steady_scale(observed: Estimate, replicates: &Replicates) -> impl Fn(f64) -> Limit + use<> {
+pub fn variance_stabilized(observed: Estimate, replicates: &Replicates) -> impl Fn(f64) -> Limit + use<> {
     let (quantiles, plug_in) = (replicates.quantiles(), replicates.plug_in);
     let low = quantiles.at(0.0);
     let step = (quantiles.at(1.0) - low) / STEPS as f64;
-    let g = SteadyScale::new(replicates, low, step, LEAST_SHARE_OF_ERROR * observed.se);
+    let g = VarianceStabilizer::new(replicates, low, step, LEAST_SHARE_OF_ERROR * observed.se);
     let half_width = FARTHEST * STEPS as f64 * step;
     move |p| {
         percentile::limit(&quantiles, 1.0 - p).map(|opposite| {
@@ -109,14 +109,14 @@ pub fn on_steady_scale(observed: Estimate, replicates: &Replicates) -> impl Fn(f
 }
 
 /// g, as a straight line in each step from `low`.
-struct SteadyScale {
+struct VarianceStabilizer {
     low: f64,
     step: f64,
     /// How far g rises in each step.
     rises: Vec<f64>,
 }
 
-impl SteadyScale {
+impl VarianceStabilizer {
     fn new(replicates: &Replicates, low: f64, step: f64, least_se: f64) -> Self {
         let mut points: Vec<(f64, f64)> =
             replicates.values.iter().copied().zip(replicates.errors.iter().copied()).collect();

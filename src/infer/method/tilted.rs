@@ -30,7 +30,7 @@ pub fn by_likelihood<'a>(estimator: &'a Estimator, settings: &Settings) -> Resul
 
 fn curve<'a>(estimator: &'a Estimator, settings: &Settings, tilt: Tilt) -> Result<Curve<'a>> {
     let (bootstrap, reps) = (&settings.bootstrap, settings.bootstrap.reps);
-    estimator.budget.foresee(passes(tilt) * estimator.bootstrap_cost(bootstrap))?;
+    estimator.budget.check_work(passes(tilt) * estimator.bootstrap_cost(bootstrap))?;
     let (traced, tilting) = (Traced::new(estimator, bootstrap)?, Tilting::new(estimator, tilt, None)?);
     let interval = Interval::around(&traced.replicates, settings.method, estimator.n);
     let along_direction = estimator.linear(&traced.scheme, reps, &tilting.direction)?;

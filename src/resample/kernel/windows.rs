@@ -52,7 +52,7 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 
 pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let pace = Pace::in_batches(cost(fit, scheme), scheme.batch_size());
-    budget.foresee(reps as f64 * pace.cost)?;
+    budget.check_work(reps as f64 * pace.cost)?;
     let windows = Windows::new(fit, scheme, &half_widths(fit, scheme, pace.batch, budget)?, budget)?;
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     let dimensions = Dimensions { reps, arms, outputs };

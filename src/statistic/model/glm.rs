@@ -16,7 +16,7 @@ use crate::budget::Deadline;
 use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::{COLLINEAR, Change};
-use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
+use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View};
 use crate::statistic::{Fit, Measure};
 
 /// From a fair start a fit takes under ten. Where the outcomes are separated, η grows by about 1 in each for ever.
@@ -351,7 +351,7 @@ impl RowTerm for GlmTerm {
     }
 
     /// One Newton step δ without the removed rows, less the bend ½ δ'Bδ that their variances' change gives it.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let Some(solution) = self.solution(view) else { return Box::new(|_| f64::NAN.into()) };
         let (equations, mix, before) = (self.model.equations(view), self.mix(view), self.value(view));
         let (pull, width) = (&solution.inverse * &mix, mix.len());

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::number::{Change, Lowess, Spline, weighted_median};
 use crate::sample::Sample;
 use crate::statistic::Statistic;
-use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
+use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View};
 
 /// A model of a response on one or more predictors.
 pub trait Refit: Send + Sync {
@@ -37,8 +37,8 @@ impl Statistic {
     }
 
     /// Refuses `reps` fits that would be too much work, before the first one, which may itself take seconds.
-    pub fn foresee_refits(&self, reps: usize, sample: &Sample, budget: &Budget) -> Result<()> {
-        budget.foresee(reps as f64 * self.cost_of_refits(sample.rows()))
+    pub fn check_work_of_refits(&self, reps: usize, sample: &Sample, budget: &Budget) -> Result<()> {
+        budget.check_work(reps as f64 * self.cost_of_refits(sample.rows()))
     }
 }
 
@@ -100,7 +100,7 @@ impl RowTerm for RefitTerm {
 
     /// These fits move in steps, so the effect of a whole row stands in for a derivative.
     fn add_influence(&self, view: &View, factor: f64, by_row: &mut [f64]) {
-        let remove = self.remover(view);
+        let remove = self.leave_out(view);
         for (row, weight) in view.weighted_rows(self.columns[0]).filter(|&(_, weight)| weight > 0.0) {
             if view.deadline.has_passed() {
                 return;
@@ -110,7 +110,7 @@ impl RowTerm for RefitTerm {
         }
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         Box::new(move |removed| Change::between(self.value(view), self.fit(view, removed)(self.at)))
     }
 

@@ -8,7 +8,7 @@ use crate::statistic::definition::{Aggregate, AggregateParameter, Definition};
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::moment::Moment;
 use crate::statistic::program::{Call, Leaf, Requirement};
-use crate::statistic::{Holds, Input, Reading, position_or_push};
+use crate::statistic::{Input, Reading, ValueType, position_or_push};
 
 /// A call of an aggregate that is defined by a text, in which its arguments are `x` and `y`.
 pub(super) struct Defined {
@@ -28,7 +28,7 @@ impl Parser<'_> {
         };
         let is_count = *aggregate == COUNT;
         let is_distinct = is_count && self.find_column("distinct").is_none() && self.accept("distinct");
-        let constant = |number| Expression::new(Formula::number(number), Holds::Whole, at);
+        let constant = |number| Expression::new(Formula::number(number), ValueType::Whole, at);
         let mut arguments = if is_count && !is_distinct && (self.accept("*") || self.sees(0, ")")) {
             self.expect(")")?;
             vec![constant(1.0)]
@@ -76,7 +76,8 @@ impl Parser<'_> {
             return Err(self.error(at, &format!("{name} needs its arguments: write {usage}.")));
         }
         let mut arguments: Vec<Expression> = (0..given).map(|column| self.column_at(column, at)).collect();
-        arguments.extend(constant.map(|number| Expression::new(Formula::number(number), Holds::Float, at)));
+        arguments
+            .extend(constant.map(|number| Expression::new(Formula::number(number), ValueType::Float, at)));
         let outside = std::mem::replace(&mut self.scope, NameScope::Aggregate);
         let filter = self.filter()?;
         self.scope = outside;
@@ -101,7 +102,7 @@ impl Parser<'_> {
             _ if matches!(aggregate.definition, Definition::Within(_)) => {
                 return self.at_extreme_key(aggregate, &arguments, filter, at);
             }
-            (name @ ("min" | "max"), [time]) if self.is_inside() && time.holds.is_time() => {
+            (name @ ("min" | "max"), [time]) if self.is_inside() && time.value_type.is_time() => {
                 let aggregate = if name == "min" { &ARG_MIN } else { &ARG_MAX };
                 return self.at_extreme_key(aggregate, &[time.clone(), time.clone()], filter, at);
             }
@@ -128,17 +129,17 @@ impl Parser<'_> {
             (parser.scope, parser.defined) = (self.scope, Some(Defined { arguments, filter: call.filter }));
             return Ok(Expression { at, ..parser.expression(Precedence::Whole)? });
         }
-        let holds = match (call.moment(), &arguments[0].holds) {
-            (Some(Moment::Count), _) | (Some(Moment::Sum), Holds::Condition) => Holds::Whole,
-            (Some(Moment::Sum), exact @ (Holds::Whole | Holds::Decimal(_))) => exact.clone(),
+        let value_type = match (call.moment(), &arguments[0].value_type) {
+            (Some(Moment::Count), _) | (Some(Moment::Sum), ValueType::Condition) => ValueType::Whole,
+            (Some(Moment::Sum), exact @ (ValueType::Whole | ValueType::Decimal(_))) => exact.clone(),
             (_, own) if call.is_extreme() => own.clone(),
-            (_, Holds::Single) if *aggregate == QUANTILE && self.is_inside() => Holds::Single,
-            _ => Holds::Float,
+            (_, ValueType::Single) if *aggregate == QUANTILE && self.is_inside() => ValueType::Single,
+            _ => ValueType::Float,
         };
         if !self.is_inside() {
             return Ok(Expression::new(
                 Formula::input(position_or_push(&mut self.draft.calls, call)),
-                holds,
+                value_type,
                 at,
             ));
         }
@@ -147,14 +148,14 @@ impl Parser<'_> {
             return Err(self.error(at, &problem));
         }
         // A cluster's sum or quantile is computed in doubles, and DuckDB's has the type of its argument.
-        let rounding = match holds {
+        let rounding = match value_type {
             _ if call.is_extreme() => None,
-            Holds::Decimal(places @ 1..) => Some(Rounding::Places(places.into())),
-            Holds::Single => Some(Rounding::Single),
+            ValueType::Decimal(places @ 1..) => Some(Rounding::Places(places.into())),
+            ValueType::Single => Some(Rounding::Single),
             _ => None,
         };
         let value = self.draft.within_clusters(call);
-        Ok(Expression::new(rounding.into_iter().fold(value, Formula::rounded), holds, at))
+        Ok(Expression::new(rounding.into_iter().fold(value, Formula::rounded), value_type, at))
     }
 
     /// The formulas of `arguments`, if their types suit. What their values must meet is recorded.
@@ -176,7 +177,8 @@ impl Parser<'_> {
             } else {
                 self.number(argument.clone())?
             };
-            let may_be_score = matches!(argument.holds, Holds::Float | Holds::Single | Holds::Decimal(1..));
+            let may_be_score =
+                matches!(argument.value_type, ValueType::Float | ValueType::Single | ValueType::Decimal(1..));
             let domain = match parameter {
                 AggregateParameter::Bounded(_, domain) => Some(domain),
                 _ => (*aggregate == MCC && may_be_score).then_some(WHOLE),
@@ -229,8 +231,8 @@ impl Parser<'_> {
                 filter: filter.clone(),
             })
         };
-        let residual = value.residual.filter(|_| value.holds.is_time()).map(|_| give(3));
-        Ok(Expression { formula: give(2), residual, holds: value.holds, at })
+        let residual = value.residual.filter(|_| value.value_type.is_time()).map(|_| give(3));
+        Ok(Expression { formula: give(2), residual, value_type: value.value_type, at })
     }
 
     /// `count(DISTINCT x)` within each cluster.
@@ -248,14 +250,14 @@ impl Parser<'_> {
         let values = self.settled(values.clone());
         // A double alone would round a 64-bit id.
         let identity = match values.residual.clone() {
-            _ if values.holds.is_number() && values.formula.as_input().is_some() => {
+            _ if values.value_type.is_number() && values.formula.as_input().is_some() => {
                 self.coded(&values.formula)
             }
             Some(residual) => values.formula.combine(Binary::Pair, residual),
             None => values.formula,
         };
         let call = Call { filter, ..Call::of(&DISTINCT_COUNT, identity) };
-        Ok(Expression::new(self.draft.within_clusters(call), Holds::Whole, at))
+        Ok(Expression::new(self.draft.within_clusters(call), ValueType::Whole, at))
     }
 
     /// `count(DISTINCT id)`, which is the number of clusters in which a row that passes `filter` has an id.
@@ -277,7 +279,11 @@ impl Parser<'_> {
         let range = self.draft.range_within_clusters(&ids, filter.as_ref());
         self.draft.identities.push(range);
         let call = Call::of(&COUNT, self.draft.leaf(Leaf::Inner(range.least)));
-        Ok(Expression::new(Formula::input(position_or_push(&mut self.draft.calls, call)), Holds::Whole, at))
+        Ok(Expression::new(
+            Formula::input(position_or_push(&mut self.draft.calls, call)),
+            ValueType::Whole,
+            at,
+        ))
     }
 
     /// `ids`, with the columns that it passes on read as codes, since a number would round a 64-bit id.

@@ -6,7 +6,7 @@ use super::types::Use;
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::Result;
 use crate::number::Elementary;
-use crate::statistic::Holds;
+use crate::statistic::ValueType;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 
 pub(super) const FUNCTIONS: [(&str, Step); 22] = [
@@ -113,16 +113,19 @@ impl Parser<'_> {
                 let divisor = self.number(base.clone())?.then(step);
                 Expression::new(
                     self.number(operand.clone())?.then(step).combine(Binary::Divide, divisor),
-                    Holds::Float,
+                    ValueType::Float,
                     at,
                 )
             }
             (Step::Combine(operation), _) => self.one_of(operation, arguments)?,
             _ => {
                 let operand = arguments.swap_remove(0);
-                let holds =
-                    if step == Step::Apply(Elementary::Abs) { operand.holds.clone() } else { Holds::Float };
-                Expression::new(self.number(operand)?.then(step), holds, at)
+                let value_type = if step == Step::Apply(Elementary::Abs) {
+                    operand.value_type.clone()
+                } else {
+                    ValueType::Float
+                };
+                Expression::new(self.number(operand)?.then(step), value_type, at)
             }
         };
         Ok(Expression { at, ..result })
@@ -155,32 +158,36 @@ impl Parser<'_> {
 
     /// `operand` after the `rounding` of a step function, in the type that DuckDB gives it.
     fn stepped(&self, operand: Expression, rounding: Rounding) -> Result<Expression> {
-        let (rounding, holds) = match (rounding, operand.holds.clone()) {
-            (Rounding::Sign, _) | (Rounding::Places(_), Holds::Whole | Holds::Condition) => {
-                (rounding, Holds::Whole)
+        let (rounding, value_type) = match (rounding, operand.value_type.clone()) {
+            (Rounding::Sign, _) | (Rounding::Places(_), ValueType::Whole | ValueType::Condition) => {
+                (rounding, ValueType::Whole)
             }
-            (Rounding::Places(to), Holds::Decimal(from)) => {
-                (Rounding::Decimal { from, to }, Holds::Decimal(to.clamp(0, from.into()) as u8))
+            (Rounding::Places(to), ValueType::Decimal(from)) => {
+                (Rounding::Decimal { from, to }, ValueType::Decimal(to.clamp(0, from.into()) as u8))
             }
-            (Rounding::Places(to), holds) => (
+            (Rounding::Places(to), value_type) => (
                 Rounding::ExactPlaces(to),
-                if matches!(holds, Holds::Single | Holds::Any) { holds } else { Holds::Float },
+                if matches!(value_type, ValueType::Single | ValueType::Any) {
+                    value_type
+                } else {
+                    ValueType::Float
+                },
             ),
-            (_, Holds::Decimal(_)) => (rounding, Holds::Decimal(0)),
-            (_, holds @ (Holds::Single | Holds::Any)) => (rounding, holds),
-            _ => (rounding, Holds::Float),
+            (_, ValueType::Decimal(_)) => (rounding, ValueType::Decimal(0)),
+            (_, value_type @ (ValueType::Single | ValueType::Any)) => (rounding, value_type),
+            _ => (rounding, ValueType::Float),
         };
         let (at, formula) = (operand.at, self.number(operand)?.rounded(rounding));
         Ok(Expression::new(
-            if holds == Holds::Single { formula.rounded(Rounding::Single) } else { formula },
-            holds,
+            if value_type == ValueType::Single { formula.rounded(Rounding::Single) } else { formula },
+            value_type,
             at,
         ))
     }
 
     /// `operand`, cast to the type that comes next.
     pub(super) fn cast(&mut self, operand: Expression) -> Result<Expression> {
-        let (at, type_at, from) = (operand.at, self.next, operand.holds.clone());
+        let (at, type_at, from) = (operand.at, self.next, operand.value_type.clone());
         let Token::Word(name) = self.peek().clone() else {
             return Err(self.error(type_at, "expected a type."));
         };
@@ -190,26 +197,26 @@ impl Parser<'_> {
             return self.cast_to_time(operand, name, type_at);
         }
         let to_places = |to: u8| match from {
-            Holds::Decimal(from) => Rounding::Decimal { from, to: to.into() },
+            ValueType::Decimal(from) => Rounding::Decimal { from, to: to.into() },
             _ => Rounding::Places(to.into()),
         };
-        let (holds, rounding) = match name {
+        let (value_type, rounding) = match name {
             "double" | "float8" => {
                 self.accept("precision");
-                (Holds::Float, None)
+                (ValueType::Float, None)
             }
             "float" | "real" | "float4" => match from {
-                Holds::Decimal(places) => (Holds::Single, Some(Rounding::DecimalToSingle(places))),
-                _ => (Holds::Single, Some(Rounding::Single)),
+                ValueType::Decimal(places) => (ValueType::Single, Some(Rounding::DecimalToSingle(places))),
+                _ => (ValueType::Single, Some(Rounding::Single)),
             },
             "decimal" | "numeric" => {
                 let places = self.places()?;
-                (Holds::Decimal(places), Some(to_places(places)))
+                (ValueType::Decimal(places), Some(to_places(places)))
             }
-            "boolean" | "bool" => (Holds::Condition, None),
+            "boolean" | "bool" => (ValueType::Condition, None),
             whole if WHOLE_TYPES.contains(&whole) => (
-                Holds::Whole,
-                Some(if matches!(from, Holds::Float | Holds::Single) {
+                ValueType::Whole,
+                Some(if matches!(from, ValueType::Float | ValueType::Single) {
                     Rounding::ToEven
                 } else {
                     to_places(0)
@@ -222,21 +229,25 @@ impl Parser<'_> {
                 ));
             }
         };
-        let formula = self.number(self.read_as(operand, &holds)?)?;
+        let formula = self.number(self.read_as(operand, &value_type)?)?;
         let is_comparison = matches!(formula.0.last(), Some(Step::Combine(last)) if last.is_condition());
         // These two forms change no value, and are written only to satisfy DuckDB.
         if name == "double" || is_comparison && matches!(name, "int" | "integer" | "bigint") {
-            return Ok(Expression::new(formula, holds, at));
+            return Ok(Expression::new(formula, value_type, at));
         }
         self.imply_sql_nulls();
         let formula = match rounding {
-            _ if holds == Holds::Condition => {
+            _ if value_type == ValueType::Condition => {
                 self.check_condition(type_at)?;
                 formula.combine(Binary::NotEqual, Formula::number(0.0))
             }
             None => formula,
             // A FLOAT's steps are too fine to hide an error, so an aggregate is left as it is.
-            Some(_) if holds == Holds::Single && !self.is_inside() && formula.as_constant().is_none() => {
+            Some(_)
+                if value_type == ValueType::Single
+                    && !self.is_inside()
+                    && formula.as_constant().is_none() =>
+            {
                 formula
             }
             Some(rounding) => {
@@ -244,7 +255,7 @@ impl Parser<'_> {
                 formula.rounded(rounding)
             }
         };
-        Ok(Expression::new(formula, holds, at))
+        Ok(Expression::new(formula, value_type, at))
     }
 
     /// The decimal places in the `(width, places)` that may follow DECIMAL.
@@ -290,7 +301,7 @@ impl Parser<'_> {
             self.expect("between")?;
             self.between(operand)?
         };
-        Ok(Expression::new(if is_negated { formula.negated() } else { formula }, Holds::Condition, at))
+        Ok(Expression::new(if is_negated { formula.negated() } else { formula }, ValueType::Condition, at))
     }
 
     fn is(&mut self, operand: Expression) -> Result<Formula> {

@@ -4,7 +4,7 @@ use super::token::{Token, shortened, unsupported};
 use super::{Expression, Parser};
 use crate::error::Result;
 use crate::number::calendar::{Instant, MICROS_IN_SECOND, NANOS_IN_SECOND};
-use crate::statistic::Holds;
+use crate::statistic::ValueType;
 use crate::statistic::formula::{Formula, Rounding};
 
 /// The problem with relating a time that has a zone to one that has none.
@@ -13,9 +13,9 @@ pub(super) const NEEDS_ZONE: &str = "a statistic cannot see the session's time z
     as in ''2025-03-01 00:00:00-05''.";
 
 /// The type of time that is called `name`.
-pub(super) fn time_type(name: &str) -> Option<Holds> {
+pub(super) fn time_type(name: &str) -> Option<ValueType> {
     let (rate, has_zone) = match name {
-        "date" => return Some(Holds::Date),
+        "date" => return Some(ValueType::Date),
         "timestamp_s" => (1, false),
         "timestamp_ms" => (1000, false),
         "timestamp" | "datetime" | "timestamp_us" => (MICROS_IN_SECOND, false),
@@ -23,7 +23,7 @@ pub(super) fn time_type(name: &str) -> Option<Holds> {
         "timestamptz" => (MICROS_IN_SECOND, true),
         _ => return None,
     };
-    Some(Holds::Timestamp { rate, has_zone })
+    Some(ValueType::Timestamp { rate, has_zone })
 }
 
 impl Parser<'_> {
@@ -40,17 +40,17 @@ impl Parser<'_> {
     /// The text that `expression` is, if it is a literal. Such a text takes the type of what stands beside it.
     pub(super) fn literal(&self, expression: &Expression) -> Option<&str> {
         match &self.tokens[expression.at].token {
-            Token::Text(text) if expression.holds == Holds::Text => Some(text),
+            Token::Text(text) if expression.value_type == ValueType::Text => Some(text),
             _ => None,
         }
     }
 
-    /// `expression`, or if it is a literal that can stand for a type that `holds`, its value there.
-    pub(super) fn read_as(&self, expression: Expression, holds: &Holds) -> Result<Expression> {
+    /// `expression`, or if it is a literal that can stand for a `value_type`, its value there.
+    pub(super) fn read_as(&self, expression: Expression, value_type: &ValueType) -> Result<Expression> {
         let (Some(text), at) = (self.literal(&expression), expression.at) else { return Ok(expression) };
-        match holds {
-            Holds::Condition => self.boolean(text, at),
-            _ if holds.is_time() => self.time(text, holds, at),
+        match value_type {
+            ValueType::Condition => self.boolean(text, at),
+            _ if value_type.is_time() => self.time(text, value_type, at),
             _ => Ok(expression),
         }
     }
@@ -65,30 +65,30 @@ impl Parser<'_> {
                 );
             }
         };
-        Ok(Expression::new(Formula::number(value), Holds::Condition, at))
+        Ok(Expression::new(Formula::number(value), ValueType::Condition, at))
     }
 
-    fn time(&self, text: &str, holds: &Holds, at: usize) -> Result<Expression> {
+    fn time(&self, text: &str, value_type: &ValueType, at: usize) -> Result<Expression> {
         let Some((local, offset)) = Instant::parse(text) else {
             let problem = format!(
-                "'{}' is not a valid {holds}. Write the year, month and day, as in ''2025-03-01'' or ''2025-03-01 09:30:00''.",
+                "'{}' is not a valid {value_type}. Write the year, month and day, as in ''2025-03-01'' or ''2025-03-01 09:30:00''.",
                 shortened(text)
             );
             return Err(self.error(at, &problem));
         };
-        let Instant { day, nanos } = match (holds, offset) {
-            (Holds::Timestamp { has_zone: true, .. }, None) => return Err(self.error(at, NEEDS_ZONE)),
+        let Instant { day, nanos } = match (value_type, offset) {
+            (ValueType::Timestamp { has_zone: true, .. }, None) => return Err(self.error(at, NEEDS_ZONE)),
             // Some versions of DuckDB would apply the offset, and others would drop it.
-            (Holds::Timestamp { has_zone: false, .. }, Some(offset)) if offset != 0 => {
+            (ValueType::Timestamp { has_zone: false, .. }, Some(offset)) if offset != 0 => {
                 return Err(self.error(at, "a TIMESTAMP has no time zone. Write the time without an offset."));
             }
-            (&Holds::Timestamp { rate, .. }, _) => {
+            (&ValueType::Timestamp { rate, .. }, _) => {
                 to_precision(local.plus(-i64::from(offset.unwrap_or(0)) * NANOS_IN_SECOND), rate)
             }
             _ => Instant::midnight(local.day),
         };
         let residual = (nanos != 0).then(|| Formula::number(nanos as f64));
-        Ok(Expression { residual, ..Expression::new(Formula::number(day as f64), holds.clone(), at) })
+        Ok(Expression { residual, ..Expression::new(Formula::number(day as f64), value_type.clone(), at) })
     }
 
     /// `operand`, cast to the type of time whose `name` is the token at `type_at`.
@@ -99,17 +99,19 @@ impl Parser<'_> {
         type_at: usize,
     ) -> Result<Expression> {
         self.imply_sql_nulls();
-        let holds = time_type(name).expect("the caller has found the type");
-        let operand = self.read_as(operand, &holds)?;
-        match &operand.holds {
-            Holds::Any => Ok(Expression { formula: operand.formula.rounded(Rounding::Down), ..operand }),
-            from if from.is_time() && from.has_zone() != holds.has_zone() => {
+        let value_type = time_type(name).expect("the caller has found the type");
+        let operand = self.read_as(operand, &value_type)?;
+        match &operand.value_type {
+            ValueType::Any => Ok(Expression { formula: operand.formula.rounded(Rounding::Down), ..operand }),
+            from if from.is_time() && from.has_zone() != value_type.has_zone() => {
                 Err(self.error(type_at, NEEDS_ZONE))
             }
-            from if from.is_time() && holds == Holds::Date => {
-                Ok(Expression::new(operand.formula, holds, operand.at))
+            from if from.is_time() && value_type == ValueType::Date => {
+                Ok(Expression::new(operand.formula, value_type, operand.at))
             }
-            from if from.common(&holds).as_ref() == Some(&holds) => Ok(Expression { holds, ..operand }),
+            from if from.common(&value_type).as_ref() == Some(&value_type) => {
+                Ok(Expression { value_type, ..operand })
+            }
             _ => Err(self.error(type_at, &unsupported(&format!("a cast to {}", name.to_uppercase())))),
         }
     }

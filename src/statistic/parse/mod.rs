@@ -13,7 +13,7 @@ use self::token::{PlacedToken, Token, error_at, tokens, unsupported};
 use super::definition::Aggregate;
 use super::formula::{Binary, Formula, Step};
 use super::program::{Draft, Leaf};
-use super::{Holds, Input, Reading, Schema};
+use super::{Input, Reading, Schema, ValueType};
 use crate::error::{Error, Result};
 use crate::sample::Label;
 
@@ -61,18 +61,18 @@ struct Expression {
     formula: Formula,
     /// The [`Reading::Residual`] of a timestamp or of a whole number, unless it is taken to be 0.
     residual: Option<Formula>,
-    holds: Holds,
+    value_type: ValueType,
     /// The token that it starts at.
     at: usize,
 }
 
 impl Expression {
-    fn new(formula: Formula, holds: Holds, at: usize) -> Self {
-        Self { formula, residual: None, holds, at }
+    fn new(formula: Formula, value_type: ValueType, at: usize) -> Self {
+        Self { formula, residual: None, value_type, at }
     }
 
     fn null(at: usize) -> Self {
-        Self::new(Formula::of(Step::Null), Holds::Null, at)
+        Self::new(Formula::of(Step::Null), ValueType::Null, at)
     }
 
     fn residual(&self) -> Formula {
@@ -81,8 +81,8 @@ impl Expression {
 
     /// One number that is equal where its values are.
     fn identity(&self) -> Formula {
-        match self.holds {
-            Holds::Timestamp { .. } => self.formula.clone().combine(Binary::Pair, self.residual()),
+        match self.value_type {
+            ValueType::Timestamp { .. } => self.formula.clone().combine(Binary::Pair, self.residual()),
             _ => self.formula.clone(),
         }
     }
@@ -289,17 +289,21 @@ impl<'a> Parser<'a> {
         self.next += usize::from(token != Token::End);
         self.depth += 1;
         let operand = match token {
-            Token::Number(number, holds) => Expression::new(Formula::number(number), holds, at),
+            Token::Number(number, value_type) => Expression::new(Formula::number(number), value_type, at),
             Token::Text(text) => {
                 self.imply_sql_nulls();
                 let code = self.schema.collation.code(Label::Bytes(text.as_bytes()));
-                Expression::new(Formula::number(code), Holds::Text, at)
+                Expression::new(Formula::number(code), ValueType::Text, at)
             }
             Token::Symbol(sign @ ("-" | "+")) => {
                 let operand = self.operand()?;
-                let holds = operand.holds.common(&Holds::Whole).unwrap_or(Holds::Any);
+                let value_type = operand.value_type.common(&ValueType::Whole).unwrap_or(ValueType::Any);
                 let formula = self.number(operand)?;
-                Expression::new(if sign == "-" { formula.then(Step::Negate) } else { formula }, holds, at)
+                Expression::new(
+                    if sign == "-" { formula.then(Step::Negate) } else { formula },
+                    value_type,
+                    at,
+                )
             }
             Token::Symbol("(") => {
                 let inner = self.expression(Precedence::Whole)?;
@@ -322,12 +326,12 @@ impl<'a> Parser<'a> {
             "not" => {
                 self.check_condition(at)?;
                 let condition = self.expression(Precedence::And)?;
-                Ok(Expression::new(self.number(condition)?.negated(), Holds::Condition, at))
+                Ok(Expression::new(self.number(condition)?.negated(), ValueType::Condition, at))
             }
             "case" if !is_column || self.sees(0, "when") => self.case(at),
             _ if self.accept("(") => self.call(word, at),
             "true" | "false" => {
-                Ok(Expression::new(Formula::number((word == "true").into()), Holds::Condition, at))
+                Ok(Expression::new(Formula::number((word == "true").into()), ValueType::Condition, at))
             }
             "null" if !is_column => {
                 self.imply_sql_nulls();
@@ -364,19 +368,19 @@ impl<'a> Parser<'a> {
         if let Some(defined) = &self.defined {
             return Expression { at, ..defined.arguments[column].clone() };
         }
-        let holds = self.schema.holds.get(column).cloned().unwrap_or(Holds::Any);
-        if !holds.is_number() {
+        let value_type = self.schema.value_types.get(column).cloned().unwrap_or(ValueType::Any);
+        if !value_type.is_number() {
             self.imply_sql_nulls();
         }
         let mut read = |reading| self.draft.leaf(Leaf::Column(Input { column, reading }));
-        let formula = read(match holds {
-            _ if holds.is_number() => Reading::Number,
-            _ if holds.is_time() => Reading::Day,
+        let formula = read(match value_type {
+            _ if value_type.is_number() => Reading::Number,
+            _ if value_type.is_time() => Reading::Day,
             _ => Reading::Code,
         });
         // A column is collected only in the readings that the finished statistic uses.
-        let has_residual = holds.has_no_fraction() || matches!(holds, Holds::Timestamp { .. });
-        Expression { formula, residual: has_residual.then(|| read(Reading::Residual)), holds, at }
+        let has_residual = value_type.has_no_fraction() || matches!(value_type, ValueType::Timestamp { .. });
+        Expression { formula, residual: has_residual.then(|| read(Reading::Residual)), value_type, at }
     }
 
     fn column(&mut self, name: &str, at: usize) -> Result<Expression> {

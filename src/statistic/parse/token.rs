@@ -1,7 +1,7 @@
 //! Splitting a statistic's text into words, numbers and symbols.
 
 use crate::error::{Error, Result};
-use crate::statistic::Holds;
+use crate::statistic::ValueType;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token {
@@ -10,7 +10,7 @@ pub(super) enum Token {
     /// A name in double quotes, folded likewise. It can only be a column.
     Quoted(String),
     /// A number, which is a decimal unless it has an exponent.
-    Number(f64, Holds),
+    Number(f64, ValueType),
     /// A text in single quotes.
     Text(String),
     Symbol(&'static str),
@@ -88,13 +88,13 @@ fn token(rest: &[char]) -> Result<(Token, usize), String> {
                 ['e' | 'E', '0'..='9', ..] => run(digits + 1, in_number),
                 _ => digits,
             };
-            let holds = match rest[..digits].contains(&'.') {
-                _ if length > digits => Holds::Float,
-                true => Holds::Decimal(places(&rest[..digits])),
-                false => Holds::Whole,
+            let value_type = match rest[..digits].contains(&'.') {
+                _ if length > digits => ValueType::Float,
+                true => ValueType::Decimal(places(&rest[..digits])),
+                false => ValueType::Whole,
             };
             match text(length).replace('_', "").parse::<f64>() {
-                Ok(number) if number.is_finite() => Ok((Token::Number(number, holds), length)),
+                Ok(number) if number.is_finite() => Ok((Token::Number(number, value_type), length)),
                 _ => Err(format!("'{}' is not a finite number.", shortened(&text(length)))),
             }
         }

@@ -10,7 +10,7 @@ use crate::number::calendar::NANOS_IN_DAY;
 use crate::number::whole_power;
 use crate::statistic::formula::{Binary, Formula, Rounding, Step};
 use crate::statistic::program::Leaf;
-use crate::statistic::{Description, Holds, Input, Reading};
+use crate::statistic::{Description, Input, Reading, ValueType};
 
 /// What is done with values once they have one type.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +28,7 @@ impl Parser<'_> {
     }
 
     pub(super) fn check_number(&self, expression: &Expression) -> Result<()> {
-        if expression.holds.is_number() {
+        if expression.value_type.is_number() {
             return Ok(());
         }
         Err(self.error(expression.at, &self.description(expression).not_a_number()))
@@ -36,9 +36,10 @@ impl Parser<'_> {
 
     fn description(&self, expression: &Expression) -> Description {
         let of_column = self.as_column(expression).and_then(|column| self.schema.descriptions.get(column));
-        of_column
-            .cloned()
-            .unwrap_or(Description { type_is: format!("this is {}", expression.holds), way_to_number: "" })
+        of_column.cloned().unwrap_or(Description {
+            type_is: format!("this is {}", expression.value_type),
+            way_to_number: "",
+        })
     }
 
     /// The column that `expression` is, if it is nothing more.
@@ -56,8 +57,8 @@ impl Parser<'_> {
 
     /// A decimal without the rounding errors of the doubles that it was computed in, so that 0.1 + 0.2 is 0.3.
     pub(super) fn exact(&self, expression: Expression) -> Expression {
-        match expression.holds {
-            Holds::Decimal(places @ 1..) if self.is_inside() && expression.formula.0.len() > 1 => {
+        match expression.value_type {
+            ValueType::Decimal(places @ 1..) if self.is_inside() && expression.formula.0.len() > 1 => {
                 Expression {
                     formula: expression.formula.rounded(Rounding::Places(places.into())),
                     ..expression
@@ -72,31 +73,32 @@ impl Parser<'_> {
         if self.keeps_types() { self.exact(expression) } else { expression }
     }
 
-    /// `expression` as a value of a type that `holds` its own.
-    pub(super) fn converted(&self, expression: Expression, holds: &Holds, usage: Use) -> Expression {
-        let keeps_residual = holds.is_time() || holds.has_no_fraction() || *holds == Holds::Any;
+    /// `expression` as a value of a `value_type` that can hold its own.
+    pub(super) fn converted(&self, expression: Expression, value_type: &ValueType, usage: Use) -> Expression {
+        let keeps_residual =
+            value_type.is_time() || value_type.has_no_fraction() || *value_type == ValueType::Any;
         let (at, residual) = (expression.at, expression.residual.clone().filter(|_| keeps_residual));
-        let formula = match (&expression.holds, holds) {
+        let formula = match (&expression.value_type, value_type) {
             _ if usage == Use::PassedOn && !self.keeps_types() => expression.formula,
-            (Holds::Single, _) if expression.formula.as_input().is_some() => expression.formula,
-            (&Holds::Decimal(places), Holds::Single) => {
+            (ValueType::Single, _) if expression.formula.as_input().is_some() => expression.formula,
+            (&ValueType::Decimal(places), ValueType::Single) => {
                 expression.formula.rounded(Rounding::DecimalToSingle(places))
             }
-            (_, Holds::Single) => expression.formula.rounded(Rounding::Single),
+            (_, ValueType::Single) => expression.formula.rounded(Rounding::Single),
             _ => self.exact(expression).formula,
         };
-        Expression { formula, residual, holds: holds.clone(), at }
+        Expression { formula, residual, value_type: value_type.clone(), at }
     }
 
     /// `expressions`, converted to the one type that holds them all.
     pub(super) fn alike(&self, expressions: Vec<Expression>, usage: Use) -> Result<Vec<Expression>> {
-        let common = |holds, next| self.common(&holds, next);
+        let common = |value_type, next| self.common(&value_type, next);
         let of_others =
-            expressions.iter().filter(|one| self.literal(one).is_none()).try_fold(Holds::Null, common)?;
+            expressions.iter().filter(|one| self.literal(one).is_none()).try_fold(ValueType::Null, common)?;
         let expressions: Vec<Expression> =
             expressions.iter().map(|one| self.read_as(one.clone(), &of_others)).collect::<Result<_>>()?;
-        let holds = expressions.iter().try_fold(of_others, common)?;
-        Ok(expressions.into_iter().map(|expression| self.converted(expression, &holds, usage)).collect())
+        let value_type = expressions.iter().try_fold(of_others, common)?;
+        Ok(expressions.into_iter().map(|expression| self.converted(expression, &value_type, usage)).collect())
     }
 
     /// The same for a fixed number of them.
@@ -109,17 +111,19 @@ impl Parser<'_> {
         Ok([(); N].map(|()| converted.next().expect("there are as many as were given")))
     }
 
-    /// What holds both `holds` and `other`, which must be alike.
-    fn common(&self, holds: &Holds, other: &Expression) -> Result<Holds> {
-        holds.common(&other.holds).ok_or_else(|| {
-            if holds.is_time() && other.holds.is_time() {
+    /// What holds both `value_type` and `other`, which must be alike.
+    fn common(&self, value_type: &ValueType, other: &Expression) -> Result<ValueType> {
+        value_type.common(&other.value_type).ok_or_else(|| {
+            if value_type.is_time() && other.value_type.is_time() {
                 return self.error(other.at, NEEDS_ZONE);
             }
-            let problem = match &other.holds {
-                time if time.is_time() && holds.is_number() => {
+            let problem = match &other.value_type {
+                time if time.is_time() && value_type.is_number() => {
                     format!("{time} is not supported beside a number. Cast one in the query.")
                 }
-                other => format!("this is {other}, and cannot be set beside {holds}. Cast one in the query."),
+                other => {
+                    format!("this is {other}, and cannot be set beside {value_type}. Cast one in the query.")
+                }
             };
             self.error(other.at, &problem)
         })
@@ -128,9 +132,10 @@ impl Parser<'_> {
     /// Both sides, in a form that is equal where they are. Two columns of whole numbers are read as codes,
     /// since a double would round a 64-bit id.
     pub(super) fn equatable(&mut self, left: Expression, right: Expression) -> Result<[Expression; 2]> {
-        let is_whole = |&column: &usize| self.schema.holds.get(column).is_some_and(Holds::has_no_fraction);
+        let is_whole =
+            |&column: &usize| self.schema.value_types.get(column).is_some_and(ValueType::has_no_fraction);
         let whole_column = |side: &Expression| {
-            self.as_column(side).filter(is_whole).filter(|_| side.holds.has_no_fraction())
+            self.as_column(side).filter(is_whole).filter(|_| side.value_type.has_no_fraction())
         };
         let (Some(a), Some(b), false) = (whole_column(&left), whole_column(&right), self.schema.is_redrawn)
         else {
@@ -139,7 +144,7 @@ impl Parser<'_> {
         Ok([(a, left), (b, right)].map(|(column, side)| {
             Expression::new(
                 self.draft.leaf(Leaf::Column(Input { column, reading: Reading::Code })),
-                side.holds,
+                side.value_type,
                 side.at,
             )
         }))
@@ -147,9 +152,9 @@ impl Parser<'_> {
 
     /// Refuses values that have no order here.
     pub(super) fn check_ordered(&self, expression: &Expression) -> Result<()> {
-        match expression.holds {
-            Holds::Text => Err(self.error(expression.at, &self.description(expression).has_no_order())),
-            _ if expression.holds.is_time() => Ok(()),
+        match expression.value_type {
+            ValueType::Text => Err(self.error(expression.at, &self.description(expression).has_no_order())),
+            _ if expression.value_type.is_time() => Ok(()),
             _ => self.check_number(expression),
         }
     }
@@ -166,7 +171,7 @@ impl Parser<'_> {
             _ if operation.is_condition() => self.compared(left, operation, right)?,
             _ => return self.arithmetic(left, operation, right),
         };
-        Ok(Expression::new(formula, Holds::Condition, at))
+        Ok(Expression::new(formula, ValueType::Condition, at))
     }
 
     pub(super) fn compared(
@@ -187,7 +192,7 @@ impl Parser<'_> {
             self.check_ordered(&both[0])?;
             both
         };
-        if left.holds.has_no_fraction() || left.residual.is_none() && right.residual.is_none() {
+        if left.value_type.has_no_fraction() || left.residual.is_none() && right.residual.is_none() {
             return Ok(left.formula.combine(operation, right.formula));
         }
         // The difference of two times may be rounded, but never to 0 or past it.
@@ -201,41 +206,50 @@ impl Parser<'_> {
     fn arithmetic(&self, left: Expression, operation: Binary, right: Expression) -> Result<Expression> {
         use Binary::{Add, Divide, Multiply, Power, Remainder, Subtract, WholeQuotient, WholeRemainder};
         [&left, &right].into_iter().try_for_each(|side| self.check_number(side))?;
-        let (at, holds) =
-            (left.at, self.common(&left.holds.common(&Holds::Whole).unwrap_or(Holds::Any), &right)?);
+        let (at, value_type) = (
+            left.at,
+            self.common(&left.value_type.common(&ValueType::Whole).unwrap_or(ValueType::Any), &right)?,
+        );
         // As in DuckDB, `//` drops the fraction only of two integers.
-        let operation = if operation == WholeQuotient && holds != Holds::Whole { Divide } else { operation };
+        let operation =
+            if operation == WholeQuotient && value_type != ValueType::Whole { Divide } else { operation };
         if matches!(operation, Remainder | WholeQuotient) {
             let what = if operation == Remainder { "%" } else { "//" };
             [&left, &right].into_iter().try_for_each(|side| self.check_step(what, &side.formula, at))?;
         }
-        let (formula, holds) = match (operation, holds) {
-            (Remainder, Holds::Whole) => (left.formula.combine(WholeRemainder, right.formula), Holds::Whole),
-            (Remainder, Holds::Decimal(places)) => {
+        let (formula, value_type) = match (operation, value_type) {
+            (Remainder, ValueType::Whole) => {
+                (left.formula.combine(WholeRemainder, right.formula), ValueType::Whole)
+            }
+            (Remainder, ValueType::Decimal(places)) => {
                 let one = Formula::number(whole_power(10.0, places.into()));
                 let [left, right] = [left, right]
                     .map(|side| side.formula.combine(Multiply, one.clone()).rounded(Rounding::ToEven));
-                (left.combine(WholeRemainder, right).combine(Divide, one), Holds::Decimal(places))
+                (left.combine(WholeRemainder, right).combine(Divide, one), ValueType::Decimal(places))
             }
-            (Multiply, Holds::Decimal(_)) => {
-                let places = left.holds.places().saturating_add(right.holds.places());
-                (left.formula.combine(operation, right.formula), Holds::Decimal(places))
+            (Multiply, ValueType::Decimal(_)) => {
+                let places = left.value_type.places().saturating_add(right.value_type.places());
+                (left.formula.combine(operation, right.formula), ValueType::Decimal(places))
             }
-            (Add | Subtract | Multiply | WholeQuotient, holds @ (Holds::Whole | Holds::Decimal(_))) => {
-                (left.formula.combine(operation, right.formula), holds)
-            }
+            (
+                Add | Subtract | Multiply | WholeQuotient,
+                value_type @ (ValueType::Whole | ValueType::Decimal(_)),
+            ) => (left.formula.combine(operation, right.formula), value_type),
             // An aggregate that a text defines is computed in doubles, as the others are.
-            (_, Holds::Single) if operation != Power && self.defined.is_none() => {
+            (_, ValueType::Single) if operation != Power && self.defined.is_none() => {
                 let [left, right] = self.each_alike([left, right], Use::PassedOn)?;
                 let formula = left.formula.combine(operation, right.formula);
-                (if self.keeps_types() { formula.rounded(Rounding::Single) } else { formula }, Holds::Single)
+                (
+                    if self.keeps_types() { formula.rounded(Rounding::Single) } else { formula },
+                    ValueType::Single,
+                )
             }
-            (_, holds) => {
-                let holds = if holds == Holds::Any { holds } else { Holds::Float };
-                (self.number(left)?.combine(operation, self.number(right)?), holds)
+            (_, value_type) => {
+                let value_type = if value_type == ValueType::Any { value_type } else { ValueType::Float };
+                (self.number(left)?.combine(operation, self.number(right)?), value_type)
             }
         };
-        Ok(Expression::new(formula, holds, at))
+        Ok(Expression::new(formula, value_type, at))
     }
 
     /// `coalesce`, `least` or `greatest` of `arguments`.
@@ -250,7 +264,7 @@ impl Parser<'_> {
             let is_null = |side: &Expression| side.formula.clone().then(Step::IsNull);
             let residual = match operation {
                 Binary::Coalesce => earlier.clone().or_else(is_null(&earlier).negated(), chosen).residual,
-                _ if matches!(chosen.holds, Holds::Timestamp { .. }) => {
+                _ if matches!(chosen.value_type, ValueType::Timestamp { .. }) => {
                     let order = if operation == Binary::Least { Binary::Less } else { Binary::Greater };
                     let wins = self
                         .compared(earlier.clone(), order, chosen.clone())?
@@ -269,7 +283,7 @@ impl Parser<'_> {
     pub(super) fn null_if(&mut self, value: Expression, other: Expression) -> Result<Expression> {
         let value = self.settled(value);
         let [left, right] = self.each_alike([value.clone(), other], Use::Compared)?;
-        if left.formula == value.formula && !left.holds.is_time() {
+        if left.formula == value.formula && !left.value_type.is_time() {
             return Ok(Expression { formula: value.formula.combine(Binary::NullIf, right.formula), ..value });
         }
         let are_equal = self.compared(left, Binary::Equal, right)?;

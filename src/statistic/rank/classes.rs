@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::note::{Count, Note};
 use crate::number::{Change, Real, Slope};
 use crate::statistic::definition::AggregateParameter::Labels;
-use crate::statistic::row_term::{ROUNDING, Remover, RowTerm, View, remainder};
+use crate::statistic::row_term::{LeaveOut, ROUNDING, RowTerm, View, remainder};
 use crate::statistic::{Correlated, Fit, Measure, Statistic};
 
 impl Statistic {
@@ -213,7 +213,7 @@ impl RowTerm for Agreement {
     }
 
     /// Only the classes of the removed rows change.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let classes = self.classes(view);
         let sums = self.score.sums(&classes);
         Box::new(move |removed| {

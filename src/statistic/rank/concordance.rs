@@ -9,7 +9,7 @@ use super::risk_table::{RiskSet, RiskTable, Stretch, running};
 use crate::error::{Error, Result};
 use crate::number::{Change, Expansion, Real, Slope};
 use crate::sample::Sample;
-use crate::statistic::row_term::{Removed, Remover, RowTerm, View, remainder};
+use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View, remainder};
 use crate::statistic::{Fit, Measure};
 
 /// Gini's coefficient. The mark is the value itself.
@@ -172,7 +172,7 @@ impl<C: Concordance> RowTerm for C {
     }
 
     /// Q is quadratic in the weights: it loses the gradient's share and regains Q of what is removed.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let sums = sums(self, view);
         let gradient = gradient(self, view, sums.marks);
         let value = move |removed: &Removed| view.sample.value(removed.row, *self.column());
@@ -263,7 +263,7 @@ impl RowTerm for AveragePrecision {
         });
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let risk_table = RiskTable::new(view, self.score, self.label);
         let (total, positives) = (total_precision(&risk_table), positives(&risk_table));
         // Σ numerator / (at risk - w) over the risk sets before each.

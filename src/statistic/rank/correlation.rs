@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::Line;
 use super::line::balances;
 use crate::number::{Change, Real, Slope};
-use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
+use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View};
 use crate::statistic::{Correlated, Measure};
 
 /// Σab, Σa² and Σb², or else a derivative or a change of each.
@@ -122,7 +122,7 @@ impl RowTerm for Spearman {
     }
 
     /// One row's removal has a closed form. That of several takes another pass.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let (lines, rows) = (self.lines(view), view.sample.rows());
         let (sums, gradient, agreement) = (sums(lines, rows), gradient(lines, rows), agreement(lines, rows));
         let [tied_in_x, tied_in_y] = lines.map(|line| tied_weight(line, rows));
@@ -216,7 +216,7 @@ impl RowTerm for Kendall {
     }
 
     /// Each sum loses its gradient's share, and regains its own value on what is removed.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let (sums, gradient) = (self.sums(view), self.gradient(view));
         Box::new(move |removed| {
             let mut points: SmallVec<[Point; 4]> =

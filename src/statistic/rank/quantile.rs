@@ -9,7 +9,7 @@ use super::{Band, Line, OrderStatistic, Ranked, Z_95};
 use crate::error::Result;
 use crate::note::{Count, Note};
 use crate::number::Change;
-use crate::statistic::row_term::{Removed, Remover, RowTerm, View};
+use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View};
 use crate::statistic::{Fit, Measure};
 
 /// The jackknife finds the place of a row only if it lies within this share of the weight from a quantile.
@@ -135,7 +135,7 @@ impl RowTerm for Quantile {
         }
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let (before, line, masses) = (self.value(view), view.line(self.column), view.masses[self.column]);
         let (place, half_width) = (self.p * line.weight(), NEAR * line.weight());
         let near = [(place - half_width).max(0.0), place + half_width].map(|place| line.value(place));
@@ -240,7 +240,7 @@ impl RowTerm for Mad {
         }
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let before = self.value(view);
         Box::new(move |removed| Change::between(before, mad(&mut Shortened::new(view, self.column, removed))))
     }
@@ -326,7 +326,7 @@ impl RowTerm for TrimmedMean {
     }
 
     /// Removing weight moves the band's ends a little, and may cut gaps between them.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let line = view.line(self.column);
         let KeptBand { from, to, centre, sum } = self.kept(line);
         Box::new(move |removed| {

@@ -8,7 +8,7 @@ use super::risk_table::{RiskSet, RiskTable, Stretch, running};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{Change, Expansion};
-use crate::statistic::row_term::{Remover, RowTerm, View};
+use crate::statistic::row_term::{LeaveOut, RowTerm, View};
 use crate::statistic::{Fit, Measure};
 
 /// A curve that is this near to a half is at a half, but for rounding.
@@ -202,7 +202,7 @@ impl RowTerm for Survival {
         });
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let curve = self.curve(view);
         let (before, risk_sets) = (self.read(&curve), &curve.risk_table.risk_sets);
         // Before each event time, the height and the area so far if w fewer were at risk throughout.

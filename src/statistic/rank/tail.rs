@@ -14,7 +14,7 @@ use super::{Band, Line, Ranked};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::Change;
-use crate::statistic::row_term::{Removed, Remover, RowTerm, View, remainder};
+use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View, remainder};
 use crate::statistic::{Fit, Measure};
 
 /// The mean of the values, each capped at the quantiles `low` and `high`.
@@ -119,7 +119,7 @@ impl RowTerm for WinsorizedMean {
     }
 
     /// Totals run outwards from the median, so that no outlier enters a sum from which it is capped.
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let mut line = view.line(self.column);
         let (centre, length) = (quantile(&mut line, 0.5), line.values().len());
         let middle = count_up_to(line, centre);
@@ -217,7 +217,7 @@ impl RowTerm for TailMean {
         }
     }
 
-    fn remover<'a>(&'a self, view: &'a View) -> Remover<'a> {
+    fn leave_out<'a>(&'a self, view: &'a View) -> LeaveOut<'a> {
         let mut line = view.line(self.column);
         let (centre, length) = (quantile(&mut line, self.p), line.values().len());
         let from_top = Totals::running(line, (0..length).rev(), centre);

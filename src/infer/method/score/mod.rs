@@ -84,7 +84,10 @@ fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method
     curve.interval.notes.extend(values.note(estimator));
     let is_bunched = effective.iter().any(|arm| arm.excess_share > BUNCHED);
     if is_bunched
-        && diagnostics::outruns_plain_limits(6.0 * uncertainty.delta.acceleration, uncertainty.units)
+        && diagnostics::is_too_skewed_for_plain_limits(
+            6.0 * uncertainty.delta.acceleration,
+            uncertainty.units,
+        )
     {
         curve.interval.notes.add(Note::HeavyTail);
     }

@@ -19,7 +19,7 @@ use crate::statistic::{Prepared, Statistic};
 const FEW_UNITS: u64 = 2000;
 
 /// A metric's inputs, in all the arms.
-pub struct Measured<'a> {
+pub struct MetricData<'a> {
     arrangement: &'a Arrangement<'a>,
     metric: &'a Metric,
     /// The metric's number in the arrangement.
@@ -66,7 +66,7 @@ pub struct Focus {
 
 impl Focus {
     /// Checks that each arm has two units of its own, unless the statistic counts them among others.
-    pub fn check_size(&self, measured: &Measured) -> Result<()> {
+    pub fn check_size(&self, measured: &MetricData) -> Result<()> {
         let is_counted = self.domain.is_some() && measured.metric.statistic.may_count_rows();
         let has_two = |arm: usize| self.selection.size_in(arm, measured.sample()) >= 2;
         if is_counted || self.subject.arms().into_iter().all(has_two) {
@@ -82,7 +82,7 @@ impl Focus {
     }
 }
 
-impl<'a> Measured<'a> {
+impl<'a> MetricData<'a> {
     /// Does what all the arms need done for the arrangement's metric of this `number`: merges rows or skips
     /// NULLs, runs inner aggregates, and counts the strata.
     pub fn new(arrangement: &'a Arrangement<'a>, number: usize) -> Result<Self> {

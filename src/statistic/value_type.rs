@@ -4,7 +4,7 @@ use std::fmt;
 
 /// What a column or an expression holds.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Holds {
+pub enum ValueType {
     Condition,
     /// Integers of any width.
     Whole,
@@ -30,7 +30,7 @@ pub enum Holds {
     Any,
 }
 
-impl Holds {
+impl ValueType {
     pub fn is_number(&self) -> bool {
         !(matches!(self, Self::Text | Self::Other(_)) || self.is_time())
     }
@@ -77,7 +77,7 @@ impl Holds {
     }
 }
 
-impl fmt::Display for Holds {
+impl fmt::Display for ValueType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Text => "text",
