@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use super::design::Arms;
-use super::labels::Ranking;
+use super::label::Ranking;
 use super::{Cell, Design, Ids, Label, Labels, Role, Sample, Sampling, Table, Units};
 use crate::budget::{Batching, Budget, Reservation};
 use crate::error::{Error, Result};

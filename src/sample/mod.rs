@@ -1,7 +1,7 @@
 //! One group's rows: first collected in a [`Table`], then arranged as a [`Sample`].
 
 mod build;
-mod by_cluster;
+mod clusters;
 mod covariates;
 mod derive;
 mod design;
@@ -9,16 +9,12 @@ mod domain;
 mod growth;
 mod ids;
 mod label;
-mod labels;
-mod names;
 mod pieces;
-mod sampling;
 mod selection;
 pub mod spelling;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;
-mod units;
 
 use std::ops::Range;
 
@@ -28,19 +24,16 @@ use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::note::{Note, Notes};
 pub use build::too_many_rows;
-pub use by_cluster::ByCluster;
+pub use clusters::{ByCluster, UnitRows};
 pub use covariates::{Covariate, Covariates};
 pub use derive::NewRows;
-pub use design::{ArmCount, Comparison, Design, Units};
+pub use design::{ArmCount, Comparison, Design, Pairing, Population, ReplicateWeights, Sampling, Units};
 pub use domain::{Domain, Extent, Frame, Location, Slot};
 pub use ids::Ids;
-pub use label::{Collation, Label, LabelRef, Notation};
-pub use labels::{Factor, Labels, Whole};
+pub use label::{Collation, Factor, Label, LabelRef, Labels, Notation, Whole};
 pub use pieces::Pieces;
-pub use sampling::{Pairing, Population, ReplicateWeights, Sampling};
 pub use selection::{Selection, Subject};
 pub use table::{ListLength, Role, Skip, Table};
-pub use units::UnitRows;
 
 /// Units that are resampled together: those of one stratum and one arm.
 #[derive(Clone, Debug, PartialEq)]

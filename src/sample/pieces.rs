@@ -1,7 +1,7 @@
 //! The distinct combinations of labels among a group's rows. The rows that share one are a *piece*.
 
 use super::Table;
-use super::names::{CodeTable, Fingerprint};
+use super::ids::{CodeTable, Fingerprint};
 use crate::number::{kept, scrambled};
 
 /// Rows are looked up this many at a time, so that their waits overlap.

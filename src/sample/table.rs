@@ -1,7 +1,7 @@
 //! Rows as they arrive, in no particular order.
 
 use super::growth::{allocated, grow, held};
-use super::names::Names;
+use super::ids::Names;
 use super::{Factor, Ids, LabelRef, Labels, Whole};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
