@@ -1,23 +1,28 @@
-//! Breaking a program's calls into a sample's columns, and the sums, sorts and models of those.
+//! Making a statistic from a program: one that was parsed, one that fits a model, or the odds of another.
+//!
+//! Compiling breaks a program's calls into a sample's columns, and the sums, sorts and models of those.
 
 use std::sync::Arc;
 
-use super::aggregate::SUM;
-use super::definition::Definition;
-use super::formula::{Binary, Formula};
+use super::aggregate::{MEAN, QUANTILE, SUM};
+use super::definition::{Definition, Domain};
+use super::formula::{Binary, Formula, Step};
 use super::mass::MassWeighted;
 use super::model::ModelKind::{self, Components, Regression};
-use super::model::glm::GlmTerm;
-use super::model::products::Lag;
-use super::model::{Glm, Link, ModelPart, ModelSource, ProductModel, Refit, RefitTerm};
+use super::model::glm::{GlmCoefficient, GlmTerm};
+use super::model::products::{Autoregression, Lag, LinearCoefficient};
+use super::model::refit::{LeastMedian, LowessPoint, SplinePoint};
+use super::model::{Glm, Intercept, Link, ModelPart, ModelSource, ProductModel, Refit, RefitTerm};
 use super::moment::{Moment, MomentTerm};
-use super::program::{Call, Program};
+use super::program::{Call, Draft, Leaf, Program, Requirement};
 use super::row_term::RowTerm;
 use super::sums::{Feature, SizePlaces};
 use super::{
-    Aggregate, ArgumentRole, Input, Measure, Schema, Statistic, Term, TermArgument, TermSource,
-    position_or_push,
+    Affine, Aggregate, ArgumentRole, Input, Measure, Profile, Schema, Statistic, Term, TermArgument,
+    TermSource, position_or_push,
 };
+use crate::error::{Error, Result};
+use crate::number::whole_power;
 
 /// How much each row counts in a term.
 #[derive(Clone, Copy, Default)]
@@ -281,5 +286,304 @@ impl Statistic {
         let part = ModelPart::StandardError(k).place(columns.len());
         self.terms[term].source = TermSource::Model { model, part };
         true
+    }
+}
+
+// The statistics of the functions that fit a model, which no text describes.
+//
+// Each is what the parser would make of the same calls. The response is the first column.
+
+#[derive(Clone, Copy)]
+pub enum Fitting {
+    LeastSquares,
+    LeastMedian,
+    Logistic,
+    Poisson,
+}
+
+/// A regression of the first column on all the others.
+#[derive(Clone, Copy)]
+pub struct RegressionModel {
+    pub fitting: Fitting,
+    pub intercept: Intercept,
+}
+
+/// A smoother of the first column on the second.
+#[derive(Clone, Copy)]
+pub enum CurveModel {
+    /// A robust local line.
+    Lowess {
+        /// The share of the rows in each neighbourhood.
+        span: f64,
+    },
+    /// A cubic smoothing spline.
+    Spline {
+        /// The penalty on its curvature.
+        penalty: f64,
+    },
+}
+
+/// A polynomial in x, rescaled to run from -1 to 1 so that its powers are far from collinear.
+#[derive(Clone, Copy)]
+pub struct Polynomial {
+    /// Its highest power.
+    pub degree: usize,
+    /// The x that becomes 0.
+    pub middle: f64,
+    /// The distance from there that becomes 1.
+    pub half_width: f64,
+}
+
+impl Polynomial {
+    /// The `k`-th power of the rescaled `x`.
+    pub fn power(self, x: f64, k: usize) -> f64 {
+        whole_power((x - self.middle) / self.half_width, k as u32)
+    }
+}
+
+impl Statistic {
+    pub fn mean() -> Result<Self> {
+        Self::centre_by(Fitting::LeastSquares)
+    }
+
+    pub fn median() -> Result<Self> {
+        Self::centre_by(Fitting::LeastMedian)
+    }
+
+    /// The intercept of a regression with no predictor.
+    fn centre_by(fitting: Fitting) -> Result<Self> {
+        Self::coefficients(RegressionModel { fitting, intercept: Intercept::Fitted }, &Schema::positional(1))
+    }
+
+    /// Each coefficient of `model`, starting with any intercept. It must have at least one.
+    pub fn coefficients(
+        RegressionModel { fitting, intercept }: RegressionModel,
+        schema: &Schema,
+    ) -> Result<Self> {
+        let mut draft = Draft::default();
+        let columns: Vec<Formula> = (0..schema.names.len()).map(|column| draft.column(column)).collect();
+        let aggregate = match fitting {
+            Fitting::LeastSquares => Aggregate::of_model(LinearCoefficient { intercept }),
+            Fitting::LeastMedian => Aggregate::of_model(LeastMedian { intercept }),
+            Fitting::Logistic => Aggregate::of_model(GlmCoefficient { link: Link::Logit, intercept }),
+            Fitting::Poisson => Aggregate::of_model(GlmCoefficient { link: Link::Log, intercept }),
+        };
+        for k in intercept.first_coefficient()..columns.len() {
+            let coefficient = match (fitting, &columns[..]) {
+                // With no predictor, the intercept is the response's mean or its median.
+                (Fitting::LeastSquares, [y]) => draft.call(&MEAN, vec![y.clone()])?,
+                (Fitting::LeastMedian, [y]) => draft.call(&QUANTILE, vec![y.clone(), number(0.5)])?,
+                _ => draft.coefficient(aggregate, k, &columns)?,
+            };
+            draft.outputs.push(coefficient);
+        }
+        Self::of_draft(draft, schema)
+    }
+
+    /// Each coefficient of an autoregression of this `order`, from lag 1 up.
+    pub fn autoregression(order: usize) -> Result<Self> {
+        let mut draft = Draft::default();
+        for k in 1..=order {
+            let arguments = vec![draft.column(0), number(k as f64), number(order as f64)];
+            let coefficient = draft.call(Aggregate::of_model(Autoregression), arguments)?;
+            draft.outputs.push(coefficient);
+        }
+        Self::of_draft(draft, &Schema::positional(1))
+    }
+
+    /// The value of `model` at each x of `grid`.
+    pub fn curve_at(model: CurveModel, grid: &[f64], schema: &Schema) -> Result<Self> {
+        let (aggregate, smoothing) = match model {
+            CurveModel::Lowess { span } => (Aggregate::of_model(LowessPoint), span),
+            CurveModel::Spline { penalty } => (Aggregate::of_model(SplinePoint), penalty),
+        };
+        let mut draft = Draft::default();
+        for &x in grid {
+            let arguments = vec![draft.column(0), draft.column(1), number(x), number(smoothing)];
+            let value = draft.call(aggregate, arguments)?;
+            draft.outputs.push(value);
+        }
+        Self::of_draft(draft, schema)
+    }
+
+    /// The same for a least-squares `polynomial`: the sum of each coefficient times its power of x.
+    pub fn polynomial_at(polynomial: Polynomial, grid: &[f64], schema: &Schema) -> Result<Self> {
+        let Polynomial { degree, middle, half_width } = polynomial;
+        let mut draft = Draft::default();
+        let (y, x) = (draft.column(0), draft.column(1));
+        let rescaled =
+            x.combine(Binary::Subtract, number(middle)).combine(Binary::Divide, number(half_width));
+        let powers = (1..=degree).map(|k| rescaled.clone().combine(Binary::Power, number(k as f64)));
+        let columns: Vec<Formula> = std::iter::once(y).chain(powers).collect();
+
+        let aggregate = Aggregate::of_model(LinearCoefficient { intercept: Intercept::Fitted });
+        let coefficients =
+            (0..=degree).map(|k| draft.coefficient(aggregate, k, &columns)).collect::<Result<Vec<_>>>()?;
+        for &x in grid {
+            let term =
+                |k: usize| coefficients[k].clone().combine(Binary::Multiply, number(polynomial.power(x, k)));
+            draft.outputs.push((1..=degree).fold(term(0), |sum, k| sum.combine(Binary::Add, term(k))));
+        }
+        Self::of_draft(draft, schema)
+    }
+}
+
+impl Draft {
+    fn column(&mut self, column: usize) -> Formula {
+        self.leaf(Leaf::Column(Input::number(column)))
+    }
+
+    /// The value of `aggregate`, whose `arguments` are in the order of its parameters.
+    fn call(&mut self, aggregate: &'static Aggregate, arguments: Vec<Formula>) -> Result<Formula> {
+        let (columns, constants) = aggregate.sort_arguments(arguments).map_err(Error::Call)?;
+        let call = Call { aggregate, columns, constants, filter: None };
+        Ok(Formula::input(position_or_push(&mut self.calls, call)))
+    }
+
+    /// The `k`-th coefficient of a regression of the first of `columns` on the others.
+    fn coefficient(
+        &mut self,
+        aggregate: &'static Aggregate,
+        k: usize,
+        columns: &[Formula],
+    ) -> Result<Formula> {
+        self.call(aggregate, [&[number(k as f64)], columns].concat())
+    }
+}
+
+/// A constant as the parser reads it, with any sign as a step of its own.
+fn number(value: f64) -> Formula {
+    let size = Formula::number(value.abs());
+    if value.is_sign_negative() { size.then(Step::Negate) } else { size }
+}
+
+// The odds of a proportion. An odds ratio is the ratio of two arms' odds, and so serves under every design and method.
+
+const SHARE: Domain = Domain { words: "BOOLEAN, or from 0 to 1", allows: |x| (0.0..=1.0).contains(&x) };
+const COUNT: Domain = Domain { words: "at least 0", allows: |x| x >= 0.0 };
+
+/// The share of failures, 1 - p.
+const COMPLEMENT: Affine = Affine { factor: -1.0, offset: 1.0 };
+
+impl Statistic {
+    /// p / (1 - p) for each of its outputs p, which must be proportions.
+    pub fn odds(&self) -> Result<Self> {
+        let mut program = Program { is_of_odds: true, ..Program::clone(&self.program) };
+        for output in 0..self.outputs() {
+            let requirements = self.requirements_of_proportion(self.profile(output)).ok_or_else(|| {
+                let problem = "contrast 'odds_ratio' needs a proportion, such as avg(converted) or sum(clicks) / sum(views). \
+                               'ratio' takes any statistic";
+                Error::Call(problem.into())
+            })?;
+            program
+                .rollup
+                .as_mut()
+                .map_or(&mut program.requirements, |rollup| &mut rollup.requirements)
+                .extend(requirements);
+            let share = program.outputs[output].clone();
+            program.outputs[output] =
+                share.clone().combine(Binary::Divide, Formula::number(1.0).combine(Binary::Subtract, share));
+        }
+        Ok(Self::compile(program.into(), |_| false))
+    }
+
+    pub fn is_of_odds(&self) -> bool {
+        self.program.is_of_odds
+    }
+
+    /// The text of the same, for a statistic that has this `text`.
+    pub fn odds_of_text(text: &str) -> String {
+        format!("({text}) / (1 - ({text}))")
+    }
+
+    /// What the rows must meet for an output to be a proportion, if it can be one.
+    fn requirements_of_proportion(
+        &self,
+        Profile { measure, columns, units, .. }: Profile,
+    ) -> Option<Vec<Requirement>> {
+        let column = |place: usize| self.arguments[columns[place]].formula.clone();
+        let needs = |parameter, values, domain| Requirement {
+            values,
+            domain,
+            usage: "an odds ratio".into(),
+            parameter,
+        };
+        match measure {
+            _ if units != Affine::IDENTITY && units != COMPLEMENT => None,
+            _ if self.program.rollup.as_ref().is_some_and(|rollup| rollup.keeps_rows) => None,
+            Measure::Mean => Some(vec![needs("each value", column(0), SHARE)]),
+            Measure::Ratio => {
+                let failures = column(1).combine(Binary::Subtract, column(0));
+                Some(vec![
+                    needs("the successes", column(0), COUNT),
+                    needs("the trials less the successes", failures, COUNT),
+                ])
+            }
+            Measure::Survival(_) => Some(Vec::new()),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn weighted(width: usize) -> Schema {
+        Schema { is_weighted: true, ..Schema::positional(width) }
+    }
+
+    #[track_caller]
+    fn assert_same(built: Result<Statistic>, texts: &[&str], schema: &Schema) {
+        let (built, parsed) = (built.unwrap().program, Statistic::parse(texts, schema).unwrap().program);
+        assert!(built.calls == parsed.calls && built.outputs == parsed.outputs, "{texts:?}");
+        assert!(built.inputs == parsed.inputs && built.weight_input == parsed.weight_input, "{texts:?}");
+        assert!(
+            built.nulls == parsed.nulls && built.requirements.len() == parsed.requirements.len(),
+            "{texts:?}"
+        );
+    }
+
+    #[test]
+    fn the_mean_and_the_median_are_the_statistics_of_those_names() {
+        assert_same(Statistic::mean(), &["mean"], &Schema::positional(1));
+        assert_same(Statistic::median(), &["median"], &Schema::positional(1));
+    }
+
+    #[test]
+    fn a_regression_is_the_statistic_of_its_coefficients_texts() {
+        let fittings = [
+            (Fitting::LeastSquares, "coef", "mean"),
+            (Fitting::LeastMedian, "lms", "median"),
+            (Fitting::Logistic, "logit_coef", "logit_coef(0, x1)"),
+            (Fitting::Poisson, "poisson_coef", "poisson_coef(0, x1)"),
+        ];
+        for (fitting, name, with_no_predictor) in fittings {
+            let built = |intercept, width| {
+                Statistic::coefficients(RegressionModel { fitting, intercept }, &weighted(width))
+            };
+            assert_same(
+                built(Intercept::Fitted, 2),
+                &[&format!("{name}(0, x1, x2)"), &format!("{name}(1, x1, x2)")],
+                &weighted(2),
+            );
+            assert_same(built(Intercept::Absent, 2), &[&format!("{name}_origin(1, x1, x2)")], &weighted(2));
+            assert_same(built(Intercept::Fitted, 1), &[with_no_predictor], &weighted(1));
+        }
+        assert_same(Statistic::autoregression(2), &["ar(x, 1, 2)", "ar(x, 2, 2)"], &Schema::positional(1));
+    }
+
+    #[test]
+    fn a_curve_is_the_statistic_of_its_points_texts() {
+        let schema = &weighted(2);
+        let lowess = Statistic::curve_at(CurveModel::Lowess { span: 0.5 }, &[-1.5, 2.0], schema);
+        assert_same(lowess, &["lowess(x1, x2, -1.5, 0.5)", "lowess(x1, x2, 2, 0.5)"], schema);
+        let spline = Statistic::curve_at(CurveModel::Spline { penalty: 3.0 }, &[2.0], schema);
+        assert_same(spline, &["spline(x1, x2, 2, 3)"], schema);
+
+        let columns = "x1, ((x2 - -1) / 4) ^ 1, ((x2 - -1) / 4) ^ 2";
+        let text = format!("coef(0, {columns}) * 1 + coef(1, {columns}) * -0.5 + coef(2, {columns}) * 0.25");
+        let polynomial = Polynomial { degree: 2, middle: -1.0, half_width: 4.0 };
+        assert_same(Statistic::polynomial_at(polynomial, &[-3.0], schema), &[&text], schema);
     }
 }

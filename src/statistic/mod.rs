@@ -10,21 +10,16 @@
 //! evaluated at a resample's `sums` or by an [`Evaluator`] at any weights.
 
 mod aggregate;
-mod caps;
-mod censoring;
 mod compile;
 mod definition;
-mod equivariance;
-mod evaluate;
 mod fit;
 mod formula;
 mod mass;
 mod measure;
 mod model;
 mod moment;
-mod odds;
-mod of_model;
 mod parse;
+mod pitfalls;
 mod prepare;
 mod program;
 pub mod rank;
@@ -35,29 +30,27 @@ mod sums;
 #[cfg(test)]
 mod testing;
 mod value_type;
-mod within;
 
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+pub use compile::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use definition::Aggregate;
-pub use equivariance::Equivariance;
-pub use evaluate::{DistanceUnit, Estimate, Evaluator, Linear, OnSample, Transform, departure};
-pub use fit::{Fit, Scale, ScaleParts};
+pub use fit::{
+    DistanceUnit, Estimate, Evaluator, Fit, Linear, OnSample, Scale, ScaleParts, Transform, departure,
+};
 pub use mass::Masses;
-pub use measure::{Affine, Correlated, Measure, Profile};
+pub use measure::{Affine, Correlated, Equivariance, Measure, Profile};
 pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
-pub use of_model::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, problem_in, shortened};
 pub use prepare::{Merging, OuterRows, Prepared};
 pub use program::{Description, Input, NullRule, Nulls, Reading, Reweighting, Schema};
-pub use rollup::Naming;
+pub use rollup::{Naming, RunningCall, RunningTotals};
 pub use row_term::{LeaveOut, Removed, View};
 pub use split::{BATCH, MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
 pub use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};
 pub use value_type::ValueType;
-pub use within::{RunningCall, RunningTotals};
 
 use self::compile::SharedRefit;
 use self::formula::Formula;

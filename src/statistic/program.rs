@@ -4,7 +4,6 @@ use super::aggregate::{QUANTILE, SUM};
 use super::definition::{Aggregate, Definition, Domain};
 use super::formula::{Binary, Formula, Step};
 use super::moment::Moment;
-use super::rollup::{RangeCalls, Rollup};
 use super::{Measure, Statistic, Term, ValueType, position_or_push};
 use crate::error::{Error, Result, shown};
 use crate::number::{Slope, is_true};
@@ -100,6 +99,39 @@ impl Requirement {
                 )))
             }
         }
+    }
+}
+
+/// The places of the two inner calls that give the least and the greatest of some values in each cluster.
+#[derive(Clone, Copy)]
+pub(super) struct RangeCalls {
+    pub least: usize,
+    pub most: usize,
+}
+
+/// The aggregates that run within each cluster.
+#[derive(Clone)]
+pub(super) struct Rollup {
+    pub calls: Vec<Call>,
+    /// The calls that give the least and the greatest of what should identify a cluster.
+    pub identities: Vec<RangeCalls>,
+    /// The same for the sampling weights.
+    pub weights: Option<RangeCalls>,
+    /// What the new table must meet.
+    pub requirements: Vec<Requirement>,
+    /// Whether the new table also holds the old one's rows.
+    pub keeps_rows: bool,
+}
+
+impl Rollup {
+    /// The column that is 1 for a cluster and 0 for one of its rows, after so many inner calls.
+    pub fn mark_column(calls: usize) -> usize {
+        calls
+    }
+
+    /// Where the old table's columns start.
+    pub fn first_row_column(calls: usize) -> usize {
+        calls + 1
     }
 }
 

@@ -3,35 +3,19 @@
 //! The new table has a row for each cluster and arm, and a column for each inner aggregate. If an
 //! aggregate such as `p95(ms)` needs the rows too, they follow, and a mark tells the two kinds apart.
 
-use super::program::{Call, Program, Requirement};
-use super::within::{COST_OF_ROW, Clusters};
-use super::{Input, Nulls, RunningCall, Statistic};
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+use super::definition::{Definition, Inner};
+use super::formula::Formula;
+use super::moment::Moment;
+use super::program::{Call, Program, RangeCalls, Rollup};
+use super::{Evaluator, Fit, Input, Nulls, Statistic};
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::Note;
-use crate::number::{NULL, all, is_null, is_usable, sort, sort_key};
+use crate::number::{ExactSum, Extent, NULL, Unpacked, all, is_null, is_true, is_usable, sort, sort_key};
 use crate::sample::{ByCluster, Design, Sample, Table, UnitRows, Units};
-
-/// The places of the two inner calls that give the least and the greatest of some values in each cluster.
-#[derive(Clone, Copy)]
-pub(super) struct RangeCalls {
-    pub least: usize,
-    pub most: usize,
-}
-
-/// The aggregates that run within each cluster.
-#[derive(Clone)]
-pub(super) struct Rollup {
-    pub calls: Vec<Call>,
-    /// The calls that give the least and the greatest of what should identify a cluster.
-    pub identities: Vec<RangeCalls>,
-    /// The same for the sampling weights.
-    pub weights: Option<RangeCalls>,
-    /// What the new table must meet.
-    pub requirements: Vec<Requirement>,
-    /// Whether the new table also holds the old one's rows.
-    pub keeps_rows: bool,
-}
 
 /// Whether the units of a sample must still be known by their clusters' ids.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,16 +33,6 @@ pub(super) struct RolledUp {
 }
 
 impl Rollup {
-    /// The column that is 1 for a cluster and 0 for one of its rows, after so many inner calls.
-    pub fn mark_column(calls: usize) -> usize {
-        calls
-    }
-
-    /// Where the old table's columns start.
-    pub fn first_row_column(calls: usize) -> usize {
-        calls + 1
-    }
-
     /// The table of `parts`, from the values that `table` has for the same rows.
     pub fn apply(
         &self,
@@ -257,4 +231,314 @@ fn no_identity(problem: &str) -> Error {
         "count(DISTINCT c) needs c to identify the clusters, but {problem}. \
          A resample would have too few values of anything else. For the mean of each cluster's own number, write avg(count(DISTINCT c))"
     ))
+}
+
+// One aggregate's value within each cluster.
+//
+// As in SQL, it is NULL for a cluster in which no row counts, or too few for the aggregate. Its bits
+// depend neither on the rows' order nor on whether repeats came as counts.
+
+/// About what a row costs, in draws.
+pub(super) const COST_OF_ROW: f64 = 20.0;
+
+/// Two threads share the rows if each cluster has this many, as each thread needs its own totals for all.
+const ROWS_FOR_HALVES: usize = 8;
+
+/// A table's rows, and the clusters that they are in.
+#[derive(Clone, Copy)]
+pub(super) struct Clusters<'a> {
+    pub table: &'a Table,
+    pub parts: &'a UnitRows<'a>,
+    pub budget: &'a Budget,
+}
+
+/// A sum, a count, a mean, a minimum or a maximum within clusters. It can take their rows as they come.
+#[derive(Clone, PartialEq)]
+pub struct RunningCall(Call);
+
+/// What such a call holds for each cluster.
+#[derive(Clone)]
+pub enum RunningTotals {
+    Counts(Vec<f64>),
+    Sums(Vec<ExactSum>),
+    Means(Vec<ExactSum>, Vec<(f64, Extent)>),
+    /// The greatest of the values times this sign. The least value is the greatest, with the signs changed.
+    Extremes(Vec<f64>, f64),
+}
+
+impl RunningCall {
+    pub(super) fn of(call: Call) -> Option<Self> {
+        let is_running =
+            call.is_extreme() || matches!(call.moment(), Some(Moment::Count | Moment::Sum | Moment::Mean));
+        is_running.then_some(Self(call))
+    }
+
+    /// Its value in each cluster.
+    fn within(&self, Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
+        let (rows, count) = (table.rows(), parts.parts());
+        // Rows that lie together are quick as they are.
+        let slices = if parts.together().is_none() && rows >= ROWS_FOR_HALVES * count { 2 } else { 1 };
+        let _memory = budget
+            .reserve::<u8>(count * (slices * self.totals().bytes_of_cluster() + size_of::<[f64; 2]>()))?;
+        let of_slice = |slice: usize| {
+            let mut totals = self.totals();
+            totals.resize(count);
+            budget.check_time()?;
+            check_defined(&self.add(
+                &mut totals,
+                table,
+                parts.of_rows(slice * rows / slices..(slice + 1) * rows / slices),
+            ))?;
+            Ok(totals)
+        };
+        let mut of_slices = budget.workers.map(slices, COST_OF_ROW * rows as f64, of_slice)?;
+        let mut totals = of_slices.swap_remove(0);
+        of_slices.iter().for_each(|other| totals.merge(other, &(0..count as u32).collect::<Vec<_>>()));
+        Ok((0..count).map(|part| totals.value(&[part])).collect())
+    }
+
+    /// Its totals for no clusters.
+    pub fn totals(&self) -> RunningTotals {
+        match self.0.moment() {
+            Some(Moment::Count) => RunningTotals::Counts(Vec::new()),
+            Some(Moment::Sum) => RunningTotals::Sums(Vec::new()),
+            Some(_) => RunningTotals::Means(Vec::new(), Vec::new()),
+            None => RunningTotals::Extremes(Vec::new(), if self.0.constants[0] == 0.0 { -1.0 } else { 1.0 }),
+        }
+    }
+
+    /// Adds each of `rows` to the `totals` of the cluster that is given with it. It gives the clusters in which some row was undefined.
+    pub fn add(
+        &self,
+        totals: &mut RunningTotals,
+        table: &Table,
+        rows: impl Iterator<Item = (usize, usize)>,
+    ) -> Vec<usize> {
+        let call = &self.0;
+        match totals {
+            RunningTotals::Counts(counts) => {
+                call.visit_rows(table, rows, |part, count, _| counts[part] += count)
+            }
+            RunningTotals::Sums(sums) => call.visit_rows(table, rows, |part, count, x| {
+                sums[part].add(Unpacked::of(x[0]), count as i64 as u64)
+            }),
+            RunningTotals::Means(sums, counts) => call.visit_rows(table, rows, |part, count, x| {
+                sums[part].add(Unpacked::of(x[0]), count as i64 as u64);
+                counts[part].0 += count;
+                counts[part].1.add(x[0]);
+            }),
+            RunningTotals::Extremes(most, sign) => {
+                call.visit_rows(table, rows, |part, _, x| most[part] = greater(most[part], *sign * x[0]))
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn greater(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
+fn merge_counts(ours: &mut (f64, Extent), theirs: &(f64, Extent)) {
+    ours.0 += theirs.0;
+    ours.1.merge(theirs.1);
+}
+
+impl RunningTotals {
+    /// Makes room for so many `clusters` in all.
+    pub fn resize(&mut self, clusters: usize) {
+        match self {
+            Self::Counts(counts) => counts.resize(clusters, 0.0),
+            Self::Sums(sums) => sums.resize(clusters, ExactSum::default()),
+            Self::Means(sums, counts) => {
+                sums.resize(clusters, ExactSum::default());
+                counts.resize(clusters, (0.0, Extent::EMPTY));
+            }
+            Self::Extremes(most, _) => most.resize(clusters, f64::NEG_INFINITY),
+        }
+    }
+
+    pub fn bytes_of_cluster(&self) -> usize {
+        match self {
+            Self::Counts(_) | Self::Extremes(..) => size_of::<f64>(),
+            Self::Sums(_) => size_of::<ExactSum>(),
+            Self::Means(..) => size_of::<(ExactSum, f64, Extent)>(),
+        }
+    }
+
+    /// Adds the `other` totals of the same call, whose clusters have these `places` here.
+    pub fn merge(&mut self, other: &Self, places: &[u32]) {
+        fn each<T>(ours: &mut [T], theirs: &[T], places: &[u32], merge: impl Fn(&mut T, &T)) {
+            theirs.iter().zip(places).for_each(|(total, &place)| merge(&mut ours[place as usize], total));
+        }
+        match (self, other) {
+            (Self::Counts(ours), Self::Counts(theirs)) => each(ours, theirs, places, |a, b| *a += b),
+            (Self::Sums(ours), Self::Sums(theirs)) => each(ours, theirs, places, ExactSum::merge),
+            (Self::Means(ours, our_counts), Self::Means(theirs, their_counts)) => {
+                each(ours, theirs, places, ExactSum::merge);
+                each(our_counts, their_counts, places, merge_counts);
+            }
+            (Self::Extremes(ours, _), Self::Extremes(theirs, _)) => {
+                each(ours, theirs, places, |a, b| *a = greater(*a, *b))
+            }
+            _ => unreachable!("a call has one kind of totals"),
+        }
+    }
+
+    /// The call's value over some `clusters` together.
+    #[inline]
+    pub fn value(&self, clusters: &[usize]) -> f64 {
+        let of_sum = |sums: &[ExactSum], value: &dyn Fn(&ExactSum) -> f64| {
+            let mut sum = Cow::Borrowed(&sums[clusters[0]]);
+            clusters[1..].iter().for_each(|&own| sum.to_mut().merge(&sums[own]));
+            if sum.has_terms() { value(&sum) } else { NULL }
+        };
+        match self {
+            Self::Counts(counts) => clusters.iter().map(|&own| counts[own]).sum(),
+            Self::Sums(sums) => of_sum(sums, &ExactSum::value),
+            Self::Means(sums, counts) => of_sum(sums, &|sum| {
+                let mut all = (0.0, Extent::EMPTY);
+                clusters.iter().for_each(|&own| merge_counts(&mut all, &counts[own]));
+                // As in SQL, unequal values whose sum overflows have no mean.
+                if all.1.is_constant() || sum.value().is_finite() { sum.mean(all.0) } else { f64::INFINITY }
+            }),
+            Self::Extremes(most, sign) => {
+                let most = clusters.iter().map(|&own| most[own]).fold(f64::NEG_INFINITY, greater);
+                if most.is_finite() { sign * most } else { NULL }
+            }
+        }
+    }
+}
+
+impl Call {
+    /// Its value in each cluster.
+    pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
+        match (RunningCall::of(self.clone()), self.aggregate.definition) {
+            (Some(call), _) => call.within(clusters),
+            (_, Definition::Within(Inner::DistinctCount)) => self.distinct_counts(clusters),
+            (_, Definition::Within(Inner::ArgMin)) => self.at_extreme_keys(clusters, Ordering::Less),
+            (_, Definition::Within(Inner::ArgMax)) => self.at_extreme_keys(clusters, Ordering::Greater),
+            _ => self.fitted_within(clusters),
+        }
+    }
+
+    fn distinct_counts(&self, clusters @ Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
+        let _memory = budget.reserve::<[u64; 2]>(table.rows())?;
+        let mut pairs = Vec::with_capacity(table.rows());
+        self.for_each_row(clusters, |part, _, arguments| pairs.push([part as u64, sort_key(arguments[0])]))?;
+        budget.sort(pairs.as_flattened_mut(), 2)?;
+        pairs.dedup();
+        let mut counts = vec![0.0; parts.parts()];
+        pairs.iter().for_each(|&[part, _]| counts[part as usize] += 1.0);
+        Ok(counts)
+    }
+
+    /// One argument of the row whose arguments, compared in turn, are furthest to this `side`. So the value settles a tie of keys.
+    fn at_extreme_keys(
+        &self,
+        clusters @ Clusters { parts, budget, .. }: Clusters,
+        side: Ordering,
+    ) -> Result<Vec<f64>> {
+        let _memory = budget.reserve::<Option<[f64; 4]>>(parts.parts())?;
+        let mut best: Vec<Option<[f64; 4]>> = vec![None; parts.parts()];
+        self.for_each_row(clusters, |part, _, arguments| {
+            // Adding 0 turns -0 into 0, which it ties with.
+            let row = std::array::from_fn(|column| arguments[column] + 0.0);
+            if best[part].is_none_or(|best| row.partial_cmp(&best) == Some(side)) {
+                best[part] = Some(row);
+            }
+        })?;
+        Ok(best.into_iter().map(|row| row.map_or(NULL, |row| row[self.constants[0] as usize])).collect())
+    }
+
+    /// Calls `visit(part, count, arguments)` for each row that counts.
+    fn for_each_row(
+        &self,
+        Clusters { table, parts, budget }: Clusters,
+        visit: impl FnMut(usize, f64, &[f64]),
+    ) -> Result<()> {
+        budget.check_time()?;
+        check_defined(&self.visit_rows(table, parts.of_rows(0..table.rows()), visit))
+    }
+
+    /// The same for `rows` that are given with their parts. It gives the parts in which some row was undefined.
+    #[inline]
+    fn visit_rows(
+        &self,
+        table: &Table,
+        rows: impl Iterator<Item = (usize, usize)>,
+        mut visit: impl FnMut(usize, f64, &[f64]),
+    ) -> Vec<usize> {
+        let (width, mut arguments, mut undefined) =
+            (table.width(), vec![0.0; self.columns.len()], Vec::new());
+        if let ([column], None) = (&self.columns[..], &self.filter) {
+            if let Some(input) = column.as_input() {
+                let values = rows.map(|(row, part)| (row, part, table.values()[row * width + input]));
+                values
+                    .filter(|(.., x)| !is_null(*x))
+                    .for_each(|(row, part, x)| visit(part, table.count(row), &[x]));
+                return undefined;
+            } else if let Some(x) = column.as_constant().filter(|x| x.is_finite()) {
+                rows.for_each(|(row, part)| visit(part, table.count(row), &[x]));
+                return undefined;
+            }
+        }
+        for (row, part) in rows {
+            let inputs = &table.values()[row * width..][..width];
+            let passes = self.filter.as_ref().map_or(1.0, |filter| filter.of_row(inputs));
+            arguments
+                .iter_mut()
+                .zip(&self.columns)
+                .for_each(|(argument, column)| *argument = column.of_row(inputs));
+            if is_true(passes) && arguments.iter().all(|x| x.is_finite()) {
+                visit(part, table.count(row), &arguments);
+            } else if !is_usable(passes) || is_true(passes) && !arguments.iter().copied().any(is_null) {
+                undefined.push(part);
+            }
+        }
+        undefined
+    }
+}
+
+fn check_defined(undefined_parts: &[usize]) -> Result<()> {
+    if undefined_parts.is_empty() { Ok(()) } else { Err(Note::UndefinedStatistic.into()) }
+}
+
+/// About what making a cluster's own sample and fit costs, in draws.
+const COST_OF_FIT: f64 = 1e4;
+
+impl Call {
+    /// Its value as a statistic of each cluster's own small sample.
+    fn fitted_within(&self, clusters @ Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
+        let work = COST_OF_FIT * parts.parts() as f64;
+        budget.charge(work)?;
+        let _memory = (
+            budget.reserve::<[Table; 2]>(parts.parts())?,
+            budget.reserve::<[f64; 2]>(table.rows() * self.columns.len())?,
+        );
+        let mut tables = vec![Table::default(); parts.parts()];
+        self.for_each_row(clusters, |part, count, arguments| {
+            tables[part].push_values(1, arguments);
+            tables[part].push_counts(&[count]);
+        })?;
+        let columns = (0..self.columns.len()).map(Formula::input).collect();
+        let calls = vec![Call { columns, filter: None, ..self.clone() }];
+        let statistic = Statistic::compile(
+            Program { calls, outputs: vec![Formula::input(0)], ..Program::default() }.into(),
+            |_| false,
+        );
+        budget.workers.map(tables.len(), work, |part| {
+            if tables[part].is_empty() {
+                return Ok(NULL);
+            }
+            let sample = statistic.sample(&tables[part], &Design::default(), budget)?;
+            match Fit::new(&sample, &statistic, None, budget)
+                .and_then(|fit| Evaluator::new(&fit, budget)?.observed())
+            {
+                Ok(observed) if observed[0].estimate.value.is_finite() => Ok(observed[0].estimate.value),
+                Ok(_) | Err(Error::Thin(_)) => Ok(NULL),
+                Err(error) => Err(error),
+            }
+        })
+    }
 }

@@ -1,8 +1,7 @@
 //! Scalar functions, conditions and casts.
 
-use super::literals::time_type;
 use super::token::{Token, shortened, unsupported};
-use super::types::Use;
+use super::types::{Use, time_type};
 use super::{Expression, NameScope, Parser, Precedence};
 use crate::error::Result;
 use crate::number::Elementary;

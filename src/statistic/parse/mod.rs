@@ -1,9 +1,7 @@
 //! Reading a statistic's text. Operators bind as they do in DuckDB.
 
-mod advice;
 mod aggregates;
 mod functions;
-mod literals;
 mod token;
 mod types;
 
@@ -337,7 +335,7 @@ impl<'a> Parser<'a> {
                 self.imply_sql_nulls();
                 Ok(Expression::null(at))
             }
-            _ if matches!(self.peek(), Token::Text(_)) && literals::time_type(word).is_some() => {
+            _ if matches!(self.peek(), Token::Text(_)) && types::time_type(word).is_some() => {
                 let text = self.operand_without_casts()?;
                 self.cast_to_time(text, word, at)
             }

@@ -5,20 +5,17 @@
 
 pub(super) mod classes;
 pub(super) mod concordance;
-mod condensed;
 pub mod correlation;
 mod line;
 pub(super) mod quantile;
 mod risk_table;
 pub(super) mod survival;
-pub(super) mod tail;
 
 use smallvec::SmallVec;
 
-pub use condensed::Condensed;
 pub use correlation::{Point, net_agreement};
 pub(super) use line::BLOCK;
-pub use line::{Line, Order};
+pub use line::{Condensed, Line, Order};
 pub use survival::SurvivalBand;
 
 /// A normal estimate lies within this many standard errors 95% of the time. A density is measured across that range.

@@ -1,4 +1,4 @@
-//! Caps that do something other than what they were written for.
+//! Rows that a statistic reads otherwise than its writer would expect, which the notes then count.
 
 use super::aggregate::SUM;
 use super::formula::{Binary, Formula, Step};
@@ -6,6 +6,8 @@ use super::program::Call;
 use super::{Nulls, OuterRows, Statistic};
 use crate::number::is_null;
 use crate::sample::{Design, Table};
+
+// Caps that do something other than what they were written for.
 
 /// A `least` of some value and a constant, within one of a call's columns.
 struct FixedCap<'a> {
@@ -107,5 +109,34 @@ impl Statistic {
                     && column.inputs().any(is_total)
         };
         self.program.calls.iter().flat_map(|call| &call.columns).any(has_cap)
+    }
+}
+
+// The rows that a survival curve cannot use, as they lack a time or an event.
+
+impl Call {
+    pub(super) fn is_of_survival(&self) -> bool {
+        self.aggregate.parameters.iter().any(|parameter| parameter.name() == "event")
+    }
+}
+
+impl Statistic {
+    pub fn is_of_survival(&self) -> bool {
+        self.program.calls.iter().any(Call::is_of_survival)
+    }
+}
+
+impl OuterRows<'_, '_> {
+    /// The number of rows that pass the filter of some survival curve, and have a NULL time or event there.
+    pub fn without_follow_up(&self) -> u64 {
+        let (table, design) = self.table_and_design();
+        let is_dropped_by = |call: &Call, row: &[f64]| {
+            call.passes(row) && call.columns.iter().any(|column| is_null(column.of_row(row)))
+        };
+        let curves: Vec<&Call> =
+            self.statistic.program.calls.iter().filter(|call| call.is_of_survival()).collect();
+        let dropped =
+            design.rows(table).filter(|&row| curves.iter().any(|call| is_dropped_by(call, table.row(row))));
+        table.occurrences(dropped)
     }
 }
