@@ -2,7 +2,6 @@
 
 mod association;
 mod bootstrap;
-mod duality;
 mod groups;
 mod inversion;
 pub mod modes;
@@ -13,8 +12,7 @@ mod ranks;
 pub mod shares;
 
 pub use association::AssociationTest;
-pub use bootstrap::{BootstrapTest, NullModel};
-pub use duality::{chance_above, invert_interval};
+pub use bootstrap::{BootstrapTest, NullModel, chance_above, invert_interval};
 pub use groups::Groups;
 pub use inversion::invert;
 pub use paired::Pairs;

@@ -8,7 +8,6 @@ mod diagnostics;
 mod formula;
 mod horizon;
 mod likelihood;
-mod linearized;
 mod method;
 pub mod planning;
 pub mod predict;
@@ -23,9 +22,8 @@ pub use method::bca::{self, Correction};
 pub use method::{Method, abc};
 pub use sketched::SketchedUnits;
 
-use self::default::Purpose;
-use self::linearized::Linearized;
-use self::method::{design_t, selected};
+use self::default::{Linearized, Purpose};
+use self::method::{selected, standard};
 use crate::error::{Error, Result};
 use crate::estimate::{Bootstrap, Errors, Estimator, Replicates};
 use crate::level::{Level, Side};
@@ -314,7 +312,7 @@ pub fn of_each_output(
         estimator.budget.check_time()?;
         match method {
             Method::Linearized => linearized.curve(output, linearization(output)?),
-            Method::DesignT => design_t::curve(estimator, output, &linearization(output)?),
+            Method::DesignT => standard::design_t(estimator, output, &linearization(output)?),
             Method::Abc => abc::glm_curve(estimator, output),
             _ => {
                 let replicates =

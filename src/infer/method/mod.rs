@@ -1,9 +1,7 @@
-//! The methods, each in a file of its own, and where each one's limits come from.
+//! The methods, and where each one's limits come from.
 
 pub mod abc;
 pub mod bca;
-pub(super) mod design_t;
-mod empirical;
 mod fieller;
 pub(super) mod order;
 pub(super) mod percentile;
@@ -11,11 +9,11 @@ mod pitman;
 pub(super) mod score;
 mod search;
 pub(super) mod selected;
-mod standard;
+pub(super) mod standard;
 mod studentized;
-mod tilted;
+mod tilting;
 
-use super::{Curve, Interval, LimitAt, Settings, default, diagnostics, linearized};
+use super::{Curve, Interval, LimitAt, Settings, default, diagnostics};
 use crate::design::{Delta, df_by_kurtosis};
 use crate::error::{Error, Result};
 use crate::estimate::{Bootstrap, Errors, Estimator, Replicates, Resampling, Uncertainty};
@@ -90,7 +88,7 @@ impl Method {
     fn procedure(self) -> Procedure {
         match self {
             Self::Auto => Procedure::simulation(default::curve).without_tails(),
-            Self::Linearized => Procedure::simulation(linearized::curve).without_tails(),
+            Self::Linearized => Procedure::simulation(default::linearized).without_tails(),
 
             Self::Bca => Procedure::new(Origin::Bca).trusting_plug_in(),
             Self::Expanded => Procedure::new(Origin::Expanded),
@@ -102,13 +100,13 @@ impl Method {
             Self::Wald => Procedure::formula(|estimator, _| standard::wald(estimator)),
             Self::Student => Procedure::formula(|estimator, _| standard::student(estimator)),
             Self::DesignT => Procedure::formula(|estimator, _| {
-                design_t::curve(estimator, 0, &estimator.linearizations()(0)?)
+                standard::design_t(estimator, 0, &estimator.linearizations()(0)?)
             }),
             Self::Johnson => Procedure::formula(|estimator, _| standard::johnson(estimator)),
             Self::Edgeworth => Procedure::formula(|estimator, _| standard::edgeworth(estimator)),
             Self::Abc | Self::Abcq => Procedure::formula(abc::curve).trusting_plug_in(),
             Self::Likelihood => {
-                Procedure::formula(|estimator, _| empirical::curve(estimator)).trusting_plug_in()
+                Procedure::formula(|estimator, _| tilting::empirical_likelihood(estimator)).trusting_plug_in()
             }
             Self::Order => Procedure::formula(|estimator, _| order::curve(estimator)),
             Self::Wilson | Self::Score => Procedure::formula(score::curve),
@@ -118,8 +116,8 @@ impl Method {
             Self::Studentized | Self::Symmetric | Self::Stabilized => {
                 Procedure::simulation(studentized::curve)
             }
-            Self::Tilt => Procedure::simulation(tilted::exponential).trusting_plug_in(),
-            Self::TiltMl => Procedure::simulation(tilted::by_likelihood).trusting_plug_in(),
+            Self::Tilt => Procedure::simulation(tilting::exponential).trusting_plug_in(),
+            Self::TiltMl => Procedure::simulation(tilting::by_likelihood).trusting_plug_in(),
             Self::RobbinsMonro => Procedure::simulation(search::curve).without_tails(),
 
             Self::Selected => {

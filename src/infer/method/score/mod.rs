@@ -5,12 +5,10 @@
 //! Clusters, strata and series enter through the number of independent rows that would be as
 //! informative (Korn & Graubard 1998), and through Student's t in place of z.
 
-mod auc;
+mod arm;
 mod pair;
-mod proportion;
-mod quantile;
 
-pub use proportion::TwoValues;
+pub use arm::TwoValues;
 
 use self::pair::Pair;
 use super::Method;
@@ -71,7 +69,7 @@ pub fn can_combine_arms(estimator: &Estimator) -> bool {
 fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method) -> Result<Curve<'a>> {
     let effective: Vec<Effective> =
         (0..estimator.sample.arms()).map(|arm| values.effective(estimator, arm)).collect::<Result<_>>()?;
-    let arms = effective.iter().enumerate().map(|(arm, own)| proportion::in_arm(estimator, arm, values, own));
+    let arms = effective.iter().enumerate().map(|(arm, own)| arm::of_proportion(estimator, arm, values, own));
     let least_narrowing =
         effective.iter().enumerate().map(|(arm, own)| values.share_of_one_row(estimator, arm, own));
     let (mut curve, uncertainty) = combined(estimator, method, arms.collect(), least_narrowing.collect())?;
@@ -109,10 +107,10 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
         return Err(Note::UndefinedLimit.into());
     }
     let arms: Result<_> = match estimator.statistic.core(0).measure {
-        Measure::Quantile(share) => arms.map(|arm| quantile::in_arm(estimator, arm, share)).collect(),
-        Measure::Auc => arms.map(|arm| auc::in_arm(estimator, arm)).collect(),
-        Measure::Survival(time) => arms.map(|arm| quantile::share_in_arm(estimator, arm, time)).collect(),
-        Measure::MedianSurvival => arms.map(|arm| quantile::median_in_arm(estimator, arm)).collect(),
+        Measure::Quantile(share) => arms.map(|arm| arm::of_quantile(estimator, arm, share)).collect(),
+        Measure::Auc => arms.map(|arm| arm::of_auc(estimator, arm)).collect(),
+        Measure::Survival(time) => arms.map(|arm| arm::of_survival(estimator, arm, time)).collect(),
+        Measure::MedianSurvival => arms.map(|arm| arm::of_median_survival(estimator, arm)).collect(),
         _ => return of_proportion(estimator, TwoValues::required(estimator, method)?, method),
     };
     // However much of their variation an adjustment explains, one more unit could differ.
