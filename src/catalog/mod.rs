@@ -7,16 +7,13 @@ mod checks;
 mod columns;
 mod design;
 mod functions;
-mod interval_options;
 pub mod lists;
 pub mod macros;
 mod methods;
+mod model;
 mod options;
-mod outputs;
-mod predictors;
 mod request;
 mod settings;
-pub mod stored;
 mod study;
 mod value;
 

@@ -1,15 +1,21 @@
-//! What a call is about, a statistic under a design, and the way from a group's rows to its estimator.
+//! A call that estimates something: its statistic and design, the way from a group's rows to its estimator,
+//! and the options that say how to resample and make limits.
 
 use super::columns::{Written, name_columns};
-use super::request::Request;
-use super::{Job, Value};
-use crate::budget::Budget;
+use super::methods::{MethodRules, MethodTrait};
+use super::request::{Choice, Request, check_reps, refuse};
+use super::settings::REPS;
+use super::{Job, Value, call};
+use crate::budget::{Budget, as_length};
 use crate::error::{Error, Result};
-use crate::estimate::{Contrast, Estimator};
-use crate::infer::Settings;
+use crate::estimate::{Bootstrap, Contrast, Estimator, Resampling};
+use crate::infer::{Method, PossibleValues, Replication, Settings};
+use crate::level::Alternative;
 use crate::note::Notes;
+use crate::number::normal;
 use crate::readout::{Adjustments, Arrangement, Collected, Metric, MetricData, Within};
-use crate::sample::{Design, Frame, Sample, Subject, Table, Units};
+use crate::resample::scheme::{BlockKind, Complements, Draws, Family, Model, Subset};
+use crate::sample::{Design, Frame, Notation, Sample, Subject, Table, Units};
 use crate::state::{Plan, Summary, Sums, are_worth_summing};
 use crate::statistic::{Naming, Prepared, Schema, Statistic};
 
@@ -225,4 +231,263 @@ impl Request {
         let comparison = arms.map(|arms| self.comparison(arms)).transpose()?;
         Ok(Study { text, contrast, adjustments, ..Study::of(statistic, self.design(comparison)?) })
     }
+}
+
+// Reading how a call wants its interval made, and how it resamples.
+
+/// The options that [`Request::interval`] takes for every function, apart from the level and the scheme.
+pub(super) const INTERVAL: &[&str] = &["calibrate", "inner_reps"];
+
+/// The default `inner_reps` for an interval within each resample, which leaves ten beyond each 95% limit.
+const INNER_REPS_FOR_INTERVAL: usize = 400;
+
+/// The same for a standard error, which it gives to about a tenth.
+const INNER_REPS_FOR_ERROR: usize = 50;
+
+/// When a call takes `reps` and `seed`.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Simulation {
+    /// Only if its method simulates.
+    ByMethod,
+    /// Whatever the method, as the function has draws of its own.
+    Always,
+}
+
+impl Request {
+    /// Takes the options of an interval by `method`, and refuses a method that the study rules out.
+    pub(super) fn interval(
+        &mut self,
+        study: &mut Study,
+        method: Method,
+        simulation: Simulation,
+    ) -> Result<Settings> {
+        let rules = MethodRules::of(method);
+        let replication = self.replication_under(&study.design);
+        let (level, calibration) = (self.level()?, self.choice("calibrate")?);
+        let (names_scheme, is_calibrated) = (self.names_scheme(), calibration.is_some());
+        let mut bootstrap = if simulation == Simulation::Always || method.simulates() || is_calibrated {
+            self.bootstrap(study, REPS)?
+        } else {
+            Bootstrap { resampling: self.resampling(study)?, ..Bootstrap::ordinary(REPS, 0) }
+        };
+
+        study.prepare_for(method);
+        study.check_suits(method, bootstrap.resampling)?;
+        let names_blocks = names_scheme && matches!(bootstrap.resampling, Resampling::Blocks(..));
+        if names_scheme && rules.has(MethodTrait::NoScheme) || names_blocks && method == Method::Linearized {
+            refuse!("method '{}' draws no resamples, so it takes no scheme", method.name());
+        }
+        if method == Method::Symmetric && level.alternative() != Alternative::TwoSided {
+            refuse!("method 'symmetric' is two-sided. For one limit, use 'studentized'");
+        }
+        if is_calibrated {
+            check_can_calibrate(study, method, bootstrap.resampling)?;
+        }
+
+        let reads_tails =
+            method.reads_tails() || method == Method::Auto && (names_scheme || study.statistic.has_extreme());
+        match &mut bootstrap.resampling {
+            Resampling::Exact { tails } => *tails = reads_tails,
+            Resampling::Importance(tilt) => *tilt = normal::quantile(level.tail()).abs(),
+            _ => {}
+        }
+        let is_equally_likely = has_equally_likely_replicates(bootstrap.resampling);
+        if is_equally_likely && (reads_tails || is_calibrated) {
+            check_reps(level, bootstrap.reps)?;
+        }
+        let inner_reps = if is_calibrated && method.simulates() {
+            self.inner_reps(INNER_REPS_FOR_INTERVAL)?
+        } else if rules.has(MethodTrait::InnerError) && study.statistic.has_steps() {
+            self.inner_reps(INNER_REPS_FOR_ERROR)?
+        } else {
+            0
+        };
+        if is_calibrated || study.keeps_rows || method == Method::Selected || !is_equally_likely {
+            self.inputs.passes = self.inputs.passes.max(call::FEWEST_NEW_SAMPLES) * call::PER_NEW_SAMPLE;
+        }
+
+        let possible_values = self.possible_values(study);
+        let takes_horizon = rules.has(MethodTrait::Horizon) && !names_scheme && !is_calibrated;
+        let horizon = if takes_horizon { self.horizon(study)? } else { None };
+        let settings = Settings {
+            method,
+            level,
+            bootstrap,
+            calibration,
+            inner_reps,
+            possible_values,
+            names_scheme,
+            replication,
+            horizon,
+        };
+        self.keep_design(study, &settings);
+        Ok(settings)
+    }
+
+    pub(super) fn horizon(&mut self, study: &Study) -> Result<Option<f64>> {
+        if self.has("horizon") && !study.design.sampling.is_independent() {
+            refuse!(
+                "horizon is for independent units that keep arriving, so it takes no {}",
+                study.design.sampling.option()
+            );
+        }
+        if self.has("horizon") && study.statistic.has_extreme() {
+            refuse!("horizon needs a standard error, and a minimum or maximum has none");
+        }
+        Ok(self.count("horizon")?.map(|units| units as f64))
+    }
+
+    /// The statistic's arguments are flags if they are BOOLEAN columns or conditions.
+    pub(super) fn possible_values(&self, study: &Study) -> PossibleValues {
+        let is_flag = |input: usize| {
+            let place = study.columns[input];
+            self.inputs.successes == Some(place)
+                || self.inputs.values[place].argument.sql_type.notation() == Some(&Notation::Boolean)
+        };
+        if study.statistic.is_of_flags(is_flag) { PossibleValues::Flags } else { PossibleValues::Any }
+    }
+}
+
+fn check_can_calibrate(study: &Study, method: Method, resampling: Resampling) -> Result<()> {
+    if method == Method::Selected {
+        refuse!("method 'selected' chooses by calibration, so it cannot be calibrated itself");
+    }
+    if !study.adjustments.covariates.is_empty() {
+        refuse!("calibrate cannot allow for a covariate");
+    }
+    if let Some(option) = study.limits_resampling() {
+        refuse!("calibrate cannot allow for {option}");
+    }
+    if resampling != Resampling::Ordinary(Draws::All) && !study.keeps_rows {
+        refuse!("calibrate needs scheme 'ordinary', 'parametric' or 'smoothed'");
+    }
+    Ok(())
+}
+
+pub(super) const BOOTSTRAP: &[&str] =
+    &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
+
+/// Those that it needs for a series.
+pub(super) const SERIES: &[&str] = &["time", "block"];
+
+impl Request {
+    /// Whether the options that are still to be taken ask for other resamples than the design's default.
+    pub(super) fn names_scheme(&self) -> bool {
+        let is_other_scheme =
+            |word: String| Resampling::from_word(&word) != Some(Resampling::Ordinary(Draws::All));
+        let is_other_draws = |word: String| Draws::from_word(&word) != Some(Draws::All);
+        self.peek_text("scheme").is_some_and(is_other_scheme)
+            || self.peek_text("draws").is_some_and(is_other_draws)
+            || self.has("family")
+            || self.has("block")
+    }
+
+    /// The default simulates if they or `resample_reps` say anything of how to.
+    pub(super) fn replication(&self) -> Replication {
+        let is_said = ["reps", "seed", "scheme", "draws", "calibrate"].iter().any(|option| self.has(option));
+        if is_said || self.settings.reps.is_some() { Replication::Always } else { Replication::IfNeeded }
+    }
+
+    /// The same, but replicates of independent units only stand in for influence values where a `design` has other units.
+    pub(super) fn replication_under(&self, design: &Design) -> Replication {
+        if design.sampling.is_independent() { self.replication() } else { Replication::IfNeeded }
+    }
+
+    /// Whether they ask for rows that are not the sample's own.
+    pub(super) fn draws_new_rows(&self) -> bool {
+        self.has("family") || matches!(self.peek_choice("scheme"), Some(Resampling::Model(_)))
+    }
+
+    /// Takes `scheme`, its own options, and `reps` and `seed` if it simulates.
+    pub(super) fn bootstrap(&mut self, study: &mut Study, default_reps: usize) -> Result<Bootstrap> {
+        let resampling = self.resampling(study)?;
+        let (reps, seed) = match resampling {
+            Resampling::Exact { .. } => (default_reps, 0),
+            Resampling::Subsets(Subset::BalancedHalf, _) => (default_reps, self.seed()?),
+            _ => (self.reps(default_reps, 2)?, self.seed()?),
+        };
+        study.reps = reps;
+        Ok(Bootstrap { reps, seed, resampling })
+    }
+
+    /// Takes `scheme` and its own options.
+    pub(super) fn resampling(&mut self, study: &mut Study) -> Result<Resampling> {
+        let series = matches!(study.design.units, Units::Times(_));
+        let default = match (series, self.has("family")) {
+            (true, _) => Resampling::Blocks(BlockKind::Circular, None),
+            (_, true) => Resampling::Model(Model::Parametric(Family::Normal)),
+            _ => Resampling::Ordinary(Draws::All),
+        };
+        if let Some(option) = study.rules_out_resampling().filter(|_| self.names_scheme()) {
+            refuse!("no scheme can allow for {option}. Use the default");
+        }
+        let scheme = self.choice("scheme")?.unwrap_or(default);
+        let name = scheme.name();
+        if study.design.sampling.links_units()
+            && !matches!(scheme, Resampling::Ordinary(_) | Resampling::Poisson | Resampling::Bayesian)
+        {
+            refuse!("with crossed, the scheme must be 'ordinary', 'poisson' or 'bayesian', not '{name}'");
+        }
+        match (scheme, &study.design.units) {
+            (Resampling::Blocks(..), Units::Times(_)) => {}
+            (Resampling::Blocks(..), _) => {
+                refuse!("scheme '{name}' needs time :=, the column that orders the series")
+            }
+            (_, Units::Times(_)) => {
+                refuse!("time needs scheme 'moving_block', 'circular_block' or 'stationary', not '{name}'")
+            }
+            (Resampling::Model(_), Units::Clusters(_)) => {
+                refuse!("scheme '{name}' draws independent rows, so it cannot keep clusters")
+            }
+            (Resampling::Model(_), _) if study.statistic.inputs().is_empty() => {
+                refuse!("scheme '{name}' needs a statistic of some column")
+            }
+            (Resampling::Model(_), _) if study.statistic.reads_outcomes() => {
+                refuse!(
+                    "scheme '{name}' draws new rows, which would not keep the link between labels or events and the other columns"
+                )
+            }
+            (Resampling::Model(_), _) if !study.statistic.reads_plain_numbers() => refuse!(
+                "scheme '{name}' draws new values for every column, so it takes no weight or text, and needs nulls := 'row'"
+            ),
+            (Resampling::Model(_), _) => study.keeps_rows = true,
+            _ => {}
+        }
+        Ok(match scheme {
+            Resampling::Ordinary(draws) => Resampling::Ordinary(self.choice("draws")?.unwrap_or(draws)),
+            Resampling::Blocks(kind, _) => Resampling::Blocks(kind, self.count("block")?.map(as_length)),
+            Resampling::Model(Model::Parametric(family)) => {
+                Resampling::Model(Model::Parametric(self.choice("family")?.unwrap_or(family)))
+            }
+            Resampling::Model(Model::Smoothed(noise, bandwidth)) => {
+                let noise = self.choice("noise")?.unwrap_or(noise);
+                let bandwidth = self.positive("bandwidth")?.unwrap_or(bandwidth);
+                Resampling::Model(Model::Smoothed(noise, bandwidth))
+            }
+            Resampling::Subsets(Subset::Coin(least), _) => Resampling::Subsets(
+                Subset::Coin(self.count("min_size")?.unwrap_or(least)),
+                Complements::Unused,
+            ),
+            Resampling::Subsets(half, _) => match self.flag("complementary")? {
+                Some(true) => Resampling::Subsets(half, Complements::Paired),
+                Some(false) | None => Resampling::Subsets(half, Complements::Unused),
+            },
+            other => other,
+        })
+    }
+}
+
+/// Whether each replicate counts as much as any other.
+fn has_equally_likely_replicates(resampling: Resampling) -> bool {
+    !matches!(resampling, Resampling::Exact { .. } | Resampling::Importance(_))
+}
+
+/// Refuses a scheme whose replicates would mislead without their weights.
+pub(super) fn check_equally_likely(bootstrap: &Bootstrap) -> Result<()> {
+    if !has_equally_likely_replicates(bootstrap.resampling) {
+        refuse!(
+            "the replicates of schemes 'exact' and 'importance' have unequal weights, which this function cannot show"
+        );
+    }
+    Ok(())
 }

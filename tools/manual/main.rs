@@ -12,7 +12,7 @@ mod reference;
 use std::process::ExitCode;
 use std::{env, fs};
 
-use resample::catalog::{macros, stored};
+use resample::catalog::macros;
 
 const USAGE: &str = "usage: manual write|check [PAGE]";
 
@@ -37,7 +37,7 @@ fn contents(path: &str) -> String {
         "docs/readout.svg" => examples::chart_of_report(&read("docs/experiments.md")),
         "sql/macros.sql" => macros::script(),
         "sql/report_macros.sql" => macros::script_for_report(),
-        "sql/store_macros.sql" => stored::script(),
+        "sql/store_macros.sql" => macros::script_to_store(),
         community::DESCRIPTIONS => community::descriptions(),
         page => examples::rerun(&read(page)),
     }

@@ -2,10 +2,10 @@
 
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::budget::as_length;
-use crate::catalog::interval_options::check_equally_likely;
 use crate::catalog::options::Variant;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
+use crate::catalog::study::check_equally_likely;
 use crate::catalog::{Choice, Form, Function, Job, Shape, Topic, Value};
 use crate::error::Result;
 use crate::estimate::{Bootstrap, Estimator, Resampling, SeAndBias, Traced};

@@ -4,10 +4,9 @@ use super::{
     ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, MOST_POINTS, SAMPLING, SERIES, STATISTIC,
     STATISTIC_AND_LEVEL, STUDY,
 };
-use crate::catalog::interval_options::{INTERVAL, Simulation, check_equally_likely};
 use crate::catalog::request::{Request, check_reps, refuse};
 use crate::catalog::settings::REPS;
-use crate::catalog::study::Study;
+use crate::catalog::study::{INTERVAL, Simulation, Study, check_equally_likely};
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, Value, call};
 use crate::error::{Error, Result};
 use crate::estimate::Bootstrap;

@@ -1,11 +1,10 @@
 //! The functions, by family.
 
-mod bootstrap_test;
 mod errors;
 mod forest;
+mod hypotheses;
 mod intervals;
 mod models;
-mod permutation;
 mod planning;
 mod prediction;
 mod ratings;
@@ -15,10 +14,9 @@ mod sketches;
 mod weights;
 
 use super::design::{ADJUSTMENTS, MODEL_DESIGN, SAMPLING};
-use super::interval_options::{BOOTSTRAP, SERIES};
-use super::outputs::MODEL_RESAMPLING;
+use super::model::MODEL_RESAMPLING;
 use super::request::{LEVEL, refuse};
-use super::study::STUDY;
+use super::study::{BOOTSTRAP, SERIES, STUDY};
 use super::{Form, Function, Job, Shape, SqlArgument, Topic, Value};
 use crate::budget::live_allocations;
 use crate::note::Severity;
@@ -48,14 +46,14 @@ pub static FUNCTIONS: &[&Function] = &[
     &forest::FOREST_PLOT,
     &NOTE_SEVERITY,
     &readout::P_ADJUST,
-    &permutation::PERM_TEST,
-    &permutation::PERM_PAIRED_TEST,
-    &permutation::PERM_CORR_TEST,
-    &permutation::PERM_CI,
-    &permutation::PERM_PAIRED_CI,
-    &bootstrap_test::BOOT_TEST,
+    &hypotheses::PERM_TEST,
+    &hypotheses::PERM_PAIRED_TEST,
+    &hypotheses::PERM_CORR_TEST,
+    &hypotheses::PERM_CI,
+    &hypotheses::PERM_PAIRED_CI,
+    &hypotheses::BOOT_TEST,
     &readout::SHARE_TEST,
-    &bootstrap_test::MODES_TEST,
+    &hypotheses::MODES_TEST,
     &models::BOOT_LM,
     &models::BOOT_GLM,
     &models::BOOT_AR,

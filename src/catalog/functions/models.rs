@@ -3,9 +3,8 @@
 use super::{ANY_COLUMNS, LEVEL, MODEL_DESIGN, MODEL_RESAMPLING, MOST_POINTS, SAMPLING, SERIES};
 use crate::budget::Budget;
 use crate::catalog::columns::name_columns;
+use crate::catalog::model::{ModelForm, NamedTerm, Outputs, Predictors};
 use crate::catalog::options::{CurveFit, GlmFamily, LinearFit};
-use crate::catalog::outputs::Outputs;
-use crate::catalog::predictors::{ModelForm, NamedTerm, Predictors};
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::value::interval_after;
 use crate::catalog::{Constant, Form, Function, Job, Shape, Topic, Value};

@@ -1,8 +1,8 @@
 //! Planning an experiment from past rows.
 
 use super::{ANY_COLUMNS, LEVEL, STATISTIC_AND_LEVEL};
-use crate::catalog::interval_options::Simulation;
 use crate::catalog::request::{Request, refuse};
+use crate::catalog::study::Simulation;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value};
 use crate::error::{Error, Result};
 use crate::estimate::Contrast;

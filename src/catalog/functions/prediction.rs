@@ -1,6 +1,6 @@
 //! Prediction error.
 
-use crate::catalog::predictors::ModelForm;
+use crate::catalog::model::ModelForm;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::{Form, Function, Job, Shape, Topic, Value, call};

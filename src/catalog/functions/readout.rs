@@ -3,12 +3,11 @@
 use super::{ADJUSTMENTS, ANY_COLUMNS, BOOTSTRAP, LEVEL, SAMPLING, SERIES, STUDY};
 use crate::budget::Budget;
 use crate::catalog::columns::{by_default, name_columns};
-use crate::catalog::interval_options::Simulation;
 use crate::catalog::methods::{MethodRules, MethodTrait};
 use crate::catalog::options::ODDS_RATIO;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::TEST_REPS;
-use crate::catalog::study::Study;
+use crate::catalog::study::{Simulation, Study};
 use crate::catalog::{Choice, Constant, Form, Function, Job, Shape, Topic, Value};
 use crate::error::{Error, Result, shown};
 use crate::estimate::Contrast;
