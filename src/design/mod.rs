@@ -7,7 +7,6 @@
 //! those sums after the units' own, since each has a correction of its own. Such vectors still mix linearly.
 
 mod crossed;
-mod drift;
 mod finite;
 pub mod leverage;
 pub mod replicated;

@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::{drift, series};
+use super::series;
 use crate::number::{Moments, Real, binade, largest_of, norm, sums_of};
 use crate::sample::{Cell, Sample};
 
@@ -173,7 +173,7 @@ impl<'a> IndependentUnits<'a> {
             let scaled =
                 |block: &UnitBlock| influence[block.units.clone()].iter().map(|l| l / length).collect();
             let each = series::concurrent(self.sample, &self.blocks, scaled);
-            drift::is_seen(each.iter().map(|own| &own.values[..]), self.sample.has_shared_units())
+            series::drifts(each.iter().map(|own| &own.values[..]), self.sample.has_shared_units())
         })
     }
 

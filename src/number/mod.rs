@@ -1,15 +1,13 @@
 //! Arithmetic that stays accurate when the data are huge, tiny or far from zero.
 
-pub mod binomial;
 pub mod calendar;
+mod distributions;
 mod exact;
 mod lowess;
 mod moments;
-pub mod normal;
 mod real;
 mod smoother;
 mod sort;
-pub mod student;
 mod sum;
 mod sweep;
 
@@ -18,6 +16,7 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
+pub use distributions::{binomial, normal, student};
 pub use exact::{Dyadic, ExactSum, LARGEST_IN_COLUMN, Unpacked, add_columns};
 pub use lowess::Lowess;
 pub use moments::{Extent, Moments};

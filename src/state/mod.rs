@@ -11,7 +11,6 @@
 mod bins;
 mod classes;
 mod products;
-mod quadrature;
 mod replicates;
 mod summary;
 mod sums;

@@ -3,7 +3,7 @@
 use std::iter;
 use std::ops::Range;
 
-use super::windows::split_sums;
+use super::sparse::split_sums;
 use super::{Dimensions, EVALUATION, Estimates, Pace, SHARE_PER_LANE};
 use crate::budget::Budget;
 use crate::error::Result;
