@@ -5,7 +5,7 @@ use resample::budget::Budget;
 use resample::estimate::{Bootstrap, Contrast, Estimator};
 use resample::number::NULL;
 use resample::sample::{Design, Label, Notation, Role, Table, Units};
-use resample::statistic::{ValueType, Naming, Nulls, Prepared, Schema, Statistic};
+use resample::statistic::{Naming, Nulls, Prepared, Schema, Statistic, ValueType};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     // The text's length picks the call: its design, and its columns with their types.
@@ -23,8 +23,10 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         ValueType::Timestamp { rate: 1_000_000, has_zone: true },
         ValueType::Any,
     ];
-    let holds = (0..width).map(|column| types[(text.len() >> (3 - column)) % types.len()].clone()).collect();
-    let mut schema = Schema { holds, is_weighted: has(1), is_clustered: has(2), ..Schema::positional(width) };
+    let value_types =
+        (0..width).map(|column| types[(text.len() >> (3 - column)) % types.len()].clone()).collect();
+    let mut schema =
+        Schema { value_types, is_weighted: has(1), is_clustered: has(2), ..Schema::positional(width) };
     schema.names.iter_mut().zip(["δ", "Δ"]).for_each(|(names, other)| names.push(other.into()));
     let Ok(statistic) = Statistic::parse(&[text], &schema) else { return };
 

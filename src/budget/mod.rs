@@ -1,5 +1,6 @@
 //! What a computation may use: threads, memory, time and work.
 
+mod buffer;
 mod memory;
 mod sort;
 mod workers;
@@ -8,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use crate::error::{Error, Result};
+pub use buffer::{Buffer, Charged};
 pub use memory::{
     Allowance, MOST_BYTES, MemoryInUse, Reclaim, Reservation, count_allocation, live_allocations,
 };
@@ -126,7 +128,7 @@ impl Budget {
         }
     }
 
-    /// Sets aside memory for `count` items of type `T`, until the reservation is dropped.
+    /// Sets aside memory for `count` items of type `T`, until the reservation is dropped. A single list is better made as a [`Buffer`].
     pub fn reserve<T>(&self, count: usize) -> Result<Reservation> {
         self.memory.reserve(count.saturating_mul(size_of::<T>()))
     }

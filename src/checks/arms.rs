@@ -119,9 +119,8 @@ fn count_mixed(table: &Table, design: &Design, budget: &Budget) -> Result<Option
     else {
         return Ok(None);
     };
-    let _memory = budget.reserve::<(u64, u32)>(parts.parts())?;
-    let mut keys: Vec<(u64, u32)> =
-        (0..parts.parts()).map(|part| (parts.key(part), arms.code_of(parts.firsts[part] as usize))).collect();
+    let key = |part| (parts.key(part), arms.code_of(parts.firsts[part] as usize));
+    let mut keys = budget.collect((0..parts.parts()).map(key))?;
     keys.sort_unstable();
     let clusters = keys
         .chunk_by(|a, b| a.0 == b.0)

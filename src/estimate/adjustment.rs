@@ -93,7 +93,7 @@ impl<'a> Estimator<'a> {
             observed: None,
         });
         self.budget.charge(self.adjustment_cost())?;
-        let arms = self.in_arms(None, 0, self.budget)?;
+        let arms = self.linear_in_arms(None, 0, self.budget)?;
         self.with_adjusted_arms(arms, Some(covariates), plain_error)
     }
 

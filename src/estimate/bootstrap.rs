@@ -211,8 +211,8 @@ impl<'a> Estimator<'a> {
         let (pace, unmetered) = (Pace::new(scheme.cost() + self.cost_together()), self.budget.unmetered());
         let dimensions = Dimensions::without_arms(reps, outputs);
         let estimates = Estimates::compute(dimensions, pace, self.budget, |first, out| {
-            let _memory = self.budget.reserve::<f64>(units + scheme.scratch())?;
-            let (mut weights, mut scratch) = (Weights::new(1, units), Default::default());
+            let (mut weights, mut scratch) =
+                (Weights::for_scheme(scheme, 1, units, self.budget)?, Default::default());
             for (out, replicate) in out.chunks_exact_mut(outputs).zip(first..) {
                 weights.draw(scheme, replicate, &mut scratch);
                 for (output, out) in out.iter_mut().enumerate() {

@@ -78,10 +78,9 @@ impl Estimator<'_> {
         if !self.arms_are_domains() || !sizes_may_matter || self.statistic.is_refitted() {
             return Ok(None);
         }
-        let _memory = self.reserve_influence()?;
-        let influence = self.contrast_of(self.in_arms(None, 0, self.budget)?).influence;
+        let influence = &self.linear_contrast(None, 0, self.budget)?.influence;
         let is_harmful =
-            self.design(None).error(&influence) > HARMFUL_FACTOR * self.covariance.error(&influence);
+            self.design(None).error(influence) > HARMFUL_FACTOR * self.covariance.error(influence);
         Ok(is_harmful.then_some(Note::FixedArmSizes))
     }
 
@@ -174,8 +173,7 @@ impl Estimator<'_> {
             _ => sample.size_in_arm(cell, arm) as f64,
         };
         let size = |cells: &[Cell], arm| cells.iter().map(|cell| size_of(cell, arm)).sum::<f64>();
-        let _memory = (self.reserve_influence()?, self.budget.reserve::<[f64; 4]>(sample.cells().len())?);
-        let sizes: Vec<[f64; 2]> = sample.strata().map(|cells| [size(cells, 0), size(cells, 1)]).collect();
+        let sizes = self.budget.collect(sample.strata().map(|cells| [size(cells, 0), size(cells, 1)]))?;
         let totals = [0, 1].map(|arm| size(sample.cells(), arm));
         if sizes.iter().all(|[a, b]| a * totals[1] == b * totals[0]) {
             return Ok(None);
@@ -186,11 +184,11 @@ impl Estimator<'_> {
             let units = cells.iter().filter(|cell| cell.is_in(arm)).flat_map(|cell| cell.units.clone());
             units.map(|unit| sample.unit_count(unit) * arms[arm].influence[unit]).sum::<f64>()
         };
-        let influence: Vec<[f64; 2]> =
-            sample.strata().map(|cells| [0, 1].map(|arm| influence_in(cells, arm))).collect();
+        let influence =
+            self.budget.collect(sample.strata().map(|cells| [0, 1].map(|arm| influence_in(cells, arm))))?;
         let (shift, se) = (
             self.shift_to_one_mix(&sizes, &influence),
-            self.design(None).error(&self.contrast_of(arms).influence),
+            self.design(None).error(&arms.map(|arms| self.contrast_of(arms)).influence),
         );
         let is_mix_random = sample.has_shared_units() || self.arms_are_domains() || statistic.is_reweighted();
         let note = if statistic.is_reweighted() { Note::UnbalancedSubset } else { Note::UnbalancedStrata };

@@ -395,8 +395,7 @@ impl Estimator<'_> {
             |units: &Range<usize>, first: usize| (units.start - first) * width..(units.end - first) * width;
 
         let Pace { cost, batch } = Pace::new(self.jackknife_cost() / units as f64);
-        let _memory = self.budget.reserve::<f64>(units.min(ROUND) * width)?;
-        let mut buffer = vec![0.0; units.min(ROUND) * width];
+        let mut buffer = self.budget.filled(0.0, units.min(ROUND) * width)?;
         for round in runs(0..units, ROUND) {
             let (start, count) = (round.start, round.len());
             let numbers = &mut buffer[..count * width];

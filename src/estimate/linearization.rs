@@ -160,7 +160,7 @@ impl<'a> Estimator<'a> {
             };
             let profile = self.statistic.core(output);
             let Measure::Coefficient { k, intercept, link } = profile.measure else {
-                for (arm, plain) in self.in_arms(None, output, self.budget)?.into_iter().enumerate() {
+                for (arm, plain) in self.linear_in_arms(None, output, self.budget)?.into_iter().enumerate() {
                     found.arms.push(self.by_masses(arm, plain, &profile)?);
                 }
                 return Ok(found);

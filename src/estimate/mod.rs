@@ -30,7 +30,7 @@ pub use tilt::{Tilt, Tilting};
 
 use self::adjustment::Adjustment;
 use self::replicates::Listing;
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Budget, Buffer, Charged, Reservation};
 use crate::design::{Covariance, Delta};
 use crate::error::Result;
 use crate::note::Note;
@@ -266,7 +266,37 @@ impl Contrast {
 
 impl Estimator<'_> {
     /// One output in each arm, with each unit's influence on it: at given weights, or the observed ones.
-    pub fn in_arms(&self, weights: Option<&[f64]>, output: usize, budget: &Budget) -> Result<Vec<Linear>> {
+    pub fn in_arms(
+        &self,
+        weights: Option<&[f64]>,
+        output: usize,
+        budget: &Budget,
+    ) -> Result<Charged<Vec<Linear>>> {
+        Ok(self.reserve_influence()?.holding(self.linear_in_arms(weights, output, budget)?))
+    }
+
+    /// The estimator's own value, with each unit's influence on it: at given weights, or the observed ones.
+    pub fn linear_contrast(
+        &self,
+        weights: Option<&[f64]>,
+        output: usize,
+        budget: &Budget,
+    ) -> Result<Charged<Linear>> {
+        Ok(self.in_arms(weights, output, budget)?.map(|arms| self.contrast_of(arms)))
+    }
+
+    /// The first output in one arm, with each unit's influence on it, before any adjustment.
+    pub fn unadjusted_linear(&self, arm: usize) -> Result<Charged<Linear>> {
+        Ok(self.reserve_influence()?.holding(Evaluator::new(&self.fits[arm], self.budget)?.linear(None, 0)?))
+    }
+
+    /// The total of `of_row` in one arm, with each unit's influence on it.
+    pub fn linear_total(&self, arm: usize, of_row: impl Fn(usize) -> f64) -> Result<Charged<Linear>> {
+        Ok(self.reserve_influence()?.holding(self.fits[arm].total(of_row)))
+    }
+
+    /// [`Self::in_arms`], for a caller that has set the memory aside.
+    fn linear_in_arms(&self, weights: Option<&[f64]>, output: usize, budget: &Budget) -> Result<Vec<Linear>> {
         if let Some(observed) = self
             .adjustment
             .as_ref()
@@ -276,8 +306,8 @@ impl Estimator<'_> {
             return Ok(observed.clone());
         }
         let in_arm = |(arm, fit): (usize, &Fit)| {
-            let own = weights.map(|weights| own_weights(fit, weights));
-            let mut linear = Evaluator::new(fit, budget)?.linear(own.as_deref(), output)?;
+            let own = weights.map(|weights| own_weights(fit, weights, budget)).transpose()?;
+            let mut linear = Evaluator::new(fit, budget)?.linear(own.as_ref().map(|own| &own[..]), output)?;
             if self.sample.sizes_vary {
                 self.let_count_vary(arm, output, &mut linear.influence)?;
             }
@@ -315,25 +345,24 @@ impl Estimator<'_> {
     /// One output and its standard error, at given weights or the observed ones.
     /// This is the definition, to which the kernels' standard errors are shortcuts.
     pub fn with_error_at(&self, weights: Option<&[f64]>, output: usize, budget: &Budget) -> Result<Estimate> {
-        let _memory = self.reserve_influence()?;
-        let Linear { value, influence } = self.contrast_of(self.in_arms(weights, output, budget)?);
-        Ok(Estimate { value, se: self.covariance.error_at(&influence, weights) })
+        let linear = self.linear_contrast(weights, output, budget)?;
+        Ok(Estimate { value: linear.value, se: self.covariance.error_at(&linear.influence, weights) })
     }
 
     /// For each unit, the derivative of the estimator by its weight, less the mean in its cell.
     /// Times n, these are the influence values of section 21.3.
-    pub fn influence(&self, output: usize) -> Result<Vec<f64>> {
+    pub fn influence(&self, output: usize) -> Result<Buffer<f64>> {
         self.influence_at(None, output)
     }
 
     /// The same at given weights, or at the observed ones.
-    pub fn influence_at(&self, weights: Option<&[f64]>, output: usize) -> Result<Vec<f64>> {
-        let _memory = self.reserve_influence()?;
-        self.centred(self.contrast_of(self.in_arms(weights, output, self.budget)?).influence)
+    pub fn influence_at(&self, weights: Option<&[f64]>, output: usize) -> Result<Buffer<f64>> {
+        self.centred(self.linear_contrast(weights, output, self.budget)?)
     }
 
-    /// `influence` less its mean in each cell, if it is defined.
-    pub fn centred(&self, mut influence: Vec<f64>) -> Result<Vec<f64>> {
+    /// The influence values of `linear`, less their mean in each cell, if they are defined.
+    pub fn centred(&self, linear: Charged<Linear>) -> Result<Buffer<f64>> {
+        let mut influence = linear.map(|linear| linear.influence).without_scratch()?;
         self.covariance.centre(&mut influence);
         if influence.iter().all(|x| x.is_finite()) {
             Ok(influence)
@@ -343,7 +372,7 @@ impl Estimator<'_> {
     }
 
     /// Sets aside memory for each arm's influence values, their contrast's, and the work on them.
-    pub fn reserve_influence(&self) -> Result<Reservation> {
+    fn reserve_influence(&self) -> Result<Reservation> {
         self.budget.reserve::<f64>(2 * self.sample.rows() + (1 + self.fits.len()) * self.sample.units())
     }
 
@@ -356,7 +385,11 @@ impl Estimator<'_> {
         self.budget.check_time()?;
         let in_arm = |fit: &Fit| {
             let mut out = vec![Estimate::default(); self.statistic.outputs()];
-            Evaluator::new(fit, self.budget)?.at_weights(&own_weights(fit, weights), 1.0, &mut out)?;
+            Evaluator::new(fit, self.budget)?.at_weights(
+                &own_weights(fit, weights, self.budget)?,
+                1.0,
+                &mut out,
+            )?;
             Ok(out[0].value)
         };
         let values: Vec<f64> = self.fits.iter().map(in_arm).collect::<Result<_>>()?;
@@ -365,8 +398,8 @@ impl Estimator<'_> {
 }
 
 /// `weights`, with none on units outside `fit`.
-fn own_weights(fit: &Fit, weights: &[f64]) -> Vec<f64> {
-    let mut own = vec![0.0; weights.len()];
+fn own_weights(fit: &Fit, weights: &[f64], budget: &Budget) -> Result<Buffer<f64>> {
+    let mut own = budget.filled(0.0, weights.len())?;
     fit.unit_ranges().for_each(|units| own[units.clone()].copy_from_slice(&weights[units]));
-    own
+    Ok(own)
 }

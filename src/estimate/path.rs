@@ -159,7 +159,7 @@ impl<'a> Path<'a> {
             estimator.budget.check_time()?;
             let weight = |(own, l): (usize, &f64)| count(own) * (1.0 + lambda * (l / unit));
             let weights: Vec<f64> = direction.iter().enumerate().map(weight).collect();
-            evaluator.terms(Some(&own_weights(fit, &weights)))
+            evaluator.terms(Some(&own_weights(fit, &weights, estimator.budget)?))
         };
         let step =
             direction.iter().fold(1.0, |step: f64, l| step.min((1.0 - LEAST_WEIGHT) * (unit / l.abs())));

@@ -50,8 +50,7 @@ impl<'a> Traced<'a> {
 
     /// The bias, measured from the statistic at the resamples' average weights (eq. 23.22).
     pub fn recentred_bias(&self) -> Result<f64> {
-        let _memory = self.estimator.budget.reserve::<f64>(2 * self.estimator.sample.units())?;
-        let mut weights = vec![0.0; self.estimator.sample.units()];
+        let mut weights = self.estimator.budget.filled(0.0, self.estimator.sample.units())?;
         self.for_each_weight(|_, unit, weight| weights[unit] += weight)?;
         weights.iter_mut().for_each(|weight| *weight /= self.replicates.count());
         Ok(self.replicates.bias() - (self.estimator.at_weights(&weights)? - self.replicates.estimate))
@@ -91,8 +90,7 @@ impl<'a> Traced<'a> {
         if se == 0.0 {
             return Ok(0.0);
         }
-        let _memory = self.estimator.budget.reserve::<[f64; 3]>(sample.units())?;
-        let mut sums = vec![[0.0; 3]; sample.units()];
+        let mut sums = self.estimator.budget.filled([0.0; 3], sample.units())?;
         self.for_each_weight(|value, unit, draws| {
             let x = (value - self.replicates.estimate) / se;
             let share = self.scheme.chance_omitted(unit, draws);

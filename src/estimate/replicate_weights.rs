@@ -4,6 +4,7 @@
 //! error is the one that the survey publishes. A quantile keeps the first order, since its own jackknife is inconsistent.
 
 use super::{Estimator, FixedEffects, own_weights};
+use crate::budget::Buffer;
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::runs;
@@ -38,8 +39,8 @@ impl Estimator<'_> {
             let (fit, work) = (&self.fits[arm], survey.count as f64 * self.fits[arm].cost());
             budget.charge(work)?;
             let found = budget.workers.map(batches.len(), work, |batch| {
-                let _memory = budget.reserve::<[f64; AT_A_TIME + 1]>(sample.units())?;
-                let mut weights = vec![vec![0.0; sample.units()]; batches[batch].len()];
+                let zeros = |_| budget.filled(0.0, sample.units());
+                let mut weights: Vec<_> = batches[batch].clone().map(zeros).collect::<Result<_>>()?;
                 for (unit, &key) in sample.keys().iter().enumerate() {
                     for (weights, change) in
                         weights.iter_mut().zip(&survey.changes_of(key)[batches[batch].clone()])
@@ -48,10 +49,10 @@ impl Estimator<'_> {
                     }
                 }
                 let evaluator = Evaluator::new(fit, budget)?;
-                let outputs_at = |weights: &Vec<f64>| {
+                let outputs_at = |weights: &Buffer<f64>| {
                     budget.check_time()?;
                     let terms = match self.effects {
-                        None => evaluator.terms(Some(&own_weights(fit, weights)))?,
+                        None => evaluator.terms(Some(&own_weights(fit, weights, budget)?))?,
                         Some(shares) => self.terms_swept_again(shares, weights)?,
                     };
                     Ok((0..statistic.outputs()).map(|output| statistic.output(output, &terms)).collect())
@@ -72,16 +73,15 @@ impl Estimator<'_> {
             weights.iter().enumerate().map(|(row, weight)| weight * masses.of(row)).collect(),
             budget,
         )?;
-        let _memory = budget.reserve::<f64>(sample.values().len())?;
         let swept = |column: usize| {
-            let mut values: Vec<f64> =
-                (0..sample.rows()).map(|row| sample.value(row, column) / fit.scales[column].unit).collect();
+            let mut values = budget
+                .collect((0..sample.rows()).map(|row| sample.value(row, column) / fit.scales[column].unit))?;
             if masses.column() != Some(column) {
                 effects.sweep(&mut values, budget)?;
             }
             Ok(values)
         };
-        let columns: Vec<Vec<f64>> = (0..sample.width()).map(swept).collect::<Result<_>>()?;
+        let columns: Vec<Buffer<f64>> = (0..sample.width()).map(swept).collect::<Result<_>>()?;
         let convert = |row: usize, out: &mut [f64]| {
             out.iter_mut()
                 .zip(&columns)

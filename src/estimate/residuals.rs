@@ -141,25 +141,20 @@ impl Estimator<'_> {
     /// Each series is rebuilt from its first values.
     pub fn redraw_innovations(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
         let (sample, model, order) = (self.sample, self.linear_model(), self.sample.width() - 1);
-        let _memory = self.budget.reserve::<f64>(sample.rows())?;
         let in_series = |cell: &Cell| {
-            let mut residuals: Vec<f64> = cell
-                .units
-                .clone()
-                .skip(order)
-                .map(|row| sample.value(row, 0) - model(sample.row(row)))
-                .collect();
+            let residual = |row| sample.value(row, 0) - model(sample.row(row));
+            let mut residuals = self.budget.collect(cell.units.clone().skip(order).map(residual))?;
             if errors == Errors::Residual {
                 centre(&mut residuals);
             }
-            residuals
+            Ok(residuals)
         };
-        let residuals: Vec<Vec<f64>> = sample.cells().iter().map(in_series).collect();
+        let residuals: Vec<_> = sample.cells().iter().map(in_series).collect::<Result<_>>()?;
         self.rebuilt(reps, seed, sample.rows(), |cell, generator, push| {
             let (units, residuals) = (&sample.cells()[cell].units, &residuals[cell]);
             let mut new = sample.row((units.start + order).min(units.end - 1)).to_vec();
             push(&vec![0.0; order + 1], 1.0);
-            for &own in residuals {
+            for &own in residuals.iter() {
                 let innovation = match errors {
                     Errors::Residual => residuals[generator.random_range(0..residuals.len())],
                     Errors::Wild if generator.random() => own,

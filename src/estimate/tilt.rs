@@ -2,7 +2,7 @@
 //! (Efron 1981, Canadian Journal of Statistics 9, section 11).
 
 use super::Estimator;
-use crate::budget::Reservation;
+use crate::budget::{Buffer, Reservation};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{bisect, norm};
@@ -38,7 +38,8 @@ pub struct Tilting<'a> {
     estimator: &'a Estimator<'a>,
     tilt: Tilt,
     /// Influence values, centred in their cells and scaled to a sum of squares of 1.
-    pub direction: Vec<f64>,
+    pub direction: Buffer<f64>,
+    /// For the weights at a tilt, and their logarithms.
     _memory: Reservation,
 }
 
@@ -46,8 +47,8 @@ impl<'a> Tilting<'a> {
     /// The family along the first output's influence values, at given weights or the observed ones.
     pub fn new(estimator: &'a Estimator, tilt: Tilt, at: Option<&[f64]>) -> Result<Self> {
         let sample = estimator.sample;
-        let memory = estimator.budget.reserve::<f64>(4 * sample.units())?;
         let mut direction = estimator.influence_at(at, 0)?;
+        let memory = estimator.budget.reserve::<f64>(3 * sample.units())?;
         let length = norm(direction.iter().enumerate().map(|(unit, l)| l * sample.unit_count(unit).sqrt()));
         direction.iter_mut().for_each(|l| *l = if length > 0.0 { *l / length } else { 0.0 });
         Ok(Self { estimator, tilt, direction, _memory: memory })

@@ -101,8 +101,7 @@ impl<'a> Groups<'a> {
     /// `sample` less each stratum's mean, which no arrangement changes. A standard error that is
     /// blind to strata then leaves out what they explain.
     fn centred_in_strata(&self, sample: &Sample) -> Result<Sample> {
-        let _memory = self.budget.reserve::<f64>(sample.rows())?;
-        let mut deviations = Vec::with_capacity(sample.rows());
+        let mut deviations = self.budget.with_capacity(sample.rows())?;
         for cells in sample.strata() {
             let rows = sample.rows_in(cells[0].units.start..cells[cells.len() - 1].units.end, None);
             let mut moments = Moments::default();

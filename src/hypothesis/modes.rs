@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Null, Test};
-use crate::budget::Budget;
+use crate::budget::{Budget, Buffer};
 use crate::error::{Error, Result};
 use crate::estimate::{Bootstrap, Estimator, Resampling, Roundoff};
 use crate::level::Alternative;
@@ -16,7 +16,7 @@ use crate::sample::Sample;
 const STEPS: usize = 16;
 
 /// The kernel's half-width, in steps.
-const REACH: usize = 6 * STEPS;
+const HALF_WIDTH: usize = 6 * STEPS;
 
 /// A slope below this share of the mass under the kernel is the error of cutting off the kernel, and is level.
 const LEVEL: f64 = 1e-7;
@@ -37,8 +37,7 @@ struct CountedValue {
 /// Tests for more than `k` modes. The estimator's output is the plug-in standard deviation.
 pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
     let (sample, sd) = (estimator.sample, estimator.estimate(0).value);
-    let _memory = estimator.budget.reserve::<CountedValue>(sample.rows())?;
-    let points = sorted(sample);
+    let points = sorted(sample, estimator.budget)?;
     let range = points[points.len() - 1].x - points[0].x;
     if points.chunk_by(|a, b| a.x == b.x).count() <= k {
         return Err(Note::TooFewRows.into());
@@ -56,7 +55,7 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
 
     let resampling = Resampling::Model(Model::Smoothed(Noise::Normal, critical / sd));
     let resamples = estimator.nested(&Bootstrap { reps, seed, resampling }, 1, |inner, out| {
-        out[0].value = modes(&sorted(inner.sample), critical, k, inner.budget)? as f64;
+        out[0].value = modes(&sorted(inner.sample, inner.budget)?, critical, k, inner.budget)? as f64;
         Ok(())
     })?;
     let counts = resamples.of(0).map(|count| count.value).collect();
@@ -64,25 +63,24 @@ pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<T
     Ok(Test { statistic: critical, ..null.test(critical, Alternative::Greater, sample.size())? })
 }
 
-fn sorted(sample: &Sample) -> Vec<CountedValue> {
-    let mut points: Vec<_> = (0..sample.rows())
-        .map(|row| CountedValue { x: sample.value(row, 0), count: sample.count(row) })
-        .collect();
+fn sorted(sample: &Sample, budget: &Budget) -> Result<Buffer<CountedValue>> {
+    let point = |row| CountedValue { x: sample.value(row, 0), count: sample.count(row) };
+    let mut points = budget.collect((0..sample.rows()).map(point))?;
     points.sort_unstable_by(|a, b| a.x.total_cmp(&b.x));
-    points
+    Ok(points)
 }
 
 /// The modes of the Gaussian kernel density of weighted `points`. Counting stops once it passes `most`.
 fn modes(points: &[CountedValue], bandwidth: f64, most: usize, budget: &Budget) -> Result<usize> {
-    let offsets = || (0..=2 * REACH).map(|i| (i as f64 - REACH as f64) / STEPS as f64);
+    let offsets = || (0..=2 * HALF_WIDTH).map(|i| (i as f64 - HALF_WIDTH as f64) / STEPS as f64);
     let slopes: Vec<f64> = offsets().map(|z| z * normal::density(z)).collect();
     let (step, mut found) = (bandwidth / STEPS as f64, 0);
-    for run in points.chunk_by(|a, b| b.x - a.x <= 2.0 * REACH as f64 * step) {
+    for run in points.chunk_by(|a, b| b.x - a.x <= 2.0 * HALF_WIDTH as f64 * step) {
         // Each point is shared between the two nearest steps.
-        let place = |x: f64| (x - run[0].x) / step + (REACH + 1) as f64;
-        let steps = place(run[run.len() - 1].x) as usize + REACH + 3;
-        budget.charge((steps * REACH) as f64)?;
-        let (_memory, mut masses) = (budget.reserve::<f64>(steps)?, vec![0.0; steps]);
+        let place = |x: f64| (x - run[0].x) / step + (HALF_WIDTH + 1) as f64;
+        let steps = place(run[run.len() - 1].x) as usize + HALF_WIDTH + 3;
+        budget.charge((steps * HALF_WIDTH) as f64)?;
+        let mut masses = budget.filled(0.0, steps)?;
         for &CountedValue { x, count } in run {
             masses[place(x) as usize] += count * (1.0 - place(x).fract());
             masses[place(x) as usize + 1] += count * place(x).fract();

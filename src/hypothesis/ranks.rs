@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Experiment, Groups, Null, Permute, Test};
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Budget, Buffer};
 use crate::error::Result;
 use crate::estimate::{Contrast, Roundoff};
 use crate::level::Alternative;
@@ -114,27 +114,20 @@ struct RowOwner {
 struct Gaps<'a> {
     sample: &'a Sample,
     order: Order<'a>,
-    owners: Vec<RowOwner>,
+    owners: Buffer<RowOwner>,
     alternative: Alternative,
-    _memory: Reservation,
 }
 
 impl<'a> Gaps<'a> {
     fn new(sample: &'a Sample, alternative: Alternative, budget: &Budget) -> Result<Self> {
-        let memory = budget.reserve::<RowOwner>(sample.rows())?;
         let of_unit = |unit| {
             sample
                 .unit_rows(unit)
                 .map(move |row| RowOwner { unit, weight: sample.count(row) / sample.unit_count(unit) })
         };
-        let owners = (0..sample.units()).flat_map(of_unit).collect();
-        Ok(Self {
-            sample,
-            order: sorted(sample, 0..sample.rows(), budget)?,
-            owners,
-            alternative,
-            _memory: memory,
-        })
+        let mut owners = budget.with_capacity(sample.rows())?;
+        owners.extend((0..sample.units()).flat_map(of_unit));
+        Ok(Self { sample, order: sorted(sample, 0..sample.rows(), budget)?, owners, alternative })
     }
 
     /// The largest gap in each of `reps` arrangements.
@@ -143,8 +136,9 @@ impl<'a> Gaps<'a> {
         let dimensions = Dimensions::without_arms(reps, 1);
         let pace = Pace::new(cost);
         let gaps = Estimates::compute(dimensions, pace, budget, |first, out| {
-            let _memory = budget.reserve::<f64>(2 * units + self.sample.rows() + scheme.scratch())?;
-            let (mut weights, mut scratch) = (Weights::new(2, units), Default::default());
+            let _running_totals = budget.reserve::<f64>(self.sample.rows())?;
+            let (mut weights, mut scratch) =
+                (Weights::for_scheme(scheme, 2, units, budget)?, Default::default());
             for (out, replicate) in out.iter_mut().zip(first..) {
                 weights.draw(scheme, replicate, &mut scratch);
                 out.value = self.largest(&weights);

@@ -136,7 +136,6 @@ fn may_divide_by_zero(estimator: &Estimator, output: usize) -> Result<bool> {
     let is_near_zero = |arm: usize, divisor: &Linear| {
         divisor.value.abs() < CLEAR_OF_ZERO * estimator.design(Some(arm)).error(&divisor.influence)
     };
-    let _memory = estimator.reserve_influence()?;
     let divides_arms = sample.arms() == 2 && estimator.contrast != Contrast::Difference;
     if divides_arms && !Bounds::in_arm(estimator, output).has_one_sign() {
         let control = sample.control();

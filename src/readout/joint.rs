@@ -12,7 +12,7 @@ use rand_distr::{Distribution, StandardNormal};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::finding::score_of;
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Budget, Buffer, Reservation};
 use crate::design::Parts;
 use crate::error::Result;
 use crate::estimate::Estimator;
@@ -187,10 +187,9 @@ pub(super) const SUMS: usize = 4096;
 
 /// Influence values, scaled to a length of 1.
 pub(super) struct InfluenceSketch {
-    direction: Vec<f32>,
+    direction: Buffer<f32>,
     /// Their length before that, which is about the standard error.
     pub length: f64,
-    _memory: Reservation,
 }
 
 impl InfluenceSketch {
@@ -204,14 +203,14 @@ impl InfluenceSketch {
         if sample.is_series() || statistic.has_extreme() || statistic.is_refitted() {
             return Ok(None);
         }
-        let _memory = estimator.reserve_influence()?;
-        let influence = estimator.contrast_of(estimator.in_arms(None, 0, estimator.budget)?).influence;
-        Self::of_parts(estimator.design(None).parts(influence), places, estimator.budget)
+        let linear = estimator.linear_contrast(None, 0, estimator.budget)?;
+        let parts = linear.map(|linear| estimator.design(None).parts(linear.influence));
+        Self::of_parts(&parts, places, estimator.budget)
     }
 
     /// The same, given the `parts` of its error.
     pub fn of_parts(
-        parts: Parts,
+        parts: &Parts,
         places: impl Iterator<Item = (usize, (u64, f64))>,
         budget: &Budget,
     ) -> Result<Option<Self>> {
@@ -219,7 +218,7 @@ impl InfluenceSketch {
             Parts::OfUnits(values) => {
                 Self::of(places.map(|(unit, (key, factor))| (key, factor * values[unit])), budget)
             }
-            Parts::Keyed(values) => Self::of(values.into_iter(), budget),
+            Parts::Keyed(values) => Self::of(values.iter().copied(), budget),
         }
     }
 
@@ -232,14 +231,15 @@ impl InfluenceSketch {
             sums.resize(sums.len().max(sum + 1), 0.0);
             sums[sum] += sign * value;
         }
-        let (length, memory) = (norm(sums.iter().copied()), budget.reserve::<f32>(sums.len())?);
-        let direction = sums.iter().map(|sum| (sum / length) as f32).collect();
-        Ok(length.is_normal().then_some(Self { direction, length, _memory: memory }))
+        let length = norm(sums.iter().copied());
+        let direction = budget.collect(sums.iter().map(|sum| (sum / length) as f32))?;
+        Ok(length.is_normal().then_some(Self { direction, length }))
     }
 
     /// The correlation of the two estimates. It is found from their distance, which keeps its digits near 1.
     pub fn correlation(&self, other: &Self) -> f64 {
-        let gaps = self.direction.iter().zip(&other.direction).map(|(&a, &b)| f64::from(a) - f64::from(b));
+        let gaps =
+            self.direction.iter().zip(other.direction.iter()).map(|(&a, &b)| f64::from(a) - f64::from(b));
         let shared = self.direction.len().min(other.direction.len());
         let rest =
             self.direction[shared..].iter().chain(&other.direction[shared..]).map(|&own| f64::from(own));

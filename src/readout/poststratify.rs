@@ -125,9 +125,8 @@ pub(super) fn numbered(
     weights: Option<usize>,
     budget: &Budget,
 ) -> Result<Sample> {
-    let (_memory, code) =
-        (budget.reserve::<u64>(sample.rows())?, |row: usize| sort_key(sample.value(row, codes)));
-    let mut distinct: Vec<u64> = (0..sample.rows()).map(code).collect();
+    let code = |row: usize| sort_key(sample.value(row, codes));
+    let mut distinct = budget.collect((0..sample.rows()).map(code))?;
     budget.sort(&mut distinct, 1)?;
     distinct.dedup();
     let largest = sample.scale_of_weights(weights);

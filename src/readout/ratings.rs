@@ -78,7 +78,7 @@ pub fn ratings(votes: &Sample, models: usize, level: Level, budget: &Budget) -> 
         let keys = (0..votes.units()).map(|unit| (unit, (unit as u64, votes.unit_count(unit).sqrt())));
         let relations = (
             Standing::new(&relative, level, fit.ratings.len())?,
-            InfluenceSketch::of_parts(design.parts(influence), keys, budget)?,
+            InfluenceSketch::of_parts(&design.parts(influence), keys, budget)?,
         );
         Ok((Rating { estimate, n, interval: Ok(curve.at(level)?), ranks: None }, Some(relations)))
     })?;

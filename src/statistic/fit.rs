@@ -8,7 +8,7 @@ use super::rank::{BLOCK, Line, Order};
 use super::row_term::{RowTerm, View};
 use super::sums::Numbers;
 use super::{Affine, ArgumentRole, Lanes, Masses, Measure, Profile, Solution, Statistic, Sums};
-use crate::budget::{Budget, Deadline, Reservation};
+use crate::budget::{Budget, Charged, Deadline, Reservation};
 use crate::design::Covariance;
 use crate::error::Result;
 use crate::number::{Real, Sum, binade, dot};
@@ -188,6 +188,11 @@ impl<'a> Fit<'a> {
     /// A column that some term ranks.
     pub fn order(&self, column: usize) -> &Order<'a> {
         self.orders[column].as_ref().expect("a fit sorts every column that a term ranks")
+    }
+
+    /// The [view](Self::view) at the observed weights, with the memory that its terms work in.
+    pub fn observed_view(&self, budget: &Budget) -> Result<Charged<View<'_>>> {
+        Ok(budget.reserve::<f64>(self.scratch())?.holding(self.view(None)))
     }
 
     /// The sorted columns under `row_weights`, or as observed.
@@ -474,6 +479,7 @@ impl<'a> Evaluator<'a> {
         if signed.is_empty() {
             return Ok(false);
         }
+        let _influence = self.budget.reserve::<f64>(fit.sample.units())?;
         self.at_point(None, |point| signed.iter().any(|divisor| test(&self.linear_at(point, divisor))))
     }
 

@@ -423,8 +423,7 @@ impl Call {
     }
 
     fn distinct_counts(&self, clusters @ Clusters { table, parts, budget }: Clusters) -> Result<Vec<f64>> {
-        let _memory = budget.reserve::<[u64; 2]>(table.rows())?;
-        let mut pairs = Vec::with_capacity(table.rows());
+        let mut pairs = budget.with_capacity(table.rows())?;
         self.for_each_row(clusters, |part, _, arguments| pairs.push([part as u64, sort_key(arguments[0])]))?;
         budget.sort(pairs.as_flattened_mut(), 2)?;
         pairs.dedup();
@@ -439,8 +438,7 @@ impl Call {
         clusters @ Clusters { parts, budget, .. }: Clusters,
         side: Ordering,
     ) -> Result<Vec<f64>> {
-        let _memory = budget.reserve::<Option<[f64; 4]>>(parts.parts())?;
-        let mut best: Vec<Option<[f64; 4]>> = vec![None; parts.parts()];
+        let mut best = budget.filled(None::<[f64; 4]>, parts.parts())?;
         self.for_each_row(clusters, |part, _, arguments| {
             // Adding 0 turns -0 into 0, which it ties with.
             let row = std::array::from_fn(|column| arguments[column] + 0.0);
@@ -448,7 +446,7 @@ impl Call {
                 best[part] = Some(row);
             }
         })?;
-        Ok(best.into_iter().map(|row| row.map_or(NULL, |row| row[self.constants[0] as usize])).collect())
+        Ok(best.iter().copied().map(|row| row.map_or(NULL, |row| row[self.constants[0] as usize])).collect())
     }
 
     /// Calls `visit(part, count, arguments)` for each row that counts.

@@ -169,7 +169,7 @@ fn influence_values_are_the_derivatives_by_the_weights() {
                     (at(1e-5) - at(-1e-5)) / 2e-5
                 };
                 let total: f64 = (0..sample.units()).map(|u| sample.unit_count(u) * derivative(u)).sum();
-                for (unit, found) in estimator.influence(0).unwrap().into_iter().enumerate() {
+                for (unit, found) in estimator.influence(0).unwrap().iter().copied().enumerate() {
                     let expected = derivative(unit) - total / sample.size() as f64;
                     assert_close(found, expected, 1e-6 * (1.0 + found.abs()), text);
                 }

@@ -165,14 +165,16 @@ pub fn glm_constants(estimator: &Estimator, output: usize, mut shift: impl FnMut
 
 pub fn glm_curve<'a>(estimator: &'a Estimator, output: usize) -> Result<Curve<'a>> {
     let (fit, (glm, solution, mix)) = (&estimator.fits[0], model(estimator, output));
-    let (_memory, mut shifts) = (estimator.budget.reserve::<f64>(estimator.sample.rows())?, Vec::new());
+    let mut shifts = estimator.budget.with_capacity(estimator.sample.rows())?;
     let constants @ Constants { se, bias, .. } = glm_constants(estimator, output, |shift| shifts.push(shift));
 
     // A limit is the coefficient for responses that are moved along the least favourable direction.
     let limit = move |p| {
-        let (view, lambda, _memory) = (fit.view(None), constants.distance(p), &_memory);
-        let moved =
-            glm.rows(&view).zip(&shifts).map(|(one, shift)| Observation { y: one.y + lambda * shift, ..one });
+        let (view, lambda) = (fit.view(None), constants.distance(p));
+        let moved = glm
+            .rows(&view)
+            .zip(shifts.iter())
+            .map(|(one, shift)| Observation { y: one.y + lambda * shift, ..one });
         let new = glm.equations(&view).solve(moved, solution.coefficients.clone());
         Ok(Limit::exact(new.map_or(f64::NAN, |new| new.coefficients.dot(&mix))))
     };

@@ -14,13 +14,13 @@ pub fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (denominator, influence) = match estimator.sample.arms() {
         1 => (estimator.estimate(2).value, estimator.influence(2)?),
         _ => {
-            let in_control = estimator.in_arms(None, 0, estimator.budget)?.swap_remove(control);
-            (in_control.value, in_control.influence)
+            let arms = estimator.in_arms(None, 0, estimator.budget)?;
+            (arms[control].value, arms.map(|mut arms| arms.swap_remove(control).influence))
         }
     };
     // With ρ = θ̂ + d, the tested quantity over the denominator is -d, with influence own - d × relative.
-    let (own, relative): (Vec<f64>, Vec<f64>) =
-        (estimator.influence(0)?, influence.iter().map(|l| l / denominator).collect());
+    let (own, mut relative) = (estimator.influence(0)?, influence);
+    relative.iter_mut().for_each(|l| *l /= denominator);
     let delta = estimator.covariance.delta(&own);
     let (se, relative_error) = (delta.unbiased_se, estimator.covariance.error(&relative));
     let covariance = relative_error * estimator.covariance.correlation(&own, &relative);

@@ -29,8 +29,7 @@ pub fn cost(fit: &Fit) -> f64 {
 }
 
 pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<Estimates> {
-    let _memory = budget.reserve::<f64>(fit.scratch())?;
-    let (view, outputs) = (fit.view(None), fit.statistic.outputs());
+    let (view, outputs) = (fit.observed_view(budget)?, fit.statistic.outputs());
     let dimensions = Dimensions::without_arms(reps, outputs);
     let pace = Pace::new(cost(fit));
     Estimates::compute(dimensions, pace, budget, |first, out| {

@@ -1,7 +1,7 @@
 //! The general loop: draw a weight for every unit, then evaluate the statistic.
 
 use super::{Dimensions, EVALUATION, Estimates, Pace};
-use crate::budget::{Budget, Reservation};
+use crate::budget::{Budget, Charged};
 use crate::error::Result;
 use crate::resample::scheme::{Scheme, Weights};
 use crate::statistic::{Estimate, Evaluator, Fit};
@@ -28,17 +28,16 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) 
 pub struct General<'a, S: Scheme> {
     scheme: &'a S,
     evaluator: Evaluator<'a>,
-    weights: Weights,
+    weights: Charged<Weights>,
     scratch: S::Scratch,
-    _memory: Reservation,
 }
 
 impl<'a, S: Scheme> General<'a, S> {
     pub fn new(fit: &'a Fit<'a>, scheme: &'a S, budget: &'a Budget) -> Result<Self> {
         let (arms, units) = (scheme.arms(), fit.sample.units());
-        let memory = budget.reserve::<f64>(arms * units + scheme.scratch())?;
-        let (evaluator, weights) = (Evaluator::new(fit, budget)?, Weights::new(arms, units));
-        Ok(Self { scheme, evaluator, weights, scratch: Default::default(), _memory: memory })
+        let (evaluator, weights) =
+            (Evaluator::new(fit, budget)?, Weights::for_scheme(scheme, arms, units, budget)?);
+        Ok(Self { scheme, evaluator, weights, scratch: Default::default() })
     }
 
     /// Writes each arm's estimates in one replicate.

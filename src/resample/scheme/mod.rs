@@ -29,6 +29,8 @@ pub use subsamples::{Complements, Subsamples, Subset};
 pub use subset::choose;
 
 use self::tile::{Hits, Picks};
+use crate::budget::{Budget, Charged};
+use crate::error::Result;
 use crate::number::scrambled;
 use crate::sample::{Cell, Sample};
 
@@ -112,6 +114,16 @@ impl Weights {
     /// No weight on any of `units` units in any of `arms` arms.
     pub fn new(arms: usize, units: usize) -> Self {
         Self { units, weights: vec![0.0; arms * units], row_weight: 1.0 }
+    }
+
+    /// The same, with the memory that `scheme` draws them in.
+    pub fn for_scheme(
+        scheme: &impl Scheme,
+        arms: usize,
+        units: usize,
+        budget: &Budget,
+    ) -> Result<Charged<Self>> {
+        Ok(budget.reserve::<f64>(arms * units + scheme.scratch())?.holding(Self::new(arms, units)))
     }
 
     /// Replaces the weights by those of one replicate.

@@ -239,8 +239,7 @@ impl<'a> Ordinary<'a> {
 
     /// The resample of one replicate, as data in its own right.
     pub fn resample(&self, replicate: usize, budget: &Budget) -> Result<Sample> {
-        let _memory = budget.reserve::<f64>(self.sample.units())?;
-        let mut weights = Weights::new(1, self.sample.units());
+        let mut weights = Weights::for_scheme(self, 1, self.sample.units(), budget)?;
         weights.draw(self, replicate, &mut Hits::default());
         self.sample.reweighted(weights.arm(0), budget)
     }

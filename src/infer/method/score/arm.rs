@@ -6,8 +6,8 @@ use crate::estimate::Estimator;
 use crate::infer::{Edge, Limit, Method, PossibleValues};
 use crate::note::Note;
 use crate::number::bisect;
+use crate::statistic::Measure;
 use crate::statistic::rank::{Line, Ranked, SurvivalBand};
-use crate::statistic::{Evaluator, Measure};
 
 // Wilson's limits for a proportion, and so for the mean or the total of any column of two values.
 
@@ -183,8 +183,7 @@ pub(super) fn of_proportion<'a>(
 pub(super) fn of_quantile<'a>(estimator: &'a Estimator, arm: usize, share: f64) -> Result<ArmLimits<'a>> {
     let (sample, profile, fit) = (estimator.sample, estimator.statistic.core(0), &estimator.fits[arm]);
     let units = estimator.outer_map(arm, 0)?.tangent;
-    let memory = estimator.budget.reserve::<f64>(fit.scratch())?;
-    let (column, view) = (profile.columns[0], fit.view(None));
+    let (column, view) = (profile.columns[0], fit.observed_view(estimator.budget)?);
     let (line, estimate) = (view.line(column), units.undo(estimator.in_arm(arm, 0).value));
 
     // The rows beyond a far quantile are too few to show how alike a unit's rows are. So the design's
@@ -203,7 +202,7 @@ pub(super) fn of_quantile<'a>(estimator: &'a Estimator, arm: usize, share: f64) 
     let rows = own.rows.min(inner.rows);
 
     let at = move |z: f64| {
-        let (_memory, line) = (&memory, view.line(column));
+        let line = view.line(column);
         let (from, to) = (share * line.total(), share_limit(share, rows, z) * line.total());
         let inside = to.clamp(0.5, line.total() - 0.5);
         let mut limit = Limit::exact(value_at(line, inside));
@@ -254,13 +253,14 @@ pub(super) fn of_survival<'a>(estimator: &Estimator, arm: usize, time: f64) -> R
 pub(super) fn of_median_survival<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<'a>> {
     let (profile, fit) = (estimator.statistic.core(0), &estimator.fits[arm]);
     let units = estimator.outer_map(arm, 0)?.tangent;
-    let memory = estimator.budget.reserve::<f64>(fit.scratch())?;
-    let band = SurvivalBand::new(&fit.view(None), profile.columns[0], profile.columns[1]);
+    let band = fit
+        .observed_view(estimator.budget)?
+        .map(|view| SurvivalBand::new(&view, profile.columns[0], profile.columns[1]));
     let (se, df) = Counted::new(estimator, arm).error_of_measure()?;
     let design_factor = Some(se / band.error_of_median).filter(|factor| factor.is_normal()).unwrap_or(1.0);
     let median = units.undo(estimator.in_arm(arm, 0).value);
     let at = move |z: f64| {
-        let (_memory, time) = (&memory, band.falling_to_half(design_factor * z));
+        let time = band.falling_to_half(design_factor * z);
         Limit::exact(if z < 0.0 { time.min(median) } else { time.max(median) })
     };
     Ok(ArmLimits { at: Box::new(at), df })
@@ -282,20 +282,18 @@ fn model_variance(area: f64, positives: f64, negatives: f64) -> f64 {
 /// One arm's limits. The model gives the way that the variance changes with the area, and the
 /// design gives its size.
 pub(super) fn of_auc<'a>(estimator: &Estimator, arm: usize) -> Result<ArmLimits<'a>> {
-    let (sample, profile, fit) = (estimator.sample, estimator.statistic.core(0), &estimator.fits[arm]);
+    let (sample, profile) = (estimator.sample, estimator.statistic.core(0));
     let units = estimator.outer_map(arm, 0)?.tangent;
     let counted = Counted::new(estimator, arm);
     let (rows, positives) =
         (counted.total(|_| true), counted.total(|row| sample.value(row, profile.columns[1]) == 1.0));
     let variance = move |area| model_variance(area, positives, rows - positives);
 
-    let _memory = estimator.reserve_influence()?;
-    let own = Evaluator::new(fit, estimator.budget)?.linear(None, 0)?;
-    let (area, mut influence, design) =
-        (units.undo(own.value).clamp(0.0, 1.0), own.influence, estimator.design(Some(arm)));
-    design.centre(&mut influence);
-    let concentration = design.delta(&influence).concentration;
-    let ErrorOfMean { se, df, .. } = counted.error_of_mean(influence)?;
+    let mut own = estimator.unadjusted_linear(arm)?;
+    let (area, design) = (units.undo(own.value).clamp(0.0, 1.0), estimator.design(Some(arm)));
+    design.centre(&mut own.influence);
+    let concentration = design.delta(&own.influence).concentration;
+    let ErrorOfMean { se, df, .. } = counted.error_of_mean(own)?;
     let effect = if se > 0.0 && variance(area) > 0.0 {
         // A variance below the model's is believed only as far as many units show it.
         let (seen, units) = ((se / units.factor).powi(2) / variance(area), 1.0 / concentration);

@@ -12,6 +12,7 @@ pub use arm::TwoValues;
 
 use self::pair::Pair;
 use super::Method;
+use crate::budget::Charged;
 use crate::design::leverage::Corrected;
 use crate::design::{ArmVariance, df_by_kurtosis, df_of_sum, unbiasing};
 use crate::error::Result;
@@ -20,7 +21,7 @@ use crate::infer::bounds::Bounds;
 use crate::infer::{Curve, Limit, Settings, diagnostics};
 use crate::note::Note;
 use crate::number::{Moments, student};
-use crate::statistic::{Evaluator, Fit, Masses, Measure};
+use crate::statistic::{Fit, Linear, Masses, Measure};
 
 /// The score allows for the skewness of events that come singly. If clusters or weights give more than this
 /// share of the variance, the events come in bunches, whose sizes may have a long tail as any mean's units may.
@@ -285,7 +286,8 @@ impl<'a> Counted<'a> {
     }
 
     /// The standard error and the degrees of freedom of a mean of these rows, given its influence values.
-    pub fn error_of_mean(self, mut influence: Vec<f64>) -> Result<ErrorOfMean> {
+    pub fn error_of_mean(self, mut mean: Charged<Linear>) -> Result<ErrorOfMean> {
+        let mut influence = std::mem::take(&mut mean.influence);
         let is_of_all =
             !matches!(self.measure, Measure::Ratio | Measure::F1) && self.masses.column().is_none();
         let masses = (self.estimator.sample.is_clustered() || !is_of_all)
@@ -304,10 +306,9 @@ impl<'a> Counted<'a> {
     /// The standard error of the measure itself, and its degrees of freedom. Like a binomial's, that of
     /// independent rows follows from the measure, and so has no degrees of freedom to lose.
     pub fn error_of_measure(self) -> Result<(f64, f64)> {
-        let (estimator, _memory) = (self.estimator, self.estimator.reserve_influence()?);
-        let influence = Evaluator::new(self.fit(), estimator.budget)?.linear(None, 0)?.influence;
+        let (estimator, own) = (self.estimator, self.estimator.unadjusted_linear(self.arm)?);
         let (ErrorOfMean { se, df, .. }, factor) =
-            (self.error_of_mean(influence)?, estimator.outer_map(self.arm, 0)?.tangent.factor);
+            (self.error_of_mean(own)?, estimator.outer_map(self.arm, 0)?.tangent.factor);
         Ok((
             se / factor.abs(),
             if estimator.sample.is_plain() && self.masses.are_even { f64::INFINITY } else { df },
@@ -341,10 +342,10 @@ impl<'a> Counted<'a> {
         if sample.is_plain() && self.masses.are_even {
             return Ok(Effective { rows: self.total(|_| true), df: f64::INFINITY, excess_share: 0.0 });
         }
-        let _memory = estimator.reserve_influence()?;
         let marks = Moments::of_pairs(self.rows().map(|row| (mark(row), sample.count(row) * self.mass(row))));
-        let influence = self.fit().total(|row| -self.mass(row) * marks.mean_above(mark(row))).influence;
-        let error = self.error_of_mean(influence)?;
+        let deviations =
+            estimator.linear_total(self.arm, |row| -self.mass(row) * marks.mean_above(mark(row)))?;
+        let error = self.error_of_mean(deviations)?;
 
         // These are variances of the marks' total.
         let if_independent = unbiasing(marks.weight()) * marks.root_squares().powi(2);
