@@ -45,7 +45,7 @@ pub enum Error {
 }
 
 /// A result whose error is an [`Error`].
-pub type Result<T, E = Error> = std::result::Result<T, E>;
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl From<Note> for Error {
     fn from(note: Note) -> Self {
@@ -54,7 +54,7 @@ impl From<Note> for Error {
 }
 
 /// A number as a message shows it. Written out, 1e300 would fill four lines.
-pub fn shown(number: f64) -> String {
+pub(crate) fn shown(number: f64) -> String {
     if number != 0.0 && number.is_finite() && !(1e-6..1e16).contains(&number.abs()) {
         format!("{number:e}")
     } else {
@@ -66,7 +66,7 @@ pub fn shown(number: f64) -> String {
 const LONG_WORD: usize = 7;
 
 /// The candidate that `word` most plausibly misspells, as the end of a message.
-pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+pub(crate) fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     let word = word.to_lowercase();
     let distance = |name: &str| strsim::osa_distance(&word, &name.to_lowercase());
     // A slip seldom falls on the first letter, and a word that differs there is mostly another word.

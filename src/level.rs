@@ -1,7 +1,7 @@
 //! Confidence levels and the directions of intervals and tests.
 
 /// The least chance in one tail that is told from 0. An upper limit is found at 1 less this.
-pub const LEAST_TAIL: f64 = 5e-15;
+pub(crate) const LEAST_TAIL: f64 = 5e-15;
 
 /// How near a level may come to 0 or 1. Its tails are then still fifty of the steps that they are rounded to.
 const NEAREST_TO_CERTAIN: f64 = 1e-12;
@@ -25,28 +25,28 @@ pub enum Alternative {
 
 impl Alternative {
     /// The number of tails that count, which is also the number of limits that an interval has.
-    pub fn tails(self) -> f64 {
+    pub(crate) fn tails(self) -> f64 {
         if self == Self::TwoSided { 2.0 } else { 1.0 }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Side {
+pub(crate) enum Side {
     Lower,
     Upper,
 }
 
 impl Side {
     /// Both, the lower first.
-    pub const BOTH: [Self; 2] = [Self::Lower, Self::Upper];
+    const BOTH: [Self; 2] = [Self::Lower, Self::Upper];
 
     /// -1 for the lower, and 1 for the upper.
-    pub fn sign(self) -> f64 {
+    pub(crate) fn sign(self) -> f64 {
         if self == Self::Lower { -1.0 } else { 1.0 }
     }
 
     /// The chance that a limit on this side lies above the true value, if it misses with the chance `tail`.
-    pub fn probability(self, tail: f64) -> f64 {
+    pub(crate) fn probability(self, tail: f64) -> f64 {
         if self == Self::Lower { tail } else { 1.0 - tail }
     }
 }
@@ -67,16 +67,16 @@ impl Level {
     }
 
     /// The share of intervals that should cover the truth.
-    pub fn coverage(self) -> f64 {
+    pub(crate) fn coverage(self) -> f64 {
         self.coverage
     }
 
-    pub fn alternative(self) -> Alternative {
+    pub(crate) fn alternative(self) -> Alternative {
         self.alternative
     }
 
     /// The sides on which an interval has a limit.
-    pub fn sides(self) -> &'static [Side] {
+    pub(crate) fn sides(self) -> &'static [Side] {
         match self.alternative {
             Alternative::TwoSided => &Side::BOTH,
             Alternative::Greater => &[Side::Lower],
@@ -86,13 +86,13 @@ impl Level {
 
     /// α, the chance of a miss at each limit. It is rounded so that a two-sided 90% interval
     /// and a one-sided 95% one get the very same number.
-    pub fn tail(self) -> f64 {
+    pub(crate) fn tail(self) -> f64 {
         let unrounded = (1.0 - self.coverage) / self.alternative.tails();
         (unrounded * TAIL_STEPS).round() / TAIL_STEPS
     }
 
     /// The fewest replicates that have a quantile at each limit. Of B, that is the (B + 1) α-th, so B ≥ 1 / α - 1.
-    pub fn fewest_replicates(self) -> f64 {
+    pub(crate) fn fewest_replicates(self) -> f64 {
         let nearer_end = self.tail().min(1.0 - self.tail());
         (1.0 / nearer_end - 1.0 - COUNT_SLACK).ceil()
     }

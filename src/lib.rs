@@ -17,24 +17,26 @@
 //! - [`catalog`]: the SQL functions, and the reading of a call.
 //! - `duckdb`: the only code that knows the host.
 
+#![warn(unreachable_pub)]
+
 pub mod budget;
 pub mod catalog;
-pub mod checks;
+mod checks;
 pub mod design;
 mod duckdb;
-pub mod error;
+mod error;
 pub mod estimate;
 pub mod hypothesis;
 pub mod infer;
 pub mod level;
 pub mod note;
 pub mod number;
-pub mod plot;
-pub mod prediction;
-pub mod readout;
-pub mod report;
+mod plot;
+mod prediction;
+mod readout;
+mod report;
 pub mod resample;
 pub mod sample;
 pub mod sketch;
-pub mod state;
+mod state;
 pub mod statistic;

@@ -26,7 +26,7 @@ const SERIOUS: &[&str] = &[
 ];
 
 /// What joins the notes on one result.
-pub const SEPARATOR: &str = " | ";
+pub(crate) const SEPARATOR: &str = " | ";
 
 /// A caveat, shown as a stable code, a colon and a sentence. The serious ones come first.
 ///
@@ -390,7 +390,7 @@ pub enum Note {
 
 impl Note {
     /// What to say in its place beside an estimate that has a value, though no limits.
-    pub fn beside_estimate(self) -> Self {
+    pub(crate) fn beside_estimate(self) -> Self {
         if self == Self::UndefinedStatistic { Self::UndefinedError } else { self }
     }
 }
@@ -465,35 +465,35 @@ impl Severity {
 
 /// The notes on one result, most serious first.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Notes(Vec<Note>);
+pub(crate) struct Notes(Vec<Note>);
 
 impl Notes {
     /// Adds a note, unless it is there already.
-    pub fn add(&mut self, note: Note) {
+    pub(crate) fn add(&mut self, note: Note) {
         if let Err(at) = self.0.binary_search(&note) {
             self.0.insert(at, note);
         }
     }
 
-    pub fn and(mut self, others: &Notes) -> Self {
+    pub(crate) fn and(mut self, others: &Notes) -> Self {
         others.0.iter().for_each(|note| self.add(note.clone()));
         self
     }
 
     /// Takes a note out, and says whether it was there.
-    pub fn remove(&mut self, note: &Note) -> bool {
+    pub(crate) fn remove(&mut self, note: &Note) -> bool {
         self.0.binary_search(note).map(|at| self.0.remove(at)).is_ok()
     }
 
-    pub fn retain(&mut self, keeps: impl Fn(&Note) -> bool) {
+    pub(crate) fn retain(&mut self, keeps: impl Fn(&Note) -> bool) {
         self.0.retain(keeps);
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Note> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Note> {
         self.0.iter()
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 }

@@ -12,21 +12,21 @@ pub struct Charged<T> {
 }
 
 /// A list whose room is charged to the budget.
-pub type Buffer<T> = Charged<Vec<T>>;
+pub(crate) type Buffer<T> = Charged<Vec<T>>;
 
 impl Budget {
     /// `length` copies of `value`. Like the other buffers, it is refused before it is allocated.
-    pub fn filled<T: Clone>(&self, value: T, length: usize) -> Result<Buffer<T>> {
+    pub(crate) fn filled<T: Clone>(&self, value: T, length: usize) -> Result<Buffer<T>> {
         Ok(self.reserve::<T>(length)?.holding(vec![value; length]))
     }
 
     /// An empty list, with room for `length` items.
-    pub fn with_capacity<T>(&self, length: usize) -> Result<Buffer<T>> {
+    pub(crate) fn with_capacity<T>(&self, length: usize) -> Result<Buffer<T>> {
         Ok(self.reserve::<T>(length)?.holding(Vec::with_capacity(length)))
     }
 
     /// The `items`, which must know how many of them there can be.
-    pub fn collect<T>(&self, items: impl Iterator<Item = T>) -> Result<Buffer<T>> {
+    pub(crate) fn collect<T>(&self, items: impl Iterator<Item = T>) -> Result<Buffer<T>> {
         let most = items.size_hint().1.expect("the items have a greatest number");
         Ok(self.reserve::<T>(most)?.holding(items.collect()))
     }
@@ -34,21 +34,21 @@ impl Budget {
 
 impl Reservation {
     /// Keeps this memory for as long as `value` lives.
-    pub fn holding<T>(self, value: T) -> Charged<T> {
+    pub(crate) fn holding<T>(self, value: T) -> Charged<T> {
         Charged { value, memory: self }
     }
 }
 
 impl<T> Charged<T> {
     /// What `change` makes of the value, under the same charge.
-    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Charged<U> {
+    pub(crate) fn map<U>(self, change: impl FnOnce(T) -> U) -> Charged<U> {
         self.memory.holding(change(self.value))
     }
 }
 
 impl<T> Buffer<T> {
     /// The same list, charged for its own room alone.
-    pub fn without_scratch(mut self) -> Result<Self> {
+    pub(crate) fn without_scratch(mut self) -> Result<Self> {
         self.memory.resize(self.value.capacity() * size_of::<T>())?;
         Ok(self)
     }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use crate::error::{Error, Result};
 
 /// More than any machine could hold: 64 TiB, or else the largest block that Rust can allocate.
-pub const MOST_BYTES: usize = if usize::BITS == 64 { (1_u64 << 46) as usize } else { isize::MAX as usize };
+pub(crate) const MOST_BYTES: usize =
+    if usize::BITS == 64 { (1_u64 << 46) as usize } else { isize::MAX as usize };
 
 /// A query is small if the budget could hold this many like it.
 const SMALL_QUERIES: usize = 4;
@@ -20,18 +21,18 @@ const PAUSE: Duration = Duration::from_millis(1);
 
 /// The bytes in use by all queries on one database.
 #[derive(Debug, Default)]
-pub struct MemoryInUse {
+pub(crate) struct MemoryInUse {
     used: AtomicUsize,
 }
 
 impl MemoryInUse {
-    pub fn used(&self) -> usize {
+    pub(crate) fn used(&self) -> usize {
         self.used.load(Ordering::Relaxed)
     }
 }
 
 /// A holder of memory that may no longer be needed.
-pub trait Reclaim: Send + Sync {
+pub(crate) trait Reclaim: Send + Sync {
     /// Frees some of it, because the budget cannot hold the `needed` bytes in all. Says whether there was any.
     fn free_some(&self, needed: usize) -> bool;
 
@@ -41,7 +42,7 @@ pub trait Reclaim: Send + Sync {
 
 /// One query's view of the budget: its settings decide how full the budget may get.
 #[derive(Clone, Debug)]
-pub struct Allowance {
+pub(crate) struct Allowance {
     account: Arc<QueryAccount>,
 }
 
@@ -57,7 +58,7 @@ struct QueryAccount {
 
 impl Allowance {
     /// An allowance that fails once `in_use` would pass `limit` bytes, and `reclaim` can free none. Its error names the `ways_out`.
-    pub fn new(
+    pub(crate) fn new(
         in_use: Arc<MemoryInUse>,
         limit: usize,
         reclaim: Option<Weak<dyn Reclaim>>,
@@ -69,23 +70,23 @@ impl Allowance {
     }
 
     /// An allowance that only refuses what no machine could hold.
-    pub fn unlimited() -> Self {
+    pub(crate) fn unlimited() -> Self {
         Self::new(Arc::default(), MOST_BYTES, None, String::new())
     }
 
-    pub fn reserve(&self, bytes: usize) -> Result<Reservation> {
+    pub(crate) fn reserve(&self, bytes: usize) -> Result<Reservation> {
         let mut reservation = Reservation { allowance: self.clone(), bytes: 0 };
         reservation.resize(bytes)?;
         Ok(reservation)
     }
 
     /// What else would help a query that runs out of it, each after a comma.
-    pub fn ways_out(&self) -> &str {
+    pub(crate) fn ways_out(&self) -> &str {
         &self.account.ways_out
     }
 
     /// The bytes now reserved by all queries.
-    pub fn used(&self) -> usize {
+    pub(crate) fn used(&self) -> usize {
         self.account.in_use.used()
     }
 
@@ -141,20 +142,20 @@ fn mebibytes(bytes: usize) -> String {
 
 /// Bytes taken from a budget, which go back when this is dropped.
 #[derive(Debug)]
-pub struct Reservation {
+pub(crate) struct Reservation {
     allowance: Allowance,
     bytes: usize,
 }
 
 impl Reservation {
     /// A reservation of nothing, against the same allowance.
-    pub fn emptied(&self) -> Self {
+    pub(crate) fn emptied(&self) -> Self {
         Self { allowance: self.allowance.clone(), bytes: 0 }
     }
 
     /// Grows or shrinks the reservation to `bytes`.
     #[inline]
-    pub fn resize(&mut self, bytes: usize) -> Result<()> {
+    pub(crate) fn resize(&mut self, bytes: usize) -> Result<()> {
         if bytes > self.bytes {
             self.allowance.take(bytes - self.bytes)?;
         } else if bytes < self.bytes {
@@ -182,13 +183,13 @@ static ALLOCATIONS: [Counter; 64] = [const { Counter(AtomicI64::new(0)) }; 64];
 
 /// Counts an allocation at `address`, or with -1 its release.
 #[inline]
-pub fn count_allocation(address: usize, change: i64) {
+pub(crate) fn count_allocation(address: usize, change: i64) {
     // Threads allocate from regions of their own, so they seldom share a counter.
     ALLOCATIONS[(address >> REGION_BITS) % ALLOCATIONS.len()].0.fetch_add(change, Ordering::Relaxed);
 }
 
 /// The extension's allocations that have not been freed, in the whole process.
-pub fn live_allocations() -> i64 {
+pub(crate) fn live_allocations() -> i64 {
     ALLOCATIONS.iter().map(|counter| counter.0.load(Ordering::Relaxed)).sum()
 }
 

@@ -9,15 +9,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use crate::error::{Error, Result};
-pub use buffer::{Buffer, Charged};
-pub use memory::{
+pub(crate) use buffer::{Buffer, Charged};
+pub(crate) use memory::{
     Allowance, MOST_BYTES, MemoryInUse, Reclaim, Reservation, count_allocation, live_allocations,
 };
-pub use workers::{Batching, Load, Workers};
+pub(crate) use workers::{Batching, Load, Workers};
 
 /// A count as a length in memory. Where that has 32 bits, a cast would wrap a huge count around to a
 /// small one. This gives the largest length, which no budget allows and no sample reaches.
-pub fn as_length(count: u64) -> usize {
+pub(crate) fn as_length(count: u64) -> usize {
     count.try_into().unwrap_or(usize::MAX)
 }
 
@@ -26,37 +26,37 @@ pub fn as_length(count: u64) -> usize {
 /// A long fit that has no way to fail may give up once this has passed, and call itself undefined.
 /// No such value is seen, because the clock is checked again before any result is given.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Deadline(pub Option<Instant>);
+pub(crate) struct Deadline(pub Option<Instant>);
 
 impl Deadline {
-    pub fn has_passed(self) -> bool {
+    pub(crate) fn has_passed(self) -> bool {
         self.0.is_some_and(|deadline| Instant::now() > deadline)
     }
 }
 
 /// How a task is to be repeated.
 #[derive(Clone, Copy)]
-pub struct Repetition {
-    pub times: f64,
+pub(crate) struct Repetition {
+    pub(crate) times: f64,
     /// The work that goes with each time, beside the task's own.
-    pub extra: f64,
+    pub(crate) extra: f64,
 }
 
 /// What one batch of groups may use. Work is counted in draws, of about half a nanosecond each.
 #[derive(Debug)]
 pub struct Budget {
     /// The threads to spread work over.
-    pub workers: Workers,
+    pub(crate) workers: Workers,
     /// The memory that may be taken.
-    pub memory: Allowance,
-    pub deadline: Deadline,
+    pub(crate) memory: Allowance,
+    pub(crate) deadline: Deadline,
     max_work: f64,
     work: AtomicU64,
 }
 
 impl Budget {
     /// A budget with no work charged yet.
-    pub fn new(workers: Workers, memory: Allowance, deadline: Deadline, max_work: f64) -> Self {
+    pub(crate) fn new(workers: Workers, memory: Allowance, deadline: Deadline, max_work: f64) -> Self {
         Self { workers, memory, deadline, max_work, work: AtomicU64::new(0) }
     }
 
@@ -71,13 +71,13 @@ impl Budget {
     }
 
     /// Fails once the deadline has passed. Loops call it every few milliseconds of work.
-    pub fn check_time(&self) -> Result<()> {
+    pub(crate) fn check_time(&self) -> Result<()> {
         if self.deadline.has_passed() { Err(Error::Timeout) } else { Ok(()) }
     }
 
     /// Refuses `work` if the total would pass the limit. A method of several stages calls this
     /// with the sum of them first, so that it is refused before it starts.
-    pub fn check_work(&self, work: f64) -> Result<()> {
+    pub(crate) fn check_work(&self, work: f64) -> Result<()> {
         let work = work + self.work.load(Ordering::Relaxed) as f64;
         if work > self.max_work {
             return Err(Error::Work { work, limit: self.max_work });
@@ -86,13 +86,13 @@ impl Budget {
     }
 
     /// Counts work that is about to start, unless it is refused.
-    pub fn charge(&self, work: f64) -> Result<()> {
+    pub(crate) fn charge(&self, work: f64) -> Result<()> {
         self.check_work(work)?;
         self.work.fetch_add(work as u64, Ordering::Relaxed);
         Ok(())
     }
 
-    pub fn allows(&self, work: f64) -> bool {
+    pub(crate) fn allows(&self, work: f64) -> bool {
         work <= self.max_work
     }
 
@@ -101,12 +101,12 @@ impl Budget {
     }
 
     /// The same budget, for work that has been charged already.
-    pub fn unmetered(&self) -> Self {
+    pub(crate) fn unmetered(&self) -> Self {
         self.with_max_work(f64::INFINITY)
     }
 
     /// The work that `task` announces first. It is stopped there.
-    pub fn estimate<T>(&self, task: impl FnOnce(&Budget) -> Result<T>) -> Result<f64> {
+    pub(crate) fn estimate<T>(&self, task: impl FnOnce(&Budget) -> Result<T>) -> Result<f64> {
         match task(&self.with_max_work(0.0)) {
             Err(Error::Work { work, .. }) => Ok(work),
             outcome => outcome.map(|_| 0.0),
@@ -114,7 +114,7 @@ impl Budget {
     }
 
     /// Runs `task` and gives its work, unless so many such tasks would be too much.
-    pub fn measure(
+    pub(crate) fn measure(
         &self,
         Repetition { times, extra }: Repetition,
         task: impl FnOnce(&Budget) -> Result<()>,
@@ -129,7 +129,7 @@ impl Budget {
     }
 
     /// Sets aside memory for `count` items of type `T`, until the reservation is dropped. A single list is better made as a [`Buffer`].
-    pub fn reserve<T>(&self, count: usize) -> Result<Reservation> {
+    pub(crate) fn reserve<T>(&self, count: usize) -> Result<Reservation> {
         self.memory.reserve(count.saturating_mul(size_of::<T>()))
     }
 }

@@ -22,7 +22,7 @@ const HAS_THREADS: bool = !cfg!(target_family = "wasm") || cfg!(target_feature =
 
 /// The number of batches that are being computed on one database.
 #[derive(Clone, Debug, Default)]
-pub struct Load {
+pub(crate) struct Load {
     batches: Arc<AtomicUsize>,
 }
 
@@ -95,21 +95,21 @@ impl Drop for Team {
 
 /// How a slice is cut into batches.
 #[derive(Clone, Copy)]
-pub struct Batching {
+pub(crate) struct Batching {
     /// The number of values that each item has in the slice.
-    pub stride: usize,
-    pub most_items: usize,
+    pub(crate) stride: usize,
+    pub(crate) most_items: usize,
 }
 
 /// One batch's claim on the threads. Clones share it.
 #[derive(Clone, Debug)]
-pub struct Workers {
+pub(crate) struct Workers {
     team: Arc<Team>,
 }
 
 impl Workers {
     /// An even share of `threads`, among the batches of `load`. With one, the calling thread does everything.
-    pub fn new(threads: usize, load: &Load) -> Self {
+    pub(crate) fn new(threads: usize, load: &Load) -> Self {
         load.batches.fetch_add(1, Relaxed);
         let team = Team { load: load.clone(), threads: threads.max(1), working: AtomicUsize::new(1) };
         Self { team: Arc::new(team) }
@@ -151,7 +151,7 @@ impl Workers {
     }
 
     /// `task(0)`, `task(1)`, ..., which together cost about `work` draws.
-    pub fn map<T: Send>(
+    pub(crate) fn map<T: Send>(
         &self,
         count: usize,
         work: f64,
@@ -167,7 +167,7 @@ impl Workers {
 
     /// Fills `out` batch by batch.
     /// `task` gets the index of a batch's first item and the batch's part of `out`.
-    pub fn fill<T: Send>(
+    pub(crate) fn fill<T: Send>(
         &self,
         mut out: &mut [T],
         Batching { stride, most_items }: Batching,
@@ -189,7 +189,7 @@ impl Workers {
     }
 
     /// Runs two tasks that together cost about `work` draws.
-    pub fn join<A: Send, B: Send>(
+    pub(crate) fn join<A: Send, B: Send>(
         &self,
         work: f64,
         a: impl FnOnce() -> A + Send,

@@ -6,16 +6,16 @@ use crate::sample::{Label, Notation};
 
 /// A SQL type, as far as it matters here.
 #[derive(Clone, Debug, PartialEq)]
-pub struct SqlType {
+pub(crate) struct SqlType {
     /// Its name, for messages.
-    pub name: String,
-    pub kind: TypeKind,
+    pub(crate) name: String,
+    pub(crate) kind: TypeKind,
     /// Its collation, if it is text that declares one.
-    pub collation: Option<Collation>,
+    pub(crate) collation: Option<Collation>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum TypeKind {
+pub(crate) enum TypeKind {
     Null,
     Scalar(Storage, Notation),
     Struct(Vec<(String, SqlType)>),
@@ -27,7 +27,7 @@ pub enum TypeKind {
 
 /// How a scalar lies in memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Storage {
+pub(crate) enum Storage {
     I8,
     I16,
     I32,
@@ -48,7 +48,7 @@ pub enum Storage {
 
 impl SqlType {
     /// How its values are written, if it is a scalar.
-    pub fn notation(&self) -> Option<&Notation> {
+    pub(crate) fn notation(&self) -> Option<&Notation> {
         match &self.kind {
             TypeKind::Scalar(_, notation) => Some(notation),
             TypeKind::Null => Some(&Notation::Text),
@@ -57,14 +57,14 @@ impl SqlType {
     }
 
     /// Whether it can be a data column.
-    pub fn is_numeric(&self) -> bool {
+    pub(crate) fn is_numeric(&self) -> bool {
         use Notation::{Boolean, Decimal, Double, Float, Unsigned};
         matches!(self.kind, TypeKind::Null | TypeKind::Scalar(Storage::Bignum, _))
             || matches!(self.notation(), Some(Boolean | Decimal(_) | Unsigned | Float | Double))
     }
 
     /// Whether it is text, or a list of texts.
-    pub fn is_textual(&self) -> bool {
+    pub(crate) fn is_textual(&self) -> bool {
         match &self.kind {
             TypeKind::List(element) => element.is_textual() || element.kind == TypeKind::Null,
             kind => matches!(kind, TypeKind::Scalar(_, Notation::Text | Notation::Enum(_))),
@@ -74,7 +74,7 @@ impl SqlType {
 
 /// The value of an argument that is the same in every row.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Constant {
+pub(crate) enum Constant {
     Null,
     Scalar(Notation, Label),
     List(Vec<Constant>),
@@ -84,7 +84,7 @@ pub enum Constant {
 }
 
 impl Constant {
-    pub fn text(&self) -> Option<String> {
+    pub(crate) fn text(&self) -> Option<String> {
         match self {
             Self::Scalar(notation @ (Notation::Text | Notation::Enum(_)), label) => {
                 Some(notation.text(label))
@@ -94,14 +94,14 @@ impl Constant {
     }
 
     /// A list's texts, or one text alone.
-    pub fn texts(&self) -> Option<Vec<String>> {
+    pub(crate) fn texts(&self) -> Option<Vec<String>> {
         match self {
             Self::List(items) => items.iter().map(Self::text).collect(),
             other => Some(vec![other.text()?]),
         }
     }
 
-    pub fn number(&self) -> Option<f64> {
+    pub(crate) fn number(&self) -> Option<f64> {
         match self {
             Self::Scalar(Notation::Double, Label::Number(key)) => Some(from_sort_key(*key as u64)),
             Self::Scalar(notation @ (Notation::Decimal(_) | Notation::Unsigned | Notation::Float), label) => {
@@ -112,7 +112,7 @@ impl Constant {
     }
 
     /// The same value in another notation, if it has an exact one there.
-    pub fn as_label(&self, wanted: &Notation) -> Option<Label> {
+    pub(crate) fn as_label(&self, wanted: &Notation) -> Option<Label> {
         match self {
             Self::Scalar(notation, label) if notation == wanted => Some(label.clone()),
             Self::Scalar(notation, label) => wanted.parse(&notation.plain_text(label)),
@@ -143,28 +143,28 @@ impl std::fmt::Display for Constant {
 }
 
 /// Where a column is: an argument's position, then the path through its fields.
-pub type ArgumentPath = Vec<usize>;
+pub(crate) type ArgumentPath = Vec<usize>;
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct SqlArgument {
+pub(crate) struct SqlArgument {
     /// Its name, if it was passed by name.
-    pub name: Option<String>,
-    pub sql_type: SqlType,
+    pub(crate) name: Option<String>,
+    pub(crate) sql_type: SqlType,
     /// Its value, unless it is known to vary by row.
-    pub constant: Option<Constant>,
+    pub(crate) constant: Option<Constant>,
     /// Whether `constant` is only its value in the first rows, because the host could not say more.
-    pub guessed: bool,
+    pub(crate) guessed: bool,
     /// Whether those rows already show that it is a column.
-    pub varies: bool,
+    pub(crate) varies: bool,
     /// Its place in the call as the user wrote it, from 0.
-    pub position: usize,
+    pub(crate) position: usize,
     /// Where the host has it.
-    pub source: ArgumentPath,
+    pub(crate) source: ArgumentPath,
 }
 
 impl SqlArgument {
     /// A positional argument about whose values nothing is known.
-    pub fn new(position: usize, sql_type: SqlType) -> Self {
+    pub(crate) fn new(position: usize, sql_type: SqlType) -> Self {
         Self {
             name: None,
             sql_type,
@@ -177,7 +177,7 @@ impl SqlArgument {
     }
 
     /// Takes its value from a row. `guess` is that value, and whether it varies among the rows.
-    pub fn take_guess(&mut self, guess: Option<(Constant, bool)>) {
+    pub(crate) fn take_guess(&mut self, guess: Option<(Constant, bool)>) {
         self.varies = guess.as_ref().is_some_and(|&(_, varies)| varies);
         self.constant = guess.map(|(constant, _)| constant);
     }
@@ -188,7 +188,7 @@ impl SqlArgument {
     }
 
     /// Its fields as named arguments, if it is a struct.
-    pub fn fields(&self) -> Option<Vec<SqlArgument>> {
+    pub(crate) fn fields(&self) -> Option<Vec<SqlArgument>> {
         let TypeKind::Struct(fields) = &self.sql_type.kind else { return None };
         let field = |(index, (name, sql_type)): (usize, &(String, SqlType))| SqlArgument {
             name: Some(name.clone()),
@@ -206,7 +206,7 @@ impl SqlArgument {
     }
 
     /// The columns that it names: a STRUCT's fields, or else itself.
-    pub fn into_columns(self) -> Vec<SqlArgument> {
+    pub(crate) fn into_columns(self) -> Vec<SqlArgument> {
         self.fields().unwrap_or_else(|| vec![self])
     }
 
@@ -228,7 +228,7 @@ impl SqlArgument {
     }
 
     /// How a message refers to it.
-    pub fn title(&self) -> String {
+    pub(crate) fn title(&self) -> String {
         match &self.name {
             Some(name) => name.clone(),
             None => format!("argument {}", self.position + 1),

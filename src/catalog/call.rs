@@ -30,10 +30,10 @@ const FEWEST_BYTES_TO_DIGEST: usize = 1 << 16;
 const NOT_FOR_SKETCHES: [&str; 8] =
     ["strata", "time", "covariate", "horizon", "trials", "freq", "scheme", "calibrate"];
 
-pub struct SqlCall {
-    pub function: &'static Function,
-    pub inputs: CallInputs,
-    pub settings: QuerySettings,
+pub(crate) struct SqlCall {
+    pub(crate) function: &'static Function,
+    pub(crate) inputs: CallInputs,
+    pub(crate) settings: QuerySettings,
     job: Job,
     /// `None` if its result has no place for a note.
     checks: Option<Checks>,
@@ -44,15 +44,15 @@ pub struct SqlCall {
 }
 
 /// One group's rows, and the call that they were collected for.
-pub struct GroupTask<'a> {
-    pub call: &'a SqlCall,
+pub(crate) struct GroupTask<'a> {
+    pub(crate) call: &'a SqlCall,
     /// One or more, which together hold them.
-    pub states: SmallVec<[&'a State; 2]>,
+    pub(crate) states: SmallVec<[&'a State; 2]>,
 }
 
 impl SqlCall {
     /// Reads a call, and refuses it if it could not be right for any data.
-    pub fn new(
+    pub(crate) fn new(
         function: &'static Function,
         arguments: &[SqlArgument],
         settings: &QuerySettings,
@@ -91,13 +91,13 @@ impl SqlCall {
     }
 
     /// Refuses what is wrong with a call whatever its options' values are.
-    pub fn check_names(function: &Function, arguments: &[SqlArgument]) -> Result<()> {
+    pub(crate) fn check_names(function: &Function, arguments: &[SqlArgument]) -> Result<()> {
         Request::new(function, arguments, &QuerySettings::default()).map(drop)
     }
 
     /// The results for a batch of groups, which are shared among the threads, and the memory that each holds.
     /// The whole query has about `batches` such batches.
-    pub fn run_all(
+    pub(crate) fn run_all(
         groups: &[Option<GroupTask>],
         batches: f64,
         budget: &Budget,
@@ -127,7 +127,7 @@ impl SqlCall {
     }
 
     /// What would let this call hold less, as the end of a sentence. A macro gathers even a sketch's rows in a list.
-    pub fn ways_to_save_memory(&self, is_from_macro: bool) -> String {
+    pub(crate) fn ways_to_save_memory(&self, is_from_macro: bool) -> String {
         let (inputs, design) = (&self.inputs, &self.job.design);
         let statistics = || inputs.metrics.iter().map(|metric| &metric.statistic);
         let is_rolled_up = statistics().any(|statistic| statistic.is_rolled_up());
@@ -171,7 +171,7 @@ impl SqlCall {
 
     /// Lets go of the rows in `state`, if the call can and they have grown enough for that to pay.
     #[inline]
-    pub fn settle(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
+    pub(crate) fn settle(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
         match &self.job.keeping {
             StateKind::Rows => {}
             StateKind::Sums(plan) if state.is_due() => self.sum_up(plan, state, &budget())?,
@@ -192,7 +192,7 @@ impl SqlCall {
     }
 
     /// Adds the last rows of a `state` to any sums that it has, so that its result needs no copy of those.
-    pub fn flush(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
+    pub(crate) fn flush(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
         match &self.job.keeping {
             StateKind::Sums(plan) if state.sums().is_some() => self.sum_up(plan, state, &budget()),
             _ => Ok(()),
@@ -249,7 +249,7 @@ impl SqlCall {
     }
 
     /// The result for one group's rows.
-    pub fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
+    pub(crate) fn run(&self, table: &Table, budget: &Budget) -> Result<Value> {
         let arranged = Arranged::new(table, &self.job.design, budget)?;
         let rows = arranged.as_ref().and_then(|arranged| arranged.table.as_ref()).unwrap_or(table);
         let complete = self.inputs.complete_rows(rows, &self.job.design, budget)?;
@@ -305,10 +305,10 @@ impl SqlCall {
     }
 }
 
-pub(super) type Computation = dyn Fn(Collected, &Design, &Budget) -> Result<Value> + Send + Sync;
+type Computation = dyn Fn(Collected, &Design, &Budget) -> Result<Value> + Send + Sync;
 
 /// What to compute for each group.
-pub struct Job {
+pub(crate) struct Job {
     pub(super) design: Design,
     pub(super) run: Box<Computation>,
     /// Fields of the result that do not depend on the data, unless the run gives them itself.

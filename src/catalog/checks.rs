@@ -88,7 +88,7 @@ pub(super) enum UnitCount {
 
 impl UnitCount {
     /// Puts what the checks have `found` among a result's `notes`, and takes out those on totals that the call has answered.
-    pub fn settle(self, notes: &mut Notes, found: impl IntoIterator<Item = Note>) {
+    pub(crate) fn settle(self, notes: &mut Notes, found: impl IntoIterator<Item = Note>) {
         notes.retain(|note| match (note, self) {
             // A sample only counts these, and the checks say whether they are a fault.
             (Note::MixedArms(..), _) => false,

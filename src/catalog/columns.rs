@@ -18,9 +18,9 @@ pub(super) const MOST_STATISTICS: usize = 64;
 
 /// A statistic, and what it was read from.
 pub(super) struct Written {
-    pub statistic: Statistic,
+    pub(crate) statistic: Statistic,
     /// The statistic as the user wrote it.
-    pub text: String,
+    pub(crate) text: String,
 }
 
 impl Request {
@@ -291,7 +291,7 @@ fn description(column: &SqlArgument) -> Description {
 
 /// How a data column's values become numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Decoding {
+pub(crate) enum Decoding {
     Number,
     /// As codes, which are equal where the values are.
     Code(Collation),
@@ -305,66 +305,66 @@ pub enum Decoding {
 
 /// A column that becomes numbers.
 #[derive(Clone, Debug, PartialEq)]
-pub struct ValueInput {
-    pub reading: Decoding,
-    pub argument: SqlArgument,
+pub(crate) struct ValueInput {
+    pub(crate) reading: Decoding,
+    pub(crate) argument: SqlArgument,
 }
 
 /// A column that sorts rows into groups.
 #[derive(Clone, Debug)]
-pub struct LabelInput {
-    pub role: Role,
+pub(crate) struct LabelInput {
+    pub(crate) role: Role,
     /// Which of its labels are equal.
-    pub collation: Collation,
-    pub argument: SqlArgument,
+    pub(crate) collation: Collation,
+    pub(crate) argument: SqlArgument,
 }
 
 #[derive(Clone, Default)]
-pub struct CallInputs {
+pub(crate) struct CallInputs {
     /// The data columns, in the table's order.
-    pub values: Vec<ValueInput>,
+    pub(crate) values: Vec<ValueInput>,
     /// The places of the covariates among those. A NULL there takes out no row.
-    pub covariates: Range<usize>,
+    pub(crate) covariates: Range<usize>,
     /// Which rows a NULL in another data column takes out.
-    pub nulls: Nulls,
+    pub(crate) nulls: Nulls,
     /// Whether a row that is taken out so is still collected, as it stays a unit of the design.
-    pub keeps_incomplete_rows: bool,
+    pub(crate) keeps_incomplete_rows: bool,
     /// Whether it is collected for the checks' sake.
-    pub checks_incomplete_rows: bool,
+    pub(crate) checks_incomplete_rows: bool,
     /// The statistics that read the values.
-    pub metrics: Vec<Metric>,
+    pub(crate) metrics: Vec<Metric>,
     /// Whether the call relates each time to those just before it.
-    pub has_lags: bool,
+    pub(crate) has_lags: bool,
     /// Whether each arm is set against the one before it.
-    pub arms_are_periods: bool,
-    pub labels: Vec<LabelInput>,
+    pub(crate) arms_are_periods: bool,
+    pub(crate) labels: Vec<LabelInput>,
     /// The lists of a survey's replicate weights, which follow the values in the table.
-    pub replicate_weights: Option<SqlArgument>,
-    pub counts: Option<SqlArgument>,
+    pub(crate) replicate_weights: Option<SqlArgument>,
+    pub(crate) counts: Option<SqlArgument>,
     /// Whether a row whose count is 0 is still collected, for its label.
-    pub keeps_uncounted_rows: bool,
+    pub(crate) keeps_uncounted_rows: bool,
     /// If those count trials, the place among the values of the column that counts their successes.
-    pub successes: Option<usize>,
+    pub(crate) successes: Option<usize>,
     /// Which rows with a NULL in a data column SQL would use, though the call skips them.
-    pub null_rule: NullRule,
+    pub(crate) null_rule: NullRule,
     /// The arms that are compared, if there are arms.
-    pub comparison: Option<Comparison>,
+    pub(crate) comparison: Option<Comparison>,
     /// Options read from the first row, which every other row must repeat.
-    pub assumed: Vec<SqlArgument>,
+    pub(crate) assumed: Vec<SqlArgument>,
     /// About how many times the call goes through the rows, at most. `call.rs` says what it is for.
-    pub passes: f64,
+    pub(crate) passes: f64,
 }
 
 pub(super) struct RowsByNulls {
-    pub complete: Vec<u32>,
-    pub incomplete: Vec<u32>,
+    pub(crate) complete: Vec<u32>,
+    pub(crate) incomplete: Vec<u32>,
     /// Whether SQL would have used one of the latter.
-    pub is_used_by_sql: bool,
+    pub(crate) is_used_by_sql: bool,
 }
 
 impl CallInputs {
     /// All the columns: the values, then the labels, then any replicate weights and any counts.
-    pub fn columns(&self) -> impl Iterator<Item = &SqlArgument> {
+    pub(crate) fn columns(&self) -> impl Iterator<Item = &SqlArgument> {
         let values = self.values.iter().map(|input| &input.argument);
         values
             .chain(self.labels.iter().map(|input| &input.argument))
@@ -373,12 +373,12 @@ impl CallInputs {
     }
 
     /// The place of the sampling weights among the values, if there are any.
-    pub fn weights(&self) -> Option<usize> {
+    pub(crate) fn weights(&self) -> Option<usize> {
         self.values.iter().position(|input| input.reading == Decoding::Weight)
     }
 
     /// Whether the one at `place` among [`Self::columns`] is one whose NULLs the call deals with itself.
-    pub fn keeps_nulls(&self, place: usize) -> bool {
+    pub(crate) fn keeps_nulls(&self, place: usize) -> bool {
         self.reads_nulls(place) || self.collects_incomplete_rows() && self.needs_value(place)
     }
 
@@ -387,13 +387,13 @@ impl CallInputs {
     }
 
     /// Whether it is a data column whose NULL takes a row out of the statistic.
-    pub fn needs_value(&self, place: usize) -> bool {
+    pub(crate) fn needs_value(&self, place: usize) -> bool {
         self.values.get(place).is_some_and(|input| input.reading != Decoding::Weight)
             && !self.reads_nulls(place)
     }
 
     /// The rows of `table` that the statistic uses, and the memory for them, if it has kept others too.
-    pub fn complete_rows(
+    pub(crate) fn complete_rows(
         &self,
         table: &Table,
         design: &Design,

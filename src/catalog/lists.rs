@@ -10,7 +10,7 @@ pub(super) const ROWS: &str = "resample_rows";
 pub(super) const LISTS: &str = "resample_lists";
 
 /// The one field of the STRUCT that is the default of a macro's parameters, which no real argument resembles.
-pub(super) const UNSET_FIELD: &str = "unset";
+const UNSET_FIELD: &str = "unset";
 
 /// Which of a function's two names it is called by.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +39,7 @@ pub fn name(function: &Function, style: CallStyle) -> String {
 }
 
 /// Whether a macro made this call.
-pub fn is_from_macro(outer: &[SqlArgument]) -> bool {
+pub(crate) fn is_from_macro(outer: &[SqlArgument]) -> bool {
     matches!(outer, [only] if [ROWS, LISTS].into_iter().any(|name| starts_with(&only.sql_type, name)))
 }
 
@@ -54,7 +54,7 @@ fn starts_with(sql_type: &SqlType, field: &str) -> bool {
 
 /// The arguments of the aggregate that a `list_` call stands for. Those that are `guessed` or are
 /// not within a list have yet to be given their constants. `Err` names one that should be a list.
-pub fn arguments(function: &Function, outer: &[SqlArgument]) -> Result<Vec<SqlArgument>, String> {
+pub(crate) fn arguments(function: &Function, outer: &[SqlArgument]) -> Result<Vec<SqlArgument>, String> {
     let (mut arguments, mut gathered) = (outer.to_vec(), false);
     if is_from_macro(outer) {
         gathered = starts_with(&outer[0].sql_type, ROWS);
@@ -117,7 +117,7 @@ fn elements(argument: &SqlArgument) -> Option<SqlArgument> {
 }
 
 /// Whether `argument`, one of the [`arguments`] of a call with `outer`, stands for a list's elements.
-pub fn is_column(argument: &SqlArgument, outer: &[SqlArgument]) -> bool {
+pub(crate) fn is_column(argument: &SqlArgument, outer: &[SqlArgument]) -> bool {
     let step = |found: SqlArgument, &field: &usize| {
         found.fields().map_or(found, |mut fields| fields.swap_remove(field))
     };

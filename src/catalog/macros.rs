@@ -4,14 +4,14 @@ use super::lists::{CallStyle, LISTS, ROWS, aggregates, name};
 use super::{BOOT_REPORT, Function, NamedOption, SETTINGS, TableMacro, lists};
 
 /// The default of a macro's parameters, and its type. Their field is [`UNSET_FIELD`](super::lists::UNSET_FIELD).
-pub const UNSET: &str = "{unset: 0}";
-pub const UNSET_TYPE: &str = "STRUCT(unset INTEGER)";
+pub(crate) const UNSET: &str = "{unset: 0}";
+pub(crate) const UNSET_TYPE: &str = "STRUCT(unset INTEGER)";
 
 /// The most positional arguments that a macro takes.
 const POSITIONS: usize = 7;
 
 #[derive(Clone, Copy)]
-pub(super) enum Lifetime {
+enum Lifetime {
     /// As long as its connection.
     Temporary,
     /// As long as its database.
@@ -52,7 +52,7 @@ impl TableMacro {
         format!("system.main.{}({}, {{{}}})", self.writer.name, self.writer.arguments, fields.join(", "))
     }
 
-    pub fn body(&self) -> String {
+    pub(crate) fn body(&self) -> String {
         format!("FROM query({})", self.call_of_writer())
     }
 
@@ -71,10 +71,10 @@ impl TableMacro {
 }
 
 /// The macros that the others call.
-pub(super) const HELPERS: [&str; 2] = ["resample_settings", "resample_gather"];
+const HELPERS: [&str; 2] = ["resample_settings", "resample_gather"];
 
 /// Each macro of every release has one of these in its body.
-pub(super) const MARKS: [&str; 5] = [ROWS, LISTS, "resample_max_draws", UNSET_TYPE, "main.boot_report_sql("];
+const MARKS: [&str; 5] = [ROWS, LISTS, "resample_max_draws", UNSET_TYPE, "main.boot_report_sql("];
 
 /// The [`HELPERS`], a macro for each aggregate, one that guards each `list_` form, and those of the report.
 fn definitions(lifetime: Lifetime) -> String {

@@ -14,14 +14,14 @@ use crate::statistic::{Equivariance, Measure, Statistic};
 pub(super) struct MethodRules {
     word: &'static str,
     method: Method,
-    pub statistics: Statistics,
-    pub schemes: Schemes,
+    pub(crate) statistics: Statistics,
+    pub(crate) schemes: Schemes,
     traits: &'static [MethodTrait],
 }
 
 /// The statistics that a method is valid for. `suitability.rs` has the test and the message for each.
 #[derive(Clone, Copy)]
-pub(super) enum Statistics {
+pub(crate) enum Statistics {
     Any,
     /// Those with second derivatives.
     Smooth,
@@ -44,7 +44,7 @@ pub(super) enum Statistics {
 
 /// The schemes that a method is valid under, besides the ordinary one, which suits them all.
 #[derive(Clone, Copy)]
-pub(super) enum Schemes {
+pub(crate) enum Schemes {
     Any,
     Ordinary,
     /// Half-samples, which give a standard error. A series needs no scheme.
@@ -134,12 +134,12 @@ const PERMUTATION: MethodRules =
     method("permutation", Method::Permutation, Statistics::Any, Schemes::Ordinary, &[]);
 
 impl MethodRules {
-    pub fn of(method: Method) -> &'static Self {
+    pub(crate) fn of(method: Method) -> &'static Self {
         let mut all = METHODS.iter().chain([&PERMUTATION]);
         all.find(|rules| rules.method == method).expect("every method is listed")
     }
 
-    pub fn has(&self, wanted: MethodTrait) -> bool {
+    pub(crate) fn has(&self, wanted: MethodTrait) -> bool {
         self.traits.contains(&wanted)
     }
 }

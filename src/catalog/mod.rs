@@ -19,15 +19,17 @@ mod value;
 
 use std::ops::RangeInclusive;
 
-pub use crate::sample::Collation;
-pub use argument::{ArgumentPath, Constant, SqlArgument, SqlType, Storage, TypeKind};
-pub use call::{GroupTask, Job, SqlCall};
-pub use columns::{CallInputs, Decoding, LabelInput, ValueInput};
+pub(crate) use crate::sample::Collation;
+pub(crate) use argument::{Constant, SqlArgument, SqlType, Storage, TypeKind};
+pub(crate) use call::{GroupTask, Job, SqlCall};
+pub(crate) use columns::{CallInputs, Decoding, LabelInput, ValueInput};
 pub use functions::{BOOT_REPORT, FUNCTIONS};
 pub use options::{Accepts, NamedOption, WordList};
 pub use request::Choice;
-pub use settings::{HOST_SETTINGS, MAX_REPS, QuerySettings, SETTINGS, Setting};
-pub use value::{Shape, Value};
+pub use settings::SETTINGS;
+pub(crate) use settings::{HOST_SETTINGS, QuerySettings, Setting};
+pub use value::Shape;
+pub(crate) use value::Value;
 
 use crate::error::Result;
 
@@ -66,13 +68,13 @@ pub struct Function {
     /// How many of those may be columns.
     pub columns: RangeInclusive<usize>,
     /// The named options that it takes, in groups.
-    pub option_groups: &'static [&'static [&'static str]],
+    pub(crate) option_groups: &'static [&'static [&'static str]],
     pub result: Shape,
     pub topic: Topic,
     /// What it gives and how to read that, in sentences for an analyst.
     pub description: &'static str,
     /// A query that needs no table, and whose first column is its whole result. `duckdb_functions()` shows it.
-    pub example: &'static str,
+    pub(crate) example: &'static str,
     /// A query on the tables of `sql/tables.sql`, with rounded numbers. The reference shows it with its output.
     pub worked_example: &'static str,
     plan: fn(&mut request::Request) -> Result<Job>,
@@ -94,7 +96,7 @@ impl TableMacro {
     }
 
     /// The names of the arguments that every call has.
-    pub fn required(&self) -> impl Iterator<Item = &'static str> + Clone {
+    pub(crate) fn required(&self) -> impl Iterator<Item = &'static str> + Clone {
         self.writer.arguments.split(", ")
     }
 

@@ -17,15 +17,15 @@ use crate::statistic::{Intercept, MOST_MODEL_COLUMNS, Masses, Scale, Schema, Sta
 // Reading a model's response and predictors, and turning them into terms: indicators for text, and nothing collinear.
 
 /// Where a table holds a column.
-pub(super) enum ModelColumn {
+pub(crate) enum ModelColumn {
     Number(usize),
     Factor(usize, Notation),
 }
 
 /// A column that a model predicts from.
-pub(super) struct Predictor {
-    pub name: String,
-    pub place: ModelColumn,
+pub(crate) struct Predictor {
+    pub(crate) name: String,
+    pub(crate) place: ModelColumn,
 }
 
 /// What a model does with its columns.
@@ -40,15 +40,15 @@ pub(super) enum ModelForm {
 }
 
 pub(super) struct Predictors {
-    pub form: ModelForm,
-    pub response: ModelColumn,
-    pub columns: Vec<Predictor>,
+    pub(crate) form: ModelForm,
+    pub(crate) response: ModelColumn,
+    pub(crate) columns: Vec<Predictor>,
     /// Where the table holds the sampling weights, if it has any.
-    pub weights: Option<ModelColumn>,
+    pub(crate) weights: Option<ModelColumn>,
     /// Where it holds the exposures, if the response counts events in those.
-    pub exposure: Option<usize>,
+    pub(crate) exposure: Option<usize>,
     /// The columns whose levels have fixed effects.
-    pub absorbed: Vec<ModelColumn>,
+    pub(crate) absorbed: Vec<ModelColumn>,
 }
 
 impl Request {
@@ -105,12 +105,12 @@ impl Request {
 }
 
 impl Predictors {
-    pub fn is_weighted(&self) -> bool {
+    pub(crate) fn is_weighted(&self) -> bool {
         self.weights.is_some() || self.exposure.is_some()
     }
 
     /// Whether there is just one, and it is a number.
-    pub fn is_one_number(&self) -> bool {
+    pub(crate) fn is_one_number(&self) -> bool {
         matches!(self.columns[..], [Predictor { place: ModelColumn::Number(_), .. }])
     }
 }
@@ -127,26 +127,26 @@ fn value_of((column, level): Term, row: &[f64]) -> f64 {
 }
 
 /// One group's rows, as a model sees them.
-pub(super) struct ModelTerms {
+pub(crate) struct ModelTerms {
     /// The response, the terms that are not collinear, and any sampling weights.
-    pub sample: Sample,
+    pub(crate) sample: Sample,
     /// The sample's columns, by position.
-    pub schema: Schema,
-    pub names: Vec<NamedTerm>,
+    pub(crate) schema: Schema,
+    pub(crate) names: Vec<NamedTerm>,
     /// If fixed effects were swept out of it, its rows' shares of their levels.
-    pub effects: Option<Sample>,
+    pub(crate) effects: Option<Sample>,
 }
 
 pub(super) struct NamedTerm {
-    pub name: String,
+    pub(crate) name: String,
     /// Why it is not in the sample, unless it is.
-    pub left_out: Option<Note>,
+    pub(crate) left_out: Option<Note>,
 }
 
 impl Predictors {
     /// A text column has a term for each level. In a linear model, its first level is the
     /// baseline unless it must stand in for the intercept, and collinear terms are left out.
-    pub fn terms(&self, table: &Table, design: &Design, budget: &Budget) -> Result<ModelTerms> {
+    pub(crate) fn terms(&self, table: &Table, design: &Design, budget: &Budget) -> Result<ModelTerms> {
         let places = std::iter::once(&self.response)
             .chain(self.columns.iter().map(|predictor| &predictor.place))
             .chain(&self.absorbed);
@@ -447,7 +447,7 @@ impl Request {
 
 impl Outputs {
     /// Each output's interval. One that has none has a note.
-    pub fn intervals(&self, estimator: &Estimator) -> Result<Vec<Value>> {
+    pub(crate) fn intervals(&self, estimator: &Estimator) -> Result<Vec<Value>> {
         let entry = |(output, outcome): (usize, Result<Interval, Note>)| match outcome {
             Ok(interval) => Value::from(interval).with("level", self.settings.level.coverage()),
             Err(note) => self
@@ -462,7 +462,7 @@ impl Outputs {
     }
 
     /// The intervals of `statistic`, from a sample of the `columns` that it reads.
-    pub fn intervals_of(
+    pub(crate) fn intervals_of(
         &self,
         statistic: &Statistic,
         columns: &Sample,
@@ -490,7 +490,7 @@ impl Outputs {
     }
 
     /// The same for a model's terms in `table`, which may be the part of a whole that has no NULL.
-    pub fn intervals_in_design(
+    pub(crate) fn intervals_in_design(
         &self,
         statistic: &Statistic,
         ModelTerms { sample: columns, effects, .. }: &ModelTerms,
@@ -515,12 +515,12 @@ impl Outputs {
     }
 
     /// Whether rows with a NULL stay in the design. Without strata or times, a model's error is the same if they go.
-    pub fn keeps_incomplete_rows(&self, design: &Design) -> bool {
+    pub(crate) fn keeps_incomplete_rows(&self, design: &Design) -> bool {
         self.settings.is_design_based() && design.has_structure()
     }
 
     /// An entry with no limits.
-    pub fn noted(&self, note: Note, n: u64) -> Value {
+    pub(crate) fn noted(&self, note: Note, n: u64) -> Value {
         let value = Value::record()
             .with("level", self.settings.level.coverage())
             .with("method", self.settings.method.name());
@@ -528,7 +528,7 @@ impl Outputs {
     }
 
     /// A job that lists what `run` gives. A thin group has one entry, which says why.
-    pub fn job(
+    pub(crate) fn job(
         self,
         design: Design,
         run: impl Fn(&Table, &Design, &Budget) -> Result<Vec<Value>> + Send + Sync + 'static,

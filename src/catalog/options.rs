@@ -24,7 +24,7 @@ pub struct NamedOption {
     pub meaning: &'static str,
     pub default: &'static str,
     /// When it has an effect, if not always.
-    pub needs: Option<&'static str>,
+    pub(crate) needs: Option<&'static str>,
 }
 
 #[derive(Clone, Copy)]
@@ -392,9 +392,9 @@ pub(super) enum CurveFit {
 
 /// Each, with the default of its option.
 impl CurveFit {
-    pub const SPLINE: Self = Self::Spline { penalty: None };
-    pub const LOWESS: Self = Self::Lowess { span: 0.3 };
-    pub const POLYNOMIAL: Self = Self::Polynomial { degree: 2 };
+    pub(crate) const SPLINE: Self = Self::Spline { penalty: None };
+    pub(crate) const LOWESS: Self = Self::Lowess { span: 0.3 };
+    pub(crate) const POLYNOMIAL: Self = Self::Polynomial { degree: 2 };
 }
 
 impl Choice for CurveFit {

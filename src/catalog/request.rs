@@ -22,7 +22,7 @@ const LAST_WORDS: [&str; 3] = ["stat", "correction", "format"];
 
 /// The arguments of one call, sorted into columns and options.
 #[derive(Clone)]
-pub struct Request {
+pub(crate) struct Request {
     /// The positional arguments that come before the statistic.
     pub(super) columns: Vec<SqlArgument>,
     pub(super) inputs: CallInputs,

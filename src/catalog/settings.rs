@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::sample::{Label, Notation};
 
 /// The most replicates that a call may ask for.
-pub const MAX_REPS: usize = 10_000_000;
+pub(crate) const MAX_REPS: usize = 10_000_000;
 
 /// The replicates behind an estimate or an interval, by default. They leave 50 beyond each 95% limit.
 pub(super) const REPS: usize = 2000;
@@ -24,11 +24,11 @@ const LONGEST_MILLISECONDS: u64 = 1 << 40;
 
 pub struct Setting {
     pub name: &'static str,
-    pub sql_type: &'static str,
+    pub(crate) sql_type: &'static str,
     /// Its default as text, or `None` for NULL.
     pub default: Option<&'static str>,
     /// Whether a plain `SET` is for the whole database, and not just for its connection.
-    pub is_global: bool,
+    pub(crate) is_global: bool,
     pub description: &'static str,
 }
 
@@ -64,25 +64,26 @@ pub const SETTINGS: [Setting; 4] = [
 ];
 
 /// The host's settings that bear on a call.
-pub const HOST_SETTINGS: [&str; 4] = ["threads", "memory_limit", "max_execution_time", "default_collation"];
+pub(crate) const HOST_SETTINGS: [&str; 4] =
+    ["threads", "memory_limit", "max_execution_time", "default_collation"];
 
 /// The settings in force for a call.
 #[derive(Clone, Debug, PartialEq)]
-pub struct QuerySettings {
+pub(crate) struct QuerySettings {
     /// The default number of replicates, if set.
-    pub reps: Option<usize>,
-    pub seed: u64,
+    pub(crate) reps: Option<usize>,
+    pub(crate) seed: u64,
     /// The most work, in draws.
-    pub max_draws: f64,
-    pub threads: usize,
+    pub(crate) max_draws: f64,
+    pub(crate) threads: usize,
     /// How long a query may run.
-    pub time_limit: Option<Duration>,
+    time_limit: Option<Duration>,
     /// The collation of text that declares none.
-    pub collation: Collation,
+    pub(crate) collation: Collation,
     /// Whether the host takes named arguments as positional ones, so that a call must leave no doubt.
-    pub host_drops_names: bool,
+    pub(crate) host_drops_names: bool,
     /// Whether these are only what held when the extension was loaded.
-    pub from_load: bool,
+    pub(crate) from_load: bool,
     own_memory: Option<usize>,
     host_memory: Option<usize>,
 }
@@ -106,12 +107,12 @@ impl Default for QuerySettings {
 
 impl QuerySettings {
     /// The deadline of a query whose clock `started` then.
-    pub fn deadline(&self, started: Instant) -> Deadline {
+    pub(crate) fn deadline(&self, started: Instant) -> Deadline {
         Deadline(self.time_limit.and_then(|limit| started.checked_add(limit)))
     }
 
     /// Takes in one setting's value. NULL leaves the default.
-    pub fn set(&mut self, name: &str, value: &Constant) -> Result<()> {
+    pub(crate) fn set(&mut self, name: &str, value: &Constant) -> Result<()> {
         let wrong = |allowed: &str| Error::Call(format!("{name} must be {allowed}, not {value}"));
         let size = || value.text().as_deref().and_then(parse_size);
         match name {
@@ -138,7 +139,7 @@ impl QuerySettings {
     }
 
     /// Takes in a call's own settings. It cannot loosen limits that the host has just told us.
-    pub fn overlay(&mut self, values: impl IntoIterator<Item = (String, Constant)>) -> Result<()> {
+    pub(crate) fn overlay(&mut self, values: impl IntoIterator<Item = (String, Constant)>) -> Result<()> {
         let host = self.clone();
         values.into_iter().try_for_each(|(name, value)| self.set(&name, &value))?;
         if !self.from_load {
@@ -151,7 +152,7 @@ impl QuerySettings {
     }
 
     /// The memory budget, in bytes.
-    pub fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.own_memory.or(self.host_memory).unwrap_or(usize::MAX).min(MOST_BYTES)
     }
 }

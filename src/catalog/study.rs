@@ -39,26 +39,26 @@ type Summarize<'a> = dyn Fn(&Estimator) -> Result<Value> + 'a;
 
 /// A statistic and the design that it is taken under.
 pub(super) struct Study {
-    pub statistic: Statistic,
+    pub(crate) statistic: Statistic,
     /// Where the collected table has its inputs.
-    pub columns: Vec<usize>,
+    pub(crate) columns: Vec<usize>,
     /// The statistic as the user wrote it, or its odds.
-    pub text: String,
-    pub design: Design,
-    pub contrast: Contrast,
+    pub(crate) text: String,
+    pub(crate) design: Design,
+    pub(crate) contrast: Contrast,
     /// Whether new rows will be drawn, which needs the plain ones as well as the arguments.
-    pub keeps_rows: bool,
+    pub(crate) keeps_rows: bool,
     /// Whether rows that it does not use stay in its design, as those outside a domain.
-    pub is_design_based: bool,
-    pub adjustments: Adjustments,
+    pub(crate) is_design_based: bool,
+    pub(crate) adjustments: Adjustments,
     /// The replicates that it is to have.
-    pub reps: usize,
+    pub(crate) reps: usize,
     /// The sums that can stand for its table of clusters, and its metric of that table.
-    pub of_clusters: Option<(Plan, Metric)>,
+    pub(crate) of_clusters: Option<(Plan, Metric)>,
 }
 
 impl Study {
-    pub fn of(statistic: Statistic, design: Design) -> Self {
+    pub(crate) fn of(statistic: Statistic, design: Design) -> Self {
         let (contrast, adjustments) = Default::default();
         let columns = (0..statistic.inputs().len()).collect();
         Self {
@@ -76,12 +76,12 @@ impl Study {
     }
 
     /// A job that hands each group's estimator to `summarize`.
-    pub fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
+    pub(crate) fn job(self, summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static) -> Job {
         self.job_with_table(move |estimator, _| summarize(estimator))
     }
 
     /// The same for a result that has an `estimate`, which is given even where nothing more can be.
-    pub fn job_of_estimate(
+    pub(crate) fn job_of_estimate(
         self,
         summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {
@@ -89,7 +89,7 @@ impl Study {
     }
 
     /// The same for one that reads only the limits that `settings` give. It keeps sums in place of rows if those are enough.
-    pub fn job_of_limits(
+    pub(crate) fn job_of_limits(
         mut self,
         settings: &Settings,
         summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
@@ -108,7 +108,7 @@ impl Study {
     }
 
     /// The same as [`Self::job`], for one that also reads the group's table.
-    pub fn job_with_table(
+    pub(crate) fn job_with_table(
         self,
         summarize: impl Fn(&Estimator, &Table) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {

@@ -71,7 +71,7 @@ impl Shape {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub enum Value {
+pub(crate) enum Value {
     #[default]
     Null,
     Double(f64),
@@ -89,7 +89,7 @@ pub enum Value {
 }
 
 impl Value {
-    pub fn with(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+    pub(crate) fn with(mut self, name: &'static str, value: impl Into<Value>) -> Self {
         if let Self::Struct(fields) = &mut self {
             fields.push((name, value.into()));
         }
@@ -97,7 +97,7 @@ impl Value {
     }
 
     /// This struct with a field's value replaced.
-    pub fn replacing(mut self, name: &'static str, value: Value) -> Self {
+    pub(crate) fn replacing(mut self, name: &'static str, value: Value) -> Self {
         if let Self::Struct(fields) = &mut self {
             fields.retain(|(known, _)| *known != name);
         }
@@ -105,19 +105,19 @@ impl Value {
     }
 
     /// A struct with no fields yet.
-    pub fn record() -> Self {
+    pub(crate) fn record() -> Self {
         /// An interval's eleven, and the name of its term.
         const USUAL_FIELDS: usize = 12;
         Self::Struct(Vec::with_capacity(USUAL_FIELDS))
     }
 
-    pub fn field(&self, name: &str) -> &Value {
+    pub(crate) fn field(&self, name: &str) -> &Value {
         let Self::Struct(fields) = self else { return &Self::Null };
         fields.iter().find(|(known, _)| *known == name).map_or(&Self::Null, |(_, value)| value)
     }
 
     /// The notes of this struct, or of each in this list.
-    pub fn notes(&self) -> impl Iterator<Item = &Note> {
+    pub(crate) fn notes(&self) -> impl Iterator<Item = &Note> {
         let rows = if let Self::List(rows) = self { &rows[..] } else { std::slice::from_ref(self) };
         rows.iter()
             .filter_map(
@@ -127,7 +127,7 @@ impl Value {
     }
 
     /// Lets `edit` change this struct's notes.
-    pub fn edit_notes(&mut self, edit: impl FnOnce(&mut Notes)) {
+    pub(crate) fn edit_notes(&mut self, edit: impl FnOnce(&mut Notes)) {
         let Self::Struct(fields) = self else { return };
         let place = fields.iter().position(|(name, _)| *name == "note");
         let mut notes = match place.map(|place| fields.remove(place)) {
@@ -140,7 +140,7 @@ impl Value {
         }
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         let nested = |value: &Value| size_of::<(&str, Value)>() + value.bytes();
         match self {
             Self::Varchar(text) => text.capacity(),

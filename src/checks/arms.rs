@@ -30,7 +30,7 @@ fn has_word(label: &str, words: &[&str]) -> bool {
 }
 
 /// A note for two texts, of which `control` was taken as that only because it sorts first, unless it plainly is.
-pub fn implied_control(control: &str, treatment: &str) -> Option<Note> {
+pub(crate) fn implied_control(control: &str, treatment: &str) -> Option<Note> {
     let doubt =
         |label: &str| CONTROL_WORDS.iter().position(|words| has_word(label, words)).unwrap_or(usize::MAX);
     let is_plain = doubt(control) < doubt(treatment) || is_earlier_version(control, treatment);

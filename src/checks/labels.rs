@@ -9,7 +9,7 @@ use crate::sample::{ArmCount, Comparison, Design, Ids, Label, LabelRef, Notation
 
 /// What a column's labels name.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum LabelKind {
+pub(crate) enum LabelKind {
     Arm,
     Stratum,
     Segment,
@@ -46,10 +46,10 @@ impl LabelKind {
 
 /// A column of labels that a table holds.
 #[derive(Clone)]
-pub struct LabelColumn {
-    pub kind: LabelKind,
-    pub role: Role,
-    pub notation: Notation,
+pub(crate) struct LabelColumn {
+    pub(crate) kind: LabelKind,
+    pub(crate) role: Role,
+    pub(crate) notation: Notation,
 }
 
 /// How R, pandas, spreadsheets, JavaScript and database dumps write a missing value.

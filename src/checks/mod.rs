@@ -6,8 +6,8 @@ mod arms;
 mod labels;
 mod times;
 
-pub use arms::implied_control;
-pub use labels::{LabelColumn, LabelKind};
+pub(crate) use arms::implied_control;
+pub(crate) use labels::{LabelColumn, LabelKind};
 
 use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
@@ -20,7 +20,7 @@ use crate::statistic::{Naming, OuterRows};
 
 /// The rows of a result that a fault concerns.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Scope {
+pub(crate) enum Scope {
     All,
     /// Those of the segment whose label is written so.
     Segment(String),
@@ -28,9 +28,9 @@ pub enum Scope {
     Metric(usize),
 }
 
-pub struct Fault {
-    pub note: Note,
-    pub scope: Scope,
+pub(crate) struct Fault {
+    pub(crate) note: Note,
+    pub(crate) scope: Scope,
 }
 
 impl From<Note> for Fault {
@@ -41,23 +41,23 @@ impl From<Note> for Fault {
 
 /// What the checks must know of a call, beside its design.
 #[derive(Clone, Default)]
-pub struct Checks {
-    pub labels: Vec<LabelColumn>,
-    pub metrics: Vec<Metric>,
+pub(crate) struct Checks {
+    pub(crate) labels: Vec<LabelColumn>,
+    pub(crate) metrics: Vec<Metric>,
     /// Whether the rows have sampling weights, so that the arms are subgroups and were not assigned.
-    pub is_weighted: bool,
+    pub(crate) is_weighted: bool,
     /// Whether it relates each time to those just before it.
-    pub has_lags: bool,
+    pub(crate) has_lags: bool,
     /// Whether each arm is set against the one before it. Users may then recur, and the labels' order matters.
-    pub arms_are_periods: bool,
+    pub(crate) arms_are_periods: bool,
     /// The column that has the outcomes of `trials`.
-    pub successes: Option<usize>,
+    pub(crate) successes: Option<usize>,
 }
 
 impl Checks {
     /// What only the rows themselves show, as counts that add up over any split of them: the trials that were
     /// dropped, and then for each metric the rows in which a cap stands for a NULL.
-    pub fn tallies(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Vec<u64>> {
+    pub(crate) fn tallies(&self, table: &Table, design: &Design, budget: &Budget) -> Result<Vec<u64>> {
         let mut tallies = vec![self.successes.map_or(0, |column| dropped_trials(column, table, design))];
         for metric in &self.metrics {
             let inputs =
@@ -70,7 +70,7 @@ impl Checks {
     }
 
     /// The faults in `table`, whose result has these `notes` so far. If there is a `summary`, that table is its own.
-    pub fn faults<'a>(
+    pub(crate) fn faults<'a>(
         &self,
         table: &Table,
         summary: Option<&Summary>,
@@ -118,7 +118,7 @@ impl Checks {
     }
 
     /// The faults of a finite population that has no weights: in any estimate if it `has_unequal_rates` of sampling, and else in totals.
-    pub fn lack_of_weights(&self, design: &Design, has_unequal_rates: bool) -> Vec<Fault> {
+    pub(crate) fn lack_of_weights(&self, design: &Design, has_unequal_rates: bool) -> Vec<Fault> {
         if self.is_weighted || !matches!(design.sampling, Sampling::Finite(_)) {
             return Vec::new();
         }

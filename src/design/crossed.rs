@@ -49,11 +49,11 @@ pub(super) fn arrange(table: &Table, design: &Design, budget: &Budget) -> Result
 }
 
 /// The clusters or the crossed levels, as the units of a sample of their own.
-pub struct Way {
+pub(crate) struct Way {
     /// Its cells. As with any clusters, each arm has its own unless some level lies in both.
-    pub layout: Sample,
+    pub(crate) layout: Sample,
     /// For each pair, its level's place in that layout.
-    pub places: Vec<u32>,
+    pub(crate) places: Vec<u32>,
     /// For each place, the rank of its label in the whole group.
     ranks: Vec<usize>,
 }
@@ -95,14 +95,14 @@ impl Way {
     }
 
     /// For each level, the sum of its pairs' `values`.
-    pub fn sums(&self, values: &[f64]) -> Vec<f64> {
+    pub(crate) fn sums(&self, values: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.ranks.len()];
         self.places.iter().zip(values).for_each(|(&place, value)| sums[place as usize] += value);
         sums
     }
 
     /// The pairs in order of their levels, and where each level's start and the last one's end.
-    pub fn members(&self) -> (Vec<u32>, Vec<usize>) {
+    pub(crate) fn members(&self) -> (Vec<u32>, Vec<usize>) {
         let mut starts = vec![0; self.ranks.len() + 1];
         self.places.iter().for_each(|&place| starts[place as usize + 1] += 1);
         (1..starts.len()).for_each(|place| starts[place] += starts[place - 1]);
@@ -137,7 +137,7 @@ fn combined(errors: [f64; 3]) -> (f64, [f64; 3]) {
 }
 
 impl Crossed {
-    pub fn new(sample: &Sample, pairing: Pairing) -> Self {
+    pub(crate) fn new(sample: &Sample, pairing: Pairing) -> Self {
         Self { ways: [0, 1].map(|way| Way::new(sample, pairing, way)) }
     }
 

@@ -26,7 +26,7 @@ use crate::sample::Sample;
 const ROUNDING: f64 = 1e-7;
 
 /// A sum below this share of the norm of its terms is the rounding of 0.
-pub const CANCELLED: f64 = 1e-8;
+pub(crate) const CANCELLED: f64 = 1e-8;
 
 /// If no leverage is above λ, the covariances between units add at most about λ² to the reciprocal of the degrees of freedom.
 /// Below this one they move a limit by about a millionth of its distance, and are not worth a product of each pair of terms.
@@ -40,38 +40,38 @@ const RUNS_PER_LOOK: usize = 16;
 const COST: f64 = 10.0;
 
 /// One arm's influence values, corrected for leverage.
-pub struct Corrected {
+pub(crate) struct Corrected {
     /// For each unit of the sample, and then for any sums of them that the design reads.
-    pub influence: Vec<f64>,
+    pub(crate) influence: Vec<f64>,
     /// The most degrees of freedom that their variance can have. Crossed clusters have one for each way.
-    pub df: [f64; 2],
+    pub(crate) df: [f64; 2],
     /// The share of the variance that is due to units whose own variation cannot be seen, as when
     /// only one cluster is treated. They are taken to vary as the others do.
-    pub leverage_one_share: f64,
+    pub(crate) leverage_one_share: f64,
 }
 
 impl Corrected {
     /// The values of units that all have the same leverage, which the divisor n - 1 allows for.
-    pub fn as_they_are(influence: Vec<f64>) -> Self {
+    pub(crate) fn as_they_are(influence: Vec<f64>) -> Self {
         Self { influence, df: [f64::INFINITY; 2], leverage_one_share: 0.0 }
     }
 }
 
-pub struct Direction {
-    pub unit: usize,
+pub(crate) struct Direction {
+    pub(crate) unit: usize,
     /// The eigenvalue.
-    pub leverage: f64,
+    pub(crate) leverage: f64,
     /// The share of an error along it that is left in the residuals: 1 - λ, less any that fixed effects take.
-    pub room: f64,
+    pub(crate) room: f64,
     /// The unit's residuals, projected on it.
-    pub score: f64,
+    pub(crate) score: f64,
     /// The same for residuals that are all 1.
-    pub level: f64,
+    pub(crate) level: f64,
 }
 
 /// The directions of some neighbouring units, which are few enough to stay in the cache for several passes.
-pub struct Run {
-    pub units: Range<usize>,
+pub(crate) struct Run {
+    pub(crate) units: Range<usize>,
     /// In order of their units.
     directions: Vec<Direction>,
     /// Each direction's elements, one after another.
@@ -81,7 +81,7 @@ pub struct Run {
 impl Run {
     /// Adds a direction. Units must come in order.
     #[inline]
-    pub fn push(&mut self, direction: Direction, vector: &[f64]) {
+    pub(crate) fn push(&mut self, direction: Direction, vector: &[f64]) {
         self.directions.push(direction);
         self.vectors.extend_from_slice(vector);
     }
@@ -98,7 +98,7 @@ impl Run {
 }
 
 /// The units' leverages in one arm's fit.
-pub struct Leverage<'a> {
+pub(crate) struct Leverage<'a> {
     sample: &'a Sample,
     budget: &'a Budget,
     runs: Vec<Run>,
@@ -108,20 +108,20 @@ pub struct Leverage<'a> {
 }
 
 /// What the leverages say of one coefficient u'Q'y.
-pub struct Coefficient {
+pub(crate) struct Coefficient {
     /// Each unit's influence on it, as it stands.
-    pub influence: Vec<f64>,
-    pub corrected: Corrected,
+    pub(crate) influence: Vec<f64>,
+    pub(crate) corrected: Corrected,
     /// √Σl² over those values l.
-    pub length: f64,
+    pub(crate) length: f64,
     /// Its second-order change when each unit's weight rises by the share l / √Σl². The coefficients move by (I + M)⁻¹g,
     /// where g adds up the units' scores and M their matrices Q'Q, each times that share. So the change is -u'Mg.
-    pub bend: f64,
+    pub(crate) bend: f64,
     /// The jackknife's bias, for units that make one cell. Leaving out a unit lowers it by Σ (u·e) score / (1 - λ),
     /// with no need to fit again. A unit of leverage 1 cannot be left out, and does not count.
-    pub jackknife_bias: f64,
+    pub(crate) jackknife_bias: f64,
     /// Σp³ / Σp², where p is how far it moves if all the responses of one unit rise by 1.
-    pub typical_pull: f64,
+    pub(crate) typical_pull: f64,
 }
 
 /// One run's part of a correction, for a u of length 1.
@@ -139,7 +139,7 @@ struct Variances {
 
 impl<'a> Leverage<'a> {
     /// The leverages that `fill` pushes for each run of units, and what else it finds there. There are at most so many `directions` of this `width`.
-    pub fn new<T: Send>(
+    pub(crate) fn new<T: Send>(
         sample: &'a Sample,
         (directions, width): (usize, usize),
         budget: &'a Budget,
@@ -168,7 +168,7 @@ impl<'a> Leverage<'a> {
     }
 
     /// The leverages of a mean in which each unit has this `mass`, and this `influence`.
-    pub fn of_masses(
+    pub(crate) fn of_masses(
         sample: &'a Sample,
         mass: &[f64],
         influence: &[f64],
@@ -196,12 +196,12 @@ impl<'a> Leverage<'a> {
     }
 
     /// The influence values of u'Q'y, corrected for use under `design`.
-    pub fn corrected(&self, u: &[f64], design: &IndependentUnits) -> Result<Corrected> {
+    pub(crate) fn corrected(&self, u: &[f64], design: &IndependentUnits) -> Result<Corrected> {
         Ok(self.corrected_with(u, design, |_, _| ())?.0)
     }
 
     /// Those, and all else that is known of u'Q'y.
-    pub fn coefficient(&self, u: &[f64], design: &IndependentUnits) -> Result<Coefficient> {
+    pub(crate) fn coefficient(&self, u: &[f64], design: &IndependentUnits) -> Result<Coefficient> {
         let (size, width) = (norm(u.iter().copied()), u.len());
         let (corrected, parts) =
             self.corrected_with(

@@ -8,15 +8,16 @@
 
 mod crossed;
 mod finite;
-pub mod leverage;
-pub mod replicated;
+pub(crate) mod leverage;
+pub(crate) mod replicated;
 mod series;
 mod units;
 
 use std::sync::Arc;
 
-pub use crossed::Way;
-pub use units::{ArmVariance, Delta, Grouping, IndependentUnits, df_by_kurtosis, df_of_sum, unbiasing};
+pub(crate) use crossed::Way;
+pub use units::Grouping;
+pub(crate) use units::{ArmVariance, Delta, IndependentUnits, df_by_kurtosis, df_of_sum, unbiasing};
 
 use self::leverage::{Corrected, Leverage};
 use crate::budget::{Budget, Reservation};
@@ -28,18 +29,18 @@ use crate::sample::{Design, Sample, Sampling, Table};
 const FEWEST_LEVELS: u64 = 10;
 
 /// A group's rows and design, made ready for its kind of sampling.
-pub struct Arranged {
+pub(crate) struct Arranged {
     /// The rows, unless they stay as they were collected.
-    pub table: Option<Table>,
-    pub design: Design,
+    pub(crate) table: Option<Table>,
+    pub(crate) design: Design,
     /// Whether the strata were sampled at different rates, so that their rows need weights.
-    pub has_unequal_rates: bool,
+    pub(crate) has_unequal_rates: bool,
     _memory: Reservation,
 }
 
 impl Arranged {
     /// There is none if the collected `table` and its `design` serve as they are.
-    pub fn new(table: &Table, design: &Design, budget: &Budget) -> Result<Option<Self>> {
+    pub(crate) fn new(table: &Table, design: &Design, budget: &Budget) -> Result<Option<Self>> {
         match &design.sampling {
             _ if table.rows() == 0 => Ok(None),
             Sampling::Independent => Ok(None),
@@ -51,10 +52,10 @@ impl Arranged {
 }
 
 /// The most degrees of freedom that the leverages leave one way of the design: in an arm's own units, or in those of both.
-pub type MostDf<'a> = &'a dyn Fn(usize, Option<usize>) -> f64;
+pub(crate) type MostDf<'a> = &'a dyn Fn(usize, Option<usize>) -> f64;
 
 /// A quantity's error as independent parts, whose products give its correlation with others.
-pub enum Parts {
+pub(crate) enum Parts {
     OfUnits(Vec<f64>),
     /// Each with a key that is the same in every subset of the group's rows.
     Keyed(Vec<(u64, f64)>),
@@ -100,12 +101,12 @@ trait Variant: Send + Sync {
 #[derive(Clone)]
 pub struct Covariance<'a> {
     /// The design without its variant, which is what the ordinary bootstrap of the units imitates.
-    pub units: IndependentUnits<'a>,
+    pub(crate) units: IndependentUnits<'a>,
     variant: Option<Arc<dyn Variant>>,
 }
 
 impl<'a> Covariance<'a> {
-    pub fn new(sample: &'a Sample) -> Self {
+    pub(crate) fn new(sample: &'a Sample) -> Self {
         Self::grouped(sample, Grouping::Cells)
     }
 
@@ -125,44 +126,44 @@ impl<'a> Covariance<'a> {
     }
 
     /// This design under another `grouping`.
-    pub fn regrouped(&self, grouping: Grouping) -> Self {
+    pub(crate) fn regrouped(&self, grouping: Grouping) -> Self {
         Self { units: IndependentUnits::new(self.units.sample, grouping), variant: self.variant.clone() }
     }
 
     /// The clusters and the levels that cross them, if the units are pairs of those.
-    pub fn ways(&self) -> &[Way] {
+    pub(crate) fn ways(&self) -> &[Way] {
         self.variant.as_ref().map_or(&[], |variant| variant.ways())
     }
 
     /// One of those, taken as a sample of independent units under this design's grouping.
-    pub fn along<'w>(&self, way: &'w Way) -> IndependentUnits<'w> {
+    pub(crate) fn along<'w>(&self, way: &'w Way) -> IndependentUnits<'w> {
         IndependentUnits::new(&way.layout, self.units.grouping)
     }
 
     /// The units that were drawn first, which of pairs are the clusters.
-    pub fn primary(&self) -> &Sample {
+    pub(crate) fn primary(&self) -> &Sample {
         self.ways().first().map_or(self.units.sample, |clusters| &clusters.layout)
     }
 
     /// Whether some unit, cluster or crossed level may have rows in both arms.
-    pub fn arms_share_units(&self) -> bool {
+    pub(crate) fn arms_share_units(&self) -> bool {
         self.units.sample.has_shared_units() || self.ways().iter().any(|way| way.layout.has_shared_units())
     }
 
     /// The number of independent units that an error can rest on.
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.ways().iter().map(|way| way.layout.size()).fold(self.units.sample.size(), u64::min)
     }
 
     /// The number of blocks that hold one unit, and so show no variation.
-    pub fn single_units(&self) -> usize {
+    pub(crate) fn single_units(&self) -> usize {
         self.ways()
             .first()
             .map_or_else(|| self.units.single_units(), |clusters| self.along(clusters).single_units())
     }
 
     /// Checks that every arm can vary, and notes cells that cannot.
-    pub fn check_variation(&self) -> Result<Notes> {
+    pub(crate) fn check_variation(&self) -> Result<Notes> {
         let sample = self.units.sample;
         let mut notes = sample.check_variation()?;
         for way in self.ways() {
@@ -177,7 +178,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// Takes from the influence values what the design holds fixed, if they can be read without it.
-    pub fn centre(&self, influence: &mut [f64]) {
+    pub(crate) fn centre(&self, influence: &mut [f64]) {
         match &self.variant {
             None => self.units.centre(influence),
             Some(variant) => variant.centre(&self.units, influence),
@@ -185,14 +186,14 @@ impl<'a> Covariance<'a> {
     }
 
     /// The units' `influence` values followed by any sums of them that the design reads, with no correction.
-    pub fn completed(&self, mut influence: Vec<f64>) -> Vec<f64> {
+    pub(crate) fn completed(&self, mut influence: Vec<f64>) -> Vec<f64> {
         let Some(variant) = &self.variant else { return influence };
         influence.truncate(self.units.sample.units());
         variant.completed(&self.units, influence)
     }
 
     /// The corrected values of a quantity that has this `plain` influence, from those of its units and of each of the [ways](Self::ways).
-    pub fn joined(&self, plain: &[f64], of_units: Corrected, of_ways: Vec<Corrected>) -> Corrected {
+    pub(crate) fn joined(&self, plain: &[f64], of_units: Corrected, of_ways: Vec<Corrected>) -> Corrected {
         match &self.variant {
             None => of_units,
             Some(variant) => variant.joined(&self.units, plain, of_units, of_ways),
@@ -200,7 +201,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// The centred influence values of a mean, corrected for the leverage of units that have these `masses`.
-    pub fn corrected(
+    pub(crate) fn corrected(
         &self,
         influence: Vec<f64>,
         masses: Option<&[f64]>,
@@ -210,7 +211,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// The same for a ratio. Its units' `divisors` are given if they have both signs, and so cannot be its masses.
-    pub fn corrected_ratio(
+    pub(crate) fn corrected_ratio(
         &self,
         influence: Vec<f64>,
         masses: Option<&[f64]>,
@@ -234,7 +235,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// The standard error, with divisor n - 1.
-    pub fn error(&self, influence: &[f64]) -> f64 {
+    pub(crate) fn error(&self, influence: &[f64]) -> f64 {
         match &self.variant {
             None => self.units.error(influence),
             Some(variant) => variant.error(&self.units, influence),
@@ -242,12 +243,12 @@ impl<'a> Covariance<'a> {
     }
 
     /// The same in a resample of independent units that have these weights, or in the sample itself.
-    pub fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
+    pub(crate) fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
         if weights.is_some() { self.units.error_at(influence, weights) } else { self.error(influence) }
     }
 
     /// The effective degrees of freedom of [`Self::error`].
-    pub fn df(&self, influence: &[f64], most: MostDf) -> f64 {
+    pub(crate) fn df(&self, influence: &[f64], most: MostDf) -> f64 {
         match &self.variant {
             None => self.units.df(influence, |arm| most(0, arm)),
             Some(variant) => variant.df(&self.units, influence, most),
@@ -255,7 +256,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// The delta method for a quantity whose influence values are [centred](Self::centre).
-    pub fn delta(&self, influence: &[f64]) -> Delta {
+    pub(crate) fn delta(&self, influence: &[f64]) -> Delta {
         match &self.variant {
             None => self.units.delta(influence),
             Some(variant) => variant.delta(&self.units, influence),
@@ -263,7 +264,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// The third moments Σa³, Σa²b, Σab² and Σb³ of two quantities' centred influence values, over their `errors`.
-    pub fn third_moments(&self, a: &[f64], b: &[f64], errors: [f64; 2]) -> [f64; 4] {
+    pub(crate) fn third_moments(&self, a: &[f64], b: &[f64], errors: [f64; 2]) -> [f64; 4] {
         match &self.variant {
             None => self.units.third_moments(a, b, errors),
             Some(variant) => variant.third_moments(&self.units, [a, b], errors),
@@ -271,7 +272,7 @@ impl<'a> Covariance<'a> {
     }
 
     /// The independent parts of the error of a quantity that has these `influence` values.
-    pub fn parts(&self, mut influence: Vec<f64>) -> Parts {
+    pub(crate) fn parts(&self, mut influence: Vec<f64>) -> Parts {
         self.centre(&mut influence);
         match &self.variant {
             None => Parts::OfUnits(influence),
@@ -280,12 +281,12 @@ impl<'a> Covariance<'a> {
     }
 
     /// The correlation of two quantities; 0 if either does not vary.
-    pub fn correlation(&self, a: &[f64], b: &[f64]) -> f64 {
+    pub(crate) fn correlation(&self, a: &[f64], b: &[f64]) -> f64 {
         self.correlation_and_alienation(a, b).0
     }
 
     /// The correlation r, and √(1 - r²) with all its digits even where r is near 1.
-    pub fn correlation_and_alienation(&self, a: &[f64], b: &[f64]) -> (f64, f64) {
+    pub(crate) fn correlation_and_alienation(&self, a: &[f64], b: &[f64]) -> (f64, f64) {
         let (a_error, b_error) = (self.error(a), self.error(b));
         if a_error == 0.0 || b_error == 0.0 {
             return (0.0, 1.0);

@@ -22,11 +22,11 @@ const MOST_RATIO: f64 = 2.0;
 
 /// The totals of some rows' mean replicate weights, and of their full weights.
 #[derive(Clone, Default)]
-pub struct WeightTotals([ExactSum; 2]);
+pub(crate) struct WeightTotals([ExactSum; 2]);
 
 impl WeightTotals {
     /// Those of a collected `table`.
-    pub fn of(table: &Table, survey: &ReplicateWeights) -> Result<Self> {
+    pub(crate) fn of(table: &Table, survey: &ReplicateWeights) -> Result<Self> {
         let (count, mut totals) = (table.replicates().get()?, Self::default());
         for (row, values) in table.values().chunks_exact(table.width()).enumerate() {
             let own = [total(&values[values.len() - count..]) / count as f64, values[survey.weight_column]];
@@ -39,12 +39,12 @@ impl WeightTotals {
         Ok(totals)
     }
 
-    pub fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         self.0.iter_mut().zip(&other.0).for_each(|(ours, theirs)| ours.merge(theirs));
     }
 
     /// Refuses replicate weights that are far from the full weights on average.
-    pub fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         let ratio = self.0[0].value() / self.0[1].value();
         if ratio.is_nan() || (1.0 / MOST_RATIO..=MOST_RATIO).contains(&ratio) {
             return Ok(());
@@ -100,7 +100,7 @@ pub(super) fn arrange(
 }
 
 /// The standard error from each replicate's deviation from the estimate.
-pub fn error(deviations: &[f64], scale: f64) -> f64 {
+pub(crate) fn error(deviations: &[f64], scale: f64) -> f64 {
     scale.sqrt() * norm(deviations.iter().copied())
 }
 

@@ -53,16 +53,16 @@ struct Variance {
 }
 
 /// The influence values of one series, or the sum at each time of those that run together.
-pub(super) struct Series {
+pub(crate) struct Series {
     /// Their arm, if they have one.
-    pub arm: Option<usize>,
-    pub values: Vec<f64>,
+    pub(crate) arm: Option<usize>,
+    pub(crate) values: Vec<f64>,
     /// The sum of the squares of each one's own centred values, if there are several.
     own_squares: Option<f64>,
 }
 
 impl Series {
-    pub fn component(&self) -> Component {
+    pub(crate) fn component(&self) -> Component {
         let whole = component(&self.values);
         Component { plug_in: self.own_squares.unwrap_or(whole.plug_in), ..whole }
     }
@@ -218,7 +218,7 @@ impl Persistence {
 }
 
 /// Σ xₜ cos(frequency × (t + ½)), with each cosine found from the two before it.
-pub(super) fn projection(series: &[f64], frequency: f64) -> f64 {
+fn projection(series: &[f64], frequency: f64) -> f64 {
     let twice_step = 2.0 * libm::cos(frequency);
     let first = libm::cos(0.5 * frequency);
     let (mut before, mut cosine, mut sum) = (first, first, 0.0);
@@ -230,7 +230,7 @@ pub(super) fn projection(series: &[f64], frequency: f64) -> f64 {
 }
 
 /// The lag-one autocorrelation r of a centred series.
-pub(super) fn autocorrelation(series: &[f64]) -> f64 {
+fn autocorrelation(series: &[f64]) -> f64 {
     let squares = dot(series, series);
     if squares > 0.0 { dot(series, &series[1..]) / squares } else { 0.0 }
 }

@@ -18,22 +18,22 @@ use crate::sample::{Cell, Sample};
 
 /// What the influence values say of an estimate.
 #[derive(Clone, Copy, Debug)]
-pub struct Delta {
+pub(crate) struct Delta {
     /// The infinitesimal jackknife's standard error (Efron & Tibshirani 1993, eq. 22.31).
-    pub se: f64,
+    pub(crate) se: f64,
     /// The same with divisor n - 1 in each cell, which for a mean is s/√n.
-    pub unbiased_se: f64,
+    pub(crate) unbiased_se: f64,
     /// The degrees of freedom of that, by Welch and Satterthwaite.
-    pub df: f64,
+    pub(crate) df: f64,
     /// The acceleration, a sixth of the estimate's skewness (eq. 22.34).
-    pub acceleration: f64,
+    pub(crate) acceleration: f64,
     /// Σl⁴ / (Σl²)² over the influence values l. For one cell, their kurtosis over n.
-    pub concentration: f64,
+    pub(crate) concentration: f64,
 }
 
 impl Delta {
     /// The factor by which the ordinary bootstrap's standard error is too small.
-    pub fn inflation(&self) -> f64 {
+    pub(crate) fn inflation(&self) -> f64 {
         if self.se > 0.0 { self.unbiased_se / self.se } else { 1.0 }
     }
 }
@@ -41,12 +41,12 @@ impl Delta {
 /// Units that are drawn together, and the arm that they all lie in if there is one.
 #[derive(Clone)]
 pub(super) struct UnitBlock {
-    pub units: Range<usize>,
+    pub(crate) units: Range<usize>,
     /// Their number, with their repeats.
-    pub size: u64,
-    pub arm: Option<usize>,
+    pub(crate) size: u64,
+    pub(crate) arm: Option<usize>,
     /// The rank of their stratum, or 0 if they are those of all.
-    pub stratum: u32,
+    pub(crate) stratum: u32,
     /// Whether they are all of their population.
     is_census: bool,
 }
@@ -69,10 +69,10 @@ impl UnitBlock {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Component {
     /// With divisor n.
-    pub plug_in: f64,
+    pub(crate) plug_in: f64,
     /// With divisor n - 1.
-    pub unbiased: f64,
-    pub df: f64,
+    pub(crate) unbiased: f64,
+    pub(crate) df: f64,
 }
 
 /// Which units are drawn together.
@@ -90,7 +90,7 @@ pub enum Grouping {
 
 /// A sample's units, taken as independent.
 #[derive(Clone)]
-pub struct IndependentUnits<'a> {
+pub(crate) struct IndependentUnits<'a> {
     pub(super) sample: &'a Sample,
     pub(super) grouping: Grouping,
     pub(super) blocks: Vec<UnitBlock>,
@@ -98,13 +98,13 @@ pub struct IndependentUnits<'a> {
 
 /// n / (n - 1), which makes the squares about the mean of `n` units unbiased. One unit shows no variation.
 #[inline]
-pub fn unbiasing(n: f64) -> f64 {
+pub(crate) fn unbiasing(n: f64) -> f64 {
     if n > 1.0 { n / (n - 1.0) } else { 0.0 }
 }
 
 /// The degrees of freedom that a variance of so many `units` has for their kurtosis κ, which are 2n / (κ - 1).
 /// They are few where a few units carry the error, as when two models differ on a handful of items.
-pub fn df_by_kurtosis(concentration: f64, units: u64) -> f64 {
+pub(crate) fn df_by_kurtosis(concentration: f64, units: u64) -> f64 {
     /// The kurtosis of a long tail is too noisy to go below this.
     const LEAST: f64 = 5.0;
     let excess = concentration - 1.0 / units as f64;
@@ -112,7 +112,7 @@ pub fn df_by_kurtosis(concentration: f64, units: u64) -> f64 {
 }
 
 impl<'a> IndependentUnits<'a> {
-    pub fn new(sample: &'a Sample, grouping: Grouping) -> Self {
+    pub(crate) fn new(sample: &'a Sample, grouping: Grouping) -> Self {
         let alone = |cell: &Cell, arm| UnitBlock::of(std::slice::from_ref(cell), arm);
         let blocks = match grouping {
             Grouping::Cells => sample.cells().iter().map(|cell| alone(cell, cell.arm)).collect(),
@@ -124,17 +124,17 @@ impl<'a> IndependentUnits<'a> {
     }
 
     /// Whether its units are drawn in more than one block.
-    pub fn is_stratified(&self) -> bool {
+    pub(crate) fn is_stratified(&self) -> bool {
         self.blocks.len() > 1
     }
 
     /// The number of blocks that hold one unit, and so show no variation.
-    pub fn single_units(&self) -> usize {
+    pub(crate) fn single_units(&self) -> usize {
         self.blocks.iter().filter(|block| block.size == 1 && !block.is_census).count()
     }
 
     /// Takes each block's mean from its influence values.
-    pub fn centre(&self, influence: &mut [f64]) {
+    pub(crate) fn centre(&self, influence: &mut [f64]) {
         for UnitBlock { units, .. } in self.blocks.iter().filter(|_| !self.sample.sizes_vary) {
             let influence = &mut influence[units.clone()];
             let moments = Moments::of_weighted(influence, self.counts(units));
@@ -143,7 +143,7 @@ impl<'a> IndependentUnits<'a> {
     }
 
     /// The units' own part of `influence`, less each block's mean.
-    pub fn centred(&self, influence: &[f64]) -> Vec<f64> {
+    pub(crate) fn centred(&self, influence: &[f64]) -> Vec<f64> {
         let mut centred = influence[..self.sample.units()].to_vec();
         self.centre(&mut centred);
         centred
@@ -155,18 +155,18 @@ impl<'a> IndependentUnits<'a> {
     }
 
     /// The standard error, with divisor n - 1.
-    pub fn error(&self, influence: &[f64]) -> f64 {
+    pub(crate) fn error(&self, influence: &[f64]) -> f64 {
         self.error_at(influence, None)
     }
 
     /// The same in a resample whose units have these weights, or in the sample itself.
-    pub fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
+    pub(crate) fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
         let (scale, components) = self.components(influence, weights);
         scale * components.map(|(_, component)| component.unbiased).sum::<f64>().sqrt()
     }
 
     /// Whether the units are times, and a quantity's influence values show seasons or slow movements.
-    pub fn drifts(&self, influence: &[f64]) -> bool {
+    pub(crate) fn drifts(&self, influence: &[f64]) -> bool {
         let length =
             self.sample.is_series().then(|| norm(influence.iter().copied())).filter(|&length| length > 0.0);
         length.is_some_and(|length| {
@@ -178,7 +178,7 @@ impl<'a> IndependentUnits<'a> {
     }
 
     /// The third moments Σa³, Σa²b, Σab² and Σb³ of two quantities' centred influence values, over their `errors`.
-    pub fn third_moments(&self, a: &[f64], b: &[f64], errors: [f64; 2]) -> [f64; 4] {
+    pub(crate) fn third_moments(&self, a: &[f64], b: &[f64], errors: [f64; 2]) -> [f64; 4] {
         let standardized = |l: f64, error: f64| if error > 0.0 { l / error } else { 0.0 };
         (0..a.len()).fold([0.0; 4], |sums, unit| {
             let (a, b) = (standardized(a[unit], errors[0]), standardized(b[unit], errors[1]));
@@ -188,7 +188,7 @@ impl<'a> IndependentUnits<'a> {
     }
 
     /// The delta method for a quantity whose influence values are centred.
-    pub fn delta(&self, influence: &[f64]) -> Delta {
+    pub(crate) fn delta(&self, influence: &[f64]) -> Delta {
         let (scale, components) = self.components(influence, None);
         let (mut plug_in, mut unbiased) = (0.0, VarianceSum::default());
         for (_, component) in components {
@@ -221,7 +221,7 @@ impl<'a> IndependentUnits<'a> {
 
     /// The effective degrees of freedom of [`Self::error`]. Those of each arm's own units, and of
     /// the units in both arms (`None`), are at most `most(arm)`.
-    pub fn df(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
+    pub(crate) fn df(&self, influence: &[f64], most: impl Fn(Option<usize>) -> f64) -> f64 {
         let arms = self.sample.arms();
         // One sum for each arm, and a last one for the units that are in several.
         let mut by_arm = vec![VarianceSum::default(); arms + 1];
@@ -316,9 +316,9 @@ fn of_arrivals(influence: &[f64], weights: Option<&[f64]>, factor: f64) -> Compo
 
 #[derive(Clone, Copy, Default)]
 struct VarianceSum {
-    pub variance: f64,
+    pub(crate) variance: f64,
     /// The sum of the parts' degrees of freedom, which is the most that the whole can have.
-    pub df: f64,
+    pub(crate) df: f64,
     /// Σ v² / ν.
     noise: f64,
     /// Σ v² / (ν + 2), which is unbiased for what `noise` estimates.
@@ -326,7 +326,7 @@ struct VarianceSum {
 }
 
 impl VarianceSum {
-    pub fn add(&mut self, variance: f64, df: f64) {
+    pub(crate) fn add(&mut self, variance: f64, df: f64) {
         if df > 0.0 {
             self.variance += variance;
             self.df += df;
@@ -336,24 +336,24 @@ impl VarianceSum {
     }
 
     /// The sum's degrees of freedom, as the two-sample t test finds them.
-    pub fn satterthwaite(&self) -> f64 {
+    fn satterthwaite(&self) -> f64 {
         self.variance * self.variance / self.noise
     }
 
     /// The same by Welch (1947). Over many strata of two alike, it tends to their number, where
     /// Satterthwaite's tends to a third of that.
-    pub fn welch(&self) -> f64 {
+    pub(crate) fn welch(&self) -> f64 {
         (self.variance * self.variance / self.unbiased_noise - 2.0).min(self.df)
     }
 }
 
 /// One arm's part of a contrast's variance.
 #[derive(Clone, Copy, Debug)]
-pub struct ArmVariance {
-    pub variance: f64,
-    pub df: f64,
+pub(crate) struct ArmVariance {
+    pub(crate) variance: f64,
+    pub(crate) df: f64,
     /// The arm's number of units.
-    pub units: f64,
+    pub(crate) units: f64,
 }
 
 /// The degrees of freedom of the sum of independent arms' variances.
@@ -361,7 +361,7 @@ pub struct ArmVariance {
 /// A small arm that happens to look steady would get too little weight in Satterthwaite's formula,
 /// just when the error is too small. So the result is at most what it would be if every arm's units
 /// varied alike.
-pub fn df_of_sum(arms: impl Iterator<Item = ArmVariance>) -> f64 {
+pub(crate) fn df_of_sum(arms: impl Iterator<Item = ArmVariance>) -> f64 {
     let (mut as_seen, mut if_alike) = (VarianceSum::default(), VarianceSum::default());
     for ArmVariance { variance, df, units } in arms {
         as_seen.add(variance, df);

@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 /// # Safety
 /// `vectors` hold the arguments, with a row for each of `states`. Those belong to `store`,
 /// and no other thread is using them.
-pub unsafe fn update(
+pub(crate) unsafe fn update(
     binding: &BoundCall,
     store: &Store,
     vectors: &[impl InputVector],
@@ -82,7 +82,7 @@ fn check_same(a: &Arc<PreparedCall>, b: &Arc<PreparedCall>) -> Result<()> {
 ///
 /// # Safety
 /// The states belong to `store`, no one else is changing the sources or using the targets.
-pub unsafe fn combine(store: &Store, sources: &[*mut State], targets: &[*mut State]) -> Result<()> {
+pub(crate) unsafe fn combine(store: &Store, sources: &[*mut State], targets: &[*mut State]) -> Result<()> {
     // SAFETY: by the caller's promise.
     let (source_keys, target_keys) = unsafe { (keys(sources), keys(targets)) };
     let (from, into) = (store.hold(source_keys.clone()), store.hold(target_keys));
@@ -113,7 +113,7 @@ pub unsafe fn combine(store: &Store, sources: &[*mut State], targets: &[*mut Sta
 ///
 /// # Safety
 /// The states belong to `store` and no one is changing them. `result` has `function`'s type and the rows.
-pub unsafe fn finalize(
+pub(crate) unsafe fn finalize(
     store: &Store,
     function: &Function,
     states: &[*mut State],
@@ -147,7 +147,7 @@ pub unsafe fn finalize(
 ///
 /// # Safety
 /// `result` has `function`'s type, and a row for each group from `first` on.
-pub unsafe fn run(
+pub(crate) unsafe fn run(
     function: &Function,
     groups: &[Option<&Group>],
     batches: f64,
@@ -168,8 +168,8 @@ pub unsafe fn run(
     unsafe { write(result, function.result, first, &values) }
 }
 
-pub struct BoundCall {
-    pub signature: Signature,
+pub(crate) struct BoundCall {
+    pub(crate) signature: Signature,
     /// This call, which is held so that its copies can find it.
     _own: Option<Arc<Original>>,
     /// The calls that it may be a copy of.
@@ -180,7 +180,7 @@ pub struct BoundCall {
 impl BoundCall {
     /// Reads the call now, unless some options must wait for a row: those that share a STRUCT with a
     /// column, and those that may have lost their constants in a copy of the plan.
-    pub fn new(mut signature: Signature) -> Result<Self> {
+    pub(crate) fn new(mut signature: Signature) -> Result<Self> {
         let own = Original::new(signature.function, signature.arguments.clone());
         let mut sources = signature.database.originals.sources_of(&own);
         guess_last_struct(&mut signature.arguments, *signature.function.columns.start());
@@ -204,13 +204,13 @@ impl BoundCall {
     }
 
     /// A call whose host has no bind step, so that every argument is `guessed` from a row.
-    pub fn unbound(mut signature: Signature) -> Self {
+    pub(crate) fn unbound(mut signature: Signature) -> Self {
         signature.arguments.iter_mut().for_each(|argument| argument.guessed = true);
         Self { signature, _own: None, sources: Vec::new(), prepared: OnceLock::new() }
     }
 
     /// An `error` of this call. One for rows that were given up gets the call's own advice, which its store does not know.
-    pub fn advised(&self, error: Error) -> Error {
+    pub(crate) fn advised(&self, error: Error) -> Error {
         match (error, self.prepared.get()) {
             (Error::Memory { figures, .. }, Some(prepared)) => {
                 Error::Memory { figures, ways_out: prepared.memory.ways_out().into() }
@@ -220,7 +220,7 @@ impl BoundCall {
     }
 
     /// The call, which is read from the first row of `chunk` if it has not been yet.
-    pub fn prepared(&self, chunk: &Chunk) -> Result<&Arc<PreparedCall>> {
+    pub(crate) fn prepared(&self, chunk: &Chunk) -> Result<&Arc<PreparedCall>> {
         if let Some(prepared) = self.prepared.get() {
             return Ok(prepared);
         }
@@ -263,9 +263,9 @@ fn guess_last_struct(arguments: &mut [SqlArgument], required_columns: usize) {
 
 /// What DuckDB stores for each group.
 #[derive(Clone, Copy)]
-pub struct State {
+pub(crate) struct State {
     /// `None` until a row comes.
-    pub key: Option<Key>,
+    pub(crate) key: Option<Key>,
     /// C API v1 passes its destructor nothing but the states, so each must lead to its store.
     store: NonNull<Store>,
 }
@@ -274,7 +274,7 @@ pub struct State {
 ///
 /// # Safety
 /// Each has room for a state, and `store` outlives them.
-pub unsafe fn open(store: &Store, states: &[*mut State]) {
+pub(crate) unsafe fn open(store: &Store, states: &[*mut State]) {
     store.add_states(states.len());
     // SAFETY: by the caller's promise.
     states.iter().for_each(|state| unsafe { state.write(State { key: None, store: store.into() }) });
@@ -284,7 +284,7 @@ pub unsafe fn open(store: &Store, states: &[*mut State]) {
 ///
 /// # Safety
 /// The states are live, and no one changes them while the keys are being read.
-pub unsafe fn keys(states: &[*mut State]) -> impl Iterator<Item = Option<Key>> + Clone {
+pub(crate) unsafe fn keys(states: &[*mut State]) -> impl Iterator<Item = Option<Key>> + Clone {
     // SAFETY: by the caller's promise.
     states.iter().map(|&state| unsafe { (*state).key })
 }
@@ -293,7 +293,7 @@ pub unsafe fn keys(states: &[*mut State]) -> impl Iterator<Item = Option<Key>> +
 ///
 /// # Safety
 /// The states have one store, which is alive, and no one else is using them.
-pub unsafe fn close(states: &[*mut State]) {
+pub(crate) unsafe fn close(states: &[*mut State]) {
     // SAFETY: by the caller's promise.
     let keys: Vec<Key> = states.iter().filter_map(|&state| unsafe { (*state).key.take() }).collect();
     if let Some(&first) = states.first() {
@@ -304,7 +304,7 @@ pub unsafe fn close(states: &[*mut State]) {
 
 /// The rows and groups that have come since the last results before them.
 #[derive(Default)]
-pub struct Workload {
+pub(crate) struct Workload {
     rows: AtomicUsize,
     groups: AtomicUsize,
     is_answered: AtomicBool,
@@ -312,7 +312,7 @@ pub struct Workload {
 
 impl Workload {
     /// Counts `rows` more rows, in which there are so many new `groups`.
-    pub fn add(&self, rows: usize, groups: usize) {
+    pub(crate) fn add(&self, rows: usize, groups: usize) {
         if self.is_answered.load(Relaxed) && self.is_answered.swap(false, Relaxed) {
             self.rows.store(0, Relaxed);
             self.groups.store(0, Relaxed);
@@ -323,7 +323,7 @@ impl Workload {
 
     /// About how many batches of so many `rows` and `groups` there are, one of which is being answered.
     /// Of the estimates by rows and by groups it takes the lower, so that uneven groups get no query refused.
-    pub fn batches_like(&self, rows: usize, groups: usize) -> f64 {
+    pub(crate) fn batches_like(&self, rows: usize, groups: usize) -> f64 {
         self.is_answered.store(true, Relaxed);
         let share = |all: &AtomicUsize, part: usize| all.load(Relaxed) as f64 / part as f64;
         share(&self.rows, rows).min(share(&self.groups, groups)).max(1.0)
@@ -339,19 +339,19 @@ impl Workload {
 // calls are remembered while they live, and one that may be a copy is read when its first row shows whose.
 
 /// A call as it was bound.
-pub struct Original {
+struct Original {
     function: &'static Function,
-    pub arguments: Vec<SqlArgument>,
+    pub(crate) arguments: Vec<SqlArgument>,
     thread: ThreadId,
 }
 
 impl Original {
-    pub fn new(function: &'static Function, arguments: Vec<SqlArgument>) -> Arc<Self> {
+    pub(crate) fn new(function: &'static Function, arguments: Vec<SqlArgument>) -> Arc<Self> {
         Arc::new(Self { function, arguments, thread: thread::current().id() })
     }
 
     /// Whether it has a constant in a place where `other` has a column.
-    pub fn has_constant_for_column_of(&self, other: &Self) -> bool {
+    fn has_constant_for_column_of(&self, other: &Self) -> bool {
         let mut pairs = self.arguments.iter().zip(&other.arguments);
         pairs.any(|(ours, theirs)| ours.constant.is_some() && theirs.constant.is_none())
     }
@@ -376,7 +376,7 @@ impl Original {
     }
 
     /// Whether a row has this call's constants, given the row's `value` of each argument.
-    pub fn matches(&self, value: impl Fn(&SqlArgument) -> Constant) -> bool {
+    pub(crate) fn matches(&self, value: impl Fn(&SqlArgument) -> Constant) -> bool {
         let has_constant =
             |argument: &SqlArgument| argument.constant.as_ref().is_none_or(|own| *own == value(argument));
         self.arguments.iter().all(has_constant)
@@ -385,18 +385,18 @@ impl Original {
 
 /// The calls on one database that are bound and not yet dropped.
 #[derive(Default)]
-pub struct Originals(Mutex<Vec<Weak<Original>>>);
+pub(crate) struct Originals(Mutex<Vec<Weak<Original>>>);
 
 impl Originals {
     /// Remembers `call` for as long as it lives.
-    pub fn remember(&self, call: &Arc<Original>) {
+    fn remember(&self, call: &Arc<Original>) {
         let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         known.retain(|other| other.strong_count() > 0);
         known.push(Arc::downgrade(call));
     }
 
     /// The calls that `call` may be a copy of.
-    pub fn sources_of(&self, call: &Original) -> Vec<Arc<Original>> {
+    fn sources_of(&self, call: &Original) -> Vec<Arc<Original>> {
         let known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         known.iter().filter_map(Weak::upgrade).filter(|other| other.may_become(call)).collect()
     }

@@ -9,11 +9,11 @@ use crate::number::{NULL, all, is_null};
 use crate::sample::{Label, LabelRef, ListLength, Notation, Role, Skip, Table, Whole};
 
 /// Decoded rows, ready to join their groups' tables.
-pub struct DecodedRows<'a> {
+pub(crate) struct DecodedRows<'a> {
     /// Each kept row's place in the chunk.
-    pub rows: Vec<usize>,
+    pub(crate) rows: Vec<usize>,
     /// The rows that SQL would have used, but that are left out.
-    pub skipped: Vec<SkippedRow>,
+    pub(crate) skipped: Vec<SkippedRow>,
     width: usize,
     replicates: ListLength,
     values: Vec<f64>,
@@ -22,9 +22,9 @@ pub struct DecodedRows<'a> {
 }
 
 /// A row's place in the chunk, and why it is left out.
-pub struct SkippedRow {
-    pub row: usize,
-    pub reason: Skip,
+pub(crate) struct SkippedRow {
+    pub(crate) row: usize,
+    pub(crate) reason: Skip,
 }
 
 struct LabelsInRole<'a> {
@@ -44,9 +44,9 @@ const LARGEST_FREQ: f64 = 9e15;
 
 /// A column from some row on: from a chunk's first, or from the first element of one list.
 #[derive(Clone, Copy)]
-pub struct ColumnFrom<'c, 'a> {
-    pub column: &'c Column<'a>,
-    pub first: usize,
+pub(crate) struct ColumnFrom<'c, 'a> {
+    pub(crate) column: &'c Column<'a>,
+    pub(crate) first: usize,
 }
 
 impl ColumnFrom<'_, '_> {
@@ -65,7 +65,7 @@ impl ColumnFrom<'_, '_> {
 
 impl<'a> DecodedRows<'a> {
     /// Reads `count` rows of the [columns](CallInputs::columns) of `inputs`.
-    pub fn read(inputs: &CallInputs, columns: &[ColumnFrom<'_, 'a>], count: usize) -> Result<Self> {
+    pub(crate) fn read(inputs: &CallInputs, columns: &[ColumnFrom<'_, 'a>], count: usize) -> Result<Self> {
         let mut rows: Vec<usize> = (0..count).collect();
         for (place, from) in columns.iter().enumerate() {
             if from.column.may_hold_null() && !inputs.keeps_nulls(place) {
@@ -124,7 +124,7 @@ impl<'a> DecodedRows<'a> {
 
     /// Appends a run of the kept rows to `table`.
     #[inline]
-    pub fn add_to(&self, table: &mut Table, run: Range<usize>) {
+    pub(crate) fn add_to(&self, table: &mut Table, run: Range<usize>) {
         if !table.admits(self.replicates) {
             return;
         }

@@ -7,10 +7,10 @@ use crate::error::{Error, Result};
 use crate::sample::{Label, LabelRef, Notation};
 
 /// A typed vector, and all the vectors within it.
-pub struct Column<'a> {
-    pub sql_type: &'a SqlType,
+pub(crate) struct Column<'a> {
+    pub(crate) sql_type: &'a SqlType,
     /// A struct's fields, or a list's elements.
-    pub children: Vec<Column<'a>>,
+    pub(crate) children: Vec<Column<'a>>,
     view: VectorView,
     /// The structs that it is a field of. A row is NULL if any of theirs is.
     parents: Vec<VectorView>,
@@ -20,7 +20,7 @@ pub struct Column<'a> {
 impl<'a> Column<'a> {
     /// # Safety
     /// `vector` has this type, and at least `rows` rows.
-    pub unsafe fn new(vector: &impl InputVector, sql_type: &'a SqlType, rows: usize) -> Result<Self> {
+    pub(crate) unsafe fn new(vector: &impl InputVector, sql_type: &'a SqlType, rows: usize) -> Result<Self> {
         // SAFETY: by the caller's promise.
         unsafe { Self::within(Vec::new(), vector, sql_type, rows) }
     }
@@ -66,13 +66,13 @@ impl<'a> Column<'a> {
         &self.sql_type.kind
     }
 
-    pub fn may_hold_null(&self) -> bool {
+    pub(crate) fn may_hold_null(&self) -> bool {
         *self.kind() == TypeKind::Null
             || self.parents.iter().chain([&self.view]).any(|view| !view.validity.is_null())
     }
 
     #[inline]
-    pub fn is_valid(&self, row: usize) -> bool {
+    pub(crate) fn is_valid(&self, row: usize) -> bool {
         assert!(row < self.rows);
         // SAFETY: the row is within this vector and those that enclose it.
         !matches!(self.kind(), TypeKind::Null)
@@ -114,7 +114,7 @@ impl<'a> Column<'a> {
 
     /// The label in a row, or `None` for NULL and for anything but a scalar.
     #[inline]
-    pub fn label(&self, row: usize) -> Option<LabelRef<'a>> {
+    pub(crate) fn label(&self, row: usize) -> Option<LabelRef<'a>> {
         let (TypeKind::Scalar(storage, _), true) = (self.kind(), self.is_valid(row)) else { return None };
         // SAFETY: each arm reads what `storage` says the vector stores, from a valid row.
         let number = unsafe {
@@ -146,7 +146,7 @@ impl<'a> Column<'a> {
 
     /// The labels in `rows`, none of them NULL, as an origin and their distances above it, if the
     /// vector stores whole numbers of up to 64 bits.
-    pub fn whole_labels(&self, rows: impl Iterator<Item = usize>) -> Option<(i128, Vec<u64>)> {
+    pub(crate) fn whole_labels(&self, rows: impl Iterator<Item = usize>) -> Option<(i128, Vec<u64>)> {
         macro_rules! keys {
             ($type:ty) => {{
                 let origin = i128::from(<$type>::MIN);
@@ -169,7 +169,11 @@ impl<'a> Column<'a> {
     }
 
     /// Writes the number in each of `rows`, none of them NULL, to `out`.
-    pub fn numbers<'o>(&self, rows: impl Iterator<Item = usize>, out: impl Iterator<Item = &'o mut f64>) {
+    pub(crate) fn numbers<'o>(
+        &self,
+        rows: impl Iterator<Item = usize>,
+        out: impl Iterator<Item = &'o mut f64>,
+    ) {
         let TypeKind::Scalar(storage, notation) = self.kind() else { return };
         macro_rules! each {
             (|$row:ident| $number:expr) => {
@@ -205,14 +209,14 @@ impl<'a> Column<'a> {
     }
 
     /// The elements of the list in a row, or `None` for NULL and for anything but a list.
-    pub fn list(&self, row: usize) -> Option<std::ops::Range<usize>> {
+    pub(crate) fn list(&self, row: usize) -> Option<std::ops::Range<usize>> {
         let (TypeKind::List(_), true) = (self.kind(), self.is_valid(row)) else { return None };
         // SAFETY: a list vector stores an offset and a length.
         let [offset, length] = unsafe { self.get::<[u64; 2]>(row) }.map(|n| n as usize);
         Some(offset..offset + length)
     }
 
-    pub fn constant(&self, row: usize) -> Constant {
+    pub(crate) fn constant(&self, row: usize) -> Constant {
         match (self.kind(), self.label(row), self.list(row)) {
             _ if !self.is_valid(row) => Constant::Null,
             (TypeKind::Scalar(_, notation), Some(label), _) => {
@@ -248,14 +252,18 @@ impl<'a> Column<'a> {
     }
 
     /// The constant that an argument seems to be, from the first of some `rows`, and whether the others belie that.
-    pub fn guess(&self, mut rows: std::ops::Range<usize>) -> Option<(Constant, bool)> {
+    pub(crate) fn guess(&self, mut rows: std::ops::Range<usize>) -> Option<(Constant, bool)> {
         let first = self.constant(rows.next()?);
         let varies = matches!(self.kind(), TypeKind::Scalar(..)) && rows.any(|row| self.differs(row, &first));
         Some((first, varies))
     }
 
     /// Checks that every one of `rows` holds the constant that `option` was assumed to be.
-    pub fn check_constant(&self, option: &SqlArgument, mut rows: impl Iterator<Item = usize>) -> Result<()> {
+    pub(crate) fn check_constant(
+        &self,
+        option: &SqlArgument,
+        mut rows: impl Iterator<Item = usize>,
+    ) -> Result<()> {
         let expected = option.constant.as_ref().unwrap_or(&Constant::Null);
         match rows.find(|&row| self.differs(row, expected)) {
             None => Ok(()),
@@ -265,24 +273,24 @@ impl<'a> Column<'a> {
 }
 
 /// The error for an option that has another value in some row.
-pub fn varies(option: &SqlArgument, other: &Constant) -> Error {
+pub(crate) fn varies(option: &SqlArgument, other: &Constant) -> Error {
     let first = option.constant.as_ref().unwrap_or(&Constant::Null);
     Error::Data(format!("{} must be a constant, but it varies by row: {first} and {other}", option.title()))
 }
 
 /// Where a vector's values are. Null pointers mean that all are valid, or that rows are in order.
 #[derive(Clone, Copy)]
-pub struct VectorView {
-    pub data: *const c_void,
-    pub validity: *const u64,
-    pub selection: *const u32,
+pub(crate) struct VectorView {
+    pub(crate) data: *const c_void,
+    pub(crate) validity: *const u64,
+    pub(crate) selection: *const u32,
     /// Whether every row is the first. Such a vector stores only that row, however many it stands for.
-    pub is_constant: bool,
+    pub(crate) is_constant: bool,
 }
 
 impl VectorView {
     /// The view of a vector that is never read.
-    pub const UNREAD: Self = Self {
+    const UNREAD: Self = Self {
         data: std::ptr::null(),
         validity: std::ptr::null(),
         selection: std::ptr::null(),
@@ -292,7 +300,7 @@ impl VectorView {
     /// # Safety
     /// `row` is within the vector.
     #[inline]
-    pub unsafe fn index(self, row: usize) -> usize {
+    pub(crate) unsafe fn index(self, row: usize) -> usize {
         let row = if self.is_constant { 0 } else { row };
         // SAFETY: a selection has an entry for each row that is stored.
         if self.selection.is_null() { row } else { unsafe { *self.selection.add(row) as usize } }
@@ -301,7 +309,7 @@ impl VectorView {
     /// # Safety
     /// `row` is within the vector.
     #[inline]
-    pub unsafe fn is_valid(self, row: usize) -> bool {
+    pub(crate) unsafe fn is_valid(self, row: usize) -> bool {
         // SAFETY: a validity mask has a bit for each index that a row can select.
         self.validity.is_null()
             || unsafe { *self.validity.add(self.index(row) / 64) >> (self.index(row) % 64) & 1 == 1 }
@@ -314,7 +322,7 @@ impl VectorView {
 /// The view is that of the vector, and a struct's has no selection. Taking a vector's first view may
 /// flatten it, and so move the buffers of any that shares them. Later ones move nothing, and stay
 /// valid until the callback returns.
-pub unsafe trait InputVector: Sized {
+pub(crate) unsafe trait InputVector: Sized {
     fn view(&self) -> Result<VectorView>;
 
     fn field(&self, index: usize) -> Result<Self>;
@@ -325,47 +333,47 @@ pub unsafe trait InputVector: Sized {
 
 /// DuckDB's 16-byte string, which holds up to 12 bytes in place of its prefix and pointer.
 #[repr(C)]
-pub struct RawBytes {
-    pub length: u32,
-    pub prefix: [u8; Self::PREFIX_BYTES],
-    pub pointer: *const u8,
+pub(crate) struct RawBytes {
+    pub(crate) length: u32,
+    pub(crate) prefix: [u8; Self::PREFIX_BYTES],
+    pub(crate) pointer: *const u8,
     /// What a pointer of 32 bits leaves of the last eight bytes.
-    pub padding: [u8; 8 - size_of::<*const u8>()],
+    pub(crate) padding: [u8; 8 - size_of::<*const u8>()],
 }
 
 impl RawBytes {
     /// The most bytes that a string holds in its slot.
-    pub const MOST_INLINE: usize = 12;
+    pub(crate) const MOST_INLINE: usize = 12;
 
     /// Where they start, which is where a longer string has its prefix.
-    pub const INLINE_OFFSET: usize = std::mem::offset_of!(Self, prefix);
+    pub(crate) const INLINE_OFFSET: usize = std::mem::offset_of!(Self, prefix);
 
     /// How many of its first bytes a longer string repeats there.
-    pub const PREFIX_BYTES: usize = 4;
+    pub(crate) const PREFIX_BYTES: usize = 4;
 }
 
 const _: () = assert!(size_of::<RawBytes>() == 16, "a vector's strings are 16 bytes apart on every platform");
 
 /// A 128-bit number, from its halves.
-pub fn wide([lower, upper]: [u64; 2]) -> u128 {
+pub(crate) fn wide([lower, upper]: [u64; 2]) -> u128 {
     u128::from(upper) << 64 | u128::from(lower)
 }
 
 /// A signed number that has the same place in its order, since it is 2¹²⁷ less.
-pub fn unsigned_key(number: u128) -> i128 {
+fn unsigned_key(number: u128) -> i128 {
     (number ^ 1 << 127) as i128
 }
 
 const MICROS_PER_SECOND: i128 = 1_000_000;
 
 /// An INTERVAL in microseconds. DuckDB compares them with 30 days to a month.
-pub fn interval_key(months: i32, days: i32, micros: i64) -> i128 {
+fn interval_key(months: i32, days: i32, micros: i64) -> i128 {
     const MICROS_PER_DAY: i128 = 24 * 60 * 60 * MICROS_PER_SECOND;
     (30 * i128::from(months) + i128::from(days)) * MICROS_PER_DAY + i128::from(micros)
 }
 
 /// A TIMETZ's place in the order of instants, and among equal instants in that of their zones, from east to west.
-pub fn time_tz_key(bits: u64) -> i128 {
+fn time_tz_key(bits: u64) -> i128 {
     /// The local time in microseconds lies above so many bits, which hold `MOST_OFFSET` less the zone's offset.
     const ZONE_BITS: u32 = 24;
     /// 15:59:59, in seconds.
@@ -381,7 +389,7 @@ pub fn time_tz_key(bits: u64) -> i128 {
 /// The double nearest to a decimal, so that a value gives the same results whatever its scale.
 ///
 /// Digits up to 2⁵³ and powers of ten up to 10²² are exact as doubles, so their quotient is rounded only once.
-pub fn decimal(digits: i128, scale: u8) -> f64 {
+pub(crate) fn decimal(digits: i128, scale: u8) -> f64 {
     const POWERS: [f64; 23] = {
         let (mut powers, mut i) = ([1.0; 23], 1);
         while i < powers.len() {
@@ -402,7 +410,7 @@ fn bignum_parts(bytes: &[u8]) -> (bool, impl Iterator<Item = u8>) {
     (negative, bytes.iter().skip(3).map(move |&byte| if negative { !byte } else { byte }))
 }
 
-pub fn bignum(bytes: &[u8]) -> f64 {
+fn bignum(bytes: &[u8]) -> f64 {
     let (negative, digits) = bignum_parts(bytes);
     let size = digits.fold(0.0, |size, byte| 256.0 * size + f64::from(byte));
     match bignum_label(bytes) {
@@ -413,7 +421,7 @@ pub fn bignum(bytes: &[u8]) -> f64 {
 }
 
 /// A number if it fits. Larger ones are told apart by their bytes, and sort last.
-pub fn bignum_label(bytes: &[u8]) -> LabelRef<'_> {
+fn bignum_label(bytes: &[u8]) -> LabelRef<'_> {
     let (negative, mut digits) = bignum_parts(bytes);
     match digits.try_fold(0_i128, |size, byte| size.checked_mul(256)?.checked_add(byte.into())) {
         Some(size) => Label::Number(if negative { -size } else { size }),
@@ -422,22 +430,22 @@ pub fn bignum_label(bytes: &[u8]) -> LabelRef<'_> {
 }
 
 /// The columns of a call's arguments, for the length of a callback.
-pub struct Chunk<'a> {
+pub(crate) struct Chunk<'a> {
     columns: Vec<Column<'a>>,
-    pub rows: usize,
+    pub(crate) rows: usize,
 }
 
 /// A column, and the list that it lies within, if any.
 #[derive(Clone, Copy)]
-pub struct Located<'a> {
-    pub column: &'a Column<'a>,
+pub(crate) struct Located<'a> {
+    pub(crate) column: &'a Column<'a>,
     list: Option<&'a Column<'a>>,
 }
 
 impl<'a> Chunk<'a> {
     /// # Safety
     /// `vectors` have the types of `arguments`, and at least `rows` rows. They are live while this is.
-    pub unsafe fn new(
+    pub(crate) unsafe fn new(
         vectors: &[impl InputVector],
         arguments: &'a [SqlArgument],
         rows: usize,
@@ -453,7 +461,7 @@ impl<'a> Chunk<'a> {
     }
 
     /// The column of `argument`, which is one of the call's own or lies within one.
-    pub fn locate(&self, argument: &SqlArgument) -> Located<'_> {
+    pub(crate) fn locate(&self, argument: &SqlArgument) -> Located<'_> {
         let (mut column, mut list) = (&self.columns[argument.source[0]], None);
         let mut path = argument.source[1..].iter();
         while path.len() > 0 || *column.sql_type != argument.sql_type {
@@ -468,12 +476,12 @@ impl<'a> Chunk<'a> {
 
 impl Located<'_> {
     /// Where the values for a row of the call are; `None` for a NULL list.
-    pub fn span(self, row: usize) -> Option<std::ops::Range<usize>> {
+    pub(crate) fn span(self, row: usize) -> Option<std::ops::Range<usize>> {
         self.list.map_or(Some(row..row + 1), |list| list.list(row))
     }
 
     /// Whether `row` is quickly seen to hold what the one before it does.
-    pub fn repeats(self, row: usize) -> bool {
+    pub(crate) fn repeats(self, row: usize) -> bool {
         row > 0 && self.list.unwrap_or(self.column).are_plainly_equal(row - 1, row)
     }
 }

@@ -29,9 +29,9 @@ struct ScalarArgument {
 }
 
 /// A scalar call. Its options may differ from row to row.
-pub struct Scalar {
-    pub signature: Signature,
-    pub style: CallStyle,
+pub(crate) struct Scalar {
+    pub(crate) signature: Signature,
+    pub(crate) style: CallStyle,
     arguments: Vec<ScalarArgument>,
     /// Whether it is a call of constants alone that has run out of time. DuckDB tries to fold such a
     /// call, ignores its error and tries again, and each try would otherwise get the whole limit.
@@ -46,7 +46,7 @@ impl PartialEq for Scalar {
 
 impl Scalar {
     /// Binds a call, and refuses it now if its options are known and wrong.
-    pub fn new(mut signature: Signature, style: CallStyle) -> Result<Self> {
+    pub(crate) fn new(mut signature: Signature, style: CallStyle) -> Result<Self> {
         let (function, outer) = (signature.function, &signature.arguments);
         signature.settings.host_drops_names &= !lists::is_from_macro(outer);
         let arguments = if style == CallStyle::OfLists {
@@ -70,7 +70,7 @@ impl Scalar {
     ///
     /// # Safety
     /// `vectors` hold the arguments, `result` has the function's type, and all have `rows` rows.
-    pub unsafe fn evaluate(
+    pub(crate) unsafe fn evaluate(
         &self,
         vectors: &[impl InputVector],
         rows: usize,

@@ -10,20 +10,20 @@ use crate::error::Result;
 
 /// What all the queries on one database share.
 #[derive(Default)]
-pub struct Database {
+pub(crate) struct Database {
     in_use: Arc<MemoryInUse>,
     load: Load,
-    pub originals: Originals,
+    pub(crate) originals: Originals,
 }
 
 /// All that the host has told us of a call. Some options may still have to be read from rows.
-pub struct Signature {
-    pub function: &'static Function,
-    pub arguments: Vec<SqlArgument>,
-    pub settings: QuerySettings,
-    pub database: Arc<Database>,
+pub(crate) struct Signature {
+    pub(crate) function: &'static Function,
+    pub(crate) arguments: Vec<SqlArgument>,
+    pub(crate) settings: QuerySettings,
+    pub(crate) database: Arc<Database>,
     /// What the call may turn to when memory runs out.
-    pub reclaim: Option<Weak<dyn Reclaim>>,
+    pub(crate) reclaim: Option<Weak<dyn Reclaim>>,
 }
 
 impl PartialEq for Signature {
@@ -36,7 +36,7 @@ impl PartialEq for Signature {
 
 impl Signature {
     /// The call that `arguments` make, once their constants are known.
-    pub fn prepare(&self, arguments: &[SqlArgument]) -> Result<PreparedCall> {
+    pub(crate) fn prepare(&self, arguments: &[SqlArgument]) -> Result<PreparedCall> {
         let call = SqlCall::new(self.function, arguments, &self.settings)?;
         // The gauge must answer just when the budget is used up.
         let limit = if self.function.form == Form::Gauge { usize::MAX } else { call.settings.memory() };
@@ -47,15 +47,15 @@ impl Signature {
 }
 
 /// A call, with its share of the database's memory and threads.
-pub struct PreparedCall {
-    pub call: SqlCall,
-    pub memory: Allowance,
+pub(crate) struct PreparedCall {
+    pub(crate) call: SqlCall,
+    pub(crate) memory: Allowance,
     load: Load,
 }
 
 impl PreparedCall {
     /// The budget of a batch of groups whose query's clock `started` then.
-    pub fn budget(&self, started: Instant) -> Budget {
+    pub(crate) fn budget(&self, started: Instant) -> Budget {
         let settings = &self.call.settings;
         Budget::new(
             Workers::new(settings.threads, &self.load),

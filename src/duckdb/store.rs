@@ -30,7 +30,7 @@ use crate::state::State;
 static NEXT_SHELF: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Clone, Copy)]
-pub struct Key {
+pub(crate) struct Key {
     shelf: u64,
     slot: usize,
     /// Which of the groups that have had this slot.
@@ -103,12 +103,12 @@ const FULL_BATCH: usize = 2048;
 const SOON: Duration = Duration::from_millis(100);
 
 /// The groups of one call, or in the portable build of one database.
-pub struct Store {
+pub(crate) struct Store {
     scope: Scope,
     shelves: Mutex<Shelves>,
     /// How many states DuckDB holds, with or without a group.
     states: AtomicUsize,
-    pub workload: Workload,
+    pub(crate) workload: Workload,
 }
 
 /// A panic fails its query, and leaves nothing here half changed.
@@ -122,7 +122,7 @@ fn is_held(shelf: &Arc<Shelf>) -> bool {
 }
 
 impl Store {
-    pub fn new(scope: Scope) -> Arc<Self> {
+    pub(crate) fn new(scope: Scope) -> Arc<Self> {
         Arc::new(Self {
             scope,
             shelves: Mutex::default(),
@@ -132,13 +132,13 @@ impl Store {
     }
 
     /// The store, for a budget to turn to. That does not keep it alive.
-    pub fn as_relief(self: &Arc<Self>) -> Weak<dyn Reclaim> {
+    pub(crate) fn as_relief(self: &Arc<Self>) -> Weak<dyn Reclaim> {
         Arc::<Self>::downgrade(self)
     }
 
     /// Notes that DuckDB is setting up an aggregate, which may be for a new run of a query.
     /// Later groups go on new shelves, with a new clock.
-    pub fn set_up(&self) {
+    pub(crate) fn set_up(&self) {
         let mut shelves = lock(&self.shelves);
         shelves.current.clear();
         if shelves.last_full_batch.is_none_or(|then| then.elapsed() > SOON) {
@@ -148,7 +148,7 @@ impl Store {
     }
 
     /// Notes that it has given results for a batch of so many `groups`, which are none if that failed.
-    pub fn note_results(&self, groups: usize) {
+    pub(crate) fn note_results(&self, groups: usize) {
         // A database's store cannot tell whose batch it was.
         if self.scope == Scope::Call {
             lock(&self.shelves).last_full_batch = (groups == FULL_BATCH).then(Instant::now);
@@ -156,27 +156,27 @@ impl Store {
     }
 
     /// Notes that DuckDB has made `count` states. A run that it needs no set-up for starts from none.
-    pub fn add_states(&self, count: usize) {
+    pub(crate) fn add_states(&self, count: usize) {
         if self.states.fetch_add(count, Relaxed) == 0 {
             self.set_up();
         }
     }
 
     /// Notes that DuckDB is done with `count` states, of which those with groups had these `keys`.
-    pub fn remove_states(&self, count: usize, keys: &[Key]) {
+    pub(crate) fn remove_states(&self, count: usize, keys: &[Key]) {
         self.states.fetch_sub(count, Relaxed);
         self.hold(keys.iter().copied().map(Some)).remove(keys);
     }
 
     /// About how many batches like `batch` its query has. A database's store cannot tell one query's groups from another's.
-    pub fn batches_like(&self, batch: &[&Group]) -> f64 {
+    pub(crate) fn batches_like(&self, batch: &[&Group]) -> f64 {
         let rows =
             || batch.iter().map(|group| group.states().iter().map(|state| state.size()).sum::<usize>()).sum();
         if self.scope == Scope::Call { self.workload.batches_like(rows(), batch.len()) } else { 1.0 }
     }
 
     /// Notes that a query has failed on a batch of so many `groups`, and so leaves its other batches unread.
-    pub fn note_failure(&self, held: &Held, groups: usize) {
+    pub(crate) fn note_failure(&self, held: &Held, groups: usize) {
         // A lone group is all that its query has, and DuckDB destroys that.
         if groups == 1 {
             return;
@@ -189,7 +189,7 @@ impl Store {
     }
 
     /// Takes hold of the shelves of `keys`, and of this thread's own for any state that has no key yet.
-    pub fn hold(&self, keys: impl Iterator<Item = Option<Key>>) -> Held {
+    pub(crate) fn hold(&self, keys: impl Iterator<Item = Option<Key>>) -> Held {
         let (mut numbers, mut needs_own) = (Vec::new(), false);
         for key in keys {
             match key.map(|key| (key.shelf, numbers.binary_search(&key.shelf))) {
@@ -254,7 +254,7 @@ impl Reclaim for Store {
 }
 
 /// Some shelves, none of which is given up while they are held.
-pub struct Held {
+pub(crate) struct Held {
     /// In order of their numbers.
     shelves: Vec<Arc<Shelf>>,
     own: Option<u64>,
@@ -263,7 +263,7 @@ pub struct Held {
 
 impl Held {
     /// Whether the group of `key` is on one of them.
-    pub fn has(&self, key: Key) -> bool {
+    pub(crate) fn has(&self, key: Key) -> bool {
         self.shelves.binary_search_by_key(&key.shelf, |shelf| shelf.number).is_ok()
     }
 
@@ -273,23 +273,23 @@ impl Held {
     }
 
     /// Takes sole use of their groups. Shelves are always locked in order, so no two callbacks can block each other.
-    pub fn lock(&self) -> Locked<'_> {
+    pub(crate) fn lock(&self) -> Locked<'_> {
         Locked { held: self, slots: self.shelves.iter().map(|shelf| lock(&shelf.groups)).collect() }
     }
 
     /// The groups of `keys` as they are now, which can be read without a lock.
-    pub fn read(&self, keys: impl Iterator<Item = Option<Key>>) -> Result<Vec<Option<Arc<Group>>>> {
+    pub(crate) fn read(&self, keys: impl Iterator<Item = Option<Key>>) -> Result<Vec<Option<Arc<Group>>>> {
         let mut locked = self.lock();
         keys.map(|key| key.map(|key| locked.group(key).cloned()).transpose()).collect()
     }
 
     /// Has each group of `keys` [take over](Group::take_over) the rows that it alone still shares.
-    pub fn consolidate(&self, keys: impl Iterator<Item = Key>) -> Result<()> {
+    pub(crate) fn consolidate(&self, keys: impl Iterator<Item = Key>) -> Result<()> {
         let mut locked = self.lock();
         keys.into_iter().try_for_each(|key| Group::take_over(locked.group(key)?))
     }
 
-    pub fn remove(&self, keys: &[Key]) {
+    pub(crate) fn remove(&self, keys: &[Key]) {
         let mut locked = self.lock();
         let remove = |key: &Key| locked.slots_of(key.shelf).ok()?.remove(*key);
         let removed: Vec<Arc<Group>> = keys.iter().filter_map(remove).collect();
@@ -299,12 +299,12 @@ impl Held {
     }
 
     /// Notes that results are being made from their groups.
-    pub fn note_answered(&self) {
+    pub(crate) fn note_answered(&self) {
         self.record(|usage| usage.is_answered = true);
     }
 
     /// Notes that their groups are being merged into those of `targets`, on the way to results.
-    pub fn note_merged_into(&self, targets: &Held) {
+    pub(crate) fn note_merged_into(&self, targets: &Held) {
         let target = targets.shelves.last().map(|shelf| shelf.number);
         self.record(|usage| (usage.is_answered, usage.merged_into) = (true, target));
     }
@@ -322,7 +322,7 @@ impl Drop for Held {
 }
 
 /// Sole use of the groups on some shelves.
-pub struct Locked<'a> {
+pub(crate) struct Locked<'a> {
     held: &'a Held,
     slots: Vec<MutexGuard<'a, Slots>>,
 }
@@ -335,14 +335,14 @@ impl Locked<'_> {
     }
 
     #[inline]
-    pub fn group(&mut self, key: Key) -> Result<&mut Arc<Group>> {
+    pub(crate) fn group(&mut self, key: Key) -> Result<&mut Arc<Group>> {
         let scope = self.held.scope;
         self.slots_of(key.shelf)?.get(key).ok_or_else(|| given_up(scope))
     }
 
     /// The group of `key`, ready to take more rows. If there is no key yet, both are made.
     #[inline]
-    pub fn open(&mut self, key: &mut Option<Key>, prepared: &Arc<PreparedCall>) -> Result<&mut Group> {
+    pub(crate) fn open(&mut self, key: &mut Option<Key>, prepared: &Arc<PreparedCall>) -> Result<&mut Group> {
         let key = match *key {
             Some(key) => key,
             None => {
@@ -374,10 +374,10 @@ const OVERHEAD: usize = size_of::<Group>() + 88;
 const LARGE: usize = 1 << 20;
 
 /// A group's rows. It does not change while anything else holds it.
-pub struct Group {
-    pub prepared: Arc<PreparedCall>,
+pub(crate) struct Group {
+    pub(crate) prepared: Arc<PreparedCall>,
     /// When its query's clock started.
-    pub started: Instant,
+    pub(crate) started: Instant,
     state: State,
     /// The groups whose rows it also has.
     shared: Vec<Arc<Group>>,
@@ -386,7 +386,7 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn new(prepared: &Arc<PreparedCall>, started: Instant) -> Result<Self> {
+    pub(crate) fn new(prepared: &Arc<PreparedCall>, started: Instant) -> Result<Self> {
         let (prepared, memory) = (Arc::clone(prepared), prepared.memory.reserve(0)?);
         let (state, shared) = (State::default(), Vec::new());
         Ok(Self { prepared, started, state, shared, was_merged: AtomicBool::new(false), memory })
@@ -394,7 +394,7 @@ impl Group {
 
     /// The group, ready to take more rows. If something else holds it, a new one that shares it takes its place.
     #[inline]
-    pub fn edit(group: &mut Arc<Self>) -> Result<&mut Self> {
+    pub(crate) fn edit(group: &mut Arc<Self>) -> Result<&mut Self> {
         if Arc::strong_count(group) > 1 {
             let shared = vec![Arc::clone(group)];
             *group = Arc::new(Self { shared, ..Self::new(&group.prepared, group.started)? });
@@ -404,18 +404,18 @@ impl Group {
 
     /// Appends a run of `batch`'s rows.
     #[inline]
-    pub fn add(&mut self, batch: &DecodedRows, run: Range<usize>) -> Result<()> {
+    pub(crate) fn add(&mut self, batch: &DecodedRows, run: Range<usize>) -> Result<()> {
         batch.add_to(&mut self.state.rows, run);
         self.settle()
     }
 
     /// Appends a row that has no columns.
-    pub fn add_empty_row(&mut self) {
+    pub(crate) fn add_empty_row(&mut self) {
         self.state.rows.push_values(1, &[]);
     }
 
     /// Records that a row was left out.
-    pub fn skip(&mut self, reason: Skip) -> Result<()> {
+    pub(crate) fn skip(&mut self, reason: Skip) -> Result<()> {
         self.state.rows.skip(reason);
         self.settle()
     }
@@ -425,7 +425,7 @@ impl Group {
     /// A thread's part of a `GROUP BY` is merged once and then freed. A small one is copied, and a large one is
     /// shared until it can be [taken over](Self::take_over). A node of a window's tree is merged into one
     /// frame after another, and the later ones share it.
-    pub fn merge(&mut self, other: &Arc<Group>) -> Result<()> {
+    pub(crate) fn merge(&mut self, other: &Arc<Group>) -> Result<()> {
         if other.was_merged.swap(true, Relaxed) || other.state.bytes() >= LARGE {
             self.shared.push(Arc::clone(other));
         } else {
@@ -443,7 +443,7 @@ impl Group {
     }
 
     /// Joins its own state to those that nothing else shares any longer, and makes it ready for a result. The largest is not copied.
-    pub fn take_over(group: &mut Arc<Self>) -> Result<()> {
+    fn take_over(group: &mut Arc<Self>) -> Result<()> {
         let Some(this) =
             Arc::get_mut(group).filter(|this| !this.shared.is_empty() || this.state.sums().is_some())
         else {
@@ -466,14 +466,14 @@ impl Group {
     }
 
     /// The states that together hold its rows.
-    pub fn states(&self) -> SmallVec<[&State; 2]> {
+    pub(crate) fn states(&self) -> SmallVec<[&State; 2]> {
         let mut states = smallvec![&self.state];
         self.shared.iter().for_each(|other| states.extend(other.states()));
         states
     }
 
     /// The memory that would be freed with it.
-    pub fn bytes_freed(&self) -> usize {
+    fn bytes_freed(&self) -> usize {
         let only_its = self.shared.iter().filter(|other| Arc::strong_count(other) == 1);
         self.bytes() + only_its.map(|other| other.bytes_freed()).sum::<usize>()
     }
@@ -508,7 +508,7 @@ const OVERTAKEN_BY: f64 = 0.25;
 
 /// Whose groups a store holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Scope {
+pub(crate) enum Scope {
     /// Those of one call, which alone can give them up, oldest first. If they were not left by an earlier run of
     /// it, they belong to the very query that was about to fail.
     Call,
@@ -518,35 +518,35 @@ pub enum Scope {
 
 /// How a shelf's groups have been used.
 #[derive(Clone, Copy, Debug)]
-pub struct Usage {
-    pub first_used: Instant,
-    pub last_used: Instant,
+struct Usage {
+    first_used: Instant,
+    last_used: Instant,
     /// Whether results have been made from any.
-    pub is_answered: bool,
+    pub(crate) is_answered: bool,
     /// Whether a query failed while it held them.
-    pub has_failed: bool,
+    has_failed: bool,
     /// A shelf that some were merged into, which is the same query's.
-    pub merged_into: Option<u64>,
+    merged_into: Option<u64>,
 }
 
 impl Usage {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let now = Instant::now();
         Self { first_used: now, last_used: now, is_answered: false, has_failed: false, merged_into: None }
     }
 }
 
 /// A shelf that nothing holds.
-pub struct Idle {
-    pub number: u64,
-    pub bytes: usize,
+struct Idle {
+    pub(crate) number: u64,
+    pub(crate) bytes: usize,
     /// The budget that its own query was given.
-    pub limit: usize,
-    pub usage: Usage,
+    pub(crate) limit: usize,
+    pub(crate) usage: Usage,
 }
 
 /// The numbers of a database's shelves that seem to be abandoned, when the budget must hold `needed` bytes.
-pub fn abandoned(idle: &[Idle], needed: usize) -> Vec<u64> {
+fn abandoned(idle: &[Idle], needed: usize) -> Vec<u64> {
     let is_abandoned = |shelf: &&Idle| {
         let Usage { last_used, is_answered, has_failed, .. } = shelf.usage;
         let later = idle.iter().filter(|other| other.usage.is_answered && other.usage.first_used > last_used);

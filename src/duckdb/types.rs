@@ -4,7 +4,7 @@ use crate::catalog::{Storage, TypeKind};
 use crate::sample::Notation;
 
 /// The kind of a type that has no parameters.
-pub fn plain(name: &str) -> TypeKind {
+pub(crate) fn plain(name: &str) -> TypeKind {
     use Notation::{Binary, Boolean, Date, Decimal, Double, Float, Text, Time, Timestamp, Unsigned, Uuid};
     let (storage, notation) = match name {
         "NULL" => return TypeKind::Null,
@@ -41,7 +41,7 @@ pub fn plain(name: &str) -> TypeKind {
     TypeKind::Scalar(storage, notation)
 }
 
-pub fn decimal(width: u8, scale: u8) -> TypeKind {
+pub(crate) fn decimal(width: u8, scale: u8) -> TypeKind {
     let storage = match width {
         ..=4 => Storage::I16,
         5..=9 => Storage::I32,
@@ -52,7 +52,7 @@ pub fn decimal(width: u8, scale: u8) -> TypeKind {
 }
 
 /// The kind of an ENUM with these members.
-pub fn enumeration(names: Vec<String>) -> TypeKind {
+pub(crate) fn enumeration(names: Vec<String>) -> TypeKind {
     let storage = match names.len() {
         ..=0xff => Storage::U8,
         0x100..=0xffff => Storage::U16,

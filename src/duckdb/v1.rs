@@ -25,7 +25,7 @@ static TABLE: OnceLock<ffi::duckdb_ext_api_v1> = OnceLock::new();
 /// # Safety
 /// Only DuckDB calls this, as it loads the extension.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn resample_init_c_api(
+pub(crate) unsafe extern "C" fn resample_init_c_api(
     info: ffi::duckdb_extension_info,
     access: *const ffi::duckdb_extension_access,
 ) -> bool {
@@ -184,13 +184,13 @@ const NAMES: [&str; 43] = [
 ];
 
 /// `text` as a C string, without any NUL that a label put in it.
-pub fn c_text(text: &str) -> CString {
+fn c_text(text: &str) -> CString {
     CString::new(text.replace('\0', " ")).unwrap_or_default()
 }
 
 /// # Safety
 /// `text` is null, or a C string from the host that is ours to free.
-pub unsafe fn take_text(text: *mut c_char) -> String {
+unsafe fn take_text(text: *mut c_char) -> String {
     if text.is_null() {
         return String::new();
     }
@@ -203,7 +203,7 @@ pub unsafe fn take_text(text: *mut c_char) -> String {
 }
 
 /// A type that we own.
-pub struct V1Type(pub ffi::duckdb_logical_type);
+struct V1Type(pub ffi::duckdb_logical_type);
 
 impl Drop for V1Type {
     fn drop(&mut self) {
@@ -214,13 +214,13 @@ impl Drop for V1Type {
 
 impl V1Type {
     /// The type with this name and no parameters.
-    pub fn named(name: &str) -> Self {
+    pub(crate) fn named(name: &str) -> Self {
         let id = NAMES.iter().position(|known| *known == name).expect("a type that the API has");
         // SAFETY: any id may be passed.
         Self(unsafe { ffi::duckdb_create_logical_type(id as _) })
     }
 
-    pub fn of(shape: Shape) -> Self {
+    pub(crate) fn of(shape: Shape) -> Self {
         // SAFETY: the host copies the types and names, which live until it returns.
         unsafe {
             match shape {
@@ -242,7 +242,7 @@ impl V1Type {
     }
 
     /// The type as the catalog sees it. This API does not show collations.
-    pub fn describe(&self) -> SqlType {
+    pub(crate) fn describe(&self) -> SqlType {
         // SAFETY: the handle is live, each function suits its kind of type, and each index is in range.
         unsafe {
             let name = NAMES.get(ffi::duckdb_get_type_id(self.0) as usize).copied().unwrap_or(NAMES[0]);
@@ -273,10 +273,10 @@ impl V1Type {
 }
 
 /// A flat vector that is live for the length of a callback.
-pub struct V1Vector(pub ffi::duckdb_vector);
+struct V1Vector(pub ffi::duckdb_vector);
 
 impl V1Vector {
-    pub fn sql_type(&self) -> SqlType {
+    pub(crate) fn sql_type(&self) -> SqlType {
         // SAFETY: the handle is live, and we own the type given back.
         V1Type(unsafe { ffi::duckdb_vector_get_column_type(self.0) }).describe()
     }
@@ -359,13 +359,13 @@ const MOST_ARGUMENTS: usize = 12;
 
 /// A registered name's extra info.
 #[derive(Clone)]
-pub struct V1Function {
-    pub function: &'static Function,
-    pub style: CallStyle,
-    pub settings: QuerySettings,
-    pub database: Arc<Database>,
+struct V1Function {
+    pub(crate) function: &'static Function,
+    pub(crate) style: CallStyle,
+    pub(crate) settings: QuerySettings,
+    pub(crate) database: Arc<Database>,
     /// One owner for all the database's groups, since no call has an object of its own.
-    pub store: Arc<Store>,
+    pub(crate) store: Arc<Store>,
 }
 
 impl V1Function {
@@ -396,7 +396,7 @@ impl V1Function {
 
     /// # Safety
     /// `connection` is live.
-    pub unsafe fn register_aggregate(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
+    pub(crate) unsafe fn register_aggregate(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
         let name = c_text(self.function.name);
         let any = V1Type::named("ANY");
         let result = V1Type::of(self.function.result);
@@ -434,7 +434,7 @@ impl V1Function {
 
     /// # Safety
     /// `connection` is live.
-    pub unsafe fn register_scalar(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
+    pub(crate) unsafe fn register_scalar(self, connection: ffi::duckdb_connection) -> ffi::duckdb_state {
         let (name, any) = (c_text(&lists::name(self.function, self.style)), V1Type::named("ANY"));
         // SAFETY: every handle is live until we destroy it, and the host copies what it keeps.
         unsafe {

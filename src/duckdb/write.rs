@@ -9,7 +9,7 @@ use crate::error::Result;
 ///
 /// # Safety
 /// `data` has room for the rows that the vector was given, or that `extend_list` made.
-pub unsafe trait OutputVector: Sized {
+pub(crate) unsafe trait OutputVector: Sized {
     fn data(&self) -> Result<*mut c_void>;
 
     fn set_null(&self, row: usize) -> Result<()>;
@@ -27,7 +27,12 @@ pub unsafe trait OutputVector: Sized {
 ///
 /// # Safety
 /// `vector` has the type `shape`, and those rows.
-pub unsafe fn write(vector: &impl OutputVector, shape: Shape, first: usize, values: &[&Value]) -> Result<()> {
+pub(crate) unsafe fn write(
+    vector: &impl OutputVector,
+    shape: Shape,
+    first: usize,
+    values: &[&Value],
+) -> Result<()> {
     let rows = || values.iter().zip(first..);
     for (_, row) in rows().filter(|(value, _)| matches!(value, Value::Null)) {
         vector.set_null(row)?;

@@ -40,11 +40,11 @@ const CACHED_UNITS: usize = 512;
 pub(super) struct Adjustment<'a> {
     /// There are none if it only allows for the arms' having been weighted to one mix.
     covariates: Option<&'a Covariates>,
-    pub shifts: [f64; 2],
+    pub(crate) shifts: [f64; 2],
     /// The standard error, over what it would be without them.
     narrowing: f64,
     /// The adjusted value in each arm and its influence values, at the observed weights.
-    pub observed: Option<Vec<Linear>>,
+    pub(crate) observed: Option<Vec<Linear>>,
 }
 
 /// A weighted mean, when each unit occurs as often as some counts say.
@@ -80,7 +80,7 @@ impl<'a> WeightedMean<'a> {
 
 impl<'a> Estimator<'a> {
     /// This contrast of one output, adjusted for `covariates`.
-    pub fn adjusted(mut self, covariates: &'a Covariates) -> Result<Self> {
+    pub(crate) fn adjusted(mut self, covariates: &'a Covariates) -> Result<Self> {
         let terms = covariates.terms.len();
         if self.fits.iter().any(|fit| fit.size_with(fit.scarcest_mass()) < 2.0 * (terms + 1) as f64) {
             return Err(Note::TooManyCovariates.into());
@@ -112,11 +112,11 @@ impl<'a> Estimator<'a> {
         if self.estimate(0).value.is_finite() { Ok(self) } else { Err(Note::UndefinedStatistic.into()) }
     }
 
-    pub fn is_adjusted(&self) -> bool {
+    pub(crate) fn is_adjusted(&self) -> bool {
         self.adjustment.is_some()
     }
 
-    pub fn has_covariates(&self) -> bool {
+    pub(crate) fn has_covariates(&self) -> bool {
         self.covariates().is_some()
     }
 
@@ -126,7 +126,7 @@ impl<'a> Estimator<'a> {
 
     /// A `limit` for one arm that knows nothing of any covariates, moved and narrowed as they move and narrow the estimate.
     /// It keeps at least the share `least` of its distance.
-    pub fn adjusted_limit(&self, arm: usize, limit: f64, least: f64) -> f64 {
+    pub(crate) fn adjusted_limit(&self, arm: usize, limit: f64, least: f64) -> f64 {
         let Some(Adjustment { narrowing, .. }) = self.adjustment else { return limit };
         self.in_arm(arm, 0).value + narrowing.max(least) * (limit - self.unadjusted(arm, 0).value)
     }
@@ -267,8 +267,8 @@ impl<'a> Estimator<'a> {
 const MARGIN: f64 = 100.0;
 
 /// A least-squares fit with no intercept, in which collinear terms have slopes of 0.
-pub struct Regression {
-    pub slopes: Vec<f64>,
+pub(crate) struct Regression {
+    pub(crate) slopes: Vec<f64>,
     /// S⁻¹, row by row, where S holds the terms' sums of products.
     inverse: Vec<f64>,
 }
@@ -276,7 +276,7 @@ pub struct Regression {
 impl Regression {
     /// The fit of the last of `columns` on the others. `sizes` are those others' sums of squares before they were centred.
     /// The columns are 0 outside these runs of `units`.
-    pub fn new(
+    pub(crate) fn new(
         columns: &[Vec<f64>],
         sizes: &[f64],
         counts: &[f64],
@@ -322,7 +322,7 @@ impl Regression {
     }
 
     /// Each unit's sum of the slopes times its values in `columns`.
-    pub fn predict<'c>(&self, columns: impl Iterator<Item = &'c Vec<f64>>, units: usize) -> Vec<f64> {
+    pub(crate) fn predict<'c>(&self, columns: impl Iterator<Item = &'c Vec<f64>>, units: usize) -> Vec<f64> {
         let mut total = vec![0.0; units];
         for (column, slope) in columns.zip(&self.slopes) {
             total.iter_mut().zip(column).for_each(|(total, x)| *total += slope * x);
@@ -332,7 +332,7 @@ impl Regression {
 
     /// Writes S⁻¹d, which is how far a unit with the terms `d` pulls the slopes for each unit of its response.
     #[inline]
-    pub fn write_pull(&self, d: &[f64], pull: &mut [f64]) {
+    fn write_pull(&self, d: &[f64], pull: &mut [f64]) {
         // S⁻¹ is symmetric, so its rows can be added up as its columns would be.
         pull.fill(0.0);
         at_full_width(

@@ -44,9 +44,9 @@ pub enum Resampling {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bootstrap {
     /// B, the number of replicates.
-    pub reps: usize,
-    pub seed: u64,
-    pub resampling: Resampling,
+    pub(crate) reps: usize,
+    pub(crate) seed: u64,
+    pub(crate) resampling: Resampling,
 }
 
 impl Bootstrap {
@@ -89,7 +89,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// About what [`Self::resample`] costs at least, in draws.
-    pub fn bootstrap_cost(&self, settings: &Bootstrap) -> f64 {
+    pub(crate) fn bootstrap_cost(&self, settings: &Bootstrap) -> f64 {
         if self.needs_arms_together() {
             return settings.reps as f64 * self.cost_together();
         }
@@ -143,7 +143,7 @@ impl<'a> Estimator<'a> {
 
     /// The same, but under the ordinary scheme a ratio of two arms gives way to its tangent at the estimate.
     /// A resample whose control is near 0 then has no more say than any other.
-    pub fn resample_tangent(&self, settings: &Bootstrap) -> Result<Resamples> {
+    pub(crate) fn resample_tangent(&self, settings: &Bootstrap) -> Result<Resamples> {
         let (Resampling::Ordinary(draws), Contrast::Ratio | Contrast::Lift) =
             (settings.resampling, self.contrast)
         else {
@@ -171,7 +171,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// The replicates under the scheme that `make` gives for each arm's cells.
-    pub fn run<S: Scheme>(
+    pub(crate) fn run<S: Scheme>(
         &self,
         reps: usize,
         streams: Streams,
@@ -247,7 +247,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// Σ weight × score over the units, for each of `reps` replicates of `scheme`.
-    pub fn linear<S: Scheme>(&self, scheme: &S, reps: usize, scores: &[f64]) -> Result<Vec<f64>> {
+    pub(crate) fn linear<S: Scheme>(&self, scheme: &S, reps: usize, scores: &[f64]) -> Result<Vec<f64>> {
         let pace = Pace::new(COST_OF_VISIT * scheme.cost());
         let dimensions = Dimensions::without_arms(reps, 1);
         let sums = Estimates::compute(dimensions, pace, self.budget, |first, out| {
@@ -336,12 +336,12 @@ const SET_UP_PER_NUMBER: f64 = 100.0;
 
 impl Estimator<'_> {
     /// `model`, fitted to the rows from which this estimator's arguments were computed.
-    pub fn fitted(&self, model: Model) -> Result<Fitted<'_>> {
+    pub(crate) fn fitted(&self, model: Model) -> Result<Fitted<'_>> {
         Fitted::new(self.rows.expect("a call that draws new rows keeps its plain rows"), model)
     }
 
     /// Runs `read` on this estimator over other plain rows.
-    pub fn over_rows<T>(
+    fn over_rows<T>(
         &self,
         rows: &Sample,
         budget: &Budget,
@@ -352,13 +352,17 @@ impl Estimator<'_> {
     }
 
     /// Runs `read` on this estimator over the [`Fitted::skeleton`] of `model`.
-    pub fn under_model<T>(&self, model: Model, read: impl FnOnce(&Estimator) -> Result<T>) -> Result<T> {
+    pub(crate) fn under_model<T>(
+        &self,
+        model: Model,
+        read: impl FnOnce(&Estimator) -> Result<T>,
+    ) -> Result<T> {
         self.over_rows(&self.fitted(model)?.skeleton(self.budget)?, self.budget, read)
     }
 
     /// Lets `read` fill `width` estimates from the estimator of each resample. They are NaN if it is
     /// too thin. The resamples are new rows if `settings` has a model, and otherwise ordinary.
-    pub fn nested(
+    pub(crate) fn nested(
         &self,
         settings: &Bootstrap,
         width: usize,
@@ -384,7 +388,7 @@ impl Estimator<'_> {
 
     /// Lets `task` fill `width` estimates for each of `reps` replicates, from a sample of about `rows`
     /// rows that it makes. They are NaN if that is too thin.
-    pub fn repeat(
+    pub(crate) fn repeat(
         &self,
         reps: usize,
         width: usize,

@@ -14,7 +14,7 @@ use crate::sample::Sample;
 use crate::statistic::Masses;
 
 /// The columns of a sample of votes: the numbers of its two models, the first one's score from 0 to 1, and its weight.
-pub const VOTE_COLUMNS: usize = 4;
+pub(crate) const VOTE_COLUMNS: usize = 4;
 const WEIGHT: usize = 3;
 
 /// Newton's steps square the error, so one this short leaves none.
@@ -30,11 +30,11 @@ struct Vote {
     variance: f64,
 }
 
-pub struct BradleyTerry {
+pub(crate) struct BradleyTerry {
     /// For each model, its place among the rated ones, or why it has none.
-    pub places: Vec<Result<usize, Note>>,
+    pub(crate) places: Vec<Result<usize, Note>>,
     /// Those ones' ratings.
-    pub ratings: Vec<f64>,
+    pub(crate) ratings: Vec<f64>,
     /// H⁺, but for a constant.
     inverse: DMatrix<f64>,
     /// That times each model's share of the information, which gives the mean that is known best.
@@ -46,7 +46,7 @@ pub struct BradleyTerry {
 
 /// What a rating is measured from.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Origin {
+pub(crate) enum Origin {
     Mean,
     /// The mean by the models' shares of the information, which a model with few votes hardly moves.
     BestKnown,
@@ -58,7 +58,7 @@ fn chance(lead: f64) -> f64 {
 
 impl BradleyTerry {
     /// The ratings of so many `models`, from a `sample` of their votes.
-    pub fn new(sample: &Sample, models: usize, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(sample: &Sample, models: usize, budget: &Budget) -> Result<Self> {
         let memory = budget.reserve::<f64>(4 * models * models + 3 * sample.rows())?;
         let masses = Masses::new(sample, Some(WEIGHT), 0..sample.rows());
         let read =
@@ -101,7 +101,7 @@ impl BradleyTerry {
     }
 
     /// Each unit's influence on the rating at one `place`, and the variance that it would have if its votes were independent.
-    pub fn influence(&self, place: usize, origin: Origin) -> [Vec<f64>; 2] {
+    pub(crate) fn influence(&self, place: usize, origin: Origin) -> [Vec<f64>; 2] {
         let (mut influence, mut variances) = (vec![0.0; self.units], vec![0.0; self.units]);
         let pulls = self.inverse.column(place) - &self.of_reference * f64::from(origin == Origin::BestKnown);
 

@@ -20,14 +20,14 @@ pub(super) const UNLIKELY_SHIFT: f64 = 3.0;
 
 impl Estimator<'_> {
     /// The caveats on anything that is inferred from resampling this estimator.
-    pub fn notes(&self) -> Result<Notes> {
+    pub(crate) fn notes(&self) -> Result<Notes> {
         let mut notes = self.covariance.check_variation()?.and(&self.notes_on_estimate()?);
         notes.extend(self.statistic.has_extreme().then_some(Note::ExtremeStatistic));
         Ok(notes)
     }
 
     /// Those that also hold where nothing is resampled.
-    pub fn notes_on_design(&self) -> Result<Notes> {
+    pub(crate) fn notes_on_design(&self) -> Result<Notes> {
         let (of_cells, mut notes) = (self.covariance.check_variation()?, self.notes_on_estimate()?);
         if !self.arms_are_domains() {
             return Ok(notes.and(&of_cells));
@@ -52,7 +52,7 @@ impl Estimator<'_> {
     }
 
     /// What the statistic's aggregates say of their rows in each arm.
-    pub fn notes_on_terms(&self) -> Result<Notes> {
+    pub(crate) fn notes_on_terms(&self) -> Result<Notes> {
         let mut notes = Notes::default();
         for fit in &self.fits {
             for term in self.statistic.row_terms() {
@@ -63,7 +63,7 @@ impl Estimator<'_> {
     }
 
     /// Whether it is a ratio or a lift whose treatment is 0 throughout. 0 over any control is 0, and so looks certain.
-    pub fn has_empty_treatment(&self, output: usize) -> bool {
+    pub(crate) fn has_empty_treatment(&self, output: usize) -> bool {
         let (sample, treatment) = (self.sample, 1 - self.sample.control());
         let is_zero = |own: &Linear| own.influence.iter().all(|&l| l == 0.0);
         self.contrast != Contrast::Difference
@@ -73,7 +73,7 @@ impl Estimator<'_> {
     }
 
     /// The note for a method that takes the arms' sizes as fixed, if they are domains and that understates the error.
-    pub fn note_on_fixed_arm_sizes(&self) -> Result<Option<Note>> {
+    pub(crate) fn note_on_fixed_arm_sizes(&self) -> Result<Option<Note>> {
         let sizes_may_matter = self.sample.is_stratified() || self.statistic.may_count_rows();
         if !self.arms_are_domains() || !sizes_may_matter || self.statistic.is_refitted() {
             return Ok(None);
@@ -85,12 +85,12 @@ impl Estimator<'_> {
     }
 
     /// Whether the error comes from strata so small that resampling them understates it.
-    pub fn has_small_strata(&self, uncertainty: &Uncertainty) -> bool {
+    pub(crate) fn has_small_strata(&self, uncertainty: &Uncertainty) -> bool {
         self.sample.is_stratified()
             && (uncertainty.delta.inflation() > HARMFUL_FACTOR || uncertainty.absorbs_strata)
     }
 
-    pub fn note_on_unequal_totals(&self) -> Result<Option<Note>> {
+    pub(crate) fn note_on_unequal_totals(&self) -> Result<Option<Note>> {
         let (size, control) =
             (|arm: usize| self.count(self.covariance.primary().arm_size(arm)), self.sample.control());
         Ok(self.compares_unequal_totals()?.then(|| Note::UnequalSizes(size(control), size(1 - control))))
@@ -151,7 +151,7 @@ impl Estimator<'_> {
 
     /// The note for a contrast that would move if both arms were weighted to the same mix of strata.
     /// Where they have been, that may still be so of the rows that the statistic reads.
-    pub fn note_on_unbalanced_strata(&self) -> Result<Option<Note>> {
+    pub(crate) fn note_on_unbalanced_strata(&self) -> Result<Option<Note>> {
         let sample = self.sample;
         let statistic = self.statistic;
         if self.is_adjusted() && !self.has_covariates() {

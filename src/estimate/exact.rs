@@ -102,13 +102,13 @@ const NEGLIGIBLE: f64 = 1e-18;
 
 /// A value that the quantile can take, and its chance.
 #[derive(Clone, Copy)]
-pub struct Atom {
-    pub value: f64,
-    pub chance: f64,
+struct Atom {
+    pub(crate) value: f64,
+    pub(crate) chance: f64,
 }
 
 /// The law of the `p` quantile of a resample from `line`.
-pub fn law_of_quantile(line: &Line, p: f64) -> Vec<Atom> {
+fn law_of_quantile(line: &Line, p: f64) -> Vec<Atom> {
     let (values, n) = (line.values(), line.weight());
     let rank = p * (n - 1.0);
     let (k, part_of_next) = (rank as u64 + 1, rank.fract());

@@ -25,7 +25,7 @@ const COST: f64 = 4.0;
 /// What is left of a column is only rounding, if it is under this share of its sum of squares.
 const ROUNDING: f64 = 1e-28;
 
-pub struct FixedEffects {
+pub(crate) struct FixedEffects {
     /// Row by row, its level of each effect. The levels of all the effects are numbered together.
     levels: Vec<u32>,
     effects: usize,
@@ -38,7 +38,12 @@ pub struct FixedEffects {
 
 impl FixedEffects {
     /// The effects whose levels are numbered from 0 in each of these `columns` of `sample`.
-    pub fn new(sample: &Sample, columns: Range<usize>, masses: Masses, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(
+        sample: &Sample,
+        columns: Range<usize>,
+        masses: Masses,
+        budget: &Budget,
+    ) -> Result<Self> {
         let (rows, effects) = (sample.rows(), columns.len());
         let (memory, mut levels, mut count) =
             (budget.reserve::<f64>(rows * (1 + 2 * effects))?, vec![0; rows * effects], 0);
@@ -87,7 +92,7 @@ impl FixedEffects {
     }
 
     /// Takes its fit on the effects from a `column` of numbers near 1, and gives the share of its sum of squares that is left.
-    pub fn sweep(&self, column: &mut [f64], budget: &Budget) -> Result<f64> {
+    pub(crate) fn sweep(&self, column: &mut [f64], budget: &Budget) -> Result<f64> {
         let squares_of =
             |column: &[f64]| sums_of(column, Some(&self.weights), |x, weight| [weight * x * x])[0];
         let (_memory, before) = (budget.reserve::<[f64; 5]>(self.per_total.len())?, squares_of(column));
@@ -161,7 +166,7 @@ impl FixedEffects {
     }
 
     /// For each row of their `sample`, its level of each effect, followed by the root of one copy's share of that level's weight.
-    pub fn shares(&self, sample: &Sample, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn shares(&self, sample: &Sample, budget: &Budget) -> Result<Sample> {
         let _memory = budget.reserve::<[u64; 3]>(self.per_total.len() + sample.rows())?;
         let is_singleton = self.singletons(sample);
         let totals = self.totals(|row, _| f64::from(!is_singleton[row]));
@@ -194,7 +199,7 @@ type Loading = (u32, u32, f64);
 
 impl Loadings {
     /// Reads some `rows` of a sample of [shares](FixedEffects::shares), each with the root of its repeats.
-    pub fn read(&mut self, shares: &Sample, rows: impl Iterator<Item = (usize, f64)> + Clone) {
+    pub(crate) fn read(&mut self, shares: &Sample, rows: impl Iterator<Item = (usize, f64)> + Clone) {
         self.0.resize_with(shares.width() / 2, Vec::new);
         for (effect, own) in self.0.iter_mut().enumerate() {
             let loading = |((row, root), place): ((usize, f64), u32)| {
@@ -211,7 +216,7 @@ impl Loadings {
     /// One effect takes the share h that lies in its levels' means. Several are taken to leave the product of their 1 - h, which
     /// is exact in a balanced panel. Elsewhere it is only near, so a rest that is small beside both leverages is taken for none.
     #[inline]
-    pub fn room(&self, direction: &[f64], leverage: f64) -> f64 {
+    pub(crate) fn room(&self, direction: &[f64], leverage: f64) -> f64 {
         if self.0.is_empty() {
             return 1.0 - leverage;
         }

@@ -19,9 +19,9 @@ const LONGEST_STEP: f64 = 0.25;
 
 /// An estimate's standard error and its bias.
 #[derive(Clone, Copy, Debug)]
-pub struct SeAndBias {
-    pub se: f64,
-    pub bias: f64,
+pub(crate) struct SeAndBias {
+    pub(crate) se: f64,
+    pub(crate) bias: f64,
 }
 
 /// How one output changes as each unit is left out.
@@ -61,7 +61,7 @@ impl Jackknife {
     }
 
     /// Itself, if the statistic is defined whichever unit is left out.
-    pub fn complete(self) -> Result<Self> {
+    pub(crate) fn complete(self) -> Result<Self> {
         if self.undefined { Err(Note::UndefinedStatistic.into()) } else { Ok(self) }
     }
 }
@@ -113,12 +113,12 @@ impl Estimator<'_> {
 
     /// The step by which to take a second derivative from first ones. Their rounding, which grows
     /// with the data's distance from zero, costs ε / step, and the step itself costs step².
-    pub fn probing_step(&self) -> f64 {
+    pub(crate) fn probing_step(&self) -> f64 {
         libm::cbrt(f64::EPSILON * self.condition()).clamp(SHORTEST_STEP, LONGEST_STEP)
     }
 
     /// The part of each output's bias that comes from its second derivatives by the weights (eq. 22.35).
-    pub fn curvature_bias(&self) -> Result<Vec<f64>> {
+    pub(crate) fn curvature_bias(&self) -> Result<Vec<f64>> {
         // Small steps to either side, whose errors cancel.
         let step = self.probing_step();
         let (less, more) = (self.by_differences(step)?, self.by_differences(-step)?);
@@ -126,14 +126,14 @@ impl Estimator<'_> {
     }
 
     /// The standard error and bias by the positive jackknife, which repeats each unit in turn (eq. 21.20).
-    pub fn positive_jackknife(&self) -> Result<SeAndBias> {
+    pub(crate) fn positive_jackknife(&self) -> Result<SeAndBias> {
         let SeAndBias { se, bias } = self.by_differences(-1.0)?[0];
         Ok(SeAndBias { se, bias: bias + (self.estimate(0).value - self.plug_in(0)) })
     }
 
     /// The standard error and bias by the delete-d jackknife (section 11.7, with the factor
     /// (n - d) / d), from all of each cell's subsets if there are at most `reps`.
-    pub fn delete_d(&self, d: u64, reps: usize, seed: u64) -> Result<SeAndBias> {
+    pub(crate) fn delete_d(&self, d: u64, reps: usize, seed: u64) -> Result<SeAndBias> {
         let (mut se, mut bias, streams) = (0.0, 0.0, Streams::new(seed, self.sample));
         for (index, cell) in self.sample.cells().iter().enumerate().filter(|(_, cell)| cell.size > 1) {
             if cell.size <= d {
@@ -209,7 +209,7 @@ impl Estimator<'_> {
     }
 
     /// Whether leaving out each unit takes a pass over all the rows.
-    pub fn has_slow_jackknife(&self) -> bool {
+    pub(crate) fn has_slow_jackknife(&self) -> bool {
         self.slow_terms() > 0
     }
 
@@ -222,7 +222,7 @@ impl Estimator<'_> {
     }
 
     /// About what the jackknife costs, in draws.
-    pub fn jackknife_cost(&self) -> f64 {
+    pub(crate) fn jackknife_cost(&self) -> f64 {
         let (row_terms, rows) = (self.statistic.row_terms(), self.sample.rows() as f64);
         let of_sums = STEP * (1 + self.fits[0].first_order_lanes()) as f64;
         let of_slow_ranks = SLOW_STEP * self.slow_terms() as f64 * rows;

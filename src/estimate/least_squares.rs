@@ -185,7 +185,7 @@ impl UnitRows {
 }
 
 /// A least-squares fit of one column on some others, in one arm.
-pub struct LeastSquares<'a> {
+pub(crate) struct LeastSquares<'a> {
     leverage: Leverage<'a>,
     /// If the units are pairs, those of the clusters and of the levels that cross them.
     of_ways: Vec<Leverage<'a>>,
@@ -194,12 +194,12 @@ pub struct LeastSquares<'a> {
     /// Each unit's mean residual, counted by its share of the weight.
     residuals: Moments,
     /// Whether the terms fit the mean of every stratum, as an indicator for each does.
-    pub absorbs_strata: bool,
+    pub(crate) absorbs_strata: bool,
 }
 
 impl<'a> LeastSquares<'a> {
     /// The fit of the first of `columns` on the rest.
-    pub fn new(
+    pub(crate) fn new(
         estimator: &'a Estimator<'a>,
         fit: &Fit<'a>,
         columns: &[usize],
@@ -276,7 +276,7 @@ impl<'a> LeastSquares<'a> {
     }
 
     /// All that is known of the coefficient u'Q'y under `design`.
-    pub fn coefficient_of(&self, u: &[f64], design: &Covariance) -> Result<Coefficient> {
+    pub(crate) fn coefficient_of(&self, u: &[f64], design: &Covariance) -> Result<Coefficient> {
         let found = self.leverage.coefficient(u, &design.units)?;
         let ways = self.of_ways.iter().zip(design.ways());
         let of_ways =
@@ -286,7 +286,7 @@ impl<'a> LeastSquares<'a> {
 
     /// The third cumulant over the variance that a `coefficient` would have if every unit's errors were like the residuals.
     /// A few units that carry it may lack a tail that the others show.
-    pub fn common_slope(&self, coefficient: &Coefficient) -> f64 {
+    pub(crate) fn common_slope(&self, coefficient: &Coefficient) -> f64 {
         if coefficient.typical_pull == 0.0 {
             return 0.0;
         }
@@ -294,7 +294,7 @@ impl<'a> LeastSquares<'a> {
     }
 
     /// The u of coefficient `k`, times `factor`.
-    pub fn coefficient(&self, k: usize, factor: f64) -> Vec<f64> {
+    pub(crate) fn coefficient(&self, k: usize, factor: f64) -> Vec<f64> {
         self.coefficients.row(k).iter().map(|element| factor * element).collect()
     }
 }

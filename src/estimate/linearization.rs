@@ -17,7 +17,7 @@ use crate::number::add_multiple;
 use crate::statistic::{Linear, Link, Measure, Profile};
 
 /// One output's influence values in each arm, and the design that they vary under.
-pub struct Linearization<'a> {
+pub(crate) struct Linearization<'a> {
     estimator: &'a Estimator<'a>,
     output: usize,
     arms: Vec<ArmInfluence>,
@@ -26,7 +26,7 @@ pub struct Linearization<'a> {
     /// The slope that a regression coefficient's variance would have if all the units' errors had one shape.
     common_slope: f64,
     /// The jackknife's bias, where the leverages give it.
-    pub jackknife_bias: Option<f64>,
+    pub(crate) jackknife_bias: Option<f64>,
     _memory: [Reservation; 2],
 }
 
@@ -40,64 +40,64 @@ struct ArmInfluence {
 
 /// A contrast's standard error under the design, and the signs of how far it can be trusted.
 #[derive(Clone, Copy, Debug)]
-pub struct Uncertainty {
+pub(crate) struct Uncertainty {
     /// The standard error, free of the bias from small strata and from leverage.
-    pub se: f64,
+    pub(crate) se: f64,
     /// Its effective degrees of freedom, by the design and the leverages.
-    pub df: f64,
+    pub(crate) df: f64,
     /// The delta method, with no correction for leverage.
-    pub delta: Delta,
+    pub(crate) delta: Delta,
     /// The largest share of an arm's variance that is due to units of leverage 1, such as the only treated cluster.
-    pub leverage_one_share: f64,
+    pub(crate) leverage_one_share: f64,
     /// Whether a model has an effect for each stratum. Resampling within strata then misses a part of
     /// the error, and in strata of two all of it, so the error is that of unstratified units.
-    pub absorbs_strata: bool,
+    pub(crate) absorbs_strata: bool,
     /// The number of units that count in the estimate.
-    pub units: f64,
+    pub(crate) units: f64,
     /// Whether it is of a series that has seasons or slow movements.
-    pub drifts: bool,
+    pub(crate) drifts: bool,
 }
 
 /// The second and third cumulants of the estimates in one arm or two.
 #[derive(Clone)]
-pub struct Cumulants<'a> {
+pub(crate) struct Cumulants<'a> {
     /// The treatment, or the only arm.
-    pub treatment: ArmCumulants<'a>,
+    pub(crate) treatment: ArmCumulants<'a>,
     /// The control, and how the treatment's error depends on its error.
-    pub control: Option<(ArmCumulants<'a>, Dependence)>,
+    pub(crate) control: Option<(ArmCumulants<'a>, Dependence)>,
     /// The degrees of freedom of the error of one arm, or of the difference between two.
-    pub df: f64,
+    pub(crate) df: f64,
     /// For a regression's slope in one arm, the K / V that it would have if all the units' errors had one shape. Otherwise 0.
-    pub common_slope: f64,
+    pub(crate) common_slope: f64,
 }
 
 #[derive(Clone)]
-pub struct ArmCumulants<'a> {
-    pub value: f64,
-    pub se: f64,
+pub(crate) struct ArmCumulants<'a> {
+    pub(crate) value: f64,
+    pub(crate) se: f64,
     /// Its skewness, Σl³ / (Σl²)^(3/2) over the influence values l.
-    pub skewness: f64,
+    pub(crate) skewness: f64,
     /// The number of units that count in it.
-    pub units: f64,
+    pub(crate) units: f64,
     /// How far it moves when one unit's own value rises by 1. That is 1 for a total, and 1 / `units` for a mean.
-    pub pull: f64,
+    pub(crate) pull: f64,
     /// Where it goes as its linear part moves.
-    pub path: Path<'a>,
+    pub(crate) path: Path<'a>,
 }
 
 /// The treatment's error, as `slope` times the control's plus a residual that is uncorrelated with that.
 #[derive(Clone, Copy)]
-pub struct Dependence {
+pub(crate) struct Dependence {
     /// The slope of that regression.
-    pub slope: f64,
-    pub residual_se: f64,
+    pub(crate) slope: f64,
+    pub(crate) residual_se: f64,
     /// The means of R³, R²C, RC² and C³, for the standardized residual R and control C.
-    pub third_moments: [f64; 4],
+    pub(crate) third_moments: [f64; 4],
 }
 
 impl Dependence {
     /// That between arms which have units of their own.
-    pub fn none(treatment: &ArmCumulants, control: &ArmCumulants) -> Self {
+    pub(crate) fn none(treatment: &ArmCumulants, control: &ArmCumulants) -> Self {
         let third_moments = [treatment.skewness, 0.0, 0.0, control.skewness];
         Self { slope: 0.0, residual_se: treatment.se, third_moments }
     }
@@ -105,12 +105,12 @@ impl Dependence {
 
 impl<'a> Estimator<'a> {
     /// Whether chance decides how many units each arm has, as it does for the subgroups of a weighted survey.
-    pub fn arms_are_domains(&self) -> bool {
+    pub(crate) fn arms_are_domains(&self) -> bool {
         self.sample.arms() > 1 && self.statistic.has_own_weights() && !self.sample.is_series()
     }
 
     /// The design's covariance, for quantities of one `arm` or of all.
-    pub fn design(&self, arm: Option<usize>) -> Covariance<'a> {
+    pub(crate) fn design(&self, arm: Option<usize>) -> Covariance<'a> {
         match arm {
             _ if self.arms_are_domains() => self.covariance.regrouped(Grouping::Strata),
             Some(arm) => self.covariance.regrouped(Grouping::Arm(arm)),
@@ -119,16 +119,16 @@ impl<'a> Estimator<'a> {
     }
 
     /// Whether the errors of arms that have units of their own may still be correlated.
-    pub fn links_arms(&self) -> bool {
+    pub(crate) fn links_arms(&self) -> bool {
         self.arms_are_domains() || self.sample.arms() > 1 && self.sample.sampling().links_units()
     }
 
-    pub fn uncertainty(&self) -> Result<Uncertainty> {
+    pub(crate) fn uncertainty(&self) -> Result<Uncertainty> {
         self.linearizations()(0)?.uncertainty()
     }
 
     /// The linearization of any output. Coefficients of one model share the work on its leverages.
-    pub fn linearizations(&'a self) -> impl FnMut(usize) -> Result<Linearization<'a>> {
+    pub(crate) fn linearizations(&'a self) -> impl FnMut(usize) -> Result<Linearization<'a>> {
         let (mut to_first_order, recomputed) = (self.to_first_order(), LazyCell::new(|| self.recomputed()));
         move |output| {
             let mut found = to_first_order(output)?;
@@ -237,12 +237,12 @@ impl<'a> Estimator<'a> {
 
 impl<'a> Linearization<'a> {
     /// The uncertainty of the call's own contrast.
-    pub fn uncertainty(&self) -> Result<Uncertainty> {
+    pub(crate) fn uncertainty(&self) -> Result<Uncertainty> {
         self.of_contrast(self.estimator.contrast, |arm| arm)
     }
 
     /// The same, as if the treatment had the control's value. That is the difference's, over the control's value.
-    pub fn uncertainty_if_equal(&self) -> Result<Uncertainty> {
+    pub(crate) fn uncertainty_if_equal(&self) -> Result<Uncertainty> {
         self.of_contrast(self.estimator.contrast, |_| self.estimator.sample.control())
     }
 
@@ -327,11 +327,11 @@ impl<'a> Linearization<'a> {
     }
 
     /// The correlation between the two arms' estimates.
-    pub fn correlation(&self) -> f64 {
+    pub(crate) fn correlation(&self) -> f64 {
         self.design.correlation(&self.arms[0].corrected.influence, &self.arms[1].corrected.influence)
     }
 
-    pub fn cumulants(&self, uncertainty: &Uncertainty) -> Result<Cumulants<'a>> {
+    pub(crate) fn cumulants(&self, uncertainty: &Uncertainty) -> Result<Cumulants<'a>> {
         let Uncertainty { se, df, delta, .. } = *uncertainty;
         if self.arms.len() == 1 {
             // Where a few units carry an error, it has few degrees of freedom. The slope of the variance explains as

@@ -17,16 +17,19 @@ mod replicates;
 mod residuals;
 mod tilt;
 
-pub use bootstrap::{Bootstrap, Resamples, Resampling};
-pub use bradley_terry::{BradleyTerry, Origin, VOTE_COLUMNS};
-pub use fixed_effects::FixedEffects;
-pub use jackknife::{Jackknife, SeAndBias};
-pub use linearization::{ArmCumulants, Cumulants, Dependence, Linearization, Uncertainty};
-pub use path::{OuterMap, Path, bent};
-pub use precision::Traced;
-pub use replicates::{Centres, Quantiles, Replicates, Roundoff, check_undefined};
+pub(crate) use bootstrap::Resamples;
+pub use bootstrap::{Bootstrap, Resampling};
+pub(crate) use bradley_terry::{BradleyTerry, Origin, VOTE_COLUMNS};
+pub(crate) use fixed_effects::FixedEffects;
+pub(crate) use jackknife::{Jackknife, SeAndBias};
+pub(crate) use linearization::{ArmCumulants, Cumulants, Dependence, Linearization, Uncertainty};
+#[cfg(test)]
+pub(crate) use path::Path;
+pub(crate) use path::{OuterMap, bent};
+pub(crate) use precision::Traced;
+pub(crate) use replicates::{Centres, Quantiles, Replicates, Roundoff, check_undefined};
 pub use residuals::Errors;
-pub use tilt::{Tilt, Tilting};
+pub(crate) use tilt::{Tilt, Tilting};
 
 use self::adjustment::Adjustment;
 use self::replicates::Listing;
@@ -41,19 +44,19 @@ use crate::statistic::{DistanceUnit, Estimate, Evaluator, Fit, Linear, OnSample,
 /// A statistic of one sample, or the contrast between its values in two arms.
 pub struct Estimator<'a> {
     pub sample: &'a Sample,
-    pub statistic: &'a Statistic,
+    pub(crate) statistic: &'a Statistic,
     /// The number of units that a result reports, which leaves out those that are only there for the design.
-    pub n: u64,
-    pub contrast: Contrast,
+    pub(crate) n: u64,
+    pub(crate) contrast: Contrast,
     /// The statistic's fit to each arm.
-    pub fits: Vec<Fit<'a>>,
-    pub covariance: Covariance<'a>,
+    pub(crate) fits: Vec<Fit<'a>>,
+    pub(crate) covariance: Covariance<'a>,
     /// What the computation may use.
-    pub budget: &'a Budget,
+    pub(crate) budget: &'a Budget,
     /// The plain rows behind the sample, if new rows are to be drawn like them.
-    pub rows: Option<&'a Sample>,
+    pub(crate) rows: Option<&'a Sample>,
     /// If fixed effects were swept out of the sample, its rows' [shares](FixedEffects::shares) of their levels.
-    pub effects: Option<&'a Sample>,
+    pub(crate) effects: Option<&'a Sample>,
     /// For each arm and output, the estimate and the plug-in value.
     observed: Vec<Vec<OnSample>>,
     /// Each output's standard error, if it is studentized.
@@ -103,7 +106,7 @@ impl<'a> Estimator<'a> {
     }
 
     /// The same estimator over another sample.
-    pub fn over<'b>(&'b self, sample: &'b Sample, budget: &'b Budget) -> Result<Estimator<'b>> {
+    pub(crate) fn over<'b>(&'b self, sample: &'b Sample, budget: &'b Budget) -> Result<Estimator<'b>> {
         let plain = Estimator::new(sample, self.statistic, self.contrast, budget)?;
         if self.is_studentized() { plain.with_errors() } else { Ok(plain) }
     }
@@ -133,7 +136,7 @@ impl<'a> Estimator<'a> {
         Ok(self)
     }
 
-    pub fn is_studentized(&self) -> bool {
+    pub(crate) fn is_studentized(&self) -> bool {
         self.errors.is_some()
     }
 
@@ -143,13 +146,13 @@ impl<'a> Estimator<'a> {
         Estimate { value: self.combine(|arm| self.in_arm(arm, output).value), se }
     }
 
-    pub fn in_arm(&self, arm: usize, output: usize) -> Estimate {
+    pub(crate) fn in_arm(&self, arm: usize, output: usize) -> Estimate {
         let own = self.unadjusted(arm, output);
         Estimate { value: own.value + self.shift(arm), ..own }
     }
 
     /// The same before any adjustment for covariates.
-    pub fn unadjusted(&self, arm: usize, output: usize) -> Estimate {
+    pub(crate) fn unadjusted(&self, arm: usize, output: usize) -> Estimate {
         self.observed[arm][output].estimate
     }
 
@@ -158,28 +161,28 @@ impl<'a> Estimator<'a> {
     }
 
     /// What its distance from a value is measured in: its standard error, if it is studentized.
-    pub fn distance_unit(&self) -> DistanceUnit {
+    pub(crate) fn distance_unit(&self) -> DistanceUnit {
         if self.is_studentized() { DistanceUnit::StandardError } else { DistanceUnit::OwnUnits }
     }
 
     /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.
-    pub fn plug_in(&self, output: usize) -> f64 {
+    pub(crate) fn plug_in(&self, output: usize) -> f64 {
         self.combine(|arm| self.observed[arm][output].plug_in + self.shift(arm))
     }
 
     /// The estimator's value, given the statistic's in each arm.
     #[inline]
-    pub fn combine<T: Real>(&self, in_arm: impl Fn(usize) -> T) -> T {
+    pub(crate) fn combine<T: Real>(&self, in_arm: impl Fn(usize) -> T) -> T {
         self.contrast.of(self.sample, in_arm)
     }
 
     /// The largest [`Fit::condition`] of any arm.
-    pub fn condition(&self) -> f64 {
+    pub(crate) fn condition(&self) -> f64 {
         self.fits.iter().map(Fit::condition).fold(0.0, f64::max)
     }
 
     /// What decides its rounding error.
-    pub fn roundoff(&self) -> Roundoff {
+    pub(crate) fn roundoff(&self) -> Roundoff {
         Roundoff { terms: self.sample.size(), condition: self.condition() }
     }
 }
@@ -204,7 +207,7 @@ pub enum Contrast {
 impl Contrast {
     /// The contrast between two values.
     #[inline]
-    pub fn between<T: Real>(self, control: T, treatment: T) -> T {
+    pub(crate) fn between<T: Real>(self, control: T, treatment: T) -> T {
         match self {
             Self::Difference => treatment - control,
             Self::Ratio => treatment / control,
@@ -213,7 +216,7 @@ impl Contrast {
     }
 
     /// The contrast to first order. By the chain rule, its influence values are a mix of the arms'.
-    pub fn between_linear(self, control: &Linear, treatment: &Linear) -> Linear {
+    pub(crate) fn between_linear(self, control: &Linear, treatment: &Linear) -> Linear {
         let by_control = self.between(Slope::new(control.value, 1.0), treatment.value.into()).slope;
         let by_treatment = self.between(control.value.into(), Slope::new(treatment.value, 1.0)).slope;
         let pairs = control.influence.iter().zip(&treatment.influence);
@@ -226,32 +229,32 @@ impl Contrast {
     }
 
     /// The contrast between two estimates whose covariance is 0, with its delta-method standard error.
-    pub fn between_estimates(self, control: Estimate, treatment: Estimate) -> Estimate {
+    pub(crate) fn between_estimates(self, control: Estimate, treatment: Estimate) -> Estimate {
         let by_control = self.between(Slope::new(control.value, control.se), treatment.value.into());
         let by_treatment = self.between(control.value.into(), Slope::new(treatment.value, treatment.se));
         Estimate { value: by_control.value, se: libm::hypot(by_control.slope, by_treatment.slope) }
     }
 
     /// The contrast's value when the arms are alike.
-    pub fn neutral(self) -> f64 {
+    pub(crate) fn neutral(self) -> f64 {
         self.between(1.0, 1.0)
     }
 
     /// The contrast between `sample`'s two arms, or else the value in its first.
     #[inline]
-    pub fn of<T: Real>(self, sample: &Sample, in_arm: impl Fn(usize) -> T) -> T {
+    pub(crate) fn of<T: Real>(self, sample: &Sample, in_arm: impl Fn(usize) -> T) -> T {
         let control = sample.control();
         if sample.arms() == 2 { self.between(in_arm(control), in_arm(1 - control)) } else { in_arm(0) }
     }
 
     /// The derivative of [`Self::of`] by the value in each arm.
-    pub fn slopes(self, sample: &Sample, in_arm: impl Fn(usize) -> f64) -> [f64; 2] {
+    pub(crate) fn slopes(self, sample: &Sample, in_arm: impl Fn(usize) -> f64) -> [f64; 2] {
         [0, 1].map(|moved| self.of(sample, |arm| Slope::new(in_arm(arm), f64::from(arm == moved))).slope)
     }
 
     /// [`Self::of`], with a standard error.
     #[inline]
-    pub fn of_estimates(self, sample: &Sample, in_arm: impl Fn(usize) -> Estimate) -> Estimate {
+    pub(crate) fn of_estimates(self, sample: &Sample, in_arm: impl Fn(usize) -> Estimate) -> Estimate {
         let control = sample.control();
         if sample.arms() == 2 {
             self.between_estimates(in_arm(control), in_arm(1 - control))
@@ -266,7 +269,7 @@ impl Contrast {
 
 impl Estimator<'_> {
     /// One output in each arm, with each unit's influence on it: at given weights, or the observed ones.
-    pub fn in_arms(
+    pub(crate) fn in_arms(
         &self,
         weights: Option<&[f64]>,
         output: usize,
@@ -276,7 +279,7 @@ impl Estimator<'_> {
     }
 
     /// The estimator's own value, with each unit's influence on it: at given weights, or the observed ones.
-    pub fn linear_contrast(
+    pub(crate) fn linear_contrast(
         &self,
         weights: Option<&[f64]>,
         output: usize,
@@ -286,12 +289,12 @@ impl Estimator<'_> {
     }
 
     /// The first output in one arm, with each unit's influence on it, before any adjustment.
-    pub fn unadjusted_linear(&self, arm: usize) -> Result<Charged<Linear>> {
+    pub(crate) fn unadjusted_linear(&self, arm: usize) -> Result<Charged<Linear>> {
         Ok(self.reserve_influence()?.holding(Evaluator::new(&self.fits[arm], self.budget)?.linear(None, 0)?))
     }
 
     /// The total of `of_row` in one arm, with each unit's influence on it.
-    pub fn linear_total(&self, arm: usize, of_row: impl Fn(usize) -> f64) -> Result<Charged<Linear>> {
+    pub(crate) fn linear_total(&self, arm: usize, of_row: impl Fn(usize) -> f64) -> Result<Charged<Linear>> {
         Ok(self.reserve_influence()?.holding(self.fits[arm].total(of_row)))
     }
 
@@ -333,7 +336,7 @@ impl Estimator<'_> {
     }
 
     /// The estimator to first order, given the statistic in each arm.
-    pub fn contrast_of(&self, mut arms: Vec<Linear>) -> Linear {
+    pub(crate) fn contrast_of(&self, mut arms: Vec<Linear>) -> Linear {
         let control = self.sample.control();
         if arms.len() == 2 {
             self.contrast.between_linear(&arms[control], &arms[1 - control])
@@ -356,12 +359,12 @@ impl Estimator<'_> {
     }
 
     /// The same at given weights, or at the observed ones.
-    pub fn influence_at(&self, weights: Option<&[f64]>, output: usize) -> Result<Buffer<f64>> {
+    pub(crate) fn influence_at(&self, weights: Option<&[f64]>, output: usize) -> Result<Buffer<f64>> {
         self.centred(self.linear_contrast(weights, output, self.budget)?)
     }
 
     /// The influence values of `linear`, less their mean in each cell, if they are defined.
-    pub fn centred(&self, linear: Charged<Linear>) -> Result<Buffer<f64>> {
+    pub(crate) fn centred(&self, linear: Charged<Linear>) -> Result<Buffer<f64>> {
         let mut influence = linear.map(|linear| linear.influence).without_scratch()?;
         self.covariance.centre(&mut influence);
         if influence.iter().all(|x| x.is_finite()) {
@@ -376,7 +379,7 @@ impl Estimator<'_> {
         self.budget.reserve::<f64>(2 * self.sample.rows() + (1 + self.fits.len()) * self.sample.units())
     }
 
-    pub fn delta(&self, output: usize) -> Result<Delta> {
+    pub(crate) fn delta(&self, output: usize) -> Result<Delta> {
         Ok(self.covariance.delta(&self.influence(output)?))
     }
 

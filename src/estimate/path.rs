@@ -28,7 +28,7 @@ const POINTS: u8 = 8;
 
 /// One arm's statistic along its least favourable direction.
 #[derive(Clone)]
-pub struct Path<'a> {
+pub(crate) struct Path<'a> {
     /// √Σl², which is the distance that the aggregates' slopes and bends are given for.
     unit: f64,
     terms: Vec<Term>,
@@ -47,22 +47,22 @@ struct Term {
 }
 
 /// The arithmetic around a statistic's [core](Statistic::core), in one arm.
-pub struct OuterMap<'a> {
+pub(crate) struct OuterMap<'a> {
     /// Its tangent at the estimate, which is all of it if it is only a change of units.
-    pub tangent: Affine,
+    pub(crate) tangent: Affine,
     /// The core's value and the statistic's, and the statistic and output that lead from one to the other, if it is more.
     curved: Option<([f64; 2], (&'a Statistic, usize))>,
 }
 
 impl<'a> OuterMap<'a> {
     /// The statistic's limit, given its core's.
-    pub fn apply(&self, limit: f64) -> f64 {
+    pub(crate) fn apply(&self, limit: f64) -> f64 {
         let Some(([core, value], _)) = self.curved else { return self.tangent.apply(limit) };
         value + self.path(1.0).change(self.tangent.factor * (limit - core))
     }
 
     /// The path on which the core moves straight, for a statistic whose error is `unit`.
-    pub fn path(&self, unit: f64) -> Path<'a> {
+    pub(crate) fn path(&self, unit: f64) -> Path<'a> {
         let Some(([value, _], arithmetic)) = self.curved else { return Path::STRAIGHT };
         let term = Term { value, slope: unit / self.tangent.factor, bend: 0.0, scale: Transform::None };
         Path { unit, terms: vec![term], arithmetic: Some(arithmetic) }
@@ -71,7 +71,7 @@ impl<'a> OuterMap<'a> {
 
 impl<'a> Estimator<'a> {
     /// The arithmetic around the core of one `output` in `arm`.
-    pub fn outer_map(&self, arm: usize, output: usize) -> Result<OuterMap<'a>> {
+    pub(crate) fn outer_map(&self, arm: usize, output: usize) -> Result<OuterMap<'a>> {
         let (statistic, profile) = (self.statistic, self.statistic.profile(output));
         if statistic.core(output) == profile {
             return Ok(OuterMap { tangent: profile.units, curved: None });
@@ -90,7 +90,7 @@ impl<'a> Estimator<'a> {
 ///
 /// Where the two have one sign it is the root x of x² = linear² + 2 quadratic x, which is Wilson's limit. On the
 /// other side that root stops at a finite distance, so there x solves x - (quadratic / linear²) x² = linear.
-pub fn bent(linear: f64, quadratic: f64) -> f64 {
+pub(crate) fn bent(linear: f64, quadratic: f64) -> f64 {
     if quadratic == 0.0 {
         linear
     } else if linear == 0.0 || (linear > 0.0) == (quadratic > 0.0) {
@@ -107,10 +107,10 @@ fn length(sample: &Sample, influence: &[f64]) -> f64 {
 
 impl<'a> Path<'a> {
     /// The path of a statistic that is its own linear part.
-    pub const STRAIGHT: Self = Self { unit: 0.0, terms: Vec::new(), arithmetic: None };
+    pub(crate) const STRAIGHT: Self = Self { unit: 0.0, terms: Vec::new(), arithmetic: None };
 
     /// The path of a mean or a ratio, whose error is `unit`, and whose divisor grows by the share `growth` in that.
-    pub fn of_fraction(unit: f64, growth: f64) -> Self {
+    fn of_fraction(unit: f64, growth: f64) -> Self {
         let term = Term { value: 0.0, slope: unit, bend: -unit * growth, scale: Transform::None };
         Self { unit, terms: vec![term], arithmetic: None }
     }
@@ -193,19 +193,19 @@ impl<'a> Path<'a> {
     }
 
     /// How far the statistic moves when its linear part moves by `shift`.
-    pub fn change(&self, shift: f64) -> f64 {
+    pub(crate) fn change(&self, shift: f64) -> f64 {
         self.follow(shift, |term, lambda| bent(term.slope * lambda, term.bend * lambda * lambda))
     }
 
     /// The same with no bend, but with each aggregate on its own scale, as in Student's limits.
-    pub fn change_on_own_scale(&self, shift: f64) -> f64 {
+    pub(crate) fn change_on_own_scale(&self, shift: f64) -> f64 {
         self.follow(shift, |term, lambda| {
             term.scale.change(Estimate { value: term.value, se: term.slope }, lambda)
         })
     }
 
     /// The second-order part of its change in one standard error. For a mean or a ratio that is all of its bias.
-    pub fn bend(&self) -> f64 {
+    pub(crate) fn bend(&self) -> f64 {
         match self.arithmetic {
             None => self.terms.first().map_or(0.0, |term| term.bend),
             Some(_) => {
@@ -215,7 +215,7 @@ impl<'a> Path<'a> {
     }
 
     /// The second-order part of its change when its linear part moves by `shift`.
-    pub fn bend_over(&self, shift: f64) -> f64 {
+    pub(crate) fn bend_over(&self, shift: f64) -> f64 {
         if self.unit == 0.0 { 0.0 } else { self.bend() * (shift / self.unit).powi(2) }
     }
 

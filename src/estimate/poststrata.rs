@@ -28,7 +28,7 @@ impl std::iter::Sum for Part {
 
 impl Estimator<'_> {
     /// This estimator of one output, whose sample has been weighted so. For each row, `groups` has its group's number and its new weight.
-    pub fn poststratified(self, groups: &Sample) -> Result<Self> {
+    pub(crate) fn poststratified(self, groups: &Sample) -> Result<Self> {
         let (sample, budget, _memory) = (self.sample, self.budget, self.reserve_influence()?);
         let (rows, group_of) = (sample.row_by_row(budget)?, |row: usize| groups.value(row, 0) as usize);
         // For each group, the mass of the rows that the statistic reads in each arm, and their influence.

@@ -11,17 +11,17 @@ use crate::sample::Cell;
 const COST_OF_TRACING: f64 = 8.0;
 
 /// Ordinary replicates, and the scheme that can draw their weights again.
-pub struct Traced<'a> {
+pub(crate) struct Traced<'a> {
     estimator: &'a Estimator<'a>,
     /// The scheme, over the whole sample.
-    pub scheme: Ordinary<'a>,
+    pub(crate) scheme: Ordinary<'a>,
     resamples: Resamples,
-    pub replicates: Replicates,
+    pub(crate) replicates: Replicates,
 }
 
 impl<'a> Traced<'a> {
     /// Draws the replicates, by a path that draws every weight.
-    pub fn new(estimator: &'a Estimator, settings: &Bootstrap) -> Result<Self> {
+    pub(crate) fn new(estimator: &'a Estimator, settings: &Bootstrap) -> Result<Self> {
         let streams = Streams::new(settings.seed, estimator.sample);
         let resamples = match estimator.statistic.reads_only_order_statistics() {
             true => estimator.run(settings.reps, streams, |cells| Ordinary::new(cells, Draws::All))?,
@@ -33,7 +33,7 @@ impl<'a> Traced<'a> {
     }
 
     /// Each replicate's value, defined or not.
-    pub fn values(&self) -> impl ExactSizeIterator<Item = f64> + Clone {
+    pub(crate) fn values(&self) -> impl ExactSizeIterator<Item = f64> + Clone {
         self.resamples.of(0).map(|estimate| estimate.value)
     }
 
@@ -49,7 +49,7 @@ impl<'a> Traced<'a> {
     }
 
     /// The bias, measured from the statistic at the resamples' average weights (eq. 23.22).
-    pub fn recentred_bias(&self) -> Result<f64> {
+    pub(crate) fn recentred_bias(&self) -> Result<f64> {
         let mut weights = self.estimator.budget.filled(0.0, self.estimator.sample.units())?;
         self.for_each_weight(|_, unit, weight| weights[unit] += weight)?;
         weights.iter_mut().for_each(|weight| *weight /= self.replicates.count());
@@ -58,7 +58,7 @@ impl<'a> Traced<'a> {
 
     /// The standard error and bias, with the linear part of the statistic as a control variate
     /// (section 23.4). That part's mean and variance are known, so only the rest is simulated.
-    pub fn controlled(&self) -> Result<SeAndBias> {
+    pub(crate) fn controlled(&self) -> Result<SeAndBias> {
         let influence = self.estimator.influence(0)?;
         let (known, se) = (self.estimator.covariance.delta(&influence).se, self.replicates.se());
         if known == 0.0 || se == 0.0 {
@@ -85,7 +85,7 @@ impl<'a> Traced<'a> {
     ///
     /// The resamples without a unit are resamples of the data without it. Where units are tied, a
     /// resample counts as much as its chance of lacking a given one.
-    pub fn error_of_se(&self) -> Result<f64> {
+    pub(crate) fn error_of_se(&self) -> Result<f64> {
         let (sample, se) = (self.estimator.sample, self.replicates.se());
         if se == 0.0 {
             return Ok(0.0);

@@ -18,7 +18,7 @@ const AT_A_TIME: usize = 8;
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// Each output's value in each replicate of one arm.
-pub(super) struct Recomputed(Vec<Vec<f64>>);
+pub(crate) struct Recomputed(Vec<Vec<f64>>);
 
 impl Estimator<'_> {
     /// The replicates of each arm, if the design has replicate weights and the statistic is defined at those.
@@ -96,7 +96,12 @@ impl Estimator<'_> {
 impl Recomputed {
     /// Puts the deviations of an `output` from its `estimate` in place of the first-order ones that end its `influence` values.
     /// Those have more digits, and stay where the two differ only by rounding.
-    pub fn replace_deviations(&self, output: usize, estimate: f64, influence: &mut [f64]) -> Result<()> {
+    pub(crate) fn replace_deviations(
+        &self,
+        output: usize,
+        estimate: f64,
+        influence: &mut [f64],
+    ) -> Result<()> {
         let (count, values) = (self.0.len(), self.0.iter().map(|outputs| outputs[output]));
         if let undefined @ 1.. = values.clone().filter(|value| !value.is_finite()).count() {
             return Err(Note::UndefinedReplicates(undefined, count).into());

@@ -20,24 +20,24 @@ type PerReplicate = [f64; 4];
 
 /// The values on the sample that replicates are set against.
 #[derive(Clone, Copy)]
-pub struct Centres {
-    pub estimate: f64,
+pub(crate) struct Centres {
+    pub(crate) estimate: f64,
     /// The plug-in value, from which their bias is measured.
-    pub plug_in: f64,
+    pub(crate) plug_in: f64,
 }
 
 /// The replicates θ̂* of one estimate, without those that are undefined.
 pub struct Replicates {
     /// θ̂.
-    pub estimate: f64,
+    pub(crate) estimate: f64,
     /// t(F̂), the true value in the world that the resamples come from.
-    pub plug_in: f64,
+    pub(crate) plug_in: f64,
     /// The replicates, in the order drawn.
-    pub values: Vec<f64>,
+    pub(crate) values: Vec<f64>,
     /// Their standard errors, which mean something if the estimator was studentized.
-    pub errors: Vec<f64>,
+    pub(crate) errors: Vec<f64>,
     /// The caveats on anything read from them.
-    pub notes: Notes,
+    pub(crate) notes: Notes,
     /// Each one's share of the whole, unless they are an ordinary sample.
     chances: Option<Vec<f64>>,
     listing: Listing,
@@ -49,7 +49,7 @@ pub struct Replicates {
 }
 
 impl Replicates {
-    pub fn new(estimator: &Estimator, resamples: &Resamples, output: usize) -> Result<Self> {
+    pub(crate) fn new(estimator: &Estimator, resamples: &Resamples, output: usize) -> Result<Self> {
         let reps = resamples.of(output).len();
         let mut this = Self::of_none(estimator, output, reps)?;
         let all = resamples.of(output);
@@ -87,7 +87,7 @@ impl Replicates {
 
     /// Replicates that were found elsewhere: `values`, of `reps` that were tried.
     /// There is no bias unless the plug-in value is known.
-    pub fn of_values(
+    pub(crate) fn of_values(
         Centres { estimate, plug_in }: Centres,
         values: impl ExactSizeIterator<Item = f64>,
         reps: usize,
@@ -152,17 +152,17 @@ impl Replicates {
     }
 
     /// B.
-    pub fn count(&self) -> f64 {
+    pub(crate) fn count(&self) -> f64 {
         self.values.len() as f64
     }
 
     /// The bootstrap standard error (Efron & Tibshirani 1993, eq. 6.6).
-    pub fn se(&self) -> f64 {
+    pub(crate) fn se(&self) -> f64 {
         self.se
     }
 
     /// The simulation error of [`Self::se`] (section 19.2).
-    pub fn se_error(&self) -> f64 {
+    pub(crate) fn se_error(&self) -> f64 {
         if self.se == 0.0 || self.listing == Listing::Exact {
             return 0.0;
         }
@@ -173,20 +173,20 @@ impl Replicates {
     }
 
     /// The standard error of the normal distribution with the same central 68% (eq. 6.15).
-    pub fn robust_se(&self) -> f64 {
+    pub(crate) fn robust_se(&self) -> f64 {
         let quantiles = self.quantiles();
         0.5 * quantiles.interpolated(normal::cdf(1.0)) - 0.5 * quantiles.interpolated(normal::cdf(-1.0))
     }
 
     /// The same, with its simulation error.
-    pub fn robust_spread(&self) -> Estimate {
+    pub(crate) fn robust_spread(&self) -> Estimate {
         let (quantiles, tail) = (self.quantiles(), normal::cdf(-1.0));
         let error = |p: f64| 0.5 * quantiles.error(p, quantiles.share_error(p));
         Estimate { value: self.robust_se(), se: libm::hypot(error(tail), error(1.0 - tail)) }
     }
 
     /// The bootstrap bias, against the plug-in value (eq. 10.4).
-    pub fn bias(&self) -> f64 {
+    pub(crate) fn bias(&self) -> f64 {
         self.bias
     }
 
@@ -196,7 +196,7 @@ impl Replicates {
 
     /// 1 if `x` is below `limit`, 0 if it is above, and a half if they are tied.
     #[inline]
-    pub fn is_below(&self, x: f64, limit: f64) -> f64 {
+    pub(crate) fn is_below(&self, x: f64, limit: f64) -> f64 {
         0.5 * self.halves_below(x, limit) as f64
     }
 
@@ -206,7 +206,7 @@ impl Replicates {
     }
 
     /// The share of the replicates that count by `score`.
-    pub fn share(&self, score: impl Fn(f64) -> f64) -> f64 {
+    pub(crate) fn share(&self, score: impl Fn(f64) -> f64) -> f64 {
         match &self.chances {
             None => sums_of(&self.values, None, |x, _| [score(x)])[0] / self.count(),
             Some(chances) => self.values.iter().zip(chances).map(|(&x, chance)| chance * score(x)).sum(),
@@ -214,7 +214,7 @@ impl Replicates {
     }
 
     /// The share of the replicates below `value`, with ties as half, kept clear of 0 and 1.
-    pub fn share_below(&self, value: f64) -> f64 {
+    pub(crate) fn share_below(&self, value: f64) -> f64 {
         let least =
             if self.listing == Listing::Exact { LEAST_EXACT_SHARE } else { 1.0 / (self.count() + 1.0) };
         let share = if self.chances.is_none() {
@@ -227,12 +227,12 @@ impl Replicates {
         share.clamp(least, 1.0 - least)
     }
 
-    pub fn quantiles(&self) -> Quantiles {
+    pub(crate) fn quantiles(&self) -> Quantiles {
         self.quantiles_of(&self.values)
     }
 
     /// The quantiles of something that each replicate has.
-    pub fn quantiles_of(&self, values: &[f64]) -> Quantiles {
+    pub(crate) fn quantiles_of(&self, values: &[f64]) -> Quantiles {
         self.chances.as_ref().map_or_else(
             || Quantiles::new(values),
             |chances| Quantiles::weighted(values, chances, self.listing),
@@ -251,7 +251,7 @@ fn chances_of_defined(resamples: &Resamples, output: usize) -> (Vec<f64>, f64) {
 }
 
 /// Notes a few undefined replicates among `reps`, and refuses many.
-pub fn check_undefined(defined: usize, reps: usize) -> Result<Notes> {
+pub(crate) fn check_undefined(defined: usize, reps: usize) -> Result<Notes> {
     match reps - defined {
         0 => Ok(Notes::default()),
         lost if lost as f64 <= MOST_UNDEFINED * reps as f64 => Ok(Note::DroppedReplicates(lost, reps).into()),
@@ -274,7 +274,7 @@ const ROUNDING_OF_CHANCE: f64 = 1e-12;
 
 /// How much of a bootstrap distribution some replicates are.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Listing {
+pub(crate) enum Listing {
     /// A random sample of it, so that what is read from them has a simulation error.
     Simulated,
     /// The whole of it.
@@ -282,7 +282,7 @@ pub enum Listing {
 }
 
 /// Replicates, by their ranks. Most limits lie in the tails, so the rest are sorted only if they are read.
-pub struct Quantiles {
+pub(crate) struct Quantiles {
     /// The replicates, which ascend if they have chances.
     values: Vec<f64>,
     /// Some of the least, and some of the greatest, each ascending.
@@ -295,7 +295,7 @@ pub struct Quantiles {
 
 impl Quantiles {
     /// The quantiles of `values`, of which there is at least one.
-    pub fn new(values: &[f64]) -> Self {
+    pub(crate) fn new(values: &[f64]) -> Self {
         let tails = if values.len() >= FEWEST_TO_CUT { tails(values) } else { Default::default() };
         Self {
             values: values.to_vec(),
@@ -307,7 +307,7 @@ impl Quantiles {
     }
 
     /// Sorts `values` with their `chances`, which add up to 1.
-    pub fn weighted(values: &[f64], chances: &[f64], listing: Listing) -> Self {
+    pub(crate) fn weighted(values: &[f64], chances: &[f64], listing: Listing) -> Self {
         let mut pairs: Vec<(f64, f64)> = values.iter().copied().zip(chances.iter().copied()).collect();
         pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (values, chances) = pairs.into_iter().unzip();
@@ -354,13 +354,13 @@ impl Quantiles {
 
     /// The `p` quantile. As nothing is interpolated, a quantile of an increasing function of the
     /// statistic is that function of its quantile.
-    pub fn at(&self, p: f64) -> f64 {
+    pub(crate) fn at(&self, p: f64) -> f64 {
         let depth = self.depth(p).max(1);
         self.ranked(if p <= 0.5 { depth - 1 } else { self.values.len() - depth })
     }
 
     /// The `p` quantile as `quantile_cont` has it, if the weights are equal.
-    pub fn interpolated(&self, p: f64) -> f64 {
+    fn interpolated(&self, p: f64) -> f64 {
         if self.chances.is_some() {
             return self.at(p);
         }
@@ -370,19 +370,19 @@ impl Quantiles {
     }
 
     /// Whether more replicates would put the `p` quantile further out.
-    pub fn is_beyond(&self, p: f64) -> bool {
+    pub(crate) fn is_beyond(&self, p: f64) -> bool {
         self.depth(p) == 0
     }
 
     /// The simulation error of the share of replicates below the `p` quantile.
-    pub fn share_error(&self, p: f64) -> f64 {
+    pub(crate) fn share_error(&self, p: f64) -> f64 {
         self.error_of_two_shares(p, 0.0, 0.5)
     }
 
     /// That of the same share, less `lever` times the share below the `other` quantile.
     ///
     /// One replicate's indicators of lying below the a and the b quantile have the covariance min(a, b) - ab.
-    pub fn error_of_two_shares(&self, p: f64, lever: f64, other: f64) -> f64 {
+    pub(crate) fn error_of_two_shares(&self, p: f64, lever: f64, other: f64) -> f64 {
         let variance = match &self.chances {
             _ if self.listing == Listing::Exact => 0.0,
             None => {
@@ -402,7 +402,7 @@ impl Quantiles {
 
     /// The simulation error of the `p` quantile, when the share below it has standard error `error`.
     /// The quantiles two such errors away convert one into the other.
-    pub fn error(&self, p: f64, error: f64) -> f64 {
+    pub(crate) fn error(&self, p: f64, error: f64) -> f64 {
         let error = error.max(1.0 / self.count());
         let (low, high) = ((p - 2.0 * error).max(0.0), (p + 2.0 * error).min(1.0));
         let width = self.at(high) - self.at(low);
@@ -443,19 +443,19 @@ const MOST_OF_SPREAD: f64 = 1e-3;
 
 /// What decides the rounding error of a statistic.
 #[derive(Clone, Copy)]
-pub struct Roundoff {
+pub(crate) struct Roundoff {
     /// The number of terms in its sums.
-    pub terms: u64,
+    pub(crate) terms: u64,
     /// The data's [`Fit::condition`](crate::statistic::Fit::condition). Far above 1, they have lost digits.
-    pub condition: f64,
+    pub(crate) condition: f64,
 }
 
 impl Roundoff {
     /// For values that are taken as they come.
-    pub const LEAST: Self = Self { terms: 1, condition: 0.0 };
+    pub(crate) const LEAST: Self = Self { terms: 1, condition: 0.0 };
 
     /// How near one of `replicates` must be to the `observed` value to count as tied.
-    pub fn tolerance(self, observed: f64, replicates: &[f64]) -> f64 {
+    pub(crate) fn tolerance(self, observed: f64, replicates: &[f64]) -> f64 {
         let size = if observed.is_finite() { observed.abs() } else { 0.0 };
         let of_last_digits = FEW_ROUNDINGS * f64::EPSILON * size;
         let roundings = ROUNDINGS_OF_SUM * (self.terms as f64).sqrt() + FEW_ROUNDINGS * self.condition;

@@ -139,7 +139,7 @@ impl Estimator<'_> {
 
     /// The replicates of an autoregression, whose sample holds a centred series and its lags.
     /// Each series is rebuilt from its first values.
-    pub fn redraw_innovations(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
+    pub(crate) fn redraw_innovations(&self, errors: Errors, reps: usize, seed: u64) -> Result<Resamples> {
         let (sample, model, order) = (self.sample, self.linear_model(), self.sample.width() - 1);
         let in_series = |cell: &Cell| {
             let residual = |row| sample.value(row, 0) - model(sample.row(row));
@@ -199,7 +199,7 @@ fn centre(values: &mut [f64]) {
 }
 
 /// How far each coefficient moves when one row's response rises by 1: the matrix (X'WX)⁻¹X'W.
-pub struct ResponseWeights {
+struct ResponseWeights {
     /// A column for each output.
     by_row: DMatrix<f64>,
     _memory: Reservation,
@@ -207,7 +207,7 @@ pub struct ResponseWeights {
 
 impl ResponseWeights {
     /// The pulls on the outputs of `fit`, if those are the coefficients of one least-squares model, in order.
-    pub fn new(fit: &Fit, budget: &Budget) -> Result<Option<Self>> {
+    pub(crate) fn new(fit: &Fit, budget: &Budget) -> Result<Option<Self>> {
         let (sample, profile) = (fit.sample, fit.statistic.profile(0));
         let Measure::Coefficient { intercept, link: Link::Identity, .. } = profile.measure else {
             return Ok(None);
@@ -235,7 +235,7 @@ impl ResponseWeights {
     }
 
     /// Each row's pull on one output.
-    pub fn on(&self, output: usize) -> &[f64] {
+    fn on(&self, output: usize) -> &[f64] {
         &self.by_row.as_slice()[output * self.by_row.nrows()..][..self.by_row.nrows()]
     }
 }

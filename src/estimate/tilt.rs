@@ -26,7 +26,7 @@ const PRECISION: f64 = 1e-10;
 
 /// In which sense tilted weights are nearest to the observed ones.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Tilt {
+pub(crate) enum Tilt {
     /// Least Kullback-Leibler distance: weights in proportion to exp(t × influence).
     Exponential,
     /// Greatest likelihood: weights of 1 / (ν - t × influence).
@@ -34,18 +34,18 @@ pub enum Tilt {
 }
 
 /// A family of weights. A tilt t of 1 moves the estimate by about one standard error.
-pub struct Tilting<'a> {
+pub(crate) struct Tilting<'a> {
     estimator: &'a Estimator<'a>,
     tilt: Tilt,
     /// Influence values, centred in their cells and scaled to a sum of squares of 1.
-    pub direction: Buffer<f64>,
+    pub(crate) direction: Buffer<f64>,
     /// For the weights at a tilt, and their logarithms.
     _memory: Reservation,
 }
 
 impl<'a> Tilting<'a> {
     /// The family along the first output's influence values, at given weights or the observed ones.
-    pub fn new(estimator: &'a Estimator, tilt: Tilt, at: Option<&[f64]>) -> Result<Self> {
+    pub(crate) fn new(estimator: &'a Estimator, tilt: Tilt, at: Option<&[f64]>) -> Result<Self> {
         let sample = estimator.sample;
         let mut direction = estimator.influence_at(at, 0)?;
         let memory = estimator.budget.reserve::<f64>(3 * sample.units())?;
@@ -55,7 +55,7 @@ impl<'a> Tilting<'a> {
     }
 
     /// Each unit's weight under tilt `t`. A cell's weights add up to its size.
-    pub fn weights(&self, t: f64) -> Vec<f64> {
+    pub(crate) fn weights(&self, t: f64) -> Vec<f64> {
         let sample = self.estimator.sample;
         let mut weights = Vec::with_capacity(sample.units());
         for cell in sample.cells() {
@@ -93,7 +93,7 @@ impl<'a> Tilting<'a> {
     }
 
     /// The logarithm of each unit's chance under tilt `t`, over its observed one.
-    pub fn log_ratios(&self, t: f64) -> Vec<f64> {
+    pub(crate) fn log_ratios(&self, t: f64) -> Vec<f64> {
         self.weights(t)
             .iter()
             .enumerate()
@@ -102,7 +102,7 @@ impl<'a> Tilting<'a> {
     }
 
     /// -2 ln of the observed data's likelihood under tilt `t`, over that under none.
-    pub fn deviance(&self, t: f64) -> f64 {
+    pub(crate) fn deviance(&self, t: f64) -> f64 {
         self.log_ratios(t)
             .iter()
             .enumerate()
@@ -111,12 +111,16 @@ impl<'a> Tilting<'a> {
     }
 
     /// The estimator's value under tilt `t`.
-    pub fn value(&self, t: f64) -> Result<f64> {
+    pub(crate) fn value(&self, t: f64) -> Result<f64> {
         self.estimator.at_weights(&self.weights(t))
     }
 
     /// The least tilt of this sign that has `passed`; `None` if none has.
-    pub fn search(sign: f64, precision: f64, passed: impl Fn(f64) -> Result<bool>) -> Result<Option<f64>> {
+    pub(crate) fn search(
+        sign: f64,
+        precision: f64,
+        passed: impl Fn(f64) -> Result<bool>,
+    ) -> Result<Option<f64>> {
         let (mut near, mut far) = (0.0, FIRST_TILT);
         while !passed(sign * far)? {
             (near, far) = (far, 2.0 * far.max(far * far / LAST_DOUBLED));
@@ -128,7 +132,7 @@ impl<'a> Tilting<'a> {
     }
 
     /// The tilt under which the estimator's value is `target`.
-    pub fn reaching(&self, target: f64) -> Result<f64> {
+    pub(crate) fn reaching(&self, target: f64) -> Result<f64> {
         let sign = (target - self.estimator.estimate(0).value).signum();
         Self::search(sign, PRECISION, |t| Ok(sign * (self.value(t)? - target) >= 0.0))?
             .ok_or(Note::NullOutOfReach.into())

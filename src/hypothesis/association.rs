@@ -24,7 +24,7 @@ const COST_OF_ROOT: f64 = 50.0;
 /// Shuffling changes nothing in these statistics but Σab, over centred values or ranks a and b,
 /// so that sum is tested. Studentized, it is divided by √Σa²b², which keeps the level when the
 /// columns are uncorrelated but not independent. Kendall's is tested by its net count of agreeing pairs.
-pub struct AssociationTest {
+pub(crate) struct AssociationTest {
     statistic: Statistic,
     columns: [usize; 2],
     of: Correlated,
@@ -32,11 +32,11 @@ pub struct AssociationTest {
 
 impl AssociationTest {
     /// The statistics that can be tested.
-    pub const STATISTICS: [&str; 6] =
+    pub(crate) const STATISTICS: [&str; 6] =
         ["corr", "spearman", "kendall", "covar_samp", "covar_pop", "regr_slope"];
 
     /// The test of `statistic`, if it is one of [`Self::STATISTICS`].
-    pub fn new(statistic: Statistic) -> Option<Self> {
+    pub(crate) fn new(statistic: Statistic) -> Option<Self> {
         let of = match statistic.bare_measure()? {
             Measure::Correlation(of) if of != Correlated::Labels => of,
             Measure::Covariance
@@ -48,16 +48,16 @@ impl AssociationTest {
         Some(Self { columns: statistic.profile(0).columns.try_into().ok()?, of, statistic })
     }
 
-    pub fn can_be_studentized(&self) -> bool {
+    pub(crate) fn can_be_studentized(&self) -> bool {
         self.of != Correlated::Pairs
     }
 
-    pub fn statistic(&self) -> &Statistic {
+    pub(crate) fn statistic(&self) -> &Statistic {
         &self.statistic
     }
 
     /// Runs the test, shuffling within strata.
-    pub fn run(
+    pub(crate) fn run(
         &self,
         sample: &Sample,
         settings: Permute,

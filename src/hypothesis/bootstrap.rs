@@ -35,16 +35,16 @@ pub enum NullModel {
 
 /// A test that the estimator's true value is `null_value`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct BootstrapTest {
-    pub model: NullModel,
-    pub null_value: f64,
-    pub alternative: Alternative,
-    pub bootstrap: Bootstrap,
+pub(crate) struct BootstrapTest {
+    pub(crate) model: NullModel,
+    pub(crate) null_value: f64,
+    pub(crate) alternative: Alternative,
+    pub(crate) bootstrap: Bootstrap,
 }
 
 impl BootstrapTest {
     /// Runs the test. Its statistic is studentized if `estimator` is.
-    pub fn run(&self, estimator: &Estimator) -> Result<Test> {
+    pub(crate) fn run(&self, estimator: &Estimator) -> Result<Test> {
         let (sample, budget, reps) = (estimator.sample, estimator.budget, self.bootstrap.reps);
         let mut notes = estimator.notes()?;
         notes.extend(estimator.note_on_fixed_arm_sizes()?);
@@ -166,7 +166,7 @@ const SHORTEST_STEP: f64 = 1e-3;
 const LONGEST_STEP: f64 = 0.25;
 
 /// The test that agrees with `curve` at every level. Its notes are the interval's at the level of `settings`.
-pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> Result<Test> {
+pub(crate) fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> Result<Test> {
     let interval = curve.at(settings.level)?;
     let alternative = settings.level.alternative();
     let side = match alternative {
@@ -208,7 +208,7 @@ pub fn invert_interval(curve: &Curve, settings: &Settings, null_value: f64) -> R
 }
 
 /// The share of `curve`'s confidence that lies above `value`. That which lies on it counts half.
-pub fn chance_above(curve: &Curve, value: f64) -> Result<f64> {
+pub(crate) fn chance_above(curve: &Curve, value: f64) -> Result<f64> {
     let at_or_below = Tail::reaching(curve, Side::Lower, value)?.chance;
     let at_or_above = Tail::reaching(curve, Side::Upper, value)?.chance;
     Ok(at_or_above.midpoint(1.0 - at_or_below))

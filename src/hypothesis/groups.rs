@@ -14,7 +14,7 @@ use crate::sample::Sample;
 use crate::statistic::{Equivariance, Estimate, Evaluator, Fit, Scale, Statistic};
 
 /// Groups whose labels are exchangeable, within strata, under the null hypothesis.
-pub struct Groups<'a> {
+pub(crate) struct Groups<'a> {
     sample: &'a Sample,
     statistic: &'a Statistic,
     contrast: Contrast,
@@ -32,7 +32,7 @@ pub struct Groups<'a> {
 
 impl<'a> Groups<'a> {
     /// The experiment. Testing an effect other than none takes an `equivariance`.
-    pub fn new(
+    pub(crate) fn new(
         sample: &'a Sample,
         statistic: &'a Statistic,
         contrast: Contrast,
@@ -78,7 +78,7 @@ impl<'a> Groups<'a> {
 
     /// Finds what testing effects between two arms needs: a standard error to guide a search,
     /// and for a spread each arm's centre.
-    pub fn prepare_for_effects(&mut self) -> Result<()> {
+    pub(crate) fn prepare_for_effects(&mut self) -> Result<()> {
         self.estimates[0] = Estimator::new(self.sample, self.statistic, self.contrast, self.budget)?
             .with_error_at(None, 0, self.budget)?;
         if matches!(self.equivariance, Some(Equivariance::Spread { .. })) {
@@ -226,7 +226,7 @@ pub(super) struct Rearranged<'a> {
 
 impl<'a> Rearranged<'a> {
     /// The estimates under `scheme`, in all of its `arrangements` or `only` some.
-    pub fn new<S: Scheme>(
+    pub(crate) fn new<S: Scheme>(
         fit: &'a Fit,
         observed: &Observed,
         scheme: &S,
@@ -242,7 +242,7 @@ impl<'a> Rearranged<'a> {
     }
 
     /// An arm's mean over the arrangements. The observed one counts as any other, which keeps a test exact.
-    pub fn mean(&self, arm: usize, output: usize) -> f64 {
+    pub(crate) fn mean(&self, arm: usize, output: usize) -> f64 {
         let others = (0..self.replicates.reps()).map(|rep| self.replicates.get(rep, arm, output));
         let observed = (!self.arrangements.is_exact()).then(|| self.observed.get(0, arm, output));
         others
@@ -255,7 +255,7 @@ impl<'a> Rearranged<'a> {
 
     /// One output's null distribution. `statistic` reduces an arrangement's estimates, given by arm,
     /// to the value that is tested.
-    pub fn null(&self, output: usize, statistic: impl Fn(&dyn Fn(usize) -> Estimate) -> f64) -> Null {
+    pub(crate) fn null(&self, output: usize, statistic: impl Fn(&dyn Fn(usize) -> Estimate) -> f64) -> Null {
         let of_replicate = |rep| statistic(&|arm| self.replicates.get(rep, arm, output));
         let observed = statistic(&|arm| self.observed.get(0, arm, output));
         let values = (0..self.replicates.reps()).map(of_replicate).collect();

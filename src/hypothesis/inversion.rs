@@ -40,7 +40,7 @@ const SHARE_OF_TOLERANCE: f64 = 0.25;
 /// With strata, the estimate is the effect whose one-sided p-values are both a half, since
 /// the difference between whole arms also reflects their mix of strata. Where that matters, or where
 /// a cell of one unit shows no variation, the standard error is half the width of the 68% interval.
-pub fn invert(
+pub(crate) fn invert(
     experiment: &impl Experiment,
     kind: Equivariance,
     level: Level,

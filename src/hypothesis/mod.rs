@@ -4,19 +4,20 @@ mod association;
 mod bootstrap;
 mod groups;
 mod inversion;
-pub mod modes;
-pub mod multiple;
+pub(crate) mod modes;
+pub(crate) mod multiple;
 mod paired;
-pub mod power;
+pub(crate) mod power;
 mod ranks;
-pub mod shares;
+pub(crate) mod shares;
 
-pub use association::AssociationTest;
-pub use bootstrap::{BootstrapTest, NullModel, chance_above, invert_interval};
-pub use groups::Groups;
-pub use inversion::invert;
-pub use paired::Pairs;
-pub use ranks::RankTest;
+pub(crate) use association::AssociationTest;
+pub use bootstrap::NullModel;
+pub(crate) use bootstrap::{BootstrapTest, chance_above, invert_interval};
+pub(crate) use groups::Groups;
+pub(crate) use inversion::invert;
+pub(crate) use paired::Pairs;
+pub(crate) use ranks::RankTest;
 
 use crate::budget::Budget;
 use crate::design::{Covariance, Grouping};
@@ -29,28 +30,28 @@ use crate::sample::Sample;
 use crate::statistic::{DistanceUnit, Estimate, Fit, Statistic, departure};
 
 #[derive(Clone, Debug)]
-pub struct Test {
+pub(crate) struct Test {
     /// The effect, on the statistic's own scale.
-    pub estimate: f64,
+    pub(crate) estimate: f64,
     /// The value that was compared with its null distribution.
-    pub statistic: f64,
+    pub(crate) statistic: f64,
     /// The achieved significance level.
-    pub p_value: f64,
-    pub exact: bool,
-    pub n: u64,
-    pub reps: usize,
+    pub(crate) p_value: f64,
+    pub(crate) exact: bool,
+    pub(crate) n: u64,
+    pub(crate) reps: usize,
     /// The simulation standard error of the p-value.
-    pub mc_error: f64,
-    pub notes: Notes,
+    pub(crate) mc_error: f64,
+    pub(crate) notes: Notes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Permute {
+pub(crate) struct Permute {
     /// The most arrangements to look at.
-    pub reps: usize,
-    pub seed: u64,
+    pub(crate) reps: usize,
+    pub(crate) seed: u64,
     /// Whether to divide the statistic by its standard error.
-    pub studentize: bool,
+    pub(crate) studentize: bool,
 }
 
 impl Permute {
@@ -77,7 +78,7 @@ impl Permute {
 }
 
 /// Data whose units could be rearranged if an effect of some size were taken out.
-pub trait Experiment {
+pub(crate) trait Experiment {
     fn sample(&self) -> &Sample;
 
     /// The arrangements that [`Self::null`] looks at.
@@ -115,24 +116,29 @@ pub trait Experiment {
 }
 
 /// A test statistic, and its values when the null hypothesis holds.
-pub struct Null {
-    pub observed: f64,
+pub(crate) struct Null {
+    pub(crate) observed: f64,
     /// The replicates. NaN marks one that is undefined; an infinite one is just extreme.
-    pub replicates: Vec<f64>,
+    pub(crate) replicates: Vec<f64>,
     /// How near a replicate must be to count as tied.
-    pub tolerance: f64,
+    pub(crate) tolerance: f64,
     /// Whether the replicates are all the arrangements, the observed one among them.
-    pub exact: bool,
+    pub(crate) exact: bool,
 }
 
 impl Null {
     /// A null distribution whose `replicates` were drawn at random.
-    pub fn simulated(observed: f64, replicates: Vec<f64>, roundoff: Roundoff) -> Self {
+    pub(crate) fn simulated(observed: f64, replicates: Vec<f64>, roundoff: Roundoff) -> Self {
         Self { observed, tolerance: roundoff.tolerance(observed, &replicates), replicates, exact: false }
     }
 
     /// One whose `replicates` are of these `arrangements`, which may be all that there are.
-    pub fn over(arrangements: Arrangements, observed: f64, replicates: Vec<f64>, roundoff: Roundoff) -> Self {
+    pub(crate) fn over(
+        arrangements: Arrangements,
+        observed: f64,
+        replicates: Vec<f64>,
+        roundoff: Roundoff,
+    ) -> Self {
         Self { exact: arrangements.is_exact(), ..Self::simulated(observed, replicates, roundoff) }
     }
 
@@ -140,12 +146,12 @@ impl Null {
     ///
     /// Under the null hypothesis the data are one more draw, so their rank among the B + 1 is uniform.
     /// Then (hits + 1) / (B + 1) is at most α with a chance of at most α, whatever B is.
-    pub fn share(&self, hits: usize, reps: usize) -> f64 {
+    pub(crate) fn share(&self, hits: usize, reps: usize) -> f64 {
         if self.exact { hits.max(1) as f64 / reps as f64 } else { (hits + 1) as f64 / (reps + 1) as f64 }
     }
 
     /// The test. Ties count as hits, and a two-sided p-value is twice the smaller tail.
-    pub fn test(&self, estimate: f64, alternative: Alternative, n: u64) -> Result<Test> {
+    pub(crate) fn test(&self, estimate: f64, alternative: Alternative, n: u64) -> Result<Test> {
         if self.observed.is_nan() {
             return Err(Note::UndefinedStatistic.into());
         }
@@ -166,7 +172,7 @@ impl Null {
 
     /// The null distribution of the smallest p-value among several statistics of the same
     /// arrangements (Efron & Tibshirani 1993, eq. 15.27-15.30), and which has it in the data.
-    pub fn of_smallest_p(nulls: &[Null], alternative: Alternative) -> (usize, Null) {
+    fn of_smallest_p(nulls: &[Null], alternative: Alternative) -> (usize, Null) {
         let mut smallest = vec![f64::INFINITY; nulls[0].replicates.len()];
         let (mut best_output, mut observed) = (0, f64::INFINITY);
         // An undefined p-value makes the smallest one undefined.
@@ -203,7 +209,7 @@ impl Null {
 }
 
 /// The tail that counts under `alternative`. A two-sided test counts it twice.
-pub fn choose_tail(alternative: Alternative, above: f64, below: f64) -> f64 {
+pub(crate) fn choose_tail(alternative: Alternative, above: f64, below: f64) -> f64 {
     match alternative {
         Alternative::Greater => above,
         Alternative::Less => below,

@@ -35,7 +35,7 @@ struct CountedValue {
 }
 
 /// Tests for more than `k` modes. The estimator's output is the plug-in standard deviation.
-pub fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
+pub(crate) fn test(estimator: &Estimator, k: usize, reps: usize, seed: u64) -> Result<Test> {
     let (sample, sd) = (estimator.sample, estimator.estimate(0).value);
     let points = sorted(sample, estimator.budget)?;
     let range = points[points.len() - 1].x - points[0].x;

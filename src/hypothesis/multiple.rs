@@ -2,7 +2,7 @@
 
 /// How a family of p-values is adjusted.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Multiplicity {
+pub(crate) enum Multiplicity {
     /// As Holm's, but using the correlation between the tests (Romano & Wolf 2005).
     StepDown,
     /// Bounds the chance of any false finding, however the tests are related (Holm 1979).
@@ -12,14 +12,14 @@ pub enum Multiplicity {
 }
 
 /// The places of `p_values`, from the smallest value up.
-pub fn ascending(p_values: &[f64]) -> Vec<usize> {
+pub(crate) fn ascending(p_values: &[f64]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..p_values.len()).collect();
     order.sort_by(|&a, &b| p_values[a].total_cmp(&p_values[b]));
     order
 }
 
 /// Each p-value is `adjusted`, given its rank from 0 and its place, and is then raised to any before it.
-pub fn step_down(p_values: &[f64], adjusted: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+pub(crate) fn step_down(p_values: &[f64], adjusted: impl Fn(usize, usize) -> f64) -> Vec<f64> {
     let (mut results, mut largest) = (vec![0.0; p_values.len()], 0.0_f64);
     for (rank, place) in ascending(p_values).into_iter().enumerate() {
         largest = largest.max(adjusted(rank, place));
@@ -29,12 +29,12 @@ pub fn step_down(p_values: &[f64], adjusted: impl Fn(usize, usize) -> f64) -> Ve
 }
 
 /// Each p-value times the number that are no smaller.
-pub fn holm(p_values: &[f64]) -> Vec<f64> {
+pub(crate) fn holm(p_values: &[f64]) -> Vec<f64> {
     step_down(p_values, |rank, place| (p_values.len() - rank) as f64 * p_values[place])
 }
 
 /// Each p-value over the share that are no larger, and then lowered to any after it.
-pub fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
+pub(crate) fn benjamini_hochberg(p_values: &[f64]) -> Vec<f64> {
     let (mut results, mut least) = (vec![0.0; p_values.len()], 1.0_f64);
     for (rank, place) in ascending(p_values).into_iter().enumerate().rev() {
         least = least.min(p_values[place] * (p_values.len() as f64 / (rank + 1) as f64));

@@ -15,7 +15,7 @@ use crate::statistic::{Equivariance, Estimate, Evaluator, Fit, Statistic};
 ///
 /// A spread is compared between the members, as x's over y's. Any other statistic is taken of the
 /// differences x - y, whose signs a swap changes.
-pub struct Pairs<'a> {
+pub(crate) struct Pairs<'a> {
     /// The differences, or for a spread both members.
     sample: Sample,
     statistic: &'a Statistic,
@@ -36,7 +36,7 @@ struct PairedSpread {
 
 impl<'a> Pairs<'a> {
     /// The pairs in `table`, which holds either both members or their differences.
-    pub fn new(
+    pub(crate) fn new(
         table: &Table,
         design: &Design,
         statistic: &'a Statistic,

@@ -9,30 +9,30 @@ use crate::sample::Sample;
 
 /// A future study, and what it must show.
 #[derive(Clone, Copy, Debug)]
-pub struct FutureStudy {
+pub(crate) struct FutureStudy {
     /// Its number of units, or the pilot's.
-    pub size: Option<u64>,
+    pub(crate) size: Option<u64>,
     /// The value that its interval must stay near, or without a margin stay clear of.
-    pub null_value: f64,
-    pub margin: Option<f64>,
+    pub(crate) null_value: f64,
+    pub(crate) margin: Option<f64>,
     /// Whether to allow for the pilot's own error.
-    pub studentize: bool,
+    pub(crate) studentize: bool,
     /// Its interval, and the number of studies to simulate.
-    pub interval: Settings,
+    pub(crate) interval: Settings,
 }
 
-pub struct Power {
+pub(crate) struct Power {
     /// Those that succeed.
-    pub power: f64,
+    pub(crate) power: f64,
     /// Those whose lower limit is too low.
-    pub lower_fails: f64,
+    pub(crate) lower_fails: f64,
     /// Those whose upper limit is too high.
-    pub upper_fails: f64,
+    pub(crate) upper_fails: f64,
     /// The number of units in each.
-    pub size: u64,
+    pub(crate) size: u64,
     /// How many had an interval.
-    pub reps: usize,
-    pub notes: Notes,
+    pub(crate) reps: usize,
+    pub(crate) notes: Notes,
 }
 
 /// Whether a simulated study's interval reaches each end of the margin about the null value.
@@ -43,7 +43,7 @@ struct StudyOutcome {
 
 impl FutureStudy {
     /// Simulates the study from the pilot that `estimator` holds.
-    pub fn power(&self, estimator: &Estimator) -> Result<Power> {
+    pub(crate) fn power(&self, estimator: &Estimator) -> Result<Power> {
         let (pilot, bootstrap) = (estimator.sample, self.interval.bootstrap);
         let settings = Settings { replication: Replication::Never, ..self.interval };
         let streams = Streams::new(bootstrap.seed, pilot);

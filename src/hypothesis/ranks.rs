@@ -19,7 +19,7 @@ const COST_OF_ROW: f64 = 20.0;
 
 /// A test that reads only the order of one column.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum RankTest {
+pub(crate) enum RankTest {
     /// Wilcoxon's and Mann and Whitney's for two groups, Kruskal and Wallis's for more, and van Elteren's in strata.
     RankSum,
     /// The largest gap between two groups' distribution functions.
@@ -27,7 +27,7 @@ pub enum RankTest {
 }
 
 impl RankTest {
-    pub fn run(
+    pub(crate) fn run(
         self,
         sample: &Sample,
         settings: Permute,

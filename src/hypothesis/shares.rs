@@ -26,11 +26,11 @@ const COST_OF_COUNT: f64 = 200.0;
 const BATCH: usize = 16;
 
 /// The usual bar for a sample ratio mismatch: a split that is less likely than this is taken to be broken.
-pub const MISMATCH: f64 = 0.001;
+pub(crate) const MISMATCH: f64 = 0.001;
 
 /// The planned shares of the labels, in any unit.
 #[derive(Clone)]
-pub enum Shares {
+pub(crate) enum Shares {
     Equal,
     /// In the order of the labels.
     InOrder(Vec<f64>),
@@ -38,7 +38,7 @@ pub enum Shares {
 }
 
 impl Shares {
-    pub fn are_equal(&self) -> bool {
+    pub(crate) fn are_equal(&self) -> bool {
         let all = self.in_order().unwrap_or_default();
         all.iter().all(|&share| share == all[0])
     }
@@ -81,7 +81,7 @@ struct Split {
 }
 
 /// Tests the `plan`. A label whose rows all have a count of 0 is one that got no units, unless the plan has no share for it.
-pub fn test(
+pub(crate) fn test(
     table: &Table,
     design: &Design,
     plan: &Shares,

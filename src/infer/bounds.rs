@@ -4,7 +4,7 @@ use crate::estimate::{Contrast, Estimator};
 use crate::statistic::Measure;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Bounds {
+pub(crate) struct Bounds {
     low: f64,
     high: f64,
     /// The chance that the data would keep to these bounds though the true value does not.
@@ -12,7 +12,7 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub const NONE: Self = Self::certain(f64::NEG_INFINITY, f64::INFINITY);
+    pub(crate) const NONE: Self = Self::certain(f64::NEG_INFINITY, f64::INFINITY);
 
     const fn certain(low: f64, high: f64) -> Self {
         Self { low, high, chance_if_false: 0.0 }
@@ -23,7 +23,7 @@ impl Bounds {
         Self { low, high, chance_if_false: libm::exp2(-units) }
     }
 
-    pub fn of(estimator: &Estimator, output: usize) -> Self {
+    pub(crate) fn of(estimator: &Estimator, output: usize) -> Self {
         let in_arm = Self::in_arm(estimator, output);
         let (low, high) = match (estimator.sample.arms(), estimator.contrast) {
             (1, _) => return in_arm,
@@ -37,7 +37,7 @@ impl Bounds {
     }
 
     /// The bounds on the statistic in each arm.
-    pub fn in_arm(estimator: &Estimator, output: usize) -> Self {
+    pub(crate) fn in_arm(estimator: &Estimator, output: usize) -> Self {
         let (sample, profile) = (estimator.sample, estimator.statistic.profile(output));
         let masses = estimator.fits[0].masses(profile.mass);
         let column = |place: usize| {
@@ -107,17 +107,17 @@ impl Bounds {
     }
 
     /// The two of them, if both are finite.
-    pub fn ends(self) -> Option<[f64; 2]> {
+    pub(crate) fn ends(self) -> Option<[f64; 2]> {
         (self.low.is_finite() && self.high.is_finite()).then_some([self.low, self.high])
     }
 
     /// Whether they lie on one side of 0.
-    pub fn has_one_sign(self) -> bool {
+    pub(crate) fn has_one_sign(self) -> bool {
         self.low >= 0.0 || self.high <= 0.0
     }
 
     /// The limit at `p`, kept within the bounds unless they are too doubtful for that level.
-    pub fn confine(self, limit: f64, p: f64) -> f64 {
+    pub(crate) fn confine(self, limit: f64, p: f64) -> f64 {
         if self.chance_if_false <= p.min(1.0 - p) { limit.clamp(self.low, self.high) } else { limit }
     }
 }

@@ -20,7 +20,7 @@ const LEAST_SHARE: f64 = 0.001;
 const MOST_INNERMOST_REPS: usize = 25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Calibration {
+pub(crate) enum Calibration {
     /// Each limit is taken at the level that would have had the right error on the resamples.
     Exact,
     /// The level is moved, on the normal scale, by as much as its coverage was off (Loh, section 3.2.3).
@@ -71,7 +71,11 @@ struct NewLevel {
 }
 
 /// The interval by `settings.method` at calibrated levels.
-pub fn calibrated(estimator: &Estimator, settings: &Settings, calibration: Calibration) -> Result<Interval> {
+pub(crate) fn calibrated(
+    estimator: &Estimator,
+    settings: &Settings,
+    calibration: Calibration,
+) -> Result<Interval> {
     match calibration {
         Calibration::Exact => {
             let (scores, reps) = scores_at_truth(estimator, settings)?;

@@ -17,7 +17,7 @@ use crate::resample::scheme::{Model, Subset};
 use crate::statistic::{Estimate, Link, Measure, Statistic};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Purpose {
+pub(crate) enum Purpose {
     /// An interval or a test for one statistic.
     Statistic,
     /// An interval for each output of a model, all from one set of plain replicates.
@@ -25,7 +25,7 @@ pub enum Purpose {
 }
 
 /// The default's method. Of the data's values, it asks only whether they are flags and whether the arms have one sign.
-pub fn method(estimator: &Estimator, settings: &Settings, purpose: Purpose) -> Method {
+pub(crate) fn method(estimator: &Estimator, settings: &Settings, purpose: Purpose) -> Method {
     let (statistic, is_alone) = (estimator.statistic, purpose == Purpose::Statistic);
     if settings.names_scheme {
         for_scheme(settings.bootstrap.resampling, statistic, purpose)
@@ -87,7 +87,7 @@ fn by_score(estimator: &Estimator, settings: &Settings) -> Option<Method> {
 }
 
 /// The default's limits for the first output.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     match method(estimator, settings, Purpose::Statistic) {
         Method::Order => order::within_the_data(estimator),
         method @ (Method::Wilson | Method::Score) => {
@@ -103,24 +103,24 @@ pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<
 // give the standard error. The skewness and the degrees of freedom stay the design's.
 
 /// The default's limits for any output of an estimator. The outputs share their resamples and their jackknife.
-pub struct Linearized<'a> {
+pub(crate) struct Linearized<'a> {
     estimator: &'a Estimator<'a>,
     settings: Settings,
     resamples: OnceCell<Result<Resamples>>,
     jackknives: OnceCell<Result<Vec<Jackknife>>>,
 }
 
-pub fn linearized<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn linearized<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     Linearized::new(estimator, settings).curve(0, estimator.linearizations()(0)?)
 }
 
 impl<'a> Linearized<'a> {
-    pub fn new(estimator: &'a Estimator, settings: &Settings) -> Self {
+    pub(crate) fn new(estimator: &'a Estimator, settings: &Settings) -> Self {
         Self { estimator, settings: *settings, resamples: OnceCell::new(), jackknives: OnceCell::new() }
     }
 
     /// The limits for one `output`, which has this `linearization`.
-    pub fn curve(&self, output: usize, linearization: Linearization<'a>) -> Result<Curve<'a>> {
+    pub(crate) fn curve(&self, output: usize, linearization: Linearization<'a>) -> Result<Curve<'a>> {
         let (estimator, uncertainty) = (self.estimator, linearization.uncertainty()?);
         let (mut formula, se, bias) = self.formula(output, linearization, &uncertainty)?;
         let mut interval = Interval::unbounded(

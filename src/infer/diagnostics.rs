@@ -32,23 +32,23 @@ const SMALL_SHARE: f64 = 1.0 / 3.0;
 const LEAST_EXPECTED: f64 = 5.0;
 
 /// A coefficient has a note if more than this share of its variance is that of units whose leverage is 1.
-pub const LEVERAGE_ONE_SHARE: f64 = 0.05;
+pub(crate) const LEVERAGE_ONE_SHARE: f64 = 0.05;
 
 /// Whether an error with these degrees of freedom rests on too few units.
-pub fn is_few(df: f64) -> bool {
+pub(crate) fn is_few(df: f64) -> bool {
     df < FEW_DF
 }
 
 /// Whether an estimate from so many `units` has the `skewness` of a long tail that limits with no term for it
 /// would miss. The mean of 200 exponential values has 0.14.
-pub fn is_too_skewed_for_plain_limits(skewness: f64, units: f64) -> bool {
+pub(crate) fn is_too_skewed_for_plain_limits(skewness: f64, units: f64) -> bool {
     const SKEWNESS_OF_ESTIMATE: f64 = 0.3;
     const SKEWNESS_OF_UNITS: f64 = 1.5;
     skewness.abs() > SKEWNESS_OF_ESTIMATE.max(SKEWNESS_OF_UNITS / units.sqrt())
 }
 
 /// The notes on limits for one output that rest on `uncertainty`.
-pub fn notes(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Result<Notes> {
+pub(crate) fn notes(estimator: &Estimator, output: usize, uncertainty: &Uncertainty) -> Result<Notes> {
     let Uncertainty { df, delta, leverage_one_share, units, .. } = *uncertainty;
     let (mut notes, measure) = (Notes::default(), estimator.statistic.profile(output).measure);
     if leverage_one_share == 1.0 {

@@ -70,8 +70,8 @@ impl Critical {
 
 /// All that the limits depend on.
 #[derive(Clone)]
-pub struct Formula<'a> {
-    pub cumulants: Cumulants<'a>,
+pub(crate) struct Formula<'a> {
+    pub(crate) cumulants: Cumulants<'a>,
     contrast: Contrast,
     /// The bias of the one arm, or of the difference, that the bend of its path does not explain. It is ABC's γ̂σ̂.
     excess_bias: f64,
@@ -79,7 +79,7 @@ pub struct Formula<'a> {
 
 impl<'a> Formula<'a> {
     /// The formula for this `contrast` between the arms, if there are two.
-    pub fn new(cumulants: Cumulants<'a>, contrast: Contrast) -> Self {
+    pub(crate) fn new(cumulants: Cumulants<'a>, contrast: Contrast) -> Self {
         Self { cumulants, contrast, excess_bias: 0.0 }
     }
 
@@ -147,7 +147,7 @@ impl<'a> Formula<'a> {
     }
 
     /// The bias that comes from dividing by the control.
-    pub fn bias_of_division(&self) -> f64 {
+    pub(crate) fn bias_of_division(&self) -> f64 {
         let (rho, factor) = self.tangent();
         self.two_arms()
             .filter(|_| self.contrast != Contrast::Difference)
@@ -155,19 +155,19 @@ impl<'a> Formula<'a> {
     }
 
     /// The whole bias, if each arm's statistic is a mean or a ratio.
-    pub fn bias_of_fractions(&self) -> f64 {
+    pub(crate) fn bias_of_fractions(&self) -> f64 {
         let (rho, factor) = self.tangent();
         self.bias_of_division() + factor * self.bend(rho)
     }
 
     /// Takes the `bias` of the one arm, or of the difference, from the limit at the observed slope, as BCa's ẑ₀ does.
-    pub fn allow_for_bias(&mut self, bias: f64) {
+    pub(crate) fn allow_for_bias(&mut self, bias: f64) {
         let excess = bias - self.bend(1.0);
         self.excess_bias = if excess.is_finite() && self.se() > 0.0 { excess } else { 0.0 };
     }
 
     /// The limits about an `interval`'s estimate, for a standard `error` that may have a simulation error of its own.
-    pub fn curve(self, interval: Interval, error: Estimate, bounds: Bounds) -> Curve<'a> {
+    pub(crate) fn curve(self, interval: Interval, error: Estimate, bounds: Bounds) -> Curve<'a> {
         let perturbed = (error.se > 0.0).then(|| self.clone().with_se(error.value + error.se));
         let (formula, estimate) = (self.with_se(error.value), interval.estimate);
         let interval = Interval { df: formula.cumulants.df, ..interval };

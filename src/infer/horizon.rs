@@ -28,7 +28,7 @@ pub(super) fn boundary(tail: f64, share: f64, alternative: Alternative) -> f64 {
 
 impl<'a> Curve<'a> {
     /// These limits, widened to hold at every look. They are tightest near `horizon` units.
-    pub fn at_every_look(self, estimator: &Estimator, horizon: f64, alternative: Alternative) -> Self {
+    pub(crate) fn at_every_look(self, estimator: &Estimator, horizon: f64, alternative: Alternative) -> Self {
         let Curve { interval, limit: at_one_look } = self;
         let (share, estimate, bounds) =
             (interval.n as f64 / horizon, interval.estimate, Bounds::of(estimator, 0));

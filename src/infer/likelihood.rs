@@ -17,7 +17,7 @@ const BANDWIDTH: f64 = 1.06;
 const SPAN: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Likelihood {
+pub(crate) enum Likelihood {
     /// The greatest product of weights that give the value (section 24.2).
     Empirical,
     /// The replicates' density, reflected about the estimate (section 24.3).
@@ -29,15 +29,15 @@ pub enum Likelihood {
 }
 
 /// A value that the statistic might have, and how likely it is.
-pub struct LikelihoodPoint {
-    pub value: f64,
+pub(crate) struct LikelihoodPoint {
+    pub(crate) value: f64,
     /// Its likelihood, up to a factor that the whole curve shares.
-    pub height: f64,
+    pub(crate) height: f64,
 }
 
 impl Likelihood {
     /// Up to `points` values in ascending order, each with its likelihood relative to the greatest.
-    pub fn curve(
+    pub(crate) fn curve(
         self,
         estimator: &Estimator,
         settings: &Settings,

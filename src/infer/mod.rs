@@ -3,24 +3,25 @@
 
 mod bounds;
 mod calibrate;
-pub mod default;
+pub(crate) mod default;
 mod diagnostics;
 mod formula;
 mod horizon;
 mod likelihood;
 mod method;
-pub mod planning;
-pub mod predict;
+pub(crate) mod planning;
+pub(crate) mod predict;
 mod sketched;
 
 use std::cell::LazyCell;
 
-pub use calibrate::Calibration;
-pub use diagnostics::is_few;
-pub use likelihood::{Likelihood, LikelihoodPoint};
-pub use method::bca::{self, Correction};
-pub use method::{Method, abc};
-pub use sketched::SketchedUnits;
+pub(crate) use calibrate::Calibration;
+pub(crate) use diagnostics::is_few;
+pub(crate) use likelihood::{Likelihood, LikelihoodPoint};
+pub use method::Method;
+pub(crate) use method::bca::Correction;
+pub(crate) use method::{abc, bca};
+pub(crate) use sketched::SketchedUnits;
 
 use self::default::{Linearized, Purpose};
 use self::method::{selected, standard};
@@ -30,17 +31,17 @@ use crate::level::{Level, Side};
 use crate::note::{Note, Notes};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Limit {
-    pub value: f64,
+pub(crate) struct Limit {
+    pub(crate) value: f64,
     /// Its simulation standard error.
-    pub mc_error: f64,
+    pub(crate) mc_error: f64,
     /// What it ran into, if anything.
-    pub edge: Option<Edge>,
+    pub(crate) edge: Option<Edge>,
 }
 
 /// The end of what a limit is read from.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Edge {
+pub(crate) enum Edge {
     /// It would lie further out if there were more replicates.
     LastReplicate,
     /// It is the last value of the data, though the level needs one further out.
@@ -53,12 +54,12 @@ pub enum Edge {
 
 impl Limit {
     /// A limit that owes nothing to simulation.
-    pub fn exact(value: f64) -> Self {
+    pub(crate) fn exact(value: f64) -> Self {
         Self { value, mc_error: 0.0, edge: None }
     }
 
     /// A monotone function of this limit.
-    pub fn map(self, function: impl Fn(f64) -> f64) -> Self {
+    pub(crate) fn map(self, function: impl Fn(f64) -> f64) -> Self {
         let spread =
             0.5 * (function(self.value + self.mc_error) - function(self.value - self.mc_error)).abs();
         Self { value: function(self.value), mc_error: if spread.is_finite() { spread } else { 0.0 }, ..self }
@@ -69,10 +70,10 @@ impl Limit {
 type LimitAt = Box<dyn Fn(f64) -> Limit>;
 
 /// A method's limit at every level.
-pub struct Curve<'a> {
+pub(crate) struct Curve<'a> {
     /// Everything about the interval but its limits.
-    pub interval: Interval,
-    pub limit: Box<dyn Fn(f64) -> Result<Limit> + 'a>,
+    pub(crate) interval: Interval,
+    pub(crate) limit: Box<dyn Fn(f64) -> Result<Limit> + 'a>,
 }
 
 impl<'a> Curve<'a> {
@@ -107,7 +108,7 @@ impl<'a> Curve<'a> {
         self
     }
 
-    pub fn at(&self, level: Level) -> Result<Interval> {
+    pub(crate) fn at(&self, level: Level) -> Result<Interval> {
         self.interval.clone().with_limits(level, |p, _| (self.limit)(p))
     }
 }
@@ -116,28 +117,28 @@ impl<'a> Curve<'a> {
 #[derive(Clone, Debug)]
 pub struct Interval {
     /// θ̂.
-    pub estimate: f64,
+    pub(crate) estimate: f64,
     /// The lower limit, or -∞.
-    pub lower: f64,
+    pub(crate) lower: f64,
     /// The upper limit, or ∞.
-    pub upper: f64,
-    pub se: f64,
+    pub(crate) upper: f64,
+    pub(crate) se: f64,
     /// The degrees of freedom of its limits; NaN if the method has none.
-    pub df: f64,
+    pub(crate) df: f64,
     /// The bias; NaN if the method does not estimate it.
-    pub bias: f64,
-    pub method: Method,
+    pub(crate) bias: f64,
+    pub(crate) method: Method,
     /// The number of units.
-    pub n: u64,
-    pub reps: usize,
+    pub(crate) n: u64,
+    pub(crate) reps: usize,
     /// The larger simulation error of the two limits.
-    pub mc_error: f64,
-    pub notes: Notes,
+    pub(crate) mc_error: f64,
+    pub(crate) notes: Notes,
 }
 
 impl Interval {
     /// The interval for the first output of `estimator`.
-    pub fn new(estimator: &Estimator, settings: &Settings) -> Result<Self> {
+    pub(crate) fn new(estimator: &Estimator, settings: &Settings) -> Result<Self> {
         match (settings.method, settings.calibration) {
             (Method::Selected, _) => selected::interval(estimator, settings),
             (_, Some(calibration)) => calibrate::calibrated(estimator, settings, calibration),
@@ -146,7 +147,7 @@ impl Interval {
     }
 
     /// The whole line, from a sample of `n` units, with nothing simulated.
-    pub fn unbounded(estimate: f64, se: f64, method: Method, n: u64) -> Self {
+    pub(crate) fn unbounded(estimate: f64, se: f64, method: Method, n: u64) -> Self {
         let (lower, upper, notes) = (f64::NEG_INFINITY, f64::INFINITY, Notes::default());
         Self {
             estimate,
@@ -170,7 +171,7 @@ impl Interval {
     }
 
     /// Sets the limits that `level` asks for. `limit` gets p, and the side.
-    pub fn with_limits(
+    pub(crate) fn with_limits(
         mut self,
         level: Level,
         mut limit: impl FnMut(f64, Side) -> Result<Limit>,
@@ -203,7 +204,7 @@ impl Interval {
 
 /// The values that a statistic's data can take, whichever of them occur.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum PossibleValues {
+pub(crate) enum PossibleValues {
     /// Only 0 and 1.
     Flags,
     Any,
@@ -211,7 +212,7 @@ pub enum PossibleValues {
 
 /// When the default's formula takes its standard error from replicates, and not from influence values.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Replication {
+pub(crate) enum Replication {
     /// Wherever the design can be resampled, since the call says how to simulate.
     Always,
     /// Only for a statistic that has no usable influence values.
@@ -222,32 +223,32 @@ pub enum Replication {
 
 impl Replication {
     /// Whether to draw replicates, given whether the statistic `needs_them`.
-    pub fn draws(self, needs_them: bool) -> bool {
+    pub(crate) fn draws(self, needs_them: bool) -> bool {
         self == Self::Always || self == Self::IfNeeded && needs_them
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Settings {
-    pub method: Method,
-    pub level: Level,
-    pub bootstrap: Bootstrap,
+pub(crate) struct Settings {
+    pub(crate) method: Method,
+    pub(crate) level: Level,
+    pub(crate) bootstrap: Bootstrap,
     /// Whether and how to calibrate the method.
-    pub calibration: Option<Calibration>,
+    pub(crate) calibration: Option<Calibration>,
     /// The replicates of a bootstrap within a resample.
-    pub inner_reps: usize,
+    pub(crate) inner_reps: usize,
     /// What the data's type says of their values.
-    pub possible_values: PossibleValues,
+    pub(crate) possible_values: PossibleValues,
     /// Whether the call asks for resamples other than those that its design has by default.
-    pub names_scheme: bool,
+    pub(crate) names_scheme: bool,
     /// When the default takes its standard error from replicates.
-    pub replication: Replication,
+    pub(crate) replication: Replication,
     /// If the limits must hold at every look, the number of units near which they are tightest.
-    pub horizon: Option<f64>,
+    pub(crate) horizon: Option<f64>,
 }
 
 impl Settings {
-    pub fn plain(method: Method, level: Level, bootstrap: Bootstrap) -> Self {
+    pub(crate) fn plain(method: Method, level: Level, bootstrap: Bootstrap) -> Self {
         Self {
             method,
             level,
@@ -262,12 +263,12 @@ impl Settings {
     }
 
     /// Whether the limits come from the whole design, in which a subset of the rows is a domain.
-    pub fn is_design_based(&self) -> bool {
+    pub(crate) fn is_design_based(&self) -> bool {
         self.method.is_design_based() && !self.names_scheme
     }
 
     /// Whether the limits of a mean, a total or a ratio follow from its moments, with nothing drawn.
-    pub fn needs_only_moments(&self) -> bool {
+    pub(crate) fn needs_only_moments(&self) -> bool {
         matches!(self.method, Method::Auto | Method::Linearized)
             && !self.names_scheme
             && self.calibration.is_none()
@@ -275,12 +276,12 @@ impl Settings {
     }
 
     /// The limits for the first output of `estimator`.
-    pub fn curve<'a>(&self, estimator: &'a Estimator) -> Result<Curve<'a>> {
+    pub(crate) fn curve<'a>(&self, estimator: &'a Estimator) -> Result<Curve<'a>> {
         Ok(self.over_looks(self.method.curve(estimator, self)?, estimator))
     }
 
     /// The limits for one look, widened if there is a horizon.
-    pub fn over_looks<'a>(&self, curve: Curve<'a>, estimator: &Estimator) -> Curve<'a> {
+    pub(crate) fn over_looks<'a>(&self, curve: Curve<'a>, estimator: &Estimator) -> Curve<'a> {
         match self.horizon {
             Some(horizon) => curve.at_every_look(estimator, horizon, self.level.alternative()),
             None => curve,
@@ -289,7 +290,7 @@ impl Settings {
 }
 
 /// Each output's interval, or the note on why it has none. The model's `errors` are redrawn if the call says so, and otherwise its units.
-pub fn of_each_output(
+pub(crate) fn of_each_output(
     estimator: &Estimator,
     settings: &Settings,
     errors: Option<Errors>,

@@ -39,27 +39,27 @@ const ROUNDING: f64 = 1e-9;
 
 /// What is given of an experiment. The other is found.
 #[derive(Clone, Copy)]
-pub enum Given {
+pub(crate) enum Given {
     /// The effect, on the contrast's scale.
     Effect(f64),
     /// The units in all the arms together.
     Size(u64),
 }
 
-pub struct Experiment {
-    pub given: Given,
-    pub contrast: Contrast,
-    pub power: f64,
+pub(crate) struct Experiment {
+    pub(crate) given: Given,
+    pub(crate) contrast: Contrast,
+    pub(crate) power: f64,
     /// The share of all the units that the control has, and the least that any other arm has.
-    pub shares: [f64; 2],
+    pub(crate) shares: [f64; 2],
     /// Its level, and any horizon.
-    pub settings: Settings,
+    pub(crate) settings: Settings,
 }
 
-pub struct Planned {
-    pub effect: f64,
-    pub size: u64,
-    pub notes: Notes,
+pub(crate) struct Planned {
+    pub(crate) effect: f64,
+    pub(crate) size: u64,
+    pub(crate) notes: Notes,
 }
 
 /// The metric in the past rows.
@@ -75,7 +75,7 @@ struct Past {
 
 impl Experiment {
     /// Plans it for the metric that `estimator` has.
-    pub fn plan(&self, estimator: &Estimator) -> Result<Planned> {
+    pub(crate) fn plan(&self, estimator: &Estimator) -> Result<Planned> {
         let interval = self.settings.method.curve(estimator, &self.settings)?.interval;
         let (value, se, mut notes) = (interval.estimate, interval.se, interval.notes);
         let is_relative = self.contrast != Contrast::Difference;
@@ -152,7 +152,7 @@ impl Experiment {
     }
 
     /// The fewest units that give each arm some variation.
-    pub fn least_size(&self) -> f64 {
+    pub(crate) fn least_size(&self) -> f64 {
         (FEWEST_IN_ARM / self.shares[0].min(self.shares[1])).ceil()
     }
 

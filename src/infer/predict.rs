@@ -12,7 +12,7 @@ use crate::statistic::{DistanceUnit, Estimate, departure};
 
 /// The limits mean - q(1 - p) × s, where q are the quantiles of (mean* - Z*) / s* and Z* is one more
 /// draw. The estimator's outputs are the mean and the standard deviation s.
-pub fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> Result<Interval> {
+pub(crate) fn interval(estimator: &Estimator, bootstrap: &Bootstrap, level: Level) -> Result<Interval> {
     let (sample, resamples) = (estimator.sample, estimator.resample(bootstrap)?);
     let _memory = estimator.budget.reserve::<f64>(sample.rows() + 2 * bootstrap.reps)?;
     let ends = sample.running_counts(0..sample.rows());

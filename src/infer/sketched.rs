@@ -11,18 +11,18 @@ const FEWEST_TO_CORRECT: usize = 200;
 
 /// What is known of the units behind some replicates.
 #[derive(Clone, Copy, Debug)]
-pub struct SketchedUnits {
+pub(crate) struct SketchedUnits {
     /// Their effective number.
-    pub count: f64,
+    pub(crate) count: f64,
     /// The degrees of freedom of the replicates' standard error.
-    pub df: f64,
-    pub skewness: f64,
-    pub acceleration: f64,
+    pub(crate) df: f64,
+    pub(crate) skewness: f64,
+    pub(crate) acceleration: f64,
 }
 
 impl SketchedUnits {
     /// The limits by `method`, from what is left of `reps` replicates. Expanded ones are BCa's, at Student's t in place of z.
-    pub fn curve<'a>(self, method: Method, reps: usize, replicates: Replicates) -> Curve<'a> {
+    pub(crate) fn curve<'a>(self, method: Method, reps: usize, replicates: Replicates) -> Curve<'a> {
         let method = match method {
             Method::Auto if reps >= FEWEST_TO_CORRECT => Method::Expanded,
             Method::Auto => Method::Percentile,

@@ -3,33 +3,33 @@
 use chrono::format::{Parsed, StrftimeItems, parse_and_remainder};
 use chrono::{Datelike, NaiveDate, Timelike};
 
-pub const MICROS_IN_SECOND: i64 = 1_000_000;
-pub const NANOS_IN_SECOND: i64 = 1_000_000_000;
-pub const SECONDS_IN_DAY: i64 = 86_400;
-pub const NANOS_IN_DAY: i64 = SECONDS_IN_DAY * NANOS_IN_SECOND;
+pub(crate) const MICROS_IN_SECOND: i64 = 1_000_000;
+pub(crate) const NANOS_IN_SECOND: i64 = 1_000_000_000;
+pub(crate) const SECONDS_IN_DAY: i64 = 86_400;
+pub(crate) const NANOS_IN_DAY: i64 = SECONDS_IN_DAY * NANOS_IN_SECOND;
 
 /// The Gregorian calendar repeats after 400 years, which have this many days.
 const DAYS_IN_400_YEARS: i64 = 146_097;
 
 /// A date or a timestamp of any precision. A double holds each of its two numbers exactly.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Instant {
+pub(crate) struct Instant {
     /// The days since 1970.
-    pub day: i64,
+    pub(crate) day: i64,
     /// The nanoseconds since that day began.
-    pub nanos: i64,
+    pub(crate) nanos: i64,
 }
 
 impl Instant {
     /// The day of `infinity`, which follows all others. It is the one that a DATE stores.
     const LAST_DAY: i64 = i32::MAX as i64;
 
-    pub fn midnight(day: i64) -> Self {
+    pub(crate) fn midnight(day: i64) -> Self {
         Self { day, nanos: 0 }
     }
 
     /// The instant so many `ticks` after 1970 began, at `rate` a second. The largest number stands for `infinity`.
-    pub fn of_ticks(ticks: i64, rate: i64) -> Self {
+    pub(crate) fn of_ticks(ticks: i64, rate: i64) -> Self {
         if ticks.unsigned_abs() == i64::MAX as u64 {
             return Self::midnight(ticks.signum() * Self::LAST_DAY);
         }
@@ -38,13 +38,13 @@ impl Instant {
     }
 
     /// The instant so many `nanos` later.
-    pub fn plus(self, nanos: i64) -> Self {
+    pub(crate) fn plus(self, nanos: i64) -> Self {
         let nanos = self.nanos + nanos;
         Self { day: self.day + nanos.div_euclid(NANOS_IN_DAY), nanos: nanos.rem_euclid(NANOS_IN_DAY) }
     }
 
     /// Reads a date that starts with its year, with any time of day. It also gives the zone's offset in seconds, if the text has one.
-    pub fn parse(text: &str) -> Option<(Self, Option<i32>)> {
+    pub(crate) fn parse(text: &str) -> Option<(Self, Option<i32>)> {
         let text = text.trim().to_ascii_uppercase();
         match text.as_str() {
             "INFINITY" => return Some((Self::midnight(Self::LAST_DAY), Some(0))),
@@ -70,12 +70,12 @@ impl Instant {
         Some((midnight.plus(seconds * NANOS_IN_SECOND + i64::from(time.nanosecond())), offset))
     }
 
-    pub fn is_finite(self) -> bool {
+    pub(crate) fn is_finite(self) -> bool {
         self.day.abs() != Self::LAST_DAY
     }
 
     /// Its date alone, such as `2025-03-01`.
-    pub fn date_text(self) -> String {
+    pub(crate) fn date_text(self) -> String {
         if !self.is_finite() {
             return if self.day > 0 { "infinity" } else { "-infinity" }.into();
         }
@@ -87,7 +87,7 @@ impl Instant {
     }
 
     /// Its date and its time of day, followed by `zone`.
-    pub fn text(self, zone: &str) -> String {
+    pub(crate) fn text(self, zone: &str) -> String {
         match self.is_finite() {
             true => format!("{} {}{zone}", self.date_text(), clock_text(self.nanos)),
             false => self.date_text(),
@@ -105,20 +105,20 @@ fn read_start<'a>(text: &'a str, formats: &[&str]) -> Option<(Parsed, &'a str)> 
 }
 
 /// The time so many `nanos` after midnight, such as `09:30:00.25`.
-pub fn clock_text(nanos: i64) -> String {
+pub(crate) fn clock_text(nanos: i64) -> String {
     let (seconds, fraction) = (nanos / NANOS_IN_SECOND, format!(".{:09}", nanos % NANOS_IN_SECOND));
     let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
     format!("{:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60)
 }
 
 /// A zone that is so many `seconds` east of UTC, such as `+02` or `-03:30`.
-pub fn offset_text(seconds: i64) -> String {
+pub(crate) fn offset_text(seconds: i64) -> String {
     let (sign, clock) = (if seconds < 0 { '-' } else { '+' }, clock_text(seconds.abs() * NANOS_IN_SECOND));
     format!("{sign}{}", clock.trim_end_matches(":00"))
 }
 
 /// An interval of so many `micros`, such as `2 days 03:00:00`.
-pub fn interval_text(micros: i128) -> String {
+pub(crate) fn interval_text(micros: i128) -> String {
     let in_day = i128::from(SECONDS_IN_DAY * MICROS_IN_SECOND);
     let (sign, days, rest) =
         (if micros < 0 { "-" } else { "" }, micros.abs() / in_day, micros.abs() % in_day);

@@ -1,27 +1,27 @@
 //! The distributions whose tails and quantiles the methods need.
 
 /// The standard normal distribution.
-pub mod normal {
+pub(crate) mod normal {
     use std::f64::consts::{SQRT_2, TAU};
 
     /// φ(z).
-    pub fn density(z: f64) -> f64 {
+    pub(crate) fn density(z: f64) -> f64 {
         libm::exp(-0.5 * z * z) / TAU.sqrt()
     }
 
     /// Φ(z).
-    pub fn cdf(z: f64) -> f64 {
+    pub(crate) fn cdf(z: f64) -> f64 {
         0.5 * libm::erfc(-z / SQRT_2)
     }
 
     /// Φ⁻¹(p).
-    pub fn quantile(p: f64) -> f64 {
+    pub(crate) fn quantile(p: f64) -> f64 {
         -SQRT_2 * statrs::function::erf::erfc_inv(2.0 * p)
     }
 }
 
 /// Student's t distribution.
-pub mod student {
+pub(crate) mod student {
     use statrs::function::beta::{beta_reg, ln_beta};
 
     use crate::number::normal;
@@ -44,7 +44,7 @@ pub mod student {
     }
 
     /// The `p` quantile. `statrs` has one, which loses its digits far out in a tail, where a small p-value needs them.
-    pub fn quantile(p: f64, df: f64) -> f64 {
+    pub(crate) fn quantile(p: f64, df: f64) -> f64 {
         let tail = p.min(1.0 - p);
         let z = -normal::quantile(tail);
         // Fisher's expansion about the normal quantile, in powers of 1 / df.
@@ -96,7 +96,7 @@ pub mod student {
 }
 
 /// Binomial tails. `statrs` takes them from a continued fraction that it cuts short for large n.
-pub mod binomial {
+pub(crate) mod binomial {
     use statrs::function::factorial::ln_binomial;
 
     use crate::number::normal;
@@ -108,7 +108,7 @@ pub mod binomial {
     const NEGLIGIBLE: f64 = 1e-17;
 
     /// P(X ≥ k) for X ~ Binomial(n, p), by summing the smaller tail outwards from `k`.
-    pub fn at_least(k: u64, n: u64, p: f64) -> f64 {
+    pub(crate) fn at_least(k: u64, n: u64, p: f64) -> f64 {
         let (mean, variance) = (n as f64 * p, n as f64 * p * (1.0 - p));
         match k {
             0 => return 1.0,

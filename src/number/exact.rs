@@ -16,18 +16,18 @@ const EXPONENT_OF_ONE: i32 = 1 - DIGITS as i32;
 
 /// `whole` times 2 to the power of `exponent`, where `whole` has at most 53 bits.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Unpacked {
-    pub whole: i64,
-    pub exponent: i32,
+pub(crate) struct Unpacked {
+    pub(crate) whole: i64,
+    pub(crate) exponent: i32,
 }
 
 impl Unpacked {
-    pub const ZERO: Self = Self { whole: 0, exponent: 0 };
-    pub const ONE: Self = Self { whole: 1 << (DIGITS - 1), exponent: EXPONENT_OF_ONE };
+    pub(crate) const ZERO: Self = Self { whole: 0, exponent: 0 };
+    pub(crate) const ONE: Self = Self { whole: 1 << (DIGITS - 1), exponent: EXPONENT_OF_ONE };
 
     /// A finite `x`. Unless that is 0, its whole number has just 53 bits.
     #[inline(always)]
-    pub fn of(x: f64) -> Self {
+    pub(crate) fn of(x: f64) -> Self {
         const BIAS: i32 = f64::MAX_EXP - 1;
         /// Times 2 to this power, a subnormal number is a normal one.
         const LIFT: i32 = DIGITS as i32;
@@ -47,14 +47,14 @@ impl Unpacked {
 
     /// The product, rounded as that of two doubles is, but never out of range.
     #[inline(always)]
-    pub fn times(self, other: Self) -> Self {
+    pub(crate) fn times(self, other: Self) -> Self {
         let Self { whole, exponent } = Self::of(self.whole as f64 * other.whole as f64);
         Self { whole, exponent: if whole == 0 { 0 } else { exponent + self.exponent + other.exponent } }
     }
 
     /// The product with nothing rounded, as a high part and a low one.
     #[inline(always)]
-    pub fn times_exactly(self, other: Self) -> [Self; 2] {
+    pub(crate) fn times_exactly(self, other: Self) -> [Self; 2] {
         let (product, exponent) =
             (i128::from(self.whole) * i128::from(other.whole), self.exponent + other.exponent);
         [
@@ -66,7 +66,7 @@ impl Unpacked {
 
 /// A whole number of any length times a power of two.
 #[derive(Clone, Debug, Default)]
-pub struct Dyadic {
+pub(crate) struct Dyadic {
     whole: BigInt,
     exponent: i32,
 }
@@ -77,7 +77,7 @@ impl Dyadic {
     }
 
     /// The whole number that has these `words`, from the least significant up.
-    pub fn of_words(words: &[u64]) -> Self {
+    pub(crate) fn of_words(words: &[u64]) -> Self {
         Self::new(
             BigUint::new(words.iter().flat_map(|&word| [word as u32, (word >> 32) as u32]).collect()),
             0,
@@ -85,21 +85,21 @@ impl Dyadic {
     }
 
     /// This times 2 to the `power`.
-    pub fn scaled(self, power: i32) -> Self {
+    pub(crate) fn scaled(self, power: i32) -> Self {
         Self { exponent: self.exponent + power, ..self }
     }
 
-    pub fn is_positive(&self) -> bool {
+    pub(crate) fn is_positive(&self) -> bool {
         self.whole.sign() == Sign::Plus
     }
 
     /// The exponent of the power of two just above its size.
-    pub fn magnitude(&self) -> i32 {
+    pub(crate) fn magnitude(&self) -> i32 {
         self.whole.bits() as i32 + self.exponent
     }
 
     /// Its quotient by a `divisor` other than 0, to about so many `bits`. The last is set if any were cut off, so that it rounds correctly.
-    pub fn quotient(&self, divisor: &Self, bits: u32) -> Self {
+    pub(crate) fn quotient(&self, divisor: &Self, bits: u32) -> Self {
         let shift = divisor.whole.bits() as i32 - self.whole.bits() as i32 + bits as i32;
         let (dividend, size) =
             (self.whole.magnitude() << shift.max(0), divisor.whole.magnitude() << (-shift).max(0));
@@ -112,18 +112,18 @@ impl Dyadic {
     }
 
     /// The double nearest to that quotient.
-    pub fn over(&self, divisor: &Self) -> f64 {
+    pub(crate) fn over(&self, divisor: &Self) -> f64 {
         self.quotient(divisor, u64::BITS).value()
     }
 
     /// The same, rounded down to so many `bits`.
-    pub fn cut_to(self, bits: u32) -> Self {
+    pub(crate) fn cut_to(self, bits: u32) -> Self {
         let cut = self.whole.bits().saturating_sub(bits.into());
         Self::new(self.whole >> cut, self.exponent + cut as i32)
     }
 
     /// The nearest double.
-    pub fn value(&self) -> f64 {
+    pub(crate) fn value(&self) -> f64 {
         let size = self.whole.magnitude();
         let cut = size.bits().saturating_sub(u64::BITS.into());
         let has_lost_bits = size.trailing_zeros().is_some_and(|zeros| zeros < cut);
@@ -183,7 +183,7 @@ const BITS_BELOW: i32 = 32;
 
 /// An exact sum. Terms of like size add up in a *window* of 128 bits, which holds nearly any column.
 #[derive(Clone, Debug)]
-pub struct ExactSum {
+pub(crate) struct ExactSum {
     window: i128,
     /// The exponent of the window's last bit.
     exponent: i32,
@@ -201,7 +201,7 @@ impl Default for ExactSum {
 impl ExactSum {
     /// Adds `term` so many times.
     #[inline(always)]
-    pub fn add(&mut self, term: Unpacked, count: u64) {
+    pub(crate) fn add(&mut self, term: Unpacked, count: u64) {
         self.has_terms = true;
         let multiple = i128::from(term.whole) * i128::from(count);
         let shift = (term.exponent - self.exponent) & -i32::from(term.whole != 0);
@@ -232,7 +232,7 @@ impl ExactSum {
 
     /// Adds all the terms of another sum.
     #[inline]
-    pub fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         self.has_terms |= other.has_terms;
         if let Some(rest) = &other.rest {
             self.rest = Some((*self.rest.take().unwrap_or_default() + Dyadic::clone(rest)).into());
@@ -244,17 +244,17 @@ impl ExactSum {
     }
 
     /// Whether anything has been added, if only a 0.
-    pub fn has_terms(&self) -> bool {
+    pub(crate) fn has_terms(&self) -> bool {
         self.has_terms
     }
 
-    pub fn exactly(&self) -> Dyadic {
+    pub(crate) fn exactly(&self) -> Dyadic {
         Dyadic::new(self.window, self.exponent) + self.rest.as_deref().cloned().unwrap_or_default()
     }
 
     /// The nearest double.
     #[inline]
-    pub fn value(&self) -> f64 {
+    pub(crate) fn value(&self) -> f64 {
         if self.rest.is_some() {
             self.exactly().value()
         } else {
@@ -263,7 +263,7 @@ impl ExactSum {
     }
 
     /// Its quotient by another sum, which is not 0. Both are rounded first, but neither can be out of range.
-    pub fn over(&self, divisor: &Self) -> f64 {
+    pub(crate) fn over(&self, divisor: &Self) -> f64 {
         let [(a, a_exponent), (b, b_exponent)] = [self, divisor].map(|sum| match sum.rest {
             None => (sum.window as f64, sum.exponent),
             Some(_) => {
@@ -277,7 +277,7 @@ impl ExactSum {
 
     /// The double nearest to the mean of its terms, which are `count` in number.
     #[inline]
-    pub fn mean(&self, count: f64) -> f64 {
+    pub(crate) fn mean(&self, count: f64) -> f64 {
         if self.rest.is_some() || self.window == 0 || count > Unpacked::ONE.whole as f64 {
             return self.exactly().over(&count.into());
         }
@@ -290,13 +290,13 @@ impl ExactSum {
 }
 
 /// The greatest size that [`add_columns`] takes. It leaves room for the sum of any batch of rows.
-pub const LARGEST_IN_COLUMN: f64 = 1e290;
+pub(crate) const LARGEST_IN_COLUMN: f64 = 1e290;
 
 /// Adds each column of some `rows` to its own sum, `count` times, and leaves the rows as zeros.
 ///
 /// Adding a large power of two and taking it away again leaves a number's leading digits. Those of all the rows lie on one
 /// grid, and so add up in doubles with nothing rounded, many columns at a time. What is left of them then has its turn.
-pub fn add_columns(sums: &mut [ExactSum], rows: &mut [f64], count: u64) {
+pub(crate) fn add_columns(sums: &mut [ExactSum], rows: &mut [f64], count: u64) {
     let (room, mut leading) =
         (4.0 * (rows.len() / sums.len()).next_power_of_two() as f64, vec![0.0; sums.len()]);
     at_full_width(

@@ -26,21 +26,21 @@ struct Vertex {
 
 /// Points in ascending order of x, each with a weight that counts as that many repeats.
 #[derive(Clone, Copy)]
-pub struct Lowess<'a> {
-    pub x: &'a [f64],
-    pub y: &'a [f64],
-    pub weights: &'a [f64],
+pub(crate) struct Lowess<'a> {
+    pub(crate) x: &'a [f64],
+    pub(crate) y: &'a [f64],
+    pub(crate) weights: &'a [f64],
     /// The share of the total weight in each neighbourhood.
-    pub span: f64,
+    pub(crate) span: f64,
 }
 
 impl Lowess<'_> {
     /// The most places at which [`Self::robust`] fits a line.
-    pub const MOST_FITS: usize = 200;
+    pub(crate) const MOST_FITS: usize = 200;
 
     /// Cleveland's curve: the local lines at the observed x, joined up, after three rounds of
     /// discounting points with large residuals. It is level beyond the data. It gives up if it `is_late`.
-    pub fn robust<F: Fn() -> bool>(&self, is_late: F) -> Option<impl Fn(f64) -> f64 + use<F>> {
+    pub(crate) fn robust<F: Fn() -> bool>(&self, is_late: F) -> Option<impl Fn(f64) -> f64 + use<F>> {
         let mut places = self.x.to_vec();
         places.dedup();
         let (last, count) = (places.len().checked_sub(1)?, places.len().min(Self::MOST_FITS));
@@ -75,7 +75,7 @@ impl Lowess<'_> {
     }
 
     /// The local line's value at `at`. `trust` scales each point's weight within the fit.
-    pub fn local(&self, at: f64, trust: impl Fn(usize) -> f64) -> f64 {
+    pub(crate) fn local(&self, at: f64, trust: impl Fn(usize) -> f64) -> f64 {
         let Self { x, y, weights, .. } = *self;
         let (near, bandwidth) = self.neighbourhood(at);
         // The line is fitted to u, which is x in reaches from `at`, and v, which is y less an origin.

@@ -1,6 +1,6 @@
 //! Arithmetic that stays accurate when the data are huge, tiny or far from zero.
 
-pub mod calendar;
+pub(crate) mod calendar;
 mod distributions;
 mod exact;
 mod lowess;
@@ -16,24 +16,25 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-pub use distributions::{binomial, normal, student};
-pub use exact::{Dyadic, ExactSum, LARGEST_IN_COLUMN, Unpacked, add_columns};
-pub use lowess::Lowess;
-pub use moments::{Extent, Moments};
-pub use real::{Change, Elementary, Expansion, Real, Slope, is_true};
-pub use smoother::{Basis, Spline};
-pub use sort::{from_sort_key, precedes, sort, sort_key};
-pub use sum::{Sum, add_multiple, add_products, dot, largest_of, norm, sums_of, total};
-pub use sweep::{COLLINEAR, sweep};
+pub(crate) use distributions::{binomial, normal, student};
+pub(crate) use exact::{Dyadic, ExactSum, LARGEST_IN_COLUMN, Unpacked, add_columns};
+pub(crate) use lowess::Lowess;
+pub(crate) use moments::{Extent, Moments};
+pub(crate) use real::{Change, Elementary, Expansion, Real, Slope, is_true};
+pub(crate) use smoother::{Basis, Spline};
+pub use sort::sort_key;
+pub(crate) use sort::{from_sort_key, precedes, sort};
+pub(crate) use sum::{Sum, add_multiple, add_products, dot, largest_of, norm, sums_of, total};
+pub(crate) use sweep::{COLLINEAR, sweep};
 
 /// `all`, in runs of at most `most`.
-pub fn runs(all: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+pub(crate) fn runs(all: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + Clone {
     all.clone().step_by(most).map(move |start| start..all.end.min(start + most))
 }
 
 /// The `items` that are marked to be kept, found without a branch.
 #[inline]
-pub fn kept<T: Copy + Default>(items: impl ExactSizeIterator<Item = (T, bool)>) -> Vec<T> {
+pub(crate) fn kept<T: Copy + Default>(items: impl ExactSizeIterator<Item = (T, bool)>) -> Vec<T> {
     let (mut kept, mut found) = (vec![T::default(); items.len()], 0);
     for (item, is_kept) in items {
         kept[found] = item;
@@ -45,14 +46,14 @@ pub fn kept<T: Copy + Default>(items: impl ExactSizeIterator<Item = (T, bool)>) 
 
 /// The largest power of two at or below `|x|`, kept where its reciprocal is finite.
 /// Dividing by it rounds nothing.
-pub fn binade(x: f64) -> f64 {
+pub(crate) fn binade(x: f64) -> f64 {
     const EXPONENT: u64 = 0x7ff << 52;
     f64::from_bits(x.to_bits() & EXPONENT).clamp(f64::MIN_POSITIVE, 1.0 / f64::MIN_POSITIVE)
 }
 
 /// `base` to a whole power, by repeated squaring. `powi` does the same, except that on Windows it calls
 /// the system's `pow` when the exponent is not a constant, and that rounds differently.
-pub fn whole_power(mut base: f64, mut exponent: u32) -> f64 {
+pub(crate) fn whole_power(mut base: f64, mut exponent: u32) -> f64 {
     let mut product = 1.0;
     while exponent > 0 {
         if exponent % 2 == 1 {
@@ -64,7 +65,7 @@ pub fn whole_power(mut base: f64, mut exponent: u32) -> f64 {
 }
 
 /// The point in `bracket` where `passed` turns from false to true, to within `precision`.
-pub fn bisect<E>(
+pub(crate) fn bisect<E>(
     bracket: RangeInclusive<f64>,
     precision: f64,
     mut passed: impl FnMut(f64) -> Result<bool, E>,
@@ -84,7 +85,7 @@ pub fn bisect<E>(
 }
 
 /// The median of `pairs` of a value and a weight, which says how often the value counts. It sorts them.
-pub fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
+pub(crate) fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
     /// Where just half the weight lies to each side, up to this rounding, the two middle values are averaged.
     const ROUNDING: f64 = 1e-12;
     pairs.sort_unstable_by(|(a, _), (b, _)| a.total_cmp(b));
@@ -102,7 +103,7 @@ pub fn weighted_median(pairs: &mut [(f64, f64)]) -> f64 {
 
 /// The last step of SplitMix64, a bijection in which each bit affects every other.
 #[inline(always)]
-pub fn scrambled(x: u64) -> u64 {
+pub(crate) fn scrambled(x: u64) -> u64 {
     let x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
     x ^ x >> 31
@@ -110,7 +111,7 @@ pub fn scrambled(x: u64) -> u64 {
 
 /// Whether all `values` pass a `test`. It stops only between runs, so that each run is tested in vectors.
 #[inline(always)]
-pub fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
+pub(crate) fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
     const RUN: usize = 1 << 10;
     at_full_width(
         #[inline(always)]
@@ -122,13 +123,13 @@ pub fn all(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
 pub const NULL: f64 = f64::from_bits(0x7ff8_0000_4e55_4c4c);
 
 #[inline]
-pub fn is_null(x: f64) -> bool {
+pub(crate) fn is_null(x: f64) -> bool {
     x.to_bits() == NULL.to_bits()
 }
 
 /// Whether `x` is finite or [`NULL`].
 #[inline]
-pub fn is_usable(x: f64) -> bool {
+pub(crate) fn is_usable(x: f64) -> bool {
     x.is_finite() | is_null(x)
 }
 

@@ -8,7 +8,7 @@ const MOST_UNITS_AWAY: f64 = 4.0;
 /// Running central moments (Welford's updates), held in units of a power of two
 /// so that cubes neither overflow nor vanish. Equal values give a spread of exactly 0.
 #[derive(Clone, Copy, Debug)]
-pub struct Moments {
+pub(crate) struct Moments {
     weight: f64,
     /// The first value. The mean is kept relative to it.
     origin: f64,
@@ -27,12 +27,12 @@ impl Default for Moments {
 
 impl Moments {
     /// The moments of `values`, without a division for each.
-    pub fn of(values: &[f64]) -> Self {
+    pub(crate) fn of(values: &[f64]) -> Self {
         Self::of_weighted(values, None)
     }
 
     /// The same for values that have `weights` above 0, or else weights of 1.
-    pub fn of_weighted(values: &[f64], weights: Option<&[f64]>) -> Self {
+    pub(crate) fn of_weighted(values: &[f64], weights: Option<&[f64]>) -> Self {
         let Some(&origin) = values.first() else { return Self::default() };
         let weight = weights.map_or(values.len() as f64, total);
         let largest_deviation = largest_of(values, None, |x, _| (x - origin).abs());
@@ -51,7 +51,7 @@ impl Moments {
     }
 
     /// The same for `pairs` of a value and its weight, of which only a few are held at a time.
-    pub fn of_pairs(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
+    pub(crate) fn of_pairs(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
         const AT_A_TIME: usize = 256;
         let (mut all, mut values, mut weights, mut held) =
             (Self::default(), [0.0; AT_A_TIME], [0.0; AT_A_TIME], 0);
@@ -67,7 +67,7 @@ impl Moments {
     }
 
     #[inline]
-    pub fn add(&mut self, x: f64, weight: f64) {
+    pub(crate) fn add(&mut self, x: f64, weight: f64) {
         if self.weight == 0.0 {
             (self.origin, self.weight) = (x, weight);
             return;
@@ -78,7 +78,7 @@ impl Moments {
         self.absorb(Self { weight, origin: x, ..Self::default() });
     }
 
-    pub fn merge(&mut self, mut other: Self) {
+    pub(crate) fn merge(&mut self, mut other: Self) {
         if self.weight == 0.0 {
             *self = other;
         } else if other.weight > 0.0 {
@@ -116,36 +116,36 @@ impl Moments {
         self.scale = scale;
     }
 
-    pub fn weight(&self) -> f64 {
+    pub(crate) fn weight(&self) -> f64 {
         self.weight
     }
 
-    pub fn mean(&self) -> f64 {
+    pub(crate) fn mean(&self) -> f64 {
         self.origin + self.mean * self.scale
     }
 
     /// The mean less `reference`, without first rounding the mean.
-    pub fn mean_above(&self, reference: f64) -> f64 {
+    pub(crate) fn mean_above(&self, reference: f64) -> f64 {
         (self.origin - reference) + self.mean * self.scale
     }
 
     /// The root of the sum of squared deviations.
-    pub fn root_squares(&self) -> f64 {
+    pub(crate) fn root_squares(&self) -> f64 {
         self.squares.sqrt() * self.scale
     }
 
     /// The standard deviation, with divisor n - 1.
-    pub fn sd(&self) -> f64 {
+    pub(crate) fn sd(&self) -> f64 {
         (self.squares / (self.weight - 1.0)).sqrt() * self.scale
     }
 
     /// Σd³ / (Σd²)^1.5 over the deviations d; 0 if there are none.
-    pub fn cube_ratio(&self) -> f64 {
+    pub(crate) fn cube_ratio(&self) -> f64 {
         if self.squares > 0.0 { self.cubes / (self.squares * self.squares.sqrt()) } else { 0.0 }
     }
 
     /// The skewness, with divisor n.
-    pub fn skewness(&self) -> f64 {
+    pub(crate) fn skewness(&self) -> f64 {
         self.cube_ratio() * self.weight().sqrt()
     }
 }
@@ -160,31 +160,31 @@ impl FromIterator<f64> for Moments {
 
 /// The least and the greatest of some values.
 #[derive(Clone, Copy)]
-pub struct Extent {
+pub(crate) struct Extent {
     least: f64,
     most: f64,
 }
 
 impl Extent {
-    pub const EMPTY: Self = Self { least: f64::INFINITY, most: f64::NEG_INFINITY };
+    pub(crate) const EMPTY: Self = Self { least: f64::INFINITY, most: f64::NEG_INFINITY };
 
     #[inline(always)]
-    pub fn add(&mut self, x: f64) {
+    pub(crate) fn add(&mut self, x: f64) {
         self.merge(Self { least: x, most: x });
     }
 
     #[inline(always)]
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         self.least = if other.least < self.least { other.least } else { self.least };
         self.most = if other.most > self.most { other.most } else { self.most };
     }
 
-    pub fn is_constant(self) -> bool {
+    pub(crate) fn is_constant(self) -> bool {
         self.least == self.most
     }
 
     /// A mean of those values, which rounding must not take outside them.
-    pub fn confine(self, mean: f64) -> f64 {
+    pub(crate) fn confine(self, mean: f64) -> f64 {
         mean.clamp(self.least, self.most)
     }
 }

@@ -11,7 +11,7 @@ const NOISE_IN_CORRELATION: f64 = 64.0 * f64::EPSILON;
 
 /// A function of one number.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Elementary {
+pub(crate) enum Elementary {
     Abs,
     Sqrt,
     Ln,
@@ -24,7 +24,7 @@ pub enum Elementary {
 
 /// A formula is written once, over this trait. In `f64` it gives a replicate, in
 /// [`Change`] a jackknife difference, and in [`Slope`] a derivative.
-pub trait Real:
+pub(crate) trait Real:
     Copy
     + From<f64>
     + Add<Output = Self>
@@ -76,7 +76,7 @@ pub trait Real:
 
 /// Whether a condition holds. One that is NULL or undefined does not.
 #[inline]
-pub fn is_true(condition: f64) -> bool {
+pub(crate) fn is_true(condition: f64) -> bool {
     condition != 0.0 && !condition.is_nan()
 }
 
@@ -163,29 +163,29 @@ const MOST_SHRINKAGE: f64 = 16.0;
 ///
 /// These are identities, and hold for a change of any size.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Change {
+pub(crate) struct Change {
     /// The value on the whole sample.
-    pub before: f64,
+    pub(crate) before: f64,
     /// The value on the changed sample.
-    pub after: f64,
+    pub(crate) after: f64,
     /// `after - before`, to full relative precision.
-    pub delta: f64,
+    pub(crate) delta: f64,
 }
 
 impl Change {
     #[inline]
-    pub fn new(before: f64, after: f64, delta: f64) -> Self {
+    pub(crate) fn new(before: f64, after: f64, delta: f64) -> Self {
         Self { before, after, delta }
     }
 
     #[inline]
-    pub fn by(before: f64, delta: f64) -> Self {
+    pub(crate) fn by(before: f64, delta: f64) -> Self {
         Self::new(before, before + delta, delta)
     }
 
     /// A change whose difference is found by subtraction.
     #[inline]
-    pub fn between(before: f64, after: f64) -> Self {
+    pub(crate) fn between(before: f64, after: f64) -> Self {
         Self::new(before, after, after - before)
     }
 
@@ -288,14 +288,14 @@ const STEP: f64 = 1e-7;
 
 /// A number and its derivative along one direction.
 #[derive(Clone, Copy, Debug)]
-pub struct Slope {
-    pub value: f64,
+pub(crate) struct Slope {
+    pub(crate) value: f64,
     /// Its derivative.
-    pub slope: f64,
+    pub(crate) slope: f64,
 }
 
 impl Slope {
-    pub fn new(value: f64, slope: f64) -> Self {
+    pub(crate) fn new(value: f64, slope: f64) -> Self {
         Self { value, slope }
     }
 
@@ -377,21 +377,21 @@ const TERMS: usize = 8;
 
 /// The coefficients of 1, w, w², ...
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Expansion([f64; TERMS]);
+pub(crate) struct Expansion([f64; TERMS]);
 
 impl Expansion {
     /// While every n is this many times w, the terms left out are below 4e-15 of the whole.
-    pub const LEAST_RATIO: f64 = 64.0;
+    pub(crate) const LEAST_RATIO: f64 = 64.0;
 
     /// The numbers that one holds.
-    pub const SIZE: usize = TERMS;
+    pub(crate) const SIZE: usize = TERMS;
 
-    pub fn constant(value: f64) -> Self {
+    pub(crate) fn constant(value: f64) -> Self {
         Self(std::array::from_fn(|power| if power == 0 { value } else { 0.0 }))
     }
 
     /// This function over n - w.
-    pub fn over(mut self, n: f64) -> Self {
+    pub(crate) fn over(mut self, n: f64) -> Self {
         let mut previous = 0.0;
         for coefficient in &mut self.0 {
             *coefficient = (*coefficient + previous) / n;
@@ -401,16 +401,16 @@ impl Expansion {
     }
 
     /// This function plus `factor` times `other`.
-    pub fn plus(self, factor: f64, other: Self) -> Self {
+    pub(crate) fn plus(self, factor: f64, other: Self) -> Self {
         Self(std::array::from_fn(|power| self.0[power] + factor * other.0[power]))
     }
 
-    pub fn at(self, w: f64) -> f64 {
+    pub(crate) fn at(self, w: f64) -> f64 {
         self.0[0] + self.rise(w)
     }
 
     /// Its value at `w` less that at 0.
-    pub fn rise(self, w: f64) -> f64 {
+    pub(crate) fn rise(self, w: f64) -> f64 {
         if w == 0.0 {
             0.0
         } else {

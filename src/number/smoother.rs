@@ -6,24 +6,24 @@ use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 use super::COLLINEAR;
 
 /// The basis functions at each row. Only `band` adjacent ones are not zero.
-pub struct Basis {
+pub(crate) struct Basis {
     pub(super) band: usize,
     /// For each row, the first of those.
     pub(super) firsts: Vec<usize>,
     pub(super) values: Vec<f64>,
     /// The quadratic form that the penalty multiplies.
-    pub(super) roughness: DMatrix<f64>,
+    roughness: DMatrix<f64>,
 }
 
 /// A fit to a basis.
-pub struct Smoothed {
+pub(crate) struct Smoothed {
     pub(super) coefficients: DVector<f64>,
     factor: Cholesky<f64, Dyn>,
 }
 
 impl Basis {
     /// The predictors themselves, `width` to a row, with no penalty.
-    pub fn linear(values: Vec<f64>, width: usize) -> Self {
+    pub(crate) fn linear(values: Vec<f64>, width: usize) -> Self {
         Self {
             band: width,
             firsts: vec![0; values.len() / width],
@@ -37,7 +37,7 @@ impl Basis {
     }
 
     /// Minimizes the weighted squared error plus `penalty` times the roughness, if that has one solution.
-    pub fn fit(&self, y: &[f64], weights: &[f64], penalty: f64) -> Option<Smoothed> {
+    pub(crate) fn fit(&self, y: &[f64], weights: &[f64], penalty: f64) -> Option<Smoothed> {
         let (mut normal, mut right) = (&self.roughness * penalty, DVector::zeros(self.roughness.nrows()));
         for (row, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
             for (i, a) in self.row(row) {
@@ -53,12 +53,12 @@ impl Basis {
         is_regular.then(|| Smoothed { coefficients: factor.solve(&right), factor })
     }
 
-    pub fn predict(&self, fit: &Smoothed, row: usize) -> f64 {
+    pub(crate) fn predict(&self, fit: &Smoothed, row: usize) -> f64 {
         self.row(row).map(|(i, value)| fit.coefficients[i] * value).sum()
     }
 
     /// For each row, the weight that one copy of it has in its own fitted value.
-    pub fn leverages(&self, fit: &Smoothed) -> Vec<f64> {
+    pub(crate) fn leverages(&self, fit: &Smoothed) -> Vec<f64> {
         let inverse = &fit.factor.inverse();
         let form = |row| {
             self.row(row).flat_map(|(i, a)| self.row(row).map(move |(j, b)| a * b * inverse[(i, j)])).sum()
@@ -82,7 +82,7 @@ const MOST_KNOTS: usize = 50;
 const CLOSEST_KNOTS: f64 = 1e-3;
 
 /// Cubic B-splines over the range of some x, which is rescaled to run from 0 to 1.
-pub struct Spline {
+pub(crate) struct Spline {
     origin: f64,
     range: f64,
     /// The first and the last are given four times.
@@ -91,7 +91,7 @@ pub struct Spline {
 
 impl Spline {
     /// Puts knots at the distinct `x`, or at some of them. There must be two.
-    pub fn new(x: &[f64]) -> Option<Self> {
+    pub(crate) fn new(x: &[f64]) -> Option<Self> {
         let mut x = x.to_vec();
         x.sort_unstable_by(f64::total_cmp);
         x.dedup();
@@ -130,7 +130,7 @@ impl Spline {
     }
 
     /// The splines at each `x`. The roughness is the integral of the squared second derivative.
-    pub fn basis(&self, x: &[f64]) -> Basis {
+    pub(crate) fn basis(&self, x: &[f64]) -> Basis {
         let (firsts, values): (_, Vec<[f64; OVERLAP]>) =
             x.iter().map(|x| self.at((x - self.origin) / self.range, 0)).unzip();
         let mut roughness = DMatrix::zeros(self.knots.len() - OVERLAP, self.knots.len() - OVERLAP);
@@ -150,7 +150,7 @@ impl Spline {
     }
 
     /// The fitted curve at `x`. Beyond the knots it goes on straight.
-    pub fn value(&self, fit: &Smoothed, x: f64) -> f64 {
+    pub(crate) fn value(&self, fit: &Smoothed, x: f64) -> f64 {
         let t = (x - self.origin) / self.range;
         let inside = t.clamp(0.0, 1.0);
         let derivative = |order| {

@@ -20,18 +20,18 @@ pub fn sort_key(x: f64) -> u64 {
 }
 
 /// The inverse of [`sort_key`].
-pub fn from_sort_key(key: u64) -> f64 {
+pub(crate) fn from_sort_key(key: u64) -> f64 {
     f64::from_bits(key ^ ((!key as i64 >> 63) as u64 | 1 << 63))
 }
 
 /// Sorts `records`. It is quicker than a sort by comparisons, most of all for pairs of words.
-pub fn sort<const N: usize>(records: &mut [[u64; N]]) {
+pub(crate) fn sort<const N: usize>(records: &mut [[u64; N]]) {
     by_digits(records, &mut records.to_vec(), 0);
 }
 
 /// Whether `a` goes before `b`. Two words are compared as one wide number, which needs no branch.
 #[inline(always)]
-pub fn precedes<const N: usize>(a: &[u64; N], b: &[u64; N]) -> bool {
+pub(crate) fn precedes<const N: usize>(a: &[u64; N], b: &[u64; N]) -> bool {
     let [first, second] =
         [a, b].map(|record| record.iter().take(2).fold(0, |wide, &word| wide << 64 | u128::from(word)));
     (first < second) | (N > 2 && (first == second) & (a[2..] < b[2..]))

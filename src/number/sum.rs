@@ -4,7 +4,7 @@ use super::binade;
 
 /// A compensated sum. Taking an outlier back out of it leaves the other terms' total intact.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Sum {
+pub(crate) struct Sum {
     high: f64,
     low: f64,
 }
@@ -12,7 +12,7 @@ pub struct Sum {
 impl Sum {
     /// Adds a term, and keeps what rounding took from it (Knuth's two-sum).
     #[inline]
-    pub fn add(&mut self, term: f64) {
+    pub(crate) fn add(&mut self, term: f64) {
         let high = self.high + term;
         let kept = high - self.high;
         self.low += (self.high - (high - kept)) + (term - kept);
@@ -21,7 +21,7 @@ impl Sum {
 
     /// The sum of `terms`, as four interleaved sums.
     #[inline(always)]
-    pub fn of(terms: &[f64]) -> Self {
+    pub(crate) fn of(terms: &[f64]) -> Self {
         let ((fours, rest), mut sums) = (terms.as_chunks::<4>(), [Self::default(); 4]);
         fours.iter().for_each(|terms| (0..4).for_each(|i| sums[i].add(terms[i])));
         let mut all: Self = rest.iter().copied().collect();
@@ -30,18 +30,18 @@ impl Sum {
     }
 
     /// Adds all the terms of another sum.
-    pub fn merge(&mut self, other: Sum) {
+    pub(crate) fn merge(&mut self, other: Sum) {
         self.add(other.high);
         self.low += other.low;
     }
 
     #[inline]
-    pub fn value(self) -> f64 {
+    pub(crate) fn value(self) -> f64 {
         self.high + self.low
     }
 
     #[inline]
-    pub fn without(self, part: impl Into<Sum>) -> f64 {
+    pub(crate) fn without(self, part: impl Into<Sum>) -> f64 {
         let part = part.into();
         (self.high - part.high) + (self.low - part.low)
     }
@@ -64,7 +64,7 @@ impl FromIterator<f64> for Sum {
 
 /// Σ aᵢbᵢ, in eight running sums so that it vectorizes.
 #[inline(always)]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let (a, a_rest) = a[..length].as_chunks::<8>();
     let (b, b_rest) = b[..length].as_chunks::<8>();
@@ -79,13 +79,13 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// Adds `factor` times `x` to `sums`.
 #[inline(always)]
-pub fn add_multiple(sums: &mut [f64], factor: f64, x: &[f64]) {
+pub(crate) fn add_multiple(sums: &mut [f64], factor: f64, x: &[f64]) {
     sums.iter_mut().zip(x).for_each(|(sum, x)| *sum += factor * x);
 }
 
 /// Adds `factor` times xx' to the lower triangle of a matrix that lies column by column. Indicators are mostly 0, and cost little.
 #[inline(always)]
-pub fn add_products(matrix: &mut [f64], factor: f64, x: &[f64]) {
+pub(crate) fn add_products(matrix: &mut [f64], factor: f64, x: &[f64]) {
     for (k, column) in matrix.chunks_exact_mut(x.len()).enumerate().filter(|&(k, _)| x[k] != 0.0) {
         add_multiple(&mut column[k..], factor * x[k], &x[k..]);
     }
@@ -93,7 +93,7 @@ pub fn add_products(matrix: &mut [f64], factor: f64, x: &[f64]) {
 
 /// Σ x, in eight running sums so that it vectorizes.
 #[inline]
-pub fn total(terms: &[f64]) -> f64 {
+pub(crate) fn total(terms: &[f64]) -> f64 {
     let (terms, rest) = terms.as_chunks::<8>();
     let mut sums = [0.0; 8];
     for terms in terms {
@@ -107,7 +107,7 @@ pub fn total(terms: &[f64]) -> f64 {
 /// The sums of `terms(value, weight)` over `values`, whose weights are 1 unless given. Each is kept in
 /// four running sums, so that no addition waits for the last.
 #[inline(always)]
-pub fn sums_of<const K: usize>(
+pub(crate) fn sums_of<const K: usize>(
     values: &[f64],
     weights: Option<&[f64]>,
     terms: impl Fn(f64, f64) -> [f64; K],
@@ -117,7 +117,7 @@ pub fn sums_of<const K: usize>(
 
 /// The largest `size(value, weight)` among the same, or else 0. A NaN is passed over.
 #[inline(always)]
-pub fn largest_of(values: &[f64], weights: Option<&[f64]>, size: impl Fn(f64, f64) -> f64) -> f64 {
+pub(crate) fn largest_of(values: &[f64], weights: Option<&[f64]>, size: impl Fn(f64, f64) -> f64) -> f64 {
     reduce_interleaved(
         values,
         weights,
@@ -153,7 +153,7 @@ fn reduce_interleaved<const K: usize>(
 }
 
 /// √(Σ x²), without overflow or underflow in the squares.
-pub fn norm(terms: impl Iterator<Item = f64> + Clone) -> f64 {
+pub(crate) fn norm(terms: impl Iterator<Item = f64> + Clone) -> f64 {
     let scale = binade(terms.clone().fold(0.0, |largest, x| x.abs().max(largest)));
     let inverse = 1.0 / scale;
     scale * terms.fold(0.0, |sum, x| sum + (x * inverse) * (x * inverse)).sqrt()

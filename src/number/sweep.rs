@@ -6,14 +6,14 @@
 use super::Real;
 
 /// A predictor is collinear if the earlier ones leave less than this share of its sum of squares.
-pub const COLLINEAR: f64 = 1e-11;
+pub(crate) const COLLINEAR: f64 = 1e-11;
 
 /// Brings variable `k` into the regression, in the `size` × `size` matrix `a`.
 ///
 /// Once the predictors are in, their block holds minus the inverse of their cross-products, the
 /// response's column holds the coefficients, and its diagonal entry the residual sum of squares.
 /// All are undefined if the pivot is not above `floor`.
-pub fn sweep<T: Real>(a: &mut [T], size: usize, k: usize, floor: T) {
+pub(crate) fn sweep<T: Real>(a: &mut [T], size: usize, k: usize, floor: T) {
     let inverse = (T::from(1.0) / a[k * size + k]).given_positive(a[k * size + k] - floor);
     let others = || (0..size).filter(|&i| i != k);
     for i in others() {

@@ -13,30 +13,30 @@ const LONGEST_LABEL: usize = 36;
 
 /// The two ends of a row's bar.
 #[derive(Clone, Copy)]
-pub struct Whiskers {
-    pub lower: f64,
-    pub upper: f64,
+pub(crate) struct Whiskers {
+    pub(crate) lower: f64,
+    pub(crate) upper: f64,
 }
 
 /// One estimate. A number that it lacks is NaN.
-pub struct ForestRow {
+pub(crate) struct ForestRow {
     /// The metric, which the rows next to it may share.
-    pub metric: Option<String>,
+    pub(crate) metric: Option<String>,
     /// What tells it from those rows.
-    pub label: Option<String>,
-    pub control: Option<String>,
+    pub(crate) label: Option<String>,
+    pub(crate) control: Option<String>,
     /// Whether it is a ratio or a lift, which have no units.
-    pub is_relative: bool,
+    pub(crate) is_relative: bool,
     /// Where its line of no effect is, if it has one.
-    pub null_value: Option<f64>,
-    pub estimate: f64,
-    pub own: Whiskers,
-    pub joint: Whiskers,
-    pub level: f64,
+    pub(crate) null_value: Option<f64>,
+    pub(crate) estimate: f64,
+    pub(crate) own: Whiskers,
+    pub(crate) joint: Whiskers,
+    pub(crate) level: f64,
     /// The value beyond which it would be unacceptably worse.
-    pub margin: f64,
-    pub verdict: Option<String>,
-    pub note: Option<String>,
+    pub(crate) margin: f64,
+    pub(crate) verdict: Option<String>,
+    pub(crate) note: Option<String>,
 }
 
 impl ForestRow {
@@ -63,9 +63,9 @@ impl ForestRow {
     }
 }
 
-pub struct Forest {
-    pub title: Option<String>,
-    pub rows: Vec<ForestRow>,
+pub(crate) struct Forest {
+    pub(crate) title: Option<String>,
+    pub(crate) rows: Vec<ForestRow>,
 }
 
 enum ChartLine<'a> {
@@ -90,7 +90,7 @@ struct Legend {
 }
 
 impl Forest {
-    pub fn draw(&self, format: Format) -> String {
+    pub(crate) fn draw(&self, format: Format) -> String {
         match format {
             Format::Text => as_text(self),
             Format::Svg => as_svg(self),
@@ -158,20 +158,20 @@ const MARGIN: f64 = 0.03;
 /// There are at most this many steps between ticks.
 const MOST_STEPS: f64 = 8.0;
 
-pub struct Axis {
+struct Axis {
     low: f64,
     high: f64,
     /// Where the line of no effect is, if there is one.
-    pub null_value: Option<f64>,
+    pub(crate) null_value: Option<f64>,
     /// The last digit that is shown of a row's numbers, as a power of ten, unless the row needs more.
     last_digit: f64,
 }
 
 /// A row's numbers as they are written. Those that it lacks are empty.
-pub struct WrittenRow {
-    pub estimate: String,
+struct WrittenRow {
+    pub(crate) estimate: String,
     /// Its own limits, in brackets.
-    pub limits: String,
+    pub(crate) limits: String,
 }
 
 /// The least and the greatest of the finite `values`.
@@ -181,7 +181,7 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 }
 
 impl Axis {
-    pub fn new(rows: &[ForestRow], null_value: Option<f64>) -> Self {
+    pub(crate) fn new(rows: &[ForestRow], null_value: Option<f64>) -> Self {
         let mut widths: Vec<f64> = rows.iter().filter_map(ForestRow::width).collect();
         widths.sort_unstable_by(f64::total_cmp);
         let typical = widths.get(widths.len().saturating_sub(1) / 2).copied();
@@ -209,13 +209,13 @@ impl Axis {
     }
 
     /// Where `x` lies, from 0 to 1 if it is within the range.
-    pub fn place(&self, x: f64) -> f64 {
+    pub(crate) fn place(&self, x: f64) -> f64 {
         // The difference of two halves cannot overflow.
         (0.5 * x - 0.5 * self.low) / (0.5 * self.high - 0.5 * self.low)
     }
 
     /// The round values within the range, each with its label.
-    pub fn ticks(&self) -> Vec<(f64, String)> {
+    pub(crate) fn ticks(&self) -> Vec<(f64, String)> {
         let step = round_step(self.high / MOST_STEPS - self.low / MOST_STEPS);
         let (first, last_digit) = ((self.low / step).ceil(), (libm::log10(step) + NUDGE).floor());
         let values = (0..=MOST_STEPS as u8).map(|steps| (first + f64::from(steps)) * step);
@@ -223,7 +223,7 @@ impl Axis {
     }
 
     /// A row's estimate and its limits, as they are written.
-    pub fn numbers(&self, row: &ForestRow) -> WrittenRow {
+    pub(crate) fn numbers(&self, row: &ForestRow) -> WrittenRow {
         // Two digits of its width tell its limits apart. With no width but rounding, it shows two of its estimate.
         let width =
             row.width().filter(|&width| row.estimate.is_nan() || width > ROUNDING * row.estimate.abs());

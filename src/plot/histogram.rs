@@ -32,17 +32,17 @@ impl Mark {
     }
 }
 
-pub struct Plot<'a> {
+pub(crate) struct Plot<'a> {
     /// The heading. It is user text, and may hold anything.
-    pub title: &'a str,
+    pub(crate) title: &'a str,
     /// The interval's level and method, in words.
-    pub caption: String,
-    pub interval: &'a Interval,
-    pub replicates: &'a [f64],
+    pub(crate) caption: String,
+    pub(crate) interval: &'a Interval,
+    pub(crate) replicates: &'a [f64],
 }
 
 impl Plot<'_> {
-    pub fn draw(&self, format: Format) -> String {
+    pub(crate) fn draw(&self, format: Format) -> String {
         match format {
             Format::Text => as_text(self, &Histogram::new(self, TEXT_BINS)),
             Format::Svg => as_svg(self, &Histogram::new(self, SVG_BINS)),

@@ -3,8 +3,8 @@
 mod forest;
 mod histogram;
 
-pub use forest::{Forest, ForestRow, Whiskers};
-pub use histogram::Plot;
+pub(crate) use forest::{Forest, ForestRow, Whiskers};
+pub(crate) use histogram::Plot;
 
 /// The most characters of a title that are shown.
 const LONGEST_TITLE: usize = 70;
@@ -22,7 +22,7 @@ const NEARLY_ZERO: f64 = 1e-300;
 const PLAIN_PLACES: std::ops::Range<f64> = -7.0..10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Format {
+pub(crate) enum Format {
     /// Lines of block characters.
     Text,
     /// A self-contained SVG image.
@@ -30,7 +30,7 @@ pub enum Format {
 }
 
 /// A level in percent, to ten decimals, so that 0.57 gives 57 and not 56.99999999999999.
-pub fn as_percent(level: f64) -> f64 {
+pub(crate) fn as_percent(level: f64) -> f64 {
     (level * 1e12).round() / 1e10
 }
 
@@ -54,42 +54,42 @@ fn round_step(least: f64) -> f64 {
     [1.0, 2.0, 5.0].into_iter().map(|step| step * power).find(|&step| step >= least).unwrap_or(10.0 * power)
 }
 
-pub const INK: &str = "#1f2933";
-pub const FAINT: &str = "#616e7c";
-pub const WARNING: &str = "#a23b1e";
+pub(crate) const INK: &str = "#1f2933";
+pub(crate) const FAINT: &str = "#616e7c";
+pub(crate) const WARNING: &str = "#a23b1e";
 
 /// Sizes of type, in pixels.
-pub const TITLE_FONT: u8 = 15;
-pub const FONT: u8 = 12;
-pub const SMALL_FONT: u8 = 11;
+pub(crate) const TITLE_FONT: u8 = 15;
+pub(crate) const FONT: u8 = 12;
+pub(crate) const SMALL_FONT: u8 = 11;
 
 /// The point of a label that is put at a given place.
 #[derive(Clone, Copy)]
-pub enum TextAnchor {
+pub(crate) enum TextAnchor {
     Start,
     Middle,
     End,
 }
 
 #[derive(Clone, Copy)]
-pub enum Stroke {
+pub(crate) enum Stroke {
     Solid,
     Dashed,
 }
 
 /// A place in an image, in pixels from its top left corner.
 #[derive(Clone, Copy)]
-pub struct Pixel {
+pub(crate) struct Pixel {
     x: f64,
     y: f64,
 }
 
-pub fn pixel(x: f64, y: f64) -> Pixel {
+pub(crate) fn pixel(x: f64, y: f64) -> Pixel {
     Pixel { x, y }
 }
 
 /// The image that has these `parts`, on white.
-pub fn image(width: f64, height: f64, title: &str, parts: &[String]) -> String {
+pub(crate) fn image(width: f64, height: f64, title: &str, parts: &[String]) -> String {
     let size = format!(r#"width="{width}" height="{height}" viewBox="0 0 {width} {height}""#);
     let (title, ground) = (escape(title), r##"<rect width="100%" height="100%" fill="#fff"/>"##);
     format!(
@@ -98,7 +98,7 @@ pub fn image(width: f64, height: f64, title: &str, parts: &[String]) -> String {
     )
 }
 
-pub fn line(from: Pixel, to: Pixel, colour: &str, stroke: Stroke) -> String {
+pub(crate) fn line(from: Pixel, to: Pixel, colour: &str, stroke: Stroke) -> String {
     let dashes = match stroke {
         Stroke::Solid => "none",
         Stroke::Dashed => "4 3",
@@ -107,7 +107,7 @@ pub fn line(from: Pixel, to: Pixel, colour: &str, stroke: Stroke) -> String {
     format!(r#"<path d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}" stroke="{colour}" stroke-dasharray="{dashes}"/>"#)
 }
 
-pub fn label(Pixel { x, y }: Pixel, anchor: TextAnchor, size: u8, colour: &str, text: &str) -> String {
+pub(crate) fn label(Pixel { x, y }: Pixel, anchor: TextAnchor, size: u8, colour: &str, text: &str) -> String {
     let anchor = match anchor {
         TextAnchor::Start => "start",
         TextAnchor::Middle => "middle",
@@ -133,7 +133,7 @@ fn escape(text: &str) -> String {
 }
 
 /// The words of `text`, in lines of at most `width` bytes.
-pub fn wrap(text: &str, width: usize) -> Vec<String> {
+pub(crate) fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {
         match lines.last_mut().filter(|line| line.len() + word.len() < width) {

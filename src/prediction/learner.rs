@@ -22,7 +22,7 @@ const COST_OF_PRUNING: f64 = 2.0;
 const USUAL_DEPTH: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rule {
+pub(crate) enum Rule {
     /// Least squares.
     Linear {
         intercept: Intercept,
@@ -33,9 +33,9 @@ pub enum Rule {
 }
 
 /// A rule at each of some penalties, ready to be fitted to one sample.
-pub struct Learner<'a> {
-    pub rows: Rows<'a>,
-    pub penalties: &'a [f64],
+pub(crate) struct Learner<'a> {
+    pub(crate) rows: Rows<'a>,
+    pub(crate) penalties: &'a [f64],
     /// `None` if the rule is a tree.
     smoother: Option<LinearProblem>,
     deadline: Deadline,
@@ -49,7 +49,7 @@ struct LinearProblem {
 
 impl<'a> Learner<'a> {
     /// `None` if a spline's predictor is constant.
-    pub fn new(rule: Rule, given: Rows<'a>, penalties: &'a [f64], deadline: Deadline) -> Option<Self> {
+    pub(crate) fn new(rule: Rule, given: Rows<'a>, penalties: &'a [f64], deadline: Deadline) -> Option<Self> {
         let (sample, width) = (given.sample, given.width());
         let rows = 0..sample.rows();
         let column = |column: usize| rows.clone().map(move |row| sample.value(row, column));
@@ -85,7 +85,7 @@ impl<'a> Learner<'a> {
     }
 
     /// About what [`Self::losses`] costs, in draws.
-    pub fn cost(&self) -> f64 {
+    pub(crate) fn cost(&self) -> f64 {
         let rows = self.rows.sample.rows() as f64;
         let width = self.rows.width() as f64;
         let penalties = self.penalties.len() as f64;
@@ -96,7 +96,7 @@ impl<'a> Learner<'a> {
     }
 
     /// For each penalty, each row's loss under the rule fitted at these row weights, if that exists.
-    pub fn losses(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
+    pub(crate) fn losses(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
         let Some(LinearProblem { basis, responses: y }) = &self.smoother else {
             return losses(self.rows, weights, self.penalties, self.deadline);
         };
@@ -111,7 +111,7 @@ impl<'a> Learner<'a> {
     }
 
     /// For each penalty, each row's leverage, if the fit is linear in the responses.
-    pub fn leverages(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
+    pub(crate) fn leverages(&self, weights: &[f64]) -> Option<Vec<Vec<f64>>> {
         let LinearProblem { basis, responses: y } = self.smoother.as_ref()?;
         self.penalties
             .iter()
@@ -152,7 +152,12 @@ struct Grower<'a> {
 }
 
 /// For each penalty, whether each row is misclassified. Rows of no weight are classified too.
-pub fn losses(given: Rows, weights: &[f64], penalties: &[f64], deadline: Deadline) -> Option<Vec<Vec<f64>>> {
+pub(crate) fn losses(
+    given: Rows,
+    weights: &[f64],
+    penalties: &[f64],
+    deadline: Deadline,
+) -> Option<Vec<Vec<f64>>> {
     let sample = given.sample;
     let mut labels: Vec<f64> = (0..sample.rows()).map(|row| sample.value(row, 0)).collect();
     labels.sort_unstable_by(f64::total_cmp);

@@ -2,7 +2,7 @@
 
 mod learner;
 
-pub use learner::Rule;
+pub(crate) use learner::Rule;
 
 use self::learner::Learner;
 use crate::budget::{Budget, as_length};
@@ -19,10 +19,10 @@ const LEAST_FREEDOM: f64 = 1e-6;
 
 /// A response, its predictors, and last any sampling weights.
 #[derive(Clone, Copy)]
-pub struct Rows<'a> {
-    pub sample: &'a Sample,
+pub(crate) struct Rows<'a> {
+    pub(crate) sample: &'a Sample,
     /// The sampling weights.
-    pub masses: Masses<'a>,
+    pub(crate) masses: Masses<'a>,
 }
 
 impl Rows<'_> {
@@ -43,58 +43,58 @@ impl Rows<'_> {
 }
 
 #[derive(Clone, Debug)]
-pub struct Assessment {
-    pub rule: Rule,
+pub(crate) struct Assessment {
+    pub(crate) rule: Rule,
     /// Its penalties, in ascending order.
-    pub penalties: Vec<f64>,
+    pub(crate) penalties: Vec<f64>,
     /// The number of folds, or `None` to leave out one unit at a time.
-    pub folds: Option<usize>,
-    pub reps: usize,
-    pub seed: u64,
+    pub(crate) folds: Option<usize>,
+    pub(crate) reps: usize,
+    pub(crate) seed: u64,
 }
 
 /// The estimates of the mean loss at one penalty. Those that do not apply are NaN.
 #[derive(Clone, Copy, Debug)]
-pub struct PredictionErrors {
+pub(crate) struct PredictionErrors {
     /// The loss on the rows that were fitted.
-    pub apparent: f64,
+    pub(crate) apparent: f64,
     /// The cross-validated loss.
-    pub cv: f64,
+    pub(crate) cv: f64,
     /// Its standard error, as if the units' losses were independent.
-    pub cv_se: f64,
+    pub(crate) cv_se: f64,
     /// The trace of the smoother, which for least squares is the number of coefficients.
-    pub df: f64,
+    pub(crate) df: f64,
     /// Generalized cross-validation (eq. 17.27).
-    pub gcv: f64,
+    pub(crate) gcv: f64,
     /// Mallows' Cp (eq. 17.8).
-    pub cp: f64,
+    pub(crate) cp: f64,
     /// The same with Schwarz's penalty (eq. 17.9).
-    pub bic: f64,
+    pub(crate) bic: f64,
     /// The loss of the resamples' rules on the sample.
-    pub simple: f64,
+    pub(crate) simple: f64,
     /// The apparent loss plus their optimism (eq. 17.21).
-    pub corrected: f64,
+    pub(crate) corrected: f64,
     /// The .632 estimate (eq. 17.24).
-    pub point_632: f64,
+    pub(crate) point_632: f64,
 }
 
-pub struct Assessed {
-    pub errors: Vec<PredictionErrors>,
-    pub reps: usize,
-    pub notes: Notes,
+pub(crate) struct Assessed {
+    pub(crate) errors: Vec<PredictionErrors>,
+    pub(crate) reps: usize,
+    pub(crate) notes: Notes,
 }
 
 /// The places of two penalties, among those that were assessed.
 #[derive(Clone, Copy)]
-pub struct ChosenPenalties {
+pub(crate) struct ChosenPenalties {
     /// The one with the least cross-validated loss.
-    pub best: usize,
+    pub(crate) best: usize,
     /// The largest whose loss is within a standard error of that.
-    pub one_se: usize,
+    pub(crate) one_se: usize,
 }
 
 impl Assessment {
-    pub fn errors(&self, rows: Rows, budget: &Budget) -> Result<Assessed> {
+    pub(crate) fn errors(&self, rows: Rows, budget: &Budget) -> Result<Assessed> {
         let sample = rows.sample;
         let _memory =
             budget.reserve::<f64>(sample.rows() * (sample.width() + 8 + 3 * self.penalties.len()))?;
@@ -162,7 +162,7 @@ impl Assessment {
 }
 
 /// The penalties that cross-validation favours, unless it has no loss for any.
-pub fn choose(errors: &[PredictionErrors]) -> Option<ChosenPenalties> {
+pub(crate) fn choose(errors: &[PredictionErrors]) -> Option<ChosenPenalties> {
     let defined = || (0..errors.len()).rev().filter(|&at| !errors[at].cv.is_nan());
     let best = defined().min_by(|&a, &b| errors[a].cv.total_cmp(&errors[b].cv))?;
     let is_near_best = |&at: &usize| errors[at].cv <= errors[best].cv + errors[best].cv_se;
@@ -170,7 +170,7 @@ pub fn choose(errors: &[PredictionErrors]) -> Option<ChosenPenalties> {
 }
 
 /// The spline's penalty with the least generalized cross-validation, to within a factor of √10.
-pub fn spline_penalty(rows: Rows, budget: &Budget) -> Result<f64> {
+pub(crate) fn spline_penalty(rows: Rows, budget: &Budget) -> Result<f64> {
     let sample = rows.sample;
     let counts = rows.weights(|unit| sample.unit_count(unit));
     let n: f64 = counts.iter().sum();
@@ -194,10 +194,10 @@ pub fn spline_penalty(rows: Rows, budget: &Budget) -> Result<f64> {
 const ROUNDING: f64 = 1e-9;
 
 /// The mean loss on held-out rows.
-pub struct Validated {
-    pub mean: f64,
+struct Validated {
+    pub(crate) mean: f64,
     /// Its standard error, as if the units' losses were independent.
-    pub se: f64,
+    pub(crate) se: f64,
 }
 
 /// The copies of one unit that are in a fold.
@@ -217,7 +217,7 @@ struct HeldOut<Loss> {
 }
 
 /// Leaving a row out of a linear smoother divides its residual by 1 - its leverage.
-pub fn held_out_by_leverage(
+fn held_out_by_leverage(
     Rows { sample, masses }: Rows,
     losses: &[Vec<f64>],
     leverages: &[Vec<f64>],
@@ -238,7 +238,7 @@ pub fn held_out_by_leverage(
 }
 
 /// Fits again without each unit, or without each of `folds` random parts of every stratum.
-pub fn held_out_by_refitting(
+fn held_out_by_refitting(
     learner: &Learner,
     folds: Option<usize>,
     streams: Streams,
@@ -316,26 +316,26 @@ fn summarize(units: impl Iterator<Item = HeldOut<f64>> + Clone) -> Validated {
 const PARTS: usize = 16;
 
 /// Mean losses at one penalty.
-pub struct Losses {
+struct Losses {
     /// On the sample's rows.
-    pub on_sample: f64,
+    on_sample: f64,
     /// On the resample's own.
-    pub on_own: f64,
+    on_own: f64,
     /// On the rows that the resample lacks: ε₀ (eq. 17.23).
-    pub on_omitted: f64,
+    on_omitted: f64,
 }
 
 impl Losses {
     /// Those of a rule that too few resamples could fit.
-    pub const UNDEFINED: Self = Self { on_sample: f64::NAN, on_own: f64::NAN, on_omitted: f64::NAN };
+    const UNDEFINED: Self = Self { on_sample: f64::NAN, on_own: f64::NAN, on_omitted: f64::NAN };
 
     /// The `apparent` loss plus the resamples' optimism (eq. 17.21).
-    pub fn corrected(&self, apparent: f64) -> f64 {
+    pub(crate) fn corrected(&self, apparent: f64) -> f64 {
         apparent + self.on_sample - self.on_own
     }
 
     /// The .632 estimate (eq. 17.24). A resample holds a given row with the chance 1 - (1 - 1/n)ⁿ, which is about 0.632.
-    pub fn point_632(&self, apparent: f64) -> f64 {
+    pub(crate) fn point_632(&self, apparent: f64) -> f64 {
         0.368 * apparent + 0.632 * self.on_omitted
     }
 }
@@ -377,7 +377,7 @@ impl LossTotals {
 }
 
 /// The losses at each penalty, and the number of resamples to which the rule could be fitted.
-pub fn bootstrap_losses(
+fn bootstrap_losses(
     learner: &Learner,
     counts: &[f64],
     reps: usize,

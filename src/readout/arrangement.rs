@@ -13,24 +13,24 @@ const COST_OF_LOOK: f64 = 10.0;
 
 /// A statistic, and where the collected table has its inputs.
 #[derive(Clone)]
-pub struct Metric {
-    pub statistic: Statistic,
+pub(crate) struct Metric {
+    pub(crate) statistic: Statistic,
     /// For each of its inputs, that column's place.
-    pub columns: Vec<usize>,
+    pub(crate) columns: Vec<usize>,
     /// Whether it leaves out the rows that have a NULL in any of those, and the units that then have none.
-    pub skips_nulls: bool,
+    pub(crate) skips_nulls: bool,
     /// Whether new rows will be drawn, which needs the plain ones as well as the arguments.
-    pub keeps_rows: bool,
+    pub(crate) keeps_rows: bool,
     /// Whether its limits come from the whole design, in which rows with a NULL and weighted arms are domains.
-    pub is_design_based: bool,
+    pub(crate) is_design_based: bool,
     /// Whether the number of units is taken to vary by chance, as a total's reader may expect.
-    pub sizes_vary: bool,
+    pub(crate) sizes_vary: bool,
 }
 
 impl Metric {
     /// Whether the units outside a subset matter to its error beyond small-sample terms. Among exchangeable units
     /// they do only to a total, and poststratification takes the strata's sizes as they came.
-    pub fn depends_on_other_units(&self, design: &Design) -> bool {
+    pub(crate) fn depends_on_other_units(&self, design: &Design) -> bool {
         let (statistic, can_be_domain) = (&self.statistic, !self.keeps_rows && self.can_be_domain(design));
         can_be_domain && (statistic.may_count_rows() || design.has_structure() && !statistic.is_reweighted())
     }
@@ -41,13 +41,13 @@ impl Metric {
     }
 
     /// Whether the units of arms that it does not compare matter so, as they do among the subgroups of a weighted survey.
-    pub fn has_arms_as_domains(&self, design: &Design) -> bool {
+    pub(crate) fn has_arms_as_domains(&self, design: &Design) -> bool {
         let is_of_weighted_arms =
             self.statistic.has_own_weights() && !matches!(design.units, Units::Times(_));
         self.is_design_based && is_of_weighted_arms && self.depends_on_other_units(design)
     }
 
-    pub fn reads(&self) -> Reads<'_> {
+    pub(crate) fn reads(&self) -> Reads<'_> {
         Reads { statistic: &self.statistic, columns: &self.columns, skips_nulls: self.skips_nulls }
     }
 
@@ -68,45 +68,45 @@ impl Metric {
 
 /// What is done to make the arms more alike before they are compared.
 #[derive(Clone, Default)]
-pub struct Adjustments {
+pub(crate) struct Adjustments {
     /// The columns that estimates are regressed on.
-    pub covariates: Vec<Covariate>,
+    pub(crate) covariates: Vec<Covariate>,
     /// Whether each arm is weighted to the pooled mix of strata, or of `groups`.
-    pub poststratify: bool,
+    pub(crate) poststratify: bool,
     /// The table's column of the codes of those groups, if they are not the strata.
-    pub groups: Option<usize>,
+    pub(crate) groups: Option<usize>,
 }
 
 impl Adjustments {
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.covariates.is_empty() && !self.poststratify
     }
 
     /// Where the collected table has the covariates and the groups.
-    pub fn columns(&self) -> Vec<usize> {
+    pub(crate) fn columns(&self) -> Vec<usize> {
         self.covariates.iter().map(|covariate| covariate.column).chain(self.groups).collect()
     }
 }
 
 /// The whole design that a table's rows are a part of.
 #[derive(Clone, Copy)]
-pub struct Within<'a> {
-    pub frame: &'a Frame<'a>,
-    pub is_segment: bool,
+pub(crate) struct Within<'a> {
+    pub(crate) frame: &'a Frame<'a>,
+    pub(crate) is_segment: bool,
     /// Whether their estimates are to be correlated with those of other parts. If the units are rows, the table's
     /// last column then holds the number of each one's segment.
-    pub is_joint: bool,
+    pub(crate) is_joint: bool,
 }
 
 /// Some of a group's rows, or some of the pieces of its summary.
 #[derive(Clone, Copy)]
-pub struct Collected<'a> {
-    pub table: &'a Table,
-    pub summary: Option<&'a Summary<'a>>,
+pub(crate) struct Collected<'a> {
+    pub(crate) table: &'a Table,
+    pub(crate) summary: Option<&'a Summary<'a>>,
 }
 
 /// The units of all the arms, in order.
-pub struct Arrangement<'a> {
+pub(crate) struct Arrangement<'a> {
     pub(super) table: &'a Table,
     pub(super) summary: Option<&'a Summary<'a>>,
     pub(super) design: &'a Design,
@@ -129,7 +129,7 @@ pub struct Arrangement<'a> {
 
 impl<'a> Arrangement<'a> {
     /// Sorts the columns of `table` that `metrics` and `adjustments` read.
-    pub fn new(
+    pub(crate) fn new(
         Collected { table, summary }: Collected<'a>,
         design: &'a Design,
         metrics: &'a [Metric],
@@ -204,7 +204,7 @@ impl<'a> Arrangement<'a> {
         keys
     }
 
-    pub fn sample(&self) -> &Sample {
+    pub(crate) fn sample(&self) -> &Sample {
         self.by_row.as_ref().unwrap_or_else(|| self.by_cluster().layout())
     }
 

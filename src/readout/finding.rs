@@ -11,21 +11,21 @@ use crate::note::Note;
 use crate::number::normal;
 
 /// An estimate, with what holds for it alone and what holds for all the rows at once.
-pub struct Finding {
-    pub interval: Interval,
+pub(crate) struct Finding {
+    pub(crate) interval: Interval,
     /// The p-value that agrees with that interval, if there is a null value.
-    pub p_value: Option<f64>,
+    pub(crate) p_value: Option<f64>,
     /// The confidence that the arm is above its control.
-    pub chance_greater: Option<f64>,
+    pub(crate) chance_greater: Option<f64>,
     /// The lower limit, allowing for the other rows.
-    pub joint_lower: f64,
-    pub joint_upper: f64,
+    pub(crate) joint_lower: f64,
+    pub(crate) joint_upper: f64,
     /// The p-value, allowing for the other rows.
-    pub p_adjusted: Option<f64>,
+    pub(crate) p_adjusted: Option<f64>,
     /// On an overall row, the p-value for its being the same in every segment.
-    pub p_segments: Option<f64>,
+    pub(crate) p_segments: Option<f64>,
     /// Where it ranks among the arms, if there is no control.
-    pub ranks: Option<Ranks>,
+    pub(crate) ranks: Option<Ranks>,
     /// What the test of the segments needs, if there is one.
     pub(super) error_by_value: Option<ErrorByValue>,
     /// One for each side that has a limit.
@@ -113,14 +113,14 @@ struct ScoredLimit {
 }
 
 /// One side's limit at rising normal scores.
-pub(super) struct LimitsByScore {
-    pub side: Side,
+struct LimitsByScore {
+    pub(crate) side: Side,
     known: Vec<ScoredLimit>,
 }
 
 impl LimitsByScore {
     /// The limits from `level` out to Bonferroni's for so many `rows`.
-    pub fn new(curve: &Curve, side: Side, level: Level, rows: usize) -> Result<Self> {
+    pub(crate) fn new(curve: &Curve, side: Side, level: Level, rows: usize) -> Result<Self> {
         let [nearest, farthest] = [level.tail(), level.tail() / rows as f64].map(score_of);
         let at_step = |step: usize| {
             let score = nearest + (farthest - nearest) * step as f64 / STEPS as f64;
@@ -132,7 +132,7 @@ impl LimitsByScore {
     }
 
     /// Adds the `score` at which the limit is the null `value`, so that limits and p-values agree between steps too.
-    pub fn pin(&mut self, score: f64, value: f64) {
+    fn pin(&mut self, score: f64, value: f64) {
         let after = self.known.partition_point(|known| known.score < score);
         let (Some(near), Some(far)) = (self.known[..after].last(), self.known.get(after)) else { return };
         let (near, far) = (near.limit, far.limit);
@@ -142,12 +142,12 @@ impl LimitsByScore {
     }
 
     /// The limit at the row's own level.
-    pub fn nearest(&self) -> Limit {
+    pub(crate) fn nearest(&self) -> Limit {
         self.known[0].limit
     }
 
     /// The limit at `score`, on the straight line between the known ones to either side.
-    pub fn at(&self, score: f64) -> Limit {
+    pub(crate) fn at(&self, score: f64) -> Limit {
         let after = self.known.partition_point(|known| known.score < score).min(self.known.len() - 1);
         let (near, far) = (self.known[after.saturating_sub(1)], self.known[after]);
         let share_of_step = (score - near.score) / (far.score - near.score);

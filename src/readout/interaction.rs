@@ -31,7 +31,7 @@ pub(super) struct ErrorByValue {
 
 impl ErrorByValue {
     /// That of an `estimator` which has this `interval`.
-    pub fn new(estimator: &Estimator, interval: &Interval) -> Result<Self> {
+    pub(crate) fn new(estimator: &Estimator, interval: &Interval) -> Result<Self> {
         let constant = Self { least: interval.se, centre: interval.estimate, rate: 0.0 };
         if estimator.contrast == Contrast::Difference {
             return Ok(constant);
@@ -59,9 +59,9 @@ impl ErrorByValue {
 /// One segment's row.
 #[derive(Clone, Copy)]
 pub(super) struct Part<'a> {
-    pub entry: &'a Entry,
+    pub(crate) entry: &'a Entry,
     /// Its influence values, if they can be set beside those of other segments.
-    pub sketch: Option<&'a InfluenceSketch>,
+    pub(crate) sketch: Option<&'a InfluenceSketch>,
 }
 
 /// How the segments' errors are related.

@@ -41,7 +41,7 @@ const ROUNDING: f64 = 1e-9;
 /// Rows whose scores are drawn together.
 pub(super) struct Block {
     /// Their numbers.
-    pub rows: Vec<usize>,
+    pub(crate) rows: Vec<usize>,
     /// The Cholesky factor of their correlations, row by row up to the diagonal.
     factor: Vec<f64>,
     _memory: Reservation,
@@ -50,7 +50,7 @@ pub(super) struct Block {
 impl Block {
     /// The blocks for rows of the same units, which have these `sketches` and are numbered from 0.
     /// A row with no sketch is independent of the others.
-    pub fn of(sketches: &[Option<InfluenceSketch>], budget: &Budget) -> Result<Vec<Self>> {
+    pub(crate) fn of(sketches: &[Option<InfluenceSketch>], budget: &Budget) -> Result<Vec<Self>> {
         runs(0..sketches.len(), MOST_IN_BLOCK)
             .map(|rows| Self::new(rows.clone(), &sketches[rows], budget))
             .collect()
@@ -82,18 +82,18 @@ impl Block {
 
 pub(super) struct Joint {
     /// The normal score at which limits hold for all the rows at once.
-    pub score: f64,
+    pub(crate) score: f64,
     /// The step-down p-value of each row, if they have p-values.
-    pub p_values: Vec<f64>,
+    pub(crate) p_values: Vec<f64>,
 }
 
 /// The rows' scores, when every null hypothesis is true.
 pub(super) struct Scores<'a> {
     /// The rows, which are numbered from 0 among them all.
-    pub blocks: &'a [Block],
-    pub level: Level,
-    pub streams: Streams,
-    pub draws: usize,
+    pub(crate) blocks: &'a [Block],
+    pub(crate) level: Level,
+    pub(crate) streams: Streams,
+    pub(crate) draws: usize,
 }
 
 impl Scores<'_> {
@@ -113,7 +113,7 @@ impl Scores<'_> {
     }
 
     /// The joint score, and the step-down from the rows' own `p_values`. Those may be left out.
-    pub fn joint(&self, p_values: &[f64], budget: &Budget) -> Result<Joint> {
+    pub(crate) fn joint(&self, p_values: &[f64], budget: &Budget) -> Result<Joint> {
         /// A task has this many scores at least, so that its counts take less memory than the draws' results.
         const SCORES_IN_TASK: usize = 1 << 16;
         const MOST_TASKS: usize = 32;
@@ -189,13 +189,13 @@ pub(super) const SUMS: usize = 4096;
 pub(super) struct InfluenceSketch {
     direction: Buffer<f32>,
     /// Their length before that, which is about the standard error.
-    pub length: f64,
+    pub(crate) length: f64,
 }
 
 impl InfluenceSketch {
     /// The sketch of an estimator. Each of `places` is one of its units, with that unit's key and the factor on its
     /// influence. There is none if influence values do not give its covariance, would each cost a fit, or are all 0.
-    pub fn new(
+    pub(crate) fn new(
         estimator: &Estimator,
         places: impl Iterator<Item = (usize, (u64, f64))>,
     ) -> Result<Option<Self>> {
@@ -209,7 +209,7 @@ impl InfluenceSketch {
     }
 
     /// The same, given the `parts` of its error.
-    pub fn of_parts(
+    pub(crate) fn of_parts(
         parts: &Parts,
         places: impl Iterator<Item = (usize, (u64, f64))>,
         budget: &Budget,
@@ -223,7 +223,7 @@ impl InfluenceSketch {
     }
 
     /// The sketch of centred influence `values`, each with its key. There is none if they are all 0.
-    pub fn of(values: impl Iterator<Item = (u64, f64)>, budget: &Budget) -> Result<Option<Self>> {
+    pub(crate) fn of(values: impl Iterator<Item = (u64, f64)>, budget: &Budget) -> Result<Option<Self>> {
         let mut sums = Vec::new();
         for (key, value) in values {
             let (sum, sign) =
@@ -237,7 +237,7 @@ impl InfluenceSketch {
     }
 
     /// The correlation of the two estimates. It is found from their distance, which keeps its digits near 1.
-    pub fn correlation(&self, other: &Self) -> f64 {
+    pub(crate) fn correlation(&self, other: &Self) -> f64 {
         let gaps =
             self.direction.iter().zip(other.direction.iter()).map(|(&a, &b)| f64::from(a) - f64::from(b));
         let shared = self.direction.len().min(other.direction.len());

@@ -19,7 +19,7 @@ use crate::statistic::{Prepared, Statistic};
 const FEW_UNITS: u64 = 2000;
 
 /// A metric's inputs, in all the arms.
-pub struct MetricData<'a> {
+pub(crate) struct MetricData<'a> {
     arrangement: &'a Arrangement<'a>,
     metric: &'a Metric,
     /// The metric's number in the arrangement.
@@ -54,9 +54,9 @@ struct CompleteRows {
 }
 
 /// A subject's units, and the factors on their weights.
-pub struct Focus {
-    pub subject: Subject,
-    pub selection: Selection,
+pub(crate) struct Focus {
+    pub(crate) subject: Subject,
+    pub(crate) selection: Selection,
     factors: Option<Factors>,
     /// Those for groups that are not the strata.
     of_groups: Option<Factors>,
@@ -66,7 +66,7 @@ pub struct Focus {
 
 impl Focus {
     /// Checks that each arm has two units of its own, unless the statistic counts them among others.
-    pub fn check_size(&self, measured: &MetricData) -> Result<()> {
+    pub(crate) fn check_size(&self, measured: &MetricData) -> Result<()> {
         let is_counted = self.domain.is_some() && measured.metric.statistic.may_count_rows();
         let has_two = |arm: usize| self.selection.size_in(arm, measured.sample()) >= 2;
         if is_counted || self.subject.arms().into_iter().all(has_two) {
@@ -77,7 +77,7 @@ impl Focus {
     }
 
     /// The number of strata that were left out, as they could not be reweighted.
-    pub fn skipped_strata(&self) -> usize {
+    pub(crate) fn skipped_strata(&self) -> usize {
         self.factors.iter().chain(&self.of_groups).map(|factors| factors.skipped).sum()
     }
 }
@@ -85,7 +85,7 @@ impl Focus {
 impl<'a> MetricData<'a> {
     /// Does what all the arms need done for the arrangement's metric of this `number`: merges rows or skips
     /// NULLs, runs inner aggregates, and counts the strata.
-    pub fn new(arrangement: &'a Arrangement<'a>, number: usize) -> Result<Self> {
+    pub(crate) fn new(arrangement: &'a Arrangement<'a>, number: usize) -> Result<Self> {
         let (all, budget, metric) = (arrangement.sample(), arrangement.budget, &arrangement.metrics[number]);
         let mut this = Self {
             arrangement,
@@ -137,11 +137,11 @@ impl<'a> MetricData<'a> {
         Ok(this)
     }
 
-    pub fn sample(&self) -> &Sample {
+    pub(crate) fn sample(&self) -> &Sample {
         self.complete.as_ref().map_or(self.arrangement.sample(), |complete| &complete.sample)
     }
 
-    pub fn focus(&self, subject: Subject) -> Result<Focus> {
+    pub(crate) fn focus(&self, subject: Subject) -> Result<Focus> {
         if subject.arms().into_iter().any(|arm| self.sample().arm_size(arm) == 0) {
             return Err(Note::EmptyAggregate.into());
         }
@@ -249,7 +249,7 @@ impl<'a> MetricData<'a> {
     }
 
     /// Hands `summarize` the estimator of this metric in `focus`. An arm alone may have too few units to resample.
-    pub fn estimate<T>(
+    pub(crate) fn estimate<T>(
         &self,
         focus: &Focus,
         contrast: Contrast,

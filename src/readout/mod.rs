@@ -17,12 +17,12 @@ mod verdict;
 
 use std::borrow::Cow;
 
-pub use arrangement::{Adjustments, Arrangement, Collected, Metric, Within};
-pub use finding::Finding;
-pub use metric::MetricData;
-pub use ratings::{Rating, ratings};
-pub use segment::{ArmValue, Entry};
-pub use verdict::{Goal, Verdict};
+pub(crate) use arrangement::{Adjustments, Arrangement, Collected, Metric, Within};
+pub(crate) use finding::Finding;
+pub(crate) use metric::MetricData;
+pub(crate) use ratings::{Rating, ratings};
+pub(crate) use segment::{ArmValue, Entry};
+pub(crate) use verdict::{Goal, Verdict};
 
 use self::interaction::{Overlap, Part};
 use self::joint::{Block, Joint, MOST_IN_BLOCK, Scores, bonferroni};
@@ -38,7 +38,7 @@ use crate::sample::{Design, Frame, Label, Notation, Role, Table, Units};
 use crate::state::Plan;
 
 /// The most rows that a readout may have.
-pub const MOST_ROWS: usize = 100_000;
+pub(crate) const MOST_ROWS: usize = 100_000;
 
 /// About what a row holds while it is worked on and written out.
 const BYTES_OF_ROW: usize = 4096;
@@ -48,7 +48,7 @@ const FEWEST_DRAWS: usize = 9999;
 
 /// What each arm is set against.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Versus {
+pub(crate) enum Versus {
     /// The arms are only ranked, or there are none.
     Nothing,
     Control,
@@ -56,33 +56,33 @@ pub enum Versus {
     Previous,
 }
 
-pub struct Readout {
-    pub metrics: Vec<Metric>,
+pub(crate) struct Readout {
+    pub(crate) metrics: Vec<Metric>,
     /// How each one's limits are found. They share their level, seed and horizon.
-    pub settings: Vec<Settings>,
-    pub versus: Versus,
+    pub(crate) settings: Vec<Settings>,
+    pub(crate) versus: Versus,
     /// How an arm is set against its control.
-    pub contrast: Contrast,
+    pub(crate) contrast: Contrast,
     /// What is done to the arms first.
-    pub adjustments: Adjustments,
+    pub(crate) adjustments: Adjustments,
     /// The value that p-values test, if any.
-    pub null_value: Option<f64>,
-    pub multiplicity: Multiplicity,
+    pub(crate) null_value: Option<f64>,
+    pub(crate) multiplicity: Multiplicity,
     /// How the segments' labels are written, if there are segments.
-    pub segments: Option<Notation>,
+    pub(crate) segments: Option<Notation>,
     /// Whether to test that they have one contrast.
-    pub compares_segments: bool,
+    pub(crate) compares_segments: bool,
 }
 
-pub struct Row {
-    pub metric: usize,
+pub(crate) struct Row {
+    pub(crate) metric: usize,
     /// The segment's label; `None` for all of them together.
-    pub segment: Option<Label>,
+    pub(crate) segment: Option<Label>,
     /// The arm's label; `None` if there are no arms, or only a control.
-    pub arm: Option<Label>,
+    pub(crate) arm: Option<Label>,
     /// The label that it is set against, if any.
-    pub control: Option<Label>,
-    pub entry: Entry,
+    pub(crate) control: Option<Label>,
+    pub(crate) entry: Entry,
 }
 
 /// The table's rows that are in one segment.
@@ -102,7 +102,7 @@ struct Layout {
 
 impl Readout {
     /// The rows, by metric, then segment, then arm, and the memory that they hold.
-    pub fn rows(
+    pub(crate) fn rows(
         &self,
         collected @ Collected { table, summary }: Collected,
         design: &Design,
@@ -161,7 +161,7 @@ impl Readout {
     }
 
     /// The sums that would stand for its rows under the default, if any would.
-    pub fn plan(&self, design: &Design) -> Option<Plan> {
+    pub(crate) fn plan(&self, design: &Design) -> Option<Plan> {
         let metrics: Vec<_> = self.metrics.iter().map(Metric::reads).collect();
         Plan::new(&metrics, &self.adjustments.columns(), design, true)
     }

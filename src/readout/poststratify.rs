@@ -42,12 +42,12 @@ pub(super) struct Factors {
     /// For each stratum that has all those arms, the factor in each.
     strata: BTreeMap<u32, Vec<f64>>,
     /// The number of strata that were left out.
-    pub skipped: usize,
+    pub(crate) skipped: usize,
 }
 
 impl StratumSizes {
     /// The sizes in `sample`, whose sampling weights are in the column `weights` if it has any.
-    pub fn new(sample: &Sample, weights: Option<usize>, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(sample: &Sample, weights: Option<usize>, budget: &Budget) -> Result<Self> {
         let memory = budget.reserve::<[u8; BYTES_OF_STRATUM]>(sample.cells().len())?;
         let largest = sample.scale_of_weights(weights);
         let mut strata = Vec::new();
@@ -69,7 +69,7 @@ impl StratumSizes {
     }
 
     /// The sizes of the groups in a sample that [`numbered`] gave.
-    pub fn of_groups(groups: &Sample, budget: &Budget) -> Result<Self> {
+    pub(crate) fn of_groups(groups: &Sample, budget: &Budget) -> Result<Self> {
         let count = (0..groups.rows()).map(|row| groups.value(row, 0) as usize + 1).max().unwrap_or(0);
         let memory = budget.reserve::<[u8; BYTES_OF_STRATUM]>(count * groups.arms())?;
         let mut strata: Vec<_> =
@@ -89,7 +89,7 @@ impl StratumSizes {
     }
 
     /// An arm and its control are weighted to their own pooled mix. An arm alone is weighted to that of all the arms.
-    pub fn factors(&self, subject: Subject) -> Result<Factors> {
+    pub(crate) fn factors(&self, subject: Subject) -> Result<Factors> {
         let arms = subject.arms();
         let pooled = |ArmsInStratum { sizes, .. }: &ArmsInStratum| -> f64 {
             match subject.control {
@@ -139,12 +139,12 @@ pub(super) fn numbered(
 
 impl Factors {
     /// Whether a stratum has all the subject's arms.
-    pub fn keeps(&self, stratum: u32) -> bool {
+    pub(crate) fn keeps(&self, stratum: u32) -> bool {
         self.strata.contains_key(&stratum)
     }
 
     /// The factor in a stratum for one of those arms, which is 0 if it is left out.
-    pub fn of(&self, stratum: u32, arm: usize) -> f64 {
+    pub(crate) fn of(&self, stratum: u32, arm: usize) -> f64 {
         self.strata.get(&stratum).map_or(0.0, |factors| factors[arm])
     }
 }

@@ -14,11 +14,11 @@ const TIE: f64 = 1e-6;
 
 /// The best and the worst rank that an arm may have. 1 is the largest.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Ranks {
+pub(crate) struct Ranks {
     /// The best.
-    pub lower: u64,
+    pub(crate) lower: u64,
     /// The worst.
-    pub upper: u64,
+    pub(crate) upper: u64,
 }
 
 /// An arm's estimate, and how far below and above it the truth may lie in a comparison of two.
@@ -31,7 +31,7 @@ pub(super) struct Standing {
 
 impl Standing {
     /// The standing by `curve`, among so many `arms`. Each ordered pair has an even share of the chance of a miss.
-    pub fn new(curve: &Curve, level: Level, arms: usize) -> Result<Self> {
+    pub(crate) fn new(curve: &Curve, level: Level, arms: usize) -> Result<Self> {
         let pairs = (arms * (arms - 1)).max(2) as f64;
         let (tail, estimate) = (((1.0 - level.coverage()) / pairs).max(LEAST_TAIL), curve.interval.estimate);
         let distance = |side: Side| -> Result<f64> {
@@ -72,8 +72,8 @@ pub(super) enum Dependence {
 /// An arm that is to be ranked.
 #[derive(Clone, Copy)]
 pub(super) struct Contender<'a> {
-    pub standing: Standing,
-    pub sketch: Option<&'a InfluenceSketch>,
+    pub(crate) standing: Standing,
+    pub(crate) sketch: Option<&'a InfluenceSketch>,
 }
 
 pub(super) fn of(arms: &[Contender], dependence: Dependence, budget: &Budget) -> Result<Vec<Ranks>> {

@@ -19,18 +19,18 @@ const COST_OF_ROW: f64 = 200.0;
 /// A rating has this share of the error that wins and losses would give it if three quarters of its votes are ties.
 const STEADY: f64 = 0.5;
 
-pub struct Rating {
+pub(crate) struct Rating {
     /// In log odds, or NaN if it has none.
-    pub estimate: f64,
+    pub(crate) estimate: f64,
     /// The number of units that have a vote on it.
-    pub n: u64,
+    pub(crate) n: u64,
     /// Its limits, or why it has none.
-    pub interval: Result<Interval, Note>,
-    pub ranks: Option<Ranks>,
+    pub(crate) interval: Result<Interval, Note>,
+    pub(crate) ranks: Option<Ranks>,
 }
 
 /// The rating of each of so many `models`, from a sample of their [votes](crate::estimate::VOTE_COLUMNS).
-pub fn ratings(votes: &Sample, models: usize, level: Level, budget: &Budget) -> Result<Vec<Rating>> {
+pub(crate) fn ratings(votes: &Sample, models: usize, level: Level, budget: &Budget) -> Result<Vec<Rating>> {
     let design = Covariance::new(votes);
     let (notes, fit, sizes) =
         (design.check_variation()?, BradleyTerry::new(votes, models, budget)?, sizes(votes, &design, models));

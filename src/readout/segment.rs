@@ -16,11 +16,11 @@ use crate::sample::{Design, Label, Role, Subject};
 
 /// One arm's own statistic and size.
 #[derive(Clone, Copy)]
-pub struct ArmValue {
+pub(crate) struct ArmValue {
     /// The statistic, before any adjustment for covariates; NaN if it has none.
-    pub value: f64,
+    pub(crate) value: f64,
     /// The number of units.
-    pub n: u64,
+    pub(crate) n: u64,
 }
 
 impl ArmValue {
@@ -28,14 +28,14 @@ impl ArmValue {
 }
 
 /// One metric in one arm of one segment.
-pub struct Entry {
-    pub own: ArmValue,
+pub(crate) struct Entry {
+    pub(crate) own: ArmValue,
     /// Its control's, if it has one.
-    pub control: Option<ArmValue>,
+    pub(crate) control: Option<ArmValue>,
     /// The estimate, which there may be without a finding, or else NaN.
-    pub estimate: f64,
+    pub(crate) estimate: f64,
     /// What was found, or why nothing was.
-    pub finding: Result<Finding, Note>,
+    pub(crate) finding: Result<Finding, Note>,
 }
 
 impl Entry {
@@ -61,11 +61,11 @@ impl Relations {
 
 /// A segment's entries, by metric and then arm.
 pub(super) struct Segment {
-    pub entries: Vec<Entry>,
+    pub(crate) entries: Vec<Entry>,
     /// The correlations of those that have findings, which are numbered from 0, unless the segments are taken together.
-    pub blocks: Vec<Block>,
+    pub(crate) blocks: Vec<Block>,
     /// If they are, the influence sketch of each of those.
-    pub sketches: Vec<Option<InfluenceSketch>>,
+    pub(crate) sketches: Vec<Option<InfluenceSketch>>,
 }
 
 /// A segment's rows, in order.
@@ -82,7 +82,7 @@ struct Reader<'a> {
 
 impl Segment {
     /// Each entry, with any sketch that it still holds.
-    pub fn parts(&self) -> Vec<Part<'_>> {
+    pub(crate) fn parts(&self) -> Vec<Part<'_>> {
         let mut sketches = self.sketches.iter();
         let with_sketch = |entry| {
             let entry: &Entry = entry;
@@ -92,7 +92,7 @@ impl Segment {
     }
 
     /// Reads out `table`, which holds only rows that are compared, and names no control in its `design`.
-    pub fn new(
+    pub(crate) fn new(
         readout: &Readout,
         layout: &Layout,
         collected @ Collected { table, .. }: Collected,

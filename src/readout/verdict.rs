@@ -5,14 +5,14 @@ use crate::estimate::Contrast;
 
 /// What is hoped of one metric.
 #[derive(Clone, Copy)]
-pub struct Goal {
-    pub is_lower_better: bool,
+pub(crate) struct Goal {
+    pub(crate) is_lower_better: bool,
     /// How much worse is acceptable, on the contrast's scale.
-    pub margin: Option<f64>,
+    pub(crate) margin: Option<f64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Verdict {
+pub(crate) enum Verdict {
     Better,
     /// Any loss is within the margin.
     NoWorse,
@@ -23,7 +23,7 @@ pub enum Verdict {
 }
 
 impl Verdict {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Better => "better",
             Self::NoWorse => "no worse",
@@ -43,12 +43,12 @@ impl Goal {
     }
 
     /// Its margin, as the change in the estimate that is just acceptable.
-    pub fn signed_margin(self, entry: &Entry, contrast: Contrast) -> Option<f64> {
+    pub(crate) fn signed_margin(self, entry: &Entry, contrast: Contrast) -> Option<f64> {
         Some(-self.sign(entry, contrast) * self.margin?)
     }
 
     /// Each verdict but `Unclear` says where the true value lies, and is wrong only if a joint limit misses it.
-    pub fn verdict(self, entry: &Entry, contrast: Contrast, baseline: f64) -> Verdict {
+    pub(crate) fn verdict(self, entry: &Entry, contrast: Contrast, baseline: f64) -> Verdict {
         let Ok(finding) = &entry.finding else { return Verdict::Unclear };
         let [a, b] = [finding.joint_lower, finding.joint_upper]
             .map(|limit| self.sign(entry, contrast) * (limit - baseline));

@@ -4,7 +4,7 @@
 //! aggregates are joined back to those rows, and rows that then hold the same values come once, with their count.
 
 mod metric;
-pub mod sql;
+pub(crate) mod sql;
 
 use self::sql::{Kind, Token, operand, written};
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ const ALL_ROWS: &str = "\"rows of the cluster\"";
 
 /// How a host takes the options of an aggregate.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Passing {
+pub(crate) enum Passing {
     ByName,
     InStruct,
     /// By name, to a macro that stands for it.
@@ -29,16 +29,16 @@ pub enum Passing {
 }
 
 /// A report as it was asked for.
-pub struct Report {
-    pub source: String,
-    pub metrics: Vec<String>,
-    pub groups: Vec<String>,
+pub(crate) struct Report {
+    pub(crate) source: String,
+    pub(crate) metrics: Vec<String>,
+    pub(crate) groups: Vec<String>,
     /// The options that name columns, each with the user's expressions.
-    pub columns: Vec<(&'static str, Vec<String>)>,
+    pub(crate) columns: Vec<(&'static str, Vec<String>)>,
     /// The other options, each as a literal.
-    pub constants: Vec<(&'static str, String)>,
+    pub(crate) constants: Vec<(&'static str, String)>,
     /// Whether a NULL in any column takes its row out of every metric.
-    pub skips_whole_rows: bool,
+    pub(crate) skips_whole_rows: bool,
 }
 
 /// What DuckDB is to compute.
@@ -234,7 +234,7 @@ impl Report {
     }
 
     /// The query, which calls the aggregate that has the name `function`, and whose rows have these `fields`.
-    pub fn sql(&self, function: &str, fields: &[&str], passing: Passing) -> Result<String> {
+    pub(crate) fn sql(&self, function: &str, fields: &[&str], passing: Passing) -> Result<String> {
         let rolls_up = self.has("cluster")
             && !self.skips_whole_rows
             && !AGAINST_ROLLUP.iter().any(|option| self.has(option));

@@ -36,27 +36,27 @@ pub(super) enum Kind {
 
 #[derive(Clone, PartialEq)]
 pub(super) struct Token {
-    pub kind: Kind,
+    pub(crate) kind: Kind,
     /// As it was written. That of a group is its two brackets.
-    pub text: String,
+    pub(crate) text: String,
     /// Whether a space or a comment came before it.
-    pub is_spaced: bool,
+    pub(crate) is_spaced: bool,
 }
 
 impl Token {
     /// Whether it is one of these words or symbols.
-    pub fn is(&self, any: &[&str]) -> bool {
+    pub(crate) fn is(&self, any: &[&str]) -> bool {
         matches!(self.kind, Kind::Word | Kind::Symbol)
             && any.iter().any(|word| word.eq_ignore_ascii_case(&self.text))
     }
 
     /// What it holds, if it is a pair of parentheses.
-    pub fn in_parentheses(&self) -> Option<&[Token]> {
+    pub(crate) fn in_parentheses(&self) -> Option<&[Token]> {
         if let (Kind::Group(tokens), "()") = (&self.kind, self.text.as_str()) { Some(tokens) } else { None }
     }
 
     /// The name that it spells, if it can be one.
-    pub fn name(&self) -> Option<String> {
+    pub(crate) fn name(&self) -> Option<String> {
         match self.kind {
             Kind::Word if !self.is(&VALUES) => Some(self.text.clone()),
             Kind::Name => Some(self.text[1..self.text.len() - 1].replace("\"\"", "\"")),
@@ -114,11 +114,11 @@ pub(super) fn without_alias(tokens: &[Token]) -> (&[Token], Option<String>) {
     }
 }
 
-pub fn name(name: &str) -> String {
+pub(crate) fn name(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-pub fn text(text: &str) -> String {
+pub(crate) fn text(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''").replace('\0', "' || chr(0) || '"))
 }
 

@@ -19,13 +19,13 @@ const MOST_ROWS: u128 = 1 << 53;
 const BYTES_OF_ARM: usize = 128;
 
 /// The error for a group of so many `rows`, with their repeats.
-pub fn too_many_rows(rows: impl Display) -> Error {
+pub(crate) fn too_many_rows(rows: impl Display) -> Error {
     Error::Data(format!("a group has {rows} rows, more than can be counted exactly"))
 }
 
 impl Sample {
     /// The sample of `table`'s rows, each turned into `width` numbers: `convert(row, column)`.
-    pub fn new(
+    pub(crate) fn new(
         table: &Table,
         design: &Design,
         width: usize,
@@ -40,7 +40,12 @@ impl Sample {
     }
 
     /// Some of `table`'s columns as they are, even if they are not finite, to [select](Self::select) from.
-    pub fn of_columns(table: &Table, design: &Design, columns: &[usize], budget: &Budget) -> Result<Self> {
+    pub(crate) fn of_columns(
+        table: &Table,
+        design: &Design,
+        columns: &[usize],
+        budget: &Budget,
+    ) -> Result<Self> {
         // A sample has a column even if it only lays out the units.
         let value = |row: &[f64], place: usize| columns.get(place).map_or(0.0, |&column| row[column]);
         let (sample, _flaw) = Self::sorted(table, design, columns.len().max(1), value, budget)?;
@@ -169,13 +174,13 @@ const BYTES_OF_LABEL: usize = 64;
 
 /// Where a row belongs. Heads sort as their fields do, from first to last.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Head {
-    pub stratum: u32,
+struct Head {
+    pub(crate) stratum: u32,
     /// The arm that its unit is drawn for; `None` if units are drawn for both arms at once.
-    pub arm: Option<u16>,
+    pub(crate) arm: Option<u16>,
     /// A number that sorts as the label of its cluster or time does.
-    pub unit: u64,
-    pub row_arm: u16,
+    pub(crate) unit: u64,
+    row_arm: u16,
 }
 
 /// The bits that each field of a packed head takes.
@@ -188,7 +193,7 @@ struct Widths {
 }
 
 /// The heads of one table's rows, each packed into as few bits as that table needs.
-pub(super) struct Heads<'a> {
+struct Heads<'a> {
     table: &'a Table,
     design: &'a Design,
     arms: &'a Arms,
@@ -201,7 +206,7 @@ pub(super) struct Heads<'a> {
 }
 
 impl<'a> Heads<'a> {
-    pub fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(table: &'a Table, design: &'a Design, arms: &'a Arms, budget: &Budget) -> Result<Self> {
         let (least_key, greatest_key) = table.ids().map_or((0, 0), Ids::range);
         let coded = if let Some(Ids::Coded(names)) = table.ids() { Some(names) } else { None };
         let strata = table.labels(Role::Stratum);
@@ -219,20 +224,20 @@ impl<'a> Heads<'a> {
     }
 
     /// The words that a packed head takes: 0, 1 or 2.
-    pub fn words(&self) -> usize {
+    pub(crate) fn words(&self) -> usize {
         let Widths { stratum, arm, unit } = self.widths;
         (stratum + arm + unit + arm).div_ceil(u64::BITS) as usize
     }
 
     /// The rows that are compared, unless all are.
-    pub fn kept_rows(&self) -> Option<Vec<u32>> {
+    fn kept_rows(&self) -> Option<Vec<u32>> {
         let (labels, arms) = (self.table.labels(Role::Arm)?, &self.arms.of_code);
         let kept = (0..).zip(&labels.codes).filter(|&(_, &code)| arms[code as usize].is_some());
         arms.contains(&None).then(|| kept.map(|(row, _)| row).collect())
     }
 
     /// The packed heads of `rows`, as if no unit lay in two arms. Each field is added in turn.
-    pub fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<u128> {
+    pub(crate) fn of_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Vec<u128> {
         let blank = Head { stratum: 0, arm: Some(0), unit: 0, row_arm: 0 };
         let above = 1_u64 << self.widths.arm;
         let raised = |unit: u64| u128::from(unit) * u128::from(above);
@@ -259,13 +264,13 @@ impl<'a> Heads<'a> {
     }
 
     #[inline]
-    pub fn pack(&self, Head { stratum, arm, unit, row_arm }: Head) -> u128 {
+    fn pack(&self, Head { stratum, arm, unit, row_arm }: Head) -> u128 {
         let cell = u64::from(stratum) << self.widths.arm | arm.map_or(self.arms.count as u64, u64::from);
         (u128::from(cell) << self.widths.unit | u128::from(unit)) << self.widths.arm | u128::from(row_arm)
     }
 
     #[inline]
-    pub fn unpack(&self, mut packed: u128) -> Head {
+    pub(crate) fn unpack(&self, mut packed: u128) -> Head {
         let mut take = |bits: u32| {
             let value = packed & ((1 << bits) - 1);
             packed >>= bits;
@@ -283,12 +288,12 @@ impl<'a> Heads<'a> {
     }
 
     /// The table's key for a head's unit.
-    pub fn key(&self, unit: u64) -> u64 {
+    pub(crate) fn key(&self, unit: u64) -> u64 {
         self.units.codes.get(unit as usize).map_or(self.least_key + unit, |&code| code.into())
     }
 
     /// A number that sorts as a head's time does: the table's key for a whole number, and otherwise its rank.
-    pub fn time(&self, unit: u64) -> u64 {
+    pub(crate) fn time(&self, unit: u64) -> u64 {
         self.least_key + unit
     }
 
@@ -297,7 +302,7 @@ impl<'a> Heads<'a> {
     ///
     /// If one cluster has rows in both arms, then clusters were not assigned to arms, and how many
     /// fall in each is a matter of chance. Arms that take turns in time are one series likewise.
-    pub fn arms_share_units(
+    pub(crate) fn arms_share_units(
         &self,
         heads: impl ExactSizeIterator<Item = Head>,
         budget: &Budget,
@@ -397,8 +402,8 @@ const COST: f64 = 10.0;
 /// Adjacent records that have one head.
 #[derive(Clone, Copy)]
 pub(super) struct Run {
-    pub head: Head,
-    pub rows: usize,
+    head: Head,
+    pub(crate) rows: usize,
 }
 
 /// Where a record's words lie. Those before its values are its head.
@@ -426,23 +431,23 @@ struct RunCounts {
     _memory: Reservation,
 }
 
-pub(super) struct Records<'a> {
+struct Records<'a> {
     heads: &'a Heads<'a>,
     words: Vec<u64>,
     fields: Fields,
     /// The first record of each run, and then the number of records.
     starts: Vec<usize>,
-    pub distinct: usize,
+    pub(crate) distinct: usize,
     /// The number of rows, with their repeats.
-    pub total: u128,
+    pub(crate) total: u128,
     /// The most serious reason that some row cannot be used.
-    pub flaw: Option<Note>,
+    pub(crate) flaw: Option<Note>,
     memory: Reservation,
 }
 
 impl<'a> Records<'a> {
     /// The records of `table`'s rows, each turned into `width` numbers: `convert(row, column)`.
-    pub fn new(
+    pub(crate) fn new(
         table: &Table,
         heads: &'a Heads,
         width: usize,
@@ -477,7 +482,7 @@ impl<'a> Records<'a> {
         Ok(this)
     }
 
-    pub fn rows(&self) -> usize {
+    pub(crate) fn rows(&self) -> usize {
         self.words.len() / self.fields.length
     }
 
@@ -487,7 +492,7 @@ impl<'a> Records<'a> {
     }
 
     #[inline]
-    pub fn runs(&self) -> impl ExactSizeIterator<Item = Run> {
+    pub(crate) fn runs(&self) -> impl ExactSizeIterator<Item = Run> {
         self.starts.windows(2).map(|ends| Run { head: self.head(ends[0]), rows: ends[1] - ends[0] })
     }
 
@@ -545,7 +550,7 @@ impl<'a> Records<'a> {
     }
 
     /// Keeps one record of each distinct row, and gives their counts.
-    pub fn merge_repeats(&mut self) -> Vec<f64> {
+    fn merge_repeats(&mut self) -> Vec<f64> {
         let fields @ Fields { count_at, length, .. } = self.fields;
         let (mut counts, mut read) = (Vec::<f64>::with_capacity(self.distinct), 0);
         for end in &mut self.starts[1..] {
@@ -570,7 +575,7 @@ impl<'a> Records<'a> {
     }
 
     /// Repeats each record as often as its count says.
-    pub fn expand(&mut self, budget: &Budget) -> Result<()> {
+    pub(crate) fn expand(&mut self, budget: &Budget) -> Result<()> {
         let fields @ Fields { length, .. } = self.fields;
         let words = self.total as usize * length;
         let memory = budget.reserve::<u64>(words + self.starts.len())?;
@@ -586,7 +591,7 @@ impl<'a> Records<'a> {
     }
 
     /// The values row by row, in the records' own memory.
-    pub fn into_values(self) -> Vec<f64> {
+    pub(crate) fn into_values(self) -> Vec<f64> {
         let (Fields { values_at, count_at, length }, rows, mut words) =
             (self.fields, self.rows(), self.words);
         let width = count_at - values_at;

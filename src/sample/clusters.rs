@@ -26,13 +26,13 @@ const MOST_KEYS_PER_ROW: u64 = 4;
 const WORDS_OF_LOOKUP: usize = 6;
 
 /// A table's rows in *parts*, which are numbered as they first appear until they are [brought together](Self::bring_together).
-pub struct UnitRows<'a> {
+pub(crate) struct UnitRows<'a> {
     table: &'a Table,
     ids: &'a Ids,
     part_of: Vec<u32>,
-    pub firsts: Vec<u32>,
+    pub(crate) firsts: Vec<u32>,
     /// Whether each cluster is one part.
-    pub are_whole: bool,
+    pub(crate) are_whole: bool,
     /// Where each part's rows start, and the last one's end. It is empty unless they lie together.
     starts: Vec<u32>,
     _memory: Reservation,
@@ -72,7 +72,7 @@ impl Directory {
 
 impl<'a> UnitRows<'a> {
     /// The parts of a table that has clusters. Rows that `design` does not compare are left out.
-    pub fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
         let (ids, rows) = (table.ids().expect("the call has clusters"), table.rows());
         if rows >= NONE as usize {
             return Err(too_many_rows(rows));
@@ -138,7 +138,7 @@ impl<'a> UnitRows<'a> {
 
     /// Numbers the parts afresh, in this `order` of their old numbers, and the rows part by part, without those that
     /// are in none. Gives each row's old number. [`Self::firsts`] keeps those, since it is read only for the table's labels.
-    pub fn bring_together(&mut self, order: impl Iterator<Item = usize>) -> Vec<u32> {
+    pub(crate) fn bring_together(&mut self, order: impl Iterator<Item = usize>) -> Vec<u32> {
         let mut sizes = vec![0_u32; self.parts()];
         self.of_rows(0..self.part_of.len()).for_each(|(_, part)| sizes[part] += 1);
         let (mut next_row, mut firsts, mut rows) =
@@ -164,23 +164,23 @@ impl<'a> UnitRows<'a> {
 
     /// Each part's rows, if they have been brought together.
     #[inline]
-    pub fn together(&self) -> Option<impl Iterator<Item = Range<usize>> + Clone> {
+    pub(crate) fn together(&self) -> Option<impl Iterator<Item = Range<usize>> + Clone> {
         let runs = self.starts.windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
         (!self.starts.is_empty()).then_some(runs)
     }
 
     /// A row of the table that has the same labels as this `row`.
-    pub fn labelled_as(&self, row: usize) -> usize {
+    pub(crate) fn labelled_as(&self, row: usize) -> usize {
         self.firsts[self.part_of[row] as usize] as usize
     }
 
-    pub fn parts(&self) -> usize {
+    pub(crate) fn parts(&self) -> usize {
         self.firsts.len()
     }
 
     /// Each of the table's `rows` that is in a part, and that part.
     #[inline]
-    pub fn of_rows(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+    pub(crate) fn of_rows(&self, rows: Range<usize>) -> impl Iterator<Item = (usize, usize)> {
         rows.clone()
             .zip(&self.part_of[rows])
             .filter(|&(_, &part)| part != NONE)
@@ -188,17 +188,17 @@ impl<'a> UnitRows<'a> {
     }
 
     /// The key of a part's cluster.
-    pub fn key(&self, part: usize) -> u64 {
+    pub(crate) fn key(&self, part: usize) -> u64 {
         self.ids.key(self.firsts[part] as usize)
     }
 
     /// A table of `values`, whose rows have the arms, strata and clusters of the old table's `rows`.
-    pub fn clustered(&self, rows: &[u32], values: Vec<f64>) -> Table {
+    pub(crate) fn clustered(&self, rows: &[u32], values: Vec<f64>) -> Table {
         self.table.with_labels_of(rows, values, Some(self.ids))
     }
 
     /// The same with no clusters, for rows that each stand for a whole one.
-    pub fn unclustered(&self, rows: &[u32], values: Vec<f64>) -> Table {
+    pub(crate) fn unclustered(&self, rows: &[u32], values: Vec<f64>) -> Table {
         self.table.with_labels_of(rows, values, None)
     }
 }
@@ -218,9 +218,9 @@ const IN_TASK: usize = 1 << 16;
 const COST: f64 = 30.0;
 
 /// The rows of a table that has clusters, in order of their parts.
-pub struct ByCluster<'a> {
+pub(crate) struct ByCluster<'a> {
     /// The parts, which number the rows in that order.
-    pub parts: UnitRows<'a>,
+    pub(crate) parts: UnitRows<'a>,
     /// A table for each column, with the counts and no labels.
     columns: Vec<Table>,
     /// The same with no column.
@@ -232,7 +232,7 @@ pub struct ByCluster<'a> {
 
 impl<'a> ByCluster<'a> {
     /// Puts the rows of `table` in the order of its parts.
-    pub fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
         let mut parts = UnitRows::new(table, design, budget)?;
         let layout = layout_of(&parts, design, budget)?;
         let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
@@ -253,13 +253,13 @@ impl<'a> ByCluster<'a> {
     }
 
     /// A sample that has the table's arms, strata and clusters, and none of its values.
-    pub fn layout(&self) -> &Sample {
+    pub(crate) fn layout(&self) -> &Sample {
         &self.layout
     }
 
     /// The sample in which each part has the rows that `fill` pushes for it, in order and with their
     /// counts: at least one. It needs no sort.
-    pub fn sample(
+    pub(crate) fn sample(
         &self,
         width: usize,
         fill: impl Fn(usize, &mut NewRows),
@@ -273,23 +273,23 @@ impl<'a> ByCluster<'a> {
     }
 
     /// The rows of one of the [layout](Self::layout)'s arms.
-    pub fn in_arm(&self, arm: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn in_arm(&self, arm: usize) -> impl Iterator<Item = usize> {
         let parts = self.parts.together().into_iter().flatten().enumerate();
         parts.filter(move |&(part, _)| self.layout.arm(part) == arm).flat_map(|(_, rows)| rows)
     }
 
     /// A table of one column, with the counts and no labels.
-    pub fn column(&self, column: usize) -> &Table {
+    pub(crate) fn column(&self, column: usize) -> &Table {
         &self.columns[column]
     }
 
     /// The same with no column.
-    pub fn counts(&self) -> &Table {
+    pub(crate) fn counts(&self) -> &Table {
         &self.counts
     }
 
     /// The same with a column that is computed: `of_row`, from each row's values in `columns`.
-    pub fn computed(&self, columns: &[usize], of_row: impl Fn(&[f64]) -> f64) -> Table {
+    pub(crate) fn computed(&self, columns: &[usize], of_row: impl Fn(&[f64]) -> f64) -> Table {
         let (rows, mut inputs) = (self.counts.rows(), vec![0.0; columns.len()]);
         let value = |row: usize| {
             inputs
@@ -306,7 +306,11 @@ impl<'a> ByCluster<'a> {
     }
 
     /// A table of just these `columns`, with the counts and no labels, and the memory for any copy of them.
-    pub fn of_columns(&self, columns: &[usize], budget: &Budget) -> Result<(Cow<'_, Table>, Reservation)> {
+    pub(crate) fn of_columns(
+        &self,
+        columns: &[usize],
+        budget: &Budget,
+    ) -> Result<(Cow<'_, Table>, Reservation)> {
         budget.check_time()?;
         let (rows, width) = (self.counts.rows(), columns.len());
         let memory = budget.reserve::<f64>(rows * (width + 1))?;

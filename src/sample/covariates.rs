@@ -10,27 +10,27 @@ use crate::number::{Moments, binade, is_null, is_usable, sort_key};
 const MOST_TERMS: usize = 100;
 
 #[derive(Clone, Debug)]
-pub struct Covariate {
+pub(crate) struct Covariate {
     /// What a message calls it.
-    pub name: String,
+    pub(crate) name: String,
     /// Its place in the collected table.
-    pub column: usize,
+    pub(crate) column: usize,
     /// Whether it holds codes of labels, and not numbers.
-    pub is_coded: bool,
+    pub(crate) is_coded: bool,
 }
 
 /// Each unit's terms, and its weight in each of two arms.
-pub struct Covariates {
+pub(crate) struct Covariates {
     /// For each term that varies, its value in each unit, on a scale of about 1.
-    pub terms: Vec<Vec<f64>>,
+    pub(crate) terms: Vec<Vec<f64>>,
     /// For each arm, each unit's weight there.
-    pub weights: [Vec<f64>; 2],
+    pub(crate) weights: [Vec<f64>; 2],
     memory: Reservation,
 }
 
 impl Covariates {
     /// The terms of `sample`, whose columns are `covariates` and then the `weights`, if it has any.
-    pub fn new(
+    pub(crate) fn new(
         sample: &Sample,
         covariates: &[Covariate],
         weights: Option<usize>,
@@ -76,7 +76,7 @@ impl Covariates {
     }
 
     /// Spreads them over the units of a `domain`. Those outside the subset have no weight.
-    pub fn spread_over(&mut self, domain: &Domain) -> Result<()> {
+    pub(crate) fn spread_over(&mut self, domain: &Domain) -> Result<()> {
         self.memory.resize(size_of::<f64>() * (self.terms.len() + 3) * domain.slots.len())?;
         for values in self.terms.iter_mut().chain(&mut self.weights) {
             *values = domain.slots.iter().map(|slot| slot.own.map_or(0.0, |unit| values[unit])).collect();

@@ -13,7 +13,7 @@ use crate::note::Note;
 use crate::number::{all, binade, runs};
 
 /// The rows of a sample that is being made.
-pub struct NewRows {
+pub(crate) struct NewRows {
     values: Vec<f64>,
     counts: Vec<f64>,
 }
@@ -21,7 +21,7 @@ pub struct NewRows {
 impl NewRows {
     /// Adds a row that occurs `count` times, unless that is 0.
     #[inline]
-    pub fn push(&mut self, values: impl Iterator<Item = f64>, count: f64) {
+    pub(crate) fn push(&mut self, values: impl Iterator<Item = f64>, count: f64) {
         if count > 0.0 {
             // As in any sample, -0 is 0.
             self.values.extend(values.map(|x| if x == 0.0 { 0.0 } else { x }));
@@ -63,7 +63,7 @@ impl Sample {
     }
 
     /// The resample in which each unit occurs as often as its whole-number weight says.
-    pub fn reweighted(&self, weights: &[f64], budget: &Budget) -> Result<Self> {
+    pub(crate) fn reweighted(&self, weights: &[f64], budget: &Budget) -> Result<Self> {
         // Each copy of a cluster is a unit of its own. A row is stored once, with its weight as its count.
         let copies = |unit: usize| {
             if self.is_clustered() { weights[unit] as usize } else { usize::from(weights[unit] > 0.0) }
@@ -89,7 +89,7 @@ impl Sample {
 
     /// A sample with this one's cells and sizes, but other rows: about `rows` in all. For each
     /// cell's index, `fill` pushes rows and their counts, which may be fractions.
-    pub fn refilled(
+    pub(crate) fn refilled(
         &self,
         rows: usize,
         mut fill: impl FnMut(usize, &mut dyn FnMut(&[f64], f64)),
@@ -107,7 +107,7 @@ impl Sample {
     /// A sample with other rows of this `width`, and for each of its units the number here of the one that it came from.
     /// `replace` pushes those that take the place of some rows: a cluster's in one arm, or else a whole cell's.
     /// A cluster or a cell that is left with none is dropped.
-    pub fn with_parts_replaced(
+    pub(crate) fn with_parts_replaced(
         &self,
         width: usize,
         mut replace: impl FnMut(Range<usize>, &mut NewRows) -> Result<()>,
@@ -172,7 +172,7 @@ impl Sample {
     }
 
     /// The sample with new values: `convert(row, out)` writes `width` numbers for a row. Units keep their places.
-    pub fn converted(
+    pub(crate) fn converted(
         &self,
         width: usize,
         mut convert: impl FnMut(usize, &mut [f64]),
@@ -244,16 +244,16 @@ const PROBES: usize = 512;
 const WORDS_OF_ENTRY: usize = 12;
 
 /// A sample whose equal rows became one row with a count.
-pub struct Deduplicated {
-    pub sample: Sample,
+pub(crate) struct Deduplicated {
+    pub(crate) sample: Sample,
     /// For each row of the old sample, its place in the new one.
-    pub places: Vec<u32>,
+    pub(crate) places: Vec<u32>,
     _memory: Reservation,
 }
 
 impl Sample {
     /// The same units with the equal ones in each cell stored once, if they are rows and that at least halves them.
-    pub fn deduplicated(&self, budget: &Budget) -> Result<Option<Deduplicated>> {
+    pub(crate) fn deduplicated(&self, budget: &Budget) -> Result<Option<Deduplicated>> {
         if self.is_clustered()
             || self.is_series
             || self.sampling.links_units()
@@ -301,7 +301,7 @@ impl Sample {
 
 impl Sample {
     /// The same rows, each of which is a cluster of its own.
-    pub fn row_by_row(&self, budget: &Budget) -> Result<Self> {
+    pub(crate) fn row_by_row(&self, budget: &Budget) -> Result<Self> {
         let mut new = self.converted(self.width, |row, out| out.copy_from_slice(self.row(row)), budget)?;
         for cell in &mut new.cells {
             cell.units = self.rows_in(cell.units.clone(), None);
@@ -312,7 +312,7 @@ impl Sample {
     }
 
     /// Multiplies `columns` by the `factor` for each row, which is also given its stratum and arm.
-    pub fn rescale(&mut self, columns: &[usize], factor: impl Fn(usize, u32, usize) -> f64) {
+    pub(crate) fn rescale(&mut self, columns: &[usize], factor: impl Fn(usize, u32, usize) -> f64) {
         for cell in &self.cells {
             for row in self.rows_in(cell.units.clone(), None) {
                 let factor = factor(row, cell.stratum, self.row_arms.get(row).map_or(0, |&arm| arm.into()));
@@ -322,14 +322,14 @@ impl Sample {
     }
 
     /// A power of two near the largest weight in that `column`, or else 1. Weights over it can be summed without overflow.
-    pub fn scale_of_weights(&self, column: Option<usize>) -> f64 {
+    pub(crate) fn scale_of_weights(&self, column: Option<usize>) -> f64 {
         column.map_or(1.0, |column| {
             binade((0..self.rows()).map(|row| self.value(row, column)).fold(0.0, f64::max))
         })
     }
 
     /// A unit's weight in `arm`: the mean of that `column` over its rows there, or else 1. With no such rows it is 0.
-    pub fn unit_weight(&self, unit: usize, arm: Option<usize>, column: Option<usize>) -> f64 {
+    pub(crate) fn unit_weight(&self, unit: usize, arm: Option<usize>, column: Option<usize>) -> f64 {
         let rows = self.rows_in(unit..unit + 1, arm);
         let Some(column) = column.filter(|_| !rows.is_empty()) else { return f64::from(!rows.is_empty()) };
         let repeats: f64 = rows.clone().map(|row| self.count(row)).sum();

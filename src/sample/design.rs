@@ -56,9 +56,9 @@ pub struct Design {
 #[derive(Debug)]
 pub(super) struct Arms {
     /// The arm of each label code; `None` for labels that are left out.
-    pub of_code: Vec<Option<u16>>,
-    pub count: usize,
-    pub control: usize,
+    pub(crate) of_code: Vec<Option<u16>>,
+    pub(crate) count: usize,
+    pub(crate) control: usize,
 }
 
 /// A message lists this many of the labels.
@@ -73,19 +73,19 @@ impl Design {
     }
 
     /// Whether it has strata, times or a finite population, to which the units outside a subset matter.
-    pub fn has_structure(&self) -> bool {
+    pub(crate) fn has_structure(&self) -> bool {
         self.strata.is_some()
             || matches!(self.units, Units::Times(_))
             || matches!(self.sampling, Sampling::Finite(_))
     }
 
     /// Refuses a table whose labels contradict the comparison.
-    pub fn check_arms(&self, table: &Table) -> Result<()> {
+    pub(crate) fn check_arms(&self, table: &Table) -> Result<()> {
         self.arms(table).map(drop)
     }
 
     /// The rows of `table` that are in the study, which those of a third label are not.
-    pub fn rows<'a>(&self, table: &'a Table) -> impl Iterator<Item = usize> + Clone + use<'a> {
+    pub(crate) fn rows<'a>(&self, table: &'a Table) -> impl Iterator<Item = usize> + Clone + use<'a> {
         let arms = self.comparison.as_ref().zip(table.labels(Role::Arm)).map(|(comparison, labels)| {
             (labels.distinct.iter().map(|label| comparison.includes(label)).collect::<Vec<_>>(), labels)
         });
@@ -96,7 +96,7 @@ impl Design {
     }
 
     /// The number of units in `table`, for a group that is too thin to make a sample of.
-    pub fn count_units(&self, table: &Table) -> u64 {
+    pub(crate) fn count_units(&self, table: &Table) -> u64 {
         match (table.ids(), &self.sampling) {
             (None, _) | (_, Sampling::Replicated(_)) => table.occurrences(self.rows(table)),
             (Some(ids), Sampling::Crossed(pairing)) => {
@@ -109,7 +109,7 @@ impl Design {
 
 impl Comparison {
     /// Whether rows with this label are compared.
-    pub fn includes(&self, label: &Label) -> bool {
+    pub(crate) fn includes(&self, label: &Label) -> bool {
         match (&self.control, &self.treatment) {
             (Some(control), Some(treatment)) => label == control || label == treatment,
             _ => true,
@@ -193,9 +193,9 @@ pub enum Sampling {
 #[derive(Debug, PartialEq)]
 pub struct Population {
     /// How the sizes are written.
-    pub notation: Notation,
+    pub(crate) notation: Notation,
     /// The share of each stratum that was sampled, once a group's rows are known. Without strata there is one, for `None`.
-    pub fractions: BTreeMap<Option<Label>, f64>,
+    pub(crate) fractions: BTreeMap<Option<Label>, f64>,
 }
 
 /// The numbers of clusters and of the levels that cross them, once a group's rows are known.
@@ -210,17 +210,17 @@ impl Pairing {
 
     /// The key of a pair, from the ranks of its two labels.
     #[inline]
-    pub fn key(self, [cluster, crossed]: [usize; 2]) -> u64 {
+    pub(crate) fn key(self, [cluster, crossed]: [usize; 2]) -> u64 {
         (cluster as u64) << self.bits() | crossed as u64
     }
 
     #[inline]
-    pub fn ranks(self, key: u64) -> [usize; 2] {
+    pub(crate) fn ranks(self, key: u64) -> [usize; 2] {
         [key >> self.bits(), key & ((1 << self.bits()) - 1)].map(|rank| rank as usize)
     }
 
     /// How many labels of each kind there are among these `keys`.
-    pub fn levels_among(self, keys: impl Iterator<Item = u64>) -> [u64; 2] {
+    pub(crate) fn levels_among(self, keys: impl Iterator<Item = u64>) -> [u64; 2] {
         let mut is_seen = self.0.map(|levels| vec![false; levels]);
         for key in keys {
             is_seen.iter_mut().zip(self.ranks(key)).for_each(|(is_seen, rank)| is_seen[rank] = true);
@@ -232,46 +232,46 @@ impl Pairing {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReplicateWeights {
     /// The variance is this times the sum of the replicates' squared deviations.
-    pub scale: f64,
+    pub(crate) scale: f64,
     /// Where the collected table has the full sample's weights.
-    pub weight_column: usize,
+    pub(crate) weight_column: usize,
     /// The number of replicates, once a group's rows are known.
-    pub count: usize,
+    pub(crate) count: usize,
     /// For each key in turn, its weight in each replicate over its full weight, less 1.
-    pub changes: Vec<f64>,
+    pub(crate) changes: Vec<f64>,
 }
 
 impl ReplicateWeights {
     /// The same survey, with these `changes` in so many replicates.
-    pub fn with_changes(&self, count: usize, changes: Vec<f64>) -> Sampling {
+    pub(crate) fn with_changes(&self, count: usize, changes: Vec<f64>) -> Sampling {
         Sampling::Replicated(
             Self { scale: self.scale, weight_column: self.weight_column, count, changes }.into(),
         )
     }
 
     #[inline]
-    pub fn changes_of(&self, key: u64) -> &[f64] {
+    pub(crate) fn changes_of(&self, key: u64) -> &[f64] {
         &self.changes[key as usize * self.count..][..self.count]
     }
 }
 
 impl Sampling {
-    pub fn is_independent(&self) -> bool {
+    pub(crate) fn is_independent(&self) -> bool {
         matches!(self, Self::Independent)
     }
 
     /// Whether the errors of different units may be correlated, so that each unit must keep its key.
-    pub fn links_units(&self) -> bool {
+    pub(crate) fn links_units(&self) -> bool {
         matches!(self, Self::Crossed(_) | Self::Replicated(_))
     }
 
     /// Whether some scheme draws resamples that vary as its samples would.
-    pub fn can_be_resampled(&self) -> bool {
+    pub(crate) fn can_be_resampled(&self) -> bool {
         matches!(self, Self::Independent | Self::Crossed(_))
     }
 
     /// The option by which a call asks for it.
-    pub fn option(&self) -> &'static str {
+    pub(crate) fn option(&self) -> &'static str {
         match self {
             Self::Independent => "",
             Self::Finite(_) => "fpc",
@@ -282,34 +282,34 @@ impl Sampling {
 }
 
 impl Sample {
-    pub fn sampling(&self) -> &Sampling {
+    pub(crate) fn sampling(&self) -> &Sampling {
         &self.sampling
     }
 
     /// Each unit's key, if they are clusters or times or [are linked](Sampling::links_units).
-    pub fn keys(&self) -> &[u64] {
+    pub(crate) fn keys(&self) -> &[u64] {
         &self.unit_keys
     }
 
     /// If the units are pairs, the numbers of clusters and of crossed levels among some of them.
-    pub fn levels_among(&self, units: impl Iterator<Item = usize>) -> Option<[u64; 2]> {
+    pub(crate) fn levels_among(&self, units: impl Iterator<Item = usize>) -> Option<[u64; 2]> {
         let Sampling::Crossed(pairing) = self.sampling else { return None };
         Some(pairing.levels_among(units.map(|unit| self.unit_keys[unit])))
     }
 
     /// The n that a result reports for some `units`, which have this `size`. Pairs count as their clusters.
-    pub fn reported(&self, size: u64, units: impl Iterator<Item = usize>) -> u64 {
+    pub(crate) fn reported(&self, size: u64, units: impl Iterator<Item = usize>) -> u64 {
         self.levels_among(units).map_or(size, |[clusters, _]| clusters)
     }
 
     /// That for all the units, or for those of one `arm`.
-    pub fn reported_size(&self, arm: Option<usize>) -> u64 {
+    pub(crate) fn reported_size(&self, arm: Option<usize>) -> u64 {
         let units = (0..self.units()).filter(|&unit| arm.is_none_or(|arm| self.has_rows_in(unit, arm)));
         self.reported(arm.map_or(self.size(), |arm| self.arm_size(arm)), units)
     }
 
     /// A sample of independent units that only lays out these `cells`, with as many arms as this one has.
-    pub fn layout_of(&self, cells: Vec<Cell>) -> Self {
+    pub(crate) fn layout_of(&self, cells: Vec<Cell>) -> Self {
         let arms_of = |cell: &Cell| std::iter::repeat_n(cell.arm.unwrap_or(0) as u16, cell.units.len());
         Self {
             width: 1,
@@ -327,7 +327,7 @@ impl Sample {
     }
 
     /// Gives the rows of an unclustered sample these `changes` in `count` replicates of a `survey`, one row after another.
-    pub fn with_replicates(
+    pub(crate) fn with_replicates(
         mut self,
         survey: &ReplicateWeights,
         count: usize,

@@ -9,37 +9,37 @@ use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 
 /// The units of all of a group's rows, whatever their values and in all their arms.
-pub struct Frame<'a> {
+pub(crate) struct Frame<'a> {
     table: &'a Table,
     /// A sample with those units and no values. Rows that are not in clusters become one row for each cell.
-    pub layout: Sample,
+    pub(crate) layout: Sample,
     /// The label of each unit, if they are clusters or times.
     labels: Vec<LabelRef<'a>>,
     _memory: Reservation,
 }
 
 /// Where a sample of some of the rows lies in their frame.
-pub struct Location {
+pub(crate) struct Location {
     /// For each of its arms, that arm's number in the frame.
     arms: Vec<usize>,
     /// For each of its clusters or times, its number there. For each row, that of the first unit in its cell.
-    pub units: Vec<usize>,
+    pub(crate) units: Vec<usize>,
     _memory: Reservation,
 }
 
 /// A unit of a domain's sample.
 #[derive(Clone, Copy)]
-pub struct Slot {
+pub(crate) struct Slot {
     /// Its number in the sample of the subset, unless it lies outside that.
-    pub own: Option<usize>,
+    pub(crate) own: Option<usize>,
     /// Its number in the frame.
-    pub in_frame: usize,
+    pub(crate) in_frame: usize,
     count: f64,
 }
 
 /// The units and cells that a subset has as a domain.
-pub struct Domain {
-    pub slots: Vec<Slot>,
+pub(crate) struct Domain {
+    pub(crate) slots: Vec<Slot>,
     cells: Vec<Cell>,
     /// For each of its arms, that arm's number in the frame.
     arms: Vec<usize>,
@@ -48,11 +48,11 @@ pub struct Domain {
 
 /// Which of a frame's other units belong to a domain's design.
 #[derive(Clone, Copy)]
-pub struct Extent {
+pub(crate) struct Extent {
     /// Those of other arms too, and not only of the subject's.
-    pub has_all_arms: bool,
+    pub(crate) has_all_arms: bool,
     /// Those of strata that have none of the subset's too. They add no error.
-    pub has_all_strata: bool,
+    pub(crate) has_all_strata: bool,
 }
 
 /// The label of each unit in a `sample` of `table`.
@@ -70,7 +70,7 @@ fn unit_labels<'a>(table: &'a Table, sample: &Sample, budget: &Budget) -> Result
 
 impl Design {
     /// This design for any number of arms, none of which is named.
-    pub fn of_any_arms(&self) -> Self {
+    pub(crate) fn of_any_arms(&self) -> Self {
         let unnamed = |named: &Comparison| Comparison {
             control: None,
             treatment: None,
@@ -82,14 +82,14 @@ impl Design {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
         let layout = Sample::of_columns(table, &design.of_any_arms(), &[], budget)?;
         let memory = budget.reserve::<LabelRef>(layout.unit_keys.len())?;
         Ok(Self { table, labels: unit_labels(table, &layout, budget)?, layout, _memory: memory })
     }
 
     /// Finds the units of a `sample` of `table`, whose rows are some of the frame's.
-    pub fn locate(
+    pub(crate) fn locate(
         &self,
         table: &Table,
         design: &Design,
@@ -123,7 +123,7 @@ impl<'a> Frame<'a> {
 
     /// The domain of `subject`, or none if it would be the subset itself. `own` has each of the subset's units
     /// as a number in the sample that has this `location`, with how often it occurs.
-    pub fn domain(
+    pub(crate) fn domain(
         &self,
         location: &Location,
         subject: Subject,
@@ -184,7 +184,7 @@ impl<'a> Frame<'a> {
     }
 
     /// The sample of a `domain`, from that of its `subset`. A unit outside that has a row of zeros in each of its arms.
-    pub fn sample_of(&self, domain: &Domain, subset: &Sample, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn sample_of(&self, domain: &Domain, subset: &Sample, budget: &Budget) -> Result<Sample> {
         let (layout, zeros, mut starts) = (&self.layout, vec![0.0; subset.width], vec![0]);
         let mut new = subset.empty_like(subset.width, subset.rows() + 2 * domain.slots.len(), budget)?;
         for cell in &domain.cells {

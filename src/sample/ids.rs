@@ -31,7 +31,7 @@ pub enum Ids {
 
 impl Ids {
     #[inline]
-    pub fn key(&self, row: usize) -> u64 {
+    pub(crate) fn key(&self, row: usize) -> u64 {
         match self {
             Self::Whole { keys, .. } => keys[row],
             Self::Coded(labels) => labels.codes[row].into(),
@@ -39,14 +39,14 @@ impl Ids {
     }
 
     /// The number of different ids in some `rows`.
-    pub fn count_among(&self, rows: impl Iterator<Item = usize>) -> u64 {
+    pub(crate) fn count_among(&self, rows: impl Iterator<Item = usize>) -> u64 {
         let mut keys: Vec<u64> = rows.map(|row| self.key(row)).collect();
         keys.sort_unstable();
         keys.chunk_by(u64::eq).count() as u64
     }
 
     /// The rank of each row's label, and the number of labels.
-    pub fn ranks(&self, budget: &Budget) -> Result<(Vec<u32>, usize)> {
+    pub(crate) fn ranks(&self, budget: &Budget) -> Result<(Vec<u32>, usize)> {
         /// A list with a place for every key in their range is quicker than a sort, up to this many for each row.
         const MOST_PER_ROW: u64 = 4;
         let (keys, (least, most)) = match self {
@@ -73,7 +73,7 @@ impl Ids {
     }
 
     /// The least key, and a bound on the greatest.
-    pub fn range(&self) -> (u64, u64) {
+    pub(crate) fn range(&self) -> (u64, u64) {
         match self {
             Self::Whole { keys, .. } => {
                 keys.iter().fold((u64::MAX, 0), |(least, most), &key| (least.min(key), most.max(key)))
@@ -165,12 +165,12 @@ impl Names {
         self.distinct.len()
     }
 
-    pub fn contains(&self, label: LabelRef) -> bool {
+    pub(crate) fn contains(&self, label: LabelRef) -> bool {
         self.count() > 0 && self.code_of.entries[self.code_of.place(fingerprint(label))].code != VACANT
     }
 
     /// The bytes of all the labels, end to end.
-    pub fn text(&self) -> &[u8] {
+    pub(crate) fn text(&self) -> &[u8] {
         &self.text
     }
 
@@ -323,7 +323,7 @@ impl LeadingWord {
 // The standard map cannot do that. Beyond the cache, each of its searches waits twice, and for the one before.
 
 /// What a label is known by.
-pub type Fingerprint = [u64; 2];
+pub(crate) type Fingerprint = [u64; 2];
 
 /// Marks an entry that is not in use.
 const VACANT: u32 = u32::MAX;
@@ -340,7 +340,7 @@ struct CodeEntry {
 
 /// Each fingerprint's code. They are numbered as they are first seen.
 #[derive(Clone, Debug, Default)]
-pub struct CodeTable {
+pub(crate) struct CodeTable {
     /// A power of two in number, and at most three quarters full. A key lies at its home, or in the run after that.
     entries: Vec<CodeEntry>,
     used: usize,
@@ -355,14 +355,14 @@ impl CodeTable {
 
     /// Reads the homes of `keys`. No read depends on another, so the CPU waits for many at once.
     #[inline]
-    pub fn fetch(&self, keys: impl Iterator<Item = Fingerprint>) {
+    pub(crate) fn fetch(&self, keys: impl Iterator<Item = Fingerprint>) {
         let homes = keys.filter_map(|key| self.entries.get(self.home(key)));
         std::hint::black_box(homes.fold(0, |any, entry| any ^ entry.key[0] ^ u64::from(entry.code)));
     }
 
     /// The code of `key`, which is the next if it is new.
     #[inline]
-    pub fn code(&mut self, key: Fingerprint) -> u32 {
+    pub(crate) fn code(&mut self, key: Fingerprint) -> u32 {
         if 4 * (self.used + 1) > 3 * self.entries.len() {
             self.reserve(self.used + 1);
         }
@@ -386,7 +386,7 @@ impl CodeTable {
 
     /// Makes room for so many `keys` in all.
     #[cold]
-    pub fn reserve(&mut self, keys: usize) {
+    pub(crate) fn reserve(&mut self, keys: usize) {
         let wanted = (4 * keys).div_ceil(3).next_power_of_two().max(FEWEST_ENTRIES);
         if wanted <= self.entries.len() {
             return;
@@ -400,7 +400,7 @@ impl CodeTable {
         }
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.entries[..])
     }
 }

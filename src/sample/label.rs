@@ -21,16 +21,16 @@ pub enum Label<Bytes = Box<[u8]>> {
 }
 
 /// A label that borrows its bytes. It hashes as the owned one does.
-pub type LabelRef<'a> = Label<&'a [u8]>;
+pub(crate) type LabelRef<'a> = Label<&'a [u8]>;
 
 impl LabelRef<'_> {
     /// The label of a floating-point number. As in SQL, NaN equals itself and sorts last.
-    pub fn float(x: f64) -> Self {
+    pub(crate) fn float(x: f64) -> Self {
         Self::Number(sort_key(if x.is_nan() { f64::NAN } else { x }).into())
     }
 
     /// A finite number that stands for it where only equality matters. Two labels share one with a chance of 1e-19.
-    pub fn code(self) -> f64 {
+    pub(crate) fn code(self) -> f64 {
         /// Without this bit, a double is finite and below 2.
         const TOP_OF_EXPONENT: u64 = 1 << 62;
         let hash = match self {
@@ -41,7 +41,7 @@ impl LabelRef<'_> {
     }
 
     /// A copy that owns its bytes.
-    pub fn owned(self) -> Label {
+    pub(crate) fn owned(self) -> Label {
         match self {
             Self::Number(number) => Label::Number(number),
             Self::Bytes(bytes) => Label::Bytes(bytes.into()),
@@ -50,7 +50,7 @@ impl LabelRef<'_> {
 }
 
 impl Label {
-    pub fn borrowed(&self) -> LabelRef<'_> {
+    pub(crate) fn borrowed(&self) -> LabelRef<'_> {
         match self {
             Self::Number(number) => Label::Number(*number),
             Self::Bytes(bytes) => Label::Bytes(bytes),
@@ -109,7 +109,7 @@ pub enum Notation {
 
 impl Notation {
     /// The label as SQL writes it, which casts back to the label whatever the session's time zone.
-    pub fn text(&self, label: &Label) -> String {
+    pub(crate) fn text(&self, label: &Label) -> String {
         match label {
             Label::Number(number) => self.number(*number).unwrap_or_else(|| number.to_string()),
             Label::Bytes(bytes) if *self == Self::Text => String::from_utf8_lossy(bytes).into_owned(),
@@ -119,7 +119,7 @@ impl Notation {
 
     /// A time or a whole number as two doubles, which together are equal and ordered as the values are.
     /// They are its day and the nanoseconds within that, or the nearest double and the rest.
-    pub fn in_two_doubles(&self, number: i128) -> [f64; 2] {
+    pub(crate) fn in_two_doubles(&self, number: i128) -> [f64; 2] {
         match *self {
             Self::Timestamp(rate) | Self::TimestampTz(rate) => {
                 let Instant { day, nanos } = Instant::of_ticks(number as i64, rate);
@@ -134,12 +134,12 @@ impl Notation {
     }
 
     /// A label that no value of this type has, to stand for NULL.
-    pub fn missing(&self) -> LabelRef<'static> {
+    pub(crate) fn missing(&self) -> LabelRef<'static> {
         if matches!(self, Self::Text | Self::Binary) { Label::Number(0) } else { Label::Bytes(&[]) }
     }
 
     /// The label in a form that other types can read too: the DOUBLE 1.0 is `1`, and a time in UTC has no offset.
-    pub fn plain_text(&self, label: &Label) -> String {
+    pub(crate) fn plain_text(&self, label: &Label) -> String {
         match (self, label) {
             (Self::Double, &Label::Number(key)) => from_sort_key(key as u64).to_string(),
             (Self::Float, &Label::Number(key)) => (from_sort_key(key as u64) as f32).to_string(),
@@ -149,7 +149,7 @@ impl Notation {
     }
 
     /// The label as it should appear in a message: quoted unless it is a number, and cut if long.
-    pub fn quoted(&self, label: &Label) -> String {
+    pub(crate) fn quoted(&self, label: &Label) -> String {
         let text = self.text(label);
         match (self, text.char_indices().nth(LONGEST_SHOWN)) {
             (Self::Boolean | Self::Decimal(_) | Self::Unsigned | Self::Double | Self::Float, _) => text,
@@ -159,7 +159,7 @@ impl Notation {
     }
 
     /// The label that `text` spells exactly, if there is one.
-    pub fn parse(&self, text: &str) -> Option<Label> {
+    pub(crate) fn parse(&self, text: &str) -> Option<Label> {
         let ticks = |seconds: i64, nanos: u32, rate: i64| {
             let billion = i128::from(NANOS_IN_SECOND);
             let billionths_of_tick = (i128::from(seconds) * billion + i128::from(nanos)) * i128::from(rate);
@@ -255,12 +255,12 @@ pub struct Collation {
     ignores_accents: bool,
     composes: bool,
     /// Whether it orders texts by a language's rules, which we do not have.
-    pub by_locale: bool,
+    pub(crate) by_locale: bool,
 }
 
 impl Collation {
     /// The collation with this name, such as `nocase.noaccent`.
-    pub fn named(name: &str) -> Self {
+    pub(crate) fn named(name: &str) -> Self {
         let mut collation = Self::default();
         for part in name.to_lowercase().split('.') {
             match part {
@@ -275,12 +275,12 @@ impl Collation {
     }
 
     /// The [`LabelRef::code`] that all the labels equal to `label` share.
-    pub fn code(self, label: LabelRef) -> f64 {
+    pub(crate) fn code(self, label: LabelRef) -> f64 {
         if self == Self::default() { label.code() } else { self.normalize(label).borrowed().code() }
     }
 
     /// The one label that stands for all those equal to `label`.
-    pub fn normalize(self, label: LabelRef) -> Label {
+    pub(crate) fn normalize(self, label: LabelRef) -> Label {
         let Label::Bytes(bytes) = label else { return label.owned() };
         if self == Self::default() {
             return label.owned();
@@ -311,7 +311,7 @@ const BYTES_BESIDE_LABEL: usize = 32;
 
 /// A column of labels, each distinct one stored once.
 #[derive(Clone, Debug, Default)]
-pub struct Labels {
+pub(crate) struct Labels {
     pub(super) codes: Vec<u32>,
     pub(super) distinct: IndexSet<Label, foldhash::fast::RandomState>,
     text_bytes: usize,
@@ -321,14 +321,14 @@ pub struct Labels {
 #[derive(Default)]
 pub(super) struct Ranking {
     /// The code that has each rank.
-    pub codes: Vec<u32>,
+    pub(crate) codes: Vec<u32>,
     /// The rank of each code.
-    pub ranks: Vec<u32>,
+    pub(crate) ranks: Vec<u32>,
 }
 
 impl Ranking {
     /// The ranking in which `codes` ascend.
-    pub fn of_codes(codes: Vec<u32>) -> Self {
+    pub(crate) fn of_codes(codes: Vec<u32>) -> Self {
         let mut ranks = vec![0; codes.len()];
         codes.iter().zip(0..).for_each(|(&code, rank)| ranks[code as usize] = rank);
         Self { codes, ranks }
@@ -408,16 +408,16 @@ impl Labels {
         Factor { levels, codes: &self.codes, ranks }
     }
 
-    pub fn distinct(&self) -> impl Iterator<Item = (u32, &Label)> {
+    pub(crate) fn distinct(&self) -> impl Iterator<Item = (u32, &Label)> {
         (0..).zip(&self.distinct)
     }
 
     /// The code of a row's label.
-    pub fn code_of(&self, row: usize) -> u32 {
+    pub(crate) fn code_of(&self, row: usize) -> u32 {
         self.codes[row]
     }
 
-    pub fn label(&self, code: u32) -> &Label {
+    pub(crate) fn label(&self, code: u32) -> &Label {
         &self.distinct[code as usize]
     }
 
@@ -437,19 +437,19 @@ pub struct Whole<'a> {
 }
 
 /// A column of labels, numbered in their order.
-pub struct Factor<'a> {
-    pub levels: Vec<&'a Label>,
+pub(crate) struct Factor<'a> {
+    pub(crate) levels: Vec<&'a Label>,
     codes: &'a [u32],
     ranks: Vec<u32>,
 }
 
 impl Factor<'_> {
     /// The number of a row's level.
-    pub fn level(&self, row: usize) -> usize {
+    pub(crate) fn level(&self, row: usize) -> usize {
         self.ranks[self.codes[row] as usize] as usize
     }
 
-    pub fn rows(&self) -> Vec<Vec<u32>> {
+    pub(crate) fn rows(&self) -> Vec<Vec<u32>> {
         let mut rows = vec![Vec::new(); self.levels.len()];
         (0..self.codes.len()).for_each(|row| rows[self.level(row)].push(row as u32));
         rows

@@ -11,7 +11,7 @@ mod ids;
 mod label;
 mod pieces;
 mod selection;
-pub mod spelling;
+pub(crate) mod spelling;
 mod table;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -23,17 +23,20 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::note::{Note, Notes};
-pub use build::too_many_rows;
-pub use clusters::{ByCluster, UnitRows};
-pub use covariates::{Covariate, Covariates};
-pub use derive::NewRows;
-pub use design::{ArmCount, Comparison, Design, Pairing, Population, ReplicateWeights, Sampling, Units};
-pub use domain::{Domain, Extent, Frame, Location, Slot};
-pub use ids::Ids;
-pub use label::{Collation, Factor, Label, LabelRef, Labels, Notation, Whole};
-pub use pieces::Pieces;
-pub use selection::{Selection, Subject};
-pub use table::{ListLength, Role, Skip, Table};
+pub(crate) use build::too_many_rows;
+pub(crate) use clusters::{ByCluster, UnitRows};
+pub(crate) use covariates::{Covariate, Covariates};
+pub(crate) use derive::NewRows;
+pub use design::{ArmCount, Comparison, Design, Units};
+pub(crate) use design::{Pairing, Population, ReplicateWeights, Sampling};
+pub(crate) use domain::{Domain, Extent, Frame, Location, Slot};
+pub(crate) use ids::Ids;
+pub(crate) use label::{Collation, Factor, LabelRef, Labels};
+pub use label::{Label, Notation, Whole};
+pub(crate) use pieces::Pieces;
+pub(crate) use selection::{Selection, Subject};
+pub(crate) use table::{ListLength, Skip};
+pub use table::{Role, Table};
 
 /// Units that are resampled together: those of one stratum and one arm.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,14 +47,14 @@ pub struct Cell {
     pub arm: Option<usize>,
     pub units: Range<usize>,
     /// The number of units, with their repeats.
-    pub size: u64,
+    pub(crate) size: u64,
     /// The share of its stratum's population that was sampled, or 0 if that is vast.
-    pub fraction: f64,
+    pub(crate) fraction: f64,
 }
 
 impl Cell {
     /// Whether its units are drawn for `arm`.
-    pub fn is_in(&self, arm: usize) -> bool {
+    pub(crate) fn is_in(&self, arm: usize) -> bool {
         self.arm.is_none_or(|own| own == arm)
     }
 }
@@ -75,7 +78,7 @@ pub struct Sample {
     control: usize,
     is_series: bool,
     /// Whether the number of units in each cell is a Poisson count, and not fixed by a plan.
-    pub sizes_vary: bool,
+    pub(crate) sizes_vary: bool,
     sampling: Sampling,
     notes: Notes,
     memory: Reservation,
@@ -88,23 +91,23 @@ impl Sample {
     }
 
     #[inline]
-    pub fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.width
     }
 
     #[inline]
-    pub fn rows(&self) -> usize {
+    pub(crate) fn rows(&self) -> usize {
         self.values.len() / self.width
     }
 
     /// All the numbers, row by row.
     #[inline]
-    pub fn values(&self) -> &[f64] {
+    pub(crate) fn values(&self) -> &[f64] {
         &self.values
     }
 
     #[inline]
-    pub fn row(&self, row: usize) -> &[f64] {
+    pub(crate) fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.width..][..self.width]
     }
 
@@ -115,7 +118,7 @@ impl Sample {
 
     /// How often each row occurs; `None` if each occurs once.
     #[inline]
-    pub fn counts(&self) -> Option<&[f64]> {
+    pub(crate) fn counts(&self) -> Option<&[f64]> {
         self.counts.as_deref()
     }
 
@@ -125,7 +128,7 @@ impl Sample {
     }
 
     /// The running total of the counts of `rows`.
-    pub fn running_counts(&self, rows: Range<usize>) -> Vec<f64> {
+    pub(crate) fn running_counts(&self, rows: Range<usize>) -> Vec<f64> {
         let mut passed = 0.0;
         let step = |row| {
             passed += self.count(row);
@@ -140,28 +143,28 @@ impl Sample {
     }
 
     /// The number of arms. They are in the order of their labels.
-    pub fn arms(&self) -> usize {
+    pub(crate) fn arms(&self) -> usize {
         self.arms
     }
 
     /// Which of two arms is the control.
-    pub fn control(&self) -> usize {
+    pub(crate) fn control(&self) -> usize {
         self.control
     }
 
     /// Whether units are clusters or times, not rows.
     #[inline]
-    pub fn is_clustered(&self) -> bool {
+    pub(crate) fn is_clustered(&self) -> bool {
         self.unit_starts.is_some()
     }
 
     /// Whether units are times, so that each cell is a series in order.
-    pub fn is_series(&self) -> bool {
+    pub(crate) fn is_series(&self) -> bool {
         self.is_series
     }
 
     /// Whether its units are drawn whole whichever arms their rows are in, which makes the arms dependent.
-    pub fn has_shared_units(&self) -> bool {
+    pub(crate) fn has_shared_units(&self) -> bool {
         self.cells.first().is_some_and(|cell| cell.arm.is_none())
     }
 
@@ -182,7 +185,7 @@ impl Sample {
 
     /// The rows of one unit, or of several in one arm, that lie in `arm` if that is given.
     #[inline]
-    pub fn rows_in(&self, units: Range<usize>, arm: Option<usize>) -> Range<usize> {
+    pub(crate) fn rows_in(&self, units: Range<usize>, arm: Option<usize>) -> Range<usize> {
         let rows = self.unit_rows(units.start).start..self.unit_rows(units.end - 1).end;
         match arm {
             Some(arm) if self.arm(rows.start) != arm || self.arm(rows.end - 1) != arm => {
@@ -194,7 +197,7 @@ impl Sample {
     }
 
     #[inline]
-    pub fn has_rows_in(&self, unit: usize, arm: usize) -> bool {
+    pub(crate) fn has_rows_in(&self, unit: usize, arm: usize) -> bool {
         !self.rows_in(unit..unit + 1, Some(arm)).is_empty()
     }
 
@@ -215,7 +218,7 @@ impl Sample {
     }
 
     /// A number that sorts as the time of a series' unit does. In a resample, each cell follows the last.
-    pub fn time(&self, unit: usize) -> u64 {
+    pub(crate) fn time(&self, unit: usize) -> u64 {
         self.unit_keys.get(unit).map_or(unit as u64, |&time| time)
     }
 
@@ -224,12 +227,12 @@ impl Sample {
     }
 
     /// Each stratum's cells.
-    pub fn strata(&self) -> impl Iterator<Item = &[Cell]> {
+    pub(crate) fn strata(&self) -> impl Iterator<Item = &[Cell]> {
         self.cells.chunk_by(|a, b| a.stratum == b.stratum)
     }
 
     /// The cells with rows in `arm`, each with its index.
-    pub fn cells_in(&self, arm: usize) -> impl Iterator<Item = (usize, &Cell)> + Clone {
+    pub(crate) fn cells_in(&self, arm: usize) -> impl Iterator<Item = (usize, &Cell)> + Clone {
         self.cells.iter().enumerate().filter(move |(_, cell)| cell.is_in(arm))
     }
 
@@ -239,7 +242,7 @@ impl Sample {
     }
 
     /// The number of `cell`'s units that have rows in `arm`.
-    pub fn size_in_arm(&self, cell: &Cell, arm: usize) -> u64 {
+    pub(crate) fn size_in_arm(&self, cell: &Cell, arm: usize) -> u64 {
         match cell.arm {
             Some(own) if own == arm => cell.size,
             Some(_) => 0,
@@ -253,21 +256,21 @@ impl Sample {
     }
 
     /// Whether each arm is one sample of independent rows.
-    pub fn is_plain(&self) -> bool {
+    pub(crate) fn is_plain(&self) -> bool {
         !self.is_clustered() && !self.is_stratified() && self.sampling.is_independent()
     }
 
     /// What was noticed while arranging the rows.
-    pub fn notes(&self) -> &Notes {
+    pub(crate) fn notes(&self) -> &Notes {
         &self.notes
     }
 
-    pub fn add_notes(&mut self, notes: &Notes) {
+    pub(crate) fn add_notes(&mut self, notes: &Notes) {
         self.notes = std::mem::take(&mut self.notes).and(notes);
     }
 
     /// Checks that drawing within cells can vary every arm, and notes cells that it cannot vary.
-    pub fn check_variation(&self) -> Result<Notes> {
+    pub(crate) fn check_variation(&self) -> Result<Notes> {
         let is_fixed = |arm| self.cells_in(arm).all(|(_, cell)| cell.size < 2) || self.arm_size(arm) < 2;
         if (0..self.arms).any(is_fixed) {
             return Err(Note::TooFewRows.into());

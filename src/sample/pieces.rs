@@ -12,27 +12,27 @@ const NONE: u32 = u32::MAX;
 
 /// Pieces, numbered as they first appear.
 #[derive(Clone, Default)]
-pub struct Pieces {
+pub(crate) struct Pieces {
     /// A row for each, with its labels and any numbers that tell it from others.
     table: Table,
     places: CodeTable,
 }
 
 impl Pieces {
-    pub fn table(&self) -> &Table {
+    pub(crate) fn table(&self) -> &Table {
         &self.table
     }
 
-    pub fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.table.rows()
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.table.bytes() + self.places.bytes()
     }
 
     /// The piece of each of the `rows`. Those that differ in one of these `columns` lie in different pieces.
-    pub fn place(&mut self, rows: &Table, columns: &[usize]) -> Vec<u32> {
+    pub(crate) fn place(&mut self, rows: &Table, columns: &[usize]) -> Vec<u32> {
         let combinations = columns.is_empty().then(|| rows.combinations_of_labels()).flatten();
         let Some((mut found, bound)) = combinations else {
             return self.look_up(rows, &(0..rows.rows() as u32).collect::<Vec<_>>(), columns);
@@ -80,7 +80,7 @@ impl Pieces {
     }
 
     /// The piece here of each of the `other` ones.
-    pub fn merge(&mut self, other: &Self) -> Vec<u32> {
+    pub(crate) fn merge(&mut self, other: &Self) -> Vec<u32> {
         self.place(&other.table, &(0..other.table.width()).collect::<Vec<_>>())
     }
 }

@@ -8,14 +8,14 @@ use crate::error::Result;
 
 /// An arm, and the control that it is set against if there is one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Subject {
-    pub arm: usize,
-    pub control: Option<usize>,
+pub(crate) struct Subject {
+    pub(crate) arm: usize,
+    pub(crate) control: Option<usize>,
 }
 
 impl Subject {
     /// Its arms, in the order of their labels.
-    pub fn arms(self) -> Vec<usize> {
+    pub(crate) fn arms(self) -> Vec<usize> {
         let mut arms: Vec<usize> = self.control.into_iter().chain([self.arm]).collect();
         arms.sort_unstable();
         arms
@@ -24,9 +24,9 @@ impl Subject {
 
 /// The units and cells that a subject would have if there were no other arms. It serves every sample
 /// that has the same units, whatever their rows.
-pub struct Selection {
+pub(crate) struct Selection {
     /// For each of its units, that unit's number in the whole sample.
-    pub units: Vec<usize>,
+    pub(crate) units: Vec<usize>,
     /// For each of its arms, that arm's number in the whole sample.
     arms: Vec<usize>,
     control: usize,
@@ -36,19 +36,19 @@ pub struct Selection {
 
 impl Selection {
     /// The number of units, with their repeats.
-    pub fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         self.cells.iter().map(|cell| cell.size).sum()
     }
 
     /// The n that a result reports for all its units or for those of one `arm`, given the sample that it is `of`.
-    pub fn reported_size(&self, arm: Option<usize>, of: &Sample) -> u64 {
+    pub(crate) fn reported_size(&self, arm: Option<usize>, of: &Sample) -> u64 {
         let units =
             self.units.iter().copied().filter(|&unit| arm.is_none_or(|arm| of.has_rows_in(unit, arm)));
         of.reported(arm.map_or(self.size(), |arm| self.size_in(arm, of)), units)
     }
 
     /// The number of units that have rows in each of its arms, given the sample that it is `of`.
-    pub fn size_in(&self, arm: usize, of: &Sample) -> u64 {
+    pub(crate) fn size_in(&self, arm: usize, of: &Sample) -> u64 {
         let in_cell = |cell: &Cell| match cell.arm {
             Some(own) => cell.size * u64::from(self.arms[own] == arm),
             None => self.units[cell.units.clone()].iter().filter(|&&unit| of.has_rows_in(unit, arm)).count()
@@ -60,7 +60,7 @@ impl Selection {
 
 impl Sample {
     /// The units of `subject`, in the strata whose rank it `keeps`.
-    pub fn select(
+    pub(crate) fn select(
         &self,
         subject: Subject,
         keeps: impl Fn(u32) -> bool,
@@ -117,7 +117,7 @@ impl Sample {
     }
 
     /// These `columns` of the selected units' rows.
-    pub fn selected(&self, selection: &Selection, columns: &[usize], budget: &Budget) -> Result<Self> {
+    pub(crate) fn selected(&self, selection: &Selection, columns: &[usize], budget: &Budget) -> Result<Self> {
         let Selection { units, arms, control, cells, .. } = selection;
         let width = columns.len().max(1);
         // A row may also have a count and an arm, and a unit a start and a key.
@@ -185,7 +185,11 @@ impl Sample {
     }
 
     /// The rows that it `keeps`, and for each unit that still has some, its number here. An arm may be left with none.
-    pub fn retaining(&self, keeps: impl Fn(usize) -> bool, budget: &Budget) -> Result<(Self, Vec<usize>)> {
+    pub(crate) fn retaining(
+        &self,
+        keeps: impl Fn(usize) -> bool,
+        budget: &Budget,
+    ) -> Result<(Self, Vec<usize>)> {
         let memory = budget.reserve::<u8>(self.bytes() + size_of::<u64>() * (self.rows() + self.units()))?;
         let (mut rows, mut units, mut starts, mut cells) = (Vec::new(), Vec::new(), vec![0], Vec::new());
         for cell in &self.cells {
@@ -216,7 +220,7 @@ impl Sample {
     }
 
     /// Turns clusters of one row each into plain rows.
-    pub fn forget_clusters(&mut self) {
+    pub(crate) fn forget_clusters(&mut self) {
         if self.rows() == self.units() && self.counts.is_none() && !self.sampling.links_units() {
             (self.unit_starts, self.unit_keys) = (None, Vec::new());
         }

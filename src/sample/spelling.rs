@@ -6,12 +6,12 @@ use super::{Label, LabelRef, Notation};
 
 impl Notation {
     /// Whether its labels are words, which can be misspelled.
-    pub fn is_text(&self) -> bool {
+    pub(crate) fn is_text(&self) -> bool {
         matches!(self, Self::Text | Self::Enum(_))
     }
 
     /// The word that `label` is, if it is one.
-    pub fn bytes_of<'a>(&'a self, label: LabelRef<'a>) -> Option<&'a [u8]> {
+    pub(crate) fn bytes_of<'a>(&'a self, label: LabelRef<'a>) -> Option<&'a [u8]> {
         match (self, label) {
             (Self::Text, Label::Bytes(text)) => Some(text),
             (Self::Enum(members), Label::Number(member)) => {
@@ -24,7 +24,7 @@ impl Notation {
 
 /// A way in which a label can be written differently by mistake.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Variation {
+pub(crate) enum Variation {
     /// An accent as a character of its own.
     Composition,
     /// Spaces anywhere, and characters that do not show.
@@ -45,7 +45,7 @@ fn is_visible(c: char) -> bool {
 
 impl Variation {
     /// In the order in which they are undone.
-    pub const ALL: [Self; 5] =
+    pub(crate) const ALL: [Self; 5] =
         [Self::Composition, Self::Invisible, Self::Padding, Self::FullStop, Self::Case];
 
     fn undo(self, text: &str) -> String {
@@ -86,7 +86,7 @@ impl Variation {
     }
 }
 
-pub const CASE_OR_SPACES: &str = "case or spaces";
+pub(crate) const CASE_OR_SPACES: &str = "case or spaces";
 
 fn without(variations: &[Variation], text: &[u8]) -> String {
     variations
@@ -95,12 +95,12 @@ fn without(variations: &[Variation], text: &[u8]) -> String {
 }
 
 /// Whether these bytes hold a space, a character that does not show, or any that is not ASCII.
-pub fn has_odd_bytes(bytes: &[u8]) -> bool {
+pub(crate) fn has_odd_bytes(bytes: &[u8]) -> bool {
     has_any(bytes, |byte| !byte.is_ascii_graphic())
 }
 
 /// Whether they hold some letter in both its cases.
-pub fn has_both_cases(bytes: &[u8]) -> bool {
+pub(crate) fn has_both_cases(bytes: &[u8]) -> bool {
     if !has_any(bytes, u8::is_ascii_uppercase) || !has_any(bytes, u8::is_ascii_lowercase) {
         return false;
     }
@@ -155,19 +155,19 @@ fn candidates(texts: &[&[u8]]) -> Vec<usize> {
 }
 
 /// The sets of texts that differ only by variations.
-pub struct Lookalikes<'a> {
+pub(crate) struct Lookalikes<'a> {
     texts: &'a [&'a [u8]],
     variations: &'a [Variation],
     /// The places of each set's texts. The sets and their texts are in order, whatever that of the places.
-    pub sets: Vec<Vec<usize>>,
+    pub(crate) sets: Vec<Vec<usize>>,
 }
 
 impl<'a> Lookalikes<'a> {
     /// About what a text takes while they are looked for.
-    pub const BYTES_OF_TEXT: usize = 48;
+    pub(crate) const BYTES_OF_TEXT: usize = 48;
 
     /// Those among `texts`, which may repeat.
-    pub fn new(texts: &'a [&'a [u8]], variations: &'a [Variation]) -> Self {
+    pub(crate) fn new(texts: &'a [&'a [u8]], variations: &'a [Variation]) -> Self {
         let normalize = |place: usize| (without(variations, texts[place]), texts[place], place);
         let mut normalized: Vec<_> = candidates(texts).into_iter().map(normalize).collect();
         normalized.sort_unstable();
@@ -180,12 +180,12 @@ impl<'a> Lookalikes<'a> {
     }
 
     /// The places of two different texts of a `set`.
-    pub fn pair(set: &[usize]) -> [usize; 2] {
+    pub(crate) fn pair(set: &[usize]) -> [usize; 2] {
         [set[0], set[set.len() - 1]]
     }
 
     /// How the [pair](Self::pair) of a `set` differ, in words.
-    pub fn difference(&self, set: &[usize]) -> String {
+    pub(crate) fn difference(&self, set: &[usize]) -> String {
         let mut words: Vec<&str> =
             self.needed(&[Self::pair(set).into()]).into_iter().map(Variation::words).collect();
         words.sort_unstable();
@@ -194,7 +194,7 @@ impl<'a> Lookalikes<'a> {
     }
 
     /// The SQL that makes one label of each set in `column`.
-    pub fn mend(&self, column: &str) -> String {
+    pub(crate) fn mend(&self, column: &str) -> String {
         self.needed(&self.sets).into_iter().fold(column.into(), |sql, variation| variation.undo_in_sql(&sql))
     }
 

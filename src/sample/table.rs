@@ -38,7 +38,7 @@ const PLACES_OF_DESIGN: usize = 2;
 
 impl Role {
     /// Whether a row keeps its place in the design if this label is NULL.
-    pub fn may_be_null(self) -> bool {
+    pub(crate) fn may_be_null(self) -> bool {
         matches!(self, Self::Segment | Self::Population | Self::Spelling(_))
     }
 
@@ -59,7 +59,7 @@ impl Role {
 
 /// Why a row that SQL would have used was left out.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Skip {
+pub(crate) enum Skip {
     /// One aggregate's argument is NULL, and another's is not.
     Value,
     /// Its value is NULL, and the statistic is a total.
@@ -69,9 +69,9 @@ pub enum Skip {
 }
 
 impl Skip {
-    pub const ALL: [Self; 3] = [Self::Value, Self::Total, Self::Label];
+    pub(crate) const ALL: [Self; 3] = [Self::Value, Self::Total, Self::Label];
 
-    pub fn note(self) -> Note {
+    pub(crate) fn note(self) -> Note {
         match self {
             Self::Value => Note::SkippedValues,
             Self::Total => Note::SkippedFromTotal,
@@ -82,15 +82,15 @@ impl Skip {
 
 /// The least and the greatest length of some rows' lists, which are 0 if there are none.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct ListLength([u16; 2]);
+pub(crate) struct ListLength([u16; 2]);
 
 impl ListLength {
-    pub fn new(length: u16) -> Self {
+    pub(crate) fn new(length: u16) -> Self {
         Self([length; 2])
     }
 
     /// Takes in `other` lists, and says whether all still have one length.
-    pub fn admits(&mut self, other: Self) -> bool {
+    pub(crate) fn admits(&mut self, other: Self) -> bool {
         let ([least, most], [other_least, other_most]) = (self.0, other.0);
         if other_most > 0 {
             self.0 = [if most > 0 { least.min(other_least) } else { other_least }, most.max(other_most)];
@@ -98,7 +98,7 @@ impl ListLength {
         self.0[0] == self.0[1]
     }
 
-    pub fn get(self) -> Result<usize> {
+    pub(crate) fn get(self) -> Result<usize> {
         match self.0 {
             [least, most] if least == most => Ok(most.into()),
             [least, most] => Err(Error::Data(format!(
@@ -128,17 +128,17 @@ pub struct Table {
 
 impl Table {
     /// A table that holds only a summary of rows.
-    pub fn of_digest(digest: Vec<u8>) -> Self {
+    pub(crate) fn of_digest(digest: Vec<u8>) -> Self {
         Self { digests: [digest.into()].into(), ..Self::default() }
     }
 
     /// The summaries that it holds beside its rows.
-    pub fn digests(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn digests(&self) -> impl Iterator<Item = &[u8]> {
         self.digests.iter().map(|digest| &digest[..])
     }
 
     /// Whether it holds neither rows nor a summary.
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.rows == 0 && self.digests.is_empty()
     }
 
@@ -150,21 +150,21 @@ impl Table {
 
     /// Whether rows can be appended that end in so many replicate weights. If not, [`Self::replicates`] says why.
     #[inline]
-    pub fn admits(&mut self, replicates: ListLength) -> bool {
+    pub(crate) fn admits(&mut self, replicates: ListLength) -> bool {
         self.replicates.admits(replicates)
     }
 
-    pub fn replicates(&self) -> ListLength {
+    pub(crate) fn replicates(&self) -> ListLength {
         self.replicates
     }
 
     /// Records that a row was left out.
-    pub fn skip(&mut self, reason: Skip) {
+    pub(crate) fn skip(&mut self, reason: Skip) {
         self.skipped[reason as usize] = true;
     }
 
     /// The reasons for which rows were left out.
-    pub fn skips(&self) -> impl Iterator<Item = Skip> {
+    pub(crate) fn skips(&self) -> impl Iterator<Item = Skip> {
         Skip::ALL.into_iter().filter(|&reason| self.skipped[reason as usize])
     }
 
@@ -224,12 +224,12 @@ impl Table {
     }
 
     /// Lets go of its rows and their labels, but not of the reasons for which others were skipped.
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         *self = Self { skipped: self.skipped, replicates: self.replicates, ..Self::default() };
     }
 
     /// A table with this one's labels, and these numbers and counts.
-    pub fn with_numbers(&self, values: Vec<f64>, counts: Vec<f64>) -> Self {
+    pub(crate) fn with_numbers(&self, values: Vec<f64>, counts: Vec<f64>) -> Self {
         Self {
             rows: self.rows,
             values,
@@ -241,7 +241,7 @@ impl Table {
     }
 
     /// The same rows with these numbers, whose units have these `keys`.
-    pub fn with_units(&self, values: Vec<f64>, keys: Vec<u64>) -> Self {
+    pub(crate) fn with_units(&self, values: Vec<f64>, keys: Vec<u64>) -> Self {
         let (counts, labels, ids) =
             (self.counts.clone(), self.labels.clone(), Ids::Whole { origin: 0, keys });
         Self {
@@ -255,12 +255,12 @@ impl Table {
         }
     }
 
-    pub fn set_counts(&mut self, counts: Vec<f64>) {
+    pub(crate) fn set_counts(&mut self, counts: Vec<f64>) {
         self.counts = counts;
     }
 
     /// A table with this one's arms, strata, units and counts, and these numbers.
-    pub(super) fn with_design(&self, values: Vec<f64>) -> Self {
+    fn with_design(&self, values: Vec<f64>) -> Self {
         let labels = self.labels.iter().take(PLACES_OF_DESIGN).cloned().collect();
         let (counts, ids) = (self.counts.clone(), self.ids.clone());
         Self { rows: self.rows, values, counts, labels, ids, skipped: self.skipped, ..Self::default() }
@@ -280,7 +280,7 @@ impl Table {
     }
 
     /// A table of just these rows, which knows only the labels that they have.
-    pub fn of_rows(&self, rows: &[u32]) -> Self {
+    pub(crate) fn of_rows(&self, rows: &[u32]) -> Self {
         let only = |labels: &Option<Box<Labels>>| labels.as_ref().map(|labels| labels.only(rows).into());
         Self {
             rows: rows.len(),
@@ -297,12 +297,12 @@ impl Table {
     }
 
     /// The same, but it remembers the [whole](Self::whole) that they are a part of.
-    pub fn subset(&self, rows: &[u32]) -> Self {
+    pub(crate) fn subset(&self, rows: &[u32]) -> Self {
         Self { whole: Some(self.with_design(Vec::new()).into()), ..self.of_rows(rows) }
     }
 
     /// The labels and counts of all the rows, if this is a [subset](Self::subset).
-    pub fn whole(&self) -> Option<&Table> {
+    pub(crate) fn whole(&self) -> Option<&Table> {
         self.whole.as_deref()
     }
 
@@ -312,7 +312,7 @@ impl Table {
     }
 
     /// Makes every number NULL in the rows that it does not `keep`.
-    pub fn blank_rows(&mut self, keep: impl Fn(usize) -> bool) {
+    pub(crate) fn blank_rows(&mut self, keep: impl Fn(usize) -> bool) {
         let width = self.width();
         for row in (0..self.rows).filter(|&row| !keep(row)) {
             self.values[row * width..][..width].fill(NULL);
@@ -320,27 +320,27 @@ impl Table {
     }
 
     #[inline]
-    pub fn row(&self, row: usize) -> &[f64] {
+    pub(crate) fn row(&self, row: usize) -> &[f64] {
         let width = self.width();
         &self.values[row * width..][..width]
     }
 
     #[inline]
-    pub fn count(&self, row: usize) -> f64 {
+    pub(crate) fn count(&self, row: usize) -> f64 {
         self.counts.get(row).copied().unwrap_or(1.0)
     }
 
     /// How often some `rows` occur in all.
-    pub fn occurrences(&self, rows: impl Iterator<Item = usize>) -> u64 {
+    pub(crate) fn occurrences(&self, rows: impl Iterator<Item = usize>) -> u64 {
         rows.map(|row| self.count(row)).sum::<f64>() as u64
     }
 
     /// The number of rows stored, not counting repeats.
-    pub fn rows(&self) -> usize {
+    pub(crate) fn rows(&self) -> usize {
         self.rows
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         let labels: usize = self
             .labels
             .iter()
@@ -353,27 +353,27 @@ impl Table {
         held(&self.values) + held(&self.counts) + pointers + labels
     }
 
-    pub fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.values.len().checked_div(self.rows).unwrap_or(0)
     }
 
     /// All the numbers, row by row.
-    pub fn values(&self) -> &[f64] {
+    pub(crate) fn values(&self) -> &[f64] {
         &self.values
     }
 
     /// How often each row occurs, if the call says.
-    pub fn counts(&self) -> Option<&[f64]> {
+    pub(crate) fn counts(&self) -> Option<&[f64]> {
         (!self.counts.is_empty()).then_some(&self.counts)
     }
 
     /// The arms, the strata, the segments or a factor, if the design has that column.
-    pub fn labels(&self, role: Role) -> Option<&Labels> {
+    pub(crate) fn labels(&self, role: Role) -> Option<&Labels> {
         self.labels.get(role.place()?)?.as_deref()
     }
 
     /// The labels of a column in the order of their codes. Ids that are whole numbers have no codes.
-    pub fn distinct_labels(&self, role: Role) -> impl ExactSizeIterator<Item = LabelRef<'_>> {
+    pub(crate) fn distinct_labels(&self, role: Role) -> impl ExactSizeIterator<Item = LabelRef<'_>> {
         let names =
             if let (Role::Unit, Some(Ids::Coded(names))) = (role, self.ids()) { Some(names) } else { None };
         let labels = self.labels(role);
@@ -385,7 +385,7 @@ impl Table {
     }
 
     /// The place among those of a row's label.
-    pub fn code(&self, role: Role, row: usize) -> usize {
+    pub(crate) fn code(&self, role: Role, row: usize) -> usize {
         match (self.labels(role), self.ids()) {
             (Some(labels), _) => labels.code_of(row) as usize,
             (None, ids) => ids.expect("it has the column").key(row) as usize,
@@ -398,12 +398,12 @@ impl Table {
     }
 
     /// A column of labels, if the call collects it.
-    pub fn factor(&self, role: Role) -> Option<Factor<'_>> {
+    pub(crate) fn factor(&self, role: Role) -> Option<Factor<'_>> {
         self.labels(role).map(Labels::factor)
     }
 
     /// The same rows with `width` other numbers each: `value(row, column)`.
-    pub fn with_values(
+    pub(crate) fn with_values(
         &self,
         width: usize,
         value: impl Fn(usize, usize) -> f64,
@@ -416,7 +416,7 @@ impl Table {
 }
 
 /// The codes that one table has for the labels of another.
-pub(super) struct Recoding {
+pub(crate) struct Recoding {
     /// For each column of labels that they have, the new code for each old one.
     labels: Vec<Vec<u32>>,
     /// The same for ids that have codes.
@@ -425,7 +425,7 @@ pub(super) struct Recoding {
 
 impl Recoding {
     /// For some `rows` of the `other` table, the key of any id, and then the new codes in each column of labels.
-    pub fn columns(&self, other: &Table, rows: &[u32]) -> Vec<Vec<u64>> {
+    pub(crate) fn columns(&self, other: &Table, rows: &[u32]) -> Vec<Vec<u64>> {
         let recoded = |old: &[u32], new: &[u32]| {
             rows.iter().map(|&row| new[old[row as usize] as usize].into()).collect()
         };
@@ -479,7 +479,7 @@ impl Table {
     }
 
     /// A number for each row's combination of id and labels, and a bound on those, unless a list of so many would be slower than hashing each row.
-    pub fn combinations_of_labels(&self) -> Option<(Vec<u32>, usize)> {
+    pub(crate) fn combinations_of_labels(&self) -> Option<(Vec<u32>, usize)> {
         const MOST_PER_ROW: usize = 4;
         let (least, greatest) = self.ids().map_or((0, 0), Ids::range);
         let (columns, ids) =
@@ -500,7 +500,7 @@ impl Table {
     }
 
     /// Its numbers and counts with no labels, each row in the place that `places` gives it.
-    pub fn moved_to(&self, places: &[u32]) -> Self {
+    pub(crate) fn moved_to(&self, places: &[u32]) -> Self {
         fn moved(values: &[f64], width: usize, places: &[u32]) -> Vec<f64> {
             let mut moved = vec![0.0; values.len()];
             match width {

@@ -4,7 +4,7 @@ use super::{ArmCount, Comparison, Design, Label, Notation, Role, Sample, Table, 
 use crate::budget::Budget;
 
 /// The sample of `values`, which are given row by row, in these `arms` and in these `clusters` if there are any.
-pub fn sample_of(values: &[f64], arms: &[i128], clusters: Option<&[i128]>) -> Sample {
+pub(crate) fn sample_of(values: &[f64], arms: &[i128], clusters: Option<&[i128]>) -> Sample {
     let notation = Notation::Decimal(0);
     let comparison = Comparison {
         notation: notation.clone(),

@@ -52,7 +52,7 @@ fn rows_by_arm<'a>(table: &'a Table, design: &'a Design) -> Box<dyn Iterator<Ite
 
 impl Sketch {
     /// The sketch of `table`'s rows, whose units are `design`'s clusters.
-    pub fn new(
+    pub(crate) fn new(
         recipe: &SketchRecipe,
         statistic: &Statistic,
         table: &Table,
@@ -74,7 +74,7 @@ impl Sketch {
     }
 
     /// The sketch of the `rows` of whole clusters, of which `statistic` reads the inner aggregates' values.
-    pub fn of_clusters(
+    pub(crate) fn of_clusters(
         recipe: &SketchRecipe,
         statistic: &Statistic,
         rows: Result<OuterRows>,
@@ -148,10 +148,10 @@ impl Sketch {
 }
 
 /// This many units are added in one pass over the sums.
-pub const TOGETHER: usize = 4;
+const TOGETHER: usize = 4;
 
 /// Replicates are taken this many at a time, so that their sums stay in the nearest cache.
-pub const BLOCK: usize = 512;
+pub(crate) const BLOCK: usize = 512;
 
 /// A block is added in pieces of one length, whose loops leave no remainder.
 const PIECE: usize = 128;
@@ -161,7 +161,7 @@ const MOST_SETS: usize = 1 << 10;
 
 /// For each lane, its plain sum over `units` and then its weighted sum in each of `reps` replicates.
 /// `totals` has a line for each lane, and the units are a multiple of [`TOGETHER`].
-pub fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, budget: &Budget) -> Result<Vec<f64>> {
+fn weighted_sums(units: &[Unit], totals: &[f64], reps: usize, budget: &Budget) -> Result<Vec<f64>> {
     let lanes: Vec<&[[f64; TOGETHER]]> =
         totals.chunks_exact(units.len()).map(|lane| lane.as_chunks().0).collect();
     let mut sums = vec![0.0; lanes.len() * (1 + reps)];
@@ -239,7 +239,7 @@ fn add_piece(sums: &mut [f64; PIECE], [a, b, c, d]: [&[u16; PIECE]; TOGETHER], x
 const TAILS: [u16; 8] = [41427, 17317, 5263, 1244, 240, 39, 5, 1];
 
 #[derive(Clone, Copy, Default)]
-pub struct Unit {
+pub(crate) struct Unit {
     start: u32,
     step: u32,
 }
@@ -252,7 +252,7 @@ impl Unit {
     }
 
     /// The unit that has this label. Whole numbers and texts are written without an allocation.
-    pub fn of_label(label: LabelRef, notation: &Notation, seed: u64) -> Self {
+    pub(crate) fn of_label(label: LabelRef, notation: &Notation, seed: u64) -> Self {
         match (label, notation) {
             (Label::Number(number), Notation::Decimal(0)) => match i64::try_from(number) {
                 Ok(short) => Self::new(itoa::Buffer::new().format(short), seed),
@@ -266,7 +266,7 @@ impl Unit {
     /// Writes the weights of the replicates from `2 * first` on, two to a word and in their order in memory.
     /// Each step is a plain loop of its own, which the compiler turns into vector instructions.
     #[inline(always)]
-    pub fn fill(self, first: usize, words: &mut [u32]) {
+    pub(crate) fn fill(self, first: usize, words: &mut [u32]) {
         let mut counter = self.start.wrapping_add(self.step.wrapping_mul(first as u32));
         for word in words.iter_mut() {
             *word = mix(counter).to_le();
@@ -280,7 +280,7 @@ impl Unit {
     }
 
     /// The weights of the first `reps` replicates.
-    pub fn weights(self, reps: usize) -> Vec<f64> {
+    pub(crate) fn weights(self, reps: usize) -> Vec<f64> {
         let mut words = vec![0; reps.div_ceil(2)];
         self.fill(0, &mut words);
         bytemuck::cast_slice::<u32, u16>(&words)[..reps].iter().map(|&weight| weight.into()).collect()

@@ -4,7 +4,7 @@ mod fill;
 mod format;
 mod interval;
 
-pub use fill::Unit;
+pub(crate) use fill::Unit;
 
 use crate::error::{Error, Result};
 use crate::estimate::Contrast;
@@ -65,7 +65,7 @@ pub struct Sketch {
 impl Sketch {
     /// How many sets of sums a merge may hold at once: each side's, those on their common scale, their total, and
     /// the bytes or blocks that the new side came from.
-    pub const COPIES_IN_A_MERGE: usize = 6;
+    pub(crate) const COPIES_IN_A_MERGE: usize = 6;
 
     pub fn merge(&mut self, other: Sketch) -> Result<()> {
         self.recipe.check_same(&other.recipe)?;
@@ -108,28 +108,28 @@ impl Sketch {
         Ok(())
     }
 
-    pub fn rows(&self) -> u64 {
+    pub(crate) fn rows(&self) -> u64 {
         self.arms.iter().map(|arm| arm.sums[0]).sum::<f64>() as u64
     }
 }
 
 /// What sketches must share to be merged.
 #[derive(Clone, Debug, PartialEq)]
-pub struct SketchRecipe {
+pub(crate) struct SketchRecipe {
     /// The statistic as it was written.
-    pub text: String,
-    pub columns: Vec<Vec<String>>,
+    pub(crate) text: String,
+    pub(crate) columns: Vec<Vec<String>>,
     /// How two arms are compared, if there are two.
-    pub contrast: Option<Contrast>,
-    pub nulls: Nulls,
-    pub is_weighted: bool,
-    pub reps: usize,
-    pub seed: u64,
+    pub(crate) contrast: Option<Contrast>,
+    pub(crate) nulls: Nulls,
+    pub(crate) is_weighted: bool,
+    pub(crate) reps: usize,
+    pub(crate) seed: u64,
 }
 
 impl SketchRecipe {
     /// The statistic, if it is a function of sums. With inner aggregates, it is the statistic of their values.
-    pub fn compile(&self) -> Result<Statistic> {
+    pub(crate) fn compile(&self) -> Result<Statistic> {
         let (nulls, is_weighted) = (Some(self.nulls), self.is_weighted);
         let schema = Schema { nulls, is_weighted, is_clustered: true, ..Schema::of(self.columns.clone()) };
         let statistic = Statistic::parse(&[&self.text], &schema)?;

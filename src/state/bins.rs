@@ -387,18 +387,18 @@ pub(super) struct Bins {
 }
 
 impl Bins {
-    pub fn new(split: &Split) -> Self {
+    pub(crate) fn new(split: &Split) -> Self {
         Self {
             pieces: Vec::new(),
             shape: Shape { has_two_values: split.values() == 2, is_weighted: split.is_weighted() },
         }
     }
 
-    pub fn resize(&mut self, pieces: usize) {
+    pub(crate) fn resize(&mut self, pieces: usize) {
         self.pieces.resize_with(pieces, || Piece::Distinct(HashMap::default()));
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         let of_piece = |piece: &Piece| match piece {
             Piece::Distinct(counts) => counts.capacity() * size_of::<(RowKey, u64, u64)>(),
             Piece::Binned(own) => {
@@ -413,7 +413,7 @@ impl Bins {
     }
 
     /// Adds `rows`, which lie in the pieces that have these `places`.
-    pub fn add(&mut self, rows: &SplitRows, places: &[u32], counts: Option<&[f64]>) {
+    pub(crate) fn add(&mut self, rows: &SplitRows, places: &[u32], counts: Option<&[f64]>) {
         // Each shape is compiled apart, with and without counts, so that the lengths of its products are known.
         match counts {
             None => self.add_counted(rows, places, |_| 1),
@@ -463,7 +463,7 @@ impl Bins {
         )
     }
 
-    pub fn merge(&mut self, other: &Self, places: &[u32]) {
+    pub(crate) fn merge(&mut self, other: &Self, places: &[u32]) {
         for (theirs, &place) in other.pieces.iter().zip(places) {
             let ours = &mut self.pieces[place as usize];
             match theirs {
@@ -474,7 +474,7 @@ impl Bins {
     }
 
     /// The rows that represent a `piece`, each with its count, in the order of their patterns.
-    pub fn represent(&self, piece: usize) -> Vec<(SplitRow, f64)> {
+    pub(crate) fn represent(&self, piece: usize) -> Vec<(SplitRow, f64)> {
         match &self.pieces[piece] {
             Piece::Distinct(counts) => {
                 let mut rows: Vec<_> = counts.iter().collect();
@@ -499,7 +499,7 @@ impl Bins {
 // kurtosis of f, as nearly as whole counts can. The other moments within a bin matter little beside those between bins.
 
 /// The exact sums Σ uᵃvᵇ of some rows, by b and then a.
-pub(super) struct PowerSums {
+struct PowerSums {
     count: u64,
     sums: Vec<Vec<Dyadic>>,
     /// If not, v is 1 in every row.
@@ -507,16 +507,16 @@ pub(super) struct PowerSums {
 }
 
 /// A point at which u is the quadrature's ratio times `v`, plus `residual`. Apart, the two keep more digits than one double can.
-pub(super) struct Node {
-    pub v: f64,
-    pub residual: f64,
-    pub count: u64,
+struct Node {
+    pub(crate) v: f64,
+    pub(crate) residual: f64,
+    pub(crate) count: u64,
 }
 
-pub(super) struct Quadrature {
+struct Quadrature {
     /// Σu / Σv.
-    pub ratio: f64,
-    pub nodes: Vec<Node>,
+    pub(crate) ratio: f64,
+    nodes: Vec<Node>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -549,7 +549,7 @@ impl Moments {
 }
 
 impl PowerSums {
-    pub fn new(count: u64, sum: impl Fn(usize, usize) -> Dyadic, has_v: bool) -> Self {
+    pub(crate) fn new(count: u64, sum: impl Fn(usize, usize) -> Dyadic, has_v: bool) -> Self {
         let with_power_of_v = |b: usize| (0..=ORDER - b).map(|a| sum(a, b)).collect();
         Self { count, sums: (0..=if has_v { ORDER } else { 0 }).map(with_power_of_v).collect(), has_v }
     }
@@ -568,7 +568,7 @@ impl PowerSums {
         total
     }
 
-    pub fn quadrature(&self) -> Quadrature {
+    fn quadrature(&self) -> Quadrature {
         let (n, sum_u, sum_v) = (self.sum(0, 0), self.sum(1, 0), self.sum(0, 1));
         let (ratio, mean_v) = (sum_u.over(sum_v), sum_v.over(n));
         let of_v = if self.has_v {
@@ -700,7 +700,7 @@ fn standardized(mut nodes: Nodes) -> Nodes {
 ///
 /// Far from 0 the rounding of that sum is no small part of the offset, and it would be the same in every row. So the rows
 /// are then shared between the two nearest doubles, in the proportion that keeps their mean.
-pub(super) fn dithered(base: f64, offset: f64, count: u64) -> impl Iterator<Item = (f64, u64)> {
+fn dithered(base: f64, offset: f64, count: u64) -> impl Iterator<Item = (f64, u64)> {
     /// A rounding below this share of the offset changes no printed digit.
     const NEGLIGIBLE: f64 = 1e-12;
     let nearest = base + offset;

@@ -88,16 +88,16 @@ pub(super) struct Classes {
 }
 
 impl Classes {
-    pub fn new(split: &Split) -> Self {
+    pub(crate) fn new(split: &Split) -> Self {
         Self { classes: Vec::new(), values: split.values(), is_weighted: split.is_weighted(), pieces: 0 }
     }
 
-    pub fn resize(&mut self, pieces: usize) {
+    pub(crate) fn resize(&mut self, pieces: usize) {
         self.pieces = pieces;
         self.classes.iter_mut().for_each(|class| class.resize(pieces));
     }
 
-    pub fn bytes_of_piece(&self) -> usize {
+    pub(crate) fn bytes_of_piece(&self) -> usize {
         let of_class = |class: &Class| {
             size_of::<f64>()
                 + class.weights.as_ref().map_or(0, |_| size_of::<ExactSum>())
@@ -120,7 +120,7 @@ impl Classes {
     }
 
     /// Adds `rows`, which lie in the pieces that have these `places`.
-    pub fn add(&mut self, rows: &SplitRows, places: &[u32], counts: Option<&[f64]>) {
+    pub(crate) fn add(&mut self, rows: &SplitRows, places: &[u32], counts: Option<&[f64]>) {
         // The rows are dealt out by kind first, so that each class is added up in loops that do not branch.
         let (mut list_of, mut lists) = ([u16::MAX; Kind::COUNT], Vec::<(Kind, Vec<usize>)>::new());
         for (row, kind) in rows.iter().map(Kind::of).enumerate() {
@@ -155,7 +155,7 @@ impl Classes {
         }
     }
 
-    pub fn merge(&mut self, other: &Self, places: &[u32]) {
+    pub(crate) fn merge(&mut self, other: &Self, places: &[u32]) {
         for theirs in &other.classes {
             let ours = self.class(theirs.kind);
             for (piece, &place) in places.iter().enumerate().filter(|&(piece, _)| theirs.counts[piece] > 0.0)
@@ -175,7 +175,7 @@ impl Classes {
 
     /// Gives `push` the rows that represent a `piece`, each with its count. It says whether any is the mean of unlike rows.
     #[inline]
-    pub fn represent(&self, piece: usize, mut push: impl FnMut(SplitRow, f64)) -> bool {
+    pub(crate) fn represent(&self, piece: usize, mut push: impl FnMut(SplitRow, f64)) -> bool {
         let mut has_varied = false;
         for class in self.classes.iter().filter(|class| class.counts[piece] > 0.0) {
             let (row, is_varied) = class.mean(piece);

@@ -15,9 +15,9 @@ mod replicates;
 mod summary;
 mod sums;
 
-pub use products::{Factors, PieceInArm};
-pub use summary::{Represented, Summary};
-pub use sums::{Plan, Reads, Sums};
+pub(crate) use products::PieceInArm;
+pub(crate) use summary::{Represented, Summary};
+pub(crate) use sums::{Plan, Reads, Sums};
 
 use crate::sample::Table;
 use crate::statistic::BATCH;
@@ -38,9 +38,9 @@ const MANY_IN_CLUSTER: f64 = 16.0;
 const ROWS_FOR_CLUSTER: usize = 16;
 
 #[derive(Clone, Default)]
-pub struct State {
+pub(crate) struct State {
     /// The rows that are not in the sums.
-    pub rows: Table,
+    pub(crate) rows: Table,
     summing: Option<Box<Summing>>,
 }
 
@@ -53,21 +53,21 @@ struct Summing {
 }
 
 impl State {
-    pub fn sums(&self) -> Option<&Sums> {
+    pub(crate) fn sums(&self) -> Option<&Sums> {
         self.summing.as_ref()?.sums.as_ref()
     }
 
     /// The number of rows and pieces that it stores.
-    pub fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.rows.rows() + self.sums().map_or(0, Sums::pieces)
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.rows.bytes() + self.sums().map_or(0, Sums::bytes)
     }
 
     /// Takes on all that `other` holds.
-    pub fn merge(&mut self, other: &Self) {
+    pub(crate) fn merge(&mut self, other: &Self) {
         self.rows.append(&other.rows);
         if let Some(theirs) = other.sums() {
             match &mut self.summing.get_or_insert_default().sums {
@@ -79,18 +79,18 @@ impl State {
 
     /// Whether it has gathered enough rows for [`Self::sum_up`] to pay.
     #[inline]
-    pub fn is_due(&self) -> bool {
+    pub(crate) fn is_due(&self) -> bool {
         size_in_plain_rows(&self.rows) * self.rows.rows()
             >= self.summing.as_ref().map_or(MANY_ROWS as usize, |summing| summing.due)
     }
 
     /// Whether it has rows that belong in sums.
-    pub fn has_rows_to_sum(&self) -> bool {
+    pub(crate) fn has_rows_to_sum(&self) -> bool {
         self.rows.rows() > 0 && (self.sums().is_some() || are_worth_summing(&self.rows))
     }
 
     /// Has `add` add its rows to its sums, and lets them go, unless they do not belong there yet.
-    pub fn sum_up<E>(
+    pub(crate) fn sum_up<E>(
         &mut self,
         plan: &Plan,
         add: impl FnOnce(&mut Sums, &Table) -> Result<(), E>,
@@ -115,7 +115,7 @@ impl State {
 }
 
 /// Whether a group that has these `rows` is summed up. More rows never make that untrue.
-pub fn are_worth_summing(rows: &Table) -> bool {
+pub(crate) fn are_worth_summing(rows: &Table) -> bool {
     let total = rows.counts().map_or(rows.rows() as u64, |_| rows.occurrences(0..rows.rows()));
     let in_piece =
         if rows.ids().is_some() && total >= VERY_MANY_ROWS { MANY_IN_CLUSTER } else { MANY_IN_PIECE };

@@ -47,7 +47,7 @@ fn place_of(a: usize, b: usize) -> usize {
 }
 
 impl Products {
-    pub fn new(plan: &Plan) -> Self {
+    pub(crate) fn new(plan: &Plan) -> Self {
         let weight = usize::from(plan.splits().any(|(_, split)| split.is_weighted()));
         let mut places = weight + 1..;
         let mut take = |is_needed: bool| is_needed.then(|| places.next()).flatten();
@@ -66,16 +66,16 @@ impl Products {
         place_of(self.terms, 0)
     }
 
-    pub fn bytes_of_piece(&self) -> usize {
+    pub(crate) fn bytes_of_piece(&self) -> usize {
         self.triangle() * size_of::<[ExactSum; 2]>()
     }
 
-    pub fn resize(&mut self, pieces: usize) {
+    pub(crate) fn resize(&mut self, pieces: usize) {
         self.sums.resize(pieces * self.triangle(), Default::default());
     }
 
     /// Adds the rows of `table`, which have these `places` among so many `pieces`.
-    pub fn add(
+    pub(crate) fn add(
         &mut self,
         splits: &[&Split],
         table: &Table,
@@ -114,7 +114,7 @@ impl Products {
         Ok(())
     }
 
-    pub fn merge(&mut self, other: &Self, places: &[u32]) {
+    pub(crate) fn merge(&mut self, other: &Self, places: &[u32]) {
         let triangle = self.triangle();
         for (theirs, &place) in other.sums.chunks_exact(triangle).zip(places) {
             let ours = self.sums[place as usize * triangle..].as_flattened_mut();
@@ -199,16 +199,16 @@ struct FactoredPiece {
 
 /// A piece that an estimate reads.
 #[derive(Clone, Copy)]
-pub struct PieceInArm {
-    pub piece: usize,
+pub(crate) struct PieceInArm {
+    pub(crate) piece: usize,
     /// The factor on its weights.
-    pub factor: f64,
+    pub(crate) factor: f64,
     /// The share of its stratum that was sampled.
-    pub fraction: f64,
+    pub(crate) fraction: f64,
 }
 
 /// The factored products of all the pieces.
-pub struct Factors<'a> {
+pub(crate) struct Factors<'a> {
     plan: &'a Plan,
     products: &'a Products,
     /// In the order of their strata, arms and segments.
@@ -244,7 +244,7 @@ impl<'a> Factors<'a> {
     /// Keyed numbers that have the same sums of squares and products as the rows' centred influence values do, on this
     /// `metric` and on any other. Each of `arms` lists its pieces. The estimate has the
     /// `slopes` by the arms' values. If `arms_are_domains`, a stratum's rows are drawn together.
-    pub fn influence(
+    pub(crate) fn influence(
         &self,
         metric: usize,
         arms: &[Vec<PieceInArm>],

@@ -25,16 +25,16 @@ pub(super) struct ReplicateSums {
 }
 
 impl ReplicateSums {
-    pub fn new(split: &Split) -> Self {
+    pub(crate) fn new(split: &Split) -> Self {
         Self { sums: BTreeMap::new(), has_two_values: split.values() == 2 }
     }
 
     /// The number of replicates.
-    pub fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.sums.values().next().map_or(0, |sums| sums.len() / 2 - 1)
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.sums.len() * (self.count() + 2) * size_of::<[ExactSum; 2]>()
     }
 
@@ -45,7 +45,7 @@ impl ReplicateSums {
 
     /// Adds the `rows` that were read from a `run` of a `table`, which ends in `count` replicate weights. They lie in the pieces
     /// that have these `places`. It gives those of the pieces whose products are too large to add.
-    pub fn add(
+    pub(crate) fn add(
         &mut self,
         rows: &SplitRows,
         (table, run): (&Table, Range<usize>),
@@ -82,7 +82,7 @@ impl ReplicateSums {
         too_large
     }
 
-    pub fn merge(&mut self, other: &Self, places: &[u32]) {
+    pub(crate) fn merge(&mut self, other: &Self, places: &[u32]) {
         for (&(piece, pattern), theirs) in &other.sums {
             let ours = self
                 .sums
@@ -95,7 +95,7 @@ impl ReplicateSums {
     /// Appends the changes in the weights of each of the `rows` that represent a `piece`. They are in the order of their patterns.
     ///
     /// With e = u - ρv for the slope ρ of u on v, a row's change is αv + βe. The two sums then give two equations for α and β.
-    pub fn push_changes(&self, piece: usize, rows: &[(SplitRow, f64)], changes: &mut Vec<f64>) {
+    pub(crate) fn push_changes(&self, piece: usize, rows: &[(SplitRow, f64)], changes: &mut Vec<f64>) {
         for rows in rows.chunk_by(|a, b| a.0.pattern == b.0.pattern) {
             let dot = |a: &[f64], b: &[f64]| {
                 rows.iter().zip(a).zip(b).map(|(((_, count), a), b)| count * a * b).sum::<f64>()

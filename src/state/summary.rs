@@ -17,7 +17,7 @@ use crate::statistic::{Naming, OuterRows, SplitRow, Statistic};
 
 type CountedRows = Vec<(SplitRow, f64)>;
 
-pub struct Summary<'a> {
+pub(crate) struct Summary<'a> {
     plan: &'a Plan,
     sums: &'a Sums,
     /// A row for each piece, with its labels and its count. It holds the plan's kept columns, the rank of any segment, and
@@ -32,21 +32,21 @@ pub struct Summary<'a> {
 }
 
 /// What one metric has in place of the rows.
-pub struct Represented {
+pub(crate) struct Represented {
     /// For a metric of the rows, those that represent them: any covariates, and then its inputs. For one
     /// that has inner aggregates, their values in each cluster and arm.
-    pub sample: Sample,
+    pub(crate) sample: Sample,
     /// The number that each of its units has in the sample of pieces.
-    pub units: Vec<usize>,
+    pub(crate) units: Vec<usize>,
     /// The arms and strata in which some row leaves the statistic undefined, and why.
-    pub flaws: BTreeMap<(usize, u32), Note>,
+    pub(crate) flaws: BTreeMap<(usize, u32), Note>,
     /// For each arm, whether some of its rows are means of unlike ones, and so are no flags even if they look like them.
-    pub has_means: Vec<bool>,
+    pub(crate) has_means: Vec<bool>,
 }
 
 impl<'a> Summary<'a> {
     /// The summary of `sums`, from which the `rows` that are left have only their reasons for skipping any.
-    pub fn new(
+    pub(crate) fn new(
         plan: &'a Plan,
         sums: &'a Sums,
         rows: &Table,
@@ -92,34 +92,34 @@ impl<'a> Summary<'a> {
     }
 
     /// A row for each piece.
-    pub fn table(&self) -> &Table {
+    pub(crate) fn table(&self) -> &Table {
         &self.table
     }
 
     /// The same without the rows that the call does not use, if there are any.
-    pub fn used(&self) -> Option<&Table> {
+    pub(crate) fn used(&self) -> Option<&Table> {
         self.used.as_ref()
     }
 
-    pub fn tallies(&self) -> &[u64] {
+    pub(crate) fn tallies(&self) -> &[u64] {
         &self.sums.tallies
     }
 
     /// Where its samples have a covariate, given that `column` of the collected table. Any other is that of the weights.
-    pub fn place(&self, column: usize) -> usize {
+    pub(crate) fn place(&self, column: usize) -> usize {
         let covariates = &self.plan.kept[..self.plan.covariates];
         covariates.iter().position(|&own| own == column).unwrap_or(covariates.len())
     }
 
     /// The statistic that reads a metric's [`Represented`] rows, and where they have its inputs, unless it has inner aggregates.
-    pub fn statistic(&self, metric: usize) -> Option<(&'a Statistic, Range<usize>)> {
+    pub(crate) fn statistic(&self, metric: usize) -> Option<(&'a Statistic, Range<usize>)> {
         let Source::Rows(split) = &self.plan.metrics[metric].source else { return None };
         let first = self.plan.covariates;
         Some((&split.statistic, first..first + split.statistic.inputs().len()))
     }
 
     /// What a `metric` has in place of the rows of some `pieces`, which are a sample of rows of its table.
-    pub fn represent(&self, metric: usize, pieces: &Sample, budget: &Budget) -> Result<Represented> {
+    pub(crate) fn represent(&self, metric: usize, pieces: &Sample, budget: &Budget) -> Result<Represented> {
         let planned = &self.plan.metrics[metric];
         let (mut flaws, mut has_means) = (BTreeMap::<(usize, u32), Note>::new(), vec![false; pieces.arms()]);
         let mut note = |row: usize, flaw: &Note| {
@@ -216,7 +216,7 @@ impl<'a> Summary<'a> {
     }
 
     /// The rows that the outer aggregates of a `metric` read, for the clusters and arms that `design` compares.
-    pub fn rows_of_clusters<'t>(
+    pub(crate) fn rows_of_clusters<'t>(
         &'t self,
         metric: usize,
         design: &'t Design,
@@ -246,12 +246,12 @@ impl<'a> Summary<'a> {
     }
 
     /// What relates its metrics, if its units are independent rows. Clusters show that themselves.
-    pub fn factors(&self) -> Option<&Factors<'a>> {
+    pub(crate) fn factors(&self) -> Option<&Factors<'a>> {
         self.factors.as_ref()
     }
 
     /// The pieces in some `rows` of a `sample` of its table.
-    pub fn pieces_in(sample: &Sample, rows: Range<usize>) -> impl Iterator<Item = usize> {
+    pub(crate) fn pieces_in(sample: &Sample, rows: Range<usize>) -> impl Iterator<Item = usize> {
         distinct(sample, rows).map(|row| piece_of(sample, row))
     }
 }

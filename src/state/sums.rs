@@ -34,16 +34,16 @@ const WORDS_OF_LOOKUP: usize = 6;
 
 /// A statistic, and what it reads from the collected table.
 #[derive(Clone, Copy)]
-pub struct Reads<'a> {
-    pub statistic: &'a Statistic,
+pub(crate) struct Reads<'a> {
+    pub(crate) statistic: &'a Statistic,
     /// For each of its inputs, that column's place.
-    pub columns: &'a [usize],
+    pub(crate) columns: &'a [usize],
     /// Whether it leaves out the rows that have a NULL in any of those.
-    pub skips_nulls: bool,
+    pub(crate) skips_nulls: bool,
 }
 
 /// The sums that a call needs.
-pub struct Plan {
+pub(crate) struct Plan {
     pub(super) metrics: Vec<Planned>,
     /// The inner aggregates of all the metrics.
     inner: Vec<RunningCall>,
@@ -57,9 +57,9 @@ pub struct Plan {
 }
 
 pub(super) struct Planned {
-    pub statistic: Statistic,
+    pub(crate) statistic: Statistic,
     columns: Vec<usize>,
-    pub source: Source,
+    pub(crate) source: Source,
 }
 
 pub(super) enum Source {
@@ -71,7 +71,12 @@ pub(super) enum Source {
 
 impl Plan {
     /// The plan for some `metrics`, if sums can serve them all. The estimates' correlations are wanted if it `is_joint`.
-    pub fn new(metrics: &[Reads], covariates: &[usize], design: &Design, is_joint: bool) -> Option<Self> {
+    pub(crate) fn new(
+        metrics: &[Reads],
+        covariates: &[usize],
+        design: &Design,
+        is_joint: bool,
+    ) -> Option<Self> {
         match design.units {
             _ if matches!(design.sampling, Sampling::Crossed(_)) => return None,
             // Each row is then a unit with a covariate of its own.
@@ -137,7 +142,7 @@ fn add_flaw(flaws: &mut Flaws, piece: u32, flaw: Note) {
 }
 
 #[derive(Clone)]
-pub struct Sums {
+pub(crate) struct Sums {
     pub(super) pieces: Pieces,
     /// For each piece, the number of rows that the call uses.
     pub(super) used: Vec<f64>,
@@ -150,7 +155,7 @@ pub struct Sums {
     pub(super) products: Option<Products>,
     pub(super) weights: WeightTotals,
     /// Counts of rows that the caller keeps beside the sums.
-    pub tallies: Vec<u64>,
+    pub(crate) tallies: Vec<u64>,
     bytes: usize,
 }
 
@@ -211,7 +216,7 @@ fn count(totals: &mut Vec<f64>, pieces: usize, places: &[u32], counts: Option<&[
 }
 
 impl Sums {
-    pub fn new(plan: &Plan) -> Self {
+    pub(crate) fn new(plan: &Plan) -> Self {
         let of_rows = plan.splits().map(|(_, split)| match plan.has_clusters() {
             true => Totals::Classes(Classes::new(split)),
             false => Totals::Bins(Bins::new(split), plan.survey().map(|_| ReplicateSums::new(split))),
@@ -231,16 +236,16 @@ impl Sums {
         }
     }
 
-    pub fn pieces(&self) -> usize {
+    pub(crate) fn pieces(&self) -> usize {
         self.pieces.count()
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.bytes
     }
 
     /// Adds the rows of a collected `table`.
-    pub fn add(&mut self, plan: &Plan, table: &Table, budget: &Budget) -> Result<()> {
+    pub(crate) fn add(&mut self, plan: &Plan, table: &Table, budget: &Budget) -> Result<()> {
         for Planned { statistic, columns, .. } in &plan.metrics {
             statistic.check_collected(plan.design.rows(table).map(|row| table.row(row)), columns)?;
         }
@@ -310,13 +315,13 @@ impl Sums {
     }
 
     /// Counts the rows of a `table` as units of the design that the call does not use.
-    pub fn add_unused(&mut self, plan: &Plan, table: &Table) {
+    pub(crate) fn add_unused(&mut self, plan: &Plan, table: &Table) {
         let places = self.pieces.place(table, &plan.kept);
         count(&mut self.unused, self.pieces.count(), &places, table.counts());
         self.settle();
     }
 
-    pub fn add_tallies(&mut self, tallies: &[u64]) {
+    pub(crate) fn add_tallies(&mut self, tallies: &[u64]) {
         self.tallies.resize(self.tallies.len().max(tallies.len()), 0);
         self.tallies.iter_mut().zip(tallies).for_each(|(ours, more)| *ours = ours.saturating_add(*more));
     }

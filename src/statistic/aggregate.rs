@@ -265,7 +265,7 @@ impl Aggregate {
     }
 
     /// Whether one has this `name`, which is in lower case.
-    pub fn exists(name: &str) -> bool {
+    pub(crate) fn exists(name: &str) -> bool {
         Self::named(name).is_some()
     }
 

@@ -26,11 +26,11 @@ use crate::number::whole_power;
 
 /// How much each row counts in a term.
 #[derive(Clone, Copy, Default)]
-pub(super) struct MassColumns {
+struct MassColumns {
     /// The column of masses, unless all are 1.
-    pub mass: Option<usize>,
+    pub(crate) mass: Option<usize>,
     /// The column that is 1 where the mass is above 0, unless it always is.
-    pub presence: Option<usize>,
+    presence: Option<usize>,
 }
 
 impl Statistic {
@@ -45,7 +45,7 @@ impl Statistic {
     }
 
     /// The same statistic with a filter that every row passes, so that a row of zeros in its sample counts for nothing.
-    pub fn of_domain(&self) -> Self {
+    pub(crate) fn of_domain(&self) -> Self {
         Self::compile(Program { is_of_domain: true, ..Program::clone(&self.program) }.into(), |_| false)
     }
 
@@ -174,7 +174,7 @@ fn masked(mask: Option<&Formula>, formula: Formula) -> Formula {
 /// A model that is fitted from the rows, and what tells it from the statistic's others.
 #[derive(Clone)]
 pub(super) struct SharedRefit {
-    pub refit: Arc<dyn Refit>,
+    pub(crate) refit: Arc<dyn Refit>,
     aggregate: &'static Aggregate,
     columns: Vec<usize>,
     /// The constants that shape the fit.
@@ -188,11 +188,11 @@ impl PartialEq for SharedRefit {
 }
 
 /// A call that reads a model.
-pub(super) struct ModelCall<'a> {
-    pub aggregate: &'static Aggregate,
-    pub columns: &'a [usize],
-    pub constants: &'a [f64],
-    pub masses: MassColumns,
+struct ModelCall<'a> {
+    pub(crate) aggregate: &'static Aggregate,
+    pub(crate) columns: &'a [usize],
+    pub(crate) constants: &'a [f64],
+    pub(crate) masses: MassColumns,
 }
 
 impl Statistic {
@@ -238,7 +238,7 @@ impl Statistic {
 
     /// The first `count` principal components of the columns of `schema`. The outputs are each one's
     /// eigenvalue, share and loadings. Its sign agrees with the loadings in `reference`, if any.
-    pub fn principal_components(schema: &Schema, count: usize, reference: Vec<f64>) -> Self {
+    pub(crate) fn principal_components(schema: &Schema, count: usize, reference: Vec<f64>) -> Self {
         let width = schema.names.len();
         let inputs = (0..width + usize::from(schema.is_weighted)).map(Input::number);
         let program = Program {
@@ -275,7 +275,7 @@ impl Statistic {
 
     /// Turns a least-squares coefficient into its standard error under the model: independent errors
     /// of one variance, estimated with divisor n - p. Says whether the statistic was one, of every row alike.
-    pub fn to_model_error(&mut self) -> bool {
+    pub(crate) fn switch_to_model_error(&mut self) -> bool {
         let Some(term) = self.outputs[0].as_input().filter(|_| !self.has_masses()) else { return false };
         let Measure::Coefficient { k, intercept, link: Link::Identity } = self.terms[term].measure else {
             return false;
@@ -294,7 +294,7 @@ impl Statistic {
 // Each is what the parser would make of the same calls. The response is the first column.
 
 #[derive(Clone, Copy)]
-pub enum Fitting {
+pub(crate) enum Fitting {
     LeastSquares,
     LeastMedian,
     Logistic,
@@ -303,14 +303,14 @@ pub enum Fitting {
 
 /// A regression of the first column on all the others.
 #[derive(Clone, Copy)]
-pub struct RegressionModel {
-    pub fitting: Fitting,
-    pub intercept: Intercept,
+pub(crate) struct RegressionModel {
+    pub(crate) fitting: Fitting,
+    pub(crate) intercept: Intercept,
 }
 
 /// A smoother of the first column on the second.
 #[derive(Clone, Copy)]
-pub enum CurveModel {
+pub(crate) enum CurveModel {
     /// A robust local line.
     Lowess {
         /// The share of the rows in each neighbourhood.
@@ -325,28 +325,28 @@ pub enum CurveModel {
 
 /// A polynomial in x, rescaled to run from -1 to 1 so that its powers are far from collinear.
 #[derive(Clone, Copy)]
-pub struct Polynomial {
+pub(crate) struct Polynomial {
     /// Its highest power.
-    pub degree: usize,
+    pub(crate) degree: usize,
     /// The x that becomes 0.
-    pub middle: f64,
+    pub(crate) middle: f64,
     /// The distance from there that becomes 1.
-    pub half_width: f64,
+    pub(crate) half_width: f64,
 }
 
 impl Polynomial {
     /// The `k`-th power of the rescaled `x`.
-    pub fn power(self, x: f64, k: usize) -> f64 {
+    pub(crate) fn power(self, x: f64, k: usize) -> f64 {
         whole_power((x - self.middle) / self.half_width, k as u32)
     }
 }
 
 impl Statistic {
-    pub fn mean() -> Result<Self> {
+    pub(crate) fn mean() -> Result<Self> {
         Self::centre_by(Fitting::LeastSquares)
     }
 
-    pub fn median() -> Result<Self> {
+    pub(crate) fn median() -> Result<Self> {
         Self::centre_by(Fitting::LeastMedian)
     }
 
@@ -356,7 +356,7 @@ impl Statistic {
     }
 
     /// Each coefficient of `model`, starting with any intercept. It must have at least one.
-    pub fn coefficients(
+    pub(crate) fn coefficients(
         RegressionModel { fitting, intercept }: RegressionModel,
         schema: &Schema,
     ) -> Result<Self> {
@@ -381,7 +381,7 @@ impl Statistic {
     }
 
     /// Each coefficient of an autoregression of this `order`, from lag 1 up.
-    pub fn autoregression(order: usize) -> Result<Self> {
+    pub(crate) fn autoregression(order: usize) -> Result<Self> {
         let mut draft = Draft::default();
         for k in 1..=order {
             let arguments = vec![draft.column(0), number(k as f64), number(order as f64)];
@@ -392,7 +392,7 @@ impl Statistic {
     }
 
     /// The value of `model` at each x of `grid`.
-    pub fn curve_at(model: CurveModel, grid: &[f64], schema: &Schema) -> Result<Self> {
+    pub(crate) fn curve_at(model: CurveModel, grid: &[f64], schema: &Schema) -> Result<Self> {
         let (aggregate, smoothing) = match model {
             CurveModel::Lowess { span } => (Aggregate::of_model(LowessPoint), span),
             CurveModel::Spline { penalty } => (Aggregate::of_model(SplinePoint), penalty),
@@ -407,7 +407,7 @@ impl Statistic {
     }
 
     /// The same for a least-squares `polynomial`: the sum of each coefficient times its power of x.
-    pub fn polynomial_at(polynomial: Polynomial, grid: &[f64], schema: &Schema) -> Result<Self> {
+    pub(crate) fn polynomial_at(polynomial: Polynomial, grid: &[f64], schema: &Schema) -> Result<Self> {
         let Polynomial { degree, middle, half_width } = polynomial;
         let mut draft = Draft::default();
         let (y, x) = (draft.column(0), draft.column(1));
@@ -467,7 +467,7 @@ const COMPLEMENT: Affine = Affine { factor: -1.0, offset: 1.0 };
 
 impl Statistic {
     /// p / (1 - p) for each of its outputs p, which must be proportions.
-    pub fn odds(&self) -> Result<Self> {
+    pub(crate) fn odds(&self) -> Result<Self> {
         let mut program = Program { is_of_odds: true, ..Program::clone(&self.program) };
         for output in 0..self.outputs() {
             let requirements = self.requirements_of_proportion(self.profile(output)).ok_or_else(|| {
@@ -487,12 +487,12 @@ impl Statistic {
         Ok(Self::compile(program.into(), |_| false))
     }
 
-    pub fn is_of_odds(&self) -> bool {
+    pub(crate) fn is_of_odds(&self) -> bool {
         self.program.is_of_odds
     }
 
     /// The text of the same, for a statistic that has this `text`.
-    pub fn odds_of_text(text: &str) -> String {
+    pub(crate) fn odds_of_text(text: &str) -> String {
         format!("({text}) / (1 - ({text}))")
     }
 

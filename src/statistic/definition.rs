@@ -45,7 +45,7 @@ pub(super) enum AggregateParameter {
 }
 
 impl AggregateParameter {
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         let (Column(name) | Bounded(name, _) | Labels(name) | Columns(name) | Constant(name, ..)) = self;
         name
     }
@@ -54,8 +54,8 @@ impl AggregateParameter {
 /// The values that a column may have.
 #[derive(Clone, Copy)]
 pub(super) struct Domain {
-    pub words: &'static str,
-    pub allows: fn(f64) -> bool,
+    pub(crate) words: &'static str,
+    pub(crate) allows: fn(f64) -> bool,
 }
 
 pub struct Aggregate {

@@ -20,9 +20,9 @@ use crate::sample::{Cell, Sample};
 /// rows, each feature, and for standard errors the products of those. A resample's *totals* are
 /// its number of units followed by the sum of each lane.
 pub struct Fit<'a> {
-    pub sample: &'a Sample,
-    pub statistic: &'a Statistic,
-    pub scales: Vec<Scale>,
+    pub(crate) sample: &'a Sample,
+    pub(crate) statistic: &'a Statistic,
+    pub(crate) scales: Vec<Scale>,
     pub(super) arm: Option<usize>,
     /// For each column, the masses that it holds or that its rows have.
     pub(super) masses: Vec<Masses<'a>>,
@@ -41,8 +41,8 @@ pub struct Fit<'a> {
 /// Two lanes, of which `a` is not the later.
 #[derive(Clone, Copy)]
 pub(super) struct LanePair {
-    pub a: usize,
-    pub b: usize,
+    pub(crate) a: usize,
+    pub(crate) b: usize,
 }
 
 impl<'a> Fit<'a> {
@@ -101,29 +101,29 @@ impl<'a> Fit<'a> {
         if is_small || !self.products.is_empty() { self.tabulate_clusters(budget) } else { Ok(()) }
     }
 
-    pub fn is_studentized(&self) -> bool {
+    pub(crate) fn is_studentized(&self) -> bool {
         self.covariance.is_some()
     }
 
     /// Whether those standard errors need each stratum's sums apart.
-    pub fn needs_strata(&self) -> bool {
+    pub(crate) fn needs_strata(&self) -> bool {
         self.covariance.as_ref().is_some_and(|covariance| covariance.units.is_stratified())
     }
 
     /// Whether a resample's totals are all that an evaluation needs.
-    pub fn needs_only_totals(&self) -> bool {
+    pub(crate) fn needs_only_totals(&self) -> bool {
         self.statistic.row_terms().is_empty() && (!self.is_studentized() || !self.products.is_empty())
     }
 
     /// The runs of units that belong to this fit.
-    pub fn unit_ranges(&self) -> impl Iterator<Item = Range<usize>> + Clone + use<'a> {
+    pub(crate) fn unit_ranges(&self) -> impl Iterator<Item = Range<usize>> + Clone + use<'a> {
         let arm = self.arm;
         let cells = self.sample.cells().iter().filter(move |cell| arm.is_none_or(|arm| cell.is_in(arm)));
         cells.map(|cell| cell.units.clone())
     }
 
     /// The total of `of_row` over this fit's rows, with each unit's own for its influence.
-    pub fn total(&self, of_row: impl Fn(usize) -> f64) -> Linear {
+    pub(crate) fn total(&self, of_row: impl Fn(usize) -> f64) -> Linear {
         let sample = self.sample;
         let mut total = Linear { value: 0.0, influence: vec![0.0; sample.units()] };
         self.for_each_row(|unit, row, repeats| total.influence[unit] += repeats * of_row(row));
@@ -133,7 +133,7 @@ impl<'a> Fit<'a> {
     }
 
     /// The rows that belong to this fit.
-    pub fn rows(&self) -> impl Iterator<Item = usize> + Clone + use<'a> {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = usize> + Clone + use<'a> {
         let (sample, arm) = (self.sample, self.arm);
         let runs = move |cell: &Cell| {
             // A cell in one arm is one run of rows, and any other has a run in each unit.
@@ -145,13 +145,13 @@ impl<'a> Fit<'a> {
     }
 
     #[inline]
-    pub fn has_row(&self, row: usize) -> bool {
+    pub(crate) fn has_row(&self, row: usize) -> bool {
         self.arm.is_none_or(|arm| self.sample.arm(row) == arm)
     }
 
     /// Calls `visit(unit, row, repeats)` for each of this fit's rows, with how often one draw of its unit holds it.
     #[inline]
-    pub fn for_each_row(&self, mut visit: impl FnMut(usize, usize, f64)) {
+    pub(crate) fn for_each_row(&self, mut visit: impl FnMut(usize, usize, f64)) {
         for units in self.unit_ranges() {
             if self.sample.is_clustered() {
                 units.for_each(|unit| {
@@ -165,38 +165,38 @@ impl<'a> Fit<'a> {
 
     /// The rows of `unit` that belong to this fit.
     #[inline]
-    pub fn rows_of(&self, unit: usize) -> Range<usize> {
+    pub(crate) fn rows_of(&self, unit: usize) -> Range<usize> {
         self.sample.rows_in(unit..unit + 1, self.arm)
     }
 
     /// The number of lanes that are not products.
     #[inline]
-    pub fn first_order_lanes(&self) -> usize {
+    pub(crate) fn first_order_lanes(&self) -> usize {
         usize::from(self.sample.is_clustered()) + self.statistic.features.len()
     }
 
-    pub fn lanes(&self) -> usize {
+    pub(crate) fn lanes(&self) -> usize {
         self.first_order_lanes() + self.products.len()
     }
 
     /// The part of `totals` that the statistic's formulas read: the rows, then the features.
     #[inline]
-    pub fn sums_in<'t, T>(&self, totals: &'t [T]) -> &'t [T] {
+    pub(crate) fn sums_in<'t, T>(&self, totals: &'t [T]) -> &'t [T] {
         &totals[usize::from(self.sample.is_clustered())..=self.first_order_lanes()]
     }
 
     /// A column that some term ranks.
-    pub fn order(&self, column: usize) -> &Order<'a> {
+    pub(crate) fn order(&self, column: usize) -> &Order<'a> {
         self.orders[column].as_ref().expect("a fit sorts every column that a term ranks")
     }
 
     /// The [view](Self::view) at the observed weights, with the memory that its terms work in.
-    pub fn observed_view(&self, budget: &Budget) -> Result<Charged<View<'_>>> {
+    pub(crate) fn observed_view(&self, budget: &Budget) -> Result<Charged<View<'_>>> {
         Ok(budget.reserve::<f64>(self.scratch())?.holding(self.view(None)))
     }
 
     /// The sorted columns under `row_weights`, or as observed.
-    pub fn view<'v>(&'v self, row_weights: Option<&'v [f64]>) -> View<'v> {
+    pub(crate) fn view<'v>(&'v self, row_weights: Option<&'v [f64]>) -> View<'v> {
         let weights = row_weights.or(self.sample.counts());
         let lines = self.orders.iter().map(|order| Some(Line::new(order.as_ref()?, weights))).collect();
         let refitted = self.statistic.refits.iter().map(|_| OnceLock::new()).collect();
@@ -216,7 +216,7 @@ impl<'a> Fit<'a> {
     }
 
     /// How many numbers an evaluation of the row terms holds at once, at most.
-    pub fn scratch(&self) -> usize {
+    pub(crate) fn scratch(&self) -> usize {
         let gathered =
             self.orders.iter().flatten().filter(|order| !order.serves_weights_as_they_are()).count();
         let terms = self.statistic.row_terms().iter().map(|term| term.scratch()).sum::<usize>();
@@ -225,7 +225,7 @@ impl<'a> Fit<'a> {
     }
 
     /// About what one evaluation at given weights costs, in draws.
-    pub fn cost(&self) -> f64 {
+    pub(crate) fn cost(&self) -> f64 {
         /// A standard error takes about this many times as long as a value, for each output.
         const PASSES_FOR_ERROR: f64 = 4.0;
         let (statistic, rows) = (self.statistic, self.sample.rows());
@@ -242,13 +242,13 @@ impl<'a> Fit<'a> {
     }
 
     /// What the terms that fit their model again for each row cost, in draws.
-    pub fn refits_for_influence(&self) -> f64 {
+    pub(crate) fn refits_for_influence(&self) -> f64 {
         let rows = self.sample.rows();
         rows as f64 * self.statistic.row_terms().iter().map(|term| term.refit_cost(rows)).sum::<f64>()
     }
 
     /// The largest [`Scale::condition`] of any column.
-    pub fn condition(&self) -> f64 {
+    pub(crate) fn condition(&self) -> f64 {
         self.scales.iter().map(|scale| scale.condition()).fold(0.0, f64::max)
     }
 }
@@ -261,27 +261,27 @@ const PROBES: usize = 63;
 /// The centre is a value near the median, so an outlier cannot drag it away from the other rows,
 /// and the unit is a power of two. Whole numbers therefore stay exact, and so do their ties.
 #[derive(Clone, Copy, Debug)]
-pub struct Scale {
+pub(crate) struct Scale {
     /// The centre, in units.
     centre: f64,
     /// About the largest distance from the centre.
-    pub unit: f64,
+    pub(crate) unit: f64,
     inverse: f64,
     constant: bool,
 }
 
 /// What a scale is stored as.
 #[derive(Clone, Copy)]
-pub struct ScaleParts {
+pub(crate) struct ScaleParts {
     /// The centre, in the column's own units.
-    pub centre: f64,
-    pub unit: f64,
+    pub(crate) centre: f64,
+    pub(crate) unit: f64,
     /// Whether every value is the centre.
-    pub is_constant: bool,
+    pub(crate) is_constant: bool,
 }
 
 impl Scale {
-    pub fn new(sample: &Sample, column: usize, rows: impl Iterator<Item = usize> + Clone) -> Self {
+    pub(crate) fn new(sample: &Sample, column: usize, rows: impl Iterator<Item = usize> + Clone) -> Self {
         let value = |row| sample.value(row, column);
         let Some(counts) = sample.counts() else { return Self::of(rows, value) };
         let total: f64 = rows.clone().map(|row| counts[row]).sum();
@@ -298,13 +298,13 @@ impl Scale {
     }
 
     /// The scale of the `value` in each of `rows`, which occur once each.
-    pub fn of(rows: impl Iterator<Item = usize> + Clone, value: impl Fn(usize) -> f64) -> Self {
+    pub(crate) fn of(rows: impl Iterator<Item = usize> + Clone, value: impl Fn(usize) -> f64) -> Self {
         let step = rows.clone().count().div_ceil(PROBES).max(1);
         Self::around(rows.clone().skip((step - 1) / 2).step_by(step).map(&value).collect(), rows.map(&value))
     }
 
     /// The scale of masses, which are measured from 0.
-    pub fn of_masses(masses: impl Iterator<Item = f64>) -> Self {
+    pub(crate) fn of_masses(masses: impl Iterator<Item = f64>) -> Self {
         let unit = binade(masses.fold(0.0, f64::max));
         Self { centre: 0.0, unit, inverse: 1.0 / unit, constant: false }
     }
@@ -325,7 +325,7 @@ impl Scale {
     }
 
     /// The scale with this centre and unit, if they could be a scale's.
-    pub fn from_parts(ScaleParts { centre, unit, is_constant }: ScaleParts) -> Option<Self> {
+    pub(crate) fn from_parts(ScaleParts { centre, unit, is_constant }: ScaleParts) -> Option<Self> {
         ((centre / unit).is_finite() && binade(unit) == unit).then(|| Self {
             centre: centre / unit,
             unit,
@@ -336,17 +336,17 @@ impl Scale {
 
     /// The centre, in the column's own units.
     #[inline]
-    pub fn centre(self) -> f64 {
+    pub(crate) fn centre(self) -> f64 {
         self.centre * self.unit
     }
 
     /// What [`Self::from_parts`] would make it from.
-    pub fn parts(self) -> ScaleParts {
+    pub(crate) fn parts(self) -> ScaleParts {
         ScaleParts { centre: self.centre(), unit: self.unit, is_constant: self.constant }
     }
 
     /// A scale with this one's centre, for its values and those of `other`.
-    pub fn covering(self, other: Self) -> Self {
+    pub(crate) fn covering(self, other: Self) -> Self {
         let centre = self.centre();
         let extent = |scale: Self| if scale.constant { 0.0 } else { scale.unit };
         let distance = extent(self).max(extent(other)).max((other.centre() - centre).abs());
@@ -356,26 +356,26 @@ impl Scale {
 
     /// `x` as a distance from the centre, in units.
     #[inline]
-    pub fn standardize(self, x: f64) -> f64 {
+    pub(crate) fn standardize(self, x: f64) -> f64 {
         x * self.inverse - self.centre
     }
 
     /// The total, in units, of `n` values whose standardized sum is `sum`.
     #[inline]
-    pub fn total<T: Real>(self, sum: T, n: T) -> T {
+    pub(crate) fn total<T: Real>(self, sum: T, n: T) -> T {
         (n.times(self.centre) + sum).unless_noise(sum)
     }
 
     /// The mean of `n` values whose standardized sum is `sum`.
     #[inline]
-    pub fn mean<T: Real>(self, sum: T, n: T) -> T {
+    pub(crate) fn mean<T: Real>(self, sum: T, n: T) -> T {
         self.mean_in_units(sum, n).times(self.unit)
     }
 
     /// The same in units. Dividing the total keeps whole numbers exact, but the mean's changes are
     /// taken from the standardized sum alone, which a distant centre cannot swamp.
     #[inline]
-    pub fn mean_in_units<T: Real>(self, sum: T, n: T) -> T {
+    pub(crate) fn mean_in_units<T: Real>(self, sum: T, n: T) -> T {
         if self.constant {
             return T::from(self.centre).replace(n, |_, n| (n == 0.0).then_some(f64::NAN));
         }
@@ -383,7 +383,7 @@ impl Scale {
     }
 
     /// How many times coarser the values' rounding is for lying far from zero.
-    pub fn condition(self) -> f64 {
+    pub(crate) fn condition(self) -> f64 {
         if self.constant { 0.0 } else { self.centre.abs() }
     }
 }
@@ -391,7 +391,7 @@ impl Scale {
 // A statistic's value, standard error and influence values at given weights.
 
 /// Evaluates a fit at weights on its units, within memory set aside for one thread.
-pub struct Evaluator<'a> {
+pub(crate) struct Evaluator<'a> {
     fit: &'a Fit<'a>,
     budget: &'a Budget,
     _memory: Reservation,
@@ -405,7 +405,7 @@ struct Evaluation<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn new(fit: &'a Fit<'a>, budget: &'a Budget) -> Result<Self> {
+    pub(crate) fn new(fit: &'a Fit<'a>, budget: &'a Budget) -> Result<Self> {
         let sample = fit.sample;
         let has_row_terms = !fit.statistic.row_terms().is_empty();
         let row_weights = usize::from(has_row_terms && sample.is_clustered());
@@ -416,7 +416,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Each output's estimate on the sample, and its plug-in value t(F̂).
-    pub fn observed(&self) -> Result<Vec<OnSample>> {
+    pub(crate) fn observed(&self) -> Result<Vec<OnSample>> {
         let mut estimates = vec![Estimate::default(); self.fit.statistic.outputs()];
         let mut plug_in = Vec::new();
         if self.fit.is_studentized() && self.fit.refits_for_influence() > 0.0 {
@@ -437,7 +437,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Each output when the units have these weights, of which one row has `row_weight`.
-    pub fn at_weights(&self, weights: &[f64], row_weight: f64, out: &mut [Estimate]) -> Result<()> {
+    pub(crate) fn at_weights(&self, weights: &[f64], row_weight: f64, out: &mut [Estimate]) -> Result<()> {
         if row_weight == 1.0 {
             return self.at_point(Some(weights), |point| self.estimate(point, Some(weights), out));
         }
@@ -453,7 +453,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// One output and its influence values, at given weights or the observed ones.
-    pub fn linear(&self, weights: Option<&[f64]>, output: usize) -> Result<Linear> {
+    pub(crate) fn linear(&self, weights: Option<&[f64]>, output: usize) -> Result<Linear> {
         if self.fit.refits_for_influence() > 0.0 {
             self.budget.charge(self.fit.refits_for_influence() / self.fit.statistic.outputs() as f64)?;
         }
@@ -462,12 +462,12 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The value of each of the statistic's terms, at given weights or the observed ones.
-    pub fn terms(&self, weights: Option<&[f64]>) -> Result<Vec<f64>> {
+    pub(crate) fn terms(&self, weights: Option<&[f64]>) -> Result<Vec<f64>> {
         self.at_point(weights, |point| self.terms_at(point))
     }
 
     /// Whether any divisor in one output passes `test`, of those whose data let them have either sign.
-    pub fn any_signed_divisor(&self, output: usize, test: impl Fn(&Linear) -> bool) -> Result<bool> {
+    pub(crate) fn any_signed_divisor(&self, output: usize, test: impl Fn(&Linear) -> bool) -> Result<bool> {
         let (fit, statistic) = (self.fit, self.fit.statistic);
         let has_one_sign =
             |term: usize| statistic.terms[term].columns.iter().all(|&own| fit.has_one_sign(own));
@@ -484,7 +484,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Whether an output holds a mean or a ratio that does not vary, and rests on under `rows` rows.
-    pub fn has_constant_mean(&self, output: usize, rows: f64) -> Result<bool> {
+    pub(crate) fn has_constant_mean(&self, output: usize, rows: f64) -> Result<bool> {
         let (fit, whole) = (self.fit, &self.fit.statistic.outputs[output]);
         let rows_with = |column: Option<usize>| {
             fit.total(|row| f64::from(column.is_none_or(|column| fit.sample.value(row, column) != 0.0))).value
@@ -604,22 +604,22 @@ pub struct Estimate {
 
 /// A statistic on the sample itself.
 #[derive(Clone, Copy, Debug)]
-pub struct OnSample {
-    pub estimate: Estimate,
+pub(crate) struct OnSample {
+    pub(crate) estimate: Estimate,
     /// The plug-in value t(F̂), which lacks small-sample corrections such as the divisor n - 1.
-    pub plug_in: f64,
+    pub(crate) plug_in: f64,
 }
 
 /// A quantity to first order in the weights.
 #[derive(Clone, Debug)]
-pub struct Linear {
-    pub value: f64,
+pub(crate) struct Linear {
+    pub(crate) value: f64,
     /// For each unit, its derivative by that unit's weight, up to a constant.
-    pub influence: Vec<f64>,
+    pub(crate) influence: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum DistanceUnit {
+pub(crate) enum DistanceUnit {
     /// The statistic's own units.
     OwnUnits,
     /// Its standard error, which makes the distance a t statistic.
@@ -628,7 +628,7 @@ pub enum DistanceUnit {
 
 /// How far `estimate` is from `centre`. No distance is 0 standard errors even if the standard error
 /// is 0, and any other is then infinitely many.
-pub fn departure(estimate: Estimate, centre: f64, distance_unit: DistanceUnit) -> f64 {
+pub(crate) fn departure(estimate: Estimate, centre: f64, distance_unit: DistanceUnit) -> f64 {
     let distance = estimate.value - centre;
     match distance_unit {
         DistanceUnit::OwnUnits => distance,
@@ -639,7 +639,7 @@ pub fn departure(estimate: Estimate, centre: f64, distance_unit: DistanceUnit) -
 
 /// A scale on which an estimate's standard error depends less on its value.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Transform {
+pub(crate) enum Transform {
     /// The estimate's own.
     None,
     /// The logarithm of the positive number that the estimate is this map of.
@@ -650,7 +650,7 @@ pub enum Transform {
 
 impl Transform {
     /// The scale for a `measure` in these `units`. It keeps the limits of a spread or a correlation in range.
-    pub fn of(measure: Measure, units: Affine) -> Self {
+    pub(crate) fn of(measure: Measure, units: Affine) -> Self {
         match measure {
             Measure::Spread { .. } => Self::Log(units),
             Measure::Correlation(_) => Self::Atanh(units),
@@ -659,7 +659,7 @@ impl Transform {
     }
 
     /// How far `estimate` moves in `t` standard errors on this scale, or on its own if it lies at the end of this.
-    pub fn change(self, estimate: Estimate, t: f64) -> f64 {
+    pub(crate) fn change(self, estimate: Estimate, t: f64) -> f64 {
         let Estimate { value, se } = self.apply(estimate);
         if self == Self::None || !value.is_finite() || t * se == 0.0 {
             t * estimate.se

@@ -77,7 +77,7 @@ pub(super) enum Step {
 }
 
 impl Step {
-    pub fn operands(self) -> usize {
+    pub(crate) fn operands(self) -> usize {
         match self {
             Self::Input(_) | Self::Number(_) | Self::Null => 0,
             Self::Negate | Self::Apply(_) | Self::IsNull | Self::IsTrue | Self::Round(_) => 1,
@@ -94,36 +94,36 @@ impl Step {
 pub(super) struct Formula(pub Vec<Step>);
 
 impl Formula {
-    pub fn of(step: Step) -> Self {
+    pub(crate) fn of(step: Step) -> Self {
         Self(vec![step])
     }
 
-    pub fn then(mut self, step: Step) -> Self {
+    pub(crate) fn then(mut self, step: Step) -> Self {
         self.0.push(step);
         self
     }
 
-    pub fn combine(mut self, operation: Binary, right: Formula) -> Self {
+    pub(crate) fn combine(mut self, operation: Binary, right: Formula) -> Self {
         self.0.extend(right.0);
         self.then(Step::Combine(operation))
     }
 
-    pub fn number(number: f64) -> Self {
+    pub(crate) fn number(number: f64) -> Self {
         Self::of(Step::Number(number))
     }
 
-    pub fn input(input: usize) -> Self {
+    pub(crate) fn input(input: usize) -> Self {
         Self::of(Step::Input(input))
     }
 
     /// `then` where this condition is true, and else `otherwise`.
-    pub fn choose(mut self, then: Formula, otherwise: Formula) -> Self {
+    pub(crate) fn choose(mut self, then: Formula, otherwise: Formula) -> Self {
         self.0.extend(then.0.into_iter().chain(otherwise.0));
         self.then(Step::Choose)
     }
 
     /// Its value after `rounding`. A constant is rounded once, and not again for each row.
-    pub fn rounded(self, rounding: Rounding) -> Self {
+    pub(crate) fn rounded(self, rounding: Rounding) -> Self {
         match self.as_constant().filter(|constant| constant.is_finite()) {
             Some(constant) => Self::number(rounding.of(constant)),
             None if self.0.last() == Some(&Step::Round(rounding)) => self,
@@ -131,20 +131,20 @@ impl Formula {
         }
     }
 
-    pub fn negated(self) -> Self {
+    pub(crate) fn negated(self) -> Self {
         self.combine(Binary::Equal, Self::number(0.0))
     }
 
     /// All of `conditions` at once, if there are any.
-    pub fn all(conditions: impl IntoIterator<Item = Self>) -> Option<Self> {
+    pub(crate) fn all(conditions: impl IntoIterator<Item = Self>) -> Option<Self> {
         conditions.into_iter().reduce(|all, next| all.combine(Binary::And, next))
     }
 
-    pub fn inputs(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = usize> {
         self.0.iter().filter_map(|step| if let Step::Input(input) = step { Some(*input) } else { None })
     }
 
-    pub fn renumber(&mut self, mut number: impl FnMut(usize) -> usize) {
+    pub(crate) fn renumber(&mut self, mut number: impl FnMut(usize) -> usize) {
         for step in &mut self.0 {
             if let Step::Input(input) = step {
                 *input = number(*input);
@@ -153,7 +153,7 @@ impl Formula {
     }
 
     /// The input that this formula is, if it is nothing more.
-    pub fn as_input(&self) -> Option<usize> {
+    pub(crate) fn as_input(&self) -> Option<usize> {
         match self.0[..] {
             [Step::Input(input)] => Some(input),
             _ => None,
@@ -161,12 +161,12 @@ impl Formula {
     }
 
     /// The formula's value, if it has no inputs.
-    pub fn as_constant(&self) -> Option<f64> {
+    pub(crate) fn as_constant(&self) -> Option<f64> {
         self.inputs().next().is_none().then(|| self.of_row(&[]))
     }
 
     /// Its two operands, if its last step is `operation`.
-    pub fn operands(&self, operation: Binary) -> Option<[Formula; 2]> {
+    pub(crate) fn operands(&self, operation: Binary) -> Option<[Formula; 2]> {
         let (_, steps) = self.0.split_last().filter(|(last, _)| **last == Step::Combine(operation))?;
         let split = start_of_last_operand(steps)?;
         Some([&steps[..split], &steps[split..]].map(|part| Formula(part.to_vec())))
@@ -184,17 +184,17 @@ impl Formula {
     }
 
     /// The parts of it that are divisions.
-    pub fn quotients(&self) -> impl Iterator<Item = Formula> {
+    pub(crate) fn quotients(&self) -> impl Iterator<Item = Formula> {
         self.parts(Binary::Divide)
     }
 
     /// The parts of it that are calls of `least` or `greatest`.
-    pub fn caps(&self) -> impl Iterator<Item = Formula> {
+    pub(crate) fn caps(&self) -> impl Iterator<Item = Formula> {
         self.parts(Binary::Least).chain(self.parts(Binary::Greatest))
     }
 
     /// Everything that it divides by, or raises to a negative power.
-    pub fn divisors(&self) -> impl Iterator<Item = Formula> {
+    pub(crate) fn divisors(&self) -> impl Iterator<Item = Formula> {
         (0..self.0.len()).filter_map(|end| {
             let operands = |operation| self.part(end)?.operands(operation);
             match self.0[end] {
@@ -209,7 +209,7 @@ impl Formula {
     }
 
     /// Its degree, if it is a polynomial made by adding and multiplying.
-    pub fn degree(&self) -> Option<usize> {
+    pub(crate) fn degree(&self) -> Option<usize> {
         self.fold(
             |leaf| Some(usize::from(matches!(leaf, Step::Input(_)))),
             |step, degree| degree.filter(|&degree| degree == 0 || step == Step::Negate),
@@ -224,7 +224,7 @@ impl Formula {
     }
 
     /// Derives a property of the whole from those of its inputs and numbers, step by step.
-    pub fn fold<T>(
+    pub(crate) fn fold<T>(
         &self,
         leaf: impl Fn(Step) -> T,
         unary: impl Fn(Step, T) -> T,
@@ -247,7 +247,7 @@ impl Formula {
 
     /// Its value over aggregates, among which NULL and undefined are one thing.
     #[inline]
-    pub fn evaluate<T: Real>(&self, inputs: &[T]) -> T {
+    pub(crate) fn evaluate<T: Real>(&self, inputs: &[T]) -> T {
         match self.as_input() {
             Some(input) => inputs[input],
             None => self.run(inputs),
@@ -297,12 +297,12 @@ fn whole_remainder(a: f64, b: f64) -> f64 {
 }
 
 impl Binary {
-    pub fn is_condition(self) -> bool {
+    pub(crate) fn is_condition(self) -> bool {
         (Self::Less..=Self::Or).contains(&self)
     }
 
     #[inline]
-    pub fn of<T: Real>(self, a: T, b: T) -> T {
+    pub(crate) fn of<T: Real>(self, a: T, b: T) -> T {
         // An undefined operand makes the outcome undefined, not false.
         let choose = |pick: fn(f64, f64) -> f64| {
             a.replace(b, |a, b| Some(if a.is_nan() || b.is_nan() { f64::NAN } else { pick(a, b) }))
@@ -343,7 +343,7 @@ impl Binary {
 impl Formula {
     /// Its value for a row of `inputs`.
     #[inline]
-    pub fn of_row(&self, inputs: &[f64]) -> f64 {
+    pub(crate) fn of_row(&self, inputs: &[f64]) -> f64 {
         match self.0[..] {
             [Step::Input(input)] => inputs[input],
             [Step::Number(number)] => number,
@@ -352,7 +352,7 @@ impl Formula {
     }
 
     /// Whether this condition is true in all of `rows`.
-    pub fn always_holds<'a>(&self, mut rows: impl Iterator<Item = &'a [f64]>) -> bool {
+    pub(crate) fn always_holds<'a>(&self, mut rows: impl Iterator<Item = &'a [f64]>) -> bool {
         match self.0[..] {
             // Every column of a statistic with SQL's rule for NULLs is asked this.
             [Step::Input(input), Step::IsNull, Step::Number(0.0), Step::Combine(Binary::Equal)] => {
@@ -380,7 +380,7 @@ impl Formula {
     }
 
     /// Whether it can be NULL, given which inputs can.
-    pub fn may_be_null(&self, input_may: impl Fn(usize) -> bool) -> bool {
+    pub(crate) fn may_be_null(&self, input_may: impl Fn(usize) -> bool) -> bool {
         self.fold(
             |leaf| leaf == Step::Null || matches!(leaf, Step::Input(input) if input_may(input)),
             |step, operand| operand && !matches!(step, Step::IsNull | Step::IsTrue),
@@ -394,7 +394,7 @@ impl Formula {
     }
 
     /// Whether it can only be 0, 1 or NULL, given which inputs can.
-    pub fn is_flag(&self, input_is: impl Fn(usize) -> bool) -> bool {
+    pub(crate) fn is_flag(&self, input_is: impl Fn(usize) -> bool) -> bool {
         self.fold(
             |leaf| match leaf {
                 Step::Input(input) => input_is(input),
@@ -416,7 +416,7 @@ impl Formula {
 impl Step {
     /// What a step of no operands or of one makes of `operand`.
     #[inline]
-    pub fn of(self, operand: f64) -> f64 {
+    pub(crate) fn of(self, operand: f64) -> f64 {
         match self {
             Self::Number(number) => number,
             Self::IsNull => is_null(operand).into(),

@@ -12,18 +12,22 @@ use crate::sample::Sample;
 
 /// The masses of a sample's rows, as multiples of the mean of those above 0. So equal weights are all exactly 1.
 #[derive(Clone, Copy)]
-pub struct Masses<'a> {
+pub(crate) struct Masses<'a> {
     sample: &'a Sample,
     /// `None` if all are 1.
     column: Option<usize>,
     mean: f64,
     /// Whether all those above 0 are equal.
-    pub are_even: bool,
+    pub(crate) are_even: bool,
 }
 
 impl<'a> Masses<'a> {
     /// The masses in `column`, whose mean is taken over `rows`.
-    pub fn new(sample: &'a Sample, column: Option<usize>, rows: impl Iterator<Item = usize> + Clone) -> Self {
+    pub(crate) fn new(
+        sample: &'a Sample,
+        column: Option<usize>,
+        rows: impl Iterator<Item = usize> + Clone,
+    ) -> Self {
         let mut this = Self { sample, column, mean: 1.0, are_even: true };
         let Some(column) = column else { return this };
         let present =
@@ -38,87 +42,87 @@ impl<'a> Masses<'a> {
     }
 
     /// The column that holds them, unless all are 1.
-    pub fn column(self) -> Option<usize> {
+    pub(crate) fn column(self) -> Option<usize> {
         self.column
     }
 
     #[inline]
-    pub fn of(self, row: usize) -> f64 {
+    pub(crate) fn of(self, row: usize) -> f64 {
         self.column.map_or(1.0, |column| self.sample.value(row, column) / self.mean)
     }
 
     /// The same times the row's repeats.
     #[inline]
-    pub fn with_repeats(self, row: usize) -> f64 {
+    pub(crate) fn with_repeats(self, row: usize) -> f64 {
         self.sample.count(row) * self.of(row)
     }
 
     /// Whether a row counts at all.
     #[inline]
-    pub fn includes(self, row: usize) -> bool {
+    pub(crate) fn includes(self, row: usize) -> bool {
         self.column.is_none_or(|column| self.sample.value(row, column) > 0.0)
     }
 }
 
 impl Statistic {
     /// The column that holds the masses of `column`'s rows, unless they are all 1.
-    pub fn mass_of(&self, column: usize) -> Option<usize> {
+    pub(crate) fn mass_of(&self, column: usize) -> Option<usize> {
         if let ArgumentRole::Value { mass } = self.arguments[column].role { mass } else { None }
     }
 
-    pub fn mass_columns(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn mass_columns(&self) -> impl Iterator<Item = usize> {
         (0..self.width()).filter(|&column| self.arguments[column].role == ArgumentRole::Mass)
     }
 
     /// Whether some term gives its rows other masses than 1.
-    pub fn has_masses(&self) -> bool {
+    pub(crate) fn has_masses(&self) -> bool {
         self.mass_columns().next().is_some()
     }
 
-    pub fn is_weighted(&self) -> bool {
+    pub(crate) fn is_weighted(&self) -> bool {
         self.program.weight_input.is_some() || self.program.reweighting.is_some()
     }
 
     /// Whether they are the call's own, and leave each arm's size in a stratum to chance.
-    pub fn has_own_weights(&self) -> bool {
+    pub(crate) fn has_own_weights(&self) -> bool {
         self.program.weight_input.is_some() && !self.is_reweighted()
     }
 
     /// Whether those are to be rescaled stratum by stratum, in the [`Self::weighted_columns`] of its sample.
-    pub fn is_reweighted(&self) -> bool {
+    pub(crate) fn is_reweighted(&self) -> bool {
         self.program.reweighting == Some(Reweighting::Strata)
     }
 
     /// The columns of masses that hold the sampling weights.
-    pub fn weighted_columns(&self) -> &[usize] {
+    pub(crate) fn weighted_columns(&self) -> &[usize] {
         &self.weighted_columns
     }
 
     /// Which of its inputs holds the sampling weights.
-    pub fn weight_input(&self) -> Option<usize> {
+    pub(crate) fn weight_input(&self) -> Option<usize> {
         self.program.weight_input
     }
 }
 
 impl<'a> Fit<'a> {
     /// The masses in a column of them, or with none, masses of 1.
-    pub fn masses(&self, mass: Option<usize>) -> Masses<'a> {
+    pub(crate) fn masses(&self, mass: Option<usize>) -> Masses<'a> {
         mass.map_or(Masses::new(self.sample, None, 0..0), |column| self.masses[column])
     }
 
     /// The rows of this fit that have some of `mass`.
-    pub fn rows_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone + use<'a> {
+    pub(crate) fn rows_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone + use<'a> {
         let masses = self.masses(mass);
         self.rows().filter(move |&row| masses.includes(row))
     }
 
     /// Whether some of its rows have none.
-    pub fn skips_rows(&self, mass: Option<usize>) -> bool {
+    pub(crate) fn skips_rows(&self, mass: Option<usize>) -> bool {
         !self.rows().all(|row| self.masses(mass).includes(row))
     }
 
     /// The units of this fit that have such rows.
-    pub fn units_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone {
+    pub(crate) fn units_with(&self, mass: Option<usize>) -> impl Iterator<Item = usize> + Clone {
         let (masses, is_every_unit) = (self.masses(mass), mass.is_none() && !self.sample.has_shared_units());
         self.unit_ranges()
             .flatten()
@@ -126,7 +130,7 @@ impl<'a> Fit<'a> {
     }
 
     /// Their number, with their repeats.
-    pub fn size_with(&self, mass: Option<usize>) -> f64 {
+    pub(crate) fn size_with(&self, mass: Option<usize>) -> f64 {
         match (mass, self.arm) {
             (None, Some(arm)) => self.sample.arm_size(arm) as f64,
             _ => self.units_with(mass).map(|unit| self.sample.unit_count(unit)).sum(),
@@ -134,26 +138,26 @@ impl<'a> Fit<'a> {
     }
 
     /// Each unit's total of `mass`, with each row's multiplied by any `factor` column.
-    pub fn unit_masses(&self, mass: Option<usize>, factor: Option<usize>) -> Vec<f64> {
+    pub(crate) fn unit_masses(&self, mass: Option<usize>, factor: Option<usize>) -> Vec<f64> {
         let masses = self.masses(mass);
         self.total(|row| masses.of(row) * factor.map_or(1.0, |column| self.sample.value(row, column)))
             .influence
     }
 
     /// Whether a column's values all lie on one side of 0.
-    pub fn has_one_sign(&self, column: usize) -> bool {
+    pub(crate) fn has_one_sign(&self, column: usize) -> bool {
         let values = || self.rows().map(|row| self.sample.value(row, column));
         values().all(|x| x >= 0.0) || values().all(|x| x <= 0.0)
     }
 
     /// Whether no row has any of the masses.
-    pub fn has_no_mass(&self) -> bool {
+    pub(crate) fn has_no_mass(&self) -> bool {
         self.statistic.has_masses()
             && self.statistic.mass_columns().all(|mass| self.rows_with(Some(mass)).next().is_none())
     }
 
     /// Of the columns of masses, the one that the fewest units have.
-    pub fn scarcest_mass(&self) -> Option<usize> {
+    pub(crate) fn scarcest_mass(&self) -> Option<usize> {
         self.statistic.mass_columns().min_by_key(|&column| self.size_with(Some(column)) as u64)
     }
 }
@@ -164,9 +168,9 @@ impl<'a> Fit<'a> {
 // itself knows only of weights, and the chain rule here carries its derivatives back to the counts.
 
 /// `term`, over rows that count as they do in `column`.
-pub struct MassWeighted {
-    pub term: Box<dyn RowTerm>,
-    pub column: usize,
+pub(crate) struct MassWeighted {
+    pub(crate) term: Box<dyn RowTerm>,
+    pub(crate) column: usize,
 }
 
 impl MassWeighted {

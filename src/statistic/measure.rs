@@ -10,7 +10,7 @@ use crate::number::Elementary;
 
 /// The kind of quantity that an aggregate, or a quotient of two, is.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Measure {
+pub(crate) enum Measure {
     Mean,
     Total,
     Count,
@@ -55,7 +55,7 @@ pub enum Measure {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Correlated {
+pub(crate) enum Correlated {
     /// The values, as Pearson's is.
     Values,
     /// Their ranks, as Spearman's is.
@@ -68,21 +68,21 @@ pub enum Correlated {
 
 /// The map x ↦ factor × x + offset.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Affine {
+pub(crate) struct Affine {
     /// The factor, which is not 0.
-    pub factor: f64,
-    pub offset: f64,
+    pub(crate) factor: f64,
+    pub(crate) offset: f64,
 }
 
 impl Affine {
-    pub const IDENTITY: Self = Self { factor: 1.0, offset: 0.0 };
+    pub(crate) const IDENTITY: Self = Self { factor: 1.0, offset: 0.0 };
 
-    pub fn apply(self, x: f64) -> f64 {
+    pub(crate) fn apply(self, x: f64) -> f64 {
         self.factor * x + self.offset
     }
 
     /// The number whose image is `y`.
-    pub fn undo(self, y: f64) -> f64 {
+    pub(crate) fn undo(self, y: f64) -> f64 {
         (y - self.offset) / self.factor
     }
 }
@@ -90,13 +90,13 @@ impl Affine {
 /// An output, as a measure of some columns in other units.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
-    pub measure: Measure,
+    pub(crate) measure: Measure,
     /// The sample's columns that the measure reads, in its own order.
-    pub columns: Vec<usize>,
+    pub(crate) columns: Vec<usize>,
     /// The column of the masses that its rows have, if all its terms share one.
-    pub mass: Option<usize>,
+    pub(crate) mass: Option<usize>,
     /// The map from the measure to the output.
-    pub units: Affine,
+    pub(crate) units: Affine,
 }
 
 impl Profile {
@@ -106,7 +106,7 @@ impl Profile {
     }
 
     /// An output of which nothing is known.
-    pub fn other() -> Self {
+    pub(crate) fn other() -> Self {
         Self { measure: Measure::Other, columns: Vec::new(), mass: None, units: Affine::IDENTITY }
     }
 
@@ -220,19 +220,19 @@ impl Statistic {
 
     /// The measure that an output is a function of: its own, or that of the statistic's only aggregate.
     /// The odds `avg(y) / (1 - avg(y))` have a mean for their core.
-    pub fn core(&self, output: usize) -> Profile {
+    pub(crate) fn core(&self, output: usize) -> Profile {
         let profile = self.profile(output);
         let is_of_one_term =
             self.terms.len() == 1 && self.terms[0].measure != Measure::Other && !self.has_choice();
         if profile.measure == Measure::Other && is_of_one_term { self.profile_of_term(0) } else { profile }
     }
 
-    pub fn measure(&self) -> Measure {
+    pub(crate) fn measure(&self) -> Measure {
         self.profile(0).measure
     }
 
     /// The same, if the statistic is that measure as it stands: in the data's own units, of rows that count alike.
-    pub fn bare_measure(&self) -> Option<Measure> {
+    pub(crate) fn bare_measure(&self) -> Option<Measure> {
         let profile = self.profile(0);
         (profile.units == Affine::IDENTITY && self.outputs() == 1 && profile.mass.is_none())
             .then_some(profile.measure)
@@ -244,7 +244,7 @@ const MOST_INPUTS_OF_GRID: usize = 8;
 
 impl Statistic {
     /// p, if the statistic is just the p quantile.
-    pub fn as_quantile(&self) -> Option<f64> {
+    pub(crate) fn as_quantile(&self) -> Option<f64> {
         if let Measure::Quantile(p) = self.bare_measure()? { Some(p) } else { None }
     }
 
@@ -257,25 +257,25 @@ impl Statistic {
     }
 
     /// Whether its last step is a division.
-    pub fn is_quotient(&self) -> bool {
+    pub(crate) fn is_quotient(&self) -> bool {
         self.outputs[0].operands(Binary::Divide).is_some()
     }
 
     /// Adds its numerator and denominator as outputs, if it is a quotient.
-    pub fn split_quotient(&mut self) {
+    pub(crate) fn split_quotient(&mut self) {
         let mut program = Program::clone(&self.program);
         program.outputs.extend(program.outputs[0].operands(Binary::Divide).into_iter().flatten());
         *self = Self::compile(program.into(), |_| false);
     }
 
     /// Whether the only argument is a column as it stands.
-    pub fn is_of_one_column(&self) -> bool {
+    pub(crate) fn is_of_one_column(&self) -> bool {
         let is_column = |argument: &TermArgument| argument.formula.as_input().is_some();
         !self.is_rolled_up() && matches!(&self.arguments[..], [argument] if is_column(argument))
     }
 
     /// Whether an aggregate reads labels, outcomes or censored times, whose link to the other columns no family or noise would keep.
-    pub fn reads_outcomes(&self) -> bool {
+    pub(crate) fn reads_outcomes(&self) -> bool {
         let compares_labels = |call: &Call| {
             matches!(
                 call.aggregate.parameters,
@@ -288,19 +288,19 @@ impl Statistic {
     }
 
     /// Whether it has aggregates within each cluster.
-    pub fn is_rolled_up(&self) -> bool {
+    pub(crate) fn is_rolled_up(&self) -> bool {
         self.program.rollup.is_some()
     }
 
     /// Whether its inputs are all measurements that every row has: no text, NULL, weight or inner aggregate.
-    pub fn reads_plain_numbers(&self) -> bool {
+    pub(crate) fn reads_plain_numbers(&self) -> bool {
         !self.program.may_read_null()
             && !self.is_weighted()
             && self.inputs().iter().all(|input| input.is_number())
     }
 
     /// Whether its arguments can only be 0 or 1, given the inputs of which that `is_flag`.
-    pub fn is_of_flags(&self, is_flag: impl Fn(usize) -> bool) -> bool {
+    pub(crate) fn is_of_flags(&self, is_flag: impl Fn(usize) -> bool) -> bool {
         let is_required = |column: usize| {
             let flags =
                 self.program.requirements.iter().filter(|required| required.domain.words == FLAG.words);
@@ -318,7 +318,7 @@ impl Statistic {
     }
 
     /// Whether it depends on the columns only through their moments up to `degree`.
-    pub fn is_sufficient_for(&self, degree: usize) -> bool {
+    pub(crate) fn is_sufficient_for(&self, degree: usize) -> bool {
         let degrees: Vec<Option<usize>> =
             self.arguments.iter().map(|argument| argument.formula.degree()).collect();
         let within = |columns: &[usize]| {
@@ -334,23 +334,23 @@ impl Statistic {
     }
 
     /// Whether a few order statistics of one column determine the statistic.
-    pub fn reads_only_order_statistics(&self) -> bool {
+    pub(crate) fn reads_only_order_statistics(&self) -> bool {
         let by_order = self.row_terms.iter().all(|term| term.as_order_statistic().is_some());
         by_order && self.width() == 1 && !self.has_sums()
     }
 
     /// Whether some term is a function of sums.
-    pub fn has_sums(&self) -> bool {
+    pub(crate) fn has_sums(&self) -> bool {
         self.row_terms.len() < self.terms.len()
     }
 
     /// Whether it fits a model to the rows again for each resample, and for each unit's influence.
-    pub fn is_refitted(&self) -> bool {
+    pub(crate) fn is_refitted(&self) -> bool {
         !self.refits.is_empty()
     }
 
     /// Whether an output is an even power or an absolute value.
-    pub fn is_square_or_size(&self, output: usize) -> bool {
+    pub(crate) fn is_square_or_size(&self, output: usize) -> bool {
         match self.outputs[output].0[..] {
             [.., Step::Number(power), Step::Combine(Binary::Power)] => power % 2.0 == 0.0,
             [.., last] => last == Step::Apply(Elementary::Abs),
@@ -359,7 +359,7 @@ impl Statistic {
     }
 
     /// Whether an output is never negative for data that are not.
-    pub fn keeps_sign(&self, output: usize) -> bool {
+    pub(crate) fn keeps_sign(&self, output: usize) -> bool {
         self.is_never_negative(&self.outputs[output])
     }
 
@@ -384,17 +384,17 @@ impl Statistic {
     }
 
     /// Whether it moves in steps as the weights change, as a quantile does, or is too costly to differentiate.
-    pub fn has_steps(&self) -> bool {
+    pub(crate) fn has_steps(&self) -> bool {
         self.is_refitted() || self.has_choice() || self.row_terms.iter().any(|term| term.has_steps())
     }
 
     /// Whether influence values describe an output only roughly, as they do a quantile or an eigenvector.
-    pub fn has_rough_influence(&self, output: usize) -> bool {
+    pub(crate) fn has_rough_influence(&self, output: usize) -> bool {
         self.has_steps() || self.profile(output).measure == Measure::Loading
     }
 
     /// Whether they describe it too roughly even for its standard error.
-    pub fn needs_replicates(&self, output: usize) -> bool {
+    pub(crate) fn needs_replicates(&self, output: usize) -> bool {
         let has_rough_term = !self.row_terms.iter().all(|term| term.has_usable_influence());
         self.is_refitted()
             || self.has_choice()
@@ -403,7 +403,7 @@ impl Statistic {
     }
 
     /// Whether an output is a mean, a ratio, a total or a count.
-    pub fn is_fraction_or_total(&self, output: usize) -> bool {
+    pub(crate) fn is_fraction_or_total(&self, output: usize) -> bool {
         matches!(
             self.profile(output).measure,
             Measure::Mean | Measure::Ratio | Measure::Total | Measure::Count
@@ -411,16 +411,16 @@ impl Statistic {
     }
 
     /// Whether an output is one aggregate, with no arithmetic around it.
-    pub fn is_one_term(&self, output: usize) -> bool {
+    pub(crate) fn is_one_term(&self, output: usize) -> bool {
         self.outputs[output].as_input().is_some()
     }
 
-    pub fn term_measures(&self) -> impl Iterator<Item = Measure> {
+    pub(crate) fn term_measures(&self) -> impl Iterator<Item = Measure> {
         self.terms.iter().map(|term| term.measure)
     }
 
     /// Whether it has second derivatives by the weights, and takes negative ones.
-    pub fn is_smooth(&self) -> bool {
+    pub(crate) fn is_smooth(&self) -> bool {
         !self.has_choice() && self.row_terms.iter().all(|term| term.is_smooth())
     }
 
@@ -429,7 +429,7 @@ impl Statistic {
     }
 
     /// Whether it reads a minimum or a maximum, which no resample can pass and which has no influence values.
-    pub fn has_extreme(&self) -> bool {
+    pub(crate) fn has_extreme(&self) -> bool {
         self.terms.iter().any(|term| matches!(term.measure, Measure::Quantile(0.0 | 1.0)))
     }
 }
@@ -451,7 +451,7 @@ pub enum Equivariance {
 impl Equivariance {
     /// What `x` would have been without an effect: a shift of a location, or a ratio of spreads.
     #[inline]
-    pub fn remove(self, effect: f64, x: f64) -> f64 {
+    pub(crate) fn remove(self, effect: f64, x: f64) -> f64 {
         match self {
             Self::Location => x - effect,
             Self::Spread { degree } => x / if degree == 2.0 { effect.sqrt() } else { effect },

@@ -22,7 +22,7 @@ mod parse;
 mod pitfalls;
 mod prepare;
 mod program;
-pub mod rank;
+pub(crate) mod rank;
 mod rollup;
 mod row_term;
 mod split;
@@ -35,21 +35,26 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-pub use compile::{CurveModel, Fitting, Polynomial, RegressionModel};
+pub(crate) use compile::{CurveModel, Fitting, Polynomial, RegressionModel};
 pub use definition::Aggregate;
-pub use fit::{
-    DistanceUnit, Estimate, Evaluator, Fit, Linear, OnSample, Scale, ScaleParts, Transform, departure,
+pub use fit::Fit;
+pub(crate) use fit::{
+    DistanceUnit, Estimate, Evaluator, Linear, OnSample, Scale, ScaleParts, Transform, departure,
 };
-pub use mass::Masses;
-pub use measure::{Affine, Correlated, Equivariance, Measure, Profile};
-pub use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
-pub use parse::{MAX_DEPTH, MAX_LENGTH, Named, problem_in, shortened};
-pub use prepare::{Merging, OuterRows, Prepared};
-pub use program::{Description, Input, NullRule, Nulls, Reading, Reweighting, Schema};
-pub use rollup::{Naming, RunningCall, RunningTotals};
-pub use row_term::{LeaveOut, Removed, View};
-pub use split::{BATCH, MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
-pub use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};
+pub(crate) use mass::Masses;
+pub(crate) use measure::{Affine, Correlated, Equivariance, Measure, Profile};
+pub(crate) use model::{Equations, Glm, Intercept, Link, MOST_MODEL_COLUMNS, Observation, Scaled, Solution};
+pub use parse::{MAX_DEPTH, MAX_LENGTH};
+pub(crate) use parse::{Named, problem_in, shortened};
+pub use prepare::Prepared;
+pub(crate) use prepare::{Merging, OuterRows};
+pub(crate) use program::{Description, NullRule, Reading, Reweighting};
+pub use program::{Input, Nulls, Schema};
+pub use rollup::Naming;
+pub(crate) use rollup::{RunningCall, RunningTotals};
+pub(crate) use row_term::{LeaveOut, Removed, View};
+pub(crate) use split::{BATCH, MOST_VALUES, Pattern, Split, SplitRow, SplitRows};
+pub(crate) use sums::{Lanes, MOST_LANES_FOR_PRODUCTS, Sums};
 pub use value_type::ValueType;
 
 use self::compile::SharedRefit;
@@ -152,33 +157,33 @@ impl Statistic {
         &self.program.inputs
     }
 
-    pub fn outputs(&self) -> usize {
+    pub(crate) fn outputs(&self) -> usize {
         self.outputs.len()
     }
 
     /// The number of arguments, which is the width of a sample.
-    pub fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.arguments.len()
     }
 
     /// About what fitting its models of sums costs, in draws.
-    pub fn model_cost(&self) -> f64 {
+    pub(crate) fn model_cost(&self) -> f64 {
         self.models.iter().map(ProductModel::cost).sum()
     }
 
     /// Whether it is smooth enough to be adjusted for a covariate.
-    pub fn can_be_adjusted(&self) -> bool {
+    pub(crate) fn can_be_adjusted(&self) -> bool {
         !self.has_steps() && !self.has_extreme()
     }
 
     /// The terms that are computed from the rows, and not from sums.
-    pub fn row_terms(&self) -> &[Arc<dyn RowTerm>] {
+    pub(crate) fn row_terms(&self) -> &[Arc<dyn RowTerm>] {
         &self.row_terms
     }
 
     /// Gives `out` each output, from the sums of the features and the values of the row terms.
     #[inline]
-    pub fn evaluate<T: Real>(
+    pub(crate) fn evaluate<T: Real>(
         &self,
         sums: Sums<T>,
         row_terms: &[T],
@@ -210,12 +215,12 @@ impl Statistic {
     }
 
     /// One output, given the value of each of the statistic's `terms`.
-    pub fn output<T: Real>(&self, output: usize, terms: &[T]) -> T {
+    pub(crate) fn output<T: Real>(&self, output: usize, terms: &[T]) -> T {
         self.outputs[output].evaluate(terms)
     }
 
     /// The sign of each divisor in one output, given the same.
-    pub fn divisor_signs(&self, output: usize, terms: &[f64]) -> SmallVec<[bool; 8]> {
+    pub(crate) fn divisor_signs(&self, output: usize, terms: &[f64]) -> SmallVec<[bool; 8]> {
         self.outputs[output].divisors().map(|divisor| divisor.evaluate(terms) > 0.0).collect()
     }
 
@@ -241,7 +246,7 @@ impl Statistic {
 }
 
 /// The place of `item` among `items`, to which it is added if it is new.
-pub fn position_or_push<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
+pub(crate) fn position_or_push<T: PartialEq>(items: &mut Vec<T>, item: T) -> usize {
     items.iter().position(|known| *known == item).unwrap_or_else(|| {
         items.push(item);
         items.len() - 1

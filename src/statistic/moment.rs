@@ -55,7 +55,7 @@ macro_rules! moments {
                 match self { $(Self::$moment => RowCorrection::$correction),* }
             }
 
-            pub fn measure(self) -> Measure {
+            pub(crate) fn measure(self) -> Measure {
                 match self { $(Self::$moment => $measure),* }
             }
         }
@@ -222,7 +222,7 @@ impl<T: Real> MomentSums<'_, T> {
 
 impl Moment {
     /// Whether it has a correction for the number of rows.
-    pub fn counts_rows(self) -> bool {
+    pub(crate) fn counts_rows(self) -> bool {
         self.correction() == RowCorrection::Corrected
     }
 }
@@ -230,7 +230,7 @@ impl Moment {
 /// A moment of some columns, and where its sums lie.
 #[derive(Clone)]
 pub(super) struct MomentTerm {
-    pub moment: Moment,
+    pub(crate) moment: Moment,
     a_column: usize,
     b_column: usize,
     size: SizePlaces,
@@ -240,7 +240,7 @@ pub(super) struct MomentTerm {
 
 impl MomentTerm {
     /// The `moment` of `columns`. `place_of` says where the sum of a product of columns will lie.
-    pub fn new(
+    pub(crate) fn new(
         moment: Moment,
         columns: &[usize],
         size: SizePlaces,
@@ -256,7 +256,7 @@ impl MomentTerm {
     }
 
     #[inline(always)]
-    pub fn value<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> T {
+    pub(crate) fn value<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> T {
         let TermSize { n, one } = self.size.of(sums);
         let (a, b) = (scales[self.a_column], scales[self.b_column]);
         let value = self.moment.formula(&MomentSums { sums: sums.sums, places: &self.places, n, one, a, b });

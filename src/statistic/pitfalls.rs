@@ -67,24 +67,24 @@ impl Statistic {
     }
 
     /// Whether some `least` of a constant might be given a NULL.
-    pub fn may_cap_null(&self) -> bool {
+    pub(crate) fn may_cap_null(&self) -> bool {
         self.nulls() == Nulls::Aggregate
             && [&self.program.calls, self.inner_calls()].iter().any(|calls| !fixed_caps(calls).is_empty())
     }
 
     /// The number of rows of its `inputs` in which that happens.
-    pub fn rows_with_capped_null(&self, inputs: &Table, design: &Design) -> u64 {
+    pub(crate) fn rows_with_capped_null(&self, inputs: &Table, design: &Design) -> u64 {
         let of_rows = if self.is_rolled_up() { self.inner_calls() } else { &self.program.calls };
         capped_nulls(&fixed_caps(of_rows), inputs, design)
     }
 
     /// Whether it might also happen to an inner aggregate's value.
-    pub fn may_cap_null_of_cluster(&self) -> bool {
+    pub(crate) fn may_cap_null_of_cluster(&self) -> bool {
         self.is_rolled_up() && !fixed_caps(&self.program.calls).is_empty()
     }
 
     /// Whether some inner aggregate of these `inputs` may be NULL. It is so only if its rows are, or none counts.
-    pub fn may_have_null_cluster(&self, inputs: &Table) -> bool {
+    pub(crate) fn may_have_null_cluster(&self, inputs: &Table) -> bool {
         let may_be_empty = |call: &Call| {
             call.filter.is_some() || call.columns.iter().any(|column| column.may_be_null(|_| false))
         };
@@ -92,13 +92,13 @@ impl Statistic {
     }
 
     /// The number of clusters, among its outer `rows`, in which a cap stands for that NULL.
-    pub fn clusters_with_capped_null(&self, rows: &OuterRows) -> u64 {
+    pub(crate) fn clusters_with_capped_null(&self, rows: &OuterRows) -> u64 {
         let (table, design) = rows.table_and_design();
         capped_nulls(&fixed_caps(&self.program.calls), table, design)
     }
 
     /// Whether it sets one of a cluster's values against a quantile of that cluster's rows, with `least`, `greatest` or a CASE.
-    pub fn caps_at_own_quantile(&self) -> bool {
+    pub(crate) fn caps_at_own_quantile(&self) -> bool {
         let Some(rollup) = &self.program.rollup else { return false };
         let is_quantile = |input: usize| rollup.calls.get(input).is_some_and(Call::is_interior_quantile);
         let is_total = |input: usize| rollup.calls.get(input).is_some_and(|call| *call.aggregate == SUM);
@@ -121,14 +121,14 @@ impl Call {
 }
 
 impl Statistic {
-    pub fn is_of_survival(&self) -> bool {
+    pub(crate) fn is_of_survival(&self) -> bool {
         self.program.calls.iter().any(Call::is_of_survival)
     }
 }
 
 impl OuterRows<'_, '_> {
     /// The number of rows that pass the filter of some survival curve, and have a NULL time or event there.
-    pub fn without_follow_up(&self) -> u64 {
+    pub(crate) fn without_follow_up(&self) -> u64 {
         let (table, design) = self.table_and_design();
         let is_dropped_by = |call: &Call, row: &[f64]| {
             call.passes(row) && call.columns.iter().any(|column| is_null(column.of_row(row)))

@@ -22,9 +22,9 @@ pub struct Prepared<'a> {
 }
 
 /// The rows that a statistic's outer aggregates read, before they are made into a sample.
-pub struct OuterRows<'s, 't> {
+pub(crate) struct OuterRows<'s, 't> {
     /// The statistic, without the filters and the tests for NULL that every row passes.
-    pub statistic: Cow<'s, Statistic>,
+    pub(crate) statistic: Cow<'s, Statistic>,
     /// The table as it was collected.
     collected: &'t Table,
     /// That table's design.
@@ -33,13 +33,13 @@ pub struct OuterRows<'s, 't> {
 }
 
 impl<'s> OuterRows<'s, '_> {
-    pub fn table_and_design(&self) -> (&Table, &Design) {
+    pub(crate) fn table_and_design(&self) -> (&Table, &Design) {
         self.rolled_up
             .as_ref()
             .map_or((self.collected, self.collected_design), |new| (&new.table, &new.design))
     }
 
-    pub fn prepare(self, budget: &Budget) -> Result<Prepared<'s>> {
+    pub(crate) fn prepare(self, budget: &Budget) -> Result<Prepared<'s>> {
         let (table, design) = self.table_and_design();
         Ok(Prepared { sample: self.statistic.sample(table, design, budget)?, statistic: self.statistic })
     }
@@ -47,7 +47,7 @@ impl<'s> OuterRows<'s, '_> {
 
 impl Statistic {
     /// Checks `table`'s values, and runs any inner aggregates.
-    pub fn rows<'t>(
+    pub(crate) fn rows<'t>(
         &self,
         table: &'t Table,
         design: &'t Design,
@@ -62,7 +62,7 @@ impl Statistic {
     }
 
     /// The same for a statistic whose inner aggregates have these `values` in the `parts` of `table`.
-    pub fn rows_of_clusters<'t>(
+    pub(crate) fn rows_of_clusters<'t>(
         &self,
         table: &'t Table,
         design: &'t Design,
@@ -109,7 +109,7 @@ impl Statistic {
 
     /// The first half of that, for a statistic that has inner aggregates: the sample of their values in
     /// each cluster, which is what its outer ones read. `inputs` has the values for those `rows`.
-    pub fn roll_up(
+    pub(crate) fn roll_up(
         &self,
         inputs: &Table,
         rows: &ByCluster,
@@ -121,7 +121,7 @@ impl Statistic {
     }
 
     /// The second half, from a sample of what its outer aggregates read. Each unit keeps its place.
-    pub fn prepare_sample(&self, mut inputs: Sample, budget: &Budget) -> Result<Prepared<'_>> {
+    pub(crate) fn prepare_sample(&self, mut inputs: Sample, budget: &Budget) -> Result<Prepared<'_>> {
         if !all(inputs.values(), is_usable) {
             return Err(Note::NonFinite.into());
         }
@@ -135,7 +135,7 @@ impl Statistic {
     }
 
     /// Refuses values that an aggregate has no meaning for.
-    pub fn check(&self, table: &Table, design: &Design) -> Result<()> {
+    pub(crate) fn check(&self, table: &Table, design: &Design) -> Result<()> {
         self.program.check(design.rows(table).map(|row| table.row(row)))
     }
 
@@ -167,7 +167,7 @@ impl Statistic {
 
     /// Computes the arguments from a row of inputs.
     #[inline]
-    pub fn arguments_of(&self, inputs: &[f64], out: &mut [f64]) {
+    pub(crate) fn arguments_of(&self, inputs: &[f64], out: &mut [f64]) {
         out.iter_mut()
             .zip(&self.arguments)
             .for_each(|(out, argument)| *out = argument.formula.of_row(inputs));
@@ -180,18 +180,18 @@ impl Statistic {
     }
 
     /// The same from a sample of its inputs, with each unit in its place.
-    pub fn sample_of_inputs(&self, inputs: &Sample, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn sample_of_inputs(&self, inputs: &Sample, budget: &Budget) -> Result<Sample> {
         inputs.converted(self.width(), |row, out| self.arguments_of(inputs.row(row), out), budget)
     }
 
     /// Whether [`Self::sample_of`] would only copy these `columns`.
-    pub fn reads_as_they_are(&self, columns: &Sample) -> bool {
+    pub(crate) fn reads_as_they_are(&self, columns: &Sample) -> bool {
         let column = |argument: &TermArgument| Some(self.inputs()[argument.formula.as_input()?].column);
         !self.needs_time() && self.arguments.iter().map(column).eq((0..columns.width()).map(Some))
     }
 
     /// The sample of its arguments, from a sample of all the columns, used or not.
-    pub fn sample_of(&self, columns: &Sample, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn sample_of(&self, columns: &Sample, budget: &Budget) -> Result<Sample> {
         let mut inputs = vec![0.0; self.inputs().len()];
         let convert = |row, out: &mut [f64]| {
             inputs
@@ -244,9 +244,9 @@ const FEWEST_IN_ARM: usize = 2000;
 const SAFE_SIZES: Range<f64> = 1e-280..1e280;
 
 /// A statistic whose rows can be merged.
-pub struct Merging {
+pub(crate) struct Merging {
     /// The statistic, without its tests for NULL.
-    pub statistic: Statistic,
+    pub(crate) statistic: Statistic,
     values: Values,
 }
 
@@ -328,7 +328,12 @@ impl Terms<'_> {
 
 impl Statistic {
     /// How to merge `rows`, if that can be done and is worth it. Its inputs are their `columns`.
-    pub fn merging(&self, rows: &ByCluster, columns: &[usize], budget: &Budget) -> Result<Option<Merging>> {
+    pub(crate) fn merging(
+        &self,
+        rows: &ByCluster,
+        columns: &[usize],
+        budget: &Budget,
+    ) -> Result<Option<Merging>> {
         let (inputs, parts, layout) = (Inputs { rows, columns }, &rows.parts, rows.layout());
         let is_worth_it = rows.counts().rows() >= FEWEST_ROWS_EACH * parts.parts()
             && (0..layout.arms()).all(|arm| layout.arm_size(arm) >= FEWEST_IN_ARM as u64);
@@ -358,11 +363,11 @@ impl Statistic {
     }
 
     /// Whether it reads merged rows whose own values were no proportion.
-    pub fn is_of_merged_amounts(&self) -> bool {
+    pub(crate) fn is_of_merged_amounts(&self) -> bool {
         self.is_of_merged_amounts
     }
 
-    pub fn mark_as_of_merged_amounts(&mut self) {
+    pub(crate) fn mark_as_of_merged_amounts(&mut self) {
         self.is_of_merged_amounts = true;
     }
 
@@ -374,13 +379,13 @@ impl Statistic {
 
 impl Merging {
     /// Whether `table` has enough rows that merging them could be worth it.
-    pub fn may_pay(table: &Table) -> bool {
+    pub(crate) fn may_pay(table: &Table) -> bool {
         let arms = table.labels(Role::Arm).map_or(1, |labels| labels.distinct().count());
         table.rows() >= FEWEST_ROWS_EACH * FEWEST_IN_ARM * arms
     }
 
     /// The sample of the statistic's arguments, with `rows` merged within their clusters. Its inputs are their `columns`.
-    pub fn sample(&self, rows: &ByCluster, columns: &[usize], budget: &Budget) -> Result<Sample> {
+    pub(crate) fn sample(&self, rows: &ByCluster, columns: &[usize], budget: &Budget) -> Result<Sample> {
         let (statistic, inputs) = (&self.statistic, Inputs { rows, columns });
         // One computed column with its counts, and a size and two sums for each cluster.
         let _memory = budget.reserve::<f64>(2 * rows.counts().rows() + 3 * rows.parts.parts())?;

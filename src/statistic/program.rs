@@ -11,59 +11,59 @@ use crate::sample::Collation;
 
 #[derive(Clone, PartialEq)]
 pub(super) struct Call {
-    pub aggregate: &'static Aggregate,
-    pub columns: Vec<Formula>,
-    pub constants: Vec<f64>,
-    pub filter: Option<Formula>,
+    pub(crate) aggregate: &'static Aggregate,
+    pub(crate) columns: Vec<Formula>,
+    pub(crate) constants: Vec<f64>,
+    pub(crate) filter: Option<Formula>,
 }
 
 impl Call {
     /// An `aggregate` that takes no constants, of one column and every row.
-    pub fn of(aggregate: &'static Aggregate, column: Formula) -> Self {
+    pub(crate) fn of(aggregate: &'static Aggregate, column: Formula) -> Self {
         Self { aggregate, columns: vec![column], constants: Vec::new(), filter: None }
     }
 
-    pub fn moment(&self) -> Option<Moment> {
+    pub(crate) fn moment(&self) -> Option<Moment> {
         if let Definition::Moment(moment) = self.aggregate.definition { Some(moment) } else { None }
     }
 
     /// Whether it adds its rows up, so that to skip a row is to add 0.
-    pub fn is_additive(&self) -> bool {
+    pub(crate) fn is_additive(&self) -> bool {
         matches!(self.moment(), Some(Moment::Sum | Moment::Count))
     }
 
     /// Whether it is a minimum or a maximum.
-    pub fn is_extreme(&self) -> bool {
+    pub(crate) fn is_extreme(&self) -> bool {
         *self.aggregate == QUANTILE && matches!(self.constants[..], [0.0 | 1.0])
     }
 
     /// Whether it is any other quantile.
-    pub fn is_interior_quantile(&self) -> bool {
+    pub(crate) fn is_interior_quantile(&self) -> bool {
         *self.aggregate == QUANTILE && !self.is_extreme()
     }
 
     /// Whether `row` passes its filter.
-    pub fn passes(&self, row: &[f64]) -> bool {
+    pub(crate) fn passes(&self, row: &[f64]) -> bool {
         self.filter.iter().all(|filter| is_true(filter.of_row(row)))
     }
 
-    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+    pub(crate) fn formulas(&self) -> impl Iterator<Item = &Formula> {
         self.columns.iter().chain(&self.filter)
     }
 
-    pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
+    pub(crate) fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
         self.columns.iter_mut().chain(&mut self.filter)
     }
 
     /// The conditions that a row must meet to count, given which inputs can be NULL.
-    pub fn conditions(&self, may_be_null: impl Fn(usize) -> bool) -> Vec<Formula> {
+    pub(crate) fn conditions(&self, may_be_null: impl Fn(usize) -> bool) -> Vec<Formula> {
         let nullable = self.columns.iter().filter(|column| column.may_be_null(&may_be_null));
         let present = nullable.map(|column| column.clone().then(Step::IsNull).negated());
         self.filter.iter().map(|filter| filter.clone().then(Step::IsTrue)).chain(present).collect()
     }
 
     /// Keeps it to the rows that also meet `condition`.
-    pub fn restrict(&mut self, condition: Formula) {
+    fn restrict(&mut self, condition: Formula) {
         self.filter = Formula::all([condition].into_iter().chain(self.filter.take()));
     }
 }
@@ -72,16 +72,16 @@ impl Call {
 #[derive(Clone)]
 pub(super) struct Requirement {
     /// The argument, which is NULL in the rows that the aggregate skips.
-    pub values: Formula,
-    pub domain: Domain,
+    pub(crate) values: Formula,
+    pub(crate) domain: Domain,
     /// The aggregate and the parameter, as a message names them.
-    pub usage: String,
-    pub parameter: &'static str,
+    pub(crate) usage: String,
+    pub(crate) parameter: &'static str,
 }
 
 impl Requirement {
     /// Refuses the first of `rows` that is outside the domain.
-    pub fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]>) -> Result<()> {
+    pub(crate) fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]>) -> Result<()> {
         let Self { domain, usage, parameter, .. } = self;
         let values = rows.map(|row| self.values.of_row(row));
         match values.filter(|x| x.is_finite() && !(domain.allows)(*x)).min_by(f64::total_cmp) {
@@ -105,32 +105,32 @@ impl Requirement {
 /// The places of the two inner calls that give the least and the greatest of some values in each cluster.
 #[derive(Clone, Copy)]
 pub(super) struct RangeCalls {
-    pub least: usize,
-    pub most: usize,
+    pub(crate) least: usize,
+    pub(crate) most: usize,
 }
 
 /// The aggregates that run within each cluster.
 #[derive(Clone)]
 pub(super) struct Rollup {
-    pub calls: Vec<Call>,
+    pub(crate) calls: Vec<Call>,
     /// The calls that give the least and the greatest of what should identify a cluster.
-    pub identities: Vec<RangeCalls>,
+    pub(crate) identities: Vec<RangeCalls>,
     /// The same for the sampling weights.
-    pub weights: Option<RangeCalls>,
+    pub(crate) weights: Option<RangeCalls>,
     /// What the new table must meet.
-    pub requirements: Vec<Requirement>,
+    pub(crate) requirements: Vec<Requirement>,
     /// Whether the new table also holds the old one's rows.
-    pub keeps_rows: bool,
+    pub(crate) keeps_rows: bool,
 }
 
 impl Rollup {
     /// The column that is 1 for a cluster and 0 for one of its rows, after so many inner calls.
-    pub fn mark_column(calls: usize) -> usize {
+    fn mark_column(calls: usize) -> usize {
         calls
     }
 
     /// Where the old table's columns start.
-    pub fn first_row_column(calls: usize) -> usize {
+    pub(crate) fn first_row_column(calls: usize) -> usize {
         calls + 1
     }
 }
@@ -146,56 +146,56 @@ pub(super) enum Leaf {
 /// What the parser has found so far.
 #[derive(Default)]
 pub(super) struct Draft {
-    pub leaves: Vec<Leaf>,
-    pub calls: Vec<Call>,
+    pub(crate) leaves: Vec<Leaf>,
+    pub(crate) calls: Vec<Call>,
     /// The calls that run within each cluster.
-    pub inner: Vec<Call>,
+    pub(crate) inner: Vec<Call>,
     /// The inner calls that give the least and the greatest of what should identify a cluster.
-    pub identities: Vec<RangeCalls>,
-    pub requirements: Vec<Requirement>,
-    pub outputs: Vec<Formula>,
+    pub(crate) identities: Vec<RangeCalls>,
+    pub(crate) requirements: Vec<Requirement>,
+    pub(crate) outputs: Vec<Formula>,
     /// Whether it uses the parts of SQL that imply SQL's rule for NULLs.
-    pub implies_sql_nulls: bool,
+    pub(crate) implies_sql_nulls: bool,
 }
 
 /// A statistic, before its aggregates are broken into sums and sorts.
 #[derive(Clone, Default)]
 pub(super) struct Program {
-    pub inputs: Vec<Input>,
-    pub nulls: Nulls,
+    pub(crate) inputs: Vec<Input>,
+    pub(crate) nulls: Nulls,
     /// Where the collected table has the sampling weights.
-    pub weight_input: Option<usize>,
+    pub(crate) weight_input: Option<usize>,
     /// If the rows are to be reweighted, they have weights of 1 where it has none.
-    pub reweighting: Option<Reweighting>,
+    pub(crate) reweighting: Option<Reweighting>,
     /// Whether its sample may also have rows of zeros, which must count in no term.
-    pub is_of_domain: bool,
+    pub(crate) is_of_domain: bool,
     /// Whether its table has a row for each cluster already.
-    pub is_of_clusters: bool,
+    pub(crate) is_of_clusters: bool,
     /// Whether its outputs are the odds of proportions.
-    pub is_of_odds: bool,
+    pub(crate) is_of_odds: bool,
     /// What the collected table must meet.
-    pub requirements: Vec<Requirement>,
+    pub(crate) requirements: Vec<Requirement>,
     /// How that table becomes the one that `calls` read, if it does not serve as it is.
-    pub rollup: Option<Rollup>,
-    pub calls: Vec<Call>,
+    pub(crate) rollup: Option<Rollup>,
+    pub(crate) calls: Vec<Call>,
     /// Formulas over the calls.
-    pub outputs: Vec<Formula>,
+    pub(crate) outputs: Vec<Formula>,
 }
 
 impl Draft {
-    pub fn leaf(&mut self, leaf: Leaf) -> Formula {
+    pub(crate) fn leaf(&mut self, leaf: Leaf) -> Formula {
         Formula::input(position_or_push(&mut self.leaves, leaf))
     }
 
     /// The value of `call` within each cluster.
-    pub fn within_clusters(&mut self, call: Call) -> Formula {
+    pub(crate) fn within_clusters(&mut self, call: Call) -> Formula {
         self.implies_sql_nulls = true;
         let index = position_or_push(&mut self.inner, call);
         self.leaf(Leaf::Inner(index))
     }
 
     /// The inner calls that give the least and the greatest of `values` among the rows that pass `filter`.
-    pub fn range_within_clusters(&mut self, values: &Formula, filter: Option<&Formula>) -> RangeCalls {
+    pub(crate) fn range_within_clusters(&mut self, values: &Formula, filter: Option<&Formula>) -> RangeCalls {
         let mut quantile = |p: f64| {
             let call = Call {
                 aggregate: &QUANTILE,
@@ -209,12 +209,12 @@ impl Draft {
     }
 
     /// Whether `formula` reads an inner aggregate, and so has a value for each cluster.
-    pub fn is_of_clusters(&self, formula: &Formula) -> bool {
+    pub(crate) fn is_of_clusters(&self, formula: &Formula) -> bool {
         formula.inputs().any(|leaf| matches!(self.leaves[leaf], Leaf::Inner(_)))
     }
 
     /// Whether `formula` reads a column, and so has a value for each row.
-    pub fn is_of_rows(&self, formula: &Formula) -> bool {
+    pub(crate) fn is_of_rows(&self, formula: &Formula) -> bool {
         formula.inputs().any(|leaf| matches!(self.leaves[leaf], Leaf::Column(_)))
     }
 
@@ -223,7 +223,7 @@ impl Draft {
     }
 
     /// Settles the columns of the collected table, and of the table of clusters if there is one.
-    pub fn finish(mut self, schema: &Schema) -> Program {
+    pub(crate) fn finish(mut self, schema: &Schema) -> Program {
         let implied = if self.implies_sql_nulls { Nulls::Aggregate } else { Nulls::Row };
         let mut program = Program {
             nulls: schema.nulls.unwrap_or(implied),
@@ -289,12 +289,12 @@ impl Draft {
 
 impl Program {
     /// Whether an input of its calls can be NULL.
-    pub fn may_read_null(&self) -> bool {
+    pub(crate) fn may_read_null(&self) -> bool {
         self.nulls == Nulls::Aggregate || self.rollup.is_some()
     }
 
     /// The sampling weights, in the table that its calls read.
-    pub fn weights(&self) -> Option<Formula> {
+    pub(crate) fn weights(&self) -> Option<Formula> {
         let column = match &self.rollup {
             Some(rollup) => rollup.weights.map(|range| range.least),
             None => self.weight_input,
@@ -303,7 +303,7 @@ impl Program {
     }
 
     /// Refuses collected rows whose values an aggregate has no meaning for.
-    pub fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Result<()> {
+    pub(crate) fn check<'a>(&self, rows: impl Iterator<Item = &'a [f64]> + Clone) -> Result<()> {
         self.requirements.iter().try_for_each(|requirement| requirement.check(rows.clone()))
     }
 }
@@ -331,13 +331,13 @@ pub enum Reweighting {
 #[derive(Clone, Debug)]
 pub struct Description {
     /// Such as "day is VARCHAR".
-    pub type_is: String,
+    pub(crate) type_is: String,
     /// Sentences on how to make a number of it, each after a space.
-    pub way_to_number: &'static str,
+    pub(crate) way_to_number: &'static str,
 }
 
 impl Description {
-    pub fn not_a_number(&self) -> String {
+    pub(crate) fn not_a_number(&self) -> String {
         format!("{}, but it must be a number or BOOLEAN.{}", self.type_is, self.way_to_number)
     }
 
@@ -373,7 +373,7 @@ pub struct Schema {
 }
 
 impl Schema {
-    pub fn of(names: Vec<Vec<String>>) -> Self {
+    pub(crate) fn of(names: Vec<Vec<String>>) -> Self {
         Self { names, ..Self::default() }
     }
 
@@ -395,7 +395,7 @@ impl Schema {
 pub struct Input {
     /// Its place in the schema.
     pub column: usize,
-    pub reading: Reading,
+    pub(crate) reading: Reading,
 }
 
 impl Input {
@@ -404,14 +404,14 @@ impl Input {
     }
 
     /// Whether the table holds the column's own values.
-    pub fn is_number(self) -> bool {
+    pub(crate) fn is_number(self) -> bool {
         self.reading == Reading::Number
     }
 }
 
 /// How a column's values become numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reading {
+pub(crate) enum Reading {
     Number,
     /// As codes, which are only equal or unequal.
     Code,
@@ -423,21 +423,21 @@ pub enum Reading {
 
 /// The arguments of each of a statistic's aggregates.
 #[derive(Clone, Debug, Default)]
-pub struct NullRule {
+pub(crate) struct NullRule {
     aggregates: Vec<Vec<Formula>>,
     /// Whether the statistic grows with the number of rows, as a total does. Skipping a row then
     /// leaves its value as it is, but fixes a number that should vary.
-    pub counts_rows: bool,
+    pub(crate) counts_rows: bool,
 }
 
 impl NullRule {
     /// Whether it is known. It is not where the call names its own rule.
-    pub fn is_implied(&self) -> bool {
+    pub(crate) fn is_implied(&self) -> bool {
         !self.aggregates.is_empty()
     }
 
     /// Whether some aggregate has no NULL argument in a row whose inputs are NULL as `is_null` says.
-    pub fn is_used_by_sql(&self, is_null: impl Fn(usize) -> bool) -> bool {
+    pub(crate) fn is_used_by_sql(&self, is_null: impl Fn(usize) -> bool) -> bool {
         let gives_null = |argument: &Formula| {
             argument.fold(
                 |leaf| matches!(leaf, Step::Input(input) if is_null(input)),
@@ -461,7 +461,7 @@ impl Statistic {
     }
 
     /// Whether its rule is to skip a row that has any NULL, and SQL would make nothing of such a row either.
-    pub fn skips_nulls_as_sql_does(&self) -> bool {
+    pub(crate) fn skips_nulls_as_sql_does(&self) -> bool {
         let rule = self.null_rule();
         let mut inputs = (0..self.inputs().len()).filter(|&input| Some(input) != self.weight_input());
         self.nulls() == Nulls::Row
@@ -470,7 +470,7 @@ impl Statistic {
     }
 
     /// How SQL would treat NULLs in its inputs.
-    pub fn null_rule(&self) -> NullRule {
+    pub(crate) fn null_rule(&self) -> NullRule {
         let Program { calls, outputs, .. } = &*self.program;
         NullRule {
             aggregates: calls.iter().map(|call| call.formulas().cloned().collect()).collect(),
@@ -481,14 +481,14 @@ impl Statistic {
     }
 
     /// Whether it might change if every row came twice, as a total does and a mean does not.
-    pub fn may_count_rows(&self) -> bool {
+    pub(crate) fn may_count_rows(&self) -> bool {
         let Program { calls, outputs, .. } = &*self.program;
         calls.iter().any(Call::is_additive)
             && outputs.iter().any(|output| self.power_of_rows(output) != Some(0))
     }
 
     /// The slope of one `output` by the logarithm of the number of rows, where its terms have these values. Only totals grow with that.
-    pub fn growth(&self, output: usize, terms: &[f64]) -> f64 {
+    pub(crate) fn growth(&self, output: usize, terms: &[f64]) -> f64 {
         let growing = |(term, &value): (&Term, &f64)| {
             Slope::new(
                 value,

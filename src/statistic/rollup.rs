@@ -27,14 +27,14 @@ pub enum Naming {
 
 /// A table of clusters, and its design.
 pub(super) struct RolledUp {
-    pub table: Table,
-    pub design: Design,
+    pub(crate) table: Table,
+    pub(crate) design: Design,
     _memory: Reservation,
 }
 
 impl Rollup {
     /// The table of `parts`, from the values that `table` has for the same rows.
-    pub fn apply(
+    pub(crate) fn apply(
         &self,
         table: &Table,
         parts: &UnitRows,
@@ -48,7 +48,7 @@ impl Rollup {
     }
 
     /// The same from the inner aggregates' `values` in each of those parts.
-    pub fn of_values(
+    pub(crate) fn of_values(
         &self,
         table: &Table,
         parts: &UnitRows,
@@ -81,7 +81,7 @@ impl Rollup {
     }
 
     /// The sample of that table, from the `inputs` of rows that are already in order.
-    pub fn sample(
+    pub(crate) fn sample(
         &self,
         inputs: &Table,
         rows: &ByCluster,
@@ -182,7 +182,7 @@ impl Rollup {
 
 impl Statistic {
     /// Its inner aggregates, if it reads nothing else and they can all take rows as they come. They read a collected table that has its inputs in these `columns`.
-    pub fn running_calls(&self, columns: &[usize]) -> Option<Vec<RunningCall>> {
+    pub(crate) fn running_calls(&self, columns: &[usize]) -> Option<Vec<RunningCall>> {
         // The check for rows that a survival curve drops reads the rows.
         let rollup =
             self.program.rollup.as_ref().filter(|rollup| !rollup.keeps_rows && !self.is_of_survival())?;
@@ -194,7 +194,7 @@ impl Statistic {
     }
 
     /// Its outer aggregates alone, as a statistic of a table that has a row for each cluster, and where that has its inputs.
-    pub fn of_clusters(&self) -> Option<(Self, Vec<usize>)> {
+    pub(crate) fn of_clusters(&self) -> Option<(Self, Vec<usize>)> {
         let rollup = self.program.rollup.as_ref().filter(|rollup| !rollup.keeps_rows)?;
         let program = Program {
             inputs: (0..rollup.calls.len()).map(Input::number).collect(),
@@ -209,12 +209,15 @@ impl Statistic {
     }
 
     /// Whether each row that its aggregates read is a whole cluster.
-    pub fn reads_clusters(&self) -> bool {
+    pub(crate) fn reads_clusters(&self) -> bool {
         self.is_rolled_up() || self.program.is_of_clusters
     }
 
     /// Refuses values of its inner aggregates that its outer ones cannot take. Each of `parts` is its cluster's key and those values.
-    pub fn check_clusters<'a>(&self, parts: impl Iterator<Item = (u64, &'a [f64])> + Clone) -> Result<()> {
+    pub(crate) fn check_clusters<'a>(
+        &self,
+        parts: impl Iterator<Item = (u64, &'a [f64])> + Clone,
+    ) -> Result<()> {
         self.program.rollup.iter().try_for_each(|rollup| rollup.check(parts.clone()))
     }
 }
@@ -247,18 +250,18 @@ const ROWS_FOR_HALVES: usize = 8;
 /// A table's rows, and the clusters that they are in.
 #[derive(Clone, Copy)]
 pub(super) struct Clusters<'a> {
-    pub table: &'a Table,
-    pub parts: &'a UnitRows<'a>,
-    pub budget: &'a Budget,
+    pub(crate) table: &'a Table,
+    pub(crate) parts: &'a UnitRows<'a>,
+    pub(crate) budget: &'a Budget,
 }
 
 /// A sum, a count, a mean, a minimum or a maximum within clusters. It can take their rows as they come.
 #[derive(Clone, PartialEq)]
-pub struct RunningCall(Call);
+pub(crate) struct RunningCall(Call);
 
 /// What such a call holds for each cluster.
 #[derive(Clone)]
-pub enum RunningTotals {
+pub(crate) enum RunningTotals {
     Counts(Vec<f64>),
     Sums(Vec<ExactSum>),
     Means(Vec<ExactSum>, Vec<(f64, Extent)>),
@@ -298,7 +301,7 @@ impl RunningCall {
     }
 
     /// Its totals for no clusters.
-    pub fn totals(&self) -> RunningTotals {
+    pub(crate) fn totals(&self) -> RunningTotals {
         match self.0.moment() {
             Some(Moment::Count) => RunningTotals::Counts(Vec::new()),
             Some(Moment::Sum) => RunningTotals::Sums(Vec::new()),
@@ -308,7 +311,7 @@ impl RunningCall {
     }
 
     /// Adds each of `rows` to the `totals` of the cluster that is given with it. It gives the clusters in which some row was undefined.
-    pub fn add(
+    pub(crate) fn add(
         &self,
         totals: &mut RunningTotals,
         table: &Table,
@@ -346,7 +349,7 @@ fn merge_counts(ours: &mut (f64, Extent), theirs: &(f64, Extent)) {
 
 impl RunningTotals {
     /// Makes room for so many `clusters` in all.
-    pub fn resize(&mut self, clusters: usize) {
+    pub(crate) fn resize(&mut self, clusters: usize) {
         match self {
             Self::Counts(counts) => counts.resize(clusters, 0.0),
             Self::Sums(sums) => sums.resize(clusters, ExactSum::default()),
@@ -358,7 +361,7 @@ impl RunningTotals {
         }
     }
 
-    pub fn bytes_of_cluster(&self) -> usize {
+    pub(crate) fn bytes_of_cluster(&self) -> usize {
         match self {
             Self::Counts(_) | Self::Extremes(..) => size_of::<f64>(),
             Self::Sums(_) => size_of::<ExactSum>(),
@@ -367,7 +370,7 @@ impl RunningTotals {
     }
 
     /// Adds the `other` totals of the same call, whose clusters have these `places` here.
-    pub fn merge(&mut self, other: &Self, places: &[u32]) {
+    pub(crate) fn merge(&mut self, other: &Self, places: &[u32]) {
         fn each<T>(ours: &mut [T], theirs: &[T], places: &[u32], merge: impl Fn(&mut T, &T)) {
             theirs.iter().zip(places).for_each(|(total, &place)| merge(&mut ours[place as usize], total));
         }
@@ -387,7 +390,7 @@ impl RunningTotals {
 
     /// The call's value over some `clusters` together.
     #[inline]
-    pub fn value(&self, clusters: &[usize]) -> f64 {
+    pub(crate) fn value(&self, clusters: &[usize]) -> f64 {
         let of_sum = |sums: &[ExactSum], value: &dyn Fn(&ExactSum) -> f64| {
             let mut sum = Cow::Borrowed(&sums[clusters[0]]);
             clusters[1..].iter().for_each(|&own| sum.to_mut().merge(&sums[own]));
@@ -412,7 +415,7 @@ impl RunningTotals {
 
 impl Call {
     /// Its value in each cluster.
-    pub fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
+    pub(crate) fn within(&self, clusters: Clusters) -> Result<Vec<f64>> {
         match (RunningCall::of(self.clone()), self.aggregate.definition) {
             (Some(call), _) => call.within(clusters),
             (_, Definition::Within(Inner::DistinctCount)) => self.distinct_counts(clusters),

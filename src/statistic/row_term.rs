@@ -19,7 +19,7 @@ use crate::sample::Sample;
 const COST_OF_PASS: f64 = 5.0;
 
 /// A sample under some weights: its rows, its sorted columns, and the models fitted to it.
-pub struct View<'a> {
+pub(crate) struct View<'a> {
     pub(super) sample: &'a Sample,
     pub(super) scales: &'a [Scale],
     pub(super) masses: &'a [Masses<'a>],
@@ -47,17 +47,17 @@ impl View<'_> {
     }
 
     /// A column that some term ranks.
-    pub fn line(&self, column: usize) -> &Line<'_> {
+    pub(crate) fn line(&self, column: usize) -> &Line<'_> {
         self.lines[column].as_ref().expect("a fit sorts every column that a term ranks")
     }
 }
 
 /// Weight taken from a row.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Removed {
-    pub row: usize,
+pub(crate) struct Removed {
+    pub(crate) row: usize,
     /// The weight. If it is negative, the row gains.
-    pub weight: f64,
+    pub(crate) weight: f64,
 }
 
 /// Long sums of fractional weights agree to about twelve digits.
@@ -69,10 +69,10 @@ pub(super) fn remainder(whole: f64, part: f64) -> f64 {
 }
 
 /// Gives the change in a term when weight is taken from some rows.
-pub type LeaveOut<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
+pub(crate) type LeaveOut<'a> = Box<dyn Fn(&[Removed]) -> Change + Sync + 'a>;
 
 /// An aggregate that is computed from the rows, and not from sums.
-pub trait RowTerm: Send + Sync {
+pub(crate) trait RowTerm: Send + Sync {
     fn ranked_columns(&self) -> &[usize];
 
     fn measure(&self) -> Measure {

@@ -16,23 +16,23 @@ use crate::number::{NULL, Slope, all, is_null, is_true, is_usable};
 use crate::sample::Table;
 
 /// The sums of powers that stand for the rows grow as the fourth power of this.
-pub const MOST_VALUES: usize = 2;
+pub(crate) const MOST_VALUES: usize = 2;
 
 const MOST_FILTERS: usize = 4;
 
 /// This many rows are read at a time, which keeps them in the cache.
-pub const BATCH: usize = 1 << 12;
+pub(crate) const BATCH: usize = 1 << 12;
 
 static ZEROS: [f64; BATCH] = [0.0; BATCH];
 static ONES: [f64; BATCH] = [1.0; BATCH];
 
 /// Which filters a row passes, which of its values are NULL, and whether it is skipped: a bit for each, in that order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Pattern(pub u8);
+pub(crate) struct Pattern(pub u8);
 
 impl Pattern {
-    pub const BITS: u32 = (MOST_FILTERS + MOST_VALUES + 1) as u32;
-    pub const SKIPPED: Self = Self(1 << (MOST_FILTERS + MOST_VALUES));
+    pub(crate) const BITS: u32 = (MOST_FILTERS + MOST_VALUES + 1) as u32;
+    pub(crate) const SKIPPED: Self = Self(1 << (MOST_FILTERS + MOST_VALUES));
 
     fn passes(self, filter: usize) -> bool {
         self.0 >> filter & 1 == 1
@@ -45,25 +45,25 @@ impl Pattern {
 
 /// What a statistic reads from one row. A value that no aggregate reads is 0, and so is one that is NULL.
 #[derive(Clone, Copy, Debug)]
-pub struct SplitRow {
-    pub pattern: Pattern,
-    pub values: [f64; MOST_VALUES],
-    pub weight: f64,
+pub(crate) struct SplitRow {
+    pub(crate) pattern: Pattern,
+    pub(crate) values: [f64; MOST_VALUES],
+    pub(crate) weight: f64,
 }
 
 /// Some such rows, column by column.
-pub struct SplitRows<'a> {
+pub(crate) struct SplitRows<'a> {
     patterns: Vec<Pattern>,
     /// All 0 for a value that the statistic does not have.
     values: [Cow<'a, [f64]>; MOST_VALUES],
     weights: Cow<'a, [f64]>,
     /// The rows that leave the statistic undefined, and why.
-    pub flaws: Vec<(usize, Note)>,
+    pub(crate) flaws: Vec<(usize, Note)>,
 }
 
 impl SplitRows<'_> {
     #[inline(always)]
-    pub fn row(&self, row: usize) -> SplitRow {
+    pub(crate) fn row(&self, row: usize) -> SplitRow {
         SplitRow {
             pattern: self.patterns[row],
             values: [self.values[0][row], self.values[1][row]],
@@ -72,7 +72,7 @@ impl SplitRows<'_> {
     }
 
     #[inline(always)]
-    pub fn iter(&self) -> impl Iterator<Item = SplitRow> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = SplitRow> {
         let columns = self.patterns.iter().zip(&*self.values[0]).zip(&*self.values[1]).zip(&*self.weights);
         columns.map(|(((&pattern, &y), &d), &weight)| SplitRow { pattern, values: [y, d], weight })
     }
@@ -80,28 +80,28 @@ impl SplitRows<'_> {
 
 /// A sum, a count or a mean.
 #[derive(Clone, Copy)]
-pub struct SplitCall {
+pub(crate) struct SplitCall {
     /// The place of the value that it adds up, unless it is a count.
-    pub value: Option<usize>,
+    pub(crate) value: Option<usize>,
     /// Whether it is a count, or divides by one.
-    pub counts: bool,
+    pub(crate) counts: bool,
     filter: Option<usize>,
 }
 
 impl SplitCall {
     /// Whether rows of this `pattern` count in it.
     #[inline]
-    pub fn includes(self, pattern: Pattern) -> bool {
+    pub(crate) fn includes(self, pattern: Pattern) -> bool {
         pattern != Pattern::SKIPPED
             && self.filter.is_none_or(|filter| pattern.passes(filter))
             && self.value.is_none_or(|value| !pattern.is_null(value))
     }
 }
 
-pub struct Split {
+pub(crate) struct Split {
     /// The same statistic, of rows that hold any weight, then the values, and then a flag for each filter.
-    pub statistic: Statistic,
-    pub calls: Vec<SplitCall>,
+    pub(crate) statistic: Statistic,
+    pub(crate) calls: Vec<SplitCall>,
     original: Statistic,
     /// Where the collected table has the original's inputs.
     columns: Vec<usize>,
@@ -113,7 +113,7 @@ pub struct Split {
 impl Statistic {
     /// Its split, if it is smooth arithmetic on a few sums, counts and means. The collected table has its inputs in
     /// these `columns`, and it `skips_nulls` if it leaves out each row that has one there.
-    pub fn split(&self, columns: &[usize], skips_nulls: bool) -> Option<Split> {
+    pub(crate) fn split(&self, columns: &[usize], skips_nulls: bool) -> Option<Split> {
         if self.is_rolled_up() || self.has_steps() {
             return None;
         }
@@ -157,7 +157,7 @@ impl Statistic {
     }
 
     /// Refuses the `rows` of a collected table whose values an aggregate has no meaning for. It has its inputs in these `columns`.
-    pub fn check_collected<'a>(
+    pub(crate) fn check_collected<'a>(
         &self,
         rows: impl Iterator<Item = &'a [f64]> + Clone,
         columns: &[usize],
@@ -171,16 +171,16 @@ impl Statistic {
 
 impl Split {
     /// The number of values that it reads from a row.
-    pub fn values(&self) -> usize {
+    pub(crate) fn values(&self) -> usize {
         self.values.len()
     }
 
-    pub fn is_weighted(&self) -> bool {
+    pub(crate) fn is_weighted(&self) -> bool {
         self.original.weight_input().is_some()
     }
 
     /// Reads up to [`BATCH`] `rows` of a collected `table`.
-    pub fn read<'a>(&self, table: &'a Table, rows: Range<usize>) -> SplitRows<'a> {
+    pub(crate) fn read<'a>(&self, table: &'a Table, rows: Range<usize>) -> SplitRows<'a> {
         let width = table.width();
         let inputs = &table.values()[rows.start * width..rows.end * width];
         let each = |formula: &Formula| match formula.as_input() {
@@ -250,7 +250,7 @@ impl Split {
 
     /// The inputs of [`Self::statistic`] in such a row.
     #[inline]
-    pub fn inputs(&self, SplitRow { pattern, values, weight }: SplitRow) -> impl Iterator<Item = f64> {
+    pub(crate) fn inputs(&self, SplitRow { pattern, values, weight }: SplitRow) -> impl Iterator<Item = f64> {
         let values =
             (0..self.values.len()).map(move |own| if pattern.is_null(own) { NULL } else { values[own] });
         let flags = (0..self.filters.len()).map(move |own| f64::from(pattern.passes(own)));
@@ -258,7 +258,7 @@ impl Split {
     }
 
     /// The statistic and its slope, given those of each of its calls.
-    pub fn output(&self, calls: &[Slope]) -> Slope {
+    pub(crate) fn output(&self, calls: &[Slope]) -> Slope {
         self.statistic.program.outputs[0].evaluate(calls)
     }
 }

@@ -15,43 +15,43 @@ use crate::number::{Real, Slope, Sum, at_full_width, binade, runs};
 
 /// A product of standardized columns, whose sum over the rows some aggregate needs.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Feature(pub Vec<usize>);
+pub(crate) struct Feature(pub Vec<usize>);
 
 /// The weighted sums of a statistic's features.
 #[derive(Clone, Copy)]
-pub struct Sums<'a, T> {
+pub(crate) struct Sums<'a, T> {
     /// The total weight, then one sum for each feature.
-    pub sums: &'a [T],
+    pub(crate) sums: &'a [T],
     /// The weight of one row, which small-sample corrections such as n - 1 take off.
     /// Zero gives the plug-in value.
-    pub one: T,
+    pub(crate) one: T,
 }
 
 /// The size of a term's rows.
 #[derive(Clone, Copy)]
 pub(super) struct TermSize<T> {
     /// Their total mass.
-    pub n: T,
+    pub(crate) n: T,
     /// The weight of one row. With sampling weights that is their mean, so a divisor such as n - 1
     /// still counts the rows.
-    pub one: T,
+    pub(crate) one: T,
 }
 
 /// Where the sums hold the size of a term's rows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct SizePlaces {
     /// The column of the rows' masses, unless all are 1.
-    pub mass_column: Option<usize>,
+    pub(crate) mass_column: Option<usize>,
     /// The place of their total.
-    pub mass_place: usize,
+    pub(crate) mass_place: usize,
     /// The place of the number of rows that have some mass.
-    pub rows_place: usize,
+    pub(crate) rows_place: usize,
 }
 
 impl SizePlaces {
     /// The size that these sums hold.
     #[inline(always)]
-    pub fn of<T: Real>(self, Sums { sums, one }: Sums<T>) -> TermSize<T> {
+    pub(crate) fn of<T: Real>(self, Sums { sums, one }: Sums<T>) -> TermSize<T> {
         let n = sums[self.mass_place];
         TermSize {
             n,
@@ -61,17 +61,17 @@ impl SizePlaces {
 }
 
 impl Statistic {
-    pub fn features(&self) -> usize {
+    pub(crate) fn features(&self) -> usize {
         self.features.len()
     }
 
     /// The place among the sums of the total of a column of masses, or with none, of the number of rows.
-    pub fn place_of_mass(&self, mass: Option<usize>) -> usize {
+    pub(crate) fn place_of_mass(&self, mass: Option<usize>) -> usize {
         self.features.iter().position(|feature| feature.0 == mass.as_slice()).map_or(0, |feature| 1 + feature)
     }
 
     /// The scale of each column, over `rows` of arguments that occur once each.
-    pub fn scales_of(&self, rows: &[f64]) -> Vec<Scale> {
+    pub(crate) fn scales_of(&self, rows: &[f64]) -> Vec<Scale> {
         let value = |row: usize, column: usize| rows[row * self.width() + column];
         let scale = |column: usize| {
             let (all, mass) = (0..rows.len() / self.width(), self.mass_of(column));
@@ -86,7 +86,7 @@ impl Statistic {
     }
 
     /// Writes a feature of as many `rows` of arguments as `out` has room for.
-    pub fn write_feature(&self, feature: usize, rows: &[f64], scales: &[Scale], out: &mut [f64]) {
+    pub(crate) fn write_feature(&self, feature: usize, rows: &[f64], scales: &[Scale], out: &mut [f64]) {
         out.fill(1.0);
         for &column in &self.features[feature].0 {
             let (scale, rows) = (scales[column], rows.chunks_exact(self.width()));
@@ -99,7 +99,7 @@ impl Statistic {
     ///
     /// A feature is a product of standardized columns, each of which becomes az + b. Multiplying
     /// that out gives products of fewer columns, and those are features too.
-    pub fn restandardized(&self, sums: &[f64], from: &[Scale], to: &[Scale]) -> Vec<f64> {
+    pub(crate) fn restandardized(&self, sums: &[f64], from: &[Scale], to: &[Scale]) -> Vec<f64> {
         let length = sums.len() / (1 + self.features.len());
         let sorted = |mut columns: Vec<usize>| {
             columns.sort_unstable();
@@ -167,7 +167,7 @@ const BATCHES: usize = 256;
 const COST: f64 = 5.0;
 
 /// Every lane's value for every unit.
-pub struct Lanes {
+pub(crate) struct Lanes {
     units: usize,
     values: Vec<f64>,
     _memory: Reservation,
@@ -175,7 +175,7 @@ pub struct Lanes {
 
 impl Lanes {
     #[inline]
-    pub fn lane(&self, lane: usize) -> &[f64] {
+    pub(crate) fn lane(&self, lane: usize) -> &[f64] {
         &self.values[lane * self.units..][..self.units]
     }
 }
@@ -220,7 +220,7 @@ impl<'a> Columns<'a> {
 
 impl Fit<'_> {
     /// Writes one lane's values for the units from `first` on.
-    pub fn write_lane(&self, lane: usize, first: usize, out: &mut [f64]) {
+    pub(crate) fn write_lane(&self, lane: usize, first: usize, out: &mut [f64]) {
         if let Some(table) = self.table.get() {
             return out.copy_from_slice(&table.lane(lane)[first..][..out.len()]);
         }
@@ -303,7 +303,12 @@ impl Fit<'_> {
     }
 
     /// Calls `visit(units, values)` along one lane of `units`.
-    pub fn along_lane(&self, lane: usize, units: Range<usize>, mut visit: impl FnMut(Range<usize>, &[f64])) {
+    pub(crate) fn along_lane(
+        &self,
+        lane: usize,
+        units: Range<usize>,
+        mut visit: impl FnMut(Range<usize>, &[f64]),
+    ) {
         let mut values = vec![0.0; units.len().min(RUN)];
         for units in runs(units, RUN) {
             let values = &mut values[..units.len()];
@@ -313,7 +318,7 @@ impl Fit<'_> {
     }
 
     /// All the lanes, computed on first use. The tiled kernel does without, to save their memory.
-    pub fn table(&self, budget: &Budget) -> Result<&Lanes> {
+    pub(crate) fn table(&self, budget: &Budget) -> Result<&Lanes> {
         if let Some(table) = self.table.get() {
             return Ok(table);
         }
@@ -346,12 +351,12 @@ impl Fit<'_> {
     }
 
     /// Finds the lanes now if the units are clusters, whose sums would otherwise be added up for each reading.
-    pub fn tabulate_clusters(&self, budget: &Budget) -> Result<()> {
+    pub(crate) fn tabulate_clusters(&self, budget: &Budget) -> Result<()> {
         if self.sample.is_clustered() { self.table(budget).map(drop) } else { Ok(()) }
     }
 
     /// The totals of all its units, which are found once.
-    pub fn observed_totals(&self, budget: &Budget) -> Result<&[Sum]> {
+    pub(crate) fn observed_totals(&self, budget: &Budget) -> Result<&[Sum]> {
         if let Some(totals) = self.observed_totals.get() {
             return Ok(totals);
         }
@@ -360,7 +365,11 @@ impl Fit<'_> {
     }
 
     /// The totals of `units`, each counted as often as it occurs.
-    pub fn totals(&self, units: impl Iterator<Item = Range<usize>>, budget: &Budget) -> Result<Vec<Sum>> {
+    pub(crate) fn totals(
+        &self,
+        units: impl Iterator<Item = Range<usize>>,
+        budget: &Budget,
+    ) -> Result<Vec<Sum>> {
         let parts: Vec<Range<usize>> = units.flat_map(|units| runs(units, PART)).collect();
         // Parts are summed a fixed number at a time, so the order of additions is fixed too.
         let batch = (parts.len() / BATCHES).max(1);
@@ -410,7 +419,7 @@ pub(super) type Numbers = SmallVec<[f64; 8]>;
 impl Fit<'_> {
     /// Each output at a resample's totals. See [`Fit::needs_only_totals`].
     #[inline]
-    pub fn at_totals(&self, totals: &[f64], out: &mut [Estimate]) {
+    pub(crate) fn at_totals(&self, totals: &[f64], out: &mut [Estimate]) {
         self.set_values(totals, &[], out);
         if self.is_studentized() {
             self.set_errors(totals, out);
@@ -418,7 +427,7 @@ impl Fit<'_> {
     }
 
     /// The same for many resamples, whose totals and outputs lie one after another.
-    pub fn at_each_totals(&self, totals: &[f64], out: &mut [Estimate]) {
+    pub(crate) fn at_each_totals(&self, totals: &[f64], out: &mut [Estimate]) {
         let resamples = totals.chunks_exact(self.totals_width());
         if let (Some(scale), false) = (self.statistic.as_plain_mean(&self.scales), self.is_studentized()) {
             // Small groups spend much of their time here, and this loop has no branch.
@@ -433,7 +442,7 @@ impl Fit<'_> {
     }
 
     /// Each output on a resample known by its order statistics.
-    pub fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
+    pub(crate) fn at_order_statistics(&self, resample: &mut dyn Ranked, out: &mut [Estimate]) {
         let terms = self.statistic.row_terms().iter().filter_map(|term| term.as_order_statistic());
         let row_terms: Numbers = terms.map(|term| term.of(resample)).collect();
         // No term reads the totals.
@@ -442,7 +451,7 @@ impl Fit<'_> {
 
     /// Each output's value at a resample's totals, and these values of its row terms.
     #[inline]
-    pub fn set_values(&self, totals: &[f64], row_terms: &[f64], out: &mut [Estimate]) {
+    pub(crate) fn set_values(&self, totals: &[f64], row_terms: &[f64], out: &mut [Estimate]) {
         let sums = Sums { sums: self.sums_in(totals), one: 1.0 };
         self.statistic.evaluate(sums, row_terms, &self.scales, |output, value| out[output].value = value);
     }
@@ -481,7 +490,7 @@ impl Fit<'_> {
 
 /// With more lanes than this, summing their products would cost more than a pass over the units.
 /// It is also as many as the tiled kernel draws at once.
-pub const MOST_LANES_FOR_PRODUCTS: usize = 8;
+pub(crate) const MOST_LANES_FOR_PRODUCTS: usize = 8;
 
 /// The terms of a variance may be this many times its size, which leaves nine of its digits.
 const MOST_CANCELLATION: f64 = 1e7;
@@ -518,7 +527,11 @@ impl<'a> Fit<'a> {
 
     /// Makes sure that a resample of just these `units` gets an accurate standard error. An arm
     /// that lies far from the others would lose its digits, though all of them together do not.
-    pub fn allow_for(&mut self, units: impl Iterator<Item = Range<usize>>, budget: &Budget) -> Result<()> {
+    pub(crate) fn allow_for(
+        &mut self,
+        units: impl Iterator<Item = Range<usize>>,
+        budget: &Budget,
+    ) -> Result<()> {
         let cancels = |part: &Quadratic| part.size > MOST_CANCELLATION * part.value;
         if !self.products.is_empty() && self.quadratics(units, budget)?.iter().any(cancels) {
             self.set_products(Vec::new(), budget)?;
@@ -544,14 +557,14 @@ impl<'a> Fit<'a> {
 
     /// The length of a resample's totals: its units, each lane's sum, and for each product the part
     /// of its sum that the strata's means account for.
-    pub fn totals_width(&self) -> usize {
+    pub(crate) fn totals_width(&self) -> usize {
         1 + self.lanes() + self.products.len()
     }
 
     /// Adds a stratum of `n` units to a resample's `totals`, given its `sums` of the lanes from
     /// `first_lane` on. Those that start with the first lane include all that are not products.
     #[inline]
-    pub fn add_stratum(&self, totals: &mut [f64], n: f64, first_lane: usize, sums: &[f64]) {
+    pub(crate) fn add_stratum(&self, totals: &mut [f64], n: f64, first_lane: usize, sums: &[f64]) {
         let (lanes, explained) = totals[1..].split_at_mut(self.lanes());
         for (lane, sum) in (first_lane..).zip(sums) {
             lanes[lane] += if lane < self.first_order_lanes() { *sum } else { unbiasing(n) * sum };

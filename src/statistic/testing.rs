@@ -5,10 +5,14 @@ use crate::budget::Budget;
 use crate::sample::{Design, Table};
 
 /// Four points whose centred sums are Sxx = 5, Sxy = 7 and Syy = 14, about the means 1.5 and 3.
-pub const POINTS: &[&[f64]] = &[&[0.0, 1.0, 2.0, 3.0], &[1.0, 3.0, 2.0, 6.0]];
+pub(crate) const POINTS: &[&[f64]] = &[&[0.0, 1.0, 2.0, 3.0], &[1.0, 3.0, 2.0, 6.0]];
 
 /// What `read` finds of `statistic` on these `columns`.
-pub fn evaluated<T>(statistic: &Statistic, columns: &[&[f64]], read: impl FnOnce(&Evaluator) -> T) -> T {
+pub(crate) fn evaluated<T>(
+    statistic: &Statistic,
+    columns: &[&[f64]],
+    read: impl FnOnce(&Evaluator) -> T,
+) -> T {
     let (rows, budget) = (columns[0].len(), Budget::threads(1));
     let of_row = |row: usize| statistic.inputs().iter().map(move |input| columns[input.column][row]);
     let mut table = Table::default();
@@ -18,18 +22,18 @@ pub fn evaluated<T>(statistic: &Statistic, columns: &[&[f64]], read: impl FnOnce
     read(&Evaluator::new(&fit, &budget).unwrap())
 }
 
-pub fn value_of(statistic: &Statistic, columns: &[&[f64]]) -> f64 {
+pub(crate) fn value_of(statistic: &Statistic, columns: &[&[f64]]) -> f64 {
     evaluated(statistic, columns, |evaluator| evaluator.observed().unwrap()[0].estimate.value)
 }
 
 /// The same for the statistic that `text` describes, in which the columns are x, y and z.
-pub fn value(text: &str, columns: &[&[f64]]) -> f64 {
+pub(crate) fn value(text: &str, columns: &[&[f64]]) -> f64 {
     value_of(&Statistic::of_columns(text, columns.len()).unwrap(), columns)
 }
 
 /// Checks that value to twelve digits.
 #[track_caller]
-pub fn assert_value(text: &str, columns: &[&[f64]], expected: f64) {
+pub(crate) fn assert_value(text: &str, columns: &[&[f64]], expected: f64) {
     let found = value(text, columns);
     assert!((found - expected).abs() <= 1e-12 * expected.abs(), "{text} is {found}, not {expected}");
 }

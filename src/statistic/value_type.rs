@@ -31,12 +31,12 @@ pub enum ValueType {
 }
 
 impl ValueType {
-    pub fn is_number(&self) -> bool {
+    pub(crate) fn is_number(&self) -> bool {
         !(matches!(self, Self::Text | Self::Other(_)) || self.is_time())
     }
 
     /// Whether its values are dates or timestamps.
-    pub fn is_time(&self) -> bool {
+    pub(crate) fn is_time(&self) -> bool {
         matches!(self, Self::Date | Self::Timestamp { .. })
     }
 

@@ -16,7 +16,7 @@ use crate::resample::scheme::Draws;
 use crate::sample::{Sample, Units};
 use crate::statistic::{Naming, Prepared, Statistic};
 
-pub static BOOT_SE: Function = Function {
+pub(crate) static BOOT_SE: Function = Function {
     name: "boot_se",
     form: Form::Aggregate,
     arguments: STATISTIC,
@@ -33,7 +33,7 @@ SELECT round(boot_se(spend, 'median'), 3) AS se FROM users",
     plan: |request| by_bootstrap(request, Wanted::Se),
 };
 
-pub static BOOT_BIAS: Function = Function {
+pub(crate) static BOOT_BIAS: Function = Function {
     name: "boot_bias",
     topic: Topic::StandardErrors,
     description: "Estimates how far a statistic lies above the true value on average. That is the mean of \
@@ -48,7 +48,7 @@ SELECT round(boot_bias(days, 'var_pop'), 1) AS bias FROM mouse",
     ..BOOT_SE
 };
 
-pub static BOOT_REPS: Function = Function {
+pub(crate) static BOOT_REPS: Function = Function {
     name: "boot_reps",
     option_groups: &[STUDY, &["crossed"], BOOTSTRAP, SERIES],
     result: Shape::List(&Shape::Double),
@@ -68,7 +68,7 @@ SELECT round(unnest(boot_reps(spend, reps := 3)), 2) AS replicate FROM users",
     ..BOOT_SE
 };
 
-pub static JACK_SE: Function = Function {
+pub(crate) static JACK_SE: Function = Function {
     name: "jack_se",
     option_groups: &[STUDY, &["estimator", "leave_out", "reps", "seed"]],
     topic: Topic::StandardErrors,
@@ -83,7 +83,7 @@ SELECT round(jack_se(lsat, gpa, 'corr'), 3) AS se FROM law",
     ..BOOT_SE
 };
 
-pub static JACK_BIAS: Function = Function {
+pub(crate) static JACK_BIAS: Function = Function {
     name: "jack_bias",
     topic: Topic::StandardErrors,
     description: "Estimates a statistic's bias by leaving out one unit at a time. It is unreliable for \
@@ -96,7 +96,7 @@ SELECT round(jack_bias(days, 'var_pop'), 1) AS bias FROM mouse",
     ..JACK_SE
 };
 
-pub static DELTA_SE: Function = Function {
+pub(crate) static DELTA_SE: Function = Function {
     name: "delta_se",
     option_groups: &[STUDY, &["estimator"]],
     topic: Topic::StandardErrors,
@@ -116,7 +116,7 @@ SELECT round(delta_se(v, 'sum(revenue) / count(*)', cluster := user_id), 3) AS s
             Variant::Model
                 if study.design.comparison.is_none()
                     && study.design.units == Units::Rows
-                    && study.statistic.to_model_error() =>
+                    && study.statistic.switch_to_model_error() =>
             {
                 Ok(study.job(|estimator| finite(estimator.estimate(0).value)))
             }
@@ -130,7 +130,7 @@ SELECT round(delta_se(v, 'sum(revenue) / count(*)', cluster := user_id), 3) AS s
     ..BOOT_SE
 };
 
-pub static DELTA_BIAS: Function = Function {
+pub(crate) static DELTA_BIAS: Function = Function {
     name: "delta_bias",
     option_groups: &[STUDY],
     topic: Topic::StandardErrors,
@@ -233,7 +233,7 @@ fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
 /// Room for one unit's entry: a [`Value::record`] of twelve 48-byte fields, its name, and its place in a growing list.
 const BYTES_PER_ENTRY: usize = 768;
 
-pub static JACK_INFLUENCE: Function = Function {
+pub(crate) static JACK_INFLUENCE: Function = Function {
     name: "jack_influence",
     form: Form::Aggregate,
     arguments: STATISTIC,
@@ -322,7 +322,7 @@ const BOOTSTRAPS_OF_WORK: f64 = 9.0;
 /// The simulation noise in `jab_se` grows with n, and swamps it unless there are this many replicates for each n².
 const REPS_PER_SQUARED_UNIT: f64 = 10.0;
 
-pub static BOOT_DIAGNOSTICS: Function = Function {
+pub(crate) static BOOT_DIAGNOSTICS: Function = Function {
     name: "boot_diagnostics",
     form: Form::Aggregate,
     arguments: STATISTIC,

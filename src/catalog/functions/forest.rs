@@ -13,7 +13,7 @@ const MOST_ROWS: usize = 2000;
 /// The fields that tell a metric's rows apart.
 const LABELS: [&str; 4] = ["label", "segment", "arm", "term"];
 
-pub static FOREST_PLOT: Function = Function {
+pub(crate) static FOREST_PLOT: Function = Function {
     name: "forest_plot",
     form: Form::Scalar,
     arguments: "rows [, 'format']",

@@ -20,11 +20,11 @@ use crate::statistic::{Equivariance, Naming, Nulls, Prepared, Schema, Statistic}
 
 // Permutation tests of groups and of pairs, and the intervals that invert them.
 
-pub const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
+const PERMUTE: &[&str] = &["stat", "studentize", "reps", "seed", "freq"];
 const GROUPS: &[&str] = &["control", "treatment", "contrast", "cluster", "strata", "trials"];
-pub const NULL: &[&str] = &["alternative", "null_value"];
+pub(crate) const NULL: &[&str] = &["alternative", "null_value"];
 
-pub static PERM_TEST: Function = Function {
+pub(crate) static PERM_TEST: Function = Function {
     name: "perm_test",
     form: Form::Aggregate,
     arguments: "value, group [, 'statistic']",
@@ -43,7 +43,7 @@ FROM (SELECT unnest(perm_test(spend, variant, 'median')) FROM users)",
     plan: groups_test,
 };
 
-pub static PERM_CI: Function = Function {
+pub(crate) static PERM_CI: Function = Function {
     name: "perm_ci",
     form: Form::Aggregate,
     arguments: "value, group [, 'statistic'] [, level]",
@@ -61,7 +61,7 @@ FROM (SELECT unnest(perm_ci(days, \"group\", 'mean', 0.9)) FROM mouse)",
     plan: groups_interval,
 };
 
-pub fn permute(request: &mut Request, statistic: &Statistic) -> Result<Permute> {
+fn permute(request: &mut Request, statistic: &Statistic) -> Result<Permute> {
     let studentize = request.flag("studentize")?.unwrap_or(false);
     if studentize {
         check_can_studentize(statistic)?;
@@ -70,7 +70,7 @@ pub fn permute(request: &mut Request, statistic: &Statistic) -> Result<Permute> 
 }
 
 /// How the statistic follows an effect, without which `purpose` is refused.
-pub fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equivariance> {
+pub(crate) fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equivariance> {
     match equivariance {
         Some(kind) => Ok(kind),
         None => refuse!(
@@ -80,7 +80,7 @@ pub fn required(equivariance: Option<Equivariance>, purpose: &str) -> Result<Equ
     }
 }
 
-pub fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<Option<f64>> {
+pub(crate) fn effect(request: &mut Request, equivariance: Option<Equivariance>) -> Result<Option<f64>> {
     match (request.number("null_value")?, equivariance) {
         (Some(ratio), Some(Equivariance::Spread { .. })) if ratio <= 0.0 => {
             refuse!(
@@ -203,7 +203,7 @@ fn groups_interval(request: &mut Request) -> Result<Job> {
     Ok(job.of_interval(level, Method::Permutation))
 }
 
-pub static PERM_PAIRED_TEST: Function = Function {
+pub(crate) static PERM_PAIRED_TEST: Function = Function {
     name: "perm_paired_test",
     form: Form::Aggregate,
     arguments: "x [, y] [, 'statistic']",
@@ -229,7 +229,7 @@ FROM (SELECT unnest(perm_paired_test(spend, spend_before)) FROM users)",
     },
 };
 
-pub static PERM_CORR_TEST: Function = Function {
+pub(crate) static PERM_CORR_TEST: Function = Function {
     name: "perm_corr_test",
     form: Form::Aggregate,
     arguments: "x, y [, 'statistic']",
@@ -246,7 +246,7 @@ FROM (SELECT unnest(perm_corr_test(lsat, gpa, 'spearman')) FROM law)",
     plan: association_test,
 };
 
-pub static PERM_PAIRED_CI: Function = Function {
+pub(crate) static PERM_PAIRED_CI: Function = Function {
     name: "perm_paired_ci",
     form: Form::Aggregate,
     arguments: "x [, y] [, 'statistic'] [, level]",
@@ -330,7 +330,7 @@ fn association_test(request: &mut Request) -> Result<Job> {
 
 // The bootstrap tests of a statistic and of a distribution's number of peaks.
 
-pub static BOOT_TEST: Function = Function {
+pub(crate) static BOOT_TEST: Function = Function {
     name: "boot_test",
     form: Form::Aggregate,
     arguments: STATISTIC,
@@ -455,7 +455,7 @@ fn by_inverting_interval(
 /// The most that `k` may be, which is far more peaks than a smoothed density shows.
 const MOST_MODES: usize = 100;
 
-pub static MODES_TEST: Function = Function {
+pub(crate) static MODES_TEST: Function = Function {
     name: "modes_test",
     form: Form::Aggregate,
     arguments: "x [, k]",

@@ -17,7 +17,7 @@ use crate::plot::{Format, Plot, as_percent};
 use crate::sample::Skip;
 use crate::statistic::{Schema, Statistic};
 
-pub static BOOT_CI: Function = Function {
+pub(crate) static BOOT_CI: Function = Function {
     name: "boot_ci",
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,
@@ -48,7 +48,7 @@ FROM (SELECT unnest(boot_ci(v, 'avg(sum(revenue))', compare := variant, cluster 
     },
 };
 
-pub static BCA_CI: Function = Function {
+pub(crate) static BCA_CI: Function = Function {
     name: "bca_ci",
     option_groups: &[STUDY, &["crossed"], LEVEL, INTERVAL, BOOTSTRAP, SERIES],
     topic: Topic::Intervals,
@@ -63,7 +63,7 @@ FROM (SELECT unnest(bca_ci(law, 'corr(lsat, gpa)', 0.9)) FROM law)",
     ..BOOT_CI
 };
 
-pub static BOOT_PREDICT_CI: Function = Function {
+pub(crate) static BOOT_PREDICT_CI: Function = Function {
     name: "boot_predict_ci",
     arguments: "x [, level]",
     columns: 1..=1,
@@ -89,7 +89,7 @@ FROM (SELECT unnest(boot_predict_ci(spend, 0.9)) FROM users)",
     ..BOOT_CI
 };
 
-pub static BOOT_PLOT: Function = Function {
+pub(crate) static BOOT_PLOT: Function = Function {
     name: "boot_plot",
     option_groups: &[STUDY, LEVEL, &["method", "format", "title"], INTERVAL, BOOTSTRAP, SERIES],
     result: Shape::Varchar,
@@ -146,7 +146,7 @@ const INNER_REPS: usize = 100;
 /// An odd number, so that the middle one is at the estimate.
 const DEFAULT_POINTS: usize = 41;
 
-pub static BOOT_LIKELIHOOD: Function = Function {
+pub(crate) static BOOT_LIKELIHOOD: Function = Function {
     name: "boot_likelihood",
     form: Form::Aggregate,
     arguments: STATISTIC,
@@ -164,7 +164,7 @@ FROM (SELECT unnest(boot_likelihood(spend, points := 5), recursive := true) FROM
     plan: likelihood,
 };
 
-pub static BOOT_POWER: Function = Function {
+pub(crate) static BOOT_POWER: Function = Function {
     name: "boot_power",
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,

@@ -78,7 +78,7 @@ const ANY_COLUMNS: std::ops::RangeInclusive<usize> = 1..=usize::MAX;
 const STATISTIC: &str = "column [, ...] [, 'statistic']";
 const STATISTIC_AND_LEVEL: &str = "column [, ...] [, 'statistic'] [, level]";
 
-pub static NOTE_SEVERITY: Function = Function {
+static NOTE_SEVERITY: Function = Function {
     name: "note_severity",
     form: Form::Scalar,
     arguments: "note",
@@ -108,7 +108,7 @@ SELECT note_severity(boot_ci(spend, cluster := nullif(user_id, 7)).note) AS seve
     },
 };
 
-pub static RESAMPLE_MEMORY: Function = Function {
+static RESAMPLE_MEMORY: Function = Function {
     name: "resample_memory",
     form: Form::Gauge,
     arguments: "",

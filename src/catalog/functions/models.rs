@@ -19,7 +19,7 @@ use crate::statistic::{
     Statistic,
 };
 
-pub static BOOT_LM: Function = Function {
+pub(crate) static BOOT_LM: Function = Function {
     name: "boot_lm",
     form: Form::Aggregate,
     arguments: "y, predictors [, level]",
@@ -44,7 +44,7 @@ FROM (SELECT unnest(boot_lm(spend, {variant: variant, before: spend_before}), re
     plan: linear_model,
 };
 
-pub static BOOT_GLM: Function = Function {
+pub(crate) static BOOT_GLM: Function = Function {
     name: "boot_glm",
     arguments: "outcome, predictors [, level]",
     option_groups: &[
@@ -68,7 +68,7 @@ FROM (SELECT unnest(boot_glm(converted, {variant: variant}), recursive := true) 
     ..BOOT_LM
 };
 
-pub static BOOT_AR: Function = Function {
+pub(crate) static BOOT_AR: Function = Function {
     name: "boot_ar",
     arguments: "x, time",
     columns: 1..=2,
@@ -212,7 +212,7 @@ fn autoregression(request: &mut Request) -> Result<Job> {
 /// A component's outputs start with these, and its loadings follow.
 const BEFORE_LOADINGS: [&str; 2] = ["eigenvalue", "share"];
 
-pub static BOOT_PCA: Function = Function {
+pub(crate) static BOOT_PCA: Function = Function {
     name: "boot_pca",
     arguments: "column [, ...] [, level]",
     columns: ANY_COLUMNS,
@@ -274,7 +274,7 @@ const HIGHEST_DEGREE: usize = 6;
 const X: usize = 1;
 const WEIGHT: usize = 2;
 
-pub static BOOT_CURVE: Function = Function {
+pub(crate) static BOOT_CURVE: Function = Function {
     name: "boot_curve",
     arguments: "y, x [, level]",
     columns: 2..=2,

@@ -14,7 +14,7 @@ use crate::note::Notes;
 /// The usual aim, after Cohen.
 const DEFAULT_POWER: f64 = 0.8;
 
-pub static BOOT_PLAN: Function = Function {
+pub(crate) static BOOT_PLAN: Function = Function {
     name: "boot_plan",
     form: Form::Aggregate,
     arguments: STATISTIC_AND_LEVEL,

@@ -28,7 +28,7 @@ macro_rules! errors_before {
     };
 }
 
-pub static PREDICTION_ERROR: Function = Function {
+pub(crate) static PREDICTION_ERROR: Function = Function {
     name: "prediction_error",
     form: Form::Aggregate,
     arguments: "y, predictors",

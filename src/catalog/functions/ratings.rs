@@ -23,7 +23,7 @@ const MOST_MODELS: usize = 2000;
 /// On Elo's scale, a lead of 400 means odds of ten to one.
 const ELO: Affine = Affine { factor: 400.0 / LN_10, offset: 1000.0 };
 
-pub static BOOT_RATINGS: Function = Function {
+pub(crate) static BOOT_RATINGS: Function = Function {
     name: "boot_ratings",
     form: Form::Aggregate,
     arguments: "model_a, model_b, a_won [, level]",

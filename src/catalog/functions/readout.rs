@@ -62,7 +62,7 @@ pub(super) use row_before;
 /// The options of a readout.
 pub(super) const READOUT: &[&str] = &["versus", "segment", "null_value", "correction", "method", "horizon"];
 
-pub static BOOT_TABLE: Function = Function {
+pub(crate) static BOOT_TABLE: Function = Function {
     name: "boot_table",
     form: Form::Aggregate,
     arguments: "column [, ...] [, ['statistic AS name', ...]] [, level]",
@@ -93,9 +93,9 @@ FROM (
 /// A readout as its call asks for it.
 pub(super) struct ReadoutCall {
     /// Those of the metrics.
-    pub names: Vec<String>,
-    pub readout: Readout,
-    pub design: Design,
+    pub(crate) names: Vec<String>,
+    pub(crate) readout: Readout,
+    pub(crate) design: Design,
     is_of_odds: bool,
 }
 
@@ -225,7 +225,7 @@ fn settings(
 }
 
 impl ReadoutCall {
-    pub fn job(
+    pub(crate) fn job(
         self,
         run: impl Fn(&Self, Collected, &Design, &Budget) -> Result<Value> + Send + Sync + 'static,
     ) -> Job {
@@ -236,7 +236,7 @@ impl ReadoutCall {
         .summing_for(plan, &settings)
     }
 
-    pub fn written(&self, Row { metric, segment, arm, control: baseline, entry }: Row) -> Value {
+    pub(crate) fn written(&self, Row { metric, segment, arm, control: baseline, entry }: Row) -> Value {
         let &Self { ref names, ref readout, ref design, is_of_odds } = self;
         // An arm's own value is the proportion, and not its odds.
         let value_of = |ArmValue { value, .. }| if is_of_odds { value / (1.0 + value) } else { value };
@@ -281,7 +281,7 @@ impl From<Finding> for Value {
     }
 }
 
-pub static SHARE_TEST: Function = Function {
+pub(crate) static SHARE_TEST: Function = Function {
     name: "share_test",
     form: Form::Aggregate,
     arguments: "label [, shares]",
@@ -317,7 +317,7 @@ FROM (SELECT unnest(share_test(variant, cluster := user_id)) FROM page_views)",
 /// A FLOAT and its decimal digits differ by less than this share.
 const ROUNDING: f64 = 1e-6;
 
-pub static P_ADJUST: Function = Function {
+pub(crate) static P_ADJUST: Function = Function {
     name: "p_adjust",
     form: Form::Scalar,
     arguments: "p, among [, 'correction']",

@@ -45,7 +45,7 @@ FROM boot_report('users', ['avg(converted) AS conversion', 'avg(spend) AS spend'
                  compare := 'variant', control := 'A', contrast := 'lift', shares := MAP {'A': 1, 'B': 1})",
 };
 
-pub static BOOT_REPORT_SQL: Function = Function {
+pub(crate) static BOOT_REPORT_SQL: Function = Function {
     name: "boot_report_sql",
     form: Form::Scalar,
     arguments: "source, metrics",
@@ -160,7 +160,7 @@ fn literal(value: &Constant, sql_type: &SqlType) -> Option<String> {
     })
 }
 
-pub static BOOT_REPORT_ROWS: Function = Function {
+pub(crate) static BOOT_REPORT_ROWS: Function = Function {
     name: "boot_report_rows",
     form: Form::Aggregate,
     arguments: readout::BOOT_TABLE.arguments,

@@ -16,7 +16,7 @@ use crate::sketch::{Sketch, SketchRecipe};
 use crate::state::{Plan, Reads};
 use crate::statistic::{Naming, shortened};
 
-pub static BOOT_SKETCH: Function = Function {
+pub(crate) static BOOT_SKETCH: Function = Function {
     name: "boot_sketch",
     form: Form::Aggregate,
     arguments: "column [, ...] [, 'statistic'], cluster := id",
@@ -48,7 +48,7 @@ FROM visits WHERE country IN ('DE', 'FR') GROUP BY country ORDER BY country",
     plan: sketch,
 };
 
-pub static BOOT_MERGE: Function = Function {
+pub(crate) static BOOT_MERGE: Function = Function {
     name: "boot_merge",
     arguments: "sketch",
     columns: 1..=1,
@@ -71,7 +71,7 @@ FROM (SELECT unnest(sketch_ci(boot_merge(sketch))) FROM sketches)",
     ..BOOT_SKETCH
 };
 
-pub static SKETCH_CI: Function = Function {
+pub(crate) static SKETCH_CI: Function = Function {
     name: "sketch_ci",
     form: Form::Scalar,
     arguments: "sketch [, level]",
@@ -117,7 +117,7 @@ impl Request {
 }
 
 /// An id is hashed as text, so it must be of a type that has one way to be written.
-pub fn check_ids(notation: &Notation) -> Result<()> {
+pub(crate) fn check_ids(notation: &Notation) -> Result<()> {
     if !matches!(
         notation,
         Notation::Decimal(0) | Notation::Unsigned | Notation::Text | Notation::Enum(_) | Notation::Uuid
@@ -213,7 +213,7 @@ fn merged(mut first: Option<Sketch>, table: &Table, budget: &Budget) -> Result<S
 }
 
 /// An interval of `n` units, or the note on why there is none.
-pub fn interval(outcome: Result<Interval>, n: Value) -> Result<Value> {
+pub(crate) fn interval(outcome: Result<Interval>, n: Value) -> Result<Value> {
     let value = match outcome {
         Err(Error::Thin(note)) => Value::record().with("note", &Notes::from(note)),
         outcome => outcome?.into(),

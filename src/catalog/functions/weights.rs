@@ -16,7 +16,7 @@ use crate::number::{Moments, student};
 use crate::sample::{Design, Role, Table};
 use crate::sketch::Unit;
 
-pub static BOOT_WEIGHTS: Function = Function {
+pub(crate) static BOOT_WEIGHTS: Function = Function {
     name: "boot_weights",
     form: Form::Scalar,
     arguments: "id",
@@ -42,7 +42,7 @@ SELECT user_id, boot_weights(user_id, reps := 6) AS weights FROM users WHERE use
     },
 };
 
-pub static REPLICATE_CI: Function = Function {
+pub(crate) static REPLICATE_CI: Function = Function {
     name: "replicate_ci",
     form: Form::Aggregate,
     arguments: "replicate, estimate [, level]",

@@ -7,7 +7,7 @@ use libduckdb_sys::v2::{
     DUCKDB_V2_ERROR as Code, DUCKDB_V2_LOGICAL_TYPE_ID as Id, DUCKDB_V2_VECTOR_TYPE as Layout,
 };
 
-pub use libduckdb_sys::v2 as ffi;
+pub(crate) use libduckdb_sys::v2 as ffi;
 
 use crate::catalog::{Collation, Constant, HOST_SETTINGS, QuerySettings, SETTINGS, SqlType, TypeKind};
 use crate::duckdb::column::{Column, InputVector, RawBytes, VectorView};
@@ -16,20 +16,20 @@ use crate::duckdb::{contain, slice, types};
 use crate::error::{Error, Result};
 
 /// An error on its way from or to the host.
-pub struct Failure {
-    pub code: Code,
-    pub text: String,
+pub(crate) struct Failure {
+    pub(crate) code: Code,
+    pub(crate) text: String,
 }
 
 impl Failure {
     /// Our own `error`, in `function`.
-    pub fn of(function: &str, error: &Error) -> Self {
+    pub(crate) fn of(function: &str, error: &Error) -> Self {
         Self { text: format!("{function}: {error}"), ..error.clone().into() }
     }
 
     /// Whether an argument's value was refused because it varies by row. One that fails to compute, or that waits for
     /// a prepared statement's parameters, has another code.
-    pub fn is_not_constant(&self) -> bool {
+    pub(crate) fn is_not_constant(&self) -> bool {
         self.code == Code::DUCKDB_V2_ERROR_QUERY_BINDER
     }
 }
@@ -52,12 +52,12 @@ impl From<Failure> for Error {
     }
 }
 
-pub type ErrorSlot = *mut ffi::duckdb_v2_error_info_handle;
+pub(crate) type ErrorSlot = *mut ffi::duckdb_v2_error_info_handle;
 
-pub type Outcome<T = ()> = Result<T, Failure>;
+pub(crate) type Outcome<T = ()> = Result<T, Failure>;
 
 /// Calls a function of the API, whose last parameter is a slot for its error.
-pub fn checked(call: impl FnOnce(*mut ffi::duckdb_v2_error_info_handle) -> Code) -> Outcome {
+pub(crate) fn checked(call: impl FnOnce(*mut ffi::duckdb_v2_error_info_handle) -> Code) -> Outcome {
     let mut info = null_mut();
     let code = call(&raw mut info);
     if code == Code::DUCKDB_V2_ERROR_NONE {
@@ -88,13 +88,14 @@ macro_rules! get {
     }};
 }
 
-pub(super) use {call, get};
+pub(super) use call;
+pub(super) use get;
 
 /// Runs a callback's body, and reports its error or panic in `slot`.
 ///
 /// # Safety
 /// `slot` is the error slot that the host passed to the callback.
-pub unsafe fn report(slot: *mut ffi::duckdb_v2_error_info_handle, body: impl FnOnce() -> Outcome) {
+pub(crate) unsafe fn report(slot: *mut ffi::duckdb_v2_error_info_handle, body: impl FnOnce() -> Outcome) {
     if let Err(failure) = contain(body) {
         // SAFETY: the slot holds a live handle, which copies the text.
         unsafe {
@@ -106,13 +107,13 @@ pub unsafe fn report(slot: *mut ffi::duckdb_v2_error_info_handle, body: impl FnO
 
 /// # Safety
 /// `string` is empty, or points to as many bytes as it says.
-pub unsafe fn text(string: ffi::duckdb_v2_str) -> String {
+pub(crate) unsafe fn text(string: ffi::duckdb_v2_str) -> String {
     // SAFETY: by the caller's promise.
     String::from_utf8_lossy(unsafe { slice(string.ptr.cast::<u8>(), string.len) }).into_owned()
 }
 
 /// A handle, and the function that destroys it when this is dropped.
-pub struct Owned<T>(pub *mut T, pub unsafe extern "C" fn(*mut *mut T) -> Code);
+pub(crate) struct Owned<T>(pub *mut T, pub unsafe extern "C" fn(*mut *mut T) -> Code);
 
 impl<T> Drop for Owned<T> {
     fn drop(&mut self) {
@@ -122,7 +123,7 @@ impl<T> Drop for Owned<T> {
 }
 
 /// Hands `data` to the host, which drops it when done and compares it with `==`.
-pub fn opaque<T: PartialEq + Send + Sync>(data: T) -> ffi::duckdb_v2_opaque {
+pub(crate) fn opaque<T: PartialEq + Send + Sync>(data: T) -> ffi::duckdb_v2_opaque {
     unsafe extern "C" fn destroy<T>(data: *mut std::ffi::c_void) {
         // SAFETY: the host gives back, once, the pointer that `opaque` made.
         drop(unsafe { Box::from_raw(data.cast::<T>()) });
@@ -138,11 +139,11 @@ pub fn opaque<T: PartialEq + Send + Sync>(data: T) -> ffi::duckdb_v2_opaque {
     }
 }
 
-pub type V2Type = Owned<ffi::_duckdb_v2_logical_type>;
-pub type V2Value = Owned<ffi::_duckdb_v2_value>;
+pub(crate) type V2Type = Owned<ffi::_duckdb_v2_logical_type>;
+pub(crate) type V2Value = Owned<ffi::_duckdb_v2_value>;
 
 impl V2Type {
-    pub fn own(handle: ffi::duckdb_v2_logical_type_handle) -> Self {
+    pub(crate) fn own(handle: ffi::duckdb_v2_logical_type_handle) -> Self {
         Owned(handle, ffi::duckdb_v2_logical_type_destroy)
     }
 
@@ -160,7 +161,7 @@ impl V2Type {
     }
 
     /// The type as the catalog sees it.
-    pub fn describe(&self) -> Outcome<SqlType> {
+    pub(crate) fn describe(&self) -> Outcome<SqlType> {
         // SAFETY: the handles are live, and each parameter is read as what its kind of type has there.
         unsafe {
             let id = get!(duckdb_v2_logical_type_get_id(self.0))?;
@@ -206,33 +207,33 @@ impl V2Type {
 }
 
 impl V2Value {
-    pub fn own(handle: ffi::duckdb_v2_value_handle) -> Self {
+    pub(crate) fn own(handle: ffi::duckdb_v2_value_handle) -> Self {
         Owned(handle, ffi::duckdb_v2_value_destroy)
     }
 }
 
 /// A client context, for the length of a callback.
 #[derive(Clone, Copy)]
-pub struct Context {
+pub(crate) struct Context {
     context: ffi::duckdb_v2_context_handle,
-    pub factory: ffi::duckdb_v2_factory_handle,
+    pub(crate) factory: ffi::duckdb_v2_factory_handle,
 }
 
 impl Context {
     /// # Safety
     /// `context` is live for as long as the result is used.
-    pub unsafe fn new(context: ffi::duckdb_v2_context_handle) -> Outcome<Self> {
+    pub(crate) unsafe fn new(context: ffi::duckdb_v2_context_handle) -> Outcome<Self> {
         // SAFETY: by the caller's promise.
         Ok(Self { context, factory: unsafe { get!(duckdb_v2_context_get_factory(context)) }? })
     }
 
-    pub fn parse_type(self, sql: &str) -> Outcome<V2Type> {
+    pub(crate) fn parse_type(self, sql: &str) -> Outcome<V2Type> {
         // SAFETY: the factory is live, and we own the type given back.
         unsafe { get!(duckdb_v2_factory_create_type_from_text(self.factory, &sql.into())).map(V2Type::own) }
     }
 
     /// The type that accepts any argument as it is.
-    pub fn any_type(self) -> Outcome<V2Type> {
+    pub(crate) fn any_type(self) -> Outcome<V2Type> {
         let (id, none) = (Id::DUCKDB_V2_LOGICAL_TYPE_ID_ANY, std::ptr::null());
         // SAFETY: the factory is live, ANY has no parameters, and we own the type given back.
         unsafe {
@@ -242,7 +243,7 @@ impl Context {
     }
 
     /// Reads a value by way of a one-row vector, so that constants and columns have one reader.
-    pub fn constant(self, value: &V2Value) -> Outcome<Constant> {
+    pub(crate) fn constant(self, value: &V2Value) -> Outcome<Constant> {
         // SAFETY: the handles are live, and the vector has the value's type and one row.
         unsafe {
             let of_value = V2Type::own(get!(duckdb_v2_value_get_logical_type(value.0))?);
@@ -260,7 +261,7 @@ impl Context {
         }
     }
 
-    pub fn settings(self) -> Outcome<QuerySettings> {
+    pub(crate) fn settings(self) -> Outcome<QuerySettings> {
         let mut settings = QuerySettings::default();
         for name in HOST_SETTINGS.into_iter().chain(SETTINGS.iter().map(|setting| setting.name)) {
             let mut value = std::ptr::null_mut();
@@ -282,7 +283,7 @@ impl Context {
 }
 
 /// A vector that is live for the length of a callback.
-pub struct V2Vector(pub ffi::duckdb_v2_vector_handle);
+pub(crate) struct V2Vector(pub ffi::duckdb_v2_vector_handle);
 
 impl V2Vector {
     fn size(&self) -> Outcome<usize> {
@@ -291,7 +292,7 @@ impl V2Vector {
     }
 
     /// Gives a result vector at least `rows` rows. The host usually passes it with none.
-    pub fn grow(self, rows: usize) -> Outcome<Self> {
+    pub(crate) fn grow(self, rows: usize) -> Outcome<Self> {
         if self.size()? < rows {
             // SAFETY: the handle is live.
             unsafe { call!(duckdb_v2_vector_set_size(self.0, rows as u64)) }?;

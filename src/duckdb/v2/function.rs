@@ -23,10 +23,10 @@ use crate::duckdb::store::{Scope, Store};
 use crate::error::Result;
 
 /// A registered name's user data.
-pub struct V2Function {
-    pub function: &'static Function,
-    pub style: CallStyle,
-    pub database: Arc<Database>,
+pub(crate) struct V2Function {
+    pub(crate) function: &'static Function,
+    pub(crate) style: CallStyle,
+    pub(crate) database: Arc<Database>,
 }
 
 impl PartialEq for V2Function {
@@ -36,7 +36,7 @@ impl PartialEq for V2Function {
 }
 
 impl V2Function {
-    pub fn name(&self) -> String {
+    pub(crate) fn name(&self) -> String {
         lists::name(self.function, self.style)
     }
 
@@ -44,7 +44,7 @@ impl V2Function {
     ///
     /// # Safety
     /// The handles are those of a function that is being built.
-    pub unsafe fn declare(
+    unsafe fn declare(
         &self,
         context: Context,
         signature: ffi::duckdb_v2_function_signature_handle,
@@ -79,7 +79,7 @@ impl V2Function {
     ///
     /// # Safety
     /// The handles are those of a running bind callback, whose function's user data is a `V2Function`.
-    pub unsafe fn bind<'a>(
+    unsafe fn bind<'a>(
         info: ffi::duckdb_v2_function_bind_info_handle,
         context: ffi::duckdb_v2_context_handle,
     ) -> Outcome<(&'a Self, Signature)> {
@@ -128,7 +128,7 @@ impl PartialEq for BindData {
 
 /// # Safety
 /// `extension` is being loaded.
-pub unsafe fn register_aggregate(
+pub(crate) unsafe fn register_aggregate(
     extension: ffi::duckdb_v2_extension_handle,
     context: Context,
     function: V2Function,
@@ -289,7 +289,7 @@ unsafe extern "C" fn destroy(info: ffi::duckdb_v2_aggregate_function_destroy_inf
 
 /// # Safety
 /// `extension` is being loaded.
-pub unsafe fn register_scalar(
+pub(crate) unsafe fn register_scalar(
     extension: ffi::duckdb_v2_extension_handle,
     context: Context,
     function: V2Function,

@@ -15,7 +15,7 @@ use crate::catalog::{BOOT_REPORT, Form, QuerySettings, SETTINGS, Setting, TableM
 /// # Safety
 /// Only DuckDB calls this, as it loads the extension.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_extension_input) {
+pub(crate) unsafe extern "C" fn resample_init_c_api_v2(input: *mut ffi::duckdb_v2_extension_input) {
     // SAFETY: the input and its handles are live until we return.
     unsafe {
         let input = &*input;
@@ -81,7 +81,7 @@ unsafe fn register_macro(
 
 /// # Safety
 /// `extension` is being loaded.
-pub unsafe fn register(
+pub(crate) unsafe fn register(
     extension: ffi::duckdb_v2_extension_handle,
     context: Context,
     setting: &Setting,

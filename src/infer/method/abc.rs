@@ -27,27 +27,27 @@ const FARTHEST: f64 = 0.9;
 
 /// What ABC knows of an estimator.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Constants {
+pub(crate) struct Constants {
     /// σ̂, the delta method's standard error.
-    pub se: f64,
+    pub(crate) se: f64,
     /// b̂, its bias.
-    pub bias: f64,
+    pub(crate) bias: f64,
     /// â.
-    pub acceleration: f64,
+    pub(crate) acceleration: f64,
     /// ĉq, the bend of the estimator along the least favourable direction.
-    pub curvature: f64,
+    pub(crate) curvature: f64,
     /// γ̂ = b̂ / σ̂ - ĉq.
-    pub gamma: f64,
+    pub(crate) gamma: f64,
 }
 
 /// The weights `lambda` standard errors along the least favourable direction. They may be negative.
-pub fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
+pub(crate) fn along(estimator: &Estimator, direction: &[f64], lambda: f64) -> Vec<f64> {
     let weight = |(unit, l): (usize, &f64)| estimator.sample.unit_count(unit) * (1.0 + lambda * l);
     direction.iter().enumerate().map(weight).collect()
 }
 
 impl Constants {
-    pub fn new(estimator: &Estimator) -> Result<Self> {
+    pub(crate) fn new(estimator: &Estimator) -> Result<Self> {
         let delta = estimator.delta(0)?;
         if delta.se == 0.0 {
             return Ok(Self::default());
@@ -74,7 +74,7 @@ impl Constants {
     }
 
     /// The bias correction ẑ₀.
-    pub fn z0(&self) -> f64 {
+    pub(crate) fn z0(&self) -> f64 {
         let share_below = 2.0 * normal::cdf(self.acceleration) * normal::cdf(-self.gamma);
         normal::quantile(share_below.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE))
     }
@@ -88,14 +88,14 @@ impl Constants {
     }
 
     /// How far ABCq's limit at `p` lies above the estimate.
-    pub fn quadratic(&self, p: f64) -> f64 {
+    pub(crate) fn quadratic(&self, p: f64) -> f64 {
         let lambda = self.distance(p);
         self.se * (lambda + self.curvature * lambda * lambda)
     }
 }
 
 /// The limits by ABC or ABCq. Under a parametric model (section 22.6), they are those of its skeleton.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     let method = settings.method;
     let Resampling::Model(model) = settings.bootstrap.resampling else {
         return of_sample(estimator, method);
@@ -146,7 +146,7 @@ fn model<'a>(estimator: &'a Estimator, output: usize) -> (&'a Glm, &'a Solution,
 
 /// That coefficient's constants. `shift` is told how far each response moves in one standard error along
 /// the least favourable direction.
-pub fn glm_constants(estimator: &Estimator, output: usize, mut shift: impl FnMut(f64)) -> Constants {
+pub(crate) fn glm_constants(estimator: &Estimator, output: usize, mut shift: impl FnMut(f64)) -> Constants {
     let ((glm, solution, mix), view) = (model(estimator, output), estimator.fits[0].view(None));
     let (equations, pull) = (glm.equations(&view), &solution.inverse * &mix);
     let (se, mut x, mut cubes, mut bias) = (pull.dot(&mix).sqrt(), mix, 0.0, 0.0);
@@ -163,7 +163,7 @@ pub fn glm_constants(estimator: &Estimator, output: usize, mut shift: impl FnMut
     Constants { se, bias, acceleration, curvature, gamma: bias / se - curvature }
 }
 
-pub fn glm_curve<'a>(estimator: &'a Estimator, output: usize) -> Result<Curve<'a>> {
+pub(crate) fn glm_curve<'a>(estimator: &'a Estimator, output: usize) -> Result<Curve<'a>> {
     let (fit, (glm, solution, mix)) = (&estimator.fits[0], model(estimator, output));
     let mut shifts = estimator.budget.with_capacity(estimator.sample.rows())?;
     let constants @ Constants { se, bias, .. } = glm_constants(estimator, output, |shift| shifts.push(shift));

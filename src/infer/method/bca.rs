@@ -23,23 +23,23 @@ use crate::statistic::Estimate;
 const SHORT_OF_POLE: f64 = 1e-9;
 
 /// Sorted replicates, and the two numbers by which BCa moves their percentile limits.
-pub struct Correction {
+pub(crate) struct Correction {
     /// The bias correction ẑ₀.
-    pub z0: f64,
+    pub(crate) z0: f64,
     /// The acceleration â. With 0, the limits are just bias-corrected.
-    pub acceleration: f64,
+    pub(crate) acceleration: f64,
     quantiles: Quantiles,
 }
 
 impl Correction {
     /// Replicates tied with the estimate count half, so negating the data mirrors the interval.
-    pub fn new(replicates: &Replicates, acceleration: f64) -> Self {
+    pub(crate) fn new(replicates: &Replicates, acceleration: f64) -> Self {
         let z0 = normal::quantile(replicates.share_below(replicates.estimate));
         Self { z0, acceleration, quantiles: replicates.quantiles() }
     }
 
     /// The limit at p, given `z` = Φ⁻¹(p).
-    pub fn limit(&self, z: f64) -> Limit {
+    pub(crate) fn limit(&self, z: f64) -> Limit {
         let w = self.z0 + z;
         let stretch = 1.0 / (1.0 - self.acceleration * w).max(SHORT_OF_POLE);
         let adjusted_z = self.z0 + w * stretch;
@@ -50,7 +50,7 @@ impl Correction {
     /// Its standard error is that of the simulation.
     ///
     /// Write d for the adjusted z less ẑ₀. Then d = w / (1 - âw) solves to w = d / (1 + âd).
-    pub fn level_of(&self, share: f64) -> Estimate {
+    pub(crate) fn level_of(&self, share: f64) -> Estimate {
         let adjusted_z = normal::quantile(share);
         let d = adjusted_z - self.z0;
         let stretch = (1.0 + self.acceleration * d).max(SHORT_OF_POLE);
@@ -70,7 +70,7 @@ impl Correction {
 }
 
 /// â: from the jackknife, or from the model that the resamples come from.
-pub fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize) -> Result<f64> {
+pub(crate) fn acceleration(estimator: &Estimator, bootstrap: &Bootstrap, output: usize) -> Result<f64> {
     match bootstrap.resampling {
         Resampling::Model(model @ Model::Parametric(_)) => {
             estimator.under_model(model, |model| Ok(model.delta(output)?.acceleration))
@@ -94,7 +94,7 @@ pub(super) fn bias_corrected(replicates: Replicates) -> LimitAt {
 }
 
 /// BCa with z widened to √(n / (n - 1)) × t, which makes up for the bootstrap's narrowness in small samples.
-pub fn expanded<'a>(
+pub(crate) fn expanded<'a>(
     estimator: &Estimator,
     replicates: &Replicates,
     acceleration: f64,

@@ -9,7 +9,7 @@ use crate::number::student;
 /// The ratios ρ for which a t test accepts that numerator - ρ × denominator is 0. These are the
 /// statistic's second and third outputs, or its value in the treatment and the control.
 /// If the denominator may itself be 0, every ratio is accepted.
-pub fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (estimate, control) = (estimator.estimate(0).value, estimator.sample.control());
     let (denominator, influence) = match estimator.sample.arms() {
         1 => (estimator.estimate(2).value, estimator.influence(2)?),

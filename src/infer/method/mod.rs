@@ -1,7 +1,7 @@
 //! The methods, and where each one's limits come from.
 
-pub mod abc;
-pub mod bca;
+pub(crate) mod abc;
+pub(crate) mod bca;
 mod fieller;
 pub(super) mod order;
 pub(super) mod percentile;
@@ -128,31 +128,31 @@ impl Method {
     }
 
     /// Whether limits are read from the tails of the replicates, which must then be many enough.
-    pub fn reads_tails(self) -> bool {
+    pub(crate) fn reads_tails(self) -> bool {
         self.procedure().reads_tails
     }
 
     /// Whether it allows for the whole design by itself, so that a subset of the rows is a domain of that design.
-    pub fn is_design_based(self) -> bool {
+    pub(crate) fn is_design_based(self) -> bool {
         matches!(self, Self::Auto | Self::Linearized | Self::DesignT | Self::Score | Self::Wilson)
     }
 
-    pub fn simulates(self) -> bool {
+    pub(crate) fn simulates(self) -> bool {
         !matches!(self.procedure().origin, Origin::Formula(_))
     }
 
     /// Whether it needs nothing but one output's replicates, and perhaps its jackknife.
-    pub fn reads_replicates(self) -> bool {
+    pub(crate) fn reads_replicates(self) -> bool {
         matches!(self.procedure().origin, Origin::Replicates(_) | Origin::Bca | Origin::Expanded)
     }
 
     /// Whether it reads the jackknife as well as the replicates.
-    pub fn is_accelerated(self) -> bool {
+    fn is_accelerated(self) -> bool {
         matches!(self.procedure().origin, Origin::Bca | Origin::Expanded)
     }
 
     /// Refuses a bootstrap and a jackknife that would together be too much work, before either starts.
-    pub fn check_work(self, estimator: &Estimator, bootstrap: &Bootstrap) -> Result<()> {
+    pub(crate) fn check_work(self, estimator: &Estimator, bootstrap: &Bootstrap) -> Result<()> {
         if !self.is_accelerated() {
             return Ok(());
         }
@@ -160,7 +160,7 @@ impl Method {
     }
 
     /// This method's limits for the first output of `estimator`.
-    pub fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+    pub(crate) fn curve<'a>(self, estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
         let bootstrap = &settings.bootstrap;
         let mut curve = match self.procedure().origin {
             Origin::Formula(curve) | Origin::Simulation(curve) => {
@@ -198,7 +198,7 @@ impl Method {
     }
 
     /// The limits from replicates that were found elsewhere, which show neither an acceleration nor the number of units.
-    pub fn of_bare_values<'a>(self, replicates: Replicates) -> Curve<'a> {
+    pub(crate) fn of_bare_values<'a>(self, replicates: Replicates) -> Curve<'a> {
         self.of_values(replicates, 0.0, 0)
     }
 
@@ -217,7 +217,7 @@ impl Method {
 type OfEstimator = for<'a> fn(&'a Estimator, &Settings) -> Result<Curve<'a>>;
 
 #[derive(Clone, Copy)]
-pub enum Origin {
+pub(crate) enum Origin {
     /// The data, with nothing drawn.
     Formula(OfEstimator),
     /// Draws that the method makes in its own way.
@@ -232,39 +232,39 @@ pub enum Origin {
 
 /// How a method finds its limits, and what follows from that.
 #[derive(Clone, Copy)]
-pub struct Procedure {
-    pub origin: Origin,
+struct Procedure {
+    pub(crate) origin: Origin,
     /// Whether limits are read from the tails of the replicates.
-    pub reads_tails: bool,
+    pub(crate) reads_tails: bool,
     /// Whether it takes the plug-in variance, which has the divisor n, for the true one.
-    pub trusts_plug_in: bool,
+    trusts_plug_in: bool,
 }
 
 impl Procedure {
     /// The usual procedure: whatever is drawn is read in its tails, and the variance has the divisor n - 1.
-    pub fn new(origin: Origin) -> Self {
+    pub(crate) fn new(origin: Origin) -> Self {
         Self { origin, reads_tails: !matches!(origin, Origin::Formula(_)), trusts_plug_in: false }
     }
 
-    pub fn formula(curve: OfEstimator) -> Self {
+    pub(crate) fn formula(curve: OfEstimator) -> Self {
         Self::new(Origin::Formula(curve))
     }
 
-    pub fn simulation(curve: OfEstimator) -> Self {
+    pub(crate) fn simulation(curve: OfEstimator) -> Self {
         Self::new(Origin::Simulation(curve))
     }
 
-    pub fn of_replicates(read: fn(Replicates) -> LimitAt) -> Self {
+    pub(crate) fn of_replicates(read: fn(Replicates) -> LimitAt) -> Self {
         Self::new(Origin::Replicates(read))
     }
 
     /// This, for a method that needs no replicate beyond its limits.
-    pub fn without_tails(self) -> Self {
+    fn without_tails(self) -> Self {
         Self { reads_tails: false, ..self }
     }
 
     /// This, for a method that is too narrow where the plug-in variance is too small.
-    pub fn trusting_plug_in(self) -> Self {
+    fn trusting_plug_in(self) -> Self {
         Self { trusts_plug_in: true, ..self }
     }
 }
@@ -280,11 +280,11 @@ const LARGE_STRATUM: u64 = 11;
 
 impl Method {
     /// Below this many clusters, 95% limits that take z for Student's t cover under 92%.
-    pub const FEW_CLUSTERS: f64 = 15.0;
+    pub(crate) const FEW_CLUSTERS: f64 = 15.0;
 
     /// The note on this method, if it is too narrow here. A model's `errors` may be redrawn in place
     /// of its units. `uncertainty` is called only if the answer depends on it.
-    pub fn narrowness(
+    pub(crate) fn narrowness(
         self,
         estimator: &Estimator,
         resampling: Resampling,

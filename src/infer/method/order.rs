@@ -12,7 +12,7 @@ use crate::statistic::Measure;
 const ROUNDING: f64 = 1e-10;
 
 /// Limits for a quantile that miss it with at most the chance allowed.
-pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
     let (n, profile) = (rows(estimator), estimator.statistic.profile(0));
     let Measure::Quantile(q) = profile.measure else { unreachable!("the call was checked") };
     let limit = move |p: f64| {
@@ -26,7 +26,7 @@ pub fn curve<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
 }
 
 /// The default's limits. Where too few rows lie beyond a quantile for any limit to hold, they stop at the data.
-pub fn within_the_data<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
+pub(crate) fn within_the_data<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
     let Curve { interval, limit } = curve(estimator)?;
     let units = estimator.statistic.profile(0).units;
     let [first, last] = [1, rows(estimator)].map(|k| units.apply(kth(estimator, k)));
@@ -60,12 +60,12 @@ pub(super) fn first(n: u64, passed: impl Fn(u64) -> bool) -> u64 {
 }
 
 /// The number of rows that the quantile is of.
-pub fn rows(estimator: &Estimator) -> u64 {
+pub(crate) fn rows(estimator: &Estimator) -> u64 {
     estimator.fits[0].size_with(estimator.statistic.profile(0).mass) as u64
 }
 
 /// The k-th smallest value, where the 0th is -∞ and the (n + 1)-th is ∞.
-pub fn kth(estimator: &Estimator, k: u64) -> f64 {
+pub(crate) fn kth(estimator: &Estimator, k: u64) -> f64 {
     match k {
         0 => f64::NEG_INFINITY,
         _ if k > rows(estimator) => f64::INFINITY,

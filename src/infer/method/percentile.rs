@@ -4,24 +4,24 @@ use crate::estimate::{Quantiles, Replicates};
 use crate::infer::{Edge, Limit, LimitAt};
 
 /// The percentile limits, q(p) (eq. 13.5).
-pub fn plain(replicates: Replicates) -> LimitAt {
+pub(crate) fn plain(replicates: Replicates) -> LimitAt {
     let quantiles = replicates.quantiles();
     Box::new(move |p| limit(&quantiles, p))
 }
 
 /// The basic limits, 2θ̂ - q(1 - p) (eq. 13.9).
-pub fn basic(replicates: Replicates) -> LimitAt {
+pub(crate) fn basic(replicates: Replicates) -> LimitAt {
     let (estimate, quantiles) = (replicates.estimate, replicates.quantiles());
     Box::new(move |p| limit(&quantiles, 1.0 - p).map(|opposite| estimate + (estimate - opposite)))
 }
 
 /// The `p` quantile, with its simulation error.
-pub fn limit(quantiles: &Quantiles, p: f64) -> Limit {
+pub(crate) fn limit(quantiles: &Quantiles, p: f64) -> Limit {
     within(quantiles, p, quantiles.share_error(p))
 }
 
 /// The `p` quantile, when the share of replicates below it has standard error `error`.
-pub fn within(quantiles: &Quantiles, p: f64, error: f64) -> Limit {
+pub(crate) fn within(quantiles: &Quantiles, p: f64, error: f64) -> Limit {
     let mc_error = quantiles.error(p, error);
     Limit {
         value: quantiles.at(p),

@@ -49,7 +49,7 @@ fn quantile(p: f64, n: f64) -> f64 {
 }
 
 /// The limits. For the normal family they are Student's.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     if settings.bootstrap.resampling == Resampling::Model(Model::Parametric(Family::Normal)) {
         let mut curve = standard::student(estimator)?;
         curve.interval.method = Method::Pitman;

@@ -38,7 +38,7 @@ const OVERSTEP: f64 = 2.0;
 const COST_OF_OVERSTEP: f64 = OVERSTEP * OVERSTEP / (2.0 * OVERSTEP - 1.0);
 
 /// The limits for a family's mean, or without a family for a location.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     let search = RobbinsMonro::new(estimator, &settings.bootstrap)?;
     let mut curve = Curve::exact(estimator, Method::RobbinsMonro, search.se, move |p| search.limit(p))?;
     curve.interval.reps = search.steps;

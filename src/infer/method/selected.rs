@@ -30,7 +30,7 @@ impl Candidate {
 }
 
 /// The interval that is selected. That with two terms exists only for a plain mean.
-pub fn interval(estimator: &Estimator, settings: &Settings) -> Result<Interval> {
+pub(crate) fn interval(estimator: &Estimator, settings: &Settings) -> Result<Interval> {
     let is_plain_mean = estimator.statistic.measure() == Measure::Mean
         && !estimator.statistic.has_masses()
         && estimator.sample.arms() == 1

@@ -13,7 +13,7 @@ use crate::sample::Sampling;
 use crate::statistic::{Affine, Estimate, Transform};
 
 /// θ̂ + z(p) × se, with the bootstrap standard error (Efron & Tibshirani 1993, eq. 12.5).
-pub fn normal(replicates: Replicates) -> LimitAt {
+pub(crate) fn normal(replicates: Replicates) -> LimitAt {
     Box::new(move |p| {
         let z = normal::quantile(p);
         let value = replicates.estimate + z * replicates.se();
@@ -22,25 +22,25 @@ pub fn normal(replicates: Replicates) -> LimitAt {
 }
 
 /// θ̂ + z(p) × se, with the delta method's standard error.
-pub fn wald<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
+pub(crate) fn wald<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     by_multiplier(estimator, Method::Wald, estimator.delta(0)?, normal::quantile)
 }
 
 /// The same with Student's t.
-pub fn student<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
+pub(crate) fn student<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let delta = estimator.delta(0)?;
     by_multiplier(estimator, Method::Student, delta, move |p| student::quantile(p, delta.df))
 }
 
 /// Wald's limits with one Edgeworth term.
-pub fn johnson<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
+pub(crate) fn johnson<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (delta, constants) = (estimator.delta(0)?, Constants::new(estimator)?);
     let multiplier = move |p| with_one_term(&delta, &constants, normal::quantile(p));
     by_multiplier(estimator, Method::Johnson, delta, multiplier)
 }
 
 /// The same with two, for a mean.
-pub fn edgeworth<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
+pub(crate) fn edgeworth<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (delta, n) = (estimator.delta(0)?, estimator.sample.size() as f64);
     by_multiplier(estimator, Method::Edgeworth, delta, move |p| {
         with_two_terms(&delta, n, normal::quantile(p))
@@ -85,7 +85,7 @@ fn with_two_terms(delta: &Delta, n: f64, z: f64) -> f64 {
 
 /// The limits for one output. Their degrees of freedom are at most those that the units' kurtosis leaves a variance.
 /// With replicate weights they are one fewer than the replicates, as surveys publish them.
-pub fn design_t<'a>(
+pub(crate) fn design_t<'a>(
     estimator: &Estimator,
     output: usize,
     linearization: &Linearization,

@@ -61,7 +61,7 @@ fn by_pivot(observed: Estimate, replicates: &Replicates, method: Method) -> impl
 }
 
 /// Bootstrap-t limits: equal-tailed, symmetric or variance-stabilized.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     let method = settings.method;
     let (observed, replicates) = replicates(estimator, settings)?;
     if method == Method::Stabilized && replicates.se() > 0.0 && observed.se > 0.0 {
@@ -93,7 +93,7 @@ const FARTHEST: f64 = 100.0;
 const PRECISION: f64 = 1e-12;
 
 /// The limits g⁻¹(g(θ̂) + g(plug-in value) - g(q(1 - p))).
-pub fn variance_stabilized(observed: Estimate, replicates: &Replicates) -> impl Fn(f64) -> Limit + use<> {
+fn variance_stabilized(observed: Estimate, replicates: &Replicates) -> impl Fn(f64) -> Limit + use<> {
     let (quantiles, plug_in) = (replicates.quantiles(), replicates.plug_in);
     let low = quantiles.at(0.0);
     let step = (quantiles.at(1.0) - low) / STEPS as f64;

@@ -23,12 +23,12 @@ fn passes(tilt: Tilt) -> f64 {
     }
 }
 
-pub fn exponential<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn exponential<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     curve(estimator, settings, Tilt::Exponential)
 }
 
 /// The limits along the tilts of greatest likelihood.
-pub fn by_likelihood<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn by_likelihood<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     curve(estimator, settings, Tilt::Likelihood)
 }
 
@@ -90,7 +90,7 @@ const SETTLED: f64 = 1e-9;
 /// Each step's tilt is found ten times more closely than that.
 const PRECISION_OF_TILT: f64 = 1e-10;
 
-pub fn empirical_likelihood<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
+pub(crate) fn empirical_likelihood<'a>(estimator: &'a Estimator) -> Result<Curve<'a>> {
     estimator.budget.charge(COST_PER_UNIT * estimator.sample.units() as f64)?;
     let se = estimator.delta(0)?.se;
     let limit = |p| {

@@ -43,7 +43,7 @@ pub fn bootstrap(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> 
 }
 
 /// About what a replicate of [`replicate`] costs, in draws.
-pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+pub(crate) fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     if sums::applies(fit) {
         sums::cost(fit, scheme)
     } else if windows::applies(fit, scheme) {
@@ -54,7 +54,7 @@ pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
 }
 
 /// About what a replicate of [`bootstrap`] costs, in draws.
-pub fn bootstrap_cost(fit: &Fit, scheme: &Ordinary) -> f64 {
+pub(crate) fn bootstrap_cost(fit: &Fit, scheme: &Ordinary) -> f64 {
     if fit.needs_only_totals() {
         tiles::cost(fit, scheme)
     } else if order_statistics::applies(fit, scheme).is_some() {
@@ -72,33 +72,33 @@ const MOST_DELAY: usize = 10;
 
 /// How many estimates there are to find.
 #[derive(Clone, Copy)]
-pub struct Dimensions {
-    pub reps: usize,
+pub(crate) struct Dimensions {
+    pub(crate) reps: usize,
     /// The arms in each.
-    pub arms: usize,
+    pub(crate) arms: usize,
     /// The outputs in each arm.
-    pub outputs: usize,
+    pub(crate) outputs: usize,
 }
 
 impl Dimensions {
     /// For replicates of one arm, or of a whole estimator.
-    pub fn without_arms(reps: usize, outputs: usize) -> Self {
+    pub(crate) fn without_arms(reps: usize, outputs: usize) -> Self {
         Self { reps, arms: 1, outputs }
     }
 }
 
 /// What a replicate costs, and so how many to make at a time.
 #[derive(Clone, Copy)]
-pub struct Pace {
+pub(crate) struct Pace {
     /// The cost of one, in draws.
-    pub cost: f64,
+    pub(crate) cost: f64,
     /// The most in a batch.
-    pub batch: usize,
+    pub(crate) batch: usize,
 }
 
 impl Pace {
     /// Batches that fit between two looks at the clock.
-    pub fn new(cost: f64) -> Self {
+    pub(crate) fn new(cost: f64) -> Self {
         Self { cost, batch: (BETWEEN_CHECKS / cost) as usize }
     }
 
@@ -119,7 +119,7 @@ pub struct Estimates {
 
 impl Estimates {
     /// Computes the replicates. `fill` gets the number of a batch's first one, and room for the batch's estimates.
-    pub fn compute(
+    pub(crate) fn compute(
         Dimensions { reps, arms, outputs }: Dimensions,
         Pace { cost, batch }: Pace,
         budget: &Budget,
@@ -142,7 +142,7 @@ impl Estimates {
     }
 
     /// The estimates in order, and the memory set aside for them.
-    pub fn into_parts(self) -> (Vec<Estimate>, Reservation) {
+    pub(crate) fn into_parts(self) -> (Vec<Estimate>, Reservation) {
         (self.values, self.memory)
     }
 
@@ -151,7 +151,7 @@ impl Estimates {
     }
 
     /// The values in order, without their standard errors.
-    pub fn values(&self) -> Vec<f64> {
+    pub(crate) fn values(&self) -> Vec<f64> {
         self.values.iter().map(|estimate| estimate.value).collect()
     }
 

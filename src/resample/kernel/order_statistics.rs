@@ -17,18 +17,18 @@ use crate::statistic::rank::{Line, Ranked};
 const COST_OF_TERM: f64 = 1000.0;
 
 /// The urn, if the resample is n independent rows and the statistic reads only its order statistics.
-pub fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
+pub(crate) fn applies<'a>(fit: &Fit, scheme: &'a Ordinary) -> Option<&'a Urn> {
     let suits =
         fit.statistic.reads_only_order_statistics() && !fit.is_studentized() && !fit.sample.is_clustered();
     let (urn, _) = scheme.urns().next()?;
     (suits && scheme.urns().len() == 1 && urn.weight == 1.0).then_some(urn)
 }
 
-pub fn cost(fit: &Fit) -> f64 {
+pub(crate) fn cost(fit: &Fit) -> f64 {
     EVALUATION + COST_OF_TERM * fit.statistic.row_terms().len() as f64
 }
 
-pub fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<Estimates> {
+pub(crate) fn replicate(fit: &Fit, urn: &Urn, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (view, outputs) = (fit.observed_view(budget)?, fit.statistic.outputs());
     let dimensions = Dimensions::without_arms(reps, outputs);
     let pace = Pace::new(cost(fit));

@@ -37,7 +37,7 @@ struct OpenEntry {
 
 /// What the units add to one sum, while the matrix is being built.
 #[derive(Clone, Default)]
-pub struct SparseRow {
+pub(crate) struct SparseRow {
     open: OpenEntry,
     runs: Vec<UnitRun>,
     /// Empty until there are too many runs.
@@ -47,7 +47,7 @@ pub struct SparseRow {
 impl SparseRow {
     /// Adds to the amount of `unit`, among so many `units`. They must come in order.
     #[inline]
-    pub fn add(&mut self, unit: usize, amount: f64, units: usize) {
+    pub(crate) fn add(&mut self, unit: usize, amount: f64, units: usize) {
         if let Some(total) = self.lane.get_mut(unit) {
             *total += amount;
         } else if unit == self.open.unit {
@@ -93,7 +93,7 @@ struct LaneOfSum {
 }
 
 /// What each unit adds to each sum, for a weight of 1.
-pub struct SparseMatrix {
+pub(crate) struct SparseMatrix {
     sums: usize,
     /// In order of their units.
     singles: Vec<Single>,
@@ -104,7 +104,7 @@ pub struct SparseMatrix {
 
 impl SparseMatrix {
     /// The matrix of these `matrix_rows`, one for each sum, over so many `units`.
-    pub fn new(matrix_rows: Vec<SparseRow>, units: usize, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(matrix_rows: Vec<SparseRow>, units: usize, budget: &Budget) -> Result<Self> {
         let (sums, mut singles, mut runs, mut lanes) =
             (matrix_rows.len(), Vec::new(), Vec::new(), Vec::new());
         for (sum, mut matrix_row) in matrix_rows.into_iter().enumerate() {
@@ -128,17 +128,17 @@ impl SparseMatrix {
         Ok(Self { sums, singles, runs, lanes, _memory: memory })
     }
 
-    pub fn sums(&self) -> usize {
+    pub(crate) fn sums(&self) -> usize {
         self.sums
     }
 
     /// Whether some sum has a number for every unit.
-    pub fn has_lanes(&self) -> bool {
+    pub(crate) fn has_lanes(&self) -> bool {
         !self.lanes.is_empty()
     }
 
     /// Whether every amount is a small whole number, so that no sum of them is rounded.
-    pub fn is_exact(&self) -> bool {
+    pub(crate) fn is_exact(&self) -> bool {
         let of_runs = self.runs.iter().flat_map(|own| &own.runs).map(|run| run.amount);
         let of_lanes = self.lanes.iter().flat_map(|own| &own.lane).copied();
         let mut amounts = self.singles.iter().map(|single| single.amount).chain(of_runs).chain(of_lanes);
@@ -147,7 +147,7 @@ impl SparseMatrix {
 
     /// Adds to `sums` what some `units` add with the weights that were `drawn` for them.
     #[inline(always)]
-    pub fn multiply_add(&self, units: Range<usize>, mut drawn: impl Drawn, sums: &mut [f64]) {
+    fn multiply_add(&self, units: Range<usize>, mut drawn: impl Drawn, sums: &mut [f64]) {
         let place = |unit: usize| self.singles.partition_point(|single| (single.unit as usize) < unit);
         let singles = &self.singles[place(units.start)..place(units.end)];
         if !singles.is_empty() {
@@ -171,24 +171,24 @@ impl SparseMatrix {
 
 /// A tally that multiplies the matrix by each arm's weights, as they are drawn.
 #[derive(Clone)]
-pub struct SparseAccumulator<'a> {
+pub(crate) struct SparseAccumulator<'a> {
     matrix: &'a SparseMatrix,
     units: usize,
     /// An arm that is not tallied.
     skipped: Option<usize>,
-    pub sums: Vec<f64>,
+    pub(crate) sums: Vec<f64>,
     /// Each arm's weights that came a unit or a run at a time, if any have. They are multiplied together.
     loose: Vec<f64>,
 }
 
 impl<'a> SparseAccumulator<'a> {
     /// No weight yet on any of so many `units`, in any of so many `arms`.
-    pub fn new(matrix: &'a SparseMatrix, units: usize, arms: usize, skipped: Option<usize>) -> Self {
+    pub(crate) fn new(matrix: &'a SparseMatrix, units: usize, arms: usize, skipped: Option<usize>) -> Self {
         Self { matrix, units, skipped, sums: vec![0.0; arms * matrix.sums()], loose: Vec::new() }
     }
 
     /// How many numbers it holds.
-    pub fn held(&self) -> usize {
+    pub(crate) fn held(&self) -> usize {
         self.sums.len() + self.loose.len()
     }
 
@@ -201,13 +201,13 @@ impl<'a> SparseAccumulator<'a> {
     }
 
     /// Starts a replicate. The sums of an arm that is skipped are left, to be overwritten.
-    pub fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         let arms = self.sums.chunks_exact_mut(self.matrix.sums()).enumerate();
         arms.filter(|&(arm, _)| self.skipped != Some(arm)).for_each(|(_, sums)| sums.fill(0.0));
     }
 
     /// Ends a replicate.
-    pub fn flush_loose_weights(&mut self) {
+    pub(crate) fn flush_loose_weights(&mut self) {
         let arms = self.loose.chunks_exact(self.units).zip(self.sums.chunks_exact_mut(self.matrix.sums()));
         arms.for_each(|(weights, sums)| self.matrix.multiply_add(0..self.units, weights, sums));
         self.loose.fill(0.0);
@@ -254,7 +254,7 @@ impl Tally for SparseAccumulator<'_> {
 }
 
 /// The weights of some consecutive units, which are numbered from 0.
-pub trait Drawn {
+trait Drawn {
     /// The weight of any one.
     fn each(&mut self) -> impl Fn(usize) -> f64;
 
@@ -279,9 +279,9 @@ impl Drawn for &[f64] {
 }
 
 /// A weight of 1 for each unit whose bit is set.
-pub struct Masked<'a> {
-    pub mask: &'a [u64],
-    pub units: usize,
+struct Masked<'a> {
+    pub(crate) mask: &'a [u64],
+    pub(crate) units: usize,
 }
 
 impl Drawn for Masked<'_> {
@@ -305,7 +305,7 @@ impl Drawn for Masked<'_> {
 }
 
 /// A tile's draws, which are not made unless something depends on where in the tile they fall.
-pub struct Tiled<'a> {
+struct Tiled<'a> {
     picks: Picks,
     weight: f64,
     hits: &'a mut Hits,
@@ -314,7 +314,7 @@ pub struct Tiled<'a> {
 
 impl<'a> Tiled<'a> {
     /// `picks` that each have this `weight`.
-    pub fn new(picks: Picks, weight: f64, hits: &'a mut Hits) -> Self {
+    pub(crate) fn new(picks: Picks, weight: f64, hits: &'a mut Hits) -> Self {
         Self { picks, weight, hits, is_counted: false }
     }
 
@@ -362,15 +362,15 @@ static SPREAD: Spread = {
 };
 
 /// Eight partial sums of the values whose bit is set, and eight of the rest.
-pub struct SumsByBit {
-    pub set: [f64; 8],
-    pub clear: [f64; 8],
+pub(crate) struct SumsByBit {
+    pub(crate) set: [f64; 8],
+    pub(crate) clear: [f64; 8],
 }
 
 /// Adds up both kinds of `values`, without a branch.
 /// Taking one from the total would lose the other's digits to any outlier.
 #[inline(always)]
-pub fn split_sums(values: &[f64], mask: &[u64]) -> SumsByBit {
+pub(crate) fn split_sums(values: &[f64], mask: &[u64]) -> SumsByBit {
     let (mut set, mut clear) = ([0.0; 8], [0.0; 8]);
     // The bytes of a little-endian word are in the order of its bits.
     let ((whole, rest), bytes) = (values.as_chunks::<8>(), bytemuck::cast_slice::<u64, u8>(mask));

@@ -13,15 +13,15 @@ use crate::resample::scheme::{Scheme, Tally, subset};
 use crate::statistic::{Fit, Lanes};
 
 /// Whether one sum of each lane over the whole resample is enough.
-pub fn applies(fit: &Fit) -> bool {
+pub(crate) fn applies(fit: &Fit) -> bool {
     fit.needs_only_totals() && !fit.needs_strata()
 }
 
-pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+pub(crate) fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     scheme.cost() * (1.0 + SHARE_PER_LANE * fit.lanes() as f64) + scheme.arms() as f64 * EVALUATION
 }
 
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
+pub(crate) fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (arms, outputs, width) = (scheme.arms(), fit.statistic.outputs(), 1 + fit.lanes());
     let (lanes, batch_size) = (fit.table(budget)?, scheme.batch_size());
     let rest = scheme.largest_arm().and_then(|arm| rest_in(arm, fit, lanes));
@@ -132,15 +132,15 @@ impl Tally for Totals<'_> {
 }
 
 /// An arm that is not tallied.
-pub struct Rest {
-    pub arm: usize,
+pub(crate) struct Rest {
+    pub(crate) arm: usize,
     /// The sums over the whole sample.
-    pub of_sample: Vec<f64>,
+    pub(crate) of_sample: Vec<f64>,
 }
 
 impl Rest {
     /// Sets its sums among those of all the arms, which lie one after another.
-    pub fn fill_in(&self, sums: &mut [f64]) {
+    pub(crate) fn fill_in(&self, sums: &mut [f64]) {
         let width = self.of_sample.len();
         let (before, from_own) = sums.split_at_mut(self.arm * width);
         let (own, after) = from_own.split_at_mut(width);

@@ -30,11 +30,11 @@ const NUMBERS_IN_LINE: usize = CACHE_LINE / size_of::<f64>();
 /// The words set aside for each replicate's [`Progress`] through an urn.
 const WORDS_OF_PROGRESS: usize = 6;
 
-pub fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
+pub(crate) fn cost(fit: &Fit, scheme: &Ordinary) -> f64 {
     scheme.cost() * fit.lanes().div_ceil(WIDEST) as f64 + EVALUATION + fit.statistic.model_cost()
 }
 
-pub fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> Result<Estimates> {
+pub(crate) fn replicate(fit: &Fit, scheme: &Ordinary, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (outputs, lanes, width) = (fit.statistic.outputs(), fit.lanes(), fit.totals_width());
     fit.tabulate_clusters(budget)?;
     let size_drawn: f64 = scheme.urns().map(|(urn, _)| urn.size_drawn()).sum();

@@ -6,12 +6,12 @@ use crate::error::Result;
 use crate::resample::scheme::{Scheme, Weights};
 use crate::statistic::{Estimate, Evaluator, Fit};
 
-pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+pub(crate) fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     scheme.cost() + scheme.arms() as f64 * (EVALUATION + fit.cost())
 }
 
 /// `reps` replicates of any statistic under any scheme, each in time linear in the rows.
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
+pub(crate) fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let (arms, outputs) = (scheme.arms(), fit.statistic.outputs());
     fit.table(budget)?;
     let dimensions = Dimensions { reps, arms, outputs };
@@ -25,7 +25,7 @@ pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) 
 }
 
 /// What one thread needs for that.
-pub struct General<'a, S: Scheme> {
+pub(crate) struct General<'a, S: Scheme> {
     scheme: &'a S,
     evaluator: Evaluator<'a>,
     weights: Charged<Weights>,
@@ -33,7 +33,7 @@ pub struct General<'a, S: Scheme> {
 }
 
 impl<'a, S: Scheme> General<'a, S> {
-    pub fn new(fit: &'a Fit<'a>, scheme: &'a S, budget: &'a Budget) -> Result<Self> {
+    pub(crate) fn new(fit: &'a Fit<'a>, scheme: &'a S, budget: &'a Budget) -> Result<Self> {
         let (arms, units) = (scheme.arms(), fit.sample.units());
         let (evaluator, weights) =
             (Evaluator::new(fit, budget)?, Weights::for_scheme(scheme, arms, units, budget)?);
@@ -41,7 +41,7 @@ impl<'a, S: Scheme> General<'a, S> {
     }
 
     /// Writes each arm's estimates in one replicate.
-    pub fn replicate(&mut self, replicate: usize, out: &mut [Estimate]) -> Result<()> {
+    pub(crate) fn replicate(&mut self, replicate: usize, out: &mut [Estimate]) -> Result<()> {
         self.weights.draw(self.scheme, replicate, &mut self.scratch);
         let outputs = out.len() / self.scheme.arms();
         for (arm, out) in out.chunks_exact_mut(outputs).enumerate() {

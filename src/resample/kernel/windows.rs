@@ -26,7 +26,7 @@ const FEWEST_ROWS: usize = 1000;
 const PILOTS: usize = 32;
 
 /// Fewer replicates than this do not pay for the pilots and the matrices.
-pub const FEWEST_REPS: usize = 2 * PILOTS;
+pub(crate) const FEWEST_REPS: usize = 2 * PILOTS;
 
 /// A window reaches this many of the pilots' standard deviations, and so holds all but one replicate in 10,000.
 const HALF_WIDTH: f64 = 4.5;
@@ -35,21 +35,21 @@ const HALF_WIDTH: f64 = 4.5;
 const COST_IN_WINDOW: f64 = 8.0;
 
 /// Whether every term of sorted values is a band of a long line.
-pub fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
+pub(crate) fn applies<S: Scheme>(fit: &Fit, _: &S) -> bool {
     let row_terms = fit.statistic.row_terms();
     let is_long = |column: usize| fit.order(column).values().len() >= FEWEST_ROWS;
     let suits = row_terms.iter().all(|term| term.as_band().is_some() && is_long(term.ranked_columns()[0]));
     suits && !row_terms.is_empty() && !fit.is_studentized() && !S::RESCALES
 }
 
-pub fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
+pub(crate) fn cost(fit: &Fit, scheme: &impl Scheme) -> f64 {
     let terms = fit.statistic.row_terms().len() as f64;
     let in_windows = COST_IN_WINDOW * HALF_WIDTH * (fit.sample.rows() as f64).sqrt();
     scheme.cost() * (1.0 + terms + SHARE_PER_LANE * fit.lanes() as f64)
         + scheme.arms() as f64 * (EVALUATION + terms * in_windows)
 }
 
-pub fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
+pub(crate) fn replicate(fit: &Fit, scheme: &impl Scheme, reps: usize, budget: &Budget) -> Result<Estimates> {
     let pace = Pace::in_batches(cost(fit, scheme), scheme.batch_size());
     budget.check_work(reps as f64 * pace.cost)?;
     let windows = Windows::new(fit, scheme, &half_widths(fit, scheme, pace.batch, budget)?, budget)?;

@@ -174,7 +174,7 @@ const NEGLIGIBLE: f64 = 2.0;
 
 /// The block length that best estimates the variance of the mean of `series`: the rule of
 /// Politis & White (2004) with its 2009 correction, rounded up.
-pub fn block_length(series: &[f64], kind: BlockKind, budget: &Budget) -> Result<usize> {
+pub(crate) fn block_length(series: &[f64], kind: BlockKind, budget: &Budget) -> Result<usize> {
     let moments: Moments = series.iter().copied().collect();
     if moments.root_squares() == 0.0 {
         return Ok(1);

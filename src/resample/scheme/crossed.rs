@@ -8,7 +8,7 @@ use crate::design::Way;
 /// About what looking up two weights and adding their product costs, in draws.
 const COST_PER_PAIR: f64 = 6.0;
 
-pub struct Product<'a, S> {
+pub(crate) struct Product<'a, S> {
     cells: Cells<'a>,
     ways: &'a [Way],
     schemes: [S; 2],
@@ -16,7 +16,7 @@ pub struct Product<'a, S> {
 
 impl<'a, S: Scheme> Product<'a, S> {
     /// The product of what `make` gives for each of two `ways`. Their draws are the same for every arm.
-    pub fn new(cells: Cells<'a>, ways: &'a [Way], make: impl Fn(Cells<'a>) -> S) -> Self {
+    pub(crate) fn new(cells: Cells<'a>, ways: &'a [Way], make: impl Fn(Cells<'a>) -> S) -> Self {
         let of_way = |way: usize| {
             make(Cells { sample: &ways[way].layout, arm: None, streams: cells.streams.part(way as u64) })
         };

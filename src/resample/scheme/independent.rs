@@ -9,7 +9,7 @@ pub struct Bayesian<'a>(pub Cells<'a>);
 
 /// Poisson weights of mean 1, so that a resample's size varies too. Strata keep their sizes, as the
 /// design fixed them: each one's weights are scaled to its size, and drawn again if all are 0.
-pub struct Poisson<'a>(pub Cells<'a>);
+pub(crate) struct Poisson<'a>(pub Cells<'a>);
 
 impl Scheme for Bayesian<'_> {
     type Scratch = Vec<f64>;
@@ -82,7 +82,7 @@ pub struct Weighted<'a> {
 
 impl<'a> Weighted<'a> {
     /// What a unit's binomial costs, in draws.
-    pub const COST_PER_UNIT: f64 = 150.0;
+    pub(crate) const COST_PER_UNIT: f64 = 150.0;
 
     /// A unit's mass covers all its repeats.
     pub fn new(cells: Cells<'a>, masses: &[Vec<f64>]) -> Self {

@@ -18,15 +18,20 @@ use rand::SeedableRng;
 use rand_distr::{Binomial, Distribution};
 
 pub use balanced::Balanced;
-pub use blocks::{BlockKind, Blocks, block_length};
-pub use crossed::Product;
-pub use independent::{Bayesian, Poisson, Weighted};
-pub use model::{Family, Fitted, Model, Noise};
+pub(crate) use blocks::block_length;
+pub use blocks::{BlockKind, Blocks};
+pub(crate) use crossed::Product;
+pub(crate) use independent::Poisson;
+pub use independent::{Bayesian, Weighted};
+pub use model::Family;
+pub(crate) use model::{Fitted, Model, Noise};
 pub use multisets::Multisets;
-pub use ordinary::{Draws, Ordinary, Piece, Progress, TileStart, Urn};
-pub use permutation::{Arrangements, Flips, Observed, Only, Pairing, Permutation, UnitsInArm};
-pub use subsamples::{Complements, Subsamples, Subset};
-pub use subset::choose;
+pub use ordinary::{Draws, Ordinary};
+pub(crate) use ordinary::{Piece, Progress, TileStart, Urn};
+pub(crate) use permutation::{Arrangements, Pairing};
+pub use permutation::{Flips, Observed, Only, Permutation};
+pub(crate) use subsamples::{Complements, Subsamples, Subset};
+pub(crate) use subset::choose;
 
 use self::tile::{Hits, Picks};
 use crate::budget::{Budget, Charged};
@@ -107,7 +112,7 @@ pub trait Scheme: Sync {
 pub struct Weights {
     units: usize,
     weights: Vec<f64>,
-    pub row_weight: f64,
+    pub(crate) row_weight: f64,
 }
 
 impl Weights {
@@ -117,7 +122,7 @@ impl Weights {
     }
 
     /// The same, with the memory that `scheme` draws them in.
-    pub fn for_scheme(
+    pub(crate) fn for_scheme(
         scheme: &impl Scheme,
         arms: usize,
         units: usize,
@@ -168,7 +173,7 @@ impl Tally for Weights {
 }
 
 /// A tally that hands each unit and its weight to a function.
-pub struct Visit<F>(pub F);
+pub(crate) struct Visit<F>(pub F);
 
 impl<F: FnMut(usize, f64)> Tally for Visit<F> {
     #[inline]
@@ -197,26 +202,26 @@ pub struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    pub fn includes(self, cell: &Cell) -> bool {
+    pub(crate) fn includes(self, cell: &Cell) -> bool {
         self.arm.is_none_or(|arm| cell.is_in(arm))
     }
 
     /// Each cell, with its index in the sample.
-    pub fn iter(self) -> impl Iterator<Item = (usize, &'a Cell)> {
+    pub(crate) fn iter(self) -> impl Iterator<Item = (usize, &'a Cell)> {
         self.sample.cells().iter().enumerate().filter(move |(_, cell)| self.includes(cell))
     }
 
     /// The stream of a cell in one replicate.
-    pub fn generator(self, cell: usize, replicate: usize) -> Generator {
+    pub(crate) fn generator(self, cell: usize, replicate: usize) -> Generator {
         self.streams.part(cell as u64).generator(replicate)
     }
 
-    pub fn units(self) -> f64 {
+    pub(crate) fn units(self) -> f64 {
         self.iter().map(|(_, cell)| cell.units.len()).sum::<usize>() as f64
     }
 
     /// How often each of `cell`'s units occurs.
-    pub fn counts(self, cell: &Cell) -> impl Iterator<Item = u64> {
+    pub(crate) fn counts(self, cell: &Cell) -> impl Iterator<Item = u64> {
         cell.units.clone().map(move |unit| self.sample.unit_count(unit) as u64)
     }
 }
@@ -237,24 +242,24 @@ impl Streams {
 
     /// An independent family for each `index`.
     #[inline]
-    pub fn part(self, index: u64) -> Self {
+    pub(crate) fn part(self, index: u64) -> Self {
         // The SplitMix64 step.
         Self(scrambled(self.0.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15))))
     }
 
     /// One random word for one replicate.
     #[inline]
-    pub fn word(self, replicate: usize) -> u64 {
+    pub(crate) fn word(self, replicate: usize) -> u64 {
         self.part(replicate as u64).0
     }
 
     #[inline]
-    pub fn generator(self, replicate: usize) -> Generator {
+    pub(crate) fn generator(self, replicate: usize) -> Generator {
         Generator::seed_from_u64(self.word(replicate))
     }
 
     /// A stream that is no replicate's.
-    pub fn spare_generator(self) -> Generator {
+    pub(crate) fn spare_generator(self) -> Generator {
         Generator::seed_from_u64(self.part(u64::MAX).0)
     }
 }
@@ -262,14 +267,14 @@ impl Streams {
 /// A source of random words for one inner loop, which a stream seeds. It is wyrand, which takes
 /// half the instructions, and they are a good part of what a draw costs.
 #[inline(always)]
-pub fn words(seed: u64) -> impl FnMut() -> u64 {
+pub(crate) fn words(seed: u64) -> impl FnMut() -> u64 {
     let mut source = fastrand::Rng::with_seed(seed);
     move || source.u64(..)
 }
 
 /// The successes in `trials` trials that each succeed with the given chance.
 #[inline]
-pub fn binomial(trials: u64, chance: f64, generator: &mut Generator) -> u64 {
+pub(crate) fn binomial(trials: u64, chance: f64, generator: &mut Generator) -> u64 {
     if trials == 0 || chance >= 1.0 {
         return trials;
     }

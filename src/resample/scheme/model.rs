@@ -61,7 +61,7 @@ fn hermite() -> [SupportPoint; 4] {
 }
 
 /// A model fitted to each cell of a sample of plain rows.
-pub struct Fitted<'a> {
+pub(crate) struct Fitted<'a> {
     rows: &'a Sample,
     model: Model,
     cells: Vec<Parameters>,
@@ -77,7 +77,7 @@ struct Parameters {
 
 impl Family {
     /// The degree of the moments that it is fitted by, or 0 if they are not moments of the values.
-    pub fn degree(self) -> usize {
+    pub(crate) fn degree(self) -> usize {
         match self {
             Self::Normal => 2,
             Self::Lognormal => 0,
@@ -86,7 +86,7 @@ impl Family {
     }
 
     /// Refuses a value that the family cannot give.
-    pub fn check(self, x: f64) -> Result<()> {
+    pub(crate) fn check(self, x: f64) -> Result<()> {
         let (allowed, range) = match self {
             Self::Normal => return Ok(()),
             Self::Lognormal => (x > 0.0, "above 0"),
@@ -125,7 +125,7 @@ impl Family {
 }
 
 impl<'a> Fitted<'a> {
-    pub fn new(rows: &'a Sample, model: Model) -> Result<Self> {
+    pub(crate) fn new(rows: &'a Sample, model: Model) -> Result<Self> {
         if let Model::Parametric(family) = model {
             rows.values().iter().try_for_each(|&x| family.check(x))?;
         }
@@ -161,7 +161,7 @@ impl<'a> Fitted<'a> {
     }
 
     /// A new sample, with each cell at its own size.
-    pub fn draw(&self, generator: &mut Generator, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn draw(&self, generator: &mut Generator, budget: &Budget) -> Result<Sample> {
         let (mut row, mut noise) = (vec![0.0; self.rows.width()], vec![0.0; self.rows.width()]);
         let fill = |index: usize, push: &mut dyn FnMut(&[f64], f64)| {
             for _ in 0..self.rows.cells()[index].size {
@@ -205,7 +205,7 @@ impl<'a> Fitted<'a> {
 
     /// A few weighted points that have the model's low moments. For a statistic of the model's
     /// sufficient statistics, the nonparametric formulas on these points are the parametric ones.
-    pub fn skeleton(&self, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn skeleton(&self, budget: &Budget) -> Result<Sample> {
         let (width, normal) = (self.rows.width(), self.model == Model::Parametric(Family::Normal));
         // The points form a grid. Written in this base, a point's number has a digit for its node in each column.
         let base: usize = if normal { 4 } else { 2 };

@@ -36,7 +36,7 @@ pub enum Draws {
 
 /// A part of an urn that gets its own share of the draws.
 #[derive(Clone, Copy, Debug)]
-pub enum Piece {
+pub(crate) enum Piece {
     /// One unit that occurs many times.
     Heavy { unit: usize, count: u64 },
     /// A slot for each occurrence of some consecutive units that are not heavy.
@@ -51,10 +51,10 @@ pub enum Piece {
 }
 
 #[derive(Clone, Copy)]
-pub struct TileStart {
-    pub unit: usize,
+pub(crate) struct TileStart {
+    pub(crate) unit: usize,
     /// How many of that unit's occurrences lie in the tile before.
-    pub skip: usize,
+    pub(crate) skip: usize,
 }
 
 /// What a resample takes from an urn.
@@ -81,11 +81,11 @@ impl Draws {
 
 /// Units that are drawn from together.
 #[derive(Clone, Debug)]
-pub struct Urn {
+pub(crate) struct Urn {
     /// The number of units, with their repeats.
     size: u64,
-    pub draws: u64,
-    pub weight: f64,
+    pub(crate) draws: u64,
+    pub(crate) weight: f64,
     streams: Streams,
     tiny: Option<TinyUrn>,
     pieces: Range<usize>,
@@ -93,26 +93,26 @@ pub struct Urn {
 
 /// One replicate's progress through an urn.
 #[derive(Clone)]
-pub struct Progress {
-    pub generator: Generator,
+pub(crate) struct Progress {
+    pub(crate) generator: Generator,
     slots_left: u64,
     draws_left: u64,
 }
 
 impl Urn {
     /// The total weight of its draws.
-    pub fn size_drawn(&self) -> f64 {
+    pub(crate) fn size_drawn(&self) -> f64 {
         (self.draws as f64 * self.weight).round()
     }
 
     /// Its draws, if they all come from one word.
-    pub fn as_tiny(&self) -> Option<TinyUrn> {
+    pub(crate) fn as_tiny(&self) -> Option<TinyUrn> {
         self.tiny
     }
 
     /// One replicate's draws, if the urn is one tile and is not tiny. There are then none to share out.
     #[inline(always)]
-    pub fn picks(&self, replicate: usize) -> Picks {
+    pub(crate) fn picks(&self, replicate: usize) -> Picks {
         Picks {
             slots: self.size as usize,
             draws: self.draws,
@@ -121,7 +121,7 @@ impl Urn {
     }
 
     #[inline]
-    pub fn start(&self, replicate: usize) -> Progress {
+    pub(crate) fn start(&self, replicate: usize) -> Progress {
         Progress::new(self.size, self.draws, self.streams.generator(replicate))
     }
 }
@@ -129,13 +129,13 @@ impl Urn {
 impl Progress {
     /// Starts on `draws` draws from `slots` slots.
     #[inline]
-    pub fn new(slots: u64, draws: u64, generator: Generator) -> Self {
+    pub(crate) fn new(slots: u64, draws: u64, generator: Generator) -> Self {
         Self { generator, slots_left: slots, draws_left: draws }
     }
 
     /// How many of the draws that are left fall in the next `slots`.
     #[inline]
-    pub fn share(&mut self, slots: u64) -> u64 {
+    pub(crate) fn share(&mut self, slots: u64) -> u64 {
         let draws = binomial(self.draws_left, slots as f64 / self.slots_left as f64, &mut self.generator);
         self.slots_left -= slots;
         self.draws_left -= draws;
@@ -144,7 +144,7 @@ impl Progress {
 
     /// Those draws, if the next `slots` are a tile.
     #[inline]
-    pub fn picks(&mut self, slots: usize) -> Picks {
+    pub(crate) fn picks(&mut self, slots: usize) -> Picks {
         Picks { slots, draws: self.share(slots as u64), seed: self.generator.next_u64() }
     }
 }
@@ -169,7 +169,7 @@ impl<'a> Ordinary<'a> {
     }
 
     /// Resamples each stratum whole, so that chance decides how many units its arms get.
-    pub fn of_strata(sample: &'a Sample, draws: Draws, streams: Streams) -> Self {
+    pub(crate) fn of_strata(sample: &'a Sample, draws: Draws, streams: Streams) -> Self {
         let mut scheme = Self { sample, urns: Vec::new(), pieces: Vec::new() };
         for (index, cells) in sample.strata().enumerate() {
             let size = cells.iter().map(|cell| cell.size).sum();
@@ -181,7 +181,7 @@ impl<'a> Ordinary<'a> {
 
     /// Resamples each of `arm`'s cells from its whole stratum, as if the arms did not differ
     /// (Efron & Tibshirani 1993, algorithm 16.1).
-    pub fn pooled(sample: &'a Sample, arm: usize, streams: Streams) -> Self {
+    pub(crate) fn pooled(sample: &'a Sample, arm: usize, streams: Streams) -> Self {
         let mut scheme = Self { sample, urns: Vec::new(), pieces: Vec::new() };
         for cells in sample.strata() {
             let units = cells[0].units.start..cells[cells.len() - 1].units.end;
@@ -232,13 +232,13 @@ impl<'a> Ordinary<'a> {
     /// The chance that a given copy of `unit` is missing from a resample that drew the unit `draws`
     /// times. Of m copies drawn k times it is (1 - 1/m)ᵏ.
     #[inline]
-    pub fn chance_omitted(&self, unit: usize, draws: f64) -> f64 {
+    pub(crate) fn chance_omitted(&self, unit: usize, draws: f64) -> f64 {
         let copies = self.sample.unit_count(unit);
         if copies == 1.0 { f64::from(draws == 0.0) } else { libm::pow(1.0 - 1.0 / copies, draws) }
     }
 
     /// The resample of one replicate, as data in its own right.
-    pub fn resample(&self, replicate: usize, budget: &Budget) -> Result<Sample> {
+    pub(crate) fn resample(&self, replicate: usize, budget: &Budget) -> Result<Sample> {
         let mut weights = Weights::for_scheme(self, 1, self.sample.units(), budget)?;
         weights.draw(self, replicate, &mut Hits::default());
         self.sample.reweighted(weights.arm(0), budget)
@@ -289,13 +289,13 @@ impl<'a> Ordinary<'a> {
         });
     }
 
-    pub fn urns(&self) -> impl ExactSizeIterator<Item = (&Urn, &[Piece])> {
+    pub(crate) fn urns(&self) -> impl ExactSizeIterator<Item = (&Urn, &[Piece])> {
         self.urns.iter().map(|urn| (urn, &self.pieces[urn.pieces.clone()]))
     }
 
     /// Calls `visit(unit, slots)` for each unit in a tile of so many `slots`.
     #[inline]
-    pub fn for_each_unit(
+    pub(crate) fn for_each_unit(
         &self,
         TileStart { unit, mut skip }: TileStart,
         slots: usize,
@@ -375,7 +375,7 @@ const MOST_ENTRIES: usize = 256;
 
 /// Draws from a few slots.
 #[derive(Clone, Copy, Debug)]
-pub struct TinyUrn {
+pub(crate) struct TinyUrn {
     slots: usize,
     draws: u32,
     outcomes: u64,
@@ -385,7 +385,7 @@ pub struct TinyUrn {
 
 impl TinyUrn {
     /// So many `draws` from so many `slots`, if they are few enough.
-    pub fn new(slots: u64, draws: u64, streams: Streams) -> Option<Self> {
+    pub(crate) fn new(slots: u64, draws: u64, streams: Streams) -> Option<Self> {
         let draws = u32::try_from(draws).ok().filter(|_| (2..=MOST_ENTRIES as u64).contains(&slots))?;
         let outcomes = slots.checked_pow(draws).filter(|&outcomes| outcomes <= MOST_OUTCOMES)?;
         Some(Self {
@@ -408,18 +408,18 @@ impl TinyUrn {
         Self { streams: self.streams.part(rejected), ..self }.word(replicate)
     }
 
-    pub fn slots(&self) -> usize {
+    pub(crate) fn slots(&self) -> usize {
         self.slots
     }
 
     /// The slots that a replicate draws.
-    pub fn drawn(&self, replicate: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn drawn(&self, replicate: usize) -> impl Iterator<Item = usize> {
         let mut fraction = self.word(replicate);
         (0..self.draws).map(move |_| next_digit(&mut fraction, self.slots))
     }
 
     /// Adds `weight` times the sum of the `values` of those slots to each of `sums`, for the replicates from `first` on.
-    pub fn add_sums<const W: usize>(
+    pub(crate) fn add_sums<const W: usize>(
         self,
         values: &[[f64; W]],
         weight: f64,

@@ -260,7 +260,7 @@ pub enum Arrangements {
 
 impl Arrangements {
     /// All `count` arrangements if there are at most `reps`, or else `reps` random ones.
-    pub fn new(count: f64, reps: usize, streams: Streams) -> Self {
+    pub(crate) fn new(count: f64, reps: usize, streams: Streams) -> Self {
         if count <= reps as f64 { Self::All(count as usize) } else { Self::Random(reps, streams) }
     }
 
@@ -302,17 +302,17 @@ impl<S: Scheme> Scheme for Only<'_, S> {
 
 /// Consecutive units that lie in one arm.
 #[derive(Clone)]
-pub struct UnitsInArm {
-    pub arm: usize,
-    pub units: Range<usize>,
+pub(crate) struct UnitsInArm {
+    pub(crate) arm: usize,
+    pub(crate) units: Range<usize>,
 }
 
 /// The sample as it is, so that a test evaluates it by the same arithmetic as its replicates.
 pub struct Observed<'a> {
-    pub sample: &'a Sample,
-    pub arms: usize,
+    pub(crate) sample: &'a Sample,
+    pub(crate) arms: usize,
     /// Which units lie in which arm.
-    pub runs: Vec<UnitsInArm>,
+    pub(crate) runs: Vec<UnitsInArm>,
 }
 
 impl<'a> Observed<'a> {
@@ -323,7 +323,7 @@ impl<'a> Observed<'a> {
     }
 
     /// So many `arms` that take the sample's units in turn, with this many in `each`.
-    pub fn in_turn(sample: &'a Sample, arms: usize, each: usize) -> Self {
+    pub(crate) fn in_turn(sample: &'a Sample, arms: usize, each: usize) -> Self {
         let run = |arm| UnitsInArm { arm, units: arm * each..(arm + 1) * each };
         Self { sample, arms, runs: (0..arms).map(run).collect() }
     }
@@ -479,19 +479,19 @@ enum StratumPairing {
 }
 
 /// The permutations of one variable against another.
-pub struct Pairing {
+pub(crate) struct Pairing {
     strata: Vec<StratumPairing>,
-    pub arrangements: Arrangements,
+    pub(crate) arrangements: Arrangements,
     /// About what one replicate costs, in draws.
-    pub cost: f64,
+    pub(crate) cost: f64,
     /// How many numbers a thread's scratch space holds.
-    pub scratch: usize,
+    pub(crate) scratch: usize,
     _memory: Reservation,
 }
 
 impl Pairing {
     /// The pairings of two scores, given for each row of `sample`.
-    pub fn new(
+    pub(crate) fn new(
         sample: &Sample,
         [x, y]: [&[f64]; 2],
         reps: usize,
@@ -522,7 +522,12 @@ impl Pairing {
     }
 
     /// Calls `visit(x, y, count)` for the pairs of one replicate.
-    pub fn draw(&self, replicate: usize, shuffled: &mut Vec<f64>, mut visit: impl FnMut(f64, f64, f64)) {
+    pub(crate) fn draw(
+        &self,
+        replicate: usize,
+        shuffled: &mut Vec<f64>,
+        mut visit: impl FnMut(f64, f64, f64),
+    ) {
         let mut rank = replicate as u64;
         let mut generator = match self.arrangements {
             Arrangements::All(_) => None,

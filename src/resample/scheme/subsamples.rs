@@ -39,7 +39,7 @@ pub enum Complements {
 
 /// Room for the making of one cell's subset.
 #[derive(Default)]
-pub struct SubsetScratch {
+pub(crate) struct SubsetScratch {
     /// The copies of each unit that may be taken, or a bit for each copy.
     free: Vec<u64>,
     /// The copies of each unit that are taken.
@@ -49,17 +49,17 @@ pub struct SubsetScratch {
 }
 
 /// Subsets of some cells, weighted so that each cell keeps its size.
-pub struct Subsamples<'a> {
+pub(crate) struct Subsamples<'a> {
     cells: Cells<'a>,
     subset: Subset,
     complements: Complements,
     /// Which subsets are drawn, not counting complements.
-    pub arrangements: Arrangements,
+    pub(crate) arrangements: Arrangements,
 }
 
 impl<'a> Subsamples<'a> {
     /// All the subsets if there are at most `reps`, or else `reps` random ones.
-    pub fn new(cells: Cells<'a>, subset: Subset, complements: Complements, reps: usize) -> Self {
+    pub(crate) fn new(cells: Cells<'a>, subset: Subset, complements: Complements, reps: usize) -> Self {
         let all = cells.sample.cells().iter().enumerate();
         let arrangements = match subset {
             Subset::BalancedHalf => Arrangements::All((all.len() + 1).next_power_of_two()),

@@ -26,11 +26,11 @@ const SPARSE: u64 = 8;
 /// The bits that a subset may be taken from.
 #[derive(Clone, Copy)]
 pub(super) struct Free<'a> {
-    pub mask: &'a [u64],
+    pub(crate) mask: &'a [u64],
     /// How many are set.
-    pub count: u64,
+    pub(crate) count: u64,
     /// How many bits there are, set or not.
-    pub bits: u64,
+    pub(crate) bits: u64,
 }
 
 /// Makes `chosen` a random subset of `wanted` free bits, where `wanted` is at most half of them.
@@ -97,7 +97,7 @@ pub(super) fn ranked(free: Free, mut wanted: u64, mut rank: u64, chosen: &mut Ve
 /// Takes `wanted` items at random from piles of the sizes in `free`, and leaves in `chosen` how
 /// many came from each: a multivariate hypergeometric draw. Its cost does not grow with the sizes,
 /// as the set-up of `rand_distr`'s hypergeometric does when a pile is small.
-pub fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
+pub(crate) fn choose(free: &[u64], wanted: u64, generator: &mut Generator, chosen: &mut Vec<u64>) {
     chosen.clear();
     chosen.resize(free.len(), 0);
     let (total, mut size) = (free.iter().sum::<u64>(), 0);
@@ -141,7 +141,7 @@ pub(super) fn fill(mask: &mut Vec<u64>, bits: usize) {
 }
 
 /// Those of so many `bits` that are not set in `mask`.
-pub fn others(mask: &[u64], bits: usize) -> Vec<u64> {
+pub(crate) fn others(mask: &[u64], bits: usize) -> Vec<u64> {
     let mut others = Vec::new();
     fill(&mut others, bits);
     others.iter_mut().zip(mask).for_each(|(others, mask)| *others &= !mask);
@@ -149,7 +149,7 @@ pub fn others(mask: &[u64], bits: usize) -> Vec<u64> {
 }
 
 /// The number of set bits.
-pub fn members(mask: &[u64]) -> u64 {
+pub(crate) fn members(mask: &[u64]) -> u64 {
     at_full_width(
         #[inline(always)]
         || mask.iter().map(|word| u64::from(word.count_ones())).sum(),
@@ -177,7 +177,7 @@ pub(super) fn deliver(
 
 /// The number of set bits among `bits`, which is not empty.
 #[inline(always)]
-pub fn count(mask: &[u64], bits: Range<usize>) -> u32 {
+pub(crate) fn count(mask: &[u64], bits: Range<usize>) -> u32 {
     let (first, last) = (bits.start / 64, (bits.end - 1) / 64);
     let before = mask[first] & ((1 << (bits.start % 64)) - 1);
     let after = mask[last] >> ((bits.end - 1) % 64) >> 1;

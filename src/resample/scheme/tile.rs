@@ -11,14 +11,14 @@ const BITS: usize = 12;
 pub const SLOTS: usize = 1 << BITS;
 
 /// The indices taken from one word.
-pub const PER_WORD: usize = 5;
+const PER_WORD: usize = 5;
 
 /// An index below a power of two takes half the time of any other. From this many slots up, that pays
 /// for the binomial that another tile needs.
 const FEWEST_TO_CUT: usize = 512;
 
 /// Cuts `slots` into tiles, whose sizes are powers of two but for the last.
-pub fn cut(mut slots: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+pub(crate) fn cut(mut slots: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     std::iter::from_fn(move || {
         let (start, left) = (slots.start, slots.len());
         slots.start += if left >= FEWEST_TO_CUT { SLOTS.min(1 << left.ilog2()) } else { left };
@@ -30,10 +30,10 @@ pub fn cut(mut slots: Range<usize>) -> impl Iterator<Item = Range<usize>> {
 /// may be made again, or never.
 #[derive(Clone, Copy, Debug)]
 pub struct Picks {
-    pub slots: usize,
-    pub draws: u64,
+    pub(crate) slots: usize,
+    pub(crate) draws: u64,
     /// What seeds their random words.
-    pub seed: u64,
+    pub(crate) seed: u64,
 }
 
 /// Room to count how often each slot of a tile is drawn.
@@ -52,14 +52,14 @@ impl Default for Hits {
 impl Hits {
     /// What [`Picks::count`] last gave.
     #[inline]
-    pub fn last_counted(&self) -> &[f64] {
+    pub(crate) fn last_counted(&self) -> &[f64] {
         &self.counted
     }
 }
 
 impl Picks {
     /// How often each slot is drawn.
-    pub fn count(self, Hits { counting, counted }: &mut Hits) -> &[f64] {
+    pub(crate) fn count(self, Hits { counting, counted }: &mut Hits) -> &[f64] {
         let counting: &mut [u32; SLOTS] = counting;
         counting[..self.slots].fill(0);
         counted.clear();
@@ -75,7 +75,7 @@ impl Picks {
 
     /// The sum over the draws of each of the numbers `in_slot`.
     #[inline(always)]
-    pub fn sums<const W: usize>(self, in_slot: impl Fn(usize) -> [f64; W]) -> [f64; W] {
+    pub(crate) fn sums<const W: usize>(self, in_slot: impl Fn(usize) -> [f64; W]) -> [f64; W] {
         let mut sums = [[0.0; W]; PER_WORD];
         self.for_each(
             #[inline(always)]
@@ -91,7 +91,7 @@ impl Picks {
     }
 
     /// The sum of what is drawn from the first of `values`.
-    pub fn sum(self, values: &[f64]) -> f64 {
+    pub(crate) fn sum(self, values: &[f64]) -> f64 {
         at_full_width(
             #[inline(always)]
             || match values.first_chunk::<SLOTS>() {

@@ -30,7 +30,7 @@ const ROUNDING: f64 = 1e-11;
 
 /// How a row's mean follows from its linear predictor.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Link {
+pub(crate) enum Link {
     /// It is the linear predictor, as in least squares.
     Identity,
     /// Its log odds are, for outcomes of 0 and 1.
@@ -41,13 +41,13 @@ pub enum Link {
 
 /// What a model says of one row.
 #[derive(Clone, Copy)]
-pub struct Cumulants {
+pub(crate) struct Cumulants {
     /// y - μ.
-    pub residual: f64,
+    pub(crate) residual: f64,
     /// The variance v.
-    pub variance: f64,
+    pub(crate) variance: f64,
     /// The third cumulant, which is the derivative of v by η.
-    pub third: f64,
+    pub(crate) third: f64,
     log_likelihood: f64,
 }
 
@@ -83,55 +83,60 @@ impl Link {
 
 /// A generalized linear model of the first of some columns on the rest.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Glm {
-    pub link: Link,
-    pub intercept: Intercept,
-    pub columns: Vec<usize>,
+pub(crate) struct Glm {
+    pub(crate) link: Link,
+    pub(crate) intercept: Intercept,
+    pub(crate) columns: Vec<usize>,
 }
 
 /// A fit, in terms of the scaled predictors.
 #[derive(Clone)]
-pub struct Solution {
+pub(crate) struct Solution {
     /// β.
-    pub coefficients: DVector<f64>,
+    pub(crate) coefficients: DVector<f64>,
     /// H.
-    pub information: DMatrix<f64>,
+    pub(crate) information: DMatrix<f64>,
     /// H⁻¹.
-    pub inverse: DMatrix<f64>,
+    pub(crate) inverse: DMatrix<f64>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Observation {
+pub(crate) struct Observation {
     /// Its place in the sample.
-    pub row: usize,
-    pub weight: f64,
+    pub(crate) row: usize,
+    pub(crate) weight: f64,
     /// Its response.
-    pub y: f64,
+    pub(crate) y: f64,
 }
 
 /// A model on one sample.
 #[derive(Clone, Copy)]
-pub struct Equations<'a> {
-    pub link: Link,
-    pub scaled: Scaled<'a>,
-    pub deadline: Deadline,
+pub(crate) struct Equations<'a> {
+    pub(crate) link: Link,
+    pub(crate) scaled: Scaled<'a>,
+    pub(crate) deadline: Deadline,
 }
 
 impl Equations<'_> {
     /// A row with its own response.
-    pub fn observation(self, row: usize, weight: f64) -> Observation {
+    pub(crate) fn observation(self, row: usize, weight: f64) -> Observation {
         Observation { row, weight, y: self.scaled.sample.value(row, self.scaled.columns[0]) }
     }
 
     /// Writes a row's predictors to `x`, and gives its cumulants under `coefficients`.
     #[inline]
-    pub fn read(self, one: Observation, coefficients: &DVector<f64>, x: &mut DVector<f64>) -> Cumulants {
+    pub(crate) fn read(
+        self,
+        one: Observation,
+        coefficients: &DVector<f64>,
+        x: &mut DVector<f64>,
+    ) -> Cumulants {
         self.scaled.read(one.row, x);
         self.link.at(one.y, x.dot(coefficients))
     }
 
     /// The fit that starts with every row at the mean response.
-    pub fn solve_afresh(self, rows: impl Iterator<Item = Observation> + Clone) -> Option<Solution> {
+    fn solve_afresh(self, rows: impl Iterator<Item = Observation> + Clone) -> Option<Solution> {
         let mut start = DVector::zeros(self.scaled.terms().len());
         if self.scaled.intercept.is_fitted() {
             let mean = rows.clone().map(|one| one.weight * one.y).sum::<f64>()
@@ -142,7 +147,7 @@ impl Equations<'_> {
     }
 
     /// The coefficients of greatest likelihood, sought from `start`, if finite ones exist.
-    pub fn solve(
+    pub(crate) fn solve(
         self,
         rows: impl Iterator<Item = Observation> + Clone,
         start: DVector<f64>,
@@ -181,7 +186,7 @@ impl Equations<'_> {
 }
 
 /// The inverse of an information matrix, unless some term adds nothing to those before it.
-pub fn invert(information: &DMatrix<f64>) -> Option<DMatrix<f64>> {
+pub(crate) fn invert(information: &DMatrix<f64>) -> Option<DMatrix<f64>> {
     let cholesky = information.clone().cholesky()?;
     let adds = |k: usize| cholesky.l_dirty()[(k, k)].powi(2) > COLLINEAR * information[(k, k)];
     (0..information.nrows()).all(adds).then(|| cholesky.inverse())
@@ -193,9 +198,9 @@ const LARGE_MOVE: f64 = 0.02;
 
 /// The k-th coefficient of a model with this link.
 #[derive(PartialEq)]
-pub struct GlmCoefficient {
-    pub link: Link,
-    pub intercept: Intercept,
+pub(crate) struct GlmCoefficient {
+    pub(crate) link: Link,
+    pub(crate) intercept: Intercept,
 }
 
 impl ModelReading for GlmCoefficient {
@@ -213,16 +218,16 @@ impl ModelReading for GlmCoefficient {
 }
 
 /// Coefficient `k` of `model`.
-pub struct GlmTerm {
-    pub model: Glm,
+pub(crate) struct GlmTerm {
+    pub(crate) model: Glm,
     /// Where a fit and a view keep the model's solution, for the other terms that read it.
-    pub slot: usize,
-    pub k: usize,
+    pub(crate) slot: usize,
+    pub(crate) k: usize,
 }
 
 impl Glm {
     /// Its equations on the rows of `view`.
-    pub fn equations<'a>(&'a self, view: &View<'a>) -> Equations<'a> {
+    pub(crate) fn equations<'a>(&'a self, view: &View<'a>) -> Equations<'a> {
         let scaled = Scaled {
             sample: view.sample,
             scales: view.scales,
@@ -233,7 +238,7 @@ impl Glm {
     }
 
     /// Those rows, at the view's weights.
-    pub fn rows<'a>(&'a self, view: &'a View) -> impl Iterator<Item = Observation> + Clone {
+    pub(crate) fn rows<'a>(&'a self, view: &'a View) -> impl Iterator<Item = Observation> + Clone {
         let equations = self.equations(view);
         view.weighted_rows(self.columns[0]).map(move |(row, weight)| equations.observation(row, weight))
     }
@@ -259,7 +264,12 @@ impl Glm {
 
 impl<'a> Fit<'a> {
     /// The generalized linear model that a coefficient is of, and its fit to the sample.
-    pub fn glm(&self, link: Link, intercept: Intercept, columns: &[usize]) -> Option<(&'a Glm, &Solution)> {
+    pub(crate) fn glm(
+        &self,
+        link: Link,
+        intercept: Intercept,
+        columns: &[usize],
+    ) -> Option<(&'a Glm, &Solution)> {
         let is_it = |glm: &Glm| (glm.link, glm.intercept, &glm.columns[..]) == (link, intercept, columns);
         self.statistic.glms.iter().zip(&self.solutions).find(|(glm, _)| is_it(glm))
     }
@@ -300,7 +310,7 @@ enum LeftOut {
 
 /// The rows that each thread last left out of a model, and its fit without them.
 #[derive(Default)]
-pub struct LastLeftOut(Mutex<HashMap<ThreadId, Removal>>);
+pub(crate) struct LastLeftOut(Mutex<HashMap<ThreadId, Removal>>);
 
 type Removal = (Vec<Removed>, Arc<LeftOut>);
 

@@ -1,8 +1,8 @@
 //! Models as terms of a statistic. Each is fitted once per resample, however many terms read it.
 
-pub mod glm;
-pub mod products;
-pub mod refit;
+pub(crate) mod glm;
+pub(crate) mod products;
+pub(crate) mod refit;
 
 use std::any::Any;
 use std::ops::{Range, RangeInclusive};
@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use nalgebra::DVector;
 
-pub use glm::{Equations, Glm, Link, Observation, Solution};
+pub(crate) use glm::{Equations, Glm, Link, Observation, Solution};
 pub(super) use products::{ModelKind, ModelPart, ProductModel};
 pub(super) use refit::{Refit, RefitTerm, Refitted};
 
@@ -18,13 +18,13 @@ use super::{Measure, Scale};
 use crate::sample::Sample;
 
 /// The most columns that a model may have.
-pub const MOST_MODEL_COLUMNS: usize = 64;
+pub(crate) const MOST_MODEL_COLUMNS: usize = 64;
 
 /// An aggregate that reads a model.
 ///
 /// Its first constant, if it has any, says what is read: the k of a coefficient, or the x of a point.
 /// Any others shape the fit. So calls that differ only in the first share one fit.
-pub trait ModelReading: Any + Sync {
+pub(crate) trait ModelReading: Any + Sync {
     /// How the model is fitted, and which part of the fit is read.
     fn source(&self, constants: &[f64]) -> ModelSource;
 
@@ -49,7 +49,7 @@ pub trait ModelReading: Any + Sync {
 }
 
 /// The three ways in which a model is fitted.
-pub enum ModelSource {
+pub(crate) enum ModelSource {
     /// From sums of products, so that a resample costs no more than its sums.
     Products(ModelKind, ModelPart),
     /// By Newton's method, starting from the fit to the sample.
@@ -60,7 +60,7 @@ pub enum ModelSource {
 
 impl dyn ModelReading {
     /// Checks the model's size, and k against that.
-    pub fn check(&self, columns: usize, constants: &[f64]) -> Result<(), String> {
+    pub(crate) fn check(&self, columns: usize, constants: &[f64]) -> Result<(), String> {
         if columns > MOST_MODEL_COLUMNS {
             return Err(format!("a model takes at most {MOST_MODEL_COLUMNS} columns, not {columns}."));
         }
@@ -75,26 +75,26 @@ impl dyn ModelReading {
         }
     }
 
-    pub fn is<R: ModelReading + PartialEq>(&self, reading: &R) -> bool {
+    pub(crate) fn is<R: ModelReading + PartialEq>(&self, reading: &R) -> bool {
         (self as &dyn Any).downcast_ref() == Some(reading)
     }
 }
 
 /// Whether a linear model has a constant term, which is its coefficient 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Intercept {
+pub(crate) enum Intercept {
     Fitted,
     /// It passes through the origin.
     Absent,
 }
 
 impl Intercept {
-    pub fn is_fitted(self) -> bool {
+    pub(crate) fn is_fitted(self) -> bool {
         self == Self::Fitted
     }
 
     /// The number of the model's first coefficient. The slopes start at 1 in either case.
-    pub fn first_coefficient(self) -> usize {
+    pub(crate) fn first_coefficient(self) -> usize {
         match self {
             Self::Fitted => 0,
             Self::Absent => 1,
@@ -102,51 +102,51 @@ impl Intercept {
     }
 
     /// The numbers of the coefficients, where the response and its predictors make so many `columns`.
-    pub fn coefficients(self, columns: usize) -> RangeInclusive<usize> {
+    pub(crate) fn coefficients(self, columns: usize) -> RangeInclusive<usize> {
         self.first_coefficient()..=columns - 1
     }
 }
 
 /// A response and its predictors.
 #[derive(Clone, Copy)]
-pub struct Scaled<'a> {
-    pub sample: &'a Sample,
+pub(crate) struct Scaled<'a> {
+    pub(crate) sample: &'a Sample,
     /// The scale of each of the sample's columns.
-    pub scales: &'a [Scale],
+    pub(crate) scales: &'a [Scale],
     /// The response's column, and then the predictors'.
-    pub columns: &'a [usize],
+    pub(crate) columns: &'a [usize],
     /// Whether the model has an intercept, and so may shift its columns.
-    pub intercept: Intercept,
+    pub(crate) intercept: Intercept,
 }
 
 impl Scaled<'_> {
     /// The numbers of the coefficients. The 0th is the intercept.
-    pub fn terms(self) -> Range<usize> {
+    pub(crate) fn terms(self) -> Range<usize> {
         self.intercept.first_coefficient()..self.columns.len()
     }
 
     /// The scale of the response (0) or of a predictor.
-    pub fn scale(self, place: usize) -> Scale {
+    pub(crate) fn scale(self, place: usize) -> Scale {
         self.scales[self.columns[place]]
     }
 
     /// A row's scaled response (0) or predictor.
     #[inline]
-    pub fn value(self, row: usize, place: usize) -> f64 {
+    pub(crate) fn value(self, row: usize, place: usize) -> f64 {
         let (x, scale) = (self.sample.value(row, self.columns[place]), self.scale(place));
         if self.intercept.is_fitted() { scale.standardize(x) } else { x / scale.unit }
     }
 
     /// Writes a row's predictors, led by a 1 for any intercept.
     #[inline]
-    pub fn read(self, row: usize, predictors: &mut DVector<f64>) {
+    pub(crate) fn read(self, row: usize, predictors: &mut DVector<f64>) {
         for (predictor, term) in predictors.iter_mut().zip(self.terms()) {
             *predictor = if term == 0 { 1.0 } else { self.value(row, term) };
         }
     }
 
     /// The mix of the scaled fit's coefficients that is coefficient `k` of the predictors as they were given.
-    pub fn mix(self, k: usize) -> DVector<f64> {
+    pub(crate) fn mix(self, k: usize) -> DVector<f64> {
         let part = |term: usize| match (k, term) {
             (0, 0) => 1.0,
             (0, _) => self.scale(term).standardize(0.0),

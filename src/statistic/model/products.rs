@@ -21,7 +21,7 @@ const MOST_ITERATIONS_EACH: usize = 1000;
 
 /// What is fitted to the sums of products.
 #[derive(Clone, Debug, PartialEq)]
-pub enum ModelKind {
+pub(crate) enum ModelKind {
     /// Least squares of the first column on the others.
     Regression { intercept: Intercept },
     /// Principal components, whose signs agree with the loadings in `reference`, if there are any.
@@ -30,7 +30,7 @@ pub enum ModelKind {
 
 /// One of the numbers that a fit gives. Coefficient 0 is the intercept, and component 0 is the largest.
 #[derive(Clone, Copy)]
-pub enum ModelPart {
+pub(crate) enum ModelPart {
     Coefficient(usize),
     /// A coefficient's standard error under the model.
     StandardError(usize),
@@ -46,7 +46,7 @@ pub enum ModelPart {
 
 impl ModelPart {
     /// Its place in the fit of a model of `width` columns.
-    pub fn place(self, width: usize) -> usize {
+    pub(crate) fn place(self, width: usize) -> usize {
         match self {
             Self::Coefficient(k) | Self::Eigenvalue(k) => k,
             Self::StandardError(k) | Self::EigenShare(k) => width + k,
@@ -58,7 +58,7 @@ impl ModelPart {
 
 /// A model, and where its sums lie.
 #[derive(Clone, Debug)]
-pub struct ProductModel {
+pub(crate) struct ProductModel {
     kind: ModelKind,
     columns: Vec<usize>,
     /// The place of each column's sum, and then of each pair's sum of products.
@@ -86,7 +86,7 @@ impl ProductModel {
     }
 
     /// About what a fit costs, in draws. Both kinds are cubic in the columns, and eigenvectors must be iterated for.
-    pub fn cost(&self) -> f64 {
+    pub(crate) fn cost(&self) -> f64 {
         const PASSES_OF_SWEEP: f64 = 4.0;
         const PASSES_FOR_EIGENVECTORS: f64 = 60.0;
         let passes = match self.kind {
@@ -97,7 +97,7 @@ impl ProductModel {
     }
 
     /// All the parts of the fit, each at its [`ModelPart::place`].
-    pub fn fit<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> Vec<T> {
+    pub(crate) fn fit<T: Real>(&self, sums: Sums<T>, scales: &[Scale]) -> Vec<T> {
         let own =
             ModelSums { model: self, sums, scales, width: self.columns.len(), size: self.size.of(sums) };
         match &self.kind {
@@ -226,8 +226,8 @@ fn components(covariance: &[f64], width: usize, reference: &[f64]) -> Vec<f64> {
 // What aggregates read from a least-squares regression (Efron & Tibshirani 1993, chapter 9).
 
 #[derive(PartialEq)]
-pub struct LinearCoefficient {
-    pub intercept: Intercept,
+pub(crate) struct LinearCoefficient {
+    pub(crate) intercept: Intercept,
 }
 
 impl ModelReading for LinearCoefficient {
@@ -245,7 +245,7 @@ impl ModelReading for LinearCoefficient {
     }
 }
 
-pub struct ResidualSquares;
+pub(crate) struct ResidualSquares;
 
 impl ModelReading for ResidualSquares {
     fn source(&self, _: &[f64]) -> ModelSource {
@@ -262,7 +262,7 @@ impl ModelReading for ResidualSquares {
 // What aggregates read from the principal components (Efron & Tibshirani 1993, section 7.2).
 
 /// The size of the k-th largest component.
-pub enum ComponentSize {
+pub(crate) enum ComponentSize {
     Eigenvalue,
     /// The eigenvalue over the sum of them all.
     Share,
@@ -294,7 +294,7 @@ impl ModelReading for ComponentSize {
 
 /// The k-th coefficient of an autoregression. Its constants are k and the order.
 #[derive(PartialEq)]
-pub struct Autoregression;
+pub(crate) struct Autoregression;
 
 impl ModelReading for Autoregression {
     fn source(&self, constants: &[f64]) -> ModelSource {
@@ -314,14 +314,14 @@ impl ModelReading for Autoregression {
 /// A column less its mean, `by` times earlier. It is 0 at the first `order` times, which lack a
 /// full past, so they add nothing to a regression through the origin.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Lag {
-    pub by: usize,
-    pub order: usize,
+pub(crate) struct Lag {
+    pub(crate) by: usize,
+    pub(crate) order: usize,
 }
 
 impl Statistic {
     /// Whether the rows must be in order of time.
-    pub fn needs_time(&self) -> bool {
+    pub(crate) fn needs_time(&self) -> bool {
         self.arguments.iter().any(|argument| matches!(argument.role, ArgumentRole::Lagged(_)))
     }
 
@@ -387,7 +387,7 @@ mod tests {
         // σ² = 4.2 / 2. The slope's variance is σ² / Sxx, and the intercept's is σ² (1/n + x̄² / Sxx).
         for (text, variance) in [("coef(1, y, x)", 2.1 / 5.0), ("coef(0, y, x)", 2.1 * (0.25 + 2.25 / 5.0))] {
             let mut statistic = Statistic::of_columns(text, 2).unwrap();
-            assert!(statistic.to_model_error());
+            assert!(statistic.switch_to_model_error());
             assert!((value_of(&statistic, POINTS).powi(2) - variance).abs() < 1e-12, "{text}");
         }
     }

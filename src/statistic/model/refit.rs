@@ -17,7 +17,7 @@ use crate::statistic::Statistic;
 use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View};
 
 /// A model of a response on one or more predictors.
-pub trait Refit: Send + Sync {
+pub(crate) trait Refit: Send + Sync {
     /// Its fit to `rows`, if that exists.
     fn fit(&self, rows: &ModelRows) -> Option<Refitted>;
 
@@ -32,35 +32,35 @@ pub trait Refit: Send + Sync {
 
 impl Statistic {
     /// About what fitting all such models to so many `rows` costs, in draws.
-    pub fn cost_of_refits(&self, rows: usize) -> f64 {
+    pub(crate) fn cost_of_refits(&self, rows: usize) -> f64 {
         self.refits.iter().map(|shared| shared.refit.cost(rows)).sum()
     }
 
     /// Refuses `reps` fits that would be too much work, before the first one, which may itself take seconds.
-    pub fn check_work_of_refits(&self, reps: usize, sample: &Sample, budget: &Budget) -> Result<()> {
+    pub(crate) fn check_work_of_refits(&self, reps: usize, sample: &Sample, budget: &Budget) -> Result<()> {
         budget.check_work(reps as f64 * self.cost_of_refits(sample.rows()))
     }
 }
 
 /// A curve's value at an x, or a coefficient by its number.
-pub type Refitted = Box<dyn Fn(f64) -> f64 + Send + Sync>;
+pub(crate) type Refitted = Box<dyn Fn(f64) -> f64 + Send + Sync>;
 
 /// The rows of one fit, in the order of the first predictor.
-pub struct ModelRows {
-    pub y: Vec<f64>,
-    pub predictors: Vec<Vec<f64>>,
-    pub weights: Vec<f64>,
-    pub deadline: Deadline,
+pub(crate) struct ModelRows {
+    pub(crate) y: Vec<f64>,
+    pub(crate) predictors: Vec<Vec<f64>>,
+    pub(crate) weights: Vec<f64>,
+    pub(crate) deadline: Deadline,
 }
 
 /// One reading of such a model.
-pub struct RefitTerm {
-    pub refit: Arc<dyn Refit>,
+pub(crate) struct RefitTerm {
+    pub(crate) refit: Arc<dyn Refit>,
     /// Where a view keeps the fit, for the other terms that read it.
-    pub slot: usize,
-    pub columns: Vec<usize>,
+    pub(crate) slot: usize,
+    pub(crate) columns: Vec<usize>,
     /// The curve's x, or the coefficient's number.
-    pub at: f64,
+    pub(crate) at: f64,
 }
 
 impl RefitTerm {
@@ -132,8 +132,8 @@ const TRIALS: usize = 1000;
 
 /// The k-th coefficient of such a fit.
 #[derive(Clone, Copy, PartialEq)]
-pub struct LeastMedian {
-    pub intercept: Intercept,
+pub(crate) struct LeastMedian {
+    pub(crate) intercept: Intercept,
 }
 
 impl ModelReading for LeastMedian {
@@ -209,7 +209,7 @@ const COST_PER_ROW: f64 = 400.0;
 
 /// A point of the robust local line. Its constants are the x and the span.
 #[derive(PartialEq)]
-pub struct LowessPoint;
+pub(crate) struct LowessPoint;
 
 impl ModelReading for LowessPoint {
     fn source(&self, constants: &[f64]) -> ModelSource {
@@ -240,7 +240,7 @@ impl Refit for LowessFit {
 
 /// A point of the cubic smoothing spline. Its constants are the x and the penalty.
 #[derive(PartialEq)]
-pub struct SplinePoint;
+pub(crate) struct SplinePoint;
 
 impl ModelReading for SplinePoint {
     fn source(&self, constants: &[f64]) -> ModelSource {

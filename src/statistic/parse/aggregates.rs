@@ -13,7 +13,7 @@ use crate::statistic::{Input, Reading, ValueType, position_or_push};
 
 /// A call of an aggregate that is defined by a text, in which its arguments are `x` and `y`.
 pub(super) struct Defined {
-    pub arguments: Vec<Expression>,
+    pub(crate) arguments: Vec<Expression>,
     filter: Option<Formula>,
 }
 
@@ -345,7 +345,7 @@ const KNOWN_ELSEWHERE: &[(&[&str], &str)] = &[
 ];
 
 /// The problem with a `name` that is no aggregate's and no function's.
-pub(super) fn unknown_name(name: &str) -> String {
+fn unknown_name(name: &str) -> String {
     if matches!(name, "rank_sum" | "ks") {
         return format!(
             "'{name}' compares groups, so it can only be the whole statistic of perm_test, as in perm_test(value, arm, '{name}')."
@@ -373,7 +373,7 @@ pub(super) fn unknown_name(name: &str) -> String {
 const QUANTILE_INSIDE: &str = "an aggregate cannot be inside another to give a quantile of all the rows. To cap x at its own p99, \
     write winsorized_mean(x, 0, 0.99). For the mean of the values above that, write tail_mean(x, 0.99).";
 
-pub(super) const NESTED_TOO_DEEP: &str = "aggregates can be nested only two deep. To cap the clusters' totals at their own p99, \
+const NESTED_TOO_DEEP: &str = "aggregates can be nested only two deep. To cap the clusters' totals at their own p99, \
     write winsorized_mean(sum(x), 0, 0.99).";
 
 impl Parser<'_> {
@@ -399,7 +399,7 @@ impl Parser<'_> {
     }
 
     /// Whether `formula` reads a quantile within each cluster, other than its least or its greatest value.
-    pub(super) fn reads_inner_quantile(&self, formula: &Formula) -> bool {
+    fn reads_inner_quantile(&self, formula: &Formula) -> bool {
         formula.inputs().any(|leaf| match self.draft.leaves[leaf] {
             Leaf::Inner(call) => self.draft.inner[call].is_interior_quantile(),
             Leaf::Column(_) => false,
@@ -407,7 +407,7 @@ impl Parser<'_> {
     }
 
     /// What is wrong with how the `formulas` of an outer aggregate read inner ones, if anything is.
-    pub(super) fn wrong_nesting(&self, formulas: &[&Formula]) -> Option<&'static str> {
+    fn wrong_nesting(&self, formulas: &[&Formula]) -> Option<&'static str> {
         let reads = |level: &dyn Fn(&Formula) -> bool| formulas.iter().any(|formula| level(formula));
         if !reads(&|formula| self.draft.is_of_clusters(formula)) {
             return None;

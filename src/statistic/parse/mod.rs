@@ -5,7 +5,7 @@ mod functions;
 mod token;
 mod types;
 
-pub use token::{Named, problem_in, shortened};
+pub(crate) use token::{Named, problem_in, shortened};
 
 use self::token::{PlacedToken, Token, error_at, tokens, unsupported};
 use super::definition::Aggregate;

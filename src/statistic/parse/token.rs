@@ -19,8 +19,8 @@ pub(super) enum Token {
 
 /// A token, and the index of its first character in the text.
 pub(super) struct PlacedToken {
-    pub token: Token,
-    pub at: usize,
+    pub(crate) token: Token,
+    pub(crate) at: usize,
 }
 
 /// Longer symbols come before those that they begin with.
@@ -44,7 +44,7 @@ pub(super) fn error_at(text: &str, at: usize, problem: &str) -> Error {
 }
 
 /// The problem in such an `error`, without its place or the text.
-pub fn problem_in(error: &Error) -> String {
+pub(crate) fn problem_in(error: &Error) -> String {
     let message = error.to_string();
     let first_line = message.lines().next().unwrap_or_default();
     first_line
@@ -143,7 +143,7 @@ pub(super) fn unsupported(what: &str) -> String {
 }
 
 /// A name or a text of the user's, cut so that a message about it stays short.
-pub fn shortened(text: &str) -> String {
+pub(crate) fn shortened(text: &str) -> String {
     const LONGEST: usize = 32;
     text.char_indices().nth(LONGEST).map_or(text.into(), |(end, _)| format!("{}...", &text[..end]))
 }
@@ -155,16 +155,16 @@ fn places(number: &[char]) -> u8 {
 }
 
 /// A statistic's text, and what to call it.
-pub struct Named {
+pub(crate) struct Named {
     /// The text before any `AS`.
-    pub text: String,
+    pub(crate) text: String,
     /// The name as it was written, or else that text.
-    pub name: String,
+    pub(crate) name: String,
 }
 
 impl Named {
     /// Reads `statistic [AS name]`.
-    pub fn read(whole: &str) -> Result<Self> {
+    pub(crate) fn read(whole: &str) -> Result<Self> {
         let (tokens, mut depth) = (tokens(whole)?, 0);
         // Within parentheses, AS belongs to a CAST.
         let is_outer_as = |PlacedToken { token, .. }: &PlacedToken| {

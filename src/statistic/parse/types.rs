@@ -43,7 +43,7 @@ impl Parser<'_> {
     }
 
     /// The column that `expression` is, if it is nothing more.
-    pub(super) fn as_column(&self, expression: &Expression) -> Option<usize> {
+    fn as_column(&self, expression: &Expression) -> Option<usize> {
         // Outside an aggregate, an input is a call.
         let leaf = expression.formula.as_input().filter(|_| self.is_inside())?;
         let Leaf::Column(Input { column, .. }) = self.draft.leaves[leaf] else { return None };
@@ -310,7 +310,7 @@ impl Parser<'_> {
 // Texts that stand for a date, a timestamp or a BOOLEAN, and casts to the types of time.
 
 /// The problem with relating a time that has a zone to one that has none.
-pub(super) const NEEDS_ZONE: &str = "a statistic cannot see the session's time zone, which this needs. \
+const NEEDS_ZONE: &str = "a statistic cannot see the session's time zone, which this needs. \
     Cast the TIMESTAMPTZ column to TIMESTAMP in the query, or write a time with the offset that you mean, \
     as in ''2025-03-01 00:00:00-05''.";
 

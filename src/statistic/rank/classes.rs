@@ -12,7 +12,7 @@ use crate::statistic::{Correlated, Fit, Measure, Statistic};
 
 impl Statistic {
     /// The inputs that some aggregate takes, as they stand, for predicted and true classes.
-    pub fn class_inputs(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn class_inputs(&self) -> impl Iterator<Item = usize> {
         let calls = self.program.calls.iter().filter(|_| !self.is_rolled_up());
         let of_classes = calls.filter(|call| matches!(call.aggregate.parameters, [Labels(_), Labels(_)]));
         of_classes.flat_map(|call| &call.columns).filter_map(|column| column.as_input())
@@ -21,7 +21,7 @@ impl Statistic {
 
 /// A score of the agreement.
 #[derive(Clone, Copy)]
-pub enum Score {
+pub(crate) enum Score {
     /// The mean of each class's F1, over the classes that are predicted or true for some row.
     MacroF1,
     Kappa,
@@ -30,9 +30,9 @@ pub enum Score {
 }
 
 /// That score for the predicted and the true column.
-pub struct Agreement {
-    pub columns: [usize; 2],
-    pub score: Score,
+pub(crate) struct Agreement {
+    pub(crate) columns: [usize; 2],
+    pub(crate) score: Score,
 }
 
 /// For one class, the weight of the rows predicted to be in it, of those that are, and of those that are both.

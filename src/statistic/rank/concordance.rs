@@ -13,19 +13,19 @@ use crate::statistic::row_term::{LeaveOut, Removed, RowTerm, View, remainder};
 use crate::statistic::{Fit, Measure};
 
 /// Gini's coefficient. The mark is the value itself.
-pub struct Gini {
-    pub column: usize,
+pub(crate) struct Gini {
+    pub(crate) column: usize,
 }
 
 /// The chance that a positive row outscores a negative one. The mark is the label.
-pub struct Auc {
-    pub score: usize,
-    pub label: usize,
+pub(crate) struct Auc {
+    pub(crate) score: usize,
+    pub(crate) label: usize,
 }
 
 /// The sums that both are functions of, or else a derivative or a change of each.
 #[derive(Clone, Copy, Default)]
-pub struct MarkedSums<T> {
+struct MarkedSums<T> {
     q: T,
     /// Σ w.
     n: T,
@@ -46,7 +46,7 @@ impl MarkedSums<f64> {
 }
 
 /// An aggregate that follows from those sums.
-pub trait Concordance: Send + Sync {
+trait Concordance: Send + Sync {
     const MEASURE: Measure;
 
     fn column(&self) -> &usize;
@@ -211,9 +211,9 @@ impl<C: Concordance> RowTerm for C {
 }
 
 /// The area under the precision-recall curve, taken in steps. Tied scores are one threshold.
-pub struct AveragePrecision {
-    pub score: usize,
-    pub label: usize,
+pub(crate) struct AveragePrecision {
+    pub(crate) score: usize,
+    pub(crate) label: usize,
 }
 
 fn precision(risk_set: RiskSet) -> f64 {

@@ -10,14 +10,14 @@ use crate::statistic::{Correlated, Measure};
 
 /// Σab, Σa² and Σb², or else a derivative or a change of each.
 #[derive(Clone, Copy, Default)]
-pub(super) struct CorrelationSums<T> {
-    pub products: T,
-    pub x_squares: T,
-    pub y_squares: T,
+struct CorrelationSums<T> {
+    pub(crate) products: T,
+    x_squares: T,
+    y_squares: T,
 }
 
 impl<T: Real> CorrelationSums<T> {
-    pub fn correlation(self) -> T {
+    pub(crate) fn correlation(self) -> T {
         (self.products / (self.x_squares.root() * self.y_squares.root())).as_correlation()
     }
 }
@@ -25,7 +25,7 @@ impl<T: Real> CorrelationSums<T> {
 impl CorrelationSums<f64> {
     /// `join` of each sum and its counterpart in `other`.
     #[inline]
-    pub fn zip<T>(self, other: Self, join: impl Fn(f64, f64) -> T) -> CorrelationSums<T> {
+    pub(crate) fn zip<T>(self, other: Self, join: impl Fn(f64, f64) -> T) -> CorrelationSums<T> {
         CorrelationSums {
             products: join(self.products, other.products),
             x_squares: join(self.x_squares, other.x_squares),
@@ -40,8 +40,8 @@ impl CorrelationSums<f64> {
 // Σwa² is (n³ - Σt³) / 3, over the weights t of the runs of tied values.
 
 /// The correlation of two columns' midranks.
-pub struct Spearman {
-    pub columns: [usize; 2],
+pub(crate) struct Spearman {
+    pub(crate) columns: [usize; 2],
 }
 
 /// Σwab, Σwa² and Σwb².
@@ -161,8 +161,8 @@ impl RowTerm for Spearman {
 // differ in x and in y. All three are quadratic in the weights.
 
 /// The correlation of two columns' orders within pairs of rows.
-pub struct Kendall {
-    pub columns: [usize; 2],
+pub(crate) struct Kendall {
+    pub(crate) columns: [usize; 2],
 }
 
 impl Kendall {
@@ -302,14 +302,14 @@ pub(super) fn agreement([x, y]: [&Line; 2], rows: usize) -> Vec<f64> {
 
 /// A row's values in two columns, and its weight.
 #[derive(Clone, Copy, Debug)]
-pub struct Point {
-    pub x: f64,
-    pub y: f64,
-    pub weight: f64,
+pub(crate) struct Point {
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+    pub(crate) weight: f64,
 }
 
 /// Σᵢ Σⱼ wᵢ wⱼ sign(xᵢ - xⱼ) sign(yᵢ - yⱼ), which counts each pair twice. It leaves the points in order of y.
-pub fn net_agreement(points: &mut [Point]) -> f64 {
+pub(crate) fn net_agreement(points: &mut [Point]) -> f64 {
     points.sort_unstable_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
     let apart_in_x = untied(points, |a, b| a.x == b.x);
     let apart_in_either = untied(points, |a, b| a.x == b.x && a.y == b.y);
@@ -324,7 +324,7 @@ fn untied(points: &[Point], tied: impl Fn(&Point, &Point) -> bool) -> f64 {
 }
 
 /// Σᵢ Σⱼ wᵢ wⱼ over the pairs that lie in different groups, which have these `weights`.
-pub(super) fn across(weights: impl Iterator<Item = f64>) -> f64 {
+fn across(weights: impl Iterator<Item = f64>) -> f64 {
     let (_, pairs) =
         weights.fold((0.0, 0.0), |(before, pairs), weight| (before + weight, pairs + before * weight));
     2.0 * pairs

@@ -14,10 +14,10 @@ use crate::statistic::Masses;
 use crate::statistic::row_term::{Removed, RowTerm, View};
 
 /// Running totals are kept for every so many positions: few enough to be cheap to rebuild.
-pub const BLOCK: usize = 16;
+pub(crate) const BLOCK: usize = 16;
 
 /// The values of an [`Order`] laid end to end, each as long as its weight.
-pub struct Line<'a> {
+pub(crate) struct Line<'a> {
     pub(super) order: &'a Order<'a>,
     /// By position; `None` if all are 1.
     weights: Option<Cow<'a, [f64]>>,
@@ -30,7 +30,7 @@ pub struct Line<'a> {
 
 impl<'a> Line<'a> {
     /// `order` under weights given by row.
-    pub fn new(order: &'a Order<'a>, by_row: Option<&'a [f64]>) -> Self {
+    pub(crate) fn new(order: &'a Order<'a>, by_row: Option<&'a [f64]>) -> Self {
         let (counts, length) = (by_row.map(|by_row| order.arrange(by_row)), order.values().len() as f64);
         match (counts, order.masses()) {
             (None, None) => Self { order, weights: None, starts: Vec::new(), total: length, rows: None },
@@ -63,12 +63,12 @@ impl<'a> Line<'a> {
 
     /// The values, ascending.
     #[inline]
-    pub fn values(&self) -> &[f64] {
+    pub(crate) fn values(&self) -> &[f64] {
         self.order.values()
     }
 
     #[inline]
-    pub fn weight(&self) -> f64 {
+    pub(crate) fn weight(&self) -> f64 {
         self.total
     }
 
@@ -99,17 +99,17 @@ impl<'a> Line<'a> {
 
     /// The value that covers `place`.
     #[inline]
-    pub fn value(&self, place: f64) -> f64 {
+    pub(crate) fn value(&self, place: f64) -> f64 {
         self.values()[self.locate(place).0]
     }
 
     #[inline]
-    pub fn weight_below(&self, value: f64) -> f64 {
+    pub(crate) fn weight_below(&self, value: f64) -> f64 {
         self.weight_before(self.values().partition_point(|&x| x < value).min(self.values().len() - 1))
     }
 
     #[inline]
-    pub fn weight_before(&self, position: usize) -> f64 {
+    pub(crate) fn weight_before(&self, position: usize) -> f64 {
         match &self.weights {
             None => position as f64,
             Some(weights) => {
@@ -120,7 +120,7 @@ impl<'a> Line<'a> {
     }
 
     /// Calls `visit(row, balance)` for each row. Its balance is the weight below its value less that above.
-    pub fn for_each_balance(&self, mut visit: impl FnMut(usize, f64)) {
+    pub(crate) fn for_each_balance(&self, mut visit: impl FnMut(usize, f64)) {
         balances(
             self.values(),
             |at| self.weight_at(at),
@@ -131,7 +131,7 @@ impl<'a> Line<'a> {
 
     /// For each of a sample's `rows`, the sum of weight times `mass(row)` below its value, less
     /// that above. With a mass of 1, this is twice the centred midrank.
-    pub fn balance_by_row(&self, rows: usize, mass: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub(crate) fn balance_by_row(&self, rows: usize, mass: impl Fn(usize) -> f64) -> Vec<f64> {
         let mass = |at| self.weight_at(at) * mass(self.order.row(at));
         let mut by_row = vec![0.0; rows];
         let total = (0..self.values().len()).map(mass).sum();
@@ -207,7 +207,7 @@ fn share_around(place: f64, rows: f64, total: f64) -> (f64, f64) {
 const BYTES_PER_ROW: usize = size_of::<f64>() + size_of::<u32>();
 
 /// Some rows of a sample, in ascending order of one column.
-pub struct Order<'a> {
+pub(crate) struct Order<'a> {
     values: Cow<'a, [f64]>,
     rows: RowNumbers,
     /// Each value's mass, unless all are 1.
@@ -223,7 +223,7 @@ enum RowNumbers {
 
 impl<'a> Order<'a> {
     /// Sorts `rows`, which ascend and have these `masses`, by `column`.
-    pub fn new(
+    pub(crate) fn new(
         sample: &'a Sample,
         column: usize,
         rows: impl Iterator<Item = usize> + Clone,
@@ -286,13 +286,13 @@ impl<'a> Order<'a> {
 
     /// The values, ascending.
     #[inline]
-    pub fn values(&self) -> &[f64] {
+    pub(crate) fn values(&self) -> &[f64] {
         &self.values
     }
 
     /// The row at a position in the order.
     #[inline]
-    pub fn row(&self, position: usize) -> usize {
+    pub(crate) fn row(&self, position: usize) -> usize {
         match &self.rows {
             RowNumbers::From(first) => first + position,
             RowNumbers::Listed(rows) => rows[position] as usize,
@@ -301,22 +301,22 @@ impl<'a> Order<'a> {
 
     /// The position of a row, if it can be had without a search.
     #[inline]
-    pub fn position(&self, row: usize) -> Option<usize> {
+    pub(crate) fn position(&self, row: usize) -> Option<usize> {
         if let RowNumbers::From(first) = self.rows { Some(row - first) } else { None }
     }
 
     /// Each value's mass, unless all are 1.
-    pub fn masses(&self) -> Option<&[f64]> {
+    pub(crate) fn masses(&self) -> Option<&[f64]> {
         self.masses.as_deref()
     }
 
     /// Whether a line needs no copy of the rows' weights.
-    pub fn serves_weights_as_they_are(&self) -> bool {
+    pub(crate) fn serves_weights_as_they_are(&self) -> bool {
         matches!(self.rows, RowNumbers::From(_)) && self.masses.is_none()
     }
 
     /// Numbers given by row, in this order.
-    pub fn arrange<'w>(&self, by_row: &'w [f64]) -> Cow<'w, [f64]> {
+    pub(crate) fn arrange<'w>(&self, by_row: &'w [f64]) -> Cow<'w, [f64]> {
         match &self.rows {
             RowNumbers::From(first) => by_row[*first..][..self.values.len()].into(),
             RowNumbers::Listed(rows) => rows.iter().map(|&row| by_row[row as usize]).collect(),
@@ -357,7 +357,7 @@ struct Gap {
 pub(super) struct Shortened<'a> {
     line: &'a Line<'a>,
     gaps: SmallVec<[Gap; 4]>,
-    pub weight: f64,
+    pub(crate) weight: f64,
     /// As for the whole line.
     rows: Option<f64>,
 }
@@ -365,13 +365,13 @@ pub(super) struct Shortened<'a> {
 impl<'a> Shortened<'a> {
     /// The line of `column` without what is `removed`.
     #[inline]
-    pub fn new(view: &'a View, column: usize, removed: &[Removed]) -> Self {
+    pub(crate) fn new(view: &'a View, column: usize, removed: &[Removed]) -> Self {
         Self::near(view, column, removed, [f64::NEG_INFINITY, f64::INFINITY])
     }
 
     /// The same if it is read only between the values `low` and `high`. Gaps outside those need no place of their own.
     #[inline]
-    pub fn near(view: &'a View, column: usize, removed: &[Removed], [low, high]: [f64; 2]) -> Self {
+    pub(crate) fn near(view: &'a View, column: usize, removed: &[Removed], [low, high]: [f64; 2]) -> Self {
         let line = view.line(column);
         let (mut gaps, mut below) = (SmallVec::<[Gap; 4]>::new(), 0.0);
         for &Removed { row, weight } in removed {
@@ -401,7 +401,7 @@ impl<'a> Shortened<'a> {
 
     /// Where `place` was on the whole line. A gap of negative weight is an insertion, all of which maps to its start.
     #[inline]
-    pub fn original(&self, mut place: f64) -> f64 {
+    pub(crate) fn original(&self, mut place: f64) -> f64 {
         for gap in &self.gaps {
             if place < gap.start {
                 break;
@@ -412,7 +412,7 @@ impl<'a> Shortened<'a> {
     }
 
     /// The integral of `value - centre` over what was cut from between two places, less what was inserted there.
-    pub fn cut(&self, from: f64, to: f64, centre: f64) -> f64 {
+    pub(crate) fn cut(&self, from: f64, to: f64, centre: f64) -> f64 {
         let (mut closed, mut sum) = (0.0, 0.0);
         let (old_from, old_to) = (self.original(from), self.original(to));
         for gap in &self.gaps {
@@ -467,7 +467,7 @@ struct Lump {
 
 /// One term's short line. Its *sums* are the weight of each point, then the *excess* of the values in the inner lumps
 /// over their points, then the rows.
-pub struct Condensed<'a> {
+pub(crate) struct Condensed<'a> {
     band: &'a dyn Band,
     column: usize,
     masses: Masses<'a>,
@@ -481,7 +481,12 @@ pub struct Condensed<'a> {
 
 impl<'a> Condensed<'a> {
     /// The short line of a `term` that is a band, with windows that `half_width` this share of the weight to each side.
-    pub fn new(term: &'a dyn RowTerm, view: &View<'a>, half_width: f64, budget: &Budget) -> Result<Self> {
+    pub(crate) fn new(
+        term: &'a dyn RowTerm,
+        view: &View<'a>,
+        half_width: f64,
+        budget: &Budget,
+    ) -> Result<Self> {
         let (band, column) = (term.as_band().expect("the kernel has checked"), term.ranked_columns()[0]);
         let line = view.line(column);
         let (values, ends) = (line.values(), band.ends(line));
@@ -516,13 +521,13 @@ impl<'a> Condensed<'a> {
         })
     }
 
-    pub fn sums(&self) -> usize {
+    pub(crate) fn sums(&self) -> usize {
         self.floors.len() + 2
     }
 
     /// Calls `add(sum, amount)` for what one occurrence of a `row`, which holds these `values`, adds to the sums.
     #[inline]
-    pub fn for_each_amount(&self, row: usize, values: &[f64], mut add: impl FnMut(usize, f64)) {
+    pub(crate) fn for_each_amount(&self, row: usize, values: &[f64], mut add: impl FnMut(usize, f64)) {
         if !self.masses.includes(row) {
             return;
         }
@@ -544,7 +549,7 @@ impl<'a> Condensed<'a> {
     }
 
     /// The term's value at a resample's `sums`, unless one of its ends has come near a lump.
-    pub fn value(&self, sums: &[f64]) -> Option<f64> {
+    pub(crate) fn value(&self, sums: &[f64]) -> Option<f64> {
         let (weights, &[excess, rows]) = sums.split_last_chunk()?;
         let line =
             &Line::arranged(&self.points, weights.into()).with_rows((!self.masses.are_even).then_some(rows));
@@ -566,7 +571,7 @@ impl<'a> Condensed<'a> {
     }
 
     /// How far a resample with these `sums` has moved the share of the weight below any point.
-    pub fn shift(&self, sums: &[f64]) -> f64 {
+    pub(crate) fn shift(&self, sums: &[f64]) -> f64 {
         let weights = &sums[..self.floors.len()];
         let (total, mut below, mut farthest) = (weights.iter().sum::<f64>(), 0.0, 0.0);
         for (weight, observed) in weights.iter().zip(&self.shares) {

@@ -5,7 +5,7 @@
 
 pub(super) mod classes;
 pub(super) mod concordance;
-pub mod correlation;
+pub(crate) mod correlation;
 mod line;
 pub(super) mod quantile;
 mod risk_table;
@@ -13,16 +13,16 @@ pub(super) mod survival;
 
 use smallvec::SmallVec;
 
-pub use correlation::{Point, net_agreement};
+pub(crate) use correlation::{Point, net_agreement};
 pub(super) use line::BLOCK;
-pub use line::{Condensed, Line, Order};
-pub use survival::SurvivalBand;
+pub(crate) use line::{Condensed, Line, Order};
+pub(crate) use survival::SurvivalBand;
 
 /// A normal estimate lies within this many standard errors 95% of the time. A density is measured across that range.
 const Z_95: f64 = 1.96;
 
 /// Values laid end to end in ascending order, each as long as its weight.
-pub trait Ranked {
+pub(crate) trait Ranked {
     fn total(&self) -> f64;
 
     /// The value that covers `place`. With whole weights, the k-th smallest covers `k - 0.5`.
@@ -30,7 +30,7 @@ pub trait Ranked {
 }
 
 /// An aggregate that depends on the order of the values only near a few places, which are the *ends* of its band.
-pub trait Band: Sync {
+pub(crate) trait Band: Sync {
     /// The shares of a line's weight that lie below each end, ascending. A quantile has one.
     fn ends(&self, line: &Line) -> SmallVec<[f64; 3]>;
 
@@ -39,6 +39,6 @@ pub trait Band: Sync {
 }
 
 /// An aggregate that reads only a few order statistics.
-pub trait OrderStatistic {
+pub(crate) trait OrderStatistic {
     fn of(&self, values: &mut dyn Ranked) -> f64;
 }

@@ -23,14 +23,14 @@ const READ_BEYOND: f64 = 4.0;
 const ROUNDING: f64 = 1e-6;
 
 /// `quantile_cont`.
-pub struct Quantile {
-    pub column: usize,
-    pub p: f64,
+pub(crate) struct Quantile {
+    pub(crate) column: usize,
+    pub(crate) p: f64,
 }
 
 /// The median of the distances from the median.
-pub struct Mad {
-    pub column: usize,
+pub(crate) struct Mad {
+    pub(crate) column: usize,
 }
 
 /// The `p` quantile of `total` values, the k-th smallest of which is `kth(k)`, counting from 0.
@@ -78,7 +78,7 @@ fn mad(values: &mut (impl Ranked + ?Sized)) -> f64 {
 }
 
 /// The share of `n` rows to each side of quantile `p` that holds the 95% range of its rank. It is at least one row.
-pub(super) fn rank_margin(n: f64, p: f64) -> f64 {
+fn rank_margin(n: f64, p: f64) -> f64 {
     (Z_95 * (p * (1.0 - p) / n).sqrt()).max(1.0 / n)
 }
 
@@ -258,9 +258,9 @@ impl RowTerm for Mad {
 // The trimmed mean, with fractional weights on the end values (Efron & Tibshirani 1993, section 15.3).
 
 /// The average of the quantile function between `share` and `1 - share`.
-pub struct TrimmedMean {
-    pub column: usize,
-    pub share: f64,
+pub(crate) struct TrimmedMean {
+    pub(crate) column: usize,
+    pub(crate) share: f64,
 }
 
 /// The part of a line that is not trimmed.
@@ -349,16 +349,16 @@ impl RowTerm for TrimmedMean {
 // its influence on that mean, and its influence on each quantile times the mean's slope in that quantile.
 
 /// The mean of the values, each capped at the quantiles `low` and `high`.
-pub struct WinsorizedMean {
-    pub column: usize,
-    pub low: f64,
-    pub high: f64,
+pub(crate) struct WinsorizedMean {
+    pub(crate) column: usize,
+    pub(crate) low: f64,
+    pub(crate) high: f64,
 }
 
 /// The mean of the values that are above the quantile `p`.
-pub struct TailMean {
-    pub column: usize,
-    pub p: f64,
+pub(crate) struct TailMean {
+    pub(crate) column: usize,
+    pub(crate) p: f64,
 }
 
 /// The number of a line's values that are at most `limit`.

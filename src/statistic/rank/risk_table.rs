@@ -12,18 +12,18 @@ use crate::statistic::row_term::{Removed, View, remainder};
 /// A value that some marked rows have.
 #[derive(Clone, Copy)]
 pub(super) struct RiskSet {
-    pub value: f64,
+    pub(crate) value: f64,
     /// Their weight.
-    pub marked: f64,
+    pub(crate) marked: f64,
     /// The weight of the other rows that have this value or a higher one.
-    pub others: f64,
+    pub(crate) others: f64,
     /// The weight of the marked rows that have this value or a higher one.
-    pub marked_from_here: f64,
+    pub(crate) marked_from_here: f64,
 }
 
 impl RiskSet {
     /// The weight of all the rows that have this value or a higher one.
-    pub fn at_risk(self) -> f64 {
+    pub(crate) fn at_risk(self) -> f64 {
         self.marked + self.others
     }
 }
@@ -33,7 +33,7 @@ pub(super) struct RiskTable<'a> {
     view: &'a View<'a>,
     column: usize,
     marks: usize,
-    pub risk_sets: Vec<RiskSet>,
+    pub(crate) risk_sets: Vec<RiskSet>,
 }
 
 /// Risk sets on which a removal has one effect.
@@ -45,7 +45,7 @@ pub(super) enum Stretch {
 }
 
 impl<'a> RiskTable<'a> {
-    pub fn new(view: &'a View, column: usize, marks: usize) -> Self {
+    pub(crate) fn new(view: &'a View, column: usize, marks: usize) -> Self {
         let (line, mut risk_sets) = (view.line(column), Vec::new());
         let (mut end, mut above, mut marked_from_here) = (line.values().len(), 0.0, 0.0);
         for ties in line.values().chunk_by(|a, b| a == b).rev() {
@@ -65,7 +65,7 @@ impl<'a> RiskTable<'a> {
 
     /// Calls `visit(row, passed, own)` for each row. It has `passed` so many risk sets, the last of which is
     /// its `own` if it is one of that risk set's marked rows.
-    pub fn for_each_row(&self, mut visit: impl FnMut(usize, usize, Option<usize>)) {
+    pub(crate) fn for_each_row(&self, mut visit: impl FnMut(usize, usize, Option<usize>)) {
         let (line, mut passed) = (self.view.line(self.column), 0);
         for (at, &value) in line.values().iter().enumerate() {
             while self.risk_sets.get(passed).is_some_and(|risk_set| risk_set.value <= value) {
@@ -79,7 +79,7 @@ impl<'a> RiskTable<'a> {
         }
     }
 
-    pub fn is_marked(&self, row: usize) -> bool {
+    pub(crate) fn is_marked(&self, row: usize) -> bool {
         self.view.sample.value(row, self.marks) == 1.0
     }
 
@@ -109,7 +109,7 @@ impl<'a> RiskTable<'a> {
 
     /// All the risk sets in order, once `removed` is gone. The near ones are few: those of the removed
     /// rows, and those at the top where little weight is at risk.
-    pub fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
+    pub(crate) fn without(&self, removed: &[Removed], mut visit: impl FnMut(Stretch)) {
         let mut start = 0;
         for loss in self.losses(removed).iter().rev() {
             let (lost, lost_marked) = (loss.at_risk(), loss.marked_from_here);

@@ -22,7 +22,7 @@ const LARGEST_HALF_WIDTH: f64 = 0.4;
 
 /// What is read from the curve.
 #[derive(Clone, Copy, PartialEq)]
-pub enum CurveReading {
+pub(crate) enum CurveReading {
     /// Its height at this time.
     Share(f64),
     /// Its area up to this time, which is the restricted mean.
@@ -32,10 +32,10 @@ pub enum CurveReading {
 }
 
 /// One reading of the curve of these columns.
-pub struct Survival {
-    pub time: usize,
-    pub event: usize,
-    pub reading: CurveReading,
+pub(crate) struct Survival {
+    pub(crate) time: usize,
+    pub(crate) event: usize,
+    pub(crate) reading: CurveReading,
 }
 
 /// The share of those at risk at a time who outlast it.
@@ -128,15 +128,15 @@ impl Survival {
 }
 
 /// A survival curve with its pointwise errors, from which limits for the median are read.
-pub struct SurvivalBand {
+pub(crate) struct SurvivalBand {
     /// Each event time, the height after it, and Greenwood's standard error of that height's logarithm.
     steps: Vec<[f64; 3]>,
     /// The standard error that those give the median.
-    pub error_of_median: f64,
+    pub(crate) error_of_median: f64,
 }
 
 impl SurvivalBand {
-    pub fn new(view: &View, time: usize, event: usize) -> Self {
+    pub(crate) fn new(view: &View, time: usize, event: usize) -> Self {
         let curve = Survival { time, event, reading: CurveReading::Median }.curve(view);
         let risk_sets = &curve.risk_table.risk_sets;
         let variances = running(0.0, risk_sets.iter(), |sum, &risk_set| sum + greenwood(risk_set));
@@ -151,7 +151,7 @@ impl SurvivalBand {
     }
 
     /// The first time at which the curve, raised by `z` standard errors, is at most a half.
-    pub fn falling_to_half(&self, z: f64) -> f64 {
+    pub(crate) fn falling_to_half(&self, z: f64) -> f64 {
         let has_fallen = |&&[_, height, error]: &&[f64; 3]| height * libm::exp(z * error) <= HALVES[0];
         self.steps.iter().find(has_fallen).map_or(f64::INFINITY, |step| step[0])
     }

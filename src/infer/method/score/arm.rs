@@ -22,7 +22,7 @@ const UNEQUAL_ARMS: f64 = 2.0;
 
 /// The only two values that a column has.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct TwoValues {
+pub(crate) struct TwoValues {
     low: f64,
     high: f64,
     /// Whether no other value can occur. If not, the column may be a difference of two flags
@@ -33,7 +33,7 @@ pub struct TwoValues {
 impl TwoValues {
     /// The values of the column that the statistic is the mean or the total of, if it has just two.
     /// If only flags are `possible`, it has 0 and 1, even if only one of those occurs.
-    pub fn find(estimator: &Estimator, possible: PossibleValues) -> Option<Self> {
+    pub(crate) fn find(estimator: &Estimator, possible: PossibleValues) -> Option<Self> {
         let (sample, profile) = (estimator.sample, estimator.statistic.core(0));
         let is_part_of_flag = |row: usize| {
             matches!([0, 1].map(|k| sample.value(row, profile.columns[k])), [0.0, 0.0 | 1.0] | [1.0, 1.0])
@@ -102,7 +102,7 @@ impl TwoValues {
 
     /// Whether they are outcomes of units: 0 and 1, or others of which some arm has both. Two arms that are each
     /// constant at some other value are more likely to be two rates.
-    pub fn are_outcomes(self, estimator: &Estimator) -> bool {
+    pub(crate) fn are_outcomes(self, estimator: &Estimator) -> bool {
         let has_both =
             |arm: usize| [self.low, self.high].iter().all(|&value| Self::count(estimator, arm, value) > 0.0);
         (self.low, self.high) == (0.0, 1.0) || (0..estimator.sample.arms()).any(has_both)
@@ -137,7 +137,7 @@ impl TwoValues {
 /// The proportion π for which (share - π) / √(π(1 - π)/n) is -z.
 ///
 /// Squared, that is (1 + z²/n) π² - (2 share + z²/n) π + share² = 0, and the sign of z picks the root.
-pub(super) fn score_limit(share: f64, n: f64, z: f64) -> f64 {
+fn score_limit(share: f64, n: f64, z: f64) -> f64 {
     if (share == 0.0 && z < 0.0) || (share == 1.0 && z > 0.0) {
         return share;
     }

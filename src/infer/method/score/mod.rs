@@ -8,7 +8,7 @@
 mod arm;
 mod pair;
 
-pub use arm::TwoValues;
+pub(crate) use arm::TwoValues;
 
 use self::pair::Pair;
 use super::Method;
@@ -60,7 +60,7 @@ impl ScoredArms<'_> {
 }
 
 /// Whether limits for each arm alone can be combined: the arms are independent, and a ratio is not negative.
-pub fn can_combine_arms(estimator: &Estimator) -> bool {
+pub(crate) fn can_combine_arms(estimator: &Estimator) -> bool {
     let is_ratio = estimator.sample.arms() == 2 && estimator.contrast != Contrast::Difference;
     let is_negative = || estimator.in_arm(0, 0).value / estimator.in_arm(1, 0).value < 0.0;
     !(estimator.covariance.arms_share_units() || is_ratio && is_negative())
@@ -94,7 +94,7 @@ fn of_proportion<'a>(estimator: &'a Estimator, values: TwoValues, method: Method
 }
 
 /// The default's limits, for which a column of numbers may only look like a proportion.
-pub fn by_default<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn by_default<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     match TwoValues::find(estimator, settings.possible_values) {
         Some(values) => of_proportion(estimator, values, settings.method),
         None => curve(estimator, settings),
@@ -102,7 +102,7 @@ pub fn by_default<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<C
 }
 
 /// The limits for any statistic that has a score.
-pub fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
+pub(crate) fn curve<'a>(estimator: &'a Estimator, settings: &Settings) -> Result<Curve<'a>> {
     let (method, arms) = (settings.method, 0..estimator.sample.arms());
     if !can_combine_arms(estimator) {
         return Err(Note::UndefinedLimit.into());
@@ -186,25 +186,25 @@ struct Counted<'a> {
 /// What the design makes of one arm's rows.
 struct Effective {
     /// The number of independent rows that would give a mean the same variance.
-    pub rows: f64,
+    pub(crate) rows: f64,
     /// The degrees of freedom of that variance.
-    pub df: f64,
+    pub(crate) df: f64,
     /// The share of that variance that the same rows would not have if they were independent and unweighted.
-    pub excess_share: f64,
+    excess_share: f64,
 }
 
 /// The standard error of a mean over one arm.
 struct ErrorOfMean {
     /// The standard error, corrected for leverage.
-    pub se: f64,
+    pub(crate) se: f64,
     /// The degrees of freedom that the design gives it.
-    pub df: f64,
+    pub(crate) df: f64,
     /// The corrected influence values that it comes from.
     influence: Vec<f64>,
 }
 
 impl<'a> Counted<'a> {
-    pub fn new(estimator: &'a Estimator, arm: usize) -> Self {
+    pub(crate) fn new(estimator: &'a Estimator, arm: usize) -> Self {
         let profile = estimator.statistic.core(0);
         let columns = [profile.columns[0], profile.columns[profile.columns.len() - 1]];
         Self {
@@ -233,7 +233,7 @@ impl<'a> Counted<'a> {
 
     /// What a row adds to the mean.
     #[inline(always)]
-    pub fn value(&self, row: usize) -> f64 {
+    pub(crate) fn value(&self, row: usize) -> f64 {
         if self.measure == Measure::F1 { self.first(row) * self.last(row) } else { self.first(row) }
     }
 
@@ -247,18 +247,18 @@ impl<'a> Counted<'a> {
         self.estimator.sample.value(row, self.columns[1])
     }
 
-    pub fn rows(self) -> impl Iterator<Item = usize> + Clone {
+    pub(crate) fn rows(self) -> impl Iterator<Item = usize> + Clone {
         self.fit().rows().filter(move |&row| self.mass(row) > 0.0)
     }
 
     /// The total mass of those that `meet` a condition. Masses have a mean of 1.
-    pub fn total(self, meet: impl Fn(usize) -> bool) -> f64 {
+    pub(crate) fn total(self, meet: impl Fn(usize) -> bool) -> f64 {
         // A condition that is hard to foresee costs less as a factor than as a branch.
         self.rows().map(|row| f64::from(meet(row)) * self.estimator.sample.count(row) * self.mass(row)).sum()
     }
 
     /// The number of units that have such a row. Pairs count as the fewer of their clusters and their crossed levels.
-    pub fn units(self, meet: impl Fn(usize) -> bool) -> f64 {
+    pub(crate) fn units(self, meet: impl Fn(usize) -> bool) -> f64 {
         let fit = self.fit();
         let has_row = |&unit: &usize| fit.rows_of(unit).any(|row| self.mass(row) > 0.0 && meet(row));
         let units = || fit.unit_ranges().flatten().filter(has_row);
@@ -269,7 +269,7 @@ impl<'a> Counted<'a> {
     }
 
     /// Kish's effective number of units, if the rows of each are taken for one, with their mean mass.
-    pub fn effective_units(self) -> f64 {
+    pub(crate) fn effective_units(self) -> f64 {
         if self.masses.are_even || !self.estimator.covariance.ways().is_empty() {
             return self.units(|_| true);
         }
@@ -286,7 +286,7 @@ impl<'a> Counted<'a> {
     }
 
     /// The standard error and the degrees of freedom of a mean of these rows, given its influence values.
-    pub fn error_of_mean(self, mut mean: Charged<Linear>) -> Result<ErrorOfMean> {
+    pub(crate) fn error_of_mean(self, mut mean: Charged<Linear>) -> Result<ErrorOfMean> {
         let mut influence = std::mem::take(&mut mean.influence);
         let is_of_all =
             !matches!(self.measure, Measure::Ratio | Measure::F1) && self.masses.column().is_none();
@@ -305,7 +305,7 @@ impl<'a> Counted<'a> {
 
     /// The standard error of the measure itself, and its degrees of freedom. Like a binomial's, that of
     /// independent rows follows from the measure, and so has no degrees of freedom to lose.
-    pub fn error_of_measure(self) -> Result<(f64, f64)> {
+    pub(crate) fn error_of_measure(self) -> Result<(f64, f64)> {
         let (estimator, own) = (self.estimator, self.estimator.unadjusted_linear(self.arm)?);
         let (ErrorOfMean { se, df, .. }, factor) =
             (self.error_of_mean(own)?, estimator.outer_map(self.arm, 0)?.tangent.factor);
@@ -316,13 +316,13 @@ impl<'a> Counted<'a> {
     }
 
     /// For the mean of `mark(row)`, which runs from 0 to 1.
-    pub fn effective(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
+    pub(crate) fn effective(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
         self.effective_with(mark, |error, _| error.df)
     }
 
     /// The same for a proportion. The variance of independent rows follows from the proportion itself, and
     /// only the excess is estimated. So by Satterthwaite's formula, its noise counts by its share squared.
-    pub fn effective_for_proportion(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
+    pub(crate) fn effective_for_proportion(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
         self.effective_with(mark, |error, excess_share| {
             let delta = self.estimator.design(Some(self.arm)).delta(&error.influence);
             error.df.min(

@@ -41,7 +41,7 @@ struct Moved {
 }
 
 impl<'a> Pair<'a> {
-    pub fn new(arms: ScoredArms<'a>, df: f64, correlation: f64) -> Self {
+    pub(crate) fn new(arms: ScoredArms<'a>, df: f64, correlation: f64) -> Self {
         let steps = (STEADY / STEP) as i32;
         let rises = |arm: usize| {
             let limits = (-steps..=steps).map(|step| arms.limit(arm, f64::from(step) * STEP));
@@ -58,7 +58,7 @@ impl<'a> Pair<'a> {
     ///
     /// A quantile's limits are read from a few rows, and their noise makes [`Self::by_squares`] ever more
     /// cautious further out. So beyond 95% the limit comes in towards [`Self::by_shares`].
-    pub fn limit(&self, p: f64) -> Limit {
+    pub(crate) fn limit(&self, p: f64) -> Limit {
         let z = student::quantile(p, self.df);
         // A tied arm's limit jumps as it leaves its value, and at 0 it has no side to jump to.
         if z == 0.0 {
