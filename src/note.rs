@@ -416,7 +416,7 @@ impl fmt::Display for Count {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 #[error("The {noun} labels {} and {} differ only in {difference}, yet count as different. Such labels are on {count}. Merge them with {mend}.", labels[0], labels[1])]
 pub struct Misspelling {
-    /// What they name.
+    /// What the labels name, such as "segment".
     pub noun: &'static str,
     /// Two of them, in quotes.
     pub labels: [String; 2],

@@ -182,7 +182,7 @@ impl SqlArgument {
         self.constant = guess.map(|(constant, _)| constant);
     }
 
-    /// The same, as if it had been passed by this name.
+    /// This argument, as if it had been passed by this name.
     pub(super) fn named(self, name: &str) -> Self {
         Self { name: Some(name.into()), ..self }
     }

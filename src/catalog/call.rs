@@ -280,7 +280,7 @@ impl SqlCall {
         Ok(result)
     }
 
-    /// The same before the checks.
+    /// The result for the `complete` rows of a `table`, before the checks.
     fn answer(
         &self,
         collected @ Collected { table, .. }: Collected,
@@ -357,7 +357,8 @@ impl Job {
         Self { keeping: plan.map_or(StateKind::Rows, |plan| StateKind::Sums(plan.into())), ..self }
     }
 
-    /// The same if all its `settings` need only moments. Otherwise it remembers what stood in the way, for an error's advice.
+    /// The same job from sums, if all its `settings` need only moments. Otherwise it remembers what stood in the way, for
+    /// an error's advice.
     pub(super) fn summing_for(self, plan: Option<Plan>, settings: &[Settings]) -> Self {
         let unsimulated = |own: &Settings| Settings { replication: Replication::IfNeeded, ..*own };
         match plan {

@@ -191,7 +191,7 @@ impl Study {
         of_sampling.or(self.adjustments.groups.map(|_| "a column in poststratify"))
     }
 
-    /// The same, or else the option that rules out all but the plainest resampling.
+    /// The option that no resample can imitate, or else the one that rules out all but the plainest resampling.
     pub(super) fn limits_resampling(&self) -> Option<&'static str> {
         self.rules_out_resampling()
             .or((!self.design.sampling.is_independent()).then(|| self.design.sampling.option()))

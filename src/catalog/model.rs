@@ -35,7 +35,7 @@ pub(super) enum ModelForm {
     Linear { intercept: Intercept },
     /// It takes its terms as they are, and its response is a number.
     Smoother,
-    /// The same, but its response is a class, which may be text.
+    /// It takes its terms as they are, and its response is a class, which may be text.
     Classifier,
 }
 
@@ -425,7 +425,7 @@ impl Request {
         })
     }
 
-    /// The same for a model with a family, which also has ABC limits under that family.
+    /// Takes the level, the method and the scheme for a model with a family, which also has ABC limits under that family.
     pub(super) fn outputs_under_family(
         &mut self,
         design: &Design,
@@ -471,7 +471,7 @@ impl Outputs {
         self.intervals_given(statistic, columns, None, budget)
     }
 
-    /// The same if fixed `effects` may have been swept out of those.
+    /// The intervals of `statistic`, from a sample out of which fixed `effects` may have been swept.
     fn intervals_given(
         &self,
         statistic: &Statistic,
@@ -489,7 +489,7 @@ impl Outputs {
         self.intervals(&estimator)
     }
 
-    /// The same for a model's terms in `table`, which may be the part of a whole that has no NULL.
+    /// The intervals for a model's terms in `table`, which may be the part of a whole that has no NULL.
     pub(crate) fn intervals_in_design(
         &self,
         statistic: &Statistic,

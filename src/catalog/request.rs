@@ -294,7 +294,7 @@ impl Request {
         self.option(name, &allowed, read).map_err(|error| Error::Call(format!("{error}.{hint}")))
     }
 
-    /// The same, for an option that may instead have some other kind of value, which is left.
+    /// Takes an option if it is one of a few words. Any other kind of value is left.
     pub(super) fn choice_if_known<T: Choice>(&mut self, name: &str) -> Result<Option<T>> {
         if self.peek_choice::<T>(name).is_some() { self.choice(name) } else { Ok(None) }
     }

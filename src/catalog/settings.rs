@@ -162,7 +162,7 @@ pub(super) fn whole(value: &Constant, least: usize, most: usize) -> Option<usize
     large_whole(value, least as u64, most as u64).map(as_length)
 }
 
-/// The same for a number that may need more than 32 bits.
+/// The whole number that `value` is, if it lies in the range, for a number that may need more than 32 bits.
 pub(super) fn large_whole(value: &Constant, least: u64, most: u64) -> Option<u64> {
     value.number().filter(|n| n.fract() == 0.0 && (least as f64..=most as f64).contains(n)).map(|n| n as u64)
 }

@@ -80,7 +80,7 @@ impl Study {
         self.job_with_table(move |estimator, _| summarize(estimator))
     }
 
-    /// The same for a result that has an `estimate`, which is given even where nothing more can be.
+    /// A [job](Self::job) for a result that has an `estimate`, which is given even where nothing more can be.
     pub(crate) fn job_of_estimate(
         self,
         summarize: impl Fn(&Estimator) -> Result<Value> + Send + Sync + 'static,
@@ -88,7 +88,8 @@ impl Study {
         self.job(move |estimator| or_estimate(summarize(estimator), estimator))
     }
 
-    /// The same for one that reads only the limits that `settings` give. It keeps sums in place of rows if those are enough.
+    /// A [job](Self::job) that reads only the limits that `settings` give. It keeps sums in place of rows if those are
+    /// enough.
     pub(crate) fn job_of_limits(
         mut self,
         settings: &Settings,
@@ -107,7 +108,7 @@ impl Study {
         self.job_of_estimate(summarize).summing_for(plan, &[*settings])
     }
 
-    /// The same as [`Self::job`], for one that also reads the group's table.
+    /// A [job](Self::job) that also reads the group's table.
     pub(crate) fn job_with_table(
         self,
         summarize: impl Fn(&Estimator, &Table) -> Result<Value> + Send + Sync + 'static,
@@ -241,7 +242,7 @@ pub(super) const INTERVAL: &[&str] = &["calibrate", "inner_reps"];
 /// The default `inner_reps` for an interval within each resample, which leaves ten beyond each 95% limit.
 const INNER_REPS_FOR_INTERVAL: usize = 400;
 
-/// The same for a standard error, which it gives to about a tenth.
+/// The default `inner_reps` for a standard error, which it gives to about a tenth.
 const INNER_REPS_FOR_ERROR: usize = 50;
 
 /// When a call takes `reps` and `seed`.
@@ -388,7 +389,8 @@ impl Request {
         if is_said || self.settings.reps.is_some() { Replication::Always } else { Replication::IfNeeded }
     }
 
-    /// The same, but replicates of independent units only stand in for influence values where a `design` has other units.
+    /// When the default simulates under a `design`. Where that has other units, replicates of independent ones only stand
+    /// in for influence values.
     pub(super) fn replication_under(&self, design: &Design) -> Replication {
         if design.sampling.is_independent() { self.replication() } else { Replication::IfNeeded }
     }

@@ -47,7 +47,8 @@ fn is_earlier_version(first: &str, second: &str) -> bool {
     words(first) == words(second) && ours < theirs && (differing == 1 || ours.first() >= Some(&FIRST_YEAR))
 }
 
-/// The same for a table. The smaller of two numbers, dates or BOOLEANs is plainly the control.
+/// The note on a table whose control was not named and is not plain. The smaller of two numbers, dates or BOOLEANs is
+/// plainly the control.
 pub(super) fn unnamed_control(table: &Table, design: &Design) -> Option<Note> {
     let comparison = design.comparison.as_ref().filter(|comparison| comparison.notation.is_text())?;
     let is_implied =

@@ -65,7 +65,7 @@ pub(crate) struct Direction {
     pub(crate) room: f64,
     /// The unit's residuals, projected on it.
     pub(crate) score: f64,
-    /// The same for residuals that are all 1.
+    /// Residuals that are all 1, projected on it.
     pub(crate) level: f64,
 }
 

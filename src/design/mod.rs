@@ -110,7 +110,7 @@ impl<'a> Covariance<'a> {
         Self::grouped(sample, Grouping::Cells)
     }
 
-    /// The same for quantities of one arm alone, or of the arms pooled within each stratum.
+    /// The covariance for quantities of one arm alone, or of the arms pooled within each stratum.
     pub fn of_arm(sample: &'a Sample, arm: Option<usize>) -> Self {
         Self::grouped(sample, arm.map_or(Grouping::Strata, Grouping::Arm))
     }
@@ -210,7 +210,8 @@ impl<'a> Covariance<'a> {
         self.corrected_ratio(influence, masses, None, budget)
     }
 
-    /// The same for a ratio. Its units' `divisors` are given if they have both signs, and so cannot be its masses.
+    /// The centred influence values of a ratio, corrected for leverage. Its units' `divisors` are given if they have both
+    /// signs, and so cannot be its masses.
     pub(crate) fn corrected_ratio(
         &self,
         influence: Vec<f64>,
@@ -242,7 +243,7 @@ impl<'a> Covariance<'a> {
         }
     }
 
-    /// The same in a resample of independent units that have these weights, or in the sample itself.
+    /// The standard error in a resample of independent units that have these weights, or in the sample itself.
     pub(crate) fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
         if weights.is_some() { self.units.error_at(influence, weights) } else { self.error(influence) }
     }

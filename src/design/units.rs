@@ -21,7 +21,7 @@ use crate::sample::{Cell, Sample};
 pub(crate) struct Delta {
     /// The infinitesimal jackknife's standard error (Efron & Tibshirani 1993, eq. 22.31).
     pub(crate) se: f64,
-    /// The same with divisor n - 1 in each cell, which for a mean is s/√n.
+    /// The standard error with divisor n - 1 in each cell, which for a mean is s/√n.
     pub(crate) unbiased_se: f64,
     /// The degrees of freedom of that, by Welch and Satterthwaite.
     pub(crate) df: f64,
@@ -80,7 +80,7 @@ pub(super) struct Component {
 pub enum Grouping {
     /// Those of each cell.
     Cells,
-    /// The same, for quantities of one arm alone.
+    /// Those of each cell, for quantities of one arm alone.
     Arm(usize),
     /// Those of each stratum, whatever their arms.
     Strata,
@@ -159,7 +159,7 @@ impl<'a> IndependentUnits<'a> {
         self.error_at(influence, None)
     }
 
-    /// The same in a resample whose units have these weights, or in the sample itself.
+    /// The standard error in a resample whose units have these weights, or in the sample itself.
     pub(crate) fn error_at(&self, influence: &[f64], weights: Option<&[f64]>) -> f64 {
         let (scale, components) = self.components(influence, weights);
         scale * components.map(|(_, component)| component.unbiased).sum::<f64>().sqrt()
@@ -301,7 +301,7 @@ fn of_independent_units(influence: &[f64], weights: Option<&[f64]>, factor: f64)
     Component { plug_in, unbiased: unbiasing(n) * plug_in, df: (n - 1.0).max(0.0) }
 }
 
-/// The same for units that arrive by chance, in a Poisson number.
+/// The component for units that arrive by chance, in a Poisson number.
 fn of_arrivals(influence: &[f64], weights: Option<&[f64]>, factor: f64) -> Component {
     let [n, squares] =
         sums_of(influence, weights, |l, weight| [weight, if_drawn(weight * (factor * l).powi(2), weight)]);
@@ -340,7 +340,7 @@ impl VarianceSum {
         self.variance * self.variance / self.noise
     }
 
-    /// The same by Welch (1947). Over many strata of two alike, it tends to their number, where
+    /// The sum's degrees of freedom by Welch (1947). Over many strata of two alike, it tends to their number, where
     /// Satterthwaite's tends to a third of that.
     pub(crate) fn welch(&self) -> f64 {
         (self.variance * self.variance / self.unbiased_noise - 2.0).min(self.df)

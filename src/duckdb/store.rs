@@ -500,7 +500,8 @@ impl Group {
 /// A result that no one has read from for this long is taken to be abandoned.
 const ABANDONED_AFTER: Duration = Duration::from_secs(60);
 
-/// The same, once a query has failed while reading from it. Another's groups may lie on the same shelf.
+/// A result is taken to be abandoned after this long, once a query has failed while reading from it. Another's groups may
+/// lie on the same shelf.
 const ABANDONED_AFTER_FAILURE: Duration = Duration::from_secs(1);
 
 /// So is one that has lain unread while later queries began, and left this share of the budget unread too.

@@ -137,9 +137,9 @@ impl<'a> Estimator<'a> {
 
     /// About what adjusting both arms once costs, in draws.
     pub(super) fn adjustment_cost(&self) -> f64 {
-        /// Each term takes several passes for its means, residuals and pulls,
+        /// The cost of a term, which takes several passes for its means, residuals and influence values.
         const PER_TERM: f64 = 60.0;
-        /// and each pair of terms a product.
+        /// The cost of the product of two terms.
         const PER_PAIR: f64 = 2.0;
         let terms = self.adjusted_terms() as f64;
         self.sample.units() as f64 * terms * (PER_TERM + PER_PAIR * terms)

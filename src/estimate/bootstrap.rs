@@ -117,7 +117,7 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    /// The same with the units taken as independent, whatever links them.
+    /// The replicates with the units taken as independent, whatever links them.
     fn resample_units(&self, settings: &Bootstrap) -> Result<Resamples> {
         let (reps, streams) = (settings.reps, Streams::new(settings.seed, self.sample));
         match settings.resampling {
@@ -141,7 +141,7 @@ impl<'a> Estimator<'a> {
         }
     }
 
-    /// The same, but under the ordinary scheme a ratio of two arms gives way to its tangent at the estimate.
+    /// The replicates, where under the ordinary scheme a ratio of two arms gives way to its tangent at the estimate.
     /// A resample whose control is near 0 then has no more say than any other.
     pub(crate) fn resample_tangent(&self, settings: &Bootstrap) -> Result<Resamples> {
         let (Resampling::Ordinary(draws), Contrast::Ratio | Contrast::Lift) =
@@ -328,10 +328,10 @@ impl<'a> Estimator<'a> {
     }
 }
 
-/// What making a sample and its estimator costs, in draws: once,
+/// What making a sample and its estimator costs, in draws, whatever its size.
 const SET_UP: f64 = 8000.0;
 
-/// and for each number in it.
+/// What each number in that sample adds to the cost.
 const SET_UP_PER_NUMBER: f64 = 100.0;
 
 impl Estimator<'_> {

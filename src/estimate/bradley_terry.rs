@@ -33,7 +33,7 @@ struct Vote {
 pub(crate) struct BradleyTerry {
     /// For each model, its place among the rated ones, or why it has none.
     pub(crate) places: Vec<Result<usize, Note>>,
-    /// Those ones' ratings.
+    /// The ratings of the models that have one.
     pub(crate) ratings: Vec<f64>,
     /// H⁺, but for a constant.
     inverse: DMatrix<f64>,

@@ -11,10 +11,10 @@ use crate::resample::kernel::Pace;
 use crate::resample::scheme::{Complements, Streams, Subset};
 use crate::statistic::{Fit, LeaveOut, Removed, Sums, View};
 
-/// The step of a numerical derivative is long enough to move the statistic,
+/// The shortest step of a numerical derivative, which is long enough to move the statistic.
 const SHORTEST_STEP: f64 = 1e-3;
 
-/// and short enough to leave most of a unit's weight.
+/// The longest step of a numerical derivative, which leaves most of a unit's weight.
 const LONGEST_STEP: f64 = 0.25;
 
 /// An estimate's standard error and its bias.

@@ -241,7 +241,8 @@ impl<'a> Linearization<'a> {
         self.of_contrast(self.estimator.contrast, |arm| arm)
     }
 
-    /// The same, as if the treatment had the control's value. That is the difference's, over the control's value.
+    /// The contrast's uncertainty, as if the treatment had the control's value. That is the difference's, over the
+    /// control's value.
     pub(crate) fn uncertainty_if_equal(&self) -> Result<Uncertainty> {
         self.of_contrast(self.estimator.contrast, |_| self.estimator.sample.control())
     }

@@ -151,7 +151,7 @@ impl<'a> Estimator<'a> {
         Estimate { value: own.value + self.shift(arm), ..own }
     }
 
-    /// The same before any adjustment for covariates.
+    /// The estimate in one arm, before any adjustment for covariates.
     pub(crate) fn unadjusted(&self, arm: usize, output: usize) -> Estimate {
         self.observed[arm][output].estimate
     }
@@ -358,7 +358,7 @@ impl Estimator<'_> {
         self.influence_at(None, output)
     }
 
-    /// The same at given weights, or at the observed ones.
+    /// The [influence values](Self::influence) at given weights, or at the observed ones.
     pub(crate) fn influence_at(&self, weights: Option<&[f64]>, output: usize) -> Result<Buffer<f64>> {
         self.centred(self.linear_contrast(weights, output, self.budget)?)
     }

@@ -197,7 +197,7 @@ impl<'a> Path<'a> {
         self.follow(shift, |term, lambda| bent(term.slope * lambda, term.bend * lambda * lambda))
     }
 
-    /// The same with no bend, but with each aggregate on its own scale, as in Student's limits.
+    /// How far the statistic moves with no bend, but with each aggregate on its own scale, as in Student's limits.
     pub(crate) fn change_on_own_scale(&self, shift: f64) -> f64 {
         self.follow(shift, |term, lambda| {
             term.scale.change(Estimate { value: term.value, se: term.slope }, lambda)

@@ -28,7 +28,7 @@ pub(crate) struct Centres {
 
 /// The replicates θ̂* of one estimate, without those that are undefined.
 pub struct Replicates {
-    /// θ̂.
+    /// The estimate θ̂.
     pub(crate) estimate: f64,
     /// t(F̂), the true value in the world that the resamples come from.
     pub(crate) plug_in: f64,
@@ -151,7 +151,7 @@ impl Replicates {
         }
     }
 
-    /// B.
+    /// The number of replicates, B.
     pub(crate) fn count(&self) -> f64 {
         self.values.len() as f64
     }
@@ -178,7 +178,7 @@ impl Replicates {
         0.5 * quantiles.interpolated(normal::cdf(1.0)) - 0.5 * quantiles.interpolated(normal::cdf(-1.0))
     }
 
-    /// The same, with its simulation error.
+    /// The standard error by the central 68% of the replicates, with its simulation error.
     pub(crate) fn robust_spread(&self) -> Estimate {
         let (quantiles, tail) = (self.quantiles(), normal::cdf(-1.0));
         let error = |p: f64| 0.5 * quantiles.error(p, quantiles.share_error(p));
@@ -332,7 +332,7 @@ impl Quantiles {
         }
     }
 
-    /// B.
+    /// The number of replicates, B.
     fn count(&self) -> f64 {
         self.values.len() as f64
     }

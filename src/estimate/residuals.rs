@@ -105,7 +105,8 @@ impl Estimator<'_> {
         })
     }
 
-    /// The same for least squares, which need not be fitted again: each coefficient moves by the errors times their `pulls`.
+    /// The replicates for least squares, which need not be fitted again: each coefficient moves by the errors times their
+    /// `pulls`.
     fn projected(
         &self,
         residuals: &Residuals,

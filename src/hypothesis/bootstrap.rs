@@ -27,9 +27,9 @@ pub enum NullModel {
     Tilt,
     /// The level at which the percentile interval reaches the null value (eq. 15.32).
     Percentile,
-    /// The same for the bias-corrected interval.
+    /// The level that reaches the null value, for the bias-corrected interval.
     Bc,
-    /// The same for the BCa interval (eq. 15.34).
+    /// The level that reaches the null value, for the BCa interval (eq. 15.34).
     Bca,
 }
 

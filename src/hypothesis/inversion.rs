@@ -73,7 +73,7 @@ pub(crate) fn invert(
 
 #[derive(Clone, Copy, PartialEq)]
 enum SearchAxis {
-    /// A shift itself.
+    /// The search moves the effect itself.
     Effect,
     /// The logarithm of a ratio.
     Logarithm,
@@ -232,9 +232,9 @@ fn keep<T>(items: &mut Vec<T>, wanted: &[bool]) {
 
 /// `x` as a short decimal, if it is one but for the tolerance on ties, where `scale` is its uncertainty.
 fn tidy(x: f64, scale: f64) -> f64 {
-    /// A short decimal ends within this many digits of the scale's first,
+    /// A short decimal ends within this many digits of the scale's first.
     const DIGITS: f64 = 8.0;
-    /// and lies within this share of the scale from `x`.
+    /// A short decimal lies within this share of the scale from `x`.
     const NEAR: f64 = 1e-12;
     /// A double has few digits left beyond this place.
     const LAST_PLACE: f64 = 300.0;

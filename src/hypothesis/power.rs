@@ -22,7 +22,7 @@ pub(crate) struct FutureStudy {
 }
 
 pub(crate) struct Power {
-    /// Those that succeed.
+    /// The share of the studies that succeed.
     pub(crate) power: f64,
     /// Those whose lower limit is too low.
     pub(crate) lower_fails: f64,

@@ -217,7 +217,7 @@ impl TwoArms<'_, '_> {
         se * (r * r * (r * rrr + 3.0 * c * rrc) + c * c * (3.0 * r * rcc + c * ccc))
     }
 
-    /// The same if the units of both arms had one shape, that of them all together.
+    /// The slope of a combination's variance if the units of both arms had one shape, that of them all together.
     ///
     /// Each unit's variance then moves with its mean at κ₃ / κ₂. A sum that pulls n units by a each has
     /// the slope (κ₃ / κ₂) Σ n a³ / Σ n a², which is 0 for the difference between arms of one size.

@@ -116,7 +116,6 @@ impl<'a> Curve<'a> {
 /// An estimate with its limits.
 #[derive(Clone, Debug)]
 pub struct Interval {
-    /// θ̂.
     pub(crate) estimate: f64,
     /// The lower limit, or -∞.
     pub(crate) lower: f64,

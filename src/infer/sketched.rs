@@ -12,7 +12,7 @@ const FEWEST_TO_CORRECT: usize = 200;
 /// What is known of the units behind some replicates.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SketchedUnits {
-    /// Their effective number.
+    /// The effective number of units.
     pub(crate) count: f64,
     /// The degrees of freedom of the replicates' standard error.
     pub(crate) df: f64,

@@ -116,7 +116,7 @@ impl Dyadic {
         self.quotient(divisor, u64::BITS).value()
     }
 
-    /// The same, rounded down to so many `bits`.
+    /// This number, rounded down to so many `bits`.
     pub(crate) fn cut_to(self, bits: u32) -> Self {
         let cut = self.whole.bits().saturating_sub(bits.into());
         Self::new(self.whole >> cut, self.exponent + cut as i32)

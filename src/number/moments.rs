@@ -31,7 +31,7 @@ impl Moments {
         Self::of_weighted(values, None)
     }
 
-    /// The same for values that have `weights` above 0, or else weights of 1.
+    /// The moments for values that have `weights` above 0, or else weights of 1.
     pub(crate) fn of_weighted(values: &[f64], weights: Option<&[f64]>) -> Self {
         let Some(&origin) = values.first() else { return Self::default() };
         let weight = weights.map_or(values.len() as f64, total);
@@ -50,7 +50,7 @@ impl Moments {
         Self { weight, origin, scale, mean, squares, cubes }
     }
 
-    /// The same for `pairs` of a value and its weight, of which only a few are held at a time.
+    /// The moments for `pairs` of a value and its weight, of which only a few are held at a time.
     pub(crate) fn of_pairs(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
         const AT_A_TIME: usize = 256;
         let (mut all, mut values, mut weights, mut held) =

@@ -6,16 +6,16 @@ use crate::number::{Basis, Spline};
 use crate::sample::Sample;
 use crate::statistic::{Intercept, Scale};
 
-/// About what the steps of a fit cost, in draws. Solving its equations costs this,
+/// About what solving a fit's equations costs, in draws.
 const COST_OF_SOLVING: f64 = 5e4;
 
-/// reading a row or sorting it by one column this,
+/// About what reading a row, or sorting it by one column, costs in draws.
 const COST_OF_ROW: f64 = 100.0;
 
-/// each product of two of a row's columns this,
+/// About what each product of two of a row's columns costs, in draws.
 const COST_OF_PRODUCT: f64 = 4.0;
 
-/// and a row's loss at one node and penalty this.
+/// About what a row's loss at one node and penalty costs, in draws.
 const COST_OF_PRUNING: f64 = 2.0;
 
 /// A tree is costed as if each row passed through this many nodes.

@@ -68,7 +68,7 @@ pub(crate) struct PredictionErrors {
     pub(crate) gcv: f64,
     /// Mallows' Cp (eq. 17.8).
     pub(crate) cp: f64,
-    /// The same with Schwarz's penalty (eq. 17.9).
+    /// The apparent loss with Schwarz's penalty (eq. 17.9).
     pub(crate) bic: f64,
     /// The loss of the resamples' rules on the sample.
     pub(crate) simple: f64,

@@ -40,7 +40,7 @@ const ROUNDING: f64 = 1e-9;
 
 /// Rows whose scores are drawn together.
 pub(super) struct Block {
-    /// Their numbers.
+    /// The rows' numbers.
     pub(crate) rows: Vec<usize>,
     /// The Cholesky factor of their correlations, row by row up to the diagonal.
     factor: Vec<f64>,
@@ -208,7 +208,7 @@ impl InfluenceSketch {
         Self::of_parts(&parts, places, estimator.budget)
     }
 
-    /// The same, given the `parts` of its error.
+    /// The sketch of an estimator, given the `parts` of its error.
     pub(crate) fn of_parts(
         parts: &Parts,
         places: impl Iterator<Item = (usize, (u64, f64))>,

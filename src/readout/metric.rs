@@ -60,7 +60,7 @@ pub(crate) struct Focus {
     factors: Option<Factors>,
     /// Those for groups that are not the strata.
     of_groups: Option<Factors>,
-    /// The same among the other units of the design, if those matter.
+    /// Its rows among the other units of the design, if those matter.
     domain: Option<Domain>,
 }
 
@@ -259,7 +259,8 @@ impl<'a> MetricData<'a> {
         self.estimate_from(&statistic, &sample, focus, contrast, summarize)
     }
 
-    /// The same for a row of a readout. Equal units may be deduplicated, so `summarize` is also told where each one is: its place in
+    /// Hands `summarize` the estimator for a row of a readout. Equal units may be deduplicated, so `summarize` is also
+    /// told where each one is: its place in
     /// the estimator's sample, and its key and factor in an influence sketch, given the arrangement's `keys`.
     pub(super) fn estimate_deduplicated<T>(
         &self,

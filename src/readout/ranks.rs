@@ -15,9 +15,9 @@ const TIE: f64 = 1e-6;
 /// The best and the worst rank that an arm may have. 1 is the largest.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Ranks {
-    /// The best.
+    /// The best rank within the limits.
     pub(crate) lower: u64,
-    /// The worst.
+    /// The worst rank within the limits.
     pub(crate) upper: u64,
 }
 

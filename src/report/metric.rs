@@ -31,12 +31,12 @@ const CAPS: [&str; 2] = ["least", "greatest"];
 
 /// A call of an aggregate.
 struct Call<'a> {
-    /// In lower case.
+    /// The function's name, in lower case.
     name: String,
     arguments: &'a [Token],
     /// The condition of its FILTER.
     filter: Option<&'a [Token]>,
-    /// All of it.
+    /// The whole call.
     tokens: &'a [Token],
 }
 

@@ -46,7 +46,7 @@ pub(crate) struct Report {
 struct Columns {
     /// The SQL of each value that a row has. The keys come first, and then any segment.
     of_rows: Vec<String>,
-    /// The same for a cluster.
+    /// The SQL of each value that a cluster has.
     of_clusters: Vec<String>,
     /// Those that the statistics read, each under a name that a message can show.
     fields: Vec<(String, Field)>,
@@ -90,7 +90,8 @@ impl Columns {
         self.named(field, tokens)
     }
 
-    /// The same in a cluster, whose rows all carry it. A segment has the value of the whole cluster only if it has all those rows.
+    /// How a statistic reads that value in a cluster, whose rows all carry it. A segment has the value of the whole
+    /// cluster only if it has all those rows.
     fn of_cluster(&mut self, tokens: &[Token], as_written: &[Token]) -> String {
         let place = position_or_push(&mut self.of_clusters, operand(tokens));
         let whole = self.named(Field::Cluster(place), as_written);

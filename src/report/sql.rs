@@ -82,7 +82,7 @@ pub(super) fn written(tokens: &[Token]) -> String {
     tokens.iter().enumerate().map(spaced).collect()
 }
 
-/// The same as one operand. A lone word is a column, even if SQL reserves it.
+/// `tokens` as one operand. A lone word is a column, even if SQL reserves it.
 pub(super) fn operand(tokens: &[Token]) -> String {
     match tokens {
         [only] => only.name().map_or_else(|| only.to_string(), |own| name(&own)),

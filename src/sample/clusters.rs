@@ -197,7 +197,7 @@ impl<'a> UnitRows<'a> {
         self.table.with_labels_of(rows, values, Some(self.ids))
     }
 
-    /// The same with no clusters, for rows that each stand for a whole one.
+    /// A table of `values` with no clusters, for rows that each stand for a whole one.
     pub(crate) fn unclustered(&self, rows: &[u32], values: Vec<f64>) -> Table {
         self.table.with_labels_of(rows, values, None)
     }
@@ -223,7 +223,7 @@ pub(crate) struct ByCluster<'a> {
     pub(crate) parts: UnitRows<'a>,
     /// A table for each column, with the counts and no labels.
     columns: Vec<Table>,
-    /// The same with no column.
+    /// A table of the counts, with no column.
     counts: Table,
     /// A row for each part, in order.
     layout: Sample,
@@ -283,12 +283,12 @@ impl<'a> ByCluster<'a> {
         &self.columns[column]
     }
 
-    /// The same with no column.
+    /// A table of the counts, with no column.
     pub(crate) fn counts(&self) -> &Table {
         &self.counts
     }
 
-    /// The same with a column that is computed: `of_row`, from each row's values in `columns`.
+    /// A table of the counts, with a column that is computed: `of_row`, from each row's values in `columns`.
     pub(crate) fn computed(&self, columns: &[usize], of_row: impl Fn(&[f64]) -> f64) -> Table {
         let (rows, mut inputs) = (self.counts.rows(), vec![0.0; columns.len()]);
         let value = |row: usize| {

@@ -99,7 +99,7 @@ impl Ids {
         }
     }
 
-    /// The same without the labels that none of them has.
+    /// The labels of `rows`, without the labels that none of them has.
     pub(super) fn only(&self, rows: &[u32]) -> Self {
         match self {
             Self::Whole { .. } => self.picked(rows),
@@ -144,7 +144,7 @@ const AT_A_TIME: usize = 256;
 /// The labels of some rows, each distinct one stored once.
 #[derive(Clone, Debug, Default)]
 pub struct Names {
-    /// For each row.
+    /// Each row's code.
     pub(super) codes: Vec<u32>,
     code_of: CodeTable,
     /// For each code its label, whose bytes lie in `text`.
@@ -247,7 +247,7 @@ impl Names {
         }
     }
 
-    /// The same under new codes, without the labels that none of them has.
+    /// The labels of `rows` under new codes, without the labels that none of them has.
     pub(super) fn only(&self, rows: &[u32]) -> Self {
         let mut only = Self::default();
         only.push(rows.iter().map(|&row| self.label(self.codes[row as usize])));

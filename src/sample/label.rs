@@ -95,7 +95,7 @@ pub enum Notation {
     Date,
     /// Ticks since 1970, at this many a second.
     Timestamp(i64),
-    /// The same in UTC, for a type that has a time zone.
+    /// Ticks since 1970 in UTC, for a type that has a time zone.
     TimestampTz(i64),
     /// Ticks since midnight, at this many a second.
     Time(i64),
@@ -389,7 +389,7 @@ impl Labels {
         Self { codes, distinct: self.distinct.clone(), text_bytes: self.text_bytes }
     }
 
-    /// The same under new codes, without the labels that none of them has.
+    /// The labels of `rows` under new codes, without the labels that none of them has.
     pub(super) fn only(&self, rows: &[u32]) -> Self {
         let mut only = Self::default();
         only.push(rows.iter().map(|&row| self.label(self.codes[row as usize]).borrowed()));

@@ -48,7 +48,7 @@ impl Pieces {
         found
     }
 
-    /// The same for the `chosen` rows alone.
+    /// Finds the pieces for the `chosen` rows alone.
     fn look_up(&mut self, rows: &Table, chosen: &[u32], columns: &[usize]) -> Vec<u32> {
         let (recoding, mut found) = (self.table.learn_labels(rows), Vec::with_capacity(chosen.len()));
         // Adding 0 would turn -0 into 0 too, but might not keep the bits of NULL.

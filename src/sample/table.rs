@@ -183,7 +183,7 @@ impl Table {
         }
     }
 
-    /// The same, quickly, for whole numbers. All of a column must come one way or the other.
+    /// Appends labels that are whole numbers, quickly. All of a column must come this way or none.
     pub fn push_whole_labels(&mut self, role: Role, numbers: Whole) {
         if role != Role::Unit {
             return self.column(role).push_whole(numbers);
@@ -296,7 +296,7 @@ impl Table {
         }
     }
 
-    /// The same, but it remembers the [whole](Self::whole) that they are a part of.
+    /// A table of just these rows, which remembers the [whole](Self::whole) that they are a part of.
     pub(crate) fn subset(&self, rows: &[u32]) -> Self {
         Self { whole: Some(self.with_design(Vec::new()).into()), ..self.of_rows(rows) }
     }
@@ -419,7 +419,7 @@ impl Table {
 pub(crate) struct Recoding {
     /// For each column of labels that they have, the new code for each old one.
     labels: Vec<Vec<u32>>,
-    /// The same for ids that have codes.
+    /// The new code for each old one, for ids that have codes.
     ids: Vec<u32>,
 }
 

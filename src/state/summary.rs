@@ -23,7 +23,7 @@ pub(crate) struct Summary<'a> {
     /// A row for each piece, with its labels and its count. It holds the plan's kept columns, the rank of any segment, and
     /// last the piece's number. That depends on the order of arrival, but sorts no rows, as the rest tell them apart.
     table: Table,
-    /// The same for the rows that the call uses, if it does not use all.
+    /// A row for each piece, for the rows that the call uses, if it does not use all.
     used: Option<Table>,
     /// For each metric of independent rows, the rows that represent each piece.
     representatives: Vec<Vec<OnceLock<CountedRows>>>,
@@ -96,7 +96,7 @@ impl<'a> Summary<'a> {
         &self.table
     }
 
-    /// The same without the rows that the call does not use, if there are any.
+    /// A row for each piece, without the rows that the call does not use, if there are any.
     pub(crate) fn used(&self) -> Option<&Table> {
         self.used.as_ref()
     }

@@ -326,7 +326,7 @@ pub(crate) enum CurveModel {
 /// A polynomial in x, rescaled to run from -1 to 1 so that its powers are far from collinear.
 #[derive(Clone, Copy)]
 pub(crate) struct Polynomial {
-    /// Its highest power.
+    /// The highest power of x.
     pub(crate) degree: usize,
     /// The x that becomes 0.
     pub(crate) middle: f64,
@@ -406,7 +406,7 @@ impl Statistic {
         Self::of_draft(draft, schema)
     }
 
-    /// The same for a least-squares `polynomial`: the sum of each coefficient times its power of x.
+    /// The value at each x of `grid` for a least-squares `polynomial`: the sum of each coefficient times its power of x.
     pub(crate) fn polynomial_at(polynomial: Polynomial, grid: &[f64], schema: &Schema) -> Result<Self> {
         let Polynomial { degree, middle, half_width } = polynomial;
         let mut draft = Draft::default();

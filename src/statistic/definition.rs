@@ -26,7 +26,7 @@ pub(super) enum Inner {
     /// A value in the row that has the least key. The columns are the key, its residual, the value and
     /// its residual, and the one constant says which of them to give.
     ArgMin,
-    /// The same for the greatest key.
+    /// A value in the row that has the greatest key. The columns are those of `ArgMin`.
     ArgMax,
 }
 

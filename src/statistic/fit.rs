@@ -372,7 +372,7 @@ impl Scale {
         self.mean_in_units(sum, n).times(self.unit)
     }
 
-    /// The same in units. Dividing the total keeps whole numbers exact, but the mean's changes are
+    /// That mean in units. Dividing the total keeps whole numbers exact, but the mean's changes are
     /// taken from the standardized sum alone, which a distant centre cannot swamp.
     #[inline]
     pub(crate) fn mean_in_units<T: Real>(self, sum: T, n: T) -> T {

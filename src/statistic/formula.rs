@@ -15,7 +15,7 @@ pub(super) enum Binary {
     Power,
     /// What is left of a division, with the sign of the dividend.
     Remainder,
-    /// The same for whole numbers. It is undefined for those that a double may have rounded.
+    /// The remainder for whole numbers. It is undefined for those that a double may have rounded.
     WholeRemainder,
     /// Their quotient without its fraction, likewise.
     WholeQuotient,
@@ -42,9 +42,11 @@ pub(super) enum Rounding {
     ToEven,
     /// To so many decimal places, and a half away from 0. With -1 places, it is to tens.
     Places(i16),
-    /// The same by the exact value of a double. That of 0.15 is just under 0.15, though ten times it rounds to 1.5.
+    /// To so many places, by the exact value of a double. That of 0.15 is just under 0.15, though ten times it rounds to
+    /// 1.5.
     ExactPlaces(i16),
-    /// The same for a decimal that has `from` places. Its halves are exact, though its double may fall just short of them.
+    /// To so many places, for a decimal that has `from` places. Its halves are exact, though its double may fall just
+    /// short of them.
     Decimal {
         from: u8,
         to: i16,

@@ -51,7 +51,7 @@ impl<'a> Masses<'a> {
         self.column.map_or(1.0, |column| self.sample.value(row, column) / self.mean)
     }
 
-    /// The same times the row's repeats.
+    /// A row's mass times the row's repeats.
     #[inline]
     pub(crate) fn with_repeats(self, row: usize) -> f64 {
         self.sample.count(row) * self.of(row)

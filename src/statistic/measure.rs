@@ -231,7 +231,8 @@ impl Statistic {
         self.profile(0).measure
     }
 
-    /// The same, if the statistic is that measure as it stands: in the data's own units, of rows that count alike.
+    /// The statistic's measure, if the statistic is that measure as it stands: in the data's own units, of rows that
+    /// count alike.
     pub(crate) fn bare_measure(&self) -> Option<Measure> {
         let profile = self.profile(0);
         (profile.units == Affine::IDENTITY && self.outputs() == 1 && profile.mass.is_none())
@@ -363,7 +364,7 @@ impl Statistic {
         self.is_never_negative(&self.outputs[output])
     }
 
-    /// The same for any `formula` over its terms.
+    /// Whether data that are not negative give no negative value for any `formula` over its terms.
     pub(super) fn is_never_negative(&self, formula: &Formula) -> bool {
         use Measure::{Auc, Count, Mean, Quantile, Share, Spread, Total, TrimmedMean};
         formula.fold(
@@ -443,7 +444,7 @@ pub enum Equivariance {
     Location,
     /// t(a + bx) = b^degree t(x) ≥ 0, as for a standard deviation (1) or a variance (2).
     Spread {
-        /// 1 or 2.
+        /// The power of the data's units that it has: 1 or 2.
         degree: f64,
     },
 }

@@ -193,7 +193,7 @@ impl Statistic {
         self.evaluate_each(&self.outputs, sums, row_terms, scales, out);
     }
 
-    /// The same for any `formulas` over its terms.
+    /// Gives `out` the values for any `formulas` over its terms.
     #[inline(always)]
     fn evaluate_each<T: Real>(
         &self,

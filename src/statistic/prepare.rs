@@ -61,7 +61,8 @@ impl Statistic {
         Ok(self.outer_rows(table, design, rolled_up.transpose()?))
     }
 
-    /// The same for a statistic whose inner aggregates have these `values` in the `parts` of `table`.
+    /// The rows that the outer aggregates read, for a statistic whose inner aggregates have these `values` in the `parts`
+    /// of `table`.
     pub(crate) fn rows_of_clusters<'t>(
         &self,
         table: &'t Table,
@@ -96,7 +97,7 @@ impl Statistic {
         rows
     }
 
-    /// The same, and then makes the sample.
+    /// Checks `table`'s values, runs any inner aggregates, and makes the sample.
     pub fn prepare(
         &self,
         table: &Table,
@@ -179,7 +180,7 @@ impl Statistic {
         self.lagged(Sample::new(table, design, self.width(), argument, budget)?, budget)
     }
 
-    /// The same from a sample of its inputs, with each unit in its place.
+    /// The sample of the arguments, from a sample of its inputs, with each unit in its place.
     pub(crate) fn sample_of_inputs(&self, inputs: &Sample, budget: &Budget) -> Result<Sample> {
         inputs.converted(self.width(), |row, out| self.arguments_of(inputs.row(row), out), budget)
     }

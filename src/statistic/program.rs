@@ -115,7 +115,7 @@ pub(super) struct Rollup {
     pub(crate) calls: Vec<Call>,
     /// The calls that give the least and the greatest of what should identify a cluster.
     pub(crate) identities: Vec<RangeCalls>,
-    /// The same for the sampling weights.
+    /// The calls that give the least and the greatest of the sampling weights.
     pub(crate) weights: Option<RangeCalls>,
     /// What the new table must meet.
     pub(crate) requirements: Vec<Requirement>,

@@ -47,7 +47,7 @@ impl Rollup {
         Ok(self.rolled_up(table, parts, values, design, naming, memory))
     }
 
-    /// The same from the inner aggregates' `values` in each of those parts.
+    /// The table of `parts`, from the inner aggregates' `values` in each of those parts.
     pub(crate) fn of_values(
         &self,
         table: &Table,
@@ -462,7 +462,7 @@ impl Call {
         check_defined(&self.visit_rows(table, parts.of_rows(0..table.rows()), visit))
     }
 
-    /// The same for `rows` that are given with their parts. It gives the parts in which some row was undefined.
+    /// Calls `visit` for `rows` that are given with their parts. It gives the parts in which some row was undefined.
     #[inline]
     fn visit_rows(
         &self,

@@ -30,7 +30,7 @@ pub(crate) struct Sums<'a, T> {
 /// The size of a term's rows.
 #[derive(Clone, Copy)]
 pub(super) struct TermSize<T> {
-    /// Their total mass.
+    /// The rows' total mass.
     pub(crate) n: T,
     /// The weight of one row. With sampling weights that is their mean, so a divisor such as n - 1
     /// still counts the rows.
@@ -426,7 +426,7 @@ impl Fit<'_> {
         }
     }
 
-    /// The same for many resamples, whose totals and outputs lie one after another.
+    /// Each output for many resamples, whose totals and outputs lie one after another.
     pub(crate) fn at_each_totals(&self, totals: &[f64], out: &mut [Estimate]) {
         let resamples = totals.chunks_exact(self.totals_width());
         if let (Some(scale), false) = (self.statistic.as_plain_mean(&self.scales), self.is_studentized()) {

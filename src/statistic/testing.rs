@@ -26,7 +26,7 @@ pub(crate) fn value_of(statistic: &Statistic, columns: &[&[f64]]) -> f64 {
     evaluated(statistic, columns, |evaluator| evaluator.observed().unwrap()[0].estimate.value)
 }
 
-/// The same for the statistic that `text` describes, in which the columns are x, y and z.
+/// The value for the statistic that `text` describes, in which the columns are x, y and z.
 pub(crate) fn value(text: &str, columns: &[&[f64]]) -> f64 {
     value_of(&Statistic::of_columns(text, columns.len()).unwrap(), columns)
 }

@@ -10,9 +10,9 @@ pub enum ValueType {
     Whole,
     /// DECIMALs with so many places.
     Decimal(u8),
-    /// FLOATs.
+    /// SQL's FLOAT.
     Single,
-    /// DOUBLEs.
+    /// SQL's DOUBLE.
     Float,
     /// Texts, or an ENUM's members.
     Text,

@@ -32,7 +32,7 @@ pub(crate) struct Constants {
     pub(crate) se: f64,
     /// b̂, its bias.
     pub(crate) bias: f64,
-    /// â.
+    /// The acceleration â.
     pub(crate) acceleration: f64,
     /// ĉq, the bend of the estimator along the least favourable direction.
     pub(crate) curvature: f64,

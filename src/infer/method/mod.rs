@@ -41,13 +41,13 @@ pub enum Method {
     Normal,
     /// The estimate ± z delta-method standard errors.
     Wald,
-    /// The same with Student's t.
+    /// The estimate ± t delta-method standard errors.
     Student,
-    /// The same with the design's effective degrees of freedom, allowing for leverage and for a series.
+    /// Student's limits with the design's effective degrees of freedom, allowing for leverage and for a series.
     DesignT,
     /// Wald's with one Edgeworth term.
     Johnson,
-    /// The same with two.
+    /// Wald's with two Edgeworth terms.
     Edgeworth,
     /// Whichever of those three covers best on the resamples.
     Selected,
@@ -59,7 +59,7 @@ pub enum Method {
     Stabilized,
     /// BCa from derivatives.
     Abc,
-    /// Its quadratic form.
+    /// The quadratic form of ABC.
     Abcq,
     /// Exponential tilting.
     Tilt,
@@ -73,7 +73,7 @@ pub enum Method {
     Order,
     /// The score interval, for proportions.
     Wilson,
-    /// The same under any design, also for a quantile or an AUC.
+    /// Score limits under any design, also for a quantile or an AUC.
     Score,
     /// Fieller's, for a ratio.
     Fieller,

@@ -26,7 +26,7 @@ pub(crate) fn wald<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     by_multiplier(estimator, Method::Wald, estimator.delta(0)?, normal::quantile)
 }
 
-/// The same with Student's t.
+/// θ̂ + t(p) × se, with the delta method's standard error.
 pub(crate) fn student<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let delta = estimator.delta(0)?;
     by_multiplier(estimator, Method::Student, delta, move |p| student::quantile(p, delta.df))
@@ -39,7 +39,7 @@ pub(crate) fn johnson<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     by_multiplier(estimator, Method::Johnson, delta, multiplier)
 }
 
-/// The same with two, for a mean.
+/// Wald's limits with two Edgeworth terms, for a mean.
 pub(crate) fn edgeworth<'a>(estimator: &Estimator) -> Result<Curve<'a>> {
     let (delta, n) = (estimator.delta(0)?, estimator.sample.size() as f64);
     by_multiplier(estimator, Method::Edgeworth, delta, move |p| {

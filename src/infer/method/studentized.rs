@@ -86,10 +86,10 @@ const SPAN: f64 = 2.0 / 3.0;
 /// A local line can fall to 0 at the ends, so se(θ) is kept above this share of the observed error.
 const LEAST_SHARE_OF_ERROR: f64 = 0.05;
 
-/// A limit is looked for within this many times the replicates' range,
+/// A limit is looked for within this many times the replicates' range.
 const FARTHEST: f64 = 100.0;
 
-/// and to this share of a step.
+/// A limit is found to this share of a step.
 const PRECISION: f64 = 1e-12;
 
 /// The limits g⁻¹(g(θ̂) + g(plug-in value) - g(q(1 - p))).

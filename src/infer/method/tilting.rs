@@ -134,7 +134,7 @@ fn by_tilting(estimator: &Estimator, z: f64) -> Result<f64> {
     Ok(farthest)
 }
 
-/// The same for the `q` quantile, whose deviance changes only at the data.
+/// The limit on the side of z's sign for the `q` quantile, whose deviance changes only at the data.
 fn of_quantile(estimator: &Estimator, q: f64, z: f64) -> f64 {
     let n = estimator.sample.size();
     let rank = order::first(n, |s| {

@@ -102,7 +102,7 @@ impl Pace {
         Self { cost, batch: (BETWEEN_CHECKS / cost) as usize }
     }
 
-    /// The same for replicates that are drawn in batches of `batch_size`.
+    /// The pace for replicates that are drawn in batches of `batch_size`.
     fn in_batches(cost: f64, batch_size: usize) -> Self {
         let usual = Self::new(cost).batch.max(1);
         Self { cost, batch: usual.next_multiple_of(batch_size).min(MOST_DELAY * usual) }

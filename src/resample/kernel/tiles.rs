@@ -157,7 +157,7 @@ fn add_piece<const W: usize>(
     }
 }
 
-/// The same for an urn that is one tile, for the replicates from `first` on.
+/// Adds up the draws for an urn that is one tile, for the replicates from `first` on.
 fn add_whole_urn<const W: usize>(urn: &Urn, tile: &[[f64; W]; SLOTS], first: usize, drawn: &mut [[f64; W]]) {
     at_full_width(
         #[inline(always)]

@@ -10,7 +10,6 @@ use super::{Cells, Scheme, Tally, choose};
 
 pub struct Balanced<'a> {
     pub cells: Cells<'a>,
-    /// B.
     pub reps: usize,
 }
 

@@ -121,7 +121,7 @@ impl Weights {
         Self { units, weights: vec![0.0; arms * units], row_weight: 1.0 }
     }
 
-    /// The same, with the memory that `scheme` draws them in.
+    /// No weight on any unit, with the memory that `scheme` draws them in.
     pub(crate) fn for_scheme(
         scheme: &impl Scheme,
         arms: usize,

@@ -24,7 +24,7 @@ const COST_OF_TILE: f64 = 50.0;
 /// How many units a resample takes from a cell of n.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Draws {
-    /// n.
+    /// As many draws as there are units.
     #[default]
     All,
     /// n - 1, each weighing n / (n - 1), which makes the variance of a mean unbiased

@@ -28,7 +28,7 @@ const COST_OF_COUNT: f64 = 300.0;
 /// About what a bit of a mask costs, in draws, in a subset that is found from its rank.
 const COST_OF_RANKED_BIT: f64 = 10.0;
 
-/// The same in a random subset.
+/// About what a bit of a mask costs, in draws, in a random subset.
 const COST_OF_RANDOM_BIT: f64 = 0.3;
 
 /// About what counting the bits of a unit with repeats costs, in draws.
@@ -356,7 +356,7 @@ const COST_OF_START: f64 = 40.0;
 /// About what a pair costs in each arm, in draws, if every pair occurs once.
 const COST_OF_PAIR: f64 = 0.5;
 
-/// The same if the pairs have counts.
+/// About what a pair costs in each arm, in draws, if the pairs have counts.
 const COST_OF_COUNTED_PAIR: f64 = 12.0;
 
 /// About what each coin adds to that.

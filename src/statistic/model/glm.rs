@@ -92,9 +92,9 @@ pub(crate) struct Glm {
 /// A fit, in terms of the scaled predictors.
 #[derive(Clone)]
 pub(crate) struct Solution {
-    /// β.
+    /// The coefficients β.
     pub(crate) coefficients: DVector<f64>,
-    /// H.
+    /// The information matrix H.
     pub(crate) information: DMatrix<f64>,
     /// H⁻¹.
     pub(crate) inverse: DMatrix<f64>,
@@ -105,7 +105,6 @@ pub(crate) struct Observation {
     /// Its place in the sample.
     pub(crate) row: usize,
     pub(crate) weight: f64,
-    /// Its response.
     pub(crate) y: f64,
 }
 

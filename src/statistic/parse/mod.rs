@@ -46,7 +46,7 @@ enum Precedence {
 enum NameScope {
     /// Aggregates.
     Top,
-    /// The same, in the condition of a CASE.
+    /// Aggregates, in the condition of a CASE.
     TopCondition,
     /// Columns, within an aggregate.
     Aggregate,

@@ -68,7 +68,7 @@ impl Parser<'_> {
         }
     }
 
-    /// The same, where values keep to their types.
+    /// An expression's formula without a decimal's rounding errors, where values keep to their types.
     pub(super) fn settled(&self, expression: Expression) -> Expression {
         if self.keeps_types() { self.exact(expression) } else { expression }
     }
@@ -101,7 +101,7 @@ impl Parser<'_> {
         Ok(expressions.into_iter().map(|expression| self.converted(expression, &value_type, usage)).collect())
     }
 
-    /// The same for a fixed number of them.
+    /// A fixed number of `expressions`, converted to the one type that holds them all.
     pub(super) fn each_alike<const N: usize>(
         &self,
         expressions: [Expression; N],

@@ -369,7 +369,8 @@ impl<'a> Shortened<'a> {
         Self::near(view, column, removed, [f64::NEG_INFINITY, f64::INFINITY])
     }
 
-    /// The same if it is read only between the values `low` and `high`. Gaps outside those need no place of their own.
+    /// The line without what is removed, if it is read only between the values `low` and `high`. Gaps outside those need
+    /// no place of their own.
     #[inline]
     pub(crate) fn near(view: &'a View, column: usize, removed: &[Removed], [low, high]: [f64; 2]) -> Self {
         let line = view.line(column);

@@ -13,7 +13,7 @@ use crate::statistic::row_term::{Removed, View, remainder};
 #[derive(Clone, Copy)]
 pub(super) struct RiskSet {
     pub(crate) value: f64,
-    /// Their weight.
+    /// The weight of the marked rows that have this value.
     pub(crate) marked: f64,
     /// The weight of the other rows that have this value or a higher one.
     pub(crate) others: f64,

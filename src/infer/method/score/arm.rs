@@ -73,7 +73,7 @@ impl TwoValues {
         })
     }
 
-    /// The same for a call that names `method`, and so says that there are two values.
+    /// The column's two values, for a call that names `method`, and so says that there are two values.
     pub(super) fn required(estimator: &Estimator, method: Method) -> Result<Self> {
         let found =
             Self::find(estimator, PossibleValues::Flags).map(|values| Self { is_certain: true, ..values });

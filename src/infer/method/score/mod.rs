@@ -320,7 +320,7 @@ impl<'a> Counted<'a> {
         self.effective_with(mark, |error, _| error.df)
     }
 
-    /// The same for a proportion. The variance of independent rows follows from the proportion itself, and
+    /// The effective rows for a proportion. The variance of independent rows follows from the proportion itself, and
     /// only the excess is estimated. So by Satterthwaite's formula, its noise counts by its share squared.
     pub(crate) fn effective_for_proportion(self, mark: impl Fn(usize) -> f64) -> Result<Effective> {
         self.effective_with(mark, |error, excess_share| {
