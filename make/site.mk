@@ -1,12 +1,12 @@
 # make site        build the manual as a searchable site in build/site; a broken link or anchor fails it
 # make site-serve  show it at http://127.0.0.1:8000, and build it again as the pages change
 
-MKDOCS := build/env-site/$(BIN)/python -m mkdocs
+SITE := build/env-site/$(BIN)/python tools/site_pages.py
 
 .PHONY: site site-serve
 
 site: build/env-site/installed
-	$(MKDOCS) build --strict
+	$(SITE) build
 
 site-serve: build/env-site/installed
-	$(MKDOCS) serve
+	$(SITE) serve
