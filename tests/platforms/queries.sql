@@ -158,3 +158,14 @@ SELECT boot_report_rows({x: x, y: y}, ['sum(x) AS total', 'avg(y)'], compare := 
 SELECT boot_plan(x, effect := 0.05, contrast := 'lift', covariate := y) FROM medium;
 SELECT boot_plan(label, size := 5000, horizon := 5000) FROM medium;
 SELECT boot_report_sql('medium', ['avg(sum(x))'], cluster := 'unit') LIKE '%GROUP BY 1%';
+SELECT boot_report_rows({x: x, y: y}, ['avg(x) AS mean', 'avg(y)'], compare := stratum, control := 0, segment := arm, shares := [1, 1, 1]) FROM medium;
+SELECT note_severity(boot_ci(x).note) FROM tiny WHERE i < 3;
+SELECT boot_ratings(i % 5, (i % 5 + 1 + i // 5 % 4) % 5, label, cluster := unit) FROM medium;
+SELECT boot_ci(x, cluster := unit, crossed := i % 37) FROM medium;
+SELECT bca_ci(x, 'median', cluster := unit, crossed := i % 37, reps := 200) FROM medium;
+SELECT boot_ci(x, strata := stratum, fpc := 4000) FROM medium;
+SELECT boot_ci(x, weight := w, replicate_weights := [w * (1 + z), w * (0.5::DOUBLE + score), w * 2 * flat('r', i)], replicate_scale := 1) FROM large;
+SELECT boot_ci(x, 'p90', weight := w, replicate_weights := [w * (1 + z), w * (0.5::DOUBLE + score), w * 2 * flat('r', i)], replicate_scale := 1) FROM medium;
+SELECT boot_ci(x, compare := arm, poststratify := whole % 2, cluster := unit) FROM medium;
+SELECT boot_lm(y, {x: x, z: z}, absorb := {unit: unit, period: i % 7}, cluster := unit) FROM medium;
+SELECT boot_glm(whole, z, family := 'poisson', exposure := w) FROM medium;
