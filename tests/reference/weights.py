@@ -1,4 +1,6 @@
-"""Prints the expected values in tests/sql/sketches.test, from the definition in docs/developers/sketch-format.md.
+"""Prints the expected values in tests/sql/sketches.test.
+
+They follow the definition in docs/developers/sketch-format.md.
 
 Run it from the repository's root, with numpy, pandas, scipy, arch and xxhash installed.
 """

@@ -1,4 +1,4 @@
-//! The code is laid out as docs/developers/architecture.md says.
+//! The code is laid out as docs/developers/architecture.md and CONTRIBUTING.md say.
 
 use std::fs;
 use std::path::Path;
@@ -86,7 +86,8 @@ fn models_and_rank_statistics_do_not_import_the_list_of_aggregates() {
 
 #[test]
 fn the_examples_of_adding_to_it_are_lines_of_the_files_that_they_name() {
-    let (page, squeezed) = (page(), |text: &str| text.split_whitespace().collect::<String>());
+    let page = fs::read_to_string("CONTRIBUTING.md").unwrap();
+    let squeezed = |text: &str| text.split_whitespace().collect::<String>();
     let blocks = page.split("```rust\n").skip(1).map(|block| block.split("```").next().unwrap());
     let excerpts: Vec<&str> = blocks.flat_map(|block| block.split("// src/").skip(1)).collect();
     assert!(!excerpts.is_empty());
@@ -96,5 +97,17 @@ fn the_examples_of_adding_to_it_are_lines_of_the_files_that_they_name() {
         for line in lines.lines().filter(|line| line.trim() != "...") {
             assert!(file.contains(&squeezed(line)), "src/{path} lacks {line}");
         }
+    }
+}
+
+#[test]
+fn the_source_files_that_the_developers_pages_name_exist() {
+    let pages = page() + &fs::read_to_string("CONTRIBUTING.md").unwrap();
+    let is_in_path = |c: char| c.is_alphanumeric() || "_/.".contains(c);
+    let words = pages.split(|c| !is_in_path(c)).map(|word| word.trim_end_matches('.'));
+    let paths: Vec<&str> = words.filter(|word| word.contains('/') && word.ends_with(".rs")).collect();
+    assert!(paths.len() > 50);
+    for path in paths {
+        assert!(Path::new(path).exists() || Path::new("src").join(path).exists(), "there is no {path}");
     }
 }
