@@ -47,8 +47,9 @@ def main() -> None:
     }
     if len(sys.argv) != 2 or sys.argv[1] not in reports:
         sys.exit(f"Name one of these reports: {', '.join(reports)}")
-    print(f"<!-- `make bench ONLY={sys.argv[1]}` writes this file. -->")
-    print(f"\n{os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
+    print(f"# Benchmark: {sys.argv[1]}\n\n`make bench ONLY={sys.argv[1]}` writes this file.")
+    print(f"It ran on {os.cpu_count()} cores, {platform.machine()}, {platform.system()}.")
+    print("[Performance](../../docs/performance.md) gives the method.")
     reports[sys.argv[1]]()
 
 

@@ -24,9 +24,10 @@ validate-%: release build/env-measure/installed
 	$(MEASURE) validation/studies/study.py $* $(call keep,validation,$*)
 
 validate-published: release $(NEEDS_SHELL)
-	(echo '<!-- `make validate STUDIES=published` writes this file. -->'; \
+	(echo '# Published tables'; echo; echo '`make validate STUDIES=published` writes this file.'; \
+	echo 'Each cell has our figure, and in brackets the printed one and any by an independent program.'; \
 	for table in validation/tables/*.sql; do \
-	    echo; echo "### $$table"; echo; \
+	    echo; echo "## $$table"; echo; \
 	    $(RUN) -markdown -bail -cmd "SET VARIABLE trials = $(TRIALS)" -cmd ".read validation/common.sql" \
 	        -cmd ".read $$table" -f validation/show.sql || exit 1; \
 	done) $(call keep,validation,published)

@@ -31,5 +31,6 @@ STUDIES: dict[str, Callable[[], None]] = {
 if __name__ == "__main__":
     if len(sys.argv) != 2 or sys.argv[1] not in STUDIES:
         sys.exit(f"Name one of these studies: {', '.join(STUDIES)}")
-    print(f"<!-- `make validate STUDIES={sys.argv[1]}` writes this file. -->")
+    print(f"# Study: {sys.argv[1]}\n\n`make validate STUDIES={sys.argv[1]}` writes this file.")
+    print("[Validation](../../docs/validation.md) explains its measures.")
     STUDIES[sys.argv[1]]()
