@@ -266,7 +266,8 @@ explain! {
     SkippedValues =>
         "A row with a NULL in any column was dropped whole. SQL drops it only from the aggregates that read \
         that column, so `sum(x) / count(*)` differs.",
-        "Decide what a NULL means. If it means 0, write `coalesce(x, 0)`. Naming either rule with `nulls` \
+        "Decide what a NULL means. If it means 0, write `coalesce(x, 0)`. Keep `'row'` if the aggregates must describe the same rows, as in a ratio of covariances. \
+        Naming either rule with `nulls` \
         settles the note.";
     SkippedFromTotal =>
         "The estimate is right. But the method that you named takes the number of rows that have a value as \
