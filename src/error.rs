@@ -14,7 +14,7 @@ pub enum Error {
     /// The data contradict the call.
     #[error("{0}")]
     Data(String),
-    /// The group is too thin or odd for an answer: its numbers are NULL, and the note says why.
+    /// The group is too thin or odd for an answer: its numbers are NULL, except perhaps the estimate, and the note says why.
     #[error("{0}")]
     Thin(Note),
     /// The memory budget is used up.

@@ -1,6 +1,6 @@
 //! The `list_` form of each aggregate, in which every column is a list. The [macros](super::macros) call it.
 //!
-//! A macro passes its call as one STRUCT, which keeps the names that such a host would drop.
+//! A macro passes its call as one STRUCT, which keeps the names that a host before DuckDB 2.0 would drop.
 
 use super::{FUNCTIONS, Form, Function, NamedOption, SqlArgument, SqlType, TypeKind};
 

@@ -19,7 +19,7 @@ pub(super) struct MethodRules {
     traits: &'static [MethodTrait],
 }
 
-/// The statistics that a method is valid for. `suitability.rs` has the test and the message for each.
+/// The statistics that a method is valid for. `Study::needs_of_statistic` has the test and the message for each.
 #[derive(Clone, Copy)]
 pub(crate) enum Statistics {
     Any,

@@ -365,6 +365,7 @@ fn check_can_calibrate(study: &Study, method: Method, resampling: Resampling) ->
     Ok(())
 }
 
+/// The options that [`Request::bootstrap`] takes, apart from a series'.
 pub(super) const BOOTSTRAP: &[&str] =
     &["reps", "seed", "scheme", "draws", "family", "noise", "bandwidth", "complementary", "min_size"];
 
@@ -383,7 +384,7 @@ impl Request {
             || self.has("block")
     }
 
-    /// The default simulates if they or `resample_reps` say anything of how to.
+    /// The default simulates if the options or `resample_reps` say anything of how to.
     pub(super) fn replication(&self) -> Replication {
         let is_said = ["reps", "seed", "scheme", "draws", "calibrate"].iter().any(|option| self.has(option));
         if is_said || self.settings.reps.is_some() { Replication::Always } else { Replication::IfNeeded }
@@ -395,7 +396,7 @@ impl Request {
         if design.sampling.is_independent() { self.replication() } else { Replication::IfNeeded }
     }
 
-    /// Whether they ask for rows that are not the sample's own.
+    /// Whether the options ask for rows that are not the sample's own.
     pub(super) fn draws_new_rows(&self) -> bool {
         self.has("family") || matches!(self.peek_choice("scheme"), Some(Resampling::Model(_)))
     }

@@ -1,6 +1,6 @@
 //! The design's covariance: from each unit's influence to a standard error and its degrees of freedom.
 //!
-//! Every standard error that does not come from resampling is computed here. `units` has the formulas for independent
+//! Every standard error that comes from influence values is computed here. `units` has the formulas for independent
 //! units and for series. Each other kind of [`Sampling`] is a [`Variant`] in a file of its own, which builds on those.
 //!
 //! A variant may read sums of the influence values, such as each item's or each replicate's. Corrected values hold

@@ -1,6 +1,6 @@
-//! The only code that knows DuckDB: one generic aggregate over the catalog.
+//! The only code that knows DuckDB: one generic aggregate and one generic scalar over the catalog.
 //!
-//! `view`, `column`, `chunk` and `write` know how vectors lie in memory. `aggregate` and `scalar` know what
+//! `column` and `write` know how vectors lie in memory, and `batch` decodes a chunk's rows. `aggregate` and `scalar` know what
 //! a function does with them, and `store` owns the rows.
 //! `v2` and `v1` say so in each C API, for the main and portable builds.
 

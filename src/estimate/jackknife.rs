@@ -255,7 +255,7 @@ struct ArmJackknife<'a> {
     /// Empty if one cell holds the whole arm.
     cell_totals: Vec<Vec<Sum>>,
     leave_outs: Vec<LeaveOut<'a>>,
-    /// For each cell and rank term. Empty if one cell holds the whole arm.
+    /// For each cell and row term. Empty if one cell holds the whole arm.
     reweighting: Vec<Rescaling>,
 }
 

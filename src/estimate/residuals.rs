@@ -207,7 +207,7 @@ struct ResponseWeights {
 }
 
 impl ResponseWeights {
-    /// The pulls on the outputs of `fit`, if those are the coefficients of one least-squares model, in order.
+    /// The response weights for the outputs of `fit`, if those are the coefficients of one least-squares model, in order.
     pub(crate) fn new(fit: &Fit, budget: &Budget) -> Result<Option<Self>> {
         let (sample, profile) = (fit.sample, fit.statistic.profile(0));
         let Measure::Coefficient { intercept, link: Link::Identity, .. } = profile.measure else {
@@ -235,7 +235,7 @@ impl ResponseWeights {
         Ok(Some(Self { by_row, _memory: memory }))
     }
 
-    /// Each row's pull on one output.
+    /// Each row's weight in one output.
     fn on(&self, output: usize) -> &[f64] {
         &self.by_row.as_slice()[output * self.by_row.nrows()..][..self.by_row.nrows()]
     }

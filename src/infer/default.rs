@@ -24,7 +24,7 @@ pub(crate) enum Purpose {
     Model,
 }
 
-/// The default's method. Of the data's values, it asks only whether they are flags and whether the arms have one sign.
+/// The default's method. Of the data's values, it asks only whether there are just two, whether the masses are even, and whether the arms have one sign.
 pub(crate) fn method(estimator: &Estimator, settings: &Settings, purpose: Purpose) -> Method {
     let (statistic, is_alone) = (estimator.statistic, purpose == Purpose::Statistic);
     if settings.names_scheme {

@@ -78,7 +78,7 @@ impl Lowess<'_> {
     pub(crate) fn local(&self, at: f64, trust: impl Fn(usize) -> f64) -> f64 {
         let Self { x, y, weights, .. } = *self;
         let (near, bandwidth) = self.neighbourhood(at);
-        // The line is fitted to u, which is x in reaches from `at`, and v, which is y less an origin.
+        // The line is fitted to u, which is x in bandwidths from `at`, and v, which is y less an origin.
         let (mut total, mut sums) = (0.0, [0.0; 4]);
         let origin = y.get(near.start).copied().unwrap_or(0.0);
         for i in near {

@@ -260,8 +260,8 @@ impl<'a> MetricData<'a> {
     }
 
     /// Hands `summarize` the estimator for a row of a readout. Equal units may be deduplicated, so `summarize` is also
-    /// told where each one is: its place in
-    /// the estimator's sample, and its key and factor in an influence sketch, given the arrangement's `keys`.
+    /// told where each one is: its place in the estimator's sample, and its key and factor in an influence sketch,
+    /// given the arrangement's `keys`.
     pub(super) fn estimate_deduplicated<T>(
         &self,
         focus: &Focus,

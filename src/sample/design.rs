@@ -36,7 +36,7 @@ pub struct Comparison {
     pub control: Option<Label>,
     /// The treatment's label. If both are named, rows with other labels are left out.
     pub treatment: Option<Label>,
-    /// How many groups there may be.
+    /// How many arms there may be.
     pub count: ArmCount,
     /// Whether a unit may have rows in both arms.
     pub shared_units: bool,

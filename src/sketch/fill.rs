@@ -156,7 +156,7 @@ pub(crate) const BLOCK: usize = 512;
 /// A block is added in pieces of one length, whose loops leave no remainder.
 const PIECE: usize = 128;
 
-/// The weights of this many sets of units, each at most 8, add up within 16 bits.
+/// The weights of this many sets of units add up within 16 bits, as a weight is at most 8.
 const MOST_SETS: usize = 1 << 10;
 
 /// For each lane, its plain sum over `units` and then its weighted sum in each of `reps` replicates.

@@ -13,7 +13,7 @@ use crate::number::{Moments, whole_power};
 use crate::sample::Skip;
 use crate::statistic::{Measure, Profile, Sums};
 
-/// Which of an arm's lines of sums: the observed ones, or a replicate's.
+/// The place of the observed sum in a line of sums. Each replicate's follows it.
 const OBSERVED: usize = 0;
 
 /// Replicates that differ from the estimate by no more than this share of it differ by rounding.

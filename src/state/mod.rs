@@ -34,7 +34,7 @@ const VERY_MANY_ROWS: u64 = 1 << 21;
 /// Clusters are then summed up if some piece has this many rows, which take more room than its sums.
 const MANY_IN_CLUSTER: f64 = 16.0;
 
-/// The sums of clusters and of replicates lie scattered in memory, and are quicker to add to in batches of this many rows for each piece, up to very many.
+/// The sums of clusters and of replicates lie scattered in memory, and are quicker to add to in batches of this many rows for each piece, up to [`VERY_MANY_ROWS`] in all.
 const ROWS_FOR_CLUSTER: usize = 16;
 
 #[derive(Clone, Default)]

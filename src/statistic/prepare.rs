@@ -221,7 +221,7 @@ impl Statistic {
     }
 }
 
-/// Whether there are more than the two that a proportion has.
+/// Whether there are more distinct `values` than the two that a proportion has.
 fn has_three_values(mut values: impl Iterator<Item = f64>) -> bool {
     let Some(first) = values.next() else { return false };
     let Some(second) = values.find(|&x| x != first) else { return false };
@@ -231,8 +231,8 @@ fn has_three_values(mut values: impl Iterator<Item = f64>) -> bool {
 // Merging the rows of each cluster, for a statistic that cannot tell the difference.
 //
 // A mean or a ratio reads only each cluster's count and sums. So its rows may be replaced by
-// copies of their mean, which are stored once, or for a ratio by one row of their sums. The default's
-// plan also asks whether the values are flags, and whether they have one sign. Rows are merged only
+// copies of their mean, which are stored once, or for a ratio by one row of their sums. The default
+// also asks whether the values are flags, and whether they have one sign. Rows are merged only
 // where its answers stay the same.
 
 /// Smaller clusters would save less than merging them costs.

@@ -1,4 +1,4 @@
-//! Smooth functions of sums under any scheme: add up lanes as units are drawn, and store no weights.
+//! Smooth functions of sums under any scheme that does not rescale its rows: add up lanes as units are drawn, and store no weights.
 
 use std::iter;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! Quantiles, the MAD, and trimmed and tail means under any scheme, with no pass along their sorted rows.
+//! Quantiles, the MAD, and trimmed and tail means under any scheme that does not rescale its rows, with no pass along their sorted rows.
 //!
 //! A replicate tallies the weights of each term's [`Condensed`] line. The rare one that ends outside a
 //! window is drawn again by the general loop, with the same random numbers. So the width of the windows

@@ -1,6 +1,6 @@
-//! Gini's coefficient and the area under the ROC curve.
+//! Gini's coefficient, the area under the ROC curve, and average precision.
 //!
-//! Both rest on Q = Σᵢ Σⱼ wᵢ wⱼ vᵢ sign(xᵢ - xⱼ), for a sorted column x and a mark v on each row.
+//! The first two rest on Q = Σᵢ Σⱼ wᵢ wⱼ vᵢ sign(xᵢ - xⱼ), for a sorted column x and a mark v on each row.
 
 use smallvec::SmallVec;
 

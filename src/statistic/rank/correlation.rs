@@ -1,4 +1,4 @@
-//! The form that Spearman's and Kendall's correlations share: Σab / √(Σa² Σb²), for scores a of x and b of y.
+//! Spearman's and Kendall's correlations. Both have the form Σab / √(Σa² Σb²), for scores a of x and b of y.
 
 use smallvec::SmallVec;
 

@@ -481,7 +481,7 @@ pub(crate) struct Condensed<'a> {
 }
 
 impl<'a> Condensed<'a> {
-    /// The short line of a `term` that is a band, with windows that `half_width` this share of the weight to each side.
+    /// The short line of a `term` that is a band, with windows that reach the share `half_width` of the weight to each side.
     pub(crate) fn new(
         term: &'a dyn RowTerm,
         view: &View<'a>,

@@ -1,7 +1,7 @@
 //! Aggregates that need their values in order.
 //!
 //! Each column is sorted once. A resample only changes the weights along it, so no replicate
-//! sorts, and each aggregate here can leave out a unit without another pass over the rows.
+//! sorts, and each aggregate here can leave out a unit without another pass over the rows, except a cluster from Spearman's correlation.
 
 pub(super) mod classes;
 pub(super) mod concordance;
