@@ -1,6 +1,7 @@
 -- Helpers for the test files. A failed comparison shows the value that was found.
+-- DuckDB takes NaN <= NaN for true, so a tolerance that is computed must be finite.
 CREATE TEMP MACRO near(found, expected, tolerance) AS
-    CASE WHEN abs(found - expected) <= tolerance THEN 'ok' ELSE coalesce(found::VARCHAR, 'NULL') END;
+    CASE WHEN abs(found - expected) <= tolerance AND isfinite(tolerance::DOUBLE) THEN 'ok' ELSE coalesce(found::VARCHAR, 'NULL') END;
 
 -- Within 4.5 standard errors, for a share of `reps` draws and for an se from `reps` replicates
 -- of excess kurtosis at most 2 (Efron & Tibshirani 1993, eq. 6.9).

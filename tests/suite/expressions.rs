@@ -6,7 +6,7 @@ use resample::resample::scheme::Generator;
 use resample::statistic::{MAX_DEPTH, MAX_LENGTH, Statistic};
 
 use crate::shell::Shell;
-use crate::support::{assert_close, generator};
+use crate::support::{assert_close, assert_close_or_both_nan, generator};
 
 fn pick(generator: &mut Generator, choices: &[&'static str]) -> &'static str {
     choices.choose(generator).unwrap()
@@ -218,7 +218,7 @@ fn agrees(shell: &mut Shell, text: &str, options: &str, theirs: &str) -> bool {
         "SELECT coalesce(({theirs})::DOUBLE, 'nan'),
                 coalesce(boot_ci(t, '{quoted}', {options}, method := 'normal', scheme := 'bayesian', reps := 2).estimate, 'nan') FROM t"
     ));
-    assert_close(found[1], found[0], 1e-8 * (1.0 + found[0].abs()), text);
+    assert_close_or_both_nan(found[1], found[0], 1e-8 * (1.0 + found[0].abs()), text);
     found[0].is_finite()
 }
 

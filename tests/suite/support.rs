@@ -104,13 +104,22 @@ pub fn table(rows: &[Row], inputs: &[impl Column], design: &Design) -> Table {
     table
 }
 
+/// An infinity is close only to itself, and NaN to nothing. An infinite tolerance allows no difference.
+pub fn is_close(found: f64, expected: f64, tolerance: f64) -> bool {
+    found == expected || tolerance.is_finite() && (found - expected).abs() <= tolerance
+}
+
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64, tolerance: f64, what: &str) {
-    let both_undefined = !found.is_finite() && !expected.is_finite();
-    assert!(
-        both_undefined || (found - expected).abs() <= tolerance,
-        "{what}: {found} is not {expected} ± {tolerance}"
-    );
+    assert!(is_close(found, expected, tolerance), "{what}: {found} is not {expected} ± {tolerance}");
+}
+
+/// [`assert_close`] for a value that may be undefined, in which case both must be NaN.
+#[track_caller]
+pub fn assert_close_or_both_nan(found: f64, expected: f64, tolerance: f64, what: &str) {
+    if !(found.is_nan() && expected.is_nan()) {
+        assert_close(found, expected, tolerance, what);
+    }
 }
 
 /// Checks that `found` of `trials` is what a chance of `expected` gives.
@@ -168,7 +177,10 @@ pub fn assert_same_law(a: &[f64], b: &[f64], what: &str) {
     assert!(largest < limit, "{what}: the distributions differ by {largest}, above {limit}");
 }
 
-/// A value as a key that rounding noise does not change. Undefined values share one.
+/// A value as a key that rounding noise does not change. Each infinity has its own, and so has NaN.
 pub fn outcome(value: f64) -> i64 {
-    if value.is_finite() { (value * 1e7 + 0.123).floor() as i64 } else { i64::MAX }
+    let key = (value * 1e7 + 0.123).floor();
+    assert!(!value.is_finite() || key.abs() < 1e18, "{value} is too large for a key");
+    // The cast takes the infinities to the ends of the range.
+    if value.is_nan() { i64::MAX - 1 } else { key as i64 }
 }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::cross::DESIGNS;
 use crate::shell::Shell;
-use crate::support::SIGMAS;
+use crate::support::{SIGMAS, is_close};
 
 /// No test here makes more checks than this.
 const MOST_CHECKS: f64 = 5000.0;
@@ -109,7 +109,7 @@ impl Checks {
     /// Two NULLs are not a comparison, and one is a failure.
     pub fn close(&mut self, what: &str, found: f64, expected: f64, tolerance: f64, calls: [&String; 2]) {
         if !(found.is_nan() && expected.is_nan()) {
-            let holds = found == expected || (found - expected).abs() <= tolerance;
+            let holds = is_close(found, expected, tolerance);
             self.check(holds, &format!("{what}: {found:?} is not {expected:?} ± {tolerance:.1e}"), calls);
         }
     }
