@@ -100,10 +100,10 @@ fn check_rows(shell: &mut Shell, metrics: &[&str], options: &str, of_arm: impl F
             condition => (metric.clone(), condition),
         };
         let query = format!(
-            "SELECT ci.estimate, ci.se, ci.lower, ci.upper, ci.mc_error
+            "SELECT ci.estimate, ci.se, ci.lower, ci.upper, ci.mc_error, ci.reps
              FROM (SELECT boot_ci(t, '{metric}'{own_options}) AS ci FROM t WHERE {kept})"
         );
-        let [own_estimate, own_se, own_lower, own_upper, own_error] = shell.numbers(&query)[..] else {
+        let [own_estimate, own_se, own_lower, own_upper, own_error, reps] = shell.numbers(&query)[..] else {
             panic!()
         };
         assert_close(estimate, own_estimate, 1e-9 * se, &query);
@@ -117,15 +117,14 @@ fn check_rows(shell: &mut Shell, metrics: &[&str], options: &str, of_arm: impl F
             }
             continue;
         }
-        // A standard error from 2,000 replicates has a relative error of about 1 / √2000 at most.
-        let is_simulated = mc_error + own_error > 0.0 || metric.contains("p90");
-        assert_close(se, own_se, se * if is_simulated { SIGMAS / 2000_f64.sqrt() } else { 1e-7 }, &query);
-        for (found, expected) in [(lower, own_lower), (upper, own_upper)].into_iter().filter(|(a, b)| a != b)
-        {
+        // Two standard errors from B replicates each differ by a share of about 1 / √B.
+        assert_close(se, own_se, se * if reps > 0.0 { SIGMAS / reps.sqrt() } else { 1e-7 }, &query);
+        for (found, expected) in [(lower, own_lower), (upper, own_upper)] {
             assert_close(
                 found,
                 expected,
-                SIGMAS * libm::hypot(mc_error, own_error) + share_of_width * se.max(upper - estimate),
+                SIGMAS * libm::hypot(mc_error, own_error)
+                    + share_of_width * se.max((expected - estimate).abs()),
                 &query,
             );
         }
