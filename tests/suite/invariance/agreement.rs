@@ -1,6 +1,6 @@
 //! Every path's standard error against the jackknife's, and the default test against the default interval.
 
-use super::checks::{Checks, error_of_se, sigmas};
+use super::checks::{Checks, sigmas};
 use super::cross::{DESIGNS, Design, Kind, MEAN, Statistic, Study, Unit, cross};
 use super::pair::UNITS;
 
@@ -14,9 +14,6 @@ const SECOND_ORDER: f64 = 15.0 / (MANY as f64 / 3.0);
 /// Enough to tell the 29% that strata of two take from an error.
 const REPS: f64 = 1000.0;
 
-/// For the slowest schemes. Losing a design changes an error severalfold, which even these can tell.
-const FEW_REPS: f64 = 200.0;
-
 /// How an error compares with the jackknife's in strata of n units.
 #[derive(Clone, Copy)]
 enum InSmallStrata {
@@ -25,16 +22,42 @@ enum InSmallStrata {
     PlugIn,
     /// √((n - 1) / (n + 1)) of it.
     Dirichlet,
-    /// Within a share 1 / n of it.
-    Near,
+    /// That of a Poisson number of draws, given that there are any.
+    PoissonDraws,
+    /// That of the units which a coin keeps, given that it keeps any.
+    CoinTosses,
 }
 
-use InSmallStrata::{Dirichlet, Near, PlugIn, Unbiased};
+use InSmallStrata::{CoinTosses, Dirichlet, PlugIn, PoissonDraws, Unbiased};
+
+impl InSmallStrata {
+    /// The variance of a stratum's mean, as a share of s² / n.
+    fn share_of_variance(self, n: f64) -> f64 {
+        // The mean of 1 / k over k ≥ 1, where `rise(k)` is the chance of k over that of k - 1.
+        let mean_reciprocal = |rise: &dyn Fn(f64) -> f64| {
+            let (mut chance, mut total, mut sum) = (1.0, 0.0, 0.0);
+            for k in (1..50).map(f64::from) {
+                chance *= rise(k);
+                (total, sum) = (total + chance, sum + chance / k);
+            }
+            sum / total
+        };
+        match self {
+            Unbiased => 1.0,
+            PlugIn => (n - 1.0) / n,
+            Dirichlet => (n - 1.0) / (n + 1.0),
+            // The mean of k draws has the variance s² (n - 1) / nk with replacement, and s² (1 / k - 1 / n) without.
+            PoissonDraws => (n - 1.0) * mean_reciprocal(&|k| n / k),
+            CoinTosses => n * mean_reciprocal(&|k| (n + 1.0 - k) / k) - 1.0,
+        }
+    }
+}
 
 /// A standard error, and the call that it comes from.
 struct Error {
     call: String,
     se: f64,
+    /// The replicates that it comes from, or 0 if it is not simulated.
     reps: f64,
 }
 
@@ -52,14 +75,10 @@ impl Jackknife {
     }
 
     fn check(&self, checks: &mut Checks, error: &Error, bias: InSmallStrata) {
-        let (factor, slack) = match (bias, self.design.small_cell) {
-            (Unbiased, _) | (_, None) => (1.0, 0.0),
-            (PlugIn, Some(n)) => (((n - 1.0) / n).sqrt(), 0.0),
-            (Dirichlet, Some(n)) => (((n - 1.0) / (n + 1.0)).sqrt(), 0.0),
-            (Near, Some(n)) => (1.0, 1.0 / n),
-        };
-        let expected = factor * self.se;
-        let tolerance = (SECOND_ORDER + slack + sigmas() * error_of_se(error.reps)) * expected;
+        let expected = self.se * self.design.small_cell.map_or(1.0, |n| bias.share_of_variance(n).sqrt());
+        // With so many units the replicates are normal, and their spread has the relative error 1 / √2B.
+        let simulation = if error.reps > 0.0 { sigmas() / (2.0 * error.reps).sqrt() } else { 0.0 };
+        let tolerance = (SECOND_ORDER + simulation) * expected;
         checks.close("se", error.se, expected, tolerance, [&error.call, &self.call]);
     }
 
@@ -70,10 +89,10 @@ impl Jackknife {
         }
     }
 
-    /// Checks the `se` of an interval, unless the call is refused.
-    fn check_interval(&self, checks: &mut Checks, call: String, bias: InSmallStrata) {
+    /// Checks the `se` of an interval, unless the call is refused. It is the design's, even if the limits are simulated.
+    fn check_interval(&self, checks: &mut Checks, call: String) {
         if let Some(interval) = checks.interval(&call) {
-            self.check(checks, &Error { call, se: interval.se, reps: interval.reps }, bias);
+            self.check(checks, &Error { call, se: interval.se, reps: 0.0 }, Unbiased);
         }
     }
 }
@@ -90,30 +109,26 @@ fn every_scheme_gives_the_jackknifes_error() {
         ("scheme := 'ordinary'", PlugIn),
         ("draws := 'n-1'", Unbiased),
         ("scheme := 'bayesian'", Dirichlet),
-        ("scheme := 'poisson'", Near),
+        ("scheme := 'poisson'", PoissonDraws),
         ("scheme := 'half'", Unbiased),
     ];
     let slow = [
         ("scheme := 'balanced'", PlugIn),
         ("scheme := 'importance'", PlugIn),
-        ("scheme := 'subsample'", Near),
+        ("scheme := 'subsample'", CoinTosses),
         // A model of the rows keeps their variance, but not the higher moments that other errors rest on.
-        ("scheme := 'smoothed'", Near),
-        ("scheme := 'parametric'", Near),
+        ("scheme := 'smoothed'", PlugIn),
+        ("scheme := 'parametric'", PlugIn),
     ];
     for (case, (design, statistic)) in jackknife_cases().enumerate() {
         let study = statistic.under(design);
         let jackknife = Jackknife::new(&mut checks, design, &study);
         // The mean takes every scheme, and the other statistics take the quick ones in turn.
-        let chosen = if statistic == MEAN {
-            [quick.map(|scheme| (scheme, REPS)), slow.map(|scheme| (scheme, FEW_REPS))].concat()
-        } else {
-            vec![(quick[case % quick.len()], REPS)]
-        };
-        for ((scheme, bias), reps) in chosen {
+        let chosen = if statistic == MEAN { [quick, slow].concat() } else { vec![quick[case % quick.len()]] };
+        for (scheme, bias) in chosen {
             if !statistic.is_poisson_total(scheme) {
-                let call = study.with(&format!("{scheme}, reps := {reps}")).call("boot_se");
-                jackknife.check_number(&mut checks, call, reps, bias);
+                let call = study.with(&format!("{scheme}, reps := {REPS}")).call("boot_se");
+                jackknife.check_number(&mut checks, call, REPS, bias);
             }
         }
         if design.small_cell == Some(2.0) {
@@ -150,22 +165,18 @@ fn intervals_and_tests_rest_on_the_jackknifes_error() {
         let study = statistic.under(design);
         let jackknife = Jackknife::new(&mut checks, design, &study);
         jackknife.check_number(&mut checks, study.call("delta_se"), 0.0, PlugIn);
-        jackknife.check_interval(
-            &mut checks,
-            study.with(&format!("reps := {REPS}")).call("boot_ci"),
-            Unbiased,
-        );
+        jackknife.check_interval(&mut checks, study.with(&format!("reps := {REPS}")).call("boot_ci"));
         let student = study.with("method := 'student'").call("boot_ci");
-        jackknife.check_interval(&mut checks, student.clone(), Unbiased);
+        jackknife.check_interval(&mut checks, student.clone());
 
         // So near the estimate, a statistic is the same on any scale. It owes nothing to the replicates.
         let null = checks.interval(&student).unwrap().estimate - 0.1 * jackknife.se;
-        for (method, bias) in [("", Unbiased), ("method := 'shift'", Near)] {
+        for method in ["", "method := 'shift'"] {
             let call =
                 study.with(method).with(&format!("null_value := {null:e}, reps := 99")).call("boot_test");
             if let Some(test) = checks.test(&call) {
                 let se = (test.estimate - null) / test.statistic;
-                jackknife.check(&mut checks, &Error { call, se, reps: 0.0 }, bias);
+                jackknife.check(&mut checks, &Error { call, se, reps: 0.0 }, Unbiased);
             }
         }
     }
@@ -196,13 +207,13 @@ fn a_models_coefficients_have_the_jackknifes_errors() {
         let predictor = if design.arm.is_some() { "arm" } else { "y" };
         let (table, design) = (design.table, design.without_arms());
         for (options, bias, reps) in [
-            ("", Unbiased, REPS),
+            ("", Unbiased, 0.0),
             (", method := 'percentile'", PlugIn, REPS),
-            (", scheme := 'wild'", Near, FEW_REPS),
-            (", scheme := 'wild', method := 'percentile'", Near, FEW_REPS),
+            (", scheme := 'wild'", PlugIn, REPS),
+            (", scheme := 'wild', method := 'percentile'", PlugIn, REPS),
         ] {
             let call =
-                format!("boot_lm(x, {predictor}{}{options}, reps := {reps}) FROM {table}", design.options());
+                format!("boot_lm(x, {predictor}{}{options}, reps := {REPS}) FROM {table}", design.options());
             let Some(errors) = checks.read::<2>("r[1].se, r[2].se", &call) else { continue };
             for (term, se) in errors.into_iter().enumerate() {
                 let study = design.study("x", &format!("coef({term}, x, {predictor})"));
