@@ -40,7 +40,30 @@ def ideal_bca(y, z, tie):
     return np.quantile(values, levels, weights=chances, method="inverted_cdf")
 
 
+def loh_upper_limits(x, z):
+    """Upper limits for the mean of each row of `x`, with no, one and two Edgeworth terms (Loh 1991)."""
+    n, s = x.shape[-1], x.std(-1, ddof=1)
+    g, k, term = stats.skew(x, -1), stats.kurtosis(x, -1), (2 * z * z + 1) / (6 * np.sqrt(n))
+    r = (z * z + 3) / 4 + k * (3 * z * z + 5) / 12 - g * g * (16 * z * z + 23) / 72
+    distances = [
+        s * z,
+        s * (z + stats.moment(x, 3, -1) / s**3 * term),
+        x.std(-1) * (z + g * term + z * r / n),
+    ]
+    return x.mean(-1) + np.array(distances) / np.sqrt(n)
+
+
+def print_loh(x, level):
+    """The three limits, how often each covers on resamples, and each once it is calibrated by that."""
+    z, draws = stats.norm.ppf(level), np.random.default_rng(0).choice(x, (1_000_000, len(x)))
+    covers = np.mean(loh_upper_limits(draws, z) >= x.mean(), axis=1)
+    calibrated = [loh_upper_limits(x, 2 * z - stats.norm.ppf(c))[k] for k, c in enumerate(covers)]
+    print("loh", loh_upper_limits(x, z), covers, calibrated, "lower", -loh_upper_limits(-x, z))
+
+
 def main():
+    print_loh(np.exp(1.5 * np.sin(np.arange(20) ** 2)), 0.95)
+
     print("ideal BCa", [ideal_bca(patch.y.to_numpy(), patch.z.to_numpy(), tie) for tie in (0, 0.5)])
     print("student", stats.ttest_1samp(control, 0).confidence_interval(0.9))
     print("welch", stats.ttest_ind(treated, control, equal_var=False).confidence_interval(0.9))
