@@ -5,7 +5,7 @@ use crate::support::{SIGMAS, assert_close, assert_share, files};
 
 const TRIALS: f64 = 1500.0;
 
-/// The slowest calls get only the first of those trials in `make test`, and all of them in `make validate`.
+/// The slowest calls get only the first of those trials in `make test`, which show their limits' distances well and their coverage poorly.
 const FIRST_TRIALS: f64 = 150.0;
 
 /// A shell whose table `t` has `n` rows `i` for each `trial`, with independent normals `a` and `b`,
@@ -209,16 +209,16 @@ fn the_reported_simulation_error_is_the_spread_over_seeds() {
     }
 }
 
-/// Checks each pair of `boot_ci`'s arguments and their true value, on `count` samples.
-fn check_large_samples(calls: &[(impl AsRef<str>, f64)], count: f64) {
-    let shell = &mut some_trials(160, count);
+/// Checks each pair of `boot_ci`'s arguments and their true value in samples of 160 rows.
+fn check_large_samples(calls: &[(impl AsRef<str>, f64)]) {
+    let shell = &mut trials(160);
     shell.rows("SET resample_reps = 199");
     for (call, truth) in calls {
         let call = format!("boot_ci({}, level := 0.9)", call.as_ref());
         assert_share(
             share(shell, &format!("{truth} BETWEEN {call}.lower AND {call}.upper")),
             0.9,
-            count,
+            TRIALS,
             &call,
         );
     }
@@ -259,34 +259,52 @@ fn interval_methods_cover_in_large_samples() {
         ]
         .map(|(call, truth)| (call.to_string(), truth)),
     );
-    check_large_samples(&calls, TRIALS);
+    check_large_samples(&calls);
 }
 
+/// Each has the true value 0, and this variance times n. With the normal quartile q, that of the trimmed mean is
+/// 4 × (1/2 - 2qφ(q) + q² / 2).
 const SLOWEST_INTERVALS: [(&str, f64); 3] = [
-    ("a, 'trimmed_mean', method := 'robbins_monro'", 0.0),
-    ("a, scheme := 'balanced'", 0.0),
-    ("a, scheme := 'importance'", 0.0),
+    ("a, 'trimmed_mean', method := 'robbins_monro'", 1.1952),
+    ("a, scheme := 'balanced'", 1.0),
+    ("a, scheme := 'importance'", 1.0),
 ];
 
 #[test]
-fn the_slowest_intervals_cover_in_the_first_large_samples() {
-    check_large_samples(&SLOWEST_INTERVALS, FIRST_TRIALS);
+fn the_slowest_intervals_lie_as_far_from_a_normal_estimate_as_theory_says() {
+    // The normal 95% point, and the normal density there.
+    const Z: f64 = 1.644_854;
+    const DENSITY: f64 = 0.103_136;
+    let shell = &mut some_trials(160, FIRST_TRIALS);
+    for (call, variance) in SLOWEST_INTERVALS {
+        let found = shell.numbers(&format!(
+            "SELECT count(half), avg(half), stddev(half), avg(offcentre), stddev(offcentre)
+             FROM (SELECT (upper - lower) / 2 / exact AS half, ((upper + lower) / 2 - estimate) / exact AS offcentre
+                   FROM (SELECT unnest(boot_ci({call}, level := 0.9, reps := 199)), sqrt({variance} / 160) AS exact FROM t GROUP BY trial))"
+        ));
+        let allowed = |spread: f64| SIGMAS * spread / FIRST_TRIALS.sqrt();
+        assert_eq!(found[0], FIRST_TRIALS, "{call}");
+        // A limit is a whole replicate, and so may lie one rank in 200 from its level.
+        assert_close(found[1], Z, allowed(found[2]) + 1.0 / (200.0 * DENSITY), call);
+        assert_close(found[3], 0.0, allowed(found[4]), call);
+        // Those tolerances rest on the limits' own spread, so it is bounded by twice that of one plain quantile.
+        assert!(found[2].max(found[4]) < 2.0 * (0.05 * 0.95 / 199_f64).sqrt() / DENSITY, "{call}: {found:?}");
+    }
 }
 
 #[test]
 #[ignore = "make validate runs it"]
 fn the_slowest_intervals_cover_in_all_the_large_samples() {
-    check_large_samples(&SLOWEST_INTERVALS, TRIALS);
+    check_large_samples(&SLOWEST_INTERVALS.map(|(call, _)| (call, 0.0)));
 }
 
-/// The simulated tables have fewer trials than `make validate` gives them, and wider tolerances to match.
+/// Loh's tables are left to `make validate`. His methods differ by a few points of coverage, which takes thousands of
+/// trials to show, and make an interval of every resample. tests/sql/methods.test checks their limits.
 #[test]
 fn the_published_tables_are_reproduced() {
-    for table in files("validation/tables", "sql") {
+    for table in files("validation/tables", "sql").into_iter().filter(|table| !table.contains("/loh_")) {
         let mut shell = Shell::on_one_thread();
-        // Loh's methods make an interval of every resample, so a trial costs some thirty times as much.
-        let trials = if table.contains("/loh_") { 50 } else { 500 };
-        shell.rows(&format!("SET VARIABLE trials = {trials}"));
+        shell.rows("SET VARIABLE trials = 2000");
         assert_eq!(shell.send(&format!(".read validation/common.sql\n.read {table}")), "", "{table}");
         assert!(shell.numbers("SELECT count(*) FROM checks")[0] >= 4.0, "{table}");
         assert_eq!(shell.rows("FROM disagreements"), Vec::<Vec<String>>::new(), "{table}");
