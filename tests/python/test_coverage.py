@@ -1,6 +1,8 @@
-"""A small version of the studies in validation/studies, on their tuning tables.
+"""A small version of the studies in validation/studies, mostly on tables that none of them uses.
 
-The seed is fixed. Each bound allows three standard errors, which is 1.5 points for a rate near 5% or 95%.
+No rule of the default was fitted to those, and none should be. The series and the one-sided limit use tuning
+tables, and so can only show a regression. The seed is fixed. Each bound allows three standard errors,
+which is 0.7 points for a rate near 5% or 95%.
 """
 
 import sys
@@ -14,7 +16,7 @@ from real_kinds import as_clusters, as_rows, as_strata, population, split, windo
 from revenue_study import CONTRASTS, WELCH, generated, measure, real
 from trials import ALPHA, LEVEL, run, samples, standard_error
 
-SEED, TRIALS = 8, 2000
+SEED, TRIALS = 8, 8000
 
 
 def noise(share):
@@ -22,11 +24,11 @@ def noise(share):
 
 
 REAL = {
-    "skewed mean": lambda: as_rows("mean", 50, population("ggplot2/diamonds", "price")),
-    "correlation": lambda: as_rows("corr", 40, population("mlmRev/Hsb82", "ses", "mAch")),
-    "clusters": lambda: as_clusters("mean", 12, population("mlmRev/Hsb82", "mAch", by="school")),
-    "strata": lambda: as_strata("mean", 8, population("ggplot2/diamonds", "price", by="clarity")),
-    "uneven lift": lambda: split("lift", (270, 30), population("ggplot2/diamonds", "price"), lift=0.1),
+    "skewed mean": lambda: as_rows("mean", 50, population("ISLR/Wage", "wage")),
+    "correlation": lambda: as_rows("corr", 40, population("datasets/quakes", "mag", "stations")),
+    "clusters": lambda: as_clusters("mean", 12, population("mlmRev/Chem97", "gcsescore", by="lea")),
+    "strata": lambda: as_strata("mean", 8, population("ISLR/Wage", "wage", by="education")),
+    "uneven lift": lambda: split("lift", (270, 30), population("ISLR/College", "Apps"), lift=0.1),
     "series": lambda: window(250, population("evir/bmw", "dat")),
 }
 
@@ -39,9 +41,15 @@ def test_intervals_cover_real_populations(name):
     assert LEVEL - 0.01 - noise(LEVEL) <= coverage <= LEVEL + 0.02 + noise(LEVEL)
 
 
-@pytest.mark.parametrize(("options", "level"), [("level := 0.99", 0.99), ("alternative := 'less'", LEVEL)])
-def test_other_limits_cover_a_skewed_mean(options, level):
-    problem = REAL["skewed mean"]()
+@pytest.mark.parametrize(
+    ("source", "options", "level"),
+    [
+        (("ISLR/Wage", "wage"), "level := 0.99", 0.99),
+        (("ggplot2/diamonds", "price"), "alternative := 'less'", LEVEL),
+    ],
+)
+def test_other_limits_cover_a_skewed_mean(source, options, level):
+    problem = as_rows("mean", 50, population(*source))
     coverage = run(problem, samples(problem, SEED, TRIALS), options).covers().mean()
     assert coverage >= level - (1 - level) / 5 - noise(level)
 
@@ -53,8 +61,8 @@ def test_equal_arms_have_the_power_of_welchs_t():
 
 @pytest.fixture(scope="module")
 def uneven():
-    """Each scenario's shares, in a 90/10 split of medical spending."""
-    experiment = real((720, 80), population("Ecdat/MedExp", "med"))
+    """Each scenario's shares, in a 90/10 split of colleges' part-time students."""
+    experiment = real((720, 80), population("ISLR/College", "`P.Undergrad`"))
     return {scenario: measure(experiment, scenario, SEED, TRIALS) for scenario in ("null", "gain")}
 
 
