@@ -116,11 +116,12 @@ def check_parity(data, metrics, design):
                 and field not in ("estimate", "value", "control_value")
             ):
                 # Draws follow the rows' order, which other columns settle. Two runs of 2,000 agree on an
-                # error to 2.2%.
+                # error to 2.2%. A tenth of a score moves its normal tail by at most 0.025.
                 in_errors = 4.5 * 2**0.5 * theirs["mc_error"]
-                value = pytest.approx(
-                    value, abs={"lower": in_errors, "upper": in_errors}.get(field, 0.1 * max(theirs["se"], 1))
-                )
+                allowed = {"lower": in_errors, "upper": in_errors, "p_value": 0.05, "chance_greater": 0.025}
+                # A simulation error is itself read from a few dozen replicates.
+                allowed |= {"se": 0.1 * theirs["se"], "mc_error": 0.5 * theirs["mc_error"]}
+                value = pytest.approx(value, abs=allowed.get(field, 0))
             elif isinstance(value, float):
                 value = pytest.approx(value, rel=1e-7, abs=1e-12)
             assert ours[field] == value, (what, field)
