@@ -92,7 +92,9 @@ def test_a_row_of_a_table_is_the_interval_and_the_test(one):
             one(f"{function}(t, '{statistic}'{options})")
             for function in ["boot_ci", "boot_test", "boot_table"]
         )
-        has_its_p = row["p_value"] is None or math.isclose(row["p_value"], test["p_value"], rel_tol=1e-6)
+        has_its_p = "compare" not in options or row["p_value"] == pytest.approx(
+            test["p_value"], rel=1e-6, abs=0
+        )
         has_its_words = all(row[field] == interval[field] for field in ["method", "note"])
         if not (agree(interval, row, 1e-7) and has_its_p and has_its_words):
             wrong.append((statistic, options, interval, row))
