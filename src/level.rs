@@ -3,6 +3,9 @@
 /// The least chance in one tail that is told from 0. An upper limit is found at 1 less this.
 pub(crate) const LEAST_TAIL: f64 = 5e-15;
 
+/// A probability this many standard errors into the upper tail is still told from 1.
+pub(crate) const LARGEST_Z: f64 = 7.0;
+
 /// How near a level may come to 0 or 1. Its tails are then still fifty of the steps that they are rounded to.
 const NEAREST_TO_CERTAIN: f64 = 1e-12;
 

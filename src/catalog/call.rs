@@ -138,7 +138,7 @@ impl SqlCall {
             && !is_from_macro
             && statistics().all(|statistic| statistic.row_terms().is_empty());
         // A macro holds the rows whatever the call keeps.
-        let keeps_rows = is_from_macro || !matches!(self.job.keeping, StateKind::Sums(_));
+        let keeps_rows = is_from_macro || !matches!(self.job.state_kind, StateKind::Sums(_));
         let way_to_sums = self.job.way_to_sums.filter(|_| !is_from_macro);
         let is_report = self.function.takes("margins");
         let ways = [
@@ -172,7 +172,7 @@ impl SqlCall {
     /// Lets go of the rows in `state`, if the call can and they have grown enough for that to pay.
     #[inline]
     pub(crate) fn settle(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
-        match &self.job.keeping {
+        match &self.job.state_kind {
             StateKind::Rows => {}
             StateKind::Sums(plan) if state.is_due() => self.sum_up(plan, state, &budget())?,
             StateKind::Sums(_) => {}
@@ -193,7 +193,7 @@ impl SqlCall {
 
     /// Adds the last rows of a `state` to any sums that it has, so that its result needs no copy of those.
     pub(crate) fn flush(&self, state: &mut State, budget: impl FnOnce() -> Budget) -> Result<()> {
-        match &self.job.keeping {
+        match &self.job.state_kind {
             StateKind::Sums(plan) if state.sums().is_some() => self.sum_up(plan, state, &budget()),
             _ => Ok(()),
         }
@@ -229,7 +229,7 @@ impl SqlCall {
             memory.resize(bytes_of_copy())?;
             states[1..].iter().for_each(|other| state.to_mut().merge(other));
         }
-        let StateKind::Sums(plan) = &self.job.keeping else { return self.run(&state.rows, budget) };
+        let StateKind::Sums(plan) = &self.job.state_kind else { return self.run(&state.rows, budget) };
         // The result must not depend on when the rows were summed up.
         if state.has_rows_to_sum() {
             memory.resize(bytes_of_copy())?;
@@ -315,7 +315,7 @@ pub(crate) struct Job {
     pub(super) fixed: Vec<(&'static str, Value)>,
     /// What it does to its result once that has all its notes.
     last_step: fn(&mut Value),
-    keeping: StateKind,
+    state_kind: StateKind,
     /// What would let it keep sums, if it keeps rows and something would, as the end of a sentence.
     way_to_sums: Option<&'static str>,
 }
@@ -347,14 +347,14 @@ impl Job {
             run: Box::new(run),
             fixed: Vec::new(),
             last_step: |_| (),
-            keeping: StateKind::Rows,
+            state_kind: StateKind::Rows,
             way_to_sums: None,
         }
     }
 
     /// The same job from sums, if there is a `plan` for them.
     pub(super) fn summing(self, plan: Option<Plan>) -> Self {
-        Self { keeping: plan.map_or(StateKind::Rows, |plan| StateKind::Sums(plan.into())), ..self }
+        Self { state_kind: plan.map_or(StateKind::Rows, |plan| StateKind::Sums(plan.into())), ..self }
     }
 
     /// The same job from sums, if all its `settings` need only moments. Otherwise it remembers what stood in the way, for
@@ -384,7 +384,7 @@ impl Job {
     }
 
     pub(super) fn digesting(self) -> Self {
-        Self { keeping: StateKind::Digest, ..self }
+        Self { state_kind: StateKind::Digest, ..self }
     }
 
     /// Gives an interval its level, and the method asked for unless the run names the one that it used.

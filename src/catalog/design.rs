@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::hypothesis::shares::Shares;
 use crate::readout::Adjustments;
 use crate::sample::{
-    ArmCount, Comparison, Covariate, Design, Label, Notation, Pairing, Population, ReplicateWeights, Role,
+    ArmCount, Comparison, Covariate, Crossing, Design, Label, Notation, Population, ReplicateWeights, Role,
     Sampling, Units,
 };
 use crate::statistic::Reweighting;
@@ -191,7 +191,7 @@ impl Request {
             );
         }
         self.labels(Role::Crossed, levels)?;
-        Ok(Sampling::Crossed(Pairing::default()))
+        Ok(Sampling::Crossed(Crossing::default()))
     }
 
     fn replicate_weights(&mut self, lists: SqlArgument) -> Result<Sampling> {

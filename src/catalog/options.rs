@@ -257,7 +257,7 @@ const COMPUTATION: &[NamedOption] = &[
     option("calibrate", Words(&[words::<Calibration>()]), "Corrects the method's level by how often it covers on `reps` resamples."),
     option("inner_reps", Constant("A whole number from 2"), "The replicates of a bootstrap within each resample.")
         .by_default("50 for a standard error, 400 for an interval, 100 for a likelihood").needing("a nested bootstrap"),
-    option("estimator", Words(&[words::<Variant>()]),
+    option("estimator", Words(&[words::<EstimatorVariant>()]),
         "A variant of the standard error or bias. Each function's entry names the ones that it has.").by_default("`'plain'`"),
     option("leave_out", COUNT, "How many units the jackknife leaves out at a time.").by_default("1").needing("the plain estimator"),
 ];
@@ -328,7 +328,7 @@ impl Choice for Calibration {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Variant {
+pub(super) enum EstimatorVariant {
     Plain,
     Robust,
     ControlVariate,
@@ -337,7 +337,7 @@ pub(super) enum Variant {
     Model,
 }
 
-impl Choice for Variant {
+impl Choice for EstimatorVariant {
     const WORDS: &[(&str, Self)] = &[
         ("plain", Self::Plain),
         ("robust", Self::Robust),

@@ -9,9 +9,10 @@ use super::{Fault, Scope};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::hypothesis::shares::MISMATCH;
+use crate::infer::LEAST_EXPECTED;
 use crate::note::{Count, Imbalance, Note};
 use crate::number::normal;
-use crate::sample::{ArmCount, Design, Factor, Label, Notation, Role, Table, UnitRows, Units};
+use crate::sample::{ArmCount, Design, Factor, Label, Notation, PartRows, Role, Table, Units};
 
 /// Words that mark a label as a control's, from the surest down. The last are those of any first choice, as the A of an A/B test is.
 #[rustfmt::skip]
@@ -114,7 +115,7 @@ pub(super) fn mixed<'a>(
 
 /// The clusters that are compared, and those of them that have another arm too, even one that no sample holds as it is left out.
 fn count_mixed(table: &Table, design: &Design, budget: &Budget) -> Result<Option<(u64, u64)>> {
-    let parts = UnitRows::new(table, &design.of_any_arms(), budget)?;
+    let parts = PartRows::new(table, &design.of_any_arms(), budget)?;
     let (Some(comparison), Some(arms), false) =
         (&design.comparison, table.labels(Role::Arm), parts.are_whole)
     else {
@@ -159,9 +160,6 @@ fn are_mixed_by_chance(mixed: u64, table: &Table, budget: &Budget) -> Result<boo
 
 /// The chance that a sound experiment gets this note in any segment.
 const FALSE_ALARMS: f64 = MISMATCH;
-
-/// Cochran's rule: a count needs this mean for the normal approximation.
-const LEAST_EXPECTED: f64 = 5.0;
 
 /// The units of each arm, by its code, within each stratum.
 type Sizes = BTreeMap<(u32, u32), f64>;
@@ -220,7 +218,7 @@ fn sizes(table: &Table, design: &Design, segments: &Factor, budget: &Budget) -> 
     let mut overall = Sizes::new();
     let _memory = budget.reserve::<[u64; 4]>(table.rows())?;
     if table.ids().is_some() {
-        let parts = UnitRows::new(table, design, budget)?;
+        let parts = PartRows::new(table, design, budget)?;
         // Most clusters lie in one segment, so only the others need a list.
         let first_segments: Vec<usize> =
             parts.firsts.iter().map(|&row| segments.level(row as usize)).collect();

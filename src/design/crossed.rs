@@ -16,7 +16,7 @@ use super::{Arranged, Delta, Grouping, IndependentUnits, MostDf, Parts, Variant}
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::number::norm;
-use crate::sample::{Cell, Design, Frame, Notation, Pairing, Role, Sample, Sampling, Table, Units};
+use crate::sample::{Cell, Crossing, Design, Frame, Notation, Role, Sample, Sampling, Table, Units};
 
 /// How the clusters, the crossed levels and the pairs count in a moment.
 const SIGNS: [f64; 3] = [1.0, 1.0, -1.0];
@@ -30,17 +30,17 @@ pub(super) fn arrange(table: &Table, design: &Design, budget: &Budget) -> Result
     let (ids, crossed) = table.ids().zip(table.factor(Role::Crossed)).expect("the call collects both");
     let memory = budget.reserve::<u8>(table.bytes() + size_of::<u64>() * table.rows())?;
     let (ranks, clusters) = ids.ranks(budget)?;
-    let pairing = Pairing([clusters, crossed.levels.len()]);
+    let crossing = Crossing([clusters, crossed.levels.len()]);
     let keys = ranks
         .iter()
         .enumerate()
-        .map(|(row, &rank)| pairing.key([rank as usize, crossed.level(row)]))
+        .map(|(row, &rank)| crossing.key([rank as usize, crossed.level(row)]))
         .collect();
     Ok(Arranged {
         table: Some(table.with_units(table.values().to_vec(), keys)),
         design: Design {
             units: Units::Clusters(Notation::Decimal(0)),
-            sampling: Sampling::Crossed(pairing),
+            sampling: Sampling::Crossed(crossing),
             ..design.clone()
         },
         has_unequal_rates: false,
@@ -60,9 +60,9 @@ pub(crate) struct Way {
 
 impl Way {
     /// The clusters (0) or the crossed levels (1) of a sample of pairs.
-    fn new(sample: &Sample, pairing: Pairing, way: usize) -> Self {
-        let rank_of = |pair: usize| pairing.ranks(sample.keys()[pair])[way];
-        let (mut homes, mut is_shared) = (vec![None; pairing.0[way]], sample.has_shared_units());
+    fn new(sample: &Sample, crossing: Crossing, way: usize) -> Self {
+        let rank_of = |pair: usize| crossing.ranks(sample.keys()[pair])[way];
+        let (mut homes, mut is_shared) = (vec![None; crossing.0[way]], sample.has_shared_units());
         for cell in sample.cells() {
             let home = (if way == 0 { cell.stratum } else { 0 }, cell.arm);
             cell.units
@@ -75,7 +75,7 @@ impl Way {
         let mut levels: Vec<_> = homes.into_iter().enumerate().filter_map(home_of).collect();
         levels.sort_by_key(|&(home, _)| home);
 
-        let (mut cells, mut place_of) = (Vec::<Cell>::new(), vec![0; pairing.0[way]]);
+        let (mut cells, mut place_of) = (Vec::<Cell>::new(), vec![0; crossing.0[way]]);
         for alike in levels.chunk_by(|a, b| a.0 == b.0) {
             let ((stratum, arm), first) = (alike[0].0, cells.last().map_or(0, |cell| cell.units.end));
             cells.push(Cell {
@@ -137,8 +137,8 @@ fn combined(errors: [f64; 3]) -> (f64, [f64; 3]) {
 }
 
 impl Crossed {
-    pub(crate) fn new(sample: &Sample, pairing: Pairing) -> Self {
-        Self { ways: [0, 1].map(|way| Way::new(sample, pairing, way)) }
+    pub(crate) fn new(sample: &Sample, crossing: Crossing) -> Self {
+        Self { ways: [0, 1].map(|way| Way::new(sample, crossing, way)) }
     }
 
     fn sides<'a>(&'a self, units: &IndependentUnits<'a>, influence: &'a [f64]) -> [Side<'a>; 3] {

@@ -119,7 +119,7 @@ impl<'a> Covariance<'a> {
         let variant: Option<Arc<dyn Variant>> = match sample.sampling() {
             Sampling::Independent => None,
             Sampling::Finite(_) => Some(Arc::new(finite::Finite)),
-            &Sampling::Crossed(pairing) => Some(Arc::new(crossed::Crossed::new(sample, pairing))),
+            &Sampling::Crossed(crossing) => Some(Arc::new(crossed::Crossed::new(sample, crossing))),
             Sampling::Replicated(survey) => Some(Arc::new(replicated::Replicated(survey.clone()))),
         };
         Self { units: IndependentUnits::new(sample, grouping), variant }

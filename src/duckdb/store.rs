@@ -132,7 +132,7 @@ impl Store {
     }
 
     /// The store, for a budget to turn to. That does not keep it alive.
-    pub(crate) fn as_relief(self: &Arc<Self>) -> Weak<dyn Reclaim> {
+    pub(crate) fn as_reclaim(self: &Arc<Self>) -> Weak<dyn Reclaim> {
         Arc::<Self>::downgrade(self)
     }
 

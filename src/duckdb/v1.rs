@@ -389,7 +389,7 @@ impl V1Function {
         let (function, settings, database) =
             (self.function, self.settings.clone(), Arc::clone(&self.database));
         (
-            Signature { function, arguments, settings, database, reclaim: Some(self.store.as_relief()) },
+            Signature { function, arguments, settings, database, reclaim: Some(self.store.as_reclaim()) },
             vectors,
         )
     }

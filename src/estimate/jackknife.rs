@@ -225,9 +225,9 @@ impl Estimator<'_> {
     pub(crate) fn jackknife_cost(&self) -> f64 {
         let (row_terms, rows) = (self.statistic.row_terms(), self.sample.rows() as f64);
         let of_sums = STEP * (1 + self.fits[0].first_order_lanes()) as f64;
-        let of_slow_ranks = SLOW_STEP * self.slow_terms() as f64 * rows;
+        let of_slow_terms = SLOW_STEP * self.slow_terms() as f64 * rows;
         let of_models = MODEL_IN_CHANGES * self.statistic.model_cost();
-        self.sample.units() as f64 * (of_sums + of_slow_ranks + of_models)
+        self.sample.units() as f64 * (of_sums + of_slow_terms + of_models)
             + STEP * row_terms.len() as f64 * rows
             + self.fits[0].refits_for_influence()
     }
@@ -290,7 +290,7 @@ impl<'a> ArmJackknife<'a> {
             for (unit, out) in
                 units.zip(out.chunks_exact_mut(terms)).filter(|_| sample.cells()[cell].is_in(arm))
             {
-                self.remove_from_ranks(unit, &mut scratch);
+                self.remove_from_row_terms(unit, &mut scratch);
                 out.iter_mut().zip(&scratch.row_terms).for_each(|(out, change)| *out = change.delta);
             }
         };
@@ -318,7 +318,7 @@ impl<'a> ArmJackknife<'a> {
     }
 
     #[inline]
-    fn remove_from_ranks(&self, unit: usize, Scratch { row_terms, removed, .. }: &mut Scratch) {
+    fn remove_from_row_terms(&self, unit: usize, Scratch { row_terms, removed, .. }: &mut Scratch) {
         let sample = self.fit.sample;
         let weight = |row| self.amount * if sample.is_clustered() { sample.count(row) } else { 1.0 };
         removed.clear();
@@ -348,7 +348,7 @@ impl<'a> ArmJackknife<'a> {
                 scratch.totals[lane] = Change::new(total.value(), after, delta);
             }
             if !self.leave_outs.is_empty() {
-                self.remove_from_ranks(unit, scratch);
+                self.remove_from_row_terms(unit, scratch);
                 let reweighting = self.reweighting.iter().skip(cell * self.leave_outs.len());
                 for (change, Rescaling { factor, offset }) in scratch.row_terms.iter_mut().zip(reweighting) {
                     let delta = factor * change.delta + offset;

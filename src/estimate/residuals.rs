@@ -90,10 +90,10 @@ impl Estimator<'_> {
         let (model, response) = (self.linear_model(), self.statistic.mass_columns().count());
         let residuals =
             Residuals::new(sample, errors, |row| sample.value(row, response) - model(sample.row(row)))?;
-        if let Some(pulls) =
+        if let Some(response_weights) =
             ResponseWeights::new(&self.fits[0], self.budget)?.filter(|_| !self.is_studentized())
         {
-            return self.projected(&residuals, &pulls, reps, seed);
+            return self.projected(&residuals, &response_weights, reps, seed);
         }
         self.rebuilt(reps, seed, size, |cell, generator, push| {
             let mut new = vec![0.0; sample.width()];
@@ -106,11 +106,11 @@ impl Estimator<'_> {
     }
 
     /// The replicates for least squares, which need not be fitted again: each coefficient moves by the errors times their
-    /// `pulls`.
+    /// `response_weights`.
     fn projected(
         &self,
         residuals: &Residuals,
-        pulls: &ResponseWeights,
+        response_weights: &ResponseWeights,
         reps: usize,
         seed: u64,
     ) -> Result<Resamples> {
@@ -130,7 +130,7 @@ impl Estimator<'_> {
                 (0..sample.cells().len())
                     .for_each(|cell| residuals.draw(cell, generator, |row, error| errors[row] += error));
                 for (output, out) in out.iter_mut().enumerate() {
-                    out.value = self.estimate(output).value + dot(pulls.on(output), &errors);
+                    out.value = self.estimate(output).value + dot(response_weights.on(output), &errors);
                 }
             }
             Ok(())

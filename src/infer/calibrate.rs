@@ -4,11 +4,8 @@
 use super::{Interval, Limit, Method, Settings};
 use crate::error::Result;
 use crate::estimate::{Bootstrap, Estimator, Quantiles, check_undefined};
-use crate::level::Level;
+use crate::level::{LARGEST_Z, Level};
 use crate::number::{bisect, normal};
-
-/// A probability this many standard errors into the upper tail is still told from 1.
-const FARTHEST: f64 = 7.0;
 
 /// A resample's normal score is found this closely, which is well within the error of their quantiles.
 const PRECISION: f64 = 2e-3;
@@ -104,7 +101,7 @@ fn at_new_levels(
     new_level: impl Fn(f64) -> NewLevel,
 ) -> Result<Interval> {
     let curve = settings.curve(estimator)?;
-    let at = |z: f64| (curve.limit)(normal::cdf(z.clamp(-FARTHEST, FARTHEST)));
+    let at = |z: f64| (curve.limit)(normal::cdf(z.clamp(-LARGEST_Z, LARGEST_Z)));
     Interval { reps, ..curve.interval.clone() }.with_limits(settings.level, |p, _| {
         let NewLevel { z, error } = new_level(p);
         let limit = at(z)?;
@@ -139,7 +136,7 @@ fn scores_at_truth(estimator: &Estimator, settings: &Settings) -> Result<(Quanti
             (curve.limit)(normal::cdf(z))
                 .map(|limit| if limit.value.is_nan() { z > 0.0 } else { limit.value >= truth })
         };
-        out[0].value = bisect(-FARTHEST..=FARTHEST, PRECISION, passed)?;
+        out[0].value = bisect(-LARGEST_Z..=LARGEST_Z, PRECISION, passed)?;
         Ok(())
     })?;
     let defined: Vec<f64> = scores.of(0).map(|score| score.value).filter(|score| !score.is_nan()).collect();

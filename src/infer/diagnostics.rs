@@ -29,7 +29,7 @@ const CLEAR_OF_ZERO: f64 = 3.0;
 const SMALL_SHARE: f64 = 1.0 / 3.0;
 
 /// Cochran's rule: a cell of a table needs this expected count for the normal approximation.
-const LEAST_EXPECTED: f64 = 5.0;
+pub(crate) const LEAST_EXPECTED: f64 = 5.0;
 
 /// A coefficient has a note if more than this share of its variance is that of units whose leverage is 1.
 pub(crate) const LEVERAGE_ONE_SHARE: f64 = 0.05;

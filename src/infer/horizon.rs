@@ -7,15 +7,12 @@
 use super::bounds::Bounds;
 use super::{Curve, Limit};
 use crate::estimate::Estimator;
-use crate::level::Alternative;
+use crate::level::{Alternative, LARGEST_Z};
 use crate::number::normal;
 
 /// The mixture's variance times the horizon, -2 ln α + ln(1 - 2 ln α), which makes the limits about
 /// as tight there as they can be. It is that for α = 0.05 at every level, so that one p-value serves them all.
 const TUNING: f64 = 7.936_154_6;
-
-/// A probability this many standard errors into the upper tail is still told from 1.
-const FARTHEST: f64 = 7.0;
 
 /// The z for a limit that ever misses with the chance `tail`, when the units so far are this `share` of the horizon.
 pub(super) fn boundary(tail: f64, share: f64, alternative: Alternative) -> f64 {
@@ -34,11 +31,11 @@ impl<'a> Curve<'a> {
             (interval.n as f64 / horizon, interval.estimate, Bounds::of(estimator, 0));
         let limit = move |p: f64| {
             let z = boundary(p.min(1.0 - p), share, alternative);
-            let limit = at_one_look(normal::cdf(z.min(FARTHEST).copysign(p - 0.5)))?;
-            if z <= FARTHEST {
+            let limit = at_one_look(normal::cdf(z.min(LARGEST_Z).copysign(p - 0.5)))?;
+            if z <= LARGEST_Z {
                 return Ok(limit);
             }
-            let further = limit.map(|value| estimate + (value - estimate) * (z / FARTHEST));
+            let further = limit.map(|value| estimate + (value - estimate) * (z / LARGEST_Z));
             Ok(Limit { value: bounds.confine(further.value, p), ..further })
         };
         Curve { interval, limit: Box::new(limit) }

@@ -16,7 +16,7 @@ mod sketched;
 use std::cell::LazyCell;
 
 pub(crate) use calibrate::Calibration;
-pub(crate) use diagnostics::is_few;
+pub(crate) use diagnostics::{LEAST_EXPECTED, is_few};
 pub(crate) use likelihood::{Likelihood, LikelihoodPoint};
 pub use method::Method;
 pub(crate) use method::bca::Correction;

@@ -26,7 +26,7 @@ const MOST_KEYS_PER_ROW: u64 = 4;
 const WORDS_OF_LOOKUP: usize = 6;
 
 /// A table's rows in *parts*, which are numbered as they first appear until they are [brought together](Self::bring_together).
-pub(crate) struct UnitRows<'a> {
+pub(crate) struct PartRows<'a> {
     table: &'a Table,
     ids: &'a Ids,
     part_of: Vec<u32>,
@@ -70,7 +70,7 @@ impl Directory {
     }
 }
 
-impl<'a> UnitRows<'a> {
+impl<'a> PartRows<'a> {
     /// The parts of a table that has clusters. Rows that `design` does not compare are left out.
     pub(crate) fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
         let (ids, rows) = (table.ids().expect("the call has clusters"), table.rows());
@@ -220,7 +220,7 @@ const COST: f64 = 30.0;
 /// The rows of a table that has clusters, in order of their parts.
 pub(crate) struct ByCluster<'a> {
     /// The parts, which number the rows in that order.
-    pub(crate) parts: UnitRows<'a>,
+    pub(crate) parts: PartRows<'a>,
     /// A table for each column, with the counts and no labels.
     columns: Vec<Table>,
     /// A table of the counts, with no column.
@@ -233,7 +233,7 @@ pub(crate) struct ByCluster<'a> {
 impl<'a> ByCluster<'a> {
     /// Puts the rows of `table` in the order of its parts.
     pub(crate) fn new(table: &'a Table, design: &Design, budget: &Budget) -> Result<Self> {
-        let mut parts = UnitRows::new(table, design, budget)?;
+        let mut parts = PartRows::new(table, design, budget)?;
         let layout = layout_of(&parts, design, budget)?;
         let (width, copies) = (table.width(), 1 + usize::from(table.counts().is_some()));
         let memory = budget.reserve::<f64>(table.rows() * (1 + copies * width))?;
@@ -351,7 +351,7 @@ fn columns_in_order(table: &Table, order: &[u32], budget: &Budget) -> Result<Vec
 }
 
 /// Sorts the `parts` once, for every sample that is later made of them. A row holds its part's old number.
-fn layout_of(parts: &UnitRows, design: &Design, budget: &Budget) -> Result<Sample> {
+fn layout_of(parts: &PartRows, design: &Design, budget: &Budget) -> Result<Sample> {
     let _memory = budget.reserve::<[u64; 3]>(parts.parts())?;
     let numbers = (0..parts.parts()).map(|part| part as f64).collect();
     Sample::of_table(&parts.clustered(&parts.firsts, numbers), design, budget)

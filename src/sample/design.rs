@@ -99,8 +99,8 @@ impl Design {
     pub(crate) fn count_units(&self, table: &Table) -> u64 {
         match (table.ids(), &self.sampling) {
             (None, _) | (_, Sampling::Replicated(_)) => table.occurrences(self.rows(table)),
-            (Some(ids), Sampling::Crossed(pairing)) => {
-                pairing.levels_among(self.rows(table).map(|row| ids.key(row)))[0]
+            (Some(ids), Sampling::Crossed(crossing)) => {
+                crossing.levels_among(self.rows(table).map(|row| ids.key(row)))[0]
             }
             (Some(ids), _) => ids.count_among(self.rows(table)),
         }
@@ -185,7 +185,7 @@ pub enum Sampling {
     /// Without replacement, from strata whose sizes are known.
     Finite(Arc<Population>),
     /// As two samples that cross, such as users and items. A unit is then one pair of them, which its key names.
-    Crossed(Pairing),
+    Crossed(Crossing),
     /// In a way that only a survey's replicate weights show. A unit is a row, whose key is the place of its weights.
     Replicated(Arc<ReplicateWeights>),
 }
@@ -200,9 +200,9 @@ pub struct Population {
 
 /// The numbers of clusters and of the levels that cross them, once a group's rows are known.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Pairing(pub [usize; 2]);
+pub struct Crossing(pub [usize; 2]);
 
-impl Pairing {
+impl Crossing {
     #[inline]
     fn bits(self) -> u32 {
         self.0[1].next_power_of_two().ilog2()
@@ -293,8 +293,8 @@ impl Sample {
 
     /// If the units are pairs, the numbers of clusters and of crossed levels among some of them.
     pub(crate) fn levels_among(&self, units: impl Iterator<Item = usize>) -> Option<[u64; 2]> {
-        let Sampling::Crossed(pairing) = self.sampling else { return None };
-        Some(pairing.levels_among(units.map(|unit| self.unit_keys[unit])))
+        let Sampling::Crossed(crossing) = self.sampling else { return None };
+        Some(crossing.levels_among(units.map(|unit| self.unit_keys[unit])))
     }
 
     /// The n that a result reports for some `units`, which have this `size`. Pairs count as their clusters.

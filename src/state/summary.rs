@@ -12,7 +12,7 @@ use crate::budget::{Budget, Reservation};
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{NULL, is_usable};
-use crate::sample::{Design, NewRows, Role, Sample, Table, UnitRows};
+use crate::sample::{Design, NewRows, PartRows, Role, Sample, Table};
 use crate::statistic::{Naming, OuterRows, SplitRow, Statistic};
 
 type CountedRows = Vec<(SplitRow, f64)>;
@@ -233,7 +233,7 @@ impl<'a> Summary<'a> {
         {
             return Err(flaw.clone().into());
         }
-        let mut parts = UnitRows::new(table, design, budget)?;
+        let mut parts = PartRows::new(table, design, budget)?;
         let pieces: Vec<usize> =
             parts.bring_together(0..parts.parts()).into_iter().map(|row| piece_in(row as usize)).collect();
         let mut values = Vec::with_capacity(parts.parts() * totals.len());

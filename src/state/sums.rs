@@ -77,8 +77,11 @@ impl Plan {
         design: &Design,
         is_joint: bool,
     ) -> Option<Self> {
+        match design.sampling {
+            Sampling::Independent | Sampling::Finite(_) | Sampling::Replicated(_) => {}
+            Sampling::Crossed(_) => return None,
+        }
         match design.units {
-            _ if matches!(design.sampling, Sampling::Crossed(_)) => return None,
             // Each row is then a unit with a covariate of its own.
             Units::Rows if covariates.is_empty() && metrics.len() <= MOST_RELATED_METRICS => {}
             Units::Clusters(_) => {}

@@ -12,7 +12,7 @@ use crate::budget::Budget;
 use crate::error::Result;
 use crate::note::Note;
 use crate::number::{all, is_usable};
-use crate::sample::{ByCluster, Design, NewRows, Role, Sample, Table, UnitRows};
+use crate::sample::{ByCluster, Design, NewRows, PartRows, Role, Sample, Table};
 
 /// A sample, and the statistic whose arguments are its columns.
 pub struct Prepared<'a> {
@@ -56,7 +56,7 @@ impl Statistic {
     ) -> Result<OuterRows<'_, 't>> {
         self.check(table, design)?;
         let rolled_up = self.program.rollup.as_ref().map(|rollup| {
-            rollup.apply(table, &UnitRows::new(table, design, budget)?, design, naming, budget)
+            rollup.apply(table, &PartRows::new(table, design, budget)?, design, naming, budget)
         });
         Ok(self.outer_rows(table, design, rolled_up.transpose()?))
     }
@@ -67,7 +67,7 @@ impl Statistic {
         &self,
         table: &'t Table,
         design: &'t Design,
-        parts: &UnitRows,
+        parts: &PartRows,
         values: Vec<f64>,
         naming: Naming,
         budget: &Budget,

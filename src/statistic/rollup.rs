@@ -15,7 +15,7 @@ use crate::budget::{Budget, Reservation};
 use crate::error::{Error, Result};
 use crate::note::Note;
 use crate::number::{ExactSum, Extent, NULL, Unpacked, all, is_null, is_true, is_usable, sort, sort_key};
-use crate::sample::{ByCluster, Design, Sample, Table, UnitRows, Units};
+use crate::sample::{ByCluster, Design, PartRows, Sample, Table, Units};
 
 /// Whether the units of a sample must still be known by their clusters' ids.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,7 +37,7 @@ impl Rollup {
     pub(crate) fn apply(
         &self,
         table: &Table,
-        parts: &UnitRows,
+        parts: &PartRows,
         design: &Design,
         naming: Naming,
         budget: &Budget,
@@ -51,7 +51,7 @@ impl Rollup {
     pub(crate) fn of_values(
         &self,
         table: &Table,
-        parts: &UnitRows,
+        parts: &PartRows,
         values: Vec<f64>,
         design: &Design,
         naming: Naming,
@@ -64,7 +64,7 @@ impl Rollup {
     fn rolled_up(
         &self,
         table: &Table,
-        parts: &UnitRows,
+        parts: &PartRows,
         values: Vec<f64>,
         design: &Design,
         naming: Naming,
@@ -97,7 +97,7 @@ impl Rollup {
         rows.sample(width, |part, new| new.push(values[part * width..][..width].iter().copied(), 1.0), budget)
     }
 
-    fn reserve(&self, table: &Table, parts: &UnitRows, budget: &Budget) -> Result<Reservation> {
+    fn reserve(&self, table: &Table, parts: &PartRows, budget: &Budget) -> Result<Reservation> {
         /// The words that a part takes besides its values: its labels, its id, and the totals that lead to a value.
         const OVERHEAD_OF_PART: usize = 16;
         /// A kept row also has a mark, a count and an id.
@@ -109,7 +109,7 @@ impl Rollup {
     }
 
     /// For each part, each call's value.
-    fn values(&self, table: &Table, design: &Design, parts: &UnitRows, budget: &Budget) -> Result<Vec<f64>> {
+    fn values(&self, table: &Table, design: &Design, parts: &PartRows, budget: &Budget) -> Result<Vec<f64>> {
         let is_finite = |row: usize| table.row(row).iter().copied().all(is_usable);
         if !all(table.values(), is_usable) && !design.rows(table).all(is_finite) {
             return Err(Note::NonFinite.into());
@@ -125,7 +125,7 @@ impl Rollup {
         Ok(values)
     }
 
-    fn check_values(&self, values: &[f64], parts: &UnitRows) -> Result<()> {
+    fn check_values(&self, values: &[f64], parts: &PartRows) -> Result<()> {
         if !values.iter().copied().all(is_usable) {
             return Err(Note::UndefinedStatistic.into());
         }
@@ -159,7 +159,7 @@ impl Rollup {
     }
 
     /// The table of the parts, followed by all their rows.
-    fn with_rows(&self, table: &Table, parts: &UnitRows, of_parts: &[f64]) -> Table {
+    fn with_rows(&self, table: &Table, parts: &PartRows, of_parts: &[f64]) -> Table {
         let own = |part: usize| &of_parts[part * self.calls.len()..][..self.calls.len()];
         let width = Self::first_row_column(self.calls.len()) + table.width();
         let mut values = Vec::with_capacity((parts.parts() + table.rows()) * width);
@@ -251,7 +251,7 @@ const ROWS_FOR_HALVES: usize = 8;
 #[derive(Clone, Copy)]
 pub(super) struct Clusters<'a> {
     pub(crate) table: &'a Table,
-    pub(crate) parts: &'a UnitRows<'a>,
+    pub(crate) parts: &'a PartRows<'a>,
     pub(crate) budget: &'a Budget,
 }
 

@@ -67,7 +67,7 @@ fn a_name_is_reached_by_a_use_of_several_lines_or_by_a_path_but_not_by_a_comment
 #[test]
 fn what_the_catalogs_functions_are_built_from_does_not_import_them() {
     // These list, register or describe the functions, and no function uses them.
-    let readers = ["mod.rs", "lists.rs", "macros.rs", "stored.rs"].map(|name| format!("src/catalog/{name}"));
+    let readers = ["mod.rs", "lists.rs", "macros.rs"].map(|name| format!("src/catalog/{name}"));
     for path in files("src/catalog", "rs").iter().filter(|path| !readers.contains(path)) {
         let source = source(Path::new(path));
         let is_of_functions = |name: &&str| ["functions", "FUNCTIONS"].contains(name);

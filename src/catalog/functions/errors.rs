@@ -2,7 +2,7 @@
 
 use super::{ANY_COLUMNS, BOOTSTRAP, SERIES, STATISTIC, STUDY};
 use crate::budget::as_length;
-use crate::catalog::options::Variant;
+use crate::catalog::options::EstimatorVariant;
 use crate::catalog::request::{Request, refuse};
 use crate::catalog::settings::REPS;
 use crate::catalog::study::check_equally_likely;
@@ -111,16 +111,16 @@ SELECT round(delta_se(v, 'sum(revenue) / count(*)', cluster := user_id), 3) AS s
         if study.statistic.has_extreme() {
             refuse!("a minimum or maximum has no influence values, so the delta method does not apply");
         }
-        match request.choice("estimator")?.unwrap_or(Variant::Plain) {
-            Variant::Plain => Ok(study.job(|estimator| finite(estimator.delta(0)?.se))),
-            Variant::Model
+        match request.choice("estimator")?.unwrap_or(EstimatorVariant::Plain) {
+            EstimatorVariant::Plain => Ok(study.job(|estimator| finite(estimator.delta(0)?.se))),
+            EstimatorVariant::Model
                 if study.design.comparison.is_none()
                     && study.design.units == Units::Rows
                     && study.statistic.switch_to_model_error() =>
             {
                 Ok(study.job(|estimator| finite(estimator.estimate(0).value)))
             }
-            Variant::Model => refuse!(
+            EstimatorVariant::Model => refuse!(
                 "estimator 'model' needs a least-squares coefficient, such as 'coef(1, y, x)', of one sample of independent rows"
             ),
             other => refuse!("estimator must be 'plain' or 'model' here, not '{}'", other.name()),
@@ -173,22 +173,25 @@ fn finite(number: f64) -> Result<Value> {
 }
 
 fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
-    let (mut study, variant) = (request.study()?, request.choice("estimator")?.unwrap_or(Variant::Plain));
+    let (mut study, variant) =
+        (request.study()?, request.choice("estimator")?.unwrap_or(EstimatorVariant::Plain));
     let mut bootstrap = request.bootstrap(&mut study, REPS)?;
     match (variant, wanted, &mut bootstrap.resampling) {
-        (Variant::Plain, _, Resampling::Exact { tails }) => *tails = false,
-        (Variant::Plain, ..) | (Variant::Robust, Wanted::Se, _) => {}
-        (Variant::Recentred | Variant::ControlVariate, ..) if study.design.sampling.links_units() => {
+        (EstimatorVariant::Plain, _, Resampling::Exact { tails }) => *tails = false,
+        (EstimatorVariant::Plain, ..) | (EstimatorVariant::Robust, Wanted::Se, _) => {}
+        (EstimatorVariant::Recentred | EstimatorVariant::ControlVariate, ..)
+            if study.design.sampling.links_units() =>
+        {
             refuse!("estimator '{}' needs independent units, so it takes no crossed", variant.name())
         }
-        (Variant::Recentred, Wanted::Bias, _) if study.statistic.has_steps() => {
+        (EstimatorVariant::Recentred, Wanted::Bias, _) if study.statistic.has_steps() => {
             refuse!(
                 "estimator 'recentred' needs a statistic with no quantile, MAD, lowess, spline or lms, and no CASE outside an aggregate"
             )
         }
-        (Variant::ControlVariate, _, Resampling::Ordinary(Draws::All))
-        | (Variant::Recentred, Wanted::Bias, Resampling::Ordinary(Draws::All)) => {}
-        (Variant::ControlVariate, ..) | (Variant::Recentred, Wanted::Bias, _) => {
+        (EstimatorVariant::ControlVariate, _, Resampling::Ordinary(Draws::All))
+        | (EstimatorVariant::Recentred, Wanted::Bias, Resampling::Ordinary(Draws::All)) => {}
+        (EstimatorVariant::ControlVariate, ..) | (EstimatorVariant::Recentred, Wanted::Bias, _) => {
             refuse!("estimator '{}' needs the ordinary scheme", variant.name())
         }
         (_, Wanted::Se, _) => {
@@ -200,9 +203,9 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
         ),
     }
     Ok(study.job(move |estimator| match variant {
-        Variant::ControlVariate => wanted.pick(Traced::new(estimator, &bootstrap)?.controlled()?),
-        Variant::Recentred => finite(Traced::new(estimator, &bootstrap)?.recentred_bias()?),
-        Variant::Robust => finite(estimator.bootstrap(&bootstrap)?.robust_se()),
+        EstimatorVariant::ControlVariate => wanted.pick(Traced::new(estimator, &bootstrap)?.controlled()?),
+        EstimatorVariant::Recentred => finite(Traced::new(estimator, &bootstrap)?.recentred_bias()?),
+        EstimatorVariant::Robust => finite(estimator.bootstrap(&bootstrap)?.robust_se()),
         _ => {
             let replicates = estimator.bootstrap(&bootstrap)?;
             wanted.pick(SeAndBias { se: replicates.se(), bias: replicates.bias() })
@@ -212,9 +215,9 @@ fn by_bootstrap(request: &mut Request, wanted: Wanted) -> Result<Job> {
 
 fn by_jackknife(request: &mut Request, wanted: Wanted) -> Result<Job> {
     let study = request.study()?;
-    let left_out = match request.choice("estimator")?.unwrap_or(Variant::Plain) {
-        Variant::Plain => request.count("leave_out")?.unwrap_or(1),
-        Variant::Positive => {
+    let left_out = match request.choice("estimator")?.unwrap_or(EstimatorVariant::Plain) {
+        EstimatorVariant::Plain => request.count("leave_out")?.unwrap_or(1),
+        EstimatorVariant::Positive => {
             return Ok(study.job(move |estimator| wanted.pick(estimator.positive_jackknife()?)));
         }
         other => refuse!("estimator must be 'plain' or 'positive' here, not '{}'", other.name()),

@@ -170,7 +170,7 @@ unsafe extern "C" fn bind(
         report(slot, || {
             let (registered, mut signature) = V2Function::bind(info, context)?;
             let store = Store::new(Scope::Call);
-            signature.reclaim = Some(store.as_relief());
+            signature.reclaim = Some(store.as_reclaim());
             let binding =
                 BoundCall::new(signature).map_err(|error| Failure::of(&registered.name(), &error))?;
             call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(BindData { binding, store })))
