@@ -474,7 +474,7 @@ mod tests {
             leverage.has_covariances = has_covariances;
             leverage.corrected(&[1.0], &IndependentUnits::new(&sample, Grouping::Cells)).unwrap().df[0]
         });
-        assert!(with < without && 1.0 / with - 1.0 / without < SLIGHT * SLIGHT, "{with}, {without}");
+        assert!(with < without && 1.0 / with - 1.0 / without < 1e-6, "{with}, {without}");
     }
 
     /// With 300 copies of (1, 2) and 4 of (3, -1), the matrix has 336 and 1,204 on its diagonal, and 588 off it.

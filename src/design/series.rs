@@ -323,23 +323,24 @@ mod tests {
         assert!(projection(&wave, 2.0 * PI / 50.0).abs() < 1e-11);
     }
 
+    /// `MISSED_ALLOWED` was chosen on 45 days of a year at the correlation 0.8, so this takes another case.
     #[test]
-    fn limits_for_a_month_and_a_half_within_a_year_hold_their_level() {
-        const TRIALS: usize = 4000;
-        let (mut generator, stretch) = (Xoshiro256PlusPlus::seed_from_u64(0), 100..145);
-        let weight = |day: usize| if stretch.contains(&day) { 1.0 / 45.0 } else { -1.0 / 320.0 };
+    fn limits_for_a_month_within_half_a_year_hold_their_level() {
+        const TRIALS: usize = 6000;
+        let (mut generator, stretch) = (Xoshiro256PlusPlus::seed_from_u64(0), 120..150);
+        let weight = |day: usize| if stretch.contains(&day) { 1.0 / 30.0 } else { -1.0 / 150.0 };
         let covers = |_: &usize| {
-            // An autoregression with the correlation 0.8 and the variance 1.
+            // An autoregression with the correlation 0.6 and the variance 1.
             let mut level: f64 = generator.sample(StandardNormal);
             let mut step = |_| {
-                level = 0.8 * level + 0.6 * generator.sample::<f64, _>(StandardNormal);
+                level = 0.6 * level + 0.8 * generator.sample::<f64, _>(StandardNormal);
                 level
             };
-            let series: Vec<f64> = (0..365).map(&mut step).collect();
-            let inside = total(&series[stretch.clone()]) / 45.0;
-            let outside = (total(&series) - 45.0 * inside) / 320.0;
+            let series: Vec<f64> = (0..180).map(&mut step).collect();
+            let inside = total(&series[stretch.clone()]) / 30.0;
+            let outside = (total(&series) - 30.0 * inside) / 150.0;
             let residual = |day: usize| series[day] - if stretch.contains(&day) { inside } else { outside };
-            let found = component(&(0..365).map(|day| weight(day) * residual(day)).collect::<Vec<_>>());
+            let found = component(&(0..180).map(|day| weight(day) * residual(day)).collect::<Vec<_>>());
             (inside - outside).abs() < student::quantile(0.975, found.df) * found.unbiased.sqrt()
         };
         let coverage = (0..TRIALS).filter(covers).count() as f64 / TRIALS as f64;

@@ -46,15 +46,21 @@ impl<'a> Curve<'a> {
 mod tests {
     use super::*;
 
+    /// The likelihood ratio of a mean θ, in standard errors, is exp(θz - θ² / 2).
     #[test]
-    fn the_tuning_is_the_papers_for_five_percent() {
-        let twice_log = -2.0 * libm::log(0.05);
-        assert!((TUNING - twice_log - libm::log1p(twice_log)).abs() < 1e-6);
+    fn the_mixture_of_likelihood_ratios_reaches_one_over_alpha_at_the_boundary() {
+        for share in [0.1, 1.0, 5.0] {
+            let (z, spread) = (boundary(0.025, share, Alternative::TwoSided), (TUNING * share).sqrt());
+            let part = |theta: f64| libm::exp(theta * (z - 0.5 * theta)) * normal::density(theta / spread);
+            let mixture: f64 = (-200..200).map(|step| 0.1 * part(0.1 * f64::from(step)) / spread).sum();
+            assert!((mixture - 20.0).abs() < 1e-9, "{share}: {mixture}");
+        }
     }
 
     #[test]
     fn the_boundary_is_lowest_near_the_horizon() {
         let z = |share| boundary(0.025, share, Alternative::TwoSided);
-        assert!(z(1.0) < z(0.7) && z(1.0) < z(1.5));
+        let lowest = (50..200).map(|percent| z(f64::from(percent) / 100.0)).fold(f64::INFINITY, f64::min);
+        assert!(z(1.0) < 1.0001 * lowest);
     }
 }

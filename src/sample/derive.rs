@@ -368,7 +368,7 @@ mod tests {
 
     #[test]
     fn rows_that_are_few_or_seldom_equal_are_left_as_they_are() {
-        for rows in [cycling(FEWEST_ROWS / 2 - 1, 3), cycling(3000, 2000)] {
+        for rows in [cycling(2047, 3), cycling(3000, 2000)] {
             assert!(rows.deduplicated(&Budget::threads(1)).unwrap().is_none());
         }
     }

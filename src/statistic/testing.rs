@@ -35,5 +35,6 @@ pub(crate) fn value(text: &str, columns: &[&[f64]]) -> f64 {
 #[track_caller]
 pub(crate) fn assert_value(text: &str, columns: &[&[f64]], expected: f64) {
     let found = value(text, columns);
+    assert!(expected.is_finite());
     assert!((found - expected).abs() <= 1e-12 * expected.abs(), "{text} is {found}, not {expected}");
 }
