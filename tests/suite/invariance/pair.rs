@@ -121,7 +121,7 @@ pub struct Pair {
 
 /// The reference's bootstrap distribution, which gives tolerances their scale.
 #[derive(Clone, Copy)]
-struct DistanceUnit {
+struct Yardstick {
     centre: f64,
     se: f64,
     /// The widest gap between replicates, short of the last 1% at each end. A limit of a median or
@@ -135,27 +135,27 @@ impl Pair {
     }
 
     pub fn compare(&self, checks: &mut Checks, paths: impl IntoIterator<Item = Path>) {
-        let distance_unit = self.distance_unit(checks);
+        let yardstick = self.yardstick(checks);
         for path in paths {
             match path {
-                Path::Error(function) => self.numbers(checks, function, distance_unit, f64::abs),
-                Path::Bias(function) => self.numbers(checks, function, distance_unit, |slope| slope),
-                Path::Interval(options) => self.intervals(checks, options, distance_unit),
-                Path::Test(options) => self.p_values(checks, options, distance_unit),
+                Path::Error(function) => self.numbers(checks, function, yardstick, f64::abs),
+                Path::Bias(function) => self.numbers(checks, function, yardstick, |slope| slope),
+                Path::Interval(options) => self.intervals(checks, options, yardstick),
+                Path::Test(options) => self.p_values(checks, options, yardstick),
             };
         }
     }
 
     /// Compares only the `se` of the default intervals.
     pub fn compare_default_errors(&self, checks: &mut Checks) {
-        let distance_unit = self.distance_unit(checks);
-        self.errors(checks, "", distance_unit);
+        let yardstick = self.yardstick(checks);
+        self.errors(checks, "", yardstick);
     }
 
     /// Compares only the default limits, which may come from different methods.
     pub fn compare_default_limits(&self, checks: &mut Checks) {
-        let distance_unit = self.distance_unit(checks);
-        self.limits(checks, "", distance_unit);
+        let yardstick = self.yardstick(checks);
+        self.limits(checks, "", yardstick);
     }
 
     /// Compares only the names of the methods that the default takes.
@@ -165,14 +165,14 @@ impl Pair {
         checks.check(found == expected, &format!("method: {found} is not {expected}"), calls.each_ref());
     }
 
-    fn distance_unit(&self, checks: &mut Checks) -> DistanceUnit {
+    fn yardstick(&self, checks: &mut Checks) -> Yardstick {
         let sorted = format!(
             "list_sort(boot_reps({}))[20:-20] FROM {}",
             self.reference.arguments, self.reference.table
         );
         let gaps = "list_transform(list_zip(r[2:], r[:-2]), lambda ends: ends[1] - ends[2])";
         let [centre, gap] = checks.read(&format!("list_avg(r), list_max({gaps})"), &sorted).unwrap();
-        DistanceUnit { centre, gap, se: checks.number(&self.reference.call("boot_se")).unwrap() }
+        Yardstick { centre, gap, se: checks.number(&self.reference.call("boot_se")).unwrap() }
     }
 
     /// `factor` turns the map's slope into what the number is multiplied by.
@@ -180,24 +180,24 @@ impl Pair {
         &self,
         checks: &mut Checks,
         function: &str,
-        distance_unit: DistanceUnit,
+        yardstick: Yardstick,
         factor: fn(f64) -> f64,
     ) -> Option<()> {
         let calls = [&self.study, &self.reference].map(|study| study.call(function));
         let (found, reference) = (checks.number(&calls[0])?, checks.number(&calls[1])?);
-        let slope = self.map.slope(distance_unit.centre);
+        let slope = self.map.slope(yardstick.centre);
         let reps = if function == "boot_se" { REPS } else { 0.0 };
         let simulation = sigmas() * libm::hypot(error_of_se(reps), error_of_se(reps));
-        let tolerance = (ROUNDING + self.slack + simulation) * slope.abs() * distance_unit.se;
+        let tolerance = (ROUNDING + self.slack + simulation) * slope.abs() * yardstick.se;
         checks.close(function, found, factor(slope) * reference, tolerance, calls.each_ref());
         Some(())
     }
 
-    fn intervals(&self, checks: &mut Checks, options: &str, distance_unit: DistanceUnit) -> Option<()> {
-        self.limits(checks, options, distance_unit)?;
+    fn intervals(&self, checks: &mut Checks, options: &str, yardstick: Yardstick) -> Option<()> {
+        self.limits(checks, options, yardstick)?;
         // A reciprocal's standard error follows only to first order.
         if matches!(self.map, Map::Line { .. }) {
-            self.errors(checks, options, distance_unit);
+            self.errors(checks, options, yardstick);
         }
         Some(())
     }
@@ -206,10 +206,10 @@ impl Pair {
         [&self.study, &self.reference].map(|study| study.with(options).with(LEVEL).call("boot_ci"))
     }
 
-    fn errors(&self, checks: &mut Checks, options: &str, distance_unit: DistanceUnit) {
+    fn errors(&self, checks: &mut Checks, options: &str, yardstick: Yardstick) {
         let calls = self.interval_calls(options);
         let [found, reference] = calls.each_ref().map(|call| checks.interval(call).unwrap());
-        let expected = self.map.slope(distance_unit.centre).abs() * reference.se;
+        let expected = self.map.slope(yardstick.centre).abs() * reference.se;
         let simulation = sigmas() * libm::hypot(error_of_se(found.reps), error_of_se(reference.reps));
         checks.close(
             "se",
@@ -220,18 +220,18 @@ impl Pair {
         );
     }
 
-    fn limits(&self, checks: &mut Checks, options: &str, distance_unit: DistanceUnit) -> Option<()> {
+    fn limits(&self, checks: &mut Checks, options: &str, yardstick: Yardstick) -> Option<()> {
         let calls = self.interval_calls(options);
         let calls = calls.each_ref();
         let (found, reference) = (checks.interval(calls[0])?, checks.interval(calls[1])?);
-        let slope = self.map.slope(distance_unit.centre);
-        let allowed = (ROUNDING + self.slack) * distance_unit.se;
+        let slope = self.map.slope(yardstick.centre);
+        let allowed = (ROUNDING + self.slack) * yardstick.se;
         let estimate = self.map.apply(reference.estimate);
         checks.close("estimate", found.estimate, estimate, slope.abs() * allowed, calls);
 
-        let jump = if found.reps > 0.0 || reference.reps > 0.0 { distance_unit.gap } else { 0.0 };
+        let jump = if found.reps > 0.0 || reference.reps > 0.0 { yardstick.gap } else { 0.0 };
         let asymmetry =
-            if slope < 0.0 && options.contains("'abc") { ABC_IN_A_MIRROR * distance_unit.se } else { 0.0 };
+            if slope < 0.0 && options.contains("'abc") { ABC_IN_A_MIRROR * yardstick.se } else { 0.0 };
         let (lower, upper) =
             if slope > 0.0 { (reference.lower, reference.upper) } else { (reference.upper, reference.lower) };
         for (what, limit, source) in [("lower", found.lower, lower), ("upper", found.upper, upper)] {
@@ -248,9 +248,9 @@ impl Pair {
         Some(())
     }
 
-    fn p_values(&self, checks: &mut Checks, options: &str, distance_unit: DistanceUnit) -> Option<()> {
+    fn p_values(&self, checks: &mut Checks, options: &str, yardstick: Yardstick) -> Option<()> {
         // Here p is near 0.13, and changes by less than 1 for each standard error.
-        let null = distance_unit.centre - 1.5 * distance_unit.se;
+        let null = yardstick.centre - 1.5 * yardstick.se;
         let call = |study: &Study, null: f64| {
             study.with(options).with(&format!("null_value := {null:e}")).call("boot_test")
         };
