@@ -23,19 +23,17 @@ class Kernel:
 
 KERNELS = [
     # A tile of one lane has nothing to add side by side, on any CPU.
-    Kernel("scheme/tile.rs", r"sums<[248],.*", "fadd"),
-    Kernel("scheme/mask.rs", "members", "cnt"),
-    Kernel("kernel/drawn.rs", "split_sums", "fadd"),
+    Kernel("resample/scheme/tile.rs", r"sums<[248],.*", "fadd"),
+    Kernel("resample/scheme/subset.rs", "members", "cnt"),
+    Kernel("resample/kernel/sparse.rs", "split_sums", "fadd"),
     Kernel("number/sum.rs", "dot", "fmul"),
     Kernel("number/sum.rs", "total", "fadd"),
-    # Three callers stay scalar. They pass over a sample or its replicates, not over each replicate's draws.
-    Kernel("number/sum.rs", "sums_of<(?!.*::(rest_in|density|delta)::).*", "fadd"),
+    # Four callers stay scalar. They pass over a sample or its replicates, not over each replicate's draws.
+    Kernel("number/sum.rs", "sums_of<(?!.*::(rest_in|density|delta|coefficient)::).*", "fadd"),
     Kernel("number/sum.rs", "largest_of<.*", "fcmp|fcmgt|fmax.*"),
-    Kernel("sample/fractions.rs", "largest<.*", "fabs|fabd"),
-    Kernel("sample/fractions.rs", "grains<.*", "fadd"),
-    Kernel("sketch/kernel.rs", "add_piece", "fmul"),
-    Kernel("sketch/weights.rs", "fill", "mul"),
-    Kernel("sketch/weights.rs", "fill", "cmgt|cmhi|cset|cinc"),
+    Kernel("sketch/fill.rs", "add_piece", "fmul"),
+    Kernel("sketch/fill.rs", "fill", "mul"),
+    Kernel("sketch/fill.rs", "fill", "cmgt|cmhi|cset|cinc"),
 ]
 
 
