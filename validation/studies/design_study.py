@@ -169,8 +169,10 @@ def report_generated(problems: ProblemSet) -> None:
     report(problems, "generated", HEALTHY, shortfall_target=0.4)
 
 
-def report_real(problems: ProblemSet) -> None:
+def report_real(problems: ProblemSet, failing: ProblemSet | None = None) -> None:
     report(problems, "real", [], shortfall_target=1.0)
+    if failing:
+        print_intervals("What still fails", Study(failing))
 
 
 def report_designs() -> None:

@@ -172,3 +172,12 @@ def reported() -> ProblemSet:
         placebo(60, 60, rain),
     ]
     return with_tests(5, intervals)
+
+
+def failing() -> ProblemSet:
+    """Problems that were picked because the default falls short on them."""
+    intervals = [
+        window(250, population("datasets/treering", "value")),
+        as_rows("mean", 50, population("ISLR/Wage", "wage")),
+    ]
+    return ProblemSet(8, intervals, [])

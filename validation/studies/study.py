@@ -17,7 +17,7 @@ import sampling_study
 
 STUDIES: dict[str, Callable[[], None]] = {
     "generated": design_study.report_designs,
-    "real": lambda: design_study.report_real(real_sets.reported()),
+    "real": lambda: design_study.report_real(real_sets.reported(), real_sets.failing()),
     "revenue": lambda: revenue_study.report(revenue_study.reported(), seed=7),
     "designs": sampling_study.report,
     "readouts": readout_study.report,
