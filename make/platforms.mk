@@ -1,7 +1,6 @@
 # make test-arm64    run the SQL tests on Linux arm64 under QEMU, and compare every function's bits with this machine's
 # make test-windows  the same on Windows x64, under Wine
 # make test-wasm     compare the same bits in duckdb-wasm, under Node
-# make test-baseline-cpu  compare the same bits on this machine with and without AVX2
 # make check-neon    check that the inner loops of the arm64 build use vector instructions
 # make cross-rust    install Rust for the three other platforms in build/, from conda-forge, in place of `rustup target add`
 
@@ -24,7 +23,7 @@ package_portable = $(PACKAGE) portable build/$(1)/portable/resample.duckdb_exten
 
 run_platform = $(SUITE) -- --ignored --show-output sql::platforms::$(1)
 
-.PHONY: test-arm64 test-windows test-wasm test-baseline-cpu check-neon cross-rust arm64-library windows-library wasm-library
+.PHONY: test-arm64 test-windows test-wasm check-neon cross-rust arm64-library windows-library wasm-library
 
 test-arm64: arm64-library release $(NEEDS_SHELL) build/arm64/shell/installed
 	$(NEED) qemu-aarch64 "Debian's qemu-user"
@@ -41,9 +40,6 @@ test-windows: windows-library release $(NEEDS_SHELL) build/windows/shell/install
 test-wasm: wasm-library release $(NEEDS_SHELL) build/wasm/installed
 	$(call package_portable,wasm,$(WASM_LIBRARY),wasm_eh)
 	$(call run_platform,wasm)
-
-test-baseline-cpu: release $(NEEDS_SHELL)
-	$(SUITE) -- --ignored --show-output sql::bits
 
 check-neon: arm64-library
 	$(PYTHON) $(PLATFORM_SCRIPTS)/arm64/neon.py $(ARM64_LIBRARY)

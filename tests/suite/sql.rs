@@ -106,15 +106,3 @@ fn a_saved_view_runs_in_a_read_only_database_that_loading_leaves_unchanged() {
     assert_eq!(Shell::open(Host::MAIN, &[file], &[]).rows("FROM v"), written);
     assert!(std::fs::read(&path).unwrap() == before);
 }
-
-#[test]
-fn bits_do_not_depend_on_the_cpu_features_in_use() {
-    let query =
-        "SELECT bca_ci(x), bca_ci(x, y, 'corr'), bca_ci(x, 'kurtosis'), bca_ci(x, 'gini', reps := 100),
-                        perm_test(x, y > 0), perm_paired_test(x, y), md5(boot_sketch(x, cluster := hash(y)))
-                 FROM (SELECT gauss('x', i) AS x, gauss('y', i) AS y FROM range(9001) t(i))";
-    assert_eq!(
-        Shell::new().rows(query),
-        Shell::open(Host::MAIN, &[], &[("RESAMPLE_BASELINE_CPU", "1")]).rows(query)
-    );
-}

@@ -128,7 +128,6 @@ impl Answers {
 }
 
 #[test]
-#[ignore = "make test-baseline-cpu runs it"]
 fn the_baseline_instructions_give_the_same_bits() {
     let baseline = Shell::open(Host::MAIN, &[], &[("RESAMPLE_BASELINE_CPU", "1")]);
     Answers::of(Shell::new()).check(baseline, Host::MAIN);
