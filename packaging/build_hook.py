@@ -13,6 +13,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 FILE = "resample.duckdb_extension"
+SCRIPTS = ["macros.sql", "report_macros.sql", "store_macros.sql"]
 FOLDERS = {"main": "release", "portable": "portable"}
 
 
@@ -53,6 +54,6 @@ class BuildExtension(BuildHookInterface):  # type: ignore[misc]
             builds, tag = root / "build", platform_tag(ask_rustc("--print", "host-tuple"))
         for folder in FOLDERS.values():
             build_data["force_include"][str(builds / folder / FILE)] = f"duckdb_resample/{folder}/{FILE}"
-        for script in root.glob("sql/*macros.sql"):
-            build_data["force_include"][str(script)] = f"duckdb_resample/{script.name}"
+        for script in SCRIPTS:
+            build_data["force_include"][str(root / "sql" / script)] = f"duckdb_resample/{script}"
         build_data.update(pure_python=False, tag=f"py3-none-{tag}")

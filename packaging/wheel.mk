@@ -34,4 +34,4 @@ sdist: build/env-wheel/installed
 	$(HATCHLING) --target sdist --directory build/sdist
 
 test-publish: wheel sdist $(HOSTS) build/env-publish/installed
-	build/env-publish/$(BIN)/python -m pytest --quiet -o 'pythonpath=python tests/python' tests/publish
+	build/env-publish/$(BIN)/python -m pytest --quiet -o 'pythonpath=packaging python tests/python' tests/publish
