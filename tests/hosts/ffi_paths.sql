@@ -12,6 +12,9 @@ SELECT boot_lm(x, {i: i, g: g}, {reps: 39}), prediction_error(g, x, {reps: 2, fo
 SELECT sketch_ci(boot_merge(s)) FROM (SELECT boot_sketch(x, {cluster: i, reps: 39}) AS s FROM t GROUP BY g);
 SELECT boot_weights(g, {reps: 3}), boot_weights(k::UBIGINT, {reps: 3}) FROM t LIMIT 3;
 SELECT boot_se(i % 7, {reps: 2}) FROM range(600000) r(i);
+SELECT boot_ci(x, {weight: 1 + i % 3, replicate_weights: [1, 2, 3], replicate_scale: 1}), boot_ci(x, {cluster: k, crossed: i % 11}) FROM t;
+SELECT boot_lm(x, i, {absorb: {g: g, day: i % 7}}), boot_ratings(g, 'other', i % 3 = 0) FROM t;
+SELECT boot_report_rows(t, ['avg(sum(x))', 'p95(x)'], {compare: g, cluster: k}), boot_report_sql('t', ['avg(x)']) FROM t;
 SELECT resample_memory();
 
 -- Constant, sliced and dictionary vectors under lists and structs, past the 2,048 entries of a constant's selection.
