@@ -1,4 +1,4 @@
-"""Limits that rest on replicates, found again from `boot_reps` by the formulas of docs/methods.md.
+"""Limits that rest on replicates, found again from `boot_reps` by docs/developers/numerics.md.
 
 One seed gives every function the same resamples, so nothing is allowed for simulation.
 """

@@ -1,4 +1,4 @@
-"""Prints tests/sql/limits_by_numpy.test, from the formulas in docs/methods.md and src/design.
+"""Prints tests/sql/limits_by_numpy.test, by docs/developers/numerics.md and src/design.
 
 Influence values and curvatures are numerical derivatives, leverages and their degrees of freedom come from
 full matrices, and a ratio's limits from SciPy's root finder. DuckDB only makes the rows.
